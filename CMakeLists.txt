@@ -1,0 +1,26 @@
+cmake_minimum_required(VERSION 3.25)
+project(ringkv VERSION 0.1.0 DESCRIPTION "A linearizable key-value store on a consistent-hash ring" LANGUAGES CXX)
+
+option(RINGKV_BUILD_TESTS "Build the tests and benchmarks" OFF)
+
+set(CMAKE_CXX_STANDARD 20)
+set(CMAKE_CXX_STANDARD_REQUIRED ON)
+set(CMAKE_CXX_EXTENSIONS OFF)
+set(CMAKE_CXX_SCAN_FOR_MODULES OFF)
+set(CMAKE_RUNTIME_OUTPUT_DIRECTORY ${PROJECT_BINARY_DIR}/bin)
+
+# Designated initializers leave fields at their defaults on purpose.
+add_compile_options(-Wall -Wextra -Wshadow -Wno-missing-field-initializers)
+
+find_package(Threads REQUIRED)
+find_package(PkgConfig REQUIRED)
+find_package(fmt REQUIRED)
+
+add_subdirectory(common)
+add_subdirectory(client)
+add_subdirectory(node)
+
+if(RINGKV_BUILD_TESTS)
+  enable_testing()
+  add_subdirectory(tests)
+endif()

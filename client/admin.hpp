@@ -1,0 +1,72 @@
+#pragma once
+
+#include <functional>
+#include <optional>
+#include <string>
+#include <vector>
+
+#include "client/router.hpp"
+
+// What an operator does to a cluster as a whole. The router must outlive each call.
+
+namespace ringkv::admin {
+
+// Follows a long command. When the deadline passes the command ends with Cause::kUnknown, and a change goes on.
+struct Watch {
+  std::optional<Instant> deadline;
+  std::function<void(const std::string& activity, double fraction_done)> on_progress;
+};
+
+// Founds a cluster from all of the router's seeds, or finishes an interrupted founding. Unless given, `replicas` is the
+// lesser of 3 and their number.
+Task<Result<RingPtr>> init(Router& router, Placement placement, std::optional<std::uint32_t> replicas);
+
+struct NodeStatus {
+  Member member;
+  std::string address;
+  bool up = false;      // It answered this call, as itself, and serves.
+  std::string trouble;  // Why it is not up.
+  Epoch epoch = 0;
+  std::uint32_t queued_changes = 0;
+  std::uint64_t streamed_in_keys = 0, streamed_in_bytes = 0;
+};
+struct ClusterStatus {
+  RingPtr ring;
+  std::vector<NodeStatus> nodes;  // In the order of Ring::members().
+  Tunables tunables;
+  std::size_t queued_changes = 0;
+  double moved_fraction = 0;  // Of the change under way.
+};
+Task<Result<ClusterStatus>> status(Router& router);
+
+// Until the ring is stable, no change is queued and every member answers in this epoch.
+Task<Status> wait(Router& router, std::optional<std::size_t> members, Watch watch);
+
+struct Removal {
+  std::vector<Arc> doubtful_arcs;  // Those that lost a majority of their replicas, and so perhaps writes.
+  std::uint32_t replicas = 0;      // Afterwards.
+};
+// A change that is refused or cancelled ends with Cause::kInvalid.
+Task<Result<Removal>> remove(Router& router, std::vector<std::string> names, bool accept_data_loss, Watch watch);
+Task<Status> set_replicas(Router& router, std::uint32_t replicas, Watch watch);
+// Returns the change that was rolled back.
+Task<Result<Change>> cancel(Router& router);
+Task<Status> tune(Router& router, Tunables::Name name, std::uint64_t value);
+
+// Syncs every arc. If replicas are missing it syncs the others, then ends with Cause::kUnavailable and their names.
+Task<Status> repair(Router& router, Watch watch);
+
+struct Audit {
+  struct Node {
+    std::string name;
+    std::uint64_t keys = 0;
+  };
+  std::uint64_t keys = 0, tombstones = 0;
+  std::uint64_t divergent = 0;  // Keys whose replicas do not all have the same stamp.
+  std::uint64_t misplaced = 0;  // Records on a node that is not a replica of their key.
+  std::vector<Node> nodes;
+};
+// Reads every member and changes nothing. A write in flight can show as divergent.
+Task<Result<Audit>> verify(Router& router, Watch watch);
+
+}  // namespace ringkv::admin

@@ -1,0 +1,71 @@
+#pragma once
+
+#include <chrono>
+#include <functional>
+#include <memory>
+#include <string>
+#include <utility>
+#include <vector>
+
+#include "ringkv/operation.hpp"
+#include "ringkv/result.hpp"
+
+namespace ringkv {
+
+struct ClientOptions {
+  std::vector<std::string> nodes;            // HOST:PORT. Any one live node is enough.
+  std::chrono::milliseconds timeout{5'000};  // For each request, retries included.
+};
+
+struct ScanOptions {
+  std::string prefix;
+  bool values = false;
+  std::string cursor;  // Empty to begin. A cursor stays good on any client and through any ring change.
+  std::uint32_t limit = 1000;
+};
+
+struct ScanPage {
+  std::vector<Item> items;  // In no useful order.
+  std::string cursor;       // Empty after the last page.
+};
+
+// A client of one cluster, safe to share between threads. It connects on first use and retries by itself.
+//
+// A result with a value means that the operation took its turn, exactly once; Outcome::verdict says what it found. An
+// error means that it was not applied, unless its cause is Cause::kUnknown.
+class Client {
+ public:
+  using Callback = std::function<void(Result<Outcome>)>;
+
+  explicit Client(ClientOptions options);
+  // Waits for the requests in flight, whose callbacks all run.
+  ~Client();
+  Client(Client&&) noexcept;
+  Client& operator=(Client&&) noexcept;
+
+  Result<Outcome> get(std::string key);
+  Result<Outcome> put(std::string key, std::string value, Condition condition = {}, Expiry expiry = {});
+  Result<Outcome> del(std::string key, Condition condition = {});
+  Result<Outcome> incr(std::string key, std::int64_t by = 1);
+  Result<Outcome> execute(std::string key, Operation operation);
+  // Reads one replica and needs no quorum. The value may be old, deleted, or one that never takes effect.
+  Result<Outcome> get_stale(std::string key);
+
+  // These go to all owners at once. Each key is atomic by itself, and results are in the order of the keys.
+  std::vector<Result<Outcome>> get_many(std::vector<std::string> keys);
+  // Where a key repeats, the last value wins.
+  std::vector<Result<Outcome>> put_many(std::vector<std::pair<std::string, std::string>> pairs, Expiry expiry = {});
+
+  // A key that is present from the first page to the last is returned exactly once.
+  Result<ScanPage> scan(ScanOptions options);
+
+  // Returns at once. The callback runs on the client's own thread, where it must not block or throw; it may start more
+  // asynchronous requests. Requests in flight together have no order among them.
+  void execute_async(std::string key, Operation operation, Callback callback);
+
+ private:
+  class Core;
+  std::unique_ptr<Core> core_;
+};
+
+}  // namespace ringkv

@@ -1,0 +1,51 @@
+#pragma once
+
+#include <map>
+#include <string>
+#include <vector>
+
+#include "client/request_ids.hpp"
+#include "common/net/peers.hpp"
+
+namespace ringkv {
+
+struct RouterOptions {
+  std::vector<std::string> seeds;  // Any one live node is enough.
+  Duration timeout = 5s;           // For each request, retries included.
+  // Inside a node: its id and its handler, so that keys it coordinates skip the network.
+  NodeId local_node = NodeId::kNone;
+  Peers::Handler local_handler;
+};
+
+// Sends each request to the node that coordinates its key, follows ring changes, fails over clockwise and retries. It
+// belongs to one loop, and its errors have only the four public causes.
+class Router {
+ public:
+  Router(Env env, RouterOptions options);
+
+  Task<Result<Outcome>> execute(std::string key, Operation operation);
+  // From one replica, with no quorum, so possibly out of date.
+  Task<Result<Outcome>> stale_get(std::string key);
+  // One page from one arc. Begin at Place{} and go on from `next` until that is Place::end().
+  Task<Result<Page>> scan(Scan request);
+  Task<Result<Repaired>> repair(Place from);
+
+  // Fetches the ring and the bulletin now. Requests do this by themselves whenever they need to.
+  Task<Status> refresh();
+
+  // Null until a refresh or a request has succeeded.
+  [[nodiscard]] const RingPtr& ring() const { return ring_; }
+  [[nodiscard]] const Bulletin& bulletin() const { return bulletin_; }
+  [[nodiscard]] const RouterOptions& options() const { return options_; }
+  [[nodiscard]] Env env() const { return env_; }
+  Peers& peers() { return peers_; }
+
+ private:
+  Env env_;
+  RouterOptions options_;
+  Peers peers_;
+  RingPtr ring_;
+  Bulletin bulletin_;
+};
+
+}  // namespace ringkv

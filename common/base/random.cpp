@@ -1,0 +1,13 @@
+#include "common/base/random.hpp"
+
+#include <random>
+
+namespace ringkv {
+
+std::uint64_t fresh_seed() {
+  std::random_device device;
+  const std::uint64_t high = device();
+  return (high << 32) | device();
+}
+
+}  // namespace ringkv

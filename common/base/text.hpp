@@ -1,0 +1,29 @@
+#pragma once
+
+#include <cstdint>
+#include <string>
+#include <string_view>
+
+#include "common/base/loop.hpp"
+#include "ringkv/result.hpp"
+
+namespace ringkv {
+
+[[nodiscard]] bool is_utf8(std::string_view text);
+// Safe for a log or a terminal: control characters and bytes that are not UTF-8 become \xNN.
+[[nodiscard]] std::string printable(std::string_view text);
+
+// "250ms", "1.5s", "10m", "2h", "7d". A bare number is refused unless it is 0.
+Result<Duration> parse_duration(std::string_view text);
+[[nodiscard]] std::string format_duration(Duration duration);
+// "4096", "64KiB", "10MiB", "1.5GB".
+Result<std::uint64_t> parse_bytes(std::string_view text);
+[[nodiscard]] std::string format_bytes(std::uint64_t bytes);
+
+struct HostPort {
+  std::string host;  // Without the brackets of an IPv6 address.
+  std::uint16_t port = 0;
+};
+Result<HostPort> parse_address(std::string_view text);
+
+}  // namespace ringkv

@@ -1,0 +1,51 @@
+#pragma once
+
+#include <memory>
+#include <optional>
+
+#include "common/base/loop.hpp"
+#include "common/base/task.hpp"
+
+namespace asio {
+class io_context;
+}
+
+namespace ringkv {
+
+// The real Loop, on Asio. It must outlive whatever uses it.
+class EventLoop final : public Loop {
+ public:
+  EventLoop();
+  ~EventLoop() override;
+
+  [[nodiscard]] Instant now() const override;
+  [[nodiscard]] WallTime wall() const override;
+  void post(Job job) override;
+  void post_remote(Job job) override;
+  TimerId start_timer(Instant due, Job job) override;
+  void cancel_timer(TimerId timer) override;
+
+  // Runs until stop(), which any thread may call. It can then be run again.
+  void run();
+  void stop();
+
+  template <class T>
+  T run(Task<T> task) {
+    std::optional<T> result;
+    Scope scope;
+    scope.spawn(then(std::move(task), [&](T value) {
+      result.emplace(std::move(value));
+      stop();
+    }));
+    while (!result) run();
+    return std::move(*result);
+  }
+
+  asio::io_context& context();
+
+ private:
+  struct State;
+  std::unique_ptr<State> state_;
+};
+
+}  // namespace ringkv

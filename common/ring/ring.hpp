@@ -1,0 +1,93 @@
+#pragma once
+
+#include <algorithm>
+#include <cstdint>
+#include <memory>
+#include <optional>
+#include <span>
+#include <string>
+#include <vector>
+
+#include "common/ring/change.hpp"
+#include "common/ring/placement.hpp"
+
+namespace ringkv {
+
+enum class ClusterId : std::uint64_t { kNone = 0 };
+using Epoch = std::uint64_t;  // 0 stands for no ring.
+using ArcIndex = std::uint32_t;
+
+// What the members agree on for one epoch.
+struct RingSpec {
+  ClusterId cluster = ClusterId::kNone;
+  Epoch epoch = 0;
+  Placement placement;
+  Layout current;
+  std::optional<Layout> next;   // While data moves.
+  Change change;                // What `next` is for.
+  std::vector<Change> history;  // The latest changes that ended, oldest first.
+
+  bool operator==(const RingSpec&) const = default;
+};
+
+inline bool contains(std::span<const NodeId> nodes, NodeId node) {
+  return std::find(nodes.begin(), nodes.end(), node) != nodes.end();
+}
+
+// The nodes that hold one arc, and what counts as a quorum of them. A view into its ring.
+struct Replicas {
+  std::span<const NodeId> all;      // `current`, then `gaining`: the order in which they coordinate.
+  std::span<const NodeId> current;  // Without those that a forced change has given up for lost.
+  std::span<const NodeId> gaining;
+  std::span<const NodeId> next;  // Equals `current` in a stable ring.
+  std::size_t current_needed = 0;
+  bool moves = false;
+
+  [[nodiscard]] bool current_majority(std::span<const NodeId> voters) const;
+  [[nodiscard]] bool next_majority(std::span<const NodeId> voters) const;
+};
+
+class Ring;
+using RingPtr = std::shared_ptr<const Ring>;
+
+// An immutable ring, cut into arcs at the tokens of both its layouts.
+class Ring {
+ public:
+  static Result<RingPtr> make(RingSpec spec);
+
+  [[nodiscard]] const RingSpec& spec() const { return spec_; }
+  [[nodiscard]] Epoch epoch() const { return spec_.epoch; }
+  [[nodiscard]] bool moving() const { return spec_.next.has_value(); }
+
+  // Those of the current layout, then a joiner.
+  [[nodiscard]] const std::vector<Member>& members() const { return members_; }
+  [[nodiscard]] const Member* find(NodeId id) const;
+  // Safe to print, and also for a node that is no member.
+  [[nodiscard]] std::string name_of(NodeId id) const;
+  [[nodiscard]] std::string names_of(std::span<const NodeId> ids) const;
+  // The change with this id, under way or ended.
+  [[nodiscard]] const Change* find_change(std::uint64_t id) const;
+
+  [[nodiscard]] Place place_of(std::string key) const;
+  [[nodiscard]] ArcIndex arc_count() const { return static_cast<ArcIndex>(ends_.size()); }
+  [[nodiscard]] ArcIndex arc_at(Position position) const;
+  [[nodiscard]] Arc arc(ArcIndex index) const;
+  // From `from` to where its arc, or the ring, ends.
+  [[nodiscard]] Range rest_of_arc(Place from) const;
+  [[nodiscard]] Replicas replicas(ArcIndex index) const;
+  [[nodiscard]] const std::vector<ArcIndex>& moving_arcs() const { return moving_arcs_; }
+
+ private:
+  explicit Ring(RingSpec spec);
+
+  RingSpec spec_;
+  std::vector<Member> members_;
+  std::vector<Position> ends_;
+  std::vector<ArcIndex> moving_arcs_;
+};
+
+// Sixteen hexadecimal digits.
+[[nodiscard]] std::string to_string(ClusterId id);
+[[nodiscard]] std::string to_string(NodeId id);
+
+}  // namespace ringkv

@@ -1,0 +1,54 @@
+#pragma once
+
+#include <compare>
+#include <cstdint>
+#include <limits>
+#include <string>
+#include <vector>
+
+#include "common/base/loop.hpp"
+#include "common/ring/ring.hpp"
+
+namespace ringkv {
+
+// What a node says of itself. The card with the higher (life, beat) is the newer.
+struct Card {
+  NodeId id = NodeId::kNone;
+  std::uint64_t life = 0;  // Counts the node's starts.
+  std::uint64_t beat = 0;
+  std::string address;
+  std::string redis_address;
+  std::string trouble;  // Why it does not serve, if it does not.
+  bool disk_full = false;
+  std::uint32_t queued_changes = 0;  // That it waits to start, its own join included.
+
+  // These two are the opinion of whoever passes the card on.
+  Duration silent_for{};
+  bool up = false;
+};
+
+inline constexpr std::uint64_t kUnlimited = std::numeric_limits<std::uint64_t>::max();
+
+struct Tunable {
+  std::uint64_t version = 0;
+  std::uint64_t value = 0;
+  auto operator<=>(const Tunable&) const = default;
+};
+
+struct Tunables {
+  enum class Name : std::uint8_t { kEvictAfterMs, kPurgeAfterMs, kStreamBytesPerSecond };
+  Tunable evict_after_ms{.value = 600'000};
+  Tunable purge_after_ms{.value = 600'000};
+  Tunable stream_bytes_per_second{.value = kUnlimited};
+  bool operator==(const Tunables&) const = default;
+};
+
+// What spreads beside the ring, by gossip, so that it can change in mid-move and without a quorum.
+struct Bulletin {
+  std::vector<Card> cards;
+  Tunables tunables;
+  Epoch filled_epoch = 0;
+  std::vector<ArcIndex> filled;  // The moving arcs of that epoch that have reached their new holders, ascending.
+};
+
+}  // namespace ringkv

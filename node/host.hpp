@@ -1,0 +1,61 @@
+#pragma once
+
+#include <cstdint>
+#include <functional>
+#include <string>
+#include <vector>
+
+#include "common/net/network.hpp"
+#include "node/store/engine.hpp"
+
+namespace ringkv {
+
+enum class Severity : std::uint8_t { kDebug, kInfo, kWarning, kError };
+// Any thread may call it.
+using Log = std::function<void(Severity, const std::string&)>;
+
+// One event loop and the threads that wait for the disk on its behalf.
+struct Lane {
+  Env env;
+  Worker& writer;
+  Worker& reader;
+};
+
+// Why a node asks its host to destroy it.
+struct Exit {
+  enum class Kind : std::uint8_t {
+    kLeft,     // It was removed while it ran: exit 0.
+    kRefused,  // It may not be a member: exit 2.
+    kReopen,   // It was evicted: open it again, and it joins as a new, empty node.
+  };
+  Kind kind = Kind::kLeft;
+  std::string message;
+};
+
+// The world of a node. All of it must outlive the node, and no job may run on it once the node is destroyed.
+struct Host {
+  Engine& engine;
+  Lane main;                 // Takes requests and runs membership. Its reader also plans rings.
+  std::vector<Lane> shards;  // One for each slice of the ring. A shard may share the main loop.
+  Log log;
+  std::function<void(Exit)> exit;  // Called on the main loop. Destroy the node later, not inside the call.
+};
+
+// The simulator shrinks these, to make rare paths common.
+struct Limits {
+  std::uint32_t chunk_keys = 1024;  // Of one step of a sync pass.
+  std::uint32_t chunk_bytes = kMiB;
+  std::size_t receipts = 2048;  // In one record.
+  Duration receipt_age = 30s;
+};
+
+struct NodeOptions {
+  std::string name, zone;
+  double weight = 1;
+  std::string address, redis_address;  // As others reach them.
+  std::vector<std::string> seeds;
+  bool sync = true;
+  Limits limits;
+};
+
+}  // namespace ringkv

@@ -1,0 +1,29 @@
+#pragma once
+
+#include <memory>
+
+#include "common/base/task.hpp"
+#include "node/host.hpp"
+
+namespace ringkv {
+
+// A whole node, apart from its sockets, threads and disk. Call it only on the main loop.
+class Node {
+ public:
+  // Reads the stored state, blocking, and starts. Fails with Cause::kInvalid if the node must not run on this data.
+  static Result<std::unique_ptr<Node>> open(Host host, NodeOptions options);
+  ~Node();
+
+  // `reply` is called on the main loop, possibly inside this call or while the node is destroyed.
+  void handle(Header header, Message request, Reply reply);
+
+  [[nodiscard]] NodeId id() const;
+  // The ring it has stored, or null.
+  [[nodiscard]] RingPtr ring() const;
+  // Whether it serves, or why not.
+  Status ready() const;
+  // Turns new requests away, so that clients fail over, and lets those in flight finish.
+  Task<void> hand_over();
+};
+
+}  // namespace ringkv
