@@ -10,3 +10,4 @@ function(ringkv_test name label)
 endfunction()
 
 add_subdirectory(unit)
+add_subdirectory(support/history)

@@ -1,0 +1,4 @@
+add_library(ringkv_history STATIC history.cpp model.cpp search.cpp)
+target_link_libraries(ringkv_history PUBLIC ringkv_base)
+
+ringkv_test(history_test unit SOURCES history_test.cpp LIBRARIES ringkv_history)
