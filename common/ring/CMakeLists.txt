@@ -1,0 +1,13 @@
+find_package(OpenSSL REQUIRED)
+pkg_check_modules(xxhash REQUIRED IMPORTED_TARGET libxxhash)
+
+add_library(ringkv_ring STATIC
+  hashes.cpp
+  layout.cpp
+  placement.cpp
+  replica_table.cpp
+  shares.cpp
+)
+target_link_libraries(ringkv_ring PUBLIC ringkv_base PRIVATE OpenSSL::Crypto PkgConfig::xxhash)
+# Fused multiply-add rounds differently, and every machine must choose the same tokens.
+target_compile_options(ringkv_ring PRIVATE -ffp-contract=off)

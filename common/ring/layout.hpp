@@ -13,6 +13,8 @@ namespace ringkv {
 
 inline constexpr std::size_t kMaxMembers = 1000;
 inline constexpr std::size_t kMaxTokens = 1'000'000;  // In one layout, so that a moving ring fits in a frame.
+inline constexpr std::size_t kMaxNameBytes = 255;     // Of a member or a zone.
+inline constexpr double kMinWeight = 0.001, kMaxWeight = 1000;
 
 // Random, and made with the data directory: a wiped disk is a new node.
 enum class NodeId : std::uint64_t { kNone = 0 };
@@ -44,10 +46,27 @@ struct Layout {
 
   [[nodiscard]] const Member* find(NodeId id) const;
   [[nodiscard]] const Member* find(std::string_view name) const;
+  // The index of the token whose arc holds this position.
+  [[nodiscard]] std::size_t token_at(Position position) const;
+  // Empty for a token that ties with the one before it.
+  [[nodiscard]] std::uint64_t arc_length(std::size_t token) const;
   // The first `count` distinct members clockwise, owner first, passing over a used zone while an unused one exists.
+  // Those passed over come next. To ask this of every arc, use a ReplicaTable.
   [[nodiscard]] std::vector<MemberIndex> walk(Position from, std::size_t count) const;
+  void sort_tokens();
   bool operator==(const Layout&) const = default;
 };
+
+// Numbers the zones from 0. A member without one gets a number to itself.
+struct Zones {
+  explicit Zones(const std::vector<Member>& members);
+
+  std::vector<std::uint32_t> of_member;
+  std::uint32_t count = 0;
+};
+
+// Checks each member, that no name or id repeats, and that there are enough for the replicas.
+Status validate(const std::vector<Member>& members, std::uint32_t replicas);
 
 // Checks everything that the code above relies on, for a layout that came from a peer or a disk.
 Status validate(const Layout& layout);
