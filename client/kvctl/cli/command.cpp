@@ -1,0 +1,178 @@
+#include "client/kvctl/cli/command.hpp"
+
+#include <CLI/App.hpp>
+#include <CLI/Config.hpp>
+#include <CLI/Formatter.hpp>
+#include <algorithm>
+#include <cstdlib>
+#include <map>
+
+#include "client/kvctl/cli/help.hpp"
+
+namespace ringkv::kvctl {
+namespace {
+
+// CLI11 gives meanings of its own to values such as "", "[a,b]", "{}" and "++", all of which are good keys. Each value
+// therefore passes through it behind a byte that no command line can hold.
+constexpr char kShield = '\0';
+
+std::string unshield(const std::string& word) { return word.starts_with(kShield) ? word.substr(1) : word; }
+
+bool looks_like_option(std::string_view word) {
+  return word.size() > 1 && word[0] == '-' && (word[1] < '0' || word[1] > '9');
+}
+
+const Option* find_option(std::span<const Option> options, std::string_view word) {
+  const auto found = std::ranges::find(options, word.substr(0, word.find('=')), &Option::name);
+  return found == options.end() ? nullptr : &*found;
+}
+
+Error unknown_option(std::string_view word, std::span<const Option> options, std::string_view topic) {
+  std::vector<std::string> known{"--help", "--version"};
+  for (const Option& option : options) {
+    if (!option.positional()) known.push_back(option.name);
+  }
+  const std::string_view name = word.substr(0, word.find('='));
+  return invalid("unknown option {}; {}", quote(name), advice(name, known, topic));
+}
+
+// Sorts the words of a command line into the command's name and the rest.
+class Words {
+ public:
+  Words(std::span<const Command> commands, std::span<const Option> globals)
+      : commands_(commands), options_(globals.begin(), globals.end()) {}
+
+  Status add(const std::string& word) {
+    if (std::exchange(value_due_, false)) {
+      rest.back() += std::string{'=', kShield} + word;
+    } else if (!options_ended_ && looks_like_option(word)) {
+      return add_option(word);
+    } else if (command == nullptr) {
+      return add_to_name(word);
+    } else {
+      rest.push_back(kShield + word);
+    }
+    return Status::ok();
+  }
+
+  [[nodiscard]] bool value_due() const { return value_due_; }
+  [[nodiscard]] std::span<const Option> options() const { return options_; }
+
+  std::string name;
+  const Command* command = nullptr;
+  std::vector<std::string> rest;
+  bool help = false, version = false;
+
+ private:
+  Status add_option(const std::string& word) {
+    if (word == "--") {
+      options_ended_ = true;
+    } else if (word == "--help" || word == "-h") {
+      help = true;
+    } else if (word == "--version") {
+      version = true;
+    } else if (const Option* option = find_option(options_, word)) {
+      rest.push_back(word);
+      value_due_ = word == option->name && !option->value.empty();
+      if (word == option->name) return Status::ok();
+      if (option->value.empty()) return invalid("{} takes no value", option->name);
+      rest.back().insert(option->name.size() + 1, 1, kShield);
+    } else {
+      return unknown_option(word, options_, name);
+    }
+    return Status::ok();
+  }
+
+  Status add_to_name(const std::string& word) {
+    if (name.empty() && word == "help") return add_option("--help");
+    const std::string longer = name.empty() ? word : name + ' ' + word;
+    std::vector<std::string> known;
+    for (const Command& candidate : commands_) {
+      if (candidate.name == longer) {
+        command = &candidate;
+        options_.insert(options_.end(), candidate.options.begin(), candidate.options.end());
+      } else if (longer.empty() || !in_group(candidate, longer)) {
+        known.push_back(candidate.name);
+        if (name.empty()) known.push_back(candidate.name.substr(0, candidate.name.find(' ')));
+        continue;
+      }
+      name = longer;
+      return Status::ok();
+    }
+    return invalid("unknown command {}; {}", quote(longer), advice(longer, known, name));
+  }
+
+  std::span<const Command> commands_;
+  std::vector<Option> options_;
+  bool value_due_ = false, options_ended_ = false;
+};
+
+void declare(CLI::App& app, const Option& option) {
+  const bool flag = !option.positional() && option.value.empty();
+  CLI::Option* declared = flag ? app.add_flag(option.name) : app.add_option(option.name);
+  declared->required(option.required)->take_all();
+  if (option.positional() && option.repeats) declared->expected(1, -1)->allow_extra_args();
+}
+
+Result<std::vector<Argument>> match(const Words& words) {
+  CLI::App app;
+  app.allow_extras();
+  for (const Option& option : words.options()) declare(app, option);
+  try {
+    app.parse(std::vector<std::string>(words.rest.rbegin(), words.rest.rend()));
+  } catch (const CLI::ParseError& error) {
+    return invalid("{}; {}", error.what(), advice("", {}, words.name));
+  }
+  if (app.remaining_size() > 0) {
+    return invalid("unexpected argument {}; {}", quote(unshield(app.remaining()[0])), advice("", {}, words.name));
+  }
+  std::vector<Argument> given;
+  std::map<const CLI::Option*, std::size_t> taken;
+  for (const CLI::Option* option : app.parse_order()) {
+    given.push_back({option->get_name(), unshield(option->results().at(taken[option]++))});
+  }
+  return given;
+}
+
+Status vet(const Option& option, std::string_view source, std::string_view value) {
+  const Status status = option.check ? option.check(value) : Status::ok();
+  return status ? status : status.error().during(source);
+}
+
+// Checks what was given for `option`, and finds what stands in if nothing was.
+Status complete(Arguments& arguments, const Option& option) {
+  const std::vector<std::string> values = arguments.all(option.name);
+  if (values.size() > 1 && !option.repeats && !option.value.empty()) return invalid("{} is given twice", option.name);
+  for (const std::string& value : values) {
+    if (Status status = vet(option, option.name, value); !status) return status;
+  }
+  const char* inherited = values.empty() ? std::getenv(option.variable.c_str()) : nullptr;
+  const bool inherits = inherited != nullptr && *inherited != '\0';
+  arguments.fallbacks.push_back({option.name, inherits ? inherited : option.fallback});
+  return inherits ? vet(option, option.variable, inherited) : Status::ok();
+}
+
+}  // namespace
+
+Result<Invocation> parse_command_line(std::span<const Command> commands, std::span<const Option> globals,
+                                      std::span<const std::string> line) {
+  Words words(commands, globals);
+  for (const std::string& word : line) {
+    if (const Status status = words.add(word); !status) return status.error();
+  }
+  if (words.version) return Invocation{.answer = "kvctl " RINGKV_VERSION "\n"};
+  if (words.help && words.command != nullptr) return Invocation{.answer = help_for(*words.command, globals)};
+  if (words.help) return Invocation{.answer = help_for(words.name, commands, globals)};
+  if (words.value_due()) return invalid("{} needs a value", words.rest.back());
+  if (words.command == nullptr) return invalid("a command is required; {}", advice("", {}, words.name));
+
+  Result<std::vector<Argument>> given = match(words);
+  if (!given) return given.error();
+  Invocation invocation{.command = words.command, .arguments = {.given = std::move(*given)}};
+  for (const Option& option : words.options()) {
+    if (const Status status = complete(invocation.arguments, option); !status) return status.error();
+  }
+  return invocation;
+}
+
+}  // namespace ringkv::kvctl

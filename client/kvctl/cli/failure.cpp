@@ -1,0 +1,39 @@
+#include "client/kvctl/cli/failure.hpp"
+
+#include <cerrno>
+#include <cstdio>
+#include <system_error>
+
+#include "client/kvctl/cli/progress.hpp"
+#include "common/base/text.hpp"
+
+namespace ringkv::kvctl {
+
+Exit exit_for(Cause cause) {
+  switch (cause) {
+    case Cause::kInvalid:
+    case Cause::kForeign: return Exit::kInvalid;
+    case Cause::kUnknown: return Exit::kUnknown;
+    default: return Exit::kUnavailable;
+  }
+}
+
+Error system_error(std::string_view activity) {
+  return invalid("{}: {}", activity, std::generic_category().message(errno));
+}
+
+std::string quote(std::string_view text) {
+  constexpr std::size_t kMaxShownBytes = 80;
+  return fmt::format("'{}{}'", printable(text.substr(0, kMaxShownBytes)), text.size() > kMaxShownBytes ? "..." : "");
+}
+
+std::string count_of(std::uint64_t count, std::string_view noun) {
+  return fmt::format("{} {}{}", count, noun, count == 1 ? "" : "s");
+}
+
+void say(std::string_view message) {
+  Progress::erase();
+  std::fputs(fmt::format("kvctl: {}\n", printable(message)).c_str(), stderr);
+}
+
+}  // namespace ringkv::kvctl

@@ -1,0 +1,40 @@
+#pragma once
+
+#include <fmt/core.h>
+
+#include <cstdint>
+#include <string>
+#include <string_view>
+
+#include "ringkv/result.hpp"
+
+namespace ringkv::kvctl {
+
+// Scripts rely on these numbers.
+enum class Exit : std::uint8_t {
+  kDone = 0,
+  kNegative = 1,  // Key not found, condition failed, or a difference found.
+  kInvalid = 2,
+  kUnavailable = 3,
+  kUnknown = 4,
+};
+
+[[nodiscard]] Exit exit_for(Cause cause);
+
+template <class... Values>
+[[nodiscard]] Error invalid(fmt::format_string<Values...> format, Values&&... values) {
+  return {Cause::kInvalid, fmt::format(format, std::forward<Values>(values)...)};
+}
+
+// "ACTIVITY: what errno says".
+[[nodiscard]] Error system_error(std::string_view activity);
+
+// A user's text for a message: in quotes, printable, and cut if long.
+[[nodiscard]] std::string quote(std::string_view text);
+// "1 key", "2 keys".
+[[nodiscard]] std::string count_of(std::uint64_t count, std::string_view noun);
+
+// One line on standard error.
+void say(std::string_view message);
+
+}  // namespace ringkv::kvctl

@@ -1,0 +1,55 @@
+#include "client/kvctl/cli/output.hpp"
+
+#include <poll.h>
+#include <unistd.h>
+
+#include <cerrno>
+
+#include "client/kvctl/cli/failure.hpp"
+#include "client/kvctl/cli/progress.hpp"
+#include "ringkv/operation.hpp"
+
+namespace ringkv::kvctl {
+namespace {
+
+constexpr std::size_t kBufferBytes = 64 * kKiB;
+
+}  // namespace
+
+Output::Output() : terminal_(isatty(STDOUT_FILENO) != 0) {}
+
+void Output::write(std::string_view bytes) {
+  if (!terminal_ && buffer_.size() + bytes.size() <= kBufferBytes) {
+    buffer_ += bytes;
+  } else if (flush()) {
+    write_through(bytes);
+  }
+}
+
+void Output::line(std::string_view text) {
+  write(text);
+  write("\n");
+}
+
+Status Output::flush() {
+  write_through(buffer_);
+  buffer_.clear();
+  return status_;
+}
+
+void Output::write_through(std::string_view bytes) {
+  if (terminal_) Progress::erase();
+  while (status_ && !bytes.empty()) {
+    const ssize_t written = ::write(STDOUT_FILENO, bytes.data(), bytes.size());
+    if (written >= 0) {
+      bytes.remove_prefix(static_cast<std::size_t>(written));
+    } else if (errno == EAGAIN) {  // Whoever shares the pipe has made it non-blocking.
+      pollfd writable{.fd = STDOUT_FILENO, .events = POLLOUT};
+      poll(&writable, 1, -1);
+    } else if (errno != EINTR) {
+      status_ = system_error("cannot write to standard output");
+    }
+  }
+}
+
+}  // namespace ringkv::kvctl

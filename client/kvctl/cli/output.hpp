@@ -1,0 +1,30 @@
+#pragma once
+
+#include <string>
+#include <string_view>
+
+#include "ringkv/result.hpp"
+
+namespace ringkv::kvctl {
+
+// Buffered standard output. The first failure sticks and later writes are dropped, so only a long loop needs to look.
+class Output {
+ public:
+  Output();
+
+  void write(std::string_view bytes);
+  void line(std::string_view text);
+  Status flush();
+
+  [[nodiscard]] bool terminal() const { return terminal_; }
+  [[nodiscard]] bool failed() const { return !status_; }
+
+ private:
+  void write_through(std::string_view bytes);
+
+  bool terminal_;
+  std::string buffer_;
+  Status status_ = Status::ok();
+};
+
+}  // namespace ringkv::kvctl

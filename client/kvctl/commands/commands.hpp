@@ -1,0 +1,15 @@
+#pragma once
+
+#include <vector>
+
+#include "client/kvctl/cli/command.hpp"
+
+namespace ringkv::kvctl {
+
+[[nodiscard]] std::vector<Command> key_commands();
+[[nodiscard]] std::vector<Command> status_commands();
+[[nodiscard]] std::vector<Command> cluster_commands();
+[[nodiscard]] std::vector<Command> bench_commands();
+[[nodiscard]] std::vector<Command> transfer_commands();
+
+}  // namespace ringkv::kvctl

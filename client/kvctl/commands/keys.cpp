@@ -1,0 +1,125 @@
+#include <limits>
+
+#include "client/kvctl/commands/commands.hpp"
+#include "client/kvctl/formats/input.hpp"
+#include "client/kvctl/session.hpp"
+#include "common/base/text.hpp"
+
+namespace ringkv::kvctl {
+namespace {
+
+constexpr std::int64_t kMaxInteger = std::numeric_limits<std::int64_t>::max();
+
+Result<std::string> value_to_put(const Arguments& args) {
+  if (args.has("VALUE")) return args.text("VALUE");
+  Result<Input> input = Input::open("-");
+  std::string value;
+  while (value.size() <= kMaxValueBytes) {
+    const Result<bool> more = input->read(value);
+    if (!more) return more.error();
+    if (!*more) return value;
+  }
+  return invalid("the value on standard input is over the limit of {}", format_bytes(kMaxValueBytes));
+}
+
+Condition condition_of(const Arguments& args) {
+  if (args.has("--if-revision")) return Condition::at_revision(static_cast<Revision>(args.integer("--if-revision")));
+  return args.has("--if-absent") ? Condition::absent() : Condition{};
+}
+
+// How a command ends whose operation failed or changed nothing.
+Result<Exit> explain(const Result<Outcome>& outcome, const Arguments& args) {
+  if (!outcome) return outcome.error();
+  const std::string key = quote(args.text("KEY"));
+  switch (outcome->verdict) {
+    case Outcome::Verdict::kNotAnInteger: return invalid("the value of {} is not a 64-bit integer", key);
+    case Outcome::Verdict::kOverflow: return invalid("the value of {} would overflow 64 bits", key);
+    case Outcome::Verdict::kConditionFailed:
+      say(outcome->revision == 0 ? fmt::format("condition failed: key {} not found", key)
+                                 : fmt::format("condition failed: key {} is at revision {}", key, outcome->revision));
+      break;
+    default: say(fmt::format("key {} not found", key));
+  }
+  return Exit::kNegative;
+}
+
+Result<Exit> mutate(Session& session, Operation operation) {
+  const bool counts = operation.kind == Operation::Kind::kIncrement;
+  const Result<Outcome> outcome =
+      session.run(session.router().execute(session.args().text("KEY"), std::move(operation)));
+  if (!outcome || !outcome->ok()) return explain(outcome, session.args());
+  if (!counts) return session.report(Json::object({{"revision", outcome->revision}}), "");
+  return session.report(Json::object({{"value", outcome->number}, {"revision", outcome->revision}}),
+                        fmt::format("{}\n", outcome->number));
+}
+
+Result<Exit> put(Session& session) {
+  const Arguments& args = session.args();
+  if (args.has("--if-absent") && args.has("--if-revision")) return invalid("--if-absent excludes --if-revision");
+  Result<std::string> value = value_to_put(args);
+  if (!value) return value.error();
+  const auto ttl = std::chrono::ceil<std::chrono::milliseconds>(args.duration("--ttl"));
+  const Expiry expiry = args.has("--ttl") ? Expiry::after(ttl) : Expiry{};
+  return mutate(session, Operation::put(std::move(*value), condition_of(args), expiry));
+}
+
+Result<Exit> del(Session& session) { return mutate(session, Operation::del(condition_of(session.args()))); }
+
+Result<Exit> incr(Session& session) { return mutate(session, Operation::incr(session.args().integer("BY"))); }
+
+Result<Exit> get(Session& session) {
+  const std::string key = session.args().text("KEY");
+  Router& router = session.router();
+  Result<Outcome> outcome =
+      session.run(session.args().has("--stale") ? router.stale_get(key) : router.execute(key, Operation::get()));
+  if (!outcome || !outcome->ok()) return explain(outcome, session.args());
+  const std::string value = std::move(outcome->value).value_or("");
+  if (session.json()) {
+    const Json ttl = outcome->ttl ? Json(outcome->ttl->count()) : nullptr;
+    const Json found = Json::object(
+        {Json::bytes("key", key), Json::bytes("value", value), {"revision", outcome->revision}, {"ttl_ms", ttl}});
+    session.out().line(found.text());
+  } else {
+    session.out().write(value);
+    if (session.out().terminal()) session.out().write("\n");
+  }
+  return Exit::kDone;
+}
+
+}  // namespace
+
+std::vector<Command> key_commands() {
+  const Option key{.name = "KEY", .help = "Any bytes, up to 64 KiB", .required = true};
+  const Option if_revision{"--if-revision", "N", "Only if the key is at this revision", integer_in(0, kMaxInteger)};
+  return {
+      {.name = "put",
+       .summary = "Store a value under a key",
+       .options = {key,
+                   {"VALUE", "", "Any bytes, up to 16 MiB; read from standard input if left out"},
+                   {"--ttl", "DURATION", "Expire after this long, such as 500ms, 10s or 7d", positive_duration},
+                   {"--if-absent", "", "Only if the key does not exist"},
+                   if_revision},
+       .examples = {"kvctl put greeting hello", "kvctl put logo < logo.png", "kvctl put lock me --if-absent --ttl 10s"},
+       .run = put,
+       .mutates = true},
+      {.name = "get",
+       .summary = "Print the value of a key",
+       .options = {key, {"--stale", "", "Read one replica: needs no quorum, and may be out of date"}},
+       .examples = {"kvctl get greeting", "kvctl get logo > logo.png", "kvctl get lock --json"},
+       .run = get},
+      {.name = "del",
+       .summary = "Delete a key",
+       .options = {key, if_revision},
+       .examples = {"kvctl del greeting", "kvctl del lock --if-revision 7"},
+       .run = del,
+       .mutates = true},
+      {.name = "incr",
+       .summary = "Add to a counter and print its new value",
+       .options = {key, {"BY", "", "May be negative", integer_in(-kMaxInteger - 1, kMaxInteger), "1"}},
+       .examples = {"kvctl incr visits", "kvctl incr stock -5"},
+       .run = incr,
+       .mutates = true},
+  };
+}
+
+}  // namespace ringkv::kvctl

@@ -1,0 +1,45 @@
+#pragma once
+
+#include <cstdint>
+#include <cstdio>
+#include <functional>
+#include <memory>
+#include <optional>
+#include <string>
+
+#include "ringkv/result.hpp"
+
+namespace ringkv::kvctl {
+
+// The bytes of a file, or for "-" those of standard input.
+class Input {
+ public:
+  static Result<Input> open(const std::string& path);
+
+  // Appends what has arrived, waiting if nothing has. False at the end.
+  Result<bool> read(std::string& bytes);
+  // Called when read() is about to wait for a slow writer.
+  void before_waiting(std::function<void()> callback) { before_waiting_ = std::move(callback); }
+
+  [[nodiscard]] const std::string& name() const { return name_; }
+  // A regular file, which can be opened and read again.
+  [[nodiscard]] bool repeatable() const { return size_.has_value(); }
+  [[nodiscard]] std::optional<double> fraction_read() const;
+
+ private:
+  struct Close {
+    void operator()(std::FILE* file) const {
+      if (file != stdin) std::fclose(file);
+    }
+  };
+
+  Input(std::FILE* file, std::string name) : file_(file), name_(std::move(name)) {}
+
+  std::unique_ptr<std::FILE, Close> file_;
+  std::string name_;
+  std::optional<std::uint64_t> size_;
+  std::uint64_t offset_ = 0;
+  std::function<void()> before_waiting_;
+};
+
+}  // namespace ringkv::kvctl

@@ -1,0 +1,60 @@
+#pragma once
+
+#include <concepts>
+#include <cstddef>
+#include <cstdint>
+#include <optional>
+#include <string>
+#include <string_view>
+#include <vector>
+
+#include "ringkv/result.hpp"
+
+namespace ringkv::kvctl {
+
+// A JSON value, held as its text on one line: Json::object({{"name", "node1"}, {"up", true}}).
+class Json {
+ public:
+  struct Field;
+
+  Json(std::nullptr_t) : text_("null") {}
+  Json(bool truth) : text_(truth ? "true" : "false") {}
+  template <std::integral Integer>
+  Json(Integer number) : text_(std::to_string(number)) {}
+  Json(double number);
+  // Bytes that are not UTF-8 are replaced. For keys and values see bytes().
+  Json(std::string_view text);
+  Json(const std::string& text) : Json(std::string_view(text)) {}
+  Json(const char* text) : Json(std::string_view(text)) {}
+
+  static Json array(const std::vector<Json>& elements);
+  static Json object(const std::vector<Field>& fields);
+  // The field NAME if `content` is UTF-8, or else NAME_base64.
+  static Field bytes(std::string name, std::string_view content);
+
+  [[nodiscard]] const std::string& text() const { return text_; }
+
+ private:
+  Json() = default;
+  std::string text_;
+};
+
+struct Json::Field {
+  std::string name;
+  Json value;
+};
+
+struct JsonMember {
+  enum class Kind : std::uint8_t { kScalar, kNull, kNested };
+  std::string name;
+  Kind kind = Kind::kScalar;
+  std::string text;  // A string's content, or a number or a boolean as it was spelt.
+};
+
+// The members of one JSON object, in order.
+Result<std::vector<JsonMember>> parse_json_object(std::string_view text);
+
+[[nodiscard]] std::string to_base64(std::string_view bytes);
+[[nodiscard]] std::optional<std::string> from_base64(std::string_view text);
+
+}  // namespace ringkv::kvctl

@@ -1,0 +1,62 @@
+#include <fcntl.h>
+#include <unistd.h>
+
+#include <csignal>
+
+#include "client/kvctl/commands/commands.hpp"
+#include "client/kvctl/session.hpp"
+
+namespace ringkv::kvctl {
+namespace {
+
+std::vector<Command> all_commands() {
+  std::vector<Command> commands;
+  for (const auto group : {key_commands}) {
+    for (Command& command : group()) commands.push_back(std::move(command));
+  }
+  return commands;
+}
+
+// A socket would otherwise take the number of a closed stream, and receive what was meant for it. Each stand-in is
+// opened the wrong way round, so that using the stream still fails.
+void reserve_standard_streams() {
+  for (const int stream : {STDIN_FILENO, STDOUT_FILENO, STDERR_FILENO}) {
+    if (fcntl(stream, F_GETFD) < 0) open("/dev/null", stream == STDIN_FILENO ? O_WRONLY : O_RDONLY);
+  }
+}
+
+Result<Exit> run(std::span<const std::string> line) {
+  const std::vector<Command> commands = all_commands();
+  Result<Invocation> invocation = parse_command_line(commands, global_options(), line);
+  if (!invocation) return invocation.error();
+
+  Output out;
+  out.write(invocation->answer);
+  const Command* command = invocation->command;
+  Result<Exit> exit = Exit::kDone;
+  if (command != nullptr) {
+    Session session(std::move(invocation->arguments), out);
+    exit = command->run(session);
+  }
+  const Status flushed = out.flush();
+  if (flushed || !exit) return exit;
+  if (command == nullptr || !command->mutates) return flushed.error();
+  return Error{Cause::kUnknown, flushed.error().during("the command ran, but its result is lost").message};
+}
+
+}  // namespace
+}  // namespace ringkv::kvctl
+
+int main(int argc, char** argv) try {
+  using namespace ringkv::kvctl;
+  reserve_standard_streams();
+  // A closed pipe or a file size limit is then a failed write like any other.
+  std::signal(SIGPIPE, SIG_IGN);
+  std::signal(SIGXFSZ, SIG_IGN);
+  const ringkv::Result<Exit> exit = run(std::vector<std::string>(argv + 1, argv + argc));
+  if (!exit) say(exit.error().message);
+  return static_cast<int>(exit ? *exit : exit_for(exit.error().cause));
+} catch (const std::exception& error) {
+  std::fprintf(stderr, "kvctl: %s\n", error.what());
+  return static_cast<int>(ringkv::kvctl::Exit::kUnknown);
+}

@@ -1,0 +1,47 @@
+#include "client/kvctl/session.hpp"
+
+#include "common/base/text.hpp"
+
+namespace ringkv::kvctl {
+namespace {
+
+Status address_list(std::string_view list) {
+  for (const std::string& address : split(list)) {
+    if (const Result<HostPort> parsed = parse_address(address); !parsed) return parsed.error();
+  }
+  return Status::ok();
+}
+
+RouterOptions router_options(const Arguments& arguments) {
+  return {.seeds = split(arguments.text("--nodes")), .timeout = arguments.duration("--timeout")};
+}
+
+}  // namespace
+
+std::vector<Option> global_options() {
+  return {
+      {.name = "--nodes",
+       .value = "HOST:PORT,...",
+       .help = "Any one live node is enough",
+       .check = address_list,
+       .fallback = "127.0.0.1:7401,127.0.0.1:7402,127.0.0.1:7403",
+       .variable = "RINGKV_NODES"},
+      {"--timeout", "DURATION", "For each request, retries included; if given, for a long command too",
+       positive_duration, "5s"},
+      {"--json", "", "Print JSON, for scripts"},
+  };
+}
+
+Session::Session(Arguments arguments, Output& out)
+    : arguments_(std::move(arguments)), out_(out), router_(world_.env(), router_options(arguments_)) {}
+
+Exit Session::report(const Json& for_scripts, std::string_view for_people) {
+  if (json()) {
+    out_.line(for_scripts.text());
+  } else {
+    out_.write(for_people);
+  }
+  return Exit::kDone;
+}
+
+}  // namespace ringkv::kvctl

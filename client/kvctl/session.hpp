@@ -1,0 +1,41 @@
+#pragma once
+
+#include <vector>
+
+#include "client/kvctl/cli/command.hpp"
+#include "client/kvctl/cli/output.hpp"
+#include "client/kvctl/formats/json.hpp"
+#include "client/router.hpp"
+#include "common/net/tcp_network.hpp"
+
+namespace ringkv::kvctl {
+
+[[nodiscard]] std::vector<Option> global_options();
+
+// What a command works with. Nothing connects until the router is asked for something.
+class Session {
+ public:
+  Session(Arguments arguments, Output& out);
+
+  [[nodiscard]] const Arguments& args() const { return arguments_; }
+  Output& out() { return out_; }
+  Router& router() { return router_; }
+  EventLoop& loop() { return world_.loop; }
+
+  template <class T>
+  T run(Task<T> task) {
+    return world_.loop.run(std::move(task));
+  }
+
+  [[nodiscard]] bool json() const { return arguments_.has("--json"); }
+  // Prints the form of a command's result that was asked for. `for_people` brings its own newlines.
+  Exit report(const Json& for_scripts, std::string_view for_people);
+
+ private:
+  Arguments arguments_;
+  Output& out_;
+  RealEnv world_;
+  Router router_;
+};
+
+}  // namespace ringkv::kvctl
