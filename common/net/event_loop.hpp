@@ -8,7 +8,8 @@
 
 namespace asio {
 class io_context;
-}
+class thread_pool;
+}  // namespace asio
 
 namespace ringkv {
 
@@ -24,6 +25,9 @@ class EventLoop final : public Loop {
   void post_remote(Job job) override;
   TimerId start_timer(Instant due, Job job) override;
   void cancel_timer(TimerId timer) override;
+
+  // Runs once the posted jobs, and those that they post, are done, so that all their output shares one system call.
+  void defer(Job job);
 
   // Runs until stop(), which any thread may call. It can then be run again.
   void run();
@@ -46,6 +50,20 @@ class EventLoop final : public Loop {
  private:
   struct State;
   std::unique_ptr<State> state_;
+};
+
+// The real Worker.
+class WorkerThread final : public Worker {
+ public:
+  WorkerThread();
+  ~WorkerThread() override;
+
+  void run(Job job) override;
+  // Finishes the jobs given so far, and ends the thread.
+  void join();
+
+ private:
+  std::unique_ptr<asio::thread_pool> thread_;
 };
 
 }  // namespace ringkv

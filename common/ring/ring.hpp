@@ -78,11 +78,22 @@ class Ring {
   [[nodiscard]] const std::vector<ArcIndex>& moving_arcs() const { return moving_arcs_; }
 
  private:
+  // Where an arc's nodes are in `nodes_`: the current ones, the gaining ones, then the next ones if it moves.
+  struct Row {
+    std::uint32_t first = 0;
+    std::uint16_t current = 0, gaining = 0, next = 0, current_needed = 0;
+  };
+
   explicit Ring(RingSpec spec);
+  void add_row(Position end);
 
   RingSpec spec_;
   std::vector<Member> members_;
   std::vector<Position> ends_;
+  std::vector<Row> rows_;
+  std::vector<NodeId> nodes_;
+  std::vector<ArcIndex> buckets_;  // The first arc that ends in or after each equal slice of the ring.
+  int bucket_shift_ = 0;
   std::vector<ArcIndex> moving_arcs_;
 };
 

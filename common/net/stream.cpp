@@ -1,0 +1,259 @@
+#include "common/net/stream.hpp"
+
+#include <fmt/core.h>
+
+#include <asio/connect.hpp>
+#include <asio/io_context.hpp>
+#include <asio/ip/tcp.hpp>
+#include <cstring>
+#include <vector>
+
+#include "common/base/text.hpp"
+
+namespace ringkv {
+
+using asio::ip::tcp;
+
+namespace {
+
+constexpr std::size_t kFirstBufferBytes = 4 * kKiB;
+constexpr std::size_t kBusyBufferBytes = 256 * kKiB;
+constexpr std::size_t kMaxKeptBufferBytes = 4 * kMiB;  // A larger buffer is freed as soon as it is empty.
+constexpr Duration kLinger = 2s;
+constexpr Duration kPauseAfterFailedAccept = 100ms;
+
+}  // namespace
+
+struct Stream::State : std::enable_shared_from_this<State> {
+  explicit State(EventLoop& owner) : loop(owner), socket(owner.context()) {}
+
+  EventLoop& loop;
+  tcp::socket socket;
+  std::string address;
+  std::shared_ptr<void> seat;  // Counted by the listener.
+  OnData on_data;
+  OnClose on_close;
+  Job on_drained;
+
+  std::vector<char> input = std::vector<char>(kFirstBufferBytes);
+  std::size_t input_bytes = 0;
+  std::string output, sending;
+  bool connected = false, reading = false, paused = false, flush_due = false;
+  bool ended = false;  // OnClose has been called.
+  bool broken = false;
+  bool abandoned = false;  // The Stream is gone.
+  bool lingers = false;
+
+  void dial() {
+    const Result<HostPort> target = parse_address(address);
+    if (!target) return loop.post([self = shared_from_this(), target] { self->end(target.error().message); });
+    asio::error_code not_numeric;
+    const asio::ip::address numeric = asio::ip::make_address(target->host, not_numeric);
+    if (!not_numeric) return dial({tcp::endpoint(numeric, target->port)});
+    const auto resolver = std::make_shared<tcp::resolver>(loop.context());
+    resolver->async_resolve(target->host, std::to_string(target->port),
+                            [self = shared_from_this(), resolver](asio::error_code error, const auto& found) {
+                              if (error || self->abandoned) return self->fail(error);
+                              self->dial({found.begin(), found.end()});
+                            });
+  }
+
+  void dial(const std::vector<tcp::endpoint>& endpoints) {
+    asio::async_connect(socket, endpoints, [self = shared_from_this()](asio::error_code error, const tcp::endpoint&) {
+      if (error || self->abandoned) return self->fail(error);
+      // Dialling a free local port can pick that same port to dial from, and would keep its node from starting.
+      if (self->socket.local_endpoint(error) == self->socket.remote_endpoint(error)) {
+        self->socket.set_option(tcp::socket::linger(true, 0), error);
+        return self->fail(asio::error::connection_refused);
+      }
+      self->begin();
+    });
+  }
+
+  void begin() {
+    asio::error_code ignored;
+    socket.set_option(tcp::no_delay(true), ignored);
+    socket.set_option(tcp::socket::keep_alive(true), ignored);
+    connected = true;
+    flush();
+    read();
+  }
+
+  void read() {
+    if (reading || paused || ended || abandoned || !connected) return;
+    if (input_bytes == input.size()) input.resize(2 * input.size());
+    if (input_bytes == 0 && input.size() > kMaxKeptBufferBytes) input = std::vector<char>(kBusyBufferBytes);
+    reading = true;
+    socket.async_read_some(asio::buffer(input) + input_bytes,
+                           [self = shared_from_this()](asio::error_code error, std::size_t bytes) {
+                             self->reading = false;
+                             if (error == asio::error::eof) return self->end("the connection was closed");
+                             if (error) return self->fail(error);
+                             self->input_bytes += bytes;
+                             self->offer();
+                           });
+  }
+
+  void offer() {
+    if (reading || paused || abandoned) return;
+    const bool filled = input_bytes == input.size();
+    const std::size_t consumed = input_bytes == 0 ? 0 : on_data({input.data(), input_bytes});
+    if (abandoned) return;
+    input_bytes -= consumed;
+    if (consumed > 0) std::memmove(input.data(), input.data() + consumed, input_bytes);
+    if (filled && input.size() < kBusyBufferBytes) input.resize(2 * input.size());
+    read();
+  }
+
+  void flush() {
+    if (!connected || broken || !sending.empty() || output.empty()) return;
+    sending.swap(output);
+    send_from(0);
+  }
+
+  void send_from(std::size_t offset) {
+    socket.async_write_some(asio::buffer(sending) + offset,
+                            [self = shared_from_this(), offset](asio::error_code error, std::size_t bytes) {
+                              if (!error && offset + bytes < self->sending.size()) return self->send_from(offset + bytes);
+                              self->sent(error);
+                            });
+  }
+
+  void sent(asio::error_code error) {
+    sending.clear();
+    if (sending.capacity() > kMaxKeptBufferBytes) sending.shrink_to_fit();
+    if (error) fail(error);
+    if (!output.empty()) return flush();
+    if (abandoned) return close();
+    if (on_drained) on_drained();
+  }
+
+  void close() {
+    asio::error_code ignored;
+    socket.close(ignored);
+    broken = true;
+    output = {};
+    seat = nullptr;
+  }
+
+  void fail(asio::error_code error) {
+    close();
+    end(error.message());
+  }
+
+  void end(const std::string& reason) {
+    if (!std::exchange(ended, true) && !abandoned) on_close(reason);
+  }
+};
+
+std::unique_ptr<Stream> Stream::connect(EventLoop& loop, std::string address) {
+  auto state = std::make_shared<State>(loop);
+  state->address = std::move(address);
+  return std::make_unique<Stream>(std::move(state));
+}
+
+void Stream::close_after_writes(std::unique_ptr<Stream> stream) {
+  State& state = *stream->state_;
+  state.lingers = stream->unsent_bytes() > 0;
+  state.loop.start_timer(state.loop.now() + kLinger, [weak = state.weak_from_this()] {
+    if (const auto lingering = weak.lock()) lingering->close();
+  });
+}
+
+Stream::~Stream() {
+  state_->abandoned = true;
+  if (!state_->lingers) state_->close();
+}
+
+void Stream::start(OnData on_data, OnClose on_close) {
+  state_->on_data = std::move(on_data);
+  state_->on_close = std::move(on_close);
+  state_->socket.is_open() ? state_->begin() : state_->dial();
+}
+
+void Stream::write(std::string_view bytes) {
+  if (state_->broken) return;
+  state_->output += bytes;
+  if (std::exchange(state_->flush_due, true)) return;
+  state_->loop.defer([state = state_] {
+    state->flush_due = false;
+    state->flush();
+  });
+}
+
+std::size_t Stream::unsent_bytes() const { return state_->output.size() + state_->sending.size(); }
+
+void Stream::on_drained(Job job) { state_->on_drained = std::move(job); }
+
+void Stream::pause() { state_->paused = true; }
+
+void Stream::resume() {
+  if (std::exchange(state_->paused, false)) state_->loop.post([state = state_] { state->offer(); });
+}
+
+const std::string& Stream::peer_address() const { return state_->address; }
+
+struct Listener::State : std::enable_shared_from_this<State> {
+  explicit State(EventLoop& owner) : loop(owner), acceptor(owner.context()) {}
+
+  EventLoop& loop;
+  tcp::acceptor acceptor;
+  std::size_t max_connections = 0;
+  OnStream on_stream;
+  std::shared_ptr<void> seats = std::make_shared<char>();
+
+  asio::error_code listen(const HostPort& where) {
+    asio::error_code error;
+    const auto found = tcp::resolver(loop.context()).resolve(where.host, std::to_string(where.port), error);
+    if (!error) acceptor.open(found.begin()->endpoint().protocol(), error);
+    if (!error) acceptor.set_option(tcp::acceptor::reuse_address(true), error);
+    if (!error) acceptor.bind(found.begin()->endpoint(), error);
+    if (!error) acceptor.listen(tcp::acceptor::max_listen_connections, error);
+    return error;
+  }
+
+  void accept() {
+    acceptor.async_accept([self = shared_from_this()](asio::error_code error, tcp::socket socket) {
+      if (!self->acceptor.is_open()) return;
+      if (error) {
+        self->loop.start_timer(self->loop.now() + kPauseAfterFailedAccept, [self] { self->accept(); });
+        return;
+      }
+      self->accept();
+      if (static_cast<std::size_t>(self->seats.use_count()) <= self->max_connections) self->admit(std::move(socket));
+    });
+  }
+
+  void admit(tcp::socket socket) const {
+    asio::error_code gone;
+    const tcp::endpoint peer = socket.remote_endpoint(gone);
+    auto state = std::make_shared<Stream::State>(loop);
+    state->socket = std::move(socket);
+    state->address = fmt::format("{}:{}", peer.address().to_string(), peer.port());
+    state->seat = seats;
+    on_stream(std::make_unique<Stream>(std::move(state)));
+  }
+};
+
+Result<std::unique_ptr<Listener>> Listener::open(EventLoop& loop, const std::string& address,
+                                                 std::size_t max_connections, OnStream on_stream) {
+  const Result<HostPort> where = parse_address(address);
+  if (!where) return where.error();
+  auto state = std::make_shared<State>(loop);
+  if (const asio::error_code error = state->listen(*where)) {
+    return Error{Cause::kInvalid, fmt::format("cannot listen on {}: {}", address, error.message())};
+  }
+  state->max_connections = max_connections;
+  state->on_stream = std::move(on_stream);
+  state->accept();
+  return std::make_unique<Listener>(std::move(state));
+}
+
+Listener::~Listener() {
+  asio::error_code ignored;
+  state_->acceptor.close(ignored);
+}
+
+std::uint16_t Listener::port() const { return state_->acceptor.local_endpoint().port(); }
+
+}  // namespace ringkv

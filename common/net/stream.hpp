@@ -1,0 +1,67 @@
+#pragma once
+
+#include <cstddef>
+#include <functional>
+#include <memory>
+#include <string>
+#include <string_view>
+
+#include "common/net/event_loop.hpp"
+#include "ringkv/result.hpp"
+
+namespace ringkv {
+
+// A buffered TCP connection. Its callbacks run on its loop, never inside a call to it, and may destroy it. Destroying
+// it closes it, and no callback runs after that.
+class Stream {
+ public:
+  // Gets all the bytes not yet consumed, and returns how many it consumes. The rest are kept, so it must set a limit.
+  using OnData = std::function<std::size_t(std::string_view)>;
+  // No more will arrive. If the other side only stopped sending, writes still go out.
+  using OnClose = std::function<void(const std::string& reason)>;
+
+  // Connects in the background once started. A failure goes to OnClose, and writes wait meanwhile.
+  static std::unique_ptr<Stream> connect(EventLoop& loop, std::string address);
+  // Goes on sending for a short while after the stream is gone.
+  static void close_after_writes(std::unique_ptr<Stream> stream);
+
+  struct State;
+  explicit Stream(std::shared_ptr<State> state) : state_(std::move(state)) {}
+  Stream(const Stream&) = delete;
+  Stream& operator=(const Stream&) = delete;
+  ~Stream();
+
+  void start(OnData on_data, OnClose on_close);
+  // Everything written in one turn of the loop leaves together.
+  void write(std::string_view bytes);
+  [[nodiscard]] std::size_t unsent_bytes() const;
+  // Called whenever unsent_bytes() falls to zero, which it also does when the connection breaks.
+  void on_drained(Job job);
+  // Stops reading, which pushes back on the sender. On resuming, the bytes not yet consumed are offered again.
+  void pause();
+  void resume();
+  [[nodiscard]] const std::string& peer_address() const;
+
+ private:
+  std::shared_ptr<State> state_;
+};
+
+// Accepts connections until it is destroyed. While `max_connections` of them are open, it closes new ones at once.
+class Listener {
+ public:
+  using OnStream = std::function<void(std::unique_ptr<Stream>)>;
+  static Result<std::unique_ptr<Listener>> open(EventLoop& loop, const std::string& address,
+                                                std::size_t max_connections, OnStream on_stream);
+  struct State;
+  explicit Listener(std::shared_ptr<State> state) : state_(std::move(state)) {}
+  Listener(const Listener&) = delete;
+  Listener& operator=(const Listener&) = delete;
+  ~Listener();
+
+  [[nodiscard]] std::uint16_t port() const;
+
+ private:
+  std::shared_ptr<State> state_;
+};
+
+}  // namespace ringkv

@@ -1,0 +1,140 @@
+#include "common/ring/ring.hpp"
+
+#include <fmt/core.h>
+
+#include <bit>
+
+#include "common/base/text.hpp"
+
+namespace ringkv {
+namespace {
+
+std::size_t count_among(std::span<const NodeId> nodes, std::span<const NodeId> voters) {
+  return std::ranges::count_if(nodes, [&](NodeId node) { return contains(voters, node); });
+}
+
+std::vector<NodeId> replicas_at(const Layout& layout, Position position) {
+  std::vector<NodeId> ids;
+  for (const MemberIndex index : layout.walk(position, layout.replicas)) ids.push_back(layout.members[index].id);
+  return ids;
+}
+
+}  // namespace
+
+bool Replicas::current_majority(std::span<const NodeId> voters) const {
+  return count_among(current, voters) >= current_needed;
+}
+
+bool Replicas::next_majority(std::span<const NodeId> voters) const {
+  return 2 * count_among(next, voters) > next.size();
+}
+
+Result<RingPtr> Ring::make(RingSpec spec) {
+  if (const Status valid = validate(spec.current); !valid) return valid.error();
+  if (const Status valid = spec.next ? validate(*spec.next) : Status::ok(); !valid) return valid.error();
+  if (spec.current.tokens.empty() || (spec.next && spec.next->tokens.empty())) {
+    return Error{Cause::kInvalid, "a ring needs tokens"};
+  }
+  return RingPtr(new Ring(std::move(spec)));
+}
+
+Ring::Ring(RingSpec spec) : spec_(std::move(spec)), members_(spec_.current.members) {
+  for (const Token& token : spec_.current.tokens) ends_.push_back(token.position);
+  if (spec_.next) {
+    for (const Token& token : spec_.next->tokens) ends_.push_back(token.position);
+    for (const Member& member : spec_.next->members) {
+      if (spec_.current.find(member.id) == nullptr) members_.push_back(member);
+    }
+  }
+  std::ranges::sort(ends_);
+  ends_.erase(std::unique(ends_.begin(), ends_.end()), ends_.end());
+  for (const Position end : ends_) add_row(end);
+
+  bucket_shift_ = 32 - static_cast<int>(std::bit_width(ends_.size()));
+  ArcIndex index = 0;
+  for (std::uint64_t start = 0; start < kRingSize; start += std::uint64_t{1} << bucket_shift_) {
+    while (index < arc_count() && ends_[index].value < start) ++index;
+    buckets_.push_back(index);
+  }
+}
+
+void Ring::add_row(Position end) {
+  const auto append = [this](std::span<const NodeId> ids, std::span<const NodeId> except) {
+    const std::size_t before = nodes_.size();
+    std::ranges::copy_if(ids, std::back_inserter(nodes_), [&](NodeId id) { return !contains(except, id); });
+    return static_cast<std::uint16_t>(nodes_.size() - before);
+  };
+  const bool forced = moving() && spec_.change.kind == Change::Kind::kForce;
+  const std::vector<NodeId> current = replicas_at(spec_.current, end);
+  Row row{.first = static_cast<std::uint32_t>(nodes_.size())};
+  row.current = append(current, forced ? std::span(spec_.change.leavers) : std::span<const NodeId>());
+  row.current_needed = std::min(row.current, static_cast<std::uint16_t>(current.size() / 2 + 1));
+  if (spec_.next) {
+    const std::vector<NodeId> next = replicas_at(*spec_.next, end);
+    if (!std::ranges::is_permutation(current, next)) {
+      row.gaining = append(next, current);
+      row.next = append(next, {});
+      moving_arcs_.push_back(static_cast<ArcIndex>(rows_.size()));
+    }
+  }
+  rows_.push_back(row);
+}
+
+const Member* Ring::find(NodeId id) const {
+  const auto found = std::ranges::find(members_, id, &Member::id);
+  return found == members_.end() ? nullptr : &*found;
+}
+
+std::string Ring::name_of(NodeId id) const {
+  const Member* member = find(id);
+  return member != nullptr ? printable(member->name) : "node " + to_string(id);
+}
+
+std::string Ring::names_of(std::span<const NodeId> ids) const {
+  std::string names;
+  for (const NodeId id : ids) names += (names.empty() ? "" : ", ") + name_of(id);
+  return names;
+}
+
+const Change* Ring::find_change(std::uint64_t id) const {
+  if (moving() && spec_.change.id == id) return &spec_.change;
+  const auto found = std::ranges::find(spec_.history, id, &Change::id);
+  return found == spec_.history.end() ? nullptr : &*found;
+}
+
+Place Ring::place_of(std::string key) const {
+  const Position position = spec_.placement.position(key);
+  return {position.value, std::move(key)};
+}
+
+ArcIndex Ring::arc_at(Position position) const {
+  ArcIndex index = buckets_[position.value >> bucket_shift_];
+  while (index < arc_count() && ends_[index] < position) ++index;
+  return index == arc_count() ? 0 : index;
+}
+
+Arc Ring::arc(ArcIndex index) const { return {ends_[(index == 0 ? arc_count() : index) - 1], ends_[index]}; }
+
+Range Ring::rest_of_arc(Place from) const {
+  const Position end = ends_[arc_at(from.position())];
+  Place to = end < from.position() ? Place::end() : Place{.offset = std::uint64_t{end.value} + 1};
+  return {std::move(from), std::move(to)};
+}
+
+Replicas Ring::replicas(ArcIndex index) const {
+  const Row& row = rows_[index];
+  const std::span<const NodeId> nodes = std::span(nodes_).subspan(row.first);
+  const std::span<const NodeId> all = nodes.first(row.current + row.gaining);
+  const bool moves = row.next > 0;
+  return {.all = all,
+          .current = all.first(row.current),
+          .gaining = all.subspan(row.current),
+          .next = moves ? nodes.subspan(all.size(), row.next) : all,
+          .current_needed = row.current_needed,
+          .moves = moves};
+}
+
+std::string to_string(ClusterId id) { return fmt::format("{:016x}", static_cast<std::uint64_t>(id)); }
+std::string to_string(NodeId id) { return fmt::format("{:016x}", static_cast<std::uint64_t>(id)); }
+
+}  // namespace ringkv
