@@ -1,0 +1,96 @@
+#include "node/redis/arguments.hpp"
+
+#include <algorithm>
+#include <charconv>
+
+namespace ringkv::redis {
+namespace {
+
+char lower(char c) { return c >= 'A' && c <= 'Z' ? static_cast<char>(c - 'A' + 'a') : c; }
+char upper(char c) { return c >= 'a' && c <= 'z' ? static_cast<char>(c - 'a' + 'A') : c; }
+
+char take(std::string_view& text) {
+  const char first = text.front();
+  text.remove_prefix(1);
+  return first;
+}
+
+// Consumes what follows an opening bracket. A class that is never closed ends with the pattern.
+bool class_matches(std::string_view& pattern, char c) {
+  const bool negated = pattern.starts_with('^');
+  if (negated) take(pattern);
+  bool found = false;
+  while (!pattern.empty()) {
+    const char first = take(pattern);
+    if (first == ']') break;
+    if (first == '\\' && !pattern.empty()) {
+      found |= take(pattern) == c;
+    } else if (pattern.size() >= 2 && pattern.front() == '-') {
+      take(pattern);
+      const char last = take(pattern);
+      found |= std::min(first, last) <= c && c <= std::max(first, last);
+    } else {
+      found |= first == c;
+    }
+  }
+  return found != negated;
+}
+
+// Consumes one element other than a star.
+bool element_matches(std::string_view& pattern, char c) {
+  const char first = take(pattern);
+  if (first == '[') return class_matches(pattern, c);
+  if (first == '\\' && !pattern.empty()) return take(pattern) == c;
+  return first == '?' || first == c;
+}
+
+}  // namespace
+
+std::string lowercase(std::string_view text) {
+  std::string result(text);
+  std::ranges::transform(result, result.begin(), lower);
+  return result;
+}
+
+std::string uppercase(std::string_view text) {
+  std::string result(text);
+  std::ranges::transform(result, result.begin(), upper);
+  return result;
+}
+
+bool spells(std::string_view argument, std::string_view word) { return std::ranges::equal(argument, word, {}, lower); }
+
+std::string excerpt(std::string_view argument, std::size_t max_bytes) {
+  return std::string(argument.substr(0, std::min(max_bytes, argument.find('\0'))));
+}
+
+std::optional<std::int64_t> parse_integer(std::string_view text) {
+  if (text != "0" && (text.starts_with('0') || text.starts_with("-0"))) return std::nullopt;
+  std::int64_t number = 0;
+  const auto [end, error] = std::from_chars(text.begin(), text.end(), number);
+  if (error != std::errc{} || end != text.end()) return std::nullopt;
+  return number;
+}
+
+bool glob_matches(std::string_view pattern, std::string_view text) {
+  // Only the latest star is ever tried again: whatever an earlier one could take, it can take too.
+  std::optional<std::string_view> after_star;
+  std::string_view retry;
+  while (!text.empty()) {
+    if (pattern.starts_with('*')) {
+      take(pattern);
+      after_star = pattern;
+      retry = text;
+    } else if (pattern.empty() || !element_matches(pattern, take(text))) {
+      if (!after_star) return false;
+      pattern = *after_star;
+      take(retry);
+      text = retry;
+    }
+  }
+  return pattern.find_first_not_of('*') == std::string_view::npos;
+}
+
+std::string_view glob_prefix(std::string_view pattern) { return pattern.substr(0, pattern.find_first_of("*?[\\")); }
+
+}  // namespace ringkv::redis

@@ -1,0 +1,135 @@
+#include <algorithm>
+
+#include "node/redis/commands/handlers.hpp"
+
+namespace ringkv::redis::commands {
+namespace {
+
+constexpr std::size_t kMaxLabelBytes = kKiB;
+constexpr const char* kBadName = "ERR Client names cannot contain spaces, newlines or special characters.";
+constexpr const char* kWrongPassword = "WRONGPASS invalid username-password pair or user is disabled.";
+
+// Labels appear in CLIENT LIST, which separates them with spaces and newlines.
+bool is_label(std::string_view text) {
+  return text.size() <= kMaxLabelBytes && std::ranges::all_of(text, [](char c) { return '!' <= c && c <= '~'; });
+}
+
+// There is one user, and it has no password.
+bool admits(std::string_view user) { return user == "default"; }
+
+std::string describe(const Session& session) {
+  const auto age = std::chrono::floor<std::chrono::seconds>(session.service.loop().now() - session.opened);
+  return "id=" + std::to_string(session.id) + " addr=" + session.peer + " laddr=" + session.service.address +
+         " name=" + session.name + " age=" + std::to_string(age.count()) +
+         " db=0 user=default resp=" + (session.out.resp3 ? "3" : "2") + " lib-name=" + session.library_name +
+         " lib-ver=" + session.library_version + "\n";
+}
+
+void greet(Session& session) {
+  Writer& out = session.out;
+  out.map(7);
+  out.field("server", "redis");
+  out.field("version", kRedisVersion);
+  out.field("proto", out.resp3 ? 3 : 2);
+  out.field("id", session.id);
+  out.field("mode", session.service.mode());
+  out.field("role", "master");
+  out.bulk("modules");
+  out.array(0);
+}
+
+}  // namespace
+
+void hello(Session& session, const Args& args) {
+  if (args.size() == 1) return greet(session);
+  const std::optional<std::int64_t> version = parse_integer(args[1]);
+  if (!version) return session.out.error("ERR Protocol version is not an integer or out of range");
+  if (*version != 2 && *version != 3) return session.out.error("NOPROTO unsupported protocol version");
+  std::string name = session.name;
+  bool admitted = true;
+  for (std::size_t i = 2; i < args.size(); ++i) {
+    if (spells(args[i], "auth") && i + 2 < args.size()) {
+      admitted = admits(args[i + 1]);
+      i += 2;
+    } else if (spells(args[i], "setname") && i + 1 < args.size()) {
+      name = args[++i];
+      if (!is_label(name)) return session.out.error(kBadName);
+    } else {
+      return session.out.error("ERR Syntax error in HELLO option '" + excerpt(args[i]) + "'");
+    }
+  }
+  if (!admitted) return session.out.error(kWrongPassword);
+  session.name = name;
+  session.out.resp3 = *version == 3;
+  greet(session);
+}
+
+void auth(Session& session, const Args& args) {
+  if (args.size() > 3) return session.out.error(kSyntaxError);
+  if (args.size() == 3) return admits(args[1]) ? session.out.ok() : session.out.error(kWrongPassword);
+  session.out.error(
+      "ERR AUTH <password> called without any password configured for the default user. "
+      "Are you sure your configuration is correct?");
+}
+
+void ping(Session& session, const Args& args) {
+  if (args.size() > 2) return session.out.error("ERR " + wrong_arity("ping"));
+  args.size() == 2 ? session.out.bulk(args[1]) : session.out.status("PONG");
+}
+
+void echo(Session& session, const Args& args) { session.out.bulk(args[1]); }
+
+void select(Session& session, const Args& args) {
+  const std::optional<std::int64_t> index = parse_integer(args[1]);
+  if (!index) return session.out.error(kNotAnInteger);
+  if (*index == 0) return session.out.ok();
+  session.out.error(session.service.cluster ? "ERR SELECT is not allowed in cluster mode"
+                                            : "ERR DB index is out of range");
+}
+
+void quit(Session& session, const Args&) {
+  session.quitting = true;
+  session.out.ok();
+}
+
+void reset(Session& session, const Args&) {
+  session.transaction.reset();
+  session.watch.reset();
+  session.name.clear();
+  session.out.resp3 = false;
+  session.out.status("RESET");
+}
+
+void client_id(Session& session, const Args&) { session.out.integer(session.id); }
+
+void client_getname(Session& session, const Args&) {
+  session.name.empty() ? session.out.null() : session.out.bulk(session.name);
+}
+
+void client_setname(Session& session, const Args& args) {
+  if (!is_label(args[2])) return session.out.error(kBadName);
+  session.name = args[2];
+  session.out.ok();
+}
+
+void client_setinfo(Session& session, const Args& args) {
+  const bool is_name = spells(args[2], "lib-name");
+  if (!is_name && !spells(args[2], "lib-ver")) {
+    return session.out.error("ERR Unrecognized option '" + excerpt(args[2]) + "'");
+  }
+  if (!is_label(args[3])) {
+    return session.out.error("ERR " + args[2] + " cannot contain spaces, newlines or special characters.");
+  }
+  (is_name ? session.library_name : session.library_version) = args[3];
+  session.out.ok();
+}
+
+void client_info(Session& session, const Args&) { session.out.verbatim(describe(session)); }
+
+void client_list(Session& session, const Args&) {
+  std::string lines;
+  for (const auto& [id, other] : session.service.sessions) lines += describe(*other);
+  session.out.verbatim(lines);
+}
+
+}  // namespace ringkv::redis::commands

@@ -1,0 +1,138 @@
+#include <algorithm>
+#include <charconv>
+
+#include "node/redis/commands/handlers.hpp"
+#include "node/redis/key_walk.hpp"
+
+namespace ringkv::redis::commands {
+namespace {
+
+using Keys = std::vector<std::string>;
+
+constexpr std::uint32_t kPageKeys = 1000;
+constexpr std::size_t kMaxPagesPerScan = 1024;  // Enough for a small store to be listed in one call.
+
+struct ScanOptions {
+  std::uint64_t cursor = 0;
+  std::string_view pattern = "*";
+  std::int64_t count = 10;
+  bool strings = true;  // False if it asks for a type that no key has.
+};
+
+Result<ScanOptions> parse_scan(const Args& args) {
+  ScanOptions options;
+  const std::string_view cursor = args[1];
+  const auto [end, error] = std::from_chars(cursor.begin(), cursor.end(), options.cursor);
+  if (error != std::errc{} || end != cursor.end()) return Error{.message = "ERR invalid cursor"};
+  for (std::size_t i = 2; i < args.size(); i += 2) {
+    if (i + 1 == args.size()) return Error{.message = kSyntaxError};
+    if (spells(args[i], "match")) {
+      options.pattern = args[i + 1];
+    } else if (spells(args[i], "type")) {
+      options.strings = spells(args[i + 1], "string");
+    } else if (spells(args[i], "count")) {
+      const std::optional<std::int64_t> count = parse_integer(args[i + 1]);
+      if (!count || *count < 1) return Error{.message = count ? kSyntaxError : kNotAnInteger};
+      options.count = *count;
+    } else {
+      return Error{.message = kSyntaxError};
+    }
+  }
+  return options;
+}
+
+// Writes the error if the node cannot tell which keys are its own.
+Task<bool> knows_own_keys(Session& session) {
+  Service& service = session.service;
+  if (!service.cluster) co_return true;
+  co_await service.refresh_slots();
+  if (!service.slots) session.out.error(cluster_down(service));
+  co_return static_cast<bool>(service.slots);
+}
+
+// About `count` keys, and with any key all that share its position, so that a position is enough for a cursor.
+Task<Result<Keys>> read_whole_positions(Router& router, KeyWalk& walk, std::size_t count) {
+  const std::uint64_t start = walk.place().offset;
+  Keys keys;
+  std::size_t bytes = 0;
+  for (std::size_t pages = 0; !walk.done(); ++pages) {
+    // A page that stops inside an arc has looked at its fill of keys, whether or not they matched.
+    const bool enough = keys.size() >= count || pages >= kMaxPagesPerScan || bytes >= kMiB || !walk.place().key.empty();
+    if (enough && walk.place().offset > start) break;
+    const auto limit = static_cast<std::uint32_t>(std::min<std::size_t>(count, kPageKeys));
+    Result<Keys> page = co_await walk.next(limit);
+    if (!page) co_return page.error();
+    for (std::string& key : *page) bytes += keys.emplace_back(std::move(key)).size();
+    if (bytes > kMaxReplyBytes) co_return Error{.message = "too many keys share one position on the ring"};
+  }
+  while (!keys.empty() && router.ring()->place_of(keys.back()).offset == walk.place().offset) keys.pop_back();
+  co_return keys;
+}
+
+}  // namespace
+
+Task<void> scan(Session& session, Args args) {
+  const Result<ScanOptions> options = parse_scan(args);
+  if (!options) co_return session.out.error(options.error().message);
+  if (!co_await knows_own_keys(session)) co_return;
+  KeyWalk walk(session.service, options->strings ? options->cursor : kRingSize, glob_prefix(options->pattern));
+  const auto count = static_cast<std::size_t>(options->count);
+  Result<Keys> keys = co_await read_whole_positions(session.service.router, walk, count);
+  if (!keys) co_return session.out.error(error_reply(keys.error()));
+  std::erase_if(*keys, [&](const std::string& key) { return !glob_matches(options->pattern, key); });
+  session.out.array(2);
+  session.out.bulk(std::to_string(walk.done() ? 0 : walk.place().offset));
+  session.out.bulks(*keys);
+}
+
+Task<void> keys(Session& session, Args args) {
+  if (!co_await knows_own_keys(session)) co_return;
+  Writer matches;
+  std::size_t count = 0;
+  for (KeyWalk walk(session.service, 0, glob_prefix(args[1])); !walk.done();) {
+    const Result<Keys> page = co_await walk.next(kPageKeys);
+    if (!page) co_return session.out.error(error_reply(page.error()));
+    for (const std::string& key : *page) {
+      if (!glob_matches(args[1], key)) continue;
+      matches.bulk(key);
+      ++count;
+    }
+    if (matches.bytes.size() > kMaxReplyBytes)
+      co_return session.out.error("ERR the reply would exceed 64 MiB; use SCAN");
+  }
+  session.out.array(count);
+  session.out.bytes += matches.bytes;
+}
+
+Task<void> dbsize(Session& session, Args) {
+  if (!co_await knows_own_keys(session)) co_return;
+  std::int64_t count = 0;
+  for (KeyWalk walk(session.service, 0, ""); !walk.done();) {
+    const Result<Keys> page = co_await walk.next(kPageKeys);
+    if (!page) co_return session.out.error(error_reply(page.error()));
+    count += std::ssize(*page);
+  }
+  session.out.integer(count);
+}
+
+Task<void> flush(Session& session, Args args) {
+  const bool well_formed =
+      args.size() == 1 || (args.size() == 2 && (spells(args[1], "sync") || spells(args[1], "async")));
+  if (!well_formed) co_return session.out.error(kSyntaxError);
+  if (!co_await knows_own_keys(session)) co_return;
+  bool begun = false;
+  for (KeyWalk walk(session.service, 0, ""); !walk.done();) {
+    Result<Keys> page = co_await walk.next(kPageKeys);
+    if (!page) co_return session.out.error(error_reply(page.error(), begun));
+    std::vector<Task<Result<Outcome>>> deletes;
+    for (std::string& key : *page) deletes.push_back(session.service.router.execute(std::move(key), Operation::del()));
+    begun |= !deletes.empty();
+    const std::vector<Result<Outcome>> results = co_await gather(std::move(deletes));
+    for (const Result<Outcome>& result : results) {
+      if (!result) co_return session.out.error(error_reply(result.error(), begun));
+    }
+  }
+  session.out.ok();
+}
+
+}  // namespace ringkv::redis::commands

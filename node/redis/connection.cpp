@@ -1,0 +1,164 @@
+#include "node/redis/connection.hpp"
+
+namespace ringkv::redis {
+namespace {
+
+constexpr std::size_t kMaxUnsentBytes = kMiB;  // The reply that crosses the line is still written.
+constexpr std::size_t kReadAheadBytes = 256 * kKiB;
+// Many clients read no reply until they have sent a whole pipeline, so refusing their requests would deadlock. Requests
+// wait here instead of replies, which can be far larger.
+constexpr std::size_t kMaxBacklogBytes = 64 * kMiB;
+constexpr Duration kMaxDeadlock = 10s;
+constexpr Duration kQuietAfterError = 50ms;
+constexpr Duration kMaxLingerAfterError = 2s;
+static_assert(kReadAheadBytes > kMaxLineBytes, "the parser needs a whole line");
+
+// A web page can make a browser post to a local port, and the body would be run as inline commands.
+bool is_http(const Args& args) { return spells(args[0], "post") || spells(args[0], "host:"); }
+
+}  // namespace
+
+Connection::Connection(Service& service, std::unique_ptr<Stream> stream, std::function<void(std::ptrdiff_t)> on_resize)
+    : session_{.service = service, .peer = stream->peer_address()},
+      stream_(std::move(stream)),
+      on_resize_(std::move(on_resize)),
+      wakeups_(service.loop()),
+      pipeline_(service.router, [this] { wake(); }) {
+  service.sessions.emplace(session_.id, &session_);
+  stream_->on_drained([this] { wake(); });
+  stream_->start(
+      [this](std::string_view bytes) {
+        receive(bytes);
+        return bytes.size();
+      },
+      [this](const std::string&) {
+        input_ended_ = true;
+        wake();
+      });
+}
+
+Connection::~Connection() { session_.service.sessions.erase(session_.id); }
+
+Task<std::string> Connection::serve() {
+  while (stream_) {
+    if (advance()) {
+      flush();
+      Task<void> solo = run(session_, std::exchange(solo_, std::nullopt).value());
+      co_await solo;
+      continue;
+    }
+    flush();
+    throttle();
+    account();
+    if (!stream_ || finished()) break;
+    if (backlog_bytes() < kMaxBacklogBytes || !output_full()) {
+      co_await wakeups_.next();
+    } else if (!co_await wakeups_.next_before(session_.service.loop().now() + kMaxDeadlock)) {
+      drop("it sent 64 MiB of requests without reading the replies");
+    }
+    woken_ = false;
+  }
+  if (malformed_) co_await discard_input();
+  co_return drop_reason_;
+}
+
+void Connection::drop(std::string reason) {
+  drop_reason_ = std::move(reason);
+  stream_.reset();
+  std::string().swap(input_);
+  parsed_bytes_ = 0;
+  account();
+  wake();
+}
+
+void Connection::receive(std::string_view bytes) {
+  wake();
+  if (session_.quitting) return;
+  if (parsed_bytes_ > backlog_bytes()) input_.erase(0, std::exchange(parsed_bytes_, 0));
+  input_ += bytes;
+  starved_ = false;
+  throttle();
+}
+
+void Connection::wake() {
+  if (!std::exchange(woken_, true)) wakeups_.sender()(true);
+}
+
+bool Connection::advance() {
+  while (stream_ && !output_full()) {
+    if (pipeline_.write_reply(session_.out)) continue;
+    if (solo_ && pipeline_.empty()) return true;
+    if (solo_ || pipeline_.full() || !admit_request()) {
+      pipeline_.send();
+      break;
+    }
+  }
+  return false;
+}
+
+bool Connection::admit_request() {
+  if (starved_ || session_.quitting) return false;
+  std::string_view rest = std::string_view(input_).substr(parsed_bytes_);
+  Result<Args> request = parser_.next(rest);
+  parsed_bytes_ = input_.size() - rest.size();
+  if (!request) {
+    session_.quitting = malformed_ = true;
+    pipeline_.push(Plan::error("ERR " + request.error().message));
+  } else if (request->empty()) {
+    starved_ = true;
+    input_.erase(0, std::exchange(parsed_bytes_, 0));
+    if (input_.capacity() > 4 * kReadAheadBytes) input_.shrink_to_fit();
+  } else if (is_http(*request)) {
+    drop("it spoke HTTP");
+  } else if (std::variant<Plan, Solo> work = dispatch(session_, std::move(*request)); work.index() == 0) {
+    pipeline_.push(std::get<Plan>(std::move(work)));
+  } else {
+    solo_ = std::get<Solo>(std::move(work));
+  }
+  return !starved_;
+}
+
+void Connection::flush() {
+  std::string& bytes = session_.out.bytes;
+  if (bytes.empty() || !stream_) return;
+  const bool was_full = output_full();
+  stream_->write(bytes);
+  // A broken stream swallows what it is given, and never reports that as drained.
+  if (was_full && stream_->unsent_bytes() == 0) wake();
+  bytes.clear();
+  if (bytes.capacity() > kReadAheadBytes) bytes.shrink_to_fit();
+}
+
+void Connection::throttle() {
+  if (!stream_) return;
+  const std::size_t limit = output_full() ? kMaxBacklogBytes : kReadAheadBytes;
+  backlog_bytes() < limit || session_.quitting ? stream_->resume() : stream_->pause();
+}
+
+void Connection::account() {
+  const std::size_t queued = session_.transaction ? session_.transaction->held_bytes() : 0;
+  const std::size_t held =
+      stream_ ? input_.size() + parser_.held_bytes() + queued + pipeline_.held_bytes() + stream_->unsent_bytes() : 0;
+  const std::size_t before = std::exchange(held_bytes_, held);
+  if (held != before) on_resize_(static_cast<std::ptrdiff_t>(held) - static_cast<std::ptrdiff_t>(before));
+}
+
+// Closing while the client still sends would reset the connection, and it might never see the error.
+Task<void> Connection::discard_input() {
+  Loop& loop = session_.service.loop();
+  const Instant limit = loop.now() + kMaxLingerAfterError;
+  while (stream_ && !input_ended_ && loop.now() < limit) {
+    const std::optional<bool> active = co_await wakeups_.next_before(loop.now() + kQuietAfterError);
+    if (!active) break;
+    woken_ = false;
+  }
+}
+
+bool Connection::output_full() const { return session_.out.bytes.size() + stream_->unsent_bytes() >= kMaxUnsentBytes; }
+
+bool Connection::finished() const {
+  const bool no_more_requests = session_.quitting || (input_ended_ && starved_);
+  return no_more_requests && !solo_ && pipeline_.empty() && stream_->unsent_bytes() == 0;
+}
+
+}  // namespace ringkv::redis

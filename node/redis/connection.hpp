@@ -1,0 +1,64 @@
+#pragma once
+
+#include <memory>
+#include <optional>
+#include <string>
+
+#include "common/base/inbox.hpp"
+#include "common/net/stream.hpp"
+#include "node/redis/dispatch.hpp"
+#include "node/redis/parser.hpp"
+#include "node/redis/pipeline.hpp"
+
+namespace ringkv::redis {
+
+// One client, from its bytes to its replies.
+class Connection {
+ public:
+  // `on_resize` is told by how much held_bytes() has changed, and may drop any connection.
+  Connection(Service& service, std::unique_ptr<Stream> stream, std::function<void(std::ptrdiff_t)> on_resize);
+  Connection(const Connection&) = delete;
+  Connection& operator=(const Connection&) = delete;
+  ~Connection();
+
+  // Returns once the client has gone and what it sent has been run, or else with the reason why it was dropped.
+  Task<std::string> serve();
+  // Closes at once, without the replies still owed.
+  void drop(std::string reason);
+
+  [[nodiscard]] std::size_t held_bytes() const { return held_bytes_; }
+  [[nodiscard]] const std::string& peer() const { return session_.peer; }
+
+ private:
+  void receive(std::string_view bytes);
+  void wake();
+  // Does all that needs no wait, and returns whether a solo command is due.
+  bool advance();
+  bool admit_request();
+  void flush();
+  void throttle();
+  void account();
+  Task<void> discard_input();
+
+  [[nodiscard]] std::size_t backlog_bytes() const { return input_.size() - parsed_bytes_; }
+  [[nodiscard]] bool output_full() const;
+  [[nodiscard]] bool finished() const;
+
+  Session session_;
+  std::unique_ptr<Stream> stream_;  // Null once dropped.
+  std::function<void(std::ptrdiff_t)> on_resize_;
+  Inbox<bool> wakeups_;
+  std::string input_;
+  std::size_t parsed_bytes_ = 0;  // At the front of `input_`.
+  std::size_t held_bytes_ = 0;
+  Parser parser_;
+  std::optional<Solo> solo_;
+  std::string drop_reason_;
+  bool woken_ = false;
+  bool starved_ = true;  // The parser waits for bytes.
+  bool input_ended_ = false;
+  bool malformed_ = false;
+  Pipeline pipeline_;
+};
+
+}  // namespace ringkv::redis

@@ -1,0 +1,43 @@
+#pragma once
+
+#include <cstddef>
+#include <memory>
+#include <string>
+#include <unordered_set>
+
+#include "common/net/stream.hpp"
+#include "node/host.hpp"
+#include "node/redis/session.hpp"
+
+namespace ringkv::redis {
+
+class Connection;
+
+struct ServerOptions {
+  NodeId self = NodeId::kNone;
+  std::string address;
+  bool cluster = false;  // Look like a Redis Cluster rather than one server.
+  std::size_t max_connections = 10'000;
+};
+
+// The Redis listener of a node. It belongs to the router's loop, and destroying it closes every connection.
+class Server {
+ public:
+  static Result<std::unique_ptr<Server>> open(EventLoop& loop, Router& router, const ServerOptions& options, Log log);
+
+ private:
+  Server(Router& router, const ServerOptions& options, Log log);
+
+  Task<void> serve(std::unique_ptr<Stream> stream);
+  Task<void> follow_ring();
+  void account(std::ptrdiff_t change);
+
+  Service service_;
+  Log log_;
+  std::unordered_set<Connection*> connections_;
+  std::ptrdiff_t held_bytes_ = 0;  // By all of them.
+  std::unique_ptr<Listener> listener_;
+  Scope scope_;
+};
+
+}  // namespace ringkv::redis

@@ -1,0 +1,51 @@
+#pragma once
+
+#include <map>
+#include <optional>
+#include <string>
+
+#include "client/router.hpp"
+#include "node/redis/slot_map.hpp"
+#include "node/redis/transaction.hpp"
+
+namespace ringkv::redis {
+
+// The Redis whose replies these are. Clients choose their features by it.
+inline constexpr std::string_view kRedisVersion = "7.0.0";
+
+struct Session;
+
+// What the connections of one listener share.
+struct Service {
+  Router& router;
+  NodeId self = NodeId::kNone;
+  std::string address;
+  bool cluster = false;
+  std::size_t max_connections = 0;
+
+  Instant started = loop().now();
+  std::int64_t connections_accepted = 0, commands_read = 0;
+  std::map<std::int64_t, const Session*> sessions;
+  Result<SlotMap> slots = Error{Cause::kUnavailable, "the node has not seen a ring yet"};
+
+  [[nodiscard]] Loop& loop() const { return router.env().loop; }
+  [[nodiscard]] std::string_view mode() const { return cluster ? "cluster" : "standalone"; }
+  // Brings `slots` up to date.
+  Task<void> refresh_slots();
+};
+
+// What commands see of their connection.
+struct Session {
+  Service& service;
+  std::string peer;
+  std::int64_t id = ++service.connections_accepted;
+  Instant opened = service.loop().now();
+
+  std::string name, library_name, library_version;
+  Writer out;
+  std::optional<Watch> watch;  // Until MULTI hands it to the transaction.
+  std::optional<Transaction> transaction;
+  bool quitting = false;
+};
+
+}  // namespace ringkv::redis

@@ -1,0 +1,42 @@
+#include "node/redis/writer.hpp"
+
+namespace ringkv::redis {
+
+void Writer::header(char type, std::int64_t number) {
+  bytes += type;
+  bytes.append(std::to_string(number)).append("\r\n");
+}
+
+void Writer::status(std::string_view text) { bytes.append("+").append(text).append("\r\n"); }
+
+void Writer::error(std::string_view text) {
+  bytes += '-';
+  // An error may quote the client, whose line break would otherwise start a forged reply.
+  for (const char c : text) bytes += c == '\r' || c == '\n' ? ' ' : c;
+  bytes += "\r\n";
+}
+
+void Writer::bulk(std::string_view value) {
+  header('$', std::ssize(value));
+  bytes.reserve(bytes.size() + value.size() + 2);  // Or the ending alone would double the room of a large value.
+  bytes.append(value).append("\r\n");
+}
+
+void Writer::verbatim(std::string_view text) {
+  if (!resp3) return bulk(text);
+  constexpr std::string_view kFormat = "txt:";
+  header('=', std::ssize(kFormat) + std::ssize(text));
+  bytes.append(kFormat).append(text).append("\r\n");
+}
+
+void Writer::field(std::string_view name, std::string_view value) {
+  bulk(name);
+  bulk(value);
+}
+
+void Writer::field(std::string_view name, std::int64_t value) {
+  bulk(name);
+  integer(value);
+}
+
+}  // namespace ringkv::redis

@@ -1,0 +1,51 @@
+#pragma once
+
+#include <cstddef>
+#include <cstdint>
+#include <optional>
+#include <string>
+#include <string_view>
+
+#include "ringkv/operation.hpp"
+
+namespace ringkv::redis {
+
+inline constexpr std::size_t kMaxReplyBytes = 64 * kMiB;
+
+// Encodes replies in the protocol version that the client chose.
+struct Writer {
+  std::string bytes;
+  bool resp3 = false;
+
+  void ok() { status("OK"); }
+  void status(std::string_view text);
+  // `text` begins with a code, such as ERR.
+  void error(std::string_view text);
+  void integer(std::int64_t number) { header(':', number); }
+  void bulk(std::string_view value);
+  void bulk_or_null(const std::optional<std::string>& value) { value ? bulk(*value) : null(); }
+  // For people to read.
+  void verbatim(std::string_view text);
+  void null() { bytes += resp3 ? "_\r\n" : "$-1\r\n"; }
+  void null_array() { bytes += resp3 ? "_\r\n" : "*-1\r\n"; }
+
+  // The elements follow.
+  void array(std::size_t size) { header('*', static_cast<std::int64_t>(size)); }
+  void set(std::size_t size) { header(resp3 ? '~' : '*', static_cast<std::int64_t>(size)); }
+  void map(std::size_t pairs) { resp3 ? header('%', static_cast<std::int64_t>(pairs)) : array(2 * pairs); }
+
+  // One pair of a map.
+  void field(std::string_view name, std::string_view value);
+  void field(std::string_view name, std::int64_t value);
+
+  template <class Strings>
+  void bulks(const Strings& values) {
+    array(values.size());
+    for (const auto& value : values) bulk(value);
+  }
+
+ private:
+  void header(char type, std::int64_t number);
+};
+
+}  // namespace ringkv::redis
