@@ -18,5 +18,5 @@ function(ringkv_test name label)
   ringkv_suite_needs(${label} ${name})
 endfunction()
 
+add_subdirectory(support)
 add_subdirectory(unit)
-add_subdirectory(support/history)
