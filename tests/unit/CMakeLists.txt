@@ -1,0 +1,1 @@
+ringkv_test(config_test unit SOURCES config_test.cpp LIBRARIES ringkv_config ringkv_scratch)

@@ -1,0 +1,64 @@
+#include "node/config/addresses.hpp"
+
+#include <arpa/inet.h>
+#include <fmt/core.h>
+
+#include "common/base/text.hpp"
+
+namespace ringkv {
+namespace {
+
+enum class Reach : std::uint8_t { kLoopback, kOneInterface, kEveryInterface };
+
+// Names are not resolved: what one means can change between this check and the bind.
+Reach reach_of(const std::string& address) {
+  const std::string host = parse_address(address)->host;
+  if (in_addr v4{}; inet_pton(AF_INET, host.c_str(), &v4) == 1) {
+    if (v4.s_addr == INADDR_ANY) return Reach::kEveryInterface;
+    if (ntohl(v4.s_addr) >> IN_CLASSA_NSHIFT == IN_LOOPBACKNET) return Reach::kLoopback;
+  } else if (in6_addr v6{}; inet_pton(AF_INET6, host.c_str(), &v6) == 1) {
+    if (IN6_IS_ADDR_UNSPECIFIED(&v6)) return Reach::kEveryInterface;
+    if (IN6_IS_ADDR_LOOPBACK(&v6)) return Reach::kLoopback;
+  }
+  return host == "localhost" ? Reach::kLoopback : Reach::kOneInterface;
+}
+
+Status check_exposure(const Config& config) {
+  for (const std::string& address : {config.listen, config.redis_listen, config.http_listen}) {
+    if (config.insecure || address.empty() || reach_of(address) == Reach::kLoopback) continue;
+    return Error{Cause::kInvalid,
+                 fmt::format("{} is beyond loopback, and anyone who reaches it could read and change everything; on a "
+                             "network you trust, allow it with --set security.insecure=true",
+                             printable(address))};
+  }
+  return Status::ok();
+}
+
+Status check_reachable(const std::string& address, std::string_view flag) {
+  if (address.empty() || reach_of(address) != Reach::kEveryInterface) return Status::ok();
+  return Error{Cause::kInvalid, fmt::format("others cannot connect to {}; give this machine's address with {}",
+                                            printable(address), flag)};
+}
+
+std::string default_redis_address(const Config& config) {
+  const std::string& listen = config.redis_listen;
+  if (listen.empty() || reach_of(listen) != Reach::kEveryInterface) return listen;
+  const std::string& native = config.node.address;
+  return native.substr(0, native.rfind(':')) + listen.substr(listen.rfind(':'));
+}
+
+}  // namespace
+
+Status settle_addresses(Config& config) {
+  if (Status allowed = check_exposure(config); !allowed) return allowed;
+  NodeOptions& node = config.node;
+  if (config.redis_listen.empty() && !node.redis_address.empty()) {
+    return Error{Cause::kInvalid, "--redis-advertise needs --redis-listen"};
+  }
+  if (node.address.empty()) node.address = config.listen;
+  if (node.redis_address.empty()) node.redis_address = default_redis_address(config);
+  if (Status reachable = check_reachable(node.address, "--advertise"); !reachable) return reachable;
+  return check_reachable(node.redis_address, "--redis-advertise");
+}
+
+}  // namespace ringkv

@@ -1,0 +1,86 @@
+#include "node/config/file.hpp"
+
+#include <fmt/core.h>
+#include <toml++/toml.h>
+
+#include <cerrno>
+#include <fstream>
+#include <system_error>
+
+#include "common/base/text.hpp"
+#include "node/config/settings.hpp"
+
+namespace ringkv {
+namespace {
+
+constexpr std::size_t kMaxFileBytes = 64 * kKiB;
+
+Result<std::string> read_text(const std::string& path) {
+  std::string text(kMaxFileBytes + 1, '\0');
+  std::ifstream file(path, std::ios::binary);
+  file.read(text.data(), static_cast<std::streamsize>(text.size()));
+  if (file.fail() && !file.eof()) return Error{Cause::kInvalid, std::generic_category().message(errno)};
+  text.resize(file.gcount());
+  if (text.size() > kMaxFileBytes) {
+    return Error{Cause::kInvalid, fmt::format("a settings file may hold {} at most", format_bytes(kMaxFileBytes))};
+  }
+  if (text.find('\0') != std::string::npos) {
+    return Error{Cause::kInvalid, "this is UTF-16 or not text; save it as UTF-8, which TOML requires"};
+  }
+  return text;
+}
+
+// As it would be written after --set, so that each setting has one parser.
+Result<std::string> text_of(const toml::node& value, bool may_be_list) {
+  if (const auto* string = value.as_string()) return string->get();
+  if (const auto* boolean = value.as_boolean()) return fmt::format("{}", boolean->get());
+  if (const auto* integer = value.as_integer()) return fmt::format("{}", integer->get());
+  if (const auto* real = value.as_floating_point()) return fmt::format("{}", real->get());
+  if (!may_be_list || !value.is_array()) return Error{Cause::kInvalid, "expected one string, number or boolean"};
+  std::string joined;
+  for (const toml::node& element : *value.as_array()) {
+    Result<std::string> item = text_of(element, false);
+    if (!item) return item;
+    joined += *item + ",";
+  }
+  return joined;
+}
+
+Status apply_value(Config& config, const std::string& name, const toml::node& value) {
+  const Result<const Setting*> setting = find_setting(name);
+  if (!setting) return setting.error();
+  const Result<std::string> text = text_of(value, (*setting)->is_list());
+  const Status applied = text ? (*setting)->apply(config, *text) : text.error();
+  return applied ? applied : applied.error().during(name);
+}
+
+Status apply_table(Config& config, const toml::table& table, const std::string& prefix) {
+  for (const auto& [key, value] : table) {
+    const std::string name = prefix + std::string(key.str());
+    if (const toml::table* section = value.as_table()) {
+      if (Status applied = apply_table(config, *section, name + "."); !applied) return applied;
+    } else if (const Status applied = apply_value(config, name, value); !applied) {
+      return applied.error().during(fmt::format("line {}", key.source().begin.line));
+    }
+  }
+  return Status::ok();
+}
+
+Status apply_text(Config& config, const std::string& text) {
+  try {
+    return apply_table(config, toml::parse(text), "");
+  } catch (const toml::parse_error& error) {
+    return Error{Cause::kInvalid,
+                 fmt::format("line {}: {}", error.source().begin.line, printable(error.description()))};
+  }
+}
+
+}  // namespace
+
+Status apply_file(Config& config, const std::string& path) {
+  const Result<std::string> text = read_text(path);
+  const Status applied = text ? apply_text(config, *text) : text.error();
+  return applied ? applied : applied.error().during(printable(path));
+}
+
+}  // namespace ringkv

@@ -1,0 +1,165 @@
+#include "node/config/settings.hpp"
+
+#include <fmt/core.h>
+
+#include <algorithm>
+#include <array>
+#include <charconv>
+#include <numeric>
+#include <utility>
+
+#include "common/base/text.hpp"
+#include "common/ring/layout.hpp"
+
+namespace ringkv {
+namespace {
+
+constexpr std::uint32_t kMaxThreads = 64;
+constexpr std::uint64_t kMinMemoryBytes = 64 * kMiB;
+
+Error expected(std::string_view what, std::string_view value) {
+  return {Cause::kInvalid, fmt::format("expected {}, not '{}'", what, printable(value))};
+}
+
+template <class Number>
+bool parse_number(std::string_view text, Number& number) {
+  const auto [end, error] = std::from_chars(text.data(), text.data() + text.size(), number);
+  return error == std::errc{} && end == text.data() + text.size();
+}
+
+Status set_boolean(bool& field, std::string_view value) {
+  if (value != "true" && value != "false") return expected("true or false", value);
+  field = value == "true";
+  return Status::ok();
+}
+
+Status set_address(std::string& field, std::string_view value) {
+  const Result<HostPort> address = parse_address(value);
+  if (!address) return address.error();
+  if (address->port == 0) return expected("a port from 1 to 65535", value);
+  field = value;
+  return Status::ok();
+}
+
+Status set_seeds(Config& config, std::string_view list) {
+  config.node.seeds.clear();
+  while (true) {
+    list.remove_prefix(std::min(list.find_first_not_of(", "), list.size()));
+    if (list.empty()) return Status::ok();
+    const std::string_view seed = list.substr(0, list.find_first_of(", "));
+    if (Status set = set_address(config.node.seeds.emplace_back(), seed); !set) return set;
+    list.remove_prefix(seed.size());
+  }
+}
+
+// A stand-in for the fields that are not being set, so that an error belongs to the one that is.
+Member any_member() { return {.id = NodeId{1}, .name = "node"}; }
+
+Status set_name(Config& config, std::string_view value) {
+  Member member = any_member();
+  member.name = config.node.name = value;
+  return validate(member);
+}
+
+Status set_zone(Config& config, std::string_view value) {
+  Member member = any_member();
+  member.zone = config.node.zone = value;
+  return validate(member);
+}
+
+Status set_weight(Config& config, std::string_view value) {
+  if (!parse_number(value, config.node.weight)) return expected("a number", value);
+  Member member = any_member();
+  member.weight = config.node.weight;
+  return validate(member);
+}
+
+Status set_data_dir(Config& config, std::string_view value) {
+  if (value.empty() || value.find('\0') != std::string_view::npos) return expected("a path", value);
+  config.data_dir = value;
+  return Status::ok();
+}
+
+Status set_threads(Config& config, std::string_view value) {
+  if (parse_number(value, config.threads) && config.threads >= 1 && config.threads <= kMaxThreads) return Status::ok();
+  return expected(fmt::format("a whole number from 1 to {}", kMaxThreads), value);
+}
+
+Status set_memory(Config& config, std::string_view value) {
+  const Result<std::uint64_t> bytes = parse_bytes(value);
+  if (!bytes) return bytes.error();
+  if (*bytes < kMinMemoryBytes) return expected(fmt::format("at least {}MiB", kMinMemoryBytes / kMiB), value);
+  config.memory_bytes = *bytes;
+  return Status::ok();
+}
+
+Status set_log_level(Config& config, std::string_view value) {
+  constexpr std::array<std::string_view, 4> kLevels{"debug", "info", "warning", "error"};  // As Severity counts.
+  const auto* level = std::ranges::find(kLevels, value);
+  if (level == kLevels.end()) return expected("debug, info, warning or error", value);
+  config.log_level = static_cast<Severity>(level - kLevels.begin());
+  return Status::ok();
+}
+
+constexpr std::array kSettings{
+    Setting{"data_dir", "--data-dir", "DIR", "Where the node keeps its data (required)", set_data_dir},
+    Setting{"name", "--name", "NAME", "Its name, unique in the cluster (required)", set_name},
+    Setting{"listen", "--listen", "HOST:PORT", "Where it serves peers, kvctl and the library (required)",
+            [](Config& config, std::string_view value) { return set_address(config.listen, value); }},
+    Setting{"seeds", "--seeds", "HOST:PORT,...", "Some nodes of its cluster; the list may include itself", set_seeds},
+    Setting{"advertise", "--advertise", "HOST:PORT", "How others reach it (default: --listen)",
+            [](Config& config, std::string_view value) { return set_address(config.node.address, value); }},
+    Setting{"zone", "--zone", "ZONE", "Its rack or site; the replicas of a key go to different zones", set_zone},
+    Setting{"weight", "--weight", "NUMBER", "Its share of the data, relative to others' (default: 1)", set_weight},
+    Setting{"threads", "--threads", "N", "Event loops, each with a slice of the ring (default: 1)", set_threads},
+    Setting{"redis.listen", "--redis-listen", "HOST:PORT", "Where it serves Redis clients (default: nowhere)",
+            [](Config& config, std::string_view value) { return set_address(config.redis_listen, value); }},
+    Setting{"redis.advertise", "--redis-advertise", "HOST:PORT", "How Redis clients reach it (default: --redis-listen)",
+            [](Config& config, std::string_view value) { return set_address(config.node.redis_address, value); }},
+    Setting{"redis.cluster", "", "BOOL", "Appear as a Redis Cluster, not as one server (default: false)",
+            [](Config& config, std::string_view value) { return set_boolean(config.redis_cluster, value); }},
+    Setting{"http.listen", "--http-listen", "HOST:PORT", "Where it serves HTTP (default: nowhere)",
+            [](Config& config, std::string_view value) { return set_address(config.http_listen, value); }},
+    Setting{"log.level", "--log-level", "LEVEL", "debug, info, warning or error (default: info)", set_log_level},
+    Setting{"storage.sync", "", "BOOL", "Sync each write before acknowledging it (default: true)",
+            [](Config& config, std::string_view value) { return set_boolean(config.node.sync, value); }},
+    Setting{"storage.memory", "", "SIZE", "Memory for caches and write buffers (default: 512MiB)", set_memory},
+    Setting{"security.insecure", "", "BOOL", "Allow listening beyond loopback, unprotected (default: false)",
+            [](Config& config, std::string_view value) { return set_boolean(config.insecure, value); }},
+};
+
+std::size_t edit_distance(std::string_view from, std::string_view to) {
+  std::vector<std::size_t> row(to.size() + 1);
+  std::iota(row.begin(), row.end(), 0);
+  for (const char letter : from) {
+    std::size_t diagonal = row[0]++;
+    for (std::size_t i = 1; i < row.size(); ++i) {
+      const std::size_t best = std::min({row[i] + 1, row[i - 1] + 1, diagonal + (letter == to[i - 1] ? 0 : 1)});
+      diagonal = std::exchange(row[i], best);
+    }
+  }
+  return row.back();
+}
+
+std::string_view without_section(std::string_view name) { return name.substr(name.rfind('.') + 1); }
+
+}  // namespace
+
+std::span<const Setting> settings() { return kSettings; }
+
+Result<const Setting*> find_setting(std::string_view name) {
+  std::vector<std::string_view> all, in_another_section;
+  for (const Setting& setting : kSettings) {
+    if (setting.name == name) return &setting;
+    all.push_back(setting.name);
+    if (without_section(setting.name) == without_section(name)) in_another_section.push_back(setting.name);
+  }
+  const std::string_view guess = nearest(name, in_another_section.empty() ? all : in_another_section);
+  return Error{Cause::kInvalid, fmt::format("unknown setting '{}'; the nearest is '{}'", printable(name), guess)};
+}
+
+std::string_view nearest(std::string_view word, const std::vector<std::string_view>& candidates) {
+  return std::ranges::min(candidates, {}, [&](std::string_view candidate) { return edit_distance(word, candidate); });
+}
+
+}  // namespace ringkv

@@ -1,0 +1,184 @@
+#include "node/config/config.hpp"
+
+#include "node/config/settings.hpp"
+#include "tests/support/catch.hpp"
+#include "tests/support/process.hpp"
+
+namespace ringkv::test {
+namespace {
+
+const Words kRequired{"--data-dir", "data", "--name", "a", "--listen", "127.0.0.1:7401"};
+
+Result<Invocation> parse(const Words& arguments) {
+  std::vector<const char*> argv{"kvnode"};
+  for (const std::string& argument : arguments) argv.push_back(argument.c_str());
+  return parse_config(static_cast<int>(argv.size()), argv.data());
+}
+
+Config accepted(const Words& arguments) {
+  const Result<Invocation> parsed = parse(arguments);
+  if (!parsed) FAIL(parsed.error().message);
+  return parsed->config;
+}
+
+void check_refused(const Words& arguments, const std::string& cause) {
+  const Result<Invocation> parsed = parse(arguments);
+  REQUIRE_FALSE(parsed);
+  const std::string& message = parsed.error().message;
+  CAPTURE(message, cause);
+  CHECK(message.find(cause) != std::string::npos);
+  CHECK(message.find_first_of("\n\x1b") == std::string::npos);
+}
+
+TEST_CASE("three flags are enough, and the defaults are the safe ones") {
+  const Config config = accepted(kRequired);
+  CHECK(config.data_dir == "data");
+  CHECK(config.node.name == "a");
+  CHECK(config.node.address == "127.0.0.1:7401");
+  CHECK(config.node.sync);
+  CHECK(config.redis_listen.empty());
+  CHECK(config.http_listen.empty());
+  CHECK(config.threads == 1);
+  CHECK(config.memory_bytes == 512 * kMiB);
+}
+
+TEST_CASE("every setting reaches its field, from flags and from a file alike") {
+  const TempDir dir;
+  const std::string file = dir.write("node.toml", R"(
+    data_dir = "d"
+    name = "n"
+    listen = "0.0.0.0:1"
+    advertise = "me:2"
+    seeds = ["a:3", "[::1]:4"]
+    zone = "z"
+    weight = 1.5
+    threads = 4
+    http.listen = "localhost:7"
+    log = {level = "debug"}
+    [redis]
+    listen = "[::]:5"
+    advertise = "me:6"
+    cluster = true
+    [storage]
+    sync = false
+    memory = "1GiB"
+    [security]
+    insecure = true)");
+  const Words flags =
+      Words{"--data-dir=d", "--name=n", "--listen=0.0.0.0:1", "--advertise=me:2", "--seeds=a:3", "--seeds=[::1]:4"} +
+      Words{"--zone=z", "--weight=1.5", "--threads=4", "--http-listen=localhost:7", "--log-level=debug"} +
+      Words{"--redis-listen=[::]:5", "--redis-advertise=me:6", "--set=redis.cluster=true"} +
+      Words{"--set", "storage.sync=false", "--set", "storage.memory=1GiB", "--set", "security.insecure=true"};
+  const Config config = accepted(GENERATE(true, false) ? Words{"--config", file} : flags);
+  CHECK(Words{config.data_dir, config.node.name, config.node.zone} == Words{"d", "n", "z"});
+  CHECK(Words{config.listen, config.redis_listen, config.http_listen} == Words{"0.0.0.0:1", "[::]:5", "localhost:7"});
+  CHECK(Words{config.node.address, config.node.redis_address} == Words{"me:2", "me:6"});
+  CHECK(config.node.seeds == Words{"a:3", "[::1]:4"});
+  CHECK(config.node.weight == 1.5);
+  CHECK(config.threads == 4);
+  CHECK(config.log_level == Severity::kDebug);
+  CHECK(config.redis_cluster);
+  CHECK_FALSE(config.node.sync);
+  CHECK(config.memory_bytes == 1024 * kMiB);
+}
+
+TEST_CASE("--set overrides the file and flags override both, wherever they stand") {
+  const TempDir dir;
+  const std::string file = dir.write("node.toml", "zone = 'file'\nweight = 2\nthreads = 2\nseeds = ['file:1']");
+  const Config config = accepted(kRequired + Words{"--zone", "flag", "--seeds", "a:1, b:2", "--set", "zone=set",
+                                                   "--set", "weight=3", "--config", file});
+  CHECK(config.node.zone == "flag");
+  CHECK(config.node.weight == 3);
+  CHECK(config.threads == 2);
+  CHECK(config.node.seeds == Words{"a:1", "b:2"});
+}
+
+TEST_CASE("a bad flag gets one line that names the cause") {
+  const auto [flags, cause] = GENERATE(table<Words, std::string>({
+      {{"--seed", "a:1"}, "unknown flag '--seed'; the nearest is '--seeds'"},
+      {{"stray\x1b"}, "unexpected argument 'stray\\x1"},
+      {{"--zone", "a", "stray"}, "unexpected argument 'stray'"},
+      {{"--zone"}, "--zone"},
+      {{"--set", "storage.snyc=false"}, "unknown setting 'storage.snyc'; the nearest is 'storage.sync'"},
+      {{"--set", "sync=false"}, "the nearest is 'storage.sync'"},
+      {{"--set", "storage.sync"}, "expected SETTING=VALUE"},
+      {{"--set", "storage.sync=no"}, "storage.sync: expected true or false, not 'no'"},
+      {{"--set", "storage.memory=512"}, "at least 64MiB"},
+      {{"--threads", "0"}, "--threads: expected a whole number"},
+      {{"--threads", "2x"}, "--threads: expected a whole number"},
+      {{"--weight", "0"}, "--weight: "},
+      {{"--weight", "nan"}, "--weight: "},
+      {{"--name", ""}, "--name"},
+      {{"--listen", "127.0.0.1"}, "--listen: "},
+      {{"--listen", "127.0.0.1:0"}, "--listen: "},
+      {{"--seeds", "a:1,b"}, "--seeds: "},
+      {{"--log-level", "loud"}, "debug, info, warning or error"},
+      {{"--redis-advertise", "a:1"}, "needs --redis-listen"},
+      {{"--config", "/no/such.toml"}, "/no/such.toml: No such file"},
+      {{"--config", "/"}, "/: Is a directory"},
+      {{"--config", "/dev/zero"}, "at most"},
+  }));
+  check_refused(kRequired + flags, cause);
+}
+
+TEST_CASE("what is required and missing is named") { check_refused({"--name", "a"}, "missing --data-dir --listen"); }
+
+TEST_CASE("a bad file gets one line that names the line and the cause") {
+  const auto [text, cause] = GENERATE(table<std::string, std::string>({
+      {"\n[storage]\nsnyc = false", "node.toml: line 3: unknown setting 'storage.snyc'; the nearest is 'storage.sync'"},
+      {"[storage]\nzone = 'a'", "line 2: unknown setting 'storage.zone'; the nearest is 'zone'"},
+      {"threads = 1.5", "line 1: threads: expected a whole number"},
+      {"zone = ['a']", "line 1: zone: expected one string"},
+      {"zone = 'a'\nzone = 'b'", "line 2: "},
+      {"\nzone = east", "line 2: "},
+      {std::string("\xff\xfez\0o\0", 6), "save it as UTF-8"},
+  }));
+  const TempDir dir;
+  check_refused(kRequired + Words{"--config", dir.write("node.toml", text)}, cause);
+}
+
+TEST_CASE("a file from Windows reads like any other") {
+  const TempDir dir;
+  const std::string file = dir.write("node.toml", "\xef\xbb\xbfzone = 'east'\r\nweight = 2\r\n");
+  CHECK(accepted(kRequired + Words{"--config", file}).node.zone == "east");
+}
+
+TEST_CASE("listening beyond loopback takes security.insecure") {
+  const std::string flag = GENERATE("--listen", "--redis-listen", "--http-listen");
+  for (const char* address : {"127.0.0.1:1", "127.9.9.9:1", "[::1]:1", "localhost:1"}) {
+    CHECK(parse(kRequired + Words{flag, address}));
+  }
+  for (const char* address : {"0.0.0.0:1", "[::]:1", "192.0.2.1:1", "127.example.com:1"}) {
+    const Words exposed = kRequired + Words{flag, address, "--advertise", "me:1"};
+    check_refused(exposed, "security.insecure");
+    CHECK(parse(exposed + Words{"--set", "security.insecure=true"}));
+  }
+}
+
+TEST_CASE("a node never advertises a wildcard") {
+  const Words flags =
+      kRequired + Words{"--listen", "0.0.0.0:1", "--redis-listen", "0.0.0.0:2", "--set", "security.insecure=true"};
+  check_refused(flags, "--advertise");
+  CHECK(accepted(flags + Words{"--advertise", "me:9"}).node.redis_address == "me:2");
+}
+
+TEST_CASE("--help and the manual cover every setting, and --version gives a number") {
+  const std::string help = parse({"--help"})->answer;
+  const std::string manual = read_file(source_file("docs/kvnode.md"));
+  for (const Setting& setting : settings()) {
+    CAPTURE(setting.name);
+    CHECK(help.find(setting.flag.empty() ? setting.name : setting.flag) != std::string::npos);
+    CHECK(manual.find("`" + std::string(setting.name) + "`") != std::string::npos);
+  }
+  CHECK(parse({"--version"})->answer.starts_with("kvnode 0."));
+}
+
+TEST_CASE("the example files are three nodes of one cluster") {
+  const std::string name = GENERATE("node1", "node2", "node3");
+  const Config config = accepted({"--config", source_file("cluster-configs/three-machines/" + name + ".toml")});
+  CHECK(config.node.name == name);
+  CHECK(config.node.seeds.at(name.back() - '1') == config.node.address);
+}
+
+}  // namespace
+}  // namespace ringkv::test
