@@ -1,5 +1,6 @@
 cmake_minimum_required(VERSION 3.25)
-project(ringkv VERSION 0.1.0 DESCRIPTION "A linearizable key-value store on a consistent-hash ring" LANGUAGES CXX)
+# Cap'n Proto's package probes the system with a C compiler.
+project(ringkv VERSION 0.1.0 DESCRIPTION "A linearizable key-value store on a consistent-hash ring" LANGUAGES C CXX)
 
 option(RINGKV_BUILD_TESTS "Build the tests and benchmarks" OFF)
 

@@ -1,10 +1,10 @@
 #pragma once
 
-#include <map>
 #include <string>
 #include <vector>
 
 #include "client/request_ids.hpp"
+#include "client/ring_cache.hpp"
 #include "common/net/peers.hpp"
 
 namespace ringkv {
@@ -31,21 +31,24 @@ class Router {
   Task<Result<Repaired>> repair(Place from);
 
   // Fetches the ring and the bulletin now. Requests do this by themselves whenever they need to.
-  Task<Status> refresh();
+  Task<Status> refresh() { return cache_.refresh(env_.loop.now() + options_.timeout); }
+  void learn(const Description& description) { cache_.learn(description); }
 
   // Null until a refresh or a request has succeeded.
-  [[nodiscard]] const RingPtr& ring() const { return ring_; }
-  [[nodiscard]] const Bulletin& bulletin() const { return bulletin_; }
+  [[nodiscard]] const RingPtr& ring() const { return cache_.ring(); }
+  [[nodiscard]] const Bulletin& bulletin() const { return cache_.bulletin(); }
   [[nodiscard]] const RouterOptions& options() const { return options_; }
   [[nodiscard]] Env env() const { return env_; }
   Peers& peers() { return peers_; }
 
  private:
+  class Request;
+
   Env env_;
   RouterOptions options_;
   Peers peers_;
-  RingPtr ring_;
-  Bulletin bulletin_;
+  RingCache cache_;
+  RequestIds ids_;
 };
 
 }  // namespace ringkv

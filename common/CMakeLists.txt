@@ -3,3 +3,23 @@ target_include_directories(ringkv_base PUBLIC ${PROJECT_SOURCE_DIR} include)
 target_link_libraries(ringkv_base PUBLIC fmt::fmt Threads::Threads)
 
 add_subdirectory(ring)
+
+find_package(CapnProto REQUIRED)
+set(CAPNPC_SRC_PREFIX ${PROJECT_SOURCE_DIR})
+set(CAPNPC_OUTPUT_DIR ${PROJECT_BINARY_DIR}/generated)
+file(MAKE_DIRECTORY ${CAPNPC_OUTPUT_DIR})
+capnp_generate_cpp(schema_sources schema_headers wire/values.capnp wire/messages.capnp)
+
+add_library(ringkv_common STATIC
+  ${schema_sources}
+  net/event_loop.cpp
+  net/peers.cpp
+  net/server.cpp
+  net/stream.cpp
+  net/tcp_network.cpp
+  wire/codec.cpp
+  wire/messages.cpp
+  wire/record.cpp
+)
+target_include_directories(ringkv_common SYSTEM PRIVATE ${CAPNPC_OUTPUT_DIR})
+target_link_libraries(ringkv_common PUBLIC ringkv_ring PRIVATE CapnProto::capnp)

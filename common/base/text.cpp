@@ -88,7 +88,8 @@ std::string printable(std::string_view text) {
 Result<Duration> parse_duration(std::string_view text) {
   if (text == "0") return Duration::zero();
   if (const auto microseconds = parse_quantity(text, kTimeUnits)) return Duration(*microseconds);
-  return Error{Cause::kInvalid, fmt::format("'{}' is not a duration such as 250ms, 5s, 10m, 2h or 7d", printable(text))};
+  return Error{Cause::kInvalid,
+               fmt::format("'{}' is not a duration such as 250ms, 5s, 10m, 2h or 7d", printable(text))};
 }
 
 std::string format_duration(Duration duration) {

@@ -10,6 +10,9 @@
 
 namespace ringkv {
 
+// What to add to a timeout for that many bytes to cross a slow link and reach a slow disk.
+[[nodiscard]] Duration transfer_time(std::size_t bytes);
+
 // Calls nodes by id, and judges from their answers how long each deserves to be waited for. Wrong suspicion costs time,
 // never safety.
 class Peers {
@@ -37,7 +40,8 @@ class Peers {
   // When to stop waiting for `node` to answer a request of that size. The moment recedes while it answers others, since
   // a busy node is not a dead one.
   [[nodiscard]] Instant patience_ends(NodeId node, Instant sent, std::size_t bytes = 0) const;
-  // Suspicion lasts until the node answers. Asking about a suspect sends it a ping now and then.
+  // Suspicion begins by itself when a node proves unreachable or unfit, and lasts until it answers. Asking about a
+  // suspect sends it a ping now and then.
   void suspect(NodeId node) { peers_[node].suspected = true; }
   bool suspects(NodeId node);
 
@@ -50,6 +54,8 @@ class Peers {
   };
 
   void observe(NodeId node, Instant sent, Header header, const Message& answer);
+  void measure(Peer& peer, Duration sample);
+  void seed_round_trip(Duration sample);
 
   Env env_;
   Header header_;

@@ -114,7 +114,8 @@ struct Stream::State : std::enable_shared_from_this<State> {
   void send_from(std::size_t offset) {
     socket.async_write_some(asio::buffer(sending) + offset,
                             [self = shared_from_this(), offset](asio::error_code error, std::size_t bytes) {
-                              if (!error && offset + bytes < self->sending.size()) return self->send_from(offset + bytes);
+                              if (!error && offset + bytes < self->sending.size())
+                                return self->send_from(offset + bytes);
                               self->sent(error);
                             });
   }

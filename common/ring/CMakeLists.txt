@@ -6,6 +6,7 @@ add_library(ringkv_ring STATIC
   layout.cpp
   placement.cpp
   replica_table.cpp
+  ring.cpp
   shares.cpp
 )
 target_link_libraries(ringkv_ring PUBLIC ringkv_base PRIVATE OpenSSL::Crypto PkgConfig::xxhash)

@@ -5,6 +5,7 @@
 #include <bit>
 
 #include "common/base/text.hpp"
+#include "common/ring/replica_table.hpp"
 
 namespace ringkv {
 namespace {
@@ -13,9 +14,9 @@ std::size_t count_among(std::span<const NodeId> nodes, std::span<const NodeId> v
   return std::ranges::count_if(nodes, [&](NodeId node) { return contains(voters, node); });
 }
 
-std::vector<NodeId> replicas_at(const Layout& layout, Position position) {
+std::vector<NodeId> replicas_at(const Layout& layout, const ReplicaTable& table, Position position) {
   std::vector<NodeId> ids;
-  for (const MemberIndex index : layout.walk(position, layout.replicas)) ids.push_back(layout.members[index].id);
+  for (const MemberIndex index : table.of(layout.token_at(position))) ids.push_back(layout.members[index].id);
   return ids;
 }
 
@@ -32,9 +33,7 @@ bool Replicas::next_majority(std::span<const NodeId> voters) const {
 Result<RingPtr> Ring::make(RingSpec spec) {
   if (const Status valid = validate(spec.current); !valid) return valid.error();
   if (const Status valid = spec.next ? validate(*spec.next) : Status::ok(); !valid) return valid.error();
-  if (spec.current.tokens.empty() || (spec.next && spec.next->tokens.empty())) {
-    return Error{Cause::kInvalid, "a ring needs tokens"};
-  }
+  if (spec.epoch == 0 || spec.cluster == ClusterId::kNone) return Error{Cause::kInvalid, "a ring has no identity"};
   return RingPtr(new Ring(std::move(spec)));
 }
 
@@ -48,7 +47,11 @@ Ring::Ring(RingSpec spec) : spec_(std::move(spec)), members_(spec_.current.membe
   }
   std::ranges::sort(ends_);
   ends_.erase(std::unique(ends_.begin(), ends_.end()), ends_.end());
-  for (const Position end : ends_) add_row(end);
+  const Layout& next = spec_.next ? *spec_.next : spec_.current;
+  const ReplicaTable current_table(spec_.current), next_table(next);
+  for (const Position end : ends_) {
+    add_row(replicas_at(spec_.current, current_table, end), replicas_at(next, next_table, end));
+  }
 
   bucket_shift_ = 32 - static_cast<int>(std::bit_width(ends_.size()));
   ArcIndex index = 0;
@@ -58,24 +61,20 @@ Ring::Ring(RingSpec spec) : spec_(std::move(spec)), members_(spec_.current.membe
   }
 }
 
-void Ring::add_row(Position end) {
+void Ring::add_row(std::span<const NodeId> current, std::span<const NodeId> next) {
   const auto append = [this](std::span<const NodeId> ids, std::span<const NodeId> except) {
     const std::size_t before = nodes_.size();
     std::ranges::copy_if(ids, std::back_inserter(nodes_), [&](NodeId id) { return !contains(except, id); });
     return static_cast<std::uint16_t>(nodes_.size() - before);
   };
   const bool forced = moving() && spec_.change.kind == Change::Kind::kForce;
-  const std::vector<NodeId> current = replicas_at(spec_.current, end);
   Row row{.first = static_cast<std::uint32_t>(nodes_.size())};
   row.current = append(current, forced ? std::span(spec_.change.leavers) : std::span<const NodeId>());
   row.current_needed = std::min(row.current, static_cast<std::uint16_t>(current.size() / 2 + 1));
-  if (spec_.next) {
-    const std::vector<NodeId> next = replicas_at(*spec_.next, end);
-    if (!std::ranges::is_permutation(current, next)) {
-      row.gaining = append(next, current);
-      row.next = append(next, {});
-      moving_arcs_.push_back(static_cast<ArcIndex>(rows_.size()));
-    }
+  if (!std::ranges::is_permutation(current, next)) {
+    row.gaining = append(next, current);
+    row.next = append(next, {});
+    moving_arcs_.push_back(static_cast<ArcIndex>(rows_.size()));
   }
   rows_.push_back(row);
 }

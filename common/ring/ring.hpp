@@ -85,7 +85,7 @@ class Ring {
   };
 
   explicit Ring(RingSpec spec);
-  void add_row(Position end);
+  void add_row(std::span<const NodeId> current, std::span<const NodeId> next);
 
   RingSpec spec_;
   std::vector<Member> members_;

@@ -1,5 +1,6 @@
 #pragma once
 
+#include <algorithm>
 #include <compare>
 #include <cstdint>
 #include <limits>
@@ -40,6 +41,16 @@ struct Tunables {
   Tunable evict_after_ms{.value = 600'000};
   Tunable purge_after_ms{.value = 600'000};
   Tunable stream_bytes_per_second{.value = kUnlimited};
+
+  Tunable& operator[](Name name) {
+    if (name == Name::kEvictAfterMs) return evict_after_ms;
+    return name == Name::kPurgeAfterMs ? purge_after_ms : stream_bytes_per_second;
+  }
+  void merge(const Tunables& other) {
+    evict_after_ms = std::max(evict_after_ms, other.evict_after_ms);
+    purge_after_ms = std::max(purge_after_ms, other.purge_after_ms);
+    stream_bytes_per_second = std::max(stream_bytes_per_second, other.stream_bytes_per_second);
+  }
   bool operator==(const Tunables&) const = default;
 };
 

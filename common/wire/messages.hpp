@@ -32,6 +32,7 @@ struct Describe {};  // Description.
 struct Description {
   Member self;
   WallTime time;
+  Epoch epoch = 0;
   RingPtr ring;         // Left out unless it is newer than the asker's.
   RingPtr reservation;  // The ring that an unfinished `cluster init` reserved the node for.
   Bulletin bulletin;
@@ -78,12 +79,12 @@ struct Reserve {  // Description, whose reservation tells who won.
 struct Submit {  // Done while the change is queued, under way or ended. Safe to repeat.
   Change change;
 };
-struct Cancel {  // Done once the change has ended, one way or the other.
+struct Cancel {  // Done once the member has set about it.
   std::uint64_t change = 0;
 };
 struct Tune {  // Done.
   Tunables::Name name{};
-  std::uint64_t value = 0;
+  Tunable setting;
 };
 struct Repair {  // Repaired, for one chunk.
   Place from;

@@ -12,6 +12,8 @@
 
 namespace ringkv {
 
+inline constexpr std::size_t kMaxOperationBytes = 2 * kMaxValueBytes + kMiB;  // A value, and another to compare with.
+
 struct Ballot {
   Epoch epoch = 0;
   std::uint64_t round = 0;
@@ -90,12 +92,11 @@ struct Record {
 struct Entry {
   Place place;
   Record record;
-
-  // An estimate of the memory or bandwidth that it takes.
-  [[nodiscard]] std::size_t bytes() const;
 };
 
-// The same for the parts of operations that can be large.
+// Estimates of the memory or bandwidth that they take.
+[[nodiscard]] std::size_t bytes_of(const Record& record);
+[[nodiscard]] std::size_t bytes_of(const Entry& entry);
 [[nodiscard]] std::size_t bytes_of(const Operation& operation);
 [[nodiscard]] std::size_t bytes_of(const Outcome& outcome);
 

@@ -1,0 +1,135 @@
+#include <fmt/core.h>
+
+#include "client/admin/polling.hpp"
+#include "common/base/text.hpp"
+
+namespace ringkv::admin {
+namespace {
+
+bool everyone_knows(const ClusterStatus& cluster) {
+  return std::ranges::all_of(cluster.nodes,
+                             [&](const NodeStatus& node) { return !node.up || node.epoch >= cluster.ring->epoch(); });
+}
+
+// Submits the change until the ring shows it, since the member that holds it may die, and follows it to its end.
+Task<Result<RingPtr>> carry_out(Router& router, ClusterStatus cluster, Change change, Watch watch) {
+  bool submitted = false;
+  for (;;) {
+    const Change* known = cluster.ring->find_change(change.id);
+    if (known == nullptr) {
+      const Message submit = Submit{change};
+      const Status told = co_await tell_a_member(router, cluster, submit, change.leavers);
+      if (!told && (told.error().cause == Cause::kInvalid || !submitted)) co_return told.error();
+      submitted = true;
+    } else if (known->ending == Change::Ending::kDone) {
+      if (everyone_knows(cluster)) co_return cluster.ring;
+    } else if (known->ending != Change::Ending::kOpen) {
+      co_return Error{Cause::kInvalid, printable(fmt::format("{} was cancelled: {}", known->summary, known->reason))};
+    }
+    const std::string activity = known != nullptr ? printable(known->summary) : "waiting for the change to start";
+    const double done = known == nullptr ? 0 : known->ending == Change::Ending::kOpen ? cluster.moved_fraction : 1;
+    const Status waited = co_await pause(router, watch, activity, done);
+    if (!waited) co_return Error{Cause::kUnknown, waited.error().message + "; the work goes on"};
+    Result<ClusterStatus> later = co_await status(router);
+    if (later) cluster = std::move(*later);
+  }
+}
+
+std::vector<Arc> arcs_without_majority(const Ring& ring, std::span<const NodeId> lost) {
+  std::vector<Arc> arcs;
+  const std::size_t replicas = ring.spec().current.replicas;
+  for (ArcIndex index = 0; index < ring.arc_count(); ++index) {
+    const std::size_t left =
+        std::ranges::count_if(ring.replicas(index).current, [&](NodeId n) { return !contains(lost, n); });
+    // A write is on a majority, so it survives unless a majority is lost.
+    if (2 * (replicas - left) <= replicas) continue;
+    const Arc arc = ring.arc(index);
+    if (!arcs.empty() && arcs.back().to == arc.from) {
+      arcs.back().to = arc.to;
+    } else {
+      arcs.push_back(arc);
+    }
+  }
+  return arcs;
+}
+
+}  // namespace
+
+Task<Status> tell_a_member(Router& router, ClusterStatus cluster, Message request, std::vector<NodeId> last_resorts) {
+  std::ranges::stable_sort(cluster.nodes, {}, [&](const NodeStatus& node) {
+    return std::pair(!node.up, contains(last_resorts, node.member.id));
+  });
+  Error failure{Cause::kUnavailable, "no member took the request"};
+  for (const NodeStatus& node : cluster.nodes) {
+    if (cluster.ring->spec().current.find(node.member.id) == nullptr) continue;
+    const Message answer = co_await router.peers().ask(node.member.id, request, router.options().timeout);
+    if (std::holds_alternative<Done>(answer)) co_return Status::ok();
+    const Error error = error_of(answer);
+    if (error.cause == Cause::kInvalid) co_return Error{Cause::kInvalid, printable(error.message)};
+    if (error.in_doubt) failure.cause = Cause::kUnknown;
+    failure.message += printable(fmt::format("; {}: {}", node.member.name, error.message));
+  }
+  co_return failure;
+}
+
+Task<Result<Removal>> remove(Router& router, std::vector<std::string> names, bool accept_data_loss, Watch watch) {
+  const Result<ClusterStatus> cluster = co_await status(router);
+  if (!cluster) co_return cluster.error();
+  Change change{.id = router.env().random.id(),
+                .kind = accept_data_loss ? Change::Kind::kForce : Change::Kind::kRemove};
+  for (const std::string& name : names) {
+    const std::vector<Member>& members = cluster->ring->members();
+    const auto member = std::ranges::find(members, name, &Member::name);
+    if (member == members.end()) co_return Error{Cause::kInvalid, "no member is named " + printable(name)};
+    if (!contains(change.leavers, member->id)) change.leavers.push_back(member->id);
+  }
+  const Result<RingPtr> ring = co_await carry_out(router, *cluster, change, std::move(watch));
+  if (!ring) co_return ring.error();
+  Removal removal{.replicas = (*ring)->spec().current.replicas};
+  if (accept_data_loss) removal.doubtful_arcs = arcs_without_majority(*cluster->ring, change.leavers);
+  co_return removal;
+}
+
+Task<Status> set_replicas(Router& router, std::uint32_t replicas, Watch watch) {
+  const Result<ClusterStatus> cluster = co_await status(router);
+  if (!cluster) co_return cluster.error();
+  if (!cluster->ring->moving() && cluster->ring->spec().current.replicas == replicas) co_return Status::ok();
+  const Change change{.id = router.env().random.id(), .kind = Change::Kind::kSetReplicas, .replicas = replicas};
+  const Result<RingPtr> ring = co_await carry_out(router, *cluster, change, std::move(watch));
+  if (!ring) co_return ring.error();
+  co_return Status::ok();
+}
+
+Task<Result<Change>> cancel(Router& router) {
+  Result<ClusterStatus> cluster = co_await status(router);
+  if (!cluster) co_return cluster.error();
+  if (!cluster->ring->moving()) co_return Error{Cause::kInvalid, "no change is in progress"};
+  const std::uint64_t id = cluster->ring->spec().change.id;
+  const Watch watch{.deadline = router.env().loop.now() + router.options().timeout};
+  for (;;) {
+    const Change* change = cluster->ring->find_change(id);
+    if (change == nullptr || change->ending == Change::Ending::kDone) {
+      co_return Error{Cause::kInvalid, "the change finished before it could be cancelled"};
+    }
+    if (change->ending != Change::Ending::kOpen) co_return *change;
+    const Message request = Cancel{id};
+    const Status told = co_await tell_a_member(router, *cluster, request);
+    if (!told) co_return told.error();
+    const std::string activity = "cancelling the change, which takes a majority of the members";
+    const Status waited = co_await pause(router, watch, activity, 0);
+    if (!waited) co_return waited.error();
+    Result<ClusterStatus> later = co_await status(router);
+    if (later) cluster = std::move(later);
+  }
+}
+
+Task<Status> tune(Router& router, Tunables::Name name, std::uint64_t value) {
+  const Result<ClusterStatus> cluster = co_await status(router);
+  if (!cluster) co_return cluster.error();
+  Tunables tunables = cluster->tunables;
+  // Above the version of any member that answered, so that it wins wherever it spreads.
+  const Message request = Tune{name, {tunables[name].version + 1, value}};
+  co_return co_await tell_a_member(router, *cluster, request);
+}
+
+}  // namespace ringkv::admin

@@ -1,0 +1,109 @@
+#include <fmt/core.h>
+
+#include <map>
+
+#include "client/admin/polling.hpp"
+#include "common/base/text.hpp"
+
+namespace ringkv::admin {
+namespace {
+
+constexpr Duration kProbeTimeout = 1s;
+constexpr int kMaxLooks = 4;
+
+double moved_fraction(const Ring& ring, const Bulletin& bulletin) {
+  if (bulletin.filled_epoch != ring.epoch() || ring.moving_arcs().empty()) return 0;
+  double moving = 0, filled = 0;
+  for (const ArcIndex arc : ring.moving_arcs()) {
+    const auto length = static_cast<double>(ring.arc(arc).length());
+    moving += length;
+    if (std::ranges::binary_search(bulletin.filled, arc)) filled += length;
+  }
+  return filled / moving;
+}
+
+void add(ClusterStatus& cluster, NodeStatus& node, const Description& description, std::map<NodeId, Card>& outsiders) {
+  node.epoch = description.epoch;
+  node.streamed_in_keys = description.streamed_in_keys;
+  node.streamed_in_bytes = description.streamed_in_bytes;
+  for (const Card& card : description.bulletin.cards) {
+    if (card.id == node.member.id) {
+      node.trouble = printable(card.trouble);
+      node.queued_changes = card.queued_changes;
+    } else if (card.up && cluster.ring->find(card.id) == nullptr && card.beat >= outsiders[card.id].beat) {
+      outsiders[card.id] = card;
+    }
+  }
+  node.up = node.trouble.empty();
+  cluster.queued_changes += node.queued_changes;
+  cluster.tunables.merge(description.bulletin.tunables);
+  cluster.moved_fraction = std::max(cluster.moved_fraction, moved_fraction(*cluster.ring, description.bulletin));
+}
+
+Task<ClusterStatus> look(Router& router) {
+  ClusterStatus cluster{.ring = router.ring()};
+  std::vector<Task<Message>> probes;
+  for (const Member& member : cluster.ring->members()) {
+    cluster.nodes.push_back({.member = member, .address = router.peers().address(member.id)});
+    probes.push_back(router.peers().ask(member.id, Describe{}, std::min(kProbeTimeout, router.options().timeout / 2)));
+  }
+  const std::vector<Message> answers = co_await gather(std::move(probes));
+
+  std::map<NodeId, Card> outsiders;  // Nodes that wait their turn to join.
+  for (std::size_t i = 0; i < answers.size(); ++i) {
+    if (const auto* description = std::get_if<Description>(&answers[i])) {
+      router.learn(*description);
+      add(cluster, cluster.nodes[i], *description, outsiders);
+    } else {
+      cluster.nodes[i].trouble = printable(error_of(answers[i]).message);
+    }
+  }
+  for (const auto& [id, card] : outsiders) cluster.queued_changes += card.queued_changes;
+  co_return cluster;
+}
+
+bool outdated(const ClusterStatus& cluster, Router& router) {
+  return cluster.ring != router.ring() || std::ranges::any_of(cluster.nodes, [&](const NodeStatus& node) {
+           return node.address != router.peers().address(node.member.id);
+         });
+}
+
+// What keeps the cluster from being settled, if anything.
+std::optional<std::string> unrest(const ClusterStatus& cluster, std::optional<std::size_t> members) {
+  if (cluster.ring->moving()) return printable(cluster.ring->spec().change.summary);
+  for (const NodeStatus& node : cluster.nodes) {
+    const std::string name = printable(node.member.name);
+    if (!node.up) return fmt::format("waiting for {} ({})", name, node.trouble);
+    if (node.epoch != cluster.ring->epoch()) return fmt::format("waiting for {} to learn the ring", name);
+  }
+  if (cluster.queued_changes > 0) return "waiting for a queued change to start";
+  if (members && cluster.nodes.size() != *members) {
+    return fmt::format("waiting for {} members, with {} now", *members, cluster.nodes.size());
+  }
+  return std::nullopt;
+}
+
+}  // namespace
+
+Task<Result<ClusterStatus>> status(Router& router) {
+  const Status refreshed = co_await router.refresh();
+  if (!refreshed) co_return refreshed.error();
+  ClusterStatus cluster = co_await look(router);
+  for (int looks = 1; looks < kMaxLooks && outdated(cluster, router); ++looks) cluster = co_await look(router);
+  co_return cluster;
+}
+
+Task<Status> wait(Router& router, std::optional<std::size_t> members, Watch watch) {
+  for (;;) {
+    const Result<ClusterStatus> cluster = co_await status(router);
+    if (!cluster && cluster.error().cause == Cause::kForeign) co_return cluster.error();
+    const std::optional<std::string> activity =
+        cluster ? unrest(*cluster, members) : "waiting for a node (" + cluster.error().message + ")";
+    if (!activity) co_return Status::ok();
+    const double done = cluster ? cluster->moved_fraction : 0;
+    const Status waited = co_await pause(router, watch, *activity, done);
+    if (!waited) co_return waited;
+  }
+}
+
+}  // namespace ringkv::admin

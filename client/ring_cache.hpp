@@ -1,0 +1,54 @@
+#pragma once
+
+#include <map>
+#include <string>
+#include <vector>
+
+#include "common/net/peers.hpp"
+
+namespace ringkv {
+
+// What a client knows of its cluster: the ring, the addresses and the time. It keeps `peers` up to date with them.
+class RingCache {
+ public:
+  RingCache(Env env, Peers& peers, std::vector<std::string> seeds, NodeId local_node, Duration timeout);
+
+  // Asks several nodes at once, so that a silent one costs nothing, and ends with the first good answer.
+  Task<Status> refresh(Instant deadline);
+  // The same in the background, unless one has just been made.
+  void refresh_soon();
+  void learn(const Description& description);
+
+  [[nodiscard]] const RingPtr& ring() const { return ring_; }
+  [[nodiscard]] const Bulletin& bulletin() const { return bulletin_; }
+  // Some node has answered from a later epoch than the ring's.
+  [[nodiscard]] bool behind() const { return !ring_ || ring_->epoch() < newest_epoch_; }
+  // By a node's clock, so that a client whose own is wrong still makes ids that are accepted.
+  [[nodiscard]] WallTime time() const;
+
+ private:
+  Task<void> fetch();
+  Task<Status> ask_around();
+  [[nodiscard]] std::vector<NodeId> members_to_ask();
+
+  Env env_;
+  Peers& peers_;
+  std::vector<std::string> seeds_;
+  NodeId local_node_;
+  Duration timeout_;
+
+  RingPtr ring_;
+  Bulletin bulletin_;
+  std::map<NodeId, std::uint64_t> lives_;  // Of the cards that the addresses came from.
+  WallTime time_told_;
+  Instant told_at_;
+  Epoch newest_epoch_ = 0;
+  NodeId newest_node_ = NodeId::kNone;
+
+  bool fetching_ = false;
+  Instant next_background_fetch_;
+  std::vector<Inbox<Status>::Sender> waiters_;
+  Scope scope_;
+};
+
+}  // namespace ringkv

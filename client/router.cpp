@@ -1,0 +1,220 @@
+#include "client/router.hpp"
+
+#include <fmt/core.h>
+
+#include <map>
+
+#include "common/base/text.hpp"
+
+namespace ringkv {
+namespace {
+
+constexpr Duration kFirstAttemptTimeout = 2s;  // Each lap of the replicas allows that much more.
+constexpr Duration kFirstBackoff = 2ms;
+constexpr Duration kMaxBackoff = 100ms;
+// An attempt begun with no time to hear its refusal would turn "not applied" into "unknown".
+constexpr Duration kLastCall = 50ms;
+
+}  // namespace
+
+// The one retry loop. It goes round the replicas clockwise, and leaves a silent attempt running beside the next.
+class Router::Request {
+ public:
+  Request(Router& router, Message message, std::size_t bytes = 0)
+      : router_(router),
+        loop_(router.env_.loop),
+        message_(std::move(message)),
+        bytes_(bytes),
+        deadline_(loop_.now() + router.options_.timeout),
+        last_call_(deadline_ - std::min(kLastCall, router.options_.timeout / 4)),
+        answers_(loop_) {
+    auto* execute = std::get_if<Execute>(&message_);
+    if (execute != nullptr && execute->operation.mutates()) mutation_ = execute;
+  }
+  Request(const Request&) = delete;
+  Request& operator=(const Request&) = delete;
+  ~Request() {
+    if (numbered_) router_.ids_.end(mutation_->id, single_life());
+  }
+
+  template <class T>
+  Task<Result<T>> run() {
+    while (!result_ && loop_.now() < last_call_) {
+      if (router_.cache_.behind()) co_await catch_up();
+      if (result_) break;
+      const NodeId target = choose();
+      const Instant began = loop_.now();
+      const Instant pause_ends = target == NodeId::kNone ? end_lap() : began;
+      if (target != NodeId::kNone) send(target);
+
+      while (!result_ && (target == NodeId::kNone || contains(pending_, target))) {
+        const Instant until =
+            target == NodeId::kNone ? pause_ends : router_.peers_.patience_ends(target, began, bytes_);
+        if (loop_.now() >= std::min(until, last_call_)) break;
+        std::optional<Answer> answer = co_await answers_.next_before(std::min(until, last_call_));
+        if (answer) take(std::move(*answer));
+      }
+      if (!result_ && contains(pending_, target)) router_.peers_.suspect(target);
+    }
+    // Each attempt ends by the deadline, and says whether it was ever sent.
+    while (!result_ && !pending_.empty()) {
+      std::optional<Answer> answer = co_await answers_.next_before(deadline_ + 5ms);
+      if (!answer) break;
+      take(std::move(*answer));
+    }
+    if (result_ && std::holds_alternative<T>(*result_)) co_return std::get<T>(std::move(*result_));
+    co_return failure();
+  }
+
+ private:
+  struct Answer {
+    NodeId node;
+    Message message;
+  };
+
+  Task<void> catch_up() {
+    // With a ring in hand, a silent node must not hold the request up.
+    const Instant until = router_.ring() ? std::min(last_call_, loop_.now() + kMaxBackoff) : last_call_;
+    const Status refreshed = co_await router_.cache_.refresh(until);
+    if (refreshed || router_.ring()) co_return;
+    if (refreshed.error().cause == Cause::kForeign) result_ = refreshed.error();
+    if (loop_.now() < last_call_ || reasons_.empty()) reasons_[NodeId::kNone] = refreshed.error().message;
+  }
+
+  [[nodiscard]] Position position(const Ring& ring) const {
+    if (const auto* execute = std::get_if<Execute>(&message_)) return ring.spec().placement.position(execute->key);
+    if (const auto* stale = std::get_if<StaleGet>(&message_)) return ring.spec().placement.position(stale->key);
+    if (const auto* scan = std::get_if<Scan>(&message_)) return scan->from.position();
+    return std::get<Repair>(message_).from.position();
+  }
+
+  // The first replica not yet tried in this lap, suspects last.
+  NodeId choose() {
+    const RingPtr ring = router_.ring();
+    if (!ring) return NodeId::kNone;
+    NodeId fallback = NodeId::kNone;
+    for (const NodeId node : ring->replicas(ring->arc_at(position(*ring))).all) {
+      if (contains(tried_, node) || contains(pending_, node)) continue;
+      if (!router_.peers_.suspects(node)) return node;
+      if (fallback == NodeId::kNone) fallback = node;
+    }
+    return fallback;
+  }
+
+  // Returns when to begin the next. At random, since clients in step would make coordinators pre-empt each other.
+  Instant end_lap() {
+    tried_.clear();
+    if (router_.ring()) router_.cache_.refresh_soon();
+    const Duration most = std::min(kMaxBackoff, kFirstBackoff * (1 << std::min(laps_++, 10)));
+    return loop_.now() + most / 2 + router_.env_.random.up_to(most / 2);
+  }
+
+  void send(NodeId node) {
+    if (mutation_ != nullptr) {
+      if (!std::exchange(numbered_, true)) mutation_->id = router_.ids_.begin(router_.cache_.time());
+      mutation_->finished = router_.ids_.finished();
+    }
+    pending_.push_back(node);
+    const Duration timeout =
+        std::min(deadline_ - loop_.now(), kFirstAttemptTimeout * (laps_ + 1) + transfer_time(bytes_));
+    router_.peers_.call(node, message_, timeout,
+                        [node, send = answers_.sender()](Message answer) { send({node, std::move(answer)}); });
+  }
+
+  void take(Answer answer) {
+    std::erase(pending_, answer.node);
+    if (const auto* refused = std::get_if<IdRefused>(&answer.message); refused != nullptr && numbered_) {
+      return renumber(answer.node, *refused);
+    }
+    if (const auto* error = std::get_if<Error>(&answer.message)) {
+      other_lives_ |= error->in_doubt;
+      tried_.push_back(answer.node);
+      reasons_[answer.node] = printable(error->message);
+      if (error->cause != Cause::kInvalid) return;
+    }
+    if (const auto* executed = std::get_if<Executed>(&answer.message)) other_lives_ |= !executed->single_life;
+    result_ = std::move(answer.message);
+  }
+
+  // R8. A new id is a new request, so only one that certainly had no effect may take one.
+  void renumber(NodeId node, const IdRefused& refused) {
+    other_lives_ |= !refused.single_life;
+    reasons_[node] = "it cannot check a request with that time against its receipts";
+    if (!single_life()) return tried_.push_back(node);
+    router_.ids_.end(mutation_->id, true);
+    mutation_->id = router_.ids_.begin(refused.use_time);
+    router_.cache_.refresh_soon();
+  }
+
+  [[nodiscard]] bool single_life() const { return !other_lives_ && pending_.empty(); }
+
+  [[nodiscard]] Error failure() {
+    const bool in_doubt = mutation_ != nullptr && !single_life();
+    if (result_) {
+      const Error error = error_of(*result_);
+      return {in_doubt ? Cause::kUnknown : error.cause, printable(error.message)};
+    }
+    for (const NodeId node : pending_) reasons_.try_emplace(node, "no answer");
+    std::string message = fmt::format("gave up after {}", format_duration(router_.options_.timeout));
+    if (mutation_ != nullptr) message += in_doubt ? ", and the outcome is unknown" : ", and nothing was changed";
+    for (const auto& [node, reason] : reasons_) {
+      message += node == NodeId::kNone ? "; " + reason : fmt::format("; {}: {}", router_.ring()->name_of(node), reason);
+    }
+    return {in_doubt ? Cause::kUnknown : Cause::kUnavailable, message};
+  }
+
+  Router& router_;
+  Loop& loop_;
+  Message message_;
+  std::size_t bytes_;
+  Instant deadline_, last_call_;
+  Execute* mutation_ = nullptr;
+  bool numbered_ = false;
+  bool other_lives_ = false;  // An attempt that failed may yet take effect.
+
+  Inbox<Answer> answers_;
+  std::vector<NodeId> pending_, tried_;
+  int laps_ = 0;
+  std::map<NodeId, std::string> reasons_;
+  std::optional<Message> result_;
+};
+
+Router::Router(Env env, RouterOptions options)
+    : env_(env),
+      options_(std::move(options)),
+      peers_(env),
+      cache_(env, peers_, options_.seeds, options_.local_node, options_.timeout),
+      ids_(env.random.id()) {
+  if (options_.local_handler) peers_.set_local(options_.local_node, options_.local_handler);
+}
+
+Task<Result<Outcome>> Router::execute(std::string key, Operation operation) {
+  if (const Status valid = validate(key, operation); !valid) co_return valid.error();
+  const std::size_t bytes = bytes_of(operation);
+  Request request(*this, Execute{.key = std::move(key), .operation = std::move(operation)}, bytes);
+  Result<Executed> executed = co_await request.run<Executed>();
+  if (!executed) co_return executed.error();
+  co_return std::move(executed->outcome);
+}
+
+Task<Result<Outcome>> Router::stale_get(std::string key) {
+  if (const Status valid = validate(key, Operation::get()); !valid) co_return valid.error();
+  Request request(*this, StaleGet{std::move(key)});
+  Result<Executed> executed = co_await request.run<Executed>();
+  if (!executed) co_return executed.error();
+  co_return std::move(executed->outcome);
+}
+
+Task<Result<Page>> Router::scan(Scan request) {
+  if (const Status valid = validate(request.prefix, Operation::get()); !valid) co_return valid.error();
+  if (request.from >= Place::end()) co_return Page{.next = Place::end()};
+  Request attempts(*this, std::move(request), kMiB);
+  co_return co_await attempts.run<Page>();
+}
+
+Task<Result<Repaired>> Router::repair(Place from) {
+  Request request(*this, Repair{std::move(from)}, kMaxValueBytes);
+  co_return co_await request.run<Repaired>();
+}
+
+}  // namespace ringkv

@@ -1,0 +1,24 @@
+#pragma once
+
+#include "common/wire/codec.hpp"
+
+namespace ringkv {
+
+// Until the handshake is over, a stranger gets only a small frame and a short time.
+inline constexpr std::size_t kMaxHelloBytes = 4 * kKiB;
+inline constexpr Duration kHandshakeTimeout = 5s;
+// For each connection, so that a frozen peer cannot exhaust memory.
+inline constexpr std::size_t kMaxUnsentBytes = 32 * kMiB;
+
+// Takes the first frame off `bytes`, unless it is incomplete.
+inline Result<std::optional<Frame>> take_frame(std::string_view& bytes, bool greeted) {
+  const Result<std::size_t> size = whole_frame_bytes(bytes, greeted ? kMaxFrameBytes : kMaxHelloBytes);
+  if (!size) return size.error();
+  if (*size == 0) return std::optional<Frame>();
+  Result<Frame> frame = decode_frame(bytes.substr(0, *size));
+  if (!frame) return frame.error();
+  bytes.remove_prefix(*size);
+  return std::optional(std::move(*frame));
+}
+
+}  // namespace ringkv

@@ -1,0 +1,133 @@
+#include "common/net/server.hpp"
+
+#include <fmt/core.h>
+
+#include "common/net/frames.hpp"
+
+namespace ringkv {
+namespace {
+
+// Past either of these a connection is not read, which pushes back on its sender.
+constexpr std::size_t kMaxRequestsInFlight = 16'384;
+constexpr std::size_t kMaxBytesInFlight = 64 * kMiB;
+// Small requests already taken can have large replies. For a caller that reads none, they give way to an error.
+constexpr std::size_t kMaxUnreadReplyBytes = 4 * kMaxUnsentBytes;
+
+}  // namespace
+
+class Server::Connection : public std::enable_shared_from_this<Connection> {
+ public:
+  Connection(Server& server, std::unique_ptr<Stream> stream) : server_(server), stream_(std::move(stream)) {}
+  Connection(const Connection&) = delete;
+  Connection& operator=(const Connection&) = delete;
+  ~Connection() {
+    server_.loop_.cancel_timer(handshake_timer_);
+    if (is_client_) --server_.clients_;
+  }
+
+  void start() {
+    handshake_timer_ = server_.loop_.start_timer(server_.loop_.now() + kHandshakeTimeout,
+                                                 [this] { refuse({Cause::kUnreachable, "no handshake came"}); });
+    stream_->on_drained([this] { resume_if_room(); });
+    stream_->start([this](std::string_view bytes) { return receive(bytes); }, [this](const std::string&) { close(); });
+  }
+
+ private:
+  [[nodiscard]] bool has_room() const {
+    return requests_ < kMaxRequestsInFlight && request_bytes_ < kMaxBytesInFlight &&
+           stream_->unsent_bytes() < kMaxUnsentBytes;
+  }
+
+  void resume_if_room() {
+    if (has_room()) stream_->resume();
+  }
+
+  std::size_t receive(std::string_view bytes) {
+    const std::shared_ptr<Connection> alive = shared_from_this();
+    const std::size_t offered = bytes.size();
+    while (stream_ && has_room()) {
+      const std::size_t before = bytes.size();
+      Result<std::optional<Frame>> taken = take_frame(bytes, greeted_);
+      if (!taken) refuse(taken.error());
+      if (!taken || !*taken) return offered - bytes.size();
+      greeted_ ? serve(std::move(**taken), before - bytes.size()) : greet((*taken)->message);
+    }
+    if (stream_) stream_->pause();
+    return offered - bytes.size();
+  }
+
+  void greet(const Message& message) {
+    const auto* hello = std::get_if<Hello>(&message);
+    if (hello == nullptr) return refuse({Cause::kInvalid, "a connection must begin with a handshake"});
+    if (hello->version > kProtocolVersion) {
+      return refuse({Cause::kForeign, fmt::format("protocol version {} is newer than this node's, which is {}",
+                                                  hello->version, kProtocolVersion)});
+    }
+    if (hello->from == NodeId::kNone) {
+      if (server_.clients_ >= server_.options_.max_clients) {
+        return refuse({Cause::kOverloaded, fmt::format("the node has its limit of {} clients", server_.clients_)});
+      }
+      is_client_ = true;
+      ++server_.clients_;
+    }
+    greeted_ = true;
+    server_.loop_.cancel_timer(handshake_timer_);
+    stream_->write(encode_frame(0, {}, Hello{.from = server_.options_.self, .to = hello->from}));
+  }
+
+  void serve(Frame frame, std::size_t bytes) {
+    ++requests_;
+    request_bytes_ += bytes;
+    server_.options_.handler(frame.header, std::move(frame.message),
+                             [weak = weak_from_this(), id = frame.id, bytes](Header header, const Message& reply) {
+                               if (const auto self = weak.lock()) self->answer(id, bytes, header, reply);
+                             });
+  }
+
+  void answer(std::uint64_t id, std::size_t request_bytes, Header header, const Message& reply) {
+    --requests_;
+    request_bytes_ -= request_bytes;
+    if (!stream_) return;
+    std::string frame = stream_->unsent_bytes() < kMaxUnreadReplyBytes
+                            ? encode_frame(id, header, reply)
+                            : encode_frame(id, header, Error{Cause::kOverloaded, "too many replies are unread", true});
+    if (frame.size() > kMaxFrameBytes) {
+      frame = encode_frame(id, header, Error{Cause::kInvalid, "the reply is too large for a frame", true});
+    }
+    stream_->write(frame);
+    resume_if_room();
+  }
+
+  void refuse(const Error& error) {
+    server_.options_.on_refusal(fmt::format("closed a connection from {}: {}", stream_->peer_address(), error.message));
+    stream_->write(encode_frame(0, {}, error));
+    Stream::close_after_writes(std::move(stream_));
+    close();
+  }
+
+  void close() { server_.connections_.erase(shared_from_this()); }
+
+  Server& server_;
+  std::unique_ptr<Stream> stream_;
+  TimerId handshake_timer_;
+  bool greeted_ = false, is_client_ = false;
+  std::size_t requests_ = 0, request_bytes_ = 0;
+};
+
+Result<std::unique_ptr<Server>> Server::open(EventLoop& loop, ServerOptions options) {
+  auto server = std::make_unique<Server>(loop, std::move(options));
+  const std::size_t max_connections = server->options_.max_clients + server->options_.max_peers;
+  auto listener = Listener::open(loop, server->options_.address, max_connections,
+                                 [self = server.get()](std::unique_ptr<Stream> stream) {
+                                   const auto connection = std::make_shared<Connection>(*self, std::move(stream));
+                                   self->connections_.insert(connection);
+                                   connection->start();
+                                 });
+  if (!listener) return listener.error();
+  server->listener_ = std::move(*listener);
+  return server;
+}
+
+Server::~Server() = default;
+
+}  // namespace ringkv

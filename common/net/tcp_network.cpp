@@ -1,0 +1,139 @@
+#include "common/net/tcp_network.hpp"
+
+#include <fmt/core.h>
+
+#include "common/base/text.hpp"
+#include "common/net/frames.hpp"
+#include "common/net/stream.hpp"
+
+namespace ringkv {
+namespace {
+
+constexpr Duration kRedialPause = 50ms;  // Or each request for a dead node would cost a connection attempt.
+// After a partition heals, a new connection works long before TCP's backoff revives the old one.
+constexpr Duration kMaxSilence = 3s;
+
+}  // namespace
+
+// The calls to one destination. They wait for the handshake, so that a failure until then is certainly "not sent".
+class TcpNetwork::Link : public std::enable_shared_from_this<Link> {
+ public:
+  Link(EventLoop& loop, Destination to) : loop_(loop), to_(std::move(to)) {}
+  Link(const Link&) = delete;
+  Link& operator=(const Link&) = delete;
+  ~Link() {
+    for (const auto& [id, call] : calls_) loop_.cancel_timer(call.timer);
+  }
+
+  void call(NodeId self, Header header, const Message& request, Duration timeout, Reply reply) {
+    const Instant now = loop_.now();
+    if (!stream_ && now < redial_at_) return refuse(std::move(reply), failure_);
+    if (!stream_) dial(self);
+    if (held_bytes_ + stream_->unsent_bytes() > kMaxUnsentBytes) {
+      return refuse(std::move(reply), {Cause::kOverloaded, "too much is waiting to be sent to " + to_.address});
+    }
+    const std::uint64_t id = ++last_id_;
+    Call call{std::move(reply), loop_.start_timer(now + timeout, [this, id] { time_out(id); })};
+    std::string frame = encode_frame(id, header, request);
+    if (greeted_) {
+      stream_->write(frame);
+    } else {
+      held_bytes_ += frame.size();
+      call.held_frame = std::move(frame);
+    }
+    calls_.emplace_hint(calls_.end(), id, std::move(call));
+    silent_since_ = std::min(silent_since_, now);
+  }
+
+ private:
+  struct Call {
+    Reply reply;
+    TimerId timer;
+    std::string held_frame;
+  };
+
+  void refuse(Reply reply, Error error) {
+    loop_.post([alive = weak_from_this(), reply = std::move(reply), error = std::move(error)] {
+      if (!alive.expired()) reply({}, error);
+    });
+  }
+
+  void dial(NodeId self) {
+    stream_ = Stream::connect(loop_, to_.address);
+    stream_->start([this](std::string_view bytes) { return receive(bytes); },
+                   [this](const std::string& reason) { fail(Cause::kUnreachable, reason); });
+    stream_->write(encode_frame(0, {}, Hello{.from = self, .to = to_.node}));
+  }
+
+  std::size_t receive(std::string_view bytes) {
+    const std::size_t offered = bytes.size();
+    silent_since_ = Instant::max();
+    while (stream_) {
+      Result<std::optional<Frame>> taken = take_frame(bytes, greeted_);
+      if (!taken) fail(Cause::kForeign, "it does not speak ringkv's protocol: " + taken.error().message);
+      if (!taken || !*taken) break;
+      Frame& frame = **taken;
+      frame.id == 0 ? greet(frame.message) : answer(frame.id, frame.header, std::move(frame.message));
+    }
+    return offered - bytes.size();
+  }
+
+  // A frame that answers no call is the handshake, or the reason why the other side hangs up.
+  void greet(const Message& message) {
+    const auto* hello = std::get_if<Hello>(&message);
+    if (hello == nullptr) return fail(error_of(message).cause, printable(error_of(message).message));
+    if (to_.node != NodeId::kNone && hello->from != to_.node) {
+      return fail(Cause::kUnreachable, "another node is listening there");
+    }
+    greeted_ = true;
+    held_bytes_ = 0;
+    for (auto& [id, call] : calls_) stream_->write(std::exchange(call.held_frame, {}));
+  }
+
+  void answer(std::uint64_t id, Header header, Message message) {
+    auto entry = calls_.extract(id);
+    if (entry.empty()) return;
+    loop_.cancel_timer(entry.mapped().timer);
+    held_bytes_ -= entry.mapped().held_frame.size();
+    entry.mapped().reply(header, std::move(message));
+  }
+
+  void time_out(std::uint64_t id) {
+    if (silent_since_ < loop_.now() - kMaxSilence) return fail(Cause::kUnreachable, "no answer");
+    answer(id, {}, Error{Cause::kUnreachable, to_.address + ": no answer", greeted_});
+  }
+
+  void fail(Cause cause, const std::string& reason) {
+    failure_ = {cause, fmt::format("{}: {}", to_.address, reason)};
+    const Error error{cause, failure_.message, std::exchange(greeted_, false)};
+    stream_ = nullptr;
+    held_bytes_ = 0;
+    silent_since_ = Instant::max();
+    redial_at_ = loop_.now() + kRedialPause;
+    for (const auto& [id, call] : std::exchange(calls_, {})) {
+      loop_.cancel_timer(call.timer);
+      call.reply({}, error);
+    }
+  }
+
+  EventLoop& loop_;
+  Destination to_;
+  std::unique_ptr<Stream> stream_;
+  bool greeted_ = false;
+  std::map<std::uint64_t, Call> calls_;
+  std::uint64_t last_id_ = 0;
+  std::size_t held_bytes_ = 0;
+  Instant silent_since_ = Instant::max();  // The first call since anything was heard.
+  Instant redial_at_;
+  Error failure_;
+};
+
+TcpNetwork::~TcpNetwork() = default;
+
+void TcpNetwork::call(const Destination& to, Header header, const Message& request, Duration timeout, Reply reply) {
+  std::shared_ptr<Link>& link = links_[to];
+  if (!link) link = std::make_shared<Link>(loop_, to);
+  link->call(self_, header, request, timeout, std::move(reply));
+}
+
+}  // namespace ringkv

@@ -1,0 +1,35 @@
+#pragma once
+
+#include <cstddef>
+#include <cstdint>
+#include <string>
+#include <string_view>
+
+#include "common/wire/messages.hpp"
+
+// Values to Cap'n Proto and back. Decoding trusts nothing, and fails with Cause::kInvalid.
+
+namespace ringkv {
+
+inline constexpr std::size_t kMaxFrameBytes = 64 * kMiB;
+static_assert(kMaxFrameBytes > kMaxOperationBytes + kMaxKeyBytes);
+
+struct Frame {
+  std::uint64_t id = 0;
+  Header header;
+  Message message;
+};
+
+[[nodiscard]] std::string encode_frame(std::uint64_t id, Header header, const Message& message);
+// The size of the frame that `bytes` begin with, or 0 while it is incomplete. One past `limit` is refused as soon as
+// its first bytes show that.
+Result<std::size_t> whole_frame_bytes(std::string_view bytes, std::size_t limit);
+Result<Frame> decode_frame(std::string_view bytes);
+
+// For what a node stores: Record, Ballot, Floor, Member, RingSpec, Change, Bulletin and Vote.
+template <class T>
+[[nodiscard]] std::string encode(const T& value);
+template <class T>
+Result<T> decode(std::string_view bytes);
+
+}  // namespace ringkv

@@ -1,0 +1,161 @@
+#pragma once
+
+#include "common/wire/value_fields.hpp"
+
+// The fields of messages.capnp.
+
+namespace ringkv::wire {
+
+template <class T>
+  requires std::is_empty_v<T>
+void fields(Tag /*tag*/, auto /*wire*/, T& /*value*/) {}
+
+void fields(Tag /*tag*/, auto wire, Is<Error> auto& value) {
+  RINGKV_FIELD(Cause, value.cause);
+  RINGKV_FIELD(Message, value.message);
+  RINGKV_FIELD(InDoubt, value.in_doubt);
+}
+
+void fields(Tag /*tag*/, auto wire, Is<Hello> auto& value) {
+  RINGKV_FIELD(Version, value.version);
+  RINGKV_FIELD(From, value.from);
+  RINGKV_FIELD(To, value.to);
+}
+
+void fields(Tag /*tag*/, auto wire, Is<Description> auto& value) {
+  RINGKV_FIELD(Self, value.self);
+  RINGKV_FIELD(TimeMs, value.time);
+  RINGKV_FIELD(Ring, value.ring);
+  RINGKV_FIELD(Epoch, value.epoch);
+  RINGKV_FIELD(Reservation, value.reservation);
+  RINGKV_FIELD(Bulletin, value.bulletin);
+  RINGKV_FIELD(StreamedInKeys, value.streamed_in_keys);
+  RINGKV_FIELD(StreamedInBytes, value.streamed_in_bytes);
+}
+
+void fields(Tag /*tag*/, auto wire, Is<Execute> auto& value) {
+  RINGKV_FIELD(Key, value.key);
+  RINGKV_FIELD(Operation, value.operation);
+  RINGKV_FIELD(Id, value.id);
+  RINGKV_FIELD(FinishedFrom, value.finished.from);
+  RINGKV_FIELD(FinishedTo, value.finished.to);
+  RINGKV_FIELD(Forwarded, value.forwarded);
+}
+
+void fields(Tag /*tag*/, auto wire, Is<Executed> auto& value) {
+  RINGKV_FIELD(Outcome, value.outcome);
+  RINGKV_FIELD(SingleLife, value.single_life);
+}
+
+void fields(Tag /*tag*/, auto wire, Is<IdRefused> auto& value) {
+  RINGKV_FIELD(UseTimeMs, value.use_time);
+  RINGKV_FIELD(SingleLife, value.single_life);
+}
+
+void fields(Tag /*tag*/, auto wire, Is<StaleGet> auto& value) { RINGKV_FIELD(Key, value.key); }
+
+void fields(Tag /*tag*/, auto wire, Is<Scan> auto& value) {
+  RINGKV_FIELD(From, value.from);
+  RINGKV_FIELD(Prefix, value.prefix);
+  RINGKV_FIELD(Limit, value.limit);
+  RINGKV_FIELD(Values, value.values);
+  RINGKV_FIELD(Forwarded, value.forwarded);
+}
+
+void fields(Tag /*tag*/, auto wire, Is<Item> auto& value) {
+  RINGKV_FIELD(Key, value.key);
+  RINGKV_FIELD(Value, value.value);
+  RINGKV_FIELD(Revision, value.revision);
+  RINGKV_FIELD(Ttl, value.ttl);
+}
+
+void fields(Tag /*tag*/, auto wire, Is<Page> auto& value) {
+  RINGKV_FIELD(Items, value.items);
+  RINGKV_FIELD(Next, value.next);
+}
+
+void fields(Tag /*tag*/, auto wire, Is<Reserve> auto& value) { RINGKV_FIELD(Ring, value.ring); }
+
+void fields(Tag /*tag*/, auto wire, Is<Submit> auto& value) { RINGKV_FIELD(Change, value.change); }
+
+void fields(Tag /*tag*/, auto wire, Is<Cancel> auto& value) { RINGKV_FIELD(Change, value.change); }
+
+void fields(Tag /*tag*/, auto wire, Is<Tune> auto& value) {
+  RINGKV_FIELD(Name, value.name);
+  RINGKV_FIELD(Setting, value.setting);
+}
+
+void fields(Tag /*tag*/, auto wire, Is<Repair> auto& value) {
+  RINGKV_FIELD(From, value.from);
+  RINGKV_FIELD(Forwarded, value.forwarded);
+}
+
+void fields(Tag /*tag*/, auto wire, Is<Repaired> auto& value) {
+  RINGKV_FIELD(Next, value.next);
+  RINGKV_FIELD(Missing, value.missing);
+}
+
+void fields(Tag /*tag*/, auto wire, Is<Inspect> auto& value) { RINGKV_FIELD(From, value.from); }
+
+void fields(Tag /*tag*/, auto wire, Is<Claim> auto& value) {
+  RINGKV_FIELD(Arc, value.arc);
+  RINGKV_FIELD(Ballot, value.ballot);
+}
+
+void fields(Tag /*tag*/, auto wire, Is<Entry> auto& value) {
+  RINGKV_FIELD(Place, value.place);
+  RINGKV_FIELD(Record, value.record);
+}
+
+void fields(Tag /*tag*/, auto wire, Is<Preempted> auto& value) { RINGKV_FIELD(Promise, value.promise); }
+
+void fields(Tag /*tag*/, auto wire, Is<Read> auto& value) {
+  RINGKV_FIELD(Claim, value.claim);
+  RINGKV_FIELD(Place, value.place);
+}
+
+void fields(Tag /*tag*/, auto wire, Is<Write> auto& value) {
+  RINGKV_FIELD(Claim, value.claim);
+  RINGKV_FIELD(Entries, value.entries);
+  RINGKV_FIELD(Floor, value.floor);
+  RINGKV_FIELD(Copy, value.copy);
+}
+
+void fields(Tag /*tag*/, auto wire, Is<List> auto& value) {
+  RINGKV_FIELD(Claim, value.claim);
+  RINGKV_FIELD(From, value.range.from);
+  RINGKV_FIELD(To, value.range.to);
+  RINGKV_FIELD(MaxKeys, value.max_keys);
+  RINGKV_FIELD(MaxBytes, value.max_bytes);
+  RINGKV_FIELD(Whole, value.whole);
+  RINGKV_FIELD(Digest, value.digest);
+}
+
+void fields(Tag /*tag*/, auto wire, Is<Listing> auto& value) {
+  RINGKV_FIELD(Same, value.same);
+  RINGKV_FIELD(Entries, value.entries);
+  RINGKV_FIELD(End, value.end);
+  RINGKV_FIELD(Floor, value.floor);
+}
+
+void fields(Tag /*tag*/, auto wire, Is<Purge> auto& value) {
+  RINGKV_FIELD(Claim, value.claim);
+  RINGKV_FIELD(Tombstones, value.tombstones);
+  RINGKV_FIELD(Floor, value.floor);
+}
+
+void fields(Tag /*tag*/, auto wire, Is<Confirm> auto& value) { RINGKV_FIELD(Claims, value.claims); }
+
+void fields(Tag /*tag*/, auto wire, Is<Promises> auto& value) { RINGKV_FIELD(Ballots, value.ballots); }
+
+void fields(Tag /*tag*/, auto wire, Is<Gossip> auto& value) {
+  RINGKV_FIELD(Ring, value.ring);
+  RINGKV_FIELD(Bulletin, value.bulletin);
+}
+
+void fields(Tag /*tag*/, auto wire, Is<Propose> auto& value) {
+  RINGKV_FIELD(Ballot, value.ballot);
+  RINGKV_FIELD(Ring, value.ring);
+}
+
+}  // namespace ringkv::wire

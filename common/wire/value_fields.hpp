@@ -1,0 +1,155 @@
+#pragma once
+
+#include "common/wire/fields.hpp"
+
+// The fields of values.capnp.
+
+namespace ringkv::wire {
+
+void fields(Tag /*tag*/, auto wire, Number auto& value) { RINGKV_FIELD(Count, value); }
+
+void fields(Tag /*tag*/, auto wire, Is<Member> auto& value) {
+  RINGKV_FIELD(Id, value.id);
+  RINGKV_FIELD(Name, value.name);
+  RINGKV_FIELD(Zone, value.zone);
+  RINGKV_FIELD(Weight, value.weight);
+}
+
+void fields(Tag /*tag*/, auto wire, Is<Token> auto& value) {
+  RINGKV_FIELD(Position, value.position);
+  RINGKV_FIELD(Member, value.member);
+}
+
+void fields(Tag /*tag*/, auto wire, Is<Layout> auto& value) {
+  RINGKV_FIELD(Replicas, value.replicas);
+  RINGKV_FIELD(Members, value.members);
+  RINGKV_FIELD(Tokens, value.tokens);
+}
+
+void fields(Tag /*tag*/, auto wire, Is<Placement> auto& value) {
+  RINGKV_FIELD(Kind, value.kind);
+  RINGKV_FIELD(Vnodes, value.vnodes);
+  RINGKV_FIELD(Label, value.label);
+}
+
+void fields(Tag /*tag*/, auto wire, Is<Change> auto& value) {
+  RINGKV_FIELD(Id, value.id);
+  RINGKV_FIELD(Kind, value.kind);
+  RINGKV_FIELD(Joiner, value.joiner);
+  RINGKV_FIELD(Leavers, value.leavers);
+  RINGKV_FIELD(Replicas, value.replicas);
+  RINGKV_FIELD(Summary, value.summary);
+  RINGKV_FIELD(Ending, value.ending);
+  RINGKV_FIELD(Reason, value.reason);
+}
+
+void fields(Tag /*tag*/, auto wire, Is<RingSpec> auto& value) {
+  RINGKV_FIELD(Cluster, value.cluster);
+  RINGKV_FIELD(Epoch, value.epoch);
+  RINGKV_FIELD(Placement, value.placement);
+  RINGKV_FIELD(Current, value.current);
+  RINGKV_FIELD(Next, value.next);
+  RINGKV_FIELD(Change, value.change);
+  RINGKV_FIELD(History, value.history);
+}
+
+void fields(Tag /*tag*/, auto wire, Is<Card> auto& value) {
+  RINGKV_FIELD(Id, value.id);
+  RINGKV_FIELD(Life, value.life);
+  RINGKV_FIELD(Beat, value.beat);
+  RINGKV_FIELD(Address, value.address);
+  RINGKV_FIELD(RedisAddress, value.redis_address);
+  RINGKV_FIELD(Trouble, value.trouble);
+  RINGKV_FIELD(DiskFull, value.disk_full);
+  RINGKV_FIELD(QueuedChanges, value.queued_changes);
+  RINGKV_FIELD(SilentForUs, value.silent_for);
+  RINGKV_FIELD(Up, value.up);
+}
+
+void fields(Tag /*tag*/, auto wire, Is<Tunable> auto& value) {
+  RINGKV_FIELD(Version, value.version);
+  RINGKV_FIELD(Value, value.value);
+}
+
+void fields(Tag /*tag*/, auto wire, Is<Tunables> auto& value) {
+  RINGKV_FIELD(EvictAfterMs, value.evict_after_ms);
+  RINGKV_FIELD(PurgeAfterMs, value.purge_after_ms);
+  RINGKV_FIELD(StreamBytesPerSecond, value.stream_bytes_per_second);
+}
+
+void fields(Tag /*tag*/, auto wire, Is<Bulletin> auto& value) {
+  RINGKV_FIELD(Cards, value.cards);
+  RINGKV_FIELD(Tunables, value.tunables);
+  RINGKV_FIELD(FilledEpoch, value.filled_epoch);
+  RINGKV_FIELD(Filled, value.filled);
+}
+
+void fields(Tag /*tag*/, auto wire, Is<Place> auto& value) {
+  RINGKV_FIELD(Offset, value.offset);
+  RINGKV_FIELD(Key, value.key);
+  if (value.offset > kRingSize) throw Malformed("a place is off the ring");
+}
+
+void fields(Tag /*tag*/, auto wire, Is<Ballot> auto& value) {
+  RINGKV_FIELD(Epoch, value.epoch);
+  RINGKV_FIELD(Round, value.round);
+  RINGKV_FIELD(Node, value.node);
+}
+
+void fields(Tag /*tag*/, auto wire, Is<RequestId> auto& value) {
+  RINGKV_FIELD(TimeMs, value.time);
+  RINGKV_FIELD(Client, value.client);
+  RINGKV_FIELD(Counter, value.counter);
+}
+
+void fields(Tag /*tag*/, auto wire, Is<Floor> auto& value) {
+  RINGKV_FIELD(Revision, value.revision);
+  RINGKV_FIELD(Forgotten, value.forgotten);
+}
+
+void fields(Tag /*tag*/, auto wire, Is<Operation> auto& value) {
+  RINGKV_FIELD(Kind, value.kind);
+  RINGKV_FIELD(Value, value.value);
+  RINGKV_FIELD(Number, value.number);
+  RINGKV_FIELD(ConditionKind, value.condition.kind);
+  RINGKV_FIELD(ConditionRevision, value.condition.revision);
+  RINGKV_FIELD(ConditionValue, value.condition.value);
+  RINGKV_FIELD(ExpiryKind, value.expiry.kind);
+  RINGKV_FIELD(ExpiryMs, value.expiry.time);
+  RINGKV_FIELD(ReturnsPrevious, value.returns_previous);
+  RINGKV_FIELD(Steps, value.steps);
+}
+
+void fields(Tag /*tag*/, auto wire, Is<Outcome> auto& value) {
+  RINGKV_FIELD(Verdict, value.verdict);
+  RINGKV_FIELD(Revision, value.revision);
+  RINGKV_FIELD(Value, value.value);
+  RINGKV_FIELD(Number, value.number);
+  RINGKV_FIELD(Ttl, value.ttl);
+  RINGKV_FIELD(Deadline, value.deadline);
+  RINGKV_FIELD(Steps, value.steps);
+}
+
+void fields(Tag /*tag*/, auto wire, Is<Receipt> auto& value) {
+  RINGKV_FIELD(Id, value.id);
+  RINGKV_FIELD(Outcome, value.outcome);
+}
+
+void fields(Tag /*tag*/, auto wire, Is<Record> auto& value) {
+  RINGKV_FIELD(Ballot, value.stamp.ballot);
+  RINGKV_FIELD(Sequence, value.stamp.sequence);
+  RINGKV_FIELD(Value, value.content.value);
+  RINGKV_FIELD(Revision, value.content.revision);
+  RINGKV_FIELD(Expiry, value.content.expiry);
+  RINGKV_FIELD(DeletedAtMs, value.deleted_at);
+  RINGKV_FIELD(Receipts, value.receipts);
+  RINGKV_FIELD(Forgotten, value.forgotten);
+}
+
+void fields(Tag /*tag*/, auto wire, Is<Vote> auto& value) {
+  RINGKV_FIELD(Promised, value.promised);
+  RINGKV_FIELD(Accepted, value.accepted);
+  RINGKV_FIELD(Ring, value.ring);
+}
+
+}  // namespace ringkv::wire

@@ -1,0 +1,100 @@
+@0xc1f3a6d2b8e4970b;
+# Values that are both sent and stored. The C++ structs of the same names explain the fields.
+# Add fields only at the end of a struct, so that what was written before still reads.
+
+using Cxx = import "/capnp/c++.capnp";
+$Cxx.namespace("ringkv::schema");
+
+# ---- The ring.
+
+struct Member { id @0 :UInt64; name @1 :Data; zone @2 :Data; weight @3 :Float64; }
+struct Token { position @0 :UInt32; member @1 :UInt32; }
+struct Layout { replicas @0 :UInt32; members @1 :List(Member); tokens @2 :List(Token); }
+struct Placement { kind @0 :UInt8; vnodes @1 :UInt32; label @2 :Data; }
+
+struct Change {
+  id @0 :UInt64;
+  kind @1 :UInt8;
+  joiner @2 :Member;
+  leavers @3 :List(UInt64);
+  replicas @4 :UInt32;
+  summary @5 :Data;
+  ending @6 :UInt8;
+  reason @7 :Data;
+}
+
+struct Ring {
+  cluster @0 :UInt64;
+  epoch @1 :UInt64;
+  placement @2 :Placement;
+  current @3 :Layout;
+  next @4 :Layout;
+  change @5 :Change;
+  history @6 :List(Change);
+}
+
+# ---- What spreads beside the ring.
+
+struct Card {
+  id @0 :UInt64;
+  life @1 :UInt64;
+  beat @2 :UInt64;
+  address @3 :Data;
+  redisAddress @4 :Data;
+  trouble @5 :Data;
+  diskFull @6 :Bool;
+  queuedChanges @7 :UInt32;
+  silentForUs @8 :Int64;
+  up @9 :Bool;
+}
+
+struct Tunable { version @0 :UInt64; value @1 :UInt64; }
+struct Tunables { evictAfterMs @0 :Tunable; purgeAfterMs @1 :Tunable; streamBytesPerSecond @2 :Tunable; }
+struct Bulletin { cards @0 :List(Card); tunables @1 :Tunables; filledEpoch @2 :UInt64; filled @3 :List(UInt32); }
+
+# ---- The register. Small structs are spelt out in their holders, since a pointer costs as much as a field.
+
+struct Place { offset @0 :UInt64; key @1 :Data; }
+struct Ballot { epoch @0 :UInt64; round @1 :UInt64; node @2 :UInt64; }
+struct RequestId { timeMs @0 :Int64; client @1 :UInt64; counter @2 :UInt64; }
+struct Floor { revision @0 :UInt64; forgotten @1 :RequestId; }
+
+struct Operation {
+  kind @0 :UInt8;
+  value @1 :Data;
+  number @2 :Int64;
+  conditionKind @3 :UInt8;
+  conditionRevision @4 :UInt64;
+  conditionValue @5 :Data;
+  expiryKind @6 :UInt8;
+  expiryMs @7 :Int64;
+  returnsPrevious @8 :Bool;
+  steps @9 :List(Operation);
+}
+
+struct Milliseconds { count @0 :Int64; }  # Null stands for none.
+
+struct Outcome {
+  verdict @0 :UInt8;
+  revision @1 :UInt64;
+  value @2 :Data;
+  number @3 :Int64;
+  ttl @4 :Milliseconds;
+  deadline @5 :Milliseconds;
+  steps @6 :List(Outcome);
+}
+
+struct Receipt { id @0 :RequestId; outcome @1 :Outcome; }
+
+struct Record {
+  ballot @0 :Ballot;
+  sequence @1 :UInt64;
+  value @2 :Data;  # Null in a tombstone.
+  revision @3 :UInt64;
+  expiry @4 :Milliseconds;
+  deletedAtMs @5 :Int64;
+  receipts @6 :List(Receipt);
+  forgotten @7 :RequestId;
+}
+
+struct Vote { promised @0 :Ballot; accepted @1 :Ballot; ring @2 :Ring; }
