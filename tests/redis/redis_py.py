@@ -1,0 +1,66 @@
+"""Uses redis-py as an application would: redis_py.py HOST PORT plain|cluster."""
+
+import sys
+
+import redis
+import redis.cluster
+
+
+def use_strings(client):
+    client.flushall()
+    assert client.ping()
+    assert client.set("k", b"\x00\xff", ex=1000)
+    assert client.get("k") == b"\x00\xff"
+    assert 0 < client.ttl("k") <= 1000
+    assert client.incrbyfloat("f", 0.1) == 0.1
+    assert client.mset({"{t}a": 1, "{t}b": 2})
+    assert client.mget("{t}a", "{t}b", "{t}c") == [b"1", b"2", None]
+    assert client.delete("k", "f", "{t}a", "{t}b") == 4
+
+    pipeline = client.pipeline(transaction=False)
+    for i in range(1000):
+        pipeline.incr(f"n{i % 100}")
+    assert pipeline.execute() == [i // 100 + 1 for i in range(1000)]
+    assert sorted(client.scan_iter("n*")) == sorted(b"n%d" % i for i in range(100))
+
+
+def use_transactions(client):
+    def double(pipeline):
+        value = int(pipeline.get("n0"))
+        if value == 10:
+            client.incr("n0")  # On another connection, so that the first attempt fails.
+        pipeline.multi()
+        pipeline.set("n0", 2 * value)
+
+    client.transaction(double, "n0")
+    assert client.get("n0") == b"22"
+    assert client.pipeline().incr("n0").expire("n0", 1000).execute() == [23, True]
+    try:
+        client.pipeline().set("a", 1).set("b", 1).execute()
+    except redis.ResponseError as error:
+        assert "transaction=False" in str(error)
+    assert client.exists("a", "b") == 0
+
+
+def use_routing(client):
+    assert len(client.get_primaries()) == 3
+    for i in range(100):
+        # A plain connection follows no redirect, so this fails unless the client chose the owner.
+        assert client.get_node_from_key(f"n{i}").redis_connection.get(f"n{i}") == b"10"
+    assert client.determine_slot("GET", "foo") == 12182
+    assert client.dbsize(target_nodes=client.PRIMARIES) == 100
+
+
+def main(host, port, mode):
+    if mode == "cluster":
+        cluster = redis.cluster.RedisCluster(host=host, port=int(port))
+        use_strings(cluster)
+        use_routing(cluster)
+    else:
+        server = redis.Redis(host=host, port=int(port))
+        use_strings(server)
+        use_transactions(server)
+    print("passed")
+
+
+main(*sys.argv[1:])
