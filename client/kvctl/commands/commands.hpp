@@ -10,6 +10,7 @@ namespace ringkv::kvctl {
 [[nodiscard]] std::vector<Command> status_commands();
 [[nodiscard]] std::vector<Command> cluster_commands();
 [[nodiscard]] std::vector<Command> bench_commands();
-[[nodiscard]] std::vector<Command> transfer_commands();
+[[nodiscard]] std::vector<Command> export_commands();
+[[nodiscard]] std::vector<Command> import_commands();
 
 }  // namespace ringkv::kvctl

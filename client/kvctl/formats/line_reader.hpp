@@ -34,6 +34,7 @@ class LineReader {
   // A warning for the user, if the encoding was a guess.
   [[nodiscard]] std::optional<std::string> guess() const;
   Input& input() { return input_; }
+  [[nodiscard]] const Input& input() const { return input_; }
 
  private:
   LineReader(Input input, std::string encoding, std::size_t max_line_bytes)

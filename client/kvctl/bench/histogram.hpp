@@ -1,0 +1,40 @@
+#pragma once
+
+#include <algorithm>
+#include <array>
+#include <bit>
+#include <cmath>
+#include <cstdint>
+
+#include "common/base/loop.hpp"
+
+namespace ringkv::kvctl {
+
+// Latencies in constant memory and time. A quantile is never too low, and less than 1% too high.
+class Histogram {
+ public:
+  void record(Duration latency) {
+    const auto micros = static_cast<std::uint64_t>(std::max(latency, Duration()).count());
+    const std::uint64_t shift = std::bit_width(micros / (2 * kSteps));
+    ++counts_[(shift * kSteps) + (micros >> shift)];
+    ++total_;
+    max_ = std::max(max_, latency);
+  }
+
+  [[nodiscard]] Duration quantile(double fraction) const {
+    const auto rank = static_cast<std::uint64_t>(std::ceil(fraction * static_cast<double>(total_)));
+    std::uint64_t bucket = 0;
+    for (std::uint64_t seen = counts_[0]; seen < rank;) seen += counts_[++bucket];
+    const std::uint64_t shift = std::max(bucket / kSteps, std::uint64_t{1}) - 1;
+    return std::min(max_, Duration(((bucket - (shift * kSteps) + 1) << shift) - 1));
+  }
+
+ private:
+  static constexpr std::uint64_t kSteps = 128;  // Buckets for each doubling.
+
+  std::array<std::uint64_t, 64 * kSteps> counts_{};
+  std::uint64_t total_ = 0;
+  Duration max_{};
+};
+
+}  // namespace ringkv::kvctl

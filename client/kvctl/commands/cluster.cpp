@@ -1,0 +1,235 @@
+#include <fmt/format.h>
+
+#include "client/admin.hpp"
+#include "client/kvctl/cli/progress.hpp"
+#include "client/kvctl/cli/table.hpp"
+#include "client/kvctl/commands/commands.hpp"
+#include "client/kvctl/ring/commands.hpp"
+#include "client/kvctl/session.hpp"
+#include "common/base/text.hpp"
+#include "common/ring/shares.hpp"
+
+namespace ringkv::kvctl {
+namespace {
+
+constexpr std::uint32_t kFewestReplicasThatSurviveALoss = 3;
+
+// A long command has no deadline unless --timeout is given. Its progress bar lasts as long as the watch.
+admin::Watch watch(Session& session) {
+  admin::Watch watch;
+  if (session.args().has("--timeout")) watch.deadline = session.loop().now() + session.args().duration("--timeout");
+  watch.on_progress = [bar = std::make_shared<Progress>()](const std::string& activity, double fraction) {
+    bar->show(activity, fraction);
+  };
+  return watch;
+}
+
+template <class T>
+std::optional<T> if_given(const Arguments& args, std::string_view name) {
+  return args.has(name) ? std::optional(static_cast<T>(args.integer(name))) : std::nullopt;
+}
+
+// Standard output is for data, so people read of a change on standard error.
+Exit announce(Session& session, const Json& for_scripts, std::string_view for_people) {
+  if (!session.json()) say(for_people);
+  return session.report(for_scripts, "");
+}
+
+void warn_if_fragile(std::uint32_t replicas) {
+  if (replicas >= kFewestReplicasThatSurviveALoss) return;
+  say(fmt::format("warning: with {}, the loss of a node is not tolerated", count_of(replicas, "replica")));
+}
+
+Result<Exit> init(Session& session) {
+  const Result<Placement> placement = placement_from(session.args());
+  if (!placement) return placement.error();
+  if (const Status usable = validate(*placement); !usable) return usable.error();
+  const auto replicas = if_given<std::uint32_t>(session.args(), "--replicas");
+  const Result<RingPtr> ring = session.run(admin::init(session.router(), *placement, replicas));
+  if (!ring) return ring.error();
+
+  const RingSpec& spec = (*ring)->spec();
+  warn_if_fragile(spec.current.replicas);
+  for (const std::string& warning : fairness_warnings(spec.current.members, spec.current.replicas)) {
+    say("warning: " + warning);
+  }
+  return announce(
+      session,
+      Json::object({{"cluster_id", to_string(spec.cluster)}, {"epoch", spec.epoch}, {"replicas", spec.current.replicas}}),
+      fmt::format("founded cluster {} with {} and {}", to_string(spec.cluster),
+                  count_of(spec.current.members.size(), "node"), count_of(spec.current.replicas, "replica")));
+}
+
+Result<Exit> wait(Session& session) {
+  const auto members = if_given<std::size_t>(session.args(), "--members");
+  const Status status = session.run(admin::wait(session.router(), members, watch(session)));
+  if (!status) return status.error();
+  return session.report(Json::object({{"state", "stable"}}), "");
+}
+
+Result<Exit> remove(Session& session) {
+  const std::vector<std::string> names = session.args().all("NAME");
+  const bool force = session.args().has("--accept-data-loss");
+  const Result<admin::Removal> removal = session.run(admin::remove(session.router(), names, force, watch(session)));
+  if (!removal) return removal.error();
+
+  std::vector<Json> arcs;
+  double share = 0;
+  for (const Arc& arc : removal->doubtful_arcs) {
+    arcs.push_back(Json::object({{"from", arc.from.value}, {"to", arc.to.value}}));
+    share += static_cast<double>(arc.length()) / kRingSize;
+  }
+  if (!arcs.empty()) {
+    say(fmt::format("warning: writes may have been lost on {}, {} of the ring{}", count_of(arcs.size(), "arc"),
+                    percent(share), session.json() ? "" : ", listed on standard output"));
+    Table table({"AFTER POSITION", "UP TO POSITION"});
+    for (const Arc& arc : removal->doubtful_arcs) table.add({std::to_string(arc.from.value), std::to_string(arc.to.value)});
+    if (!session.json()) session.out().write(table.text());
+  }
+  if (force) warn_if_fragile(removal->replicas);
+  return announce(session,
+                  Json::object({{"removed", Json::array({names.begin(), names.end()})},
+                                {"replicas", removal->replicas},
+                                {"doubtful_arcs", Json::array(arcs)}}),
+                  fmt::format("removed {}", fmt::join(names, ", ")));
+}
+
+Result<Exit> cancel(Session& session) {
+  const Result<Change> change = session.run(admin::cancel(session.router()));
+  if (!change) return change.error();
+  return announce(session, Json::object({{"cancelled", change->summary}}), "cancelled " + change->summary);
+}
+
+Status set_replicas(Session& session, std::string_view text) {
+  if (const Status valid = integer_in(1, kMaxMembers)(text); !valid) return valid.error().during("replicas");
+  const auto replicas = static_cast<std::uint32_t>(*parse_integer(text));
+  Status status = session.run(admin::set_replicas(session.router(), replicas, watch(session)));
+  if (status) warn_if_fragile(replicas);
+  return status;
+}
+
+Result<std::uint64_t> milliseconds_in(std::string_view text) {
+  const Result<Duration> duration = parse_duration(text);
+  if (!duration) return duration.error();
+  return static_cast<std::uint64_t>(std::chrono::ceil<std::chrono::milliseconds>(*duration).count());
+}
+
+Result<std::uint64_t> bytes_per_second_in(std::string_view text) {
+  return parse_bytes(text.substr(0, text.size() - (text.ends_with("/s") ? 2 : 0)));
+}
+
+struct Setting {
+  std::string_view name;
+  Tunables::Name tunable;
+  Result<std::uint64_t> (*parse)(std::string_view);
+  std::string_view no_limit;  // The word for it, where there may be none. Zero is refused there, as it reads the same.
+};
+constexpr std::array kSettings{
+    Setting{"evict-after", Tunables::Name::kEvictAfterMs, milliseconds_in, "never"},
+    Setting{"purge-after", Tunables::Name::kPurgeAfterMs, milliseconds_in, ""},
+    Setting{"stream-rate", Tunables::Name::kStreamBytesPerSecond, bytes_per_second_in, "unlimited"},
+};
+
+Status tune(Session& session, const Setting& setting, std::string_view text) {
+  const bool optional = !setting.no_limit.empty();
+  const Result<std::uint64_t> value = optional && text == setting.no_limit ? kUnlimited : setting.parse(text);
+  if (!value) return value.error().during(setting.name);
+  if (optional && *value == 0) return invalid("{} must be more than 0, or '{}'", setting.name, setting.no_limit);
+  return session.run(admin::tune(session.router(), setting.tunable, *value));
+}
+
+Result<Exit> set(Session& session) {
+  const std::string name = session.args().text("NAME");
+  const std::string value = session.args().text("VALUE");
+  const auto* setting = std::ranges::find(kSettings, name, &Setting::name);
+  const Status status = setting == kSettings.end() ? set_replicas(session, value) : tune(session, *setting, value);
+  if (!status) return status.error();
+  return announce(session, Json::object({{"name", name}, {"value", value}}), fmt::format("{} is {}", name, value));
+}
+
+Result<Exit> repair(Session& session) {
+  const Status status = session.run(admin::repair(session.router(), watch(session)));
+  if (!status) return status.error();
+  return announce(session, Json::object({{"repaired", true}}), "every arc is in sync");
+}
+
+Result<Exit> verify(Session& session) {
+  const Result<admin::Audit> audit = session.run(admin::verify(session.router(), watch(session)));
+  if (!audit) return audit.error();
+  Table table({"NODE", "KEYS"});
+  std::vector<Json> nodes;
+  for (const auto& [name, keys] : audit->nodes) {
+    table.add({name, std::to_string(keys)});
+    nodes.push_back(Json::object({{"name", name}, {"keys", keys}}));
+  }
+  session.report(Json::object({{"keys", audit->keys},
+                               {"tombstones", audit->tombstones},
+                               {"divergent", audit->divergent},
+                               {"misplaced", audit->misplaced},
+                               {"nodes", Json::array(nodes)}}),
+                 fmt::format("{}\n{}, {}, {} divergent, {} misplaced\n", table.text(), count_of(audit->keys, "key"),
+                             count_of(audit->tombstones, "tombstone"), audit->divergent, audit->misplaced));
+  if (audit->divergent + audit->misplaced == 0) return Exit::kDone;
+  say("replicas differ; unless writes or a move were under way, run 'kvctl cluster repair'");
+  return Exit::kNegative;
+}
+
+std::vector<Option> init_options() {
+  std::vector<Option> options = placement_options();
+  options.insert(options.begin(), {"--replicas", "N", "Copies of each key [default: 3, or all nodes if fewer]",
+                                   integer_in(1, kMaxMembers)});
+  return options;
+}
+
+}  // namespace
+
+std::vector<Command> cluster_commands() {
+  return {
+      {.name = "cluster init",
+       .summary = "Found a cluster from all of --nodes",
+       .options = init_options(),
+       .examples = {"kvctl cluster init --nodes 10.0.0.1:7401,10.0.0.2:7401,10.0.0.3:7401"},
+       .run = init,
+       .mutates = true},
+      {.name = "cluster wait",
+       .summary = "Wait until the ring is stable and every member answers",
+       .options = {{"--members", "N", "And until there are this many", integer_in(1, kMaxMembers)}},
+       .examples = {"kvctl cluster wait --members 4 --timeout 10m"},
+       .run = wait},
+      {.name = "cluster remove",
+       .summary = "Drain live nodes, or rebuild the arcs of dead ones",
+       .options = {{.name = "NAME", .help = "The nodes to remove, in one change", .required = true, .repeats = true},
+                   {"--accept-data-loss", "", "They are gone for good: go on even where they were a majority"}},
+       .examples = {"kvctl cluster remove node2", "kvctl cluster remove node2 node3 --accept-data-loss"},
+       .run = remove,
+       .mutates = true},
+      {.name = "cluster cancel",
+       .summary = "Roll back the change in progress",
+       .examples = {"kvctl cluster cancel"},
+       .run = cancel,
+       .mutates = true},
+      {.name = "cluster set",
+       .summary = "Change a setting of the whole cluster",
+       .options = {{.name = "NAME",
+                    .help = "replicas, evict-after, purge-after or stream-rate",
+                    .check = one_of({"replicas", "evict-after", "purge-after", "stream-rate"}),
+                    .required = true},
+                   {.name = "VALUE", .help = "A count, a duration or bytes a second per node", .required = true}},
+       .examples = {"kvctl cluster set replicas 5", "kvctl cluster set evict-after never",
+                    "kvctl cluster set purge-after 1h", "kvctl cluster set stream-rate 10MiB",
+                    "kvctl cluster set stream-rate unlimited"},
+       .run = set,
+       .mutates = true},
+      {.name = "cluster repair",
+       .summary = "Sync every arc now, expiry and purge included",
+       .examples = {"kvctl cluster repair"},
+       .run = repair,
+       .mutates = true},
+      {.name = "cluster verify",
+       .summary = "Compare every replica, and change nothing",
+       .examples = {"kvctl cluster verify --json"},
+       .run = verify},
+  };
+}
+
+}  // namespace ringkv::kvctl

@@ -1,0 +1,92 @@
+#include "client/kvctl/cli/progress.hpp"
+#include "client/kvctl/commands/commands.hpp"
+#include "client/kvctl/formats/csv.hpp"
+#include "client/kvctl/formats/json_rows.hpp"
+#include "client/kvctl/session.hpp"
+#include "common/base/text.hpp"
+
+namespace ringkv::kvctl {
+namespace {
+
+// Hands `print` every key under --prefix, a page at a time. It stops early if standard output fails.
+Result<Exit> for_each_item(Session& session, bool values, const std::function<Status(Item&)>& print) {
+  Progress progress;
+  Scan request{.prefix = session.args().text("--prefix"), .values = values};
+  std::uint64_t keys = 0;
+  while (request.from != Place::end() && !session.out().failed()) {
+    Result<Page> page = session.run(session.router().scan(request));
+    if (!page) return keys == 0 ? page.error() : page.error().during("stopped after " + count_of(keys, "key"));
+    for (Item& item : page->items) {
+      if (const Status printed = print(item); !printed) return printed.error();
+    }
+    keys += page->items.size();
+    request.from = std::move(page->next);
+    progress.show(count_of(keys, "key"), static_cast<double>(request.from.offset) / kRingSize);
+  }
+  return Exit::kDone;
+}
+
+Result<Exit> scan(Session& session) {
+  Output& out = session.out();
+  const bool json = session.json();
+  const bool zero_ended = session.args().has("--null");
+  if (json && zero_ended) return invalid("--json excludes --null");
+  bool warned = false;
+  return for_each_item(session, false, [&](const Item& item) {
+    if (json) {
+      out.line(Json::object({Json::bytes("key", item.key), {"revision", item.revision}}).text());
+    } else if (out.terminal()) {
+      out.line(printable(item.key));
+    } else if (zero_ended) {
+      out.write(item.key + '\0');
+    } else if (item.key.find_first_of("\r\n") == std::string::npos) {
+      out.line(item.key);
+    } else {
+      if (!std::exchange(warned, true)) say("keys with line breaks are shown escaped; --json or --null is exact");
+      out.line(printable(item.key));
+    }
+    return Status::ok();
+  });
+}
+
+Result<Exit> export_rows(Session& session) {
+  Output& out = session.out();
+  const std::string format = session.args().text("--format");
+  const bool json = format == "jsonl";
+  if (!json && session.json()) return invalid("--json excludes --format {}", format);
+  const char delimiter = format == "tsv" ? '\t' : ',';
+  // First, so that a cluster out of reach does not leave what looks like an empty table.
+  if (const Status reached = session.run(session.router().refresh()); !reached) return reached.error();
+  if (!json) out.line(csv_header(delimiter));
+  return for_each_item(session, true, [&](Item& item) -> Status {
+    Row row{std::move(item.key), std::move(item.value), item.ttl};
+    if (row.ttl) row.ttl = std::max(*row.ttl, 1ms);
+    if (!json && out.terminal()) row = {printable(row.key), printable(row.value), row.ttl};
+    const Result<std::string> line = json ? format_json_row(row) : format_csv_row(row, delimiter);
+    if (!line) return line.error();
+    out.line(*line);
+    return Status::ok();
+  });
+}
+
+}  // namespace
+
+std::vector<Command> export_commands() {
+  const Option prefix{"--prefix", "TEXT", "Only keys that begin with this"};
+  return {
+      {.name = "scan",
+       .summary = "List keys, one a line, in no particular order",
+       .options = {prefix, {"--null", "", "End each key with a zero byte rather than a newline"}},
+       .examples = {"kvctl scan --prefix user:", "kvctl scan --prefix tmp: --null | xargs -0 -n1 kvctl del --"},
+       .run = scan},
+      {.name = "export",
+       .summary = "Write keys, values and expiries to standard output",
+       .options = {prefix,
+                   {"--format", "FORMAT", "jsonl, which carries any bytes, csv or tsv", one_of({"jsonl", "csv", "tsv"}),
+                    "jsonl"}},
+       .examples = {"kvctl export > all.jsonl", "kvctl export --prefix user: --format csv > users.csv"},
+       .run = export_rows},
+  };
+}
+
+}  // namespace ringkv::kvctl

@@ -1,0 +1,124 @@
+#include "client/admin.hpp"
+#include "client/kvctl/cli/table.hpp"
+#include "client/kvctl/commands/commands.hpp"
+#include "client/kvctl/session.hpp"
+#include "common/base/text.hpp"
+#include "common/ring/shares.hpp"
+
+namespace ringkv::kvctl {
+namespace {
+
+// In the order of the nodes. A joiner comes last, and holds nothing until its move ends.
+std::vector<Share> shares_of(const admin::ClusterStatus& cluster) {
+  std::vector<Share> all = shares(cluster.ring->spec().current);
+  all.resize(cluster.nodes.size());
+  return all;
+}
+
+std::string period(Tunable milliseconds) {
+  return milliseconds.value == kUnlimited ? "never" : format_duration(std::chrono::milliseconds(milliseconds.value));
+}
+
+std::string rate(Tunable bytes) { return bytes.value == kUnlimited ? "unlimited" : format_bytes(bytes.value) + "/s"; }
+
+Json limit(Tunable tunable) { return tunable.value == kUnlimited ? nullptr : Json(tunable.value); }
+
+Json for_scripts(const admin::ClusterStatus& cluster) {
+  std::vector<Json> nodes;
+  const std::vector<Share> parts = shares_of(cluster);
+  for (const admin::NodeStatus& node : cluster.nodes) {
+    const Share& share = parts[nodes.size()];
+    nodes.push_back(Json::object({{"name", node.member.name},
+                                  {"address", node.address},
+                                  {"up", node.up},
+                                  {"zone", node.member.zone},
+                                  {"weight", node.member.weight},
+                                  {"data_share", share.data},
+                                  {"owner_share", share.owner},
+                                  {"streamed_in_keys", node.streamed_in_keys},
+                                  {"streamed_in_bytes", node.streamed_in_bytes},
+                                  {"id", to_string(node.member.id)},
+                                  {"trouble", node.up ? nullptr : Json(node.trouble)}}));
+  }
+  const RingSpec& spec = cluster.ring->spec();
+  const Json change = Json::object({{"summary", spec.change.summary}, {"moved_share", cluster.moved_fraction}});
+  return Json::object({{"cluster_id", to_string(spec.cluster)},
+                       {"epoch", spec.epoch},
+                       {"state", spec.next ? "moving" : "stable"},
+                       {"replicas", spec.current.replicas},
+                       {"nodes", Json::array(nodes)},
+                       {"placement", to_string(spec.placement.kind)},
+                       {"change", spec.next ? change : nullptr},
+                       {"queued_changes", cluster.queued_changes},
+                       {"evict_after_ms", limit(cluster.tunables.evict_after_ms)},
+                       {"purge_after_ms", limit(cluster.tunables.purge_after_ms)},
+                       {"stream_bytes_per_second", limit(cluster.tunables.stream_bytes_per_second)}});
+}
+
+std::string state_of(const admin::NodeStatus& node, const RingSpec& spec) {
+  std::string state = node.up ? "up" : "down";
+  if (spec.current.find(node.member.id) == nullptr) return state + ", joining";
+  if (spec.next && spec.next->find(node.member.id) == nullptr) return state + ", leaving";
+  return state;
+}
+
+std::string node_table(const admin::ClusterStatus& cluster) {
+  Table table({"NODE", "ADDRESS", "STATE", "ZONE", "WEIGHT", "DATA", "OWNS", "STREAMED IN"});
+  const std::vector<Share> parts = shares_of(cluster);
+  for (std::size_t i = 0; i < parts.size(); ++i) {
+    const admin::NodeStatus& node = cluster.nodes[i];
+    table.add({node.member.name, node.address, state_of(node, cluster.ring->spec()),
+               node.member.zone.empty() ? "-" : node.member.zone, fmt::format("{}", node.member.weight),
+               percent(parts[i].data), percent(parts[i].owner), format_bytes(node.streamed_in_bytes)});
+  }
+  return table.text();
+}
+
+std::vector<std::string> remarks(const admin::ClusterStatus& cluster) {
+  const RingSpec& spec = cluster.ring->spec();
+  std::vector<std::string> lines;
+  if (spec.next) {
+    lines.push_back(fmt::format("Under way: {}, {} moved.", spec.change.summary, percent(cluster.moved_fraction)));
+  } else if (!spec.history.empty() && spec.history.back().ending != Change::Ending::kDone) {
+    lines.push_back(fmt::format("Cancelled: {} ({}).", spec.history.back().summary, spec.history.back().reason));
+  }
+  if (cluster.queued_changes > 0) lines.push_back(fmt::format("Queued: {}.", count_of(cluster.queued_changes, "change")));
+  for (const admin::NodeStatus& node : cluster.nodes) {
+    if (!node.up) lines.push_back(fmt::format("{} is down: {}", node.member.name, node.trouble));
+  }
+  for (const std::string& warning : fairness_warnings(spec.current.members, spec.current.replicas)) {
+    lines.push_back("Warning: " + warning);
+  }
+  return lines;
+}
+
+std::string for_people(const admin::ClusterStatus& cluster) {
+  const RingSpec& spec = cluster.ring->spec();
+  std::string text = fmt::format("Cluster {}, epoch {}, {}: {}, {} placement\n", to_string(spec.cluster), spec.epoch,
+                                 spec.next ? "moving" : "stable", count_of(spec.current.replicas, "replica"),
+                                 to_string(spec.placement.kind));
+  text += fmt::format("evict-after {}, purge-after {}, stream-rate {}\n\n", period(cluster.tunables.evict_after_ms),
+                      period(cluster.tunables.purge_after_ms), rate(cluster.tunables.stream_bytes_per_second));
+  text += node_table(cluster);
+  const std::vector<std::string> lines = remarks(cluster);
+  if (!lines.empty()) text += '\n';
+  for (const std::string& line : lines) text += printable(line) + '\n';
+  return text;
+}
+
+Result<Exit> status(Session& session) {
+  const Result<admin::ClusterStatus> cluster = session.run(admin::status(session.router()));
+  if (!cluster) return cluster.error();
+  return session.report(for_scripts(*cluster), for_people(*cluster));
+}
+
+}  // namespace
+
+std::vector<Command> status_commands() {
+  return {{.name = "status",
+           .summary = "Show the nodes, their health and their shares of the ring",
+           .examples = {"kvctl status --nodes 10.0.0.1:7401", "kvctl status --json | jq -r .state"},
+           .run = status}};
+}
+
+}  // namespace ringkv::kvctl

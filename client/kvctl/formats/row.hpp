@@ -1,0 +1,34 @@
+#pragma once
+
+#include <chrono>
+#include <optional>
+#include <string>
+#include <vector>
+
+#include "ringkv/result.hpp"
+
+namespace ringkv::kvctl {
+
+// One key on its way in or out.
+struct Row {
+  std::string key, value;
+  std::optional<std::chrono::milliseconds> ttl;
+  bool operator==(const Row&) const = default;
+};
+
+// Where an import takes its rows from, in constant memory.
+class RowSource {
+ public:
+  virtual ~RowSource() = default;
+  // Nothing at the end. A row is within the store's limits, and an error says where the trouble is.
+  virtual Result<std::optional<Row>> next() = 0;
+  [[nodiscard]] virtual std::optional<double> fraction_read() const = 0;
+  // What the user should know of how the rows were taken: guesses made, and what was left out.
+  [[nodiscard]] virtual std::vector<std::string> notes() const = 0;
+};
+
+// From a ttl_ms field. Empty means none.
+Result<std::optional<std::chrono::milliseconds>> parse_ttl(std::string_view text);
+Status check_limits(std::size_t key_bytes, std::size_t value_bytes);
+
+}  // namespace ringkv::kvctl

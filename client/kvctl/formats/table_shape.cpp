@@ -1,0 +1,220 @@
+#include "client/kvctl/formats/table_shape.hpp"
+
+#include <algorithm>
+#include <map>
+
+#include "client/kvctl/cli/failure.hpp"
+#include "client/kvctl/formats/names.hpp"
+
+namespace ringkv::kvctl {
+namespace {
+
+constexpr std::string_view kDelimiters = "\t,;|";
+
+// A malformed row ends the sample here, and is reported when the import comes to it.
+std::vector<TableRow> parse_sample(std::span<const Line> sample, Dialect dialect) {
+  std::vector<TableRow> rows;
+  TableParser parser(dialect);
+  for (const Line& line : sample) {
+    Result<std::optional<TableRow>> row = parser.feed(line);
+    if (!row) break;
+    if (*row) rows.push_back(std::move(**row));
+  }
+  return rows;
+}
+
+// The most frequent of `counts` other than 0, the earliest among equals, and how often it occurs.
+std::pair<std::size_t, std::size_t> usual(const std::vector<std::size_t>& counts) {
+  std::pair<std::size_t, std::size_t> best;
+  for (const std::size_t count : counts) {
+    const auto times = static_cast<std::size_t>(std::ranges::count(counts, count));
+    if (count > 0 && times > best.second) best = {count, times};
+  }
+  return best;
+}
+
+// How many rows have the same number of `delimiter` outside quoted cells.
+std::size_t regularity(std::span<const Line> sample, char delimiter, bool quotes) {
+  std::vector<std::size_t> counts;
+  bool quoted = false;
+  for (const Line& line : sample) {
+    if (!quoted) counts.push_back(0);
+    bool may_open = quotes;
+    for (const char c : line.text) {
+      if (c == '"' && (quoted || may_open)) {
+        quoted = !quoted;
+        may_open = true;  // A doubled quote closes and opens again.
+      } else if (!quoted) {
+        counts.back() += c == delimiter ? 1 : 0;
+        may_open = quotes && (c == delimiter || kDelimiters.find(c) != std::string_view::npos);
+      }
+    }
+  }
+  return usual(counts).second;
+}
+
+bool is_name(std::string_view column) { return !column.empty() && !parse_integer(column); }
+
+std::vector<std::size_t> columns_named(const TableRow& row, std::string_view name) {
+  std::vector<std::size_t> found;
+  for (std::size_t i = 0; i < row.cells.size(); ++i) {
+    if (row.cells[i] && same_name(*row.cells[i], name)) found.push_back(i);
+  }
+  return found;
+}
+
+// The names by which the header is known.
+std::vector<std::string> header_names(const TableOptions& options) {
+  std::vector<std::string> names;
+  for (const std::string& column : {options.key_column, options.value_column}) {
+    if (is_name(column)) names.push_back(column);
+  }
+  return names.empty() ? std::vector<std::string>{"key", "value"} : names;
+}
+
+const TableRow* find_named_header(const std::vector<TableRow>& rows, const TableOptions& options) {
+  if (options.header == false) return nullptr;
+  const std::vector<std::string> names = header_names(options);
+  const auto found = std::ranges::find_if(rows, [&](const TableRow& row) {
+    return row.cells.size() > 1 &&
+           std::ranges::none_of(names, [&](const std::string& name) { return columns_named(row, name).empty(); });
+  });
+  return found == rows.end() ? nullptr : &*found;
+}
+
+// Without the empty cells at the end, which a spreadsheet adds to fill its grid.
+std::size_t used_width(const TableRow& row) {
+  std::size_t width = row.cells.size();
+  while (width > 0 && row.cells[width - 1].value_or("").empty()) --width;
+  return width;
+}
+
+std::size_t usual_width(const std::vector<TableRow>& rows) {
+  std::vector<std::size_t> widths;
+  for (const TableRow& row : rows) widths.push_back(row.cells.size() > 1 ? row.cells.size() : 0);
+  return usual(widths).first;
+}
+
+// What stands above a header is a title, unless it could as well be data: as wide as the header, and not set apart.
+Status check_title(const std::vector<TableRow>& rows, const TableRow& header) {
+  if (&header == rows.data()) return Status::ok();
+  const TableRow& above = *std::prev(&header);
+  const bool set_apart = above.line + 1 < header.line && &header - rows.data() <= 3;
+  if (set_apart || above.cells[0].value_or("").starts_with('#')) return Status::ok();
+  for (const TableRow* row = rows.data(); row != &header; ++row) {
+    if (used_width(*row) < 2 || used_width(*row) > used_width(header)) continue;
+    return invalid("line {}: this looks like data, but line {} like a header; give --header to begin there, or --no-header",
+                   row->line, header.line);
+  }
+  return Status::ok();
+}
+
+// Null if there is none.
+Result<const TableRow*> find_header(const std::vector<TableRow>& rows, const TableOptions& options) {
+  if (const TableRow* header = find_named_header(rows, options)) {
+    const Status title = options.header ? Status::ok() : check_title(rows, *header);
+    if (!title) return title.error();
+    return header;
+  }
+  if (is_name(options.key_column) || is_name(options.value_column)) {
+    const std::vector<std::string> names = header_names(options);
+    return invalid("line {}: no header names the column {}{}", rows[0].line, quote(names[0]),
+                   names.size() > 1 ? " along with " + quote(names[1]) : "");
+  }
+  if (options.header == false) return nullptr;
+  // A row such as key,name,age is no data, though it leaves open which column holds the value.
+  const bool names_key = rows[0].cells.size() > 2 && !columns_named(rows[0], "key").empty();
+  if (!options.header && !names_key) return nullptr;
+  const auto header = std::ranges::find_if(rows, [](const TableRow& row) { return used_width(row) > 1; });
+  return header == rows.end() ? rows.data() : &*header;
+}
+
+// The column that the user chose or that has the usual name, if there is one.
+Result<std::optional<std::size_t>> find_column(const TableRow* header, const std::string& chosen,
+                                               std::string_view usual_name, std::size_t width) {
+  if (const Result<std::int64_t> number = parse_integer(chosen)) {
+    if (*number >= 1 && std::cmp_less_equal(*number, width)) return std::optional<std::size_t>(*number - 1);
+    return invalid("there is no column {}; they count from 1 to {}", *number, width);
+  }
+  const std::string_view name = chosen.empty() ? usual_name : chosen;
+  const std::vector<std::size_t> found = header == nullptr ? std::vector<std::size_t>() : columns_named(*header, name);
+  if (found.size() > 1) return invalid("several columns are called {}; choose one by its number", quote(name));
+  return found.empty() ? std::nullopt : std::optional(found[0]);
+}
+
+Status choose_columns(TableShape& shape, const TableRow* header, const TableOptions& options) {
+  const auto key = find_column(header, options.key_column, "key", shape.width);
+  const auto value = find_column(header, options.value_column, "value", shape.width);
+  const auto ttl = find_column(header, "", "ttl_ms", shape.width);
+  for (const auto* column : {&key, &value, &ttl}) {
+    if (!*column) return column->error();
+  }
+  shape.key = key->value_or(*value == 0 ? 1 : 0);
+  shape.value = value->value_or(shape.key == 0 ? 1 : 0);
+  shape.ttl = *ttl;
+  if (shape.width == 2 || (*key && *value)) return Status::ok();
+  if (header != nullptr) return invalid("which of the {} columns? Give --{}-column", shape.width, *key ? "value" : "key");
+  shape.notes.push_back(fmt::format("of {} columns, took {} as the key and {} as the value; --key-column and "
+                                    "--value-column choose others",
+                                    shape.width, shape.key + 1, shape.value + 1));
+  return Status::ok();
+}
+
+// A header typed as "key, value" shows that the spaces are layout.
+bool is_padded(const TableRow& header) {
+  return std::ranges::any_of(header.cells, [](const auto& cell) { return cell && trim(*cell) != *cell; });
+}
+
+}  // namespace
+
+Result<Row> TableShape::read(TableRow row) const {
+  if (ttl == width - 1 && row.cells.size() == width - 1) row.cells.emplace_back();
+  if (row.cells.size() < width || used_width(row) > width) {
+    return invalid("{} where the table has {}{}", count_of(row.cells.size(), "column"), width,
+                   row.cells.size() > width ? "; put a cell that holds the delimiter in double quotes" : "");
+  }
+  if (!row.cells[key]) return invalid("the key is missing; write \"\" if it is meant to be empty");
+  const auto expiry = parse_ttl(ttl ? trim(row.cells[*ttl].value_or("")) : "");
+  if (!expiry) return expiry.error();
+  std::string key_text = unguard(*row.cells[key]);
+  return Row{std::move(key_text), unguard(std::move(row.cells[value]).value_or("")), *expiry};
+}
+
+Result<std::optional<char>> find_delimiter(std::span<const Line> sample, const TableOptions& options) {
+  if (options.delimiter) return options.delimiter;
+  std::map<char, std::size_t> scores;
+  for (const char delimiter : kDelimiters) {
+    const std::vector<TableRow> rows = parse_sample(sample, {delimiter, options.quotes});
+    if (find_named_header(rows, options) != nullptr) return std::optional(delimiter);
+    scores[delimiter] = regularity(sample, delimiter, options.quotes);
+  }
+  // Among equals a tab wins and a bar loses: values seldom hold the one, and files seldom use the other.
+  const char best = *std::ranges::max_element(kDelimiters, {}, [&](char delimiter) { return scores[delimiter]; });
+  if (scores[best] == 0) return std::optional<char>();
+  if (best != ',' || scores[';'] < scores[',']) return std::optional(best);
+  return invalid("line {}: commas or semicolons could separate the columns; give --delimiter", sample[0].number);
+}
+
+Result<TableShape> find_shape(std::span<const Line> sample, char delimiter, const TableOptions& options) {
+  TableShape shape{.dialect = {delimiter, options.quotes}, .width = 2, .value = 1};
+  const std::vector<TableRow> rows = parse_sample(sample, shape.dialect);
+  if (rows.empty()) return shape;
+  const Result<const TableRow*> found = find_header(rows, options);
+  if (!found) return found.error();
+  const TableRow* header = *found;
+  const std::string where = fmt::format("line {}", header == nullptr ? rows[0].line : header->line);
+
+  shape.width = header == nullptr ? usual_width(rows) : used_width(*header);
+  if (shape.width < 2) return invalid("{}: only one column; give --delimiter, or --format lines for keys alone", where);
+  if (header != nullptr) {
+    shape.header_line = header->line;
+    shape.dialect.padded = is_padded(*header);
+    if (header != rows.data()) shape.notes.push_back(fmt::format("skipped what is above the header on {}", where));
+  } else if (!options.header) {
+    shape.notes.push_back(fmt::format("no header names 'key' and 'value', so {} is data; --header skips it", where));
+  }
+  if (const Status chosen = choose_columns(shape, header, options); !chosen) return chosen.error().during(where);
+  return shape;
+}
+
+}  // namespace ringkv::kvctl

@@ -1,0 +1,58 @@
+#include "client/kvctl/import/loader.hpp"
+
+namespace ringkv::kvctl {
+namespace {
+
+// A row weighs its bytes and a fixed amount, so that one bound limits both memory and the number of requests.
+constexpr std::size_t kMaxWeight = 8 * kMiB;
+constexpr std::size_t kMaxRowsInFlight = 1024;
+
+std::size_t weight_of(const Row& row) { return row.key.size() + row.value.size() + (kMaxWeight / kMaxRowsInFlight); }
+
+}  // namespace
+
+Status Loader::add(Row row) {
+  const auto [entry, idle] = busy_.try_emplace(row.key);
+  Waiting& waiting = entry->second;
+  if (waiting.row) weight_ -= weight_of(*waiting.row);
+  weight_ += weight_of(row);
+  waiting = {std::move(row), waiting.rows + 1};
+  if (idle) scope_.spawn(write(entry->first, waiting));
+  // Rows are let in half a window at a time, so that they share system calls and syncs.
+  if (weight_ > kMaxWeight) run_until(kMaxWeight / 2);
+  // Rows that only replace each other never fill the window, and the one in flight would time out unattended.
+  if (++rows_since_run_ > kMaxRowsInFlight) run_until(weight_ - 1);
+  return status_;
+}
+
+Status Loader::drain() {
+  run_until(0);
+  return status_;
+}
+
+Task<void> Loader::write(std::string key, Waiting& waiting) {
+  while (waiting.row) {
+    std::optional<Row> row = std::exchange(waiting.row, std::nullopt);
+    const std::uint64_t rows = std::exchange(waiting.rows, 0);
+    const std::size_t weight = weight_of(*row);
+    if (status_) {
+      const Expiry expiry = row->ttl ? Expiry::after(*row->ttl) : Expiry{};
+      Task<Result<Outcome>> put = router_.execute(std::move(row->key), Operation::put(std::move(row->value), {}, expiry));
+      const Result<Outcome> outcome = co_await put;
+      if (outcome) rows_written_ += rows;
+      if (!outcome && outcome.error().cause == Cause::kUnknown) rows_in_doubt_ += rows;
+      if (!outcome && status_) status_ = outcome.error();
+    }
+    weight_ -= weight;
+    if (weight_ <= wake_at_) loop_.stop();
+  }
+  busy_.erase(key);
+}
+
+void Loader::run_until(std::size_t weight) {
+  rows_since_run_ = 0;
+  wake_at_ = weight;
+  while (weight_ > wake_at_) loop_.run();
+}
+
+}  // namespace ringkv::kvctl

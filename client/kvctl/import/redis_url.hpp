@@ -1,0 +1,21 @@
+#pragma once
+
+#include <cstdint>
+#include <string>
+#include <string_view>
+
+#include "common/base/text.hpp"
+
+namespace ringkv::kvctl {
+
+struct RedisUrl {
+  HostPort server;
+  std::string user, password;
+  std::int64_t database = 0;
+};
+
+[[nodiscard]] bool is_redis_url(std::string_view text);
+// redis://[USER[:PASSWORD]@]HOST[:PORT][/DATABASE]. An error never repeats the password.
+Result<RedisUrl> parse_redis_url(std::string_view text);
+
+}  // namespace ringkv::kvctl
