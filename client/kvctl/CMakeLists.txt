@@ -1,6 +1,8 @@
 find_package(CLI11 REQUIRED)
 find_package(nlohmann_json REQUIRED)
 find_package(OpenSSL REQUIRED)
+find_library(RINGKV_CSV_LIBRARY csv REQUIRED)
+pkg_check_modules(hiredis REQUIRED IMPORTED_TARGET hiredis)
 
 # The command line and the file formats, which need no cluster.
 add_library(ringkv_cli STATIC
@@ -11,16 +13,32 @@ add_library(ringkv_cli STATIC
   cli/output.cpp
   cli/progress.cpp
   cli/table.cpp
+  formats/csv.cpp
   formats/encoding.cpp
+  formats/file_source.cpp
   formats/input.cpp
   formats/json.cpp
+  formats/json_rows.cpp
   formats/line_reader.cpp
+  formats/row.cpp
+  formats/table_shape.cpp
+  import/redis_connection.cpp
+  import/redis_source.cpp
+  import/redis_url.cpp
 )
 set_source_files_properties(cli/command.cpp PROPERTIES COMPILE_DEFINITIONS RINGKV_VERSION="${PROJECT_VERSION}")
-target_link_libraries(ringkv_cli PUBLIC ringkv_base PRIVATE CLI11::CLI11 nlohmann_json::nlohmann_json OpenSSL::Crypto)
+target_link_libraries(ringkv_cli PUBLIC ringkv_base
+  PRIVATE CLI11::CLI11 nlohmann_json::nlohmann_json OpenSSL::Crypto PkgConfig::hiredis ${RINGKV_CSV_LIBRARY})
 
 add_executable(kvctl
+  bench/generator.cpp
+  commands/bench.cpp
+  commands/cluster.cpp
+  commands/export.cpp
+  commands/import.cpp
   commands/keys.cpp
+  commands/status.cpp
+  import/loader.cpp
   main.cpp
   session.cpp
 )

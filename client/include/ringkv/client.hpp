@@ -1,6 +1,7 @@
 #pragma once
 
 #include <chrono>
+#include <cstdint>
 #include <functional>
 #include <memory>
 #include <string>
@@ -21,7 +22,7 @@ struct ScanOptions {
   std::string prefix;
   bool values = false;
   std::string cursor;  // Empty to begin. A cursor stays good on any client and through any ring change.
-  std::uint32_t limit = 1000;
+  std::uint32_t limit = 1000;  // Of keys in a page. A page of large values ends sooner.
 };
 
 struct ScanPage {
@@ -53,14 +54,17 @@ class Client {
 
   // These go to all owners at once. Each key is atomic by itself, and results are in the order of the keys.
   std::vector<Result<Outcome>> get_many(std::vector<std::string> keys);
-  // Where a key repeats, the last value wins.
+  // Where a key repeats, only its last value is sent, and each of its results is that of the last.
   std::vector<Result<Outcome>> put_many(std::vector<std::pair<std::string, std::string>> pairs, Expiry expiry = {});
 
   // A key that is present from the first page to the last is returned exactly once.
   Result<ScanPage> scan(ScanOptions options);
 
-  // Returns at once. The callback runs on the client's own thread, where it must not block or throw; it may start more
-  // asynchronous requests. Requests in flight together have no order among them.
+  // Returns at once, unless 4,096 requests or 32 MiB are in flight: then it waits for room. Requests in flight together
+  // have no order among them.
+  //
+  // The callback runs once, on the client's own thread, where it must not block, throw or destroy the client. It may
+  // start more asynchronous requests. Those never wait: at three times the bound they fail at once, with kUnavailable.
   void execute_async(std::string key, Operation operation, Callback callback);
 
  private:
