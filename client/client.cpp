@@ -43,7 +43,8 @@ Result<Place> from_cursor(std::string_view cursor) {
 // The router's pages end with their arcs, and most are short or empty.
 Task<Result<ScanPage>> fill_page(Router& router, Scan request) {
   ScanPage page;
-  for (std::size_t bytes = 0; request.from != Place::end() && page.items.size() < request.limit && bytes < kPageBytes;) {
+  for (std::size_t bytes = 0;
+       request.from != Place::end() && page.items.size() < request.limit && bytes < kPageBytes;) {
     Result<Page> part = co_await router.scan(request);
     if (!part) co_return part.error();
     request.from = std::move(part->next);
@@ -88,7 +89,8 @@ class Client::Core {
   explicit Core(ClientOptions options)
       : usable_(validate(options)),
         // Anything longer is as good as for ever, and would overflow a deadline.
-        thread_({.seeds = std::move(options.nodes), .timeout = std::min<std::chrono::milliseconds>(options.timeout, 24h * 365)}) {}
+        thread_({.seeds = std::move(options.nodes),
+                 .timeout = std::min<std::chrono::milliseconds>(options.timeout, 24h * 365)}) {}
 
   // Hands the result of `request(router)` to `done`.
   template <class Request, class Done>
@@ -169,7 +171,8 @@ std::vector<Result<Outcome>> Client::put_many(std::vector<std::pair<std::string,
   std::unordered_map<std::string_view, std::shared_future<Result<Outcome>>> futures;
   for (auto pair = pairs.rbegin(); pair != pairs.rend(); ++pair) {
     auto& future = futures[pair->first];
-    if (!future.valid()) future = core_->promise_to_execute(pair->first, Operation::put(std::move(pair->second), {}, expiry));
+    if (!future.valid())
+      future = core_->promise_to_execute(pair->first, Operation::put(std::move(pair->second), {}, expiry));
   }
   std::vector<Result<Outcome>> results;
   for (const auto& pair : pairs) results.push_back(futures[pair.first].get());

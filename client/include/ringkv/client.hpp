@@ -21,7 +21,7 @@ struct ClientOptions {
 struct ScanOptions {
   std::string prefix;
   bool values = false;
-  std::string cursor;  // Empty to begin. A cursor stays good on any client and through any ring change.
+  std::string cursor;          // Empty to begin. A cursor stays good on any client and through any ring change.
   std::uint32_t limit = 1000;  // Of keys in a page. A page of large values ends sooner.
 };
 

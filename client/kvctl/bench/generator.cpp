@@ -80,8 +80,8 @@ Task<Status> Generator::measure_lane() {
     std::string key = next_key();
     const bool reads = random_.chance(plan_.workload.reads);
     const bool reads_first = !reads && plan_.workload.reads_first;
-    Task<Result<Outcome>> step =
-        router_.execute(reads_first ? key : std::exchange(key, {}), reads || reads_first ? Operation::get() : next_write());
+    Task<Result<Outcome>> step = router_.execute(reads_first ? key : std::exchange(key, {}),
+                                                 reads || reads_first ? Operation::get() : next_write());
     Result<Outcome> outcome = co_await step;
     if (reads_first && outcome && outcome->ok()) {
       step = router_.execute(std::move(key), next_write());
@@ -102,7 +102,8 @@ void Generator::count(const Result<Outcome>& outcome, Duration latency) {
   if (outcome && outcome->ok()) {
     ++measurement_.ops;
   } else if (measurement_.errors++ == 0) {
-    measurement_.first_error = outcome ? Error{Cause::kInvalid, "a key is missing or holds a wrong value"} : outcome.error();
+    measurement_.first_error =
+        outcome ? Error{Cause::kInvalid, "a key is missing or holds a wrong value"} : outcome.error();
   }
 }
 

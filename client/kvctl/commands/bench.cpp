@@ -47,7 +47,9 @@ T run_showing(Session& session, const Generator& generator, std::string activity
 Exit report(Session& session, const BenchPlan& plan, const Measurement& result) {
   const double seconds = std::chrono::duration<double>(result.elapsed).count();
   const double rate = static_cast<double>(result.ops) / seconds;
-  const auto ms = [&](double fraction) { return static_cast<double>(result.latency.quantile(fraction).count()) / 1000; };
+  const auto ms = [&](double fraction) {
+    return static_cast<double>(result.latency.quantile(fraction).count()) / 1000;
+  };
   const auto cell = [&](double fraction) { return fmt::format("{:.2f} ms", ms(fraction)); };
   Table table({"WORKLOAD", "IN FLIGHT", "OPS", "ERRORS", "OPS/S", "P50", "P99", "P99.9", "MAX"});
   table.add({std::string(plan.workload.name), std::to_string(plan.in_flight), std::to_string(result.ops),
@@ -92,13 +94,15 @@ std::vector<Command> bench_commands() {
   return {{
       .name = "bench",
       .summary = "Measure throughput and latency, on keys that start with 'bench:'",
-      .options = {{"--workload", "NAME", "put, get, ycsb-a, ycsb-b, ycsb-f, or incr on one hot key", one_of(names), "put"},
+      .options = {{"--workload", "NAME", "put, get, ycsb-a, ycsb-b, ycsb-f, or incr on one hot key", one_of(names),
+                   "put"},
                   {"--in-flight", "N", "Operations under way at once", integer_in(1, kMaxInFlight), "64"},
                   {"--duration", "DURATION", "How long to measure", positive_duration, "10s"},
                   {"--keys", "N", "How many keys, of 16 bytes each", integer_in(1, kMaxBenchKeys), "200000"},
                   {"--value-size", "BYTES", "Such as 100 or 4KiB", value_size, "100"},
                   {"--incompressible", "", "Write random bytes rather than one repeated letter"},
-                  {"--rate", "N", "Operations a second; latency counts from when each was due", integer_in(1, kMaxRate)},
+                  {"--rate", "N", "Operations a second; latency counts from when each was due",
+                   integer_in(1, kMaxRate)},
                   {"--no-load", "", "An earlier run has loaded the keys that this one reads"}},
       .examples = {"kvctl bench", "kvctl bench --workload ycsb-b --in-flight 512 --json",
                    "kvctl bench --rate 5000 --duration 1m --value-size 4KiB --incompressible"},

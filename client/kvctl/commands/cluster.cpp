@@ -55,7 +55,8 @@ Result<Exit> init(Session& session) {
   }
   return announce(
       session,
-      Json::object({{"cluster_id", to_string(spec.cluster)}, {"epoch", spec.epoch}, {"replicas", spec.current.replicas}}),
+      Json::object(
+          {{"cluster_id", to_string(spec.cluster)}, {"epoch", spec.epoch}, {"replicas", spec.current.replicas}}),
       fmt::format("founded cluster {} with {} and {}", to_string(spec.cluster),
                   count_of(spec.current.members.size(), "node"), count_of(spec.current.replicas, "replica")));
 }
@@ -83,7 +84,8 @@ Result<Exit> remove(Session& session) {
     say(fmt::format("warning: writes may have been lost on {}, {} of the ring{}", count_of(arcs.size(), "arc"),
                     percent(share), session.json() ? "" : ", listed on standard output"));
     Table table({"AFTER POSITION", "UP TO POSITION"});
-    for (const Arc& arc : removal->doubtful_arcs) table.add({std::to_string(arc.from.value), std::to_string(arc.to.value)});
+    for (const Arc& arc : removal->doubtful_arcs)
+      table.add({std::to_string(arc.from.value), std::to_string(arc.to.value)});
     if (!session.json()) session.out().write(table.text());
   }
   if (force) warn_if_fragile(removal->replicas);

@@ -52,7 +52,8 @@ Result<std::uint64_t> load(Session& session, RowSource& source, Loader& loader) 
   error.message += fmt::format("; {} went in", count_of(loader.rows_written(), "row"));
   if (loader.rows_in_doubt() > 0) error.message += fmt::format(", and {} more may have", loader.rows_in_doubt());
   // "Unavailable" would promise that nothing was applied.
-  if (error.cause != Cause::kInvalid && loader.rows_written() + loader.rows_in_doubt() > 0) error.cause = Cause::kUnknown;
+  if (error.cause != Cause::kInvalid && loader.rows_written() + loader.rows_in_doubt() > 0)
+    error.cause = Cause::kUnknown;
   return error;
 }
 

@@ -82,7 +82,8 @@ std::vector<std::string> remarks(const admin::ClusterStatus& cluster) {
   } else if (!spec.history.empty() && spec.history.back().ending != Change::Ending::kDone) {
     lines.push_back(fmt::format("Cancelled: {} ({}).", spec.history.back().summary, spec.history.back().reason));
   }
-  if (cluster.queued_changes > 0) lines.push_back(fmt::format("Queued: {}.", count_of(cluster.queued_changes, "change")));
+  if (cluster.queued_changes > 0)
+    lines.push_back(fmt::format("Queued: {}.", count_of(cluster.queued_changes, "change")));
   for (const admin::NodeStatus& node : cluster.nodes) {
     if (!node.up) lines.push_back(fmt::format("{} is down: {}", node.member.name, node.trouble));
   }

@@ -45,8 +45,9 @@ TableParser::TableParser(Dialect dialect) : dialect_(dialect), parser_(new csv_p
   csv_init(parser_.get(), CSV_STRICT | CSV_EMPTY_IS_NULL);
   csv_set_delim(parser_.get(), static_cast<unsigned char>(dialect.delimiter));
   csv_set_blk_size(parser_.get(), 64 * kKiB);
-  csv_set_space_func(parser_.get(), dialect.padded ? +[](unsigned char c) { return c == ' ' ? 1 : 0; }
-                                                   : +[](unsigned char /*c*/) { return 0; });
+  csv_set_space_func(
+      parser_.get(),
+      dialect.padded ? +[](unsigned char c) { return c == ' ' ? 1 : 0; } : +[](unsigned char /*c*/) { return 0; });
 }
 
 void TableParser::Free::operator()(csv_parser* parser) const {

@@ -90,7 +90,8 @@ Status FileSource::choose_table() {
   if (!*delimiter && options_.format.empty()) {
     const auto odd = std::ranges::find_if_not(sample, [](const Line& line) { return is_word(trim(line.text)); });
     if (odd != sample.end()) {
-      return invalid("line {}: cannot tell the format; give --delimiter, or --format lines for keys alone", odd->number);
+      return invalid("line {}: cannot tell the format; give --delimiter, or --format lines for keys alone",
+                     odd->number);
     }
     options_.format = "lines";
     shape_.notes.emplace_back("no delimiter found, so each line is a key with an empty value");
@@ -142,7 +143,8 @@ Result<std::optional<Row>> FileSource::parse(Line line) {
   if (trim(line.text).empty()) return std::optional<Row>();
   if (options_.format == "lines") return some(Row{.key = std::move(line.text)});
   const auto field = [](std::string_view chosen, std::string_view usual) { return chosen.empty() ? usual : chosen; };
-  return some(parse_json_row(line.text, field(options_.table.key_column, "key"), field(options_.table.value_column, "value")));
+  return some(
+      parse_json_row(line.text, field(options_.table.key_column, "key"), field(options_.table.value_column, "value")));
 }
 
 std::vector<std::string> FileSource::notes() const {

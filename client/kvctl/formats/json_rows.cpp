@@ -17,7 +17,8 @@ Result<JsonMember*> find(std::vector<JsonMember>& members, std::string_view name
     if (!same_name(stem, name) && stem.ends_with(kBase64)) stem.remove_suffix(kBase64.size());
     if (!same_name(stem, name)) continue;
     if (found != nullptr) return invalid("both {} and {} are given", quote(found->name), quote(member.name));
-    if (member.kind == JsonMember::Kind::kNested) return invalid("{} must be a string, not an array or an object", quote(name));
+    if (member.kind == JsonMember::Kind::kNested)
+      return invalid("{} must be a string, not an array or an object", quote(name));
     found = &member;
   }
   return found;

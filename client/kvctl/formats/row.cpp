@@ -10,7 +10,8 @@ Result<std::optional<std::chrono::milliseconds>> parse_ttl(std::string_view text
   if (text.empty()) return std::optional<std::chrono::milliseconds>();
   const Result<std::int64_t> count = parse_integer(text);
   if (!count) return count.error().during("ttl_ms");
-  if (*count <= 0) return invalid("ttl_ms is {}, but must be positive; leave it out for a key that never expires", *count);
+  if (*count <= 0)
+    return invalid("ttl_ms is {}, but must be positive; leave it out for a key that never expires", *count);
   return std::optional(std::chrono::milliseconds(*count));
 }
 

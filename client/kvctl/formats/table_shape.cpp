@@ -103,8 +103,9 @@ Status check_title(const std::vector<TableRow>& rows, const TableRow& header) {
   if (set_apart || above.cells[0].value_or("").starts_with('#')) return Status::ok();
   for (const TableRow* row = rows.data(); row != &header; ++row) {
     if (used_width(*row) < 2 || used_width(*row) > used_width(header)) continue;
-    return invalid("line {}: this looks like data, but line {} like a header; give --header to begin there, or --no-header",
-                   row->line, header.line);
+    return invalid(
+        "line {}: this looks like data, but line {} like a header; give --header to begin there, or --no-header",
+        row->line, header.line);
   }
   return Status::ok();
 }
@@ -153,10 +154,12 @@ Status choose_columns(TableShape& shape, const TableRow* header, const TableOpti
   shape.value = value->value_or(shape.key == 0 ? 1 : 0);
   shape.ttl = *ttl;
   if (shape.width == 2 || (*key && *value)) return Status::ok();
-  if (header != nullptr) return invalid("which of the {} columns? Give --{}-column", shape.width, *key ? "value" : "key");
-  shape.notes.push_back(fmt::format("of {} columns, took {} as the key and {} as the value; --key-column and "
-                                    "--value-column choose others",
-                                    shape.width, shape.key + 1, shape.value + 1));
+  if (header != nullptr)
+    return invalid("which of the {} columns? Give --{}-column", shape.width, *key ? "value" : "key");
+  shape.notes.push_back(
+      fmt::format("of {} columns, took {} as the key and {} as the value; --key-column and "
+                  "--value-column choose others",
+                  shape.width, shape.key + 1, shape.value + 1));
   return Status::ok();
 }
 

@@ -37,7 +37,8 @@ Task<void> Loader::write(std::string key, Waiting& waiting) {
     const std::size_t weight = weight_of(*row);
     if (status_) {
       const Expiry expiry = row->ttl ? Expiry::after(*row->ttl) : Expiry{};
-      Task<Result<Outcome>> put = router_.execute(std::move(row->key), Operation::put(std::move(row->value), {}, expiry));
+      Task<Result<Outcome>> put =
+          router_.execute(std::move(row->key), Operation::put(std::move(row->value), {}, expiry));
       const Result<Outcome> outcome = co_await put;
       if (outcome) rows_written_ += rows;
       if (!outcome && outcome.error().cause == Cause::kUnknown) rows_in_doubt_ += rows;

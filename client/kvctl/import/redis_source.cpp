@@ -73,7 +73,8 @@ Status RedisSource::fetch_batch() {
     if (!value->text || (ttl->number <= 0 && ttl->number != kNoExpiry)) continue;  // Gone since it was listed.
     Row row{std::move(listed_.front().key), std::move(*value->text)};
     if (ttl->number != kNoExpiry) row.ttl = std::chrono::milliseconds(ttl->number);
-    if (const Status fits = check_limits(row.key.size(), row.value.size()); !fits) return fits.error().during(quote(row.key));
+    if (const Status fits = check_limits(row.key.size(), row.value.size()); !fits)
+      return fits.error().during(quote(row.key));
     fetched_.push_back(std::move(row));
   }
   return Status::ok();
@@ -87,7 +88,8 @@ std::optional<double> RedisSource::fraction_read() const {
 std::vector<std::string> RedisSource::notes() const {
   std::vector<std::string> notes;
   if (skipped_.other_types > 0) notes.push_back("skipped " + count_of(skipped_.other_types, "key") + " of other types");
-  if (skipped_.oversized > 0) notes.push_back("skipped " + count_of(skipped_.oversized, "key") + " over the size limits");
+  if (skipped_.oversized > 0)
+    notes.push_back("skipped " + count_of(skipped_.oversized, "key") + " over the size limits");
   return notes;
 }
 
