@@ -1,0 +1,190 @@
+#include "client/kvctl/formats/file_source.hpp"
+#include "client/kvctl/formats/json_rows.hpp"
+#include "common/base/random.hpp"
+#include "tests/support/catch.hpp"
+#include "tests/support/scratch.hpp"
+
+namespace ringkv::kvctl {
+
+std::ostream& operator<<(std::ostream& stream, const Row& row) { return stream << format_json_row(row); }
+
+namespace {
+
+using namespace std::string_literals;
+using Rows = std::vector<Row>;
+
+Result<Rows> read(const std::string& content, const FileOptions& options = {}) {
+  const test::TempDir dir;
+  Result<FileSource> source = FileSource::open(dir.write("data", content), options);
+  if (!source) return source.error();
+  for (Rows rows;;) {
+    Result<std::optional<Row>> row = source->next();
+    if (!row) return row.error();
+    if (!*row) return rows;
+    rows.push_back(std::move(**row));
+  }
+}
+
+Rows rows_in(const std::string& content, const FileOptions& options = {}) {
+  const Result<Rows> rows = read(content, options);
+  if (!rows) FAIL(rows.error().message);
+  return *rows;
+}
+
+std::string utf16(std::u16string_view text, bool big_endian) {
+  std::string bytes;
+  for (const char16_t unit : text) {
+    for (const bool high : {big_endian, !big_endian}) bytes += static_cast<char>(high ? unit >> 8 : unit);
+  }
+  return bytes;
+}
+
+std::string repeat(const std::string& text, std::size_t times) {
+  std::string all;
+  while (times-- > 0) all += text;
+  return all;
+}
+
+TEST_CASE("A file as people save it reads the same as a clean one") {
+  const auto [story, content] = GENERATE(table<std::string, std::string>({
+      {"clean", "key,value\ncafé,007\nb,€ 1.50\n"},
+      {"no last newline", "key,value\ncafé,007\nb,€ 1.50"},
+      {"a byte-order mark", "\xef\xbb\xbf\"key\",value\ncafé,007\nb,€ 1.50\n"},
+      {"UTF-16LE", utf16(u"\ufeffkey\tvalue\r\ncafé\t007\r\nb\t€ 1.50\r\n", false)},
+      {"UTF-16BE, unmarked", utf16(u"café,007\nb,€ 1.50\n", true)},
+      {"Windows-1252", "key,value\r\ncaf\xe9,007\r\nb,\x80 1.50\r\n"},
+      {"CR alone", "key,value\rcafé,007\rb,€ 1.50\r"},
+      {"semicolons", "café;007\nb;€ 1.50\n"},
+      {"a declared delimiter", "sep=:\nkey:value\ncafé:007\nb:€ 1.50\n"},
+      {"another case and order", "VALUE,Note,Key\n007,x,café\n€ 1.50,,b\n"},
+      {"a title", "Prices;\nkey;value\ncafé;007\nb;€ 1.50\n"},
+      {"a title with a comma", "Prices, March\n\nkey,value\ncafé,007\nb,€ 1.50\n"},
+      {"empty rows", "\nkey,value\n,\ncafé,007\n  \n\"\",\"\"\nb,€ 1.50\n\n"},
+      {"empty columns", "key,value,,\ncafé,007,,\nb,€ 1.50,,\n"},
+      {"padding", "key, value\ncafé, 007\nb, \"€ 1.50\"\n"},
+      {"JSON Lines", "\xef\xbb\xbf{\"key\":\"café\",\"value\":\"007\"}\r\n\r\n"
+                     R"({ "Value": "\u20ac 1.50", "x": {"key": []}, "key_base64": "Yg==", "ttl_ms": null })"},
+  }));
+  CAPTURE(story);
+  CHECK(rows_in(content) == Rows{{"café", "007"}, {"b", "€ 1.50"}});
+}
+
+TEST_CASE("Values are taken as they are written") {
+  CHECK(rows_in("a, x \nb,\"1,\"\"2\"\"\r\n\n3\"\nc,\nd,5\" disk\n") ==
+        Rows{{"a", " x "}, {"b", "1,\"2\"\r\n\n3"}, {"c", ""}, {"d", "5\" disk"}});
+  CHECK(rows_in("{u1}:a\t{\"x\":1,\"y\":2}\n") == Rows{{"{u1}:a", R"({"x":1,"y":2})"}});
+  CHECK(rows_in("a,\"x;y\"\n") == Rows{{"a", "x;y"}});
+  CHECK(rows_in(R"({"key":-0,"value":1.50,"ttl_ms":9})") == Rows{{"-0", "1.50", 9ms}});
+  CHECK(rows_in("a\t\"x\" y\n", {.table = {.quotes = false}}) == Rows{{"a", "\"x\" y"}});
+  CHECK(rows_in("a,\xff\n", {.encoding = "binary"}) == Rows{{"a", "\xff"}});
+  CHECK(rows_in("a,\xb3\n", {.encoding = "windows-1250"}) == Rows{{"a", "ł"}});
+}
+
+TEST_CASE("Options choose the columns of a wider table") {
+  const std::string people = "Staff\nid,name,mail\n1,Ann,a@x\n";
+  CHECK(rows_in(people, {.table = {.key_column = "MAIL", .value_column = "1"}}) == Rows{{"a@x", "1"}});
+  CHECK(rows_in(people, {.table = {.header = true, .key_column = "1", .value_column = "2"}}) == Rows{{"1", "Ann"}});
+  CHECK(rows_in("key,value\n", {.table = {.header = false}}) == Rows{{"key", "value"}});
+  CHECK(rows_in(R"({"id":1,"n":"Ann"})", {.table = {.key_column = "id", .value_column = "n"}}) == Rows{{"1", "Ann"}});
+  CHECK_FALSE(read(people, {.table = {.key_column = "phone"}}));
+  CHECK_FALSE(read("a,1\n", {.table = {.value_column = "3"}}));
+}
+
+TEST_CASE("A word list gives keys with empty values") {
+  CHECK(rows_in("key\nAnn's\n\nétude\n") == Rows{{"key"}, {"Ann's"}, {"étude"}});
+  CHECK(rows_in("a, \"b\"\n", {.format = "lines"}) == Rows{{"a, \"b\""}});
+  CHECK(rows_in("").empty());
+}
+
+TEST_CASE("What is malformed or ambiguous is refused with its line and its cause") {
+  const auto [content, message] = GENERATE(table<std::string, std::string>({
+      {"a,1\nb\nc,3\n", "line 2: 1 column where the table has 2"},
+      {"key,value\n\"x\ny\",1\nb,1,5\n", "line 4: 3 columns where the table has 2"},
+      {"a,1\nb,\"2\nc,3\n", "line 2: a double quote is never closed"},
+      {"a,1\nb,\"2\"x\n", "line 2: a stray double quote"},
+      {"a,1\n,2\n", "line 2: the key is missing"},
+      {"a;1,5\nb;2,5\n", "line 1: commas or semicolons"},
+      {"a,1\nkey,value\n", "line 1: this looks like data, but line 2 like a header"},
+      {"key,name,age\n", "line 1: which of the 3 columns? Give --value-column"},
+      {"key,value,Value\n", "line 1: several columns are called 'value'"},
+      {"key,value,ttl_ms\na,1,soon\n", "line 2: ttl_ms: 'soon' is not a whole number"},
+      {"a\nb 2\n", "line 2: cannot tell the format"},
+      {"é,1\n\xe9,2\n", "line 2: line 1 is UTF-8 and line 2 is not"},
+      {"a,\x81\n", "line 1: the text is neither UTF-8 nor Windows-1252"},
+      {utf16(u"\ufeffa,1\nb,2", false) + "x", "line 2: the text is not valid UTF-16LE"},
+      {"PK\x03\x04", "not text, but a workbook"},
+      {R"([{"key":"a","value":"1"}])", "line 1: JSON Lines has one whole object on each line"},
+      {"\n{\"key\":\"a\",\"value\":\"1\"} x", "line 2: malformed JSON at byte 25"},
+      {"{\"key\":\"a\",\"value\":\"1\"}\n7", "line 2: expected a JSON object"},
+      {"{\"key\":\"a\",\"value\":\"1\"}\0x"s, "line 1: malformed JSON: it holds a zero byte"},
+      {R"({"key":"a"})", "line 1: the field 'value' is missing"},
+      {R"({"key":"a","value":null})", "line 1: 'value' must be a string"},
+      {R"({"key":"a","value":[1]})", "line 1: 'value' must be a string"},
+      {R"({"key":"a","value":"","value_base64":""})", "line 1: both 'value' and 'value_base64'"},
+      {R"({"key":"a","value_base64":"Y=g="})", "line 1: 'value_base64' is not base64"},
+      {R"({"key":"a","value":"","ttl_ms":0})", "line 1: ttl_ms is 0"},
+  }));
+  CAPTURE(content, message);
+  const Result<Rows> rows = read(content);
+  REQUIRE_FALSE(rows);
+  CAPTURE(rows.error().message);
+  CHECK(rows.error().message.find(message) != std::string::npos);
+}
+
+TEST_CASE("Limits hold to the byte") {
+  CHECK(read(std::string(kMaxKeyBytes, 'k') + ',' + std::string(kMaxValueBytes, 'v')));
+  CHECK_FALSE(read(std::string(kMaxKeyBytes + 1, 'k') + ",v"));
+  CHECK_FALSE(read("k," + std::string(kMaxValueBytes + 1, 'v')));
+  CHECK_FALSE(read("k,v" + std::string(kMaxColumns, ',')));
+  const test::TempDir dir;
+  Result<LineReader> lines = LineReader::open(dir.write("data", "abc\nabcd\n"), "", 3);
+  CHECK(lines->next());
+  CHECK_FALSE(lines->next());
+}
+
+TEST_CASE("Characters and line ends may straddle the blocks in which a file is read") {
+  constexpr std::size_t kRows = 30'000;  // Of an odd number of units, so that block ends fall everywhere.
+  const std::string content = GENERATE(repeat("é,😀\r\n", kRows), utf16(u"\ufeff", false) + repeat(utf16(u"é,😀\r\n\n", false), kRows));
+  CHECK((rows_in(content) == Rows(kRows, {"é", "😀"})));
+}
+
+Rows random_rows(const std::vector<std::string>& pieces) {
+  Random random(7);
+  Rows rows(5000);
+  for (Row& row : rows) {
+    for (std::string* text : {&row.key, &row.value}) {
+      for (std::uint64_t count = random.below(5); count > 0; --count) *text += pieces[random.below(pieces.size())];
+    }
+    if (random.chance(0.2)) row.ttl = std::chrono::milliseconds(1 + random.below(1000));
+  }
+  return rows;
+}
+
+TEST_CASE("Any bytes survive JSON Lines") {
+  std::vector<std::string> bytes{"é", "\u2028", "\ufeff"};
+  for (int byte = 0; byte < 256; ++byte) bytes.emplace_back(1, static_cast<char>(byte));
+  const Rows rows = random_rows(bytes);
+  std::string file;
+  for (const Row& row : rows) file += format_json_row(row) + '\n';
+  CHECK((rows_in(file) == rows));
+}
+
+TEST_CASE("Any text survives CSV and TSV") {
+  const char delimiter = GENERATE(',', '\t');
+  const Rows rows = random_rows({"'", "=", "+", "-", "@", "1", ".", "\"", ",", ";", "\t", "\r", "\n", " ", "é", "\0"s, "key"});
+  std::string file = csv_header(delimiter) + '\n';
+  for (const Row& row : rows) file += *format_csv_row(row, delimiter) + '\n';
+  const Rows back = rows_in(file);
+  REQUIRE(back.size() == rows.size());
+  for (std::size_t i = 0; i < rows.size(); ++i) REQUIRE(back[i] == rows[i]);
+}
+
+TEST_CASE("A formula is exported so that a spreadsheet shows it as text") {
+  CHECK(*format_csv_row({"=1+1", "@SUM(A1)"}, ',') == "'=1+1,'@SUM(A1),");
+  CHECK(*format_csv_row({"-2+3", "-2.5"}, ',') == "'-2+3,-2.5,");
+  CHECK(*format_csv_row({" +A1", "x;=1"}, ',') == "' +A1,\"x;=1\",");
+  CHECK_FALSE(format_csv_row({"a", "\xff"}, ','));
+}
+
+}  // namespace
+}  // namespace ringkv::kvctl

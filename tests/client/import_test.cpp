@@ -1,0 +1,144 @@
+#include <fmt/core.h>
+
+#include <set>
+
+#include "client/kvctl/cli/arguments.hpp"
+#include "client/kvctl/formats/json_rows.hpp"
+#include "tests/client/checks.hpp"
+
+namespace ringkv::test {
+namespace {
+
+using namespace std::string_literals;
+
+std::set<std::string> lines_of(const std::string& text) {
+  const Words lines = kvctl::split(text, '\n');
+  return {lines.begin(), lines.end()};
+}
+
+bool expires_within_the_hour(const Cluster& cluster, const std::string& key) {
+  const std::string left = fields_of(cluster.must({"get", key, "--json"})).at("ttl_ms");
+  return !left.empty() && std::stol(left) > 3'000'000 && std::stol(left) <= 3'600'000;
+}
+
+TEST_CASE("Any bytes go in and come out again as JSON Lines") {
+  const Cluster cluster;
+  std::string file = kvctl::format_json_row({"", ""}) + '\n';
+  for (int byte = 0; byte < 256; ++byte) {
+    const std::string text(1, static_cast<char>(byte));
+    file += kvctl::format_json_row({text, text + "\r\n" + text}) + '\n';
+  }
+  file += kvctl::format_json_row({"largest", std::string(kMaxValueBytes, '\xff')}) + '\n';
+  CHECK(fields_of(cluster.must({"import", "-", "--json", "--timeout", "1m"}, file)).at("rows") == "258");
+  CHECK((lines_of(cluster.must({"export", "--timeout", "1m"})) == lines_of(file)));
+  CHECK(cluster.kvctl({"export", "--format", "csv", "--prefix", "\xff"}).exit_code == 2);
+}
+
+TEST_CASE("An export imports back unchanged, formulas and expiries included") {
+  const Cluster cluster;
+  const Pairs pairs{{"=cmd", "=1+1"}, {"'=x", "a,\"b\"\r\n\tc"}, {"key", "value"}, {"", ""}, {"timed", "007"}};
+  cluster.load(pairs);
+  cluster.must({"put", "timed", "007", "--ttl", "1h"});
+  for (const char* format : {"jsonl", "csv", "tsv"}) {
+    const std::string exported = cluster.must({"export", "--format", format});
+    for (const auto& [key, value] : pairs) cluster.must({"del", key});
+    cluster.must({"import", cluster.dir().write("exported", exported)});
+    CHECK(cluster.contents() == pairs);
+    CHECK(expires_within_the_hour(cluster, "timed"));
+  }
+}
+
+TEST_CASE("Where a key repeats, the last row wins") {
+  const Cluster cluster;
+  const int keys = GENERATE(1, 1500);  // Within the rows in flight, and beyond them.
+  std::string file;
+  Pairs expected;
+  for (int row = 0; row < 10'000; ++row) {
+    file += fmt::format("k{},{}\n", row % keys, row);
+    expected[fmt::format("k{}", row % keys)] = std::to_string(row);
+  }
+  cluster.must({"import", "-", "--timeout", "1m"}, file);
+  CHECK((cluster.contents() == expected));
+  if (keys > 1) return;
+  // Rows that waited for the key were replaced rather than sent, each of which would have raised the revision.
+  CHECK(std::stoi(fields_of(cluster.must({"get", "k0", "--json"})).at("revision")) < 100);
+}
+
+TEST_CASE("A bad row keeps all of a file out, and from standard input the message counts what went in") {
+  const Cluster cluster;
+  std::string rows = "key,value\n";
+  for (int row = 0; row < 3000; ++row) rows += fmt::format("k{},v\n", row);
+  cluster.must({"import", "-", "--dry-run"}, rows);
+  rows += "broken\nlast,v\n";
+  check_failure(cluster.kvctl({"import", cluster.dir().write("rows.csv", rows)}), 2, "rows.csv, line 3002: 1 column");
+  CHECK(cluster.contents().empty());
+  check_failure(cluster.kvctl({"import", "-", "--timeout", "1m"}, rows), 2, "3000 rows went in");
+  CHECK(cluster.contents().size() == 3000);
+}
+
+TEST_CASE("Rows from a slow pipe go in as they come, and losing the cluster then is an unknown outcome") {
+  Cluster cluster;
+  const std::string script = R"(
+    { echo '{"key":"a","value":"1"}'; until [ -e "$0" ]; do sleep 0.05; done; echo '{"key":"b","value":"2"}'; } | "$@")";
+  Process import(Words{"bash", "-c", script, cluster.dir().path() / "go"} + cluster.kvctl_command({"import", "-"}));
+  REQUIRE(eventually([&] { return cluster.kvctl({"get", "a"}).exit_code == 0; }));
+  for (NodeProcess& node : cluster.nodes()) node.kill();
+  cluster.dir().write("go", "");
+  check_failure(import.wait(), 4, "went in");
+}
+
+TEST_CASE("UnicodeData.txt imports with the code point as key and the name as value") {
+  const Cluster cluster;
+  const std::string path = "/usr/share/unicode/UnicodeData.txt";
+  cluster.must({"import", path, "--timeout", "1m"});
+  const Pairs names = cluster.contents();
+  CHECK(std::ssize(names) == std::ranges::count(read_file(path), '\n'));
+  CHECK(names.at("0041") == "LATIN CAPITAL LETTER A");
+  CHECK(names.at("4E00") == "<CJK Ideograph, First>");
+}
+
+class Redis {
+ public:
+  Redis() { REQUIRE(eventually([&] { return run(cli({"PING"})).out == "PONG\n"; })); }
+
+  [[nodiscard]] Words cli(const Words& arguments) const {
+    return Words{"env", "REDISCLI_AUTH=s@cret", "redis-cli", "-h", "127.0.0.1", "-p", port.text()} + arguments;
+  }
+
+  const Port port = Port::any();
+
+ private:
+  TempDir dir_;
+  Process server_{{"redis-server", "--bind", "127.0.0.1", "--port", port.text(), "--dir", dir_.path(), "--save", "",
+                   "--requirepass", "s@cret"}};
+};
+
+TEST_CASE("import copies the strings of a real Redis with their expiries, and counts the rest") {
+  const Cluster cluster;
+  const Redis redis;
+  const std::string url = "redis://:s%40cret@" + redis.port.address();
+  must_run(redis.cli({"EVAL", "for i = 1, 3000 do redis.call('SET', 'k' .. i, i) end", "0"}));
+  must_run(redis.cli({}), "SET timed v EX 3600\nSET \"\\xff\" \"a\\x00b\"\nSET empty ''\nLPUSH list x\nHSET hash f v\n"
+                          "SETRANGE huge 16777216 x\nSELECT 1\nSET elsewhere v\n");
+
+  check_failure(cluster.kvctl({"import", "redis://" + redis.port.address()}), 2, "NOAUTH");
+  check_failure(cluster.kvctl({"import", "redis://:wrong@" + redis.port.address()}), 2, "WRONGPASS");
+  check_failure(cluster.kvctl({"import", url}), 2, "key 'huge'");
+  const Port nobody = Port::any();
+  check_failure(cluster.kvctl({"import", "redis://" + nobody.address()}), 3, "refused");
+  CHECK(cluster.must({"scan"}).empty());
+
+  const Output copied = cluster.kvctl({"import", url, "--skip-oversized", "--json", "--timeout", "1m"});
+  CHECK(fields_of(copied.out) == Pairs{{"rows", "3003"}, {"skipped", "2"}, {"oversized", "1"}});
+  CHECK(copied.err.find("database 1 has keys too") != std::string::npos);
+  CHECK(cluster.verify().keys == 3003);
+  CHECK(cluster.must({"get", "k3000"}) == "3000");
+  CHECK(cluster.must({"get", "\xff"}) == "a\0b"s);
+  CHECK(expires_within_the_hour(cluster, "timed"));
+
+  must_run(Words{"env", "REDISCLI_AUTH=s@cret"} + cluster.kvctl_command({"import", "redis://" + redis.port.address() + "/1"}));
+  CHECK(cluster.must({"get", "elsewhere"}) == "v");
+}
+
+}  // namespace
+}  // namespace ringkv::test
