@@ -19,5 +19,6 @@ function(ringkv_test name label)
 endfunction()
 
 add_subdirectory(support)
+add_subdirectory(client)
 add_subdirectory(unit)
 add_subdirectory(redis)

@@ -30,8 +30,9 @@ Arguments arguments_of(const Words& line) {
 }
 
 TEST_CASE("A global option may stand before, inside or after the command") {
-  const Words line = GENERATE(Words{"--tries", "5", "--json", "ring", "plan"}, Words{"ring", "--tries=5", "plan", "--json"},
-                              Words{"ring", "plan", "--json", "--tries", "5"});
+  const Words line =
+      GENERATE(Words{"--tries", "5", "--json", "ring", "plan"}, Words{"ring", "--tries=5", "plan", "--json"},
+               Words{"ring", "plan", "--json", "--tries", "5"});
   CHECK(arguments_of(line).integer("--tries") == 5);
   CHECK(arguments_of(line).has("--json"));
 }
@@ -42,7 +43,8 @@ TEST_CASE("A fallback stands in for an option without counting as given") {
 }
 
 TEST_CASE("A value reaches its command unchanged") {
-  const std::string value = GENERATE("", "[a,b]", "[]", "{}", "++", "%%", "-", "-5", "put", "help", "a=b", " a\nb", "\xff");
+  const std::string value =
+      GENERATE("", "[a,b]", "[]", "{}", "++", "%%", "-", "-5", "put", "help", "a=b", " a\nb", "\xff");
   CHECK(arguments_of({"put", value, value}).all("VALUE") == Words{value});
   CHECK(arguments_of({"ring", "plan", value, value}).all("KEY") == Words{value, value});
   CHECK(arguments_of({"ring", "plan", "--add", value, "--add=" + value, "key"}).all("--add") == Words{value, value});
@@ -62,7 +64,7 @@ TEST_CASE("Repeated options keep the order in which they were typed") {
 
 TEST_CASE("A mistake on the command line is named") {
   const auto [line, message] = GENERATE(table<Words, std::string>({
-      {{}, "a command is required; see 'kvctl --help'"},
+      {Words(), "a command is required; see 'kvctl --help'"},
       {{"ring"}, "a command is required; see 'kvctl ring --help'"},
       {{"ptu"}, "unknown command 'ptu'; did you mean 'put'?"},
       {{"plan"}, "unknown command 'plan'; did you mean 'ring plan'?"},
@@ -103,7 +105,8 @@ TEST_CASE("A Redis address may carry credentials and a database") {
   CHECK(full->server.port == 7);
   CHECK(full->database == 2);
   CHECK(parse_redis_url("redis://host/")->server.port == 6379);
-  for (const char* bad : {"redis://", "redis://:secret@host:0", "redis://:secret@host/x", "redis://h?password=secret"}) {
+  for (const char* bad :
+       {"redis://", "redis://:secret@host:70000", "redis://:secret@host/x", "redis://h?password=secret"}) {
     CHECK(parse_redis_url(bad).error().message.find("secret") == std::string::npos);
   }
 }

@@ -62,8 +62,9 @@ TEST_CASE("A file as people save it reads the same as a clean one") {
       {"empty rows", "\nkey,value\n,\ncafé,007\n  \n\"\",\"\"\nb,€ 1.50\n\n"},
       {"empty columns", "key,value,,\ncafé,007,,\nb,€ 1.50,,\n"},
       {"padding", "key, value\ncafé, 007\nb, \"€ 1.50\"\n"},
-      {"JSON Lines", "\xef\xbb\xbf{\"key\":\"café\",\"value\":\"007\"}\r\n\r\n"
-                     R"({ "Value": "\u20ac 1.50", "x": {"key": []}, "key_base64": "Yg==", "ttl_ms": null })"},
+      {"JSON Lines",
+       "\xef\xbb\xbf{\"key\":\"café\",\"value\":\"007\"}\r\n\r\n"
+       R"({ "Value": "\u20ac 1.50", "x": {"key": []}, "key_base64": "Yg==", "ttl_ms": null })"},
   }));
   CAPTURE(story);
   CHECK(rows_in(content) == Rows{{"café", "007"}, {"b", "€ 1.50"}});
@@ -74,7 +75,7 @@ TEST_CASE("Values are taken as they are written") {
         Rows{{"a", " x "}, {"b", "1,\"2\"\r\n\n3"}, {"c", ""}, {"d", "5\" disk"}});
   CHECK(rows_in("{u1}:a\t{\"x\":1,\"y\":2}\n") == Rows{{"{u1}:a", R"({"x":1,"y":2})"}});
   CHECK(rows_in("a,\"x;y\"\n") == Rows{{"a", "x;y"}});
-  CHECK(rows_in(R"({"key":-0,"value":1.50,"ttl_ms":9})") == Rows{{"-0", "1.50", 9ms}});
+  CHECK(rows_in(R"({"key":-0,"value":1.50,"ttl_ms":9.0})") == Rows{{"-0", "1.50", 9ms}});
   CHECK(rows_in("a\t\"x\" y\n", {.table = {.quotes = false}}) == Rows{{"a", "\"x\" y"}});
   CHECK(rows_in("a,\xff\n", {.encoding = "binary"}) == Rows{{"a", "\xff"}});
   CHECK(rows_in("a,\xb3\n", {.encoding = "windows-1250"}) == Rows{{"a", "ł"}});
@@ -91,7 +92,7 @@ TEST_CASE("Options choose the columns of a wider table") {
 }
 
 TEST_CASE("A word list gives keys with empty values") {
-  CHECK(rows_in("key\nAnn's\n\nétude\n") == Rows{{"key"}, {"Ann's"}, {"étude"}});
+  CHECK(rows_in("key\nAnn's \n\nétude\n") == Rows{{"key"}, {"Ann's"}, {"étude"}});
   CHECK(rows_in("a, \"b\"\n", {.format = "lines"}) == Rows{{"a, \"b\""}});
   CHECK(rows_in("").empty());
 }
@@ -144,7 +145,8 @@ TEST_CASE("Limits hold to the byte") {
 
 TEST_CASE("Characters and line ends may straddle the blocks in which a file is read") {
   constexpr std::size_t kRows = 30'000;  // Of an odd number of units, so that block ends fall everywhere.
-  const std::string content = GENERATE(repeat("é,😀\r\n", kRows), utf16(u"\ufeff", false) + repeat(utf16(u"é,😀\r\n\n", false), kRows));
+  const std::string content =
+      GENERATE(repeat("é,😀\r\n", kRows), utf16(u"\ufeff", false) + repeat(utf16(u"é,😀\r\n\n", false), kRows));
   CHECK((rows_in(content) == Rows(kRows, {"é", "😀"})));
 }
 
@@ -171,7 +173,8 @@ TEST_CASE("Any bytes survive JSON Lines") {
 
 TEST_CASE("Any text survives CSV and TSV") {
   const char delimiter = GENERATE(',', '\t');
-  const Rows rows = random_rows({"'", "=", "+", "-", "@", "1", ".", "\"", ",", ";", "\t", "\r", "\n", " ", "é", "\0"s, "key"});
+  const Rows rows =
+      random_rows({"'", "=", "+", "-", "@", "1", ".", "\"", ",", ";", "\t", "\r", "\n", " ", "é", "\0"s, "key"});
   std::string file = csv_header(delimiter) + '\n';
   for (const Row& row : rows) file += *format_csv_row(row, delimiter) + '\n';
   const Rows back = rows_in(file);

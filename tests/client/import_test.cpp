@@ -99,7 +99,9 @@ TEST_CASE("UnicodeData.txt imports with the code point as key and the name as va
 
 class Redis {
  public:
-  Redis() { REQUIRE(eventually([&] { return run(cli({"PING"})).out == "PONG\n"; })); }
+  Redis() {
+    REQUIRE(eventually([&] { return run(cli({"PING"})).out == "PONG\n"; }));
+  }
 
   [[nodiscard]] Words cli(const Words& arguments) const {
     return Words{"env", "REDISCLI_AUTH=s@cret", "redis-cli", "-h", "127.0.0.1", "-p", port.text()} + arguments;
@@ -118,8 +120,9 @@ TEST_CASE("import copies the strings of a real Redis with their expiries, and co
   const Redis redis;
   const std::string url = "redis://:s%40cret@" + redis.port.address();
   must_run(redis.cli({"EVAL", "for i = 1, 3000 do redis.call('SET', 'k' .. i, i) end", "0"}));
-  must_run(redis.cli({}), "SET timed v EX 3600\nSET \"\\xff\" \"a\\x00b\"\nSET empty ''\nLPUSH list x\nHSET hash f v\n"
-                          "SETRANGE huge 16777216 x\nSELECT 1\nSET elsewhere v\n");
+  must_run(redis.cli({}),
+           "SET timed v EX 3600\nSET \"\\xff\" \"a\\x00b\"\nSET empty ''\nLPUSH list x\nHSET hash f v\n"
+           "SETRANGE huge 16777216 x\nSELECT 1\nSET elsewhere v\n");
 
   check_failure(cluster.kvctl({"import", "redis://" + redis.port.address()}), 2, "NOAUTH");
   check_failure(cluster.kvctl({"import", "redis://:wrong@" + redis.port.address()}), 2, "WRONGPASS");
@@ -136,7 +139,8 @@ TEST_CASE("import copies the strings of a real Redis with their expiries, and co
   CHECK(cluster.must({"get", "\xff"}) == "a\0b"s);
   CHECK(expires_within_the_hour(cluster, "timed"));
 
-  must_run(Words{"env", "REDISCLI_AUTH=s@cret"} + cluster.kvctl_command({"import", "redis://" + redis.port.address() + "/1"}));
+  must_run(Words{"env", "REDISCLI_AUTH=s@cret"} +
+           cluster.kvctl_command({"import", "redis://" + redis.port.address() + "/1"}));
   CHECK(cluster.must({"get", "elsewhere"}) == "v");
 }
 

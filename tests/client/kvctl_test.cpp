@@ -93,7 +93,8 @@ TEST_CASE("Bad usage exits 2 before any node is asked, and a cluster out of reac
   check_failure(kvctl({"bench", "--value-size", "16MiB", "--in-flight", "65"}), 2, "limit");
   check_failure(kvctl({"import", "/no/such/file"}), 2, "No such file");
   check_failure(run({"env", "RINGKV_NODES=nonsense", program("kvctl"), "status"}), 2, "RINGKV_NODES");
-  for (const Words& command : {Words{"put", "k", "v"}, {"get", "k"}, {"status"}, {"export", "--format", "csv"}, {"bench"}}) {
+  for (const Words& command :
+       {Words{"put", "k", "v"}, {"get", "k"}, {"status"}, {"export", "--format", "csv"}, {"bench"}}) {
     check_failure(kvctl(command), 3, nobody.address());
   }
   CHECK(kvctl({"--version"}).out.starts_with("kvctl "));
@@ -127,7 +128,8 @@ TEST_CASE("bench runs each workload on its own keys") {
     CHECK(std::stod(result.at("p99_ms")) <= std::stod(result.at("max_ms")));
     return result;
   };
-  for (const char* workload : {"get", "put", "ycsb-a", "ycsb-b", "ycsb-f"}) bench({"--workload", workload, "--duration", "300ms"});
+  for (const char* workload : {"get", "put", "ycsb-a", "ycsb-b", "ycsb-f"})
+    bench({"--workload", workload, "--duration", "300ms"});
   const Pairs stored = cluster.contents();
   CHECK(stored.size() == 50);
   CHECK(stored.at("bench:0000000049").size() == 100);

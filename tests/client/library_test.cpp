@@ -89,7 +89,8 @@ TEST_CASE("Bytes in flight are bounded: a caller waits for room, and a callback 
 
   client.execute_async("k", Operation::get(), [&](const Result<Outcome>& /*failure*/) {
     const int before = ended;
-    for (int i = 0; i < 8; ++i) client.execute_async("k", largest, [&](const Result<Outcome>& /*failure*/) { ++ended; });
+    for (int i = 0; i < 8; ++i)
+      client.execute_async("k", largest, [&](const Result<Outcome>& /*failure*/) { ++ended; });
     refused.set_value(ended - before);
   });
   const int count = refused.get_future().get();
@@ -151,7 +152,8 @@ TEST_CASE("The examples do what they say, several at once") {
   const auto race = [&](const std::string& example, bool named) {
     std::deque<Process> rivals;
     for (const char* name : {"a", "b", "c", "d"}) {
-      rivals.emplace_back(Words{program("example_" + example), cluster.node(1).address()} + (named ? Words{name} : Words{}));
+      rivals.emplace_back(Words{program("example_" + example), cluster.node(1).address()} +
+                          (named ? Words{name} : Words{}));
     }
     std::set<std::string> printed;
     for (Process& rival : rivals) {
@@ -169,7 +171,8 @@ TEST_CASE("The examples do what they say, several at once") {
   std::ranges::sort(guests);
   CHECK(guests == "\n\n\n\nabcd");
 
-  const int abandoned = std::stoi(fields_of(cluster.must({"put", "lock", "", "--ttl", "300ms", "--json"})).at("revision"));
+  const int abandoned =
+      std::stoi(fields_of(cluster.must({"put", "lock", "", "--ttl", "300ms", "--json"})).at("revision"));
   const std::set<std::string> tokens = race("lock", false);
   CHECK(tokens.size() == 4);
   for (const std::string& token : tokens) CHECK(std::stoi(token) > abandoned);

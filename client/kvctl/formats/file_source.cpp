@@ -14,13 +14,13 @@ constexpr std::size_t kMaxLineBytes = (6 * (kMaxKeyBytes + kMaxValueBytes)) + kM
 constexpr std::size_t kSampleLines = 200;
 constexpr std::size_t kSampleBytes = kMiB;
 
-std::string format_by_name(std::string_view path) {
+std::string format_by_name(std::string_view path, std::string_view first_line) {
   const std::size_t dot = path.rfind('.');
   const std::string_view extension = dot == std::string_view::npos ? "" : path.substr(dot + 1);
-  for (const char* format : {"jsonl", "csv", "tsv"}) {
-    if (same_name(extension, format)) return format;
-  }
-  return same_name(extension, "json") || same_name(extension, "ndjson") ? "jsonl" : "";
+  const auto is = [extension](std::string_view name) { return same_name(extension, name); };
+  if (is("tsv") && first_line.find('\t') != std::string_view::npos) return "tsv";
+  if (is("csv") || is("tsv")) return "csv";  // With whatever delimiter it turns out to have.
+  return is("jsonl") || is("json") || is("ndjson") ? "jsonl" : "";
 }
 
 // A key with a hash tag, such as {user1}:name, begins with a brace too.
@@ -67,7 +67,7 @@ Status FileSource::choose_format(const std::string& path) {
   const Line& first = ahead_.front();
   std::string& format = options_.format;
   if (format.empty() && !options_.table.delimiter) {
-    format = opens(first.text, '{', '"') || opens(first.text, '[', '{') ? "jsonl" : format_by_name(path);
+    format = opens(first.text, '{', '"') || opens(first.text, '[', '{') ? "jsonl" : format_by_name(path, first.text);
   }
   if (format == "jsonl" && (trim(first.text).starts_with('[') || trim(first.text) == "{")) {
     return lines_.error_at(first.number, "JSON Lines has one whole object on each line; jq -c can make it from JSON");
@@ -93,7 +93,7 @@ Status FileSource::choose_table() {
       return invalid("line {}: cannot tell the format; give --delimiter, or --format lines for keys alone",
                      odd->number);
     }
-    options_.format = "lines";
+    options_.format = "words";
     shape_.notes.emplace_back("no delimiter found, so each line is a key with an empty value");
     return Status::ok();
   }
@@ -142,6 +142,7 @@ Result<std::optional<Row>> FileSource::parse(Line line) {
   }
   if (trim(line.text).empty()) return std::optional<Row>();
   if (options_.format == "lines") return some(Row{.key = std::move(line.text)});
+  if (options_.format == "words") return some(Row{.key = std::string(trim(line.text))});
   const auto field = [](std::string_view chosen, std::string_view usual) { return chosen.empty() ? usual : chosen; };
   return some(
       parse_json_row(line.text, field(options_.table.key_column, "key"), field(options_.table.value_column, "value")));

@@ -8,6 +8,7 @@ namespace ringkv::kvctl {
 
 Result<std::optional<std::chrono::milliseconds>> parse_ttl(std::string_view text) {
   if (text.empty()) return std::optional<std::chrono::milliseconds>();
+  if (text.ends_with(".0")) text.remove_suffix(2);  // As data frames write a column of integers with gaps.
   const Result<std::int64_t> count = parse_integer(text);
   if (!count) return count.error().during("ttl_ms");
   if (*count <= 0)
