@@ -8,4 +8,11 @@ add_library(ringkv_router STATIC
 )
 target_link_libraries(ringkv_router PUBLIC ringkv_common)
 
+add_library(ringkv_client STATIC client.cpp client_thread.cpp)
+add_library(ringkv::client ALIAS ringkv_client)
+target_compile_features(ringkv_client PUBLIC cxx_std_20)
+target_include_directories(ringkv_client PUBLIC include ${PROJECT_SOURCE_DIR}/common/include)
+target_link_libraries(ringkv_client PRIVATE ringkv_router)
+
+add_subdirectory(examples)
 add_subdirectory(kvctl)

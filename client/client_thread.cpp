@@ -5,10 +5,10 @@
 namespace ringkv {
 namespace {
 
-// Work weighs its bytes and a fixed amount, so that one bound limits both memory and the number of requests.
-constexpr std::size_t kMaxWeight = 32 * kMiB;
+// Work costs its bytes and a fixed amount, so that one bound limits both memory and the number of requests.
+constexpr std::size_t kMaxCost = 32 * kMiB;
 constexpr std::size_t kMaxRequests = 4096;
-constexpr std::size_t kReserveWeight = 2 * kMaxWeight;
+constexpr std::size_t kReserveCost = 2 * kMaxCost;
 
 }  // namespace
 
@@ -22,29 +22,29 @@ ClientThread::~ClientThread() {
 }
 
 Status ClientThread::submit(std::size_t bytes, Work work) {
-  const std::size_t weight = bytes + (kMaxWeight / kMaxRequests);
+  const std::size_t cost = bytes + (kMaxCost / kMaxRequests);
   {
     std::unique_lock lock(mutex_);
-    if (!is_current()) lighter_.wait(lock, [this] { return weight_ < kMaxWeight; });
-    if (weight_ >= kMaxWeight + kReserveWeight) return Error{Cause::kUnavailable, "too many requests are in flight"};
-    weight_ += weight;
+    if (!is_current()) room_.wait(lock, [this] { return cost_ < kMaxCost; });
+    if (cost_ >= kMaxCost + kReserveCost) return Error{Cause::kUnavailable, "too many requests are in flight"};
+    cost_ += cost;
   }
   world_.loop.post_remote(
-      [this, weight, work = std::move(work)]() mutable { scope_.spawn(perform(std::move(work), weight)); });
+      [this, cost, work = std::move(work)]() mutable { scope_.spawn(perform(std::move(work), cost)); });
   return Status::ok();
 }
 
 void ClientThread::finish() {
   RINGKV_CHECK(!is_current());
   std::unique_lock lock(mutex_);
-  lighter_.wait(lock, [this] { return weight_ == 0; });
+  room_.wait(lock, [this] { return cost_ == 0; });
 }
 
-Task<void> ClientThread::perform(Work work, std::size_t weight) {
+Task<void> ClientThread::perform(Work work, std::size_t cost) {
   co_await work(router_);
   const std::scoped_lock lock(mutex_);
-  weight_ -= weight;
-  lighter_.notify_all();
+  cost_ -= cost;
+  room_.notify_all();
 }
 
 }  // namespace ringkv

@@ -27,14 +27,14 @@ class ClientThread {
   [[nodiscard]] bool is_current() const { return std::this_thread::get_id() == thread_.get_id(); }
 
  private:
-  Task<void> perform(Work work, std::size_t weight);
+  Task<void> perform(Work work, std::size_t cost);
 
   RealEnv world_;
   Router router_;
   Scope scope_;
   std::mutex mutex_;
-  std::condition_variable lighter_;
-  std::size_t weight_ = 0;  // Of the work that is submitted and not finished.
+  std::condition_variable room_;
+  std::size_t cost_ = 0;  // Of the work that is submitted and not finished.
   std::thread thread_;
 };
 

@@ -37,6 +37,7 @@ add_executable(kvctl
   commands/export.cpp
   commands/import.cpp
   commands/keys.cpp
+  commands/placement_options.cpp
   commands/status.cpp
   import/loader.cpp
   main.cpp

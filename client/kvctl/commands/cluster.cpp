@@ -4,7 +4,7 @@
 #include "client/kvctl/cli/progress.hpp"
 #include "client/kvctl/cli/table.hpp"
 #include "client/kvctl/commands/commands.hpp"
-#include "client/kvctl/ring/commands.hpp"
+#include "client/kvctl/commands/placement_options.hpp"
 #include "client/kvctl/session.hpp"
 #include "common/base/text.hpp"
 #include "common/ring/shares.hpp"

@@ -3,25 +3,25 @@
 namespace ringkv::kvctl {
 namespace {
 
-// A row weighs its bytes and a fixed amount, so that one bound limits both memory and the number of requests.
-constexpr std::size_t kMaxWeight = 8 * kMiB;
+// A row costs its bytes and a fixed amount, so that one bound limits both memory and the number of requests.
+constexpr std::size_t kMaxCost = 8 * kMiB;
 constexpr std::size_t kMaxRowsInFlight = 1024;
 
-std::size_t weight_of(const Row& row) { return row.key.size() + row.value.size() + (kMaxWeight / kMaxRowsInFlight); }
+std::size_t cost_of(const Row& row) { return row.key.size() + row.value.size() + (kMaxCost / kMaxRowsInFlight); }
 
 }  // namespace
 
 Status Loader::add(Row row) {
   const auto [entry, idle] = busy_.try_emplace(row.key);
   Waiting& waiting = entry->second;
-  if (waiting.row) weight_ -= weight_of(*waiting.row);
-  weight_ += weight_of(row);
+  if (waiting.row) cost_ -= cost_of(*waiting.row);
+  cost_ += cost_of(row);
   waiting = {std::move(row), waiting.rows + 1};
   if (idle) scope_.spawn(write(entry->first, waiting));
   // Rows are let in half a window at a time, so that they share system calls and syncs.
-  if (weight_ > kMaxWeight) run_until(kMaxWeight / 2);
+  if (cost_ > kMaxCost) run_until(kMaxCost / 2);
   // Rows that only replace each other never fill the window, and the one in flight would time out unattended.
-  if (++rows_since_run_ > kMaxRowsInFlight) run_until(weight_ - 1);
+  if (++rows_since_run_ > kMaxRowsInFlight) run_until(cost_ - 1);
   return status_;
 }
 
@@ -34,7 +34,7 @@ Task<void> Loader::write(std::string key, Waiting& waiting) {
   while (waiting.row) {
     std::optional<Row> row = std::exchange(waiting.row, std::nullopt);
     const std::uint64_t rows = std::exchange(waiting.rows, 0);
-    const std::size_t weight = weight_of(*row);
+    const std::size_t cost = cost_of(*row);
     if (status_) {
       const Expiry expiry = row->ttl ? Expiry::after(*row->ttl) : Expiry{};
       Task<Result<Outcome>> put =
@@ -44,16 +44,16 @@ Task<void> Loader::write(std::string key, Waiting& waiting) {
       if (!outcome && outcome.error().cause == Cause::kUnknown) rows_in_doubt_ += rows;
       if (!outcome && status_) status_ = outcome.error();
     }
-    weight_ -= weight;
-    if (weight_ <= wake_at_) loop_.stop();
+    cost_ -= cost;
+    if (cost_ <= wake_at_) loop_.stop();
   }
   busy_.erase(key);
 }
 
-void Loader::run_until(std::size_t weight) {
+void Loader::run_until(std::size_t cost) {
   rows_since_run_ = 0;
-  wake_at_ = weight;
-  while (weight_ > wake_at_) loop_.run();
+  wake_at_ = cost;
+  while (cost_ > wake_at_) loop_.run();
 }
 
 }  // namespace ringkv::kvctl

@@ -33,12 +33,12 @@ class Loader {
   };
 
   Task<void> write(std::string key, Waiting& waiting);
-  void run_until(std::size_t weight);
+  void run_until(std::size_t cost);
 
   EventLoop& loop_;
   Router& router_;
   std::unordered_map<std::string, Waiting> busy_;
-  std::size_t weight_ = 0;  // Of the rows in flight and waiting.
+  std::size_t cost_ = 0;  // Of the rows in flight and waiting.
   std::size_t wake_at_ = 0;
   std::size_t rows_since_run_ = 0;
   std::uint64_t rows_written_ = 0, rows_in_doubt_ = 0;
