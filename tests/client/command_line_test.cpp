@@ -71,6 +71,7 @@ TEST_CASE("A mistake on the command line is named") {
       {{"ring", "plam"}, "unknown command 'ring plam'; did you mean 'ring plan'?"},
       {{""}, "unknown command ''; see 'kvctl --help'"},
       {{"put", "a", "--tll=1s"}, "unknown option '--tll'; did you mean '--ttl'?"},
+      {{"put", "a", "-x"}, "unknown option '-x'; put -- before an argument that begins with a dash"},
       {{"put"}, "KEY is required; see 'kvctl put --help'"},
       {{"put", "a", "b", "c\n"}, "unexpected argument 'c\\x0a'; see 'kvctl put --help'"},
       {{"put", "a", "--ttl"}, "--ttl needs a value"},

@@ -32,6 +32,9 @@ Error unknown_option(std::string_view word, std::span<const Option> options, std
   for (const Option& option : options) {
     if (!option.positional()) known.push_back(option.name);
   }
+  if (!word.starts_with("--") && std::ranges::any_of(options, &Option::positional)) {
+    return invalid("unknown option {}; put -- before an argument that begins with a dash", quote(word));
+  }
   const std::string_view name = word.substr(0, word.find('='));
   return invalid("unknown option {}; {}", quote(name), advice(name, known, topic));
 }

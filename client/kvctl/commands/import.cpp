@@ -46,7 +46,7 @@ Result<std::uint64_t> load(Session& session, RowSource& source, Loader& loader) 
   if (const Status reached = session.run(session.router().refresh()); !reached) return reached.error();
   const Result<std::uint64_t> rows = pour(source, "importing", [&](Row row) { return loader.add(std::move(row)); });
   const Status drained = loader.drain();
-  if (rows && drained) return rows;
+  if (rows && drained) return *rows;
 
   Error error = drained ? rows.error() : drained.error();
   error.message += fmt::format("; {} went in", count_of(loader.rows_written(), "row"));

@@ -9,7 +9,7 @@
 #include "client/kvctl/formats/line_reader.hpp"
 #include "client/kvctl/formats/row.hpp"
 
-struct csv_parser;
+struct csv_parser;  // NOLINT(readability-identifier-naming): the name is libcsv's.
 
 namespace ringkv::kvctl {
 

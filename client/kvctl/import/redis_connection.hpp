@@ -10,7 +10,7 @@
 
 #include "client/kvctl/import/redis_url.hpp"
 
-struct redisContext;
+struct redisContext;  // NOLINT(readability-identifier-naming): the name is hiredis's.
 
 namespace ringkv::kvctl {
 
