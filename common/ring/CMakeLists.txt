@@ -2,9 +2,13 @@ find_package(OpenSSL REQUIRED)
 pkg_check_modules(xxhash REQUIRED IMPORTED_TARGET libxxhash)
 
 add_library(ringkv_ring STATIC
+  balanced.cpp
+  draft.cpp
   hashes.cpp
+  imbalance.cpp
   layout.cpp
   placement.cpp
+  plan.cpp
   replica_table.cpp
   ring.cpp
   shares.cpp

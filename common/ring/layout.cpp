@@ -119,11 +119,16 @@ Status validate(const std::vector<Member>& members, std::uint32_t replicas) {
   return Status::ok();
 }
 
+Status validate_size(std::size_t tokens, std::uint32_t replicas) {
+  const std::size_t limit = std::min(kMaxTokens, kMaxArcCopies / replicas);
+  if (tokens <= limit) return Status::ok();
+  return invalid(fmt::format("{} tokens are more than the limit of {}{}: lower the vnodes or the weights", tokens,
+                             limit, limit < kMaxTokens ? fmt::format(" at {} replicas", replicas) : ""));
+}
+
 Status validate(const Layout& layout) {
   if (Status status = validate(layout.members, layout.replicas); !status) return status;
-  if (layout.tokens.size() > kMaxTokens) {
-    return invalid(fmt::format("{} tokens are more than the limit of {}", layout.tokens.size(), kMaxTokens));
-  }
+  if (Status status = validate_size(layout.tokens.size(), layout.replicas); !status) return status;
   std::bitset<kMaxMembers> has_token;
   for (const Token& token : layout.tokens) {
     if (token.member >= layout.members.size()) return invalid("a token belongs to no member");

@@ -12,8 +12,9 @@
 namespace ringkv {
 
 inline constexpr std::size_t kMaxMembers = 1000;
-inline constexpr std::size_t kMaxTokens = 1'000'000;  // In one layout, so that a moving ring fits in a frame.
-inline constexpr std::size_t kMaxNameBytes = 255;     // Of a member or a zone.
+inline constexpr std::size_t kMaxTokens = 1'000'000;      // In one layout, so that a moving ring fits in a frame.
+inline constexpr std::size_t kMaxArcCopies = 20'000'000;  // Tokens times replicas, which a ring keeps in memory.
+inline constexpr std::size_t kMaxNameBytes = 255;         // Of a member or a zone.
 inline constexpr double kMinWeight = 0.001, kMaxWeight = 1000;
 
 // Random, and made with the data directory: a wiped disk is a new node.
@@ -68,6 +69,7 @@ struct Zones {
 // Checks each member, that no name or id repeats, and that there are enough for the replicas.
 Status validate(const std::vector<Member>& members, std::uint32_t replicas);
 
+Status validate_size(std::size_t tokens, std::uint32_t replicas);
 // Checks everything that the code above relies on, for a layout that came from a peer or a disk.
 Status validate(const Layout& layout);
 

@@ -6,6 +6,7 @@
 #include <cmath>
 
 #include "common/base/text.hpp"
+#include "common/ring/balanced.hpp"
 #include "common/ring/hashes.hpp"
 
 namespace ringkv {
@@ -61,13 +62,10 @@ Status validate_request(const Placement& placement, const std::vector<Member>& m
     if (Status status = validate_label(placement, placement.token_count(member)); !status) return status;
     total += placement.token_count(member);
   }
-  if (total <= kMaxTokens) return Status::ok();
-  return invalid(
-      fmt::format("{} tokens are more than the limit of {}: lower the vnodes or the weights", total, kMaxTokens));
+  return validate_size(total, replicas);
 }
 
-Result<Layout> hashed_layout(const Placement& placement, std::vector<Member> members, std::uint32_t replicas) {
-  if (Status status = validate_request(placement, members, replicas); !status) return status.error();
+Layout hashed_layout(const Placement& placement, std::vector<Member> members, std::uint32_t replicas) {
   Layout layout{.replicas = replicas, .members = std::move(members)};
   for (MemberIndex index = 0; index < layout.members.size(); ++index) {
     const Member& member = layout.members[index];
@@ -83,6 +81,17 @@ Result<Layout> hashed_layout(const Placement& placement, std::vector<Member> mem
     tokens.resize(end);
   }
   layout.sort_tokens();
+  return layout;
+}
+
+// A hashed ring follows from its members alone. A balanced one depends on its past, so `choose` must make it.
+Result<Layout> lay_out(const Placement& placement, const std::vector<Member>& members, std::uint32_t replicas,
+                       const auto& choose) {
+  if (Status status = validate_request(placement, members, replicas); !status) return status.error();
+  if (placement.kind != Kind::kBalanced) return hashed_layout(placement, members, replicas);
+  Layout layout = choose();
+  // Leaves hand tokens on, so there can be more than the request counted.
+  if (Status status = validate(layout); !status) return status.error();
   return layout;
 }
 
@@ -108,7 +117,7 @@ std::vector<std::string> Placement::labels(const Member& member) const {
   std::vector<std::string> result((token_count(member) + tokens_per_label - 1) / tokens_per_label);
   for (std::size_t i = 0; i < result.size(); ++i) {
     // One pass, so that a name which itself contains "{i}" stays as it is.
-    for (std::string_view rest = label.empty() ? "{node}#{i}" : std::string_view(label); !rest.empty();) {
+    for (std::string_view rest = label; !rest.empty();) {
       if (rest.starts_with(kNodeField)) {
         result[i] += member.name;
         rest.remove_prefix(kNodeField.size());
@@ -157,34 +166,45 @@ Status validate(const Placement& placement) {
 }
 
 Result<Layout> found(const Placement& placement, std::vector<Member> members, std::uint32_t replicas) {
-  return hashed_layout(placement, std::move(members), replicas);
+  return lay_out(placement, members, replicas,
+                 [&] { return balanced::found(placement, std::move(members), replicas); });
 }
 
 Result<Layout> with_member(const Placement& placement, const Layout& layout, Member joiner) {
   std::vector<Member> members = layout.members;
   members.push_back(std::move(joiner));
-  return hashed_layout(placement, std::move(members), layout.replicas);
+  return lay_out(placement, members, layout.replicas,
+                 [&] { return balanced::join(placement, layout, members.back()); });
 }
 
 Result<Layout> without_members(const Placement& placement, const Layout& layout, std::span<const NodeId> leavers) {
+  if (leavers.empty()) return layout;
   std::vector<Member> members = layout.members;
   for (const NodeId leaver : leavers) {
     if (layout.find(leaver) == nullptr) return invalid("the node to remove is not a member");
     std::erase_if(members, [leaver](const Member& member) { return member.id == leaver; });
   }
-  return hashed_layout(placement, std::move(members), layout.replicas);
+  return lay_out(placement, members, layout.replicas, [&] { return balanced::leave(placement, layout, members); });
 }
 
 Result<Layout> with_replacement(const Placement& placement, const Layout& layout, NodeId replaced, Member successor) {
   std::vector<Member> members = layout.members;
   const auto member = std::ranges::find(members, replaced, &Member::id);
   if (member == members.end()) return invalid("the node to replace is not a member");
+  const bool alike = member->weight == successor.weight && member->zone == successor.zone;
   *member = std::move(successor);
-  return hashed_layout(placement, std::move(members), layout.replicas);
+  return lay_out(placement, members, layout.replicas, [&] {
+    if (alike) return Layout{.replicas = layout.replicas, .members = members, .tokens = layout.tokens};
+    // The old tokens would not give a fair share to another weight or zone.
+    if (members.size() == layout.replicas) return balanced::found(placement, members, layout.replicas);
+    std::vector<Member> others = members;
+    others.erase(others.begin() + (member - members.begin()));
+    return balanced::join(placement, balanced::leave(placement, layout, std::move(others)), *member);
+  });
 }
 
 Result<Layout> with_replicas(const Placement& placement, const Layout& layout, std::uint32_t replicas) {
-  return hashed_layout(placement, layout.members, replicas);
+  return lay_out(placement, layout.members, replicas, [&] { return balanced::set_replicas(layout, replicas); });
 }
 
 }  // namespace ringkv

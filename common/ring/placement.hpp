@@ -49,7 +49,7 @@ Result<Layout> found(const Placement& placement, std::vector<Member> members, st
 Result<Layout> with_member(const Placement& placement, const Layout& layout, Member joiner);
 // Refuses to leave fewer members than replicas.
 Result<Layout> without_members(const Placement& placement, const Layout& layout, std::span<const NodeId> leavers);
-// `successor` has the name of `replaced` and takes over its tokens.
+// `successor` has the name of `replaced` and takes over its tokens, unless its weight or zone calls for others.
 Result<Layout> with_replacement(const Placement& placement, const Layout& layout, NodeId replaced, Member successor);
 Result<Layout> with_replicas(const Placement& placement, const Layout& layout, std::uint32_t replicas);
 
