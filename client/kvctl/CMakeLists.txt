@@ -44,3 +44,4 @@ add_executable(kvctl
   session.cpp
 )
 target_link_libraries(kvctl PRIVATE ringkv_cli ringkv_router)
+add_subdirectory(ring)

@@ -7,11 +7,13 @@ add_library(ringkv_ring STATIC
   hashes.cpp
   imbalance.cpp
   layout.cpp
+  picture.cpp
   placement.cpp
   plan.cpp
   replica_table.cpp
   ring.cpp
   shares.cpp
+  svg.cpp
 )
 target_link_libraries(ringkv_ring PUBLIC ringkv_base PRIVATE OpenSSL::Crypto PkgConfig::xxhash)
 # Fused multiply-add rounds differently, and every machine must choose the same tokens.

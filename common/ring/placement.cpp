@@ -4,6 +4,8 @@
 
 #include <algorithm>
 #include <cmath>
+#include <set>
+#include <unordered_map>
 
 #include "common/base/text.hpp"
 #include "common/ring/balanced.hpp"
@@ -163,6 +165,27 @@ Status validate(const Placement& placement) {
         fmt::format("vnodes must be from 1 to the limit of {} tokens, not {}", kMaxTokens, placement.vnodes));
   }
   return validate_label(placement, placement.vnodes);
+}
+
+std::optional<std::string> label_clash(const Placement& placement, const Layout& layout) {
+  if (placement.kind == Kind::kBalanced) return std::nullopt;
+  std::set<MemberIndex> tied;
+  for (std::size_t i = 1; i < layout.tokens.size(); ++i) {
+    if (layout.arc_length(i) == 0) tied.insert({layout.tokens[i - 1].member, layout.tokens[i].member});
+  }
+  std::unordered_map<std::string, std::string_view> users;
+  for (const MemberIndex index : tied) {
+    const std::string_view name = layout.members[index].name;
+    for (const std::string& label : placement.labels(layout.members[index])) {
+      const auto [user, is_new] = users.emplace(label, name);
+      if (is_new) continue;
+      return fmt::format(
+          "{} and {} have the same label '{}', and so the same token, which goes to {}: put a separator "
+          "between {{node}} and {{i}}",
+          user->second, name, printable(label), std::min(user->second, name));
+    }
+  }
+  return std::nullopt;
 }
 
 Result<Layout> found(const Placement& placement, std::vector<Member> members, std::uint32_t replicas) {

@@ -41,6 +41,8 @@ inline constexpr std::size_t kMaxLabelBytes = 255;
 Result<Placement> parse_placement(std::string_view kind, std::optional<std::uint32_t> vnodes = {},
                                   std::optional<std::string> label = {});
 Status validate(const Placement& placement);
+// A sentence if two tokens come from the same label, as those of node1 and node11 do under "{node}{i}".
+[[nodiscard]] std::optional<std::string> label_clash(const Placement& placement, const Layout& layout);
 
 // These are deterministic, so a dry run predicts the live result. They can take seconds: keep them off event loops.
 

@@ -40,11 +40,15 @@ PlanTally::PlanTally(const std::vector<Member>& before, const std::vector<Member
   parties_.emplace_back();
 }
 
-bool PlanTally::add(std::span<const MemberIndex> before, std::span<const MemberIndex> after, double share) {
+std::optional<MemberIndex> PlanTally::add(std::span<const MemberIndex> before, std::span<const MemberIndex> after,
+                                          double share) {
   losers_.assign(before.begin(), before.end());
   gainers_.clear();
+  std::optional<MemberIndex> first_gainer;
   for (const MemberIndex member : after) {
-    if (std::erase(losers_, party_after_[member]) == 0) gainers_.push_back(party_after_[member]);
+    if (std::erase(losers_, party_after_[member]) > 0) continue;
+    gainers_.push_back(party_after_[member]);
+    if (!first_gainer) first_gainer = member;
   }
   // Leavers are paired first and joiners last, so that two who stay are paired only if that cannot be helped.
   const auto stays = [this](MemberIndex party) { return parties_[party].stays; };
@@ -54,7 +58,7 @@ bool PlanTally::add(std::span<const MemberIndex> before, std::span<const MemberI
   losers_.resize(pairs, static_cast<MemberIndex>(parties_.size() - 1));
   gainers_.resize(pairs, static_cast<MemberIndex>(parties_.size() - 1));
   for (std::size_t i = 0; i < pairs; ++i) shares_[{losers_[i], gainers_[i]}] += share;
-  return pairs > 0;
+  return first_gainer;
 }
 
 Plan PlanTally::plan() const {
@@ -81,13 +85,14 @@ Plan plan_move(const Layout& before, const Layout& after) {
   return tally.plan();
 }
 
-std::vector<Arc> moving_arcs(const Layout& before, const Layout& after) {
+std::vector<MovingArc> moving_arcs(const Layout& before, const Layout& after) {
   PlanTally tally(before.members, after.members);
-  std::vector<Arc> arcs;
+  std::vector<MovingArc> arcs;
   for_each_arc(before, after, [&](Arc arc, auto old_replicas, auto new_replicas) {
-    if (!tally.add(old_replicas, new_replicas, 0)) return;
-    if (arcs.empty() || arcs.back().to != arc.from) arcs.push_back(arc);
-    arcs.back().to = arc.to;
+    const std::optional<MemberIndex> gainer = tally.add(old_replicas, new_replicas, 0);
+    if (!gainer) return;
+    if (arcs.empty() || arcs.back().arc.to != arc.from || arcs.back().gainer != *gainer) arcs.push_back({arc, *gainer});
+    arcs.back().arc.to = arc.to;
   });
   return arcs;
 }

@@ -2,6 +2,7 @@
 
 #include <cstddef>
 #include <map>
+#include <optional>
 #include <span>
 #include <string>
 #include <utility>
@@ -32,8 +33,8 @@ class PlanTally {
  public:
   PlanTally(const std::vector<Member>& before, const std::vector<Member>& after);
 
-  // Returns whether the replicas differ, order aside.
-  bool add(std::span<const MemberIndex> before, std::span<const MemberIndex> after, double share);
+  // Returns the first of `after` that is not in `before`.
+  std::optional<MemberIndex> add(std::span<const MemberIndex> before, std::span<const MemberIndex> after, double share);
   [[nodiscard]] Plan plan() const;
 
  private:
@@ -49,7 +50,12 @@ class PlanTally {
 };
 
 [[nodiscard]] Plan plan_move(const Layout& before, const Layout& after);
-// The arcs whose replicas differ, ascending, with neighbours joined.
-[[nodiscard]] std::vector<Arc> moving_arcs(const Layout& before, const Layout& after);
+
+struct MovingArc {
+  Arc arc;
+  MemberIndex gainer = 0;  // In the later layout. If several gain the arc, the first of them.
+};
+// The arcs of which some member gains a copy, ascending.
+[[nodiscard]] std::vector<MovingArc> moving_arcs(const Layout& before, const Layout& after);
 
 }  // namespace ringkv

@@ -1,0 +1,11 @@
+#pragma once
+
+#include <vector>
+
+#include "client/kvctl/cli/command.hpp"
+
+namespace ringkv::kvctl {
+
+[[nodiscard]] std::vector<Command> ring_commands();
+
+}  // namespace ringkv::kvctl
