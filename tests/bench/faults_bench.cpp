@@ -1,0 +1,187 @@
+#include <fmt/core.h>
+
+#include <atomic>
+#include <latch>
+#include <thread>
+
+#include "ringkv/client.hpp"
+#include "tests/cluster/support/checks.hpp"
+#include "tests/cluster/support/sandbox.hpp"
+#include "tests/support/catch.hpp"
+
+// What faults, deletes and idleness cost three nodes with default settings. These print figures and judge none.
+
+namespace ringkv::test {
+namespace {
+
+using Clock = std::chrono::steady_clock;
+using Milliseconds = std::chrono::duration<double, std::milli>;
+
+constexpr int kTrials = 10;
+constexpr std::size_t kValueBytes = 100;
+
+std::string key_number(std::uint64_t number) { return fmt::format("key:{:012}", number); }
+
+void print_waits(const std::string& title, std::vector<double> waits) {
+  std::ranges::sort(waits);
+  const double median = (waits[(waits.size() - 1) / 2] + waits[waits.size() / 2]) / 2;
+  fmt::print("{}: median {:.1f} ms, from {:.1f} to {:.1f} in {} trials\n", title, median, waits.front(), waits.back(),
+             waits.size());
+}
+
+// Keeps 64 puts in flight.
+class PutLoad {
+ public:
+  struct Figures {
+    double longest_ms = 0;
+    std::size_t errors = 0;
+  };
+
+  explicit PutLoad(const Cluster& cluster) : client_({cluster.addresses()}) {
+    for (int i = 0; i < kInFlight; ++i) send();
+  }
+
+  // The figures cover the puts that end from now on.
+  void begin_measuring() { measuring_ = true; }
+  Figures stop() {
+    stopping_ = true;
+    stopped_.wait();
+    return figures_;
+  }
+
+ private:
+  static constexpr int kInFlight = 64;
+
+  void send() {
+    client_.execute_async(key_number(sent_++ % 200'000), Operation::put(std::string(kValueBytes, 'v')),
+                          [this, start = Clock::now()](const Result<Outcome>& result) {
+                            const double wait = Milliseconds(Clock::now() - start).count();
+                            if (measuring_) figures_.longest_ms = std::max(figures_.longest_ms, wait);
+                            if (!result) ++figures_.errors;
+                            stopping_ ? stopped_.count_down() : send();
+                          });
+  }
+
+  std::atomic<std::uint64_t> sent_ = 0;
+  std::atomic<bool> measuring_ = false, stopping_ = false;
+  std::latch stopped_{kInFlight};
+  Figures figures_;
+  Client client_;
+};
+
+// Applies an operation to each of so many keys.
+void for_keys(const Cluster& cluster, std::size_t count, const std::function<Operation()>& operation) {
+  constexpr std::size_t kBatch = 1000;
+  std::atomic<std::size_t> errors = 0;
+  Client client({cluster.addresses(), 60s});
+  for (std::size_t first = 0; first < count; first += kBatch) {
+    const auto done = std::make_shared<std::latch>(kBatch);
+    for (std::size_t i = first; i < first + kBatch; ++i) {
+      client.execute_async(key_number(i), operation(), [&errors, done](const Result<Outcome>& result) {
+        if (!result) ++errors;
+        done->count_down();
+      });
+    }
+    done->wait();
+  }
+  REQUIRE(errors == 0);
+}
+
+void write_keys(const Cluster& cluster, std::size_t count) {
+  Random random(1);
+  for_keys(cluster, count, [&] { return Operation::put(random_text(random, kValueBytes)); });
+}
+
+// Of the fullest node, in blocks, so that space set aside counts too.
+double disk_mib(Cluster& cluster) {
+  double most = 0;
+  for (const NodeProcess& node : cluster.nodes()) {
+    most = std::max(most, std::stod(run({"du", "-sk", node.data_dir}).out) / 1024);
+  }
+  return most;
+}
+
+TEST_CASE("failover") {
+  const std::string fault = GENERATE("no fault", "SIGKILL", "SIGSTOP");
+  std::vector<double> waits;
+  for (int trial = 0; trial < kTrials; ++trial) {
+    Cluster cluster;
+    PutLoad load(cluster);
+    std::this_thread::sleep_for(1s);
+    load.begin_measuring();
+    if (fault == "SIGKILL") cluster.node(trial % 3 + 1).kill();
+    if (fault == "SIGSTOP") cluster.node(trial % 3 + 1).freeze();
+    std::this_thread::sleep_for(1500ms);
+    const PutLoad::Figures figures = load.stop();
+    CHECK(figures.errors == 0);
+    waits.push_back(figures.longest_ms);
+  }
+  print_waits("Longest wait of 64 puts in flight, " + fault, waits);
+}
+
+TEST_CASE("one-off") {
+  const std::string fault = GENERATE("SIGKILL", "SIGSTOP");
+  for (const int victim : {1, 2, 3}) {
+    std::vector<double> waits;
+    for (int trial = 0; trial < kTrials; ++trial) {
+      Cluster cluster;
+      NodeProcess& node = cluster.node(victim);
+      const Words put{program("kvctl"), "--nodes", cluster.address_list(), "put", key_owned_by(cluster, node.name), "v"};
+      must_run(put);
+      fault == "SIGKILL" ? node.kill() : node.freeze();
+      const Clock::time_point start = Clock::now();
+      must_run(put);
+      waits.push_back(Milliseconds(Clock::now() - start).count());
+    }
+    print_waits(fmt::format("kvctl put, {} of the owner, number {} of --nodes", fault, victim), waits);
+  }
+}
+
+TEST_CASE("purge") {
+  constexpr std::size_t kKeys = 1'000'000;
+  Cluster cluster;
+  const double empty = disk_mib(cluster);
+  write_keys(cluster, kKeys);
+  const double full = disk_mib(cluster);
+  for_keys(cluster, kKeys, [] { return Operation::del(); });
+  cluster.must({"cluster", "set", "purge-after", "1s"});
+  std::this_thread::sleep_for(1s);
+  must_run(cluster.kvctl_command({"cluster", "repair"}), "", 10min);
+  const VerifyReport report = cluster.verify();
+  CHECK(report.keys + report.tombstones == 0);
+
+  const Clock::time_point purged = Clock::now();
+  const bool fell = eventually([&] { return disk_mib(cluster) < empty + (full - empty) / 20; });
+  fmt::print("Disk of a node: {:.1f} MiB empty, {:.1f} with {} keys, {:.1f} {} {} s after their purge\n", empty, full,
+             kKeys, disk_mib(cluster), fell ? "by" : "still", (Clock::now() - purged) / 1s);
+}
+
+TEST_CASE("repair") {
+  constexpr std::size_t kKeys = 200'000;
+  const std::unique_ptr<PrivateNetwork> network = PrivateNetwork::enter();
+  if (!network) FAIL("Counting bytes takes a network namespace, which needs root.");
+  Cluster cluster;
+  write_keys(cluster, kKeys);
+  cluster.must({"cluster", "repair"});
+  const std::uint64_t before = network->loopback_bytes();
+  cluster.must({"cluster", "repair"});
+  const std::uint64_t sent = network->loopback_bytes() - before, data = kKeys * (key_number(0).size() + kValueBytes);
+  fmt::print("A repair of equal replicas: {} bytes of packets, {:.2f}% of one copy of {} keys and values\n", sent,
+             100.0 * sent / data, kKeys);
+}
+
+TEST_CASE("idle") {
+  constexpr Duration kWatch = 30s;
+  Cluster cluster;
+  std::this_thread::sleep_for(3s);
+  std::map<std::string, Duration> before;
+  for (NodeProcess& node : cluster.nodes()) before[node.name] = node.process().cpu_time();
+  std::this_thread::sleep_for(kWatch);
+  for (NodeProcess& node : cluster.nodes()) {
+    fmt::print("Idle {}: {:.1f} MB resident, {:.2f}% of a core\n", node.name, node.process().memory_bytes("VmRSS") / 1e6,
+               100.0 * (node.process().cpu_time() - before[node.name]) / kWatch);
+  }
+}
+
+}  // namespace
+}  // namespace ringkv::test

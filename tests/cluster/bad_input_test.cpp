@@ -1,0 +1,80 @@
+#include "tests/cluster/support/checks.hpp"
+#include "tests/support/catch.hpp"
+#include "tests/support/socket.hpp"
+
+namespace ringkv::test {
+namespace {
+
+// Cap'n Proto's framing: the count of segments less one, then each one's size in words.
+std::string frame_header(std::uint32_t more_segments, std::uint32_t words) {
+  std::string header;
+  for (const std::uint32_t number : {more_segments, words}) {
+    for (int shift = 0; shift < 32; shift += 8) header += static_cast<char>(number >> shift);
+  }
+  return header;
+}
+
+TEST_CASE("a key or value at its limit is stored, and one past it is refused") {
+  const Cluster cluster;
+  const std::string key(kMaxKeyBytes, 'k'), value(kMaxValueBytes, 'v');
+  cluster.must({"put", key, "--timeout", "60s"}, value);
+  check_refusal(cluster.kvctl({"put", key + "k", "small"}), 2, "key");
+  check_refusal(cluster.kvctl({"put", key}, value + "v"), 2, "value");
+  CHECK((cluster.contents() == Pairs{{key, value}}));
+}
+
+TEST_CASE("a malformed or oversized frame ends its connection alone") {
+  Cluster cluster({.nodes = 1});
+  const Pairs written = fill(cluster, 10);
+  NodeProcess& node = cluster.node(1);
+  const Pairs frames{
+      {"HTTP", "GET / HTTP/1.1\r\n\r\n"},
+      {"RESP", "*1\r\n$4\r\nPING\r\n"},
+      {"a segment of 32 GiB", frame_header(0, 0xffff'ffff)},
+      {"a segment of 1 GiB", frame_header(0, 1 << 27)},
+      {"four billion segments", frame_header(0xffff'ffff, 1)},
+      {"an empty segment", frame_header(0, 0)},
+      {"pointers out of bounds", frame_header(0, 2) + std::string(16, '\x7c')},
+  };
+  for (const auto& frame : frames) {
+    CAPTURE(frame.first);
+    const std::size_t logged = node.log().size();
+    Socket socket = Socket::connect(node.address()).value();
+    socket.send(frame.second);
+    CHECK(socket.receive_all().has_value());
+    CHECK(eventually([&] { return node.log().size() > logged; }, 10s));
+  }
+  Socket unfinished = Socket::connect(node.address()).value();
+  unfinished.send(frame_header(0, 100));
+  CHECK((cluster.contents() == written));
+  CHECK(node.process().memory_bytes("VmHWM") < 512 * kMiB);
+}
+
+TEST_CASE("a node that cannot have its port or its directory says so and disturbs nobody") {
+  Cluster cluster({.nodes = 1});
+  const Pairs written = fill(cluster, 10);
+  const NodeProcess& first = cluster.node(1);
+  const Words second = cluster.add().command();
+
+  check_refusal(run(second + Words{"--listen", first.address()}), 2, first.port.text());
+  check_refusal(run(second + Words{"--redis-listen", first.redis_address()}), 2, first.redis_port.text());
+  check_refusal(run(second + Words{"--http-listen", first.http_address()}), 2, first.http_port.text());
+  check_refusal(run(second + Words{"--data-dir", first.data_dir}), 2, "in use");
+  check_refusal(run(second + Words{"--data-dir", cluster.dir().write("file", "")}), 2, "directory");
+
+  CHECK(cluster.status().epoch == 1);
+  CHECK((cluster.contents() == written));
+}
+
+TEST_CASE("a misspelt flag or setting stops a node before it touches its directory") {
+  const TempDir dir;
+  const NodeProcess node("node1", dir.path() / "data");
+  const std::string file = dir.write("node.toml", "[storage]\nsnyc = false\n");
+  check_refusal(run(node.command() + Words{"--wieght", "2"}), 2, "--weight");
+  check_refusal(run(node.command() + Words{"--set", "storage.snyc=false"}), 2, "storage.sync");
+  check_refusal(run(node.command() + Words{"--config", file}), 2, "line 2");
+  CHECK_FALSE(std::filesystem::exists(node.data_dir));
+}
+
+}  // namespace
+}  // namespace ringkv::test

@@ -1,0 +1,128 @@
+#include "tests/cluster/support/sandbox.hpp"
+#include "tests/cluster/support/workload.hpp"
+#include "tests/support/catch.hpp"
+
+namespace ringkv::test {
+namespace {
+
+WallTime wall_now() { return std::chrono::floor<std::chrono::milliseconds>(std::chrono::system_clock::now()); }
+
+Outcome outcome_of(Result<Outcome> result) {
+  if (!result) FAIL(result.error().message);
+  return *result;
+}
+
+void restart_on(const WrongClock& clock, Cluster& cluster, NodeProcess& node) {
+  CHECK(node.stop() == 0);
+  clock.attach(node);
+  node.start();
+  cluster.wait(cluster.nodes().size());
+}
+
+TEST_CASE("a tombstone stays until the replica that missed it is back") {
+  Cluster cluster;
+  cluster.must({"put", "key", "value"});
+  cluster.must({"cluster", "repair"});
+  cluster.must({"cluster", "set", "purge-after", "1s"});
+  cluster.node(3).kill();
+  cluster.must({"del", "key"});
+  std::this_thread::sleep_for(2s);
+  check_refusal(cluster.kvctl({"cluster", "repair"}), 3, "node3");
+
+  // Purging is off while the third replica returns, so that what the others kept can be counted.
+  cluster.must({"cluster", "set", "purge-after", "1h"});
+  cluster.node(3).start();
+  cluster.wait(3);
+  CHECK(cluster.verify().tombstones == 1);
+  cluster.must({"cluster", "set", "purge-after", "1s"});
+  cluster.must({"cluster", "repair"});
+
+  const VerifyReport report = cluster.verify();
+  CHECK(report.keys == 0);
+  CHECK(report.tombstones == 0);
+  CHECK(cluster.kvctl({"get", "key"}).exit_code == 1);
+}
+
+TEST_CASE("keys expire in the middle of a move, and the others keep their deadlines") {
+  Cluster cluster;
+  const Pairs written = fill(cluster, 2000, 1000);
+  Client client({cluster.addresses(), 30s});
+  const WallTime late = wall_now() + 1h;
+  for (int i = 0; i < 100; ++i) outcome_of(client.put("late:" + std::to_string(i), "value", {}, Expiry::at(late)));
+
+  join_halfway(cluster);
+  cluster.must({"cluster", "set", "stream-rate", "1KiB"});
+  for (int i = 0; i < 100; ++i) outcome_of(client.put("soon:" + std::to_string(i), "value", {}, Expiry::after(100ms)));
+  std::this_thread::sleep_for(200ms);
+  REQUIRE(cluster.status().moving);
+  finish_move(cluster);
+  cluster.must({"cluster", "remove", "node1"});  // Now the joiner holds a copy of everything.
+  cluster.wait(3);
+
+  check_clean(cluster, written);
+  CHECK(cluster.verify().keys == written.size() + 100);
+  for (int i = 0; i < 100; ++i) {
+    CHECK(outcome_of(client.get("soon:" + std::to_string(i))).verdict == Outcome::Verdict::kNotFound);
+    const WallTime before = wall_now();
+    const std::chrono::milliseconds ttl = outcome_of(client.get("late:" + std::to_string(i))).ttl.value();
+    CHECK((before + ttl <= late && late <= wall_now() + ttl));
+  }
+}
+
+TEST_CASE("a key that a fast clock has expired stays gone when its owner dies") {
+  const WrongClock clock;
+  Cluster cluster;
+  const std::string key = key_owned_by(cluster, "node1");
+  clock.set(60s);
+  restart_on(clock, cluster, cluster.node(1));
+
+  Client client({cluster.addresses(), 30s});
+  const WallTime deadline = wall_now() + 61s;
+  outcome_of(client.put(key, "value", {}, Expiry::at(deadline)));
+  REQUIRE(eventually([&] { return !outcome_of(client.get(key)).ok(); }));
+  cluster.node(1).kill();
+  CHECK(outcome_of(client.get(key)).verdict == Outcome::Verdict::kNotFound);
+  CHECK((wall_now() < deadline));  // By the survivors' clocks it still had time.
+}
+
+TEST_CASE("a clock that steps a day ahead and back evicts nobody and stops no write") {
+  const WrongClock clock;
+  Cluster cluster({.nodes = 4});
+  NodeProcess& owner = cluster.node(cluster.replicas_of(Workload::kCounterKey).front());
+  const std::string witness = key_owned_by(cluster, owner.name);
+  restart_on(clock, cluster, owner);
+  Client client({cluster.addresses(), 30s});
+  outcome_of(client.put(witness, "value", {}, Expiry::after(36h)));
+  const auto owner_is_ahead = [&] { return outcome_of(client.get(witness)).ttl.value() <= 12h; };
+
+  Workload workload(cluster, {.mix = WorkloadOptions::Mix::kCounter});
+  for (const bool ahead : {true, false}) {
+    clock.set(ahead ? 24h : 0h);
+    REQUIRE(eventually([&] { return owner_is_ahead() == ahead; }));
+    workload.advance(300);
+  }
+  const std::size_t successes = workload.finish_without_errors().successes;
+  CHECK(cluster.must({"get", Workload::kCounterKey}) == std::to_string(successes));
+  CHECK(cluster.status().epoch == 1);
+}
+
+TEST_CASE("a counter stays within its successes and unknowns while its owner is paused, killed and restarted") {
+  Cluster cluster;
+  NodeProcess& owner = cluster.node(cluster.replicas_of(Workload::kCounterKey).front());
+  Workload workload(cluster, {.mix = WorkloadOptions::Mix::kCounter, .timeout = 2s});
+  for (const bool killed : {false, true, false, true}) {
+    owner.freeze();
+    workload.advance();
+    if (killed) owner.kill();
+    killed ? owner.start() : owner.thaw();
+    cluster.wait(3);
+    workload.advance();
+  }
+  const Workload::Summary summary = workload.finish();
+  const std::size_t total = std::stoull(cluster.must({"get", Workload::kCounterKey}));
+  CHECK(total >= summary.successes);
+  CHECK(total <= summary.successes + summary.unknowns);
+}
+
+}  // namespace
+}  // namespace ringkv::test
