@@ -126,7 +126,8 @@ TEST_CASE("one-off") {
     for (int trial = 0; trial < kTrials; ++trial) {
       Cluster cluster;
       NodeProcess& node = cluster.node(victim);
-      const Words put{program("kvctl"), "--nodes", cluster.address_list(), "put", key_owned_by(cluster, node.name), "v"};
+      const Words put{
+          program("kvctl"), "--nodes", cluster.address_list(), "put", key_owned_by(cluster, node.name), "v"};
       must_run(put);
       fault == "SIGKILL" ? node.kill() : node.freeze();
       const Clock::time_point start = Clock::now();
@@ -178,7 +179,8 @@ TEST_CASE("idle") {
   for (NodeProcess& node : cluster.nodes()) before[node.name] = node.process().cpu_time();
   std::this_thread::sleep_for(kWatch);
   for (NodeProcess& node : cluster.nodes()) {
-    fmt::print("Idle {}: {:.1f} MB resident, {:.2f}% of a core\n", node.name, node.process().memory_bytes("VmRSS") / 1e6,
+    fmt::print("Idle {}: {:.1f} MB resident, {:.2f}% of a core\n", node.name,
+               node.process().memory_bytes("VmRSS") / 1e6,
                100.0 * (node.process().cpu_time() - before[node.name]) / kWatch);
   }
 }

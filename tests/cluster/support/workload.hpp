@@ -31,7 +31,7 @@ class Workload {
 
   struct Summary {
     std::size_t successes = 0, unknowns = 0;
-    Words errors;  // The unknowns among them.
+    Words errors;    // The unknowns among them.
     Pairs new_keys;  // Those that were acknowledged.
   };
 
