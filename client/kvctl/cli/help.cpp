@@ -1,7 +1,8 @@
 #include "client/kvctl/cli/help.hpp"
 
 #include <algorithm>
-#include <numeric>
+
+#include "common/base/edit_distance.hpp"
 
 namespace ringkv::kvctl {
 namespace {
@@ -39,19 +40,6 @@ std::string entries(std::span<const Option> options, bool positional) {
 std::string global_section(std::span<const Option> globals) {
   return section("Global options, before or after the command",
                  entries(globals, false) + entry("-h, --help", "Show help") + entry("--version", "Show the version"));
-}
-
-std::size_t edit_distance(std::string_view a, std::string_view b) {
-  std::vector<std::size_t> row(b.size() + 1);
-  std::iota(row.begin(), row.end(), 0);
-  for (const char c : a) {
-    std::size_t diagonal = row[0]++;
-    for (std::size_t j = 1; j < row.size(); ++j) {
-      const std::size_t best = std::min({row[j] + 1, row[j - 1] + 1, diagonal + (c == b[j - 1] ? 0 : 1)});
-      diagonal = std::exchange(row[j], best);
-    }
-  }
-  return row.back();
 }
 
 }  // namespace

@@ -50,6 +50,7 @@ Result<Exit> init(Session& session) {
 
   const RingSpec& spec = (*ring)->spec();
   warn_if_fragile(spec.current.replicas);
+  if (const auto clash = label_clash(spec.placement, spec.current)) say("warning: " + *clash);
   for (const std::string& warning : fairness_warnings(spec.current.members, spec.current.replicas)) {
     say("warning: " + warning);
   }
