@@ -24,6 +24,11 @@ class Node {
   Status ready() const;
   // Turns new requests away, so that clients fail over, and lets those in flight finish.
   Task<void> hand_over();
+
+ private:
+  struct Parts;
+  explicit Node(std::unique_ptr<Parts> parts);
+  std::unique_ptr<Parts> parts_;
 };
 
 }  // namespace ringkv

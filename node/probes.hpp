@@ -9,7 +9,22 @@ namespace ringkv {
 
 // R1 to R15 of docs/architecture.md, and the sync before an acknowledgement.
 enum class Rule : std::uint8_t {
-  kR1, kR2, kR3, kR4, kR5, kR6, kR7, kR8, kR9, kR10, kR11, kR12, kR13, kR14, kR15, kSync
+  kR1,
+  kR2,
+  kR3,
+  kR4,
+  kR5,
+  kR6,
+  kR7,
+  kR8,
+  kR9,
+  kR10,
+  kR11,
+  kR12,
+  kR13,
+  kR14,
+  kR15,
+  kSync
 };
 [[nodiscard]] bool obeys(Rule rule);
 

@@ -137,6 +137,11 @@ Task<std::vector<T>> gather(std::vector<Task<T>> tasks) {
   co_return results;
 }
 
+template <class T>
+Task<void> ignore(Task<T> task) {
+  [[maybe_unused]] const T result = co_await task;
+}
+
 // Hands a task's result to a callback.
 template <class T, class Callback>
 Task<void> then(Task<T> task, Callback callback) {

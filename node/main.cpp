@@ -1,0 +1,67 @@
+#include <fmt/core.h>
+#include <spdlog/logger.h>
+#include <spdlog/sinks/stdout_sinks.h>
+
+#include <array>
+#include <csignal>
+
+#include "node/runtime.hpp"
+
+namespace ringkv {
+namespace {
+
+constexpr int kRefused = 2;
+
+Log log_to_stderr(Severity least) {
+  const auto logger = std::make_shared<spdlog::logger>("", std::make_shared<spdlog::sinks::stderr_sink_mt>());
+  logger->set_pattern("%Y-%m-%dT%H:%M:%S.%eZ %l: %v", spdlog::pattern_time_type::utc);
+  logger->set_level(spdlog::level::debug);
+  return [logger, least](Severity severity, const std::string& message) {
+    constexpr std::array kLevels{spdlog::level::debug, spdlog::level::info, spdlog::level::warn, spdlog::level::err};
+    if (severity >= least) logger->log(kLevels.at(static_cast<std::size_t>(severity)), spdlog::string_view_t(message));
+  };
+}
+
+// Before any thread starts, so that they all inherit the mask.
+std::function<bool()> catch_stop_signals() {
+  sigset_t signals;
+  sigemptyset(&signals);
+  sigaddset(&signals, SIGTERM);
+  sigaddset(&signals, SIGINT);
+  pthread_sigmask(SIG_BLOCK, &signals, nullptr);
+  std::signal(SIGPIPE, SIG_IGN);
+  std::signal(SIGHUP, SIG_IGN);
+  return [signals] {
+    const timespec no_wait{};
+    return sigtimedwait(&signals, nullptr, &no_wait) > 0;
+  };
+}
+
+int refuse(const std::string& message) {
+  fmt::print(stderr, "kvnode: {}\n", message);
+  return kRefused;
+}
+
+int run(const Config& config) {
+  const std::function<bool()> stop_requested = catch_stop_signals();
+  const Log log = log_to_stderr(config.log_level);
+  for (;;) {
+    const Result<std::optional<Exit>> ended = run_node(config, log, stop_requested);
+    if (!ended) return refuse(ended.error().message);
+    const Exit exit = ended->value_or(Exit{.message = "stopped"});
+    if (exit.kind == Exit::Kind::kRefused) return refuse(exit.message);
+    log(Severity::kInfo, exit.message);
+    if (exit.kind == Exit::Kind::kLeft) return 0;
+  }
+}
+
+}  // namespace
+}  // namespace ringkv
+
+int main(int argc, char** argv) {
+  const auto invocation = ringkv::parse_config(argc, argv);
+  if (!invocation) return ringkv::refuse(invocation.error().message);
+  if (invocation->answer.empty()) return ringkv::run(invocation->config);
+  fmt::print("{}", invocation->answer);
+  return 0;
+}

@@ -1,0 +1,227 @@
+#include "node/membership/driver.hpp"
+
+#include <fmt/core.h>
+
+#include <set>
+
+#include "common/base/text.hpp"
+#include "node/membership/changes.hpp"
+#include "node/membership/probe.hpp"
+#include "node/probes.hpp"
+
+namespace ringkv {
+namespace {
+
+using Kind = Change::Kind;
+using Ending = Change::Ending;
+
+constexpr Duration kTick = 250ms;
+constexpr Duration kTurn = 700ms;  // Members take up a duty one after another, so that they seldom compete.
+constexpr Duration kRetryPause = 500ms;
+constexpr Duration kGainerPatience = 10s;
+constexpr int kFailuresBeforeRefusal = 3;
+constexpr std::size_t kMaxWishes = 64;
+
+}  // namespace
+
+void Driver::wake() {
+  if (!std::exchange(woken_, true)) wake_.sender()(true);
+}
+
+Status Driver::submit(Change change) {
+  if (change.kind != Kind::kRemove && change.kind != Kind::kForce && change.kind != Kind::kSetReplicas) {
+    return Error{Cause::kInvalid, "that kind of change cannot be asked for"};
+  }
+  if (standing_.ring->find_change(change.id) != nullptr) return Status::ok();
+  if (refused_.contains(change.id)) return refused_.at(change.id);
+  if (std::ranges::any_of(wishes_, [&](const Wish& wish) { return wish.change.id == change.id; })) return Status::ok();
+  if (wishes_.size() >= kMaxWishes) return Error{Cause::kInvalid, "too many changes are waiting their turn"};
+  wishes_.push_back({std::move(change)});
+  ++standing_.directory.own_card().queued_changes;
+  not_before_ = {};
+  wake();
+  return Status::ok();
+}
+
+Status Driver::cancel(std::uint64_t change) {
+  if (!lost_members(*standing_.ring).empty()) return Error{Cause::kInvalid, "a forced removal cannot be rolled back"};
+  cancel_id_ = change;
+  wake();
+  return Status::ok();
+}
+
+Task<void> Driver::run() {
+  Loop& loop = standing_.env.loop;
+  while (!stopped_) {
+    if (const RingPtr ring = standing_.ring) {
+      if (epoch_ != ring->epoch()) {
+        epoch_ = ring->epoch();
+        due_since_ = Instant::max();
+        not_before_ = {};
+      }
+      std::erase_if(wishes_, [&](const Wish& wish) {
+        return ring->find_change(wish.change.id) != nullptr || refused_.contains(wish.change.id);
+      });
+      const bool joining = ring->find(standing_.self.id) == nullptr;
+      standing_.directory.own_card().queued_changes = static_cast<std::uint32_t>(wishes_.size()) + (joining ? 1 : 0);
+      if (ring->epoch() > superseded_ && loop.now() >= not_before_) co_await step(ring);
+    }
+    const std::optional<bool> woken = co_await wake_.next_before(loop.now() + kTick);
+    if (woken) woken_ = false;
+  }
+}
+
+Task<void> Driver::step(RingPtr ring) {
+  if (ring->moving() && ring->spec().change.joiner.id == standing_.self.id) join_id_ = ring->spec().change.id;
+  if (ring->find(standing_.self.id) == nullptr) co_return co_await join(ring);
+  // A forced change is the way out of a move that can never end, so it waits for nothing.
+  auto wish = std::ranges::find(wishes_, Kind::kForce, [](const Wish& queued) { return queued.change.kind; });
+  if (wish == wishes_.end() && !ring->moving()) wish = wishes_.begin();
+  if (wish != wishes_.end()) co_return co_await grant(ring, *wish);
+  if (ring->moving()) co_return co_await supervise(ring);
+  co_await evict(ring);
+}
+
+Task<void> Driver::join(RingPtr ring) {
+  const Change* last = ring->find_change(join_id_);
+  if (last != nullptr && (last->ending == Ending::kCancelled || last->ending == Ending::kGainerFull)) {
+    co_return events_.join_refused(printable(fmt::format("{} was cancelled: {}", last->summary, last->reason)));
+  }
+  const Member* namesake = ring->spec().current.find(standing_.self.name);
+  if (ring->moving() && (namesake == nullptr || contains(ring->spec().change.leavers, namesake->id))) co_return;
+  if (last != nullptr || join_id_ == 0) join_id_ = standing_.env.random.id();
+  Change change{.id = join_id_, .kind = Kind::kJoin, .joiner = standing_.self};
+
+  if (namesake != nullptr) {
+    change.kind = Kind::kReplace;
+    change.leavers = {namesake->id};
+    const std::string address = standing_.peers.address(namesake->id);
+    const Roll roll = co_await call_roll(standing_, change.leavers);
+    if (!roll.alive.empty()) {
+      co_return events_.join_refused(fmt::format("the name {} belongs to a member that is alive at {}; choose another",
+                                                 printable(namesake->name), printable(address)));
+    }
+    // It may be only this node that cannot reach it, unless this node now has its very address.
+    const bool gone = address == standing_.directory.own_card().address ||
+                      standing_.directory.silent_for(namesake->id) >= Directory::kDownAfter;
+    if (!gone || ring->moving()) co_return;
+  }
+  const Status begun = co_await begin(ring, change);
+  if (begun && namesake != nullptr) reached(Path::kReplaced);
+  if (begun) co_return;
+  if (begun.error().cause == Cause::kInvalid)
+    co_return events_.join_refused("it cannot join: " + begun.error().message);
+  put_off("joining", begun.error());
+}
+
+// Others only append to the deque, which leaves `wish` in place.
+Task<void> Driver::grant(RingPtr ring, Wish& wish) {
+  const Status begun = co_await begin(ring, wish.change);
+  if (begun) co_return;
+  const Error& error = begun.error();
+  if (error.in_doubt) wish.in_doubt_during = ring->epoch();
+  const bool hopeless =
+      error.cause == Cause::kInvalid || (error.cause == Cause::kNoQuorum && ++wish.failures >= kFailuresBeforeRefusal);
+  if (!hopeless || wish.in_doubt_during == ring->epoch() || standing_.ring != ring)
+    co_return put_off("a change", error);
+  if (refused_.size() >= kMaxWishes) refused_.erase(refused_.begin());
+  refused_.emplace(wish.change.id, Error{Cause::kInvalid, error.message});
+  wake();
+}
+
+Task<void> Driver::supervise(RingPtr ring) {
+  const Directory& directory = standing_.directory;
+  std::set<NodeId> gainers;
+  bool all_filled = true;
+  for (const ArcIndex arc : ring->moving_arcs()) {
+    if (standing_.view->is_filled(ring->epoch(), arc)) continue;
+    all_filled = false;
+    gainers.insert(ring->replicas(arc).gaining.begin(), ring->replicas(arc).gaining.end());
+  }
+  // Rolling back a forced change would count on the lost members again.
+  if (!lost_members(*ring).empty()) gainers.clear();
+  const auto full = std::ranges::find_if(gainers, [&](NodeId node) { return directory.card(node).disk_full; });
+  const auto silent =
+      std::ranges::find_if(gainers, [&](NodeId node) { return directory.unfit_for(node) > kGainerPatience; });
+
+  Ending ending = Ending::kDone;
+  std::string reason;
+  if (cancel_id_ == ring->spec().change.id) {
+    ending = Ending::kCancelled;
+    reason = "an operator cancelled it";
+  } else if (!my_turn(*ring, all_filled || full != gainers.end() || silent != gainers.end())) {
+    co_return;
+  } else if (full != gainers.end()) {
+    ending = Ending::kGainerFull;
+    reason = fmt::format("the disk of {} is full, with no space for its share", ring->name_of(*full));
+  } else if (silent != gainers.end()) {
+    const std::vector<NodeId> suspects{*silent};
+    const Roll roll = co_await call_roll(standing_, suspects);
+    if (!roll.fit.empty()) co_return;
+    ending = Ending::kGainerSilent;
+    reason = fmt::format("{} is silent or cannot store", ring->name_of(*silent));
+  }
+  if (ending == Ending::kGainerFull || ending == Ending::kGainerSilent) reached(Path::kChangeCancelledItself);
+  const Status ended = co_await end(ring, ending, reason);
+  if (!ended) put_off("ending a change", ended.error());
+}
+
+// All that are overdue go together, or two dead nodes would each block the other's removal.
+Task<void> Driver::evict(RingPtr ring) {
+  const std::uint64_t limit_ms = standing_.directory.tunables().evict_after_ms.value;
+  Change change{.kind = Kind::kEvict};
+  for (const Member& member : ring->members()) {
+    const Duration silence = standing_.directory.silent_for(member.id);
+    if (silence >= Directory::kDownAfter && std::cmp_greater_equal(silence / 1ms, limit_ms))
+      change.leavers.push_back(member.id);
+  }
+  if (!my_turn(*ring, !change.leavers.empty())) co_return;
+  change.id = standing_.env.random.id();
+  const Status begun = co_await begin(ring, change);
+  begun ? reached(Path::kEvicted) : put_off("evicting " + ring->names_of(change.leavers), begun.error());
+}
+
+Task<Status> Driver::begin(RingPtr ring, Change change) {
+  auto plan = [ring, change = std::move(change)] { return begin_change(*ring, change); };
+  const Result<RingPtr> moving = co_await offload(standing_.env.loop, planner_, std::move(plan));
+  if (!moving) co_return moving.error();
+  const Status possible = co_await check_can_move(standing_, *moving);
+  if (!possible) co_return possible;
+  co_return co_await agree(ring, *moving);
+}
+
+Task<Status> Driver::end(RingPtr ring, Ending ending, std::string reason) {
+  auto plan = [ring, ending, reason = std::move(reason)] { return end_change(*ring, ending, reason); };
+  const Result<RingPtr> stable = co_await offload(standing_.env.loop, planner_, std::move(plan));
+  if (!stable) co_return stable.error();
+  co_return co_await agree(ring, *stable);
+}
+
+Task<Status> Driver::agree(RingPtr ring, RingPtr wanted) {
+  if (stopped_ || standing_.ring != ring) co_return Error{Cause::kWrongRing, "the ring has changed"};
+  const Result<RingPtr> chosen = co_await agreement_.propose(ring, wanted);
+  if (!chosen) co_return chosen.error();
+  superseded_ = ring->epoch();
+  events_.chosen(*chosen);
+  co_return Status::ok();
+}
+
+bool Driver::my_turn(const Ring& ring, bool due) {
+  const Instant now = standing_.env.loop.now();
+  due_since_ = due ? std::min(due_since_, now) : Instant::max();
+  int ahead = 0;
+  for (const Member& member : ring.members()) {
+    if (member.id == standing_.self.id) break;
+    if (standing_.view->up(member.id)) ++ahead;
+  }
+  return due && now >= due_since_ + ahead * kTurn;
+}
+
+void Driver::put_off(const std::string& what, const Error& why) {
+  const bool passing = why.cause == Cause::kPreempted || why.cause == Cause::kWrongRing;
+  not_before_ = standing_.env.loop.now() + standing_.env.random.up_to(kRetryPause) + (passing ? 0s : kRetryPause);
+  const std::string excuse = fmt::format("{} must wait: {}", what, printable(why.message));
+  if (!passing && std::exchange(last_excuse_, excuse) != excuse) standing_.log(Severity::kWarning, excuse);
+}
+
+}  // namespace ringkv

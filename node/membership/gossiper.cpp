@@ -1,0 +1,170 @@
+#include "node/membership/gossiper.hpp"
+
+#include <fmt/core.h>
+
+#include "common/base/text.hpp"
+#include "node/store/schema.hpp"
+
+namespace ringkv {
+namespace {
+
+constexpr Duration kTick = 300ms;
+constexpr Duration kSeekingTick = 100ms;  // Before the node has found a cluster.
+constexpr Duration kSwapTimeout = 1s;
+constexpr std::size_t kMembersGreeted = 8;
+
+}  // namespace
+
+Gossiper::Gossiper(Standing& standing, std::vector<std::string> seeds, Events events)
+    : standing_(standing),
+      seeds_(std::move(seeds)),
+      events_(std::move(events)),
+      turn_(standing.env.random.below(kMaxMembers)) {
+  standing_.peers.on_other_epoch([this](NodeId node, Epoch) { tell(node); });
+}
+
+Task<Status> Gossiper::greet() {
+  std::vector<Task<Result<Met>>> swaps;
+  for (const std::string& seed : seeds_) swaps.push_back(swap({.address = seed}));
+  for (const auto& [id, node] : standing_.view->nodes) {
+    if (id == standing_.self.id || node.address.empty() || swaps.size() >= seeds_.size() + kMembersGreeted) continue;
+    swaps.push_back(swap({node.address, id}));
+  }
+  const std::vector<Result<Met>> met = co_await gather(std::move(swaps));
+  Status verdict = Status::ok();
+  for (std::size_t i = 0; i < seeds_.size(); ++i) {
+    if (met[i] && met[i]->node != standing_.self.id && met[i]->epoch != 0) co_return Status::ok();
+    if (!met[i] && met[i].error().cause == Cause::kForeign) verdict = met[i].error().during("the seed " + seeds_[i]);
+  }
+  co_return verdict;
+}
+
+Task<void> Gossiper::run() {
+  for (;; ++turn_) {
+    co_await sleep(standing_.env.loop, standing_.ring ? kTick : kSeekingTick);
+    bool someone_is_missing = true;
+    if (const RingPtr ring = standing_.ring) {
+      standing_.directory.follow(*ring);
+      const std::vector<Member>& members = ring->members();
+      // One in turn, so that none is left out for long, and one at random, so that news spreads fast in a large ring.
+      tell(members[turn_ % members.size()].id);
+      tell(members[standing_.env.random.below(members.size())].id);
+      someone_is_missing = std::ranges::any_of(members, [&](const Member& m) { return !standing_.view->up(m.id); });
+    }
+    // It may be back at a new address.
+    if (someone_is_missing && !seeds_.empty()) scope_.spawn(visit_seed(seeds_[turn_ % seeds_.size()]));
+    update_view();
+    if (saving_ && standing_.disk.health().status && standing_.directory.take_unsaved()) scope_.spawn(ignore(save()));
+  }
+}
+
+Task<void> Gossiper::visit_seed(std::string seed) {
+  if (!visiting_.insert(seed).second) co_return;
+  const Destination to{.address = seed};
+  const Result<Met> met = co_await swap(to);
+  visiting_.erase(seed);
+  if (!met && met.error().cause == Cause::kForeign && foreign_seeds_.insert(seed).second) {
+    standing_.log(Severity::kWarning, fmt::format("ignoring the seed {}: {}", seed, printable(met.error().message)));
+  }
+}
+
+void Gossiper::tell(NodeId node) {
+  if (node == standing_.self.id) return;
+  const auto [entry, was_idle] = telling_.insert_or_assign(node, true);
+  if (was_idle) scope_.spawn(keep_telling(node));
+}
+
+Task<void> Gossiper::keep_telling(NodeId node) {
+  while (std::exchange(telling_[node], false)) {
+    const Destination to{standing_.directory.card(node).address, node};
+    if (to.address.empty()) break;
+    const Result<Met> met = co_await swap(to);
+    if (!met) break;
+  }
+  telling_.erase(node);
+}
+
+Task<std::map<NodeId, Epoch>> Gossiper::broadcast(RingPtr ring) {
+  std::vector<Task<Result<Met>>> swaps;
+  for (const auto& [id, node] : standing_.view->nodes) {
+    if (id != standing_.self.id && !node.address.empty()) swaps.push_back(swap({node.address, id}, ring));
+  }
+  const std::vector<Result<Met>> answers = co_await gather(std::move(swaps));
+  std::map<NodeId, Epoch> epochs;
+  for (const Result<Met>& met : answers) {
+    if (met) epochs[met->node] = met->epoch;
+  }
+  co_return epochs;
+}
+
+Task<Result<Gossiper::Met>> Gossiper::swap(Destination to, RingPtr push) {
+  Inbox<std::pair<Header, Message>> inbox(standing_.env.loop);
+  standing_.env.network.call(
+      to, standing_.peers.header(), Gossip{push, standing_.directory.publish()}, kSwapTimeout,
+      [send = inbox.sender()](Header header, Message answer) { send({header, std::move(answer)}); });
+  const std::pair<Header, Message> reply = co_await inbox.next();
+  const auto& [header, answer] = reply;
+  const auto* gossip = std::get_if<Gossip>(&answer);
+  if (gossip == nullptr || gossip->bulletin.cards.empty()) co_return error_of(answer);
+  const ClusterId ours = standing_.peers.header().cluster;
+  // Two seeds can answer a new node from two clusters, and it takes the first.
+  if (ours == ClusterId::kNone || header.cluster == ClusterId::kNone || header.cluster == ours) absorb(header, *gossip);
+
+  const Met met{gossip->bulletin.cards.front().id, header.epoch};
+  if (push || !standing_.ring || met.epoch >= standing_.ring->epoch()) co_return met;
+  co_return co_await swap(std::move(to), standing_.ring);
+}
+
+Status Gossiper::hear(Header header, const Gossip& gossip) {
+  const ClusterId ours = standing_.peers.header().cluster;
+  const ClusterId theirs = gossip.ring ? gossip.ring->spec().cluster : header.cluster;
+  if (ours != ClusterId::kNone && theirs != ClusterId::kNone && theirs != ours) {
+    return Error{Cause::kForeign, "it belongs to another cluster"};
+  }
+  // A new node joins the cluster of its own seeds, not whichever has it for a seed.
+  const bool invited = gossip.ring && gossip.ring->find(standing_.self.id) != nullptr;
+  if (ours != ClusterId::kNone || invited) absorb(header, gossip);
+  return Status::ok();
+}
+
+Gossip Gossiper::news_for(Header header) {
+  const bool behind = standing_.ring && header.epoch < standing_.ring->epoch();
+  return {behind ? standing_.ring : nullptr, standing_.directory.publish()};
+}
+
+void Gossiper::absorb(Header header, const Gossip& gossip) {
+  if (gossip.ring) events_.ring_offered(gossip.ring);
+  if (standing_.peers.header().cluster == ClusterId::kNone) return;
+  const bool from_other = !gossip.bulletin.cards.empty() && gossip.bulletin.cards.front().id != standing_.self.id;
+  seen_company_ |= from_other && standing_.ring && header.epoch == standing_.ring->epoch() && !gossip.ring;
+  standing_.directory.merge(gossip.bulletin);
+  update_view();
+}
+
+void Gossiper::update_view() {
+  View view = standing_.directory.view();
+  if (view == *standing_.view) return;
+  log_changes(*standing_.view, view);
+  for (const auto& [id, node] : view.nodes) standing_.peers.set_address(id, node.address);
+  standing_.view = std::make_shared<View>(std::move(view));
+  events_.view_changed();
+}
+
+void Gossiper::log_changes(const View& before, const View& after) const {
+  for (const auto& [id, node] : after.nodes) {
+    if (id == standing_.self.id || !before.nodes.contains(id) || before.up(id) == node.up) continue;
+    if (!standing_.ring || standing_.ring->find(id) == nullptr) continue;
+    const std::string name = standing_.ring->name_of(id);
+    const std::string trouble = printable(standing_.directory.card(id).trouble);
+    node.up ? standing_.log(Severity::kInfo, fmt::format("{} is up at {}", name, printable(node.address)))
+            : standing_.log(Severity::kWarning,
+                            fmt::format("{} is down: {}", name, trouble.empty() ? "it is silent" : trouble));
+  }
+}
+
+Task<Status> Gossiper::save() {
+  std::vector<Edit> edits{save_bulletin(standing_.directory.publish())};
+  return standing_.disk.write(std::move(edits));
+}
+
+}  // namespace ringkv

@@ -1,0 +1,65 @@
+#pragma once
+
+#include <functional>
+#include <map>
+#include <set>
+#include <string>
+#include <vector>
+
+#include "node/membership/standing.hpp"
+
+namespace ringkv {
+
+// Swaps bulletins with a few peers at a time. Whichever side has the later ring hands it over.
+class Gossiper {
+ public:
+  struct Events {
+    std::function<void(RingPtr)> ring_offered;
+    std::function<void()> view_changed;
+  };
+
+  Gossiper(Standing& standing, std::vector<std::string> seeds, Events events);
+
+  // The first round, with every seed. Fails if they belong to another cluster.
+  Task<Status> greet();
+  Task<void> run();
+
+  // Takes in what another node sent of its own accord.
+  Status hear(Header header, const Gossip& gossip);
+  [[nodiscard]] Gossip news_for(Header header);
+  // Swaps with that node now, or as soon as the swap under way is over.
+  void tell(NodeId node);
+  // Swaps with every node, pushing `ring` if there is one. Returns the epochs of those that answered.
+  Task<std::map<NodeId, Epoch>> broadcast(RingPtr ring);
+
+  // Call after changing the directory.
+  void update_view();
+  Task<Status> save();
+  // For a node about to empty its store.
+  void stop_saving() { saving_ = false; }
+  // Whether another member has been heard in this node's epoch.
+  [[nodiscard]] bool seen_company() const { return seen_company_; }
+
+ private:
+  struct Met {
+    NodeId node = NodeId::kNone;
+    Epoch epoch = 0;
+  };
+
+  Task<Result<Met>> swap(Destination to, RingPtr push = nullptr);
+  Task<void> keep_telling(NodeId node);
+  Task<void> visit_seed(std::string seed);
+  void absorb(Header header, const Gossip& gossip);
+  void log_changes(const View& before, const View& after) const;
+
+  Standing& standing_;
+  std::vector<std::string> seeds_;
+  Events events_;
+  std::map<NodeId, bool> telling_;  // True if there is more to tell.
+  std::set<std::string> visiting_, foreign_seeds_;
+  std::size_t turn_ = 0;
+  bool seen_company_ = false, saving_ = true;
+  Scope scope_;
+};
+
+}  // namespace ringkv

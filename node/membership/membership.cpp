@@ -1,0 +1,281 @@
+#include "node/membership/membership.hpp"
+
+#include <fmt/core.h>
+
+#include "common/base/text.hpp"
+#include "node/membership/changes.hpp"
+
+namespace ringkv {
+namespace {
+
+constexpr Duration kDiskCheckInterval = 300ms;
+constexpr Duration kRetryPause = 100ms;
+constexpr Duration kAdoptionWait = 500ms;
+
+std::string describe_ring(const Ring& ring) {
+  const RingSpec& spec = ring.spec();
+  if (ring.moving())
+    return fmt::format("{}, with {} arcs to move", printable(spec.change.summary), ring.moving_arcs().size());
+  const std::string size =
+      fmt::format("{} member(s), {} replica(s)", spec.current.members.size(), spec.current.replicas);
+  if (spec.history.empty()) return fmt::format("founded cluster {}: {}", to_string(spec.cluster), size);
+  const Change& last = spec.history.back();
+  const std::string ending = last.ending == Change::Ending::kDone ? "is done" : "was cancelled, as " + last.reason;
+  return printable(fmt::format("{} {}: {}", last.summary, ending, size));
+}
+
+Message done_or_error(const Status& status) { return status ? Message(Done{}) : status.error(); }
+
+}  // namespace
+
+Membership::Membership(const Host& host, const NodeOptions& options, const Saved& saved, Shards& shards)
+    : host_(host),
+      shards_(shards),
+      standing_{host.main.env,
+                *saved.self,
+                host.log,
+                Disk(host.main.env.loop, host.main.writer, host.engine),
+                Peers(host.main.env),
+                Directory(host.main.env.loop,
+                          {.id = saved.self->id, .address = options.address, .redis_address = options.redis_address},
+                          saved.bulletin)},
+      gossiper_(standing_, options.seeds,
+                {.ring_offered = [this](RingPtr ring) { offer(std::move(ring)); },
+                 .view_changed =
+                     [this] {
+                       shards_.set_view(standing_.view);
+                       driver_.wake();
+                     }}),
+      agreement_(standing_, saved.vote),
+      driver_(standing_, agreement_, host.main.reader,
+              {.chosen =
+                   [this](const RingPtr& ring) {
+                     offer(ring);
+                     scope_.spawn(ignore(gossiper_.broadcast(ring)));
+                   },
+               .join_refused = [this](std::string message) { refuse(std::move(message)); }}),
+      latest_(saved.ring),
+      reservation_(saved.reservation) {
+  standing_.peers.set_local(standing_.self.id, [this](Header header, Message request, Reply reply) {
+    handle(header, std::move(request), std::move(reply));
+  });
+}
+
+Status Membership::start(const Saved& saved) {
+  std::vector<Edit> edits = save_self(standing_.self);
+  edits.push_back(save_bulletin(standing_.directory.publish()));
+  if (Status written = host_.engine.write(edits, true); !written) return written;
+  gossiper_.update_view();
+  if (saved.ring) {
+    enter(saved.ring);
+    shards_.resume(saved.ring, saved.floor, saved.promises);
+  } else {
+    host_.log(Severity::kInfo, "waiting for a seed that is in a cluster, or for `kvctl cluster init`");
+  }
+  scope_.spawn(begin_life());
+  scope_.spawn(watch_disks());
+  return Status::ok();
+}
+
+void Membership::note_filled(Epoch epoch, ArcIndex arc) {
+  standing_.directory.mark_filled(epoch, {arc});
+  gossiper_.update_view();
+  // It has the first turn to finish the change.
+  const std::vector<Member>& members = standing_.ring->members();
+  const auto first = std::ranges::find_if(members, [&](const Member& m) { return standing_.view->up(m.id); });
+  if (first != members.end()) gossiper_.tell(first->id);
+}
+
+// Clients wait for the first round, so that a node that was put out while it was away never serves its old data.
+Task<void> Membership::begin_life() {
+  const Status greeted = co_await gossiper_.greet();
+  if (!greeted) co_return refuse(printable(greeted.error().message) + "; correct --seeds or --data-dir");
+  greeted_ = true;
+  scope_.spawn(driver_.run());
+  co_await gossiper_.run();
+}
+
+Task<void> Membership::watch_disks() {
+  for (;;) {
+    standing_.disk.check();
+    const DiskHealth of_shards = co_await shards_.check_disks();
+    if (!stopping_) set_trouble(of_shards.status ? standing_.disk.health() : of_shards);
+    co_await sleep(standing_.env.loop, kDiskCheckInterval);
+  }
+}
+
+void Membership::set_trouble(const DiskHealth& disk) {
+  Card& card = standing_.directory.own_card();
+  const std::string trouble = disk.status ? "" : disk.status.error().message;
+  if (trouble == card.trouble) return;
+  card.trouble = trouble;
+  card.disk_full = disk.full;
+  gossiper_.update_view();
+  trouble.empty() ? host_.log(Severity::kInfo, "the disk works again, and this node serves")
+                  : host_.log(stopping_ ? Severity::kInfo : Severity::kError, "this node does not serve: " + trouble);
+}
+
+void Membership::announce_stop() {
+  stopping_ = true;
+  set_trouble({Error{Cause::kUnfit, "it is stopping"}});
+  scope_.spawn(ignore(gossiper_.broadcast(nullptr)));
+}
+
+Status Membership::admits_clients() const {
+  if (!standing_.ring)
+    return Error{Cause::kWrongRing, "it is waiting for a cluster to join, or for `kvctl cluster init`"};
+  if (stopping_) return Error{Cause::kUnfit, "it is stopping"};
+  if (!greeted_) return Error{Cause::kWrongRing, "it is starting"};
+  return Status::ok();
+}
+
+Status Membership::ready() const {
+  const std::string trouble = standing_.directory.card(standing_.self.id).trouble;
+  if (!trouble.empty()) return Error{Cause::kUnfit, trouble};
+  if (Status admitted = admits_clients(); !admitted) return admitted;
+  const Layout& layout = standing_.ring->spec().current;
+  if (leaving_ || standing_.ring->find(standing_.self.id) == nullptr)
+    return Error{Cause::kWrongRing, "it is not a member"};
+  const std::size_t up =
+      std::ranges::count_if(layout.members, [&](const Member& m) { return standing_.view->up(m.id); });
+  if (2 * up <= layout.replicas) return Error{Cause::kNoQuorum, "too few members are up for a quorum"};
+  return Status::ok();
+}
+
+void Membership::offer(RingPtr ring) {
+  if (leaving_ || (latest_ && (ring->spec().cluster != latest_->spec().cluster || ring->epoch() <= latest_->epoch())))
+    return;
+  if (!latest_) standing_.peers.set_header({.cluster = ring->spec().cluster});
+  latest_ = std::move(ring);
+  if (!std::exchange(adopting_, true)) scope_.spawn(adopt());
+}
+
+Task<void> Membership::adopt() {
+  const NodeId self = standing_.self.id;
+  while (standing_.ring != latest_) {
+    const Floor floor = co_await shards_.pause();
+    const RingPtr ring = latest_;
+    const bool was_member = standing_.ring && standing_.ring->spec().current.find(self) != nullptr;
+    if (const std::optional<Exit> exit = fate(*ring, self, was_member)) co_return co_await leave(ring, *exit);
+
+    const Status saved = co_await standing_.disk.write(save_ring(*ring, self));
+    if (!saved) {
+      co_await sleep(standing_.env.loop, kRetryPause);
+      continue;
+    }
+    served_ |= ring->find(self) != nullptr;
+    reservation_ = nullptr;
+    enter(ring);
+    shards_.resume(ring, floor);
+    for (const auto& waiter : std::exchange(adoption_waiters_, {})) waiter(true);
+  }
+  adopting_ = false;
+}
+
+void Membership::enter(RingPtr ring) {
+  host_.log(Severity::kInfo, fmt::format("epoch {}: {}", ring->epoch(), describe_ring(*ring)));
+  standing_.peers.set_header({ring->spec().cluster, ring->epoch()});
+  standing_.directory.follow(*ring);
+  standing_.ring = std::move(ring);
+  gossiper_.update_view();
+  driver_.wake();
+}
+
+// The ring is not stored, which leaves the data alone, and the node's vote with it until the others no longer need it.
+Task<void> Membership::leave(RingPtr ring, Exit exit) {
+  leaving_ = true;
+  driver_.stop();
+  if (exit.kind == Exit::Kind::kLeft && !served_ && !gossiper_.seen_company()) exit.kind = Exit::Kind::kRefused;
+  enter(ring);
+  const std::vector<Member>& members = ring->spec().current.members;
+  for (;;) {
+    std::map<NodeId, Epoch> epochs = co_await gossiper_.broadcast(ring);
+    const std::size_t stored =
+        std::ranges::count_if(members, [&](const Member& m) { return epochs[m.id] >= ring->epoch(); });
+    const bool moved_on = std::ranges::any_of(epochs, [&](const auto& node) { return node.second > ring->epoch(); });
+    if (moved_on || 2 * stored > members.size() - lost_members(*ring).size()) {
+      std::vector<Edit> edits =
+          exit.kind == Exit::Kind::kReopen ? erase_everything() : std::vector{save_farewell(exit.message)};
+      gossiper_.stop_saving();
+      const Status saved = co_await standing_.disk.write(std::move(edits));
+      if (saved || exit.kind != Exit::Kind::kReopen) break;
+    }
+    co_await sleep(standing_.env.loop, kRetryPause);
+  }
+  if (exit.kind == Exit::Kind::kLeft) exit.message = "this node has left its cluster";
+  host_.exit(std::move(exit));
+}
+
+void Membership::refuse(std::string message) {
+  driver_.stop();
+  if (!std::exchange(leaving_, true)) host_.exit({Exit::Kind::kRefused, std::move(message)});
+}
+
+void Membership::handle(Header header, Message request, Reply reply) {
+  if (std::holds_alternative<Ping>(request)) return reply(standing_.peers.header(), done_or_error(ready()));
+  if (std::holds_alternative<Describe>(request)) return reply(standing_.peers.header(), describe(header));
+  scope_.spawn(then(answer(header, std::move(request)), [this, reply = std::move(reply)](Message message) {
+    reply(standing_.peers.header(), std::move(message));
+  }));
+}
+
+Task<Message> Membership::answer(Header header, Message request) {
+  if (auto* gossip = std::get_if<Gossip>(&request)) co_return co_await answer_gossip(header, std::move(*gossip));
+  if (const auto* reservation = std::get_if<Reserve>(&request)) co_return co_await reserve(header, reservation->ring);
+  if (!standing_.ring || leaving_) co_return Error{Cause::kWrongRing, "it is not a member"};
+  if (auto* proposal = std::get_if<Propose>(&request)) co_return co_await agreement_.vote(std::move(*proposal));
+  if (auto* submit = std::get_if<Submit>(&request)) co_return done_or_error(driver_.submit(std::move(submit->change)));
+  if (const auto* cancel = std::get_if<Cancel>(&request)) co_return done_or_error(driver_.cancel(cancel->change));
+  if (const auto* setting = std::get_if<Tune>(&request)) co_return co_await tune(*setting);
+  co_return Error{Cause::kInvalid, "that message is not a request"};
+}
+
+Description Membership::describe(Header header) {
+  Gossip news = gossiper_.news_for(header);
+  Description description{.self = standing_.self,
+                          .time = standing_.env.loop.wall(),
+                          .epoch = standing_.peers.header().epoch,
+                          .ring = std::move(news.ring),
+                          .reservation = reservation_,
+                          .bulletin = std::move(news.bulletin)};
+  shards_.add_counters(description);
+  return description;
+}
+
+Task<Message> Membership::reserve(Header header, RingPtr ring) {
+  if (!ring || ring->find(standing_.self.id) == nullptr)
+    co_return Error{Cause::kInvalid, "it is not one of the founders"};
+  if (!latest_) {
+    if (!reservation_) reservation_ = std::move(ring);
+    std::vector<Edit> edits{save_reservation(*reservation_)};
+    const Status saved = co_await standing_.disk.write(std::move(edits));
+    if (!saved) co_return saved.error();
+  }
+  co_return describe(header);
+}
+
+Task<Message> Membership::answer_gossip(Header header, Gossip gossip) {
+  const Status heard = gossiper_.hear(header, gossip);
+  if (!heard) co_return heard.error();
+  // The sender wants to know that the ring is stored.
+  if (gossip.ring && adopting_ && !leaving_ && standing_.disk.health().status) {
+    Inbox<bool> adopted(standing_.env.loop);
+    adoption_waiters_.push_back(adopted.sender());
+    co_await adopted.next_before(standing_.env.loop.now() + kAdoptionWait);
+  }
+  if (gossip.ring) header.epoch = gossip.ring->epoch();
+  co_return gossiper_.news_for(header);
+}
+
+Task<Message> Membership::tune(Tune request) {
+  Tunables tunables;
+  tunables[request.name] = request.setting;
+  standing_.directory.tune(tunables);
+  gossiper_.update_view();
+  const Status saved = co_await gossiper_.save();
+  if (!saved) co_return saved.error();
+  co_await gossiper_.broadcast(nullptr);
+  co_return Done{};
+}
+
+}  // namespace ringkv

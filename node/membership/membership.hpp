@@ -1,0 +1,61 @@
+#pragma once
+
+#include <optional>
+
+#include "node/membership/driver.hpp"
+#include "node/membership/gossiper.hpp"
+#include "node/shards.hpp"
+#include "node/store/schema.hpp"
+
+namespace ringkv {
+
+// A node's life in its cluster: finding it, adopting each ring, and leaving.
+class Membership {
+ public:
+  Membership(const Host& host, const NodeOptions& options, const Saved& saved, Shards& shards);
+
+  // Blocks. The node's new life is on disk before anyone hears of it.
+  Status start(const Saved& saved);
+  // Any request that is not about keys.
+  void handle(Header header, Message request, Reply reply);
+  void catch_up_with(NodeId node) { gossiper_.tell(node); }
+  void note_filled(Epoch epoch, ArcIndex arc);
+  // Tells the others not to count on this node any more.
+  void announce_stop();
+
+  [[nodiscard]] const Standing& standing() const { return standing_; }
+  // Whether clients may be served.
+  Status admits_clients() const;
+  Status ready() const;
+
+ private:
+  void offer(RingPtr ring);
+  Task<void> adopt();
+  void enter(RingPtr ring);
+  Task<void> leave(RingPtr ring, Exit exit);
+  void refuse(std::string message);
+  Task<void> begin_life();
+  Task<void> watch_disks();
+  void set_trouble(const DiskHealth& disk);
+
+  Description describe(Header header);
+  Task<Message> answer(Header header, Message request);
+  Task<Message> reserve(Header header, RingPtr ring);
+  Task<Message> answer_gossip(Header header, Gossip gossip);
+  Task<Message> tune(Tune request);
+
+  const Host& host_;
+  Shards& shards_;
+  Standing standing_;
+  Gossiper gossiper_;
+  Agreement agreement_;
+  Driver driver_;
+  RingPtr latest_;  // The newest known to be chosen, which may not be stored yet.
+  RingPtr reservation_;
+  bool greeted_ = false, adopting_ = false, stopping_ = false, leaving_ = false;
+  bool served_ = false;  // This process has been an acknowledged member.
+  std::vector<Inbox<bool>::Sender> adoption_waiters_;
+  Scope scope_;
+};
+
+}  // namespace ringkv

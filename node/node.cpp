@@ -1,0 +1,101 @@
+#include "node/node.hpp"
+
+#include <fmt/core.h>
+
+#include "common/base/text.hpp"
+#include "node/membership/membership.hpp"
+
+namespace ringkv {
+namespace {
+
+constexpr Duration kMaxHandOver = 2s;
+constexpr Duration kHandOverPoll = 10ms;
+
+template <class... Kinds>
+bool is_one_of(const Message& message) {
+  return (std::holds_alternative<Kinds>(message) || ...);
+}
+
+std::string attributes(const Member& member) {
+  return printable(fmt::format("name '{}', zone '{}' and weight {}", member.name, member.zone, member.weight));
+}
+
+Status settle_identity(Saved& saved, const NodeOptions& options, Random& random) {
+  if (saved.farewell) return Error{Cause::kInvalid, *saved.farewell};
+  Member wanted{saved.self ? saved.self->id : NodeId::kNone, options.name, options.zone, options.weight};
+  if (saved.self == wanted) return Status::ok();
+  const RingPtr& ring = saved.ring ? saved.ring : saved.reservation;
+  if (ring && ring->find(wanted.id) != nullptr) {
+    return Error{
+        Cause::kInvalid,
+        fmt::format("this node is a member with {}, not {}; to change them, remove it with `kvctl cluster remove`, "
+                    "empty its data directory and join again",
+                    attributes(*saved.self), attributes(wanted))};
+  }
+  // A ring that it has not heard of yet may list the old id with the old attributes.
+  wanted.id = NodeId{random.id()};
+  saved.self = wanted;
+  return validate(wanted);
+}
+
+}  // namespace
+
+struct Node::Parts {
+  Parts(Host world, const NodeOptions& options, const Saved& saved)
+      : host(std::move(world)),
+        shards(host, saved.self->id, options,
+               {.other_epoch = [this](NodeId node) { membership.catch_up_with(node); },
+                .filled = [this](Epoch epoch, ArcIndex arc) { membership.note_filled(epoch, arc); }}),
+        membership(host, options, saved, shards) {}
+
+  Host host;
+  Shards shards;
+  Membership membership;
+};
+
+Result<std::unique_ptr<Node>> Node::open(Host host, NodeOptions options) {
+  Result<Saved> saved = load(host.engine);
+  if (!saved) return saved.error();
+  if (const Status known = settle_identity(*saved, options, host.main.env.random); !known) return known.error();
+  auto parts = std::make_unique<Parts>(std::move(host), options, *saved);
+  if (const Status started = parts->membership.start(*saved); !started) return started.error();
+  return std::unique_ptr<Node>(new Node(std::move(parts)));
+}
+
+Node::Node(std::unique_ptr<Parts> parts) : parts_(std::move(parts)) {}
+Node::~Node() = default;
+
+void Node::handle(Header header, Message request, Reply reply) {
+  const Standing& standing = parts_->membership.standing();
+  const Header own = standing.peers.header();
+  if (header.cluster != own.cluster && header.cluster != ClusterId::kNone && own.cluster != ClusterId::kNone) {
+    return reply(own,
+                 Error{Cause::kForeign, fmt::format("it belongs to another cluster, whose cluster id is {}, not {}",
+                                                    to_string(own.cluster), to_string(header.cluster))});
+  }
+  if (is_one_of<Execute, StaleGet, Scan, Repair>(request)) {
+    if (const Status admitted = parts_->membership.admits_clients(); !admitted) return reply(own, admitted.error());
+  } else if (!is_one_of<Write, Read, Confirm, List, Purge, Inspect>(request)) {
+    return parts_->membership.handle(header, std::move(request), std::move(reply));
+  } else if (!standing.ring || header.cluster != own.cluster ||
+             (std::holds_alternative<Inspect>(request) && header.epoch != own.epoch)) {
+    return reply(own, Error{Cause::kWrongRing, "it is in another epoch"});
+  }
+  parts_->shards.route(*standing.ring, std::move(request), std::move(reply));
+}
+
+NodeId Node::id() const { return parts_->membership.standing().self.id; }
+RingPtr Node::ring() const { return parts_->membership.standing().ring; }
+Status Node::ready() const { return parts_->membership.ready(); }
+
+Task<void> Node::hand_over() {
+  Loop& loop = parts_->host.main.env.loop;
+  parts_->membership.announce_stop();
+  const Instant deadline = loop.now() + kMaxHandOver;
+  for (bool idle = false; !idle && loop.now() < deadline;) {
+    idle = co_await parts_->shards.idle();
+    co_await sleep(loop, kHandOverPoll);  // After the last look too, for the answers to leave.
+  }
+}
+
+}  // namespace ringkv

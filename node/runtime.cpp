@@ -1,0 +1,180 @@
+#include "node/runtime.hpp"
+
+#include <fmt/core.h>
+#include <sys/resource.h>
+
+#include <deque>
+#include <future>
+#include <thread>
+
+#include "client/router.hpp"
+#include "common/base/text.hpp"
+#include "common/net/server.hpp"
+#include "common/net/tcp_network.hpp"
+#include "node/http/server.hpp"
+#include "node/node.hpp"
+#include "node/redis/server.hpp"
+#include "node/store/rocks_engine.hpp"
+
+namespace ringkv {
+namespace {
+
+constexpr Duration kStopPoll = 100ms;
+constexpr Duration kLastWords = 20ms;  // For the final answers to leave.
+constexpr Duration kRefusalLogInterval = 100ms;
+
+// A fixed part for each use, so that clients cannot take the descriptors that RocksDB and peers need.
+struct Descriptors {
+  Descriptors() {
+    constexpr rlim_t kMostWanted = 65'536;
+    rlimit limit{};
+    getrlimit(RLIMIT_NOFILE, &limit);
+    limit.rlim_cur = std::min(limit.rlim_max, kMostWanted);
+    setrlimit(RLIMIT_NOFILE, &limit);
+    clients = limit.rlim_cur / 4;
+    files = peers = limit.rlim_cur / 8;
+  }
+  std::size_t clients, files, peers;  // Clients on each of two listeners, and peers in each direction.
+};
+
+struct Workers {
+  WorkerThread writer, reader;
+};
+
+struct ShardThread {
+  RealEnv real;
+  std::thread thread;
+};
+
+class Runtime {
+ public:
+  Runtime(const Config& config, Log log) : config_(config), log_(std::move(log)) {}
+  Runtime(const Runtime&) = delete;
+  Runtime& operator=(const Runtime&) = delete;
+
+  // No job may run once the node is gone, so every thread ends before the members do.
+  ~Runtime() {
+    for (ShardThread& shard : threads_) {
+      shard.real.loop.stop();
+      if (shard.thread.joinable()) shard.thread.join();
+    }
+    for (Workers& workers : workers_) {
+      workers.writer.join();
+      workers.reader.join();
+    }
+  }
+
+  Status open() {
+    // First, so that a port in use leaves the data directory untouched.
+    for (const std::string& address : {config_.listen, config_.redis_listen, config_.http_listen}) {
+      if (address.empty()) continue;
+      if (const auto trial = Listener::open(main_.loop, address, 0, {}); !trial) return trial.error();
+    }
+    if (const Status opened = open_node(); !opened) {
+      return opened.error().during("cannot use the data directory " + printable(config_.data_dir));
+    }
+    if (Status listening = listen(); !listening) return listening;
+    for (ShardThread& shard : threads_) shard.thread = std::thread([&loop = shard.real.loop] { loop.run(); });
+    log_(Severity::kInfo, fmt::format("{} (id {}) is listening on {}", printable(config_.node.name),
+                                      to_string(node_->id()), config_.listen));
+    return Status::ok();
+  }
+
+  std::optional<Exit> run(const std::function<bool()>& stop_requested) { return main_.loop.run(serve(stop_requested)); }
+
+ private:
+  Lane lane(RealEnv& real) {
+    Workers& workers = workers_.emplace_back();
+    return {real.env(), workers.writer, workers.reader};
+  }
+
+  Status open_node() {
+    auto engine = open_rocks({config_.data_dir, config_.memory_bytes, static_cast<int>(descriptors_.files)});
+    if (!engine) return engine.error();
+    engine_ = std::move(*engine);
+    Host host{.engine = *engine_, .main = lane(main_), .log = log_, .exit = exits_.sender()};
+    // A lone shard shares the main loop, which spares each request two hops between threads.
+    for (std::uint32_t i = 0; i < config_.threads; ++i) {
+      host.shards.push_back(lane(config_.threads == 1 ? main_ : threads_.emplace_back().real));
+    }
+    Result<std::unique_ptr<Node>> node = Node::open(std::move(host), config_.node);
+    if (!node) return node.error();
+    node_ = std::move(*node);
+    main_.network.set_identity(node_->id());
+    for (ShardThread& shard : threads_) shard.real.network.set_identity(node_->id());
+    return Status::ok();
+  }
+
+  template <class T>
+  static Status keep(std::unique_ptr<T>& slot, Result<std::unique_ptr<T>> opened) {
+    if (!opened) return opened.error();
+    slot = std::move(*opened);
+    return Status::ok();
+  }
+
+  Status listen() {
+    const Peers::Handler handler = [node = node_.get()](Header header, Message request, Reply reply) {
+      node->handle(header, std::move(request), std::move(reply));
+    };
+    const auto log_refusal = [this](const std::string& reason) {
+      if (main_.loop.now() < next_refusal_log_) return;
+      next_refusal_log_ = main_.loop.now() + kRefusalLogInterval;
+      log_(Severity::kWarning, reason);
+    };
+    Status status = keep(server_, Server::open(main_.loop, {config_.listen, node_->id(), descriptors_.clients,
+                                                            descriptors_.peers, handler, log_refusal}));
+    if (status && !config_.redis_listen.empty()) {
+      router_.emplace(main_.env(), RouterOptions{.local_node = node_->id(), .local_handler = handler});
+      const redis::ServerOptions options{node_->id(), config_.redis_listen, config_.redis_cluster,
+                                         descriptors_.clients};
+      status = keep(redis_, redis::Server::open(main_.loop, *router_, options, log_));
+    }
+    if (status && !config_.http_listen.empty()) {
+      status = keep(http_, http::Server::open(config_.http_listen, [this] { return ask_if_ready(); }));
+    }
+    return status;
+  }
+
+  // From another thread.
+  Status ask_if_ready() {
+    const auto answer = std::make_shared<std::promise<Status>>();
+    std::future<Status> future = answer->get_future();
+    main_.loop.post_remote([this, answer] { answer->set_value(node_->ready()); });
+    if (future.wait_for(1s) == std::future_status::ready) return future.get();
+    return Error{Cause::kUnfit, "its event loop is not responding"};
+  }
+
+  Task<std::optional<Exit>> serve(const std::function<bool()>& stop_requested) {
+    std::optional<Exit> exit;
+    while (!exit && !stop_requested()) exit = co_await exits_.next_before(main_.loop.now() + kStopPoll);
+    if (!exit) co_await node_->hand_over();
+    co_await sleep(main_.loop, kLastWords);
+    co_return exit;
+  }
+
+  const Config& config_;
+  Log log_;
+  Descriptors descriptors_;
+  RealEnv main_;
+  Inbox<Exit> exits_{main_.loop};
+  Instant next_refusal_log_;
+  std::deque<ShardThread> threads_;
+  std::deque<Workers> workers_;
+  std::unique_ptr<Engine> engine_;
+  std::unique_ptr<Node> node_;
+  std::unique_ptr<Server> server_;
+  std::optional<Router> router_;
+  std::unique_ptr<redis::Server> redis_;
+  std::unique_ptr<http::Server> http_;
+};
+
+}  // namespace
+
+Result<std::optional<Exit>> run_node(const Config& config, const Log& log,
+                                     const std::function<bool()>& stop_requested) {
+  Runtime runtime(config, log);
+  if (const Status opened = runtime.open(); !opened) return opened.error();
+  return runtime.run(stop_requested);
+}
+
+}  // namespace ringkv

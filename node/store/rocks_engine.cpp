@@ -1,0 +1,222 @@
+#include "node/store/rocks_engine.hpp"
+
+#include <rocksdb/cache.h>
+#include <rocksdb/db.h>
+#include <rocksdb/filter_policy.h>
+#include <rocksdb/listener.h>
+#include <rocksdb/table.h>
+
+#include <atomic>
+#include <condition_variable>
+#include <filesystem>
+#include <mutex>
+#include <thread>
+
+#include "common/base/loop.hpp"
+#include "common/base/text.hpp"
+
+namespace ringkv {
+namespace {
+
+constexpr std::string_view kMetaFamily = "meta";
+constexpr std::uint64_t kMaxReserveBytes = 256 * kMiB;
+constexpr std::uint64_t kMinErasesWorthCompacting = 1000;
+
+Error unfit(const rocksdb::Status& status) {
+  return {Cause::kUnfit, "its disk failed: " + printable(status.ToString())};
+}
+
+// RocksDB's own recovery from a full disk waits for more room than a small one has, and blocks ours meanwhile.
+class ManualRecovery final : public rocksdb::EventListener {
+  void OnErrorRecoveryBegin(rocksdb::BackgroundErrorReason /*reason*/, rocksdb::Status /*error*/,
+                            bool* automatic) override {
+    *automatic = false;
+  }
+};
+
+rocksdb::Options tuned(const RocksOptions& given) {
+  rocksdb::Options options;
+  options.create_if_missing = options.create_missing_column_families = true;
+  if (given.env != nullptr) options.env = given.env;
+  // The default would pass over damage in the middle of the log, and silently drop the acknowledged writes after it.
+  options.wal_recovery_mode = rocksdb::WALRecoveryMode::kTolerateCorruptedTailRecords;
+  options.listeners.push_back(std::make_shared<ManualRecovery>());
+  options.max_open_files = given.max_open_files;
+  options.allow_fallocate = false;
+  options.info_log_level = rocksdb::InfoLogLevel::WARN_LEVEL;
+  options.max_log_file_size = kMiB;
+  options.keep_log_file_num = 2;
+  options.stats_dump_period_sec = options.stats_persist_period_sec = 0;
+
+  options.write_buffer_size = given.memory_bytes / 16;
+  options.max_write_buffer_number = 3;
+  options.max_total_wal_size = 4 * options.write_buffer_size;
+  options.memtable_whole_key_filtering = true;
+  options.memtable_prefix_bloom_size_ratio = 0.02;
+  options.compression = rocksdb::kLZ4Compression;
+  options.level_compaction_dynamic_level_bytes = true;
+  options.bytes_per_sync = kMiB;  // Or one large flush would hold up the syncs of the log.
+
+  rocksdb::BlockBasedTableOptions table;
+  table.block_cache = rocksdb::NewLRUCache(given.memory_bytes / 4, 2);
+  table.filter_policy.reset(rocksdb::NewBloomFilterPolicy(10));
+  table.cache_index_and_filter_blocks = table.pin_l0_filter_and_index_blocks_in_cache = true;
+  options.table_factory.reset(rocksdb::NewBlockBasedTableFactory(table));
+  return options;
+}
+
+class RocksEngine final : public Engine {
+ public:
+  RocksEngine(std::string directory, rocksdb::DB* db, std::vector<rocksdb::ColumnFamilyHandle*> families)
+      : directory_(std::move(directory)), db_(db), families_(std::move(families)) {
+    janitor_ = std::jthread([this](const std::stop_token& stop) { reclaim_space(stop); });
+  }
+  ~RocksEngine() override {
+    janitor_.request_stop();
+    db_->DisableManualCompaction();
+    janitor_.join();
+    for (rocksdb::ColumnFamilyHandle* handle : families_) db_->DestroyColumnFamilyHandle(handle).PermitUncheckedError();
+  }
+
+  Result<Value> get(Space space, std::string_view key) override {
+    std::string value;
+    const rocksdb::Status status = db_->Get({}, family(space), key, &value);
+    if (status.IsNotFound()) return Value();
+    if (!status.ok()) return unfit(status);
+    return Value(std::move(value));
+  }
+
+  std::optional<Value> get_cached(Space space, std::string_view key) override {
+    rocksdb::ReadOptions options;
+    options.read_tier = rocksdb::kBlockCacheTier;
+    std::string value;
+    const rocksdb::Status status = db_->Get(options, family(space), key, &value);
+    if (status.IsNotFound()) return Value();
+    if (!status.ok()) return std::nullopt;
+    return Value(std::move(value));
+  }
+
+  Status scan(Space space, std::string_view from, std::string_view to, const Visitor& visit) override {
+    const rocksdb::Slice bound(to);
+    rocksdb::ReadOptions options;
+    options.iterate_upper_bound = &bound;
+    options.fill_cache = false;
+    const std::unique_ptr<rocksdb::Iterator> cursor(db_->NewIterator(options, family(space)));
+    cursor->Seek(from);
+    while (cursor->Valid() && visit(cursor->key().ToStringView(), cursor->value().ToStringView())) cursor->Next();
+    return cursor->status().ok() ? Status::ok() : unfit(cursor->status());
+  }
+
+  Status write(const std::vector<Edit>& edits, bool sync) override {
+    rocksdb::WriteBatch batch;
+    rocksdb::Status status = failed_ ? db_->Resume() : rocksdb::Status::OK();
+    for (const Edit& edit : edits) {
+      if (status.ok()) status = add(batch, edit);
+    }
+    rocksdb::WriteOptions options;
+    options.sync = sync;
+    if (status.ok()) status = db_->Write(options, &batch);
+    failed_ = !status.ok();
+    return status.ok() ? Status::ok() : unfit(status);
+  }
+
+  bool has_room() override {
+    std::error_code unknown;
+    const std::filesystem::space_info space = std::filesystem::space(directory_, unknown);
+    const std::uint64_t reserve = std::min<std::uint64_t>(kMaxReserveBytes, space.capacity / 10);
+    // A little more to resume than to stop, so that the node does not flap.
+    full_ = !unknown && space.available < (full_ ? reserve + reserve / 4 : reserve);
+    return !full_;
+  }
+
+ private:
+  rocksdb::ColumnFamilyHandle* family(Space space) const { return families_[space == Space::kRecords ? 0 : 1]; }
+
+  rocksdb::Status add(rocksdb::WriteBatch& batch, const Edit& edit) {
+    if (edit.kind == Edit::Kind::kPut) return batch.Put(family(edit.space), edit.key, edit.value);
+    if (edit.kind == Edit::Kind::kErase) {
+      ++erased_keys_;
+      return batch.Delete(family(edit.space), edit.key);
+    }
+    if (edit.space == Space::kRecords) {
+      // Range deletes slow every read until they are compacted, and most of a ring's would find nothing.
+      bool holds_any = false;
+      const Status looked = scan(edit.space, edit.key, edit.value, [&](std::string_view, std::string_view) {
+        holds_any = true;
+        return false;
+      });
+      if (looked && !holds_any) return rocksdb::Status::OK();
+      const rocksdb::Range range(edit.key, edit.value);
+      std::uint64_t bytes = 0;
+      db_->GetApproximateSizes({.include_memtables = true}, family(edit.space), &range, 1, &bytes)
+          .PermitUncheckedError();
+      erased_bytes_ += bytes + 1;
+    }
+    return batch.DeleteRange(family(edit.space), edit.key, edit.value);
+  }
+
+  std::uint64_t property(const std::string& name) const {
+    std::uint64_t value = 0;
+    db_->GetIntProperty(name, &value);
+    return value;
+  }
+
+  // RocksDB frees erased data only as new writes push it down, so a quiet node would keep it for ever.
+  void reclaim_space(const std::stop_token& stop) {
+    using Properties = rocksdb::DB::Properties;
+    std::mutex mutex;
+    std::unique_lock lock(mutex);
+    std::condition_variable_any never;
+    for (std::uint64_t seen = 0; !never.wait_for(lock, stop, 1s, [&] { return stop.stop_requested(); });) {
+      const std::uint64_t keys = erased_keys_;
+      const bool still_erasing = std::exchange(seen, keys) != keys;
+      if (still_erasing || (keys < kMinErasesWorthCompacting && erased_bytes_ == 0)) continue;
+      const std::uint64_t stored_bytes = property(Properties::kTotalSstFilesSize);
+      std::error_code unknown;
+      const bool worth_it = 4 * keys >= property(Properties::kEstimateNumKeys) || 10 * erased_bytes_ > stored_bytes;
+      if (!worth_it || std::filesystem::space(directory_, unknown).available < 2 * stored_bytes) continue;
+      erased_keys_ = erased_bytes_ = seen = 0;
+      rocksdb::CompactRangeOptions options;
+      options.exclusive_manual_compaction = false;
+      options.bottommost_level_compaction = rocksdb::BottommostLevelCompaction::kForceOptimized;
+      for (auto* handle : families_) db_->CompactRange(options, handle, nullptr, nullptr).PermitUncheckedError();
+    }
+  }
+
+  std::string directory_;
+  std::unique_ptr<rocksdb::DB> db_;
+  std::vector<rocksdb::ColumnFamilyHandle*> families_;
+  std::atomic<bool> failed_ = false, full_ = false;
+  std::atomic<std::uint64_t> erased_keys_ = 0, erased_bytes_ = 0;
+  std::jthread janitor_;
+};
+
+}  // namespace
+
+Result<std::unique_ptr<Engine>> open_rocks(const RocksOptions& options) {
+  std::error_code error;
+  std::filesystem::create_directories(options.directory, error);
+  if (error) return Error{Cause::kInvalid, error.message()};
+
+  const rocksdb::Options rocks = tuned(options);
+  std::vector<rocksdb::ColumnFamilyDescriptor> families{{rocksdb::kDefaultColumnFamilyName, rocks},
+                                                        {std::string(kMetaFamily), rocks}};
+  // Those that a newer version added are opened too, so that its format number can be read and refused.
+  std::vector<std::string> existing;
+  rocksdb::DB::ListColumnFamilies(rocks, options.directory, &existing).PermitUncheckedError();
+  for (const std::string& name : existing) {
+    if (name != families[0].name && name != families[1].name) families.emplace_back(name, rocks);
+  }
+  std::vector<rocksdb::ColumnFamilyHandle*> handles;
+  rocksdb::DB* db = nullptr;
+  const rocksdb::Status status = rocksdb::DB::Open(rocks, options.directory, families, &handles, &db);
+  if (status.ok()) return std::unique_ptr<Engine>(new RocksEngine(options.directory, db, std::move(handles)));
+
+  const std::string reason = printable(status.ToString());
+  if (reason.find("While lock file") != std::string::npos)
+    return Error{Cause::kInvalid, "it is locked, in use by another kvnode"};
+  return Error{Cause::kInvalid,
+               status.IsCorruption() ? reason + "; empty it, and the node replaces its old self" : reason};
+}
+
+}  // namespace ringkv

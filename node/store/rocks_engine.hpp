@@ -1,0 +1,26 @@
+#pragma once
+
+#include <cstdint>
+#include <memory>
+#include <string>
+
+#include "node/store/engine.hpp"
+#include "ringkv/operation.hpp"
+
+namespace rocksdb {
+class Env;
+}
+
+namespace ringkv {
+
+struct RocksOptions {
+  std::string directory;
+  std::uint64_t memory_bytes = 512 * kMiB;  // Of the whole node. RocksDB gets a part.
+  int max_open_files = 256;
+  rocksdb::Env* env = nullptr;  // For tests that cut the power.
+};
+
+// Creates the directory if need be. Fails with Cause::kInvalid if it is locked, unreadable or damaged.
+Result<std::unique_ptr<Engine>> open_rocks(const RocksOptions& options);
+
+}  // namespace ringkv

@@ -1,0 +1,33 @@
+#pragma once
+
+#include <map>
+#include <memory>
+#include <string>
+#include <vector>
+
+#include "common/wire/bulletin.hpp"
+
+namespace ringkv {
+
+// What gossip says of the cluster, as a snapshot that any thread can read.
+struct View {
+  struct Node {
+    std::string address;
+    std::uint64_t life = 0;
+    bool up = false;
+    bool operator==(const Node&) const = default;
+  };
+  std::map<NodeId, Node> nodes;
+  Tunables tunables;
+  Epoch filled_epoch = 0;
+  std::vector<ArcIndex> filled;
+
+  [[nodiscard]] bool up(NodeId node) const { return nodes.contains(node) && nodes.at(node).up; }
+  [[nodiscard]] bool is_filled(Epoch epoch, ArcIndex arc) const {
+    return epoch == filled_epoch && std::binary_search(filled.begin(), filled.end(), arc);
+  }
+  bool operator==(const View&) const = default;
+};
+using ViewPtr = std::shared_ptr<const View>;
+
+}  // namespace ringkv
