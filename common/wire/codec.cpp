@@ -104,8 +104,9 @@ Result<T> parse(std::string_view bytes, auto take) {
   try {
     const auto words = kj::arrayPtr(static_cast<const capnp::word*>(start), bytes.size() / kWordBytes);
     if (words.size() == 0) throw Malformed("it is empty");
-    // Each word is read once, so a message whose pointers share a target cannot multiply its size.
-    capnp::FlatArrayMessageReader reader(words, {.traversalLimitInWords = words.size(), .nestingLimit = kMaxNesting});
+    // No word is read more than twice, so a message whose pointers share a target cannot multiply its size.
+    capnp::FlatArrayMessageReader reader(words,
+                                         {.traversalLimitInWords = 2 * words.size(), .nestingLimit = kMaxNesting});
     T value;
     take(reader.getRoot<Schema>(), value);
     return value;
