@@ -5,9 +5,8 @@
 #include <algorithm>
 #include <array>
 #include <charconv>
-#include <numeric>
-#include <utility>
 
+#include "common/base/edit_distance.hpp"
 #include "common/base/text.hpp"
 #include "common/ring/layout.hpp"
 
@@ -127,19 +126,6 @@ constexpr std::array kSettings{
     Setting{"security.insecure", "", "BOOL", "Allow listening beyond loopback, unprotected (default: false)",
             [](Config& config, std::string_view value) { return set_boolean(config.insecure, value); }},
 };
-
-std::size_t edit_distance(std::string_view from, std::string_view to) {
-  std::vector<std::size_t> row(to.size() + 1);
-  std::iota(row.begin(), row.end(), 0);
-  for (const char letter : from) {
-    std::size_t diagonal = row[0]++;
-    for (std::size_t i = 1; i < row.size(); ++i) {
-      const std::size_t best = std::min({row[i] + 1, row[i - 1] + 1, diagonal + (letter == to[i - 1] ? 0 : 1)});
-      diagonal = std::exchange(row[i], best);
-    }
-  }
-  return row.back();
-}
 
 std::string_view without_section(std::string_view name) { return name.substr(name.rfind('.') + 1); }
 

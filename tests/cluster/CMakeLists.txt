@@ -1,5 +1,8 @@
 find_library(RINGKV_FAKETIME libfaketimeMT.so.1 PATH_SUFFIXES faketime REQUIRED)
 
+# These tests mostly wait for nodes, so optimising them costs more time than it saves.
+add_compile_options(-Og)
+
 add_library(ringkv_faults STATIC support/checks.cpp support/sandbox.cpp support/workload.cpp)
 target_link_libraries(ringkv_faults PUBLIC ringkv_harness ringkv_client ringkv_history PRIVATE Catch2::Catch2)
 set_source_files_properties(support/sandbox.cpp PROPERTIES COMPILE_DEFINITIONS RINGKV_FAKETIME="${RINGKV_FAKETIME}")

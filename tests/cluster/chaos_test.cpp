@@ -23,7 +23,7 @@ class Chaos {
  public:
   Chaos(Cluster& cluster, PrivateNetwork* network, std::uint64_t seed)
       : cluster_(cluster), network_(network), random_(seed) {
-    if (network != nullptr) faults_.insert(faults_.end(), {Fault::kPartition, Fault::kOneWayPartition});
+    if (network != nullptr) faults_ = {Fault::kKill, Fault::kFreeze, Fault::kPartition, Fault::kOneWayPartition};
     for (NodeProcess& node : cluster.nodes()) members_.push_back(&node);
   }
 
