@@ -1,5 +1,8 @@
 """Increments "counter" through each HOST:PORT until SIGTERM, and prints how each attempt ended."""
 
+# Debian ships redis-py without type stubs.
+# mypy: disable-error-code="import"
+
 import os
 import signal
 import sys

@@ -98,16 +98,20 @@ TEST_CASE("Inline commands, protocol errors and rounded times are those of Redis
   Cluster cluster({.nodes = 1});
   const RealRedis real;
   const std::string long_line(70'000, '1');
+  const std::string quoting = R"(ECHO "a\x41\n\q\x4"
+ECHO 'it\'s \n'
+ECHO a"b c"
+QUIT
+)";
+  const std::string rounding =
+      "SET k v PXAT 32000000000499\nEXPIRETIME k\nPEXPIREAT k 32000000000500\nEXPIRETIME k\nPEXPIRETIME k\nQUIT\n";
+  const std::string scanning =
+      "DBSIZE\nSCAN 0\nSCAN 0 TYPE list\nSCAN x\nSCAN 0 COUNT 0\nSCAN 0 COUNT x\nSCAN 0 MATCH\nFLUSHDB x\nQUIT\nPING\n";
   for (const std::string& bytes :
-       Words{"PING\r\n\r\n  \nping\n*0\r\n*-1\r\nECHO \"a\\x41\\n\\q\\x4\"\r\nECHO 'it\\'s \\n'\r\nECHO a\"b "
-             "c\"\r\nQUIT\r\n",
-             "SET k v PXAT 32000000000499\r\nEXPIRETIME k\r\nPEXPIREAT k 32000000000500\r\nEXPIRETIME k\r\n"
-             "PEXPIRETIME k\r\nDBSIZE\r\nSCAN 0\r\nSCAN 0 TYPE list\r\nSCAN x\r\nSCAN 0 COUNT 0\r\nSCAN 0 COUNT x\r\n"
-             "SCAN 0 MATCH\r\nFLUSHDB x\r\nQUIT\r\nPING\r\n",
-             "WAIT 0 0\r\nWAIT x 0\r\nWAIT 0 x\r\nWAIT 0 -1\r\nMULTI\r\nRESET\r\nEXEC\r\nMULTI\r\nQUIT\r\n",
-             "PING\r\nECHO \"open\r\n", "ECHO \"a\"b\r\n", "*x\r\n", "*01\r\n", "*99999999999\r\n", "*1\r\n+PING\r\n",
-             "*1\r\n$-1\r\n", "*1\r\n$x\r\n", "*1\r\n$9999999999\r\n", long_line, '*' + long_line,
-             "*1\r\n$" + long_line}) {
+       Words{quoting, rounding, scanning, "PING\r\n\r\n  \nping\n*0\r\n*-1\r\nQUIT\r\n",
+             "WAIT 0 0\nWAIT x 0\nWAIT 0 x\nWAIT 0 -1\nMULTI\nRESET\nEXEC\nMULTI\nQUIT\n", "PING\r\nECHO \"open\r\n",
+             "ECHO \"a\"b\r\n", "*x\r\n", "*01\r\n", "*99999999999\r\n", "*1\r\n+PING\r\n", "*1\r\n$-1\r\n",
+             "*1\r\n$x\r\n", "*1\r\n$9999999999\r\n", long_line, '*' + long_line, "*1\r\n$" + long_line}) {
     CAPTURE(bytes.substr(0, 80));
     Socket ours = connect_to(cluster.node(1).redis_address());
     Socket theirs = connect_to(real.port.address());

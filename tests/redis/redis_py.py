@@ -1,5 +1,8 @@
 """Uses redis-py as an application would: redis_py.py HOST PORT plain|cluster."""
 
+# Debian ships redis-py without type stubs.
+# mypy: disable-error-code="import"
+
 import sys
 
 import redis
