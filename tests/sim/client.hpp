@@ -1,0 +1,50 @@
+#pragma once
+
+#include <memory>
+#include <string>
+#include <vector>
+
+#include "client/router.hpp"
+#include "tests/sim/fabric.hpp"
+#include "tests/support/history/history.hpp"
+
+namespace ringkv::sim {
+
+// A process that runs the real router, and writes down what it sees.
+class Client {
+ public:
+  Client(World& world, Fabric& fabric, history::History& history, std::string name, RouterOptions options);
+
+  Task<Result<Outcome>> execute(std::string key, Operation operation);
+  // All keys with the prefix, in pages that look at `limit` keys each.
+  Task<Result<std::vector<Item>>> scan(std::string prefix, std::uint32_t limit);
+
+  void spawn(Task<void> task) { process_->tasks.spawn(std::move(task)); }
+  // What it had in flight stays unknown.
+  void kill();
+
+  [[nodiscard]] bool running() const { return process_ != nullptr; }
+  [[nodiscard]] const Site& site() const { return site_; }
+  Router& router() { return process_->router; }
+  Loop& loop() { return loop_; }
+
+  Duration skew{};
+
+ private:
+  struct Process {
+    Process(Env env, RouterOptions options) : router(env, std::move(options)) {}
+    Router router;
+    Scope tasks;
+  };
+
+  World& world_;
+  history::History& history_;
+  Site& site_;
+  Lag wake_;
+  Random random_;
+  FakeLoop loop_;
+  FakeNetwork network_;
+  std::unique_ptr<Process> process_;
+};
+
+}  // namespace ringkv::sim

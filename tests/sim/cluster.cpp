@@ -1,0 +1,94 @@
+#include "tests/sim/cluster.hpp"
+
+#include <fmt/core.h>
+
+#include <set>
+
+#include "tests/sim/describe.hpp"
+
+namespace ringkv::sim {
+
+Cluster::~Cluster() {
+  fabric.script = nullptr;
+  for (Client& client : clients) client.kill();
+  for (Machine& machine : machines) machine.cut_power();
+  fabric.release();
+  world.scheduler.clear();
+}
+
+void Cluster::launch(const Shape& shape) {
+  shape_ = shape;
+  while (machines.size() < shape.nodes) add_machine();
+  for (Machine& machine : machines) machine.start();
+}
+
+void Cluster::found() {
+  Router& router = connect().router();
+  if (!require("cluster init", admin::init(router, shape_.placement, shape_.replicas))) return;
+  std::ignore = require("cluster wait", admin::wait(router, shape_.nodes, {}));
+}
+
+Machine& Cluster::add_machine() {
+  const std::size_t number = machines.size() + 1;
+  const NodeOptions options{.name = fmt::format("node{}", number),
+                            .zone = shape_.zones == 0 ? "" : fmt::format("zone{}", number % shape_.zones),
+                            .address = fmt::format("host{}:1", number),
+                            .limits = shape_.limits};
+  const Machine::Hooks hooks{.seeds = [this] { return addresses(); },
+                             .on_new_ring = [this](const Machine& machine) { check_ring(machine); },
+                             .on_exit = [this](const Machine& machine) { check_exit(machine); }};
+  return machines.emplace_back(world, fabric, options, hooks);
+}
+
+Client& Cluster::connect(Duration timeout) { return connect({.seeds = addresses(), .timeout = timeout}); }
+
+Client& Cluster::connect(RouterOptions options) {
+  return clients.emplace_back(world, fabric, history, fmt::format("client{}", clients.size() + 1), std::move(options));
+}
+
+std::vector<std::string> Cluster::addresses() const {
+  std::vector<std::string> all;
+  all.reserve(machines.size());
+  for (const Machine& machine : machines) all.push_back(machine.options.address);
+  return all;
+}
+
+void Cluster::check_ring(const Machine& machine) {
+  const RingPtr& stored = machine.ring();
+  if (world.tracing()) world.trace(machine.name(), "has " + describe(*stored));
+  const auto [first, is_new] = rings_.emplace(stored->epoch(), stored);
+  if (is_new) ++world.tally.epochs;
+  if (first->second != stored && first->second->spec() != stored->spec()) {
+    world.fail(fmt::format("one epoch has two rings:\n  {}\n  {}", describe(*first->second), describe(*stored)));
+  }
+}
+
+void Cluster::check_exit(const Machine& machine) {
+  if (ring() && ring()->spec().current.find(machine.id()) != nullptr) {
+    world.fail(
+        fmt::format("{} gave up while it is a member: {}", machine.name(), machine.exit().value_or(Exit{}).message));
+  }
+}
+
+void Cluster::check_clean() {
+  Client& client = connect();
+  std::set<std::string> keys;
+  for (const history::Call& call : history.calls) keys.insert(call.key);
+
+  // Verify is no snapshot, so a purge beside it would look like a difference.
+  std::ignore = require("cluster set", admin::tune(client.router(), Tunables::Name::kPurgeAfterMs, 1'000'000'000));
+  for (const std::string& key : keys) std::ignore = require("get " + key, client.execute(key, Operation::get()));
+  std::ignore = require("scan", client.scan("", 1000));
+  check_history();
+  std::ignore = require("cluster repair", admin::repair(client.router(), {}));
+  const Result<admin::Audit> audit = require("cluster verify", admin::verify(client.router(), {}));
+  if (audit && audit->divergent + audit->misplaced > 0) {
+    world.fail(fmt::format("after a repair, {} keys diverge and {} are misplaced", audit->divergent, audit->misplaced));
+  }
+}
+
+void Cluster::check_history() {
+  if (std::optional<std::string> violation = history::find_violation(history)) world.fail(std::move(*violation));
+}
+
+}  // namespace ringkv::sim

@@ -1,0 +1,83 @@
+#pragma once
+
+#include <deque>
+#include <map>
+#include <optional>
+#include <string>
+#include <vector>
+
+#include "client/admin.hpp"
+#include "tests/sim/client.hpp"
+#include "tests/sim/machine.hpp"
+
+namespace ringkv::sim {
+
+struct Shape {
+  std::size_t nodes = 3;
+  std::uint32_t replicas = 3;
+  Placement placement{.vnodes = 4};
+  std::size_t zones = 0;  // Nodes take them in turn.
+  Limits limits;
+};
+
+// Machines and clients in one world, and the checks that hold for them all.
+class Cluster {
+ public:
+  explicit Cluster(RunOptions options) : world(std::move(options)) {}
+  Cluster(const Cluster&) = delete;
+  Cluster& operator=(const Cluster&) = delete;
+  ~Cluster();
+
+  // Starts the founders, which wait for `cluster init`.
+  void launch(const Shape& shape);
+  void found();
+  // The next of node1, node2 and so on, not yet started.
+  Machine& add_machine();
+  // A new client, whose seeds are where the machines are now.
+  Client& connect(Duration timeout = 5s);
+  Client& connect(RouterOptions options);
+
+  // Runs the world until the task ends. One that never does fails the run.
+  template <class R>
+  R await(Task<R> task) {
+    std::optional<R> result;
+    Scope scope;
+    scope.spawn(then(std::move(task), [&result](R value) { result.emplace(std::move(value)); }));
+    if (!world.run_until([&result] { return result.has_value(); }, kPatience)) world.fail("a command never ended");
+    return result ? std::move(*result) : Error{Cause::kUnknown, "the run has failed"};
+  }
+  // The same, and the run also fails if the task does.
+  template <class R>
+  R require(std::string_view what, Task<R> task) {
+    R result = await(std::move(task));
+    if (!result) world.fail(result.error().during(what).message);
+    return result;
+  }
+
+  // Every key reads back, the replicas agree after a repair, and all that clients saw is linearizable.
+  void check_clean();
+  void check_history();
+
+  [[nodiscard]] const Shape& shape() const { return shape_; }
+  // The newest that any node has stored.
+  [[nodiscard]] RingPtr ring() const { return rings_.empty() ? nullptr : rings_.rbegin()->second; }
+  [[nodiscard]] bool is_member(const Machine& machine) const { return ring() && ring()->find(machine.id()) != nullptr; }
+  [[nodiscard]] std::vector<std::string> addresses() const;
+
+  World world;
+  Fabric fabric{world};
+  history::History history;
+  std::deque<Machine> machines;
+  std::deque<Client> clients;
+
+ private:
+  static constexpr Duration kPatience = 10min;
+
+  void check_ring(const Machine& machine);
+  void check_exit(const Machine& machine);
+
+  Shape shape_;
+  std::map<Epoch, RingPtr> rings_;
+};
+
+}  // namespace ringkv::sim

@@ -1,0 +1,279 @@
+#include "tests/sim/nemesis.hpp"
+
+#include <algorithm>
+#include <array>
+
+namespace ringkv::sim {
+namespace {
+
+using enum Fault;
+
+constexpr std::size_t kMaxMachines = 7;
+constexpr Duration kWorstDelay = 8s;
+constexpr Duration kCommandTime = 15s;
+constexpr Duration kTimeToRecover = 5min;
+
+constexpr std::array kStrikes{kPartition,   kOneWayPartition, kFreeze,        kThreadStall, kKill,     kPowerCut,
+                              kBlackout,    kGracefulStop,    kAddressChange, kSlowDisk,    kHungDisk, kFullDisk,
+                              kFailingDisk, kWipedDisk,       kClockJump,     kClientCrash, kJoin,     kRemoveLive,
+                              kCancel,      kSetReplicas,     kRepair};
+
+template <class... Kinds>
+std::size_t one_kind_of(World& world) {
+  return world.one_of({Message(Kinds{}).index()...});
+}
+
+std::size_t any_delicate_kind(World& world) {
+  return one_kind_of<Execute, Executed, Read, Record, Write, Write, Write, Done, List, Listing, Purge, Confirm,
+                     Promises, Gossip, Propose, Vote>(world);
+}
+
+Duration any_skew(World& world) {
+  const Duration most = world.one_of<Duration>({100ms, 3s, 2min, 48h});
+  return world.random.up_to(2 * most) - most;
+}
+
+template <class R>
+Task<void> count_if_done(World& world, Fault fault, Task<R> command) {
+  world.trace("operator", name_of(fault));
+  const R result = co_await command;
+  if (result) {
+    world.count(fault, "done");
+  } else {
+    world.trace("operator", result.error().during(name_of(fault)).message);
+  }
+}
+
+}  // namespace
+
+Nemesis::Nemesis(Cluster& cluster, Workload& workload)
+    : cluster_(cluster),
+      world_(cluster.world),
+      workload_(workload),
+      interval_(world_.one_of<Duration>({300ms, 1s, 3s})),
+      longest_fault_(world_.one_of<Duration>({1s, 5s, 20s})) {
+  const double share = world_.one_of({0.1, 0.25, 0.5});
+  for (const Fault fault : kStrikes) {
+    if (world_.random.chance(share)) faults_.push_back(fault);
+  }
+  // Half of all runs keep the ring busy.
+  if (world_.random.chance(0.5)) faults_.insert(faults_.end(), {kJoin, kRemoveLive});
+}
+
+bool Nemesis::enabled(Fault fault) const { return std::ranges::count(faults_, fault) > 0; }
+
+void Nemesis::start() {
+  choose_tunables();
+  choose_weather();
+  if (world_.random.chance(0.3)) {
+    world_.count(kClockSkew, "all");
+    for (Machine& machine : cluster_.machines) machine.skew = any_skew(world_);
+    for (Client& client : cluster_.clients) client.skew = any_skew(world_);
+  } else if (!enabled(kClockJump)) {
+    cluster_.history.clock_spread = 0s;
+  }
+  if (world_.random.chance(0.4)) lie_in_ambush();
+  if (!faults_.empty()) strike_now_and_then();
+}
+
+void Nemesis::choose_tunables() {
+  Router& router = cluster_.connect().router();
+  const auto set = [&](Tunables::Name name, std::initializer_list<std::uint64_t> values) {
+    std::ignore = cluster_.require("cluster set", admin::tune(router, name, world_.one_of(values)));
+  };
+  set(Tunables::Name::kPurgeAfterMs, {1, 1, 500, 600'000});
+  set(Tunables::Name::kEvictAfterMs, {2000, 5000, kUnlimited, kUnlimited});
+  set(Tunables::Name::kStreamBytesPerSecond, {2000, kUnlimited, kUnlimited});
+}
+
+void Nemesis::choose_weather() {
+  Weather& weather = cluster_.fabric.weather;
+  weather.loss = world_.one_of({0.0, 0.0, 0.01, 0.05, 0.2});
+  weather.duplication = world_.one_of({0.0, 0.0, 0.02, 0.2});
+  weather.delay = world_.one_of({0.0, 0.01, 0.1, 0.3});
+  weather.worst_delay = world_.one_of<Duration>({20ms, 500ms, kWorstDelay});
+  if (world_.random.chance(0.4)) weather.unlucky_kind = any_delicate_kind(world_);
+}
+
+void Nemesis::strike_now_and_then() {
+  world_.after(world_.random.up_to(interval_), [this] {
+    if (healed_) return;
+    strike(faults_[world_.random.below(faults_.size())], any_machine());
+    strike_now_and_then();
+  });
+}
+
+// A fault at a random time seldom falls inside a round, so these are timed on one kind of message.
+void Nemesis::lie_in_ambush() {
+  const std::size_t kind = any_delicate_kind(world_);
+  const Fault fault = world_.one_of({kKill, kPowerCut, kPowerCut, kFreeze, kPartition, kOneWayPartition, kHungDisk});
+  cluster_.fabric.script = [this, kind, fault, next = world_.now()](const Envelope& envelope) mutable {
+    if (envelope.message.index() != kind || world_.now() < next || !world_.random.chance(0.3)) return Fate::kPass;
+    next = world_.now() + world_.random.up_to(2 * interval_);
+    const Site* target = world_.random.chance(0.6) ? &envelope.from : &envelope.to;
+    world_.after(any_scale(world_.random, 4 * cluster_.fabric.weather.latency + 1ms), [this, fault, target] {
+      const auto victim = std::ranges::find(cluster_.machines, target->name, &Machine::name);
+      if (healed_ || victim == cluster_.machines.end()) return;
+      world_.count(kAmbush, target->name);
+      strike(fault, *victim);
+    });
+    return world_.one_of({Fate::kPass, Fate::kDrop});
+  };
+}
+
+void Nemesis::strike(Fault fault, Machine& victim) {
+  switch (fault) {
+    case kPartition:
+    case kOneWayPartition: partition(victim, fault == kPartition); break;
+    case kClockJump: victim.skew = world_.random.chance(0.3) ? 0s : any_skew(world_); break;
+    case kClientCrash: workload_.crash_one(); break;
+    case kJoin: return join();
+    case kRemoveLive:
+    case kCancel:
+    case kSetReplicas:
+    case kRepair: return operate(fault, victim);
+    default:
+      if (!victim.running() || !(harm_process(fault, victim) || harm_disk(fault, victim))) return;
+  }
+  world_.count(fault, victim.name());
+}
+
+bool Nemesis::harm_process(Fault fault, Machine& victim) {
+  switch (fault) {
+    case kFreeze: victim.freeze(any_duration()); return true;
+    case kThreadStall: victim.stall_one_thread(any_duration()); return true;
+    case kKill: victim.kill(); break;
+    case kPowerCut: victim.cut_power(); break;
+    case kGracefulStop: victim.stop_gracefully(); break;
+    case kAddressChange:
+      victim.kill();
+      std::swap(victim.options.address, spare_address_);  // So the next to move takes an address that others know.
+      break;
+    case kBlackout:
+      for (Machine& machine : cluster_.machines) {
+        if (machine.running()) restart_later(machine);
+        machine.cut_power();
+      }
+      return true;
+    default: return false;
+  }
+  restart_later(victim);
+  return true;
+}
+
+bool Nemesis::harm_disk(Fault fault, Machine& victim) {
+  FakeDisk::Health& health = victim.disk.health;
+  switch (fault) {
+    case kHungDisk: victim.hang_disk(any_duration(), world_.random.chance(0.5)); return true;
+    case kSlowDisk: health.lag = {world_.one_of<Duration>({2ms, 20ms}), 0.1, 500ms}; break;
+    case kFullDisk: health.full = true; break;
+    case kFailingDisk: health.error_chance = world_.one_of({0.1, 0.5, 1.0}); break;
+    case kWipedDisk:
+      if (!can_lose_a_disk()) return false;
+      destroyed_.insert(victim.id());
+      victim.wipe();
+      if (world_.random.chance(0.3)) {
+        operate(kRemoveLive, victim);
+      } else {
+        restart_later(victim);
+      }
+      return true;
+    default: return false;
+  }
+  world_.after(any_duration(), [&health] { health = {.cache_hit_chance = health.cache_hit_chance}; });
+  return true;
+}
+
+// One at a time: every member must have a ring in which no destroyed disk has a vote.
+bool Nemesis::can_lose_a_disk() const {
+  const auto is_sound = [this](const RingPtr& ring) {
+    return ring && ring->spec().current.replicas >= 3 &&
+           std::ranges::none_of(destroyed_, [&](NodeId id) { return ring->find(id) != nullptr; });
+  };
+  return is_sound(cluster_.ring()) && std::ranges::all_of(cluster_.machines, [&](const Machine& machine) {
+           return !cluster_.is_member(machine) || is_sound(machine.ring());
+         });
+}
+
+void Nemesis::partition(Machine& victim, bool both_ways) {
+  const Duration duration = any_duration();
+  const bool outwards = both_ways || world_.random.chance(0.5);
+  const auto sever = [&](const Site& other, double chance) {
+    if (!world_.random.chance(chance)) return;
+    if (outwards) cluster_.fabric.cut(victim.site(), other, duration);
+    if (both_ways || !outwards) cluster_.fabric.cut(other, victim.site(), duration);
+  };
+  const double node_chance = world_.one_of({0.5, 1.0});
+  const double client_chance = world_.one_of({0.0, 0.5, 1.0});
+  for (const Machine& machine : cluster_.machines) sever(machine.site(), node_chance);
+  for (const Client& client : cluster_.clients) sever(client.site(), client_chance);
+}
+
+void Nemesis::restart_later(Machine& machine) {
+  world_.after(any_duration(), [this, &machine] {
+    if (healed_ || machine.exit()) return;
+    machine.shards = 1 + world_.random.below(3);
+    machine.start();
+    if (!machine.running()) restart_later(machine);
+  });
+}
+
+// Takes a machine that has left if there is one. Now and then the operator forgets to empty its disk.
+void Nemesis::join() {
+  const auto idle = std::ranges::find_if(cluster_.machines, [](const Machine& m) { return m.exit().has_value(); });
+  if (idle == cluster_.machines.end() && cluster_.machines.size() == kMaxMachines) return;
+  Machine& joiner = idle == cluster_.machines.end() ? cluster_.add_machine() : *idle;
+  if (!cluster_.is_member(joiner) && world_.random.chance(0.8)) joiner.wipe();
+  world_.count(kJoin, joiner.name());
+  joiner.start();
+}
+
+void Nemesis::operate(Fault fault, Machine& victim) {
+  Client& client = *operators_.emplace_back(&cluster_.connect());
+  Router& router = client.router();
+  const admin::Watch watch{.deadline = world_.now() + kCommandTime};
+  const auto run = [&](Fault kind, auto command) { client.spawn(count_if_done(world_, kind, std::move(command))); };
+  if (fault == kCancel) return run(fault, admin::cancel(router));
+  if (fault == kRepair) return run(fault, admin::repair(router, watch));
+  if (fault == kSetReplicas) {
+    const std::uint32_t replicas = enabled(kWipedDisk) ? world_.one_of({3U, 4U}) : world_.one_of({1U, 2U, 3U, 3U, 5U});
+    return run(fault, admin::set_replicas(router, replicas, watch));
+  }
+  run(victim.running() ? kRemoveLive : kRemoveDead, admin::remove(router, {victim.name()}, false, watch));
+}
+
+// A node that was turned away while its name is still in the ring gets the empty disk that its message asks for.
+void Nemesis::revive() {
+  for (Machine& machine : cluster_.machines) {
+    const bool needed = cluster_.ring()->spec().current.find(machine.name()) != nullptr;
+    if (machine.exit() && needed && !cluster_.is_member(machine)) machine.wipe();
+    if (!machine.exit()) machine.start();
+  }
+}
+
+void Nemesis::heal() {
+  healed_ = true;
+  world_.trace("nemesis", "the faults stop");
+  cluster_.fabric.calm();
+  for (Client* client : operators_) client->kill();
+  for (Machine& machine : cluster_.machines) machine.disk.health = {};
+  const Instant quiet_at = world_.now() + std::max(longest_fault_, kWorstDelay) + 5s;
+
+  const auto settled = [this](const Machine& machine) {
+    return machine.exit() ? cluster_.ring()->spec().current.find(machine.name()) == nullptr
+                          : cluster_.is_member(machine) && machine.ready();
+  };
+  while (world_.now() < quiet_at || cluster_.ring()->moving() || !std::ranges::all_of(cluster_.machines, settled)) {
+    if (world_.now() > quiet_at + kTimeToRecover) {
+      const auto stuck = std::ranges::find_if_not(cluster_.machines, settled);
+      world_.fail("with no faults left, " +
+                  (stuck == cluster_.machines.end() ? "a move never ends" : stuck->name() + " never serves"));
+    }
+    if (world_.failure()) return;
+    revive();
+    world_.run_for(1s);
+  }
+  std::ignore = cluster_.require("cluster wait", admin::wait(cluster_.connect().router(), std::nullopt, {}));
+}
+
+}  // namespace ringkv::sim

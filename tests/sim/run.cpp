@@ -1,0 +1,72 @@
+#include "tests/sim/run.hpp"
+
+#include <fmt/core.h>
+
+#include "tests/sim/nemesis.hpp"
+
+namespace ringkv::sim {
+namespace {
+
+Shape any_shape(World& world) {
+  Shape shape;
+  shape.nodes = world.one_of<std::size_t>({1, 2, 3, 3, 3, 3, 3, 4, 4, 4, 5, 5});
+  shape.replicas = std::min(world.one_of({2U, 3U, 3U, 3U, 3U, 3U, 3U, 5U}), static_cast<std::uint32_t>(shape.nodes));
+  shape.placement.vnodes = world.one_of({2U, 2U, 3U, 8U});
+  shape.zones = world.one_of<std::size_t>({0, 0, 0, 3});
+  shape.limits.chunk_keys = world.one_of({1U, 2U, 5U, 1024U});
+  shape.limits.chunk_bytes = world.one_of({300U, 100'000U});
+  shape.limits.receipts = world.one_of<std::size_t>({1, 2, 8, 64});
+  shape.limits.receipt_age = world.one_of<Duration>({100ms, 2s, 30s});
+  return shape;
+}
+
+void build(Cluster& cluster) {
+  World& world = cluster.world;
+  cluster.fabric.weather.latency = world.one_of<Duration>({100us, 100us, 1ms, 10ms});
+  cluster.launch(any_shape(world));
+  for (Machine& machine : cluster.machines) {
+    machine.kill();
+    machine.shards = 1 + world.random.below(3);
+    machine.disk.health.cache_hit_chance = world.one_of({0.0, 0.8, 1.0});
+    machine.wake = {20us, world.one_of({0.0, 0.02}), 10ms};
+    machine.start();
+  }
+  cluster.found();
+}
+
+void torment(Cluster& cluster) {
+  World& world = cluster.world;
+  Workload workload(cluster);
+  Nemesis nemesis(cluster, workload);
+  workload.start();
+  nemesis.start();
+  world.run_for(world.one_of<Duration>({5s, 15s, 30s}));
+  workload.stop();
+  // A wrong answer explains more than the trouble that may follow from it.
+  cluster.check_history();
+  nemesis.heal();
+  cluster.check_clean();
+  workload.check_progress();
+  cluster.check_history();
+  for (Client& client : cluster.clients) client.kill();
+}
+
+}  // namespace
+
+Verdict run(const RunOptions& options) {
+  Cluster cluster(options);
+  build(cluster);
+  if (!cluster.world.failure()) torment(cluster);
+  Verdict verdict{cluster.world.tally, cluster.world.failure()};
+  if (verdict.failure) {
+    *verdict.failure += fmt::format("{}{}", verdict.failure->ends_with('\n') ? "" : "\n", replay_command(options));
+  }
+  return verdict;
+}
+
+std::string replay_command(const RunOptions& options) {
+  return fmt::format("tests/run.sh sim --seed {}{}", options.seed,
+                     options.without ? " --without " + name_of(*options.without) : "");
+}
+
+}  // namespace ringkv::sim

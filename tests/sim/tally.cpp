@@ -1,0 +1,125 @@
+#include "tests/sim/tally.hpp"
+
+#include <fmt/core.h>
+
+#include <utility>
+
+namespace ringkv::sim {
+namespace {
+
+constexpr auto kFaultNames = std::to_array<std::string_view>({
+    "message lost",
+    "message delayed",
+    "messages reordered",
+    "message duplicated",
+    "partition",
+    "one-way partition",
+    "freeze",
+    "one thread stalled",
+    "kill",
+    "power cut",
+    "power cut of all nodes",
+    "graceful stop",
+    "address change",
+    "fault timed on a message",
+    "slow disk",
+    "hung disk",
+    "full disk",
+    "failing disk",
+    "wiped disk",
+    "clock skew",
+    "clock jump",
+    "client crash",
+    "join",
+    "removal of a live node",
+    "removal of a dead node",
+    "cancel",
+    "set replicas",
+    "repair",
+    "rejoin after eviction",
+});
+static_assert(kFaultNames.size() == kFaultCount);
+
+constexpr auto kPathNames = std::to_array<std::string_view>({
+    "request forwarded",
+    "arc taken over",
+    "ballot pre-empted",
+    "write resent",
+    "write abandoned",
+    "get settled",
+    "warm read",
+    "value expired",
+    "receipt found",
+    "receipt forgotten",
+    "id too old",
+    "id too new",
+    "sync copied",
+    "sync fetched",
+    "sync settled",
+    "tombstone purged",
+    "arc filled",
+    "rival's ring finished",
+    "change cancelled itself",
+    "node evicted",
+    "node replaced",
+});
+static_assert(kPathNames.size() == kPathCount);
+
+constexpr auto kTotals = std::to_array<std::pair<std::string_view, std::uint64_t Tally::*>>({
+    {"seeds", &Tally::seeds},
+    {"operations answered", &Tally::answered},
+    {"operations not applied", &Tally::not_applied},
+    {"operations unknown", &Tally::unknown},
+    {"scans", &Tally::scans},
+    {"messages", &Tally::messages},
+    {"epochs", &Tally::epochs},
+});
+
+struct Row {
+  std::string_view group, name;
+  std::uint64_t count;
+};
+
+std::vector<Row> rows(const Tally& tally) {
+  std::vector<Row> all;
+  all.reserve(kTotals.size() + kFaultCount + kPathCount);
+  for (const auto& [name, total] : kTotals) all.push_back({"total", name, tally.*total});
+  for (std::size_t i = 0; i < kFaultCount; ++i) all.push_back({"fault", kFaultNames.at(i), tally.faults.at(i)});
+  for (std::size_t i = 0; i < kPathCount; ++i) all.push_back({"path", kPathNames.at(i), tally.paths.at(i)});
+  return all;
+}
+
+}  // namespace
+
+std::string_view name_of(Fault fault) { return kFaultNames.at(static_cast<std::size_t>(fault)); }
+std::string_view name_of(Path path) { return kPathNames.at(static_cast<std::size_t>(path)); }
+std::string name_of(Rule rule) { return rule == Rule::kSync ? "sync" : fmt::format("R{}", static_cast<int>(rule) + 1); }
+
+std::optional<Rule> rule_named(std::string_view name) {
+  for (int i = 0; i <= static_cast<int>(Rule::kSync); ++i) {
+    if (name_of(static_cast<Rule>(i)) == name) return static_cast<Rule>(i);
+  }
+  return std::nullopt;
+}
+
+void Tally::add(const Tally& other) {
+  for (const auto& [name, total] : kTotals) this->*total += other.*total;
+  for (std::size_t i = 0; i < kFaultCount; ++i) faults.at(i) += other.faults.at(i);
+  for (std::size_t i = 0; i < kPathCount; ++i) paths.at(i) += other.paths.at(i);
+}
+
+std::string Tally::report() const {
+  std::string text;
+  for (const Row& row : rows(*this)) text += fmt::format("{:<6} {:<26} {:>12}\n", row.group, row.name, row.count);
+  return text;
+}
+
+std::vector<std::string_view> Tally::gaps() const {
+  std::vector<std::string_view> names;
+  for (const Row& row : rows(*this)) {
+    if (row.count == 0) names.push_back(row.name);
+  }
+  return names;
+}
+
+}  // namespace ringkv::sim

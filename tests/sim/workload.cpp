@@ -1,0 +1,113 @@
+#include "tests/sim/workload.hpp"
+
+#include <fmt/core.h>
+
+#include <algorithm>
+
+namespace ringkv::sim {
+namespace {
+
+constexpr Duration kLongestLease = 2s;
+constexpr double kBurstChance = 0.6;  // That the next call follows at once.
+
+}  // namespace
+
+Workload::Workload(Cluster& cluster)
+    : cluster_(cluster),
+      world_(cluster.world),
+      pause_(world_.one_of<Duration>({200ms, 600ms, 2s})),
+      scan_chance_(world_.one_of({0.0, 0.01, 0.05})) {
+  // Keys with one hash tag share an arc, and so its ballot and its chunks.
+  const double tag_chance = world_.one_of({0.0, 0.5, 1.0});
+  for (int i = world_.one_of({1, 3, 8, 30}); i > 0; --i) {
+    keys_.push_back(fmt::format("{}k{}", world_.random.chance(tag_chance) ? "{t}" : "", i));
+  }
+  using enum Verb;
+  verbs_ = world_.one_of<std::vector<Verb>>({
+      {kGet, kGet, kGet, kPut},
+      {kGet, kIncrement},
+      {kGet, kGet, kCreate, kDelete},
+      {kGet, kPut, kDelete, kDelete},
+      {kGet, kGet, kLease, kCreate},
+      {kGet, kIncrement, kIncrement, kDeleteAt},
+      {kGet, kGet, kPut, kLease, kCreate, kSwap, kDelete, kDeleteAt, kIncrement},
+  });
+}
+
+void Workload::start() {
+  for (int i = world_.one_of({1, 2, 3, 5}); i > 0; --i) clients_.push_back(&start_client());
+}
+
+Client& Workload::start_client() {
+  Client& client = cluster_.connect(world_.one_of<Duration>({100ms, 1s, 5s, 5s}));
+  for (int i = world_.one_of({1, 2, 4}); i > 0; --i) client.spawn(keep_calling(client));
+  return client;
+}
+
+void Workload::crash_one() {
+  Client*& client = clients_[world_.random.below(clients_.size())];
+  client->kill();
+  client = &start_client();
+}
+
+void Workload::stop() { stopped_ = true; }
+
+Task<void> Workload::keep_calling(Client& client) {
+  Random& random = world_.random;
+  while (!stopped_) {
+    if (random.chance(scan_chance_)) {
+      Task<Result<std::vector<Item>>> scan = client.scan(world_.one_of({"", "k"}), world_.one_of({1U, 3U, 1000U}));
+      std::ignore = co_await scan;
+    } else {
+      const std::string key = choose_key();
+      Task<Result<Outcome>> call = client.execute(key, choose_operation(key));
+      const Result<Outcome> outcome = co_await call;
+      if (outcome) last_seen_[key] = outcome->revision;
+    }
+    co_await sleep(client.loop(), random.up_to(random.chance(kBurstChance) ? 1ms : pause_));
+  }
+}
+
+// Hot keys make races. Cold ones sit still for long enough to be moved, repaired and purged.
+const std::string& Workload::choose_key() { return keys_[world_.random.below(world_.random.below(keys_.size()) + 1)]; }
+
+Operation Workload::choose_operation(const std::string& key) {
+  const std::string value = fmt::format("v{}", ++values_made_);
+  const Condition unchanged = Condition::at_revision(last_seen_[key]);
+  switch (verbs_[world_.random.below(verbs_.size())]) {
+    case Verb::kGet: break;
+    case Verb::kPut: return Operation::put(value);
+    case Verb::kLease: {
+      const auto ttl = std::chrono::ceil<std::chrono::milliseconds>(1us + any_scale(world_.random, kLongestLease));
+      return Operation::put(value, {}, Expiry::after(ttl));
+    }
+    case Verb::kCreate: return Operation::put(value, Condition::absent());
+    case Verb::kSwap: return Operation::put(value, unchanged);
+    case Verb::kDelete: return Operation::del();
+    case Verb::kDeleteAt: return Operation::del(unchanged);
+    case Verb::kIncrement: return Operation::incr();
+  }
+  return Operation::get();
+}
+
+bool Workload::can_find_cluster(Client& client) const {
+  const std::vector<std::string>& seeds = client.router().options().seeds;
+  return std::ranges::any_of(cluster_.machines, [&](const Machine& machine) {
+    return cluster_.is_member(machine) && std::ranges::count(seeds, machine.options.address) > 0;
+  });
+}
+
+void Workload::check_progress() {
+  clients_.push_back(&cluster_.connect());
+  for (Client* client : clients_) {
+    if (client->router().options().timeout < 5s || !can_find_cluster(*client)) continue;
+    for (int i = 0; i < 8; ++i) {
+      const std::string key = choose_key();
+      std::ignore =
+          cluster_.require("with no faults left, a call on " + key, client->execute(key, choose_operation(key)));
+    }
+  }
+  world_.run_for(kLongestLease);
+}
+
+}  // namespace ringkv::sim

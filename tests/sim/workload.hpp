@@ -1,0 +1,45 @@
+#pragma once
+
+#include <map>
+#include <string>
+#include <vector>
+
+#include "tests/sim/cluster.hpp"
+
+namespace ringkv::sim {
+
+// Clients that use a few keys at random. The seed also chooses how many there are, their pace and their mix.
+class Workload {
+ public:
+  explicit Workload(Cluster& cluster);
+
+  void start();
+  // Kills one client and starts another in its place.
+  void crash_one();
+  // Lets the calls in flight end.
+  void stop();
+  // With no faults left, clients old and new must have every kind of call answered.
+  void check_progress();
+
+ private:
+  enum class Verb : std::uint8_t { kGet, kPut, kLease, kCreate, kSwap, kDelete, kDeleteAt, kIncrement };
+
+  Client& start_client();
+  Task<void> keep_calling(Client& client);
+  const std::string& choose_key();
+  Operation choose_operation(const std::string& key);
+  [[nodiscard]] bool can_find_cluster(Client& client) const;
+
+  Cluster& cluster_;
+  World& world_;
+  std::vector<std::string> keys_;
+  std::vector<Verb> verbs_;
+  Duration pause_;
+  double scan_chance_;
+  std::vector<Client*> clients_;
+  std::map<std::string, Revision> last_seen_;
+  std::uint64_t values_made_ = 0;
+  bool stopped_ = false;
+};
+
+}  // namespace ringkv::sim
