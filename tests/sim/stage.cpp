@@ -1,0 +1,92 @@
+#include "tests/sim/stage.hpp"
+
+#include <fmt/core.h>
+
+#include <algorithm>
+#include <cstdlib>
+
+namespace ringkv::sim {
+namespace {
+
+RunOptions options_for(std::optional<Rule> without) {
+  RunOptions options{.without = without};
+  if (std::getenv("RINGKV_TRACE") != nullptr) options.trace = [](const std::string& line) { std::puts(line.c_str()); };
+  return options;
+}
+
+}  // namespace
+
+Stage::Stage(const Shape& shape, std::optional<Rule> without, Duration latency)
+    : Cluster(options_for(without)), client_(open(shape, latency)) {}
+
+Client& Stage::open(const Shape& shape, Duration latency) {
+  fabric.weather.latency = latency;
+  launch(shape);
+  found();
+  return connect();
+}
+
+std::vector<Machine*> Stage::replicas(const std::string& key) {
+  std::vector<Machine*> holders;
+  for (const NodeId id : ring()->replicas(ring()->arc_at(ring()->place_of(key).position())).all) {
+    holders.push_back(&*std::ranges::find(machines, ring()->find(id)->name, &Machine::name));
+  }
+  return holders;
+}
+
+Result<Outcome> Stage::attempt(const std::string& key, Operation operation) {
+  return await(client_.execute(key, std::move(operation)));
+}
+
+void Stage::put(const std::string& key, const std::string& value, Expiry expiry) {
+  std::ignore = require("put " + key, client_.execute(key, Operation::put(value, {}, expiry)));
+}
+
+void Stage::del(const std::string& key) { std::ignore = require("del " + key, client_.execute(key, Operation::del())); }
+
+std::string Stage::get(const std::string& key) {
+  const Result<Outcome> outcome = require("get " + key, client_.execute(key, Operation::get()));
+  return outcome ? outcome->value.value_or(std::string(kAbsent)) : world.failure().value_or("");
+}
+
+std::int64_t Stage::incr(const std::string& key) {
+  const Result<Outcome> outcome = require("incr " + key, client_.execute(key, Operation::incr()));
+  return outcome ? outcome->number : 0;
+}
+
+void Stage::load(int count, Expiry expiry) {
+  for (int i = 0; i < count; ++i) put(fmt::format("key{}", i), fmt::format("v{}", history.calls.size()), expiry);
+}
+
+Machine& Stage::join() {
+  Machine& joiner = add_machine();
+  joiner.start();
+  return joiner;
+}
+
+void Stage::set(Tunables::Name name, std::uint64_t value) {
+  std::ignore = require("cluster set", admin::tune(router(), name, value));
+  world.run_for(3s);  // For the gossip.
+}
+
+void Stage::wait(std::size_t members) {
+  std::ignore = require("cluster wait", admin::wait(router(), members, {.deadline = world.now() + 5min}));
+}
+
+admin::Audit Stage::repair_and_verify() {
+  std::ignore = require("cluster repair", admin::repair(router(), {}));
+  const Result<admin::Audit> audit = require("cluster verify", admin::verify(router(), {}));
+  return audit ? *audit : admin::Audit{};
+}
+
+void Stage::until(std::string_view what, const std::function<bool()>& done) {
+  if (!world.run_until(done, 5min)) world.fail(fmt::format("waited in vain until {}", what));
+}
+
+std::string Stage::problems() {
+  check_history();
+  check_clean();
+  return world.failure().value_or("");
+}
+
+}  // namespace ringkv::sim

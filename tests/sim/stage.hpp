@@ -1,0 +1,52 @@
+#pragma once
+
+#include <functional>
+#include <string>
+#include <vector>
+
+#include "tests/sim/cluster.hpp"
+
+namespace ringkv::sim {
+
+// A founded cluster in calm weather, for tests that tell one story. With RINGKV_TRACE set it prints the trace. A step
+// that fails ends the run, and problems() says why.
+class Stage : public Cluster {
+ public:
+  static constexpr std::string_view kAbsent = "(absent)";
+
+  explicit Stage(const Shape& shape = {}, std::optional<Rule> without = {}, Duration latency = 100us);
+
+  Machine& node(std::size_t number) { return machines.at(number - 1); }
+  // In the newest ring, owner first.
+  std::vector<Machine*> replicas(const std::string& key);
+  Router& router() { return client_.router(); }
+
+  Result<Outcome> attempt(const std::string& key, Operation operation);
+  void put(const std::string& key, const std::string& value, Expiry expiry = {});
+  void del(const std::string& key);
+  std::string get(const std::string& key);
+  std::int64_t incr(const std::string& key);
+  // Puts key0, key1 and so on.
+  void load(int count, Expiry expiry = {});
+
+  Machine& join();
+  // Starts a command, and leaves it running.
+  template <class R>
+  void begin(Task<R> command) {
+    client_.spawn(then(std::move(command), [](const R&) {}));
+  }
+  void set(Tunables::Name name, std::uint64_t value);
+  void wait(std::size_t members);
+  admin::Audit repair_and_verify();
+  void until(std::string_view what, const std::function<bool()>& done);
+
+  // Empty if nothing has failed and the cluster is clean.
+  std::string problems();
+
+ private:
+  Client& open(const Shape& shape, Duration latency);
+
+  Client& client_;
+};
+
+}  // namespace ringkv::sim
