@@ -177,7 +177,8 @@ class Join {
   Sampler sampler_;
 };
 
-// The members take turns as evenly as their token counts allow, and none goes twice running unless it must.
+// The members take turns as evenly as their token counts allow. One with half of the tokens follows each of the others,
+// so that a joiner need not displace it, and no other goes twice running.
 Layout evenly_spaced(const Placement& placement, std::vector<Member> members, std::uint32_t replicas) {
   std::vector<std::size_t> counts;
   for (const Member& member : members) counts.push_back(placement.token_count(member));
@@ -186,7 +187,9 @@ Layout evenly_spaced(const Placement& placement, std::vector<Member> members, st
   Layout layout{.replicas = replicas, .members = std::move(members)};
   MemberIndex last = kNobody;
   const auto due = [&](MemberIndex member) {
-    return std::tuple(placed[member] == counts[member], member == last && 2 * counts[member] <= total,
+    const bool dominant = 2 * counts[member] >= total;
+    const int urgency = dominant ? (member == last ? 1 : 0) : (member == last ? 2 : 1);
+    return std::tuple(placed[member] == counts[member], urgency,
                       (static_cast<double>(placed[member]) + 0.5) / static_cast<double>(counts[member]));
   };
   for (std::size_t turn = 1; turn <= total; ++turn) {

@@ -6,7 +6,6 @@ namespace {
 // Data share matters more, since it fills disks.
 constexpr double kOwnerWeight = 0.5;
 constexpr double kInnerWeight = 0.25;
-constexpr double kUrgentInnerWeight = 1;
 
 }  // namespace
 
@@ -20,8 +19,8 @@ Imbalance::Imbalance(const std::vector<Member>& members, std::uint32_t replicas)
   for (const Share& share : fair) add_term(share.fair_data, 1);
   for (const Share& share : fair) add_term(share.fair_owner, kOwnerWeight);
   if (inner_replicas_ < 2) return;
-  // While weights or zones are out of proportion, the joins that would mend that are the likely next step.
-  const double inner_weight = fairness_warnings(members, replicas).empty() ? kInnerWeight : kUrgentInnerWeight;
+  // While a zone is lacking, the inner shares are the data shares to come.
+  const double inner_weight = inner_replicas_ == Zones(members).count ? 1 : kInnerWeight;
   for (const Share& share : fair_shares(members, inner_replicas_)) add_term(share.fair_data, inner_weight);
 }
 

@@ -118,7 +118,7 @@ Result<Exit> plan(Session& session, const Request& request) {
   }
   const std::optional<std::string> clash = label_clash(model.placement, model.layout);
   if (clash && clash != label_clash(model.placement, request.model.layout)) say("warning: " + *clash);
-  warn_of_unfairness(model.layout);
+  warn_of_unfairness(model);
   return session.report(Json::array(steps), text);
 }
 
@@ -136,7 +136,7 @@ Result<Exit> compare(Session& session, const Request& request) {
     if (trials->front().keys() == 0) return invalid("there are no keys in {}", quote(args.text("--keys")));
     basis = count_of(trials->front().keys(), "key");
   }
-  warn_of_unfairness(trials->front().after().layout);
+  warn_of_unfairness(trials->front().after());
   std::vector<Json> rows;
   Table table({"PLACEMENT", "VNODES", "FULLEST", "BUSIEST", "MOVED", "MINIMUM", "STRAY"});
   for (const Trial& trial : *trials) rows.push_back(trial.report(table));

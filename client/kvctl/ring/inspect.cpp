@@ -10,6 +10,8 @@
 namespace ringkv::kvctl::ring {
 namespace {
 
+constexpr double kUsualSkew = 1.02;  // The most that the balanced placement leaves when it has room to choose.
+
 // The members with a token at the same position as this one, which comes first and so takes the arc.
 std::vector<std::string> tied_with(const Layout& layout, std::size_t token) {
   std::vector<std::string> names;
@@ -46,8 +48,13 @@ std::string over_fair(double ratio) {
   return text == "-0.0%" ? "+0.0%" : text;
 }
 
-Json warn_of_unfairness(const Layout& layout) {
-  const std::vector<std::string> warnings = fairness_warnings(layout.members, layout.replicas);
+Json warn_of_unfairness(const Model& model) {
+  std::vector<std::string> warnings = fairness_warnings(model.layout.members, model.layout.replicas);
+  const Skew skew = max_over_fair(model.shares());
+  if (model.placement.kind == Placement::Kind::kBalanced && std::max(skew.data, skew.owner) > kUsualSkew) {
+    warnings.emplace_back(
+        "a share is more than 2% above fair: these weights, zones or vnodes leave too little choice of tokens");
+  }
   for (const std::string& warning : warnings) say("warning: " + warning);
   return json_list(warnings);
 }
@@ -133,7 +140,7 @@ Result<Exit> balance(Session& session, const Request& request) {
   std::vector<Json::Field> fields{{"data_max_over_fair", skew.data},
                                   {"owner_max_over_fair", skew.owner},
                                   {"nodes", Json::array(nodes)},
-                                  {"warnings", warn_of_unfairness(layout)}};
+                                  {"warnings", warn_of_unfairness(request.model)}};
   std::string text = fmt::format("{}\nAgainst its fair share, the fullest node holds {} and the busiest owns {}.\n",
                                  table.text(), over_fair(skew.data), over_fair(skew.owner));
   if (session.args().has("--sweep")) {

@@ -19,6 +19,6 @@ Result<Exit> draw(Session& session, const Request& request);
 // "+0.3%" for 1.003.
 [[nodiscard]] std::string over_fair(double ratio);
 // Says what keeps shares from following weights, and returns the same for scripts.
-Json warn_of_unfairness(const Layout& layout);
+Json warn_of_unfairness(const Model& model);
 
 }  // namespace ringkv::kvctl::ring

@@ -1,0 +1,6 @@
+find_package(nlohmann_json REQUIRED)
+
+ringkv_test(placement_test unit
+  SOURCES balance_test.cpp known_values_test.cpp properties_test.cpp ring_commands_test.cpp
+  LIBRARIES ringkv_ring ringkv_scratch nlohmann_json::nlohmann_json)
+add_dependencies(placement_test kvctl)
