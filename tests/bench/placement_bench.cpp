@@ -1,7 +1,7 @@
 // Prints the tables of docs/placement.md: how even each placement is, and how long lookups and plans take.
 
-#include <chrono>
 #include <cmath>
+#include <ctime>
 #include <map>
 
 #include "common/ring/plan.hpp"
@@ -13,10 +13,11 @@ namespace {
 
 std::string excess(double ratio) { return fmt::format("{:.1f}%", (ratio - 1) * 100); }
 
+// Processor time, so that other work on the machine counts for less.
 double seconds(const auto& work) {
-  const auto start = std::chrono::steady_clock::now();
+  const std::clock_t start = std::clock();
   work();
-  return std::chrono::duration<double>(std::chrono::steady_clock::now() - start).count();
+  return static_cast<double>(std::clock() - start) / CLOCKS_PER_SEC;
 }
 
 void compare_placements() {
@@ -100,8 +101,9 @@ void report_small_rings() {
     for (const auto& [claim, some] : skews_by_claim) {
       if (claim >= least && claim <= most) skews.insert(skews.end(), some.begin(), some.end());
     }
-    fmt::print("| {}% to {}% of a copy | {} | {} | {} |\n", least, most, skews.size(),
-               std::ranges::count_if(skews, [](double skew) { return skew <= 1.02; }), excess(std::ranges::max(skews)));
+    fmt::print("| {} of a copy | {} | {} | {} |\n", least == most ? "All" : fmt::format("{}% to {}%", least, most),
+               skews.size(), std::ranges::count_if(skews, [](double skew) { return skew <= 1.02; }),
+               excess(std::ranges::max(skews)));
   }
 }
 

@@ -89,8 +89,8 @@ struct History {
  private:
   void record(Layout next) {
     layout = std::move(next);
-    // No bound is promised while one member's weight asks for about a full copy.
-    if (heaviest_claim(layout) < 0.85) skews.push_back(max_over_fair(shares(layout)));
+    // No bound is promised while one member's weight asks for more than a full copy.
+    if (heaviest_claim(layout) < 1.001) skews.push_back(max_over_fair(shares(layout)));
   }
 };
 
