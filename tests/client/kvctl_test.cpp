@@ -118,6 +118,24 @@ TEST_CASE("Settings and the health of nodes show in status") {
   CHECK(cluster.must({"status"}).find("node2 is down") != std::string::npos);
 }
 
+TEST_CASE("cluster set replicas adds copies and drops them") {
+  const Cluster cluster({.nodes = 4, .init_flags = {"--replicas", "1"}});
+  Pairs pairs;
+  for (int i = 0; i < 1000; ++i) pairs[std::to_string(i)] = "v";
+  cluster.load(pairs);
+  check_failure(cluster.kvctl({"cluster", "set", "replicas", "5"}), 2, "5 replicas");
+  for (const std::uint32_t replicas : {3, 2}) {
+    cluster.must({"cluster", "set", "replicas", std::to_string(replicas)});
+    CHECK(cluster.status().replicas == replicas);
+    const VerifyReport report = cluster.verify();
+    std::uint64_t copies = 0;
+    for (const auto& [node, held] : report.keys_by_node) copies += held;
+    CHECK(copies == replicas * pairs.size());
+    CHECK(report.divergent + report.misplaced == 0);
+    CHECK((cluster.contents() == pairs));
+  }
+}
+
 TEST_CASE("bench runs each workload on its own keys") {
   const Cluster cluster;
   const auto bench = [&](const Words& flags) {
