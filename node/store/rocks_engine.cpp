@@ -61,6 +61,10 @@ rocksdb::Options tuned(const RocksOptions& given) {
   table.block_cache = rocksdb::NewLRUCache(given.memory_bytes / 4, 2);
   table.filter_policy.reset(rocksdb::NewBloomFilterPolicy(10));
   table.cache_index_and_filter_blocks = table.pin_l0_filter_and_index_blocks_in_cache = true;
+  // A large value gets a block of its own, which a look at the keys around it does not have to read.
+  table.block_size_deviation = 99;
+  table.index_type = rocksdb::BlockBasedTableOptions::kBinarySearchWithFirstKey;
+  table.index_shortening = rocksdb::BlockBasedTableOptions::IndexShorteningMode::kNoShortening;
   options.table_factory.reset(rocksdb::NewBlockBasedTableFactory(table));
   return options;
 }
