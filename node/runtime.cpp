@@ -21,7 +21,7 @@ namespace {
 
 constexpr Duration kStopPoll = 100ms;
 constexpr Duration kLastWords = 20ms;  // For the final answers to leave.
-constexpr Duration kRefusalLogInterval = 100ms;
+constexpr int kMaxRefusalsLoggedPerSecond = 10;
 
 // A fixed part for each use, so that clients cannot take the descriptors that RocksDB and peers need.
 struct Descriptors {
@@ -117,9 +117,11 @@ class Runtime {
       node->handle(header, std::move(request), std::move(reply));
     };
     const auto log_refusal = [this](const std::string& reason) {
-      if (main_.loop.now() < next_refusal_log_) return;
-      next_refusal_log_ = main_.loop.now() + kRefusalLogInterval;
-      log_(Severity::kWarning, reason);
+      if (main_.loop.now() >= refusals_since_ + 1s) {
+        refusals_since_ = main_.loop.now();
+        refusals_ = 0;
+      }
+      if (++refusals_ <= kMaxRefusalsLoggedPerSecond) log_(Severity::kWarning, reason);
     };
     Status status = keep(server_, Server::open(main_.loop, {config_.listen, node_->id(), descriptors_.clients,
                                                             descriptors_.peers, handler, log_refusal}));
@@ -157,7 +159,8 @@ class Runtime {
   Descriptors descriptors_;
   RealEnv main_;
   Inbox<Exit> exits_{main_.loop};
-  Instant next_refusal_log_;
+  Instant refusals_since_;
+  int refusals_ = 0;
   std::deque<ShardThread> threads_;
   std::deque<Workers> workers_;
   std::unique_ptr<Engine> engine_;
