@@ -82,7 +82,8 @@ open_cluster() {
       fail "the cluster in $dir uses --port $(setting port); to move it, run down and then up --port $port"
   fi
   port=${port:-$(setting port)}
-  [[ -z $name ]] || members | grep -qxF -- "$name" || fail "there is no node ${name@Q}; there are: $(members | xargs)"
+  [[ -z $name ]] || grep -qxF -- "$name" <<<"$(members)" ||
+    fail "there is no node ${name@Q}; there are: $(members | xargs)"
 }
 
 # ---- Processes
