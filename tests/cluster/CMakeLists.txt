@@ -7,10 +7,9 @@ add_library(ringkv_faults STATIC support/checks.cpp support/sandbox.cpp support/
 target_link_libraries(ringkv_faults PUBLIC ringkv_harness ringkv_client ringkv_history PRIVATE Catch2::Catch2)
 set_source_files_properties(support/sandbox.cpp PROPERTIES COMPILE_DEFINITIONS RINGKV_FAKETIME="${RINGKV_FAKETIME}")
 
-ringkv_test(serving_test cluster SOURCES bad_input_test.cpp crash_test.cpp LIBRARIES ringkv_faults)
-ringkv_test(membership_test cluster SOURCES identity_test.cpp moves_test.cpp removal_test.cpp LIBRARIES ringkv_faults)
-ringkv_test(time_test cluster SOURCES time_test.cpp LIBRARIES ringkv_faults)
-ringkv_test(resources_test cluster SOURCES resources_test.cpp LIBRARIES ringkv_faults)
-ringkv_test(local_cluster_test cluster SOURCES local_cluster_test.cpp LIBRARIES ringkv_faults)
-ringkv_test(chaos_test cluster SOURCES chaos_test.cpp LIBRARIES ringkv_faults)
+ringkv_test(serving_test cluster SOURCES bad_input_test.cpp crash_test.cpp LIBRARIES ringkv_faults ringkv_rocks)
+# Separate programs, so that CTest can run them side by side.
+foreach(name moves removal resources identity time chaos local_cluster)
+  ringkv_test(${name}_test cluster SOURCES ${name}_test.cpp LIBRARIES ringkv_faults)
+endforeach()
 ringkv_test(placements_test cluster SOURCES placements_test.cpp LIBRARIES ringkv_harness)

@@ -1,3 +1,4 @@
+#include "node/store/rocks_engine.hpp"
 #include "tests/cluster/support/checks.hpp"
 #include "tests/support/catch.hpp"
 #include "tests/support/socket.hpp"
@@ -12,6 +13,16 @@ std::string frame_header(std::uint32_t more_segments, std::uint32_t words) {
     for (int shift = 0; shift < 32; shift += 8) header += static_cast<char>(number >> shift);
   }
   return header;
+}
+
+// Returns the format version that was there.
+std::string exchange_format(const std::string& directory, const std::string& version) {
+  const Result<std::unique_ptr<Engine>> engine = open_rocks({directory});
+  REQUIRE(engine);
+  const Result<Engine::Value> before = (*engine)->get(Space::kMeta, "format");
+  REQUIRE((before && before->has_value()));
+  REQUIRE((*engine)->write({{Edit::Kind::kPut, Space::kMeta, "format", version}}, true));
+  return **before;
 }
 
 TEST_CASE("a key or value at its limit is stored, and one past it is refused") {
@@ -63,6 +74,18 @@ TEST_CASE("a node that cannot have its port or its directory says so and disturb
   check_refusal(run(second + Words{"--data-dir", cluster.dir().write("file", "")}), 2, "directory");
 
   CHECK(cluster.status().epoch == 1);
+  CHECK((cluster.contents() == written));
+}
+
+TEST_CASE("a directory of a newer format is refused and left as it is") {
+  Cluster cluster({.nodes = 1});
+  const Pairs written = fill(cluster, 10);
+  NodeProcess& node = cluster.node(1);
+  CHECK(node.stop() == 0);
+  const std::string format = exchange_format(node.data_dir, "999");
+  check_refusal(run(node.command()), 2, "version 999, is newer");
+  CHECK(exchange_format(node.data_dir, format) == "999");
+  node.start();
   CHECK((cluster.contents() == written));
 }
 

@@ -136,10 +136,13 @@ TEST_CASE("random kills, freezes, partitions, joins and removals leave a lineari
                                                    << " tests/run.sh chaos_test");
   const std::unique_ptr<PrivateNetwork> network = PrivateNetwork::enter();
   if (!network) WARN("Partitions are skipped: network namespaces need root.");
-  Cluster cluster({.nodes = 5, .node_flags = {"--threads", "2"}, .prepare = [&](NodeProcess& node) {
+  int made = 0;
+  Cluster cluster({.nodes = 5, .prepare = [&](NodeProcess& node) {
+                     node.flags = {"--threads", std::to_string(1 + made++ % 3)};
                      if (network) network->attach(node);
                    }});
   const Pairs written = fill(cluster, 2000);
+  cluster.must({"cluster", "set", "purge-after", "10ms"});
   Workload workload(cluster, {.clients = 8, .pause = 5ms, .timeout = 1s, .seed = seed});
 
   Chaos chaos(cluster, network.get(), seed);
@@ -148,6 +151,7 @@ TEST_CASE("random kills, freezes, partitions, joins and removals leave a lineari
     chaos.play_round();
     workload.advance(10);
   }
+  cluster.must({"cluster", "set", "purge-after", "1h"});  // A purge under way would look like a difference.
   const Workload::Summary summary = workload.finish();
   check_clean(cluster, written);
   fmt::print("seed {}: {}{} requests succeeded, {} were not applied, {} are unknown\n", seed, chaos.tally(),
