@@ -130,7 +130,8 @@ TEST_CASE("SCAN returns every key once, though keys are long and positions are e
   CHECK(client.scan({"MATCH", "{tag}x99?", "COUNT", "100"}).size() == 10);
   CHECK(client.call({"SCAN", "0", "COUNT", "10"}).items.at(1).items.size() < 50);
   CHECK(client.call({"DBSIZE"}).number() == std::ssize(keys));
-  CHECK(client.pipeline({{"FLUSHALL"}, {"SCAN", "0"}}) == Words{"+OK", "*[$0 *[]]"});
+  CHECK(client.ask({"FLUSHALL"}) == "+OK");
+  CHECK(client.scan({}).empty());
 }
 
 TEST_CASE("Without a majority, an error says whether a write may have been applied") {

@@ -10,7 +10,8 @@ namespace {
 struct RealRedis {
   TempDir dir;
   Port port = Port::any();
-  Process process{{"redis-server", "--bind", "127.0.0.1", "--port", port.text(), "--dir", dir.path(), "--save", ""}};
+  Process process{{"redis-server", "--bind", "127.0.0.1", "--port", port.text(), "--dir", dir.path(), "--save", "",
+                   "--databases", "1"}};
 };
 
 // The two servers do not run a command at the same moment. Lifetimes are ten times further apart than this.

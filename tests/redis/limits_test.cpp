@@ -66,9 +66,10 @@ TEST_CASE("A client that sends before it reads is served in bounded memory, and 
   for (const auto& [key, value, count] : {std::tuple("small", small, 200'000), std::tuple("large", large, 100)}) {
     greedy.send(repeated(encode({"GET", key}), count));
     for (int i = 0; i < 100; ++i) REQUIRE(other.call({"INCR", "n"}).type == ':');
-    int right = 0;
-    while (right < count && greedy.read().text == value) ++right;
-    REQUIRE(right == count);
+    for (int i = 0; i < count; ++i) {
+      const std::string reply = greedy.read().text;
+      if (reply != value) FAIL("reply " << i << " for " << key << " is " << reply.substr(0, 300));
+    }
   }
   if (!kSanitized) CHECK(node.process().memory_bytes("VmHWM") - before < 400 * kMiB);
 }
