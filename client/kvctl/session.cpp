@@ -1,19 +1,26 @@
 #include "client/kvctl/session.hpp"
 
+#include "client/kvctl/formats/names.hpp"
 #include "common/base/text.hpp"
 
 namespace ringkv::kvctl {
 namespace {
 
+std::vector<std::string> addresses_in(std::string_view list) {
+  std::vector<std::string> addresses;
+  for (const std::string& item : split(list)) addresses.emplace_back(trim(item));
+  return addresses;
+}
+
 Status address_list(std::string_view list) {
-  for (const std::string& address : split(list)) {
+  for (const std::string& address : addresses_in(list)) {
     if (const Result<HostPort> parsed = parse_address(address); !parsed) return parsed.error();
   }
   return Status::ok();
 }
 
 RouterOptions router_options(const Arguments& arguments) {
-  return {.seeds = split(arguments.text("--nodes")), .timeout = arguments.duration("--timeout")};
+  return {.seeds = addresses_in(arguments.text("--nodes")), .timeout = arguments.duration("--timeout")};
 }
 
 }  // namespace

@@ -10,7 +10,7 @@ TEST_CASE("put, get, del and incr keep to their exit codes and JSON fields") {
   check_failure(cluster.kvctl({"get", "k"}), 1, "'k' not found");
   check_failure(cluster.kvctl({"del", "k"}), 1, "'k' not found");
   const std::string revision = fields_of(cluster.must({"--json", "put", "k", "v", "--if-absent"})).at("revision");
-  CHECK(cluster.must({"get", "k"}) == "v");
+  CHECK(cluster.must({"get", "k", "--nodes", cluster.addresses()[0] + ", " + cluster.addresses()[1]}) == "v");
   CHECK(fields_of(cluster.must({"get", "k", "--json"})) ==
         Pairs{{"key", "k"}, {"value", "v"}, {"revision", revision}, {"ttl_ms", ""}});
 

@@ -214,6 +214,9 @@ Result<TableShape> find_shape(std::span<const Line> sample, char delimiter, cons
     shape.dialect.padded = is_padded(*header);
     if (header != rows.data()) shape.notes.push_back(fmt::format("skipped what is above the header on {}", where));
   } else if (!options.header) {
+    if (rows[0].cells.size() == 1) {
+      return invalid("{}: this looks like a title, but no header names 'key' and 'value'; give --header", where);
+    }
     shape.notes.push_back(fmt::format("no header names 'key' and 'value', so {} is data; --header skips it", where));
   }
   if (const Status chosen = choose_columns(shape, header, options); !chosen) return chosen.error().during(where);

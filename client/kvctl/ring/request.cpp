@@ -6,23 +6,19 @@
 
 #include "client/kvctl/commands/placement_options.hpp"
 #include "client/kvctl/formats/line_reader.hpp"
+#include "client/kvctl/formats/names.hpp"
 
 namespace ringkv::kvctl {
 namespace {
 
 constexpr std::size_t kUsualReplicas = 3;
 
-std::string trimmed(std::string_view text) {
-  const std::size_t first = text.find_first_not_of(' ');
-  return first == std::string_view::npos ? "" : std::string(text.substr(first, text.find_last_not_of(' ') + 1 - first));
-}
-
 // The items of every use of an option, each of which may be a list.
 std::vector<std::string> items(const std::vector<std::string>& lists) {
   std::vector<std::string> result;
   for (const std::string& list : lists) {
     if (list.empty()) continue;
-    for (const std::string& item : split(list)) result.push_back(trimmed(item));
+    for (const std::string& item : split(list)) result.emplace_back(trim(item));
   }
   return result;
 }
@@ -45,8 +41,8 @@ Status assign(const Arguments& args, const std::string& option, const std::vecto
   for (const std::string& item : items(args.all(option))) {
     const std::size_t equals = item.rfind('=');
     if (equals == std::string::npos) return invalid("{} takes NAME=VALUE, not {}", option, quote(item));
-    const std::string name = trimmed(item.substr(0, equals));
-    if (!values.emplace(name, trimmed(item.substr(equals + 1))).second) {
+    const std::string name(trim(item.substr(0, equals)));
+    if (!values.emplace(name, trim(item.substr(equals + 1))).second) {
       return invalid("{} is given twice for {}", option, quote(name));
     }
     if (std::ranges::find(members, name, &Member::name) == members.end()) {
@@ -139,15 +135,20 @@ Status for_each_key(const std::string& path, const Arguments& args, const std::f
   Result<LineReader> reader = LineReader::open(path, args.text("--encoding"), kMaxKeyBytes);
   if (!reader) return reader.error();
   std::uint64_t empty_lines = 0;
+  bool padded = false;
   for (;;) {
     const Result<std::optional<Line>> line = reader->next();
     if (!line) return line.error();
     if (!*line) break;
-    if ((*line)->text.empty()) {
+    const std::string& key = (*line)->text;
+    if (trim(key).empty()) {
       ++empty_lines;
-    } else if (!use((*line)->text)) {
-      break;
+      continue;
     }
+    if (trim(key) != key && !std::exchange(padded, true)) {
+      say(reader->error_at((*line)->number, "the spaces around " + quote(key) + " count as part of the key").message);
+    }
+    if (!use(key)) break;
   }
   if (const auto guess = reader->guess()) say(*guess);
   if (empty_lines > 0) say("skipped " + count_of(empty_lines, "empty line"));

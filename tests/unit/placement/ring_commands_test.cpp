@@ -55,14 +55,21 @@ TEST_CASE("ring locate --all goes on past the replicas") {
 
 TEST_CASE("a key list gives the same answer however it was saved") {
   using namespace std::string_literals;
-  const std::string saved = GENERATE("ab\ncafé"s, "\xef\xbb\xbf"s + "ab\ncafé\n", "ab\r\ncafé\r\n"s, "ab\n\ncafé\n\n"s,
-                                     "ab\ncaf\xe9\n"s, "\xff\xfe"s + "a\0b\0\r\0\n\0c\0a\0f\0\xe9\0"s);
+  const std::string saved =
+      GENERATE("ab\ncafé"s, "\xef\xbb\xbf"s + "ab\ncafé\n", "ab\r\ncafé\r\n"s, "ab\n\ncafé\n \t\n"s, "ab\ncaf\xe9\n"s,
+               "\xff\xfe"s + "a\0b\0\r\0\n\0c\0a\0f\0\xe9\0"s);
   CAPTURE(saved);
   CHECK(ring("locate --members a,b,c,d --json", {}, saved).out == ring("locate ab café --members a,b,c,d --json").out);
   const TempDir dir;
   const Json compared = ring_json("compare --members a,b,c --add d --keys", {dir.write("saved", saved)});
   CHECK(compared == ring_json("compare --members a,b,c --add d --keys", {dir.write("clean", "ab\ncafé\n")}));
   CHECK(compared[0]["keys"] == 2);
+}
+
+TEST_CASE("spaces around a listed key belong to it, and a message says so") {
+  const Output output = ring("locate --members a,b --json", {}, "x\ny \n");
+  CHECK(has(output.out, R"("key":"y ")"));
+  CHECK(has(output.err, "line 2: the spaces around 'y '"));
 }
 
 TEST_CASE("ring tokens: equal labels go to the lower name, with a warning") {
