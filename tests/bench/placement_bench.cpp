@@ -42,7 +42,9 @@ void compare_placements() {
 }
 
 void report(std::string_view title, History& history) {
-  fmt::print("| {} | {} | {} | {} | {} |\n", title, history.skews.size(), excess(history.quantile(0.5)),
+  const auto even = [](Skew skew) { return std::max(skew.data, skew.owner) <= 1.02; };
+  fmt::print("| {} | {} | {} | {} | {} | {} |\n", title, history.skews.size(),
+             std::ranges::count_if(history.skews, even), excess(history.quantile(0.5)),
              excess(std::ranges::max(history.skews, {}, &Skew::data).data),
              excess(std::ranges::max(history.skews, {}, &Skew::owner).owner));
   history.skews.clear();
@@ -61,7 +63,7 @@ void report_churn(std::string_view title, std::uint64_t max_weight) {
 }
 
 void follow_histories() {
-  fmt::print("\n| History | Steps | Median | Worst data | Worst owner |\n|---|---|---|---|---|\n");
+  fmt::print("\n| History | Steps | Within 2% | Median | Worst data | Worst owner |\n|---|---|---|---|---|---|\n");
   for (const auto& [title, recruiter] : {std::pair("Joins from 3 to 100 nodes", Recruiter{}),
                                          {"Joins from 3 to 100 nodes, weights 1 to 3", {.max_weight = 3}},
                                          {"Joins from 3 to 100 nodes, three zones", {.zones = 3}}}) {

@@ -11,11 +11,12 @@ void check_even(const History& history, std::size_t least_steps) {
 }
 
 TEST_CASE("balanced: shares stay even while a ring grows to 100 nodes, shrinks and grows again") {
-  History history{.recruiter = {.zones = GENERATE(0U, 3U)}};
-  CAPTURE(history.recruiter.zones);
+  const auto [max_weight, zones] = GENERATE(table<std::uint64_t, std::uint64_t>({{1, 0}, {3, 0}, {1, 3}}));
+  CAPTURE(max_weight, zones);
+  History history{.recruiter = {.max_weight = max_weight, .zones = zones}};
   history.resize(100);
   check_even(history, 90);
-  if (history.recruiter.zones > 0) return;
+  if (max_weight > 1 || zones > 0) return;
   history.resize(4);
   // Leaves must not pile up tokens, or the arcs get too short for a joiner.
   CHECK(history.layout.tokens.size() < 4 * 2 * 128);
