@@ -8,3 +8,10 @@ target_link_libraries(ringkv_simulator PUBLIC ringkv_node ringkv_router ringkv_h
 
 add_executable(ringkv_sim main.cpp)
 target_link_libraries(ringkv_sim PRIVATE ringkv_simulator CLI11::CLI11)
+
+ringkv_test(scripted_test sim
+  SOURCES membership_test.cpp register_test.cpp rules_test.cpp seeds_test.cpp stage.cpp
+  LIBRARIES ringkv_simulator)
+
+add_executable(scale_bench EXCLUDE_FROM_ALL scale_bench.cpp)
+target_link_libraries(scale_bench PRIVATE ringkv_simulator)

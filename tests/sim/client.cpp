@@ -11,10 +11,27 @@ Client::Client(World& world, Fabric& fabric, history::History& history, std::str
       network_(fabric, site_, loop_),
       process_(std::make_unique<Process>(Env{loop_, random_, network_}, std::move(options))) {}
 
-Task<Result<Outcome>> Client::execute(std::string key, Operation operation) {
+Task<Result<Outcome>> Client::execute(const std::string& key, const Operation& operation) {
+  return record(key, operation, router().execute(key, operation));
+}
+
+Task<Result<Outcome>> Client::execute_at(NodeId node, const std::string& key, const Operation& operation) {
+  return record(key, operation, attempt(node, key, operation));
+}
+
+Task<Result<Outcome>> Client::attempt(NodeId node, std::string key, Operation operation) {
+  if (!router().ring()) std::ignore = co_await router().refresh();
+  const Message request = Execute{
+      .key = std::move(key), .operation = std::move(operation), .id = {loop_.wall(), random_.id()}, .forwarded = true};
+  const Result<Executed> executed = expect<Executed>(co_await router().peers().ask(node, request, 10s));
+  if (executed) co_return executed->outcome;
+  co_return Error{executed.error().in_doubt ? Cause::kUnknown : Cause::kUnavailable, executed.error().message};
+}
+
+Task<Result<Outcome>> Client::record(std::string key, Operation operation, Task<Result<Outcome>> running) {
   const std::size_t index = history_.calls.size();
-  history_.calls.push_back({key, operation, world_.elapsed()});
-  Result<Outcome> result = co_await router().execute(std::move(key), std::move(operation));
+  history_.calls.push_back({std::move(key), std::move(operation), world_.elapsed()});
+  Result<Outcome> result = co_await running;
 
   history::Call& call = history_.calls[index];
   call.end = world_.elapsed();

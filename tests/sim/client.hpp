@@ -15,7 +15,9 @@ class Client {
  public:
   Client(World& world, Fabric& fabric, history::History& history, std::string name, RouterOptions options);
 
-  Task<Result<Outcome>> execute(std::string key, Operation operation);
+  Task<Result<Outcome>> execute(const std::string& key, const Operation& operation);
+  // One attempt, which that node must coordinate itself. Scripts use it to make rivals.
+  Task<Result<Outcome>> execute_at(NodeId node, const std::string& key, const Operation& operation);
   // All keys with the prefix, in pages that look at `limit` keys each.
   Task<Result<std::vector<Item>>> scan(std::string prefix, std::uint32_t limit);
 
@@ -36,6 +38,9 @@ class Client {
     Router router;
     Scope tasks;
   };
+
+  Task<Result<Outcome>> record(std::string key, Operation operation, Task<Result<Outcome>> running);
+  Task<Result<Outcome>> attempt(NodeId node, std::string key, Operation operation);
 
   World& world_;
   history::History& history_;

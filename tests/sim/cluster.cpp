@@ -34,7 +34,7 @@ Machine& Cluster::add_machine() {
                             .zone = shape_.zones == 0 ? "" : fmt::format("zone{}", number % shape_.zones),
                             .address = fmt::format("host{}:1", number),
                             .limits = shape_.limits};
-  const Machine::Hooks hooks{.seeds = [this] { return addresses(); },
+  const Machine::Hooks hooks{.seeds = [this] { return addresses(shape_.seeds); },
                              .on_new_ring = [this](const Machine& machine) { check_ring(machine); },
                              .on_exit = [this](const Machine& machine) { check_exit(machine); }};
   return machines.emplace_back(world, fabric, options, hooks);
@@ -46,10 +46,9 @@ Client& Cluster::connect(RouterOptions options) {
   return clients.emplace_back(world, fabric, history, fmt::format("client{}", clients.size() + 1), std::move(options));
 }
 
-std::vector<std::string> Cluster::addresses() const {
+std::vector<std::string> Cluster::addresses(std::size_t most) const {
   std::vector<std::string> all;
-  all.reserve(machines.size());
-  for (const Machine& machine : machines) all.push_back(machine.options.address);
+  for (std::size_t i = 0; i < std::min(most, machines.size()); ++i) all.push_back(machines[i].options.address);
   return all;
 }
 
@@ -67,6 +66,18 @@ void Cluster::check_exit(const Machine& machine) {
   if (ring() && ring()->spec().current.find(machine.id()) != nullptr) {
     world.fail(
         fmt::format("{} gave up while it is a member: {}", machine.name(), machine.exit().value_or(Exit{}).message));
+  }
+}
+
+void Cluster::check_convergence() {
+  Router& router = connect().router();
+  for (const Instant deadline = world.now() + kTimeToConverge;; world.run_for(1s)) {
+    const Result<admin::Audit> audit = require("cluster verify", admin::verify(router, {}));
+    if (!audit || audit->divergent + audit->misplaced == 0) return;
+    if (world.now() > deadline) {
+      return world.fail(
+          fmt::format("left alone, {} keys diverge and {} are misplaced", audit->divergent, audit->misplaced));
+    }
   }
 }
 

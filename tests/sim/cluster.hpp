@@ -18,6 +18,7 @@ struct Shape {
   Placement placement{.vnodes = 4};
   std::size_t zones = 0;  // Nodes take them in turn.
   Limits limits;
+  std::size_t seeds = kMaxMembers;  // Each node is given the addresses of so many machines, from the first on.
 };
 
 // Machines and clients in one world, and the checks that hold for them all.
@@ -44,6 +45,7 @@ class Cluster {
     Scope scope;
     scope.spawn(then(std::move(task), [&result](R value) { result.emplace(std::move(value)); }));
     if (!world.run_until([&result] { return result.has_value(); }, kPatience)) world.fail("a command never ended");
+    world.run_for(1us);  // To the checker, a call that starts in the instant when another ends is concurrent with it.
     return result ? std::move(*result) : Error{Cause::kUnknown, "the run has failed"};
   }
   // The same, and the run also fails if the task does.
@@ -54,6 +56,8 @@ class Cluster {
     return result;
   }
 
+  // The replicas become equal with no repair by an operator, and with no client's reads to settle them.
+  void check_convergence();
   // Every key reads back, the replicas agree after a repair, and all that clients saw is linearizable.
   void check_clean();
   void check_history();
@@ -62,7 +66,7 @@ class Cluster {
   // The newest that any node has stored.
   [[nodiscard]] RingPtr ring() const { return rings_.empty() ? nullptr : rings_.rbegin()->second; }
   [[nodiscard]] bool is_member(const Machine& machine) const { return ring() && ring()->find(machine.id()) != nullptr; }
-  [[nodiscard]] std::vector<std::string> addresses() const;
+  [[nodiscard]] std::vector<std::string> addresses(std::size_t most = kMaxMembers) const;
 
   World world;
   Fabric fabric{world};
@@ -72,6 +76,7 @@ class Cluster {
 
  private:
   static constexpr Duration kPatience = 10min;
+  static constexpr Duration kTimeToConverge = 1min;
 
   void check_ring(const Machine& machine);
   void check_exit(const Machine& machine);

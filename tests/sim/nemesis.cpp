@@ -172,8 +172,8 @@ bool Nemesis::harm_disk(Fault fault, Machine& victim) {
       if (!can_lose_a_disk()) return false;
       destroyed_.insert(victim.id());
       victim.wipe();
-      if (world_.random.chance(0.3)) {
-        operate(kRemoveLive, victim);
+      if (world_.random.chance(0.5)) {
+        operate(world_.one_of({kRemoveDead, kForceOut}), victim);
       } else {
         restart_later(victim);
       }
@@ -239,14 +239,18 @@ void Nemesis::operate(Fault fault, Machine& victim) {
     const std::uint32_t replicas = enabled(kWipedDisk) ? world_.one_of({3U, 4U}) : world_.one_of({1U, 2U, 3U, 3U, 5U});
     return run(fault, admin::set_replicas(router, replicas, watch));
   }
+  // Only ever one replica of three or more, so no write may be lost.
+  if (fault == kForceOut) return run(fault, admin::remove(router, {victim.name()}, true, watch));
   run(victim.running() ? kRemoveLive : kRemoveDead, admin::remove(router, {victim.name()}, false, watch));
 }
 
-// A node that was turned away while its name is still in the ring gets the empty disk that its message asks for.
+// A node that was turned away while its name is still in the ring gets the empty disk that its message asks for. One
+// that is no member yet gets new seeds, since its own may all have moved.
 void Nemesis::revive() {
   for (Machine& machine : cluster_.machines) {
     const bool needed = cluster_.ring()->spec().current.find(machine.name()) != nullptr;
     if (machine.exit() && needed && !cluster_.is_member(machine)) machine.wipe();
+    if (!cluster_.is_member(machine) && machine.options.seeds != cluster_.addresses()) machine.kill();
     if (!machine.exit()) machine.start();
   }
 }
@@ -263,6 +267,7 @@ void Nemesis::heal() {
     return machine.exit() ? cluster_.ring()->spec().current.find(machine.name()) == nullptr
                           : cluster_.is_member(machine) && machine.ready();
   };
+  bool paced = true;
   while (world_.now() < quiet_at || cluster_.ring()->moving() || !std::ranges::all_of(cluster_.machines, settled)) {
     if (world_.now() > quiet_at + kTimeToRecover) {
       const auto stuck = std::ranges::find_if_not(cluster_.machines, settled);
@@ -270,6 +275,11 @@ void Nemesis::heal() {
                   (stuck == cluster_.machines.end() ? "a move never ends" : stuck->name() + " never serves"));
     }
     if (world_.failure()) return;
+    // A paced move can take longer than any deadline.
+    if (world_.now() > quiet_at && std::exchange(paced, false)) {
+      Router& router = cluster_.connect().router();
+      paced = !cluster_.await(admin::tune(router, Tunables::Name::kStreamBytesPerSecond, kUnlimited));
+    }
     revive();
     world_.run_for(1s);
   }

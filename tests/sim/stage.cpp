@@ -34,8 +34,15 @@ std::vector<Machine*> Stage::replicas(const std::string& key) {
   return holders;
 }
 
-Result<Outcome> Stage::attempt(const std::string& key, Operation operation) {
-  return await(client_.execute(key, std::move(operation)));
+Result<Outcome> Stage::attempt(const std::string& key, const Operation& operation) {
+  return await(client_.execute(key, operation));
+}
+
+Result<Outcome> Stage::attempt_at(const Machine& coordinator, const std::string& key, const Operation& operation) {
+  for (int tries = 3;;) {  // Its first ballot may be too low.
+    Result<Outcome> outcome = await(client_.execute_at(coordinator.id(), key, operation));
+    if (outcome || outcome.error().cause == Cause::kUnknown || --tries == 0) return outcome;
+  }
 }
 
 void Stage::put(const std::string& key, const std::string& value, Expiry expiry) {

@@ -21,7 +21,9 @@ class Stage : public Cluster {
   std::vector<Machine*> replicas(const std::string& key);
   Router& router() { return client_.router(); }
 
-  Result<Outcome> attempt(const std::string& key, Operation operation);
+  Result<Outcome> attempt(const std::string& key, const Operation& operation);
+  // With that coordinator alone, and only until the first attempt that may have had an effect.
+  Result<Outcome> attempt_at(const Machine& coordinator, const std::string& key, const Operation& operation);
   void put(const std::string& key, const std::string& value, Expiry expiry = {});
   void del(const std::string& key);
   std::string get(const std::string& key);

@@ -33,6 +33,7 @@ constexpr auto kFaultNames = std::to_array<std::string_view>({
     "join",
     "removal of a live node",
     "removal of a dead node",
+    "forced removal",
     "cancel",
     "set replicas",
     "repair",

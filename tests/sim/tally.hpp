@@ -37,6 +37,7 @@ enum class Fault : std::uint8_t {
   kJoin,
   kRemoveLive,
   kRemoveDead,
+  kForceOut,
   kCancel,
   kSetReplicas,
   kRepair,

@@ -9,6 +9,9 @@ namespace {
 
 constexpr Duration kLongestLease = 2s;
 constexpr double kBurstChance = 0.6;  // That the next call follows at once.
+// A key with this many unknown outcomes gives way to a fresh one. More could explain almost any answer, and the checker
+// would take exponential time to choose among them.
+constexpr int kMaxUnknowns = 20;
 
 }  // namespace
 
@@ -63,6 +66,9 @@ Task<void> Workload::keep_calling(Client& client) {
       Task<Result<Outcome>> call = client.execute(key, choose_operation(key));
       const Result<Outcome> outcome = co_await call;
       if (outcome) last_seen_[key] = outcome->revision;
+      if (!outcome && outcome.error().cause == Cause::kUnknown && ++unknowns_[key] == kMaxUnknowns) {
+        std::ranges::replace(keys_, key, key + "'");
+      }
     }
     co_await sleep(client.loop(), random.up_to(random.chance(kBurstChance) ? 1ms : pause_));
   }

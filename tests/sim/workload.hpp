@@ -38,6 +38,7 @@ class Workload {
   double scan_chance_;
   std::vector<Client*> clients_;
   std::map<std::string, Revision> last_seen_;
+  std::map<std::string, int> unknowns_;
   std::uint64_t values_made_ = 0;
   bool stopped_ = false;
 };

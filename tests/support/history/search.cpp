@@ -15,7 +15,7 @@
 namespace ringkv::history {
 namespace {
 
-constexpr std::size_t kMaxStepsWithoutProgress = 500'000;
+constexpr std::size_t kMaxStepsWithoutProgress = 50'000'000;  // A step extends a prefix, or compares two.
 constexpr std::size_t kCallsShown = 4;
 
 // Calls in the order in which they must take effect.
@@ -89,11 +89,11 @@ class Search {
   std::optional<DeadEnd> run() {
     Prefix best{.spent = std::make_shared<Spent>(doubtful_.size())};
     open_.push(best);
-    for (std::size_t steps = 0; !open_.empty() && steps < kMaxStepsWithoutProgress; ++steps) {
+    for (; !open_.empty() && steps_ < kMaxStepsWithoutProgress; ++steps_) {
       const Prefix prefix = open_.top();
       open_.pop();
       if (horizon(prefix) == Duration::max()) return std::nullopt;
-      if (prefix.length() > best.length()) std::tie(best, steps) = std::pair(prefix, 0);
+      if (prefix.length() > best.length()) std::tie(best, steps_) = std::pair(prefix, 0);
       extend(prefix);
     }
     return dead_end(best);
@@ -174,6 +174,7 @@ class Search {
   // Drops a prefix if another got to the same point for less.
   void offer(Prefix prefix) {
     auto& rivals = seen_[{prefix.numbered, prefix.misses, prefix.cell}];
+    steps_ += rivals.size();
     if (std::ranges::any_of(rivals, [&](const auto& rival) { return within(*rival, *prefix.spent); })) return;
     rivals.push_back(prefix.spent);
     open_.push(std::move(prefix));
@@ -196,6 +197,7 @@ class Search {
   std::optional<Duration> clock_spread_;
   Sequence numbered_, misses_;
   std::vector<Doubtful> doubtful_;
+  std::size_t steps_ = 0;
   std::priority_queue<Prefix> open_;
   std::map<std::tuple<std::size_t, std::size_t, Cell>, std::vector<std::shared_ptr<const Spent>>> seen_;
 };
