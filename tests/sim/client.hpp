@@ -16,7 +16,7 @@ class Client {
   Client(World& world, Fabric& fabric, history::History& history, std::string name, RouterOptions options);
 
   Task<Result<Outcome>> execute(const std::string& key, const Operation& operation);
-  // One attempt, which that node must coordinate itself. Scripts use it to make rivals.
+  // One attempt, which that node must coordinate itself. It makes that node a rival of the owner.
   Task<Result<Outcome>> execute_at(NodeId node, const std::string& key, const Operation& operation);
   // All keys with the prefix, in pages that look at `limit` keys each.
   Task<Result<std::vector<Item>>> scan(std::string prefix, std::uint32_t limit);

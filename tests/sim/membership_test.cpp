@@ -208,5 +208,31 @@ TEST_CASE("With --accept-data-loss, the one survivor of three serves what it has
   CHECK_THAT(stage.problems(), Equals(""));
 }
 
+TEST_CASE("--accept-data-loss also ends a move that has lost its majority") {
+  Stage stage;
+  prepare_slow_move(stage);
+  stage.join();
+  until_half_moved(stage);
+  stage.node(2).cut_power();
+  stage.node(3).cut_power();
+  stage.world.run_for(1min);
+  REQUIRE(stage.ring()->moving());
+  CHECK(stage.await(admin::remove(stage.router(), {"node2", "node3"}, true, {})));
+  stage.wait(2);
+  CHECK_THAT(stage.problems(), Equals(""));
+}
+
+TEST_CASE("Changes that are asked for together take their turns") {
+  Stage stage({.nodes = 4});
+  stage.load(50);
+  for (int i = 0; i < 3; ++i) stage.join();
+  stage.begin(admin::remove(stage.router(), {"node1"}, false, {}));
+  stage.begin(admin::set_replicas(stage.router(), 2, {}));
+  stage.until("five changes have ended", [&] { return stage.ring()->spec().history.size() == 5; });
+  stage.wait(6);
+  CHECK(stage.ring()->spec().current.replicas == 2);
+  CHECK_THAT(stage.problems(), Equals(""));
+}
+
 }  // namespace
 }  // namespace ringkv::sim

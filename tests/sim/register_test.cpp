@@ -158,5 +158,21 @@ TEST_CASE("A wall clock that steps a day ahead and back stops no write and evict
   CHECK_THAT(stage.problems(), Equals(""));
 }
 
+TEST_CASE("When two nodes fail, only the keys that are on both stop") {
+  const std::size_t zones = GENERATE(0, 3);
+  Stage stage({.nodes = 6, .zones = zones});
+  stage.load(100);
+  stage.node(1).cut_power();
+  stage.node(4).cut_power();  // In the same zone, if there are zones.
+  int stopped = 0;
+  for (int i = 0; i < 100; ++i) {
+    const std::string key = "key" + std::to_string(i);
+    const bool on_both = std::ranges::count_if(stage.replicas(key), &Machine::running) < 2;
+    CHECK(!stage.attempt(key, Operation::get()) == on_both);
+    stopped += on_both ? 1 : 0;
+  }
+  CHECK((stopped == 0) == (zones == 3));
+}
+
 }  // namespace
 }  // namespace ringkv::sim

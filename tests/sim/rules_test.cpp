@@ -234,8 +234,9 @@ TEST_CASE("R11: what a cancelled move left on a node does not come back with the
     scene.put_everywhere("deleted");
     const Machine& gainer = *scene.replicas(kKey).back();
 
-    // The gainer never hears of the stable ring between the two moves.
-    scene.fabric.script = [&gainer, stable = scene.ring()->epoch() + 1](const Envelope& sent) {
+    // The gainer never hears of the stable ring between the two moves, and no read can do without it.
+    scene.fabric.script = [&, stable = scene.ring()->epoch() + 1](const Envelope& sent) {
+      if (sent.as<Read>() != nullptr && &sent.to == &scene.b.site()) return Fate::kDrop;
       const auto* gossip = sent.as<Gossip>();
       const bool tells = gossip != nullptr && gossip->ring && gossip->ring->epoch() == stable;
       const bool streams = sent.as<List>() != nullptr && sent.header.epoch < stable;

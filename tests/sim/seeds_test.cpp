@@ -25,5 +25,14 @@ TEST_CASE("One seed gives the same trace twice") {
   CHECK_FALSE((first == other));
 }
 
+// The schedules of rules_test.cpp cover every rule. This shows that the random faults and their checks still bite.
+TEST_CASE("Without a rule that is often needed, one of the first 1,000 seeds fails") {
+  const Rule rule = GENERATE(Rule::kR2, Rule::kR4, Rule::kR6, Rule::kR7, Rule::kR8, Rule::kR14, Rule::kSync);
+  CAPTURE(name_of(rule));
+  std::uint64_t seed = 1;
+  while (seed <= 1000 && !run({.seed = seed, .without = rule}).failure) ++seed;
+  CHECK(seed <= 1000);
+}
+
 }  // namespace
 }  // namespace ringkv::sim

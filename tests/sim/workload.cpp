@@ -19,7 +19,8 @@ Workload::Workload(Cluster& cluster)
     : cluster_(cluster),
       world_(cluster.world),
       pause_(world_.one_of<Duration>({200ms, 600ms, 2s})),
-      scan_chance_(world_.one_of({0.0, 0.01, 0.05})) {
+      scan_chance_(world_.one_of({0.0, 0.01, 0.05})),
+      rival_chance_(world_.one_of({0.0, 0.0, 0.03, 0.3})) {
   // Keys with one hash tag share an arc, and so its ballot and its chunks.
   const double tag_chance = world_.one_of({0.0, 0.5, 1.0});
   for (int i = world_.one_of({1, 3, 8, 30}); i > 0; --i) {
@@ -63,7 +64,7 @@ Task<void> Workload::keep_calling(Client& client) {
       std::ignore = co_await scan;
     } else {
       const std::string key = choose_key();
-      Task<Result<Outcome>> call = client.execute(key, choose_operation(key));
+      Task<Result<Outcome>> call = start_call(client, key);
       const Result<Outcome> outcome = co_await call;
       if (outcome) last_seen_[key] = outcome->revision;
       if (!outcome && outcome.error().cause == Cause::kUnknown && ++unknowns_[key] == kMaxUnknowns) {
@@ -72,6 +73,14 @@ Task<void> Workload::keep_calling(Client& client) {
     }
     co_await sleep(client.loop(), random.up_to(random.chance(kBurstChance) ? 1ms : pause_));
   }
+}
+
+// Routers work to keep one coordinator on an arc, and the rules matter most when there are two.
+Task<Result<Outcome>> Workload::start_call(Client& client, const std::string& key) {
+  if (!world_.random.chance(rival_chance_)) return client.execute(key, choose_operation(key));
+  const Ring& ring = *cluster_.ring();
+  const std::span<const NodeId> replicas = ring.replicas(ring.arc_at(ring.place_of(key).position())).all;
+  return client.execute_at(replicas[world_.random.below(replicas.size())], key, choose_operation(key));
 }
 
 // Hot keys make races. Cold ones sit still for long enough to be moved, repaired and purged.

@@ -26,6 +26,7 @@ class Workload {
 
   Client& start_client();
   Task<void> keep_calling(Client& client);
+  Task<Result<Outcome>> start_call(Client& client, const std::string& key);
   const std::string& choose_key();
   Operation choose_operation(const std::string& key);
   [[nodiscard]] bool can_find_cluster(Client& client) const;
@@ -35,7 +36,7 @@ class Workload {
   std::vector<std::string> keys_;
   std::vector<Verb> verbs_;
   Duration pause_;
-  double scan_chance_;
+  double scan_chance_, rival_chance_;
   std::vector<Client*> clients_;
   std::map<std::string, Revision> last_seen_;
   std::map<std::string, int> unknowns_;
