@@ -211,14 +211,15 @@ TEST_CASE("With --accept-data-loss, the one survivor of three serves what it has
 TEST_CASE("--accept-data-loss also ends a move that has lost its majority") {
   Stage stage;
   prepare_slow_move(stage);
-  stage.join();
+  const Machine& joiner = stage.join();
   until_half_moved(stage);
   stage.node(2).cut_power();
   stage.node(3).cut_power();
   stage.world.run_for(1min);
   REQUIRE(stage.ring()->moving());
   CHECK(stage.await(admin::remove(stage.router(), {"node2", "node3"}, true, {})));
-  stage.wait(2);
+  stage.until("the joiner, whose change was cancelled, exits", [&] { return !joiner.running(); });
+  stage.wait(1);
   CHECK_THAT(stage.problems(), Equals(""));
 }
 
