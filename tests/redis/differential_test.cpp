@@ -65,7 +65,7 @@ TEST_CASE("100,000 random commands get the replies that Redis gives") {
   const char* chosen = std::getenv("RINGKV_REDIS_SEED");
   const std::uint64_t seed = (chosen != nullptr ? std::stoull(chosen) : 1) * 10 + std::stoull(protocol);
   CAPTURE(protocol, seed / 10);
-  Cluster cluster;
+  Cluster cluster({.node_flags = {"--set", "storage.sync=false"}});  // No reply depends on it, and it is much faster.
   const RealRedis real;
   RedisClient ours(cluster.node(1).redis_address());
   RedisClient theirs(real.port.address());
