@@ -107,6 +107,8 @@ TEST_CASE("What is malformed or ambiguous is refused with its line and its cause
       {"a;1,5\nb;2,5\n", "line 1: commas or semicolons"},
       {"a,1\nkey,value\n", "line 1: this looks like data, but line 2 like a header"},
       {"Staff\n\nid,name\n1,Ann\n", "line 1: this looks like a title"},
+      {"Staff;;\n1;Ann;40\n", "line 1: this looks like a title"},
+      {"Staff,\n,\n1,Ann\n", "line 1: this looks like a title"},
       {"key,name,age\n", "line 1: which of the 3 columns? Give --value-column"},
       {"key,value,Value\n", "line 1: several columns are called 'value'"},
       {"key,value,ttl_ms\na,1,soon\n", "line 2: ttl_ms: 'soon' is not a whole number"},

@@ -163,6 +163,18 @@ Status choose_columns(TableShape& shape, const TableRow* header, const TableOpti
   return Status::ok();
 }
 
+// A lone cell. In two columns that is also a key with an empty value, unless an empty row sets it apart.
+bool begins_with_title(const std::vector<TableRow>& rows) {
+  if (rows.size() < 2 || used_width(rows[0]) != 1) return false;
+  return rows[0].cells.size() != 2 || rows[1].line > rows[0].line + 1;
+}
+
+bool begins_with_space(const std::vector<TableRow>& rows, std::size_t column) {
+  return std::ranges::all_of(rows, [column](const TableRow& row) {
+    return column < row.cells.size() && row.cells[column].value_or("").starts_with(' ');
+  });
+}
+
 // A header typed as "key, value" shows that the spaces are layout.
 bool is_padded(const TableRow& header) {
   return std::ranges::any_of(header.cells, [](const auto& cell) { return cell && trim(*cell) != *cell; });
@@ -214,12 +226,18 @@ Result<TableShape> find_shape(std::span<const Line> sample, char delimiter, cons
     shape.dialect.padded = is_padded(*header);
     if (header != rows.data()) shape.notes.push_back(fmt::format("skipped what is above the header on {}", where));
   } else if (!options.header) {
-    if (rows[0].cells.size() == 1) {
-      return invalid("{}: this looks like a title, but no header names 'key' and 'value'; give --header", where);
+    if (begins_with_title(rows)) {
+      return invalid(
+          "{}: this looks like a title; delete it, or give --header if one follows, or --no-header if it is data",
+          where);
     }
     shape.notes.push_back(fmt::format("no header names 'key' and 'value', so {} is data; --header skips it", where));
   }
   if (const Status chosen = choose_columns(shape, header, options); !chosen) return chosen.error().during(where);
+  if (header == nullptr && begins_with_space(rows, shape.value)) {
+    shape.notes.emplace_back(
+        "the values begin with a space, which is kept; a first line such as 'key, value' drops it");
+  }
   return shape;
 }
 
