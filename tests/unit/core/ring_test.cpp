@@ -1,0 +1,103 @@
+#include "common/ring/ring.hpp"
+
+#include "node/register/rounds.hpp"
+#include "tests/support/catch.hpp"
+#include "tests/support/layouts.hpp"
+
+namespace ringkv {
+namespace {
+
+using Ids = std::vector<NodeId>;
+
+RingPtr ring_of(Layout current, std::optional<Layout> next = {}, Change change = {}) {
+  return *Ring::make({ClusterId{1}, 1, {}, std::move(current), std::move(next), std::move(change)});
+}
+
+Ids walk(const Layout& layout, Position from) {
+  Ids ids;
+  for (const MemberIndex index : layout.walk(from, layout.replicas)) ids.push_back(layout.members[index].id);
+  return ids;
+}
+
+Ids copy(std::span<const NodeId> ids) { return {ids.begin(), ids.end()}; }
+
+// One token each, at 100, 200 and so on.
+Layout evenly(const std::vector<std::string>& names) {
+  Layout layout{3, test::named(names)};
+  for (MemberIndex i = 0; i < names.size(); ++i) layout.tokens.push_back({{100 * (i + 1)}, i});
+  return layout;
+}
+
+constexpr NodeId kA{1}, kB{2}, kC{3}, kD{4};
+
+}  // namespace
+
+TEST_CASE("An arc leaves out its start, holds its end, and may wrap") {
+  constexpr std::uint32_t kLast = 0xffffffff;
+  const auto [arc, inside, outside, ranges] = GENERATE_COPY(table<Arc, std::uint32_t, std::uint32_t, std::size_t>({
+      {Arc{{10}, {20}}, 20, 10, 1},
+      {Arc{{20}, {10}}, 0, 11, 2},
+      {Arc{{20}, {10}}, kLast, 20, 2},
+      {Arc{{kLast}, {0}}, 0, kLast, 1},
+  }));
+  CHECK(arc.contains({inside}));
+  CHECK_FALSE(arc.contains({outside}));
+  std::uint64_t covered = 0;
+  for (const Range& range : arc.ranges()) covered += range.to.offset - range.from.offset;
+  CHECK(covered == arc.length());
+  CHECK(arc.ranges().size() == ranges);
+}
+
+TEST_CASE("A moving ring gives each position its replicas of both layouts, and its ranges cover the ring once") {
+  const std::uint64_t seed = GENERATE(range(1, 30));
+  CAPTURE(seed);
+  test::Recruiter recruiter{.max_weight = 2, .zones = seed % 4, .random = Random(seed)};
+  Random& random = recruiter.random;
+  const Placement placement{Placement::Kind::kMd5, static_cast<std::uint32_t>(1 + random.below(8)), "{node}#{i}"};
+  const Layout before = test::must(found(placement, recruiter.next(4 + random.below(5)), 1 + random.below(3)));
+  const Layout after = random.chance(0.5) ? test::must(with_member(placement, before, recruiter.next()))
+                                          : test::without(placement, before, 0);
+  const RingPtr ring = ring_of(before, after);
+
+  std::size_t ranges = 0;
+  for (Place from; from < Place::end(); ++ranges) {
+    const Range range = ring->rest_of_arc(from);
+    const ArcIndex arc = ring->arc_at(from.position());
+    for (const std::uint64_t offset : {range.from.offset, range.to.offset - 1}) {
+      const Position position = Place{offset}.position();
+      REQUIRE(ring->arc_at(position) == arc);
+      REQUIRE(ring->arc(arc).contains(position));
+      REQUIRE(copy(ring->replicas(arc).current) == walk(before, position));
+      REQUIRE(std::ranges::is_permutation(ring->replicas(arc).next, walk(after, position)));
+    }
+    from = range.to;
+  }
+  CHECK(ranges == ring->arc_count() + 1);  // The first arc wraps.
+}
+
+TEST_CASE("R10: while an arc moves, a quorum is a majority of its old replicas and a majority of its new ones") {
+  Layout joined = evenly({"a", "b", "c", "d"});
+  joined.tokens.back().position = {150};
+  joined.sort_tokens();
+  const RingPtr ring = ring_of(evenly({"a", "b", "c"}), joined);
+  const Replicas replicas = ring->replicas(ring->arc_at({100}));
+  REQUIRE(copy(replicas.all) == Ids{kA, kB, kC, kD});
+  REQUIRE(copy(replicas.next) == Ids{kA, kD, kB});
+
+  CHECK(is_quorum(replicas, Ids{kA, kB}));
+  CHECK(is_quorum(replicas, Ids{kB, kC, kD}));
+  CHECK_FALSE(is_quorum(replicas, Ids{kB, kC}));
+  CHECK_FALSE(is_quorum(replicas, Ids{kA, kD}));
+  CHECK_FALSE(ring->replicas(ring->arc_at({200})).moves);
+}
+
+TEST_CASE("A forced change counts only on the survivors") {
+  const Layout alone{1, test::named({"a"}), {{{100}, 0}}};
+  const RingPtr ring = ring_of(evenly({"a", "b", "c"}), alone, {.kind = Change::Kind::kForce, .leavers = {kB, kC}});
+  for (ArcIndex arc = 0; arc < ring->arc_count(); ++arc) {
+    CHECK(is_quorum(ring->replicas(arc), Ids{kA}));
+    CHECK_FALSE(is_quorum(ring->replicas(arc), Ids{kB, kC}));
+  }
+}
+
+}  // namespace ringkv
