@@ -87,10 +87,14 @@ auto executing(std::string key, Operation operation) {
 class Client::Core {
  public:
   explicit Core(ClientOptions options)
-      : usable_(validate(options)),
+      : security_({.password = options.password_file, .authority = options.ca_file}),
+        usable_(validate(options)),
         // Anything longer is as good as for ever, and would overflow a deadline.
         thread_({.seeds = std::move(options.nodes),
-                 .timeout = std::min<std::chrono::milliseconds>(options.timeout, 24h * 365)}) {}
+                 .timeout = std::min<std::chrono::milliseconds>(options.timeout, 24h * 365)},
+                security_) {
+    if (usable_) usable_ = security_.reload();
+  }
 
   // Hands the result of `request(router)` to `done`.
   template <class Request, class Done>
@@ -120,6 +124,7 @@ class Client::Core {
   void finish() { thread_.finish(); }
 
  private:
+  Security security_;
   Status usable_;
   ClientThread thread_;
 };

@@ -12,8 +12,8 @@ constexpr std::size_t kReserveCost = 2 * kMaxCost;
 
 }  // namespace
 
-ClientThread::ClientThread(RouterOptions options)
-    : router_(world_.env(), std::move(options)), thread_([this] { world_.loop.run(); }) {}
+ClientThread::ClientThread(RouterOptions options, Security& security)
+    : world_(security), router_(world_.env(), std::move(options)), thread_([this] { world_.loop.run(); }) {}
 
 ClientThread::~ClientThread() {
   finish();

@@ -15,7 +15,7 @@ class ClientThread {
  public:
   using Work = std::function<Task<void>(Router&)>;
 
-  explicit ClientThread(RouterOptions options);
+  ClientThread(RouterOptions options, Security& security);
   ClientThread(const ClientThread&) = delete;
   ClientThread& operator=(const ClientThread&) = delete;
   ~ClientThread();

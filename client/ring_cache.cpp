@@ -76,7 +76,7 @@ Task<Status> RingCache::ask_around() {
   }
 
   std::string reasons;
-  bool answered = false, all_foreign = true;
+  bool answered = false, all_foreign = true, denied = false, welcome = false;
   for (std::size_t i = 0; i < members.size() + seeds_.size(); ++i) {
     const Message answer = co_await answers.next();
     const auto* description = std::get_if<Description>(&answer);
@@ -86,11 +86,14 @@ Task<Status> RingCache::ask_around() {
         description == nullptr
             ? error_of(answer)
             : Error{Cause::kUnavailable, printable(description->self.name) + " is waiting for `kvctl cluster init`"};
+    denied |= error.cause == Cause::kDenied;
+    welcome |= description != nullptr;
     all_foreign &= error.cause == Cause::kForeign;
     if (reasons.find(error.message) == std::string::npos) reasons += (reasons.empty() ? "" : "; ") + error.message;
   }
   if (ring_) newest_epoch_ = ring_->epoch();  // Whoever knew of a later one has gone.
   if (answered) co_return Status::ok();
+  if (denied && !welcome) co_return Error{Cause::kDenied, reasons};
   co_return Error{all_foreign ? Cause::kForeign : Cause::kUnavailable, "cannot reach the cluster: " + reasons};
 }
 

@@ -8,6 +8,11 @@
 
 namespace ringkv {
 
+// Whether the other side has said no, so that asking again is of no use.
+[[nodiscard]] inline bool is_refusal(Cause cause) {
+  return cause == Cause::kInvalid || cause == Cause::kForeign || cause == Cause::kDenied;
+}
+
 // What a client knows of its cluster: the ring, the addresses and the time. It keeps `peers` up to date with them.
 class RingCache {
  public:

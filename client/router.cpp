@@ -77,7 +77,7 @@ class Router::Request {
     const Instant until = router_.ring() ? std::min(last_call_, loop_.now() + kMaxBackoff) : last_call_;
     const Status refreshed = co_await router_.cache_.refresh(until);
     if (refreshed || router_.ring()) co_return;
-    if (refreshed.error().cause == Cause::kForeign) result_ = refreshed.error();
+    if (is_refusal(refreshed.error().cause)) result_ = refreshed.error();
     if (loop_.now() < last_call_ || reasons_.empty()) reasons_[NodeId::kNone] = refreshed.error().message;
   }
 
@@ -130,7 +130,9 @@ class Router::Request {
       other_lives_ |= error->in_doubt;
       tried_.push_back(answer.node);
       reasons_[answer.node] = printable(error->message);
-      if (error->cause != Cause::kInvalid) return;
+      // One node may be behind in a rotation, or have a bad certificate. A majority that says no means it.
+      if (error->cause == Cause::kDenied && !contains(deniers_, answer.node)) deniers_.push_back(answer.node);
+      if (error->cause != Cause::kInvalid && 2 * deniers_.size() <= router_.ring()->spec().current.replicas) return;
     }
     if (const auto* executed = std::get_if<Executed>(&answer.message)) other_lives_ |= !executed->single_life;
     result_ = std::move(answer.message);
@@ -173,7 +175,7 @@ class Router::Request {
   bool other_lives_ = false;  // An attempt that failed may yet take effect.
 
   Inbox<Answer> answers_;
-  std::vector<NodeId> pending_, tried_;
+  std::vector<NodeId> pending_, tried_, deniers_;
   int laps_ = 0;
   std::map<NodeId, std::string> reasons_;
   std::optional<Message> result_;

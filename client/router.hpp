@@ -18,7 +18,7 @@ struct RouterOptions {
 };
 
 // Sends each request to the node that coordinates its key, follows ring changes, fails over clockwise and retries. It
-// belongs to one loop, and its errors have only the four public causes.
+// belongs to one loop, and its errors have only the public causes.
 class Router {
  public:
   Router(Env env, RouterOptions options);

@@ -5,6 +5,7 @@ target_link_libraries(ringkv_base PUBLIC fmt::fmt Threads::Threads)
 add_subdirectory(ring)
 
 find_package(CapnProto REQUIRED)
+find_package(OpenSSL REQUIRED)
 set(CAPNPC_SRC_PREFIX ${PROJECT_SOURCE_DIR})
 set(CAPNPC_OUTPUT_DIR ${PROJECT_BINARY_DIR}/generated)
 file(MAKE_DIRECTORY ${CAPNPC_OUTPUT_DIR})
@@ -14,12 +15,14 @@ add_library(ringkv_common STATIC
   ${schema_sources}
   net/event_loop.cpp
   net/peers.cpp
+  net/security.cpp
   net/server.cpp
   net/stream.cpp
   net/tcp_network.cpp
+  net/tls.cpp
   wire/codec.cpp
   wire/messages.cpp
   wire/record.cpp
 )
 target_include_directories(ringkv_common SYSTEM PRIVATE ${CAPNPC_OUTPUT_DIR})
-target_link_libraries(ringkv_common PUBLIC ringkv_ring PRIVATE CapnProto::capnp)
+target_link_libraries(ringkv_common PUBLIC ringkv_ring PRIVATE CapnProto::capnp OpenSSL::SSL)

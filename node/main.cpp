@@ -24,17 +24,18 @@ Log log_to_stderr(Severity least) {
 }
 
 // Before any thread starts, so that they all inherit the mask.
-std::function<bool()> catch_stop_signals() {
+Signals catch_signals() {
   sigset_t signals;
   sigemptyset(&signals);
   sigaddset(&signals, SIGTERM);
   sigaddset(&signals, SIGINT);
+  sigaddset(&signals, SIGHUP);
   pthread_sigmask(SIG_BLOCK, &signals, nullptr);
   std::signal(SIGPIPE, SIG_IGN);
-  std::signal(SIGHUP, SIG_IGN);
   return [signals] {
     const timespec no_wait{};
-    return sigtimedwait(&signals, nullptr, &no_wait) > 0;
+    const int caught = sigtimedwait(&signals, nullptr, &no_wait);
+    return caught == SIGHUP ? Signal::kReload : caught > 0 ? Signal::kStop : Signal::kNone;
   };
 }
 
@@ -51,10 +52,10 @@ int refuse(const std::string& message) {
 
 int run(const Config& config) {
   reuse_large_buffers();
-  const std::function<bool()> stop_requested = catch_stop_signals();
+  const Signals signals = catch_signals();
   const Log log = log_to_stderr(config.log_level);
   for (;;) {
-    const Result<std::optional<Exit>> ended = run_node(config, log, stop_requested);
+    const Result<std::optional<Exit>> ended = run_node(config, log, signals);
     if (!ended) return refuse(ended.error().message);
     const Exit exit = ended->value_or(Exit{.message = "stopped"});
     if (exit.kind == Exit::Kind::kRefused) return refuse(exit.message);

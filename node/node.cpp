@@ -11,11 +11,6 @@ namespace {
 constexpr Duration kMaxHandOver = 2s;
 constexpr Duration kHandOverPoll = 10ms;
 
-template <class... Kinds>
-bool is_one_of(const Message& message) {
-  return (std::holds_alternative<Kinds>(message) || ...);
-}
-
 std::string attributes(const Member& member) {
   return printable(fmt::format("name '{}', zone '{}' and weight {}", member.name, member.zone, member.weight));
 }

@@ -19,9 +19,10 @@
 namespace ringkv {
 namespace {
 
-constexpr Duration kStopPoll = 100ms;
+constexpr Duration kSignalPoll = 100ms;
 constexpr Duration kLastWords = 20ms;  // For the final answers to leave.
-constexpr int kMaxRefusalsLoggedPerSecond = 10;
+constexpr Duration kRefusalLogInterval = 5s;
+constexpr int kRefusalLogBurst = 30;
 
 // A fixed part for each use, so that clients cannot take the descriptors that RocksDB and peers need.
 struct Descriptors {
@@ -42,6 +43,7 @@ struct Workers {
 };
 
 struct ShardThread {
+  explicit ShardThread(Security& security) : real(security) {}
   RealEnv real;
   std::thread thread;
 };
@@ -65,6 +67,7 @@ class Runtime {
   }
 
   Status open() {
+    if (Status loaded = security_.reload(); !loaded) return loaded;
     // First, so that a port in use leaves the data directory untouched.
     for (const std::string& address : {config_.listen, config_.redis_listen, config_.http_listen}) {
       if (address.empty()) continue;
@@ -77,10 +80,13 @@ class Runtime {
     for (ShardThread& shard : threads_) shard.thread = std::thread([&loop = shard.real.loop] { loop.run(); });
     log_(Severity::kInfo, fmt::format("{} (id {}) is listening on {}", printable(config_.node.name),
                                       to_string(node_->id()), config_.listen));
+    if (config_.security.secret.empty() && !config_.security.password.empty()) {
+      log_(Severity::kWarning, "there is no cluster secret, so the client password opens everything");
+    }
     return Status::ok();
   }
 
-  std::optional<Exit> run(const std::function<bool()>& stop_requested) { return main_.loop.run(serve(stop_requested)); }
+  std::optional<Exit> run(const Signals& signals) { return main_.loop.run(serve(signals)); }
 
  private:
   Lane lane(RealEnv& real) {
@@ -95,7 +101,7 @@ class Runtime {
     Host host{.engine = *engine_, .main = lane(main_), .log = log_, .exit = exits_.sender()};
     // A lone shard shares the main loop, which spares each request two hops between threads.
     for (std::uint32_t i = 0; i < config_.threads; ++i) {
-      host.shards.push_back(lane(config_.threads == 1 ? main_ : threads_.emplace_back().real));
+      host.shards.push_back(lane(config_.threads == 1 ? main_ : threads_.emplace_back(security_).real));
     }
     Result<std::unique_ptr<Node>> node = Node::open(std::move(host), config_.node);
     if (!node) return node.error();
@@ -117,22 +123,22 @@ class Runtime {
       node->handle(header, std::move(request), std::move(reply));
     };
     const auto log_refusal = [this](const std::string& reason) {
-      if (main_.loop.now() >= refusals_since_ + 1s) {
-        refusals_since_ = main_.loop.now();
-        refusals_ = 0;
-      }
-      if (++refusals_ <= kMaxRefusalsLoggedPerSecond) log_(Severity::kWarning, reason);
+      if (main_.loop.now() < next_refusal_log_) return;
+      next_refusal_log_ =
+          std::max(next_refusal_log_, main_.loop.now() - kRefusalLogBurst * kRefusalLogInterval) + kRefusalLogInterval;
+      log_(Severity::kWarning, reason);
     };
-    Status status = keep(server_, Server::open(main_.loop, {config_.listen, node_->id(), descriptors_.clients,
-                                                            descriptors_.peers, handler, log_refusal}));
+    Status status =
+        keep(server_, Server::open(main_.loop, {config_.listen, security_, node_->id(), descriptors_.clients,
+                                                descriptors_.peers, handler, log_refusal}));
     if (status && !config_.redis_listen.empty()) {
       router_.emplace(main_.env(), RouterOptions{.local_node = node_->id(), .local_handler = handler});
-      const redis::ServerOptions options{node_->id(), config_.redis_listen, config_.redis_cluster,
+      const redis::ServerOptions options{node_->id(), config_.redis_listen, security_, config_.redis_cluster,
                                          descriptors_.clients};
       status = keep(redis_, redis::Server::open(main_.loop, *router_, options, log_));
     }
     if (status && !config_.http_listen.empty()) {
-      status = keep(http_, http::Server::open(config_.http_listen, [this] { return ask_if_ready(); }));
+      status = keep(http_, http::Server::open(config_.http_listen, security_, [this] { return ask_if_ready(); }));
     }
     return status;
   }
@@ -146,9 +152,18 @@ class Runtime {
     return Error{Cause::kUnfit, "its event loop is not responding"};
   }
 
-  Task<std::optional<Exit>> serve(const std::function<bool()>& stop_requested) {
+  void reload() {
+    const Status reloaded = security_.reload();
+    reloaded ? log_(Severity::kInfo, "reloaded the credentials and certificates")
+             : log_(Severity::kError, "keeping the old credentials and certificates: " + reloaded.error().message);
+  }
+
+  Task<std::optional<Exit>> serve(const Signals& signals) {
     std::optional<Exit> exit;
-    while (!exit && !stop_requested()) exit = co_await exits_.next_before(main_.loop.now() + kStopPoll);
+    for (Signal signal = signals(); !exit && signal != Signal::kStop; signal = exit ? signal : signals()) {
+      if (signal == Signal::kReload) reload();
+      exit = co_await exits_.next_before(main_.loop.now() + kSignalPoll);
+    }
     if (!exit) co_await node_->hand_over();
     co_await sleep(main_.loop, kLastWords);
     co_return exit;
@@ -157,10 +172,10 @@ class Runtime {
   const Config& config_;
   Log log_;
   Descriptors descriptors_;
-  RealEnv main_;
+  Security security_{config_.security};
+  RealEnv main_{security_};
   Inbox<Exit> exits_{main_.loop};
-  Instant refusals_since_;
-  int refusals_ = 0;
+  Instant next_refusal_log_ = Instant::min();
   std::deque<ShardThread> threads_;
   std::deque<Workers> workers_;
   std::unique_ptr<Engine> engine_;
@@ -173,11 +188,10 @@ class Runtime {
 
 }  // namespace
 
-Result<std::optional<Exit>> run_node(const Config& config, const Log& log,
-                                     const std::function<bool()>& stop_requested) {
+Result<std::optional<Exit>> run_node(const Config& config, const Log& log, const Signals& signals) {
   Runtime runtime(config, log);
   if (const Status opened = runtime.open(); !opened) return opened.error();
-  return runtime.run(stop_requested);
+  return runtime.run(signals);
 }
 
 }  // namespace ringkv

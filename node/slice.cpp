@@ -17,7 +17,7 @@ bool& forwarded(Message& request) {
 
 bool calls_for_takeover(const Error& error) {
   return error.cause == Cause::kUnreachable || error.cause == Cause::kUnfit || error.cause == Cause::kNoQuorum ||
-         error.cause == Cause::kForeign;
+         error.cause == Cause::kForeign || error.cause == Cause::kDenied;
 }
 
 template <class T>

@@ -88,7 +88,7 @@ Task<Result<Audit>> verify(Router& router, Watch watch) {
     const Result<ClusterStatus> cluster = co_await status(router);
     if (!cluster) co_return cluster.error();
     const Result<Audit> audit = co_await audit_ring(router, cluster->ring, watch);
-    if (audit || audit.error().cause == Cause::kUnknown) co_return audit;
+    if (audit || audit.error().cause == Cause::kUnknown || audit.error().cause == Cause::kDenied) co_return audit;
     if (audit.error().cause != Cause::kWrongRing)
       co_return Error{Cause::kUnavailable, printable(audit.error().message)};
     const Status waited = co_await pause(router, watch, "waiting for every member to have the same ring", 0);

@@ -19,7 +19,7 @@ Task<Result<RingPtr>> carry_out(Router& router, ClusterStatus cluster, Change ch
     if (known == nullptr) {
       const Message submit = Submit{change};
       const Status told = co_await tell_a_member(router, cluster, submit, change.leavers);
-      if (!told && (told.error().cause == Cause::kInvalid || !submitted)) co_return told.error();
+      if (!told && (is_refusal(told.error().cause) || !submitted)) co_return told.error();
       submitted = true;
     } else if (known->ending == Change::Ending::kDone) {
       if (everyone_knows(cluster)) co_return cluster.ring;
@@ -65,7 +65,9 @@ Task<Status> tell_a_member(Router& router, ClusterStatus cluster, Message reques
     const Message answer = co_await router.peers().ask(node.member.id, request, router.options().timeout);
     if (std::holds_alternative<Done>(answer)) co_return Status::ok();
     const Error error = error_of(answer);
-    if (error.cause == Cause::kInvalid) co_return Error{Cause::kInvalid, printable(error.message)};
+    if (error.cause == Cause::kInvalid || (error.cause == Cause::kDenied && node.up)) {
+      co_return Error{error.cause, printable(error.message)};
+    }
     if (error.in_doubt) failure.cause = Cause::kUnknown;
     failure.message += printable(fmt::format("; {}: {}", node.member.name, error.message));
   }

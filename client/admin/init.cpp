@@ -27,7 +27,7 @@ Task<Result<Message>> insist(Router& router, std::string address, Message reques
     Message answer = co_await answers.next();
     const auto* error = std::get_if<Error>(&answer);
     if (error == nullptr) co_return answer;
-    if (error->cause == Cause::kInvalid || error->cause == Cause::kForeign) co_return *error;
+    if (is_refusal(error->cause)) co_return *error;
     if (env.loop.now() + kPollInterval >= deadline) co_return Error{Cause::kUnavailable, printable(error->message)};
     co_await sleep(env.loop, kPollInterval);
   }
@@ -35,7 +35,9 @@ Task<Result<Message>> insist(Router& router, std::string address, Message reques
 
 Task<Result<Description>> describe(Router& router, std::string address, Message request) {
   Result<Message> answer = co_await insist(router, std::move(address), std::move(request));
-  if (!answer) co_return answer.error().during("every founder must be running");
+  if (!answer)
+    co_return is_refusal(answer.error().cause) ? answer.error()
+                                               : answer.error().during("every founder must be running");
   co_return expect<Description>(std::move(*answer));
 }
 

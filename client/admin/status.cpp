@@ -96,7 +96,7 @@ Task<Result<ClusterStatus>> status(Router& router) {
 Task<Status> wait(Router& router, std::optional<std::size_t> members, Watch watch) {
   for (;;) {
     const Result<ClusterStatus> cluster = co_await status(router);
-    if (!cluster && cluster.error().cause == Cause::kForeign) co_return cluster.error();
+    if (!cluster && is_refusal(cluster.error().cause)) co_return cluster.error();
     const std::optional<std::string> activity =
         cluster ? unrest(*cluster, members) : "waiting for a node (" + cluster.error().message + ")";
     if (!activity) co_return Status::ok();

@@ -37,7 +37,9 @@ Result<Exit> run(std::span<const std::string> line) {
   const Command* command = invocation->command;
   Result<Exit> exit = Exit::kDone;
   if (command != nullptr) {
-    Session session(std::move(invocation->arguments), out);
+    Security security(security_files(invocation->arguments));
+    if (const Status loaded = security.reload(); !loaded) return loaded.error();
+    Session session(std::move(invocation->arguments), out, security);
     exit = command->run(session);
   }
   const Status flushed = out.flush();

@@ -36,11 +36,30 @@ std::vector<Option> global_options() {
       {"--timeout", "DURATION", "For each request, retries included; if given, for a long command too",
        positive_duration, "5s"},
       {"--json", "", "Print JSON, for scripts"},
+      {.name = "--password-file",
+       .value = "FILE",
+       .help = "The client password, which opens keys and the status",
+       .variable = "RINGKV_PASSWORD_FILE"},
+      {.name = "--secret-file",
+       .value = "FILE",
+       .help = "The cluster secret, which opens everything",
+       .variable = "RINGKV_SECRET_FILE"},
+      {.name = "--ca-file",
+       .value = "FILE",
+       .help = "Use TLS, and trust the authority in this PEM file",
+       .variable = "RINGKV_CA_FILE"},
   };
 }
 
-Session::Session(Arguments arguments, Output& out)
-    : arguments_(std::move(arguments)), out_(out), router_(world_.env(), router_options(arguments_)) {}
+SecurityFiles security_files(const Arguments& arguments) {
+  return {arguments.text("--password-file"), arguments.text("--secret-file"), arguments.text("--ca-file")};
+}
+
+Session::Session(Arguments arguments, Output& out, Security& security)
+    : arguments_(std::move(arguments)),
+      out_(out),
+      world_(security),
+      router_(world_.env(), router_options(arguments_)) {}
 
 Exit Session::report(const Json& for_scripts, std::string_view for_people) {
   if (json()) {

@@ -11,11 +11,12 @@
 namespace ringkv::kvctl {
 
 [[nodiscard]] std::vector<Option> global_options();
+[[nodiscard]] SecurityFiles security_files(const Arguments& arguments);
 
 // What a command works with. Nothing connects until the router is asked for something.
 class Session {
  public:
-  Session(Arguments arguments, Output& out);
+  Session(Arguments arguments, Output& out, Security& security);
 
   [[nodiscard]] const Arguments& args() const { return arguments_; }
   Output& out() { return out_; }

@@ -71,7 +71,8 @@ void Peers::observe(NodeId node, Instant sent, Header header, const Message& ans
   Peer& peer = peers_[node];
   if (const auto* error = std::get_if<Error>(&answer)) {
     const Cause cause = error->cause;
-    if (cause == Cause::kUnreachable || cause == Cause::kUnfit || cause == Cause::kNoQuorum) peer.suspected = true;
+    peer.suspected |=
+        cause == Cause::kUnreachable || cause == Cause::kUnfit || cause == Cause::kNoQuorum || cause == Cause::kDenied;
   } else {
     peer.suspected = false;
     // Only the first answer after a freeze counts, or the backlog would pass for a slow link.

@@ -17,7 +17,8 @@ constexpr std::size_t kMaxUnreadReplyBytes = 4 * kMaxUnsentBytes;
 
 class Server::Connection : public std::enable_shared_from_this<Connection> {
  public:
-  Connection(Server& server, std::unique_ptr<Stream> stream) : server_(server), stream_(std::move(stream)) {}
+  Connection(Server& server, std::unique_ptr<Stream> stream)
+      : server_(server), stream_(std::move(stream)), pass_(server.options_.security) {}
   Connection(const Connection&) = delete;
   Connection& operator=(const Connection&) = delete;
   ~Connection() {
@@ -29,7 +30,13 @@ class Server::Connection : public std::enable_shared_from_this<Connection> {
     handshake_timer_ = server_.loop_.start_timer(server_.loop_.now() + kHandshakeTimeout,
                                                  [this] { refuse({Cause::kUnreachable, "no handshake came"}); });
     stream_->on_drained([this] { resume_if_room(); });
-    stream_->start([this](std::string_view bytes) { return receive(bytes); }, [this](const std::string&) { close(); });
+    if (const TlsContext tls = server_.options_.security.tls()) {
+      stream_->require_tls(
+          tls,
+          encode_frame(0, {}, Error{Cause::kDenied, "it requires TLS; give the authority's file, as with --ca-file"}));
+    }
+    stream_->start([this](std::string_view bytes) { return receive(bytes); },
+                   [this](const Error& reason) { reason.cause == Cause::kDenied ? refuse(reason) : close(); });
   }
 
  private:
@@ -63,7 +70,14 @@ class Server::Connection : public std::enable_shared_from_this<Connection> {
       return refuse({Cause::kForeign, fmt::format("protocol version {} is newer than this node's, which is {}",
                                                   hello->version, kProtocolVersion)});
     }
-    if (hello->from == NodeId::kNone) {
+    pass_ = Pass(server_.options_.security, hello->credential);
+    if (pass_.access() == Access::kNone) {
+      return refuse(
+          {Cause::kDenied, hello->credential.empty()
+                               ? "not authorised: no credential was given, as with --password-file or --secret-file"
+                               : "not authorised: the credential is wrong"});
+    }
+    if (hello->from == NodeId::kNone || pass_.access() != Access::kAll) {
       if (server_.clients_ >= server_.options_.max_clients) {
         return refuse({Cause::kOverloaded, fmt::format("the node has its limit of {} clients", server_.clients_)});
       }
@@ -76,8 +90,13 @@ class Server::Connection : public std::enable_shared_from_this<Connection> {
   }
 
   void serve(Frame frame, std::size_t bytes) {
+    // Not a denial, since the caller may have a newer credential to dial again with.
+    if (pass_.access() == Access::kNone) return refuse({Cause::kUnreachable, "the credential has been withdrawn"});
     ++requests_;
     request_bytes_ += bytes;
+    if (pass_.access() != Access::kAll && !is_for_clients(frame.message)) {
+      return answer(frame.id, bytes, {}, Error{Cause::kDenied, "not authorised: that needs the cluster secret"});
+    }
     server_.options_.handler(frame.header, std::move(frame.message),
                              [weak = weak_from_this(), id = frame.id, bytes](Header header, const Message& reply) {
                                if (const auto self = weak.lock()) self->answer(id, bytes, header, reply);
@@ -109,6 +128,7 @@ class Server::Connection : public std::enable_shared_from_this<Connection> {
 
   Server& server_;
   std::unique_ptr<Stream> stream_;
+  Pass pass_;
   TimerId handshake_timer_;
   bool greeted_ = false, is_client_ = false;
   std::size_t requests_ = 0, request_bytes_ = 0;

@@ -6,12 +6,14 @@
 #include <unordered_set>
 
 #include "common/net/peers.hpp"
+#include "common/net/security.hpp"
 #include "common/net/stream.hpp"
 
 namespace ringkv {
 
 struct ServerOptions {
   std::string address;
+  const Security& security;
   NodeId self = NodeId::kNone;
   // Counted apart, so that clients cannot crowd out peers.
   std::size_t max_clients = 0, max_peers = 0;

@@ -19,6 +19,7 @@ namespace {
 constexpr std::size_t kFirstBufferBytes = 4 * kKiB;
 constexpr std::size_t kBusyBufferBytes = 256 * kKiB;
 constexpr std::size_t kMaxKeptBufferBytes = 4 * kMiB;  // A larger buffer is freed as soon as it is empty.
+constexpr char kTlsHandshake = 0x16;                   // The first byte that a TLS client sends.
 constexpr Duration kLinger = 2s;
 constexpr Duration kPauseAfterFailedAccept = 100ms;
 
@@ -34,6 +35,8 @@ struct Stream::State : std::enable_shared_from_this<State> {
   OnData on_data;
   OnClose on_close;
   Job on_drained;
+  std::optional<TlsSession> tls;
+  std::string plaintext_refusal;  // Until the first bytes arrive.
 
   std::vector<char> input = std::vector<char>(kFirstBufferBytes);
   std::size_t input_bytes = 0;
@@ -46,7 +49,9 @@ struct Stream::State : std::enable_shared_from_this<State> {
 
   void dial() {
     const Result<HostPort> target = parse_address(address);
-    if (!target) return loop.post([self = shared_from_this(), target] { self->end(target.error().message); });
+    if (!target)
+      return loop.post(
+          [self = shared_from_this(), target] { self->end({Cause::kUnreachable, target.error().message}); });
     asio::error_code not_numeric;
     const asio::ip::address numeric = asio::ip::make_address(target->host, not_numeric);
     if (!not_numeric) return dial({tcp::endpoint(numeric, target->port)});
@@ -87,11 +92,34 @@ struct Stream::State : std::enable_shared_from_this<State> {
     socket.async_read_some(asio::buffer(input) + input_bytes,
                            [self = shared_from_this()](asio::error_code error, std::size_t bytes) {
                              self->reading = false;
-                             if (error == asio::error::eof) return self->end("the connection was closed");
+                             if (error == asio::error::eof)
+                               return self->end({Cause::kUnreachable, "the connection was closed"});
                              if (error) return self->fail(error);
+                             if (self->tls) return self->decrypt(bytes);
                              self->input_bytes += bytes;
                              self->offer();
                            });
+  }
+
+  // The ciphertext is where its plaintext will go.
+  void decrypt(std::size_t bytes) {
+    if (std::string refusal = std::exchange(plaintext_refusal, {}); !refusal.empty() && input[0] != kTlsHandshake) {
+      tls.reset();
+      output = std::move(refusal);
+      flush();
+      return end({Cause::kDenied, "it does not use TLS"});
+    }
+    if (input_bytes + bytes == input.size() && input.size() < kBusyBufferBytes) input.resize(2 * input.size());
+    tls->receive(std::span(input).subspan(input_bytes, bytes));
+    Result<std::size_t> opened = 0;
+    do {
+      input_bytes += *opened;
+      if (input_bytes == input.size()) input.resize(2 * input.size());
+      opened = tls->open(std::span(input).subspan(input_bytes));
+    } while (opened && *opened > 0);
+    if (opened) offer();
+    flush();  // The handshake goes on, or an alert says why not.
+    if (!opened) end(opened.error());
   }
 
   void offer() {
@@ -106,9 +134,9 @@ struct Stream::State : std::enable_shared_from_this<State> {
   }
 
   void flush() {
-    if (!connected || broken || !sending.empty() || output.empty()) return;
-    sending.swap(output);
-    send_from(0);
+    if (!connected || broken || !sending.empty()) return;
+    tls ? tls->seal(output, sending) : sending.swap(output);
+    if (!sending.empty()) send_from(0);
   }
 
   void send_from(std::size_t offset) {
@@ -124,7 +152,8 @@ struct Stream::State : std::enable_shared_from_this<State> {
     sending.clear();
     if (sending.capacity() > kMaxKeptBufferBytes) sending.shrink_to_fit();
     if (error) fail(error);
-    if (!output.empty()) return flush();
+    flush();
+    if (!sending.empty() || !output.empty()) return;
     if (abandoned) return close();
     if (on_drained) on_drained();
   }
@@ -139,16 +168,17 @@ struct Stream::State : std::enable_shared_from_this<State> {
 
   void fail(asio::error_code error) {
     close();
-    end(error.message());
+    end({Cause::kUnreachable, error.message()});
   }
 
-  void end(const std::string& reason) {
+  void end(const Error& reason) {
     if (!std::exchange(ended, true) && !abandoned) on_close(reason);
   }
 };
 
-std::unique_ptr<Stream> Stream::connect(EventLoop& loop, std::string address) {
+std::unique_ptr<Stream> Stream::connect(EventLoop& loop, std::string address, const TlsContext& tls) {
   auto state = std::make_shared<State>(loop);
+  if (const Result<HostPort> target = parse_address(address); target && tls) state->tls.emplace(tls, target->host);
   state->address = std::move(address);
   return std::make_unique<Stream>(std::move(state));
 }
@@ -164,6 +194,11 @@ void Stream::close_after_writes(std::unique_ptr<Stream> stream) {
 Stream::~Stream() {
   state_->abandoned = true;
   if (!state_->lingers) state_->close();
+}
+
+void Stream::require_tls(const TlsContext& tls, std::string refusal) {
+  state_->tls.emplace(tls);
+  state_->plaintext_refusal = std::move(refusal);
 }
 
 void Stream::start(OnData on_data, OnClose on_close) {

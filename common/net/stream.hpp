@@ -7,7 +7,7 @@
 #include <string_view>
 
 #include "common/net/event_loop.hpp"
-#include "ringkv/result.hpp"
+#include "common/net/tls.hpp"
 
 namespace ringkv {
 
@@ -17,11 +17,12 @@ class Stream {
  public:
   // Gets all the bytes not yet consumed, and returns how many it consumes. The rest are kept, so it must set a limit.
   using OnData = std::function<std::size_t(std::string_view)>;
-  // No more will arrive. If the other side only stopped sending, writes still go out.
-  using OnClose = std::function<void(const std::string& reason)>;
+  // No more will arrive. If the other side only stopped sending, writes still go out. The cause is
+  // kDenied if TLS failed, and otherwise kUnreachable.
+  using OnClose = std::function<void(const Error& reason)>;
 
   // Connects in the background once started. A failure goes to OnClose, and writes wait meanwhile.
-  static std::unique_ptr<Stream> connect(EventLoop& loop, std::string address);
+  static std::unique_ptr<Stream> connect(EventLoop& loop, std::string address, const TlsContext& tls);
   // Goes on sending for a short while after the stream is gone.
   static void close_after_writes(std::unique_ptr<Stream> stream);
 
@@ -31,6 +32,8 @@ class Stream {
   Stream& operator=(const Stream&) = delete;
   ~Stream();
 
+  // Call before starting a stream that was accepted. Whoever speaks without TLS is sent `refusal`.
+  void require_tls(const TlsContext& tls, std::string refusal);
   void start(OnData on_data, OnClose on_close);
   // Everything written in one turn of the loop leaves together.
   void write(std::string_view bytes);

@@ -18,7 +18,7 @@ constexpr Duration kMaxSilence = 3s;
 // The calls to one destination. They wait for the handshake, so that a failure until then is certainly "not sent".
 class TcpNetwork::Link : public std::enable_shared_from_this<Link> {
  public:
-  Link(EventLoop& loop, Destination to) : loop_(loop), to_(std::move(to)) {}
+  Link(EventLoop& loop, Security& security, Destination to) : loop_(loop), security_(security), to_(std::move(to)) {}
   Link(const Link&) = delete;
   Link& operator=(const Link&) = delete;
   ~Link() {
@@ -59,10 +59,12 @@ class TcpNetwork::Link : public std::enable_shared_from_this<Link> {
   }
 
   void dial(NodeId self) {
-    stream_ = Stream::connect(loop_, to_.address);
+    // A node rereads its files on SIGHUP. A client has no such signal, and must live through a rotation too.
+    if (self == NodeId::kNone) security_.refresh_credentials();
+    stream_ = Stream::connect(loop_, to_.address, security_.tls());
     stream_->start([this](std::string_view bytes) { return receive(bytes); },
-                   [this](const std::string& reason) { fail(Cause::kUnreachable, reason); });
-    stream_->write(encode_frame(0, {}, Hello{.from = self, .to = to_.node}));
+                   [this](const Error& reason) { fail(reason.cause, reason.message); });
+    stream_->write(encode_frame(0, {}, Hello{.from = self, .to = to_.node, .credential = security_.credential()}));
   }
 
   std::size_t receive(std::string_view bytes) {
@@ -117,6 +119,7 @@ class TcpNetwork::Link : public std::enable_shared_from_this<Link> {
   }
 
   EventLoop& loop_;
+  Security& security_;
   Destination to_;
   std::unique_ptr<Stream> stream_;
   bool greeted_ = false;
@@ -132,7 +135,7 @@ TcpNetwork::~TcpNetwork() = default;
 
 void TcpNetwork::call(const Destination& to, Header header, const Message& request, Duration timeout, Reply reply) {
   std::shared_ptr<Link>& link = links_[to];
-  if (!link) link = std::make_shared<Link>(loop_, to);
+  if (!link) link = std::make_shared<Link>(loop_, security_, to);
   link->call(self_, header, request, timeout, std::move(reply));
 }
 

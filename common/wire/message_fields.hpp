@@ -20,6 +20,7 @@ void fields(Tag /*tag*/, auto wire, Is<Hello> auto& value) {
   RINGKV_FIELD(Version, value.version);
   RINGKV_FIELD(From, value.from);
   RINGKV_FIELD(To, value.to);
+  RINGKV_FIELD(Credential, value.credential);
 }
 
 void fields(Tag /*tag*/, auto wire, Is<Description> auto& value) {

@@ -46,7 +46,7 @@ struct Frame {
 
 struct Empty {}
 struct Error { cause @0 :UInt8; message @1 :Data; inDoubt @2 :Bool; }
-struct Hello { version @0 :UInt32; from @1 :UInt64; to @2 :UInt64; }
+struct Hello { version @0 :UInt32; from @1 :UInt64; to @2 :UInt64; credential @3 :Data; }
 
 # ---- From clients.
 

@@ -8,4 +8,6 @@ Error error_of(const Message& message) {
   return {Cause::kForeign, "the reply was not of the kind expected", true};
 }
 
+bool is_for_clients(const Message& message) { return is_one_of<Execute, StaleGet, Scan, Ping, Describe>(message); }
+
 }  // namespace ringkv

@@ -22,6 +22,7 @@ struct Done {};
 struct Hello {
   std::uint32_t version = kProtocolVersion;
   NodeId from = NodeId::kNone, to = NodeId::kNone;
+  std::string credential;  // Of the side that dials.
 };
 
 // ---- From clients.
@@ -170,6 +171,14 @@ struct Header {
 
 // Called once. For a failure of the network itself, the header is empty.
 using Reply = std::function<void(Header, Message)>;
+
+template <class... Kinds>
+bool is_one_of(const Message& message) {
+  return (std::holds_alternative<Kinds>(message) || ...);
+}
+
+// Whether the client password is enough to send it.
+[[nodiscard]] bool is_for_clients(const Message& message);
 
 // The error that `message` is, or else one that says it was not the reply expected.
 [[nodiscard]] Error error_of(const Message& message);

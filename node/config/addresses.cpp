@@ -24,12 +24,17 @@ Reach reach_of(const std::string& address) {
 }
 
 Status check_exposure(const Config& config) {
+  const SecurityFiles& files = config.security;
+  if (files.certificate.empty() != files.key.empty() || files.certificate.empty() != files.authority.empty()) {
+    return Error{Cause::kInvalid, "TLS needs all of tls.cert_file, tls.key_file and tls.ca_file"};
+  }
+  if (!files.certificate.empty() && !files.secret.empty() && !files.password.empty()) return Status::ok();
   for (const std::string& address : {config.listen, config.redis_listen, config.http_listen}) {
     if (config.insecure || address.empty() || reach_of(address) == Reach::kLoopback) continue;
-    return Error{Cause::kInvalid,
-                 fmt::format("{} is beyond loopback, and anyone who reaches it could read and change everything; on a "
-                             "network you trust, allow it with --set security.insecure=true",
-                             printable(address))};
+    return Error{Cause::kInvalid, fmt::format("{} is beyond loopback, which needs TLS, security.cluster_secret_file "
+                                              "and security.client_password_file; on a "
+                                              "network you trust, do without by --set security.insecure=true",
+                                              printable(address))};
   }
   return Status::ok();
 }

@@ -3,6 +3,7 @@
 #include <cstdint>
 #include <string>
 
+#include "common/net/security.hpp"
 #include "node/host.hpp"
 #include "ringkv/result.hpp"
 
@@ -15,6 +16,7 @@ struct Config {
   std::string listen;
   std::string redis_listen, http_listen;  // Empty for no listener.
   bool redis_cluster = false;
+  SecurityFiles security;
   bool insecure = false;
   std::uint32_t threads = 1;
   std::uint64_t memory_bytes = 512 * kMiB;

@@ -73,9 +73,9 @@ Status set_weight(Config& config, std::string_view value) {
   return validate(member);
 }
 
-Status set_data_dir(Config& config, std::string_view value) {
+Status set_path(std::string& field, std::string_view value) {
   if (value.empty() || value.find('\0') != std::string_view::npos) return expected("a path", value);
-  config.data_dir = value;
+  field = value;
   return Status::ok();
 }
 
@@ -101,7 +101,8 @@ Status set_log_level(Config& config, std::string_view value) {
 }
 
 constexpr std::array kSettings{
-    Setting{"data_dir", "--data-dir", "DIR", "Where the node keeps its data (required)", set_data_dir},
+    Setting{"data_dir", "--data-dir", "DIR", "Where the node keeps its data (required)",
+            [](Config& config, std::string_view value) { return set_path(config.data_dir, value); }},
     Setting{"name", "--name", "NAME", "Its name, unique in the cluster (required)", set_name},
     Setting{"listen", "--listen", "HOST:PORT", "Where it serves peers, kvctl and the library (required)",
             [](Config& config, std::string_view value) { return set_address(config.listen, value); }},
@@ -123,7 +124,17 @@ constexpr std::array kSettings{
     Setting{"storage.sync", "", "BOOL", "Sync each write before acknowledging it (default: true)",
             [](Config& config, std::string_view value) { return set_boolean(config.node.sync, value); }},
     Setting{"storage.memory", "", "SIZE", "Memory for caches and write buffers (default: 512MiB)", set_memory},
-    Setting{"security.insecure", "", "BOOL", "Allow listening beyond loopback, unprotected (default: false)",
+    Setting{"security.cluster_secret_file", "", "FILE", "Proves a node to its peers, and an administrator to nodes",
+            [](Config& config, std::string_view value) { return set_path(config.security.secret, value); }},
+    Setting{"security.client_password_file", "", "FILE", "Lets a client read and write keys, and nothing more",
+            [](Config& config, std::string_view value) { return set_path(config.security.password, value); }},
+    Setting{"tls.cert_file", "", "FILE", "The node's certificate, which turns TLS on for every listener",
+            [](Config& config, std::string_view value) { return set_path(config.security.certificate, value); }},
+    Setting{"tls.key_file", "", "FILE", "The key of that certificate",
+            [](Config& config, std::string_view value) { return set_path(config.security.key, value); }},
+    Setting{"tls.ca_file", "", "FILE", "The authority that vouches for the other nodes",
+            [](Config& config, std::string_view value) { return set_path(config.security.authority, value); }},
+    Setting{"security.insecure", "", "BOOL", "Allow listening beyond loopback without all of those (default: false)",
             [](Config& config, std::string_view value) { return set_boolean(config.insecure, value); }},
 };
 

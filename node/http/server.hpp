@@ -5,7 +5,7 @@
 #include <string>
 #include <thread>
 
-#include "ringkv/result.hpp"
+#include "common/net/security.hpp"
 
 namespace httplib {
 class Server;
@@ -13,11 +13,12 @@ class Server;
 
 namespace ringkv::http {
 
-// Serves /healthz and /readyz on threads of its own, until it is destroyed.
+// Serves /healthz and /readyz on threads of its own, until it is destroyed. All else needs a credential.
 class Server {
  public:
   // `ready` is called on those threads.
-  static Result<std::unique_ptr<Server>> open(const std::string& address, std::function<Status()> ready);
+  static Result<std::unique_ptr<Server>> open(const std::string& address, const Security& security,
+                                              std::function<Status()> ready);
   explicit Server(std::unique_ptr<httplib::Server> bound);
   ~Server();
 

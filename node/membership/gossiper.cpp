@@ -63,7 +63,8 @@ Task<void> Gossiper::visit_seed(std::string seed) {
   const Destination to{.address = seed};
   const Result<Met> met = co_await swap(to);
   visiting_.erase(seed);
-  if (!met && met.error().cause == Cause::kForeign && foreign_seeds_.insert(seed).second) {
+  const bool shuns_us = !met && (met.error().cause == Cause::kForeign || met.error().cause == Cause::kDenied);
+  if (shuns_us && foreign_seeds_.insert(seed).second) {
     standing_.log(Severity::kWarning, fmt::format("ignoring the seed {}: {}", seed, printable(met.error().message)));
   }
 }

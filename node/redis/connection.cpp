@@ -9,6 +9,7 @@ constexpr std::size_t kReadAheadBytes = 256 * kKiB;
 // wait here instead of replies, which can be far larger.
 constexpr std::size_t kMaxBacklogBytes = 64 * kMiB;
 constexpr Duration kMaxDeadlock = 10s;
+constexpr Duration kTimeToAuthenticate = 10s;
 constexpr Duration kQuietAfterError = 50ms;
 constexpr Duration kMaxLingerAfterError = 2s;
 static_assert(kReadAheadBytes > kMaxLineBytes, "the parser needs a whole line");
@@ -26,12 +27,14 @@ Connection::Connection(Service& service, std::unique_ptr<Stream> stream, std::fu
       pipeline_(service.router, [this] { wake(); }) {
   service.sessions.emplace(session_.id, &session_);
   stream_->on_drained([this] { wake(); });
+  if (const TlsContext tls = service.security.tls()) stream_->require_tls(tls, "-ERR this port requires TLS\r\n");
   stream_->start(
       [this](std::string_view bytes) {
         receive(bytes);
         return bytes.size();
       },
-      [this](const std::string&) {
+      [this](const Error& reason) {
+        if (reason.cause == Cause::kDenied) drop_reason_ = reason.message;
         input_ended_ = true;
         wake();
       });
@@ -51,9 +54,14 @@ Task<std::string> Connection::serve() {
     throttle();
     account();
     if (!stream_ || finished()) break;
-    if (backlog_bytes() < kMaxBacklogBytes || !output_full()) {
+    Loop& loop = session_.service.loop();
+    stranger_since_ = session_.authenticated() ? std::nullopt : std::optional(stranger_since_.value_or(loop.now()));
+    if (stranger_since_) {
+      co_await wakeups_.next_before(*stranger_since_ + kTimeToAuthenticate);
+      if (loop.now() >= *stranger_since_ + kTimeToAuthenticate) drop("it did not authenticate in time");
+    } else if (backlog_bytes() < kMaxBacklogBytes || !output_full()) {
       co_await wakeups_.next();
-    } else if (!co_await wakeups_.next_before(session_.service.loop().now() + kMaxDeadlock)) {
+    } else if (!co_await wakeups_.next_before(loop.now() + kMaxDeadlock)) {
       drop("it sent 64 MiB of requests without reading the replies");
     }
     woken_ = false;
@@ -99,6 +107,7 @@ bool Connection::advance() {
 bool Connection::admit_request() {
   if (starved_ || session_.quitting) return false;
   std::string_view rest = std::string_view(input_).substr(parsed_bytes_);
+  parser_.set_trusted(session_.authenticated());
   Result<Args> request = parser_.next(rest);
   parsed_bytes_ = input_.size() - rest.size();
   if (!request) {
@@ -131,7 +140,7 @@ void Connection::flush() {
 
 void Connection::throttle() {
   if (!stream_) return;
-  const std::size_t limit = output_full() ? kMaxBacklogBytes : kReadAheadBytes;
+  const std::size_t limit = output_full() && session_.authenticated() ? kMaxBacklogBytes : kReadAheadBytes;
   backlog_bytes() < limit || session_.quitting ? stream_->resume() : stream_->pause();
 }
 

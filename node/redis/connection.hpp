@@ -54,6 +54,7 @@ class Connection {
   Parser parser_;
   std::optional<Solo> solo_;
   std::string drop_reason_;
+  std::optional<Instant> stranger_since_;
   bool woken_ = false;
   bool starved_ = true;  // The parser waits for bytes.
   bool input_ended_ = false;

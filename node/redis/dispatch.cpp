@@ -25,6 +25,10 @@ Result<const Command*> look_up(const Args& args) {
   return command;
 }
 
+bool is_open_to_strangers(const Command& command) {
+  return command.name == "auth" || command.name == "hello" || command.name == "quit" || command.name == "reset";
+}
+
 Status check_keys(const Service& service, const Command& command, const Args& args) {
   std::optional<Slot> slot;
   for (std::size_t i = 1; i < command.keys_end(args.size()); i += command.key_step()) {
@@ -74,6 +78,9 @@ std::variant<Plan, Solo> dispatch(Session& session, Args args) {
   const Result<const Command*> found = look_up(args);
   if (!found) return refuse(session, args, found.error().message);
   const Command& command = **found;
+  if (!session.authenticated() && !is_open_to_strangers(command)) {
+    return Plan::error("NOAUTH Authentication required.");
+  }
   const Status servable = check_keys(session.service, command, args);
   if (!servable) return refuse(session, args, servable.error().message);
   if (session.transaction && command.effect != Command::Effect::kControls) {

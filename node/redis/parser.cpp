@@ -9,6 +9,7 @@ namespace {
 
 constexpr std::string_view kBlanks = " \t\r\n\v\f";
 constexpr std::size_t kReservedArguments = 8;
+constexpr std::int64_t kStrangersArguments = 10, kStrangersBulkBytes = 16 * kKiB;
 
 Error malformed(const std::string& reason) { return {Cause::kInvalid, "Protocol error: " + reason}; }
 
@@ -90,6 +91,7 @@ Result<bool> Parser::read_count(std::string_view& input) {
   if (!line) return wait_for_line(input, "too big mbulk count string");
   const std::optional<std::int64_t> count = parse_integer(line->substr(1));
   if (!count || std::cmp_greater(*count, kMaxArguments)) return malformed("invalid multibulk length");
+  if (!trusted_ && *count > kStrangersArguments) return malformed("unauthenticated multibulk length");
   missing_args_ = static_cast<std::size_t>(std::max<std::int64_t>(*count, 0));
   args_.reserve(std::min(missing_args_, kReservedArguments));
   return true;
@@ -101,6 +103,7 @@ Result<bool> Parser::read_length(std::string_view& input) {
   if (!line) return wait_for_line(input, "too big bulk count string");
   const std::optional<std::int64_t> length = parse_integer(line->substr(1));
   if (!length || *length < 0 || std::cmp_greater(*length, kMaxValueBytes)) return malformed("invalid bulk length");
+  if (!trusted_ && *length > kStrangersBulkBytes) return malformed("unauthenticated bulk length");
   missing_bytes_ = static_cast<std::size_t>(*length);
   held_bytes_ += sizeof(std::string);
   if (held_bytes_ + *missing_bytes_ > kMaxRequestBytes) return malformed("too big request");

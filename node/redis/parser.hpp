@@ -22,6 +22,9 @@ class Parser {
   // leaves must be passed again. An error, in Redis's words, ends the stream.
   Result<Args> next(std::string_view& input);
 
+  // Before it has authenticated, a client gets only small requests.
+  void set_trusted(bool trusted) { trusted_ = trusted; }
+
   // Of the request that is not yet whole.
   [[nodiscard]] std::size_t held_bytes() const { return held_bytes_; }
 
@@ -36,6 +39,7 @@ class Parser {
   std::size_t missing_args_ = 0;
   std::optional<std::size_t> missing_bytes_;  // Of the last of `args_`, once its length is known.
   std::size_t held_bytes_ = 0;
+  bool trusted_ = true;
 };
 
 }  // namespace ringkv::redis

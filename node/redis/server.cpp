@@ -27,6 +27,7 @@ Result<std::unique_ptr<Server>> Server::open(EventLoop& loop, Router& router, co
 
 Server::Server(Router& router, const ServerOptions& options, Log log)
     : service_{.router = router,
+               .security = options.security,
                .self = options.self,
                .address = options.address,
                .cluster = options.cluster,

@@ -16,6 +16,7 @@ class Connection;
 struct ServerOptions {
   NodeId self = NodeId::kNone;
   std::string address;
+  const Security& security;
   bool cluster = false;  // Look like a Redis Cluster rather than one server.
   std::size_t max_connections = 10'000;
 };

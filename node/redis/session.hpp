@@ -5,6 +5,7 @@
 #include <string>
 
 #include "client/router.hpp"
+#include "common/net/security.hpp"
 #include "node/redis/slot_map.hpp"
 #include "node/redis/transaction.hpp"
 
@@ -18,6 +19,7 @@ struct Session;
 // What the connections of one listener share.
 struct Service {
   Router& router;
+  const Security& security;
   NodeId self = NodeId::kNone;
   std::string address;
   bool cluster = false;
@@ -41,11 +43,14 @@ struct Session {
   std::int64_t id = ++service.connections_accepted;
   Instant opened = service.loop().now();
 
+  Pass pass{service.security};
   std::string name, library_name, library_version;
   Writer out;
   std::optional<Watch> watch;  // Until MULTI hands it to the transaction.
   std::optional<Transaction> transaction;
   bool quitting = false;
+
+  bool authenticated() { return pass.access() != Access::kNone; }
 };
 
 }  // namespace ringkv::redis

@@ -5,7 +5,7 @@ add_compile_options(-Og)
 
 add_library(ringkv_faults STATIC support/checks.cpp support/sandbox.cpp support/workload.cpp)
 target_link_libraries(ringkv_faults PUBLIC ringkv_harness ringkv_client ringkv_history PRIVATE Catch2::Catch2)
-set_source_files_properties(support/sandbox.cpp PROPERTIES COMPILE_DEFINITIONS RINGKV_FAKETIME="${RINGKV_FAKETIME}")
+set_source_files_properties(security_test.cpp support/sandbox.cpp PROPERTIES COMPILE_DEFINITIONS RINGKV_FAKETIME="${RINGKV_FAKETIME}")
 
 ringkv_test(serving_test cluster SOURCES bad_input_test.cpp crash_test.cpp LIBRARIES ringkv_faults ringkv_rocks)
 # Separate programs, so that CTest can run them side by side.
@@ -13,3 +13,4 @@ foreach(name moves removal resources identity time chaos local_cluster)
   ringkv_test(${name}_test cluster SOURCES ${name}_test.cpp LIBRARIES ringkv_faults)
 endforeach()
 ringkv_test(placements_test cluster SOURCES placements_test.cpp LIBRARIES ringkv_harness)
+ringkv_test(security_test cluster SOURCES security_test.cpp LIBRARIES ringkv_faults ringkv_redis)

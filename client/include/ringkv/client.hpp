@@ -16,6 +16,8 @@ namespace ringkv {
 struct ClientOptions {
   std::vector<std::string> nodes;            // HOST:PORT. Any one live node is enough.
   std::chrono::milliseconds timeout{5'000};  // For each request, retries included.
+  std::string password_file;                 // Read again for each new connection, so that it can be rotated.
+  std::string ca_file;                       // Turns TLS on, and names the authority to trust.
 };
 
 struct ScanOptions {

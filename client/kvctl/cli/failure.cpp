@@ -13,6 +13,7 @@ Exit exit_for(Cause cause) {
   switch (cause) {
     case Cause::kInvalid:
     case Cause::kForeign: return Exit::kInvalid;
+    case Cause::kDenied: return Exit::kDenied;
     case Cause::kUnknown: return Exit::kUnknown;
     default: return Exit::kUnavailable;
   }

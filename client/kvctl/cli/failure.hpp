@@ -17,6 +17,7 @@ enum class Exit : std::uint8_t {
   kInvalid = 2,
   kUnavailable = 3,
   kUnknown = 4,
+  kDenied = 5,
 };
 
 [[nodiscard]] Exit exit_for(Cause cause);

@@ -11,11 +11,12 @@ namespace ringkv {
 
 // What code branches on. The numbers are sent between processes, so add only at the end.
 enum class Cause : std::uint8_t {
-  // The client library reports only these four.
+  // The client library reports only these five.
   kInvalid,      // Bad input or a refused change. Nothing was changed.
   kUnavailable,  // No answer in time. A mutation was certainly not applied.
   kUnknown,      // A mutation may have been applied, or may yet be.
   kForeign,      // The other side is of another cluster, or speaks a newer protocol.
+  kDenied,       // A credential or a certificate was refused. Nothing was changed.
 
   // These end one attempt, and the router tries again.
   kUnreachable,  // The connection failed, or the node stayed silent.

@@ -8,14 +8,22 @@ namespace {
 constexpr std::size_t kMaxLabelBytes = kKiB;
 constexpr const char* kBadName = "ERR Client names cannot contain spaces, newlines or special characters.";
 constexpr const char* kWrongPassword = "WRONGPASS invalid username-password pair or user is disabled.";
+constexpr const char* kHelloFirst =
+    "NOAUTH HELLO must be called with the client already authenticated, otherwise the HELLO AUTH <user> <pass> option "
+    "can be used to authenticate the client and select the RESP protocol version at the same time";
 
 // Labels appear in CLIENT LIST, which separates them with spaces and newlines.
 bool is_label(std::string_view text) {
   return text.size() <= kMaxLabelBytes && std::ranges::all_of(text, [](char c) { return '!' <= c && c <= '~'; });
 }
 
-// There is one user, and it has no password.
-bool admits(std::string_view user) { return user == "default"; }
+// There is one user. A failure leaves the session as it was.
+bool log_in(Session& session, std::string_view user, std::string_view password) {
+  Pass pass(session.service.security, password);
+  if (pass.access() == Access::kNone || user != "default") return false;
+  session.pass = pass;
+  return true;
+}
 
 std::string describe(const Session& session) {
   const auto age = std::chrono::floor<std::chrono::seconds>(session.service.loop().now() - session.opened);
@@ -41,7 +49,7 @@ void greet(Session& session) {
 }  // namespace
 
 void hello(Session& session, const Args& args) {
-  if (args.size() == 1) return greet(session);
+  if (args.size() == 1) return session.authenticated() ? greet(session) : session.out.error(kHelloFirst);
   const std::optional<std::int64_t> version = parse_integer(args[1]);
   if (!version) return session.out.error("ERR Protocol version is not an integer or out of range");
   if (*version != 2 && *version != 3) return session.out.error("NOPROTO unsupported protocol version");
@@ -49,7 +57,7 @@ void hello(Session& session, const Args& args) {
   bool admitted = true;
   for (std::size_t i = 2; i < args.size(); ++i) {
     if (spells(args[i], "auth") && i + 2 < args.size()) {
-      admitted = admits(args[i + 1]);
+      admitted = log_in(session, args[i + 1], args[i + 2]);
       i += 2;
     } else if (spells(args[i], "setname") && i + 1 < args.size()) {
       name = args[++i];
@@ -59,6 +67,7 @@ void hello(Session& session, const Args& args) {
     }
   }
   if (!admitted) return session.out.error(kWrongPassword);
+  if (!session.authenticated()) return session.out.error(kHelloFirst);
   session.name = name;
   session.out.resp3 = *version == 3;
   greet(session);
@@ -66,7 +75,10 @@ void hello(Session& session, const Args& args) {
 
 void auth(Session& session, const Args& args) {
   if (args.size() > 3) return session.out.error(kSyntaxError);
-  if (args.size() == 3) return admits(args[1]) ? session.out.ok() : session.out.error(kWrongPassword);
+  if (args.size() == 3 || Pass(session.service.security).access() == Access::kNone) {
+    const bool admitted = log_in(session, args.size() == 3 ? args[1] : "default", args.back());
+    return admitted ? session.out.ok() : session.out.error(kWrongPassword);
+  }
   session.out.error(
       "ERR AUTH <password> called without any password configured for the default user. "
       "Are you sure your configuration is correct?");
@@ -96,6 +108,7 @@ void reset(Session& session, const Args&) {
   session.transaction.reset();
   session.watch.reset();
   session.name.clear();
+  session.pass = Pass(session.service.security);
   session.out.resp3 = false;
   session.out.status("RESET");
 }

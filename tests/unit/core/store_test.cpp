@@ -54,7 +54,8 @@ class Life {
  private:
   static Task<Message> first(Inbox<Message>& inbox) { co_return co_await inbox.next(); }
 
-  RealEnv real_;
+  Security security_;
+  RealEnv real_{security_};
   WorkerThread writer_, reader_;
   std::unique_ptr<Engine> engine_;
   Store store_;

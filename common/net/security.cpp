@@ -1,0 +1,125 @@
+#include "common/net/security.hpp"
+
+#include <fmt/core.h>
+#include <openssl/crypto.h>
+#include <openssl/sha.h>
+
+#include <algorithm>
+#include <cstring>
+#include <filesystem>
+#include <fstream>
+#include <sstream>
+
+#include "common/base/text.hpp"
+
+namespace ringkv {
+namespace {
+
+constexpr std::size_t kMaxCredentialFileBytes = 2 * kKiB;  // So that a credential fits in the handshake.
+constexpr std::string_view kByteOrderMark = "\xef\xbb\xbf";
+constexpr const char* kBlanks = " \t\r";
+
+// Digests have one length, so comparing them does not even give that away.
+Security::Digest digest_of(std::string_view credential) {
+  Security::Digest digest{};
+  SHA256(reinterpret_cast<const unsigned char*>(credential.data()), credential.size(), digest.data());
+  return digest;
+}
+
+bool is_among(const Security::Digest& presented, const std::vector<std::string>& credentials) {
+  bool found = false;
+  for (const std::string& credential : credentials) {
+    found |= CRYPTO_memcmp(presented.data(), digest_of(credential).data(), presented.size()) == 0;
+  }
+  return found;
+}
+
+// No error may quote the file.
+Result<std::vector<std::string>> read_credentials(const std::string& path) {
+  std::vector<std::string> lines;
+  if (path.empty()) return lines;
+  const auto unusable = [&](std::string_view why) {
+    return Error{Cause::kInvalid, fmt::format("cannot use the credential file {}: {}", printable(path), why)};
+  };
+  std::ifstream file(path, std::ios::binary);
+  std::string text(kMaxCredentialFileBytes + 1, '\0');
+  file.read(text.data(), std::ssize(text));
+  if (file.good()) return unusable("it is over the limit of " + format_bytes(kMaxCredentialFileBytes));
+  if (!file.eof()) return unusable(std::strerror(errno));
+  text.resize(file.gcount());
+  if (!is_utf8(text) || text.find('\0') != std::string::npos) return unusable("it must be text in UTF-8");
+
+  std::istringstream rest(text.substr(text.starts_with(kByteOrderMark) ? kByteOrderMark.size() : 0));
+  for (std::string line; std::getline(rest, line);) {
+    line.erase(line.find_last_not_of(kBlanks) + 1).erase(0, line.find_first_not_of(kBlanks));
+    if (!line.empty()) lines.push_back(line);
+  }
+  if (lines.empty() || lines.size() > 2) return unusable("it must hold one line, or two during a rotation");
+  return lines;
+}
+
+}  // namespace
+
+Status Security::reload() {
+  const Result<TlsContext> tls =
+      files_.authority.empty() ? TlsContext() : load_tls(files_.authority, files_.certificate, files_.key);
+  if (!tls) return tls.error();
+  if (Status read = reload_credentials(); !read) return read;
+  const std::scoped_lock lock(mutex_);
+  tls_ = *tls;
+  return Status::ok();
+}
+
+void Security::refresh_credentials() {
+  const auto repeatable = [](const std::string& path) {
+    std::error_code missing;
+    return path.empty() || std::filesystem::is_regular_file(path, missing);
+  };
+  if (repeatable(files_.password) && repeatable(files_.secret)) std::ignore = reload_credentials();
+}
+
+Status Security::reload_credentials() {
+  const Result<std::vector<std::string>> passwords = read_credentials(files_.password);
+  if (!passwords) return passwords.error();
+  const Result<std::vector<std::string>> secrets = read_credentials(files_.secret);
+  if (!secrets) return secrets.error();
+  if (std::ranges::find_first_of(*passwords, *secrets) != passwords->end()) {
+    return Error{Cause::kInvalid, "the client password and the cluster secret must differ"};
+  }
+  const std::scoped_lock lock(mutex_);
+  passwords_ = *passwords;
+  secrets_ = *secrets;
+  ++generation_;
+  return Status::ok();
+}
+
+std::string Security::credential() const {
+  const std::scoped_lock lock(mutex_);
+  return !secrets_.empty() ? secrets_.front() : !passwords_.empty() ? passwords_.front() : "";
+}
+
+TlsContext Security::tls() const {
+  const std::scoped_lock lock(mutex_);
+  return tls_;
+}
+
+Access Security::access_for(const std::optional<Digest>& presented) const {
+  const std::scoped_lock lock(mutex_);
+  if (secrets_.empty() && passwords_.empty()) return Access::kAll;
+  if (!presented) return Access::kNone;
+  const bool is_secret = is_among(*presented, secrets_), is_password = is_among(*presented, passwords_);
+  // Without a secret, the password is all that peers can show.
+  if (is_secret || (is_password && secrets_.empty())) return Access::kAll;
+  return is_password ? Access::kKeys : Access::kNone;
+}
+
+Pass::Pass(const Security& security, std::string_view credential)
+    : security_(&security), presented_(digest_of(credential)) {}
+
+Access Pass::access() {
+  const std::uint64_t generation = security_->generation_;
+  if (std::exchange(generation_, generation) != generation) access_ = security_->access_for(presented_);
+  return access_;
+}
+
+}  // namespace ringkv

@@ -1,0 +1,71 @@
+#pragma once
+
+#include <array>
+#include <atomic>
+#include <cstdint>
+#include <memory>
+#include <mutex>
+#include <optional>
+#include <string>
+#include <string_view>
+#include <vector>
+
+#include "common/net/tls.hpp"
+
+namespace ringkv {
+
+enum class Access : std::uint8_t { kNone, kKeys, kAll };
+
+// Paths, each empty if unused.
+struct SecurityFiles {
+  std::string password, secret;
+  std::string authority, certificate, key;
+};
+
+// One process's credentials and certificates. Any thread may call it.
+class Security {
+ public:
+  using Digest = std::array<unsigned char, 32>;
+
+  // Until the first reload() it has none, and admits everyone.
+  explicit Security(SecurityFiles files = {}) : files_(std::move(files)) {}
+
+  // If any file is unusable, nothing changes.
+  Status reload();
+  // Only the credentials, and only if they are in ordinary files, which is cheap enough for every new connection.
+  void refresh_credentials();
+
+  // The first line of the secret, or else of the password.
+  [[nodiscard]] std::string credential() const;
+  // Null without TLS.
+  [[nodiscard]] TlsContext tls() const;
+
+ private:
+  friend class Pass;
+  Status reload_credentials();
+  [[nodiscard]] Access access_for(const std::optional<Digest>& presented) const;
+
+  const SecurityFiles files_;
+  std::atomic<std::uint64_t> generation_ = 0;
+  mutable std::mutex mutex_;
+  std::vector<std::string> passwords_, secrets_;
+  TlsContext tls_;
+};
+
+// What one connection has proved. A credential that is withdrawn stops working on open connections too.
+class Pass {
+ public:
+  explicit Pass(const Security& security) : security_(&security) {}
+  Pass(const Security& security, std::string_view credential);
+
+  // Takes no lock unless the files have been read again.
+  Access access();
+
+ private:
+  const Security* security_;
+  std::optional<Security::Digest> presented_;
+  std::optional<std::uint64_t> generation_;
+  Access access_ = Access::kNone;
+};
+
+}  // namespace ringkv
