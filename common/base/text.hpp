@@ -9,6 +9,8 @@
 
 namespace ringkv {
 
+[[nodiscard]] inline Error invalid(std::string message) { return {Cause::kInvalid, std::move(message)}; }
+
 [[nodiscard]] bool is_utf8(std::string_view text);
 // Safe for a log or a terminal: control characters and bytes that are not UTF-8 become \xNN.
 [[nodiscard]] std::string printable(std::string_view text);

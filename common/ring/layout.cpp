@@ -12,8 +12,6 @@
 namespace ringkv {
 namespace {
 
-Error invalid(std::string message) { return {Cause::kInvalid, std::move(message)}; }
-
 Status validate_name(std::string_view what, std::string_view name) {
   if (name.size() > kMaxNameBytes) return invalid(fmt::format("a {} may have at most {} bytes", what, kMaxNameBytes));
   if (printable(name) != name) {

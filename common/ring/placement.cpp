@@ -35,8 +35,6 @@ constexpr std::string_view kIndexField = "{i}";
 
 const KindRow& row_of(Kind kind) { return kKinds.at(static_cast<std::size_t>(kind)); }
 
-Error invalid(std::string message) { return {Cause::kInvalid, std::move(message)}; }
-
 Status validate_label(const Placement& placement, std::size_t tokens_of_a_member) {
   const std::string& label = placement.label;
   if (placement.kind == Kind::kBalanced) {

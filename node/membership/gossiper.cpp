@@ -8,7 +8,7 @@
 namespace ringkv {
 namespace {
 
-constexpr Duration kTick = 300ms;
+constexpr Duration kGossipTick = 300ms;
 constexpr Duration kSeekingTick = 100ms;  // Before the node has found a cluster.
 constexpr Duration kSwapTimeout = 1s;
 constexpr std::size_t kMembersGreeted = 8;
@@ -41,7 +41,7 @@ Task<Status> Gossiper::greet() {
 
 Task<void> Gossiper::run() {
   for (;; ++turn_) {
-    co_await sleep(standing_.env.loop, standing_.ring ? kTick : kSeekingTick);
+    co_await sleep(standing_.env.loop, standing_.ring ? kGossipTick : kSeekingTick);
     bool someone_is_missing = true;
     if (const RingPtr ring = standing_.ring) {
       standing_.directory.follow(*ring);

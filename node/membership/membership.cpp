@@ -9,7 +9,7 @@ namespace ringkv {
 namespace {
 
 constexpr Duration kDiskCheckInterval = 300ms;
-constexpr Duration kRetryPause = 100ms;
+constexpr Duration kAdoptionPause = 100ms;
 constexpr Duration kAdoptionWait = 500ms;
 
 std::string describe_ring(const Ring& ring) {
@@ -160,7 +160,7 @@ Task<void> Membership::adopt() {
 
     const Status saved = co_await standing_.disk.write(save_ring(*ring, self));
     if (!saved) {
-      co_await sleep(standing_.env.loop, kRetryPause);
+      co_await sleep(standing_.env.loop, kAdoptionPause);
       continue;
     }
     served_ |= ring->find(self) != nullptr;
@@ -200,7 +200,7 @@ Task<void> Membership::leave(RingPtr ring, Exit exit) {
       const Status saved = co_await standing_.disk.write(std::move(edits));
       if (saved || exit.kind != Exit::Kind::kReopen) break;
     }
-    co_await sleep(standing_.env.loop, kRetryPause);
+    co_await sleep(standing_.env.loop, kAdoptionPause);
   }
   if (exit.kind == Exit::Kind::kLeft) exit.message = "this node has left its cluster";
   host_.exit(std::move(exit));

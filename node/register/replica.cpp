@@ -7,7 +7,7 @@
 namespace ringkv {
 namespace {
 
-constexpr std::size_t kMaxQueuedBytes = 64 * kMiB;  // For each shard, so that a slow disk cannot exhaust memory.
+constexpr std::size_t kMaxUnwrittenBytes = 64 * kMiB;  // For each shard, so that a slow disk cannot exhaust memory.
 
 }  // namespace
 
@@ -79,7 +79,7 @@ void Replica::list(List request, Answer answer) {
 
 void Replica::write(Write request, Answer answer) {
   if (std::optional<Message> refusal = admit(request.claim)) return answer(std::move(*refusal));
-  if (store_.disk().queued_bytes() > kMaxQueuedBytes)
+  if (store_.disk().queued_bytes() > kMaxUnwrittenBytes)
     return answer(Error{Cause::kOverloaded, "its write queue is full"});
 
   Store::Update update{

@@ -5,10 +5,10 @@
 namespace ringkv {
 namespace {
 
-constexpr Duration kTick = 200ms;
+constexpr Duration kSyncTick = 200ms;
 constexpr Duration kSettlingTime = 10ms;  // For the other members to adopt the ring.
-constexpr Duration kFirstBackoff = 20ms;
-constexpr Duration kMaxBackoff = 2s;
+constexpr Duration kFirstRetryPause = 20ms;
+constexpr Duration kMaxRetryPause = 2s;
 constexpr Duration kAuditInterval = 1h;  // Finds what nothing else has noticed, such as a corrupt block.
 constexpr Duration kMinChoreInterval = 1s;
 constexpr int kRestPerWorkUnderLoad = 3;
@@ -44,7 +44,7 @@ Task<void> Syncer::run() {
       co_await attend(duty);
       worked = true;
     }
-    co_await sleep(context_.env.loop, worked ? kFirstBackoff : kTick);
+    co_await sleep(context_.env.loop, worked ? kFirstRetryPause : kSyncTick);
   }
 }
 
@@ -79,7 +79,7 @@ Task<void> Syncer::attend(Duty& duty) {
   if (term) outcome = co_await pass(*term);
 
   if (!term || !outcome || !outcome->missing.empty()) {
-    duty.backoff = std::clamp(2 * duty.backoff, kFirstBackoff, kMaxBackoff);
+    duty.backoff = std::clamp(2 * duty.backoff, kFirstRetryPause, kMaxRetryPause);
     duty.not_before = loop.now() + duty.backoff;
     if (!term) co_return;
     (*term)->lagging = true;
@@ -126,7 +126,7 @@ Task<Result<Mended>> Syncer::pass(TermPtr term) {
       whole.purge_needs_ballot |= chunk->purge_needs_ballot;
       if (!chunk->missing.empty()) whole.missing = std::move(chunk->missing);
 
-      const Duration rest = std::min((loop.now() - began) * kRestPerWorkUnderLoad, kTick);
+      const Duration rest = std::min((loop.now() - began) * kRestPerWorkUnderLoad, kSyncTick);
       if (coordinator_.requests() != requests) co_await sleep(loop, rest);
       co_await pay_for(chunk->streamed_bytes, sharers);
     }
@@ -141,7 +141,7 @@ Task<void> Syncer::pay_for(std::size_t bytes, std::size_t sharers) {
     const std::uint64_t limit = context_.view->tunables.stream_bytes_per_second.value;
     if (limit == kUnlimited) co_return;
     const auto rate = static_cast<double>(std::max<std::uint64_t>(limit, 1));
-    const Seconds step = std::min(Seconds(debt / rate), Seconds(kTick));
+    const Seconds step = std::min(Seconds(debt / rate), Seconds(kSyncTick));
     debt -= step.count() * rate;
     co_await sleep(context_.env.loop, std::chrono::ceil<Duration>(step));
   }

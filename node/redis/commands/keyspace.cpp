@@ -7,7 +7,7 @@
 namespace ringkv::redis::commands {
 namespace {
 
-using Keys = std::vector<std::string>;
+using KeyList = std::vector<std::string>;
 
 constexpr std::uint32_t kPageKeys = 1000;
 constexpr std::size_t kMaxPagesPerScan = 1024;  // Enough for a small store to be listed in one call.
@@ -51,16 +51,16 @@ Task<bool> knows_own_keys(Session& session) {
 }
 
 // About `count` keys, and with any key all that share its position, so that a position is enough for a cursor.
-Task<Result<Keys>> read_whole_positions(Router& router, KeyWalk& walk, std::size_t count) {
+Task<Result<KeyList>> read_whole_positions(Router& router, KeyWalk& walk, std::size_t count) {
   const std::uint64_t start = walk.place().offset;
-  Keys keys;
+  KeyList keys;
   std::size_t bytes = 0;
   for (std::size_t pages = 0; !walk.done(); ++pages) {
     // A page that stops inside an arc has looked at its fill of keys, whether or not they matched.
     const bool enough = keys.size() >= count || pages >= kMaxPagesPerScan || bytes >= kMiB || !walk.place().key.empty();
     if (enough && walk.place().offset > start) break;
     const auto limit = static_cast<std::uint32_t>(std::min<std::size_t>(count, kPageKeys));
-    Result<Keys> page = co_await walk.next(limit);
+    Result<KeyList> page = co_await walk.next(limit);
     if (!page) co_return page.error();
     for (std::string& key : *page) bytes += keys.emplace_back(std::move(key)).size();
     if (bytes > kMaxReplyBytes) co_return Error{.message = "too many keys share one position on the ring"};
@@ -77,7 +77,7 @@ Task<void> scan(Session& session, Args args) {
   if (!co_await knows_own_keys(session)) co_return;
   KeyWalk walk(session.service, options->strings ? options->cursor : kRingSize, glob_prefix(options->pattern));
   const auto count = static_cast<std::size_t>(options->count);
-  Result<Keys> keys = co_await read_whole_positions(session.service.router, walk, count);
+  Result<KeyList> keys = co_await read_whole_positions(session.service.router, walk, count);
   if (!keys) co_return session.out.error(error_reply(keys.error()));
   std::erase_if(*keys, [&](const std::string& key) { return !glob_matches(options->pattern, key); });
   session.out.array(2);
@@ -90,7 +90,7 @@ Task<void> keys(Session& session, Args args) {
   Writer matches;
   std::size_t count = 0;
   for (KeyWalk walk(session.service, 0, glob_prefix(args[1])); !walk.done();) {
-    const Result<Keys> page = co_await walk.next(kPageKeys);
+    const Result<KeyList> page = co_await walk.next(kPageKeys);
     if (!page) co_return session.out.error(error_reply(page.error()));
     for (const std::string& key : *page) {
       if (!glob_matches(args[1], key)) continue;
@@ -108,7 +108,7 @@ Task<void> dbsize(Session& session, Args) {
   if (!co_await knows_own_keys(session)) co_return;
   std::int64_t count = 0;
   for (KeyWalk walk(session.service, 0, ""); !walk.done();) {
-    const Result<Keys> page = co_await walk.next(kPageKeys);
+    const Result<KeyList> page = co_await walk.next(kPageKeys);
     if (!page) co_return session.out.error(error_reply(page.error()));
     count += std::ssize(*page);
   }
@@ -122,7 +122,7 @@ Task<void> flush(Session& session, Args args) {
   if (!co_await knows_own_keys(session)) co_return;
   bool begun = false;
   for (KeyWalk walk(session.service, 0, ""); !walk.done();) {
-    Result<Keys> page = co_await walk.next(kPageKeys);
+    Result<KeyList> page = co_await walk.next(kPageKeys);
     if (!page) co_return session.out.error(error_reply(page.error(), begun));
     std::vector<Task<Result<Outcome>>> deletes;
     for (std::string& key : *page) deletes.push_back(session.service.router.execute(std::move(key), Operation::del()));
