@@ -250,7 +250,10 @@ TEST_CASE("both credentials are rotated under load with no failed request, and t
 
 TEST_CASE("three secured hosts restart in turn under load, and no request fails") {
   const std::unique_ptr<PrivateNetwork> network = PrivateNetwork::enter();
-  if (!network) return WARN("skipped: network namespaces need root");
+  if (!network) {
+    WARN("skipped: network namespaces need root");
+    return;
+  }
   const Credentials credentials(true);
   Cluster cluster({.prepare = [&](NodeProcess& node) {
     network->attach(node);

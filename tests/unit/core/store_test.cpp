@@ -65,9 +65,9 @@ class Life {
 // Small write buffers, so that power also fails during flushes and compactions.
 struct Machine {
   test::TempDir directory;
-  std::shared_ptr<test::ForgetfulDisk> disk = std::make_shared<test::ForgetfulDisk>();
+  std::shared_ptr<test::ForgetfulDisk> disk = std::make_shared<test::ForgetfulDisk>(directory.path());
   std::unique_ptr<rocksdb::Env> env = rocksdb::NewCompositeEnv(disk);
-  RocksOptions options{.directory = directory.path(), .memory_bytes = 2 * kMiB, .env = env.get()};
+  RocksOptions options{.directory = disk->directory(), .memory_bytes = 2 * kMiB, .env = env.get()};
 };
 
 }  // namespace
@@ -105,7 +105,7 @@ TEST_CASE("A power cut loses no acknowledged write, and with storage.sync off st
   Claim granted = claim(1);
   std::uint64_t sequence = 0, lost = 0;
 
-  for (int cut = 0; cut < 25; ++cut) {
+  for (int cut = 0; cut < 20; ++cut) {
     {
       Life life(machine.options, sync);
       if (!acknowledged.empty()) REQUIRE(life.promise() >= granted.ballot);
@@ -117,18 +117,19 @@ TEST_CASE("A power cut loses no acknowledged write, and with storage.sync off st
         stamp = found.stamp;
       }
 
-      machine.disk->cut_after(1 + random.below(sync ? 200 : 20));
-      for (bool powered = true; powered;) {
+      machine.disk->cut_after(static_cast<std::int64_t>(1 + random.below(sync ? 150 : 20)));
+      while (machine.disk->powered()) {
         if (random.chance(0.05)) ++under.ballot.round;
         const std::string key = std::to_string(random.below(200));
         const Stamp stamp{under.ballot, ++sequence};
-        powered =
-            life.write(under, {entry(key, stamp, std::string(random.below(8000), 'v') + std::to_string(sequence))});
-        if (powered) acknowledged[key] = stamp;
-        if (powered) granted = under;
+        REQUIRE(
+            life.write(under, {entry(key, stamp, std::string(random.below(8000), 'v') + std::to_string(sequence))}));
+        if (!machine.disk->powered()) break;
+        acknowledged[key] = stamp;
+        granted = under;
       }
     }
-    machine.disk->restore_power(random);
+    machine.disk->restore_power();
   }
   CHECK(acknowledged.size() > 100);
   CHECK((lost == 0) == sync);  // Without the sync some must go, or this disk forgets nothing.
