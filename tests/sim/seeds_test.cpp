@@ -27,7 +27,8 @@ TEST_CASE("One seed gives the same trace twice") {
 
 // The schedules of rules_test.cpp cover every rule. This shows that the random faults and their checks still bite.
 TEST_CASE("Without a rule that is often needed, one of the first 1,000 seeds fails") {
-  const Rule rule = GENERATE(Rule::kR2, Rule::kR4, Rule::kR6, Rule::kR7, Rule::kR8, Rule::kR14, Rule::kSync);
+  using enum Rule;
+  const Rule rule = GENERATE(kR2, kR3, kR4, kR6, kR7, kR8, kR10, kR14, kR15, kSync);
   CAPTURE(name_of(rule));
   std::uint64_t seed = 1;
   while (seed <= 1000 && !run({.seed = seed, .without = rule}).failure) ++seed;
