@@ -17,7 +17,19 @@ WallTime Mender::purge_horizon() const {
   return now - WallTime::duration(std::min(context_.view->tunables.purge_after_ms.value, most));
 }
 
+// One at a time on an arc: a look at another's purge in flight would write the tombstones back.
 Task<Result<Mended>> Mender::mend(TermPtr term, Range range, std::uint32_t max_bytes) {
+  Inbox<bool> turn(context_.env.loop);
+  std::vector<Inbox<bool>::Sender>& queue = queues_[term->claim.arc];
+  queue.push_back(turn.sender());
+  if (queue.size() > 1) co_await turn.next();
+  Result<Mended> mended = co_await mend_alone(std::move(term), std::move(range), max_bytes);
+  queue.erase(queue.begin());
+  if (!queue.empty()) queue.front()(true);
+  co_return mended;
+}
+
+Task<Result<Mended>> Mender::mend_alone(TermPtr term, Range range, std::uint32_t max_bytes) {
   const List chunk{.range = std::move(range), .max_keys = context_.limits.chunk_keys, .max_bytes = max_bytes};
   Result<Survey> found = co_await survey(context_, rounds_, term, chunk, Rounds::Until::kAllWhoAreUp);
   if (!found) co_return found.error();

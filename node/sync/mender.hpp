@@ -1,5 +1,6 @@
 #pragma once
 
+#include <map>
 #include <vector>
 
 #include "node/register/coordinator.hpp"
@@ -31,6 +32,7 @@ class Mender {
   [[nodiscard]] WallTime purge_horizon() const;
 
  private:
+  Task<Result<Mended>> mend_alone(TermPtr term, Range range, std::uint32_t max_bytes);
   Task<Status> fetch(TermPtr term, Survey::Row& row);
   Task<Status> settle(std::vector<Place> places);
   Task<Status> copy(TermPtr term, const Survey& found, Mended& mended);
@@ -39,6 +41,7 @@ class Mender {
   const Context& context_;
   Rounds& rounds_;
   Coordinator& coordinator_;
+  std::map<ArcIndex, std::vector<Inbox<bool>::Sender>> queues_;  // The first of each has the turn.
 };
 
 }  // namespace ringkv

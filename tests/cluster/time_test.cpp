@@ -1,3 +1,5 @@
+#include <latch>
+
 #include "tests/cluster/support/sandbox.hpp"
 #include "tests/cluster/support/workload.hpp"
 #include "tests/support/catch.hpp"
@@ -41,6 +43,22 @@ TEST_CASE("a tombstone stays until the replica that missed it is back") {
   CHECK(report.keys == 0);
   CHECK(report.tombstones == 0);
   CHECK(cluster.kvctl({"get", "key"}).exit_code == 1);
+}
+
+TEST_CASE("a repair leaves no tombstone that is due, though the nodes are purging too") {
+  Cluster cluster;
+  const Pairs written = fill(cluster, 4000, 1);
+  std::latch deleted(std::ssize(written));
+  Client client({cluster.addresses(), 60s});
+  for (const auto& pair : written) {
+    client.execute_async(pair.first, Operation::del(), [&](const Result<Outcome>&) { deleted.count_down(); });
+  }
+  deleted.wait();
+  REQUIRE(cluster.verify().tombstones == written.size());
+  std::this_thread::sleep_for(1s);
+  cluster.must({"cluster", "set", "purge-after", "1s"});
+  cluster.must({"cluster", "repair"});
+  CHECK(cluster.verify().tombstones == 0);
 }
 
 TEST_CASE("keys expire in the middle of a move, and the others keep their deadlines") {
