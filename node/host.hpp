@@ -43,7 +43,7 @@ struct Host {
 
 // The simulator shrinks these, to make rare paths common.
 struct Limits {
-  std::uint32_t chunk_keys = 1024;  // Of one step of a sync pass.
+  std::uint32_t chunk_keys = 2048;  // Of one step of a sync pass.
   std::uint32_t chunk_bytes = kMiB;
   std::size_t receipts = 2048;  // In one record.
   Duration receipt_age = 30s;

@@ -18,6 +18,7 @@ using Clock = std::chrono::steady_clock;
 using Milliseconds = std::chrono::duration<double, std::milli>;
 
 constexpr int kTrials = 10;
+constexpr std::size_t kKeys = 1'000'000;
 constexpr std::size_t kValueBytes = 100;
 
 std::string key_number(std::uint64_t number) { return fmt::format("key:{:012}", number); }
@@ -139,7 +140,6 @@ TEST_CASE("one-off") {
 }
 
 TEST_CASE("purge") {
-  constexpr std::size_t kKeys = 1'000'000;
   Cluster cluster;
   const double empty = disk_mib(cluster);
   write_keys(cluster, kKeys);
@@ -147,7 +147,9 @@ TEST_CASE("purge") {
   for_keys(cluster, kKeys, [] { return Operation::del(); });
   cluster.must({"cluster", "set", "purge-after", "1s"});
   std::this_thread::sleep_for(1s);
+  const Clock::time_point began = Clock::now();
   must_run(cluster.kvctl_command({"cluster", "repair"}), "", 10min);
+  fmt::print("The repair that purges took {} s\n", (Clock::now() - began) / 1s);
   const VerifyReport report = cluster.verify();
   CHECK(report.keys + report.tombstones == 0);
 
@@ -158,7 +160,6 @@ TEST_CASE("purge") {
 }
 
 TEST_CASE("repair") {
-  constexpr std::size_t kKeys = 200'000;
   const std::unique_ptr<PrivateNetwork> network = PrivateNetwork::enter();
   if (!network) FAIL("Counting bytes takes a network namespace, which needs root.");
   Cluster cluster;
