@@ -14,7 +14,7 @@
 namespace ringkv {
 namespace {
 
-constexpr int kHelpColumn = 32;
+constexpr int kHelpColumn = 38;
 constexpr std::string_view kExamples = R"(
 A node with an empty directory joins the cluster of its seeds, or waits for `kvctl cluster init`.
 
