@@ -114,9 +114,9 @@ TEST_CASE("a directory of another cluster is refused by its cluster id, and neit
   CHECK(stranger.stop() == 0);
   stranger.seeds = ours.address_list();
   stranger.launch();
-  CHECK(eventually([&] { return mentions(stranger.log(), our_id); }, 30s));
+  CHECK(stranger.wait().exit_code == 2);
+  CHECK(mentions(stranger.log(), our_id));
 
-  stranger.kill();
   stranger.seeds = stranger.address();
   stranger.start();
   for (const Cluster* cluster : {&ours, &theirs}) CHECK(cluster->status().epoch == 1);

@@ -69,7 +69,6 @@ TEST_CASE("keys expire in the middle of a move, and the others keep their deadli
   for (int i = 0; i < 100; ++i) outcome_of(client.put("late:" + std::to_string(i), "value", {}, Expiry::at(late)));
 
   join_halfway(cluster);
-  cluster.must({"cluster", "set", "stream-rate", "1KiB"});
   for (int i = 0; i < 100; ++i) outcome_of(client.put("soon:" + std::to_string(i), "value", {}, Expiry::after(100ms)));
   std::this_thread::sleep_for(200ms);
   REQUIRE(cluster.status().moving);

@@ -57,15 +57,12 @@ void check_clean(const Cluster& cluster, const Pairs& written) {
 NodeProcess& join_halfway(Cluster& cluster) {
   const StatusReport before = cluster.status();
   const std::uint64_t share = cluster.verify().keys * before.replicas / (before.nodes.size() + 1);
-  cluster.must({"cluster", "set", "stream-rate", "100KiB"});
+  cluster.must({"cluster", "set", "stream-rate", "200KiB"});
   NodeProcess& joiner = cluster.add();
   joiner.start();
-  StatusReport status;
-  REQUIRE(eventually([&] {
-    status = cluster.status();
-    return status.nodes[joiner.name].streamed_in_keys >= share / 2;
-  }));
-  REQUIRE(status.moving);
+  REQUIRE(eventually([&] { return cluster.status().nodes[joiner.name].streamed_in_keys >= share / 2; }));
+  cluster.must({"cluster", "set", "stream-rate", "1KiB"});
+  REQUIRE(cluster.status().moving);
   return joiner;
 }
 

@@ -23,7 +23,7 @@ void check_refusal(const Output& output, int exit_code, const std::string& phras
 // Every pair reads back, and after a repair `cluster verify` finds nothing.
 void check_clean(const Cluster& cluster, const Pairs& written);
 
-// Starts a join to a cluster that holds data, slowed to some seconds, and returns when half of the keys have arrived.
+// Starts a join to a cluster that holds data, and slows it to a crawl when half of the keys have arrived.
 NodeProcess& join_halfway(Cluster& cluster);
 // Lifts the limit on streaming, and waits for a stable ring even if members are down.
 StatusReport finish_move(const Cluster& cluster);
