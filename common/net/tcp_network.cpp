@@ -2,6 +2,8 @@
 
 #include <fmt/core.h>
 
+#include <deque>
+
 #include "common/base/text.hpp"
 #include "common/net/frames.hpp"
 #include "common/net/stream.hpp"
@@ -12,6 +14,7 @@ namespace {
 constexpr Duration kRedialPause = 50ms;  // Or each request for a dead node would cost a connection attempt.
 // After a partition heals, a new connection works long before TCP's backoff revives the old one.
 constexpr Duration kMaxSilence = 3s;
+constexpr Duration kAlarmSlack = 1ms;  // Calls that time out together share one look at the queue.
 
 }  // namespace
 
@@ -21,9 +24,7 @@ class TcpNetwork::Link : public std::enable_shared_from_this<Link> {
   Link(EventLoop& loop, Security& security, Destination to) : loop_(loop), security_(security), to_(std::move(to)) {}
   Link(const Link&) = delete;
   Link& operator=(const Link&) = delete;
-  ~Link() {
-    for (const auto& [id, call] : calls_) loop_.cancel_timer(call.timer);
-  }
+  ~Link() { loop_.cancel_timer(alarm_); }
 
   void call(NodeId self, Header header, const Message& request, Duration timeout, Reply reply) {
     const Instant now = loop_.now();
@@ -32,23 +33,22 @@ class TcpNetwork::Link : public std::enable_shared_from_this<Link> {
     if (held_bytes_ + stream_->unsent_bytes() > kMaxUnsentBytes) {
       return refuse(std::move(reply), {Cause::kOverloaded, "too much is waiting to be sent to " + to_.address});
     }
-    const std::uint64_t id = ++last_id_;
-    Call call{std::move(reply), loop_.start_timer(now + timeout, [this, id] { time_out(id); })};
-    std::string frame = encode_frame(id, header, request);
+    std::string frame = encode_frame(first_id_ + calls_.size(), header, request);
+    Call& call = calls_.emplace_back(Call{std::move(reply), now + timeout});
+    wake_by(call.deadline);
     if (greeted_) {
       stream_->write(frame);
     } else {
       held_bytes_ += frame.size();
       call.held_frame = std::move(frame);
     }
-    calls_.emplace_hint(calls_.end(), id, std::move(call));
     silent_since_ = std::min(silent_since_, now);
   }
 
  private:
   struct Call {
-    Reply reply;
-    TimerId timer;
+    Reply reply;  // Empty once answered.
+    Instant deadline;
     std::string held_frame;
   };
 
@@ -89,20 +89,40 @@ class TcpNetwork::Link : public std::enable_shared_from_this<Link> {
     }
     greeted_ = true;
     held_bytes_ = 0;
-    for (auto& [id, call] : calls_) stream_->write(std::exchange(call.held_frame, {}));
+    for (Call& call : calls_) stream_->write(std::exchange(call.held_frame, {}));
   }
 
   void answer(std::uint64_t id, Header header, Message message) {
-    auto entry = calls_.extract(id);
-    if (entry.empty()) return;
-    loop_.cancel_timer(entry.mapped().timer);
-    held_bytes_ -= entry.mapped().held_frame.size();
-    entry.mapped().reply(header, std::move(message));
+    if (id - first_id_ >= calls_.size()) return;
+    const Call call = std::exchange(calls_[id - first_id_], {});
+    for (; !calls_.empty() && !calls_.front().reply; ++first_id_) calls_.pop_front();
+    held_bytes_ -= call.held_frame.size();
+    if (call.reply) call.reply(header, std::move(message));
   }
 
-  void time_out(std::uint64_t id) {
-    if (silent_since_ < loop_.now() - kMaxSilence) return fail(Cause::kUnreachable, "no answer");
-    answer(id, {}, Error{Cause::kUnreachable, to_.address + ": no answer", greeted_});
+  // One timer serves all the calls, since nearly all are answered in time.
+  void wake_by(Instant due) {
+    if (due >= alarm_.due) return;
+    loop_.cancel_timer(alarm_);
+    alarm_ = loop_.start_timer(due, [this] { time_out(std::exchange(alarm_, {Instant::max()}).due); });
+  }
+
+  // Only calls that were due with the alarm, or after a pause of this process their answers would go unread.
+  void time_out(Instant until) {
+    std::vector<std::uint64_t> overdue;
+    Instant next = Instant::max();
+    for (std::size_t i = 0; i < calls_.size(); ++i) {
+      if (!calls_[i].reply) continue;
+      if (calls_[i].deadline <= until) {
+        overdue.push_back(first_id_ + i);
+      } else {
+        next = std::min(next, calls_[i].deadline);
+      }
+    }
+    wake_by(std::max(next, loop_.now() + kAlarmSlack));
+    if (!overdue.empty() && silent_since_ < loop_.now() - kMaxSilence) return fail(Cause::kUnreachable, "no answer");
+    for (const std::uint64_t id : overdue)
+      answer(id, {}, Error{Cause::kUnreachable, to_.address + ": no answer", greeted_});
   }
 
   void fail(Cause cause, const std::string& reason) {
@@ -112,9 +132,9 @@ class TcpNetwork::Link : public std::enable_shared_from_this<Link> {
     held_bytes_ = 0;
     silent_since_ = Instant::max();
     redial_at_ = loop_.now() + kRedialPause;
-    for (const auto& [id, call] : std::exchange(calls_, {})) {
-      loop_.cancel_timer(call.timer);
-      call.reply({}, error);
+    first_id_ += calls_.size();
+    for (const Call& call : std::exchange(calls_, {})) {
+      if (call.reply) call.reply({}, error);
     }
   }
 
@@ -123,8 +143,9 @@ class TcpNetwork::Link : public std::enable_shared_from_this<Link> {
   Destination to_;
   std::unique_ptr<Stream> stream_;
   bool greeted_ = false;
-  std::map<std::uint64_t, Call> calls_;
-  std::uint64_t last_id_ = 0;
+  std::deque<Call> calls_;  // By id, from the oldest that is still open.
+  std::uint64_t first_id_ = 1;
+  TimerId alarm_{Instant::max()};
   std::size_t held_bytes_ = 0;
   Instant silent_since_ = Instant::max();  // The first call since anything was heard.
   Instant redial_at_;

@@ -20,6 +20,7 @@ namespace {
 
 constexpr std::string_view kMetaFamily = "meta";
 constexpr std::uint64_t kMaxReserveBytes = 256 * kMiB;
+constexpr Duration kRoomCheckInterval = 5ms;
 constexpr std::uint64_t kMinErasesWorthCompacting = 1000;
 
 Error unfit(const rocksdb::Status& status) {
@@ -125,6 +126,10 @@ class RocksEngine final : public Engine {
   }
 
   bool has_room() override {
+    // Each group commit asks, and the answer costs a system call.
+    const auto now = std::chrono::steady_clock::now();
+    if (now - looked_at_.load() < kRoomCheckInterval) return !full_;
+    looked_at_ = now;
     std::error_code unknown;
     const std::filesystem::space_info space = std::filesystem::space(directory_, unknown);
     const std::uint64_t reserve = std::min<std::uint64_t>(kMaxReserveBytes, space.capacity / 10);
@@ -192,6 +197,7 @@ class RocksEngine final : public Engine {
   std::vector<rocksdb::ColumnFamilyHandle*> families_;
   std::atomic<bool> failed_ = false, full_ = false;
   std::atomic<std::uint64_t> erased_keys_ = 0, erased_bytes_ = 0;
+  std::atomic<std::chrono::steady_clock::time_point> looked_at_{};
   std::jthread janitor_;
 };
 

@@ -21,6 +21,7 @@ class Histogram {
     max_ = std::max(max_, latency);
   }
 
+  [[nodiscard]] std::uint64_t count() const { return total_; }
   [[nodiscard]] Duration quantile(double fraction) const {
     const auto rank = static_cast<std::uint64_t>(std::ceil(fraction * static_cast<double>(total_)));
     std::uint64_t bucket = 0;

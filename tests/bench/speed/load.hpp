@@ -1,0 +1,50 @@
+#pragma once
+
+#include <fmt/core.h>
+
+#include <functional>
+#include <string>
+#include <vector>
+
+#include "client/kvctl/bench/histogram.hpp"
+#include "common/base/random.hpp"
+#include "common/net/event_loop.hpp"
+
+// What the drivers of the peers share: the same keys, values and closed loop as `kvctl bench`.
+
+namespace ringkv::bench {
+
+inline constexpr std::uint64_t kKeys = 200'000;
+inline constexpr std::size_t kValueBytes = 100;
+inline constexpr Duration kRunTime = 4s;
+
+struct Figure {
+  double rate = 0, p50_ms = 0, p99_ms = 0;
+};
+
+inline std::string key_at(std::uint64_t index) { return fmt::format("bench:{:010}", index); }
+
+// Sends some operations at once, and returns how many. A failure ends the benchmark.
+using Step = std::function<Task<std::size_t>(std::size_t lane)>;
+
+inline Task<bool> repeat(Loop& loop, const Step& step, std::size_t lane, const std::function<bool()>& more,
+                         kvctl::Histogram& latency) {
+  while (more()) {
+    const Instant began = loop.now();
+    for (std::size_t done = co_await step(lane); done > 0; --done) latency.record(loop.now() - began);
+  }
+  co_return true;
+}
+
+inline Figure drive(EventLoop& loop, std::size_t lanes, const Step& step, std::function<bool()> more = {}) {
+  const Instant began = loop.now();
+  if (!more) more = [&] { return loop.now() < began + kRunTime; };
+  kvctl::Histogram latency;
+  std::vector<Task<bool>> tasks;
+  for (std::size_t lane = 0; lane < lanes; ++lane) tasks.push_back(repeat(loop, step, lane, more, latency));
+  loop.run(gather(std::move(tasks)));
+  return {static_cast<double>(latency.count()) / ((loop.now() - began) / 1.0s), latency.quantile(0.5) / 1.0ms,
+          latency.quantile(0.99) / 1.0ms};
+}
+
+}  // namespace ringkv::bench

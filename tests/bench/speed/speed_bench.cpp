@@ -1,0 +1,159 @@
+#include <fstream>
+#include <future>
+#include <nlohmann/json.hpp>
+
+#include "tests/bench/speed/peers.hpp"
+#include "tests/bench/speed/table.hpp"
+#include "tests/support/catch.hpp"
+#include "tests/support/cluster.hpp"
+
+// Three nodes with default settings, beside their peers or beside themselves. These print figures and judge none.
+
+namespace ringkv::bench {
+namespace {
+
+using test::Cluster;
+using test::Words;
+using test::operator+;
+
+constexpr int kRounds = 3;
+
+Figure run_bench(const Cluster& cluster, const std::string& workload, std::size_t in_flight, const Words& more = {},
+                 Duration time = kRunTime) {
+  const Words command{"bench",
+                      "--json",
+                      "--no-load",
+                      "--workload",
+                      workload,
+                      "--in-flight",
+                      std::to_string(in_flight),
+                      "--duration",
+                      fmt::format("{}ms", time / 1ms)};
+  const auto json = nlohmann::json::parse(cluster.must(command + more));
+  if (json.at("errors") != 0) fmt::print("{} errors in a run of {}\n", json.at("errors").get<int>(), workload);
+  return {json.at("ops_per_second"), json.at("p50_ms"), json.at("p99_ms")};
+}
+
+void load(const Cluster& cluster, const Words& shape = {}) {
+  test::must_run(
+      cluster.kvctl_command(Words{"bench", "--workload", "get", "--duration", "1s", "--timeout", "60s"} + shape), "",
+      20min);
+}
+
+std::string at(const std::string& verb, std::size_t in_flight) {
+  return fmt::format("{}, {} in flight", verb, in_flight);
+}
+
+void print_memory(Cluster& cluster) {
+  fmt::print("peak memory of each node:");
+  for (test::NodeProcess& node : cluster.nodes()) fmt::print(" {} MiB", node.process().memory_bytes("VmHWM") / kMiB);
+  fmt::print("\n");
+}
+
+// Returns the megabytes a second that the joiner received.
+double timed_join(Cluster& cluster) {
+  const auto began = std::chrono::steady_clock::now();
+  const std::string name = cluster.join().name;
+  const double seconds = (std::chrono::steady_clock::now() - began) / 1.0s;
+  const double megabytes = static_cast<double>(cluster.status().nodes.at(name).streamed_in_bytes) / 1e6;
+  fmt::print("{} received {:.0f} MB in {:.1f} s\n", name, megabytes, seconds);
+  return megabytes / seconds;
+}
+
+void measure_ringkv(Table& table) {
+  Cluster cluster;
+  load(cluster);
+  for (const std::size_t count : {1, 64, 512}) table.add(at("put", count), "ringkv", run_bench(cluster, "put", count));
+  for (const std::size_t count : {64, 512}) table.add(at("get", count), "ringkv", run_bench(cluster, "get", count));
+  Words listeners;
+  for (const test::NodeProcess& node : cluster.nodes()) listeners.push_back(node.redis_address());
+  table.add("SET, 64 connections", "ringkv", redis_sets(listeners, 64));
+  for (const std::string name : {"incr", "ycsb-a", "ycsb-b", "ycsb-f"})
+    table.add(at(name, 64), "ringkv", run_bench(cluster, name, 64));
+}
+
+void measure_etcd(Table& table) {
+  Etcd etcd;
+  for (const std::size_t count : {1, 64, 512}) table.add(at("put", count), "etcd", etcd.put(count));
+  etcd.restart();
+  for (const std::size_t count : {64, 512}) table.add(at("get", count), "etcd", etcd.get(count));
+}
+
+void measure_redis(Table& table) {
+  DurableRedis redis;
+  table.add(at("put", 1), "durable Redis", redis.put(1, 1));
+  const Figure sets = redis.put(64, 1);
+  for (const std::string& name : Words{at("put", 64), "SET, 64 connections"}) table.add(name, "durable Redis", sets);
+  table.add(at("put", 512), "durable Redis", redis.put(32, 16));
+  table.add(at("get", 64), "Redis, unconfirmed", redis.get(64, 1));
+  table.add(at("get", 512), "Redis, unconfirmed", redis.get(32, 16));
+}
+
+TEST_CASE("peers") {
+  test::must_run({test::source_file("cluster-configs/install-packages.sh"), "bench"}, "", 10min);
+  Table table;
+  for (int round = 0; round < kRounds; ++round) {
+    measure_ringkv(table);
+    measure_etcd(table);
+    measure_redis(table);
+    table.add(at("put", 512), "bare RocksDB", bare_rocksdb(256, kValueBytes));
+  }
+  const std::string path = test::program("speed.svg");
+  std::ofstream(path) << table.chart();
+  fmt::print("{}\nThe chart is in {}\n", table.text(), path);
+}
+
+TEST_CASE("join") {
+  Cluster cluster;
+  load(cluster, {"--keys", "250000", "--value-size", "4KiB", "--incompressible"});
+  const double ours = timed_join(cluster);
+  const double bare = bare_rocksdb(256, 4 * kKiB, 1).rate * 4 * kKiB / 1e6;
+  fmt::print("{:.0f} MB/s, which is {:.2f} × one bare RocksDB's {:.0f} MB/s\n", ours, ours / bare, bare);
+  print_memory(cluster);
+}
+
+TEST_CASE("busy-join") {
+  Cluster cluster;
+  load(cluster);
+  const Words half{"--rate", fmt::format("{:.0f}", run_bench(cluster, "put", 64).rate / 2)};
+  Table table;
+  table.add("put at half capacity", "ringkv", run_bench(cluster, "put", 512, half, 10s));
+  auto joined = std::async(std::launch::async, [&] { return run_bench(cluster, "put", 512, half, 10s); });
+  timed_join(cluster);
+  table.add("the same during a join", "ringkv", joined.get());
+  fmt::print("{}", table.text());
+}
+
+TEST_CASE("pressure") {
+  Cluster cluster;
+  load(cluster);
+  Table table;
+  const Figure peak = run_bench(cluster, "put", 512, {}, 10s);
+  table.add(at("put", 512), "ringkv", peak);
+  table.add("twice that rate offered", "ringkv",
+            run_bench(cluster, "put", 32'768, {"--rate", fmt::format("{:.0f}", 2 * peak.rate)}, 10s));
+  const Words many{"--keys", std::to_string(10 * kKeys)};
+  load(cluster, many);
+  table.add("ten times the keys", "ringkv", run_bench(cluster, "put", 512, many, 10s));
+  fmt::print("{}", table.text());
+  print_memory(cluster);
+}
+
+TEST_CASE("tls") {
+  const test::TempDir files;
+  test::must_run({test::source_file("cluster-configs/make-credentials.sh"), files.path(), "127.0.0.1"});
+  const std::string in = files.path().string() + "/";
+  const Words settings{"--set", "tls.ca_file=" + in + "ca.pem",        "--set", "tls.cert_file=" + in + "127.0.0.1.pem",
+                       "--set", "tls.key_file=" + in + "127.0.0.1.key"};
+  Table table;
+  for (int round = 0; round < kRounds; ++round) {
+    setenv("RINGKV_CA_FILE", (in + "ca.pem").c_str(), 1);
+    table.add(at("put", 64), "with TLS", run_bench(Cluster({.node_flags = settings}), "put", 64));
+    unsetenv("RINGKV_CA_FILE");
+    table.add(at("put", 64), "plain", run_bench(Cluster(), "put", 64));
+  }
+  fmt::print("{}", table.text());
+}
+
+}  // namespace
+}  // namespace ringkv::bench
