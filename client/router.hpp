@@ -37,6 +37,7 @@ class Router {
   // Null until a refresh or a request has succeeded.
   [[nodiscard]] const RingPtr& ring() const { return cache_.ring(); }
   [[nodiscard]] const Bulletin& bulletin() const { return cache_.bulletin(); }
+  [[nodiscard]] WallTime time() const { return cache_.time(); }  // By a node's clock.
   [[nodiscard]] const RouterOptions& options() const { return options_; }
   [[nodiscard]] Env env() const { return env_; }
   Peers& peers() { return peers_; }

@@ -39,9 +39,9 @@ find_package(RocksDB REQUIRED)
 add_library(ringkv_rocks STATIC store/rocks_engine.cpp)
 target_link_libraries(ringkv_rocks PUBLIC ringkv_base RocksDB::rocksdb-shared)
 
-find_package(OpenSSL REQUIRED)
+add_subdirectory(http)
+
 find_package(spdlog REQUIRED)
-pkg_check_modules(httplib REQUIRED IMPORTED_TARGET cpp-httplib)
-add_executable(kvnode http/server.cpp main.cpp runtime.cpp)
+add_executable(kvnode main.cpp runtime.cpp)
 target_link_libraries(kvnode PRIVATE
-  ringkv_config ringkv_node ringkv_probes ringkv_redis ringkv_rocks OpenSSL::SSL PkgConfig::httplib spdlog::spdlog)
+  ringkv_config ringkv_http ringkv_node ringkv_probes ringkv_redis ringkv_rocks spdlog::spdlog)

@@ -95,7 +95,8 @@ class Runtime {
   }
 
   Status open_node() {
-    auto engine = open_rocks({config_.data_dir, config_.memory_bytes, static_cast<int>(descriptors_.files)});
+    auto engine = open_rocks({config_.data_dir, config_.memory_bytes, static_cast<int>(descriptors_.files),
+                              std::bind_front(&http::Metrics::note_sync, &metrics_)});
     if (!engine) return engine.error();
     engine_ = std::move(*engine);
     Host host{.engine = *engine_, .main = lane(main_), .log = log_, .exit = exits_.sender()};
@@ -119,9 +120,10 @@ class Runtime {
   }
 
   Status listen() {
-    const Peers::Handler handler = [node = node_.get()](Header header, Message request, Reply reply) {
+    Peers::Handler handler = [node = node_.get()](Header header, Message request, Reply reply) {
       node->handle(header, std::move(request), std::move(reply));
     };
+    if (!config_.http_listen.empty()) handler = metrics_.watching(std::move(handler));
     const auto log_refusal = [this](const std::string& reason) {
       if (main_.loop.now() < next_refusal_log_) return;
       next_refusal_log_ =
@@ -138,16 +140,21 @@ class Runtime {
       status = keep(redis_, redis::Server::open(main_.loop, *router_, options, log_));
     }
     if (status && !config_.http_listen.empty()) {
-      status = keep(http_, http::Server::open(config_.http_listen, security_, [this] { return ask_if_ready(); }));
+      status =
+          keep(http_, http::Server::open(config_.http_listen, security_, metrics_, [this] { return take_snapshot(); }));
     }
     return status;
   }
 
   // From another thread.
-  Status ask_if_ready() {
-    const auto answer = std::make_shared<std::promise<Status>>();
-    std::future<Status> future = answer->get_future();
-    main_.loop.post_remote([this, answer] { answer->set_value(node_->ready()); });
+  Result<http::Snapshot> take_snapshot() {
+    const auto answer = std::make_shared<std::promise<http::Snapshot>>();
+    std::future<http::Snapshot> future = answer->get_future();
+    main_.loop.post_remote([this, answer] {
+      node_->handle({}, Describe{}, [this, answer](Header, Message description) {
+        answer->set_value({node_->ready(), std::get<Description>(std::move(description)), metrics_.samples()});
+      });
+    });
     if (future.wait_for(1s) == std::future_status::ready) return future.get();
     return Error{Cause::kUnfit, "its event loop is not responding"};
   }
@@ -174,6 +181,7 @@ class Runtime {
   Descriptors descriptors_;
   Security security_{config_.security};
   RealEnv main_{security_};
+  http::Metrics metrics_{main_.loop, config_.data_dir};
   Inbox<Exit> exits_{main_.loop};
   Instant next_refusal_log_ = Instant::min();
   std::deque<ShardThread> threads_;

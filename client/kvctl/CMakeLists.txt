@@ -3,6 +3,7 @@ find_package(nlohmann_json REQUIRED)
 find_package(OpenSSL REQUIRED)
 find_library(RINGKV_CSV_LIBRARY csv REQUIRED)
 pkg_check_modules(hiredis REQUIRED IMPORTED_TARGET hiredis)
+pkg_check_modules(packing REQUIRED IMPORTED_TARGET libxxhash libzstd)
 
 # The command line and the file formats, which need no cluster.
 add_library(ringkv_cli STATIC
@@ -13,6 +14,7 @@ add_library(ringkv_cli STATIC
   cli/output.cpp
   cli/progress.cpp
   cli/table.cpp
+  formats/backup.cpp
   formats/csv.cpp
   formats/encoding.cpp
   formats/file_source.cpp
@@ -28,10 +30,12 @@ add_library(ringkv_cli STATIC
 )
 set_source_files_properties(cli/command.cpp PROPERTIES COMPILE_DEFINITIONS RINGKV_VERSION="${PROJECT_VERSION}")
 target_link_libraries(ringkv_cli PUBLIC ringkv_base
-  PRIVATE CLI11::CLI11 nlohmann_json::nlohmann_json OpenSSL::Crypto PkgConfig::hiredis ${RINGKV_CSV_LIBRARY})
+  PRIVATE CLI11::CLI11 nlohmann_json::nlohmann_json OpenSSL::Crypto PkgConfig::hiredis PkgConfig::packing
+    ${RINGKV_CSV_LIBRARY})
 
 add_executable(kvctl
   bench/generator.cpp
+  commands/backup.cpp
   commands/bench.cpp
   commands/cluster.cpp
   commands/export.cpp
@@ -39,6 +43,7 @@ add_executable(kvctl
   commands/keys.cpp
   commands/placement_options.cpp
   commands/status.cpp
+  commands/transfer.cpp
   import/loader.cpp
   main.cpp
   session.cpp

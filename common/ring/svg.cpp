@@ -12,21 +12,6 @@
 namespace ringkv::svg {
 namespace {
 
-std::string escaped(std::string_view text) {
-  std::string result;
-  for (const char byte : printable(text)) {
-    switch (byte) {
-      case '&': result += "&amp;"; break;
-      case '<': result += "&lt;"; break;
-      case '>': result += "&gt;"; break;
-      default: result += byte;
-    }
-    // U+FFFE and U+FFFF are valid UTF-8, but XML forbids them. They become U+FFFD.
-    if (result.ends_with("\xef\xbf\xbe") || result.ends_with("\xef\xbf\xbf")) result.back() = '\xbd';
-  }
-  return result;
-}
-
 // Attributes carry the light colours, so a viewer that ignores style sheets still gets a whole picture.
 std::string dark_scheme() {
   std::string rules;
@@ -39,6 +24,22 @@ std::string dark_scheme() {
 }
 
 }  // namespace
+
+std::string escaped(std::string_view text) {
+  std::string result;
+  for (const char byte : printable(text)) {
+    switch (byte) {
+      case '&': result += "&amp;"; break;
+      case '<': result += "&lt;"; break;
+      case '>': result += "&gt;"; break;
+      case '"': result += "&quot;"; break;
+      default: result += byte;
+    }
+    // U+FFFE and U+FFFF are valid UTF-8, but XML forbids them. They become U+FFFD.
+    if (result.ends_with("\xef\xbf\xbe") || result.ends_with("\xef\xbf\xbf")) result.back() = '\xbd';
+  }
+  return result;
+}
 
 std::string colour(std::size_t index) {
   // The first six are Okabe and Ito's, which colour-blind readers can tell apart.

@@ -16,6 +16,9 @@ inline constexpr std::string_view kFaintInk = "#656d76";
 // Distinct for neighbouring indexes, and visible on either paper.
 [[nodiscard]] std::string colour(std::size_t index);
 
+// A user's text, safe between the tags of SVG or HTML, and in an attribute in double quotes.
+[[nodiscard]] std::string escaped(std::string_view text);
+
 // A user's text as a label: printable, and cut in the middle if it has more characters than this.
 [[nodiscard]] std::string shortened(std::string_view text, std::size_t characters);
 

@@ -4,11 +4,12 @@
 #include <openssl/evp.h>
 
 #include "common/base/text.hpp"
+#include "node/http/dashboard.hpp"
 
 namespace ringkv::http {
 namespace {
 
-constexpr std::size_t kThreads = 4;
+constexpr std::size_t kThreads = 8;
 constexpr time_t kIdleSeconds = 1;  // A connection holds a thread, and holds up a stop.
 constexpr int kUnauthorized = 401, kUnavailable = 503;
 constexpr const char* kPlainText = "text/plain; charset=utf-8";
@@ -49,10 +50,20 @@ httplib::Server::HandlerResponse guard(const Security& security, const httplib::
   return httplib::Server::HandlerResponse::Handled;
 }
 
+// The library would otherwise use Brotli at its slowest, which takes longer than the dashboard waits.
+void forgo_compression(const httplib::Request& request) {
+  const_cast<httplib::Request&>(request).headers.erase("Accept-Encoding");
+}
+
+void refuse(httplib::Response& response, const Error& why) {
+  response.status = kUnavailable;
+  response.set_content("not ready: " + printable(why.message) + "\n", kPlainText);
+}
+
 }  // namespace
 
 Result<std::unique_ptr<Server>> Server::open(const std::string& address, const Security& security,
-                                             std::function<Status()> ready) {
+                                             const Metrics& metrics, Look look) {
   const Result<HostPort> where = parse_address(address);
   if (!where) return where.error();
   std::unique_ptr<httplib::Server> server = make_server(security);
@@ -64,13 +75,34 @@ Result<std::unique_ptr<Server>> Server::open(const std::string& address, const S
     setsockopt(socket, SOL_SOCKET, SO_REUSEADDR, &yes, sizeof yes);
   });
 
-  server->set_pre_routing_handler(std::bind_front(guard, std::cref(security)));
+  server->set_default_headers(
+      {{"X-Content-Type-Options", "nosniff"},
+       {"Content-Security-Policy",
+        "default-src 'self'; style-src 'unsafe-inline'; img-src data:; frame-ancestors 'none'"}});
+  server->set_pre_routing_handler([&security](const httplib::Request& request, httplib::Response& response) {
+    forgo_compression(request);
+    return guard(security, request, response);
+  });
   server->Get("/healthz",
               [](const httplib::Request&, httplib::Response& response) { response.set_content("ok\n", kPlainText); });
-  server->Get("/readyz", [ready = std::move(ready)](const httplib::Request&, httplib::Response& response) {
-    const Status status = ready();
-    if (!status) response.status = kUnavailable;
-    response.set_content(status ? "ready\n" : "not ready: " + printable(status.error().message) + "\n", kPlainText);
+  server->Get("/readyz", [look](const httplib::Request&, httplib::Response& response) {
+    const Result<Snapshot> snapshot = look();
+    const Status ready = snapshot ? snapshot->ready : snapshot.error();
+    ready ? response.set_content("ready\n", kPlainText) : refuse(response, ready.error());
+  });
+  server->Get("/metrics", [look, &metrics](const httplib::Request&, httplib::Response& response) {
+    const Result<Snapshot> snapshot = look();
+    if (!snapshot) return refuse(response, snapshot.error());
+    response.set_content(metrics.text(*snapshot), "text/plain; version=0.0.4; charset=utf-8");
+  });
+  server->Get("/", [look](const httplib::Request& request, httplib::Response& response) {
+    const Result<Snapshot> snapshot = look();
+    if (!snapshot) return refuse(response, snapshot.error());
+    const auto key = request.has_param("key") ? std::optional(request.get_param_value("key")) : std::nullopt;
+    response.set_content(dashboard(*snapshot, key), "text/html; charset=utf-8");
+  });
+  server->Get("/dashboard\\.js", [](const httplib::Request&, httplib::Response& response) {
+    response.set_content(std::string(kDashboardScript), "text/javascript; charset=utf-8");
   });
   if (!server->bind_to_port(where->host, where->port)) return Error{Cause::kInvalid, "cannot listen on " + address};
   return std::make_unique<Server>(std::move(server));

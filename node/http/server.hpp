@@ -6,6 +6,7 @@
 #include <thread>
 
 #include "common/net/security.hpp"
+#include "node/http/metrics.hpp"
 
 namespace httplib {
 class Server;
@@ -13,12 +14,13 @@ class Server;
 
 namespace ringkv::http {
 
-// Serves /healthz and /readyz on threads of its own, until it is destroyed. All else needs a credential.
+// Serves the dashboard, the metrics and the health checks on threads of its own, until it is destroyed.
 class Server {
  public:
-  // `ready` is called on those threads.
+  using Look = std::function<Result<Snapshot>()>;  // Called on those threads.
+
   static Result<std::unique_ptr<Server>> open(const std::string& address, const Security& security,
-                                              std::function<Status()> ready);
+                                              const Metrics& metrics, Look look);
   explicit Server(std::unique_ptr<httplib::Server> bound);
   ~Server();
 

@@ -152,6 +152,8 @@ Outcome perform(const Operation& operation, Content& content, WallTime now) {
     case Operation::Kind::kGet: return get(content, now);
     case Operation::Kind::kPut:
       content = {operation.value, content.revision + 1, deadline(operation.expiry, content, now)};
+      // A restore says in `number` where the revision stood, so that it does not go down.
+      if (operation.number > 0) content.revision = std::max(content.revision, static_cast<Revision>(operation.number));
       return {.revision = content.revision};
     case Operation::Kind::kDelete: return erase(content);
     case Operation::Kind::kIncrement: return increment(operation.number, content);

@@ -72,8 +72,8 @@ rocksdb::Options tuned(const RocksOptions& given) {
 
 class RocksEngine final : public Engine {
  public:
-  RocksEngine(std::string directory, rocksdb::DB* db, std::vector<rocksdb::ColumnFamilyHandle*> families)
-      : directory_(std::move(directory)), db_(db), families_(std::move(families)) {
+  RocksEngine(const RocksOptions& options, rocksdb::DB* db, std::vector<rocksdb::ColumnFamilyHandle*> families)
+      : directory_(options.directory), on_sync_(options.on_sync), db_(db), families_(std::move(families)) {
     janitor_ = std::jthread([this](const std::stop_token& stop) { reclaim_space(stop); });
   }
   ~RocksEngine() override {
@@ -120,7 +120,9 @@ class RocksEngine final : public Engine {
     }
     rocksdb::WriteOptions options;
     options.sync = sync;
+    const auto began = std::chrono::steady_clock::now();
     if (status.ok()) status = db_->Write(options, &batch);
+    if (sync && on_sync_) on_sync_(std::chrono::ceil<Duration>(std::chrono::steady_clock::now() - began));
     failed_ = !status.ok();
     return status.ok() ? Status::ok() : unfit(status);
   }
@@ -193,6 +195,7 @@ class RocksEngine final : public Engine {
   }
 
   std::string directory_;
+  std::function<void(Duration)> on_sync_;
   std::unique_ptr<rocksdb::DB> db_;
   std::vector<rocksdb::ColumnFamilyHandle*> families_;
   std::atomic<bool> failed_ = false, full_ = false;
@@ -220,7 +223,7 @@ Result<std::unique_ptr<Engine>> open_rocks(const RocksOptions& options) {
   std::vector<rocksdb::ColumnFamilyHandle*> handles;
   rocksdb::DB* db = nullptr;
   const rocksdb::Status status = rocksdb::DB::Open(rocks, options.directory, families, &handles, &db);
-  if (status.ok()) return std::unique_ptr<Engine>(new RocksEngine(options.directory, db, std::move(handles)));
+  if (status.ok()) return std::unique_ptr<Engine>(new RocksEngine(options, db, std::move(handles)));
 
   const std::string reason = printable(status.ToString());
   if (reason.find("While lock file") != std::string::npos)

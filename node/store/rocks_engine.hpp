@@ -4,8 +4,8 @@
 #include <memory>
 #include <string>
 
+#include "common/base/loop.hpp"
 #include "node/store/engine.hpp"
-#include "ringkv/operation.hpp"
 
 namespace rocksdb {
 class Env;
@@ -17,7 +17,8 @@ struct RocksOptions {
   std::string directory;
   std::uint64_t memory_bytes = 512 * kMiB;  // Of the whole node. RocksDB gets a part.
   int max_open_files = 256;
-  rocksdb::Env* env = nullptr;  // For tests that cut the power.
+  std::function<void(Duration)> on_sync;  // Told how long each synced write took, on the thread that made it.
+  rocksdb::Env* env = nullptr;            // For tests that cut the power.
 };
 
 // Creates the directory if need be. Fails with Cause::kInvalid if it is locked, unreadable or damaged.

@@ -1,5 +1,5 @@
-#include "client/kvctl/bench/histogram.hpp"
 #include "client/kvctl/bench/zipf.hpp"
+#include "common/base/histogram.hpp"
 #include "tests/support/catch.hpp"
 
 namespace ringkv::kvctl {

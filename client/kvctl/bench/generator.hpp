@@ -5,9 +5,9 @@
 #include <string>
 #include <string_view>
 
-#include "client/kvctl/bench/histogram.hpp"
 #include "client/kvctl/bench/zipf.hpp"
 #include "client/router.hpp"
+#include "common/base/histogram.hpp"
 
 namespace ringkv::kvctl {
 

@@ -15,6 +15,7 @@ Exit codes:
   2  bad usage or input, or a refused change; nothing was changed
   3  unavailable or timed out; a mutation was certainly not applied
   4  outcome unknown
+  5  not authorised
 )";
 
 std::string entry(std::string_view term, std::string_view meaning) {

@@ -12,5 +12,6 @@ namespace ringkv::kvctl {
 [[nodiscard]] std::vector<Command> bench_commands();
 [[nodiscard]] std::vector<Command> export_commands();
 [[nodiscard]] std::vector<Command> import_commands();
+[[nodiscard]] std::vector<Command> backup_commands();
 
 }  // namespace ringkv::kvctl

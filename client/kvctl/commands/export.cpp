@@ -1,5 +1,5 @@
-#include "client/kvctl/cli/progress.hpp"
 #include "client/kvctl/commands/commands.hpp"
+#include "client/kvctl/commands/transfer.hpp"
 #include "client/kvctl/formats/csv.hpp"
 #include "client/kvctl/formats/json_rows.hpp"
 #include "client/kvctl/session.hpp"
@@ -7,24 +7,6 @@
 
 namespace ringkv::kvctl {
 namespace {
-
-// Hands `print` every key under --prefix, a page at a time. It stops early if standard output fails.
-Result<Exit> for_each_item(Session& session, bool values, const std::function<Status(Item&)>& print) {
-  Progress progress;
-  Scan request{.prefix = session.args().text("--prefix"), .values = values};
-  std::uint64_t keys = 0;
-  while (request.from != Place::end() && !session.out().failed()) {
-    Result<Page> page = session.run(session.router().scan(request));
-    if (!page) return keys == 0 ? page.error() : page.error().during("stopped after " + count_of(keys, "key"));
-    for (Item& item : page->items) {
-      if (const Status printed = print(item); !printed) return printed.error();
-    }
-    keys += page->items.size();
-    request.from = std::move(page->next);
-    progress.show(count_of(keys, "key"), static_cast<double>(request.from.offset) / kRingSize);
-  }
-  return Exit::kDone;
-}
 
 Result<Exit> scan(Session& session) {
   Output& out = session.out();

@@ -1,7 +1,7 @@
 #include <cstdlib>
 
-#include "client/kvctl/cli/progress.hpp"
 #include "client/kvctl/commands/commands.hpp"
+#include "client/kvctl/commands/transfer.hpp"
 #include "client/kvctl/formats/file_source.hpp"
 #include "client/kvctl/import/loader.hpp"
 #include "client/kvctl/import/redis_source.hpp"
@@ -28,33 +28,6 @@ FileOptions file_options(const Arguments& args) {
                      .value_column = args.text("--value-column")};
   if (args.has("--header") || args.has("--no-header")) table.header = args.has("--header");
   return {args.text("--format"), args.text("--encoding"), std::move(table)};
-}
-
-// Hands every row to `take`, and returns how many there were.
-Result<std::uint64_t> pour(RowSource& source, std::string_view activity, const std::function<Status(Row)>& take) {
-  Progress progress;
-  for (std::uint64_t rows = 0;; ++rows) {
-    if (progress.due()) progress.show(fmt::format("{} {}", activity, count_of(rows, "row")), source.fraction_read());
-    Result<std::optional<Row>> row = source.next();
-    if (!row) return row.error();
-    if (!*row) return rows;
-    if (const Status taken = take(std::move(**row)); !taken) return taken.error();
-  }
-}
-
-Result<std::uint64_t> load(Session& session, RowSource& source, Loader& loader) {
-  if (const Status reached = session.run(session.router().refresh()); !reached) return reached.error();
-  const Result<std::uint64_t> rows = pour(source, "importing", [&](Row row) { return loader.add(std::move(row)); });
-  const Status drained = loader.drain();
-  if (rows && drained) return *rows;
-
-  Error error = drained ? rows.error() : drained.error();
-  error.message += fmt::format("; {} went in", count_of(loader.rows_written(), "row"));
-  if (loader.rows_in_doubt() > 0) error.message += fmt::format(", and {} more may have", loader.rows_in_doubt());
-  // "Unavailable" would promise that nothing was applied.
-  if (error.cause != Cause::kInvalid && loader.rows_written() + loader.rows_in_doubt() > 0)
-    error.cause = Cause::kUnknown;
-  return error;
 }
 
 Exit report(Session& session, const RowSource& source, std::uint64_t rows, std::vector<Json::Field> fields) {

@@ -5,6 +5,7 @@
 #include <string>
 #include <vector>
 
+#include "ringkv/operation.hpp"
 #include "ringkv/result.hpp"
 
 namespace ringkv::kvctl {
@@ -13,6 +14,9 @@ namespace ringkv::kvctl {
 struct Row {
   std::string key, value;
   std::optional<std::chrono::milliseconds> ttl;
+  // Only a backup has these.
+  std::optional<WallTime> deadline;
+  Revision revision = 0;
   bool operator==(const Row&) const = default;
 };
 

@@ -36,9 +36,11 @@ Task<void> Loader::write(std::string key, Waiting& waiting) {
     const std::uint64_t rows = std::exchange(waiting.rows, 0);
     const std::size_t cost = cost_of(*row);
     if (status_) {
-      const Expiry expiry = row->ttl ? Expiry::after(*row->ttl) : Expiry{};
-      Task<Result<Outcome>> put =
-          router_.execute(std::move(row->key), Operation::put(std::move(row->value), {}, expiry));
+      Operation operation = Operation::put(std::move(row->value));
+      if (row->ttl) operation.expiry = Expiry::after(*row->ttl);
+      if (row->deadline) operation.expiry = Expiry::at(*row->deadline);
+      operation.number = static_cast<std::int64_t>(row->revision);
+      Task<Result<Outcome>> put = router_.execute(std::move(row->key), std::move(operation));
       const Result<Outcome> outcome = co_await put;
       if (outcome) rows_written_ += rows;
       if (!outcome && outcome.error().cause == Cause::kUnknown) rows_in_doubt_ += rows;

@@ -6,7 +6,7 @@
 #include <string>
 #include <vector>
 
-#include "client/kvctl/bench/histogram.hpp"
+#include "common/base/histogram.hpp"
 #include "common/base/random.hpp"
 #include "common/net/event_loop.hpp"
 
@@ -28,7 +28,7 @@ inline std::string key_at(std::uint64_t index) { return fmt::format("bench:{:010
 using Step = std::function<Task<std::size_t>(std::size_t lane)>;
 
 inline Task<bool> repeat(Loop& loop, const Step& step, std::size_t lane, const std::function<bool()>& more,
-                         kvctl::Histogram& latency) {
+                         Histogram& latency) {
   while (more()) {
     const Instant began = loop.now();
     for (std::size_t done = co_await step(lane); done > 0; --done) latency.record(loop.now() - began);
@@ -39,7 +39,7 @@ inline Task<bool> repeat(Loop& loop, const Step& step, std::size_t lane, const s
 inline Figure drive(EventLoop& loop, std::size_t lanes, const Step& step, std::function<bool()> more = {}) {
   const Instant began = loop.now();
   if (!more) more = [&] { return loop.now() < began + kRunTime; };
-  kvctl::Histogram latency;
+  Histogram latency;
   std::vector<Task<bool>> tasks;
   for (std::size_t lane = 0; lane < lanes; ++lane) tasks.push_back(repeat(loop, step, lane, more, latency));
   loop.run(gather(std::move(tasks)));

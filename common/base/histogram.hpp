@@ -8,7 +8,7 @@
 
 #include "common/base/loop.hpp"
 
-namespace ringkv::kvctl {
+namespace ringkv {
 
 // Latencies in constant memory and time. A quantile is never too low, and less than 1% too high.
 class Histogram {
@@ -38,4 +38,4 @@ class Histogram {
   Duration max_{};
 };
 
-}  // namespace ringkv::kvctl
+}  // namespace ringkv

@@ -1,0 +1,92 @@
+#include "node/http/dashboard.hpp"
+
+#include <fmt/core.h>
+
+#include "common/ring/picture.hpp"
+#include "common/ring/shares.hpp"
+#include "common/ring/svg.hpp"
+
+namespace ringkv::http {
+namespace {
+
+using svg::escaped;
+
+constexpr std::string_view kPage = R"(<!doctype html>
+<html lang="en"><head><meta charset="utf-8"><meta name="viewport" content="width=device-width, initial-scale=1">
+<title>{name} · ringkv</title><link rel="icon" href="data:,"><style>{style}</style>
+<script src="dashboard.js" defer></script></head>
+<body><header><h1>ringkv <small>{name}</small></h1>
+<form><input name="key" aria-label="Key" placeholder="Key" value="{key}"> <button>Locate</button></form></header>
+<p id="stale">This node does not answer. The page shows what it last said.</p>
+<main>{main}</main></body></html>
+)";
+
+std::string summary(const Snapshot& snapshot, const Ring& ring) {
+  const RingSpec& spec = ring.spec();
+  std::string html = fmt::format("<p>Epoch {}, {}, with {} members and {} replicas. <small>Cluster {}</small></p>",
+                                 ring.epoch(), ring.moving() ? "moving" : "stable", spec.current.members.size(),
+                                 spec.current.replicas, to_string(spec.cluster));
+  if (!ring.moving()) return html;
+  const Bulletin& bulletin = snapshot.node.bulletin;
+  const std::size_t filled = bulletin.filled_epoch == ring.epoch() ? bulletin.filled.size() : 0;
+  return html + fmt::format(R"(<p><b>{0}</b>: {1} of {2} arcs moved <progress value="{1}" max="{2}"></progress></p>)",
+                            escaped(spec.change.summary), filled, ring.moving_arcs().size());
+}
+
+std::string whereabouts(const Ring& ring, const std::string& key) {
+  const Position position = ring.spec().placement.position(key);
+  return fmt::format("<p>The key <b>{}</b> is at position {}, on {}. The first is its owner.</p>", escaped(key),
+                     position.value, escaped(ring.names_of(ring.replicas(ring.arc_at(position)).all)));
+}
+
+std::string member_table(const Snapshot& snapshot, const Ring& ring) {
+  const std::vector<Share> held = shares(ring.spec().current);
+  std::string html = "<table><tr><th>Node<th>Health<th>Holds<th>Owns";
+  for (std::size_t i = 0; i < ring.members().size(); ++i) {
+    const Member& member = ring.members()[i];
+    const Card card = snapshot.card(member.id);
+    const Share share = i < held.size() ? held[i] : Share{};
+    const std::string health = !card.up ? "down" : i < held.size() ? "up" : "joining";
+    html += fmt::format(R"(<tr><td>{} <small>{} {}</small><td class="{}">{} <small>{}</small><td>{:.1f}%<td>{:.1f}%)",
+                        escaped(member.name), escaped(card.address), escaped(member.zone), card.up ? "good" : "bad",
+                        health, escaped(card.trouble), 100 * share.data, 100 * share.owner);
+  }
+  return html + "</table>";
+}
+
+std::string chart(const std::vector<Sample>& samples, std::string_view title, double Sample::* field, int decimals) {
+  const double peak = samples.empty() ? 0 : std::ranges::max(samples, {}, field).*field;
+  std::string points;
+  for (std::size_t i = 0; i < samples.size(); ++i) {
+    points +=
+        fmt::format("{},{:.3f} ", kMaxSamples - samples.size() + i, peak > 0 ? 1 - (samples[i].*field / peak) : 1);
+  }
+  return fmt::format(
+      R"(<figure><figcaption>{0}</figcaption><b>{2:.{1}f}</b><svg viewBox="0 0 {4} 1" preserveAspectRatio="none">)"
+      R"(<polyline points="{5}"/></svg><small>peak {3:.{1}f} in {6} min</small></figure>)",
+      title, decimals, samples.empty() ? 0 : samples.back().*field, peak, kMaxSamples, points,
+      kMaxSamples * kSampleInterval / 1min);
+}
+
+std::string overview(const Snapshot& snapshot, const std::optional<std::string>& key) {
+  std::string html =
+      snapshot.ready ? "" : R"(<p class="bad">Not ready: )" + escaped(snapshot.ready.error().message) + "</p>";
+  if (!snapshot.node.ring) return html;
+  const Ring& ring = *snapshot.node.ring;
+  const std::vector<std::string> keys = key ? std::vector{*key} : std::vector<std::string>();
+  html += summary(snapshot, ring) + (key ? whereabouts(ring, *key) : "") + member_table(snapshot, ring);
+  html += R"(<div class="charts">)" + chart(snapshot.samples, "Requests a second here", &Sample::per_second, 0) +
+          chart(snapshot.samples, "Errors a second", &Sample::errors_per_second, 1) +
+          chart(snapshot.samples, "Median, ms", &Sample::p50_ms, 2) +
+          chart(snapshot.samples, "99th percentile, ms", &Sample::p99_ms, 2) + "</div>";
+  return html + draw_ring(ring.spec().placement, ring.spec().current, ring.spec().next, keys);
+}
+
+}  // namespace
+
+std::string dashboard(const Snapshot& snapshot, const std::optional<std::string>& key) {
+  return fmt::format(kPage, fmt::arg("name", escaped(snapshot.node.self.name)), fmt::arg("style", kDashboardStyle),
+                     fmt::arg("key", escaped(key.value_or(""))), fmt::arg("main", overview(snapshot, key)));
+}
+
+}  // namespace ringkv::http

@@ -1,0 +1,17 @@
+#pragma once
+
+#include <optional>
+#include <string>
+#include <string_view>
+
+#include "node/http/snapshot.hpp"
+
+namespace ringkv::http {
+
+// The whole page, with the walk from `key` if one is given. It shows no stored key or value.
+[[nodiscard]] std::string dashboard(const Snapshot& snapshot, const std::optional<std::string>& key);
+
+// dashboard.css and dashboard.js, which the build turns into these.
+extern const std::string_view kDashboardStyle, kDashboardScript;
+
+}  // namespace ringkv::http

@@ -1,0 +1,172 @@
+#include "node/http/metrics.hpp"
+
+#include <prometheus/counter.h>
+#include <prometheus/gauge.h>
+#include <prometheus/histogram.h>
+#include <prometheus/registry.h>
+#include <prometheus/text_serializer.h>
+
+#include <array>
+#include <deque>
+#include <filesystem>
+
+#include "common/base/histogram.hpp"
+#include "common/base/text.hpp"
+#include "node/path_counts.hpp"
+
+namespace ringkv::http {
+namespace {
+
+using prometheus::BuildCounter;
+using prometheus::BuildGauge;
+using prometheus::BuildHistogram;
+
+constexpr std::array kRequestKinds{"get", "mutation", "stale_get", "scan"};
+constexpr std::array kCauseNames{"invalid", "unavailable", "unknown",    "foreign",   "denied",   "unreachable",
+                                 "unfit",   "overloaded",  "wrong_ring", "preempted", "no_quorum"};
+static_assert(kCauseNames.size() == static_cast<std::size_t>(Cause::kNoQuorum) + 1);
+
+struct Event {
+  Path path;
+  const char *name, *help;
+};
+constexpr std::array kEvents{
+    Event{Path::kForwarded, "ringkv_forwards_total", "Requests passed to an earlier replica."},
+    Event{Path::kTookOver, "ringkv_takeovers_total", "Requests taken over from an earlier replica that failed."},
+    Event{Path::kPreempted, "ringkv_preemptions_total", "Ballots lost to another coordinator."},
+    Event{Path::kSyncCopied, "ringkv_sync_copied_records_total", "Records sent by repair and streaming."},
+    Event{Path::kSyncSettled, "ringkv_sync_settled_records_total", "Records written back by repair and streaming."},
+    Event{Path::kPurged, "ringkv_purged_tombstones_total", "Tombstones purged."},
+    Event{Path::kExpired, "ringkv_expired_keys_total", "Values found expired."},
+};
+
+std::optional<std::size_t> kind_of(const Message& request) {
+  if (const auto* execute = std::get_if<Execute>(&request)) return execute->operation.mutates() ? 1 : 0;
+  if (std::holds_alternative<StaleGet>(request)) return 2;
+  if (std::holds_alternative<Scan>(request)) return 3;
+  return std::nullopt;
+}
+
+prometheus::Histogram::BucketBoundaries latency_buckets() {
+  return {0.0001, 0.00025, 0.0005, 0.001, 0.0025, 0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 0.5, 1, 2.5};
+}
+
+std::uint64_t bytes_in(const std::string& directory) {
+  std::uint64_t total = 0;
+  std::error_code failed, gone;
+  for (std::filesystem::directory_iterator file(directory, failed), end; !failed && file != end;
+       file.increment(failed)) {
+    const std::uint64_t bytes = file->file_size(gone);
+    if (!gone) total += bytes;
+  }
+  return total;
+}
+
+// What the node keeps count of anyway, as it stands now.
+std::vector<prometheus::MetricFamily> readings(const Snapshot& snapshot, const std::string& data_dir) {
+  prometheus::Registry registry;
+  const auto gauge = [&](const char* name, const char* help, auto value, const prometheus::Labels& labels = {}) {
+    BuildGauge().Name(name).Help(help).Register(registry).Add(labels).Set(static_cast<double>(value));
+  };
+  const auto counter = [&](const char* name, const char* help, std::uint64_t value) {
+    BuildCounter().Name(name).Help(help).Register(registry).Add({}).Increment(static_cast<double>(value));
+  };
+  for (const Event& event : kEvents) counter(event.name, event.help, times_reached(event.path));
+  const Description& node = snapshot.node;
+  counter("ringkv_streamed_in_keys_total", "Records received for moving arcs.", node.streamed_in_keys);
+  counter("ringkv_streamed_in_bytes_total", "Their keys and values.", node.streamed_in_bytes);
+  gauge("ringkv_ready", "Whether this node serves.", static_cast<bool>(snapshot.ready));
+  gauge("ringkv_epoch", "The epoch of its ring.", node.epoch);
+  gauge("ringkv_moving_arcs", "Arcs that the change under way moves.", node.ring ? node.ring->moving_arcs().size() : 0);
+  for (const Member& member : node.ring ? node.ring->members() : std::vector<Member>()) {
+    gauge("ringkv_member_up", "Whether it hears from that member.", snapshot.card(member.id).up,
+          {{"member", printable(member.name)}});
+  }
+  std::error_code unknown;
+  const std::filesystem::space_info space = std::filesystem::space(data_dir, unknown);
+  gauge("ringkv_disk_used_bytes", "The size of its data directory.", bytes_in(data_dir));
+  if (!unknown) gauge("ringkv_disk_available_bytes", "Free space on that file system.", space.available);
+  if (!unknown) gauge("ringkv_disk_capacity_bytes", "The size of that file system.", space.capacity);
+  return registry.Collect();
+}
+
+}  // namespace
+
+struct Metrics::State {
+  State(Loop& owner, std::string directory) : loop(owner), data_dir(std::move(directory)) {
+    auto& durations = BuildHistogram()
+                          .Name("ringkv_request_duration_seconds")
+                          .Help("Requests of clients that this node answered.")
+                          .Register(registry);
+    for (const char* kind : kRequestKinds) requests.push_back(&durations.Add({{"kind", kind}}, latency_buckets()));
+    auto& failures = BuildCounter()
+                         .Name("ringkv_request_errors_total")
+                         .Help("Attempts that it turned down. Clients retry most.")
+                         .Register(registry);
+    for (const char* cause : kCauseNames) errors.push_back(&failures.Add({{"cause", cause}}));
+    syncs = &BuildHistogram()
+                 .Name("ringkv_disk_sync_duration_seconds")
+                 .Help("Synced writes to its disk.")
+                 .Register(registry)
+                 .Add({}, latency_buckets());
+    scope.spawn(keep_sampling());
+  }
+
+  void note(std::size_t kind, Duration latency, const Message& answer) {
+    requests[kind]->Observe(latency / 1.0s);
+    recent.record(latency);
+    if (const auto* error = std::get_if<Error>(&answer)) {
+      errors[static_cast<std::size_t>(error->cause)]->Increment();
+      ++recent_errors;
+    }
+  }
+
+  Task<void> keep_sampling() {
+    for (;;) {
+      const Instant began = loop.now();
+      co_await sleep(loop, kSampleInterval);
+      const double seconds = (loop.now() - began) / 1.0s;
+      samples.push_back({static_cast<double>(recent.count()) / seconds, std::exchange(recent_errors, 0) / seconds,
+                         recent.quantile(0.5) / 1.0ms, recent.quantile(0.99) / 1.0ms});
+      if (samples.size() > kMaxSamples) samples.pop_front();
+      recent = {};
+    }
+  }
+
+  Loop& loop;
+  std::string data_dir;
+  prometheus::Registry registry;
+  std::vector<prometheus::Histogram*> requests;
+  std::vector<prometheus::Counter*> errors;
+  prometheus::Histogram* syncs;
+  Histogram recent;
+  double recent_errors = 0;
+  std::deque<Sample> samples;
+  Scope scope;
+};
+
+Metrics::Metrics(Loop& loop, std::string data_dir) : state_(std::make_unique<State>(loop, std::move(data_dir))) {}
+Metrics::~Metrics() = default;
+
+Peers::Handler Metrics::watching(Peers::Handler handler) {
+  return [&state = *state_, handler = std::move(handler)](Header header, Message request, Reply reply) {
+    if (const std::optional<std::size_t> kind = kind_of(request)) {
+      reply = [&state, kind, began = state.loop.now(), inner = std::move(reply)](Header from, Message answer) {
+        state.note(*kind, state.loop.now() - began, answer);
+        inner(from, std::move(answer));
+      };
+    }
+    handler(header, std::move(request), std::move(reply));
+  };
+}
+
+std::vector<Sample> Metrics::samples() const { return {state_->samples.begin(), state_->samples.end()}; }
+
+void Metrics::note_sync(Duration duration) { state_->syncs->Observe(duration / 1.0s); }
+
+std::string Metrics::text(const Snapshot& snapshot) const {
+  const prometheus::TextSerializer serializer;
+  return serializer.Serialize(state_->registry.Collect()) + serializer.Serialize(readings(snapshot, state_->data_dir));
+}
+
+}  // namespace ringkv::http

@@ -1,0 +1,30 @@
+#pragma once
+
+#include <memory>
+#include <string>
+
+#include "common/net/peers.hpp"
+#include "node/http/snapshot.hpp"
+
+namespace ringkv::http {
+
+// Counts what a node does. It must outlive the handler that it returns, and the requests in it.
+class Metrics {
+ public:
+  Metrics(Loop& loop, std::string data_dir);
+  ~Metrics();
+
+  // On the loop: a handler that also counts and times the requests of clients.
+  [[nodiscard]] Peers::Handler watching(Peers::Handler handler);
+  [[nodiscard]] std::vector<Sample> samples() const;
+
+  // On any thread.
+  void note_sync(Duration duration);
+  [[nodiscard]] std::string text(const Snapshot& snapshot) const;
+
+ private:
+  struct State;
+  std::unique_ptr<State> state_;
+};
+
+}  // namespace ringkv::http

@@ -1,0 +1,29 @@
+#pragma once
+
+#include <vector>
+
+#include "common/wire/messages.hpp"
+
+namespace ringkv::http {
+
+// The requests of clients that one node answered in one interval.
+struct Sample {
+  double per_second = 0, errors_per_second = 0, p50_ms = 0, p99_ms = 0;
+};
+inline constexpr Duration kSampleInterval = 2s;
+inline constexpr std::size_t kMaxSamples = 150;
+
+// What a node knows at one moment, taken on its loop for a page that another thread writes.
+struct Snapshot {
+  Status ready = Status::ok();
+  Description node;
+  std::vector<Sample> samples;  // Oldest first.
+
+  // An empty card for a node never heard of.
+  [[nodiscard]] Card card(NodeId id) const {
+    const auto found = std::ranges::find(node.bulletin.cards, id, &Card::id);
+    return found == node.bulletin.cards.end() ? Card{} : *found;
+  }
+};
+
+}  // namespace ringkv::http
