@@ -2,6 +2,7 @@ cmake_minimum_required(VERSION 3.25)
 # Cap'n Proto's package probes the system with a C compiler.
 project(ringkv VERSION 0.1.0 DESCRIPTION "A linearizable key-value store on a consistent-hash ring" LANGUAGES C CXX)
 
+option(RINGKV_BUILD_PROGRAMS "Build kvnode and kvctl, and not only the client library" ${PROJECT_IS_TOP_LEVEL})
 option(RINGKV_BUILD_TESTS "Build the tests and benchmarks" OFF)
 
 set(CMAKE_CXX_STANDARD 20)
@@ -23,7 +24,12 @@ find_package(fmt REQUIRED)
 
 add_subdirectory(common)
 add_subdirectory(client)
-add_subdirectory(node)
+if(RINGKV_BUILD_PROGRAMS)
+  add_subdirectory(client/examples)
+  add_subdirectory(client/kvctl)
+  add_subdirectory(node)
+  add_subdirectory(cluster-configs/package)
+endif()
 
 if(RINGKV_BUILD_TESTS)
   enable_testing()

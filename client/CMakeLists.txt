@@ -10,9 +10,9 @@ target_link_libraries(ringkv_router PUBLIC ringkv_common)
 
 add_library(ringkv_client STATIC client.cpp client_thread.cpp)
 add_library(ringkv::client ALIAS ringkv_client)
+set_target_properties(ringkv_client PROPERTIES EXPORT_NAME client)
 target_compile_features(ringkv_client PUBLIC cxx_std_20)
-target_include_directories(ringkv_client PUBLIC include ${PROJECT_SOURCE_DIR}/common/include)
+target_include_directories(ringkv_client PUBLIC
+  $<BUILD_INTERFACE:${CMAKE_CURRENT_SOURCE_DIR}/include> $<BUILD_INTERFACE:${PROJECT_SOURCE_DIR}/common/include>
+  $<INSTALL_INTERFACE:include>)
 target_link_libraries(ringkv_client PRIVATE ringkv_router)
-
-add_subdirectory(examples)
-add_subdirectory(kvctl)

@@ -254,7 +254,7 @@ END
 command_build() {
   if [[ -z ${RINGKV_BIN-} ]]; then
     "$here/install-packages.sh" build
-    "$here/build.sh" release kvnode kvctl >/dev/null
+    "$here/build.sh" release kvnode kvctl ringkv_client >/dev/null
   fi
   [[ -x $bin/kvnode && -x $bin/kvctl ]] || fail "kvnode and kvctl are not both in $bin"
 }

@@ -22,6 +22,9 @@ class Histogram {
   }
 
   [[nodiscard]] std::uint64_t count() const { return total_; }
+  [[nodiscard]] double quantile_ms(double fraction) const {
+    return static_cast<double>(quantile(fraction).count()) / 1000;
+  }
   [[nodiscard]] Duration quantile(double fraction) const {
     const auto rank = static_cast<std::uint64_t>(std::ceil(fraction * static_cast<double>(total_)));
     std::uint64_t bucket = 0;

@@ -127,7 +127,7 @@ struct Metrics::State {
       co_await sleep(loop, kSampleInterval);
       const double seconds = (loop.now() - began) / 1.0s;
       samples.push_back({static_cast<double>(recent.count()) / seconds, std::exchange(recent_errors, 0) / seconds,
-                         recent.quantile(0.5) / 1.0ms, recent.quantile(0.99) / 1.0ms});
+                         recent.quantile_ms(0.5), recent.quantile_ms(0.99)});
       if (samples.size() > kMaxSamples) samples.pop_front();
       recent = {};
     }

@@ -1,3 +1,4 @@
+find_package(nlohmann_json REQUIRED)
 find_library(RINGKV_FAKETIME libfaketimeMT.so.1 PATH_SUFFIXES faketime REQUIRED)
 
 # These tests mostly wait for nodes, so optimising them costs more time than it saves.
@@ -14,3 +15,4 @@ foreach(name moves removal resources identity time chaos local_cluster)
 endforeach()
 ringkv_test(placements_test cluster SOURCES placements_test.cpp LIBRARIES ringkv_harness)
 ringkv_test(security_test cluster SOURCES security_test.cpp LIBRARIES ringkv_faults ringkv_redis)
+ringkv_test(operating_test cluster SOURCES backup_test.cpp http_test.cpp LIBRARIES ringkv_faults nlohmann_json::nlohmann_json)

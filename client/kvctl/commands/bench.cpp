@@ -47,9 +47,7 @@ T run_showing(Session& session, const Generator& generator, std::string activity
 Exit report(Session& session, const BenchPlan& plan, const Measurement& result) {
   const double seconds = std::chrono::duration<double>(result.elapsed).count();
   const double rate = static_cast<double>(result.ops) / seconds;
-  const auto ms = [&](double fraction) {
-    return static_cast<double>(result.latency.quantile(fraction).count()) / 1000;
-  };
+  const auto ms = [&](double fraction) { return result.latency.quantile_ms(fraction); };
   const auto cell = [&](double fraction) { return fmt::format("{:.2f} ms", ms(fraction)); };
   Table table({"WORKLOAD", "IN FLIGHT", "OPS", "ERRORS", "OPS/S", "P50", "P99", "P99.9", "MAX"});
   table.add({std::string(plan.workload.name), std::to_string(plan.in_flight), std::to_string(result.ops),

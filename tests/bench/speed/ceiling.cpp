@@ -17,7 +17,10 @@ std::string stored_record(Random& random, std::size_t value_bytes) {
     const std::uint64_t noise = random.next();
     std::memcpy(&value[at], &noise, 8);
   }
-  return encode(Record{.stamp = {{1, 1, NodeId{1}}, 1}, .content = {std::move(value), 1}, .receipts = {{{{}, 1, 1}}}});
+  Record record;
+  record.content.value = std::move(value);
+  record.receipts.emplace_back().id.client = 1;
+  return encode(record);
 }
 
 double records_per_second(std::size_t batch_records, std::size_t value_bytes) {

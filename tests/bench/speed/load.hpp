@@ -43,8 +43,8 @@ inline Figure drive(EventLoop& loop, std::size_t lanes, const Step& step, std::f
   std::vector<Task<bool>> tasks;
   for (std::size_t lane = 0; lane < lanes; ++lane) tasks.push_back(repeat(loop, step, lane, more, latency));
   loop.run(gather(std::move(tasks)));
-  return {static_cast<double>(latency.count()) / ((loop.now() - began) / 1.0s), latency.quantile(0.5) / 1.0ms,
-          latency.quantile(0.99) / 1.0ms};
+  return {static_cast<double>(latency.count()) / std::chrono::duration<double>(loop.now() - began).count(),
+          latency.quantile_ms(0.5), latency.quantile_ms(0.99)};
 }
 
 }  // namespace ringkv::bench

@@ -30,7 +30,8 @@ std::string key_owned_by(const Cluster& cluster, const std::string& name) {
 }
 
 bool mentions(const std::string& text, const std::string& phrase) {
-  return strcasestr(text.c_str(), phrase.c_str()) != nullptr;
+  const auto lower = [](unsigned char letter) { return std::tolower(letter); };
+  return !std::ranges::search(text, phrase, {}, lower, lower).empty();
 }
 
 void check_refusal(const Output& output, int exit_code, const std::string& phrase) {

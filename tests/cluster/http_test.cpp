@@ -1,0 +1,118 @@
+#include <nlohmann/json.hpp>
+
+#include "tests/cluster/support/checks.hpp"
+#include "tests/support/catch.hpp"
+#include "tests/support/socket.hpp"
+
+namespace ringkv::test {
+namespace {
+
+using Json = nlohmann::json;
+
+constexpr const char* kMarkup = R"(<img src=x onerror="alert(1)">&\)";
+
+bool installed(const std::string& name) {
+  return run({"sh", "-c", "command -v " + name}).exit_code == 0;
+}
+
+double metric(const NodeProcess& node, const std::string& series) {
+  const std::string text = http_get(node.http_address(), "/metrics").body;
+  const std::size_t at = text.find("\n" + series + " ");
+  return at == std::string::npos ? -1 : std::stod(text.substr(at + series.size() + 2));
+}
+
+// Headless Chromium, through WebDriver. It can look up no name, so it talks only to this machine.
+class Browser {
+ public:
+  Browser() {
+    REQUIRE(eventually([&] { return Socket::connect(port_.address()).has_value(); }));
+    const Words flags{"--headless",
+                      "--no-sandbox",
+                      "--disable-gpu",
+                      "--disable-dev-shm-usage",
+                      "--no-proxy-server",
+                      "--disable-background-networking",
+                      "--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1",
+                      "--user-data-dir=" + profile_.path().string()};
+    const Json wanted{{"goog:chromeOptions", {{"args", flags}}}, {"goog:loggingPrefs", {{"browser", "ALL"}}}};
+    session_ = "/" + post("", {{"capabilities", {{"alwaysMatch", wanted}}}}).at("sessionId").get<std::string>();
+  }
+  ~Browser() { run({"curl", "--noproxy", "*", "-s", "-X", "DELETE", url("")}); }
+
+  void open(const std::string& page) { post("/url", {{"url", page}}); }
+  Json script(const std::string& code) { return post("/execute/sync", {{"script", code}, {"args", Json::array()}}); }
+  bool comes_to_show(const std::string& text) {
+    return eventually([&] { return mentions(script("return document.body.innerText"), text); });
+  }
+  Json console() { return post("/se/log", {{"type", "browser"}}); }
+
+ private:
+  [[nodiscard]] std::string url(const std::string& path) const {
+    return "http://" + port_.address() + "/session" + session_ + path;
+  }
+  Json post(const std::string& path, const Json& body) {
+    return Json::parse(must_run({"curl", "--noproxy", "*", "-sS", "--data-binary", "@-", url(path)}, body.dump()))
+        .at("value");
+  }
+
+  TempDir profile_;
+  Port port_ = Port::any();
+  Process driver_{{"chromedriver", "--port=" + port_.text()}};
+  std::string session_;
+};
+
+TEST_CASE("the metrics count requests, errors, syncs and streaming, and a name stays text in them") {
+  Cluster cluster({.nodes = 1});
+  const NodeProcess& first = cluster.node(1);
+  fill(cluster, 100);
+  CHECK(metric(first, R"(ringkv_request_duration_seconds_count{kind="mutation"})") >= 100);
+  CHECK(metric(first, R"(ringkv_request_duration_seconds_count{kind="get"})") == 0);
+  CHECK(metric(first, "ringkv_disk_sync_duration_seconds_count") > 0);
+  CHECK(metric(first, "ringkv_disk_used_bytes") > 10'000);
+
+  NodeProcess& joiner = cluster.add();
+  joiner.name = kMarkup;
+  joiner.start();
+  cluster.wait(2);
+  cluster.must({"cluster", "set", "replicas", "2"});
+  CHECK(metric(joiner, "ringkv_streamed_in_keys_total") == 100);
+  joiner.kill();
+  CHECK(cluster.kvctl({"get", "key", "--timeout", "2s"}).exit_code == 3);
+  CHECK(metric(first, R"(ringkv_request_errors_total{cause="no_quorum"})") > 0);
+  CHECK(eventually(
+      [&] { return metric(first, R"(ringkv_member_up{member="<img src=x onerror=\"alert(1)\">&\\"})") == 0; }));
+  if (installed("promtool"))
+    must_run({"promtool", "check", "metrics"}, http_get(first.http_address(), "/metrics").body);
+}
+
+TEST_CASE("the dashboard shows a join and a death as they happen, keeps names and keys text, and logs no error") {
+  if (!installed("chromedriver")) {
+    WARN("skipped: it needs chromium-driver, which .ci/run installs");
+    return;
+  }
+  Cluster cluster;
+  cluster.load({{"hidden-key", "hidden-value"}});
+  fill(cluster, 2000);
+  Browser browser;
+  browser.open("http://" + cluster.node(1).http_address());
+  CHECK(browser.comes_to_show("stable, with 3 members"));
+
+  cluster.must({"cluster", "set", "stream-rate", "1KiB"});
+  NodeProcess& joiner = cluster.add();
+  joiner.name = kMarkup;
+  joiner.start();
+  CHECK(browser.comes_to_show("adding " + joiner.name));
+  finish_move(cluster);
+  CHECK(browser.comes_to_show("stable, with 4 members"));
+  cluster.node(2).kill();
+  CHECK(browser.comes_to_show(cluster.node(2).address() + "\tdown"));
+
+  browser.script("document.forms[0].key.value = " + Json(kMarkup).dump() + "; document.forms[0].submit()");
+  CHECK(browser.comes_to_show("The key " + joiner.name + " is at position"));
+  CHECK(browser.script("return document.images.length") == 0);
+  CHECK_FALSE(mentions(browser.script("return document.body.innerHTML"), "hidden-"));
+  CHECK(browser.console() == Json::array());
+}
+
+}  // namespace
+}  // namespace ringkv::test

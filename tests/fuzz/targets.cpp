@@ -1,0 +1,115 @@
+#include <sys/mman.h>
+#include <unistd.h>
+
+#include <fstream>
+#include <map>
+
+#include "client/kvctl/formats/backup.hpp"
+#include "client/kvctl/formats/file_source.hpp"
+#include "common/base/check.hpp"
+#include "common/net/frames.hpp"
+#include "node/redis/parser.hpp"
+
+// One libFuzzer program for every parser. tests/fuzz/run.sh picks the target and has its first inputs written.
+
+namespace ringkv {
+namespace {
+
+using namespace std::string_literals;
+
+struct Target {
+  void (*run)(std::string_view input);
+  std::vector<std::string> seeds;
+};
+
+void fuzz_frames(std::string_view input) {
+  const Result<std::optional<Frame>> taken = take_frame(input, true);
+  if (!taken || !*taken) return;
+  const auto encoded = [](const Frame& frame) { return encode_frame(frame.id, frame.header, frame.message); };
+  const std::string bytes = encoded(**taken);
+  RINGKV_CHECK(encoded(*decode_frame(bytes)) == bytes);
+}
+
+void fuzz_records(std::string_view input) {
+  if (const Result<Record> record = decode<Record>(input)) RINGKV_CHECK(*decode<Record>(encode(*record)) == *record);
+}
+
+// The requests, and then the error if there is one.
+std::vector<redis::Args> parse_in_pieces(std::string_view input, std::size_t piece) {
+  redis::Parser parser;
+  std::vector<redis::Args> requests;
+  for (std::size_t used = 0, end = 0; end < input.size();) {
+    end = std::min(input.size(), end + piece);
+    std::string_view rest = input.substr(used, end - used);
+    for (Result<redis::Args> next = parser.next(rest); !next || !next->empty(); next = parser.next(rest)) {
+      requests.push_back(next ? *next : redis::Args{next.error().message});
+      if (!next) return requests;
+    }
+    used = end - rest.size();
+  }
+  return requests;
+}
+
+void fuzz_resp(std::string_view input) { RINGKV_CHECK(parse_in_pieces(input, 3) == parse_in_pieces(input, kMiB)); }
+
+std::string as_file(std::string_view content) {
+  static const int file = memfd_create("input", 0);
+  RINGKV_CHECK(ftruncate(file, 0) == 0 && pwrite(file, content.data(), content.size(), 0) == std::ssize(content));
+  return "/proc/self/fd/" + std::to_string(file);
+}
+
+void read_rows(auto source) {
+  if (!source) return;
+  for (auto row = source->next(); row && *row; row = source->next()) {
+    RINGKV_CHECK((*row)->key.size() <= kMaxKeyBytes && (*row)->value.size() <= kMaxValueBytes);
+  }
+}
+
+void fuzz_imports(std::string_view input) { read_rows(kvctl::FileSource::open(as_file(input), {})); }
+void fuzz_backups(std::string_view input) { read_rows(kvctl::BackupSource::open(as_file(input))); }
+
+std::map<std::string, Target> all_targets() {
+  const Record record{
+      {{1, 2, NodeId{3}}, 4}, {"value", 5, WallTime(6s)}, {}, {{{WallTime(7s), 8, 9}, {.value = "old"}}}};
+  const Layout layout{2, {{NodeId{1}, "a", "east"}, {NodeId{2}, "b"}}, {{{10}, 0}, {{20}, 1}}};
+  const RingPtr ring = *Ring::make({ClusterId{1}, 1, {}, layout, layout});
+  std::vector<std::string> frames;
+  for (const Message& message : std::vector<Message>{
+           Hello{.credential = "secret"}, Execute{"key", Operation::sequence({Operation::put("v"), Operation::incr()})},
+           Write{.entries = {{{1, "key"}, record}}}, Gossip{ring, {.cards = {{.address = "a:1"}}, .filled = {1}}},
+           Page{{{"key", "value"}}}, Confirm{{Claim{}}}}) {
+    frames.push_back(encode_frame(1, {}, message));
+  }
+  // One row in a Zstandard block that is not compressed, which mutations can get into.
+  const std::string backup =
+      "ringkv backup\n\1\0\x28\xb5\x2f\xfd\0\0\xd1\0\0\1\0\0\0\1\0\0\0"s + std::string(16, '\1') + "kv01234567";
+  return {{"frames", {fuzz_frames, frames}},
+          {"records", {fuzz_records, {encode(record)}}},
+          {"resp", {fuzz_resp, {"*2\r\n$3\r\nGET\r\n$1\r\nk\r\n", "SET \"a\\x41\" 'b'\r\n"}}},
+          {"imports",
+           {fuzz_imports,
+            {"{\"key\":\"a\",\"value_base64\":\"YQ==\",\"ttl_ms\":1}\n", "Title\r\n\r\nKey;Value\r\n\"a\"\"\";'=1\r\n",
+             "\xff\xfek\0\t\0v\0\n\0"s}}},
+          {"backups", {fuzz_backups, {backup}}}};
+}
+
+void (*chosen)(std::string_view) = nullptr;
+
+}  // namespace
+}  // namespace ringkv
+
+// NOLINTBEGIN(readability-identifier-naming): the names are libFuzzer's.
+extern "C" int LLVMFuzzerInitialize(int* argc, char*** argv) {
+  const std::string corpus = (*argv)[*argc - 1];  // The directory's name is the target's.
+  const ringkv::Target target = ringkv::all_targets().at(corpus.substr(corpus.rfind('/') + 1));
+  for (std::size_t i = 0; i < target.seeds.size(); ++i)
+    std::ofstream(corpus + "/seed" + std::to_string(i)) << target.seeds[i];
+  ringkv::chosen = target.run;
+  return 0;
+}
+
+extern "C" int LLVMFuzzerTestOneInput(const char* data, std::size_t size) {
+  ringkv::chosen({data, size});
+  return 0;
+}
+// NOLINTEND(readability-identifier-naming)
