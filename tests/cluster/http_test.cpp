@@ -9,11 +9,9 @@ namespace {
 
 using Json = nlohmann::json;
 
-constexpr const char* kMarkup = R"(<img src=x onerror="alert(1)">&\)";
+constexpr const char* kMarkup = R"(<img src=x onerror="alert`1`">&\)";
 
-bool installed(const std::string& name) {
-  return run({"sh", "-c", "command -v " + name}).exit_code == 0;
-}
+bool installed(const std::string& name) { return run({"sh", "-c", "command -v " + name}).exit_code == 0; }
 
 double metric(const NodeProcess& node, const std::string& series) {
   const std::string text = http_get(node.http_address(), "/metrics").body;
@@ -80,7 +78,7 @@ TEST_CASE("the metrics count requests, errors, syncs and streaming, and a name s
   CHECK(cluster.kvctl({"get", "key", "--timeout", "2s"}).exit_code == 3);
   CHECK(metric(first, R"(ringkv_request_errors_total{cause="no_quorum"})") > 0);
   CHECK(eventually(
-      [&] { return metric(first, R"(ringkv_member_up{member="<img src=x onerror=\"alert(1)\">&\\"})") == 0; }));
+      [&] { return metric(first, R"(ringkv_member_up{member="<img src=x onerror=\"alert`1`\">&\\"})") == 0; }));
   if (installed("promtool"))
     must_run({"promtool", "check", "metrics"}, http_get(first.http_address(), "/metrics").body);
 }

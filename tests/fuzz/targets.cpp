@@ -69,8 +69,10 @@ void fuzz_imports(std::string_view input) { read_rows(kvctl::FileSource::open(as
 void fuzz_backups(std::string_view input) { read_rows(kvctl::BackupSource::open(as_file(input))); }
 
 std::map<std::string, Target> all_targets() {
-  const Record record{
-      {{1, 2, NodeId{3}}, 4}, {"value", 5, WallTime(6s)}, {}, {{{WallTime(7s), 8, 9}, {.value = "old"}}}};
+  Record record;
+  record.content.value = "value";
+  record.content.expiry = WallTime(1s);
+  record.receipts.emplace_back().outcome.steps.emplace_back().value = "old";
   const Layout layout{2, {{NodeId{1}, "a", "east"}, {NodeId{2}, "b"}}, {{{10}, 0}, {{20}, 1}}};
   const RingPtr ring = *Ring::make({ClusterId{1}, 1, {}, layout, layout});
   std::vector<std::string> frames;

@@ -1,4 +1,4 @@
-ringkv_test(redis_parser_test unit SOURCES parser_test.cpp LIBRARIES ringkv_redis)
+ringkv_test(redis_parser_test unit SOURCES parser_test.cpp LIBRARIES ringkv_resp)
 
 ringkv_test(redis_test redis
   SOURCES client.cpp cluster_mode_test.cpp command_generator.cpp commands_test.cpp differential_test.cpp
