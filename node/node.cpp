@@ -81,6 +81,7 @@ void Node::handle(Header header, Message request, Reply reply) {
 
 NodeId Node::id() const { return parts_->membership.standing().self.id; }
 RingPtr Node::ring() const { return parts_->membership.standing().ring; }
+Description Node::describe() { return parts_->membership.describe({}); }
 Status Node::ready() const { return parts_->membership.ready(); }
 
 Task<void> Node::hand_over() {

@@ -22,6 +22,7 @@ class Node {
   [[nodiscard]] RingPtr ring() const;
   // Whether it serves, or why not.
   Status ready() const;
+  [[nodiscard]] Description describe();
   // Turns new requests away, so that clients fail over, and lets those in flight finish.
   Task<void> hand_over();
 

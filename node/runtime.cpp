@@ -4,7 +4,6 @@
 #include <sys/resource.h>
 
 #include <deque>
-#include <future>
 #include <thread>
 
 #include "client/router.hpp"
@@ -28,14 +27,16 @@ constexpr int kRefusalLogBurst = 30;
 struct Descriptors {
   Descriptors() {
     constexpr rlim_t kMostWanted = 65'536;
+    constexpr std::size_t kMostPages = 256;
     rlimit limit{};
     getrlimit(RLIMIT_NOFILE, &limit);
     limit.rlim_cur = std::min(limit.rlim_max, kMostWanted);
     setrlimit(RLIMIT_NOFILE, &limit);
     clients = limit.rlim_cur / 4;
     files = peers = limit.rlim_cur / 8;
+    pages = std::min<std::size_t>(limit.rlim_cur / 16, kMostPages);
   }
-  std::size_t clients, files, peers;  // Clients on each of two listeners, and peers in each direction.
+  std::size_t clients, files, peers, pages;  // Clients on each of two listeners, and peers in each direction.
 };
 
 struct Workers {
@@ -140,23 +141,11 @@ class Runtime {
       status = keep(redis_, redis::Server::open(main_.loop, *router_, options, log_));
     }
     if (status && !config_.http_listen.empty()) {
-      status =
-          keep(http_, http::Server::open(config_.http_listen, security_, metrics_, [this] { return take_snapshot(); }));
+      const auto look = [this] { return http::Snapshot{node_->ready(), node_->describe(), metrics_.samples()}; };
+      status = keep(
+          http_, http::Server::open(main_.loop, {config_.http_listen, security_, metrics_, descriptors_.pages, look}));
     }
     return status;
-  }
-
-  // From another thread.
-  Result<http::Snapshot> take_snapshot() {
-    const auto answer = std::make_shared<std::promise<http::Snapshot>>();
-    std::future<http::Snapshot> future = answer->get_future();
-    main_.loop.post_remote([this, answer] {
-      node_->handle({}, Describe{}, [this, answer](Header, Message description) {
-        answer->set_value({node_->ready(), std::get<Description>(std::move(description)), metrics_.samples()});
-      });
-    });
-    if (future.wait_for(1s) == std::future_status::ready) return future.get();
-    return Error{Cause::kUnfit, "its event loop is not responding"};
   }
 
   void reload() {

@@ -3,30 +3,35 @@
 #include <functional>
 #include <memory>
 #include <string>
-#include <thread>
 
 #include "common/net/security.hpp"
+#include "common/net/stream.hpp"
 #include "node/http/metrics.hpp"
-
-namespace httplib {
-class Server;
-}
 
 namespace ringkv::http {
 
-// Serves the dashboard, the metrics and the health checks on threads of its own, until it is destroyed.
+struct ServerOptions {
+  std::string address;
+  const Security& security;
+  const Metrics& metrics;
+  std::size_t max_connections = 0;
+  std::function<Snapshot()> look;
+};
+
+// Answers one request on each connection, until it is destroyed. Pages are written on a thread of its own.
 class Server {
  public:
-  using Look = std::function<Result<Snapshot>()>;  // Called on those threads.
-
-  static Result<std::unique_ptr<Server>> open(const std::string& address, const Security& security,
-                                              const Metrics& metrics, Look look);
-  explicit Server(std::unique_ptr<httplib::Server> bound);
-  ~Server();
+  static Result<std::unique_ptr<Server>> open(EventLoop& loop, ServerOptions options);
+  Server(EventLoop& loop, ServerOptions options) : loop_(loop), options_(std::move(options)) {}
 
  private:
-  std::unique_ptr<httplib::Server> server_;
-  std::thread thread_;
+  Task<void> serve(std::unique_ptr<Stream> stream);
+
+  EventLoop& loop_;
+  ServerOptions options_;
+  WorkerThread writer_;
+  std::unique_ptr<Listener> listener_;
+  Scope scope_;
 };
 
 }  // namespace ringkv::http

@@ -27,6 +27,7 @@ class Membership {
   // Whether clients may be served.
   Status admits_clients() const;
   Status ready() const;
+  Description describe(Header header);
 
  private:
   void offer(RingPtr ring);
@@ -38,7 +39,6 @@ class Membership {
   Task<void> watch_disks();
   void set_trouble(const DiskHealth& disk);
 
-  Description describe(Header header);
   Task<Message> answer(Header header, Message request);
   Task<Message> reserve(Header header, RingPtr ring);
   Task<Message> answer_gossip(Header header, Gossip gossip);

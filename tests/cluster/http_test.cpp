@@ -83,6 +83,29 @@ TEST_CASE("the metrics count requests, errors, syncs and streaming, and a name s
     must_run({"promtool", "check", "metrics"}, http_get(first.http_address(), "/metrics").body);
 }
 
+TEST_CASE("the HTTP port takes no body and no endless head, and idle callers hold up neither others nor a stop") {
+  Cluster cluster({.nodes = 1});
+  NodeProcess& node = cluster.node(1);
+  const auto dial = [&](const std::string& bytes) {
+    std::optional<Socket> socket = Socket::connect(node.http_address());
+    REQUIRE((socket && socket->send(bytes)));
+    return std::move(*socket);
+  };
+  const auto reply_to = [&](const std::string& bytes) { return dial(bytes).receive_all().value_or(""); };
+  CHECK(reply_to("POST /healthz HTTP/1.1\r\nTransfer-Encoding: chunked\r\n\r\n").starts_with("HTTP/1.1 405"));
+  CHECK(reply_to("GET / HTTP/1.1\r\nCookie: " + std::string(20 * kKiB, 'x')).starts_with("HTTP/1.1 431"));
+  CHECK(reply_to("no request\r\n\r\n").starts_with("HTTP/1.1 400"));
+  CHECK(reply_to("GET /healthz HTTP/1.1\r\nRange: bytes=0-,0-\r\n\r\n").ends_with("\r\n\r\nok\n"));
+  CHECK(http_get(node.http_address(), "/missing").status == 404);
+
+  std::vector<Socket> idlers;
+  while (idlers.size() < 32) idlers.push_back(dial("GET /healthz"));
+  CHECK(http_get(node.http_address(), "/healthz").status == 200);
+  CHECK(idlers.front().receive_all() == "");
+  idlers.push_back(dial("GET /healthz"));
+  CHECK(node.stop() == 0);
+}
+
 TEST_CASE("the dashboard shows a join and a death as they happen, keeps names and keys text, and logs no error") {
   if (!installed("chromedriver")) {
     WARN("skipped: it needs chromium-driver, which .ci/run installs");

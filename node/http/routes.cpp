@@ -1,0 +1,93 @@
+#include "node/http/routes.hpp"
+
+#include <httplib.h>
+#include <openssl/evp.h>
+
+#include "common/base/text.hpp"
+#include "node/http/dashboard.hpp"
+
+namespace ringkv::http {
+namespace {
+
+constexpr int kOk = 200, kUnauthorized = 401, kNotFound = 404, kWrongMethod = 405, kUnavailable = 503;
+
+struct Page {
+  int status = kOk;
+  std::string body;
+  const char* type = "text/plain; charset=utf-8";
+};
+
+// From Basic authentication, with any user name.
+std::string password_in(const httplib::Request& request) {
+  constexpr std::string_view kScheme = "Basic ";
+  const std::string header = request.get_header_value("Authorization");
+  if (strncasecmp(header.c_str(), kScheme.data(), kScheme.size()) != 0) return "";
+  std::vector<unsigned char> decoded(header.size());  // Which leaves it ended by a zero.
+  const auto* encoded = reinterpret_cast<const unsigned char*>(header.data() + kScheme.size());
+  if (EVP_DecodeBlock(decoded.data(), encoded, static_cast<int>(header.size() - kScheme.size())) < 0) return "";
+  const std::string_view pair(reinterpret_cast<const char*>(decoded.data()));
+  return std::string(pair.substr(pair.find(':') + 1));
+}
+
+Page route(const httplib::Request& request, const Security& security, const Metrics& metrics,
+           const Snapshot& snapshot) {
+  if (request.method != "GET" && request.method != "HEAD") return {kWrongMethod, "every page is read-only\n"};
+  if (request.path == "/healthz") return {kOk, "ok\n"};
+  if (request.path == "/readyz") {
+    if (snapshot.ready) return {kOk, "ready\n"};
+    return {kUnavailable, "not ready: " + printable(snapshot.ready.error().message) + "\n"};
+  }
+  if (Pass(security, password_in(request)).access() == Access::kNone) {
+    return {kUnauthorized, "not authorised: give the client password, with any user name\n"};
+  }
+  if (request.path == "/metrics") return {kOk, metrics.text(snapshot), "text/plain; version=0.0.4; charset=utf-8"};
+  if (request.path == "/dashboard.js") return {kOk, std::string(kDashboardScript), "text/javascript; charset=utf-8"};
+  if (request.path != "/") return {kNotFound, "there is no such page\n"};
+  const auto key = request.has_param("key") ? std::optional(request.get_param_value("key")) : std::nullopt;
+  return {kOk, dashboard(snapshot, key), "text/html; charset=utf-8"};
+}
+
+// The library only parses and formats. Its own sockets put no bound on a request's size or time, or on connections.
+class Codec : public httplib::Server {
+ public:
+  // A template, so that only the call that this version of the library has is compiled.
+  template <class Buffer = httplib::detail::BufferStream>
+  std::string exchange(std::string_view request) {
+    Buffer buffer;
+    buffer.write(request.data(), request.size());
+    // The library would use Brotli at its slowest, and copy the page once for each range asked for.
+    const auto simplify = [](httplib::Request& parsed) {
+      parsed.headers.erase("Accept-Encoding");
+      parsed.ranges.clear();
+    };
+    bool closed = false;
+    if constexpr (requires { process_request(buffer, true, closed, simplify); }) {
+      process_request(buffer, true, closed, simplify);
+    } else {
+      process_request(buffer, "", 0, "", 0, true, closed, simplify);
+    }
+    return buffer.get_buffer().substr(request.size());
+  }
+};
+
+}  // namespace
+
+std::string respond(std::string_view request, const Security& security, const Metrics& metrics,
+                    const Snapshot& snapshot) {
+  Codec codec;
+  codec.set_pre_routing_handler([&](const httplib::Request& parsed, httplib::Response& response) {
+    const Page page = route(parsed, security, metrics, snapshot);
+    response.status = page.status;
+    response.set_content(page.body, page.type);
+    response.set_header("Allow", "GET, HEAD");
+    response.set_header("X-Content-Type-Options", "nosniff");
+    response.set_header("Content-Security-Policy",
+                        "default-src 'self'; style-src 'unsafe-inline'; img-src data:; frame-ancestors 'none'");
+    if (page.status == kUnauthorized)
+      response.set_header("WWW-Authenticate", R"(Basic realm="ringkv", charset="UTF-8")");
+    return httplib::Server::HandlerResponse::Handled;
+  });
+  return codec.exchange(request);
+}
+
+}  // namespace ringkv::http
