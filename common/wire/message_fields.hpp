@@ -68,6 +68,7 @@ void fields(Tag /*tag*/, auto wire, Is<Item> auto& value) {
   RINGKV_FIELD(Value, value.value);
   RINGKV_FIELD(Revision, value.revision);
   RINGKV_FIELD(Ttl, value.ttl);
+  RINGKV_FIELD(Deadline, value.deadline);
 }
 
 void fields(Tag /*tag*/, auto wire, Is<Page> auto& value) {

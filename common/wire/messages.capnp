@@ -74,7 +74,7 @@ struct IdRefused { useTimeMs @0 :Int64; singleLife @1 :Bool; }
 struct StaleGet { key @0 :Data; }
 
 struct Scan { from @0 :V.Place; prefix @1 :Data; limit @2 :UInt32; values @3 :Bool; forwarded @4 :Bool; }
-struct Item { key @0 :Data; value @1 :Data; revision @2 :UInt64; ttl @3 :V.Milliseconds; }
+struct Item { key @0 :Data; value @1 :Data; revision @2 :UInt64; ttl @3 :V.Milliseconds; deadline @4 :V.Milliseconds; }
 struct Page { items @0 :List(Item); next @1 :V.Place; }
 
 # ---- From administrators.

@@ -53,7 +53,7 @@ Outcome unchanged(Verdict verdict, const Content& content) {
 
 Outcome get(const Content& content, WallTime now) {
   if (!content.value) return unchanged(Verdict::kNotFound, content);
-  Outcome outcome{.revision = content.revision, .value = content.value};
+  Outcome outcome{.revision = content.revision, .value = content.value, .deadline = content.expiry};
   if (content.expiry) outcome.ttl = *content.expiry - now;
   return outcome;
 }

@@ -42,7 +42,7 @@ Task<Result<Page>> scan_page(const Context& context, Terms& terms, Rounds& round
     if (!outcome) co_return outcome.error();
     if (!outcome->ok()) continue;
     page.items.push_back({std::move(row.newest.place.key), request.values ? std::move(*outcome->value) : std::string(),
-                          outcome->revision, outcome->ttl});
+                          outcome->revision, outcome->ttl, outcome->deadline});
   }
   co_return page;
 }

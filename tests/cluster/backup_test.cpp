@@ -23,6 +23,7 @@ TEST_CASE("a backup taken under load from three nodes restores into five, with i
   const Cluster three;
   Pairs written = fill(three, 2000, 1000);
   three.must({"put", "lasting", "value", "--ttl", "1h"});
+  REQUIRE(Client({three.addresses()}).put("longest", "value", {}, Expiry::at(WallTime::max())));
   for (int i = 0; i < 5; ++i) three.must({"incr", "counter"});
   Workload workload(three, {.mix = WorkloadOptions::Mix::kNewKeys});
   workload.advance();
@@ -37,6 +38,8 @@ TEST_CASE("a backup taken under load from three nodes restores into five, with i
   CHECK(look_up(five, "counter").at("revision") == 5);
   const std::int64_t left = look_up(five, "lasting").at("ttl_ms");
   CHECK((0 < left && left < 3'600'000));
+  const Result<Outcome> longest = Client({five.addresses()}).get("longest");
+  CHECK((longest && longest->deadline == WallTime::max()));
 
   five.must({"incr", "counter"});
   check_refusal(five.kvctl({"restore", file}), 2, "--overwrite");

@@ -18,7 +18,7 @@ Result<Exit> backup(Session& session) {
   const Result<Exit> walked = for_each_item(session, true, [&](Item& item) {
     ++keys;
     Row row{.key = std::move(item.key), .value = std::move(item.value), .revision = item.revision};
-    if (item.ttl) row.deadline = session.router().time() + *item.ttl;
+    row.deadline = item.deadline;
     return (*file)->add(row);
   });
   if (!walked) return walked.error();

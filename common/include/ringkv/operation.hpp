@@ -126,7 +126,7 @@ struct Outcome {
   std::optional<std::string> value;  // What a get found, the sum of a float increment, or the previous value.
   std::int64_t number = 0;           // The counter, or the length after an append, overwrite or inspect.
   std::optional<std::chrono::milliseconds> ttl;  // What a get or an inspect found left of the value's life.
-  std::optional<WallTime> deadline;              // What an inspect found.
+  std::optional<WallTime> deadline;              // What a get or an inspect found.
   std::vector<Outcome> steps;                    // Of a sequence.
 
   [[nodiscard]] bool ok() const { return verdict == Verdict::kOk; }
@@ -139,6 +139,7 @@ struct Item {
   std::string value;  // Empty unless the scan asked for values.
   Revision revision = 0;
   std::optional<std::chrono::milliseconds> ttl;
+  std::optional<WallTime> deadline;
 };
 
 }  // namespace ringkv
