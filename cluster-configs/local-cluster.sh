@@ -5,6 +5,7 @@ shopt -s nullglob
 
 here=$(dirname "$(readlink -f "$0")")
 bin=${RINGKV_BIN:-$(dirname "$here")/build/bin}
+unset RINGKV_CA_FILE RINGKV_PASSWORD_FILE RINGKV_SECRET_FILE # Those are for some other cluster.
 readonly max_nodes=99 # Or one node's native port would be another's Redis port.
 
 usage() {
@@ -182,7 +183,7 @@ await() {
     until status_matches "\"name\":\"$node\"[^}]*\"up\":true"; do check_running "$@" && sleep 0.1; done
   done
   while [[ $(running) == "$(members)" ]]; do
-    kvctl cluster wait --members "$(members | wc -l)" --timeout 2s &>/dev/null && return
+    kvctl cluster wait --timeout 2s &>/dev/null && return
     sleep 0.1
   done
   check_running "$@"
@@ -217,7 +218,11 @@ create() {
 }
 
 resume() {
+  local node
   open_cluster
+  for node in $(members); do # One that was removed with kvctl would refuse to start.
+    if ! is_running "$node" && [[ $(tail -n1 "$dir/$node/log" 2>&1) == *'has left its cluster' ]]; then retire "$node"; fi
+  done
   [[ -z $nodes || $nodes == "$(members | wc -l)" ]] ||
     fail "the cluster in $dir has $(members | wc -l) nodes; change that with add or remove, or destroy it"
   [[ -z $replicas || $replicas == "$(setting replicas)" ]] ||

@@ -37,7 +37,7 @@ class Script {
  private:
   bool claim_ports() {
     const int base = ports_.emplace_back(Port::any()).number();
-    for (const int offset : {1, 2, 3, 4, 101, 102, 103, 104, 201, 202, 203, 204}) {
+    for (const int offset : {1, 2, 3, 4, 5, 101, 102, 103, 104, 105, 201, 202, 203, 204, 205}) {
       std::optional<Port> port = Port::claim(base + offset);
       if (!port) return false;
       ports_.push_back(std::move(*port));
@@ -73,6 +73,9 @@ TEST_CASE("local-cluster.sh takes a cluster through its whole life") {
   check_refusal(script({"remove", "node3"}), 2, "cluster set replicas");
   check_refusal(script({"up", "--nodes", "5"}), 2, "has 3 nodes");
 
+  script.must({"add"});
+  kvctl(1, {"cluster", "remove", "node5"});
+  REQUIRE(eventually([&] { return !script.listens(5); }));
   script.must({"down"});
   for (const int node : {1, 3, 4}) CHECK_FALSE(script.listens(node));
   CHECK(script({"status"}).exit_code == 3);
