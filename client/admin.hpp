@@ -27,6 +27,7 @@ struct NodeStatus {
   bool up = false;      // It answered this call, as itself, and serves.
   std::string trouble;  // Why it is not up.
   Epoch epoch = 0;
+  std::vector<NodeId> misses;  // The members that it takes to be down.
   std::uint32_t queued_changes = 0;
   std::uint64_t streamed_in_keys = 0, streamed_in_bytes = 0;
 };
@@ -39,7 +40,7 @@ struct ClusterStatus {
 };
 Task<Result<ClusterStatus>> status(Router& router);
 
-// Until the ring is stable, no change is queued and every member answers in this epoch.
+// Until the ring is stable, no change is queued, and every member answers in this epoch and misses no other.
 Task<Status> wait(Router& router, std::optional<std::size_t> members, Watch watch);
 
 struct Removal {

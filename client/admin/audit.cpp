@@ -101,6 +101,9 @@ Task<Status> repair(Router& router, Watch watch) {
   for (Place reached; reached < Place::end();) {
     if (const Status on_time = report(router, watch, "repairing", reached); !on_time) co_return on_time;
     Result<Repaired> repaired = co_await router.repair(reached);
+    if (!repaired && watch.deadline && repaired.error().cause == Cause::kUnavailable) {
+      co_return Error{Cause::kUnknown, "time ran out while repairing: " + repaired.error().message};
+    }
     if (!repaired) co_return repaired.error();
     std::ranges::copy_if(repaired->missing, std::back_inserter(missing),
                          [&](NodeId n) { return !contains(missing, n); });

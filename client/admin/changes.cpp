@@ -108,7 +108,7 @@ Task<Result<Change>> cancel(Router& router) {
   if (!cluster->ring->moving()) co_return Error{Cause::kInvalid, "no change is in progress"};
   const std::uint64_t id = cluster->ring->spec().change.id;
   const Watch watch{.deadline = router.env().loop.now() + router.options().timeout};
-  for (;;) {
+  for (bool accepted = false;; accepted = true) {
     const Change* change = cluster->ring->find_change(id);
     if (change == nullptr || change->ending == Change::Ending::kDone) {
       co_return Error{Cause::kInvalid, "the change finished before it could be cancelled"};
@@ -116,7 +116,7 @@ Task<Result<Change>> cancel(Router& router) {
     if (change->ending != Change::Ending::kOpen) co_return *change;
     const Message request = Cancel{id};
     const Status told = co_await tell_a_member(router, *cluster, request);
-    if (!told) co_return told.error();
+    if (!told && (is_refusal(told.error().cause) || !accepted)) co_return told.error();
     const std::string activity = "cancelling the change, which takes a majority of the members";
     const Status waited = co_await pause(router, watch, activity, 0);
     if (!waited) co_return waited.error();

@@ -30,7 +30,9 @@ void add(ClusterStatus& cluster, NodeStatus& node, const Description& descriptio
     if (card.id == node.member.id) {
       node.trouble = printable(card.trouble);
       node.queued_changes = card.queued_changes;
-    } else if (card.up && cluster.ring->find(card.id) == nullptr && card.beat >= outsiders[card.id].beat) {
+    } else if (cluster.ring->find(card.id) != nullptr) {
+      if (!card.up) node.misses.push_back(card.id);
+    } else if (card.up && card.beat >= outsiders[card.id].beat) {
       outsiders[card.id] = card;
     }
   }
@@ -75,6 +77,11 @@ std::optional<std::string> unrest(const ClusterStatus& cluster, std::optional<st
     const std::string name = printable(node.member.name);
     if (!node.up) return fmt::format("waiting for {} ({})", name, node.trouble);
     if (node.epoch != cluster.ring->epoch()) return fmt::format("waiting for {} to learn the ring", name);
+  }
+  for (const NodeStatus& node : cluster.nodes) {
+    if (node.misses.empty()) continue;
+    return fmt::format("waiting for {} to hear from {}", printable(node.member.name),
+                       cluster.ring->names_of(node.misses));
   }
   if (cluster.queued_changes > 0) return "waiting for a queued change to start";
   if (members && cluster.nodes.size() != *members) {
