@@ -26,9 +26,7 @@ bool Replicas::current_majority(std::span<const NodeId> voters) const {
   return count_among(current, voters) >= current_needed;
 }
 
-bool Replicas::next_majority(std::span<const NodeId> voters) const {
-  return 2 * count_among(next, voters) > next.size();
-}
+bool Replicas::next_majority(std::span<const NodeId> voters) const { return count_among(next, voters) >= next_needed; }
 
 Result<RingPtr> Ring::make(RingSpec spec) {
   if (const Status valid = validate(spec.current); !valid) return valid.error();
@@ -71,6 +69,9 @@ void Ring::add_row(std::span<const NodeId> current, std::span<const NodeId> next
   Row row{.first = static_cast<std::uint32_t>(nodes_.size())};
   row.current = append(current, forced ? std::span(spec_.change.leavers) : std::span<const NodeId>());
   row.current_needed = std::min(row.current, static_cast<std::uint16_t>(current.size() / 2 + 1));
+  // Once a majority is lost, the newest record may be on any one node that an interrupted move had reached.
+  const bool lost_majority = 2 * (current.size() - row.current) > current.size();
+  row.next_needed = static_cast<std::uint16_t>(lost_majority ? next.size() : next.size() / 2 + 1);
   if (!std::ranges::is_permutation(current, next)) {
     row.gaining = append(next, current);
     row.next = append(next, {});
@@ -130,6 +131,7 @@ Replicas Ring::replicas(ArcIndex index) const {
           .gaining = all.subspan(row.current),
           .next = moves ? nodes.subspan(all.size(), row.next) : all,
           .current_needed = row.current_needed,
+          .next_needed = row.next_needed,
           .moves = moves};
 }
 

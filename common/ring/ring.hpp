@@ -15,6 +15,8 @@ namespace ringkv {
 
 enum class ClusterId : std::uint64_t { kNone = 0 };
 using Epoch = std::uint64_t;  // 0 stands for no ring.
+// A forced change skips epochs, so that it outranks any ring that the lost members chose without the survivors.
+inline constexpr Epoch kForcedEpochStep = 1'000'000;
 using ArcIndex = std::uint32_t;
 
 // What the members agree on for one epoch.
@@ -40,7 +42,7 @@ struct Replicas {
   std::span<const NodeId> current;  // Without those that a forced change has given up for lost.
   std::span<const NodeId> gaining;
   std::span<const NodeId> next;  // Equals `current` in a stable ring.
-  std::size_t current_needed = 0;
+  std::size_t current_needed = 0, next_needed = 0;
   bool moves = false;
 
   [[nodiscard]] bool current_majority(std::span<const NodeId> voters) const;
@@ -81,7 +83,7 @@ class Ring {
   // Where an arc's nodes are in `nodes_`: the current ones, the gaining ones, then the next ones if it moves.
   struct Row {
     std::uint32_t first = 0;
-    std::uint16_t current = 0, gaining = 0, next = 0, current_needed = 0;
+    std::uint16_t current = 0, gaining = 0, next = 0, current_needed = 0, next_needed = 0;
   };
 
   explicit Ring(RingSpec spec);

@@ -14,7 +14,7 @@ constexpr Duration kVoteTimeout = 2s;
 Task<Message> Agreement::vote(Propose request) {
   const RingPtr& ring = standing_.ring;
   if (!ring || ring->epoch() != request.ballot.epoch || ring->spec().current.find(standing_.self.id) == nullptr ||
-      (request.ring && request.ring->epoch() != ring->epoch() + 1)) {
+      (request.ring && request.ring->epoch() <= ring->epoch())) {
     co_return Error{Cause::kWrongRing, "it is in another epoch"};
   }
   if (vote_.promised.epoch < request.ballot.epoch) vote_ = {};

@@ -77,7 +77,7 @@ Result<RingPtr> begin_change(const Ring& ring, Change change) {
   Result<Layout> next = layout_after(ring, change);
   if (!next) return next.error();
   change.summary = summarize(ring, change);
-  ++spec.epoch;
+  spec.epoch += change.kind == Kind::kForce ? kForcedEpochStep : 1;
   spec.next = std::move(*next);
   spec.change = std::move(change);
   return Ring::make(std::move(spec));

@@ -158,7 +158,7 @@ Task<void> Membership::adopt() {
     const bool was_member = standing_.ring && standing_.ring->spec().current.find(self) != nullptr;
     if (const std::optional<Exit> exit = fate(*ring, self, was_member)) co_return co_await leave(ring, *exit);
 
-    const Status saved = co_await standing_.disk.write(save_ring(*ring, self));
+    const Status saved = co_await standing_.disk.write(save_ring(*ring, self, standing_.peers.header().epoch));
     if (!saved) {
       co_await sleep(standing_.env.loop, kAdoptionPause);
       continue;

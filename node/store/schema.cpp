@@ -67,12 +67,13 @@ Status load_one(Saved& saved, std::string_view key, std::string_view value) {
   return Status::ok();
 }
 
-std::vector<Range> foreign_ranges(const Ring& ring, NodeId self) {
+std::vector<Range> foreign_ranges(const Ring& ring, NodeId self, bool keep_gains) {
   std::vector<Range> ranges;
   for (Place from; from < Place::end();) {
     Range range = ring.rest_of_arc(from);
     from = range.to;
-    if (contains(ring.replicas(ring.arc_at(range.from.position())).current, self)) continue;
+    const Replicas replicas = ring.replicas(ring.arc_at(range.from.position()));
+    if (contains(keep_gains ? replicas.all : replicas.current, self)) continue;
     if (!ranges.empty() && ranges.back().to == range.from) {
       ranges.back().to = range.to;
     } else {
@@ -127,13 +128,16 @@ Edit save_floor(std::size_t shard, const Floor& floor) {
   return put(std::string(kFloor) + big_endian(shard), encode(floor));
 }
 
-std::vector<Edit> save_ring(const Ring& ring, NodeId self) {
+std::vector<Edit> save_ring(const Ring& ring, NodeId self, Epoch previous) {
   std::vector<Edit> edits{put(kRing, encode(ring.spec())),
                           {Edit::Kind::kErase, Space::kMeta, std::string(kReservation)},
                           {Edit::Kind::kEraseRange, Space::kMeta, std::string(kPromise), std::string(kPastPromises)}};
+  // What the move that a forced change interrupts has copied may be the last copy, and no purge can have come between.
+  const bool keep_gains =
+      ring.moving() && ring.spec().change.kind == Change::Kind::kForce && ring.epoch() == previous + kForcedEpochStep;
   // R11: what is left from an earlier time as a holder may since have been deleted and purged.
   if (!ring.moving() || obeys(Rule::kR11)) {
-    for (const Range& range : foreign_ranges(ring, self)) edits.push_back(erase_records(range));
+    for (const Range& range : foreign_ranges(ring, self, keep_gains)) edits.push_back(erase_records(range));
   }
   return edits;
 }

@@ -41,7 +41,7 @@ Result<Saved> load(Engine& engine);
 [[nodiscard]] Edit save_floor(std::size_t shard, const Floor& floor);
 [[nodiscard]] Edit save_farewell(std::string message);
 // Also drops the promises of the epoch before, and every range that is not the node's own in the current layout.
-[[nodiscard]] std::vector<Edit> save_ring(const Ring& ring, NodeId self);
+[[nodiscard]] std::vector<Edit> save_ring(const Ring& ring, NodeId self, Epoch previous);
 [[nodiscard]] std::vector<Edit> erase_everything();
 
 }  // namespace ringkv

@@ -223,6 +223,50 @@ TEST_CASE("--accept-data-loss also ends a move that has lost its majority") {
   CHECK_THAT(stage.problems(), Equals(""));
 }
 
+TEST_CASE("--accept-data-loss keeps what an interrupted removal had copied") {
+  Stage stage({.nodes = 2, .replicas = 1});
+  prepare_slow_move(stage);
+  const std::uint64_t own = stage.repair_and_verify().nodes.front().keys;
+  stage.begin(admin::remove(stage.router(), {"node2"}, false, {}));
+  until_half_moved(stage);
+  const std::uint64_t copied = stage.await(admin::status(stage.router()))->nodes.front().streamed_in_keys;
+  REQUIRE(copied > 0);
+  stage.world.run_for(10ms);
+  stage.node(2).cut_power();
+  CHECK(stage.await(admin::remove(stage.router(), {"node2"}, true, {})));
+  CHECK(stage.repair_and_verify().keys >= own + copied);
+}
+
+TEST_CASE("--accept-data-loss outranks a ring that only the lost members and their joiner knew") {
+  Stage stage;
+  stage.load(50);
+  stage.repair_and_verify();
+  stage.node(1).cut_power();
+  Machine& joiner = stage.join();
+  stage.until("it has joined", [&] { return stage.ring()->epoch() == 3 && joiner.ring() && !joiner.ring()->moving(); });
+  for (const std::size_t number : {2, 3, 4}) stage.node(number).cut_power();
+  stage.node(1).start();
+  stage.world.run_for(5s);
+  CHECK(stage.await(admin::remove(stage.connect().router(), {"node2", "node3"}, true, {})));
+
+  joiner.start();
+  stage.until("the joiner, which the survivor never knew, exits", [&] { return !joiner.running(); });
+  CHECK_THAT(stage.world.failure().value_or(""), Equals(""));
+  CHECK(stage.ring()->members().size() == 1);
+}
+
+TEST_CASE("`cluster wait` returns only once the members have heard that each other is up") {
+  Stage stage;
+  stage.node(1).disk.health.full = true;
+  stage.world.run_for(5s);
+  stage.fabric.script = [](const Envelope& sent) { return sent.as<Gossip>() != nullptr ? Fate::kDrop : Fate::kPass; };
+  stage.node(1).disk.health.full = false;
+  CHECK_FALSE(stage.await(admin::wait(stage.router(), 3, {.deadline = stage.world.now() + 1s})));
+  stage.fabric.calm();
+  stage.wait(3);
+  CHECK(stage.await(admin::repair(stage.router(), {})));
+}
+
 TEST_CASE("Changes that are asked for together take their turns") {
   Stage stage({.nodes = 4});
   stage.load(50);
