@@ -27,3 +27,4 @@ add_library(ringkv_common STATIC
 )
 target_include_directories(ringkv_common SYSTEM PRIVATE ${CAPNPC_OUTPUT_DIR})
 target_link_libraries(ringkv_common PUBLIC ringkv_ring PRIVATE CapnProto::capnp OpenSSL::SSL)
+target_compile_options(ringkv_common PRIVATE "SHELL:-include ${CMAKE_CURRENT_SOURCE_DIR}/wire/clang_shim.hpp")
