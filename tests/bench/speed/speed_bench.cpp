@@ -139,6 +139,22 @@ TEST_CASE("pressure") {
   print_memory(cluster);
 }
 
+TEST_CASE("import") {
+  constexpr std::uint64_t kRows = 1'000'000;
+  const Cluster cluster;
+  std::string rows;
+  for (std::uint64_t i = 0; i < kRows; ++i) {
+    rows += nlohmann::json{{"key", key_at(i)}, {"value", std::string(kValueBytes, 'x')}}.dump() + "\n";
+  }
+  const std::string file = cluster.dir().write("rows.jsonl", rows);
+  Table table;
+  for (const std::size_t count : {64, 1024}) table.add(at("put", count), "ringkv", run_bench(cluster, "put", count));
+  const auto began = std::chrono::steady_clock::now();
+  test::must_run(cluster.kvctl_command({"import", file, "--timeout", "60s"}), "", 20min);
+  table.add("import", "ringkv", {kRows / ((std::chrono::steady_clock::now() - began) / 1.0s)});
+  fmt::print("{}", table.text());
+}
+
 TEST_CASE("tls") {
   const test::TempDir files;
   test::must_run({test::source_file("cluster-configs/make-credentials.sh"), files.path(), "127.0.0.1"});
