@@ -47,6 +47,7 @@ struct Limits {
   std::uint32_t chunk_bytes = kMiB;
   std::size_t receipts = 2048;  // In one record.
   Duration receipt_age = 30s;
+  std::size_t cache_bytes = 64 * kMiB;  // Of the records that one shard keeps at hand.
 };
 
 struct NodeOptions {

@@ -37,6 +37,7 @@ enum class Path : std::uint8_t {
   kWriteAbandoned,
   kGetSettled,
   kWarmRead,
+  kCachedRead,
   kExpired,
   kReceiptFound,
   kReceiptForgotten,

@@ -105,7 +105,9 @@ class Runtime {
     for (std::uint32_t i = 0; i < config_.threads; ++i) {
       host.shards.push_back(lane(config_.threads == 1 ? main_ : threads_.emplace_back(security_).real));
     }
-    Result<std::unique_ptr<Node>> node = Node::open(std::move(host), config_.node);
+    NodeOptions options = config_.node;
+    options.limits.cache_bytes = config_.memory_bytes / 8 / config_.threads;
+    Result<std::unique_ptr<Node>> node = Node::open(std::move(host), std::move(options));
     if (!node) return node.error();
     node_ = std::move(*node);
     main_.network.set_identity(node_->id());

@@ -75,7 +75,13 @@ Task<Result<std::vector<Message>>> Coordinator::serve(const Place& place, Queue&
   if (!led) co_return led.error();
   const TermPtr& term = *led;
   const bool warm = term->warm;
-  Result<Latest> latest = co_await read(term, place, warm);
+  Result<Latest> latest = Latest{};
+  if (std::optional<Record> cached = cache_.take(place.key, term->claim.ballot)) {
+    reached(Path::kCachedRead);
+    latest->record = std::move(*cached);
+  } else {
+    latest = co_await read(term, place, warm);
+  }
   if (!latest) co_return latest.error();
   Record& record = latest->record;
   if (read_bytes_ > kMaxReadBytes) co_return Error{Cause::kOverloaded, "it holds too many large values at once"};
@@ -96,6 +102,7 @@ Task<Result<std::vector<Message>>> Coordinator::serve(const Place& place, Queue&
     if (const auto* executed = std::get_if<Executed>(&answers.back())) bytes += bytes_of(executed->outcome);
   }
 
+  const bool keep = warm && RecordCache::suits(record);
   Status done = Status::ok();
   if (must_write && term->ended) {
     done = Error{Cause::kPreempted, "its ballot has ended"};
@@ -103,12 +110,13 @@ Task<Result<std::vector<Message>>> Coordinator::serve(const Place& place, Queue&
     for (std::size_t i = 0; i < answers.size(); ++i) batch[i].responder.add_life();
     record.stamp = {term->claim.ballot, ++term->sequence};
     if (!record.content.value && record.deleted_at == WallTime{}) record.deleted_at = now;
-    Entry entry{place, std::move(record)};
+    Entry entry{place, keep ? Record(record) : std::move(record)};
     done = co_await rounds_.write(term, std::move(entry));
   } else if (warm) {
     done = co_await rounds_.confirm(term);
   }
   if (!done) co_return done.error();
+  if (keep) cache_.keep(place.key, term->claim.ballot, std::move(record));  // NOLINT(bugprone-use-after-move)
   co_return answers;
 }
 

@@ -4,6 +4,7 @@
 #include <unordered_map>
 #include <vector>
 
+#include "node/register/record_cache.hpp"
 #include "node/register/responder.hpp"
 #include "node/register/rounds.hpp"
 
@@ -14,7 +15,7 @@ namespace ringkv {
 class Coordinator {
  public:
   Coordinator(const Context& context, Terms& terms, Rounds& rounds)
-      : context_(context), terms_(terms), rounds_(rounds) {}
+      : context_(context), terms_(terms), rounds_(rounds), cache_(context.limits.cache_bytes) {}
 
   void execute(Position position, Execute request, Responder responder);
   // A get on behalf of a scan or a sync pass. With `settle`, the record is written back whatever the read found.
@@ -45,6 +46,7 @@ class Coordinator {
   const Context& context_;
   Terms& terms_;
   Rounds& rounds_;
+  RecordCache cache_;
   std::unordered_map<std::string, Queue> queues_;  // A key is here while a batch of it is in flight.
   std::size_t queued_ = 0, queued_bytes_ = 0, read_bytes_ = 0;
   std::uint64_t requests_ = 0;

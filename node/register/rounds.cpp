@@ -108,7 +108,7 @@ Task<Status> Rounds::write(TermPtr term, Entry entry) {
 }
 
 Task<Status> Rounds::confirm(TermPtr term) {
-  // The local replica admitted the ballot when it was read.
+  // The local replica still held to the ballot when the batch began.
   const std::span<const NodeId> self(&context_.self, 1);
   if (!obeys(Rule::kR15) || is_quorum(context_.ring->replicas(term->claim.arc), self)) co_return Status::ok();
   Inbox<Status> confirmed(context_.env.loop);

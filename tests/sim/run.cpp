@@ -17,6 +17,7 @@ Shape any_shape(World& world) {
   shape.limits.chunk_bytes = world.one_of({300U, 100'000U});
   shape.limits.receipts = world.one_of<std::size_t>({1, 2, 8, 64});
   shape.limits.receipt_age = world.one_of<Duration>({100ms, 2s, 30s});
+  shape.limits.cache_bytes = world.one_of<std::size_t>({0, 2000, kMiB});
   return shape;
 }
 

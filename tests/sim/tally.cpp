@@ -42,27 +42,11 @@ constexpr auto kFaultNames = std::to_array<std::string_view>({
 static_assert(kFaultNames.size() == kFaultCount);
 
 constexpr auto kPathNames = std::to_array<std::string_view>({
-    "request forwarded",
-    "arc taken over",
-    "ballot pre-empted",
-    "write resent",
-    "write abandoned",
-    "get settled",
-    "warm read",
-    "value expired",
-    "receipt found",
-    "receipt forgotten",
-    "id too old",
-    "id too new",
-    "sync copied",
-    "sync fetched",
-    "sync settled",
-    "tombstone purged",
-    "arc filled",
-    "rival's ring finished",
-    "change cancelled itself",
-    "node evicted",
-    "node replaced",
+    "request forwarded", "arc taken over",   "ballot pre-empted", "write resent",          "write abandoned",
+    "get settled",       "warm read",        "cached read",       "value expired",         "receipt found",
+    "receipt forgotten", "id too old",       "id too new",        "sync copied",           "sync fetched",
+    "sync settled",      "tombstone purged", "arc filled",        "rival's ring finished", "change cancelled itself",
+    "node evicted",      "node replaced",
 });
 static_assert(kPathNames.size() == kPathCount);
 
