@@ -18,7 +18,7 @@ std::string describe_ring(const Ring& ring) {
     return fmt::format("{}, with {} arcs to move", printable(spec.change.summary), ring.moving_arcs().size());
   const std::string size =
       fmt::format("{} member(s), {} replica(s)", spec.current.members.size(), spec.current.replicas);
-  if (spec.history.empty()) return fmt::format("founded cluster {}: {}", to_string(spec.cluster), size);
+  if (spec.history.empty()) return fmt::format("cluster {}, as founded: {}", to_string(spec.cluster), size);
   const Change& last = spec.history.back();
   const std::string ending = last.ending == Change::Ending::kDone ? "is done" : "was cancelled, as " + last.reason;
   return printable(fmt::format("{} {}: {}", last.summary, ending, size));

@@ -92,15 +92,21 @@ Task<Result<std::vector<Message>>> Coordinator::serve(const Place& place, Queue&
   if (must_write) reached(Path::kGetSettled);
   const WallTime now = context_.env.loop.wall();
   std::vector<Message> answers;
+  const Execute* last_mutation = nullptr;
   for (std::size_t bytes = 0; answers.size() < batch.size() && bytes < kMaxAnswerBytes;) {
     const Waiting& waiting = batch[answers.size()];
     const bool mutates = waiting.request.operation.mutates();
     // The tombstone is written before anyone hears of the expiry, or a slower clock would revive the value.
     must_write |= expire(record, now) || mutates || waiting.settle;
-    answers.push_back(mutates ? apply_once(record, waiting.request, now, context_.limits)
+    if (mutates && last_mutation != nullptr && last_mutation->id.client != waiting.request.id.client) {
+      trim_receipts(record, *last_mutation, now, context_.limits);
+    }
+    if (mutates) last_mutation = &waiting.request;
+    answers.push_back(mutates ? apply_once(record, waiting.request, now)
                               : Executed{apply(waiting.request.operation, record.content, now)});
     if (const auto* executed = std::get_if<Executed>(&answers.back())) bytes += bytes_of(executed->outcome);
   }
+  if (last_mutation != nullptr) trim_receipts(record, *last_mutation, now, context_.limits);
 
   const bool keep = warm && RecordCache::suits(record);
   Status done = Status::ok();

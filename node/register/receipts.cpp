@@ -44,9 +44,8 @@ bool expire(Record& record, WallTime now) {
   return true;
 }
 
-Message apply_once(Record& record, const Execute& request, WallTime now, const Limits& limits) {
+Message apply_once(Record& record, const Execute& request, WallTime now) {
   const RequestId& id = request.id;
-  drop_finished(record, request);
   const auto place = std::ranges::lower_bound(record.receipts, id, {}, &Receipt::id);
   if (place != record.receipts.end() && place->id == id && obeys(Rule::kR6)) {
     reached(Path::kReceiptFound);
@@ -65,10 +64,14 @@ Message apply_once(Record& record, const Execute& request, WallTime now, const L
   // R7: a late duplicate of a mutation that changed nothing might succeed.
   if (record.content.revision != before || obeys(Rule::kR7)) record.receipts.insert(place, {id, outcome});
   record.deleted_at = record.content.value ? WallTime{} : now;
-  // By the earlier of two clocks, so that neither can wipe out the receipts alone.
-  const WallTime present = std::clamp(id.time, WallTime{}, now);
-  forget_oldest(record, present - std::chrono::ceil<WallTime::duration>(limits.receipt_age), limits.receipts);
   return Executed{std::move(outcome)};
+}
+
+void trim_receipts(Record& record, const Execute& request, WallTime now, const Limits& limits) {
+  drop_finished(record, request);
+  // By the earlier of two clocks, so that neither can wipe out the receipts alone.
+  const WallTime present = std::clamp(request.id.time, WallTime{}, now);
+  forget_oldest(record, present - std::chrono::ceil<WallTime::duration>(limits.receipt_age), limits.receipts);
 }
 
 }  // namespace ringkv

@@ -62,7 +62,7 @@ class Client {
   // A key that is present from the first page to the last is returned exactly once.
   Result<ScanPage> scan(ScanOptions options);
 
-  // Returns at once, unless 4,096 requests or 32 MiB are in flight: then it waits for room. Requests in flight together
+  // Returns at once, unless 1,024 requests or 32 MiB are in flight: then it waits for room. Requests in flight together
   // have no order among them.
   //
   // The callback runs once, on the client's own thread, where it must not block, throw or destroy the client. It may

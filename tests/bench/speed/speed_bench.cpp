@@ -151,7 +151,8 @@ TEST_CASE("import") {
   for (const std::size_t count : {64, 1024}) table.add(at("put", count), "ringkv", run_bench(cluster, "put", count));
   const auto began = std::chrono::steady_clock::now();
   test::must_run(cluster.kvctl_command({"import", file, "--timeout", "60s"}), "", 20min);
-  table.add("import", "ringkv", {kRows / ((std::chrono::steady_clock::now() - began) / 1.0s)});
+  const double seconds = (std::chrono::steady_clock::now() - began) / 1.0s;
+  table.add("import", "ringkv", {kRows / seconds});
   fmt::print("{}", table.text());
 }
 

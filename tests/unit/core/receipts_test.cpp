@@ -12,7 +12,10 @@ struct Key {
   Limits limits;
 
   Message send(RequestId id, Operation operation = Operation::incr(), Finished finished = {}) {
-    return apply_once(record, {"key", std::move(operation), id, finished}, kToday, limits);
+    const Execute request{"key", std::move(operation), id, finished};
+    Message answer = apply_once(record, request, kToday);
+    trim_receipts(record, request, kToday, limits);
+    return answer;
   }
   Outcome run(RequestId id, Operation operation = Operation::incr(), Finished finished = {}) {
     return std::get<Executed>(send(id, std::move(operation), finished)).outcome;
