@@ -7,7 +7,6 @@ namespace {
 
 // Work costs its bytes and a fixed amount, so that one bound limits both memory and the number of requests.
 constexpr std::size_t kMaxCost = 32 * kMiB;
-// Below the receipts that a record keeps, so that a takeover leaves no outcome unknown even if all are for one key.
 constexpr std::size_t kMaxRequests = 1024;
 constexpr std::size_t kReserveCost = 2 * kMaxCost;
 

@@ -14,6 +14,9 @@ constexpr Duration kFirstBackoff = 2ms;
 constexpr Duration kMaxBackoff = 100ms;
 // An attempt begun with no time to hear its refusal would turn "not applied" into "unknown".
 constexpr Duration kLastCall = 50ms;
+// More would only queue at the nodes until attempts time out, and their retries would crowd out the useful work. It is
+// also below the receipts that a record keeps, so a takeover leaves no outcome unknown even if all are for one key.
+constexpr std::size_t kMaxActiveRequests = 1024;
 
 }  // namespace
 
@@ -35,10 +38,22 @@ class Router::Request {
   Request& operator=(const Request&) = delete;
   ~Request() {
     if (numbered_) router_.ids_.end(mutation_->id, single_life());
+    if (place_) router_.waiting_.erase(*place_);
+    if (!active_) return;
+    --router_.active_;
+    if (!router_.waiting_.empty()) router_.waiting_.front()->activate();
   }
 
   template <class T>
   Task<Result<T>> run() {
+    if (router_.active_ < kMaxActiveRequests) {
+      activate();
+    } else {
+      place_ = router_.waiting_.insert(router_.waiting_.end(), this);
+      // One that began any later might use the nodes and still run out of time.
+      co_await answers_.next_before(deadline_ - router_.options_.timeout / 2);
+      if (!active_) co_return Error{Cause::kUnavailable, "too many requests are in flight, and this one was not sent"};
+    }
     while (!result_ && loop_.now() < last_call_) {
       if (router_.cache_.behind()) co_await catch_up();
       if (result_) break;
@@ -71,6 +86,14 @@ class Router::Request {
     NodeId node;
     Message message;
   };
+
+  void activate() {
+    active_ = true;
+    ++router_.active_;
+    if (!place_) return;
+    router_.waiting_.erase(*std::exchange(place_, std::nullopt));
+    answers_.sender()({});
+  }
 
   Task<void> catch_up() {
     // With a ring in hand, a silent node must not hold the request up.
@@ -171,7 +194,8 @@ class Router::Request {
   std::size_t bytes_;
   Instant deadline_, last_call_;
   Execute* mutation_ = nullptr;
-  bool numbered_ = false;
+  std::optional<std::list<Request*>::iterator> place_;  // While it waits for its turn.
+  bool active_ = false, numbered_ = false;
   bool other_lives_ = false;  // An attempt that failed may yet take effect.
 
   Inbox<Answer> answers_;

@@ -1,5 +1,6 @@
 #pragma once
 
+#include <list>
 #include <string>
 #include <vector>
 
@@ -50,6 +51,8 @@ class Router {
   Peers peers_;
   RingCache cache_;
   RequestIds ids_;
+  std::size_t active_ = 0;
+  std::list<Request*> waiting_;
 };
 
 }  // namespace ringkv

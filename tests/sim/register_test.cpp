@@ -174,5 +174,28 @@ TEST_CASE("When two nodes fail, only the keys that are on both stop") {
   CHECK((stopped == 0) == (zones == 3));
 }
 
+TEST_CASE("A router sends 1,024 requests at a time, and those that wait too long fail unsent") {
+  const bool answered = GENERATE(true, false);
+  Stage stage;
+  stage.incr("n");
+  std::size_t sent = 0, done = 0, unsent = 0;
+  stage.fabric.script = [&](const Envelope& envelope) {
+    if (envelope.as<Execute>() == nullptr) return Fate::kPass;
+    ++sent;
+    return answered ? Fate::kPass : Fate::kDrop;
+  };
+  Scope scope;
+  for (int i = 0; i < 1500; ++i) {
+    scope.spawn(then(stage.router().execute("n", Operation::incr()), [&](const Result<Outcome>& outcome) {
+      done += outcome ? 1 : 0;
+      unsent += !outcome && outcome.error().cause == Cause::kUnavailable ? 1 : 0;
+    }));
+  }
+  CHECK(sent == 1024);
+  stage.world.run_for(stage.router().options().timeout * 3 / 4);
+  CHECK(done == (answered ? 1500 : 0));
+  CHECK(unsent == (answered ? 0 : 1500 - 1024));
+}
+
 }  // namespace
 }  // namespace ringkv::sim
