@@ -124,7 +124,7 @@ TEST_CASE("busy-join") {
   fmt::print("{}", table.text());
 }
 
-TEST_CASE("pressure") {
+TEST_CASE("overload") {
   Cluster cluster;
   load(cluster);
   Table table;
@@ -132,6 +132,15 @@ TEST_CASE("pressure") {
   table.add(at("put", 512), "ringkv", peak);
   table.add("twice that rate offered", "ringkv",
             run_bench(cluster, "put", 32'768, {"--rate", fmt::format("{:.0f}", 2 * peak.rate)}, 10s));
+  fmt::print("{}", table.text());
+  print_memory(cluster);
+}
+
+TEST_CASE("many-keys") {
+  Cluster cluster;
+  load(cluster);
+  Table table;
+  table.add(at("put", 512), "ringkv", run_bench(cluster, "put", 512, {}, 10s));
   const Words many{"--keys", std::to_string(10 * kKeys)};
   load(cluster, many);
   table.add("ten times the keys", "ringkv", run_bench(cluster, "put", 512, many, 10s));
