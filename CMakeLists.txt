@@ -25,11 +25,6 @@ find_package(fmt REQUIRED)
 add_subdirectory(common)
 add_subdirectory(client)
 if(RINGKV_BUILD_PROGRAMS)
-  # glibc's allocator takes a seventh of a node's time. The sanitizers bring their own.
-  find_package(mimalloc REQUIRED)
-  add_library(ringkv_allocator INTERFACE)
-  target_link_libraries(ringkv_allocator INTERFACE $<$<CONFIG:Release>:mimalloc>)
-
   add_subdirectory(client/examples)
   add_subdirectory(client/kvctl)
   add_subdirectory(node)

@@ -45,4 +45,4 @@ add_subdirectory(http)
 find_package(spdlog REQUIRED)
 add_executable(kvnode main.cpp runtime.cpp)
 target_link_libraries(kvnode PRIVATE
-  ringkv_allocator ringkv_config ringkv_http ringkv_node ringkv_probes ringkv_redis ringkv_rocks spdlog::spdlog)
+  ringkv_config ringkv_http ringkv_node ringkv_probes ringkv_redis ringkv_rocks spdlog::spdlog)

@@ -1,4 +1,5 @@
 #include <fmt/core.h>
+#include <malloc.h>
 #include <spdlog/logger.h>
 #include <spdlog/sinks/stdout_sinks.h>
 
@@ -38,12 +39,19 @@ Signals catch_signals() {
   };
 }
 
+// By default glibc hands each large buffer back to the kernel, and the next large value pays a fault for every page.
+void reuse_large_buffers() {
+  mallopt(M_MMAP_THRESHOLD, 32 << 20);
+  mallopt(M_TRIM_THRESHOLD, 128 << 20);
+}
+
 int refuse(const std::string& message) {
   fmt::print(stderr, "kvnode: {}\n", message);
   return kRefused;
 }
 
 int run(const Config& config) {
+  reuse_large_buffers();
   const Signals signals = catch_signals();
   const Log log = log_to_stderr(config.log_level);
   for (;;) {

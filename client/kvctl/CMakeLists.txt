@@ -48,5 +48,5 @@ add_executable(kvctl
   main.cpp
   session.cpp
 )
-target_link_libraries(kvctl PRIVATE ringkv_allocator ringkv_cli ringkv_router)
+target_link_libraries(kvctl PRIVATE ringkv_cli ringkv_router)
 add_subdirectory(ring)
