@@ -40,6 +40,7 @@ done
 build() { "$root/cluster-configs/build.sh" "$preset" "${options[@]}" "$@"; }
 # The tests on real processes mostly wait, and share no port or file.
 export CTEST_PARALLEL_LEVEL=${CTEST_PARALLEL_LEVEL:-3}
+export TSAN_OPTIONS="suppressions='$root/tests/tsan.supp' ${TSAN_OPTIONS-}"
 run_ctest() { exec ctest --test-dir "$directory" --output-on-failure --no-tests=error "$@"; }
 
 "$root/cluster-configs/install-packages.sh" build test

@@ -9,9 +9,10 @@ target_link_libraries(ringkv_faults PUBLIC ringkv_harness ringkv_client ringkv_h
 set_source_files_properties(security_test.cpp support/sandbox.cpp PROPERTIES COMPILE_DEFINITIONS RINGKV_FAKETIME="${RINGKV_FAKETIME}")
 
 ringkv_test(serving_test cluster SOURCES bad_input_test.cpp crash_test.cpp LIBRARIES ringkv_faults ringkv_rocks)
-# Separate programs, so that CTest can run them side by side.
+# Separate programs, so that CTest can run them side by side. The client is named so that it is linked before Catch2,
+# whose copy of shared_ptr's counting is hidden from ThreadSanitizer.
 foreach(name moves removal resources identity time chaos local_cluster)
-  ringkv_test(${name}_test cluster SOURCES ${name}_test.cpp LIBRARIES ringkv_faults)
+  ringkv_test(${name}_test cluster SOURCES ${name}_test.cpp LIBRARIES ringkv_faults ringkv_client)
 endforeach()
 ringkv_test(placements_test cluster SOURCES placements_test.cpp LIBRARIES ringkv_harness)
 ringkv_test(security_test cluster SOURCES security_test.cpp LIBRARIES ringkv_faults ringkv_redis)
