@@ -40,7 +40,8 @@ done
 build() { "$root/cluster-configs/build.sh" "$preset" "${options[@]}" "$@"; }
 # The tests on real processes mostly wait, and share no port or file.
 export CTEST_PARALLEL_LEVEL=${CTEST_PARALLEL_LEVEL:-3}
-export TSAN_OPTIONS="suppressions='$root/tests/tsan.supp' ${TSAN_OPTIONS-}"
+# Otherwise ThreadSanitizer lists the address of each suppressed race, and its searches of that list stall the writers.
+export TSAN_OPTIONS="suppressions='$root/tests/tsan.supp' suppress_equal_addresses=0 ${TSAN_OPTIONS-}"
 run_ctest() { exec ctest --test-dir "$directory" --output-on-failure --no-tests=error "$@"; }
 
 "$root/cluster-configs/install-packages.sh" build test

@@ -141,11 +141,7 @@ TEST_CASE("random kills, freezes, partitions, joins and removals leave a lineari
                      node.flags = {"--threads", std::to_string(1 + made++ % 3)};
                      if (network) network->attach(node);
                    }});
-#ifdef __SANITIZE_THREAD__
-  const Pairs written = fill(cluster, 100);  // An import sends them all at once, and these nodes are ten times slower.
-#else
   const Pairs written = fill(cluster, 2000);
-#endif
   cluster.must({"cluster", "set", "purge-after", "10ms"});
   Workload workload(cluster, {.clients = 8, .pause = 5ms, .timeout = 1s, .seed = seed});
 
