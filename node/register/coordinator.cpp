@@ -75,23 +75,40 @@ Task<Result<std::vector<Message>>> Coordinator::serve(const Place& place, Queue&
   if (!led) co_return led.error();
   const TermPtr& term = *led;
   const bool warm = term->warm;
-  Result<Latest> latest = Latest{};
-  if (std::optional<Record> cached = cache_.take(place.key, term->claim.ballot)) {
-    reached(Path::kCachedRead);
-    latest->record = std::move(*cached);
-  } else {
-    latest = co_await read(term, place, warm);
-  }
+  Result<Latest> latest = co_await read(term, place, warm);
   if (!latest) co_return latest.error();
   Record& record = latest->record;
   if (read_bytes_ > kMaxReadBytes) co_return Error{Cause::kOverloaded, "it holds too many large values at once"};
   const Charge charge(read_bytes_, bytes_of(record));
 
-  // R4: what only a minority holds could vanish after we had shown it.
-  bool must_write = !latest->chosen && obeys(Rule::kR4);
-  if (must_write) reached(Path::kGetSettled);
   const WallTime now = context_.env.loop.wall();
-  std::vector<Message> answers;
+  Applied applied = apply_batch(record, batch, now);
+  // R4: what only a minority holds could vanish after we had shown it.
+  const bool unsettled = !latest->chosen && obeys(Rule::kR4);
+  if (unsettled) reached(Path::kGetSettled);
+  const bool must_write = applied.must_write || unsettled;
+
+  const bool keep = warm && RecordCache::suits(record);
+  Status done = Status::ok();
+  if (must_write && term->ended) {
+    done = Error{Cause::kPreempted, "its ballot has ended"};
+  } else if (must_write) {
+    for (std::size_t i = 0; i < applied.answers.size(); ++i) batch[i].responder.add_life();
+    record.stamp = {term->claim.ballot, ++term->sequence};
+    if (!record.content.value && record.deleted_at == WallTime{}) record.deleted_at = now;
+    Entry entry{place, keep ? Record(record) : std::move(record)};
+    done = co_await rounds_.write(term, std::move(entry));
+  } else if (warm) {
+    done = co_await rounds_.confirm(term);
+  }
+  if (!done) co_return done.error();
+  if (keep) cache_.keep(place.key, term->claim.ballot, std::move(record));  // NOLINT(bugprone-use-after-move)
+  co_return std::move(applied.answers);
+}
+
+Coordinator::Applied Coordinator::apply_batch(Record& record, const Queue& batch, WallTime now) const {
+  Applied applied;
+  auto& [answers, must_write] = applied;
   const Execute* last_mutation = nullptr;
   for (std::size_t bytes = 0; answers.size() < batch.size() && bytes < kMaxAnswerBytes;) {
     const Waiting& waiting = batch[answers.size()];
@@ -107,26 +124,14 @@ Task<Result<std::vector<Message>>> Coordinator::serve(const Place& place, Queue&
     if (const auto* executed = std::get_if<Executed>(&answers.back())) bytes += bytes_of(executed->outcome);
   }
   if (last_mutation != nullptr) trim_receipts(record, *last_mutation, now, context_.limits);
-
-  const bool keep = warm && RecordCache::suits(record);
-  Status done = Status::ok();
-  if (must_write && term->ended) {
-    done = Error{Cause::kPreempted, "its ballot has ended"};
-  } else if (must_write) {
-    for (std::size_t i = 0; i < answers.size(); ++i) batch[i].responder.add_life();
-    record.stamp = {term->claim.ballot, ++term->sequence};
-    if (!record.content.value && record.deleted_at == WallTime{}) record.deleted_at = now;
-    Entry entry{place, keep ? Record(record) : std::move(record)};
-    done = co_await rounds_.write(term, std::move(entry));
-  } else if (warm) {
-    done = co_await rounds_.confirm(term);
-  }
-  if (!done) co_return done.error();
-  if (keep) cache_.keep(place.key, term->claim.ballot, std::move(record));  // NOLINT(bugprone-use-after-move)
-  co_return answers;
+  return applied;
 }
 
 Task<Result<Coordinator::Latest>> Coordinator::read(TermPtr term, const Place& place, bool warm) {
+  if (std::optional<Record> cached = cache_.take(place.key, term->claim.ballot)) {
+    reached(Path::kCachedRead);
+    co_return Latest{std::move(*cached)};
+  }
   Message request = Read{term->claim, place};
   if (warm) {
     reached(Path::kWarmRead);

@@ -37,10 +37,15 @@ class Coordinator {
     Record record;
     bool chosen = true;  // A quorum holds it, or none has the key.
   };
+  struct Applied {
+    std::vector<Message> answers;
+    bool must_write = false;
+  };
 
   void enqueue(Position position, Waiting waiting);
   Task<void> drain(Place place, Queue& queue);
   Task<Result<std::vector<Message>>> serve(const Place& place, Queue& batch);
+  Applied apply_batch(Record& record, const Queue& batch, WallTime now) const;
   Task<Result<Latest>> read(TermPtr term, const Place& place, bool warm);
 
   const Context& context_;
