@@ -7,7 +7,6 @@ namespace {
 
 // Work costs its bytes and a fixed amount, so that one bound limits both memory and the number of requests.
 constexpr std::size_t kMaxCost = 32 * kMiB;
-constexpr std::size_t kMaxRequests = 1024;
 constexpr std::size_t kReserveCost = 2 * kMaxCost;
 
 }  // namespace
@@ -22,7 +21,7 @@ ClientThread::~ClientThread() {
 }
 
 Status ClientThread::submit(std::size_t bytes, Work work) {
-  const std::size_t cost = bytes + (kMaxCost / kMaxRequests);
+  const std::size_t cost = bytes + (kMaxCost / kMaxActiveRequests);
   {
     std::unique_lock lock(mutex_);
     if (!is_current()) room_.wait(lock, [this] { return cost_ < kMaxCost; });

@@ -14,9 +14,6 @@ constexpr Duration kFirstBackoff = 2ms;
 constexpr Duration kMaxBackoff = 100ms;
 // An attempt begun with no time to hear its refusal would turn "not applied" into "unknown".
 constexpr Duration kLastCall = 50ms;
-// More would only queue at the nodes until attempts time out, and their retries would crowd out the useful work. It is
-// also below the receipts that a record keeps, so a takeover leaves no outcome unknown even if all are for one key.
-constexpr std::size_t kMaxActiveRequests = 1024;
 
 }  // namespace
 
@@ -33,26 +30,31 @@ class Router::Request {
         answers_(loop_) {
     auto* execute = std::get_if<Execute>(&message_);
     if (execute != nullptr && execute->operation.mutates()) mutation_ = execute;
+    if (router.active_ < kMaxActiveRequests) {
+      ++router.active_;
+    } else {
+      place_ = router.waiting_.insert(router.waiting_.end(), this);
+    }
   }
   Request(const Request&) = delete;
   Request& operator=(const Request&) = delete;
   ~Request() {
     if (numbered_) router_.ids_.end(mutation_->id, single_life());
-    if (place_) router_.waiting_.erase(*place_);
-    if (!active_) return;
-    --router_.active_;
-    if (!router_.waiting_.empty()) router_.waiting_.front()->activate();
+    if (place_) {
+      router_.waiting_.erase(*place_);
+    } else if (router_.waiting_.empty()) {
+      --router_.active_;
+    } else {
+      router_.waiting_.front()->take_turn();
+    }
   }
 
   template <class T>
   Task<Result<T>> run() {
-    if (router_.active_ < kMaxActiveRequests) {
-      activate();
-    } else {
-      place_ = router_.waiting_.insert(router_.waiting_.end(), this);
+    if (place_) {
       // One that began any later might use the nodes and still run out of time.
       co_await answers_.next_before(deadline_ - router_.options_.timeout / 2);
-      if (!active_) co_return Error{Cause::kUnavailable, "too many requests are in flight, and this one was not sent"};
+      if (place_) co_return Error{Cause::kUnavailable, "too many requests are in flight, and this one was not sent"};
     }
     while (!result_ && loop_.now() < last_call_) {
       if (router_.cache_.behind()) co_await catch_up();
@@ -87,10 +89,7 @@ class Router::Request {
     Message message;
   };
 
-  void activate() {
-    active_ = true;
-    ++router_.active_;
-    if (!place_) return;
+  void take_turn() {
     router_.waiting_.erase(*std::exchange(place_, std::nullopt));
     answers_.sender()({});
   }
@@ -195,7 +194,7 @@ class Router::Request {
   Instant deadline_, last_call_;
   Execute* mutation_ = nullptr;
   std::optional<std::list<Request*>::iterator> place_;  // While it waits for its turn.
-  bool active_ = false, numbered_ = false;
+  bool numbered_ = false;
   bool other_lives_ = false;  // An attempt that failed may yet take effect.
 
   Inbox<Answer> answers_;

@@ -10,6 +10,10 @@
 
 namespace ringkv {
 
+// More would only queue at the nodes until attempts time out, and their retries would crowd out the useful work. It is
+// also below the receipts that a record keeps, so a takeover leaves no outcome unknown even if all are for one key.
+inline constexpr std::size_t kMaxActiveRequests = 1024;
+
 struct RouterOptions {
   std::vector<std::string> seeds;  // Any one live node is enough.
   Duration timeout = 5s;           // For each request, retries included.

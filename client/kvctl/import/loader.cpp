@@ -5,9 +5,8 @@ namespace {
 
 // A row costs its bytes and a fixed amount, so that one bound limits both memory and the number of requests.
 constexpr std::size_t kMaxCost = 8 * kMiB;
-constexpr std::size_t kMaxRowsInFlight = 1024;
 
-std::size_t cost_of(const Row& row) { return row.key.size() + row.value.size() + (kMaxCost / kMaxRowsInFlight); }
+std::size_t cost_of(const Row& row) { return row.key.size() + row.value.size() + (kMaxCost / kMaxActiveRequests); }
 
 }  // namespace
 
@@ -21,7 +20,7 @@ Status Loader::add(Row row) {
   // Rows are let in half a window at a time, so that they share system calls and syncs.
   if (cost_ > kMaxCost) run_until(kMaxCost / 2);
   // Rows that only replace each other never fill the window, and the one in flight would time out unattended.
-  if (++rows_since_run_ > kMaxRowsInFlight) run_until(cost_ - 1);
+  if (++rows_since_run_ > kMaxActiveRequests) run_until(cost_ - 1);
   return status_;
 }
 
