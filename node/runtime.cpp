@@ -23,7 +23,7 @@ constexpr Duration kLastWords = 20ms;  // For the final answers to leave.
 constexpr Duration kRefusalLogInterval = 5s;
 constexpr int kRefusalLogBurst = 30;
 
-// A fixed part for each use, so that clients cannot take the descriptors that RocksDB and peers need.
+// Raises the limit on descriptors and gives each use a fixed part, so that clients cannot starve RocksDB or peers.
 struct Descriptors {
   Descriptors() {
     constexpr rlim_t kMostWanted = 65'536;

@@ -41,8 +41,7 @@ std::vector<Arc> arcs_without_majority(const Ring& ring, std::span<const NodeId>
   for (ArcIndex index = 0; index < ring.arc_count(); ++index) {
     const std::size_t left =
         std::ranges::count_if(ring.replicas(index).current, [&](NodeId n) { return !contains(lost, n); });
-    // A write is on a majority, so it survives unless a majority is lost.
-    if (2 * (replicas - left) <= replicas) continue;
+    if (!loses_majority(replicas, left)) continue;
     const Arc arc = ring.arc(index);
     if (!arcs.empty() && arcs.back().to == arc.from) {
       arcs.back().to = arc.to;

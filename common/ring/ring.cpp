@@ -65,19 +65,23 @@ void Ring::add_row(std::span<const NodeId> current, std::span<const NodeId> next
     std::ranges::copy_if(ids, std::back_inserter(nodes_), [&](NodeId id) { return !contains(except, id); });
     return static_cast<std::uint16_t>(nodes_.size() - before);
   };
-  const bool forced = moving() && spec_.change.kind == Change::Kind::kForce;
   Row row{.first = static_cast<std::uint32_t>(nodes_.size())};
-  row.current = append(current, forced ? std::span(spec_.change.leavers) : std::span<const NodeId>());
+  row.current = append(current, lost());
   row.current_needed = std::min(row.current, static_cast<std::uint16_t>(current.size() / 2 + 1));
   // Once a majority is lost, the newest record may be on any one node that an interrupted move had reached.
-  const bool lost_majority = 2 * (current.size() - row.current) > current.size();
-  row.next_needed = static_cast<std::uint16_t>(lost_majority ? next.size() : next.size() / 2 + 1);
+  row.next_needed =
+      static_cast<std::uint16_t>(loses_majority(current.size(), row.current) ? next.size() : next.size() / 2 + 1);
   if (!std::ranges::is_permutation(current, next)) {
     row.gaining = append(next, current);
     row.next = append(next, {});
     moving_arcs_.push_back(static_cast<ArcIndex>(rows_.size()));
   }
   rows_.push_back(row);
+}
+
+std::span<const NodeId> Ring::lost() const {
+  if (!moving() || spec_.change.kind != Change::Kind::kForce) return {};
+  return spec_.change.leavers;
 }
 
 const Member* Ring::find(NodeId id) const {

@@ -36,6 +36,9 @@ inline bool contains(std::span<const NodeId> nodes, NodeId node) {
   return std::find(nodes.begin(), nodes.end(), node) != nodes.end();
 }
 
+// A write is on a majority of its replicas, so it survives unless this holds.
+constexpr bool loses_majority(std::size_t replicas, std::size_t left) { return 2 * (replicas - left) > replicas; }
+
 // The nodes that hold one arc, and what counts as a quorum of them. A view into its ring.
 struct Replicas {
   std::span<const NodeId> all;      // `current`, then `gaining`: the order in which they coordinate.
@@ -64,6 +67,8 @@ class Ring {
   // Those of the current layout, then a joiner.
   [[nodiscard]] const std::vector<Member>& members() const { return members_; }
   [[nodiscard]] const Member* find(NodeId id) const;
+  // Those that a forced change under way has given up for lost.
+  [[nodiscard]] std::span<const NodeId> lost() const;
   // Safe to print, and also for a node that is no member.
   [[nodiscard]] std::string name_of(NodeId id) const;
   [[nodiscard]] std::string names_of(std::span<const NodeId> ids) const;

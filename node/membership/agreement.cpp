@@ -1,6 +1,5 @@
 #include "node/membership/agreement.hpp"
 
-#include "node/membership/changes.hpp"
 #include "node/probes.hpp"
 #include "node/store/schema.hpp"
 
@@ -33,10 +32,10 @@ Task<Message> Agreement::vote(Propose request) {
 Agreement::Electorate Agreement::electorate(const Ring& base, const Ring& wanted) {
   Electorate electorate;
   for (const Member& member : base.spec().current.members) {
-    if (!contains(lost_members(base), member.id)) electorate.voters.push_back(member.id);
+    if (!contains(base.lost(), member.id)) electorate.voters.push_back(member.id);
   }
   const std::size_t majority = electorate.voters.size() / 2 + 1;
-  std::erase_if(electorate.voters, [&](NodeId node) { return contains(lost_members(wanted), node); });
+  std::erase_if(electorate.voters, [&](NodeId node) { return contains(wanted.lost(), node); });
   electorate.needed = std::min(majority, electorate.voters.size());
   return electorate;
 }

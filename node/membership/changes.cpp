@@ -67,7 +67,7 @@ Result<RingPtr> begin_change(const Ring& ring, Change change) {
   RingSpec spec = ring.spec();
   if (ring.moving()) {
     RINGKV_CHECK(change.kind == Kind::kForce);
-    change.leavers.insert(change.leavers.end(), lost_members(ring).begin(), lost_members(ring).end());
+    change.leavers.insert(change.leavers.end(), ring.lost().begin(), ring.lost().end());
     archive(spec, Change::Ending::kCancelled, "a forced removal took its place");
   }
   const std::vector<NodeId> named = std::exchange(change.leavers, {});
@@ -91,13 +91,8 @@ Result<RingPtr> end_change(const Ring& ring, Change::Ending ending, std::string 
   return Ring::make(std::move(spec));
 }
 
-std::span<const NodeId> lost_members(const Ring& ring) {
-  if (!ring.moving() || ring.spec().change.kind != Kind::kForce) return {};
-  return ring.spec().change.leavers;
-}
-
 std::optional<Exit> fate(const Ring& ring, NodeId self, bool was_member) {
-  if (contains(lost_members(ring), self)) return refusal("forced out of its cluster");
+  if (contains(ring.lost(), self)) return refusal("forced out of its cluster");
   if (ring.find(self) != nullptr) return std::nullopt;
   for (const Change& change : ring.spec().history) {
     if (change.ending != Change::Ending::kDone || !contains(change.leavers, self)) continue;

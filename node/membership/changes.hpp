@@ -17,9 +17,6 @@ Result<RingPtr> begin_change(const Ring& ring, Change change);
 // The stable ring that follows a moving one.
 Result<RingPtr> end_change(const Ring& ring, Change::Ending ending, std::string reason = {});
 
-// Those that a forced change under way has given up for lost.
-[[nodiscard]] std::span<const NodeId> lost_members(const Ring& ring);
-
 // How `self` must go, if `ring` has no more place for it.
 [[nodiscard]] std::optional<Exit> fate(const Ring& ring, NodeId self, bool was_member);
 

@@ -44,7 +44,7 @@ Status Driver::submit(Change change) {
 }
 
 Status Driver::cancel(std::uint64_t change) {
-  if (!lost_members(*standing_.ring).empty()) return Error{Cause::kInvalid, "a forced removal cannot be rolled back"};
+  if (!standing_.ring->lost().empty()) return Error{Cause::kInvalid, "a forced removal cannot be rolled back"};
   cancel_id_ = change;
   wake();
   return Status::ok();
@@ -139,7 +139,7 @@ Task<void> Driver::supervise(RingPtr ring) {
     gainers.insert(ring->replicas(arc).gaining.begin(), ring->replicas(arc).gaining.end());
   }
   // Rolling back a forced change would count on the lost members again.
-  if (!lost_members(*ring).empty()) gainers.clear();
+  if (!ring->lost().empty()) gainers.clear();
   const auto full = std::ranges::find_if(gainers, [&](NodeId node) { return directory.card(node).disk_full; });
   const auto silent =
       std::ranges::find_if(gainers, [&](NodeId node) { return directory.unfit_for(node) > kGainerPatience; });

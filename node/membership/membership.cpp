@@ -193,7 +193,7 @@ Task<void> Membership::leave(RingPtr ring, Exit exit) {
     const std::size_t stored =
         std::ranges::count_if(members, [&](const Member& m) { return epochs[m.id] >= ring->epoch(); });
     const bool moved_on = std::ranges::any_of(epochs, [&](const auto& node) { return node.second > ring->epoch(); });
-    if (moved_on || 2 * stored > members.size() - lost_members(*ring).size()) {
+    if (moved_on || 2 * stored > members.size() - ring->lost().size()) {
       std::vector<Edit> edits =
           exit.kind == Exit::Kind::kReopen ? erase_everything() : std::vector{save_farewell(exit.message)};
       gossiper_.stop_saving();

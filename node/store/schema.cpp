@@ -133,8 +133,7 @@ std::vector<Edit> save_ring(const Ring& ring, NodeId self, Epoch previous) {
                           {Edit::Kind::kErase, Space::kMeta, std::string(kReservation)},
                           {Edit::Kind::kEraseRange, Space::kMeta, std::string(kPromise), std::string(kPastPromises)}};
   // What the move that a forced change interrupts has copied may be the last copy, and no purge can have come between.
-  const bool keep_gains =
-      ring.moving() && ring.spec().change.kind == Change::Kind::kForce && ring.epoch() == previous + kForcedEpochStep;
+  const bool keep_gains = !ring.lost().empty() && ring.epoch() == previous + kForcedEpochStep;
   // R11: what is left from an earlier time as a holder may since have been deleted and purged.
   if (!ring.moving() || obeys(Rule::kR11)) {
     for (const Range& range : foreign_ranges(ring, self, keep_gains)) edits.push_back(erase_records(range));

@@ -40,7 +40,7 @@ Result<Saved> load(Engine& engine);
 // Each shard writes a floor of its own, and the node's is their maximum.
 [[nodiscard]] Edit save_floor(std::size_t shard, const Floor& floor);
 [[nodiscard]] Edit save_farewell(std::string message);
-// Also drops the promises of the epoch before, and every range that is not the node's own in the current layout.
+// Also drops the promises of the epoch before, and the ranges that the node no longer holds (R11).
 [[nodiscard]] std::vector<Edit> save_ring(const Ring& ring, NodeId self, Epoch previous);
 [[nodiscard]] std::vector<Edit> erase_everything();
 
