@@ -29,7 +29,8 @@ Task<Result<RingPtr>> carry_out(Router& router, ClusterStatus cluster, Change ch
     const std::string activity = known != nullptr ? printable(known->summary) : "waiting for the change to start";
     const double done = known == nullptr ? 0 : known->ending == Change::Ending::kOpen ? cluster.moved_fraction : 1;
     const Status waited = co_await pause(router, watch, activity, done);
-    if (!waited) co_return Error{Cause::kUnknown, waited.error().message + "; the work goes on"};
+    const char* outlook = known != nullptr ? "; the work goes on" : "; it may yet start, as `kvctl status` will show";
+    if (!waited) co_return Error{Cause::kUnknown, waited.error().message + outlook};
     Result<ClusterStatus> later = co_await status(router);
     if (later) cluster = std::move(*later);
   }

@@ -52,7 +52,7 @@ Status set_seeds(Config& config, std::string_view list) {
 }
 
 // A stand-in for the fields that are not being set, so that an error belongs to the one that is.
-Member any_member() { return {.id = NodeId{1}, .name = "node"}; }
+Member any_member() { return {.id = NodeId{1}, .name = "this node"}; }
 
 Status set_name(Config& config, std::string_view value) {
   Member member = any_member();

@@ -126,6 +126,7 @@ Task<void> Driver::grant(RingPtr ring, Wish& wish) {
     co_return put_off("a change", error);
   if (refused_.size() >= kMaxWishes) refused_.erase(refused_.begin());
   refused_.emplace(wish.change.id, Error{Cause::kInvalid, error.message});
+  standing_.log(Severity::kWarning, "a change is refused: " + printable(error.message));
   wake();
 }
 

@@ -42,7 +42,8 @@ Result<std::unique_ptr<BackupWriter>> BackupWriter::create(const std::string& pa
     return invalid("a backup goes to an ordinary file, which {} is not", quote(path));
   }
   std::string partial = path + ".partial-XXXXXX";
-  std::FILE* file = fdopen(mkstemp(partial.data()), "wb");
+  const int descriptor = mkstemp(partial.data());
+  std::FILE* file = descriptor < 0 ? nullptr : fdopen(descriptor, "wb");
   if (file == nullptr) return system_error("cannot write " + quote(path));
   std::unique_ptr<BackupWriter> writer(new BackupWriter(path, partial, file));
   const Status begun = writer->write(std::string(kMagic) + little_endian(kBackupVersion, 2));
