@@ -46,3 +46,6 @@ find_package(spdlog REQUIRED)
 add_executable(kvnode main.cpp runtime.cpp)
 target_link_libraries(kvnode PRIVATE
   ringkv_config ringkv_http ringkv_node ringkv_probes ringkv_redis ringkv_rocks spdlog::spdlog)
+# glibc's heap fragments around the cached records, until it takes a quarter of the time. Sanitizers bring their own.
+pkg_check_modules(jemalloc REQUIRED IMPORTED_TARGET jemalloc)
+target_link_libraries(kvnode PRIVATE $<$<CONFIG:Release>:PkgConfig::jemalloc>)

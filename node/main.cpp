@@ -1,5 +1,4 @@
 #include <fmt/core.h>
-#include <malloc.h>
 #include <spdlog/logger.h>
 #include <spdlog/sinks/stdout_sinks.h>
 
@@ -7,6 +6,11 @@
 #include <csignal>
 
 #include "node/runtime.hpp"
+
+// For jemalloc. Without `oversize_threshold:0` each large value pays a fault for every page, and without the thread an
+// idle node keeps what it has freed. Few arenas keep huge pages from wasting memory.
+extern "C" const char* malloc_conf;
+const char* malloc_conf = "oversize_threshold:0,background_thread:true,dirty_decay_ms:2000,narenas:2,thp:always";
 
 namespace ringkv {
 namespace {
@@ -39,19 +43,12 @@ Signals catch_signals() {
   };
 }
 
-// By default glibc hands each large buffer back to the kernel, and the next large value pays a fault for every page.
-void reuse_large_buffers() {
-  mallopt(M_MMAP_THRESHOLD, 32 << 20);
-  mallopt(M_TRIM_THRESHOLD, 128 << 20);
-}
-
 int refuse(const std::string& message) {
   fmt::print(stderr, "kvnode: {}\n", message);
   return kRefused;
 }
 
 int run(const Config& config) {
-  reuse_large_buffers();
   const Signals signals = catch_signals();
   const Log log = log_to_stderr(config.log_level);
   for (;;) {
