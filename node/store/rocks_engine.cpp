@@ -4,6 +4,7 @@
 #include <rocksdb/db.h>
 #include <rocksdb/filter_policy.h>
 #include <rocksdb/listener.h>
+#include <rocksdb/perf_level.h>
 #include <rocksdb/table.h>
 
 #include <atomic>
@@ -113,6 +114,7 @@ class RocksEngine final : public Engine {
   }
 
   Status write(const std::vector<Edit>& edits, bool sync) override {
+    rocksdb::SetPerfLevel(rocksdb::kDisable);  // Or this thread counts each comparison of keys.
     rocksdb::WriteBatch batch;
     rocksdb::Status status = failed_ ? db_->Resume() : rocksdb::Status::OK();
     for (const Edit& edit : edits) {
