@@ -12,10 +12,12 @@ add_library(ringkv_node STATIC
   node.cpp
   register/coordinator.cpp
   register/operations.cpp
+  register/poll.cpp
   register/receipts.cpp
   register/record_cache.cpp
   register/replica.cpp
   register/rounds.cpp
+  register/shared_rounds.cpp
   register/terms.cpp
   shard.cpp
   shards.cpp

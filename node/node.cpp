@@ -70,7 +70,7 @@ void Node::handle(Header header, Message request, Reply reply) {
   }
   if (is_one_of<Execute, StaleGet, Scan, Repair>(request)) {
     if (const Status admitted = parts_->membership.admits_clients(); !admitted) return reply(own, admitted.error());
-  } else if (!is_one_of<Write, Read, Confirm, List, Purge, Inspect>(request)) {
+  } else if (!is_one_of<Write, Copy, Read, Confirm, List, Purge, Inspect>(request)) {
     return parts_->membership.handle(header, std::move(request), std::move(reply));
   } else if (!standing.ring || header.cluster != own.cluster ||
              (std::holds_alternative<Inspect>(request) && header.epoch != own.epoch)) {

@@ -62,7 +62,8 @@ void Shard::serve_client(Position position, Message request, Responder responder
 void Shard::serve_coordinator(Message request, Replica::Answer answer) {
   if (auto* write = std::get_if<Write>(&request)) return replica_.write(std::move(*write), std::move(answer));
   if (auto* read = std::get_if<Read>(&request)) return replica_.read(*read, std::move(answer));
-  if (auto* confirm = std::get_if<Confirm>(&request)) return replica_.confirm(*confirm, std::move(answer));
+  if (auto* confirm = std::get_if<Confirm>(&request)) return replica_.confirm(std::move(*confirm), std::move(answer));
+  if (auto* copy = std::get_if<Copy>(&request)) return replica_.copy(std::move(*copy), std::move(answer));
   if (auto* list = std::get_if<List>(&request)) return replica_.list(std::move(*list), std::move(answer));
   if (auto* purge = std::get_if<Purge>(&request)) return replica_.purge(std::move(*purge), std::move(answer));
   if (auto* inspect = std::get_if<Inspect>(&request)) {

@@ -4,7 +4,7 @@ namespace ringkv {
 namespace {
 
 ArcIndex arc_of(const Message& request, const Ring& ring) {
-  if (const auto* write = std::get_if<Write>(&request)) return write->claim.arc;
+  if (const auto* copy = std::get_if<Copy>(&request)) return copy->claim.arc;
   if (const auto* read = std::get_if<Read>(&request)) return read->claim.arc;
   if (const auto* list = std::get_if<List>(&request)) return list->claim.arc;
   if (const auto* purge = std::get_if<Purge>(&request)) return purge->claim.arc;
@@ -44,6 +44,42 @@ Task<std::vector<T>> Shards::ask_each(Function function) {
   co_return answers;
 }
 
+// The sender may have another number of shards, so its parts can be for any of ours.
+template <class Request>
+Task<void> Shards::scatter(Request request, Reply reply) {
+  struct Share {
+    std::size_t shard;
+    Header header;
+    Message answer;
+  };
+  std::vector<std::size_t> homes;
+  std::map<std::size_t, Request> shares;
+  for (auto& part : request.parts) {
+    homes.push_back(shard_of(claim_of(part).arc, shards_.size()));
+    shares[homes.back()].parts.push_back(std::move(part));
+  }
+  Inbox<Share> inbox(main_);
+  for (auto& [index, share] : shares) {
+    send(index, std::move(share), [shard = index, to = inbox.sender()](Header header, Message answer) {
+      to({shard, header, std::move(answer)});
+    });
+  }
+
+  Header header;
+  Promises promises{std::vector<Ballot>(homes.size())};
+  for (std::size_t answered = 0; answered < shares.size(); ++answered) {
+    const Share share = co_await inbox.next();
+    header = share.header;
+    const auto* theirs = std::get_if<Promises>(&share.answer);
+    if (theirs == nullptr) co_return reply(header, share.answer);
+    auto ballot = theirs->ballots.begin();
+    for (std::size_t i = 0; i < homes.size(); ++i) {
+      if (homes[i] == share.shard) promises.ballots[i] = *ballot++;
+    }
+  }
+  reply(header, std::move(promises));
+}
+
 Shards::Shards(const Host& host, NodeId self, const NodeOptions& options, const Shard::Events& events)
     : main_(host.main.env.loop) {
   for (std::size_t i = 0; i < host.shards.size(); ++i) {
@@ -55,7 +91,8 @@ Shards::Shards(const Host& host, NodeId self, const NodeOptions& options, const 
 
 void Shards::route(const Ring& ring, Message request, Reply reply) {
   if (shards_.size() == 1) return send(0, std::move(request), std::move(reply));
-  if (auto* claims = std::get_if<Confirm>(&request)) return scope_.spawn(confirm(std::move(*claims), std::move(reply)));
+  if (auto* write = std::get_if<Write>(&request)) return scope_.spawn(scatter(std::move(*write), std::move(reply)));
+  if (auto* gets = std::get_if<Confirm>(&request)) return scope_.spawn(scatter(std::move(*gets), std::move(reply)));
   const std::size_t index = shard_of(arc_of(request, ring), shards_.size());
   send(index, std::move(request), std::move(reply));
 }
@@ -65,37 +102,6 @@ void Shards::send(std::size_t index, Message request, Reply reply) {
   on_shard(index, [request = std::move(request), reply = back_on_main(index, std::move(reply))](Shard& shard) mutable {
     shard.handle(std::move(request), std::move(reply));
   });
-}
-
-// The sender may have another number of shards, so its claims can be for any of ours.
-Task<void> Shards::confirm(Confirm request, Reply reply) {
-  struct Part {
-    std::size_t shard;
-    Header header;
-    Message answer;
-  };
-  std::map<std::size_t, Confirm> parts;
-  for (const Claim& claim : request.claims) parts[shard_of(claim.arc, shards_.size())].claims.push_back(claim);
-  Inbox<Part> inbox(main_);
-  for (const auto& [index, part] : parts) {
-    send(index, part, [shard = index, to = inbox.sender()](Header header, Message answer) {
-      to({shard, header, std::move(answer)});
-    });
-  }
-
-  Header header;
-  Promises promises{std::vector<Ballot>(request.claims.size())};
-  for (std::size_t answered = 0; answered < parts.size(); ++answered) {
-    const Part part = co_await inbox.next();
-    header = part.header;
-    const auto* theirs = std::get_if<Promises>(&part.answer);
-    if (theirs == nullptr) co_return reply(header, part.answer);
-    auto ballot = theirs->ballots.begin();
-    for (std::size_t i = 0; i < request.claims.size(); ++i) {
-      if (shard_of(request.claims[i].arc, shards_.size()) == part.shard) promises.ballots[i] = *ballot++;
-    }
-  }
-  reply(header, std::move(promises));
 }
 
 void Shards::set_view(const ViewPtr& view) {

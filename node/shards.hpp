@@ -34,7 +34,8 @@ class Shards {
   template <class T, class Function>
   Task<std::vector<T>> ask_each(Function function);
   void send(std::size_t index, Message request, Reply reply);
-  Task<void> confirm(Confirm request, Reply reply);
+  template <class Request>
+  Task<void> scatter(Request request, Reply reply);
 
   Loop& main_;
   std::vector<Loop*> loops_;

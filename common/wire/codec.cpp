@@ -69,6 +69,7 @@ void body(auto wire, auto& message, std::size_t index) {
     RINGKV_BODY(Read);
     RINGKV_BODY(Record);
     RINGKV_BODY(Write);
+    RINGKV_BODY(Copy);
     RINGKV_BODY(List);
     RINGKV_BODY(Listing);
     RINGKV_BODY(Purge);

@@ -116,11 +116,17 @@ void fields(Tag /*tag*/, auto wire, Is<Read> auto& value) {
   RINGKV_FIELD(Place, value.place);
 }
 
-void fields(Tag /*tag*/, auto wire, Is<Write> auto& value) {
+void fields(Tag /*tag*/, auto wire, Is<Proposal> auto& value) {
+  RINGKV_FIELD(Claim, value.claim);
+  RINGKV_FIELD(Entry, value.entry);
+}
+
+void fields(Tag /*tag*/, auto wire, Is<Write> auto& value) { RINGKV_FIELD(Parts, value.parts); }
+
+void fields(Tag /*tag*/, auto wire, Is<Copy> auto& value) {
   RINGKV_FIELD(Claim, value.claim);
   RINGKV_FIELD(Entries, value.entries);
   RINGKV_FIELD(Floor, value.floor);
-  RINGKV_FIELD(Copy, value.copy);
 }
 
 void fields(Tag /*tag*/, auto wire, Is<List> auto& value) {
@@ -146,7 +152,7 @@ void fields(Tag /*tag*/, auto wire, Is<Purge> auto& value) {
   RINGKV_FIELD(Floor, value.floor);
 }
 
-void fields(Tag /*tag*/, auto wire, Is<Confirm> auto& value) { RINGKV_FIELD(Claims, value.claims); }
+void fields(Tag /*tag*/, auto wire, Is<Confirm> auto& value) { RINGKV_FIELD(Parts, value.parts); }
 
 void fields(Tag /*tag*/, auto wire, Is<Promises> auto& value) { RINGKV_FIELD(Ballots, value.ballots); }
 

@@ -33,14 +33,15 @@ struct Frame {
     read @23 :Read;
     record @24 :V.Record;
     write @25 :Write;
-    list @26 :ListRange;
-    listing @27 :Listing;
-    purge @28 :Purge;
-    confirm @29 :Confirm;
-    promises @30 :Promises;
-    gossip @31 :Gossip;
-    propose @32 :Propose;
-    vote @33 :V.Vote;
+    copy @26 :Copy;
+    list @27 :ListRange;
+    listing @28 :Listing;
+    purge @29 :Purge;
+    confirm @30 :Confirm;
+    promises @31 :Promises;
+    gossip @32 :Gossip;
+    propose @33 :Propose;
+    vote @34 :V.Vote;
   }
 }
 
@@ -93,7 +94,9 @@ struct Claim { arc @0 :UInt32; ballot @1 :V.Ballot; }
 struct Entry { place @0 :V.Place; record @1 :V.Record; }
 struct Preempted { promise @0 :V.Ballot; }
 struct Read { claim @0 :Claim; place @1 :V.Place; }
-struct Write { claim @0 :Claim; entries @1 :List(Entry); floor @2 :V.Floor; copy @3 :Bool; }
+struct Proposal { claim @0 :Claim; entry @1 :Entry; }
+struct Write { parts @0 :List(Proposal); }
+struct Copy { claim @0 :Claim; entries @1 :List(Entry); floor @2 :V.Floor; }
 
 struct ListRange {
   claim @0 :Claim;
@@ -106,7 +109,7 @@ struct ListRange {
 }
 struct Listing { same @0 :Bool; entries @1 :List(Entry); end @2 :V.Place; floor @3 :V.Floor; }
 struct Purge { claim @0 :Claim; tombstones @1 :List(Entry); floor @2 :V.Floor; }
-struct Confirm { claims @0 :List(Claim); }
+struct Confirm { parts @0 :List(Claim); }
 struct Promises { ballots @0 :List(V.Ballot); }
 
 # ---- Between members.

@@ -113,11 +113,17 @@ struct Read {  // Record.
   Claim claim;
   Place place;
 };
-struct Write {  // Done.
+struct Proposal {
+  Claim claim;
+  Entry entry;
+};
+struct Write {  // Promises.
+  std::vector<Proposal> parts;
+};
+struct Copy {  // Done. From a sync pass.
   Claim claim;
   std::vector<Entry> entries;
   Floor floor;
-  bool copy = false;  // Sent by a sync pass.
 };
 struct List {  // Listing.
   Claim claim;
@@ -138,11 +144,14 @@ struct Purge {  // Done.
   Floor floor;
 };
 struct Confirm {  // Promises.
-  std::vector<Claim> claims;
+  std::vector<Claim> parts;
 };
 struct Promises {
-  std::vector<Ballot> ballots;  // One for each claim: its own ballot, or the higher one that beats it.
+  std::vector<Ballot> ballots;  // One for each part: its own ballot, or the higher one that beats it.
 };
+
+inline const Claim& claim_of(const Claim& part) { return part; }
+inline const Claim& claim_of(const Proposal& part) { return part.claim; }
 
 // ---- Between members.
 
@@ -161,7 +170,7 @@ struct Vote {
 
 using Message = std::variant<Error, Done, Hello, Ping, Describe, Description, Execute, Executed, IdRefused, StaleGet,
                              Scan, Page, Reserve, Submit, Cancel, Tune, Repair, Repaired, Inspect, Preempted, Read,
-                             Record, Write, List, Listing, Purge, Confirm, Promises, Gossip, Propose, Vote>;
+                             Record, Write, Copy, List, Listing, Purge, Confirm, Promises, Gossip, Propose, Vote>;
 
 // Where the sender of a message stands. Comparing them is how everyone learns of a newer ring.
 struct Header {

@@ -77,24 +77,60 @@ void Replica::list(List request, Answer answer) {
   look(request.claim, std::move(answer), [this, request](auto done) { store_.list(request, std::move(done)); });
 }
 
-void Replica::write(Write request, Answer answer) {
-  if (std::optional<Message> refusal = admit(request.claim)) return answer(std::move(*refusal));
-  if (store_.disk().queued_bytes() > kMaxUnwrittenBytes)
-    return answer(Error{Cause::kOverloaded, "its write queue is full"});
-
-  Store::Update update{
-      .floor = request.floor, .known_newer = true, .sync = (sync_ || request.copy) && obeys(Rule::kSync)};
-  Stamp& highest = promises_[request.claim.arc].highest;
-  const bool streamed = request.copy && request.claim.ballot.epoch == ring_->epoch() &&
-                        contains(ring_->replicas(request.claim.arc).gaining, self_);
-  for (const Entry& entry : request.entries) {
-    update.known_newer &= entry.record.stamp > highest;
-    highest = std::max(highest, entry.record.stamp);
-    if (!streamed) continue;
-    ++streamed_in_keys;
-    streamed_in_bytes += entry.place.key.size() + (entry.record.content.value ? entry.record.content.value->size() : 0);
+// A part that is pre-empted does not keep the others out.
+template <class Part>
+void Replica::commit_each(std::vector<Part> parts, Store::Update update, Answer answer) {
+  Promises promises;
+  promises.ballots.reserve(parts.size());
+  std::vector<Claim> unsaved;
+  for (Part& part : parts) {
+    const Claim claim = claim_of(part);
+    std::optional<Message> refusal = admit(claim);
+    if (refusal && std::holds_alternative<Error>(*refusal)) return answer(std::move(*refusal));
+    promises.ballots.push_back(refusal ? std::get<Preempted>(*refusal).promise : claim.ballot);
+    if (refusal) continue;
+    if (!saved(claim)) unsaved.push_back(claim);
+    if constexpr (std::is_same_v<Part, Proposal>) add(update, claim.arc, std::move(part.entry));
   }
-  update.records = std::move(request.entries);
+  if (unsaved.empty() && update.records.empty()) return answer(std::move(promises));
+  commit(std::move(unsaved), std::move(update), std::move(promises), std::move(answer));
+}
+
+void Replica::add(Store::Update& update, ArcIndex arc, Entry entry) {
+  Stamp& highest = promises_[arc].highest;
+  update.known_newer &= entry.record.stamp > highest;
+  highest = std::max(highest, entry.record.stamp);
+  update.records.push_back(std::move(entry));
+}
+
+Status Replica::room() const {
+  if (store_.disk().queued_bytes() > kMaxUnwrittenBytes) return Error{Cause::kOverloaded, "its write queue is full"};
+  return Status::ok();
+}
+
+void Replica::write(Write request, Answer answer) {
+  if (const Status has_room = room(); !has_room) return answer(has_room.error());
+  Store::Update update{.known_newer = true, .sync = sync_ && obeys(Rule::kSync)};
+  update.records.reserve(request.parts.size());
+  commit_each(std::move(request.parts), std::move(update), std::move(answer));
+}
+
+void Replica::confirm(Confirm request, Answer answer) { commit_each(std::move(request.parts), {}, std::move(answer)); }
+
+void Replica::copy(Copy request, Answer answer) {
+  if (std::optional<Message> refusal = admit(request.claim)) return answer(std::move(*refusal));
+  if (const Status has_room = room(); !has_room) return answer(has_room.error());
+  Store::Update update{.floor = request.floor, .known_newer = true, .sync = obeys(Rule::kSync)};
+  const bool streamed =
+      request.claim.ballot.epoch == ring_->epoch() && contains(ring_->replicas(request.claim.arc).gaining, self_);
+  for (Entry& entry : request.entries) {
+    if (streamed) {
+      ++streamed_in_keys;
+      const std::optional<std::string>& value = entry.record.content.value;
+      streamed_in_bytes += entry.place.key.size() + (value ? value->size() : 0);
+    }
+    add(update, request.claim.arc, std::move(entry));
+  }
   commit({request.claim}, std::move(update), Done{}, std::move(answer));
 }
 
@@ -103,19 +139,6 @@ void Replica::purge(Purge request, Answer answer) {
   Store::Update update{.floor = obeys(Rule::kR14) ? request.floor : Floor{},
                        .tombstones = std::move(request.tombstones)};
   commit({request.claim}, std::move(update), Done{}, std::move(answer));
-}
-
-void Replica::confirm(const Confirm& request, Answer answer) {
-  Promises promises;
-  std::vector<Claim> unsaved;
-  for (const Claim& claim : request.claims) {
-    std::optional<Message> refusal = admit(claim);
-    if (refusal && std::holds_alternative<Error>(*refusal)) return answer(std::move(*refusal));
-    promises.ballots.push_back(refusal ? std::get<Preempted>(*refusal).promise : claim.ballot);
-    if (!refusal && !saved(claim)) unsaved.push_back(claim);
-  }
-  if (unsaved.empty()) return answer(std::move(promises));
-  commit(std::move(unsaved), {}, std::move(promises), std::move(answer));
 }
 
 }  // namespace ringkv

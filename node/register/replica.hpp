@@ -23,8 +23,9 @@ class Replica {
   void read(const Read& request, Answer answer);
   void list(List request, Answer answer);
   void write(Write request, Answer answer);
+  void confirm(Confirm request, Answer answer);
+  void copy(Copy request, Answer answer);
   void purge(Purge request, Answer answer);
-  void confirm(const Confirm& request, Answer answer);
 
   // Copies received for arcs that the node gains. Any thread may read them.
   std::atomic<std::uint64_t> streamed_in_keys = 0, streamed_in_bytes = 0;
@@ -39,6 +40,10 @@ class Replica {
   std::optional<Message> admit(const Claim& claim);
   [[nodiscard]] bool saved(const Claim& claim) { return promises_[claim.arc].saved >= claim.ballot; }
   void commit(std::vector<Claim> claims, Store::Update update, Message reply, Answer answer);
+  template <class Part>
+  void commit_each(std::vector<Part> parts, Store::Update update, Answer answer);
+  void add(Store::Update& update, ArcIndex arc, Entry entry);
+  [[nodiscard]] Status room() const;
   template <class Look>
   void look(const Claim& claim, Answer answer, Look look);
 

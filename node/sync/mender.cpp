@@ -99,7 +99,7 @@ Task<Status> Mender::copy(TermPtr term, const Survey& found, Mended& mended) {
   std::vector<NodeId> complete, written;
   std::vector<Task<Result<Message>>> writes;
   for (const NodeId node : found.voters) {
-    Write write{.claim = term->claim, .floor = floor, .copy = true};
+    Copy write{.claim = term->claim, .floor = floor};
     std::size_t bytes = 0;
     for (const Survey::Row& row : found.rows) {
       if (contains(row.holders, node)) continue;

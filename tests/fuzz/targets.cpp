@@ -78,7 +78,7 @@ std::map<std::string, Target> all_targets() {
   std::vector<std::string> frames;
   for (const Message& message : std::vector<Message>{
            Hello{.credential = "secret"}, Execute{"key", Operation::sequence({Operation::put("v"), Operation::incr()})},
-           Write{.entries = {{{1, "key"}, record}}}, Gossip{ring, {.cards = {{.address = "a:1"}}, .filled = {1}}},
+           Write{{{.entry = {{1, "key"}, record}}}}, Gossip{ring, {.cards = {{.address = "a:1"}}, .filled = {1}}},
            Page{{{"key", "value"}}}, Confirm{{Claim{}}}}) {
     frames.push_back(encode_frame(1, {}, message));
   }

@@ -34,6 +34,7 @@ std::string show(const Record& record) {
                      printable(record.content.value.value_or("")), record.content.revision, record.receipts.size());
 }
 std::string show(const Entry& entry) { return printable(entry.place.key) + "=" + show(entry.record); }
+std::string show(const Proposal& part) { return show(part.claim) + " " + show(part.entry); }
 std::string show(const Item& item) { return printable(item.key) + "=" + printable(item.value); }
 
 template <class T>
@@ -55,15 +56,14 @@ std::string details(const Repair& repair) { return show(repair.from); }
 std::string details(const Preempted& preempted) { return show(preempted.promise); }
 std::string details(const Read& read) { return show(read.claim) + " " + printable(read.place.key); }
 std::string details(const Record& record) { return show(record); }
-std::string details(const Write& write) {
-  return show(write.claim) + (write.copy ? " copy " : " ") + show(write.entries);
-}
+std::string details(const Write& write) { return show(write.parts); }
+std::string details(const Copy& copy) { return show(copy.claim) + " " + show(copy.entries); }
 std::string details(const List& list) {
   return fmt::format("{} {} to {}", show(list.claim), show(list.range.from), show(list.range.to));
 }
 std::string details(const Listing& listing) { return listing.same ? "same" : show(listing.entries); }
 std::string details(const Purge& purge) { return show(purge.claim) + " " + show(purge.tombstones); }
-std::string details(const Confirm& confirm) { return show(confirm.claims); }
+std::string details(const Confirm& confirm) { return show(confirm.parts); }
 std::string details(const Promises& promises) { return show(promises.ballots); }
 std::string details(const Propose& propose) { return show(propose.ballot) + " " + show(propose.ring); }
 std::string details(const Vote& vote) { return show(vote.promised) + " " + show(vote.ring); }

@@ -24,7 +24,7 @@ std::size_t one_kind_of(World& world) {
 }
 
 std::size_t any_delicate_kind(World& world) {
-  return one_kind_of<Execute, Executed, Read, Record, Write, Write, Write, Done, List, Listing, Purge, Confirm,
+  return one_kind_of<Execute, Executed, Read, Record, Write, Write, Copy, Done, List, Listing, Purge, Confirm, Promises,
                      Promises, Gossip, Propose, Vote>(world);
 }
 

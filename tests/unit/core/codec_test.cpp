@@ -54,8 +54,8 @@ TEST_CASE("Any record is read back as it was stored, and as it was sent") {
   for (int i = 0; i < 2000; ++i) {
     const Record record = invent.record();
     REQUIRE(*decode<Record>(encode(record)) == record);
-    const Result<Frame> frame = decode_frame(encode_frame(7, {ClusterId{8}, 9}, Write{.entries = {{{}, record}}}));
-    REQUIRE(std::get<Write>(frame->message).entries.at(0).record == record);
+    const Result<Frame> frame = decode_frame(encode_frame(7, {ClusterId{8}, 9}, Write{{{.entry = {{}, record}}}}));
+    REQUIRE(std::get<Write>(frame->message).parts.at(0).entry.record == record);
     REQUIRE(std::tuple(frame->id, frame->header.cluster, frame->header.epoch) == std::tuple(7U, ClusterId{8}, 9U));
   }
 }
@@ -83,7 +83,7 @@ TEST_CASE("A damaged frame is read or refused, and never takes the process down"
   Inventor invent{Random(3)};
   int refused = 0;
   for (int i = 0; i < 3000; ++i) {
-    std::string frame = encode_frame(1, {}, Write{.entries = {{invent.place(), invent.record()}}});
+    std::string frame = encode_frame(1, {}, Write{{{.entry = {invent.place(), invent.record()}}}});
     frame[invent.random.below(std::min<std::size_t>(frame.size(), 200))] = static_cast<char>(invent.random.next());
     const Result<Frame> decoded = decode_frame(frame);
     if (!decoded) REQUIRE(decoded.error().cause == Cause::kInvalid);

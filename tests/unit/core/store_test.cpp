@@ -43,7 +43,10 @@ class Life {
     return real_.loop.run(first(answer));
   }
   bool write(Claim under, std::vector<Entry> entries) {
-    return std::holds_alternative<Done>(ask(&Replica::write, Write{under, std::move(entries)}));
+    Write request;
+    for (Entry& entry : entries) request.parts.push_back({under, std::move(entry)});
+    const Result<Promises> promises = expect<Promises>(ask(&Replica::write, std::move(request)));
+    return promises && promises->ballots == std::vector(entries.size(), under.ballot);
   }
   Record read(Claim under, const std::string& key) {
     return std::get<Record>(ask(&Replica::read, Read{under, {0, key}}));
@@ -71,6 +74,19 @@ struct Machine {
 };
 
 }  // namespace
+
+TEST_CASE("a replica stores the parts of a Write that it admits, and names the ballot that beat each other one") {
+  const Machine machine;
+  Life life(machine.options);
+  const Stamp ours{claim(2).ballot, 1}, beaten{claim(1).ballot, 1};
+  const Write write{{{claim(2), entry("first", ours, "kept")},
+                     {claim(1), entry("second", beaten, "refused")},
+                     {claim(2), entry("third", ours, "kept")}}};
+  CHECK(std::get<Promises>(life.ask(&Replica::write, write)).ballots == std::vector(3, claim(2).ballot));
+  CHECK(life.read(claim(2), "first").content.value == "kept");
+  CHECK(!life.read(claim(2), "second").stored());
+  CHECK(life.read(claim(2), "third").content.value == "kept");
+}
 
 TEST_CASE("R1 to R3: a replica refuses another epoch and a lower ballot, and keeps the higher stamp, across restarts") {
   const Machine machine;
