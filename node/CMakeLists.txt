@@ -49,5 +49,6 @@ add_executable(kvnode main.cpp runtime.cpp)
 target_link_libraries(kvnode PRIVATE
   ringkv_config ringkv_http ringkv_node ringkv_probes ringkv_redis ringkv_rocks spdlog::spdlog)
 # glibc's heap fragments around the cached records, until it takes a quarter of the time. Sanitizers bring their own.
-pkg_check_modules(jemalloc REQUIRED IMPORTED_TARGET jemalloc)
-target_link_libraries(kvnode PRIVATE $<$<CONFIG:Release>:PkgConfig::jemalloc>)
+# jemalloc is as fast, but hangs at start under libfaketime.
+pkg_check_modules(tcmalloc REQUIRED IMPORTED_TARGET libtcmalloc_minimal)
+target_link_libraries(kvnode PRIVATE $<$<CONFIG:Release>:PkgConfig::tcmalloc>)

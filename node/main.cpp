@@ -7,11 +7,6 @@
 
 #include "node/runtime.hpp"
 
-// For jemalloc. Without `oversize_threshold:0` each large value pays a fault for every page, and without the thread an
-// idle node keeps what it has freed. Few arenas keep huge pages from wasting memory.
-extern "C" const char* malloc_conf;
-const char* malloc_conf = "oversize_threshold:0,background_thread:true,dirty_decay_ms:2000,narenas:2,thp:always";
-
 namespace ringkv {
 namespace {
 
