@@ -76,6 +76,11 @@ TEST_CASE("a backup that fails leaves the one before it, and nothing else") {
   CHECK(std::distance(std::filesystem::directory_iterator(dir.path()), {}) == 1);
 }
 
+TEST_CASE("a backup that cannot be created names the cause") {
+  const Cluster cluster({.nodes = 1});
+  check_refusal(cluster.kvctl({"backup", cluster.dir().path() / "missing/backup"}), 2, "No such file or directory");
+}
+
 TEST_CASE("a data directory of format 1 opens whole") {
   Cluster cluster({.nodes = 1, .init = false, .prepare = [](NodeProcess& node) {
                      std::filesystem::copy(source_file("tests/fixtures/data-1"), node.data_dir);
