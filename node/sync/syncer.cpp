@@ -89,13 +89,13 @@ Task<void> Syncer::attend(Duty& duty) {
     duty.lives = lives;
   }
 
+  (*term)->warm = true;
   if (context_.ring->moving()) {
     reached(Path::kArcFilled);
     duty.filled = true;
     on_filled_(duty.arc);
     co_return;
   }
-  (*term)->warm = true;
   if (outcome->purge_needs_ballot) (*term)->ended = true;  // The pass that warms the next one will purge.
   // Keys that expire all the time must not keep the disk reading all the time.
   const auto arcs_led = static_cast<int>(duties_.size() / context_.ring->spec().current.replicas) + 1;
