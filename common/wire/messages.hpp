@@ -150,8 +150,8 @@ struct Promises {
   std::vector<Ballot> ballots;  // One for each part: its own ballot, or the higher one that beats it.
 };
 
-inline const Claim& claim_of(const Claim& part) { return part; }
-inline const Claim& claim_of(const Proposal& part) { return part.claim; }
+inline Claim claim_of(const Claim& part) { return part; }
+inline Claim claim_of(const Proposal& part) { return part.claim; }
 
 // ---- Between members.
 
