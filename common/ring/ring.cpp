@@ -126,8 +126,9 @@ Range Ring::rest_of_arc(Place from) const {
 }
 
 Replicas Ring::replicas(ArcIndex index) const {
-  const Row& row = rows_[index];
-  const std::span<const NodeId> nodes = std::span(nodes_).subspan(row.first);
+  // The rows of a stable ring differ only in where they start, which spares a lookup one cache miss.
+  const Row& row = rows_[moving() ? index : 0];
+  const std::span<const NodeId> nodes = std::span(nodes_).subspan(moving() ? row.first : index * row.current);
   const std::span<const NodeId> all = nodes.first(row.current + row.gaining);
   const bool moves = row.next > 0;
   return {.all = all,
