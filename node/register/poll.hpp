@@ -24,6 +24,8 @@ class Poll {
   Poll(const Context& context, ArcIndex arc) : context_(context), replicas_(context.ring->replicas(arc)) {}
 
   void vote(NodeId node) { voters_.push_back(node); }
+  // For another round, in which the votes so far still count.
+  void forget_refusals() { failed_.clear(); }
   // Returns the error for the round, if it can no longer be won.
   std::optional<Error> refuse(NodeId node, const Error& refusal);
 

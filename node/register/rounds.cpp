@@ -18,7 +18,7 @@ Task<Result<Votes>> Rounds::ask(TermPtr term, const Message& request, std::size_
   for (const NodeId node : poll.electorate()) {
     if (poll.heard(node)) continue;
     context_.peers.call(node, request, timeout, [node, term, send = answers.sender()](Message answer) {
-      // Also when the round is long over.
+      // Even once the round is over, since a replica that cannot answer is worth a pass.
       if (std::holds_alternative<Error>(answer)) term->lagging = true;
       send({node, std::move(answer)});
     });
@@ -57,11 +57,13 @@ Task<Result<Message>> Rounds::ask_one(TermPtr term, NodeId node, Message request
 Task<Status> Rounds::write(TermPtr term, Entry entry) {
   const std::size_t bytes = bytes_of(entry);
   const Proposal proposal{term->claim, std::move(entry)};
-  Status written = co_await writes_.join(term, proposal, bytes);
+  Poll poll(context_, term->claim.arc);
+  Status written = co_await writes_.join(term, proposal, bytes, poll);
   if (!written && !term->ended) {
     reached(Path::kWriteResent);
     co_await sleep(context_.env.loop, kResendPause);
-    written = co_await writes_.join(term, proposal, bytes);
+    poll.forget_refusals();
+    written = co_await writes_.join(term, proposal, bytes, poll);
   }
   if (!written && !term->ended) {
     reached(Path::kWriteAbandoned);
@@ -74,7 +76,9 @@ Task<Status> Rounds::write(TermPtr term, Entry entry) {
 
 Task<Status> Rounds::confirm(TermPtr term) {
   if (!obeys(Rule::kR15)) co_return Status::ok();
-  co_return co_await confirms_.join(term, term->claim, sizeof(Claim));
+  Poll poll(context_, term->claim.arc);
+  poll.vote(context_.self);  // The local replica still held to the ballot when the batch began.
+  co_return co_await confirms_.join(term, term->claim, sizeof(Claim), poll);
 }
 
 }  // namespace ringkv

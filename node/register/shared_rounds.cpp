@@ -13,14 +13,12 @@ void SharedRounds<Request>::Rider::decide(const Status& status) {
 }
 
 template <class Request>
-Task<Status> SharedRounds<Request>::join(TermPtr term, const Part& part, std::size_t bytes) {
-  Poll poll(context_, term->claim.arc);
-  if (!kWrites) poll.vote(context_.self);  // Its replica still held to the ballot when the batch began.
+Task<Status> SharedRounds<Request>::join(TermPtr term, const Part& part, std::size_t bytes, Poll& poll) {
   if (poll.won()) co_return Status::ok();
   if (boarding_ == nullptr || boarding_->bytes + bytes > kMaxSharedBytes) scope_.spawn(run());
   Inbox<Status> decided(context_.env.loop);
   boarding_->bytes += bytes;
-  boarding_->riders.push_back({std::move(term), &part, std::move(poll), decided.sender()});
+  boarding_->riders.push_back({std::move(term), decided.sender(), &part, &poll});
   co_return co_await decided.next();
 }
 
@@ -46,7 +44,7 @@ Task<void> SharedRounds<Request>::run() {
   for (const auto& [silent, riders] : asked) {
     for (Rider* rider : riders) {
       rider->term->lagging |= kWrites;
-      if (rider->waiter) rider->decide(rider->poll.shortfall());
+      if (rider->waiter) rider->decide(rider->poll->shortfall());
     }
   }
 }
@@ -56,8 +54,8 @@ auto SharedRounds<Request>::send(Round& round, Duration timeout, const Inbox<Ans
     -> std::map<NodeId, Riders> {
   std::map<NodeId, Riders> asked;
   for (Rider& rider : round.riders) {
-    for (const NodeId node : rider.poll.electorate()) {
-      if (!rider.poll.heard(node)) asked[node].push_back(&rider);
+    for (const NodeId node : rider.poll->electorate()) {
+      if (!rider.poll->heard(node)) asked[node].push_back(&rider);
     }
   }
   Message request;
@@ -83,7 +81,7 @@ void SharedRounds<Request>::count(const Answer& answer, const Riders& riders) {
     for (Rider* rider : riders) {
       rider->term->lagging |= kWrites;
       if (!rider->waiter) continue;
-      if (const std::optional<Error> lost = rider->poll.refuse(answer.node, refusal)) rider->decide(*lost);
+      if (const std::optional<Error> lost = rider->poll->refuse(answer.node, refusal)) rider->decide(*lost);
     }
     return;
   }
@@ -91,8 +89,8 @@ void SharedRounds<Request>::count(const Answer& answer, const Riders& riders) {
     Rider& rider = *riders[i];
     if (promises->ballots[i] != rider.term->claim.ballot) rider.decide(terms_.yield(*rider.term, promises->ballots[i]));
     if (!rider.waiter) continue;
-    rider.poll.vote(answer.node);
-    if (rider.poll.won()) rider.decide(Status::ok());
+    rider.poll->vote(answer.node);
+    if (rider.poll->won()) rider.decide(Status::ok());
   }
 }
 

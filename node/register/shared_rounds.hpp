@@ -18,17 +18,18 @@ class SharedRounds {
 
   SharedRounds(const Context& context, Terms& terms) : context_(context), terms_(terms) {}
 
-  // The round begins after this call, and `part` must last until then.
-  Task<Status> join(TermPtr term, const Part& part, std::size_t bytes);
+  // The round begins after this call, and asks those that `poll` has not heard.
+  Task<Status> join(TermPtr term, const Part& part, std::size_t bytes, Poll& poll);
 
  private:
   static constexpr bool kWrites = std::is_same_v<Request, Write>;
 
   struct Rider {
     TermPtr term;
-    const Part* part;
-    Poll poll;
     std::optional<Inbox<Status>::Sender> waiter;
+    // The waiter's, and gone once it has its answer.
+    const Part* part;
+    Poll* poll;
 
     void decide(const Status& status);
   };

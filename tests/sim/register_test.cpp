@@ -7,6 +7,23 @@ namespace {
 using Catch::Matchers::Equals;
 using enum Tunables::Name;
 
+TEST_CASE("A resent write goes only to the replicas that have not stored it") {
+  Stage stage({.nodes = 5, .replicas = 5});
+  stage.put("key", "old");
+  stage.world.run_for(10ms);
+  const std::vector<Machine*> replicas = stage.replicas("key");
+  int to_second = 0, to_others = 0;
+  stage.fabric.script = [&](const Envelope& sent) {
+    if (sent.as<Write>() == nullptr) return Fate::kPass;
+    if (&sent.to != &replicas[1]->site()) return ++to_others <= 3 ? Fate::kDrop : Fate::kPass;
+    ++to_second;
+    return Fate::kPass;
+  };
+  CHECK(stage.attempt_at(*replicas[0], "key", Operation::put("new")));
+  CHECK(to_second == 1);
+  CHECK(to_others == 6);
+}
+
 TEST_CASE("A retried incr counts once, whatever happened to the first attempt") {
   enum class Mishap { kRequestLost, kAnswerLost, kOwnerDiesMidWrite };
   const Mishap mishap = GENERATE(Mishap::kRequestLost, Mishap::kAnswerLost, Mishap::kOwnerDiesMidWrite);
