@@ -41,6 +41,9 @@ std::optional<Message> Replica::admit(const Claim& claim) {
 }
 
 void Replica::commit(std::vector<Claim> claims, Store::Update update, Message reply, Answer answer) {
+  if (!update.records.empty() && store_.disk().queued_bytes() > kMaxUnwrittenBytes) {
+    return answer(Error{Cause::kOverloaded, "its write queue is full"});
+  }
   std::erase_if(claims, [this](const Claim& claim) { return saved(claim); });
   update.promises = claims;
   store_.update(std::move(update), [this, claims = std::move(claims), reply = std::move(reply),
@@ -103,13 +106,7 @@ void Replica::add(Store::Update& update, ArcIndex arc, Entry entry) {
   update.records.push_back(std::move(entry));
 }
 
-Status Replica::room() const {
-  if (store_.disk().queued_bytes() > kMaxUnwrittenBytes) return Error{Cause::kOverloaded, "its write queue is full"};
-  return Status::ok();
-}
-
 void Replica::write(Write request, Answer answer) {
-  if (const Status has_room = room(); !has_room) return answer(has_room.error());
   Store::Update update{.known_newer = true, .sync = sync_ && obeys(Rule::kSync)};
   update.records.reserve(request.parts.size());
   commit_each(std::move(request.parts), std::move(update), std::move(answer));
@@ -119,7 +116,6 @@ void Replica::confirm(Confirm request, Answer answer) { commit_each(std::move(re
 
 void Replica::copy(Copy request, Answer answer) {
   if (std::optional<Message> refusal = admit(request.claim)) return answer(std::move(*refusal));
-  if (const Status has_room = room(); !has_room) return answer(has_room.error());
   Store::Update update{.floor = request.floor, .known_newer = true, .sync = obeys(Rule::kSync)};
   const bool streamed =
       request.claim.ballot.epoch == ring_->epoch() && contains(ring_->replicas(request.claim.arc).gaining, self_);

@@ -43,7 +43,6 @@ class Replica {
   template <class Part>
   void commit_each(std::vector<Part> parts, Store::Update update, Answer answer);
   void add(Store::Update& update, ArcIndex arc, Entry entry);
-  [[nodiscard]] Status room() const;
   template <class Look>
   void look(const Claim& claim, Answer answer, Look look);
 
