@@ -51,4 +51,4 @@ target_link_libraries(kvnode PRIVATE
 # glibc's heap fragments around the cached records, until it takes a quarter of the time. Sanitizers bring their own.
 # jemalloc is as fast, but hangs at start under libfaketime.
 pkg_check_modules(tcmalloc REQUIRED IMPORTED_TARGET libtcmalloc_minimal)
-target_link_libraries(kvnode PRIVATE $<$<CONFIG:Release>:PkgConfig::tcmalloc>)
+target_link_libraries(kvnode PRIVATE $<$<NOT:$<CONFIG:Debug>>:PkgConfig::tcmalloc>)
