@@ -104,6 +104,14 @@ void leave_a_duplicate(Scene& scene, const Operation& operation) {
   CHECK(scene.attempt(kKey, operation));
 }
 
+// The move is held just short of its end.
+void fill_for_removal(Scene& scene, const Machine& leaver) {
+  scene.begin_removing(leaver);
+  scene.fabric.script = all<Propose>(Fate::kDrop);
+  scene.until("all arcs are filled",
+              [&] { return scene.world.tally[Path::kArcFilled] >= scene.ring()->moving_arcs().size(); });
+}
+
 TEST_CASE("R1: an owner that missed its own removal serves no old value") {
   check_needed(Rule::kR1, {.nodes = 4}, [](Scene& scene) {
     scene.put_everywhere("old");
@@ -212,10 +220,7 @@ TEST_CASE("R9: a repair does not make two rival records both look chosen") {
 TEST_CASE("R10: a write to an arc that is already filled reaches its new replicas") {
   check_needed(Rule::kR10, {.nodes = 4}, [](Scene& scene) {
     scene.put_everywhere("old");
-    scene.begin_removing(scene.c);
-    scene.fabric.script = all<Propose>(Fate::kDrop);
-    scene.until("all arcs are filled",
-                [&] { return scene.world.tally[Path::kArcFilled] >= scene.ring()->moving_arcs().size(); });
+    fill_for_removal(scene, scene.c);
     scene.direct([&](const Envelope& sent) {
       const bool lost = sent.as<Propose>() != nullptr || (sent.as<Write>() != nullptr && &sent.to != &scene.c.site());
       return lost ? Fate::kDrop : Fate::kPass;
@@ -293,6 +298,19 @@ TEST_CASE("R15: an owner that has been passed over serves no old value") {
     scene.direct(isolate(scene.a));
     scene.put(kKey, "new");
     scene.direct();
+    scene.get_at(scene.a);
+  });
+}
+
+TEST_CASE("R15: an owner that missed the end of a move serves no old value from an arc that it filled") {
+  check_needed(Rule::kR15, {.nodes = 4}, [](Scene& scene) {
+    scene.put_everywhere("old");
+    fill_for_removal(scene, scene.c);
+    scene.world.run_for(1s);
+    scene.fabric.script = isolate(scene.a);
+    scene.until_stable();
+    scene.put(kKey, "new");
+    scene.direct(all_to<Gossip>(scene.a, Fate::kDrop));
     scene.get_at(scene.a);
   });
 }
