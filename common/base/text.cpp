@@ -2,6 +2,7 @@
 
 #include <fmt/core.h>
 
+#include <algorithm>
 #include <array>
 #include <charconv>
 #include <cmath>
@@ -36,24 +37,72 @@ bool is_control(std::string_view character) {
 struct Unit {
   std::string_view name;
   double size;
+  std::string_view other_names;  // Each between spaces.
 };
-constexpr std::array kTimeUnits{Unit{"d", 864e8}, Unit{"h", 36e8}, Unit{"m", 6e7},
-                                Unit{"s", 1e6},   Unit{"ms", 1e3}, Unit{"us", 1}};
-constexpr std::array kByteUnits{Unit{"TiB", 0x1p40}, Unit{"GiB", 0x1p30}, Unit{"MiB", 0x1p20}, Unit{"KiB", 0x1p10},
-                                Unit{"B", 1},        Unit{"", 1},         Unit{"TB", 1e12},    Unit{"GB", 1e9},
-                                Unit{"MB", 1e6},     Unit{"KB", 1e3},     Unit{"kB", 1e3}};
+constexpr std::array kTimeUnits{
+    Unit{"d", 864e8, " day days "},
+    Unit{"h", 36e8, " hr hrs hour hours "},
+    Unit{"m", 6e7, " min mins minute minutes "},
+    Unit{"s", 1e6, " sec secs second seconds "},
+    Unit{"ms", 1e3, " msec msecs millis millisecond milliseconds "},
+    Unit{"us", 1, " µs usec micros microsecond microseconds "},
+    Unit{"w", 6048e8, " week weeks "},
+};
+// Sizes are printed in the first unit that fits, so never in one after the byte.
+constexpr std::array kByteUnits{
+    Unit{"TiB", 0x1p40, " t ti "},
+    Unit{"GiB", 0x1p30, " g gi "},
+    Unit{"MiB", 0x1p20, " m mi "},
+    Unit{"KiB", 0x1p10, " k ki "},
+    Unit{"B", 1, " byte bytes "},
+    Unit{"", 1},
+    Unit{"TB", 1e12},
+    Unit{"GB", 1e9},
+    Unit{"MB", 1e6},
+    Unit{"KB", 1e3},
+};
+constexpr double kMostQuantity = 0x1p61;  // Leaves room to add a duration to a clock.
 
-std::optional<std::int64_t> parse_quantity(std::string_view text, std::span<const Unit> units) {
-  constexpr double kMost = 0x1p61;  // Leaves room to add a duration to a clock.
+const Unit* find_unit(std::string_view name, std::span<const Unit> units) {
+  const std::string lower = lower_case(name);
+  const auto found = std::ranges::find_if(units, [&](const Unit& unit) {
+    return lower == lower_case(unit.name) || unit.other_names.find(' ' + lower + ' ') != std::string_view::npos;
+  });
+  return found == units.end() ? nullptr : &*found;
+}
+
+void skip_spaces(std::string_view& text) { text.remove_prefix(std::min(text.find_first_not_of(' '), text.size())); }
+
+struct Quantity {
+  double amount;  // In the smallest unit.
+  double unit;
+};
+
+// Takes a number and its unit off the front of `text`.
+std::optional<Quantity> take_quantity(std::string_view& text, std::span<const Unit> units) {
+  skip_spaces(text);
   double number = 0;
   const auto [rest, error] = std::from_chars(text.data(), text.data() + text.size(), number, std::chars_format::fixed);
   if (error != std::errc() || !(number >= 0)) return std::nullopt;
-  for (const Unit& unit : units) {
-    if (text.substr(rest - text.data()) == unit.name && number * unit.size < kMost) {
-      return std::llround(number * unit.size);
-    }
-  }
-  return std::nullopt;
+  text.remove_prefix(rest - text.data());
+  skip_spaces(text);
+  const std::string_view name = text.substr(0, text.find_first_of(" 0123456789"));
+  text.remove_prefix(name.size());
+  skip_spaces(text);
+  const Unit* unit = find_unit(name, units);
+  if (unit == nullptr || number * unit->size >= kMostQuantity) return std::nullopt;
+  return Quantity{number * unit->size, unit->size};
+}
+
+// Units must descend, so that a slip such as 1m30m is not summed.
+std::optional<Duration> sum_of_times(std::string_view text) {
+  Quantity sum{0, kMostQuantity};
+  do {
+    const std::optional<Quantity> part = take_quantity(text, kTimeUnits);
+    if (!part || part->unit >= sum.unit || sum.amount + part->amount >= kMostQuantity) return std::nullopt;
+    sum = {sum.amount + part->amount, part->unit};
+  } while (!text.empty());
+  return Duration(std::llround(sum.amount));
 }
 
 std::string format_quantity(double amount, std::span<const Unit> units, std::string_view gap) {
@@ -85,11 +134,27 @@ std::string printable(std::string_view text) {
   return safe;
 }
 
+std::string lower_case(std::string_view text) {
+  std::string lower(text);
+  for (char& c : lower) c = c >= 'A' && c <= 'Z' ? static_cast<char>(c - 'A' + 'a') : c;
+  return lower;
+}
+
+std::optional<Duration> time_unit(std::string_view name) {
+  const Unit* unit = find_unit(name, kTimeUnits);
+  return unit == nullptr ? std::nullopt : std::optional(Duration(std::llround(unit->size)));
+}
+
 Result<Duration> parse_duration(std::string_view text) {
   if (text == "0") return Duration::zero();
-  if (const auto microseconds = parse_quantity(text, kTimeUnits)) return Duration(*microseconds);
-  return Error{Cause::kInvalid,
-               fmt::format("'{}' is not a duration such as 250ms, 5s, 10m, 2h or 7d", printable(text))};
+  const std::optional<Duration> duration = sum_of_times(text);
+  if (!duration) {
+    return invalid(fmt::format("'{}' is not a duration such as 250ms, 5s, 10m, 1h30m or 7d", printable(text)));
+  }
+  if (text.ends_with('M') && text.find_first_of("Hh") == std::string_view::npos) {
+    return invalid(fmt::format("'{}' could be minutes or months; write m for minutes, or count days", printable(text)));
+  }
+  return *duration;
 }
 
 std::string format_duration(Duration duration) {
@@ -97,7 +162,9 @@ std::string format_duration(Duration duration) {
 }
 
 Result<std::uint64_t> parse_bytes(std::string_view text) {
-  if (const auto bytes = parse_quantity(text, kByteUnits)) return static_cast<std::uint64_t>(*bytes);
+  std::string_view rest = text;
+  const std::optional<Quantity> bytes = take_quantity(rest, kByteUnits);
+  if (bytes && rest.empty()) return static_cast<std::uint64_t>(std::llround(bytes->amount));
   return Error{Cause::kInvalid, fmt::format("'{}' is not a size such as 4096, 64KiB or 10MiB", printable(text))};
 }
 

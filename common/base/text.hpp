@@ -1,6 +1,7 @@
 #pragma once
 
 #include <cstdint>
+#include <optional>
 #include <string>
 #include <string_view>
 
@@ -14,11 +15,15 @@ namespace ringkv {
 [[nodiscard]] bool is_utf8(std::string_view text);
 // Safe for a log or a terminal: control characters and bytes that are not UTF-8 become \xNN.
 [[nodiscard]] std::string printable(std::string_view text);
+// Of ASCII letters only.
+[[nodiscard]] std::string lower_case(std::string_view text);
 
-// "250ms", "1.5s", "10m", "2h", "7d". A bare number is refused unless it is 0.
+// The length of "ms", "sec", "Hours" and the like.
+[[nodiscard]] std::optional<Duration> time_unit(std::string_view name);
+// "250ms", "1.5s", "1h30m", "7 days". A bare number is refused unless it is 0.
 Result<Duration> parse_duration(std::string_view text);
 [[nodiscard]] std::string format_duration(Duration duration);
-// "4096", "64KiB", "10MiB", "1.5GB".
+// "4096", "64KiB", "1.5 GB", "512mb", "2G". In any case, KB, MB, GB and TB count in thousands, and the rest in 1,024s.
 Result<std::uint64_t> parse_bytes(std::string_view text);
 [[nodiscard]] std::string format_bytes(std::uint64_t bytes);
 

@@ -7,6 +7,7 @@
 #include <fstream>
 #include <system_error>
 
+#include "common/base/home.hpp"
 #include "common/base/text.hpp"
 #include "node/config/settings.hpp"
 
@@ -14,6 +15,7 @@ namespace ringkv {
 namespace {
 
 constexpr std::size_t kMaxFileBytes = 64 * kKiB;
+constexpr std::size_t kMaxDots = 2048;
 
 Result<std::string> read_text(const std::string& path) {
   std::string text(kMaxFileBytes + 1, '\0');
@@ -28,6 +30,18 @@ Result<std::string> read_text(const std::string& path) {
     return Error{Cause::kInvalid, "this is UTF-16 or not text; save it as UTF-8, which TOML requires"};
   }
   return text;
+}
+
+// The parser recurses once for each part of a dotted key, with no limit of its own. Counting every dot bounds that
+// without a second parser.
+Status check_depth(std::string_view text) {
+  std::size_t line = 1, dots = 0;
+  for (const char c : text) {
+    line += c == '\n' ? 1 : 0;
+    if (c != '.' || ++dots <= kMaxDots) continue;
+    return invalid(fmt::format("line {}: keys may nest too deeply, as the file has more than {} dots", line, kMaxDots));
+  }
+  return Status::ok();
 }
 
 // As it would be written after --set, so that each setting has one parser.
@@ -57,7 +71,7 @@ Status apply_value(Config& config, const std::string& name, const toml::node& va
 Status apply_table(Config& config, const toml::table& table, const std::string& prefix) {
   for (const auto& [key, value] : table) {
     const std::string name = prefix + std::string(key.str());
-    if (const toml::table* section = value.as_table()) {
+    if (const toml::table* section = value.as_table(); section != nullptr && prefix.empty()) {
       if (Status applied = apply_table(config, *section, name + "."); !applied) return applied;
     } else if (const Status applied = apply_value(config, name, value); !applied) {
       return applied.error().during(fmt::format("line {}", key.source().begin.line));
@@ -67,6 +81,7 @@ Status apply_table(Config& config, const toml::table& table, const std::string& 
 }
 
 Status apply_text(Config& config, const std::string& text) {
+  if (Status shallow = check_depth(text); !shallow) return shallow;
   try {
     return apply_table(config, toml::parse(text), "");
   } catch (const toml::parse_error& error) {
@@ -78,7 +93,8 @@ Status apply_text(Config& config, const std::string& text) {
 }  // namespace
 
 Status apply_file(Config& config, const std::string& path) {
-  const Result<std::string> text = read_text(path);
+  const Result<std::string> expanded = expand_home(path);
+  const Result<std::string> text = expanded ? read_text(*expanded) : expanded;
   const Status applied = text ? apply_text(config, *text) : text.error();
   return applied ? applied : applied.error().during(printable(path));
 }

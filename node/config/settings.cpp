@@ -7,6 +7,7 @@
 #include <charconv>
 
 #include "common/base/edit_distance.hpp"
+#include "common/base/home.hpp"
 #include "common/base/text.hpp"
 #include "common/ring/layout.hpp"
 
@@ -27,8 +28,10 @@ bool parse_number(std::string_view text, Number& number) {
 }
 
 Status set_boolean(bool& field, std::string_view value) {
-  if (value != "true" && value != "false") return expected("true or false", value);
-  field = value == "true";
+  const std::string word = lower_case(value);
+  field = word == "true" || word == "yes" || word == "on" || word == "1";
+  if (!field && word != "false" && word != "no" && word != "off" && word != "0")
+    return expected("true or false", value);
   return Status::ok();
 }
 
@@ -75,7 +78,9 @@ Status set_weight(Config& config, std::string_view value) {
 
 Status set_path(std::string& field, std::string_view value) {
   if (value.empty() || value.find('\0') != std::string_view::npos) return expected("a path", value);
-  field = value;
+  const Result<std::string> path = expand_home(std::string(value));
+  if (!path) return path.error();
+  field = *path;
   return Status::ok();
 }
 
@@ -87,14 +92,18 @@ Status set_threads(Config& config, std::string_view value) {
 Status set_memory(Config& config, std::string_view value) {
   const Result<std::uint64_t> bytes = parse_bytes(value);
   if (!bytes) return bytes.error();
-  if (*bytes < kMinMemoryBytes) return expected(fmt::format("at least {}MiB", kMinMemoryBytes / kMiB), value);
+  if (*bytes < kMinMemoryBytes) {
+    return invalid(fmt::format("expected at least {}MiB, but '{}' is {}", kMinMemoryBytes / kMiB, printable(value),
+                               format_bytes(*bytes)));
+  }
   config.memory_bytes = *bytes;
   return Status::ok();
 }
 
 Status set_log_level(Config& config, std::string_view value) {
   constexpr std::array<std::string_view, 4> kLevels{"debug", "info", "warning", "error"};  // As Severity counts.
-  const auto* level = std::ranges::find(kLevels, value);
+  const std::string word = lower_case(value);
+  const auto* level = std::ranges::find(kLevels, word == "warn" ? "warning" : word == "err" ? "error" : word);
   if (level == kLevels.end()) return expected("debug, info, warning or error", value);
   config.log_level = static_cast<Severity>(level - kLevels.begin());
   return Status::ok();
@@ -151,7 +160,9 @@ Result<const Setting*> find_setting(std::string_view name) {
     all.push_back(setting.name);
     if (without_section(setting.name) == without_section(name)) in_another_section.push_back(setting.name);
   }
-  const std::string_view guess = nearest(name, in_another_section.empty() ? all : in_another_section);
+  constexpr std::size_t kMaxShownBytes = 80;
+  name = name.substr(0, kMaxShownBytes);
+  const std::string_view guess = nearest(lower_case(name), in_another_section.empty() ? all : in_another_section);
   return Error{Cause::kInvalid, fmt::format("unknown setting '{}'; the nearest is '{}'", printable(name), guess)};
 }
 

@@ -1,5 +1,6 @@
 #include "node/config/config.hpp"
 
+#include "common/base/text.hpp"
 #include "node/config/settings.hpp"
 #include "tests/support/catch.hpp"
 #include "tests/support/process.hpp"
@@ -102,7 +103,8 @@ TEST_CASE("a bad flag gets one line that names the cause") {
       {{"--set", "storage.snyc=false"}, "unknown setting 'storage.snyc'; the nearest is 'storage.sync'"},
       {{"--set", "sync=false"}, "the nearest is 'storage.sync'"},
       {{"--set", "storage.sync"}, "expected SETTING=VALUE"},
-      {{"--set", "storage.sync=no"}, "storage.sync: expected true or false, not 'no'"},
+      {{"--set", "storage.sync=maybe"}, "storage.sync: expected true or false, not 'maybe'"},
+      {{"--data-dir", "~no-such-user/data"}, "no home directory"},
       {{"--set", "storage.memory=512"}, "at least 64MiB"},
       {{"--threads", "0"}, "--threads: expected a whole number"},
       {{"--threads", "2x"}, "--threads: expected a whole number"},
@@ -135,6 +137,39 @@ TEST_CASE("a bad file gets one line that names the line and the cause") {
   }));
   const TempDir dir;
   check_refused(kRequired + Words{"--config", dir.write("node.toml", text)}, cause);
+}
+
+TEST_CASE("keys that nest without end are refused, wherever they stand") {
+  std::string key = "a";
+  for (int dots = GENERATE(2, 2000, 30'000); dots > 0; --dots) key += ".a";
+  const TempDir dir;
+  for (const std::string& text : {key + " = 1", "[" + key + "]", "[[" + key + "]]", "log = {" + key + " = 1}"}) {
+    check_refused(kRequired + Words{"--config", dir.write("node.toml", text)}, "line 1: ");
+  }
+}
+
+TEST_CASE("settings are taken as people write them") {
+  const auto with = [](const std::string& assignment) { return accepted(kRequired + Words{"--set", assignment}); };
+  CHECK(with("storage.memory=512mb").memory_bytes == 512'000'000);
+  CHECK(with("storage.memory=2G").memory_bytes == 2048 * kMiB);
+  CHECK(with("storage.memory=1.5 gib").memory_bytes == 1536 * kMiB);
+  CHECK(with("log.level=DEBUG").log_level == Severity::kDebug);
+  CHECK(with("log.level=warn").log_level == Severity::kWarning);
+  CHECK(with("redis.cluster=Yes").redis_cluster);
+  CHECK_FALSE(with("storage.sync=off").node.sync);
+}
+
+TEST_CASE("a duration may have several parts, and what is unclear is refused") {
+  for (const char* text : {"1h30m", "1h 30min", "1.5 Hours", "90m", "1H30M", "1h29m60s"}) {
+    CAPTURE(text);
+    const Result<Duration> duration = parse_duration(text);
+    CHECK((duration && *duration == 90min));
+  }
+  for (const char* text : {"", "10", "1h30", "h", "1m30m", "30m1h", "-1s", "1h-30m", "3M", "infs", "99999999999d"}) {
+    CAPTURE(text);
+    CHECK_FALSE(parse_duration(text));
+  }
+  for (const char* text : {"", "G", "1G2", "1 2", "-1", "1e3", "2Gbit"}) CHECK_FALSE(parse_bytes(text));
 }
 
 TEST_CASE("a file from Windows reads like any other") {
