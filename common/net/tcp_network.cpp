@@ -7,6 +7,7 @@
 #include "common/base/text.hpp"
 #include "common/net/frames.hpp"
 #include "common/net/stream.hpp"
+#include "common/net/wrong_port.hpp"
 
 namespace ringkv {
 namespace {
@@ -72,7 +73,7 @@ class TcpNetwork::Link : public std::enable_shared_from_this<Link> {
     silent_since_ = Instant::max();
     while (stream_) {
       Result<std::optional<Frame>> taken = take_frame(bytes, greeted_);
-      if (!taken) fail(Cause::kForeign, "it does not speak ringkv's protocol: " + taken.error().message);
+      if (!taken) fail(Cause::kForeign, wrong_port(bytes, taken.error()));
       if (!taken || !*taken) break;
       Frame& frame = **taken;
       frame.id == 0 ? greet(frame.message) : answer(frame.id, frame.header, std::move(frame.message));

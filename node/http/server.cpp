@@ -30,6 +30,7 @@ Task<void> Server::serve(std::unique_ptr<Stream> stream) {
   }
   Inbox<std::string> heads(loop_);  // An empty one if none will come.
   const auto on_data = [&stream = *stream, send = heads.sender()](std::string_view bytes) {
+    if (bytes.starts_with('\0')) bytes = kEndOfHead;  // A ringkv frame, whose sender needs its 400 at once.
     const std::size_t end = bytes.substr(0, kMaxHeadBytes).find(kEndOfHead);
     if (end == std::string_view::npos && bytes.size() < kMaxHeadBytes) return 0;
     stream.pause();

@@ -73,6 +73,7 @@ Result<Args> Parser::next(std::string_view& input) {
 }
 
 Result<bool> Parser::read_inline(std::string_view& input) {
+  if (input.front() == '\0') return malformed("this is the Redis port");  // As a ringkv frame begins.
   const std::optional<std::string_view> line = take_line(input, "\n");
   if (!line) return wait_for_line(input, "too big inline request");
   std::string_view rest = *line;
