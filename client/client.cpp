@@ -67,7 +67,8 @@ Status validate(const ClientOptions& options) {
   for (const std::string& node : options.nodes) {
     if (const Result<HostPort> address = parse_address(node); !address) return address.error();
   }
-  return Status::ok();
+  const Result<ClusterId> cluster = parse_cluster_id(options.cluster_id);
+  return cluster ? Status::ok() : cluster.error();
 }
 
 template <class Done>
@@ -91,7 +92,8 @@ class Client::Core {
         usable_(validate(options)),
         // Anything longer is as good as for ever, and would overflow a deadline.
         thread_({.seeds = std::move(options.nodes),
-                 .timeout = std::min<std::chrono::milliseconds>(options.timeout, 24h * 365)},
+                 .timeout = std::min<std::chrono::milliseconds>(options.timeout, 24h * 365),
+                 .cluster = usable_ ? *parse_cluster_id(options.cluster_id) : ClusterId::kNone},
                 security_) {
     if (usable_) usable_ = security_.reload();
   }

@@ -13,12 +13,20 @@ namespace ringkv {
   return cause == Cause::kInvalid || cause == Cause::kForeign || cause == Cause::kDenied;
 }
 
+// An id as `kvctl status` prints it. An empty text is ClusterId::kNone.
+Result<ClusterId> parse_cluster_id(std::string_view text);
+
 // What a client knows of its cluster: the ring, the addresses and the time. It keeps `peers` up to date with them.
+//
+// It serves one cluster for life: `cluster`, or if that is kNone the one that the seeds agree on. While they disagree
+// it has no ring, and a refresh fails with Cause::kForeign.
 class RingCache {
  public:
-  RingCache(Env env, Peers& peers, std::vector<std::string> seeds, NodeId local_node, Duration timeout);
+  RingCache(Env env, Peers& peers, std::vector<std::string> seeds, NodeId local_node, Duration timeout,
+            ClusterId cluster);
 
-  // Asks several nodes at once, so that a silent one costs nothing, and ends with the first good answer.
+  // Asks several nodes at once, so that a silent one costs nothing, and ends with the first good answer. Only
+  // the choice of a cluster waits a little for the rest.
   Task<Status> refresh(Instant deadline);
   // The same in the background, unless one has just been made.
   void refresh_soon();
@@ -33,7 +41,9 @@ class RingCache {
 
  private:
   Task<void> fetch();
+  Task<Status> meet_seeds();
   Task<Status> ask_around();
+  [[nodiscard]] Duration describe_timeout() const;
   [[nodiscard]] std::vector<NodeId> members_to_ask();
 
   Env env_;

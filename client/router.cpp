@@ -208,7 +208,7 @@ Router::Router(Env env, RouterOptions options)
     : env_(env),
       options_(std::move(options)),
       peers_(env),
-      cache_(env, peers_, options_.seeds, options_.local_node, options_.timeout),
+      cache_(env, peers_, options_.seeds, options_.local_node, options_.timeout, options_.cluster),
       ids_(env.random.id()) {
   if (options_.local_handler) peers_.set_local(options_.local_node, options_.local_handler);
 }

@@ -20,6 +20,7 @@ struct RouterOptions {
   // Inside a node: its id and its handler, so that keys it coordinates skip the network.
   NodeId local_node = NodeId::kNone;
   Peers::Handler local_handler;
+  ClusterId cluster = ClusterId::kNone;  // If set, the nodes of any other are refused.
 };
 
 // Sends each request to the node that coordinates its key, follows ring changes, fails over clockwise and retries. It
