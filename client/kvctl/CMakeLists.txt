@@ -11,19 +11,25 @@ add_library(ringkv_cli STATIC
   cli/command.cpp
   cli/failure.cpp
   cli/help.cpp
+  cli/interrupt.cpp
   cli/output.cpp
   cli/progress.cpp
   cli/table.cpp
   formats/backup.cpp
+  formats/cell_values.cpp
   formats/csv.cpp
   formats/encoding.cpp
+  formats/expiry.cpp
   formats/file_source.cpp
   formats/input.cpp
   formats/json.cpp
   formats/json_rows.cpp
+  formats/json_splitter.cpp
   formats/line_reader.cpp
+  formats/oddities.cpp
   formats/row.cpp
   formats/table_shape.cpp
+  formats/whole_file.cpp
   import/redis_connection.cpp
   import/redis_source.cpp
   import/redis_url.cpp
@@ -38,6 +44,7 @@ add_executable(kvctl
   commands/backup.cpp
   commands/bench.cpp
   commands/cluster.cpp
+  commands/cluster_settings.cpp
   commands/export.cpp
   commands/import.cpp
   commands/keys.cpp

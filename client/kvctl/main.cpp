@@ -3,6 +3,7 @@
 
 #include <csignal>
 
+#include "client/kvctl/cli/interrupt.hpp"
 #include "client/kvctl/commands/commands.hpp"
 #include "client/kvctl/ring/commands.hpp"
 #include "client/kvctl/session.hpp"
@@ -44,8 +45,11 @@ Result<Exit> run(std::span<const std::string> line) {
   }
   const Status flushed = out.flush();
   if (flushed || !exit) return exit;
-  if (command == nullptr || !command->mutates) return flushed.error();
-  return Error{Cause::kUnknown, flushed.error().during("the command ran, but its result is lost").message};
+  if (command != nullptr && command->mutates) {
+    return Error{Cause::kUnknown, flushed.error().during("the command ran, but its result is lost").message};
+  }
+  if (!out.reader_left()) return flushed.error();
+  return command != nullptr && command->copies_data ? Exit::kReaderLeft : exit;
 }
 
 }  // namespace
@@ -58,7 +62,10 @@ int main(int argc, char** argv) try {
   std::signal(SIGPIPE, SIG_IGN);
   std::signal(SIGXFSZ, SIG_IGN);
   const ringkv::Result<Exit> exit = run(std::vector<std::string>(argv + 1, argv + argc));
-  if (!exit) say(exit.error().message);
+  if (!exit) {
+    say(exit.error().message);
+    die_if_interrupted();
+  }
   return static_cast<int>(exit ? *exit : exit_for(exit.error().cause));
 } catch (const std::exception& error) {
   std::fprintf(stderr, "kvctl: %s\n", error.what());

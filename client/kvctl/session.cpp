@@ -1,6 +1,7 @@
 #include "client/kvctl/session.hpp"
 
 #include "client/kvctl/formats/names.hpp"
+#include "common/base/home.hpp"
 #include "common/base/text.hpp"
 
 namespace ringkv::kvctl {
@@ -19,8 +20,22 @@ Status address_list(std::string_view list) {
   return Status::ok();
 }
 
+Status cluster_id(std::string_view text) {
+  if (text.empty()) return invalid("the id is empty");
+  const Result<ClusterId> id = parse_cluster_id(text);
+  return id ? Status::ok() : id.error();
+}
+
+// A path that cannot be expanded is named in the error that opening it gives.
+std::string path_in(const Arguments& arguments, std::string_view option) {
+  const Result<std::string> path = expand_home(arguments.text(option));
+  return path ? *path : arguments.text(option);
+}
+
 RouterOptions router_options(const Arguments& arguments) {
-  return {.seeds = addresses_in(arguments.text("--nodes")), .timeout = arguments.duration("--timeout")};
+  return {.seeds = addresses_in(arguments.text("--nodes")),
+          .timeout = arguments.duration("--timeout"),
+          .cluster = *parse_cluster_id(arguments.text("--cluster-id"))};
 }
 
 }  // namespace
@@ -33,6 +48,11 @@ std::vector<Option> global_options() {
        .check = address_list,
        .fallback = "127.0.0.1:7401,127.0.0.1:7402,127.0.0.1:7403",
        .variable = "RINGKV_NODES"},
+      {.name = "--cluster-id",
+       .value = "ID",
+       .help = "Refuse any other cluster; status shows the id",
+       .check = cluster_id,
+       .variable = "RINGKV_CLUSTER_ID"},
       {"--timeout", "DURATION", "For each request, retries included; if given, for a long command too",
        positive_duration, "5s"},
       {"--json", "", "Print JSON, for scripts"},
@@ -52,7 +72,7 @@ std::vector<Option> global_options() {
 }
 
 SecurityFiles security_files(const Arguments& arguments) {
-  return {arguments.text("--password-file"), arguments.text("--secret-file"), arguments.text("--ca-file")};
+  return {path_in(arguments, "--password-file"), path_in(arguments, "--secret-file"), path_in(arguments, "--ca-file")};
 }
 
 Session::Session(Arguments arguments, Output& out, Security& security)

@@ -12,7 +12,7 @@ namespace ringkv::test {
 
 using Pairs = std::map<std::string, std::string>;
 
-// The fields of a JSON object, as spelt. A null or a nested value is empty.
+// The fields of a JSON object, as spelt. A null is empty.
 inline Pairs fields_of(const std::string& json) {
   Pairs fields;
   const auto members = kvctl::parse_json_object(json);

@@ -105,6 +105,8 @@ TEST_CASE("A Redis address may carry credentials and a database") {
   CHECK(std::tie(full->user, full->password, full->server.host) == std::tuple("me", "p@s@s:", "::1"));
   CHECK(full->server.port == 7);
   CHECK(full->database == 2);
+  const Result<RedisUrl> lone = parse_redis_url("redis://secret@host");
+  CHECK(std::tie(lone->user, lone->password) == std::tuple("", "secret"));
   CHECK(parse_redis_url("redis://host/")->server.port == 6379);
   for (const char* bad :
        {"redis://", "redis://:secret@host:70000", "redis://:secret@host/x", "redis://h?password=secret"}) {

@@ -1,35 +1,10 @@
-#include "client/kvctl/formats/file_source.hpp"
-#include "client/kvctl/formats/json_rows.hpp"
 #include "common/base/random.hpp"
-#include "tests/support/catch.hpp"
-#include "tests/support/scratch.hpp"
+#include "tests/client/rows.hpp"
 
 namespace ringkv::kvctl {
-
-std::ostream& operator<<(std::ostream& stream, const Row& row) { return stream << format_json_row(row); }
-
 namespace {
 
 using namespace std::string_literals;
-using Rows = std::vector<Row>;
-
-Result<Rows> read(const std::string& content, const FileOptions& options = {}) {
-  const test::TempDir dir;
-  Result<FileSource> source = FileSource::open(dir.write("data", content), options);
-  if (!source) return source.error();
-  for (Rows rows;;) {
-    Result<std::optional<Row>> row = source->next();
-    if (!row) return row.error();
-    if (!*row) return rows;
-    rows.push_back(std::move(**row));
-  }
-}
-
-Rows rows_in(const std::string& content, const FileOptions& options = {}) {
-  const Result<Rows> rows = read(content, options);
-  if (!rows) FAIL(rows.error().message);
-  return *rows;
-}
 
 std::string utf16(std::u16string_view text, bool big_endian) {
   std::string bytes;
@@ -65,6 +40,11 @@ TEST_CASE("A file as people save it reads the same as a clean one") {
       {"JSON Lines",
        "\xef\xbb\xbf{\"key\":\"café\",\"value\":\"007\"}\r\n\r\n"
        R"({ "Value": "\u20ac 1.50", "x": {"key": []}, "key_base64": "Yg==", "ttl_ms": null })"},
+      {"a JSON array", R"([{"key":"café","value":"007"},{"key":"b","value":"€ 1.50"}])"},
+      {"a JSON array, laid out", utf16(u"\ufeff\r\n[\r\n {\"key\": \"café\",\r\n  \"value\": \"007\"},\r\n {\"key\": "
+                                       u"\"b\", \"value\": \"€ 1.50\"}\r\n]",
+                                       false)},
+      {"JSON objects, laid out", "{\n\"key\":\"café\",\n\"value\":\"007\"\n}\n{\n\"key\":\"b\",\"value\":\"€ 1.50\"}"},
   }));
   CAPTURE(story);
   CHECK(rows_in(content) == Rows{{"café", "007"}, {"b", "€ 1.50"}});
@@ -79,6 +59,30 @@ TEST_CASE("Values are taken as they are written") {
   CHECK(rows_in("a\t\"x\" y\n", {.table = {.quotes = false}}) == Rows{{"a", "\"x\" y"}});
   CHECK(rows_in("a,\xff\n", {.encoding = "binary"}) == Rows{{"a", "\xff"}});
   CHECK(rows_in("a,\xb3\n", {.encoding = "windows-1250"}) == Rows{{"a", "ł"}});
+}
+
+TEST_CASE("A value that is an object or an array becomes its JSON, with its numbers as they were spelt") {
+  const std::string value = R"({"n":1.50,"a":[null,true,{},[],"}\"\\",-0],"é":{"k":"["}})";
+  CHECK(rows_in(R"({"key":"k","value":)" + value + "}") == Rows{{"k", value}});
+  CHECK(rows_in(R"([{"key":"k","value":)" + value + "}]") == Rows{{"k", value}});
+  CHECK(rows_in(R"({"key":"k","value": [ 1, "a b" ]})") == Rows{{"k", R"([1,"a b"])"}});
+  CHECK(rows_in("[]").empty());
+}
+
+TEST_CASE("What is not what it seems is kept, and pointed out") {
+  const auto [key, value, note] = GENERATE(table<std::string, std::string, std::string>({
+      {"k ", "v", "line 2: the spaces around a key"},
+      {"k", "v ", "line 2: the space at the end of a value"},
+      {"cafe\u0301", "v", "line 2: an accent that is a separate character"},
+      {"k", "a\u00a0b", "line 2: a no-break space"},
+      {"Total", "9", "line 2: this looks like a row of totals"},
+  }));
+  std::string notes;
+  CHECK(rows_in("key,value\n" + key + ',' + value, {}, &notes) == Rows{{key, value}});
+  CHECK(notes.find(note) != std::string::npos);
+  notes.clear();
+  rows_in("key,value\ntotal,9\ncafé,a b\n", {}, &notes);
+  CHECK(notes.empty());
 }
 
 TEST_CASE("Options choose the columns of a wider table") {
@@ -111,28 +115,29 @@ TEST_CASE("What is malformed or ambiguous is refused with its line and its cause
       {"Staff,\n,\n1,Ann\n", "line 1: this looks like a title"},
       {"key,name,age\n", "line 1: which of the 3 columns? Give --value-column"},
       {"key,value,Value\n", "line 1: several columns are called 'value'"},
-      {"key,value,ttl_ms\na,1,soon\n", "line 2: ttl_ms: 'soon' is not a whole number"},
+      {"key,value,ttl_ms\na,1,soon\n", "line 2: ttl_ms: 'soon' is not a number"},
       {"a\nb 2\n", "line 2: cannot tell the format"},
       {"é,1\n\xe9,2\n", "line 2: line 1 is UTF-8 and line 2 is not"},
       {"a,\x81\n", "line 1: the text is neither UTF-8 nor Windows-1252"},
       {utf16(u"\ufeffa,1\nb,2", false) + "x", "line 2: the text is not valid UTF-16LE"},
+      {"```csv\nkey,value\n```\n", "a Markdown code fence"},
+      {R"({"key":"a","value":NaN})", ":NaN}': invalid literal"},
       {"PK\x03\x04", "not text, but a workbook"},
-      {R"([{"key":"a","value":"1"}])", "line 1: JSON Lines has one whole object on each line"},
+      {R"([{"key":"a","value":"1"},)", "line 1: the array is never closed"},
+      {R"([{"key":"a","value":"1"},{"key":"b")", "line 1: row 2: malformed JSON"},
+      {"[\n{\"key\":\"a\",\"value\":\"1},\n{}]", "line 2: row 1: malformed JSON"},
+      {"[\n[\"a\",\"1\"]]", "line 2: expected a JSON object"},
       {"\n{\"key\":\"a\",\"value\":\"1\"} x", "line 2: malformed JSON at byte 25"},
       {"{\"key\":\"a\",\"value\":\"1\"}\n7", "line 2: expected a JSON object"},
       {"{\"key\":\"a\",\"value\":\"1\"}\0x"s, "line 1: malformed JSON: it holds a zero byte"},
       {R"({"key":"a"})", "line 1: the field 'value' is missing"},
       {R"({"key":"a","value":null})", "line 1: 'value' must be a string"},
-      {R"({"key":"a","value":[1]})", "line 1: 'value' must be a string"},
+      {R"({"key":[1],"value":"a"})", "line 1: 'key' must be a string"},
       {R"({"key":"a","value":"","value_base64":""})", "line 1: both 'value' and 'value_base64'"},
       {R"({"key":"a","value_base64":"Y=g="})", "line 1: 'value_base64' is not base64"},
       {R"({"key":"a","value":"","ttl_ms":0})", "line 1: ttl_ms is 0"},
   }));
-  CAPTURE(content, message);
-  const Result<Rows> rows = read(content);
-  REQUIRE_FALSE(rows);
-  CAPTURE(rows.error().message);
-  CHECK(rows.error().message.find(message) != std::string::npos);
+  check_refused(content, message);
 }
 
 TEST_CASE("Limits hold to the byte") {
@@ -151,6 +156,14 @@ TEST_CASE("Characters and line ends may straddle the blocks in which a file is r
   const std::string content =
       GENERATE(repeat("é,😀\r\n", kRows), utf16(u"\ufeff", false) + repeat(utf16(u"é,😀\r\n\n", false), kRows));
   CHECK((rows_in(content) == Rows(kRows, {"é", "😀"})));
+}
+
+TEST_CASE("A JSON array on one line may be cut anywhere") {
+  const std::string row = R"({"key":"é\\","value":"😀\"}"} ,)";
+  const std::size_t rows = 64 * kKiB / 8;
+  const std::string padding(GENERATE(range(0, 8)), ' ');
+  const std::string content = "[" + padding + repeat(row, rows) + row.substr(0, row.size() - 1) + "]";
+  CHECK((rows_in(content) == Rows(rows + 1, {"é\\", "😀\"}"})));
 }
 
 Rows random_rows(const std::vector<std::string>& pieces) {

@@ -48,6 +48,40 @@ TEST_CASE("An export imports back unchanged, formulas and expiries included") {
   }
 }
 
+TEST_CASE("An expiry is used or refused by name, and what an import changes or leaves out is said") {
+  const Cluster cluster({.nodes = 1});
+  const auto import = [&](const std::string& content, const Words& flags = {}) {
+    return cluster.kvctl(Words{"import", cluster.dir().write("rows", content)} + flags);
+  };
+  check_failure(import("key,value,ttl\ns,x,3600\n"), 2, "the unit of 'ttl' is unclear");
+  check_failure(import("key,ttl_ms\ns,3600\n"), 2, "no value column");
+  CHECK(cluster.contents().empty());
+
+  CHECK(import("key,value,life\ns,x,3600\n", {"--ttl-column", "life", "--ttl-unit", "s"}).exit_code == 0);
+  CHECK(import("key,value,ttl_ms\nsheet,x,3.600000E+06\nlasting,x,-1\n").exit_code == 0);
+  CHECK(expires_within_the_hour(cluster, "s"));
+  CHECK(expires_within_the_hour(cluster, "sheet"));
+  CHECK(fields_of(cluster.must({"get", "lasting", "--json"})).at("ttl_ms").empty());
+  const Output dated = import("key,value,expires_at\nold,x,1600000000\nnew,x,9000000000\n", {"--json"});
+  CHECK(fields_of(dated.out) == Pairs{{"rows", "1"}, {"expired", "1"}});
+  CHECK(import("key,value,life\nk,x,1\n").err.find("ignored the column 'life'") != std::string::npos);
+
+  CHECK(import("key,value\nq,'-quoted'\n").err.find("line 2: took off a leading apostrophe") != std::string::npos);
+  CHECK(cluster.must({"get", "q"}) == "-quoted'");
+  check_failure(import("key,value\nq,'-quoted'\n", {"--keep-apostrophes"}), 0, "imported 1 row");
+  CHECK(cluster.must({"get", "q"}) == "'-quoted'");
+}
+
+TEST_CASE("A JSON array of rows goes in from a pipe, though it is longer than any line may be") {
+  const Cluster cluster({.nodes = 1});
+  const std::string row = R"({"key":"u1","value":{"n":1}})";
+  const std::string script = fmt::format(
+      R"({{ printf '[%s,' '{0}'; head -c 110000000 /dev/zero | tr '\0' ' '; printf '%s]' '{0}'; }} | "$@" import -)",
+      row);
+  check_failure(in_shell(cluster, script), 0, "imported 2 rows");
+  CHECK(cluster.contents() == Pairs{{"u1", R"({"n":1})"}});
+}
+
 TEST_CASE("Where a key repeats, the last row wins") {
   const Cluster cluster;
   const int keys = GENERATE(1, 1500);  // Within the rows in flight, and beyond them.
@@ -142,6 +176,15 @@ TEST_CASE("import copies the strings of a real Redis with their expiries, and co
   must_run(Words{"env", "REDISCLI_AUTH=s@cret"} +
            cluster.kvctl_command({"import", "redis://" + redis.port.address() + "/1"}));
   CHECK(cluster.must({"get", "elsewhere"}) == "v");
+}
+
+TEST_CASE("A lone word before the @ of a Redis address is the password, or the user of one in the environment") {
+  const Cluster cluster({.nodes = 1});
+  const Redis redis;
+  must_run(redis.cli({}), "SET k v\nACL SETUSER ann on >hers ~* +@all\n");
+  check_failure(cluster.kvctl({"import", "redis://s%40cret@" + redis.port.address()}), 0, "imported 1 row");
+  const Words as_ann = cluster.kvctl_command({"import", "redis://ann@" + redis.port.address()});
+  check_failure(run(Words{"env", "REDISCLI_AUTH=hers"} + as_ann), 0, "imported 1 row");
 }
 
 }  // namespace

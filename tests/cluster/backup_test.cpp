@@ -60,11 +60,72 @@ TEST_CASE("a truncated, altered or newer backup is refused before any key is wri
     check_refusal(restore(std::string(good).replace(at, 1, 1, static_cast<char>(good[at] ^ 0x10))), 2, "backup");
   }
   check_refusal(restore(good + "more"), 2, "checksum");
-  check_refusal(restore(std::string(good).replace(14, 1, "\2")), 2, "version 2, is newer");
+  check_refusal(restore(std::string(good).replace(14, 1, "\3")), 2, "version 3, is newer");
   CHECK(cluster.contents().empty());
 
   REQUIRE(restore(good).exit_code == 0);
   check_fixture(cluster);
+}
+
+TEST_CASE("a restore counts only the keys that have not expired, and a dry run needs no cluster") {
+  const Cluster old({.nodes = 1}), fresh({.nodes = 1});
+  const std::string file = old.dir().path() / "backup";
+  old.must({"put", "lasting", "v"});
+  old.must({"put", "brief", "v", "--ttl", "5s"});
+  REQUIRE(nlohmann::json::parse(old.must({"backup", file, "--json"})).at("keys") == 2);
+  REQUIRE(eventually([&] { return old.kvctl({"get", "brief"}).exit_code == 1; }));
+
+  const Port nobody = Port::any();
+  for (const Words& flags : {Words{"--dry-run", "--nodes", nobody.address()}, {"--dry-run"}, {}}) {
+    CHECK(fresh.contents().empty());
+    const auto report = nlohmann::json::parse(fresh.must(Words{"restore", file, "--json"} + flags));
+    CHECK(report.at("keys") == 1);
+    CHECK(report.at("expired") == 1);
+  }
+  CHECK(fresh.contents() == Pairs{{"lasting", "v"}});
+}
+
+TEST_CASE("a restore brings back the settings that nobody has chosen anew, and lists the rest") {
+  const Cluster old, fresh({.nodes = 1});
+  const std::string file = old.dir().path() / "backup";
+  old.must({"cluster", "set", "evict-after", "1h0m1s"});
+  old.must({"cluster", "set", "stream-rate", "10MiB"});
+  old.must({"backup", file});
+  fresh.must({"cluster", "set", "stream-rate", "20MiB"});
+
+  const Output restored = fresh.kvctl({"restore", file});
+  CHECK(restored.exit_code == 0);
+  CHECK(mentions(restored.err, "kvctl cluster set stream-rate 10MiB"));
+  CHECK(mentions(restored.err, "kvctl cluster set replicas 3"));
+  const auto status = nlohmann::json::parse(fresh.must({"status", "--json"}));
+  CHECK(status.at("evict_after_ms") == 3'601'000);
+  CHECK(status.at("stream_bytes_per_second") == 20 * kMiB);
+}
+
+TEST_CASE("a backup goes through a pipe, and is still checked to its end before any key is written") {
+  const Cluster old({.nodes = 1}), fresh({.nodes = 1});
+  const Pairs written = fill(old, 2000, 1000);
+  const std::string backup = old.must({"backup", "-"});
+  const TempDir spool;
+  const auto piped = [&](const std::string& writer, const std::string& bytes, const Words& flags = {}) {
+    return run(Words{"env", "TMPDIR=" + spool.path().string(), "bash", "-c", writer + R"( | "$@")", "bash"} +
+                   fresh.kvctl_command(Words{"restore", "-"} + flags),
+               bytes);
+  };
+  check_refusal(piped("cat", backup.substr(0, backup.size() - 1)), 2, "truncated");
+  check_refusal(piped("cat", backup + "x", {"--dry-run"}), 2, "checksum");
+  check_refusal(piped("cat", ""), 2, "empty");
+  CHECK(
+      piped("dd bs=1 status=none", read_file(source_file("tests/fixtures/backup-1.ringkv")), {"--dry-run"}).exit_code ==
+      0);
+  CHECK(fresh.contents().empty());
+
+  CHECK(piped("cat", backup).exit_code == 0);
+  CHECK((fresh.contents() == written));
+  CHECK(std::filesystem::is_empty(spool.path()));
+  check_refusal(
+      run(Words{"bash", "-o", "pipefail", "-c", R"("$@" | true)", "bash"} + old.kvctl_command({"backup", "-"})), 2,
+      "Broken pipe");
 }
 
 TEST_CASE("a backup that fails leaves the one before it, and nothing else") {

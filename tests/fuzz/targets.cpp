@@ -66,7 +66,9 @@ void read_rows(auto source) {
 }
 
 void fuzz_imports(std::string_view input) { read_rows(kvctl::FileSource::open(as_file(input), {})); }
-void fuzz_backups(std::string_view input) { read_rows(kvctl::BackupSource::open(as_file(input))); }
+void fuzz_backups(std::string_view input) {
+  read_rows(kvctl::BackupSource::open(std::move(*kvctl::Input::open(as_file(input)))));
+}
 
 std::map<std::string, Target> all_targets() {
   Record record;

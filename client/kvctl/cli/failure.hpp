@@ -18,6 +18,7 @@ enum class Exit : std::uint8_t {
   kUnavailable = 3,
   kUnknown = 4,
   kDenied = 5,
+  kReaderLeft = 141,  // What a shell shows for any program that SIGPIPE ends.
 };
 
 [[nodiscard]] Exit exit_for(Cause cause);

@@ -1,8 +1,10 @@
 #include "client/kvctl/cli/help.hpp"
 
 #include <algorithm>
+#include <array>
 
 #include "common/base/edit_distance.hpp"
+#include "common/base/text.hpp"
 
 namespace ringkv::kvctl {
 namespace {
@@ -12,11 +14,65 @@ constexpr std::string_view kExitCodes = R"(
 Exit codes:
   0  done
   1  key not found, condition failed, or verify found a difference
-  2  bad usage or input, or a refused change; nothing was changed
+  2  bad usage or input, or a refused change; nothing was changed, unless an import
+     from a pipe says how many rows went in before the bad one
   3  unavailable or timed out; a mutation was certainly not applied
   4  outcome unknown
   5  not authorised
 )";
+
+// What other stores and tools call our commands and options.
+struct Synonyms {
+  std::string_view ours;
+  std::string_view theirs;  // Each between spaces.
+};
+constexpr std::array kSynonyms{
+    Synonyms{"put", " set setex setnx write insert store create update expire "},
+    Synonyms{"get", " read cat show fetch exists ttl "},
+    Synonyms{"del", " delete rm remove unlink erase flush flushall flushdb "},
+    Synonyms{"incr", " increment incrby decr decrby "},
+    Synonyms{"scan", " ls list keys find "},
+    Synonyms{"status", " info health stat stats ping nodes members member "},
+    Synonyms{"export", " dump "},
+    Synonyms{"import", " load "},
+    Synonyms{"backup", " save bgsave snapshot "},
+    Synonyms{"bench", " benchmark "},
+    Synonyms{"cluster init", " create bootstrap "},
+    Synonyms{"cluster remove", " rm del delete forget leave decommission drain evict "},
+    Synonyms{"cluster set", " config "},
+    Synonyms{"cluster verify", " check "},
+    Synonyms{"--nodes", " --host --hosts --port --endpoint --endpoints --server --address --seeds --url "},
+    Synonyms{"--ttl", " --ex --px --expire --expires --expiry "},
+    Synonyms{"--if-absent", " --nx "},
+    Synonyms{"--limit", " --count --max "},
+    Synonyms{"--prefix", " --match --pattern "},
+    Synonyms{"--overwrite", " --force "},
+};
+
+std::string_view last_word(std::string_view name) { return name.substr(name.rfind(' ') + 1); }
+// With its space, or empty.
+std::string_view group_of(std::string_view name) { return name.substr(0, name.rfind(' ') + 1); }
+
+// Two slips make another word of a short one, unless they are two letters swapped.
+bool is_misspelling(std::string_view typed, std::string_view name) {
+  constexpr std::size_t kMaxTypos = 2, kShortWord = 4;
+  const std::size_t typos = edit_distance(typed, name);
+  if (typos > kMaxTypos || typos >= last_word(typed).size()) return false;
+  return typos < kMaxTypos || last_word(typed).size() > kShortWord || std::ranges::is_permutation(typed, name);
+}
+
+// Less for a likelier reading of what was typed, and nothing for an unlikely one.
+std::optional<std::size_t> remoteness(std::string_view typed, std::string_view name) {
+  const std::string word = fmt::format(" {} ", last_word(typed));
+  const auto* synonyms = std::ranges::find(kSynonyms, name, &Synonyms::ours);
+  const bool synonym = synonyms != kSynonyms.end() && synonyms->theirs.find(word) != std::string_view::npos;
+  const bool same_group = group_of(typed) == group_of(name);
+  if (typed == name) return 0;
+  if (synonym && same_group) return 1;
+  if (last_word(typed) == last_word(name)) return 2;  // A group that was forgotten, or is not needed.
+  if (synonym) return 3;
+  return is_misspelling(typed, name) ? std::optional(3 + edit_distance(typed, name)) : std::nullopt;
+}
 
 std::string entry(std::string_view term, std::string_view meaning) {
   return fmt::format("  {:<24}  {}\n", term, meaning);
@@ -79,14 +135,10 @@ std::string help_for(std::string_view group, std::span<const Command> commands, 
 }
 
 std::string advice(std::string_view typed, const std::vector<std::string>& known, std::string_view topic) {
-  constexpr std::size_t kMaxTypos = 2;
-  const auto distance = [typed](const std::string& name) {
-    return name.ends_with(fmt::format(" {}", typed)) ? 0 : edit_distance(typed, name);  // A forgotten group.
-  };
-  const auto nearest = std::ranges::min_element(known, {}, distance);
-  if (nearest != known.end() && distance(*nearest) <= kMaxTypos && distance(*nearest) < typed.size()) {
-    return fmt::format("did you mean '{}'?", *nearest);
-  }
+  const std::string lower = lower_case(typed);
+  const auto nearest = std::ranges::min_element(
+      known, {}, [&](const std::string& name) { return remoteness(lower, name).value_or(SIZE_MAX); });
+  if (nearest != known.end() && remoteness(lower, *nearest)) return fmt::format("did you mean '{}'?", *nearest);
   return fmt::format("see 'kvctl {}{}--help'", topic, topic.empty() ? "" : " ");
 }
 

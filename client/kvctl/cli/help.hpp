@@ -16,7 +16,7 @@ namespace ringkv::kvctl {
 [[nodiscard]] std::string help_for(std::string_view group, std::span<const Command> commands,
                                    std::span<const Option> globals);
 
-// "did you mean X?" if one of `known` is close to `typed`, or else a pointer to the help for `topic`.
+// "did you mean X?" if one of `known` is close to `typed` or means the same, or else a pointer to the help for `topic`.
 [[nodiscard]] std::string advice(std::string_view typed, const std::vector<std::string>& known, std::string_view topic);
 
 }  // namespace ringkv::kvctl

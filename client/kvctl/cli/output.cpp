@@ -6,6 +6,7 @@
 #include <cerrno>
 
 #include "client/kvctl/cli/failure.hpp"
+#include "client/kvctl/cli/interrupt.hpp"
 #include "client/kvctl/cli/progress.hpp"
 #include "ringkv/operation.hpp"
 
@@ -47,8 +48,10 @@ void Output::write_through(std::string_view bytes) {
       pollfd writable{.fd = STDOUT_FILENO, .events = POLLOUT};
       poll(&writable, 1, -1);
     } else if (errno != EINTR) {
+      reader_left_ = errno == EPIPE;
       status_ = system_error("cannot write to standard output");
     }
+    if (status_ && !bytes.empty()) status_ = check_interrupt();
   }
 }
 

@@ -18,11 +18,14 @@ class Output {
 
   [[nodiscard]] bool terminal() const { return terminal_; }
   [[nodiscard]] bool failed() const { return !status_; }
+  // The failure is that of a pipe whose reader has had enough, as `head` does.
+  [[nodiscard]] bool reader_left() const { return reader_left_; }
 
  private:
   void write_through(std::string_view bytes);
 
   bool terminal_;
+  bool reader_left_ = false;
   std::string buffer_;
   Status status_ = Status::ok();
 };

@@ -3,6 +3,7 @@
 #include "client/admin.hpp"
 #include "client/kvctl/cli/progress.hpp"
 #include "client/kvctl/cli/table.hpp"
+#include "client/kvctl/commands/cluster_settings.hpp"
 #include "client/kvctl/commands/commands.hpp"
 #include "client/kvctl/commands/placement_options.hpp"
 #include "client/kvctl/session.hpp"
@@ -41,6 +42,9 @@ void warn_if_fragile(std::uint32_t replicas) {
 }
 
 Result<Exit> init(Session& session) {
+  if (session.router().options().cluster != ClusterId::kNone) {
+    return invalid("a new cluster gets a new id, so leave out --cluster-id and RINGKV_CLUSTER_ID");
+  }
   const Result<Placement> placement = placement_from(session.args());
   if (!placement) return placement.error();
   if (const Status usable = validate(*placement); !usable) return usable.error();
@@ -111,41 +115,10 @@ Status set_replicas(Session& session, std::string_view text) {
   return status;
 }
 
-Result<std::uint64_t> milliseconds_in(std::string_view text) {
-  const Result<Duration> duration = parse_duration(text);
-  if (!duration) return duration.error();
-  return static_cast<std::uint64_t>(std::chrono::ceil<std::chrono::milliseconds>(*duration).count());
-}
-
-Result<std::uint64_t> bytes_per_second_in(std::string_view text) {
-  return parse_bytes(text.substr(0, text.size() - (text.ends_with("/s") ? 2 : 0)));
-}
-
-struct Setting {
-  std::string_view name;
-  Tunables::Name tunable;
-  Result<std::uint64_t> (*parse)(std::string_view);
-  std::string_view no_limit;  // The word for it, where there may be none. Zero is refused there, as it reads the same.
-};
-constexpr std::array kSettings{
-    Setting{"evict-after", Tunables::Name::kEvictAfterMs, milliseconds_in, "never"},
-    Setting{"purge-after", Tunables::Name::kPurgeAfterMs, milliseconds_in, ""},
-    Setting{"stream-rate", Tunables::Name::kStreamBytesPerSecond, bytes_per_second_in, "unlimited"},
-};
-
-Status tune(Session& session, const Setting& setting, std::string_view text) {
-  const bool optional = !setting.no_limit.empty();
-  const Result<std::uint64_t> value = optional && text == setting.no_limit ? kUnlimited : setting.parse(text);
-  if (!value) return value.error().during(setting.name);
-  if (optional && *value == 0) return invalid("{} must be more than 0, or '{}'", setting.name, setting.no_limit);
-  return session.run(admin::tune(session.router(), setting.tunable, *value));
-}
-
 Result<Exit> set(Session& session) {
   const std::string name = session.args().text("NAME");
   const std::string value = session.args().text("VALUE");
-  const auto* setting = std::ranges::find(kSettings, name, &Setting::name);
-  const Status status = setting == kSettings.end() ? set_replicas(session, value) : tune(session, *setting, value);
+  const Status status = name == "replicas" ? set_replicas(session, value) : tune(session, name, value);
   if (!status) return status.error();
   return announce(session, Json::object({{"name", name}, {"value", value}}), fmt::format("{} is {}", name, value));
 }

@@ -14,7 +14,9 @@ Result<Exit> scan(Session& session) {
   const bool zero_ended = session.args().has("--null");
   if (json && zero_ended) return invalid("--json excludes --null");
   bool warned = false;
-  return for_each_item(session, false, [&](const Item& item) {
+  Walk walk;
+  if (session.args().has("--limit")) walk.limit = static_cast<std::uint64_t>(session.args().integer("--limit"));
+  return for_each_item(session, walk, [&](const Item& item) {
     if (json) {
       out.line(Json::object({Json::bytes("key", item.key), {"revision", item.revision}}).text());
     } else if (out.terminal()) {
@@ -40,7 +42,7 @@ Result<Exit> export_rows(Session& session) {
   // First, so that a cluster out of reach does not leave what looks like an empty table.
   if (const Status reached = session.run(session.router().refresh()); !reached) return reached.error();
   if (!json) out.line(csv_header(delimiter));
-  return for_each_item(session, true, [&](Item& item) -> Status {
+  return for_each_item(session, {.values = true}, [&](Item& item) -> Status {
     Row row{std::move(item.key), std::move(item.value), item.ttl};
     if (row.ttl) row.ttl = std::max(*row.ttl, 1ms);
     if (!json && out.terminal()) row = {printable(row.key), printable(row.value), row.ttl};
@@ -58,8 +60,12 @@ std::vector<Command> export_commands() {
   return {
       {.name = "scan",
        .summary = "List keys, one a line, in no particular order",
-       .options = {prefix, {"--null", "", "End each key with a zero byte rather than a newline"}},
-       .examples = {"kvctl scan --prefix user:", "kvctl scan --prefix tmp: --null | xargs -0 -n1 kvctl del --"},
+       .options = {prefix,
+                   {"--limit", "N", "Stop after this many keys",
+                    integer_in(0, std::numeric_limits<std::int64_t>::max())},
+                   {"--null", "", "End each key with a zero byte rather than a newline"}},
+       .examples = {"kvctl scan --prefix user:", "kvctl scan --limit 10",
+                    "kvctl scan --prefix user: --null | xargs -0 -n1 kvctl get --"},
        .run = scan},
       {.name = "export",
        .summary = "Write keys, values and expiries to standard output",
@@ -67,7 +73,8 @@ std::vector<Command> export_commands() {
                    {"--format", "FORMAT", "jsonl, which carries any bytes, csv or tsv", one_of({"jsonl", "csv", "tsv"}),
                     "jsonl"}},
        .examples = {"kvctl export > all.jsonl", "kvctl export --prefix user: --format csv > users.csv"},
-       .run = export_rows},
+       .run = export_rows,
+       .copies_data = true},
   };
 }
 

@@ -1,5 +1,6 @@
 #include <cstdlib>
 
+#include "client/kvctl/cli/interrupt.hpp"
 #include "client/kvctl/commands/commands.hpp"
 #include "client/kvctl/commands/transfer.hpp"
 #include "client/kvctl/formats/file_source.hpp"
@@ -25,55 +26,66 @@ FileOptions file_options(const Arguments& args) {
   TableOptions table{.delimiter = delimiter_in(args.text("--delimiter")),
                      .quotes = !args.has("--no-quotes"),
                      .key_column = args.text("--key-column"),
-                     .value_column = args.text("--value-column")};
+                     .value_column = args.text("--value-column"),
+                     .expiry = {args.text("--ttl-column"), time_unit(args.text("--ttl-unit")), args.has("--no-ttl")}};
   if (args.has("--header") || args.has("--no-header")) table.header = args.has("--header");
-  return {args.text("--format"), args.text("--encoding"), std::move(table)};
+  return {args.text("--format"), args.text("--encoding"), std::move(table), args.has("--keep-apostrophes")};
 }
 
-Exit report(Session& session, const RowSource& source, std::uint64_t rows, std::vector<Json::Field> fields) {
+Exit report(Session& session, const RowSource& source, RowCount rows, std::vector<Json::Field> fields) {
   for (const std::string& note : source.notes()) say(note);
   const bool dry = session.args().has("--dry-run");
-  if (!session.json()) say(fmt::format("{} {}", dry ? "would import" : "imported", count_of(rows, "row")));
-  fields.insert(fields.begin(), {"rows", rows});
+  if (!session.json()) say(fmt::format("{} {}", dry ? "would import" : "imported", describe(rows, "row")));
+  fields.insert(fields.begin(), {"rows", rows.live});
+  if (rows.expired > 0) fields.push_back({"expired", rows.expired});
   return session.report(Json::object(fields), "");
 }
 
 Result<Exit> import_file(Session& session, const std::string& path) {
   const FileOptions options = file_options(session.args());
   Result<FileSource> source = FileSource::open(path, options);
-  if (!source) return invalid("{}; no rows went in", source.error().message);
+  if (!source) return nothing_went_in(source.error(), "row");
   const bool dry = session.args().has("--dry-run");
   if (dry || source->input().repeatable()) {
-    const Result<std::uint64_t> rows = pour(*source, "checking", [](const Row& /*row*/) { return Status::ok(); });
-    if (!rows) return invalid("{}; no rows went in", rows.error().message);
+    const Result<RowCount> rows = check_rows(session, *source);
+    if (!rows) return nothing_went_in(rows.error(), "row");
     if (dry) return report(session, *source, *rows, {});
     source = FileSource::open(path, options);
-    if (!source) return source.error();
+    if (!source) return nothing_went_in(source.error(), "row");
   }
   Loader loader(session.loop(), session.router());
   source->input().before_waiting([&] { (void)loader.drain(); });  // The next add() reports a failure.
-  const Result<std::uint64_t> rows = load(session, *source, loader);
+  const Result<RowCount> rows = load(session, *source, loader, "row");
   if (!rows) return rows.error();
   return report(session, *source, *rows, {});
+}
+
+Result<RedisConnection> connect_to_redis(RedisUrl url, Duration timeout) {
+  const char* inherited = std::getenv("REDISCLI_AUTH");
+  if (inherited == nullptr) return RedisConnection::open(url, timeout);
+  if (url.password.empty()) url.password = inherited;
+  Result<RedisConnection> redis = RedisConnection::open(url, timeout);
+  if (redis || redis.error().cause != Cause::kInvalid || !url.lone_word) return redis;
+  // With the password in the environment, the word before the @ may have been meant as its user.
+  url.user = std::exchange(url.password, inherited);
+  return RedisConnection::open(url, timeout);
 }
 
 Result<Exit> import_redis(Session& session, const std::string& address) {
   Result<RedisUrl> url = parse_redis_url(address);
   if (!url) return url.error();
-  const char* password = std::getenv("REDISCLI_AUTH");
-  if (url->password.empty() && password != nullptr) url->password = password;
-  Result<RedisConnection> redis = RedisConnection::open(*url, session.args().duration("--timeout"));
+  Result<RedisConnection> redis = connect_to_redis(*url, session.args().duration("--timeout"));
   if (!redis) return redis.error();
 
   const bool skip_oversized = session.args().has("--skip-oversized");
   RedisSource surveyed(*redis, skip_oversized);
-  Result<std::uint64_t> rows = surveyed.survey();
-  if (!rows) return rows.error();
+  const Result<std::uint64_t> found = surveyed.survey();
+  if (!found) return nothing_went_in(found.error(), "row");
   RedisSource copied(*redis, skip_oversized);
-  copied.expect(*rows);
+  copied.expect(*found);
   Loader loader(session.loop(), session.router());
   const bool dry = session.args().has("--dry-run");
-  if (!dry) rows = load(session, copied, loader);
+  const Result<RowCount> rows = dry ? RowCount{*found} : load(session, copied, loader, "row");
   if (!rows) return rows.error();
 
   for (const std::string& warning : keys_elsewhere(*redis, url->database)) say(warning);
@@ -86,6 +98,13 @@ Result<Exit> import_rows(Session& session) {
   const Arguments& args = session.args();
   if (args.has("--header") && args.has("--no-header")) return invalid("--header excludes --no-header");
   const std::string source = args.text("FILE");
+  for (const char* option : {"--ttl-column", "--ttl-unit"}) {
+    if (args.has(option) && args.has("--no-ttl")) return invalid("--no-ttl excludes {}", option);
+  }
+  if (is_redis_url(source) && (args.has("--ttl-column") || args.has("--ttl-unit") || args.has("--no-ttl"))) {
+    return invalid("keys from Redis bring their own expiries; --ttl-column, --ttl-unit and --no-ttl are for files");
+  }
+  catch_interrupts();
   return is_redis_url(source) ? import_redis(session, source) : import_file(session, source);
 }
 
@@ -94,22 +113,26 @@ Result<Exit> import_rows(Session& session) {
 std::vector<Command> import_commands() {
   return {{
       .name = "import",
-      .summary = "Load keys from JSON Lines, CSV, TSV, a word list or a running Redis",
+      .summary = "Load keys from JSON, JSON Lines, CSV, TSV, a word list or a running Redis",
       .options = {{.name = "FILE", .help = "A file, - for standard input, or redis://HOST:PORT[/DB]", .required = true},
-                  {"--format", "FORMAT", "jsonl, csv, tsv, or lines for keys alone [default: guessed]",
-                   one_of({"jsonl", "csv", "tsv", "lines"})},
+                  {"--format", "FORMAT", "json, jsonl, csv, tsv, or lines for keys alone [default: guessed]",
+                   one_of({"json", "jsonl", "csv", "tsv", "lines"})},
                   {"--key-column", "COLUMN", "Its name in the header or in JSON, or its number from 1"},
                   {"--value-column", "COLUMN", "Likewise"},
+                  {"--ttl-column", "COLUMN", "Likewise, for the expiry [default: one named like ttl_ms or expires_at]"},
+                  {"--ttl-unit", "UNIT", "s or ms, where the expiry's name does not say", one_of({"s", "ms"})},
+                  {"--no-ttl", "", "No column is an expiry"},
                   {"--header", "", "The table has a header, whatever its names"},
                   {"--no-header", "", "Every row is data"},
                   {"--delimiter", "CHAR", "Such as ';' or tab [default: guessed]", delimiter},
                   {"--no-quotes", "", "Double quotes are ordinary characters"},
+                  {"--keep-apostrophes", "", "Keep the one before =, +, - or @, which export adds for spreadsheets"},
                   encoding_option(),
                   {"--skip-oversized", "", "Leave out Redis keys that are over the limits, rather than refuse"},
                   {"--dry-run", "", "Check the input and write nothing"}},
       .examples = {"kvctl import all.jsonl", "kvctl import users.csv --key-column id --value-column email",
-                   "kvctl import /usr/share/dict/words", "zcat all.jsonl.gz | kvctl import -",
-                   "kvctl import redis://127.0.0.1:6379"},
+                   "kvctl import sessions.csv --ttl-column ttl --ttl-unit s", "kvctl import /usr/share/dict/words",
+                   "zcat all.jsonl.gz | kvctl import -", "kvctl import redis://127.0.0.1:6379"},
       .run = import_rows,
       .mutates = true,
   }};

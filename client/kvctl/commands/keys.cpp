@@ -1,6 +1,9 @@
+#include <array>
 #include <limits>
 
+#include "client/kvctl/cli/interrupt.hpp"
 #include "client/kvctl/commands/commands.hpp"
+#include "client/kvctl/commands/transfer.hpp"
 #include "client/kvctl/formats/input.hpp"
 #include "client/kvctl/session.hpp"
 #include "common/base/text.hpp"
@@ -63,7 +66,30 @@ Result<Exit> put(Session& session) {
   return mutate(session, Operation::put(std::move(*value), condition_of(args), expiry));
 }
 
-Result<Exit> del(Session& session) { return mutate(session, Operation::del(condition_of(session.args()))); }
+Result<Exit> del_many(Session& session) {
+  catch_interrupts();
+  Loader loader(session.loop(), session.router());
+  const Result<Exit> walked =
+      for_each_item(session, {}, [&](Item& item) { return loader.add(std::move(item.key), Operation::del()); });
+  const Result<RowCount> keys = finish_loading(loader, walked ? Status::ok() : walked.error(), "key", "deleted");
+  if (!keys) return keys.error();
+  if (!session.json()) say("deleted " + count_of(keys->live, "key"));
+  return session.report(Json::object({{"deleted", keys->live}}), "");
+}
+
+Result<Exit> del(Session& session) {
+  const Arguments& args = session.args();
+  if (std::ranges::count_if(std::array{"KEY", "--prefix", "--all"}, [&](auto name) { return args.has(name); }) != 1) {
+    return invalid("one of KEY, --prefix and --all is required; see 'kvctl del --help'");
+  }
+  if (args.has("KEY")) return mutate(session, Operation::del(condition_of(args)));
+  if (args.has("--if-revision")) return invalid("--if-revision needs a KEY");
+  // It is what a shell makes of a variable that is not set.
+  if (args.has("--prefix") && args.text("--prefix").empty()) {
+    return invalid("an empty --prefix would delete every key; give --all if that is meant");
+  }
+  return del_many(session);
+}
 
 Result<Exit> incr(Session& session) { return mutate(session, Operation::incr(session.args().integer("BY"))); }
 
@@ -106,11 +132,15 @@ std::vector<Command> key_commands() {
        .summary = "Print the value of a key",
        .options = {key, {"--stale", "", "Read one replica: needs no quorum, and may be out of date"}},
        .examples = {"kvctl get greeting", "kvctl get logo > logo.png", "kvctl get lock --json"},
-       .run = get},
+       .run = get,
+       .copies_data = true},
       {.name = "del",
-       .summary = "Delete a key",
-       .options = {key, if_revision},
-       .examples = {"kvctl del greeting", "kvctl del lock --if-revision 7"},
+       .summary = "Delete a key, or all with a prefix",
+       .options = {{key.name, "", key.help},
+                   if_revision,
+                   {"--prefix", "TEXT", "In place of KEY: every key that begins with this"},
+                   {"--all", "", "In place of KEY: every key"}},
+       .examples = {"kvctl del greeting", "kvctl del lock --if-revision 7", "kvctl del --prefix tmp:"},
        .run = del,
        .mutates = true},
       {.name = "incr",

@@ -1,20 +1,34 @@
 #pragma once
 
 #include <functional>
+#include <limits>
 
+#include "client/kvctl/formats/row.hpp"
 #include "client/kvctl/import/loader.hpp"
 #include "client/kvctl/session.hpp"
 
-// Many keys out of a cluster or into one, with a progress bar.
+// Many keys out of a cluster or into one, with a progress bar. Each of these fails soon after an interrupt.
 
 namespace ringkv::kvctl {
 
-// Hands `take` every key under --prefix, a page at a time. It stops early if standard output fails.
-Result<Exit> for_each_item(Session& session, bool values, const std::function<Status(Item&)>& take);
+struct Walk {
+  bool values = false;
+  std::uint64_t limit = std::numeric_limits<std::uint64_t>::max();
+};
+// Hands `take` the keys under --prefix, a page at a time. It stops early if standard output fails.
+Result<Exit> for_each_item(Session& session, Walk walk, const std::function<Status(Item&)>& take);
 
-// Hands every row to `take`, and returns how many there were.
-Result<std::uint64_t> pour(RowSource& source, std::string_view activity, const std::function<Status(Row)>& take);
-// Writes every row. An error says how many went in.
-Result<std::uint64_t> load(Session& session, RowSource& source, Loader& loader);
+// Reads every row and writes none. This machine's clock judges what has expired.
+Result<RowCount> check_rows(Session& session, RowSource& source);
+// Writes every row. An error says how many went in, calling each a `noun`.
+Result<RowCount> load(Session& session, RowSource& source, Loader& loader, std::string_view noun);
+// Waits for the loader. A failure of it or of `feeding` comes back with the count, such as "3 keys " + `were_done`.
+Result<RowCount> finish_loading(Loader& loader, const Status& feeding, std::string_view noun,
+                                std::string_view were_done);
+
+// For a failure before the first write.
+[[nodiscard]] Error nothing_went_in(const Error& error, std::string_view noun);
+// "3 keys", or "3 keys; 2 more had expired".
+[[nodiscard]] std::string describe(RowCount count, std::string_view noun);
 
 }  // namespace ringkv::kvctl

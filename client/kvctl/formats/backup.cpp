@@ -1,11 +1,7 @@
 #include "client/kvctl/formats/backup.hpp"
 
-#include <fcntl.h>
-#include <unistd.h>
 #include <xxhash.h>
 #include <zstd.h>
-
-#include <filesystem>
 
 #include "client/kvctl/cli/failure.hpp"
 #include "ringkv/operation.hpp"
@@ -14,7 +10,10 @@ namespace ringkv::kvctl {
 namespace {
 
 constexpr std::string_view kMagic = "ringkv backup\n";
-constexpr std::uint64_t kBackupVersion = 1;
+constexpr std::uint64_t kBackupVersion = 2;
+// Version 1 has no kinds, and only strings.
+constexpr char kStringRecord = 1, kSettingRecord = 2;
+constexpr std::size_t kMaxSettings = 256, kMaxSettingBytes = kKiB;
 constexpr std::size_t kRowHeadBytes = 24;
 constexpr int kMaxWindowLog = 24;  // Bounds the memory that a file can make its reader take.
 
@@ -36,53 +35,30 @@ Checksum::Checksum() : state_(XXH3_createState(), XXH3_freeState) { XXH3_64bits_
 void Checksum::add(std::string_view bytes) { XXH3_64bits_update(state_.get(), bytes.data(), bytes.size()); }
 std::string Checksum::bytes() const { return little_endian(XXH3_64bits_digest(state_.get()), 8); }
 
-Result<std::unique_ptr<BackupWriter>> BackupWriter::create(const std::string& path) {
-  std::error_code unknown;
-  if (path == "-" || (std::filesystem::exists(path, unknown) && !std::filesystem::is_regular_file(path, unknown))) {
-    return invalid("a backup goes to an ordinary file, which {} is not", quote(path));
+BackupWriter::BackupWriter(Sink sink)
+    : sink_(std::move(sink)), block_(ZSTD_CStreamOutSize(), '\0'), zstd_(ZSTD_createCCtx(), ZSTD_freeCCtx) {}
+
+Status BackupWriter::begin(const std::vector<SavedSetting>& settings) {
+  Status status = write(std::string(kMagic) + little_endian(kBackupVersion, 2));
+  for (const auto& [name, value] : settings) {
+    if (status) status = add_record(kSettingRecord, {name, value});
   }
-  std::string partial = path + ".partial-XXXXXX";
-  const int descriptor = mkstemp(partial.data());
-  std::FILE* file = descriptor < 0 ? nullptr : fdopen(descriptor, "wb");
-  if (file == nullptr) return system_error("cannot write " + quote(path));
-  std::unique_ptr<BackupWriter> writer(new BackupWriter(path, partial, file));
-  const Status begun = writer->write(std::string(kMagic) + little_endian(kBackupVersion, 2));
-  if (!begun) return begun.error();
-  return writer;
+  return status;
 }
 
-BackupWriter::BackupWriter(std::string path, std::string partial, std::FILE* file)
-    : path_(std::move(path)),
-      partial_(std::move(partial)),
-      block_(ZSTD_CStreamOutSize(), '\0'),
-      file_(file),
-      zstd_(ZSTD_createCCtx(), ZSTD_freeCCtx) {}
+Status BackupWriter::add(const Row& row) { return add_record(kStringRecord, row); }
 
-BackupWriter::~BackupWriter() {
-  std::fclose(file_);
-  if (!partial_.empty()) unlink(partial_.c_str());
-}
-
-Status BackupWriter::add(const Row& row) {
+Status BackupWriter::add_record(char kind, const Row& row) {
   const auto deadline = static_cast<std::uint64_t>(row.deadline.value_or(WallTime{}).time_since_epoch().count());
-  const Status head = compress(little_endian(row.key.size(), 4) + little_endian(row.value.size(), 4) +
+  const Status head = compress(kind + little_endian(row.key.size(), 4) + little_endian(row.value.size(), 4) +
                                    little_endian(row.revision, 8) + little_endian(deadline, 8) + row.key,
                                false);
   return head ? compress(row.value, false) : head;
 }
 
 Status BackupWriter::finish() {
-  if (Status ended = compress({}, true); !ended) return ended;
-  if (Status sealed = write(checksum_.bytes()); !sealed) return sealed;
-  if (std::fflush(file_) != 0 || fsync(fileno(file_)) != 0 || std::rename(partial_.c_str(), path_.c_str()) != 0) {
-    return system_error("cannot write " + quote(path_));
-  }
-  partial_.clear();
-  const int directory = ::open(std::filesystem::absolute(path_).parent_path().c_str(), O_RDONLY);
-  const Status named =
-      directory < 0 || fsync(directory) == 0 ? Status::ok() : system_error("cannot sync " + quote(path_));
-  close(directory);
-  return named;
+  const Status ended = compress({}, true);
+  return ended ? write(checksum_.bytes()) : ended;
 }
 
 Status BackupWriter::compress(std::string_view bytes, bool last) {
@@ -99,40 +75,61 @@ Status BackupWriter::compress(std::string_view bytes, bool last) {
 
 Status BackupWriter::write(std::string_view bytes) {
   checksum_.add(bytes);
-  if (std::fwrite(bytes.data(), 1, bytes.size(), file_) == bytes.size()) return Status::ok();
-  return system_error("cannot write " + quote(path_));
+  return bytes.empty() ? Status::ok() : sink_(bytes);
 }
 
 BackupSource::BackupSource(Input input) : input_(std::move(input)), zstd_(ZSTD_createDCtx(), ZSTD_freeDCtx) {
   ZSTD_DCtx_setParameter(zstd_.get(), ZSTD_d_windowLogMax, kMaxWindowLog);
 }
 
-Result<BackupSource> BackupSource::open(const std::string& path) {
-  Result<Input> input = Input::open(path);
-  if (!input) return input.error();
-  if (path == "-" || !input->repeatable())
-    return invalid("a backup is checked before it is used, so it must be an ordinary file");
-  BackupSource source(std::move(*input));
-  if (const Result<bool> read = source.refill(); !read) return read.error();
-  source.used_ = kMagic.size() + 2;
-  if (source.packed_.size() < source.used_ || !source.packed_.starts_with(kMagic)) {
-    return invalid("{} is not a ringkv backup", source.input_.name());
+Result<BackupSource> BackupSource::open(Input input) {
+  BackupSource source(std::move(input));
+  const std::size_t header_bytes = kMagic.size() + 2;
+  if (const Status read = source.read_ahead(header_bytes); !read) return read.error();
+  if (source.packed_.size() < header_bytes || !source.packed_.starts_with(kMagic)) {
+    return invalid("{} is {}", source.input_.name(),
+                   source.packed_.empty() ? "empty, and so no backup" : "not a ringkv backup");
   }
-  if (const std::uint64_t version = number_in(source.packed_, kMagic.size(), 2); version > kBackupVersion) {
-    return invalid("the format of {}, version {}, is newer than this kvctl's, which is {}", source.input_.name(),
-                   version, kBackupVersion);
+  source.used_ = header_bytes;
+  source.version_ = number_in(source.packed_, kMagic.size(), 2);
+  if (source.version_ > kBackupVersion) {
+    return invalid("the format of the backup {}, version {}, is newer than this kvctl's, which is {}",
+                   source.input_.name(), source.version_, kBackupVersion);
   }
   return source;
 }
 
+Result<BackupSource> BackupSource::again() && {
+  if (const Status rewound = input_.rewind(); !rewound) return rewound.error();
+  return open(std::move(input_));
+}
+
 Result<std::optional<Row>> BackupSource::next() {
-  const Result<std::string> head = take(kRowHeadBytes);
+  while (true) {
+    char kind = kStringRecord;
+    Result<std::optional<Row>> record = take_record(kind);
+    if (!record || !*record || kind == kStringRecord) return record;
+    Row& setting = **record;
+    if (settings_.size() == kMaxSettings || setting.key.size() + setting.value.size() > kMaxSettingBytes) {
+      return damaged("its settings are too large");
+    }
+    settings_.push_back({std::move(setting.key), std::move(setting.value)});
+  }
+}
+
+Result<std::optional<Row>> BackupSource::take_record(char& kind) {
+  const std::size_t kind_bytes = version_ > 1 ? 1 : 0;
+  Result<std::string> head = take(kind_bytes + kRowHeadBytes);
   if (!head) return head.error();
   if (head->empty()) {
     if (const Status whole = check_ending(); !whole) return whole.error();
     return std::optional<Row>();
   }
-  if (head->size() < kRowHeadBytes) return damaged("a row is incomplete");
+  if (kind_bytes > 0) kind = head->front();
+  if (kind != kStringRecord && kind != kSettingRecord) {
+    return damaged("it has a kind of record that this kvctl does not know, unless a newer one wrote it");
+  }
+  if (head->erase(0, kind_bytes).size() < kRowHeadBytes) return damaged("a row is incomplete");
   const std::size_t key_bytes = number_in(*head, 0, 4), value_bytes = number_in(*head, 4, 4);
   if (const Status fits = check_limits(key_bytes, value_bytes); !fits) return damaged(fits.error().message);
   Result<std::string> body = take(key_bytes + value_bytes);
@@ -149,6 +146,15 @@ Result<bool> BackupSource::refill() {
   checksum_.add(std::string_view(packed_).substr(0, used_));
   packed_.erase(0, std::exchange(used_, 0));
   return input_.read(packed_);
+}
+
+// A pipe may bring a byte at a time.
+Status BackupSource::read_ahead(std::size_t bytes) {
+  while (true) {
+    const Result<bool> more = refill();
+    if (!more) return more.error();
+    if (!*more || packed_.size() >= bytes) return Status::ok();
+  }
 }
 
 Result<std::string> BackupSource::take(std::size_t bytes) {
@@ -170,7 +176,8 @@ Result<std::string> BackupSource::take(std::size_t bytes) {
 }
 
 Status BackupSource::check_ending() {
-  if (const Result<bool> read = refill(); !read) return read.error();
+  // One byte more, to see that nothing follows.
+  if (Status read = read_ahead(checksum_.bytes().size() + 1); !read) return read;
   if (packed_.size() < checksum_.bytes().size()) return damaged("it is truncated");
   return packed_ == checksum_.bytes() ? Status::ok() : damaged("its checksum does not match");
 }

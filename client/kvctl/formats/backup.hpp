@@ -1,8 +1,9 @@
 #pragma once
 
-#include <cstdio>
+#include <functional>
 #include <memory>
 #include <string>
+#include <vector>
 
 #include "client/kvctl/formats/input.hpp"
 #include "client/kvctl/formats/row.hpp"
@@ -25,44 +26,60 @@ class Checksum {
   std::shared_ptr<XXH3_state_s> state_;
 };
 
-// The file appears under its name only when finish() succeeds.
+// A setting of the cluster, spelt as its user would.
+struct SavedSetting {
+  std::string name, value;
+  bool operator==(const SavedSetting&) const = default;
+};
+
+// Hands a backup's bytes to a sink, whose failures it passes on. Call begin(), add() for each key, and finish().
 class BackupWriter {
  public:
-  static Result<std::unique_ptr<BackupWriter>> create(const std::string& path);
-  ~BackupWriter();
+  using Sink = std::function<Status(std::string_view)>;
+  explicit BackupWriter(Sink sink);
 
+  Status begin(const std::vector<SavedSetting>& settings);
   Status add(const Row& row);
   Status finish();
 
  private:
-  BackupWriter(std::string path, std::string partial, std::FILE* file);
+  Status add_record(char kind, const Row& row);
   Status compress(std::string_view bytes, bool last);
   Status write(std::string_view bytes);
 
-  std::string path_, partial_, block_;
-  std::FILE* file_;
+  Sink sink_;
+  std::string block_;
   std::shared_ptr<ZSTD_CCtx_s> zstd_;
   Checksum checksum_;
 };
 
-// Damage may show only after the last row, so read a backup once before trusting any.
+// Reads a backup of any version. Damage may show only after the last row, so read it once before trusting any.
 class BackupSource final : public RowSource {
  public:
-  static Result<BackupSource> open(const std::string& path);
+  static Result<BackupSource> open(Input input);
+  // From the start, once the last row is read.
+  Result<BackupSource> again() &&;
 
+  // Complete once the last row is read.
+  [[nodiscard]] const std::vector<SavedSetting>& settings() const { return settings_; }
   Result<std::optional<Row>> next() override;
   [[nodiscard]] std::optional<double> fraction_read() const override { return input_.fraction_read(); }
   [[nodiscard]] std::vector<std::string> notes() const override { return {}; }
 
  private:
   explicit BackupSource(Input input);
+  // Nothing at the end.
+  Result<std::optional<Row>> take_record(char& kind);
   Result<bool> refill();
+  Status read_ahead(std::size_t bytes);
   // Fewer bytes than that only at the end of the rows.
   Result<std::string> take(std::size_t bytes);
   Status check_ending();
   [[nodiscard]] Error damaged(std::string_view how) const;
 
   Input input_;
+  std::uint64_t version_ = 0;
+  std::vector<SavedSetting> settings_;
   std::string packed_;
   std::size_t used_ = 0;  // Of `packed_`.
   bool unpacked_all_ = false;

@@ -113,9 +113,10 @@ Result<std::string> format_csv_row(const Row& row, char delimiter) {
          (row.ttl ? std::to_string(row.ttl->count()) : "");
 }
 
-std::string unguard(std::string cell) {
-  if (cell.starts_with('\'') && needs_guard(cell)) cell.erase(0, 1);
-  return cell;
+bool unguard(std::string& cell) {
+  const bool guarded = cell.starts_with('\'') && needs_guard(cell);
+  if (guarded) cell.erase(0, 1);
+  return guarded;
 }
 
 }  // namespace ringkv::kvctl

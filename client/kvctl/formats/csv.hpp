@@ -59,7 +59,7 @@ class TableParser {
 [[nodiscard]] std::string csv_header(char delimiter);
 // Without its newline. A cell that a spreadsheet would run gets an apostrophe in front. Fails unless the row is UTF-8.
 Result<std::string> format_csv_row(const Row& row, char delimiter);
-// Takes that apostrophe off again.
-[[nodiscard]] std::string unguard(std::string cell);
+// Takes that apostrophe off again, and says whether there was one.
+bool unguard(std::string& cell);
 
 }  // namespace ringkv::kvctl

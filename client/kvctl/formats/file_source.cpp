@@ -3,7 +3,6 @@
 #include <algorithm>
 
 #include "client/kvctl/cli/failure.hpp"
-#include "client/kvctl/formats/json_rows.hpp"
 #include "client/kvctl/formats/names.hpp"
 
 namespace ringkv::kvctl {
@@ -47,6 +46,11 @@ Result<FileSource> FileSource::open(const std::string& path, FileOptions options
   if (!lines) return lines.error();
   FileSource source(std::move(*lines), std::move(options));
   if (const Status status = source.choose_format(path); !status) return status.error();
+  const ExpiryOptions& expiry = source.options_.table.expiry;
+  const bool keys_alone = source.options_.format == "lines" || source.options_.format == "words";
+  if (keys_alone && (expiry.unit || !expiry.column.empty())) {
+    return invalid("{} is a list of keys, which has no column for an expiry", source.input().name());
+  }
   return source;
 }
 
@@ -63,16 +67,25 @@ Status FileSource::look_ahead(std::size_t count) {
 }
 
 Status FileSource::choose_format(const std::string& path) {
+  const Result<std::string_view> peeked = lines_.peek();
+  if (!peeked) return peeked.error();
+  const std::string_view start = trim(*peeked);
+  std::string& format = options_.format;
+  if (start.starts_with("```") && format != "lines" && start.find_first_of(",;\t|") == std::string_view::npos) {
+    return invalid("{} begins with a Markdown code fence; delete the lines of backquotes", input().name());
+  }
+  if (format.empty() && !options_.table.delimiter) {
+    const bool json = opens(start, '{', '"') || opens(start, '[', '{') || start == "[]";
+    format = json ? "json" : format_by_name(path, *peeked);
+  }
+  if (format == "json" || format == "jsonl") {
+    json_.emplace(options_.table.key_column, options_.table.value_column, options_.table.expiry);
+    if (start.starts_with('[') || start == "{") splitter_.emplace(kMaxLineBytes);
+    return Status::ok();
+  }
+  if (format == "lines") return Status::ok();
   if (Status status = look_ahead(1); !status || ahead_.empty()) return status;
   const Line& first = ahead_.front();
-  std::string& format = options_.format;
-  if (format.empty() && !options_.table.delimiter) {
-    format = opens(first.text, '{', '"') || opens(first.text, '[', '{') ? "jsonl" : format_by_name(path, first.text);
-  }
-  if (format == "jsonl" && (trim(first.text).starts_with('[') || trim(first.text) == "{")) {
-    return lines_.error_at(first.number, "JSON Lines has one whole object on each line; jq -c can make it from JSON");
-  }
-  if (format == "jsonl" || format == "lines") return Status::ok();
   if (const std::optional<char> declared = declared_delimiter(first.text)) {
     options_.table.delimiter = options_.table.delimiter.value_or(*declared);
     ahead_.pop_front();
@@ -105,6 +118,7 @@ Status FileSource::choose_table() {
 }
 
 Result<std::optional<Line>> FileSource::next_line() {
+  if (splitter_) return splitter_->next(lines_);
   if (ahead_.empty()) return lines_.next();
   std::optional<Line> line = std::move(ahead_.front());
   ahead_.pop_front();
@@ -120,38 +134,53 @@ Result<std::optional<Row>> FileSource::next() {
     Result<std::optional<Row>> row = parse(std::move(**line));
     if (row && !*row) continue;
     const Status status = row ? check_limits((*row)->key.size(), (*row)->value.size()) : row.error();
-    if (status) return row;
-    return lines_.error_at(table_ ? table_->line() : number, status.error().message);
+    const std::uint64_t begins = table_ ? table_->line() : number;
+    if (status) {
+      oddities_.examine(**row, begins);
+      return row;
+    }
+    // An array may be all on one line.
+    const Error error = splitter_ ? status.error().during(fmt::format("row {}", splitter_->count())) : status.error();
+    return lines_.error_at(begins, error.message);
   }
   const Status finished = table_ ? table_->finish() : Status::ok();
   if (!finished) return lines_.error_at(table_->line(), finished.error().message);
+  if (const Status whole = json_ ? json_->finish() : Status::ok(); !whole) return whole.error().during(input().name());
   return std::optional<Row>();
+}
+
+Result<std::optional<Row>> FileSource::parse_table_line(const Line& line) {
+  Result<std::optional<TableRow>> cells = table_->feed(line);
+  if (!cells) return cells.error();
+  if (!*cells || (*cells)->line <= shape_.header_line) return std::optional<Row>();
+  Result<Row> row = shape_.read(std::move(**cells));
+  if (!row) return row.error();
+  for (std::string* cell : {&row->key, &row->value}) {
+    if (options_.keep_apostrophes || !unguard(*cell)) continue;
+    oddities_.add("took off a leading apostrophe, as export adds one for spreadsheets; --keep-apostrophes keeps it",
+                  table_->line());
+  }
+  return std::optional(std::move(*row));
 }
 
 // Nothing for a line that holds no row, or only the start of one.
 Result<std::optional<Row>> FileSource::parse(Line line) {
-  const auto some = [](Result<Row> row) -> Result<std::optional<Row>> {
-    if (!row) return row.error();
-    return std::optional(std::move(*row));
-  };
-  if (table_) {
-    Result<std::optional<TableRow>> cells = table_->feed(line);
-    if (!cells) return cells.error();
-    if (!*cells || (*cells)->line <= shape_.header_line) return std::optional<Row>();
-    return some(shape_.read(std::move(**cells)));
-  }
+  if (table_) return parse_table_line(line);
   if (trim(line.text).empty()) return std::optional<Row>();
-  if (options_.format == "lines") return some(Row{.key = std::move(line.text)});
-  if (options_.format == "words") return some(Row{.key = std::string(trim(line.text))});
-  const auto field = [](std::string_view chosen, std::string_view usual) { return chosen.empty() ? usual : chosen; };
-  return some(
-      parse_json_row(line.text, field(options_.table.key_column, "key"), field(options_.table.value_column, "value")));
+  if (!json_)
+    return std::optional(Row{options_.format == "lines" ? std::move(line.text) : std::string(trim(line.text))});
+  Result<Row> row = json_->read(line.text);
+  if (!row) return row.error();
+  return std::optional(std::move(*row));
 }
 
 std::vector<std::string> FileSource::notes() const {
   std::vector<std::string> notes;
   if (const std::optional<std::string> guess = lines_.guess()) notes.push_back(*guess);
-  for (const std::string& note : shape_.notes) notes.push_back(lines_.input().name() + ": " + note);
+  for (const std::string& note : json_ ? json_->notes() : shape_.notes) {
+    notes.push_back(lines_.input().name() + ": " + note);
+  }
+  for (std::string& note : oddities_.notes(lines_)) notes.push_back(std::move(note));
   return notes;
 }
 

@@ -4,16 +4,20 @@
 #include <optional>
 #include <string>
 
+#include "client/kvctl/formats/json_rows.hpp"
+#include "client/kvctl/formats/json_splitter.hpp"
 #include "client/kvctl/formats/line_reader.hpp"
+#include "client/kvctl/formats/oddities.hpp"
 #include "client/kvctl/formats/row.hpp"
 #include "client/kvctl/formats/table_shape.hpp"
 
 namespace ringkv::kvctl {
 
 struct FileOptions {
-  std::string format;  // jsonl, csv, tsv or lines. Guessed if empty.
+  std::string format;  // json, jsonl, csv, tsv or lines. Guessed if empty.
   std::string encoding;
-  TableOptions table;  // Its columns also name the fields of JSON Lines.
+  TableOptions table;  // Its columns also name the fields of JSON.
+  bool keep_apostrophes = false;
 };
 
 // The rows of a file, or for "-" of standard input.
@@ -32,6 +36,7 @@ class FileSource final : public RowSource {
   Status look_ahead(std::size_t count);
   Status choose_format(const std::string& path);
   Status choose_table();
+  Result<std::optional<Row>> parse_table_line(const Line& line);
   Result<std::optional<Line>> next_line();
   Result<std::optional<Row>> parse(Line line);
 
@@ -40,6 +45,9 @@ class FileSource final : public RowSource {
   std::deque<Line> ahead_;  // Read to judge the format, and not yet parsed.
   TableShape shape_;
   std::optional<TableParser> table_;
+  std::optional<JsonRows> json_;
+  std::optional<JsonSplitter> splitter_;  // Unless each line is one object.
+  Oddities oddities_;
 };
 
 }  // namespace ringkv::kvctl

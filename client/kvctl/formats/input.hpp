@@ -16,11 +16,16 @@ class Input {
  public:
   static Result<Input> open(const std::string& path);
 
-  // Appends what has arrived, waiting if nothing has. False at the end.
+  // Appends what has arrived, waiting if nothing has. False at the end. An interrupt is an error.
   Result<bool> read(std::string& bytes);
   // Called when read() is about to wait for a slow writer.
   void before_waiting(std::function<void()> callback) { before_waiting_ = std::move(callback); }
 
+  // Call the first before any read, and the second after the last. A pipe is kept in a temporary file with no name.
+  Status keep_for_rewind();
+  Status rewind();
+
+  [[nodiscard]] bool terminal() const;
   [[nodiscard]] const std::string& name() const { return name_; }
   // A regular file, which can be opened and read again.
   [[nodiscard]] bool repeatable() const { return size_.has_value(); }
@@ -35,7 +40,7 @@ class Input {
 
   Input(std::FILE* file, std::string name) : file_(file), name_(std::move(name)) {}
 
-  std::unique_ptr<std::FILE, Close> file_;
+  std::unique_ptr<std::FILE, Close> file_, copy_;
   std::string name_;
   std::optional<std::uint64_t> size_;
   std::uint64_t offset_ = 0;

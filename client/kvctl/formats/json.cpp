@@ -18,22 +18,24 @@ bool needs_no_escape(std::string_view text) {
 // Takes the parser's events rather than its tree, which would respell numbers: 1.50 must not become 1.5.
 class MemberCollector final : public nlohmann::json::json_sax_t {
  public:
-  bool null() override { return value(JsonMember::Kind::kNull, ""); }
-  bool boolean(bool truth) override { return scalar(truth ? "true" : "false"); }
+  bool null() override { return value(JsonMember::Kind::kNull, "null"); }
+  bool boolean(bool truth) override { return value(JsonMember::Kind::kText, truth ? "true" : "false"); }
   // Only a number with a minus sign arrives as signed.
-  bool number_integer(std::int64_t number) override { return scalar(number == 0 ? "-0" : std::to_string(number)); }
-  bool number_unsigned(std::uint64_t number) override { return scalar(std::to_string(number)); }
-  bool number_float(double /*number*/, const std::string& spelling) override { return scalar(spelling); }
-  bool string(std::string& text) override { return scalar(std::move(text)); }
+  bool number_integer(std::int64_t number) override { return spelt(number == 0 ? "-0" : std::to_string(number)); }
+  bool number_unsigned(std::uint64_t number) override { return spelt(std::to_string(number)); }
+  bool number_float(double /*number*/, const std::string& spelling) override { return spelt(spelling); }
+  bool string(std::string& text) override {
+    return value(JsonMember::Kind::kText, depth_ > 1 ? Json(text).text() : std::move(text));
+  }
   bool binary(binary_t& /*bytes*/) override { return false; }
 
-  bool start_object(std::size_t /*size*/) override { return depth_ == 0 ? ++depth_ > 0 : open_nested(); }
-  bool start_array(std::size_t /*size*/) override { return open_nested(); }
-  bool end_object() override { return --depth_ >= 0; }
-  bool end_array() override { return --depth_ >= 0; }
+  bool start_object(std::size_t /*size*/) override { return depth_ == 0 ? ++depth_ > 0 : open_nested("{"); }
+  bool start_array(std::size_t /*size*/) override { return open_nested("["); }
+  bool end_object() override { return close('}'); }
+  bool end_array() override { return close(']'); }
 
   bool key(std::string& name) override {
-    if (depth_ > 1) return true;
+    if (depth_ > 1) return value(JsonMember::Kind::kText, Json(name).text() + ':');
     members.push_back({.name = std::move(name)});
     if (members.size() > kMaxMembers) problem = fmt::format("the object has more than {} fields", kMaxMembers);
     return members.size() <= kMaxMembers;
@@ -45,10 +47,14 @@ class MemberCollector final : public nlohmann::json::json_sax_t {
     if (const std::size_t dash = reason.find(" - "); dash != std::string_view::npos) reason.remove_prefix(dash + 3);
     constexpr std::size_t kMaxReasonBytes = 120;
     reason = reason.substr(0, std::min(reason.find("; last read"), kMaxReasonBytes));
-    problem = fmt::format("malformed JSON at byte {}: {}", byte, reason);
+    constexpr std::size_t kShownEachSide = 12;
+    const std::string_view near =
+        whole.substr(std::min(byte - std::min(byte, kShownEachSide), whole.size()), 2 * kShownEachSide);
+    problem = fmt::format("malformed JSON at byte {}, near {}: {}", byte, quote(near), reason);
     return false;
   }
 
+  std::string_view whole;
   std::vector<JsonMember> members;
   std::string problem = "expected a JSON object";
 
@@ -58,12 +64,20 @@ class MemberCollector final : public nlohmann::json::json_sax_t {
   bool value(JsonMember::Kind kind, std::string text) {
     if (depth_ == 1) {
       members.back().kind = kind;
-      members.back().text = std::move(text);
+      members.back().text = kind == JsonMember::Kind::kNull ? "" : std::move(text);
+    } else if (depth_ > 1) {
+      std::string& nested = members.back().text;
+      if (std::string_view("{[:").find(nested.back()) == std::string_view::npos) nested += ',';
+      nested += text;
     }
     return depth_ > 0;
   }
-  bool scalar(std::string text) { return value(JsonMember::Kind::kScalar, std::move(text)); }
-  bool open_nested() { return value(JsonMember::Kind::kNested, "") && ++depth_ > 0; }
+  bool spelt(std::string number) { return value(JsonMember::Kind::kNumber, std::move(number)); }
+  bool open_nested(const char* bracket) { return value(JsonMember::Kind::kNested, bracket) && ++depth_ > 0; }
+  bool close(char bracket) {
+    if (--depth_ > 0) members.back().text += bracket;
+    return true;
+  }
 
   int depth_ = 0;
 };
@@ -110,6 +124,7 @@ Result<std::vector<JsonMember>> parse_json_object(std::string_view text) {
   // The library would take one for the end of the text, and ignore the rest.
   if (text.find('\0') != std::string_view::npos) return invalid("malformed JSON: it holds a zero byte");
   MemberCollector collector;
+  collector.whole = text;
   if (!nlohmann::json::sax_parse(text, &collector)) return Error{Cause::kInvalid, collector.problem};
   return std::move(collector.members);
 }

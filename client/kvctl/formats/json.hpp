@@ -45,10 +45,11 @@ struct Json::Field {
 };
 
 struct JsonMember {
-  enum class Kind : std::uint8_t { kScalar, kNull, kNested };
+  enum class Kind : std::uint8_t { kText, kNumber, kNull, kNested };
   std::string name;
-  Kind kind = Kind::kScalar;
-  std::string text;  // A string's content, or a number or a boolean as it was spelt.
+  Kind kind = Kind::kText;
+  // A string's content, or else the JSON without spaces and with each number as it was spelt. Empty for null.
+  std::string text;
 };
 
 // The members of one JSON object, in order.

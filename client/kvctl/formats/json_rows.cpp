@@ -1,7 +1,6 @@
 #include "client/kvctl/formats/json_rows.hpp"
 
 #include "client/kvctl/cli/failure.hpp"
-#include "client/kvctl/formats/json.hpp"
 #include "client/kvctl/formats/names.hpp"
 
 namespace ringkv::kvctl {
@@ -9,27 +8,26 @@ namespace {
 
 constexpr std::string_view kBase64 = "_base64";
 
-// The one member called `name` or NAME_base64, or null.
-Result<JsonMember*> find(std::vector<JsonMember>& members, std::string_view name) {
-  JsonMember* found = nullptr;
-  for (JsonMember& member : members) {
+// A file may give each row fields of its own.
+constexpr std::size_t kMaxNamesKept = 100;
+
+// The one member called `name` or NAME_base64.
+Result<const JsonMember*> find_member(const std::vector<JsonMember>& members, std::string_view name,
+                                      std::string_view option) {
+  const JsonMember* found = nullptr;
+  for (const JsonMember& member : members) {
     std::string_view stem = member.name;
     if (!same_name(stem, name) && stem.ends_with(kBase64)) stem.remove_suffix(kBase64.size());
     if (!same_name(stem, name)) continue;
     if (found != nullptr) return invalid("both {} and {} are given", quote(found->name), quote(member.name));
-    if (member.kind == JsonMember::Kind::kNested)
-      return invalid("{} must be a string, not an array or an object", quote(name));
     found = &member;
   }
+  if (found == nullptr) return invalid("the field {} is missing; {} names another", quote(name), option);
+  if (found->kind == JsonMember::Kind::kNull) return invalid("{} must be a string, not null", quote(found->name));
   return found;
 }
 
-Result<std::string> bytes_of(std::vector<JsonMember>& members, std::string_view name) {
-  const Result<JsonMember*> found = find(members, name);
-  if (!found) return found.error();
-  if (*found == nullptr) return invalid("the field {} is missing", quote(name));
-  const JsonMember& member = **found;
-  if (member.kind == JsonMember::Kind::kNull) return invalid("{} must be a string, not null", quote(member.name));
+Result<std::string> bytes_of(const JsonMember& member, std::string_view name) {
   if (same_name(member.name, name)) return member.text;
   std::optional<std::string> bytes = from_base64(member.text);
   if (!bytes) return invalid("{} is not base64", quote(member.name));
@@ -46,18 +44,78 @@ std::string format_json_row(const Row& row) {
   return Json::object(fields).text();
 }
 
-Result<Row> parse_json_row(std::string_view line, std::string_view key_field, std::string_view value_field) {
-  Result<std::vector<JsonMember>> members = parse_json_object(line);
+JsonRows::JsonRows(const std::string& key_field, const std::string& value_field, ExpiryOptions expiry)
+    : key_field_(key_field.empty() ? "key" : key_field),
+      value_field_(value_field.empty() ? "value" : value_field),
+      options_(std::move(expiry)) {}
+
+Result<Row> JsonRows::read(std::string_view object) {
+  const Result<std::vector<JsonMember>> members = parse_json_object(object);
   if (!members) return members.error();
-  Result<std::string> key = bytes_of(*members, key_field);
+  const Result<const JsonMember*> key = find_member(*members, key_field_, "--key-column");
   if (!key) return key.error();
-  Result<std::string> value = bytes_of(*members, value_field);
+  if ((*key)->kind == JsonMember::Kind::kNested) {
+    return invalid("{} must be a string, not an array or an object", quote(key_field_));
+  }
+  const Result<const JsonMember*> value = find_member(*members, value_field_, "--value-column");
   if (!value) return value.error();
-  const Result<JsonMember*> ttl_field = find(*members, "ttl_ms");
-  if (!ttl_field) return ttl_field.error();
-  const auto ttl = parse_ttl(*ttl_field == nullptr ? "" : (*ttl_field)->text);
-  if (!ttl) return ttl.error();
-  return Row{std::move(*key), std::move(*value), *ttl};
+  Result<std::string> key_bytes = bytes_of(**key, key_field_);
+  if (!key_bytes) return key_bytes.error();
+  Result<std::string> value_bytes = bytes_of(**value, value_field_);
+  if (!value_bytes) return value_bytes.error();
+
+  Row row{std::move(*key_bytes), std::move(*value_bytes)};
+  std::vector<const JsonMember*> spare;
+  for (const JsonMember& member : *members) {
+    if (&member != *key && &member != *value) spare.push_back(&member);
+  }
+  if (const Status status = read_spare(spare, row); !status) return status.error();
+  return row;
+}
+
+Status JsonRows::read_spare(const std::vector<const JsonMember*>& members, Row& row) {
+  std::vector<std::string_view> names;
+  for (const JsonMember* member : members) names.push_back(member->name);
+  if (names.empty()) return Status::ok();
+  if (!std::ranges::equal(names, last_names_)) {
+    if (Status sorted = sort_fields(names); !sorted) return sorted;
+  }
+  if (!last_expiry_) return Status::ok();
+  const JsonMember& member = *members[*last_expiry_];
+  return expiries_.at(member.name).read(member.text, member.kind == JsonMember::Kind::kNumber, row);
+}
+
+Status JsonRows::sort_fields(const std::vector<std::string_view>& names) {
+  const Result<std::optional<std::size_t>> expiry = find_expiry(names, options_);
+  if (!expiry) return expiry.error();
+  last_names_.assign(names.begin(), names.end());
+  last_expiry_ = *expiry;
+  for (std::size_t i = 0; i < names.size() && ignored_.size() <= kMaxNamesKept; ++i) {
+    if (i == *expiry) continue;
+    const std::string name = quote(names[i]);
+    if (std::ranges::find(ignored_, name) != ignored_.end()) continue;
+    ignored_.push_back(ignored_.size() < kMaxNamesKept ? name : "and more");
+  }
+  if (*expiry) expiries_.try_emplace(last_names_[**expiry], names[**expiry], options_);
+  if (expiries_.size() > kMaxNamesKept) return invalid("the expiry has more than {} spellings", kMaxNamesKept);
+  return Status::ok();
+}
+
+// Any one row may lack an expiry, so only the end shows that the user meant another field.
+Status JsonRows::finish() const {
+  if (!expiries_.empty() || ignored_.empty() || (options_.column.empty() && !options_.unit)) return Status::ok();
+  return invalid("no row has {}, and the import {}",
+                 options_.column.empty() ? "an expiry for --ttl-unit" : "the field " + quote(options_.column),
+                 note_of_ignored(ignored_, "field"));
+}
+
+std::vector<std::string> JsonRows::notes() const {
+  std::vector<std::string> notes;
+  for (const auto& [name, column] : expiries_) {
+    if (const std::optional<std::string> note = column.note()) notes.push_back(*note);
+  }
+  if (!ignored_.empty()) notes.push_back(note_of_ignored(ignored_, "field"));
+  return notes;
 }
 
 }  // namespace ringkv::kvctl

@@ -1,15 +1,40 @@
 #pragma once
 
+#include <map>
 #include <string>
 #include <string_view>
+#include <vector>
 
-#include "client/kvctl/formats/row.hpp"
+#include "client/kvctl/formats/expiry.hpp"
+#include "client/kvctl/formats/json.hpp"
 
 namespace ringkv::kvctl {
 
 // One line of JSON Lines, without its newline. Any bytes survive the round trip.
 [[nodiscard]] std::string format_json_row(const Row& row);
-// Names match in any case. Other fields are ignored.
-Result<Row> parse_json_row(std::string_view line, std::string_view key_field, std::string_view value_field);
+
+// Takes rows from the JSON objects of one input, and remembers which fields it left out. Names match in any case.
+class JsonRows {
+ public:
+  // An empty name stands for the usual one.
+  JsonRows(const std::string& key_field, const std::string& value_field, ExpiryOptions expiry);
+
+  Result<Row> read(std::string_view object);
+  // At the end of the input.
+  Status finish() const;
+  [[nodiscard]] std::vector<std::string> notes() const;
+
+ private:
+  Status read_spare(const std::vector<const JsonMember*>& members, Row& row);
+  Status sort_fields(const std::vector<std::string_view>& names);
+
+  std::string key_field_, value_field_;
+  ExpiryOptions options_;
+  std::map<std::string, ExpiryColumn> expiries_;
+  std::vector<std::string> ignored_;
+  // Most rows have the spare fields of the one before, which are then not sorted again.
+  std::vector<std::string> last_names_;
+  std::optional<std::size_t> last_expiry_;
+};
 
 }  // namespace ringkv::kvctl

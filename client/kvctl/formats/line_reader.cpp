@@ -11,12 +11,19 @@ namespace {
 constexpr std::string_view kBinary = "binary";
 constexpr std::string_view kUtf8 = "UTF-8";
 constexpr std::string_view kByteOrderMark = "\xef\xbb\xbf";
+constexpr std::size_t kPieceBytes = 64 * kKiB;
 
 bool is_ascii(std::string_view text) {
   return std::ranges::all_of(text, [](char c) { return (c & 0x80) == 0; });
 }
 
 bool ends_line(char c) { return c == '\n' || c == '\r'; }
+
+// Near `size`, and not inside a UTF-8 character.
+std::size_t cut_point(std::string_view text, std::size_t size) {
+  for (int steps = 0; steps < 3 && (text[size] & 0xc0) == 0x80; ++steps) --size;
+  return size;
+}
 
 std::string_view ending_of(std::string_view rest) {
   for (const std::string_view ending : {"\n", "\r\n", "\r"}) {
@@ -61,7 +68,7 @@ Status LineReader::choose_encoding() {
 
 // Adds to `text_`, or finds that the input has ended. Bad bytes are reported only once the lines before them are taken.
 Status LineReader::fill() {
-  if (undecodable_) return error_at(lines_ + 1, fmt::format("the text is not valid {}", encoding_));
+  if (undecodable_) return error_at(lines_ + (in_line_ ? 0 : 1), fmt::format("the text is not valid {}", encoding_));
   text_.erase(0, std::exchange(start_, 0));
   const std::size_t before = text_.size();
   if (transcoder_) {
@@ -79,11 +86,29 @@ Status LineReader::fill() {
   return Status::ok();
 }
 
-Result<std::optional<Line>> LineReader::next() {
+Result<std::string_view> LineReader::peek() {
+  while (true) {
+    std::string_view rest = std::string_view(text_).substr(start_);
+    const bool enough = rest.size() > kPieceBytes || undecodable_ || (ended_ && bytes_.empty());
+    if (rest.starts_with(kByteOrderMark)) rest.remove_prefix(kByteOrderMark.size());
+    rest.remove_prefix(std::min(rest.find_first_not_of(" \t\r\n"), rest.size()));
+    const std::size_t end = rest.find_first_of("\r\n");
+    if (enough || end != std::string_view::npos) return rest.substr(0, end);
+    if (const Status status = fill(); !status) return status.error();
+  }
+}
+
+Result<std::optional<Line>> LineReader::take(bool in_pieces) {
   std::size_t size = 0;
+  bool cut = false;
   while (true) {
     const std::string_view rest = std::string_view(text_).substr(start_);
     size = static_cast<std::size_t>(std::find_if(rest.begin() + size, rest.end(), ends_line) - rest.begin());
+    cut = in_pieces && size > kPieceBytes;
+    if (cut) {
+      size = cut_point(rest, kPieceBytes);
+      break;
+    }
     if (size > max_line_bytes_) {
       return error_at(lines_ + 1, fmt::format("the line is longer than {}", format_bytes(max_line_bytes_)));
     }
@@ -92,7 +117,8 @@ Result<std::optional<Line>> LineReader::next() {
     if (const Status status = fill(); !status) return status.error();
   }
   if (start_ == text_.size()) return std::optional<Line>();
-  Line line{++lines_, text_.substr(start_, size), ending_of(std::string_view(text_).substr(start_ + size))};
+  if (!std::exchange(in_line_, cut)) ++lines_;
+  Line line{lines_, text_.substr(start_, size), ending_of(std::string_view(text_).substr(start_ + size))};
   start_ += size + line.ending.size();
   if (const Status status = decode(line); !status) return status.error();
   return std::optional(std::move(line));

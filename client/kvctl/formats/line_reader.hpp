@@ -28,7 +28,11 @@ class LineReader {
   static Result<LineReader> open(const std::string& path, std::string encoding, std::size_t max_line_bytes);
 
   // Nothing at the end. An error names the input and the line.
-  Result<std::optional<Line>> next();
+  Result<std::optional<Line>> next() { return take(false); }
+  // The same, but a long line comes in pieces, of which only the last has an ending.
+  Result<std::optional<Line>> next_piece() { return take(true); }
+  // The start of the first line that is not blank, still undecoded. It lasts until the next call.
+  Result<std::string_view> peek();
 
   [[nodiscard]] Error error_at(std::uint64_t line, std::string_view problem) const;
   // A warning for the user, if the encoding was a guess.
@@ -42,6 +46,7 @@ class LineReader {
 
   Status choose_encoding();
   Status fill();
+  Result<std::optional<Line>> take(bool in_pieces);
   Status decode(Line& line);
 
   Input input_;
@@ -52,6 +57,7 @@ class LineReader {
   std::string bytes_, text_;              // Before and after the transcoder.
   std::size_t start_ = 0;                 // Of the next line in `text_`.
   bool ended_ = false, undecodable_ = false;
+  bool in_line_ = false;  // The last piece did not end its line.
   std::uint64_t lines_ = 0;
   std::uint64_t utf8_line_ = 0, windows_line_ = 0;  // The first evidence for each.
 };

@@ -14,9 +14,8 @@ namespace ringkv::kvctl {
 struct Row {
   std::string key, value;
   std::optional<std::chrono::milliseconds> ttl;
-  // Only a backup has these.
-  std::optional<WallTime> deadline;
-  Revision revision = 0;
+  std::optional<WallTime> deadline;  // In place of `ttl`.
+  Revision revision = 0;             // Only a backup has one.
   bool operator==(const Row&) const = default;
 };
 
@@ -31,8 +30,8 @@ class RowSource {
   [[nodiscard]] virtual std::vector<std::string> notes() const = 0;
 };
 
-// From a ttl_ms field. Empty means none.
-Result<std::optional<std::chrono::milliseconds>> parse_ttl(std::string_view text);
 Status check_limits(std::size_t key_bytes, std::size_t value_bytes);
+// Of the columns or fields that an import left out.
+[[nodiscard]] std::string note_of_ignored(const std::vector<std::string>& names, std::string_view noun);
 
 }  // namespace ringkv::kvctl

@@ -1,6 +1,7 @@
 #include "client/kvctl/formats/table_shape.hpp"
 
 #include <algorithm>
+#include <array>
 #include <map>
 
 #include "client/kvctl/cli/failure.hpp"
@@ -110,6 +111,20 @@ Status check_title(const std::vector<TableRow>& rows, const TableRow& header) {
   return Status::ok();
 }
 
+// A row such as key,ttl_ms or id,data,expires. In the first column an expiry's name could be a key, and beside a number
+// a value.
+bool heads_an_expiry(const TableRow& row, const TableOptions& options) {
+  if (is_name(options.expiry.column)) return !columns_named(row, options.expiry.column).empty();
+  const bool usual_names = !columns_named(row, "key").empty() || !columns_named(row, "value").empty();
+  bool expiry = false;
+  for (std::size_t i = 0; i < row.cells.size(); ++i) {
+    const std::string cell = row.cells[i].value_or("");
+    if (parse_integer(trim(cell))) return false;
+    expiry |= (i > 0 || usual_names) && names_expiry(cell);
+  }
+  return expiry;
+}
+
 // Null if there is none.
 Result<const TableRow*> find_header(const std::vector<TableRow>& rows, const TableOptions& options) {
   if (const TableRow* header = find_named_header(rows, options)) {
@@ -125,9 +140,9 @@ Result<const TableRow*> find_header(const std::vector<TableRow>& rows, const Tab
   if (options.header == false) return nullptr;
   // A row such as key,name,age is no data, though it leaves open which column holds the value.
   const bool names_key = rows[0].cells.size() > 2 && !columns_named(rows[0], "key").empty();
-  if (!options.header && !names_key) return nullptr;
-  const auto header = std::ranges::find_if(rows, [](const TableRow& row) { return used_width(row) > 1; });
-  return header == rows.end() ? rows.data() : &*header;
+  const auto wide = std::ranges::find_if(rows, [](const TableRow& row) { return used_width(row) > 1; });
+  const TableRow* header = wide == rows.end() ? rows.data() : &*wide;
+  return options.header || names_key || heads_an_expiry(*header, options) ? header : nullptr;
 }
 
 // The column that the user chose or that has the usual name, if there is one.
@@ -143,23 +158,60 @@ Result<std::optional<std::size_t>> find_column(const TableRow* header, const std
   return found.empty() ? std::nullopt : std::optional(found[0]);
 }
 
+// Among the columns that are not `taken` as the key or the value.
+Status choose_expiry(TableShape& shape, const TableRow* header, const ExpiryOptions& options,
+                     std::array<std::optional<std::size_t>, 2> taken) {
+  std::vector<std::string_view> names(shape.width);
+  for (std::size_t i = 0; i < shape.width && header != nullptr; ++i) {
+    if (header->cells[i] && i != taken[0] && i != taken[1]) names[i] = *header->cells[i];
+  }
+  const auto found = parse_integer(options.column) ? find_column(header, options.column, "", shape.width)
+                                                   : find_expiry(names, options);
+  if (!found) return found.error();
+  if (!*found && !options.column.empty()) return invalid("no spare column is called {}", quote(options.column));
+  if (!*found && options.unit) return invalid("no column is named as an expiry, so --ttl-unit needs --ttl-column");
+  if (!*found) return Status::ok();
+  shape.ttl = *found;
+  shape.expiry.emplace(names[**found].empty() ? fmt::format("column {}", **found + 1) : names[**found], options);
+  if (const std::optional<std::string> note = shape.expiry->note()) shape.notes.push_back(*note);
+  return Status::ok();
+}
+
 Status choose_columns(TableShape& shape, const TableRow* header, const TableOptions& options) {
   const auto key = find_column(header, options.key_column, "key", shape.width);
+  if (!key) return key.error();
   const auto value = find_column(header, options.value_column, "value", shape.width);
-  const auto ttl = find_column(header, "", "ttl_ms", shape.width);
-  for (const auto* column : {&key, &value, &ttl}) {
-    if (!*column) return column->error();
+  if (!value) return value.error();
+  if (Status chosen = choose_expiry(shape, header, options.expiry, {*key, *value}); !chosen) return chosen;
+  if (shape.ttl && (shape.ttl == *key || shape.ttl == *value)) return invalid("the expiry needs a column of its own");
+
+  std::vector<std::size_t> spare;
+  for (std::size_t i = 0; i < shape.width; ++i) {
+    if (i != *key && i != *value && i != shape.ttl) spare.push_back(i);
   }
-  shape.key = key->value_or(*value == 0 ? 1 : 0);
-  shape.value = value->value_or(shape.key == 0 ? 1 : 0);
-  shape.ttl = *ttl;
-  if (shape.width == 2 || (*key && *value)) return Status::ok();
-  if (header != nullptr)
-    return invalid("which of the {} columns? Give --{}-column", shape.width, *key ? "value" : "key");
-  shape.notes.push_back(
-      fmt::format("of {} columns, took {} as the key and {} as the value; --key-column and "
-                  "--value-column choose others",
-                  shape.width, shape.key + 1, shape.value + 1));
+  const std::size_t unnamed = (*key ? 0 : 1) + (*value ? 0 : 1);
+  const std::string_view missing = !*value && (*key || spare.size() < unnamed) ? "value" : "key";
+  if (spare.size() < unnamed) {
+    return invalid(
+        "there is no {0} column beside the expiry {1}; add one, or give --{0}-column, or --no-header if this is data",
+        missing, quote(shape.expiry->name()));
+  }
+  const bool open_choice = unnamed > 0 && spare.size() > unnamed;
+  if (open_choice && header != nullptr)
+    return invalid("which of the {} columns? Give --{}-column", shape.width, missing);
+  shape.key = *key ? **key : spare[0];
+  shape.value = *value ? **value : spare[unnamed - 1];
+  if (open_choice || (unnamed > 0 && shape.ttl)) {
+    shape.notes.push_back(
+        fmt::format("of {} columns, took {} as the key and {} as the value; --key-column and "
+                    "--value-column choose others",
+                    shape.width, shape.key + 1, shape.value + 1));
+  }
+  std::vector<std::string> ignored;
+  for (const std::size_t i : std::span(spare).subspan(unnamed)) {
+    ignored.push_back(header != nullptr && header->cells[i] ? quote(trim(*header->cells[i])) : std::to_string(i + 1));
+  }
+  if (!ignored.empty()) shape.notes.push_back(note_of_ignored(ignored, "column"));
   return Status::ok();
 }
 
@@ -189,10 +241,12 @@ Result<Row> TableShape::read(TableRow row) const {
                    row.cells.size() > width ? "; put a cell that holds the delimiter in double quotes" : "");
   }
   if (!row.cells[key]) return invalid("the key is missing; write \"\" if it is meant to be empty");
-  const auto expiry = parse_ttl(ttl ? trim(row.cells[*ttl].value_or("")) : "");
-  if (!expiry) return expiry.error();
-  std::string key_text = unguard(*row.cells[key]);
-  return Row{std::move(key_text), unguard(std::move(row.cells[value]).value_or("")), *expiry};
+  Row read{.key = *row.cells[key]};
+  if (const Status timed = ttl ? expiry->read(row.cells[*ttl].value_or(""), false, read) : Status::ok(); !timed) {
+    return timed.error();
+  }
+  read.value = std::move(row.cells[value]).value_or("");
+  return read;
 }
 
 Result<std::optional<char>> find_delimiter(std::span<const Line> sample, const TableOptions& options) {

@@ -6,6 +6,7 @@
 #include <vector>
 
 #include "client/kvctl/formats/csv.hpp"
+#include "client/kvctl/formats/expiry.hpp"
 
 namespace ringkv::kvctl {
 
@@ -15,6 +16,7 @@ struct TableOptions {
   bool quotes = true;
   std::optional<bool> header;
   std::string key_column, value_column;  // A name, or a number from 1.
+  ExpiryOptions expiry;
 };
 
 // How to take keys and values from a table's rows.
@@ -24,7 +26,8 @@ struct TableShape {
   std::size_t width = 0;
   std::size_t key = 0, value = 0;
   std::optional<std::size_t> ttl;
-  std::vector<std::string> notes;  // What was assumed.
+  std::optional<ExpiryColumn> expiry;  // How to read that column.
+  std::vector<std::string> notes;      // What was assumed.
 
   Result<Row> read(TableRow row) const;
 };

@@ -4,35 +4,40 @@
 #include <string>
 #include <unordered_map>
 
-#include "client/kvctl/formats/row.hpp"
 #include "client/router.hpp"
 #include "common/net/event_loop.hpp"
 
 namespace ringkv::kvctl {
 
-// Writes rows with many in flight, in bounded memory. Where a key repeats, the last row wins.
+struct RowCount {
+  std::uint64_t live = 0;
+  std::uint64_t expired = 0;  // Their deadline had passed, so they left no key.
+};
+
+// Sends puts and deletes with many in flight, in bounded memory. Where a key repeats, the last one wins.
 //
 // The loop runs only inside add() and drain(), so drain before waiting for anything else.
 class Loader {
  public:
-  Loader(EventLoop& loop, Router& router) : loop_(loop), router_(router) {}
+  Loader(EventLoop& loop, Router& router);
 
-  // Both return the first failure so far. After one, nothing more is sent.
-  Status add(Row row);
+  // Both return the first failure so far, which may be an interrupt. After one, nothing more is sent.
+  Status add(std::string key, Operation operation);
   Status drain();
 
-  // Those replaced by a later row count when that row does.
-  [[nodiscard]] std::uint64_t rows_written() const { return rows_written_; }
-  [[nodiscard]] std::uint64_t rows_in_doubt() const { return rows_in_doubt_; }
+  // A row that was replaced by a later one counts when that one does. A delete that found no key does not count.
+  [[nodiscard]] RowCount done() const { return done_; }
+  [[nodiscard]] std::uint64_t in_doubt() const { return in_doubt_; }
 
  private:
   // Requests in flight have no order, so a row waits while another of its key is on the way.
   struct Waiting {
-    std::optional<Row> row;
+    std::optional<Operation> operation;
     std::uint64_t rows = 0;  // Itself and those that it replaced.
   };
 
   Task<void> write(std::string key, Waiting& waiting);
+  Task<void> watch_for_interrupt();
   void run_until(std::size_t cost);
 
   EventLoop& loop_;
@@ -41,7 +46,9 @@ class Loader {
   std::size_t cost_ = 0;  // Of the rows in flight and waiting.
   std::size_t wake_at_ = 0;
   std::size_t rows_since_run_ = 0;
-  std::uint64_t rows_written_ = 0, rows_in_doubt_ = 0;
+  RowCount done_;
+  std::uint64_t in_doubt_ = 0;  // Rows in flight count too.
+  bool given_up_ = false;
   Status status_ = Status::ok();
   Scope scope_;
 };

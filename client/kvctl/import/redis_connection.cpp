@@ -6,6 +6,7 @@
 #include <span>
 
 #include "client/kvctl/cli/failure.hpp"
+#include "client/kvctl/cli/interrupt.hpp"
 
 namespace ringkv::kvctl {
 namespace {
@@ -67,6 +68,7 @@ Result<RedisReply> RedisConnection::call(std::initializer_list<std::string_view>
 }
 
 Error RedisConnection::broken() const {
+  if (const Status going = check_interrupt(); !going) return going.error();
   if (context_->err == REDIS_ERR_PROTOCOL) return invalid("{}: the answer is not in Redis's protocol", name_);
   const bool silent = context_->err == REDIS_ERR_IO && errno == EAGAIN;
   return {Cause::kUnavailable, fmt::format("{}: {}", name_, silent ? "no answer in time" : context_->errstr)};

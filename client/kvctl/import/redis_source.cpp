@@ -2,6 +2,7 @@
 
 #include "client/kvctl/cli/arguments.hpp"
 #include "client/kvctl/cli/failure.hpp"
+#include "client/kvctl/cli/interrupt.hpp"
 
 namespace ringkv::kvctl {
 namespace {
@@ -34,6 +35,7 @@ Result<std::optional<Row>> RedisSource::next() {
 
 // STRLEN tells both whether a key is a string and whether it fits, before any memory is spent on it.
 Status RedisSource::list_page() {
+  if (Status going = check_interrupt(); !going) return going;
   Result<RedisReply> page = redis_.call({"SCAN", *cursor_, "COUNT", "1000"});
   if (!page) return page.error();
   if (page->elements.size() != 2) return invalid("{}: the answer to SCAN is malformed", redis_.name());

@@ -32,9 +32,11 @@ Result<RedisUrl> parse_redis_url(std::string_view text) {
   text.remove_prefix(kScheme.size());
   RedisUrl url;
   if (const std::size_t at = text.rfind('@'); at != std::string_view::npos) {
-    const std::size_t colon = std::min(text.find(':'), at);
-    url.user = percent_decode(text.substr(0, colon));
-    if (colon < at) url.password = percent_decode(text.substr(colon + 1, at - colon - 1));
+    const std::string_view login = text.substr(0, at);
+    const std::size_t colon = login.find(':');
+    url.lone_word = colon == std::string_view::npos && !login.empty();
+    if (colon != std::string_view::npos) url.user = percent_decode(login.substr(0, colon));
+    url.password = percent_decode(colon == std::string_view::npos ? login : login.substr(colon + 1));
     text.remove_prefix(at + 1);
   }
   if (text.find('?') != std::string_view::npos) return invalid("a redis:// address takes no query");

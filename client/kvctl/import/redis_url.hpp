@@ -12,10 +12,11 @@ struct RedisUrl {
   HostPort server;
   std::string user, password;
   std::int64_t database = 0;
+  bool lone_word = false;  // The password stood before the @ with no colon.
 };
 
 [[nodiscard]] bool is_redis_url(std::string_view text);
-// redis://[USER[:PASSWORD]@]HOST[:PORT][/DATABASE]. An error never repeats the password.
+// redis://[[USER:]PASSWORD@]HOST[:PORT][/DATABASE]. An error never repeats the password.
 Result<RedisUrl> parse_redis_url(std::string_view text);
 
 }  // namespace ringkv::kvctl

@@ -1,0 +1,25 @@
+#pragma once
+
+#include <string>
+#include <string_view>
+#include <vector>
+
+#include "client/kvctl/formats/backup.hpp"
+#include "client/kvctl/session.hpp"
+
+// The settings of a whole cluster, as `cluster set` takes them and as a backup carries them.
+
+namespace ringkv::kvctl {
+
+// Changes any setting but `replicas`, and warns of a value that is probably a slip.
+Status tune(Session& session, std::string_view name, std::string_view text);
+
+Result<std::vector<SavedSetting>> save_settings(Session& session);
+
+struct RestoredSettings {
+  std::vector<SavedSetting> changed, left;  // Those in which the cluster agreed with the backup are in neither.
+};
+// Changes only what nobody has set on this cluster, and never its shape. It says what it did and what it left.
+RestoredSettings restore_settings(Session& session, const std::vector<SavedSetting>& saved);
+
+}  // namespace ringkv::kvctl
