@@ -22,3 +22,9 @@ groups:
         for: 10m
         annotations:
           summary: "One sync in a hundred on {{ $labels.instance }} takes over 100 ms."
+      - alert: RingkvCertificateExpiring
+        expr: >-
+          ringkv_tls_certificate_expiry_timestamp_seconds - time() < 14 * 86400
+          or ringkv_tls_issuer_expiry_timestamp_seconds - time() < 14 * 86400
+        annotations:
+          summary: "The certificate of {{ $labels.instance }}, or one of its issuers, expires within two weeks."

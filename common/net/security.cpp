@@ -61,13 +61,39 @@ Result<std::vector<std::string>> read_credentials(const std::string& path) {
 }  // namespace
 
 Status Security::reload() {
-  const Result<TlsContext> tls =
+  const Result<TlsContext> offered =
       files_.authority.empty() ? TlsContext() : load_tls(files_.authority, files_.certificate, files_.key);
-  if (!tls) return tls.error();
+  if (!offered) return offered.error();
+  if (Status vetted = tls() ? vet(*offered) : Status::ok(); !vetted) return vetted;
   if (Status read = reload_credentials(); !read) return read;
   const std::scoped_lock lock(mutex_);
-  tls_ = *tls;
+  tls_ = *offered;
+  if (tls_ && !files_.certificate.empty()) expiry_ = expiry_of(tls_);
   return Status::ok();
+}
+
+Status Security::vet(const TlsContext& offered) const {
+  if (!offered || files_.certificate.empty()) return Status::ok();
+  for (const std::string& address : policy_.addresses) {
+    const Result<HostPort> where = parse_address(address);
+    if (!where || (address != policy_.addresses.front() && !check_certificate(tls(), where->host))) continue;
+    if (const Status accepted = check_certificate(offered, where->host); !accepted) {
+      return invalid(fmt::format("with {}, whoever dials {} would find that {}", printable(files_.certificate),
+                                 printable(address), accepted.error().message));
+    }
+  }
+  return Status::ok();
+}
+
+std::vector<std::string> Security::warnings() const {
+  std::vector<std::string> lines;
+  if (files_.secret.empty() && !files_.password.empty()) {
+    lines.emplace_back(
+        "there is no cluster secret, so the client password opens everything, even removing nodes; set "
+        "security.cluster_secret_file");
+  }
+  if (const Status vetted = vet(tls()); !vetted) lines.push_back(vetted.error().message);
+  return lines;
 }
 
 void Security::refresh_credentials() {
@@ -102,6 +128,13 @@ TlsContext Security::tls() const {
   const std::scoped_lock lock(mutex_);
   return tls_;
 }
+
+std::optional<CertificateExpiry> Security::expiry() const {
+  const std::scoped_lock lock(mutex_);
+  return expiry_;
+}
+
+bool Security::confined_to_loopback() const { return !policy_.insecure && !tls() && !credential().empty(); }
 
 Access Security::access_for(const std::optional<Digest>& presented) const {
   const std::scoped_lock lock(mutex_);

@@ -22,16 +22,26 @@ struct SecurityFiles {
   std::string authority, certificate, key;
 };
 
+struct SecurityPolicy {
+  bool insecure = false;  // The user lets the credential cross any network in clear.
+  // A node's HOST:PORTs. Its certificate must be for the first, which peers dial, and a renewal must lose no other.
+  std::vector<std::string> addresses;
+};
+
 // One process's credentials and certificates. Any thread may call it.
 class Security {
  public:
   using Digest = std::array<unsigned char, 32>;
 
   // Until the first reload() it has none, and admits everyone.
-  explicit Security(SecurityFiles files = {}) : files_(std::move(files)) {}
+  explicit Security(SecurityFiles files = {}, SecurityPolicy policy = {})
+      : files_(std::move(files)), policy_(std::move(policy)) {}
 
-  // If any file is unusable, nothing changes.
+  // If any file is unusable, nothing changes. So it is with a certificate that would be refused, unless it is the
+  // first: there is none to keep then, and the fault may be a clock that is not set yet.
   Status reload();
+  // What the user should know of a setup that was accepted, a line each.
+  [[nodiscard]] std::vector<std::string> warnings() const;
   // Only the credentials, and only if they are in ordinary files, which is cheap enough for every new connection.
   void refresh_credentials();
 
@@ -39,17 +49,24 @@ class Security {
   [[nodiscard]] std::string credential() const;
   // Null without TLS.
   [[nodiscard]] TlsContext tls() const;
+  // Of the certificate in use, if there is one.
+  [[nodiscard]] std::optional<CertificateExpiry> expiry() const;
+  // Whether dialling another machine would show the credential to the network, without the user's leave.
+  [[nodiscard]] bool confined_to_loopback() const;
 
  private:
   friend class Pass;
   Status reload_credentials();
+  [[nodiscard]] Status vet(const TlsContext& offered) const;
   [[nodiscard]] Access access_for(const std::optional<Digest>& presented) const;
 
   const SecurityFiles files_;
+  const SecurityPolicy policy_;
   std::atomic<std::uint64_t> generation_ = 0;
   mutable std::mutex mutex_;
   std::vector<std::string> passwords_, secrets_;
   TlsContext tls_;
+  std::optional<CertificateExpiry> expiry_;
 };
 
 // What one connection has proved. A credential that is withdrawn stops working on open connections too.

@@ -5,7 +5,10 @@
 #include <openssl/ssl.h>
 #include <openssl/x509v3.h>
 
+#include <algorithm>
+#include <array>
 #include <cstring>
+#include <ctime>
 
 #include "common/base/check.hpp"
 #include "common/base/text.hpp"
@@ -24,6 +27,22 @@ std::string last_reason() {
 
 Error unusable(std::string_view what, const std::string& path) {
   return {Cause::kInvalid, fmt::format("cannot use the {} in {}: {}", what, printable(path), last_reason())};
+}
+
+std::chrono::sys_seconds not_after(const X509* certificate) {
+  std::tm time{};
+  if (ASN1_TIME_to_tm(X509_get0_notAfter(certificate), &time) != 1) return {};
+  return std::chrono::sys_seconds(std::chrono::seconds(timegm(&time)));
+}
+
+// Hands over all that one side has to say.
+Status relay(TlsSession& from, TlsSession& to) {
+  std::string nothing, ciphertext;
+  from.seal(nothing, ciphertext);
+  to.receive(ciphertext);
+  std::array<char, 1> room{};
+  const Result<std::size_t> opened = to.open(room);
+  return opened ? Status::ok() : opened.error();
 }
 
 }  // namespace
@@ -49,6 +68,37 @@ Result<TlsContext> load_tls(const std::string& authority, const std::string& cer
   return shared;
 }
 
+// A handshake with itself, so that the verdict is the very one that a peer would reach.
+Status check_certificate(const TlsContext& context, const std::string& host) {
+  constexpr int kMaxRoundTrips = 4;
+  TlsSession dialler(context, host), listener(context);
+  for (int trip = 0; trip < kMaxRoundTrips; ++trip) {
+    if (Status heard = relay(dialler, listener); !heard) return heard;
+    if (Status heard = relay(listener, dialler); !heard) return heard;
+    if (dialler.established()) return Status::ok();
+  }
+  return Error{Cause::kDenied, "the TLS handshake does not finish"};
+}
+
+CertificateExpiry expiry_of(const TlsContext& context) {
+  X509* own = SSL_CTX_get0_certificate(context.get());
+  STACK_OF(X509)* presented = nullptr;
+  SSL_CTX_get0_chain_certs(context.get(), &presented);
+  const std::unique_ptr<X509_STORE_CTX, void (*)(X509_STORE_CTX*)> search(X509_STORE_CTX_new(), X509_STORE_CTX_free);
+  RINGKV_CHECK(own != nullptr && search != nullptr);
+  X509_STORE_CTX_init(search.get(), SSL_CTX_get_cert_store(context.get()), own, presented);
+  X509_verify_cert(search.get());  // Only for the chain, which it builds whatever its verdict.
+  ERR_clear_error();
+
+  CertificateExpiry expiry{not_after(own)};
+  const STACK_OF(X509)* chain = X509_STORE_CTX_get0_chain(search.get());
+  for (int i = 1; i < sk_X509_num(chain); ++i) {
+    const std::chrono::sys_seconds ends = not_after(sk_X509_value(chain, i));
+    expiry.issuers = std::min(ends, expiry.issuers.value_or(ends));
+  }
+  return expiry;
+}
+
 TlsSession::TlsSession(const TlsContext& context) : ssl_(SSL_new(context.get()), SSL_free) {
   RINGKV_CHECK(ssl_ != nullptr);
   SSL_set_bio(ssl_.get(), BIO_new(BIO_s_mem()), BIO_new(BIO_s_mem()));
@@ -70,6 +120,8 @@ TlsSession::TlsSession(const TlsContext& context, std::string host) : TlsSession
   SSL_do_handshake(ssl);
 }
 
+bool TlsSession::established() const { return SSL_is_init_finished(ssl_.get()) == 1; }
+
 void TlsSession::receive(std::span<const char> ciphertext) {
   BIO_write(SSL_get_rbio(ssl_.get()), ciphertext.data(), static_cast<int>(ciphertext.size()));
 }
@@ -86,7 +138,7 @@ Result<std::size_t> TlsSession::open(std::span<char> room) {
 
 void TlsSession::seal(std::string& plaintext, std::string& ciphertext) {
   drain(ciphertext);
-  if (SSL_is_init_finished(ssl_.get()) != 1) return;
+  if (!established()) return;
   for (std::size_t done = 0, bytes = 0; done < plaintext.size(); done += bytes) {
     // It fails only on a session that open() has already given up.
     if (SSL_write_ex(ssl_.get(), &plaintext[done], std::min(kSealBytes, plaintext.size() - done), &bytes) != 1) break;

@@ -1,6 +1,8 @@
 #pragma once
 
+#include <chrono>
 #include <memory>
+#include <optional>
 #include <span>
 #include <string>
 
@@ -17,6 +19,16 @@ using TlsContext = std::shared_ptr<ssl_ctx_st>;
 // All three are PEM files. A client gives only the authority.
 Result<TlsContext> load_tls(const std::string& authority, const std::string& certificate, const std::string& key);
 
+// Whether one who trusts the context's authority would accept its certificate now, when dialling `host`.
+Status check_certificate(const TlsContext& context, const std::string& host);
+
+struct CertificateExpiry {
+  std::chrono::sys_seconds own;
+  std::optional<std::chrono::sys_seconds> issuers;  // The earliest, up to the authority. None if no issuer is known.
+};
+// The context must have a certificate.
+[[nodiscard]] CertificateExpiry expiry_of(const TlsContext& context);
+
 // One connection's TLS, from bytes to bytes, so that a whole batch of records still shares one system call.
 class TlsSession {
  public:
@@ -25,6 +37,7 @@ class TlsSession {
   // Dials one, and insists that the authority has vouched for `host`, which is a name or an IP address.
   TlsSession(const TlsContext& context, std::string host);
 
+  [[nodiscard]] bool established() const;
   void receive(std::span<const char> ciphertext);
   // Fills some of `room`, which is not empty. Zero means that more must be received first.
   Result<std::size_t> open(std::span<char> room);

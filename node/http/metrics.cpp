@@ -82,6 +82,14 @@ std::vector<prometheus::MetricFamily> readings(const Snapshot& snapshot, const s
     gauge("ringkv_member_up", "Whether it hears from that member.", snapshot.card(member.id).up,
           {{"member", printable(member.name)}});
   }
+  if (const std::optional<CertificateExpiry>& expiry = snapshot.certificate) {
+    gauge("ringkv_tls_certificate_expiry_timestamp_seconds", "When the certificate in use expires.",
+          expiry->own.time_since_epoch().count());
+    if (expiry->issuers) {
+      gauge("ringkv_tls_issuer_expiry_timestamp_seconds", "When the first of its issuers does, the authority included.",
+            expiry->issuers->time_since_epoch().count());
+    }
+  }
   std::error_code unknown;
   const std::filesystem::space_info space = std::filesystem::space(data_dir, unknown);
   gauge("ringkv_disk_used_bytes", "The size of its data directory.", bytes_in(data_dir));

@@ -2,6 +2,7 @@
 
 #include <vector>
 
+#include "common/net/tls.hpp"
 #include "common/wire/messages.hpp"
 
 namespace ringkv::http {
@@ -18,6 +19,7 @@ struct Snapshot {
   Status ready = Status::ok();
   Description node;
   std::vector<Sample> samples;  // Oldest first.
+  std::optional<CertificateExpiry> certificate;
 
   // An empty card for a node never heard of.
   [[nodiscard]] Card card(NodeId id) const {
