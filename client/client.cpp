@@ -87,7 +87,7 @@ auto executing(std::string key, Operation operation) {
 class Client::Core {
  public:
   explicit Core(ClientOptions options)
-      : security_({.password = options.password_file, .authority = options.ca_file}),
+      : security_({.password = options.password_file, .authority = options.ca_file}, {.insecure = options.insecure}),
         usable_(validate(options)),
         // Anything longer is as good as for ever, and would overflow a deadline.
         thread_({.seeds = std::move(options.nodes),

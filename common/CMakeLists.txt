@@ -16,6 +16,8 @@ add_library(ringkv_common STATIC
   ${schema_sources}
   net/event_loop.cpp
   net/peers.cpp
+  net/resolver.cpp
+  net/seats.cpp
   net/security.cpp
   net/server.cpp
   net/stream.cpp

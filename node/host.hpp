@@ -39,6 +39,7 @@ struct Host {
   std::vector<Lane> shards;  // One for each slice of the ring. A shard may share the main loop.
   Log log;
   std::function<void(Exit)> exit;  // Called on the main loop. Destroy the node later, not inside the call.
+  Job topology_changed = [] {};    // Called on the main loop when the ring changes, or who is up and where.
 };
 
 // The simulator shrinks these, to make rare paths common.

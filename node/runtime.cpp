@@ -20,8 +20,6 @@ namespace {
 
 constexpr Duration kSignalPoll = 100ms;
 constexpr Duration kLastWords = 20ms;  // For the final answers to leave.
-constexpr Duration kRefusalLogInterval = 5s;
-constexpr int kRefusalLogBurst = 30;
 
 // Raises the limit on descriptors and gives each use a fixed part, so that clients cannot starve RocksDB or peers.
 struct Descriptors {
@@ -81,9 +79,7 @@ class Runtime {
     for (ShardThread& shard : threads_) shard.thread = std::thread([&loop = shard.real.loop] { loop.run(); });
     log_(Severity::kInfo, fmt::format("{} (id {}) is listening on {}", printable(config_.node.name),
                                       to_string(node_->id()), config_.listen));
-    if (config_.security.secret.empty() && !config_.security.password.empty()) {
-      log_(Severity::kWarning, "there is no cluster secret, so the client password opens everything");
-    }
+    for (const std::string& warning : security_.warnings()) log_(Severity::kWarning, warning);
     return Status::ok();
   }
 
@@ -101,6 +97,9 @@ class Runtime {
     if (!engine) return engine.error();
     engine_ = std::move(*engine);
     Host host{.engine = *engine_, .main = lane(main_), .log = log_, .exit = exits_.sender()};
+    host.topology_changed = [this] {
+      if (redis_) redis_->note_topology_change();
+    };
     // A lone shard shares the main loop, which spares each request two hops between threads.
     for (std::uint32_t i = 0; i < config_.threads; ++i) {
       host.shards.push_back(lane(config_.threads == 1 ? main_ : threads_.emplace_back(security_).real));
@@ -127,19 +126,15 @@ class Runtime {
       node->handle(header, std::move(request), std::move(reply));
     };
     if (!config_.http_listen.empty()) handler = metrics_.watching(std::move(handler));
-    const auto log_refusal = [this](const std::string& reason) {
-      if (main_.loop.now() < next_refusal_log_) return;
-      next_refusal_log_ =
-          std::max(next_refusal_log_, main_.loop.now() - kRefusalLogBurst * kRefusalLogInterval) + kRefusalLogInterval;
-      log_(Severity::kWarning, reason);
-    };
+    const auto log_refusal = std::bind_front(log_, Severity::kWarning);
     Status status =
         keep(server_, Server::open(main_.loop, {config_.listen, security_, node_->id(), descriptors_.clients,
                                                 descriptors_.peers, handler, log_refusal}));
     if (status && !config_.redis_listen.empty()) {
       router_.emplace(main_.env(), RouterOptions{.local_node = node_->id(), .local_handler = handler});
-      const redis::ServerOptions options{node_->id(), config_.redis_listen, security_, config_.redis_cluster,
-                                         descriptors_.clients};
+      const redis::ServerOptions options{
+          node_->id(),           config_.redis_listen, security_,
+          config_.redis_cluster, descriptors_.clients, std::bind_front(&Node::describe, node_.get())};
       status = keep(redis_, redis::Server::open(main_.loop, *router_, options, log_));
     }
     if (status && !config_.http_listen.empty()) {
@@ -170,11 +165,11 @@ class Runtime {
   const Config& config_;
   Log log_;
   Descriptors descriptors_;
-  Security security_{config_.security};
+  Security security_{config_.security,
+                     {config_.insecure, {config_.node.address, config_.node.redis_address, config_.http_listen}}};
   RealEnv main_{security_};
   http::Metrics metrics_{main_.loop, config_.data_dir};
   Inbox<Exit> exits_{main_.loop};
-  Instant next_refusal_log_ = Instant::min();
   std::deque<ShardThread> threads_;
   std::deque<Workers> workers_;
   std::unique_ptr<Engine> engine_;

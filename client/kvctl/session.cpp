@@ -48,6 +48,7 @@ std::vector<Option> global_options() {
        .value = "FILE",
        .help = "Use TLS, and trust the authority in this PEM file",
        .variable = "RINGKV_CA_FILE"},
+      {"--insecure", "", "Send the credential beyond loopback even without TLS"},
   };
 }
 

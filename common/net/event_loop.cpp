@@ -8,6 +8,8 @@
 #include <map>
 #include <vector>
 
+#include "common/net/resolver.hpp"
+
 namespace ringkv {
 
 struct EventLoop::State {
@@ -61,7 +63,7 @@ struct EventLoop::State {
   }
 };
 
-EventLoop::EventLoop() : state_(std::make_unique<State>()) {}
+EventLoop::EventLoop() : state_(std::make_unique<State>()), resolver_(std::make_unique<Resolver>(*this)) {}
 EventLoop::~EventLoop() = default;
 
 Instant EventLoop::now() const { return State::now(); }

@@ -13,6 +13,8 @@ class thread_pool;
 
 namespace ringkv {
 
+class Resolver;
+
 // The real Loop, on Asio. It must outlive whatever uses it.
 class EventLoop final : public Loop {
  public:
@@ -46,10 +48,12 @@ class EventLoop final : public Loop {
   }
 
   asio::io_context& context();
+  Resolver& resolver() { return *resolver_; }
 
  private:
   struct State;
   std::unique_ptr<State> state_;
+  std::unique_ptr<Resolver> resolver_;  // Destroyed first, since its threads post to the state.
 };
 
 // The real Worker.

@@ -36,7 +36,7 @@ class Server::Connection : public std::enable_shared_from_this<Connection> {
           encode_frame(0, {}, Error{Cause::kDenied, "it requires TLS; give the authority's file, as with --ca-file"}));
     }
     stream_->start([this](std::string_view bytes) { return receive(bytes); },
-                   [this](const Error& reason) { reason.cause == Cause::kDenied ? refuse(reason) : close(); });
+                   [this](const Error& reason) { reason.cause == Cause::kUnreachable ? close() : refuse(reason); });
   }
 
  private:
@@ -84,6 +84,7 @@ class Server::Connection : public std::enable_shared_from_this<Connection> {
       is_client_ = true;
       ++server_.clients_;
     }
+    if (!stream_->admit()) return refuse({Cause::kOverloaded, "the node has its limit of connections"});
     greeted_ = true;
     server_.loop_.cancel_timer(handshake_timer_);
     stream_->write(encode_frame(0, {}, Hello{.from = server_.options_.self, .to = hello->from}));
@@ -118,7 +119,10 @@ class Server::Connection : public std::enable_shared_from_this<Connection> {
   }
 
   void refuse(const Error& error) {
-    server_.options_.on_refusal(fmt::format("closed a connection from {}: {}", stream_->peer_address(), error.message));
+    if (server_.refusals_.allows(server_.loop_.now())) {
+      server_.options_.on_refusal(
+          fmt::format("closed a connection from {}: {}", stream_->peer_address(), error.message));
+    }
     stream_->write(encode_frame(0, {}, error));
     Stream::close_after_writes(std::move(stream_));
     close();

@@ -5,6 +5,7 @@
 #include <string>
 #include <unordered_set>
 
+#include "common/net/log_throttle.hpp"
 #include "common/net/peers.hpp"
 #include "common/net/security.hpp"
 #include "common/net/stream.hpp"
@@ -18,7 +19,7 @@ struct ServerOptions {
   // Counted apart, so that clients cannot crowd out peers.
   std::size_t max_clients = 0, max_peers = 0;
   Peers::Handler handler;
-  std::function<void(const std::string&)> on_refusal;  // Why a connection was closed.
+  std::function<void(const std::string&)> on_refusal;  // Why a connection was closed. A flood is thinned out.
 };
 
 // The other end of TcpNetwork: takes requests from many connections, and answers them out of order.
@@ -36,6 +37,7 @@ class Server {
   EventLoop& loop_;
   ServerOptions options_;
   std::size_t clients_ = 0;
+  LogThrottle refusals_;
   std::unordered_set<std::shared_ptr<Connection>> connections_;
   std::unique_ptr<Listener> listener_;
 };

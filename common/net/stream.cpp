@@ -1,6 +1,7 @@
 #include "common/net/stream.hpp"
 
 #include <fmt/core.h>
+#include <netinet/tcp.h>
 
 #include <asio/connect.hpp>
 #include <asio/io_context.hpp>
@@ -9,6 +10,8 @@
 #include <vector>
 
 #include "common/base/text.hpp"
+#include "common/net/resolver.hpp"
+#include "common/net/seats.hpp"
 
 namespace ringkv {
 
@@ -22,6 +25,29 @@ constexpr std::size_t kMaxKeptBufferBytes = 4 * kMiB;  // A larger buffer is fre
 constexpr char kTlsHandshake = 0x16;                   // The first byte that a TLS client sends.
 constexpr Duration kLinger = 2s;
 constexpr Duration kPauseAfterFailedAccept = 100ms;
+constexpr Duration kVanishedAfter = 5min;
+constexpr Duration kKeepAliveInterval = 30s;
+constexpr int kKeepAliveProbes = 4;
+
+// Probes find a vanished peer of an idle connection. They are not sent while data is owed, which takes the timeout.
+void watch_for_vanishing(tcp::socket& socket) {
+  const auto set = [&](int level, int option, std::int64_t number) {
+    const int value = static_cast<int>(number);
+    setsockopt(socket.native_handle(), level, option, &value, sizeof value);
+  };
+  set(IPPROTO_TCP, TCP_KEEPIDLE, (kVanishedAfter - kKeepAliveProbes * kKeepAliveInterval) / 1s);
+  set(IPPROTO_TCP, TCP_KEEPINTVL, kKeepAliveInterval / 1s);
+  set(IPPROTO_TCP, TCP_KEEPCNT, kKeepAliveProbes);
+  set(IPPROTO_TCP, TCP_USER_TIMEOUT, kVanishedAfter / 1ms);
+  set(SOL_SOCKET, SO_KEEPALIVE, 1);
+}
+
+bool is_loopback(const asio::ip::address& address) {
+  if (address.is_v6() && address.to_v6().is_v4_mapped()) {
+    return asio::ip::make_address_v4(asio::ip::v4_mapped, address.to_v6()).is_loopback();
+  }
+  return address.is_loopback() || address.is_unspecified();  // Dialling the wildcard reaches loopback too.
+}
 
 }  // namespace
 
@@ -31,12 +57,13 @@ struct Stream::State : std::enable_shared_from_this<State> {
   EventLoop& loop;
   tcp::socket socket;
   std::string address;
-  std::shared_ptr<void> seat;  // Counted by the listener.
+  std::unique_ptr<Seats::Seat> seat;  // If it was accepted, until it is closed.
   OnData on_data;
   OnClose on_close;
-  Job on_drained;
+  Job on_drained, on_handshake;
   std::optional<TlsSession> tls;
-  std::string plaintext_refusal;  // Until the first bytes arrive.
+  std::string plaintext_refusal;         // Until the first bytes arrive.
+  std::optional<Error> beyond_loopback;  // The refusal, if it may dial only loopback.
 
   std::vector<char> input = std::vector<char>(kFirstBufferBytes);
   std::size_t input_bytes = 0;
@@ -49,21 +76,26 @@ struct Stream::State : std::enable_shared_from_this<State> {
 
   void dial() {
     const Result<HostPort> target = parse_address(address);
-    if (!target)
-      return loop.post(
-          [self = shared_from_this(), target] { self->end({Cause::kUnreachable, target.error().message}); });
+    if (!target) return end_soon({Cause::kUnreachable, target.error().message});
     asio::error_code not_numeric;
-    const asio::ip::address numeric = asio::ip::make_address(target->host, not_numeric);
-    if (!not_numeric) return dial({tcp::endpoint(numeric, target->port)});
-    const auto resolver = std::make_shared<tcp::resolver>(loop.context());
-    resolver->async_resolve(target->host, std::to_string(target->port),
-                            [self = shared_from_this(), resolver](asio::error_code error, const auto& found) {
-                              if (error || self->abandoned) return self->fail(error);
-                              self->dial({found.begin(), found.end()});
+    asio::ip::make_address(target->host, not_numeric);
+    if (!not_numeric) return dial({target->host}, target->port);
+    loop.resolver().resolve(target->host,
+                            [weak = weak_from_this(), port = target->port](const Resolver::Answer& found) {
+                              const std::shared_ptr<State> self = weak.lock();
+                              if (self && !self->abandoned)
+                                found ? self->dial(*found, port) : self->end_soon(found.error());
                             });
   }
 
-  void dial(const std::vector<tcp::endpoint>& endpoints) {
+  void dial(const std::vector<std::string>& numeric_hosts, std::uint16_t port) {
+    std::vector<tcp::endpoint> endpoints;
+    for (const std::string& host : numeric_hosts) {
+      asio::error_code unusable;
+      const asio::ip::address ip = asio::ip::make_address(host, unusable);
+      if (!unusable && (!beyond_loopback || is_loopback(ip))) endpoints.emplace_back(ip, port);
+    }
+    if (endpoints.empty() && beyond_loopback) return end_soon(*beyond_loopback);
     asio::async_connect(socket, endpoints, [self = shared_from_this()](asio::error_code error, const tcp::endpoint&) {
       if (error || self->abandoned) return self->fail(error);
       // Dialling a free local port can pick that same port to dial from, and would keep its node from starting.
@@ -78,14 +110,14 @@ struct Stream::State : std::enable_shared_from_this<State> {
   void begin() {
     asio::error_code ignored;
     socket.set_option(tcp::no_delay(true), ignored);
-    socket.set_option(tcp::socket::keep_alive(true), ignored);
+    watch_for_vanishing(socket);
     connected = true;
     flush();
     read();
   }
 
   void read() {
-    if (reading || paused || ended || abandoned || !connected) return;
+    if (reading || paused || ended || broken || !connected) return;
     if (input_bytes == input.size()) input.resize(2 * input.size());
     if (input_bytes == 0 && input.size() > kMaxKeptBufferBytes) input = std::vector<char>(kBusyBufferBytes);
     reading = true;
@@ -117,13 +149,18 @@ struct Stream::State : std::enable_shared_from_this<State> {
       if (input_bytes == input.size()) input.resize(2 * input.size());
       opened = tls->open(std::span(input).subspan(input_bytes));
     } while (opened && *opened > 0);
+    if (opened && on_handshake && !abandoned && tls->established()) std::exchange(on_handshake, {})();
     if (opened) offer();
     flush();  // The handshake goes on, or an alert says why not.
     if (!opened) end(opened.error());
   }
 
   void offer() {
-    if (reading || paused || abandoned) return;
+    if (reading || paused) return;
+    if (abandoned) {
+      input_bytes = 0;
+      return read();
+    }
     const bool filled = input_bytes == input.size();
     const std::size_t consumed = input_bytes == 0 ? 0 : on_data({input.data(), input_bytes});
     if (abandoned) return;
@@ -154,8 +191,26 @@ struct Stream::State : std::enable_shared_from_this<State> {
     if (error) fail(error);
     flush();
     if (!sending.empty() || !output.empty()) return;
-    if (abandoned) return close();
+    if (abandoned) return wind_down();
     if (on_drained) on_drained();
+  }
+
+  // Once the last words have left, says that no more will come, and waits only for the other side to close.
+  void wind_down() {
+    flush();
+    if (broken || !sending.empty()) return;
+    if (ended) return close();
+    if (!output.empty()) return;  // It waits for the TLS handshake.
+    asio::error_code ignored;
+    socket.shutdown(tcp::socket::shutdown_send, ignored);
+    if (seat) seat->demote();
+  }
+
+  void evict() {
+    const std::shared_ptr<State> alive = shared_from_this();
+    end({Cause::kOverloaded, "the listener is full, and this connection had not authenticated"});
+    flush();
+    close();
   }
 
   void close() {
@@ -171,8 +226,14 @@ struct Stream::State : std::enable_shared_from_this<State> {
     end({Cause::kUnreachable, error.message()});
   }
 
+  void end_soon(const Error& reason) {
+    close();
+    loop.post([self = shared_from_this(), reason] { self->end(reason); });
+  }
+
   void end(const Error& reason) {
-    if (!std::exchange(ended, true) && !abandoned) on_close(reason);
+    if (std::exchange(ended, true)) return;
+    abandoned ? wind_down() : on_close(reason);
   }
 };
 
@@ -185,7 +246,12 @@ std::unique_ptr<Stream> Stream::connect(EventLoop& loop, std::string address, co
 
 void Stream::close_after_writes(std::unique_ptr<Stream> stream) {
   State& state = *stream->state_;
-  state.lingers = stream->unsent_bytes() > 0;
+  state.lingers = true;
+  state.paused = false;
+  state.loop.post([lingering = stream->state_] {
+    lingering->offer();
+    lingering->wind_down();
+  });
   state.loop.start_timer(state.loop.now() + kLinger, [weak = state.weak_from_this()] {
     if (const auto lingering = weak.lock()) lingering->close();
   });
@@ -196,10 +262,15 @@ Stream::~Stream() {
   if (!state_->lingers) state_->close();
 }
 
-void Stream::require_tls(const TlsContext& tls, std::string refusal) {
+void Stream::require_tls(const TlsContext& tls, std::string refusal, Job on_handshake) {
   state_->tls.emplace(tls);
   state_->plaintext_refusal = std::move(refusal);
+  state_->on_handshake = std::move(on_handshake);
 }
+
+void Stream::require_loopback(Error refusal) { state_->beyond_loopback = std::move(refusal); }
+
+bool Stream::admit() { return !state_->seat || state_->seat->admit(); }
 
 void Stream::start(OnData on_data, OnClose on_close) {
   state_->on_data = std::move(on_data);
@@ -234,9 +305,8 @@ struct Listener::State : std::enable_shared_from_this<State> {
 
   EventLoop& loop;
   tcp::acceptor acceptor;
-  std::size_t max_connections = 0;
+  std::shared_ptr<Seats> seats;
   OnStream on_stream;
-  std::shared_ptr<void> seats = std::make_shared<char>();
 
   asio::error_code listen(const HostPort& where) {
     asio::error_code error;
@@ -256,17 +326,17 @@ struct Listener::State : std::enable_shared_from_this<State> {
         return;
       }
       self->accept();
-      if (static_cast<std::size_t>(self->seats.use_count()) <= self->max_connections) self->admit(std::move(socket));
+      self->welcome(std::move(socket));
     });
   }
 
-  void admit(tcp::socket socket) const {
+  void welcome(tcp::socket socket) const {
     asio::error_code gone;
     const tcp::endpoint peer = socket.remote_endpoint(gone);
     auto state = std::make_shared<Stream::State>(loop);
     state->socket = std::move(socket);
     state->address = fmt::format("{}:{}", peer.address().to_string(), peer.port());
-    state->seat = seats;
+    state->seat = seats->take(peer.address().to_string(), [seated = state.get()] { seated->evict(); });
     on_stream(std::make_unique<Stream>(std::move(state)));
   }
 };
@@ -279,7 +349,7 @@ Result<std::unique_ptr<Listener>> Listener::open(EventLoop& loop, const std::str
   if (const asio::error_code error = state->listen(*where)) {
     return Error{Cause::kInvalid, fmt::format("cannot listen on {}: {}", address, error.message())};
   }
-  state->max_connections = max_connections;
+  state->seats = std::make_shared<Seats>(max_connections);
   state->on_stream = std::move(on_stream);
   state->accept();
   return std::make_unique<Listener>(std::move(state));
@@ -291,5 +361,7 @@ Listener::~Listener() {
 }
 
 std::uint16_t Listener::port() const { return state_->acceptor.local_endpoint().port(); }
+
+bool Listener::full() const { return state_->seats->full(); }
 
 }  // namespace ringkv

@@ -12,18 +12,19 @@
 namespace ringkv {
 
 // A buffered TCP connection. Its callbacks run on its loop, never inside a call to it, and may destroy it. Destroying
-// it closes it, and no callback runs after that.
+// it closes it, and no callback runs after that. It breaks when the other side has acknowledged nothing for 5 minutes.
 class Stream {
  public:
   // Gets all the bytes not yet consumed, and returns how many it consumes. The rest are kept, so it must set a limit.
   using OnData = std::function<std::size_t(std::string_view)>;
-  // No more will arrive. If the other side only stopped sending, writes still go out. The cause is
-  // kDenied if TLS failed, and otherwise kUnreachable.
+  // No more will arrive. If the other side only stopped sending, writes still go out. The cause is kDenied if TLS
+  // failed, kOverloaded if its listener is about to close it to make room, and otherwise kUnreachable.
   using OnClose = std::function<void(const Error& reason)>;
 
   // Connects in the background once started. A failure goes to OnClose, and writes wait meanwhile.
   static std::unique_ptr<Stream> connect(EventLoop& loop, std::string address, const TlsContext& tls);
-  // Goes on sending for a short while after the stream is gone.
+  // Goes on sending for a short while after a started stream is gone. What arrives meanwhile is read and dropped, since
+  // closing on it would reset the connection, and the other side might never see the last words.
   static void close_after_writes(std::unique_ptr<Stream> stream);
 
   struct State;
@@ -33,7 +34,12 @@ class Stream {
   ~Stream();
 
   // Call before starting a stream that was accepted. Whoever speaks without TLS is sent `refusal`.
-  void require_tls(const TlsContext& tls, std::string refusal);
+  void require_tls(const TlsContext& tls, std::string refusal, Job on_handshake = {});
+  // Call before starting a stream that dials. Unless its host is on loopback, it dials nothing and ends with `refusal`.
+  void require_loopback(Error refusal);
+  // A stream that was accepted is a stranger, which may be closed to make room, until this succeeds. It fails if the
+  // listener has its limit of admitted streams.
+  [[nodiscard]] bool admit();
   void start(OnData on_data, OnClose on_close);
   // Everything written in one turn of the loop leaves together.
   void write(std::string_view bytes);
@@ -49,7 +55,7 @@ class Stream {
   std::shared_ptr<State> state_;
 };
 
-// Accepts connections until it is destroyed. While `max_connections` of them are open, it closes new ones at once.
+// Accepts connections until it is destroyed, and lets `max_connections` of them be admitted. See Seats for the others.
 class Listener {
  public:
   using OnStream = std::function<void(std::unique_ptr<Stream>)>;
@@ -62,6 +68,8 @@ class Listener {
   ~Listener();
 
   [[nodiscard]] std::uint16_t port() const;
+  // Whether Stream::admit() would fail now.
+  [[nodiscard]] bool full() const;
 
  private:
   std::shared_ptr<State> state_;

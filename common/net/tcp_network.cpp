@@ -62,6 +62,12 @@ class TcpNetwork::Link : public std::enable_shared_from_this<Link> {
     // A node rereads its files on SIGHUP. A client has no such signal, and must live through a rotation too.
     if (self == NodeId::kNone) security_.refresh_credentials();
     stream_ = Stream::connect(loop_, to_.address, security_.tls());
+    if (security_.confined_to_loopback()) {
+      stream_->require_loopback(
+          {Cause::kDenied,
+           "the credential is not sent beyond loopback without TLS; give the authority's file, as "
+           "with --ca-file, or on a network you trust use --insecure (a node's security.insecure)"});
+    }
     stream_->start([this](std::string_view bytes) { return receive(bytes); },
                    [this](const Error& reason) { fail(reason.cause, reason.message); });
     stream_->write(encode_frame(0, {}, Hello{.from = self, .to = to_.node, .credential = security_.credential()}));

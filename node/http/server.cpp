@@ -40,8 +40,13 @@ Task<void> Server::serve(std::unique_ptr<Stream> stream) {
   stream->start(on_data, [send = heads.sender()](const Error& /*reason*/) { send(""); });
 
   const std::optional<std::string> head = co_await heads.next_before(loop_.now() + kTimeToAsk);
-  if (head && !head->empty()) {
-    auto job = [this, request = *head, snapshot = options_.look()] {
+  const bool asked = head && !head->empty();
+  if (asked && !stream->admit()) {
+    stream->write("HTTP/1.1 503 Service Unavailable\r\nConnection: close\r\n\r\ntoo many requests are in progress\n");
+  } else if (asked) {
+    Snapshot now = options_.look();
+    now.certificate = options_.security.expiry();
+    auto job = [this, request = *head, snapshot = std::move(now)] {
       return respond(request, options_.security, options_.metrics, snapshot);
     };
     const std::string response = co_await offload(loop_, writer_, std::move(job));

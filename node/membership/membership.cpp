@@ -45,6 +45,7 @@ Membership::Membership(const Host& host, const NodeOptions& options, const Saved
                      [this] {
                        shards_.set_view(standing_.view);
                        driver_.wake();
+                       host_.topology_changed();
                      }}),
       agreement_(standing_, saved.vote),
       driver_(standing_, agreement_, host.main.reader,
@@ -179,6 +180,7 @@ void Membership::enter(RingPtr ring) {
   standing_.ring = std::move(ring);
   gossiper_.update_view();
   driver_.wake();
+  host_.topology_changed();
 }
 
 // The ring is not stored, which leaves the data alone, and the node's vote with it until the others no longer need it.
@@ -231,6 +233,7 @@ Task<Message> Membership::answer(Header header, Message request) {
 }
 
 Description Membership::describe(Header header) {
+  gossiper_.update_view();  // So that the host hears of it when anything said here stops being true.
   Gossip news = gossiper_.news_for(header);
   Description description{.self = standing_.self,
                           .time = standing_.env.loop.wall(),

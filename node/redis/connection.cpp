@@ -10,14 +10,21 @@ constexpr std::size_t kReadAheadBytes = 256 * kKiB;
 constexpr std::size_t kMaxBacklogBytes = 64 * kMiB;
 constexpr Duration kMaxDeadlock = 10s;
 constexpr Duration kTimeToAuthenticate = 10s;
-constexpr Duration kQuietAfterError = 50ms;
-constexpr Duration kMaxLingerAfterError = 2s;
+constexpr const char* kRequiresTls = "-ERR this port requires TLS\r\n";
+constexpr const char* kTooManyClients = "-ERR max number of clients reached\r\n";
 static_assert(kReadAheadBytes > kMaxLineBytes, "the parser needs a whole line");
 
 // A web page can make a browser post to a local port, and the body would be run as inline commands.
 bool is_http(const Args& args) { return spells(args[0], "post") || spells(args[0], "host:"); }
 
 }  // namespace
+
+void turn_away(std::unique_ptr<Stream> stream, const Security& security) {
+  if (const TlsContext tls = security.tls()) stream->require_tls(tls, kRequiresTls);
+  stream->write(kTooManyClients);
+  stream->start({}, {});
+  Stream::close_after_writes(std::move(stream));
+}
 
 Connection::Connection(Service& service, std::unique_ptr<Stream> stream, std::function<void(std::ptrdiff_t)> on_resize)
     : session_{.service = service, .peer = stream->peer_address()},
@@ -27,13 +34,20 @@ Connection::Connection(Service& service, std::unique_ptr<Stream> stream, std::fu
       pipeline_(service.router, [this] { wake(); }) {
   service.sessions.emplace(session_.id, &session_);
   stream_->on_drained([this] { wake(); });
-  if (const TlsContext tls = service.security.tls()) stream_->require_tls(tls, "-ERR this port requires TLS\r\n");
+  if (const TlsContext tls = service.security.tls()) {
+    awaits_handshake_ = true;
+    stream_->require_tls(tls, kRequiresTls, [this] {
+      awaits_handshake_ = false;
+      wake();
+    });
+  }
   stream_->start(
       [this](std::string_view bytes) {
         receive(bytes);
         return bytes.size();
       },
       [this](const Error& reason) {
+        if (reason.cause == Cause::kOverloaded) return refuse_as_surplus(reason.message);
         if (reason.cause == Cause::kDenied) drop_reason_ = reason.message;
         input_ended_ = true;
         wake();
@@ -44,6 +58,7 @@ Connection::~Connection() { session_.service.sessions.erase(session_.id); }
 
 Task<std::string> Connection::serve() {
   while (stream_) {
+    seek_admission();
     if (advance()) {
       flush();
       Task<void> solo = run(session_, std::exchange(solo_, std::nullopt).value());
@@ -55,7 +70,8 @@ Task<std::string> Connection::serve() {
     account();
     if (!stream_ || finished()) break;
     Loop& loop = session_.service.loop();
-    stranger_since_ = session_.authenticated() ? std::nullopt : std::optional(stranger_since_.value_or(loop.now()));
+    const bool known = admitted_ && session_.authenticated();
+    stranger_since_ = known ? std::nullopt : std::optional(stranger_since_.value_or(loop.now()));
     if (stranger_since_) {
       co_await wakeups_.next_before(*stranger_since_ + kTimeToAuthenticate);
       if (loop.now() >= *stranger_since_ + kTimeToAuthenticate) drop("it did not authenticate in time");
@@ -66,7 +82,7 @@ Task<std::string> Connection::serve() {
     }
     woken_ = false;
   }
-  if (malformed_) co_await discard_input();
+  if (stream_) Stream::close_after_writes(std::move(stream_));
   co_return drop_reason_;
 }
 
@@ -77,6 +93,19 @@ void Connection::drop(std::string reason) {
   parsed_bytes_ = 0;
   account();
   wake();
+}
+
+// Runs before the reply to an AUTH is flushed, so that a refusal can take its place.
+void Connection::seek_admission() {
+  if (admitted_ || awaits_handshake_ || !session_.authenticated()) return;
+  admitted_ = stream_->admit();
+  if (!admitted_) refuse_as_surplus("max number of clients reached");
+}
+
+void Connection::refuse_as_surplus(std::string reason) {
+  stream_->write(kTooManyClients);
+  Stream::close_after_writes(std::move(stream_));
+  drop(std::move(reason));
 }
 
 void Connection::receive(std::string_view bytes) {
@@ -111,7 +140,7 @@ bool Connection::admit_request() {
   Result<Args> request = parser_.next(rest);
   parsed_bytes_ = input_.size() - rest.size();
   if (!request) {
-    session_.quitting = malformed_ = true;
+    session_.quitting = true;
     pipeline_.push(Plan::error("ERR " + request.error().message));
   } else if (request->empty()) {
     starved_ = true;
@@ -150,17 +179,6 @@ void Connection::account() {
       stream_ ? input_.size() + parser_.held_bytes() + queued + pipeline_.held_bytes() + stream_->unsent_bytes() : 0;
   const std::size_t before = std::exchange(held_bytes_, held);
   if (held != before) on_resize_(static_cast<std::ptrdiff_t>(held) - static_cast<std::ptrdiff_t>(before));
-}
-
-// Closing while the client still sends would reset the connection, and it might never see the error.
-Task<void> Connection::discard_input() {
-  Loop& loop = session_.service.loop();
-  const Instant limit = loop.now() + kMaxLingerAfterError;
-  while (stream_ && !input_ended_ && loop.now() < limit) {
-    const std::optional<bool> active = co_await wakeups_.next_before(loop.now() + kQuietAfterError);
-    if (!active) break;
-    woken_ = false;
-  }
 }
 
 bool Connection::output_full() const { return session_.out.bytes.size() + stream_->unsent_bytes() >= kMaxUnsentBytes; }

@@ -12,6 +12,9 @@
 
 namespace ringkv::redis {
 
+// Tells the client of a stream that is not started yet that the listener is full, and closes it.
+void turn_away(std::unique_ptr<Stream> stream, const Security& security);
+
 // One client, from its bytes to its replies.
 class Connection {
  public:
@@ -27,18 +30,21 @@ class Connection {
   void drop(std::string reason);
 
   [[nodiscard]] std::size_t held_bytes() const { return held_bytes_; }
+  // It has never authenticated, or was turned away when it did.
+  [[nodiscard]] bool stranger() const { return !admitted_; }
   [[nodiscard]] const std::string& peer() const { return session_.peer; }
 
  private:
   void receive(std::string_view bytes);
   void wake();
+  void seek_admission();
+  void refuse_as_surplus(std::string reason);
   // Does all that needs no wait, and returns whether a solo command is due.
   bool advance();
   bool admit_request();
   void flush();
   void throttle();
   void account();
-  Task<void> discard_input();
 
   [[nodiscard]] std::size_t backlog_bytes() const { return input_.size() - parsed_bytes_; }
   [[nodiscard]] bool output_full() const;
@@ -58,7 +64,8 @@ class Connection {
   bool woken_ = false;
   bool starved_ = true;  // The parser waits for bytes.
   bool input_ended_ = false;
-  bool malformed_ = false;
+  bool awaits_handshake_ = false;
+  bool admitted_ = false;
   Pipeline pipeline_;
 };
 

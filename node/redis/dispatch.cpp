@@ -29,7 +29,7 @@ bool is_open_to_strangers(const Command& command) {
   return command.name == "auth" || command.name == "hello" || command.name == "quit" || command.name == "reset";
 }
 
-Status check_keys(const Service& service, const Command& command, const Args& args) {
+Status check_keys(Service& service, const Command& command, const Args& args) {
   std::optional<Slot> slot;
   for (std::size_t i = 1; i < command.keys_end(args.size()); i += command.key_step()) {
     if (args[i].size() > kMaxKeyBytes) return Error{.message = "ERR key exceeds maximum allowed size (64 KiB)"};
@@ -39,6 +39,7 @@ Status check_keys(const Service& service, const Command& command, const Args& ar
     slot = next;
   }
   if (!slot) return Status::ok();
+  service.refresh_slots();
   if (!service.slots) {
     // A map that is merely late is no reason to refuse, since the router finds any key.
     return service.slots.error().cause == Cause::kInvalid ? Error{.message = cluster_down(service)} : Status::ok();

@@ -1,5 +1,7 @@
 #include "node/redis/server.hpp"
 
+#include <fmt/core.h>
+
 #include <algorithm>
 
 #include "node/redis/connection.hpp"
@@ -8,20 +10,15 @@ namespace ringkv::redis {
 namespace {
 
 constexpr std::ptrdiff_t kMaxHeldBytes = 512 * kMiB;
-constexpr Duration kRefreshInterval = 250ms;
 
 }  // namespace
 
 Result<std::unique_ptr<Server>> Server::open(EventLoop& loop, Router& router, const ServerOptions& options, Log log) {
   std::unique_ptr<Server> server(new Server(router, options, std::move(log)));
-  const auto on_stream = [self = server.get()](std::unique_ptr<Stream> stream) {
-    self->scope_.spawn(self->serve(std::move(stream)));
-  };
   Result<std::unique_ptr<Listener>> listener =
-      Listener::open(loop, options.address, options.max_connections, on_stream);
+      Listener::open(loop, options.address, options.max_connections, std::bind_front(&Server::accept, server.get()));
   if (!listener) return listener.error();
   server->listener_ = std::move(*listener);
-  if (options.cluster) server->scope_.spawn(server->follow_ring());
   return server;
 }
 
@@ -31,32 +28,46 @@ Server::Server(Router& router, const ServerOptions& options, Log log)
                .self = options.self,
                .address = options.address,
                .cluster = options.cluster,
-               .max_connections = options.max_connections},
-      log_(std::move(log)) {}
+               .max_connections = options.max_connections,
+               .describe = options.describe,
+               .log = std::move(log)} {}
+
+void Server::accept(std::unique_ptr<Stream> stream) {
+  if (!listener_->full()) return scope_.spawn(serve(std::move(stream)));
+  if (limit_log_.allows(service_.loop().now())) {
+    service_.log(Severity::kWarning,
+                 fmt::format("refused the Redis client {}: max number of clients reached; the limit is {}, a quarter "
+                             "of the node's file descriptors",
+                             stream->peer_address(), service_.max_connections));
+  }
+  turn_away(std::move(stream), service_.security);
+}
 
 Task<void> Server::serve(std::unique_ptr<Stream> stream) {
   Connection connection(service_, std::move(stream), std::bind_front(&Server::account, this));
   connections_.insert(&connection);
   const std::string trouble = co_await connection.serve();
-  if (!trouble.empty()) log_(Severity::kWarning, "closed the Redis client " + connection.peer() + ": " + trouble);
+  if (!trouble.empty() && (!connection.stranger() || strangers_log_.allows(service_.loop().now()))) {
+    service_.log(Severity::kWarning, "closed the Redis client " + connection.peer() + ": " + trouble);
+  }
   connections_.erase(&connection);
   held_bytes_ -= static_cast<std::ptrdiff_t>(connection.held_bytes());
 }
 
-Task<void> Server::follow_ring() {
-  // A cluster keeps its placement for life, so there is no point in going on with the wrong one.
-  while (service_.slots || service_.slots.error().cause != Cause::kInvalid) {
-    co_await service_.refresh_slots();
-    co_await sleep(service_.loop(), kRefreshInterval);
-  }
-  log_(Severity::kError, service_.slots.error().message);
-}
-
+// Strangers go first, or many small ones could cost a real client its connection.
 void Server::account(std::ptrdiff_t change) {
   held_bytes_ += change;
-  if (held_bytes_ <= kMaxHeldBytes) return;
-  Connection* largest = *std::ranges::max_element(connections_, {}, &Connection::held_bytes);
-  largest->drop("Redis clients held over 512 MiB of requests and replies, and it held the most");
+  if (held_bytes_ <= kMaxHeldBytes || std::exchange(shedding_, true)) return;
+  std::vector<Connection*> holders;
+  std::ranges::copy_if(connections_, std::back_inserter(holders), &Connection::held_bytes);
+  const auto rank = [](const Connection* holder) { return std::pair(holder->stranger(), holder->held_bytes()); };
+  std::ranges::make_heap(holders, {}, rank);
+  for (; held_bytes_ > kMaxHeldBytes && !holders.empty(); holders.pop_back()) {
+    std::ranges::pop_heap(holders, {}, rank);
+    holders.back()->drop(std::string("Redis clients held over 512 MiB of requests and replies, and it ") +
+                         (holders.back()->stranger() ? "had not authenticated" : "held the most"));
+  }
+  shedding_ = false;
 }
 
 }  // namespace ringkv::redis

@@ -5,6 +5,7 @@
 #include <string>
 #include <unordered_set>
 
+#include "common/net/log_throttle.hpp"
 #include "common/net/stream.hpp"
 #include "node/host.hpp"
 #include "node/redis/session.hpp"
@@ -19,6 +20,7 @@ struct ServerOptions {
   const Security& security;
   bool cluster = false;  // Look like a Redis Cluster rather than one server.
   std::size_t max_connections = 10'000;
+  std::function<Description()> describe;  // The node itself, on this loop.
 };
 
 // The Redis listener of a node. It belongs to the router's loop, and destroying it closes every connection.
@@ -26,17 +28,21 @@ class Server {
  public:
   static Result<std::unique_ptr<Server>> open(EventLoop& loop, Router& router, const ServerOptions& options, Log log);
 
+  // Call as soon as the node's ring changes, or its knowledge of who is up and where.
+  void note_topology_change() { service_.slots_outdated = true; }
+
  private:
   Server(Router& router, const ServerOptions& options, Log log);
 
+  void accept(std::unique_ptr<Stream> stream);
   Task<void> serve(std::unique_ptr<Stream> stream);
-  Task<void> follow_ring();
   void account(std::ptrdiff_t change);
 
   Service service_;
-  Log log_;
+  LogThrottle strangers_log_, limit_log_;
   std::unordered_set<Connection*> connections_;
   std::ptrdiff_t held_bytes_ = 0;  // By all of them.
+  bool shedding_ = false;
   std::unique_ptr<Listener> listener_;
   Scope scope_;
 };

@@ -6,6 +6,7 @@
 
 #include "client/router.hpp"
 #include "common/net/security.hpp"
+#include "node/host.hpp"
 #include "node/redis/slot_map.hpp"
 #include "node/redis/transaction.hpp"
 
@@ -24,16 +25,20 @@ struct Service {
   std::string address;
   bool cluster = false;
   std::size_t max_connections = 0;
+  std::function<Description()> describe;
+  Log log;
 
   Instant started = loop().now();
   std::int64_t connections_accepted = 0, commands_read = 0;
   std::map<std::int64_t, const Session*> sessions;
-  Result<SlotMap> slots = Error{Cause::kUnavailable, "the node has not seen a ring yet"};
+  Result<SlotMap> slots = Error{Cause::kUnavailable, "this node is not in a cluster yet"};
+  bool slots_outdated = true;
 
   [[nodiscard]] Loop& loop() const { return router.env().loop; }
   [[nodiscard]] std::string_view mode() const { return cluster ? "cluster" : "standalone"; }
-  // Brings `slots` up to date.
-  Task<void> refresh_slots();
+  // Call before reading `slots`, so that redirects, scans and the listed map all follow what the node knows now. It
+  // costs nothing unless that has changed.
+  void refresh_slots();
 };
 
 // What commands see of their connection.

@@ -30,7 +30,7 @@ std::string SlotMap::Node::name() const { return to_string(id) + std::string(24,
 
 std::string SlotMap::Node::endpoint() const { return address.host + ':' + std::to_string(address.port); }
 
-SlotMap::SlotMap(const Ring& ring, const Bulletin& bulletin) {
+SlotMap::SlotMap(const Ring& ring, const Bulletin& bulletin) : epoch_(ring.epoch()) {
   for (const Card& card : bulletin.cards) {
     const Result<HostPort> address = parse_address(card.redis_address);
     if (address && ring.find(card.id) != nullptr) nodes_.push_back({card.id, *address, card.up});

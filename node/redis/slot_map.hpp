@@ -34,6 +34,7 @@ class SlotMap {
   // Lists each slot under the first live replica of its larger part.
   SlotMap(const Ring& ring, const Bulletin& bulletin);
 
+  [[nodiscard]] Epoch epoch() const { return epoch_; }
   [[nodiscard]] const std::vector<Node>& nodes() const { return nodes_; }
   // Ascending. They cover every slot once, unless there are no nodes.
   [[nodiscard]] const std::vector<Run>& runs() const { return runs_; }
@@ -43,6 +44,7 @@ class SlotMap {
  private:
   [[nodiscard]] std::size_t choose_owner(const Replicas& replicas) const;
 
+  Epoch epoch_;
   std::vector<Node> nodes_;  // By id.
   std::vector<Run> runs_;
 };

@@ -16,4 +16,12 @@ foreach(name moves removal resources identity time chaos local_cluster)
 endforeach()
 ringkv_test(placements_test cluster SOURCES placements_test.cpp LIBRARIES ringkv_harness)
 ringkv_test(security_test cluster SOURCES security_test.cpp LIBRARIES ringkv_faults ringkv_redis)
+ringkv_test(access_test cluster SOURCES listeners_test.cpp names_test.cpp LIBRARIES ringkv_faults)
 ringkv_test(operating_test cluster SOURCES backup_test.cpp http_test.cpp LIBRARIES ringkv_faults nlohmann_json::nlohmann_json)
+
+# Other programs than ours load it too, and they have no sanitizer.
+add_library(preload MODULE support/preload.cpp)
+set_target_properties(preload PROPERTIES PREFIX "" LIBRARY_OUTPUT_DIRECTORY ${CMAKE_RUNTIME_OUTPUT_DIRECTORY})
+target_compile_options(preload PRIVATE -fno-sanitize=all)
+target_link_options(preload PRIVATE -fno-sanitize=all)
+add_dependencies(ringkv_faults preload)

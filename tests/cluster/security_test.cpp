@@ -1,3 +1,4 @@
+#include <cmath>
 #include <csignal>
 #include <fstream>
 #include <thread>
@@ -7,56 +8,14 @@
 #include "node/redis/command.hpp"
 #include "ringkv/client.hpp"
 #include "tests/cluster/support/checks.hpp"
+#include "tests/cluster/support/credentials.hpp"
+#include "tests/cluster/support/preload.hpp"
 #include "tests/cluster/support/sandbox.hpp"
 #include "tests/support/catch.hpp"
 #include "tests/support/socket.hpp"
 
 namespace ringkv::test {
 namespace {
-
-// The files of make-credentials.sh. While it lives, kvctl acts as an administrator unless told otherwise.
-class Credentials {
- public:
-  explicit Credentials(bool tls) : tls_(tls) {
-    certify("127.0.0.1");
-    setenv("RINGKV_SECRET_FILE", file("secret").c_str(), 1);
-    if (tls) setenv("RINGKV_CA_FILE", file("ca.pem").c_str(), 1);
-  }
-  ~Credentials() {
-    unsetenv("RINGKV_SECRET_FILE");
-    unsetenv("RINGKV_CA_FILE");
-  }
-
-  void certify(const std::string& host, const Words& launcher = {}) const {
-    must_run(launcher + Words{source_file("cluster-configs/make-credentials.sh"), dir_.path(), host});
-  }
-  void equip(NodeProcess& node) const {
-    Words settings{"security.insecure=false", "security.cluster_secret_file=" + file("secret"),
-                   "security.client_password_file=" + file("password")};
-    if (tls_) {
-      settings = settings + Words{"tls.ca_file=" + file("ca.pem"), "tls.cert_file=" + file(node.host + ".pem"),
-                                  "tls.key_file=" + file(node.host + ".key")};
-    }
-    for (const std::string& setting : settings) node.flags = node.flags + Words{"--set", setting};
-  }
-  [[nodiscard]] Cluster cluster(std::size_t nodes) const {
-    return Cluster({.nodes = nodes, .prepare = [this](NodeProcess& node) { equip(node); }});
-  }
-
-  [[nodiscard]] std::string file(const std::string& name) const { return name.empty() ? "" : dir_.path() / name; }
-  [[nodiscard]] std::string text(const std::string& name) const {
-    const std::string lines = read_file(file(name));
-    return lines.substr(0, lines.find('\n'));
-  }
-  // In one step, as a client may read it at any time.
-  void write(const std::string& name, const std::string& lines) const {
-    std::filesystem::rename(dir_.write("next", lines), file(name));
-  }
-
- private:
-  TempDir dir_;
-  bool tls_;
-};
 
 // A client with the password that increments a counter until it is asked for the count.
 class Counter {
@@ -210,7 +169,9 @@ TEST_CASE("every listener speaks TLS, and a certificate that will not do is name
   check_refusal(cluster.kvctl({"status", "--ca-file", other.path() / "ca.pem"}), 5, "certificate is refused");
 
   credentials.certify("127.0.0.1", {"env", "LD_PRELOAD=" RINGKV_FAKETIME, "FAKETIME=-400d"});
-  reload(node);
+  node.stop();
+  node.start();
+  CHECK(eventually([&] { return mentions(node.log(), "certificate has expired"); }, 10s));
   check_refusal(cluster.kvctl({"status"}), 5, "certificate has expired");
   CHECK(mentions(run(curl).err, "expired"));
 
@@ -222,6 +183,112 @@ TEST_CASE("every listener speaks TLS, and a certificate that will not do is name
   CHECK(cluster.must({"get", "n"}) == "1");
   node.stop();
   check_refusal(run(node.command()), 2, "key for that certificate");
+}
+
+TEST_CASE("a reload keeps the old certificate if the new one would be refused, and a metric gives its expiry") {
+  const Credentials credentials(true);
+  const MockNames names;
+  // A certificate of the same key and authority, unless the options say otherwise.
+  const auto issue = [&](const Words& options, const Words& launcher = {}) {
+    must_run(launcher +
+             Words{"openssl", "req", "-x509", "-subj", "/CN=node", "-key", credentials.file("127.0.0.1.key"), "-out",
+                   credentials.file("127.0.0.1.pem"), "-CA", credentials.file("ca.pem"), "-CAkey",
+                   credentials.file("ca.key")} +
+             options);
+  };
+  const Words both_hosts{"-addext", "subjectAltName=IP:127.0.0.1,DNS:redis.test"};
+  issue(both_hosts + Words{"-days", "100"});
+  Cluster cluster({.nodes = 1, .prepare = [&](NodeProcess& node) {
+                     credentials.equip(node);
+                     node.flags = node.flags + Words{"--redis-advertise", "redis.test:6379"};
+                   }});
+  NodeProcess& node = cluster.node(1);
+  const auto days_left = [&](const std::string& whose) {
+    const std::string text =
+        must_run({"curl", "--noproxy", "*", "-sS", "--cacert", credentials.file("ca.pem"), "--user",
+                  ":" + credentials.text("password"), "https://" + node.http_address() + "/metrics"});
+    const std::string series = "\nringkv_tls_" + whose + "_expiry_timestamp_seconds ";
+    const std::size_t at = text.find(series);
+    if (at == std::string::npos) return -1L;
+    return std::lround((std::stod(text.substr(at + series.size())) - static_cast<double>(time(nullptr))) / (24h / 1s));
+  };
+  const auto check_kept = [&](const std::string& cause) {
+    CAPTURE(cause);
+    const std::size_t logged = node.log().size();
+    reload(node);
+    CHECK(mentions(node.log().substr(logged), "keeping the old"));
+    CHECK(mentions(node.log().substr(logged), cause));
+    CHECK(cluster.kvctl({"put", "key", "value"}).exit_code == 0);
+  };
+  CHECK(days_left("issuer") == 3650);
+
+  issue(both_hosts, {"env", "LD_PRELOAD=" RINGKV_FAKETIME, "FAKETIME=-400d"});
+  check_kept("has expired");
+  issue(both_hosts, {"env", "LD_PRELOAD=" RINGKV_FAKETIME, "FAKETIME=+2d"});
+  check_kept("not yet valid");
+  issue({"-addext", "subjectAltName=IP:127.0.0.2,DNS:redis.test"});
+  check_kept("not for 127.0.0.1");
+  issue({"-addext", "subjectAltName=IP:127.0.0.1"});
+  check_kept("not for redis.test");
+  issue(both_hosts + Words{"-addext", "extendedKeyUsage=clientAuth"});
+  check_kept("purpose");
+  const TempDir other;
+  must_run({source_file("cluster-configs/make-credentials.sh"), other.path(), "127.0.0.1"});
+  issue(both_hosts + Words{"-CA", other.path() / "ca.pem", "-CAkey", other.path() / "ca.key"});
+  check_kept("issuer");
+  CHECK(days_left("certificate") == 100);
+
+  credentials.write("ca.pem", read_file(credentials.file("ca.pem")) + read_file(other.path() / "ca.pem"));
+  reload(node);
+  CHECK(days_left("certificate") == 30);
+  CHECK(cluster.must({"get", "key", "--ca-file", other.path() / "ca.pem"}) == "value");
+}
+
+TEST_CASE("without TLS a credential stays on loopback, unless the user says otherwise") {
+  const std::unique_ptr<PrivateNetwork> network = PrivateNetwork::enter();
+  if (!network) {
+    WARN("skipped: network namespaces need root");
+    return;
+  }
+  const Credentials credentials(false);
+  const MockNames names;
+  Cluster cluster({.nodes = 1, .init = false, .prepare = [&](NodeProcess& node) {
+                     credentials.equip(node);
+                     if (node.name == "node1") network->attach(node);
+                   }});
+  NodeProcess& remote = cluster.node(1);
+  names.set("remote.test", remote.host);
+  must_run(remote.launcher +
+           Words{"nft", "add table ip seen; add chain ip seen in { type filter hook input priority 0; };",
+                 "add rule ip seen in iifname eth0 tcp dport", remote.port.text(), "tcp flags syn counter"});
+
+  for (const std::string& address : {remote.address(), "remote.test:" + remote.port.text()}) {
+    check_refusal(cluster.kvctl({"get", "key", "--nodes", address}), 5, "--ca-file");
+  }
+  const Result<Outcome> refused = Client({cluster.addresses(), 2s, credentials.file("password")}).get("key");
+  CHECK(refused.error().cause == Cause::kDenied);
+  NodeProcess& local = cluster.add();
+  local.start();
+  CHECK(eventually([&] { return mentions(local.log(), "security.insecure"); }, 10s));
+  local.kill();
+  CHECK(mentions(must_run(remote.launcher + Words{"nft", "list table ip seen"}), "packets 0 "));
+
+  cluster.must({"cluster", "init", "--nodes", remote.address(), "--insecure"});
+  CHECK(Client({{remote.address()}, 60s, credentials.file("password"), "", true}).put("key", "value"));
+  local.start();
+  names.set("local.test", local.host);
+  CHECK(mentions(cluster.kvctl({"status", "--nodes", "local.test:" + local.port.text()}).err, "cluster init"));
+}
+
+TEST_CASE("a node with a password and no secret warns that the password opens everything") {
+  const Credentials credentials(false);
+  const TempDir dir;
+  NodeProcess node("node1", dir.path());
+  node.flags = {"--set", "security.client_password_file=" + credentials.file("password")};
+  node.start();
+  CHECK(node.stop() == 0);
+  CHECK(mentions(node.log(), "warning: there is no cluster secret, so the client password opens everything"));
+  CHECK(mentions(node.log(), "security.cluster_secret_file"));
 }
 
 TEST_CASE("both credentials are rotated under load with no failed request, and the old ones then open nothing") {

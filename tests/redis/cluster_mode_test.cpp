@@ -94,6 +94,38 @@ TEST_CASE("After a join and after a death, every node lists each slot once, unde
   CHECK(changed == std::ranges::count(owners.of, cluster.node(2).redis_address()));
 }
 
+TEST_CASE("As soon as `cluster wait` returns, every node redirects by the map that all of them list") {
+  Cluster cluster(as_redis_cluster());
+  std::vector<Words> gets;
+  while (gets.size() < 100) gets.push_back({"GET", "key" + std::to_string(gets.size())});
+  const auto check_redirects = [&] {
+    std::map<std::string, Words> replies;  // All come first, lest asking for a map refresh it.
+    for (NodeProcess& node : cluster.nodes()) {
+      if (node.running()) replies[node.redis_address()] = RedisClient(node.redis_address()).pipeline(gets);
+    }
+    const Owners owners = settled_owners(cluster);
+    for (const auto& [address, answers] : replies) {
+      int outdated = 0;
+      for (std::size_t i = 0; i < gets.size(); ++i) {
+        const auto slot = redis_slot(gets[i][1]);
+        const std::string& owner = owners.of[slot];
+        outdated += answers[i] != (owner == address ? "$nil" : "-MOVED " + std::to_string(slot) + ' ' + owner) ? 1 : 0;
+      }
+      CHECK(outdated == 0);
+    }
+  };
+  check_redirects();
+  for (std::size_t members = 4; members <= 6; ++members) {
+    cluster.join();
+    check_redirects();
+    cluster.node(1).stop();
+    settled_owners(cluster);
+    cluster.node(1).start();
+    cluster.wait(members);
+    check_redirects();
+  }
+}
+
 TEST_CASE("A node of a Redis Cluster redirects other keys, and scans and flushes only its own") {
   Cluster cluster(as_redis_cluster());
   const Owners owners = settled_owners(cluster);

@@ -6,7 +6,7 @@
 
 namespace ringkv::test {
 
-std::optional<Socket> Socket::connect(const std::string& address) {
+std::optional<Socket> Socket::connect(const std::string& address, const std::string& from_host) {
   const std::size_t colon = address.rfind(':');
   sockaddr_in peer{.sin_family = AF_INET, .sin_port = htons(std::stoi(address.substr(colon + 1)))};
   if (inet_pton(AF_INET, address.substr(0, colon).c_str(), &peer.sin_addr) != 1) {
@@ -15,6 +15,10 @@ std::optional<Socket> Socket::connect(const std::string& address) {
   Descriptor descriptor(socket(AF_INET, SOCK_STREAM | SOCK_CLOEXEC, 0), "making a socket");
   const timeval limit{.tv_sec = 10};
   setsockopt(descriptor.number(), SOL_SOCKET, SO_SNDTIMEO, &limit, sizeof limit);
+  if (!from_host.empty()) {
+    const sockaddr_in from{.sin_family = AF_INET, .sin_addr = {inet_addr(from_host.c_str())}};
+    check_call(bind(descriptor.number(), reinterpret_cast<const sockaddr*>(&from), sizeof from), "binding a socket");
+  }
   if (::connect(descriptor.number(), reinterpret_cast<const sockaddr*>(&peer), sizeof peer) != 0) return std::nullopt;
   return Socket(std::move(descriptor));
 }

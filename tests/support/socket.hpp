@@ -13,7 +13,7 @@ namespace ringkv::test {
 class Socket {
  public:
   // `address` is an IPv4 HOST:PORT. Nothing if the connection is refused.
-  static std::optional<Socket> connect(const std::string& address);
+  static std::optional<Socket> connect(const std::string& address, const std::string& from_host = "");
 
   // False if the other side has closed, or has read nothing for ten seconds.
   bool send(std::string_view bytes);

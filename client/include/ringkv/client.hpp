@@ -18,6 +18,7 @@ struct ClientOptions {
   std::chrono::milliseconds timeout{5'000};  // For each request, retries included.
   std::string password_file;                 // Read again for each new connection, so that it can be rotated.
   std::string ca_file;                       // Turns TLS on, and names the authority to trust.
+  bool insecure = false;                     // Sends the password beyond loopback even without TLS.
 };
 
 struct ScanOptions {

@@ -8,11 +8,11 @@ namespace {
 using Node = SlotMap::Node;
 using Run = SlotMap::Run;
 
-Task<void> with_fresh_slots(Session& session, void (*write)(Writer&, const Service&)) {
+void with_fresh_slots(Session& session, void (*write)(Writer&, const Service&)) {
   Service& service = session.service;
-  if (!service.cluster) co_return session.out.error(kNotACluster);
-  co_await service.refresh_slots();
-  if (!service.slots) co_return session.out.error(cluster_down(service));
+  if (!service.cluster) return session.out.error(kNotACluster);
+  service.refresh_slots();
+  if (!service.slots) return session.out.error(cluster_down(service));
   write(session.out, service);
 }
 
@@ -56,7 +56,7 @@ void write_shards(Writer& out, const Service& service) {
 }
 
 void write_nodes(Writer& out, const Service& service) {
-  const std::string epoch = std::to_string(service.router.ring()->epoch());
+  const std::string epoch = std::to_string(service.slots->epoch());
   std::string text;
   for (const Node& node : service.slots->nodes()) {
     text += node.name() + ' ' + node.endpoint() + "@0 " + (node.id == service.self ? "myself," : "");
@@ -81,17 +81,17 @@ void write_info(Writer& out, const Service& service) {
   add("cluster_slots_fail", 0);
   add("cluster_known_nodes", nodes.size());
   add("cluster_size", std::ranges::count_if(nodes, serves));
-  add("cluster_current_epoch", service.router.ring()->epoch());
-  add("cluster_my_epoch", service.router.ring()->epoch());
+  add("cluster_current_epoch", service.slots->epoch());
+  add("cluster_my_epoch", service.slots->epoch());
   out.verbatim(text);
 }
 
 }  // namespace
 
-Task<void> cluster_slots(Session& session, Args) { return with_fresh_slots(session, write_slots); }
-Task<void> cluster_shards(Session& session, Args) { return with_fresh_slots(session, write_shards); }
-Task<void> cluster_nodes(Session& session, Args) { return with_fresh_slots(session, write_nodes); }
-Task<void> cluster_info(Session& session, Args) { return with_fresh_slots(session, write_info); }
+void cluster_slots(Session& session, const Args&) { with_fresh_slots(session, write_slots); }
+void cluster_shards(Session& session, const Args&) { with_fresh_slots(session, write_shards); }
+void cluster_nodes(Session& session, const Args&) { with_fresh_slots(session, write_nodes); }
+void cluster_info(Session& session, const Args&) { with_fresh_slots(session, write_info); }
 
 void cluster_myid(Session& session, const Args&) {
   if (!session.service.cluster) return session.out.error(kNotACluster);

@@ -30,6 +30,6 @@ Action command, command_count, command_getkeys, command_info, command_list, conf
 
 // cluster.cpp
 Action acknowledge, cluster_keyslot, cluster_myid;
-Errand cluster_info, cluster_nodes, cluster_shards, cluster_slots;
+Action cluster_info, cluster_nodes, cluster_shards, cluster_slots;
 
 }  // namespace ringkv::redis::commands

@@ -45,7 +45,7 @@ Result<ScanOptions> parse_scan(const Args& args) {
 Task<bool> knows_own_keys(Session& session) {
   Service& service = session.service;
   if (!service.cluster) co_return true;
-  co_await service.refresh_slots();
+  service.refresh_slots();
   if (!service.slots) session.out.error(cluster_down(service));
   co_return static_cast<bool>(service.slots);
 }

@@ -1,0 +1,71 @@
+#include "common/net/seats.hpp"
+
+#include <algorithm>
+#include <utility>
+
+namespace ringkv {
+namespace {
+
+// Even a full listener must hear a newcomer out, if only to say that it is full.
+constexpr std::size_t kMinSpareSeats = 4;
+constexpr std::size_t kSeatsPerSpare = 16;
+
+}  // namespace
+
+Seats::Seat::Seat(std::shared_ptr<Seats> seats, std::string host, Job evict)
+    : seats_(std::move(seats)), host_(std::move(host)), evict_(std::move(evict)), arrival_(++seats_->arrivals_) {
+  ++seats_->taken_;
+  seats_->set_stranger(*this, true);
+}
+
+Seats::Seat::~Seat() {
+  demote();
+  seats_->set_stranger(*this, false);
+  --seats_->taken_;
+}
+
+bool Seats::Seat::admit() {
+  if (admitted_ || seats_->full()) return admitted_;
+  seats_->set_stranger(*this, false);
+  ++seats_->admitted_;
+  return admitted_ = true;
+}
+
+void Seats::Seat::demote() {
+  if (!std::exchange(admitted_, false)) return;
+  --seats_->admitted_;
+  seats_->set_stranger(*this, true);
+}
+
+Seats::Seats(std::size_t max_admitted)
+    : max_admitted_(max_admitted), capacity_(max_admitted + std::max(kMinSpareSeats, max_admitted / kSeatsPerSpare)) {}
+
+std::unique_ptr<Seats::Seat> Seats::take(std::string host, Job evict) {
+  if (taken_ >= capacity_) {
+    const Job make_room = std::get<Seat*>(*ranks_.rbegin())->evict_;  // A copy, since it destroys its seat.
+    make_room();
+  }
+  return std::make_unique<Seat>(shared_from_this(), std::move(host), std::move(evict));
+}
+
+Seats::Rank Seats::rank_of(const Strangers& strangers) {
+  const auto& [arrival, oldest] = *strangers.begin();
+  return {strangers.size(), -arrival, oldest};
+}
+
+void Seats::set_stranger(Seat& seat, bool stranger) {
+  Strangers& strangers = hosts_[seat.host_];
+  if (!strangers.empty()) ranks_.erase(rank_of(strangers));
+  if (stranger) {
+    strangers.emplace(seat.arrival_, &seat);
+  } else {
+    strangers.erase(seat.arrival_);
+  }
+  if (strangers.empty()) {
+    hosts_.erase(seat.host_);
+  } else {
+    ranks_.insert(rank_of(strangers));
+  }
+}
+
+}  // namespace ringkv

@@ -1,0 +1,50 @@
+// Preloaded into programs under test by MockNames and hasten_tcp(), in place of two functions of the C library.
+
+#include <dlfcn.h>
+#include <netdb.h>
+#include <netinet/tcp.h>
+
+#include <algorithm>
+#include <chrono>
+#include <cstdlib>
+#include <fstream>
+#include <string>
+#include <thread>
+
+namespace {
+
+template <class Function>
+Function* original(const char* name) {
+  return reinterpret_cast<Function*>(dlsym(RTLD_NEXT, name));
+}
+
+}  // namespace
+
+// Each name is a file that holds a delay in milliseconds, and then an address unless the lookup fails. No name ever
+// reaches a real resolver.
+extern "C" int getaddrinfo(const char* name, const char* service, const addrinfo* hints, addrinfo** found) {
+  const char* directory = std::getenv("RINGKV_MOCK_NAMES");
+  std::string address = name;
+  if (std::ifstream file(directory != nullptr ? directory + ("/" + address) : ""); file) {
+    int delay_ms = 0;
+    const bool answers = static_cast<bool>(file >> delay_ms >> address);
+    std::this_thread::sleep_for(std::chrono::milliseconds(delay_ms));
+    if (!answers) return EAI_AGAIN;
+  }
+  addrinfo numeric = hints != nullptr ? *hints : addrinfo{};
+  numeric.ai_flags |= AI_NUMERICHOST;
+  return original<decltype(getaddrinfo)>("getaddrinfo")(address.c_str(), service, &numeric, found);
+}
+
+// Divides TCP's timeouts by RINGKV_TCP_HASTE.
+extern "C" int setsockopt(int socket, int level, int option, const void* value, socklen_t size) noexcept {
+  const char* haste = std::getenv("RINGKV_TCP_HASTE");
+  const bool is_time =
+      level == IPPROTO_TCP && (option == TCP_KEEPIDLE || option == TCP_KEEPINTVL || option == TCP_USER_TIMEOUT);
+  int shortened = 0;
+  if (haste != nullptr && is_time) {
+    shortened = std::max(1, *static_cast<const int*>(value) / std::atoi(haste));
+    value = &shortened;
+  }
+  return original<int(int, int, int, const void*, socklen_t)>("setsockopt")(socket, level, option, value, size);
+}
