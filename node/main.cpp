@@ -4,6 +4,7 @@
 
 #include <array>
 #include <csignal>
+#include <cstdlib>
 
 #include "node/runtime.hpp"
 
@@ -11,6 +12,9 @@ namespace ringkv {
 namespace {
 
 constexpr int kRefused = 2;
+// With RINGKV_SUPERVISED set, when the cluster turns the node away. A busy port is worth another try, but a namesake
+// that kept trying would replace its member at the first silence.
+constexpr int kDoNotRestart = 78;
 
 Log log_to_stderr(Severity least) {
   const auto logger = std::make_shared<spdlog::logger>("", std::make_shared<spdlog::sinks::stderr_sink_mt>());
@@ -38,19 +42,20 @@ Signals catch_signals() {
   };
 }
 
-int refuse(const std::string& message) {
+int refuse(const std::string& message, int code = kRefused) {
   fmt::print(stderr, "kvnode: {}\n", message);
-  return kRefused;
+  return code;
 }
 
 int run(const Config& config) {
+  const int turned_away = std::getenv("RINGKV_SUPERVISED") != nullptr ? kDoNotRestart : kRefused;
   const Signals signals = catch_signals();
   const Log log = log_to_stderr(config.log_level);
   for (;;) {
     const Result<std::optional<Exit>> ended = run_node(config, log, signals);
     if (!ended) return refuse(ended.error().message);
     const Exit exit = ended->value_or(Exit{.message = "stopped"});
-    if (exit.kind == Exit::Kind::kRefused) return refuse(exit.message);
+    if (exit.kind == Exit::Kind::kRefused) return refuse(exit.message, turned_away);
     log(Severity::kInfo, exit.message);
     if (exit.kind == Exit::Kind::kLeft) return 0;
   }

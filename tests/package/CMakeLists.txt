@@ -1,6 +1,6 @@
 # The consumer would have to be built with the same sanitizer.
 if(CMAKE_BUILD_TYPE STREQUAL Release)
-  ringkv_test(package_test cluster SOURCES package_test.cpp LIBRARIES ringkv_harness)
+  ringkv_test(package_test cluster SOURCES deployment_test.cpp package_test.cpp LIBRARIES ringkv_faults)
   target_compile_options(package_test PRIVATE -Og)
   add_dependencies(package_test ringkv_client)
 endif()
