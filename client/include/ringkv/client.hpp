@@ -19,6 +19,7 @@ struct ClientOptions {
   std::string password_file;                 // Read again for each new connection, so that it can be rotated.
   std::string ca_file;                       // Turns TLS on, and names the authority to trust.
   std::string cluster_id;                    // Refuses any other cluster. If empty, `nodes` must agree on theirs.
+  bool insecure = false;                     // Sends the password beyond loopback even without TLS.
 };
 
 struct ScanOptions {
