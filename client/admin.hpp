@@ -27,6 +27,8 @@ struct NodeStatus {
   bool up = false;      // It answered this call, as itself, and serves.
   std::string trouble;  // Why it is not up.
   Epoch epoch = 0;
+  std::uint32_t format = 0;  // 0 if it is not known.
+  std::uint64_t arcs_to_upgrade = 0;
   std::vector<NodeId> misses;  // The members that it takes to be down.
   std::uint32_t queued_changes = 0;
   std::uint64_t streamed_in_keys = 0, streamed_in_bytes = 0;
@@ -39,8 +41,11 @@ struct ClusterStatus {
   double moved_fraction = 0;  // Of the change under way.
 };
 Task<Result<ClusterStatus>> status(Router& router);
+// What is left of an upgrade from format 1, as a sentence. Empty if nothing is.
+[[nodiscard]] std::string upgrade_left(const ClusterStatus& cluster);
 
-// Until the ring is stable, no change is queued, and every member answers in this epoch and misses no other.
+// Until the ring is stable, no change is queued, and every member answers in this epoch and misses no other. If all run
+// this format, also until no arc waits for its upgrade.
 Task<Status> wait(Router& router, std::optional<std::size_t> members, Watch watch);
 
 struct Removal {
@@ -54,7 +59,8 @@ Task<Status> set_replicas(Router& router, std::uint32_t replicas, Watch watch);
 Task<Result<Change>> cancel(Router& router);
 Task<Status> tune(Router& router, Tunables::Name name, std::uint64_t value);
 
-// Syncs every arc. If replicas are missing it syncs the others, then ends with Cause::kUnavailable and their names.
+// Catches every replica up, expires what is due, and replaces each copy that is damaged or differs from the others. If
+// replicas are missing it mends the others, then ends with Cause::kUnavailable and their names.
 Task<Status> repair(Router& router, Watch watch);
 
 struct Audit {
@@ -62,12 +68,12 @@ struct Audit {
     std::string name;
     std::uint64_t keys = 0;
   };
-  std::uint64_t keys = 0, tombstones = 0;
-  std::uint64_t divergent = 0;  // Keys whose replicas do not all have the same stamp.
-  std::uint64_t misplaced = 0;  // Records on a node that is not a replica of their key.
+  std::uint64_t keys = 0;
+  std::uint64_t divergent = 0;  // Keys whose replicas do not all have the same record.
+  std::uint64_t misplaced = 0;  // Keys on a node that is not one of their replicas.
   std::vector<Node> nodes;
 };
-// Reads every member and changes nothing. A write in flight can show as divergent.
+// Compares the replicas of each chunk as of one entry, and changes nothing.
 Task<Result<Audit>> verify(Router& router, Watch watch);
 
 }  // namespace ringkv::admin

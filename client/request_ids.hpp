@@ -4,7 +4,7 @@
 #include <cstdint>
 #include <deque>
 
-#include "common/wire/record.hpp"
+#include "common/wire/request.hpp"
 
 namespace ringkv {
 

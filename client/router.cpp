@@ -103,19 +103,12 @@ class Router::Request {
     if (loop_.now() < last_call_ || reasons_.empty()) reasons_[NodeId::kNone] = refreshed.error().message;
   }
 
-  [[nodiscard]] Position position(const Ring& ring) const {
-    if (const auto* execute = std::get_if<Execute>(&message_)) return ring.spec().placement.position(execute->key);
-    if (const auto* stale = std::get_if<StaleGet>(&message_)) return ring.spec().placement.position(stale->key);
-    if (const auto* scan = std::get_if<Scan>(&message_)) return scan->from.position();
-    return std::get<Repair>(message_).from.position();
-  }
-
   // The first replica not yet tried in this lap, suspects last.
   NodeId choose() {
     const RingPtr ring = router_.ring();
     if (!ring) return NodeId::kNone;
     NodeId fallback = NodeId::kNone;
-    for (const NodeId node : ring->replicas(ring->arc_at(position(*ring))).all) {
+    for (const NodeId node : ring->replicas(ring->arc_at(*position_of(message_, *ring))).all) {
       if (contains(tried_, node) || contains(pending_, node)) continue;
       if (!router_.peers_.suspects(node)) return node;
       if (fallback == NodeId::kNone) fallback = node;
@@ -237,8 +230,13 @@ Task<Result<Page>> Router::scan(Scan request) {
   co_return co_await attempts.run<Page>();
 }
 
-Task<Result<Repaired>> Router::repair(Place from) {
-  Request request(*this, Repair{std::move(from)}, kMaxValueBytes);
+Task<Result<Counted>> Router::count(Span span) {
+  Request request(*this, Count{span}, kMiB);
+  co_return co_await request.run<Counted>();
+}
+
+Task<Result<Repaired>> Router::repair(Place from, bool check_only) {
+  Request request(*this, Repair{std::move(from), check_only}, kMaxValueBytes);
   co_return co_await request.run<Repaired>();
 }
 

@@ -11,7 +11,7 @@
 namespace ringkv {
 
 // More would only queue at the nodes until attempts time out, and their retries would crowd out the useful work. It is
-// also below the receipts that a record keeps, so a takeover leaves no outcome unknown even if all are for one key.
+// also below the receipts that an arc keeps, so a takeover leaves no outcome unknown even if all are for one key.
 inline constexpr std::size_t kMaxActiveRequests = 1024;
 
 struct RouterOptions {
@@ -34,7 +34,10 @@ class Router {
   Task<Result<Outcome>> stale_get(std::string key);
   // One page from one arc. Begin at Place{} and go on from `next` until that is Place::end().
   Task<Result<Page>> scan(Scan request);
-  Task<Result<Repaired>> repair(Place from);
+  // The keys from the start of the span to where it or its first arc ends.
+  Task<Result<Counted>> count(Span span);
+  // Compares the replicas of one chunk, and unless `check_only` makes them equal.
+  Task<Result<Repaired>> repair(Place from, bool check_only = false);
 
   // Fetches the ring and the bulletin now. Requests do this by themselves whenever they need to.
   Task<Status> refresh() { return cache_.refresh(env_.loop.now() + options_.timeout); }

@@ -7,13 +7,22 @@ add_subdirectory(ring)
 
 find_package(CapnProto REQUIRED)
 find_package(OpenSSL REQUIRED)
-set(CAPNPC_SRC_PREFIX ${PROJECT_SOURCE_DIR})
-set(CAPNPC_OUTPUT_DIR ${PROJECT_BINARY_DIR}/generated)
-file(MAKE_DIRECTORY ${CAPNPC_OUTPUT_DIR})
-capnp_generate_cpp(schema_sources schema_headers wire/values.capnp wire/messages.capnp)
 
-add_library(ringkv_common STATIC
-  ${schema_sources}
+# Makes a static library of the schemas, to which the files that include them are then added.
+function(ringkv_schemas name)
+  set(CAPNPC_SRC_PREFIX ${PROJECT_SOURCE_DIR})
+  set(CAPNPC_IMPORT_DIRS ${PROJECT_SOURCE_DIR})
+  set(CAPNPC_OUTPUT_DIR ${PROJECT_BINARY_DIR}/generated)
+  file(MAKE_DIRECTORY ${CAPNPC_OUTPUT_DIR})
+  capnp_generate_cpp(sources headers ${ARGN})
+  add_library(${name} STATIC ${sources})
+  target_include_directories(${name} SYSTEM PRIVATE ${CAPNPC_OUTPUT_DIR})
+  target_link_libraries(${name} PRIVATE CapnProto::capnp)
+  target_compile_options(${name} PRIVATE "SHELL:-include ${PROJECT_SOURCE_DIR}/common/wire/clang_shim.hpp")
+endfunction()
+
+ringkv_schemas(ringkv_common wire/values.capnp wire/log.capnp wire/messages.capnp)
+target_sources(ringkv_common PRIVATE
   net/event_loop.cpp
   net/peers.cpp
   net/resolver.cpp
@@ -25,8 +34,6 @@ add_library(ringkv_common STATIC
   net/tls.cpp
   wire/codec.cpp
   wire/messages.cpp
-  wire/record.cpp
+  wire/request.cpp
 )
-target_include_directories(ringkv_common SYSTEM PRIVATE ${CAPNPC_OUTPUT_DIR})
-target_link_libraries(ringkv_common PUBLIC ringkv_ring PRIVATE CapnProto::capnp OpenSSL::SSL)
-target_compile_options(ringkv_common PRIVATE "SHELL:-include ${CMAKE_CURRENT_SOURCE_DIR}/wire/clang_shim.hpp")
+target_link_libraries(ringkv_common PUBLIC ringkv_ring PRIVATE OpenSSL::SSL)

@@ -2,6 +2,27 @@ pkg_check_modules(xxhash REQUIRED IMPORTED_TARGET libxxhash)
 
 # The protocol, with no socket, thread or database in it. Link it with ringkv_probes, or with the simulator's.
 add_library(ringkv_node STATIC
+  data/operations.cpp
+  execute/audit.cpp
+  execute/executor.cpp
+  execute/keyspace.cpp
+  execute/opening.cpp
+  execute/receipts.cpp
+  execute/shard.cpp
+  execute/walks.cpp
+  log/asking.cpp
+  log/catch_up.cpp
+  log/courier.cpp
+  log/digest.cpp
+  log/effects.cpp
+  log/history.cpp
+  log/logs.cpp
+  log/quorum.cpp
+  log/recovery.cpp
+  log/replica.cpp
+  log/snapshots.cpp
+  log/takeover.cpp
+  log/term.cpp
   membership/agreement.cpp
   membership/changes.cpp
   membership/directory.cpp
@@ -10,27 +31,18 @@ add_library(ringkv_node STATIC
   membership/membership.cpp
   membership/probe.cpp
   node.cpp
-  register/coordinator.cpp
-  register/operations.cpp
-  register/poll.cpp
-  register/receipts.cpp
-  register/record_cache.cpp
-  register/replica.cpp
-  register/rounds.cpp
-  register/shared_rounds.cpp
-  register/terms.cpp
-  shard.cpp
   shards.cpp
-  slice.cpp
   store/disk.cpp
+  store/records.cpp
   store/schema.cpp
   store/store.cpp
-  sync/mender.cpp
-  sync/scan.cpp
-  sync/survey.cpp
-  sync/syncer.cpp
 )
-target_link_libraries(ringkv_node PUBLIC ringkv_common PRIVATE PkgConfig::xxhash)
+target_link_libraries(ringkv_node PUBLIC ringkv_common ringkv_upgrade PRIVATE PkgConfig::xxhash)
+
+find_package(CapnProto REQUIRED)
+ringkv_schemas(ringkv_upgrade upgrade/format1.capnp)
+target_sources(ringkv_upgrade PRIVATE upgrade/format1.cpp)
+target_link_libraries(ringkv_upgrade PUBLIC ringkv_common)
 
 add_library(ringkv_probes OBJECT probes.cpp)
 target_link_libraries(ringkv_probes PRIVATE ringkv_base)
@@ -39,8 +51,8 @@ add_subdirectory(config)
 add_subdirectory(redis)
 
 find_package(RocksDB REQUIRED)
-add_library(ringkv_rocks STATIC store/rocks_engine.cpp)
-target_link_libraries(ringkv_rocks PUBLIC ringkv_base RocksDB::rocksdb-shared)
+add_library(ringkv_rocks STATIC store/rocks_bulk.cpp store/rocks_engine.cpp store/rocks_journal.cpp)
+target_link_libraries(ringkv_rocks PUBLIC ringkv_node RocksDB::rocksdb-shared PRIVATE PkgConfig::xxhash)
 
 add_subdirectory(http)
 

@@ -17,7 +17,8 @@ using Log = std::function<void(Severity, const std::string&)>;
 // One event loop and the threads that wait for the disk on its behalf.
 struct Lane {
   Env env;
-  Worker& writer;
+  Worker& writer;   // Makes the writes that requests wait for.
+  Worker& applier;  // Makes the others.
   Worker& reader;
 };
 
@@ -36,7 +37,7 @@ struct Exit {
 struct Host {
   Engine& engine;
   Lane main;                 // Takes requests and runs membership. Its reader also plans rings.
-  std::vector<Lane> shards;  // One for each slice of the ring. A shard may share the main loop.
+  std::vector<Lane> shards;  // Each takes a share of the arcs. A shard may share the main loop.
   Log log;
   std::function<void(Exit)> exit;  // Called on the main loop. Destroy the node later, not inside the call.
   Job topology_changed = [] {};    // Called on the main loop when the ring changes, or who is up and where.
@@ -44,11 +45,14 @@ struct Host {
 
 // The simulator shrinks these, to make rare paths common.
 struct Limits {
-  std::uint32_t chunk_keys = 2048;  // Of one step of a sync pass.
-  std::uint32_t chunk_bytes = kMiB;
-  std::size_t receipts = 2048;  // In one record.
-  Duration receipt_age = 30s;
-  std::size_t cache_bytes = 64 * kMiB;  // Of the records that one shard keeps at hand.
+  std::uint32_t chunk_keys = 2048;       // Of one step of a scan, a repair or an expiry.
+  std::uint32_t chunk_bytes = kMiB;      // Of the same, and of a run or a part of a snapshot.
+  std::size_t receipts = 16'384;         // In one arc.
+  Duration receipt_age = 30s;            // At least, unless there are too many.
+  std::size_t cache_bytes = 64 * kMiB;   // Of the records that one shard keeps at hand.
+  std::size_t apply_bytes = 2 * kMiB;    // Of the entries that one shard gathers before it applies them.
+  std::size_t log_bytes = 64 * kMiB;     // Of the entries that one shard keeps for replicas that are behind.
+  std::size_t journal_bytes = 64 * kMiB;  // From one checkpoint to the next.
 };
 
 struct NodeOptions {

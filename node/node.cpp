@@ -4,6 +4,7 @@
 
 #include "common/base/text.hpp"
 #include "node/membership/membership.hpp"
+#include "node/upgrade/format1.hpp"
 
 namespace ringkv {
 namespace {
@@ -36,11 +37,11 @@ Status settle_identity(Saved& saved, const NodeOptions& options, Random& random)
 }  // namespace
 
 struct Node::Parts {
-  Parts(Host world, const NodeOptions& options, const Saved& saved)
+  Parts(Host world, const NodeOptions& options, const Saved& saved, Shards::Stock stock)
       : host(std::move(world)),
-        shards(host, saved.self->id, options,
+        shards(host, saved.self->id, options, std::move(stock),
                {.other_epoch = [this](NodeId node) { membership.catch_up_with(node); },
-                .filled = [this](Epoch epoch, ArcIndex arc) { membership.note_filled(epoch, arc); }}),
+                .filled = [this](Epoch epoch, std::vector<ArcIndex> arcs) { membership.note_filled(epoch, std::move(arcs)); }}),
         membership(host, options, saved, shards) {}
 
   Host host;
@@ -52,7 +53,13 @@ Result<std::unique_ptr<Node>> Node::open(Host host, NodeOptions options) {
   Result<Saved> saved = load(host.engine);
   if (!saved) return saved.error();
   if (const Status known = settle_identity(*saved, options, host.main.env.random); !known) return known.error();
-  auto parts = std::make_unique<Parts>(std::move(host), options, *saved);
+  const Result<std::optional<Floor>> upgraded = format1::adopt(host.engine);
+  if (!upgraded) return upgraded.error();
+  // Before anything of this format is written, so that release 1 refuses the directory from here on.
+  if (const Status marked = host.engine.write(save_self(*saved->self), true); !marked) return marked.error();
+  Result<Holdings> holdings = recover(host.engine, saved->ring, saved->self->id);
+  if (!holdings) return holdings.error();
+  auto parts = std::make_unique<Parts>(std::move(host), options, *saved, Shards::Stock{saved->ring, std::move(*holdings), *upgraded});
   if (const Status started = parts->membership.start(*saved); !started) return started.error();
   return std::unique_ptr<Node>(new Node(std::move(parts)));
 }
@@ -68,9 +75,12 @@ void Node::handle(Header header, Message request, Reply reply) {
                  Error{Cause::kForeign, fmt::format("it belongs to another cluster, whose cluster id is {}, not {}",
                                                     to_string(own.cluster), to_string(header.cluster))});
   }
-  if (is_one_of<Execute, StaleGet, Scan, Repair>(request)) {
+  if (std::holds_alternative<Unknown>(request)) {
+    return reply(own, Error{Cause::kForeign, fmt::format("it speaks format {}, and does not know that request", kFormat)});
+  }
+  if (is_one_of<Execute, StaleGet, Scan, Count, Repair>(request)) {
     if (const Status admitted = parts_->membership.admits_clients(); !admitted) return reply(own, admitted.error());
-  } else if (!is_one_of<Write, Copy, Read, Confirm, List, Purge, Inspect>(request)) {
+  } else if (!is_one_of<Append, Confirm, Inspect>(request) && claim_of(request) == nullptr) {
     return parts_->membership.handle(header, std::move(request), std::move(reply));
   } else if (!standing.ring || header.cluster != own.cluster ||
              (std::holds_alternative<Inspect>(request) && header.epoch != own.epoch)) {
@@ -92,6 +102,11 @@ Task<void> Node::hand_over() {
     idle = co_await parts_->shards.idle();
     co_await sleep(loop, kHandOverPoll);  // After the last look too, for the answers to leave.
   }
+  // So that the next start has nothing to replay. A disk that hangs must not hold up the stop.
+  Inbox<bool> flushed(loop);
+  Scope scope;
+  scope.spawn(then(parts_->shards.checkpoint(), flushed.sender()));
+  co_await flushed.next_before(loop.now() + kMaxHandOver);
 }
 
 }  // namespace ringkv

@@ -3,56 +3,49 @@
 #include <cstdint>
 
 // The simulator's two handles on the protocol. They are bound when linking: kvnode gets probes.cpp, where every rule
-// holds and nothing is counted, so it has no switch to throw.
+// holds, so it has no switch to throw.
 
 namespace ringkv {
 
-// R1 to R15 of docs/architecture.md, and the sync before an acknowledgement.
-enum class Rule : std::uint8_t {
-  kR1,
-  kR2,
-  kR3,
-  kR4,
-  kR5,
-  kR6,
-  kR7,
-  kR8,
-  kR9,
-  kR10,
-  kR11,
-  kR12,
-  kR13,
-  kR14,
-  kR15,
-  kSync
-};
+// The rules of docs/architecture.md. kSync is the sync before an acknowledgement, and kFlush the flush before the
+// journal is trimmed.
+enum class Rule : std::uint8_t { kL1, kL2, kL3, kL4, kL5, kL6, kL7, kL8, kL9, kL10, kR6, kR7, kR8, kSync, kFlush };
 [[nodiscard]] bool obeys(Rule rule);
 
-// Paths that a run must be shown to reach.
+// Rare paths, which a simulated run must be shown to reach and which the metrics count.
 enum class Path : std::uint8_t {
   kForwarded,
+  kRelayed,
   kTookOver,
+  kHandedBack,
+  kLeftToAnother,
   kPreempted,
-  kWriteResent,
-  kWriteAbandoned,
-  kGetSettled,
-  kWarmRead,
-  kCachedRead,
+  kTermStalled,
+  kPulled,
+  kTailReplaced,
+  kCaughtUp,
+  kSnapshotInstalled,
+  kRecordCopied,
+  kLogOverflowed,
+  kCheckpoint,
+  kSegmentCut,
+  kSegmentsMerged,
+  kRecounted,
+  kReloaded,
+  kUpgraded,
   kExpired,
   kReceiptFound,
   kReceiptForgotten,
   kIdTooOld,
   kIdTooNew,
-  kSyncCopied,
-  kSyncFetched,
-  kSyncSettled,
-  kPurged,
   kArcFilled,
   kRivalRingFinished,
   kChangeCancelledItself,
   kEvicted,
   kReplaced,
 };
-void reached(Path path);
+void reached(Path path, std::uint64_t times = 1);
+// How often this process has taken the path. Safe from any thread. The simulator keeps a tally of its own instead.
+[[nodiscard]] std::uint64_t times_reached(Path path);
 
 }  // namespace ringkv

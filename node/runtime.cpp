@@ -38,7 +38,7 @@ struct Descriptors {
 };
 
 struct Workers {
-  WorkerThread writer, reader;
+  WorkerThread writer, applier, reader;
 };
 
 struct ShardThread {
@@ -61,6 +61,7 @@ class Runtime {
     }
     for (Workers& workers : workers_) {
       workers.writer.join();
+      workers.applier.join();
       workers.reader.join();
     }
   }
@@ -88,7 +89,7 @@ class Runtime {
  private:
   Lane lane(RealEnv& real) {
     Workers& workers = workers_.emplace_back();
-    return {real.env(), workers.writer, workers.reader};
+    return {real.env(), workers.writer, workers.applier, workers.reader};
   }
 
   Status open_node() {
@@ -105,7 +106,8 @@ class Runtime {
       host.shards.push_back(lane(config_.threads == 1 ? main_ : threads_.emplace_back(security_).real));
     }
     NodeOptions options = config_.node;
-    options.limits.cache_bytes = config_.memory_bytes / 8 / config_.threads;
+    options.limits.cache_bytes = options.limits.log_bytes = config_.memory_bytes / 8 / config_.threads;
+    options.limits.journal_bytes = config_.memory_bytes / 8;
     Result<std::unique_ptr<Node>> node = Node::open(std::move(host), std::move(options));
     if (!node) return node.error();
     node_ = std::move(*node);
@@ -167,12 +169,12 @@ class Runtime {
   Descriptors descriptors_;
   Security security_{config_.security,
                      {config_.insecure, {config_.node.address, config_.node.redis_address, config_.http_listen}}};
+  std::unique_ptr<Engine> engine_;  // Outlives the loops, whose queues may hold its snapshots.
   RealEnv main_{security_};
   http::Metrics metrics_{main_.loop, config_.data_dir};
   Inbox<Exit> exits_{main_.loop};
   std::deque<ShardThread> threads_;
   std::deque<Workers> workers_;
-  std::unique_ptr<Engine> engine_;
   std::unique_ptr<Node> node_;
   std::unique_ptr<Server> server_;
   std::optional<Router> router_;

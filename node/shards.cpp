@@ -1,28 +1,62 @@
 #include "node/shards.hpp"
 
+#include "node/probes.hpp"
+#include "node/store/records.hpp"
+
 namespace ringkv {
 namespace {
 
-ArcIndex arc_of(const Message& request, const Ring& ring) {
-  if (const auto* copy = std::get_if<Copy>(&request)) return copy->claim.arc;
-  if (const auto* read = std::get_if<Read>(&request)) return read->claim.arc;
-  if (const auto* list = std::get_if<List>(&request)) return list->claim.arc;
-  if (const auto* purge = std::get_if<Purge>(&request)) return purge->claim.arc;
-  return ring.arc_at(position_of(request, ring).value_or(Position{}));
-}
+constexpr Duration kJournalCheckInterval = 200ms;
+constexpr int kQuietChecks = 10;          // After so many with no growth, a short journal is trimmed too,
+constexpr std::size_t kShortJournal = 256;  // unless it is under this fraction of the limit.
+
+std::size_t shard_of(ArcIndex arc, std::size_t shards) { return arc % shards; }
+ArcIndex arc_of(const Run& run) { return run.claim.arc; }
+ArcIndex arc_of(const Claim& claim) { return claim.arc; }
 
 }  // namespace
 
+// What outlasts the epochs. All but the counters belongs to its own loop.
+struct Shards::Thread {
+  Thread(const Lane& lane, const Host& host, NodeId self) : env(lane.env), store(lane, host.engine, host.log), peers(env) {
+    peers.set_local(self, [this](Header, Message request, Reply reply) { handle(std::move(request), std::move(reply)); });
+  }
+
+  void handle(Message request, Reply reply) {
+    if (shard && !paused) return shard->handle(std::move(request), std::move(reply));
+    const DiskHealth disk = store.health();
+    reply(peers.header(), disk.status ? Error{Cause::kWrongRing, "it is changing epoch"} : disk.status.error());
+  }
+
+  void set_view(ViewPtr next) {
+    const ViewPtr before = std::exchange(view, std::move(next));
+    for (const auto& [id, node] : view->nodes) {
+      peers.set_address(id, node.address);
+      const bool restarted = before->nodes.contains(id) && (before->nodes.at(id).life != node.life || (node.up && !before->up(id)));
+      if (restarted && shard && !paused) shard->logs().note_restart(id);
+    }
+  }
+
+  Env env;
+  Store store;
+  Peers peers;
+  ViewPtr view = std::make_shared<View>();
+  ShardCounters counters;
+  std::function<void(Epoch, std::vector<ArcIndex>)> on_filled;
+  bool paused = false;
+  std::optional<Shard> shard;
+};
+
 template <class Function>
-void Shards::on_shard(std::size_t index, Function function) {
-  if (loops_[index] == &main_) return function(*shards_[index]);
-  loops_[index]->post_remote(
-      [shard = shards_[index].get(), function = std::move(function)]() mutable { function(*shard); });
+void Shards::on_thread(std::size_t index, Function function) {
+  Thread& thread = *threads_[index];
+  if (&thread.env.loop == &main_) return function(thread);
+  thread.env.loop.post_remote([&thread, function = std::move(function)]() mutable { function(thread); });
 }
 
 template <class... Arguments>
 std::function<void(Arguments...)> Shards::back_on_main(std::size_t index, std::function<void(Arguments...)> callback) {
-  if (loops_[index] == &main_) return callback;
+  if (&threads_[index]->env.loop == &main_) return callback;
   return [&main = main_, callback = std::move(callback)](Arguments... arguments) {
     main.post_remote([callback, ... arguments = std::move(arguments)]() mutable { callback(std::move(arguments)...); });
   };
@@ -31,13 +65,13 @@ std::function<void(Arguments...)> Shards::back_on_main(std::size_t index, std::f
 template <class T, class Function>
 Task<std::vector<T>> Shards::ask_each(Function function) {
   Inbox<T> inbox(main_);
-  for (std::size_t i = 0; i < shards_.size(); ++i) {
-    on_shard(i, [function, done = back_on_main(i, std::function<void(T)>(inbox.sender()))](Shard& shard) {
-      function(shard, done);
+  for (std::size_t i = 0; i < threads_.size(); ++i) {
+    on_thread(i, [function, done = back_on_main(i, std::function<void(T)>(inbox.sender()))](Thread& thread) {
+      function(thread, done);
     });
   }
   std::vector<T> answers;
-  while (answers.size() < shards_.size()) {
+  while (answers.size() < threads_.size()) {
     T answer = co_await inbox.next();
     answers.push_back(std::move(answer));
   }
@@ -55,7 +89,7 @@ Task<void> Shards::scatter(Request request, Reply reply) {
   std::vector<std::size_t> homes;
   std::map<std::size_t, Request> shares;
   for (auto& part : request.parts) {
-    homes.push_back(shard_of(claim_of(part).arc, shards_.size()));
+    homes.push_back(shard_of(arc_of(part), threads_.size()));
     shares[homes.back()].parts.push_back(std::move(part));
   }
   Inbox<Share> inbox(main_);
@@ -66,78 +100,160 @@ Task<void> Shards::scatter(Request request, Reply reply) {
   }
 
   Header header;
-  Promises promises{std::vector<Ballot>(homes.size())};
+  Acks acks{std::vector<Ack>(homes.size())};
   for (std::size_t answered = 0; answered < shares.size(); ++answered) {
     const Share share = co_await inbox.next();
     header = share.header;
-    const auto* theirs = std::get_if<Promises>(&share.answer);
+    const auto* theirs = std::get_if<Acks>(&share.answer);
     if (theirs == nullptr) co_return reply(header, share.answer);
-    auto ballot = theirs->ballots.begin();
+    auto ack = theirs->parts.begin();
     for (std::size_t i = 0; i < homes.size(); ++i) {
-      if (homes[i] == share.shard) promises.ballots[i] = *ballot++;
+      if (homes[i] == share.shard) acks.parts[i] = *ack++;
     }
   }
-  reply(header, std::move(promises));
+  reply(header, std::move(acks));
 }
 
-Shards::Shards(const Host& host, NodeId self, const NodeOptions& options, const Shard::Events& events)
-    : main_(host.main.env.loop) {
+Shards::Shards(const Host& host, NodeId self, const NodeOptions& options, Stock stock, const Events& events)
+    : host_(host),
+      main_(host.main.env.loop),
+      self_(self),
+      options_(options),
+      upgraded_(stock.upgraded),
+      next_ring_(std::move(stock.ring)),
+      next_{.holdings = std::move(stock.holdings)},
+      checkpoint_(main_) {
   for (std::size_t i = 0; i < host.shards.size(); ++i) {
-    loops_.push_back(&host.shards[i].env.loop);
-    Shard::Events relayed{back_on_main(i, events.other_epoch), back_on_main(i, events.filled)};
-    shards_.push_back(std::make_unique<Shard>(host, i, self, options, std::move(relayed)));
+    Thread& thread = *threads_.emplace_back(std::make_unique<Thread>(host.shards[i], host, self));
+    thread.peers.on_other_epoch([tell = back_on_main(i, events.other_epoch)](NodeId node, Epoch) { tell(node); });
+    thread.on_filled = back_on_main(i, events.filled);
   }
+  scope_.spawn(keep_journal_short());
 }
+
+Shards::~Shards() = default;
 
 void Shards::route(const Ring& ring, Message request, Reply reply) {
-  if (shards_.size() == 1) return send(0, std::move(request), std::move(reply));
-  if (auto* write = std::get_if<Write>(&request)) return scope_.spawn(scatter(std::move(*write), std::move(reply)));
+  if (threads_.size() == 1) return send(0, std::move(request), std::move(reply));
+  if (auto* runs = std::get_if<Append>(&request)) return scope_.spawn(scatter(std::move(*runs), std::move(reply)));
   if (auto* gets = std::get_if<Confirm>(&request)) return scope_.spawn(scatter(std::move(*gets), std::move(reply)));
-  const std::size_t index = shard_of(arc_of(request, ring), shards_.size());
-  send(index, std::move(request), std::move(reply));
+  const Claim* claim = claim_of(request);
+  const ArcIndex arc = claim != nullptr ? claim->arc : ring.whole_arc(ring.arc_at(position_of(request, ring).value_or(Position{})));
+  send(shard_of(arc, threads_.size()), std::move(request), std::move(reply));
 }
 
 void Shards::send(std::size_t index, Message request, Reply reply) {
-  if (loops_[index] == &main_) return shards_[index]->handle(std::move(request), std::move(reply));
-  on_shard(index, [request = std::move(request), reply = back_on_main(index, std::move(reply))](Shard& shard) mutable {
-    shard.handle(std::move(request), std::move(reply));
+  if (&threads_[index]->env.loop == &main_) return threads_[index]->handle(std::move(request), std::move(reply));
+  on_thread(index, [request = std::move(request), reply = back_on_main(index, std::move(reply))](Thread& thread) mutable {
+    thread.handle(std::move(request), std::move(reply));
   });
 }
 
 void Shards::set_view(const ViewPtr& view) {
-  for (std::size_t i = 0; i < shards_.size(); ++i) on_shard(i, [view](Shard& shard) { shard.set_view(view); });
+  for (std::size_t i = 0; i < threads_.size(); ++i) on_thread(i, [view](Thread& thread) { thread.set_view(view); });
 }
 
-Task<Floor> Shards::pause() {
-  const auto drain = [](Shard& shard, const auto& done) { shard.pause(done); };
-  const std::vector<Floor> floors = co_await ask_each<Floor>(drain);
-  Floor highest;
-  for (const Floor& floor : floors) highest.raise(floor);
-  co_return highest;
+Task<void> Shards::pause() {
+  const auto close = [](Thread& thread, const auto& done) {
+    if (!thread.shard || std::exchange(thread.paused, true)) return done({});
+    thread.shard->close(done);
+  };
+  std::vector<Holdings> shares = co_await ask_each<Holdings>(close);
+  for (Holdings& share : shares) paused_.merge(share);
 }
 
-void Shards::resume(const RingPtr& ring, const Floor& floor, const std::map<ArcIndex, Ballot>& promises) {
-  for (std::size_t i = 0; i < shards_.size(); ++i) {
-    on_shard(i, [ring, floor, promises](Shard& shard) { shard.resume(ring, floor, promises); });
+std::vector<Edit> Shards::prepare(const RingPtr& ring) {
+  next_ring_ = ring;
+  next_ = hand_over(paused_, ring_ ? ring_->epoch() : 0, *ring, self_);
+  return std::move(next_.edits);
+}
+
+void Shards::resume() {
+  ring_ = next_ring_;
+  paused_.clear();
+  std::vector<Holdings> shares(threads_.size());
+  for (auto& [arc, holding] : next_.holdings) shares[shard_of(arc, shares.size())][arc] = std::move(holding);
+  // Not in the barrier, since it reads them all. One that the node gains again must be left alone.
+  std::erase_if(next_.dropped, [this](const Span& span) {
+    return std::ranges::any_of(ring_->moving_arcs(), [&](ArcIndex piece) {
+      const auto overlaps = [&span](const Span& gained) { return !(gained & span).empty(); };
+      return contains(ring_->replicas(piece).gaining, self_) && std::ranges::any_of(ring_->arc(piece).spans(), overlaps);
+    });
+  });
+  on_thread(0, [dropped = std::exchange(next_, {}).dropped](Thread& thread) {
+    for (const Span& span : dropped) {
+      thread.store.apply([span](Engine& engine) { return std::ignore = erase_shared_deadlines(engine, span), Status::ok(); }, 0, nullptr);
+    }
+  });
+  for (std::size_t i = 0; i < threads_.size(); ++i) {
+    on_thread(i, [this, ring = ring_, share = std::move(shares[i])](Thread& thread) mutable {
+      thread.peers.set_header({ring->spec().cluster, ring->epoch()});
+      const auto on_filled = [&thread, epoch = ring->epoch()](std::vector<ArcIndex> arcs) { thread.on_filled(epoch, std::move(arcs)); };
+      thread.paused = false;
+      thread.shard.emplace(Context{thread.env, self_, ring, thread.view, thread.peers, thread.store, options_,
+                                   threads_.size(), upgraded_, thread.counters, on_filled},
+                           std::move(share));
+    });
+  }
+}
+
+Task<bool> Shards::checkpoint() { return checkpoint_.join(try_checkpoint()); }
+
+Task<bool> Shards::try_checkpoint() {
+  Engine& engine = host_.engine;
+  auto rotate = [&engine] { return engine.journal().rotate(); };
+  const Result<std::uint64_t> file = co_await offload(main_, host_.main.applier, std::move(rotate));
+  if (!file || !ring_) co_return false;
+  // Each shard hears of this and of the barriers in the same order, so all that take part are in this epoch.
+  const Epoch epoch = ring_->epoch();
+  const auto restate = [](Thread& thread, const auto& done) {
+    if (thread.paused) return done(0);
+    thread.shard->logs().checkpoint([done](bool whole) { done(whole ? 1 : 0); });
+  };
+  const std::vector<int> whole = co_await ask_each<int>(restate);
+  if (std::ranges::min(whole) == 0) co_return false;
+  auto finish = [&engine, epoch, file = *file] { return finish_checkpoint(engine, epoch, file); };
+  const Status finished = co_await offload(main_, host_.main.applier, std::move(finish));
+  if (finished) reached(Path::kCheckpoint);
+  co_return static_cast<bool>(finished);
+}
+
+Task<void> Shards::keep_journal_short() {
+  const std::size_t limit = options_.limits.journal_bytes;
+  std::uint64_t seen = 0, restated = 0;
+  bool owed = false;
+  for (int quiet = 0;; co_await sleep(main_, kJournalCheckInterval)) {
+    const std::uint64_t bytes = host_.engine.journal().bytes();
+    quiet = std::exchange(seen, bytes) == bytes ? quiet + 1 : 0;
+    const std::uint64_t grown = bytes - std::min(bytes, restated);
+    if (!owed && grown < (quiet >= kQuietChecks || full_ ? limit / kShortJournal + 1 : limit)) continue;
+    owed = !co_await checkpoint() && ring_;
+    restated = host_.engine.journal().bytes();
+    if (owed) co_await sleep(main_, kQuietChecks * kJournalCheckInterval);
   }
 }
 
 Task<DiskHealth> Shards::check_disks() {
-  const auto check = [](Shard& shard, const auto& done) { done(shard.check_disk()); };
+  const auto check = [](Thread& thread, const auto& done) {
+    thread.store.check();
+    done(thread.store.health());
+  };
   const std::vector<DiskHealth> disks = co_await ask_each<DiskHealth>(check);
+  full_ = std::ranges::any_of(disks, &DiskHealth::full);
   co_return std::ranges::max(disks, {}, [](const DiskHealth& disk) { return std::pair(disk.full, !disk.status); });
 }
 
 Task<bool> Shards::idle() {
-  const auto count = [](Shard& shard, const auto& done) { done(shard.idle() ? 0 : 1); };
+  const auto count = [](Thread& thread, const auto& done) { done(!thread.shard || thread.shard->idle() ? 0 : 1); };
   const std::vector<int> busy = co_await ask_each<int>(count);
   co_return std::ranges::max(busy) == 0;
 }
 
 void Shards::add_counters(Description& description) const {
-  for (const auto& shard : shards_) {
-    description.streamed_in_keys += shard->replica().streamed_in_keys;
-    description.streamed_in_bytes += shard->replica().streamed_in_bytes;
+  for (const auto& thread : threads_) {
+    description.streamed_in_keys += thread->counters.streamed_in_keys;
+    description.streamed_in_bytes += thread->counters.streamed_in_bytes;
+    description.arcs_to_upgrade += thread->counters.arcs_to_upgrade;
   }
 }
 

@@ -1,34 +1,54 @@
 #pragma once
 
+#include <functional>
 #include <memory>
 #include <vector>
 
-#include "node/shard.hpp"
+#include "node/execute/shard.hpp"
 
 namespace ringkv {
 
-// All the shards, as the main loop sees them. It is the only code that crosses between their threads.
+// A node's shards, as its main loop sees them. It is the only code that crosses between their threads: it hands each
+// request to the shard of its arc, and leads them through what they must do together.
 class Shards {
  public:
-  // `events` are called on the main loop.
-  Shards(const Host& host, NodeId self, const NodeOptions& options, const Shard::Events& events);
+  // These are called on the main loop.
+  struct Events {
+    std::function<void(NodeId)> other_epoch;
+    std::function<void(Epoch, std::vector<ArcIndex>)> filled;
+  };
+  // What the node has read from its disk.
+  struct Stock {
+    RingPtr ring;
+    Holdings holdings;
+    std::optional<Floor> upgraded;
+  };
 
-  // Hands a request to the shard of its arc.
+  Shards(const Host& host, NodeId self, const NodeOptions& options, Stock stock, const Events& events);
+  ~Shards();
+
   void route(const Ring& ring, Message request, Reply reply);
   void set_view(const ViewPtr& view);
 
-  // Returns the node's floor.
-  Task<Floor> pause();
-  void resume(const RingPtr& ring, const Floor& floor, const std::map<ArcIndex, Ballot>& promises = {});
+  // The barrier between epochs, in three steps. This one stops admitting, and waits until all admitted is on disk.
+  Task<void> pause();
+  // What must be stored together with the ring. May be called again with another.
+  std::vector<Edit> prepare(const RingPtr& ring);
+  // In the ring last prepared, or else the one that the node was opened with.
+  void resume();
 
+  // Flushes what has been applied, so that the journal can begin again. False if it must be tried later.
+  Task<bool> checkpoint();
   // The worst among them.
   Task<DiskHealth> check_disks();
   Task<bool> idle();
   void add_counters(Description& description) const;
 
  private:
+  struct Thread;
+
   template <class Function>
-  void on_shard(std::size_t index, Function function);
+  void on_thread(std::size_t index, Function function);
   template <class... Arguments>
   std::function<void(Arguments...)> back_on_main(std::size_t index, std::function<void(Arguments...)> callback);
   template <class T, class Function>
@@ -36,10 +56,20 @@ class Shards {
   void send(std::size_t index, Message request, Reply reply);
   template <class Request>
   Task<void> scatter(Request request, Reply reply);
+  Task<bool> try_checkpoint();
+  Task<void> keep_journal_short();
 
+  const Host& host_;
   Loop& main_;
-  std::vector<Loop*> loops_;
-  std::vector<std::unique_ptr<Shard>> shards_;
+  NodeId self_;
+  const NodeOptions options_;
+  std::optional<Floor> upgraded_;
+  std::vector<std::unique_ptr<Thread>> threads_;
+  RingPtr ring_, next_ring_;
+  Holdings paused_;  // Of ring_, while no shard has them.
+  Handover next_;
+  bool full_ = false;
+  Shared<bool> checkpoint_;
   Scope scope_;
 };
 

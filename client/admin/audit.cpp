@@ -1,13 +1,12 @@
 #include <fmt/core.h>
 
-#include <deque>
-#include <map>
-
 #include "client/admin/polling.hpp"
 #include "common/base/text.hpp"
 
 namespace ringkv::admin {
 namespace {
+
+constexpr Duration kPauseForReplica = 50ms;
 
 Status report(Router& router, const Watch& watch, const std::string& activity, const Place& reached) {
   if (watch.on_progress) watch.on_progress(activity, static_cast<double>(reached.offset) / kRingSize);
@@ -15,69 +14,66 @@ Status report(Router& router, const Watch& watch, const std::string& activity, c
   return Error{Cause::kUnknown, "time ran out while " + activity};
 }
 
-// One member's records, read a chunk at a time.
-struct Reader {
-  NodeId node = NodeId::kNone;
-  std::deque<Entry> entries;
-  Place end;
-};
-
-Task<Status> read_on(Router& router, RingPtr ring, Reader& reader) {
-  const Message request = Inspect{reader.end};
-  Result<Listing> listing =
-      expect<Listing>(co_await router.peers().ask(reader.node, request, router.options().timeout));
-  if (!listing) co_return listing.error().during("cannot read " + ring->name_of(reader.node));
-  std::ranges::move(listing->entries, std::back_inserter(reader.entries));
-  reader.end = std::move(listing->end);
+// Compares every chunk of the ring, and unless `check_only` mends it. `each` gets those that are done.
+template <class Each>
+Task<Status> walk_ring(Router& router, const Watch& watch, bool check_only, Each each) {
+  const std::string activity = check_only ? "verifying" : "repairing";
+  for (Place reached; reached < Place::end();) {
+    if (const Status on_time = report(router, watch, activity, reached); !on_time) co_return on_time;
+    Result<Repaired> chunk = co_await router.repair(reached, check_only);
+    if (!chunk && watch.deadline && chunk.error().cause == Cause::kUnavailable) {
+      co_return Error{Cause::kUnknown, fmt::format("time ran out while {}: {}", activity, chunk.error().message)};
+    }
+    if (!chunk) co_return chunk.error();
+    if (chunk->next == reached) co_await sleep(router.env().loop, kPauseForReplica);
+    if (const Status taken = chunk->next == reached ? Status::ok() : each(*chunk); !taken) co_return taken;
+    reached = std::move(chunk->next);
+  }
   co_return Status::ok();
 }
 
-void count_key(Audit& audit, const Ring& ring, const Place& place, const std::map<NodeId, Record>& copies) {
-  const Replicas replicas = ring.replicas(ring.arc_at(place.position()));
-  const Record* newest = nullptr;
-  for (const auto& [node, record] : copies) {
-    if (!contains(replicas.all, node)) {
-      ++audit.misplaced;
-    } else if (newest == nullptr || record.stamp > newest->stamp) {
-      newest = &record;
+// The keys that a node stores and is no replica of.
+Task<Result<std::uint64_t>> count_misplaced(Router& router, RingPtr ring, NodeId node) {
+  std::uint64_t misplaced = 0;
+  const auto holds = [&](const Place& place) { return contains(ring->replicas(ring->arc_at(place.position())).all, node); };
+  for (Place from; from < Place::end();) {
+    Place to = from;
+    while (to < Place::end() && !holds(to)) to = ring->rest_of_arc(to).to;
+    if (to == from) {
+      from = ring->rest_of_arc(from).to;
+      continue;
     }
+    const Message request = Inspect{from, to};
+    Result<Listing> listing = expect<Listing>(co_await router.peers().ask(node, request, router.options().timeout));
+    if (!listing) co_return listing.error().during("cannot read " + ring->name_of(node));
+    misplaced += listing->rows.size();
+    from = std::move(listing->end);
   }
-  if (newest == nullptr) return;
-  ++(newest->content.value ? audit.keys : audit.tombstones);
-  const auto lacks_it = [&](NodeId node) { return !copies.contains(node) || copies.at(node).stamp != newest->stamp; };
-  if (std::ranges::any_of(replicas.current, lacks_it)) ++audit.divergent;
+  co_return misplaced;
 }
 
-Task<Result<Audit>> audit_ring(Router& router, RingPtr ring, const Watch& watch) {
+Task<Result<Audit>> audit_ring(Router& router, ClusterStatus cluster, const Watch& watch) {
+  const RingPtr& ring = cluster.ring;
   Audit audit;
-  std::vector<Reader> readers;
-  for (const Member& member : ring->members()) {
-    readers.push_back({.node = member.id});
-    audit.nodes.push_back({.name = member.name});
+  for (const NodeStatus& node : cluster.nodes) {
+    if (node.up && node.format < kFormat) co_return Error{Cause::kUnavailable, node.member.name + " has not been upgraded yet"};
+    const Result<std::uint64_t> misplaced = co_await count_misplaced(router, ring, node.member.id);
+    if (!misplaced) co_return misplaced.error();
+    audit.misplaced += *misplaced;
+    audit.nodes.push_back({.name = node.member.name});
   }
-  for (Place reached; reached < Place::end();) {
-    std::vector<Task<Status>> reads;
-    for (Reader& reader : readers) {
-      if (reader.end == reached) reads.push_back(read_on(router, ring, reader));
+  const auto add = [&](const Repaired& chunk) -> Status {
+    if (router.ring() != ring) return Error{Cause::kWrongRing, "the ring changed"};
+    if (!chunk.missing.empty()) return Error{Cause::kUnavailable, "cannot read " + ring->names_of(chunk.missing)};
+    audit.keys += chunk.keys;
+    audit.divergent += chunk.divergent;
+    for (std::size_t i = 0; i < std::min(chunk.holders.size(), chunk.held.size()); ++i) {
+      if (const Member* member = ring->find(chunk.holders[i])) audit.nodes[member - ring->members().data()].keys += chunk.held[i];
     }
-    const std::vector<Status> outcomes = co_await gather(std::move(reads));
-    if (router.ring() != ring) co_return Error{Cause::kWrongRing, "the ring changed"};
-    for (const Status& outcome : outcomes) {
-      if (!outcome) co_return outcome.error();
-    }
-
-    reached = std::ranges::min_element(readers, {}, &Reader::end)->end;
-    std::map<Place, std::map<NodeId, Record>> keys;
-    for (std::size_t i = 0; i < readers.size(); ++i) {
-      for (auto& entries = readers[i].entries; !entries.empty() && entries.front().place < reached;
-           entries.pop_front()) {
-        if (entries.front().record.content.value) ++audit.nodes[i].keys;
-        keys[entries.front().place][readers[i].node] = std::move(entries.front().record);
-      }
-    }
-    for (const auto& [place, copies] : keys) count_key(audit, *ring, place, copies);
-    if (const Status on_time = report(router, watch, "verifying", reached); !on_time) co_return on_time.error();
-  }
+    return Status::ok();
+  };
+  const Status walked = co_await walk_ring(router, watch, true, add);
+  if (!walked) co_return walked.error();
   co_return audit;
 }
 
@@ -87,7 +83,7 @@ Task<Result<Audit>> verify(Router& router, Watch watch) {
   for (;;) {
     const Result<ClusterStatus> cluster = co_await status(router);
     if (!cluster) co_return cluster.error();
-    const Result<Audit> audit = co_await audit_ring(router, cluster->ring, watch);
+    const Result<Audit> audit = co_await audit_ring(router, *cluster, watch);
     if (audit || audit.error().cause == Cause::kUnknown || audit.error().cause == Cause::kDenied) co_return audit;
     if (audit.error().cause != Cause::kWrongRing)
       co_return Error{Cause::kUnavailable, printable(audit.error().message)};
@@ -98,17 +94,12 @@ Task<Result<Audit>> verify(Router& router, Watch watch) {
 
 Task<Status> repair(Router& router, Watch watch) {
   std::vector<NodeId> missing;
-  for (Place reached; reached < Place::end();) {
-    if (const Status on_time = report(router, watch, "repairing", reached); !on_time) co_return on_time;
-    Result<Repaired> repaired = co_await router.repair(reached);
-    if (!repaired && watch.deadline && repaired.error().cause == Cause::kUnavailable) {
-      co_return Error{Cause::kUnknown, "time ran out while repairing: " + repaired.error().message};
-    }
-    if (!repaired) co_return repaired.error();
-    std::ranges::copy_if(repaired->missing, std::back_inserter(missing),
-                         [&](NodeId n) { return !contains(missing, n); });
-    reached = std::move(repaired->next);
-  }
+  const auto note = [&missing](const Repaired& chunk) {
+    std::ranges::copy_if(chunk.missing, std::back_inserter(missing), [&](NodeId n) { return !contains(missing, n); });
+    return Status::ok();
+  };
+  const Status walked = co_await walk_ring(router, watch, false, note);
+  if (!walked) co_return walked;
   if (missing.empty()) co_return Status::ok();
   co_return Error{Cause::kUnavailable, fmt::format("repaired every replica but those on {}, which did not take part",
                                                    router.ring()->names_of(missing))};

@@ -24,12 +24,14 @@ double moved_fraction(const Ring& ring, const Bulletin& bulletin) {
 
 void add(ClusterStatus& cluster, NodeStatus& node, const Description& description, std::map<NodeId, Card>& outsiders) {
   node.epoch = description.epoch;
+  node.arcs_to_upgrade = description.arcs_to_upgrade;
   node.streamed_in_keys = description.streamed_in_keys;
   node.streamed_in_bytes = description.streamed_in_bytes;
   for (const Card& card : description.bulletin.cards) {
     if (card.id == node.member.id) {
       node.trouble = printable(card.trouble);
       node.queued_changes = card.queued_changes;
+      node.format = std::max(card.format, 1U);
     } else if (cluster.ring->find(card.id) != nullptr) {
       if (!card.up) node.misses.push_back(card.id);
     } else if (card.up && card.beat >= outsiders[card.id].beat) {
@@ -83,6 +85,9 @@ std::optional<std::string> unrest(const ClusterStatus& cluster, std::optional<st
     return fmt::format("waiting for {} to hear from {}", printable(node.member.name),
                        cluster.ring->names_of(node.misses));
   }
+  // Not while some are still to be upgraded, since this is how an operator knows to go on to the next.
+  const auto is_old = [](const NodeStatus& node) { return node.format < kFormat; };
+  if (std::string left = upgrade_left(cluster); !left.empty() && std::ranges::none_of(cluster.nodes, is_old)) return left;
   if (cluster.queued_changes > 0) return "waiting for a queued change to start";
   if (members && cluster.nodes.size() != *members) {
     return fmt::format("waiting for {} members, with {} now", *members, cluster.nodes.size());
@@ -91,6 +96,17 @@ std::optional<std::string> unrest(const ClusterStatus& cluster, std::optional<st
 }
 
 }  // namespace
+
+std::string upgrade_left(const ClusterStatus& cluster) {
+  std::vector<NodeId> old;
+  std::uint64_t arcs = 0;
+  for (const NodeStatus& node : cluster.nodes) {
+    if (node.format != 0 && node.format < kFormat) old.push_back(node.member.id);
+    arcs += node.arcs_to_upgrade;
+  }
+  if (!old.empty()) return "still to upgrade: " + cluster.ring->names_of(old);
+  return arcs == 0 ? "" : fmt::format("upgrading the data, with {} copies of arcs to go", arcs);
+}
 
 Task<Result<ClusterStatus>> status(Router& router) {
   const Status refreshed = co_await router.refresh();

@@ -25,7 +25,7 @@ class Loop {
  public:
   virtual ~Loop() = default;
   [[nodiscard]] virtual Instant now() const = 0;
-  // May jump either way. Only expiry, the age of tombstones and request ids use it.
+  // May jump either way. Only expiry and request ids use it.
   [[nodiscard]] virtual WallTime wall() const = 0;
   // Runs after the jobs already posted, which is how work that arrives together comes to share a batch.
   virtual void post(Job job) = 0;

@@ -9,7 +9,7 @@ constexpr Duration kMinPatience = 100ms;
 constexpr Duration kMaxPatience = 1500ms;
 constexpr Duration kPingInterval = 200ms;
 constexpr Duration kPingTimeout = 1s;
-constexpr int kRoundTripsPerRequest = 4;  // A cold write: to the coordinator, then a Read and a Write round, and spare.
+constexpr int kRoundTripsPerRequest = 4;  // To the coordinator, a takeover's two rounds, and the write's own.
 
 }  // namespace
 
@@ -38,7 +38,9 @@ void Peers::call(NodeId to, const Message& request, Duration timeout, OnAnswer o
     on_answer(std::move(answer));
   };
   if (local_ && to == self_) return local_(header_, request, std::move(reply));
-  const Destination& destination = peers_[to].destination;
+  Peer& peer = peers_[to];
+  if (peer.silent_since == Instant::max()) peer.silent_since = env_.loop.now();
+  const Destination& destination = peer.destination;
   if (destination.address.empty()) {
     return env_.loop.post([reply] { reply({}, Error{Cause::kUnreachable, "its address is not known yet"}); });
   }
@@ -69,6 +71,7 @@ void Peers::seed_round_trip(Duration sample) {
 
 void Peers::observe(NodeId node, Instant sent, Header header, const Message& answer) {
   Peer& peer = peers_[node];
+  peer.silent_since = Instant::max();
   if (const auto* error = std::get_if<Error>(&answer)) {
     const Cause cause = error->cause;
     peer.suspected |=
@@ -100,6 +103,11 @@ Instant Peers::patience_ends(NodeId node, Instant sent, std::size_t bytes) const
   const Duration patience =
       std::clamp(kRoundTripsPerRequest * round_trip + 4 * peer.deviation, kMinPatience, kMaxPatience);
   return std::max(sent, peer.last_answer) + patience + transfer_time(bytes);
+}
+
+Instant Peers::silence_ends(NodeId node) const {
+  const auto found = peers_.find(node);
+  return patience_ends(node, std::min(env_.loop.now(), found == peers_.end() ? Instant::max() : found->second.silent_since));
 }
 
 bool Peers::suspects(NodeId node) {

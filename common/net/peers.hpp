@@ -40,6 +40,9 @@ class Peers {
   // When to stop waiting for `node` to answer a request of that size. The moment recedes while it answers others, since
   // a busy node is not a dead one.
   [[nodiscard]] Instant patience_ends(NodeId node, Instant sent, std::size_t bytes = 0) const;
+  // The same for a node that is only asked whether it is there: its silence counts from the oldest call that it has
+  // left unanswered.
+  [[nodiscard]] Instant silence_ends(NodeId node) const;
   // Suspicion begins by itself when a node proves unreachable or unfit, and lasts until it answers. Asking about a
   // suspect sends it a ping now and then.
   void suspect(NodeId node) { peers_[node].suspected = true; }
@@ -50,6 +53,7 @@ class Peers {
     Destination destination;
     Duration round_trip{}, deviation{};  // Smoothed, as in TCP.
     Instant last_answer, next_ping;
+    Instant silent_since = Instant::max();
     bool suspected = false;
   };
 

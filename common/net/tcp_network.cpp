@@ -31,6 +31,7 @@ class TcpNetwork::Link : public std::enable_shared_from_this<Link> {
     const Instant now = loop_.now();
     if (!stream_ && now < redial_at_) return refuse(std::move(reply), failure_);
     if (!stream_) dial(self);
+    if (greeted_ && format_of(request) > speaks_) return refuse(std::move(reply), too_old());
     if (held_bytes_ + stream_->unsent_bytes() > kMaxUnsentBytes) {
       return refuse(std::move(reply), {Cause::kOverloaded, "too much is waiting to be sent to " + to_.address});
     }
@@ -42,6 +43,7 @@ class TcpNetwork::Link : public std::enable_shared_from_this<Link> {
     } else {
       held_bytes_ += frame.size();
       call.held_frame = std::move(frame);
+      call.format = format_of(request);
     }
     silent_since_ = std::min(silent_since_, now);
   }
@@ -51,7 +53,10 @@ class TcpNetwork::Link : public std::enable_shared_from_this<Link> {
     Reply reply;  // Empty once answered.
     Instant deadline;
     std::string held_frame;
+    std::uint32_t format = 1;
   };
+
+  [[nodiscard]] Error too_old() const { return {Cause::kUnfit, to_.address + ": it has not been upgraded yet"}; }
 
   void refuse(Reply reply, Error error) {
     loop_.post([alive = weak_from_this(), reply = std::move(reply), error = std::move(error)] {
@@ -96,15 +101,25 @@ class TcpNetwork::Link : public std::enable_shared_from_this<Link> {
     }
     greeted_ = true;
     held_bytes_ = 0;
-    for (Call& call : calls_) stream_->write(std::exchange(call.held_frame, {}));
+    speaks_ = std::max(hello->speaks, 1U);
+    for (Call& call : calls_) {
+      const std::string frame = std::exchange(call.held_frame, {});
+      if (call.format <= speaks_) stream_->write(frame);
+      if (call.format > speaks_ && call.reply) refuse(std::exchange(call.reply, nullptr), too_old());
+    }
+    drop_answered();
   }
 
   void answer(std::uint64_t id, Header header, Message message) {
     if (id - first_id_ >= calls_.size()) return;
     const Call call = std::exchange(calls_[id - first_id_], {});
-    for (; !calls_.empty() && !calls_.front().reply; ++first_id_) calls_.pop_front();
+    drop_answered();
     held_bytes_ -= call.held_frame.size();
     if (call.reply) call.reply(header, std::move(message));
+  }
+
+  void drop_answered() {
+    for (; !calls_.empty() && !calls_.front().reply; ++first_id_) calls_.pop_front();
   }
 
   // One timer serves all the calls, since nearly all are answered in time.
@@ -150,6 +165,7 @@ class TcpNetwork::Link : public std::enable_shared_from_this<Link> {
   Destination to_;
   std::unique_ptr<Stream> stream_;
   bool greeted_ = false;
+  std::uint32_t speaks_ = 0;
   std::deque<Call> calls_;  // By id, from the oldest that is still open.
   std::uint64_t first_id_ = 1;
   TimerId alarm_{Instant::max()};

@@ -1,5 +1,6 @@
 #pragma once
 
+#include <algorithm>
 #include <compare>
 #include <cstdint>
 #include <string>
@@ -30,6 +31,18 @@ struct Range {
   Place from, to;
 };
 
+// The positions in [from, to). Never wraps.
+struct Span {
+  std::uint64_t from = 0, to = 0;
+
+  static constexpr Span all() { return {0, kRingSize}; }
+  [[nodiscard]] constexpr bool empty() const { return from >= to; }
+  [[nodiscard]] constexpr bool contains(Position p) const { return from <= p.value && p.value < to; }
+  // What the two have in common.
+  constexpr Span operator&(const Span& other) const { return {std::max(from, other.from), std::min(to, other.to)}; }
+  auto operator<=>(const Span&) const = default;
+};
+
 // (from, to], clockwise; may wrap. Equal ends mean the whole ring, as when there is one token.
 struct Arc {
   Position from, to;
@@ -39,13 +52,12 @@ struct Arc {
   }
   [[nodiscard]] constexpr std::uint64_t length() const { return from == to ? kRingSize : to.value - from.value; }
 
-  // One range, or two if the arc wraps, in ascending order.
-  [[nodiscard]] std::vector<Range> ranges() const {
-    const Place first{.offset = std::uint64_t{from.value} + 1};
-    const Place past{.offset = std::uint64_t{to.value} + 1};
+  // One span, or two if the arc wraps, in ascending order.
+  [[nodiscard]] std::vector<Span> spans() const {
+    const std::uint64_t first = std::uint64_t{from.value} + 1, past = std::uint64_t{to.value} + 1;
     if (from < to) return {{first, past}};
-    if (first == Place::end()) return {{Place{}, past}};
-    return {{Place{}, past}, {first, Place::end()}};
+    if (first == kRingSize) return {{0, past}};
+    return {{0, past}, {first, kRingSize}};
   }
 };
 

@@ -50,6 +50,7 @@ Ring::Ring(RingSpec spec) : spec_(std::move(spec)), members_(spec_.current.membe
   for (const Position end : ends_) {
     add_row(replicas_at(spec_.current, current_table, end), replicas_at(next, next_table, end));
   }
+  if (moving()) join_pieces();
 
   bucket_shift_ = 32 - static_cast<int>(std::bit_width(ends_.size()));
   ArcIndex index = 0;
@@ -68,15 +69,29 @@ void Ring::add_row(std::span<const NodeId> current, std::span<const NodeId> next
   Row row{.first = static_cast<std::uint32_t>(nodes_.size())};
   row.current = append(current, lost());
   row.current_needed = std::min(row.current, static_cast<std::uint16_t>(current.size() / 2 + 1));
-  // Once a majority is lost, the newest record may be on any one node that an interrupted move had reached.
-  row.next_needed =
-      static_cast<std::uint16_t>(loses_majority(current.size(), row.current) ? next.size() : next.size() / 2 + 1);
+  row.orphaned = loses_majority(current.size(), row.current);
+  // Once a majority is lost, the newest entry may be on any one node that an interrupted move had reached.
+  row.next_needed = static_cast<std::uint16_t>(row.orphaned ? next.size() : next.size() / 2 + 1);
   if (!std::ranges::is_permutation(current, next)) {
     row.gaining = append(next, current);
     row.next = append(next, {});
     moving_arcs_.push_back(static_cast<ArcIndex>(rows_.size()));
   }
   rows_.push_back(row);
+}
+
+void Ring::join_pieces() {
+  const Layout& current = spec_.current;
+  std::vector<std::uint32_t> pieces(arc_count());
+  for (ArcIndex piece = 0; piece < arc_count(); ++piece) {
+    const Position end = current.tokens[current.token_at(ends_[piece])].position;
+    Row& row = rows_[piece];
+    row.whole = row.orphaned ? piece : static_cast<ArcIndex>(std::ranges::lower_bound(ends_, end) - ends_.begin());
+    ++pieces[row.whole];
+  }
+  for (ArcIndex piece = 0; piece < arc_count(); ++piece) {
+    if (rows_[piece].next > 0 || pieces[rows_[piece].whole] > 1) changing_arcs_.push_back(piece);
+  }
 }
 
 std::span<const NodeId> Ring::lost() const {
@@ -137,7 +152,8 @@ Replicas Ring::replicas(ArcIndex index) const {
           .next = moves ? nodes.subspan(all.size(), row.next) : all,
           .current_needed = row.current_needed,
           .next_needed = row.next_needed,
-          .moves = moves};
+          .moves = moves,
+          .orphaned = row.orphaned};
 }
 
 std::string to_string(ClusterId id) { return fmt::format("{:016x}", static_cast<std::uint64_t>(id)); }

@@ -47,6 +47,7 @@ struct Replicas {
   std::span<const NodeId> next;  // Equals `current` in a stable ring.
   std::size_t current_needed = 0, next_needed = 0;
   bool moves = false;
+  bool orphaned = false;  // A forced change has given up a majority of its replicas.
 
   [[nodiscard]] bool current_majority(std::span<const NodeId> voters) const;
   [[nodiscard]] bool next_majority(std::span<const NodeId> voters) const;
@@ -84,15 +85,24 @@ class Ring {
   [[nodiscard]] Replicas replicas(ArcIndex index) const;
   [[nodiscard]] const std::vector<ArcIndex>& moving_arcs() const { return moving_arcs_; }
 
+  // While the ring moves, the tokens of the next layout cut the arcs of the current one into pieces, and the arcs above
+  // are those pieces. This names the arc that a piece was cut from, by its last piece. An orphaned piece stands alone.
+  [[nodiscard]] ArcIndex whole_arc(ArcIndex piece) const { return moving() ? rows_[piece].whole : piece; }
+  // The pieces that must be filled before the move may end: those that move, and those of an arc that is cut.
+  [[nodiscard]] const std::vector<ArcIndex>& changing_arcs() const { return changing_arcs_; }
+
  private:
   // Where an arc's nodes are in `nodes_`: the current ones, the gaining ones, then the next ones if it moves.
   struct Row {
     std::uint32_t first = 0;
     std::uint16_t current = 0, gaining = 0, next = 0, current_needed = 0, next_needed = 0;
+    bool orphaned = false;
+    ArcIndex whole = 0;
   };
 
   explicit Ring(RingSpec spec);
   void add_row(std::span<const NodeId> current, std::span<const NodeId> next);
+  void join_pieces();
 
   RingSpec spec_;
   std::vector<Member> members_;
@@ -101,7 +111,7 @@ class Ring {
   std::vector<NodeId> nodes_;
   std::vector<ArcIndex> buckets_;  // The first arc that ends in or after each equal slice of the ring.
   int bucket_shift_ = 0;
-  std::vector<ArcIndex> moving_arcs_;
+  std::vector<ArcIndex> moving_arcs_, changing_arcs_;
 };
 
 // Sixteen hexadecimal digits.

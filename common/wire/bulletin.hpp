@@ -22,6 +22,7 @@ struct Card {
   std::string trouble;  // Why it does not serve, if it does not.
   bool disk_full = false;
   std::uint32_t queued_changes = 0;  // That it waits to start, its own join included.
+  std::uint32_t format = 0;          // The newest that it reads and speaks. Release 1 leaves this out.
 
   // These two are the opinion of whoever passes the card on.
   Duration silent_for{};
@@ -59,7 +60,7 @@ struct Bulletin {
   std::vector<Card> cards;
   Tunables tunables;
   Epoch filled_epoch = 0;
-  std::vector<ArcIndex> filled;  // The moving arcs of that epoch that have reached their new holders, ascending.
+  std::vector<ArcIndex> filled;  // Those of that epoch's Ring::changing_arcs() that are ready for the next, ascending.
 };
 
 }  // namespace ringkv

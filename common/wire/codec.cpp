@@ -1,13 +1,6 @@
 #include "common/wire/codec.hpp"
 
-#include <capnp/message.h>
-#include <capnp/serialize.h>
-#include <fmt/core.h>
-
-#include <array>
-#include <cstring>
-
-#include "common/base/text.hpp"
+#include "common/wire/flat.hpp"
 #include "common/wire/message_fields.hpp"
 #include "common/wire/messages.capnp.h"
 
@@ -15,12 +8,12 @@ namespace ringkv {
 namespace {
 
 using wire::field;
-using wire::Malformed;
+using wire::kWordBytes;
+using wire::parse;
+using wire::serialize;
 using wire::Tag;
 
-constexpr std::size_t kWordBytes = sizeof(capnp::word);
 constexpr std::uint32_t kMaxSegments = 511;
-constexpr int kMaxNesting = 12;
 
 // The alternative that `message` holds, or for a message being read, is about to hold.
 template <class T>
@@ -32,90 +25,64 @@ T& as(Message& message) {
   return message.emplace<T>();
 }
 
-template <class T, std::size_t kIndex = 0>
-constexpr std::size_t index_of() {
-  if constexpr (std::is_same_v<T, std::variant_alternative_t<kIndex, Message>>) {
-    return kIndex;
-  } else {
-    return index_of<T, kIndex + 1>();
-  }
+// Whether the side that is being copied from holds that kind.
+template <class T>
+bool holds(const Message& message, auto /*wire*/, auto /*is*/) {
+  return std::holds_alternative<T>(message);
+}
+template <class T>
+bool holds(Message& /*message*/, auto wire, auto is) {
+  return is(wire);
 }
 
 #define RINGKV_BODY(Name) \
-  case index_of<Name>(): return RINGKV_FIELD(Name, as<Name>(message))
+  if (holds<Name>(message, wire, [](auto w) { return w.is##Name(); })) return RINGKV_FIELD(Name, as<Name>(message))
 
-void body(auto wire, auto& message, std::size_t index) {
-  switch (index) {
-    RINGKV_BODY(Error);
-    RINGKV_BODY(Done);
-    RINGKV_BODY(Hello);
-    RINGKV_BODY(Ping);
-    RINGKV_BODY(Describe);
-    RINGKV_BODY(Description);
-    RINGKV_BODY(Execute);
-    RINGKV_BODY(Executed);
-    RINGKV_BODY(IdRefused);
-    RINGKV_BODY(StaleGet);
-    RINGKV_BODY(Scan);
-    RINGKV_BODY(Page);
-    RINGKV_BODY(Reserve);
-    RINGKV_BODY(Submit);
-    RINGKV_BODY(Cancel);
-    RINGKV_BODY(Tune);
-    RINGKV_BODY(Repair);
-    RINGKV_BODY(Repaired);
-    RINGKV_BODY(Inspect);
-    RINGKV_BODY(Preempted);
-    RINGKV_BODY(Read);
-    RINGKV_BODY(Record);
-    RINGKV_BODY(Write);
-    RINGKV_BODY(Copy);
-    RINGKV_BODY(List);
-    RINGKV_BODY(Listing);
-    RINGKV_BODY(Purge);
-    RINGKV_BODY(Confirm);
-    RINGKV_BODY(Promises);
-    RINGKV_BODY(Gossip);
-    RINGKV_BODY(Propose);
-    RINGKV_BODY(Vote);
-    default: throw Malformed("it holds a message that this version does not know");
-  }
-}
-
-template <class Schema>
-std::string serialize(auto fill) {
-  // The builder hands this back zeroed, which spares most messages an allocation.
-  thread_local std::array<capnp::word, 1024> scratch{};
-  capnp::MallocMessageBuilder builder(kj::arrayPtr(scratch.data(), scratch.size()));
-  fill(builder.initRoot<Schema>());
-  std::string bytes(capnp::computeSerializedSizeInWords(builder) * kWordBytes, '\0');
-  kj::ArrayOutputStream output(kj::arrayPtr(bytes.data(), bytes.size()).asBytes());
-  capnp::writeMessage(output, builder);
-  return bytes;
-}
-
-template <class Schema, class T>
-Result<T> parse(std::string_view bytes, auto take) {
-  std::vector<std::uint64_t> aligned;
-  const void* start = bytes.data();
-  if (reinterpret_cast<std::uintptr_t>(start) % kWordBytes != 0) {
-    aligned.resize(bytes.size() / kWordBytes + 1);
-    start = std::memcpy(aligned.data(), bytes.data(), bytes.size());
-  }
-  try {
-    const auto words = kj::arrayPtr(static_cast<const capnp::word*>(start), bytes.size() / kWordBytes);
-    if (words.size() == 0) throw Malformed("it is empty");
-    // No word is read more than twice, so a message whose pointers share a target cannot multiply its size.
-    capnp::FlatArrayMessageReader reader(words,
-                                         {.traversalLimitInWords = 2 * words.size(), .nestingLimit = kMaxNesting});
-    T value;
-    take(reader.getRoot<Schema>(), value);
-    return value;
-  } catch (const kj::Exception& failure) {
-    return Error{Cause::kInvalid, "malformed data: " + printable(failure.getDescription().cStr())};
-  } catch (const Malformed& failure) {
-    return Error{Cause::kInvalid, fmt::format("malformed data: {}", failure.what())};
-  }
+// The most frequent come first.
+void body(auto wire, auto& message) {
+  RINGKV_BODY(Append);
+  RINGKV_BODY(Acks);
+  RINGKV_BODY(Execute);
+  RINGKV_BODY(Executed);
+  RINGKV_BODY(Confirm);
+  RINGKV_BODY(Error);
+  RINGKV_BODY(Done);
+  RINGKV_BODY(Hello);
+  RINGKV_BODY(Ping);
+  RINGKV_BODY(Describe);
+  RINGKV_BODY(Description);
+  RINGKV_BODY(IdRefused);
+  RINGKV_BODY(StaleGet);
+  RINGKV_BODY(Scan);
+  RINGKV_BODY(Page);
+  RINGKV_BODY(Reserve);
+  RINGKV_BODY(Submit);
+  RINGKV_BODY(Cancel);
+  RINGKV_BODY(Tune);
+  RINGKV_BODY(Repair);
+  RINGKV_BODY(Repaired);
+  RINGKV_BODY(Inspect);
+  RINGKV_BODY(Listing);
+  RINGKV_BODY(Preempted);
+  RINGKV_BODY(Gossip);
+  RINGKV_BODY(Propose);
+  RINGKV_BODY(Vote);
+  RINGKV_BODY(Count);
+  RINGKV_BODY(Counted);
+  RINGKV_BODY(Survey);
+  RINGKV_BODY(Opinion);
+  RINGKV_BODY(Prepare);
+  RINGKV_BODY(Promise);
+  RINGKV_BODY(Fetch);
+  RINGKV_BODY(Fetched);
+  RINGKV_BODY(Copy);
+  RINGKV_BODY(Chunk);
+  RINGKV_BODY(CaughtUp);
+  RINGKV_BODY(Examine);
+  RINGKV_BODY(Digest);
+  RINGKV_BODY(Reload);
+  RINGKV_BODY(ReadOld);
+  throw wire::Unrecognised();
 }
 
 std::uint64_t table_entry(std::string_view bytes, std::size_t index) {
@@ -134,7 +101,7 @@ std::string encode_frame(std::uint64_t id, Header header, const Message& message
     wire.setId(id);
     wire.setCluster(wire::to_number(header.cluster));
     wire.setEpoch(header.epoch);
-    body(wire, message, message.index());
+    body(wire, message);
   });
 }
 
@@ -156,7 +123,11 @@ Result<Frame> decode_frame(std::string_view bytes) {
   return parse<schema::Frame, Frame>(bytes, [](schema::Frame::Reader wire, Frame& frame) {
     frame.id = wire.getId();
     frame.header = {ClusterId{wire.getCluster()}, wire.getEpoch()};
-    body(wire, frame.message, wire.which());
+    try {
+      body(wire, frame.message);
+    } catch (const wire::Unrecognised&) {
+      frame.message = Unknown{};
+    }
   });
 }
 
@@ -180,8 +151,9 @@ Result<T> decode(std::string_view bytes) {
   template Result<T> decode(std::string_view)
 // NOLINTEND(bugprone-macro-parentheses)
 
-RINGKV_STORED(Record, Record);
-RINGKV_STORED(Ballot, Ballot);
+RINGKV_STORED(Append, Append);
+RINGKV_STORED(Marks, Marks);
+RINGKV_STORED(Outcome, Outcome);
 RINGKV_STORED(Floor, Floor);
 RINGKV_STORED(Member, Member);
 RINGKV_STORED(RingSpec, Ring);

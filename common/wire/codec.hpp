@@ -26,7 +26,7 @@ struct Frame {
 Result<std::size_t> whole_frame_bytes(std::string_view bytes, std::size_t limit);
 Result<Frame> decode_frame(std::string_view bytes);
 
-// For what a node stores: Record, Ballot, Floor, Member, RingSpec, Change, Bulletin and Vote.
+// For what a node stores: Append, Marks, Outcome, Floor, Member, RingSpec, Change, Bulletin and Vote.
 template <class T>
 [[nodiscard]] std::string encode(const T& value);
 template <class T>

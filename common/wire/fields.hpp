@@ -22,6 +22,11 @@ struct Malformed : std::runtime_error {
   using std::runtime_error::runtime_error;
 };
 
+// Well formed, but from a later version.
+struct Unrecognised : Malformed {
+  Unrecognised() : Malformed("it names a kind that this version does not know") {}
+};
+
 // A small frame can claim a long list of empty structs.
 inline constexpr std::size_t kMaxListBytes = 64 * kMiB;
 
@@ -32,9 +37,9 @@ concept Optional = Is<T, std::optional<typename T::value_type>>;
 template <class T>
 concept Vector = Is<T, std::vector<typename T::value_type>>;
 template <class T>
-concept Span = Is<T, std::chrono::duration<typename T::rep, typename T::period>>;
+concept Period = Is<T, std::chrono::duration<typename T::rep, typename T::period>>;
 template <class T>
-concept Number = std::is_arithmetic_v<T> || std::is_enum_v<T> || Span<T> || Is<T, WallTime> || Is<T, Position>;
+concept Number = std::is_arithmetic_v<T> || std::is_enum_v<T> || Period<T> || Is<T, WallTime> || Is<T, Position>;
 
 // The last value of each enumeration. Ids are enumerations too, and take any value.
 constexpr auto last(Cause /*of*/) { return Cause::kNoQuorum; }
@@ -45,13 +50,14 @@ constexpr auto last(Tunables::Name /*of*/) { return Tunables::Name::kStreamBytes
 constexpr auto last(Condition::Kind /*of*/) { return Condition::Kind::kShortensDeadline; }
 constexpr auto last(Expiry::Kind /*of*/) { return Expiry::Kind::kKeep; }
 constexpr auto last(Operation::Kind /*of*/) { return Operation::Kind::kSequence; }
+constexpr auto last(Opinion::Role /*of*/) { return Opinion::Role::kLeads; }
 constexpr auto last(Outcome::Verdict /*of*/) { return Outcome::Verdict::kTooLarge; }
 
 template <Number T>
 auto to_number(T value) {
   if constexpr (std::is_enum_v<T>) {
     return static_cast<std::underlying_type_t<T>>(value);
-  } else if constexpr (Span<T>) {
+  } else if constexpr (Period<T>) {
     return value.count();
   } else if constexpr (Is<T, WallTime>) {
     return value.time_since_epoch().count();
@@ -65,7 +71,7 @@ auto to_number(T value) {
 template <Number T>
 T from_number(auto number) {
   if constexpr (std::is_enum_v<T> && sizeof(T) == 1) {
-    if (number > to_number(last(T{}))) throw Malformed("it names a kind that this version does not know");
+    if (number > to_number(last(T{}))) throw Unrecognised();
   }
   if constexpr (Is<T, WallTime>) {
     return WallTime(WallTime::duration(number));
@@ -83,7 +89,7 @@ void write(Builder wire, const T& value, auto set, auto init) {
     set(wire, to_number(value));
   } else if constexpr (Is<T, std::string>) {
     if (!value.empty()) set(wire, kj::arrayPtr(value.data(), value.size()).asBytes());
-  } else if constexpr (Is<T, std::optional<std::string>>) {
+  } else if constexpr (Is<T, std::optional<std::string>> || Is<T, SharedBytes>) {
     if (value) set(wire, kj::arrayPtr(value->data(), value->size()).asBytes());
   } else if constexpr (Is<T, RingPtr>) {
     if (value) fields(Tag{}, init(wire), value->spec());
@@ -112,6 +118,8 @@ void read(auto wire, T& value) {
     value = from_number<T>(wire);
   } else if constexpr (Is<T, std::string> || Is<T, std::optional<std::string>>) {
     value = std::string(wire.asChars().begin(), wire.size());
+  } else if constexpr (Is<T, SharedBytes>) {
+    value = std::make_shared<const std::string>(wire.asChars().begin(), wire.size());
   } else if constexpr (Is<T, RingPtr>) {
     RingSpec spec;
     fields(Tag{}, wire, spec);

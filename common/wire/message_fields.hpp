@@ -1,6 +1,6 @@
 #pragma once
 
-#include "common/wire/value_fields.hpp"
+#include "common/wire/log_fields.hpp"
 
 // The fields of messages.capnp.
 
@@ -21,6 +21,12 @@ void fields(Tag /*tag*/, auto wire, Is<Hello> auto& value) {
   RINGKV_FIELD(From, value.from);
   RINGKV_FIELD(To, value.to);
   RINGKV_FIELD(Credential, value.credential);
+  RINGKV_FIELD(Speaks, value.speaks);
+}
+
+void fields(Tag /*tag*/, auto wire, Is<Detour> auto& value) {
+  RINGKV_FIELD(Forwarded, value.forwarded);
+  RINGKV_FIELD(Relayed, value.relayed);
 }
 
 void fields(Tag /*tag*/, auto wire, Is<Description> auto& value) {
@@ -32,6 +38,7 @@ void fields(Tag /*tag*/, auto wire, Is<Description> auto& value) {
   RINGKV_FIELD(Bulletin, value.bulletin);
   RINGKV_FIELD(StreamedInKeys, value.streamed_in_keys);
   RINGKV_FIELD(StreamedInBytes, value.streamed_in_bytes);
+  RINGKV_FIELD(ArcsToUpgrade, value.arcs_to_upgrade);
 }
 
 void fields(Tag /*tag*/, auto wire, Is<Execute> auto& value) {
@@ -40,7 +47,7 @@ void fields(Tag /*tag*/, auto wire, Is<Execute> auto& value) {
   RINGKV_FIELD(Id, value.id);
   RINGKV_FIELD(FinishedFrom, value.finished.from);
   RINGKV_FIELD(FinishedTo, value.finished.to);
-  RINGKV_FIELD(Forwarded, value.forwarded);
+  fields(Tag{}, wire, value.detour);
 }
 
 void fields(Tag /*tag*/, auto wire, Is<Executed> auto& value) {
@@ -60,7 +67,7 @@ void fields(Tag /*tag*/, auto wire, Is<Scan> auto& value) {
   RINGKV_FIELD(Prefix, value.prefix);
   RINGKV_FIELD(Limit, value.limit);
   RINGKV_FIELD(Values, value.values);
-  RINGKV_FIELD(Forwarded, value.forwarded);
+  fields(Tag{}, wire, value.detour);
 }
 
 void fields(Tag /*tag*/, auto wire, Is<Item> auto& value) {
@@ -73,6 +80,16 @@ void fields(Tag /*tag*/, auto wire, Is<Item> auto& value) {
 
 void fields(Tag /*tag*/, auto wire, Is<Page> auto& value) {
   RINGKV_FIELD(Items, value.items);
+  RINGKV_FIELD(Next, value.next);
+}
+
+void fields(Tag /*tag*/, auto wire, Is<Count> auto& value) {
+  fields(Tag{}, wire, value.span);
+  fields(Tag{}, wire, value.detour);
+}
+
+void fields(Tag /*tag*/, auto wire, Is<Counted> auto& value) {
+  RINGKV_FIELD(Keys, value.keys);
   RINGKV_FIELD(Next, value.next);
 }
 
@@ -89,72 +106,39 @@ void fields(Tag /*tag*/, auto wire, Is<Tune> auto& value) {
 
 void fields(Tag /*tag*/, auto wire, Is<Repair> auto& value) {
   RINGKV_FIELD(From, value.from);
-  RINGKV_FIELD(Forwarded, value.forwarded);
+  RINGKV_FIELD(CheckOnly, value.check_only);
+  fields(Tag{}, wire, value.detour);
 }
 
 void fields(Tag /*tag*/, auto wire, Is<Repaired> auto& value) {
   RINGKV_FIELD(Next, value.next);
   RINGKV_FIELD(Missing, value.missing);
+  RINGKV_FIELD(Keys, value.keys);
+  RINGKV_FIELD(Divergent, value.divergent);
+  RINGKV_FIELD(Holders, value.holders);
+  RINGKV_FIELD(Held, value.held);
 }
 
-void fields(Tag /*tag*/, auto wire, Is<Inspect> auto& value) { RINGKV_FIELD(From, value.from); }
-
-void fields(Tag /*tag*/, auto wire, Is<Claim> auto& value) {
-  RINGKV_FIELD(Arc, value.arc);
-  RINGKV_FIELD(Ballot, value.ballot);
+void fields(Tag /*tag*/, auto wire, Is<Inspect> auto& value) {
+  RINGKV_FIELD(From, value.from);
+  RINGKV_FIELD(To, value.to);
 }
 
-void fields(Tag /*tag*/, auto wire, Is<Entry> auto& value) {
+void fields(Tag /*tag*/, auto wire, Is<Listing::Row> auto& value) {
   RINGKV_FIELD(Place, value.place);
-  RINGKV_FIELD(Record, value.record);
-}
-
-void fields(Tag /*tag*/, auto wire, Is<Preempted> auto& value) { RINGKV_FIELD(Promise, value.promise); }
-
-void fields(Tag /*tag*/, auto wire, Is<Read> auto& value) {
-  RINGKV_FIELD(Claim, value.claim);
-  RINGKV_FIELD(Place, value.place);
-}
-
-void fields(Tag /*tag*/, auto wire, Is<Proposal> auto& value) {
-  RINGKV_FIELD(Claim, value.claim);
-  RINGKV_FIELD(Entry, value.entry);
-}
-
-void fields(Tag /*tag*/, auto wire, Is<Write> auto& value) { RINGKV_FIELD(Parts, value.parts); }
-
-void fields(Tag /*tag*/, auto wire, Is<Copy> auto& value) {
-  RINGKV_FIELD(Claim, value.claim);
-  RINGKV_FIELD(Entries, value.entries);
-  RINGKV_FIELD(Floor, value.floor);
-}
-
-void fields(Tag /*tag*/, auto wire, Is<List> auto& value) {
-  RINGKV_FIELD(Claim, value.claim);
-  RINGKV_FIELD(From, value.range.from);
-  RINGKV_FIELD(To, value.range.to);
-  RINGKV_FIELD(MaxKeys, value.max_keys);
-  RINGKV_FIELD(MaxBytes, value.max_bytes);
-  RINGKV_FIELD(Whole, value.whole);
-  RINGKV_FIELD(Digest, value.digest);
+  if constexpr (std::is_const_v<std::remove_reference_t<decltype(value)>>) {
+    auto version = wire.initVersion();
+    version.setHash(value.hash);
+    version.initValue(0);
+  } else {
+    value.hash = wire.getVersion().getHash();
+  }
 }
 
 void fields(Tag /*tag*/, auto wire, Is<Listing> auto& value) {
-  RINGKV_FIELD(Same, value.same);
-  RINGKV_FIELD(Entries, value.entries);
+  RINGKV_FIELD(Rows, value.rows);
   RINGKV_FIELD(End, value.end);
-  RINGKV_FIELD(Floor, value.floor);
 }
-
-void fields(Tag /*tag*/, auto wire, Is<Purge> auto& value) {
-  RINGKV_FIELD(Claim, value.claim);
-  RINGKV_FIELD(Tombstones, value.tombstones);
-  RINGKV_FIELD(Floor, value.floor);
-}
-
-void fields(Tag /*tag*/, auto wire, Is<Confirm> auto& value) { RINGKV_FIELD(Parts, value.parts); }
-
-void fields(Tag /*tag*/, auto wire, Is<Promises> auto& value) { RINGKV_FIELD(Ballots, value.ballots); }
 
 void fields(Tag /*tag*/, auto wire, Is<Gossip> auto& value) {
   RINGKV_FIELD(Ring, value.ring);

@@ -2,6 +2,7 @@
 # The protocol. A connection carries Frames in Cap'n Proto's standard stream framing; messages.hpp explains each body.
 
 using Cxx = import "/capnp/c++.capnp";
+using L = import "log.capnp";
 using V = import "values.capnp";
 $Cxx.namespace("ringkv::schema");
 
@@ -9,7 +10,7 @@ struct Frame {
   id @0 :UInt64;  # Chosen by the caller, and repeated in the reply.
   cluster @1 :UInt64;
   epoch @2 :UInt64;
-  union {  # In the order of the C++ variant.
+  union {  # The retired ones were what release 1's replicas said to each other.
     error @3 :Error;
     done @4 :Empty;
     hello @5 :Hello;
@@ -29,25 +30,43 @@ struct Frame {
     repair @19 :Repair;
     repaired @20 :Repaired;
     inspect @21 :Inspect;
-    preempted @22 :Preempted;
-    read @23 :Read;
-    record @24 :V.Record;
-    write @25 :Write;
-    copy @26 :Copy;
-    list @27 :ListRange;
+    preempted @22 :L.Preempted;
+    retired23 @23 :AnyPointer;
+    retired24 @24 :AnyPointer;
+    retired25 @25 :AnyPointer;
+    retired26 @26 :AnyPointer;
+    retired27 @27 :AnyPointer;
     listing @28 :Listing;
-    purge @29 :Purge;
-    confirm @30 :Confirm;
-    promises @31 :Promises;
+    retired29 @29 :AnyPointer;
+    retired30 @30 :AnyPointer;
+    retired31 @31 :AnyPointer;
     gossip @32 :Gossip;
     propose @33 :Propose;
     vote @34 :V.Vote;
+    count @35 :Count;
+    counted @36 :Counted;
+    append @37 :L.Append;
+    confirm @38 :L.Confirm;
+    acks @39 :L.Acks;
+    survey @40 :L.Survey;
+    opinion @41 :L.Opinion;
+    prepare @42 :L.Prepare;
+    promise @43 :L.Promise;
+    fetch @44 :L.Fetch;
+    fetched @45 :L.Fetched;
+    copy @46 :L.Copy;
+    chunk @47 :L.Chunk;
+    caughtUp @48 :L.CaughtUp;
+    examine @49 :L.Examine;
+    digest @50 :L.Digest;
+    reload @51 :L.Reload;
+    readOld @52 :L.ReadOld;
   }
 }
 
 struct Empty {}
 struct Error { cause @0 :UInt8; message @1 :Data; inDoubt @2 :Bool; }
-struct Hello { version @0 :UInt32; from @1 :UInt64; to @2 :UInt64; credential @3 :Data; }
+struct Hello { version @0 :UInt32; from @1 :UInt64; to @2 :UInt64; credential @3 :Data; speaks @4 :UInt32; }
 
 # ---- From clients.
 
@@ -60,6 +79,7 @@ struct Description {
   streamedInKeys @5 :UInt64;
   streamedInBytes @6 :UInt64;
   epoch @7 :UInt64;
+  arcsToUpgrade @8 :UInt64;
 }
 
 struct Execute {
@@ -69,14 +89,17 @@ struct Execute {
   finishedFrom @3 :UInt64;
   finishedTo @4 :UInt64;
   forwarded @5 :Bool;
+  relayed @6 :Bool;
 }
 struct Executed { outcome @0 :V.Outcome; singleLife @1 :Bool; }
 struct IdRefused { useTimeMs @0 :Int64; singleLife @1 :Bool; }
 struct StaleGet { key @0 :Data; }
 
-struct Scan { from @0 :V.Place; prefix @1 :Data; limit @2 :UInt32; values @3 :Bool; forwarded @4 :Bool; }
+struct Scan { from @0 :V.Place; prefix @1 :Data; limit @2 :UInt32; values @3 :Bool; forwarded @4 :Bool; relayed @5 :Bool; }
 struct Item { key @0 :Data; value @1 :Data; revision @2 :UInt64; ttl @3 :V.Milliseconds; deadline @4 :V.Milliseconds; }
 struct Page { items @0 :List(Item); next @1 :V.Place; }
+struct Count { from @0 :UInt64; to @1 :UInt64; forwarded @2 :Bool; relayed @3 :Bool; }
+struct Counted { keys @0 :UInt64; next @1 :UInt64; }
 
 # ---- From administrators.
 
@@ -84,33 +107,22 @@ struct Reserve { ring @0 :V.Ring; }
 struct Submit { change @0 :V.Change; }
 struct Cancel { change @0 :UInt64; }
 struct Tune { name @0 :UInt8; setting @1 :V.Tunable; }
-struct Repair { from @0 :V.Place; forwarded @1 :Bool; }
-struct Repaired { next @0 :V.Place; missing @1 :List(UInt64); }
-struct Inspect { from @0 :V.Place; }
+struct Repair { from @0 :V.Place; forwarded @1 :Bool; relayed @2 :Bool; checkOnly @3 :Bool; }
 
-# ---- From a coordinator to replicas.
-
-struct Claim { arc @0 :UInt32; ballot @1 :V.Ballot; }
-struct Entry { place @0 :V.Place; record @1 :V.Record; }
-struct Preempted { promise @0 :V.Ballot; }
-struct Read { claim @0 :Claim; place @1 :V.Place; }
-struct Proposal { claim @0 :Claim; entry @1 :Entry; }
-struct Write { parts @0 :List(Proposal); }
-struct Copy { claim @0 :Claim; entries @1 :List(Entry); floor @2 :V.Floor; }
-
-struct ListRange {
-  claim @0 :Claim;
-  from @1 :V.Place;
-  to @2 :V.Place;
-  maxKeys @3 :UInt32;
-  maxBytes @4 :UInt32;
-  whole @5 :Bool;
-  digest @6 :UInt64;
+struct Repaired {
+  next @0 :V.Place;
+  missing @1 :List(UInt64);
+  keys @2 :UInt64;
+  divergent @3 :UInt64;
+  holders @4 :List(UInt64);
+  held @5 :List(UInt64);
 }
-struct Listing { same @0 :Bool; entries @1 :List(Entry); end @2 :V.Place; floor @3 :V.Floor; }
-struct Purge { claim @0 :Claim; tombstones @1 :List(Entry); floor @2 :V.Floor; }
-struct Confirm { parts @0 :List(Claim); }
-struct Promises { ballots @0 :List(V.Ballot); }
+
+struct Inspect { from @0 :V.Place; to @1 :V.Place; }
+# Release 1's `cluster verify` reads this as a record: it compares the hashes, and counts the rows that have a value.
+struct Version { unused @0 :AnyPointer; hash @1 :UInt64; value @2 :Data; }
+struct Row { place @0 :V.Place; version @1 :Version; }
+struct Listing { unused @0 :Bool; rows @1 :List(Row); end @2 :V.Place; }
 
 # ---- Between members.
 

@@ -7,22 +7,34 @@
 #include <vector>
 
 #include "common/wire/bulletin.hpp"
-#include "common/wire/record.hpp"
+#include "common/wire/log.hpp"
 #include "ringkv/result.hpp"
 
 // Every message, as a plain value. Any request may be answered by an Error instead of the reply named beside it.
 
 namespace ringkv {
 
+// Release 1 refuses any other, so later versions are told apart by Hello::speaks.
 inline constexpr std::uint32_t kProtocolVersion = 1;
+// Of the messages and of the data directory.
+inline constexpr std::uint32_t kFormat = 2;
 
 struct Done {};
+// What a message that this version does not know is decoded as. It is never sent.
+struct Unknown {};
 
 // Opens a connection in both directions.
 struct Hello {
   std::uint32_t version = kProtocolVersion;
   NodeId from = NodeId::kNone, to = NodeId::kNone;
-  std::string credential;  // Of the side that dials.
+  std::string credential;          // Of the side that dials.
+  std::uint32_t speaks = kFormat;  // Release 1 leaves this out.
+};
+
+// How a client's request came to this replica, if not straight from the client.
+struct Detour {
+  bool forwarded = false;  // The receiver is to coordinate it.
+  bool relayed = false;    // The receiver is to forward it, since the sender's link to the coordinator is cut.
 };
 
 // ---- From clients.
@@ -38,6 +50,7 @@ struct Description {
   RingPtr reservation;  // The ring that an unfinished `cluster init` reserved the node for.
   Bulletin bulletin;
   std::uint64_t streamed_in_keys = 0, streamed_in_bytes = 0;
+  std::uint64_t arcs_to_upgrade = 0;  // That it holds, and that still wait for their records of format 1.
 };
 
 struct Execute {  // Executed or IdRefused.
@@ -45,7 +58,10 @@ struct Execute {  // Executed or IdRefused.
   Operation operation;
   RequestId id;
   Finished finished;
-  bool forwarded = false;
+  Detour detour;
+  // The operation is applied to these as well, all in one entry. They must lie in the key's own piece. Only the
+  // simulator sets this, and it is not encoded.
+  std::vector<std::string> more_keys;
 };
 struct Executed {
   Outcome outcome;
@@ -65,11 +81,19 @@ struct Scan {  // Page, from one arc.
   std::string prefix;
   std::uint32_t limit = 1000;  // Of keys looked at, so a page may hold fewer, or none.
   bool values = false;
-  bool forwarded = false;
+  Detour detour;
 };
 struct Page {
   std::vector<Item> items;
   Place next;  // Place::end() after the last page.
+};
+
+struct Count {  // Counted, from the start of the span to where it or its first arc ends.
+  Span span;
+  Detour detour;
+};
+struct Counted {
+  std::uint64_t keys = 0, next = 0;
 };
 
 // ---- From administrators.
@@ -89,69 +113,27 @@ struct Tune {  // Done.
 };
 struct Repair {  // Repaired, for one chunk.
   Place from;
-  bool forwarded = false;
+  bool check_only = false;
+  Detour detour;
 };
 struct Repaired {
-  Place next;
+  Place next;  // The same place again while a replica is catching up.
   std::vector<NodeId> missing;
+  std::uint64_t keys = 0, divergent = 0;
+  std::vector<NodeId> holders;
+  std::vector<std::uint64_t> held;  // The keys that each holder has.
 };
-struct Inspect {  // Listing of whatever the node stores, under no ballot.
-  Place from;
-};
-
-// ---- From a coordinator to replicas, which answer Preempted if they have promised a higher ballot.
-
-struct Claim {
-  ArcIndex arc = 0;
-  Ballot ballot;
-};
-struct Preempted {
-  Ballot promise;
-};
-
-struct Read {  // Record.
-  Claim claim;
-  Place place;
-};
-struct Proposal {
-  Claim claim;
-  Entry entry;
-};
-struct Write {  // Promises.
-  std::vector<Proposal> parts;
-};
-struct Copy {  // Done. From a sync pass.
-  Claim claim;
-  std::vector<Entry> entries;
-  Floor floor;
-};
-struct List {  // Listing.
-  Claim claim;
-  Range range;
-  std::uint32_t max_keys = 0, max_bytes = 0;
-  bool whole = false;        // Without this, a record shows only its stamp and whether it is a tombstone.
-  std::uint64_t digest = 0;  // Of the coordinator's own listing of the range.
+struct Inspect {  // Listing of whatever keys the node stores, under no ballot.
+  Place from, to = Place::end();
 };
 struct Listing {
-  bool same = false;  // The digest matched, and the entries are left out.
-  std::vector<Entry> entries;
+  struct Row {
+    Place place;
+    std::uint64_t hash = 0;  // Of the record.
+  };
+  std::vector<Row> rows;
   Place end;  // Where the listing stopped.
-  Floor floor;
 };
-struct Purge {  // Done.
-  Claim claim;
-  std::vector<Entry> tombstones;  // Their places and stamps.
-  Floor floor;
-};
-struct Confirm {  // Promises.
-  std::vector<Claim> parts;
-};
-struct Promises {
-  std::vector<Ballot> ballots;  // One for each part: its own ballot, or the higher one that beats it.
-};
-
-inline Claim claim_of(const Claim& part) { return part; }
-inline Claim claim_of(const Proposal& part) { return part.claim; }
 
 // ---- Between members.
 
@@ -168,9 +150,12 @@ struct Vote {
   RingPtr ring;
 };
 
-using Message = std::variant<Error, Done, Hello, Ping, Describe, Description, Execute, Executed, IdRefused, StaleGet,
-                             Scan, Page, Reserve, Submit, Cancel, Tune, Repair, Repaired, Inspect, Preempted, Read,
-                             Record, Write, Copy, List, Listing, Purge, Confirm, Promises, Gossip, Propose, Vote>;
+// Those from Count on are new in format 2.
+using Message =
+    std::variant<Error, Done, Unknown, Hello, Ping, Describe, Description, Execute, Executed, IdRefused, StaleGet, Scan,
+                 Page, Reserve, Submit, Cancel, Tune, Repair, Repaired, Inspect, Listing, Preempted, Gossip, Propose,
+                 Vote, Count, Counted, Append, Confirm, Acks, Survey, Opinion, Prepare, Promise, Fetch, Fetched, Copy,
+                 Chunk, CaughtUp, Examine, Digest, Reload, ReadOld>;
 
 // Where the sender of a message stands. Comparing them is how everyone learns of a newer ring.
 struct Header {
@@ -188,6 +173,16 @@ bool is_one_of(const Message& message) {
 
 // Whether the client password is enough to send it.
 [[nodiscard]] bool is_for_clients(const Message& message);
+
+// The oldest format whose nodes know this kind of message. Release 1 hangs up on any other.
+[[nodiscard]] std::uint32_t format_of(const Message& message);
+
+// Where on the ring a client's request belongs. Nothing for other messages.
+[[nodiscard]] std::optional<Position> position_of(const Message& request, const Ring& ring);
+// Null unless it is a request that a coordinator serves.
+[[nodiscard]] Detour* detour_of(Message& request);
+// Null unless it is a request to the replicas of one arc.
+[[nodiscard]] const Claim* claim_of(const Message& request);
 
 // The error that `message` is, or else one that says it was not the reply expected.
 [[nodiscard]] Error error_of(const Message& message);

@@ -64,6 +64,7 @@ void fields(Tag /*tag*/, auto wire, Is<Card> auto& value) {
   RINGKV_FIELD(QueuedChanges, value.queued_changes);
   RINGKV_FIELD(SilentForUs, value.silent_for);
   RINGKV_FIELD(Up, value.up);
+  RINGKV_FIELD(Format, value.format);
 }
 
 void fields(Tag /*tag*/, auto wire, Is<Tunable> auto& value) {
@@ -128,22 +129,6 @@ void fields(Tag /*tag*/, auto wire, Is<Outcome> auto& value) {
   RINGKV_FIELD(Ttl, value.ttl);
   RINGKV_FIELD(Deadline, value.deadline);
   RINGKV_FIELD(Steps, value.steps);
-}
-
-void fields(Tag /*tag*/, auto wire, Is<Receipt> auto& value) {
-  RINGKV_FIELD(Id, value.id);
-  RINGKV_FIELD(Outcome, value.outcome);
-}
-
-void fields(Tag /*tag*/, auto wire, Is<Record> auto& value) {
-  RINGKV_FIELD(Ballot, value.stamp.ballot);
-  RINGKV_FIELD(Sequence, value.stamp.sequence);
-  RINGKV_FIELD(Value, value.content.value);
-  RINGKV_FIELD(Revision, value.content.revision);
-  RINGKV_FIELD(Expiry, value.content.expiry);
-  RINGKV_FIELD(DeletedAtMs, value.deleted_at);
-  RINGKV_FIELD(Receipts, value.receipts);
-  RINGKV_FIELD(Forgotten, value.forgotten);
 }
 
 void fields(Tag /*tag*/, auto wire, Is<Vote> auto& value) {

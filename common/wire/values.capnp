@@ -46,13 +46,14 @@ struct Card {
   queuedChanges @7 :UInt32;
   silentForUs @8 :Int64;
   up @9 :Bool;
+  format @10 :UInt32;
 }
 
 struct Tunable { version @0 :UInt64; value @1 :UInt64; }
 struct Tunables { evictAfterMs @0 :Tunable; purgeAfterMs @1 :Tunable; streamBytesPerSecond @2 :Tunable; }
 struct Bulletin { cards @0 :List(Card); tunables @1 :Tunables; filledEpoch @2 :UInt64; filled @3 :List(UInt32); }
 
-# ---- The register. Small structs are spelt out in their holders, since a pointer costs as much as a field.
+# ---- Requests. Small structs are spelt out in their holders, since a pointer costs as much as a field.
 
 struct Place { offset @0 :UInt64; key @1 :Data; }
 struct Ballot { epoch @0 :UInt64; round @1 :UInt64; node @2 :UInt64; }
@@ -82,19 +83,6 @@ struct Outcome {
   ttl @4 :Milliseconds;
   deadline @5 :Milliseconds;
   steps @6 :List(Outcome);
-}
-
-struct Receipt { id @0 :RequestId; outcome @1 :Outcome; }
-
-struct Record {
-  ballot @0 :Ballot;
-  sequence @1 :UInt64;
-  value @2 :Data;  # Null in a tombstone.
-  revision @3 :UInt64;
-  expiry @4 :Milliseconds;
-  deletedAtMs @5 :Int64;
-  receipts @6 :List(Receipt);
-  forgotten @7 :RequestId;
 }
 
 struct Vote { promised @0 :Ballot; accepted @1 :Ballot; ring @2 :Ring; }

@@ -12,7 +12,7 @@
 
 #include "common/base/histogram.hpp"
 #include "common/base/text.hpp"
-#include "node/path_counts.hpp"
+#include "node/probes.hpp"
 
 namespace ringkv::http {
 namespace {
@@ -31,12 +31,14 @@ struct Event {
   const char *name, *help;
 };
 constexpr std::array kEvents{
-    Event{Path::kForwarded, "ringkv_forwards_total", "Requests passed to an earlier replica."},
-    Event{Path::kTookOver, "ringkv_takeovers_total", "Requests taken over from an earlier replica that failed."},
-    Event{Path::kPreempted, "ringkv_preemptions_total", "Ballots lost to another coordinator."},
-    Event{Path::kSyncCopied, "ringkv_sync_copied_records_total", "Records sent by repair and streaming."},
-    Event{Path::kSyncSettled, "ringkv_sync_settled_records_total", "Records written back by repair and streaming."},
-    Event{Path::kPurged, "ringkv_purged_tombstones_total", "Tombstones purged."},
+    Event{Path::kForwarded, "ringkv_forwards_total", "Requests passed to the replica that coordinates their arc."},
+    Event{Path::kTookOver, "ringkv_takeovers_total", "Takeovers of arcs that another node owns."},
+    Event{Path::kPreempted, "ringkv_preemptions_total", "Terms lost to another coordinator."},
+    Event{Path::kCaughtUp, "ringkv_catch_ups_total", "Times that it fetched what it lacked of an arc."},
+    Event{Path::kSnapshotInstalled, "ringkv_snapshots_installed_total", "Times that this took a snapshot."},
+    Event{Path::kRecordCopied, "ringkv_sync_copied_records_total", "Records that it sent in snapshots."},
+    Event{Path::kLogOverflowed, "ringkv_log_overflows_total", "Times that an arc's log was cut short of a replica."},
+    Event{Path::kCheckpoint, "ringkv_checkpoints_total", "Times that its journal was trimmed."},
     Event{Path::kExpired, "ringkv_expired_keys_total", "Values found expired."},
 };
 
@@ -76,6 +78,7 @@ std::vector<prometheus::MetricFamily> readings(const Snapshot& snapshot, const s
   counter("ringkv_streamed_in_keys_total", "Records received for moving arcs.", node.streamed_in_keys);
   counter("ringkv_streamed_in_bytes_total", "Their keys and values.", node.streamed_in_bytes);
   gauge("ringkv_ready", "Whether this node serves.", static_cast<bool>(snapshot.ready));
+  gauge("ringkv_arcs_to_upgrade", "Arcs that still wait for their records of format 1.", node.arcs_to_upgrade);
   gauge("ringkv_epoch", "The epoch of its ring.", node.epoch);
   gauge("ringkv_moving_arcs", "Arcs that the change under way moves.", node.ring ? node.ring->moving_arcs().size() : 0);
   for (const Member& member : node.ring ? node.ring->members() : std::vector<Member>()) {

@@ -16,6 +16,7 @@ Directory::Directory(const Loop& loop, Card self, const Bulletin& saved)
   // How long they have been silent is unknown, and guessing high could evict them.
   for (const Card& card : saved.cards) {
     entries_[card.id] = {{card.id, card.life, card.beat, card.address, card.redis_address}, loop_.now(), loop_.now()};
+    entries_[card.id].card.format = card.format;
   }
   self.life = entries_[self_].card.life + 1;
   entries_[self_].card = std::move(self);
@@ -36,6 +37,8 @@ void Directory::merge(const Bulletin& bulletin) {
     const bool stranger = !entries_.contains(card.id);
     if (card.id == self_ || (stranger && (silence > kForgetStrangersAfter || entries_.size() >= kMaxCards))) continue;
     Entry& entry = entries_[card.id];
+    // A card loses its format when release 1 passes it on.
+    const std::uint32_t format = entry.card.format = std::max(entry.card.format, card.format);
     if (std::pair(card.life, card.beat) <= std::pair(entry.card.life, entry.card.beat)) continue;
     const Instant heard = loop_.now() - silence;
     if (entry.card.life == 0) entry.heard = entry.fit = heard;
@@ -43,6 +46,7 @@ void Directory::merge(const Bulletin& bulletin) {
     if (card.trouble.empty()) entry.fit = entry.heard;
     unsaved_ |= card.life != entry.card.life;
     entry.card = card;
+    entry.card.format = format;
   }
   tune(bulletin.tunables);
   mark_filled(bulletin.filled_epoch, bulletin.filled);
@@ -79,7 +83,7 @@ void Directory::tune(const Tunables& tunables) {
 View Directory::view() const {
   View view{.tunables = tunables_, .filled_epoch = filled_epoch_, .filled = filled_};
   for (const auto& [id, entry] : entries_) {
-    view.nodes.emplace_hint(view.nodes.end(), id, View::Node{entry.card.address, entry.card.life, up(entry)});
+    view.nodes.emplace_hint(view.nodes.end(), id, View::Node{entry.card.address, entry.card.life, up(entry), entry.card.format});
   }
   return view;
 }

@@ -134,7 +134,7 @@ Task<void> Driver::supervise(RingPtr ring) {
   const Directory& directory = standing_.directory;
   std::set<NodeId> gainers;
   bool all_filled = true;
-  for (const ArcIndex arc : ring->moving_arcs()) {
+  for (const ArcIndex arc : ring->changing_arcs()) {
     if (standing_.view->is_filled(ring->epoch(), arc)) continue;
     all_filled = false;
     gainers.insert(ring->replicas(arc).gaining.begin(), ring->replicas(arc).gaining.end());

@@ -37,7 +37,7 @@ Membership::Membership(const Host& host, const NodeOptions& options, const Saved
                 Disk(host.main.env.loop, host.main.writer, host.engine),
                 Peers(host.main.env),
                 Directory(host.main.env.loop,
-                          {.id = saved.self->id, .address = options.address, .redis_address = options.redis_address},
+                          {.id = saved.self->id, .address = options.address, .redis_address = options.redis_address, .format = kFormat},
                           saved.bulletin)},
       gossiper_(standing_, options.seeds,
                 {.ring_offered = [this](RingPtr ring) { offer(std::move(ring)); },
@@ -63,13 +63,11 @@ Membership::Membership(const Host& host, const NodeOptions& options, const Saved
 }
 
 Status Membership::start(const Saved& saved) {
-  std::vector<Edit> edits = save_self(standing_.self);
-  edits.push_back(save_bulletin(standing_.directory.publish()));
-  if (Status written = host_.engine.write(edits, true); !written) return written;
+  if (Status written = host_.engine.write({save_bulletin(standing_.directory.publish())}, true); !written) return written;
   gossiper_.update_view();
   if (saved.ring) {
     enter(saved.ring);
-    shards_.resume(saved.ring, saved.floor, saved.promises);
+    shards_.resume();
   } else {
     host_.log(Severity::kInfo, "waiting for a seed that is in a cluster, or for `kvctl cluster init`");
   }
@@ -78,8 +76,8 @@ Status Membership::start(const Saved& saved) {
   return Status::ok();
 }
 
-void Membership::note_filled(Epoch epoch, ArcIndex arc) {
-  standing_.directory.mark_filled(epoch, {arc});
+void Membership::note_filled(Epoch epoch, std::vector<ArcIndex> arcs) {
+  standing_.directory.mark_filled(epoch, std::move(arcs));
   gossiper_.update_view();
   // It has the first turn to finish the change.
   const std::vector<Member>& members = standing_.ring->members();
@@ -154,12 +152,14 @@ void Membership::offer(RingPtr ring) {
 Task<void> Membership::adopt() {
   const NodeId self = standing_.self.id;
   while (standing_.ring != latest_) {
-    const Floor floor = co_await shards_.pause();
+    co_await shards_.pause();
     const RingPtr ring = latest_;
     const bool was_member = standing_.ring && standing_.ring->spec().current.find(self) != nullptr;
     if (const std::optional<Exit> exit = fate(*ring, self, was_member)) co_return co_await leave(ring, *exit);
 
-    const Status saved = co_await standing_.disk.write(save_ring(*ring, self, standing_.peers.header().epoch));
+    std::vector<Edit> edits = shards_.prepare(ring);
+    std::ranges::move(save_ring(*ring), std::back_inserter(edits));
+    const Status saved = co_await standing_.disk.write(std::move(edits));
     if (!saved) {
       co_await sleep(standing_.env.loop, kAdoptionPause);
       continue;
@@ -167,7 +167,7 @@ Task<void> Membership::adopt() {
     served_ |= ring->find(self) != nullptr;
     reservation_ = nullptr;
     enter(ring);
-    shards_.resume(ring, floor);
+    shards_.resume();
     for (const auto& waiter : std::exchange(adoption_waiters_, {})) waiter(true);
   }
   adopting_ = false;

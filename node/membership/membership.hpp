@@ -19,7 +19,7 @@ class Membership {
   // Any request that is not about keys.
   void handle(Header header, Message request, Reply reply);
   void catch_up_with(NodeId node) { gossiper_.tell(node); }
-  void note_filled(Epoch epoch, ArcIndex arc);
+  void note_filled(Epoch epoch, std::vector<ArcIndex> arcs);
   // Tells the others not to count on this node any more.
   void announce_stop();
 

@@ -3,6 +3,50 @@
 #include <algorithm>
 
 namespace ringkv::redis {
+namespace {
+
+constexpr std::uint64_t kCountsAtOnce = 16;
+
+// A span is one arc, unless the ring has changed meanwhile.
+Task<Result<std::uint64_t>> count_share(Router& router, std::vector<Span> spans) {
+  std::uint64_t keys = 0;
+  for (Span span : spans) {
+    while (!span.empty()) {
+      const Result<Counted> counted = co_await router.count(span);
+      if (!counted) co_return counted.error();
+      keys += counted->keys;
+      span.from = counted->next;
+    }
+  }
+  co_return keys;
+}
+
+}  // namespace
+
+Task<Result<std::uint64_t>> KeyWalk::count(const Service& service) {
+  Router& router = service.router;
+  const KeyWalk walk(service, 0, "");
+  Status known = Status::ok();
+  if (!router.ring()) known = co_await router.refresh();
+  if (!known) co_return known.error();
+  std::vector<std::vector<Span>> shares(kCountsAtOnce);
+  std::size_t turn = 0;
+  for (Range range : walk.ranges_) {
+    while (range.from < range.to) {
+      const Place end = std::min(router.ring()->rest_of_arc(range.from).to, range.to);
+      shares[turn++ % shares.size()].push_back({std::exchange(range.from, end).offset, end.offset});
+    }
+  }
+  std::vector<Task<Result<std::uint64_t>>> tasks;
+  for (std::vector<Span>& share : shares) tasks.push_back(count_share(router, std::move(share)));
+  const std::vector<Result<std::uint64_t>> counts = co_await gather(std::move(tasks));
+  std::uint64_t keys = 0;
+  for (const Result<std::uint64_t>& count : counts) {
+    if (!count) co_return count;
+    keys += *count;
+  }
+  co_return keys;
+}
 
 KeyWalk::KeyWalk(const Service& service, std::uint64_t from, std::string_view prefix)
     : router_(service.router), prefix_(prefix.substr(0, kMaxKeyBytes)) {

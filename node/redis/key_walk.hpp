@@ -13,6 +13,9 @@ class KeyWalk {
   // `from` is an offset on the ring. In a cluster, `service` must have a slot map.
   KeyWalk(const Service& service, std::uint64_t from, std::string_view prefix);
 
+  // How many there are, from the counts that the arcs keep.
+  static Task<Result<std::uint64_t>> count(const Service& service);
+
   // In ring order. Looks at no more than `limit` keys of one arc, so it may return none.
   Task<Result<std::vector<std::string>>> next(std::uint32_t limit);
 

@@ -1,8 +1,7 @@
 #pragma once
 
+#include <deque>
 #include <functional>
-#include <string>
-#include <unordered_map>
 #include <vector>
 
 #include "common/base/task.hpp"
@@ -10,67 +9,52 @@
 
 namespace ringkv {
 
-// The edits of one group commit, as they are gathered on the writer's thread.
-class Batch {
- public:
-  explicit Batch(Engine& engine) : engine_(engine) {}
-
-  void add(Edit edit) { edits_.push_back(std::move(edit)); }
-  // A record as it will be after the edits so far.
-  Result<Engine::Value> record(const std::string& key);
-  [[nodiscard]] const std::vector<Edit>& edits() const { return edits_; }
-
- private:
-  Engine& engine_;
-  std::vector<Edit> edits_;
-  std::unordered_map<std::string, std::size_t> latest_;  // Built only on demand, as most batches never ask.
-  std::size_t indexed_ = 0;
-};
-
 struct DiskHealth {
   Status status = Status::ok();
   bool full = false;
 };
 
-// Group commit: everything that arrives during one write shares the next. Commits take effect in order.
+// A queue of writes that run in order on one worker, so that the loop never waits for them. It judges the disk's health
+// by how they fare. Call it on its loop.
 class Disk {
  public:
-  struct Commit {
-    std::function<Status(Batch&)> stage;      // Runs on the writer's thread.
-    std::function<void(const Status&)> done;  // Runs on the loop.
-    bool sync = true;
-    std::size_t bytes = 0;
-  };
+  using Work = std::function<Status(Engine&)>;
 
-  Disk(Loop& loop, Worker& writer, Engine& engine) : loop_(loop), writer_(writer), engine_(engine) {}
+  Disk(Loop& loop, Worker& worker, Engine& engine, Duration hung_after = 1s)
+      : loop_(loop), worker_(worker), engine_(engine), hung_after_(hung_after) {}
 
-  void commit(Commit commit);
-  // Synced. With no edits, it only waits for the commits before it.
+  // For work that memory already counts on: it is repeated until it succeeds, and all after it waits. Then `done` runs
+  // on the loop. With no work, that only waits for the queue.
+  void insist(Work work, std::size_t bytes, Job done);
+  // Synced, and tried once.
   Task<Status> write(std::vector<Edit> edits);
 
+  [[nodiscard]] bool idle() const { return queue_.empty(); }
   [[nodiscard]] std::size_t queued_bytes() const { return queued_bytes_; }
   [[nodiscard]] DiskHealth health() const;
   // Call now and then: it notices a disk that has filled up or recovered while nothing was written.
   void check();
 
  private:
-  void start_group();
-  void write_group(bool retry);
-  void finish_group();
+  struct Item {
+    Work work;
+    std::size_t bytes = 0;
+    bool insists = false;
+    std::function<void(const Status&)> done;
+  };
+
+  void push(Item item);
+  void start();
+  void finish(const Status& status, bool has_room);
 
   Loop& loop_;
-  Worker& writer_;
+  Worker& worker_;
   Engine& engine_;
-  std::vector<Commit> queue_;
+  Duration hung_after_;
+  std::deque<Item> queue_;  // The first is running, and its work belongs to the worker meanwhile.
   std::size_t queued_bytes_ = 0;
-  bool busy_ = false;
-  Instant busy_since_;
+  Instant started_;
   DiskHealth health_;
-
-  // The writer's, from start_group() to finish_group().
-  std::vector<Commit> group_;
-  std::vector<Status> outcomes_;
-  DiskHealth found_;
 };
 
 }  // namespace ringkv

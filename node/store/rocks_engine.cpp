@@ -5,8 +5,10 @@
 #include <rocksdb/filter_policy.h>
 #include <rocksdb/listener.h>
 #include <rocksdb/perf_level.h>
+#include <rocksdb/snapshot.h>
 #include <rocksdb/table.h>
 
+#include <array>
 #include <atomic>
 #include <condition_variable>
 #include <filesystem>
@@ -15,18 +17,19 @@
 
 #include "common/base/loop.hpp"
 #include "common/base/text.hpp"
+#include "node/store/records.hpp"
+#include "node/store/rocks_bulk.hpp"
+#include "node/store/rocks_journal.hpp"
+#include "node/store/rocks_status.hpp"
 
 namespace ringkv {
 namespace {
 
-constexpr std::string_view kMetaFamily = "meta";
+// In the order of Space.
+constexpr std::array kFamilies{"default", "meta", "state"};
 constexpr std::uint64_t kMaxReserveBytes = 256 * kMiB;
 constexpr Duration kRoomCheckInterval = 5ms;
 constexpr std::uint64_t kMinErasesWorthCompacting = 1000;
-
-Error unfit(const rocksdb::Status& status) {
-  return {Cause::kUnfit, "its disk failed: " + printable(status.ToString())};
-}
 
 // RocksDB's own recovery from a full disk waits for more room than a small one has, and blocks ours meanwhile.
 class ManualRecovery final : public rocksdb::EventListener {
@@ -60,6 +63,7 @@ rocksdb::Options tuned(const RocksOptions& given) {
   options.bytes_per_sync = kMiB;  // Or one large flush would hold up the syncs of the log.
 
   rocksdb::BlockBasedTableOptions table;
+  table.format_version = 5;  // RocksDB 9 would write 6, which 7.8 calls corrupt.
   table.block_cache = rocksdb::NewLRUCache(given.memory_bytes / 4, 2);
   table.filter_policy.reset(rocksdb::NewBloomFilterPolicy(10));
   table.cache_index_and_filter_blocks = table.pin_l0_filter_and_index_blocks_in_cache = true;
@@ -71,10 +75,43 @@ rocksdb::Options tuned(const RocksOptions& given) {
   return options;
 }
 
+Status scan_at(rocksdb::DB& db, rocksdb::ColumnFamilyHandle* family, const rocksdb::Snapshot* snapshot,
+               std::string_view from, std::string_view to, const Reader::Visitor& visit) {
+  const rocksdb::Slice bound(to);
+  rocksdb::ReadOptions options;
+  options.iterate_upper_bound = &bound;
+  options.fill_cache = false;
+  options.snapshot = snapshot;
+  const std::unique_ptr<rocksdb::Iterator> cursor(db.NewIterator(options, family));
+  cursor->Seek(from);
+  while (cursor->Valid() && visit(cursor->key().ToStringView(), cursor->value().ToStringView())) cursor->Next();
+  return status_of(cursor->status());
+}
+
+using Families = std::vector<rocksdb::ColumnFamilyHandle*>;
+
+class RocksSnapshot final : public Reader {
+ public:
+  RocksSnapshot(rocksdb::DB& db, const Families& families) : db_(db), families_(families), snapshot_(&db) {}
+
+  Status scan(Space space, std::string_view from, std::string_view to, const Visitor& visit) override {
+    return scan_at(db_, families_[static_cast<std::size_t>(space)], snapshot_.snapshot(), from, to, visit);
+  }
+
+ private:
+  rocksdb::DB& db_;
+  const Families& families_;
+  rocksdb::ManagedSnapshot snapshot_;
+};
+
 class RocksEngine final : public Engine {
  public:
-  RocksEngine(const RocksOptions& options, rocksdb::DB* db, std::vector<rocksdb::ColumnFamilyHandle*> families)
-      : directory_(options.directory), on_sync_(options.on_sync), db_(db), families_(std::move(families)) {
+  RocksEngine(const RocksOptions& options, rocksdb::DB* db, Families families)
+      : directory_(options.directory),
+        db_(db),
+        families_(std::move(families)),
+        journal_(open_journal(*db->GetEnv(), options.directory, options.on_sync)) {
+    discard_bulks(*db->GetEnv(), directory_);
     janitor_ = std::jthread([this](const std::stop_token& stop) { reclaim_space(stop); });
   }
   ~RocksEngine() override {
@@ -88,7 +125,7 @@ class RocksEngine final : public Engine {
     std::string value;
     const rocksdb::Status status = db_->Get({}, family(space), key, &value);
     if (status.IsNotFound()) return Value();
-    if (!status.ok()) return unfit(status);
+    if (!status.ok()) return status_of(status).error();
     return Value(std::move(value));
   }
 
@@ -98,36 +135,41 @@ class RocksEngine final : public Engine {
     std::string value;
     const rocksdb::Status status = db_->Get(options, family(space), key, &value);
     if (status.IsNotFound()) return Value();
-    if (!status.ok()) return std::nullopt;
+    // RocksDB reports success, with an empty value, when the table file is not open.
+    if (!status.ok() || value.empty()) return std::nullopt;
     return Value(std::move(value));
   }
 
   Status scan(Space space, std::string_view from, std::string_view to, const Visitor& visit) override {
-    const rocksdb::Slice bound(to);
-    rocksdb::ReadOptions options;
-    options.iterate_upper_bound = &bound;
-    options.fill_cache = false;
-    const std::unique_ptr<rocksdb::Iterator> cursor(db_->NewIterator(options, family(space)));
-    cursor->Seek(from);
-    while (cursor->Valid() && visit(cursor->key().ToStringView(), cursor->value().ToStringView())) cursor->Next();
-    return cursor->status().ok() ? Status::ok() : unfit(cursor->status());
+    return scan_at(*db_, family(space), nullptr, from, to, visit);
   }
 
   Status write(const std::vector<Edit>& edits, bool sync) override {
     rocksdb::SetPerfLevel(rocksdb::kDisable);  // Or this thread counts each comparison of keys.
     rocksdb::WriteBatch batch;
-    rocksdb::Status status = failed_ ? db_->Resume() : rocksdb::Status::OK();
+    rocksdb::Status status = resume();
     for (const Edit& edit : edits) {
       if (status.ok()) status = add(batch, edit);
     }
     rocksdb::WriteOptions options;
     options.sync = sync;
-    const auto began = std::chrono::steady_clock::now();
-    if (status.ok()) status = db_->Write(options, &batch);
-    if (sync && on_sync_) on_sync_(std::chrono::ceil<Duration>(std::chrono::steady_clock::now() - began));
-    failed_ = !status.ok();
-    return status.ok() ? Status::ok() : unfit(status);
+    options.disableWAL = !sync;  // The journal has it.
+    return note(status.ok() ? db_->Write(options, &batch) : status);
   }
+
+  Status flush() override {
+    const rocksdb::Status resumed = resume();
+    return note(resumed.ok() ? db_->Flush({}, families_) : resumed);
+  }
+
+  std::shared_ptr<Reader> pin() override { return std::make_shared<RocksSnapshot>(*db_, families_); }
+
+  std::shared_ptr<Bulk> begin_bulk() override {
+    const auto needed = [this](const Edit& edit) { return worth_erasing(edit); };
+    return make_bulk({*this, *db_, family(Space::kState), directory_, ++bulks_, needed});
+  }
+
+  Journal& journal() override { return *journal_; }
 
   bool has_room() override {
     // Each group commit asks, and the answer costs a system call.
@@ -143,65 +185,82 @@ class RocksEngine final : public Engine {
   }
 
  private:
-  rocksdb::ColumnFamilyHandle* family(Space space) const { return families_[space == Space::kRecords ? 0 : 1]; }
+  rocksdb::ColumnFamilyHandle* family(Space space) const { return families_[static_cast<std::size_t>(space)]; }
+
+  rocksdb::Status resume() { return failed_ ? db_->Resume() : rocksdb::Status::OK(); }
+  Status note(const rocksdb::Status& status) {
+    failed_ = !status.ok();
+    return status_of(status);
+  }
 
   rocksdb::Status add(rocksdb::WriteBatch& batch, const Edit& edit) {
     if (edit.kind == Edit::Kind::kPut) return batch.Put(family(edit.space), edit.key, edit.value);
     if (edit.kind == Edit::Kind::kErase) {
-      ++erased_keys_;
+      // Receipts come and go all the time, and take little room.
+      if (!edit.key.starts_with(static_cast<char>(Table::kReceipts))) ++erased_keys_;
       return batch.Delete(family(edit.space), edit.key);
     }
-    if (edit.space == Space::kRecords) {
-      // Range deletes slow every read until they are compacted, and most of a ring's would find nothing.
-      bool holds_any = false;
-      const Status looked = scan(edit.space, edit.key, edit.value, [&](std::string_view, std::string_view) {
-        holds_any = true;
-        return false;
-      });
-      if (looked && !holds_any) return rocksdb::Status::OK();
-      const rocksdb::Range range(edit.key, edit.value);
-      std::uint64_t bytes = 0;
-      db_->GetApproximateSizes({.include_memtables = true}, family(edit.space), &range, 1, &bytes)
-          .PermitUncheckedError();
-      erased_bytes_ += bytes + 1;
-    }
-    return batch.DeleteRange(family(edit.space), edit.key, edit.value);
+    return worth_erasing(edit) ? batch.DeleteRange(family(edit.space), edit.key, edit.value) : rocksdb::Status::OK();
   }
 
-  std::uint64_t property(const std::string& name) const {
+  // Range deletes slow every read until they are compacted, and many would find nothing.
+  bool worth_erasing(const Edit& edit) {
+    bool holds_any = false;
+    const Status looked = scan(edit.space, edit.key, edit.value, [&](std::string_view, std::string_view) {
+      holds_any = true;
+      return false;
+    });
+    if (looked && !holds_any) return false;
+    const rocksdb::Range range(edit.key, edit.value);
+    std::uint64_t bytes = 0;
+    db_->GetApproximateSizes({.include_memtables = true}, family(edit.space), &range, 1, &bytes).PermitUncheckedError();
+    erased_bytes_[static_cast<std::size_t>(edit.space)] += bytes + 1;
+    return true;
+  }
+
+  std::uint64_t property(Space space, const std::string& name) const {
     std::uint64_t value = 0;
-    db_->GetIntProperty(name, &value);
+    db_->GetIntProperty(family(space), name, &value);
     return value;
   }
 
   // RocksDB frees erased data only as new writes push it down, so a quiet node would keep it for ever.
   void reclaim_space(const std::stop_token& stop) {
-    using Properties = rocksdb::DB::Properties;
     std::mutex mutex;
     std::unique_lock lock(mutex);
     std::condition_variable_any never;
-    for (std::uint64_t seen = 0; !never.wait_for(lock, stop, 1s, [&] { return stop.stop_requested(); });) {
+    for (std::uint64_t seen = 0; !never.wait_for(lock, stop, 2s, [&] { return stop.stop_requested(); });) {
+      compact_if_worth_it(Space::kFormat1, 0);
       const std::uint64_t keys = erased_keys_;
       const bool still_erasing = std::exchange(seen, keys) != keys;
-      if (still_erasing || (keys < kMinErasesWorthCompacting && erased_bytes_ == 0)) continue;
-      const std::uint64_t stored_bytes = property(Properties::kTotalSstFilesSize);
-      std::error_code unknown;
-      const bool worth_it = 4 * keys >= property(Properties::kEstimateNumKeys) || 10 * erased_bytes_ > stored_bytes;
-      if (!worth_it || std::filesystem::space(directory_, unknown).available < 2 * stored_bytes) continue;
-      erased_keys_ = erased_bytes_ = seen = 0;
-      rocksdb::CompactRangeOptions options;
-      options.exclusive_manual_compaction = false;
-      options.bottommost_level_compaction = rocksdb::BottommostLevelCompaction::kForceOptimized;
-      for (auto* handle : families_) db_->CompactRange(options, handle, nullptr, nullptr).PermitUncheckedError();
+      if (!still_erasing && compact_if_worth_it(Space::kState, keys)) erased_keys_ = seen = 0;
     }
   }
 
+  bool compact_if_worth_it(Space space, std::uint64_t erased_keys) {
+    using Properties = rocksdb::DB::Properties;
+    std::atomic<std::uint64_t>& erased_bytes = erased_bytes_[static_cast<std::size_t>(space)];
+    if (erased_keys < kMinErasesWorthCompacting && erased_bytes == 0) return false;
+    const std::uint64_t stored_bytes = property(space, Properties::kTotalSstFilesSize);
+    const bool worth_it =
+        4 * erased_keys >= property(space, Properties::kEstimateNumKeys) || 10 * erased_bytes > stored_bytes;
+    std::error_code unknown;
+    if (!worth_it || std::filesystem::space(directory_, unknown).available < 2 * stored_bytes) return false;
+    erased_bytes = 0;
+    rocksdb::CompactRangeOptions options;
+    options.exclusive_manual_compaction = false;
+    options.bottommost_level_compaction = rocksdb::BottommostLevelCompaction::kForceOptimized;
+    db_->CompactRange(options, family(space), nullptr, nullptr).PermitUncheckedError();
+    return true;
+  }
+
   std::string directory_;
-  std::function<void(Duration)> on_sync_;
   std::unique_ptr<rocksdb::DB> db_;
-  std::vector<rocksdb::ColumnFamilyHandle*> families_;
+  Families families_;
+  std::unique_ptr<Journal> journal_;
   std::atomic<bool> failed_ = false, full_ = false;
-  std::atomic<std::uint64_t> erased_keys_ = 0, erased_bytes_ = 0;
+  std::atomic<std::uint64_t> erased_keys_ = 0, bulks_ = 0;
+  std::array<std::atomic<std::uint64_t>, kFamilies.size()> erased_bytes_{};
   std::atomic<std::chrono::steady_clock::time_point> looked_at_{};
   std::jthread janitor_;
 };
@@ -214,15 +273,15 @@ Result<std::unique_ptr<Engine>> open_rocks(const RocksOptions& options) {
   if (error) return Error{Cause::kInvalid, error.message()};
 
   const rocksdb::Options rocks = tuned(options);
-  std::vector<rocksdb::ColumnFamilyDescriptor> families{{rocksdb::kDefaultColumnFamilyName, rocks},
-                                                        {std::string(kMetaFamily), rocks}};
+  std::vector<rocksdb::ColumnFamilyDescriptor> families;
+  for (const char* name : kFamilies) families.emplace_back(name, rocks);
   // Those that a newer version added are opened too, so that its format number can be read and refused.
   std::vector<std::string> existing;
   rocksdb::DB::ListColumnFamilies(rocks, options.directory, &existing).PermitUncheckedError();
   for (const std::string& name : existing) {
-    if (name != families[0].name && name != families[1].name) families.emplace_back(name, rocks);
+    if (std::ranges::count(kFamilies, name) == 0) families.emplace_back(name, rocks);
   }
-  std::vector<rocksdb::ColumnFamilyHandle*> handles;
+  Families handles;
   rocksdb::DB* db = nullptr;
   const rocksdb::Status status = rocksdb::DB::Open(rocks, options.directory, families, &handles, &db);
   if (status.ok()) return std::unique_ptr<Engine>(new RocksEngine(options, db, std::move(handles)));

@@ -17,7 +17,7 @@ struct RocksOptions {
   std::string directory;
   std::uint64_t memory_bytes = 512 * kMiB;  // Of the whole node. RocksDB gets a part.
   int max_open_files = 256;
-  std::function<void(Duration)> on_sync;  // Told how long each synced write took, on the thread that made it.
+  std::function<void(Duration)> on_sync;  // Told how long each sync of the journal took, on the thread that made it.
   rocksdb::Env* env = nullptr;            // For tests that cut the power.
 };
 

@@ -1,146 +1,114 @@
 #include "node/store/store.hpp"
 
-#include <xxhash.h>
-
-#include <array>
-
 #include "common/wire/codec.hpp"
-#include "node/probes.hpp"
-#include "node/store/schema.hpp"
 
 namespace ringkv {
 namespace {
 
 constexpr Duration kComplaintInterval = 10s;
-
-Result<Record> to_record(const Result<Engine::Value>& value) {
-  if (!value) return value.error();
-  if (!*value) return Record{};
-  return decode<Record>(**value);
-}
-
-Record outline(const Record& record) {
-  Record outline{.stamp = record.stamp};
-  if (record.content.value) outline.content.value.emplace();
-  return outline;
-}
-
-// Equal replicas stop at the same key, so that their digests match.
-Result<Listing> list_records(Engine& engine, const List& request) {
-  Listing listing{.end = request.range.to};
-  std::size_t bytes = 0;
-  std::optional<Error> failure;
-  const auto visit = [&](std::string_view key, std::string_view value) {
-    if (!listing.entries.empty() && (listing.entries.size() >= request.max_keys || bytes >= request.max_bytes)) {
-      listing.end = place_of_record(key);
-      return false;
-    }
-    Result<Record> record = decode<Record>(value);
-    if (!record) failure = record.error();
-    if (record)
-      listing.entries.push_back({place_of_record(key), request.whole ? std::move(*record) : outline(*record)});
-    bytes += key.size() + value.size();
-    return !failure;
-  };
-  const Status scanned =
-      engine.scan(Space::kRecords, record_key(request.range.from), record_key(request.range.to), visit);
-  if (!scanned) return scanned.error();
-  if (failure) return *failure;
-  listing.same = request.digest != 0 && listing.end == request.range.to && request.digest == digest_of(listing.entries);
-  if (listing.same) listing.entries.clear();
-  return listing;
-}
-
-Status stage_records(Batch& batch, const Store::Update& update) {
-  for (const Entry& entry : update.records) {
-    std::string key = record_key(entry.place);
-    if (!update.known_newer && obeys(Rule::kR3)) {
-      const Result<Record> held = to_record(batch.record(key));
-      if (!held) return held.error();
-      if (held->stamp >= entry.record.stamp) continue;
-    }
-    batch.add({Edit::Kind::kPut, Space::kRecords, std::move(key), encode(entry.record)});
-  }
-  for (const Entry& entry : update.tombstones) {
-    std::string key = record_key(entry.place);
-    const Result<Record> held = to_record(batch.record(key));
-    if (!held) return held.error();
-    if (held->stamp == entry.record.stamp) batch.add({Edit::Kind::kErase, Space::kRecords, std::move(key)});
-  }
-  return Status::ok();
-}
+constexpr Duration kMaxRead = 2s;
+constexpr Duration kMaxApply = 10s;                      // RocksDB holds writes up while compaction catches up.
+constexpr std::size_t kMaxUnwrittenBytes = 64 * kMiB;  // For each shard, so that a slow disk cannot exhaust memory.
 
 }  // namespace
 
-std::uint64_t digest_of(const std::vector<Entry>& entries) {
-  std::uint64_t digest = 0;
-  for (const auto& [place, record] : entries) {
-    const Ballot& ballot = record.stamp.ballot;
-    const std::array stamp{ballot.epoch, ballot.round, static_cast<std::uint64_t>(ballot.node), record.stamp.sequence};
-    digest = XXH3_64bits_withSeed(place.key.data(), place.key.size(), digest);
-    digest = XXH3_64bits_withSeed(stamp.data(), sizeof stamp, digest);
+Store::Store(Lane lane, Engine& engine, Log log)
+    : lane_(lane),
+      engine_(engine),
+      log_(std::move(log)),
+      journal_(lane.env.loop, lane.writer, engine),
+      records_(lane.env.loop, lane.applier, engine, kMaxApply) {}
+
+std::uint64_t Store::journal(Run run, bool sync) {
+  for (const Part& part : run.parts) {
+    for (const Entry& entry : part.entries) next_.bytes += entry.effects->size();
   }
-  return digest | 1;  // Zero stands for none.
+  next_.record.parts.push_back(std::move(run));
+  next_.sync |= sync;
+  write_soon();
+  return next_batch_;
 }
 
-void Store::read(const Place& place, std::function<void(Result<Record>)> done) {
-  const auto finish = [this](Result<Record> record) -> Result<Record> {
-    if (!record) return complain(record.error());
-    if (!record->stored()) return Record::absent(floor_);
-    return record;
-  };
-  std::string key = record_key(place);
-  if (std::optional<Engine::Value> cached = engine_.get_cached(Space::kRecords, key)) {
-    return done(finish(to_record(std::move(*cached))));
-  }
-  lane_.reader.run([this, key = std::move(key), finish, done = std::move(done)]() mutable {
-    Result<Record> record = to_record(engine_.get(Space::kRecords, key));
-    lane_.env.loop.post_remote(
-        [record = std::move(record), finish, done = std::move(done)]() mutable { done(finish(std::move(record))); });
-  });
+void Store::after_journal(Job done) {
+  next_.done.push_back(std::move(done));
+  write_soon();
 }
 
-void Store::list(List request, std::function<void(Result<Listing>)> done) {
-  lane_.reader.run([this, request = std::move(request), done = std::move(done)]() mutable {
-    lane_.env.loop.post_remote([this, listing = list_records(engine_, request), done = std::move(done)]() mutable {
-      if (!listing) return done(complain(listing.error()));
-      listing->floor = floor_;
-      done(std::move(listing));
-    });
-  });
+Task<void> Store::journaled() {
+  Inbox<bool> done(lane_.env.loop);
+  after_journal([send = done.sender()] { send(true); });
+  co_await done.next();
 }
 
-void Store::update(Update update, std::function<void(const Status&)> done) {
-  Disk::Commit commit{.done = std::move(done), .sync = update.sync || !update.promises.empty()};
-  for (const Entry& entry : update.records) commit.bytes += bytes_of(entry);
+void Store::on_backlog(std::size_t bytes, Job job) {
+  max_backlog_ = bytes;
+  on_backlog_ = std::move(job);
+}
 
-  std::optional<Floor> floor;
-  update.floor.raise(saved_floor_);
-  if (update.floor != saved_floor_) {
-    floor_.raise(update.floor);
-    floor = floor_;
-    commit.sync = true;
-    commit.done = [this, floor, done = std::move(commit.done)](const Status& status) {
-      if (status) saved_floor_.raise(*floor);
-      done(status);
+void Store::write_soon() {
+  if (!std::exchange(writing_, true)) lane_.env.loop.post([this] { write_batch(); });
+}
+
+void Store::write_batch() {
+  Batch batch = std::exchange(next_, {});
+  Disk::Work work;
+  backlog_ += batch.bytes;
+  if (!batch.record.parts.empty()) {
+    work = [record = std::move(batch.record), sync = batch.sync](Engine& engine) {
+      return engine.journal().append(encode(record), sync);
     };
   }
-  commit.stage = [update = std::move(update), floor, shard = shard_](Batch& batch) {
-    for (const Claim& promise : update.promises) batch.add(save_promise(promise));
-    if (floor) batch.add(save_floor(shard, *floor));
-    return stage_records(batch, update);
+  journal_.insist(std::move(work), batch.bytes, [this, number = next_batch_++, done = std::move(batch.done)] {
+    written_batch_ = number;
+    writing_ = !next_.record.parts.empty() || !next_.done.empty();
+    if (writing_) write_batch();
+    for (const Job& job : done) job();
+    if (backlog_ < max_backlog_ || !on_backlog_) return;
+    backlog_ = 0;
+    on_backlog_();
+  });
+}
+
+Task<void> Store::applied(Disk::Work last) {
+  Inbox<bool> done(lane_.env.loop);
+  apply(std::move(last), 0, [send = done.sender()] { send(true); });
+  co_await done.next();
+}
+
+Task<std::shared_ptr<Reader>> Store::pin() {
+  const auto reader = std::make_shared<std::shared_ptr<Reader>>();
+  const Disk::Work take = [reader](Engine& engine) {
+    *reader = engine.pin();
+    return Status::ok();
   };
-  disk_.commit(std::move(commit));
+  co_await applied(take);
+  co_return std::move(*reader);
+}
+
+Task<Result<Engine::Value>> Store::get(std::string key) {
+  return read([key = std::move(key)](Engine& engine) { return engine.get(Space::kState, key); });
+}
+
+bool Store::overloaded() const {
+  return next_.bytes + journal_.queued_bytes() + records_.queued_bytes() > kMaxUnwrittenBytes;
+}
+
+DiskHealth Store::health() const {
+  if (reads_ > 0 && lane_.env.loop.now() - last_read_ > kMaxRead) {
+    return {Error{Cause::kUnfit, "its disk is not responding"}};
+  }
+  // Only the journal is checked while idle, so the other's opinion may be old.
+  DiskHealth health = journal_.health();
+  return health.status && !records_.idle() ? records_.health() : health;
 }
 
 Error Store::complain(const Error& error) {
-  Error unfit{Cause::kUnfit, "it cannot read its data: " + error.message};
   if (lane_.env.loop.now() >= next_complaint_) {
     next_complaint_ = lane_.env.loop.now() + kComplaintInterval;
     log_(Severity::kError, "a read failed, and other replicas answer for it: " + error.message +
-                               ". If the data is corrupt, stop this node, empty its data directory and start it again");
+                               ". If the data is corrupt, `kvctl cluster repair` replaces it from them");
   }
-  return unfit;
+  return {Cause::kUnfit, "it cannot read its data: " + error.message};
 }
 
 }  // namespace ringkv

@@ -3,51 +3,88 @@
 #include <functional>
 #include <vector>
 
-#include "common/wire/messages.hpp"
+#include "common/base/inbox.hpp"
 #include "node/store/disk.hpp"
 
 namespace ringkv {
 
-// Of the keys and stamps.
-[[nodiscard]] std::uint64_t digest_of(const std::vector<Entry>& entries);
-
-// One shard's records, promises and floor. Its loop never waits for the disk; callbacks run on the loop, perhaps inside
-// the call.
+// One shard's way to the disk, through three workers: one appends to the journal, one changes the records, and one
+// reads. Call it on the shard's loop, where its callbacks run too, never inside the call.
+//
+// A write that fails is repeated until it succeeds, and health() says so meanwhile. What is in memory therefore never
+// has to be taken back.
 class Store {
  public:
-  struct Update {
-    std::vector<Claim> promises;
-    Floor floor;
-    std::vector<Entry> records;     // Each is stored only over a lower stamp (R3),
-    bool known_newer = false;       // which need not be looked up if the caller knows.
-    std::vector<Entry> tombstones;  // Each is erased only if it still has that stamp.
-    bool sync = true;
-  };
+  Store(Lane lane, Engine& engine, Log log);
 
-  Store(Lane lane, Engine& engine, std::size_t shard, Log log)
-      : lane_(lane), engine_(engine), shard_(shard), log_(std::move(log)), disk_(lane.env.loop, lane.writer, engine) {}
+  // Adds the run to the journal's next batch, and returns that batch's number. All that arrives during one write shares
+  // the next.
+  std::uint64_t journal(Run run, bool sync);
+  // Calls back once all that has been given to journal() is written.
+  void after_journal(Job done);
+  Task<void> journaled();
+  [[nodiscard]] std::uint64_t next_batch() const { return next_batch_; }
+  [[nodiscard]] std::uint64_t written_batch() const { return written_batch_; }
 
-  void read(const Place& place, std::function<void(Result<Record>)> done);
-  // With `whole` unset, a record shows only its stamp and whether it is a tombstone.
-  void list(List request, std::function<void(Result<Listing>)> done);
-  // All at once, and after the updates before it.
-  void update(Update update, std::function<void(const Status&)> done);
+  // Calls back each time that another `bytes` of entries have been written.
+  void on_backlog(std::size_t bytes, Job job);
 
-  // It rises before the erase that it goes with can be seen.
-  [[nodiscard]] const Floor& floor() const { return floor_; }
-  void raise_floor(const Floor& floor) { floor_.raise(floor); }
-  Disk& disk() { return disk_; }
+  // Changes the records, after the changes before it.
+  void apply(Disk::Work work, std::size_t bytes, Job done) { records_.insist(std::move(work), bytes, std::move(done)); }
+  // Until the changes so far are made.
+  Task<void> applied(Disk::Work last = nullptr);
+  // The records as they are once the changes so far are made, and before any later one.
+  Task<std::shared_ptr<Reader>> pin();
+
+  // Runs `work(engine)` on the reader. It runs even if the caller is cancelled, so it must own what it uses.
+  template <class Work, class T = std::invoke_result_t<Work, Engine&>>
+  Task<T> read(Work work) {
+    if (reads_++ == 0) last_read_ = lane_.env.loop.now();
+    auto job = [this, work = std::move(work)] {
+      T result = work(engine_);
+      lane_.env.loop.post_remote([this] {
+        --reads_;
+        last_read_ = lane_.env.loop.now();
+      });
+      return result;
+    };
+    T result = co_await offload(lane_.env.loop, lane_.reader, std::move(job));
+    if (!result) co_return complain(result.error());
+    co_return result;
+  }
+  Task<Result<Engine::Value>> get(std::string key);
+  // Only for what does not block.
+  Engine& engine() { return engine_; }
+
+  // Whether so much waits to be written that no more should be taken on.
+  [[nodiscard]] bool overloaded() const;
+  [[nodiscard]] DiskHealth health() const;
+  // Call now and then, as Disk::check().
+  void check() { journal_.check(); }
 
  private:
+  struct Batch {
+    Append record;
+    std::vector<Job> done;
+    std::size_t bytes = 0;
+    bool sync = false;
+  };
+
+  void write_soon();
+  void write_batch();
   Error complain(const Error& error);
 
   Lane lane_;
   Engine& engine_;
-  std::size_t shard_;
   Log log_;
-  Disk disk_;
-  Floor floor_, saved_floor_;
-  Instant next_complaint_;
+  Disk journal_, records_;
+  Batch next_;
+  std::uint64_t next_batch_ = 1, written_batch_ = 0;
+  bool writing_ = false;
+  std::size_t backlog_ = 0, max_backlog_ = 0;
+  Job on_backlog_;
+  std::size_t reads_ = 0;
+  Instant last_read_, next_complaint_;
 };
 
 }  // namespace ringkv

@@ -2,8 +2,8 @@ find_package(CLI11 REQUIRED)
 
 # An object library, since it and ringkv_node need each other: it defines the node's probes.
 add_library(ringkv_simulator OBJECT
-  client.cpp cluster.cpp describe.cpp disk.cpp fabric.cpp machine.cpp nemesis.cpp run.cpp scheduler.cpp tally.cpp
-  workload.cpp world.cpp)
+  client.cpp cluster.cpp describe.cpp disk.cpp downgrade.cpp fabric.cpp machine.cpp nemesis.cpp run.cpp scheduler.cpp
+  tally.cpp twins.cpp workload.cpp world.cpp)
 target_link_libraries(ringkv_simulator PUBLIC ringkv_node ringkv_router ringkv_history)
 
 add_executable(ringkv_sim main.cpp)

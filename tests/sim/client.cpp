@@ -16,14 +16,13 @@ Task<Result<Outcome>> Client::execute(const std::string& key, const Operation& o
 }
 
 Task<Result<Outcome>> Client::execute_at(NodeId node, const std::string& key, const Operation& operation) {
-  return record(key, operation, attempt(node, key, operation));
+  return record(key, operation, attempt(node, {.key = key, .operation = operation, .detour = {.forwarded = true}}));
 }
 
-Task<Result<Outcome>> Client::attempt(NodeId node, std::string key, Operation operation) {
+Task<Result<Outcome>> Client::attempt(NodeId node, Execute request) {
   if (!router().ring()) std::ignore = co_await router().refresh();
-  const Message request = Execute{
-      .key = std::move(key), .operation = std::move(operation), .id = {loop_.wall(), random_.id()}, .forwarded = true};
-  const Result<Executed> executed = expect<Executed>(co_await router().peers().ask(node, request, 10s));
+  request.id = {loop_.wall(), random_.id()};
+  const Result<Executed> executed = expect<Executed>(co_await router().peers().ask(node, std::move(request), 10s));
   if (executed) co_return executed->outcome;
   co_return Error{executed.error().in_doubt ? Cause::kUnknown : Cause::kUnavailable, executed.error().message};
 }
@@ -54,7 +53,8 @@ Task<Result<std::vector<Item>>> Client::scan(std::string prefix, std::uint32_t l
       error = page.error();
       break;
     }
-    sweep.items.insert(sweep.items.end(), page->items.begin(), page->items.end());
+    std::ranges::copy_if(page->items, std::back_inserter(sweep.items),
+                         [](const Item& item) { return !item.key.starts_with(kUnrecordedPrefix); });
     request.from = page->next;
   }
   sweep.end = world_.elapsed();

@@ -10,6 +10,9 @@
 
 namespace ringkv::sim {
 
+// Keys that begin with this are left out of the history.
+inline constexpr std::string_view kUnrecordedPrefix = "twin:";
+
 // A process that runs the real router, and writes down what it sees.
 class Client {
  public:
@@ -18,6 +21,8 @@ class Client {
   Task<Result<Outcome>> execute(const std::string& key, const Operation& operation);
   // One attempt, which that node must coordinate itself. It makes that node a rival of the owner.
   Task<Result<Outcome>> execute_at(NodeId node, const std::string& key, const Operation& operation);
+  // Sends the request once, under a new id, and leaves it out of the history.
+  Task<Result<Outcome>> attempt(NodeId node, Execute request);
   // All keys with the prefix, in pages that look at `limit` keys each.
   Task<Result<std::vector<Item>>> scan(std::string prefix, std::uint32_t limit);
 
@@ -40,7 +45,6 @@ class Client {
   };
 
   Task<Result<Outcome>> record(std::string key, Operation operation, Task<Result<Outcome>> running);
-  Task<Result<Outcome>> attempt(NodeId node, std::string key, Operation operation);
 
   World& world_;
   history::History& history_;

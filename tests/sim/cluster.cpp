@@ -86,15 +86,30 @@ void Cluster::check_clean() {
   std::set<std::string> keys;
   for (const history::Call& call : history.calls) keys.insert(call.key);
 
-  // Verify is no snapshot, so a purge beside it would look like a difference.
-  std::ignore = require("cluster set", admin::tune(client.router(), Tunables::Name::kPurgeAfterMs, 1'000'000'000));
   for (const std::string& key : keys) std::ignore = require("get " + key, client.execute(key, Operation::get()));
   std::ignore = require("scan", client.scan("", 1000));
   check_history();
   std::ignore = require("cluster repair", admin::repair(client.router(), {}));
   const Result<admin::Audit> audit = require("cluster verify", admin::verify(client.router(), {}));
+  check_counts(client.router());
   if (audit && audit->divergent + audit->misplaced > 0) {
     world.fail(fmt::format("after a repair, {} keys diverge and {} are misplaced", audit->divergent, audit->misplaced));
+  }
+}
+
+// Keys may expire meanwhile, but none is added, so a true count lies between two looks.
+void Cluster::check_counts(Router& router) {
+  const Result<admin::Audit> before = require("cluster verify", admin::verify(router, {}));
+  std::uint64_t keys = 0;
+  for (Span span = Span::all(); !span.empty();) {
+    const Result<Counted> counted = require("count", router.count(span));
+    if (!counted) return;
+    keys += counted->keys;
+    span.from = counted->next;
+  }
+  const Result<admin::Audit> after = require("cluster verify", admin::verify(router, {}));
+  if (before && after && (keys > before->keys || keys < after->keys)) {
+    world.fail(fmt::format("the arcs count {} keys, and hold {}", keys, after->keys));
   }
 }
 

@@ -56,9 +56,9 @@ class Cluster {
     return result;
   }
 
-  // The replicas become equal with no repair by an operator, and with no client's reads to settle them.
+  // The replicas become equal with no repair by an operator.
   void check_convergence();
-  // Every key reads back, the replicas agree after a repair, and all that clients saw is linearizable.
+  // Every key reads back, the replicas agree after a repair, the counts are true, and all that clients saw is linearizable.
   void check_clean();
   void check_history();
 
@@ -79,6 +79,7 @@ class Cluster {
   static constexpr Duration kTimeToConverge = 1min;
 
   void check_ring(const Machine& machine);
+  void check_counts(Router& router);
   void check_exit(const Machine& machine);
 
   Shape shape_;

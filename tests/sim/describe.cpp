@@ -8,6 +8,8 @@
 #include <typeinfo>
 
 #include "common/base/text.hpp"
+#include "node/log/effects.hpp"
+#include "node/store/records.hpp"
 
 namespace ringkv::sim {
 namespace {
@@ -29,12 +31,23 @@ std::string show(const Place& place) { return fmt::format("{:08x}:{}", place.off
 std::string show(const Claim& claim) { return fmt::format("arc {} under {}", claim.arc, show(claim.ballot)); }
 std::string show(const RingPtr& ring) { return ring ? describe(*ring) : "no ring"; }
 
-std::string show(const Record& record) {
-  return fmt::format("{}#{} '{}' revision {}, {} receipts", show(record.stamp.ballot), record.stamp.sequence,
-                     printable(record.content.value.value_or("")), record.content.revision, record.receipts.size());
+std::string show(const Stamp& stamp) { return fmt::format("{}#{}", show(stamp.ballot), stamp.sequence); }
+std::string show(const Span& span) { return fmt::format("{:08x}-{:08x}", span.from, span.to); }
+std::string show(const Progress& progress) {
+  return fmt::format("{} committed {} head {}", show(progress.span), show(progress.committed), show(progress.head));
 }
-std::string show(const Entry& entry) { return printable(entry.place.key) + "=" + show(entry.record); }
-std::string show(const Proposal& part) { return show(part.claim) + " " + show(part.entry); }
+std::string show(const Marks& marks) { return show(marks.span) + " at " + show(marks.applied); }
+std::string show(const Ack& ack) { return fmt::format("{} head {} committed {}", show(ack.promise), ack.head, ack.committed); }
+std::string show(const Part& part) {
+  std::string keys;
+  for (const Entry& entry : part.entries) {
+    for_each_effect(*entry.effects, [&](const Effect& effect) {
+      if (effect.on_record() && effect.key.starts_with(static_cast<char>(Table::kValues))) keys += " " + printable(place_of_record(effect.key).key);
+    });
+  }
+  return fmt::format("{} {} to {} commit {}{}", show(part.span), show(part.start), show(part.end), show(part.commit), keys);
+}
+std::string show(const Run& run);
 std::string show(const Item& item) { return printable(item.key) + "=" + printable(item.value); }
 
 template <class T>
@@ -44,7 +57,12 @@ std::string show(const std::vector<T>& values) {
   return "[" + text + "]";
 }
 
-std::string details(const auto& /*plain*/) { return {}; }
+std::string show(const Run& run) { return show(run.claim) + " " + show(run.parts); }
+
+std::string details(const auto& body) {
+  if constexpr (requires { body.claim; }) return show(body.claim);
+  return {};
+}
 std::string details(const Error& error) { return error.message + (error.in_doubt ? " (in doubt)" : ""); }
 std::string details(const Execute& execute) {
   return fmt::format("{} {} id {}", printable(execute.key), printable(execute.operation.value), show(execute.id));
@@ -54,17 +72,15 @@ std::string details(const Scan& scan) { return show(scan.from); }
 std::string details(const Page& page) { return show(page.items) + " to " + show(page.next); }
 std::string details(const Repair& repair) { return show(repair.from); }
 std::string details(const Preempted& preempted) { return show(preempted.promise); }
-std::string details(const Read& read) { return show(read.claim) + " " + printable(read.place.key); }
-std::string details(const Record& record) { return show(record); }
-std::string details(const Write& write) { return show(write.parts); }
-std::string details(const Copy& copy) { return show(copy.claim) + " " + show(copy.entries); }
-std::string details(const List& list) {
-  return fmt::format("{} {} to {}", show(list.claim), show(list.range.from), show(list.range.to));
-}
-std::string details(const Listing& listing) { return listing.same ? "same" : show(listing.entries); }
-std::string details(const Purge& purge) { return show(purge.claim) + " " + show(purge.tombstones); }
+std::string details(const Append& append) { return show(append.parts); }
 std::string details(const Confirm& confirm) { return show(confirm.parts); }
-std::string details(const Promises& promises) { return show(promises.ballots); }
+std::string details(const Acks& acks) { return show(acks.parts); }
+std::string details(const Opinion& opinion) { return fmt::format("{} role {}", show(opinion.promise), static_cast<int>(opinion.role)); }
+std::string details(const Promise& promise) { return show(promise.progress); }
+std::string details(const Fetch& fetch) { return show(fetch.claim) + " " + show(fetch.progress); }
+std::string details(const Fetched& fetched) { return show(fetched.parts) + " trimmed " + show(fetched.trimmed); }
+std::string details(const Chunk& chunk) { return fmt::format("{} {} bytes", show(chunk.marks), chunk.records.size()); }
+std::string details(const CaughtUp& news) { return show(news.claim) + " " + show(news.ack); }
 std::string details(const Propose& propose) { return show(propose.ballot) + " " + show(propose.ring); }
 std::string details(const Vote& vote) { return show(vote.promised) + " " + show(vote.ring); }
 

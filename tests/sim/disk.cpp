@@ -9,9 +9,43 @@ Error io_error() { return {Cause::kUnfit, "input/output error"}; }
 
 }  // namespace
 
+class FakeDisk::Pinned final : public Reader {
+ public:
+  explicit Pinned(FakeDisk& disk) : disk_(disk), tables_(disk.tables_) {}
+
+  Status scan(Space space, std::string_view from, std::string_view to, const Visitor& visit) override {
+    return disk_.scan(tables_, space, from, to, visit);
+  }
+
+ private:
+  FakeDisk& disk_;
+  Tables tables_;
+};
+
+class FakeDisk::Gathered final : public Bulk {
+ public:
+  explicit Gathered(FakeDisk& disk) : disk_(disk) {}
+
+  Status add(std::string_view key, std::string_view value) override {
+    puts_.push_back({Edit::Kind::kPut, Space::kState, std::string(key), std::string(value)});
+    return Status::ok();
+  }
+  Status seal() override { return disk_.fails() ? io_error() : Status::ok(); }
+  Status commit(const std::vector<Edit>& erased_ranges) override {
+    std::vector<Edit> edits = erased_ranges;
+    edits.insert(edits.end(), puts_.begin(), puts_.end());
+    return disk_.write(edits, true);
+  }
+
+ private:
+  FakeDisk& disk_;
+  std::vector<Edit> puts_;
+};
+
 Engine::Value FakeDisk::find(Space space, std::string_view key) {
-  const auto found = table(space).find(key);
-  return found == table(space).end() ? Value() : found->second;
+  const Table& table = tables_.at(static_cast<std::size_t>(space));
+  const auto found = table.find(key);
+  return found == table.end() ? Value() : found->second;
 }
 
 Result<Engine::Value> FakeDisk::get(Space space, std::string_view key) {
@@ -25,52 +59,98 @@ std::optional<Engine::Value> FakeDisk::get_cached(Space space, std::string_view 
 }
 
 Status FakeDisk::scan(Space space, std::string_view from, std::string_view to, const Visitor& visit) {
-  for (auto row = table(space).lower_bound(from); row != table(space).end() && row->first < to; ++row) {
+  return scan(tables_, space, from, to, visit);
+}
+
+Status FakeDisk::scan(const Tables& tables, Space space, std::string_view from, std::string_view to, const Visitor& visit) {
+  const Table& table = tables.at(static_cast<std::size_t>(space));
+  for (auto row = table.lower_bound(from); row != table.end() && row->first < to; ++row) {
     if (fails()) return io_error();
+    ++rows_read;
     if (!visit(row->first, row->second)) break;
   }
   return Status::ok();
 }
 
 Status FakeDisk::write(const std::vector<Edit>& edits, bool sync) {
-  if (fails()) {
-    failed_ = edits;
-    return io_error();
-  }
-  failed_.clear();
-  undo_.push_back(apply(edits));
-  if (sync) undo_.clear();
+  const bool failed = fails();
+  if (sync) failed_ = failed ? edits : std::vector<Edit>();
+  if (failed) return io_error();
+  for (const Edit& edit : edits) apply(tables_, edit);
+  unflushed_.push_back({edits, sync});
   return Status::ok();
 }
 
-FakeDisk::Batch FakeDisk::apply(const Batch& batch) {
-  Batch undo;
-  for (const Edit& edit : batch) {
-    Table& rows = table(edit.space);
-    const std::string past = edit.kind == Edit::Kind::kEraseRange ? edit.value : edit.key + '\0';
-    auto row = rows.lower_bound(edit.key);
-    for (; row != rows.end() && row->first < past; row = rows.erase(row)) {
-      undo.push_back({Edit::Kind::kPut, edit.space, row->first, std::move(row->second)});
-    }
-    if (edit.kind != Edit::Kind::kPut) continue;
-    rows.emplace_hint(row, edit.key, edit.value);
-    undo.push_back({Edit::Kind::kErase, edit.space, edit.key});
+void FakeDisk::apply(Tables& tables, const Edit& edit) {
+  Table& rows = tables.at(static_cast<std::size_t>(edit.space));
+  switch (edit.kind) {
+    case Edit::Kind::kPut: rows[edit.key] = edit.value; break;
+    case Edit::Kind::kErase: rows.erase(edit.key); break;
+    case Edit::Kind::kEraseRange: rows.erase(rows.lower_bound(edit.key), rows.lower_bound(edit.value)); break;
   }
-  std::ranges::reverse(undo);
-  return undo;
+}
+
+Status FakeDisk::flush() {
+  if (fails()) return io_error();
+  for (const Write& write : std::exchange(unflushed_, {})) {
+    for (const Edit& edit : write.edits) apply(flushed_, edit);
+  }
+  return Status::ok();
+}
+
+std::shared_ptr<Reader> FakeDisk::pin() { return std::make_shared<Pinned>(*this); }
+std::shared_ptr<Bulk> FakeDisk::begin_bulk() { return std::make_shared<Gathered>(*this); }
+
+Status FakeDisk::replay(const std::function<Status(std::string_view)>& visit) {
+  if (fails()) return io_error();
+  for (const auto& [file, record] : records_) {
+    if (Status taken = visit(record); !taken) return taken;
+  }
+  synced_ = records_.size();
+  return Status::ok();
+}
+
+Status FakeDisk::append(std::string record, bool sync) {
+  const bool failed = fails();
+  journal_bytes_ += record.size();
+  if (!failed || random_.chance(0.5)) records_.emplace_back(file_, std::move(record));
+  if (failed) return io_error();
+  if (sync) synced_ = records_.size();
+  return Status::ok();
+}
+
+Result<std::uint64_t> FakeDisk::rotate() {
+  if (fails()) return io_error();
+  synced_ = records_.size();
+  journal_bytes_ = 0;
+  return ++file_;
+}
+
+Status FakeDisk::trim(std::uint64_t file) {
+  if (fails()) return io_error();
+  synced_ -= std::erase_if(records_, [file](const auto& record) { return record.first < file; });
+  return Status::ok();
 }
 
 void FakeDisk::recover(bool power_was_cut) {
-  const std::size_t kept = power_was_cut ? random_.below(undo_.size() + 1) : undo_.size();
-  if (kept == undo_.size() && random_.chance(0.5)) apply(failed_);
-  for (; undo_.size() > kept; undo_.pop_back()) apply(undo_.back());
-  undo_.clear();
+  std::array<std::size_t, 3> kept{};
+  for (std::size_t& count : kept) count = random_.chance(0.5) ? 0 : random_.below(unflushed_.size() + 1);
+  if (random_.chance(0.5)) unflushed_.push_back({failed_, true});
+  for (std::size_t i = 0; i < unflushed_.size(); ++i) {
+    for (const Edit& edit : unflushed_[i].edits) {
+      if (unflushed_[i].synced || i < kept.at(static_cast<std::size_t>(edit.space))) apply(flushed_, edit);
+    }
+  }
+  tables_ = flushed_;
+  unflushed_.clear();
   failed_.clear();
+  if (power_was_cut) records_.resize(synced_ + random_.below(records_.size() - synced_ + 1));
 }
 
 void FakeDisk::wipe() {
   recover(false);
-  tables_ = {};
+  wipe_journal();
+  tables_ = flushed_ = {};
 }
 
 }  // namespace ringkv::sim

@@ -10,8 +10,8 @@
 
 namespace ringkv::sim {
 
-// An engine in memory that can forget what was not synced.
-class FakeDisk final : public Engine {
+// An engine and its journal in memory. A crash forgets what was not flushed, and a power cut also what was not synced.
+class FakeDisk final : public Engine, private Journal {
  public:
   struct Health {
     Lag lag{.usual = 200us};
@@ -26,28 +26,50 @@ class FakeDisk final : public Engine {
   std::optional<Value> get_cached(Space space, std::string_view key) override;
   Status scan(Space space, std::string_view from, std::string_view to, const Visitor& visit) override;
   Status write(const std::vector<Edit>& edits, bool sync) override;
+  Status flush() override;
+  std::shared_ptr<Reader> pin() override;
+  std::shared_ptr<Bulk> begin_bulk() override;
+  Journal& journal() override { return *this; }
   bool has_room() override { return !health.full; }
 
-  // What the next process finds. Of the unsynced writes a power cut keeps some first few, and a kill keeps all.
+  // What the next process finds. Each space keeps some first few of its unflushed writes, and the journal keeps all of
+  // its unsynced records unless the power was cut.
   void recover(bool power_was_cut);
   void wipe();
+  void wipe_journal() { records_.clear(), synced_ = 0; }
 
   Health health;
+  std::uint64_t rows_read = 0;
 
  private:
   using Table = std::map<std::string, std::string, std::less<>>;
-  using Batch = std::vector<Edit>;
+  using Tables = std::array<Table, 3>;
+  class Pinned;
+  class Gathered;
+  struct Write {
+    std::vector<Edit> edits;
+    bool synced = false;
+  };
 
-  Table& table(Space space) { return tables_.at(static_cast<std::size_t>(space)); }
+  Status replay(const std::function<Status(std::string_view)>& visit) override;
+  Status append(std::string record, bool sync) override;
+  Result<std::uint64_t> rotate() override;
+  Status trim(std::uint64_t file) override;
+  [[nodiscard]] std::uint64_t bytes() const override { return journal_bytes_; }
+
   Value find(Space space, std::string_view key);
+  Status scan(const Tables& tables, Space space, std::string_view from, std::string_view to, const Visitor& visit);
   bool fails() { return health.error_chance > 0 && random_.chance(health.error_chance); }
-  // Returns the batch that undoes it.
-  Batch apply(const Batch& batch);
+  static void apply(Tables& tables, const Edit& edit);
 
   Random& random_;
-  std::array<Table, 2> tables_;
-  std::vector<Batch> undo_;  // Of each write since the last sync.
-  Batch failed_;             // The last write, if it failed. It may have reached the log all the same.
+  Tables tables_, flushed_;
+  std::vector<Write> unflushed_;
+  std::vector<Edit> failed_;  // The last synced write, if it failed. It may have reached the disk all the same.
+
+  std::vector<std::pair<std::uint64_t, std::string>> records_;  // Each with the number of its file.
+  std::size_t synced_ = 0;
+  std::uint64_t file_ = 1, journal_bytes_ = 0;
 };
 
 }  // namespace ringkv::sim

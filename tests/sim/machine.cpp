@@ -17,7 +17,7 @@ struct Machine::Process {
   std::deque<FakeLoop> loops;  // The first is the main one.
   std::deque<Random> randoms;
   std::deque<FakeNetwork> networks;
-  std::deque<FakeWorker> writers, readers;
+  std::deque<FakeWorker> writers, appliers, readers;
   std::vector<Thread*> threads;
 };
 
@@ -39,11 +39,12 @@ Lane Machine::add_lane(bool own_loop) {
     process.randoms.emplace_back(world_.random.next());
     process.networks.emplace_back(fabric_, site_, loop);
   }
-  for (std::deque<FakeWorker>* workers : {&process.writers, &process.readers}) {
-    process.threads.push_back(&workers->emplace_back(world_.scheduler, world_.random, disk.health.lag).thread());
+  for (std::deque<FakeWorker>* workers : {&process.writers, &process.appliers, &process.readers}) {
+    const Lag& lag = workers == &process.writers && sync_lag ? *sync_lag : disk.health.lag;
+    process.threads.push_back(&workers->emplace_back(world_.scheduler, world_.random, lag).thread());
   }
   const Env env{process.loops.back(), process.randoms.back(), process.networks.back()};
-  return {env, process.writers.back(), process.readers.back()};
+  return {env, process.writers.back(), process.appliers.back(), process.readers.back()};
 }
 
 Host Machine::make_host() {
@@ -153,6 +154,7 @@ void Machine::hang_disk(Duration duration, bool reads_too) {
   if (!running()) return;
   for (FakeWorker& writer : processes_.back()->writers) pause(writer.thread(), duration);
   if (!reads_too) return;
+  for (FakeWorker& applier : processes_.back()->appliers) pause(applier.thread(), duration);
   for (FakeWorker& reader : processes_.back()->readers) pause(reader.thread(), duration);
 }
 

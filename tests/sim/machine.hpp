@@ -47,9 +47,10 @@ class Machine {
   [[nodiscard]] const std::optional<Exit>& exit() const { return exit_; }
   [[nodiscard]] const std::string& log() const { return log_; }
 
-  // These two take effect at the next start.
+  // These take effect at the next start.
   NodeOptions options;
   std::size_t shards = 1;
+  std::optional<Lag> sync_lag;  // In place of the disk's, for the writes that are waited for.
 
   FakeDisk disk;
   Duration skew{};

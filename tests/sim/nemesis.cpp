@@ -24,8 +24,8 @@ std::size_t one_kind_of(World& world) {
 }
 
 std::size_t any_delicate_kind(World& world) {
-  return one_kind_of<Execute, Executed, Read, Record, Write, Write, Copy, Done, List, Listing, Purge, Confirm, Promises,
-                     Promises, Gossip, Propose, Vote>(world);
+  return one_kind_of<Execute, Executed, Append, Append, Append, Acks, Acks, Confirm, Opinion, Prepare, Promise, Fetch,
+                     Fetched, Copy, Chunk, CaughtUp, ReadOld, Gossip, Propose, Vote>(world);
 }
 
 Duration any_skew(World& world) {
@@ -58,12 +58,15 @@ Nemesis::Nemesis(Cluster& cluster, Workload& workload)
   }
   // Half of all runs keep the ring busy.
   if (world_.random.chance(0.5)) faults_.insert(faults_.end(), {kJoin, kRemoveLive});
+  choose_tunables();
 }
 
 bool Nemesis::enabled(Fault fault) const { return std::ranges::count(faults_, fault) > 0; }
 
 void Nemesis::start() {
-  choose_tunables();
+  for (Machine& machine : cluster_.machines) {
+    if (!machine.running()) restart_later(machine);
+  }
   choose_weather();
   if (world_.random.chance(0.3)) {
     world_.count(kClockSkew, "all");
@@ -81,9 +84,8 @@ void Nemesis::choose_tunables() {
   const auto set = [&](Tunables::Name name, std::initializer_list<std::uint64_t> values) {
     std::ignore = cluster_.require("cluster set", admin::tune(router, name, world_.one_of(values)));
   };
-  set(Tunables::Name::kPurgeAfterMs, {1, 1, 500, 600'000});
   set(Tunables::Name::kEvictAfterMs, {2000, 5000, kUnlimited, kUnlimited});
-  set(Tunables::Name::kStreamBytesPerSecond, {2000, kUnlimited, kUnlimited});
+  set(Tunables::Name::kStreamBytesPerSecond, {200, 2000, kUnlimited, kUnlimited});
 }
 
 void Nemesis::choose_weather() {

@@ -2,6 +2,7 @@
 
 #include <fmt/core.h>
 
+#include "tests/sim/downgrade.hpp"
 #include "tests/sim/nemesis.hpp"
 
 namespace ringkv::sim {
@@ -14,10 +15,13 @@ Shape any_shape(World& world) {
   shape.placement.vnodes = world.one_of({2U, 2U, 3U, 8U});
   shape.zones = world.one_of<std::size_t>({0, 0, 0, 3});
   shape.limits.chunk_keys = world.one_of({1U, 2U, 5U, 1024U});
-  shape.limits.chunk_bytes = world.one_of({300U, 100'000U});
+  shape.limits.chunk_bytes = world.one_of({50U, 300U, 100'000U});
   shape.limits.receipts = world.one_of<std::size_t>({1, 2, 8, 64});
   shape.limits.receipt_age = world.one_of<Duration>({100ms, 2s, 30s});
   shape.limits.cache_bytes = world.one_of<std::size_t>({0, 2000, kMiB});
+  shape.limits.apply_bytes = world.one_of<std::size_t>({1, 1000, kMiB});
+  shape.limits.log_bytes = world.one_of<std::size_t>({500, 5000, kMiB});
+  shape.limits.journal_bytes = world.one_of<std::size_t>({2000, 30'000, kMiB});
   return shape;
 }
 
@@ -39,6 +43,10 @@ void torment(Cluster& cluster) {
   World& world = cluster.world;
   Workload workload(cluster);
   Nemesis nemesis(cluster, workload);
+  if (world.random.chance(0.15)) {
+    world.count(Fault::kUpgrade, "all");
+    downgrade(cluster, workload.keys(), world.random.chance(0.5));
+  }
   workload.start();
   nemesis.start();
   world.run_for(world.one_of<Duration>({5s, 15s, 30s}));

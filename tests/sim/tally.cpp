@@ -2,6 +2,7 @@
 
 #include <fmt/core.h>
 
+#include <algorithm>
 #include <utility>
 
 namespace ringkv::sim {
@@ -37,18 +38,47 @@ constexpr auto kFaultNames = std::to_array<std::string_view>({
     "cancel",
     "set replicas",
     "repair",
+    "start from format 1",
     "rejoin after eviction",
 });
 static_assert(kFaultNames.size() == kFaultCount);
 
 constexpr auto kPathNames = std::to_array<std::string_view>({
-    "request forwarded", "arc taken over",   "ballot pre-empted", "write resent",          "write abandoned",
-    "get settled",       "warm read",        "cached read",       "value expired",         "receipt found",
-    "receipt forgotten", "id too old",       "id too new",        "sync copied",           "sync fetched",
-    "sync settled",      "tombstone purged", "arc filled",        "rival's ring finished", "change cancelled itself",
-    "node evicted",      "node replaced",
+    "request forwarded",
+    "request relayed",
+    "arc taken over",
+    "arc handed back",
+    "takeover left to another",
+    "term pre-empted",
+    "term stalled",
+    "history pulled",
+    "tail replaced",
+    "replica caught up",
+    "snapshot installed",
+    "record copied",
+    "log overflowed",
+    "checkpoint",
+    "segment cut",
+    "segments merged",
+    "keys recounted",
+    "copy reloaded",
+    "arc upgraded",
+    "value expired",
+    "receipt found",
+    "receipt forgotten",
+    "id too old",
+    "id too new",
+    "arc filled",
+    "rival's ring finished",
+    "change cancelled itself",
+    "node evicted",
+    "node replaced",
 });
 static_assert(kPathNames.size() == kPathCount);
+
+constexpr auto kRuleNames = std::to_array<std::string_view>(
+    {"L1", "L2", "L3", "L4", "L5", "L6", "L7", "L8", "L9", "L10", "R6", "R7", "R8", "sync", "flush"});
+static_assert(kRuleNames.size() == static_cast<std::size_t>(Rule::kFlush) + 1);
 
 constexpr auto kTotals = std::to_array<std::pair<std::string_view, std::uint64_t Tally::*>>({
     {"seeds", &Tally::seeds},
@@ -56,6 +86,7 @@ constexpr auto kTotals = std::to_array<std::pair<std::string_view, std::uint64_t
     {"operations not applied", &Tally::not_applied},
     {"operations unknown", &Tally::unknown},
     {"scans", &Tally::scans},
+    {"calls on two keys", &Tally::twins},
     {"messages", &Tally::messages},
     {"epochs", &Tally::epochs},
 });
@@ -78,13 +109,11 @@ std::vector<Row> rows(const Tally& tally) {
 
 std::string_view name_of(Fault fault) { return kFaultNames.at(static_cast<std::size_t>(fault)); }
 std::string_view name_of(Path path) { return kPathNames.at(static_cast<std::size_t>(path)); }
-std::string name_of(Rule rule) { return rule == Rule::kSync ? "sync" : fmt::format("R{}", static_cast<int>(rule) + 1); }
+std::string name_of(Rule rule) { return std::string(kRuleNames.at(static_cast<std::size_t>(rule))); }
 
 std::optional<Rule> rule_named(std::string_view name) {
-  for (int i = 0; i <= static_cast<int>(Rule::kSync); ++i) {
-    if (name_of(static_cast<Rule>(i)) == name) return static_cast<Rule>(i);
-  }
-  return std::nullopt;
+  const auto* found = std::ranges::find(kRuleNames, name);
+  return found == kRuleNames.end() ? std::nullopt : std::optional(static_cast<Rule>(found - kRuleNames.begin()));
 }
 
 void Tally::add(const Tally& other) {

@@ -41,6 +41,7 @@ enum class Fault : std::uint8_t {
   kCancel,
   kSetReplicas,
   kRepair,
+  kUpgrade,
   kRejoin,
 };
 
@@ -54,7 +55,7 @@ inline constexpr std::size_t kPathCount = static_cast<std::size_t>(Path::kReplac
 
 // What one or more runs did.
 struct Tally {
-  std::uint64_t seeds = 0, answered = 0, not_applied = 0, unknown = 0, scans = 0, messages = 0, epochs = 0;
+  std::uint64_t seeds = 0, answered = 0, not_applied = 0, unknown = 0, scans = 0, twins = 0, messages = 0, epochs = 0;
   std::array<std::uint64_t, kFaultCount> faults{};
   std::array<std::uint64_t, kPathCount> paths{};
 

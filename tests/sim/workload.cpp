@@ -20,7 +20,9 @@ Workload::Workload(Cluster& cluster)
       world_(cluster.world),
       pause_(world_.one_of<Duration>({200ms, 600ms, 2s})),
       scan_chance_(world_.one_of({0.0, 0.01, 0.05})),
-      rival_chance_(world_.one_of({0.0, 0.0, 0.03, 0.3})) {
+      rival_chance_(world_.one_of({0.0, 0.0, 0.03, 0.3})),
+      twin_chance_(world_.one_of({0.0, 0.1, 0.5})),
+      twins_(cluster, 3) {
   // Keys with one hash tag share an arc, and so its ballot and its chunks.
   const double tag_chance = world_.one_of({0.0, 0.5, 1.0});
   for (int i = world_.one_of({1, 3, 8, 30}); i > 0; --i) {
@@ -62,6 +64,8 @@ Task<void> Workload::keep_calling(Client& client) {
     if (random.chance(scan_chance_)) {
       Task<Result<std::vector<Item>>> scan = client.scan(world_.one_of({"", "k"}), world_.one_of({1U, 3U, 1000U}));
       std::ignore = co_await scan;
+    } else if (random.chance(twin_chance_)) {
+      std::ignore = co_await twins_.call_at_random(client);
     } else {
       const std::string key = choose_key();
       Task<Result<Outcome>> call = start_call(client, key);
@@ -83,7 +87,7 @@ Task<Result<Outcome>> Workload::start_call(Client& client, const std::string& ke
   return client.execute_at(replicas[world_.random.below(replicas.size())], key, choose_operation(key));
 }
 
-// Hot keys make races. Cold ones sit still for long enough to be moved, repaired and purged.
+// Hot keys make races. Cold ones sit still for long enough to be moved and flushed.
 const std::string& Workload::choose_key() { return keys_[world_.random.below(world_.random.below(keys_.size()) + 1)]; }
 
 Operation Workload::choose_operation(const std::string& key) {
@@ -113,6 +117,7 @@ bool Workload::can_find_cluster(Client& client) const {
 }
 
 void Workload::check_progress() {
+  twins_.check();
   clients_.push_back(&cluster_.connect());
   for (Client* client : clients_) {
     if (client->router().options().timeout < 5s || !can_find_cluster(*client)) continue;

@@ -4,7 +4,7 @@
 #include <string>
 #include <vector>
 
-#include "tests/sim/cluster.hpp"
+#include "tests/sim/twins.hpp"
 
 namespace ringkv::sim {
 
@@ -20,6 +20,7 @@ class Workload {
   void stop();
   // With no faults left, clients old and new must have every kind of call answered.
   void check_progress();
+  [[nodiscard]] const std::vector<std::string>& keys() const { return keys_; }
 
  private:
   enum class Verb : std::uint8_t { kGet, kPut, kLease, kCreate, kSwap, kDelete, kDeleteAt, kIncrement };
@@ -36,7 +37,8 @@ class Workload {
   std::vector<std::string> keys_;
   std::vector<Verb> verbs_;
   Duration pause_;
-  double scan_chance_, rival_chance_;
+  double scan_chance_, rival_chance_, twin_chance_;
+  Twins twins_;
   std::vector<Client*> clients_;
   std::map<std::string, Revision> last_seen_;
   std::map<std::string, int> unknowns_;

@@ -15,8 +15,8 @@ sim::World* current_world = nullptr;
 
 bool obeys(Rule rule) { return current_world->obeys(rule); }
 
-void reached(Path path) {
-  ++current_world->tally[path];
+void reached(Path path, std::uint64_t times) {
+  current_world->tally[path] += times;
   current_world->trace("path", sim::name_of(path));
 }
 

@@ -70,7 +70,10 @@ Result<Exit> wait(Session& session) {
   const auto members = if_given<std::size_t>(session.args(), "--members");
   const Status status = session.run(admin::wait(session.router(), members, watch(session)));
   if (!status) return status.error();
-  return session.report(Json::object({{"state", "stable"}}), "");
+  const Result<admin::ClusterStatus> cluster = session.run(admin::status(session.router()));
+  const std::string left = cluster ? admin::upgrade_left(*cluster) : "";
+  if (left.empty()) return session.report(Json::object({{"state", "stable"}}), "");
+  return session.report(Json::object({{"state", "stable"}, {"upgrade", left}}), "Note: " + left + ".\n");
 }
 
 Result<Exit> remove(Session& session) {
@@ -139,14 +142,14 @@ Result<Exit> verify(Session& session) {
     nodes.push_back(Json::object({{"name", name}, {"keys", keys}}));
   }
   session.report(Json::object({{"keys", audit->keys},
-                               {"tombstones", audit->tombstones},
+                               {"tombstones", 0},
                                {"divergent", audit->divergent},
                                {"misplaced", audit->misplaced},
                                {"nodes", Json::array(nodes)}}),
-                 fmt::format("{}\n{}, {}, {} divergent, {} misplaced\n", table.text(), count_of(audit->keys, "key"),
-                             count_of(audit->tombstones, "tombstone"), audit->divergent, audit->misplaced));
+                 fmt::format("{}\n{}, {} divergent, {} misplaced\n", table.text(), count_of(audit->keys, "key"),
+                             audit->divergent, audit->misplaced));
   if (audit->divergent + audit->misplaced == 0) return Exit::kDone;
-  say("replicas differ; unless writes or a move were under way, run 'kvctl cluster repair'");
+  say("replicas differ; run 'kvctl cluster repair'");
   return Exit::kNegative;
 }
 
@@ -192,12 +195,12 @@ std::vector<Command> cluster_commands() {
                     .required = true},
                    {.name = "VALUE", .help = "A count, a duration or bytes a second per node", .required = true}},
        .examples = {"kvctl cluster set replicas 5", "kvctl cluster set evict-after never",
-                    "kvctl cluster set purge-after 1h", "kvctl cluster set stream-rate 10MiB",
+                    "kvctl cluster set stream-rate 10MiB",
                     "kvctl cluster set stream-rate unlimited"},
        .run = set,
        .mutates = true},
       {.name = "cluster repair",
-       .summary = "Sync every arc now, expiry and purge included",
+       .summary = "Catch every replica up, expire what is due, and replace bad copies",
        .examples = {"kvctl cluster repair"},
        .run = repair,
        .mutates = true},

@@ -37,6 +37,8 @@ Json for_scripts(const admin::ClusterStatus& cluster) {
                                   {"owner_share", share.owner},
                                   {"streamed_in_keys", node.streamed_in_keys},
                                   {"streamed_in_bytes", node.streamed_in_bytes},
+                                  {"format", node.format == 0 ? nullptr : Json(node.format)},
+                                  {"arcs_to_upgrade", node.arcs_to_upgrade},
                                   {"id", to_string(node.member.id)},
                                   {"trouble", node.up ? nullptr : Json(node.trouble)}}));
   }
@@ -82,6 +84,7 @@ std::vector<std::string> remarks(const admin::ClusterStatus& cluster) {
   } else if (!spec.history.empty() && spec.history.back().ending != Change::Ending::kDone) {
     lines.push_back(fmt::format("Cancelled: {} ({}).", spec.history.back().summary, spec.history.back().reason));
   }
+  if (const std::string left = admin::upgrade_left(cluster); !left.empty()) lines.push_back("Note: " + left + ".");
   if (cluster.queued_changes > 0)
     lines.push_back(fmt::format("Queued: {}.", count_of(cluster.queued_changes, "change")));
   for (const admin::NodeStatus& node : cluster.nodes) {
@@ -98,8 +101,8 @@ std::string for_people(const admin::ClusterStatus& cluster) {
   std::string text = fmt::format("Cluster {}, epoch {}, {}: {}, {} placement\n", to_string(spec.cluster), spec.epoch,
                                  spec.next ? "moving" : "stable", count_of(spec.current.replicas, "replica"),
                                  to_string(spec.placement.kind));
-  text += fmt::format("evict-after {}, purge-after {}, stream-rate {}\n\n", period(cluster.tunables.evict_after_ms),
-                      period(cluster.tunables.purge_after_ms), rate(cluster.tunables.stream_bytes_per_second));
+  text += fmt::format("evict-after {}, stream-rate {}\n\n", period(cluster.tunables.evict_after_ms),
+                      rate(cluster.tunables.stream_bytes_per_second));
   text += node_table(cluster);
   const std::vector<std::string> lines = remarks(cluster);
   if (!lines.empty()) text += '\n';

@@ -106,13 +106,8 @@ Task<void> keys(Session& session, Args args) {
 
 Task<void> dbsize(Session& session, Args) {
   if (!co_await knows_own_keys(session)) co_return;
-  std::int64_t count = 0;
-  for (KeyWalk walk(session.service, 0, ""); !walk.done();) {
-    const Result<KeyList> page = co_await walk.next(kPageKeys);
-    if (!page) co_return session.out.error(error_reply(page.error()));
-    count += std::ssize(*page);
-  }
-  session.out.integer(count);
+  const Result<std::uint64_t> count = co_await KeyWalk::count(session.service);
+  count ? session.out.integer(static_cast<std::int64_t>(*count)) : session.out.error(error_reply(count.error()));
 }
 
 Task<void> flush(Session& session, Args args) {

@@ -1,0 +1,59 @@
+@0xd54b8e27a6c3f190;
+# What replicas say to each other, and store. log.hpp explains the fields. A struct that begins with a span, a claim or a
+# stamp spells it out, since a pointer costs as much as a field.
+
+using Cxx = import "/capnp/c++.capnp";
+using V = import "values.capnp";
+$Cxx.namespace("ringkv::schema");
+
+struct Span { from @0 :UInt64; to @1 :UInt64; }
+struct Stamp { epoch @0 :UInt64; round @1 :UInt64; node @2 :UInt64; sequence @3 :UInt64; }
+struct Claim { arc @0 :UInt32; epoch @1 :UInt64; round @2 :UInt64; node @3 :UInt64; }
+struct Preempted { promise @0 :V.Ballot; }
+
+struct Marks {
+  from @0 :UInt64;
+  to @1 :UInt64;
+  since @2 :UInt64;
+  applied @3 :Stamp;
+  changed @4 :Stamp;
+  joint @5 :UInt64;
+  founded @6 :Bool;
+  floor @7 :V.Floor;
+  keys @8 :Int64;
+}
+
+struct Entry { epoch @0 :UInt64; round @1 :UInt64; node @2 :UInt64; sequence @3 :UInt64; effects @4 :Data; }
+struct Part { from @0 :UInt64; to @1 :UInt64; start @2 :Stamp; end @3 :Stamp; commit @4 :Stamp; entries @5 :List(Entry); }
+struct Run { arc @0 :UInt32; epoch @1 :UInt64; round @2 :UInt64; node @3 :UInt64; trim @4 :UInt64; parts @5 :List(Part); }
+struct Progress { from @0 :UInt64; to @1 :UInt64; committed @2 :Stamp; head @3 :Stamp; }
+
+struct Append { parts @0 :List(Run); }
+struct Confirm { parts @0 :List(Claim); }
+struct Ack { epoch @0 :UInt64; round @1 :UInt64; node @2 :UInt64; head @3 :UInt64; committed @4 :UInt64; }
+struct Acks { parts @0 :List(Ack); }
+
+struct Survey { claim @0 :Claim; progress @1 :List(Progress); direct @2 :Bool; }
+struct Opinion { promise @0 :V.Ballot; role @1 :UInt8; farAhead @2 :Bool; }
+struct Prepare { claim @0 :Claim; }
+struct Promise { progress @0 :List(Progress); upgraded @1 :Bool; }
+
+struct Fetch { claim @0 :Claim; progress @1 :List(Progress); }
+struct Fetched { parts @0 :List(Part); whole @1 :Bool; trimmed @2 :List(Span); }
+
+struct Copy {
+  claim @0 :Claim;
+  spans @1 :List(Span);
+  snapshot @2 :UInt64;
+  from @3 :Data;
+  maxBytes @4 :UInt32;
+  paced @5 :Bool;
+}
+struct Chunk { snapshot @0 :UInt64; marks @1 :List(Marks); records @2 :Data; next @3 :Data; last @4 :Bool; }
+struct CaughtUp { claim @0 :Claim; node @1 :UInt64; ack @2 :Ack; }
+
+struct Examine { claim @0 :Claim; sequence @1 :UInt64; from @2 :V.Place; to @3 :V.Place; itemize @4 :Bool; }
+struct Digest { behind @0 :Bool; keys @1 :UInt64; hash @2 :UInt64; items @3 :List(UInt64); damaged @4 :Bool; }
+struct Reload { claim @0 :Claim; source @1 :UInt64; }
+
+struct ReadOld { claim @0 :Claim; from @1 :Data; to @2 :Data; }

@@ -1,0 +1,195 @@
+#pragma once
+
+#include <compare>
+#include <cstdint>
+#include <memory>
+#include <string>
+#include <vector>
+
+#include "common/wire/request.hpp"
+
+// What the replicas of an arc say to each other. docs/architecture.md has the rules, L1 to L10. A replica answers a
+// claim below its promise with Preempted, and one of another epoch with an Error.
+
+namespace ringkv {
+
+struct Ballot {
+  Epoch epoch = 0;
+  std::uint64_t round = 0;
+  NodeId node = NodeId::kNone;
+  auto operator<=>(const Ballot&) const = default;
+};
+
+// Counts the entries of one term, from 1 for the opening entry.
+using Sequence = std::uint64_t;
+
+struct Stamp {
+  Ballot ballot;
+  Sequence sequence = 0;
+  auto operator<=>(const Stamp&) const = default;
+};
+
+struct Claim {
+  ArcIndex arc = 0;  // As Ring::whole_arc() numbers it.
+  Ballot ballot;
+};
+struct Preempted {
+  Ballot promise;
+};
+
+// What an arc remembers of deleted keys and dropped receipts.
+struct Floor {
+  Revision revision = 0;  // No deleted key had a higher one.
+  RequestId forgotten;    // The highest id whose receipt was dropped while a duplicate might exist (R8).
+
+  void raise(const Floor& other) {
+    revision = std::max(revision, other.revision);
+    forgotten = std::max(forgotten, other.forgotten);
+  }
+  bool operator==(const Floor&) const = default;
+};
+
+// What is stored beside the records of a span, as of the stamp to which they are applied.
+struct Marks {
+  static constexpr std::int64_t kUncounted = -1;
+
+  Span span;
+  Epoch since = 0;  // This copy began in that epoch, and what the journal has of earlier ones is not about it.
+  Stamp applied;
+  Stamp changed;  // The last entry up to `applied` that had any effect here.
+  Epoch joint = 0;
+  bool founded = false;  // The log holds all that there is, including what release 1 had stored.
+  Floor floor;
+  std::int64_t keys = 0;
+};
+
+// Shared between the log, the messages and the disk's threads, and never changed.
+using SharedBytes = std::shared_ptr<const std::string>;
+
+struct Entry {
+  Stamp stamp;
+  SharedBytes effects;      // As node/log/effects.hpp encodes them. Never null.
+  std::uint64_t batch = 0;  // Of this node's journal. It is neither sent nor stored.
+};
+
+// What follows `start` in one span, up to `end`. Entries that have no effect in the span are left out.
+struct Part {
+  Span span;
+  Stamp start, end, commit;
+  std::vector<Entry> entries;
+};
+struct Run {
+  Claim claim;
+  Sequence trim = 0;  // Every replica knows that this much is committed, so nobody will ask for it.
+  std::vector<Part> parts;
+};
+
+// How far one replica has got in one span.
+struct Progress {
+  Span span;
+  Stamp committed, head;
+};
+
+// ---- From a coordinator. Each carries all the arcs of one turn.
+
+struct Append {  // Acks.
+  std::vector<Run> parts;
+};
+struct Confirm {  // Acks, of which only the promises count.
+  std::vector<Claim> parts;
+};
+struct Ack {
+  Ballot promise;                    // The claim's own ballot, or the higher one that beats it.
+  Sequence head = 0, committed = 0;  // Under that ballot, and on disk. Both are 0 if the run was not taken.
+};
+struct Acks {
+  std::vector<Ack> parts;
+};
+
+// ---- Taking over.
+
+struct Survey {  // Opinion. It changes nothing, and its ballot only names the epoch and the asker.
+  Claim claim;
+  std::vector<Progress> progress;
+  bool direct = false;  // The receiver is to speak of itself alone.
+};
+struct Opinion {
+  // Why a request should go to the one who answers, from the weakest reason to the strongest.
+  enum class Role : std::uint8_t {
+    kNone,
+    kFarAhead,  // Nobody coordinates, but it could take over much sooner than the asker.
+    kRelays,    // It can reach the coordinator.
+    kOpens,     // It is taking over.
+    kLeads,
+  };
+  Ballot promise;
+  Role role = Role::kNone;
+  bool far_ahead = false;  // The asker lacks more than one message could bring it.
+};
+struct Prepare {  // Promise.
+  Claim claim;
+};
+struct Promise {
+  std::vector<Progress> progress;
+  bool upgraded = false;  // Its directory was once of format 1.
+};
+
+// ---- Catching up. The replica that is behind does the asking.
+
+struct Fetch {  // Fetched.
+  Claim claim;
+  std::vector<Progress> progress;
+};
+struct Fetched {
+  std::vector<Part> parts;
+  bool whole = false;         // Each part ends at the source's head.
+  std::vector<Span> trimmed;  // These need a snapshot first. If there are any, there are no parts.
+};
+struct Copy {  // Chunk.
+  Claim claim;
+  std::vector<Span> spans;
+  std::uint64_t snapshot = 0;  // 0 begins one.
+  std::string from;            // A stored key.
+  std::uint32_t max_bytes = 0;
+  bool paced = false;  // It counts against `stream-rate`.
+};
+struct Chunk {
+  std::uint64_t snapshot = 0;
+  std::vector<Marks> marks;  // In the first.
+  std::string records;       // Encoded as effects.
+  std::string next;
+  bool last = false;
+};
+struct CaughtUp {  // Done. To the coordinator, which then goes on from there.
+  Claim claim;
+  NodeId node = NodeId::kNone;
+  Ack ack;
+};
+
+// ---- Comparing replicas.
+
+struct Examine {  // Digest of the keys in the range, as of that entry.
+  Claim claim;
+  Sequence sequence = 0;
+  Range range;
+  bool itemize = false;
+};
+struct Digest {
+  bool behind = false;   // It has not got as far as that entry, or is past it.
+  bool damaged = false;  // It cannot read them.
+  std::uint64_t keys = 0, hash = 0;
+  std::vector<std::uint64_t> items;  // For each record, the hash of its key and then that of its value.
+};
+struct Reload {  // Done once it has set about replacing its copy with a snapshot of the source's.
+  Claim claim;
+  NodeId source = NodeId::kNone;
+};
+
+// ---- The upgrade from format 1.
+
+struct ReadOld {  // Chunk, of records as format 1 stored them. Its one Marks holds the node's floor.
+  Claim claim;
+  std::string from, to;
+};
+
+}  // namespace ringkv

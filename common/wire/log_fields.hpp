@@ -1,0 +1,166 @@
+#pragma once
+
+#include "common/wire/value_fields.hpp"
+
+// The fields of log.capnp.
+
+namespace ringkv::wire {
+
+void fields(Tag /*tag*/, auto wire, Is<Span> auto& value) {
+  RINGKV_FIELD(From, value.from);
+  RINGKV_FIELD(To, value.to);
+  if (value.from > value.to || value.to > kRingSize) throw Malformed("a span is off the ring");
+}
+
+void fields(Tag /*tag*/, auto wire, Is<Stamp> auto& value) {
+  fields(Tag{}, wire, value.ballot);
+  RINGKV_FIELD(Sequence, value.sequence);
+}
+
+void fields(Tag /*tag*/, auto wire, Is<Claim> auto& value) {
+  RINGKV_FIELD(Arc, value.arc);
+  fields(Tag{}, wire, value.ballot);
+}
+
+void fields(Tag /*tag*/, auto wire, Is<Preempted> auto& value) {
+  RINGKV_FIELD(Promise, value.promise);
+}
+
+void fields(Tag /*tag*/, auto wire, Is<Marks> auto& value) {
+  fields(Tag{}, wire, value.span);
+  RINGKV_FIELD(Since, value.since);
+  RINGKV_FIELD(Applied, value.applied);
+  RINGKV_FIELD(Changed, value.changed);
+  RINGKV_FIELD(Joint, value.joint);
+  RINGKV_FIELD(Founded, value.founded);
+  RINGKV_FIELD(Floor, value.floor);
+  RINGKV_FIELD(Keys, value.keys);
+}
+
+void fields(Tag /*tag*/, auto wire, Is<Entry> auto& value) {
+  fields(Tag{}, wire, value.stamp);
+  RINGKV_FIELD(Effects, value.effects);
+  if (!value.effects) throw Malformed("an entry has no effects");
+}
+
+void fields(Tag /*tag*/, auto wire, Is<Part> auto& value) {
+  fields(Tag{}, wire, value.span);
+  RINGKV_FIELD(Start, value.start);
+  RINGKV_FIELD(End, value.end);
+  RINGKV_FIELD(Commit, value.commit);
+  RINGKV_FIELD(Entries, value.entries);
+}
+
+void fields(Tag /*tag*/, auto wire, Is<Run> auto& value) {
+  fields(Tag{}, wire, value.claim);
+  RINGKV_FIELD(Trim, value.trim);
+  RINGKV_FIELD(Parts, value.parts);
+}
+
+void fields(Tag /*tag*/, auto wire, Is<Progress> auto& value) {
+  fields(Tag{}, wire, value.span);
+  RINGKV_FIELD(Committed, value.committed);
+  RINGKV_FIELD(Head, value.head);
+}
+
+void fields(Tag /*tag*/, auto wire, Is<Append> auto& value) {
+  RINGKV_FIELD(Parts, value.parts);
+}
+
+void fields(Tag /*tag*/, auto wire, Is<Confirm> auto& value) {
+  RINGKV_FIELD(Parts, value.parts);
+}
+
+void fields(Tag /*tag*/, auto wire, Is<Ack> auto& value) {
+  fields(Tag{}, wire, value.promise);
+  RINGKV_FIELD(Head, value.head);
+  RINGKV_FIELD(Committed, value.committed);
+}
+
+void fields(Tag /*tag*/, auto wire, Is<Acks> auto& value) {
+  RINGKV_FIELD(Parts, value.parts);
+}
+
+void fields(Tag /*tag*/, auto wire, Is<Survey> auto& value) {
+  RINGKV_FIELD(Claim, value.claim);
+  RINGKV_FIELD(Progress, value.progress);
+  RINGKV_FIELD(Direct, value.direct);
+}
+
+void fields(Tag /*tag*/, auto wire, Is<Opinion> auto& value) {
+  RINGKV_FIELD(Promise, value.promise);
+  RINGKV_FIELD(Role, value.role);
+  RINGKV_FIELD(FarAhead, value.far_ahead);
+}
+
+void fields(Tag /*tag*/, auto wire, Is<Prepare> auto& value) {
+  RINGKV_FIELD(Claim, value.claim);
+}
+
+void fields(Tag /*tag*/, auto wire, Is<Promise> auto& value) {
+  RINGKV_FIELD(Progress, value.progress);
+  RINGKV_FIELD(Upgraded, value.upgraded);
+}
+
+void fields(Tag /*tag*/, auto wire, Is<Fetch> auto& value) {
+  RINGKV_FIELD(Claim, value.claim);
+  RINGKV_FIELD(Progress, value.progress);
+}
+
+void fields(Tag /*tag*/, auto wire, Is<Fetched> auto& value) {
+  RINGKV_FIELD(Parts, value.parts);
+  RINGKV_FIELD(Whole, value.whole);
+  RINGKV_FIELD(Trimmed, value.trimmed);
+}
+
+void fields(Tag /*tag*/, auto wire, Is<Copy> auto& value) {
+  RINGKV_FIELD(Claim, value.claim);
+  RINGKV_FIELD(Spans, value.spans);
+  RINGKV_FIELD(Snapshot, value.snapshot);
+  RINGKV_FIELD(From, value.from);
+  RINGKV_FIELD(MaxBytes, value.max_bytes);
+  RINGKV_FIELD(Paced, value.paced);
+}
+
+void fields(Tag /*tag*/, auto wire, Is<Chunk> auto& value) {
+  RINGKV_FIELD(Snapshot, value.snapshot);
+  RINGKV_FIELD(Marks, value.marks);
+  RINGKV_FIELD(Records, value.records);
+  RINGKV_FIELD(Next, value.next);
+  RINGKV_FIELD(Last, value.last);
+}
+
+void fields(Tag /*tag*/, auto wire, Is<CaughtUp> auto& value) {
+  RINGKV_FIELD(Claim, value.claim);
+  RINGKV_FIELD(Node, value.node);
+  RINGKV_FIELD(Ack, value.ack);
+}
+
+void fields(Tag /*tag*/, auto wire, Is<Examine> auto& value) {
+  RINGKV_FIELD(Claim, value.claim);
+  RINGKV_FIELD(Sequence, value.sequence);
+  RINGKV_FIELD(From, value.range.from);
+  RINGKV_FIELD(To, value.range.to);
+  RINGKV_FIELD(Itemize, value.itemize);
+}
+
+void fields(Tag /*tag*/, auto wire, Is<Digest> auto& value) {
+  RINGKV_FIELD(Behind, value.behind);
+  RINGKV_FIELD(Damaged, value.damaged);
+  RINGKV_FIELD(Keys, value.keys);
+  RINGKV_FIELD(Hash, value.hash);
+  RINGKV_FIELD(Items, value.items);
+}
+
+void fields(Tag /*tag*/, auto wire, Is<Reload> auto& value) {
+  RINGKV_FIELD(Claim, value.claim);
+  RINGKV_FIELD(Source, value.source);
+}
+
+void fields(Tag /*tag*/, auto wire, Is<ReadOld> auto& value) {
+  RINGKV_FIELD(Claim, value.claim);
+  RINGKV_FIELD(From, value.from);
+  RINGKV_FIELD(To, value.to);
+}
+
+}  // namespace ringkv::wire

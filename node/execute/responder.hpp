@@ -1,0 +1,42 @@
+#pragma once
+
+#include <utility>
+
+#include "common/wire/messages.hpp"
+
+namespace ringkv {
+
+// Answers a client's request exactly once, and truthfully about what may still come of it.
+class Responder {
+ public:
+  Responder(Header header, Reply reply) : header_(header), reply_(std::move(reply)) {}
+  Responder(Responder&& other) noexcept { *this = std::move(other); }
+  Responder& operator=(Responder&& other) noexcept {
+    std::swap(header_, other.header_);
+    std::swap(reply_, other.reply_);
+    std::swap(lives_, other.lives_);
+    return *this;
+  }
+  // The end of an epoch cancels whatever is in flight.
+  ~Responder() {
+    if (reply_) (*this)(Error{Cause::kWrongRing, "the ring changed"});
+  }
+
+  // Each forward and each entry is a life of the request, unless it is refused outright.
+  void add_life() { ++lives_; }
+  void refund_life() { --lives_; }
+
+  void operator()(Message answer) {
+    if (auto* error = std::get_if<Error>(&answer)) error->in_doubt = lives_ > 0;
+    if (auto* executed = std::get_if<Executed>(&answer)) executed->single_life &= lives_ <= 1;
+    if (auto* refused = std::get_if<IdRefused>(&answer)) refused->single_life &= lives_ <= 1;
+    std::exchange(reply_, nullptr)(header_, std::move(answer));
+  }
+
+ private:
+  Header header_;
+  Reply reply_;
+  int lives_ = 0;
+};
+
+}  // namespace ringkv

@@ -1,0 +1,229 @@
+#include "node/execute/shard.hpp"
+
+#include "node/log/digest.hpp"
+#include "node/probes.hpp"
+#include "node/store/records.hpp"
+
+namespace ringkv {
+namespace {
+
+using Role = Opinion::Role;
+
+constexpr Duration kShardTick = 100ms;
+constexpr Duration kSettlingTime = 10ms;  // For the other members to adopt the ring.
+constexpr Duration kForwardTimeout = 2s;
+constexpr Duration kLeadLife = 500ms;
+constexpr Duration kForwardsInFlight = 20ms;  // How long after a term is lost requests may still be on their way to it.
+constexpr Duration kDuelWindow = 2s;          // Losing an arc twice within it means that a rival wants the arc too.
+constexpr Duration kFirstDuelPause = 4ms;
+constexpr Duration kLongestDuelPause = 800ms;
+constexpr Duration kRestAfterLoss = 1s;
+constexpr Duration kLongestDutyPause = 2s;
+constexpr std::size_t kTicksToEvictAll = 64;
+constexpr std::size_t kMaxRouting = 8192;
+
+bool calls_for_takeover(const Error& error) {
+  return error.cause == Cause::kUnreachable || error.cause == Cause::kUnfit || error.cause == Cause::kNoQuorum ||
+         error.cause == Cause::kForeign || error.cause == Cause::kDenied;
+}
+
+}  // namespace
+
+Shard::Shard(Context context, Holdings holdings) : context_(std::move(context)), logs_(context_, std::move(holdings)) {
+  for (auto& [arc, replica] : logs_.replicas()) {
+    Seat& seat = seats_.try_emplace(arc, replica, context_.env.loop).first->second;
+    const auto is_up = [this](NodeId node) { return context_.view->up(node); };
+    const auto first_up = std::ranges::find_if(replica.quorum.voters, is_up);
+    const bool is_first = first_up != replica.quorum.voters.end() && *first_up == context_.self;
+    if (!is_first && replica.quorum.voters.front() != context_.self) seat.duty_at = context_.now() + kRestAfterLoss;
+  }
+  scope_->spawn(keep_ticking());
+}
+
+void Shard::close(std::function<void(Holdings)> done) {
+  scope_.reset();
+  seats_.clear();
+  logs_.close(std::move(done));
+}
+
+void Shard::handle(Message request, Reply reply) {
+  const Header header = context_.peers.header();
+  if (auto* wanted = std::get_if<Inspect>(&request)) {
+    return scope_->spawn(inspect(std::move(*wanted), Responder(header, std::move(reply))));
+  }
+  const std::optional<Position> position = position_of(request, *context_.ring);
+  if (!position) {
+    return logs_.handle(std::move(request), [header, reply = std::move(reply)](Message answer) { reply(header, std::move(answer)); });
+  }
+  Responder responder(header, std::move(reply));
+  const auto found = seats_.find(context_.ring->whole_arc(context_.ring->arc_at(*position)));
+  // A gaining node may not have the key yet, and knows no more of the coordinator than the client does.
+  if (found == seats_.end() || !found->second.replica.quorum.votes(context_.self)) {
+    return responder(Error{Cause::kWrongRing, "it does not hold that arc"});
+  }
+  Seat& seat = found->second;
+  if (auto* stale = std::get_if<StaleGet>(&request)) {
+    return scope_->spawn(get_stale(seat.replica, {position->value, std::move(stale->key)}, std::move(responder)));
+  }
+  if (const auto* execute = std::get_if<Execute>(&request)) {
+    if (const Status valid = validate(execute->key, execute->operation); !valid) return responder(valid.error());
+  }
+  if (const DiskHealth disk = context_.store.health(); !disk.status) return responder(disk.status.error());
+  if (Executor* executor = executor_of(seat)) return executor->handle(*position, std::move(request), std::move(responder));
+  if (routing_ >= kMaxRouting) return responder(Error{Cause::kOverloaded, "its request queue is full"});
+  scope_->spawn(route(seat, *position, std::move(request), std::move(responder)));
+}
+
+// Null unless a term is running. One that has ended is cleared away here, since it may end inside any call.
+Executor* Shard::executor_of(Seat& seat) {
+  if (seat.executor && seat.executor->ended()) {
+    const Instant ended_at = seat.executor->ended_at();
+    seat.executor = nullptr;
+    seat.losses = ended_at - kDuelWindow < seat.lost_at ? seat.losses + 1 : 0;
+    seat.lost_at = ended_at;
+    seat.duty_at = ended_at + kRestAfterLoss;
+  }
+  return seat.executor.get();
+}
+
+Task<void> Shard::route(Seat& seat, Position position, Message request, Responder responder) {
+  const Charge routing(routing_, 1);
+  const Detour detour = *detour_of(request);
+  const bool just_lost = context_.now() - kForwardsInFlight < seat.lost_at && seat.replica.promise().node != context_.self;
+  if (detour.forwarded && just_lost) co_return responder(Error{Cause::kPreempted, "another node took over the arc"});
+
+  if (!detour.forwarded && !seat.takeover.running()) {
+    Result<Lead> lead = seat.lead;
+    if (context_.now() >= seat.lead_until || seat.lead_promise != seat.replica.promise()) {
+      lead = co_await seat.survey.join(find_lead(seat));
+    }
+    if (!lead) co_return responder(lead.error());
+    if (lead->role != Role::kNone && !(lead->role == Role::kRelays && detour.relayed) && executor_of(seat) == nullptr) {
+      std::optional<Message> answer = co_await forward(*lead, request, responder);
+      if (!answer || std::holds_alternative<Error>(*answer)) seat.lead_until = {};
+      if (answer) co_return responder(std::move(*answer));
+    }
+  }
+  const Status led = co_await seat.takeover.join(take_over(seat));
+  if (!led) co_return responder(led.error());
+  if (Executor* executor = executor_of(seat)) co_return executor->handle(position, std::move(request), std::move(responder));
+  responder(Error{Cause::kPreempted, "another node took over the arc"});
+}
+
+// Nothing if the other node has failed, so that this one should take over.
+Task<std::optional<Message>> Shard::forward(Lead lead, Message request, Responder& responder) {
+  reached(lead.role == Role::kRelays ? Path::kRelayed : lead.role == Role::kFarAhead ? Path::kLeftToAnother : Path::kForwarded);
+  *detour_of(request) = {.forwarded = lead.role != Role::kRelays, .relayed = lead.role == Role::kRelays};
+  const auto* execute = std::get_if<Execute>(&request);
+  const std::size_t bytes = execute != nullptr ? bytes_of(execute->operation) : kMaxValueBytes;
+  const Instant sent = context_.now();
+  Inbox<Message> inbox(context_.env.loop);
+  responder.add_life();
+  context_.peers.call(lead.node, request, kForwardTimeout + transfer_time(bytes), inbox.sender());
+
+  // One that has yet to open its term may take long, and would have to begin again.
+  std::optional<Message> answer;
+  if (lead.role != Role::kLeads) answer = co_await inbox.next();
+  while (!answer && context_.now() < context_.peers.patience_ends(lead.node, sent, bytes)) {
+    answer = co_await inbox.next_before(context_.peers.patience_ends(lead.node, sent, bytes));
+  }
+  const Error* error = answer ? std::get_if<Error>(&*answer) : nullptr;
+  if (error != nullptr && !error->in_doubt) responder.refund_life();
+  if (answer && (error == nullptr || !calls_for_takeover(*error))) co_return answer;
+  context_.peers.suspect(lead.node);
+  co_return std::nullopt;
+}
+
+Task<Result<Lead>> Shard::find_lead(Seat& seat) {
+  const Result<Lead> lead = co_await survey(seat.replica);
+  if (lead && lead->role != Role::kNone) {
+    seat.lead = *lead;
+    seat.lead_promise = seat.replica.promise();
+    seat.lead_until = context_.now() + kLeadLife;
+  }
+  co_return lead;
+}
+
+Task<Status> Shard::take_over(Seat& seat) {
+  if (executor_of(seat) != nullptr) co_return Status::ok();
+  if (seat.losses > 0) {
+    // Rivals that retry in step would pre-empt each other for ever.
+    const Duration pause = std::min(kFirstDuelPause * (1 << std::min(seat.losses - 1, 10)), kLongestDuelPause);
+    if (context_.now() < seat.lost_at + pause) co_await sleep(context_.env.loop, context_.env.random.up_to(pause));
+  }
+  if (seat.replica.quorum.voters.front() != context_.self) reached(Path::kTookOver);
+  const Result<TermPtr> term = co_await logs_.take_over(seat.replica);
+  if (!term) co_return term.error();
+  seat.executor = std::make_unique<Executor>(*term, budget_);
+  co_return Status::ok();
+}
+
+Task<void> Shard::get_stale(Replica& replica, Place place, Responder responder) {
+  const auto is_whole = [&](const Segment& each) { return !each.span().contains(place.position()) || each.marks.founded || each.marks_at_head().founded; };
+  if (replica.frozen || !std::ranges::all_of(replica.history.segments, is_whole)) {
+    co_return responder(Error{Cause::kWrongRing, "it has no copy of that arc yet"});
+  }
+  const Result<Engine::Value> stored = co_await replica.read_latest(value_key(place));
+  if (!stored) co_return responder(stored.error());
+  const WallTime now = context_.env.loop.wall();
+  Content content = *stored ? decode_key_record(**stored).content : Content{};
+  if (content.expired(now)) content = {};
+  responder(Executed{apply(Operation::get(), content, now)});
+}
+
+Task<void> Shard::inspect(Inspect request, Responder responder) {
+  auto read = [request, limits = context_.limits()](Engine& engine) { return list_keys(engine, {request.from, request.to}, limits); };
+  Result<Listing> listing = co_await context_.store.read(std::move(read));
+  listing ? responder(std::move(*listing)) : responder(listing.error());
+}
+
+Task<void> Shard::keep_ticking() {
+  co_await sleep(context_.env.loop, kSettlingTime);
+  for (std::size_t ticks = 0;; ++ticks) {
+    logs_.tick();
+    // A busy arc makes room in its own part of the cache. The idle ones give up theirs in turn.
+    const bool evicts = budget_.cache_bytes > context_.limits().cache_bytes / 8 * 7;
+    std::size_t turn = ticks;
+    for (auto& [arc, seat] : seats_) {
+      Executor* executor = executor_of(seat);
+      if (executor != nullptr) executor->tick();
+      if (executor != nullptr && evicts && ++turn % kTicksToEvictAll == 0) executor->evict();
+      if (executor == nullptr && has_duty(seat)) scope_->spawn(do_duty(seat));
+    }
+    co_await sleep(context_.env.loop, kShardTick);
+  }
+}
+
+// An arc needs a term even if nobody asks for it: to catch its replicas up, to expire keys and to move. That is the duty
+// of the first voter that is up. In a move the others look in too, since that one may be cut off from them.
+bool Shard::has_duty(const Seat& seat) const {
+  if (seat.on_duty || context_.now() < seat.duty_at) return false;
+  const Quorum& quorum = seat.replica.quorum;
+  const View& view = *context_.view;
+  const auto is_up = [&view](NodeId node) { return view.up(node); };
+  if (!quorum.votes(context_.self) || !is_up(context_.self) || !quorum.majority(is_up)) return false;
+  return *std::ranges::find_if(quorum.voters, is_up) == context_.self ||
+         (quorum.changes && !view.is_filled(context_.ring->epoch(), quorum.arc));
+}
+
+Task<void> Shard::do_duty(Seat& seat) {
+  seat.on_duty = true;
+  const Quorum& quorum = seat.replica.quorum;
+  const bool owns = quorum.voters.front() == context_.self;
+  const Result<Lead> lead = co_await seat.survey.join(find_lead(seat));
+  const bool takes_back = lead && lead->role == Role::kLeads && owns && !lead->far_ahead && !seat.replica.catching_up;
+  if (takes_back) reached(Path::kHandedBack);
+  if (takes_back || (lead && lead->role == Role::kNone)) std::ignore = co_await seat.takeover.join(take_over(seat));
+  if (lead && lead->role == Role::kFarAhead) {
+    // Any request will make that one take over, and then it catches this one up.
+    reached(Path::kLeftToAnother);
+    const Count nothing{{quorum.spans.front().from, quorum.spans.front().from}, {.forwarded = true}};
+    context_.peers.call(lead->node, nothing, kForwardTimeout, [](const Message&) {});
+  }
+  seat.failed_duties = executor_of(seat) != nullptr ? 0 : std::min(seat.failed_duties + 1, 10);
+  const Duration pause = lead && !owns ? kLongestDutyPause : kShardTick / 4 * (1 << seat.failed_duties);
+  seat.duty_at = std::max(seat.duty_at, context_.now() + std::min(pause, kLongestDutyPause));
+  seat.on_duty = false;
+}
+
+}  // namespace ringkv

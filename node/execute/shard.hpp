@@ -1,0 +1,64 @@
+#pragma once
+
+#include <memory>
+#include <optional>
+#include <unordered_map>
+
+#include "node/execute/executor.hpp"
+#include "node/log/logs.hpp"
+
+namespace ringkv {
+
+// One thread's share of a node's arcs, for one epoch. It sees that each client's request reaches an executor: its own,
+// one on the node that coordinates the arc, or one that it gets by taking over. Call it only on its own loop.
+//
+// The owner coordinates, once it has caught up, and any other voter while the owner cannot. That is a matter of speed
+// and never of safety.
+class Shard {
+ public:
+  Shard(Context context, Holdings holdings);
+
+  void handle(Message request, Reply reply);
+  // Fails all that is in flight. See Logs::close().
+  void close(std::function<void(Holdings)> done);
+
+  [[nodiscard]] bool idle() const { return budget_.requests + budget_.walks + routing_ == 0; }
+  Logs& logs() { return logs_; }
+
+ private:
+  struct Seat {
+    Seat(Replica& of, Loop& loop) : replica(of), survey(loop), takeover(loop) {}
+
+    Replica& replica;
+    std::unique_ptr<Executor> executor;
+    Lead lead;  // What the last survey found. It holds until that time, or until the promise rises.
+    Ballot lead_promise;
+    Instant lead_until;
+    Instant lost_at = Instant::min(), duty_at;
+    int losses = 0, failed_duties = 0;
+    bool on_duty = false;
+    Shared<Result<Lead>> survey;
+    Shared<Status> takeover;
+  };
+
+  Executor* executor_of(Seat& seat);
+  Task<void> route(Seat& seat, Position position, Message request, Responder responder);
+  Task<std::optional<Message>> forward(Lead lead, Message request, Responder& responder);
+  Task<Result<Lead>> find_lead(Seat& seat);
+  Task<Status> take_over(Seat& seat);
+  Task<void> get_stale(Replica& replica, Place place, Responder responder);
+  Task<void> inspect(Inspect request, Responder responder);
+
+  Task<void> keep_ticking();
+  [[nodiscard]] bool has_duty(const Seat& seat) const;
+  Task<void> do_duty(Seat& seat);
+
+  Context context_;
+  Logs logs_;
+  Budget budget_;
+  std::size_t routing_ = 0;
+  std::map<ArcIndex, Seat> seats_;
+  std::optional<Scope> scope_{std::in_place};
+};
+
+}  // namespace ringkv

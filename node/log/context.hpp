@@ -1,0 +1,41 @@
+#pragma once
+
+#include <atomic>
+#include <functional>
+#include <optional>
+#include <vector>
+
+#include "common/net/peers.hpp"
+#include "node/host.hpp"
+#include "node/store/store.hpp"
+#include "node/view.hpp"
+
+namespace ringkv {
+
+// How long a peer gets to answer a request of no great size.
+inline constexpr Duration kRoundTimeout = 1500ms;
+
+// What one shard reports of itself. Any thread may read it.
+struct ShardCounters {
+  std::atomic<std::uint64_t> streamed_in_keys = 0, streamed_in_bytes = 0, arcs_to_upgrade = 0;
+};
+
+// What the objects of one shard share. They all belong to its loop and live for one epoch, so their ring never changes.
+struct Context {
+  Env env;
+  NodeId self;
+  RingPtr ring;
+  const ViewPtr& view;
+  Peers& peers;  // Reaches this shard too.
+  Store& store;
+  const NodeOptions& options;
+  std::size_t shards = 1;
+  std::optional<Floor> upgraded;  // If the directory was once of format 1, its floor then.
+  ShardCounters& counters;
+  std::function<void(std::vector<ArcIndex>)> on_filled;
+
+  [[nodiscard]] Instant now() const { return env.loop.now(); }
+  [[nodiscard]] const Limits& limits() const { return options.limits; }
+};
+
+}  // namespace ringkv

@@ -1,0 +1,63 @@
+#pragma once
+
+#include <cstdint>
+#include <string>
+#include <string_view>
+
+#include "common/base/bytes.hpp"
+#include "common/wire/log.hpp"
+#include "node/store/engine.hpp"
+
+// What an entry holds. The coordinator runs a command once and writes down what came of it, so a replica applies an
+// entry without knowing any command.
+
+namespace ringkv {
+
+struct Effect {
+  // Stored by number, so add only at the end.
+  enum class Kind : std::uint8_t {
+    // On the record with that key.
+    kPut,
+    kCreate,  // A put where there was no record, which an erase soon after can cancel before the disk sees either.
+    kErase,
+    // On a span, which the key holds.
+    kClear,    // Erases its records.
+    kJoint,    // L10, in the epoch of the entry's stamp.
+    kFounded,  // Sets Marks::founded.
+    kFloor,    // Raises Marks::floor to the value.
+  };
+  Kind kind = Kind::kPut;
+  std::int8_t keys = 0;  // What it adds to the count of keys.
+  std::string_view key, value;
+
+  [[nodiscard]] bool on_record() const { return kind <= Kind::kErase; }
+  [[nodiscard]] Span span() const;
+  [[nodiscard]] bool touches(const Span& positions) const;
+};
+
+// The value is `effect.value` and then `more_value`, which spares a caller joining them first.
+void add_effect(std::string& effects, const Effect& effect, std::string_view more_value = {});
+void add_effect(std::string& effects, Effect::Kind kind, const Span& span, std::string_view value = {});
+
+// The views last as long as `effects` does.
+template <class Visit>
+void for_each_effect(std::string_view effects, Visit visit) {
+  while (!effects.empty()) {
+    Effect effect{static_cast<Effect::Kind>(take_number<1>(effects)), static_cast<std::int8_t>(take_number<1>(effects))};
+    const std::uint64_t key_bytes = take_number<4>(effects), value_bytes = take_number<4>(effects);
+    if (key_bytes + value_bytes > effects.size()) return;
+    effect.key = effects.substr(0, key_bytes);
+    effect.value = effects.substr(key_bytes, value_bytes);
+    effects.remove_prefix(key_bytes + value_bytes);
+    visit(effect);
+  }
+}
+
+// Those that lie in the span, or null if none does.
+[[nodiscard]] SharedBytes clip(const SharedBytes& effects, const Span& span);
+// Brings the marks of a span past an entry that lies in it. While they are uncounted, `drift` takes the keys instead.
+void advance(Marks& marks, std::int64_t& drift, const Entry& entry);
+// The fewest edits with the same result as the entries, in the order of their keys.
+[[nodiscard]] std::vector<Edit> net_edits(const std::vector<Entry>& entries);
+
+}  // namespace ringkv

@@ -1,0 +1,258 @@
+#include "node/log/logs.hpp"
+
+#include "node/log/asking.hpp"
+#include "node/log/digest.hpp"
+#include "node/probes.hpp"
+#include "node/upgrade/format1.hpp"
+
+namespace ringkv {
+namespace {
+
+constexpr Duration kApplyInterval = 1s;
+constexpr Duration kRecountInterval = 2s;
+
+Task<void> respond_with(Task<Message> work, Logs::Respond respond) {
+  // The end of the epoch cancels the work, and the asker should not have to wait for its timeout.
+  struct Guard {
+    Logs::Respond respond;
+    ~Guard() {
+      if (respond) respond(Error{Cause::kWrongRing, "the ring changed"});
+    }
+  } guard{std::move(respond)};
+  Message answer = co_await work;
+  std::exchange(guard.respond, nullptr)(std::move(answer));
+}
+
+}  // namespace
+
+Logs::Logs(const Context& context, Holdings holdings) : context_(context), tasks_(std::in_place, context) {
+  for (auto& [arc, holding] : holdings) {
+    const Replica& replica = replicas_.try_emplace(arc, context, arc, std::move(holding.history), holding.promise).first->second;
+    for (const Segment& segment : replica.history.segments) {
+      if (context.upgraded) to_upgrade_.push_back(segment.span());
+    }
+  }
+  context_.store.on_backlog(context.limits().apply_bytes, [this] { apply_all(); });
+  erase_upgraded();
+  tasks_->scope.spawn(keep_counts());
+}
+
+Replica* Logs::find(ArcIndex arc) {
+  const auto found = replicas_.find(arc);
+  return found == replicas_.end() ? nullptr : &found->second;
+}
+
+// L1. The sender learns from the reply's header which of the two is behind, and gossip brings that one the ring.
+std::optional<Error> Logs::check_epoch(const Claim& claim) {
+  if (claim.ballot.epoch == context_.ring->epoch() && replicas_.contains(claim.arc)) return std::nullopt;
+  return Error{Cause::kWrongRing, "it is in another epoch"};
+}
+
+void Logs::handle(Message request, Respond respond) {
+  if (const DiskHealth disk = context_.store.health(); !disk.status) return respond(disk.status.error());
+  if (auto* runs = std::get_if<Append>(&request)) return append(std::move(*runs), std::move(respond));
+  if (const auto* claims = std::get_if<Confirm>(&request)) return confirm(*claims, std::move(respond));
+  const Claim* claim = claim_of(request);
+  if (claim == nullptr) return respond(Error{Cause::kInvalid, "that message is not a request"});
+  if (std::optional<Error> refusal = check_epoch(*claim)) return respond(std::move(*refusal));
+  Replica& replica = *find(claim->arc);
+  tasks_->scope.spawn(respond_with(answer(replica, std::move(request)), std::move(respond)));
+}
+
+void Logs::append(Append request, Respond respond) {
+  if (context_.store.overloaded()) return respond(Error{Cause::kOverloaded, "its write queue is full"});
+  Acks acks;
+  acks.parts.reserve(request.parts.size());
+  for (Run& run : request.parts) {
+    if (std::optional<Error> refusal = check_epoch(run.claim)) return respond(std::move(*refusal));
+    Replica& replica = *find(run.claim.arc);
+    const Ballot ballot = run.claim.ballot;
+    if (!replica.admit(ballot)) {
+      acks.parts.push_back({replica.promise()});
+    } else if (ballot < replica.promise()) {  // Only without L2.
+      acks.parts.push_back({ballot, run.parts.front().end.sequence});
+    } else if (!replica.reloading && replica.take(std::move(run))) {
+      acks.parts.push_back(replica.ack());
+    } else {
+      acks.parts.push_back({ballot});
+      begin_catching_up(replica, ballot.node, CatchUp::Purpose::kFollow);
+    }
+  }
+  context_.store.after_journal([acks = std::move(acks), respond = std::move(respond)]() mutable { respond(std::move(acks)); });
+}
+
+void Logs::confirm(const Confirm& request, Respond respond) {
+  Acks acks;
+  acks.parts.reserve(request.parts.size());
+  bool saved = true;
+  for (const Claim& claim : request.parts) {
+    if (claim.ballot.epoch < context_.ring->epoch() && !obeys(Rule::kL1)) {
+      acks.parts.push_back({claim.ballot});
+      continue;
+    }
+    if (std::optional<Error> refusal = check_epoch(claim)) return respond(std::move(*refusal));
+    Replica& replica = *find(claim.arc);
+    acks.parts.push_back({replica.admit(claim.ballot) ? claim.ballot : replica.promise()});
+    saved &= replica.save_promise();
+  }
+  if (saved) return respond(std::move(acks));
+  context_.store.after_journal([acks = std::move(acks), respond = std::move(respond)] { respond(acks); });
+}
+
+Task<Message> Logs::answer(Replica& replica, Message request) {
+  if (auto* survey = std::get_if<Survey>(&request)) co_return co_await give_opinion(replica, std::move(*survey));
+  const Ballot ballot = claim_of(request)->ballot;
+  if (const auto* news = std::get_if<CaughtUp>(&request)) {
+    if (replica.term) TermPtr(replica.term)->on_caught_up(news->node, news->ack);
+    co_return Done{};
+  }
+  if (!replica.admit(ballot)) co_return Preempted{replica.promise()};
+  replica.save_promise();
+  Message reply = co_await look(replica, std::move(request));
+  // What was found may be the work of a higher ballot.
+  if (!replica.admit(ballot)) co_return Preempted{replica.promise()};
+  co_return reply;
+}
+
+Task<Message> Logs::look(Replica& replica, Message request) {
+  if (auto* wanted = std::get_if<Examine>(&request)) co_return co_await examine(replica, std::move(*wanted));
+  if (const auto* reload = std::get_if<Reload>(&request)) {
+    begin_catching_up(replica, reload->source, CatchUp::Purpose::kReload);
+    co_return Done{};
+  }
+  if (replica.frozen) co_return Error{Cause::kOverloaded, "it is installing a snapshot"};
+  // Those two may show what is not on disk yet, as a coordinator's runs do: the asker stores it before it counts.
+  if (auto* copy = std::get_if<Copy>(&request)) co_return co_await tasks_->snapshots.serve(replica, std::move(*copy));
+  if (const auto* fetch = std::get_if<Fetch>(&request)) {
+    co_return replica.history.supply(fetch->progress, context_.limits().chunk_bytes);
+  }
+  if (const auto* old = std::get_if<ReadOld>(&request)) {
+    auto read = [old = *old, floor = context_.upgraded.value_or(Floor{}), limits = context_.limits()](Engine& engine) {
+      return format1::read_chunk(engine, old, floor, limits.chunk_bytes);
+    };
+    Result<Chunk> chunk = co_await context_.store.read(std::move(read));
+    co_return chunk ? Message(std::move(*chunk)) : chunk.error();
+  }
+  Promise promise{replica.history.progress(), context_.upgraded.has_value()};
+  co_await context_.store.journaled();
+  co_return promise;
+}
+
+void Logs::begin_catching_up(Replica& replica, NodeId source, CatchUp::Purpose purpose) {
+  if (std::exchange(replica.catching_up, true)) return;
+  tasks_->scope.spawn(follow(replica, {replica.arc(), replica.promise()}, source, purpose));
+}
+
+Task<void> Logs::follow(Replica& replica, Claim claim, NodeId source, CatchUp::Purpose purpose) {
+  replica.reloading = purpose == CatchUp::Purpose::kReload;
+  const Status caught_up = co_await tasks_->catch_up.run(replica, claim, source, replica.history.progress(), purpose);
+  replica.catching_up = replica.reloading = false;
+  if (replica.promise() != claim.ballot) {
+    // The runs of the next coordinator found this one in their way.
+    const NodeId next = replica.promise().node;
+    if (next != context_.self && replica.ack().head == 0) begin_catching_up(replica, next, CatchUp::Purpose::kFollow);
+    co_return;
+  }
+  if (!caught_up) co_return;
+  reached(purpose == CatchUp::Purpose::kReload ? Path::kReloaded : Path::kCaughtUp);
+  const Message news = CaughtUp{claim, context_.self, replica.ack()};
+  co_await context_.store.journaled();
+  context_.peers.call(claim.ballot.node, news, kRoundTimeout, [](const Message&) {});
+}
+
+void Logs::tick() {
+  const DiskHealth disk = context_.store.health();
+  for (auto& [arc, replica] : replicas_) {
+    if (const TermPtr term = replica.term) disk.status ? term->tick() : term->end(disk.status.error());
+  }
+  if (context_.now() < next_apply_) return;
+  apply_all();
+  tasks_->snapshots.tick();
+  erase_upgraded();
+}
+
+void Logs::note_restart(NodeId node) {
+  courier_.wake(node);
+  for (auto& [arc, replica] : replicas_) {
+    if (replica.term) replica.term->doubt(node);
+  }
+}
+
+// Late and in bulk, so that the keys can be sorted and what has been overwritten never reaches the engine.
+void Logs::apply_all() {
+  next_apply_ = context_.now() + kApplyInterval;
+  for (auto& [arc, replica] : replicas_) {
+    replica.trim();
+    if (!replica.frozen) replica.history.merge(replica.quorum.spans);
+    replica.apply();
+  }
+  context_.store.apply(nullptr, 0, [this] { enforce_bound(); });
+}
+
+// The largest goes whole. A replica that is behind then needs a snapshot of that arc, and still none of the others.
+void Logs::enforce_bound() {
+  std::size_t total = 0;
+  for (const auto& [arc, replica] : replicas_) total += replica.history.bytes();
+  const std::size_t bound = context_.limits().log_bytes;
+  if (total <= bound) return;
+  std::multimap<std::pair<bool, std::size_t>, Replica*, std::greater<>> order;
+  for (auto& [arc, replica] : replicas_) {
+    order.emplace(std::pair(context_.now() >= replica.held_until, replica.history.bytes()), &replica);
+  }
+  for (const auto& [rank, replica] : order) {
+    // A snapshot whose entries are gone must start again, so those get as much room again.
+    if (total <= (rank.first ? bound : 2 * bound)) return;
+    replica->trim(true);
+    if (replica->history.bytes() < rank.second) reached(Path::kLogOverflowed);
+    total -= rank.second - replica->history.bytes();
+  }
+}
+
+Task<void> Logs::keep_counts() {
+  for (;;) {
+    for (auto& [arc, replica] : replicas_) co_await recount(replica);
+    co_await sleep(context_.env.loop, kRecountInterval);
+  }
+}
+
+void Logs::erase_upgraded() {
+  std::vector<Edit> edits;
+  std::erase_if(to_upgrade_, [&](const Span& span) {
+    const Replica& replica = *find(context_.ring->whole_arc(context_.ring->arc_at({static_cast<std::uint32_t>(span.from)})));
+    const auto is_founded = [&](const Segment& each) { return each.marks.founded || (each.span() & span).empty(); };
+    const bool done = !replica.frozen && std::ranges::all_of(replica.history.segments, is_founded);
+    if (done) edits.push_back(format1::erase(span));
+    return done;
+  });
+  context_.counters.arcs_to_upgrade = to_upgrade_.size();
+  if (!edits.empty()) context_.store.apply([edits](Engine& engine) { return engine.write(edits, false); }, 0, nullptr);
+}
+
+void Logs::checkpoint(std::function<void(bool)> done) {
+  for (auto& [arc, replica] : replicas_) {
+    replica.apply();
+    replica.restate();
+  }
+  context_.store.after_journal([this, done = std::move(done)] {
+    const bool whole = std::ranges::none_of(replicas_, [](const auto& each) { return each.second.installing; });
+    for (auto& [arc, replica] : replicas_) replica.apply(true);
+    context_.store.apply(nullptr, 0, [done, whole] { done(whole); });
+  });
+}
+
+void Logs::close(std::function<void(Holdings)> done) {
+  context_.store.on_backlog(0, nullptr);
+  tasks_.reset();
+  for (auto& [arc, replica] : replicas_) {
+    if (replica.term) TermPtr(replica.term)->end({Cause::kWrongRing, "the ring changed"});
+  }
+  context_.store.after_journal([this, done = std::move(done)] {
+    context_.store.apply(nullptr, 0, [this, done] {
+      Holdings holdings;
+      for (auto& [arc, replica] : replicas_) holdings[arc] = {std::move(replica.history), replica.promise()};
+      done(std::move(holdings));
+    });
+  });
+}
+
+}  // namespace ringkv

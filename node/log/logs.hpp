@@ -1,0 +1,69 @@
+#pragma once
+
+#include <functional>
+#include <map>
+#include <optional>
+#include <unordered_map>
+
+#include "node/log/recovery.hpp"
+#include "node/log/snapshots.hpp"
+#include "node/log/takeover.hpp"
+
+namespace ringkv {
+
+// The logs of one shard's arcs, for one epoch. It answers what other replicas ask, and does the chores: applying,
+// trimming, counting and catching up.
+class Logs {
+ public:
+  using Respond = std::function<void(Message)>;
+
+  Logs(const Context& context, Holdings holdings);
+
+  // Null unless this shard holds that arc.
+  [[nodiscard]] Replica* find(ArcIndex arc);
+  [[nodiscard]] std::map<ArcIndex, Replica>& replicas() { return replicas_; }
+  Task<Result<TermPtr>> take_over(Replica& replica) { return ringkv::take_over(replica, tasks_->catch_up, courier_); }
+
+  // Any request from a replica. `respond` may be called inside this call.
+  void handle(Message request, Respond respond);
+  // Call every so often, and when the view has changed.
+  void tick();
+  void note_restart(NodeId node);
+
+  // This shard's part of a checkpoint: once `done` is called with true, the journal's older files hold nothing of it
+  // that the newer ones and the engine lack.
+  void checkpoint(std::function<void(bool)> done);
+  // Ends all terms and tasks, and gives back the histories once the store has done all that it was given. Destroy this
+  // object only then, or with the whole node.
+  void close(std::function<void(Holdings)> done);
+
+ private:
+  // Apart, since they end before the replicas do.
+  struct Tasks {
+    explicit Tasks(const Context& context) : catch_up(context), snapshots(context) {}
+    CatchUp catch_up;
+    Snapshots snapshots;
+    Scope scope;
+  };
+
+  [[nodiscard]] std::optional<Error> check_epoch(const Claim& claim);
+  void append(Append request, Respond respond);
+  void confirm(const Confirm& request, Respond respond);
+  Task<Message> answer(Replica& replica, Message request);
+  Task<Message> look(Replica& replica, Message request);
+  void begin_catching_up(Replica& replica, NodeId source, CatchUp::Purpose purpose);
+  Task<void> follow(Replica& replica, Claim claim, NodeId source, CatchUp::Purpose purpose);
+  void apply_all();
+  void enforce_bound();
+  Task<void> keep_counts();
+  void erase_upgraded();
+
+  const Context& context_;
+  std::map<ArcIndex, Replica> replicas_;
+  Courier courier_{context_};
+  std::optional<Tasks> tasks_;
+  Instant next_apply_;
+  std::vector<Span> to_upgrade_;
+};
+
+}  // namespace ringkv

@@ -1,0 +1,78 @@
+#pragma once
+
+#include <memory>
+#include <set>
+
+#include "common/base/waiting.hpp"
+#include "node/log/context.hpp"
+#include "node/log/history.hpp"
+#include "node/log/quorum.hpp"
+
+namespace ringkv {
+
+class Term;
+using TermPtr = std::shared_ptr<Term>;
+
+// This node's copy of one arc's log, for one epoch: its promise, its history, and the applying of that to the records.
+//
+// Memory changes at once, and the journal follows. So whoever answers a peer must first wait for the journal, since a
+// reply may show only what is on disk.
+class Replica {
+ public:
+  Replica(const Context& context, ArcIndex arc, History history, Ballot promise);
+
+  [[nodiscard]] ArcIndex arc() const { return quorum.arc; }
+  [[nodiscard]] const Ballot& promise() const { return promise_; }
+
+  // L2: false for a ballot below the promise. One above raises the promise, and ends a term that this node has.
+  bool admit(const Ballot& ballot);
+  // Puts the promise in the journal unless it is there, and says whether it has reached the disk already.
+  bool save_promise();
+  // L3 and L8, for a run that has been admitted. If it is taken, it goes in the journal.
+  bool take(Run run);
+  // How far all of the arc has got under the promised ballot.
+  [[nodiscard]] Ack ack() const;
+  // Puts in the journal all that a restart needs beside the applied records, so that its older files can go.
+  void restate();
+
+  // Hands the entries that are committed and synced to the disk (L6). With `all_marks`, the marks go even if they have
+  // not changed.
+  void apply(bool all_marks = false);
+  // Until the records on disk show all entries up to that committed stamp.
+  Task<void> apply_through(Stamp stamp);
+  // Whether they are known to.
+  [[nodiscard]] bool has_applied(const Stamp& stamp) const { return stamp <= applied_; }
+  // The records exactly as of that stamp. Null if the log does not get there by the deadline, or is past it.
+  Task<std::shared_ptr<Reader>> pin_at(Stamp stamp, Instant deadline);
+  // The record as of the head, committed or not.
+  Task<Result<Engine::Value>> read_latest(std::string key);
+  // Forgets the entries that no replica needs, or with `all` those too that one may.
+  void trim(bool all = false);
+
+  const Context& context;
+  const Quorum quorum;
+  History history;
+
+  TermPtr term;  // While this node coordinates the arc.
+  bool taking_over = false;
+  bool catching_up = false;
+  bool reloading = false;   // It takes no runs meanwhile, or it would stay ahead of every snapshot.
+  bool frozen = false;      // A snapshot is about to replace what it has, so it takes no run and makes no promise.
+  bool installing = false;  // Memory shows a snapshot that the disk has not been given yet.
+  Instant held_until;       // Another replica is copying a snapshot, and will want the entries after it.
+
+ private:
+  Ballot promise_, journaled_promise_;
+  std::uint64_t promise_batch_ = 0;
+  Stamp trim_, applied_;
+  std::size_t applying_ = 0;
+  std::multiset<Stamp> pins_;  // Applying stops at the lowest.
+  Notifier changed_;
+};
+
+// Applies what it may of a segment's entries up to `limit`: moves its marks on, and adds those entries to `taken`.
+void advance_to(Segment& segment, Stamp limit, std::uint64_t written_batch, std::vector<Entry>& taken);
+// The part that brings a segment from its applied stamp to its head.
+[[nodiscard]] Part unapplied(const Segment& segment);
+
+}  // namespace ringkv

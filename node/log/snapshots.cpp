@@ -1,0 +1,69 @@
+#include "node/log/snapshots.hpp"
+
+#include "node/probes.hpp"
+#include "node/store/records.hpp"
+
+namespace ringkv {
+namespace {
+
+constexpr Duration kCopierPatience = 5s;
+constexpr std::size_t kMaxOpenSnapshots = 64;
+
+Result<Chunk> read_chunk(Reader& reader, const Copy& request) {
+  Chunk chunk{.last = true};
+  std::uint64_t records = 0;
+  const Status scanned = scan_records(reader, request.spans, request.from, [&](std::string_view key, std::string_view value) {
+    chunk.last = chunk.records.size() < request.max_bytes;
+    if (!chunk.last) chunk.next = key;
+    if (chunk.last) add_effect(chunk.records, {.key = key, .value = value});
+    records += chunk.last ? 1 : 0;
+    return chunk.last;
+  });
+  if (!scanned) return scanned.error();
+  reached(Path::kRecordCopied, records);
+  return chunk;
+}
+
+std::vector<Marks> marks_of(const History& history, const std::vector<Span>& spans) {
+  std::vector<Marks> all;
+  for (const Span& span : spans) {
+    for (const Segment& segment : history.segments) {
+      if (!(segment.span() & span).empty()) all.emplace_back(segment.marks).span = segment.span() & span;
+    }
+  }
+  return all;
+}
+
+}  // namespace
+
+Task<Message> Snapshots::serve(Replica& replica, Copy request) {
+  replica.held_until = context_.now() + kCopierPatience;
+  std::vector<Marks> marks;
+  if (request.snapshot == 0) {
+    if (open_.size() >= kMaxOpenSnapshots || replica.frozen) co_return Error{Cause::kOverloaded, "it is busy with snapshots"};
+    replica.apply();
+    marks = marks_of(replica.history, request.spans);
+    std::shared_ptr<Reader> reader = co_await context_.store.pin();
+    request.snapshot = context_.env.random.id();
+    open_[request.snapshot].reader = std::move(reader);
+  }
+  const auto open = open_.find(request.snapshot);
+  if (open == open_.end()) co_return Error{Cause::kOverloaded, "it has let go of that snapshot"};
+  open->second.forgotten_at = context_.now() + kCopierPatience;
+
+  request.max_bytes = std::min(request.max_bytes, request.paced ? pacer_.allowance() : context_.limits().chunk_bytes);
+  auto read = [reader = open->second.reader, request](Engine&) { return read_chunk(*reader, request); };
+  Result<Chunk> chunk = co_await context_.store.read(std::move(read));
+  if (!chunk || chunk->last) open_.erase(request.snapshot);
+  if (!chunk) co_return chunk.error();
+  if (request.paced) pacer_.charge(chunk->records.size());
+  chunk->snapshot = request.snapshot;
+  chunk->marks = std::move(marks);
+  co_return std::move(*chunk);
+}
+
+void Snapshots::tick() {
+  std::erase_if(open_, [now = context_.now()](const auto& open) { return open.second.forgotten_at < now; });
+}
+
+}  // namespace ringkv

@@ -1,0 +1,128 @@
+#include "node/log/takeover.hpp"
+
+#include "node/log/asking.hpp"
+#include "node/probes.hpp"
+
+namespace ringkv {
+namespace {
+
+using Role = Opinion::Role;
+
+// For each span of the arc, the node with the highest head, if that is not this one. Ties go the same way in every span.
+std::map<NodeId, std::vector<Progress>> best_sources(History& history, const std::vector<Answer>& promises) {
+  for (const Answer& answer : promises) {
+    for (const Progress& theirs : std::get<Promise>(answer.message).progress) history.within(theirs.span);
+  }
+  std::map<NodeId, std::vector<Progress>> sources;
+  for (const Progress& own : history.progress()) {
+    std::pair best(own.head, NodeId::kNone);
+    for (const Answer& answer : promises) {
+      for (const Progress& theirs : std::get<Promise>(answer.message).progress) {
+        if (!(theirs.span & own.span).empty() && theirs.head > best.first) best = {theirs.head, answer.node};
+      }
+    }
+    if (best.second != NodeId::kNone) sources[best.second].push_back(own);
+  }
+  return sources;
+}
+
+Task<Result<TermPtr>> win(Replica& replica, CatchUp& catch_up, Courier& courier) {
+  const Context& context = replica.context;
+  const Claim claim{replica.arc(), {context.ring->epoch(), replica.promise().round + 1, context.self}};
+  // This node's own promise is among them, so the ballot is saved before any entry bears it.
+  const Message prepare = Prepare{claim};
+  const Result<std::vector<Answer>> promises = co_await ask_majority(replica, prepare);
+  if (!promises) co_return promises.error();
+  bool upgrades = false;
+  for (const auto& [node, message] : *promises) {
+    if (!std::holds_alternative<Promise>(message)) co_return error_of(message);
+    upgrades |= std::get<Promise>(message).upgraded;
+    courier.wake(node);
+  }
+  const std::map<NodeId, std::vector<Progress>> sources = best_sources(replica.history, *promises);
+  for (const auto& [source, own] : sources) {
+    if (!obeys(Rule::kL4)) break;
+    reached(Path::kPulled);
+    const Status pulled = co_await catch_up.run(replica, claim, source, own, CatchUp::Purpose::kTakeOver);
+    if (!pulled) co_return Error{pulled.error().cause == Cause::kUnreachable ? Cause::kNoQuorum : pulled.error().cause, pulled.error().message};
+  }
+  if (replica.promise() != claim.ballot || replica.frozen) co_return Error{Cause::kPreempted, "another node took over the arc"};
+  co_return Term::open(replica, courier, upgrades);
+}
+
+}  // namespace
+
+Task<Result<TermPtr>> take_over(Replica& replica, CatchUp& catch_up, Courier& courier) {
+  replica.taking_over = true;
+  Result<TermPtr> term = co_await win(replica, catch_up, courier);
+  replica.taking_over = false;
+  co_return term;
+}
+
+Task<Result<Lead>> survey(Replica& replica) {
+  const Context& context = replica.context;
+  const Quorum& quorum = replica.quorum;
+  const Instant deadline = context.now() + kRoundTimeout;
+  const Message request = Survey{{replica.arc(), {.epoch = context.ring->epoch(), .node = context.self}}, replica.history.progress()};
+  Inbox<Answer> inbox(context.env.loop);
+  std::vector<NodeId> silent, failed;
+  for (const NodeId node : quorum.voters) {
+    if (node == context.self) continue;
+    silent.push_back(node);
+    context.peers.call(node, request, kRoundTimeout,
+                       [node, send = inbox.sender()](Message answer) { send({node, std::move(answer)}); });
+  }
+
+  Lead lead;
+  Cause cause = Cause::kNoQuorum;
+  const auto may_answer = [&](NodeId node) { return !contains(failed, node); };
+  const auto has_answered = [&](NodeId node) { return may_answer(node) && !contains(silent, node); };
+  while (!silent.empty() && lead.role < Role::kOpens && quorum.majority(may_answer)) {
+    // With a majority in, only the holder of the highest ballot is still worth waiting for.
+    Instant until = deadline;
+    if (const NodeId holder = replica.promise().node; quorum.majority(has_answered)) {
+      if (!contains(silent, holder) || context.peers.suspects(holder)) break;
+      until = std::min(until, context.peers.silence_ends(holder));
+    }
+    const std::optional<Answer> answer = co_await inbox.next_before(until);
+    if (!answer && until < deadline) context.peers.suspect(replica.promise().node);
+    if (!answer) break;
+    std::erase(silent, answer->node);
+    if (const auto* opinion = std::get_if<Opinion>(&answer->message)) {
+      if (opinion->promise > replica.promise()) replica.admit(opinion->promise);
+      if (opinion->role > lead.role) lead = {opinion->role, answer->node, opinion->far_ahead};
+      continue;
+    }
+    failed.push_back(answer->node);
+    const Cause theirs = error_of(answer->message).cause;
+    if (theirs == Cause::kWrongRing || theirs == Cause::kOverloaded) cause = theirs;
+  }
+  if (lead.role != Role::kNone || quorum.majority(has_answered)) co_return lead;
+  if (quorum.majority(may_answer)) failed.insert(failed.end(), silent.begin(), silent.end());
+  co_return no_majority(replica, failed, cause);
+}
+
+Task<Message> give_opinion(Replica& replica, Survey request) {
+  const Context& context = replica.context;
+  const NodeId holder = replica.promise().node;
+  Role role = Role::kNone;
+  if (replica.term || replica.taking_over) {
+    role = replica.term && replica.term->committed() > 0 && !replica.term->upgrades() ? Role::kLeads : Role::kOpens;
+  } else if (!request.direct && holder != NodeId::kNone && holder != context.self && holder != request.claim.ballot.node &&
+             !context.peers.suspects(holder)) {
+    // The asker may be the only one that cannot reach the coordinator.
+    Inbox<Message> inbox(context.env.loop);
+    const Message direct = Survey{.claim = request.claim, .direct = true};
+    context.peers.call(holder, direct, kRoundTimeout, inbox.sender());
+    const std::optional<Message> answer = co_await inbox.next_before(context.peers.silence_ends(holder));
+    if (!answer) context.peers.suspect(holder);
+    const Opinion* theirs = answer ? std::get_if<Opinion>(&*answer) : nullptr;
+    if (theirs != nullptr && theirs->role >= Role::kOpens) role = Role::kRelays;
+  }
+  const Fetched lacking = replica.history.supply(request.progress, context.limits().chunk_bytes);
+  const bool far_ahead = !lacking.whole || !lacking.trimmed.empty();
+  if (role == Role::kNone && far_ahead) role = Role::kFarAhead;
+  co_return Opinion{replica.promise(), role, far_ahead};
+}
+
+}  // namespace ringkv

@@ -1,0 +1,150 @@
+#include "node/store/records.hpp"
+
+#include <map>
+#include <set>
+
+#include "common/base/bytes.hpp"
+#include "common/wire/codec.hpp"
+
+namespace ringkv {
+namespace {
+
+constexpr std::size_t kPrefixBytes = 1 + 4;
+constexpr std::size_t kErasesPerWrite = 1000;
+
+std::uint64_t bucket_at_or_before(std::uint64_t offset) { return offset / kDeadlineBucket * kDeadlineBucket; }
+std::uint64_t bucket_at_or_after(std::uint64_t offset) { return bucket_at_or_before(offset + kDeadlineBucket - 1); }
+
+// From the record's own position on.
+std::string_view tail_of(std::string_view key) {
+  const std::size_t skipped = key.starts_with(static_cast<char>(Table::kDeadlines)) ? kPrefixBytes + 8 : 1;
+  return key.substr(std::min(skipped, key.size()));
+}
+
+std::string marks_key(Epoch epoch) {
+  std::string key(1, static_cast<char>(Table::kMarks));
+  append_number<8>(key, epoch);
+  return key;
+}
+
+}  // namespace
+
+std::string record_key(Table table, std::uint64_t offset, std::string_view rest, std::size_t room) {
+  std::string key;
+  key.reserve(kPrefixBytes + rest.size() + room);
+  key += static_cast<char>(static_cast<char>(table) + (offset >= kRingSize ? 1 : 0));
+  if (offset >= kRingSize) return key;
+  append_number<4>(key, offset);
+  key += rest;
+  return key;
+}
+
+std::string deadline_key(WallTime deadline, const Place& place) {
+  std::string key = record_key(Table::kDeadlines, bucket_at_or_before(place.offset));
+  append_number<8>(key, std::max(deadline, WallTime{}).time_since_epoch().count());
+  append_number<4>(key, place.offset);
+  key += place.key;
+  return key;
+}
+
+WallTime deadline_of_record(std::string_view key) {
+  key = key.substr(std::min(kPrefixBytes, key.size()));
+  return WallTime(WallTime::duration(take_number<8>(key)));
+}
+
+Position position_of_record(std::string_view key) {
+  std::string_view tail = tail_of(key);
+  return {static_cast<std::uint32_t>(take_number<4>(tail))};
+}
+
+Place place_of_record(std::string_view key) {
+  std::string_view tail = tail_of(key);
+  const std::uint64_t offset = take_number<4>(tail);
+  return {offset, std::string(tail)};
+}
+
+bool counts_as_key(std::string_view key, std::string_view value) {
+  return key.starts_with(static_cast<char>(Table::kValues)) && !value.starts_with('\0');
+}
+
+Status scan_records(Reader& reader, std::span<const Span> spans, std::string_view from, const Reader::Visitor& visit) {
+  bool wants_more = true;
+  const auto filter = [&](std::string_view key, std::string_view value) {
+    const Position position = position_of_record(key);
+    if (std::ranges::any_of(spans, [&](const Span& span) { return span.contains(position); })) {
+      wants_more = visit(key, value);
+    }
+    return wants_more;
+  };
+  std::string reached(from);
+  for (const Table table : {Table::kDeadlines, Table::kReceipts, Table::kValues}) {
+    for (Span span : spans) {
+      if (table == Table::kDeadlines) span = {bucket_at_or_before(span.from), bucket_at_or_after(span.to)};
+      std::string to = record_key(table, span.to);
+      if (to <= reached) continue;
+      Status scanned = reader.scan(Space::kState, std::max(reached, record_key(table, span.from)), to, filter);
+      if (!scanned || !wants_more) return scanned;
+      reached = std::move(to);
+    }
+  }
+  return Status::ok();
+}
+
+void erase_records(const Span& span, std::vector<Edit>& edits) {
+  const auto erase = [&edits](Table table, const Span& part) {
+    if (part.empty()) return;
+    edits.push_back({Edit::Kind::kEraseRange, Space::kState, record_key(table, part.from), record_key(table, part.to)});
+  };
+  erase(Table::kDeadlines, {bucket_at_or_after(span.from), bucket_at_or_before(span.to)});
+  erase(Table::kReceipts, span);
+  erase(Table::kValues, span);
+}
+
+Status erase_shared_deadlines(Engine& engine, const Span& span) {
+  for (const std::uint64_t bucket : std::set{bucket_at_or_before(span.from), bucket_at_or_before(span.to - 1)}) {
+    const std::string to = record_key(Table::kDeadlines, bucket + kDeadlineBucket);
+    for (std::string from = record_key(Table::kDeadlines, bucket);;) {
+      std::vector<Edit> edits;
+      Status status = engine.scan(Space::kState, from, to, [&](std::string_view key, std::string_view) {
+        if (span.contains(position_of_record(key))) edits.push_back({Edit::Kind::kErase, Space::kState, std::string(key)});
+        return edits.size() < kErasesPerWrite;
+      });
+      if (status && !edits.empty()) status = engine.write(edits, false);
+      if (!status) return status;
+      if (edits.size() < kErasesPerWrite) break;
+      from = edits.back().key;
+    }
+  }
+  return Status::ok();
+}
+
+Edit save_marks(Epoch epoch, const Marks& marks) {
+  std::string key = marks_key(epoch);
+  append_number<5>(key, marks.span.from);
+  append_number<5>(key, marks.span.to);
+  return {Edit::Kind::kPut, Space::kState, std::move(key), encode(marks)};
+}
+
+Edit erase_marks_before(Epoch epoch) {
+  return {Edit::Kind::kEraseRange, Space::kState, marks_key(0), marks_key(epoch)};
+}
+
+Result<std::vector<Marks>> load_marks(Engine& engine) {
+  std::multimap<std::pair<Epoch, Stamp>, Marks> sorted;
+  Status decoded = Status::ok();
+  const auto visit = [&](std::string_view key, std::string_view value) {
+    const Result<Marks> marks = decode<Marks>(value);
+    key.remove_prefix(1);
+    if (marks) sorted.emplace(std::pair(take_number<8>(key), marks->applied), *marks);
+    if (!marks) decoded = marks.error().during("reading the marks of an arc");
+    return static_cast<bool>(decoded);
+  };
+  const Status scanned = engine.scan(Space::kState, marks_key(0), record_key(Table::kMarks, kRingSize), visit);
+  if (!scanned) return scanned.error();
+  if (!decoded) return decoded.error();
+  std::vector<Marks> all;
+  for (const auto& [order, marks] : sorted) all.push_back(marks);
+  return all;
+}
+
+}  // namespace ringkv

@@ -1,0 +1,101 @@
+#include "node/store/rocks_bulk.hpp"
+
+#include <fmt/core.h>
+#include <rocksdb/db.h>
+#include <rocksdb/sst_file_writer.h>
+
+#include "node/store/rocks_status.hpp"
+
+namespace ringkv {
+namespace {
+
+constexpr std::string_view kBulkSuffix = ".bulk";
+constexpr std::size_t kMaxSmallBytes = 256 * kKiB;
+constexpr std::uint64_t kMaxFileBytes = 64 * kMiB;
+
+class RocksBulk final : public Bulk {
+ public:
+  explicit RocksBulk(BulkTarget target) : target_(std::move(target)) {}
+  ~RocksBulk() override {
+    writer_ = nullptr;
+    for (const std::string& file : created_) target_.db.GetEnv()->DeleteFile(file).PermitUncheckedError();
+  }
+
+  Status add(std::string_view key, std::string_view value) override {
+    if (!files_.empty()) return status_of(put(key, value));
+    small_.push_back({Edit::Kind::kPut, Space::kState, std::string(key), std::string(value)});
+    small_bytes_ += key.size() + value.size();
+    if (small_bytes_ <= kMaxSmallBytes) return Status::ok();
+    for (const Edit& edit : std::exchange(small_, {})) {
+      if (Status written = status_of(put(edit.key, edit.value)); !written) return written;
+    }
+    return Status::ok();
+  }
+
+  Status seal() override { return status_of(close()); }
+
+  Status commit(const std::vector<Edit>& erased_ranges) override {
+    if (files_.empty()) {
+      std::vector<Edit> edits = erased_ranges;
+      edits.insert(edits.end(), small_.begin(), small_.end());
+      return target_.engine.write(edits, true);
+    }
+    // Where the files of one ingestion overlap, the later wins.
+    std::vector<std::string> files;
+    for (const Edit& range : erased_ranges) {
+      if (!target_.holds_any(range)) continue;
+      rocksdb::Status status = open(files);
+      if (status.ok()) status = writer_->DeleteRange(range.key, range.value);
+      if (status.ok()) status = close();
+      if (!status.ok()) return status_of(status);
+    }
+    files.insert(files.end(), files_.begin(), files_.end());
+    rocksdb::IngestExternalFileOptions options;
+    options.move_files = true;
+    options.write_global_seqno = false;
+    const rocksdb::Status ingested = target_.db.IngestExternalFile(target_.family, files, options);
+    if (!ingested.ok()) target_.db.Resume().PermitUncheckedError();
+    return status_of(ingested);
+  }
+
+ private:
+  rocksdb::Status open(std::vector<std::string>& files) {
+    created_.push_back(fmt::format("{}/{}-{}{}", target_.directory, target_.number, created_.size(), kBulkSuffix));
+    files.push_back(created_.back());
+    writer_ = std::make_unique<rocksdb::SstFileWriter>(rocksdb::EnvOptions(), target_.db.GetOptions(target_.family),
+                                                       target_.family, false);
+    return writer_->Open(created_.back());
+  }
+
+  rocksdb::Status close() { return writer_ ? std::exchange(writer_, nullptr)->Finish() : rocksdb::Status::OK(); }
+
+  // A file for each table, since one that spanned them would overlap all else that is stored.
+  rocksdb::Status put(std::string_view key, std::string_view value) {
+    rocksdb::Status status;
+    if (writer_ && (key.front() != table_ || writer_->FileSize() > kMaxFileBytes)) status = close();
+    if (status.ok() && !writer_) status = open(files_);
+    table_ = key.front();
+    return status.ok() ? writer_->Put(key, value) : status;
+  }
+
+  BulkTarget target_;
+  std::vector<Edit> small_;
+  std::size_t small_bytes_ = 0;
+  std::vector<std::string> files_, created_;
+  std::unique_ptr<rocksdb::SstFileWriter> writer_;
+  char table_ = 0;
+};
+
+}  // namespace
+
+std::shared_ptr<Bulk> make_bulk(BulkTarget target) { return std::make_shared<RocksBulk>(std::move(target)); }
+
+void discard_bulks(rocksdb::Env& env, const std::string& directory) {
+  std::vector<std::string> names;
+  env.GetChildren(directory, &names).PermitUncheckedError();
+  for (const std::string& name : names) {
+    if (name.ends_with(kBulkSuffix)) env.DeleteFile(fmt::format("{}/{}", directory, name)).PermitUncheckedError();
+  }
+}
+
+}  // namespace ringkv

@@ -1,0 +1,28 @@
+#pragma once
+
+#include "node/store/engine.hpp"
+
+namespace rocksdb {
+class ColumnFamilyHandle;
+class DB;
+class Env;
+}  // namespace rocksdb
+
+namespace ringkv {
+
+struct BulkTarget {
+  Engine& engine;
+  rocksdb::DB& db;
+  rocksdb::ColumnFamilyHandle* family;
+  std::string directory;
+  std::uint64_t number;                       // Tells this bulk's files from those of others.
+  std::function<bool(const Edit&)> holds_any;  // Whether erasing that range would erase anything.
+};
+
+// Writes table files beside the database and ingests them. A small bulk is one synced write instead, since each file
+// costs several syncs and a later compaction.
+[[nodiscard]] std::shared_ptr<Bulk> make_bulk(BulkTarget target);
+// Deletes the files of the bulks that a crash cut short.
+void discard_bulks(rocksdb::Env& env, const std::string& directory);
+
+}  // namespace ringkv

@@ -1,0 +1,135 @@
+#include "node/upgrade/format1.hpp"
+
+#include <map>
+
+#include "common/base/bytes.hpp"
+#include "common/wire/codec.hpp"
+#include "common/wire/flat.hpp"
+#include "common/wire/value_fields.hpp"
+#include "node/upgrade/format1.capnp.h"
+
+namespace ringkv::wire {
+
+void fields(Tag /*tag*/, auto wire, Is<format1::Receipt> auto& value) {
+  RINGKV_FIELD(Id, value.id);
+  RINGKV_FIELD(Outcome, value.outcome);
+}
+
+void fields(Tag /*tag*/, auto wire, Is<format1::Record> auto& value) {
+  RINGKV_FIELD(Ballot, value.stamp.ballot);
+  RINGKV_FIELD(Sequence, value.stamp.sequence);
+  RINGKV_FIELD(Value, value.value);
+  RINGKV_FIELD(Revision, value.revision);
+  RINGKV_FIELD(Expiry, value.expiry);
+  RINGKV_FIELD(Receipts, value.receipts);
+  RINGKV_FIELD(Forgotten, value.forgotten);
+}
+
+}  // namespace ringkv::wire
+
+namespace ringkv::format1 {
+namespace {
+
+using Schema = schema::format1::Record;
+
+// Each shard had a floor of its own, under this and its number. They stay, and show that the directory was upgraded.
+constexpr std::string_view kFloors = "floor/", kPastFloors = "floor0";
+
+std::string key_at(std::uint64_t offset, std::string_view key = {}) {
+  if (offset >= kRingSize) return std::string(4 + kMaxKeyBytes + 1, '\xff');
+  std::string stored;
+  append_number<4>(stored, offset);
+  return stored += key;
+}
+
+Edit save_floor(const Floor& floor) {
+  return {Edit::Kind::kPut, Space::kMeta, std::string(kFloors) + std::string(4, '\0'), encode(floor)};
+}
+
+// In a chunk, each key and each value comes after its length.
+void add_string(std::string& out, std::string_view text) {
+  append_number<4>(out, text.size());
+  out += text;
+}
+
+std::string_view take_string(std::string_view& in) {
+  const std::size_t size = take_number<4>(in);
+  const std::string_view text = in.substr(0, size);
+  in.remove_prefix(text.size());
+  return text;
+}
+
+}  // namespace
+
+Result<std::optional<Floor>> adopt(Engine& engine) {
+  const Result<Engine::Value> format = engine.get(Space::kMeta, "format");
+  if (!format) return format.error();
+  std::optional<Floor> floor;
+  if (*format == "1") floor.emplace();
+  Status decoded = Status::ok();
+  const Status scanned = engine.scan(Space::kMeta, kFloors, kPastFloors, [&](std::string_view, std::string_view value) {
+    const Result<Floor> one = decode<Floor>(value);
+    if (one) (floor ? *floor : floor.emplace()).raise(*one);
+    if (!one) decoded = one.error().during("reading a floor");
+    return static_cast<bool>(one);
+  });
+  if (!scanned) return scanned.error();
+  if (!decoded) return decoded.error();
+  const Status saved = *format == "1" ? engine.write({save_floor(*floor)}, true) : Status::ok();
+  if (!saved) return saved.error();
+  return floor;
+}
+
+ReadOld first_request(const Claim& claim, const Span& span) { return {claim, key_at(span.from), key_at(span.to)}; }
+
+Result<Chunk> read_chunk(Engine& engine, const ReadOld& request, const Floor& floor, std::size_t max_bytes) {
+  Chunk chunk{.marks = {{.floor = floor}}, .last = true};
+  const Status scanned = engine.scan(Space::kFormat1, request.from, request.to, [&](std::string_view key, std::string_view value) {
+    chunk.last = chunk.records.size() < max_bytes;
+    if (!chunk.last) chunk.next = key;
+    if (chunk.last) add_string(chunk.records, key);
+    if (chunk.last) add_string(chunk.records, value);
+    return chunk.last;
+  });
+  if (!scanned) return scanned.error();
+  return chunk;
+}
+
+Result<Merged> merge(const std::vector<Chunk>& chunks, ReadOld& request) {
+  request.from = request.to;
+  for (const Chunk& chunk : chunks) {
+    if (!chunk.last) request.from = std::min(request.from, chunk.next);
+  }
+  Merged merged{.last = request.from == request.to};
+  std::map<std::string_view, Record> newest;
+  for (const Chunk& chunk : chunks) {
+    for (const Marks& marks : chunk.marks) merged.floor.raise(marks.floor);
+    for (std::string_view rest = chunk.records; !rest.empty();) {
+      const std::string_view key = take_string(rest), bytes = take_string(rest);
+      if (key >= request.from) break;
+      Result<Record> record = wire::parse<Schema, Record>(bytes, [](auto wire, Record& value) { fields(wire::Tag{}, wire, value); });
+      if (!record) return Error{Cause::kUnfit, "a record of format 1 cannot be read: " + record.error().message};
+      if (Record& best = newest[key]; record->stamp >= best.stamp) best = std::move(*record);
+    }
+  }
+  for (auto& [stored, record] : newest) {
+    merged.floor.raise({record.value ? 0 : record.revision, record.forgotten});
+    std::string_view key = stored;
+    const std::uint64_t offset = take_number<4>(key);
+    merged.records.emplace_back(Place{offset, std::string(key)}, std::move(record));
+  }
+  return merged;
+}
+
+Edit erase(const Span& span) { return {Edit::Kind::kEraseRange, Space::kFormat1, key_at(span.from), key_at(span.to)}; }
+
+Edit save(const Place& place, const Record& record) {
+  return {Edit::Kind::kPut, Space::kFormat1, key_at(place.offset, place.key),
+          wire::serialize<Schema>([&](auto wire) { fields(wire::Tag{}, wire, record); })};
+}
+
+std::vector<Edit> mark_as_format_1(const Floor& floor) {
+  return {{Edit::Kind::kPut, Space::kMeta, "format", "1"}, save_floor(floor)};
+}
+
+}  // namespace ringkv::format1
