@@ -130,6 +130,8 @@ Task<std::optional<Message>> Shard::forward(Lead lead, Message request, Responde
   const Error* error = answer ? std::get_if<Error>(&*answer) : nullptr;
   if (error != nullptr && !error->in_doubt) responder.refund_life();
   if (answer && (error == nullptr || !calls_for_takeover(*error))) co_return answer;
+  // Whatever this node now makes of the request, the forward may have taken effect too.
+  if (error == nullptr || error->in_doubt) responder.add_life();
   context_.peers.suspect(lead.node);
   co_return std::nullopt;
 }
