@@ -2,7 +2,6 @@ pkg_check_modules(xxhash REQUIRED IMPORTED_TARGET libxxhash)
 
 # The protocol, with no socket, thread or database in it. Link it with ringkv_probes, or with the simulator's.
 add_library(ringkv_node STATIC
-  data/operations.cpp
   execute/audit.cpp
   execute/executor.cpp
   execute/keyspace.cpp
@@ -37,7 +36,7 @@ add_library(ringkv_node STATIC
   store/schema.cpp
   store/store.cpp
 )
-target_link_libraries(ringkv_node PUBLIC ringkv_common ringkv_upgrade PRIVATE PkgConfig::xxhash)
+target_link_libraries(ringkv_node PUBLIC ringkv_data ringkv_router ringkv_upgrade PRIVATE PkgConfig::xxhash)
 
 find_package(CapnProto REQUIRED)
 ringkv_schemas(ringkv_upgrade upgrade/format1.capnp)
@@ -48,6 +47,7 @@ add_library(ringkv_probes OBJECT probes.cpp)
 target_link_libraries(ringkv_probes PRIVATE ringkv_base)
 
 add_subdirectory(config)
+add_subdirectory(data)
 add_subdirectory(redis)
 
 find_package(RocksDB REQUIRED)

@@ -1,10 +1,10 @@
 # The parser, apart for its tests and its fuzzer.
-add_library(ringkv_resp STATIC arguments.cpp parser.cpp)
-target_link_libraries(ringkv_resp PUBLIC ringkv_base)
+add_library(ringkv_resp STATIC parser.cpp)
+target_link_libraries(ringkv_resp PUBLIC ringkv_data)
 
 add_library(ringkv_redis STATIC
   connection.cpp dispatch.cpp key_walk.cpp pipeline.cpp plan.cpp server.cpp session.cpp
-  slot_map.cpp transaction.cpp writer.cpp
-  commands/client.cpp commands/cluster.cpp commands/introspection.cpp commands/keys.cpp commands/keyspace.cpp
-  commands/strings.cpp commands/table.cpp commands/transactions.cpp)
+  slot_map.cpp transaction.cpp
+  commands/client.cpp commands/cluster.cpp commands/introspection.cpp commands/keyspace.cpp
+  commands/table.cpp commands/transactions.cpp)
 target_link_libraries(ringkv_redis PUBLIC ringkv_resp ringkv_router)

@@ -18,6 +18,10 @@ inline constexpr std::size_t kMaxKeyBytes = 64 * kKiB;
 inline constexpr std::size_t kMaxValueBytes = 16 * kMiB;
 inline constexpr std::size_t kMaxSteps = 1024;  // In a sequence.
 
+// Redis numbers its databases, each a space of keys apart from the others.
+using Database = std::uint8_t;
+inline constexpr std::size_t kDatabases = 16;
+
 // Grows with each change of a key, also across delete and re-create.
 using Revision = std::uint64_t;
 using WallTime = std::chrono::sys_time<std::chrono::milliseconds>;

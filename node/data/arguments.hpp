@@ -6,7 +6,7 @@
 #include <string_view>
 #include <vector>
 
-namespace ringkv::redis {
+namespace ringkv::data {
 
 // One request: the command's name, then its arguments.
 using Args = std::vector<std::string>;
@@ -26,4 +26,4 @@ inline constexpr std::size_t kMaxExcerptBytes = 128;
 // What every match starts with.
 [[nodiscard]] std::string_view glob_prefix(std::string_view pattern);
 
-}  // namespace ringkv::redis
+}  // namespace ringkv::data

@@ -8,7 +8,7 @@
 
 #include "ringkv/operation.hpp"
 
-namespace ringkv::redis {
+namespace ringkv::data {
 
 inline constexpr std::size_t kMaxReplyBytes = 64 * kMiB;
 
@@ -34,6 +34,10 @@ struct Writer {
   void set(std::size_t size) { header(resp3 ? '~' : '*', static_cast<std::int64_t>(size)); }
   void map(std::size_t pairs) { resp3 ? header('%', static_cast<std::int64_t>(pairs)) : array(2 * pairs); }
 
+  // Interrupts the request if the replies have passed kMaxReplyBytes. A command that writes many should call it as it
+  // goes.
+  void check_size() const;
+
   // One pair of a map.
   void field(std::string_view name, std::string_view value);
   void field(std::string_view name, std::int64_t value);
@@ -48,4 +52,4 @@ struct Writer {
   void header(char type, std::int64_t number);
 };
 
-}  // namespace ringkv::redis
+}  // namespace ringkv::data

@@ -1,10 +1,16 @@
-#include "node/redis/writer.hpp"
+#include "node/data/writer.hpp"
 
-namespace ringkv::redis {
+#include "node/data/transaction.hpp"
+
+namespace ringkv::data {
 
 void Writer::header(char type, std::int64_t number) {
   bytes += type;
   bytes.append(std::to_string(number)).append("\r\n");
+}
+
+void Writer::check_size() const {
+  if (bytes.size() > kMaxReplyBytes) throw Interrupted{{Cause::kInvalid, "the reply would exceed 64 MiB"}};
 }
 
 void Writer::status(std::string_view text) { bytes.append("+").append(text).append("\r\n"); }
@@ -39,4 +45,4 @@ void Writer::field(std::string_view name, std::int64_t value) {
   integer(value);
 }
 
-}  // namespace ringkv::redis
+}  // namespace ringkv::data

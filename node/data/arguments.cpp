@@ -1,9 +1,9 @@
-#include "node/redis/arguments.hpp"
+#include "node/data/arguments.hpp"
 
 #include <algorithm>
 #include <charconv>
 
-namespace ringkv::redis {
+namespace ringkv::data {
 namespace {
 
 char lower(char c) { return c >= 'A' && c <= 'Z' ? static_cast<char>(c - 'A' + 'a') : c; }
@@ -93,4 +93,4 @@ bool glob_matches(std::string_view pattern, std::string_view text) {
 
 std::string_view glob_prefix(std::string_view pattern) { return pattern.substr(0, pattern.find_first_of("*?[\\")); }
 
-}  // namespace ringkv::redis
+}  // namespace ringkv::data

@@ -1,0 +1,97 @@
+#include <algorithm>
+#include <unordered_map>
+
+#include "node/data/command.hpp"
+
+namespace ringkv::data {
+namespace {
+
+constexpr std::size_t kMaxNameBytes = 48;
+
+std::vector<const Command*> gather_commands() {
+  std::vector<const Command*> all;
+  for (const std::span<const Command> rows : {
+           string_commands(),
+           key_commands(),
+       }) {
+    for (const Command& row : rows) all.push_back(&row);
+  }
+  std::ranges::sort(all, {}, &Command::name);
+  return all;
+}
+
+}  // namespace
+
+Result<Key*> Call::key(std::size_t index, Type type) {
+  Key& found = key(index);
+  if (found.exists() && found.type() != type) return refusal(kWrongType);
+  return &found;
+}
+
+Result<std::int64_t> Call::integer(std::size_t index, const char* complaint) const {
+  const std::optional<std::int64_t> number = parse_integer(args[index]);
+  if (!number) return refusal(complaint);
+  return *number;
+}
+
+std::vector<std::size_t> Command::key_indexes(const Args& args) const {
+  if (keys.find != nullptr) return keys.find(args);
+  std::vector<std::size_t> indexes;
+  const std::int64_t size = std::ssize(args), last = keys.last < 0 ? size + keys.last : keys.last;
+  for (std::int64_t i = keys.first; i > 0 && i <= last && i < size; i += keys.step) indexes.push_back(i);
+  const std::int64_t count = keys.count_at > 0 && keys.count_at < size ? parse_integer(args[keys.count_at]).value_or(0) : 0;
+  for (std::int64_t i = 1; i <= count && count < size - keys.count_at; ++i) indexes.push_back(keys.count_at + i);
+  return indexes;
+}
+
+std::span<const Command* const> all_commands() {
+  static const std::vector<const Command*> all = gather_commands();
+  return all;
+}
+
+const Command* find_command(std::string_view name) {
+  static const auto by_name = [] {
+    std::unordered_map<std::string_view, const Command*> rows;
+    for (const Command* row : all_commands()) rows[row->name] = row;
+    return rows;
+  }();
+  const auto found = by_name.find(lowercase(name.substr(0, kMaxNameBytes)));
+  return found == by_name.end() ? nullptr : found->second;
+}
+
+Error unknown_command(const Args& args) {
+  std::string quoted;
+  for (std::size_t i = 1; i < args.size() && quoted.size() < kMaxExcerptBytes; ++i) {
+    quoted += "'" + excerpt(args[i], kMaxExcerptBytes - quoted.size()) + "' ";
+  }
+  return refusal("ERR unknown command '" + excerpt(args.empty() ? "" : args[0]) + "', with args beginning with: " + quoted);
+}
+
+Error wrong_arity(std::string_view name) {
+  return refusal("ERR wrong number of arguments for '" + std::string(name) + "' command");
+}
+
+Result<const Command*> look_up(const Args& args) {
+  const Command* command = args.empty() ? nullptr : find_command(args[0]);
+  if (command == nullptr || command->name.find('|') != std::string_view::npos) return unknown_command(args);
+  if (command->run == nullptr && args.size() > 1) {
+    command = find_command(std::string(command->name) + '|' + args[1].substr(0, kMaxNameBytes));
+    if (command == nullptr) {
+      return refusal("ERR unknown subcommand '" + excerpt(args[1]) + "'. Try " + uppercase(args[0]) + " HELP.");
+    }
+  }
+  if (!command->accepts(args.size()) || command->run == nullptr) return wrong_arity(command->name);
+  return command;
+}
+
+void run(const Command& command, Call& call) {
+  call.transaction.next_command();
+  const std::size_t before = call.out.bytes.size();
+  if (const Status ran = command.run(call); !ran) {
+    call.out.bytes.resize(before);
+    call.out.error(ran.error().message);
+  }
+  call.out.check_size();
+}
+
+}  // namespace ringkv::data

@@ -1,0 +1,134 @@
+#include "node/data/transaction.hpp"
+
+namespace ringkv::data {
+namespace {
+
+constexpr std::size_t kFewKeys = 8;
+constexpr std::size_t kMaxCleanPages = 256;  // Of one key, so that a walk through a collection holds little of it.
+constexpr std::size_t kRecordOverhead = 32;
+
+}  // namespace
+
+void Key::touch() {
+  if (std::exchange(changed_in_, transaction_->command_) != transaction_->command_) ++head_.revision;
+  const std::size_t bytes = kRecordOverhead + name_.size() + this->bytes().size();
+  account(std::exchange(head_bytes_, bytes), bytes);
+}
+
+void Key::account(std::size_t before, std::size_t after) {
+  transaction_->written_bytes_ += after - before;
+  if (after <= before || transaction_->written_bytes_ <= kMaxWrittenBytes) return;
+  throw Interrupted{{Cause::kInvalid, "the request would write more than 64 MiB"}};
+}
+
+void Key::write(Type type, std::string bytes) {
+  grew_ |= !exists() || bytes.size() > this->bytes().size();
+  head_.type = type;
+  head_.bytes = std::make_shared<const std::string>(std::move(bytes));
+  touch();
+}
+
+void Key::set_expiry(std::optional<WallTime> deadline) {
+  if (!exists()) return;
+  if (deadline && *deadline <= transaction_->now()) return erase();
+  head_.expiry = deadline;
+  touch();
+}
+
+void Key::erase() {
+  if (!exists() && head_.object == 0) return;
+  head_ = {.revision = head_.revision};
+  pages_.clear();
+  clean_pages_ = 0;
+  has_stored_pages_ = false;
+  account(std::exchange(page_bytes_, 0), 0);
+  touch();
+}
+
+void Key::copy_from(Key& other) {
+  erase();
+  for (PageId id = 1; id <= other.head_.pages; ++id) {
+    std::ignore = add_page();
+    if (const Bytes bytes = other.page(id)) write_page(id, *bytes);
+  }
+  write(other.type(), std::string(other.bytes()));
+  set_expiry(other.expiry());
+}
+
+void Key::raise_revision(Revision at_least) {
+  touch();
+  head_.revision = std::max(head_.revision, at_least);
+}
+
+Bytes Key::page(PageId id) {
+  if (const auto known = pages_.find(id); known != pages_.end()) return known->second.bytes;
+  if (!has_stored_pages_ || id == 0 || id > head_.pages) return nullptr;
+  Bytes bytes = transaction_->source_.read_page(*this, id);
+  if (++clean_pages_ > kMaxCleanPages + pages_.size() / 2) {
+    std::erase_if(pages_, [](const auto& page) { return !page.second.changed; });
+    clean_pages_ = 1;
+  }
+  pages_[id].bytes = bytes;
+  return bytes;
+}
+
+PageId Key::add_page() {
+  if (head_.object == 0) {
+    head_.object = transaction_->random().id();
+    has_stored_pages_ = false;
+  }
+  grew_ = true;
+  touch();
+  return ++head_.pages;
+}
+
+void Key::write_page(PageId id, std::string bytes) {
+  Page& page = pages_[id];
+  const std::size_t before = page.changed && page.bytes ? kRecordOverhead + page.bytes->size() : 0;
+  const std::size_t after = kRecordOverhead + bytes.size();
+  page = {std::make_shared<const std::string>(std::move(bytes)), true};
+  page_bytes_ += after - before;
+  account(before, after);
+  touch();
+}
+
+void Key::erase_page(PageId id) {
+  Page& page = pages_[id];
+  const std::size_t before = page.changed && page.bytes ? kRecordOverhead + page.bytes->size() : 0;
+  page = {nullptr, true};
+  page_bytes_ -= before;
+  account(before, 0);
+  touch();
+}
+
+Key& Transaction::open(Database database, std::string_view name) {
+  if (index_.empty()) {
+    for (Key& key : keys_) {
+      if (key.database() == database && key.name() == name) return key;
+    }
+  }
+  for (auto [known, past] = index_.equal_range(name); known != past; ++known) {
+    if (known->second->database() == database) return *known->second;
+  }
+  if (name.size() > kMaxKeyBytes) throw Interrupted{{Cause::kInvalid, "key exceeds maximum allowed size (64 KiB)"}};
+  std::string owned(name);
+  Head head = source_.read_head(database, owned);
+  Key& key = keys_.emplace_back(*this, database, std::move(owned), std::move(head));
+  while (keys_.size() > kFewKeys && index_.size() < keys_.size()) {
+    Key& next = keys_[index_.size()];
+    index_.emplace(next.name(), &next);
+  }
+  if (key.expiry() && *key.expiry() <= now()) {
+    key.erase();
+    next_command();  // What the command does to it is another change.
+  }
+  return key;
+}
+
+void Transaction::clear() {
+  if (!index_.empty()) index_ = {};
+  keys_.clear();
+  written_bytes_ = 0;
+}
+
+}  // namespace ringkv::data

@@ -1,0 +1,166 @@
+#pragma once
+
+#include <cstdint>
+#include <deque>
+#include <map>
+#include <memory>
+#include <optional>
+#include <string>
+#include <string_view>
+#include <unordered_map>
+
+#include "common/base/random.hpp"
+#include "ringkv/operation.hpp"
+#include "ringkv/result.hpp"
+
+// All that a command sees of the store. A command is straight-line code over a Transaction, which keeps what it writes
+// until the executor commits all of it or none. There is no network, thread or disk here: a read that must wait for one
+// of them suspends inside Source, and the command never knows.
+
+namespace ringkv::data {
+
+inline constexpr std::size_t kMaxWrittenBytes = 64 * kMiB;  // By one request.
+
+using Bytes = std::shared_ptr<const std::string>;
+using PageId = std::uint64_t;
+
+// Stored by number, so add only at the end.
+enum class Type : std::uint8_t { kNone, kString, kHash, kList, kSet, kSortedSet, kStream };
+
+// A key's own record. What does not fit in it lives in pages, which belong to one life of one key.
+struct Head {
+  Type type = Type::kNone;
+  Revision revision = 0;  // Of an absent key, at least that of its last life.
+  std::optional<WallTime> expiry;
+  std::uint64_t object = 0;  // Random, and names the pages. 0 until there is one.
+  PageId pages = 0;          // Their ids are from 1 to this, with gaps.
+  Bytes bytes;               // Null if the key is absent.
+};
+
+// Thrown through a command when the request cannot go on: a lock was lost, or a limit was passed. Nothing that the
+// request wrote takes effect. Only the executor may swallow it.
+struct Interrupted {
+  Error error;
+};
+
+class Key;
+
+// The executor's side. Each call but the last three may suspend, and may throw Interrupted.
+class Source {
+ public:
+  virtual ~Source() = default;
+  // Locks the key until the transaction ends.
+  virtual Head read_head(Database database, const std::string& name) = 0;
+  // Null if there is no such page.
+  virtual Bytes read_page(const Key& key, PageId page) = 0;
+  // Lets other requests run. Long work should call it every few hundred microseconds.
+  virtual void breathe() = 0;
+  // The same all through the transaction.
+  [[nodiscard]] virtual WallTime now() const = 0;
+  // A steady clock, for limits on time.
+  [[nodiscard]] virtual Instant clock() const = 0;
+  virtual Random& random() = 0;
+};
+
+class Transaction;
+
+// One key as the transaction has left it so far. It has not expired. Each command that changes it raises its revision by
+// one. The reference stays valid until the transaction ends, and a view of its bytes until they are changed.
+class Key {
+ public:
+  struct Page {
+    Bytes bytes;  // Null if erased.
+    bool changed = false;
+  };
+
+  Key(Transaction& transaction, Database database, std::string name, Head head)
+      : transaction_(&transaction), database_(database), name_(std::move(name)), head_(std::move(head)) {}
+
+  [[nodiscard]] Database database() const { return database_; }
+  [[nodiscard]] const std::string& name() const { return name_; }
+  [[nodiscard]] bool exists() const { return head_.type != Type::kNone; }
+  [[nodiscard]] Type type() const { return head_.type; }
+  [[nodiscard]] Revision revision() const { return head_.revision; }
+  [[nodiscard]] const std::optional<WallTime>& expiry() const { return head_.expiry; }
+  // A string's value, or whatever a collection keeps in the key's own record. Empty if the key is absent.
+  [[nodiscard]] std::string_view bytes() const { return head_.bytes ? *head_.bytes : std::string_view(); }
+
+  // Creates the key, or changes its record. It keeps its pages and its deadline, so erase() first to replace it.
+  void write(Type type, std::string bytes);
+  // One that is already past deletes the key. Does nothing to an absent key.
+  void set_expiry(std::optional<WallTime> deadline);
+  // With its pages and its deadline, at a cost that does not depend on how many pages there are.
+  void erase();
+  // Replaces it with the other's value and deadline.
+  void copy_from(Key& other);
+  // For a restore, so that a revision does not go down.
+  void raise_revision(Revision at_least);
+  // Has the key keep its revision for a while if it is absent, so that it can be compared later.
+  void watch() { watched_ = true; }
+
+  // Pages are never empty. Changing one is a change of the key, which must exist by the end of the command.
+  [[nodiscard]] Bytes page(PageId id);
+  [[nodiscard]] PageId add_page();
+  void write_page(PageId id, std::string bytes);
+  void erase_page(PageId id);
+
+  // ---- For the executor.
+
+  [[nodiscard]] const Head& head() const { return head_; }
+  [[nodiscard]] const std::map<PageId, Page>& pages() const { return pages_; }
+  [[nodiscard]] bool changed() const { return changed_in_ != 0; }
+  [[nodiscard]] bool watched() const { return watched_ && !exists(); }
+  // Whether it is larger than when it was read, or has pages that it had not.
+  [[nodiscard]] bool grew() const { return grew_; }
+
+ private:
+  void touch();
+  void account(std::size_t before, std::size_t after);
+
+  Transaction* transaction_;
+  Database database_;
+  std::string name_;
+  Head head_;
+  std::map<PageId, Page> pages_;
+  std::size_t clean_pages_ = 0, head_bytes_ = 0, page_bytes_ = 0;  // Those bytes count as written.
+  std::uint64_t changed_in_ = 0;                                   // The last command that changed it.
+  bool watched_ = false, grew_ = false, has_stored_pages_ = true;
+};
+
+class Transaction {
+ public:
+  explicit Transaction(Source& source) : source_(source) {}
+  Transaction(const Transaction&) = delete;
+  Transaction& operator=(const Transaction&) = delete;
+
+  // The same object each time. A key that is found expired is deleted, or a slower clock would revive it. A name past
+  // kMaxKeyBytes interrupts the request.
+  Key& open(Database database, std::string_view name);
+
+  [[nodiscard]] WallTime now() const { return source_.now(); }
+  [[nodiscard]] Instant clock() const { return source_.clock(); }
+  Random& random() { return source_.random(); }
+  void breathe() { source_.breathe(); }
+
+  // Call before each command.
+  void next_command() { ++command_; }
+
+  // ---- For the executor.
+
+  // In the order in which they were first opened.
+  [[nodiscard]] std::deque<Key>& keys() { return keys_; }
+  [[nodiscard]] std::size_t written_bytes() const { return written_bytes_; }
+  // Makes it as new.
+  void clear();
+
+ private:
+  friend class Key;
+
+  Source& source_;
+  std::deque<Key> keys_;
+  std::unordered_multimap<std::string_view, Key*> index_;  // Empty while the keys are few.
+  std::uint64_t command_ = 1;
+  std::size_t written_bytes_ = 0;
+};
+
+}  // namespace ringkv::data
