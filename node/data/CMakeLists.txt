@@ -2,10 +2,15 @@
 add_library(ringkv_data STATIC
   arguments.cpp
   keys.cpp
+  lcs.cpp
+  numbers.cpp
   operations.cpp
+  page.cpp
   strings.cpp
   table.cpp
   transaction.cpp
+  tree.cpp
+  tree_edit.cpp
   writer.cpp
 )
 target_link_libraries(ringkv_data PUBLIC ringkv_base)

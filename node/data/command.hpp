@@ -14,11 +14,11 @@
 // and a function, in the file of its type.
 
 // The value of a Result, or else a return of its error from the calling function. It takes a Status too.
-#define TRY(...)                                       \
-  ({                                                   \
-    auto tried = (__VA_ARGS__);                        \
-    if (!tried) return tried.error();                  \
-    ::ringkv::data::value_of(std::move(tried));        \
+#define TRY(...)                                \
+  ({                                            \
+    auto tried = (__VA_ARGS__);                 \
+    if (!tried) return tried.error();           \
+    ::ringkv::data::value_of(std::move(tried)); \
   })
 
 namespace ringkv::data {
@@ -34,6 +34,9 @@ inline void value_of(const Status& /*status*/) {}
 
 inline constexpr const char* kSyntaxError = "ERR syntax error";
 inline constexpr const char* kNotAnInteger = "ERR value is not an integer or out of range";
+inline constexpr const char* kNotAFloat = "ERR value is not a valid float";
+inline constexpr const char* kNoSuchKey = "ERR no such key";
+inline constexpr const char* kTooLarge = "ERR string exceeds maximum allowed size (proto-max-bulk-len)";
 inline constexpr const char* kWrongType = "WRONGTYPE Operation against a key holding the wrong kind of value";
 
 // What a blocking command asks for when it finds nothing. It has also written the reply for a timeout, which is the
@@ -56,11 +59,19 @@ struct Call {
   // The same, if it is absent or of that type.
   Result<Key*> key(std::size_t index, Type type);
   [[nodiscard]] Result<std::int64_t> integer(std::size_t index, const char* complaint = kNotAnInteger) const;
+  // The same, from `least` to `most`. A complaint takes the place of both of Redis's usual ones.
+  [[nodiscard]] Result<std::int64_t> integer_in(std::size_t index, std::int64_t least, std::int64_t most,
+                                                const char* complaint = nullptr) const;
+  // Writes the reply, for a command to return.
+  Status reply_ok();
+  Status reply_null();
+  Status reply_integer(std::int64_t number);
+  Status reply_bulk(std::string_view value);
 };
 
 struct Command {
-  // Which arguments are keys: every `step`th from `first` to `last`, which counts from the end if negative. After those,
-  // if `count_at` is not 0, as many as that argument says, right behind it. Or else whichever `find` says.
+  // Which arguments are keys: every `step`th from `first` to `last`, which counts from the end if negative. After
+  // those, if `count_at` is not 0, as many as that argument says, right behind it. Or else whichever `find` says.
   struct Keys {
     int first = 0, last = 0, step = 1, count_at = 0;
     std::vector<std::size_t> (*find)(const Args&) = nullptr;
@@ -76,12 +87,13 @@ struct Command {
     kScript = 8,           // It may take long, open any key and fail as a whole, and no script may call it.
   };
 
-  std::string_view name;  // In lower case. A subcommand is "object|encoding", and its parent has a row with no function.
-  int arity = 0;          // Counts the name. A negative one is a minimum.
+  std::string_view
+      name;       // In lower case. A subcommand is "object|encoding", and its parent has a row with no function.
+  int arity = 0;  // Counts the name. A negative one is a minimum.
   Keys keys = kNoKey;
   unsigned flags = kReads;
-  // Writes one reply, or returns an error instead and takes back what it had written of one. It must find all its errors
-  // before it changes a key, since nothing takes a change back.
+  // Writes one reply, or returns an error instead and takes back what it had written of one. It must find all its
+  // errors before it changes a key, since nothing takes a change back.
   Status (*run)(Call&) = nullptr;
 
   [[nodiscard]] bool writes() const { return (flags & kWrites) != 0; }
@@ -104,6 +116,9 @@ Result<const Command*> look_up(const Args& args);
 // Runs the command and leaves exactly one reply in `call.out`. A reply that takes that past kMaxReplyBytes interrupts
 // the request.
 void run(const Command& command, Call& call);
+
+// As TYPE gives it.
+[[nodiscard]] std::string_view type_name(Type type);
 
 // The rows of each file.
 [[nodiscard]] std::span<const Command> string_commands();

@@ -2,13 +2,15 @@
 
 #include <cstdint>
 #include <optional>
-#include <string>
 #include <string_view>
 
-#include "node/redis/arguments.hpp"
-#include "ringkv/operation.hpp"
+#include "node/data/command.hpp"
 
-namespace ringkv::redis::commands {
+// Deadlines, as commands give and compare them.
+
+namespace ringkv::data {
+
+using Deadline = std::optional<WallTime>;
 
 // One of the four ways in which Redis gives a time.
 struct TimeUnit {
@@ -16,17 +18,14 @@ struct TimeUnit {
   std::int64_t milliseconds = 1;
   bool absolute = false;
 
-  // Nothing if the deadline would overflow.
-  [[nodiscard]] std::optional<Expiry> expiry(std::int64_t count, WallTime now) const {
+  // Nothing if it would overflow.
+  [[nodiscard]] Deadline deadline(std::int64_t count, WallTime now) const {
     const std::int64_t base = absolute ? 0 : now.time_since_epoch().count();
     std::int64_t time = 0;
-    std::int64_t deadline = 0;
-    if (__builtin_mul_overflow(count, milliseconds, &time) || __builtin_add_overflow(time, base, &deadline)) {
+    if (__builtin_mul_overflow(count, milliseconds, &time) || __builtin_add_overflow(time, base, &time)) {
       return std::nullopt;
     }
-    // Long past by any node's clock, so that the key is gone whoever coordinates it next.
-    if (time <= 0) return Expiry::at(WallTime(std::chrono::milliseconds(1)));
-    return Expiry{absolute ? Expiry::Kind::kAt : Expiry::Kind::kAfter, std::chrono::milliseconds(time)};
+    return WallTime(std::chrono::milliseconds(time));
   }
 };
 
@@ -35,8 +34,13 @@ inline constexpr TimeUnit kMilliseconds{"px", 1, false};
 inline constexpr TimeUnit kUnixSeconds{"exat", 1000, true};
 inline constexpr TimeUnit kUnixMilliseconds{"pxat", 1, true};
 
-inline std::string invalid_expiry(std::string_view command) {
-  return "ERR invalid expire time in '" + lowercase(command) + "' command";
+// No deadline is later than any.
+[[nodiscard]] inline bool is_sooner(const Deadline& one, const Deadline& other) {
+  return one && (!other || *one < *other);
 }
 
-}  // namespace ringkv::redis::commands
+[[nodiscard]] inline Error invalid_expiry(const Call& call) {
+  return refusal("ERR invalid expire time in '" + lowercase(call.args[0]) + "' command");
+}
+
+}  // namespace ringkv::data

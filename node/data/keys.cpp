@@ -1,82 +1,242 @@
 #include <algorithm>
+#include <array>
+#include <limits>
 
-#include "node/redis/commands/expiry.hpp"
-#include "node/redis/commands/handlers.hpp"
+#include "node/data/expiry.hpp"
 
-namespace ringkv::redis::commands {
+// Commands on a key of any type.
+
+namespace ringkv::data::keys {
 namespace {
 
-void render_count(Writer& out, Outcomes outcomes) { out.integer(std::ranges::count_if(outcomes, &Outcome::ok)); }
+constexpr const char* kSameObject = "ERR source and destination objects are the same";
+constexpr PageId kMinSampledPages = 64;
 
-Plan count_over_keys(Args& args, const Operation& operation) {
-  Plan plan{.render = render_count};
-  for (std::string& key : std::span(args).subspan(1)) plan.steps.push_back({std::move(key), operation});
-  return plan;
+Status del(Call& call) {
+  std::int64_t count = 0;
+  for (std::size_t i = 1; i < call.args.size(); ++i) {
+    Key& key = call.key(i);
+    count += key.exists() ? 1 : 0;
+    key.erase();
+  }
+  return call.reply_integer(count);
 }
 
-Result<Condition::Kind> parse_expire_options(std::span<const std::string> words) {
+Status exists(Call& call) {
+  std::int64_t count = 0;
+  for (std::size_t i = 1; i < call.args.size(); ++i) count += call.key(i).exists() ? 1 : 0;
+  return call.reply_integer(count);
+}
+
+Status type(Call& call) {
+  call.out.status(type_name(call.key(1).type()));
+  return Status::ok();
+}
+
+struct ExpireOptions {
+  bool nx = false, xx = false, gt = false, lt = false;
+
+  [[nodiscard]] bool allow(const Deadline& current, const Deadline& next) const {
+    return !(nx && current) && !(xx && !current) && !(gt && !is_sooner(current, next)) &&
+           !(lt && !is_sooner(next, current));
+  }
+};
+
+Result<ExpireOptions> parse_expire_options(std::span<const std::string> words) {
+  ExpireOptions options;
   for (const std::string& word : words) {
-    if (!spells(word, "nx") && !spells(word, "xx") && !spells(word, "gt") && !spells(word, "lt")) {
-      return Error{.message = "ERR Unsupported option " + excerpt(word)};
+    if (spells(word, "nx")) {
+      options.nx = true;
+    } else if (spells(word, "xx")) {
+      options.xx = true;
+    } else if (spells(word, "gt")) {
+      options.gt = true;
+    } else if (spells(word, "lt")) {
+      options.lt = true;
+    } else {
+      return refusal("ERR Unsupported option " + excerpt(word));
     }
   }
-  const auto has = [&](std::string_view option) {
-    return std::ranges::any_of(words, [&](const std::string& word) { return spells(word, option); });
-  };
-  if (has("nx") && (has("xx") || has("gt") || has("lt"))) {
-    return Error{.message = "ERR NX and XX, GT or LT options at the same time are not compatible"};
+  if (options.nx && (options.xx || options.gt || options.lt)) {
+    return refusal("ERR NX and XX, GT or LT options at the same time are not compatible");
   }
-  if (has("gt") && has("lt")) return Error{.message = "ERR GT and LT options at the same time are not compatible"};
-  if (has("nx")) return Condition::Kind::kNoDeadline;
-  if (has("gt")) return Condition::Kind::kExtendsLife;
-  if (has("lt")) return has("xx") ? Condition::Kind::kShortensDeadline : Condition::Kind::kShortensLife;
-  return has("xx") ? Condition::Kind::kHasDeadline : Condition::Kind::kAlways;
+  if (options.gt && options.lt) return refusal("ERR GT and LT options at the same time are not compatible");
+  return options;
 }
 
-Plan set_expiry(const Session& session, Args& args, const TimeUnit& unit) {
-  const Result<Condition::Kind> condition = parse_expire_options(std::span(args).subspan(3));
-  if (!condition) return Plan::error(condition.error().message);
-  const std::optional<std::int64_t> count = parse_integer(args[2]);
-  if (!count) return Plan::error(kNotAnInteger);
-  const std::optional<Expiry> expiry = unit.expiry(*count, session.service.loop().wall());
-  if (!expiry) return Plan::error(invalid_expiry(args[0]));
-  return Plan::on_key(std::move(args[1]), Operation::set_expiry(*expiry, {.kind = *condition}), render_count);
+template <const TimeUnit& kUnit>
+Status expire(Call& call) {
+  const ExpireOptions options = TRY(parse_expire_options(std::span(call.args).subspan(3)));
+  const Deadline deadline = kUnit.deadline(TRY(call.integer(2)), call.transaction.now());
+  if (!deadline) return invalid_expiry(call);
+  Key& key = call.key(1);
+  if (!key.exists() || !options.allow(key.expiry(), deadline)) return call.reply_integer(0);
+  key.set_expiry(deadline);
+  return call.reply_integer(1);
 }
 
-Plan read_expiry(Args& args, const TimeUnit& unit) {
-  return Plan::on_key(std::move(args[1]), Operation::inspect(), [&unit](Writer& out, Outcomes outcomes) {
-    const Outcome& found = outcomes[0];
-    if (!found.ok()) return out.integer(-2);
-    if (!found.deadline || !found.ttl) return out.integer(-1);
-    const std::int64_t time = (unit.absolute ? found.deadline->time_since_epoch() : *found.ttl).count();
-    const bool rounds_up = 2 * (time % unit.milliseconds) >= unit.milliseconds;
-    out.integer(time / unit.milliseconds + (rounds_up ? 1 : 0));
-  });
+Status persist(Call& call) {
+  Key& key = call.key(1);
+  if (!key.expiry()) return call.reply_integer(0);
+  key.set_expiry(std::nullopt);
+  return call.reply_integer(1);
 }
+
+template <const TimeUnit& kUnit>
+Status ttl(Call& call) {
+  const Key& key = call.key(1);
+  if (!key.expiry()) return call.reply_integer(key.exists() ? -1 : -2);
+  const std::int64_t time = (*key.expiry() - (kUnit.absolute ? WallTime() : call.transaction.now())).count();
+  const bool rounds_up = 2 * (time % kUnit.milliseconds) >= kUnit.milliseconds;
+  return call.reply_integer(time / kUnit.milliseconds + (rounds_up ? 1 : 0));
+}
+
+// A key's pages live at its position, so a new name costs a copy.
+void transfer(Key& from, Key& to) {
+  to.copy_from(from);
+  from.erase();
+}
+
+Status rename(Call& call) {
+  Key &from = call.key(1), &to = call.key(2);
+  if (!from.exists()) return refusal(kNoSuchKey);
+  if (&from != &to) transfer(from, to);
+  return call.reply_ok();
+}
+
+Status renamenx(Call& call) {
+  Key &from = call.key(1), &to = call.key(2);
+  if (!from.exists()) return refusal(kNoSuchKey);
+  if (to.exists()) return call.reply_integer(0);
+  transfer(from, to);
+  return call.reply_integer(1);
+}
+
+Result<Database> parse_database(const Call& call, std::size_t index) {
+  using Limits = std::numeric_limits<std::int32_t>;
+  const std::int64_t number = TRY(call.integer_in(index, Limits::min(), Limits::max()));
+  if (number < 0 || std::cmp_greater_equal(number, kDatabases)) return refusal("ERR DB index is out of range");
+  return static_cast<Database>(number);
+}
+
+Status move(Call& call) {
+  const Database database = TRY(parse_database(call, 2));
+  if (database == call.database) return refusal(kSameObject);
+  Key &from = call.key(1), &to = call.transaction.open(database, call.args[1]);
+  if (!from.exists() || to.exists()) return call.reply_integer(0);
+  transfer(from, to);
+  return call.reply_integer(1);
+}
+
+Status copy(Call& call) {
+  Database database = call.database;
+  bool replace = false;
+  for (std::size_t i = 3; i < call.args.size(); ++i) {
+    if (spells(call.args[i], "replace")) {
+      replace = true;
+    } else if (spells(call.args[i], "db") && i + 1 < call.args.size()) {
+      database = TRY(parse_database(call, ++i));
+    } else {
+      return refusal(kSyntaxError);
+    }
+  }
+  Key &from = call.key(1), &to = call.transaction.open(database, call.args[2]);
+  if (&from == &to) return refusal(kSameObject);
+  if (!from.exists() || (to.exists() && !replace)) return call.reply_integer(0);
+  to.copy_from(from);
+  return call.reply_integer(1);
+}
+
+Status object_encoding(Call& call) {
+  const Key& key = call.key(2);
+  return key.exists() ? call.reply_bulk(key.type() == Type::kString ? "raw" : "btree") : call.reply_null();
+}
+
+Status object_refcount(Call& call) { return call.key(2).exists() ? call.reply_integer(1) : call.reply_null(); }
+
+// To know it, every read would have to be a write.
+Status object_use(Call& call) {
+  if (!call.key(2).exists()) return call.reply_null();
+  return refusal("ERR ringkv evicts nothing, so it tracks neither idle time nor access frequency");
+}
+
+Status reply_help(Call& call, std::initializer_list<std::string_view> lines) {
+  call.out.array(lines.size());
+  for (const std::string_view line : lines) call.out.status(line);
+  return Status::ok();
+}
+
+Status object_help(Call& call) {
+  return reply_help(call, {"OBJECT <subcommand> [<arg> ...]. Subcommands are:", "ENCODING <key>",
+                           "    How the value is stored: raw or btree.", "REFCOUNT <key>",
+                           "    Always 1, since keys share no values."});
+}
+
+Status memory_help(Call& call) {
+  return reply_help(call, {"MEMORY <subcommand> [<arg> ...]. Subcommands are:", "USAGE <key> [SAMPLES <count>]",
+                           "    The bytes stored for the key, judged by a sample of its pages, or by all for 0."});
+}
+
+Status memory_usage(Call& call) {
+  PageId samples = kMinSampledPages;
+  for (std::size_t i = 3; i < call.args.size(); i += 2) {
+    if (!spells(call.args[i], "samples") || i + 1 == call.args.size()) return refusal(kSyntaxError);
+    const std::int64_t count = TRY(call.integer(i + 1));
+    if (count < 0) return refusal(kSyntaxError);
+    samples = count == 0 ? std::numeric_limits<PageId>::max() : std::max<PageId>(count, kMinSampledPages);
+  }
+  Key& key = call.key(2);
+  if (!key.exists()) return call.reply_null();
+  std::size_t bytes = key.name().size() + key.bytes().size();
+  const PageId stride = std::max<PageId>(key.head().pages / samples, 1);
+  for (PageId id = stride; id <= key.head().pages; id += stride) {
+    call.transaction.tick();
+    if (const Bytes page = key.page(id)) bytes += page->size() * stride;
+  }
+  return call.reply_integer(static_cast<std::int64_t>(bytes));
+}
+
+constexpr Command::Keys kSecondKey{2, 2};
+constexpr std::array kCommands{
+    Command{"copy", -3, Command::kTwoKeys, Command::kGrows, copy},
+    Command{"del", -2, Command::kAllKeys, Command::kWrites, del},
+    Command{"exists", -2, Command::kAllKeys, Command::kReads, exists},
+    Command{"expire", -3, Command::kFirstKey, Command::kWrites, expire<kSeconds>},
+    Command{"expireat", -3, Command::kFirstKey, Command::kWrites, expire<kUnixSeconds>},
+    Command{"expiretime", 2, Command::kFirstKey, Command::kReads, ttl<kUnixSeconds>},
+    Command{"memory", -2},
+    Command{"memory|help", 2, Command::kNoKey, Command::kReads, memory_help},
+    Command{"memory|usage", -3, kSecondKey, Command::kReads, memory_usage},
+    Command{"move", 3, Command::kFirstKey, Command::kWrites, move},
+    Command{"object", -2},
+    Command{"object|encoding", 3, kSecondKey, Command::kReads, object_encoding},
+    Command{"object|freq", 3, kSecondKey, Command::kReads, object_use},
+    Command{"object|help", 2, Command::kNoKey, Command::kReads, object_help},
+    Command{"object|idletime", 3, kSecondKey, Command::kReads, object_use},
+    Command{"object|refcount", 3, kSecondKey, Command::kReads, object_refcount},
+    Command{"persist", 2, Command::kFirstKey, Command::kWrites, persist},
+    Command{"pexpire", -3, Command::kFirstKey, Command::kWrites, expire<kMilliseconds>},
+    Command{"pexpireat", -3, Command::kFirstKey, Command::kWrites, expire<kUnixMilliseconds>},
+    Command{"pexpiretime", 2, Command::kFirstKey, Command::kReads, ttl<kUnixMilliseconds>},
+    Command{"pttl", 2, Command::kFirstKey, Command::kReads, ttl<kMilliseconds>},
+    Command{"rename", 3, Command::kTwoKeys, Command::kWrites, rename},
+    Command{"renamenx", 3, Command::kTwoKeys, Command::kWrites, renamenx},
+    Command{"touch", -2, Command::kAllKeys, Command::kReads, exists},
+    Command{"ttl", 2, Command::kFirstKey, Command::kReads, ttl<kSeconds>},
+    Command{"type", 2, Command::kFirstKey, Command::kReads, type},
+    Command{"unlink", -2, Command::kAllKeys, Command::kWrites, del},
+};
 
 }  // namespace
+}  // namespace ringkv::data::keys
 
-Plan del(Session&, Args& args) { return count_over_keys(args, Operation::del()); }
+namespace ringkv::data {
 
-Plan exists(Session&, Args& args) { return count_over_keys(args, Operation::inspect()); }
-
-Plan type(Session&, Args& args) {
-  return Plan::on_key(std::move(args[1]), Operation::inspect(),
-                      [](Writer& out, Outcomes outcomes) { out.status(outcomes[0].ok() ? "string" : "none"); });
+std::string_view type_name(Type type) {
+  static constexpr std::array kNames{"none", "string", "hash", "list", "set", "zset", "stream"};
+  return kNames.at(static_cast<std::size_t>(type));
 }
 
-Plan expire(Session& session, Args& args) { return set_expiry(session, args, kSeconds); }
-Plan pexpire(Session& session, Args& args) { return set_expiry(session, args, kMilliseconds); }
-Plan expireat(Session& session, Args& args) { return set_expiry(session, args, kUnixSeconds); }
-Plan pexpireat(Session& session, Args& args) { return set_expiry(session, args, kUnixMilliseconds); }
+std::span<const Command> key_commands() { return keys::kCommands; }
 
-Plan persist(Session&, Args& args) {
-  return count_over_keys(args, Operation::set_expiry({}, {.kind = Condition::Kind::kHasDeadline}));
-}
-
-Plan ttl(Session&, Args& args) { return read_expiry(args, kSeconds); }
-Plan pttl(Session&, Args& args) { return read_expiry(args, kMilliseconds); }
-Plan expiretime(Session&, Args& args) { return read_expiry(args, kUnixSeconds); }
-Plan pexpiretime(Session&, Args& args) { return read_expiry(args, kUnixMilliseconds); }
-
-}  // namespace ringkv::redis::commands
+}  // namespace ringkv::data

@@ -1,187 +1,112 @@
 #include "node/data/operations.hpp"
 
-#include <array>
-#include <cctype>
-#include <cerrno>
-#include <charconv>
-#include <cmath>
-#include <cstdio>
-#include <cstdlib>
+#include "node/data/strings.hpp"
 
-namespace ringkv {
+namespace ringkv::data {
+namespace operations {
 namespace {
 
 using Verdict = Outcome::Verdict;
+using Kind = Operation::Kind;
 
-constexpr std::size_t kMaxFloatChars = 5 * kKiB;  // Room for the largest long double, written out in full.
-
-std::optional<WallTime> deadline(const Expiry& expiry, const Content& content, WallTime now) {
+Deadline deadline(const Expiry& expiry, const Key& key, WallTime now) {
   switch (expiry.kind) {
     case Expiry::Kind::kNever: return std::nullopt;
     case Expiry::Kind::kAfter: return now + std::min(expiry.time, WallTime::max() - now);
     case Expiry::Kind::kAt: return WallTime(expiry.time);
-    case Expiry::Kind::kKeep: return content.expiry;
+    case Expiry::Kind::kKeep: return key.expiry();
   }
   return std::nullopt;
 }
 
-bool holds(const Operation& operation, const Content& content, WallTime now) {
-  const Condition& condition = operation.condition;
-  const auto compare_deadlines = [&] {
-    const std::optional<WallTime> proposed = deadline(operation.expiry, content, now);
-    return std::pair(!proposed, proposed) <=> std::pair(!content.expiry, content.expiry);
-  };
+bool holds(const Condition& condition, const Key& key, const Deadline& proposed) {
   switch (condition.kind) {
     case Condition::Kind::kAlways: return true;
-    case Condition::Kind::kAbsent: return !content.value;
-    case Condition::Kind::kPresent: return content.value.has_value();
-    case Condition::Kind::kRevision: return content.value && content.revision == condition.revision;
-    case Condition::Kind::kValue: return content.value == condition.value;
-    case Condition::Kind::kUnchanged: return content.revision == condition.revision;
-    case Condition::Kind::kNoDeadline: return !content.expiry;
-    case Condition::Kind::kHasDeadline: return content.expiry.has_value();
-    case Condition::Kind::kExtendsLife: return std::is_gt(compare_deadlines());
-    case Condition::Kind::kShortensLife: return std::is_lt(compare_deadlines());
-    case Condition::Kind::kShortensDeadline: return content.expiry && std::is_lt(compare_deadlines());
+    case Condition::Kind::kAbsent: return !key.exists();
+    case Condition::Kind::kPresent: return key.exists();
+    case Condition::Kind::kRevision: return key.exists() && key.revision() == condition.revision;
+    case Condition::Kind::kValue: return key.exists() && key.bytes() == condition.value;
+    case Condition::Kind::kUnchanged: return key.revision() == condition.revision;
+    case Condition::Kind::kNoDeadline: return !key.expiry();
+    case Condition::Kind::kHasDeadline: return key.expiry().has_value();
+    case Condition::Kind::kExtendsLife: return is_sooner(key.expiry(), proposed);
+    case Condition::Kind::kShortensLife: return is_sooner(proposed, key.expiry());
+    case Condition::Kind::kShortensDeadline: return key.expiry() && is_sooner(proposed, key.expiry());
   }
   return false;
 }
 
-Outcome unchanged(Verdict verdict, const Content& content) {
-  return {.verdict = verdict, .revision = content.value ? content.revision : 0};
+bool reads_value(const Operation& operation) {
+  const Kind kind = operation.kind;
+  return operation.returns_previous || operation.condition.kind == Condition::Kind::kValue || kind == Kind::kGet ||
+         kind == Kind::kIncrement || kind == Kind::kIncrementFloat || kind == Kind::kAppend || kind == Kind::kOverwrite;
 }
 
-Outcome get(const Content& content, WallTime now) {
-  if (!content.value) return unchanged(Verdict::kNotFound, content);
-  Outcome outcome{.revision = content.revision, .value = content.value, .deadline = content.expiry};
-  if (content.expiry) outcome.ttl = *content.expiry - now;
+Outcome look(Kind kind, const Key& key, WallTime now) {
+  if (!key.exists()) return {.verdict = Verdict::kNotFound};
+  Outcome outcome{.deadline = key.expiry()};
+  if (key.expiry()) outcome.ttl = *key.expiry() - now;
+  if (kind == Kind::kGet) outcome.value = key.bytes();
+  if (kind == Kind::kInspect && key.type() == Type::kString) outcome.number = std::ssize(key.bytes());
   return outcome;
 }
 
-Outcome inspect(const Content& content, WallTime now) {
-  if (!content.value) return unchanged(Verdict::kNotFound, content);
-  Outcome outcome{.revision = content.revision, .number = std::ssize(*content.value), .deadline = content.expiry};
-  if (content.expiry) outcome.ttl = *content.expiry - now;
-  return outcome;
-}
-
-Outcome erase(Content& content) {
-  if (!content.value) return unchanged(Verdict::kNotFound, content);
-  content = {.revision = content.revision + 1};
-  return {.revision = content.revision};
-}
-
-Outcome increment(std::int64_t by, Content& content) {
-  std::int64_t counter = 0;
-  if (content.value) {
-    const std::string& text = *content.value;
-    std::from_chars(text.data(), text.data() + text.size(), counter);
-    // Only the plain spelling counts, so that "007" is never silently retyped.
-    if (std::to_string(counter) != text) return unchanged(Verdict::kNotAnInteger, content);
-  }
-  if (__builtin_add_overflow(counter, by, &counter)) return unchanged(Verdict::kOverflow, content);
-  content.value = std::to_string(counter);
-  return {.revision = ++content.revision, .number = counter};
-}
-
-std::optional<long double> parse_float(const std::string& text) {
-  if (text.empty() || text.size() >= kMaxFloatChars || std::isspace(static_cast<unsigned char>(text[0])) != 0) {
-    return std::nullopt;
-  }
-  char* end = nullptr;
-  errno = 0;
-  const long double number = std::strtold(text.c_str(), &end);
-  const bool out_of_range = errno == ERANGE && (std::isinf(number) || number == 0);
-  if (end != text.c_str() + text.size() || out_of_range || std::isnan(number)) return std::nullopt;
-  return number;
-}
-
-// As Redis writes it: 17 decimals hide the error of binary fractions, and there is never an exponent.
-std::string format_float(long double number) {
-  std::array<char, kMaxFloatChars> buffer{};
-  std::snprintf(buffer.data(), buffer.size(), "%.17Lf", number);
-  std::string text = buffer.data();
-  text.erase(text.find_last_not_of('0') + 1);
-  if (text.ends_with('.')) text.pop_back();
-  return text == "-0" ? "0" : text;
-}
-
-Outcome increment_float(const std::string& by, Content& content) {
-  const std::optional<long double> start = content.value ? parse_float(*content.value) : 0.0L;
-  const std::optional<long double> step = parse_float(by);
-  if (!start || !step) return unchanged(Verdict::kNotAFloat, content);
-  const long double sum = *start + *step;
-  if (!std::isfinite(sum)) return unchanged(Verdict::kOverflow, content);
-  content.value = format_float(sum);
-  return {.revision = ++content.revision, .value = content.value};
-}
-
-Outcome overwrite(std::size_t offset, const std::string& part, Content& content) {
-  if (offset > kMaxValueBytes || offset + part.size() > kMaxValueBytes) return unchanged(Verdict::kTooLarge, content);
-  std::string& value = content.value ? *content.value : content.value.emplace();
-  value.resize(std::max(value.size(), offset + part.size()));
-  value.replace(offset, part.size(), part);
-  return {.revision = ++content.revision, .number = std::ssize(value)};
-}
-
-Outcome set_expiry(const Expiry& expiry, Content& content, WallTime now) {
-  if (!content.value) return unchanged(Verdict::kNotFound, content);
-  content.expiry = deadline(expiry, content, now);
-  return {.revision = ++content.revision};
-}
-
-Outcome run_sequence(const std::vector<Operation>& steps, Content& content, WallTime now) {
-  Content draft = content;
+Result<Outcome> run_sequence(const std::vector<Operation>& steps, Transaction& transaction, Key& key) {
+  const Key before = key;
   Outcome outcome;
   std::size_t returned_bytes = 0;
   for (const Operation& step : steps) {
-    const Outcome& result = outcome.steps.emplace_back(apply(step, draft, now));
-    if (draft.expired(now)) erase(draft);
+    transaction.next_command();
+    Result<Outcome> result = apply(step, transaction, key);
     // The outcome has to fit in a message, and in a receipt.
-    returned_bytes += result.value ? result.value->size() : 0;
-    if (returned_bytes > kMaxValueBytes) return unchanged(Verdict::kTooLarge, content);
+    returned_bytes += result && result->value ? result->value->size() : 0;
+    if (!result || returned_bytes > kMaxValueBytes) {
+      key.revert_to(before);
+      return result ? Outcome{.verdict = Verdict::kTooLarge} : result;
+    }
+    outcome.steps.push_back(std::move(*result));
   }
-  outcome.revision = draft.value || draft.revision != content.revision ? draft.revision : 0;
-  content = std::move(draft);
   return outcome;
 }
 
-Outcome perform(const Operation& operation, Content& content, WallTime now) {
-  if (!holds(operation, content, now)) return unchanged(Verdict::kConditionFailed, content);
+Result<Outcome> perform(const Operation& operation, Transaction& transaction, Key& key) {
+  const Deadline proposed = deadline(operation.expiry, key, transaction.now());
+  if (!holds(operation.condition, key, proposed)) return Outcome{.verdict = Verdict::kConditionFailed};
   switch (operation.kind) {
-    case Operation::Kind::kGet: return get(content, now);
-    case Operation::Kind::kPut:
-      content = {operation.value, content.revision + 1, deadline(operation.expiry, content, now)};
+    case Kind::kGet:
+    case Kind::kInspect: return look(operation.kind, key, transaction.now());
+    case Kind::kPut:
+      strings::put(key, operation.value, proposed);
       // A restore says in `number` where the revision stood, so that it does not go down.
-      if (operation.number > 0) content.revision = std::max(content.revision, static_cast<Revision>(operation.number));
-      return {.revision = content.revision};
-    case Operation::Kind::kDelete: return erase(content);
-    case Operation::Kind::kIncrement: return increment(operation.number, content);
-    case Operation::Kind::kIncrementFloat: return increment_float(operation.value, content);
-    case Operation::Kind::kAppend:
-      return overwrite(content.value ? content.value->size() : 0, operation.value, content);
-    case Operation::Kind::kOverwrite:
-      return overwrite(static_cast<std::size_t>(operation.number), operation.value, content);
-    case Operation::Kind::kSetExpiry: return set_expiry(operation.expiry, content, now);
-    case Operation::Kind::kInspect: return inspect(content, now);
-    case Operation::Kind::kWatch: return {.revision = content.revision};
-    case Operation::Kind::kSequence: return run_sequence(operation.steps, content, now);
+      if (operation.number > 0) key.raise_revision(static_cast<Revision>(operation.number));
+      return Outcome{};
+    case Kind::kDelete:
+    case Kind::kSetExpiry:
+      if (!key.exists()) return Outcome{.verdict = Verdict::kNotFound};
+      operation.kind == Kind::kDelete ? key.erase() : key.set_expiry(proposed);
+      return Outcome{};
+    case Kind::kIncrement: return strings::increment(key, operation.number);
+    case Kind::kIncrementFloat: return strings::increment_float(key, operation.value);
+    case Kind::kAppend: return strings::overwrite(key, key.bytes().size(), operation.value);
+    case Kind::kOverwrite: return strings::overwrite(key, static_cast<std::size_t>(operation.number), operation.value);
+    case Kind::kWatch: key.watch(); return Outcome{};
+    case Kind::kSequence: return run_sequence(operation.steps, transaction, key);
   }
-  return unchanged(Verdict::kConditionFailed, content);
+  return Outcome{.verdict = Verdict::kConditionFailed};
 }
 
 }  // namespace
+}  // namespace operations
 
-Outcome apply(const Operation& operation, Content& content, WallTime now) {
-  if (!operation.returns_previous) return perform(operation, content, now);
-  std::optional<std::string> previous = content.value;
-  Outcome outcome = perform(operation, content, now);
-  outcome.value = std::move(previous);
+Result<Outcome> apply(const Operation& operation, Transaction& transaction, Key& key) {
+  if (key.exists() && key.type() != Type::kString && operations::reads_value(operation)) return refusal(kWrongType);
+  const Revision before = key.revision();
+  const Bytes previous = operation.returns_previous ? key.head().bytes : nullptr;
+  Outcome outcome = TRY(operations::perform(operation, transaction, key));
+  const bool watched = operation.kind == Operation::Kind::kWatch && outcome.ok();
+  if (key.exists() || key.revision() != before || watched) outcome.revision = key.revision();
+  if (operation.returns_previous) outcome.value = previous ? std::optional(*previous) : std::nullopt;
   return outcome;
 }
 
-bool watches(const Operation& operation) {
-  return operation.kind == Operation::Kind::kWatch || std::ranges::any_of(operation.steps, watches);
-}
-
-}  // namespace ringkv
+}  // namespace ringkv::data

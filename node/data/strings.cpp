@@ -1,51 +1,64 @@
+#include "node/data/strings.hpp"
+
 #include <algorithm>
+#include <array>
 #include <limits>
 
-#include "node/redis/commands/expiry.hpp"
-#include "node/redis/commands/handlers.hpp"
+#include "node/data/numbers.hpp"
 
-namespace ringkv::redis::commands {
+namespace ringkv::data::strings {
+
+void put(Key& key, std::string value, Deadline deadline) {
+  if (key.type() != Type::kString) key.erase();
+  key.write(Type::kString, std::move(value));
+  key.set_expiry(deadline);
+}
+
+Outcome increment(Key& key, std::int64_t by) {
+  Outcome sum = add_integer(key.exists() ? key.bytes() : "0", by);
+  if (sum.ok()) key.write(Type::kString, std::to_string(sum.number));
+  return sum;
+}
+
+Outcome increment_float(Key& key, std::string_view by) {
+  Outcome sum = add_float(key.exists() ? key.bytes() : "0", by);
+  if (sum.value) key.write(Type::kString, *sum.value);
+  return sum;
+}
+
+Outcome overwrite(Key& key, std::size_t offset, std::string_view part) {
+  if (offset > kMaxValueBytes || offset + part.size() > kMaxValueBytes) return {.verdict = Outcome::Verdict::kTooLarge};
+  const std::size_t size = std::max(key.bytes().size(), offset + part.size());
+  std::string value;
+  value.reserve(size);
+  value.append(key.bytes()).resize(size);
+  value.replace(offset, part.size(), part);
+  key.write(Type::kString, std::move(value));
+  return {.number = static_cast<std::int64_t>(size)};
+}
+
 namespace {
 
-using Verdict = Outcome::Verdict;
+Result<Key*> open(Call& call) { return call.key(1, Type::kString); }
 
-void render_ok(Writer& out, Outcomes) { out.ok(); }
-void render_ok_or_null(Writer& out, Outcomes outcomes) { outcomes[0].ok() ? out.ok() : out.null(); }
-void render_whether(Writer& out, Outcomes outcomes) { out.integer(outcomes[0].ok() ? 1 : 0); }
-void render_value(Writer& out, Outcomes outcomes) { out.bulk_or_null(outcomes[0].value); }
+Status reply_value(Call& call, const Key& key) {
+  return key.type() == Type::kString ? call.reply_bulk(key.bytes()) : call.reply_null();
+}
 
-void render_number(Writer& out, Outcomes outcomes) {
-  switch (outcomes[0].verdict) {
-    case Verdict::kNotAnInteger: return out.error(kNotAnInteger);
-    case Verdict::kOverflow: return out.error("ERR increment or decrement would overflow");
-    case Verdict::kTooLarge: return out.error("ERR string exceeds maximum allowed size (proto-max-bulk-len)");
-    default: return out.integer(outcomes[0].number);
+Status reply_number(Call& call, const Outcome& outcome) {
+  switch (outcome.verdict) {
+    case Outcome::Verdict::kNotAnInteger: return refusal(kNotAnInteger);
+    case Outcome::Verdict::kOverflow: return refusal("ERR increment or decrement would overflow");
+    case Outcome::Verdict::kTooLarge: return refusal(kTooLarge);
+    default: return call.reply_integer(outcome.number);
   }
-}
-
-void render_float(Writer& out, Outcomes outcomes) {
-  switch (outcomes[0].verdict) {
-    case Verdict::kNotAFloat: return out.error("ERR value is not a valid float");
-    case Verdict::kOverflow: return out.error("ERR increment would produce NaN or Infinity");
-    default: return render_value(out, outcomes);
-  }
-}
-
-Plan on_first_key(Args& args, Operation operation, Plan::Render render) {
-  return Plan::on_key(std::move(args[1]), std::move(operation), std::move(render));
-}
-
-Plan returning_previous(Args& args, Operation operation) {
-  operation.returns_previous = true;
-  return on_first_key(args, std::move(operation), render_value);
 }
 
 // The options of SET and GETEX. One may be repeated, but not joined by another of its group.
 struct Options {
-  std::string condition_word, expiry_word;
-  Condition condition;
+  std::string condition, expiry;
   const TimeUnit* unit = nullptr;
-  std::string_view time;
+  std::size_t time_at = 0, expected_at = 0;
   bool get = false;
 };
 
@@ -62,39 +75,33 @@ const TimeUnit* find_unit(std::string_view word) {
 }
 
 // `untimed` is the one expiry option that takes no time.
-std::optional<Options> parse_options(std::span<std::string> words, std::string_view untimed) {
+Result<Options> parse_options(const Args& args, std::size_t first, std::string_view untimed) {
   Options options;
-  for (std::size_t i = 0; i < words.size(); ++i) {
-    const std::string word = lowercase(words[i]);
-    const bool has_next = i + 1 < words.size();
+  for (std::size_t i = first; i < args.size(); ++i) {
+    const std::string word = lowercase(args[i]);
+    const bool has_next = i + 1 < args.size();
     if (word == "get") {
       options.get = true;
-    } else if ((word == "nx" || word == "xx") && choose(options.condition_word, word)) {
-      options.condition = word == "nx" ? Condition::absent() : Condition::present();
-    } else if (word == "ifeq" && has_next && choose(options.condition_word, word)) {
-      options.condition = Condition::equals(std::move(words[++i]));
-    } else if (find_unit(word) != nullptr && has_next && choose(options.expiry_word, word)) {
+    } else if (word == "nx" || word == "xx" || (word == "ifeq" && has_next)) {
+      if (!choose(options.condition, word)) return refusal(kSyntaxError);
+      if (word == "ifeq") options.expected_at = ++i;
+    } else if (find_unit(word) != nullptr && has_next && choose(options.expiry, word)) {
       options.unit = find_unit(word);
-      options.time = words[++i];
-    } else if (word != untimed || !choose(options.expiry_word, word)) {
-      return std::nullopt;
+      options.time_at = ++i;
+    } else if (word != untimed || !choose(options.expiry, word)) {
+      return refusal(kSyntaxError);
     }
   }
   return options;
 }
 
-Result<Expiry> parse_lifetime(const Session& session, const Args& args, const TimeUnit& unit, std::string_view time) {
-  const std::optional<std::int64_t> count = parse_integer(time);
-  if (!count) return Error{.message = kNotAnInteger};
-  const std::optional<Expiry> expiry = unit.expiry(*count, session.service.loop().wall());
-  if (*count <= 0 || !expiry) return Error{.message = invalid_expiry(args[0])};
-  return *expiry;
-}
-
-Plan set_expiring(const Session& session, Args& args, const TimeUnit& unit) {
-  const Result<Expiry> expiry = parse_lifetime(session, args, unit, args[2]);
-  if (!expiry) return Plan::error(expiry.error().message);
-  return on_first_key(args, Operation::put(std::move(args[3]), {}, *expiry), render_ok);
+// No unit means no deadline.
+Result<Deadline> parse_deadline(Call& call, const TimeUnit* unit, std::size_t index) {
+  if (unit == nullptr) return Deadline();
+  const std::int64_t count = TRY(call.integer(index));
+  const Deadline deadline = unit->deadline(count, call.transaction.now());
+  if (count <= 0 || !deadline) return invalid_expiry(call);
+  return deadline;
 }
 
 // Both ends are included, and a negative one counts from the end.
@@ -107,110 +114,151 @@ std::string_view slice(std::string_view value, std::int64_t first, std::int64_t 
   return head.substr(std::min(from_start(first), head.size()));
 }
 
+Status get(Call& call) { return reply_value(call, *TRY(open(call))); }
+
+Status strlen(Call& call) { return call.reply_integer(std::ssize(TRY(open(call))->bytes())); }
+
+Status getrange(Call& call) {
+  const std::int64_t first = TRY(call.integer(2));
+  const std::int64_t last = TRY(call.integer(3));
+  return call.reply_bulk(slice(TRY(open(call))->bytes(), first, last));
+}
+
+Status mget(Call& call) {
+  call.out.array(call.args.size() - 1);
+  for (std::size_t i = 1; i < call.args.size(); ++i) {
+    TRY(reply_value(call, call.key(i)));
+    call.out.check_size();
+  }
+  return Status::ok();
+}
+
+Status set(Call& call) {
+  const Options options = TRY(parse_options(call.args, 3, "keepttl"));
+  const Deadline deadline = TRY(parse_deadline(call, options.unit, options.time_at));
+  Key& key = options.get || options.expected_at != 0 ? *TRY(open(call)) : call.key(1);
+  const bool allowed = options.expected_at != 0
+                           ? key.exists() && key.bytes() == call.args[options.expected_at]
+                           : options.condition.empty() || key.exists() == (options.condition == "xx");
+  Status replied = options.get ? reply_value(call, key) : allowed ? call.reply_ok() : call.reply_null();
+  if (allowed) put(key, call.args[2], options.expiry == "keepttl" ? key.expiry() : deadline);
+  return replied;
+}
+
+template <const TimeUnit& kUnit>
+Status setex(Call& call) {
+  const Deadline deadline = TRY(parse_deadline(call, &kUnit, 2));
+  put(call.key(1), call.args[3], deadline);
+  return call.reply_ok();
+}
+
+void put_pairs(Call& call) {
+  for (std::size_t i = 1; i < call.args.size(); i += 2) put(call.key(i), call.args[i + 1]);
+}
+
+Status mset(Call& call) {
+  if (call.args.size() % 2 == 0) return wrong_arity("mset");
+  put_pairs(call);
+  return call.reply_ok();
+}
+
+Status msetnx(Call& call) {
+  if (call.args.size() % 2 == 0) return wrong_arity("msetnx");
+  for (std::size_t i = 1; i < call.args.size(); i += 2) {
+    if (call.key(i).exists()) return call.reply_integer(0);
+  }
+  put_pairs(call);
+  return call.reply_integer(1);
+}
+
+Status getset(Call& call) {
+  TRY(get(call));
+  put(call.key(1), call.args[2]);
+  return Status::ok();
+}
+
+Status getdel(Call& call) {
+  TRY(get(call));
+  call.key(1).erase();
+  return Status::ok();
+}
+
+Status getex(Call& call) {
+  const Options options = TRY(parse_options(call.args, 2, "persist"));
+  if (options.get || !options.condition.empty()) return refusal(kSyntaxError);
+  TRY(get(call));
+  Key& key = call.key(1);
+  if (!key.exists() || options.expiry.empty()) return Status::ok();
+  const Deadline deadline = TRY(parse_deadline(call, options.unit, options.time_at));
+  if (deadline || key.expiry()) key.set_expiry(deadline);
+  return Status::ok();
+}
+
+Status delifeq(Call& call) {
+  Key& key = *TRY(open(call));
+  const bool equal = key.exists() && key.bytes() == call.args[2];
+  if (equal) key.erase();
+  return call.reply_integer(equal ? 1 : 0);
+}
+
+Status append(Call& call) {
+  Key& key = *TRY(open(call));
+  return reply_number(call, overwrite(key, key.bytes().size(), call.args[2]));
+}
+
+Status setrange(Call& call) {
+  const std::int64_t offset = TRY(call.integer(2));
+  if (offset < 0) return refusal("ERR offset is out of range");
+  if (call.args[3].empty()) return strlen(call);
+  return reply_number(call, overwrite(*TRY(open(call)), offset, call.args[3]));
+}
+
+Status add(Call& call, std::int64_t by) { return reply_number(call, increment(*TRY(open(call)), by)); }
+Status incr(Call& call) { return add(call, 1); }
+Status decr(Call& call) { return add(call, -1); }
+Status incrby(Call& call) { return add(call, TRY(call.integer(2))); }
+
+Status decrby(Call& call) {
+  const std::int64_t by = TRY(call.integer(2));
+  if (by == std::numeric_limits<std::int64_t>::min()) return refusal("ERR decrement would overflow");
+  return add(call, -by);
+}
+
+Status incrbyfloat(Call& call) {
+  const Outcome sum = increment_float(*TRY(open(call)), call.args[2]);
+  if (sum.value) return call.reply_bulk(*sum.value);
+  return refusal(sum.verdict == Outcome::Verdict::kNotAFloat ? kNotAFloat
+                                                             : "ERR increment would produce NaN or Infinity");
+}
+
+constexpr Command::Keys kPairs{1, -1, 2};
+constexpr std::array kCommands{
+    Command{"append", 3, Command::kFirstKey, Command::kGrows, append},
+    Command{"decr", 2, Command::kFirstKey, Command::kGrows, decr},
+    Command{"decrby", 3, Command::kFirstKey, Command::kGrows, decrby},
+    Command{"delifeq", 3, Command::kFirstKey, Command::kWrites, delifeq},
+    Command{"get", 2, Command::kFirstKey, Command::kReads, get},
+    Command{"getdel", 2, Command::kFirstKey, Command::kWrites, getdel},
+    Command{"getex", -2, Command::kFirstKey, Command::kWrites, getex},
+    Command{"getrange", 4, Command::kFirstKey, Command::kReads, getrange},
+    Command{"getset", 3, Command::kFirstKey, Command::kGrows, getset},
+    Command{"incr", 2, Command::kFirstKey, Command::kGrows, incr},
+    Command{"incrby", 3, Command::kFirstKey, Command::kGrows, incrby},
+    Command{"incrbyfloat", 3, Command::kFirstKey, Command::kGrows, incrbyfloat},
+    Command{"lcs", -3, Command::kTwoKeys, Command::kReads, lcs},
+    Command{"mget", -2, Command::kAllKeys, Command::kReads, mget},
+    Command{"mset", -3, kPairs, Command::kGrows, mset},
+    Command{"msetnx", -3, kPairs, Command::kGrows, msetnx},
+    Command{"psetex", 4, Command::kFirstKey, Command::kGrows, setex<kMilliseconds>},
+    Command{"set", -3, Command::kFirstKey, Command::kGrows, set},
+    Command{"setex", 4, Command::kFirstKey, Command::kGrows, setex<kSeconds>},
+    Command{"setnx", 3, Command::kFirstKey, Command::kGrows, msetnx},
+    Command{"setrange", 4, Command::kFirstKey, Command::kGrows, setrange},
+    Command{"strlen", 2, Command::kFirstKey, Command::kReads, strlen},
+    Command{"substr", 4, Command::kFirstKey, Command::kReads, getrange},
+};
+
 }  // namespace
+}  // namespace ringkv::data::strings
 
-Plan get(Session&, Args& args) { return on_first_key(args, Operation::get(), render_value); }
-
-Plan strlen(Session&, Args& args) { return on_first_key(args, Operation::inspect(), render_number); }
-
-Plan getrange(Session&, Args& args) {
-  const std::optional<std::int64_t> first = parse_integer(args[2]);
-  const std::optional<std::int64_t> last = parse_integer(args[3]);
-  if (!first || !last) return Plan::error(kNotAnInteger);
-  return on_first_key(args, Operation::get(), [first = *first, last = *last](Writer& out, Outcomes outcomes) {
-    out.bulk(outcomes[0].value ? slice(*outcomes[0].value, first, last) : "");
-  });
-}
-
-Plan mget(Session&, Args& args) {
-  Plan plan{.render = [](Writer& out, Outcomes outcomes) {
-    out.array(outcomes.size());
-    for (const Outcome& outcome : outcomes) out.bulk_or_null(outcome.value);
-  }};
-  for (std::string& key : std::span(args).subspan(1)) plan.steps.push_back({std::move(key), Operation::get()});
-  return plan;
-}
-
-Plan set(Session& session, Args& args) {
-  std::optional<Options> options = parse_options(std::span(args).subspan(3), "keepttl");
-  if (!options) return Plan::error(kSyntaxError);
-  Result<Expiry> expiry = options->expiry_word.empty() ? Expiry{} : Expiry::keep();
-  if (options->unit != nullptr) expiry = parse_lifetime(session, args, *options->unit, options->time);
-  if (!expiry) return Plan::error(expiry.error().message);
-  Operation put = Operation::put(std::move(args[2]), std::move(options->condition), *expiry);
-  if (options->get) return returning_previous(args, std::move(put));
-  return on_first_key(args, std::move(put), render_ok_or_null);
-}
-
-Plan setnx(Session&, Args& args) {
-  return on_first_key(args, Operation::put(std::move(args[2]), Condition::absent()), render_whether);
-}
-
-Plan setex(Session& session, Args& args) { return set_expiring(session, args, kSeconds); }
-
-Plan psetex(Session& session, Args& args) { return set_expiring(session, args, kMilliseconds); }
-
-Plan mset(Session&, Args& args) {
-  if (args.size() % 2 == 0) return Plan::error("ERR " + wrong_arity("mset"));
-  Plan plan{.render = render_ok};
-  for (std::size_t i = 1; i < args.size(); i += 2) {
-    plan.steps.push_back({std::move(args[i]), Operation::put(std::move(args[i + 1]))});
-  }
-  return plan;
-}
-
-Plan getset(Session&, Args& args) { return returning_previous(args, Operation::put(std::move(args[2]))); }
-
-Plan getdel(Session&, Args& args) { return returning_previous(args, Operation::del()); }
-
-Plan getex(Session& session, Args& args) {
-  const std::optional<Options> options = parse_options(std::span(args).subspan(2), "persist");
-  if (!options || options->get || !options->condition_word.empty()) return Plan::error(kSyntaxError);
-  if (options->expiry_word.empty()) return get(session, args);
-  if (options->unit == nullptr) {
-    return returning_previous(args, Operation::set_expiry({}, {.kind = Condition::Kind::kHasDeadline}));
-  }
-  const Result<Expiry> expiry = parse_lifetime(session, args, *options->unit, options->time);
-  if (expiry) return returning_previous(args, Operation::set_expiry(*expiry));
-  // Redis looks at the time only if the key exists.
-  return on_first_key(args, Operation::inspect(), [error = expiry.error().message](Writer& out, Outcomes outcomes) {
-    outcomes[0].ok() ? out.error(error) : out.null();
-  });
-}
-
-Plan delifeq(Session&, Args& args) {
-  return on_first_key(args, Operation::del(Condition::equals(std::move(args[2]))), render_whether);
-}
-
-Plan append(Session&, Args& args) { return on_first_key(args, Operation::append(std::move(args[2])), render_number); }
-
-Plan setrange(Session& session, Args& args) {
-  const std::optional<std::int64_t> offset = parse_integer(args[2]);
-  if (!offset) return Plan::error(kNotAnInteger);
-  if (*offset < 0) return Plan::error("ERR offset is out of range");
-  if (args[3].empty()) return strlen(session, args);
-  return on_first_key(args, Operation::overwrite(*offset, std::move(args[3])), render_number);
-}
-
-Plan incr(Session&, Args& args) { return on_first_key(args, Operation::incr(1), render_number); }
-
-Plan decr(Session&, Args& args) { return on_first_key(args, Operation::incr(-1), render_number); }
-
-Plan incrby(Session&, Args& args) {
-  const std::optional<std::int64_t> by = parse_integer(args[2]);
-  if (!by) return Plan::error(kNotAnInteger);
-  return on_first_key(args, Operation::incr(*by), render_number);
-}
-
-Plan decrby(Session&, Args& args) {
-  const std::optional<std::int64_t> by = parse_integer(args[2]);
-  if (!by) return Plan::error(kNotAnInteger);
-  if (*by == std::numeric_limits<std::int64_t>::min()) return Plan::error("ERR decrement would overflow");
-  return on_first_key(args, Operation::incr(-*by), render_number);
-}
-
-Plan incrbyfloat(Session&, Args& args) {
-  return on_first_key(args, Operation::incr_float(std::move(args[2])), render_float);
-}
-
-}  // namespace ringkv::redis::commands
+std::span<const ringkv::data::Command> ringkv::data::string_commands() { return strings::kCommands; }

@@ -34,12 +34,42 @@ Result<std::int64_t> Call::integer(std::size_t index, const char* complaint) con
   return *number;
 }
 
+Result<std::int64_t> Call::integer_in(std::size_t index, std::int64_t least, std::int64_t most,
+                                      const char* complaint) const {
+  const std::int64_t number = TRY(integer(index, complaint != nullptr ? complaint : kNotAnInteger));
+  if (least <= number && number <= most) return number;
+  if (complaint != nullptr) return refusal(complaint);
+  return refusal("ERR value is out of range, value must between " + std::to_string(least) + " and " +
+                 std::to_string(most));
+}
+
+Status Call::reply_ok() {
+  out.ok();
+  return Status::ok();
+}
+
+Status Call::reply_null() {
+  out.null();
+  return Status::ok();
+}
+
+Status Call::reply_integer(std::int64_t number) {
+  out.integer(number);
+  return Status::ok();
+}
+
+Status Call::reply_bulk(std::string_view value) {
+  out.bulk(value);
+  return Status::ok();
+}
+
 std::vector<std::size_t> Command::key_indexes(const Args& args) const {
   if (keys.find != nullptr) return keys.find(args);
   std::vector<std::size_t> indexes;
   const std::int64_t size = std::ssize(args), last = keys.last < 0 ? size + keys.last : keys.last;
   for (std::int64_t i = keys.first; i > 0 && i <= last && i < size; i += keys.step) indexes.push_back(i);
-  const std::int64_t count = keys.count_at > 0 && keys.count_at < size ? parse_integer(args[keys.count_at]).value_or(0) : 0;
+  const std::int64_t count =
+      keys.count_at > 0 && keys.count_at < size ? parse_integer(args[keys.count_at]).value_or(0) : 0;
   for (std::int64_t i = 1; i <= count && count < size - keys.count_at; ++i) indexes.push_back(keys.count_at + i);
   return indexes;
 }
@@ -64,7 +94,8 @@ Error unknown_command(const Args& args) {
   for (std::size_t i = 1; i < args.size() && quoted.size() < kMaxExcerptBytes; ++i) {
     quoted += "'" + excerpt(args[i], kMaxExcerptBytes - quoted.size()) + "' ";
   }
-  return refusal("ERR unknown command '" + excerpt(args.empty() ? "" : args[0]) + "', with args beginning with: " + quoted);
+  return refusal("ERR unknown command '" + excerpt(args.empty() ? "" : args[0]) +
+                 "', with args beginning with: " + quoted);
 }
 
 Error wrong_arity(std::string_view name) {
@@ -87,7 +118,9 @@ Result<const Command*> look_up(const Args& args) {
 void run(const Command& command, Call& call) {
   call.transaction.next_command();
   const std::size_t before = call.out.bytes.size();
-  if (const Status ran = command.run(call); !ran) {
+  // This bounds every value and element, whichever door it came through.
+  const bool too_large = std::ranges::any_of(call.args, [](const auto& arg) { return arg.size() > kMaxValueBytes; });
+  if (const Status ran = too_large ? refusal(kTooLarge) : command.run(call); !ran) {
     call.out.bytes.resize(before);
     call.out.error(ran.error().message);
   }

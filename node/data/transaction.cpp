@@ -48,11 +48,17 @@ void Key::erase() {
 void Key::copy_from(Key& other) {
   erase();
   for (PageId id = 1; id <= other.head_.pages; ++id) {
+    transaction_->tick();
     std::ignore = add_page();
     if (const Bytes bytes = other.page(id)) write_page(id, *bytes);
   }
   write(other.type(), std::string(other.bytes()));
   set_expiry(other.expiry());
+}
+
+void Key::revert_to(const Key& earlier) {
+  account(head_bytes_ + page_bytes_, earlier.head_bytes_ + earlier.page_bytes_);
+  *this = earlier;
 }
 
 void Key::raise_revision(Revision at_least) {
@@ -129,6 +135,7 @@ void Transaction::clear() {
   if (!index_.empty()) index_ = {};
   keys_.clear();
   written_bytes_ = 0;
+  ticks_ = 0;
 }
 
 }  // namespace ringkv::data

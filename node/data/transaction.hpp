@@ -64,8 +64,8 @@ class Source {
 
 class Transaction;
 
-// One key as the transaction has left it so far. It has not expired. Each command that changes it raises its revision by
-// one. The reference stays valid until the transaction ends, and a view of its bytes until they are changed.
+// One key as the transaction has left it so far. It has not expired. Each command that changes it raises its revision
+// by one. The reference stays valid until the transaction ends, and a view of its bytes until they are changed.
 class Key {
  public:
   struct Page {
@@ -76,6 +76,7 @@ class Key {
   Key(Transaction& transaction, Database database, std::string name, Head head)
       : transaction_(&transaction), database_(database), name_(std::move(name)), head_(std::move(head)) {}
 
+  [[nodiscard]] Transaction& transaction() const { return *transaction_; }
   [[nodiscard]] Database database() const { return database_; }
   [[nodiscard]] const std::string& name() const { return name_; }
   [[nodiscard]] bool exists() const { return head_.type != Type::kNone; }
@@ -93,6 +94,8 @@ class Key {
   void erase();
   // Replaces it with the other's value and deadline.
   void copy_from(Key& other);
+  // Takes back all that was done to it since `earlier` was copied from it.
+  void revert_to(const Key& earlier);
   // For a restore, so that a revision does not go down.
   void raise_revision(Revision at_least);
   // Has the key keep its revision for a while if it is absent, so that it can be compared later.
@@ -141,6 +144,10 @@ class Transaction {
   [[nodiscard]] Instant clock() const { return source_.clock(); }
   Random& random() { return source_.random(); }
   void breathe() { source_.breathe(); }
+  // Counts a step of about a microsecond, and breathes now and then.
+  void tick() {
+    if (++ticks_ % kTicksPerBreath == 0) breathe();
+  }
 
   // Call before each command.
   void next_command() { ++command_; }
@@ -156,10 +163,12 @@ class Transaction {
  private:
   friend class Key;
 
+  static constexpr std::uint64_t kTicksPerBreath = 256;
+
   Source& source_;
   std::deque<Key> keys_;
   std::unordered_multimap<std::string_view, Key*> index_;  // Empty while the keys are few.
-  std::uint64_t command_ = 1;
+  std::uint64_t command_ = 1, ticks_ = 0;
   std::size_t written_bytes_ = 0;
 };
 

@@ -1,5 +1,6 @@
 #include "node/data/writer.hpp"
 
+#include "node/data/numbers.hpp"
 #include "node/data/transaction.hpp"
 
 namespace ringkv::data {
@@ -20,6 +21,11 @@ void Writer::error(std::string_view text) {
   // An error may quote the client, whose line break would otherwise start a forged reply.
   for (const char c : text) bytes += c == '\r' || c == '\n' ? ' ' : c;
   bytes += "\r\n";
+}
+
+void Writer::real(double number) {
+  if (!resp3) return bulk(format_double(number));
+  bytes.append(",").append(format_double(number)).append("\r\n");
 }
 
 void Writer::bulk(std::string_view value) {

@@ -22,6 +22,8 @@ struct Writer {
   // `text` begins with a code, such as ERR.
   void error(std::string_view text);
   void integer(std::int64_t number) { header(':', number); }
+  // A double in RESP3, and its text in RESP2.
+  void real(double number);
   void bulk(std::string_view value);
   void bulk_or_null(const std::optional<std::string>& value) { value ? bulk(*value) : null(); }
   // For people to read.

@@ -1,0 +1,20 @@
+#pragma once
+
+#include "node/data/expiry.hpp"
+
+// The changes to a string that commands and Operations share. A string is stored as its bytes, in the key's own record.
+// An outcome has no revision yet, and any verdict but kOk means that nothing changed.
+
+namespace ringkv::data::strings {
+
+// Replaces a key of any type.
+void put(Key& key, std::string value, Deadline deadline = {});
+
+// These take a key that is absent or a string, and keep its deadline.
+Outcome increment(Key& key, std::int64_t by);
+Outcome increment_float(Key& key, std::string_view by);
+Outcome overwrite(Key& key, std::size_t offset, std::string_view part);
+
+Status lcs(Call& call);
+
+}  // namespace ringkv::data::strings
