@@ -1,0 +1,39 @@
+#pragma once
+
+#include <map>
+#include <string>
+#include <utility>
+
+#include "node/data/command.hpp"
+
+namespace ringkv::test {
+
+// A Source that keeps its records in maps, and counts what is read and written.
+class MemoryStore : public data::Source {
+ public:
+  struct Record {
+    data::Head head;
+    std::map<data::PageId, data::Bytes> pages;
+  };
+
+  data::Head read_head(Database database, const std::string& name) override;
+  data::Bytes read_page(const data::Key& key, data::PageId page) override;
+  void breathe() override { ++breaths; }
+  [[nodiscard]] WallTime now() const override { return time; }
+  [[nodiscard]] Instant clock() const override;
+  Random& random() override { return random_; }
+
+  // Keeps what the transaction wrote, and makes it as new.
+  void commit(data::Transaction& transaction);
+  // Runs one command as a request on database 0, and returns its reply in RESP2. An interruption is an error reply.
+  std::string call(const data::Args& args);
+
+  std::map<std::pair<Database, std::string>, Record> records;  // A deleted key stays, for its revision.
+  WallTime time{std::chrono::seconds(1000)};
+  std::size_t pages_read = 0, pages_written = 0, breaths = 0;
+
+ private:
+  Random random_{1};
+};
+
+}  // namespace ringkv::test
