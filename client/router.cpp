@@ -14,23 +14,26 @@ constexpr Duration kFirstBackoff = 2ms;
 constexpr Duration kMaxBackoff = 100ms;
 // An attempt begun with no time to hear its refusal would turn "not applied" into "unknown".
 constexpr Duration kLastCall = 50ms;
+// With room for what request_bytes() adds to each argument.
+constexpr std::size_t kMaxTransactBytes = 80 * kMiB;
 
 }  // namespace
 
 // The one retry loop. It goes round the replicas clockwise, and leaves a silent attempt running beside the next.
 class Router::Request {
  public:
-  Request(Router& router, Message message, std::size_t bytes = 0)
+  // `bytes` are those of the answer, if it may be large.
+  Request(Router& router, Message message, Duration timeout, std::size_t bytes = 0)
       : router_(router),
         loop_(router.env_.loop),
         message_(std::move(message)),
-        bytes_(bytes),
-        deadline_(loop_.now() + router.options_.timeout),
-        last_call_(deadline_ - std::min(kLastCall, router.options_.timeout / 4)),
+        bytes_(bytes + request_bytes(message_)),
+        timeout_(timeout),
+        deadline_(loop_.now() + timeout),
+        last_call_(deadline_ - std::min(kLastCall, timeout / 4)),
         answers_(loop_) {
-    auto* execute = std::get_if<Execute>(&message_);
-    if (execute != nullptr && execute->operation.mutates()) mutation_ = execute;
-    if (router.active_ < kMaxActiveRequests) {
+    std::tie(id_, finished_) = id_of(message_);
+    if (router.active_ < router.options_.max_active) {
       ++router.active_;
     } else {
       place_ = router.waiting_.insert(router.waiting_.end(), this);
@@ -39,7 +42,7 @@ class Router::Request {
   Request(const Request&) = delete;
   Request& operator=(const Request&) = delete;
   ~Request() {
-    if (numbered_) router_.ids_.end(mutation_->id, single_life());
+    if (numbered_) router_.ids_.end(*id_, single_life());
     if (place_) {
       router_.waiting_.erase(*place_);
     } else if (router_.waiting_.empty()) {
@@ -49,11 +52,10 @@ class Router::Request {
     }
   }
 
-  template <class T>
-  Task<Result<T>> run() {
+  Task<Message> run() {
     if (place_) {
       // One that began any later might use the nodes and still run out of time.
-      co_await answers_.next_before(deadline_ - router_.options_.timeout / 2);
+      co_await answers_.next_before(deadline_ - timeout_ / 2);
       if (place_) co_return Error{Cause::kUnavailable, "too many requests are in flight, and this one was not sent"};
     }
     while (!result_ && loop_.now() < last_call_) {
@@ -79,7 +81,7 @@ class Router::Request {
       if (!answer) break;
       take(std::move(*answer));
     }
-    if (result_ && std::holds_alternative<T>(*result_)) co_return std::get<T>(std::move(*result_));
+    if (result_ && !std::holds_alternative<Error>(*result_)) co_return std::move(*result_);
     co_return failure();
   }
 
@@ -125,9 +127,9 @@ class Router::Request {
   }
 
   void send(NodeId node) {
-    if (mutation_ != nullptr) {
-      if (!std::exchange(numbered_, true)) mutation_->id = router_.ids_.begin(router_.cache_.time());
-      mutation_->finished = router_.ids_.finished();
+    if (id_ != nullptr) {
+      if (!std::exchange(numbered_, true)) *id_ = router_.ids_.begin(router_.cache_.time());
+      *finished_ = router_.ids_.finished();
     }
     pending_.push_back(node);
     const Duration timeout =
@@ -149,7 +151,7 @@ class Router::Request {
       if (error->cause == Cause::kDenied && !contains(deniers_, answer.node)) deniers_.push_back(answer.node);
       if (error->cause != Cause::kInvalid && 2 * deniers_.size() <= router_.ring()->spec().current.replicas) return;
     }
-    if (const auto* executed = std::get_if<Executed>(&answer.message)) other_lives_ |= !executed->single_life;
+    if (const bool* single_life = single_life_of(answer.message)) other_lives_ |= !*single_life;
     result_ = std::move(answer.message);
   }
 
@@ -158,22 +160,22 @@ class Router::Request {
     other_lives_ |= !refused.single_life;
     reasons_[node] = "it cannot check a request with that time against its receipts";
     if (!single_life()) return tried_.push_back(node);
-    router_.ids_.end(mutation_->id, true);
-    mutation_->id = router_.ids_.begin(refused.use_time);
+    router_.ids_.end(*id_, true);
+    *id_ = router_.ids_.begin(refused.use_time);
     router_.cache_.refresh_soon();
   }
 
   [[nodiscard]] bool single_life() const { return !other_lives_ && pending_.empty(); }
 
   [[nodiscard]] Error failure() {
-    const bool in_doubt = mutation_ != nullptr && !single_life();
+    const bool in_doubt = id_ != nullptr && !single_life();
     if (result_) {
       const Error error = error_of(*result_);
       return {in_doubt ? Cause::kUnknown : error.cause, printable(error.message)};
     }
     for (const NodeId node : pending_) reasons_.try_emplace(node, "no answer");
-    std::string message = fmt::format("gave up after {}", format_duration(router_.options_.timeout));
-    if (mutation_ != nullptr) message += in_doubt ? ", and the outcome is unknown" : ", and nothing was changed";
+    std::string message = fmt::format("gave up after {}", format_duration(timeout_));
+    if (id_ != nullptr) message += in_doubt ? ", and the outcome is unknown" : ", and nothing was changed";
     for (const auto& [node, reason] : reasons_) {
       message += node == NodeId::kNone ? "; " + reason : fmt::format("; {}: {}", router_.ring()->name_of(node), reason);
     }
@@ -184,8 +186,10 @@ class Router::Request {
   Loop& loop_;
   Message message_;
   std::size_t bytes_;
+  Duration timeout_;
   Instant deadline_, last_call_;
-  Execute* mutation_ = nullptr;
+  RequestId* id_ = nullptr;  // Null unless it is a mutation.
+  Finished* finished_ = nullptr;
   std::optional<std::list<Request*>::iterator> place_;  // While it waits for its turn.
   bool numbered_ = false;
   bool other_lives_ = false;  // An attempt that failed may yet take effect.
@@ -206,19 +210,35 @@ Router::Router(Env env, RouterOptions options)
   if (options_.local_handler) peers_.set_local(options_.local_node, options_.local_handler);
 }
 
+Task<Message> Router::ask(Message request, Duration timeout) {
+  const bool walks = is_one_of<Scan, Count, Flush>(request);
+  const std::size_t bytes = std::holds_alternative<Repair>(request) ? kMaxValueBytes : walks ? kMiB : 0;
+  Request attempts(*this, std::move(request), timeout, bytes);
+  co_return co_await attempts.run();
+}
+
 Task<Result<Outcome>> Router::execute(std::string key, Operation operation) {
   if (const Status valid = validate(key, operation); !valid) co_return valid.error();
-  const std::size_t bytes = bytes_of(operation);
-  Request request(*this, Execute{.key = std::move(key), .operation = std::move(operation)}, bytes);
-  Result<Executed> executed = co_await request.run<Executed>();
+  Request request(*this, Execute{.key = std::move(key), .operation = std::move(operation), .database = options_.database},
+                  options_.timeout);
+  Result<Executed> executed = expect<Executed>(co_await request.run());
   if (!executed) co_return executed.error();
   co_return std::move(executed->outcome);
 }
 
+Task<Result<Transacted>> Router::transact(Transact request, Duration longer) {
+  Message message = std::move(request);
+  if (request_bytes(message) > kMaxTransactBytes) co_return Error{Cause::kInvalid, "the request is larger than 64 MiB"};
+  Request attempts(*this, std::move(message), options_.timeout + longer);
+  Result<Transacted> result = expect<Transacted>(co_await attempts.run());
+  if (result && result->refusal) co_return Error{result->refusal->cause, printable(result->refusal->message)};
+  co_return result;
+}
+
 Task<Result<Outcome>> Router::stale_get(std::string key) {
   if (const Status valid = validate(key, Operation::get()); !valid) co_return valid.error();
-  Request request(*this, StaleGet{std::move(key)});
-  Result<Executed> executed = co_await request.run<Executed>();
+  const Message request = StaleGet{std::move(key), options_.database};
+  Result<Executed> executed = co_await ask_for<Executed>(request, options_.timeout);
   if (!executed) co_return executed.error();
   co_return std::move(executed->outcome);
 }
@@ -226,18 +246,13 @@ Task<Result<Outcome>> Router::stale_get(std::string key) {
 Task<Result<Page>> Router::scan(Scan request) {
   if (const Status valid = validate(request.prefix, Operation::get()); !valid) co_return valid.error();
   if (request.from >= Place::end()) co_return Page{.next = Place::end()};
-  Request attempts(*this, std::move(request), kMiB);
-  co_return co_await attempts.run<Page>();
+  co_return co_await ask_for<Page>(std::move(request), options_.timeout);
 }
 
-Task<Result<Counted>> Router::count(Span span) {
-  Request request(*this, Count{span}, kMiB);
-  co_return co_await request.run<Counted>();
-}
+Task<Result<Counted>> Router::count(Span span) { return ask_for<Counted>(Count{span}, options_.timeout); }
 
 Task<Result<Repaired>> Router::repair(Place from, bool check_only) {
-  Request request(*this, Repair{std::move(from), check_only}, kMaxValueBytes);
-  co_return co_await request.run<Repaired>();
+  return ask_for<Repaired>(Repair{std::move(from), check_only}, options_.timeout);
 }
 
 }  // namespace ringkv

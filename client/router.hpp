@@ -20,6 +20,8 @@ struct RouterOptions {
   // Inside a node: its id and its handler, so that keys it coordinates skip the network.
   NodeId local_node = NodeId::kNone;
   Peers::Handler local_handler;
+  std::size_t max_active = kMaxActiveRequests;
+  Database database = 0;  // Of execute() and stale_get().
   ClusterId cluster = ClusterId::kNone;  // If set, the nodes of any other are refused.
 };
 
@@ -38,9 +40,19 @@ class Router {
   Task<Result<Counted>> count(Span span);
   // Compares the replicas of one chunk, and unless `check_only` makes them equal.
   Task<Result<Repaired>> repair(Place from, bool check_only = false);
+  // A request that was refused whole ends with that refusal. `longer` is added to the timeout, as for a script.
+  Task<Result<Transacted>> transact(Transact request, Duration longer = {});
+
+  // Any request that has a position on the ring.
+  Task<Message> ask(Message request, Duration timeout);
+  template <class T>
+  Task<Result<T>> ask_for(Message request, Duration timeout) {
+    co_return expect<T>(co_await ask(std::move(request), timeout));
+  }
 
   // Fetches the ring and the bulletin now. Requests do this by themselves whenever they need to.
   Task<Status> refresh() { return cache_.refresh(env_.loop.now() + options_.timeout); }
+  void refresh_soon() { cache_.refresh_soon(); }
   void learn(const Description& description) { cache_.learn(description); }
 
   // Null until a refresh or a request has succeeded.

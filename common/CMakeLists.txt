@@ -21,7 +21,7 @@ function(ringkv_schemas name)
   target_compile_options(${name} PRIVATE "SHELL:-include ${PROJECT_SOURCE_DIR}/common/wire/clang_shim.hpp")
 endfunction()
 
-ringkv_schemas(ringkv_common wire/values.capnp wire/log.capnp wire/messages.capnp)
+ringkv_schemas(ringkv_common wire/values.capnp wire/log.capnp wire/transactions.capnp wire/messages.capnp)
 target_sources(ringkv_common PRIVATE
   net/event_loop.cpp
   net/peers.cpp

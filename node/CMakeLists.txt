@@ -1,14 +1,26 @@
 pkg_check_modules(xxhash REQUIRED IMPORTED_TARGET libxxhash)
+find_package(Boost REQUIRED COMPONENTS context)
 
 # The protocol, with no socket, thread or database in it. Link it with ringkv_probes, or with the simulator's.
 add_library(ringkv_node STATIC
+  execute/attempt.cpp
   execute/audit.cpp
+  execute/convoy.cpp
+  execute/decisions.cpp
+  execute/draft.cpp
   execute/executor.cpp
+  execute/expiry.cpp
+  execute/fiber.cpp
+  execute/founding.cpp
+  execute/heads.cpp
   execute/keyspace.cpp
-  execute/opening.cpp
+  execute/locks.cpp
+  execute/participant.cpp
+  execute/ranges.cpp
   execute/receipts.cpp
+  execute/requests.cpp
+  execute/scan.cpp
   execute/shard.cpp
-  execute/walks.cpp
   log/asking.cpp
   log/catch_up.cpp
   log/courier.cpp
@@ -36,7 +48,7 @@ add_library(ringkv_node STATIC
   store/schema.cpp
   store/store.cpp
 )
-target_link_libraries(ringkv_node PUBLIC ringkv_data ringkv_router ringkv_upgrade PRIVATE PkgConfig::xxhash)
+target_link_libraries(ringkv_node PUBLIC ringkv_data ringkv_router ringkv_upgrade PRIVATE Boost::context PkgConfig::xxhash)
 
 find_package(CapnProto REQUIRED)
 ringkv_schemas(ringkv_upgrade upgrade/format1.capnp)

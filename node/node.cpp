@@ -41,8 +41,11 @@ struct Node::Parts {
       : host(std::move(world)),
         shards(host, saved.self->id, options, std::move(stock),
                {.other_epoch = [this](NodeId node) { membership.catch_up_with(node); },
-                .filled = [this](Epoch epoch, std::vector<ArcIndex> arcs) { membership.note_filled(epoch, std::move(arcs)); }}),
+                .filled = [this](Epoch epoch, std::vector<ArcIndex> arcs) { membership.note_filled(epoch, std::move(arcs)); },
+                .request = std::bind_front(&Parts::handle, this)}),
         membership(host, options, saved, shards) {}
+
+  void handle(Header header, Message request, Reply reply);
 
   Host host;
   Shards shards;
@@ -68,7 +71,11 @@ Node::Node(std::unique_ptr<Parts> parts) : parts_(std::move(parts)) {}
 Node::~Node() = default;
 
 void Node::handle(Header header, Message request, Reply reply) {
-  const Standing& standing = parts_->membership.standing();
+  parts_->handle(header, std::move(request), std::move(reply));
+}
+
+void Node::Parts::handle(Header header, Message request, Reply reply) {
+  const Standing& standing = membership.standing();
   const Header own = standing.peers.header();
   if (header.cluster != own.cluster && header.cluster != ClusterId::kNone && own.cluster != ClusterId::kNone) {
     return reply(own,
@@ -78,15 +85,15 @@ void Node::handle(Header header, Message request, Reply reply) {
   if (std::holds_alternative<Unknown>(request)) {
     return reply(own, Error{Cause::kForeign, fmt::format("it speaks format {}, and does not know that request", kFormat)});
   }
-  if (is_one_of<Execute, StaleGet, Scan, Count, Repair>(request)) {
-    if (const Status admitted = parts_->membership.admits_clients(); !admitted) return reply(own, admitted.error());
+  if (detour_of(request) != nullptr || is_one_of<StaleGet, Unpin>(request)) {
+    if (const Status admitted = membership.admits_clients(); !admitted) return reply(own, admitted.error());
   } else if (!is_one_of<Append, Confirm, Inspect>(request) && claim_of(request) == nullptr) {
-    return parts_->membership.handle(header, std::move(request), std::move(reply));
+    return membership.handle(header, std::move(request), std::move(reply));
   } else if (!standing.ring || header.cluster != own.cluster ||
              (std::holds_alternative<Inspect>(request) && header.epoch != own.epoch)) {
     return reply(own, Error{Cause::kWrongRing, "it is in another epoch"});
   }
-  parts_->shards.route(*standing.ring, std::move(request), std::move(reply));
+  shards.route(*standing.ring, std::move(request), std::move(reply));
 }
 
 NodeId Node::id() const { return parts_->membership.standing().self.id; }

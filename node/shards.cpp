@@ -32,6 +32,7 @@ struct Shards::Thread {
     const ViewPtr before = std::exchange(view, std::move(next));
     for (const auto& [id, node] : view->nodes) {
       peers.set_address(id, node.address);
+      if (router->ring()) router->peers().set_address(id, node.address);
       const bool restarted = before->nodes.contains(id) && (before->nodes.at(id).life != node.life || (node.up && !before->up(id)));
       if (restarted && shard && !paused) shard->logs().note_restart(id);
     }
@@ -44,6 +45,7 @@ struct Shards::Thread {
   ShardCounters counters;
   std::function<void(Epoch, std::vector<ArcIndex>)> on_filled;
   bool paused = false;
+  std::optional<Router> router;
   std::optional<Shard> shard;
 };
 
@@ -127,6 +129,19 @@ Shards::Shards(const Host& host, NodeId self, const NodeOptions& options, Stock 
     Thread& thread = *threads_.emplace_back(std::make_unique<Thread>(host.shards[i], host, self));
     thread.peers.on_other_epoch([tell = back_on_main(i, events.other_epoch)](NodeId node, Epoch) { tell(node); });
     thread.on_filled = back_on_main(i, events.filled);
+    // Always through the queue, so that no executor is entered from inside another.
+    const auto to_node = [this, &loop = thread.env.loop, handle = events.request](Header header, Message request, Reply reply) {
+      if (&loop != &main_) {
+        reply = [&loop, reply = std::move(reply)](Header from, Message answer) {
+          loop.post_remote([reply, from, answer = std::move(answer)]() mutable { reply(from, std::move(answer)); });
+        };
+      }
+      Job job = [handle, header, request = std::move(request), reply = std::move(reply)]() mutable {
+        handle(header, std::move(request), std::move(reply));
+      };
+      &loop == &main_ ? main_.post(std::move(job)) : main_.post_remote(std::move(job));
+    };
+    thread.router.emplace(thread.env, RouterOptions{.local_node = self, .local_handler = to_node, .max_active = SIZE_MAX});
   }
   scope_.spawn(keep_journal_short());
 }
@@ -190,9 +205,10 @@ void Shards::resume() {
       thread.peers.set_header({ring->spec().cluster, ring->epoch()});
       const auto on_filled = [&thread, epoch = ring->epoch()](std::vector<ArcIndex> arcs) { thread.on_filled(epoch, std::move(arcs)); };
       thread.paused = false;
+      thread.router->refresh_soon();
       thread.shard.emplace(Context{thread.env, self_, ring, thread.view, thread.peers, thread.store, options_,
                                    threads_.size(), upgraded_, thread.counters, on_filled},
-                           std::move(share));
+                           *thread.router, std::move(share));
     });
   }
 }
@@ -253,6 +269,7 @@ void Shards::add_counters(Description& description) const {
   for (const auto& thread : threads_) {
     description.streamed_in_keys += thread->counters.streamed_in_keys;
     description.streamed_in_bytes += thread->counters.streamed_in_bytes;
+    description.arcs_in_transactions += thread->counters.arcs_in_transactions;
     description.arcs_to_upgrade += thread->counters.arcs_to_upgrade;
   }
 }

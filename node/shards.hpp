@@ -16,6 +16,7 @@ class Shards {
   struct Events {
     std::function<void(NodeId)> other_epoch;
     std::function<void(Epoch, std::vector<ArcIndex>)> filled;
+    Peers::Handler request;  // From a shard's router, for this node.
   };
   // What the node has read from its disk.
   struct Stock {

@@ -15,19 +15,15 @@ struct View {
     std::string address;
     std::uint64_t life = 0;
     bool up = false;
-    std::uint32_t format = 0;
     bool operator==(const Node&) const = default;
   };
   std::map<NodeId, Node> nodes;
   Tunables tunables;
   Epoch filled_epoch = 0;
   std::vector<ArcIndex> filled;
+  bool all_upgraded = false;  // No member runs release 1, as far as is known.
 
   [[nodiscard]] bool up(NodeId node) const { return nodes.contains(node) && nodes.at(node).up; }
-  // Whether no member runs release 1, as far as is known.
-  [[nodiscard]] bool all_upgraded(const Ring& ring) const {
-    return std::ranges::all_of(ring.members(), [this](const Member& m) { return nodes.contains(m.id) && nodes.at(m.id).format > 1; });
-  }
   [[nodiscard]] bool is_filled(Epoch epoch, ArcIndex arc) const {
     return epoch == filled_epoch && std::binary_search(filled.begin(), filled.end(), arc);
   }

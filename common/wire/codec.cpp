@@ -45,6 +45,8 @@ void body(auto wire, auto& message) {
   RINGKV_BODY(Execute);
   RINGKV_BODY(Executed);
   RINGKV_BODY(Confirm);
+  RINGKV_BODY(Transact);
+  RINGKV_BODY(Transacted);
   RINGKV_BODY(Error);
   RINGKV_BODY(Done);
   RINGKV_BODY(Hello);
@@ -82,6 +84,21 @@ void body(auto wire, auto& message) {
   RINGKV_BODY(Digest);
   RINGKV_BODY(Reload);
   RINGKV_BODY(ReadOld);
+  RINGKV_BODY(Flush);
+  RINGKV_BODY(Flushed);
+  RINGKV_BODY(Freeze);
+  RINGKV_BODY(Frozen);
+  RINGKV_BODY(Thaw);
+  RINGKV_BODY(Thawed);
+  RINGKV_BODY(Unpin);
+  RINGKV_BODY(Lock);
+  RINGKV_BODY(Locked);
+  RINGKV_BODY(Peek);
+  RINGKV_BODY(Peeked);
+  RINGKV_BODY(Vouch);
+  RINGKV_BODY(Resolve);
+  RINGKV_BODY(Inquire);
+  RINGKV_BODY(Ruling);
   throw wire::Unrecognised();
 }
 
@@ -154,6 +171,10 @@ Result<T> decode(std::string_view bytes) {
 RINGKV_STORED(Append, Append);
 RINGKV_STORED(Marks, Marks);
 RINGKV_STORED(Outcome, Outcome);
+RINGKV_STORED(Transacted, Transacted);
+RINGKV_STORED(Flushed, Flushed);
+RINGKV_STORED(Intent, Intent);
+RINGKV_STORED(Decision, Decision);
 RINGKV_STORED(Floor, Floor);
 RINGKV_STORED(Member, Member);
 RINGKV_STORED(RingSpec, Ring);

@@ -11,7 +11,8 @@
 
 namespace ringkv {
 
-inline constexpr std::size_t kMaxFrameBytes = 64 * kMiB;
+// An entry may hold all that one request writes, and in its receipt all that it answers.
+inline constexpr std::size_t kMaxFrameBytes = 144 * kMiB;
 static_assert(kMaxFrameBytes > kMaxOperationBytes + kMaxKeyBytes);
 
 struct Frame {
@@ -26,7 +27,7 @@ struct Frame {
 Result<std::size_t> whole_frame_bytes(std::string_view bytes, std::size_t limit);
 Result<Frame> decode_frame(std::string_view bytes);
 
-// For what a node stores: Append, Marks, Outcome, Floor, Member, RingSpec, Change, Bulletin and Vote.
+// For what a node stores. codec.cpp lists the types.
 template <class T>
 [[nodiscard]] std::string encode(const T& value);
 template <class T>

@@ -51,6 +51,8 @@ constexpr auto last(Condition::Kind /*of*/) { return Condition::Kind::kShortensD
 constexpr auto last(Expiry::Kind /*of*/) { return Expiry::Kind::kKeep; }
 constexpr auto last(Operation::Kind /*of*/) { return Operation::Kind::kSequence; }
 constexpr auto last(Opinion::Role /*of*/) { return Opinion::Role::kLeads; }
+constexpr auto last(Ruling::Kind /*of*/) { return Ruling::Kind::kDrop; }
+constexpr auto last(ValueType /*of*/) { return ValueType::kStream; }
 constexpr auto last(Outcome::Verdict /*of*/) { return Outcome::Verdict::kTooLarge; }
 
 template <Number T>
@@ -101,6 +103,10 @@ void write(Builder wire, const T& value, auto set, auto init) {
     for (unsigned i = 0; i < value.size(); ++i) {
       if constexpr (Number<typename T::value_type>) {
         list.set(i, to_number(value[i]));
+      } else if constexpr (Is<typename T::value_type, std::string>) {
+        list.set(i, kj::arrayPtr(value[i].data(), value[i].size()).asBytes());
+      } else if constexpr (Is<typename T::value_type, SharedBytes>) {
+        list.set(i, kj::arrayPtr(value[i]->data(), value[i]->size()).asBytes());
       } else {
         fields(Tag{}, list[i], value[i]);
       }

@@ -20,7 +20,8 @@ struct Marks {
   joint @5 :UInt64;
   founded @6 :Bool;
   floor @7 :V.Floor;
-  keys @8 :Int64;
+  keys @8 :List(Int64);
+  counted @9 :Bool;
 }
 
 struct Entry { epoch @0 :UInt64; round @1 :UInt64; node @2 :UInt64; sequence @3 :UInt64; effects @4 :Data; }
@@ -52,7 +53,7 @@ struct Copy {
 struct Chunk { snapshot @0 :UInt64; marks @1 :List(Marks); records @2 :Data; next @3 :Data; last @4 :Bool; }
 struct CaughtUp { claim @0 :Claim; node @1 :UInt64; ack @2 :Ack; }
 
-struct Examine { claim @0 :Claim; sequence @1 :UInt64; from @2 :V.Place; to @3 :V.Place; itemize @4 :Bool; }
+struct Examine { claim @0 :Claim; sequence @1 :UInt64; from @2 :Data; to @3 :Data; itemize @4 :Bool; span @5 :Span; }
 struct Digest { behind @0 :Bool; keys @1 :UInt64; hash @2 :UInt64; items @3 :List(UInt64); damaged @4 :Bool; }
 struct Reload { claim @0 :Claim; source @1 :UInt64; }
 

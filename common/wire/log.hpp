@@ -3,6 +3,7 @@
 #include <compare>
 #include <cstdint>
 #include <memory>
+#include <numeric>
 #include <string>
 #include <vector>
 
@@ -41,18 +42,31 @@ struct Preempted {
 struct Floor {
   Revision revision = 0;  // No deleted key had a higher one.
   RequestId forgotten;    // The highest id whose receipt was dropped while a duplicate might exist (R8).
+  Revision ceiling = 0;   // Above that of every key, so that a flush can raise `revision` without reading them.
 
   void raise(const Floor& other) {
     revision = std::max(revision, other.revision);
     forgotten = std::max(forgotten, other.forgotten);
+    ceiling = std::max(ceiling, other.ceiling);
   }
   bool operator==(const Floor&) const = default;
 };
 
+struct KeyCounts {
+  std::vector<std::int64_t> of;  // Each database, as far as any has had a key.
+
+  std::int64_t& operator[](std::size_t database) {
+    if (database >= of.size()) of.resize(database + 1);
+    return of[database];
+  }
+  void add(const KeyCounts& other, std::int64_t times = 1) {
+    for (std::size_t database = 0; database < other.of.size(); ++database) (*this)[database] += times * other.of[database];
+  }
+  [[nodiscard]] std::int64_t total() const { return std::reduce(of.begin(), of.end()); }
+};
+
 // What is stored beside the records of a span, as of the stamp to which they are applied.
 struct Marks {
-  static constexpr std::int64_t kUncounted = -1;
-
   Span span;
   Epoch since = 0;  // This copy began in that epoch, and what the journal has of earlier ones is not about it.
   Stamp applied;
@@ -60,7 +74,8 @@ struct Marks {
   Epoch joint = 0;
   bool founded = false;  // The log holds all that there is, including what release 1 had stored.
   Floor floor;
-  std::int64_t keys = 0;
+  KeyCounts keys;
+  bool counted = true;  // Otherwise the span has been cut, and `keys` only tells how they change.
 };
 
 // Shared between the log, the messages and the disk's threads, and never changed.
@@ -168,10 +183,11 @@ struct CaughtUp {  // Done. To the coordinator, which then goes on from there.
 
 // ---- Comparing replicas.
 
-struct Examine {  // Digest of the keys in the range, as of that entry.
+struct Examine {  // Digest of the keys and pages in the span, as of that entry.
   Claim claim;
   Sequence sequence = 0;
-  Range range;
+  Span span;
+  std::string from, to;  // Stored keys. An empty `to` is no bound.
   bool itemize = false;
 };
 struct Digest {

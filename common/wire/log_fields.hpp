@@ -34,7 +34,8 @@ void fields(Tag /*tag*/, auto wire, Is<Marks> auto& value) {
   RINGKV_FIELD(Joint, value.joint);
   RINGKV_FIELD(Founded, value.founded);
   RINGKV_FIELD(Floor, value.floor);
-  RINGKV_FIELD(Keys, value.keys);
+  RINGKV_FIELD(Keys, value.keys.of);
+  RINGKV_FIELD(Counted, value.counted);
 }
 
 void fields(Tag /*tag*/, auto wire, Is<Entry> auto& value) {
@@ -139,8 +140,9 @@ void fields(Tag /*tag*/, auto wire, Is<CaughtUp> auto& value) {
 void fields(Tag /*tag*/, auto wire, Is<Examine> auto& value) {
   RINGKV_FIELD(Claim, value.claim);
   RINGKV_FIELD(Sequence, value.sequence);
-  RINGKV_FIELD(From, value.range.from);
-  RINGKV_FIELD(To, value.range.to);
+  RINGKV_FIELD(Span, value.span);
+  RINGKV_FIELD(From, value.from);
+  RINGKV_FIELD(To, value.to);
   RINGKV_FIELD(Itemize, value.itemize);
 }
 

@@ -1,6 +1,6 @@
 #pragma once
 
-#include "common/wire/log_fields.hpp"
+#include "common/wire/transaction_fields.hpp"
 
 // The fields of messages.capnp.
 
@@ -10,23 +10,12 @@ template <class T>
   requires std::is_empty_v<T>
 void fields(Tag /*tag*/, auto /*wire*/, T& /*value*/) {}
 
-void fields(Tag /*tag*/, auto wire, Is<Error> auto& value) {
-  RINGKV_FIELD(Cause, value.cause);
-  RINGKV_FIELD(Message, value.message);
-  RINGKV_FIELD(InDoubt, value.in_doubt);
-}
-
 void fields(Tag /*tag*/, auto wire, Is<Hello> auto& value) {
   RINGKV_FIELD(Version, value.version);
   RINGKV_FIELD(From, value.from);
   RINGKV_FIELD(To, value.to);
   RINGKV_FIELD(Credential, value.credential);
   RINGKV_FIELD(Speaks, value.speaks);
-}
-
-void fields(Tag /*tag*/, auto wire, Is<Detour> auto& value) {
-  RINGKV_FIELD(Forwarded, value.forwarded);
-  RINGKV_FIELD(Relayed, value.relayed);
 }
 
 void fields(Tag /*tag*/, auto wire, Is<Description> auto& value) {
@@ -45,8 +34,9 @@ void fields(Tag /*tag*/, auto wire, Is<Execute> auto& value) {
   RINGKV_FIELD(Key, value.key);
   RINGKV_FIELD(Operation, value.operation);
   RINGKV_FIELD(Id, value.id);
-  RINGKV_FIELD(FinishedFrom, value.finished.from);
-  RINGKV_FIELD(FinishedTo, value.finished.to);
+  fields(Tag{}, wire, value.finished);
+  RINGKV_FIELD(Database, value.database);
+  check_database(value.database);
   fields(Tag{}, wire, value.detour);
 }
 
@@ -60,13 +50,21 @@ void fields(Tag /*tag*/, auto wire, Is<IdRefused> auto& value) {
   RINGKV_FIELD(SingleLife, value.single_life);
 }
 
-void fields(Tag /*tag*/, auto wire, Is<StaleGet> auto& value) { RINGKV_FIELD(Key, value.key); }
+void fields(Tag /*tag*/, auto wire, Is<StaleGet> auto& value) {
+  RINGKV_FIELD(Key, value.key);
+  RINGKV_FIELD(Database, value.database);
+  check_database(value.database);
+}
 
 void fields(Tag /*tag*/, auto wire, Is<Scan> auto& value) {
   RINGKV_FIELD(From, value.from);
   RINGKV_FIELD(Prefix, value.prefix);
   RINGKV_FIELD(Limit, value.limit);
   RINGKV_FIELD(Values, value.values);
+  RINGKV_FIELD(Database, value.database);
+  check_database(value.database);
+  RINGKV_FIELD(Typed, value.typed);
+  RINGKV_FIELD(Backup, value.backup);
   fields(Tag{}, wire, value.detour);
 }
 
@@ -76,6 +74,7 @@ void fields(Tag /*tag*/, auto wire, Is<Item> auto& value) {
   RINGKV_FIELD(Revision, value.revision);
   RINGKV_FIELD(Ttl, value.ttl);
   RINGKV_FIELD(Deadline, value.deadline);
+  RINGKV_FIELD(Type, value.type);
 }
 
 void fields(Tag /*tag*/, auto wire, Is<Page> auto& value) {

@@ -3,6 +3,7 @@
 
 using Cxx = import "/capnp/c++.capnp";
 using L = import "log.capnp";
+using T = import "transactions.capnp";
 using V = import "values.capnp";
 $Cxx.namespace("ringkv::schema");
 
@@ -11,7 +12,7 @@ struct Frame {
   cluster @1 :UInt64;
   epoch @2 :UInt64;
   union {  # The retired ones were what release 1's replicas said to each other.
-    error @3 :Error;
+    error @3 :V.Error;
     done @4 :Empty;
     hello @5 :Hello;
     ping @6 :Empty;
@@ -61,11 +62,27 @@ struct Frame {
     digest @50 :L.Digest;
     reload @51 :L.Reload;
     readOld @52 :L.ReadOld;
+    transact @53 :T.Transact;
+    transacted @54 :T.Transacted;
+    flush @55 :T.Flush;
+    flushed @56 :T.Flushed;
+    freeze @57 :T.Freeze;
+    frozen @58 :T.Frozen;
+    thaw @59 :T.Thaw;
+    thawed @60 :T.Thawed;
+    unpin @61 :T.Unpin;
+    lock @62 :T.Lock;
+    locked @63 :T.Locked;
+    peek @64 :T.Peek;
+    peeked @65 :T.Peeked;
+    vouch @66 :T.Vouch;
+    resolve @67 :T.Resolve;
+    inquire @68 :T.Inquire;
+    ruling @69 :T.Ruling;
   }
 }
 
 struct Empty {}
-struct Error { cause @0 :UInt8; message @1 :Data; inDoubt @2 :Bool; }
 struct Hello { version @0 :UInt32; from @1 :UInt64; to @2 :UInt64; credential @3 :Data; speaks @4 :UInt32; }
 
 # ---- From clients.
@@ -90,16 +107,36 @@ struct Execute {
   finishedTo @4 :UInt64;
   forwarded @5 :Bool;
   relayed @6 :Bool;
+  database @7 :UInt8;
 }
 struct Executed { outcome @0 :V.Outcome; singleLife @1 :Bool; }
 struct IdRefused { useTimeMs @0 :Int64; singleLife @1 :Bool; }
-struct StaleGet { key @0 :Data; }
+struct StaleGet { key @0 :Data; database @1 :UInt8; }
 
-struct Scan { from @0 :V.Place; prefix @1 :Data; limit @2 :UInt32; values @3 :Bool; forwarded @4 :Bool; relayed @5 :Bool; }
-struct Item { key @0 :Data; value @1 :Data; revision @2 :UInt64; ttl @3 :V.Milliseconds; deadline @4 :V.Milliseconds; }
+struct Scan {
+  from @0 :V.Place;
+  prefix @1 :Data;
+  limit @2 :UInt32;
+  values @3 :Bool;
+  forwarded @4 :Bool;
+  relayed @5 :Bool;
+  database @6 :UInt8;
+  typed @7 :Bool;
+  backup @8 :UInt64;
+}
+
+struct Item {
+  key @0 :Data;
+  value @1 :Data;
+  revision @2 :UInt64;
+  ttl @3 :V.Milliseconds;
+  deadline @4 :V.Milliseconds;
+  type @5 :UInt8;
+}
+
 struct Page { items @0 :List(Item); next @1 :V.Place; }
 struct Count { from @0 :UInt64; to @1 :UInt64; forwarded @2 :Bool; relayed @3 :Bool; }
-struct Counted { keys @0 :UInt64; next @1 :UInt64; }
+struct Counted { keys @0 :List(UInt64); next @1 :UInt64; }
 
 # ---- From administrators.
 

@@ -9,21 +9,75 @@ Error error_of(const Message& message) {
 }
 
 bool is_for_clients(const Message& message) {
-  return is_one_of<Execute, StaleGet, Scan, Count, Ping, Describe, Unknown>(message);
+  return is_one_of<Execute, Transact, StaleGet, Scan, Count, Flush, Freeze, Thaw, Unpin, Ping, Describe, Unknown>(message);
 }
 
 std::uint32_t format_of(const Message& message) {
   static const std::size_t first_of_format_2 = Message(Count{}).index();
-  return message.index() < first_of_format_2 ? 1 : 2;
+  // Release 1 would pass over these fields, and do something else.
+  const auto has_new_fields = [](const auto& body) {
+    if constexpr (requires { body.backup; }) {
+      if (body.backup != 0) return true;
+    }
+    if constexpr (requires { body.database; }) return body.database != 0;
+    return false;
+  };
+  return message.index() >= first_of_format_2 || std::visit(has_new_fields, message) ? 2 : 1;
 }
 
 std::optional<Position> position_of(const Message& request, const Ring& ring) {
-  if (const auto* execute = std::get_if<Execute>(&request)) return ring.spec().placement.position(execute->key);
-  if (const auto* stale = std::get_if<StaleGet>(&request)) return ring.spec().placement.position(stale->key);
+  const Placement& placement = ring.spec().placement;
+  if (const auto* execute = std::get_if<Execute>(&request)) return placement.position(execute->key);
+  if (const auto* transact = std::get_if<Transact>(&request)) return placement.position(transact->home);
+  if (const auto* stale = std::get_if<StaleGet>(&request)) return placement.position(stale->key);
   if (const auto* scan = std::get_if<Scan>(&request)) return scan->from.position();
-  if (const auto* count = std::get_if<Count>(&request)) return Position{static_cast<std::uint32_t>(count->span.from)};
   if (const auto* repair = std::get_if<Repair>(&request)) return repair->from.position();
-  return std::nullopt;
+  return std::visit(
+      [](const auto& body) -> std::optional<Position> {
+        if constexpr (requires { body.at; }) return body.at;
+        if constexpr (requires { body.span; }) return Position{static_cast<std::uint32_t>(body.span.from)};
+        return std::nullopt;
+      },
+      request);
+}
+
+std::pair<RequestId*, Finished*> id_of(Message& request) {
+  if (auto* execute = std::get_if<Execute>(&request); execute != nullptr && execute->operation.mutates()) {
+    return {&execute->id, &execute->finished};
+  }
+  if (auto* transact = std::get_if<Transact>(&request); transact != nullptr && !transact->read_only) {
+    return {&transact->id, &transact->finished};
+  }
+  if (auto* flush = std::get_if<Flush>(&request)) return {&flush->id, &flush->finished};
+  return {};
+}
+
+bool* single_life_of(Message& answer) {
+  return std::visit(
+      [](auto& body) -> bool* {
+        if constexpr (requires { body.single_life; }) return &body.single_life;
+        return nullptr;
+      },
+      answer);
+}
+
+std::size_t request_bytes(const Message& request) {
+  constexpr std::size_t kOverhead = 32;
+  if (const auto* execute = std::get_if<Execute>(&request)) return execute->key.size() + bytes_of(execute->operation);
+  std::size_t bytes = kOverhead;
+  if (const auto* transact = std::get_if<Transact>(&request)) {
+    for (const Statement& statement : transact->statements) {
+      for (const std::string& argument : statement.args) bytes += kOverhead + argument.size();
+    }
+    for (const Watched& watched : transact->watched) bytes += kOverhead + watched.key.name.size();
+    for (const KeyName& key : transact->to_watch) bytes += kOverhead + key.name.size();
+  } else if (const auto* vouch = std::get_if<Vouch>(&request)) {
+    for (const KeyWrite& write : vouch->writes) {
+      bytes += kOverhead + write.key.name.size() + write.head->size();
+      for (const PageWrite& page : write.pages) bytes += kOverhead + (page.bytes ? page.bytes->size() : 0);
+    }
+  }
+  return bytes;
 }
 
 Detour* detour_of(Message& request) {

@@ -7,7 +7,7 @@
 #include <vector>
 
 #include "common/wire/bulletin.hpp"
-#include "common/wire/log.hpp"
+#include "common/wire/transactions.hpp"
 #include "ringkv/result.hpp"
 
 // Every message, as a plain value. Any request may be answered by an Error instead of the reply named beside it.
@@ -31,12 +31,6 @@ struct Hello {
   std::uint32_t speaks = kFormat;  // Release 1 leaves this out.
 };
 
-// How a client's request came to this replica, if not straight from the client.
-struct Detour {
-  bool forwarded = false;  // The receiver is to coordinate it.
-  bool relayed = false;    // The receiver is to forward it, since the sender's link to the coordinator is cut.
-};
-
 // ---- From clients.
 
 struct Ping {};  // Done, if the node is fit to coordinate.
@@ -51,6 +45,7 @@ struct Description {
   Bulletin bulletin;
   std::uint64_t streamed_in_keys = 0, streamed_in_bytes = 0;
   std::uint64_t arcs_to_upgrade = 0;  // That it holds, and that still wait for their records of format 1.
+  std::uint64_t arcs_in_transactions = 0;  // That it coordinates, with a lock, an intent or a decision. Not sent.
 };
 
 struct Execute {  // Executed or IdRefused.
@@ -59,9 +54,7 @@ struct Execute {  // Executed or IdRefused.
   RequestId id;
   Finished finished;
   Detour detour;
-  // The operation is applied to these as well, all in one entry. They must lie in the key's own piece. Only the
-  // simulator sets this, and it is not encoded.
-  std::vector<std::string> more_keys;
+  Database database = 0;
 };
 struct Executed {
   Outcome outcome;
@@ -74,6 +67,7 @@ struct IdRefused {  // R8: the id is too old to check, or too far ahead to keep.
 
 struct StaleGet {  // Executed.
   std::string key;
+  Database database = 0;
 };
 
 struct Scan {  // Page, from one arc.
@@ -82,6 +76,9 @@ struct Scan {  // Page, from one arc.
   std::uint32_t limit = 1000;  // Of keys looked at, so a page may hold fewer, or none.
   bool values = false;
   Detour detour;
+  Database database = 0;
+  bool typed = false;        // The sender looks at Item::type. One that does not is refused the value of a collection.
+  std::uint64_t backup = 0;  // It reads what the receiver has pinned for that backup.
 };
 struct Page {
   std::vector<Item> items;
@@ -93,7 +90,8 @@ struct Count {  // Counted, from the start of the span to where it or its first 
   Detour detour;
 };
 struct Counted {
-  std::uint64_t keys = 0, next = 0;
+  std::vector<std::uint64_t> keys;  // Of each database, as far as any has some.
+  std::uint64_t next = 0;
 };
 
 // ---- From administrators.
@@ -112,7 +110,7 @@ struct Tune {  // Done.
   Tunable setting;
 };
 struct Repair {  // Repaired, for one chunk.
-  Place from;
+  Place from;    // Its key means something only to nodes.
   bool check_only = false;
   Detour detour;
 };
@@ -155,7 +153,7 @@ using Message =
     std::variant<Error, Done, Unknown, Hello, Ping, Describe, Description, Execute, Executed, IdRefused, StaleGet, Scan,
                  Page, Reserve, Submit, Cancel, Tune, Repair, Repaired, Inspect, Listing, Preempted, Gossip, Propose,
                  Vote, Count, Counted, Append, Confirm, Acks, Survey, Opinion, Prepare, Promise, Fetch, Fetched, Copy,
-                 Chunk, CaughtUp, Examine, Digest, Reload, ReadOld>;
+                 Chunk, CaughtUp, Examine, Digest, Reload, ReadOld, Transact, Transacted, Flush, Flushed, Freeze, Frozen, Thaw, Thawed, Unpin, Lock, Locked, Peek, Peeked, Vouch, Resolve, Inquire, Ruling>;
 
 // Where the sender of a message stands. Comparing them is how everyone learns of a newer ring.
 struct Header {
@@ -181,6 +179,12 @@ bool is_one_of(const Message& message) {
 [[nodiscard]] std::optional<Position> position_of(const Message& request, const Ring& ring);
 // Null unless it is a request that a coordinator serves.
 [[nodiscard]] Detour* detour_of(Message& request);
+// Those of a request that must take effect once. Nulls for any other.
+[[nodiscard]] std::pair<RequestId*, Finished*> id_of(Message& request);
+// Null unless it answers such a request.
+[[nodiscard]] bool* single_life_of(Message& answer);
+// About what a request takes in memory and on the wire.
+[[nodiscard]] std::size_t request_bytes(const Message& request);
 // Null unless it is a request to the replicas of one arc.
 [[nodiscard]] const Claim* claim_of(const Message& request);
 

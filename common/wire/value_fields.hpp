@@ -106,6 +106,7 @@ void fields(Tag /*tag*/, auto wire, Is<RequestId> auto& value) {
 void fields(Tag /*tag*/, auto wire, Is<Floor> auto& value) {
   RINGKV_FIELD(Revision, value.revision);
   RINGKV_FIELD(Forgotten, value.forgotten);
+  RINGKV_FIELD(Ceiling, value.ceiling);
 }
 
 void fields(Tag /*tag*/, auto wire, Is<Operation> auto& value) {

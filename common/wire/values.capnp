@@ -55,10 +55,11 @@ struct Bulletin { cards @0 :List(Card); tunables @1 :Tunables; filledEpoch @2 :U
 
 # ---- Requests. Small structs are spelt out in their holders, since a pointer costs as much as a field.
 
+struct Error { cause @0 :UInt8; message @1 :Data; inDoubt @2 :Bool; }
 struct Place { offset @0 :UInt64; key @1 :Data; }
 struct Ballot { epoch @0 :UInt64; round @1 :UInt64; node @2 :UInt64; }
 struct RequestId { timeMs @0 :Int64; client @1 :UInt64; counter @2 :UInt64; }
-struct Floor { revision @0 :UInt64; forgotten @1 :RequestId; }
+struct Floor { revision @0 :UInt64; forgotten @1 :RequestId; ceiling @2 :UInt64; }
 
 struct Operation {
   kind @0 :UInt8;

@@ -109,6 +109,12 @@ Status set_log_level(Config& config, std::string_view value) {
   return Status::ok();
 }
 
+Status set_pipeline_order(Config& config, std::string_view value) {
+  if (lower_case(value) != "connection" && lower_case(value) != "key") return expected("connection or key", value);
+  config.redis_by_key = lower_case(value) == "key";
+  return Status::ok();
+}
+
 constexpr std::array kSettings{
     Setting{"data_dir", "--data-dir", "DIR", "Where the node keeps its data (required)",
             [](Config& config, std::string_view value) { return set_path(config.data_dir, value); }},
@@ -127,6 +133,7 @@ constexpr std::array kSettings{
             [](Config& config, std::string_view value) { return set_address(config.node.redis_address, value); }},
     Setting{"redis.cluster", "", "BOOL", "Appear as a Redis Cluster, not as one server (default: false)",
             [](Config& config, std::string_view value) { return set_boolean(config.redis_cluster, value); }},
+    Setting{"redis.pipeline_order", "", "ORDER", "connection, or key to run different keys side by side (default: connection)", set_pipeline_order},
     Setting{"http.listen", "--http-listen", "HOST:PORT", "Where it serves HTTP (default: nowhere)",
             [](Config& config, std::string_view value) { return set_address(config.http_listen, value); }},
     Setting{"log.level", "--log-level", "LEVEL", "debug, info, warning or error (default: info)", set_log_level},

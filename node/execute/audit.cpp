@@ -16,9 +16,10 @@ struct Examined {
 };
 
 // Leaves out those that do not answer.
-Task<Result<std::vector<Examined>>> examine_all(Term& term, Range range, bool itemize) {
-  const Sequence sequence = term.head();
-  const Message request = Examine{term.claim, sequence, std::move(range), itemize};
+Task<Result<std::vector<Examined>>> examine_all(Term& term, Examine chunk, bool itemize) {
+  const Sequence sequence = chunk.sequence = term.head();
+  chunk.itemize = itemize;
+  const Message request = std::move(chunk);
   const std::span<const NodeId> voters = term.replica.quorum.voters;
   std::vector<Task<Result<Digest>>> asks;
   for (const NodeId node : voters) asks.push_back(ask_for<Digest>(term.replica, node, request, kMiB));
@@ -61,25 +62,26 @@ const Examined& best_of(const std::vector<Examined>& copies) {
 
 Task<Result<Repaired>> audit(Term& term, Repair request, std::map<NodeId, int>& reloads) {
   const Context& context = term.replica.context;
-  Range range = context.ring->rest_of_arc(request.from);
-  auto list = [range, limits = context.limits()](Engine& engine) { return list_keys(engine, range, limits); };
-  const Result<Listing> own = co_await context.store.read(std::move(list));
-  if (!own) co_return own.error();
+  const Place arc_end = context.ring->rest_of_arc(request.from).to;
+  Examine chunk{.claim = term.claim, .span = {request.from.offset, arc_end.offset}, .from = request.from.key};
+  auto find_end = [chunk, limits = context.limits()](Engine& engine) { return end_of_chunk(engine, chunk.span, chunk.from, limits); };
+  const Result<std::string> end = co_await context.store.read(std::move(find_end));
+  if (!end) co_return end.error();
   if (term.ended()) co_return *term.ended();
-  range.to = own->end;
+  chunk.to = *end;
 
   const auto differ = [](const std::vector<Examined>& copies) {
     const auto unlike = [](const Examined& a, const Examined& b) { return a.digest.hash != b.digest.hash; };
     return std::ranges::adjacent_find(copies, unlike) != copies.end();
   };
   const auto lags = [](const Examined& copy) { return copy.digest.behind; };
-  Result<std::vector<Examined>> copies = co_await examine_all(term, range, false);
-  if (copies && std::ranges::none_of(*copies, lags) && differ(*copies)) copies = co_await examine_all(term, range, true);
+  Result<std::vector<Examined>> copies = co_await examine_all(term, chunk, false);
+  if (copies && std::ranges::none_of(*copies, lags) && differ(*copies)) copies = co_await examine_all(term, chunk, true);
   if (!copies) co_return copies.error();
   if (copies->empty() || std::ranges::any_of(*copies, lags)) co_return Repaired{.next = request.from};
 
   const Examined& best = best_of(*copies);
-  Repaired repaired{.next = range.to, .keys = best.digest.keys, .divergent = count_divergent(*copies)};
+  Repaired repaired{.next = end->empty() ? arc_end : Place{request.from.offset, *end}, .keys = best.digest.keys, .divergent = count_divergent(*copies)};
   for (const NodeId node : term.replica.quorum.voters) {
     const auto copy = std::ranges::find(*copies, node, &Examined::node);
     const bool is_bad = copy != copies->end() && (copy->digest.damaged || copy->digest.hash != best.digest.hash);

@@ -1,161 +1,227 @@
 #include "node/execute/keyspace.hpp"
 
-#include "node/probes.hpp"
+#include "node/execute/locks.hpp"
 #include "node/store/records.hpp"
 
 namespace ringkv {
 namespace {
 
-constexpr auto kWatchLife = 10min;
-constexpr std::size_t kSlotOverhead = sizeof(Keyspace::Key) + 64;
+constexpr Duration kWatchLife = 10min;
+constexpr std::size_t kMaxWatches = 4096;  // Of absent keys, in one arc.
+constexpr std::size_t kSlotOverhead = sizeof(Slot) + 160;
+constexpr std::size_t kPageOverhead = 160;
+// Up to this many pages are erased one by one, since each erased range slows RocksDB's reads for a while.
+constexpr data::PageId kFewPages = 64;
 
-// A record is its type, whether it has a deadline, its revision, that deadline, and its value.
-enum class RecordType : std::uint8_t { kWatched, kString };
+std::size_t weight_of(const SharedBytes& page) { return kPageOverhead + (page ? page->capacity() : 0); }
+
+std::string watch_key(const KeyName& key, Position position) {
+  return record_key(Table::kWatches, position.value, static_cast<char>(key.database) + key.name);
+}
 
 }  // namespace
 
-KeyRecord decode_key_record(std::string_view bytes) {
-  const auto type = static_cast<RecordType>(take_number<1>(bytes));
-  const bool has_deadline = take_number<1>(bytes) != 0;
-  KeyRecord record{.content = {.revision = take_number<8>(bytes)}};
-  if (has_deadline) {
-    const WallTime deadline(WallTime::duration(static_cast<std::int64_t>(take_number<8>(bytes))));
-    (type == RecordType::kWatched ? record.watched_until : record.content.expiry) = deadline;
+Slot& Keyspace::slot(Database database, Position position, const std::string& name) {
+  auto& [stored_name, found] = *slots_[database].try_emplace(name).first;
+  if (found.name == nullptr) {
+    found = {&stored_name, database, position};
+    account(found);
   }
-  if (type != RecordType::kWatched) record.content.value.emplace(bytes);
-  return record;
+  found.used = true;
+  return found;
 }
 
-Stored write_key_record(std::string& effects, const Place& place, const Stored& before, const KeyRecord& record) {
-  using Kind = Effect::Kind;
-  const Stored after{record.exists(), record.content.value.has_value(), record.deadline()};
-  const auto keys = static_cast<std::int8_t>(int{after.counts} - int{before.counts});
-  if (after.exists) {
-    std::string head(1, static_cast<char>(after.counts ? RecordType::kString : RecordType::kWatched));
-    head += static_cast<char>(after.deadline.has_value());
-    append_number<8>(head, record.content.revision);
-    if (after.deadline) append_number<8>(head, after.deadline->time_since_epoch().count());
-    add_effect(effects, {before.exists ? Kind::kPut : Kind::kCreate, keys, value_key(place), head},
-               after.counts ? *record.content.value : std::string_view());
-  } else if (before.exists) {
-    add_effect(effects, {Kind::kErase, keys, value_key(place)});
-  }
-  if (before.deadline != after.deadline) {
-    if (before.deadline) add_effect(effects, {Kind::kErase, 0, deadline_key(*before.deadline, place)});
-    if (after.deadline) add_effect(effects, {Kind::kCreate, 0, deadline_key(*after.deadline, place), "."});
-  }
-  return after;
+bool Keyspace::try_load(Slot& slot) {
+  if (slot.loaded) return true;
+  const std::string key = record_key(values_of(slot.database), slot.position.value, *slot.name);
+  const std::optional<Engine::Value> value = replica_.context.store.engine().get_cached(Space::kState, key);
+  if (value) fill(slot, *value);
+  return slot.loaded;
 }
 
-Keyspace::~Keyspace() {
-  for (const auto& [key, slot] : slots_) cache_bytes_ -= slot.bytes;
+Task<Status> Keyspace::load(const Holder& holder, Slot& slot) {
+  if (try_load(slot)) co_return Status::ok();
+  const Result<Engine::Value> value = co_await replica_.context.store.get(value_key(slot.place(), slot.database));
+  if (holder.revoked) co_return lost_locks();
+  if (!value) co_return value.error();
+  if (!slot.loaded) fill(slot, *value);
+  co_return Status::ok();
 }
 
-Keyspace::Key* Keyspace::find(Position position, const std::string& key) {
-  if (const auto found = slots_.find(key); found != slots_.end()) {
+void Keyspace::fill(Slot& slot, const Engine::Value& value) {
+  slot.loaded = true;
+  if (value) slot.head = decode_head(*value);
+  slot.stored = Stored::of(slot.head);
+  account(slot);
+}
+
+void Keyspace::account(Slot& slot) {
+  const std::size_t bytes = kSlotOverhead + slot.name->size() + (slot.head.bytes ? slot.head.bytes->capacity() : 0);
+  cache_bytes_ += bytes - std::exchange(slot.bytes, bytes);
+}
+
+data::Head Keyspace::head(const Slot& slot) const {
+  if (slot.head.type != data::Type::kNone) return slot.head;
+  const auto watch = watches_.empty() ? watches_.end() : watches_.find({slot.database, *slot.name});
+  return {.revision = watch == watches_.end() ? floor.revision : watch->second.revision};
+}
+
+std::optional<SharedBytes> Keyspace::try_page(const Slot& slot, data::PageId page) {
+  if (const auto found = pages_.find({slot.head.object, page}); found != pages_.end()) {
     found->second.used = true;
-    return found->second.loading ? nullptr : &*found;
+    return found->second.bytes;
   }
-  const std::optional<Engine::Value> value =
-      replica_.context.store.engine().get_cached(Space::kState, record_key(Table::kValues, position.value, key));
+  const std::string key = page_key(slot.database, slot.position, slot.head.object, page);
+  std::optional<Engine::Value> value = replica_.context.store.engine().get_cached(Space::kState, key);
+  if (!value) return std::nullopt;
+  return fill_page(slot, page, std::move(*value));
+}
+
+Task<Result<SharedBytes>> Keyspace::load_page(const Holder& holder, const Slot& slot, data::PageId page) {
+  if (std::optional<SharedBytes> known = try_page(slot, page)) co_return std::move(*known);
+  Result<Engine::Value> value = co_await replica_.context.store.get(page_key(slot.database, slot.position, slot.head.object, page));
+  if (holder.revoked) co_return lost_locks();
+  if (!value) co_return value.error();
+  co_return fill_page(slot, page, std::move(*value));
+}
+
+SharedBytes Keyspace::fill_page(const Slot& slot, data::PageId page, Engine::Value value) {
   if (!value) return nullptr;
-  Key& added = *slots_.emplace(key, Slot{.position = position}).first;
-  fill(added, *value);
-  return &added;
-}
-
-// The slot is taken before the read, so that nothing can change the key and leave the cache meanwhile.
-Task<Result<Keyspace::Key*>> Keyspace::load(Position position, std::string key) {
-  const auto nobody_loads = [this, &key] { return !slots_.contains(key) || !slots_.at(key).loading; };
-  co_await loaded_.until(nobody_loads);
-  if (Key* known = find(position, key)) co_return known;
-  Key& added = *slots_.emplace(key, Slot{.position = position, .loading = true}).first;
-  const Result<Engine::Value> value = co_await replica_.context.store.get(record_key(Table::kValues, position.value, key));
-  loaded_.notify();
-  if (!value) {
-    slots_.erase(key);
-    co_return value.error();
+  SharedBytes bytes = std::make_shared<const std::string>(std::move(*value));
+  if (pages_.try_emplace({slot.head.object, page}, PageSlot{bytes, slot.database, slot.position, 0, true}).second) {
+    cache_bytes_ += weight_of(bytes);
   }
-  fill(added, *value);
-  co_return &added;
+  return bytes;
 }
 
-void Keyspace::fill(Key& key, const Engine::Value& value) {
-  Slot& slot = key.second;
-  slot.loading = false;
-  if (value) static_cast<KeyRecord&>(slot) = decode_key_record(*value);
-  slot.stored = {slot.exists(), slot.content.value.has_value(), slot.deadline()};
-  account(key);
-}
-
-void Keyspace::account(Key& key) {
-  const std::optional<std::string>& value = key.second.content.value;
-  const std::size_t bytes = kSlotOverhead + key.first.size() + (value ? value->capacity() : 0);
-  cache_bytes_ += bytes - std::exchange(key.second.bytes, bytes);
-}
-
-Outcome Keyspace::run(Key& key, const Operation& operation, WallTime now) {
-  Slot& slot = key.second;
-  expire(key, now);
-  if (!slot.exists()) slot.content.revision = floor.revision;
-  const Revision before = slot.content.revision;
-  Outcome outcome = apply(operation, slot.content, now);
-  if (slot.content.revision != before) {
-    slot.watched_until.reset();
-    change(key);
-    expire(key, now);  // A deadline that is already past deletes at once.
+void Keyspace::write(Slot& slot, data::Head head, std::vector<PageWrite> pages) {
+  const bool same_pages = head.object == slot.head.object;
+  if (!same_pages) drop_pages(slot);
+  for (PageWrite& page : pages) {
+    const bool is_new = !same_pages || page.id > slot.head.pages;
+    write_page(slot, head, std::move(page), is_new);
   }
-  if (!slot.content.value && watches(operation)) {
-    slot.watched_until = now + kWatchLife;
-    change(key);
+  if (head.type == data::Type::kNone) floor.revision = std::max(floor.revision, head.revision);
+  if (head.revision >= floor.ceiling) floor.ceiling = ceiling_above(head.revision);
+  next_deadline = std::min(next_deadline, head.expiry.value_or(WallTime::max()));
+  if (!watches_.empty()) {
+    if (const auto watch = watches_.find({slot.database, *slot.name}); watch != watches_.end()) unwatch(watch);
   }
-  return outcome;
-}
-
-void Keyspace::expire(Key& key, WallTime now) {
-  Slot& slot = key.second;
-  if (slot.deadline().value_or(WallTime::max()) > now) return;
-  if (slot.content.value) {
-    reached(Path::kExpired);
-    slot.content = {.revision = slot.content.revision + 1};
-  }
-  slot.watched_until.reset();
-  change(key);
-}
-
-void Keyspace::change(Key& key) {
-  Slot& slot = key.second;
-  if (!slot.content.value) floor.revision = std::max(floor.revision, slot.content.revision);
-  next_deadline = std::min(next_deadline, slot.deadline().value_or(WallTime::max()));
+  slot.head = std::move(head);
   const std::size_t counted = slot.dirty ? slot.bytes : 0;
-  account(key);
+  account(slot);
   dirty_bytes_ += slot.bytes - counted;
-  if (!std::exchange(slot.dirty, true)) dirty_.push_back(&key);
+  if (!std::exchange(slot.dirty, true)) dirty_.push_back(&slot);
 }
 
-// A key goes in once, however often it has changed.
-void Keyspace::seal(std::string& effects, Sequence sequence) {
-  for (Key* key : dirty_) {
-    Slot& slot = key->second;
-    slot.stored = write_key_record(effects, {slot.position.value, key->first}, slot.stored, slot);
-    slot.sequence = sequence;
-    slot.dirty = false;
+void Keyspace::write_page(const Slot& slot, const data::Head& of, PageWrite page, bool is_new) {
+  const auto [entry, added] = pages_.try_emplace({of.object, page.id}, PageSlot{nullptr, slot.database, slot.position, 0, !is_new});
+  PageSlot& held = entry->second;
+  cache_bytes_ += weight_of(page.bytes) - (added ? 0 : weight_of(held.bytes));
+  dirty_bytes_ += weight_of(page.bytes) - (held.dirty ? weight_of(held.bytes) : 0);
+  held.bytes = std::move(page.bytes);
+  held.used = true;
+  if (!std::exchange(held.dirty, true)) dirty_pages_.push_back(&*entry);
+}
+
+// What the cache has of them can stay, since no key will name that object again.
+void Keyspace::drop_pages(const Slot& slot) {
+  if (slot.head.pages > kFewPages) return dropped_objects_.push_back(page_prefix(slot.database, slot.position, slot.head.object));
+  for (data::PageId id = 1; id <= slot.head.pages; ++id) write_page(slot, slot.head, {id}, false);
+}
+
+void Keyspace::watch(const Slot& slot, Revision revision) {
+  const KeyName key{slot.database, *slot.name};
+  const auto [watch, added] = watches_.insert_or_assign(key, Watch{slot.position, revision, replica_.context.now()});
+  std::string value;
+  append_number<8>(value, revision);
+  add_effect(effects_, {added ? Effect::Kind::kCreate : Effect::Kind::kPut, 0, watch_key(key, slot.position), value});
+}
+
+void Keyspace::recall_watch(std::string_view record_key, std::string_view value) {
+  const Place place = place_of_record(record_key);
+  const KeyName key{static_cast<Database>(place.key.front()), place.key.substr(1)};
+  watches_[key] = {place.position(), take_number<8>(value), replica_.context.now()};
+}
+
+Keyspace::Watches::iterator Keyspace::unwatch(Watches::iterator watch) {
+  add_effect(effects_, {Effect::Kind::kErase, 0, watch_key(watch->first, watch->second.position)});
+  return watches_.erase(watch);
+}
+
+// A key or a page goes in once, however often it has changed.
+void Keyspace::seal(Sequence sequence) {
+  for (Slot* slot : dirty_) {
+    write_head(effects_, slot->database, slot->place(), slot->stored, slot->head);
+    slot->stored = Stored::of(slot->head);
+    slot->sequence = sequence;
+    slot->dirty = false;
   }
   dirty_.clear();
+  seal_pages(sequence);
   dirty_bytes_ = 0;
+
+  const Instant now = replica_.context.now();
+  if (watches_.empty() || (watches_.size() <= 2 * kMaxWatches && now < next_watch_sweep_)) return;
+  next_watch_sweep_ = now + kWatchLife / 10;
+  std::vector<Instant> times;
+  for (const auto& [key, watch] : watches_) times.push_back(watch.since);
+  std::ranges::sort(times, std::greater());
+  const Instant too_old = std::max(now - kWatchLife, times.size() > kMaxWatches ? times[kMaxWatches] : Instant::min());
+  for (auto watch = watches_.begin(); watch != watches_.end();) watch = watch->second.since <= too_old ? unwatch(watch) : ++watch;
+}
+
+void Keyspace::seal_pages(Sequence sequence) {
+  using Kind = Effect::Kind;
+  for (auto* entry : dirty_pages_) {
+    auto& [name, page] = *entry;
+    const std::string key = page_key(page.database, page.position, name.object, name.id);
+    if (page.bytes) add_effect(effects_, {page.stored ? Kind::kPut : Kind::kCreate, 0, key, *page.bytes});
+    if (!page.bytes && page.stored) add_effect(effects_, {Kind::kErase, 0, key});
+    page.stored = page.bytes != nullptr;
+    page.sequence = sequence;
+    page.dirty = false;
+  }
+  dirty_pages_.clear();
+  for (const std::string& prefix : dropped_objects_) add_effect(effects_, {Kind::kErasePrefix, 0, prefix});
+  dropped_objects_.clear();
 }
 
 void Keyspace::evict(const Ballot& ballot) {
-  for (auto key = slots_.begin(); key != slots_.end();) {
-    Slot& slot = key->second;
-    const bool needed = slot.loading || slot.dirty || (slot.sequence > 0 && !replica_.has_applied({ballot, slot.sequence}));
-    if (std::exchange(slot.used, false) || needed) {
-      ++key;
-    } else {
-      cache_bytes_ -= slot.bytes;
-      key = slots_.erase(key);
+  const auto can_go = [&](auto& each) {
+    return !std::exchange(each.used, false) && !each.dirty && (each.sequence == 0 || replica_.has_applied({ballot, each.sequence}));
+  };
+  for (auto& slots : slots_) {
+    for (auto slot = slots.begin(); slot != slots.end();) {
+      const bool goes = can_go(slot->second) && slot->second.holder == nullptr;
+      if (goes) cache_bytes_ -= slot->second.bytes;
+      slot = goes ? slots.erase(slot) : ++slot;
     }
   }
+  for (auto page = pages_.begin(); page != pages_.end();) {
+    const bool goes = can_go(page->second);
+    if (goes) cache_bytes_ -= weight_of(page->second.bytes);
+    page = goes ? pages_.erase(page) : ++page;
+  }
+}
+
+void Keyspace::forget_all() {
+  for (auto& slots : slots_) {
+    for (const auto& [name, slot] : slots) cache_bytes_ -= slot.bytes;
+    slots.clear();
+  }
+  for (const auto& [name, page] : pages_) cache_bytes_ -= weight_of(page.bytes);
+  pages_.clear();
+}
+
+std::vector<Holder*> Keyspace::holders() const {
+  std::vector<Holder*> all;
+  for (const auto& slots : slots_) {
+    for (const auto& [name, slot] : slots) {
+      if (slot.holder != nullptr) all.push_back(slot.holder);
+    }
+  }
+  return all;
 }
 
 }  // namespace ringkv

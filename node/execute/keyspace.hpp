@@ -1,82 +1,120 @@
 #pragma once
 
-#include <optional>
+#include <array>
+#include <map>
 #include <string>
 #include <unordered_map>
 #include <vector>
 
-#include "node/data/operations.hpp"
+#include "common/wire/transactions.hpp"
+#include "node/execute/heads.hpp"
 #include "node/log/replica.hpp"
 
 namespace ringkv {
 
-// A key's record in Table::kValues.
-struct KeyRecord {
-  Content content;
-  // An absent key has no record, and takes its revision from the arc's floor. One that is watched keeps its own until
-  // this time, so that deletes of other keys do not pass for changes of it.
-  std::optional<WallTime> watched_until;
+struct Holder;
 
-  [[nodiscard]] bool exists() const { return content.value || watched_until; }
-  [[nodiscard]] std::optional<WallTime> deadline() const { return content.value ? content.expiry : watched_until; }
+// One key of a Keyspace. It stays where it is for as long as it has a holder.
+struct Slot {
+  const std::string* name = nullptr;
+  Database database = 0;
+  Position position;
+  data::Head head;  // Ask Keyspace::head(), which knows the revision of an absent key.
+  Stored stored;
+  Sequence sequence = 0;  // Of the entry that last changed it.
+  std::size_t bytes = 0;
+  Holder* holder = nullptr;
+  bool loaded = false, dirty = false, used = true;
+
+  [[nodiscard]] Place place() const { return {position.value, *name}; }
 };
-[[nodiscard]] KeyRecord decode_key_record(std::string_view bytes);
 
-// What is stored of a record, which is all that the effects of its next change depend on.
-struct Stored {
-  bool exists = false, counts = false;
-  std::optional<WallTime> deadline;
-};
-// Adds the effects that turn what was stored into `record`, the index of deadlines included, and returns what then is.
-Stored write_key_record(std::string& effects, const Place& place, const Stored& before, const KeyRecord& record);
-
-// One arc's keys as of the head of a term's log, and beyond it by the changes not yet sealed in an entry. It holds each
-// key whose last change the engine does not show yet, and beside those as many as the shard has room for.
+// One arc's keys and pages as of the head of a term's log, and beyond it by the changes not yet sealed in an entry. It
+// holds each whose last change the engine does not show yet, and beside those as many as the shard has room for.
+//
+// Only the holder of a key's lock may read or write it, which is also what keeps a read from the disk from going stale.
 class Keyspace {
  public:
-  struct Slot : KeyRecord {
-    Position position;
-    Stored stored;
-    Sequence sequence = 0;  // Of the entry that last changed it.
-    std::size_t bytes = 0;
-    bool loading = false, dirty = false, used = true;
-  };
-  using Key = std::pair<const std::string, Slot>;
-
-  // `cache_bytes` is the account of the whole shard.
-  Keyspace(Replica& replica, std::size_t& cache_bytes)
-      : replica_(replica), cache_bytes_(cache_bytes), loaded_(replica.context.env.loop) {}
+  // `effects` are those of the next entry, and `cache_bytes` is the account of the whole shard.
+  Keyspace(Replica& replica, std::string& effects, std::size_t& cache_bytes)
+      : replica_(replica), effects_(effects), cache_bytes_(cache_bytes) {}
   Keyspace(const Keyspace&) = delete;
   Keyspace& operator=(const Keyspace&) = delete;
-  ~Keyspace();
+  ~Keyspace() { forget_all(); }
 
-  // Null if that would take a disk read. The key stays valid until the next evict().
-  Key* find(Position position, const std::string& key);
-  Task<Result<Key*>> load(Position position, std::string key);
+  // Lock it before the next evict().
+  Slot& slot(Database database, Position position, const std::string& name);
 
-  // Runs the operation. Finding the key expired is a change too, or a slower clock would revive it.
-  Outcome run(Key& key, const Operation& operation, WallTime now);
-  void expire(Key& key, WallTime now);
+  // False if that would take a disk read.
+  bool try_load(Slot& slot);
+  // These fail if the holder loses its locks meanwhile.
+  Task<Status> load(const Holder& holder, Slot& slot);
+  Task<Result<SharedBytes>> load_page(const Holder& holder, const Slot& slot, data::PageId page);
+  // Of a key that is loaded.
+  [[nodiscard]] data::Head head(const Slot& slot) const;
+  // Nothing if that would take a disk read.
+  std::optional<SharedBytes> try_page(const Slot& slot, data::PageId page);
+
+  void write(Slot& slot, data::Head head, std::vector<PageWrite> pages);
+  // Has an absent key keep that revision for a while, so that deletes of other keys do not pass for changes of it.
+  void watch(const Slot& slot, Revision revision);
+  void recall_watch(std::string_view record_key, std::string_view value);
+
   [[nodiscard]] std::size_t dirty_bytes() const { return dirty_bytes_; }
   // Adds the effects of the changes since the last call, for the entry with that number.
-  void seal(std::string& effects, Sequence sequence);
-  // Drops the keys that the engine shows as they are, and that have not been used since the last call.
+  void seal(Sequence sequence);
+  // Drops what the engine shows as it is here, and has not been used since the last call.
   void evict(const Ballot& ballot);
+  // The engine must show all changes, and no key may be locked.
+  void forget_all();
+  [[nodiscard]] std::vector<Holder*> holders() const;
 
   Floor floor;
   WallTime next_deadline = WallTime::min();  // None that is in the index is earlier.
 
  private:
-  void fill(Key& key, const Engine::Value& value);
-  void change(Key& key);
-  void account(Key& key);
+  struct PageName {
+    std::uint64_t object = 0;
+    data::PageId id = 0;
+    bool operator==(const PageName&) const = default;
+  };
+  struct HashPageName {
+    std::size_t operator()(const PageName& name) const { return name.object + name.id; }
+  };
+  struct PageSlot {
+    SharedBytes bytes;
+    Database database = 0;
+    Position position;
+    Sequence sequence = 0;
+    bool stored = false, dirty = false, used = true;
+  };
+  using Pages = std::unordered_map<PageName, PageSlot, HashPageName>;
+  struct Watch {
+    Position position;
+    Revision revision = 0;
+    Instant since;
+  };
+  using Watches = std::map<KeyName, Watch>;
+
+  void fill(Slot& slot, const Engine::Value& value);
+  void account(Slot& slot);
+  SharedBytes fill_page(const Slot& slot, data::PageId page, Engine::Value value);
+  void write_page(const Slot& slot, const data::Head& of, PageWrite page, bool is_new);
+  void drop_pages(const Slot& slot);
+  void seal_pages(Sequence sequence);
+  Watches::iterator unwatch(Watches::iterator watch);
 
   Replica& replica_;
+  std::string& effects_;
   std::size_t& cache_bytes_;
-  std::unordered_map<std::string, Slot> slots_;
-  std::vector<Key*> dirty_;
+  std::array<std::unordered_map<std::string, Slot>, kDatabases> slots_;
+  Pages pages_;
+  Watches watches_;
+  Instant next_watch_sweep_;
+  std::vector<Slot*> dirty_;
+  std::vector<Pages::value_type*> dirty_pages_;
+  std::vector<std::string> dropped_objects_;  // The prefixes of their pages' keys.
   std::size_t dirty_bytes_ = 0;
-  Notifier loaded_;
 };
 
 }  // namespace ringkv

@@ -1,6 +1,5 @@
 #include "node/execute/receipts.hpp"
 
-#include "common/wire/codec.hpp"
 #include "node/log/effects.hpp"
 #include "node/probes.hpp"
 #include "node/store/records.hpp"
@@ -22,8 +21,8 @@ std::string receipt_key(const RequestId& id, Position position) {
 
 }  // namespace
 
-void write_receipt(std::string& effects, const RequestId& id, Position position, const Outcome& outcome) {
-  add_effect(effects, {Effect::Kind::kCreate, 0, receipt_key(id, position), encode(outcome)});
+void write_receipt(std::string& effects, const RequestId& id, Position position, std::string_view answer) {
+  add_effect(effects, {Effect::Kind::kCreate, 0, receipt_key(id, position), answer});
 }
 
 void Receipts::recall(std::string_view record_key, Instant now) {
@@ -50,10 +49,10 @@ std::optional<IdRefused> Receipts::refusal(const RequestId& id, WallTime now) co
   return IdRefused{good_time};
 }
 
-void Receipts::add(std::string& effects, const RequestId& id, Position position, const Outcome& outcome, Instant now) {
+void Receipts::add(std::string& effects, const RequestId& id, Position position, std::string_view answer, Instant now) {
   if (!kept_.try_emplace(id, Kept{position, now}).second) return;
   oldest_ = std::min(oldest_, now);
-  write_receipt(effects, id, position, outcome);
+  write_receipt(effects, id, position, answer);
 }
 
 Receipts::Map::iterator Receipts::drop(std::string& effects, Map::iterator receipt) {

@@ -26,7 +26,7 @@ class Receipts {
   // R8: for a request with no receipt, why it must not run.
   [[nodiscard]] std::optional<IdRefused> refusal(const RequestId& id, WallTime now) const;
 
-  void add(std::string& effects, const RequestId& id, Position position, const Outcome& outcome, Instant now);
+  void add(std::string& effects, const RequestId& id, Position position, std::string_view answer, Instant now);
   // Drops those of which the client knows that no duplicate exists.
   void drop_finished(std::string& effects, std::uint64_t client, const Finished& finished);
   // Drops those past the limits of age and number.
@@ -53,6 +53,6 @@ class Receipts {
 };
 
 // Adds the effect that stores one.
-void write_receipt(std::string& effects, const RequestId& id, Position position, const Outcome& outcome);
+void write_receipt(std::string& effects, const RequestId& id, Position position, std::string_view answer);
 
 }  // namespace ringkv

@@ -25,11 +25,11 @@ class Responder {
   // Each forward and each entry is a life of the request, unless it is refused outright.
   void add_life() { ++lives_; }
   void refund_life() { --lives_; }
+  [[nodiscard]] bool has_lived() const { return lives_ > 0; }
 
   void operator()(Message answer) {
     if (auto* error = std::get_if<Error>(&answer)) error->in_doubt = lives_ > 0;
-    if (auto* executed = std::get_if<Executed>(&answer)) executed->single_life &= lives_ <= 1;
-    if (auto* refused = std::get_if<IdRefused>(&answer)) refused->single_life &= lives_ <= 1;
+    if (bool* single_life = lives_ > 1 ? single_life_of(answer) : nullptr) *single_life = false;
     std::exchange(reply_, nullptr)(header_, std::move(answer));
   }
 

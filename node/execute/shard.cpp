@@ -1,5 +1,6 @@
 #include "node/execute/shard.hpp"
 
+#include "node/execute/scan.hpp"
 #include "node/log/digest.hpp"
 #include "node/probes.hpp"
 #include "node/store/records.hpp"
@@ -20,6 +21,7 @@ constexpr Duration kLongestDuelPause = 800ms;
 constexpr Duration kRestAfterLoss = 1s;
 constexpr Duration kLongestDutyPause = 2s;
 constexpr std::size_t kTicksToEvictAll = 64;
+constexpr Duration kPinLife = 10min;  // Since its backup last read anything from this shard.
 constexpr std::size_t kMaxRouting = 8192;
 
 bool calls_for_takeover(const Error& error) {
@@ -29,7 +31,8 @@ bool calls_for_takeover(const Error& error) {
 
 }  // namespace
 
-Shard::Shard(Context context, Holdings holdings) : context_(std::move(context)), logs_(context_, std::move(holdings)) {
+Shard::Shard(Context context, Router& router, Holdings holdings)
+    : context_(std::move(context)), logs_(context_, std::move(holdings)), commons_{router} {
   for (auto& [arc, replica] : logs_.replicas()) {
     Seat& seat = seats_.try_emplace(arc, replica, context_.env.loop).first->second;
     const auto is_up = [this](NodeId node) { return context_.view->up(node); };
@@ -63,7 +66,14 @@ void Shard::handle(Message request, Reply reply) {
   }
   Seat& seat = found->second;
   if (auto* stale = std::get_if<StaleGet>(&request)) {
-    return scope_->spawn(get_stale(seat.replica, {position->value, std::move(stale->key)}, std::move(responder)));
+    return scope_->spawn(get_stale(seat.replica, std::move(*stale), *position, std::move(responder)));
+  }
+  if (auto* scan = std::get_if<Scan>(&request); scan != nullptr && scan->backup != 0) {
+    return scope_->spawn(read_pinned(found->first, std::move(*scan), std::move(responder)));
+  }
+  if (const auto* done = std::get_if<Unpin>(&request)) {
+    unpin(found->first, done->backup);
+    return responder(Done{});
   }
   if (const auto* execute = std::get_if<Execute>(&request)) {
     if (const Status valid = validate(execute->key, execute->operation); !valid) return responder(valid.error());
@@ -99,7 +109,7 @@ Task<void> Shard::route(Seat& seat, Position position, Message request, Responde
     }
     if (!lead) co_return responder(lead.error());
     if (lead->role != Role::kNone && !(lead->role == Role::kRelays && detour.relayed) && executor_of(seat) == nullptr) {
-      std::optional<Message> answer = co_await forward(*lead, request, responder);
+      std::optional<Message> answer = co_await forward(seat, *lead, request, responder);
       if (!answer || std::holds_alternative<Error>(*answer)) seat.lead_until = {};
       if (answer) co_return responder(std::move(*answer));
     }
@@ -110,29 +120,37 @@ Task<void> Shard::route(Seat& seat, Position position, Message request, Responde
   responder(Error{Cause::kPreempted, "another node took over the arc"});
 }
 
-// Nothing if the other node has failed, so that this one should take over.
-Task<std::optional<Message>> Shard::forward(Lead lead, Message request, Responder& responder) {
-  reached(lead.role == Role::kRelays ? Path::kRelayed : lead.role == Role::kFarAhead ? Path::kLeftToAnother : Path::kForwarded);
-  *detour_of(request) = {.forwarded = lead.role != Role::kRelays, .relayed = lead.role == Role::kRelays};
-  const auto* execute = std::get_if<Execute>(&request);
-  const std::size_t bytes = execute != nullptr ? bytes_of(execute->operation) : kMaxValueBytes;
-  const Instant sent = context_.now();
+// Nothing if the coordinator has failed, so that this node should take over. Silence alone does not show that, since a
+// request may wait for a lock or run a script, so then it asks again who coordinates.
+Task<std::optional<Message>> Shard::forward(Seat& seat, Lead lead, Message request, Responder& responder) {
+  const bool relayed = detour_of(request)->relayed;
+  const std::size_t bytes = request_bytes(request) + (is_one_of<Scan, Repair>(request) ? kMiB : 0);
   Inbox<Message> inbox(context_.env.loop);
-  responder.add_life();
-  context_.peers.call(lead.node, request, kForwardTimeout + transfer_time(bytes), inbox.sender());
+  std::vector<NodeId> asked;
+  for (std::optional<Message> answer;;) {
+    if (!contains(asked, lead.node)) {
+      reached(lead.role == Role::kRelays ? Path::kRelayed : lead.role == Role::kFarAhead ? Path::kLeftToAnother : Path::kForwarded);
+      *detour_of(request) = {.forwarded = lead.role != Role::kRelays, .relayed = lead.role == Role::kRelays};
+      asked.push_back(lead.node);
+      responder.add_life();
+      context_.peers.call(lead.node, request, kForwardTimeout + transfer_time(bytes), inbox.sender());
+    }
+    for (const Instant since = context_.now(); !answer && context_.now() < context_.peers.patience_ends(lead.node, since, bytes);) {
+      answer = co_await inbox.next_before(context_.peers.patience_ends(lead.node, since, bytes));
+    }
+    const Error* error = answer ? std::get_if<Error>(&*answer) : nullptr;
+    if (error != nullptr && !error->in_doubt) responder.refund_life();
+    if (answer && (error == nullptr || !calls_for_takeover(*error))) co_return answer;
+    if (error != nullptr && error->cause != Cause::kUnreachable) break;
 
-  // One that has yet to open its term may take long, and would have to begin again.
-  std::optional<Message> answer;
-  if (lead.role != Role::kLeads) answer = co_await inbox.next();
-  while (!answer && context_.now() < context_.peers.patience_ends(lead.node, sent, bytes)) {
-    answer = co_await inbox.next_before(context_.peers.patience_ends(lead.node, sent, bytes));
+    const Result<Lead> now = co_await seat.survey.join(find_lead(seat));
+    if (!now || now->role == Role::kNone || (now->role == Role::kRelays && relayed)) break;
+    if (error != nullptr && contains(asked, now->node)) co_return Error{Cause::kOverloaded, "its coordinator has not answered yet"};
+    answer.reset();
+    lead = *now;
   }
-  const Error* error = answer ? std::get_if<Error>(&*answer) : nullptr;
-  if (error != nullptr && !error->in_doubt) responder.refund_life();
-  if (answer && (error == nullptr || !calls_for_takeover(*error))) co_return answer;
-  // Whatever this node now makes of the request, the forward may have taken effect too.
-  if (error == nullptr || error->in_doubt) responder.add_life();
-  context_.peers.suspect(lead.node);
+  // Whatever this node now makes of the request, a forward may have taken effect too.
+  if (responder.has_lived()) responder.add_life();
   co_return std::nullopt;
 }
 
@@ -156,21 +174,48 @@ Task<Status> Shard::take_over(Seat& seat) {
   if (seat.replica.quorum.voters.front() != context_.self) reached(Path::kTookOver);
   const Result<TermPtr> term = co_await logs_.take_over(seat.replica);
   if (!term) co_return term.error();
-  seat.executor = std::make_unique<Executor>(*term, budget_);
+  seat.executor = std::make_unique<Executor>(*term, commons_);
   co_return Status::ok();
 }
 
-Task<void> Shard::get_stale(Replica& replica, Place place, Responder responder) {
-  const auto is_whole = [&](const Segment& each) { return !each.span().contains(place.position()) || each.marks.founded || each.marks_at_head().founded; };
+Task<void> Shard::get_stale(Replica& replica, StaleGet request, Position position, Responder responder) {
+  const auto is_whole = [&](const Segment& each) { return !each.span().contains(position) || each.marks.founded || each.marks_at_head().founded; };
   if (replica.frozen || !std::ranges::all_of(replica.history.segments, is_whole)) {
     co_return responder(Error{Cause::kWrongRing, "it has no copy of that arc yet"});
   }
-  const Result<Engine::Value> stored = co_await replica.read_latest(value_key(place));
+  const Result<Engine::Value> stored = co_await replica.read_latest(record_key(values_of(request.database), position.value, request.key));
   if (!stored) co_return responder(stored.error());
   const WallTime now = context_.env.loop.wall();
-  Content content = *stored ? decode_key_record(**stored).content : Content{};
-  if (content.expired(now)) content = {};
-  responder(Executed{apply(Operation::get(), content, now)});
+  const data::Head head = decode_head(stored->value_or(""));
+  if (!*stored || head.expiry.value_or(WallTime::max()) <= now) co_return responder(Executed{{Outcome::Verdict::kNotFound}});
+  if (head.type != data::Type::kString) co_return responder(Error{Cause::kInvalid, "the key does not hold a string"});
+  Outcome found{.revision = head.revision, .value = *head.bytes, .deadline = head.expiry};
+  if (head.expiry) found.ttl = *head.expiry - now;
+  responder(Executed{std::move(found)});
+}
+
+Task<void> Shard::read_pinned(ArcIndex arc, Scan request, Responder responder) {
+  const auto backup = commons_.backups.find(request.backup);
+  if (backup == commons_.backups.end() || !backup->second.arcs.contains(arc)) {
+    co_return responder(Error{Cause::kInvalid, "it no longer has the instant of this backup"});
+  }
+  backup->second.last_used = context_.now();
+  auto read = [pin = backup->second.arcs.at(arc), request, to = context_.ring->rest_of_arc(request.from).to,
+               limits = context_.limits()](Engine&) { return read_page(*pin.reader, request, to, limits, pin.time); };
+  Result<ScannedPage> scanned = co_await context_.store.read(std::move(read));
+  const Status readable = scanned ? check_readable(request, scanned->page) : scanned.error();
+  readable ? responder(std::move(scanned->page)) : responder(readable.error());
+}
+
+void Shard::unpin(ArcIndex arc, std::uint64_t backup) {
+  const auto found = commons_.backups.find(backup);
+  if (found != commons_.backups.end() && found->second.arcs.erase(arc) > 0 && found->second.arcs.empty()) commons_.backups.erase(found);
+}
+
+std::size_t Shard::arcs_in_transactions() const {
+  return std::ranges::count_if(seats_, [](const auto& seat) {
+    return seat.second.executor && !seat.second.executor->ended() && !seat.second.executor->at_rest();
+  });
 }
 
 Task<void> Shard::inspect(Inspect request, Responder responder) {
@@ -183,8 +228,10 @@ Task<void> Shard::keep_ticking() {
   co_await sleep(context_.env.loop, kSettlingTime);
   for (std::size_t ticks = 0;; ++ticks) {
     logs_.tick();
+    std::erase_if(commons_.backups, [this](const auto& each) { return context_.now() - each.second.last_used > kPinLife; });
+    context_.counters.arcs_in_transactions = arcs_in_transactions();
     // A busy arc makes room in its own part of the cache. The idle ones give up theirs in turn.
-    const bool evicts = budget_.cache_bytes > context_.limits().cache_bytes / 8 * 7;
+    const bool evicts = commons_.cache_bytes > context_.limits().cache_bytes / 8 * 7;
     std::size_t turn = ticks;
     for (auto& [arc, seat] : seats_) {
       Executor* executor = executor_of(seat);

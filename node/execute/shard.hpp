@@ -16,13 +16,14 @@ namespace ringkv {
 // and never of safety.
 class Shard {
  public:
-  Shard(Context context, Holdings holdings);
+  // The router is for the transactions that it begins, and must outlive it.
+  Shard(Context context, Router& router, Holdings holdings);
 
   void handle(Message request, Reply reply);
   // Fails all that is in flight. See Logs::close().
   void close(std::function<void(Holdings)> done);
 
-  [[nodiscard]] bool idle() const { return budget_.requests + budget_.walks + routing_ == 0; }
+  [[nodiscard]] bool idle() const { return commons_.requests + commons_.walks + routing_ == 0; }
   Logs& logs() { return logs_; }
 
  private:
@@ -43,19 +44,22 @@ class Shard {
 
   Executor* executor_of(Seat& seat);
   Task<void> route(Seat& seat, Position position, Message request, Responder responder);
-  Task<std::optional<Message>> forward(Lead lead, Message request, Responder& responder);
+  Task<std::optional<Message>> forward(Seat& seat, Lead lead, Message request, Responder& responder);
   Task<Result<Lead>> find_lead(Seat& seat);
   Task<Status> take_over(Seat& seat);
-  Task<void> get_stale(Replica& replica, Place place, Responder responder);
+  Task<void> get_stale(Replica& replica, StaleGet request, Position position, Responder responder);
+  Task<void> read_pinned(ArcIndex arc, Scan request, Responder responder);
+  void unpin(ArcIndex arc, std::uint64_t backup);
   Task<void> inspect(Inspect request, Responder responder);
 
   Task<void> keep_ticking();
+  [[nodiscard]] std::size_t arcs_in_transactions() const;
   [[nodiscard]] bool has_duty(const Seat& seat) const;
   Task<void> do_duty(Seat& seat);
 
   Context context_;
   Logs logs_;
-  Budget budget_;
+  Commons commons_;
   std::size_t routing_ = 0;
   std::map<ArcIndex, Seat> seats_;
   std::optional<Scope> scope_{std::in_place};

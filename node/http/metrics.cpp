@@ -39,11 +39,14 @@ constexpr std::array kEvents{
     Event{Path::kRecordCopied, "ringkv_sync_copied_records_total", "Records that it sent in snapshots."},
     Event{Path::kLogOverflowed, "ringkv_log_overflows_total", "Times that an arc's log was cut short of a replica."},
     Event{Path::kCheckpoint, "ringkv_checkpoints_total", "Times that its journal was trimmed."},
+    Event{Path::kDecided, "ringkv_commits_across_arcs_total", "Commits in two phases, each of one or more requests."},
+    Event{Path::kAttemptRepeated, "ringkv_repeated_attempts_total", "Transactions that lost a lock and began again."},
     Event{Path::kExpired, "ringkv_expired_keys_total", "Values found expired."},
 };
 
 std::optional<std::size_t> kind_of(const Message& request) {
   if (const auto* execute = std::get_if<Execute>(&request)) return execute->operation.mutates() ? 1 : 0;
+  if (const auto* transact = std::get_if<Transact>(&request)) return transact->read_only ? 0 : 1;
   if (std::holds_alternative<StaleGet>(request)) return 2;
   if (std::holds_alternative<Scan>(request)) return 3;
   return std::nullopt;
@@ -79,6 +82,7 @@ std::vector<prometheus::MetricFamily> readings(const Snapshot& snapshot, const s
   counter("ringkv_streamed_in_bytes_total", "Their keys and values.", node.streamed_in_bytes);
   gauge("ringkv_ready", "Whether this node serves.", static_cast<bool>(snapshot.ready));
   gauge("ringkv_arcs_to_upgrade", "Arcs that still wait for their records of format 1.", node.arcs_to_upgrade);
+  gauge("ringkv_arcs_in_transactions", "Arcs with a lock, an intent or a decision.", node.arcs_in_transactions);
   gauge("ringkv_epoch", "The epoch of its ring.", node.epoch);
   gauge("ringkv_moving_arcs", "Arcs that the change under way moves.", node.ring ? node.ring->moving_arcs().size() : 0);
   for (const Member& member : node.ring ? node.ring->members() : std::vector<Member>()) {

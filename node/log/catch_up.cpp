@@ -27,10 +27,11 @@ std::vector<Progress> with_snapshot(const std::vector<Progress>& own, const std:
 std::pair<std::uint64_t, std::uint64_t> count_into(std::vector<Marks>& snapshot, std::string_view records) {
   std::pair<std::uint64_t, std::uint64_t> total;
   for_each_effect(records, [&](const Effect& record) {
-    if (!counts_as_key(record.key, record.value)) return;
-    for (Marks& marks : snapshot) marks.keys += record.touches(marks.span) ? 1 : 0;
+    const std::optional<Database> database = database_of_value(record.key);
+    if (is_flushed(record.key, std::nullopt)) total.second += record.key.size() + record.value.size();
+    if (!database) return;
+    for (Marks& marks : snapshot) marks.keys[*database] += record.touches(marks.span) ? 1 : 0;
     ++total.first;
-    total.second += record.key.size() + record.value.size();
   });
   return total;
 }
@@ -106,7 +107,8 @@ Task<Result<CatchUp::Snapshot>> CatchUp::copy(const Errand& errand, std::vector<
     if (!chunk) co_return chunk.error();
     for (Marks& marks : chunk->marks) {
       marks.since = context_.ring->epoch();
-      marks.keys = 0;
+      marks.keys = {};
+      marks.counted = true;
       snapshot.marks.push_back(marks);
     }
     request.snapshot = chunk->snapshot;

@@ -14,15 +14,39 @@ std::uint64_t hash_of(std::string_view bytes, std::uint64_t seed = 0) {
   return XXH3_64bits_withSeed(bytes.data(), bytes.size(), seed);
 }
 
+// The other records are only bookkeeping, and a stale deadline may differ.
+Status scan_keys_and_pages(Reader& reader, const Span& span, std::string_view from, const Reader::Visitor& visit) {
+  return scan_records(reader, std::span(&span, 1), std::max(std::string(from), record_key(Table::kValues, 0)), visit);
+}
+
+struct CountedChunk {
+  KeyCounts keys;
+  std::string next;  // Empty after the last.
+};
+
+Result<CountedChunk> count_chunk(Reader& reader, const Span& span, const std::string& from, const Limits& limits) {
+  CountedChunk chunk;
+  std::size_t rows = 0;
+  const Status scanned = scan_keys_and_pages(reader, span, from, [&](std::string_view key, std::string_view) {
+    const std::optional<Database> database = database_of_value(key);
+    if (database && ++rows > limits.chunk_keys) chunk.next = key;
+    if (database && chunk.next.empty()) ++chunk.keys[*database];
+    return database && chunk.next.empty();
+  });
+  if (!scanned) return scanned.error();
+  return chunk;
+}
+
 Result<Digest> digest_of(Reader& reader, const Examine& request) {
   Digest digest;
   const auto add = [&](std::string_view key, std::string_view value) {
-    digest.keys += counts_as_key(key, value) ? 1 : 0;
+    if (!request.to.empty() && key >= request.to) return false;
+    digest.keys += database_of_value(key) ? 1 : 0;
     digest.hash = hash_of(value, hash_of(key, digest.hash));
     if (request.itemize) digest.items.insert(digest.items.end(), {hash_of(key), hash_of(value)});
     return true;
   };
-  const Status scanned = reader.scan(Space::kState, value_key(request.range.from), value_key(request.range.to), add);
+  const Status scanned = scan_keys_and_pages(reader, request.span, request.from, add);
   if (!scanned) return scanned.error();
   return digest;
 }
@@ -40,6 +64,18 @@ Task<Message> examine(Replica& replica, Examine request) {
   co_return std::move(*digest);
 }
 
+Result<std::string> end_of_chunk(Reader& reader, const Span& span, std::string_view from, const Limits& limits) {
+  std::string end;
+  std::size_t rows = 0, bytes = 0;
+  const Status scanned = scan_keys_and_pages(reader, span, from, [&](std::string_view key, std::string_view value) {
+    if (++rows > limits.chunk_keys || bytes >= limits.chunk_bytes) end = key;
+    bytes += key.size() + value.size();
+    return end.empty();
+  });
+  if (!scanned) return scanned.error();
+  return end;
+}
+
 Result<Listing> list_keys(Reader& reader, const Range& range, const Limits& limits) {
   Listing listing{.end = range.to};
   std::size_t bytes = 0;
@@ -48,7 +84,7 @@ Result<Listing> list_keys(Reader& reader, const Range& range, const Limits& limi
       listing.end = place_of_record(key);
       return false;
     }
-    if (counts_as_key(key, value)) listing.rows.push_back({place_of_record(key), hash_of(value)});
+    listing.rows.push_back({place_of_record(key), hash_of(value)});
     bytes += key.size() + value.size();
     return true;
   };
@@ -57,30 +93,32 @@ Result<Listing> list_keys(Reader& reader, const Range& range, const Limits& limi
   return listing;
 }
 
-Task<Result<std::int64_t>> count_keys(const Context& context, std::shared_ptr<Reader> reader, Span span) {
-  std::int64_t keys = 0;
-  for (Range range{{span.from}, {span.to}}; range.from < range.to;) {
-    auto read = [reader, range, limits = context.limits()](Engine&) { return list_keys(*reader, range, limits); };
-    Result<Listing> listing = co_await context.store.read(std::move(read));
-    if (!listing) co_return listing.error();
-    keys += std::ssize(listing->rows);
-    range.from = std::move(listing->end);
+Task<Result<KeyCounts>> count_keys(const Context& context, std::shared_ptr<Reader> reader, Span span) {
+  KeyCounts keys;
+  for (std::string from;;) {
+    auto read = [reader, span, from, limits = context.limits()](Engine&) { return count_chunk(*reader, span, from, limits); };
+    Result<CountedChunk> chunk = co_await context.store.read(std::move(read));
+    if (!chunk) co_return chunk.error();
+    keys.add(chunk->keys);
+    if (chunk->next.empty()) co_return keys;
+    from = std::move(chunk->next);
   }
-  co_return keys;
 }
 
 Task<void> recount(Replica& replica) {
-  const auto uncounted = [](const Segment& segment) { return segment.marks.keys == Marks::kUncounted; };
+  const auto uncounted = [](const Segment& segment) { return !segment.marks.counted; };
   const auto first = std::ranges::find_if(replica.history.segments, uncounted);
   if (first == replica.history.segments.end() || replica.frozen) co_return;
-  const Span span = first->span();
-  first->drift = 0;
+  const Marks before = first->marks;
+  const std::size_t sweeps = first->sweeps;
   std::shared_ptr<Reader> reader = co_await replica.context.store.pin();
-  const Result<std::int64_t> keys = co_await count_keys(replica.context, std::move(reader), span);
+  const Result<KeyCounts> keys = co_await count_keys(replica.context, std::move(reader), before.span);
   for (Segment& segment : replica.history.segments) {
-    if (!keys || segment.span() != span || !uncounted(segment)) continue;
+    if (!keys || segment.span() != before.span || segment.sweeps != sweeps || !uncounted(segment)) continue;
     reached(Path::kRecounted);
-    segment.marks.keys = *keys + segment.drift;
+    segment.marks.keys.add(before.keys, -1);
+    segment.marks.keys.add(*keys);
+    segment.marks.counted = true;
   }
 }
 

@@ -10,6 +10,16 @@ Span Effect::span() const {
   return {take_number<5>(rest), take_number<5>(rest)};
 }
 
+std::optional<Database> Effect::flushed_database() const {
+  return value.empty() ? std::nullopt : std::optional(static_cast<Database>(value.front() % kDatabases));
+}
+
+bool Effect::sweeps_away(std::string_view record) const {
+  if (kind == Kind::kErasePrefix) return record.starts_with(key);
+  if (kind != Kind::kClear && kind != Kind::kFlush) return false;
+  return span().contains(position_of_record(record)) && (kind == Kind::kClear || is_flushed(record, flushed_database()));
+}
+
 bool Effect::touches(const Span& positions) const {
   return on_record() ? positions.contains(position_of_record(key)) : !(span() & positions).empty();
 }
@@ -48,16 +58,23 @@ SharedBytes clip(const SharedBytes& effects, const Span& span) {
   return std::make_shared<const std::string>(std::move(clipped));
 }
 
-void advance(Marks& marks, std::int64_t& drift, const Entry& entry) {
+bool advance(Marks& marks, const Entry& entry) {
+  bool swept = false;
   marks.changed = entry.stamp;
   for_each_effect(*entry.effects, [&](const Effect& effect) {
-    (marks.keys == Marks::kUncounted ? drift : marks.keys) += effect.keys;
-    if (effect.kind == Effect::Kind::kClear) marks.keys = 0;
+    if (effect.keys != 0) marks.keys[database_of_value(effect.key).value_or(0)] += effect.keys;
+    if (effect.kind == Effect::Kind::kClear || effect.kind == Effect::Kind::kFlush) {
+      swept = true;
+      const std::optional<Database> database = effect.flushed_database();
+      marks.counted = effect.span() == marks.span && (marks.counted || !database);
+      database ? void(marks.keys[*database] = 0) : marks.keys.of.clear();
+    }
     if (effect.kind == Effect::Kind::kJoint) marks.joint = entry.stamp.ballot.epoch;
     if (effect.kind == Effect::Kind::kFounded) marks.founded = true;
     if (effect.kind != Effect::Kind::kFloor) return;
     if (const Result<Floor> floor = decode<Floor>(effect.value)) marks.floor.raise(*floor);
   });
+  return swept;
 }
 
 std::vector<Edit> net_edits(const std::vector<Entry>& entries) {
@@ -65,10 +82,13 @@ std::vector<Edit> net_edits(const std::vector<Entry>& entries) {
   std::vector<Effect> effects;
   for (const Entry& entry : entries) {
     for_each_effect(*entry.effects, [&](const Effect& effect) {
-      if (effect.on_record()) effects.push_back(effect);
-      if (effect.kind != Effect::Kind::kClear) return;
-      std::erase_if(effects, [span = effect.span()](const Effect& earlier) { return earlier.touches(span); });
-      erase_records(effect.span(), edits);
+      using Kind = Effect::Kind;
+      if (effect.kind <= Kind::kErase) return effects.push_back(effect);
+      if (effect.kind > Kind::kFlush) return;
+      std::erase_if(effects, [&effect](const Effect& earlier) { return effect.sweeps_away(earlier.key); });
+      if (effect.kind == Kind::kClear) return erase_records(effect.span(), edits);
+      if (effect.kind == Kind::kFlush) return erase_keys(effect.span(), effect.flushed_database(), edits);
+      edits.push_back({Edit::Kind::kEraseRange, Space::kState, std::string(effect.key), std::string(effect.key) + '\xff'});
     });
   }
   std::ranges::stable_sort(effects, {}, &Effect::key);

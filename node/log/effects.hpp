@@ -20,8 +20,10 @@ struct Effect {
     kPut,
     kCreate,  // A put where there was no record, which an erase soon after can cancel before the disk sees either.
     kErase,
+    kErasePrefix,  // All whose keys begin with it, which have one position.
     // On a span, which the key holds.
     kClear,    // Erases its records.
+    kFlush,    // Erases its keys and pages: of the database that is the value's one byte, or else of all.
     kJoint,    // L10, in the epoch of the entry's stamp.
     kFounded,  // Sets Marks::founded.
     kFloor,    // Raises Marks::floor to the value.
@@ -30,8 +32,11 @@ struct Effect {
   std::int8_t keys = 0;  // What it adds to the count of keys.
   std::string_view key, value;
 
-  [[nodiscard]] bool on_record() const { return kind <= Kind::kErase; }
+  [[nodiscard]] bool on_record() const { return kind <= Kind::kErasePrefix; }
   [[nodiscard]] Span span() const;
+  [[nodiscard]] std::optional<Database> flushed_database() const;
+  // Whether it erases that record among others.
+  [[nodiscard]] bool sweeps_away(std::string_view record) const;
   [[nodiscard]] bool touches(const Span& positions) const;
 };
 
@@ -55,8 +60,8 @@ void for_each_effect(std::string_view effects, Visit visit) {
 
 // Those that lie in the span, or null if none does.
 [[nodiscard]] SharedBytes clip(const SharedBytes& effects, const Span& span);
-// Brings the marks of a span past an entry that lies in it. While they are uncounted, `drift` takes the keys instead.
-void advance(Marks& marks, std::int64_t& drift, const Entry& entry);
+// Brings the marks of a span past an entry that lies in it. True if that erased keys without counting them.
+bool advance(Marks& marks, const Entry& entry);
 // The fewest edits with the same result as the entries, in the order of their keys.
 [[nodiscard]] std::vector<Edit> net_edits(const std::vector<Entry>& entries);
 

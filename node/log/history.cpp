@@ -18,7 +18,7 @@ void push(Segment& segment, Entry entry) {
 Segment narrowed(const Segment& whole, const Span& span) {
   Segment part{whole.marks, whole.base, whole.committed, whole.head};
   part.marks.span = span;
-  if (part.marks.keys != 0) part.marks.keys = Marks::kUncounted;
+  part.marks.counted &= part.marks.keys.total() == 0;
   for (const Entry& entry : whole.entries) push(part, {entry.stamp, clip(entry.effects, span), entry.batch});
   return part;
 }
@@ -32,7 +32,7 @@ auto overlapping(Segments& segments, const Span& span) {
 
 bool alike(const Segment& left, const Segment& right) {
   const auto settled = [](const Segment& segment) {
-    return segment.entries.empty() && segment.marks.applied == segment.head && segment.marks.keys != Marks::kUncounted;
+    return segment.entries.empty() && segment.marks.applied == segment.head && segment.marks.counted;
   };
   return left.span().to == right.span().from && settled(left) && settled(right) && left.head == right.head &&
          left.head != Stamp{} && left.marks.founded == right.marks.founded;
@@ -47,8 +47,7 @@ std::deque<Entry>::const_iterator Segment::after(const Stamp& stamp) const {
 
 Marks Segment::marks_at_head() const {
   Marks ahead = marks;
-  std::int64_t unused = 0;
-  for (auto entry = after(marks.applied); entry != entries.end(); ++entry) advance(ahead, unused, *entry);
+  for (auto entry = after(marks.applied); entry != entries.end(); ++entry) advance(ahead, *entry);
   return ahead;
 }
 
@@ -98,7 +97,7 @@ void History::merge(std::span<const Span> borders) {
     left.marks.changed = std::max(left.marks.changed, right.marks.changed);
     left.marks.joint = std::max(left.marks.joint, right.marks.joint);
     left.marks.floor.raise(right.marks.floor);
-    left.marks.keys += right.marks.keys;
+    left.marks.keys.add(right.marks.keys);
     segments.erase(segments.begin() + static_cast<std::ptrdiff_t>(i--));
   }
 }
@@ -172,7 +171,7 @@ std::optional<Engine::Value> History::find(std::string_view key) const {
   for (const Segment& segment : overlapping(segments, position)) {
     for (auto entry = segment.entries.rbegin(); !found && entry != segment.entries.rend(); ++entry) {
       for_each_effect(*entry->effects, [&](const Effect& effect) {
-        if (effect.kind != Effect::Kind::kClear && !(effect.on_record() && effect.key == key)) return;
+        if (!effect.sweeps_away(key) && !(effect.on_record() && effect.key == key)) return;
         found.emplace(effect.kind < Effect::Kind::kErase ? Engine::Value(effect.value) : std::nullopt);
       });
     }

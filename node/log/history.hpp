@@ -20,7 +20,7 @@ struct Segment {
   Stamp base, committed, head;
   std::deque<Entry> entries;  // All in (base, head] that have an effect here, each clipped to the span.
   std::size_t bytes = 0;      // Of the entries.
-  std::int64_t drift = 0;     // The keys gained while uncounted.
+  std::size_t sweeps = 0;     // Counts the applied entries that make a count begun before them useless.
 
   // A copy that has its records, and no entries.
   static Segment at(const Marks& marks) { return {marks, marks.changed, marks.applied, marks.applied}; }

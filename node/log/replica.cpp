@@ -16,7 +16,7 @@ void advance_to(Segment& segment, Stamp limit, std::uint64_t written_batch, std:
   limit = std::min(limit, segment.committed);
   for (auto entry = segment.after(marks.applied); entry != segment.entries.end() && entry->stamp <= limit; ++entry) {
     if (entry->batch > written_batch) return;
-    advance(marks, segment.drift, *entry);
+    segment.sweeps += advance(marks, *entry) ? 1 : 0;
     marks.applied = entry->stamp;
     taken.push_back(*entry);
   }

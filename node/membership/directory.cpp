@@ -1,7 +1,5 @@
 #include "node/membership/directory.hpp"
 
-#include <set>
-
 namespace ringkv {
 namespace {
 
@@ -53,13 +51,13 @@ void Directory::merge(const Bulletin& bulletin) {
 }
 
 void Directory::follow(const Ring& ring) {
-  std::set<NodeId> members;
+  members_.clear();
   for (const Member& member : ring.members()) {
-    members.insert(member.id);
+    members_.insert(member.id);
     entries_.try_emplace(member.id, Entry{{.id = member.id}, loop_.now(), loop_.now()});
   }
   unsaved_ |= 0 < std::erase_if(entries_, [&](const auto& entry) {
-                return !members.contains(entry.first) && silent_for(entry.first) > kForgetStrangersAfter;
+                return !members_.contains(entry.first) && silent_for(entry.first) > kForgetStrangersAfter;
               });
   mark_filled(ring.epoch(), {});
 }
@@ -81,9 +79,10 @@ void Directory::tune(const Tunables& tunables) {
 }
 
 View Directory::view() const {
-  View view{.tunables = tunables_, .filled_epoch = filled_epoch_, .filled = filled_};
+  View view{.tunables = tunables_, .filled_epoch = filled_epoch_, .filled = filled_, .all_upgraded = !members_.empty()};
   for (const auto& [id, entry] : entries_) {
-    view.nodes.emplace_hint(view.nodes.end(), id, View::Node{entry.card.address, entry.card.life, up(entry), entry.card.format});
+    view.nodes.emplace_hint(view.nodes.end(), id, View::Node{entry.card.address, entry.card.life, up(entry)});
+    view.all_upgraded &= entry.card.format > 1 || !members_.contains(id);
   }
   return view;
 }

@@ -1,6 +1,7 @@
 #pragma once
 
 #include <map>
+#include <set>
 
 #include "node/view.hpp"
 
@@ -44,6 +45,7 @@ class Directory {
   const Loop& loop_;
   NodeId self_;
   std::map<NodeId, Entry> entries_;
+  std::set<NodeId> members_;
   Tunables tunables_;
   Epoch filled_epoch_ = 0;
   std::vector<ArcIndex> filled_;

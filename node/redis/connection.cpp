@@ -31,7 +31,7 @@ Connection::Connection(Service& service, std::unique_ptr<Stream> stream, std::fu
       stream_(std::move(stream)),
       on_resize_(std::move(on_resize)),
       wakeups_(service.loop()),
-      pipeline_(service.router, [this] { wake(); }) {
+      pipeline_(session_, [this] { wake(); }) {
   service.sessions.emplace(session_.id, &session_);
   stream_->on_drained([this] { wake(); });
   if (const TlsContext tls = service.security.tls()) {
@@ -61,7 +61,8 @@ Task<std::string> Connection::serve() {
     seek_admission();
     if (advance()) {
       flush();
-      Task<void> solo = run(session_, std::exchange(solo_, std::nullopt).value());
+      const auto begin = [this](auto work) { return run(session_, std::move(work)); };
+      Task<void> solo = std::visit(begin, std::exchange(solo_, std::nullopt).value());
       co_await solo;
       continue;
     }
@@ -141,19 +142,24 @@ bool Connection::admit_request() {
   parsed_bytes_ = input_.size() - rest.size();
   if (!request) {
     session_.quitting = true;
-    pipeline_.push(Plan::error("ERR " + request.error().message));
+    pipeline_.push(encode_error("ERR " + request.error().message));
   } else if (request->empty()) {
     starved_ = true;
     input_.erase(0, std::exchange(parsed_bytes_, 0));
     if (input_.capacity() > 4 * kReadAheadBytes) input_.shrink_to_fit();
   } else if (is_http(*request)) {
     drop("it spoke HTTP");
-  } else if (std::variant<Plan, Solo> work = dispatch(session_, std::move(*request)); work.index() == 0) {
-    pipeline_.push(std::get<Plan>(std::move(work)));
   } else {
-    solo_ = std::get<Solo>(std::move(work));
+    schedule(dispatch(session_, std::move(*request)));
   }
   return !starved_;
+}
+
+void Connection::schedule(Work work) {
+  if (auto* reply = std::get_if<std::string>(&work)) return pipeline_.push(std::move(*reply));
+  auto* order = std::get_if<Order>(&work);
+  if (order != nullptr && !runs_alone(session_.service, *order)) return pipeline_.push(std::move(*order));
+  solo_ = order != nullptr ? Transaction::Item(std::move(*order)) : std::get<Solo>(std::move(work));
 }
 
 void Connection::flush() {

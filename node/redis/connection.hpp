@@ -42,6 +42,7 @@ class Connection {
   // Does all that needs no wait, and returns whether a solo command is due.
   bool advance();
   bool admit_request();
+  void schedule(Work work);
   void flush();
   void throttle();
   void account();
@@ -58,7 +59,7 @@ class Connection {
   std::size_t parsed_bytes_ = 0;  // At the front of `input_`.
   std::size_t held_bytes_ = 0;
   Parser parser_;
-  std::optional<Solo> solo_;
+  std::optional<Transaction::Item> solo_;  // Runs once the pipeline is empty.
   std::string drop_reason_;
   std::optional<Instant> stranger_since_;
   bool woken_ = false;

@@ -3,97 +3,109 @@
 namespace ringkv::redis {
 namespace {
 
-Error unknown_command(const Args& args) {
-  std::string quoted;
-  for (std::size_t i = 1; i < args.size() && quoted.size() < kMaxExcerptBytes; ++i) {
-    quoted += "'" + excerpt(args[i], kMaxExcerptBytes - quoted.size()) + "' ";
-  }
-  return {.message = "ERR unknown command '" + excerpt(args[0]) + "', with args beginning with: " + quoted};
-}
-
-Result<const Command*> look_up(const Args& args) {
-  const Command* command = find_command(args[0]);
-  if (command == nullptr) return unknown_command(args);
-  if (args.size() > 1 && command->keys == Command::Keys::kNone && !subcommands(*command).empty()) {
-    command = find_subcommand(*command, args[1]);
+Result<const Command*> look_up_own(const Command& parent, const Args& args) {
+  const Command* command = &parent;
+  if (args.size() > 1 && (parent.run.index() == 0 || parent.row.name == "command")) {
+    command = find_command(std::string(parent.row.name) + '|' + args[1].substr(0, data::kMaxExcerptBytes));
     if (command == nullptr) {
-      return Error{.message =
-                       "ERR unknown subcommand '" + excerpt(args[1]) + "'. Try " + uppercase(args[0]) + " HELP."};
+      return data::refusal("ERR unknown subcommand '" + excerpt(args[1]) + "'. Try " + uppercase(args[0]) + " HELP.");
     }
   }
-  if (!command->accepts(args.size())) return Error{.message = "ERR " + wrong_arity(command->name)};
+  if (!command->row.accepts(args.size())) return data::wrong_arity(command->row.name);
   return command;
 }
 
-bool is_open_to_strangers(const Command& command) {
-  return command.name == "auth" || command.name == "hello" || command.name == "quit" || command.name == "reset";
+bool is_open_to_strangers(std::string_view name) {
+  return name == "auth" || name == "hello" || name == "quit" || name == "reset";
 }
 
-Status check_keys(Service& service, const Command& command, const Args& args) {
-  std::optional<Slot> slot;
-  for (std::size_t i = 1; i < command.keys_end(args.size()); i += command.key_step()) {
-    if (args[i].size() > kMaxKeyBytes) return Error{.message = "ERR key exceeds maximum allowed size (64 KiB)"};
-    if (!service.cluster) continue;
-    const Slot next = redis_slot(args[i]);
-    if (slot && slot != next) return Error{.message = "CROSSSLOT Keys in request don't hash to the same slot"};
-    slot = next;
-  }
-  if (!slot) return Status::ok();
+// In a cluster, the first key of a command or of a transaction decides which node it is for.
+Status check_slot(Session& session, const std::string& key) {
+  Service& service = session.service;
+  if (!service.cluster || (session.transaction && std::exchange(session.transaction->has_slot, true))) return Status::ok();
   service.refresh_slots();
   if (!service.slots) {
     // A map that is merely late is no reason to refuse, since the router finds any key.
-    return service.slots.error().cause == Cause::kInvalid ? Error{.message = cluster_down(service)} : Status::ok();
+    return service.slots.error().cause == Cause::kInvalid ? data::refusal(cluster_down(service)) : Status::ok();
   }
-  const SlotMap::Node& owner = service.slots->owner(*slot);
-  if (owner.id == service.self) return Status::ok();
-  return Error{.message = "MOVED " + std::to_string(*slot) + ' ' + owner.endpoint()};
+  const Slot slot = redis_slot(key);
+  const SlotMap::Node& owner = service.slots->owner(slot);
+  return owner.id == service.self ? Status::ok() : data::refusal("MOVED " + std::to_string(slot) + ' ' + owner.endpoint());
 }
 
-Plan refuse(Session& session, const Args& args, std::string error) {
+Status check_keys(Session& session, const std::vector<std::size_t>& keys, const Args& args) {
+  for (const std::size_t index : keys) {
+    if (args[index].size() > kMaxKeyBytes) return data::refusal("ERR key exceeds maximum allowed size (64 KiB)");
+  }
+  return keys.empty() ? Status::ok() : check_slot(session, args[keys.front()]);
+}
+
+std::string refuse(Session& session, const Args& args, const Error& error) {
   if (spells(args[0], "exec")) {
     session.transaction.reset();
-    session.watch.reset();
-    return Plan::error("EXECABORT Transaction discarded because of: " + wrong_arity("exec"));
+    session.watches = {};
+    return encode_error("EXECABORT Transaction discarded because of: " + error.message.substr(error.message.find(' ') + 1));
   }
-  return session.transaction ? session.transaction->refuse(std::move(error)) : Plan::error(std::move(error));
+  return session.transaction ? session.transaction->refuse(error.message) : encode_error(error.message);
 }
 
-Plan queue(Session& session, Transaction& transaction, const Command& command, Args args) {
-  std::size_t bytes = 0;
-  for (const std::string& argument : args) bytes += sizeof(std::string) + argument.size();
-  if (Planner* const* planner = std::get_if<Planner*>(&command.run)) {
-    return transaction.queue((*planner)(session, args), bytes);
+Work dispatch_order(Session& session, const data::Command& command, Args args) {
+  const std::vector<std::size_t> keys = command.key_indexes(args);
+  if (const Status servable = check_keys(session, keys, args); !servable) return refuse(session, args, servable.error());
+  const Database database = session.transaction ? session.transaction->database : session.database;
+  Order order{&command, {database, std::move(args)}, keys.empty() ? 0 : keys.front(), keys.size() == 1};
+  if (session.transaction) return session.transaction->queue(std::move(order));
+  return order;
+}
+
+Work dispatch_own(Session& session, const Command& command, Args args) {
+  if (const Status servable = check_keys(session, command.row.key_indexes(args), args); !servable) {
+    return refuse(session, args, servable.error());
   }
-  if (Action* const* action = std::get_if<Action*>(&command.run)) {
-    Plan plan{.render = [&session, act = *action, args = std::move(args)](Writer&, Outcomes) { act(session, args); }};
-    return transaction.queue(std::move(plan), bytes);
+  if (Prompt* const* prompt = std::get_if<Prompt*>(&command.run)) return (*prompt)(session);
+  if (!session.transaction || command.in_multi == Command::InMulti::kRuns) return Solo{&command, std::move(args)};
+  Transaction& transaction = *session.transaction;
+  if (command.in_multi == Command::InMulti::kRefused) {
+    return transaction.refuse("ERR '" + std::string(command.row.name) + "' is not allowed in a transaction; use a plain pipeline");
   }
-  return transaction.refuse("ERR '" + std::string(command.name) +
-                            "' is not allowed in a transaction; use a plain pipeline");
+  if (command.row.name == "select") {
+    if (const Result<Database> database = parse_database(session.service, args[1])) transaction.database = *database;
+  }
+  return transaction.queue(Solo{&command, std::move(args)});
 }
 
 }  // namespace
 
-std::variant<Plan, Solo> dispatch(Session& session, Args args) {
+Work dispatch(Session& session, Args args) {
   ++session.service.commands_read;
-  const Result<const Command*> found = look_up(args);
-  if (!found) return refuse(session, args, found.error().message);
-  const Command& command = **found;
-  if (!session.authenticated() && !is_open_to_strangers(command)) {
-    return Plan::error("NOAUTH Authentication required.");
+  const char* const stranger = "-NOAUTH Authentication required.\r\n";
+  const Command* parent = find_command(args[0]);
+  if (parent == nullptr || parent->row.name.find('|') != std::string_view::npos) {
+    const Result<const data::Command*> command = data::look_up(args);
+    if (!command) return refuse(session, args, command.error());
+    return session.authenticated() ? dispatch_order(session, **command, std::move(args)) : stranger;
   }
-  const Status servable = check_keys(session.service, command, args);
-  if (!servable) return refuse(session, args, servable.error().message);
-  if (session.transaction && command.effect != Command::Effect::kControls) {
-    return queue(session, *session.transaction, command, std::move(args));
-  }
-  if (Planner* const* planner = std::get_if<Planner*>(&command.run)) return (*planner)(session, args);
-  return Solo{&command, std::move(args)};
+  const Result<const Command*> command = look_up_own(*parent, args);
+  if (!command) return refuse(session, args, command.error());
+  if (!session.authenticated() && !is_open_to_strangers((*command)->row.name)) return stranger;
+  return dispatch_own(session, **command, std::move(args));
+}
+
+// A script fails as a whole, and a blocking command may have to be tried again.
+bool runs_alone(const Service& service, const Order& order) {
+  return (order.command->flags & (data::Command::kScript | data::Command::kBlocks)) != 0 || (service.by_key && !order.one_key);
 }
 
 Task<void> run(Session& session, Solo solo) {
   if (Action* const* action = std::get_if<Action*>(&solo.command->run)) co_return (*action)(session, solo.args);
   co_await std::get<Errand*>(solo.command->run)(session, std::move(solo.args));
+}
+
+Task<void> run(Session& session, Order order) {
+  Shipment shipment(session.out.resp3, false);
+  shipment.add(order, std::move(order.statement));
+  const Result<Transacted> result = co_await session.service.send(std::move(shipment));
+  result ? void(session.out.bytes += result->replies) : session.out.error(error_reply(result.error()));
 }
 
 }  // namespace ringkv::redis

@@ -5,51 +5,78 @@
 namespace ringkv::redis {
 namespace {
 
-constexpr std::uint64_t kCountsAtOnce = 16;
+constexpr std::size_t kArcsAtOnce = 32;
 
 // A span is one arc, unless the ring has changed meanwhile.
-Task<Result<std::uint64_t>> count_share(Router& router, std::vector<Span> spans) {
-  std::uint64_t keys = 0;
+template <class Step>
+Task<Status> go_through(std::vector<Span> spans, Step& step) {
   for (Span span : spans) {
     while (!span.empty()) {
-      const Result<Counted> counted = co_await router.count(span);
-      if (!counted) co_return counted.error();
-      keys += counted->keys;
-      span.from = counted->next;
+      const Result<std::uint64_t> next = co_await step(span);
+      if (!next) co_return next.error();
+      span.from = *next;
     }
   }
-  co_return keys;
+  co_return Status::ok();
+}
+
+Task<Result<std::uint64_t>> count_arc(Router& router, Span span, KeyCounts& keys) {
+  const Result<Counted> counted = co_await router.count(span);
+  if (!counted) co_return counted.error();
+  keys.add({{counted->keys.begin(), counted->keys.end()}});
+  co_return counted->next;
+}
+
+Task<Result<std::uint64_t>> flush_arc(Router& router, Flush request, bool& begun) {
+  const Result<Flushed> flushed = co_await router.ask_for<Flushed>(request, router.options().timeout);
+  begun |= flushed || flushed.error().cause == Cause::kUnknown;
+  if (!flushed) co_return flushed.error();
+  co_return flushed->next;
 }
 
 }  // namespace
 
-Task<Result<std::uint64_t>> KeyWalk::count(const Service& service) {
+// `step` takes a span, deals with its first arc, and returns where that ends.
+template <class Step>
+Task<Status> KeyWalk::for_each_arc(const Service& service, Step step) {
   Router& router = service.router;
-  const KeyWalk walk(service, 0, "");
-  Status known = Status::ok();
-  if (!router.ring()) known = co_await router.refresh();
-  if (!known) co_return known.error();
-  std::vector<std::vector<Span>> shares(kCountsAtOnce);
+  Status status = Status::ok();
+  if (!router.ring()) status = co_await router.refresh();
+  if (!status) co_return status;
+  std::vector<std::vector<Span>> shares(kArcsAtOnce);
   std::size_t turn = 0;
-  for (Range range : walk.ranges_) {
+  for (const KeyWalk walk(service, 0, 0, ""); Range range : walk.ranges_) {
     while (range.from < range.to) {
       const Place end = std::min(router.ring()->rest_of_arc(range.from).to, range.to);
       shares[turn++ % shares.size()].push_back({std::exchange(range.from, end).offset, end.offset});
     }
   }
-  std::vector<Task<Result<std::uint64_t>>> tasks;
-  for (std::vector<Span>& share : shares) tasks.push_back(count_share(router, std::move(share)));
-  const std::vector<Result<std::uint64_t>> counts = co_await gather(std::move(tasks));
-  std::uint64_t keys = 0;
-  for (const Result<std::uint64_t>& count : counts) {
-    if (!count) co_return count;
-    keys += *count;
+  std::vector<Task<Status>> tasks;
+  for (std::vector<Span>& share : shares) tasks.push_back(go_through(std::move(share), step));
+  const std::vector<Status> outcomes = co_await gather(std::move(tasks));
+  for (const Status& outcome : outcomes) {
+    if (!outcome) status = outcome;
   }
+  co_return status;
+}
+
+Task<Result<KeyCounts>> KeyWalk::count(const Service& service) {
+  KeyCounts keys;
+  const auto step = [&](Span span) { return count_arc(service.router, span, keys); };
+  const Status counted = co_await for_each_arc(service, step);
+  if (!counted) co_return counted.error();
   co_return keys;
 }
 
-KeyWalk::KeyWalk(const Service& service, std::uint64_t from, std::string_view prefix)
-    : router_(service.router), prefix_(prefix.substr(0, kMaxKeyBytes)) {
+Task<Status> KeyWalk::flush(const Service& service, std::optional<Database> database) {
+  bool begun = false;
+  const auto step = [&](Span span) { return flush_arc(service.router, {span, database.value_or(0), !database}, begun); };
+  const Status flushed = co_await for_each_arc(service, step);
+  co_return flushed ? flushed : Error{flushed.error().cause, flushed.error().message, begun};
+}
+
+KeyWalk::KeyWalk(const Service& service, Database database, std::uint64_t from, std::string_view prefix)
+    : router_(service.router), database_(database), prefix_(prefix.substr(0, kMaxKeyBytes)) {
   if (service.cluster) {
     for (const SlotMap::Run& run : service.slots->runs_of(service.self)) {
       ranges_.push_back({{.offset = run.first * kPositionsPerSlot}, {.offset = (run.last + 1) * kPositionsPerSlot}});
@@ -66,17 +93,14 @@ void KeyWalk::move_to(Place place) {
   place_ = ranges_.empty() ? Place::end() : std::max(place, ranges_.back().from);
 }
 
-Task<Result<std::vector<std::string>>> KeyWalk::next(std::uint32_t limit) {
-  const Scan request{.from = place_, .prefix = prefix_, .limit = limit};
+Task<Result<std::vector<Item>>> KeyWalk::next(std::uint32_t limit) {
+  const Scan request{.from = place_, .prefix = prefix_, .limit = limit, .database = database_};
   Result<Page> page = co_await router_.scan(request);
   if (!page) co_return page.error();
   const Place end = ranges_.back().to;
-  std::vector<std::string> keys;
-  for (Item& item : page->items) {
-    if (page->next <= end || router_.ring()->place_of(item.key) < end) keys.push_back(std::move(item.key));
-  }
+  if (page->next > end) std::erase_if(page->items, [&](const Item& item) { return router_.ring()->place_of(item.key) >= end; });
   move_to(std::min(page->next, end));
-  co_return keys;
+  co_return std::move(page->items);
 }
 
 }  // namespace ringkv::redis

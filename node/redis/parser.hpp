@@ -4,7 +4,7 @@
 #include <optional>
 #include <string_view>
 
-#include "node/redis/arguments.hpp"
+#include "node/redis/words.hpp"
 #include "ringkv/operation.hpp"
 #include "ringkv/result.hpp"
 

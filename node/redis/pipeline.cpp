@@ -7,131 +7,85 @@ namespace {
 
 constexpr std::size_t kMaxPendingCommands = 1024;
 constexpr std::size_t kMaxPendingBytes = 4 * kMiB;  // Of requests. The one that crosses the line is still taken.
-constexpr std::size_t kMaxStepsInFlight = 512;
+constexpr std::size_t kMaxRequestsInFlight = 512;
 constexpr std::size_t kReplyBudgetBytes = 16 * kMiB;  // For replies that are held or expected.
-constexpr std::size_t kMaxMergedBytes = 256 * kKiB;
-static_assert(kMaxStepsInFlight <= kMaxSteps, "the steps of one key must fit in a sequence");
-
-// How many steps at the front of a lane can travel together.
-template <class Tickets>
-std::size_t count_mergeable(const Tickets& tickets, std::size_t limit) {
-  std::size_t count = 0;
-  std::size_t bytes = 0;
-  for (const auto& ticket : tickets) {
-    bytes += bytes_of(ticket.operation());
-    const bool is_transaction = ticket.operation().kind == Operation::Kind::kSequence;
-    if (count == limit || bytes > kMaxMergedBytes || is_transaction || ticket.command->failure) break;
-    ++count;
-  }
-  return std::max<std::size_t>(count, 1);
-}
+constexpr std::size_t kEnoughToShip = 256 * kKiB;
 
 }  // namespace
 
 bool Pipeline::full() const { return commands_.size() >= kMaxPendingCommands || request_bytes_ >= kMaxPendingBytes; }
 
-void Pipeline::push(Plan plan) {
-  const std::size_t steps = plan.steps.size();
-  Pending& command = commands_.emplace_back(std::move(plan), std::vector<Outcome>(steps), steps);
-  for (std::size_t i = 0; i < steps; ++i) {
-    Step& step = command.plan.steps[i];
-    command.request_bytes += sizeof(Step) + step.key.size() + bytes_of(step.operation);
-    const auto [lane, is_new] = lanes_.try_emplace(std::move(step.key));
-    if (is_new) idle_.emplace_hint(idle_.end(), next_serial_, &*lane);
-    lane->second.push_back({&command, i, next_serial_++, step.operation.mutates()});
-  }
-  request_bytes_ += command.request_bytes;
+void Pipeline::push(std::string reply) {
+  reply_bytes_ += reply.size();
+  commands_.push_back({.reply = std::move(reply)});
 }
 
-std::size_t Pipeline::room() const {
-  // The oldest command does not count: it cannot give up what it holds until its other steps have gone.
-  const std::size_t held = reply_bytes_ - commands_.front().reply_bytes;
-  const std::size_t window = (kReplyBudgetBytes - std::min(held, kReplyBudgetBytes)) / expected_reply_bytes_;
-  if (window > in_flight_) return window - in_flight_;
-  const bool serves_oldest = idle_.begin()->second->second.front().command == &commands_.front();
-  return in_flight_ == 0 && serves_oldest ? 1 : 0;
+void Pipeline::push(Order order) {
+  const auto [lane, is_new] = lanes_.try_emplace(session_.service.by_key ? order.statement.args[order.first_key] : "");
+  if (is_new || (lane->second.empty() && in_flight_ == 0)) idle_.emplace_hint(idle_.end(), next_serial_, &*lane);
+  const std::size_t bytes = order.bytes();
+  request_bytes_ += bytes;
+  lane->second.push_back(&commands_.emplace_back(Pending{std::move(order), next_serial_++, bytes}));
+}
+
+// The oldest command always may go, or the replies held behind it could never leave.
+bool Pipeline::has_room() const {
+  return idle_.begin()->second->second.front() == &commands_.front() ||
+         reply_bytes_ + (in_flight_ + 1) * expected_bytes_ <= kReplyBudgetBytes;
 }
 
 void Pipeline::send() {
-  while (!idle_.empty() && room() > 0) {
-    Lane& lane = *idle_.begin()->second;
-    const std::size_t count = count_mergeable(lane.second, room());
-    idle_.erase(idle_.begin());
-    scope_.spawn(execute(lane, count));
-  }
+  while (!idle_.empty() && has_room()) scope_.spawn(ship(*idle_.extract(idle_.begin()).mapped()));
 }
 
-Task<void> Pipeline::execute(Lane& lane, std::size_t count) {
-  const auto& tickets = lane.second;
-  // Once one step of a command has failed, the rest would only wait out their own timeouts.
-  if (tickets.front().command->failure) co_return release(lane, 1);
-
-  Operation operation = count == 1 ? std::move(tickets.front().operation()) : Operation::sequence({});
-  for (auto ticket = tickets.begin(); count > 1 && operation.steps.size() < count; ++ticket) {
-    operation.steps.push_back(ticket->operation());
+Task<void> Pipeline::ship(Lane& lane) {
+  std::deque<Pending*>& queue = lane.second;
+  Shipment shipment(session_.out.resp3, true);
+  std::size_t count = 0;
+  for (std::size_t bytes = 0; count < queue.size() && (count == 0 || bytes + queue[count]->request_bytes < kEnoughToShip); ++count) {
+    Order& order = queue[count]->order;
+    bytes += queue[count]->request_bytes;
+    // The first is answered whatever happens. The others may have to go again.
+    shipment.add(order, count == 0 ? std::move(order.statement) : Statement(order.statement));
   }
-  in_flight_ += count;
-  Result<Outcome> result = co_await router_.execute(lane.first, std::move(operation));
-  in_flight_ -= count;
+  ++in_flight_;
+  Result<Transacted> result = co_await session_.service.send(std::move(shipment));
+  --in_flight_;
 
-  if (count > 1 && result && !result->ok()) {
-    // The replies were too large together, and nothing was changed. This makes the steps go one by one.
-    expected_reply_bytes_ = kReplyBudgetBytes;
-    co_return release(lane, 0);
-  }
-  expected_reply_bytes_ = std::max(expected_reply_bytes_ / 4, kReplyBudgetBytes / kMaxStepsInFlight);
-  auto ticket = tickets.begin();
-  for (std::size_t i = 0; i < count; ++i, ++ticket) {
-    if (!result) {
-      record(*ticket, result.error());
-    } else {
-      record(*ticket, std::move(count == 1 ? *result : result->steps.at(i)));
+  expected_bytes_ = std::max({expected_bytes_ / 4, kReplyBudgetBytes / kMaxRequestsInFlight, result ? result->replies.size() : 0});
+  if (result && result->ends.size() == 1) {
+    answer(lane, std::move(result->replies));
+  } else if (result) {
+    for (std::size_t i = 0; i < std::min(result->ends.size(), count); ++i) answer(lane, std::string(reply_at(*result, i)));
+  } else {
+    // A limit is the fault of the first alone.
+    for (std::size_t failed = result.error().cause == Cause::kInvalid ? 1 : count; failed > 0; --failed) {
+      Error error = result.error();
+      // A read that shared its fate with a write is still only a read.
+      if (error.cause == Cause::kUnknown && !queue.front()->order.command->writes()) error.cause = Cause::kUnavailable;
+      answer(lane, encode_error(error_reply(error)));
     }
   }
-  release(lane, count);
-}
-
-void Pipeline::record(const Ticket& ticket, Result<Outcome> result) {
-  Pending& command = *ticket.command;
-  command.maybe_applied |= ticket.mutates && (result || result.error().cause == Cause::kUnknown);
-  if (!result) {
-    command.failure = result.error();
-    // A read that shared its fate with a write is still only a read.
-    if (command.failure->cause == Cause::kUnknown) command.failure->cause = Cause::kUnavailable;
-    return;
-  }
-  const std::size_t bytes = bytes_of(*result);
-  expected_reply_bytes_ = std::max(expected_reply_bytes_, bytes);
-  command.reply_bytes += bytes;
-  reply_bytes_ += bytes;
-  command.outcomes[ticket.index] = std::move(*result);
-  if (command.reply_bytes > kMaxReplyBytes) command.failure = Error{Cause::kInvalid, "the reply would exceed 64 MiB"};
-}
-
-void Pipeline::release(Lane& lane, std::size_t count) {
-  auto& tickets = lane.second;
-  for (; count > 0; --count) {
-    --tickets.front().command->unanswered;
-    tickets.pop_front();
-  }
-  if (tickets.empty()) {
+  if (!queue.empty()) {
+    idle_.emplace(queue.front()->serial, &lane);
+  } else if (session_.service.by_key) {
     lanes_.erase(lanes_.find(lane.first));
-  } else {
-    idle_.emplace(tickets.front().serial, &lane);
   }
   on_answer_();
 }
 
+void Pipeline::answer(Lane& lane, std::string reply) {
+  reply_bytes_ += reply.size();
+  lane.second.front()->reply = std::move(reply);
+  lane.second.pop_front();
+}
+
 bool Pipeline::write_reply(Writer& out) {
-  if (commands_.empty() || commands_.front().unanswered > 0) return false;
+  if (commands_.empty() || !commands_.front().reply) return false;
   const Pending& command = commands_.front();
-  if (command.failure) {
-    out.error(error_reply(*command.failure, command.maybe_applied));
-  } else {
-    command.plan.render(out, command.outcomes);
-  }
+  out.bytes += *command.reply;
   request_bytes_ -= command.request_bytes;
-  reply_bytes_ -= command.reply_bytes;
+  reply_bytes_ -= command.reply->size();
   commands_.pop_front();
   return true;
 }

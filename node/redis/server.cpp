@@ -30,7 +30,8 @@ Server::Server(Router& router, const ServerOptions& options, Log log)
                .cluster = options.cluster,
                .max_connections = options.max_connections,
                .describe = options.describe,
-               .log = std::move(log)} {}
+               .log = std::move(log),
+               .by_key = options.by_key} {}
 
 void Server::accept(std::unique_ptr<Stream> stream) {
   if (!listener_->full()) return scope_.spawn(serve(std::move(stream)));

@@ -21,6 +21,7 @@ struct ServerOptions {
   bool cluster = false;  // Look like a Redis Cluster rather than one server.
   std::size_t max_connections = 10'000;
   std::function<Description()> describe;  // The node itself, on this loop.
+  bool by_key = false;                    // As in Service.
 };
 
 // The Redis listener of a node. It belongs to the router's loop, and destroying it closes every connection.

@@ -15,4 +15,18 @@ void Service::refresh_slots() {
   }
 }
 
+Task<Result<Transacted>> Service::send(Shipment shipment) {
+  // With no key to go by, anywhere will do, and they should not all queue behind each other.
+  if (!shipment.has_home()) shipment.request.home = std::to_string(router.env().random.next());
+  return router.transact(std::move(shipment.request), shipment.has_script ? script_timeout : 0s);
+}
+
+Result<Database> parse_database(const Service& service, std::string_view text) {
+  const std::optional<std::int64_t> index = parse_integer(text);
+  if (!index) return data::refusal(kNotAnInteger);
+  if (*index != 0 && service.cluster) return data::refusal("ERR SELECT is not allowed in cluster mode");
+  if (*index < 0 || std::cmp_greater_equal(*index, kDatabases)) return data::refusal("ERR DB index is out of range");
+  return static_cast<Database>(*index);
+}
+
 }  // namespace ringkv::redis

@@ -27,6 +27,8 @@ struct Service {
   std::size_t max_connections = 0;
   std::function<Description()> describe;
   Log log;
+  bool by_key = false;  // A pipeline's commands on different keys run side by side.
+  Duration script_timeout = 5s;
 
   Instant started = loop().now();
   std::int64_t connections_accepted = 0, commands_read = 0;
@@ -39,7 +41,11 @@ struct Service {
   // Call before reading `slots`, so that redirects, scans and the listed map all follow what the node knows now. It
   // costs nothing unless that has changed.
   void refresh_slots();
+  Task<Result<Transacted>> send(Shipment shipment);
 };
+
+// The argument of SELECT.
+Result<Database> parse_database(const Service& service, std::string_view text);
 
 // What commands see of their connection.
 struct Session {
@@ -51,7 +57,8 @@ struct Session {
   Pass pass{service.security};
   std::string name, library_name, library_version;
   Writer out;
-  std::optional<Watch> watch;  // Until MULTI hands it to the transaction.
+  Database database = 0;
+  Watches watches;
   std::optional<Transaction> transaction;
   bool quitting = false;
 

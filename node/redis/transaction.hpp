@@ -1,44 +1,46 @@
 #pragma once
 
-#include <optional>
 #include <string>
+#include <variant>
 #include <vector>
 
-#include "node/redis/plan.hpp"
+#include "node/redis/order.hpp"
 
 namespace ringkv::redis {
 
-inline constexpr std::string_view kOneKeyOnly =
-    "a transaction can name only one key; for several keys use a plain pipeline, without MULTI and EXEC "
-    "(in redis-py, pipeline(transaction=False))";
+struct Command;
 
-struct Watch {
-  std::string key;
-  std::optional<Condition> unchanged;  // None if the key could not be read, so that EXEC does not run unguarded.
-  bool names_others = false;
+// A command of the listener's own, which waits for its turn.
+struct Solo {
+  const Command* command = nullptr;
+  Args args;
 };
 
-// The commands between MULTI and EXEC. They become one operation on one register.
+struct Watches {
+  std::vector<Watched> keys;
+  bool failed = false;  // One could not be read, so nobody can say that it is unchanged.
+};
+
+// What a connection has queued since MULTI. Its functions return the reply to the command that they are given.
 class Transaction {
  public:
-  explicit Transaction(std::optional<Watch> watch);
+  using Item = std::variant<Order, Solo>;
 
-  // Each of these returns the reply to the command at hand. A command that is refused dooms the transaction.
-  Plan queue(Plan plan, std::size_t request_bytes);
-  Plan refuse(std::string error);
-  Plan execute() &&;
+  explicit Transaction(Database selected) : database(selected) {}
+
+  std::string queue(Item item);
+  // EXEC will then refuse it whole.
+  std::string refuse(std::string_view error);
 
   [[nodiscard]] std::size_t held_bytes() const { return bytes_; }
 
- private:
-  // Gives EXEC the reason too, since a client may show only that reply.
-  Plan refuse_because(std::string_view reason);
+  Database database;  // Of the next command, after those that are queued.
+  std::vector<Item> items;
+  bool doomed = false;
+  bool has_slot = false;  // In a cluster, its first key has been found to be this node's.
 
-  std::optional<Watch> watch_;
-  std::optional<std::string> key_;
-  std::vector<Plan> queued_;
-  std::size_t steps_ = 0, bytes_ = 0;
-  std::string doom_;  // Completes "Transaction discarded because of".
+ private:
+  std::size_t bytes_ = 0;
 };
 
 }  // namespace ringkv::redis

@@ -21,6 +21,28 @@ std::string_view tail_of(std::string_view key) {
   return key.substr(std::min(skipped, key.size()));
 }
 
+// In the order of their keys.
+const std::vector<Table>& copied_tables() {
+  static const std::vector<Table> tables = [] {
+    std::vector<Table> all{Table::kDecisions, Table::kDeadlines, Table::kIntents, Table::kReceipts, Table::kWatches};
+    for (Database database = 0; database < kDatabases; ++database) all.push_back(values_of(database));
+    for (Database database = 0; database < kDatabases; ++database) all.push_back(pages_of(database));
+    return all;
+  }();
+  return tables;
+}
+
+void erase_table(Table table, const Span& span, std::vector<Edit>& edits) {
+  if (table == Table::kDeadlines && bucket_at_or_after(span.from) >= bucket_at_or_before(span.to)) return;
+  const Span erased = table == Table::kDeadlines ? Span{bucket_at_or_after(span.from), bucket_at_or_before(span.to)} : span;
+  edits.push_back({Edit::Kind::kEraseRange, Space::kState, record_key(table, erased.from), record_key(table, erased.to)});
+}
+
+std::optional<Database> database_in(Table first, std::string_view key) {
+  const auto database = static_cast<Database>(key.empty() ? kDatabases : key.front() - static_cast<char>(first));
+  return database < kDatabases ? std::optional(database) : std::nullopt;
+}
+
 std::string marks_key(Epoch epoch) {
   std::string key(1, static_cast<char>(Table::kMarks));
   append_number<8>(key, epoch);
@@ -39,10 +61,30 @@ std::string record_key(Table table, std::uint64_t offset, std::string_view rest,
   return key;
 }
 
-std::string deadline_key(WallTime deadline, const Place& place) {
+std::string page_prefix(Database database, Position position, std::uint64_t object) {
+  std::string key = record_key(pages_of(database), position.value, {}, 16);
+  append_number<8>(key, object);
+  return key;
+}
+
+std::string page_key(Database database, Position position, std::uint64_t object, std::uint64_t page) {
+  std::string key = page_prefix(database, position, object);
+  append_number<8>(key, page);
+  return key;
+}
+
+std::pair<Database, Place> key_of_deadline(std::string_view key) {
+  Place place = place_of_record(key);
+  const auto database = static_cast<Database>(place.key.front());
+  place.key.erase(0, 1);
+  return {database, std::move(place)};
+}
+
+std::string deadline_key(WallTime deadline, const Place& place, Database database) {
   std::string key = record_key(Table::kDeadlines, bucket_at_or_before(place.offset));
   append_number<8>(key, std::max(deadline, WallTime{}).time_since_epoch().count());
   append_number<4>(key, place.offset);
+  key += static_cast<char>(database);
   key += place.key;
   return key;
 }
@@ -63,8 +105,11 @@ Place place_of_record(std::string_view key) {
   return {offset, std::string(tail)};
 }
 
-bool counts_as_key(std::string_view key, std::string_view value) {
-  return key.starts_with(static_cast<char>(Table::kValues)) && !value.starts_with('\0');
+std::optional<Database> database_of_value(std::string_view key) { return database_in(Table::kValues, key); }
+
+bool is_flushed(std::string_view key, std::optional<Database> database) {
+  const std::optional<Database> own = database_of_value(key) ? database_of_value(key) : database_in(Table::kPages, key);
+  return own && (!database || own == database);
 }
 
 Status scan_records(Reader& reader, std::span<const Span> spans, std::string_view from, const Reader::Visitor& visit) {
@@ -77,7 +122,7 @@ Status scan_records(Reader& reader, std::span<const Span> spans, std::string_vie
     return wants_more;
   };
   std::string reached(from);
-  for (const Table table : {Table::kDeadlines, Table::kReceipts, Table::kValues}) {
+  for (const Table table : copied_tables()) {
     for (Span span : spans) {
       if (table == Table::kDeadlines) span = {bucket_at_or_before(span.from), bucket_at_or_after(span.to)};
       std::string to = record_key(table, span.to);
@@ -91,13 +136,14 @@ Status scan_records(Reader& reader, std::span<const Span> spans, std::string_vie
 }
 
 void erase_records(const Span& span, std::vector<Edit>& edits) {
-  const auto erase = [&edits](Table table, const Span& part) {
-    if (part.empty()) return;
-    edits.push_back({Edit::Kind::kEraseRange, Space::kState, record_key(table, part.from), record_key(table, part.to)});
-  };
-  erase(Table::kDeadlines, {bucket_at_or_after(span.from), bucket_at_or_before(span.to)});
-  erase(Table::kReceipts, span);
-  erase(Table::kValues, span);
+  for (const Table table : copied_tables()) erase_table(table, span, edits);
+}
+
+void erase_keys(const Span& span, std::optional<Database> database, std::vector<Edit>& edits) {
+  if (!database) erase_table(Table::kDeadlines, span, edits);
+  for (const Table table : copied_tables()) {
+    if (is_flushed(record_key(table, 0), database)) erase_table(table, span, edits);
+  }
 }
 
 Status erase_shared_deadlines(Engine& engine, const Span& span) {

@@ -14,11 +14,18 @@
 namespace ringkv {
 
 enum class Table : char {
-  kDeadlines = 'd',  // Then a deadline, and the position and key of what expires then.
+  kDecisions = 'c',  // Then an attempt's id.
+  kDeadlines = 'd',  // Then a deadline, and the position, database and key of what expires then.
+  kIntents = 'i',    // Then a database and a key.
   kMarks = 'm',      // This replica's own, and the one table that snapshots leave out.
   kReceipts = 'r',   // Then a request's id.
-  kValues = 'v',     // Then the user's key.
+  kWatches = 'w',    // Then a database and a key that is absent.
+  // Each database has one of each of these, so that it can be scanned and flushed by itself.
+  kValues = '\x80',  // Then the user's key.
+  kPages = '\xa0',   // Then the object that the page belongs to, and its id.
 };
+constexpr Table values_of(Database database) { return static_cast<Table>(static_cast<char>(Table::kValues) + database); }
+constexpr Table pages_of(Database database) { return static_cast<Table>(static_cast<char>(Table::kPages) + database); }
 
 // The deadlines are kept in buckets of this many positions, and sorted by time in each. So what is due in an arc is
 // found with a few seeks, though a bucket at its edge is shared with its neighbour.
@@ -26,15 +33,20 @@ inline constexpr std::uint64_t kDeadlineBucket = std::uint64_t{1} << 20;
 
 // For an offset of kRingSize, the key after the whole table. `room` is for what the caller will append.
 [[nodiscard]] std::string record_key(Table table, std::uint64_t offset, std::string_view rest = {}, std::size_t room = 0);
-[[nodiscard]] inline std::string value_key(const Place& place) {
-  return record_key(Table::kValues, place.offset, place.key);
+[[nodiscard]] inline std::string value_key(const Place& place, Database database = 0) {
+  return record_key(values_of(database), place.offset, place.key);
 }
-[[nodiscard]] std::string deadline_key(WallTime deadline, const Place& place);
+[[nodiscard]] std::string page_prefix(Database database, Position position, std::uint64_t object);
+[[nodiscard]] std::string page_key(Database database, Position position, std::uint64_t object, std::uint64_t page);
+[[nodiscard]] std::string deadline_key(WallTime deadline, const Place& place, Database database);
+[[nodiscard]] std::pair<Database, Place> key_of_deadline(std::string_view key);
 [[nodiscard]] WallTime deadline_of_record(std::string_view key);
 [[nodiscard]] Position position_of_record(std::string_view key);
 [[nodiscard]] Place place_of_record(std::string_view key);
-// Whether the record is a key that users can see. One in Table::kValues is, unless its first byte is 0.
-[[nodiscard]] bool counts_as_key(std::string_view key, std::string_view value);
+// The database of a record that is a user's key, and otherwise nothing.
+[[nodiscard]] std::optional<Database> database_of_value(std::string_view key);
+// Whether a flush of that database, or of all, erases the record.
+[[nodiscard]] bool is_flushed(std::string_view key, std::optional<Database> database);
 
 // Visits the records of the spans in the order of their keys, from `from` on, until the visitor returns false.
 Status scan_records(Reader& reader, std::span<const Span> spans, std::string_view from, const Reader::Visitor& visit);
@@ -42,7 +54,9 @@ Status scan_records(Reader& reader, std::span<const Span> spans, std::string_vie
 // Erases the span's records, but for deadlines in a bucket that it shares. Those do no harm, since a deadline is only a
 // reason to look at its key.
 void erase_records(const Span& span, std::vector<Edit>& edits);
-// Erases those too. Blocks.
+// Erases the keys and pages of that database, or of all. It may leave their deadlines, for the same reason.
+void erase_keys(const Span& span, std::optional<Database> database, std::vector<Edit>& edits);
+// Erases the deadlines that erase_records() leaves. Blocks.
 Status erase_shared_deadlines(Engine& engine, const Span& span);
 
 // Where marks overlap, those of the later epoch hold, and within an epoch those that are applied further.

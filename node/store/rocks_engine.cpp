@@ -196,8 +196,8 @@ class RocksEngine final : public Engine {
   rocksdb::Status add(rocksdb::WriteBatch& batch, const Edit& edit) {
     if (edit.kind == Edit::Kind::kPut) return batch.Put(family(edit.space), edit.key, edit.value);
     if (edit.kind == Edit::Kind::kErase) {
-      // Receipts come and go all the time, and take little room.
-      if (!edit.key.starts_with(static_cast<char>(Table::kReceipts))) ++erased_keys_;
+      // The other records come and go all the time, and take little room.
+      if (is_flushed(edit.key, std::nullopt)) ++erased_keys_;
       return batch.Delete(family(edit.space), edit.key);
     }
     return worth_erasing(edit) ? batch.DeleteRange(family(edit.space), edit.key, edit.value) : rocksdb::Status::OK();

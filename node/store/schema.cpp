@@ -82,7 +82,7 @@ std::vector<Edit> erase_everything() {
   const std::string past_all(2 * kMaxKeyBytes, '\xff');
   std::vector<Edit> edits;
   for (const Space space : {Space::kFormat1, Space::kMeta, Space::kState}) {
-    edits.push_back({Edit::Kind::kEraseRange, space, "", space == Space::kFormat1 ? past_all : std::string(kPastMeta)});
+    edits.push_back({Edit::Kind::kEraseRange, space, "", past_all});
   }
   return edits;
 }

@@ -63,6 +63,15 @@ constexpr auto kPathNames = std::to_array<std::string_view>({
     "keys recounted",
     "copy reloaded",
     "arc upgraded",
+    "lock awaited",
+    "attempt repeated",
+    "requests grouped",
+    "decided across arcs",
+    "home asked",
+    "intent recalled",
+    "decision recalled",
+    "range flushed",
+    "arc frozen",
     "value expired",
     "receipt found",
     "receipt forgotten",
@@ -77,7 +86,7 @@ constexpr auto kPathNames = std::to_array<std::string_view>({
 static_assert(kPathNames.size() == kPathCount);
 
 constexpr auto kRuleNames = std::to_array<std::string_view>(
-    {"L1", "L2", "L3", "L4", "L5", "L6", "L7", "L8", "L9", "L10", "R6", "R7", "R8", "sync", "flush"});
+    {"L1", "L2", "L3", "L4", "L5", "L6", "L7", "L8", "L9", "L10", "T1", "T2", "T3", "T4", "T5", "T6", "T7", "R6", "R7", "R8", "sync", "flush"});
 static_assert(kRuleNames.size() == static_cast<std::size_t>(Rule::kFlush) + 1);
 
 constexpr auto kTotals = std::to_array<std::pair<std::string_view, std::uint64_t Tally::*>>({

@@ -1,12 +1,14 @@
 #pragma once
 
 #include <algorithm>
+#include <array>
 #include <chrono>
 #include <cstddef>
 #include <cstdint>
 #include <functional>
 #include <optional>
 #include <string>
+#include <string_view>
 #include <utility>
 #include <vector>
 
@@ -137,13 +139,22 @@ struct Outcome {
   bool operator==(const Outcome&) const = default;
 };
 
+enum class ValueType : std::uint8_t { kString, kHash, kList, kSet, kSortedSet, kStream };
+
+// As Redis's TYPE gives it.
+constexpr std::string_view name_of(ValueType type) {
+  constexpr std::array<std::string_view, 6> kNames{"string", "hash", "list", "set", "zset", "stream"};
+  return kNames.at(static_cast<std::size_t>(type));
+}
+
 // One key of a scan.
 struct Item {
   std::string key;
-  std::string value;  // Empty unless the scan asked for values.
+  std::string value;  // Empty unless the scan asked for values, and the key is a string.
   Revision revision = 0;
   std::optional<std::chrono::milliseconds> ttl;
   std::optional<WallTime> deadline;
+  ValueType type = ValueType::kString;
 };
 
 }  // namespace ringkv

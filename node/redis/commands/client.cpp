@@ -29,7 +29,7 @@ std::string describe(const Session& session) {
   const auto age = std::chrono::floor<std::chrono::seconds>(session.service.loop().now() - session.opened);
   return "id=" + std::to_string(session.id) + " addr=" + session.peer + " laddr=" + session.service.address +
          " name=" + session.name + " age=" + std::to_string(age.count()) +
-         " db=0 user=default resp=" + (session.out.resp3 ? "3" : "2") + " lib-name=" + session.library_name +
+         " db=" + std::to_string(session.database) + " user=default resp=" + (session.out.resp3 ? "3" : "2") + " lib-name=" + session.library_name +
          " lib-ver=" + session.library_version + "\n";
 }
 
@@ -85,18 +85,17 @@ void auth(Session& session, const Args& args) {
 }
 
 void ping(Session& session, const Args& args) {
-  if (args.size() > 2) return session.out.error("ERR " + wrong_arity("ping"));
+  if (args.size() > 2) return session.out.error(data::wrong_arity("ping").message);
   args.size() == 2 ? session.out.bulk(args[1]) : session.out.status("PONG");
 }
 
 void echo(Session& session, const Args& args) { session.out.bulk(args[1]); }
 
 void select(Session& session, const Args& args) {
-  const std::optional<std::int64_t> index = parse_integer(args[1]);
-  if (!index) return session.out.error(kNotAnInteger);
-  if (*index == 0) return session.out.ok();
-  session.out.error(session.service.cluster ? "ERR SELECT is not allowed in cluster mode"
-                                            : "ERR DB index is out of range");
+  const Result<Database> database = parse_database(session.service, args[1]);
+  if (!database) return session.out.error(database.error().message);
+  session.database = *database;
+  session.out.ok();
 }
 
 void quit(Session& session, const Args&) {
@@ -106,7 +105,8 @@ void quit(Session& session, const Args&) {
 
 void reset(Session& session, const Args&) {
   session.transaction.reset();
-  session.watch.reset();
+  session.watches = {};
+  session.database = 0;
   session.name.clear();
   session.pass = Pass(session.service.security);
   session.out.resp3 = false;

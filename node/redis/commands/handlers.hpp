@@ -6,27 +6,23 @@
 
 namespace ringkv::redis::commands {
 
-// strings.cpp
-Planner append, decr, decrby, delifeq, get, getdel, getex, getrange, getset, incr, incrby, incrbyfloat, mget, mset,
-    psetex, set, setex, setnx, setrange, strlen;
-
-// keys.cpp
-Planner del, exists, expire, expireat, expiretime, persist, pexpire, pexpireat, pexpiretime, pttl, ttl, type;
-
 // keyspace.cpp
-Errand dbsize, flush, keys, scan;
+Errand dbsize, flushall, flushdb, keys, randomkey, scan;
 
 // transactions.cpp
-Planner discard, exec, multi;
+Prompt discard, multi;
 Action unwatch;
-Errand watch;
+Errand exec, watch;
 
 // client.cpp
 Action auth, client_getname, client_id, client_info, client_list, client_setinfo, client_setname, echo, hello, ping,
     quit, reset, select;
 
+// catalogue.cpp
+Action command, command_count, command_getkeys, command_info, command_list, help;
+
 // introspection.cpp
-Action command, command_count, command_getkeys, command_info, command_list, config_get, help, info, time, wait;
+Action config_get, info, time, wait;
 
 // cluster.cpp
 Action acknowledge, cluster_keyslot, cluster_myid;

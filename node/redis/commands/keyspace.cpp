@@ -7,16 +7,17 @@
 namespace ringkv::redis::commands {
 namespace {
 
-using KeyList = std::vector<std::string>;
+using KeyList = std::vector<Item>;
 
 constexpr std::uint32_t kPageKeys = 1000;
+constexpr std::uint32_t kKeysToChooseFrom = 16;
 constexpr std::size_t kMaxPagesPerScan = 1024;  // Enough for a small store to be listed in one call.
 
 struct ScanOptions {
   std::uint64_t cursor = 0;
   std::string_view pattern = "*";
   std::int64_t count = 10;
-  bool strings = true;  // False if it asks for a type that no key has.
+  std::optional<std::string> type;
 };
 
 Result<ScanOptions> parse_scan(const Args& args) {
@@ -29,7 +30,7 @@ Result<ScanOptions> parse_scan(const Args& args) {
     if (spells(args[i], "match")) {
       options.pattern = args[i + 1];
     } else if (spells(args[i], "type")) {
-      options.strings = spells(args[i + 1], "string");
+      options.type = lowercase(args[i + 1]);
     } else if (spells(args[i], "count")) {
       const std::optional<std::int64_t> count = parse_integer(args[i + 1]);
       if (!count || *count < 1) return Error{.message = count ? kSyntaxError : kNotAnInteger};
@@ -62,11 +63,20 @@ Task<Result<KeyList>> read_whole_positions(Router& router, KeyWalk& walk, std::s
     const auto limit = static_cast<std::uint32_t>(std::min<std::size_t>(count, kPageKeys));
     Result<KeyList> page = co_await walk.next(limit);
     if (!page) co_return page.error();
-    for (std::string& key : *page) bytes += keys.emplace_back(std::move(key)).size();
+    for (Item& item : *page) bytes += keys.emplace_back(std::move(item)).key.size();
     if (bytes > kMaxReplyBytes) co_return Error{.message = "too many keys share one position on the ring"};
   }
-  while (!keys.empty() && router.ring()->place_of(keys.back()).offset == walk.place().offset) keys.pop_back();
+  while (!keys.empty() && router.ring()->place_of(keys.back().key).offset == walk.place().offset) keys.pop_back();
   co_return keys;
+}
+
+Task<void> flush(Session& session, Args args, std::optional<Database> database) {
+  const bool well_formed =
+      args.size() == 1 || (args.size() == 2 && (spells(args[1], "sync") || spells(args[1], "async")));
+  if (!well_formed) co_return session.out.error(kSyntaxError);
+  if (!co_await knows_own_keys(session)) co_return;
+  const Status flushed = co_await KeyWalk::flush(session.service, database);
+  flushed ? session.out.ok() : session.out.error(error_reply(flushed.error(), flushed.error().in_doubt));
 }
 
 }  // namespace
@@ -75,26 +85,29 @@ Task<void> scan(Session& session, Args args) {
   const Result<ScanOptions> options = parse_scan(args);
   if (!options) co_return session.out.error(options.error().message);
   if (!co_await knows_own_keys(session)) co_return;
-  KeyWalk walk(session.service, options->strings ? options->cursor : kRingSize, glob_prefix(options->pattern));
+  KeyWalk walk(session.service, session.database, options->cursor, glob_prefix(options->pattern));
   const auto count = static_cast<std::size_t>(options->count);
   Result<KeyList> keys = co_await read_whole_positions(session.service.router, walk, count);
   if (!keys) co_return session.out.error(error_reply(keys.error()));
-  std::erase_if(*keys, [&](const std::string& key) { return !glob_matches(options->pattern, key); });
+  std::erase_if(*keys, [&](const Item& item) {
+    return !glob_matches(options->pattern, item.key) || (options->type && *options->type != name_of(item.type));
+  });
   session.out.array(2);
   session.out.bulk(std::to_string(walk.done() ? 0 : walk.place().offset));
-  session.out.bulks(*keys);
+  session.out.array(keys->size());
+  for (const Item& item : *keys) session.out.bulk(item.key);
 }
 
 Task<void> keys(Session& session, Args args) {
   if (!co_await knows_own_keys(session)) co_return;
   Writer matches;
   std::size_t count = 0;
-  for (KeyWalk walk(session.service, 0, glob_prefix(args[1])); !walk.done();) {
+  for (KeyWalk walk(session.service, session.database, 0, glob_prefix(args[1])); !walk.done();) {
     const Result<KeyList> page = co_await walk.next(kPageKeys);
     if (!page) co_return session.out.error(error_reply(page.error()));
-    for (const std::string& key : *page) {
-      if (!glob_matches(args[1], key)) continue;
-      matches.bulk(key);
+    for (const Item& item : *page) {
+      if (!glob_matches(args[1], item.key)) continue;
+      matches.bulk(item.key);
       ++count;
     }
     if (matches.bytes.size() > kMaxReplyBytes)
@@ -106,28 +119,24 @@ Task<void> keys(Session& session, Args args) {
 
 Task<void> dbsize(Session& session, Args) {
   if (!co_await knows_own_keys(session)) co_return;
-  const Result<std::uint64_t> count = co_await KeyWalk::count(session.service);
-  count ? session.out.integer(static_cast<std::int64_t>(*count)) : session.out.error(error_reply(count.error()));
+  Result<KeyCounts> count = co_await KeyWalk::count(session.service);
+  count ? session.out.integer((*count)[session.database]) : session.out.error(error_reply(count.error()));
 }
 
-Task<void> flush(Session& session, Args args) {
-  const bool well_formed =
-      args.size() == 1 || (args.size() == 2 && (spells(args[1], "sync") || spells(args[1], "async")));
-  if (!well_formed) co_return session.out.error(kSyntaxError);
+// The first key after a random position, so one that follows a long gap is the more likely.
+Task<void> randomkey(Session& session, Args) {
   if (!co_await knows_own_keys(session)) co_return;
-  bool begun = false;
-  for (KeyWalk walk(session.service, 0, ""); !walk.done();) {
-    Result<KeyList> page = co_await walk.next(kPageKeys);
-    if (!page) co_return session.out.error(error_reply(page.error(), begun));
-    std::vector<Task<Result<Outcome>>> deletes;
-    for (std::string& key : *page) deletes.push_back(session.service.router.execute(std::move(key), Operation::del()));
-    begun |= !deletes.empty();
-    const std::vector<Result<Outcome>> results = co_await gather(std::move(deletes));
-    for (const Result<Outcome>& result : results) {
-      if (!result) co_return session.out.error(error_reply(result.error(), begun));
+  for (const std::uint64_t from : {session.service.router.env().random.below(kRingSize), std::uint64_t{0}}) {
+    for (KeyWalk walk(session.service, session.database, from, ""); !walk.done();) {
+      const Result<KeyList> page = co_await walk.next(kKeysToChooseFrom);
+      if (!page) co_return session.out.error(error_reply(page.error()));
+      if (!page->empty()) co_return session.out.bulk((*page)[session.service.router.env().random.below(page->size())].key);
     }
   }
-  session.out.ok();
+  session.out.null();
 }
+
+Task<void> flushall(Session& session, Args args) { return flush(session, std::move(args), std::nullopt); }
+Task<void> flushdb(Session& session, Args args) { return flush(session, std::move(args), session.database); }
 
 }  // namespace ringkv::redis::commands

@@ -1,58 +1,84 @@
-#include <algorithm>
+#include <set>
 
 #include "node/redis/commands/handlers.hpp"
+#include "node/redis/dispatch.hpp"
 
 namespace ringkv::redis::commands {
 namespace {
 
-Task<Result<Condition>> condition_of_no_change(Router& router, std::string key) {
-  const Operation inspect = Operation::inspect();
-  const Result<Outcome> found = co_await router.execute(key, inspect);
-  if (!found) co_return found.error();
-  if (found->ok()) co_return Condition::at_revision(found->revision);
-  // Only an absent key needs the write that a watch costs.
-  const Operation watch = Operation::watch();
-  const Result<Outcome> watched = co_await router.execute(key, watch);
-  if (!watched) co_return watched.error();
-  co_return Condition::unchanged_since(watched->revision);
-}
+constexpr std::size_t kMaxWatched = 65'536;  // Keys, by one connection.
 
 }  // namespace
 
 Task<void> watch(Session& session, Args args) {
   if (session.transaction) co_return session.out.error("ERR WATCH inside MULTI is not allowed");
-  if (!session.watch || !session.watch->unchanged) session.watch = Watch{.key = args[1]};
-  Watch& watched = *session.watch;
-  // EXEC reports a second key. After an error here, a client would not know that it has a watch to undo.
-  watched.names_others |= std::any_of(args.begin() + 1, args.end(), [&](auto& key) { return key != watched.key; });
-  if (!watched.unchanged) {
-    const Result<Condition> condition = co_await condition_of_no_change(session.service.router, watched.key);
-    if (!condition) co_return session.out.error(error_reply(condition.error()));
-    watched.unchanged = *condition;
+  std::vector<Watched>& watched = session.watches.keys;
+  std::set<KeyName> known;
+  for (const Watched& each : watched) known.insert(each.key);
+  Transact request{.home = args[1], .read_only = true};
+  for (std::string& name : std::span(args).subspan(1)) {
+    KeyName key{session.database, std::move(name)};
+    if (known.insert(key).second) request.to_watch.push_back(std::move(key));
   }
+  Result<Transacted> found = Transacted{};
+  if (known.size() > kMaxWatched) {
+    found = Error{Cause::kInvalid, "a connection can watch at most 65,536 keys"};
+  } else if (!request.to_watch.empty()) {
+    found = co_await session.service.router.transact(request);
+  }
+  session.watches.failed |= !found;
+  if (!found) co_return session.out.error(error_reply(found.error()));
+  for (std::size_t i = 0; i < request.to_watch.size(); ++i) watched.push_back({std::move(request.to_watch[i]), found->revisions.at(i)});
   session.out.ok();
 }
 
 void unwatch(Session& session, const Args&) {
-  session.watch.reset();
+  session.watches = {};
   session.out.ok();
 }
 
-Plan multi(Session& session, Args&) {
-  if (session.transaction) return Plan::error("ERR MULTI calls can not be nested");
-  session.transaction.emplace(std::exchange(session.watch, std::nullopt));
-  return Plan::status("OK");
+std::string multi(Session& session) {
+  if (session.transaction) return encode_error("ERR MULTI calls can not be nested");
+  session.transaction.emplace(session.database);
+  return "+OK\r\n";
 }
 
-Plan exec(Session& session, Args&) {
-  if (!session.transaction) return Plan::error("ERR EXEC without MULTI");
-  return std::exchange(session.transaction, std::nullopt).value().execute();
-}
-
-Plan discard(Session& session, Args&) {
-  if (!session.transaction) return Plan::error("ERR DISCARD without MULTI");
+std::string discard(Session& session) {
+  if (!session.transaction) return encode_error("ERR DISCARD without MULTI");
   session.transaction.reset();
-  return Plan::status("OK");
+  session.watches = {};
+  return "+OK\r\n";
+}
+
+Task<void> exec(Session& session, Args) {
+  Writer& out = session.out;
+  if (!session.transaction) co_return out.error("ERR EXEC without MULTI");
+  Transaction queued = std::exchange(session.transaction, std::nullopt).value();
+  Watches watches = std::exchange(session.watches, {});
+  if (queued.doomed) co_return out.error("EXECABORT Transaction discarded because of previous errors.");
+  if (watches.failed) co_return out.null_array();
+
+  Shipment shipment(out.resp3, false);
+  for (Transaction::Item& item : queued.items) {
+    if (auto* order = std::get_if<Order>(&item)) shipment.add(*order, std::move(order->statement));
+  }
+  shipment.watch(std::move(watches.keys));
+  Result<Transacted> result = Transacted{};
+  if (!shipment.empty()) result = co_await session.service.send(std::move(shipment));
+  if (!result && result.error().cause == Cause::kInvalid) {
+    co_return out.error("EXECABORT Transaction discarded because of: " + result.error().message);
+  }
+  if (!result) co_return out.error(error_reply(result.error()));
+  if (result->aborted) co_return out.null_array();
+
+  out.array(queued.items.size());
+  for (std::size_t sent = 0; Transaction::Item& item : queued.items) {
+    if (auto* solo = std::get_if<Solo>(&item)) {
+      co_await run(session, std::move(*solo));
+    } else {
+      out.bytes += reply_at(*result, sent++);
+    }
+  }
 }
 
 }  // namespace ringkv::redis::commands

@@ -1,0 +1,93 @@
+@0xb3e81f6c9a4d2577;
+# Requests on any keys, and what their arcs say to each other. transactions.hpp explains the fields.
+
+using Cxx = import "/capnp/c++.capnp";
+using V = import "values.capnp";
+$Cxx.namespace("ringkv::schema");
+
+struct KeyName { database @0 :UInt8; name @1 :Data; }
+struct Statement { database @0 :UInt8; args @1 :List(Data); }
+struct Watched { database @0 :UInt8; name @1 :Data; revision @2 :UInt64; }
+
+struct Transact {
+  home @0 :Data;
+  statements @1 :List(Statement);
+  watched @2 :List(Watched);
+  toWatch @3 :List(KeyName);
+  resp3 @4 :Bool;
+  divisible @5 :Bool;
+  readOnly @6 :Bool;
+  id @7 :V.RequestId;
+  finishedFrom @8 :UInt64;
+  finishedTo @9 :UInt64;
+  forwarded @10 :Bool;
+  relayed @11 :Bool;
+}
+
+struct Blocked { timeoutUs @0 :Int64; retry @1 :List(Data); keys @2 :List(Watched); }
+struct Published { channel @0 :Data; message @1 :Data; sharded @2 :Bool; }
+
+struct Transacted {
+  replies @0 :Data;
+  ends @1 :List(UInt32);
+  revisions @2 :List(UInt64);
+  aborted @3 :Bool;
+  refusal @4 :V.Error;
+  blocked @5 :Blocked;
+  published @6 :List(Published);
+  singleLife @7 :Bool;
+}
+
+struct Flush {
+  from @0 :UInt64;
+  to @1 :UInt64;
+  database @2 :UInt8;
+  allDatabases @3 :Bool;
+  id @4 :V.RequestId;
+  finishedFrom @5 :UInt64;
+  finishedTo @6 :UInt64;
+  forwarded @7 :Bool;
+  relayed @8 :Bool;
+}
+struct Flushed { next @0 :UInt64; singleLife @1 :Bool; }
+
+struct Grant { epoch @0 :UInt64; round @1 :UInt64; node @2 :UInt64; number @3 :UInt64; }
+struct Freeze { at @0 :UInt32; epoch @1 :UInt64; backup @2 :UInt64; limitUs @3 :Int64; forwarded @4 :Bool; relayed @5 :Bool; }
+struct Frozen { grant @0 :Grant; timeMs @1 :Int64; }
+struct Thaw { at @0 :UInt32; grant @1 :Grant; forwarded @2 :Bool; relayed @3 :Bool; }
+struct Thawed { node @0 :UInt64; }
+struct Unpin { at @0 :UInt32; backup @1 :UInt64; }
+
+struct Party { attempt @0 :UInt64; epoch @1 :UInt64; home @2 :UInt32; }
+
+struct Lock {
+  at @0 :UInt32;
+  party @1 :Party;
+  keys @2 :List(KeyName);
+  waits @3 :Bool;
+  maxBytes @4 :UInt32;
+  forwarded @5 :Bool;
+  relayed @6 :Bool;
+}
+struct Locked { grant @0 :Grant; busy @1 :Bool; heads @2 :List(Data); }
+
+struct Peek {
+  at @0 :UInt32;
+  party @1 :Party;
+  grant @2 :Grant;
+  key @3 :KeyName;
+  page @4 :UInt64;
+  forwarded @5 :Bool;
+  relayed @6 :Bool;
+}
+struct Peeked { bytes @0 :Data; }
+
+struct PageWrite { id @0 :UInt64; bytes @1 :Data; }
+struct KeyWrite { database @0 :UInt8; name @1 :Data; head @2 :Data; changed @3 :Bool; watched @4 :Bool; pages @5 :List(PageWrite); }
+struct Vouch { at @0 :UInt32; party @1 :Party; grant @2 :Grant; writes @3 :List(KeyWrite); forwarded @4 :Bool; relayed @5 :Bool; }
+struct Resolve { at @0 :UInt32; attempt @1 :UInt64; commit @2 :Bool; positions @3 :List(UInt32); forwarded @4 :Bool; relayed @5 :Bool; }
+struct Inquire { at @0 :UInt32; attempt @1 :UInt64; forwarded @2 :Bool; relayed @3 :Bool; }
+struct Ruling { kind @0 :UInt8; }
+
+struct Intent { party @0 :Party; write @1 :KeyWrite; }
+struct Decision { positions @0 :List(UInt32); }

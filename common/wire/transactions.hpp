@@ -1,0 +1,197 @@
+#pragma once
+
+#include <optional>
+#include <string>
+#include <vector>
+
+#include "common/wire/log.hpp"
+
+// Requests on any keys, and what the arcs that they touch say to each other. docs/architecture.md has the rules, T1 to
+// T7. All of these go through a router, to the coordinator of the arc that they name.
+
+namespace ringkv {
+
+// How a request came to this replica, if not straight from its sender.
+struct Detour {
+  bool forwarded = false;  // The receiver is to coordinate it.
+  bool relayed = false;    // The receiver is to forward it, since the sender's link to the coordinator is cut.
+};
+
+struct KeyName {
+  Database database = 0;
+  std::string name;
+  auto operator<=>(const KeyName&) const = default;
+};
+
+// ---- From clients.
+
+// A command of the table in node/data, with its name first.
+struct Statement {
+  Database database = 0;
+  std::vector<std::string> args;
+};
+struct Watched {
+  KeyName key;
+  Revision revision = 0;
+};
+
+struct Transact {    // Transacted or IdRefused.
+  std::string home;  // Its first key. Any other would do, at the cost of time.
+  std::vector<Statement> statements;
+  std::vector<Watched> watched;   // Nothing runs unless each is still at its revision.
+  std::vector<KeyName> to_watch;  // It is told their revisions, for a later request to name.
+  bool resp3 = true;
+  bool divisible = false;  // They only arrived together, so it will do to run the first few.
+  bool read_only = false;  // It has no id, and needs no receipt.
+  RequestId id;
+  Finished finished;
+  Detour detour;
+};
+
+// What a blocking command that ran alone is waiting for.
+struct Blocked {
+  Duration timeout{};              // 0 is for ever.
+  std::vector<std::string> retry;  // If not the same arguments again.
+  std::vector<Watched> keys;       // With revision 0 for one that is absent.
+};
+struct Published {
+  std::string channel, message;
+  bool sharded = false;
+};
+struct Transacted {
+  std::string replies;              // In RESP, one for each statement that ran.
+  std::vector<std::uint32_t> ends;  // Where each of them ends.
+  std::vector<Revision> revisions;  // Of `to_watch`.
+  bool aborted = false;             // A watched key had changed.
+  std::optional<Error> refusal;     // It was refused whole. That is its outcome, which a retry gets too.
+  std::optional<Blocked> blocked;
+  std::vector<Published> published;  // For the sender to deliver, now that it is committed.
+  bool single_life = true;
+};
+
+struct Flush {  // Flushed or IdRefused. Erases the keys from the start of the span to where it or its first arc ends.
+  Span span;
+  Database database = 0;
+  bool all_databases = false;
+  RequestId id;
+  Finished finished;
+  Detour detour;
+};
+struct Flushed {
+  std::uint64_t next = 0;
+  bool single_life = true;
+};
+
+// Names one attempt's locks in one term, or one freeze.
+struct Grant {
+  Ballot ballot;
+  std::uint64_t number = 0;
+  bool operator==(const Grant&) const = default;
+};
+
+// A backup holds up the writes of every arc, and then lets go of each. If all grants stood until then, what the arcs
+// have pinned is one instant.
+struct Freeze {  // Frozen.
+  Position at;
+  Epoch epoch = 0;
+  std::uint64_t backup = 0;
+  Duration limit{};  // It thaws by itself after so long.
+  Detour detour;
+};
+struct Frozen {
+  Grant grant;
+  WallTime time;
+};
+struct Thaw {  // Thawed, once the arc is pinned. A Scan that names the backup reads it there.
+  Position at;
+  Grant grant;
+  Detour detour;
+};
+struct Thawed {
+  NodeId node = NodeId::kNone;
+};
+struct Unpin {  // Done. Straight to that node.
+  Position at;
+  std::uint64_t backup = 0;
+};
+
+// ---- From a transaction's home, and back. Cause::kInvalid means that the attempt has lost its locks.
+
+struct Party {
+  std::uint64_t attempt = 0;  // Random.
+  Epoch epoch = 0;
+  Position home;
+};
+
+struct Lock {  // Locked.
+  Position at;
+  Party party;
+  std::vector<KeyName> keys;  // In the order of their places.
+  bool waits = false;         // For those that others hold.
+  std::uint32_t max_bytes = 0;
+  Detour detour;
+};
+struct Locked {
+  Grant grant;
+  bool busy = false;               // It has not got them all.
+  std::vector<SharedBytes> heads;  // Of the first keys, as far as `max_bytes` allows.
+};
+struct Peek {  // Peeked.
+  Position at;
+  Party party;
+  Grant grant;
+  KeyName key;
+  std::uint64_t page = 0;  // Or 0 for the head.
+  Detour detour;
+};
+struct Peeked {
+  SharedBytes bytes;
+};
+
+struct PageWrite {
+  std::uint64_t id = 0;
+  SharedBytes bytes;  // Null erases it.
+};
+struct KeyWrite {
+  KeyName key;
+  SharedBytes head;
+  bool changed = false, watched = false;
+  std::vector<PageWrite> pages;
+};
+// T2. Done, once the writes are committed as intents. With none, once a round has confirmed the grant, which then ends.
+struct Vouch {
+  Position at;
+  Party party;
+  Grant grant;
+  std::vector<KeyWrite> writes;
+  Detour detour;
+};
+// T5 and T6. Done. After a commit, that says under L5 and L7 that no intent remains at those positions.
+struct Resolve {
+  Position at;
+  std::uint64_t attempt = 0;
+  bool commit = false;
+  std::vector<Position> positions;
+  Detour detour;
+};
+struct Inquire {  // Ruling, from the home at that position.
+  Position at;
+  std::uint64_t attempt = 0;
+  Detour detour;
+};
+struct Ruling {
+  enum class Kind : std::uint8_t { kRunning, kCommit, kDrop };
+  Kind kind = Kind::kRunning;
+};
+
+// ---- Stored.
+
+struct Intent {
+  Party party;
+  KeyWrite write;
+};
+struct Decision {
+  std::vector<Position> positions;  // Of the keys that have intents.
+};
+
+}  // namespace ringkv

@@ -1,0 +1,274 @@
+#include "node/execute/attempt.hpp"
+
+#include "node/probes.hpp"
+
+namespace ringkv {
+namespace {
+
+constexpr std::size_t kMaxReadBytes = 256 * kMiB;  // Of the keys' own records, which it holds until it ends.
+constexpr std::size_t kMaxPrefetchedBytes = 4 * kMiB, kMinPrefetchedBytes = 16 * kKiB;
+constexpr std::size_t kStepsPerBreath = 256;
+constexpr Duration kShortestTimeout = 500ms;
+
+[[noreturn]] void begin_again() { throw data::Interrupted{{Cause::kPreempted, "other transactions kept taking its keys"}}; }
+
+[[noreturn]] void give_up_on_lock() {
+  throw data::Interrupted{{Cause::kUnavailable, "another transaction has held one of its keys for too long"}};
+}
+
+// Past the sockets, which a job that is only posted would come before.
+Task<bool> let_others_run(Loop& loop) {
+  co_await sleep(loop, 0s);
+  co_return true;
+}
+
+std::vector<PageWrite> changed_pages(const data::Key& key) {
+  std::vector<PageWrite> pages;
+  for (const auto& [id, page] : key.pages()) {
+    if (page.changed) pages.push_back({id, page.bytes});
+  }
+  return pages;
+}
+
+}  // namespace
+
+Attempt::Attempt(const Home& home, Instant deadline)
+    : home_(home), draft_(home.draft), deadline_(deadline), now_(draft_.context.env.loop.wall()), all_upgraded_(draft_.context.view->all_upgraded) {}
+
+Attempt::~Attempt() {
+  draft_.locks.release(holder_);
+  if (!party_ || decided_) return;
+  std::vector<Position> holding;
+  for (const auto& [arc, other] : others_) {
+    if (!other.released && !home_.fiber.cancelled()) holding.push_back(other.at);
+  }
+  home_.decisions.abandon(*party_, holding);
+}
+
+// L9: only the home's own piece shares the entry that decides. Release 1 ends a move without waiting for the arcs that are
+// only cut, so while any member runs it, only the home's own position does.
+bool Attempt::is_here(Position position) const {
+  if (position == home_.position) return true;
+  const Ring& ring = *draft_.context.ring;
+  if (!obeys(Rule::kL9)) return draft_.holds(position);
+  return ring.arc_at(position) == ring.arc_at(home_.position) && all_upgraded_;
+}
+
+ArcIndex Attempt::arc_of(Position position) const {
+  return draft_.context.ring->whole_arc(draft_.context.ring->arc_at(position));
+}
+
+Duration Attempt::timeout() const { return std::max(deadline_ - clock(), kShortestTimeout); }
+
+void Attempt::check_term() const {
+  if (draft_.ended()) throw data::Interrupted{*draft_.term->ended()};
+  if (holder_.revoked) begin_again();
+}
+
+void Attempt::wait_for(Draft::Access access) {
+  while (draft_.access() < access || draft_.ended() || home_.fiber.cancelled()) {
+    if (const Status open = await(draft_.wait_for(access)); !open) throw data::Interrupted{open.error()};
+  }
+}
+
+void Attempt::count_step() {
+  if (++steps_ % kStepsPerBreath == 0) breathe();
+}
+
+void Attempt::breathe() {
+  draft_.seal_soon();  // Which keeps what has been read within the cache's bounds.
+  await(let_others_run(draft_.context.env.loop));
+}
+
+bool Attempt::may_wait_for(const Target& target) const {
+  const auto is_earlier = [&](const Slot* slot) {
+    return std::tie(slot->position, slot->database, *slot->name) < std::tie(target.position, target.key.database, target.key.name);
+  };
+  return (other_keys_.empty() || other_keys_.rbegin()->first < target) && std::ranges::all_of(holder_.slots, is_earlier);
+}
+
+Slot& Attempt::lock_here(Database database, Position position, const std::string& name, bool may_wait) {
+  if (holder_.revoked) begin_again();
+  wait_for(Draft::Access::kReaders);
+  Slot& slot = draft_.keyspace.slot(database, position, name);
+  if (Locks::try_lock(holder_, slot)) return slot;
+  refused_ = {position, {database, name}};
+  if (!may_wait || !may_wait_for(*refused_)) begin_again();
+  if (!await(draft_.locks.lock(holder_, slot, clock() + timeout()))) give_up_on_lock();
+  return slot;
+}
+
+Task<Result<Locked>> Attempt::ask_to_lock(const Run& run, bool waits, std::size_t max_bytes) {
+  if (!party_) {
+    party_ = {random().id(), draft_.context.ring->epoch(), home_.position};
+    home_.decisions.begin(*party_);
+  }
+  Lock request{run.targets.front().position, *party_, {}, waits, static_cast<std::uint32_t>(max_bytes)};
+  for (const Target& target : run.targets) request.keys.push_back(target.key);
+  others_.try_emplace(run.arc, OtherArc{request.at});
+  return draft_.commons.router.ask_for<Locked>(std::move(request), timeout());
+}
+
+// False if some key is busy. An arc that cannot be reached fails only the requests that then open one of its keys.
+bool Attempt::take_grant(const Run& run, Result<Locked> locked) {
+  OtherArc& other = others_.at(run.arc);
+  if (!locked && locked.error().cause == Cause::kInvalid) begin_again();
+  if (!locked) {
+    other.failure = Error{Cause::kUnavailable, "one of its keys is unavailable: " + locked.error().message};
+    return true;
+  }
+  if (other.grant && *other.grant != locked->grant && obeys(Rule::kT1)) begin_again();
+  other.grant = locked->grant;
+  if (locked->busy) return false;
+  for (std::size_t i = 0; i < run.targets.size(); ++i) {
+    std::optional<data::Head>& head = other_keys_[run.targets[i]];
+    if (i < locked->heads.size() && locked->heads[i]) head = decode_head(*locked->heads[i]);
+  }
+  return true;
+}
+
+void Attempt::lock_there(const Run& run, bool may_wait, std::size_t max_bytes) {
+  if (const auto known = others_.find(run.arc); known != others_.end() && known->second.failure) return;
+  refused_ = run.targets.front();
+  while (!take_grant(run, await(ask_to_lock(run, may_wait, max_bytes)))) {
+    if (!may_wait) begin_again();
+    if (clock() >= deadline_) give_up_on_lock();
+  }
+}
+
+void Attempt::lock_all(const std::set<Target>& targets, bool patient) {
+  // Neighbours in the order share a message. Those with no arc are here.
+  constexpr ArcIndex kHere = std::numeric_limits<ArcIndex>::max();
+  std::vector<Run> runs;
+  for (const Target& target : targets) {
+    if (target.key.name.size() > kMaxKeyBytes) continue;
+    const ArcIndex arc = is_here(target.position) ? kHere : arc_of(target.position);
+    if (runs.empty() || runs.back().arc != arc) runs.push_back({arc});
+    runs.back().targets.push_back(target);
+  }
+  const std::size_t elsewhere = runs.size() - std::ranges::count(runs, kHere, &Run::arc);
+  const std::size_t max_bytes = std::max(kMaxPrefetchedBytes / std::max<std::size_t>(elsewhere, 1), kMinPrefetchedBytes);
+  patient |= elsewhere <= 1;  // Then there is nothing to be gained by not waiting.
+
+  std::vector<Task<Result<Locked>>> asks;
+  for (const Run& run : runs) {
+    if (run.arc == kHere) {
+      for (const auto& [position, key] : run.targets) lock_here(key.database, position, key.name, patient);
+    } else if (patient) {
+      lock_there(run, true, max_bytes);
+    } else {
+      asks.push_back(ask_to_lock(run, false, max_bytes));
+    }
+  }
+  if (asks.empty()) return;
+  std::vector<Result<Locked>> answers = await(gather(std::move(asks)));
+  auto answer = answers.begin();
+  for (const Run& run : runs) {
+    if (run.arc != kHere && !take_grant(run, std::move(*answer++))) begin_again();
+  }
+}
+
+void Attempt::add_wanted(std::set<Target>& targets) const {
+  for (const Slot* slot : holder_.slots) targets.insert({slot->position, {slot->database, *slot->name}});
+  for (const auto& [target, head] : other_keys_) targets.insert(target);
+  if (refused_) targets.insert(*refused_);
+}
+
+data::Bytes Attempt::peek(const Target& target, data::PageId page) {
+  const Peek request{target.position, *party_, *others_.at(arc_of(target.position)).grant, target.key, page};
+  Result<Peeked> peeked = await(draft_.commons.router.ask_for<Peeked>(request, timeout()));
+  if (!peeked || (page == 0 && !peeked->bytes)) begin_again();
+  return std::move(peeked->bytes);
+}
+
+data::Head Attempt::read_head(Database database, const std::string& name) {
+  count_step();
+  const Position position = position_of(name);
+  data::Head head;
+  if (is_here(position)) {
+    Slot& slot = lock_here(database, position, name, true);
+    if (!draft_.keyspace.try_load(slot)) {
+      if (const Status loaded = await(draft_.keyspace.load(holder_, slot)); !loaded) throw data::Interrupted{loaded.error()};
+    }
+    head = draft_.keyspace.head(slot);
+  } else {
+    const Target target{position, {database, name}};
+    if (!other_keys_.contains(target)) lock_there({arc_of(position), {target}}, may_wait_for(target), kMaxValueBytes + kKiB);
+    if (const std::optional<Error>& failure = others_.at(arc_of(position)).failure) throw data::Interrupted{*failure};
+    std::optional<data::Head>& known = other_keys_.at(target);
+    if (!known) known = decode_head(*peek(target, 0));
+    head = *known;
+  }
+  read_bytes_ += head.bytes ? head.bytes->size() : 0;
+  if (read_bytes_ > kMaxReadBytes) throw data::Interrupted{{Cause::kInvalid, "the request would read more than 256 MiB of values"}};
+  return head;
+}
+
+data::Bytes Attempt::read_page(const data::Key& key, data::PageId page) {
+  count_step();
+  check_term();
+  const Position position = position_of(key.name());
+  if (!is_here(position)) return peek({position, {key.database(), key.name()}}, page);
+  const Slot& slot = draft_.keyspace.slot(key.database(), position, key.name());
+  if (std::optional<SharedBytes> known = draft_.keyspace.try_page(slot, page)) return std::move(*known);
+  Result<SharedBytes> loaded = await(draft_.keyspace.load_page(holder_, slot, page));
+  if (!loaded) throw data::Interrupted{loaded.error()};
+  return std::move(*loaded);
+}
+
+void Attempt::vouch() {
+  const bool writes = std::ranges::any_of(transaction.keys(), [](const data::Key& key) { return key.changed() || key.watched(); });
+  wait_for(writes ? Draft::Access::kAll : Draft::Access::kReaders);
+  if (!party_) return;
+
+  std::map<ArcIndex, Vouch> vouches;
+  for (const auto& [arc, other] : others_) {
+    if (other.grant && !other.failure) vouches[arc] = {other.at, *party_, *other.grant};
+  }
+  for (const data::Key& key : transaction.keys()) {
+    const Position position = position_of(key.name());
+    if (is_here(position)) continue;
+    const auto vouch = vouches.find(arc_of(position));
+    if (vouch == vouches.end()) begin_again();
+    if (!key.changed() && !key.watched()) continue;
+    vouch->second.writes.push_back({{key.database(), key.name()}, std::make_shared<const std::string>(encode_head(key.head())),
+                                    key.changed(), key.watched(), changed_pages(key)});
+    intents_.push_back(position);
+  }
+  if (writes) vouching_.emplace(home_.decisions.vouching, 1, &draft_.changed);
+  std::vector<Task<Message>> asks;
+  for (auto& [arc, vouch] : vouches) {
+    others_.at(arc).released = vouch.writes.empty();
+    const Duration limit = timeout() + transfer_time(transaction.written_bytes());
+    if (vouch.writes.empty() && !obeys(Rule::kT2)) continue;
+    asks.push_back(draft_.commons.router.ask(std::move(vouch), limit));
+  }
+  for (const Message& answer : await(gather(std::move(asks)))) {
+    if (!std::holds_alternative<Done>(answer)) begin_again();
+  }
+}
+
+Sequence Attempt::decide() {
+  Sequence saw = 0;
+  auto held = holder_.slots.begin();
+  for (data::Key& key : transaction.keys()) {
+    const Position position = position_of(key.name());
+    if (!is_here(position)) continue;
+    // Unless they were locked beforehand, they were locked in the order in which they were opened.
+    const bool is_next = held != holder_.slots.end() && (*held)->database == key.database() && *(*held)->name == key.name();
+    Slot& slot = is_next ? **held++ : draft_.keyspace.slot(key.database(), position, key.name());
+    if (key.changed()) draft_.keyspace.write(slot, key.head(), changed_pages(key));
+    if (key.watched()) draft_.keyspace.watch(slot, key.revision());
+    // An absent key shows the floor, which any entry may have raised.
+    saw = std::max(saw, slot.dirty || !key.exists() ? Draft::kNextEntry : slot.sequence);
+  }
+  decided_ = true;
+  if (!party_) return saw;
+  if (!intents_.empty()) saw = Draft::kNextEntry;
+  std::ranges::sort(intents_);
+  intents_.erase(std::unique(intents_.begin(), intents_.end()), intents_.end());
+  home_.decisions.commit(*party_, std::move(intents_));
+  return saw;
+}
+
+}  // namespace ringkv

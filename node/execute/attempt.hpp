@@ -1,0 +1,121 @@
+#pragma once
+
+#include <compare>
+#include <map>
+#include <optional>
+#include <set>
+#include <vector>
+
+#include "node/execute/decisions.hpp"
+#include "node/execute/fiber.hpp"
+
+namespace ringkv {
+
+// Keys in the one order in which they may be waited for.
+struct Target {
+  Position position;
+  KeyName key;
+  auto operator<=>(const Target&) const = default;
+};
+
+// One try at a transaction, at its home: the locks that it takes, here and in other arcs, what it reads under them, and
+// its commit (T1, T2 and T4). It runs on a fiber, and each of its calls may wait and may throw data::Interrupted, with:
+//
+//   Cause::kPreempted    Another attempt may fare better: a lock was lost, or could not be waited for.
+//   Cause::kInvalid      It has passed a limit.
+//   Cause::kUnavailable  It needs an arc or a key that it could not get in time.
+//   any other            This node cannot serve it.
+//
+// Destroying it lets go of all that it holds, and unless it has been decided nothing comes of it.
+class Attempt final : public data::Source {
+ public:
+  struct Home {
+    Draft& draft;
+    Decisions& decisions;
+    Fiber& fiber;
+    std::string key;
+    Position position;
+    Job before_waiting;
+  };
+
+  Attempt(const Home& home, Instant deadline);
+  Attempt(const Attempt&) = delete;
+  Attempt& operator=(const Attempt&) = delete;
+  ~Attempt() override;
+
+  void wait_for(Draft::Access access);
+  // Takes these before anything runs, which spares a round trip for each. With `patient` it goes through them in order
+  // and waits, and otherwise asks all arcs at once and gives up if one is busy.
+  void lock_all(const std::set<Target>& targets, bool patient);
+  // Those that it had or wanted when it gave up, for the next attempt to take first.
+  void add_wanted(std::set<Target>& targets) const;
+
+  // T2. After this the caller must not wait until it has called decide(), or given up.
+  void vouch();
+  // T4: puts the home's writes and the decision in the next entry, which the caller must have given its receipts. Returns
+  // the last entry that an answer must wait for.
+  Sequence decide();
+
+  template <class T>
+  T await(Task<T> task) {
+    home_.before_waiting();
+    std::optional<T> result = home_.fiber.await(draft_.context.env.loop, std::move(task));
+    check_term();
+    if (!result) throw data::Interrupted{{Cause::kWrongRing, "the ring changed"}};
+    return std::move(*result);
+  }
+
+  data::Head read_head(Database database, const std::string& name) override;
+  data::Bytes read_page(const data::Key& key, data::PageId page) override;
+  void breathe() override;
+  [[nodiscard]] WallTime now() const override { return now_; }
+  [[nodiscard]] Instant clock() const override { return draft_.context.now(); }
+  Random& random() override { return draft_.context.env.random; }
+
+  data::Transaction transaction{*this};
+
+ private:
+  struct OtherArc {
+    Position at;
+    std::optional<Grant> grant;
+    std::optional<Error> failure;
+    bool released = false;
+  };
+  struct Run {
+    ArcIndex arc = 0;
+    std::vector<Target> targets;
+  };
+
+  [[nodiscard]] Position position_of(const std::string& key) const {
+    return key == home_.key ? home_.position : draft_.position_of(key);
+  }
+  [[nodiscard]] bool is_here(Position position) const;
+  [[nodiscard]] ArcIndex arc_of(Position position) const;
+  [[nodiscard]] bool may_wait_for(const Target& target) const;
+  [[nodiscard]] Duration timeout() const;
+  void check_term() const;
+  void count_step();
+
+  Slot& lock_here(Database database, Position position, const std::string& name, bool may_wait);
+  Task<Result<Locked>> ask_to_lock(const Run& run, bool waits, std::size_t max_bytes);
+  bool take_grant(const Run& run, Result<Locked> locked);
+  void lock_there(const Run& run, bool may_wait, std::size_t max_bytes);
+  data::Bytes peek(const Target& target, data::PageId page);
+
+  const Home& home_;
+  Draft& draft_;
+  Instant deadline_;
+  WallTime now_;
+  bool all_upgraded_;
+  Holder holder_;
+  std::optional<Party> party_;  // Once it has asked another arc.
+  std::map<ArcIndex, OtherArc> others_;
+  std::map<Target, std::optional<data::Head>> other_keys_;  // All that it has locked there.
+  std::optional<Target> refused_;
+  std::size_t read_bytes_ = 0, steps_ = 0;
+  std::optional<Charge> vouching_;
+  std::vector<Position> intents_;
+  bool decided_ = false;
+};
+
+}  // namespace ringkv

@@ -1,0 +1,207 @@
+#include "node/execute/convoy.hpp"
+
+#include "node/execute/requests.hpp"
+#include "node/probes.hpp"
+
+namespace ringkv {
+namespace {
+
+// Well within a client's timeout, so that it hears the cause and knows that nothing was changed.
+constexpr Duration kPatience = 3s;
+constexpr std::size_t kMaxGroup = 512;
+constexpr std::size_t kEnoughForOneGroup = 4 * kMiB;  // Of what its requests write and answer.
+constexpr int kAttemptsAtOnce = 2;
+constexpr Duration kLongestPause = 20ms;
+
+Task<bool> pause_for(Loop& loop, Duration duration) {
+  co_await sleep(loop, duration);
+  co_return true;
+}
+
+}  // namespace
+
+Task<bool> answer_from_receipt(Draft& draft, const Message& request, RequestId id, Responder& responder) {
+  draft.seal();
+  const Result<Engine::Value> receipt = co_await draft.replica.read_latest(*draft.receipts.find(id));
+  if (!draft.receipts.find(id)) co_return false;
+  reached(Path::kReceiptFound);
+  Message answer = receipt ? decode_answer(request, receipt->value_or("")) : receipt.error();
+  const std::size_t bytes = answer_bytes(answer);
+  draft.answer(std::move(responder), std::move(answer), Draft::kNextEntry, false, bytes);
+  co_return true;
+}
+
+void Convoy::run(Draft& draft, Decisions& decisions, Waiting& waiting, Request request) {
+  if (const auto found = waiting.empty() ? waiting.end() : waiting.find(home_of(request.message)); found != waiting.end()) {
+    std::optional<std::deque<Request>>& queue = found->second->queue_;
+    return (queue ? *queue : queue.emplace()).push_back(std::move(request));
+  }
+  const auto all = std::tie(draft, decisions, waiting, request);
+  Fiber::run([&all](Fiber& fiber) {
+    Convoy(std::get<0>(all), std::get<1>(all), std::get<2>(all), fiber, std::move(std::get<3>(all))).drive();
+  });
+}
+
+void Convoy::cancel_all(Waiting& waiting) {
+  while (!waiting.empty()) waiting.begin()->second->home_.fiber.cancel();
+}
+
+Convoy::Convoy(Draft& draft, Decisions& decisions, Waiting& waiting, Fiber& fiber, Request first)
+    : draft_(draft), waiting_(waiting), home_{draft, decisions, fiber, home_of(first.message), first.position} {
+  home_.before_waiting = [this] {
+    if (!std::exchange(listed_, true)) waiting_[home_.key] = this;
+  };
+  group_.push_back(std::move(first));
+}
+
+Convoy::~Convoy() {
+  if (listed_) waiting_.erase(home_.key);
+}
+
+void Convoy::drive() {
+  for (; !group_.empty(); take_group()) {
+    wanted_.clear();
+    for (attempts_ = 0; !group_.empty(); ++attempts_) attempt_group();
+  }
+}
+
+void Convoy::take_group() {
+  for (; queue_ && !queue_->empty() && group_.size() < kMaxGroup; queue_->pop_front()) {
+    // The retry of one that is in the group must find its receipt.
+    const RequestId* id = id_of(queue_->front().message).first;
+    const auto is_twin = [id](Request& other) { return id_of(other.message).first != nullptr && *id_of(other.message).first == *id; };
+    if (id != nullptr && std::ranges::any_of(group_, is_twin)) break;
+    group_.push_back(std::move(queue_->front()));
+  }
+  if (group_.size() > 1) reached(Path::kGrouped);
+}
+
+void Convoy::put_back_from(std::size_t index) {
+  for (; group_.size() > index; group_.pop_back()) (queue_ ? *queue_ : queue_.emplace()).push_front(std::move(group_.back()));
+}
+
+void Convoy::fail_group(const Error& error) {
+  for (Request& request : group_) request.responder(error);
+  group_.clear();
+}
+
+void Convoy::attempt_group() {
+  const Instant deadline = group_.front().arrived + kPatience;
+  std::optional<Error> failure;
+  Attempt attempt(home_, deadline);
+  try {
+    Loop& loop = draft_.context.env.loop;
+    if (attempts_ >= kAttemptsAtOnce) attempt.await(pause_for(loop, attempt.random().up_to(std::min(attempts_ * Duration(1ms), kLongestPause))));
+    attempt.wait_for(Draft::Access::kReaders);
+    set_aside_repeats(attempt);
+    if (group_.empty()) return;
+    run_group(attempt);
+    return commit(attempt);
+  } catch (const data::Interrupted& interrupted) {
+    failure = interrupted.error;
+  }
+  if (draft_.ended() || (failure->cause != Cause::kPreempted && failure->cause != Cause::kUnavailable)) {
+    return fail_group(draft_.ended() ? *draft_.term->ended() : *failure);
+  }
+  reached(Path::kAttemptRepeated);
+  attempt.add_wanted(wanted_);
+  if (failure->cause == Cause::kPreempted && (draft_.context.now() < deadline || attempts_ < kAttemptsAtOnce)) return;
+  // The one that has waited longest gives up. It leaves a receipt of that, so that no duplicate of it runs later.
+  put_back_from(1);
+  group_.front().refusal = Error{Cause::kUnavailable, failure->message};
+}
+
+// R6 and R8.
+void Convoy::set_aside_repeats(Attempt& attempt) {
+  for (std::size_t i = 0; i < group_.size();) {
+    Request& request = group_[i];
+    const RequestId* id = id_of(request.message).first;
+    if (id != nullptr && draft_.receipts.find(*id)) {
+      if (!attempt.await(answer_from_receipt(draft_, request.message, *id, request.responder))) continue;
+    } else if (const auto refused = id != nullptr ? draft_.receipts.refusal(*id, attempt.now()) : std::nullopt) {
+      draft_.answer(std::move(request.responder), *refused, Draft::kNextEntry, true);
+    } else {
+      ++i;
+      continue;
+    }
+    group_.erase(group_.begin() + static_cast<std::ptrdiff_t>(i));
+  }
+}
+
+void Convoy::run_group(Attempt& attempt) {
+  if (!group_.front().refusal && (group_.size() > 1 || attempts_ > 0 || std::holds_alternative<Transact>(group_.front().message))) {
+    std::vector<KeyName> named;
+    for (const Request& request : group_) add_named_keys(request.message, named);
+    if (named.size() > 1 || attempts_ > 0) {
+      for (KeyName& key : named) wanted_.insert({draft_.position_of(key.name), std::move(key)});
+      attempt.lock_all(wanted_, attempts_ > 0);
+    }
+  }
+  for (std::size_t i = 0, bytes = 0; i < group_.size();) {
+    Request& request = group_[i];
+    std::size_t statements_run = 0;
+    std::optional<Error> failure;
+    try {
+      request.answer = request.refusal ? refusal_of(request.message, *request.refusal)
+                                       : run_request(request.message, attempt.transaction, request.max_statements, statements_run);
+    } catch (const data::Interrupted& interrupted) {
+      failure = interrupted.error;
+    }
+    if (!failure) {
+      bytes += answer_bytes(request.answer);
+      if (++i < group_.size() && bytes + attempt.transaction.written_bytes() >= kEnoughForOneGroup) put_back_from(i);
+      continue;
+    }
+    if (failure->cause != Cause::kInvalid && failure->cause != Cause::kUnavailable) throw data::Interrupted{*failure};
+    // The locks stay, so that even a refusal is vouched for (T2).
+    shorten_group(i, statements_run, std::move(*failure));
+    attempt.transaction.clear();
+    i = bytes = 0;
+  }
+}
+
+// What comes before the failure can be committed. Only a request that fails with nothing before it is refused, since the
+// limits are those of the whole transaction.
+void Convoy::shorten_group(std::size_t failed, std::size_t statements_run, Error why) {
+  Request& request = group_[failed];
+  const auto* transact = std::get_if<Transact>(&request.message);
+  if (failed == 0 && transact != nullptr && transact->divisible && statements_run > 0 && why.cause == Cause::kInvalid) {
+    request.max_statements = statements_run;
+  } else if (failed == 0) {
+    request.refusal = std::move(why);
+  }
+  put_back_from(std::max<std::size_t>(failed, 1));
+}
+
+void Convoy::commit(Attempt& attempt) {
+  attempt.vouch();
+  // T4: R6 and R8 are checked in the same step as the decision.
+  for (Request& request : group_) {
+    const RequestId* id = listed_ ? id_of(request.message).first : nullptr;
+    if (id == nullptr || (!draft_.receipts.find(*id) && !draft_.receipts.refusal(*id, attempt.now()))) continue;
+    throw data::Interrupted{{Cause::kPreempted, "its id could not be checked"}};
+  }
+  bool mutates = false;
+  for (Request& request : group_) {
+    const auto [id, finished] = id_of(request.message);
+    const std::string receipt = id != nullptr ? encode_answer(request.answer) : "";
+    if (receipt.empty()) continue;
+    mutates = true;
+    request.responder.add_life();
+    draft_.receipts.drop_finished(draft_.effects, id->client, *finished);
+    // R7: a late duplicate of a mutation that changed nothing might succeed.
+    if (attempt.transaction.written_bytes() > 0 || obeys(Rule::kR7)) {
+      draft_.receipts.add(draft_.effects, *id, home_.position, receipt, draft_.context.now());
+    }
+  }
+  const Sequence saw = attempt.decide();
+  for (std::size_t written = attempt.transaction.written_bytes(); Request& request : group_) {
+    const std::size_t bytes = answer_bytes(request.answer) + std::exchange(written, 0);
+    // An entry that is appended now and committed confirms the term as well as a round would.
+    draft_.answer(std::move(request.responder), std::move(request.answer), mutates ? Draft::kNextEntry : saw, !mutates, bytes);
+  }
+  group_.clear();
+  draft_.seal_if_large();
+}
+
+}  // namespace ringkv

@@ -1,0 +1,110 @@
+#include "node/execute/draft.hpp"
+
+#include "common/wire/codec.hpp"
+#include "node/probes.hpp"
+
+namespace ringkv {
+namespace {
+
+constexpr Duration kMaxWaitForAccess = 1s;
+constexpr std::size_t kMaxKeptEffectBytes = 16 * kKiB;
+
+}  // namespace
+
+Draft::Draft(TermPtr running, Commons& shared)
+    : term(std::move(running)),
+      replica(term->replica),
+      context(replica.context),
+      commons(shared),
+      keyspace(replica, effects, shared.cache_bytes),
+      receipts(context.limits(), keyspace.floor),
+      locks(context.env.loop),
+      changed(context.env.loop) {
+  term->on_progress = [this] { answer_all(); };
+}
+
+Draft::~Draft() { term->on_progress = nullptr; }
+
+bool Draft::holds(Position position) const {
+  return context.ring->whole_arc(context.ring->arc_at(position)) == replica.arc();
+}
+
+void Draft::set_access(Access access) {
+  access_ = access;
+  changed.notify();
+}
+
+Task<Status> Draft::wait_for(Access access) {
+  const Charge asking(askers, 1);
+  const auto allowed = [this, access] { return access_ >= access || ended(); };
+  if (!co_await changed.until(allowed, context.now() + kMaxWaitForAccess)) {
+    co_return Error{Cause::kOverloaded, term->upgrades() ? "it is upgrading that arc" : "it has not opened that arc yet"};
+  }
+  co_return ended() ? *term->ended() : Status::ok();
+}
+
+void Draft::answer(Responder responder, Message answer, Sequence needs, bool confirms, std::size_t bytes) {
+  if (confirms && !obeys(Rule::kL5)) needs = 0;
+  unsealed_.push_back({std::move(responder), std::move(answer), needs, confirms && obeys(Rule::kL7) ? 1U : 0U,
+                       Charge(commons.requests, 1), Charge(commons.request_bytes, bytes)});
+  seal_soon();
+}
+
+void Draft::seal_soon() {
+  if (std::exchange(seal_due_, true)) return;
+  context.env.loop.post([this, alive = std::weak_ptr(alive_)] {
+    if (alive.expired()) return;
+    seal_due_ = false;
+    seal();
+    if (commons.cache_bytes > context.limits().cache_bytes) keyspace.evict(term->claim.ballot);
+  });
+}
+
+void Draft::seal_if_large() {
+  keyspace.dirty_bytes() + effects.size() >= context.limits().chunk_bytes ? seal() : seal_soon();
+}
+
+void Draft::seal() {
+  receipts.forget_old(effects, context.now());
+  keyspace.seal(term->head() + 1);
+  if (keyspace.floor != std::exchange(sealed_floor, keyspace.floor)) {
+    add_effect(effects, Effect::Kind::kFloor, Span::all(), encode(keyspace.floor));
+  }
+  if (!effects.empty()) term->append(effects);
+  effects.clear();
+  if (effects.capacity() > kMaxKeptEffectBytes) effects.shrink_to_fit();
+
+  std::uint64_t round = 0;
+  for (Waiting& waiting : unsealed_) {
+    waiting.needs = std::min(waiting.needs, term->head());
+    if (waiting.round != 0) waiting.round = round = round != 0 ? round : term->confirm();
+    (waiting.round != 0 ? unconfirmed_ : uncommitted_).push_back(std::move(waiting));
+  }
+  unsealed_.clear();
+  answer_all();
+}
+
+void Draft::answer_all() {
+  const std::optional<Error>& ended = term->ended();
+  const auto answer = [&ended](Waiting& waiting) { waiting.responder(ended ? *ended : std::move(waiting.answer)); };
+  for (; !unconfirmed_.empty() && (ended || unconfirmed_.front().round <= term->confirmed()); unconfirmed_.pop_front()) {
+    Waiting& waiting = unconfirmed_.front();
+    waiting.needs <= term->committed() ? answer(waiting) : uncommitted_.push_back(std::move(waiting));
+  }
+  for (; !uncommitted_.empty() && (ended || uncommitted_.front().needs <= term->committed()); uncommitted_.pop_front()) {
+    answer(uncommitted_.front());
+  }
+  if (ended) changed.notify();
+}
+
+Task<Status> Draft::barrier() {
+  seal();
+  co_return co_await term->reach(term->head(), term->confirm());
+}
+
+Task<Status> Draft::settle() {
+  seal();
+  co_return co_await term->settle();
+}
+
+}  // namespace ringkv

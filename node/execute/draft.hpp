@@ -1,0 +1,103 @@
+#pragma once
+
+#include <deque>
+#include <limits>
+#include <map>
+#include <vector>
+
+#include "client/router.hpp"
+#include "node/execute/locks.hpp"
+#include "node/execute/receipts.hpp"
+#include "node/execute/responder.hpp"
+#include "node/log/term.hpp"
+
+namespace ringkv {
+
+// An arc as it was at the instant of a backup.
+struct Pin {
+  std::shared_ptr<Reader> reader;
+  WallTime time;
+};
+struct Backup {
+  std::map<ArcIndex, Pin> arcs;
+  Instant last_used;
+};
+
+// What the arcs of one shard have between them.
+struct Commons {
+  Router& router;  // To other arcs.
+  std::size_t requests = 0, request_bytes = 0, walks = 0, upgrades = 0, cache_bytes = 0;
+  std::map<std::uint64_t, Backup> backups;
+};
+
+// One arc as its coordinator sees it during one term: its keys, locks and receipts as of the head of the log and the
+// entry that is being drafted, and the answers that wait for that.
+//
+// All that changes in one turn of the loop becomes one entry. An answer leaves once all that its request wrote or saw is
+// committed (L5) and, if it wrote nothing, a later round has confirmed the term (L7). When the term ends, all fail.
+class Draft {
+ public:
+  static constexpr Sequence kNextEntry = std::numeric_limits<Sequence>::max();
+
+  // Who may use the arc, from the strictest on.
+  enum class Access : std::uint8_t {
+    kNobody,   // The term is opening, or a flush is under way.
+    kReaders,  // A backup or a flush has frozen it.
+    kAll,
+  };
+
+  Draft(TermPtr running, Commons& shared);
+  Draft(const Draft&) = delete;
+  Draft& operator=(const Draft&) = delete;
+  ~Draft();
+
+  // `needs` is the last entry that the request saw.
+  void answer(Responder responder, Message answer, Sequence needs, bool confirms, std::size_t bytes = 0);
+  void seal_soon();
+  // Call between requests, so that an entry is not much larger than its largest request.
+  void seal_if_large();
+  void seal();
+  // L5 and L7: until all so far is committed, and a round begun now has confirmed the term.
+  Task<Status> barrier();
+  // Until all so far is committed, and the engine shows it.
+  Task<Status> settle();
+
+  [[nodiscard]] Access access() const { return access_; }
+  void set_access(Access access);
+  // Fails if that takes long, so that the request can be turned away unrun.
+  Task<Status> wait_for(Access access);
+  [[nodiscard]] bool ended() const { return term->ended().has_value(); }
+  [[nodiscard]] bool holds(Position position) const;
+  [[nodiscard]] Position position_of(const std::string& key) const { return context.ring->spec().placement.position(key); }
+
+  const TermPtr term;
+  Replica& replica;
+  const Context& context;
+  Commons& commons;
+  std::string effects;  // For the next entry, beside those that the keyspace adds.
+  Keyspace keyspace;
+  Receipts receipts;
+  Locks locks;
+  Floor sealed_floor;
+  std::size_t askers = 0;  // Requests in wait_for().
+  Notifier changed;        // Its access, its intents or its attempts.
+
+ private:
+  struct Waiting {
+    Responder responder;
+    Message answer;
+    Sequence needs = 0;
+    std::uint64_t round = 0;
+    Charge seat, bytes;
+  };
+
+  void answer_all();
+
+  Access access_ = Access::kNobody;
+  bool seal_due_ = false;
+  std::vector<Waiting> unsealed_;
+  std::deque<Waiting> unconfirmed_, uncommitted_;
+  std::shared_ptr<bool> alive_ = std::make_shared<bool>();
+};
+
+}  // namespace ringkv

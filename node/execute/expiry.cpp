@@ -1,0 +1,112 @@
+#include "node/execute/expiry.hpp"
+
+#include "node/probes.hpp"
+#include "node/store/records.hpp"
+
+namespace ringkv {
+namespace {
+
+constexpr Duration kSweepInterval = 1s;
+constexpr Duration kMaxWaitToExpire = 1s;
+
+struct Due {
+  std::vector<std::string> records;  // Their keys in Table::kDeadlines.
+  WallTime next = WallTime::max();   // No other deadline is earlier.
+};
+
+Result<Due> find_due(Engine& engine, const std::vector<Span>& spans, WallTime from, WallTime now, std::size_t most) {
+  Due due;
+  const auto visit = [&](std::string_view key, std::string_view) {
+    const WallTime deadline = deadline_of_record(key);
+    // A neighbour's deadline will do as a bound, and spares going through all of them.
+    if (deadline > now || due.records.size() >= most) {
+      due.next = std::min(due.next, deadline);
+      return false;
+    }
+    const auto is_ours = [at = position_of_record(key)](const Span& span) { return span.contains(at); };
+    if (std::ranges::any_of(spans, is_ours)) due.records.emplace_back(key);
+    return true;
+  };
+  std::uint64_t bucket = 0;
+  for (const Span& span : spans) {
+    for (bucket = std::max(bucket, span.from - span.from % kDeadlineBucket); bucket < span.to; bucket += kDeadlineBucket) {
+      const Status scanned = engine.scan(Space::kState, deadline_key(from, {bucket}, 0),
+                                         record_key(Table::kDeadlines, bucket + kDeadlineBucket), visit);
+      if (!scanned) return scanned.error();
+    }
+  }
+  return due;
+}
+
+}  // namespace
+
+void Expirer::tick() {
+  const Context& context = draft_.context;
+  if (draft_.keyspace.next_deadline > context.env.loop.wall() || context.now() < next_sweep_ || sweep_.running()) return;
+  next_sweep_ = context.now() + kSweepInterval;
+  scope_.spawn(ignore(sweep_.join(sweep())));
+}
+
+Task<Status> Expirer::expire_due() {
+  // One that is running may have begun too early.
+  if (sweep_.running()) std::ignore = co_await sweep_.join(sweep());
+  co_return co_await sweep_.join(sweep());
+}
+
+Task<Status> Expirer::sweep() {
+  WallTime& next_deadline = draft_.keyspace.next_deadline;
+  for (const WallTime now = draft_.context.env.loop.wall(); next_deadline <= now;) {
+    // Keys that get a deadline from here on lower it again.
+    const WallTime from = std::exchange(next_deadline, WallTime::max());
+    Status status = co_await draft_.settle();
+    auto find = [spans = draft_.replica.quorum.spans, from, now, most = draft_.context.limits().chunk_keys](Engine& engine) {
+      return find_due(engine, spans, from, now, most);
+    };
+    Result<Due> due = Due{};
+    if (status) due = co_await draft_.context.store.read(std::move(find));
+    if (!due) status = due.error();
+    if (status) status = co_await expire(std::move(due->records), now);
+    next_deadline = std::min(next_deadline, status ? due->next : from);
+    if (!status) co_return status;
+  }
+  co_return Status::ok();
+}
+
+Task<Status> Expirer::expire(std::vector<std::string> records, WallTime now) {
+  Status status = Status::ok();
+  for (const std::string& record : records) {
+    const Status expired = co_await expire_one(record, now);
+    if (!expired) status = expired;
+    if (draft_.ended()) co_return *draft_.term->ended();
+  }
+  const Status settled = co_await draft_.settle();
+  co_return status ? settled : status;
+}
+
+Task<Status> Expirer::expire_one(const std::string& record, WallTime now) {
+  const Status open = co_await draft_.wait_for(Draft::Access::kReaders);
+  if (!open) co_return open;
+  struct Held : Holder {
+    Locks& locks;
+    ~Held() { locks.release(*this); }
+  } holder{{}, draft_.locks};
+  const auto [database, place] = key_of_deadline(record);
+  Slot& slot = draft_.keyspace.slot(database, place.position(), place.key);
+  const bool locked = co_await draft_.locks.lock(holder, slot, draft_.context.now() + kMaxWaitToExpire);
+  Status status = Error{Cause::kOverloaded, "a transaction holds a key that has expired"};
+  if (locked) status = co_await draft_.keyspace.load(holder, slot);
+  if (holder.revoked) co_return Error{Cause::kOverloaded, "a flush came between"};
+  if (!status) co_return status;
+
+  // A snapshot or a flush can leave a deadline behind that its key no longer has.
+  const std::optional<WallTime>& indexed = slot.stored.deadline;
+  if (!indexed || deadline_key(*indexed, place, database) != record) add_effect(draft_.effects, {Effect::Kind::kErase, 0, record});
+  if (slot.head.expiry && *slot.head.expiry <= now) {
+    reached(Path::kExpired);
+    draft_.keyspace.write(slot, {.revision = slot.head.revision + 1}, {});
+  }
+  draft_.seal_soon();
+  co_return Status::ok();
+}
+
+}  // namespace ringkv

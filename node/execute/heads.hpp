@@ -1,0 +1,31 @@
+#pragma once
+
+#include <optional>
+#include <string>
+#include <string_view>
+
+#include "common/ring/position.hpp"
+#include "node/data/transaction.hpp"
+
+// How a key's own record is stored and sent: its type, which fields follow, its revision, its deadline if it has one,
+// the name and number of its pages if it has any, and then its bytes.
+
+namespace ringkv {
+
+[[nodiscard]] std::string encode_head(const data::Head& head);
+[[nodiscard]] data::Head decode_head(std::string_view bytes);
+
+// What is stored of a key, which is all that the effects of its next change depend on.
+struct Stored {
+  bool exists = false;
+  std::optional<WallTime> deadline;
+
+  static Stored of(const data::Head& head) { return {head.type != data::Type::kNone, head.expiry}; }
+};
+// Adds the effects that turn what was stored into `head`, the index of deadlines included.
+void write_head(std::string& effects, Database database, const Place& place, const Stored& before, const data::Head& head);
+
+// A ceiling for an arc that has this revision, with room for many more.
+[[nodiscard]] inline Revision ceiling_above(Revision revision) { return revision + 4096; }
+
+}  // namespace ringkv

@@ -1,0 +1,121 @@
+#include <algorithm>
+
+#include "node/redis/commands/handlers.hpp"
+
+// COMMAND and HELP, which tell what is in the two tables.
+
+namespace ringkv::redis::commands {
+namespace {
+
+using Row = data::Command;
+
+constexpr std::size_t kMaxNamed = 1024;
+
+// Those with that parent. The commands themselves have none.
+std::vector<const Row*> children_of(std::string_view parent) {
+  std::vector<const Row*> rows;
+  for (const Row* row : all_rows()) {
+    const std::size_t bar = row->name.find('|');
+    if (row->name.substr(0, bar == std::string_view::npos ? 0 : bar) == parent) rows.push_back(row);
+  }
+  return rows;
+}
+
+const Row* find_row(std::string_view name) {
+  const Command* own = find_command(name);
+  return own != nullptr ? &own->row : data::find_command(name);
+}
+
+bool has_movable_keys(const Row& row) { return row.keys.count_at != 0 || row.keys.find != nullptr; }
+
+void write_flags(Writer& out, const Row& row, std::string_view if_reads, std::string_view if_writes, bool movable = false) {
+  const bool touches_data = row.run != nullptr || row.writes();
+  out.set(int{touches_data} + int{movable});
+  if (touches_data) out.status(row.writes() ? if_writes : if_reads);
+  if (movable) out.status("movablekeys");
+}
+
+void write_key_spec(Writer& out, const Row& row) {
+  out.map(3);
+  out.bulk("flags");
+  write_flags(out, row, "RO", "RW");
+  out.bulk("begin_search");
+  out.map(2);
+  out.field("type", "index");
+  out.bulk("spec");
+  out.map(1);
+  out.field("index", row.keys.first);
+  out.bulk("find_keys");
+  out.map(2);
+  out.field("type", "range");
+  out.bulk("spec");
+  out.map(3);
+  out.field("lastkey", row.keys.last < 0 ? row.keys.last : row.keys.last - row.keys.first);
+  out.field("keystep", row.keys.step);
+  out.field("limit", 0);
+}
+
+void write_row(Writer& out, const Row& row) {
+  const bool has_keys = row.keys.first != 0;
+  out.array(10);
+  out.bulk(row.name);
+  out.integer(row.arity);
+  write_flags(out, row, "readonly", "write", has_movable_keys(row));
+  out.integer(row.keys.first);
+  out.integer(row.keys.last);
+  out.integer(has_keys ? row.keys.step : 0);
+  write_flags(out, row, "@read", "@write");
+  out.set(0);  // Tips.
+  out.set(has_keys ? 1 : 0);
+  if (has_keys) write_key_spec(out, row);
+  const std::vector<const Row*> children = children_of(row.name);
+  children.empty() ? out.set(0) : out.array(children.size());
+  for (const Row* child : children) write_row(out, *child);
+}
+
+}  // namespace
+
+void command(Session& session, const Args&) {
+  const std::vector<const Row*> rows = children_of("");
+  session.out.array(rows.size());
+  for (const Row* row : rows) write_row(session.out, *row);
+}
+
+void command_count(Session& session, const Args&) { session.out.integer(std::ssize(children_of(""))); }
+
+void command_list(Session& session, const Args&) {
+  const std::vector<const Row*> rows = children_of("");
+  session.out.array(rows.size());
+  for (const Row* row : rows) session.out.bulk(row->name);
+}
+
+void command_info(Session& session, const Args& args) {
+  if (args.size() == 2) return command(session, args);
+  if (args.size() > kMaxNamed) return session.out.error("ERR too many commands named");
+  session.out.array(args.size() - 2);
+  for (const std::string& name : std::span(args).subspan(2)) {
+    const Row* row = find_row(name);
+    row != nullptr ? write_row(session.out, *row) : session.out.null();
+  }
+}
+
+void command_getkeys(Session& session, const Args& args) {
+  const Args call(args.begin() + 2, args.end());
+  const Row* row = find_row(call[0] + '|' + call[1]);
+  if (row == nullptr) row = find_row(call[0]);
+  if (row == nullptr) return session.out.error("ERR Invalid command specified");
+  if (row->keys.first == 0 && !has_movable_keys(*row)) return session.out.error("ERR The command has no key arguments");
+  if (!row->accepts(call.size())) return session.out.error("ERR Invalid number of arguments specified for command");
+  std::vector<std::string_view> names;
+  for (const std::size_t index : row->key_indexes(call)) names.emplace_back(call[index]);
+  session.out.bulks(names);
+}
+
+void help(Session& session, const Args& args) {
+  const std::vector<const Row*> rows = children_of(lowercase(args[0]));
+  session.out.array(rows.size() + 1);
+  session.out.status("Subcommands are:");
+  for (const Row* row : rows) session.out.status(uppercase(row->name.substr(row->name.find('|') + 1)));
+}
+
+}  // namespace ringkv::redis::commands

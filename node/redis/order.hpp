@@ -1,0 +1,58 @@
+#pragma once
+
+#include <optional>
+#include <string>
+
+#include "common/wire/transactions.hpp"
+#include "node/redis/words.hpp"
+
+namespace ringkv::redis {
+
+// A command on data that has been checked against its row, and is ready to be sent.
+struct Order {
+  const data::Command* command = nullptr;
+  Statement statement;
+  std::size_t first_key = 0;  // The index of that argument, or 0 if it names none.
+  bool one_key = false;
+
+  [[nodiscard]] bool is_script() const { return (command->flags & data::Command::kScript) != 0; }
+  [[nodiscard]] std::size_t bytes() const {
+    std::size_t total = sizeof(Order);
+    for (const std::string& argument : statement.args) total += sizeof(std::string) + argument.size();
+    return total;
+  }
+};
+
+// Gathers orders into one request.
+class Shipment {
+ public:
+  Shipment(bool resp3, bool divisible) : request{.resp3 = resp3, .divisible = divisible, .read_only = true} {}
+
+  void add(const Order& order, Statement statement) {
+    if (order.first_key != 0 && !std::exchange(has_home_, true)) request.home = statement.args[order.first_key];
+    // A script may run for longer than an attempt is waited for, and then only its receipt can bring the answer.
+    request.read_only &= !order.command->writes() && !order.is_script();
+    has_script |= order.is_script();
+    request.statements.push_back(std::move(statement));
+  }
+  void watch(std::vector<Watched> keys) {
+    if (!keys.empty() && !std::exchange(has_home_, true)) request.home = keys.front().key.name;
+    request.watched = std::move(keys);
+  }
+  [[nodiscard]] bool has_home() const { return has_home_; }
+  [[nodiscard]] bool empty() const { return request.statements.empty() && request.watched.empty(); }
+
+  Transact request;
+  bool has_script = false;
+
+ private:
+  bool has_home_ = false;
+};
+
+// The reply to the statement with that index.
+inline std::string_view reply_at(const Transacted& result, std::size_t index) {
+  const std::size_t start = index == 0 ? 0 : result.ends[index - 1];
+  return std::string_view(result.replies).substr(start, result.ends[index] - start);
+}
+
+}  // namespace ringkv::redis
