@@ -39,7 +39,7 @@ Replica::Replica(const Context& shared, ArcIndex arc, History held, Ballot promi
 bool Replica::admit(const Ballot& ballot) {
   if (ballot <= promise_) return ballot == promise_ || !obeys(Rule::kL2);
   promise_ = ballot;
-  if (term && obeys(Rule::kL2)) {
+  if (term) {
     reached(Path::kPreempted);
     term->end({Cause::kPreempted, context.ring->name_of(ballot.node) + " has taken a higher ballot"});
   }
