@@ -4,6 +4,7 @@
 
 #include <set>
 
+#include "node/store/records.hpp"
 #include "tests/sim/describe.hpp"
 
 namespace ringkv::sim {
@@ -110,6 +111,19 @@ void Cluster::check_counts(Router& router) {
   const Result<admin::Audit> after = require("cluster verify", admin::verify(router, {}));
   if (before && after && (keys > before->keys || keys < after->keys)) {
     world.fail(fmt::format("the arcs count {} keys, and hold {}", keys, after->keys));
+  }
+}
+
+void Cluster::check_repair() {
+  const Place place = ring()->place_of(fmt::format("stray{}", world.random.next()));
+  const std::span<const NodeId> replicas = ring()->replicas(ring()->arc_at(place.position())).all;
+  if (world.failure() || replicas.size() < 3) return;  // With two, nothing says which is right.
+  Machine& victim = *std::ranges::find(machines, replicas[world.random.below(replicas.size())], &Machine::id);
+  std::ignore = victim.disk.write({{Edit::Kind::kPut, Space::kState, value_key(place), "stray"}}, true);
+  std::ignore = require("cluster repair", admin::repair(connect().router(), {}));
+  for (Machine& machine : machines) {
+    const Result<Engine::Value> found = machine.disk.get(Space::kState, value_key(place));
+    if (found && *found) world.fail(fmt::format("after a repair, {} has a stray record", machine.name()));
   }
 }
 

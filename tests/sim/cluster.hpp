@@ -58,9 +58,12 @@ class Cluster {
 
   // The replicas become equal with no repair by an operator.
   void check_convergence();
-  // Every key reads back, the replicas agree after a repair, the counts are true, and all that clients saw is linearizable.
+  // Every key reads back, the replicas agree after a repair, the counts are true, and all that clients saw is
+  // linearizable.
   void check_clean();
   void check_history();
+  // A repair removes a record that one replica has got from nowhere. No call may be in flight, or a scan could meet it.
+  void check_repair();
 
   [[nodiscard]] const Shape& shape() const { return shape_; }
   // The newest that any node has stored.

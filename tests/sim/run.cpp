@@ -59,6 +59,7 @@ void torment(Cluster& cluster) {
   workload.check_progress();
   cluster.check_history();
   for (Client& client : cluster.clients) client.kill();
+  if (world.random.chance(0.2)) cluster.check_repair();
 }
 
 }  // namespace
