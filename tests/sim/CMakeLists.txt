@@ -13,7 +13,8 @@ set_tests_properties(fixed_seeds PROPERTIES LABELS sim TIMEOUT 1800)
 ringkv_suite_needs(sim ringkv_sim)
 
 ringkv_test(scripted_test sim
-  SOURCES membership_test.cpp register_test.cpp rules_test.cpp seeds_test.cpp stage.cpp
+  SOURCES catch_up_test.cpp log_test.cpp membership_test.cpp repair_test.cpp retries_test.cpp rules_test.cpp
+    seeds_test.cpp stage.cpp
   LIBRARIES ringkv_simulator)
 
 add_executable(scale_bench EXCLUDE_FROM_ALL scale_bench.cpp)

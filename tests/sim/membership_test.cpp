@@ -1,3 +1,4 @@
+#include "node/log/digest.hpp"
 #include "tests/sim/stage.hpp"
 #include "tests/support/catch.hpp"
 
@@ -140,13 +141,12 @@ TEST_CASE("An evicted node that returns joins as a new one, and brings no delete
   Stage stage({.nodes = 4});
   stage.load(50);
   stage.set(kEvictAfterMs, 5000);
-  stage.set(kPurgeAfterMs, 1);
   const NodeId old_id = stage.node(4).id();
   stage.node(4).kill();
   stage.wait(3);
   for (int i = 0; i < 50; ++i) stage.del("key" + std::to_string(i));
   stage.world.run_for(1s);
-  CHECK(stage.repair_and_verify().tombstones == 0);
+  CHECK(stage.repair_and_verify().keys == 0);
   stage.node(4).start();
   stage.wait(4);
   CHECK(stage.node(4).id() != old_id);
@@ -229,7 +229,8 @@ TEST_CASE("--accept-data-loss keeps what an interrupted removal had copied") {
   const std::uint64_t own = stage.repair_and_verify().nodes.front().keys;
   stage.begin(admin::remove(stage.router(), {"node2"}, false, {}));
   until_half_moved(stage);
-  const std::uint64_t copied = stage.await(admin::status(stage.router()))->nodes.front().streamed_in_keys;
+  // A snapshot counts once it is whole, so these are fewer than have been streamed.
+  const std::uint64_t copied = list_keys(stage.node(1).disk, {{}, Place::end()}, {})->rows.size() - own;
   REQUIRE(copied > 0);
   stage.world.run_for(10ms);
   stage.node(2).cut_power();

@@ -1,81 +1,16 @@
-#include "tests/sim/stage.hpp"
+#include "tests/sim/scene.hpp"
+#include "tests/sim/twins.hpp"
 #include "tests/support/catch.hpp"
 
-// For each rule, a schedule that is harmless while the rule holds and that breaks linearizability without it. They go
-// by the kinds of messages and not by seeds or times, so that they outlast changes to the protocol.
+// For each rule, a schedule that is harmless while the rule holds and that breaks a promise without it.
 
 namespace ringkv::sim {
 namespace {
 
-using Script = std::function<Fate(const Envelope&)>;
+constexpr const char* kHalfApplied = "half an entry was applied";
 
-constexpr const char* kKey = "key";
-
-// The key, which does not exist yet, is on a, b and c, and a is its owner.
-struct Scene : Stage {
-  Scene(const Shape& shape, std::optional<Rule> without) : Stage(shape, without) {
-    set(Tunables::Name::kPurgeAfterMs, 1);
-  }
-
-  // A sync pass would mend what the schedule sets up, so from here on there is none.
-  void direct(Script script = nullptr) {
-    fabric.script = [script = std::move(script)](const Envelope& sent) {
-      if (sent.as<List>() != nullptr) return Fate::kDrop;
-      return script ? script(sent) : Fate::kPass;
-    };
-  }
-  void put_everywhere(const std::string& value) {
-    put(kKey, value);
-    world.run_for(10ms);
-  }
-  // Also purges its tombstone, if that is allowed.
-  void repair_key() {
-    world.run_for(10ms);
-    std::ignore = require("repair", router().repair(ring()->place_of(kKey)));
-  }
-  void release() {
-    fabric.release();
-    world.run_for(10ms);
-  }
-  void get_at(const Machine& coordinator) { std::ignore = attempt_at(coordinator, kKey, Operation::get()); }
-  void put_at(const Machine& coordinator, const std::string& value) {
-    std::ignore = attempt_at(coordinator, kKey, Operation::put(value));
-  }
-  void get_without(Machine& lost) {
-    lost.kill();
-    get(kKey);
-  }
-  void begin_removing(const Machine& leaver) {
-    begin(admin::remove(router(), {leaver.name()}, false, {}));
-    until("the move begins", [this] { return ring()->moving(); });
-  }
-  void until_stable() {
-    until("the move ends", [this] { return !ring()->moving(); });
-    world.run_for(10ms);
-  }
-
-  Machine &a = *replicas(kKey)[0], &b = *replicas(kKey)[1], &c = *replicas(kKey)[2];
-};
-
-template <class Kind>
-Script all(Fate fate) {
-  return [fate](const Envelope& sent) { return sent.as<Kind>() != nullptr ? fate : Fate::kPass; };
-}
-
-template <class Kind>
-Script all_to(const Machine& receiver, Fate fate) {
-  return [&receiver, fate](const Envelope& sent) {
-    return sent.as<Kind>() != nullptr && &sent.to == &receiver.site() ? fate : Fate::kPass;
-  };
-}
-
-Script isolate(const Machine& machine) {
-  return [&machine](const Envelope& sent) {
-    return &sent.to == &machine.site() || &sent.from == &machine.site() ? Fate::kDrop : Fate::kPass;
-  };
-}
-
-void check_needed(Rule rule, const Shape& shape, const std::function<void(Scene&)>& schedule) {
+void check_needed(Rule rule, const Shape& shape, const std::function<void(Scene&)>& schedule,
+                  const std::string& harm = "is not linearizable") {
   {
     Scene scene(shape, std::nullopt);
     schedule(scene);
@@ -85,89 +20,202 @@ void check_needed(Rule rule, const Shape& shape, const std::function<void(Scene&
       if (scene.is_member(machine)) machine.start();
     }
     scene.wait(scene.ring()->members().size());
-    CHECK(scene.problems().empty());
-    if (const auto& failure = scene.world.failure()) FAIL_CHECK(*failure);
+    CHECK_THAT(scene.problems(), Catch::Matchers::Equals(""));
   }
   Scene scene(shape, rule);
   schedule(scene);
   scene.check_history();
   const std::string failure = scene.world.failure().value_or("nothing went wrong");
   CAPTURE(failure);
-  CHECK(failure.find("is not linearizable") != std::string::npos);
+  CHECK(failure.find(harm) != std::string::npos);
 }
 
 // The first attempt of a mutation is held up, and the client gets its answer from a later one.
 void leave_a_duplicate(Scene& scene, const Operation& operation) {
-  scene.direct([first = true](const Envelope& sent) mutable {
+  scene.fabric.script = [first = true](const Envelope& sent) mutable {
     return sent.as<Execute>() != nullptr && std::exchange(first, false) ? Fate::kHold : Fate::kPass;
-  });
+  };
   CHECK(scene.attempt(kKey, operation));
 }
 
-// The move is held just short of its end.
-void fill_for_removal(Scene& scene, const Machine& leaver) {
-  scene.begin_removing(leaver);
-  scene.fabric.script = all<Propose>(Fate::kDrop);
-  scene.until("all arcs are filled",
-              [&] { return scene.world.tally[Path::kArcFilled] >= scene.ring()->moving_arcs().size(); });
+std::string twin_in(const Ring& ring, const Span& span) {
+  for (int i = 0;; ++i) {
+    std::string key = std::string(kUnrecordedPrefix) + std::to_string(i);
+    if (span.contains(ring.place_of(key).position())) return key;
+  }
 }
 
-TEST_CASE("R1: an owner that missed its own removal serves no old value") {
-  check_needed(Rule::kR1, {.nodes = 4}, [](Scene& scene) {
+// One attempt, at the owner of the first.
+void increment_both(Scene& scene, Twins& twins, const Twins::Pair& pair) {
+  twins.pairs = {pair};
+  std::ignore =
+      scene.await(twins.call(scene.connect(), scene.replicas(pair[0])[0]->id(), pair, Operation::incr(), true));
+}
+
+void cut_all_power(Scene& scene) {
+  for (Machine& machine : scene.machines) machine.cut_power();
+  for (Machine& machine : scene.machines) machine.start();
+}
+
+TEST_CASE("L1: an owner that missed its own removal serves no old value") {
+  check_needed(Rule::kL1, {.nodes = 4}, [](Scene& scene) {
     scene.put_everywhere("old");
     scene.fabric.script = isolate(scene.a);
     scene.begin_removing(scene.a);
     scene.until_stable();
     scene.put(kKey, "new");
-    scene.direct(all_to<Gossip>(scene.a, Fate::kDrop));
+    scene.fabric.script = all_to<Gossip>(scene.a, Fate::kDrop);
     scene.get_at(scene.a);
   });
 }
 
-TEST_CASE("R2: a write that a rival has overtaken is not acknowledged") {
-  check_needed(Rule::kR2, {}, [](Scene& scene) {
+TEST_CASE("L2: a write that a rival has overtaken is not acknowledged") {
+  check_needed(Rule::kL2, {}, [](Scene& scene) {
     scene.put_everywhere("0");
-    scene.direct(all<Write>(Fate::kHold));
+    scene.fabric.script = all<Append>(Fate::kHold);
     scene.begin(scene.connect().execute_at(scene.a.id(), kKey, Operation::incr()));
     scene.world.run_for(10ms);
-    scene.direct(isolate(scene.a));
+    scene.fabric.script = isolate(scene.a);
     CHECK(scene.attempt_at(scene.b, kKey, Operation::incr()));
-    scene.direct();
+    scene.fabric.script = all_to<Append>(scene.a, Fate::kDrop);
     scene.release();
   });
 }
 
-TEST_CASE("R3: a late write does not replace a newer one") {
-  check_needed(Rule::kR3, {}, [](Scene& scene) {
-    scene.direct(all_to<Write>(scene.c, Fate::kHold));
-    scene.put(kKey, "old");
-    scene.direct(all_to<Write>(scene.b, Fate::kDrop));
+TEST_CASE("L3: a replica that missed an entry does not pass for one that has it") {
+  check_needed(Rule::kL3, {}, [](Scene& scene) {
+    scene.put_everywhere("old");
+    scene.fabric.script = all_to<Append>(scene.c, Fate::kDrop);
     scene.put(kKey, "new");
-    scene.direct();
-    scene.release();
-    scene.get_without(scene.a);
+    scene.fabric.script = nullptr;
+    scene.put(kNeighbour, "later");
+    scene.world.run_for(10ms);
+    scene.a.kill();
+    scene.get_at(scene.c);
   });
 }
 
-TEST_CASE("R4: a value that a get found on a minority stays") {
-  check_needed(Rule::kR4, {}, [](Scene& scene) {
+TEST_CASE("L4: a replica that takes over has the writes that it missed") {
+  check_needed(Rule::kL4, {}, [](Scene& scene) {
     scene.put_everywhere("old");
-    scene.direct(all<Write>(Fate::kDrop));
-    scene.put_at(scene.a, "new");
-    scene.direct(isolate(scene.c));
-    scene.get_at(scene.b);
-    scene.direct();
-    scene.get_without(scene.a);
+    scene.fabric.script = all_to<Append>(scene.c, Fate::kDrop);
+    scene.put(kKey, "new");
+    scene.a.kill();
+    scene.get_at(scene.c);
   });
 }
 
-TEST_CASE("R5: an owner does not show a write that it gave up on") {
-  check_needed(Rule::kR5, {}, [](Scene& scene) {
+TEST_CASE("L5: a get does not show a write that only the coordinator has") {
+  check_needed(Rule::kL5, {}, [](Scene& scene) {
     scene.put_everywhere("old");
-    scene.direct(all<Write>(Fate::kDrop));
-    scene.put_at(scene.a, "new");
+    scene.fabric.script = all<Append>(Fate::kDrop);
+    scene.begin(scene.connect().execute_at(scene.a.id(), kKey, Operation::put("new")));
+    scene.world.run_for(10ms);
     scene.get_at(scene.a);
-    scene.direct();
+    scene.get_without(scene.a);
+  });
+}
+
+TEST_CASE("L6: an entry that was never committed leaves no trace in the replica that had it") {
+  check_needed(Rule::kL6, {}, [](Scene& scene) {
+    scene.put_everywhere("old");
+    scene.fabric.script = all<Append>(Fate::kDrop);
+    scene.put_at(scene.a, "new");
+    scene.fabric.script = isolate(scene.a);
+    scene.get_at(scene.b);
+    scene.fabric.script = nullptr;
+    scene.settle();
+    scene.get_at(scene.a);
+    scene.get_without(scene.a);
+  });
+}
+
+TEST_CASE("L7: an owner that has been passed over serves no old value") {
+  check_needed(Rule::kL7, {}, [](Scene& scene) {
+    scene.put_everywhere("old");
+    scene.fabric.script = isolate(scene.a);
+    scene.put(kKey, "new");
+    scene.fabric.script = all_to<Append>(scene.a, Fate::kDrop);
+    scene.get_at(scene.a);
+  });
+}
+
+TEST_CASE("L7: an owner that missed the end of a move serves no old value from an arc that it filled") {
+  check_needed(Rule::kL7, {.nodes = 4}, [](Scene& scene) {
+    scene.put_everywhere("old");
+    scene.begin_removing(scene.c);
+    scene.until_filled();
+    scene.fabric.script = isolate(scene.a);
+    scene.until_stable();
+    scene.put(kKey, "new");
+    scene.fabric.script = all_to<Gossip>(scene.a, Fate::kDrop);
+    scene.get_at(scene.a);
+  });
+}
+
+TEST_CASE("L8: an entry on both sides of the ring's zero is adopted whole or not at all") {
+  const auto schedule = [](Scene& scene) {
+    const RingPtr ring = scene.ring();
+    const std::vector<Span> spans = ring->arc(ring->arc_at({0})).spans();
+    REQUIRE(spans.size() == 2);
+    scene.fabric.script = [](const Envelope& sent) {
+      const auto begins_at_zero = [](const Run& run) { return run.parts.front().span.from == 0; };
+      const auto* runs = sent.as<Append>();
+      return runs != nullptr && std::ranges::any_of(runs->parts, begins_at_zero) ? Fate::kDrop : Fate::kPass;
+    };
+    Twins twins(scene, 0);
+    increment_both(scene, twins, {twin_in(*ring, spans[0]), twin_in(*ring, spans[1])});
+    scene.replicas(twins.pairs[0][0])[0]->kill();
+    scene.fabric.script = nullptr;
+    twins.check();
+  };
+  // A hashed ring, since there one arc wraps and so is two spans.
+  check_needed(Rule::kL8, {.placement = {Placement::Kind::kMd5, 4, "{node}#{i}"}}, schedule, kHalfApplied);
+}
+
+TEST_CASE("L9: a move does not cut an entry in two") {
+  const auto schedule = [](Scene& scene) {
+    scene.join();
+    scene.until_filled();
+    const RingPtr ring = scene.ring();
+    ArcIndex given = 0;
+    while (ring->whole_arc(given) == given) ++given;
+    const ArcIndex kept = ring->whole_arc(given);
+    const Twins::Pair pair{twin_in(*ring, ring->arc(kept).spans()[0]), twin_in(*ring, ring->arc(given).spans()[0])};
+    Machine& owner = *scene.replicas(pair[0])[0];
+    scene.fabric.script = all<Append, Prepare, Propose>(Fate::kDrop);
+    Twins twins(scene, 0);
+    increment_both(scene, twins, pair);
+    scene.fabric.script = all<Append, Prepare>(Fate::kDrop);
+    scene.until_stable();
+
+    // Only the owner has the entry. It commits the piece that it keeps, and is gone before the other has a term.
+    const ArcIndex arc = scene.ring()->arc_at(ring->place_of(pair[0]).position());
+    scene.fabric.script = [&owner, arc](const Envelope& sent) {
+      const auto* prepare = sent.as<Prepare>();
+      return prepare == nullptr || (prepare->claim.arc == arc && &sent.from == &owner.site()) ? Fate::kPass
+                                                                                              : Fate::kDrop;
+    };
+    CHECK(scene.await(scene.router().execute(pair[0], Operation::get())));
+    owner.kill();
+    scene.fabric.script = nullptr;
+    twins.check();
+  };
+  check_needed(Rule::kL9, {}, schedule, kHalfApplied);
+}
+
+TEST_CASE("L10: a write to an arc that is already filled reaches its new replicas") {
+  check_needed(Rule::kL10, {.nodes = 4}, [](Scene& scene) {
+    scene.put_everywhere("old");
+    scene.begin_removing(scene.c);
+    scene.until_filled();
+    scene.fabric.script = [&](const Envelope& sent) {
+      const bool lost = sent.as<Propose>() != nullptr || (sent.as<Append>() != nullptr && &sent.to != &scene.c.site());
+      return lost ? Fate::kDrop : Fate::kPass;
+    };
+    scene.put_at(scene.a, "new");
+    scene.fabric.script = all<Append, Fetch>(Fate::kDrop);
+    scene.until_stable();
     scene.get_without(scene.a);
   });
 }
@@ -199,128 +247,35 @@ TEST_CASE("R8: a duplicate that outlives its receipt does not count") {
   });
 }
 
-TEST_CASE("R9: a repair does not make two rival records both look chosen") {
-  check_needed(Rule::kR9, {}, [](Scene& scene) {
-    scene.direct(all<Write>(Fate::kDrop));
-    scene.put_at(scene.a, "first");
-    scene.a.kill();
-    scene.put_at(scene.c, "rival");
-    scene.c.kill();
-    scene.a.start();
-    scene.fabric.calm();
-    scene.world.run_for(5s);
-    scene.repair_key();
-    scene.get(kKey);
-    scene.direct();
-    scene.c.start();
-    scene.get_without(scene.a);
-  });
-}
-
-TEST_CASE("R10: a write to an arc that is already filled reaches its new replicas") {
-  check_needed(Rule::kR10, {.nodes = 4}, [](Scene& scene) {
-    scene.put_everywhere("old");
-    fill_for_removal(scene, scene.c);
-    scene.direct([&](const Envelope& sent) {
-      const bool lost = sent.as<Propose>() != nullptr || (sent.as<Write>() != nullptr && &sent.to != &scene.c.site());
-      return lost ? Fate::kDrop : Fate::kPass;
-    });
-    scene.put_at(scene.a, "new");
-    scene.direct();
-    scene.until_stable();
-    scene.get_without(scene.a);
-  });
-}
-
-TEST_CASE("R11: what a cancelled move left on a node does not come back with the next") {
-  check_needed(Rule::kR11, {.nodes = 4}, [](Scene& scene) {
-    scene.direct();
-    scene.begin_removing(scene.c);
-    scene.put_everywhere("deleted");
-    const Machine& gainer = *scene.replicas(kKey).back();
-
-    // The gainer never hears of the stable ring between the two moves, and no read can do without it.
-    scene.fabric.script = [&, stable = scene.ring()->epoch() + 1](const Envelope& sent) {
-      if (sent.as<Read>() != nullptr && &sent.to == &scene.b.site()) return Fate::kDrop;
-      const auto* gossip = sent.as<Gossip>();
-      const bool tells = gossip != nullptr && gossip->ring && gossip->ring->epoch() == stable;
-      const bool streams = sent.as<List>() != nullptr && sent.header.epoch < stable;
-      return streams || (tells && &sent.to == &gainer.site()) ? Fate::kDrop : Fate::kPass;
-    };
-    std::ignore = scene.require("cancel", admin::cancel(scene.router()));
-    scene.del(kKey);
-    scene.repair_key();
-    scene.begin_removing(scene.c);
-    scene.until_stable();
-    scene.get(kKey);
-  });
-}
-
-TEST_CASE("R12: a replica that missed a delete does not bring the value back") {
-  check_needed(Rule::kR12, {}, [](Scene& scene) {
-    scene.put_everywhere("deleted");
-    scene.c.kill();
-    scene.del(kKey);
-    scene.repair_key();
-    scene.direct();
-    scene.c.start();
-    scene.get_without(scene.a);
-  });
-}
-
-TEST_CASE("R13: a write that arrives after the purge does not bring the value back") {
-  check_needed(Rule::kR13, {}, [](Scene& scene) {
-    scene.direct(all_to<Write>(scene.c, Fate::kHold));
-    scene.put(kKey, "deleted");
-    scene.fabric.calm();
-    scene.del(kKey);
-    scene.repair_key();
-    scene.direct();
-    scene.release();
-    scene.get_without(scene.a);
-  });
-}
-
-TEST_CASE("R14: a duplicate that outlives the purge of its key does not count") {
-  check_needed(Rule::kR14, {}, [](Scene& scene) {
+TEST_CASE("R8: a duplicate that outlives its key and its receipt does not bring the key back") {
+  check_needed(Rule::kR8, {}, [](Scene& scene) {
     leave_a_duplicate(scene, Operation::incr());
-    scene.fabric.calm();
     scene.del(kKey);
-    scene.repair_key();
+    scene.world.run_for(2 * scene.shape().limits.receipt_age);
     scene.release();
     scene.get(kKey);
-  });
-}
-
-TEST_CASE("R15: an owner that has been passed over serves no old value") {
-  check_needed(Rule::kR15, {}, [](Scene& scene) {
-    scene.put_everywhere("old");
-    scene.direct(isolate(scene.a));
-    scene.put(kKey, "new");
-    scene.direct();
-    scene.get_at(scene.a);
-  });
-}
-
-TEST_CASE("R15: an owner that missed the end of a move serves no old value from an arc that it filled") {
-  check_needed(Rule::kR15, {.nodes = 4}, [](Scene& scene) {
-    scene.put_everywhere("old");
-    fill_for_removal(scene, scene.c);
-    scene.world.run_for(1s);
-    scene.fabric.script = isolate(scene.a);
-    scene.until_stable();
-    scene.put(kKey, "new");
-    scene.direct(all_to<Gossip>(scene.a, Fate::kDrop));
-    scene.get_at(scene.a);
   });
 }
 
 TEST_CASE("sync: acknowledged writes survive a power cut of every node") {
   check_needed(Rule::kSync, {}, [](Scene& scene) {
     for (int i = 0; i < 200; ++i) scene.incr(kKey);
-    for (Machine& machine : scene.machines) machine.cut_power();
-    for (Machine& machine : scene.machines) machine.start();
+    cut_all_power(scene);
     scene.get(kKey);
+  });
+}
+
+TEST_CASE("flush: writes that the journal has let go of survive a power cut of every node") {
+  check_needed(Rule::kFlush, {.limits = {.journal_bytes = 2000}}, [](Scene& scene) {
+    // Several times, since a disk may by chance keep what it had not flushed.
+    for (int cuts = 0; cuts < 5 && !scene.world.failure(); ++cuts) {
+      for (int i = 0; i < 20; ++i) scene.incr(kKey);
+      scene.settle();
+      cut_all_power(scene);
+      scene.get(kKey);
+      scene.check_history();
+    }
+    CHECK(scene.world.tally[Path::kCheckpoint] > 0);
   });
 }
 

@@ -74,7 +74,7 @@ bool measure_traffic(std::size_t nodes) {
   cluster.launch({.nodes = nodes - 1, .placement = {}, .seeds = 3});
   std::ignore = cluster.require("cluster init", admin::init(cluster.connect().router(), cluster.shape().placement, 3));
   until_all_have(cluster, nodes - 1);
-  cluster.world.run_for(1s);  // For the first sync passes.
+  cluster.world.run_for(1s);  // For the first terms to open.
   {
     const Meter meter(cluster);
     cluster.world.run_for(kIdleWindow);

@@ -1,4 +1,5 @@
-#include "tests/sim/stage.hpp"
+#include "node/store/records.hpp"
+#include "tests/sim/scene.hpp"
 #include "tests/support/catch.hpp"
 
 namespace ringkv::sim {
@@ -7,21 +8,12 @@ namespace {
 using Catch::Matchers::Equals;
 using enum Tunables::Name;
 
-TEST_CASE("A resent write goes only to the replicas that have not stored it") {
-  Stage stage({.nodes = 5, .replicas = 5});
-  stage.put("key", "old");
-  stage.world.run_for(10ms);
-  const std::vector<Machine*> replicas = stage.replicas("key");
-  int to_second = 0, to_others = 0;
-  stage.fabric.script = [&](const Envelope& sent) {
-    if (sent.as<Write>() == nullptr) return Fate::kPass;
-    if (&sent.to != &replicas[1]->site()) return ++to_others <= 3 ? Fate::kDrop : Fate::kPass;
-    ++to_second;
-    return Fate::kPass;
-  };
-  CHECK(stage.attempt_at(*replicas[0], "key", Operation::put("new")));
-  CHECK(to_second == 1);
-  CHECK(to_others == 6);
+// Whatever it stores but its marks.
+std::size_t records_on(Machine& machine) {
+  std::size_t records = 0;
+  const std::array spans{Span::all()};
+  REQUIRE(scan_records(machine.disk, spans, "", [&](std::string_view, std::string_view) { return ++records > 0; }));
+  return records;
 }
 
 TEST_CASE("A retried incr counts once, whatever happened to the first attempt") {
@@ -30,12 +22,13 @@ TEST_CASE("A retried incr counts once, whatever happened to the first attempt") 
   CAPTURE(mishap);
   Stage stage;
   stage.put("visits", "41");
+  stage.world.run_for(1s);
   Machine& owner = *stage.replicas("visits").front();
   bool happened = false;
   stage.fabric.script = [&](const Envelope& sent) {
     const bool now = mishap == Mishap::kRequestLost  ? sent.as<Execute>() != nullptr
                      : mishap == Mishap::kAnswerLost ? sent.as<Executed>() != nullptr
-                                                     : sent.as<Write>() != nullptr;
+                                                     : sent.as<Append>() != nullptr;
     if (!now || std::exchange(happened, true)) return Fate::kPass;
     if (mishap != Mishap::kOwnerDiesMidWrite) return Fate::kDrop;
     stage.world.after(0s, [&] { owner.cut_power(); });
@@ -110,19 +103,81 @@ TEST_CASE("A node that was away catches up with no operator") {
   CHECK(audit->divergent == 0);
 }
 
-TEST_CASE("A tombstone stays while a replica is away, and goes once it is back") {
-  Stage stage;
-  stage.set(kPurgeAfterMs, 1000);
-  stage.put("key", "value");
-  stage.repair_and_verify();
-  stage.replicas("key").back()->kill();
-  stage.del("key");
-  stage.world.run_for(10min);
-  CHECK(stage.world.tally[Path::kPurged] == 0);
-  stage.replicas("key").back()->start();
-  stage.wait(3);
-  CHECK(stage.repair_and_verify().tombstones == 0);
-  CHECK(stage.get("key") == Stage::kAbsent);
+TEST_CASE("A replica that missed a delete does not bring the value back, and no record of the key stays") {
+  Scene scene({.limits = {.log_bytes = GENERATE(std::size_t{0}, kMiB)}});
+  scene.put_everywhere("deleted");
+  scene.c.kill();
+  scene.del(kKey);
+  scene.world.run_for(5min);
+  scene.a.kill();
+  scene.c.start();
+  CHECK(scene.get(kKey) == Stage::kAbsent);
+  scene.a.start();
+  scene.wait(3);
+  scene.settle();
+  for (Machine& machine : scene.machines) CHECK(records_on(machine) == 0);
+  CHECK_THAT(scene.problems(), Equals(""));
+}
+
+TEST_CASE("A put that reaches a replica after the delete does not bring the value back") {
+  Scene scene;
+  scene.fabric.script = all_to<Append>(scene.c, Fate::kHold);
+  scene.put(kKey, "deleted");
+  scene.fabric.calm();
+  scene.del(kKey);
+  scene.settle();
+  scene.release();
+  scene.a.kill();
+  const Result<Outcome> outcome = scene.attempt_at(scene.c, kKey, Operation::get());
+  REQUIRE(outcome);
+  CHECK_FALSE(outcome->value);
+}
+
+TEST_CASE("What a cancelled move left on a node does not come back with the next") {
+  Scene scene({.nodes = 4});
+  scene.put_everywhere("deleted");
+  scene.begin_removing(scene.c);
+  const Machine& gainer = *scene.replicas(kKey).back();
+  const Epoch stable = scene.ring()->epoch() + 1;
+  const ArcIndex arc = scene.ring()->whole_arc(scene.ring()->arc_at(scene.ring()->place_of(kKey).position()));
+  scene.fabric.script = [&](const Envelope& sent) {
+    // Only the key's arc is copied, so that the first move lasts until it is cancelled.
+    const auto* fetch = sent.as<Fetch>();
+    if (fetch != nullptr && fetch->claim.arc != arc && sent.header.epoch < stable) return Fate::kDrop;
+    // The gainer never hears of the stable ring between the two moves.
+    const auto* gossip = sent.as<Gossip>();
+    const bool tells = gossip != nullptr && gossip->ring && gossip->ring->epoch() == stable;
+    return tells && &sent.to == &gainer.site() ? Fate::kDrop : Fate::kPass;
+  };
+  scene.settle();
+  REQUIRE(scene.world.tally[Path::kSnapshotInstalled] > 0);
+  std::ignore = scene.require("cancel", admin::cancel(scene.router()));
+  scene.del(kKey);
+  scene.begin_removing(scene.c);
+  scene.until_stable();
+  const Result<Outcome> outcome = scene.attempt_at(gainer, kKey, Operation::get());
+  REQUIRE(outcome);
+  CHECK_FALSE(outcome->value);
+  CHECK_THAT(scene.problems(), Equals(""));
+}
+
+TEST_CASE("A watch of an absent key notices its own changes, and no deletes of other keys") {
+  const bool takeover = GENERATE(false, true);
+  const bool touched = GENERATE(false, true);
+  CAPTURE(takeover, touched);
+  Scene scene;
+  const Result<Outcome> watched = scene.await(scene.router().execute(kKey, Operation::watch()));
+  REQUIRE(watched);
+  for (int i = 0; i < 3; ++i) {
+    scene.put(touched ? kKey : kNeighbour, "brief");
+    scene.del(touched ? kKey : kNeighbour);
+  }
+  if (takeover) scene.a.kill();
+  const Operation guarded =
+      Operation::sequence({Operation::put("mine")}, Condition::unchanged_since(watched->revision));
+  const Result<Outcome> outcome = scene.await(scene.router().execute(kKey, guarded));
+  REQUIRE(outcome);
+  CHECK(outcome->ok() == !touched);
 }
 
 TEST_CASE("A value that a fast clock has expired stays gone under a slower one") {
@@ -137,12 +192,12 @@ TEST_CASE("A value that a fast clock has expired stays gone under a slower one")
 
 TEST_CASE("Expired values are reclaimed without being read") {
   Stage stage;
-  stage.set(kPurgeAfterMs, 1000);
   stage.load(50, Expiry::after(1s));
-  stage.world.run_for(30min);
+  stage.world.run_for(2min);
+  for (Machine& machine : stage.machines) CHECK(records_on(machine) == 0);
   const Result<admin::Audit> audit = stage.await(admin::verify(stage.router(), {}));
   REQUIRE(audit);
-  CHECK(audit->keys + audit->tombstones == 0);
+  CHECK(audit->keys == 0);
 }
 
 TEST_CASE("Values expire on time in the middle of a move") {

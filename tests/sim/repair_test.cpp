@@ -1,0 +1,74 @@
+#include "node/store/records.hpp"
+#include "tests/sim/scene.hpp"
+#include "tests/support/catch.hpp"
+
+namespace ringkv::sim {
+namespace {
+
+using Catch::Matchers::Equals;
+
+enum class Spoilage : std::uint8_t { kChanged, kErased };
+
+Engine::Value copy_on(Machine& machine) {
+  return *machine.disk.get(Space::kState, value_key(machine.ring()->place_of(kKey)));
+}
+
+// Behind the node's back.
+void spoil(Machine& machine, Spoilage how) {
+  const Edit::Kind kind = how == Spoilage::kChanged ? Edit::Kind::kPut : Edit::Kind::kErase;
+  const std::string key = value_key(machine.ring()->place_of(kKey));
+  REQUIRE(machine.disk.write({{kind, Space::kState, key, copy_on(machine).value_or("") + "?"}}, true));
+}
+
+std::uint64_t divergent_keys(Stage& stage) {
+  const Result<admin::Audit> audit = stage.await(admin::verify(stage.router(), {}));
+  if (!audit) FAIL(audit.error().message);
+  return audit->divergent;
+}
+
+void begin_slow_join(Scene& scene) {
+  scene.load(500);
+  scene.set(Tunables::Name::kStreamBytesPerSecond, 200);
+  scene.join();
+  scene.until("the move begins", [&] { return scene.ring()->moving(); });
+  scene.settle();
+}
+
+TEST_CASE("Verify finds a divergent copy and repair replaces it, the coordinator's own too, and in mid-move") {
+  const std::size_t replica = GENERATE(0, 1, 2);
+  const Spoilage how = GENERATE(Spoilage::kChanged, Spoilage::kErased);
+  const bool moving = GENERATE(false, true);
+  CAPTURE(replica, how, moving);
+  Scene scene;
+  scene.put_everywhere("value");
+  if (moving) begin_slow_join(scene);
+  Machine& victim = *scene.replicas(kKey)[replica];
+  const Engine::Value sound = copy_on(victim);
+  spoil(victim, how);
+  CHECK(divergent_keys(scene) == 1);
+  CHECK(copy_on(victim) != sound);
+
+  std::ignore = scene.require("cluster repair", admin::repair(scene.router(), {}));
+  for (Machine* machine : {&scene.a, &scene.b, &scene.c}) CHECK(copy_on(*machine) == sound);
+  CHECK(divergent_keys(scene) == 0);
+  CHECK(scene.ring()->moving() == moving);
+  scene.set(Tunables::Name::kStreamBytesPerSecond, kUnlimited);
+  scene.wait(scene.machines.size());
+  CHECK_THAT(scene.problems(), Equals(""));
+}
+
+TEST_CASE("Keys that nobody reads expire while a move is still under way") {
+  Scene scene;
+  begin_slow_join(scene);
+  scene.load(100, Expiry::after(1s));
+  scene.settle();
+  CHECK(scene.world.tally[Path::kExpired] == 100);
+  CHECK(scene.ring()->moving());
+  scene.set(Tunables::Name::kStreamBytesPerSecond, kUnlimited);
+  scene.wait(4);
+  CHECK(scene.repair_and_verify().keys == 400);
+  CHECK_THAT(scene.problems(), Equals(""));
+}
+
+}  // namespace
+}  // namespace ringkv::sim
