@@ -1,7 +1,7 @@
 #include "common/wire/codec.hpp"
 
 #include "common/base/random.hpp"
-#include "node/store/schema.hpp"
+#include "node/store/records.hpp"
 #include "tests/support/catch.hpp"
 
 namespace ringkv {
@@ -33,41 +33,85 @@ struct Inventor {
             .deadline = maybe(time())};
   }
 
-  Record record() {
-    Record record{
-        {{number(), number(), NodeId{number()}}, number()}, {maybe(bytes()), number(), maybe(time())}, time()};
-    record.forgotten = id();
-    while (random.chance(0.6)) {
-      record.receipts.push_back({id(), outcome()});
-      while (random.chance(0.2)) record.receipts.back().outcome.steps.push_back(outcome());
-    }
-    return record;
+  Outcome nested_outcome() {
+    Outcome whole = outcome();
+    while (random.chance(0.2)) whole.steps.push_back(outcome());
+    return whole;
+  }
+
+  Stamp stamp() { return {{number(), number(), NodeId{number()}}, number()}; }
+  Span span() { return {random.below(100), kRingSize - random.below(100)}; }
+  Marks marks() {
+    return {span(),   number(),           stamp(),          stamp(),
+            number(), random.chance(0.5), {number(), id()}, static_cast<std::int64_t>(number() >> 2) - 1};
+  }
+  Run run() {
+    Run run{{static_cast<ArcIndex>(number()), stamp().ballot}, number()};
+    do {
+      Part& part = run.parts.emplace_back(Part{span(), stamp(), stamp(), stamp()});
+      while (random.chance(0.6)) part.entries.push_back({stamp(), std::make_shared<const std::string>(bytes())});
+    } while (random.chance(0.3));
+    return run;
   }
 
   Place place() { return {random.chance(0.5) ? random.below(3) : kRingSize - 1 - random.below(300), bytes()}; }
 };
 
+bool same(const Run& one, const Run& other) {
+  const auto same_entry = [](const Entry& a, const Entry& b) { return a.stamp == b.stamp && *a.effects == *b.effects; };
+  const auto same_part = [&](const Part& a, const Part& b) {
+    return std::tie(a.span, a.start, a.end, a.commit) == std::tie(b.span, b.start, b.end, b.commit) &&
+           std::ranges::equal(a.entries, b.entries, same_entry);
+  };
+  return one.claim.arc == other.claim.arc && one.claim.ballot == other.claim.ballot && one.trim == other.trim &&
+         std::ranges::equal(one.parts, other.parts, same_part);
+}
+
 }  // namespace
 
-TEST_CASE("Any record is read back as it was stored, and as it was sent") {
+TEST_CASE("Any run is read back as it was stored, and as it was sent") {
   Inventor invent{Random(1)};
   for (int i = 0; i < 2000; ++i) {
-    const Record record = invent.record();
-    REQUIRE(*decode<Record>(encode(record)) == record);
-    const Result<Frame> frame = decode_frame(encode_frame(7, {ClusterId{8}, 9}, Write{{{.entry = {{}, record}}}}));
-    REQUIRE(std::get<Write>(frame->message).parts.at(0).entry.record == record);
+    const Append append{{invent.run()}};
+    REQUIRE(same(decode<Append>(encode(append))->parts.at(0), append.parts[0]));
+    const Result<Frame> frame = decode_frame(encode_frame(7, {ClusterId{8}, 9}, append));
+    REQUIRE(same(std::get<Append>(frame->message).parts.at(0), append.parts[0]));
     REQUIRE(std::tuple(frame->id, frame->header.cluster, frame->header.epoch) == std::tuple(7U, ClusterId{8}, 9U));
   }
+}
+
+TEST_CASE("Any receipt and any marks are read back as they were stored") {
+  Inventor invent{Random(4)};
+  const auto all_of = [](const Marks& m) {
+    return std::tuple(m.span, m.since, m.applied, m.changed, m.joint, m.founded, m.floor, m.keys);
+  };
+  for (int i = 0; i < 2000; ++i) {
+    const Outcome outcome = invent.nested_outcome();
+    REQUIRE(*decode<Outcome>(encode(outcome)) == outcome);
+    const Marks marks = invent.marks();
+    REQUIRE(all_of(*decode<Marks>(encode(marks))) == all_of(marks));
+  }
+}
+
+TEST_CASE("A message of a retired or a future kind decodes as Unknown, with the id to answer it by") {
+  const char kind = GENERATE('\x14', '\x7f');
+  std::string frame = encode_frame(7, {ClusterId{8}, 9}, Ping{});
+  const std::string other = encode_frame(7, {ClusterId{8}, 9}, Done{});
+  *std::ranges::mismatch(frame, other).in1 = kind;
+  const Result<Frame> decoded = decode_frame(frame);
+  REQUIRE(decoded);
+  CHECK(std::holds_alternative<Unknown>(decoded->message));
+  CHECK(decoded->id == 7);
 }
 
 TEST_CASE("Stored keys sort as their places do, and all below the end of the ring") {
   Inventor invent{Random(2)};
   for (int i = 0; i < 2000; ++i) {
     const Place one = invent.place(), other = invent.place();
-    REQUIRE((record_key(one) < record_key(other)) == (one < other));
-    REQUIRE(place_of_record(record_key(one)) == one);
+    REQUIRE((value_key(one) < value_key(other)) == (one < other));
+    REQUIRE(place_of_record(value_key(one)) == one);
   }
-  CHECK(record_key({kRingSize - 1, std::string(kMaxKeyBytes, '\xff')}) < record_key(Place::end()));
+  CHECK(value_key({kRingSize - 1, std::string(kMaxKeyBytes, '\xff')}) < value_key(Place::end()));
 }
 
 TEST_CASE("A frame is taken only when whole, and one past the limit is refused from its first bytes") {
@@ -83,7 +127,7 @@ TEST_CASE("A damaged frame is read or refused, and never takes the process down"
   Inventor invent{Random(3)};
   int refused = 0;
   for (int i = 0; i < 3000; ++i) {
-    std::string frame = encode_frame(1, {}, Write{{{.entry = {invent.place(), invent.record()}}}});
+    std::string frame = encode_frame(1, {}, Append{{invent.run()}});
     frame[invent.random.below(std::min<std::size_t>(frame.size(), 200))] = static_cast<char>(invent.random.next());
     const Result<Frame> decoded = decode_frame(frame);
     if (!decoded) REQUIRE(decoded.error().cause == Cause::kInvalid);

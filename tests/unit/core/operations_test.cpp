@@ -1,4 +1,4 @@
-#include "node/register/operations.hpp"
+#include "node/data/operations.hpp"
 
 #include "tests/support/catch.hpp"
 

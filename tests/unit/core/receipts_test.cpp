@@ -1,5 +1,9 @@
-#include "node/register/receipts.hpp"
+#include "node/execute/receipts.hpp"
 
+#include "common/base/random.hpp"
+#include "common/wire/codec.hpp"
+#include "node/data/operations.hpp"
+#include "node/log/effects.hpp"
 #include "tests/support/catch.hpp"
 
 namespace ringkv {
@@ -7,18 +11,36 @@ namespace {
 
 constexpr WallTime kToday(1000s);
 
+// An arc of one key, whose every entry commits at once. Each request takes a millisecond.
 struct Key {
-  Record record;
   Limits limits;
+  Content content;
+  Floor floor;
+  Instant now{1000s};
+  std::map<std::string, std::string> stored;
+  std::optional<Receipts> receipts{std::in_place, limits, floor};
 
-  Message send(RequestId id, Operation operation = Operation::incr(), Finished finished = {}) {
-    const Execute request{"key", std::move(operation), id, finished};
-    Message answer = apply_once(record, request, kToday);
-    trim_receipts(record, request, kToday, limits);
-    return answer;
+  Message send(RequestId id, const Operation& operation = Operation::incr(), Finished finished = {}) {
+    now += 1ms;
+    if (const auto record = receipts->find(id)) return Executed{*decode<Outcome>(stored.at(*record))};
+    if (const auto refused = receipts->refusal(id, kToday)) return *refused;
+    const Outcome outcome = apply(operation, content, kToday);
+    std::string effects;
+    receipts->drop_finished(effects, id.client, finished);
+    receipts->add(effects, id, {}, outcome, now);
+    receipts->forget_old(effects, now);
+    for_each_effect(effects, [this](const Effect& effect) {
+      stored[std::string(effect.key)] = effect.value;
+      if (effect.kind == Effect::Kind::kErase) stored.erase(std::string(effect.key));
+    });
+    return Executed{outcome};
   }
-  Outcome run(RequestId id, Operation operation = Operation::incr(), Finished finished = {}) {
-    return std::get<Executed>(send(id, std::move(operation), finished)).outcome;
+  Outcome run(RequestId id, const Operation& operation = Operation::incr(), Finished finished = {}) {
+    return std::get<Executed>(send(id, operation, finished)).outcome;
+  }
+  void begin_term() {
+    receipts.emplace(limits, floor);
+    for (const auto& [record, outcome] : stored) receipts->recall(record, now);
   }
 };
 
@@ -29,7 +51,7 @@ TEST_CASE("R6: a request that finds its receipt gets its first result again") {
   const Outcome first = key.run({kToday, 1, 0});
   CHECK(key.run({kToday, 2, 0}).number == 2);
   CHECK(key.run({kToday, 1, 0}) == first);
-  CHECK(key.record.content.value == "2");
+  CHECK(key.content.value == "2");
 }
 
 TEST_CASE("R7: the late duplicate of a failed condition fails too") {
@@ -38,7 +60,7 @@ TEST_CASE("R7: the late duplicate of a failed condition fails too") {
   CHECK_FALSE(key.run({kToday, 1, 0}, replace).ok());
   CHECK(key.run({kToday, 2, 0}, Operation::put("new")).ok());
   CHECK_FALSE(key.run({kToday, 1, 0}, replace).ok());
-  CHECK(key.record.content.value == "new");
+  CHECK(key.content.value == "new");
 }
 
 TEST_CASE("R8: a request whose receipt may have been dropped is refused, with a time that will do") {
@@ -46,25 +68,26 @@ TEST_CASE("R8: a request whose receipt may have been dropped is refused, with a 
   key.run({kToday, 1, 0});
   key.run({kToday, 2, 0});
   const WallTime time = std::get<IdRefused>(key.send({kToday, 1, 0})).use_time;
-  CHECK(key.record.content.value == "2");
+  CHECK(key.content.value == "2");
   CHECK(key.run({time, 1, 1}).number == 3);
 }
 
 TEST_CASE("An id from far in the future is refused, so that it cannot shut others out") {
   Key key;
   CHECK(std::get<IdRefused>(key.send({kToday + 24h, 1, 0})).use_time == kToday);
-  CHECK(key.record == Record{});
+  CHECK(key.content == Content{});
+  CHECK(key.stored.empty());
 }
 
-TEST_CASE("A client that reports what it has finished keeps its records small") {
+TEST_CASE("A client that reports what it has finished leaves one receipt") {
   Key key;
   for (std::uint64_t counter = 0; counter < 100; ++counter)
     key.run({kToday, 1, counter}, Operation::incr(), {0, counter});
-  CHECK(key.record.receipts.size() == 1);
-  CHECK(key.record.forgotten == RequestId{});
+  CHECK(key.stored.size() == 1);
+  CHECK(key.floor.forgotten == RequestId{});
 }
 
-TEST_CASE("However requests are duplicated, delayed and purged, none counts twice") {
+TEST_CASE("However requests are duplicated and delayed across terms, none counts twice") {
   const std::uint64_t seed = GENERATE(range(1, 50));
   Random random(seed);
   Key key{.limits = {.receipts = 1 + random.below(6), .receipt_age = 20ms}};
@@ -76,9 +99,9 @@ TEST_CASE("However requests are duplicated, delayed and purged, none counts twic
     if (const auto* executed = std::get_if<Executed>(&answer)) {
       REQUIRE(firsts.try_emplace(id, executed->outcome).first->second == executed->outcome);
     }
-    if (random.chance(0.05)) key.record = Record::absent(key.record.floor());  // R14.
+    if (random.chance(0.05)) key.begin_term();
   }
-  CHECK(key.record.content.revision == firsts.size());
+  CHECK(key.content.revision == firsts.size());
   CHECK(firsts.size() > 50);
 }
 

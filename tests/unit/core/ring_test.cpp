@@ -1,6 +1,6 @@
 #include "common/ring/ring.hpp"
 
-#include "node/register/rounds.hpp"
+#include "node/log/quorum.hpp"
 #include "tests/support/catch.hpp"
 #include "tests/support/layouts.hpp"
 
@@ -30,11 +30,23 @@ Layout evenly(const std::vector<std::string>& names) {
 
 constexpr NodeId kA{1}, kB{2}, kC{3}, kD{4};
 
+auto among(Ids ids) {
+  return [ids = std::move(ids)](NodeId node) { return contains(ids, node); };
+}
+
+// d joins a, b and c at 150, and so cuts the arc of b.
+RingPtr ring_in_mid_join() {
+  Layout joined = evenly({"a", "b", "c", "d"});
+  joined.tokens.back().position = {150};
+  joined.sort_tokens();
+  return ring_of(evenly({"a", "b", "c"}), joined);
+}
+
 }  // namespace
 
 TEST_CASE("An arc leaves out its start, holds its end, and may wrap") {
   constexpr std::uint32_t kLast = 0xffffffff;
-  const auto [arc, inside, outside, ranges] = GENERATE_COPY(table<Arc, std::uint32_t, std::uint32_t, std::size_t>({
+  const auto [arc, inside, outside, spans] = GENERATE_COPY(table<Arc, std::uint32_t, std::uint32_t, std::size_t>({
       {Arc{{10}, {20}}, 20, 10, 1},
       {Arc{{20}, {10}}, 0, 11, 2},
       {Arc{{20}, {10}}, kLast, 20, 2},
@@ -43,9 +55,9 @@ TEST_CASE("An arc leaves out its start, holds its end, and may wrap") {
   CHECK(arc.contains({inside}));
   CHECK_FALSE(arc.contains({outside}));
   std::uint64_t covered = 0;
-  for (const Range& range : arc.ranges()) covered += range.to.offset - range.from.offset;
+  for (const Span& span : arc.spans()) covered += span.to - span.from;
   CHECK(covered == arc.length());
-  CHECK(arc.ranges().size() == ranges);
+  CHECK(arc.spans().size() == spans);
 }
 
 TEST_CASE("A moving ring gives each position its replicas of both layouts, and its ranges cover the ring once") {
@@ -75,28 +87,45 @@ TEST_CASE("A moving ring gives each position its replicas of both layouts, and i
   CHECK(ranges == ring->arc_count() + 1);  // The first arc wraps.
 }
 
-TEST_CASE("R10: while an arc moves, a quorum is a majority of its old replicas and a majority of its new ones") {
-  Layout joined = evenly({"a", "b", "c", "d"});
-  joined.tokens.back().position = {150};
-  joined.sort_tokens();
-  const RingPtr ring = ring_of(evenly({"a", "b", "c"}), joined);
-  const Replicas replicas = ring->replicas(ring->arc_at({100}));
-  REQUIRE(copy(replicas.all) == Ids{kA, kB, kC, kD});
-  REQUIRE(copy(replicas.next) == Ids{kA, kD, kB});
+TEST_CASE("L10: a joint quorum is a majority of the old replicas and, for each piece, a majority of the new") {
+  // The arc at 100 goes from abc to adb. That at 200 is cut: one piece goes from bca to dbc, and the other stays.
+  const auto [position, nodes, old, joint] = GENERATE(table<std::uint32_t, Ids, bool, bool>({
+      {100, {kA, kB}, true, true},
+      {100, {kB, kC, kD}, true, true},
+      {100, {kB, kC}, true, false},
+      {100, {kA, kD}, false, false},
+      {200, {kB, kC}, true, true},
+      {200, {kA, kB}, true, false},
+      {200, {kA, kB, kD}, true, true},
+      {200, {kB, kD}, false, false},
+  }));
+  CAPTURE(position, nodes);
+  const RingPtr ring = ring_in_mid_join();
+  const Quorum quorum(*ring, ring->whole_arc(ring->arc_at({position})));
+  CHECK(quorum.majority(among(nodes)) == old);
+  CHECK(quorum.joint_majority(among(nodes)) == joint);
+}
 
-  CHECK(is_quorum(replicas, Ids{kA, kB}));
-  CHECK(is_quorum(replicas, Ids{kB, kC, kD}));
-  CHECK_FALSE(is_quorum(replicas, Ids{kB, kC}));
-  CHECK_FALSE(is_quorum(replicas, Ids{kA, kD}));
+TEST_CASE("In a move the old replicas vote on the whole arc, and a learner holds only its piece") {
+  const RingPtr ring = ring_in_mid_join();
+  const Quorum cut(*ring, ring->whole_arc(ring->arc_at({150})));
+  CHECK(copy(cut.voters) == Ids{kB, kC, kA});
+  CHECK(cut.learners == Ids{kD});
+  CHECK(cut.spans == std::vector<Span>{{101, 151}, {151, 201}});
+  CHECK(cut.holds(kD, cut.spans[0]));
+  CHECK_FALSE(cut.holds(kD, cut.spans[1]));
+  CHECK(cut.holds(kA, cut.spans[0]));
+  CHECK(cut.changes);
   CHECK_FALSE(ring->replicas(ring->arc_at({200})).moves);
+  CHECK_FALSE(Quorum(*ring_of(evenly({"a", "b", "c"})), 0).changes);
 }
 
 TEST_CASE("A forced change counts only on the survivors") {
   const Layout alone{1, test::named({"a"}), {{{100}, 0}}};
   const RingPtr ring = ring_of(evenly({"a", "b", "c"}), alone, {.kind = Change::Kind::kForce, .leavers = {kB, kC}});
   for (ArcIndex arc = 0; arc < ring->arc_count(); ++arc) {
-    CHECK(is_quorum(ring->replicas(arc), Ids{kA}));
-    CHECK_FALSE(is_quorum(ring->replicas(arc), Ids{kB, kC}));
+    CHECK(Quorum(*ring, arc).joint_majority(among({kA})));
+    CHECK_FALSE(Quorum(*ring, arc).majority(among({kB, kC})));
   }
 }
 

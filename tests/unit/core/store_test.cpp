@@ -1,6 +1,7 @@
 #include "common/base/inbox.hpp"
 #include "common/net/tcp_network.hpp"
-#include "node/register/replica.hpp"
+#include "node/log/logs.hpp"
+#include "node/store/records.hpp"
 #include "node/store/rocks_engine.hpp"
 #include "node/store/schema.hpp"
 #include "tests/support/catch.hpp"
@@ -8,61 +9,133 @@
 #include "tests/support/scratch.hpp"
 #include "tests/unit/core/forgetful_disk.hpp"
 
+// A real replica on RocksDB and the journal's files. The test plays the coordinator.
+
 namespace ringkv {
 namespace {
 
-constexpr NodeId kSelf{1};
+constexpr NodeId kSelf{1}, kCoordinator{2};
 constexpr Epoch kEpoch = 5;
 
-Claim claim(std::uint64_t round, Epoch epoch = kEpoch) { return {0, {epoch, round, kSelf}}; }
+using Records = std::map<std::string, std::string>;
 
-Entry entry(const std::string& key, Stamp stamp, std::optional<std::string> value) {
-  return {{0, key}, {stamp, {std::move(value), stamp.sequence}}};
+template <class T>
+T value_of(Result<T> result) {
+  if (!result) FAIL(result.error().message);
+  return std::move(*result);
 }
 
-// One life of a replica on the real store.
-class Life {
- public:
-  explicit Life(const RocksOptions& options, bool sync = true)
-      : engine_(std::move(*open_rocks(options))),
-        store_({real_.env(), writer_, reader_}, *engine_, 0, [](Severity, const std::string&) {}),
-        replica_(store_, kSelf, sync) {
-    const Saved saved = *load(*engine_);
-    store_.raise_floor(saved.floor);
-    replica_.enter(*Ring::make({ClusterId{1}, kEpoch, {}, {1, test::named({"a"}), {Token{}}}}), saved.promises);
+Claim claim(std::uint64_t round, Epoch epoch = kEpoch) { return {0, {epoch, round, kCoordinator}}; }
+
+// The coordinator's log, in which each entry puts or erases one record. Sequences go on counting across ballots.
+struct Original {
+  [[nodiscard]] Stamp stamp(std::size_t count) const { return count == 0 ? Stamp{} : entries.at(count - 1).stamp; }
+  [[nodiscard]] Stamp head() const { return stamp(entries.size()); }
+
+  void add(const Claim& under, const std::string& key, const std::string& value) {
+    std::string effects;
+    add_effect(effects, {value.empty() ? Effect::Kind::kErase : Effect::Kind::kPut, 0, value_key({0, key}), value});
+    entries.push_back({{under.ballot, entries.size() + 1}, std::make_shared<const std::string>(effects)});
   }
-  ~Life() {
-    writer_.join();
-    reader_.join();
+  // It commits the entry before.
+  [[nodiscard]] Part last() const {
+    const Stamp before = stamp(entries.size() - 1);
+    return {Span::all(), before, head(), before, {entries.back()}};
+  }
+  [[nodiscard]] Records records(std::size_t count) const {
+    Records all;
+    for (const Entry& entry : std::span(entries).first(count)) {
+      for_each_effect(*entry.effects, [&](const Effect& effect) { all[std::string(effect.key)] = effect.value; });
+    }
+    std::erase_if(all, [](const auto& record) { return record.second.empty(); });
+    return all;
+  }
+  // To a replica that is behind. It keeps only the last entry, and has a snapshot of the rest.
+  [[nodiscard]] Message answer(const Message& request) const {
+    const Part part = last();
+    if (const auto* fetch = std::get_if<Fetch>(&request)) {
+      return fetch->progress.front().head == part.start ? Fetched{{part}, true} : Fetched{.trimmed = {Span::all()}};
+    }
+    Chunk chunk{
+        .snapshot = 1, .marks = {{.span = Span::all(), .applied = part.start, .changed = part.start}}, .last = true};
+    for (const auto& [key, value] : records(entries.size() - 1))
+      add_effect(chunk.records, {.key = key, .value = value});
+    return chunk;
   }
 
-  template <class Method, class Request>
-  Message ask(Method method, Request request) {
+  std::vector<Entry> entries;
+};
+
+// One life of the replica.
+class Life {
+ public:
+  Life(const RocksOptions& options, const Original& original, bool sync = true)
+      : original_(original),
+        options_{.sync = sync, .limits = {.apply_bytes = 20 * kKiB}},
+        engine_(value_of(open_rocks(options))) {
+    peers_.set_local(kCoordinator, [this](Header header, const Message& request, const Reply& reply) {
+      const auto* news = std::get_if<CaughtUp>(&request);
+      if (news != nullptr) caught_up_.sender()(news->ack);
+      reply(header, news != nullptr ? Done{} : original_.answer(request));
+    });
+    logs_.emplace(context_, value_of(recover(*engine_, context_.ring, kSelf)));
+  }
+  ~Life() {
+    for (WorkerThread* worker : {&writer_, &applier_, &reader_}) worker->join();
+  }
+
+  Message ask(Message request) {
     Inbox<Message> answer(real_.loop);
-    (replica_.*method)(std::move(request), answer.sender());
+    logs_->handle(std::move(request), answer.sender());
     return real_.loop.run(first(answer));
   }
-  bool write(Claim under, std::vector<Entry> entries) {
-    Write request;
-    for (Entry& entry : entries) request.parts.push_back({under, std::move(entry)});
-    const Result<Promises> promises = expect<Promises>(ask(&Replica::write, std::move(request)));
-    return promises && promises->ballots == std::vector(entries.size(), under.ballot);
+  // Returns once the replica says that it has the last entry, whether or not that took a snapshot.
+  void send_last(const Claim& under) {
+    Ack ack = value_of(expect<Acks>(ask(Append{{Run{under, 0, {original_.last()}}}}))).parts.at(0);
+    if (ack.head == 0) ack = real_.loop.run(first(caught_up_));
+    REQUIRE(Stamp{ack.promise, ack.head} == original_.head());
   }
-  Record read(Claim under, const std::string& key) {
-    return std::get<Record>(ask(&Replica::read, Read{under, {0, key}}));
+  void checkpoint() {
+    const std::uint64_t file = value_of(engine_->journal().rotate());
+    Inbox<bool> whole(real_.loop);
+    logs_->checkpoint(whole.sender());
+    REQUIRE(real_.loop.run(first(whole)));
+    REQUIRE(finish_checkpoint(*engine_, kEpoch, file));
   }
-  [[nodiscard]] Ballot promise() const { return replica_.promise(0); }
+  Engine::Value read(const std::string& key) {
+    return value_of(real_.loop.run(replica().read_latest(value_key({0, key}))));
+  }
+  Replica& replica() { return *logs_->find(0); }
+  Stamp head() { return replica().history.segments.front().head; }
   Engine& engine() { return *engine_; }
 
  private:
-  static Task<Message> first(Inbox<Message>& inbox) { co_return co_await inbox.next(); }
+  template <class T>
+  static Task<T> first(Inbox<T>& inbox) {
+    co_return co_await inbox.next();
+  }
 
+  const Original& original_;
+  NodeOptions options_;
   Security security_;
   RealEnv real_{security_};
-  WorkerThread writer_, reader_;
+  WorkerThread writer_, applier_, reader_;
   std::unique_ptr<Engine> engine_;
-  Store store_;
-  Replica replica_;
+  Store store_{{real_.env(), writer_, applier_, reader_}, *engine_, [](Severity, const std::string&) {}};
+  Peers peers_{real_.env()};
+  ViewPtr view_ = std::make_shared<View>();
+  ShardCounters counters_;
+  // With its one token at the very end, the arc is one span.
+  Context context_{.env = real_.env(),
+                   .self = kSelf,
+                   .ring = *Ring::make({ClusterId{1}, kEpoch, {}, {1, test::named({"a"}), {Token{{0xffffffff}}}}}),
+                   .view = view_,
+                   .peers = peers_,
+                   .store = store_,
+                   .options = options_,
+                   .counters = counters_};
+  Inbox<Ack> caught_up_{real_.loop};
+  std::optional<Logs> logs_;
 };
 
 // Small write buffers, so that power also fails during flushes and compactions.
@@ -75,87 +148,96 @@ struct Machine {
 
 }  // namespace
 
-TEST_CASE("a replica stores the parts of a Write that it admits, and names the ballot that beat each other one") {
+TEST_CASE("A replica stores the runs of an Append that it admits, and names the ballot that beat each other one") {
   const Machine machine;
-  Life life(machine.options);
-  const Stamp ours{claim(2).ballot, 1}, beaten{claim(1).ballot, 1};
-  const Write write{{{claim(2), entry("first", ours, "kept")},
-                     {claim(1), entry("second", beaten, "refused")},
-                     {claim(2), entry("third", ours, "kept")}}};
-  CHECK(std::get<Promises>(life.ask(&Replica::write, write)).ballots == std::vector(3, claim(2).ballot));
-  CHECK(life.read(claim(2), "first").content.value == "kept");
-  CHECK(!life.read(claim(2), "second").stored());
-  CHECK(life.read(claim(2), "third").content.value == "kept");
-}
-
-TEST_CASE("R1 to R3: a replica refuses another epoch and a lower ballot, and keeps the higher stamp, across restarts") {
-  const Machine machine;
-  const Stamp older{claim(2).ballot, 1}, newer{claim(2).ballot, 2};
-  REQUIRE(Life(machine.options).write(claim(2), {entry("key", newer, "new")}));
-
-  Life life(machine.options);
-  CHECK(std::get<Error>(life.ask(&Replica::read, Read{claim(9, kEpoch - 1)})).cause == Cause::kWrongRing);
-  CHECK(std::get<Preempted>(life.ask(&Replica::read, Read{claim(1)})).promise == claim(2).ballot);
-  CHECK(life.write(claim(2), {entry("key", older, "old")}));
-  CHECK(life.read(claim(2), "key").content.value == "new");
-}
-
-TEST_CASE("R14: a purge erases only the very tombstone, and an absent key inherits its floor, across restarts") {
-  const Machine machine;
-  const Stamp deleted{claim(1).ballot, 7}, revived{claim(1).ballot, 8};
-  {
-    Life life(machine.options);
-    REQUIRE(life.write(claim(1), {entry("gone", deleted, {}), entry("back", revived, "value")}));
-    life.ask(&Replica::purge, Purge{claim(2), {entry("gone", deleted, {}), entry("back", deleted, {})}, {7}});
+  Original ours, beaten;
+  Life life(machine.options, ours);
+  Append append;
+  for (const std::string key : {"first", "second", "third"}) {
+    const Claim under = claim(key == "second" ? 1 : 2);
+    Original& log = key == "second" ? beaten : ours;
+    log.add(under, key, "value");
+    append.parts.push_back({under, 0, {log.last()}});
   }
-  Life life(machine.options);
-  CHECK(life.read(claim(2), "gone") == Record::absent({7}));
-  CHECK(life.read(claim(2), "back").content.value == "value");
+  std::vector<Stamp> acknowledged;
+  const Acks acks = std::get<Acks>(life.ask(append));
+  for (const Ack& ack : acks.parts) acknowledged.push_back({ack.promise, ack.head});
+  CHECK(acknowledged == std::vector{ours.stamp(1), Stamp{claim(2).ballot}, ours.stamp(2)});
+  CHECK(life.read("first") == "value");
+  CHECK_FALSE(life.read("second"));
+  CHECK(life.read("third") == "value");
+}
+
+TEST_CASE("L1 to L3: a replica refuses another epoch and a lower ballot, and lowers no head, across restarts") {
+  const Machine machine;
+  Original original;
+  original.add(claim(2), "key", "old");
+  const Append late{{Run{claim(2), 0, {original.last()}}}};
+  Life(machine.options, original).send_last(claim(2));
+  original.add(claim(2), "key", "new");
+  Life(machine.options, original).send_last(claim(2));
+
+  Life life(machine.options, original);
+  CHECK(std::get<Error>(life.ask(Prepare{claim(9, kEpoch - 1)})).cause == Cause::kWrongRing);
+  CHECK(std::get<Preempted>(life.ask(Prepare{claim(1)})).promise == claim(2).ballot);
+  CHECK(std::get<Acks>(life.ask(late)).parts.at(0).head == 2);
+  CHECK(life.read("key") == "new");
 }
 
 TEST_CASE("A power cut loses no acknowledged write, and with storage.sync off still no promise") {
+  constexpr int kKeys = 200;
   const bool sync = GENERATE(true, false);
   const Machine machine;
   Random random(1);
-  std::map<std::string, Stamp> acknowledged;
-  Claim granted = claim(1);
-  std::uint64_t sequence = 0, lost = 0;
+  Original original;
+  Stamp acknowledged;
+  int losses = 0, snapshots = 0, checkpoints = 0;
 
-  for (int cut = 0; cut < 20; ++cut) {
+  for (int cut = 0; cut < 30; ++cut) {
     {
-      Life life(machine.options, sync);
-      if (!acknowledged.empty()) REQUIRE(life.promise() >= granted.ballot);
-      Claim under = claim(life.promise().round + 1);
-      for (auto& [key, stamp] : acknowledged) {
-        const Record found = life.read(under, key);
-        if (found.stored()) REQUIRE(found.content.value->ends_with(std::to_string(found.stamp.sequence)));
-        lost += found.stamp < stamp ? 1 : 0;
-        stamp = found.stamp;
+      Life life(machine.options, original, sync);
+      REQUIRE(life.replica().promise() >= acknowledged.ballot);
+      losses += life.head() < acknowledged ? 1 : 0;
+      // Whatever its head is, its records are exactly those of that entry.
+      original.entries.resize(life.head().sequence);
+      REQUIRE(life.head() == original.head());
+      const Records expected = original.records(original.entries.size());
+      for (int i = 0; i < kKeys; ++i) {
+        const auto record = expected.find(value_key({0, std::to_string(i)}));
+        REQUIRE((life.read(std::to_string(i)) == (record == expected.end() ? Engine::Value() : record->second)));
       }
 
-      machine.disk->cut_after(static_cast<std::int64_t>(1 + random.below(sync ? 150 : 20)));
+      Claim under = claim(life.replica().promise().round + 1);
+      machine.disk->cut_after(static_cast<std::int64_t>(1 + random.below(sync ? 100 : 25)));
       while (machine.disk->powered()) {
         if (random.chance(0.05)) ++under.ballot.round;
-        const std::string key = std::to_string(random.below(200));
-        const Stamp stamp{under.ballot, ++sequence};
-        REQUIRE(
-            life.write(under, {entry(key, stamp, std::string(random.below(8000), 'v') + std::to_string(sequence))}));
+        const bool misses_some = random.chance(0.04);
+        for (int i = misses_some ? 10 : 1; i > 0; --i) {
+          const std::string value = std::string(random.below(8000), 'v') + std::to_string(random.next());
+          original.add(under, std::to_string(random.below(kKeys)), random.chance(0.2) ? "" : value);
+        }
+        life.send_last(under);
         if (!machine.disk->powered()) break;
-        acknowledged[key] = stamp;
-        granted = under;
+        acknowledged = original.head();
+        snapshots += misses_some ? 1 : 0;
+        if (!random.chance(0.03)) continue;
+        life.checkpoint();
+        ++checkpoints;
       }
     }
     machine.disk->restore_power();
   }
-  CHECK(acknowledged.size() > 100);
-  CHECK((lost == 0) == sync);  // Without the sync some must go, or this disk forgets nothing.
+  CHECK(acknowledged.sequence > 200);
+  CHECK(snapshots > 5);
+  CHECK(checkpoints > 5);
+  CHECK((losses == 0) == sync);  // Without the sync some must go, or this disk forgets nothing.
 }
 
 TEST_CASE("Data of a newer format is refused by its number") {
   const Machine machine;
-  Life life(machine.options);
-  REQUIRE(life.engine().write({{Edit::Kind::kPut, Space::kMeta, "format", "2"}}, true));
-  CHECK(load(life.engine()).error().message == "its format, version 2, is newer than this kvnode's, which is 1");
+  const std::unique_ptr<Engine> engine = value_of(open_rocks(machine.options));
+  REQUIRE(engine->write({{Edit::Kind::kPut, Space::kMeta, "format", "3"}}, true));
+  CHECK(load(*engine).error().message == "its format, version 3, is newer than this kvnode's, which is 2");
 }
 
 }  // namespace ringkv

@@ -1,0 +1,106 @@
+#include "node/log/effects.hpp"
+
+#include <sstream>
+
+#include "common/wire/codec.hpp"
+#include "node/store/records.hpp"
+#include "tests/support/catch.hpp"
+
+namespace ringkv {
+namespace {
+
+using EffectKind = Effect::Kind;
+
+// From words such as "put 5 x", "create 5 x", "erase 5" and "clear 0 10", in which numbers are positions.
+SharedBytes effects_from(const std::string& text) {
+  std::string effects;
+  std::istringstream words(text);
+  for (std::string verb, value; words >> verb; value.clear()) {
+    std::uint64_t position = 0;
+    words >> position;
+    if (verb != "erase") words >> value;
+    if (verb == "clear") {
+      add_effect(effects, EffectKind::kClear, {position, std::stoull(value)});
+    } else if (verb == "put") {
+      add_effect(effects, {EffectKind::kPut, 0, value_key({position}), value});
+    } else if (verb == "create") {
+      add_effect(effects, {EffectKind::kCreate, 1, value_key({position}), value});
+    } else {
+      add_effect(effects, {EffectKind::kErase, -1, value_key({position})});
+    }
+  }
+  return std::make_shared<const std::string>(effects);
+}
+
+// In the same words, for the table of values alone.
+std::string words_for(const std::vector<Edit>& edits) {
+  std::string text;
+  const auto position = [](const std::string& key) { return std::to_string(position_of_record(key).value); };
+  for (const Edit& edit : edits) {
+    if (!edit.key.starts_with(static_cast<char>(Table::kValues))) continue;
+    if (!text.empty()) text += ' ';
+    if (edit.kind == Edit::Kind::kPut) text += "put " + position(edit.key) + " " + edit.value;
+    if (edit.kind == Edit::Kind::kErase) text += "erase " + position(edit.key);
+    if (edit.kind == Edit::Kind::kEraseRange) text += "clear " + position(edit.key) + " " + position(edit.value);
+  }
+  return text;
+}
+
+}  // namespace
+
+TEST_CASE("L6: an entry is clipped to a span, range erases too") {
+  const auto [whole, clipped] = GENERATE(table<std::string, std::string>({
+      {"put 10 a erase 19", "put 10 a erase 19"},
+      {"put 9 a create 15 b put 20 c", "create 15 b"},
+      {"clear 0 100 put 12 a", "clear 10 20 put 12 a"},
+      {"clear 15 100", "clear 15 20"},
+      {"put 20 a clear 0 10", ""},
+  }));
+  CAPTURE(whole);
+  const SharedBytes effects = effects_from(whole), result = clip(effects, {10, 20});
+  CHECK((result == nullptr) == clipped.empty());
+  CHECK((result == effects) == (whole == clipped));
+  if (result) CHECK(*result == *effects_from(clipped));
+}
+
+TEST_CASE("The engine is given only the net result of entries, in the order of its keys") {
+  const auto [first, second, net] = GENERATE(table<std::string, std::string, std::string>({
+      {"put 2 a", "put 1 b", "put 1 b put 2 a"},
+      {"put 1 a", "put 1 b", "put 1 b"},
+      {"put 1 a", "erase 1", "erase 1"},
+      {"create 1 a put 1 b", "erase 1", ""},
+      {"erase 1 create 1 a", "erase 1", "erase 1"},
+      {"erase 1", "create 1 a", "put 1 a"},
+      {"put 1 a put 7 b", "clear 0 5 create 2 c", "clear 0 5 put 2 c put 7 b"},
+  }));
+  CAPTURE(first, second);
+  CHECK(words_for(net_edits({{{}, effects_from(first)}, {{}, effects_from(second)}})) == net);
+}
+
+TEST_CASE("The count of keys follows the effects, and an unknown count gathers them as drift") {
+  const auto [before, text, after, drifted] = GENERATE(table<std::int64_t, std::string, std::int64_t, std::int64_t>({
+      {5, "create 1 a create 2 a put 3 a erase 4", 6, 0},
+      {5, "clear 0 10 create 1 a", 1, 0},
+      {Marks::kUncounted, "erase 1 erase 2", Marks::kUncounted, -2},
+      {Marks::kUncounted, "clear 0 10 create 1 a", 1, 0},
+  }));
+  Marks marks{.span = {0, 10}, .keys = before};
+  std::int64_t drift = 0;
+  advance(marks, drift, {{}, effects_from(text)});
+  CHECK(std::pair(marks.keys, drift) == std::pair(after, drifted));
+}
+
+TEST_CASE("Entries set the joint and founded marks, and only ever raise the floor") {
+  std::string effects;
+  add_effect(effects, EffectKind::kJoint, Span::all());
+  add_effect(effects, EffectKind::kFounded, Span::all());
+  add_effect(effects, EffectKind::kFloor, Span::all(), encode(Floor{3, {.counter = 8}}));
+  Marks marks{.floor = {7, {.counter = 2}}};
+  std::int64_t drift = 0;
+  advance(marks, drift, {{{.epoch = 6}, 1}, std::make_shared<const std::string>(effects)});
+  CHECK(marks.joint == 6);
+  CHECK(marks.founded);
+  CHECK(marks.floor == Floor{7, {.counter = 8}});
+}
+
+}  // namespace ringkv
