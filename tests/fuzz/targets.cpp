@@ -8,7 +8,9 @@
 #include "client/kvctl/formats/file_source.hpp"
 #include "common/base/check.hpp"
 #include "common/net/frames.hpp"
+#include "node/log/history.hpp"
 #include "node/redis/parser.hpp"
+#include "node/store/records.hpp"
 
 // One libFuzzer program for every parser. tests/fuzz/run.sh picks the target and has its first inputs written.
 
@@ -30,8 +32,34 @@ void fuzz_frames(std::string_view input) {
   RINGKV_CHECK(encoded(*decode_frame(bytes)) == bytes);
 }
 
-void fuzz_records(std::string_view input) {
-  if (const Result<Record> record = decode<Record>(input)) RINGKV_CHECK(*decode<Record>(encode(*record)) == *record);
+// Clipping to the two halves of the ring loses no record and doubles none.
+void fuzz_effects(std::string_view input) {
+  const auto records_in = [](const SharedBytes& effects) {
+    std::size_t records = 0;
+    if (effects) for_each_effect(*effects, [&records](const Effect& effect) { records += effect.on_record() ? 1 : 0; });
+    return records;
+  };
+  const Entry entry{{}, std::make_shared<const std::string>(input)};
+  const SharedBytes low = clip(entry.effects, {0, kRingSize / 2}),
+                    high = clip(entry.effects, {kRingSize / 2, kRingSize});
+  RINGKV_CHECK(records_in(low) + records_in(high) == records_in(entry.effects));
+  Marks marks;
+  std::int64_t drift = 0;
+  advance(marks, drift, entry);
+  std::ignore = net_edits({entry});
+}
+
+// A record of the journal, taken as a restart would take it.
+void fuzz_journal(std::string_view input) {
+  const Result<Append> runs = decode<Append>(input);
+  if (!runs) return;
+  const std::string bytes = encode(*runs);
+  RINGKV_CHECK(encode(*decode<Append>(bytes)) == bytes);
+  History history({Segment::at({.span = Span::all()})});
+  for (const Run& run : runs->parts) {
+    if (history.fits(run.parts)) history.take(run.parts, 0);
+  }
+  for (const Segment& segment : history.segments) std::ignore = segment.marks_at_head();
 }
 
 // The requests, and then the error if there is one.
@@ -71,24 +99,30 @@ void fuzz_backups(std::string_view input) {
 }
 
 std::map<std::string, Target> all_targets() {
-  Record record;
-  record.content.value = "value";
-  record.content.expiry = WallTime(1s);
-  record.receipts.emplace_back().outcome.steps.emplace_back().value = "old";
+  std::string effects;
+  add_effect(effects, {Effect::Kind::kCreate, 1, value_key({1, "key"}), "value"});
+  add_effect(effects, {Effect::Kind::kErase, 0, deadline_key(WallTime(1s), {kRingSize - 1, "key"})});
+  add_effect(effects, Effect::Kind::kClear, {10, kRingSize - 10});
+  add_effect(effects, Effect::Kind::kFloor, Span::all(), encode(Floor{7}));
+  const Stamp stamp{{1, 1, NodeId{1}}, 1};
+  const Part part{{0, 100}, {}, stamp, stamp, {{stamp, std::make_shared<const std::string>(effects)}}};
+  const Append append{{Run{{0, stamp.ballot}, 0, {part}}}};
   const Layout layout{2, {{NodeId{1}, "a", "east"}, {NodeId{2}, "b"}}, {{{10}, 0}, {{20}, 1}}};
   const RingPtr ring = *Ring::make({ClusterId{1}, 1, {}, layout, layout});
   std::vector<std::string> frames;
   for (const Message& message : std::vector<Message>{
            Hello{.credential = "secret"}, Execute{"key", Operation::sequence({Operation::put("v"), Operation::incr()})},
-           Write{{{.entry = {{1, "key"}, record}}}}, Gossip{ring, {.cards = {{.address = "a:1"}}, .filled = {1}}},
-           Page{{{"key", "value"}}}, Confirm{{Claim{}}}}) {
+           append, Fetched{{part}}, Chunk{1, {Marks{}}, effects},
+           Gossip{ring, {.cards = {{.address = "a:1"}}, .filled = {1}}}, Page{{{"key", "value"}}},
+           Confirm{{Claim{}}}}) {
     frames.push_back(encode_frame(1, {}, message));
   }
   // One row in a Zstandard block that is not compressed, which mutations can get into.
   const std::string backup =
       "ringkv backup\n\1\0\x28\xb5\x2f\xfd\0\0\xd1\0\0\1\0\0\0\1\0\0\0"s + std::string(16, '\1') + "kv01234567";
   return {{"frames", {fuzz_frames, frames}},
-          {"records", {fuzz_records, {encode(record)}}},
+          {"effects", {fuzz_effects, {effects}}},
+          {"journal", {fuzz_journal, {encode(append)}}},
           {"resp", {fuzz_resp, {"*2\r\n$3\r\nGET\r\n$1\r\nk\r\n", "SET \"a\\x41\" 'b'\r\n"}}},
           {"imports",
            {fuzz_imports,
