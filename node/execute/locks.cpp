@@ -18,12 +18,12 @@ Task<bool> Locks::lock(Holder& holder, Slot& slot, Instant deadline) {
   reached(Path::kLockAwaited);
   Inbox<bool> woken(loop_);
   // It leaves the queue however this ends. By then the slot may be gone, and only its address is used.
-  struct Place {
+  struct InLine {
     Locks& locks;
     const Slot* slot;
     std::list<Waiter>::iterator waiter;
     std::list<Waiter*>::iterator in_all = locks.all_waiters_.insert(locks.all_waiters_.end(), &*waiter);
-    ~Place() {
+    ~InLine() {
       locks.all_waiters_.erase(in_all);
       std::list<Waiter>& queue = locks.waiters_.at(slot);
       queue.erase(waiter);
@@ -31,7 +31,7 @@ Task<bool> Locks::lock(Holder& holder, Slot& slot, Instant deadline) {
     }
   };
   std::list<Waiter>& queue = waiters_[&slot];
-  const Place place{*this, &slot, queue.insert(queue.end(), Waiter{&holder, woken.sender()})};
+  const InLine place{*this, &slot, queue.insert(queue.end(), Waiter{&holder, woken.sender()})};
   co_await woken.next_before(deadline);
   co_return !holder.revoked && std::ranges::find(holder.slots.rbegin(), holder.slots.rend(), &slot) != holder.slots.rend();
 }
