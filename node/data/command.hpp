@@ -66,6 +66,7 @@ struct Call {
   Status reply_ok();
   Status reply_null();
   Status reply_integer(std::int64_t number);
+  Status reply_real(double number);
   Status reply_bulk(std::string_view value);
 };
 
@@ -122,6 +123,11 @@ void run(const Command& command, Call& call);
 
 // The rows of each file.
 [[nodiscard]] std::span<const Command> string_commands();
+[[nodiscard]] std::span<const Command> hash_commands();
+[[nodiscard]] std::span<const Command> list_commands();
+[[nodiscard]] std::span<const Command> set_commands();
+[[nodiscard]] std::span<const Command> zset_commands();
+[[nodiscard]] std::span<const Command> zset_range_commands();
 [[nodiscard]] std::span<const Command> key_commands();
 
 }  // namespace ringkv::data

@@ -12,6 +12,11 @@ std::vector<const Command*> gather_commands() {
   std::vector<const Command*> all;
   for (const std::span<const Command> rows : {
            string_commands(),
+           hash_commands(),
+           list_commands(),
+           set_commands(),
+           zset_commands(),
+           zset_range_commands(),
            key_commands(),
        }) {
     for (const Command& row : rows) all.push_back(&row);
@@ -55,6 +60,11 @@ Status Call::reply_null() {
 
 Status Call::reply_integer(std::int64_t number) {
   out.integer(number);
+  return Status::ok();
+}
+
+Status Call::reply_real(double number) {
+  out.real(number);
   return Status::ok();
 }
 

@@ -10,8 +10,19 @@ void Writer::header(char type, std::int64_t number) {
   bytes.append(std::to_string(number)).append("\r\n");
 }
 
-void Writer::check_size() const {
-  if (bytes.size() > kMaxReplyBytes) throw Interrupted{{Cause::kInvalid, "the reply would exceed 64 MiB"}};
+void Writer::check_size() const { expect(0); }
+
+void Writer::expect(std::size_t strings) const {
+  constexpr std::size_t kShortestString = std::string_view("$0\r\n\r\n").size();
+  if (bytes.size() > kMaxReplyBytes || strings > (kMaxReplyBytes - bytes.size()) / kShortestString) {
+    throw Interrupted{{Cause::kInvalid, "the reply would exceed 64 MiB"}};
+  }
+}
+
+void Writer::insert_header(std::size_t offset, void (Writer::*kind)(std::size_t), std::size_t size) {
+  Writer header{.resp3 = resp3};
+  (header.*kind)(size);
+  bytes.insert(offset, header.bytes);
 }
 
 void Writer::status(std::string_view text) { bytes.append("+").append(text).append("\r\n"); }

@@ -39,6 +39,10 @@ struct Writer {
   // Interrupts the request if the replies have passed kMaxReplyBytes. A command that writes many should call it as it
   // goes.
   void check_size() const;
+  // The same, if that many more strings are sure to take them past it.
+  void expect(std::size_t strings) const;
+  // For elements that were written from `offset` on, before their number was known.
+  void insert_header(std::size_t offset, void (Writer::*kind)(std::size_t), std::size_t size);
 
   // One pair of a map.
   void field(std::string_view name, std::string_view value);

@@ -1,0 +1,231 @@
+#include "node/data/collections.hpp"
+
+#include <xxhash.h>
+
+#include <algorithm>
+#include <cerrno>
+#include <cmath>
+#include <cstdlib>
+#include <unordered_map>
+
+#include "common/base/bytes.hpp"
+#include "node/data/numbers.hpp"
+
+namespace ringkv::data {
+namespace {
+
+constexpr std::uint64_t kPositions = std::uint64_t{1} << (8 * kPositionBytes);
+constexpr std::size_t kScanReplyBytes = kMiB;  // A scan stops here, so that large elements cannot make it fail.
+constexpr std::chrono::years kLongestTimeout{100};
+
+struct ScanOptions {
+  std::int64_t count = 10;
+  std::string_view pattern = "*";
+};
+
+Result<std::uint64_t> parse_scan_cursor(const std::string& text) {
+  char* end = nullptr;
+  errno = 0;
+  const std::uint64_t cursor = std::strtoull(text.c_str(), &end, 10);
+  if (std::isspace(static_cast<unsigned char>(text[0])) != 0 || *end != '\0' || errno == ERANGE) {
+    return refusal("ERR invalid cursor");
+  }
+  return cursor;
+}
+
+Result<ScanOptions> parse_scan_options(const Call& call) {
+  ScanOptions options;
+  for (std::size_t i = 3; i < call.args.size(); i += 2) {
+    if (i + 1 == call.args.size()) return refusal(kSyntaxError);
+    if (spells(call.args[i], "match")) {
+      options.pattern = call.args[i + 1];
+    } else if (!spells(call.args[i], "count") || (options.count = TRY(call.integer(i + 1))) < 1) {
+      return refusal(kSyntaxError);
+    }
+  }
+  return options;
+}
+
+std::uint64_t position_of(const Cursor& entry) {
+  std::string_view key = entry.key();
+  return take_number<kPositionBytes>(key);
+}
+
+// Deals ranks in a random order, in memory that grows with those dealt.
+class Shuffle {
+ public:
+  explicit Shuffle(std::int64_t size) : left_(size) {}
+
+  std::int64_t deal(Random& random) {
+    const auto slot = static_cast<std::int64_t>(random.below(left_));
+    const std::int64_t dealt = in(slot), last = in(--left_);
+    moved_[slot] = last;
+    return dealt;
+  }
+
+ private:
+  [[nodiscard]] std::int64_t in(std::int64_t slot) const {
+    const auto found = moved_.find(slot);
+    return found == moved_.end() ? slot : found->second;
+  }
+
+  std::int64_t left_;
+  std::unordered_map<std::int64_t, std::int64_t> moved_;
+};
+
+// A negative count allows repeats.
+void write_sample(Call& call, const Tree& tree, std::int64_t count, WriteDetail detail) {
+  Writer& out = call.out;
+  Random& random = call.transaction.random();
+  const std::int64_t size = tree.size(), total = count < 0 && size > 0 ? -count : std::min(std::abs(count), size);
+  const Visit write = [&](const Cursor& entry) {
+    if (detail != nullptr && out.resp3) out.array(2);
+    out.bulk(member_name(entry));
+    if (detail != nullptr) detail(out, entry);
+    out.check_size();
+  };
+  out.expect(total);
+  out.array(detail != nullptr && !out.resp3 ? 2 * total : total);
+  if (count >= size) return for_each(tree, {0, size}, false, write);
+  Shuffle shuffle(size);
+  for (std::int64_t i = 0; i < total; ++i) {
+    write(tree.at(count < 0 ? static_cast<std::int64_t>(random.below(size)) : shuffle.deal(random)));
+  }
+}
+
+}  // namespace
+
+Result<Tree> open_tree(Call& call, std::size_t index, Type type) { return Tree(*TRY(call.key(index, type)), type); }
+
+Ranks Ranks::of_indexes(std::int64_t start, std::int64_t stop, std::int64_t size) {
+  const std::int64_t first = std::clamp<std::int64_t>(start < 0 ? start + size : start, 0, size);
+  return {first, std::max(first, std::min(stop < 0 ? stop + size : stop, size - 1) + 1)};
+}
+
+Ranks Ranks::at_edge(bool last, std::int64_t count, std::int64_t size) {
+  count = std::min(count, size);
+  return last ? Ranks{size - count, size} : Ranks{0, count};
+}
+
+void for_each(const Tree& tree, Ranks ranks, bool backwards, const Visit& visit) {
+  if (ranks.count() == 0) return;
+  Cursor entry = tree.at(backwards ? ranks.end - 1 : ranks.first);
+  visit(entry);
+  for (std::int64_t i = 1; i < ranks.count(); ++i) {
+    entry.step(backwards);
+    visit(entry);
+  }
+}
+
+void write_each(Writer& out, const Tree& tree, Ranks ranks, bool backwards, const Visit& write) {
+  out.expect(ranks.count());
+  for_each(tree, ranks, backwards, [&](const Cursor& entry) {
+    write(entry);
+    out.check_size();
+  });
+}
+
+Result<Duration> parse_timeout(const Call& call, std::size_t index) {
+  const std::optional<long double> seconds = parse_float(call.args[index]);
+  if (!seconds) return refusal("ERR timeout is not a float or out of range");
+  const long double milliseconds = std::ceil(*seconds * 1000);
+  if (milliseconds < 0) return refusal("ERR timeout is negative");
+  if (milliseconds > static_cast<long double>((WallTime::max() - call.transaction.now()).count())) {
+    return refusal("ERR timeout is out of range");
+  }
+  return Duration(
+      std::min<std::chrono::milliseconds>(std::chrono::milliseconds(std::llround(milliseconds)), kLongestTimeout));
+}
+
+Result<std::size_t> first_present(Call& call, std::size_t first, std::size_t end, Type type) {
+  for (std::size_t i = first; i < end; ++i) {
+    if (TRY(call.key(i, type))->exists()) return i;
+  }
+  return std::size_t{0};
+}
+
+Result<MultiPop> parse_multi_pop(const Call& call, std::size_t index, std::string_view front, std::string_view back) {
+  const Args& args = call.args;
+  const std::size_t keys = TRY(call.integer_in(index, 1, INT64_MAX, "ERR numkeys should be greater than 0"));
+  MultiPop pop{.first_key = index + 1, .end_key = index + 1 + keys};
+  std::size_t next = pop.end_key;
+  if (next >= args.size() || !(spells(args[next], front) || spells(args[next], back))) return refusal(kSyntaxError);
+  pop.back = spells(args[next++], back);
+  if (next + 1 < args.size() && spells(args[next], "count")) {
+    pop.count = TRY(call.integer_in(next + 1, 1, INT64_MAX, "ERR count should be greater than 0"));
+    next += 2;
+  }
+  if (next != args.size()) return refusal(kSyntaxError);
+  return pop;
+}
+
+Status reply_nothing(Call& call, std::optional<Duration> timeout) {
+  if (timeout) call.block = Block{.timeout = *timeout};
+  call.out.null_array();
+  return Status::ok();
+}
+
+std::string member_key(std::string_view name) {
+  const std::optional<std::int64_t> number = parse_integer(name);
+  const std::uint64_t in_order = number ? static_cast<std::uint64_t>(*number) + kPositions / 2 : kPositions;
+  std::string key;
+  key.reserve(kPositionBytes + name.size());
+  append_number<kPositionBytes>(
+      key, in_order < kPositions ? in_order : XXH3_64bits(name.data(), name.size()) >> (64 - 8 * kPositionBytes));
+  key += name;
+  return key;
+}
+
+Status erase_members(Call& call, Type type) {
+  Tree tree = TRY(open_tree(call, 1, type));
+  std::int64_t erased = 0;
+  for (const std::string& name : std::span(call.args).subspan(2)) erased += tree.erase(member_key(name)) ? 1 : 0;
+  return call.reply_integer(erased);
+}
+
+Status scan_members(Call& call, Type type, WriteDetail detail) {
+  const std::uint64_t cursor = TRY(parse_scan_cursor(call.args[2]));
+  const Tree tree = TRY(open_tree(call, 1, type));
+  const ScanOptions options = tree.empty() ? ScanOptions() : TRY(parse_scan_options(call));
+  std::string from;
+  append_number<kPositionBytes>(from, cursor);
+  Cursor entry = cursor < kPositions ? tree.lower_bound(from) : tree.at(-1);
+
+  Writer found;  // In RESP2, since a scan gives scores as text.
+  std::int64_t left = tree.size() <= kSmallCollection ? kSmallCollection : options.count;
+  std::size_t count = 0;
+  for (std::uint64_t last = kPositions; entry; entry.next(), --left) {
+    // A cursor cannot part members of one position.
+    const bool same_position = std::exchange(last, position_of(entry)) == position_of(entry);
+    if (!same_position && (left <= 0 || found.bytes.size() > kScanReplyBytes)) break;
+    if (!glob_matches(options.pattern, member_name(entry))) continue;
+    found.bulk(member_name(entry));
+    if (detail != nullptr) detail(found, entry);
+    found.check_size();
+    count += detail != nullptr ? 2 : 1;
+  }
+  call.out.array(2);
+  call.out.bulk(std::to_string(entry ? position_of(entry) : 0));
+  call.out.array(count);
+  call.out.bytes += found.bytes;
+  return Status::ok();
+}
+
+Status random_members(Call& call, Type type, std::string_view option, WriteDetail detail) {
+  const Args& args = call.args;
+  if (args.size() == 2) {
+    const Tree tree = TRY(open_tree(call, 1, type));
+    if (tree.empty()) return call.reply_null();
+    return call.reply_bulk(
+        member_name(tree.at(static_cast<std::int64_t>(call.transaction.random().below(tree.size())))));
+  }
+  const bool detailed = args.size() > 3;
+  if (detailed && detail == nullptr) return refusal(kSyntaxError);
+  const std::int64_t count = TRY(call.integer_in(2, -INT64_MAX, INT64_MAX));
+  if (detailed && (args.size() > 4 || !spells(args[3], option))) return refusal(kSyntaxError);
+  if (detailed && std::abs(count) > INT64_MAX / 2) return refusal("ERR value is out of range");
+  write_sample(call, TRY(open_tree(call, 1, type)), count, detailed ? detail : nullptr);
+  return Status::ok();
+}
+
+}  // namespace ringkv::data

@@ -1,0 +1,260 @@
+#include <array>
+#include <cstdlib>
+
+#include "node/data/collections.hpp"
+
+// A list is a tree that is a sequence, with an element in each value.
+
+namespace ringkv::data::lists {
+namespace {
+
+constexpr bool kLeft = false, kRight = true;
+
+Result<Tree> open(Call& call, std::size_t index = 1) { return open_tree(call, index, Type::kList); }
+
+// A large element is read only if its length and prefix match.
+bool equals(const Cursor& element, std::string_view value) {
+  return element.value_size() == value.size() && value.starts_with(element.value_prefix()) && element.value() == value;
+}
+
+void write_range(Writer& out, const Tree& list, Ranks ranks, bool backwards) {
+  write_each(out, list, ranks, backwards, [&](const Cursor& element) { out.bulk(element.value()); });
+}
+
+// All at once costs nothing, however long the list.
+void erase_range(Key& key, Ranks ranks) {
+  Tree list(key, Type::kList);
+  ranks.count() == list.size() ? key.erase() : list.erase_at(ranks.first, ranks.count());
+}
+
+// Writes one element, or an array if there is a count.
+Status pop_from(Call& call, std::size_t index, bool right, std::optional<std::int64_t> count) {
+  const Tree list = TRY(open(call, index));
+  const Ranks ranks = Ranks::at_edge(right, count.value_or(1), list.size());
+  if (count) call.out.array(ranks.count());
+  write_range(call.out, list, ranks, right);
+  erase_range(call.key(index), ranks);
+  return Status::ok();
+}
+
+template <bool kSide>
+Status push(Call& call) {
+  Tree list = TRY(open(call));
+  for (const std::string& value : std::span(call.args).subspan(2)) list.insert_at(kSide ? list.size() : 0, value);
+  return call.reply_integer(list.size());
+}
+
+template <bool kSide>
+Status pushx(Call& call) {
+  return TRY(open(call)).empty() ? call.reply_integer(0) : push<kSide>(call);
+}
+
+template <bool kSide>
+Status pop(Call& call) {
+  if (call.args.size() > 3) return wrong_arity(lowercase(call.args[0]));
+  std::optional<std::int64_t> count;
+  if (call.args.size() == 3) count = TRY(call.integer_in(2, 0, INT64_MAX, kMustBePositive));
+  if (!call.key(1).exists()) return count ? reply_nothing(call, std::nullopt) : call.reply_null();
+  return pop_from(call, 1, kSide, count);
+}
+
+Status pop_first(Call& call, const MultiPop& pop, bool counted, std::optional<Duration> timeout) {
+  const std::size_t index = TRY(first_present(call, pop.first_key, pop.end_key, Type::kList));
+  if (index == 0) return reply_nothing(call, timeout);
+  call.out.array(2);
+  call.out.bulk(call.args[index]);
+  return pop_from(call, index, pop.back, counted ? std::optional(pop.count) : std::nullopt);
+}
+
+template <bool kSide>
+Status bpop(Call& call) {
+  const std::size_t last = call.args.size() - 1;
+  return pop_first(call, {1, last, kSide}, false, TRY(parse_timeout(call, last)));
+}
+
+Status lmpop(Call& call) { return pop_first(call, TRY(parse_multi_pop(call, 1, "left", "right")), true, std::nullopt); }
+
+Status blmpop(Call& call) {
+  const MultiPop pop = TRY(parse_multi_pop(call, 2, "left", "right"));
+  return pop_first(call, pop, true, TRY(parse_timeout(call, 1)));
+}
+
+Status move(Call& call, bool from_right, bool to_right, bool blocks) {
+  const Duration timeout = blocks ? TRY(parse_timeout(call, call.args.size() - 1)) : Duration();
+  Tree from = TRY(open(call));
+  if (from.empty()) {
+    if (blocks) call.block = Block{.timeout = timeout};
+    return call.reply_null();
+  }
+  Tree to = TRY(open(call, 2));
+  const Cursor element = from.at(from_right ? from.size() - 1 : 0);
+  const std::string_view value = element.value();
+  // In this order, a list of one that is its own destination keeps its deadline.
+  to.insert_at(to_right ? to.size() : 0, value);
+  from.erase_at(from_right ? from.size() - 1 : 0);
+  return call.reply_bulk(value);
+}
+
+// Whether it is the second of the two words.
+Result<bool> parse_choice(std::string_view argument, std::string_view first, std::string_view second) {
+  if (!spells(argument, first) && !spells(argument, second)) return refusal(kSyntaxError);
+  return spells(argument, second);
+}
+
+template <bool kBlocking>
+Status lmove(Call& call) {
+  const bool from_right = TRY(parse_choice(call.args[3], "left", "right"));
+  return move(call, from_right, TRY(parse_choice(call.args[4], "left", "right")), kBlocking);
+}
+
+Status rpoplpush(Call& call) { return move(call, kRight, kLeft, false); }
+Status brpoplpush(Call& call) { return move(call, kRight, kLeft, true); }
+
+Status llen(Call& call) { return call.reply_integer(TRY(open(call)).size()); }
+
+Result<Cursor> element_at_index(const Call& call, const Tree& list) {
+  const std::int64_t index = TRY(call.integer(2));
+  return list.at(index < 0 ? index + list.size() : index);
+}
+
+Status lindex(Call& call) {
+  const Tree list = TRY(open(call));
+  if (list.empty()) return call.reply_null();
+  const Cursor element = TRY(element_at_index(call, list));
+  return element ? call.reply_bulk(element.value()) : call.reply_null();
+}
+
+Status lset(Call& call) {
+  Tree list = TRY(open(call));
+  if (list.empty()) return refusal(kNoSuchKey);
+  const Cursor element = TRY(element_at_index(call, list));
+  if (!element) return refusal("ERR index out of range");
+  list.replace_at(element.rank(), call.args[3]);
+  return call.reply_ok();
+}
+
+Result<Ranks> parse_range(Call& call) {
+  const std::int64_t start = TRY(call.integer(2));
+  const std::int64_t stop = TRY(call.integer(3));
+  return Ranks::of_indexes(start, stop, TRY(open(call)).size());
+}
+
+Status lrange(Call& call) {
+  const Ranks ranks = TRY(parse_range(call));
+  call.out.array(ranks.count());
+  write_range(call.out, TRY(open(call)), ranks, false);
+  return Status::ok();
+}
+
+Status ltrim(Call& call) {
+  const Ranks kept = TRY(parse_range(call));
+  erase_range(call.key(1), {kept.count() == 0 ? 0 : kept.end, TRY(open(call)).size()});
+  if (kept.count() > 0) erase_range(call.key(1), {0, kept.first});
+  return call.reply_ok();
+}
+
+Status linsert(Call& call) {
+  const bool after = TRY(parse_choice(call.args[2], "before", "after"));
+  Tree list = TRY(open(call));
+  if (list.empty()) return call.reply_integer(0);
+  Cursor pivot = list.at(0);
+  while (pivot && !equals(pivot, call.args[3])) pivot.next();
+  if (!pivot) return call.reply_integer(-1);
+  list.insert_at(pivot.rank() + (after ? 1 : 0), call.args[4]);
+  return call.reply_integer(list.size());
+}
+
+Status lrem(Call& call) {
+  const std::int64_t count = TRY(call.integer(2));
+  Tree list = TRY(open(call));
+  const bool backwards = count < 0;
+  std::int64_t removed = 0;
+  for (Cursor element = list.at(backwards ? list.size() - 1 : 0); element;) {
+    if (!equals(element, call.args[3])) {
+      element.step(backwards);
+      continue;
+    }
+    list.erase_at(element.rank());
+    if (++removed == count || -removed == count) break;
+    element = list.at(element.rank() - (backwards ? 1 : 0));
+  }
+  return call.reply_integer(removed);
+}
+
+struct Search {
+  std::int64_t rank = 1, max_length = 0;
+  std::optional<std::int64_t> count;
+};
+
+Result<Search> parse_search(const Call& call) {
+  Search search;
+  for (std::size_t i = 3; i < call.args.size(); i += 2) {
+    const std::string option = i + 1 < call.args.size() ? lowercase(call.args[i]) : "";
+    if (option == "rank") {
+      search.rank = TRY(call.integer_in(i + 1, -INT64_MAX, INT64_MAX));
+    } else if (option == "count") {
+      search.count = TRY(call.integer_in(i + 1, 0, INT64_MAX, "ERR COUNT can't be negative"));
+    } else if (option == "maxlen") {
+      search.max_length = TRY(call.integer_in(i + 1, 0, INT64_MAX, "ERR MAXLEN can't be negative"));
+    } else {
+      return refusal(kSyntaxError);
+    }
+    if (search.rank == 0) {
+      return refusal(
+          "ERR RANK can't be zero: use 1 to start from the first match, 2 from the second ... or use negative to start "
+          "from the end of the list");
+    }
+  }
+  return search;
+}
+
+Status lpos(Call& call) {
+  const Search search = TRY(parse_search(call));
+  const Tree list = TRY(open(call));
+  const bool backwards = search.rank < 0;
+  const std::size_t start = call.out.bytes.size();
+  std::int64_t to_skip = std::abs(search.rank) - 1, found = 0, seen = 0;
+  for (Cursor element = list.at(backwards ? list.size() - 1 : 0); element; element.step(backwards)) {
+    if (equals(element, call.args[2]) && to_skip-- <= 0) {
+      call.out.integer(element.rank());
+      call.out.check_size();
+      if (++found == search.count.value_or(1)) break;
+    }
+    if (++seen == search.max_length) break;
+  }
+  if (search.count) call.out.insert_header(start, &Writer::array, found);
+  return search.count || found > 0 ? Status::ok() : call.reply_null();
+}
+
+constexpr Command::Keys kBeforeTimeout{1, -2};
+constexpr unsigned kWaits = Command::kWrites | Command::kBlocks;
+// A move takes no more room, so a queue can be drained while the disks are full.
+constexpr std::array kCommands{
+    Command{"blmove", 6, Command::kTwoKeys, kWaits, lmove<true>},
+    Command{"blmpop", -5, {.count_at = 2}, kWaits, blmpop},
+    Command{"blpop", -3, kBeforeTimeout, kWaits, bpop<kLeft>},
+    Command{"brpop", -3, kBeforeTimeout, kWaits, bpop<kRight>},
+    Command{"brpoplpush", 4, Command::kTwoKeys, kWaits, brpoplpush},
+    Command{"lindex", 3, Command::kFirstKey, Command::kReads, lindex},
+    Command{"linsert", 5, Command::kFirstKey, Command::kGrows, linsert},
+    Command{"llen", 2, Command::kFirstKey, Command::kReads, llen},
+    Command{"lmove", 5, Command::kTwoKeys, Command::kWrites, lmove<false>},
+    Command{"lmpop", -4, {.count_at = 1}, Command::kWrites, lmpop},
+    Command{"lpop", -2, Command::kFirstKey, Command::kWrites, pop<kLeft>},
+    Command{"lpos", -3, Command::kFirstKey, Command::kReads, lpos},
+    Command{"lpush", -3, Command::kFirstKey, Command::kGrows, push<kLeft>},
+    Command{"lpushx", -3, Command::kFirstKey, Command::kGrows, pushx<kLeft>},
+    Command{"lrange", 4, Command::kFirstKey, Command::kReads, lrange},
+    Command{"lrem", 4, Command::kFirstKey, Command::kWrites, lrem},
+    Command{"lset", 4, Command::kFirstKey, Command::kGrows, lset},
+    Command{"ltrim", 4, Command::kFirstKey, Command::kWrites, ltrim},
+    Command{"rpop", -2, Command::kFirstKey, Command::kWrites, pop<kRight>},
+    Command{"rpoplpush", 3, Command::kTwoKeys, Command::kWrites, rpoplpush},
+    Command{"rpush", -3, Command::kFirstKey, Command::kGrows, push<kRight>},
+    Command{"rpushx", -3, Command::kFirstKey, Command::kGrows, pushx<kRight>},
+};
+
+}  // namespace
+}  // namespace ringkv::data::lists
+
+std::span<const ringkv::data::Command> ringkv::data::list_commands() { return lists::kCommands; }
