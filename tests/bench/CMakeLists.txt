@@ -1,5 +1,5 @@
 # Benchmarks are built only on request: tests/run.sh faults_bench failover
-add_executable(faults_bench EXCLUDE_FROM_ALL faults_bench.cpp)
+add_executable(faults_bench EXCLUDE_FROM_ALL faults_bench.cpp growth_bench.cpp)
 target_link_libraries(faults_bench PRIVATE ringkv_faults Catch2::Catch2WithMain)
 
 add_executable(placement_bench EXCLUDE_FROM_ALL placement_bench.cpp)

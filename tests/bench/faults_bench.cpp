@@ -5,6 +5,7 @@
 #include <thread>
 
 #include "ringkv/client.hpp"
+#include "tests/bench/keys.hpp"
 #include "tests/cluster/support/checks.hpp"
 #include "tests/cluster/support/sandbox.hpp"
 #include "tests/support/catch.hpp"
@@ -14,14 +15,8 @@
 namespace ringkv::test {
 namespace {
 
-using Clock = std::chrono::steady_clock;
-using Milliseconds = std::chrono::duration<double, std::milli>;
-
 constexpr int kTrials = 10;
 constexpr std::size_t kKeys = 1'000'000;
-constexpr std::size_t kValueBytes = 100;
-
-std::string key_number(std::uint64_t number) { return fmt::format("key:{:012}", number); }
 
 void print_waits(const std::string& title, std::vector<double> waits) {
   std::ranges::sort(waits);
@@ -70,29 +65,6 @@ class PutLoad {
   Client client_;
 };
 
-// Applies an operation to each of so many keys.
-void for_keys(const Cluster& cluster, std::size_t count, const std::function<Operation()>& operation) {
-  constexpr std::size_t kBatch = 1000;
-  std::atomic<std::size_t> errors = 0;
-  Client client({cluster.addresses(), 60s});
-  for (std::size_t first = 0; first < count; first += kBatch) {
-    const auto done = std::make_shared<std::latch>(kBatch);
-    for (std::size_t i = first; i < first + kBatch; ++i) {
-      client.execute_async(key_number(i), operation(), [&errors, done](const Result<Outcome>& result) {
-        if (!result) ++errors;
-        done->count_down();
-      });
-    }
-    done->wait();
-  }
-  REQUIRE(errors == 0);
-}
-
-void write_keys(const Cluster& cluster, std::size_t count) {
-  Random random(1);
-  for_keys(cluster, count, [&] { return Operation::put(random_text(random, kValueBytes)); });
-}
-
 // Of the fullest node, in blocks, so that space set aside counts too.
 double disk_mib(Cluster& cluster) {
   double most = 0;
@@ -139,24 +111,18 @@ TEST_CASE("one-off") {
   }
 }
 
-TEST_CASE("purge") {
+TEST_CASE("deletes") {
   Cluster cluster;
   const double empty = disk_mib(cluster);
   write_keys(cluster, kKeys);
   const double full = disk_mib(cluster);
   for_keys(cluster, kKeys, [] { return Operation::del(); });
-  cluster.must({"cluster", "set", "purge-after", "1s"});
-  std::this_thread::sleep_for(1s);
-  const Clock::time_point began = Clock::now();
-  must_run(cluster.kvctl_command({"cluster", "repair"}), "", 10min);
-  fmt::print("The repair that purges took {} s\n", (Clock::now() - began) / 1s);
-  const VerifyReport report = cluster.verify();
-  CHECK(report.keys + report.tombstones == 0);
 
-  const Clock::time_point purged = Clock::now();
-  const bool fell = eventually([&] { return disk_mib(cluster) < empty + (full - empty) / 20; });
-  fmt::print("Disk of a node: {:.1f} MiB empty, {:.1f} with {} keys, {:.1f} {} {} s after their purge\n", empty, full,
-             kKeys, disk_mib(cluster), fell ? "by" : "still", (Clock::now() - purged) / 1s);
+  const Clock::time_point deleted = Clock::now();
+  const bool fell = eventually([&] { return disk_mib(cluster) < empty + (full - empty) / 20; }, 90s);
+  fmt::print("Disk of a node: {:.1f} MiB empty, {:.1f} with {} keys, {:.1f} {} {} s after their deletion\n", empty, full,
+             kKeys, disk_mib(cluster), fell ? "by" : "still", (Clock::now() - deleted) / 1s);
+  CHECK(cluster.verify().keys == 0);
 }
 
 TEST_CASE("repair") {

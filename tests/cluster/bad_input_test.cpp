@@ -1,5 +1,6 @@
 #include "node/store/rocks_engine.hpp"
 #include "tests/cluster/support/checks.hpp"
+#include "tests/cluster/support/wire.hpp"
 #include "tests/support/catch.hpp"
 #include "tests/support/socket.hpp"
 
@@ -59,6 +60,18 @@ TEST_CASE("a malformed or oversized frame ends its connection alone") {
   unfinished.send(frame_header(0, 100));
   CHECK((cluster.contents() == written));
   CHECK(node.process().memory_bytes("VmHWM") < 512 * kMiB);
+}
+
+TEST_CASE("a request of a later version gets an error, and its connection stays open") {
+  Cluster cluster({.nodes = 1});
+  cluster.must({"put", "key", "value"});
+  Wire wire(cluster.node(1).address());
+  std::string request = encode_frame(7, {}, Ping{});
+  request.at(Wire::kKindAt + 1) = 1;
+  const Frame reply = wire.exchange(request);
+  CHECK(reply.id == 7);
+  CHECK(mentions(error_of(reply.message).message, "does not know that request"));
+  CHECK(std::get<Executed>(wire.ask(Execute{"key"})).outcome.value == "value");
 }
 
 TEST_CASE("a node that cannot have its port or its directory says so and disturbs nobody") {

@@ -142,7 +142,6 @@ TEST_CASE("random kills, freezes, partitions, joins and removals leave a lineari
                      if (network) network->attach(node);
                    }});
   const Pairs written = fill(cluster, 2000);
-  cluster.must({"cluster", "set", "purge-after", "10ms"});
   Workload workload(cluster, {.clients = 8, .pause = 5ms, .timeout = 1s, .seed = seed});
 
   Chaos chaos(cluster, network.get(), seed);
@@ -151,7 +150,6 @@ TEST_CASE("random kills, freezes, partitions, joins and removals leave a lineari
     chaos.play_round();
     workload.advance(10);
   }
-  cluster.must({"cluster", "set", "purge-after", "1h"});  // A purge under way would look like a difference.
   const Workload::Summary summary = workload.finish();
   check_clean(cluster, written);
   fmt::print("seed {}: {}{} requests succeeded, {} were not applied, {} are unknown\n", seed, chaos.tally(),

@@ -1,5 +1,6 @@
 #include <sstream>
 
+#include "tests/cluster/support/sandbox.hpp"
 #include "tests/cluster/support/workload.hpp"
 #include "tests/support/catch.hpp"
 
@@ -34,6 +35,62 @@ TEST_CASE("the dictionary and a writer's keys come through two joins and a remov
   CHECK(report.keys == expected.size());
   CHECK(report.divergent == 0);
   CHECK(report.misplaced == 0);
+}
+
+TEST_CASE("the dictionary comes through a kill, a join and a removal") {
+  const std::string placement = GENERATE("balanced", "ketama");
+  CAPTURE(placement);
+  Cluster cluster({.init_flags = {"--placement", placement}});
+  const Pairs words = dictionary();
+  cluster.load(words);
+  cluster.node(1).kill();
+  CHECK((cluster.contents() == words));
+
+  cluster.node(1).start();
+  cluster.wait(3);
+  cluster.join();
+  cluster.must({"cluster", "remove", "node2"});
+  cluster.wait(3);
+  CHECK((cluster.contents() == words));
+  const VerifyReport report = cluster.verify();
+  CHECK(report.divergent + report.misplaced == 0);
+  for (const char* name : {"node1", "node3", "node4"}) CHECK(report.keys_by_node.at(name) == words.size());
+}
+
+TEST_CASE("a move ends though the link between two old replicas is cut, under load through both") {
+  const std::unique_ptr<PrivateNetwork> network = PrivateNetwork::enter();
+  if (!network) {
+    WARN("skipped: network namespaces need root");
+    return;
+  }
+  Cluster cluster({.prepare = [&](NodeProcess& node) { network->attach(node); }});
+  const Pairs written = fill(cluster, 2000, 1000);
+  network->cut(cluster.node(1), cluster.node(2));
+  network->cut(cluster.node(2), cluster.node(1));
+
+  // A Redis client stays with its node, whoever owns the key.
+  std::deque<Process> loads;
+  for (const int number : {1, 2}) {
+    const NodeProcess& node = cluster.node(number);
+    loads.emplace_back(Words{"redis-benchmark", "-h", node.host, "-p", node.redis_port.text(), "-c", "4", "-r", "2000",
+                             "-l", "-q", "-t", "set"});
+  }
+  Workload workload(cluster);
+  cluster.add().start();
+  REQUIRE(eventually([&] {
+    const StatusReport status = cluster.status();
+    return status.nodes.size() == 4 && !status.moving;
+  }));
+  workload.advance();
+  for (Process& load : loads) {
+    INFO(load.err());
+    CHECK_FALSE(load.exit_code().has_value());  // It ends at the first error.
+  }
+  loads.clear();
+  workload.finish_without_errors();
+  network->heal();
+  cluster.wait(4);
+  check_clean(cluster, written);
 }
 
 TEST_CASE("in a quiet join only the joiner receives keys, and only those that it keeps") {

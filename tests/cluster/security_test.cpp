@@ -274,7 +274,11 @@ TEST_CASE("without TLS a credential stays on loopback, unless the user says othe
   CHECK(mentions(must_run(remote.launcher + Words{"nft", "list table ip seen"}), "packets 0 "));
 
   cluster.must({"cluster", "init", "--nodes", remote.address(), "--insecure"});
-  CHECK(Client({{remote.address()}, 60s, credentials.file("password"), "", true}).put("key", "value"));
+  CHECK(Client({.nodes = {remote.address()},
+                .timeout = 60s,
+                .password_file = credentials.file("password"),
+                .insecure = true})
+            .put("key", "value"));
   local.start();
   names.set("local.test", local.host);
   CHECK(mentions(cluster.kvctl({"status", "--nodes", "local.test:" + local.port.text()}).err, "cluster init"));

@@ -21,44 +21,43 @@ void restart_on(const WrongClock& clock, Cluster& cluster, NodeProcess& node) {
   cluster.wait(cluster.nodes().size());
 }
 
-TEST_CASE("a tombstone stays until the replica that missed it is back") {
+TEST_CASE("a deleted key stays gone when the replica that missed its deletion is back") {
   Cluster cluster;
-  cluster.must({"put", "key", "value"});
+  const std::string key = key_owned_by(cluster, "node3");
+  cluster.must({"put", key, "value"});
   cluster.must({"cluster", "repair"});
-  cluster.must({"cluster", "set", "purge-after", "1s"});
+  cluster.must({"cluster", "set", "purge-after", "1s"});  // Accepted, and of no effect.
   cluster.node(3).kill();
-  cluster.must({"del", "key"});
-  std::this_thread::sleep_for(2s);
+  cluster.must({"del", key});
   check_refusal(cluster.kvctl({"cluster", "repair"}), 3, "node3");
 
-  // Purging is off while the third replica returns, so that what the others kept can be counted.
-  cluster.must({"cluster", "set", "purge-after", "1h"});
   cluster.node(3).start();
   cluster.wait(3);
-  CHECK(cluster.verify().tombstones == 1);
-  cluster.must({"cluster", "set", "purge-after", "1s"});
+  CHECK(cluster.kvctl({"get", key}).exit_code == 1);
   cluster.must({"cluster", "repair"});
+  const VerifyReport report = cluster.verify();
+  CHECK(report.keys == 0);
+  CHECK(report.keys_by_node.at("node3") == 0);
+  CHECK(report.tombstones == 0);
+}
 
+TEST_CASE("deleted keys leave nothing behind, and a repair expires all that is due") {
+  Cluster cluster;
+  const Pairs written = fill(cluster, 4000, 1);
+  std::latch done(std::ssize(written));
+  Client client({cluster.addresses(), 60s});
+  bool expires = false;
+  for (const auto& pair : written) {
+    expires = !expires;
+    client.execute_async(pair.first, expires ? Operation::put("value", {}, Expiry::after(1s)) : Operation::del(),
+                         [&](const Result<Outcome>&) { done.count_down(); });
+  }
+  done.wait();
+  std::this_thread::sleep_for(1s);
+  cluster.must({"cluster", "repair"});
   const VerifyReport report = cluster.verify();
   CHECK(report.keys == 0);
   CHECK(report.tombstones == 0);
-  CHECK(cluster.kvctl({"get", "key"}).exit_code == 1);
-}
-
-TEST_CASE("a repair leaves no tombstone that is due, though the nodes are purging too") {
-  Cluster cluster;
-  const Pairs written = fill(cluster, 4000, 1);
-  std::latch deleted(std::ssize(written));
-  Client client({cluster.addresses(), 60s});
-  for (const auto& pair : written) {
-    client.execute_async(pair.first, Operation::del(), [&](const Result<Outcome>&) { deleted.count_down(); });
-  }
-  deleted.wait();
-  REQUIRE(cluster.verify().tombstones == written.size());
-  std::this_thread::sleep_for(1s);
-  cluster.must({"cluster", "set", "purge-after", "1s"});
-  cluster.must({"cluster", "repair"});
-  CHECK(cluster.verify().tombstones == 0);
 }
 
 TEST_CASE("keys expire in the middle of a move, and the others keep their deadlines") {

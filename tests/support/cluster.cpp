@@ -28,6 +28,7 @@ NodeProcess& Cluster::node(const std::string& name) {
 NodeProcess& Cluster::add() {
   const std::string name = "node" + std::to_string(nodes_.size() + 1);
   NodeProcess& node = nodes_.emplace_back(name, dir_.path() / name);
+  node.executable = options_.programs / "kvnode";
   node.flags = options_.node_flags;
   if (options_.prepare) options_.prepare(node);
   node.seeds = address_list();
@@ -55,7 +56,7 @@ std::string Cluster::address_list() const {
 }
 
 Words Cluster::kvctl_command(const Words& arguments) const {
-  return Words{"env", "RINGKV_NODES=" + address_list(), program("kvctl")} + arguments;
+  return Words{"env", "RINGKV_NODES=" + address_list(), options_.programs / "kvctl"} + arguments;
 }
 
 Output Cluster::kvctl(const Words& arguments, const std::string& input) const {

@@ -15,6 +15,7 @@ struct ClusterOptions {
   Words init_flags;                           // For `kvctl cluster init`.
   bool init = true;                           // If not, the nodes run and wait for it.
   std::function<void(NodeProcess&)> prepare;  // Called for each node before its first start.
+  std::filesystem::path programs = program("");  // Where kvnode and kvctl are.
 };
 
 // What `kvctl status` says.

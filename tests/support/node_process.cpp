@@ -24,7 +24,7 @@ NodeProcess::~NodeProcess() {
 }
 
 Words NodeProcess::command() const {
-  return launcher + Words{program("kvnode"), "--data-dir", data_dir, "--name", name, "--listen", address()} +
+  return launcher + Words{executable, "--data-dir", data_dir, "--name", name, "--listen", address()} +
          Words{"--redis-listen", redis_address(), "--http-listen", http_address()} +
          Words{"--seeds", seeds.empty() ? address() : seeds} + flags;
 }
@@ -62,6 +62,13 @@ void NodeProcess::thaw() { process_->signal(SIGCONT); }
 void NodeProcess::wipe() {
   kill();
   for (const auto& entry : std::filesystem::directory_iterator(data_dir)) std::filesystem::remove_all(entry);
+}
+
+double NodeProcess::metric(const std::string& sample) const {
+  const std::string page = http_get(http_address(), "/metrics").body;
+  const std::size_t line = page.find("\n" + sample + " ");
+  if (line == std::string::npos) throw std::runtime_error(fmt::format("{} reports no {}", name, sample));
+  return std::stod(page.substr(line + sample.size() + 2));
 }
 
 void NodeProcess::bury() {

@@ -15,6 +15,7 @@ class NodeProcess {
 
   // These take effect at the next start.
   std::string name;
+  std::string executable = program("kvnode");
   std::filesystem::path data_dir;
   std::string host = "127.0.0.1";
   Port port = Port::any(), redis_port = Port::any(), http_port = Port::any();
@@ -46,6 +47,8 @@ class NodeProcess {
   // Of the latest start.
   [[nodiscard]] Process& process() { return *process_; }
   [[nodiscard]] std::string log() const { return process_ ? process_->out() + process_->err() : ""; }
+  // A sample of /metrics that has no labels.
+  [[nodiscard]] double metric(const std::string& sample) const;
 
  private:
   void bury();

@@ -116,6 +116,11 @@ Duration Process::cpu_time() const {
   return std::chrono::seconds(time.tv_sec) + Duration(time.tv_nsec / 1000);
 }
 
+std::uint64_t Process::bytes_read() const {
+  const std::string counters = read_file(fmt::format("/proc/{}/io", pid_));
+  return std::stoull(counters.substr(counters.find("rchar:") + 6));
+}
+
 Output run(const Words& command, const std::string& input, Duration patience) {
   return Process(command, input).wait(patience);
 }

@@ -51,6 +51,8 @@ class Process {
   // A line of /proc/PID/status: "VmRSS" for now, or "VmHWM" for the peak.
   [[nodiscard]] std::uint64_t memory_bytes(const std::string& field) const;
   [[nodiscard]] Duration cpu_time() const;
+  // From files, whether or not the kernel had them cached.
+  [[nodiscard]] std::uint64_t bytes_read() const;
 
  private:
   std::string title_;

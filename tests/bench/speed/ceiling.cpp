@@ -2,25 +2,21 @@
 #include <future>
 
 #include "common/base/check.hpp"
-#include "common/wire/codec.hpp"
+#include "node/store/records.hpp"
 #include "node/store/rocks_engine.hpp"
-#include "node/store/schema.hpp"
 #include "tests/bench/speed/peers.hpp"
 
 namespace ringkv::bench {
 namespace {
 
-// As a node stores it: with its stamp, and the receipt of its last put. Large values are incompressible.
-std::string stored_record(Random& random, std::size_t value_bytes) {
+// Large values are incompressible.
+std::string stored_value(Random& random, std::size_t value_bytes) {
   std::string value(value_bytes, 'x');
   for (std::size_t at = 0; value_bytes > kValueBytes && at + 8 <= value_bytes; at += 8) {
     const std::uint64_t noise = random.next();
     std::memcpy(&value[at], &noise, 8);
   }
-  Record record;
-  record.content.value = std::move(value);
-  record.receipts.emplace_back().id.client = 1;
-  return encode(record);
+  return value;
 }
 
 double records_per_second(std::size_t batch_records, std::size_t value_bytes) {
@@ -28,14 +24,14 @@ double records_per_second(std::size_t batch_records, std::size_t value_bytes) {
   const std::unique_ptr<Engine> engine = std::move(*open_rocks({.directory = directory.path()}));
   Random random(1);
   std::vector<Edit> batch(batch_records);
-  for (Edit& edit : batch) edit.value = stored_record(random, value_bytes);
+  for (Edit& edit : batch) edit.value = stored_value(random, value_bytes);
   const auto began = std::chrono::steady_clock::now();
   for (std::size_t records = 0;; records += batch.size()) {
     const auto elapsed = std::chrono::steady_clock::now() - began;
     if (elapsed > kRunTime) return static_cast<double>(records) / (elapsed / 1.0s);
     for (Edit& edit : batch) {
       const std::uint64_t index = random.below(kKeys);
-      edit.key = record_key({Random(index).below(kRingSize), key_at(index)});
+      edit.key = value_key({Random(index).below(kRingSize), key_at(index)});
     }
     RINGKV_CHECK(static_cast<bool>(engine->write(batch, true)));
   }

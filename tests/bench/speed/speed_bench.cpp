@@ -6,6 +6,7 @@
 #include "tests/bench/speed/table.hpp"
 #include "tests/support/catch.hpp"
 #include "tests/support/cluster.hpp"
+#include "tests/support/release1.hpp"
 
 // Three nodes with default settings, beside their peers or beside themselves. These print figures and judge none.
 
@@ -103,6 +104,23 @@ TEST_CASE("peers") {
   fmt::print("{}\nThe chart is in {}\n", table.text(), path);
 }
 
+TEST_CASE("release-1") {
+  const std::map<std::string, std::filesystem::path> stores{{"ringkv", test::program("")},
+                                                            {"release 1", test::release1_programs()}};
+  Table table;
+  for (int round = 0; round < kRounds; ++round) {
+    for (const auto& [store, programs] : stores) {
+      const Cluster cluster({.programs = programs});
+      load(cluster);
+      for (const std::string workload : {"put", "get"}) {
+        for (const std::size_t count : {1, 64, 512})
+          table.add(at(workload, count), store, run_bench(cluster, workload, count));
+      }
+    }
+  }
+  fmt::print("{}", table.text());
+}
+
 TEST_CASE("join") {
   Cluster cluster;
   load(cluster, {"--keys", "250000", "--value-size", "4KiB", "--incompressible"});
@@ -110,6 +128,10 @@ TEST_CASE("join") {
   const double bare = bare_rocksdb(256, 4 * kKiB, 1).rate * 4 * kKiB / 1e6;
   fmt::print("{:.0f} MB/s, which is {:.2f} × one bare RocksDB's {:.0f} MB/s\n", ours, ours / bare, bare);
   print_memory(cluster);
+  const test::VerifyReport report = cluster.verify();
+  for (const auto& [name, node] : cluster.status().nodes) {
+    fmt::print("{} received {} keys, and holds {}\n", name, node.streamed_in_keys, report.keys_by_node.at(name));
+  }
 }
 
 TEST_CASE("busy-join") {

@@ -1,11 +1,15 @@
-// Preloaded into programs under test by MockNames and hasten_tcp(), in place of two functions of the C library.
+// Preloaded into programs under test as preload.hpp says, in place of some functions of the C library.
 
 #include <dlfcn.h>
 #include <netdb.h>
 #include <netinet/tcp.h>
+#include <sys/stat.h>
+#include <unistd.h>
 
 #include <algorithm>
+#include <atomic>
 #include <chrono>
+#include <csignal>
 #include <cstdlib>
 #include <fstream>
 #include <string>
@@ -16,6 +20,24 @@ namespace {
 template <class Function>
 Function* original(const char* name) {
   return reinterpret_cast<Function*>(dlsym(RTLD_NEXT, name));
+}
+
+void before_sync() {
+  static std::atomic<int> syncs = 0;
+  const char* fatal = std::getenv("RINGKV_DIE_AT_SYNC");
+  if (fatal != nullptr && ++syncs == std::atoi(fatal)) raise(SIGKILL);
+  const char* file = std::getenv("RINGKV_SYNC_DELAY_FILE");
+  if (int delay_ms = 0; file != nullptr && std::ifstream(file) >> delay_ms) {
+    std::this_thread::sleep_for(std::chrono::milliseconds(delay_ms));
+  }
+}
+
+void record(int socket, const void* bytes, ssize_t count) {
+  const char* directory = std::getenv("RINGKV_RECORD_SENDS");
+  struct stat identity {};
+  if (directory == nullptr || count <= 0 || fstat(socket, &identity) != 0) return;
+  std::ofstream(directory + ("/" + std::to_string(identity.st_ino)), std::ios::app)
+      .write(static_cast<const char*>(bytes), count);
 }
 
 }  // namespace
@@ -47,4 +69,20 @@ extern "C" int setsockopt(int socket, int level, int option, const void* value, 
     value = &shortened;
   }
   return original<int(int, int, int, const void*, socklen_t)>("setsockopt")(socket, level, option, value, size);
+}
+
+extern "C" int fsync(int file) {
+  before_sync();
+  return original<int(int)>("fsync")(file);
+}
+
+extern "C" int fdatasync(int file) {
+  before_sync();
+  return original<int(int)>("fdatasync")(file);
+}
+
+extern "C" ssize_t send(int socket, const void* bytes, size_t size, int flags) {
+  const ssize_t sent = original<decltype(send)>("send")(socket, bytes, size, flags);
+  record(socket, bytes, sent);
+  return sent;
 }

@@ -6,7 +6,7 @@
 
 #include "tests/support/process.hpp"
 
-// A name server and TCP timers that a test controls, through the library built from preload.cpp.
+// A name server, TCP timers and syncs that a test controls, through the library built from preload.cpp.
 
 namespace ringkv::test {
 
@@ -29,10 +29,17 @@ class MockNames {
   TempDir dir_;
 };
 
-// A launcher under which the TCP timeouts that a program sets pass that many times sooner.
-inline Words hasten_tcp(int factor) {
-  return {"env", "LD_PRELOAD=" + program("preload.so"), "ASAN_OPTIONS=verify_asan_link_order=0",
-          fmt::format("RINGKV_TCP_HASTE={}", factor)};
+inline Words preload_with(const std::string& variable) {
+  return {"env", "LD_PRELOAD=" + program("preload.so"), "ASAN_OPTIONS=verify_asan_link_order=0", variable};
 }
+
+// A launcher under which the TCP timeouts that a program sets pass that many times sooner.
+inline Words hasten_tcp(int factor) { return preload_with(fmt::format("RINGKV_TCP_HASTE={}", factor)); }
+// One under which each sync takes as many milliseconds more as the file says, while there is such a file.
+inline Words delay_syncs(const std::string& file) { return preload_with("RINGKV_SYNC_DELAY_FILE=" + file); }
+// One under which a program is killed as it begins that sync, counting from 1.
+inline Words die_at_sync(int number) { return preload_with(fmt::format("RINGKV_DIE_AT_SYNC={}", number)); }
+// One under which what a program sends is also appended to a file for each socket, in that directory.
+inline Words record_sends(const std::string& directory) { return preload_with("RINGKV_RECORD_SENDS=" + directory); }
 
 }  // namespace ringkv::test

@@ -1,0 +1,203 @@
+
+#include "tests/cluster/support/checks.hpp"
+#include "tests/cluster/support/preload.hpp"
+#include "tests/cluster/support/wire.hpp"
+#include "tests/support/catch.hpp"
+#include "tests/upgrade/ledger.hpp"
+
+// What release 1 left behind, as make_fixtures.cpp kept it.
+
+namespace ringkv::test {
+namespace {
+
+std::string fixture_file(const std::string& path) { return source_file("tests/fixtures/release-1/" + path); }
+
+// Nodes on copies of a fixture's directories, not yet started.
+struct OldCluster : Cluster {
+  explicit OldCluster(const std::string& fixture)
+      : Cluster({.nodes = 0, .init = false}), ledger(read_ledger(fixture_file(fixture + "/keys.txt"))) {
+    for (int i = 0; i < (fixture == "joining" ? 4 : 3); ++i) {
+      NodeProcess& node = add();
+      std::filesystem::copy(fixture_file(fixture + "/" + node.name), node.data_dir);
+    }
+    for (NodeProcess& node : nodes()) node.seeds = address_list();
+  }
+
+  void start_all_but(const std::string& absent = "") {
+    for (NodeProcess& node : nodes()) {
+      if (node.name != absent) node.launch();
+    }
+    for (NodeProcess& node : nodes()) {
+      if (node.name != absent) node.start();
+    }
+  }
+
+  const Ledger ledger;
+};
+
+Words live_keys(const Ledger& ledger) {
+  Words keys;
+  for (const auto& [key, state] : ledger) {
+    if (state.value != Acknowledged::kGone) keys.push_back(key);
+  }
+  REQUIRE(keys.size() > 100);
+  return keys;
+}
+
+void check_keys(const Cluster& cluster, const Ledger& ledger) {
+  Client client({cluster.addresses(), 60s});
+  for (const auto& [key, expected] : ledger) {
+    CAPTURE(key);
+    const Result<Outcome> found = client.get(key);
+    if (!found) FAIL(found.error().message);
+    if (expected.value == Acknowledged::kGone) CHECK(found->verdict == Outcome::Verdict::kNotFound);
+    if (expected.value != Acknowledged::kGone) CHECK(Acknowledged::found(*found) == expected);
+  }
+}
+
+// It ends by writing every key.
+void check_upgraded(OldCluster& cluster, std::size_t members) {
+  cluster.wait(members);
+  check_keys(cluster, cluster.ledger);
+  check_clean(cluster, {});
+  CHECK(cluster.verify().keys == live_keys(cluster.ledger).size());
+  Client client({cluster.addresses(), 60s});
+  for (const auto& [key, before] : cluster.ledger) {
+    CAPTURE(key);
+    const Result<Outcome> written = client.put(key, "later");
+    CHECK((written && written->revision > before.revision));
+  }
+}
+
+TEST_CASE(
+    "directories of release 1 open with every key, revision and expiry, though one is stale and any one is late") {
+  const std::string late = GENERATE("", "node1", "node2", "node3");
+  CAPTURE(late);
+  OldCluster cluster("stale");
+  cluster.start_all_but(late);
+  check_keys(cluster, cluster.ledger);
+  if (!late.empty()) cluster.node(late).start();
+  check_upgraded(cluster, 3);
+}
+
+TEST_CASE("a join that release 1 began can be finished or cancelled") {
+  const bool cancelled = GENERATE(false, true);
+  CAPTURE(cancelled);
+  OldCluster cluster("joining");
+  cluster.start_all_but();
+  if (cancelled) cluster.node(4).kill();
+  if (cancelled) cluster.must({"cluster", "cancel", "--timeout", "60s"});
+  check_keys(cluster, cluster.ledger);
+  finish_move(cluster);
+  check_upgraded(cluster, cancelled ? 3 : 4);
+}
+
+TEST_CASE("an upgrade loses nothing though every node is killed again and again, one sync later each time") {
+  const std::string fixture = GENERATE("stale", "joining");
+  CAPTURE(fixture);
+  OldCluster cluster(fixture);
+  const std::size_t members = cluster.nodes().size();
+  int sync = 1;
+  for (bool done = false; !done; ++sync) {
+    REQUIRE(sync < 200);
+    NodeProcess& first_to_die = cluster.node(sync % members + 1);
+    first_to_die.launcher = die_at_sync(sync);
+    for (NodeProcess& node : cluster.nodes()) node.launch();
+    const Process hurry(cluster.kvctl_command({"cluster", "set", "stream-rate", "unlimited", "--timeout", "100s"}));
+    Process wait(cluster.kvctl_command({"cluster", "wait"}));
+    REQUIRE(eventually([&] { return !first_to_die.running() || wait.exit_code(); }));
+    done = wait.exit_code().has_value();
+    for (NodeProcess& node : cluster.nodes()) {
+      if (node.running()) node.freeze();
+    }
+    for (NodeProcess& node : cluster.nodes()) node.kill();
+    first_to_die.launcher.clear();
+  }
+  CHECK(sync > 10);
+  cluster.start_all_but();
+  check_upgraded(cluster, members);
+}
+
+TEST_CASE("a backup of release 1 restores with every key, revision and expiry") {
+  const Cluster cluster({.nodes = 1});
+  cluster.must({"restore", fixture_file("stale/backup.ringkv")});
+  check_keys(cluster, read_ledger(fixture_file("stale/keys.txt")));
+}
+
+// Returns the first word, and adds the others to `keys`.
+std::string take_page(const std::string& page, Words& keys) {
+  std::istringstream words(page);
+  std::string cursor;
+  words >> cursor;
+  for (std::string key; words >> key;) keys.push_back(key);
+  return cursor;
+}
+
+TEST_CASE("a scan that began on release 1 returns each of the other keys once") {
+  OldCluster cluster("stale");
+  cluster.start_all_but();
+  Words keys, redis_keys;
+  ScanOptions scan{.cursor = take_page(read_file(fixture_file("stale/scan.txt")), keys)};
+  for (Client client({cluster.addresses(), 60s}); !scan.cursor.empty();) {
+    const Result<ScanPage> page = client.scan(scan);
+    REQUIRE(page);
+    for (const Item& item : page->items) keys.push_back(item.key);
+    scan.cursor = page->cursor;
+  }
+  cluster.wait(3);
+  for (std::string page = read_file(fixture_file("stale/redis-scan.txt"));;) {
+    const std::string cursor = take_page(page, redis_keys);
+    if (cursor == "0") break;
+    page = must_run({"redis-cli", "-e", "-p", cluster.node(3).redis_port.text(), "scan", cursor, "count", "50"});
+  }
+  for (Words* found : {&keys, &redis_keys}) {
+    std::ranges::sort(*found);
+    CHECK(*found == live_keys(cluster.ledger));
+  }
+}
+
+TEST_CASE("what release 1's kvctl sent is answered in its own terms, and its writes are not applied again") {
+  OldCluster cluster("stale");
+  cluster.start_all_but();
+  cluster.wait(3);
+  const Words frames = Wire::split(read_file(fixture_file("stale/kvctl.frames")));
+  REQUIRE(frames.size() > 20);
+  Wire wire(cluster.node(3).address(), frames.front());
+  for (const std::string& frame : std::span(frames).subspan(1)) {
+    const Message request = decode_frame(frame)->message;
+    Message reply;
+    CAPTURE(request.index());
+    // A node may turn a request away while its arc changes hands.
+    REQUIRE(eventually([&] { return !is_one_of<Error>(reply = wire.exchange(frame).message); }, 20s));
+    CHECK(format_of(reply) == 1);
+    if (const auto* get = std::get_if<Execute>(&request); get != nullptr && !get->operation.mutates()) {
+      CHECK(Acknowledged::found(std::get<Executed>(reply).outcome) == cluster.ledger.at(get->key));
+    }
+  }
+  check_upgraded(cluster, 3);
+}
+
+TEST_CASE(
+    "what release 1's nodes sent closes no connection: gossip is answered, and its registers' requests are refused") {
+  OldCluster cluster("stale");
+  cluster.start_all_but();
+  cluster.wait(3);
+  const Words frames = Wire::split(read_file(fixture_file("stale/nodes.frames")));
+  Wire wire(cluster.node(3).address(), frames.front());
+  int gossips = 0, retired = 0;
+  for (const std::string& frame : std::span(frames).subspan(1)) {
+    const Result<Frame> sent = decode_frame(frame);
+    REQUIRE(sent);
+    if (!is_one_of<Gossip, Unknown>(sent->message)) continue;  // The rest are replies, or what kvctl sends too.
+    const Message reply = wire.exchange(frame).message;
+    const bool gossip = is_one_of<Gossip>(sent->message);
+    CHECK((gossip ? is_one_of<Gossip>(reply) : is_one_of<Error>(reply)));
+    ++(gossip ? gossips : retired);
+  }
+  CHECK(gossips > 0);
+  CHECK(retired > 4);
+  check_upgraded(cluster, 3);
+}
+
+}  // namespace
+}  // namespace ringkv::test
