@@ -6,6 +6,7 @@
 #include <vector>
 
 #include "client/router.hpp"
+#include "common/ring/condition.hpp"
 
 // What an operator does to a cluster as a whole. The router must outlive each call.
 
@@ -32,6 +33,9 @@ struct NodeStatus {
   std::vector<NodeId> misses;  // The members that it takes to be down.
   std::uint32_t queued_changes = 0;
   std::uint64_t streamed_in_keys = 0, streamed_in_bytes = 0;
+  bool unproven = false;  // These three are as in its Card.
+  Duration clock_error{};
+  Vitals vitals;  // Of a node that does not answer, the last that the others heard.
 };
 struct ClusterStatus {
   RingPtr ring;
@@ -39,6 +43,8 @@ struct ClusterStatus {
   Tunables tunables;
   std::size_t queued_changes = 0;
   double moved_fraction = 0;  // Of the change under way.
+  Duration move_time_left{};  // Zero if it is not known.
+  Outage outage;
 };
 Task<Result<ClusterStatus>> status(Router& router);
 // What is left of an upgrade from format 1, as a sentence. Empty if nothing is.

@@ -57,7 +57,8 @@ target_link_libraries(ringkv_rocks PUBLIC ringkv_node RocksDB::rocksdb-shared PR
 add_subdirectory(http)
 
 find_package(spdlog REQUIRED)
-add_executable(kvnode main.cpp runtime.cpp)
+add_executable(kvnode gauges.cpp main.cpp runtime.cpp)
+target_compile_definitions(kvnode PRIVATE RINGKV_VERSION="${PROJECT_VERSION}")
 target_link_libraries(kvnode PRIVATE
   ringkv_config ringkv_http ringkv_node ringkv_probes ringkv_redis ringkv_rocks spdlog::spdlog)
 # glibc's heap fragments around the cached records, until it takes a quarter of the time. Sanitizers bring their own.

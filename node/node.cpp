@@ -86,6 +86,9 @@ void Node::handle(Header header, Message request, Reply reply) {
              (std::holds_alternative<Inspect>(request) && header.epoch != own.epoch)) {
     return reply(own, Error{Cause::kWrongRing, "it is in another epoch"});
   }
+  if (const Status proven = parts_->membership.may_vote(); !proven && !is_one_of<StaleGet, Inspect>(request)) {
+    return reply(own, proven.error());
+  }
   parts_->shards.route(*standing.ring, std::move(request), std::move(reply));
 }
 

@@ -10,6 +10,7 @@
 #include "common/base/text.hpp"
 #include "common/net/server.hpp"
 #include "common/net/tcp_network.hpp"
+#include "node/gauges.hpp"
 #include "node/http/server.hpp"
 #include "node/node.hpp"
 #include "node/redis/server.hpp"
@@ -94,12 +95,19 @@ class Runtime {
 
   Status open_node() {
     auto engine = open_rocks({config_.data_dir, config_.memory_bytes, static_cast<int>(descriptors_.files),
-                              std::bind_front(&http::Metrics::note_sync, &metrics_)});
+                              std::bind_front(&http::Metrics::note_sync, &metrics_),
+                              std::bind_front(&Gauges::note_stall, &gauges_)});
     if (!engine) return engine.error();
     engine_ = std::move(*engine);
     Host host{.engine = *engine_, .main = lane(main_), .log = log_, .exit = exits_.sender()};
     host.topology_changed = [this] {
       if (redis_) redis_->note_topology_change();
+    };
+    gauges_.watch(config_.data_dir);
+    host.vitals = [this] {
+      Vitals vitals = gauges_.read();
+      vitals.connections = (server_ ? server_->clients() : 0) + (redis_ ? redis_->clients() : 0);
+      return vitals;
     };
     // A lone shard shares the main loop, which spares each request two hops between threads.
     for (std::uint32_t i = 0; i < config_.threads; ++i) {
@@ -169,6 +177,7 @@ class Runtime {
   Descriptors descriptors_;
   Security security_{config_.security,
                      {config_.insecure, {config_.node.address, config_.node.redis_address, config_.http_listen}}};
+  Gauges gauges_;
   std::unique_ptr<Engine> engine_;  // Outlives the loops, whose queues may hold its snapshots.
   RealEnv main_{security_};
   http::Metrics metrics_{main_.loop, config_.data_dir};

@@ -249,6 +249,12 @@ Task<bool> Shards::idle() {
   co_return std::ranges::max(busy) == 0;
 }
 
+std::uint64_t Shards::keys() const {
+  std::uint64_t keys = 0;
+  for (const auto& thread : threads_) keys += thread->counters.keys;
+  return keys;
+}
+
 void Shards::add_counters(Description& description) const {
   for (const auto& thread : threads_) {
     description.streamed_in_keys += thread->counters.streamed_in_keys;

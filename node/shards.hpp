@@ -42,6 +42,8 @@ class Shards {
   // The worst among them.
   Task<DiskHealth> check_disks();
   Task<bool> idle();
+  // In all the copies that the node holds, as of about a second ago.
+  [[nodiscard]] std::uint64_t keys() const;
   void add_counters(Description& description) const;
 
  private:

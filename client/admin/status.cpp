@@ -11,17 +11,6 @@ namespace {
 constexpr Duration kProbeTimeout = 1s;
 constexpr int kMaxLooks = 4;
 
-double moved_fraction(const Ring& ring, const Bulletin& bulletin) {
-  if (bulletin.filled_epoch != ring.epoch() || ring.moving_arcs().empty()) return 0;
-  double moving = 0, filled = 0;
-  for (const ArcIndex arc : ring.moving_arcs()) {
-    const auto length = static_cast<double>(ring.arc(arc).length());
-    moving += length;
-    if (std::ranges::binary_search(bulletin.filled, arc)) filled += length;
-  }
-  return filled / moving;
-}
-
 void add(ClusterStatus& cluster, NodeStatus& node, const Description& description, std::map<NodeId, Card>& outsiders) {
   node.epoch = description.epoch;
   node.arcs_to_upgrade = description.arcs_to_upgrade;
@@ -32,6 +21,8 @@ void add(ClusterStatus& cluster, NodeStatus& node, const Description& descriptio
       node.trouble = printable(card.trouble);
       node.queued_changes = card.queued_changes;
       node.format = std::max(card.format, 1U);
+      node.unproven = card.unproven;
+      node.clock_error = card.clock_error;
     } else if (cluster.ring->find(card.id) != nullptr) {
       if (!card.up) node.misses.push_back(card.id);
     } else if (card.up && card.beat >= outsiders[card.id].beat) {
@@ -41,7 +32,31 @@ void add(ClusterStatus& cluster, NodeStatus& node, const Description& descriptio
   node.up = node.trouble.empty();
   cluster.queued_changes += node.queued_changes;
   cluster.tunables.merge(description.bulletin.tunables);
-  cluster.moved_fraction = std::max(cluster.moved_fraction, moved_fraction(*cluster.ring, description.bulletin));
+  if (description.epoch == cluster.ring->epoch())
+    cluster.move_time_left = std::max(cluster.move_time_left, description.move_time_left);
+}
+
+// What the answers tell together: each node's newest vitals, the move's progress, and what cannot be served.
+void sum_up(ClusterStatus& cluster, const std::vector<Message>& answers) {
+  std::map<NodeId, const Card*> newest;
+  std::span<const ArcIndex> filled;
+  for (const Message& answer : answers) {
+    const auto* description = std::get_if<Description>(&answer);
+    if (description == nullptr) continue;
+    const std::span<const ArcIndex> known = description->bulletin.filled_in(cluster.ring->epoch());
+    if (known.size() > filled.size()) filled = known;
+    for (const Card& card : description->bulletin.cards) {
+      const Card*& best = newest[card.id];
+      if (best == nullptr || std::pair(best->life, best->beat) < std::pair(card.life, card.beat)) best = &card;
+    }
+  }
+  Serving serving;
+  for (NodeStatus& node : cluster.nodes) {
+    if (const Card* card = newest[node.member.id]) node.vitals = card->vitals;
+    if (node.up && !node.unproven) serving[node.member.id] = node.format;
+  }
+  cluster.moved_fraction = moved_share(*cluster.ring, filled);
+  cluster.outage = outage_of(*cluster.ring, serving, filled);
 }
 
 Task<ClusterStatus> look(Router& router) {
@@ -63,6 +78,7 @@ Task<ClusterStatus> look(Router& router) {
     }
   }
   for (const auto& [id, card] : outsiders) cluster.queued_changes += card.queued_changes;
+  sum_up(cluster, answers);
   co_return cluster;
 }
 
@@ -78,6 +94,7 @@ std::optional<std::string> unrest(const ClusterStatus& cluster, std::optional<st
   for (const NodeStatus& node : cluster.nodes) {
     const std::string name = printable(node.member.name);
     if (!node.up) return fmt::format("waiting for {} ({})", name, node.trouble);
+    if (node.unproven) return fmt::format("waiting for {} to hear from another member", name);
     if (node.epoch != cluster.ring->epoch()) return fmt::format("waiting for {} to learn the ring", name);
   }
   for (const NodeStatus& node : cluster.nodes) {
@@ -87,7 +104,8 @@ std::optional<std::string> unrest(const ClusterStatus& cluster, std::optional<st
   }
   // Not while some are still to be upgraded, since this is how an operator knows to go on to the next.
   const auto is_old = [](const NodeStatus& node) { return node.format < kFormat; };
-  if (std::string left = upgrade_left(cluster); !left.empty() && std::ranges::none_of(cluster.nodes, is_old)) return left;
+  if (std::string left = upgrade_left(cluster); !left.empty() && std::ranges::none_of(cluster.nodes, is_old))
+    return left;
   if (cluster.queued_changes > 0) return "waiting for a queued change to start";
   if (members && cluster.nodes.size() != *members) {
     return fmt::format("waiting for {} members, with {} now", *members, cluster.nodes.size());

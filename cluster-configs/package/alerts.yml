@@ -2,6 +2,17 @@
 groups:
   - name: ringkv
     rules:
+      # The least of the nodes' opinions, since one that is cut off takes everything to be unavailable.
+      - alert: RingkvKeysUnavailable
+        expr: min by (job) (ringkv_unavailable_ratio) > 0
+        for: 15s
+        annotations:
+          summary: "{{ $value | humanizePercentage }} of keys cannot be read or written. `kvctl status` names the nodes to start."
+      - alert: RingkvKeysUnderReplicated
+        expr: min by (job) (ringkv_under_replicated_ratio) > 0
+        for: 5m
+        annotations:
+          summary: "{{ $value | humanizePercentage }} of keys lack a replica. One more failure may make them unavailable."
       - alert: RingkvNodeNotServing
         expr: up{job="ringkv"} == 0 or ringkv_ready == 0
         for: 1m
@@ -22,6 +33,15 @@ groups:
         for: 10m
         annotations:
           summary: "One sync in a hundred on {{ $labels.instance }} takes over 100 ms."
+      - alert: RingkvWritesStalled
+        expr: avg_over_time(ringkv_write_stalled[5m]) > 0.2
+        annotations:
+          summary: "RocksDB on {{ $labels.instance }} holds writes up, as its disk cannot keep pace."
+      - alert: RingkvClockWrong
+        expr: ringkv_clock_error_seconds != 0
+        for: 1m
+        annotations:
+          summary: "The clock of {{ $labels.instance }} is {{ $value | humanizeDuration }} off, so it coordinates nothing."
       - alert: RingkvCertificateExpiring
         expr: >-
           ringkv_tls_certificate_expiry_timestamp_seconds - time() < 14 * 86400

@@ -161,6 +161,13 @@ std::string format_duration(Duration duration) {
   return duration > Duration::zero() ? format_quantity(static_cast<double>(duration.count()), kTimeUnits, "") : "0s";
 }
 
+std::string format_roughly(Duration duration) {
+  const auto in = [duration](Duration unit) { return std::llround(duration / (1.0 * unit)); };
+  if (duration < 2min) return fmt::format("{} s", std::max(in(1s), 1LL));
+  if (duration < 2h) return fmt::format("{} min", in(1min));
+  return duration < 48h ? fmt::format("{} h", in(1h)) : fmt::format("{} days", in(24h));
+}
+
 Result<std::uint64_t> parse_bytes(std::string_view text) {
   std::string_view rest = text;
   const std::optional<Quantity> bytes = take_quantity(rest, kByteUnits);

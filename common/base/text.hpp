@@ -23,6 +23,8 @@ namespace ringkv {
 // "250ms", "1.5s", "1h30m", "7 days". A bare number is refused unless it is 0.
 Result<Duration> parse_duration(std::string_view text);
 [[nodiscard]] std::string format_duration(Duration duration);
+// To the nearest second, minute, hour or day, for an estimate.
+[[nodiscard]] std::string format_roughly(Duration duration);
 // "4096", "64KiB", "1.5 GB", "512mb", "2G". In any case, KB, MB, GB and TB count in thousands, and the rest in 1,024s.
 Result<std::uint64_t> parse_bytes(std::string_view text);
 [[nodiscard]] std::string format_bytes(std::uint64_t bytes);

@@ -30,6 +30,7 @@ class Server {
   ~Server();
 
   [[nodiscard]] std::uint16_t port() const { return listener_->port(); }
+  [[nodiscard]] std::size_t clients() const { return clients_; }
 
  private:
   class Connection;

@@ -3,6 +3,7 @@ pkg_check_modules(xxhash REQUIRED IMPORTED_TARGET libxxhash)
 
 add_library(ringkv_ring STATIC
   balanced.cpp
+  condition.cpp
   draft.cpp
   hashes.cpp
   imbalance.cpp

@@ -32,6 +32,7 @@ constexpr std::size_t kMaxNamedTokens = 40;
 constexpr std::size_t kMaxLegendRows = 18;
 constexpr std::size_t kMaxWalkStops = 8;
 
+constexpr std::string_view kDownColour = "#e5484d";
 constexpr svg::TextStyle kNote{.size = 13, .colour = svg::kFaintInk};
 constexpr svg::TextStyle kCaption{.size = 12, .anchor = "middle", .colour = svg::kFaintInk};
 
@@ -67,8 +68,9 @@ std::vector<WalkStop> stops_from(const Layout& layout, Position position) {
 
 class Picture {
  public:
-  Picture(const Placement& placement, const Layout& layout, const std::optional<Layout>& next)
-      : placement_(placement), layout_(layout), next_(next) {
+  Picture(const Placement& placement, const Layout& layout, const std::optional<Layout>& next,
+          std::span<const std::string> down)
+      : placement_(placement), layout_(layout), next_(next), down_(down) {
     for (const Member& member : layout.members) add_node(member);
     if (!next) return;
     for (const Member& member : next->members) add_node(member);
@@ -91,12 +93,14 @@ class Picture {
 
  private:
   void add_node(const Member& member) {
-    if (colours_.emplace(member.name, svg::colour(nodes_.size())).second) nodes_.push_back(&member);
+    const std::string colour = is_down(member.name) ? std::string(kDownColour) : svg::colour(nodes_.size());
+    if (colours_.emplace(member.name, colour).second) nodes_.push_back(&member);
   }
+  [[nodiscard]] bool is_down(const std::string& name) const { return std::ranges::find(down_, name) != down_.end(); }
   [[nodiscard]] const std::string& name_of(const Token& token) const { return layout_.members[token.member].name; }
 
   void draw_band(const std::map<std::string, std::string>& paths, double width) {
-    for (const auto& [name, path] : paths) canvas_.stroke(path, colours_.at(name), width);
+    for (const auto& [name, path] : paths) canvas_.stroke(path, colours_.at(name), is_down(name) ? 3 : width);
   }
 
   void draw_owners() {
@@ -175,10 +179,13 @@ class Picture {
       if (i >= kMaxLegendRows) row(y += kLineHeight, fmt::format("… {} more", i + 1 - kMaxLegendRows), "", "", kNote);
       const Member& node = *nodes_[i];
       y += kLineHeight;
-      canvas_.dot({kLegendLeft + 4, y}, 8, colours_.at(node.name));
-      row(y,
-          svg::shortened(node.zone.empty() ? node.name : fmt::format("{} ({})", node.name, node.zone), next_ ? 16 : 26),
-          share_text(node.name, &Share::owner), share_text(node.name, &Share::data), {.size = 13});
+      const bool down = is_down(node.name);
+      const std::string& colour = colours_.at(node.name);
+      down ? canvas_.dot({kLegendLeft + 4, y}, 6, svg::kPaper, colour) : canvas_.dot({kLegendLeft + 4, y}, 8, colour);
+      const std::string label = node.zone.empty() || down ? node.name : fmt::format("{} ({})", node.name, node.zone);
+      const std::string mark = down ? " is down" : "";
+      row(y, svg::shortened(label, (next_ ? 16 : 26) - mark.size()) + mark, share_text(node.name, &Share::owner),
+          share_text(node.name, &Share::data), {.size = 13, .colour = down ? kDownColour : svg::kInk});
     }
     return y;
   }
@@ -189,6 +196,7 @@ class Picture {
       for (const std::string_view text : lines) canvas_.text({kLegendLeft - 4, y += 18}, text, kNote);
     };
     note({"Each arc has the colour of its owner:", "the node whose token ends it."});
+    if (!down_.empty()) note({"An arc is a thin red line if its owner is down."});
     if (has_keys)
       note({"A key walks clockwise, and lives on the first",
             plural(layout_.replicas, "distinct node") + " that it meets."});
@@ -249,6 +257,7 @@ class Picture {
   const Placement& placement_;
   const Layout& layout_;
   const std::optional<Layout>& next_;
+  std::span<const std::string> down_;
   std::vector<Share> shares_ = shares(layout_);
   std::vector<Share> next_shares_ = next_ ? shares(*next_) : std::vector<Share>{};
   std::vector<const Member*> nodes_;
@@ -259,8 +268,8 @@ class Picture {
 }  // namespace
 
 std::string draw_ring(const Placement& placement, const Layout& layout, const std::optional<Layout>& next,
-                      std::span<const std::string> keys) {
-  return Picture(placement, layout, next).draw(keys.first(std::min(keys.size(), kMaxDrawnKeys)));
+                      std::span<const std::string> keys, std::span<const std::string> down) {
+  return Picture(placement, layout, next, down).draw(keys.first(std::min(keys.size(), kMaxDrawnKeys)));
 }
 
 }  // namespace ringkv

@@ -12,6 +12,27 @@
 
 namespace ringkv {
 
+// Tells a data directory from an earlier copy of it. The directory counts generations: one for each start and stop, and
+// a few a second while it is written. Each is synced before anyone hears of it, so no crash takes one back.
+struct Lineage {
+  std::uint64_t process = 0;  // Chosen at random at each start. 0 from release 1.
+  std::uint64_t found = 0;    // The generation that the directory had at that start.
+  std::uint64_t reached = 0;
+
+  // Whether this process began without something that the other has stored.
+  [[nodiscard]] bool lacks(const Lineage& other) const { return process != other.process && found < other.reached; }
+};
+
+// What a node holds and uses, for operators. Nothing is decided by it.
+struct Vitals {
+  std::string version;  // Empty if none of this is known, as of release 1.
+  std::uint64_t keys = 0;
+  std::uint64_t disk_bytes = 0, memory_bytes = 0;
+  std::uint64_t connections = 0;  // Of native and Redis clients.
+  std::uint64_t stalls = 0;       // How often the engine has slowed or stopped writes, since the start.
+  bool stalled = false;
+};
+
 // What a node says of itself. The card with the higher (life, beat) is the newer.
 struct Card {
   NodeId id = NodeId::kNone;
@@ -23,6 +44,11 @@ struct Card {
   bool disk_full = false;
   std::uint32_t queued_changes = 0;  // That it waits to start, its own join included.
   std::uint32_t format = 0;          // The newest that it reads and speaks. Release 1 leaves this out.
+  Lineage lineage;
+  bool unproven = false;   // It has restarted, and does not vote until a member has had the chance to dispute that.
+  WallTime time;           // By its own clock, at this beat.
+  Duration clock_error{};  // How far that is ahead of the members' median. Zero unless it is too far to coordinate.
+  Vitals vitals;
 
   // These two are the opinion of whoever passes the card on.
   Duration silent_for{};
@@ -61,6 +87,10 @@ struct Bulletin {
   Tunables tunables;
   Epoch filled_epoch = 0;
   std::vector<ArcIndex> filled;  // Those of that epoch's Ring::changing_arcs() that are ready for the next, ascending.
+
+  [[nodiscard]] std::span<const ArcIndex> filled_in(Epoch epoch) const {
+    return epoch == filled_epoch ? std::span<const ArcIndex>(filled) : std::span<const ArcIndex>();
+  }
 };
 
 }  // namespace ringkv

@@ -39,6 +39,7 @@ void fields(Tag /*tag*/, auto wire, Is<Description> auto& value) {
   RINGKV_FIELD(StreamedInKeys, value.streamed_in_keys);
   RINGKV_FIELD(StreamedInBytes, value.streamed_in_bytes);
   RINGKV_FIELD(ArcsToUpgrade, value.arcs_to_upgrade);
+  RINGKV_FIELD(MoveTimeLeftUs, value.move_time_left);
 }
 
 void fields(Tag /*tag*/, auto wire, Is<Execute> auto& value) {

@@ -80,6 +80,7 @@ struct Description {
   streamedInBytes @6 :UInt64;
   epoch @7 :UInt64;
   arcsToUpgrade @8 :UInt64;
+  moveTimeLeftUs @9 :Int64;
 }
 
 struct Execute {

@@ -51,6 +51,7 @@ struct Description {
   Bulletin bulletin;
   std::uint64_t streamed_in_keys = 0, streamed_in_bytes = 0;
   std::uint64_t arcs_to_upgrade = 0;  // That it holds, and that still wait for their records of format 1.
+  Duration move_time_left{};          // At the pace that it has lately seen. Zero if it cannot tell.
 };
 
 struct Execute {  // Executed or IdRefused.

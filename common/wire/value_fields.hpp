@@ -53,6 +53,22 @@ void fields(Tag /*tag*/, auto wire, Is<RingSpec> auto& value) {
   RINGKV_FIELD(History, value.history);
 }
 
+void fields(Tag /*tag*/, auto wire, Is<Lineage> auto& value) {
+  RINGKV_FIELD(Process, value.process);
+  RINGKV_FIELD(Found, value.found);
+  RINGKV_FIELD(Reached, value.reached);
+}
+
+void fields(Tag /*tag*/, auto wire, Is<Vitals> auto& value) {
+  RINGKV_FIELD(Version, value.version);
+  RINGKV_FIELD(Keys, value.keys);
+  RINGKV_FIELD(DiskBytes, value.disk_bytes);
+  RINGKV_FIELD(MemoryBytes, value.memory_bytes);
+  RINGKV_FIELD(Connections, value.connections);
+  RINGKV_FIELD(Stalls, value.stalls);
+  RINGKV_FIELD(Stalled, value.stalled);
+}
+
 void fields(Tag /*tag*/, auto wire, Is<Card> auto& value) {
   RINGKV_FIELD(Id, value.id);
   RINGKV_FIELD(Life, value.life);
@@ -65,6 +81,11 @@ void fields(Tag /*tag*/, auto wire, Is<Card> auto& value) {
   RINGKV_FIELD(SilentForUs, value.silent_for);
   RINGKV_FIELD(Up, value.up);
   RINGKV_FIELD(Format, value.format);
+  RINGKV_FIELD(Lineage, value.lineage);
+  RINGKV_FIELD(Unproven, value.unproven);
+  RINGKV_FIELD(TimeMs, value.time);
+  RINGKV_FIELD(ClockErrorUs, value.clock_error);
+  RINGKV_FIELD(Vitals, value.vitals);
 }
 
 void fields(Tag /*tag*/, auto wire, Is<Tunable> auto& value) {

@@ -35,6 +35,18 @@ struct Ring {
 
 # ---- What spreads beside the ring.
 
+struct Lineage { process @0 :UInt64; found @1 :UInt64; reached @2 :UInt64; }
+
+struct Vitals {
+  version @0 :Data;
+  keys @1 :UInt64;
+  diskBytes @2 :UInt64;
+  memoryBytes @3 :UInt64;
+  connections @4 :UInt64;
+  stalls @5 :UInt64;
+  stalled @6 :Bool;
+}
+
 struct Card {
   id @0 :UInt64;
   life @1 :UInt64;
@@ -47,6 +59,11 @@ struct Card {
   silentForUs @8 :Int64;
   up @9 :Bool;
   format @10 :UInt32;
+  lineage @11 :Lineage;
+  unproven @12 :Bool;
+  timeMs @13 :Int64;
+  clockErrorUs @14 :Int64;
+  vitals @15 :Vitals;
 }
 
 struct Tunable { version @0 :UInt64; value @1 :UInt64; }

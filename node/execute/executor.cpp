@@ -76,7 +76,7 @@ bool Executor::try_to_run(Position position, const Execute& request, Responder& 
     if (all.emplace_back(keyspace_.find(context_.ring->spec().placement.position(key), key)) == nullptr) return false;
   }
 
-  const WallTime now = context_.env.loop.wall();
+  const WallTime now = context_.wall();
   if (std::optional<IdRefused> refused = mutates ? receipts_.refusal(request.id, now) : std::nullopt) {
     answer_later(std::move(responder), *refused, kNextEntry, true, 0);
     return true;
@@ -190,7 +190,7 @@ void Executor::answer_all() {
 void Executor::tick() {
   if (!open_ || ended()) return;
   seal();
-  if (keyspace_.next_deadline > context_.env.loop.wall() || context_.now() < next_expiry_ || expiring_.running()) return;
+  if (keyspace_.next_deadline > context_.wall() || context_.now() < next_expiry_ || expiring_.running()) return;
   next_expiry_ = context_.now() + kExpiryInterval;
   scope_.spawn(ignore(expiring_.join(expire_due())));
 }

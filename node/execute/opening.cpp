@@ -105,7 +105,7 @@ Task<Status> Executor::upgrade() {
       // One chunk is on its way to the replicas while the next is read.
       const Status committed = co_await term_->reach(term_->head());
       if (!committed) co_return committed;
-      term_->append(effects_of(std::move(*merged), context_.env.loop.wall()));
+      term_->append(effects_of(std::move(*merged), context_.wall()));
     }
   }
   reached(Path::kUpgraded);

@@ -27,6 +27,8 @@ bool calls_for_takeover(const Error& error) {
          error.cause == Cause::kForeign || error.cause == Cause::kDenied;
 }
 
+Error wrong_clock() { return {Cause::kUnfit, "its clock is wrong, so it coordinates nothing"}; }
+
 }  // namespace
 
 Shard::Shard(Context context, Holdings holdings) : context_(std::move(context)), logs_(context_, std::move(holdings)) {
@@ -69,6 +71,7 @@ void Shard::handle(Message request, Reply reply) {
     if (const Status valid = validate(execute->key, execute->operation); !valid) return responder(valid.error());
   }
   if (const DiskHealth disk = context_.store.health(); !disk.status) return responder(disk.status.error());
+  if (context_.view->stands_aside(context_.self, seat.replica.quorum.voters)) return responder(wrong_clock());
   if (Executor* executor = executor_of(seat)) return executor->handle(*position, std::move(request), std::move(responder));
   if (routing_ >= kMaxRouting) return responder(Error{Cause::kOverloaded, "its request queue is full"});
   scope_->spawn(route(seat, *position, std::move(request), std::move(responder)));
@@ -167,7 +170,7 @@ Task<void> Shard::get_stale(Replica& replica, Place place, Responder responder) 
   }
   const Result<Engine::Value> stored = co_await replica.read_latest(value_key(place));
   if (!stored) co_return responder(stored.error());
-  const WallTime now = context_.env.loop.wall();
+  const WallTime now = context_.wall();
   Content content = *stored ? decode_key_record(**stored).content : Content{};
   if (content.expired(now)) content = {};
   responder(Executed{apply(Operation::get(), content, now)});
@@ -187,6 +190,9 @@ Task<void> Shard::keep_ticking() {
     const bool evicts = budget_.cache_bytes > context_.limits().cache_bytes / 8 * 7;
     std::size_t turn = ticks;
     for (auto& [arc, seat] : seats_) {
+      if (seat.replica.term && context_.view->stands_aside(context_.self, seat.replica.quorum.voters)) {
+        TermPtr(seat.replica.term)->end(wrong_clock());
+      }
       Executor* executor = executor_of(seat);
       if (executor != nullptr) executor->tick();
       if (executor != nullptr && evicts && ++turn % kTicksToEvictAll == 0) executor->evict();
@@ -203,8 +209,9 @@ bool Shard::has_duty(const Seat& seat) const {
   const Quorum& quorum = seat.replica.quorum;
   const View& view = *context_.view;
   const auto is_up = [&view](NodeId node) { return view.up(node); };
-  if (!quorum.votes(context_.self) || !is_up(context_.self) || !quorum.majority(is_up)) return false;
-  return *std::ranges::find_if(quorum.voters, is_up) == context_.self ||
+  const auto may_lead = [&](NodeId node) { return view.up(node) && !view.stands_aside(node, quorum.voters); };
+  if (!view.proven || !quorum.votes(context_.self) || !may_lead(context_.self) || !quorum.majority(is_up)) return false;
+  return *std::ranges::find_if(quorum.voters, may_lead) == context_.self ||
          (quorum.changes && !view.is_filled(context_.ring->epoch(), quorum.arc));
 }
 
@@ -215,8 +222,10 @@ Task<void> Shard::do_duty(Seat& seat) {
   const Result<Lead> lead = co_await seat.survey.join(find_lead(seat));
   const bool takes_back = lead && lead->role == Role::kLeads && owns && !lead->far_ahead && !seat.replica.catching_up;
   if (takes_back) reached(Path::kHandedBack);
-  if (takes_back || (lead && lead->role == Role::kNone)) std::ignore = co_await seat.takeover.join(take_over(seat));
-  if (lead && lead->role == Role::kFarAhead) {
+  const bool leaves_it = lead && lead->role == Role::kFarAhead && !context_.view->stands_aside(lead->node, quorum.voters);
+  const bool vacant = lead && !leaves_it && (lead->role == Role::kNone || lead->role == Role::kFarAhead);
+  if (takes_back || vacant) std::ignore = co_await seat.takeover.join(take_over(seat));
+  if (leaves_it) {
     // Any request will make that one take over, and then it catches this one up.
     reached(Path::kLeftToAnother);
     const Count nothing{{quorum.spans.front().from, quorum.spans.front().from}, {.forwarded = true}};

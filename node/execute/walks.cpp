@@ -118,7 +118,7 @@ Task<Status> Executor::expire(std::vector<std::string> records, WallTime now) {
 }
 
 Task<Status> Executor::expire_due() {
-  const WallTime now = context_.env.loop.wall();
+  const WallTime now = context_.wall();
   while (keyspace_.next_deadline <= now) {
     // Keys that get a deadline from here on lower it again.
     const WallTime from = std::exchange(keyspace_.next_deadline, WallTime::max());
@@ -139,7 +139,7 @@ Task<Status> Executor::expire_due() {
 
 Task<Result<Page>> Executor::scan(Scan request) {
   const Range range = context_.ring->rest_of_arc(request.from);
-  for (WallTime now = context_.env.loop.wall();; now = std::min(now, context_.env.loop.wall())) {
+  for (WallTime now = context_.wall();; now = std::min(now, context_.wall())) {
     auto look = [request, range, limits = context_.limits(), now](Engine& engine) {
       return read_page(engine, request, range, limits, now);
     };

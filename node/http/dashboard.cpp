@@ -2,6 +2,7 @@
 
 #include <fmt/core.h>
 
+#include "common/base/text.hpp"
 #include "common/ring/picture.hpp"
 #include "common/ring/shares.hpp"
 #include "common/ring/svg.hpp"
@@ -23,14 +24,22 @@ constexpr std::string_view kPage = R"(<!doctype html>
 
 std::string summary(const Snapshot& snapshot, const Ring& ring) {
   const RingSpec& spec = ring.spec();
-  std::string html = fmt::format("<p>Epoch {}, {}, with {} members and {} replicas. <small>Cluster {}</small></p>",
-                                 ring.epoch(), ring.moving() ? "moving" : "stable", spec.current.members.size(),
-                                 spec.current.replicas, to_string(spec.cluster));
+  const Outage outage = snapshot.outage();
+  const bool whole = outage.under_replicated == 0;
+  const char* tone = outage.unavailable > 0 ? "bad" : !whole ? "poor" : ring.moving() ? "busy" : "good";
+  std::string html = fmt::format(R"(<p id="headline" class="{}">{}</p>)", tone, headline(ring, outage));
+  html +=
+      fmt::format("<p>Ring version {}, {}with {} members and {} replicas. <small>Cluster {}</small></p>", ring.epoch(),
+                  ring.moving() ? "moving, "
+                  : whole       ? "stable, "
+                                : "",
+                  spec.current.members.size(), spec.current.replicas, to_string(spec.cluster));
   if (!ring.moving()) return html;
-  const Bulletin& bulletin = snapshot.node.bulletin;
-  const std::size_t filled = bulletin.filled_epoch == ring.epoch() ? bulletin.filled.size() : 0;
-  return html + fmt::format(R"(<p><b>{0}</b>: {1} of {2} arcs moved <progress value="{1}" max="{2}"></progress></p>)",
-                            escaped(spec.change.summary), filled, ring.moving_arcs().size());
+  const double moved = moved_share(ring, snapshot.node.bulletin.filled_in(ring.epoch()));
+  const Duration left = snapshot.node.move_time_left;
+  return html + fmt::format(R"(<p><b>{}</b>: {:.1f}% moved, {} <progress value="{:.3f}"></progress></p>)",
+                            escaped(spec.change.summary), 100 * moved,
+                            left > 0s ? "about " + format_roughly(left) + " left" : "time left not yet known", moved);
 }
 
 std::string whereabouts(const Ring& ring, const std::string& key) {
@@ -39,19 +48,40 @@ std::string whereabouts(const Ring& ring, const std::string& key) {
                      position.value, escaped(ring.names_of(ring.replicas(ring.arc_at(position)).all)));
 }
 
+std::string health_cell(const Card& card, bool joining) {
+  std::string remark = card.trouble;
+  if (card.up && card.clock_error != 0s) remark = describe_clock(card.clock_error);
+  if (card.up && card.vitals.stalled) remark += remark.empty() ? "writes are stalled" : "; writes are stalled";
+  return fmt::format(R"(<td class="{}">{} <small>{}</small>)",
+                     !card.up         ? "bad"
+                     : remark.empty() ? "good"
+                                      : "poor",
+                     !card.up  ? "down"
+                     : joining ? "joining"
+                               : "up",
+                     escaped(remark));
+}
+
+std::string vitals_cells(const Vitals& vitals) {
+  if (vitals.version.empty()) return "<td>–<td>–<td>–<td>–<td>–<td>–";
+  return fmt::format("<td>{}<td>{}<td>{}<td>{}<td>{}<td>{}", vitals.keys, format_bytes(vitals.disk_bytes),
+                     format_bytes(vitals.memory_bytes), vitals.connections, vitals.stalls, escaped(vitals.version));
+}
+
 std::string member_table(const Snapshot& snapshot, const Ring& ring) {
   const std::vector<Share> held = shares(ring.spec().current);
-  std::string html = "<table><tr><th>Node<th>Health<th>Holds<th>Owns";
+  std::string html = R"(<div class="wide"><table><tr><th>Node<th>Health<th>Holds<th>Owns)"
+                     "<th>Keys<th>Disk<th>Memory<th>Clients<th>Stalls<th>Version";
   for (std::size_t i = 0; i < ring.members().size(); ++i) {
     const Member& member = ring.members()[i];
     const Card card = snapshot.card(member.id);
     const Share share = i < held.size() ? held[i] : Share{};
-    const std::string health = !card.up ? "down" : i < held.size() ? "up" : "joining";
-    html += fmt::format(R"(<tr><td>{} <small>{} {}</small><td class="{}">{} <small>{}</small><td>{:.1f}%<td>{:.1f}%)",
-                        escaped(member.name), escaped(card.address), escaped(member.zone), card.up ? "good" : "bad",
-                        health, escaped(card.trouble), 100 * share.data, 100 * share.owner);
+    html += fmt::format(R"(<tr class="{}"><td>{} <small>{} {}</small>{}<td>{:.1f}%<td>{:.1f}%{})", card.up ? "" : "old",
+                        escaped(member.name), escaped(card.address), escaped(member.zone),
+                        health_cell(card, i >= held.size()), 100 * share.data, 100 * share.owner,
+                        vitals_cells(card.vitals));
   }
-  return html + "</table>";
+  return html + "</table></div>";
 }
 
 std::string chart(const std::vector<Sample>& samples, std::string_view title, double Sample::* field, int decimals) {
@@ -74,12 +104,16 @@ std::string overview(const Snapshot& snapshot, const std::optional<std::string>&
   if (!snapshot.node.ring) return html;
   const Ring& ring = *snapshot.node.ring;
   const std::vector<std::string> keys = key ? std::vector{*key} : std::vector<std::string>();
-  html += summary(snapshot, ring) + (key ? whereabouts(ring, *key) : "") + member_table(snapshot, ring);
+  html = summary(snapshot, ring) + html + (key ? whereabouts(ring, *key) : "") + member_table(snapshot, ring);
   html += R"(<div class="charts">)" + chart(snapshot.samples, "Requests a second here", &Sample::per_second, 0) +
           chart(snapshot.samples, "Errors a second", &Sample::errors_per_second, 1) +
           chart(snapshot.samples, "Median, ms", &Sample::p50_ms, 2) +
           chart(snapshot.samples, "99th percentile, ms", &Sample::p99_ms, 2) + "</div>";
-  return html + draw_ring(ring.spec().placement, ring.spec().current, ring.spec().next, keys);
+  std::vector<std::string> down;
+  for (const Member& member : ring.members()) {
+    if (!snapshot.card(member.id).up) down.push_back(member.name);
+  }
+  return html + draw_ring(ring.spec().placement, ring.spec().current, ring.spec().next, keys, down);
 }
 
 }  // namespace

@@ -53,17 +53,6 @@ prometheus::Histogram::BucketBoundaries latency_buckets() {
   return {0.0001, 0.00025, 0.0005, 0.001, 0.0025, 0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 0.5, 1, 2.5};
 }
 
-std::uint64_t bytes_in(const std::string& directory) {
-  std::uint64_t total = 0;
-  std::error_code failed, gone;
-  for (std::filesystem::directory_iterator file(directory, failed), end; !failed && file != end;
-       file.increment(failed)) {
-    const std::uint64_t bytes = file->file_size(gone);
-    if (!gone) total += bytes;
-  }
-  return total;
-}
-
 // What the node keeps count of anyway, as it stands now.
 std::vector<prometheus::MetricFamily> readings(const Snapshot& snapshot, const std::string& data_dir) {
   prometheus::Registry registry;
@@ -81,6 +70,25 @@ std::vector<prometheus::MetricFamily> readings(const Snapshot& snapshot, const s
   gauge("ringkv_arcs_to_upgrade", "Arcs that still wait for their records of format 1.", node.arcs_to_upgrade);
   gauge("ringkv_epoch", "The epoch of its ring.", node.epoch);
   gauge("ringkv_moving_arcs", "Arcs that the change under way moves.", node.ring ? node.ring->moving_arcs().size() : 0);
+  if (node.ring) {
+    const Outage outage = snapshot.outage();
+    gauge("ringkv_unavailable_ratio", "The share of keys with no majority among the members that it hears.",
+          outage.unavailable);
+    gauge("ringkv_under_replicated_ratio", "The share with a replica missing, the unavailable included.",
+          outage.under_replicated);
+    gauge("ringkv_moved_ratio", "The share of the move under way that is done.",
+          moved_share(*node.ring, node.bulletin.filled_in(node.epoch)));
+    gauge("ringkv_move_remaining_seconds", "An estimate of its time left, or 0.", node.move_time_left / 1.0s);
+  }
+  const Card own = snapshot.card(node.self.id);
+  gauge("ringkv_build_info", "The version that it runs.", 1, {{"version", own.vitals.version}});
+  gauge("ringkv_keys", "Keys of which it holds a copy.", own.vitals.keys);
+  gauge("ringkv_memory_resident_bytes", "The resident memory of its process.", own.vitals.memory_bytes);
+  gauge("ringkv_client_connections", "Native and Redis clients that are connected to it.", own.vitals.connections);
+  counter("ringkv_write_stalls_total", "Times that RocksDB began to hold writes up.", own.vitals.stalls);
+  gauge("ringkv_write_stalled", "Whether RocksDB holds writes up now.", own.vitals.stalled);
+  gauge("ringkv_clock_error_seconds", "How far a wrong clock is ahead of the members' median, or 0.",
+        own.clock_error / 1.0s);
   for (const Member& member : node.ring ? node.ring->members() : std::vector<Member>()) {
     gauge("ringkv_member_up", "Whether it hears from that member.", snapshot.card(member.id).up,
           {{"member", printable(member.name)}});
@@ -95,7 +103,7 @@ std::vector<prometheus::MetricFamily> readings(const Snapshot& snapshot, const s
   }
   std::error_code unknown;
   const std::filesystem::space_info space = std::filesystem::space(data_dir, unknown);
-  gauge("ringkv_disk_used_bytes", "The size of its data directory.", bytes_in(data_dir));
+  gauge("ringkv_disk_used_bytes", "The size of its data directory.", own.vitals.disk_bytes);
   if (!unknown) gauge("ringkv_disk_available_bytes", "Free space on that file system.", space.available);
   if (!unknown) gauge("ringkv_disk_capacity_bytes", "The size of that file system.", space.capacity);
   return registry.Collect();

@@ -3,6 +3,7 @@
 #include <vector>
 
 #include "common/net/tls.hpp"
+#include "common/ring/condition.hpp"
 #include "common/wire/messages.hpp"
 
 namespace ringkv::http {
@@ -25,6 +26,14 @@ struct Snapshot {
   [[nodiscard]] Card card(NodeId id) const {
     const auto found = std::ranges::find(node.bulletin.cards, id, &Card::id);
     return found == node.bulletin.cards.end() ? Card{} : *found;
+  }
+  // As far as this node hears. It must have a ring.
+  [[nodiscard]] Outage outage() const {
+    Serving serving;
+    for (const Card& each : node.bulletin.cards) {
+      if (each.up && !each.unproven) serving[each.id] = std::max(each.format, 1U);
+    }
+    return outage_of(*node.ring, serving, node.bulletin.filled_in(node.epoch));
   }
 };
 

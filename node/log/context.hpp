@@ -17,7 +17,7 @@ inline constexpr Duration kRoundTimeout = 1500ms;
 
 // What one shard reports of itself. Any thread may read it.
 struct ShardCounters {
-  std::atomic<std::uint64_t> streamed_in_keys = 0, streamed_in_bytes = 0, arcs_to_upgrade = 0;
+  std::atomic<std::uint64_t> streamed_in_keys = 0, streamed_in_bytes = 0, arcs_to_upgrade = 0, keys = 0;
 };
 
 // What the objects of one shard share. They all belong to its loop and live for one epoch, so their ring never changes.
@@ -35,6 +35,8 @@ struct Context {
   std::function<void(std::vector<ArcIndex>)> on_filled;
 
   [[nodiscard]] Instant now() const { return env.loop.now(); }
+  // Use this and never the loop's, which may be wrong.
+  [[nodiscard]] WallTime wall() const { return view->time(env.loop); }
   [[nodiscard]] const Limits& limits() const { return options.limits; }
 };
 

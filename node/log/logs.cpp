@@ -181,11 +181,14 @@ void Logs::note_restart(NodeId node) {
 // Late and in bulk, so that the keys can be sorted and what has been overwritten never reaches the engine.
 void Logs::apply_all() {
   next_apply_ = context_.now() + kApplyInterval;
+  std::int64_t keys = 0;
   for (auto& [arc, replica] : replicas_) {
     replica.trim();
     if (!replica.frozen) replica.history.merge(replica.quorum.spans);
     replica.apply();
+    for (const Segment& segment : replica.history.segments) keys += std::max<std::int64_t>(segment.marks.keys, 0);
   }
+  context_.counters.keys = keys;
   context_.store.apply(nullptr, 0, [this] { enforce_bound(); });
 }
 

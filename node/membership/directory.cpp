@@ -7,23 +7,36 @@ namespace {
 
 constexpr Duration kForgetStrangersAfter = 10s;
 constexpr Duration kLongestSilence = 24h * 365;
+constexpr Duration kClockJitter = 1s;  // Smaller changes of the median make no new view.
+constexpr WallTime kLatestTime{std::chrono::years(10'000)};
 constexpr std::size_t kMaxCards = 2 * kMaxMembers;
 
 }  // namespace
 
-Directory::Directory(const Loop& loop, Card self, const Bulletin& saved)
-    : loop_(loop), self_(self.id), tunables_(saved.tunables), filled_epoch_(saved.filled_epoch), filled_(saved.filled) {
+Directory::Directory(const Loop& loop, Card self, const Bulletin& saved, std::function<Vitals()> measure)
+    : loop_(loop),
+      self_(self.id),
+      measure_(std::move(measure)),
+      tunables_(saved.tunables),
+      filled_epoch_(saved.filled_epoch),
+      filled_(saved.filled) {
   // How long they have been silent is unknown, and guessing high could evict them.
   for (const Card& card : saved.cards) {
     entries_[card.id] = {{card.id, card.life, card.beat, card.address, card.redis_address}, loop_.now(), loop_.now()};
     entries_[card.id].card.format = card.format;
+    entries_[card.id].card.lineage = card.lineage;
   }
-  self.life = entries_[self_].card.life + 1;
+  const Card& former = entries_[self_].card;
+  former_address_ = former.address;
+  self.life = former.life + 1;
+  self.lineage.found = self.lineage.reached = former.lineage.reached;
   entries_[self_].card = std::move(self);
 }
 
 Bulletin Directory::publish() {
   ++own_card().beat;
+  own_card().time = loop_.wall();
+  own_card().vitals = measure_();
   Bulletin bulletin{{card(self_)}, tunables_, filled_epoch_, filled_};
   for (const auto& [id, entry] : entries_) {
     if (id != self_ && entry.card.life > 0) bulletin.cards.push_back(card(id));
@@ -35,21 +48,44 @@ void Directory::merge(const Bulletin& bulletin) {
   for (const Card& card : bulletin.cards) {
     const Duration silence = std::clamp(card.silent_for, Duration::zero(), kLongestSilence);
     const bool stranger = !entries_.contains(card.id);
+    if (stranger && card.unproven) continue;
     if (card.id == self_ || (stranger && (silence > kForgetStrangersAfter || entries_.size() >= kMaxCards))) continue;
     Entry& entry = entries_[card.id];
     // A card loses its format when release 1 passes it on.
     const std::uint32_t format = entry.card.format = std::max(entry.card.format, card.format);
     if (std::pair(card.life, card.beat) <= std::pair(entry.card.life, entry.card.beat)) continue;
+    const Lineage lineage = card.lineage.process == 0 ? entry.card.lineage : card.lineage;
+    if (lineage.lacks(entry.card.lineage)) continue;
     const Instant heard = loop_.now() - silence;
+    // Even of an unproven node, so that nodes which restart together know the time before they coordinate.
+    if (WallTime() < card.time && card.time < kLatestTime)
+      entry.lead = card.time.time_since_epoch() - heard.time_since_epoch();
+    if (card.unproven) continue;
     if (entry.card.life == 0) entry.heard = entry.fit = heard;
     entry.heard = std::max(entry.heard, heard);
     if (card.trouble.empty()) entry.fit = entry.heard;
-    unsaved_ |= card.life != entry.card.life;
+    unsaved_ |= card.life != entry.card.life || lineage.reached != entry.card.lineage.reached;
     entry.card = card;
     entry.card.format = format;
+    entry.card.lineage = lineage;
   }
   tune(bulletin.tunables);
   mark_filled(bulletin.filled_epoch, bulletin.filled);
+}
+
+// Of two middle clocks the slower counts, since a key that expires early is lost.
+void Directory::check_clock() {
+  const Duration own = wall_lead(loop_);
+  std::vector<Duration> leads{own};
+  for (const auto& [id, entry] : entries_) {
+    if (entry.member && entry.lead) leads.push_back(*entry.lead);
+  }
+  const auto median = leads.begin() + (std::ssize(leads) - 1) / 2;
+  std::ranges::nth_element(leads, median);
+  if (!median_lead_ || std::chrono::abs(*median - *median_lead_) > kClockJitter) median_lead_ = *median;
+  if (leads.size() == 1) median_lead_.reset();
+  const Duration error = own - median_lead_.value_or(own);
+  own_card().clock_error = std::chrono::abs(error) > kMaxClockError ? error : 0s;
 }
 
 void Directory::follow(const Ring& ring) {
@@ -58,6 +94,7 @@ void Directory::follow(const Ring& ring) {
     members.insert(member.id);
     entries_.try_emplace(member.id, Entry{{.id = member.id}, loop_.now(), loop_.now()});
   }
+  for (auto& [id, entry] : entries_) entry.member = members.contains(id);
   unsaved_ |= 0 < std::erase_if(entries_, [&](const auto& entry) {
                 return !members.contains(entry.first) && silent_for(entry.first) > kForgetStrangersAfter;
               });
@@ -81,9 +118,15 @@ void Directory::tune(const Tunables& tunables) {
 }
 
 View Directory::view() const {
-  View view{.tunables = tunables_, .filled_epoch = filled_epoch_, .filled = filled_};
+  View view{.tunables = tunables_,
+            .filled_epoch = filled_epoch_,
+            .filled = filled_,
+            .proven = !entries_.at(self_).card.unproven,
+            .median_lead = median_lead_};
   for (const auto& [id, entry] : entries_) {
-    view.nodes.emplace_hint(view.nodes.end(), id, View::Node{entry.card.address, entry.card.life, up(entry), entry.card.format});
+    view.nodes.emplace_hint(
+        view.nodes.end(), id,
+        View::Node{entry.card.address, entry.card.life, up(entry), entry.card.format, entry.card.clock_error == 0s});
   }
   return view;
 }

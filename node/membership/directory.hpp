@@ -1,6 +1,8 @@
 #pragma once
 
+#include <functional>
 #include <map>
+#include <optional>
 
 #include "node/view.hpp"
 
@@ -10,12 +12,15 @@ namespace ringkv {
 // arrives, by whatever route, so one bad link makes nobody look dead.
 class Directory {
  public:
-  // Begins a new life of `self`.
-  Directory(const Loop& loop, Card self, const Bulletin& saved);
+  // Begins a new life of `self`. `measure` fills in its vitals whenever its card is published.
+  Directory(const Loop& loop, Card self, const Bulletin& saved, std::function<Vitals()> measure);
 
   // The node's own card comes first.
   Bulletin publish();
+  // Passes over the cards of nodes that are unproven, or that run on an outdated copy of their directory.
   void merge(const Bulletin& bulletin);
+  // Compares this node's clock with the members'. Call it before view().
+  void check_clock();
   // Forgets nodes that are neither members nor heard from.
   void follow(const Ring& ring);
   void mark_filled(Epoch epoch, std::vector<ArcIndex> arcs);
@@ -23,6 +28,8 @@ class Directory {
   Card& own_card() { return entries_.at(self_).card; }
 
   [[nodiscard]] View view() const;
+  // Where the node was in its last life, if it had one.
+  [[nodiscard]] const std::string& former_address() const { return former_address_; }
   [[nodiscard]] const Tunables& tunables() const { return tunables_; }
   // An empty card for a node never heard of.
   [[nodiscard]] Card card(NodeId node) const;
@@ -38,11 +45,16 @@ class Directory {
   struct Entry {
     Card card;
     Instant heard, fit;
+    std::optional<Duration> lead;  // Of its wall clock over our steady one, which stays true while it is silent.
+    bool member = false;
   };
   [[nodiscard]] bool up(const Entry& entry) const;
 
   const Loop& loop_;
   NodeId self_;
+  std::function<Vitals()> measure_;
+  std::string former_address_;
+  std::optional<Duration> median_lead_;
   std::map<NodeId, Entry> entries_;
   Tunables tunables_;
   Epoch filled_epoch_ = 0;

@@ -3,6 +3,7 @@
 #include <fmt/core.h>
 
 #include "common/base/text.hpp"
+#include "common/ring/condition.hpp"
 #include "node/store/schema.hpp"
 
 namespace ringkv {
@@ -15,11 +16,13 @@ constexpr std::size_t kMembersGreeted = 8;
 
 }  // namespace
 
-Gossiper::Gossiper(Standing& standing, std::vector<std::string> seeds, Events events)
+Gossiper::Gossiper(Standing& standing, const Journal& journal, std::vector<std::string> seeds, Events events)
     : standing_(standing),
+      journal_(journal),
       seeds_(std::move(seeds)),
       events_(std::move(events)),
-      turn_(standing.env.random.below(kMaxMembers)) {
+      turn_(standing.env.random.below(kMaxMembers)),
+      generation_(standing.directory.own_card().lineage.reached) {
   standing_.peers.on_other_epoch([this](NodeId node, Epoch) { tell(node); });
 }
 
@@ -30,6 +33,9 @@ Task<Status> Gossiper::greet() {
     if (id == standing_.self.id || node.address.empty() || swaps.size() >= seeds_.size() + kMembersGreeted) continue;
     swaps.push_back(swap({node.address, id}));
   }
+  // If this directory is a copy, the original may still be there.
+  const std::string& former = standing_.directory.former_address();
+  if (!former.empty() && former != standing_.directory.own_card().address) swaps.push_back(swap({.address = former}));
   const std::vector<Result<Met>> met = co_await gather(std::move(swaps));
   Status verdict = Status::ok();
   for (std::size_t i = 0; i < seeds_.size(); ++i) {
@@ -40,6 +46,9 @@ Task<Status> Gossiper::greet() {
 }
 
 Task<void> Gossiper::run() {
+  greeted_ = true;
+  prove_if_due();
+  scope_.spawn(keep_saved());
   for (;; ++turn_) {
     co_await sleep(standing_.env.loop, standing_.ring ? kGossipTick : kSeekingTick);
     bool someone_is_missing = true;
@@ -54,8 +63,74 @@ Task<void> Gossiper::run() {
     // It may be back at a new address.
     if (someone_is_missing && !seeds_.empty()) scope_.spawn(visit_seed(seeds_[turn_ % seeds_.size()]));
     update_view();
-    if (saving_ && standing_.disk.health().status && standing_.directory.take_unsaved()) scope_.spawn(ignore(save()));
+    prove_if_due();
   }
+}
+
+Task<void> Gossiper::keep_saved() {
+  for (std::uint64_t journaled = 0;;) {
+    co_await sleep(standing_.env.loop, kGossipTick);
+    if (!saving_ || !standing_.disk.health().status) continue;
+    const std::uint64_t bytes = journal_.bytes();
+    const bool unsaved = standing_.directory.take_unsaved();
+    if (standing_.ring && standing_.view->proven && std::exchange(journaled, bytes) != bytes) {
+      co_await advance_generation();
+      const std::vector<Member>& members = standing_.ring->members();
+      const auto witness = std::ranges::find_if(
+          members, [this](const Member& m) { return m.id != standing_.self.id && standing_.view->up(m.id); });
+      if (witness != members.end()) tell(witness->id);
+    } else if (unsaved) {
+      std::ignore = co_await save();
+    }
+  }
+}
+
+Task<void> Gossiper::advance_generation() {
+  if (!saving_) co_return;
+  const std::uint64_t next = ++generation_;
+  const Status saved = co_await save();
+  std::uint64_t& reached = standing_.directory.own_card().lineage.reached;
+  if (saved) reached = std::max(reached, next);
+}
+
+Task<void> Gossiper::announce_generation() {
+  // An unproven directory must not catch up with its original by starting and stopping.
+  if (!standing_.view->proven) co_return;
+  co_await advance_generation();
+  co_await broadcast(nullptr);
+}
+
+void Gossiper::do_without_witness() {
+  witnessed_ = true;
+  prove_if_due();
+}
+
+// A vote counts only together with another member's, so waiting for one costs nothing, unless the node is its own
+// majority.
+void Gossiper::prove_if_due() {
+  if (judged_ || !greeted_ || !standing_.directory.own_card().unproven) return;
+  if (!witnessed_ && standing_.ring->spec().current.replicas > 1 && standing_.ring->lost().empty()) return;
+  judged_ = true;
+  scope_.spawn(prove());
+}
+
+Task<void> Gossiper::prove() {
+  co_await advance_generation();
+  if (!saving_) co_return;
+  standing_.directory.own_card().unproven = false;
+  update_view();
+  co_await broadcast(nullptr);
+}
+
+void Gossiper::disown(const std::string& evidence) {
+  judged_ = true;
+  stop_saving();
+  standing_.directory.own_card().unproven = true;
+  update_view();
+  events_.disowned(fmt::format(
+      "this data directory is a copy of {0}'s, or was restored to an earlier state: {1}. It may lack acknowledged "
+      "writes, so it must not vote. Use the original, or if that is gone, empty this one and {0} replaces its old self",
+      printable(standing_.self.name), evidence));
 }
 
 Task<void> Gossiper::visit_seed(std::string seed) {
@@ -107,6 +182,12 @@ Task<Result<Gossiper::Met>> Gossiper::swap(Destination to, RingPtr push) {
   const auto& [header, answer] = reply;
   const auto* gossip = std::get_if<Gossip>(&answer);
   if (gossip == nullptr || gossip->bulletin.cards.empty()) co_return error_of(answer);
+  const Card& other = gossip->bulletin.cards.front();
+  if (other.id == standing_.self.id && !other.unproven &&
+      other.lineage.process != standing_.directory.own_card().lineage.process) {
+    disown("that node is running at " + printable(other.address));
+    co_return Error{Cause::kInvalid, "it has this node's id"};
+  }
   const ClusterId ours = standing_.peers.header().cluster;
   // Two seeds can answer a new node from two clusters, and it takes the first.
   if (ours == ClusterId::kNone || header.cluster == ClusterId::kNone || header.cluster == ours) absorb(header, *gossip);
@@ -134,15 +215,23 @@ Gossip Gossiper::news_for(Header header) {
 }
 
 void Gossiper::absorb(Header header, const Gossip& gossip) {
+  const Lineage own = standing_.directory.own_card().lineage;
+  for (const Card& card : gossip.bulletin.cards) {
+    if (card.id != standing_.self.id || card.unproven || !own.lacks(card.lineage)) continue;
+    return disown(fmt::format("its peers have known a later state of it, at {}", printable(card.address)));
+  }
   if (gossip.ring) events_.ring_offered(gossip.ring);
   if (standing_.peers.header().cluster == ClusterId::kNone) return;
   const bool from_other = !gossip.bulletin.cards.empty() && gossip.bulletin.cards.front().id != standing_.self.id;
   seen_company_ |= from_other && standing_.ring && header.epoch == standing_.ring->epoch() && !gossip.ring;
+  witnessed_ |= from_other && standing_.ring && standing_.ring->find(gossip.bulletin.cards.front().id) != nullptr;
   standing_.directory.merge(gossip.bulletin);
   update_view();
+  prove_if_due();
 }
 
 void Gossiper::update_view() {
+  standing_.directory.check_clock();
   View view = standing_.directory.view();
   if (view == *standing_.view) return;
   log_changes(*standing_.view, view);
@@ -152,6 +241,12 @@ void Gossiper::update_view() {
 }
 
 void Gossiper::log_changes(const View& before, const View& after) const {
+  const NodeId self = standing_.self.id;
+  if (before.nodes.contains(self) && before.nodes.at(self).on_time != after.nodes.at(self).on_time) {
+    const Duration error = standing_.directory.card(self).clock_error;
+    error == 0s ? standing_.log(Severity::kInfo, "this node's clock agrees with the others' again")
+                : standing_.log(Severity::kError, "this node coordinates nothing: " + describe_clock(error));
+  }
   for (const auto& [id, node] : after.nodes) {
     if (id == standing_.self.id || !before.nodes.contains(id) || before.up(id) == node.up) continue;
     if (!standing_.ring || standing_.ring->find(id) == nullptr) continue;
@@ -164,7 +259,9 @@ void Gossiper::log_changes(const View& before, const View& after) const {
 }
 
 Task<Status> Gossiper::save() {
-  std::vector<Edit> edits{save_bulletin(standing_.directory.publish())};
+  Bulletin bulletin = standing_.directory.publish();
+  bulletin.cards.front().lineage.reached = generation_;
+  std::vector<Edit> edits{save_bulletin(bulletin)};
   return standing_.disk.write(std::move(edits));
 }
 

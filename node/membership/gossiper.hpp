@@ -11,14 +11,20 @@
 namespace ringkv {
 
 // Swaps bulletins with a few peers at a time. Whichever side has the later ring hands it over.
+//
+// It also keeps a copied data directory from voting. A node that restarts is unproven until it has asked its peers and
+// its former address, and a member has answered. It is disowned whenever one of them knows of a generation that it
+// lacks.
 class Gossiper {
  public:
   struct Events {
     std::function<void(RingPtr)> ring_offered;
     std::function<void()> view_changed;
+    std::function<void(std::string why)> disowned;
   };
 
-  Gossiper(Standing& standing, std::vector<std::string> seeds, Events events);
+  // The journal tells whether the directory is being written.
+  Gossiper(Standing& standing, const Journal& journal, std::vector<std::string> seeds, Events events);
 
   // The first round, with every seed. Fails if they belong to another cluster.
   Task<Status> greet();
@@ -35,6 +41,10 @@ class Gossiper {
   // Call after changing the directory.
   void update_view();
   Task<Status> save();
+  // Saves a new generation, and then tells everyone.
+  Task<void> announce_generation();
+  // For when an operator says that the other members are gone.
+  void do_without_witness();
   // For a node about to empty its store.
   void stop_saving() { saving_ = false; }
   // Whether another member has been heard in this node's epoch.
@@ -50,14 +60,22 @@ class Gossiper {
   Task<void> keep_telling(NodeId node);
   Task<void> visit_seed(std::string seed);
   void absorb(Header header, const Gossip& gossip);
+  void disown(const std::string& evidence);
+  void prove_if_due();
+  Task<void> prove();
+  Task<void> advance_generation();
+  Task<void> keep_saved();
   void log_changes(const View& before, const View& after) const;
 
   Standing& standing_;
+  const Journal& journal_;
   std::vector<std::string> seeds_;
   Events events_;
   std::map<NodeId, bool> telling_;  // True if there is more to tell.
   std::set<std::string> visiting_, foreign_seeds_;
   std::size_t turn_ = 0;
+  std::uint64_t generation_;  // The last that was given to the disk. The card has the last that is synced.
+  bool greeted_ = false, witnessed_ = false, judged_ = false;
   bool seen_company_ = false, saving_ = true;
   Scope scope_;
 };

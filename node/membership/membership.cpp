@@ -3,6 +3,7 @@
 #include <fmt/core.h>
 
 #include "common/base/text.hpp"
+#include "common/ring/condition.hpp"
 #include "node/membership/changes.hpp"
 
 namespace ringkv {
@@ -37,16 +38,23 @@ Membership::Membership(const Host& host, const NodeOptions& options, const Saved
                 Disk(host.main.env.loop, host.main.writer, host.engine),
                 Peers(host.main.env),
                 Directory(host.main.env.loop,
-                          {.id = saved.self->id, .address = options.address, .redis_address = options.redis_address, .format = kFormat},
-                          saved.bulletin)},
-      gossiper_(standing_, options.seeds,
+                          {.id = saved.self->id,
+                           .address = options.address,
+                           .redis_address = options.redis_address,
+                           .format = kFormat,
+                           .lineage = {.process = host.main.env.random.id()},
+                           .unproven = saved.ring != nullptr},
+                          saved.bulletin, [this] { return measure(); })},
+      gossiper_(standing_, host.engine.journal(), options.seeds,
                 {.ring_offered = [this](RingPtr ring) { offer(std::move(ring)); },
                  .view_changed =
                      [this] {
                        shards_.set_view(standing_.view);
                        driver_.wake();
+                       note_progress();
                        host_.topology_changed();
-                     }}),
+                     },
+                 .disowned = [this](std::string why) { refuse(std::move(why)); }}),
       agreement_(standing_, saved.vote),
       driver_(standing_, agreement_, host.main.reader,
               {.chosen =
@@ -63,7 +71,8 @@ Membership::Membership(const Host& host, const NodeOptions& options, const Saved
 }
 
 Status Membership::start(const Saved& saved) {
-  if (Status written = host_.engine.write({save_bulletin(standing_.directory.publish())}, true); !written) return written;
+  if (Status written = host_.engine.write({save_bulletin(standing_.directory.publish())}, true); !written)
+    return written;
   gossiper_.update_view();
   if (saved.ring) {
     enter(saved.ring);
@@ -103,6 +112,18 @@ Task<void> Membership::watch_disks() {
   }
 }
 
+Vitals Membership::measure() const {
+  Vitals vitals = host_.vitals();
+  vitals.keys = shards_.keys();
+  return vitals;
+}
+
+void Membership::note_progress() {
+  const RingPtr& ring = standing_.ring;
+  if (!ring || standing_.view->filled_epoch != ring->epoch()) return;
+  pace_.note(ring->epoch(), moved_share(*ring, standing_.view->filled), standing_.env.loop.now());
+}
+
 void Membership::set_trouble(const DiskHealth& disk) {
   Card& card = standing_.directory.own_card();
   const std::string trouble = disk.status ? "" : disk.status.error().message;
@@ -118,6 +139,13 @@ void Membership::announce_stop() {
   stopping_ = true;
   set_trouble({Error{Cause::kUnfit, "it is stopping"}});
   scope_.spawn(ignore(gossiper_.broadcast(nullptr)));
+  scope_.spawn(gossiper_.announce_generation());
+}
+
+Status Membership::may_vote() const {
+  if (standing_.view->proven) return Status::ok();
+  if (!greeted_) return Error{Cause::kWrongRing, "it is starting"};
+  return Error{Cause::kNoQuorum, "it has no quorum, as no other member has answered since it started"};
 }
 
 Status Membership::admits_clients() const {
@@ -132,6 +160,7 @@ Status Membership::ready() const {
   const std::string trouble = standing_.directory.card(standing_.self.id).trouble;
   if (!trouble.empty()) return Error{Cause::kUnfit, trouble};
   if (Status admitted = admits_clients(); !admitted) return admitted;
+  if (Status proven = may_vote(); !proven) return proven;
   const Layout& layout = standing_.ring->spec().current;
   if (leaving_ || standing_.ring->find(standing_.self.id) == nullptr)
     return Error{Cause::kWrongRing, "it is not a member"};
@@ -225,8 +254,14 @@ Task<Message> Membership::answer(Header header, Message request) {
   if (auto* gossip = std::get_if<Gossip>(&request)) co_return co_await answer_gossip(header, std::move(*gossip));
   if (const auto* reservation = std::get_if<Reserve>(&request)) co_return co_await reserve(header, reservation->ring);
   if (!standing_.ring || leaving_) co_return Error{Cause::kWrongRing, "it is not a member"};
-  if (auto* proposal = std::get_if<Propose>(&request)) co_return co_await agreement_.vote(std::move(*proposal));
-  if (auto* submit = std::get_if<Submit>(&request)) co_return done_or_error(driver_.submit(std::move(submit->change)));
+  if (auto* proposal = std::get_if<Propose>(&request)) {
+    if (const Status proven = may_vote(); !proven) co_return proven.error();
+    co_return co_await agreement_.vote(std::move(*proposal));
+  }
+  if (auto* submit = std::get_if<Submit>(&request)) {
+    if (submit->change.kind == Change::Kind::kForce) gossiper_.do_without_witness();
+    co_return done_or_error(driver_.submit(std::move(submit->change)));
+  }
   if (const auto* cancel = std::get_if<Cancel>(&request)) co_return done_or_error(driver_.cancel(cancel->change));
   if (const auto* setting = std::get_if<Tune>(&request)) co_return co_await tune(*setting);
   co_return Error{Cause::kInvalid, "that message is not a request"};
@@ -236,11 +271,12 @@ Description Membership::describe(Header header) {
   gossiper_.update_view();  // So that the host hears of it when anything said here stops being true.
   Gossip news = gossiper_.news_for(header);
   Description description{.self = standing_.self,
-                          .time = standing_.env.loop.wall(),
+                          .time = standing_.view->time(standing_.env.loop),
                           .epoch = standing_.peers.header().epoch,
                           .ring = std::move(news.ring),
                           .reservation = reservation_,
-                          .bulletin = std::move(news.bulletin)};
+                          .bulletin = std::move(news.bulletin),
+                          .move_time_left = pace_.time_left(standing_.env.loop.now())};
   shards_.add_counters(description);
   return description;
 }

@@ -4,6 +4,7 @@
 
 #include "node/membership/driver.hpp"
 #include "node/membership/gossiper.hpp"
+#include "node/membership/move_pace.hpp"
 #include "node/shards.hpp"
 #include "node/store/schema.hpp"
 
@@ -24,6 +25,8 @@ class Membership {
   void announce_stop();
 
   [[nodiscard]] const Standing& standing() const { return standing_; }
+  // Whether the node may vote or coordinate. Fails until its data directory is proven not to be a copy.
+  Status may_vote() const;
   // Whether clients may be served.
   Status admits_clients() const;
   Status ready() const;
@@ -37,6 +40,8 @@ class Membership {
   void refuse(std::string message);
   Task<void> begin_life();
   Task<void> watch_disks();
+  Vitals measure() const;
+  void note_progress();
   void set_trouble(const DiskHealth& disk);
 
   Task<Message> answer(Header header, Message request);
@@ -52,6 +57,7 @@ class Membership {
   Driver driver_;
   RingPtr latest_;  // The newest known to be chosen, which may not be stored yet.
   RingPtr reservation_;
+  MovePace pace_;
   bool greeted_ = false, adopting_ = false, stopping_ = false, leaving_ = false;
   bool served_ = false;  // This process has been an acknowledged member.
   std::vector<Inbox<bool>::Sender> adoption_waiters_;

@@ -30,6 +30,7 @@ class Server {
 
   // Call as soon as the node's ring changes, or its knowledge of who is up and where.
   void note_topology_change() { service_.slots_outdated = true; }
+  [[nodiscard]] std::size_t clients() const { return connections_.size(); }
 
  private:
   Server(Router& router, const ServerOptions& options, Log log);

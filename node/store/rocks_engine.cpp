@@ -39,6 +39,19 @@ class ManualRecovery final : public rocksdb::EventListener {
   }
 };
 
+class StallListener final : public rocksdb::EventListener {
+ public:
+  explicit StallListener(std::function<void(bool)> tell) : tell_(std::move(tell)) {}
+
+  void OnStallConditionsChanged(const rocksdb::WriteStallInfo& info) override {
+    const bool stalled = info.condition.cur != rocksdb::WriteStallCondition::kNormal;
+    if (stalled != (info.condition.prev != rocksdb::WriteStallCondition::kNormal)) tell_(stalled);
+  }
+
+ private:
+  std::function<void(bool)> tell_;
+};
+
 rocksdb::Options tuned(const RocksOptions& given) {
   rocksdb::Options options;
   options.create_if_missing = options.create_missing_column_families = true;
@@ -46,6 +59,7 @@ rocksdb::Options tuned(const RocksOptions& given) {
   // The default would pass over damage in the middle of the log, and silently drop the acknowledged writes after it.
   options.wal_recovery_mode = rocksdb::WALRecoveryMode::kTolerateCorruptedTailRecords;
   options.listeners.push_back(std::make_shared<ManualRecovery>());
+  if (given.on_stall) options.listeners.push_back(std::make_shared<StallListener>(given.on_stall));
   options.max_open_files = given.max_open_files;
   options.allow_fallocate = false;
   options.info_log_level = rocksdb::InfoLogLevel::WARN_LEVEL;

@@ -17,8 +17,9 @@ struct RocksOptions {
   std::string directory;
   std::uint64_t memory_bytes = 512 * kMiB;  // Of the whole node. RocksDB gets a part.
   int max_open_files = 256;
-  std::function<void(Duration)> on_sync;  // Told how long each sync of the journal took, on the thread that made it.
-  rocksdb::Env* env = nullptr;            // For tests that cut the power.
+  std::function<void(Duration)> on_sync;     // Told how long each sync of the journal took, on the thread that made it.
+  std::function<void(bool began)> on_stall;  // Told when a column family starts or stops holding writes up.
+  rocksdb::Env* env = nullptr;               // For tests that cut the power.
 };
 
 // Creates the directory if need be. Fails with Cause::kInvalid if it is locked, unreadable or damaged.

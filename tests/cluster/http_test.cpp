@@ -1,6 +1,7 @@
 #include <nlohmann/json.hpp>
 
 #include "tests/cluster/support/checks.hpp"
+#include "tests/cluster/support/metrics.hpp"
 #include "tests/support/catch.hpp"
 #include "tests/support/socket.hpp"
 
@@ -10,14 +11,6 @@ namespace {
 using Json = nlohmann::json;
 
 constexpr const char* kMarkup = R"(<img src=x onerror="alert`1`">&\)";
-
-bool installed(const std::string& name) { return run({"sh", "-c", "command -v " + name}).exit_code == 0; }
-
-double metric(const NodeProcess& node, const std::string& series) {
-  const std::string text = http_get(node.http_address(), "/metrics").body;
-  const std::size_t at = text.find("\n" + series + " ");
-  return at == std::string::npos ? -1 : std::stod(text.substr(at + series.size() + 2));
-}
 
 // Headless Chromium, through WebDriver. It can look up no name, so it talks only to this machine.
 class Browser {
@@ -127,6 +120,8 @@ TEST_CASE("the dashboard shows a join and a death as they happen, keeps names an
   CHECK(browser.comes_to_show("stable, with 4 members"));
   cluster.node(2).kill();
   CHECK(browser.comes_to_show(cluster.node(2).address() + "\tdown"));
+  CHECK(browser.comes_to_show("Degraded: "));
+  CHECK(browser.comes_to_show("node2 is down"));
 
   browser.script("document.forms[0].key.value = " + Json(kMarkup).dump() + "; document.forms[0].submit()");
   CHECK(browser.comes_to_show("The key " + joiner.name + " is at position"));

@@ -110,13 +110,14 @@ TEST_CASE("a clock that steps a day ahead and back evicts nobody and stops no wr
   restart_on(clock, cluster, owner);
   Client client({cluster.addresses(), 30s});
   outcome_of(client.put(witness, "value", {}, Expiry::after(36h)));
-  const auto owner_is_ahead = [&] { return outcome_of(client.get(witness)).ttl.value() <= 12h; };
+  const auto owner_is_ahead = [&] { return mentions(cluster.must({"status"}), "24 h ahead"); };
 
   Workload workload(cluster, {.mix = WorkloadOptions::Mix::kCounter});
   for (const bool ahead : {true, false}) {
     clock.set(ahead ? 24h : 0h);
     REQUIRE(eventually([&] { return owner_is_ahead() == ahead; }));
     workload.advance(300);
+    CHECK((outcome_of(client.get(witness)).ttl.value() > 35h));
   }
   const std::size_t successes = workload.finish_without_errors().successes;
   CHECK(cluster.must({"get", Workload::kCounterKey}) == std::to_string(successes));

@@ -176,7 +176,7 @@ std::vector<Command> cluster_commands() {
        .examples = {"kvctl cluster wait --members 4 --timeout 10m"},
        .run = wait},
       {.name = "cluster remove",
-       .summary = "Drain live nodes, or rebuild the arcs of dead ones",
+       .summary = "Drain live nodes, or rebuild the copies of dead ones",
        .options = {{.name = "NAME", .help = "The nodes to remove, in one change", .required = true, .repeats = true},
                    {"--accept-data-loss", "", "They are gone for good: go on even where they were a majority"}},
        .examples = {"kvctl cluster remove node2", "kvctl cluster remove node2 node3 --accept-data-loss"},

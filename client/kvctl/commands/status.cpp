@@ -23,11 +23,18 @@ std::string rate(Tunable bytes) { return bytes.value == kUnlimited ? "unlimited"
 
 Json limit(Tunable tunable) { return tunable.value == kUnlimited ? nullptr : Json(tunable.value); }
 
+// Release 1 tells no vitals, and the others may never have heard those of a node that is down.
+template <class T>
+Json if_known(const Vitals& vitals, const T& value) {
+  return vitals.version.empty() ? nullptr : Json(value);
+}
+
 Json for_scripts(const admin::ClusterStatus& cluster) {
   std::vector<Json> nodes;
   const std::vector<Share> parts = shares_of(cluster);
   for (const admin::NodeStatus& node : cluster.nodes) {
     const Share& share = parts[nodes.size()];
+    const Vitals& vitals = node.vitals;
     nodes.push_back(Json::object({{"name", node.member.name},
                                   {"address", node.address},
                                   {"up", node.up},
@@ -37,16 +44,29 @@ Json for_scripts(const admin::ClusterStatus& cluster) {
                                   {"owner_share", share.owner},
                                   {"streamed_in_keys", node.streamed_in_keys},
                                   {"streamed_in_bytes", node.streamed_in_bytes},
+                                  {"keys", if_known(vitals, vitals.keys)},
+                                  {"disk_bytes", if_known(vitals, vitals.disk_bytes)},
+                                  {"memory_bytes", if_known(vitals, vitals.memory_bytes)},
+                                  {"connections", if_known(vitals, vitals.connections)},
+                                  {"write_stalls", if_known(vitals, vitals.stalls)},
+                                  {"write_stalled", if_known(vitals, vitals.stalled)},
+                                  {"version", if_known(vitals, vitals.version)},
+                                  {"clock_error_ms", node.clock_error / 1ms},
                                   {"format", node.format == 0 ? nullptr : Json(node.format)},
                                   {"arcs_to_upgrade", node.arcs_to_upgrade},
                                   {"id", to_string(node.member.id)},
                                   {"trouble", node.up ? nullptr : Json(node.trouble)}}));
   }
   const RingSpec& spec = cluster.ring->spec();
-  const Json change = Json::object({{"summary", spec.change.summary}, {"moved_share", cluster.moved_fraction}});
+  const Json change =
+      Json::object({{"summary", spec.change.summary},
+                    {"moved_share", cluster.moved_fraction},
+                    {"time_left_ms", cluster.move_time_left > 0s ? Json(cluster.move_time_left / 1ms) : nullptr}});
   return Json::object({{"cluster_id", to_string(spec.cluster)},
                        {"epoch", spec.epoch},
                        {"state", spec.next ? "moving" : "stable"},
+                       {"unavailable_share", cluster.outage.unavailable},
+                       {"under_replicated_share", cluster.outage.under_replicated},
                        {"replicas", spec.current.replicas},
                        {"nodes", Json::array(nodes)},
                        {"placement", to_string(spec.placement.kind)},
@@ -76,11 +96,28 @@ std::string node_table(const admin::ClusterStatus& cluster) {
   return table.text();
 }
 
+std::string vitals_table(const admin::ClusterStatus& cluster) {
+  Table table({"NODE", "KEYS", "DISK", "MEMORY", "CLIENTS", "STALLS", "VERSION"});
+  for (const admin::NodeStatus& node : cluster.nodes) {
+    const Vitals& vitals = node.vitals;
+    if (vitals.version.empty()) {
+      table.add({node.member.name, "-", "-", "-", "-", "-", "-"});
+    } else {
+      table.add({node.member.name, std::to_string(vitals.keys), format_bytes(vitals.disk_bytes),
+                 format_bytes(vitals.memory_bytes), std::to_string(vitals.connections), std::to_string(vitals.stalls),
+                 vitals.version});
+    }
+  }
+  return table.text();
+}
+
 std::vector<std::string> remarks(const admin::ClusterStatus& cluster) {
   const RingSpec& spec = cluster.ring->spec();
   std::vector<std::string> lines;
   if (spec.next) {
-    lines.push_back(fmt::format("Under way: {}, {} moved.", spec.change.summary, percent(cluster.moved_fraction)));
+    const Duration left = cluster.move_time_left;
+    lines.push_back(fmt::format("Under way: {}, {} moved{}.", spec.change.summary, percent(cluster.moved_fraction),
+                                left > 0s ? ", about " + format_roughly(left) + " left" : ""));
   } else if (!spec.history.empty() && spec.history.back().ending != Change::Ending::kDone) {
     lines.push_back(fmt::format("Cancelled: {} ({}).", spec.history.back().summary, spec.history.back().reason));
   }
@@ -89,6 +126,10 @@ std::vector<std::string> remarks(const admin::ClusterStatus& cluster) {
     lines.push_back(fmt::format("Queued: {}.", count_of(cluster.queued_changes, "change")));
   for (const admin::NodeStatus& node : cluster.nodes) {
     if (!node.up) lines.push_back(fmt::format("{} is down: {}", node.member.name, node.trouble));
+    if (node.unproven) lines.push_back(node.member.name + " does not vote until it hears from another member.");
+    if (node.clock_error != 0s)
+      lines.push_back(fmt::format("{} coordinates nothing: {}.", node.member.name, describe_clock(node.clock_error)));
+    if (node.up && node.vitals.stalled) lines.push_back(node.member.name + " is slow: RocksDB holds its writes up.");
   }
   for (const std::string& warning : fairness_warnings(spec.current.members, spec.current.replicas)) {
     lines.push_back("Warning: " + warning);
@@ -98,12 +139,14 @@ std::vector<std::string> remarks(const admin::ClusterStatus& cluster) {
 
 std::string for_people(const admin::ClusterStatus& cluster) {
   const RingSpec& spec = cluster.ring->spec();
-  std::string text = fmt::format("Cluster {}, epoch {}, {}: {}, {} placement\n", to_string(spec.cluster), spec.epoch,
-                                 spec.next ? "moving" : "stable", count_of(spec.current.replicas, "replica"),
-                                 to_string(spec.placement.kind));
+  // "Stable" speaks only of the ring, and would mislead in an outage.
+  const char* state = spec.next ? ", moving" : cluster.outage.under_replicated > 0 ? "" : ", stable";
+  std::string text = headline(*cluster.ring, cluster.outage) + '\n';
+  text += fmt::format("Cluster {}, epoch {}{}: {}, {} placement\n", to_string(spec.cluster), spec.epoch, state,
+                      count_of(spec.current.replicas, "replica"), to_string(spec.placement.kind));
   text += fmt::format("evict-after {}, stream-rate {}\n\n", period(cluster.tunables.evict_after_ms),
                       rate(cluster.tunables.stream_bytes_per_second));
-  text += node_table(cluster);
+  text += node_table(cluster) + '\n' + vitals_table(cluster);
   const std::vector<std::string> lines = remarks(cluster);
   if (!lines.empty()) text += '\n';
   for (const std::string& line : lines) text += printable(line) + '\n';

@@ -1,0 +1,70 @@
+#include "common/ring/condition.hpp"
+
+#include <fmt/core.h>
+
+#include "common/base/text.hpp"
+
+namespace ringkv {
+namespace {
+
+bool can_commit(const Replicas& replicas, const Serving& serving, bool filled) {
+  std::map<std::uint32_t, std::vector<NodeId>> by_format;
+  for (const NodeId node : replicas.all) {
+    if (const auto found = serving.find(node); found != serving.end()) by_format[found->second].push_back(node);
+  }
+  return std::ranges::any_of(by_format, [&](const auto& group) {
+    return replicas.current_majority(group.second) && (!filled || replicas.next_majority(group.second));
+  });
+}
+
+// Rounding must not turn some keys into none, or most into all.
+std::string some_keys(double share) {
+  if (share >= 1) return "all keys";
+  return fmt::format("{:.1f}% of keys", std::clamp(100 * share, 0.1, 99.9));
+}
+
+}  // namespace
+
+Outage outage_of(const Ring& ring, const Serving& serving, std::span<const ArcIndex> filled) {
+  const RingSpec& spec = ring.spec();
+  Outage outage;
+  for (ArcIndex arc = 0; arc < ring.arc_count(); ++arc) {
+    const Replicas replicas = ring.replicas(arc);
+    const double share = static_cast<double>(ring.arc(arc).length()) / kRingSize;
+    const std::size_t up = std::ranges::count_if(replicas.current, [&](NodeId node) { return serving.contains(node); });
+    const bool available = can_commit(replicas, serving, std::ranges::binary_search(filled, arc));
+    if (!available) outage.unavailable += share;
+    if (!available || up < spec.current.replicas) outage.under_replicated += share;
+  }
+  return outage;
+}
+
+double moved_share(const Ring& ring, std::span<const ArcIndex> filled) {
+  double moving = 0, moved = 0;
+  for (const ArcIndex arc : ring.moving_arcs()) {
+    const auto length = static_cast<double>(ring.arc(arc).length());
+    moving += length;
+    if (std::ranges::binary_search(filled, arc)) moved += length;
+  }
+  return moving > 0 ? moved / moving : 0;
+}
+
+std::string headline(const Ring& ring, const Outage& outage) {
+  if (outage.unavailable >= 1) return "Unavailable: no key can be read or written.";
+  if (outage.unavailable > 0) {
+    return fmt::format("Partly unavailable: {} cannot be read or written, and {} are under-replicated.",
+                       some_keys(outage.unavailable), some_keys(outage.under_replicated));
+  }
+  if (outage.under_replicated > 0) {
+    return fmt::format("Degraded: {} are under-replicated. Every key can be read and written.",
+                       some_keys(outage.under_replicated));
+  }
+  return fmt::format("{}: every key has all its replicas.", ring.moving() ? "Moving" : "Healthy");
+}
+
+std::string describe_clock(Duration error) {
+  return fmt::format("its clock is {} {} the members' median", format_roughly(std::chrono::abs(error)),
+                     error > 0s ? "ahead of" : "behind");
+}
+
+}  // namespace ringkv

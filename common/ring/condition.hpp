@@ -1,0 +1,33 @@
+#pragma once
+
+#include <cstdint>
+#include <map>
+#include <span>
+#include <string>
+
+#include "common/base/loop.hpp"
+#include "common/ring/ring.hpp"
+
+// How a ring fares with the nodes that are up. `status`, the dashboard and the metrics all say what these compute.
+
+namespace ringkv {
+
+// The nodes that serve, each with the format that it speaks. Only nodes of one format make a majority together.
+using Serving = std::map<NodeId, std::uint32_t>;
+
+// In fractions of the ring, and so of all keys.
+struct Outage {
+  double unavailable = 0;       // No majority of the replicas serves.
+  double under_replicated = 0;  // Fewer serve than the replica count. This includes the unavailable.
+};
+
+// `filled` is ascending: the arcs of a move that need a majority of their new replicas too.
+[[nodiscard]] Outage outage_of(const Ring& ring, const Serving& serving, std::span<const ArcIndex> filled);
+// The part of the move under way that is done, or 0.
+[[nodiscard]] double moved_share(const Ring& ring, std::span<const ArcIndex> filled);
+// One sentence, which begins with Unavailable, Partly unavailable, Degraded, Moving or Healthy.
+[[nodiscard]] std::string headline(const Ring& ring, const Outage& outage);
+// "its clock is 3 h ahead of the members' median".
+[[nodiscard]] std::string describe_clock(Duration error);
+
+}  // namespace ringkv

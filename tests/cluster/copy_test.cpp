@@ -1,0 +1,96 @@
+#include "tests/cluster/support/workload.hpp"
+#include "tests/support/catch.hpp"
+#include "tests/support/socket.hpp"
+
+namespace ringkv::test {
+namespace {
+
+// A node with the same name and a copy of the directory, on ports of its own and not yet started.
+NodeProcess& copy_of(Cluster& cluster, NodeProcess& original) {
+  NodeProcess& copy = cluster.add();
+  copy.name = original.name;
+  const bool live = original.running();
+  if (live) original.freeze();
+  std::filesystem::copy(original.data_dir, copy.data_dir, std::filesystem::copy_options::recursive);
+  if (live) original.thaw();
+  return copy;
+}
+
+// More than once, since a supervisor would try again.
+void check_disowned(NodeProcess& copy) {
+  for (int start = 0; start < 3; ++start) {
+    copy.launch();
+    REQUIRE(eventually([&] { return !copy.running(); }, 30s));
+    CHECK(copy.wait().exit_code == 2);
+    CHECK(mentions(copy.log(), "is a copy of " + copy.name));
+  }
+}
+
+TEST_CASE("a copy that starts beside its original exits, and no increment is lost") {
+  Cluster cluster;
+  NodeProcess& original = cluster.node(cluster.replicas_of(Workload::kCounterKey).front());
+  Workload workload(cluster, {.mix = WorkloadOptions::Mix::kCounter});
+  workload.advance();
+  check_disowned(copy_of(cluster, original));
+  workload.advance();
+  const std::size_t successes = workload.finish_without_errors().successes;
+  CHECK(cluster.must({"get", Workload::kCounterKey}) == std::to_string(successes));
+  CHECK(cluster.status().nodes.at(original.name).address == original.address());
+
+  // With nothing written, the two directories do not differ.
+  std::this_thread::sleep_for(1s);
+  check_disowned(copy_of(cluster, original));
+  cluster.wait(3);
+}
+
+TEST_CASE("a copy exits if its original has run on and ended, and the original is welcome at a new address") {
+  Cluster cluster;
+  NodeProcess& original = cluster.node(3);
+  Pairs written;
+  for (const bool crashes : {false, true}) {
+    NodeProcess& copy = copy_of(cluster, original);
+    written = fill(cluster, crashes ? 200 : 100);
+    if (crashes) {
+      std::this_thread::sleep_for(2s);  // A crash gives no last word, so the gossip must have gone round.
+      original.kill();
+    } else {
+      CHECK(original.stop() == 0);
+    }
+    check_disowned(copy);
+    original.port = Port::any();
+    original.start();
+    cluster.wait(3);
+  }
+  CHECK(cluster.status().epoch == 1);
+  check_clean(cluster, written);
+}
+
+TEST_CASE("a restored directory that starts before its peers waits for them, and then exits") {
+  Cluster cluster;
+  CHECK(cluster.node(3).stop() == 0);
+  NodeProcess& copy = copy_of(cluster, cluster.node(3));
+  cluster.node(3).start();
+  cluster.wait(3);
+  cluster.node(1).kill();
+  cluster.must({"put", "key", "on node2 and node3 only"});
+  CHECK(cluster.node(3).stop() == 0);
+  CHECK(cluster.node(2).stop() == 0);
+
+  copy.start();
+  CHECK(http_get(copy.http_address(), "/readyz").status == 503);
+  CHECK(copy.stop() == 0);
+  copy.start();
+  cluster.node(2).start();
+  REQUIRE(eventually([&] { return !copy.running(); }, 30s));
+  CHECK(copy.wait().exit_code == 2);
+
+  // The way out that its message gives.
+  cluster.node(1).start();
+  copy.wipe();
+  copy.start();
+  cluster.wait(3);
+  check_clean(cluster, {{"key", "on node2 and node3 only"}});
+}
+
+}  // namespace
+}  // namespace ringkv::test
