@@ -93,6 +93,9 @@ void Node::Parts::handle(Header header, Message request, Reply reply) {
              (std::holds_alternative<Inspect>(request) && header.epoch != own.epoch)) {
     return reply(own, Error{Cause::kWrongRing, "it is in another epoch"});
   }
+  if (const Status proven = membership.may_vote(); !proven && !is_one_of<StaleGet, Inspect>(request)) {
+    return reply(own, proven.error());
+  }
   shards.route(*standing.ring, std::move(request), std::move(reply));
 }
 

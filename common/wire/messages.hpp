@@ -46,6 +46,7 @@ struct Description {
   std::uint64_t streamed_in_keys = 0, streamed_in_bytes = 0;
   std::uint64_t arcs_to_upgrade = 0;  // That it holds, and that still wait for their records of format 1.
   std::uint64_t arcs_in_transactions = 0;  // That it coordinates, with a lock, an intent or a decision. Not sent.
+  Duration move_time_left{};          // At the pace that it has lately seen. Zero if it cannot tell.
 };
 
 struct Execute {  // Executed or IdRefused.

@@ -33,7 +33,7 @@ std::vector<PageWrite> changed_pages(const data::Key& key) {
 }  // namespace
 
 Attempt::Attempt(const Home& home, Instant deadline)
-    : home_(home), draft_(home.draft), deadline_(deadline), now_(draft_.context.env.loop.wall()), all_upgraded_(draft_.context.view->all_upgraded) {}
+    : home_(home), draft_(home.draft), deadline_(deadline), now_(draft_.context.wall()), all_upgraded_(draft_.context.view->all_upgraded) {}
 
 Attempt::~Attempt() {
   draft_.locks.release(holder_);

@@ -42,7 +42,7 @@ Result<Due> find_due(Engine& engine, const std::vector<Span>& spans, WallTime fr
 
 void Expirer::tick() {
   const Context& context = draft_.context;
-  if (draft_.keyspace.next_deadline > context.env.loop.wall() || context.now() < next_sweep_ || sweep_.running()) return;
+  if (draft_.keyspace.next_deadline > context.wall() || context.now() < next_sweep_ || sweep_.running()) return;
   next_sweep_ = context.now() + kSweepInterval;
   scope_.spawn(ignore(sweep_.join(sweep())));
 }
@@ -55,7 +55,7 @@ Task<Status> Expirer::expire_due() {
 
 Task<Status> Expirer::sweep() {
   WallTime& next_deadline = draft_.keyspace.next_deadline;
-  for (const WallTime now = draft_.context.env.loop.wall(); next_deadline <= now;) {
+  for (const WallTime now = draft_.context.wall(); next_deadline <= now;) {
     // Keys that get a deadline from here on lower it again.
     const WallTime from = std::exchange(next_deadline, WallTime::max());
     Status status = co_await draft_.settle();

@@ -70,7 +70,7 @@ Task<Status> found_on_old_records(Draft& draft) {
       // One chunk is on its way to the replicas while the next is read.
       const Status committed = co_await term->reach(term->head());
       if (!committed) co_return committed;
-      term->append(effects_of(std::move(*merged), draft.context.env.loop.wall()));
+      term->append(effects_of(std::move(*merged), draft.context.wall()));
     }
   }
   reached(Path::kUpgraded);

@@ -52,7 +52,7 @@ Task<Message> Ranges::read(Message request) {
 Task<Result<Page>> Ranges::scan(Scan request) {
   const Context& context = draft_.context;
   const Place to = context.ring->rest_of_arc(request.from).to;
-  for (WallTime now = context.env.loop.wall();; now = std::min(now, context.env.loop.wall())) {
+  for (WallTime now = context.wall();; now = std::min(now, context.wall())) {
     auto look = [request, to, limits = context.limits(), now](Engine& engine) { return read_page(engine, request, to, limits, now); };
     Result<ScannedPage> scanned = co_await context.store.read(std::move(look));
     if (!scanned) co_return scanned.error();
@@ -107,7 +107,7 @@ Task<void> Ranges::flush(Message request, Responder responder) {
   if (!context.view->all_upgraded) co_return responder(Error{Cause::kInvalid, "a flush must wait until every node is upgraded"});
   const Status stopped = co_await stop_writes(context.now() + kRoundTimeout);
   if (!stopped) co_return responder(stopped.error());
-  const std::optional<IdRefused> refused = draft_.receipts.refusal(wanted.id, context.env.loop.wall());
+  const std::optional<IdRefused> refused = draft_.receipts.refusal(wanted.id, context.wall());
   if (const bool repeats = draft_.receipts.find(wanted.id).has_value(); repeats || refused) {
     draft_.set_access(Draft::Access::kAll);
     if (!repeats) co_return draft_.answer(std::move(responder), *refused, Draft::kNextEntry, true);
@@ -144,7 +144,7 @@ Task<Message> Ranges::freeze(Freeze request) {
   const Status stopped = co_await stop_writes(until);
   if (!stopped) co_return stopped.error().cause == Cause::kOverloaded ? not_frozen() : stopped.error();
   reached(Path::kFrozen);
-  hold_ = std::make_shared<Hold>(Hold{request.backup, {{draft_.term->claim.ballot, ++freezes_}, context.env.loop.wall()}});
+  hold_ = std::make_shared<Hold>(Hold{request.backup, {{draft_.term->claim.ballot, ++freezes_}, context.wall()}});
   scope_.spawn(hold(hold_, until));
   co_return hold_->frozen;
 }
