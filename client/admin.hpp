@@ -31,6 +31,8 @@ struct NodeStatus {
   std::uint64_t arcs_to_upgrade = 0;
   std::vector<NodeId> misses;  // The members that it takes to be down.
   std::uint32_t queued_changes = 0;
+  bool disk_full = false;
+  std::string damage, waiting;  // As in Card.
   std::uint64_t streamed_in_keys = 0, streamed_in_bytes = 0;
 };
 struct ClusterStatus {

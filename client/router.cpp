@@ -147,7 +147,8 @@ class Router::Request {
       reasons_[answer.node] = printable(error->message);
       // One node may be behind in a rotation, or have a bad certificate. A majority that says no means it.
       if (error->cause == Cause::kDenied && !contains(deniers_, answer.node)) deniers_.push_back(answer.node);
-      if (error->cause != Cause::kInvalid && 2 * deniers_.size() <= router_.ring()->spec().current.replicas) return;
+      const bool settled = error->cause == Cause::kInvalid || error->cause == Cause::kUnavailable;
+      if (!settled && 2 * deniers_.size() <= router_.ring()->spec().current.replicas) return;
     }
     if (const auto* executed = std::get_if<Executed>(&answer.message)) other_lives_ |= !executed->single_life;
     result_ = std::move(answer.message);

@@ -17,9 +17,11 @@ add_library(ringkv_node STATIC
   log/effects.cpp
   log/history.cpp
   log/logs.cpp
+  log/mender.cpp
   log/quorum.cpp
   log/recovery.cpp
   log/replica.cpp
+  log/room.cpp
   log/snapshots.cpp
   log/takeover.cpp
   log/term.cpp
@@ -35,6 +37,7 @@ add_library(ringkv_node STATIC
   store/disk.cpp
   store/records.cpp
   store/schema.cpp
+  store/space.cpp
   store/store.cpp
 )
 target_link_libraries(ringkv_node PUBLIC ringkv_common ringkv_upgrade PRIVATE PkgConfig::xxhash)
@@ -51,7 +54,16 @@ add_subdirectory(config)
 add_subdirectory(redis)
 
 find_package(RocksDB REQUIRED)
-add_library(ringkv_rocks STATIC store/rocks_bulk.cpp store/rocks_engine.cpp store/rocks_journal.cpp)
+add_library(ringkv_rocks STATIC
+  store/rocks_bulk.cpp
+  store/rocks_engine.cpp
+  store/rocks_journal.cpp
+  store/rocks_logs.cpp
+  store/rocks_opening.cpp
+  store/rocks_reclaimer.cpp
+  store/rocks_scrubber.cpp
+  store/rocks_volume.cpp
+)
 target_link_libraries(ringkv_rocks PUBLIC ringkv_node RocksDB::rocksdb-shared PRIVATE PkgConfig::xxhash)
 
 add_subdirectory(http)

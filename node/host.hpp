@@ -27,7 +27,7 @@ struct Exit {
   enum class Kind : std::uint8_t {
     kLeft,     // It was removed while it ran: exit 0.
     kRefused,  // It may not be a member: exit 2.
-    kReopen,   // It was evicted: open it again, and it joins as a new, empty node.
+    kReopen,   // Open it again: it was evicted and joins as a new, empty node, or its engine needs that.
   };
   Kind kind = Kind::kLeft;
   std::string message;

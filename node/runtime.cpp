@@ -14,6 +14,7 @@
 #include "node/node.hpp"
 #include "node/redis/server.hpp"
 #include "node/store/rocks_engine.hpp"
+#include "node/store/schema.hpp"
 
 namespace ringkv {
 namespace {
@@ -64,6 +65,9 @@ class Runtime {
       workers.applier.join();
       workers.reader.join();
     }
+    if (const Status sealed = stopped_ ? engine_->seal() : Status::ok(); !sealed) {
+      log_(Severity::kWarning, "the next start will be as after a crash: " + sealed.error().message);
+    }
   }
 
   Status open() {
@@ -94,7 +98,7 @@ class Runtime {
 
   Status open_node() {
     auto engine = open_rocks({config_.data_dir, config_.memory_bytes, static_cast<int>(descriptors_.files),
-                              std::bind_front(&http::Metrics::note_sync, &metrics_)});
+                              std::bind_front(&http::Metrics::note_sync, &metrics_), nullptr, check_format});
     if (!engine) return engine.error();
     engine_ = std::move(*engine);
     Host host{.engine = *engine_, .main = lane(main_), .log = log_, .exit = exits_.sender()};
@@ -160,6 +164,7 @@ class Runtime {
       exit = co_await exits_.next_before(main_.loop.now() + kSignalPoll);
     }
     if (!exit) co_await node_->hand_over();
+    stopped_ = !exit;
     co_await sleep(main_.loop, kLastWords);
     co_return exit;
   }
@@ -167,6 +172,7 @@ class Runtime {
   const Config& config_;
   Log log_;
   Descriptors descriptors_;
+  bool stopped_ = false;  // By a signal.
   Security security_{config_.security,
                      {config_.insecure, {config_.node.address, config_.node.redis_address, config_.http_listen}}};
   std::unique_ptr<Engine> engine_;  // Outlives the loops, whose queues may hold its snapshots.

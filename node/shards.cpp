@@ -1,7 +1,10 @@
 #include "node/shards.hpp"
 
+#include <numeric>
+
 #include "node/probes.hpp"
 #include "node/store/records.hpp"
+#include "node/store/space.hpp"
 
 namespace ringkv {
 namespace {
@@ -226,7 +229,8 @@ Task<void> Shards::keep_journal_short() {
     const std::uint64_t bytes = host_.engine.journal().bytes();
     quiet = std::exchange(seen, bytes) == bytes ? quiet + 1 : 0;
     const std::uint64_t grown = bytes - std::min(bytes, restated);
-    if (!owed && grown < (quiet >= kQuietChecks || full_ ? limit / kShortJournal + 1 : limit)) continue;
+    const std::uint64_t most = quiet >= kQuietChecks ? limit / kShortJournal + 1 : limit;
+    if (!owed && grown < std::min(most, space::journal_bytes(space_))) continue;
     owed = !co_await checkpoint() && ring_;
     restated = host_.engine.journal().bytes();
     if (owed) co_await sleep(main_, kQuietChecks * kJournalCheckInterval);
@@ -239,8 +243,32 @@ Task<DiskHealth> Shards::check_disks() {
     done(thread.store.health());
   };
   const std::vector<DiskHealth> disks = co_await ask_each<DiskHealth>(check);
-  full_ = std::ranges::any_of(disks, &DiskHealth::full);
-  co_return std::ranges::max(disks, {}, [](const DiskHealth& disk) { return std::pair(disk.full, !disk.status); });
+  const DiskHealth worst = std::ranges::max(disks, {}, [](const DiskHealth& disk) { return !disk.status; });
+  space_ = worst.space;
+  co_return worst;
+}
+
+Task<std::size_t> Shards::mend(std::vector<Damage> damage) {
+  const RingPtr ring = ring_;
+  const auto step = [damage](Thread& thread, const auto& done) { done(thread.shard && !thread.paused ? thread.shard->logs().mend(damage) : 1); };
+  const std::vector<std::size_t> arcs = co_await ask_each<std::size_t>(step);
+  if (const std::size_t left = std::reduce(arcs.begin(), arcs.end()); left > 0 || ring != ring_) co_return std::max<std::size_t>(left, 1);
+
+  // The files may also hold the erases of arcs that have been handed over, and the marks, which a checkpoint rewrites.
+  std::vector<Edit> edits;
+  for (ArcIndex arc = 0; arc < ring->arc_count(); ++arc) {
+    if (contains(ring->replicas(arc).all, self_)) continue;
+    for (const Span& span : ring->arc(arc).spans()) erase_records(span, edits);
+  }
+  const auto erase = [edits](Thread& thread, const auto& done) {
+    if (thread.paused) return done(0);
+    thread.store.apply([edits](Engine& engine) { return engine.write(edits, false); }, 0, [done] { done(1); });
+  };
+  const std::vector<int> erased = co_await ask_each<int>(erase);
+  // Twice, since the first may only join one that began too early.
+  bool stored = std::ranges::min(erased) == 1;
+  for (int i = 0; i < 2 && stored; ++i) stored = co_await checkpoint();
+  co_return stored && ring == ring_ ? 0 : 1;
 }
 
 Task<bool> Shards::idle() {

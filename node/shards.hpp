@@ -41,6 +41,8 @@ class Shards {
   Task<bool> checkpoint();
   // The worst among them.
   Task<DiskHealth> check_disks();
+  // One step in replacing all that those files hold. Returns how many arcs are left; at 0 the files can be dropped.
+  Task<std::size_t> mend(std::vector<Damage> damage);
   Task<bool> idle();
   void add_counters(Description& description) const;
 
@@ -68,7 +70,7 @@ class Shards {
   RingPtr ring_, next_ring_;
   Holdings paused_;  // Of ring_, while no shard has them.
   Handover next_;
-  bool full_ = false;
+  DiskSpace space_;
   Shared<bool> checkpoint_;
   Scope scope_;
 };

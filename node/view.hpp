@@ -16,6 +16,7 @@ struct View {
     std::uint64_t life = 0;
     bool up = false;
     std::uint32_t format = 0;
+    bool full = false;
     bool operator==(const Node&) const = default;
   };
   std::map<NodeId, Node> nodes;
@@ -24,6 +25,7 @@ struct View {
   std::vector<ArcIndex> filled;
 
   [[nodiscard]] bool up(NodeId node) const { return nodes.contains(node) && nodes.at(node).up; }
+  [[nodiscard]] bool full(NodeId node) const { return nodes.contains(node) && nodes.at(node).full; }
   // Whether no member runs release 1, as far as is known.
   [[nodiscard]] bool all_upgraded(const Ring& ring) const {
     return std::ranges::all_of(ring.members(), [this](const Member& m) { return nodes.contains(m.id) && nodes.at(m.id).format > 1; });

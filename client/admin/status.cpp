@@ -31,6 +31,9 @@ void add(ClusterStatus& cluster, NodeStatus& node, const Description& descriptio
     if (card.id == node.member.id) {
       node.trouble = printable(card.trouble);
       node.queued_changes = card.queued_changes;
+      node.disk_full = card.disk_full;
+      node.damage = printable(card.damage);
+      node.waiting = printable(card.waiting);
       node.format = std::max(card.format, 1U);
     } else if (cluster.ring->find(card.id) != nullptr) {
       if (!card.up) node.misses.push_back(card.id);

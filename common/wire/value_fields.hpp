@@ -65,6 +65,11 @@ void fields(Tag /*tag*/, auto wire, Is<Card> auto& value) {
   RINGKV_FIELD(SilentForUs, value.silent_for);
   RINGKV_FIELD(Up, value.up);
   RINGKV_FIELD(Format, value.format);
+  RINGKV_FIELD(SpaceKnown, value.space_known);
+  RINGKV_FIELD(DataBytes, value.data_bytes);
+  RINGKV_FIELD(RoomForMoves, value.room_for_moves);
+  RINGKV_FIELD(Damage, value.damage);
+  RINGKV_FIELD(Waiting, value.waiting);
 }
 
 void fields(Tag /*tag*/, auto wire, Is<Tunable> auto& value) {

@@ -47,6 +47,11 @@ struct Card {
   silentForUs @8 :Int64;
   up @9 :Bool;
   format @10 :UInt32;
+  spaceKnown @11 :Bool;
+  dataBytes @12 :UInt64;
+  roomForMoves @13 :UInt64;
+  damage @14 :Data;
+  waiting @15 :Data;
 }
 
 struct Tunable { version @0 :UInt64; value @1 :UInt64; }

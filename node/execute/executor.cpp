@@ -1,6 +1,7 @@
 #include "node/execute/executor.hpp"
 
 #include "common/wire/codec.hpp"
+#include "node/log/room.hpp"
 #include "node/probes.hpp"
 
 namespace ringkv {
@@ -12,6 +13,12 @@ constexpr std::size_t kMaxWaitingBytes = 64 * kMiB;  // Of requests, the values 
 constexpr Duration kExpiryInterval = 1s;
 
 Error queue_full() { return {Cause::kOverloaded, "its request queue is full"}; }
+
+bool may_grow(const Operation& operation) {
+  using enum Operation::Kind;
+  if (operation.kind == kSequence) return std::ranges::any_of(operation.steps, may_grow);
+  return operation.mutates() && operation.kind != kDelete && operation.kind != kSetExpiry && operation.kind != kWatch;
+}
 
 // L9: the pieces of an arc go their own ways after the move, and one of them could keep what another drops.
 Status check_one_piece(const Context& context, Position position, const std::vector<std::string>& more_keys) {
@@ -79,6 +86,10 @@ bool Executor::try_to_run(Position position, const Execute& request, Responder& 
   const WallTime now = context_.env.loop.wall();
   if (std::optional<IdRefused> refused = mutates ? receipts_.refusal(request.id, now) : std::nullopt) {
     answer_later(std::move(responder), *refused, kNextEntry, true, 0);
+    return true;
+  }
+  if (const Status room = may_grow(request.operation) ? admit_growth(replica_, bytes_of(request.operation)) : Status::ok(); !room) {
+    responder(room.error());
     return true;
   }
   const Keyspace::Slot& slot = first->second;

@@ -213,7 +213,8 @@ Task<void> Shard::do_duty(Seat& seat) {
   const Quorum& quorum = seat.replica.quorum;
   const bool owns = quorum.voters.front() == context_.self;
   const Result<Lead> lead = co_await seat.survey.join(find_lead(seat));
-  const bool takes_back = lead && lead->role == Role::kLeads && owns && !lead->far_ahead && !seat.replica.catching_up;
+  const bool takes_back = lead && lead->role == Role::kLeads && owns && !lead->far_ahead && !seat.replica.catching_up &&
+                          !context_.store.space().full;
   if (takes_back) reached(Path::kHandedBack);
   if (takes_back || (lead && lead->role == Role::kNone)) std::ignore = co_await seat.takeover.join(take_over(seat));
   if (lead && lead->role == Role::kFarAhead) {

@@ -32,7 +32,10 @@ std::string password_in(const httplib::Request& request) {
 Page route(const httplib::Request& request, const Security& security, const Metrics& metrics,
            const Snapshot& snapshot) {
   if (request.method != "GET" && request.method != "HEAD") return {kWrongMethod, "every page is read-only\n"};
-  if (request.path == "/healthz") return {kOk, "ok\n"};
+  if (request.path == "/healthz") {
+    if (snapshot.ready || snapshot.ready.error().cause != Cause::kUnfit) return {kOk, "ok\n"};
+    return {kUnavailable, "not healthy: " + printable(snapshot.ready.error().message) + "\n"};
+  }
   if (request.path == "/readyz") {
     if (snapshot.ready) return {kOk, "ready\n"};
     return {kUnavailable, "not ready: " + printable(snapshot.ready.error().message) + "\n"};

@@ -1,6 +1,7 @@
 #include "node/log/catch_up.hpp"
 
 #include "node/log/asking.hpp"
+#include "node/log/room.hpp"
 #include "node/probes.hpp"
 #include "node/store/records.hpp"
 
@@ -14,6 +15,8 @@ constexpr Duration kPauseForPace = 20ms;
 constexpr std::size_t kMaxAnswerBytes = kMaxOperationBytes;
 
 Error superseded() { return {Cause::kPreempted, "the arc changed while it was catching up"}; }
+
+Error no_room() { return {Cause::kUnfit, "its disk is full"}; }
 
 // Where a snapshot has overtaken the replica's own progress.
 std::vector<Progress> with_snapshot(const std::vector<Progress>& own, const std::vector<Marks>& snapshot) {
@@ -40,10 +43,10 @@ std::pair<std::uint64_t, std::uint64_t> count_into(std::vector<Marks>& snapshot,
 Task<Status> CatchUp::run(Replica& replica, Claim claim, NodeId source, std::vector<Progress> own, Purpose purpose) {
   const Errand errand{replica, claim, source, purpose};
   Result<Fetched> fetched = Fetched{};
-  if (purpose == Purpose::kReload) {
+  if (purpose != Purpose::kReload) fetched = co_await fetch(errand, own);
+  // Entries that do not fit may add up to less than there is, as when a full disk has missed puts and then deletes.
+  if (purpose == Purpose::kReload || (fetched && !has_room_for(replica, fetched->parts))) {
     for (const Progress& each : own) fetched->trimmed.push_back(each.span);
-  } else {
-    fetched = co_await fetch(errand, own);
   }
   Snapshot snapshot;
   if (fetched && !fetched->trimmed.empty()) {
@@ -55,6 +58,7 @@ Task<Status> CatchUp::run(Replica& replica, Claim claim, NodeId source, std::vec
   if (!fetched) co_return fetched.error();
   // Time has passed, so L2 and L3 are checked again.
   if (!fetched->trimmed.empty() || !replica.admit(claim.ballot)) co_return superseded();
+  if (!has_room_for(replica, fetched->parts)) co_return no_room();
   Run run{.claim = claim, .parts = std::move(fetched->parts)};
   if (snapshot.bulk) co_return co_await install(errand, std::move(snapshot), std::move(run));
   if (!replica.take(std::move(run))) co_return superseded();
@@ -97,13 +101,19 @@ Task<Result<CatchUp::Snapshot>> CatchUp::copy(const Errand& errand, std::vector<
   const Charge turn = co_await (request.paced ? moves_ : repairs_).enter(kMaxCopies * (errand.purpose == Purpose::kTakeOver ? 2 : 1));
 
   Snapshot snapshot{context_.store.engine().begin_bulk()};
+  std::vector<Marks> offered;
   for (bool last = false; !last;) {
     if (errand.replica.promise() != errand.claim.ballot) co_return superseded();
     // With no allowance it asks all the same, so that the source keeps the snapshot.
     request.max_bytes = request.paced ? pacer_.allowance() : context_.limits().chunk_bytes;
+    // The first chunk tells how many keys would come. A move that waits for room is soon cancelled.
+    const bool fits = offered.empty() ? !context_.store.space().full : has_room_for(errand.replica, offered, errand.purpose == Purpose::kTakeOver);
+    if (!fits && !offered.empty() && !request.paced) co_return no_room();
+    if (!fits) request.max_bytes = 0;
     const Message message = request;
     Result<Chunk> chunk = co_await ask_for<Chunk>(errand.replica, errand.source, message, kMaxAnswerBytes);
     if (!chunk) co_return chunk.error();
+    if (offered.empty()) offered = chunk->marks;
     for (Marks& marks : chunk->marks) {
       marks.since = context_.ring->epoch();
       marks.keys = 0;

@@ -2,6 +2,7 @@
 
 #include "node/log/asking.hpp"
 #include "node/log/digest.hpp"
+#include "node/log/room.hpp"
 #include "node/probes.hpp"
 #include "node/upgrade/format1.hpp"
 
@@ -71,7 +72,7 @@ void Logs::append(Append request, Respond respond) {
       acks.parts.push_back({replica.promise()});
     } else if (ballot < replica.promise()) {  // Only without L2.
       acks.parts.push_back({ballot, run.parts.front().end.sequence});
-    } else if (!replica.reloading && replica.take(std::move(run))) {
+    } else if (!replica.reloading && has_room_for(replica, run.parts) && replica.take(std::move(run))) {
       acks.parts.push_back(replica.ack());
     } else {
       acks.parts.push_back({ballot});
@@ -146,7 +147,10 @@ void Logs::begin_catching_up(Replica& replica, NodeId source, CatchUp::Purpose p
 Task<void> Logs::follow(Replica& replica, Claim claim, NodeId source, CatchUp::Purpose purpose) {
   replica.reloading = purpose == CatchUp::Purpose::kReload;
   const Status caught_up = co_await tasks_->catch_up.run(replica, claim, source, replica.history.progress(), purpose);
-  replica.catching_up = replica.reloading = false;
+  replica.reloading = false;
+  if (!caught_up && caught_up.error().cause == Cause::kUnfit) co_await wait_for_room(replica);
+  replica.catching_up = false;
+  mender_.finished(replica, static_cast<bool>(caught_up));
   if (replica.promise() != claim.ballot) {
     // The runs of the next coordinator found this one in their way.
     const NodeId next = replica.promise().node;

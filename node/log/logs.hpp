@@ -5,6 +5,7 @@
 #include <optional>
 #include <unordered_map>
 
+#include "node/log/mender.hpp"
 #include "node/log/recovery.hpp"
 #include "node/log/snapshots.hpp"
 #include "node/log/takeover.hpp"
@@ -29,6 +30,8 @@ class Logs {
   // Call every so often, and when the view has changed.
   void tick();
   void note_restart(NodeId node);
+  // As Mender::mend().
+  std::size_t mend(const std::vector<Damage>& damage) { return mender_.mend(damage); }
 
   // This shard's part of a checkpoint: once `done` is called with true, the journal's older files hold nothing of it
   // that the newer ones and the engine lack.
@@ -61,6 +64,9 @@ class Logs {
   const Context& context_;
   std::map<ArcIndex, Replica> replicas_;
   Courier courier_{context_};
+  Mender mender_{replicas_, [this](Replica& replica, NodeId source) {
+                   begin_catching_up(replica, source, CatchUp::Purpose::kReload);
+                 }};
   std::optional<Tasks> tasks_;
   Instant next_apply_;
   std::vector<Span> to_upgrade_;

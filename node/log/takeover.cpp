@@ -53,6 +53,7 @@ Task<Result<TermPtr>> win(Replica& replica, CatchUp& catch_up, Courier& courier)
 }  // namespace
 
 Task<Result<TermPtr>> take_over(Replica& replica, CatchUp& catch_up, Courier& courier) {
+  if (replica.reloading) co_return Error{Cause::kUnfit, "it is replacing its copy"};
   replica.taking_over = true;
   Result<TermPtr> term = co_await win(replica, catch_up, courier);
   replica.taking_over = false;

@@ -83,7 +83,7 @@ void Directory::tune(const Tunables& tunables) {
 View Directory::view() const {
   View view{.tunables = tunables_, .filled_epoch = filled_epoch_, .filled = filled_};
   for (const auto& [id, entry] : entries_) {
-    view.nodes.emplace_hint(view.nodes.end(), id, View::Node{entry.card.address, entry.card.life, up(entry), entry.card.format});
+    view.nodes.emplace_hint(view.nodes.end(), id, View::Node{entry.card.address, entry.card.life, up(entry), entry.card.format, entry.card.disk_full});
   }
   return view;
 }

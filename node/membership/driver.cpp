@@ -8,6 +8,7 @@
 #include "node/membership/changes.hpp"
 #include "node/membership/probe.hpp"
 #include "node/probes.hpp"
+#include "node/store/space.hpp"
 
 namespace ringkv {
 namespace {
@@ -19,6 +20,8 @@ constexpr Duration kTick = 250ms;
 constexpr Duration kTurn = 700ms;  // Members take up a duty one after another, so that they seldom compete.
 constexpr Duration kRetryPause = 500ms;
 constexpr Duration kGainerPatience = 10s;
+// After a move that seemed to fit and did not, or it would be begun and cancelled without end.
+constexpr Duration kPauseAfterFullGainer = 1min;
 constexpr int kFailuresBeforeRefusal = 3;
 constexpr std::size_t kMaxWishes = 64;
 
@@ -58,6 +61,11 @@ Task<void> Driver::run() {
         epoch_ = ring->epoch();
         due_since_ = Instant::max();
         not_before_ = {};
+        standing_.directory.own_card().waiting.clear();
+        const std::vector<Change>& past = ring->spec().history;
+        const bool overflowed = !ring->moving() && !past.empty() && past.back().kind == Kind::kEvict &&
+                                past.back().ending == Ending::kGainerFull;
+        no_eviction_before_ = overflowed ? loop.now() + kPauseAfterFullGainer : Instant{};
       }
       std::erase_if(wishes_, [&](const Wish& wish) {
         return ring->find_change(wish.change.id) != nullptr || refused_.contains(wish.change.id);
@@ -125,6 +133,7 @@ Task<void> Driver::grant(RingPtr ring, Wish& wish) {
   if (!hopeless || wish.in_doubt_during == ring->epoch() || standing_.ring != ring)
     co_return put_off("a change", error);
   if (refused_.size() >= kMaxWishes) refused_.erase(refused_.begin());
+  standing_.directory.own_card().waiting.clear();
   refused_.emplace(wish.change.id, Error{Cause::kInvalid, error.message});
   standing_.log(Severity::kWarning, "a change is refused: " + printable(error.message));
   wake();
@@ -141,7 +150,10 @@ Task<void> Driver::supervise(RingPtr ring) {
   }
   // Rolling back a forced change would count on the lost members again.
   if (!ring->lost().empty()) gainers.clear();
-  const auto full = std::ranges::find_if(gainers, [&](NodeId node) { return directory.card(node).disk_full; });
+  const auto full = std::ranges::find_if(gainers, [&](NodeId node) {
+    const Card card = directory.card(node);
+    return card.disk_full || (card.space_known && card.room_for_moves == 0);
+  });
   const auto silent =
       std::ranges::find_if(gainers, [&](NodeId node) { return directory.unfit_for(node) > kGainerPatience; });
 
@@ -172,11 +184,13 @@ Task<void> Driver::evict(RingPtr ring) {
   const std::uint64_t limit_ms = standing_.directory.tunables().evict_after_ms.value;
   Change change{.kind = Kind::kEvict};
   for (const Member& member : ring->members()) {
-    const Duration silence = standing_.directory.silent_for(member.id);
+    // One whose disk hangs or fails is of no more use than one that is silent.
+    const Duration silence = standing_.directory.unfit_for(member.id);
     if (silence >= Directory::kDownAfter && std::cmp_greater_equal(silence / 1ms, limit_ms))
       change.leavers.push_back(member.id);
   }
-  if (!my_turn(*ring, !change.leavers.empty())) co_return;
+  if (change.leavers.empty()) standing_.directory.own_card().waiting.clear();
+  if (!my_turn(*ring, !change.leavers.empty() && standing_.env.loop.now() >= no_eviction_before_)) co_return;
   change.id = standing_.env.random.id();
   const Status begun = co_await begin(ring, change);
   begun ? reached(Path::kEvicted) : put_off("evicting " + ring->names_of(change.leavers), begun.error());
@@ -188,6 +202,14 @@ Task<Status> Driver::begin(RingPtr ring, Change change) {
   if (!moving) co_return moving.error();
   const Status possible = co_await check_can_move(standing_, *moving);
   if (!possible) co_return possible;
+  // A forced change is the way out of an outage, and its move waits for room instead.
+  if ((*moving)->lost().empty()) {
+    std::vector<Card> cards;
+    for (const Member& member : (*moving)->members()) cards.push_back(standing_.directory.card(member.id));
+    if (const Status fits = space::check_fit(**moving, cards); !fits) {
+      co_return (*moving)->spec().change.kind == Kind::kEvict ? fits : fits.error().during("the change is cancelled before it begins");
+    }
+  }
   co_return co_await agree(ring, *moving);
 }
 
@@ -222,6 +244,7 @@ void Driver::put_off(const std::string& what, const Error& why) {
   const bool passing = why.cause == Cause::kPreempted || why.cause == Cause::kWrongRing;
   not_before_ = standing_.env.loop.now() + standing_.env.random.up_to(kRetryPause) + (passing ? 0s : kRetryPause);
   const std::string excuse = fmt::format("{} must wait: {}", what, printable(why.message));
+  if (!passing) standing_.directory.own_card().waiting = excuse;
   if (!passing && std::exchange(last_excuse_, excuse) != excuse) standing_.log(Severity::kWarning, excuse);
 }
 

@@ -63,6 +63,7 @@ class Driver {
   std::uint64_t join_id_ = 0, cancel_id_ = 0;
   Epoch epoch_ = 0, superseded_ = 0;
   Instant due_since_ = Instant::max(), not_before_;
+  Instant no_eviction_before_;
   std::string last_excuse_;
 };
 

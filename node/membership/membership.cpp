@@ -4,6 +4,7 @@
 
 #include "common/base/text.hpp"
 #include "node/membership/changes.hpp"
+#include "node/store/space.hpp"
 
 namespace ringkv {
 namespace {
@@ -64,6 +65,7 @@ Membership::Membership(const Host& host, const NodeOptions& options, const Saved
 
 Status Membership::start(const Saved& saved) {
   if (Status written = host_.engine.write({save_bulletin(standing_.directory.publish())}, true); !written) return written;
+  set_space(standing_.disk.space());
   gossiper_.update_view();
   if (saved.ring) {
     enter(saved.ring);
@@ -73,6 +75,7 @@ Status Membership::start(const Saved& saved) {
   }
   scope_.spawn(begin_life());
   scope_.spawn(watch_disks());
+  scope_.spawn(mend_damage());
   return Status::ok();
 }
 
@@ -99,8 +102,47 @@ Task<void> Membership::watch_disks() {
     standing_.disk.check();
     const DiskHealth of_shards = co_await shards_.check_disks();
     if (!stopping_) set_trouble(of_shards.status ? standing_.disk.health() : of_shards);
+    set_space(of_shards.space);
+    if (host_.engine.needs_reopening()) reopen("the disk works again after an error");
     co_await sleep(standing_.env.loop, kDiskCheckInterval);
   }
+}
+
+void Membership::set_space(const DiskSpace& disk) {
+  Card& card = standing_.directory.own_card();
+  card.space_known = true;
+  card.data_bytes = disk.data;
+  card.room_for_moves = space::room_for_moves(disk);
+  if (std::exchange(card.disk_full, disk.full) == disk.full) return;
+  gossiper_.update_view();
+  if (greeted_) scope_.spawn(ignore(gossiper_.broadcast(nullptr)));
+  disk.full ? host_.log(Severity::kError, "the disk is full: reads and deletes go on, but this node adds nothing")
+            : host_.log(Severity::kInfo, "the disk has room again");
+}
+
+Task<void> Membership::mend_damage() {
+  for (std::string known;; co_await sleep(standing_.env.loop, kDiskCheckInterval)) {
+    std::vector<Damage> damage = host_.engine.damage();
+    std::string files;
+    for (const Damage& each : damage) files += (files.empty() ? "" : ", ") + each.file;
+    if (files.empty()) standing_.directory.own_card().damage.clear();
+    if (std::exchange(known, files) != files && !files.empty()) host_.log(Severity::kError, "the disk has corrupt data, in " + files);
+    if (files.empty() || !standing_.ring) continue;
+    std::erase_if(damage, [](const Damage& each) { return !each.mendable; });
+    std::size_t left = 0;
+    if (!damage.empty()) left = co_await shards_.mend(damage);
+    standing_.directory.own_card().damage = fmt::format(
+        "corrupt data in {}; {}", files,
+        damage.empty() ? "it cannot mend that by itself" : fmt::format("it is fetching {} arc(s) again from other replicas", left));
+    if (damage.empty() || left > 0 || adopting_ || leaving_) continue;
+    for (const Damage& each : damage) host_.engine.condemn(each);
+    co_return reopen("all that was damaged has been fetched again");
+  }
+}
+
+void Membership::reopen(std::string why) {
+  if (stopping_ || std::exchange(reopening_, true)) return;
+  host_.exit({Exit::Kind::kReopen, std::move(why) + ", so the store is reopened"});
 }
 
 void Membership::set_trouble(const DiskHealth& disk) {
@@ -108,7 +150,6 @@ void Membership::set_trouble(const DiskHealth& disk) {
   const std::string trouble = disk.status ? "" : disk.status.error().message;
   if (trouble == card.trouble) return;
   card.trouble = trouble;
-  card.disk_full = disk.full;
   gossiper_.update_view();
   trouble.empty() ? host_.log(Severity::kInfo, "the disk works again, and this node serves")
                   : host_.log(stopping_ ? Severity::kInfo : Severity::kError, "this node does not serve: " + trouble);
@@ -139,6 +180,13 @@ Status Membership::ready() const {
       std::ranges::count_if(layout.members, [&](const Member& m) { return standing_.view->up(m.id); });
   if (2 * up <= layout.replicas) return Error{Cause::kNoQuorum, "too few members are up for a quorum"};
   return Status::ok();
+}
+
+Status Membership::has_room() const {
+  const View& view = *standing_.view;
+  const auto is_roomy = [&view](const Member& member) { return view.up(member.id) && !view.full(member.id); };
+  if (!view.full(standing_.self.id) || std::ranges::none_of(standing_.ring->members(), is_roomy)) return Status::ok();
+  return Error{Cause::kOverloaded, "its disk is full"};
 }
 
 void Membership::offer(RingPtr ring) {

@@ -27,6 +27,8 @@ class Membership {
   // Whether clients may be served.
   Status admits_clients() const;
   Status ready() const;
+  // Fails while the disk is full and another member's is not, so that clients who can choose go elsewhere.
+  Status has_room() const;
   Description describe(Header header);
 
  private:
@@ -38,6 +40,9 @@ class Membership {
   Task<void> begin_life();
   Task<void> watch_disks();
   void set_trouble(const DiskHealth& disk);
+  void set_space(const DiskSpace& disk);
+  Task<void> mend_damage();
+  void reopen(std::string why);
 
   Task<Message> answer(Header header, Message request);
   Task<Message> reserve(Header header, RingPtr ring);
@@ -52,7 +57,7 @@ class Membership {
   Driver driver_;
   RingPtr latest_;  // The newest known to be chosen, which may not be stored yet.
   RingPtr reservation_;
-  bool greeted_ = false, adopting_ = false, stopping_ = false, leaving_ = false;
+  bool greeted_ = false, adopting_ = false, stopping_ = false, leaving_ = false, reopening_ = false;
   bool served_ = false;  // This process has been an acknowledged member.
   std::vector<Inbox<bool>::Sender> adoption_waiters_;
   Scope scope_;

@@ -15,7 +15,7 @@ struct Roll {
 Task<Roll> call_roll(Standing& standing, std::vector<NodeId> nodes);
 
 // Whether the change that `moving` begins could finish with the nodes that are up. Fails with Cause::kInvalid if it
-// would put out a node that is alive, and otherwise with Cause::kNoQuorum.
+// would put out a node that is alive, or evict one that can store, and otherwise with Cause::kNoQuorum.
 Task<Status> check_can_move(Standing& standing, RingPtr moving);
 
 }  // namespace ringkv

@@ -23,14 +23,14 @@ Task<Status> Disk::write(std::vector<Edit> edits) {
 }
 
 DiskHealth Disk::health() const {
-  if (!idle() && loop_.now() - started_ > hung_after_) return {Error{Cause::kUnfit, "its disk is not responding"}};
-  return health_;
+  if (!idle() && loop_.now() - started_ > hung_after_) return {Error{Cause::kUnfit, "its disk is not responding"}, space_};
+  return {status_, space_};
 }
 
 void Disk::check() {
   if (!idle()) return;
   // After a failure even an empty batch is written, to learn whether the disk works again.
-  const bool failed = !health_.status && !health_.full;
+  const bool failed = !status_;
   push({.work = [failed](Engine& engine) { return failed ? engine.write({}, true) : Status::ok(); },
         .done = [](const Status&) {}});
 }
@@ -44,15 +44,19 @@ void Disk::push(Item item) {
 void Disk::start() {
   started_ = loop_.now();
   const Work& work = queue_.front().work;
-  if (!work) return loop_.post([this] { finish(Status::ok(), !health_.full); });
+  if (!work) return loop_.post([this] { finish(Status::ok()); });
   worker_.run([this, &work] {
     Status status = work(engine_);
-    loop_.post_remote([this, status = std::move(status), room = engine_.has_room()] { finish(status, room); });
+    loop_.post_remote([this, status = std::move(status), space = engine_.space()] {
+      space_ = space;
+      measured_at_ = loop_.now();
+      finish(status);
+    });
   });
 }
 
-void Disk::finish(const Status& status, bool has_room) {
-  health_ = {has_room ? status : Error{Cause::kUnfit, "its disk is full"}, !has_room};
+void Disk::finish(const Status& status) {
+  status_ = status;
   if (!status && queue_.front().insists) {
     loop_.start_timer(loop_.now() + kPauseAfterFailedWrite, [this] { start(); });
     return;

@@ -10,8 +10,8 @@
 namespace ringkv {
 
 struct DiskHealth {
-  Status status = Status::ok();
-  bool full = false;
+  Status status = Status::ok();  // A full disk is a healthy one.
+  DiskSpace space;
 };
 
 // A queue of writes that run in order on one worker, so that the loop never waits for them. It judges the disk's health
@@ -21,7 +21,7 @@ class Disk {
   using Work = std::function<Status(Engine&)>;
 
   Disk(Loop& loop, Worker& worker, Engine& engine, Duration hung_after = 1s)
-      : loop_(loop), worker_(worker), engine_(engine), hung_after_(hung_after) {}
+      : loop_(loop), worker_(worker), engine_(engine), hung_after_(hung_after), space_(engine.space()) {}
 
   // For work that memory already counts on: it is repeated until it succeeds, and all after it waits. Then `done` runs
   // on the loop. With no work, that only waits for the queue.
@@ -32,6 +32,9 @@ class Disk {
   [[nodiscard]] bool idle() const { return queue_.empty(); }
   [[nodiscard]] std::size_t queued_bytes() const { return queued_bytes_; }
   [[nodiscard]] DiskHealth health() const;
+  // As of the last write or check, and when that was.
+  [[nodiscard]] const DiskSpace& space() const { return space_; }
+  [[nodiscard]] Instant measured_at() const { return measured_at_; }
   // Call now and then: it notices a disk that has filled up or recovered while nothing was written.
   void check();
 
@@ -45,7 +48,7 @@ class Disk {
 
   void push(Item item);
   void start();
-  void finish(const Status& status, bool has_room);
+  void finish(const Status& status);
 
   Loop& loop_;
   Worker& worker_;
@@ -53,8 +56,9 @@ class Disk {
   Duration hung_after_;
   std::deque<Item> queue_;  // The first is running, and its work belongs to the worker meanwhile.
   std::size_t queued_bytes_ = 0;
-  Instant started_;
-  DiskHealth health_;
+  Instant started_, measured_at_;
+  Status status_ = Status::ok();
+  DiskSpace space_;
 };
 
 }  // namespace ringkv

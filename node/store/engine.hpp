@@ -10,8 +10,8 @@
 
 #include "ringkv/result.hpp"
 
-// A node's disk: RocksDB and the journal's files, or the simulator's fakes. Any thread may call these, and all but
-// get_cached() block. Errors have Cause::kUnfit.
+// A node's disk: RocksDB and the journal's files, or the simulator's fakes. Any thread may call these, and they block
+// unless they say otherwise. Errors have Cause::kUnfit.
 
 namespace ringkv {
 
@@ -23,6 +23,24 @@ struct Edit {
   Space space = Space::kState;
   std::string key;
   std::string value;  // Never empty. For kEraseRange, the first key that stays.
+};
+
+// In bytes. node/store/space.hpp says what follows from them.
+struct DiskSpace {
+  static constexpr std::uint64_t kBoundless = std::uint64_t{1} << 60;
+
+  std::uint64_t capacity = kBoundless, available = kBoundless;
+  std::uint64_t scratch = 0;  // Taken by compactions under way, which give it back.
+  std::uint64_t journal = 0;  // Whose records may have yet to be stored.
+  std::uint64_t data = 0;     // Of the records.
+  bool full = false;
+};
+
+// A file that fails its checksums.
+struct Damage {
+  std::string file;
+  bool mendable = false;    // It is of Space::kState, which other replicas have too.
+  std::string first, last;  // Of its keys.
 };
 
 class Reader {
@@ -60,6 +78,8 @@ class Journal {
   virtual Status trim(std::uint64_t file) = 0;
   // Appended since the last rotate(). Does not block.
   [[nodiscard]] virtual std::uint64_t bytes() const = 0;
+  // Appended and not yet trimmed. Does not block.
+  [[nodiscard]] virtual std::uint64_t untrimmed_bytes() const { return bytes(); }
 };
 
 class Engine : public Reader {
@@ -67,7 +87,7 @@ class Engine : public Reader {
   using Value = std::optional<std::string>;
 
   virtual Result<Value> get(Space space, std::string_view key) = 0;
-  // Gives nothing if the answer would take a disk read.
+  // Gives nothing if the answer would take a disk read. Does not block.
   virtual std::optional<Value> get_cached(Space space, std::string_view key) = 0;
   // All or nothing. With `sync` this write survives any crash. Without, it does only once flush() has returned, but a
   // crash never keeps one such write to a space and loses an earlier one.
@@ -78,8 +98,17 @@ class Engine : public Reader {
   // Does not block.
   virtual std::shared_ptr<Bulk> begin_bulk() = 0;
   virtual Journal& journal() = 0;
-  // False once only a reserve is left, which is kept for rings, votes and the engine's own needs.
-  virtual bool has_room() = 0;
+  virtual DiskSpace space() = 0;
+  // The files that are known to be damaged. While there are any, every range that is erased is erased anew, even if it
+  // shows nothing. Does not block.
+  virtual std::vector<Damage> damage() { return {}; }
+  // Has the file dropped when the engine is closed. All of its range must have been erased or replaced since damage()
+  // first showed it, and flushed. Does not block.
+  virtual void condemn(const Damage& /*damage*/) {}
+  // Whether only closing the engine and opening it again will mend it, and the disk is fit for that. Does not block.
+  virtual bool needs_reopening() { return false; }
+  // The last call before a clean stop. It lets the next start tell, or make good, any later loss from the logs.
+  virtual Status seal() { return Status::ok(); }
 };
 
 }  // namespace ringkv

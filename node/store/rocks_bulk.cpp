@@ -2,6 +2,7 @@
 
 #include <fmt/core.h>
 #include <rocksdb/db.h>
+#include <rocksdb/snapshot.h>
 #include <rocksdb/sst_file_writer.h>
 
 #include "node/store/rocks_status.hpp"
@@ -11,11 +12,11 @@ namespace {
 
 constexpr std::string_view kBulkSuffix = ".bulk";
 constexpr std::size_t kMaxSmallBytes = 256 * kKiB;
-constexpr std::uint64_t kMaxFileBytes = 64 * kMiB;
 
 class RocksBulk final : public Bulk {
  public:
-  explicit RocksBulk(BulkTarget target) : target_(std::move(target)) {}
+  explicit RocksBulk(BulkTarget target) 
+      : target_(std::move(target)), max_file_bytes_(target_.db.GetOptions(target_.family).target_file_size_base) {}
   ~RocksBulk() override {
     writer_ = nullptr;
     for (const std::string& file : created_) target_.db.GetEnv()->DeleteFile(file).PermitUncheckedError();
@@ -44,6 +45,7 @@ class RocksBulk final : public Bulk {
     std::vector<std::string> files;
     for (const Edit& range : erased_ranges) {
       if (!target_.holds_any(range)) continue;
+      target_.on_erased(range);
       rocksdb::Status status = open(files);
       if (status.ok()) status = writer_->DeleteRange(range.key, range.value);
       if (status.ok()) status = close();
@@ -53,6 +55,8 @@ class RocksBulk final : public Bulk {
     rocksdb::IngestExternalFileOptions options;
     options.move_files = true;
     options.write_global_seqno = false;
+    // With a snapshot open, files that overlap go to the top level, and RocksDB reads no damaged table to place them.
+    const rocksdb::ManagedSnapshot open_snapshot(&target_.db);
     const rocksdb::Status ingested = target_.db.IngestExternalFile(target_.family, files, options);
     if (!ingested.ok()) target_.db.Resume().PermitUncheckedError();
     return status_of(ingested);
@@ -72,13 +76,14 @@ class RocksBulk final : public Bulk {
   // A file for each table, since one that spanned them would overlap all else that is stored.
   rocksdb::Status put(std::string_view key, std::string_view value) {
     rocksdb::Status status;
-    if (writer_ && (key.front() != table_ || writer_->FileSize() > kMaxFileBytes)) status = close();
+    if (writer_ && (key.front() != table_ || writer_->FileSize() > max_file_bytes_)) status = close();
     if (status.ok() && !writer_) status = open(files_);
     table_ = key.front();
     return status.ok() ? writer_->Put(key, value) : status;
   }
 
   BulkTarget target_;
+  std::uint64_t max_file_bytes_;
   std::vector<Edit> small_;
   std::size_t small_bytes_ = 0;
   std::vector<std::string> files_, created_;

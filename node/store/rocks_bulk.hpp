@@ -17,6 +17,7 @@ struct BulkTarget {
   std::string directory;
   std::uint64_t number;                       // Tells this bulk's files from those of others.
   std::function<bool(const Edit&)> holds_any;  // Whether erasing that range would erase anything.
+  std::function<void(const Edit&)> on_erased;
 };
 
 // Writes table files beside the database and ingests them. A small bulk is one synced write instead, since each file

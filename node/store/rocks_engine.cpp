@@ -6,54 +6,84 @@
 #include <rocksdb/listener.h>
 #include <rocksdb/perf_level.h>
 #include <rocksdb/snapshot.h>
+#include <rocksdb/sst_file_manager.h>
 #include <rocksdb/table.h>
 
 #include <array>
 #include <atomic>
-#include <condition_variable>
 #include <filesystem>
 #include <mutex>
+#include <set>
 #include <thread>
 
 #include "common/base/loop.hpp"
 #include "common/base/text.hpp"
 #include "node/store/records.hpp"
 #include "node/store/rocks_bulk.hpp"
+#include "node/store/rocks_chore.hpp"
 #include "node/store/rocks_journal.hpp"
+#include "node/store/rocks_logs.hpp"
+#include "node/store/rocks_opening.hpp"
+#include "node/store/rocks_reclaimer.hpp"
+#include "node/store/rocks_scrubber.hpp"
 #include "node/store/rocks_status.hpp"
+#include "node/store/rocks_volume.hpp"
+#include "node/store/space.hpp"
 
 namespace ringkv {
 namespace {
 
 // In the order of Space.
 constexpr std::array kFamilies{"default", "meta", "state"};
-constexpr std::uint64_t kMaxReserveBytes = 256 * kMiB;
-constexpr Duration kRoomCheckInterval = 5ms;
-constexpr std::uint64_t kMinErasesWorthCompacting = 1000;
+// Each group commit asks for the space, and the answer costs system calls.
+constexpr Duration kMeasureInterval = 5ms;
+constexpr Duration kResumeInterval = 250ms;
+constexpr double kIndexShareOfCache = 0.75;  // That values cannot push indexes and filters out of.
 
-// RocksDB's own recovery from a full disk waits for more room than a small one has, and blocks ours meanwhile.
-class ManualRecovery final : public rocksdb::EventListener {
+// What RocksDB's own threads run into.
+class Mishaps final : public rocksdb::EventListener {
+ public:
+  Scrubber scrubber;
+  std::atomic<bool> stopped = false;  // RocksDB takes no writes until it is resumed.
+
+ private:
+  void OnBackgroundError(rocksdb::BackgroundErrorReason reason, rocksdb::Status* error) override {
+    scrubber.suspect(*error);
+    // Such a compaction has changed nothing, and the cure for either takes writes.
+    if (reason == rocksdb::BackgroundErrorReason::kCompaction && (error->IsNoSpace() || error->IsCorruption())) {
+      *error = rocksdb::Status::OK();
+    } else {
+      stopped = true;
+    }
+  }
+  // RocksDB's own recovery from a full disk waits for more room than a small one has, and blocks ours meanwhile.
   void OnErrorRecoveryBegin(rocksdb::BackgroundErrorReason /*reason*/, rocksdb::Status /*error*/,
                             bool* automatic) override {
     *automatic = false;
   }
 };
 
-rocksdb::Options tuned(const RocksOptions& given) {
+rocksdb::Options tuned(const RocksOptions& given, std::uint64_t capacity) {
   rocksdb::Options options;
   options.create_if_missing = options.create_missing_column_families = true;
   if (given.env != nullptr) options.env = given.env;
   // The default would pass over damage in the middle of the log, and silently drop the acknowledged writes after it.
   options.wal_recovery_mode = rocksdb::WALRecoveryMode::kTolerateCorruptedTailRecords;
-  options.listeners.push_back(std::make_shared<ManualRecovery>());
+  options.max_bgerror_resume_count = 0;
   options.max_open_files = given.max_open_files;
   options.allow_fallocate = false;
   options.info_log_level = rocksdb::InfoLogLevel::WARN_LEVEL;
-  options.max_log_file_size = kMiB;
+  options.max_log_file_size = std::min<std::uint64_t>(kMiB, space::flush_bytes(capacity) / 4);
   options.keep_log_file_num = 2;
   options.stats_dump_period_sec = options.stats_persist_period_sec = 0;
 
-  options.write_buffer_size = given.memory_bytes / 16;
+  // A compaction holds its input and its output at once, so none may be larger than the reserve.
+  const std::uint64_t flush_bytes = space::flush_bytes(capacity);
+  options.write_buffer_size = std::min(given.memory_bytes / 16, flush_bytes);
+  options.target_file_size_base = flush_bytes / 2;
+  options.max_bytes_for_level_base = 4 * flush_bytes;
+  options.max_compaction_bytes = 8 * flush_bytes;
+  options.max_manifest_file_size = flush_bytes;
   options.max_write_buffer_number = 3;
   options.max_total_wal_size = 4 * options.write_buffer_size;
   options.memtable_whole_key_filtering = true;
@@ -64,68 +94,58 @@ rocksdb::Options tuned(const RocksOptions& given) {
 
   rocksdb::BlockBasedTableOptions table;
   table.format_version = 5;  // RocksDB 9 would write 6, which 7.8 calls corrupt.
-  table.block_cache = rocksdb::NewLRUCache(given.memory_bytes / 4, 2);
+  table.block_cache = rocksdb::NewLRUCache(given.memory_bytes / 4, 2, false, kIndexShareOfCache);
   table.filter_policy.reset(rocksdb::NewBloomFilterPolicy(10));
-  table.cache_index_and_filter_blocks = table.pin_l0_filter_and_index_blocks_in_cache = true;
+  // In pieces of a page, so that they stay within the cache, and one that is missing costs a small read.
+  table.cache_index_and_filter_blocks = table.partition_filters = true;
+  table.index_type = rocksdb::BlockBasedTableOptions::kTwoLevelIndexSearch;
   // A large value gets a block of its own, which a look at the keys around it does not have to read.
   table.block_size_deviation = 99;
-  table.index_type = rocksdb::BlockBasedTableOptions::kBinarySearchWithFirstKey;
   table.index_shortening = rocksdb::BlockBasedTableOptions::IndexShorteningMode::kNoShortening;
   options.table_factory.reset(rocksdb::NewBlockBasedTableFactory(table));
   return options;
 }
 
-Status scan_at(rocksdb::DB& db, rocksdb::ColumnFamilyHandle* family, const rocksdb::Snapshot* snapshot,
-               std::string_view from, std::string_view to, const Reader::Visitor& visit) {
-  const rocksdb::Slice bound(to);
-  rocksdb::ReadOptions options;
-  options.iterate_upper_bound = &bound;
-  options.fill_cache = false;
-  options.snapshot = snapshot;
-  const std::unique_ptr<rocksdb::Iterator> cursor(db.NewIterator(options, family));
-  cursor->Seek(from);
-  while (cursor->Valid() && visit(cursor->key().ToStringView(), cursor->value().ToStringView())) cursor->Next();
-  return status_of(cursor->status());
-}
-
 using Families = std::vector<rocksdb::ColumnFamilyHandle*>;
-
-class RocksSnapshot final : public Reader {
- public:
-  RocksSnapshot(rocksdb::DB& db, const Families& families) : db_(db), families_(families), snapshot_(&db) {}
-
-  Status scan(Space space, std::string_view from, std::string_view to, const Visitor& visit) override {
-    return scan_at(db_, families_[static_cast<std::size_t>(space)], snapshot_.snapshot(), from, to, visit);
-  }
-
- private:
-  rocksdb::DB& db_;
-  const Families& families_;
-  rocksdb::ManagedSnapshot snapshot_;
-};
 
 class RocksEngine final : public Engine {
  public:
-  RocksEngine(const RocksOptions& options, rocksdb::DB* db, Families families)
+  RocksEngine(const RocksOptions& options, rocksdb::DB* db, Families families, std::shared_ptr<Mishaps> mishaps)
       : directory_(options.directory),
+        mishaps_(std::move(mishaps)),
         db_(db),
+        files_(db->GetDBOptions().sst_file_manager),
         families_(std::move(families)),
-        journal_(open_journal(*db->GetEnv(), options.directory, options.on_sync)) {
-    discard_bulks(*db->GetEnv(), directory_);
-    janitor_ = std::jthread([this](const std::stop_token& stop) { reclaim_space(stop); });
+        journal_(open_journal(*db->GetEnv(), options.directory, options.on_sync)),
+        volume_(directory_) {
+    const auto worth_it = [this](std::uint64_t erased) { return !damaged_ && space::worth_reclaiming(space(), erased); };
+    for (const Space each : {Space::kFormat1, Space::kState}) {
+      reclaimers_[static_cast<std::size_t>(each)].emplace(*db_, family(each), worth_it);
+    }
+    mishaps_->scrubber.start(*db_, [this] { hold_compactions(); });
+    nurse_ = std::jthread([this](const std::stop_token& stop) {
+      while (rest_for(stop, kResumeInterval)) resume().PermitUncheckedError();
+    });
   }
   ~RocksEngine() override {
-    janitor_.request_stop();
-    db_->DisableManualCompaction();
-    janitor_.join();
+    stop_chores();
+    std::vector<rocksdb::LiveFileMetaData> tables;
+    if (!condemned_.empty() && !mishaps_->stopped && db_->PauseBackgroundWork().ok()) db_->GetLiveFilesMetaData(&tables);
+    const std::uint32_t state = family(Space::kState)->GetID();
+    rocksdb::Env& env = *db_->GetEnv();
     for (rocksdb::ColumnFamilyHandle* handle : families_) db_->DestroyColumnFamilyHandle(handle).PermitUncheckedError();
+    db_ = nullptr;
+    // If this fails, the next scrub finds the file again.
+    for (const rocksdb::LiveFileMetaData& table : tables) {
+      if (condemned_.contains(table.relative_filename) && !drop_table(env, directory_, state, table.level, table.file_number)) break;
+    }
   }
 
   Result<Value> get(Space space, std::string_view key) override {
     std::string value;
     const rocksdb::Status status = db_->Get({}, family(space), key, &value);
     if (status.IsNotFound()) return Value();
-    if (!status.ok()) return status_of(status).error();
+    if (!status.ok()) return after_read(status).error();
     return Value(std::move(value));
   }
 
@@ -141,128 +161,173 @@ class RocksEngine final : public Engine {
   }
 
   Status scan(Space space, std::string_view from, std::string_view to, const Visitor& visit) override {
-    return scan_at(*db_, family(space), nullptr, from, to, visit);
+    return scan_at(nullptr, space, from, to, visit);
   }
 
   Status write(const std::vector<Edit>& edits, bool sync) override {
     rocksdb::SetPerfLevel(rocksdb::kDisable);  // Or this thread counts each comparison of keys.
     rocksdb::WriteBatch batch;
+    std::vector<const Edit*> erases;
     rocksdb::Status status = resume();
     for (const Edit& edit : edits) {
-      if (status.ok()) status = add(batch, edit);
+      if (!status.ok() || (edit.kind == Edit::Kind::kEraseRange && !worth_erasing(edit))) continue;
+      status = add(batch, edit);
+      if (edit.kind != Edit::Kind::kPut) erases.push_back(&edit);
     }
     rocksdb::WriteOptions options;
     options.sync = sync;
     options.disableWAL = !sync;  // The journal has it.
-    return note(status.ok() ? db_->Write(options, &batch) : status);
+    if (status.ok()) status = db_->Write(options, &batch);
+    if (!status.ok()) return after_write(status);
+    for (const Edit* erase : erases) note_erased(*erase);
+    return Status::ok();
   }
 
   Status flush() override {
     const rocksdb::Status resumed = resume();
-    return note(resumed.ok() ? db_->Flush({}, families_) : resumed);
+    return after_write(resumed.ok() ? db_->Flush({}, families_) : resumed);
   }
 
-  std::shared_ptr<Reader> pin() override { return std::make_shared<RocksSnapshot>(*db_, families_); }
+  std::shared_ptr<Reader> pin() override { return std::make_shared<Pinned>(*this); }
 
   std::shared_ptr<Bulk> begin_bulk() override {
-    const auto needed = [this](const Edit& edit) { return worth_erasing(edit); };
-    return make_bulk({*this, *db_, family(Space::kState), directory_, ++bulks_, needed});
+    return make_bulk({*this, *db_, family(Space::kState), directory_, ++bulks_,
+                      std::bind_front(&RocksEngine::worth_erasing, this), std::bind_front(&RocksEngine::note_erased, this)});
   }
 
   Journal& journal() override { return *journal_; }
 
-  bool has_room() override {
-    // Each group commit asks, and the answer costs a system call.
+  DiskSpace space() override {
+    const std::scoped_lock lock(volume_mutex_);
     const auto now = std::chrono::steady_clock::now();
-    if (now - looked_at_.load() < kRoomCheckInterval) return !full_;
-    looked_at_ = now;
-    std::error_code unknown;
-    const std::filesystem::space_info space = std::filesystem::space(directory_, unknown);
-    const std::uint64_t reserve = std::min<std::uint64_t>(kMaxReserveBytes, space.capacity / 10);
-    // A little more to resume than to stop, so that the node does not flap.
-    full_ = !unknown && space.available < (full_ ? reserve + reserve / 4 : reserve);
-    return !full_;
+    if (now - measured_at_ < kMeasureInterval) return space_;
+    measured_at_ = now;
+    DiskSpace disk = volume_.measure();
+    volume_.trim_ballast(disk, mishaps_->stopped);
+    std::uint64_t tables = 0, unflushed = 0;
+    db_->GetAggregatedIntProperty(rocksdb::DB::Properties::kLiveSstFilesSize, &tables);
+    db_->GetAggregatedIntProperty(rocksdb::DB::Properties::kCurSizeAllMemTables, &unflushed);
+    disk.scratch = std::max(files_->GetTotalSize(), tables) - tables;
+    disk.journal = journal_->untrimmed_bytes();
+    disk.data = tables + std::min(unflushed, disk.journal);
+    disk.full = space::is_full(disk, space_.full);
+    return space_ = disk;
+  }
+
+  std::vector<Damage> damage() override { return mishaps_->scrubber.found(); }
+  void condemn(const Damage& damage) override { condemned_.insert(damage.file); }
+  bool needs_reopening() override { return needs_reopening_; }
+
+  Status seal() override {
+    stop_chores();
+    return seal_directory(*db_, families_);
   }
 
  private:
+  class Pinned final : public Reader {
+   public:
+    explicit Pinned(RocksEngine& engine) : engine_(engine), snapshot_(engine.db_.get()) {}
+
+    Status scan(Space space, std::string_view from, std::string_view to, const Visitor& visit) override {
+      return engine_.scan_at(snapshot_.snapshot(), space, from, to, visit);
+    }
+
+   private:
+    RocksEngine& engine_;
+    rocksdb::ManagedSnapshot snapshot_;
+  };
+
   rocksdb::ColumnFamilyHandle* family(Space space) const { return families_[static_cast<std::size_t>(space)]; }
 
-  rocksdb::Status resume() { return failed_ ? db_->Resume() : rocksdb::Status::OK(); }
-  Status note(const rocksdb::Status& status) {
-    failed_ = !status.ok();
+  Status scan_at(const rocksdb::Snapshot* snapshot, Space space, std::string_view from, std::string_view to,
+                 const Visitor& visit) {
+    const rocksdb::Slice bound(to);
+    rocksdb::ReadOptions options;
+    options.iterate_upper_bound = &bound;
+    options.fill_cache = false;
+    options.snapshot = snapshot;
+    const std::unique_ptr<rocksdb::Iterator> cursor(db_->NewIterator(options, family(space)));
+    cursor->Seek(from);
+    while (cursor->Valid() && visit(cursor->key().ToStringView(), cursor->value().ToStringView())) cursor->Next();
+    return after_read(cursor->status());
+  }
+
+  Status after_read(const rocksdb::Status& status) {
+    mishaps_->scrubber.suspect(status);
     return status_of(status);
+  }
+  Status after_write(const rocksdb::Status& status) {
+    if (!status.ok()) mishaps_->stopped = true;
+    return status_of(status);
+  }
+
+  // RocksDB resumes after a full disk, but not after an error such as EIO or EDQUOT.
+  rocksdb::Status resume() {
+    if (!mishaps_->stopped) return rocksdb::Status::OK();
+    const std::scoped_lock resuming(resume_mutex_);
+    if (!mishaps_->stopped.exchange(false)) return rocksdb::Status::OK();
+    rocksdb::Status status = db_->Resume();
+    if (status.ok()) return status;
+    mishaps_->stopped = true;
+    if (status.severity() >= rocksdb::Status::kFatalError && volume_.works()) needs_reopening_ = true;
+    return status;
   }
 
   rocksdb::Status add(rocksdb::WriteBatch& batch, const Edit& edit) {
     if (edit.kind == Edit::Kind::kPut) return batch.Put(family(edit.space), edit.key, edit.value);
-    if (edit.kind == Edit::Kind::kErase) {
-      // Receipts come and go all the time, and take little room.
-      if (!edit.key.starts_with(static_cast<char>(Table::kReceipts))) ++erased_keys_;
-      return batch.Delete(family(edit.space), edit.key);
+    if (edit.kind == Edit::Kind::kEraseRange) {
+      if (rocksdb::Status added = batch.DeleteRange(family(edit.space), edit.key, edit.value); !added.ok()) return added;
     }
-    return worth_erasing(edit) ? batch.DeleteRange(family(edit.space), edit.key, edit.value) : rocksdb::Status::OK();
+    // For a range too. RocksDB cuts its files only between keys, and one file of many ranges would be compacted with
+    // all the data at once, which a full disk has no room for.
+    return batch.Delete(family(edit.space), edit.key);
   }
 
   // Range deletes slow every read until they are compacted, and many would find nothing.
   bool worth_erasing(const Edit& edit) {
-    bool holds_any = false;
-    const Status looked = scan(edit.space, edit.key, edit.value, [&](std::string_view, std::string_view) {
-      holds_any = true;
-      return false;
-    });
-    if (looked && !holds_any) return false;
-    const rocksdb::Range range(edit.key, edit.value);
-    std::uint64_t bytes = 0;
-    db_->GetApproximateSizes({.include_memtables = true}, family(edit.space), &range, 1, &bytes).PermitUncheckedError();
-    erased_bytes_[static_cast<std::size_t>(edit.space)] += bytes + 1;
-    return true;
+    bool holds_any = damaged_;
+    const auto note = [&holds_any](std::string_view, std::string_view) { return !(holds_any = true); };
+    return holds_any || !scan(edit.space, edit.key, edit.value, note) || holds_any;
   }
 
-  std::uint64_t property(Space space, const std::string& name) const {
-    std::uint64_t value = 0;
-    db_->GetIntProperty(family(space), name, &value);
-    return value;
+  void note_erased(const Edit& erase) {
+    // Receipts come and go all the time, and take little room.
+    if (erase.kind == Edit::Kind::kErase && erase.key.starts_with(static_cast<char>(Table::kReceipts))) return;
+    if (auto& reclaimer = reclaimers_[static_cast<std::size_t>(erase.space)]) reclaimer->note(erase);
   }
 
-  // RocksDB frees erased data only as new writes push it down, so a quiet node would keep it for ever.
-  void reclaim_space(const std::stop_token& stop) {
-    std::mutex mutex;
-    std::unique_lock lock(mutex);
-    std::condition_variable_any never;
-    for (std::uint64_t seen = 0; !never.wait_for(lock, stop, 2s, [&] { return stop.stop_requested(); });) {
-      compact_if_worth_it(Space::kFormat1, 0);
-      const std::uint64_t keys = erased_keys_;
-      const bool still_erasing = std::exchange(seen, keys) != keys;
-      if (!still_erasing && compact_if_worth_it(Space::kState, keys)) erased_keys_ = seen = 0;
-    }
+  // They would fail on the damaged file again and again, and RocksDB would stall the writes that replace it.
+  void hold_compactions() {
+    damaged_ = true;
+    db_->SetOptions(family(Space::kState), {{"disable_auto_compactions", "true"}}).PermitUncheckedError();
   }
 
-  bool compact_if_worth_it(Space space, std::uint64_t erased_keys) {
-    using Properties = rocksdb::DB::Properties;
-    std::atomic<std::uint64_t>& erased_bytes = erased_bytes_[static_cast<std::size_t>(space)];
-    if (erased_keys < kMinErasesWorthCompacting && erased_bytes == 0) return false;
-    const std::uint64_t stored_bytes = property(space, Properties::kTotalSstFilesSize);
-    const bool worth_it =
-        4 * erased_keys >= property(space, Properties::kEstimateNumKeys) || 10 * erased_bytes > stored_bytes;
-    std::error_code unknown;
-    if (!worth_it || std::filesystem::space(directory_, unknown).available < 2 * stored_bytes) return false;
-    erased_bytes = 0;
-    rocksdb::CompactRangeOptions options;
-    options.exclusive_manual_compaction = false;
-    options.bottommost_level_compaction = rocksdb::BottommostLevelCompaction::kForceOptimized;
-    db_->CompactRange(options, family(space), nullptr, nullptr).PermitUncheckedError();
-    return true;
+  void stop_chores() {
+    if (!nurse_.joinable()) return;
+    nurse_ = {};
+    mishaps_->scrubber.stop();
+    db_->DisableManualCompaction();
+    for (auto& reclaimer : reclaimers_) reclaimer.reset();
   }
 
   std::string directory_;
+  std::shared_ptr<Mishaps> mishaps_;
   std::unique_ptr<rocksdb::DB> db_;
+  std::shared_ptr<rocksdb::SstFileManager> files_;
   Families families_;
   std::unique_ptr<Journal> journal_;
-  std::atomic<bool> failed_ = false, full_ = false;
-  std::atomic<std::uint64_t> erased_keys_ = 0, bulks_ = 0;
-  std::array<std::atomic<std::uint64_t>, kFamilies.size()> erased_bytes_{};
-  std::atomic<std::chrono::steady_clock::time_point> looked_at_{};
-  std::jthread janitor_;
+  std::atomic<bool> damaged_ = false, needs_reopening_ = false;
+  std::atomic<std::uint64_t> bulks_ = 0;
+  std::set<std::string> condemned_;
+  std::mutex resume_mutex_;
+
+  std::mutex volume_mutex_;
+  Volume volume_;
+  DiskSpace space_;
+  std::chrono::steady_clock::time_point measured_at_;
+
+  std::array<std::optional<Reclaimer>, kFamilies.size()> reclaimers_;
+  std::jthread nurse_;
 };
 
 }  // namespace
@@ -272,10 +337,17 @@ Result<std::unique_ptr<Engine>> open_rocks(const RocksOptions& options) {
   std::filesystem::create_directories(options.directory, error);
   if (error) return Error{Cause::kInvalid, error.message()};
 
-  const rocksdb::Options rocks = tuned(options);
+  Volume volume(options.directory);
+  rocksdb::Options rocks = tuned(options, volume.measure().capacity);
+  if (const Status inspected = inspect_directory(options, rocks); !inspected) return inspected.error();
+  discard_bulks(*rocks.env, options.directory);
+  if (const DiskSpace disk = volume.measure(); space::needs_ballast_back(disk)) volume.trim_ballast(disk, true);
+
+  const auto mishaps = std::make_shared<Mishaps>();
+  rocks.listeners.push_back(mishaps);
   std::vector<rocksdb::ColumnFamilyDescriptor> families;
   for (const char* name : kFamilies) families.emplace_back(name, rocks);
-  // Those that a newer version added are opened too, so that its format number can be read and refused.
+  // RocksDB opens all of them or none.
   std::vector<std::string> existing;
   rocksdb::DB::ListColumnFamilies(rocks, options.directory, &existing).PermitUncheckedError();
   for (const std::string& name : existing) {
@@ -284,13 +356,11 @@ Result<std::unique_ptr<Engine>> open_rocks(const RocksOptions& options) {
   Families handles;
   rocksdb::DB* db = nullptr;
   const rocksdb::Status status = rocksdb::DB::Open(rocks, options.directory, families, &handles, &db);
-  if (status.ok()) return std::unique_ptr<Engine>(new RocksEngine(options, db, std::move(handles)));
-
-  const std::string reason = printable(status.ToString());
-  if (reason.find("While lock file") != std::string::npos)
-    return Error{Cause::kInvalid, "it is locked, in use by another kvnode"};
-  return Error{Cause::kInvalid,
-               status.IsCorruption() ? reason + "; empty it, and the node replaces its old self" : reason};
+  if (!status.ok()) return refusal_to_open(status);
+  const Status unsealed = unseal_directory(*db, handles[static_cast<std::size_t>(Space::kMeta)]);
+  std::unique_ptr<Engine> engine = std::make_unique<RocksEngine>(options, db, std::move(handles), mishaps);
+  if (!unsealed) return unsealed.error();
+  return engine;
 }
 
 }  // namespace ringkv

@@ -19,6 +19,7 @@ struct RocksOptions {
   int max_open_files = 256;
   std::function<void(Duration)> on_sync;  // Told how long each sync of the journal took, on the thread that made it.
   rocksdb::Env* env = nullptr;            // For tests that cut the power.
+  std::function<Status(std::string_view)> check_format;  // Given the stored format before anything is written.
 };
 
 // Creates the directory if need be. Fails with Cause::kInvalid if it is locked, unreadable or damaged.

@@ -15,7 +15,6 @@
 namespace ringkv {
 namespace {
 
-constexpr std::string_view kJournalSuffix = ".journal";
 // The payload's length, how much of the file was synced before, the payload's hash, and the hash of those three.
 constexpr std::size_t kHeaderBytes = 4 * 8;
 
@@ -110,7 +109,7 @@ class FileJournal final : public Journal {
   Result<std::uint64_t> rotate() override {
     const std::scoped_lock writing(file_mutex_);
     if (const Status begun = begin_file(); !begun) return begun.error();
-    bytes_ = 0;
+    rotated_bytes_ += bytes_.exchange(0);
     return number_;
   }
 
@@ -123,10 +122,12 @@ class FileJournal final : public Journal {
       if (deleted) deleted = sync_directory();
       if (!deleted) return deleted;
     }
+    rotated_bytes_ = 0;
     return Status::ok();
   }
 
   [[nodiscard]] std::uint64_t bytes() const override { return bytes_; }
+  [[nodiscard]] std::uint64_t untrimmed_bytes() const override { return rotated_bytes_ + bytes_; }
 
  private:
   struct Pending {
@@ -146,9 +147,7 @@ class FileJournal final : public Journal {
   }
 
   [[nodiscard]] Error damage(std::uint64_t number) const {
-    return {Cause::kInvalid, fmt::format("{} is damaged, and acknowledged writes may be gone from it; if the other "
-                                         "replicas are whole, empty the directory and the node replaces its old self",
-                                         printable(path(number)))};
+    return proven_damage(printable(path(number)) + " is damaged, and acknowledged writes may be gone from it");
   }
 
   Result<std::set<std::uint64_t>> list() {
@@ -234,7 +233,7 @@ class FileJournal final : public Journal {
   rocksdb::Env& env_;
   std::string directory_;
   std::function<void(Duration)> on_sync_;
-  std::atomic<std::uint64_t> bytes_ = 0;
+  std::atomic<std::uint64_t> bytes_ = 0, rotated_bytes_ = 0;
   std::mutex queue_mutex_;
   std::vector<Pending*> queue_;
 

@@ -9,6 +9,8 @@ class Env;
 
 namespace ringkv {
 
+inline constexpr std::string_view kJournalSuffix = ".journal";
+
 // The journal, as files beside RocksDB's and written through its Env. A column family would write each entry a second
 // time when it is flushed, and would make a sync wait for whatever records are being applied.
 //

@@ -95,18 +95,17 @@ bool Store::overloaded() const {
 
 DiskHealth Store::health() const {
   if (reads_ > 0 && lane_.env.loop.now() - last_read_ > kMaxRead) {
-    return {Error{Cause::kUnfit, "its disk is not responding"}};
+    return {Error{Cause::kUnfit, "its disk is not responding"}, space()};
   }
   // Only the journal is checked while idle, so the other's opinion may be old.
-  DiskHealth health = journal_.health();
-  return health.status && !records_.idle() ? records_.health() : health;
+  const Status status = journal_.health().status;
+  return {status && !records_.idle() ? records_.health().status : status, space()};
 }
 
 Error Store::complain(const Error& error) {
   if (lane_.env.loop.now() >= next_complaint_) {
     next_complaint_ = lane_.env.loop.now() + kComplaintInterval;
-    log_(Severity::kError, "a read failed, and other replicas answer for it: " + error.message +
-                               ". If the data is corrupt, `kvctl cluster repair` replaces it from them");
+    log_(Severity::kError, "a read failed, and other replicas answer for it: " + error.message);
   }
   return {Cause::kUnfit, "it cannot read its data: " + error.message};
 }

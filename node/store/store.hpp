@@ -59,6 +59,9 @@ class Store {
   // Whether so much waits to be written that no more should be taken on.
   [[nodiscard]] bool overloaded() const;
   [[nodiscard]] DiskHealth health() const;
+  [[nodiscard]] const DiskSpace& space() const {
+    return (records_.measured_at() > journal_.measured_at() ? records_ : journal_).space();
+  }
   // Call now and then, as Disk::check().
   void check() { journal_.check(); }
 

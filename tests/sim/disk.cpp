@@ -2,6 +2,8 @@
 
 #include <algorithm>
 
+#include "node/store/space.hpp"
+
 namespace ringkv::sim {
 namespace {
 
@@ -100,6 +102,18 @@ Status FakeDisk::flush() {
 
 std::shared_ptr<Reader> FakeDisk::pin() { return std::make_shared<Pinned>(*this); }
 std::shared_ptr<Bulk> FakeDisk::begin_bulk() { return std::make_shared<Gathered>(*this); }
+
+DiskSpace FakeDisk::space() {
+  constexpr std::uint64_t kCapacity = 1024 * kMiB;
+  const std::uint64_t reserve = space::reserve(kCapacity);
+  const std::uint64_t available = !health.full ? kCapacity : health.spent ? reserve / 3 : reserve - 1;
+  return {.capacity = kCapacity, .available = available, .journal = journal_bytes_, .full = health.full};
+}
+
+std::vector<Damage> FakeDisk::damage() {
+  if (!health.damaged) return {};
+  return {{.file = "table", .mendable = true}};
+}
 
 Status FakeDisk::replay(const std::function<Status(std::string_view)>& visit) {
   if (fails()) return io_error();

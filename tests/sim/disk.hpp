@@ -17,7 +17,9 @@ class FakeDisk final : public Engine, private Journal {
     Lag lag{.usual = 200us};
     double cache_hit_chance = 0.8;
     double error_chance = 0;
-    bool full = false;
+    bool full = false;     // Only the reserve is left,
+    bool spent = false;    // or not even half of that.
+    bool damaged = false;  // A file of all the records is said to be, until it is condemned.
   };
 
   explicit FakeDisk(Random& random) : random_(random) {}
@@ -30,7 +32,9 @@ class FakeDisk final : public Engine, private Journal {
   std::shared_ptr<Reader> pin() override;
   std::shared_ptr<Bulk> begin_bulk() override;
   Journal& journal() override { return *this; }
-  bool has_room() override { return !health.full; }
+  DiskSpace space() override;
+  std::vector<Damage> damage() override;
+  void condemn(const Damage& /*damage*/) override { health.damaged = false; }
 
   // What the next process finds. Each space keeps some first few of its unflushed writes, and the journal keeps all of
   // its unsynced records unless the power was cut.

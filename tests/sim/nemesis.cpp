@@ -168,8 +168,19 @@ bool Nemesis::harm_disk(Fault fault, Machine& victim) {
   switch (fault) {
     case kHungDisk: victim.hang_disk(any_duration(), world_.random.chance(0.5)); return true;
     case kSlowDisk: health.lag = {world_.one_of<Duration>({2ms, 20ms}), 0.1, 500ms}; break;
-    case kFullDisk: health.full = true; break;
-    case kFailingDisk: health.error_chance = world_.one_of({0.1, 0.5, 1.0}); break;
+    case kFullDisk:
+      if (world_.random.chance(0.3)) {
+        for (Machine& machine : cluster_.machines) fill_disk(machine);
+        world_.after(any_duration(), [this] {
+          for (Machine& machine : cluster_.machines) machine.disk.health.full = false;
+        });
+      }
+      fill_disk(victim);
+      break;
+    case kFailingDisk:
+      health.damaged = world_.random.chance(0.5);
+      health.error_chance = health.damaged ? 0 : world_.one_of({0.1, 0.5, 1.0});
+      break;
     case kWipedDisk:
       if (!can_lose_a_disk()) return false;
       destroyed_.insert(victim.id());
@@ -184,6 +195,33 @@ bool Nemesis::harm_disk(Fault fault, Machine& victim) {
   }
   world_.after(any_duration(), [&health] { health = {.cache_hit_chance = health.cache_hit_chance}; });
   return true;
+}
+
+void Nemesis::fill_disk(Machine& machine) {
+  machine.disk.health.full = true;
+  machine.disk.health.spent = world_.random.chance(0.5);
+}
+
+// With every disk full and one node perhaps dead, only growth is refused.
+void Nemesis::check_full_cluster() {
+  Client& client = cluster_.connect();
+  const std::string key = "ballast";
+  std::ignore = cluster_.require("a put before the disks fill", client.execute(key, Operation::put("old")));
+  for (Machine& machine : cluster_.machines) fill_disk(machine);
+  world_.run_for(2s);
+  Machine& dead = any_machine();
+  const bool kills = dead.running() && cluster_.ring()->spec().current.replicas >= 3 && world_.random.chance(0.5);
+  if (kills) dead.kill();
+  const Result<Outcome> put = cluster_.await(client.execute(key, Operation::put("new")));
+  if (put || put.error().message.find("full") == std::string::npos) {
+    world_.fail("a put to a full cluster: " + (put ? "it was taken" : put.error().message));
+  }
+  std::ignore = cluster_.require("a get from a full cluster", client.execute(key, Operation::get()));
+  std::ignore = cluster_.require("a delete from a full cluster", client.execute(key, Operation::del()));
+  for (Machine& machine : cluster_.machines) machine.disk.health = {};
+  if (kills) dead.start();
+  world_.run_for(2s);
+  std::ignore = cluster_.require("cluster wait", admin::wait(client.router(), std::nullopt, {}));
 }
 
 // One at a time: every member must have a ring in which no destroyed disk has a vote.
@@ -286,6 +324,7 @@ void Nemesis::heal() {
     world_.run_for(1s);
   }
   std::ignore = cluster_.require("cluster wait", admin::wait(cluster_.connect().router(), std::nullopt, {}));
+  if (enabled(kFullDisk)) check_full_cluster();
 }
 
 }  // namespace ringkv::sim

@@ -26,6 +26,8 @@ class Nemesis {
   void strike(Fault fault, Machine& victim);
   bool harm_process(Fault fault, Machine& victim);
   bool harm_disk(Fault fault, Machine& victim);
+  void fill_disk(Machine& machine);
+  void check_full_cluster();
   void operate(Fault fault, Machine& victim);
   void partition(Machine& victim, bool both_ways);
   void restart_later(Machine& machine);

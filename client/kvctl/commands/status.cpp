@@ -39,6 +39,9 @@ Json for_scripts(const admin::ClusterStatus& cluster) {
                                   {"streamed_in_bytes", node.streamed_in_bytes},
                                   {"format", node.format == 0 ? nullptr : Json(node.format)},
                                   {"arcs_to_upgrade", node.arcs_to_upgrade},
+                                  {"disk_full", node.disk_full},
+                                  {"damage", node.damage.empty() ? nullptr : Json(node.damage)},
+                                  {"waiting", node.waiting.empty() ? nullptr : Json(node.waiting)},
                                   {"id", to_string(node.member.id)},
                                   {"trouble", node.up ? nullptr : Json(node.trouble)}}));
   }
@@ -89,7 +92,12 @@ std::vector<std::string> remarks(const admin::ClusterStatus& cluster) {
     lines.push_back(fmt::format("Queued: {}.", count_of(cluster.queued_changes, "change")));
   for (const admin::NodeStatus& node : cluster.nodes) {
     if (!node.up) lines.push_back(fmt::format("{} is down: {}", node.member.name, node.trouble));
+    if (node.disk_full) lines.push_back(fmt::format("The disk of {} is full.", node.member.name));
+    if (!node.damage.empty()) lines.push_back(fmt::format("{} is damaged: {}.", node.member.name, node.damage));
   }
+  // Each member says much the same.
+  const auto waits = std::ranges::find_if(cluster.nodes, [](const auto& node) { return !node.waiting.empty(); });
+  if (waits != cluster.nodes.end()) lines.push_back(fmt::format("Not begun: {}.", waits->waiting));
   for (const std::string& warning : fairness_warnings(spec.current.members, spec.current.replicas)) {
     lines.push_back("Warning: " + warning);
   }

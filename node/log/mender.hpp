@@ -1,0 +1,42 @@
+#pragma once
+
+#include <map>
+
+#include "node/log/replica.hpp"
+
+namespace ringkv {
+
+// Has the arcs of one shard that a damaged file touches fetched again from other replicas, a few at a time and until each
+// has succeeded. It lives for one epoch.
+class Mender {
+ public:
+  // `reload` begins to replace that replica's records with those of that node, and must lead to finished().
+  using Reload = std::function<void(Replica&, NodeId source)>;
+
+  Mender(std::map<ArcIndex, Replica>& replicas, Reload reload) : replicas_(replicas), reload_(std::move(reload)) {}
+
+  // Call now and then with all the damage that is known. Returns how many arcs are still to be fetched.
+  std::size_t mend(const std::vector<Damage>& damage);
+  void finished(const Replica& replica, bool reloaded);
+
+ private:
+  struct Patient {
+    Instant next_try;
+    std::size_t tries = 0;
+    bool running = false;
+  };
+
+  void begin_some();
+
+  std::map<ArcIndex, Replica>& replicas_;
+  Reload reload_;
+  std::vector<std::string> files_;
+  std::map<ArcIndex, Patient> patients_;
+  std::size_t running_ = 0;
+  bool beginning_ = false;
+};
+
+// The positions whose records the file may hold.
+[[nodiscard]] Span span_of(const Damage& damage);
+
+}  // namespace ringkv

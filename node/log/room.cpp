@@ -1,0 +1,75 @@
+#include "node/log/room.hpp"
+
+#include "node/store/records.hpp"
+#include "node/store/space.hpp"
+
+namespace ringkv {
+namespace {
+
+using space::Intake;
+
+constexpr Duration kRoomPoll = 100ms;
+constexpr Duration kLongestWaitForRoom = 3s;  // By then keys may have been deleted.
+
+// Whether the other voters are no majority, counting those that are up and, with `roomy`, not full.
+bool is_needed(const Replica& replica, bool roomy) {
+  const View& view = *replica.context.view;
+  return !replica.quorum.majority(
+      [&](NodeId node) { return node != replica.context.self && view.up(node) && !(roomy && view.full(node)); });
+}
+
+}  // namespace
+
+Status admit_growth(const Replica& replica, std::size_t bytes) {
+  const Context& context = replica.context;
+  return space::admit_growth(context.store.space(), context.self, *context.ring, replica.quorum.voters, *context.view, bytes);
+}
+
+bool has_room_for(const Replica& replica, const std::vector<Part>& parts) {
+  const DiskSpace& disk = replica.context.store.space();
+  std::uint64_t bytes = 0;
+  for (const Part& part : parts) {
+    for (const Entry& entry : part.entries) bytes += entry.effects->size();
+  }
+  if (space::takes(disk, Intake::kGrowth, bytes)) return true;
+  bool puts = false;
+  std::int64_t keys = 0;
+  for (const Part& part : parts) {
+    for (const Entry& entry : part.entries) {
+      for_each_effect(*entry.effects, [&](const Effect& effect) {
+        puts |= effect.kind < Effect::Kind::kErase && effect.key.starts_with(static_cast<char>(Table::kValues));
+        keys += effect.keys;
+      });
+    }
+  }
+  if (!puts || keys < 0) return space::takes(disk, Intake::kRelief, bytes);
+  return is_needed(replica, true) && space::takes(disk, Intake::kNeeded, bytes);
+}
+
+bool has_room_for(const Replica& replica, const std::vector<Marks>& snapshot, bool takes_over) {
+  std::int64_t theirs = 0, own = 0;
+  bool counted = true;
+  for (const Marks& marks : snapshot) {
+    theirs += marks.keys;
+    counted &= marks.keys != Marks::kUncounted;
+    for (const Segment& segment : replica.history.segments) {
+      if (!(segment.span() & marks.span).empty()) own += std::max<std::int64_t>(segment.marks.keys, 0);
+    }
+  }
+  Intake intake = takes_over || is_needed(replica, false) ? Intake::kNeeded : Intake::kGrowth;
+  if (!takes_over && !replica.quorum.votes(replica.context.self)) intake = Intake::kMove;
+  if (counted && (theirs == 0 || theirs < own)) intake = Intake::kRelief;
+  // Each chunk is weighed once it is stored.
+  return space::takes(replica.context.store.space(), intake, 1);
+}
+
+Task<void> wait_for_room(const Replica& replica) {
+  const Context& context = replica.context;
+  const Instant until = context.now() + kLongestWaitForRoom;
+  const bool was_needed = is_needed(replica, true);
+  while (context.store.space().full && context.now() < until && is_needed(replica, true) == was_needed) {
+    co_await sleep(context.env.loop, kRoomPoll);
+  }
+}
+
+}  // namespace ringkv

@@ -1,0 +1,23 @@
+#pragma once
+
+#include <rocksdb/db.h>
+
+#include "node/store/rocks_engine.hpp"
+
+// What is checked before a data directory is written to, and what a clean stop leaves for those checks. All of it blocks.
+
+namespace ringkv {
+
+// Reads the directory and changes nothing. Fails with Cause::kInvalid if it must not be opened, and otherwise sets how
+// `rocks` is to recover the write-ahead log.
+Status inspect_directory(const RocksOptions& given, rocksdb::Options& rocks);
+// Why the database did not open, with advice only if it is damaged.
+[[nodiscard]] Error refusal_to_open(const rocksdb::Status& status);
+
+// Flushes everything, and with it a copy of the journal. So the next start depends on no file that is appended to, but
+// for the manifest, whose loss it can tell. Nothing may be written afterwards.
+Status seal_directory(rocksdb::DB& db, const std::vector<rocksdb::ColumnFamilyHandle*>& families);
+// Puts back whatever the journal has lost since then. Call it before the journal is used.
+Status unseal_directory(rocksdb::DB& db, rocksdb::ColumnFamilyHandle* meta);
+
+}  // namespace ringkv

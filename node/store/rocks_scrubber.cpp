@@ -1,0 +1,87 @@
+#include "node/store/rocks_scrubber.hpp"
+
+#include <rocksdb/db.h>
+#include <rocksdb/sst_file_reader.h>
+
+#include "node/store/rocks_chore.hpp"
+
+namespace ringkv {
+namespace {
+
+using ScrubClock = std::chrono::steady_clock;
+
+constexpr Duration kFirstScrub = 2s;
+constexpr Duration kLeastRestBetweenScrubs = 30s;
+constexpr int kRestToScrubRatio = 20;
+constexpr std::uint64_t kScrubBytesPerSecond = 8 * kMiB;
+constexpr Duration kComplaintPoll = 200ms;
+constexpr std::size_t kMaxComplaints = 16;
+
+std::vector<rocksdb::LiveFileMetaData> live_tables(rocksdb::DB& db) {
+  std::vector<rocksdb::LiveFileMetaData> files;
+  db.GetLiveFilesMetaData(&files);
+  return files;
+}
+
+}  // namespace
+
+void Scrubber::start(rocksdb::DB& db, std::function<void()> on_damage) {
+  db_ = &db;
+  on_damage_ = std::move(on_damage);
+  thread_ = std::jthread(std::bind_front(&Scrubber::run, this));
+}
+
+void Scrubber::suspect(const rocksdb::Status& status) {
+  if (!status.IsCorruption()) return;
+  const std::scoped_lock lock(mutex_);
+  if (complaints_.size() < kMaxComplaints) complaints_.insert(status.ToString());
+}
+
+std::vector<Damage> Scrubber::found() const {
+  const std::scoped_lock lock(mutex_);
+  return found_;
+}
+
+void Scrubber::run(const std::stop_token& stop) {
+  for (ScrubClock::duration rest = kFirstScrub; wait(stop, rest);) {
+    const auto began = ScrubClock::now();
+    for (const rocksdb::LiveFileMetaData& file : live_tables(*db_)) {
+      check(file);
+      if (!wait(stop, Duration(1s) * file.size / kScrubBytesPerSecond)) return;
+    }
+    rest = std::max<ScrubClock::duration>(kLeastRestBetweenScrubs, kRestToScrubRatio * (ScrubClock::now() - began));
+  }
+}
+
+// Meanwhile it looks into complaints, in which RocksDB names the file.
+bool Scrubber::wait(const std::stop_token& stop, ScrubClock::duration duration) {
+  for (const auto until = ScrubClock::now() + duration; ScrubClock::now() < until;) {
+    if (!rest_for(stop, std::min(kComplaintPoll, std::chrono::ceil<Duration>(until - ScrubClock::now())))) return false;
+    std::unique_lock lock(mutex_);
+    const std::set<std::string> complaints = std::exchange(complaints_, {});
+    lock.unlock();
+    if (complaints.empty()) continue;
+    for (const rocksdb::LiveFileMetaData& file : live_tables(*db_)) {
+      const auto names_it = [&file](const std::string& text) { return text.find(file.name) != std::string::npos; };
+      if (std::ranges::any_of(complaints, names_it)) check(file);
+    }
+  }
+  return !stop.stop_requested();
+}
+
+void Scrubber::check(const rocksdb::LiveFileMetaData& file) {
+  const std::vector<Damage> known = found();
+  if (std::ranges::count(known, file.relative_filename, &Damage::file) > 0) return;
+  // With options of its own, so that no cache can answer for the disk.
+  rocksdb::Options options;
+  options.env = db_->GetEnv();
+  rocksdb::SstFileReader reader(options);
+  rocksdb::Status status = reader.Open(file.directory + "/" + file.relative_filename);
+  if (status.ok()) status = reader.VerifyChecksum();
+  if (!status.IsCorruption()) return;
+  on_damage_();
+  const std::scoped_lock lock(mutex_);
+  found_.push_back({file.relative_filename, file.column_family_name == "state", file.smallestkey, file.largestkey});
+}
+
+}  // namespace ringkv

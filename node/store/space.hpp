@@ -1,0 +1,59 @@
+#pragma once
+
+#include <cstdint>
+#include <span>
+
+#include "common/ring/ring.hpp"
+#include "common/wire/bulletin.hpp"
+#include "node/store/engine.hpp"
+#include "node/view.hpp"
+
+// The policy on disk space, all of it. These are pure functions of what the disks report, for any thread.
+//
+// Each disk keeps a reserve, and as its room falls:
+//
+//     below 1.5 reserves   moves bring it nothing more
+//     below 1              it is full: an arc grows only while a majority of its replicas are not
+//     below 0.5            it falls behind the arcs that grow without it
+//
+// Nothing else is ever refused for want of space, so reads, deletes, backups, takeovers and outgoing moves go on.
+
+namespace ringkv::space {
+
+[[nodiscard]] std::uint64_t reserve(std::uint64_t capacity);
+// The part of the reserve that is held as a file, so that no other program can take it.
+[[nodiscard]] std::uint64_t ballast(std::uint64_t capacity);
+// Whether it is time to let go of that file, and whether to make it.
+[[nodiscard]] bool needs_ballast_back(const DiskSpace& disk);
+[[nodiscard]] bool wants_ballast(const DiskSpace& disk);
+// The most that one flush should write. Compactions are sized by it too, so that they fit in the reserve.
+[[nodiscard]] std::uint64_t flush_bytes(std::uint64_t capacity);
+// How far the journal may grow before a checkpoint, which for a moment stores all of it twice.
+[[nodiscard]] std::uint64_t journal_bytes(const DiskSpace& disk);
+// Whether a compaction is worth its cost, when about `erased` of the disk's data has been deleted.
+[[nodiscard]] bool worth_reclaiming(const DiskSpace& disk, std::uint64_t erased);
+
+// It takes more room to stop being full than to become so, or a node would flap.
+[[nodiscard]] bool is_full(const DiskSpace& disk, bool was_full);
+
+// Whether the coordinator `self` may run a request that can add about `bytes` to an arc. Fails with
+// Cause::kUnavailable, naming the full disks, if no replica could; with kUnfit if another should take over; and with
+// kOverloaded while a checkpoint must make room first.
+Status admit_growth(const DiskSpace& own, NodeId self, const Ring& ring, std::span<const NodeId> voters,
+                    const View& view, std::uint64_t bytes);
+
+// Why a replica is offered data by another.
+enum class Intake : std::uint8_t {
+  kMove,    // It is gaining the arc.
+  kGrowth,  // The arc grows, and can do without it.
+  kNeeded,  // The arc cannot go on without it.
+  kRelief,  // It leaves fewer keys than there are.
+};
+[[nodiscard]] bool takes(const DiskSpace& own, Intake intake, std::uint64_t bytes);
+// What moves may still bring the disk.
+[[nodiscard]] std::uint64_t room_for_moves(const DiskSpace& disk);
+// Whether each node has room for what it gains in that ring, going by the cards of those that are up. Fails with
+// Cause::kInvalid, naming the nodes and what they lack.
+Status check_fit(const Ring& moving, std::span<const Card> cards);
+
+}  // namespace ringkv::space
