@@ -16,7 +16,7 @@ void advance_to(Segment& segment, Stamp limit, std::uint64_t written_batch, std:
   limit = std::min(limit, segment.committed);
   for (auto entry = segment.after(marks.applied); entry != segment.entries.end() && entry->stamp <= limit; ++entry) {
     if (entry->batch > written_batch) return;
-    advance(marks, segment.drift, *entry);
+    segment.sweeps += advance(marks, *entry) ? 1 : 0;
     marks.applied = entry->stamp;
     taken.push_back(*entry);
   }
@@ -39,7 +39,7 @@ Replica::Replica(const Context& shared, ArcIndex arc, History held, Ballot promi
 bool Replica::admit(const Ballot& ballot) {
   if (ballot <= promise_) return ballot == promise_ || !obeys(Rule::kL2);
   promise_ = ballot;
-  if (term && obeys(Rule::kL2)) {
+  if (term) {
     reached(Path::kPreempted);
     term->end({Cause::kPreempted, context.ring->name_of(ballot.node) + " has taken a higher ballot"});
   }

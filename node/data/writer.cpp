@@ -1,10 +1,17 @@
-#include "node/redis/writer.hpp"
+#include "node/data/writer.hpp"
 
-namespace ringkv::redis {
+#include "node/data/numbers.hpp"
+#include "node/data/transaction.hpp"
+
+namespace ringkv::data {
 
 void Writer::header(char type, std::int64_t number) {
   bytes += type;
   bytes.append(std::to_string(number)).append("\r\n");
+}
+
+void Writer::check_size() const {
+  if (bytes.size() > kMaxReplyBytes) throw Interrupted{{Cause::kInvalid, "the reply would exceed 64 MiB"}};
 }
 
 void Writer::status(std::string_view text) { bytes.append("+").append(text).append("\r\n"); }
@@ -14,6 +21,11 @@ void Writer::error(std::string_view text) {
   // An error may quote the client, whose line break would otherwise start a forged reply.
   for (const char c : text) bytes += c == '\r' || c == '\n' ? ' ' : c;
   bytes += "\r\n";
+}
+
+void Writer::real(double number) {
+  if (!resp3) return bulk(format_double(number));
+  bytes.append(",").append(format_double(number)).append("\r\n");
 }
 
 void Writer::bulk(std::string_view value) {
@@ -39,4 +51,4 @@ void Writer::field(std::string_view name, std::int64_t value) {
   integer(value);
 }
 
-}  // namespace ringkv::redis
+}  // namespace ringkv::data

@@ -8,7 +8,7 @@
 
 #include "ringkv/operation.hpp"
 
-namespace ringkv::redis {
+namespace ringkv::data {
 
 inline constexpr std::size_t kMaxReplyBytes = 64 * kMiB;
 
@@ -22,6 +22,8 @@ struct Writer {
   // `text` begins with a code, such as ERR.
   void error(std::string_view text);
   void integer(std::int64_t number) { header(':', number); }
+  // A double in RESP3, and its text in RESP2.
+  void real(double number);
   void bulk(std::string_view value);
   void bulk_or_null(const std::optional<std::string>& value) { value ? bulk(*value) : null(); }
   // For people to read.
@@ -33,6 +35,10 @@ struct Writer {
   void array(std::size_t size) { header('*', static_cast<std::int64_t>(size)); }
   void set(std::size_t size) { header(resp3 ? '~' : '*', static_cast<std::int64_t>(size)); }
   void map(std::size_t pairs) { resp3 ? header('%', static_cast<std::int64_t>(pairs)) : array(2 * pairs); }
+
+  // Interrupts the request if the replies have passed kMaxReplyBytes. A command that writes many should call it as it
+  // goes.
+  void check_size() const;
 
   // One pair of a map.
   void field(std::string_view name, std::string_view value);
@@ -48,4 +54,4 @@ struct Writer {
   void header(char type, std::int64_t number);
 };
 
-}  // namespace ringkv::redis
+}  // namespace ringkv::data
