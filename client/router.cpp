@@ -149,8 +149,7 @@ class Router::Request {
       reasons_[answer.node] = printable(error->message);
       // One node may be behind in a rotation, or have a bad certificate. A majority that says no means it.
       if (error->cause == Cause::kDenied && !contains(deniers_, answer.node)) deniers_.push_back(answer.node);
-      const bool settled = error->cause == Cause::kInvalid || error->cause == Cause::kUnavailable;
-      if (!settled && 2 * deniers_.size() <= router_.ring()->spec().current.replicas) return;
+      if (error->cause != Cause::kInvalid && 2 * deniers_.size() <= router_.ring()->spec().current.replicas) return;
     }
     if (const bool* single_life = single_life_of(answer.message)) other_lives_ |= !*single_life;
     result_ = std::move(answer.message);

@@ -180,6 +180,7 @@ void fields(Tag /*tag*/, auto wire, Is<Vouch> auto& value) {
   RINGKV_FIELD(Party, value.party);
   RINGKV_FIELD(Grant, value.grant);
   RINGKV_FIELD(Writes, value.writes);
+  RINGKV_FIELD(Grows, value.grows);
   fields(Tag{}, wire, value.detour);
 }
 

@@ -84,7 +84,7 @@ struct Peeked { bytes @0 :Data; }
 
 struct PageWrite { id @0 :UInt64; bytes @1 :Data; }
 struct KeyWrite { database @0 :UInt8; name @1 :Data; head @2 :Data; changed @3 :Bool; watched @4 :Bool; pages @5 :List(PageWrite); }
-struct Vouch { at @0 :UInt32; party @1 :Party; grant @2 :Grant; writes @3 :List(KeyWrite); forwarded @4 :Bool; relayed @5 :Bool; }
+struct Vouch { at @0 :UInt32; party @1 :Party; grant @2 :Grant; writes @3 :List(KeyWrite); forwarded @4 :Bool; relayed @5 :Bool; grows @6 :Bool; }
 struct Resolve { at @0 :UInt32; attempt @1 :UInt64; commit @2 :Bool; positions @3 :List(UInt32); forwarded @4 :Bool; relayed @5 :Bool; }
 struct Inquire { at @0 :UInt32; attempt @1 :UInt64; forwarded @2 :Bool; relayed @3 :Bool; }
 struct Ruling { kind @0 :UInt8; }

@@ -165,6 +165,7 @@ struct Vouch {
   Grant grant;
   std::vector<KeyWrite> writes;
   Detour detour;
+  bool grows = false;  // They add data, so full disks refuse them.
 };
 // T5 and T6. Done. After a commit, that says under L5 and L7 that no intent remains at those positions.
 struct Resolve {

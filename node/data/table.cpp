@@ -117,6 +117,7 @@ Result<const Command*> look_up(const Args& args) {
 
 void run(const Command& command, Call& call) {
   call.transaction.next_command();
+  call.transaction.set_may_grow((command.flags & Command::kGrows) == Command::kGrows);
   const std::size_t before = call.out.bytes.size();
   // This bounds every value and element, whichever door it came through.
   const bool too_large = std::ranges::any_of(call.args, [](const auto& arg) { return arg.size() > kMaxValueBytes; });

@@ -17,12 +17,14 @@ void Key::touch() {
 
 void Key::account(std::size_t before, std::size_t after) {
   transaction_->written_bytes_ += after - before;
-  if (after <= before || transaction_->written_bytes_ <= kMaxWrittenBytes) return;
+  if (after <= before) return;
+  if (transaction_->written_bytes_ <= kMaxWrittenBytes) return transaction_->source_.admit(*this, transaction_->written_bytes_);
   throw Interrupted{{Cause::kInvalid, "the request would write more than 64 MiB"}};
 }
 
 void Key::write(Type type, std::string bytes) {
-  grew_ |= !exists() || bytes.size() > this->bytes().size();
+  // One of the same size takes room too, until the old one is compacted away.
+  grew_ |= transaction_->may_grow_ && (!exists() || bytes.size() >= this->bytes().size());
   head_.type = type;
   head_.bytes = std::make_shared<const std::string>(std::move(bytes));
   touch();
@@ -83,12 +85,12 @@ PageId Key::add_page() {
     head_.object = transaction_->random().id();
     has_stored_pages_ = false;
   }
-  grew_ = true;
   touch();
   return ++head_.pages;
 }
 
 void Key::write_page(PageId id, std::string bytes) {
+  grew_ |= transaction_->may_grow_;
   Page& page = pages_[id];
   const std::size_t before = page.changed && page.bytes ? kRecordOverhead + page.bytes->size() : 0;
   const std::size_t after = kRecordOverhead + bytes.size();

@@ -53,6 +53,8 @@ class Source {
   virtual Head read_head(Database database, const std::string& name) = 0;
   // Null if there is no such page.
   virtual Bytes read_page(const Key& key, PageId page) = 0;
+  // Told of a change to the key that brings what the request writes to `bytes`. Throws if the disks have no room.
+  virtual void admit(const Key& /*key*/, std::size_t /*bytes*/) {}
   // Lets other requests run. Long work should call it every few hundred microseconds.
   virtual void breathe() = 0;
   // The same all through the transaction.
@@ -113,7 +115,7 @@ class Key {
   [[nodiscard]] const std::map<PageId, Page>& pages() const { return pages_; }
   [[nodiscard]] bool changed() const { return changed_in_ != 0; }
   [[nodiscard]] bool watched() const { return watched_ && !exists(); }
-  // Whether it is larger than when it was read, or has pages that it had not.
+  // Whether a command that may add data has written to it, other than to make its record smaller.
   [[nodiscard]] bool grew() const { return grew_; }
 
  private:
@@ -151,6 +153,8 @@ class Transaction {
 
   // Call before each command.
   void next_command() { ++command_; }
+  // Whether what follows may add data. A pop can enlarge a record too, as pages merge, but that is not growth.
+  void set_may_grow(bool may_grow) { may_grow_ = may_grow; }
 
   // ---- For the executor.
 
@@ -170,6 +174,7 @@ class Transaction {
   std::unordered_multimap<std::string_view, Key*> index_;  // Empty while the keys are few.
   std::uint64_t command_ = 1, ticks_ = 0;
   std::size_t written_bytes_ = 0;
+  bool may_grow_ = true;
 };
 
 }  // namespace ringkv::data

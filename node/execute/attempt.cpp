@@ -1,5 +1,6 @@
 #include "node/execute/attempt.hpp"
 
+#include "node/log/room.hpp"
 #include "node/probes.hpp"
 
 namespace ringkv {
@@ -216,6 +217,12 @@ data::Bytes Attempt::read_page(const data::Key& key, data::PageId page) {
   return std::move(*loaded);
 }
 
+void Attempt::admit(const data::Key& key, std::size_t bytes) {
+  const Position position = position_of(key.name());
+  const Status room = admit_write(draft_.context, {position, bytes, key.grew(), is_here(position)});
+  if (!room) throw data::Interrupted{room.error()};
+}
+
 void Attempt::vouch() {
   const bool writes = std::ranges::any_of(transaction.keys(), [](const data::Key& key) { return key.changed() || key.watched(); });
   wait_for(writes ? Draft::Access::kAll : Draft::Access::kReaders);
@@ -233,6 +240,7 @@ void Attempt::vouch() {
     if (!key.changed() && !key.watched()) continue;
     vouch->second.writes.push_back({{key.database(), key.name()}, std::make_shared<const std::string>(encode_head(key.head())),
                                     key.changed(), key.watched(), changed_pages(key)});
+    vouch->second.grows |= key.grew();
     intents_.push_back(position);
   }
   if (writes) vouching_.emplace(home_.decisions.vouching, 1, &draft_.changed);
@@ -244,7 +252,7 @@ void Attempt::vouch() {
     asks.push_back(draft_.commons.router.ask(std::move(vouch), limit));
   }
   for (const Message& answer : await(gather(std::move(asks)))) {
-    if (!std::holds_alternative<Done>(answer)) begin_again();
+    if (!std::holds_alternative<Done>(answer)) throw data::Interrupted{{Cause::kPreempted, error_of(answer).message}};
   }
 }
 

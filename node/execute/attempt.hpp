@@ -22,7 +22,7 @@ struct Target {
 // its commit (T1, T2 and T4). It runs on a fiber, and each of its calls may wait and may throw data::Interrupted, with:
 //
 //   Cause::kPreempted    Another attempt may fare better: a lock was lost, or could not be waited for.
-//   Cause::kInvalid      It has passed a limit.
+//   Cause::kInvalid      It has passed a limit, or the disks are full.
 //   Cause::kUnavailable  It needs an arc or a key that it could not get in time.
 //   any other            This node cannot serve it.
 //
@@ -67,6 +67,7 @@ class Attempt final : public data::Source {
 
   data::Head read_head(Database database, const std::string& name) override;
   data::Bytes read_page(const data::Key& key, data::PageId page) override;
+  void admit(const data::Key& key, std::size_t bytes) override;
   void breathe() override;
   [[nodiscard]] WallTime now() const override { return now_; }
   [[nodiscard]] Instant clock() const override { return draft_.context.now(); }

@@ -1,6 +1,7 @@
 #include "node/execute/participant.hpp"
 
 #include "common/wire/codec.hpp"
+#include "node/log/room.hpp"
 #include "node/probes.hpp"
 #include "node/store/records.hpp"
 
@@ -11,6 +12,15 @@ constexpr Duration kMaxWaitForLock = 1s;
 constexpr Duration kSilenceBeforeInquiry = 200ms;
 constexpr Duration kInquiryTimeout = 1s;
 constexpr Duration kMaxWaitForIntents = 1500ms;
+
+std::size_t bytes_written_by(const Vouch& vouch) {
+  std::size_t bytes = 0;
+  for (const KeyWrite& write : vouch.writes) {
+    bytes += write.head->size();
+    for (const PageWrite& page : write.pages) bytes += page.bytes ? page.bytes->size() : 0;
+  }
+  return bytes;
+}
 
 std::string intent_key(const Slot& slot) {
   return record_key(Table::kIntents, slot.position.value, static_cast<char>(slot.database) + *slot.name);
@@ -128,6 +138,9 @@ void Participant::vouch(Vouch request, Responder responder) {
     // A freeze waits for intents, so none may wait for a freeze.
     const auto is_held = [&](const KeyWrite& write) { return slot_of(write.key).holder == &guest->holder; };
     if (draft_.access() != Draft::Access::kAll || !std::ranges::all_of(request.writes, is_held)) return responder(lost_locks());
+    // Twice: as intents, and then as records.
+    const Status room = admit_write(draft_.context, {request.at, 2 * bytes_written_by(request), request.grows, true});
+    if (!room) return responder(room.error());
     for (const KeyWrite& write : request.writes) {
       add_effect(draft_.effects, {Effect::Kind::kCreate, 0, intent_key(slot_of(write.key)), encode(Intent{request.party, write})});
     }

@@ -75,6 +75,7 @@ Message run_request(const Message& request, data::Transaction& transaction, std:
   const auto* execute = std::get_if<Execute>(&request);
   if (execute == nullptr) return run_statements(std::get<Transact>(request), transaction, max_statements, statements_run);
   transaction.next_command();
+  transaction.set_may_grow(true);
   Result<Outcome> outcome = data::apply(execute->operation, transaction, transaction.open(execute->database, execute->key));
   if (!outcome) return Error{Cause::kInvalid, outcome.error().message};
   return Executed{std::move(*outcome)};

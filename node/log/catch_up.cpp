@@ -4,6 +4,7 @@
 #include "node/log/room.hpp"
 #include "node/probes.hpp"
 #include "node/store/records.hpp"
+#include "node/store/space.hpp"
 
 namespace ringkv {
 namespace {
@@ -15,8 +16,6 @@ constexpr Duration kPauseForPace = 20ms;
 constexpr std::size_t kMaxAnswerBytes = kMaxOperationBytes;
 
 Error superseded() { return {Cause::kPreempted, "the arc changed while it was catching up"}; }
-
-Error no_room() { return {Cause::kUnfit, "its disk is full"}; }
 
 // Where a snapshot has overtaken the replica's own progress.
 std::vector<Progress> with_snapshot(const std::vector<Progress>& own, const std::vector<Marks>& snapshot) {
@@ -59,7 +58,7 @@ Task<Status> CatchUp::run(Replica& replica, Claim claim, NodeId source, std::vec
   if (!fetched) co_return fetched.error();
   // Time has passed, so L2 and L3 are checked again.
   if (!fetched->trimmed.empty() || !replica.admit(claim.ballot)) co_return superseded();
-  if (!has_room_for(replica, fetched->parts)) co_return no_room();
+  if (!has_room_for(replica, fetched->parts)) co_return space::no_room();
   Run run{.claim = claim, .parts = std::move(fetched->parts)};
   if (snapshot.bulk) co_return co_await install(errand, std::move(snapshot), std::move(run));
   if (!replica.take(std::move(run))) co_return superseded();
@@ -109,7 +108,7 @@ Task<Result<CatchUp::Snapshot>> CatchUp::copy(const Errand& errand, std::vector<
     request.max_bytes = request.paced ? pacer_.allowance() : context_.limits().chunk_bytes;
     // The first chunk tells how many keys would come. A move that waits for room is soon cancelled.
     const bool fits = offered.empty() ? !context_.store.space().full : has_room_for(errand.replica, offered, errand.purpose == Purpose::kTakeOver);
-    if (!fits && !offered.empty() && !request.paced) co_return no_room();
+    if (!fits && !offered.empty() && !request.paced) co_return space::no_room();
     if (!fits) request.max_bytes = 0;
     const Message message = request;
     Result<Chunk> chunk = co_await ask_for<Chunk>(errand.replica, errand.source, message, kMaxAnswerBytes);

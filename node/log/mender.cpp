@@ -11,14 +11,13 @@ constexpr std::size_t kMaxReloadsAtOnce = 2;
 // At random, so that two damaged replicas of an arc take turns.
 constexpr Duration kFirstReloadPause = 500ms, kLongestReloadPause = 30s;
 
-}  // namespace
-
+// The positions whose records the file may hold.
 Span span_of(const Damage& damage) {
-  const auto in_values = [](const std::string& key) { return key.starts_with(static_cast<char>(Table::kValues)); };
-  if (!in_values(damage.first)) return Span::all();
-  return {position_of_record(damage.first).value,
-          in_values(damage.last) ? position_of_record(damage.last).value + std::uint64_t{1} : kRingSize};
+  if (!is_flushed(damage.first, std::nullopt) || !damage.last.starts_with(damage.first.front())) return Span::all();
+  return {position_of_record(damage.first).value, position_of_record(damage.last).value + std::uint64_t{1}};
 }
+
+}  // namespace
 
 std::size_t Mender::mend(const std::vector<Damage>& damage) {
   for (const Damage& each : damage) {

@@ -36,7 +36,4 @@ class Mender {
   bool beginning_ = false;
 };
 
-// The positions whose records the file may hold.
-[[nodiscard]] Span span_of(const Damage& damage);
-
 }  // namespace ringkv

@@ -7,6 +7,7 @@ namespace ringkv {
 namespace {
 
 using space::Intake;
+using space::no_room;
 
 constexpr Duration kRoomPoll = 100ms;
 constexpr Duration kLongestWaitForRoom = 3s;  // By then keys may have been deleted.
@@ -20,13 +21,16 @@ bool is_needed(const Replica& replica, bool roomy) {
 
 }  // namespace
 
-Status admit_growth(const Replica& replica, std::size_t bytes) {
-  const Context& context = replica.context;
-  return space::admit_growth(context.store.space(), context.self, *context.ring, replica.quorum.voters, *context.view, bytes);
+Status admit_write(const Context& context, const Write& write) {
+  const DiskSpace own = write.here ? context.store.space() : DiskSpace{};
+  if (!write.grows) return space::takes(own, Intake::kRelief, write.bytes) ? Status::ok() : no_room();
+  const Ring& ring = *context.ring;
+  return space::admit_growth(own, write.here ? context.self : NodeId::kNone, ring,
+                             ring.replicas(ring.arc_at(write.position)).current, *context.view, write.bytes);
 }
 
 bool has_room_for(const Replica& replica, const std::vector<Part>& parts) {
-  const DiskSpace& disk = replica.context.store.space();
+  const DiskSpace disk = replica.context.store.space();
   std::uint64_t bytes = 0;
   for (const Part& part : parts) {
     for (const Entry& entry : part.entries) bytes += entry.effects->size();
@@ -37,7 +41,7 @@ bool has_room_for(const Replica& replica, const std::vector<Part>& parts) {
   for (const Part& part : parts) {
     for (const Entry& entry : part.entries) {
       for_each_effect(*entry.effects, [&](const Effect& effect) {
-        puts |= effect.kind < Effect::Kind::kErase && effect.key.starts_with(static_cast<char>(Table::kValues));
+        puts |= effect.kind < Effect::Kind::kErase && is_flushed(effect.key, std::nullopt);
         keys += effect.keys;
       });
     }
@@ -50,10 +54,10 @@ bool has_room_for(const Replica& replica, const std::vector<Marks>& snapshot, bo
   std::int64_t theirs = 0, own = 0;
   bool counted = true;
   for (const Marks& marks : snapshot) {
-    theirs += marks.keys;
-    counted &= marks.keys != Marks::kUncounted;
+    theirs += marks.keys.total();
+    counted &= marks.counted;
     for (const Segment& segment : replica.history.segments) {
-      if (!(segment.span() & marks.span).empty()) own += std::max<std::int64_t>(segment.marks.keys, 0);
+      if (!(segment.span() & marks.span).empty()) own += std::max<std::int64_t>(segment.marks.keys.total(), 0);
     }
   }
   Intake intake = takes_over || is_needed(replica, false) ? Intake::kNeeded : Intake::kGrowth;

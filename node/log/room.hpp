@@ -6,9 +6,16 @@
 
 namespace ringkv {
 
-// Whether the coordinator may run a request that can add about `bytes` to its arc. Ask once it is known that the request
-// has no receipt, and answer with the error as it is.
-Status admit_growth(const Replica& replica, std::size_t bytes);
+// What a request would write to one arc.
+struct Write {
+  Position position;
+  std::size_t bytes = 0;
+  bool grows = false;
+  bool here = false;  // This node coordinates the arc. Otherwise it goes by what it has heard of the arc's replicas.
+};
+// The one question that the executor asks about space. Ask once it is known that the request has no receipt, and answer
+// with the error as it is.
+Status admit_write(const Context& context, const Write& write);
 
 // Whether the disk has room for those entries.
 [[nodiscard]] bool has_room_for(const Replica& replica, const std::vector<Part>& parts);

@@ -99,8 +99,8 @@ class Engine : public Reader {
   virtual std::shared_ptr<Bulk> begin_bulk() = 0;
   virtual Journal& journal() = 0;
   virtual DiskSpace space() = 0;
-  // The files that are known to be damaged. While there are any, every range that is erased is erased anew, even if it
-  // shows nothing. Does not block.
+  // The files that are known to be damaged. A range that overlaps one is erased anew even if it shows nothing,
+  // since the file may be what hides it. Does not block.
   virtual std::vector<Damage> damage() { return {}; }
   // Has the file dropped when the engine is closed. All of its range must have been erased or replaced since damage()
   // first showed it, and flushed. Does not block.

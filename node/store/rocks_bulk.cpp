@@ -43,14 +43,11 @@ class RocksBulk final : public Bulk {
     }
     // Where the files of one ingestion overlap, the later wins.
     std::vector<std::string> files;
-    for (const Edit& range : erased_ranges) {
-      if (!target_.holds_any(range)) continue;
-      target_.on_erased(range);
-      rocksdb::Status status = open(files);
-      if (status.ok()) status = writer_->DeleteRange(range.key, range.value);
-      if (status.ok()) status = close();
-      if (!status.ok()) return status_of(status);
-    }
+    std::vector<Edit> ranges;
+    std::ranges::copy_if(erased_ranges, std::back_inserter(ranges), target_.holds_any);
+    std::ranges::sort(ranges, {}, &Edit::key);
+    if (Status written = status_of(write_erases(ranges, files)); !written) return written;
+    std::ranges::for_each(ranges, target_.on_erased);  // While they can still be weighed by themselves.
     files.insert(files.end(), files_.begin(), files_.end());
     rocksdb::IngestExternalFileOptions options;
     options.move_files = true;
@@ -63,6 +60,15 @@ class RocksBulk final : public Bulk {
   }
 
  private:
+  rocksdb::Status write_erases(const std::vector<Edit>& ranges, std::vector<std::string>& files) {
+    rocksdb::Status status = ranges.empty() ? rocksdb::Status::OK() : open(files);
+    for (const Edit& range : ranges) {
+      if (status.ok()) status = writer_->DeleteRange(range.key, range.value);
+      if (status.ok()) status = writer_->Delete(range.key);  // A key, at which a compaction can cut its files.
+    }
+    return status.ok() ? close() : status;
+  }
+
   rocksdb::Status open(std::vector<std::string>& files) {
     created_.push_back(fmt::format("{}/{}-{}{}", target_.directory, target_.number, created_.size(), kBulkSuffix));
     files.push_back(created_.back());

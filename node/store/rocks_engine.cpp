@@ -118,9 +118,8 @@ class RocksEngine final : public Engine {
         families_(std::move(families)),
         journal_(open_journal(*db->GetEnv(), options.directory, options.on_sync)),
         volume_(directory_) {
-    const auto worth_it = [this](std::uint64_t erased) { return !damaged_ && space::worth_reclaiming(space(), erased); };
     for (const Space each : {Space::kFormat1, Space::kState}) {
-      reclaimers_[static_cast<std::size_t>(each)].emplace(*db_, family(each), worth_it);
+      reclaimers_[static_cast<std::size_t>(each)].emplace(*this, *db_, family(each));
     }
     mishaps_->scrubber.start(*db_, [this] { hold_compactions(); });
     nurse_ = std::jthread([this](const std::stop_token& stop) {
@@ -285,14 +284,15 @@ class RocksEngine final : public Engine {
 
   // Range deletes slow every read until they are compacted, and many would find nothing.
   bool worth_erasing(const Edit& edit) {
-    bool holds_any = damaged_;
+    const auto overlaps = [&edit](const Damage& file) { return edit.key <= file.last && file.first < edit.value; };
+    bool holds_any = damaged_ && std::ranges::any_of(damage(), overlaps);
     const auto note = [&holds_any](std::string_view, std::string_view) { return !(holds_any = true); };
     return holds_any || !scan(edit.space, edit.key, edit.value, note) || holds_any;
   }
 
   void note_erased(const Edit& erase) {
-    // Receipts come and go all the time, and take little room.
-    if (erase.kind == Edit::Kind::kErase && erase.key.starts_with(static_cast<char>(Table::kReceipts))) return;
+    // The other records come and go all the time, and take little room.
+    if (erase.kind == Edit::Kind::kErase && erase.space == Space::kState && !is_flushed(erase.key, std::nullopt)) return;
     if (auto& reclaimer = reclaimers_[static_cast<std::size_t>(erase.space)]) reclaimer->note(erase);
   }
 

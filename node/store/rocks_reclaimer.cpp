@@ -3,6 +3,7 @@
 #include <rocksdb/db.h>
 
 #include "node/store/rocks_chore.hpp"
+#include "node/store/space.hpp"
 
 namespace ringkv {
 namespace {
@@ -12,28 +13,32 @@ constexpr std::size_t kMaxSampledKeys = 1024;
 
 }  // namespace
 
-void Reclaimer::Debt::cover(const std::string& from, const std::string& to) {
-  if (last.empty() || from < first) first = from;
-  if (to > last) last = to;
+void Reclaimer::Debt::add(const Debt& more) {
+  if (more.last.empty()) return;
+  bytes += more.bytes;
+  if (last.empty() || more.first < first) first = more.first;
+  if (more.last > last) last = more.last;
 }
 
-Reclaimer::Reclaimer(rocksdb::DB& db, rocksdb::ColumnFamilyHandle* family, std::function<bool(std::uint64_t)> worth_it)
-    : db_(db), family_(family), worth_it_(std::move(worth_it)), thread_(std::bind_front(&Reclaimer::run, this)) {}
+Reclaimer::Reclaimer(Engine& engine, rocksdb::DB& db, rocksdb::ColumnFamilyHandle* family)
+    : engine_(engine), db_(db), family_(family), thread_(std::bind_front(&Reclaimer::run, this)) {}
 
-std::uint64_t Reclaimer::stored_bytes(const std::string& from, const std::string& to) const {
+std::uint64_t Reclaimer::stored_bytes(const std::string& from, const std::string& to, bool in_memory_too) const {
   const rocksdb::Range range(from, to);
   std::uint64_t bytes = 0;
-  db_.GetApproximateSizes(rocksdb::SizeApproximationOptions(), family_, &range, 1, &bytes).PermitUncheckedError();
+  rocksdb::SizeApproximationOptions options;
+  options.include_memtables = in_memory_too;
+  db_.GetApproximateSizes(options, family_, &range, 1, &bytes).PermitUncheckedError();
   return bytes;
 }
 
 void Reclaimer::note(const Edit& erase) {
   const bool is_range = erase.kind == Edit::Kind::kEraseRange;
-  const std::uint64_t bytes = is_range ? stored_bytes(erase.key, erase.value) : 0;
+  const std::uint64_t bytes = is_range ? stored_bytes(erase.key, erase.value, true) : 0;
   const std::scoped_lock lock(mutex_);
-  debt_.cover(erase.key, is_range ? erase.value : erase.key);
-  debt_.bytes += bytes;
-  if (is_range) return;
+  if (bytes >= space::kLargeRangeBytes) return large_.push_back({bytes, erase.key, erase.value});
+  if (is_range) return scattered_.add({bytes, erase.key, erase.value});
+  unweighed_.add({0, erase.key, erase.key});
   if (++keys_ <= kMaxSampledKeys) return sample_.push_back(erase.key);
   if (const std::uint64_t slot = random_.below(keys_); slot < kMaxSampledKeys) sample_[slot] = erase.key;
 }
@@ -43,12 +48,14 @@ void Reclaimer::weigh_keys() {
   std::unique_lock lock(mutex_);
   const std::vector<std::string> sample = std::exchange(sample_, {});
   const std::uint64_t keys = std::exchange(keys_, 0);
+  Debt debt = std::exchange(unweighed_, {});
   lock.unlock();
   if (sample.empty()) return;
   std::uint64_t bytes = 0;
-  for (const std::string& key : sample) bytes += stored_bytes(key, key + '\0');
+  for (const std::string& key : sample) bytes += stored_bytes(key, key + '\0', false);
+  debt.bytes = bytes * keys / sample.size();
   lock.lock();
-  debt_.bytes += bytes * keys / sample.size();
+  scattered_.add(debt);
 }
 
 // What an earlier process erased and did not live to compact is known only from the tables.
@@ -66,8 +73,35 @@ void Reclaimer::inherit() {
   const std::uint64_t estimate = bytes / std::max<std::uint64_t>(values, 1) * std::min(erases, values) + (ranges > 0 ? bytes / 16 : 0);
   if (estimate == 0) return;
   const std::scoped_lock lock(mutex_);
-  debt_.bytes += estimate;
-  debt_.cover("", std::string(8, '\xff'));
+  scattered_.add({estimate, "", std::string(8, '\xff')});
+}
+
+Reclaimer::Debt Reclaimer::take_due() {
+  const DiskSpace disk = engine_.space();
+  const std::scoped_lock lock(mutex_);
+  Debt due = scattered_;
+  for (const Debt& range : large_) due.add(range);
+  if (space::worth_reclaiming(disk, due.bytes)) {
+    scattered_ = {};
+    large_.clear();
+    return due;
+  }
+  if (large_.empty()) return {};
+  due = std::move(large_.back());
+  large_.pop_back();
+  return due;
+}
+
+// A compaction would keep what a snapshot still shows.
+bool Reclaimer::outwait_snapshots(const std::stop_token& stop) const {
+  using Properties = rocksdb::DB::Properties;
+  for (const std::uint64_t erased_by = db_.GetLatestSequenceNumber();;) {
+    std::uint64_t snapshots = 0, oldest = 0;
+    db_.GetIntProperty(Properties::kNumSnapshots, &snapshots);
+    db_.GetIntProperty(Properties::kOldestSnapshotSequence, &oldest);
+    if (snapshots == 0 || oldest >= erased_by) return true;
+    if (!rest_for(stop, kReclaimInterval)) return false;
+  }
 }
 
 void Reclaimer::run(const std::stop_token& stop) {
@@ -75,18 +109,10 @@ void Reclaimer::run(const std::stop_token& stop) {
   for (Duration pause = kReclaimInterval; rest_for(stop, pause);) {
     pause = kReclaimInterval;
     weigh_keys();
-    std::unique_lock lock(mutex_);
-    const std::uint64_t owed = debt_.bytes;
-    lock.unlock();
-    if (owed == 0 || !worth_it_(owed)) continue;
-    lock.lock();
-    const Debt debt = debt_;
-    debt_.bytes = 0;
-    if (keys_ == 0) debt_ = {};
-    lock.unlock();
+    if (!engine_.damage().empty()) continue;  // It would fail on that file.
+    const Debt debt = take_due();
+    if (debt.bytes == 0 || !outwait_snapshots(stop)) continue;
 
-    std::uint64_t snapshots = 0;
-    db_.GetIntProperty(rocksdb::DB::Properties::kNumSnapshots, &snapshots);
     rocksdb::CompactRangeOptions options;
     options.exclusive_manual_compaction = false;
     options.allow_write_stall = true;
@@ -96,11 +122,9 @@ void Reclaimer::run(const std::stop_token& stop) {
     const rocksdb::Status compacted = db_.CompactRange(options, family_, &first, &last);
     // So that it takes half of one thread at most.
     pause = std::max(pause, std::chrono::ceil<Duration>(std::chrono::steady_clock::now() - began));
-    // What a snapshot still shows has been kept.
-    if (compacted.ok() && snapshots == 0) continue;
-    lock.lock();
-    debt_.bytes += debt.bytes;
-    debt_.cover(debt.first, debt.last);
+    if (compacted.ok()) continue;
+    const std::scoped_lock lock(mutex_);
+    scattered_.add(debt);
   }
 }
 

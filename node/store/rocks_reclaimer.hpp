@@ -1,6 +1,5 @@
 #pragma once
 
-#include <functional>
 #include <mutex>
 #include <string>
 #include <thread>
@@ -21,8 +20,7 @@ namespace ringkv {
 // it. Disable manual compactions before destroying it.
 class Reclaimer {
  public:
-  // `worth_it` is asked about the bytes that a compaction would free.
-  Reclaimer(rocksdb::DB& db, rocksdb::ColumnFamilyHandle* family, std::function<bool(std::uint64_t)> worth_it);
+  Reclaimer(Engine& engine, rocksdb::DB& db, rocksdb::ColumnFamilyHandle* family);
 
   // Call once the erase is written. It blocks only for a range.
   void note(const Edit& erase);
@@ -33,20 +31,24 @@ class Reclaimer {
     std::uint64_t bytes = 0;
     std::string first, last;
 
-    void cover(const std::string& from, const std::string& to);
+    void add(const Debt& more);
   };
 
   void run(const std::stop_token& stop);
+  [[nodiscard]] Debt take_due();
+  [[nodiscard]] bool outwait_snapshots(const std::stop_token& stop) const;
   void weigh_keys();
   void inherit();
-  [[nodiscard]] std::uint64_t stored_bytes(const std::string& from, const std::string& to) const;
+  [[nodiscard]] std::uint64_t stored_bytes(const std::string& from, const std::string& to, bool in_memory_too) const;
 
+  Engine& engine_;
   rocksdb::DB& db_;
   rocksdb::ColumnFamilyHandle* family_;
-  std::function<bool(std::uint64_t)> worth_it_;
   std::mutex mutex_;
-  Debt debt_;
-  std::uint64_t keys_ = 0;           // Erased, and not yet weighed.
+  std::vector<Debt> large_;  // Ranges that are each worth a compaction of their own.
+  Debt scattered_;
+  Debt unweighed_;            // Of keys.
+  std::uint64_t keys_ = 0;    // In that.
   std::vector<std::string> sample_;  // Of those.
   Random random_{1};
   std::jthread thread_;

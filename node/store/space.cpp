@@ -62,11 +62,11 @@ Status admit_growth(const DiskSpace& own, NodeId self, const Ring& ring, std::sp
     }
   }
   if (!full.empty() && 2 * able <= voters.size()) {
-    return Error{Cause::kUnavailable,
+    return Error{Cause::kInvalid,
                  fmt::format("the {} of {} {} full, so nothing can be added; delete keys, free space or add a node",
                              full.size() == 1 ? "disk" : "disks", ring.names_of(full), full.size() == 1 ? "is" : "are")};
   }
-  if (self_full) return Error{Cause::kUnfit, "its disk is full"};
+  if (self_full) return no_room();
   if (slack(own) < needed) return Error{Cause::kOverloaded, "its disk is nearly full, and it is making room"};
   return Status::ok();
 }

@@ -16,7 +16,7 @@
 //     below 1              it is full: an arc grows only while a majority of its replicas are not
 //     below 0.5            it falls behind the arcs that grow without it
 //
-// Nothing else is ever refused for want of space, so reads, deletes, backups, takeovers and outgoing moves go on.
+// Nothing else is refused for want of space unless it cannot fit at all, so reads, deletes, backups, takeovers and outgoing moves go on.
 
 namespace ringkv::space {
 
@@ -30,17 +30,22 @@ namespace ringkv::space {
 [[nodiscard]] std::uint64_t flush_bytes(std::uint64_t capacity);
 // How far the journal may grow before a checkpoint, which for a moment stores all of it twice.
 [[nodiscard]] std::uint64_t journal_bytes(const DiskSpace& disk);
-// Whether a compaction is worth its cost, when about `erased` of the disk's data has been deleted.
+// Whether a compaction of all the data is worth its cost, when about `erased` of it has been deleted.
 [[nodiscard]] bool worth_reclaiming(const DiskSpace& disk, std::uint64_t erased);
+// One erased range of this size is worth a compaction of its own files, however much else is stored.
+inline constexpr std::uint64_t kLargeRangeBytes = 4 * kMiB;
 
 // It takes more room to stop being full than to become so, or a node would flap.
 [[nodiscard]] bool is_full(const DiskSpace& disk, bool was_full);
 
 // Whether the coordinator `self` may run a request that can add about `bytes` to an arc. Fails with
-// Cause::kUnavailable, naming the full disks, if no replica could; with kUnfit if another should take over; and with
+// Cause::kInvalid, naming the full disks, if no replica could; with kUnfit if another should take over; and with
 // kOverloaded while a checkpoint must make room first.
 Status admit_growth(const DiskSpace& own, NodeId self, const Ring& ring, std::span<const NodeId> voters,
                     const View& view, std::uint64_t bytes);
+
+// What a node answers when another should do the work.
+[[nodiscard]] inline Error no_room() { return {Cause::kUnfit, "its disk is full"}; }
 
 // Why a replica is offered data by another.
 enum class Intake : std::uint8_t {

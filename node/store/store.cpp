@@ -93,6 +93,12 @@ bool Store::overloaded() const {
   return next_.bytes + journal_.queued_bytes() + records_.queued_bytes() > kMaxUnwrittenBytes;
 }
 
+DiskSpace Store::space() const {
+  DiskSpace disk = (records_.measured_at() > journal_.measured_at() ? records_ : journal_).space();
+  disk.journal += 2 * (next_.bytes + journal_.queued_bytes());  // It will take room itself, and again as records.
+  return disk;
+}
+
 DiskHealth Store::health() const {
   if (reads_ > 0 && lane_.env.loop.now() - last_read_ > kMaxRead) {
     return {Error{Cause::kUnfit, "its disk is not responding"}, space()};

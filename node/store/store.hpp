@@ -59,9 +59,8 @@ class Store {
   // Whether so much waits to be written that no more should be taken on.
   [[nodiscard]] bool overloaded() const;
   [[nodiscard]] DiskHealth health() const;
-  [[nodiscard]] const DiskSpace& space() const {
-    return (records_.measured_at() > journal_.measured_at() ? records_ : journal_).space();
-  }
+  // As last measured, with what still waits for the journal counted in it.
+  [[nodiscard]] DiskSpace space() const;
   // Call now and then, as Disk::check().
   void check() { journal_.check(); }
 

@@ -5,3 +5,6 @@ target_link_libraries(faults_bench PRIVATE ringkv_faults Catch2::Catch2WithMain)
 add_executable(placement_bench EXCLUDE_FROM_ALL placement_bench.cpp)
 target_link_libraries(placement_bench PRIVATE ringkv_ring)
 add_subdirectory(speed)
+
+add_executable(volume_bench EXCLUDE_FROM_ALL volume_bench.cpp ../redis/client.cpp)
+target_link_libraries(volume_bench PRIVATE ringkv_faults Catch2::Catch2WithMain)

@@ -13,7 +13,7 @@ namespace ringkv {
 enum class Cause : std::uint8_t {
   // The client library reports only these five.
   kInvalid,      // Bad input or a refused change. Nothing was changed.
-  kUnavailable,  // No answer in time, or the disks are full. A mutation was certainly not applied.
+  kUnavailable,  // No answer in time. A mutation was certainly not applied.
   kUnknown,      // A mutation may have been applied, or may yet be.
   kForeign,      // The other side is of another cluster, or speaks a newer protocol.
   kDenied,       // A credential or a certificate was refused. Nothing was changed.

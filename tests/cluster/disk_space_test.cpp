@@ -1,0 +1,144 @@
+#include "ringkv/client.hpp"
+#include "tests/cluster/support/volumes.hpp"
+#include "tests/redis/client.hpp"
+
+// Disks that fill up, and space that comes back.
+
+namespace ringkv::test {
+namespace {
+
+constexpr std::uint64_t kVolumeBytes = 100 * kMiB;
+constexpr std::size_t kLargeValue = 100 * kKiB;
+
+// Through one connection, until `done` or a refusal, which it returns.
+std::string set_until(Cluster& cluster, Pairs& written, const std::function<bool()>& done = nullptr) {
+  RedisClient redis(cluster.node(1).redis_address());
+  for (Random random(written.size() + 1); !done || !done();) {
+    const std::string key = "large:" + std::to_string(written.size()), value = random_text(random, kLargeValue);
+    if (const RedisReply reply = redis.call({"SET", key, value}); reply.type == '-') return reply.text;
+    written[key] = value;
+  }
+  return "";
+}
+
+std::size_t count_unreadable(const Cluster& cluster, const Pairs& written) {
+  Client client({cluster.addresses(), 30s});
+  return std::ranges::count_if(written, [&](const auto& pair) {
+    const Result<Outcome> found = client.get(pair.first);
+    return !found || found->value != pair.second;
+  });
+}
+
+bool takes_writes(const Cluster& cluster) { return cluster.kvctl({"put", "probe", "value"}).exit_code == 0; }
+
+bool all_store_less_than(Cluster& cluster, std::uint64_t bytes) {
+  return std::ranges::all_of(cluster.nodes(), [bytes](const NodeProcess& node) { return stored_bytes(node) < bytes; });
+}
+
+TEST_CASE("a full cluster refuses only growth, names the full disks, and has ways out") {
+  const Volumes volumes(3, kVolumeBytes);
+  if (!volumes) return;
+  Cluster cluster(volumes.options());
+  RedisClient redis(cluster.node(2).redis_address());
+  REQUIRE(redis.ask({"MSET", "a", "1", "b", "2", "c", "3", "d", "4"}) == "+OK");
+  Pairs written;
+  const std::string refusal = set_until(cluster, written);
+  CAPTURE(refusal);
+  CHECK(mentions(refusal, "full"));
+  CHECK(std::ranges::count_if(cluster.nodes(), [&](const auto& node) { return mentions(refusal, node.name); }) >= 2);
+  CHECK(written.size() * kLargeValue > kVolumeBytes * 3 / 4);
+
+  SECTION("all else works, after a restart and with a node dead too, and deleting makes room") {
+    check_refusal(cluster.kvctl({"put", "new", "value"}), 2, "full");
+    CHECK(mentions(cluster.must({"status"}), "is full"));
+    const Words replies = redis.pipeline({{"GET", "a"}, {"SET", "e", "5"}, {"DEL", "a"}, {"MULTI"}, {"DEL", "b"}, {"SET", "f", "6"},
+                                          {"EXEC"}, {"MGET", "a", "b", "e", "f"}, {"DEL", "b", "c"}, {"PEXPIRE", "d", "1"}});
+    CHECK((replies[0] == "$1" && mentions(replies[1], "full") && replies[2] == ":1" && mentions(replies[6], "full")));
+    CHECK(Words(replies.begin() + 7, replies.end()) == Words{"*[$nil $2 $nil $nil]", ":2", ":1"});
+    CHECK(eventually([&] { return redis.ask({"DBSIZE"}) == ":" + std::to_string(written.size()); }));
+    cluster.must({"backup", cluster.dir().path() / "backup"});
+
+    for (NodeProcess& node : cluster.nodes()) node.kill();
+    for (NodeProcess& node : cluster.nodes()) node.start();
+    cluster.wait(3);
+    cluster.node(3).kill();
+    CHECK(count_unreadable(cluster, written) == 0);
+    Client client({cluster.addresses(), 30s});
+    for (std::size_t left = written.size() / 3; left > 0; --left) REQUIRE(client.del(written.extract(written.begin()).key()));
+    CHECK(eventually([&] { return takes_writes(cluster); }));
+    cluster.node(3).start();
+    cluster.wait(3);
+    check_clean(cluster, written);
+  }
+  SECTION("a flush gives all the space back") {
+    CHECK(redis.ask({"FLUSHALL"}) == "+OK");
+    CHECK(eventually([&] { return all_store_less_than(cluster, kVolumeBytes / 20); }));
+    CHECK(eventually([&] { return takes_writes(cluster); }));
+  }
+  SECTION("a roomy joiner takes its share, and the others get that space back") {
+    cluster.join();
+    CHECK(eventually([&] { return all_store_less_than(cluster, written.size() * kLargeValue * 85 / 100); }));
+    CHECK(eventually([&] { return takes_writes(cluster); }));
+    check_clean(cluster, written);
+  }
+}
+
+TEST_CASE("when another program fills every disk to the last byte, keys can still be read and deleted") {
+  const Volumes volumes(3, kVolumeBytes);
+  if (!volumes) return;
+  Cluster cluster(volumes.options());
+  const Pairs written = fill(cluster, 300, kLargeValue);
+  for (const auto& disk : volumes.disks()) disk->fill();
+  CHECK(eventually([&] { return mentions(cluster.kvctl({"put", "new", "value"}).err, "full"); }));
+  CHECK(count_unreadable(cluster, written) == 0);
+  cluster.must({"del", "--prefix", "key:", "--timeout", "30s"});
+  CHECK(eventually([&] { return takes_writes(cluster); }));
+}
+
+TEST_CASE("an eviction that would fill the survivors is not begun until it fits, and status says why") {
+  const Volumes volumes(4, kVolumeBytes);
+  if (!volumes) return;
+  Cluster cluster(volumes.options());
+  Pairs written;
+  REQUIRE(set_until(cluster, written, [&] { return written.size() * kLargeValue > kVolumeBytes * 95 / 100; }).empty());
+  const std::uint64_t epoch = cluster.status().epoch;
+  cluster.must({"cluster", "set", "evict-after", "1s"});
+  cluster.node(4).kill();
+  CHECK(eventually([&] { return mentions(cluster.must({"status"}), "does not fit"); }));
+  CHECK(mentions(cluster.kvctl({"cluster", "remove", "node4", "--timeout", "60s"}).err, "does not fit"));
+  CHECK(cluster.status().epoch == epoch);
+  CHECK(count_unreadable(cluster, written) == 0);
+  CHECK(takes_writes(cluster));
+
+  Client client({cluster.addresses(), 30s});
+  for (std::size_t left = written.size() / 2; left > 0; --left) REQUIRE(client.del(written.extract(written.begin()).key()));
+  REQUIRE(eventually([&] { return cluster.status().nodes.size() == 3; }));
+  cluster.wait(3);
+  CHECK_FALSE(mentions(cluster.must({"status"}), "does not fit"));
+  check_clean(cluster, written);
+}
+
+TEST_CASE("a flush gives the space back, whatever the number and size of the keys") {
+  const std::size_t value_bytes = GENERATE(300, 4 * kMiB);
+  CAPTURE(value_bytes);
+  Cluster cluster({.nodes = 1});
+  fill(cluster, 24 * kMiB / value_bytes, value_bytes);
+  REQUIRE(eventually([&] { return stored_bytes(cluster.node(1), ".sst") > 20 * kMiB; }));
+  cluster.must({"del", "--all"});
+  CHECK(eventually([&] { return all_store_less_than(cluster, 2 * kMiB); }));
+}
+
+TEST_CASE("a deleted collection gives its space back, even if it is a small part of the data") {
+  Cluster cluster({.nodes = 1});
+  fill(cluster, 800, kLargeValue);
+  RedisClient redis(cluster.node(1).redis_address());
+  Random random(1);
+  for (int i = 0; i < 60; ++i) REQUIRE(redis.call({"RPUSH", "list", random_text(random, kLargeValue)}).type == ':');
+  const NodeProcess& node = cluster.node(1);
+  REQUIRE(eventually([&] { return stored_bytes(node, ".journal") < kMiB && stored_bytes(node) > 860 * kLargeValue; }));
+  CHECK(redis.ask({"DEL", "list"}) == ":1");
+  CHECK(eventually([&] { return stored_bytes(node) < 820 * kLargeValue; }));
+}
+
+}  // namespace
+}  // namespace ringkv::test
