@@ -18,6 +18,8 @@ ringkv_test(placements_test cluster SOURCES placements_test.cpp LIBRARIES ringkv
 ringkv_test(security_test cluster SOURCES security_test.cpp LIBRARIES ringkv_faults ringkv_redis)
 ringkv_test(access_test cluster SOURCES listeners_test.cpp names_test.cpp LIBRARIES ringkv_faults)
 ringkv_test(operating_test cluster SOURCES backup_test.cpp http_test.cpp LIBRARIES ringkv_faults nlohmann_json::nlohmann_json)
+ringkv_test(disks_test cluster SOURCES disk_faults_test.cpp disk_space_test.cpp ../redis/client.cpp
+  LIBRARIES ringkv_faults ringkv_client ringkv_rocks)
 
 # Other programs than ours load it too, and they have no sanitizer.
 add_library(preload MODULE support/preload.cpp)
