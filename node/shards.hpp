@@ -42,6 +42,8 @@ class Shards {
   Task<bool> checkpoint();
   // The worst among them.
   Task<DiskHealth> check_disks();
+  // One step in replacing all that those files hold. Returns how many arcs are left; at 0 the files can be dropped.
+  Task<std::size_t> mend(std::vector<Damage> damage);
   Task<bool> idle();
   // In all the copies that the node holds, as of about a second ago.
   [[nodiscard]] std::uint64_t keys() const;
@@ -71,7 +73,7 @@ class Shards {
   RingPtr ring_, next_ring_;
   Holdings paused_;  // Of ring_, while no shard has them.
   Handover next_;
-  bool full_ = false;
+  DiskSpace space_;
   Shared<bool> checkpoint_;
   Scope scope_;
 };

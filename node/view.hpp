@@ -23,6 +23,7 @@ struct View {
     std::uint64_t life = 0;
     bool up = false;
     bool on_time = true;  // Its clock is not wrong.
+    bool full = false;
     bool operator==(const Node&) const = default;
   };
   std::map<NodeId, Node> nodes;
@@ -46,6 +47,7 @@ struct View {
     const WallTime median(std::chrono::floor<WallTime::duration>(loop.now().time_since_epoch() + *median_lead));
     return std::chrono::abs(own - median) > kMaxClockError ? median : own;
   }
+  [[nodiscard]] bool full(NodeId node) const { return nodes.contains(node) && nodes.at(node).full; }
   [[nodiscard]] bool is_filled(Epoch epoch, ArcIndex arc) const {
     return epoch == filled_epoch && std::binary_search(filled.begin(), filled.end(), arc);
   }

@@ -64,6 +64,11 @@ struct Card {
   timeMs @13 :Int64;
   clockErrorUs @14 :Int64;
   vitals @15 :Vitals;
+  spaceKnown @16 :Bool;
+  dataBytes @17 :UInt64;
+  roomForMoves @18 :UInt64;
+  damage @19 :Data;
+  waiting @20 :Data;
 }
 
 struct Tunable { version @0 :UInt64; value @1 :UInt64; }

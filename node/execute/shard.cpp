@@ -267,7 +267,8 @@ Task<void> Shard::do_duty(Seat& seat) {
   const Quorum& quorum = seat.replica.quorum;
   const bool owns = quorum.voters.front() == context_.self;
   const Result<Lead> lead = co_await seat.survey.join(find_lead(seat));
-  const bool takes_back = lead && lead->role == Role::kLeads && owns && !lead->far_ahead && !seat.replica.catching_up;
+  const bool takes_back = lead && lead->role == Role::kLeads && owns && !lead->far_ahead && !seat.replica.catching_up &&
+                          !context_.store.space().full;
   if (takes_back) reached(Path::kHandedBack);
   const bool leaves_it = lead && lead->role == Role::kFarAhead && !context_.view->stands_aside(lead->node, quorum.voters);
   const bool vacant = lead && !leaves_it && (lead->role == Role::kNone || lead->role == Role::kFarAhead);

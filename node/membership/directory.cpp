@@ -124,7 +124,7 @@ View Directory::view() const {
             .median_lead = median_lead_};
   for (const auto& [id, entry] : entries_) {
     view.nodes.emplace_hint(view.nodes.end(), id,
-                            View::Node{entry.card.address, entry.card.life, up(entry), entry.card.clock_error == 0s});
+                            View::Node{entry.card.address, entry.card.life, up(entry), entry.card.clock_error == 0s, entry.card.disk_full});
     view.all_upgraded &= entry.card.format > 1 || !entry.member;
   }
   return view;

@@ -20,6 +20,7 @@ struct RocksOptions {
   std::function<void(Duration)> on_sync;     // Told how long each sync of the journal took, on the thread that made it.
   std::function<void(bool began)> on_stall;  // Told when a column family starts or stops holding writes up.
   rocksdb::Env* env = nullptr;               // For tests that cut the power.
+  std::function<Status(std::string_view)> check_format;  // Given the stored format before anything is written.
 };
 
 // Creates the directory if need be. Fails with Cause::kInvalid if it is locked, unreadable or damaged.

@@ -54,6 +54,9 @@ Json for_scripts(const admin::ClusterStatus& cluster) {
                                   {"clock_error_ms", node.clock_error / 1ms},
                                   {"format", node.format == 0 ? nullptr : Json(node.format)},
                                   {"arcs_to_upgrade", node.arcs_to_upgrade},
+                                  {"disk_full", node.disk_full},
+                                  {"damage", node.damage.empty() ? nullptr : Json(node.damage)},
+                                  {"waiting", node.waiting.empty() ? nullptr : Json(node.waiting)},
                                   {"id", to_string(node.member.id)},
                                   {"trouble", node.up ? nullptr : Json(node.trouble)}}));
   }
@@ -130,7 +133,12 @@ std::vector<std::string> remarks(const admin::ClusterStatus& cluster) {
     if (node.clock_error != 0s)
       lines.push_back(fmt::format("{} coordinates nothing: {}.", node.member.name, describe_clock(node.clock_error)));
     if (node.up && node.vitals.stalled) lines.push_back(node.member.name + " is slow: RocksDB holds its writes up.");
+    if (node.disk_full) lines.push_back(fmt::format("The disk of {} is full.", node.member.name));
+    if (!node.damage.empty()) lines.push_back(fmt::format("{} is damaged: {}.", node.member.name, node.damage));
   }
+  // Each member says much the same.
+  const auto waits = std::ranges::find_if(cluster.nodes, [](const auto& node) { return !node.waiting.empty(); });
+  if (waits != cluster.nodes.end()) lines.push_back(fmt::format("Not begun: {}.", waits->waiting));
   for (const std::string& warning : fairness_warnings(spec.current.members, spec.current.replicas)) {
     lines.push_back("Warning: " + warning);
   }
