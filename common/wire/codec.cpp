@@ -99,6 +99,8 @@ void body(auto wire, auto& message) {
   RINGKV_BODY(Resolve);
   RINGKV_BODY(Inquire);
   RINGKV_BODY(Ruling);
+  RINGKV_BODY(ControlScripts);
+  RINGKV_BODY(ScriptsControlled);
   throw wire::Unrecognised();
 }
 

@@ -36,7 +36,7 @@ void fields(Tag /*tag*/, auto wire, Is<Execute> auto& value) {
   RINGKV_FIELD(Id, value.id);
   fields(Tag{}, wire, value.finished);
   RINGKV_FIELD(Database, value.database);
-  check_database(value.database);
+  if (value.database != kScriptDatabase) check_database(value.database);
   fields(Tag{}, wire, value.detour);
 }
 
@@ -62,7 +62,7 @@ void fields(Tag /*tag*/, auto wire, Is<Scan> auto& value) {
   RINGKV_FIELD(Limit, value.limit);
   RINGKV_FIELD(Values, value.values);
   RINGKV_FIELD(Database, value.database);
-  check_database(value.database);
+  if (value.database != kScriptDatabase) check_database(value.database);
   RINGKV_FIELD(Typed, value.typed);
   RINGKV_FIELD(Backup, value.backup);
   fields(Tag{}, wire, value.detour);

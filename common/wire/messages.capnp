@@ -79,6 +79,8 @@ struct Frame {
     resolve @67 :T.Resolve;
     inquire @68 :T.Inquire;
     ruling @69 :T.Ruling;
+    controlScripts @70 :T.ControlScripts;
+    scriptsControlled @71 :T.ScriptsControlled;
   }
 }
 

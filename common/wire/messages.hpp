@@ -153,7 +153,7 @@ using Message =
     std::variant<Error, Done, Unknown, Hello, Ping, Describe, Description, Execute, Executed, IdRefused, StaleGet, Scan,
                  Page, Reserve, Submit, Cancel, Tune, Repair, Repaired, Inspect, Listing, Preempted, Gossip, Propose,
                  Vote, Count, Counted, Append, Confirm, Acks, Survey, Opinion, Prepare, Promise, Fetch, Fetched, Copy,
-                 Chunk, CaughtUp, Examine, Digest, Reload, ReadOld, Transact, Transacted, Flush, Flushed, Freeze, Frozen, Thaw, Thawed, Unpin, Lock, Locked, Peek, Peeked, Vouch, Resolve, Inquire, Ruling>;
+                 Chunk, CaughtUp, Examine, Digest, Reload, ReadOld, Transact, Transacted, Flush, Flushed, Freeze, Frozen, Thaw, Thawed, Unpin, Lock, Locked, Peek, Peeked, Vouch, Resolve, Inquire, Ruling, ControlScripts, ScriptsControlled>;
 
 // Where the sender of a message stands. Comparing them is how everyone learns of a newer ring.
 struct Header {

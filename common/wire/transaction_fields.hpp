@@ -201,6 +201,13 @@ void fields(Tag /*tag*/, auto wire, Is<Ruling> auto& value) {
   RINGKV_FIELD(Kind, value.kind);
 }
 
+void fields(Tag /*tag*/, auto wire, Is<ControlScripts> auto& value) {
+  RINGKV_FIELD(Forget, value.forget);
+  RINGKV_FIELD(Kill, value.kill);
+}
+
+void fields(Tag /*tag*/, auto wire, Is<ScriptsControlled> auto& value) { RINGKV_FIELD(Killed, value.killed); }
+
 void fields(Tag /*tag*/, auto wire, Is<Intent> auto& value) {
   RINGKV_FIELD(Party, value.party);
   RINGKV_FIELD(Write, value.write);

@@ -89,5 +89,8 @@ struct Resolve { at @0 :UInt32; attempt @1 :UInt64; commit @2 :Bool; positions @
 struct Inquire { at @0 :UInt32; attempt @1 :UInt64; forwarded @2 :Bool; relayed @3 :Bool; }
 struct Ruling { kind @0 :UInt8; }
 
+struct ControlScripts { forget @0 :Bool; kill @1 :Bool; }
+struct ScriptsControlled { killed @0 :UInt64; }
+
 struct Intent { party @0 :Party; write @1 :KeyWrite; }
 struct Decision { positions @0 :List(UInt32); }

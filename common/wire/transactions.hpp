@@ -17,6 +17,9 @@ struct Detour {
   bool relayed = false;    // The receiver is to forward it, since the sender's link to the coordinator is cut.
 };
 
+// Past those that users have. It holds the text of each loaded script, and only an Execute or a Scan may name it.
+inline constexpr Database kScriptDatabase = kDatabases;
+
 struct KeyName {
   Database database = 0;
   std::string name;
@@ -182,6 +185,16 @@ struct Inquire {  // Ruling, from the home at that position.
 struct Ruling {
   enum class Kind : std::uint8_t { kRunning, kCommit, kDrop };
   Kind kind = Kind::kRunning;
+};
+
+// ---- From one node straight to each.
+
+struct ControlScripts {  // ScriptsControlled.
+  bool forget = false;   // Those that it has cached.
+  bool kill = false;     // Those that have run for long.
+};
+struct ScriptsControlled {
+  std::uint64_t killed = 0;
 };
 
 // ---- Stored.
