@@ -3,6 +3,7 @@ add_library(ringkv_data STATIC
   arguments.cpp
   keys.cpp
   lcs.cpp
+  messages.cpp
   numbers.cpp
   operations.cpp
   page.cpp
@@ -14,3 +15,4 @@ add_library(ringkv_data STATIC
   writer.cpp
 )
 target_link_libraries(ringkv_data PUBLIC ringkv_base)
+add_subdirectory(scripts)

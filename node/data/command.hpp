@@ -121,6 +121,8 @@ void run(const Command& command, Call& call);
 [[nodiscard]] std::string_view type_name(Type type);
 
 // The rows of each file.
+[[nodiscard]] std::span<const Command> message_commands();
+[[nodiscard]] std::span<const Command> script_commands();
 [[nodiscard]] std::span<const Command> string_commands();
 [[nodiscard]] std::span<const Command> key_commands();
 

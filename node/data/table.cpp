@@ -11,6 +11,8 @@ constexpr std::size_t kMaxNameBytes = 48;
 std::vector<const Command*> gather_commands() {
   std::vector<const Command*> all;
   for (const std::span<const Command> rows : {
+           message_commands(),
+           script_commands(),
            string_commands(),
            key_commands(),
        }) {

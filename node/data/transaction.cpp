@@ -131,7 +131,15 @@ Key& Transaction::open(Database database, std::string_view name) {
   return key;
 }
 
+void Transaction::publish(Published message) {
+  written_bytes_ += sizeof message + message.channel.size() + message.message.size();
+  if (written_bytes_ > kMaxWrittenBytes)
+    throw Interrupted{{Cause::kInvalid, "the request would write more than 64 MiB"}};
+  published_.push_back(std::move(message));
+}
+
 void Transaction::clear() {
+  published_.clear();
   if (!index_.empty()) index_ = {};
   keys_.clear();
   written_bytes_ = 0;

@@ -8,6 +8,7 @@
 #include <string>
 #include <string_view>
 #include <unordered_map>
+#include <vector>
 
 #include "common/base/random.hpp"
 #include "ringkv/operation.hpp"
@@ -43,9 +44,18 @@ struct Interrupted {
   Error error;
 };
 
-class Key;
+// A message that leaves once the transaction has committed.
+struct Published {
+  std::string channel, message;
+  bool sharded = false;
+  // Where in the call's Writer the ":0\r\n" begins that stands in for the count of receivers. None inside a script.
+  std::optional<std::size_t> reply_at;
+};
 
-// The executor's side. Each call but the last three may suspend, and may throw Interrupted.
+class Key;
+class ScriptHost;
+
+// The executor's side. Each of the first three calls may suspend, and may throw Interrupted.
 class Source {
  public:
   virtual ~Source() = default;
@@ -60,6 +70,8 @@ class Source {
   // A steady clock, for limits on time.
   [[nodiscard]] virtual Instant clock() const = 0;
   virtual Random& random() = 0;
+  // Null where no script can run.
+  virtual ScriptHost* scripts() { return nullptr; }
 };
 
 class Transaction;
@@ -143,11 +155,15 @@ class Transaction {
   [[nodiscard]] WallTime now() const { return source_.now(); }
   [[nodiscard]] Instant clock() const { return source_.clock(); }
   Random& random() { return source_.random(); }
+  ScriptHost* scripts() { return source_.scripts(); }
   void breathe() { source_.breathe(); }
   // Counts a step of about a microsecond, and breathes now and then.
   void tick() {
     if (++ticks_ % kTicksPerBreath == 0) breathe();
   }
+
+  // It counts as written.
+  void publish(Published message);
 
   // Call before each command.
   void next_command() { ++command_; }
@@ -157,6 +173,8 @@ class Transaction {
   // In the order in which they were first opened.
   [[nodiscard]] std::deque<Key>& keys() { return keys_; }
   [[nodiscard]] std::size_t written_bytes() const { return written_bytes_; }
+  // In the order of their commands. Where requests share a transaction, empty it after each.
+  [[nodiscard]] std::vector<Published>& published() { return published_; }
   // Makes it as new.
   void clear();
 
@@ -168,6 +186,7 @@ class Transaction {
   Source& source_;
   std::deque<Key> keys_;
   std::unordered_multimap<std::string_view, Key*> index_;  // Empty while the keys are few.
+  std::vector<Published> published_;
   std::uint64_t command_ = 1, ticks_ = 0;
   std::size_t written_bytes_ = 0;
 };

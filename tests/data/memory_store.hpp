@@ -5,6 +5,7 @@
 #include <utility>
 
 #include "node/data/command.hpp"
+#include "tests/data/memory_scripts.hpp"
 
 namespace ringkv::test {
 
@@ -22,6 +23,7 @@ class MemoryStore : public data::Source {
   [[nodiscard]] WallTime now() const override { return time; }
   [[nodiscard]] Instant clock() const override;
   Random& random() override { return random_; }
+  data::ScriptHost* scripts() override { return &script_host; }
 
   // Keeps what the transaction wrote, and makes it as new.
   void commit(data::Transaction& transaction);
@@ -29,6 +31,7 @@ class MemoryStore : public data::Source {
   std::string call(const data::Args& args);
 
   std::map<std::pair<Database, std::string>, Record> records;  // A deleted key stays, for its revision.
+  MemoryScripts script_host;
   WallTime time{std::chrono::seconds(1000)};
   std::size_t pages_read = 0, pages_written = 0, breaths = 0;
 

@@ -9,6 +9,7 @@
 #include "common/base/check.hpp"
 #include "common/net/frames.hpp"
 #include "node/redis/parser.hpp"
+#include "tests/data/memory_store.hpp"
 
 // One libFuzzer program for every parser. tests/fuzz/run.sh picks the target and has its first inputs written.
 
@@ -70,6 +71,45 @@ void fuzz_backups(std::string_view input) {
   read_rows(kvctl::BackupSource::open(std::move(*kvctl::Input::open(as_file(input)))));
 }
 
+// The script returns 1 if all is well.
+void check_in_lua(const char* script, std::string_view first, std::string_view second = "") {
+  test::MemoryStore store;
+  store.script_host.settings = {.timeout = 50s, .memory = 16 * kMiB};
+  const std::string reply = store.call({"eval", script, "0", std::string(first), std::string(second)});
+  RINGKV_CHECK(reply == ":1\r\n" || reply.find("scripts.memory") != std::string::npos);
+}
+
+// A format, a line break, and the bytes to unpack.
+void fuzz_struct(std::string_view input) {
+  const std::size_t end = std::min(input.find('\n'), input.size());
+  check_in_lua(R"(
+    local format, bytes = ARGV[1], ARGV[2]
+    local fixed, size = pcall(struct.size, format)
+    local values = {pcall(struct.unpack, format, bytes)}
+    if not values[1] then return 1 end
+    local after = table.remove(values)
+    assert(after <= #bytes + 1 and (not fixed or after == size + 1))
+    local packed, again = pcall(function() return struct.pack(format, unpack(values, 2)) end)
+    assert(not (fixed and packed) or #again == size)
+    return 1)",
+               input.substr(0, end), input.substr(std::min(end + 1, input.size())));
+}
+
+void fuzz_cmsgpack(std::string_view input) {
+  check_in_lua(R"(
+    pcall(cmsgpack.unpack, ARGV[1])
+    pcall(cmsgpack.unpack_limit, ARGV[1], 2, 1)
+    local read, _, value = pcall(cmsgpack.unpack_one, ARGV[1])
+    if not read then return 1 end
+    local packed = cmsgpack.pack(value)
+    local read_again, again = pcall(cmsgpack.unpack, packed)
+    -- A table that is a key becomes nil where it lies too deep.
+    assert(read_again or again:find('table index is nil'))
+    assert(type(value) == 'table' or again == value or value ~= value)
+    return 1)",
+               input);
+}
+
 std::map<std::string, Target> all_targets() {
   Record record;
   record.content.value = "value";
@@ -94,6 +134,8 @@ std::map<std::string, Target> all_targets() {
            {fuzz_imports,
             {"{\"key\":\"a\",\"value_base64\":\"YQ==\",\"ttl_ms\":1}\n", "Title\r\n\r\nKey;Value\r\n\"a\"\"\";'=1\r\n",
              "\xff\xfek\0\t\0v\0\n\0"s}}},
+          {"struct", {fuzz_struct, {">!4bxi3Hd\n0123456789abcdefghij", "<Bc0sfc2l\n\2abc\0defghijklmnopq"s}}},
+          {"cmsgpack", {fuzz_cmsgpack, {"\x82\xa1k\x93\1\xc3\xc0\xd0\x80\xcb\x3f\xb9ghijkl", "\xdc\0\1\xd9\1x\7"s}}},
           {"backups", {fuzz_backups, {backup}}}};
 }
 

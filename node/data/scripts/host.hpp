@@ -1,0 +1,44 @@
+#pragma once
+
+#include <list>
+#include <string>
+
+#include "node/data/transaction.hpp"
+
+namespace ringkv::data {
+
+struct ScriptLimits {
+  bool enabled = true;
+  Duration timeout = std::chrono::seconds(5);
+  std::size_t memory = 256 * kMiB;
+};
+
+struct RunningScript {
+  Instant since;
+  bool killed = false;  // Set it while the script is suspended, and it ends soon after it resumes.
+};
+using RunningScripts = std::list<RunningScript>;
+
+// What scripts need of the node that runs them. Loading or forgetting a script is no part of the transaction that asks
+// for it: it takes effect at once and locks nothing, so one script can run on many keys side by side.
+class ScriptHost {
+ public:
+  virtual ~ScriptHost() = default;
+
+  [[nodiscard]] virtual ScriptLimits limits() const = 0;
+  // On this thread.
+  virtual RunningScripts& running() = 0;
+  // Whether it is known to be loaded, without asking anyone.
+  virtual bool is_cached(const std::string& sha1) = 0;
+
+  // ---- These reach the whole cluster. They may suspend, and may throw Interrupted. An error is a reply.
+
+  // Null if it is not loaded.
+  virtual Result<Bytes> find(const std::string& sha1) = 0;
+  virtual Status store(const std::string& sha1, const std::string& text) = 0;
+  virtual Status forget_all() = 0;
+  // Ends the scripts that have run for long, and returns whether there were any.
+  virtual Result<bool> kill_slow() = 0;
+};
+
+}  // namespace ringkv::data

@@ -1,0 +1,250 @@
+#include <algorithm>
+#include <array>
+#include <charconv>
+
+#include "node/data/scripts/libraries.hpp"
+#include "node/data/scripts/scripts.hpp"
+
+// The `redis` table, through which a script runs commands.
+
+namespace ringkv::data::scripts {
+namespace redis_table {
+namespace {
+
+constexpr std::size_t kMaxCommandBytes = kMaxWrittenBytes + kMaxValueBytes;
+
+// ---- Commands that a connection answers by itself, and a script needs too.
+
+Status ping(Call& call) {
+  if (call.args.size() > 2) return wrong_arity("ping");
+  call.args.size() == 2 ? call.out.bulk(call.args[1]) : call.out.status("PONG");
+  return Status::ok();
+}
+
+Status tell_time(Call& call) {
+  const std::int64_t milliseconds = call.transaction.now().time_since_epoch().count();
+  call.out.bulks(std::array{std::to_string(milliseconds / 1000), std::to_string(milliseconds % 1000 * 1000)});
+  return Status::ok();
+}
+
+Status select_database(Call& call) {
+  const std::int64_t number = TRY(call.integer(1));
+  if (number < 0 || std::cmp_greater_equal(number, kDatabases)) return refusal("ERR DB index is out of range");
+  call.database = static_cast<Database>(number);
+  call.out.ok();
+  return Status::ok();
+}
+
+constexpr Command kOwnRows[] = {
+    {"echo", 2, Command::kNoKey, Command::kReads, ping},
+    {"ping", -1, Command::kNoKey, Command::kReads, ping},
+    {"select", 2, Command::kNoKey, Command::kReads, select_database},
+    {"time", 1, Command::kNoKey, Command::kReads, tell_time},
+};
+
+// Those that Redis keeps from scripts, and those about a whole database or a node, which are no part of a transaction.
+constexpr std::string_view kForbidden[] = {
+    "acl",          "auth",        "blmove",    "blpop",  "brpop", "brpoplpush", "bzpopmax", "bzpopmin",   "client",
+    "cluster",      "command",     "config",    "dbsize", "debug", "discard",    "exec",     "fcall",      "fcall_ro",
+    "flushall",     "flushdb",     "function",  "hello",  "info",  "keys",       "multi",    "psubscribe", "pubsub",
+    "punsubscribe", "quit",        "randomkey", "reset",  "scan",  "shutdown",   "slowlog",  "ssubscribe", "subscribe",
+    "sunsubscribe", "unsubscribe", "unwatch",   "wait",   "watch"};
+
+// Of XREAD or XREADGROUP.
+bool asks_to_block(const Args& args) {
+  for (std::size_t i = 1; i < args.size() && !spells(args[i], "streams"); ++i) {
+    if (spells(args[i], "block")) return true;
+    if (spells(args[i], "group")) i += 2;
+  }
+  return false;
+}
+
+Result<const Command*> permitted_row(const Run& run) {
+  const Args& args = run.args;
+  const auto named = [&](std::string_view name) { return spells(args[0], name); };
+  const Command* own = std::ranges::find_if(kOwnRows, named, &Command::name);
+  const Command* row = own != std::end(kOwnRows) ? own : find_command(args[0]);
+  if (row != nullptr && row->name.find('|') != std::string_view::npos) row = nullptr;
+  if (row != nullptr && row->run == nullptr && args.size() > 1) row = find_command(args[0] + '|' + excerpt(args[1]));
+  if (row != nullptr && (!row->accepts(args.size()) || row->run == nullptr)) {
+    return refusal("ERR Wrong number of args calling Redis command from script");
+  }
+  const bool suspect = row == nullptr || (row->flags & Command::kBlocks) != 0;
+  if (suspect ? std::ranges::any_of(kForbidden, named) : (row->flags & Command::kScript) != 0) {
+    return refusal("ERR This Redis command is not allowed from script");
+  }
+  if (row == nullptr) return refusal("ERR Unknown Redis command called from script");
+  if (row->name.starts_with("xread") && asks_to_block(args)) {
+    return refusal("ERR " + args[0] + " command is not allowed with BLOCK option from scripts");
+  }
+  if (run.read_only && row->writes()) return refusal("ERR Write commands are not allowed from read-only scripts.");
+  return row;
+}
+
+// Fills run.args. Nothing here allocates in Lua, so nothing here jumps.
+Status take_arguments(lua_State* lua, Run& run) {
+  const int count = lua_gettop(lua);
+  if (count == 0) return refusal("ERR Please specify at least one argument for this redis lib call");
+  run.args.clear();
+  std::size_t bytes = 0;
+  for (int i = 1; i <= count; ++i) {
+    if (lua_type(lua, i) == LUA_TNUMBER) {
+      std::array<char, 32> digits{};  // All seventeen, where Lua's own conversion keeps fourteen.
+      const auto end =
+          std::to_chars(digits.begin(), digits.end(), lua_tonumber(lua, i), std::chars_format::general, 17);
+      run.args.emplace_back(digits.begin(), end.ptr);
+      continue;
+    }
+    if (lua_type(lua, i) != LUA_TSTRING)
+      return refusal("ERR Lua redis lib command arguments must be strings or integers");
+    const std::string_view text = check_text(lua, i);
+    bytes += text.size();
+    if (text.size() > kMaxValueBytes) return refusal("ERR string exceeds maximum allowed size (proto-max-bulk-len)");
+    if (bytes > kMaxCommandBytes) return refusal("ERR the command's arguments are too large");
+    run.args.emplace_back(text);
+  }
+  return Status::ok();
+}
+
+Status run_command(lua_State* lua, Run& run) {
+  TRY(take_arguments(lua, run));
+  const Command& row = *TRY(permitted_row(run));
+  Call call{.transaction = run.call.transaction, .database = run.database, .args = run.args, .out = run.reply};
+  std::vector<Published>& published = call.transaction.published();
+  const std::size_t earlier = published.size();
+  data::run(row, call);
+  if (published.size() > earlier) published.back().reply_at.reset();
+  run.database = call.database;
+  return Status::ok();
+}
+
+// Pushes the reply, and returns whether it is not an error.
+bool push_outcome(lua_State* lua) {
+  Interpreter& interpreter = Interpreter::of(lua);
+  Run& run = interpreter.run();
+  run.reply.bytes.clear();
+  run.reply.resp3 = run.resp3;
+  interpreter.shield([&] {
+    if (const Status ran = run_command(lua, run); !ran) run.reply.error(ran.error().message);
+  });
+  interpreter.spend(256);  // A command may have waited, so look at the clock after each.
+  lua_settop(lua, 0);
+  interpreter.tidy(lua);
+  std::string_view reply = run.reply.bytes;
+  push_reply(lua, reply);
+  return !run.reply.bytes.starts_with('-');
+}
+
+int call_or_raise(lua_State* lua) { return push_outcome(lua) ? 1 : lua_error(lua); }
+
+int call_or_return(lua_State* lua) {
+  push_outcome(lua);
+  return 1;
+}
+
+int raise_reply(lua_State* lua, const char* text) {
+  push_error_reply(lua, text);
+  return lua_error(lua);
+}
+
+// Pushes an error reply if not.
+bool has_one_string(lua_State* lua) {
+  if (lua_gettop(lua) == 1 && lua_type(lua, 1) == LUA_TSTRING) return true;
+  push_error_reply(lua, "ERR wrong number or type of arguments");
+  return false;
+}
+
+int error_reply(lua_State* lua) {
+  if (!has_one_string(lua)) return 1;
+  const std::string_view text = lua_tostring(lua, 1);
+  push_error_reply(lua, text.substr(text.starts_with('-') ? 1 : 0));
+  return 1;
+}
+
+int status_reply(lua_State* lua) {
+  if (!has_one_string(lua)) return 1;
+  lua_createtable(lua, 0, 1);
+  lua_insert(lua, 1);
+  lua_setfield(lua, 1, "ok");
+  return 1;
+}
+
+int sha1hex(lua_State* lua) {
+  if (lua_gettop(lua) != 1) return raise_reply(lua, "ERR wrong number of arguments");
+  const std::string_view text = lua_isstring(lua, 1) != 0 ? check_text(lua, 1) : "";
+  Interpreter& interpreter = Interpreter::of(lua);
+  interpreter.spend(text.size());
+  interpreter.shield([&] { interpreter.run().scratch = script_sha1(text); });
+  push_text(lua, interpreter.run().scratch);
+  return 1;
+}
+
+int setresp(lua_State* lua) {
+  if (lua_gettop(lua) != 1) return raise_reply(lua, "ERR redis.setresp() requires one argument.");
+  const lua_Integer version = lua_tointeger(lua, 1);
+  if (version != 2 && version != 3) return raise_reply(lua, "ERR RESP version must be 2 or 3.");
+  Interpreter::of(lua).run().resp3 = version == 3;
+  return 0;
+}
+
+// A script writes to no file, the node's log included.
+int check_log_line(lua_State* lua) {
+  if (lua_gettop(lua) < 2) return raise_reply(lua, "ERR redis.log() requires two arguments or more.");
+  if (lua_isnumber(lua, 1) == 0) return raise_reply(lua, "ERR First argument must be a number (log level).");
+  const lua_Integer level = lua_tointeger(lua, 1);
+  return level < 0 || level > 3 ? raise_reply(lua, "ERR Invalid debug level.") : 0;
+}
+
+// Every write is replicated, whatever the script asks for.
+int set_repl(lua_State* lua) {
+  if (lua_gettop(lua) != 1) return raise_reply(lua, "ERR redis.set_repl() requires one argument.");
+  if ((lua_tointeger(lua, 1) & ~3) == 0) return 0;
+  return raise_reply(lua, "ERR Invalid replication flags. Use REPL_AOF, REPL_REPLICA, REPL_ALL or REPL_NONE.");
+}
+
+int replicate_commands(lua_State* lua) {
+  lua_pushboolean(lua, 1);
+  return 1;
+}
+
+// What Redis's debugging functions do outside its debugger.
+int breakpoint(lua_State* lua) {
+  lua_pushboolean(lua, 0);
+  return 1;
+}
+int debug_values(lua_State* /*lua*/) { return 0; }
+
+constexpr luaL_Reg kFunctions[] = {
+    {"breakpoint", breakpoint},
+    {"call", call_or_raise},
+    {"debug", debug_values},
+    {"error_reply", error_reply},
+    {"log", check_log_line},
+    {"pcall", call_or_return},
+    {"replicate_commands", replicate_commands},
+    {"set_repl", set_repl},
+    {"setresp", setresp},
+    {"sha1hex", sha1hex},
+    {"status_reply", status_reply},
+    {nullptr, nullptr},
+};
+
+constexpr std::pair<const char*, int> kNumbers[] = {
+    {"LOG_DEBUG", 0}, {"LOG_VERBOSE", 1}, {"LOG_NOTICE", 2},   {"LOG_WARNING", 3}, {"REPL_NONE", 0},
+    {"REPL_AOF", 1},  {"REPL_SLAVE", 2},  {"REPL_REPLICA", 2}, {"REPL_ALL", 3},    {"REDIS_VERSION_NUM", 0x070000}};
+
+}  // namespace
+}  // namespace redis_table
+
+void open_redis(lua_State* lua) {
+  lua_newtable(lua);
+  luaL_register(lua, nullptr, redis_table::kFunctions);
+  for (const auto& [name, number] : redis_table::kNumbers) {
+    lua_pushinteger(lua, number);
+    lua_setfield(lua, -2, name);
+  }
+  lua_pushliteral(lua, "7.0.0");
+  lua_setfield(lua, -2, "REDIS_VERSION");
+}
+
+}  // namespace ringkv::data::scripts
