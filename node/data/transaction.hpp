@@ -42,6 +42,7 @@ struct Head {
 // request wrote takes effect. Only the executor may swallow it.
 struct Interrupted {
   Error error;
+  bool own_fault = false;  // It would fare no better with a transaction to itself.
 };
 
 // A message that leaves once the transaction has committed.

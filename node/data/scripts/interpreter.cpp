@@ -108,7 +108,7 @@ void Interpreter::abandon() {
 }
 
 void Interpreter::exceed(const char* message) {
-  thrown_ = std::make_exception_ptr(Interrupted{{Cause::kInvalid, message}});
+  thrown_ = std::make_exception_ptr(Interrupted{{Cause::kInvalid, message}, true});
   abandon();
 }
 
