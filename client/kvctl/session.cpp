@@ -35,6 +35,7 @@ std::string path_in(const Arguments& arguments, std::string_view option) {
 RouterOptions router_options(const Arguments& arguments) {
   return {.seeds = addresses_in(arguments.text("--nodes")),
           .timeout = arguments.duration("--timeout"),
+          .database = static_cast<Database>(arguments.integer("--db")),
           .cluster = *parse_cluster_id(arguments.text("--cluster-id"))};
 }
 
@@ -55,6 +56,7 @@ std::vector<Option> global_options() {
        .variable = "RINGKV_CLUSTER_ID"},
       {"--timeout", "DURATION", "For each request, retries included; if given, for a long command too",
        positive_duration, "5s"},
+      {"--db", "N", "The database of the keys, from 0 to 15", integer_in(0, kDatabases - 1), "0"},
       {"--json", "", "Print JSON, for scripts"},
       {.name = "--password-file",
        .value = "FILE",

@@ -21,6 +21,7 @@ class Session {
   [[nodiscard]] const Arguments& args() const { return arguments_; }
   Output& out() { return out_; }
   Router& router() { return router_; }
+  [[nodiscard]] Database database() const { return router_.options().database; }
   EventLoop& loop() { return world_.loop; }
 
   template <class T>
