@@ -3,6 +3,9 @@ add_library(ringkv_router STATIC
   admin/changes.cpp
   admin/init.cpp
   admin/status.cpp
+  calls.cpp
+  command_keys.cpp
+  replies.cpp
   ring_cache.cpp
   router.cpp
 )

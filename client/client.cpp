@@ -6,6 +6,7 @@
 #include <future>
 #include <unordered_map>
 
+#include "client/calls.hpp"
 #include "client/client_thread.hpp"
 #include "common/base/text.hpp"
 
@@ -15,6 +16,8 @@ namespace {
 constexpr std::size_t kPageBytes = 4 * kMiB;
 constexpr std::string_view kCursorVersion = "1:";
 constexpr std::size_t kPositionDigits = 8;
+// Anything longer is as good as for ever, and would overflow a deadline.
+constexpr std::chrono::milliseconds kLongestWait = 24h * 365;
 
 // The version, then the position and the key in hexadecimal, so that a cursor can be kept anywhere that text can.
 std::string to_cursor(const Place& place) {
@@ -42,6 +45,7 @@ Result<Place> from_cursor(std::string_view cursor) {
 
 // The router's pages end with their arcs, and most are short or empty.
 Task<Result<ScanPage>> fill_page(Router& router, Scan request) {
+  request.database = router.options().database;
   ScanPage page;
   for (std::size_t bytes = 0;
        request.from != Place::end() && page.items.size() < request.limit && bytes < kPageBytes;) {
@@ -64,6 +68,9 @@ Task<Result<ScanPage>> fill_page(Router& router, Scan request) {
 Status validate(const ClientOptions& options) {
   if (options.nodes.empty()) return Error{Cause::kInvalid, "the client was given no nodes"};
   if (options.timeout <= 0ms) return Error{Cause::kInvalid, "the client's timeout must be positive"};
+  if (options.database < 0 || std::cmp_greater_equal(options.database, kDatabases)) {
+    return invalid(fmt::format("the client's database must be from 0 to {}", kDatabases - 1));
+  }
   for (const std::string& node : options.nodes) {
     if (const Result<HostPort> address = parse_address(node); !address) return address.error();
   }
@@ -83,6 +90,44 @@ auto executing(std::string key, Operation operation) {
   };
 }
 
+std::size_t bytes_of_words(const std::vector<std::string>& words) {
+  std::size_t bytes = 0;
+  for (const std::string& word : words) bytes += sizeof(word) + word.size();
+  return bytes;
+}
+
+std::size_t bytes_of_transaction(const Transaction& transaction) {
+  std::size_t bytes = bytes_of_words(transaction.watch);
+  for (const CommandWords& words : transaction.commands) bytes += bytes_of_words(words);
+  for (const WatchedKey& watched : transaction.if_unchanged) bytes += sizeof(watched) + watched.key.size();
+  return bytes;
+}
+
+auto calling(CommandWords words, WaitGuard guard) {
+  return [words = std::move(words), guard = std::move(guard)](Router& router) mutable {
+    return call_command(router, std::move(words), std::move(guard));
+  };
+}
+
+auto transacting(Transaction transaction) {
+  return [transaction = std::move(transaction)](Router& router) mutable {
+    return call_transaction(router, std::move(transaction));
+  };
+}
+
+auto watching(std::string key, std::optional<Revision> seen, std::chrono::milliseconds patience, WaitGuard guard) {
+  return [key = std::move(key), seen, patience, guard = std::move(guard)](Router& router) mutable {
+    const Instant deadline = patience > kLongestWait ? Instant::max() : router.env().loop.now() + std::max(patience, 0ms);
+    return watch_key(router, std::move(key), seen, deadline, std::move(guard));
+  };
+}
+
+template <class T>
+std::function<void(Result<T>)> or_ignore(std::function<void(Result<T>)> callback) {
+  if (callback) return callback;
+  return [](const Result<T>& /*ignored*/) {};
+}
+
 }  // namespace
 
 class Client::Core {
@@ -90,9 +135,9 @@ class Client::Core {
   explicit Core(ClientOptions options)
       : security_({.password = options.password_file, .authority = options.ca_file}, {.insecure = options.insecure}),
         usable_(validate(options)),
-        // Anything longer is as good as for ever, and would overflow a deadline.
         thread_({.seeds = std::move(options.nodes),
-                 .timeout = std::min<std::chrono::milliseconds>(options.timeout, 24h * 365),
+                 .timeout = std::min(options.timeout, kLongestWait),
+.database = static_cast<Database>(options.database),
                  .cluster = usable_ ? *parse_cluster_id(options.cluster_id) : ClusterId::kNone},
                 security_) {
     if (usable_) usable_ = security_.reload();
@@ -111,7 +156,7 @@ class Client::Core {
   std::future<Result<T>> promise(std::size_t bytes, Request request) {
     auto result = std::make_shared<std::promise<Result<T>>>();
     if (thread_.is_current()) {
-      result->set_value(Error{Cause::kInvalid, "a callback cannot make a blocking call; use execute_async"});
+      result->set_value(Error{Cause::kInvalid, "a callback cannot make a blocking call; use an asynchronous one"});
     } else {
       start(bytes, std::move(request), [result](Result<T> value) { result->set_value(std::move(value)); });
     }
@@ -121,6 +166,10 @@ class Client::Core {
   std::future<Result<Outcome>> promise_to_execute(std::string key, Operation operation) {
     const std::size_t bytes = key.size() + bytes_of(operation);
     return promise<Outcome>(bytes, executing(std::move(key), std::move(operation)));
+  }
+
+  WaitGuard guard() {
+    return [this](Task<Status> waiting) { return thread_.wait(std::move(waiting)); };
   }
 
   void finish() { thread_.finish(); }
@@ -196,8 +245,37 @@ Result<ScanPage> Client::scan(ScanOptions options) {
 
 void Client::execute_async(std::string key, Operation operation, Callback callback) {
   const std::size_t bytes = key.size() + bytes_of(operation);
-  if (!callback) callback = [](const Result<Outcome>& /*ignored*/) {};
-  core_->start(bytes, executing(std::move(key), std::move(operation)), std::move(callback));
+  core_->start(bytes, executing(std::move(key), std::move(operation)), or_ignore(std::move(callback)));
+}
+
+Result<CommandReply> Client::call(CommandWords words) {
+  const std::size_t bytes = bytes_of_words(words);
+  return core_->promise<CommandReply>(bytes, calling(std::move(words), core_->guard())).get();
+}
+
+void Client::call_async(CommandWords words, CallCallback callback) {
+  const std::size_t bytes = bytes_of_words(words);
+  core_->start(bytes, calling(std::move(words), core_->guard()), or_ignore(std::move(callback)));
+}
+
+Result<TransactionResult> Client::transact(Transaction transaction) {
+  const std::size_t bytes = bytes_of_transaction(transaction);
+  return core_->promise<TransactionResult>(bytes, transacting(std::move(transaction))).get();
+}
+
+void Client::transact_async(Transaction transaction, TransactCallback callback) {
+  const std::size_t bytes = bytes_of_transaction(transaction);
+  core_->start(bytes, transacting(std::move(transaction)), or_ignore(std::move(callback)));
+}
+
+Result<KeyState> Client::watch(std::string key, std::optional<Revision> seen, std::chrono::milliseconds patience) {
+  const std::size_t bytes = key.size();
+  return core_->promise<KeyState>(bytes, watching(std::move(key), seen, patience, core_->guard())).get();
+}
+
+void Client::watch_async(std::string key, std::optional<Revision> seen, std::chrono::milliseconds patience, WatchCallback callback) {
+  const std::size_t bytes = key.size();
+  core_->start(bytes, watching(std::move(key), seen, patience, core_->guard()), or_ignore(std::move(callback)));
 }
 
 }  // namespace ringkv

@@ -2,6 +2,7 @@
 
 #include <condition_variable>
 #include <functional>
+#include <list>
 #include <mutex>
 #include <thread>
 
@@ -22,7 +23,10 @@ class ClientThread {
 
   // Waits for room. The thread cannot wait for itself, so it has a reserve, and is refused when that is spent too.
   Status submit(std::size_t bytes, Work work);
-  // Waits for all work, and for the work that it starts.
+  // For work that waits for a key to change, which may be never. It fails if the thread is finishing, or if so many wait
+  // that they would leave no room for the write that they are waiting for.
+  Task<Status> wait(Task<Status> waiting);
+  // Ends those waits for good. Then waits for all work, and for the work that it starts.
   void finish();
   [[nodiscard]] bool is_current() const { return std::this_thread::get_id() == thread_.get_id(); }
 
@@ -31,6 +35,8 @@ class ClientThread {
 
   RealEnv world_;
   Router router_;
+  std::list<Inbox<Status>::Sender> waits_;  // This and the next belong to the thread.
+  bool finishing_ = false;
   Scope scope_;
   std::mutex mutex_;
   std::condition_variable room_;

@@ -1,4 +1,4 @@
-add_library(ringkv_base STATIC base/random.cpp base/text.cpp)
+add_library(ringkv_base STATIC base/quoting.cpp base/random.cpp base/text.cpp)
 target_include_directories(ringkv_base PUBLIC
   $<BUILD_INTERFACE:${PROJECT_SOURCE_DIR}> $<BUILD_INTERFACE:${CMAKE_CURRENT_SOURCE_DIR}/include>)
 target_link_libraries(ringkv_base PUBLIC fmt::fmt Threads::Threads)

@@ -27,6 +27,7 @@ add_library(ringkv_cli STATIC
   formats/json_splitter.cpp
   formats/line_reader.cpp
   formats/oddities.cpp
+  formats/reply.cpp
   formats/row.cpp
   formats/table_shape.cpp
   formats/whole_file.cpp
@@ -43,6 +44,7 @@ add_executable(kvctl
   bench/generator.cpp
   commands/backup.cpp
   commands/bench.cpp
+  commands/call.cpp
   commands/cluster.cpp
   commands/cluster_settings.cpp
   commands/export.cpp
@@ -51,6 +53,7 @@ add_executable(kvctl
   commands/placement_options.cpp
   commands/status.cpp
   commands/transfer.cpp
+  commands/watch.cpp
   import/loader.cpp
   main.cpp
   session.cpp

@@ -1,13 +1,13 @@
 #include "node/redis/parser.hpp"
 
 #include <algorithm>
-#include <charconv>
 #include <utility>
+
+#include "common/base/quoting.hpp"
 
 namespace ringkv::redis {
 namespace {
 
-constexpr std::string_view kBlanks = " \t\r\n\v\f";
 constexpr std::size_t kReservedArguments = 8;
 constexpr std::int64_t kStrangersArguments = 10, kStrangersBulkBytes = 16 * kKiB;
 
@@ -24,33 +24,6 @@ std::optional<std::string_view> take_line(std::string_view& input, std::string_v
 
 Result<bool> wait_for_line(std::string_view input, const char* complaint) {
   if (input.size() >= kMaxLineBytes) return malformed(complaint);
-  return false;
-}
-
-// Consumes what follows a backslash between double quotes.
-char take_escape(std::string_view& line) {
-  unsigned char byte = 0;
-  if (line.size() >= 3 && line[0] == 'x' && std::from_chars(&line[1], &line[1] + 2, byte, 16).ptr == &line[1] + 2) {
-    line.remove_prefix(3);
-    return static_cast<char>(byte);
-  }
-  const char letter = line.front();
-  line.remove_prefix(1);
-  const std::size_t known = std::string_view("nrtba").find(letter);
-  return known == std::string_view::npos ? letter : "\n\r\t\b\a"[known];
-}
-
-// Consumes a quoted string, which must end its word.
-bool take_quoted(std::string_view& line, std::string& word) {
-  const char quote = line.front();
-  line.remove_prefix(1);
-  while (!line.empty()) {
-    const char c = line.front();
-    line.remove_prefix(1);
-    if (c == quote) return line.empty() || kBlanks.find(line.front()) != std::string_view::npos;
-    const bool escapes = c == '\\' && !line.empty() && (quote == '"' || line.front() == quote);
-    word += escapes ? take_escape(line) : c;
-  }
   return false;
 }
 
@@ -76,14 +49,9 @@ Result<bool> Parser::read_inline(std::string_view& input) {
   if (input.front() == '\0') return malformed("this is the Redis port");  // As a ringkv frame begins.
   const std::optional<std::string_view> line = take_line(input, "\n");
   if (!line) return wait_for_line(input, "too big inline request");
-  std::string_view rest = *line;
-  while (rest.find_first_not_of(kBlanks) != std::string_view::npos) {
-    rest.remove_prefix(rest.find_first_not_of(kBlanks));
-    std::string& word = args_.emplace_back(rest.substr(0, rest.find_first_of(" \t\r\"'")));
-    rest.remove_prefix(word.size());
-    const bool quoted = rest.starts_with('"') || rest.starts_with('\'');
-    if (quoted && !take_quoted(rest, word)) return malformed("unbalanced quotes in request");
-  }
+  std::optional<Args> words = split_quoted(*line);
+  if (!words) return malformed("unbalanced quotes in request");
+  args_ = std::move(*words);
   return true;
 }
 

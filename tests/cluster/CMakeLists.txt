@@ -14,6 +14,8 @@ ringkv_test(serving_test cluster SOURCES bad_input_test.cpp crash_test.cpp LIBRA
 foreach(name moves removal resources identity time chaos local_cluster)
   ringkv_test(${name}_test cluster SOURCES ${name}_test.cpp LIBRARIES ringkv_faults ringkv_client)
 endforeach()
+ringkv_test(transactions_test cluster SOURCES transactions_test.cpp ../redis/client.cpp LIBRARIES ringkv_faults ringkv_client)
+ringkv_test(transfers_test cluster SOURCES transfers_test.cpp support/bank.cpp LIBRARIES ringkv_faults ringkv_client)
 ringkv_test(placements_test cluster SOURCES placements_test.cpp LIBRARIES ringkv_harness)
 ringkv_test(security_test cluster SOURCES security_test.cpp LIBRARIES ringkv_faults ringkv_redis)
 ringkv_test(access_test cluster SOURCES listeners_test.cpp names_test.cpp LIBRARIES ringkv_faults)

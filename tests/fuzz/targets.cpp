@@ -9,6 +9,9 @@
 #include "common/base/check.hpp"
 #include "common/net/frames.hpp"
 #include "node/log/history.hpp"
+#include "client/kvctl/formats/reply.hpp"
+#include "client/replies.hpp"
+#include "common/base/text.hpp"
 #include "node/redis/parser.hpp"
 #include "node/store/records.hpp"
 
@@ -80,6 +83,15 @@ std::vector<redis::Args> parse_in_pieces(std::string_view input, std::size_t pie
 
 void fuzz_resp(std::string_view input) { RINGKV_CHECK(parse_in_pieces(input, 3) == parse_in_pieces(input, kMiB)); }
 
+void fuzz_replies(std::string_view input) {
+  const Result<std::vector<CommandReply>> replies = parse_replies(input);
+  for (std::size_t i = 0; replies && i < replies->size(); ++i) {
+    std::string shown = kvctl::reply_for_terminal((*replies)[i]);
+    std::erase(shown, '\n');
+    RINGKV_CHECK(printable(shown) == shown && is_utf8(kvctl::reply_as_json((*replies)[i]).text()));
+  }
+}
+
 std::string as_file(std::string_view content) {
   static const int file = memfd_create("input", 0);
   RINGKV_CHECK(ftruncate(file, 0) == 0 && pwrite(file, content.data(), content.size(), 0) == std::ssize(content));
@@ -124,6 +136,7 @@ std::map<std::string, Target> all_targets() {
           {"effects", {fuzz_effects, {effects}}},
           {"journal", {fuzz_journal, {encode(append)}}},
           {"resp", {fuzz_resp, {"*2\r\n$3\r\nGET\r\n$1\r\nk\r\n", "SET \"a\\x41\" 'b'\r\n"}}},
+          {"replies", {fuzz_replies, {"%1\r\n$1\r\nk\r\n*3\r\n,1.5\r\n_\r\n:-7\r\n", "=5\r\ntxt:a\r\n~1\r\n#t\r\n-ERR\r\n"}}},
           {"imports",
            {fuzz_imports,
             {"{\"key\":\"a\",\"value_base64\":\"YQ==\",\"ttl_ms\":1}\n", "Title\r\n\r\nKey;Value\r\n\"a\"\"\";'=1\r\n",

@@ -4,10 +4,12 @@
 #include <cstdint>
 #include <functional>
 #include <memory>
+#include <optional>
 #include <string>
 #include <utility>
 #include <vector>
 
+#include "ringkv/commands.hpp"
 #include "ringkv/operation.hpp"
 #include "ringkv/result.hpp"
 
@@ -20,6 +22,7 @@ struct ClientOptions {
   std::string ca_file;                       // Turns TLS on, and names the authority to trust.
   std::string cluster_id;                    // Refuses any other cluster. If empty, `nodes` must agree on theirs.
   bool insecure = false;                     // Sends the password beyond loopback even without TLS.
+  int database = 0;  // From 0 to 15, for every request of this client.
 };
 
 struct ScanOptions {
@@ -41,9 +44,15 @@ struct ScanPage {
 class Client {
  public:
   using Callback = std::function<void(Result<Outcome>)>;
+  using CallCallback = std::function<void(Result<CommandReply>)>;
+  using TransactCallback = std::function<void(Result<TransactionResult>)>;
+  using WatchCallback = std::function<void(Result<KeyState>)>;
+
+  static constexpr std::chrono::milliseconds kForEver = std::chrono::milliseconds::max();
 
   explicit Client(ClientOptions options);
-  // Waits for the requests in flight, whose callbacks all run.
+  // Waits for the requests in flight, whose callbacks all run. A watch or a command that is blocked ends at once, with
+  // kInvalid and no effect.
   ~Client();
   Client(Client&&) noexcept;
   Client& operator=(Client&&) noexcept;
@@ -64,12 +73,24 @@ class Client {
   // A key that is present from the first page to the last is returned exactly once.
   Result<ScanPage> scan(ScanOptions options);
 
-  // Returns at once, unless 1,024 requests or 32 MiB are in flight: then it waits for room. Requests in flight together
+  // Any of Redis's data commands, on any keys: call({"ZADD", "scores", "10", "ada"}). What Redis would refuse is a reply
+  // that is not ok(). A blocking command waits for as long as it says, whatever the client's timeout.
+  Result<CommandReply> call(CommandWords words);
+  // An unknown command, or a wrong number of arguments, keeps all from running.
+  Result<TransactionResult> transact(Transaction transaction);
+  // Returns the key as soon as its revision is not `seen`, and so at once if none is given. After `patience` it returns
+  // the key as it is. A loop that passes each revision back may skip a value, but never the latest.
+  Result<KeyState> watch(std::string key, std::optional<Revision> seen = {}, std::chrono::milliseconds patience = kForEver);
+
+  // Each returns at once, unless 1,024 requests or 32 MiB are in flight: then it waits for room. Requests in flight together
   // have no order among them.
   //
   // The callback runs once, on the client's own thread, where it must not block, throw or destroy the client. It may
   // start more asynchronous requests. Those never wait: at three times the bound they fail at once, with kUnavailable.
   void execute_async(std::string key, Operation operation, Callback callback);
+  void call_async(CommandWords words, CallCallback callback);
+  void transact_async(Transaction transaction, TransactCallback callback);
+  void watch_async(std::string key, std::optional<Revision> seen, std::chrono::milliseconds patience, WatchCallback callback);
 
  private:
   class Core;

@@ -48,12 +48,13 @@ class Words {
   Status add(const std::string& word) {
     if (std::exchange(value_due_, false)) {
       rest.back() += std::string{'=', kShield} + word;
-    } else if (!options_ended_ && looks_like_option(word)) {
+    } else if (!options_ended_ && looks_like_option(word) && !is_dashed_argument(word)) {
       return add_option(word);
     } else if (command == nullptr) {
       return add_to_name(word);
     } else {
       rest.push_back(kShield + word);
+      has_argument_ = true;
     }
     return Status::ok();
   }
@@ -67,6 +68,10 @@ class Words {
   bool help = false, version = false;
 
  private:
+  [[nodiscard]] bool is_dashed_argument(std::string_view word) const {
+    return has_argument_ && command->dashed_arguments && !word.starts_with("--");
+  }
+
   Status add_option(const std::string& word) {
     if (word == "--") {
       options_ended_ = true;
@@ -107,7 +112,7 @@ class Words {
 
   std::span<const Command> commands_;
   std::vector<Option> options_;
-  bool value_due_ = false, options_ended_ = false;
+  bool value_due_ = false, options_ended_ = false, has_argument_ = false;
 };
 
 void declare(CLI::App& app, const Option& option) {

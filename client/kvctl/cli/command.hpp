@@ -21,6 +21,7 @@ struct Command {
   Result<Exit> (*run)(Session&) = nullptr;
   bool mutates = false;      // Output that is lost must then not pass for "nothing was changed".
   bool copies_data = false;  // Output whose reader left early must then not pass for whole.
+  bool dashed_arguments = false;  // A word with one dash, such as -inf, is an argument once another has come.
 };
 
 struct Invocation {

@@ -13,7 +13,7 @@ namespace ringkv::kvctl {
 // Scripts rely on these numbers.
 enum class Exit : std::uint8_t {
   kDone = 0,
-  kNegative = 1,  // Key not found, condition failed, or a difference found.
+  kNegative = 1,  // Key not found, condition failed, an error reply, or a difference found.
   kInvalid = 2,
   kUnavailable = 3,
   kUnknown = 4,

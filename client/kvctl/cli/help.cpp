@@ -13,7 +13,7 @@ constexpr std::string_view kIntroduction = "kvctl reads, writes and administers 
 constexpr std::string_view kExitCodes = R"(
 Exit codes:
   0  done
-  1  key not found, condition failed, or verify found a difference
+  1  key not found, condition failed, an error reply, or verify found a difference
   2  bad usage or input, or a refused change; nothing was changed, unless an import
      from a pipe says how many rows went in before the bad one
   3  unavailable or timed out; a mutation was certainly not applied
@@ -31,6 +31,8 @@ constexpr std::array kSynonyms{
     Synonyms{"get", " read cat show fetch exists ttl "},
     Synonyms{"del", " delete rm remove unlink erase flush flushall flushdb "},
     Synonyms{"incr", " increment incrby decr decrby "},
+    Synonyms{"call", " exec multi eval run txn redis mget mset hget hset hgetall lpush rpush lrange sadd zadd xadd "},
+    Synonyms{"watch", " follow tail monitor "},
     Synonyms{"scan", " ls list keys find "},
     Synonyms{"status", " info health stat stats ping nodes members member "},
     Synonyms{"export", " dump "},
@@ -42,6 +44,7 @@ constexpr std::array kSynonyms{
     Synonyms{"cluster set", " config "},
     Synonyms{"cluster verify", " check "},
     Synonyms{"--nodes", " --host --hosts --port --endpoint --endpoints --server --address --seeds --url "},
+    Synonyms{"--db", " --database --select "},
     Synonyms{"--ttl", " --ex --px --expire --expires --expiry "},
     Synonyms{"--if-absent", " --nx "},
     Synonyms{"--limit", " --count --max "},

@@ -38,6 +38,13 @@ Status Output::flush() {
   return status_;
 }
 
+void Output::look_for_reader() {
+  pollfd stream{.fd = STDOUT_FILENO};
+  if (poll(&stream, 1, 0) <= 0 || (stream.revents & POLLERR) == 0) return;
+  reader_left_ = true;
+  status_ = invalid("standard output has no reader");
+}
+
 void Output::write_through(std::string_view bytes) {
   if (terminal_) Progress::erase();
   while (status_ && !bytes.empty()) {

@@ -20,6 +20,8 @@ class Output {
   [[nodiscard]] bool failed() const { return !status_; }
   // The failure is that of a pipe whose reader has had enough, as `head` does.
   [[nodiscard]] bool reader_left() const { return reader_left_; }
+  // Finds that out without a write, for a command that may have nothing to say for long.
+  void look_for_reader();
 
  private:
   void write_through(std::string_view bytes);

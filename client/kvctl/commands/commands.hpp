@@ -7,6 +7,8 @@
 namespace ringkv::kvctl {
 
 [[nodiscard]] std::vector<Command> key_commands();
+[[nodiscard]] std::vector<Command> call_commands();
+[[nodiscard]] std::vector<Command> watch_commands();
 [[nodiscard]] std::vector<Command> status_commands();
 [[nodiscard]] std::vector<Command> cluster_commands();
 [[nodiscard]] std::vector<Command> bench_commands();
