@@ -76,7 +76,8 @@ Task<Result<TransactionResult>> call_transaction(Router& router, Transaction tra
   co_return result;
 }
 
-Task<Result<KeyState>> watch_key(Router& router, std::string key, std::optional<Revision> seen, Instant deadline, WaitGuard guard) {
+Task<Result<KeyState>> watch_key(Router& router, std::string key, std::optional<Revision> seen, Instant deadline,
+                                 WaitGuard guard) {
   if (const Status valid = validate(key, Operation::get()); !valid) co_return valid.error();
   while (true) {
     if (seen) {

@@ -16,6 +16,7 @@ namespace ringkv {
 Task<Result<CommandReply>> call_command(Router& router, CommandWords words, WaitGuard guard = {});
 Task<Result<TransactionResult>> call_transaction(Router& router, Transaction transaction);
 // The key, as soon as its revision is not `seen`, or else at the deadline.
-Task<Result<KeyState>> watch_key(Router& router, std::string key, std::optional<Revision> seen, Instant deadline, WaitGuard guard = {});
+Task<Result<KeyState>> watch_key(Router& router, std::string key, std::optional<Revision> seen, Instant deadline,
+                                 WaitGuard guard = {});
 
 }  // namespace ringkv

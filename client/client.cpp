@@ -117,7 +117,8 @@ auto transacting(Transaction transaction) {
 
 auto watching(std::string key, std::optional<Revision> seen, std::chrono::milliseconds patience, WaitGuard guard) {
   return [key = std::move(key), seen, patience, guard = std::move(guard)](Router& router) mutable {
-    const Instant deadline = patience > kLongestWait ? Instant::max() : router.env().loop.now() + std::max(patience, 0ms);
+    const Instant deadline =
+        patience > kLongestWait ? Instant::max() : router.env().loop.now() + std::max(patience, 0ms);
     return watch_key(router, std::move(key), seen, deadline, std::move(guard));
   };
 }
@@ -137,7 +138,7 @@ class Client::Core {
         usable_(validate(options)),
         thread_({.seeds = std::move(options.nodes),
                  .timeout = std::min(options.timeout, kLongestWait),
-.database = static_cast<Database>(options.database),
+                 .database = static_cast<Database>(options.database),
                  .cluster = usable_ ? *parse_cluster_id(options.cluster_id) : ClusterId::kNone},
                 security_) {
     if (usable_) usable_ = security_.reload();
@@ -273,7 +274,8 @@ Result<KeyState> Client::watch(std::string key, std::optional<Revision> seen, st
   return core_->promise<KeyState>(bytes, watching(std::move(key), seen, patience, core_->guard())).get();
 }
 
-void Client::watch_async(std::string key, std::optional<Revision> seen, std::chrono::milliseconds patience, WatchCallback callback) {
+void Client::watch_async(std::string key, std::optional<Revision> seen, std::chrono::milliseconds patience,
+                         WatchCallback callback) {
   const std::size_t bytes = key.size();
   core_->start(bytes, watching(std::move(key), seen, patience, core_->guard()), or_ignore(std::move(callback)));
 }

@@ -39,7 +39,8 @@ Status ClientThread::submit(std::size_t bytes, Work work) {
 Task<Status> ClientThread::wait(Task<Status> waiting) {
   if (finishing_) co_return client_is_closing();
   if (waits_.size() >= kMaxWaits) {
-    co_return Error{Cause::kUnavailable, "the client has " + std::to_string(kMaxWaits) + " requests waiting for keys already"};
+    co_return Error{Cause::kUnavailable,
+                    "the client has " + std::to_string(kMaxWaits) + " requests waiting for keys already"};
   }
   Inbox<Status> ended(world_.loop);
   const auto place = waits_.insert(waits_.end(), ended.sender());

@@ -23,8 +23,8 @@ class ClientThread {
 
   // Waits for room. The thread cannot wait for itself, so it has a reserve, and is refused when that is spent too.
   Status submit(std::size_t bytes, Work work);
-  // For work that waits for a key to change, which may be never. It fails if the thread is finishing, or if so many wait
-  // that they would leave no room for the write that they are waiting for.
+  // For work that waits for a key to change, which may be never. It fails if the thread is finishing, or if so many
+  // wait that they would leave no room for the write that they are waiting for.
   Task<Status> wait(Task<Status> waiting);
   // Ends those waits for good. Then waits for all work, and for the work that it starts.
   void finish();

@@ -13,8 +13,8 @@ namespace {
 
 std::vector<Command> all_commands() {
   std::vector<Command> commands;
-  for (const auto group : {key_commands, call_commands, watch_commands, export_commands, import_commands, backup_commands, status_commands,
-                           cluster_commands, ring_commands, bench_commands}) {
+  for (const auto group : {key_commands, call_commands, watch_commands, export_commands, import_commands,
+                           backup_commands, status_commands, cluster_commands, ring_commands, bench_commands}) {
     for (Command& command : group()) commands.push_back(std::move(command));
   }
   return commands;

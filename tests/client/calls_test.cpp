@@ -66,7 +66,8 @@ TEST_CASE("A client sees only its own database, by every call") {
   CHECK(answered(last.scan({})).items.size() == 1);
   CHECK(answered(first.call({"GET", "k"})).is_null());
   CHECK(answered(first.scan({})).items.empty());
-  for (const int database : {-1, 16, 256}) CHECK(caller_of(cluster, database).get("k").error().cause == Cause::kInvalid);
+  for (const int database : {-1, 16, 256})
+    CHECK(caller_of(cluster, database).get("k").error().cause == Cause::kInvalid);
 }
 
 TEST_CASE("A transaction runs whole, and not at all if a watched key has changed") {

@@ -30,7 +30,8 @@ TEST_CASE("kvctl call prints for pipes, scripts and terminals") {
   CHECK(on_terminal(cluster, "call MGET c none") == "1) \"x\\x1b[2J\"\n2) (nil)\n");
 
   cluster.must({"call", "ZADD", "z", "-inf", "low", "1.5", "high"});
-  CHECK(cluster.must({"call", "ZRANGE", "z", "0", "-1", "WITHSCORES", "--json"}) == "[[\"low\",\"-inf\"],[\"high\",1.5]]\n");
+  CHECK(cluster.must({"call", "ZRANGE", "z", "0", "-1", "WITHSCORES", "--json"}) ==
+        "[[\"low\",\"-inf\"],[\"high\",1.5]]\n");
   cluster.must({"call", "HSET", "h", "f", ""});
   CHECK(cluster.must({"call", "HGETALL", "h", "--json"}) == "{\"f\":\"\"}\n");
 }
@@ -101,7 +102,9 @@ TEST_CASE("kvctl watch keeps each change to one line, and ends when its reader l
   await_last_line(plain, "two\\x0alines");
   const Output first = in_shell(cluster, "\"$@\" watch k --json | head -1");
   CHECK(first.exit_code == 0);
-  CHECK(fields_of(first.out) == Pairs{{"key", "k"}, {"value", "two\nlines"}, {"type", "string"},
+  CHECK(fields_of(first.out) == Pairs{{"key", "k"},
+                                      {"value", "two\nlines"},
+                                      {"type", "string"},
                                       {"revision", fields_of(cluster.must({"get", "k", "--json"})).at("revision")}});
   cluster.must({"del", "k"});
   await_last_line(plain, "(nil)");

@@ -70,7 +70,8 @@ TEST_CASE("64 clients that take the same ten keys in random orders all make prog
     doors.push_back(i % 2 == 0 ? through_library(cluster) : through_listener(cluster.node(1 + i % 3)));
   }
   std::vector<std::future<std::vector<std::int64_t>>> clients;
-  for (std::size_t i = 0; i < kClients; ++i) clients.push_back(std::async(std::launch::async, contend, doors[i], Random(i)));
+  for (std::size_t i = 0; i < kClients; ++i)
+    clients.push_back(std::async(std::launch::async, contend, doors[i], Random(i)));
   const auto has_ended = [](const auto& client) { return client.wait_for(0s) == std::future_status::ready; };
   CHECK(eventually([&] { return std::ranges::any_of(clients, has_ended); }));
   given_up = true;
@@ -148,7 +149,8 @@ TEST_CASE("a transaction with an unavailable arc is refused whole, with the caus
 
   Transaction transaction;
   for (const std::string& key : served + lost) transaction.commands.push_back({"INCR", key});
-  const Result<TransactionResult> refused = Client({.nodes = cluster.addresses(), .timeout = 30s}).transact(transaction);
+  const Result<TransactionResult> refused =
+      Client({.nodes = cluster.addresses(), .timeout = 30s}).transact(transaction);
   REQUIRE_FALSE(refused);
   CHECK(refused.error().cause == Cause::kUnavailable);
   CHECK_THAT(refused.error().message, Contains("one of its keys is unavailable"));
@@ -176,7 +178,8 @@ TEST_CASE("one connection's commands take effect in the order sent, on any keys 
       for (std::size_t i = 0; i < kKeys * kRoundsAtOnce; ++i) {
         const std::size_t before = rounds + i / kKeys;
         const std::string found = client.read().show();
-        if (found != (before == 0 ? "$nil" : fmt::format("${}", before))) throw std::runtime_error("SET found " + found);
+        if (found != (before == 0 ? "$nil" : fmt::format("${}", before)))
+          throw std::runtime_error("SET found " + found);
       }
     }
   });

@@ -6,12 +6,12 @@
 
 #include "client/kvctl/formats/backup.hpp"
 #include "client/kvctl/formats/file_source.hpp"
-#include "common/base/check.hpp"
-#include "common/net/frames.hpp"
-#include "node/log/history.hpp"
 #include "client/kvctl/formats/reply.hpp"
 #include "client/replies.hpp"
+#include "common/base/check.hpp"
 #include "common/base/text.hpp"
+#include "common/net/frames.hpp"
+#include "node/log/history.hpp"
 #include "node/redis/parser.hpp"
 #include "node/store/records.hpp"
 
@@ -136,7 +136,8 @@ std::map<std::string, Target> all_targets() {
           {"effects", {fuzz_effects, {effects}}},
           {"journal", {fuzz_journal, {encode(append)}}},
           {"resp", {fuzz_resp, {"*2\r\n$3\r\nGET\r\n$1\r\nk\r\n", "SET \"a\\x41\" 'b'\r\n"}}},
-          {"replies", {fuzz_replies, {"%1\r\n$1\r\nk\r\n*3\r\n,1.5\r\n_\r\n:-7\r\n", "=5\r\ntxt:a\r\n~1\r\n#t\r\n-ERR\r\n"}}},
+          {"replies",
+           {fuzz_replies, {"%1\r\n$1\r\nk\r\n*3\r\n,1.5\r\n_\r\n:-7\r\n", "=5\r\ntxt:a\r\n~1\r\n#t\r\n-ERR\r\n"}}},
           {"imports",
            {fuzz_imports,
             {"{\"key\":\"a\",\"value_base64\":\"YQ==\",\"ttl_ms\":1}\n", "Title\r\n\r\nKey;Value\r\n\"a\"\"\";'=1\r\n",

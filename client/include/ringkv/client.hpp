@@ -22,7 +22,7 @@ struct ClientOptions {
   std::string ca_file;                       // Turns TLS on, and names the authority to trust.
   std::string cluster_id;                    // Refuses any other cluster. If empty, `nodes` must agree on theirs.
   bool insecure = false;                     // Sends the password beyond loopback even without TLS.
-  int database = 0;  // From 0 to 15, for every request of this client.
+  int database = 0;                          // From 0 to 15, for every request of this client.
 };
 
 struct ScanOptions {
@@ -73,24 +73,26 @@ class Client {
   // A key that is present from the first page to the last is returned exactly once.
   Result<ScanPage> scan(ScanOptions options);
 
-  // Any of Redis's data commands, on any keys: call({"ZADD", "scores", "10", "ada"}). What Redis would refuse is a reply
-  // that is not ok(). A blocking command waits for as long as it says, whatever the client's timeout.
+  // Any of Redis's data commands, on any keys: call({"ZADD", "scores", "10", "ada"}). What Redis would refuse is a
+  // reply that is not ok(). A blocking command waits for as long as it says, whatever the client's timeout.
   Result<CommandReply> call(CommandWords words);
   // An unknown command, or a wrong number of arguments, keeps all from running.
   Result<TransactionResult> transact(Transaction transaction);
   // Returns the key as soon as its revision is not `seen`, and so at once if none is given. After `patience` it returns
   // the key as it is. A loop that passes each revision back may skip a value, but never the latest.
-  Result<KeyState> watch(std::string key, std::optional<Revision> seen = {}, std::chrono::milliseconds patience = kForEver);
+  Result<KeyState> watch(std::string key, std::optional<Revision> seen = {},
+                         std::chrono::milliseconds patience = kForEver);
 
-  // Each returns at once, unless 1,024 requests or 32 MiB are in flight: then it waits for room. Requests in flight together
-  // have no order among them.
+  // Each returns at once, unless 1,024 requests or 32 MiB are in flight: then it waits for room. Requests in flight
+  // together have no order among them.
   //
   // The callback runs once, on the client's own thread, where it must not block, throw or destroy the client. It may
   // start more asynchronous requests. Those never wait: at three times the bound they fail at once, with kUnavailable.
   void execute_async(std::string key, Operation operation, Callback callback);
   void call_async(CommandWords words, CallCallback callback);
   void transact_async(Transaction transaction, TransactCallback callback);
-  void watch_async(std::string key, std::optional<Revision> seen, std::chrono::milliseconds patience, WatchCallback callback);
+  void watch_async(std::string key, std::optional<Revision> seen, std::chrono::milliseconds patience,
+                   WatchCallback callback);
 
  private:
   class Core;

@@ -19,8 +19,8 @@ struct Command {
   std::vector<std::string> examples;  // Whole command lines.
   // An error is printed as one line, and its cause decides the exit code.
   Result<Exit> (*run)(Session&) = nullptr;
-  bool mutates = false;      // Output that is lost must then not pass for "nothing was changed".
-  bool copies_data = false;  // Output whose reader left early must then not pass for whole.
+  bool mutates = false;           // Output that is lost must then not pass for "nothing was changed".
+  bool copies_data = false;       // Output whose reader left early must then not pass for whole.
   bool dashed_arguments = false;  // A word with one dash, such as -inf, is an argument once another has come.
 };
 

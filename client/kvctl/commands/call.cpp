@@ -34,7 +34,8 @@ Result<std::vector<CommandWords>> commands_in(std::string_view text) {
     text.remove_prefix(std::min(line.size() + 1, text.size()));
     std::optional<CommandWords> words = split_quoted(line, words_left + 1);
     if (!words) return invalid("line {}: a quote is left open, or does not end its word", number);
-    if (words->size() > words_left) return invalid("line {}: the commands have over {} words", number, kMaxCommandsWords);
+    if (words->size() > words_left)
+      return invalid("line {}: the commands have over {} words", number, kMaxCommandsWords);
     words_left -= words->size();
     if (!words->empty()) commands.push_back(std::move(*words));
   }

@@ -35,7 +35,8 @@ Task<Error> print_changes(Session& session) {
     const Result<KeyState> state = co_await watch_key(session.router(), key, awaited, Instant::max());
     if (!state && (!seen || state.error().cause != Cause::kUnavailable)) co_return state.error();
     if (std::exchange(in_outage, !state) != !state) {
-      say(state ? "the key is available again" : "the key is unavailable, and is still watched: " + state.error().message);
+      say(state ? "the key is available again"
+                : "the key is unavailable, and is still watched: " + state.error().message);
     }
     if (!state) {
       co_await sleep(session.loop(), kPauseInOutage);

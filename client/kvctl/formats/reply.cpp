@@ -54,7 +54,8 @@ void show_reply(const CommandReply& reply, std::size_t indent, std::string& text
 Json map_as_json(const std::vector<CommandReply>& elements) {
   bool has_names = true;
   for (std::size_t i = 0; i < elements.size(); i += 2) {
-    has_names &= (elements[i].kind == ReplyKind::kString || elements[i].kind == ReplyKind::kStatus) && is_utf8(elements[i].text);
+    has_names &=
+        (elements[i].kind == ReplyKind::kString || elements[i].kind == ReplyKind::kStatus) && is_utf8(elements[i].text);
   }
   std::vector<Json::Field> fields;
   std::vector<Json> pairs;
@@ -89,7 +90,8 @@ Json reply_as_json(const CommandReply& reply) {
     case ReplyKind::kNull: return nullptr;
     case ReplyKind::kError: return Json::object({{"error", reply.text}});
     case ReplyKind::kStatus:
-    case ReplyKind::kString: return is_utf8(reply.text) ? Json(reply.text) : Json::object({{"base64", to_base64(reply.text)}});
+    case ReplyKind::kString:
+      return is_utf8(reply.text) ? Json(reply.text) : Json::object({{"base64", to_base64(reply.text)}});
     case ReplyKind::kInteger: return reply.integer;
     case ReplyKind::kDouble: return std::isfinite(reply.real) ? Json(reply.real) : Json(reply.text);
     case ReplyKind::kBoolean: return reply.integer != 0;

@@ -13,7 +13,8 @@ namespace ringkv::kvctl {
 [[nodiscard]] std::string reply_for_terminal(const CommandReply& reply);
 // As redis-cli writes it to a pipe: the exact bytes of each string or number, a line each, and an empty line for null.
 [[nodiscard]] std::string reply_for_pipe(const CommandReply& reply);
-// A map is an object, or pairs if a name is not UTF-8. Other such bytes are {"base64": ...}, and an error {"error": ...}.
+// A map is an object, or pairs if a name is not UTF-8. Other such bytes are {"base64": ...}, and an error {"error":
+// ...}.
 [[nodiscard]] Json reply_as_json(const CommandReply& reply);
 
 }  // namespace ringkv::kvctl
