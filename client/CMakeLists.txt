@@ -3,6 +3,8 @@ add_library(ringkv_router STATIC
   admin/changes.cpp
   admin/init.cpp
   admin/status.cpp
+  blocking.cpp
+  broadcast.cpp
   calls.cpp
   command_keys.cpp
   replies.cpp

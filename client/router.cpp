@@ -4,6 +4,7 @@
 
 #include <map>
 
+#include "client/broadcast.hpp"
 #include "common/base/text.hpp"
 
 namespace ringkv {
@@ -14,6 +15,8 @@ constexpr Duration kFirstBackoff = 2ms;
 constexpr Duration kMaxBackoff = 100ms;
 // An attempt begun with no time to hear its refusal would turn "not applied" into "unknown".
 constexpr Duration kLastCall = 50ms;
+// An Await is renewed less often the more of them there are, so that renewals stay near a hundred a second.
+constexpr Duration kShortestAwait = 1s, kLongestAwaitOfMany = 30s, kAwaitForEach = 15ms;
 // With room for what request_bytes() adds to each argument.
 constexpr std::size_t kMaxTransactBytes = 80 * kMiB;
 
@@ -33,7 +36,10 @@ class Router::Request {
         last_call_(deadline_ - std::min(kLastCall, timeout / 4)),
         answers_(loop_) {
     std::tie(id_, finished_) = id_of(message_);
-    if (router.active_ < router.options_.max_active) {
+    if (const auto* await = std::get_if<Await>(&message_)) {
+      silence_ = await->limit;
+      parking_ = router.parked_.insert(router.parked_.end(), this);
+    } else if (router.active_ < router.options_.max_active) {
       ++router.active_;
     } else {
       place_ = router.waiting_.insert(router.waiting_.end(), this);
@@ -43,7 +49,9 @@ class Router::Request {
   Request& operator=(const Request&) = delete;
   ~Request() {
     if (numbered_) router_.ids_.end(*id_, single_life());
-    if (place_) {
+    if (parking_) {
+      router_.parked_.erase(*parking_);
+    } else if (place_) {
       router_.waiting_.erase(*place_);
     } else if (router_.waiting_.empty()) {
       --router_.active_;
@@ -68,12 +76,12 @@ class Router::Request {
 
       while (!result_ && (target == NodeId::kNone || contains(pending_, target))) {
         const Instant until =
-            target == NodeId::kNone ? pause_ends : router_.peers_.patience_ends(target, began, bytes_);
+            target == NodeId::kNone ? pause_ends : router_.peers_.patience_ends(target, began + silence_, bytes_);
         if (loop_.now() >= std::min(until, last_call_)) break;
         std::optional<Answer> answer = co_await answers_.next_before(std::min(until, last_call_));
         if (answer) take(std::move(*answer));
       }
-      if (!result_ && contains(pending_, target)) router_.peers_.suspect(target);
+      if (!result_ && contains(pending_, target)) suspect(target);
     }
     // Each attempt ends by the deadline, and says whether it was ever sent.
     while (!result_ && !pending_.empty()) {
@@ -94,6 +102,14 @@ class Router::Request {
   void take_turn() {
     router_.waiting_.erase(*std::exchange(place_, std::nullopt));
     answers_.sender()({});
+  }
+
+  // Those that are parked there would not notice for a long while.
+  void suspect(NodeId node) {
+    router_.peers_.suspect(node);
+    for (Request* parked : router_.parked_) {
+      if (contains(parked->pending_, node)) parked->answers_.sender()({node, Awaited{}});
+    }
   }
 
   Task<void> catch_up() {
@@ -133,7 +149,7 @@ class Router::Request {
     }
     pending_.push_back(node);
     const Duration timeout =
-        std::min(deadline_ - loop_.now(), kFirstAttemptTimeout * (laps_ + 1) + transfer_time(bytes_));
+        std::min(deadline_ - loop_.now(), silence_ + kFirstAttemptTimeout * (laps_ + 1) + transfer_time(bytes_));
     router_.peers_.call(node, message_, timeout,
                         [node, send = answers_.sender()](Message answer) { send({node, std::move(answer)}); });
   }
@@ -191,6 +207,8 @@ class Router::Request {
   RequestId* id_ = nullptr;  // Null unless it is a mutation.
   Finished* finished_ = nullptr;
   std::optional<std::list<Request*>::iterator> place_;  // While it waits for its turn.
+  std::optional<std::list<Request*>::iterator> parking_;
+  Duration silence_{};  // For which it asks not to be answered.
   bool numbered_ = false;
   bool other_lives_ = false;  // An attempt that failed may yet take effect.
 
@@ -206,7 +224,8 @@ Router::Router(Env env, RouterOptions options)
       options_(std::move(options)),
       peers_(env),
       cache_(env, peers_, options_.seeds, options_.local_node, options_.timeout, options_.cluster),
-      ids_(env.random.id()) {
+      id_(env.random.id()),
+      ids_(id_) {
   if (options_.local_handler) peers_.set_local(options_.local_node, options_.local_handler);
 }
 
@@ -232,7 +251,21 @@ Task<Result<Transacted>> Router::transact(Transact request, Duration longer) {
   Request attempts(*this, std::move(message), options_.timeout + longer);
   Result<Transacted> result = expect<Transacted>(co_await attempts.run());
   if (result && result->refusal) co_return Error{result->refusal->cause, printable(result->refusal->message)};
+  if (result && !result->published.empty()) co_await publish_for(*this, *result);
   co_return result;
+}
+
+Task<Result<Awaited>> Router::await(Await request) {
+  const Duration most = std::clamp<Duration>(kAwaitForEach * std::ssize(parked_), kShortestAwait, kLongestAwaitOfMany);
+  request.client = id_;
+  request.limit = most / 2 + env_.random.up_to(most / 2);
+  const Duration timeout = request.limit + options_.timeout;
+  return ask_for<Awaited>(std::move(request), timeout);
+}
+
+void Router::stop_awaiting(Await request) {
+  request.limit = {};
+  scope_.spawn(ignore(ask(std::move(request), kFirstAttemptTimeout)));
 }
 
 Task<Result<Outcome>> Router::stale_get(std::string key) {

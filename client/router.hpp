@@ -40,8 +40,13 @@ class Router {
   Task<Result<Counted>> count(Span span);
   // Compares the replicas of one chunk, and unless `check_only` makes them equal.
   Task<Result<Repaired>> repair(Place from, bool check_only = false);
-  // A request that was refused whole ends with that refusal. `longer` is added to the timeout, as for a script.
+  // A request that was refused whole ends with that refusal, and one that published messages ends once they are
+  // delivered. `longer` is added to the timeout, as for a script.
   Task<Result<Transacted>> transact(Transact request, Duration longer = {});
+  // One wait, of a length that the router chooses: its end is how a frozen coordinator is found out.
+  Task<Result<Awaited>> await(Await request);
+  // In the background.
+  void stop_awaiting(Await request);
 
   // Any request that has a position on the ring.
   Task<Message> ask(Message request, Duration timeout);
@@ -57,11 +62,15 @@ class Router {
 
   // Null until a refresh or a request has succeeded.
   [[nodiscard]] const RingPtr& ring() const { return cache_.ring(); }
+  [[nodiscard]] bool behind() const { return cache_.behind(); }
   [[nodiscard]] const Bulletin& bulletin() const { return cache_.bulletin(); }
   [[nodiscard]] WallTime time() const { return cache_.time(); }  // By a node's clock.
   [[nodiscard]] const RouterOptions& options() const { return options_; }
   [[nodiscard]] Env env() const { return env_; }
   Peers& peers() { return peers_; }
+  [[nodiscard]] std::uint64_t id() const { return id_; }
+  // For what it publishes.
+  std::uint64_t next_serial() { return ++serial_; }
 
  private:
   class Request;
@@ -70,9 +79,12 @@ class Router {
   RouterOptions options_;
   Peers peers_;
   RingCache cache_;
+  std::uint64_t id_, serial_ = 0;
   RequestIds ids_;
   std::size_t active_ = 0;
-  std::list<Request*> waiting_;
+  std::list<Request*> waiting_;  // For their turn to be sent.
+  std::list<Request*> parked_;   // Each Await, which takes no turn.
+  Scope scope_;
 };
 
 }  // namespace ringkv

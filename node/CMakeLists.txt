@@ -21,6 +21,7 @@ add_library(ringkv_node STATIC
   execute/requests.cpp
   execute/scan.cpp
   execute/shard.cpp
+  execute/waiters.cpp
   log/asking.cpp
   log/catch_up.cpp
   log/courier.cpp

@@ -42,6 +42,8 @@ struct Host {
   std::function<void(Exit)> exit;  // Called on the main loop. Destroy the node later, not inside the call.
   Job topology_changed = [] {};    // Called on the main loop when the ring changes, or who is up and where.
   std::function<Vitals()> vitals = [] { return Vitals{}; };  // All but the keys. Called on the main loop, and often.
+  // Serves a Publish or a Census, on the main loop.
+  std::function<Subscribers(const Message&)> subscribers = [](const Message&) { return Subscribers{}; };
 };
 
 // The simulator shrinks these, to make rare paths common.

@@ -85,6 +85,7 @@ void Node::Parts::handle(Header header, Message request, Reply reply) {
   if (std::holds_alternative<Unknown>(request)) {
     return reply(own, Error{Cause::kForeign, fmt::format("it speaks format {}, and does not know that request", kFormat)});
   }
+  if (is_one_of<Publish, Census>(request)) return reply(own, host.subscribers(request));
   if (detour_of(request) != nullptr || is_one_of<StaleGet, Unpin>(request)) {
     if (const Status admitted = membership.admits_clients(); !admitted) return reply(own, admitted.error());
   } else if (!is_one_of<Append, Confirm, Inspect>(request) && claim_of(request) == nullptr) {

@@ -93,7 +93,9 @@ class Server::Connection : public std::enable_shared_from_this<Connection> {
   void serve(Frame frame, std::size_t bytes) {
     // Not a denial, since the caller may have a newer credential to dial again with.
     if (pass_.access() == Access::kNone) return refuse({Cause::kUnreachable, "the credential has been withdrawn"});
-    ++requests_;
+    // Whoever waits for a key must not keep out the request that would change it. Its coordinator bounds those.
+    if (std::holds_alternative<Await>(frame.message)) bytes = 0;
+    requests_ += bytes > 0 ? 1 : 0;
     request_bytes_ += bytes;
     if (pass_.access() != Access::kAll && !is_for_clients(frame.message)) {
       return answer(frame.id, bytes, {}, Error{Cause::kDenied, "not authorised: that needs the cluster secret"});
@@ -105,7 +107,7 @@ class Server::Connection : public std::enable_shared_from_this<Connection> {
   }
 
   void answer(std::uint64_t id, std::size_t request_bytes, Header header, const Message& reply) {
-    --requests_;
+    requests_ -= request_bytes > 0 ? 1 : 0;
     request_bytes_ -= request_bytes;
     if (!stream_) return;
     std::string frame = stream_->unsent_bytes() < kMaxUnreadReplyBytes

@@ -2,7 +2,7 @@
 
 #include <fmt/core.h>
 
-#include <deque>
+#include <map>
 
 #include "common/base/text.hpp"
 #include "common/net/frames.hpp"
@@ -35,8 +35,8 @@ class TcpNetwork::Link : public std::enable_shared_from_this<Link> {
     if (held_bytes_ + stream_->unsent_bytes() > kMaxUnsentBytes) {
       return refuse(std::move(reply), {Cause::kOverloaded, "too much is waiting to be sent to " + to_.address});
     }
-    std::string frame = encode_frame(first_id_ + calls_.size(), header, request);
-    Call& call = calls_.emplace_back(Call{std::move(reply), now + timeout});
+    std::string frame = encode_frame(++last_id_, header, request);
+    Call& call = calls_.emplace_hint(calls_.end(), last_id_, Call{std::move(reply), now + timeout})->second;
     wake_by(call.deadline);
     if (greeted_) {
       stream_->write(frame);
@@ -50,7 +50,7 @@ class TcpNetwork::Link : public std::enable_shared_from_this<Link> {
 
  private:
   struct Call {
-    Reply reply;  // Empty once answered.
+    Reply reply;
     Instant deadline;
     std::string held_frame;
     std::uint32_t format = 1;
@@ -102,24 +102,18 @@ class TcpNetwork::Link : public std::enable_shared_from_this<Link> {
     greeted_ = true;
     held_bytes_ = 0;
     speaks_ = std::max(hello->speaks, 1U);
-    for (Call& call : calls_) {
+    for (auto& [id, call] : calls_) {
       const std::string frame = std::exchange(call.held_frame, {});
-      if (call.format <= speaks_) stream_->write(frame);
-      if (call.format > speaks_ && call.reply) refuse(std::exchange(call.reply, nullptr), too_old());
+      call.format <= speaks_ ? stream_->write(frame) : refuse(std::move(call.reply), too_old());
     }
-    drop_answered();
+    std::erase_if(calls_, [this](const auto& call) { return call.second.format > speaks_; });
   }
 
   void answer(std::uint64_t id, Header header, Message message) {
-    if (id - first_id_ >= calls_.size()) return;
-    const Call call = std::exchange(calls_[id - first_id_], {});
-    drop_answered();
-    held_bytes_ -= call.held_frame.size();
-    if (call.reply) call.reply(header, std::move(message));
-  }
-
-  void drop_answered() {
-    for (; !calls_.empty() && !calls_.front().reply; ++first_id_) calls_.pop_front();
+    const auto call = calls_.extract(id);
+    if (!call) return;
+    held_bytes_ -= call.mapped().held_frame.size();
+    call.mapped().reply(header, std::move(message));
   }
 
   // One timer serves all the calls, since nearly all are answered in time.
@@ -133,12 +127,11 @@ class TcpNetwork::Link : public std::enable_shared_from_this<Link> {
   void time_out(Instant until) {
     std::vector<std::uint64_t> overdue;
     Instant next = Instant::max();
-    for (std::size_t i = 0; i < calls_.size(); ++i) {
-      if (!calls_[i].reply) continue;
-      if (calls_[i].deadline <= until) {
-        overdue.push_back(first_id_ + i);
+    for (const auto& [id, call] : calls_) {
+      if (call.deadline <= until) {
+        overdue.push_back(id);
       } else {
-        next = std::min(next, calls_[i].deadline);
+        next = std::min(next, call.deadline);
       }
     }
     wake_by(std::max(next, loop_.now() + kAlarmSlack));
@@ -154,10 +147,7 @@ class TcpNetwork::Link : public std::enable_shared_from_this<Link> {
     held_bytes_ = 0;
     silent_since_ = Instant::max();
     redial_at_ = loop_.now() + kRedialPause;
-    first_id_ += calls_.size();
-    for (const Call& call : std::exchange(calls_, {})) {
-      if (call.reply) call.reply({}, error);
-    }
+    for (const auto& [id, call] : std::exchange(calls_, {})) call.reply({}, error);
   }
 
   EventLoop& loop_;
@@ -166,8 +156,8 @@ class TcpNetwork::Link : public std::enable_shared_from_this<Link> {
   std::unique_ptr<Stream> stream_;
   bool greeted_ = false;
   std::uint32_t speaks_ = 0;
-  std::deque<Call> calls_;  // By id, from the oldest that is still open.
-  std::uint64_t first_id_ = 1;
+  std::map<std::uint64_t, Call> calls_;
+  std::uint64_t last_id_ = 0;
   TimerId alarm_{Instant::max()};
   std::size_t held_bytes_ = 0;
   Instant silent_since_ = Instant::max();  // The first call since anything was heard.

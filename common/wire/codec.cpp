@@ -99,6 +99,11 @@ void body(auto wire, auto& message) {
   RINGKV_BODY(Resolve);
   RINGKV_BODY(Inquire);
   RINGKV_BODY(Ruling);
+  RINGKV_BODY(Await);
+  RINGKV_BODY(Awaited);
+  RINGKV_BODY(Publish);
+  RINGKV_BODY(Census);
+  RINGKV_BODY(Subscribers);
   RINGKV_BODY(ControlScripts);
   RINGKV_BODY(ScriptsControlled);
   throw wire::Unrecognised();

@@ -51,6 +51,7 @@ constexpr auto last(Condition::Kind /*of*/) { return Condition::Kind::kShortensD
 constexpr auto last(Expiry::Kind /*of*/) { return Expiry::Kind::kKeep; }
 constexpr auto last(Operation::Kind /*of*/) { return Operation::Kind::kSequence; }
 constexpr auto last(Opinion::Role /*of*/) { return Opinion::Role::kLeads; }
+constexpr auto last(Census::Kind /*of*/) { return Census::Kind::kShardChannels; }
 constexpr auto last(Ruling::Kind /*of*/) { return Ruling::Kind::kDrop; }
 constexpr auto last(ValueType /*of*/) { return ValueType::kStream; }
 constexpr auto last(Outcome::Verdict /*of*/) { return Outcome::Verdict::kTooLarge; }

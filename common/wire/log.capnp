@@ -22,6 +22,7 @@ struct Marks {
   floor @7 :V.Floor;
   keys @8 :List(Int64);
   counted @9 :Bool;
+  expiring @10 :List(Int64);
 }
 
 struct Entry { epoch @0 :UInt64; round @1 :UInt64; node @2 :UInt64; sequence @3 :UInt64; effects @4 :Data; }

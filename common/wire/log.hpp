@@ -52,15 +52,23 @@ struct Floor {
   bool operator==(const Floor&) const = default;
 };
 
+// Of each database, as far as any has had a key.
 struct KeyCounts {
-  std::vector<std::int64_t> of;  // Each database, as far as any has had a key.
+  std::vector<std::int64_t> of;
+  std::vector<std::int64_t> expiring;  // Those that have a deadline.
 
-  std::int64_t& operator[](std::size_t database) {
+  void add(std::size_t database, std::int64_t keys, std::int64_t with_deadline) {
     if (database >= of.size()) of.resize(database + 1);
-    return of[database];
+    expiring.resize(of.size());
+    of[database] += keys;
+    expiring[database] += with_deadline;
   }
   void add(const KeyCounts& other, std::int64_t times = 1) {
-    for (std::size_t database = 0; database < other.of.size(); ++database) (*this)[database] += times * other.of[database];
+    for (std::size_t i = 0; i < other.of.size(); ++i) add(i, times * other[i], times * other.expiring_in(i));
+  }
+  [[nodiscard]] std::int64_t operator[](std::size_t database) const { return database < of.size() ? of[database] : 0; }
+  [[nodiscard]] std::int64_t expiring_in(std::size_t database) const {
+    return database < expiring.size() ? expiring[database] : 0;
   }
   [[nodiscard]] std::int64_t total() const { return std::reduce(of.begin(), of.end()); }
 };

@@ -35,6 +35,7 @@ void fields(Tag /*tag*/, auto wire, Is<Marks> auto& value) {
   RINGKV_FIELD(Founded, value.founded);
   RINGKV_FIELD(Floor, value.floor);
   RINGKV_FIELD(Keys, value.keys.of);
+  RINGKV_FIELD(Expiring, value.keys.expiring);
   RINGKV_FIELD(Counted, value.counted);
 }
 

@@ -91,6 +91,7 @@ void fields(Tag /*tag*/, auto wire, Is<Count> auto& value) {
 void fields(Tag /*tag*/, auto wire, Is<Counted> auto& value) {
   RINGKV_FIELD(Keys, value.keys);
   RINGKV_FIELD(Next, value.next);
+  RINGKV_FIELD(Expiring, value.expiring);
 }
 
 void fields(Tag /*tag*/, auto wire, Is<Reserve> auto& value) { RINGKV_FIELD(Ring, value.ring); }

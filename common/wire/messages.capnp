@@ -81,6 +81,11 @@ struct Frame {
     ruling @69 :T.Ruling;
     controlScripts @70 :T.ControlScripts;
     scriptsControlled @71 :T.ScriptsControlled;
+    await @72 :T.Await;
+    awaited @73 :T.Awaited;
+    publish @74 :T.Publish;
+    census @75 :T.Census;
+    subscribers @76 :T.Subscribers;
   }
 }
 
@@ -139,7 +144,7 @@ struct Item {
 
 struct Page { items @0 :List(Item); next @1 :V.Place; }
 struct Count { from @0 :UInt64; to @1 :UInt64; forwarded @2 :Bool; relayed @3 :Bool; }
-struct Counted { keys @0 :List(UInt64); next @1 :UInt64; }
+struct Counted { keys @0 :List(UInt64); next @1 :UInt64; expiring @2 :List(UInt64); }
 
 # ---- From administrators.
 

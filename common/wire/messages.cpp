@@ -9,7 +9,7 @@ Error error_of(const Message& message) {
 }
 
 bool is_for_clients(const Message& message) {
-  return is_one_of<Execute, Transact, StaleGet, Scan, Count, Flush, Freeze, Thaw, Unpin, Ping, Describe, Unknown>(message);
+  return is_one_of<Execute, Transact, Await, Publish, StaleGet, Scan, Count, Flush, Freeze, Thaw, Unpin, Ping, Describe, Unknown>(message);
 }
 
 std::uint32_t format_of(const Message& message) {
@@ -29,6 +29,7 @@ std::optional<Position> position_of(const Message& request, const Ring& ring) {
   const Placement& placement = ring.spec().placement;
   if (const auto* execute = std::get_if<Execute>(&request)) return placement.position(execute->key);
   if (const auto* transact = std::get_if<Transact>(&request)) return placement.position(transact->home);
+  if (const auto* await = std::get_if<Await>(&request)) return placement.position(await->key.key.name);
   if (const auto* stale = std::get_if<StaleGet>(&request)) return placement.position(stale->key);
   if (const auto* scan = std::get_if<Scan>(&request)) return scan->from.position();
   if (const auto* repair = std::get_if<Repair>(&request)) return repair->from.position();
@@ -71,6 +72,8 @@ std::size_t request_bytes(const Message& request) {
     }
     for (const Watched& watched : transact->watched) bytes += kOverhead + watched.key.name.size();
     for (const KeyName& key : transact->to_watch) bytes += kOverhead + key.name.size();
+  } else if (const auto* publish = std::get_if<Publish>(&request)) {
+    for (const Published& each : publish->messages) bytes += kOverhead + each.channel.size() + each.message.size();
   } else if (const auto* vouch = std::get_if<Vouch>(&request)) {
     for (const KeyWrite& write : vouch->writes) {
       bytes += kOverhead + write.key.name.size() + write.head->size();

@@ -93,6 +93,7 @@ struct Count {  // Counted, from the start of the span to where it or its first 
 struct Counted {
   std::vector<std::uint64_t> keys;  // Of each database, as far as any has some.
   std::uint64_t next = 0;
+  std::vector<std::uint64_t> expiring;  // Those of them that have a deadline.
 };
 
 // ---- From administrators.
@@ -154,7 +155,7 @@ using Message =
     std::variant<Error, Done, Unknown, Hello, Ping, Describe, Description, Execute, Executed, IdRefused, StaleGet, Scan,
                  Page, Reserve, Submit, Cancel, Tune, Repair, Repaired, Inspect, Listing, Preempted, Gossip, Propose,
                  Vote, Count, Counted, Append, Confirm, Acks, Survey, Opinion, Prepare, Promise, Fetch, Fetched, Copy,
-                 Chunk, CaughtUp, Examine, Digest, Reload, ReadOld, Transact, Transacted, Flush, Flushed, Freeze, Frozen, Thaw, Thawed, Unpin, Lock, Locked, Peek, Peeked, Vouch, Resolve, Inquire, Ruling, ControlScripts, ScriptsControlled>;
+                 Chunk, CaughtUp, Examine, Digest, Reload, ReadOld, Transact, Transacted, Flush, Flushed, Freeze, Frozen, Thaw, Thawed, Unpin, Lock, Locked, Peek, Peeked, Vouch, Resolve, Inquire, Ruling, ControlScripts, ScriptsControlled, Await, Awaited, Publish, Census, Subscribers>;
 
 // Where the sender of a message stands. Comparing them is how everyone learns of a newer ring.
 struct Header {

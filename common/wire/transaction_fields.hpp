@@ -51,21 +51,31 @@ void fields(Tag /*tag*/, auto wire, Is<Transact> auto& value) {
   RINGKV_FIELD(Resp3, value.resp3);
   RINGKV_FIELD(Divisible, value.divisible);
   RINGKV_FIELD(ReadOnly, value.read_only);
+  RINGKV_FIELD(Woken, value.woken);
   RINGKV_FIELD(Id, value.id);
   fields(Tag{}, wire, value.finished);
   fields(Tag{}, wire, value.detour);
+}
+
+void fields(Tag /*tag*/, auto wire, Is<Want> auto& value) {
+  RINGKV_FIELD(Type, value.type);
+  RINGKV_FIELD(Takes, value.takes);
+  RINGKV_FIELD(Group, value.group);
 }
 
 void fields(Tag /*tag*/, auto wire, Is<Blocked> auto& value) {
   RINGKV_FIELD(TimeoutUs, value.timeout);
   RINGKV_FIELD(Retry, value.retry);
   RINGKV_FIELD(Keys, value.keys);
+  RINGKV_FIELD(Want, value.want);
+  RINGKV_FIELD(Ticket, value.ticket);
 }
 
 void fields(Tag /*tag*/, auto wire, Is<Published> auto& value) {
   RINGKV_FIELD(Channel, value.channel);
   RINGKV_FIELD(Message, value.message);
   RINGKV_FIELD(Sharded, value.sharded);
+  RINGKV_FIELD(Statement, value.statement);
 }
 
 void fields(Tag /*tag*/, auto wire, Is<Transacted> auto& value) {
@@ -77,6 +87,20 @@ void fields(Tag /*tag*/, auto wire, Is<Transacted> auto& value) {
   RINGKV_FIELD(Blocked, value.blocked);
   RINGKV_FIELD(Published, value.published);
   RINGKV_FIELD(SingleLife, value.single_life);
+}
+
+void fields(Tag /*tag*/, auto wire, Is<Await> auto& value) {
+  RINGKV_FIELD(Key, value.key);
+  RINGKV_FIELD(Want, value.want);
+  RINGKV_FIELD(Waiter, value.waiter);
+  RINGKV_FIELD(Ticket, value.ticket);
+  RINGKV_FIELD(Client, value.client);
+  RINGKV_FIELD(LimitUs, value.limit);
+  fields(Tag{}, wire, value.detour);
+}
+
+void fields(Tag /*tag*/, auto wire, Is<Awaited> auto& value) {
+  RINGKV_FIELD(Changed, value.changed);
 }
 
 void fields(Tag /*tag*/, auto wire, Is<Flush> auto& value) {
@@ -200,6 +224,23 @@ void fields(Tag /*tag*/, auto wire, Is<Inquire> auto& value) {
 
 void fields(Tag /*tag*/, auto wire, Is<Ruling> auto& value) {
   RINGKV_FIELD(Kind, value.kind);
+}
+
+void fields(Tag /*tag*/, auto wire, Is<Publish> auto& value) {
+  RINGKV_FIELD(Messages, value.messages);
+  RINGKV_FIELD(Publisher, value.publisher);
+  RINGKV_FIELD(Serial, value.serial);
+}
+
+void fields(Tag /*tag*/, auto wire, Is<Census> auto& value) {
+  RINGKV_FIELD(Kind, value.kind);
+  RINGKV_FIELD(Names, value.names);
+  RINGKV_FIELD(Matching, value.matching);
+}
+
+void fields(Tag /*tag*/, auto wire, Is<Subscribers> auto& value) {
+  RINGKV_FIELD(Names, value.names);
+  RINGKV_FIELD(Counts, value.counts);
 }
 
 void fields(Tag /*tag*/, auto wire, Is<ControlScripts> auto& value) {

@@ -22,10 +22,12 @@ struct Transact {
   finishedTo @9 :UInt64;
   forwarded @10 :Bool;
   relayed @11 :Bool;
+  woken @12 :Bool;
 }
 
-struct Blocked { timeoutUs @0 :Int64; retry @1 :List(Data); keys @2 :List(Watched); }
-struct Published { channel @0 :Data; message @1 :Data; sharded @2 :Bool; }
+struct Want { type @0 :UInt8; takes @1 :Bool; group @2 :Data; }
+struct Blocked { timeoutUs @0 :Int64; retry @1 :List(Data); keys @2 :List(Watched); want @3 :Want; ticket @4 :UInt64; }
+struct Published { channel @0 :Data; message @1 :Data; sharded @2 :Bool; statement @3 :UInt32; }
 
 struct Transacted {
   replies @0 :Data;
@@ -37,6 +39,18 @@ struct Transacted {
   published @6 :List(Published);
   singleLife @7 :Bool;
 }
+
+struct Await {
+  key @0 :Watched;
+  want @1 :Want;
+  waiter @2 :UInt64;
+  ticket @3 :UInt64;
+  client @4 :UInt64;
+  limitUs @5 :Int64;
+  forwarded @6 :Bool;
+  relayed @7 :Bool;
+}
+struct Awaited { changed @0 :Bool; }
 
 struct Flush {
   from @0 :UInt64;
@@ -89,6 +103,9 @@ struct Resolve { at @0 :UInt32; attempt @1 :UInt64; commit @2 :Bool; positions @
 struct Inquire { at @0 :UInt32; attempt @1 :UInt64; forwarded @2 :Bool; relayed @3 :Bool; }
 struct Ruling { kind @0 :UInt8; }
 
+struct Publish { messages @0 :List(Published); publisher @1 :UInt64; serial @2 :UInt64; }
+struct Census { kind @0 :UInt8; names @1 :List(Data); matching @2 :Data; }
+struct Subscribers { names @0 :List(Data); counts @1 :List(UInt64); }
 struct ControlScripts { forget @0 :Bool; kill @1 :Bool; }
 struct ScriptsControlled { killed @0 :UInt64; }
 

@@ -46,20 +46,33 @@ struct Transact {    // Transacted or IdRefused.
   bool resp3 = true;
   bool divisible = false;  // They only arrived together, so it will do to run the first few.
   bool read_only = false;  // It has no id, and needs no receipt.
+  bool woken = false;      // It is a later try of a blocking command.
   RequestId id;
   Finished finished;
   Detour detour;
 };
 
+// What a blocked command wants of a key.
+struct Want {
+  std::uint8_t type = 0;  // A data::Type that the key must have, or 0 for any change.
+  bool takes = false;     // What one gets, the next cannot.
+  std::string group;      // Only those of one group compete.
+
+  [[nodiscard]] bool accepts(std::uint8_t found) const { return type == 0 || type == found; }
+  auto operator<=>(const Want&) const = default;
+};
 // What a blocking command that ran alone is waiting for.
 struct Blocked {
   Duration timeout{};              // 0 is for ever.
   std::vector<std::string> retry;  // If not the same arguments again.
   std::vector<Watched> keys;       // With revision 0 for one that is absent.
+  Want want;
+  std::uint64_t ticket = 0;  // Its time of arrival, by its home's clock.
 };
 struct Published {
   std::string channel, message;
   bool sharded = false;
+  std::uint32_t statement = UINT32_MAX;  // Whose reply is to be the count of receivers, if any.
 };
 struct Transacted {
   std::string replies;              // In RESP, one for each statement that ran.
@@ -70,6 +83,23 @@ struct Transacted {
   std::optional<Blocked> blocked;
   std::vector<Published> published;  // For the sender to deliver, now that it is committed.
   bool single_life = true;
+
+  [[nodiscard]] std::string_view reply(std::size_t statement) const {
+    const std::size_t start = statement == 0 ? 0 : ends[statement - 1];
+    return std::string_view(replies).substr(start, ends[statement] - start);
+  }
+};
+
+struct Await {  // Awaited, once the key's revision differs and it is this waiter's turn, or after `limit`.
+  Watched key;
+  Want want;
+  std::uint64_t waiter = 0, ticket = 0;  // It replaces an earlier request with the same.
+  std::uint64_t client = 0;
+  Duration limit{};  // With 0 the waiter only gives up its place.
+  Detour detour;
+};
+struct Awaited {
+  bool changed = false;
 };
 
 struct Flush {  // Flushed or IdRefused. Erases the keys from the start of the span to where it or its first arc ends.
@@ -189,6 +219,21 @@ struct Ruling {
 };
 
 // ---- From one node straight to each.
+
+struct Publish {  // Subscribers, with a count for each message.
+  std::vector<Published> messages;
+  std::uint64_t publisher = 0, serial = 0;  // One that comes after a higher serial of its publisher is dropped.
+};
+struct Census {  // Subscribers, with a count for each name.
+  enum class Kind : std::uint8_t { kChannels, kPatterns, kShardChannels };
+  Kind kind = Kind::kChannels;
+  std::vector<std::string> names;
+  std::optional<std::string> matching;  // Then the names are those that match this, and are sent back.
+};
+struct Subscribers {
+  std::vector<std::string> names;
+  std::vector<std::uint64_t> counts;
+};
 
 struct ControlScripts {  // ScriptsControlled.
   bool forget = false;   // Those that it has cached.

@@ -159,8 +159,8 @@ Result<MultiPop> parse_multi_pop(const Call& call, std::size_t index, std::strin
   return pop;
 }
 
-Status reply_nothing(Call& call, std::optional<Duration> timeout) {
-  if (timeout) call.block = Block{.timeout = *timeout};
+Status reply_nothing(Call& call, Type type, std::optional<Duration> timeout) {
+  if (timeout) call.block = Block{.timeout = *timeout, .type = type, .takes = true};
   call.out.null_array();
   return Status::ok();
 }

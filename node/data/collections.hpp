@@ -47,7 +47,7 @@ struct MultiPop {
 };
 Result<MultiPop> parse_multi_pop(const Call& call, std::size_t index, std::string_view front, std::string_view back);
 // The reply when there is nothing to pop. With a timeout, the command also blocks.
-Status reply_nothing(Call& call, std::optional<Duration> timeout);
+Status reply_nothing(Call& call, Type type, std::optional<Duration> timeout);
 
 // ---- Members. Hashes, sets and sorted sets find theirs in tree 0, where an entry's key is a position of six bytes and
 // then the name. The position is the top of the name's XXH3, and is a scan's cursor. That of an integer of 48 bits is

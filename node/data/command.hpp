@@ -44,6 +44,10 @@ inline constexpr const char* kWrongType = "WRONGTYPE Operation against a key hol
 struct Block {
   Duration timeout{};  // 0 is for ever.
   Args retry;          // What to try next, if not the same again, as when `$` has become an id.
+  Type type = Type::kNone;     // It is woken only while a key has this type. With kNone, by any change.
+  bool takes = false;          // What it gets, others of its group cannot, so they are woken in turn.
+  std::string group;
+  std::size_t keys = SIZE_MAX;  // How many of its first keys it waits for.
 };
 
 // One command as it runs. The number of its arguments has been checked.
@@ -53,6 +57,7 @@ struct Call {
   const Args& args;  // The first is the command's name.
   Writer& out;
   std::optional<Block> block;
+  bool woken = false;  // It has been blocked, and this is a later try.
 
   // The key that the argument names.
   Key& key(std::size_t index) { return transaction.open(database, args[index]); }

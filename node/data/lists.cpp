@@ -54,13 +54,13 @@ Status pop(Call& call) {
   if (call.args.size() > 3) return wrong_arity(lowercase(call.args[0]));
   std::optional<std::int64_t> count;
   if (call.args.size() == 3) count = TRY(call.integer_in(2, 0, INT64_MAX, kMustBePositive));
-  if (!call.key(1).exists()) return count ? reply_nothing(call, std::nullopt) : call.reply_null();
+  if (!call.key(1).exists()) return count ? reply_nothing(call, Type::kList, std::nullopt) : call.reply_null();
   return pop_from(call, 1, kSide, count);
 }
 
 Status pop_first(Call& call, const MultiPop& pop, bool counted, std::optional<Duration> timeout) {
   const std::size_t index = TRY(first_present(call, pop.first_key, pop.end_key, Type::kList));
-  if (index == 0) return reply_nothing(call, timeout);
+  if (index == 0) return reply_nothing(call, Type::kList, timeout);
   call.out.array(2);
   call.out.bulk(call.args[index]);
   return pop_from(call, index, pop.back, counted ? std::optional(pop.count) : std::nullopt);
@@ -83,7 +83,7 @@ Status move(Call& call, bool from_right, bool to_right, bool blocks) {
   const Duration timeout = blocks ? TRY(parse_timeout(call, call.args.size() - 1)) : Duration();
   Tree from = TRY(open(call));
   if (from.empty()) {
-    if (blocks) call.block = Block{.timeout = timeout};
+    if (blocks) call.block = Block{.timeout = timeout, .type = Type::kList, .takes = true, .keys = 1};
     return call.reply_null();
   }
   Tree to = TRY(open(call, 2));

@@ -133,7 +133,7 @@ template <bool kEnd>
 Status bzpop(Call& call) {
   const Duration timeout = TRY(parse_timeout(call, call.args.size() - 1));
   const std::size_t index = TRY(first_present(call, 1, call.args.size() - 1, Type::kSortedSet));
-  if (index == 0) return reply_nothing(call, timeout);
+  if (index == 0) return reply_nothing(call, Type::kSortedSet, timeout);
   call.out.array(3);
   call.out.bulk(call.args[index]);
   pop(call.out, Shape::kFlat, SortedSet(call.key(index)), kEnd, 1);
@@ -142,7 +142,7 @@ Status bzpop(Call& call) {
 
 Status pop_first(Call& call, const MultiPop& wanted, std::optional<Duration> timeout) {
   const std::size_t index = TRY(first_present(call, wanted.first_key, wanted.end_key, Type::kSortedSet));
-  if (index == 0) return reply_nothing(call, timeout);
+  if (index == 0) return reply_nothing(call, Type::kSortedSet, timeout);
   const SortedSet set(call.key(index));
   call.out.array(2);
   call.out.bulk(call.args[index]);

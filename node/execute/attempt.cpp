@@ -260,6 +260,7 @@ Sequence Attempt::decide() {
   Sequence saw = 0;
   auto held = holder_.slots.begin();
   for (data::Key& key : transaction.keys()) {
+    if (!key.changed()) reached(key.exists() ? Path::kKeyFound : Path::kKeyMissing);
     const Position position = position_of(key.name());
     if (!is_here(position)) continue;
     // Unless they were locked beforehand, they were locked in the order in which they were opened.

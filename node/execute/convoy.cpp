@@ -183,6 +183,10 @@ void Convoy::commit(Attempt& attempt) {
   }
   bool mutates = false;
   for (Request& request : group_) {
+    if (auto* transacted = std::get_if<Transacted>(&request.answer); transacted != nullptr && transacted->blocked) {
+      std::uint64_t& last = draft_.commons.last_ticket;
+      transacted->blocked->ticket = last = std::max<std::uint64_t>(last + 1, Duration(attempt.now().time_since_epoch()).count());
+    }
     const auto [id, finished] = id_of(request.message);
     const std::string receipt = id != nullptr ? encode_answer(request.answer) : "";
     if (receipt.empty()) continue;

@@ -26,7 +26,8 @@ struct Backup {
 // What the arcs of one shard have between them.
 struct Commons {
   Router& router;  // To other arcs.
-  std::size_t requests = 0, request_bytes = 0, walks = 0, upgrades = 0, cache_bytes = 0;
+  std::size_t requests = 0, request_bytes = 0, walks = 0, upgrades = 0, cache_bytes = 0, waiters = 0;
+  std::uint64_t last_ticket = 0;
   std::map<std::uint64_t, Backup> backups;
 };
 

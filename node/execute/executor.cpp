@@ -72,6 +72,7 @@ void Executor::handle(Position position, Message request, Responder responder) {
   // These are never turned away for load, since they are how what is in flight comes to an end.
   if (is_one_of<Lock, Peek, Vouch, Resolve>(request)) return participant_.handle(std::move(request), std::move(responder));
   if (const auto* question = std::get_if<Inquire>(&request)) return scope_.spawn(rule_on(*question, std::move(responder)));
+  if (auto* await = std::get_if<Await>(&request)) return waiters_.handle(std::move(*await), std::move(responder));
   ranges_.handle(std::move(request), std::move(responder));
 }
 
@@ -85,6 +86,7 @@ void Executor::tick() {
   draft_.seal();
   participant_.tick();
   ranges_.tick();
+  waiters_.tick();
 }
 
 }  // namespace ringkv

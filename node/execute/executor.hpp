@@ -5,6 +5,7 @@
 #include "node/execute/convoy.hpp"
 #include "node/execute/participant.hpp"
 #include "node/execute/ranges.hpp"
+#include "node/execute/waiters.hpp"
 
 namespace ringkv {
 
@@ -39,6 +40,7 @@ class Executor {
   Decisions decisions_{draft_};
   Participant participant_{draft_};
   Ranges ranges_{draft_, participant_, decisions_};
+  Waiters waiters_{draft_};
   Convoy::Waiting convoys_;
   bool open_ = false;
   Scope scope_;

@@ -6,7 +6,7 @@
 namespace ringkv {
 namespace {
 
-constexpr unsigned kHasDeadline = 1, kHasPages = 2;
+constexpr unsigned kHasPages = 2;
 
 std::string fields_of(const data::Head& head) {
   std::string fields(1, static_cast<char>(head.type));
@@ -39,10 +39,11 @@ void write_head(std::string& effects, Database database, const Place& place, con
   using Kind = Effect::Kind;
   const Stored after = Stored::of(head);
   const auto keys = static_cast<std::int8_t>(int{after.exists} - int{before.exists});
+  const auto expiring = static_cast<std::int8_t>(int{after.deadline.has_value()} - int{before.deadline.has_value()});
   if (after.exists) {
-    add_effect(effects, {before.exists ? Kind::kPut : Kind::kCreate, keys, value_key(place, database), fields_of(head)}, bytes_of(head));
+    add_effect(effects, {before.exists ? Kind::kPut : Kind::kCreate, keys, value_key(place, database), fields_of(head), expiring}, bytes_of(head));
   } else if (before.exists) {
-    add_effect(effects, {Kind::kErase, keys, value_key(place, database)});
+    add_effect(effects, {Kind::kErase, keys, value_key(place, database), {}, expiring});
   }
   if (before.deadline == after.deadline) return;
   if (before.deadline) add_effect(effects, {Kind::kErase, 0, deadline_key(*before.deadline, place, database)});

@@ -112,6 +112,7 @@ void Keyspace::write(Slot& slot, data::Head head, std::vector<PageWrite> pages) 
   account(slot);
   dirty_bytes_ += slot.bytes - counted;
   if (!std::exchange(slot.dirty, true)) dirty_.push_back(&slot);
+  if (on_change) on_change(&slot);
 }
 
 void Keyspace::write_page(const Slot& slot, const data::Head& of, PageWrite page, bool is_new) {
@@ -212,6 +213,7 @@ void Keyspace::forget_all() {
   }
   for (const auto& [name, page] : pages_) cache_bytes_ -= weight_of(page.bytes);
   pages_.clear();
+  if (on_change) on_change(nullptr);
 }
 
 std::vector<Holder*> Keyspace::holders() const {

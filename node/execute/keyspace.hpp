@@ -69,6 +69,7 @@ class Keyspace {
   void forget_all();
   [[nodiscard]] std::vector<Holder*> holders() const;
 
+  std::function<void(const Slot*)> on_change;  // With null when any key may have changed.
   Floor floor;
   WallTime next_deadline = WallTime::min();  // None that is in the index is earlier.
 

@@ -84,7 +84,7 @@ Task<Result<Counted>> Ranges::count(Span span) {
     if (!found) co_return found.error();
     keys.add(*found);
   }
-  co_return Counted{{keys.of.begin(), keys.of.end()}, span.to};
+  co_return Counted{{keys.of.begin(), keys.of.end()}, span.to, {keys.expiring.begin(), keys.expiring.end()}};
 }
 
 // On success the arc is left to its readers, with no intent in it and no attempt that may yet decide. It does not wait for

@@ -11,8 +11,10 @@ namespace {
 constexpr std::size_t kEnoughForOneRequest = kMiB;
 
 Blocked blocked_on(const data::Command& command, data::Call& call) {
-  Blocked blocked{call.block->timeout, std::move(call.block->retry)};
+  data::Block& block = *call.block;
+  Blocked blocked{block.timeout, std::move(block.retry), {}, {static_cast<std::uint8_t>(block.type), block.takes, std::move(block.group)}};
   for (const std::size_t index : command.key_indexes(call.args)) {
+    if (blocked.keys.size() == block.keys) break;
     const data::Key& key = call.key(index);
     blocked.keys.push_back({{call.database, key.name()}, key.exists() ? key.revision() : 0});
   }
@@ -39,8 +41,13 @@ Transacted run_statements(const Transact& request, data::Transaction& transactio
       throw data::Interrupted{{Cause::kInvalid, "a request that may write needs an id"}};
     }
     data::Call call{transaction, statement.database, statement.args, out};
+    call.woken = request.woken;
     command ? data::run(**command, call) : out.error(command.error().message);
     if (call.block && request.statements.size() == 1) result.blocked = blocked_on(**command, call);
+    for (data::Published& each : std::exchange(transaction.published(), {})) {
+      const auto statement_index = static_cast<std::uint32_t>(each.reply_at ? result.ends.size() : UINT32_MAX);
+      result.published.push_back({std::move(each.channel), std::move(each.message), each.sharded, statement_index});
+    }
     result.ends.push_back(static_cast<std::uint32_t>(out.bytes.size()));
     ++ran;
     if (request.divisible && out.bytes.size() + transaction.written_bytes() >= kEnoughForOneRequest) break;

@@ -100,7 +100,7 @@ Executor* Shard::executor_of(Seat& seat) {
 }
 
 Task<void> Shard::route(Seat& seat, Position position, Message request, Responder responder) {
-  const Charge routing(routing_, 1);
+  std::optional<Charge> routing(std::in_place, routing_, 1);
   const Detour detour = *detour_of(request);
   const bool just_lost = context_.now() - kForwardsInFlight < seat.lost_at && seat.replica.promise().node != context_.self;
   if (detour.forwarded && just_lost) co_return responder(Error{Cause::kPreempted, "another node took over the arc"});
@@ -112,6 +112,7 @@ Task<void> Shard::route(Seat& seat, Position position, Message request, Responde
     }
     if (!lead) co_return responder(lead.error());
     if (lead->role != Role::kNone && !(lead->role == Role::kRelays && detour.relayed) && executor_of(seat) == nullptr) {
+      if (std::holds_alternative<Await>(request)) routing.reset();
       std::optional<Message> answer = co_await forward(seat, *lead, request, responder);
       if (!answer || std::holds_alternative<Error>(*answer)) seat.lead_until = {};
       if (answer) co_return responder(std::move(*answer));
@@ -128,6 +129,7 @@ Task<void> Shard::route(Seat& seat, Position position, Message request, Responde
 Task<std::optional<Message>> Shard::forward(Seat& seat, Lead lead, Message request, Responder& responder) {
   const bool relayed = detour_of(request)->relayed;
   const std::size_t bytes = request_bytes(request) + (is_one_of<Scan, Repair>(request) ? kMiB : 0);
+  const Duration silence = std::holds_alternative<Await>(request) ? std::get<Await>(request).limit : 0s;
   Inbox<Message> inbox(context_.env.loop);
   std::vector<NodeId> asked;
   for (std::optional<Message> answer;;) {
@@ -136,9 +138,9 @@ Task<std::optional<Message>> Shard::forward(Seat& seat, Lead lead, Message reque
       *detour_of(request) = {.forwarded = lead.role != Role::kRelays, .relayed = lead.role == Role::kRelays};
       asked.push_back(lead.node);
       responder.add_life();
-      context_.peers.call(lead.node, request, kForwardTimeout + transfer_time(bytes), inbox.sender());
+      context_.peers.call(lead.node, request, silence + kForwardTimeout + transfer_time(bytes), inbox.sender());
     }
-    for (const Instant since = context_.now(); !answer && context_.now() < context_.peers.patience_ends(lead.node, since, bytes);) {
+    for (const Instant since = context_.now() + silence; !answer && context_.now() < context_.peers.patience_ends(lead.node, since, bytes);) {
       answer = co_await inbox.next_before(context_.peers.patience_ends(lead.node, since, bytes));
     }
     const Error* error = answer ? std::get_if<Error>(&*answer) : nullptr;

@@ -32,7 +32,9 @@ std::pair<std::uint64_t, std::uint64_t> count_into(std::vector<Marks>& snapshot,
     const std::optional<Database> database = database_of_value(record.key);
     if (is_flushed(record.key, std::nullopt)) total.second += record.key.size() + record.value.size();
     if (!database) return;
-    for (Marks& marks : snapshot) marks.keys[*database] += record.touches(marks.span) ? 1 : 0;
+    for (Marks& marks : snapshot) {
+      if (record.touches(marks.span)) marks.keys.add(*database, 1, has_deadline(record.value) ? 1 : 0);
+    }
     ++total.first;
   });
   return total;

@@ -27,10 +27,10 @@ struct CountedChunk {
 Result<CountedChunk> count_chunk(Reader& reader, const Span& span, const std::string& from, const Limits& limits) {
   CountedChunk chunk;
   std::size_t rows = 0;
-  const Status scanned = scan_keys_and_pages(reader, span, from, [&](std::string_view key, std::string_view) {
+  const Status scanned = scan_keys_and_pages(reader, span, from, [&](std::string_view key, std::string_view value) {
     const std::optional<Database> database = database_of_value(key);
     if (database && ++rows > limits.chunk_keys) chunk.next = key;
-    if (database && chunk.next.empty()) ++chunk.keys[*database];
+    if (database && chunk.next.empty()) chunk.keys.add(*database, 1, has_deadline(value) ? 1 : 0);
     return database && chunk.next.empty();
   });
   if (!scanned) return scanned.error();

@@ -27,6 +27,7 @@ bool Effect::touches(const Span& positions) const {
 void add_effect(std::string& effects, const Effect& effect, std::string_view more_value) {
   effects += static_cast<char>(effect.kind);
   effects += static_cast<char>(effect.keys);
+  effects += static_cast<char>(effect.expiring);
   append_number<4>(effects, effect.key.size());
   append_number<4>(effects, effect.value.size() + more_value.size());
   effects += effect.key;
@@ -62,12 +63,13 @@ bool advance(Marks& marks, const Entry& entry) {
   bool swept = false;
   marks.changed = entry.stamp;
   for_each_effect(*entry.effects, [&](const Effect& effect) {
-    if (effect.keys != 0) marks.keys[database_of_value(effect.key).value_or(0)] += effect.keys;
+    if (effect.keys != 0 || effect.expiring != 0) marks.keys.add(database_of_value(effect.key).value_or(0), effect.keys, effect.expiring);
     if (effect.kind == Effect::Kind::kClear || effect.kind == Effect::Kind::kFlush) {
       swept = true;
       const std::optional<Database> database = effect.flushed_database();
       marks.counted = effect.span() == marks.span && (marks.counted || !database);
-      database ? void(marks.keys[*database] = 0) : marks.keys.of.clear();
+      if (database) marks.keys.add(*database, -marks.keys[*database], -marks.keys.expiring_in(*database));
+      if (!database) marks.keys = {};
     }
     if (effect.kind == Effect::Kind::kJoint) marks.joint = entry.stamp.ballot.epoch;
     if (effect.kind == Effect::Kind::kFounded) marks.founded = true;

@@ -31,6 +31,7 @@ struct Effect {
   Kind kind = Kind::kPut;
   std::int8_t keys = 0;  // What it adds to the count of keys.
   std::string_view key, value;
+  std::int8_t expiring = 0;  // And to the count of those with a deadline.
 
   [[nodiscard]] bool on_record() const { return kind <= Kind::kErasePrefix; }
   [[nodiscard]] Span span() const;
@@ -49,6 +50,7 @@ template <class Visit>
 void for_each_effect(std::string_view effects, Visit visit) {
   while (!effects.empty()) {
     Effect effect{static_cast<Effect::Kind>(take_number<1>(effects)), static_cast<std::int8_t>(take_number<1>(effects))};
+    effect.expiring = static_cast<std::int8_t>(take_number<1>(effects));
     const std::uint64_t key_bytes = take_number<4>(effects), value_bytes = take_number<4>(effects);
     if (key_bytes + value_bytes > effects.size()) return;
     effect.key = effects.substr(0, key_bytes);

@@ -8,6 +8,7 @@ constexpr std::size_t kReadAheadBytes = 256 * kKiB;
 // Many clients read no reply until they have sent a whole pipeline, so refusing their requests would deadlock. Requests
 // wait here instead of replies, which can be far larger.
 constexpr std::size_t kMaxBacklogBytes = 64 * kMiB;
+constexpr std::size_t kMaxUnreadMessageBytes = 32 * kMiB;
 constexpr Duration kMaxDeadlock = 10s;
 constexpr Duration kTimeToAuthenticate = 10s;
 constexpr const char* kRequiresTls = "-ERR this port requires TLS\r\n";
@@ -27,12 +28,15 @@ void turn_away(std::unique_ptr<Stream> stream, const Security& security) {
 }
 
 Connection::Connection(Service& service, std::unique_ptr<Stream> stream, std::function<void(std::ptrdiff_t)> on_resize)
-    : session_{.service = service, .peer = stream->peer_address()},
+    : session_{.service = service, .peer = stream->peer_address(),
+               .push = std::bind_front(&Connection::push, this),
+               .drop = std::bind_front(&Connection::drop, this)},
       stream_(std::move(stream)),
       on_resize_(std::move(on_resize)),
       wakeups_(service.loop()),
       pipeline_(session_, [this] { wake(); }) {
   service.sessions.emplace(session_.id, &session_);
+  ++service.statistics.totals.connections;
   stream_->on_drained([this] { wake(); });
   if (const TlsContext tls = service.security.tls()) {
     awaits_handshake_ = true;
@@ -49,21 +53,21 @@ Connection::Connection(Service& service, std::unique_ptr<Stream> stream, std::fu
       [this](const Error& reason) {
         if (reason.cause == Cause::kOverloaded) return refuse_as_surplus(reason.message);
         if (reason.cause == Cause::kDenied) drop_reason_ = reason.message;
-        input_ended_ = true;
-        wake();
+        note_hang_up();
       });
 }
 
-Connection::~Connection() { session_.service.sessions.erase(session_.id); }
+Connection::~Connection() {
+  session_.service.channels.unsubscribe_all(session_);
+  session_.service.sessions.erase(session_.id);
+}
 
 Task<std::string> Connection::serve() {
   while (stream_) {
     seek_admission();
     if (advance()) {
       flush();
-      const auto begin = [this](auto work) { return run(session_, std::move(work)); };
-      Task<void> solo = std::visit(begin, std::exchange(solo_, std::nullopt).value());
-      co_await solo;
+      co_await run_solo();
       continue;
     }
     flush();
@@ -93,7 +97,35 @@ void Connection::drop(std::string reason) {
   std::string().swap(input_);
   parsed_bytes_ = 0;
   account();
+  note_hang_up();
+}
+
+// A blocked command must not go on to take an element that nobody will read.
+void Connection::note_hang_up() {
+  session_.hung_up = true;
+  session_.unblock(as_timeout());
   wake();
+}
+
+Task<void> Connection::run_solo() {
+  const auto begin = [this](auto work) { return run(session_, std::move(work)); };
+  Task<void> solo = std::visit(begin, std::exchange(solo_, std::nullopt).value());
+  solo_trace_.began = session_.service.loop().now();
+  co_await solo;
+  solo_trace_.began += std::exchange(session_.time_blocked, {});
+  const bool silent = solo_trace_.silent && (session_.replies != Session::Replies::kOn || solo_trace_.command->name != "client|reply");
+  session_.service.statistics.record(session_, std::move(solo_trace_), session_.out.bytes);
+  if (silent) session_.out.bytes.clear();
+}
+
+// Whatever has been flushed ends with a whole reply.
+bool Connection::push(std::string_view bytes) {
+  if (stream_ && stream_->unsent_bytes() > kMaxUnreadMessageBytes) drop("it left 32 MiB of messages unread");
+  if (!stream_) return false;
+  session_.service.statistics.totals.bytes_out += std::ssize(bytes);
+  stream_->write(bytes);
+  account();
+  return true;
 }
 
 // Runs before the reply to an AUTH is flushed, so that a refusal can take its place.
@@ -111,6 +143,7 @@ void Connection::refuse_as_surplus(std::string reason) {
 
 void Connection::receive(std::string_view bytes) {
   wake();
+  session_.service.statistics.totals.bytes_in += std::ssize(bytes);
   if (session_.quitting) return;
   if (parsed_bytes_ > backlog_bytes()) input_.erase(0, std::exchange(parsed_bytes_, 0));
   input_ += bytes;
@@ -142,7 +175,7 @@ bool Connection::admit_request() {
   parsed_bytes_ = input_.size() - rest.size();
   if (!request) {
     session_.quitting = true;
-    pipeline_.push(encode_error("ERR " + request.error().message));
+    pipeline_.push(encode_error("ERR " + request.error().message), {});
   } else if (request->empty()) {
     starved_ = true;
     input_.erase(0, std::exchange(parsed_bytes_, 0));
@@ -150,15 +183,25 @@ bool Connection::admit_request() {
   } else if (is_http(*request)) {
     drop("it spoke HTTP");
   } else {
-    schedule(dispatch(session_, std::move(*request)));
+    schedule(std::move(*request));
   }
   return !starved_;
 }
 
-void Connection::schedule(Work work) {
-  if (auto* reply = std::get_if<std::string>(&work)) return pipeline_.push(std::move(*reply));
+void Connection::schedule(Args args) {
+  session_.last_active = session_.service.loop().now();
+  Trace trace(args, session_.last_active);
+  trace.silent = session_.replies != Session::Replies::kOn;
+  if (session_.replies == Session::Replies::kSkipNext) session_.replies = Session::Replies::kOn;
+  Work work = dispatch(session_, std::move(args));
+  trace.command = session_.last_command;
+  if (auto* reply = std::get_if<std::string>(&work)) {
+    trace.rejected = reply->starts_with('-');
+    return pipeline_.push(std::move(*reply), std::move(trace));
+  }
   auto* order = std::get_if<Order>(&work);
-  if (order != nullptr && !runs_alone(session_.service, *order)) return pipeline_.push(std::move(*order));
+  if (order != nullptr && !runs_alone(session_.service, *order)) return pipeline_.push(std::move(*order), std::move(trace));
+  solo_trace_ = std::move(trace);
   solo_ = order != nullptr ? Transaction::Item(std::move(*order)) : std::get<Solo>(std::move(work));
 }
 
@@ -166,6 +209,7 @@ void Connection::flush() {
   std::string& bytes = session_.out.bytes;
   if (bytes.empty() || !stream_) return;
   const bool was_full = output_full();
+  session_.service.statistics.totals.bytes_out += std::ssize(bytes);
   stream_->write(bytes);
   // A broken stream swallows what it is given, and never reports that as drained.
   if (was_full && stream_->unsent_bytes() == 0) wake();
@@ -180,7 +224,7 @@ void Connection::throttle() {
 }
 
 void Connection::account() {
-  const std::size_t queued = session_.transaction ? session_.transaction->held_bytes() : 0;
+  const std::size_t queued = session_.subscriptions.bytes + (session_.transaction ? session_.transaction->held_bytes() : 0);
   const std::size_t held =
       stream_ ? input_.size() + parser_.held_bytes() + queued + pipeline_.held_bytes() + stream_->unsent_bytes() : 0;
   const std::size_t before = std::exchange(held_bytes_, held);
@@ -190,7 +234,7 @@ void Connection::account() {
 bool Connection::output_full() const { return session_.out.bytes.size() + stream_->unsent_bytes() >= kMaxUnsentBytes; }
 
 bool Connection::finished() const {
-  const bool no_more_requests = session_.quitting || (input_ended_ && starved_);
+  const bool no_more_requests = session_.quitting || (session_.hung_up && starved_);
   return no_more_requests && !solo_ && pipeline_.empty() && stream_->unsent_bytes() == 0;
 }
 

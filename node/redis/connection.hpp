@@ -42,7 +42,10 @@ class Connection {
   // Does all that needs no wait, and returns whether a solo command is due.
   bool advance();
   bool admit_request();
-  void schedule(Work work);
+  void schedule(Args args);
+  Task<void> run_solo();
+  bool push(std::string_view bytes);
+  void note_hang_up();
   void flush();
   void throttle();
   void account();
@@ -60,11 +63,11 @@ class Connection {
   std::size_t held_bytes_ = 0;
   Parser parser_;
   std::optional<Transaction::Item> solo_;  // Runs once the pipeline is empty.
+  Trace solo_trace_;
   std::string drop_reason_;
   std::optional<Instant> stranger_since_;
   bool woken_ = false;
   bool starved_ = true;  // The parser waits for bytes.
-  bool input_ended_ = false;
   bool awaits_handshake_ = false;
   bool admitted_ = false;
   Pipeline pipeline_;

@@ -1,5 +1,8 @@
 #include "node/redis/dispatch.hpp"
 
+#include "client/blocking.hpp"
+#include "client/broadcast.hpp"
+
 namespace ringkv::redis {
 namespace {
 
@@ -7,6 +10,9 @@ Result<const Command*> look_up_own(const Command& parent, const Args& args) {
   const Command* command = &parent;
   if (args.size() > 1 && (parent.run.index() == 0 || parent.row.name == "command")) {
     command = find_command(std::string(parent.row.name) + '|' + args[1].substr(0, data::kMaxExcerptBytes));
+    if (command == nullptr && parent.row.name == "client" && lowercase(args[1]).starts_with("tracking")) {
+      return data::refusal("ERR ringkv does not support CLIENT TRACKING");
+    }
     if (command == nullptr) {
       return data::refusal("ERR unknown subcommand '" + excerpt(args[1]) + "'. Try " + uppercase(args[0]) + " HELP.");
     }
@@ -74,26 +80,65 @@ Work dispatch_own(Session& session, const Command& command, Args args) {
   return transaction.queue(Solo{&command, std::move(args)});
 }
 
+// Why the session may not run that command now, if so.
+Status check_state(Session& session, const data::Command& command) {
+  const std::string_view name = command.name;
+  session.last_command = &command;
+  if (!session.authenticated() && !is_open_to_strangers(name)) return data::refusal("NOAUTH Authentication required.");
+  if (!session.only_listens() || name.ends_with("subscribe") || name == "ping" || name == "quit" || name == "reset") return Status::ok();
+  return data::refusal("ERR Can't execute '" + std::string(name) +
+                       "': only (P|S)SUBSCRIBE / (P|S)UNSUBSCRIBE / PING / QUIT / RESET are allowed in this context");
+}
+
+// One wait of a blocked command, which anything sent to `interruptions` ends.
+Task<Status> wait_unless_interrupted(Session& session, Inbox<Status>& interruptions, Task<Status> waiting) {
+  if (session.hung_up) co_return as_timeout();
+  session.unblocker = interruptions.sender();
+  const Instant began = session.service.loop().now();
+  Scope scope;
+  scope.spawn(then(std::move(waiting), interruptions.sender()));
+  const Status ended = co_await interruptions.next();
+  session.time_blocked += session.service.loop().now() - began;
+  co_return session.hung_up ? as_timeout() : ended;
+}
+
+Task<Result<Transacted>> block(Session& session, Transact request) {
+  Inbox<Status> interruptions(session.service.loop());
+  const WaitGuard guard = std::bind_front(wait_unless_interrupted, std::ref(session), std::ref(interruptions));
+  Result<Transacted> result = co_await transact_blocking(session.service.router, std::move(request), guard);
+  session.unblocker.reset();
+  co_return result;
+}
+
+// Outside a transaction, a message needs no coordinator.
+Task<void> publish_now(Session& session, Order order) {
+  Args& args = order.statement.args;
+  std::vector<Published> message{{std::move(args[1]), std::move(args[2]), order.command->name == "spublish"}};
+  const Result<std::vector<std::uint64_t>> counts = co_await publish(session.service.router, std::move(message));
+  counts ? session.out.integer(static_cast<std::int64_t>(counts->front())) : session.out.error(error_reply(counts.error()));
+}
+
 }  // namespace
 
 Work dispatch(Session& session, Args args) {
-  ++session.service.commands_read;
-  const char* const stranger = "-NOAUTH Authentication required.\r\n";
   const Command* parent = find_command(args[0]);
   if (parent == nullptr || parent->row.name.find('|') != std::string_view::npos) {
     const Result<const data::Command*> command = data::look_up(args);
+    if (!command) session.last_command = data::find_command(args[0]);
     if (!command) return refuse(session, args, command.error());
-    return session.authenticated() ? dispatch_order(session, **command, std::move(args)) : stranger;
+    const Status allowed = check_state(session, **command);
+    return allowed ? dispatch_order(session, **command, std::move(args)) : encode_error(allowed.error().message);
   }
   const Result<const Command*> command = look_up_own(*parent, args);
+  if (!command) session.last_command = &parent->row;
   if (!command) return refuse(session, args, command.error());
-  if (!session.authenticated() && !is_open_to_strangers((*command)->row.name)) return stranger;
-  return dispatch_own(session, **command, std::move(args));
+  const Status allowed = check_state(session, (*command)->row);
+  return allowed ? dispatch_own(session, **command, std::move(args)) : encode_error(allowed.error().message);
 }
 
 // A script fails as a whole, and a blocking command may have to be tried again.
 bool runs_alone(const Service& service, const Order& order) {
-  return (order.command->flags & (data::Command::kScript | data::Command::kBlocks)) != 0 || (service.by_key && !order.one_key);
+  return order.is_script() || order.may_block() || order.is_message() || (service.by_key && !order.one_key);
 }
 
 Task<void> run(Session& session, Solo solo) {
@@ -102,9 +147,11 @@ Task<void> run(Session& session, Solo solo) {
 }
 
 Task<void> run(Session& session, Order order) {
+  if (order.is_message()) co_return co_await publish_now(session, std::move(order));
   Shipment shipment(session.out.resp3, false);
   shipment.add(order, std::move(order.statement));
-  const Result<Transacted> result = co_await session.service.send(std::move(shipment));
+  Task<Result<Transacted>> sending = order.may_block() ? block(session, std::move(shipment.request)) : session.service.send(std::move(shipment));
+  const Result<Transacted> result = co_await sending;
   result ? void(session.out.bytes += result->replies) : session.out.error(error_reply(result.error()));
 }
 

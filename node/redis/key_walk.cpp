@@ -23,7 +23,7 @@ Task<Status> go_through(std::vector<Span> spans, Step& step) {
 Task<Result<std::uint64_t>> count_arc(Router& router, Span span, KeyCounts& keys) {
   const Result<Counted> counted = co_await router.count(span);
   if (!counted) co_return counted.error();
-  keys.add({{counted->keys.begin(), counted->keys.end()}});
+  keys.add({{counted->keys.begin(), counted->keys.end()}, {counted->expiring.begin(), counted->expiring.end()}});
   co_return counted->next;
 }
 

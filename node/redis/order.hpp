@@ -16,6 +16,8 @@ struct Order {
   bool one_key = false;
 
   [[nodiscard]] bool is_script() const { return (command->flags & data::Command::kScript) != 0; }
+  [[nodiscard]] bool may_block() const { return (command->flags & data::Command::kBlocks) != 0; }
+  [[nodiscard]] bool is_message() const { return command->name.ends_with("publish"); }
   [[nodiscard]] std::size_t bytes() const {
     std::size_t total = sizeof(Order);
     for (const std::string& argument : statement.args) total += sizeof(std::string) + argument.size();
@@ -48,11 +50,5 @@ class Shipment {
  private:
   bool has_home_ = false;
 };
-
-// The reply to the statement with that index.
-inline std::string_view reply_at(const Transacted& result, std::size_t index) {
-  const std::size_t start = index == 0 ? 0 : result.ends[index - 1];
-  return std::string_view(result.replies).substr(start, result.ends[index] - start);
-}
 
 }  // namespace ringkv::redis

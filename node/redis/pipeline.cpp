@@ -15,17 +15,17 @@ constexpr std::size_t kEnoughToShip = 256 * kKiB;
 
 bool Pipeline::full() const { return commands_.size() >= kMaxPendingCommands || request_bytes_ >= kMaxPendingBytes; }
 
-void Pipeline::push(std::string reply) {
+void Pipeline::push(std::string reply, Trace trace) {
   reply_bytes_ += reply.size();
-  commands_.push_back({.reply = std::move(reply)});
+  commands_.push_back({.trace = std::move(trace), .reply = std::move(reply)});
 }
 
-void Pipeline::push(Order order) {
+void Pipeline::push(Order order, Trace trace) {
   const auto [lane, is_new] = lanes_.try_emplace(session_.service.by_key ? order.statement.args[order.first_key] : "");
   if (is_new || (lane->second.empty() && in_flight_ == 0)) idle_.emplace_hint(idle_.end(), next_serial_, &*lane);
   const std::size_t bytes = order.bytes();
   request_bytes_ += bytes;
-  lane->second.push_back(&commands_.emplace_back(Pending{std::move(order), next_serial_++, bytes}));
+  lane->second.push_back(&commands_.emplace_back(Pending{std::move(trace), std::move(order), next_serial_++, bytes}));
 }
 
 // The oldest command always may go, or the replies held behind it could never leave.
@@ -56,7 +56,7 @@ Task<void> Pipeline::ship(Lane& lane) {
   if (result && result->ends.size() == 1) {
     answer(lane, std::move(result->replies));
   } else if (result) {
-    for (std::size_t i = 0; i < std::min(result->ends.size(), count); ++i) answer(lane, std::string(reply_at(*result, i)));
+    for (std::size_t i = 0; i < std::min(result->ends.size(), count); ++i) answer(lane, std::string(result->reply(i)));
   } else {
     // A limit is the fault of the first alone.
     for (std::size_t failed = result.error().cause == Cause::kInvalid ? 1 : count; failed > 0; --failed) {
@@ -82,8 +82,9 @@ void Pipeline::answer(Lane& lane, std::string reply) {
 
 bool Pipeline::write_reply(Writer& out) {
   if (commands_.empty() || !commands_.front().reply) return false;
-  const Pending& command = commands_.front();
-  out.bytes += *command.reply;
+  Pending& command = commands_.front();
+  if (!command.trace.silent) out.bytes += *command.reply;
+  session_.service.statistics.record(session_, std::move(command.trace), *command.reply);
   request_bytes_ -= command.request_bytes;
   reply_bytes_ -= command.reply->size();
   commands_.pop_front();

@@ -24,8 +24,8 @@ class Pipeline {
   [[nodiscard]] bool full() const;
   [[nodiscard]] std::size_t held_bytes() const { return request_bytes_ + reply_bytes_; }
 
-  void push(std::string reply);
-  void push(Order order);
+  void push(std::string reply, Trace trace);
+  void push(Order order, Trace trace);
   // Sends as many requests as there is room for the replies of, oldest first.
   void send();
   // Writes the reply to the oldest command, if that is ready.
@@ -33,6 +33,7 @@ class Pipeline {
 
  private:
   struct Pending {
+    Trace trace;
     Order order;
     std::uint64_t serial = 0;
     std::size_t request_bytes = 0;

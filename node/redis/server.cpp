@@ -30,11 +30,18 @@ Server::Server(Router& router, const ServerOptions& options, Log log)
                .cluster = options.cluster,
                .max_connections = options.max_connections,
                .describe = options.describe,
+               .vitals = options.vitals,
                .log = std::move(log),
                .by_key = options.by_key} {}
 
+Subscribers Server::reach_subscribers(const Message& request) {
+  if (const auto* census = std::get_if<Census>(&request)) return service_.channels.count(*census);
+  return service_.channels.deliver(std::get<Publish>(request), service_.loop().now());
+}
+
 void Server::accept(std::unique_ptr<Stream> stream) {
   if (!listener_->full()) return scope_.spawn(serve(std::move(stream)));
+  ++service_.statistics.totals.rejected_connections;
   if (limit_log_.allows(service_.loop().now())) {
     service_.log(Severity::kWarning,
                  fmt::format("refused the Redis client {}: max number of clients reached; the limit is {}, a quarter "

@@ -22,6 +22,7 @@ struct ServerOptions {
   std::size_t max_connections = 10'000;
   std::function<Description()> describe;  // The node itself, on this loop.
   bool by_key = false;                    // As in Service.
+  std::function<Vitals()> vitals;
 };
 
 // The Redis listener of a node. It belongs to the router's loop, and destroying it closes every connection.
@@ -31,6 +32,8 @@ class Server {
 
   // Call as soon as the node's ring changes, or its knowledge of who is up and where.
   void note_topology_change() { service_.slots_outdated = true; }
+  // Takes a Publish or a Census.
+  Subscribers reach_subscribers(const Message& request);
   [[nodiscard]] std::size_t clients() const { return connections_.size(); }
 
  private:

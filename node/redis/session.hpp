@@ -5,9 +5,12 @@
 #include <string>
 
 #include "client/router.hpp"
+#include "common/base/waiting.hpp"
 #include "common/net/security.hpp"
 #include "node/host.hpp"
+#include "node/redis/channels.hpp"
 #include "node/redis/slot_map.hpp"
+#include "node/redis/statistics.hpp"
 #include "node/redis/transaction.hpp"
 
 namespace ringkv::redis {
@@ -26,13 +29,17 @@ struct Service {
   bool cluster = false;
   std::size_t max_connections = 0;
   std::function<Description()> describe;
+  std::function<Vitals()> vitals;
   Log log;
   bool by_key = false;  // A pipeline's commands on different keys run side by side.
   Duration script_timeout = 5s;
 
   Instant started = loop().now();
-  std::int64_t connections_accepted = 0, commands_read = 0;
-  std::map<std::int64_t, const Session*> sessions;
+  std::int64_t last_session = 0;
+  std::map<std::int64_t, Session*> sessions;
+  Channels channels;
+  Statistics statistics;
+  Shared<Result<KeyCounts>> counting{loop()};  // For INFO, which many clients send at once.
   Result<SlotMap> slots = Error{Cause::kUnavailable, "this node is not in a cluster yet"};
   bool slots_outdated = true;
 
@@ -51,18 +58,35 @@ Result<Database> parse_database(const Service& service, std::string_view text);
 struct Session {
   Service& service;
   std::string peer;
-  std::int64_t id = ++service.connections_accepted;
-  Instant opened = service.loop().now();
+  std::function<bool(std::string_view)> push;  // Sends at once, between two replies. False if the client is cut off.
+  std::function<void(std::string reason)> drop;
+  std::int64_t id = ++service.last_session;
+  Instant opened = service.loop().now(), last_active = opened;
 
   Pass pass{service.security};
   std::string name, library_name, library_version;
   Writer out;
+  enum class Replies : std::uint8_t { kOn, kOff, kSkipNext } replies = Replies::kOn;
+  const data::Command* last_command = nullptr;
   Database database = 0;
   Watches watches;
   std::optional<Transaction> transaction;
-  bool quitting = false;
+  Subscriptions subscriptions;
+  std::optional<Inbox<Status>::Sender> unblocker;  // From a command's first wait until its reply.
+  Duration time_blocked{};                         // By the command that is running.
+  bool quitting = false, killed = false, hung_up = false;
 
   bool authenticated() { return pass.access() != Access::kNone; }
+  // RESP2 cannot tell a message from a reply.
+  [[nodiscard]] bool only_listens() const { return subscriptions.any() && !out.resp3; }
+  [[nodiscard]] bool blocked() const { return unblocker.has_value(); }
+  // Ends the present wait of a blocked command, or else its next.
+  void unblock(Error why) const {
+    if (unblocker) (*unblocker)(std::move(why));
+  }
 };
+
+// For Session::unblock(): the command replies as though its time were up.
+inline Error as_timeout() { return {Cause::kPreempted, "the wait was ended"}; }
 
 }  // namespace ringkv::redis

@@ -24,7 +24,8 @@ inline std::string error_reply(const Error& error, bool partly_applied = false) 
   // Cluster clients resend after TRYAGAIN, so it must mean that nothing was changed.
   if (partly_applied || error.cause == Cause::kUnknown) return "UNKNOWN the outcome is unknown: " + error.message;
   if (error.cause == Cause::kUnavailable) return "TRYAGAIN not applied: " + error.message;
-  return error.message.starts_with("ERR ") || error.message.starts_with("OOM ") ? error.message : "ERR " + error.message;
+  const std::string_view code = std::string_view(error.message).substr(0, error.message.find(' '));
+  return code == "ERR" || code == "OOM" || code == "UNBLOCKED" ? error.message : "ERR " + error.message;
 }
 
 inline std::string encode_error(std::string_view text) {

@@ -45,6 +45,9 @@ inline constexpr std::uint64_t kDeadlineBucket = std::uint64_t{1} << 20;
 [[nodiscard]] Place place_of_record(std::string_view key);
 // The database of a record that is a user's key, and otherwise nothing.
 [[nodiscard]] std::optional<Database> database_of_value(std::string_view key);
+// A bit of the second byte of such a record, so that a replica can count them without knowing the rest.
+inline constexpr unsigned kHasDeadline = 1;
+[[nodiscard]] inline bool has_deadline(std::string_view value) { return value.size() > 1 && (value[1] & kHasDeadline) != 0; }
 // Whether a flush of that database, or of all, erases the record.
 [[nodiscard]] bool is_flushed(std::string_view key, std::optional<Database> database);
 

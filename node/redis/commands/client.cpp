@@ -25,14 +25,6 @@ bool log_in(Session& session, std::string_view user, std::string_view password) 
   return true;
 }
 
-std::string describe(const Session& session) {
-  const auto age = std::chrono::floor<std::chrono::seconds>(session.service.loop().now() - session.opened);
-  return "id=" + std::to_string(session.id) + " addr=" + session.peer + " laddr=" + session.service.address +
-         " name=" + session.name + " age=" + std::to_string(age.count()) +
-         " db=" + std::to_string(session.database) + " user=default resp=" + (session.out.resp3 ? "3" : "2") + " lib-name=" + session.library_name +
-         " lib-ver=" + session.library_version + "\n";
-}
-
 void greet(Session& session) {
   Writer& out = session.out;
   out.map(7);
@@ -86,6 +78,7 @@ void auth(Session& session, const Args& args) {
 
 void ping(Session& session, const Args& args) {
   if (args.size() > 2) return session.out.error(data::wrong_arity("ping").message);
+  if (session.only_listens()) return session.out.bulks(Args{"pong", args.size() == 2 ? args[1] : ""});
   args.size() == 2 ? session.out.bulk(args[1]) : session.out.status("PONG");
 }
 
@@ -108,6 +101,8 @@ void reset(Session& session, const Args&) {
   session.watches = {};
   session.database = 0;
   session.name.clear();
+  session.service.channels.unsubscribe_all(session);
+  session.replies = Session::Replies::kOn;
   session.pass = Pass(session.service.security);
   session.out.resp3 = false;
   session.out.status("RESET");
@@ -137,12 +132,13 @@ void client_setinfo(Session& session, const Args& args) {
   session.out.ok();
 }
 
-void client_info(Session& session, const Args&) { session.out.verbatim(describe(session)); }
-
-void client_list(Session& session, const Args&) {
-  std::string lines;
-  for (const auto& [id, other] : session.service.sessions) lines += describe(*other);
-  session.out.verbatim(lines);
+void client_reply(Session& session, const Args& args) {
+  if (spells(args[2], "on")) {
+    session.replies = Session::Replies::kOn;
+    return session.out.ok();
+  }
+  if (!spells(args[2], "off") && !spells(args[2], "skip")) return session.out.error(kSyntaxError);
+  if (session.replies != Session::Replies::kOff) session.replies = spells(args[2], "off") ? Session::Replies::kOff : Session::Replies::kSkipNext;
 }
 
 }  // namespace ringkv::redis::commands

@@ -15,14 +15,24 @@ Action unwatch;
 Errand exec, watch;
 
 // client.cpp
-Action auth, client_getname, client_id, client_info, client_list, client_setinfo, client_setname, echo, hello, ping,
-    quit, reset, select;
+Action auth, client_getname, client_id, client_reply, client_setinfo, client_setname, echo, hello, ping, quit, reset,
+    select;
+
+// clients.cpp
+Action client_info, client_kill, client_list, client_unblock;
+
+// messages.cpp
+Action subscribe, unsubscribe;
+Errand pubsub_channels, pubsub_numpat, pubsub_numsub;
+
+// info.cpp
+Errand info;
 
 // catalogue.cpp
 Action command, command_count, command_getkeys, command_info, command_list, help;
 
 // introspection.cpp
-Action config_get, info, time, wait;
+Action config_get, config_resetstat, config_set, latency_latest, role, slowlog_get, slowlog_len, slowlog_reset, time, wait;
 
 // cluster.cpp
 Action acknowledge, cluster_keyslot, cluster_myid;

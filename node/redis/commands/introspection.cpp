@@ -1,67 +1,50 @@
-#include <unistd.h>
-
 #include <algorithm>
 #include <array>
 
 #include "node/redis/commands/handlers.hpp"
 
+// CONFIG, SLOWLOG and the other small commands about the server.
+
 namespace ringkv::redis::commands {
 namespace {
 
-using Fields = std::vector<std::pair<std::string_view, std::string>>;
+constexpr std::int64_t kMostSlowCommands = 100'000;
 
-std::vector<std::pair<std::string_view, Fields>> info_sections(const Service& service) {
-  const auto uptime = std::chrono::floor<std::chrono::seconds>(service.loop().now() - service.started);
+std::map<std::string, std::string> redis_settings(const Service& service) {
   return {
-      {"Server",
-       {{"redis_version", std::string(kRedisVersion)},
-        {"server_name", "ringkv"},
-        {"redis_mode", std::string(service.mode())},
-        {"process_id", std::to_string(getpid())},
-        {"tcp_port", service.address.substr(service.address.rfind(':') + 1)},
-        {"uptime_in_seconds", std::to_string(uptime.count())}}},
-      {"Clients",
-       {{"connected_clients", std::to_string(service.sessions.size())},
-        {"maxclients", std::to_string(service.max_connections)}}},
-      {"Memory", {{"maxmemory", "0"}, {"maxmemory_policy", "noeviction"}}},
-      {"Persistence", {{"loading", "0"}}},
-      {"Stats",
-       {{"total_connections_received", std::to_string(service.connections_accepted)},
-        {"total_commands_processed", std::to_string(service.commands_read)}}},
-      {"Replication", {{"role", "master"}, {"connected_slaves", "0"}}},
-      {"Cluster", {{"cluster_enabled", service.cluster ? "1" : "0"}}},
-      {"Keyspace", {}},  // Counting the keys takes a scan, which is too much for a health check.
+      {"appendfsync", "always"},
+      {"appendonly", "yes"},
+      {"cluster-enabled", service.cluster ? "yes" : "no"},
+      {"databases", service.cluster ? "1" : std::to_string(kDatabases)},
+      {"maxclients", std::to_string(service.max_connections)},
+      {"maxmemory", "0"},
+      {"maxmemory-policy", "noeviction"},
+      {"notify-keyspace-events", ""},
+      {"proto-max-bulk-len", std::to_string(kMaxValueBytes)},
+      {"save", ""},
+      {"slowlog-log-slower-than", std::to_string(service.statistics.slower_than_us)},
+      {"slowlog-max-len", std::to_string(service.statistics.max_slow)},
+      {"timeout", "0"},
   };
+}
+
+// Only the slow log's settings can change. Any other may be set to the value that it has.
+Status check_setting(const Service& service, const std::string& name, const std::string& value) {
+  const std::map<std::string, std::string> settings = redis_settings(service);
+  if (!settings.contains(name)) return data::refusal("ERR Unknown option or number of arguments for CONFIG SET - '" + excerpt(name) + "'");
+  const std::string failed = "ERR CONFIG SET failed (possibly related to argument '" + name + "') - ";
+  const std::optional<std::int64_t> number = parse_integer(value);
+  if (name.starts_with("slowlog") && !number) return data::refusal(failed + "argument couldn't be parsed into an integer");
+  if (name == "slowlog-max-len" && (*number < 0 || *number > kMostSlowCommands)) return data::refusal(failed + "argument must be between 0 and 100000 inclusive");
+  if (name.starts_with("slowlog") || spells(value, settings.at(name))) return Status::ok();
+  if (name == "notify-keyspace-events") return data::refusal(failed + "ringkv does not support keyspace notifications");
+  return data::refusal(failed + (name.starts_with("maxmemory") ? "ringkv does not support eviction" : "can't set immutable config"));
 }
 
 }  // namespace
 
-void info(Session& session, const Args& args) {
-  const auto asks_for = [&](std::string_view section) {
-    return std::any_of(args.begin() + 1, args.end(), [&](const std::string& word) { return spells(word, section); });
-  };
-  const bool all = args.size() == 1 || asks_for("all") || asks_for("default") || asks_for("everything");
-  std::string text;
-  for (const auto& [title, fields] : info_sections(session.service)) {
-    if (!all && !asks_for(lowercase(title))) continue;
-    text.append(text.empty() ? "# " : "\r\n# ").append(title).append("\r\n");
-    for (const auto& [name, value] : fields) text.append(name).append(":").append(value).append("\r\n");
-  }
-  session.out.verbatim(text);
-}
-
 void config_get(Session& session, const Args& args) {
-  Fields settings{
-      {"appendonly", "yes"},
-      {"cluster-enabled", session.service.cluster ? "yes" : "no"},
-      {"databases", session.service.cluster ? "1" : std::to_string(kDatabases)},
-      {"maxclients", std::to_string(session.service.max_connections)},
-      {"maxmemory", "0"},
-      {"maxmemory-policy", "noeviction"},
-      {"proto-max-bulk-len", std::to_string(kMaxValueBytes)},
-      {"save", ""},
-      {"timeout", "0"},
-  };
+  std::map<std::string, std::string> settings = redis_settings(session.service);
   std::erase_if(settings, [&](const auto& setting) {
     const auto names_it = [&](const std::string& pattern) { return glob_matches(lowercase(pattern), setting.first); };
     return std::none_of(args.begin() + 2, args.end(), names_it);
@@ -69,6 +52,61 @@ void config_get(Session& session, const Args& args) {
   session.out.map(settings.size());
   for (const auto& [name, value] : settings) session.out.field(name, value);
 }
+
+void config_set(Session& session, const Args& args) {
+  if (args.size() % 2 != 0) return session.out.error(kSyntaxError);
+  for (std::size_t i = 2; i < args.size(); i += 2) {
+    const Status allowed = check_setting(session.service, lowercase(args[i]), args[i + 1]);
+    if (!allowed) return session.out.error(allowed.error().message);
+  }
+  Statistics& statistics = session.service.statistics;
+  for (std::size_t i = 2; i < args.size(); i += 2) {
+    if (spells(args[i], "slowlog-log-slower-than")) statistics.slower_than_us = *parse_integer(args[i + 1]);
+    if (spells(args[i], "slowlog-max-len")) statistics.max_slow = *parse_integer(args[i + 1]);
+  }
+  session.out.ok();
+}
+
+void config_resetstat(Session& session, const Args&) {
+  session.service.statistics.totals = {};
+  session.out.ok();
+}
+
+void slowlog_get(Session& session, const Args& args) {
+  const std::int64_t wanted = args.size() > 2 ? parse_integer(args[2]).value_or(-2) : 10;
+  if (args.size() > 3) return session.out.error(kSyntaxError);
+  if (wanted < -1) return session.out.error("ERR count should be greater than or equal to -1");
+  const std::deque<Statistics::SlowCommand>& slow = session.service.statistics.slow;
+  const std::size_t count = std::min(static_cast<std::size_t>(wanted), slow.size());
+  Writer& out = session.out;
+  out.array(count);
+  for (std::size_t i = 0; i < count; ++i) {
+    out.array(6);
+    out.integer(slow[i].id);
+    out.integer(std::chrono::floor<std::chrono::seconds>(slow[i].at.time_since_epoch()).count());
+    out.integer(slow[i].time.count());
+    out.bytes += slow[i].gist;
+    out.bulk(slow[i].peer);
+    out.bulk(slow[i].client_name);
+  }
+}
+
+void slowlog_len(Session& session, const Args&) { session.out.integer(std::ssize(session.service.statistics.slow)); }
+
+void slowlog_reset(Session& session, const Args&) {
+  session.service.statistics.slow.clear();
+  session.out.ok();
+}
+
+// Every node takes writes, and none has replicas that a client could read from.
+void role(Session& session, const Args&) {
+  session.out.array(3);
+  session.out.field("master", 0);
+  session.out.array(0);
+}
+
+// As in a Redis whose latency monitor is off.
+void latency_latest(Session& session, const Args&) { session.out.array(0); }
 
 void time(Session& session, const Args&) {
   const std::int64_t now_ms = session.service.loop().wall().time_since_epoch().count();

@@ -76,7 +76,7 @@ Task<void> exec(Session& session, Args) {
     if (auto* solo = std::get_if<Solo>(&item)) {
       co_await run(session, std::move(*solo));
     } else {
-      out.bytes += reply_at(*result, sent++);
+      out.bytes += result->reply(sent++);
     }
   }
 }

@@ -1,0 +1,128 @@
+#include "node/execute/waiters.hpp"
+
+#include "node/probes.hpp"
+
+namespace ringkv {
+namespace {
+
+constexpr Duration kLongestTurn = 250ms;
+constexpr Duration kLongestAwait = 1min;
+constexpr Duration kMaxWaitToLook = 1s;
+constexpr std::size_t kMaxWaiters = 65'536;  // For each shard.
+
+}  // namespace
+
+Waiters::Waiters(Draft& draft) : draft_(draft) {
+  draft.keyspace.on_change = [this](const Slot* slot) { note_change(slot); };
+}
+
+Waiters::~Waiters() {
+  scope_.reset();
+  draft_.keyspace.on_change = nullptr;
+}
+
+// The lock is only for a read from the disk. Any later change comes to note_change().
+Task<Result<data::Head>> Waiters::look_at(const KeyName& key) {
+  Slot& slot = draft_.keyspace.slot(key.database, draft_.position_of(key.name), key.name);
+  draft_.seal_soon();  // Which keeps what has been loaded within the cache's bounds.
+  if (slot.loaded) co_return slot.head;
+  struct Looker {
+    Locks& locks;
+    Holder holder;
+    ~Looker() { locks.release(holder); }
+  };
+  Looker looker{draft_.locks};
+  const bool locked = co_await draft_.locks.lock(looker.holder, slot, draft_.context.now() + kMaxWaitToLook);
+  Status loaded = lost_locks();
+  if (locked && !looker.holder.revoked) loaded = co_await draft_.keyspace.load(looker.holder, slot);
+  if (!loaded) co_return Error{Cause::kOverloaded, "it could not read the key"};
+  co_return slot.head;
+}
+
+Task<void> Waiters::admit(Await request, Responder responder) {
+  const KeyName& key = request.key.key;
+  const bool leaves = request.limit <= 0s;
+  if (!queues_.contains(key)) {
+    if (leaves) co_return responder(Awaited{});
+    const Status open = co_await draft_.wait_for(Draft::Access::kReaders);
+    if (!open) co_return responder(open.error());
+    const Result<data::Head> head = co_await look_at(key);
+    if (!head) co_return responder(head.error());
+    queues_.try_emplace(key, Queue{head->type == data::Type::kNone ? 0 : head->revision, head->type});
+  }
+  Queue& queue = queues_.at(key);
+  Line& line = queue.lines[request.want];
+  const Number number{request.ticket, request.waiter};
+  if (auto earlier = line.waiters.extract(number)) earlier.mapped().responder(Awaited{});
+  if (line.turn && line.turn->of == number) line.turn.reset();
+  line.served |= request.key.revision == queue.revision && !leaves;
+  if (leaves) {
+    responder(Awaited{});
+  } else if (draft_.commons.waiters >= kMaxWaiters) {
+    responder(Error{Cause::kOverloaded, "too many clients are blocked"});
+  } else if (!request.want.takes && request.key.revision != queue.revision && request.want.accepts(static_cast<std::uint8_t>(queue.type))) {
+    responder(Awaited{true});
+  } else {
+    const Instant until = draft_.context.now() + std::min(request.limit, kLongestAwait);
+    line.waiters.emplace(number, Waiter{std::move(responder), request.client, until, Charge(draft_.commons.waiters, 1)});
+  }
+  if (request.want.takes) wake(queue, request.want, line);
+}
+
+void Waiters::note_change(const Slot* slot) {
+  if (queues_.empty()) return;
+  if (slot == nullptr) {
+    // They will ask again, and then the key is read afresh.
+    for (auto& [key, queue] : std::exchange(queues_, {})) {
+      for (auto& [want, line] : queue.lines) {
+        for (auto& [number, waiter] : line.waiters) waiter.responder(Awaited{});
+      }
+    }
+    return;
+  }
+  const auto found = queues_.find({slot->database, *slot->name});
+  if (found == queues_.end()) return;
+  Queue& queue = found->second;
+  queue.type = slot->head.type;
+  const Revision revision = queue.type == data::Type::kNone ? 0 : slot->head.revision;
+  if (std::exchange(queue.revision, revision) == revision) return;
+  for (auto& [want, line] : queue.lines) {
+    line.turn.reset();
+    line.served = false;
+    wake(queue, want, line);
+  }
+}
+
+void Waiters::wake(const Queue& queue, const Want& want, Line& line) {
+  if (line.served || !want.accepts(static_cast<std::uint8_t>(queue.type))) return;
+  while (!line.turn && !line.waiters.empty()) {
+    reached(Path::kWoken);
+    auto first = line.waiters.extract(line.waiters.begin());
+    if (want.takes) line.turn = {first.key(), first.mapped().client, draft_.context.now() + kLongestTurn};
+    first.mapped().responder(Awaited{true});
+  }
+}
+
+void Waiters::tick() {
+  const Instant now = draft_.context.now();
+  for (auto& [key, queue] : queues_) {
+    for (auto& [want, line] : queue.lines) {
+      // A client that lets a turn pass may be gone, with many more places in the line. If it is not, it asks again.
+      std::optional<std::uint64_t> silent;
+      if (line.turn && now >= line.turn->until) silent = std::exchange(line.turn, std::nullopt)->client;
+      if (silent) reached(Path::kTurnLapsed);
+      for (auto each = line.waiters.begin(); each != line.waiters.end();) {
+        Waiter& waiter = each->second;
+        const bool ends = now >= waiter.until || waiter.client == silent;
+        // L7, or a term that has been replaced could keep them for ever.
+        if (ends) draft_.answer(std::move(waiter.responder), Awaited{}, 0, true);
+        each = ends ? line.waiters.erase(each) : ++each;
+      }
+      if (silent) wake(queue, want, line);
+    }
+    std::erase_if(queue.lines, [](const auto& each) { return each.second.waiters.empty() && !each.second.turn; });
+  }
+  std::erase_if(queues_, [](const auto& each) { return each.second.lines.empty(); });
+}
+
+}  // namespace ringkv

@@ -1,0 +1,182 @@
+#include <fmt/core.h>
+#include <sys/resource.h>
+#include <unistd.h>
+
+#include <algorithm>
+
+#include "node/probes.hpp"
+#include "node/redis/commands/handlers.hpp"
+#include "node/redis/key_walk.hpp"
+
+// INFO. All but the keyspace is of this node alone.
+
+namespace ringkv::redis::commands {
+namespace {
+
+constexpr Duration kMaxWaitForCounts = 1s;  // Health checks send INFO, and must be answered while an arc is down.
+
+// The lines of one section.
+struct Section {
+  std::string text;
+
+  template <class T>
+  void operator()(std::string_view name, const T& value) {
+    text += fmt::format("{}:{}\r\n", name, value);
+  }
+};
+
+std::string for_humans(std::uint64_t bytes) { return fmt::format("{:.2f}M", static_cast<double>(bytes) / kMiB); }
+
+rusage usage_of_process() {
+  rusage usage{};
+  getrusage(RUSAGE_SELF, &usage);
+  return usage;
+}
+
+void server_section(const Service& service, Section& add) {
+  const auto uptime = std::chrono::floor<std::chrono::seconds>(service.loop().now() - service.started);
+  add("redis_version", kRedisVersion);
+  add("server_name", "ringkv");
+  add("ringkv_version", service.vitals().version);
+  add("redis_mode", service.mode());
+  add("os", "Linux");
+  add("arch_bits", 8 * sizeof(void*));
+  add("process_id", getpid());
+  add("run_id", fmt::format("{:040x}", service.router.id()));
+  add("tcp_port", service.address.substr(service.address.rfind(':') + 1));
+  add("server_time_usec", Duration(service.loop().wall().time_since_epoch()).count());
+  add("uptime_in_seconds", uptime.count());
+  add("uptime_in_days", std::chrono::floor<std::chrono::days>(uptime).count());
+}
+
+void clients_section(const Service& service, Section& add) {
+  add("connected_clients", service.sessions.size());
+  add("maxclients", service.max_connections);
+  add("blocked_clients", std::ranges::count_if(service.sessions, [](const auto& each) { return each.second->blocked(); }));
+}
+
+void memory_section(const Service& service, Section& add) {
+  const std::uint64_t resident = service.vitals().memory_bytes;
+  const std::uint64_t peak = std::max<std::uint64_t>(resident, usage_of_process().ru_maxrss * kKiB);
+  for (const auto& [name, bytes] : {std::pair("used_memory", resident), {"used_memory_rss", resident}, {"used_memory_peak", peak}}) {
+    add(name, bytes);
+    add(std::string(name) + "_human", for_humans(bytes));
+  }
+  add("maxmemory", 0);
+  add("maxmemory_human", "0B");
+  add("maxmemory_policy", "noeviction");
+}
+
+void persistence_section(const Service& service, Section& add) {
+  add("loading", 0);
+  add("aof_enabled", 1);
+  add("used_disk", service.vitals().disk_bytes);
+}
+
+void stats_section(const Service& service, Section& add) {
+  const Statistics::Totals& totals = service.statistics.totals;
+  add("total_connections_received", totals.connections);
+  add("total_commands_processed", totals.commands);
+  add("instantaneous_ops_per_sec", service.statistics.commands_per_second(service.loop().now()));
+  add("total_net_input_bytes", totals.bytes_in);
+  add("total_net_output_bytes", totals.bytes_out);
+  add("rejected_connections", totals.rejected_connections);
+  add("expired_keys", times_reached(Path::kExpired));
+  add("evicted_keys", 0);
+  add("keyspace_hits", times_reached(Path::kKeyFound));
+  add("keyspace_misses", times_reached(Path::kKeyMissing));
+  add("pubsub_channels", service.channels.names(ChannelKind::kChannels));
+  add("pubsub_patterns", service.channels.names(ChannelKind::kPatterns));
+  add("pubsubshard_channels", service.channels.names(ChannelKind::kShardChannels));
+  add("total_error_replies", totals.errors);
+}
+
+void replication_section(const Service& /*service*/, Section& add) {
+  add("role", "master");
+  add("connected_slaves", 0);
+}
+
+void cpu_section(const Service& /*service*/, Section& add) {
+  const rusage usage = usage_of_process();
+  add("used_cpu_sys", fmt::format("{}.{:06}", usage.ru_stime.tv_sec, usage.ru_stime.tv_usec));
+  add("used_cpu_user", fmt::format("{}.{:06}", usage.ru_utime.tv_sec, usage.ru_utime.tv_usec));
+}
+
+void commands_section(const Service& service, Section& add) {
+  for (const data::Command* row : all_rows()) {
+    const auto found = service.statistics.totals.by_command.find(row);
+    if (found == service.statistics.totals.by_command.end()) continue;
+    const Statistics::Calls& calls = found->second;
+    const double each = static_cast<double>(calls.time.count()) / static_cast<double>(std::max<std::int64_t>(calls.run, 1));
+    add(fmt::format("cmdstat_{}", row->name), fmt::format("calls={},usec={},usec_per_call={:.2f},rejected_calls={},failed_calls={}",
+                                                          calls.run, calls.time.count(), each, calls.rejected, calls.failed));
+  }
+}
+
+void errors_section(const Service& service, Section& add) {
+  for (const auto& [code, count] : service.statistics.totals.by_error) add("errorstat_" + code, fmt::format("count={}", count));
+}
+
+void cluster_section(const Service& service, Section& add) { add("cluster_enabled", service.cluster ? 1 : 0); }
+
+struct SectionRow {
+  std::string_view title;
+  void (*write)(const Service&, Section&);
+  bool by_default = true;
+};
+constexpr SectionRow kSections[] = {
+    {"Server", server_section},
+    {"Clients", clients_section},
+    {"Memory", memory_section},
+    {"Persistence", persistence_section},
+    {"Stats", stats_section},
+    {"Replication", replication_section},
+    {"CPU", cpu_section},
+    {"Commandstats", commands_section, false},
+    {"Errorstats", errors_section},
+    {"Cluster", cluster_section},
+};
+
+// Empty if some arc does not answer in time. As on a replica of Redis, an avg_ttl of 0 says that there is no estimate.
+Task<Section> keyspace_section(Service& service) {
+  Section add;
+  if (service.cluster) service.refresh_slots();
+  if (service.cluster && !service.slots) co_return add;
+  Inbox<Result<KeyCounts>> inbox(service.loop());
+  Scope scope;
+  scope.spawn(then(service.counting.join(KeyWalk::count(service)), inbox.sender()));
+  const std::optional<Result<KeyCounts>> counted = co_await inbox.next_before(service.loop().now() + kMaxWaitForCounts);
+  for (Database database = 0; counted && *counted && database < kDatabases; ++database) {
+    const KeyCounts& keys = **counted;
+    if (keys[database] > 0) add(fmt::format("db{}", database), fmt::format("keys={},expires={},avg_ttl=0", keys[database], keys.expiring_in(database)));
+  }
+  co_return add;
+}
+
+bool asks_for_section(const Args& args, std::string_view title, bool by_default) {
+  const auto names_it = [&](const std::string& word) {
+    return spells(word, lowercase(title)) || spells(word, "all") || spells(word, "everything") || (by_default && spells(word, "default"));
+  };
+  return args.size() == 1 ? by_default : std::any_of(args.begin() + 1, args.end(), names_it);
+}
+
+}  // namespace
+
+Task<void> info(Session& session, Args args) {
+  std::optional<Section> keyspace;
+  if (asks_for_section(args, "Keyspace", true)) keyspace = co_await keyspace_section(session.service);
+  std::string text;
+  const auto append = [&text](std::string_view title, const Section& section) {
+    text += fmt::format("{}# {}\r\n{}", text.empty() ? "" : "\r\n", title, section.text);
+  };
+  for (const SectionRow& row : kSections) {
+    if (!asks_for_section(args, row.title, row.by_default)) continue;
+    Section section;
+    row.write(session.service, section);
+    append(row.title, section);
+  }
+  if (keyspace) append("Keyspace", *keyspace);
+  session.out.verbatim(text);
+}
+
+}  // namespace ringkv::redis::commands

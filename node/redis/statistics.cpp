@@ -1,0 +1,72 @@
+#include "node/redis/statistics.hpp"
+
+#include "node/redis/session.hpp"
+
+namespace ringkv::redis {
+namespace {
+
+constexpr std::size_t kMaxGistArguments = 32, kMaxGistArgumentBytes = 128;
+constexpr std::size_t kMaxErrorCodes = 128, kMaxErrorCodeBytes = 32;  // A script can make up any.
+
+std::int64_t second_of(Instant time) { return std::chrono::floor<std::chrono::seconds>(time.time_since_epoch()).count(); }
+
+std::string_view code_of(std::string_view error) {
+  const std::string_view code = error.substr(1, std::min(error.find_first_of(" \r") - 1, kMaxErrorCodeBytes));
+  const auto is_plain = [](char c) { return ('A' <= c && c <= 'Z') || ('0' <= c && c <= '9') || c == '_'; };
+  return !code.empty() && std::ranges::all_of(code, is_plain) ? code : "ERR";
+}
+
+}  // namespace
+
+Trace::Trace(const Args& args, Instant now) : began(now) {
+  const bool has_password = spells(args[0], "auth") || spells(args[0], "hello");
+  const std::size_t kept = args.size() > kMaxGistArguments ? kMaxGistArguments - 1 : args.size();
+  Writer out;
+  out.bytes.reserve(2 * kMaxGistArgumentBytes);
+  out.array(std::min(args.size(), kMaxGistArguments));
+  for (std::size_t i = 0; i < kept; ++i) {
+    const std::size_t more = args[i].size() - std::min(args[i].size(), kMaxGistArgumentBytes);
+    if (has_password && i > 0) {
+      out.bulk("(redacted)");
+    } else if (more > 0) {
+      out.bulk(args[i].substr(0, kMaxGistArgumentBytes) + "... (" + std::to_string(more) + " more bytes)");
+    } else {
+      out.bulk(args[i]);
+    }
+  }
+  if (kept < args.size()) out.bulk("... (" + std::to_string(args.size() - kept) + " more arguments)");
+  gist = std::move(out.bytes);
+}
+
+void Statistics::record(const Session& session, Trace trace, std::string_view reply) {
+  const bool failed = reply.starts_with('-');
+  if (failed) {
+    ++totals.errors;
+    const std::string code(code_of(reply));
+    ++totals.by_error[totals.by_error.size() < kMaxErrorCodes || totals.by_error.contains(code) ? code : "ERR"];
+  }
+  if (trace.command == nullptr) return;
+  Calls& calls = totals.by_command[trace.command];
+  if (trace.rejected) return void(++calls.rejected);
+  const Instant now = session.service.loop().now();
+  const Duration time = now - trace.began;
+  ++totals.commands;
+  ++calls.run;
+  calls.failed += failed ? 1 : 0;
+  calls.time += time;
+  if (const std::int64_t before = std::exchange(second_, second_of(now)); before != second_) {
+    in_last_second_ = before + 1 == second_ ? in_this_second_ : 0;
+    in_this_second_ = 0;
+  }
+  ++in_this_second_;
+  if (slower_than_us < 0 || time.count() < slower_than_us) return;
+  slow.push_front({next_slow_id_++, session.service.loop().wall(), time, std::move(trace.gist), session.peer, session.name});
+  while (std::ssize(slow) > max_slow) slow.pop_back();
+}
+
+std::int64_t Statistics::commands_per_second(Instant now) const {
+  if (second_of(now) == second_) return in_last_second_;
+  return second_of(now) == second_ + 1 ? in_this_second_ : 0;
+}
+
+}  // namespace ringkv::redis

@@ -1,0 +1,59 @@
+#pragma once
+
+#include <deque>
+#include <map>
+#include <string>
+#include <unordered_map>
+
+#include "common/base/loop.hpp"
+#include "node/redis/words.hpp"
+
+namespace ringkv::redis {
+
+struct Session;
+
+// One command, from when it is read until its reply is written.
+struct Trace {
+  Trace() = default;
+  Trace(const Args& args, Instant now);
+
+  Instant began;
+  std::string gist;                        // As much of its arguments as the slow log keeps, in RESP.
+  const data::Command* command = nullptr;  // Null if there is no such command.
+  bool rejected = false;                   // It never ran.
+  bool silent = false;                     // Its client has asked for no reply.
+};
+
+// What INFO and SLOWLOG tell of one listener. A command's time includes its commit, but no time spent blocked.
+struct Statistics {
+  struct Calls {
+    std::int64_t run = 0, rejected = 0, failed = 0;
+    Duration time{};
+  };
+  struct SlowCommand {
+    std::int64_t id = 0;
+    WallTime at;
+    Duration time{};
+    std::string gist, peer, client_name;
+  };
+  // All that CONFIG RESETSTAT resets.
+  struct Totals {
+    std::int64_t connections = 0, rejected_connections = 0, commands = 0, errors = 0, bytes_in = 0, bytes_out = 0;
+    std::unordered_map<const data::Command*, Calls> by_command;
+    std::map<std::string, std::int64_t, std::less<>> by_error;
+  };
+
+  void record(const Session& session, Trace trace, std::string_view reply);
+  // In the last whole second.
+  [[nodiscard]] std::int64_t commands_per_second(Instant now) const;
+
+  Totals totals;
+  std::deque<SlowCommand> slow;  // The latest first.
+  std::int64_t slower_than_us = 10'000, max_slow = 128;
+
+ private:
+  std::int64_t next_slow_id_ = 0;
+  std::int64_t second_ = 0, in_this_second_ = 0, in_last_second_ = 0;
+};
+
+}  // namespace ringkv::redis
