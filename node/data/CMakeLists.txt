@@ -2,8 +2,13 @@
 add_library(ringkv_data STATIC
   algebra.cpp
   arguments.cpp
+  bitmaps.cpp
   collections.cpp
+  consumer_group.cpp
+  geo.cpp
+  geohash.cpp
   hashes.cpp
+  hyperloglog.cpp
   keys.cpp
   lcs.cpp
   lists.cpp
@@ -12,6 +17,13 @@ add_library(ringkv_data STATIC
   page.cpp
   sets.cpp
   sorted_set.cpp
+  stream.cpp
+  stream_groups.cpp
+  stream_id.cpp
+  stream_info.cpp
+  stream_pending.cpp
+  stream_reads.cpp
+  streams.cpp
   strings.cpp
   table.cpp
   transaction.cpp

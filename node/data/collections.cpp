@@ -128,7 +128,10 @@ void write_each(Writer& out, const Tree& tree, Ranks ranks, bool backwards, cons
 Result<Duration> parse_timeout(const Call& call, std::size_t index) {
   const std::optional<long double> seconds = parse_float(call.args[index]);
   if (!seconds) return refusal("ERR timeout is not a float or out of range");
-  const long double milliseconds = std::ceil(*seconds * 1000);
+  return timeout_of(call, std::ceil(*seconds * 1000));
+}
+
+Result<Duration> timeout_of(const Call& call, long double milliseconds) {
   if (milliseconds < 0) return refusal("ERR timeout is negative");
   if (milliseconds > static_cast<long double>((WallTime::max() - call.transaction.now()).count())) {
     return refusal("ERR timeout is out of range");

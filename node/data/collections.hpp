@@ -36,6 +36,7 @@ void write_each(Writer& out, const Tree& tree, Ranks ranks, bool backwards, cons
 
 // In seconds, with a fraction.
 Result<Duration> parse_timeout(const Call& call, std::size_t index);
+Result<Duration> timeout_of(const Call& call, long double milliseconds);
 // The first of those arguments that names a key, which must be of the type. 0 if none does.
 Result<std::size_t> first_present(Call& call, std::size_t first, std::size_t end, Type type);
 

@@ -53,6 +53,7 @@ struct Call {
   const Args& args;  // The first is the command's name.
   Writer& out;
   std::optional<Block> block;
+  bool woken = false;  // It has blocked before, so it waits on rather than fail on a key of another type.
 
   // The key that the argument names.
   Key& key(std::size_t index) { return transaction.open(database, args[index]); }
@@ -68,6 +69,7 @@ struct Call {
   Status reply_integer(std::int64_t number);
   Status reply_real(double number);
   Status reply_bulk(std::string_view value);
+  Status reply_help(std::initializer_list<std::string_view> lines);
 };
 
 struct Command {
@@ -78,7 +80,7 @@ struct Command {
     std::vector<std::size_t> (*find)(const Args&) = nullptr;
   };
   static constexpr Keys kNoKey{0, 0, 1, 0, nullptr}, kFirstKey{1, 1, 1, 0, nullptr}, kTwoKeys{1, 2, 1, 0, nullptr},
-      kAllKeys{1, -1, 1, 0, nullptr};
+      kSecondKey{2, 2, 1, 0, nullptr}, kAllKeys{1, -1, 1, 0, nullptr};
 
   enum Flags : std::uint8_t {
     kReads = 0,
@@ -113,6 +115,8 @@ struct Command {
 Result<const Command*> look_up(const Args& args);
 [[nodiscard]] Error unknown_command(const Args& args);
 [[nodiscard]] Error wrong_arity(std::string_view name);
+// For a known subcommand whose options make no sense.
+[[nodiscard]] Error bad_subcommand(const Args& args);
 
 // Runs the command and leaves exactly one reply in `call.out`. A reply that takes that past kMaxReplyBytes interrupts
 // the request.
@@ -128,6 +132,14 @@ void run(const Command& command, Call& call);
 [[nodiscard]] std::span<const Command> set_commands();
 [[nodiscard]] std::span<const Command> zset_commands();
 [[nodiscard]] std::span<const Command> zset_range_commands();
+[[nodiscard]] std::span<const Command> stream_commands();
+[[nodiscard]] std::span<const Command> stream_read_commands();
+[[nodiscard]] std::span<const Command> stream_group_commands();
+[[nodiscard]] std::span<const Command> stream_pending_commands();
+[[nodiscard]] std::span<const Command> stream_info_commands();
+[[nodiscard]] std::span<const Command> bitmap_commands();
+[[nodiscard]] std::span<const Command> hyperloglog_commands();
+[[nodiscard]] std::span<const Command> geo_commands();
 [[nodiscard]] std::span<const Command> key_commands();
 
 }  // namespace ringkv::data

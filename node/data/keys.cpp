@@ -160,21 +160,15 @@ Status object_use(Call& call) {
   return refusal("ERR ringkv evicts nothing, so it tracks neither idle time nor access frequency");
 }
 
-Status reply_help(Call& call, std::initializer_list<std::string_view> lines) {
-  call.out.array(lines.size());
-  for (const std::string_view line : lines) call.out.status(line);
-  return Status::ok();
-}
-
 Status object_help(Call& call) {
-  return reply_help(call, {"OBJECT <subcommand> [<arg> ...]. Subcommands are:", "ENCODING <key>",
-                           "    How the value is stored: raw or btree.", "REFCOUNT <key>",
-                           "    Always 1, since keys share no values."});
+  return call.reply_help({"OBJECT <subcommand> [<arg> ...]. Subcommands are:", "ENCODING <key>",
+                          "    How the value is stored: raw or btree.", "REFCOUNT <key>",
+                          "    Always 1, since keys share no values."});
 }
 
 Status memory_help(Call& call) {
-  return reply_help(call, {"MEMORY <subcommand> [<arg> ...]. Subcommands are:", "USAGE <key> [SAMPLES <count>]",
-                           "    The bytes stored for the key, judged by a sample of its pages, or by all for 0."});
+  return call.reply_help({"MEMORY <subcommand> [<arg> ...]. Subcommands are:", "USAGE <key> [SAMPLES <count>]",
+                          "    The bytes stored for the key, judged by a sample of its pages, or by all for 0."});
 }
 
 Status memory_usage(Call& call) {
@@ -196,7 +190,6 @@ Status memory_usage(Call& call) {
   return call.reply_integer(static_cast<std::int64_t>(bytes));
 }
 
-constexpr Command::Keys kSecondKey{2, 2};
 constexpr std::array kCommands{
     Command{"copy", -3, Command::kTwoKeys, Command::kGrows, copy},
     Command{"del", -2, Command::kAllKeys, Command::kWrites, del},
@@ -206,14 +199,14 @@ constexpr std::array kCommands{
     Command{"expiretime", 2, Command::kFirstKey, Command::kReads, ttl<kUnixSeconds>},
     Command{"memory", -2},
     Command{"memory|help", 2, Command::kNoKey, Command::kReads, memory_help},
-    Command{"memory|usage", -3, kSecondKey, Command::kReads, memory_usage},
+    Command{"memory|usage", -3, Command::kSecondKey, Command::kReads, memory_usage},
     Command{"move", 3, Command::kFirstKey, Command::kWrites, move},
     Command{"object", -2},
-    Command{"object|encoding", 3, kSecondKey, Command::kReads, object_encoding},
-    Command{"object|freq", 3, kSecondKey, Command::kReads, object_use},
+    Command{"object|encoding", 3, Command::kSecondKey, Command::kReads, object_encoding},
+    Command{"object|freq", 3, Command::kSecondKey, Command::kReads, object_use},
     Command{"object|help", 2, Command::kNoKey, Command::kReads, object_help},
-    Command{"object|idletime", 3, kSecondKey, Command::kReads, object_use},
-    Command{"object|refcount", 3, kSecondKey, Command::kReads, object_refcount},
+    Command{"object|idletime", 3, Command::kSecondKey, Command::kReads, object_use},
+    Command{"object|refcount", 3, Command::kSecondKey, Command::kReads, object_refcount},
     Command{"persist", 2, Command::kFirstKey, Command::kWrites, persist},
     Command{"pexpire", -3, Command::kFirstKey, Command::kWrites, expire<kMilliseconds>},
     Command{"pexpireat", -3, Command::kFirstKey, Command::kWrites, expire<kUnixMilliseconds>},

@@ -17,6 +17,14 @@ std::vector<const Command*> gather_commands() {
            set_commands(),
            zset_commands(),
            zset_range_commands(),
+           stream_commands(),
+           stream_read_commands(),
+           stream_group_commands(),
+           stream_pending_commands(),
+           stream_info_commands(),
+           bitmap_commands(),
+           hyperloglog_commands(),
+           geo_commands(),
            key_commands(),
        }) {
     for (const Command& row : rows) all.push_back(&row);
@@ -73,6 +81,12 @@ Status Call::reply_bulk(std::string_view value) {
   return Status::ok();
 }
 
+Status Call::reply_help(std::initializer_list<std::string_view> lines) {
+  out.array(lines.size());
+  for (const std::string_view line : lines) out.status(line);
+  return Status::ok();
+}
+
 std::vector<std::size_t> Command::key_indexes(const Args& args) const {
   if (keys.find != nullptr) return keys.find(args);
   std::vector<std::size_t> indexes;
@@ -110,6 +124,11 @@ Error unknown_command(const Args& args) {
 
 Error wrong_arity(std::string_view name) {
   return refusal("ERR wrong number of arguments for '" + std::string(name) + "' command");
+}
+
+Error bad_subcommand(const Args& args) {
+  return refusal("ERR unknown subcommand or wrong number of arguments for '" + excerpt(args[1]) + "'. Try " +
+                 uppercase(args[0]) + " HELP.");
 }
 
 Result<const Command*> look_up(const Args& args) {

@@ -34,9 +34,11 @@ void Writer::error(std::string_view text) {
   bytes += "\r\n";
 }
 
-void Writer::real(double number) {
-  if (!resp3) return bulk(format_double(number));
-  bytes.append(",").append(format_double(number)).append("\r\n");
+void Writer::real(double number) { real(format_double(number)); }
+
+void Writer::real(std::string_view digits) {
+  if (!resp3) return bulk(digits);
+  bytes.append(",").append(digits).append("\r\n");
 }
 
 void Writer::bulk(std::string_view value) {

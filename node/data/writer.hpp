@@ -24,6 +24,7 @@ struct Writer {
   void integer(std::int64_t number) { header(':', number); }
   // A double in RESP3, and its text in RESP2.
   void real(double number);
+  void real(std::string_view digits);
   void bulk(std::string_view value);
   void bulk_or_null(const std::optional<std::string>& value) { value ? bulk(*value) : null(); }
   // For people to read.

@@ -1,0 +1,272 @@
+#include <algorithm>
+#include <bit>
+#include <cstring>
+
+#include "node/data/command.hpp"
+
+// Strings as arrays of bits, of which the first is the highest of the first byte.
+
+namespace ringkv::data {
+namespace bitmaps {
+namespace {
+
+__extension__ using Wide = __int128;  // Holds any sum of a field and an increment.
+
+constexpr std::int64_t kMaxBits = 8 * static_cast<std::int64_t>(kMaxValueBytes);
+constexpr const char* kBadOffset = "ERR bit offset is not an integer or out of range";
+
+// Zero past the end.
+bool bit_at(std::string_view bytes, std::size_t offset) {
+  return offset / 8 < bytes.size() && (bytes[offset / 8] & (0x80 >> (offset % 8))) != 0;
+}
+
+void set_bit(std::string& bytes, std::size_t offset, bool on) {
+  const int mask = 0x80 >> (offset % 8);
+  char& byte = bytes[offset / 8];
+  byte = static_cast<char>(on ? byte | mask : byte & ~mask);
+}
+
+std::uint64_t word_at(std::string_view bytes, std::size_t offset) {
+  std::uint64_t word = 0;
+  std::memcpy(&word, bytes.data() + offset / 8, sizeof word);
+  return word;
+}
+
+// With a `width`, #N stands for the Nth field of that many bits.
+Result<std::size_t> parse_offset(std::string_view text, int width = 0) {
+  const bool scaled = width > 0 && text.starts_with('#');
+  const Wide offset = Wide{parse_integer(text.substr(scaled ? 1 : 0)).value_or(-1)} * (scaled ? width : 1);
+  if (offset < 0 || offset >= kMaxBits) return refusal(kBadOffset);
+  return static_cast<std::size_t>(offset);
+}
+
+Status getbit(Call& call) {
+  const std::size_t offset = TRY(parse_offset(call.args[2]));
+  return call.reply_integer(bit_at(TRY(call.key(1, Type::kString))->bytes(), offset) ? 1 : 0);
+}
+
+Status setbit(Call& call) {
+  const std::size_t offset = TRY(parse_offset(call.args[2]));
+  if (call.args[3] != "0" && call.args[3] != "1") return refusal("ERR bit is not an integer or out of range");
+  Key& key = *TRY(call.key(1, Type::kString));
+  const bool was = bit_at(key.bytes(), offset), on = call.args[3] == "1";
+  if (was != on || offset / 8 >= key.bytes().size()) {
+    std::string bytes(key.bytes());
+    bytes.resize(std::max(bytes.size(), offset / 8 + 1));
+    set_bit(bytes, offset, on);
+    key.write(Type::kString, std::move(bytes));
+  }
+  return call.reply_integer(was ? 1 : 0);
+}
+
+// How many bits a range counts in, by the word at `index` if there is one.
+Result<int> parse_unit(const Args& args, std::size_t index) {
+  if (index >= args.size() || spells(args[index], "byte")) return 8;
+  if (spells(args[index], "bit")) return 1;
+  return refusal(kSyntaxError);
+}
+
+// The first bit and the one past the last. Both ends are included, and a negative one counts from the end.
+std::pair<std::size_t, std::size_t> bit_range(std::string_view bytes, std::int64_t first, std::int64_t last, int unit) {
+  const std::int64_t size = 8 * std::ssize(bytes) / unit;
+  const auto from_start = [&](std::int64_t index) {
+    return index < 0 ? std::max<std::int64_t>(index + size, 0) : index;
+  };
+  return {std::min(from_start(first), size) * unit, (std::min(from_start(last), size - 1) + 1) * unit};
+}
+
+std::int64_t count_ones(std::string_view bytes, std::size_t at, std::size_t end) {
+  std::int64_t count = 0;
+  while (at < end) {
+    const bool whole_word = at % 8 == 0 && end - at >= 64;
+    count += whole_word ? std::popcount(word_at(bytes, at)) : static_cast<int>(bit_at(bytes, at));
+    at += whole_word ? 64 : 1;
+  }
+  return count;
+}
+
+// `end` if there is none.
+std::size_t find_bit(std::string_view bytes, std::size_t at, std::size_t end, bool wanted) {
+  const std::uint64_t without = wanted ? 0 : ~std::uint64_t{0};
+  while (at < end && bit_at(bytes, at) != wanted) {
+    at += at % 8 == 0 && end - at >= 64 && word_at(bytes, at) == without ? 64 : 1;
+  }
+  return at;
+}
+
+Status bitcount(Call& call) {
+  const Key& key = *TRY(call.key(1, Type::kString));
+  std::int64_t first = 0, last = -1;
+  if (key.exists() && call.args.size() > 2) {
+    if (call.args.size() != 4 && call.args.size() != 5) return refusal(kSyntaxError);
+    first = TRY(call.integer(2));
+    last = TRY(call.integer(3));
+  }
+  if (!key.exists() || (first < 0 && first > last)) return call.reply_integer(0);
+  const auto [begin, end] = bit_range(key.bytes(), first, last, TRY(parse_unit(call.args, 4)));
+  return call.reply_integer(count_ones(key.bytes(), begin, end));
+}
+
+Status bitpos(Call& call) {
+  const std::int64_t bit = TRY(call.integer(2));
+  if (bit != 0 && bit != 1) return refusal("ERR The bit argument must be 1 or 0.");
+  const Key& key = *TRY(call.key(1, Type::kString));
+  if (!key.exists()) return call.reply_integer(-bit);
+  if (call.args.size() > 6) return refusal(kSyntaxError);
+  const bool has_last = call.args.size() > 4;
+  const std::int64_t first = call.args.size() > 3 ? TRY(call.integer(3)) : 0;
+  const int unit = TRY(parse_unit(call.args, 5));
+  const auto [begin, end] = bit_range(key.bytes(), first, has_last ? TRY(call.integer(4)) : -1, unit);
+  const std::size_t found = find_bit(key.bytes(), begin, end, bit == 1);
+  const bool padding_counts = bit == 0 && !has_last && begin < end;
+  return call.reply_integer(found < end || padding_counts ? static_cast<std::int64_t>(found) : -1);
+}
+
+// The shorter of the two counts as padded with zeros.
+template <class Operator>
+void combine(std::string& result, std::string_view other, Operator apply) {
+  result.resize(std::max(result.size(), other.size()));
+  const auto rest = std::transform(other.begin(), other.end(), result.begin(), result.begin(), apply);
+  std::transform(rest, result.end(), rest, [&](char byte) { return apply('\0', byte); });
+}
+
+Status bitop(Call& call) {
+  const std::string name = lowercase(call.args[1]);
+  if (name != "and" && name != "or" && name != "xor" && name != "not") return refusal(kSyntaxError);
+  if (name == "not" && call.args.size() != 4) return refusal("ERR BITOP NOT must be called with a single source key.");
+  std::string result(TRY(call.key(3, Type::kString))->bytes());
+  if (name == "not") std::ranges::transform(result, result.begin(), std::bit_not<char>());
+  for (std::size_t i = 4; i < call.args.size(); ++i) {
+    const std::string_view other = TRY(call.key(i, Type::kString))->bytes();
+    if (name == "and") combine(result, other, std::bit_and<char>());
+    if (name == "or") combine(result, other, std::bit_or<char>());
+    if (name == "xor") combine(result, other, std::bit_xor<char>());
+    if (result.size() > 64 * kKiB) call.transaction.breathe();
+  }
+  call.out.integer(std::ssize(result));
+  Key& target = call.key(2);
+  target.erase();
+  if (!result.empty()) target.write(Type::kString, std::move(result));
+  return Status::ok();
+}
+
+// One step of a BITFIELD.
+struct FieldStep {
+  enum class Action : std::uint8_t { kGet, kSet, kIncrement };
+  enum class Overflow : std::uint8_t { kWrap, kSaturate, kFail };
+
+  Action action = Action::kGet;
+  Overflow overflow = Overflow::kWrap;
+  bool is_signed = false;
+  int width = 0;
+  std::size_t offset = 0;
+  std::int64_t operand = 0;
+
+  [[nodiscard]] Wide lowest() const { return is_signed ? -(Wide{1} << (width - 1)) : 0; }
+  [[nodiscard]] Wide highest() const { return lowest() + (Wide{1} << width) - 1; }
+  [[nodiscard]] Wide wrapped(Wide number) const { return ((number - lowest()) & ((Wide{1} << width) - 1)) + lowest(); }
+
+  [[nodiscard]] std::int64_t read(std::string_view bytes) const {
+    Wide number = 0;
+    for (int i = 0; i < width; ++i) number = 2 * number + (bit_at(bytes, offset + i) ? 1 : 0);
+    return static_cast<std::int64_t>(wrapped(number));
+  }
+
+  // Returns the reply.
+  std::optional<std::int64_t> apply(std::string& bytes) const {
+    const std::int64_t old = read(bytes);
+    if (action == Action::kGet) return old;
+    Wide number = is_signed ? Wide{operand} : Wide{static_cast<std::uint64_t>(operand)};
+    if (action == Action::kIncrement) number = Wide{old} + operand;
+    if (overflow == Overflow::kFail && number != wrapped(number)) return std::nullopt;
+    number = overflow == Overflow::kSaturate ? std::clamp(number, lowest(), highest()) : wrapped(number);
+    for (int i = 0; i < width; ++i) set_bit(bytes, offset + i, ((number >> (width - 1 - i)) & 1) != 0);
+    return action == Action::kSet ? old : static_cast<std::int64_t>(number);
+  }
+};
+
+Result<FieldStep::Overflow> parse_overflow(std::string_view word) {
+  if (spells(word, "wrap")) return FieldStep::Overflow::kWrap;
+  if (spells(word, "sat")) return FieldStep::Overflow::kSaturate;
+  if (spells(word, "fail")) return FieldStep::Overflow::kFail;
+  return refusal("ERR Invalid OVERFLOW type specified");
+}
+
+Status parse_field(std::string_view type, std::string_view offset, FieldStep& step) {
+  step.is_signed = type.starts_with('i');
+  const std::int64_t width = step.is_signed || type.starts_with('u') ? parse_integer(type.substr(1)).value_or(0) : 0;
+  if (width < 1 || width > (step.is_signed ? 64 : 63)) {
+    return refusal("ERR Invalid bitfield type. Use something like i16 u8. Note that u64 is not supported but i64 is.");
+  }
+  step.width = static_cast<int>(width);
+  step.offset = TRY(parse_offset(offset, step.width));
+  return Status::ok();
+}
+
+Result<std::vector<FieldStep>> parse_steps(const Call& call) {
+  std::vector<FieldStep> steps;
+  FieldStep step;
+  for (std::size_t i = 2; i < call.args.size();) {
+    const std::string word = lowercase(call.args[i]);
+    const std::size_t left = call.args.size() - i - 1;
+    if (word == "overflow" && left >= 1) {
+      step.overflow = TRY(parse_overflow(call.args[i + 1]));
+      i += 2;
+      continue;
+    }
+    const bool writes = word == "set" || word == "incrby";
+    if (writes ? left < 3 : word != "get" || left < 2) return refusal(kSyntaxError);
+    TRY(parse_field(call.args[i + 1], call.args[i + 2], step));
+    step.action = FieldStep::Action::kGet;
+    if (writes) {
+      step.action = word == "set" ? FieldStep::Action::kSet : FieldStep::Action::kIncrement;
+      step.operand = TRY(call.integer(i + 3));
+    }
+    steps.push_back(step);
+    i += writes ? 4 : 3;
+  }
+  return steps;
+}
+
+Status run_fields(Call& call, bool may_write) {
+  const std::vector<FieldStep> steps = TRY(parse_steps(call));
+  std::size_t needed = 0;
+  for (const FieldStep& step : steps) {
+    if (step.action != FieldStep::Action::kGet) needed = std::max(needed, (step.offset + step.width + 7) / 8);
+  }
+  if (needed > 0 && !may_write) return refusal("ERR BITFIELD_RO only supports the GET subcommand");
+  if (needed > kMaxValueBytes) return refusal(kBadOffset);
+  Key& key = *TRY(call.key(1, Type::kString));
+  call.out.array(steps.size());
+  if (needed == 0) {
+    for (const FieldStep& step : steps) return call.reply_integer(step.read(key.bytes()));
+  }
+  std::string bytes(key.bytes());
+  bytes.resize(std::max(bytes.size(), needed));
+  for (const FieldStep& step : steps) {
+    const std::optional<std::int64_t> reply = step.apply(bytes);
+    reply ? call.out.integer(*reply) : call.out.null();
+  }
+  if (bytes != key.bytes()) key.write(Type::kString, std::move(bytes));
+  return Status::ok();
+}
+
+Status bitfield(Call& call) { return run_fields(call, true); }
+Status bitfield_ro(Call& call) { return run_fields(call, false); }
+
+constexpr Command kRows[] = {
+    {"bitcount", -2, Command::kFirstKey, Command::kReads, bitcount},
+    {"bitfield", -2, Command::kFirstKey, Command::kGrows, bitfield},
+    {"bitfield_ro", -2, Command::kFirstKey, Command::kReads, bitfield_ro},
+    {"bitop", -4, {.first = 2, .last = -1}, Command::kGrows, bitop},
+    {"bitpos", -3, Command::kFirstKey, Command::kReads, bitpos},
+    {"getbit", 3, Command::kFirstKey, Command::kReads, getbit},
+    {"setbit", 4, Command::kFirstKey, Command::kGrows, setbit},
+};
+
+}  // namespace
+}  // namespace bitmaps
+
+std::span<const Command> bitmap_commands() { return bitmaps::kRows; }
+
+}  // namespace ringkv::data

@@ -1,0 +1,82 @@
+#include "node/data/stream.hpp"
+
+namespace ringkv::data {
+
+Result<Stream> Stream::open(Call& call, std::size_t index) { return Stream(*TRY(call.key(index, Type::kStream))); }
+
+Result<Stream> Stream::open_existing(Call& call, std::size_t index) {
+  if (!call.key(index).exists()) return refusal(kNoSuchKey);
+  return open(call, index);
+}
+
+Stream::Notes Stream::notes() const {
+  std::string_view in = entries().notes();
+  return {StreamId::take(in), StreamId::take(in), static_cast<std::int64_t>(page::take_varint(in)),
+          page::take_varint(in)};
+}
+
+void Stream::set_notes(const Notes& notes) {
+  std::string bytes = notes.last.stored() + notes.max_deleted.stored();
+  page::append_varint(bytes, notes.added);
+  page::append_varint(bytes, notes.numbered);
+  entries().set_notes(bytes);
+}
+
+std::uint64_t Stream::next_number() {
+  Notes changed = notes();
+  ++changed.numbered;
+  set_notes(changed);
+  return changed.numbered;
+}
+
+StreamId Stream::id_at(std::int64_t rank) const {
+  const Cursor entry = entries().at(rank);
+  return entry ? StreamId::ending(entry.key()) : StreamId();
+}
+
+Ranks Stream::between(StreamId first, StreamId last) const {
+  return {entries().lower_bound(first.stored()).rank(), after(last).first};
+}
+
+Ranks Stream::after(StreamId id) const { return {entries().lower_bound(id.stored() + '\0').rank(), size()}; }
+
+void Stream::append(StreamId id, std::span<const std::string> fields) {
+  std::string value;
+  page::append_varint(value, fields.size());
+  for (const std::string& field : fields) {
+    page::append_varint(value, field.size());
+    value += field;
+  }
+  Notes changed = notes();
+  changed.last = id;
+  if (changed.added < INT64_MAX) ++changed.added;  // XSETID can put it anywhere.
+  set_notes(changed);
+  entries().put(id.stored(), value);
+}
+
+bool Stream::erase(StreamId id) {
+  if (!entries().erase(id.stored())) return false;
+  Notes changed = notes();
+  changed.max_deleted = std::max(changed.max_deleted, id);
+  set_notes(changed);
+  return true;
+}
+
+void Stream::write_entry(Writer& out, const Cursor& entry) {
+  out.array(2);
+  out.bulk(StreamId::ending(entry.key()).text());
+  std::string_view in = entry.value();
+  out.array(page::take_varint(in));
+  while (!in.empty()) {
+    const std::size_t length = page::take_varint(in);
+    out.bulk(page::take_bytes(in, length));
+  }
+  out.check_size();
+}
+
+void Stream::write_entries(Writer& out, Ranks ranks, bool backwards) const {
+  out.array(ranks.count());
+  write_each(out, entries(), ranks, backwards, [&](const Cursor& entry) { write_entry(out, entry); });
+}
+
+}  // namespace ringkv::data
