@@ -101,11 +101,11 @@ TEST_CASE_METHOD(ScriptStore, "A script past its time limit changes nothing, and
 
 TEST_CASE_METHOD(ScriptStore, "A script past its memory limit changes nothing") {
   script_host.settings.memory = 2 * kMiB;
-  const std::string greedy =
-      GENERATE("local t = {} while true do t[#t + 1] = {} end", "local s = 'x' while true do s = s .. s end",
-               "string.rep('x', 2^30)", "struct.pack('c0c0c0', unpack({big, big, big}))",
-               "cjson.encode({big, big, big})", "cmsgpack.pack({big, big, big})");
-  const std::string start = "redis.call('set', 'k', 'v') local big = string.rep('x', 750000) ";
+  const std::string greedy = GENERATE(
+      "local t = {} while true do t[#t + 1] = {} end", "local s = 'x' while true do s = s .. s end",
+      "string.rep('x', 2^30)", "struct.pack(('c0'):rep(8), unpack(many))", "cjson.encode(many)", "cmsgpack.pack(many)");
+  const std::string start =
+      "redis.call('set', 'k', 'v') local s = string.rep('x', 300000) local many = {s, s, s, s, s, s, s, s} ";
   CHECK_THAT(eval(start + "pcall(function() " + greedy + " end)"), Contains("scripts.memory"));
   CHECK(holds("redis.call('exists', 'k') == 0"));
   CHECK(eval(start + "return 1") == ":1\r\n");
