@@ -12,6 +12,7 @@ add_library(ringkv_data STATIC
   keys.cpp
   lcs.cpp
   lists.cpp
+  messages.cpp
   numbers.cpp
   operations.cpp
   page.cpp
@@ -35,3 +36,4 @@ add_library(ringkv_data STATIC
 )
 target_link_libraries(ringkv_data PUBLIC ringkv_base)
 target_link_libraries(ringkv_data PRIVATE PkgConfig::xxhash)
+add_subdirectory(scripts)
