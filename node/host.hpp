@@ -27,7 +27,7 @@ struct Exit {
   enum class Kind : std::uint8_t {
     kLeft,     // It was removed while it ran: exit 0.
     kRefused,  // It may not be a member: exit 2.
-    kReopen,   // It was evicted: open it again, and it joins as a new, empty node.
+    kReopen,   // Open it again: it was evicted and joins as a new, empty node, or its engine needs that.
   };
   Kind kind = Kind::kLeft;
   std::string message;
@@ -41,6 +41,7 @@ struct Host {
   Log log;
   std::function<void(Exit)> exit;  // Called on the main loop. Destroy the node later, not inside the call.
   Job topology_changed = [] {};    // Called on the main loop when the ring changes, or who is up and where.
+  std::function<Vitals()> vitals = [] { return Vitals{}; };  // All but the keys. Called on the main loop, and often.
 };
 
 // The simulator shrinks these, to make rare paths common.

@@ -1,7 +1,10 @@
 #include "node/shards.hpp"
 
+#include <numeric>
+
 #include "node/probes.hpp"
 #include "node/store/records.hpp"
+#include "node/store/space.hpp"
 
 namespace ringkv {
 namespace {
@@ -32,6 +35,7 @@ struct Shards::Thread {
     const ViewPtr before = std::exchange(view, std::move(next));
     for (const auto& [id, node] : view->nodes) {
       peers.set_address(id, node.address);
+      if (router->ring()) router->peers().set_address(id, node.address);
       const bool restarted = before->nodes.contains(id) && (before->nodes.at(id).life != node.life || (node.up && !before->up(id)));
       if (restarted && shard && !paused) shard->logs().note_restart(id);
     }
@@ -44,6 +48,7 @@ struct Shards::Thread {
   ShardCounters counters;
   std::function<void(Epoch, std::vector<ArcIndex>)> on_filled;
   bool paused = false;
+  std::optional<Router> router;
   std::optional<Shard> shard;
 };
 
@@ -127,6 +132,19 @@ Shards::Shards(const Host& host, NodeId self, const NodeOptions& options, Stock 
     Thread& thread = *threads_.emplace_back(std::make_unique<Thread>(host.shards[i], host, self));
     thread.peers.on_other_epoch([tell = back_on_main(i, events.other_epoch)](NodeId node, Epoch) { tell(node); });
     thread.on_filled = back_on_main(i, events.filled);
+    // Always through the queue, so that no executor is entered from inside another.
+    const auto to_node = [this, &loop = thread.env.loop, handle = events.request](Header header, Message request, Reply reply) {
+      if (&loop != &main_) {
+        reply = [&loop, reply = std::move(reply)](Header from, Message answer) {
+          loop.post_remote([reply, from, answer = std::move(answer)]() mutable { reply(from, std::move(answer)); });
+        };
+      }
+      Job job = [handle, header, request = std::move(request), reply = std::move(reply)]() mutable {
+        handle(header, std::move(request), std::move(reply));
+      };
+      &loop == &main_ ? main_.post(std::move(job)) : main_.post_remote(std::move(job));
+    };
+    thread.router.emplace(thread.env, RouterOptions{.local_node = self, .local_handler = to_node, .max_active = SIZE_MAX});
   }
   scope_.spawn(keep_journal_short());
 }
@@ -190,9 +208,10 @@ void Shards::resume() {
       thread.peers.set_header({ring->spec().cluster, ring->epoch()});
       const auto on_filled = [&thread, epoch = ring->epoch()](std::vector<ArcIndex> arcs) { thread.on_filled(epoch, std::move(arcs)); };
       thread.paused = false;
+      thread.router->refresh_soon();
       thread.shard.emplace(Context{thread.env, self_, ring, thread.view, thread.peers, thread.store, options_,
                                    threads_.size(), upgraded_, thread.counters, on_filled},
-                           std::move(share));
+                           *thread.router, std::move(share));
     });
   }
 }
@@ -226,7 +245,8 @@ Task<void> Shards::keep_journal_short() {
     const std::uint64_t bytes = host_.engine.journal().bytes();
     quiet = std::exchange(seen, bytes) == bytes ? quiet + 1 : 0;
     const std::uint64_t grown = bytes - std::min(bytes, restated);
-    if (!owed && grown < (quiet >= kQuietChecks || full_ ? limit / kShortJournal + 1 : limit)) continue;
+    const std::uint64_t most = quiet >= kQuietChecks ? limit / kShortJournal + 1 : limit;
+    if (!owed && grown < std::min(most, space::journal_bytes(space_))) continue;
     owed = !co_await checkpoint() && ring_;
     restated = host_.engine.journal().bytes();
     if (owed) co_await sleep(main_, kQuietChecks * kJournalCheckInterval);
@@ -239,8 +259,32 @@ Task<DiskHealth> Shards::check_disks() {
     done(thread.store.health());
   };
   const std::vector<DiskHealth> disks = co_await ask_each<DiskHealth>(check);
-  full_ = std::ranges::any_of(disks, &DiskHealth::full);
-  co_return std::ranges::max(disks, {}, [](const DiskHealth& disk) { return std::pair(disk.full, !disk.status); });
+  const DiskHealth worst = std::ranges::max(disks, {}, [](const DiskHealth& disk) { return !disk.status; });
+  space_ = worst.space;
+  co_return worst;
+}
+
+Task<std::size_t> Shards::mend(std::vector<Damage> damage) {
+  const RingPtr ring = ring_;
+  const auto step = [damage](Thread& thread, const auto& done) { done(thread.shard && !thread.paused ? thread.shard->logs().mend(damage) : 1); };
+  const std::vector<std::size_t> arcs = co_await ask_each<std::size_t>(step);
+  if (const std::size_t left = std::reduce(arcs.begin(), arcs.end()); left > 0 || ring != ring_) co_return std::max<std::size_t>(left, 1);
+
+  // The files may also hold the erases of arcs that have been handed over, and the marks, which a checkpoint rewrites.
+  std::vector<Edit> edits;
+  for (ArcIndex arc = 0; arc < ring->arc_count(); ++arc) {
+    if (contains(ring->replicas(arc).all, self_)) continue;
+    for (const Span& span : ring->arc(arc).spans()) erase_records(span, edits);
+  }
+  const auto erase = [edits](Thread& thread, const auto& done) {
+    if (thread.paused) return done(0);
+    thread.store.apply([edits](Engine& engine) { return engine.write(edits, false); }, 0, [done] { done(1); });
+  };
+  const std::vector<int> erased = co_await ask_each<int>(erase);
+  // Twice, since the first may only join one that began too early.
+  bool stored = std::ranges::min(erased) == 1;
+  for (int i = 0; i < 2 && stored; ++i) stored = co_await checkpoint();
+  co_return stored && ring == ring_ ? 0 : 1;
 }
 
 Task<bool> Shards::idle() {
@@ -249,10 +293,17 @@ Task<bool> Shards::idle() {
   co_return std::ranges::max(busy) == 0;
 }
 
+std::uint64_t Shards::keys() const {
+  std::uint64_t keys = 0;
+  for (const auto& thread : threads_) keys += thread->counters.keys;
+  return keys;
+}
+
 void Shards::add_counters(Description& description) const {
   for (const auto& thread : threads_) {
     description.streamed_in_keys += thread->counters.streamed_in_keys;
     description.streamed_in_bytes += thread->counters.streamed_in_bytes;
+    description.arcs_in_transactions += thread->counters.arcs_in_transactions;
     description.arcs_to_upgrade += thread->counters.arcs_to_upgrade;
   }
 }

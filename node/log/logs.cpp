@@ -2,6 +2,7 @@
 
 #include "node/log/asking.hpp"
 #include "node/log/digest.hpp"
+#include "node/log/room.hpp"
 #include "node/probes.hpp"
 #include "node/upgrade/format1.hpp"
 
@@ -71,7 +72,7 @@ void Logs::append(Append request, Respond respond) {
       acks.parts.push_back({replica.promise()});
     } else if (ballot < replica.promise()) {  // Only without L2.
       acks.parts.push_back({ballot, run.parts.front().end.sequence});
-    } else if (!replica.reloading && replica.take(std::move(run))) {
+    } else if (!replica.reloading && has_room_for(replica, run.parts) && replica.take(std::move(run))) {
       acks.parts.push_back(replica.ack());
     } else {
       acks.parts.push_back({ballot});
@@ -146,7 +147,10 @@ void Logs::begin_catching_up(Replica& replica, NodeId source, CatchUp::Purpose p
 Task<void> Logs::follow(Replica& replica, Claim claim, NodeId source, CatchUp::Purpose purpose) {
   replica.reloading = purpose == CatchUp::Purpose::kReload;
   const Status caught_up = co_await tasks_->catch_up.run(replica, claim, source, replica.history.progress(), purpose);
-  replica.catching_up = replica.reloading = false;
+  replica.reloading = false;
+  if (!caught_up && caught_up.error().cause == Cause::kUnfit) co_await wait_for_room(replica);
+  replica.catching_up = false;
+  mender_.finished(replica, static_cast<bool>(caught_up));
   if (replica.promise() != claim.ballot) {
     // The runs of the next coordinator found this one in their way.
     const NodeId next = replica.promise().node;
@@ -181,11 +185,14 @@ void Logs::note_restart(NodeId node) {
 // Late and in bulk, so that the keys can be sorted and what has been overwritten never reaches the engine.
 void Logs::apply_all() {
   next_apply_ = context_.now() + kApplyInterval;
+  std::int64_t keys = 0;
   for (auto& [arc, replica] : replicas_) {
     replica.trim();
     if (!replica.frozen) replica.history.merge(replica.quorum.spans);
     replica.apply();
+    for (const Segment& segment : replica.history.segments) keys += std::max<std::int64_t>(segment.marks.keys.total(), 0);
   }
+  context_.counters.keys = keys;
   context_.store.apply(nullptr, 0, [this] { enforce_bound(); });
 }
 
