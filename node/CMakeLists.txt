@@ -20,6 +20,8 @@ add_library(ringkv_node STATIC
   execute/receipts.cpp
   execute/requests.cpp
   execute/scan.cpp
+  execute/script_cache.cpp
+  execute/scripts.cpp
   execute/shard.cpp
   log/asking.cpp
   log/catch_up.cpp

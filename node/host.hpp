@@ -6,6 +6,7 @@
 #include <vector>
 
 #include "common/net/network.hpp"
+#include "node/data/scripts/limits.hpp"
 #include "node/store/engine.hpp"
 
 namespace ringkv {
@@ -63,6 +64,7 @@ struct NodeOptions {
   std::vector<std::string> seeds;
   bool sync = true;
   Limits limits;
+  data::ScriptLimits scripts;
 };
 
 }  // namespace ringkv

@@ -148,7 +148,7 @@ class Runtime {
       router_.emplace(main_.env(), RouterOptions{.local_node = node_->id(), .local_handler = handler});
       const redis::ServerOptions options{
           node_->id(),           config_.redis_listen, security_,
-          config_.redis_cluster, descriptors_.clients, std::bind_front(&Node::describe, node_.get()), config_.redis_by_key};
+          config_.redis_cluster, descriptors_.clients, std::bind_front(&Node::describe, node_.get()), config_.redis_by_key, config_.node.scripts.timeout};
       status = keep(redis_, redis::Server::open(main_.loop, *router_, options, log_));
     }
     if (status && !config_.http_listen.empty()) {

@@ -48,6 +48,7 @@ struct Shards::Thread {
   ShardCounters counters;
   std::function<void(Epoch, std::vector<ArcIndex>)> on_filled;
   bool paused = false;
+  ThreadScripts scripts;
   std::optional<Router> router;
   std::optional<Shard> shard;
 };
@@ -151,7 +152,16 @@ Shards::Shards(const Host& host, NodeId self, const NodeOptions& options, Stock 
 
 Shards::~Shards() = default;
 
+Task<void> Shards::control_scripts(ControlScripts order, Header header, Reply reply) {
+  const auto obey = [order](Thread& thread, const auto& done) { done(thread.scripts.obey(order, thread.env.loop.now())); };
+  const std::vector<std::uint64_t> killed = co_await ask_each<std::uint64_t>(obey);
+  reply(header, ScriptsControlled{std::reduce(killed.begin(), killed.end())});
+}
+
 void Shards::route(const Ring& ring, Message request, Reply reply) {
+  if (const auto* order = std::get_if<ControlScripts>(&request)) {
+    return scope_.spawn(control_scripts(*order, {ring.spec().cluster, ring.epoch()}, std::move(reply)));
+  }
   if (threads_.size() == 1) return send(0, std::move(request), std::move(reply));
   if (auto* runs = std::get_if<Append>(&request)) return scope_.spawn(scatter(std::move(*runs), std::move(reply)));
   if (auto* gets = std::get_if<Confirm>(&request)) return scope_.spawn(scatter(std::move(*gets), std::move(reply)));
@@ -211,7 +221,7 @@ void Shards::resume() {
       thread.router->refresh_soon();
       thread.shard.emplace(Context{thread.env, self_, ring, thread.view, thread.peers, thread.store, options_,
                                    threads_.size(), upgraded_, thread.counters, on_filled},
-                           *thread.router, std::move(share));
+                           *thread.router, thread.scripts, std::move(share));
     });
   }
 }

@@ -61,6 +61,7 @@ class Shards {
   void send(std::size_t index, Message request, Reply reply);
   template <class Request>
   Task<void> scatter(Request request, Reply reply);
+  Task<void> control_scripts(ControlScripts order, Header header, Reply reply);
   Task<bool> try_checkpoint();
   Task<void> keep_journal_short();
 

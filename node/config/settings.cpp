@@ -115,6 +115,22 @@ Status set_pipeline_order(Config& config, std::string_view value) {
   return Status::ok();
 }
 
+Status set_script_timeout(Config& config, std::string_view value) {
+  const Result<Duration> timeout = parse_duration(value);
+  if (!timeout) return timeout.error();
+  if (*timeout < 1ms || *timeout > 1h) return expected("a time from 1ms to 1h", value);
+  config.node.scripts.timeout = *timeout;
+  return Status::ok();
+}
+
+Status set_script_memory(Config& config, std::string_view value) {
+  const Result<std::uint64_t> bytes = parse_bytes(value);
+  if (!bytes) return bytes.error();
+  if (*bytes < kMiB) return expected("at least 1MiB", value);
+  config.node.scripts.memory = *bytes;
+  return Status::ok();
+}
+
 constexpr std::array kSettings{
     Setting{"data_dir", "--data-dir", "DIR", "Where the node keeps its data (required)",
             [](Config& config, std::string_view value) { return set_path(config.data_dir, value); }},
@@ -134,6 +150,10 @@ constexpr std::array kSettings{
     Setting{"redis.cluster", "", "BOOL", "Appear as a Redis Cluster, not as one server (default: false)",
             [](Config& config, std::string_view value) { return set_boolean(config.redis_cluster, value); }},
     Setting{"redis.pipeline_order", "", "ORDER", "connection, or key to run different keys side by side (default: connection)", set_pipeline_order},
+    Setting{"scripts.enabled", "", "BOOL", "Run Lua scripts (default: true)",
+            [](Config& config, std::string_view value) { return set_boolean(config.node.scripts.enabled, value); }},
+    Setting{"scripts.timeout", "", "DURATION", "A script that runs longer ends, and changes nothing (default: 5s)", set_script_timeout},
+    Setting{"scripts.memory", "", "SIZE", "So does one that needs more memory than this (default: 256MiB)", set_script_memory},
     Setting{"http.listen", "--http-listen", "HOST:PORT", "Where it serves HTTP (default: nowhere)",
             [](Config& config, std::string_view value) { return set_address(config.http_listen, value); }},
     Setting{"log.level", "--log-level", "LEVEL", "debug, info, warning or error (default: info)", set_log_level},

@@ -72,6 +72,7 @@ class Attempt final : public data::Source {
   [[nodiscard]] WallTime now() const override { return now_; }
   [[nodiscard]] Instant clock() const override { return draft_.context.now(); }
   Random& random() override { return draft_.context.env.random; }
+  data::ScriptHost* scripts() override { return &scripts_; }
 
   data::Transaction transaction{*this};
 
@@ -108,6 +109,7 @@ class Attempt final : public data::Source {
   Instant deadline_;
   WallTime now_;
   bool all_upgraded_;
+  ClusterScripts scripts_{*this, draft_.context, draft_.commons.router, draft_.commons.scripts};
   Holder holder_;
   std::optional<Party> party_;  // Once it has asked another arc.
   std::map<ArcIndex, OtherArc> others_;

@@ -146,6 +146,9 @@ void Convoy::run_group(Attempt& attempt) {
                                        : run_request(request.message, attempt.transaction, request.max_statements, statements_run);
     } catch (const data::Interrupted& interrupted) {
       failure = interrupted.error;
+      // Or a script that was killed, or ran out of time, would begin again at the head of the next group.
+      const auto* transact = std::get_if<Transact>(&request.message);
+      if (interrupted.own_fault && (statements_run == 0 || !transact->divisible)) request.refusal = failure;
     }
     if (!failure) {
       bytes += answer_bytes(request.answer);

@@ -9,6 +9,7 @@
 #include "node/execute/locks.hpp"
 #include "node/execute/receipts.hpp"
 #include "node/execute/responder.hpp"
+#include "node/execute/scripts.hpp"
 #include "node/log/term.hpp"
 
 namespace ringkv {
@@ -26,6 +27,7 @@ struct Backup {
 // What the arcs of one shard have between them.
 struct Commons {
   Router& router;  // To other arcs.
+  ThreadScripts& scripts;
   std::size_t requests = 0, request_bytes = 0, walks = 0, upgrades = 0, cache_bytes = 0;
   std::map<std::uint64_t, Backup> backups;
 };

@@ -38,7 +38,7 @@ data::Head decode_head(std::string_view bytes) {
 void write_head(std::string& effects, Database database, const Place& place, const Stored& before, const data::Head& head) {
   using Kind = Effect::Kind;
   const Stored after = Stored::of(head);
-  const auto keys = static_cast<std::int8_t>(int{after.exists} - int{before.exists});
+  const auto keys = static_cast<std::int8_t>(database == kScriptDatabase ? 0 : int{after.exists} - int{before.exists});
   if (after.exists) {
     add_effect(effects, {before.exists ? Kind::kPut : Kind::kCreate, keys, value_key(place, database), fields_of(head)}, bytes_of(head));
   } else if (before.exists) {

@@ -107,7 +107,7 @@ class Keyspace {
   Replica& replica_;
   std::string& effects_;
   std::size_t& cache_bytes_;
-  std::array<std::unordered_map<std::string, Slot>, kDatabases> slots_;
+  std::array<std::unordered_map<std::string, Slot>, kScriptDatabase + 1> slots_;
   Pages pages_;
   Watches watches_;
   Instant next_watch_sweep_;

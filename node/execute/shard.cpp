@@ -33,8 +33,8 @@ Error wrong_clock() { return {Cause::kUnfit, "its clock is wrong, so it coordina
 
 }  // namespace
 
-Shard::Shard(Context context, Router& router, Holdings holdings)
-    : context_(std::move(context)), logs_(context_, std::move(holdings)), commons_{router} {
+Shard::Shard(Context context, Router& router, ThreadScripts& scripts, Holdings holdings)
+    : context_(std::move(context)), logs_(context_, std::move(holdings)), commons_{router, scripts} {
   for (auto& [arc, replica] : logs_.replicas()) {
     Seat& seat = seats_.try_emplace(arc, replica, context_.env.loop).first->second;
     const auto is_up = [this](NodeId node) { return context_.view->up(node); };

@@ -16,8 +16,8 @@ namespace ringkv {
 // and never of safety.
 class Shard {
  public:
-  // The router is for the transactions that it begins, and must outlive it.
-  Shard(Context context, Router& router, Holdings holdings);
+  // The router and the scripts are for the transactions that it begins, and must outlive it.
+  Shard(Context context, Router& router, ThreadScripts& scripts, Holdings holdings);
 
   void handle(Message request, Reply reply);
   // Fails all that is in flight. See Logs::close().

@@ -31,7 +31,8 @@ Server::Server(Router& router, const ServerOptions& options, Log log)
                .max_connections = options.max_connections,
                .describe = options.describe,
                .log = std::move(log),
-               .by_key = options.by_key} {}
+               .by_key = options.by_key,
+               .script_timeout = options.script_timeout} {}
 
 void Server::accept(std::unique_ptr<Stream> stream) {
   if (!listener_->full()) return scope_.spawn(serve(std::move(stream)));

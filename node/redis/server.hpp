@@ -22,6 +22,7 @@ struct ServerOptions {
   std::size_t max_connections = 10'000;
   std::function<Description()> describe;  // The node itself, on this loop.
   bool by_key = false;                    // As in Service.
+  Duration script_timeout = 5s;
 };
 
 // The Redis listener of a node. It belongs to the router's loop, and destroying it closes every connection.

@@ -1,6 +1,21 @@
 #include "node/redis/session.hpp"
 
 namespace ringkv::redis {
+namespace {
+
+// For a request with no key. They should not all queue behind each other, and a home on this node saves a hop.
+std::string any_home(Router& router, NodeId self) {
+  constexpr int kMaxDraws = 64;
+  const RingPtr& ring = router.ring();
+  for (int draws = 1;; ++draws) {
+    std::string home = std::to_string(router.env().random.next());
+    if (!ring || draws == kMaxDraws) return home;
+    const std::span<const NodeId> replicas = ring->replicas(ring->arc_at(ring->spec().placement.position(home))).all;
+    if (!replicas.empty() && replicas.front() == self) return home;
+  }
+}
+
+}  // namespace
 
 void Service::refresh_slots() {
   if (!std::exchange(slots_outdated, false)) return;
@@ -16,8 +31,7 @@ void Service::refresh_slots() {
 }
 
 Task<Result<Transacted>> Service::send(Shipment shipment) {
-  // With no key to go by, anywhere will do, and they should not all queue behind each other.
-  if (!shipment.has_home()) shipment.request.home = std::to_string(router.env().random.next());
+  if (!shipment.has_home()) shipment.request.home = any_home(router, self);
   return router.transact(std::move(shipment.request), shipment.has_script ? script_timeout : 0s);
 }
 

@@ -5,6 +5,7 @@
 
 #include "common/base/bytes.hpp"
 #include "common/wire/codec.hpp"
+#include "common/wire/transactions.hpp"
 
 namespace ringkv {
 namespace {
@@ -25,7 +26,7 @@ std::string_view tail_of(std::string_view key) {
 const std::vector<Table>& copied_tables() {
   static const std::vector<Table> tables = [] {
     std::vector<Table> all{Table::kDecisions, Table::kDeadlines, Table::kIntents, Table::kReceipts, Table::kWatches};
-    for (Database database = 0; database < kDatabases; ++database) all.push_back(values_of(database));
+    for (Database database = 0; database <= kScriptDatabase; ++database) all.push_back(values_of(database));
     for (Database database = 0; database < kDatabases; ++database) all.push_back(pages_of(database));
     return all;
   }();

@@ -43,7 +43,7 @@ inline constexpr std::uint64_t kDeadlineBucket = std::uint64_t{1} << 20;
 [[nodiscard]] WallTime deadline_of_record(std::string_view key);
 [[nodiscard]] Position position_of_record(std::string_view key);
 [[nodiscard]] Place place_of_record(std::string_view key);
-// The database of a record that is a user's key, and otherwise nothing.
+// The database of a record that is a user's key, and otherwise nothing, as for a loaded script.
 [[nodiscard]] std::optional<Database> database_of_value(std::string_view key);
 // Whether a flush of that database, or of all, erases the record.
 [[nodiscard]] bool is_flushed(std::string_view key, std::optional<Database> database);

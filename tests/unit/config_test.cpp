@@ -105,6 +105,8 @@ TEST_CASE("a bad flag gets one line that names the cause") {
       {{"--set", "storage.sync"}, "expected SETTING=VALUE"},
       {{"--set", "storage.sync=maybe"}, "storage.sync: expected true or false, not 'maybe'"},
       {{"--data-dir", "~no-such-user/data"}, "no home directory"},
+      {{"--set", "scripts.timeout=0"}, "from 1ms to 1h"},
+      {{"--set", "scripts.memory=256"}, "at least 1MiB"},
       {{"--set", "storage.memory=512"}, "at least 64MiB"},
       {{"--threads", "0"}, "--threads: expected a whole number"},
       {{"--threads", "2x"}, "--threads: expected a whole number"},

@@ -3,15 +3,10 @@
 #include <list>
 #include <string>
 
+#include "node/data/scripts/limits.hpp"
 #include "node/data/transaction.hpp"
 
 namespace ringkv::data {
-
-struct ScriptLimits {
-  bool enabled = true;
-  Duration timeout = std::chrono::seconds(5);
-  std::size_t memory = 256 * kMiB;
-};
 
 struct RunningScript {
   Instant since;

@@ -1,0 +1,48 @@
+#pragma once
+
+#include "node/data/scripts/host.hpp"
+#include "node/execute/script_cache.hpp"
+#include "node/log/context.hpp"
+
+namespace ringkv {
+
+class Attempt;
+class Router;
+
+// What one thread keeps of scripts. It outlasts the epochs.
+struct ThreadScripts {
+  ScriptCache cache;
+  data::RunningScripts running;
+
+  // Returns how many it killed.
+  std::uint64_t obey(const ControlScripts& order, Instant now);
+};
+
+// The cluster's scripts, as one attempt sees them. A loaded script is a key in kScriptDatabase. That is read and
+// written by requests of their own, so the attempt takes no lock on it, and a cached script costs no message.
+class ClusterScripts final : public data::ScriptHost {
+ public:
+  ClusterScripts(Attempt& attempt, const Context& context, Router& router, ThreadScripts& own)
+      : attempt_(attempt), context_(context), router_(router), own_(own) {}
+
+  [[nodiscard]] data::ScriptLimits limits() const override { return context_.options.scripts; }
+  data::RunningScripts& running() override { return own_.running; }
+  bool is_cached(const std::string& sha1) override { return own_.cache.find(sha1) != nullptr; }
+  Result<data::Bytes> find(const std::string& sha1) override;
+  Status store(const std::string& sha1, const std::string& text) override;
+  Status forget_all() override;
+  Result<bool> kill_slow() override;
+
+ private:
+  Task<Result<Executed>> execute(std::string key, Operation operation);
+  Status erase_stored();
+  // Returns how many scripts were killed. A node that does not answer is passed over.
+  std::uint64_t tell_every_node(const ControlScripts& order);
+
+  Attempt& attempt_;
+  const Context& context_;
+  Router& router_;
+  ThreadScripts& own_;
+};
+
+}  // namespace ringkv

@@ -1,0 +1,5 @@
+add_library(ringkv_job_queue STATIC job_queue.cpp)
+target_link_libraries(ringkv_job_queue PUBLIC ringkv_harness PRIVATE Catch2::Catch2)
+
+ringkv_test(apps_test apps SOURCES apps_test.cpp LIBRARIES ringkv_job_queue)
+add_subdirectory(npm)

@@ -1,0 +1,71 @@
+#include "tests/apps/job_queue.hpp"
+#include "tests/support/catch.hpp"
+#include "tests/support/socket.hpp"
+
+// Applications from Debian's packages, as they come, against three real nodes.
+
+namespace ringkv::test {
+namespace {
+
+// The program is given the URL of every node, and asserts for itself.
+void check_python(Cluster& cluster, const std::string& name) {
+  Words command{"/usr/bin/python3", "-B", source_file("tests/apps/" + name)};
+  for (const NodeProcess& node : cluster.nodes()) command.push_back("redis://" + node.redis_address());
+  CHECK(must_run(command) == "passed\n");
+}
+
+std::string ask_redis(const NodeProcess& node, const Words& command) {
+  return must_run(Words{"redis-cli", "-h", node.host, "-p", node.redis_port.text()} + command);
+}
+
+}  // namespace
+
+TEST_CASE("django-redis caches on database 1") {
+  Cluster cluster;
+  check_python(cluster, "django_cache.py");
+}
+
+TEST_CASE("redis-py's lock keeps the clients of three nodes apart") {
+  Cluster cluster;
+  check_python(cluster, "redis_lock.py");
+}
+
+TEST_CASE("Celery runs tasks, and returns their results") {
+  Cluster cluster;
+  check_python(cluster, "celery_tasks.py");
+}
+
+TEST_CASE("A consumer group shares a stream, and takes over from a consumer that has died") {
+  Cluster cluster;
+  check_python(cluster, "stream_group.py");
+}
+
+TEST_CASE("Sidekiq runs each job once, while nodes are killed and one joins") {
+  Cluster cluster;
+  const std::string jobs = source_file("tests/apps/sidekiq_jobs.rb");
+  check_jobs_through_faults(cluster, {{"/usr/bin/sidekiq", "--require", jobs}, {"/usr/bin/ruby", jobs}});
+  CHECK(ask_redis(cluster.node(4), {"llen", "queue:default"}) == "0\n");
+  CHECK(ask_redis(cluster.node(4), {"zcard", "retry"}) == "0\n");
+}
+
+TEST_CASE("The Prometheus Redis exporter reads true values") {
+  Cluster cluster;
+  const NodeProcess& node = cluster.node(1);
+  ask_redis(node, {"mset", "a", "1", "b", "2"});
+  ask_redis(node, {"-n", "1", "set", "c", "3", "ex", "1000"});
+  ask_redis(node, {"rpush", "list", "x", "y"});
+  const Port port = Port::any();
+  const Process exporter({"prometheus-redis-exporter", "-redis.addr", "redis://" + node.redis_address(),
+                          "-web.listen-address", port.address(), "-check-single-keys", "list"});
+  REQUIRE(eventually([&] { return Socket::connect(port.address()).has_value(); }));
+  const std::string metrics = must_run({"curl", "-fsS", "--noproxy", "*", "http://" + port.address() + "/metrics"});
+  for (const char* line :
+       {"redis_up 1\n", "redis_exporter_last_scrape_error{err=\"\"} 0\n", "redis_db_keys{db=\"db0\"} 3\n",
+        "redis_db_keys_expiring{db=\"db1\"} 1\n", "redis_commands_total{cmd=\"mset\"} 1\n",
+        "redis_key_size{db=\"db0\",key=\"list\"} 2\n", "\nredis_memory_used_bytes ", "\nredis_slowlog_length "}) {
+    CAPTURE(line);
+    CHECK(metrics.find(line) != std::string::npos);
+  }
+}
+
+}  // namespace ringkv::test

@@ -1,0 +1,35 @@
+#include "tests/apps/job_queue.hpp"
+#include "tests/support/catch.hpp"
+
+// Applications from npm, as they come, against three real nodes.
+
+namespace ringkv::test {
+namespace {
+
+Words node_program(const std::string& name) {
+  return {"env", "NODE_PATH=" RINGKV_NODE_MODULES, "node", source_file("tests/apps/npm/" + name)};
+}
+
+// The program is given the URL of every node, and asserts for itself.
+void check_javascript(const std::string& name) {
+  Cluster cluster;
+  Words command = node_program(name);
+  for (const NodeProcess& node : cluster.nodes()) command.push_back("redis://" + node.redis_address());
+  CHECK(must_run(command) == "passed\n");
+}
+
+}  // namespace
+
+TEST_CASE("BullMQ delays, orders, retries and combines jobs") { check_javascript("bullmq_features.js"); }
+
+TEST_CASE("BullMQ runs each job once, while nodes are killed and one joins") {
+  Cluster cluster;
+  const Words jobs = node_program("bullmq_jobs.js");
+  check_jobs_through_faults(cluster, {jobs, jobs});
+  const Words counts = pointed_at(cluster.node(4), jobs + Words{"unfinished"});
+  CHECK(eventually([&] { return must_run(counts) == "0\n"; }));
+}
+
+TEST_CASE("Socket.IO servers on three nodes reach each other's clients") { check_javascript("socket_io.js"); }
+
+}  // namespace ringkv::test

@@ -1,0 +1,114 @@
+#include "tests/redis/client.hpp"
+
+// What a cluster adds to the scripts of tests/data/scripts_test.cpp.
+
+namespace ringkv::test {
+namespace {
+
+constexpr const char* kIncrement = "return redis.call('incr', KEYS[1])";
+constexpr const char* kEndless = "redis.call('set', KEYS[1], 'changed') while true do pcall(redis.call, 'ping') end";
+
+bool says(const std::string& reply, const std::string& part) {
+  UNSCOPED_INFO(reply);
+  return reply.find(part) != std::string::npos;
+}
+
+// On enough keys for every thread of every node to run it.
+Words increment_everywhere(RedisClient& client, const std::string& sha1) {
+  std::vector<Words> commands;
+  for (int i = 0; i < 60; ++i) commands.push_back({"EVALSHA", sha1, "1", "n" + std::to_string(i)});
+  Words replies = sorted(client.pipeline(commands));
+  replies.erase(std::unique(replies.begin(), replies.end()), replies.end());
+  return replies;
+}
+
+}  // namespace
+
+TEST_CASE("A loaded script is known on every node, through restarts, moves and flushes of keys, until SCRIPT FLUSH") {
+  Cluster cluster({.node_flags = {"--threads", "2"}});
+  const std::string loaded = RedisClient(cluster.node(1).redis_address()).call({"SCRIPT", "LOAD", kIncrement}).text;
+  const std::string evaluated =
+      RedisClient(cluster.node(2).redis_address())
+          .call({"EVAL", "return redis.sha1hex(ARGV[1])", "0", "return redis.sha1hex(ARGV[1])"})
+          .text;
+  {
+    RedisClient client(cluster.node(3).redis_address());
+    CHECK(client.ask({"DBSIZE"}) == ":0");
+    CHECK(client.scan({}).empty());
+    CHECK(cluster.must({"export"}).empty());
+    CHECK(cluster.verify().keys == 0);
+    CHECK(client.ask({"FLUSHALL"}) == "+OK");
+  }
+  cluster.join();
+  cluster.must({"cluster", "remove", "node1"});
+  cluster.wait(3);
+  for (const std::size_t number : {2, 3, 4}) cluster.node(number).kill();
+  for (const std::size_t number : {2, 3, 4}) cluster.node(number).start();
+  cluster.wait(3);
+
+  RedisClient client(cluster.node(4).redis_address());
+  CHECK(client.ask({"SCRIPT", "EXISTS", loaded, evaluated, std::string(40, '0')}) == "*[:1 :1 :0]");
+  CHECK(increment_everywhere(client, loaded) == Words{":1"});
+  CHECK(client.pipeline({{"MULTI"}, {"EVALSHA", loaded, "1", "n0"}, {"SCRIPT", "FLUSH"}, {"EXEC"}}).back() ==
+        "*[:2 +OK]");
+  CHECK(increment_everywhere(client, loaded) == Words{"-NOSCRIPT No matching script. Please use EVAL."});
+}
+
+TEST_CASE("A script is one transaction on keys that it has not declared") {
+  Cluster cluster;
+  RedisClient first(cluster.node(1).redis_address()), second(cluster.node(2).redis_address());
+  // The two go through the keys in opposite orders. Each fails if it sees a part of the other's work.
+  const std::string script = R"(
+    local seen
+    for i = ARGV[1], ARGV[2], ARGV[3] do
+      local value = redis.call('incr', 'k' .. i)
+      assert(value == (seen or value))
+      seen = value
+    end
+    return seen)";
+  for (int round = 1; round <= 10; ++round) {
+    first.send(encode({"EVAL", script, "0", "1", "30", "1"}));
+    const std::int64_t other = second.call({"EVAL", script, "0", "30", "1", "-1"}).number();
+    CHECK(first.read().number() + other == 4 * round - 1);
+  }
+  CHECK(says(first.ask({"EVAL", "redis.call('mset', 'k1', 'a', 'k2', 'b') error('late')", "0"}), "late"));
+  CHECK(second.ask({"MGET", "k1", "k2", "k3"}) == "*[$a $b $20]");
+}
+
+TEST_CASE("A script that runs on holds up no other key, and changes nothing when it is killed") {
+  Cluster cluster({.node_flags = {"--set", "scripts.timeout=10m"}});
+  RedisClient runner(cluster.node(1).redis_address()), other(cluster.node(2).redis_address());
+  CHECK(other.ask({"SCRIPT", "KILL"}).starts_with("-NOTBUSY"));
+  runner.send(encode({"EVAL", kEndless, "1", "k"}));
+  for (int i = 0; i < 100; ++i) CHECK(other.ask({"EVAL", kIncrement, "1", "n" + std::to_string(i)}) == ":1");
+  REQUIRE(eventually([&] { return other.ask({"SCRIPT", "KILL"}) == "+OK"; }));
+  CHECK(says(runner.read().show(), "killed by user"));
+  CHECK(other.ask({"GET", "k"}) == "$nil");
+}
+
+TEST_CASE("The settings bound scripts, or turn them off") {
+  Cluster cluster({.nodes = 1,
+                   .node_flags = {"--set", "scripts.timeout=1s", "--set", "scripts.memory=2MiB"},
+                   .init_flags = {"--replicas", "1"}});
+  NodeProcess& node = cluster.node(1);
+  RedisClient client(node.redis_address());
+  CHECK(says(client.ask({"EVAL", kEndless, "1", "k"}), "scripts.timeout"));
+  const Words greedy{"EVAL", "return #string.rep('x', 3e6)", "0"};
+  CHECK(says(client.pipeline({{"MULTI"}, {"SET", "k", "v"}, greedy, {"EXEC"}}).back(), "scripts.memory"));
+  CHECK(client.ask({"GET", "k"}) == "$nil");
+
+  node.stop();
+  node.flags = {"--set", "scripts.enabled=false"};
+  node.start();
+  cluster.wait(1);
+  CHECK(says(RedisClient(node.redis_address()).ask({"EVAL", "return 1", "0"}), "scripts.enabled"));
+}
+
+TEST_CASE("kvctl runs a script that a Redis client has loaded") {
+  Cluster cluster;
+  const std::string sha1 = RedisClient(cluster.node(1).redis_address()).call({"SCRIPT", "LOAD", kIncrement}).text;
+  CHECK(cluster.must({"call", "--json", "EVALSHA", sha1, "1", "n"}) == "1\n");
+  CHECK(cluster.kvctl({"--db", "16", "scan"}).exit_code == 2);
+}
+
+}  // namespace ringkv::test
