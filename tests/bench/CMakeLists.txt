@@ -10,4 +10,4 @@ add_executable(volume_bench EXCLUDE_FROM_ALL volume_bench.cpp ../redis/client.cp
 target_link_libraries(volume_bench PRIVATE ringkv_faults Catch2::Catch2WithMain)
 
 add_executable(scripts_bench EXCLUDE_FROM_ALL scripts_bench.cpp ../redis/client.cpp)
-target_link_libraries(scripts_bench PRIVATE ringkv_harness Catch2::Catch2)
+target_link_libraries(scripts_bench PRIVATE ringkv_harness Catch2::Catch2WithMain)

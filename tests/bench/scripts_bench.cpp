@@ -1,11 +1,11 @@
 #include <fmt/core.h>
 
 #include <algorithm>
+#include <cstdlib>
 
 #include "tests/redis/client.hpp"
 
-// scripts_bench [KEYS [TRIALS]]: how the time of one script on three nodes grows from a tenth of that many undeclared
-// keys to all of them.
+// How the time of one script on three nodes grows with its undeclared keys, up to RINGKV_KEYS of them.
 
 namespace ringkv::test {
 namespace {
@@ -24,11 +24,10 @@ double median_of(std::vector<double> times) {
 }
 
 }  // namespace
-}  // namespace ringkv::test
 
-int main(int argc, char** argv) {
-  using namespace ringkv::test;
-  const int keys = argc > 1 ? std::stoi(argv[1]) : 10'000, trials = argc > 2 ? std::stoi(argv[2]) : 5;
+TEST_CASE("undeclared") {
+  const char* asked = std::getenv("RINGKV_KEYS");
+  const int keys = asked != nullptr ? std::stoi(asked) : 10'000, trials = 5;
   Cluster cluster({.node_flags = {"--set", "scripts.timeout=1m"}});
   RedisClient client(cluster.node(1).redis_address());
   for (const char* command : {"incr", "get"}) {
@@ -42,3 +41,5 @@ int main(int argc, char** argv) {
                median_of(few), keys, median_of(many), median_of(many) / median_of(few), trials);
   }
 }
+
+}  // namespace ringkv::test
