@@ -1,6 +1,8 @@
 # A job for `sidekiq --require`. Run by itself with two numbers, it adds those from the first to before the second.
 require "sidekiq"
 
+Redis.silence_deprecations = true # Debian pairs this Sidekiq with a newer client, which would warn of every call.
+
 # Prints its number.
 class NumberedJob
   include Sidekiq::Worker
