@@ -171,6 +171,7 @@ TEST_CASE_METHOD(ScriptStore, "A script has patterns, cjson, cmsgpack, struct an
       R"(not pcall(cjson.decode, string.rep('[', 100000)))",
       R"(cmsgpack.pack({1, 'a', {k = true}}, -200, 0.5) == '\147\1\161a\129\161k\195\209\255\56\202\63\0\0\0')",
       R"(cmsgpack.unpack('\130\161a\146\1\192\161b\203\63\248\0\0\0\0\0\0').b == 1.5)",
+      R"(cmsgpack.unpack(cmsgpack.pack(2^63)) == 2^63 and cmsgpack.unpack(cmsgpack.pack(0.1)) == 0.1)",
       R"(cmsgpack.unpack_one('\1\2', 0) == 1 and cmsgpack.unpack_one('\1\2', 1) == -1)",
       R"(not pcall(cmsgpack.unpack, '\221\255\255\255\255') and not pcall(cmsgpack.unpack, string.rep('\145', 100000)))",
       R"(struct.pack('>Hi3s', 258, -2, 'ab') == '\1\2\255\255\254ab\0' and struct.size('!4bi') == 8)",

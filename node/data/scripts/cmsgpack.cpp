@@ -1,3 +1,5 @@
+#include <array>
+#include <bit>
 #include <cfloat>
 #include <cmath>
 #include <cstdint>
@@ -29,13 +31,21 @@ using Packer = msgpack::packer<Sink>;
 
 void pack_top(lua_State* lua, Packer& packer, int depth);
 
+// The packer would turn one from 2^63 on into an unsigned integer, which Redis's unpack makes negative.
+template <class Bits>
+void pack_real(Packer& packer, char tag, Bits bits) {
+  std::array<char, 1 + sizeof bits> bytes{tag};
+  for (std::size_t i = sizeof bits; i > 0; --i, bits >>= 8) bytes[i] = static_cast<char>(bits);
+  packer.pack_str_body(bytes.data(), bytes.size());
+}
+
 void pack_number(Packer& packer, double number) {
   if (static_cast<double>(to_integer(number)) == number) {
     packer.pack_int64(to_integer(number));
   } else if (std::isinf(number) || (std::abs(number) <= FLT_MAX && static_cast<float>(number) == number)) {
-    packer.pack_float(static_cast<float>(number));
+    pack_real(packer, '\xca', std::bit_cast<std::uint32_t>(static_cast<float>(number)));
   } else {
-    packer.pack_double(number);
+    pack_real(packer, '\xcb', std::bit_cast<std::uint64_t>(number));
   }
 }
 
