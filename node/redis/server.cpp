@@ -32,7 +32,8 @@ Server::Server(Router& router, const ServerOptions& options, Log log)
                .describe = options.describe,
                .vitals = options.vitals,
                .log = std::move(log),
-               .by_key = options.by_key} {}
+               .by_key = options.by_key,
+               .script_timeout = options.script_timeout} {}
 
 Subscribers Server::reach_subscribers(const Message& request) {
   if (const auto* census = std::get_if<Census>(&request)) return service_.channels.count(*census);

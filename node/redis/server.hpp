@@ -23,6 +23,7 @@ struct ServerOptions {
   std::function<Description()> describe;  // The node itself, on this loop.
   bool by_key = false;                    // As in Service.
   std::function<Vitals()> vitals;
+  Duration script_timeout = 5s;
 };
 
 // The Redis listener of a node. It belongs to the router's loop, and destroying it closes every connection.
