@@ -95,7 +95,11 @@ void Node::handle(Header header, Message request, Reply reply) {
 NodeId Node::id() const { return parts_->membership.standing().self.id; }
 RingPtr Node::ring() const { return parts_->membership.standing().ring; }
 Description Node::describe() { return parts_->membership.describe({}); }
-Status Node::ready() const { return parts_->membership.ready(); }
+
+Status Node::ready() const {
+  const Status ready = parts_->membership.ready();
+  return ready ? parts_->membership.reaches_all_keys() : ready;
+}
 
 Task<void> Node::hand_over() {
   Loop& loop = parts_->host.main.env.loop;

@@ -30,6 +30,8 @@ class Membership {
   // Whether clients may be served.
   Status admits_clients() const;
   Status ready() const;
+  // Fails while release 1 coordinates some keys, since it cannot run what this node's Redis listener sends.
+  Status reaches_all_keys() const;
   Description describe(Header header);
 
  private:

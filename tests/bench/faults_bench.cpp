@@ -6,8 +6,10 @@
 
 #include "ringkv/client.hpp"
 #include "tests/bench/keys.hpp"
+#include "tests/bench/trials.hpp"
 #include "tests/cluster/support/checks.hpp"
 #include "tests/cluster/support/sandbox.hpp"
+#include "tests/cluster/support/slow_disk.hpp"
 #include "tests/support/catch.hpp"
 
 // What faults, deletes and idleness cost three nodes with default settings. These print figures and judge none.
@@ -74,22 +76,34 @@ double disk_mib(Cluster& cluster) {
   return most;
 }
 
+// Each node is the victim twice, and the releases take turns.
 TEST_CASE("failover") {
   const std::string fault = GENERATE("no fault", "SIGKILL", "SIGSTOP");
-  std::vector<double> waits;
-  for (int trial = 0; trial < kTrials; ++trial) {
-    Cluster cluster;
-    PutLoad load(cluster);
-    std::this_thread::sleep_for(1s);
-    load.begin_measuring();
-    if (fault == "SIGKILL") cluster.node(trial % 3 + 1).kill();
-    if (fault == "SIGSTOP") cluster.node(trial % 3 + 1).freeze();
-    std::this_thread::sleep_for(1500ms);
-    const PutLoad::Figures figures = load.stop();
-    CHECK(figures.errors == 0);
-    waits.push_back(figures.longest_ms);
+  std::map<std::string, std::vector<double>> waits;
+  for (std::size_t trial = 0; trial < scaled(fault == "no fault" ? 3 : 6); ++trial) {
+    for (const auto& [release, programs] : both_releases()) {
+      Cluster cluster({.programs = programs});
+      PutLoad load(cluster);
+      std::this_thread::sleep_for(700ms);
+      load.begin_measuring();
+      if (fault == "SIGKILL") cluster.node(trial % 3 + 1).kill();
+      if (fault == "SIGSTOP") cluster.node(trial % 3 + 1).freeze();
+      std::this_thread::sleep_for(700ms);
+      const PutLoad::Figures figures = load.stop();
+      CHECK(figures.errors == 0);
+      waits[release].push_back(figures.longest_ms);
+    }
   }
-  print_waits("Longest wait of 64 puts in flight, " + fault, waits);
+  for (const auto& [release, each] : waits) {
+    print_waits(fmt::format("Longest wait of 64 puts in flight, {}, {}", fault, release), each);
+  }
+}
+
+TEST_CASE("slow-disk") {
+  for (const auto& [release, programs] : both_releases()) {
+    fmt::print("Of 60 writes in a row, {} wait for one node's syncs of 300 ms, {}\n",
+               SlowDiskCluster(programs).writes_that_wait(60), release);
+  }
 }
 
 TEST_CASE("one-off") {
@@ -120,8 +134,8 @@ TEST_CASE("deletes") {
 
   const Clock::time_point deleted = Clock::now();
   const bool fell = eventually([&] { return disk_mib(cluster) < empty + (full - empty) / 20; }, 90s);
-  fmt::print("Disk of a node: {:.1f} MiB empty, {:.1f} with {} keys, {:.1f} {} {} s after their deletion\n", empty, full,
-             kKeys, disk_mib(cluster), fell ? "by" : "still", (Clock::now() - deleted) / 1s);
+  fmt::print("Disk of a node: {:.1f} MiB empty, {:.1f} with {} keys, {:.1f} {} {} s after their deletion\n", empty,
+             full, kKeys, disk_mib(cluster), fell ? "by" : "still", (Clock::now() - deleted) / 1s);
   CHECK(cluster.verify().keys == 0);
 }
 
@@ -139,9 +153,9 @@ TEST_CASE("repair") {
 }
 
 TEST_CASE("idle") {
-  constexpr Duration kWatch = 30s;
+  constexpr Duration kWatch = 10s;
   Cluster cluster;
-  std::this_thread::sleep_for(3s);
+  std::this_thread::sleep_for(2s);
   std::map<std::string, Duration> before;
   for (NodeProcess& node : cluster.nodes()) before[node.name] = node.process().cpu_time();
   std::this_thread::sleep_for(kWatch);

@@ -1,6 +1,7 @@
 #include <thread>
 
 #include "tests/bench/keys.hpp"
+#include "tests/bench/trials.hpp"
 #include "tests/cluster/support/wire.hpp"
 
 // What routine events cost on some data, and on ten times as much. This prints figures and judges none.
@@ -17,22 +18,11 @@ struct Cost {
 using Costs = std::map<std::string, std::vector<Cost>>;
 
 Cost spent_by(Cluster& cluster) {
-  Cost total;
+  Cost total{.cpu_ms = Milliseconds(cpu_time_of(cluster)).count()};
   for (NodeProcess& node : cluster.nodes()) {
-    if (!node.running()) continue;
-    total.cpu_ms += Milliseconds(node.process().cpu_time()).count();
-    total.read_kib += static_cast<double>(node.process().bytes_read()) / kKiB;
+    if (node.running()) total.read_kib += static_cast<double>(node.process().bytes_read()) / kKiB;
   }
   return total;
-}
-
-// Until flushes and compactions are over.
-void wait_for_quiet(Cluster& cluster) {
-  REQUIRE(eventually([&] {
-    const double before = spent_by(cluster).cpu_ms;
-    std::this_thread::sleep_for(500ms);
-    return spent_by(cluster).cpu_ms - before < 25;
-  }));
 }
 
 // What the nodes have spent since `before`, and a second after the event, so that work which they put off counts too.
@@ -45,8 +35,8 @@ Cost measure(Cluster& cluster, Cost before, const std::function<void()>& event) 
   return {took.count(), after.cpu_ms - before.cpu_ms, after.read_kib - before.read_kib};
 }
 
-// Until keys of every arc have been read from the survivors. The keys are absent, since the blocks of present ones would
-// be a cost of the reads.
+// Until keys of every arc have been read from the survivors. The keys are absent, since the blocks of present ones
+// would be a cost of the reads.
 Cost takeover(Cluster& cluster, NodeProcess& victim) {
   Words keys;
   while (keys.size() < kProbes) keys.push_back("absent:" + std::to_string(keys.size()));
@@ -129,8 +119,9 @@ std::string compare(std::vector<Cost> few, std::vector<Cost> many, double Cost::
 }
 
 TEST_CASE("growth") {
-  const Costs few = costs_on(100'000), many = costs_on(1'000'000);
-  fmt::print("Medians of three trials, on 100,000 keys and on 1,000,000\n\n");
+  const std::size_t keys = scaled(100'000);
+  const Costs few = costs_on(keys), many = costs_on(10 * keys);
+  fmt::print("Medians of three trials, on {} keys and on {}\n\n", keys, 10 * keys);
   fmt::print("| Event | Time, ms | CPU of the nodes, ms | Read from files, KiB |\n|---|---|---|---|\n");
   for (const auto& [event, trials] : few) {
     fmt::print("| {} | {} | {} | {} |\n", event, compare(trials, many.at(event), &Cost::ms),

@@ -1,4 +1,3 @@
-#include "tests/cluster/support/metrics.hpp"
 #include "tests/cluster/support/sandbox.hpp"
 #include "tests/cluster/support/workload.hpp"
 #include "tests/support/catch.hpp"
@@ -23,9 +22,9 @@ TEST_CASE("a node whose clock is a year off shows in status, coordinates nothing
 
   clock.set(kYear);
   CHECK(status_comes_to_say(cluster, "node1 coordinates nothing: its clock is 365 days ahead"));
-  CHECK(metric(owner, "ringkv_clock_error_seconds") > 3e7);
+  CHECK(owner.metric("ringkv_clock_error_seconds") > 3e7);
   CHECK(cluster.must({"get", key}) == "value");
-  CHECK(metric(cluster.node(2), "ringkv_takeovers_total") + metric(cluster.node(3), "ringkv_takeovers_total") > 0);
+  CHECK(cluster.node(2).metric("ringkv_takeovers_total") + cluster.node(3).metric("ringkv_takeovers_total") > 0);
 
   // It starts with no peer to compare its clock with, and then has only one.
   for (NodeProcess& node : cluster.nodes()) node.kill();

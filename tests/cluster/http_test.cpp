@@ -1,7 +1,6 @@
 #include <nlohmann/json.hpp>
 
 #include "tests/cluster/support/checks.hpp"
-#include "tests/cluster/support/metrics.hpp"
 #include "tests/support/catch.hpp"
 #include "tests/support/socket.hpp"
 
@@ -56,22 +55,22 @@ TEST_CASE("the metrics count requests, errors, syncs and streaming, and a name s
   Cluster cluster({.nodes = 1});
   const NodeProcess& first = cluster.node(1);
   fill(cluster, 100);
-  CHECK(metric(first, R"(ringkv_request_duration_seconds_count{kind="mutation"})") >= 100);
-  CHECK(metric(first, R"(ringkv_request_duration_seconds_count{kind="get"})") == 0);
-  CHECK(metric(first, "ringkv_disk_sync_duration_seconds_count") > 0);
-  CHECK(metric(first, "ringkv_disk_used_bytes") > 10'000);
+  CHECK(first.metric(R"(ringkv_request_duration_seconds_count{kind="mutation"})") >= 100);
+  CHECK(first.metric(R"(ringkv_request_duration_seconds_count{kind="get"})") == 0);
+  CHECK(first.metric("ringkv_disk_sync_duration_seconds_count") > 0);
+  CHECK(first.metric("ringkv_disk_used_bytes") > 10'000);
 
   NodeProcess& joiner = cluster.add();
   joiner.name = kMarkup;
   joiner.start();
   cluster.wait(2);
   cluster.must({"cluster", "set", "replicas", "2"});
-  CHECK(metric(joiner, "ringkv_streamed_in_keys_total") == 100);
+  CHECK(joiner.metric("ringkv_streamed_in_keys_total") == 100);
   joiner.kill();
   CHECK(cluster.kvctl({"get", "key", "--timeout", "2s"}).exit_code == 3);
-  CHECK(metric(first, R"(ringkv_request_errors_total{cause="no_quorum"})") > 0);
+  CHECK(first.metric(R"(ringkv_request_errors_total{cause="no_quorum"})") > 0);
   CHECK(eventually(
-      [&] { return metric(first, R"(ringkv_member_up{member="<img src=x onerror=\"alert`1`\">&\\"})") == 0; }));
+      [&] { return first.metric(R"(ringkv_member_up{member="<img src=x onerror=\"alert`1`\">&\\"})") == 0; }));
   if (installed("promtool"))
     must_run({"promtool", "check", "metrics"}, http_get(first.http_address(), "/metrics").body);
 }

@@ -2,7 +2,7 @@
 
 #include "node/store/records.hpp"
 #include "node/store/rocks_engine.hpp"
-#include "tests/cluster/support/preload.hpp"
+#include "tests/cluster/support/slow_disk.hpp"
 #include "tests/cluster/support/workload.hpp"
 #include "tests/support/catch.hpp"
 
@@ -89,25 +89,11 @@ TEST_CASE("a node that is away past the log's bound catches up by snapshot, whil
 }
 
 TEST_CASE("at most 2 of 60 writes in a row wait for a node whose syncs are slow") {
-  constexpr auto kDelay = 300ms;
-  const TempDir dir;
-  Cluster cluster({.prepare = [&](NodeProcess& node) {
-    if (node.name == "node2") node.launcher = delay_syncs(dir.path() / "delay");
-  }});
-  Client client({cluster.addresses(), 30s});
-  const auto waits = [&](const std::string& key) {
-    const auto began = std::chrono::steady_clock::now();
-    REQUIRE(client.put(key, "value"));
-    return std::chrono::steady_clock::now() - began >= kDelay;
-  };
-  cluster.must({"cluster", "repair"});
-  dir.write("delay", std::to_string(kDelay.count()));
-  int delayed = 0;
-  for (int i = 0; i < 60; ++i) delayed += waits("key:" + std::to_string(i)) ? 1 : 0;
-  CHECK(delayed <= 2);
-
+  SlowDiskCluster cluster;
+  CHECK(cluster.writes_that_wait(60) <= 2);
   cluster.node(3).kill();
-  CHECK(waits("key:0"));  // Which shows that it is slow, and that a write waits for a majority's disks.
+  CHECK(cluster.writes_that_wait(1) ==
+        1);  // Which shows that it is slow, and that a write waits for a majority's disks.
 }
 
 }  // namespace

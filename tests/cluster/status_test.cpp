@@ -3,7 +3,6 @@
 #include <sstream>
 
 #include "tests/cluster/support/checks.hpp"
-#include "tests/cluster/support/metrics.hpp"
 #include "tests/support/catch.hpp"
 #include "tests/support/socket.hpp"
 
@@ -55,8 +54,8 @@ TEST_CASE("status, the dashboard and the metrics lead with the share of keys tha
   CHECK(text.starts_with("Partly unavailable"));
   CHECK_FALSE(mentions(text, "stable"));
 
-  CHECK(eventually([&] { return std::abs(metric(witness, "ringkv_unavailable_ratio") - unavailable) < 1e-5; }));
-  CHECK(metric(witness, "ringkv_under_replicated_ratio") > unavailable);
+  CHECK(eventually([&] { return std::abs(witness.metric("ringkv_unavailable_ratio") - unavailable) < 1e-5; }));
+  CHECK(witness.metric("ringkv_under_replicated_ratio") > unavailable);
   CHECK(page_says(witness, text.substr(0, text.find('\n'))));
   CHECK(page_says(witness, "node4 is down</text>"));
   CHECK_FALSE(page_says(witness, "stable"));
@@ -99,10 +98,10 @@ TEST_CASE("each node's keys, disk, memory, clients and version show, through del
   NodeProcess& first = cluster.node(1);
   std::vector<std::optional<Socket>> clients;
   while (clients.size() < 20) clients.push_back(Socket::connect(first.redis_address()));
-  CHECK(eventually([&] { return metric(first, "ringkv_client_connections") == 20; }));
-  CHECK(eventually([&] { return metric(first, "ringkv_disk_used_bytes") > 250'000; }));
-  CHECK(metric(first, "ringkv_keys") == 499);
-  CHECK(metric(first, "ringkv_write_stalls_total") == 0);
+  CHECK(eventually([&] { return first.metric("ringkv_client_connections") == 20; }));
+  CHECK(eventually([&] { return first.metric("ringkv_disk_used_bytes") > 250'000; }));
+  CHECK(first.metric("ringkv_keys") == 499);
+  CHECK(first.metric("ringkv_write_stalls_total") == 0);
   const nlohmann::json nodes = status_of(cluster).at("nodes");
   const nlohmann::json node =
       *std::find_if(nodes.begin(), nodes.end(), [&](const auto& each) { return each.at("name") == first.name; });
@@ -132,10 +131,10 @@ TEST_CASE("a move shows how long it has left") {
   CHECK(cluster.must({"status"}).starts_with("Moving"));
   CHECK(eventually([&] { return status_of(cluster).at("change").at("time_left_ms") > 0; }));
   CHECK(eventually([&] { return page_says(cluster.node(1), "% moved, about "); }));
-  CHECK(metric(cluster.node(1), "ringkv_move_remaining_seconds") > 0);
+  CHECK(cluster.node(1).metric("ringkv_move_remaining_seconds") > 0);
   finish_move(cluster);
   cluster.wait(4);
-  CHECK(metric(cluster.node(1), "ringkv_move_remaining_seconds") == 0);
+  CHECK(cluster.node(1).metric("ringkv_move_remaining_seconds") == 0);
 }
 
 }  // namespace

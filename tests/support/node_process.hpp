@@ -47,7 +47,7 @@ class NodeProcess {
   // Of the latest start.
   [[nodiscard]] Process& process() { return *process_; }
   [[nodiscard]] std::string log() const { return process_ ? process_->out() + process_->err() : ""; }
-  // A sample of /metrics that has no labels.
+  // A sample of /metrics, by its name and any labels. Throws if there is none.
   [[nodiscard]] double metric(const std::string& sample) const;
 
  private:

@@ -1,14 +1,16 @@
 #pragma once
 
 #include <map>
-#include <sstream>
+#include <ostream>
 
 #include "ringkv/client.hpp"
-#include "tests/support/scratch.hpp"
+#include "tests/support/cluster.hpp"
+
+// What release 1 acknowledged, and the checks that an upgraded cluster still has it.
 
 namespace ringkv::test {
 
-// What release 1 acknowledged of each key, as a fixture's keys.txt has it.
+// One line of a fixture's keys.txt.
 struct Acknowledged {
   static constexpr std::string_view kGone = "-";
 
@@ -26,17 +28,16 @@ struct Acknowledged {
 };
 using Ledger = std::map<std::string, Acknowledged>;
 
-inline std::string to_text(const Ledger& ledger) {
-  std::ostringstream text;
-  for (const auto& [key, state] : ledger) text << key << ' ' << state << '\n';
-  return text.str();
-}
+[[nodiscard]] std::string to_text(const Ledger& ledger);
+[[nodiscard]] Ledger read_ledger(const std::filesystem::path& file);
+[[nodiscard]] Words live_keys(const Ledger& ledger);
 
-inline Ledger read_ledger(const std::filesystem::path& file) {
-  Ledger ledger;
-  std::istringstream text(read_file(file));
-  for (std::string key; text >> key;) text >> ledger[key].revision >> ledger[key].deadline_ms >> ledger[key].value;
-  return ledger;
-}
+// Each key has that value, revision and deadline.
+void check_keys(const Cluster& cluster, const Ledger& ledger);
+// The same once the upgrade is over, with equal replicas. It ends by writing every key, whose revision must grow.
+void check_upgraded(Cluster& cluster, const Ledger& ledger, std::size_t members);
+// Starts the stopped nodes and kills them all as one begins a sync, a later one each time, until the upgrade and any
+// move are over. Leaves them running, and returns how often it killed them.
+int upgrade_through_kills(Cluster& cluster);
 
 }  // namespace ringkv::test

@@ -59,11 +59,8 @@ class Author {
 
   // Kills the nodes at one instant, and keeps their data without the files that describe this machine.
   void keep(Cluster& cluster, const fs::path& fixture) const {
+    kill_at_once(cluster);
     for (NodeProcess& node : cluster.nodes()) {
-      if (node.running()) node.freeze();
-    }
-    for (NodeProcess& node : cluster.nodes()) {
-      node.kill();
       fs::create_directories(fixture / node.name);
       for (const fs::directory_entry& file : fs::directory_iterator(node.data_dir)) {
         const std::string name = file.path().filename();

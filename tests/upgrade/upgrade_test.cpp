@@ -1,6 +1,6 @@
+#include <sstream>
 
 #include "tests/cluster/support/checks.hpp"
-#include "tests/cluster/support/preload.hpp"
 #include "tests/cluster/support/wire.hpp"
 #include "tests/support/catch.hpp"
 #include "tests/upgrade/ledger.hpp"
@@ -35,40 +35,6 @@ struct OldCluster : Cluster {
   const Ledger ledger;
 };
 
-Words live_keys(const Ledger& ledger) {
-  Words keys;
-  for (const auto& [key, state] : ledger) {
-    if (state.value != Acknowledged::kGone) keys.push_back(key);
-  }
-  REQUIRE(keys.size() > 100);
-  return keys;
-}
-
-void check_keys(const Cluster& cluster, const Ledger& ledger) {
-  Client client({cluster.addresses(), 60s});
-  for (const auto& [key, expected] : ledger) {
-    CAPTURE(key);
-    const Result<Outcome> found = client.get(key);
-    if (!found) FAIL(found.error().message);
-    if (expected.value == Acknowledged::kGone) CHECK(found->verdict == Outcome::Verdict::kNotFound);
-    if (expected.value != Acknowledged::kGone) CHECK(Acknowledged::found(*found) == expected);
-  }
-}
-
-// It ends by writing every key.
-void check_upgraded(OldCluster& cluster, std::size_t members) {
-  cluster.wait(members);
-  check_keys(cluster, cluster.ledger);
-  check_clean(cluster, {});
-  CHECK(cluster.verify().keys == live_keys(cluster.ledger).size());
-  Client client({cluster.addresses(), 60s});
-  for (const auto& [key, before] : cluster.ledger) {
-    CAPTURE(key);
-    const Result<Outcome> written = client.put(key, "later");
-    CHECK((written && written->revision > before.revision));
-  }
-}
-
 TEST_CASE(
     "directories of release 1 open with every key, revision and expiry, though one is stale and any one is late") {
   const std::string late = GENERATE("", "node1", "node2", "node3");
@@ -77,7 +43,7 @@ TEST_CASE(
   cluster.start_all_but(late);
   check_keys(cluster, cluster.ledger);
   if (!late.empty()) cluster.node(late).start();
-  check_upgraded(cluster, 3);
+  check_upgraded(cluster, cluster.ledger, 3);
 }
 
 TEST_CASE("a join that release 1 began can be finished or cancelled") {
@@ -89,33 +55,15 @@ TEST_CASE("a join that release 1 began can be finished or cancelled") {
   if (cancelled) cluster.must({"cluster", "cancel", "--timeout", "60s"});
   check_keys(cluster, cluster.ledger);
   finish_move(cluster);
-  check_upgraded(cluster, cancelled ? 3 : 4);
+  check_upgraded(cluster, cluster.ledger, cancelled ? 3 : 4);
 }
 
 TEST_CASE("an upgrade loses nothing though every node is killed again and again, one sync later each time") {
   const std::string fixture = GENERATE("stale", "joining");
   CAPTURE(fixture);
   OldCluster cluster(fixture);
-  const std::size_t members = cluster.nodes().size();
-  int sync = 1;
-  for (bool done = false; !done; ++sync) {
-    REQUIRE(sync < 200);
-    NodeProcess& first_to_die = cluster.node(sync % members + 1);
-    first_to_die.launcher = die_at_sync(sync);
-    for (NodeProcess& node : cluster.nodes()) node.launch();
-    const Process hurry(cluster.kvctl_command({"cluster", "set", "stream-rate", "unlimited", "--timeout", "100s"}));
-    Process wait(cluster.kvctl_command({"cluster", "wait"}));
-    REQUIRE(eventually([&] { return !first_to_die.running() || wait.exit_code(); }));
-    done = wait.exit_code().has_value();
-    for (NodeProcess& node : cluster.nodes()) {
-      if (node.running()) node.freeze();
-    }
-    for (NodeProcess& node : cluster.nodes()) node.kill();
-    first_to_die.launcher.clear();
-  }
-  CHECK(sync > 10);
-  cluster.start_all_but();
-  check_upgraded(cluster, members);
+  CHECK(upgrade_through_kills(cluster) > 10);
+  check_upgraded(cluster, cluster.ledger, cluster.nodes().size());
 }
 
 TEST_CASE("a backup of release 1 restores with every key, revision and expiry") {
@@ -174,7 +122,7 @@ TEST_CASE("what release 1's kvctl sent is answered in its own terms, and its wri
       CHECK(Acknowledged::found(std::get<Executed>(reply).outcome) == cluster.ledger.at(get->key));
     }
   }
-  check_upgraded(cluster, 3);
+  check_upgraded(cluster, cluster.ledger, 3);
 }
 
 TEST_CASE(
@@ -196,7 +144,7 @@ TEST_CASE(
   }
   CHECK(gossips > 0);
   CHECK(retired > 4);
-  check_upgraded(cluster, 3);
+  check_upgraded(cluster, cluster.ledger, 3);
 }
 
 }  // namespace

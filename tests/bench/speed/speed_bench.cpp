@@ -1,12 +1,13 @@
 #include <fstream>
 #include <future>
+#include <list>
 #include <nlohmann/json.hpp>
 
 #include "tests/bench/speed/peers.hpp"
 #include "tests/bench/speed/table.hpp"
+#include "tests/bench/trials.hpp"
 #include "tests/support/catch.hpp"
 #include "tests/support/cluster.hpp"
-#include "tests/support/release1.hpp"
 
 // Three nodes with default settings, beside their peers or beside themselves. These print figures and judge none.
 
@@ -104,17 +105,23 @@ TEST_CASE("peers") {
   fmt::print("{}\nThe chart is in {}\n", table.text(), path);
 }
 
+// The two take turns at each case, so that a drift of the machine's speed falls on both.
 TEST_CASE("release-1") {
-  const std::map<std::string, std::filesystem::path> stores{{"ringkv", test::program("")},
-                                                            {"release 1", test::release1_programs()}};
+  const Words keys{"--keys", std::to_string(test::scaled(kKeys))};
+  std::list<std::pair<std::string, Cluster>> stores;
+  for (const auto& [store, programs] : test::both_releases()) {
+    load(stores.emplace_back(store, test::ClusterOptions{.programs = programs}).second, keys);
+    test::wait_for_quiet(stores.back().second);
+  }
   Table table;
-  for (int round = 0; round < kRounds; ++round) {
-    for (const auto& [store, programs] : stores) {
-      const Cluster cluster({.programs = programs});
-      load(cluster);
-      for (const std::string workload : {"put", "get"}) {
-        for (const std::size_t count : {1, 64, 512})
-          table.add(at(workload, count), store, run_bench(cluster, workload, count));
+  for (const std::string workload : {"put", "get"}) {
+    for (const std::size_t count : {1, 64, 512}) {
+      for (int round = 0; round < kRounds; ++round) {
+        for (auto& [store, cluster] : stores) {
+          table.add(at(workload, count), store, run_bench(cluster, workload, count, keys, test::scaled(2000) * 1ms));
+          if (workload == "put") test::wait_for_quiet(cluster);
+        }
+        stores.reverse();
       }
     }
   }
@@ -123,7 +130,7 @@ TEST_CASE("release-1") {
 
 TEST_CASE("join") {
   Cluster cluster;
-  load(cluster, {"--keys", "250000", "--value-size", "4KiB", "--incompressible"});
+  load(cluster, {"--keys", std::to_string(test::scaled(250'000)), "--value-size", "4KiB", "--incompressible"});
   const double ours = timed_join(cluster);
   const double bare = bare_rocksdb(256, 4 * kKiB, 1).rate * 4 * kKiB / 1e6;
   fmt::print("{:.0f} MB/s, which is {:.2f} × one bare RocksDB's {:.0f} MB/s\n", ours, ours / bare, bare);

@@ -29,6 +29,8 @@ std::string key_owned_by(const Cluster& cluster, const std::string& name) {
   throw std::runtime_error(name + " owns no key");
 }
 
+bool installed(const std::string& name) { return run({"sh", "-c", "command -v " + name}).exit_code == 0; }
+
 bool mentions(const std::string& text, const std::string& phrase) {
   const auto lower = [](unsigned char letter) { return std::tolower(letter); };
   return !std::ranges::search(text, phrase, {}, lower, lower).empty();
@@ -53,6 +55,13 @@ void check_clean(const Cluster& cluster, const Pairs& written) {
   const VerifyReport report = cluster.verify();
   CHECK(report.divergent == 0);
   CHECK(report.misplaced == 0);
+}
+
+void kill_at_once(Cluster& cluster) {
+  for (NodeProcess& node : cluster.nodes()) {
+    if (node.running()) node.freeze();
+  }
+  for (NodeProcess& node : cluster.nodes()) node.kill();
 }
 
 NodeProcess& join_halfway(Cluster& cluster) {

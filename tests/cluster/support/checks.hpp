@@ -16,6 +16,9 @@ using Pairs = std::map<std::string, std::string>;
 Pairs fill(const Cluster& cluster, std::size_t keys = 500, std::size_t value_bytes = 100);
 [[nodiscard]] std::string key_owned_by(const Cluster& cluster, const std::string& name);
 
+// For the tools that a test may do without.
+[[nodiscard]] bool installed(const std::string& name);
+
 // Whether the text holds the phrase, in any case.
 [[nodiscard]] bool mentions(const std::string& text, const std::string& phrase);
 // The program exited with this code, and said one line, which holds the phrase.
@@ -23,6 +26,8 @@ void check_refusal(const Output& output, int exit_code, const std::string& phras
 // Every pair reads back, and after a repair `cluster verify` finds nothing.
 void check_clean(const Cluster& cluster, const Pairs& written);
 
+// As a power cut would, so that no node sees another go.
+void kill_at_once(Cluster& cluster);
 // Starts a join to a cluster that holds data, and slows it to a crawl when half of the keys have arrived.
 NodeProcess& join_halfway(Cluster& cluster);
 // Lifts the limit on streaming, and waits for a stable ring even if members are down.
