@@ -108,8 +108,9 @@ RingPtr Node::ring() const { return parts_->membership.standing().ring; }
 Description Node::describe() { return parts_->membership.describe({}); }
 
 Status Node::ready() const {
-  const Status serves = parts_->membership.ready();
-  return serves ? parts_->membership.has_room() : serves;
+  Status ready = parts_->membership.ready();
+  if (ready) ready = parts_->membership.reaches_all_keys();
+  return ready ? parts_->membership.has_room() : ready;
 }
 
 Task<void> Node::hand_over() {
