@@ -148,7 +148,8 @@ Task<void> Membership::mend_damage() {
     if (files.empty()) standing_.directory.own_card().damage.clear();
     if (std::exchange(known, files) != files && !files.empty()) host_.log(Severity::kError, "the disk has corrupt data, in " + files);
     if (files.empty() || !standing_.ring) continue;
-    std::erase_if(damage, [](const Damage& each) { return !each.mendable; });
+    const bool only_copy = standing_.ring->spec().current.replicas == 1;
+    std::erase_if(damage, [only_copy](const Damage& each) { return only_copy || !each.mendable; });
     std::size_t left = 0;
     if (!damage.empty()) left = co_await shards_.mend(damage);
     standing_.directory.own_card().damage = fmt::format(

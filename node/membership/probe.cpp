@@ -4,35 +4,20 @@
 
 #include <set>
 
+#include "common/ring/stranded.hpp"
+
 namespace ringkv {
 namespace {
 
 constexpr Duration kProbeTimeout = 1s;
 
-Error stranded(const Ring& moving, const Roll& roll) {
-  std::set<NodeId> missing;
-  double lost = 0, waiting = 0;
-  bool one_is_enough = true;
-  for (const ArcIndex arc : moving.moving_arcs()) {
-    const Replicas replicas = moving.replicas(arc);
-    const double percent = 100.0 * static_cast<double>(moving.arc(arc).length()) / kRingSize;
-    waiting += percent;
-    if (replicas.current_majority(roll.fit)) continue;
-    lost += percent;
-    std::ranges::copy_if(replicas.current, std::inserter(missing, missing.end()),
-                         [&](NodeId node) { return !contains(roll.fit, node); });
+// Those that were not asked are taken to be up.
+std::vector<NodeId> fit_or_unasked(const Ring& ring, const Roll& roll, const std::set<NodeId>& asked) {
+  std::vector<NodeId> nodes = roll.fit;
+  for (const Member& member : ring.members()) {
+    if (!asked.contains(member.id)) nodes.push_back(member.id);
   }
-  for (const NodeId node : missing) {
-    std::vector<NodeId> with = roll.fit;
-    with.push_back(node);
-    one_is_enough &= std::ranges::all_of(moving.moving_arcs(), [&](ArcIndex arc) { return moving.replicas(arc).current_majority(with); });
-  }
-  const std::vector<NodeId> nodes(missing.begin(), missing.end());
-  const char* whom = nodes.size() == 1 ? "it" : !one_is_enough ? "them" : nodes.size() == 2 ? "either one" : "any one";
-  return {Cause::kNoQuorum,
-          fmt::format("{:.1f}% of the ring has no majority without {}, and {:.1f}% waits on that to be moved; starting {} is "
-                      "the safe way out, and only if they are gone for good remove them with --accept-data-loss",
-                      lost, moving.names_of(nodes), waiting, whom)};
+  return nodes;
 }
 
 }  // namespace
@@ -74,7 +59,7 @@ Task<Status> check_can_move(Standing& standing, RingPtr moving) {
     std::vector<NodeId> down;
     std::ranges::copy_if(replicas.all, std::back_inserter(down),
                          [&](NodeId node) { return !contains(roll.fit, node); });
-    if (!replicas.current_majority(roll.fit)) co_return stranded(*moving, roll);
+    if (!replicas.current_majority(roll.fit)) co_return Error{Cause::kNoQuorum, describe_stranded(*moving, fit_or_unasked(*moving, roll, involved))};
     if (std::ranges::find_first_of(down, replicas.gaining) != down.end() || !replicas.next_majority(roll.fit)) {
       std::erase_if(down, [&](NodeId node) { return !contains(replicas.next, node); });
       co_return Error{Cause::kNoQuorum, fmt::format("{} would have to hold its arcs and is not up; start it, or remove "

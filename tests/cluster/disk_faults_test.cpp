@@ -177,9 +177,10 @@ TEST_CASE("when two dead nodes share an arc, status says how much waits on them 
   Cluster cluster({.nodes = 5});
   const Pairs written = fill(cluster);
   for (const int number : {4, 5}) cluster.node(number).kill();
-  cluster.must({"cluster", "set", "evict-after", "3s"});
-  CHECK(eventually([&] { return status_mentions(cluster, "starting either one is the safe way out"); }));
+  CHECK(status_mentions(cluster, "starting either one is the safe way out"));
   CHECK(status_mentions(cluster, "% waits"));
+  cluster.must({"cluster", "set", "evict-after", "3s"});
+  CHECK(eventually([&] { return mentions(cluster.node(1).log(), "safe way out"); }));
 
   cluster.node(4).start();
   CHECK(eventually([&] { return !cluster.status().nodes.contains("node5"); }));

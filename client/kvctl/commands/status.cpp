@@ -4,6 +4,7 @@
 #include "client/kvctl/session.hpp"
 #include "common/base/text.hpp"
 #include "common/ring/shares.hpp"
+#include "common/ring/stranded.hpp"
 
 namespace ringkv::kvctl {
 namespace {
@@ -127,7 +128,9 @@ std::vector<std::string> remarks(const admin::ClusterStatus& cluster) {
   if (const std::string left = admin::upgrade_left(cluster); !left.empty()) lines.push_back("Note: " + left + ".");
   if (cluster.queued_changes > 0)
     lines.push_back(fmt::format("Queued: {}.", count_of(cluster.queued_changes, "change")));
+  std::vector<NodeId> up;
   for (const admin::NodeStatus& node : cluster.nodes) {
+    if (node.up) up.push_back(node.member.id);
     if (!node.up) lines.push_back(fmt::format("{} is down: {}", node.member.name, node.trouble));
     if (node.unproven) lines.push_back(node.member.name + " does not vote until it hears from another member.");
     if (node.clock_error != 0s)
@@ -138,7 +141,11 @@ std::vector<std::string> remarks(const admin::ClusterStatus& cluster) {
   }
   // Each member says much the same.
   const auto waits = std::ranges::find_if(cluster.nodes, [](const auto& node) { return !node.waiting.empty(); });
-  if (waits != cluster.nodes.end()) lines.push_back(fmt::format("Not begun: {}.", waits->waiting));
+  if (const std::string stranded = describe_stranded(*cluster.ring, up); !stranded.empty()) {
+    lines.push_back(stranded + ".");
+  } else if (waits != cluster.nodes.end()) {
+    lines.push_back(fmt::format("Not begun: {}.", waits->waiting));
+  }
   for (const std::string& warning : fairness_warnings(spec.current.members, spec.current.replicas)) {
     lines.push_back("Warning: " + warning);
   }

@@ -8,6 +8,7 @@
 
 #include <algorithm>
 #include <atomic>
+#include <cerrno>
 #include <chrono>
 #include <csignal>
 #include <cstdlib>
@@ -22,7 +23,8 @@ Function* original(const char* name) {
   return reinterpret_cast<Function*>(dlsym(RTLD_NEXT, name));
 }
 
-void before_sync() {
+// False, with errno set, if the sync is to fail.
+bool before_sync() {
   static std::atomic<int> syncs = 0;
   const char* fatal = std::getenv("RINGKV_DIE_AT_SYNC");
   if (fatal != nullptr && ++syncs == std::atoi(fatal)) raise(SIGKILL);
@@ -30,6 +32,11 @@ void before_sync() {
   if (int delay_ms = 0; file != nullptr && std::ifstream(file) >> delay_ms) {
     std::this_thread::sleep_for(std::chrono::milliseconds(delay_ms));
   }
+  const char* error_file = std::getenv("RINGKV_SYNC_ERROR_FILE");
+  int error = 0;
+  if (error_file == nullptr || !(std::ifstream(error_file) >> error)) return true;
+  errno = error;
+  return false;
 }
 
 void record(int socket, const void* bytes, ssize_t count) {
@@ -72,13 +79,11 @@ extern "C" int setsockopt(int socket, int level, int option, const void* value, 
 }
 
 extern "C" int fsync(int file) {
-  before_sync();
-  return original<int(int)>("fsync")(file);
+  return before_sync() ? original<int(int)>("fsync")(file) : -1;
 }
 
 extern "C" int fdatasync(int file) {
-  before_sync();
-  return original<int(int)>("fdatasync")(file);
+  return before_sync() ? original<int(int)>("fdatasync")(file) : -1;
 }
 
 extern "C" ssize_t send(int socket, const void* bytes, size_t size, int flags) {

@@ -37,6 +37,8 @@ inline Words preload_with(const std::string& variable) {
 inline Words hasten_tcp(int factor) { return preload_with(fmt::format("RINGKV_TCP_HASTE={}", factor)); }
 // One under which each sync takes as many milliseconds more as the file says, while there is such a file.
 inline Words delay_syncs(const std::string& file) { return preload_with("RINGKV_SYNC_DELAY_FILE=" + file); }
+// One under which each sync fails with the errno that the file holds, while there is such a file.
+inline Words fail_syncs(const std::string& file) { return preload_with("RINGKV_SYNC_ERROR_FILE=" + file); }
 // One under which a program is killed as it begins that sync, counting from 1.
 inline Words die_at_sync(int number) { return preload_with(fmt::format("RINGKV_DIE_AT_SYNC={}", number)); }
 // One under which what a program sends is also appended to a file for each socket, in that directory.
