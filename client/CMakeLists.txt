@@ -5,6 +5,7 @@ add_library(ringkv_router STATIC
   admin/status.cpp
   ring_cache.cpp
   router.cpp
+  snapshot.cpp
 )
 target_link_libraries(ringkv_router PUBLIC ringkv_common)
 

@@ -16,6 +16,7 @@ add_library(ringkv_node STATIC
   execute/keyspace.cpp
   execute/locks.cpp
   execute/participant.cpp
+  execute/pins.cpp
   execute/ranges.cpp
   execute/receipts.cpp
   execute/requests.cpp

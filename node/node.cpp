@@ -85,7 +85,9 @@ void Node::Parts::handle(Header header, Message request, Reply reply) {
   if (std::holds_alternative<Unknown>(request)) {
     return reply(own, Error{Cause::kForeign, fmt::format("it speaks format {}, and does not know that request", kFormat)});
   }
-  if (detour_of(request) != nullptr || is_one_of<StaleGet, Unpin>(request)) {
+  if (is_about_pin(request)) {
+    if (!standing.ring) return reply(own, Error{Cause::kWrongRing, "it has no ring"});
+  } else if (detour_of(request) != nullptr || std::holds_alternative<StaleGet>(request)) {
     if (const Status admitted = membership.admits_clients(); !admitted) return reply(own, admitted.error());
   } else if (!is_one_of<Append, Confirm, Inspect>(request) && claim_of(request) == nullptr) {
     return membership.handle(header, std::move(request), std::move(reply));

@@ -47,6 +47,7 @@ struct Shards::Thread {
   bool paused = false;
   std::optional<Router> router;
   std::optional<Shard> shard;
+  Scope pinned_reads;
 };
 
 template <class Function>
@@ -149,6 +150,7 @@ Shards::Shards(const Host& host, NodeId self, const NodeOptions& options, Stock 
 Shards::~Shards() = default;
 
 void Shards::route(const Ring& ring, Message request, Reply reply) {
+  if (is_about_pin(request)) return send_pinned(host_.main.env.random.below(threads_.size()), ring, std::move(request), std::move(reply));
   if (threads_.size() == 1) return send(0, std::move(request), std::move(reply));
   if (auto* runs = std::get_if<Append>(&request)) return scope_.spawn(scatter(std::move(*runs), std::move(reply)));
   if (auto* gets = std::get_if<Confirm>(&request)) return scope_.spawn(scatter(std::move(*gets), std::move(reply)));
@@ -161,6 +163,15 @@ void Shards::send(std::size_t index, Message request, Reply reply) {
   if (&threads_[index]->env.loop == &main_) return threads_[index]->handle(std::move(request), std::move(reply));
   on_thread(index, [request = std::move(request), reply = back_on_main(index, std::move(reply))](Thread& thread) mutable {
     thread.handle(std::move(request), std::move(reply));
+  });
+}
+
+// Any thread will do, and it need not have a shard.
+void Shards::send_pinned(std::size_t index, const Ring& ring, Message request, Reply reply) {
+  on_thread(index, [this, placement = ring.spec().placement, request = std::move(request),
+                    reply = back_on_main(index, std::move(reply))](Thread& thread) mutable {
+    thread.pinned_reads.spawn(then(serve_pinned(pins_, thread.store, thread.env.loop, placement, options_.limits, std::move(request)),
+                                   [&thread, reply](Message answer) { reply(thread.peers.header(), std::move(answer)); }));
   });
 }
 
@@ -208,7 +219,7 @@ void Shards::resume() {
       thread.router->refresh_soon();
       thread.shard.emplace(Context{thread.env, self_, ring, thread.view, thread.peers, thread.store, options_,
                                    threads_.size(), upgraded_, thread.counters, on_filled},
-                           *thread.router, std::move(share));
+                           *thread.router, pins_, std::move(share));
     });
   }
 }

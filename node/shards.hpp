@@ -57,6 +57,7 @@ class Shards {
   void send(std::size_t index, Message request, Reply reply);
   template <class Request>
   Task<void> scatter(Request request, Reply reply);
+  void send_pinned(std::size_t index, const Ring& ring, Message request, Reply reply);
   Task<bool> try_checkpoint();
   Task<void> keep_journal_short();
 
@@ -65,6 +66,7 @@ class Shards {
   NodeId self_;
   const NodeOptions options_;
   std::optional<Floor> upgraded_;
+  Pins pins_;
   std::vector<std::unique_ptr<Thread>> threads_;
   RingPtr ring_, next_ring_;
   Holdings paused_;  // Of ring_, while no shard has them.

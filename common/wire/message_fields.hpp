@@ -65,6 +65,7 @@ void fields(Tag /*tag*/, auto wire, Is<Scan> auto& value) {
   check_database(value.database);
   RINGKV_FIELD(Typed, value.typed);
   RINGKV_FIELD(Backup, value.backup);
+  RINGKV_FIELD(Pins, value.pins);
   fields(Tag{}, wire, value.detour);
 }
 
@@ -80,6 +81,10 @@ void fields(Tag /*tag*/, auto wire, Is<Item> auto& value) {
 void fields(Tag /*tag*/, auto wire, Is<Page> auto& value) {
   RINGKV_FIELD(Items, value.items);
   RINGKV_FIELD(Next, value.next);
+  RINGKV_FIELD(Databases, value.databases);
+  RINGKV_FIELD(Pin, value.pin);
+  RINGKV_FIELD(Keeper, value.keeper);
+  RINGKV_FIELD(TimeMs, value.time);
 }
 
 void fields(Tag /*tag*/, auto wire, Is<Count> auto& value) {

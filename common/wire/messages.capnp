@@ -123,6 +123,7 @@ struct Scan {
   database @6 :UInt8;
   typed @7 :Bool;
   backup @8 :UInt64;
+  pins @9 :Bool;
 }
 
 struct Item {
@@ -134,7 +135,15 @@ struct Item {
   type @5 :UInt8;
 }
 
-struct Page { items @0 :List(Item); next @1 :V.Place; }
+struct Page {
+  items @0 :List(Item);
+  next @1 :V.Place;
+  databases @2 :UInt32;
+  pin @3 :UInt64;
+  keeper @4 :UInt64;
+  timeMs @5 :Int64;
+}
+
 struct Count { from @0 :UInt64; to @1 :UInt64; forwarded @2 :Bool; relayed @3 :Bool; }
 struct Counted { keys @0 :List(UInt64); next @1 :UInt64; }
 

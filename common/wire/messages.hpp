@@ -77,12 +77,19 @@ struct Scan {  // Page, from one arc.
   bool values = false;
   Detour detour;
   Database database = 0;
-  bool typed = false;        // The sender looks at Item::type. One that does not is refused the value of a collection.
-  std::uint64_t backup = 0;  // It reads what the receiver has pinned for that backup.
+  // The sender knows of types and databases. One that does not, and asks for values, is refused rather than miss some.
+  bool typed = false;
+  std::uint64_t backup = 0;  // It reads what the receiver has pinned under that id.
+  bool pins = false;         // If the page has a collection, the receiver is to pin what it read the page from.
 };
 struct Page {
   std::vector<Item> items;
   Place next;  // Place::end() after the last page.
+  // For a scan of the values of database 0: a bit for each other database that has keys in the rest of the arc.
+  std::uint32_t databases = 0;
+  std::uint64_t pin = 0;  // If it made one, its id, where it is and its time.
+  NodeId keeper = NodeId::kNone;
+  WallTime time;
 };
 
 struct Count {  // Counted, from the start of the span to where it or its first arc ends.

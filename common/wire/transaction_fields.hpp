@@ -51,6 +51,7 @@ void fields(Tag /*tag*/, auto wire, Is<Transact> auto& value) {
   RINGKV_FIELD(Resp3, value.resp3);
   RINGKV_FIELD(Divisible, value.divisible);
   RINGKV_FIELD(ReadOnly, value.read_only);
+  RINGKV_FIELD(Backup, value.backup);
   RINGKV_FIELD(Id, value.id);
   fields(Tag{}, wire, value.finished);
   fields(Tag{}, wire, value.detour);
@@ -123,8 +124,8 @@ void fields(Tag /*tag*/, auto wire, Is<Thawed> auto& value) {
 }
 
 void fields(Tag /*tag*/, auto wire, Is<Unpin> auto& value) {
-  RINGKV_FIELD(At, value.at);
   RINGKV_FIELD(Backup, value.backup);
+  RINGKV_FIELD(AfterUs, value.after);
 }
 
 void fields(Tag /*tag*/, auto wire, Is<Party> auto& value) {

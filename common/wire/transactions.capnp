@@ -22,6 +22,7 @@ struct Transact {
   finishedTo @9 :UInt64;
   forwarded @10 :Bool;
   relayed @11 :Bool;
+  backup @12 :UInt64;
 }
 
 struct Blocked { timeoutUs @0 :Int64; retry @1 :List(Data); keys @2 :List(Watched); }
@@ -56,7 +57,7 @@ struct Freeze { at @0 :UInt32; epoch @1 :UInt64; backup @2 :UInt64; limitUs @3 :
 struct Frozen { grant @0 :Grant; timeMs @1 :Int64; }
 struct Thaw { at @0 :UInt32; grant @1 :Grant; forwarded @2 :Bool; relayed @3 :Bool; }
 struct Thawed { node @0 :UInt64; }
-struct Unpin { at @0 :UInt32; backup @1 :UInt64; }
+struct Unpin { backup @0 :UInt64; afterUs @1 :Int64; }
 
 struct Party { attempt @0 :UInt64; epoch @1 :UInt64; home @2 :UInt32; }
 

@@ -46,6 +46,7 @@ struct Transact {    // Transacted or IdRefused.
   RequestId id;
   Finished finished;
   Detour detour;
+  std::uint64_t backup = 0;  // It only reads, and from what the receiver has pinned under that id.
 };
 
 // What a blocking command that ran alone is waiting for.
@@ -89,6 +90,9 @@ struct Grant {
   bool operator==(const Grant&) const = default;
 };
 
+inline constexpr Duration kLongestFreeze = 2s;
+inline constexpr Duration kPinLife = 30s;  // Unless it is renewed.
+
 // A backup holds up the writes of every arc, and then lets go of each. If all grants stood until then, what the arcs
 // have pinned is one instant.
 struct Freeze {  // Frozen.
@@ -102,7 +106,7 @@ struct Frozen {
   Grant grant;
   WallTime time;
 };
-struct Thaw {  // Thawed, once the arc is pinned. A Scan that names the backup reads it there.
+struct Thaw {  // Thawed, once the arc is pinned. A Scan or a Transact that names the backup reads it there.
   Position at;
   Grant grant;
   Detour detour;
@@ -111,8 +115,8 @@ struct Thawed {
   NodeId node = NodeId::kNone;
 };
 struct Unpin {  // Done. Straight to that node.
-  Position at;
   std::uint64_t backup = 0;
+  Duration after{};  // Unless another Unpin comes first, which is how a pin is renewed.
 };
 
 // ---- From a transaction's home, and back. Cause::kInvalid means that the attempt has lost its locks.

@@ -7,27 +7,18 @@
 
 #include "client/router.hpp"
 #include "node/execute/locks.hpp"
+#include "node/execute/pins.hpp"
 #include "node/execute/receipts.hpp"
 #include "node/execute/responder.hpp"
 #include "node/log/term.hpp"
 
 namespace ringkv {
 
-// An arc as it was at the instant of a backup.
-struct Pin {
-  std::shared_ptr<Reader> reader;
-  WallTime time;
-};
-struct Backup {
-  std::map<ArcIndex, Pin> arcs;
-  Instant last_used;
-};
-
 // What the arcs of one shard have between them.
 struct Commons {
   Router& router;  // To other arcs.
+  Pins& pins;
   std::size_t requests = 0, request_bytes = 0, walks = 0, upgrades = 0, cache_bytes = 0;
-  std::map<std::uint64_t, Backup> backups;
 };
 
 // One arc as its coordinator sees it during one term: its keys, locks and receipts as of the head of the log and the

@@ -12,8 +12,6 @@ namespace ringkv {
 namespace {
 
 constexpr std::size_t kMaxWalks = 64;  // For each shard. Each holds a chunk.
-constexpr Duration kLongestFreeze = 2s;
-constexpr std::size_t kMaxBackups = 8;  // Pinned at once, for each shard.
 
 template <class T>
 Message to_message(Result<T> result) {
@@ -53,11 +51,23 @@ Task<Result<Page>> Ranges::scan(Scan request) {
   const Context& context = draft_.context;
   const Place to = context.ring->rest_of_arc(request.from).to;
   for (WallTime now = context.env.loop.wall();; now = std::min(now, context.env.loop.wall())) {
-    auto look = [request, to, limits = context.limits(), now](Engine& engine) { return read_page(engine, request, to, limits, now); };
+    std::shared_ptr<Reader> pinned;
+    if (request.pins) pinned = co_await context.store.pin();
+    auto look = [pinned, request, to, limits = context.limits(), now](Engine& engine) {
+      return read_page(pinned ? *pinned : engine, request, to, limits, now);
+    };
     Result<ScannedPage> scanned = co_await context.store.read(std::move(look));
     if (!scanned) co_return scanned.error();
-    if (const Status readable = check_readable(request, scanned->page); !readable) co_return readable.error();
-    if (scanned->expired.empty()) co_return std::move(scanned->page);
+    Page& page = scanned->page;
+    if (const Status readable = check_readable(request, page); !readable) co_return readable.error();
+    if (scanned->expired.empty() && pinned && std::ranges::any_of(page.items, is_collection)) {
+      page.pin = context.env.random.id();
+      page.keeper = context.self;
+      page.time = now;
+      if (const Status admitted = draft_.commons.pins.admit(page.pin); !admitted) co_return admitted.error();
+      draft_.commons.pins.add(page.pin, {{request.from.offset, to.offset}, pinned, now}, context.now());
+    }
+    if (scanned->expired.empty()) co_return std::move(page);
     // They may be left out only once their deletes are committed.
     const Status expired = co_await expirer_.expire(std::move(scanned->expired), now);
     if (!expired) co_return expired.error();
@@ -139,7 +149,7 @@ Task<Message> Ranges::freeze(Freeze request) {
   const Context& context = draft_.context;
   if (hold_ && hold_->backup == request.backup) co_return hold_->frozen;
   if (request.epoch != context.ring->epoch()) co_return not_frozen();
-  if (draft_.commons.backups.size() >= kMaxBackups) co_return Error{Cause::kOverloaded, "too many backups are under way"};
+  if (const Status admitted = draft_.commons.pins.admit(request.backup); !admitted) co_return admitted.error();
   const Instant until = context.now() + std::min(request.limit, kLongestFreeze);
   const Status stopped = co_await stop_writes(until);
   if (!stopped) co_return stopped.error().cause == Cause::kOverloaded ? not_frozen() : stopped.error();
@@ -164,8 +174,9 @@ Task<void> Ranges::hold(std::shared_ptr<Hold> granted, Instant until) {
     if (status) draft_.term->hurry();
     std::shared_ptr<Reader> reader = co_await pin;
     if (status && !reader) status = not_frozen();
-    if (status) draft_.commons.backups[granted->backup].arcs[draft_.replica.arc()] = {std::move(reader), granted->frozen.time};
-    if (status) draft_.commons.backups[granted->backup].last_used = context.now();
+    for (const Span& span : draft_.replica.quorum.spans) {
+      if (status) draft_.commons.pins.add(granted->backup, {span, reader, granted->frozen.time}, context.now());
+    }
   }
   granted->pinned = status;
   draft_.changed.notify();

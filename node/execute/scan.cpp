@@ -1,12 +1,36 @@
 #include "node/execute/scan.hpp"
 
+#include <fmt/core.h>
+
+#include <bit>
+
 #include "common/base/text.hpp"
 #include "node/execute/heads.hpp"
 #include "node/store/records.hpp"
 
 namespace ringkv {
+namespace {
 
-Result<ScannedPage> read_page(Reader& reader, const Scan& request, const Place& to, const Limits& limits, WallTime now) {
+// As Page::databases.
+Result<std::uint32_t> other_databases(Reader& reader, const Span& span, WallTime now) {
+  std::uint32_t found = 0;
+  for (Database database = 1; database < kDatabases; ++database) {
+    const auto visit = [&](std::string_view /*key*/, std::string_view value) {
+      const bool expired = decode_head(value).expiry.value_or(WallTime::max()) <= now;
+      if (!expired) found |= 1U << database;
+      return expired;
+    };
+    const Status read =
+        reader.scan(Space::kState, value_key({span.from}, database), value_key({span.to}, database), visit);
+    if (!read) return read.error();
+  }
+  return found;
+}
+
+}  // namespace
+
+Result<ScannedPage> read_page(Reader& reader, const Scan& request, const Place& to, const Limits& limits,
+                              WallTime now) {
   ScannedPage scanned{.page = {.next = to}};
   std::size_t keys = 0, bytes = 0;
   const auto visit = [&](std::string_view key, std::string_view value) {
@@ -23,23 +47,32 @@ Result<ScannedPage> read_page(Reader& reader, const Scan& request, const Place& 
       scanned.expired.push_back(deadline_key(*head.expiry, place, request.database));
       return true;
     }
-    Item& item = scanned.page.items.emplace_back(Item{.key = std::move(place.key), .revision = head.revision, .deadline = head.expiry});
+    Item& item = scanned.page.items.emplace_back(
+        Item{.key = std::move(place.key), .revision = head.revision, .deadline = head.expiry});
     item.type = static_cast<ValueType>(static_cast<int>(head.type) - static_cast<int>(data::Type::kString));
     if (request.values && item.type == ValueType::kString) item.value = *head.bytes;
     if (head.expiry) item.ttl = *head.expiry - now;
     return true;
   };
-  const Status read = reader.scan(Space::kState, value_key(request.from, request.database), value_key(to, request.database), visit);
+  const Status read =
+      reader.scan(Space::kState, value_key(request.from, request.database), value_key(to, request.database), visit);
   if (!read) return read.error();
+  if (!request.values || request.database != 0) return scanned;
+  const Result<std::uint32_t> others = other_databases(reader, {request.from.offset, to.offset}, now);
+  if (!others) return others.error();
+  scanned.page.databases = *others;
   return scanned;
 }
 
 Status check_readable(const Scan& request, const Page& page) {
-  for (const Item& item : page.items) {
-    if (request.typed || !request.values || item.type == ValueType::kString) continue;
-    return invalid("the key '" + printable(item.key.substr(0, 100)) + "' holds a collection, which this client cannot read");
+  if (request.typed || !request.values) return Status::ok();
+  if (const auto item = std::ranges::find_if(page.items, is_collection); item != page.items.end()) {
+    return invalid(fmt::format("the key '{}' is a {}, which this client cannot read; use a newer one",
+                               printable(item->key.substr(0, 100)), name_of(item->type)));
   }
-  return Status::ok();
+  const int database = std::countr_zero(page.databases);
+  if (std::cmp_greater_equal(database, kDatabases)) return Status::ok();
+  return invalid(fmt::format("database {} has keys, which this client cannot read; use a newer one", database));
 }
 
 }  // namespace ringkv

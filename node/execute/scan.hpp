@@ -15,7 +15,8 @@ struct ScannedPage {
 
 // One page of a scan, up to `to`, from what the reader shows. Blocks.
 Result<ScannedPage> read_page(Reader& reader, const Scan& request, const Place& to, const Limits& limits, WallTime now);
-// Fails if the scan asks for values, does not look at types, and has met a collection.
+[[nodiscard]] inline bool is_collection(const Item& item) { return item.type != ValueType::kString; }
+// Fails if the scan asks for values, is not `typed`, and has met a collection or another database.
 Status check_readable(const Scan& request, const Page& page);
 
 }  // namespace ringkv

@@ -1,6 +1,6 @@
 #include "node/execute/shard.hpp"
 
-#include "node/execute/scan.hpp"
+#include "node/execute/heads.hpp"
 #include "node/log/digest.hpp"
 #include "node/probes.hpp"
 #include "node/store/records.hpp"
@@ -21,7 +21,6 @@ constexpr Duration kLongestDuelPause = 800ms;
 constexpr Duration kRestAfterLoss = 1s;
 constexpr Duration kLongestDutyPause = 2s;
 constexpr std::size_t kTicksToEvictAll = 64;
-constexpr Duration kPinLife = 10min;  // Since its backup last read anything from this shard.
 constexpr std::size_t kMaxRouting = 8192;
 
 bool calls_for_takeover(const Error& error) {
@@ -31,8 +30,8 @@ bool calls_for_takeover(const Error& error) {
 
 }  // namespace
 
-Shard::Shard(Context context, Router& router, Holdings holdings)
-    : context_(std::move(context)), logs_(context_, std::move(holdings)), commons_{router} {
+Shard::Shard(Context context, Router& router, Pins& pins, Holdings holdings)
+    : context_(std::move(context)), logs_(context_, std::move(holdings)), commons_{router, pins} {
   for (auto& [arc, replica] : logs_.replicas()) {
     Seat& seat = seats_.try_emplace(arc, replica, context_.env.loop).first->second;
     const auto is_up = [this](NodeId node) { return context_.view->up(node); };
@@ -67,13 +66,6 @@ void Shard::handle(Message request, Reply reply) {
   Seat& seat = found->second;
   if (auto* stale = std::get_if<StaleGet>(&request)) {
     return scope_->spawn(get_stale(seat.replica, std::move(*stale), *position, std::move(responder)));
-  }
-  if (auto* scan = std::get_if<Scan>(&request); scan != nullptr && scan->backup != 0) {
-    return scope_->spawn(read_pinned(found->first, std::move(*scan), std::move(responder)));
-  }
-  if (const auto* done = std::get_if<Unpin>(&request)) {
-    unpin(found->first, done->backup);
-    return responder(Done{});
   }
   if (const auto* execute = std::get_if<Execute>(&request)) {
     if (const Status valid = validate(execute->key, execute->operation); !valid) return responder(valid.error());
@@ -194,24 +186,6 @@ Task<void> Shard::get_stale(Replica& replica, StaleGet request, Position positio
   responder(Executed{std::move(found)});
 }
 
-Task<void> Shard::read_pinned(ArcIndex arc, Scan request, Responder responder) {
-  const auto backup = commons_.backups.find(request.backup);
-  if (backup == commons_.backups.end() || !backup->second.arcs.contains(arc)) {
-    co_return responder(Error{Cause::kInvalid, "it no longer has the instant of this backup"});
-  }
-  backup->second.last_used = context_.now();
-  auto read = [pin = backup->second.arcs.at(arc), request, to = context_.ring->rest_of_arc(request.from).to,
-               limits = context_.limits()](Engine&) { return read_page(*pin.reader, request, to, limits, pin.time); };
-  Result<ScannedPage> scanned = co_await context_.store.read(std::move(read));
-  const Status readable = scanned ? check_readable(request, scanned->page) : scanned.error();
-  readable ? responder(std::move(scanned->page)) : responder(readable.error());
-}
-
-void Shard::unpin(ArcIndex arc, std::uint64_t backup) {
-  const auto found = commons_.backups.find(backup);
-  if (found != commons_.backups.end() && found->second.arcs.erase(arc) > 0 && found->second.arcs.empty()) commons_.backups.erase(found);
-}
-
 std::size_t Shard::arcs_in_transactions() const {
   return std::ranges::count_if(seats_, [](const auto& seat) {
     return seat.second.executor && !seat.second.executor->ended() && !seat.second.executor->at_rest();
@@ -228,7 +202,7 @@ Task<void> Shard::keep_ticking() {
   co_await sleep(context_.env.loop, kSettlingTime);
   for (std::size_t ticks = 0;; ++ticks) {
     logs_.tick();
-    std::erase_if(commons_.backups, [this](const auto& each) { return context_.now() - each.second.last_used > kPinLife; });
+    commons_.pins.expire(context_.now());
     context_.counters.arcs_in_transactions = arcs_in_transactions();
     // A busy arc makes room in its own part of the cache. The idle ones give up theirs in turn.
     const bool evicts = commons_.cache_bytes > context_.limits().cache_bytes / 8 * 7;

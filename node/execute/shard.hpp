@@ -16,8 +16,8 @@ namespace ringkv {
 // and never of safety.
 class Shard {
  public:
-  // The router is for the transactions that it begins, and must outlive it.
-  Shard(Context context, Router& router, Holdings holdings);
+  // The router is for the transactions that it begins. It and the pins must outlive the shard.
+  Shard(Context context, Router& router, Pins& pins, Holdings holdings);
 
   void handle(Message request, Reply reply);
   // Fails all that is in flight. See Logs::close().
@@ -48,8 +48,6 @@ class Shard {
   Task<Result<Lead>> find_lead(Seat& seat);
   Task<Status> take_over(Seat& seat);
   Task<void> get_stale(Replica& replica, StaleGet request, Position position, Responder responder);
-  Task<void> read_pinned(ArcIndex arc, Scan request, Responder responder);
-  void unpin(ArcIndex arc, std::uint64_t backup);
   Task<void> inspect(Inspect request, Responder responder);
 
   Task<void> keep_ticking();
