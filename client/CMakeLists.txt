@@ -10,6 +10,7 @@ add_library(ringkv_router STATIC
   replies.cpp
   ring_cache.cpp
   router.cpp
+  snapshot.cpp
 )
 target_link_libraries(ringkv_router PUBLIC ringkv_common)
 

@@ -22,7 +22,8 @@ struct Transact {
   finishedTo @9 :UInt64;
   forwarded @10 :Bool;
   relayed @11 :Bool;
-  woken @12 :Bool;
+  backup @12 :UInt64;
+  woken @13 :Bool;
 }
 
 struct Want { type @0 :UInt8; takes @1 :Bool; group @2 :Data; }
@@ -70,7 +71,7 @@ struct Freeze { at @0 :UInt32; epoch @1 :UInt64; backup @2 :UInt64; limitUs @3 :
 struct Frozen { grant @0 :Grant; timeMs @1 :Int64; }
 struct Thaw { at @0 :UInt32; grant @1 :Grant; forwarded @2 :Bool; relayed @3 :Bool; }
 struct Thawed { node @0 :UInt64; }
-struct Unpin { at @0 :UInt32; backup @1 :UInt64; }
+struct Unpin { backup @0 :UInt64; afterUs @1 :Int64; }
 
 struct Party { attempt @0 :UInt64; epoch @1 :UInt64; home @2 :UInt32; }
 
