@@ -145,7 +145,7 @@ std::optional<std::string> find_violation(const History& history) {
   for (const auto& [key, calls] : keys.calls()) {
     if (const std::optional<DeadEnd> end = search(calls, history.clock_spread)) return explain(key, calls, *end);
   }
-  return std::nullopt;
+  return find_anomaly(history.transactions);
 }
 
 }  // namespace ringkv::history

@@ -7,6 +7,7 @@
 #include "common/base/loop.hpp"
 #include "ringkv/operation.hpp"
 #include "ringkv/result.hpp"
+#include "tests/support/history/serial.hpp"
 
 // What clients saw, and the check that some order of their calls explains it. All times are from one monotonic clock.
 
@@ -38,9 +39,11 @@ struct History {
   std::vector<Sweep> sweeps;
   // How far apart any two wall clocks can be. Without a bound a value with an expiry may go at any time, but for good.
   std::optional<Duration> clock_spread;
+  std::vector<Transaction> transactions;  // On other keys than the calls.
 };
 
-// Nothing if every key is linearizable. Otherwise a few lines that show where the first bad key goes wrong.
+// Nothing if every key is linearizable, and the transactions are strictly serializable. Otherwise a few lines that show
+// where it first goes wrong.
 [[nodiscard]] std::optional<std::string> find_violation(const History& history);
 
 // One line, such as `put "a" if absent -> ok, revision 3`.
