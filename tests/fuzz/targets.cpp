@@ -44,8 +44,7 @@ void fuzz_effects(std::string_view input) {
                     high = clip(entry.effects, {kRingSize / 2, kRingSize});
   RINGKV_CHECK(records_in(low) + records_in(high) == records_in(entry.effects));
   Marks marks;
-  std::int64_t drift = 0;
-  advance(marks, drift, entry);
+  advance(marks, entry);
   std::ignore = net_edits({entry});
 }
 
@@ -101,11 +100,14 @@ void fuzz_backups(std::string_view input) {
 std::map<std::string, Target> all_targets() {
   std::string effects;
   add_effect(effects, {Effect::Kind::kCreate, 1, value_key({1, "key"}), "value"});
-  add_effect(effects, {Effect::Kind::kErase, 0, deadline_key(WallTime(1s), {kRingSize - 1, "key"})});
+  add_effect(effects, {Effect::Kind::kErase, 0, deadline_key(WallTime(1s), {kRingSize - 1, "key"}, 0)});
+  add_effect(effects, {Effect::Kind::kErasePrefix, 0, page_prefix(1, {2}, 3)});
+  add_effect(effects, Effect::Kind::kFlush, {5, 20}, "\1");
   add_effect(effects, Effect::Kind::kClear, {10, kRingSize - 10});
   add_effect(effects, Effect::Kind::kFloor, Span::all(), encode(Floor{7}));
   const Stamp stamp{{1, 1, NodeId{1}}, 1};
-  const Part part{{0, 100}, {}, stamp, stamp, {{stamp, std::make_shared<const std::string>(effects)}}};
+  const auto bytes = std::make_shared<const std::string>(effects);
+  const Part part{{0, 100}, {}, stamp, stamp, {{stamp, bytes}}};
   const Append append{{Run{{0, stamp.ballot}, 0, {part}}}};
   const Layout layout{2, {{NodeId{1}, "a", "east"}, {NodeId{2}, "b"}}, {{{10}, 0}, {{20}, 1}}};
   const RingPtr ring = *Ring::make({ClusterId{1}, 1, {}, layout, layout});
@@ -113,8 +115,12 @@ std::map<std::string, Target> all_targets() {
   for (const Message& message : std::vector<Message>{
            Hello{.credential = "secret"}, Execute{"key", Operation::sequence({Operation::put("v"), Operation::incr()})},
            append, Fetched{{part}}, Chunk{1, {Marks{}}, effects},
-           Gossip{ring, {.cards = {{.address = "a:1"}}, .filled = {1}}}, Page{{{"key", "value"}}},
-           Confirm{{Claim{}}}}) {
+           Gossip{ring, {.cards = {{.address = "a:1"}}, .filled = {1}}}, Page{{{"key", "value"}}}, Confirm{{Claim{}}},
+           Transact{"key", {{1, {"GET", "key"}}}, {{{1, "other"}, 7}}, {{2, "third"}}},
+           Transacted{.replies = ":1\r\n", .ends = {4}, .blocked = Blocked{}, .published = {{"channel", "message"}}},
+           Lock{.keys = {{1, "key"}}}, Locked{.heads = {bytes}},
+           Vouch{.writes = {{{1, "key"}, bytes, true, false, {{1, bytes}}}}}, Resolve{.positions = {{1}}},
+           Flush{Span::all()}}) {
     frames.push_back(encode_frame(1, {}, message));
   }
   // One row in a Zstandard block that is not compressed, which mutations can get into.

@@ -40,7 +40,7 @@ std::map<std::string, std::uint64_t> rows_read_with(int keys) {
     for (Span span = Span::all(); !span.empty();) {
       const Result<Counted> arc = scene.await(scene.router().count(span));
       REQUIRE(arc);
-      counted += arc->keys;
+      counted += arc->keys.empty() ? 0 : arc->keys.front();
       span.from = arc->next;
     }
     CHECK(counted == static_cast<std::uint64_t>(keys));

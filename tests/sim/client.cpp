@@ -16,15 +16,24 @@ Task<Result<Outcome>> Client::execute(const std::string& key, const Operation& o
 }
 
 Task<Result<Outcome>> Client::execute_at(NodeId node, const std::string& key, const Operation& operation) {
-  return record(key, operation, attempt(node, {.key = key, .operation = operation, .detour = {.forwarded = true}}));
+  return record(key, operation,
+                execute_once(node, {.key = key, .operation = operation, .detour = {.forwarded = true}}));
 }
 
-Task<Result<Outcome>> Client::attempt(NodeId node, Execute request) {
+Task<Message> Client::attempt(NodeId node, Message request) {
   if (!router().ring()) std::ignore = co_await router().refresh();
-  request.id = {loop_.wall(), random_.id()};
-  const Result<Executed> executed = expect<Executed>(co_await router().peers().ask(node, std::move(request), 10s));
-  if (executed) co_return executed->outcome;
-  co_return Error{executed.error().in_doubt ? Cause::kUnknown : Cause::kUnavailable, executed.error().message};
+  if (RequestId* id = id_of(request).first) *id = {loop_.wall(), random_.id()};
+  Message answer = co_await router().peers().ask(node, std::move(request), 10s);
+  if (!is_one_of<Error, IdRefused>(answer)) co_return answer;
+  const Error error = error_of(answer);
+  co_return Error{error.in_doubt ? Cause::kUnknown : Cause::kUnavailable, error.message};
+}
+
+Task<Result<Outcome>> Client::execute_once(NodeId node, Execute request) {
+  Message message = std::move(request);
+  const Result<Executed> executed = expect<Executed>(co_await attempt(node, std::move(message)));
+  if (!executed) co_return executed.error();
+  co_return executed->outcome;
 }
 
 Task<Result<Outcome>> Client::record(std::string key, Operation operation, Task<Result<Outcome>> running) {
@@ -45,7 +54,7 @@ Task<Result<Outcome>> Client::record(std::string key, Operation operation, Task<
 
 Task<Result<std::vector<Item>>> Client::scan(std::string prefix, std::uint32_t limit) {
   history::Sweep sweep{.prefix = prefix, .start = world_.elapsed()};
-  Scan request{.prefix = std::move(prefix), .limit = limit, .values = true};
+  Scan request{.prefix = std::move(prefix), .limit = limit, .values = true, .typed = true};
   std::optional<Error> error;
   while (request.from != Place::end()) {
     const Result<Page> page = co_await router().scan(request);
@@ -53,8 +62,7 @@ Task<Result<std::vector<Item>>> Client::scan(std::string prefix, std::uint32_t l
       error = page.error();
       break;
     }
-    std::ranges::copy_if(page->items, std::back_inserter(sweep.items),
-                         [](const Item& item) { return !item.key.starts_with(kUnrecordedPrefix); });
+    sweep.items.insert(sweep.items.end(), page->items.begin(), page->items.end());
     request.from = page->next;
   }
   sweep.end = world_.elapsed();

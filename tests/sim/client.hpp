@@ -10,9 +10,6 @@
 
 namespace ringkv::sim {
 
-// Keys that begin with this are left out of the history.
-inline constexpr std::string_view kUnrecordedPrefix = "twin:";
-
 // A process that runs the real router, and writes down what it sees.
 class Client {
  public:
@@ -21,8 +18,8 @@ class Client {
   Task<Result<Outcome>> execute(const std::string& key, const Operation& operation);
   // One attempt, which that node must coordinate itself. It makes that node a rival of the owner.
   Task<Result<Outcome>> execute_at(NodeId node, const std::string& key, const Operation& operation);
-  // Sends the request once, under a new id, and leaves it out of the history.
-  Task<Result<Outcome>> attempt(NodeId node, Execute request);
+  // Sends the request once, under a new id, and leaves it out of the history. An error has a public cause.
+  Task<Message> attempt(NodeId node, Message request);
   // All keys with the prefix, in pages that look at `limit` keys each.
   Task<Result<std::vector<Item>>> scan(std::string prefix, std::uint32_t limit);
 
@@ -44,6 +41,7 @@ class Client {
     Scope tasks;
   };
 
+  Task<Result<Outcome>> execute_once(NodeId node, Execute request);
   Task<Result<Outcome>> record(std::string key, Operation operation, Task<Result<Outcome>> running);
 
   World& world_;

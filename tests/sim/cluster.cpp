@@ -2,12 +2,37 @@
 
 #include <fmt/core.h>
 
+#include <numeric>
 #include <set>
 
+#include "node/execute/heads.hpp"
 #include "node/store/records.hpp"
 #include "tests/sim/describe.hpp"
 
 namespace ringkv::sim {
+namespace {
+
+// What a transaction has left behind on a running node, if anything.
+std::string_view leftover_on(Machine& machine) {
+  if (machine.describe().arcs_in_transactions > 0) return "an arc in a transaction";
+  std::string_view found;
+  std::set<std::string, std::less<>> objects;  // As the prefixes of their pages. Their keys' records come first.
+  const auto look = [&](std::string_view key, std::string_view value) {
+    const auto table = static_cast<Table>(key.front());
+    if (table == Table::kIntents) found = "an intent";
+    if (table == Table::kDecisions) found = "a decision";
+    if (const std::optional<Database> database = database_of_value(key)) {
+      objects.insert(page_prefix(*database, position_of_record(key), decode_head(value).object));
+    } else if (key >= record_key(Table::kPages, 0) && !objects.contains(key.substr(0, page_prefix(0, {}, 0).size()))) {
+      found = "a page of no key";
+    }
+    return found.empty();
+  };
+  const std::array spans{Span::all()};
+  return scan_records(machine.disk, spans, "", look) ? found : "a disk that cannot be read";
+}
+
+}  // namespace
 
 Cluster::~Cluster() {
   fabric.script = nullptr;
@@ -58,6 +83,7 @@ void Cluster::check_ring(const Machine& machine) {
   if (world.tracing()) world.trace(machine.name(), "has " + describe(*stored));
   const auto [first, is_new] = rings_.emplace(stored->epoch(), stored);
   if (is_new) ++world.tally.epochs;
+  if (is_new && machine.describe().arcs_in_transactions > 0) ++world.tally.epochs_in_transactions;
   if (first->second != stored && first->second->spec() != stored->spec()) {
     world.fail(fmt::format("one epoch has two rings:\n  {}\n  {}", describe(*first->second), describe(*stored)));
   }
@@ -82,12 +108,25 @@ void Cluster::check_convergence() {
   }
 }
 
+void Cluster::check_at_rest() {
+  const Instant deadline = world.now() + kTimeToConverge;
+  for (Machine& machine : machines) {
+    while (!world.failure() && machine.running() && is_member(machine) && !leftover_on(machine).empty()) {
+      if (world.now() > deadline)
+        world.fail(fmt::format("left alone, {} keeps {}", machine.name(), leftover_on(machine)));
+      world.run_for(200ms);
+    }
+  }
+}
+
 void Cluster::check_clean() {
+  if (!ledger.keys().empty()) check_at_rest();
   Client& client = connect();
   std::set<std::string> keys;
   for (const history::Call& call : history.calls) keys.insert(call.key);
 
   for (const std::string& key : keys) std::ignore = require("get " + key, client.execute(key, Operation::get()));
+  if (!ledger.keys().empty()) std::ignore = require("a read of the ledger", ledger.read_all(client));
   std::ignore = require("scan", client.scan("", 1000));
   check_history();
   std::ignore = require("cluster repair", admin::repair(client.router(), {}));
@@ -105,7 +144,7 @@ void Cluster::check_counts(Router& router) {
   for (Span span = Span::all(); !span.empty();) {
     const Result<Counted> counted = require("count", router.count(span));
     if (!counted) return;
-    keys += counted->keys;
+    keys += std::reduce(counted->keys.begin(), counted->keys.end());
     span.from = counted->next;
   }
   const Result<admin::Audit> after = require("cluster verify", admin::verify(router, {}));

@@ -7,7 +7,7 @@
 #include <vector>
 
 #include "client/admin.hpp"
-#include "tests/sim/client.hpp"
+#include "tests/sim/ledger.hpp"
 #include "tests/sim/machine.hpp"
 
 namespace ringkv::sim {
@@ -58,8 +58,10 @@ class Cluster {
 
   // The replicas become equal with no repair by an operator.
   void check_convergence();
-  // Every key reads back, the replicas agree after a repair, the counts are true, and all that clients saw is
-  // linearizable.
+  // No lock, intent or decision remains, and no page that belongs to no key.
+  void check_at_rest();
+  // That, and every key reads back, the replicas agree after a repair, the counts are true, and one order explains all
+  // that clients saw.
   void check_clean();
   void check_history();
   // A repair removes a record that one replica has got from nowhere. No call may be in flight, or a scan could meet it.
@@ -74,6 +76,7 @@ class Cluster {
   World world;
   Fabric fabric{world};
   history::History history;
+  Ledger ledger{world, history.transactions};
   std::deque<Machine> machines;
   std::deque<Client> clients;
 

@@ -37,17 +37,37 @@ std::string show(const Progress& progress) {
   return fmt::format("{} committed {} head {}", show(progress.span), show(progress.committed), show(progress.head));
 }
 std::string show(const Marks& marks) { return show(marks.span) + " at " + show(marks.applied); }
-std::string show(const Ack& ack) { return fmt::format("{} head {} committed {}", show(ack.promise), ack.head, ack.committed); }
+std::string show(const Ack& ack) {
+  return fmt::format("{} head {} committed {}", show(ack.promise), ack.head, ack.committed);
+}
 std::string show(const Part& part) {
   std::string keys;
   for (const Entry& entry : part.entries) {
     for_each_effect(*entry.effects, [&](const Effect& effect) {
-      if (effect.on_record() && effect.key.starts_with(static_cast<char>(Table::kValues))) keys += " " + printable(place_of_record(effect.key).key);
+      if (effect.on_record() && database_of_value(effect.key)) keys += " " + printable(place_of_record(effect.key).key);
+      if (effect.kind == Effect::Kind::kFlush) keys += " (flush)";
+      if (!effect.on_record()) return;
+      const char sign = effect.kind == Effect::Kind::kErase ? '-' : '+';
+      if (effect.key.starts_with(static_cast<char>(Table::kIntents))) keys += fmt::format(" ({}intent)", sign);
+      if (effect.key.starts_with(static_cast<char>(Table::kDecisions))) keys += fmt::format(" ({}decision)", sign);
     });
   }
-  return fmt::format("{} {} to {} commit {}{}", show(part.span), show(part.start), show(part.end), show(part.commit), keys);
+  return fmt::format("{} {} to {} commit {}{}", show(part.span), show(part.start), show(part.end), show(part.commit),
+                     keys);
 }
 std::string show(const Run& run);
+std::string show(const KeyName& key) { return fmt::format("{}/{}", key.database, printable(key.name)); }
+std::string show(const KeyWrite& write) { return show(write.key); }
+std::string show(const Grant& grant) { return fmt::format("grant {}:{}", show(grant.ballot), grant.number); }
+std::string show(const Statement& statement) {
+  std::string text;
+  for (const std::string& argument : statement.args)
+    text += (text.empty() ? "" : " ") + printable(argument.substr(0, 20));
+  return text;
+}
+std::string show_attempt(std::uint64_t attempt, Position at) {
+  return fmt::format("attempt {:04x} at {:08x}", attempt % 0x10000, at.value);
+}
 std::string show(const Item& item) { return printable(item.key) + "=" + printable(item.value); }
 
 template <class T>
@@ -68,6 +88,25 @@ std::string details(const Execute& execute) {
   return fmt::format("{} {} id {}", printable(execute.key), printable(execute.operation.value), show(execute.id));
 }
 std::string details(const Executed& executed) { return fmt::format("revision {}", executed.outcome.revision); }
+std::string details(const Transact& request) { return show(request.statements) + " id " + show(request.id); }
+std::string details(const Transacted& result) {
+  return result.refusal   ? result.refusal->message
+         : result.aborted ? "aborted"
+                          : printable(result.replies.substr(0, 80));
+}
+std::string details(const Flush& flush) { return show(flush.span) + " id " + show(flush.id); }
+std::string details(const Lock& lock) { return show_attempt(lock.party.attempt, lock.at) + " " + show(lock.keys); }
+std::string details(const Locked& locked) { return show(locked.grant) + (locked.busy ? " busy" : ""); }
+std::string details(const Vouch& vouch) {
+  return show_attempt(vouch.party.attempt, vouch.at) + " " + show(vouch.grant) + " " + show(vouch.writes);
+}
+std::string details(const Resolve& word) {
+  return show_attempt(word.attempt, word.at) + (word.commit ? " commit" : " drop");
+}
+std::string details(const Inquire& question) { return show_attempt(question.attempt, question.at); }
+std::string details(const Ruling& ruling) {
+  return std::array{"running", "commit", "drop"}.at(static_cast<std::size_t>(ruling.kind));
+}
 std::string details(const Scan& scan) { return show(scan.from); }
 std::string details(const Page& page) { return show(page.items) + " to " + show(page.next); }
 std::string details(const Repair& repair) { return show(repair.from); }
@@ -75,7 +114,9 @@ std::string details(const Preempted& preempted) { return show(preempted.promise)
 std::string details(const Append& append) { return show(append.parts); }
 std::string details(const Confirm& confirm) { return show(confirm.parts); }
 std::string details(const Acks& acks) { return show(acks.parts); }
-std::string details(const Opinion& opinion) { return fmt::format("{} role {}", show(opinion.promise), static_cast<int>(opinion.role)); }
+std::string details(const Opinion& opinion) {
+  return fmt::format("{} role {}", show(opinion.promise), static_cast<int>(opinion.role));
+}
 std::string details(const Promise& promise) { return show(promise.progress); }
 std::string details(const Fetch& fetch) { return show(fetch.claim) + " " + show(fetch.progress); }
 std::string details(const Fetched& fetched) { return show(fetched.parts) + " trimmed " + show(fetched.trimmed); }

@@ -62,7 +62,8 @@ Status FakeDisk::scan(Space space, std::string_view from, std::string_view to, c
   return scan(tables_, space, from, to, visit);
 }
 
-Status FakeDisk::scan(const Tables& tables, Space space, std::string_view from, std::string_view to, const Visitor& visit) {
+Status FakeDisk::scan(const Tables& tables, Space space, std::string_view from, std::string_view to,
+                      const Visitor& visit) {
   const Table& table = tables.at(static_cast<std::size_t>(space));
   for (auto row = table.lower_bound(from); row != table.end() && row->first < to; ++row) {
     if (fails()) return io_error();
@@ -76,6 +77,7 @@ Status FakeDisk::write(const std::vector<Edit>& edits, bool sync) {
   const bool failed = fails();
   if (sync) failed_ = failed ? edits : std::vector<Edit>();
   if (failed) return io_error();
+  last_pin_.reset();
   for (const Edit& edit : edits) apply(tables_, edit);
   unflushed_.push_back({edits, sync});
   return Status::ok();
@@ -98,7 +100,12 @@ Status FakeDisk::flush() {
   return Status::ok();
 }
 
-std::shared_ptr<Reader> FakeDisk::pin() { return std::make_shared<Pinned>(*this); }
+std::shared_ptr<Reader> FakeDisk::pin() {
+  std::shared_ptr<Reader> reader = last_pin_.lock();
+  if (!reader) last_pin_ = reader = std::make_shared<Pinned>(*this);
+  return reader;
+}
+
 std::shared_ptr<Bulk> FakeDisk::begin_bulk() { return std::make_shared<Gathered>(*this); }
 
 Status FakeDisk::replay(const std::function<Status(std::string_view)>& visit) {
@@ -142,6 +149,7 @@ void FakeDisk::recover(bool power_was_cut) {
     }
   }
   tables_ = flushed_;
+  last_pin_.reset();
   unflushed_.clear();
   failed_.clear();
   if (power_was_cut) records_.resize(synced_ + random_.below(records_.size() - synced_ + 1));

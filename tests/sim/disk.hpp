@@ -64,6 +64,7 @@ class FakeDisk final : public Engine, private Journal {
 
   Random& random_;
   Tables tables_, flushed_;
+  std::weak_ptr<Reader> last_pin_;  // While nothing has been written since.
   std::vector<Write> unflushed_;
   std::vector<Edit> failed_;  // The last synced write, if it failed. It may have reached the disk all the same.
 

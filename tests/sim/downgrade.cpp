@@ -10,7 +10,8 @@ void hold_a_join(Cluster& cluster) {
   cluster.fabric.script = [](const Envelope& sent) { return sent.as<Fetch>() != nullptr ? Fate::kDrop : Fate::kPass; };
   cluster.add_machine().start();
   const auto all_know = [&] {
-    return std::ranges::all_of(cluster.machines, [](const Machine& each) { return each.ring() && each.ring()->moving(); });
+    return std::ranges::all_of(cluster.machines,
+                               [](const Machine& each) { return each.ring() && each.ring()->moving(); });
   };
   if (!cluster.world.run_until(all_know, 1min)) cluster.world.fail("a join never began");
   cluster.fabric.script = nullptr;
@@ -20,7 +21,7 @@ void empty_the_log(Machine& machine, const Floor& floor, bool calls_all_filled) 
   machine.kill();
   machine.disk.wipe_journal();
   std::vector<Edit> edits = format1::mark_as_format_1(floor);
-  edits.push_back({Edit::Kind::kEraseRange, Space::kState, "", "~"});
+  edits.push_back({Edit::Kind::kEraseRange, Space::kState, "", "\xff"});
   Bulletin bulletin = load(machine.disk)->bulletin;
   bulletin.filled_epoch = machine.ring()->epoch();
   bulletin.filled = calls_all_filled ? machine.ring()->moving_arcs() : std::vector<ArcIndex>();
@@ -34,16 +35,19 @@ void write_key(Cluster& cluster, const std::string& key, bool filled) {
   const Replicas replicas = cluster.ring()->replicas(cluster.ring()->arc_at(place.position()));
   const auto record_of = [&](Revision revision, bool deletes, bool acknowledged) {
     const std::string value = std::to_string(1000 * revision);
-    history::Call& call = cluster.history.calls.emplace_back(key, deletes ? Operation::del() : Operation::put(value), world.elapsed());
+    history::Call& call =
+        cluster.history.calls.emplace_back(key, deletes ? Operation::del() : Operation::put(value), world.elapsed());
     world.run_for(1us);
     call.end = world.elapsed();
     world.run_for(1us);
     if (acknowledged) call.result = Outcome{.revision = revision};
-    return format1::Record{{{1, 1, replicas.all.front()}, revision}, deletes ? std::nullopt : std::optional(value), revision};
+    return format1::Record{
+        {{1, 1, replicas.all.front()}, revision}, deletes ? std::nullopt : std::optional(value), revision};
   };
   const format1::Record older = record_of(5, false, true);
   const format1::Record latest = record_of(6, world.random.chance(0.3), true);
-  const std::optional<format1::Record> doubtful = world.random.chance(0.2) ? std::optional(record_of(7, false, false)) : std::nullopt;
+  const std::optional<format1::Record> doubtful =
+      world.random.chance(0.2) ? std::optional(record_of(7, false, false)) : std::nullopt;
 
   std::vector<NodeId> order(replicas.all.begin(), replicas.all.end()), holders;
   for (std::size_t i = order.size(); i > 1; --i) std::swap(order[i - 1], order[world.random.below(i)]);
@@ -52,7 +56,8 @@ void write_key(Cluster& cluster, const std::string& key, bool filled) {
     if (!needed && world.random.chance(0.3)) continue;
     if (needed) holders.push_back(node);
     const format1::Record& record = doubtful && world.random.chance(0.3) ? *doubtful : needed ? latest : older;
-    std::ignore = std::ranges::find(cluster.machines, node, &Machine::id)->disk.write({format1::save(place, record)}, true);
+    std::ignore =
+        std::ranges::find(cluster.machines, node, &Machine::id)->disk.write({format1::save(place, record)}, true);
   }
 }
 

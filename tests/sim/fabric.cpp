@@ -85,7 +85,9 @@ void Fabric::transmit(const Envelope& envelope, FakeLoop& receiver, Deliver deli
     if (fate == Fate::kHold) held_.emplace_back(&receiver, delivery());
     return;
   }
-  const bool twice = envelope.as<Execute>() == nullptr && world_.random.chance(weather.duplication);
+  // TCP never repeats a message. Only those with an id rely on that, when they say that they had a single life.
+  const bool twice =
+      !is_one_of<Execute, Transact, Flush>(envelope.message) && world_.random.chance(weather.duplication);
   if (twice) ++world_.tally[Fault::kDuplication];
   for (int copies = twice ? 2 : 1; copies > 0; --copies) {
     const Instant due = arrival(envelope);

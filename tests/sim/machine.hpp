@@ -40,6 +40,7 @@ class Machine {
   [[nodiscard]] const Site& site() const { return site_; }
   [[nodiscard]] bool running() const { return node_ != nullptr; }
   [[nodiscard]] Status ready() const;
+  [[nodiscard]] Description describe() const { return node_->describe(); }  // While it runs.
   // These two are of the disk, so they outlast a process.
   [[nodiscard]] NodeId id() const { return id_; }
   [[nodiscard]] const RingPtr& ring() const { return ring_; }

@@ -24,6 +24,10 @@ std::size_t one_kind_of(World& world) {
 }
 
 std::size_t any_delicate_kind(World& world) {
+  if (world.random.chance(0.4)) {
+    return one_kind_of<Transacted, Lock, Locked, Vouch, Vouch, Done, Resolve, Resolve, Inquire, Ruling, Flushed, Thaw>(
+        world);
+  }
   return one_kind_of<Execute, Executed, Append, Append, Append, Acks, Acks, Confirm, Opinion, Prepare, Promise, Fetch,
                      Fetched, Copy, Chunk, CaughtUp, ReadOld, Gossip, Propose, Vote>(world);
 }
@@ -108,7 +112,8 @@ void Nemesis::strike_now_and_then() {
 // A fault at a random time seldom falls inside a round, so these are timed on one kind of message.
 void Nemesis::lie_in_ambush() {
   const std::size_t kind = any_delicate_kind(world_);
-  const Fault fault = world_.one_of({kKill, kPowerCut, kPowerCut, kFreeze, kPartition, kOneWayPartition, kHungDisk});
+  const Fault fault = world_.one_of(
+      {kKill, kPowerCut, kPowerCut, kFreeze, kPartition, kOneWayPartition, kHungDisk, kJoin, kRemoveLive});
   cluster_.fabric.script = [this, kind, fault, next = world_.now()](const Envelope& envelope) mutable {
     if (envelope.message.index() != kind || world_.now() < next || !world_.random.chance(0.3)) return Fate::kPass;
     next = world_.now() + world_.random.up_to(2 * interval_);

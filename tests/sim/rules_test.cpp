@@ -1,5 +1,4 @@
 #include "tests/sim/scene.hpp"
-#include "tests/sim/twins.hpp"
 #include "tests/support/catch.hpp"
 
 // For each rule, a schedule that is harmless while the rule holds and that breaks a promise without it.
@@ -7,7 +6,7 @@
 namespace ringkv::sim {
 namespace {
 
-constexpr const char* kHalfApplied = "half an entry was applied";
+constexpr const char* kNotSerializable = "not strictly serializable";
 
 void check_needed(Rule rule, const Shape& shape, const std::function<void(Scene&)>& schedule,
                   const std::string& harm = "is not linearizable") {
@@ -38,18 +37,34 @@ void leave_a_duplicate(Scene& scene, const Operation& operation) {
   CHECK(scene.attempt(kKey, operation));
 }
 
-std::string twin_in(const Ring& ring, const Span& span) {
-  for (int i = 0;; ++i) {
-    std::string key = std::string(kUnrecordedPrefix) + std::to_string(i);
-    if (span.contains(ring.place_of(key).position())) return key;
-  }
+const Ledger::Key& key_in(Scene& scene, const Span& span) {
+  return scene.key_where([&span](Position position) { return span.contains(position); });
 }
 
 // One attempt, at the owner of the first.
-void increment_both(Scene& scene, Twins& twins, const Twins::Pair& pair) {
-  twins.pairs = {pair};
-  std::ignore =
-      scene.await(twins.call(scene.connect(), scene.replicas(pair[0])[0]->id(), pair, Operation::incr(), true));
+void append_to_both(Scene& scene, const Ledger::Key& first, const Ledger::Key& second) {
+  std::ignore = scene.transact({{appends(first), appends(second)}, scene.replicas(first.position)[0]->id()});
+}
+
+// A transaction that commits, and whose other arc cannot be told.
+void leave_an_intent(Scene& scene, const TwoArcs& keys) {
+  scene.fabric.script = all<Resolve, Inquire>(Fate::kDrop);
+  scene.commit({{appends(keys.home), appends(keys.away)}});
+}
+
+// A reader locks `first`, loses that lock with its coordinator, and gets `second` only after a write to both.
+void lose_a_lock(Scene& scene, const Ledger::Key& home, const Ledger::Key& first, const Ledger::Key& second) {
+  scene.fabric.script = [&](const Envelope& sent) {
+    const auto* lock = sent.as<Lock>();
+    return lock != nullptr && lock->party.home == home.position && lock->keys.front() == second.name ? Fate::kDrop
+                                                                                                     : Fate::kPass;
+  };
+  scene.begin(scene.ledger.run(scene.client(), {{reads(home), reads(first), reads(second)}}));
+  scene.world.run_for(10ms);
+  scene.replicas(first.position)[0]->kill();
+  scene.commit({{appends(first), appends(second)}});
+  scene.fabric.script = nullptr;
+  scene.world.run_for(5s);
 }
 
 void cut_all_power(Scene& scene) {
@@ -163,14 +178,13 @@ TEST_CASE("L8: an entry on both sides of the ring's zero is adopted whole or not
       const auto* runs = sent.as<Append>();
       return runs != nullptr && std::ranges::any_of(runs->parts, begins_at_zero) ? Fate::kDrop : Fate::kPass;
     };
-    Twins twins(scene, 0);
-    increment_both(scene, twins, {twin_in(*ring, spans[0]), twin_in(*ring, spans[1])});
-    scene.replicas(twins.pairs[0][0])[0]->kill();
+    append_to_both(scene, key_in(scene, spans[0]), key_in(scene, spans[1]));
+    scene.replicas(Position{0})[0]->kill();
     scene.fabric.script = nullptr;
-    twins.check();
+    scene.read_ledger();
   };
   // A hashed ring, since there one arc wraps and so is two spans.
-  check_needed(Rule::kL8, {.placement = {Placement::Kind::kMd5, 4, "{node}#{i}"}}, schedule, kHalfApplied);
+  check_needed(Rule::kL8, {.placement = {Placement::Kind::kMd5, 4, "{node}#{i}"}}, schedule, kNotSerializable);
 }
 
 TEST_CASE("L9: a move does not cut an entry in two") {
@@ -181,27 +195,26 @@ TEST_CASE("L9: a move does not cut an entry in two") {
     ArcIndex given = 0;
     while (ring->whole_arc(given) == given) ++given;
     const ArcIndex kept = ring->whole_arc(given);
-    const Twins::Pair pair{twin_in(*ring, ring->arc(kept).spans()[0]), twin_in(*ring, ring->arc(given).spans()[0])};
-    Machine& owner = *scene.replicas(pair[0])[0];
+    const Ledger::Key& stays = key_in(scene, ring->arc(kept).spans()[0]);
+    Machine& owner = *scene.replicas(stays.position)[0];
     scene.fabric.script = all<Append, Prepare, Propose>(Fate::kDrop);
-    Twins twins(scene, 0);
-    increment_both(scene, twins, pair);
+    append_to_both(scene, stays, key_in(scene, ring->arc(given).spans()[0]));
     scene.fabric.script = all<Append, Prepare>(Fate::kDrop);
     scene.until_stable();
 
     // Only the owner has the entry. It commits the piece that it keeps, and is gone before the other has a term.
-    const ArcIndex arc = scene.ring()->arc_at(ring->place_of(pair[0]).position());
+    const ArcIndex arc = scene.ring()->arc_at(stays.position);
     scene.fabric.script = [&owner, arc](const Envelope& sent) {
       const auto* prepare = sent.as<Prepare>();
       return prepare == nullptr || (prepare->claim.arc == arc && &sent.from == &owner.site()) ? Fate::kPass
                                                                                               : Fate::kDrop;
     };
-    CHECK(scene.await(scene.router().execute(pair[0], Operation::get())));
+    CHECK(scene.transact({{reads(stays)}}));
     owner.kill();
     scene.fabric.script = nullptr;
-    twins.check();
+    scene.read_ledger();
   };
-  check_needed(Rule::kL9, {}, schedule, kHalfApplied);
+  check_needed(Rule::kL9, {}, schedule, kNotSerializable);
 }
 
 TEST_CASE("L10: a write to an arc that is already filled reaches its new replicas") {
@@ -218,6 +231,94 @@ TEST_CASE("L10: a write to an arc that is already filled reaches its new replica
     scene.until_stable();
     scene.get_without(scene.a);
   });
+}
+
+TEST_CASE("T1: a lock that was lost does not pass for held when its arc grants another") {
+  const auto schedule = [](Scene& scene) {
+    // The arc that wraps has the lowest keys and the highest, so it is asked twice.
+    const std::vector<Span> spans = scene.ring()->arc(scene.ring()->arc_at({0})).spans();
+    REQUIRE(spans.size() == 2);
+    const Ledger::Key& low = key_in(scene, spans[0]);
+    lose_a_lock(scene, key_apart_from(scene, low), low, key_in(scene, spans[1]));
+  };
+  check_needed(Rule::kT1, {.nodes = 5, .placement = {Placement::Kind::kMd5, 4, "{node}#{i}"}}, schedule,
+               kNotSerializable);
+}
+
+TEST_CASE("T2: a reader that has lost one of its locks does not see half of a write") {
+  const auto schedule = [](Scene& scene) {
+    const TwoArcs keys(scene);
+    const Ledger::Key& other = scene.key_where([&](Position position) {
+      return scene.ring()->arc_at(position) != scene.ring()->arc_at(keys.away.position) &&
+             !contains(scene.ring()->replicas(scene.ring()->arc_at(position)).all, keys.home_owner.id());
+    });
+    lose_a_lock(scene, keys.home, keys.away, other);
+  };
+  check_needed(Rule::kT2, {.nodes = 5}, schedule, kNotSerializable);
+}
+
+TEST_CASE("T3: a node that takes over an intent does not serve the value from before it") {
+  const auto schedule = [](Scene& scene) {
+    const TwoArcs keys(scene);
+    leave_an_intent(scene, keys);
+    keys.away_owner.kill();
+    std::ignore = scene.transact({{reads(keys.away)}});
+  };
+  check_needed(Rule::kT3, {.nodes = 5}, schedule, kNotSerializable);
+}
+
+TEST_CASE("T4: a decision that was never committed is applied nowhere") {
+  const auto schedule = [](Scene& scene) {
+    const TwoArcs keys(scene);
+    scene.fabric.script = [&keys](const Envelope& sent) {
+      return sent.as<Append>() != nullptr && &sent.from == &keys.home_owner.site() ? Fate::kDrop : Fate::kPass;
+    };
+    scene.begin(scene.ledger.run(scene.client(), {{appends(keys.home), appends(keys.away)}, keys.home_owner.id()}));
+    scene.world.run_for(10ms);
+    keys.home_owner.kill();
+    scene.read_ledger();
+  };
+  check_needed(Rule::kT4, {.nodes = 5}, schedule, kNotSerializable);
+}
+
+TEST_CASE("T5: an intent whose home is silent is not dropped") {
+  const auto schedule = [](Scene& scene) {
+    leave_an_intent(scene, TwoArcs(scene));
+    scene.world.run_for(10s);
+    scene.fabric.script = nullptr;
+    scene.read_ledger();
+  };
+  check_needed(Rule::kT5, {.nodes = 5}, schedule, kNotSerializable);
+}
+
+TEST_CASE("T6: a decision is still there for an arc that asks late") {
+  const auto schedule = [](Scene& scene) {
+    leave_an_intent(scene, TwoArcs(scene));
+    scene.world.run_for(10s);
+    scene.fabric.script = all<Resolve>(Fate::kDrop);
+    scene.read_ledger();
+  };
+  check_needed(Rule::kT6, {.nodes = 5}, schedule, kNotSerializable);
+}
+
+TEST_CASE("T7: a scan or a backup does not miss an intent, and a flush is not undone by one") {
+  const auto [story, call] = GENERATE(table<std::string, Task<Status> (*)(Scene&, const Ledger::Key&)>({
+      {"a scan", [](Scene& scene, const Ledger::Key& key) { return scene.ledger.scan(scene.client(), key, 1); }},
+      {"a flush",
+       [](Scene& scene, const Ledger::Key& key) { return scene.ledger.flush(scene.client(), key.position, 1); }},
+      {"a backup", [](Scene& scene, const Ledger::Key&) { return scene.ledger.back_up(scene.client()); }},
+  }));
+  CAPTURE(story);
+  const auto schedule = [call = call](Scene& scene) {
+    const TwoArcs keys(scene);
+    leave_an_intent(scene, keys);
+    scene.world.after(1s, [&scene] { scene.fabric.script = nullptr; });
+    CHECK(scene.await(call(scene, keys.away)));
+    scene.settle();
+    keys.away_owner.kill();
+    scene.read_ledger();
+  };
+  check_needed(Rule::kT7, {.nodes = 5}, schedule, kNotSerializable);
 }
 
 TEST_CASE("R6: a late duplicate of an incr does not count") {

@@ -41,9 +41,10 @@ void build(Cluster& cluster) {
 
 void torment(Cluster& cluster) {
   World& world = cluster.world;
-  Workload workload(cluster);
+  const bool upgrades = world.random.chance(0.15);
+  Workload workload(cluster, upgrades);
   Nemesis nemesis(cluster, workload);
-  if (world.random.chance(0.15)) {
+  if (upgrades) {
     world.count(Fault::kUpgrade, "all");
     downgrade(cluster, workload.keys(), world.random.chance(0.5));
   }

@@ -81,4 +81,23 @@ struct Scene : Stage {
   Machine &a = *replicas(kKey)[0], &b = *replicas(kKey)[1], &c = *replicas(kKey)[2];
 };
 
+// A new key of the ledger whose owner has no copy of `other`, so that all between the two crosses the fabric.
+inline const Ledger::Key& key_apart_from(Stage& stage, const Ledger::Key& other) {
+  const std::vector<Machine*> taken = stage.replicas(other.position);
+  return stage.key_where(
+      [&](Position position) { return std::ranges::count(taken, stage.replicas(position)[0]) == 0; });
+}
+
+// For a transaction across two arcs. It takes more nodes than replicas.
+struct TwoArcs {
+  explicit TwoArcs(Stage& stage, std::size_t element_bytes = 0)
+      : away(stage.key_where([](Position) { return true; }, element_bytes)),
+        home(key_apart_from(stage, away)),
+        away_owner(*stage.replicas(away.position)[0]),
+        home_owner(*stage.replicas(home.position)[0]) {}
+
+  const Ledger::Key &away, &home;
+  Machine &away_owner, &home_owner;
+};
+
 }  // namespace ringkv::sim

@@ -5,6 +5,8 @@
 #include <algorithm>
 #include <cstdlib>
 
+#include "common/base/check.hpp"
+
 namespace ringkv::sim {
 namespace {
 
@@ -26,9 +28,11 @@ Client& Stage::open(const Shape& shape, Duration latency) {
   return connect();
 }
 
-std::vector<Machine*> Stage::replicas(const std::string& key) {
+std::vector<Machine*> Stage::replicas(const std::string& key) { return replicas(ring()->place_of(key).position()); }
+
+std::vector<Machine*> Stage::replicas(Position position) {
   std::vector<Machine*> holders;
-  for (const NodeId id : ring()->replicas(ring()->arc_at(ring()->place_of(key).position())).all) {
+  for (const NodeId id : ring()->replicas(ring()->arc_at(position)).all) {
     holders.push_back(&*std::ranges::find(machines, ring()->find(id)->name, &Machine::name));
   }
   return holders;
@@ -64,6 +68,17 @@ std::int64_t Stage::incr(const std::string& key) {
 void Stage::load(int count, Expiry expiry) {
   for (int i = 0; i < count; ++i) put(fmt::format("key{}", i), fmt::format("v{}", history.calls.size()), expiry);
 }
+
+const Ledger::Key& Stage::key_where(const std::function<bool(Position)>& wanted, std::size_t element_bytes) {
+  for (int i = 0;; ++i) {
+    RINGKV_CHECK(i < 1'000'000);
+    const std::string name = fmt::format("{}.{}", ledger.keys().size(), i);
+    if (wanted(ring()->place_of(name).position())) return ledger.add_key(*ring(), {1, name}, element_bytes);
+  }
+}
+
+void Stage::commit(Ledger::Plan plan) { std::ignore = require("a transaction", ledger.run(client_, std::move(plan))); }
+void Stage::read_ledger() { std::ignore = require("a read of the ledger", ledger.read_all(client_)); }
 
 Machine& Stage::join() {
   Machine& joiner = add_machine();

@@ -19,6 +19,8 @@ class Stage : public Cluster {
   Machine& node(std::size_t number) { return machines.at(number - 1); }
   // In the newest ring, owner first.
   std::vector<Machine*> replicas(const std::string& key);
+  std::vector<Machine*> replicas(Position position);
+  Client& client() { return client_; }
   Router& router() { return client_.router(); }
 
   Result<Outcome> attempt(const std::string& key, const Operation& operation);
@@ -30,6 +32,13 @@ class Stage : public Cluster {
   std::int64_t incr(const std::string& key);
   // Puts key0, key1 and so on.
   void load(int count, Expiry expiry = {});
+
+  // A new key of the ledger, whose position is as wanted.
+  const Ledger::Key& key_where(const std::function<bool(Position)>& wanted, std::size_t element_bytes = 0);
+  Result<Ledger::Watch> transact(Ledger::Plan plan) { return await(ledger.run(client_, std::move(plan))); }
+  // The same, and the run fails unless it commits.
+  void commit(Ledger::Plan plan);
+  void read_ledger();
 
   Machine& join();
   // Starts a command, and leaves it running.

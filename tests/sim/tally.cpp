@@ -44,49 +44,20 @@ constexpr auto kFaultNames = std::to_array<std::string_view>({
 static_assert(kFaultNames.size() == kFaultCount);
 
 constexpr auto kPathNames = std::to_array<std::string_view>({
-    "request forwarded",
-    "request relayed",
-    "arc taken over",
-    "arc handed back",
-    "takeover left to another",
-    "term pre-empted",
-    "term stalled",
-    "history pulled",
-    "tail replaced",
-    "replica caught up",
-    "snapshot installed",
-    "record copied",
-    "log overflowed",
-    "checkpoint",
-    "segment cut",
-    "segments merged",
-    "keys recounted",
-    "copy reloaded",
-    "arc upgraded",
-    "lock awaited",
-    "attempt repeated",
-    "requests grouped",
-    "decided across arcs",
-    "home asked",
-    "intent recalled",
-    "decision recalled",
-    "range flushed",
-    "arc frozen",
-    "value expired",
-    "receipt found",
-    "receipt forgotten",
-    "id too old",
-    "id too new",
-    "arc filled",
-    "rival's ring finished",
-    "change cancelled itself",
-    "node evicted",
-    "node replaced",
+    "request forwarded",       "request relayed",  "arc taken over",      "arc handed back", "takeover left to another",
+    "term pre-empted",         "term stalled",     "history pulled",      "tail replaced",   "replica caught up",
+    "snapshot installed",      "record copied",    "log overflowed",      "checkpoint",      "segment cut",
+    "segments merged",         "keys recounted",   "copy reloaded",       "arc upgraded",    "lock awaited",
+    "attempt repeated",        "requests grouped", "decided across arcs", "home asked",      "intent recalled",
+    "decision recalled",       "range flushed",    "arc frozen",          "value expired",   "receipt found",
+    "receipt forgotten",       "id too old",       "id too new",          "arc filled",      "rival's ring finished",
+    "change cancelled itself", "node evicted",     "node replaced",
 });
 static_assert(kPathNames.size() == kPathCount);
 
-constexpr auto kRuleNames = std::to_array<std::string_view>(
-    {"L1", "L2", "L3", "L4", "L5", "L6", "L7", "L8", "L9", "L10", "T1", "T2", "T3", "T4", "T5", "T6", "T7", "R6", "R7", "R8", "sync", "flush"});
+constexpr auto kRuleNames =
+    std::to_array<std::string_view>({"L1", "L2", "L3", "L4", "L5", "L6", "L7", "L8", "L9", "L10",  "T1",
+                                     "T2", "T3", "T4", "T5", "T6", "T7", "R6", "R7", "R8", "sync", "flush"});
 static_assert(kRuleNames.size() == static_cast<std::size_t>(Rule::kFlush) + 1);
 
 constexpr auto kTotals = std::to_array<std::pair<std::string_view, std::uint64_t Tally::*>>({
@@ -95,9 +66,14 @@ constexpr auto kTotals = std::to_array<std::pair<std::string_view, std::uint64_t
     {"operations not applied", &Tally::not_applied},
     {"operations unknown", &Tally::unknown},
     {"scans", &Tally::scans},
-    {"calls on two keys", &Tally::twins},
+    {"transactions committed", &Tally::transactions},
+    {"watches that held", &Tally::guarded},
+    {"watches that aborted", &Tally::aborted},
+    {"scripts", &Tally::scripts},
+    {"backups read back", &Tally::backups},
     {"messages", &Tally::messages},
     {"epochs", &Tally::epochs},
+    {"epochs in mid-transaction", &Tally::epochs_in_transactions},
 });
 
 struct Row {

@@ -15,14 +15,14 @@ constexpr int kMaxUnknowns = 20;
 
 }  // namespace
 
-Workload::Workload(Cluster& cluster)
+Workload::Workload(Cluster& cluster, bool has_data)
     : cluster_(cluster),
       world_(cluster.world),
       pause_(world_.one_of<Duration>({200ms, 600ms, 2s})),
       scan_chance_(world_.one_of({0.0, 0.01, 0.05})),
       rival_chance_(world_.one_of({0.0, 0.0, 0.03, 0.3})),
-      twin_chance_(world_.one_of({0.0, 0.1, 0.5})),
-      twins_(cluster, 3) {
+      transaction_chance_(world_.one_of({0.0, 0.2, 0.5, 0.8, 1.0})),
+      transactions_(cluster, transaction_chance_ == 1 && !has_data) {
   // Keys with one hash tag share an arc, and so its ballot and its chunks.
   const double tag_chance = world_.one_of({0.0, 0.5, 1.0});
   for (int i = world_.one_of({1, 3, 8, 30}); i > 0; --i) {
@@ -64,8 +64,8 @@ Task<void> Workload::keep_calling(Client& client) {
     if (random.chance(scan_chance_)) {
       Task<Result<std::vector<Item>>> scan = client.scan(world_.one_of({"", "k"}), world_.one_of({1U, 3U, 1000U}));
       std::ignore = co_await scan;
-    } else if (random.chance(twin_chance_)) {
-      std::ignore = co_await twins_.call_at_random(client);
+    } else if (random.chance(transaction_chance_)) {
+      co_await transactions_.call(client, rival_chance_);
     } else {
       const std::string key = choose_key();
       Task<Result<Outcome>> call = start_call(client, key);
@@ -117,7 +117,6 @@ bool Workload::can_find_cluster(Client& client) const {
 }
 
 void Workload::check_progress() {
-  twins_.check();
   clients_.push_back(&cluster_.connect());
   for (Client* client : clients_) {
     if (client->router().options().timeout < 5s || !can_find_cluster(*client)) continue;
@@ -126,7 +125,12 @@ void Workload::check_progress() {
       std::ignore =
           cluster_.require("with no faults left, a call on " + key, client->execute(key, choose_operation(key)));
     }
+    for (int i = 0; i < 4; ++i) {
+      std::ignore = cluster_.require("with no faults left, a transaction",
+                                     cluster_.ledger.run(*client, transactions_.choose_plan()));
+    }
   }
+  std::ignore = cluster_.require("a read of the ledger", cluster_.ledger.read_all(*clients_.back()));
   world_.run_for(kLongestLease);
 }
 

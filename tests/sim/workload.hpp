@@ -4,14 +4,16 @@
 #include <string>
 #include <vector>
 
-#include "tests/sim/twins.hpp"
+#include "tests/sim/transaction_mix.hpp"
 
 namespace ringkv::sim {
 
-// Clients that use a few keys at random. The seed also chooses how many there are, their pace and their mix.
+// Clients that use a few keys at random, one at a time and in transactions. The seed also chooses how many there are,
+// their pace and their mix.
 class Workload {
  public:
-  explicit Workload(Cluster& cluster);
+  // With `has_data`, database 0 holds keys from the start.
+  Workload(Cluster& cluster, bool has_data);
 
   void start();
   // Kills one client and starts another in its place.
@@ -37,8 +39,8 @@ class Workload {
   std::vector<std::string> keys_;
   std::vector<Verb> verbs_;
   Duration pause_;
-  double scan_chance_, rival_chance_, twin_chance_;
-  Twins twins_;
+  double scan_chance_, rival_chance_, transaction_chance_;
+  TransactionMix transactions_;
   std::vector<Client*> clients_;
   std::map<std::string, Revision> last_seen_;
   std::map<std::string, int> unknowns_;

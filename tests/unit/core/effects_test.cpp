@@ -11,7 +11,7 @@ namespace {
 
 using EffectKind = Effect::Kind;
 
-// From words such as "put 5 x", "create 5 x", "erase 5" and "clear 0 10", in which numbers are positions.
+// From words such as "put 5 x", "create 5 x", "erase 5", "clear 0 10" and "flush 0 10", in which numbers are positions.
 SharedBytes effects_from(const std::string& text) {
   std::string effects;
   std::istringstream words(text);
@@ -21,6 +21,8 @@ SharedBytes effects_from(const std::string& text) {
     if (verb != "erase") words >> value;
     if (verb == "clear") {
       add_effect(effects, EffectKind::kClear, {position, std::stoull(value)});
+    } else if (verb == "flush") {
+      add_effect(effects, EffectKind::kFlush, {position, std::stoull(value)}, std::string(1, '\0'));
     } else if (verb == "put") {
       add_effect(effects, {EffectKind::kPut, 0, value_key({position}), value});
     } else if (verb == "create") {
@@ -54,6 +56,7 @@ TEST_CASE("L6: an entry is clipped to a span, range erases too") {
       {"put 9 a create 15 b put 20 c", "create 15 b"},
       {"clear 0 100 put 12 a", "clear 10 20 put 12 a"},
       {"clear 15 100", "clear 15 20"},
+      {"flush 0 15", "flush 10 15"},
       {"put 20 a clear 0 10", ""},
   }));
   CAPTURE(whole);
@@ -72,22 +75,39 @@ TEST_CASE("The engine is given only the net result of entries, in the order of i
       {"erase 1 create 1 a", "erase 1", "erase 1"},
       {"erase 1", "create 1 a", "put 1 a"},
       {"put 1 a put 7 b", "clear 0 5 create 2 c", "clear 0 5 put 2 c put 7 b"},
+      {"put 1 a put 7 b", "flush 0 5 create 2 c", "clear 0 5 put 2 c put 7 b"},
   }));
   CAPTURE(first, second);
   CHECK(words_for(net_edits({{{}, effects_from(first)}, {{}, effects_from(second)}})) == net);
 }
 
-TEST_CASE("The count of keys follows the effects, and an unknown count gathers them as drift") {
-  const auto [before, text, after, drifted] = GENERATE(table<std::int64_t, std::string, std::int64_t, std::int64_t>({
-      {5, "create 1 a create 2 a put 3 a erase 4", 6, 0},
-      {5, "clear 0 10 create 1 a", 1, 0},
-      {Marks::kUncounted, "erase 1 erase 2", Marks::kUncounted, -2},
-      {Marks::kUncounted, "clear 0 10 create 1 a", 1, 0},
+TEST_CASE("The count of keys follows the effects, and is lost only to an erase of part of the span") {
+  const auto [was_counted, text, keys, counted] = GENERATE(table<bool, std::string, std::int64_t, bool>({
+      {true, "create 1 a create 2 a put 3 a erase 4", 8, true},
+      {true, "clear 0 10 create 1 a", 1, true},
+      {true, "flush 0 10 create 1 a", 3, true},
+      {true, "flush 0 5", 2, false},
+      {false, "erase 1 erase 2", 5, false},
+      {false, "clear 0 10 create 1 a", 1, true},
+      {false, "flush 0 10", 2, false},
   }));
-  Marks marks{.span = {0, 10}, .keys = before};
-  std::int64_t drift = 0;
-  advance(marks, drift, {{}, effects_from(text)});
-  CHECK(std::pair(marks.keys, drift) == std::pair(after, drifted));
+  CAPTURE(was_counted, text);
+  Marks marks{.span = {0, 10}, .keys = {{5, 2}}, .counted = was_counted};
+  advance(marks, {{}, effects_from(text)});
+  CHECK(std::pair(marks.keys.total(), marks.counted) == std::pair(keys, counted));
+}
+
+TEST_CASE("T7: a flush erases the keys and pages of its database, and no receipt, intent or decision") {
+  const auto [record, erased] = GENERATE(table<std::string, bool>({
+      {value_key({5, "key"}, 3), true},
+      {page_key(3, {5}, 1, 1), true},
+      {record_key(Table::kReceipts, 5, "id"), false},
+      {record_key(Table::kIntents, 5, "\3key"), false},
+      {record_key(Table::kDecisions, 5, "attempt"), false},
+  }));
+  CHECK(is_flushed(record, 3) == erased);
+  CHECK(is_flushed(record, std::nullopt) == erased);
+  CHECK_FALSE(is_flushed(record, 2));
 }
 
 TEST_CASE("Entries set the joint and founded marks, and only ever raise the floor") {
@@ -96,8 +116,7 @@ TEST_CASE("Entries set the joint and founded marks, and only ever raise the floo
   add_effect(effects, EffectKind::kFounded, Span::all());
   add_effect(effects, EffectKind::kFloor, Span::all(), encode(Floor{3, {.counter = 8}}));
   Marks marks{.floor = {7, {.counter = 2}}};
-  std::int64_t drift = 0;
-  advance(marks, drift, {{{.epoch = 6}, 1}, std::make_shared<const std::string>(effects)});
+  advance(marks, {{{.epoch = 6}, 1}, std::make_shared<const std::string>(effects)});
   CHECK(marks.joint == 6);
   CHECK(marks.founded);
   CHECK(marks.floor == Floor{7, {.counter = 8}});

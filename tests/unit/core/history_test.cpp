@@ -101,13 +101,14 @@ TEST_CASE("Neighbours at one stamp merge, with the greater marks and the sum of 
       {at(2, 1), kRight, false},
   }));
   const RequestId forgotten{.counter = 5};
-  History history({Segment::at({.span = kLeft, .applied = at(2, 1), .joint = 4, .floor = {9}, .keys = 2}),
-                   Segment::at({.span = kRight, .applied = right_stamp, .floor = {3, forgotten}, .keys = 5})});
+  History history({Segment::at({.span = kLeft, .applied = at(2, 1), .joint = 4, .floor = {9}, .keys = {{2}}}),
+                   Segment::at({.span = kRight, .applied = right_stamp, .floor = {3, forgotten}, .keys = {{5}}})});
   history.merge(std::array{border});
   REQUIRE(history.segments.size() == (merges ? 1 : 2));
   if (!merges) return;
   const Marks& marks = history.segments.front().marks;
-  CHECK(std::tuple(marks.span, marks.joint, marks.floor, marks.keys) == std::tuple(kBoth, 4U, Floor{9, forgotten}, 7));
+  CHECK(std::tuple(marks.span, marks.joint, marks.floor, marks.keys.total()) ==
+        std::tuple(kBoth, 4U, Floor{9, forgotten}, 7));
 }
 
 TEST_CASE("A replica that is behind is given just what it lacks, or is sent for a snapshot") {

@@ -1,6 +1,5 @@
-#include "node/data/operations.hpp"
-
 #include "tests/support/catch.hpp"
+#include "tests/unit/core/one_key.hpp"
 
 namespace ringkv {
 namespace {
@@ -26,7 +25,7 @@ TEST_CASE("An edit raises the revision and keeps the deadline") {
       {"a", Operation::put("b", Condition::equals("a"), Expiry::keep()), "b"},
   }));
   Content content = holding(before);
-  CHECK(apply(operation, content, kNow).revision == 8);
+  CHECK(apply_to(content, operation, kNow).revision == 8);
   CHECK(content == Content{after, 8, kNow + 10s});
 }
 
@@ -45,7 +44,7 @@ TEST_CASE("Any verdict but ok leaves the content as it was") {
        Verdict::kTooLarge},
   }));
   Content content = holding(before);
-  CHECK(apply(operation, content, kNow).verdict == verdict);
+  CHECK(apply_to(content, operation, kNow).verdict == verdict);
   CHECK(content == holding(before));
 }
 
@@ -59,7 +58,7 @@ TEST_CASE("Conditions on the deadline count none as later than any") {
       {kShortensDeadline, true, false, false},
   }));
   const auto holds = [condition = Condition{kind}](Content content, std::chrono::seconds ttl) {
-    return apply(Operation::set_expiry(Expiry::after(ttl), condition), content, kNow).ok();
+    return apply_to(content, Operation::set_expiry(Expiry::after(ttl), condition), kNow).ok();
   };
   CHECK(holds(holding("v"), 5s) == sooner);
   CHECK(holds(holding("v"), 20s) == later);
@@ -68,28 +67,28 @@ TEST_CASE("Conditions on the deadline count none as later than any") {
 
 TEST_CASE("A mutation's outcome, which is kept as a receipt, carries a value only when asked") {
   Content content = holding("old");
-  CHECK_FALSE(apply(Operation::append("er"), content, kNow).value);
-  CHECK(apply(Operation::inspect(), content, kNow) ==
+  CHECK_FALSE(apply_to(content, Operation::append("er"), kNow).value);
+  CHECK(apply_to(content, Operation::inspect(), kNow) ==
         Outcome{.revision = 8, .number = 5, .ttl = 10s, .deadline = kNow + 10s});
   Operation swap = Operation::put("new");
   swap.returns_previous = true;
-  CHECK(apply(swap, content, kNow).value == "older");
+  CHECK(apply_to(content, swap, kNow).value == "older");
 }
 
 TEST_CASE("A watch sees an absent key come and go") {
   Content content{.revision = 7};
   const Operation guarded =
-      Operation::sequence({}, Condition::unchanged_since(apply(Operation::watch(), content, kNow).revision));
-  CHECK(apply(guarded, content, kNow).ok());
-  apply(Operation::sequence({Operation::put("v"), Operation::del()}), content, kNow);
-  CHECK(apply(guarded, content, kNow).verdict == Verdict::kConditionFailed);
+      Operation::sequence({}, Condition::unchanged_since(apply_to(content, Operation::watch(), kNow).revision));
+  CHECK(apply_to(content, guarded, kNow).ok());
+  apply_to(content, Operation::sequence({Operation::put("v"), Operation::del()}), kNow);
+  CHECK(apply_to(content, guarded, kNow).verdict == Verdict::kConditionFailed);
 }
 
 TEST_CASE("A sequence goes on past a failed step, and no step sees an expired value") {
   Content content = holding("text");
   const Operation sequence =
       Operation::sequence({Operation::incr(), Operation::set_expiry(Expiry::at(kNow)), Operation::incr()});
-  const Outcome outcome = apply(sequence, content, kNow);
+  const Outcome outcome = apply_to(content, sequence, kNow);
   CHECK(outcome.steps.at(0).verdict == Verdict::kNotAnInteger);
   CHECK(content == Content{"1", outcome.revision});
   CHECK(sequence.mutates());

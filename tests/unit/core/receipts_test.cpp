@@ -2,9 +2,9 @@
 
 #include "common/base/random.hpp"
 #include "common/wire/codec.hpp"
-#include "node/data/operations.hpp"
 #include "node/log/effects.hpp"
 #include "tests/support/catch.hpp"
+#include "tests/unit/core/one_key.hpp"
 
 namespace ringkv {
 namespace {
@@ -24,10 +24,10 @@ struct Key {
     now += 1ms;
     if (const auto record = receipts->find(id)) return Executed{*decode<Outcome>(stored.at(*record))};
     if (const auto refused = receipts->refusal(id, kToday)) return *refused;
-    const Outcome outcome = apply(operation, content, kToday);
+    const Outcome outcome = apply_to(content, operation, kToday);
     std::string effects;
     receipts->drop_finished(effects, id.client, finished);
-    receipts->add(effects, id, {}, outcome, now);
+    receipts->add(effects, id, {}, encode(outcome), now);
     receipts->forget_old(effects, now);
     for_each_effect(effects, [this](const Effect& effect) {
       stored[std::string(effect.key)] = effect.value;

@@ -1,0 +1,241 @@
+#include "tests/sim/ledger.hpp"
+
+#include <fmt/format.h>
+
+#include <charconv>
+#include <map>
+#include <set>
+
+#include "client/snapshot.hpp"
+
+namespace ringkv::sim {
+namespace {
+
+using history::Step;
+using LedgerVerb = Ledger::Action::Verb;
+
+constexpr Duration kLongestExpiry = 2s;
+
+// Each argument is a command. Its replies are parted by bars.
+constexpr const char* kRunEach = R"(
+local replies = {}
+for i, line in ipairs(ARGV) do
+  local words = {}
+  for word in line:gmatch('%S+') do words[#words + 1] = word end
+  local reply = redis.call(unpack(words))
+  replies[i] = type(reply) == 'table' and table.concat(reply) or tostring(reply)
+end
+return table.concat(replies, '|'))";
+
+// A token is written <7>, so it can be found in any kind of reply.
+std::vector<history::Token> tokens_in(std::string_view text) {
+  std::vector<history::Token> tokens;
+  for (std::size_t at = text.find('<'); at != std::string_view::npos; at = text.find('<', at + 1)) {
+    std::from_chars(text.data() + at + 1, text.data() + text.size(), tokens.emplace_back());
+  }
+  return tokens;
+}
+
+Statement read_of(const Ledger::Key& key) {
+  if (key.element_bytes == 0) return {key.name.database, {"GET", key.name.name}};
+  return {key.name.database, {"LRANGE", key.name.name, "0", "-1"}};
+}
+
+// One for each action.
+std::vector<std::string_view> replies_in(const Transacted& result, bool of_script) {
+  const std::string_view all = result.replies;
+  std::vector<std::string_view> replies;
+  for (std::size_t from = 0; from < all.size();) {
+    const std::size_t to =
+        of_script ? std::min(all.find('|', from), all.size() - 1) + 1 : result.ends.at(replies.size());
+    replies.push_back(all.substr(from, to - from));
+    from = to;
+  }
+  return replies;
+}
+
+Task<Result<Transacted>> transact_at(Client& client, NodeId node, Transact request) {
+  request.detour.forwarded = true;
+  Message message = std::move(request);
+  Result<Transacted> result = expect<Transacted>(co_await client.attempt(node, std::move(message)));
+  if (result && result->refusal) co_return *result->refusal;
+  co_return result;
+}
+
+}  // namespace
+
+const Ledger::Key& Ledger::add_key(const Ring& ring, KeyName name, std::size_t element_bytes) {
+  const Position position = ring.spec().placement.position(name.name);
+  return keys_.emplace_back(Key{std::move(name), position, element_bytes});
+}
+
+std::size_t Ledger::begin(std::vector<Step> steps) {
+  history_.push_back({std::move(steps), world_.elapsed()});
+  return history_.size() - 1;
+}
+
+void Ledger::end(const Client& client, std::size_t index, const Status& status) {
+  using Fate = history::Transaction::Fate;
+  history::Transaction& transaction = history_[index];
+  transaction.end = world_.elapsed();
+  transaction.fate = status                                    ? Fate::kCommitted
+                     : status.error().cause == Cause::kUnknown ? Fate::kUnknown
+                                                               : Fate::kRefused;
+  if (!world_.tracing()) return;
+  world_.trace(client.site().name, describe(transaction) + (status ? "" : ": " + status.error().message));
+}
+
+// An expiry has no step here, since it is a clear of its own, at any later time.
+Transact Ledger::translate(const Plan& plan, std::vector<Step>& steps) {
+  Transact request{
+      .home = plan.actions.front().key->name.name, .watched = plan.unless_changed.keys, .read_only = !plan.watches};
+  for (const auto& [verb, key] : plan.actions) {
+    const auto& [database, name] = key->name;
+    request.read_only &= verb == LedgerVerb::kRead;
+    if (plan.watches) request.to_watch.push_back(key->name);
+    if (verb == LedgerVerb::kRead) {
+      steps.push_back({Step::Kind::kRead, key->label()});
+      request.statements.push_back(read_of(*key));
+    } else if (verb == LedgerVerb::kAppend) {
+      steps.push_back({Step::Kind::kAppend, key->label(), ++tokens_});
+      const std::string element = fmt::format("<{}>{}", tokens_, std::string(key->element_bytes, '.'));
+      request.statements.push_back({database, {key->element_bytes == 0 ? "APPEND" : "RPUSH", name, element}});
+    } else if (verb == LedgerVerb::kDelete) {
+      steps.push_back({Step::Kind::kClear, key->label()});
+      request.statements.push_back({database, {"DEL", name}});
+    } else {
+      const auto ttl = std::chrono::ceil<std::chrono::milliseconds>(1us + any_scale(world_.random, kLongestExpiry));
+      request.statements.push_back({database, {"PEXPIRE", name, std::to_string(ttl.count())}});
+      begin({{Step::Kind::kClear, key->label()}});
+    }
+  }
+  if (!plan.as_script) return request;
+  Statement script{request.statements.front().database, {"EVAL", kRunEach, "0"}};
+  for (const Statement& each : request.statements) script.args.push_back(fmt::format("{}", fmt::join(each.args, " ")));
+  request.statements = {std::move(script)};
+  request.read_only = false;
+  return request;
+}
+
+Task<Result<Ledger::Watch>> Ledger::run(Client& client, Plan plan) {
+  // If it is not aborted, it has in effect read the watched keys again.
+  std::vector<Step> steps = plan.unless_changed.reads;
+  Transact request = translate(plan, steps);
+  const std::size_t index = begin(std::move(steps));
+  Task<Result<Transacted>> running =
+      plan.rival ? transact_at(client, *plan.rival, std::move(request)) : client.router().transact(std::move(request));
+  Result<Transacted> result = co_await running;
+  if (result && result->aborted) {
+    ++world_.tally.aborted;
+    result = Error{Cause::kPreempted, "a watched key had changed"};
+  }
+  if (!result) {
+    end(client, index, result.error());
+    co_return result.error();
+  }
+
+  const std::vector<std::string_view> replies = replies_in(*result, plan.as_script);
+  const auto is_error = [](std::string_view reply) { return reply.starts_with('-'); };
+  if (replies.size() != plan.actions.size() || std::ranges::any_of(replies, is_error)) {
+    world_.fail(fmt::format("{} was answered with {}", describe(history_[index]), result->replies));
+    co_return Error{Cause::kUnknown, "a wrong reply"};
+  }
+  Watch watch;
+  auto step = history_[index].steps.begin() + std::ssize(plan.unless_changed.reads);
+  for (std::size_t i = 0; i < replies.size(); ++i) {
+    if (plan.actions[i].verb == LedgerVerb::kExpire) continue;
+    if (step->kind == Step::Kind::kRead) step->seen = tokens_in(replies[i]);
+    if (plan.watches) watch.keys.push_back({plan.actions[i].key->name, result->revisions.at(i)});
+    if (plan.watches) watch.reads.push_back(*step);
+    ++step;
+  }
+  end(client, index, Status::ok());
+  ++(plan.as_script                     ? world_.tally.scripts
+     : plan.unless_changed.keys.empty() ? world_.tally.transactions
+                                        : world_.tally.guarded);
+  co_return watch;
+}
+
+Task<Result<Ledger::Watch>> Ledger::read_all(Client& client) {
+  Plan plan;
+  for (const Key& key : keys_) plan.actions.push_back(reads(key));
+  return run(client, std::move(plan));
+}
+
+Task<Status> Ledger::flush(Client& client, Position from, std::optional<Database> database) {
+  const auto clears_up_to = [this, from, database](std::uint64_t to) {
+    std::vector<Step> steps;
+    for (const Key& key : keys_) {
+      const bool goes =
+          Span{from.value, to}.contains(key.position) && database.value_or(key.name.database) == key.name.database;
+      if (goes) steps.push_back({Step::Kind::kClear, key.label()});
+    }
+    return steps;
+  };
+  const std::size_t index = begin(clears_up_to(kRingSize));
+  const Message request = Flush{{from.value, kRingSize}, database.value_or(0), !database};
+  const Result<Flushed> flushed = co_await client.router().ask_for<Flushed>(request, client.router().options().timeout);
+  if (flushed) history_[index].steps = clears_up_to(flushed->next);
+  const Status status = flushed ? Status::ok() : flushed.error();
+  end(client, index, status);
+  co_return status;
+}
+
+Task<Status> Ledger::scan(Client& client, const Key& from, std::uint32_t limit) {
+  const Duration start = world_.elapsed();
+  const Scan request{.from = {from.position.value, from.name.name},
+                     .limit = limit,
+                     .values = true,
+                     .database = from.name.database,
+                     .typed = true};
+  const Result<Page> page = co_await client.router().scan(request);
+  if (!page) co_return page.error();
+  for (const Key& key : keys_) {
+    const Place place{key.position.value, key.name.name};
+    if (key.name.database != request.database || place < request.from || place >= page->next) continue;
+    const auto item = std::ranges::find(page->items, place.key, &Item::key);
+    if (item != page->items.end() && key.element_bytes != 0) continue;  // A page has only a list's name.
+    const std::size_t index =
+        begin({{Step::Kind::kRead, key.label(), 0, tokens_in(item == page->items.end() ? "" : item->value)}});
+    history_[index].start = start;
+    end(client, index, Status::ok());
+  }
+  co_return Status::ok();
+}
+
+Task<Status> Ledger::back_up(Client& client) {
+  const Duration start = world_.elapsed();
+  Result<Snapshot> snapshot = co_await Snapshot::take(client.router());
+  if (!snapshot) co_return snapshot.error();
+  const Duration taken = world_.elapsed();
+
+  std::set<Database> databases;
+  for (const Key& key : keys_) databases.insert(key.name.database);
+  std::map<KeyName, std::string> contents;
+  for (const Database database : databases) {
+    for (Scan request{.values = true, .database = database, .typed = true}; request.from != Place::end();) {
+      const Result<Page> page = co_await snapshot->scan(request);
+      if (!page) co_return page.error();
+      for (const Item& item : page->items) contents[{database, item.key}] = item.value;
+      request.from = page->next;
+    }
+  }
+  std::vector<Step> steps;
+  for (const Key& key : keys_) {
+    if (key.element_bytes != 0 && contents.contains(key.name)) {
+      const Transact request{.home = key.name.name, .statements = {read_of(key)}};
+      const Result<Transacted> list = co_await snapshot->read(request);
+      if (!list || list->refusal) co_return list ? *list->refusal : list.error();
+      contents[key.name] = list->replies;
+    }
+    steps.push_back({Step::Kind::kRead, key.label(), 0, tokens_in(contents[key.name])});
+  }
+  const std::size_t index = begin(std::move(steps));
+  history_[index].start = start;
+  end(client, index, Status::ok());
+  history_[index].end = taken;
+  ++world_.tally.backups;
+  co_return Status::ok();
+}
+
+}  // namespace ringkv::sim

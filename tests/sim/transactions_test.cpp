@@ -1,0 +1,185 @@
+#include "tests/sim/scene.hpp"
+#include "tests/support/catch.hpp"
+
+// What transactions promise beyond their order: that they make progress, and leave nothing behind.
+
+namespace ringkv::sim {
+namespace {
+
+using Catch::Matchers::ContainsSubstring;
+using Catch::Matchers::Equals;
+
+const Ledger::Key& any_new_key(Stage& stage) {
+  return stage.key_where([](Position) { return true; });
+}
+
+// How many of them fail.
+Task<int> append_in_any_order(Stage& stage, Client& client, int times, bool as_script) {
+  int failures = 0;
+  for (; times > 0; --times) {
+    Ledger::Plan plan{.as_script = as_script};
+    for (const Ledger::Key& key : stage.ledger.keys()) {
+      plan.actions.push_back(appends(key));
+      std::swap(plan.actions.back(), plan.actions[stage.world.random.below(plan.actions.size())]);
+    }
+    const Result<Ledger::Watch> done = co_await stage.ledger.run(client, std::move(plan));
+    failures += done ? 0 : 1;
+  }
+  co_return failures;
+}
+
+TEST_CASE("64 clients that take the same ten keys in random orders all make progress, and see no error") {
+  const bool as_script = GENERATE(false, true);
+  Scene scene({.nodes = 5});
+  for (int i = 0; i < 10; ++i) any_new_key(scene);
+  std::size_t finished = 0;
+  int failures = 0;
+  for (int i = 0; i < 64; ++i) {
+    Client& client = scene.connect();
+    client.spawn(
+        then(append_in_any_order(scene, client, 10, as_script), [&](int failed) { ++finished, failures += failed; }));
+  }
+  scene.until("all have finished", [&] { return finished == 64; });
+  CHECK(failures == 0);
+  CHECK_THAT(scene.problems(), Equals(""));
+}
+
+TEST_CASE("Transactions that wait at one home share a commit") {
+  Scene scene({.nodes = 5});
+  const TwoArcs keys(scene);
+  for (int i = 0; i < 100; ++i)
+    scene.begin(scene.ledger.run(scene.client(), {{appends(keys.home), appends(keys.away)}}));
+  scene.until("all are committed", [&] { return scene.world.tally.transactions == 100; });
+  CHECK(scene.world.tally[Path::kDecided] <= 3);
+  CHECK_THAT(scene.problems(), Equals(""));
+}
+
+TEST_CASE("A transaction within one arc asks no other, and stores no decision") {
+  Scene scene;
+  const Ledger::Key& first = any_new_key(scene);
+  const Ledger::Key& second =
+      scene.key_where([&](Position at) { return scene.ring()->arc_at(at) == scene.ring()->arc_at(first.position); });
+  scene.commit({{appends(first), appends(second)}});
+  CHECK(scene.world.tally[Path::kDecided] == 0);
+  CHECK_THAT(scene.problems(), Equals(""));
+}
+
+TEST_CASE("A transaction is applied once and does not fail, whichever node is lost at whichever step") {
+  const auto [step, kind] = GENERATE(table<std::string, Message>({
+      {"Lock", Lock{}},
+      {"Locked", Locked{}},
+      {"Vouch", Vouch{}},
+      {"Done", Done{}},
+      {"Resolve", Resolve{}},
+      {"Transacted", Transacted{}},
+  }));
+  const bool loses_home = GENERATE(false, true);
+  const Fate fate = GENERATE(Fate::kPass, Fate::kDrop);
+  CAPTURE(step, loses_home, fate);
+  Scene scene({.nodes = 5});
+  const TwoArcs keys(scene);
+  Machine& victim = loses_home ? keys.home_owner : keys.away_owner;
+  scene.fabric.script = [&, index = kind.index(), first = true](const Envelope& sent) mutable {
+    if (sent.message.index() != index || !std::exchange(first, false)) return Fate::kPass;
+    scene.world.after(0s, [&victim] { victim.cut_power(); });
+    return fate;
+  };
+  scene.commit({{appends(keys.home), appends(keys.away)}});
+  scene.read_ledger();
+  CHECK_FALSE(victim.running());
+  victim.start();
+  scene.wait(5);
+  CHECK_THAT(scene.problems(), Equals(""));
+}
+
+TEST_CASE("An intent and its decision move with their keys, to nodes that are all new") {
+  Scene scene({.nodes = 4});
+  const TwoArcs keys(scene, 5000);
+  // It does not stop what a node tells itself, so it may be resolved before the last move.
+  scene.fabric.script = all<Resolve, Inquire>(Fate::kDrop);
+  scene.commit({{appends(keys.home), appends(keys.away)}});
+  for (int i = 0; i < 3; ++i) scene.join();
+  scene.wait(7);
+  CHECK(scene.await(admin::remove(scene.router(), {"node1", "node2", "node3", "node4"}, false, {})));
+  CHECK(scene.world.tally[Path::kIntentRecalled] > 0);
+  CHECK(scene.world.tally[Path::kDecisionRecalled] > 0);
+  scene.fabric.script = nullptr;
+  CHECK_THAT(scene.problems(), Equals(""));
+}
+
+TEST_CASE("A transaction that needs an arc with no quorum is refused whole, with the cause, and frees its other keys") {
+  Scene scene({.nodes = 5});
+  const Ledger::Key& away = any_new_key(scene);
+  const std::array lost{scene.replicas(away.position)[0], scene.replicas(away.position)[1]};
+  for (Machine* machine : lost) machine->kill();
+  const Ledger::Key& home =
+      scene.key_where([&](Position at) { return std::ranges::count_if(scene.replicas(at), &Machine::running) >= 2; });
+  const Result<Ledger::Watch> refused = scene.transact({{appends(home), appends(away)}});
+  REQUIRE_FALSE(refused);
+  CHECK(refused.error().cause == Cause::kUnavailable);
+  CHECK_THAT(refused.error().message, ContainsSubstring("one of its keys is unavailable"));
+  scene.commit({{appends(home)}});
+  for (Machine* machine : lost) machine->start();
+  scene.wait(5);
+  CHECK_THAT(scene.problems(), Equals(""));
+}
+
+TEST_CASE("The retry of a flush erases nothing newer, after a split too") {
+  Scene scene;
+  const Ledger::Key& key = any_new_key(scene);
+  scene.commit({{appends(key)}});
+  scene.fabric.script = [first = true](const Envelope& sent) mutable {
+    return sent.as<Flush>() != nullptr && std::exchange(first, false) ? Fate::kHold : Fate::kPass;
+  };
+  CHECK(scene.await(scene.ledger.flush(scene.client(), key.position, 1)));
+  scene.commit({{reads(key), appends(key)}});
+  scene.join();
+  scene.wait(4);
+  scene.release();
+  CHECK_THAT(scene.problems(), Equals(""));
+}
+
+TEST_CASE("A list of many pages leaves none behind, however it goes") {
+  enum class End : std::uint8_t { kDeletedAtHome, kDeletedFromAfar, kExpired, kFlushed };
+  const End end = GENERATE(End::kDeletedAtHome, End::kDeletedFromAfar, End::kExpired, End::kFlushed);
+  const std::size_t elements = GENERATE(5, 200);
+  CAPTURE(end, elements);
+  Scene scene({.nodes = 4});
+  const TwoArcs keys(scene, 3000);
+  Ledger::Plan fill{std::vector(elements, appends(keys.away))};
+  fill.actions.insert(fill.actions.begin(), reads(keys.home));
+  scene.commit(fill);
+  scene.commit({{reads(keys.home), reads(keys.away)}});
+
+  using enum Ledger::Action::Verb;
+  if (end == End::kDeletedAtHome) scene.commit({{{kDelete, &keys.away}}});
+  if (end == End::kDeletedFromAfar) scene.commit({{reads(keys.home), {kDelete, &keys.away}}});
+  if (end == End::kExpired) scene.commit({{{kExpire, &keys.away}}});
+  if (end == End::kFlushed) CHECK(scene.await(scene.ledger.flush(scene.client(), keys.away.position, 1)));
+  scene.world.run_for(5s);
+  CHECK_THAT(scene.problems(), Equals(""));
+  CHECK(scene.repair_and_verify().keys == 0);
+}
+
+TEST_CASE("A backup holds up no write for more than 100 ms, even if its client dies in the middle") {
+  const bool dies = GENERATE(false, true);
+  Scene scene({.nodes = 4});
+  const TwoArcs keys(scene);
+  Client& backer = scene.connect();
+  if (dies) scene.fabric.script = all<Thaw>(Fate::kDrop);
+  backer.spawn(ignore(scene.ledger.back_up(backer)));
+  Duration longest{};
+  for (int i = 0; i < 50; ++i) {
+    const Instant began = scene.world.now();
+    scene.commit({{appends(keys.home), appends(keys.away)}});
+    longest = std::max(longest, scene.world.now() - began);
+  }
+  backer.kill();
+  CHECK(scene.world.tally[Path::kFrozen] > 0);
+  CHECK(scene.world.tally.backups == (dies ? 0 : 1));
+  CHECK(longest.count() <= Duration(100ms).count());
+  CHECK_THAT(scene.problems(), Equals(""));
+}
+
+}  // namespace
+}  // namespace ringkv::sim
