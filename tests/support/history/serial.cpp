@@ -214,9 +214,11 @@ class Judge {
         if (outsider == life.first || order_.leads(outsider, life.first)) continue;
         const auto fits = [&](Node clear) { return clear != outsider && !order_.leads(outsider, clear); };
         const auto end = std::ranges::find_if(possible_ends, fits);
-        if (end == possible_ends.end()) {
+        if (end == possible_ends.end() || comes_first(outsider)) {
           learn({outsider, life.first, "missed an append, which no clear explains, to", key});
-        } else if (order_.leads(life.first, outsider) && std::none_of(end + 1, possible_ends.end(), fits)) {
+        } else if (order_.leads(life.first, outsider)) {
+          for (const Node last : life.last) learn({last, outsider, "found what the next missed in", key});
+          if (std::any_of(end + 1, possible_ends.end(), fits)) continue;
           put_after(*end);
           learn({*end, outsider, "alone explains what the next missed in", key});
         }
