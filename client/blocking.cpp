@@ -23,7 +23,8 @@ Task<Status> await_any(Router& router, std::vector<Await> requests, Instant dead
   co_return status ? *status : Error{Cause::kPreempted, "the time is up"};
 }
 
-// A command's places in the queues of its keys. It gives them up however it ends, or those behind it would be woken late.
+// A command's places in the queues of its keys. It gives them up however it ends, or those behind it would be woken
+// late.
 class Places {
  public:
   explicit Places(Router& router) : router_(router), waiter_(router.env().random.id()) {}

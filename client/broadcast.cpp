@@ -31,7 +31,8 @@ Task<Result<std::vector<Message>>> broadcast(Router& router, Message request) {
     while (!awaited.empty()) {
       std::pair<NodeId, Message> answer = co_await inbox.next();
       awaited.erase(answer.first);
-      std::holds_alternative<Error>(answer.second) ? router.refresh_soon() : answers.push_back(std::move(answer.second));
+      std::holds_alternative<Error>(answer.second) ? router.refresh_soon()
+                                                   : answers.push_back(std::move(answer.second));
     }
     if (!known) break;
   } while (router.behind());

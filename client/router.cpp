@@ -238,7 +238,8 @@ Task<Message> Router::ask(Message request, Duration timeout) {
 
 Task<Result<Outcome>> Router::execute(std::string key, Operation operation) {
   if (const Status valid = validate(key, operation); !valid) co_return valid.error();
-  Request request(*this, Execute{.key = std::move(key), .operation = std::move(operation), .database = options_.database},
+  Request request(*this,
+                  Execute{.key = std::move(key), .operation = std::move(operation), .database = options_.database},
                   options_.timeout);
   Result<Executed> executed = expect<Executed>(co_await request.run());
   if (!executed) co_return executed.error();

@@ -21,7 +21,7 @@ struct RouterOptions {
   NodeId local_node = NodeId::kNone;
   Peers::Handler local_handler;
   std::size_t max_active = kMaxActiveRequests;
-  Database database = 0;  // Of execute() and stale_get().
+  Database database = 0;                 // Of execute() and stale_get().
   ClusterId cluster = ClusterId::kNone;  // If set, the nodes of any other are refused.
 };
 

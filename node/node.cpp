@@ -41,7 +41,8 @@ struct Node::Parts {
       : host(std::move(world)),
         shards(host, saved.self->id, options, std::move(stock),
                {.other_epoch = [this](NodeId node) { membership.catch_up_with(node); },
-                .filled = [this](Epoch epoch, std::vector<ArcIndex> arcs) { membership.note_filled(epoch, std::move(arcs)); },
+                .filled = [this](Epoch epoch,
+                                 std::vector<ArcIndex> arcs) { membership.note_filled(epoch, std::move(arcs)); },
                 .request = std::bind_front(&Parts::handle, this)}),
         membership(host, options, saved, shards) {}
 
@@ -62,7 +63,8 @@ Result<std::unique_ptr<Node>> Node::open(Host host, NodeOptions options) {
   if (const Status marked = host.engine.write(save_self(*saved->self), true); !marked) return marked.error();
   Result<Holdings> holdings = recover(host.engine, saved->ring, saved->self->id);
   if (!holdings) return holdings.error();
-  auto parts = std::make_unique<Parts>(std::move(host), options, *saved, Shards::Stock{saved->ring, std::move(*holdings), *upgraded});
+  auto parts = std::make_unique<Parts>(std::move(host), options, *saved,
+                                       Shards::Stock{saved->ring, std::move(*holdings), *upgraded});
   if (const Status started = parts->membership.start(*saved); !started) return started.error();
   return std::unique_ptr<Node>(new Node(std::move(parts)));
 }
@@ -83,7 +85,8 @@ void Node::Parts::handle(Header header, Message request, Reply reply) {
                                                     to_string(own.cluster), to_string(header.cluster))});
   }
   if (std::holds_alternative<Unknown>(request)) {
-    return reply(own, Error{Cause::kForeign, fmt::format("it speaks format {}, and does not know that request", kFormat)});
+    return reply(own,
+                 Error{Cause::kForeign, fmt::format("it speaks format {}, and does not know that request", kFormat)});
   }
   if (is_one_of<Publish, Census>(request)) return reply(own, host.subscribers(request));
   if (std::holds_alternative<ControlScripts>(request) && standing.ring) {

@@ -9,7 +9,30 @@ namespace ringkv {
 
 // The rules of docs/architecture.md. kSync is the sync before an acknowledgement, and kFlush the flush before the
 // journal is trimmed.
-enum class Rule : std::uint8_t { kL1, kL2, kL3, kL4, kL5, kL6, kL7, kL8, kL9, kL10, kT1, kT2, kT3, kT4, kT5, kT6, kT7, kR6, kR7, kR8, kSync, kFlush };
+enum class Rule : std::uint8_t {
+  kL1,
+  kL2,
+  kL3,
+  kL4,
+  kL5,
+  kL6,
+  kL7,
+  kL8,
+  kL9,
+  kL10,
+  kT1,
+  kT2,
+  kT3,
+  kT4,
+  kT5,
+  kT6,
+  kT7,
+  kR6,
+  kR7,
+  kR8,
+  kSync,
+  kFlush
+};
 [[nodiscard]] bool obeys(Rule rule);
 
 // Rare paths, which a simulated run must be shown to reach and which the metrics count.

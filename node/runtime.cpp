@@ -107,7 +107,9 @@ class Runtime {
     host.topology_changed = [this] {
       if (redis_) redis_->note_topology_change();
     };
-    host.subscribers = [this](const Message& request) { return redis_ ? redis_->reach_subscribers(request) : Subscribers{}; };
+    host.subscribers = [this](const Message& request) {
+      return redis_ ? redis_->reach_subscribers(request) : Subscribers{};
+    };
     gauges_.watch(config_.data_dir);
     host.vitals = [this] {
       Vitals vitals = gauges_.read();
@@ -147,9 +149,15 @@ class Runtime {
                                                 descriptors_.peers, handler, log_refusal}));
     if (status && !config_.redis_listen.empty()) {
       router_.emplace(main_.env(), RouterOptions{.local_node = node_->id(), .local_handler = handler});
-      const redis::ServerOptions options{
-          node_->id(),           config_.redis_listen, security_,
-          config_.redis_cluster, descriptors_.clients, std::bind_front(&Node::describe, node_.get()), config_.redis_by_key, std::bind_front(&Gauges::read, &gauges_), config_.node.scripts.timeout};
+      const redis::ServerOptions options{node_->id(),
+                                         config_.redis_listen,
+                                         security_,
+                                         config_.redis_cluster,
+                                         descriptors_.clients,
+                                         std::bind_front(&Node::describe, node_.get()),
+                                         config_.redis_by_key,
+                                         std::bind_front(&Gauges::read, &gauges_),
+                                         config_.node.scripts.timeout};
       status = keep(redis_, redis::Server::open(main_.loop, *router_, options, log_));
     }
     if (status && !config_.http_listen.empty()) {

@@ -10,7 +10,7 @@ namespace ringkv {
 namespace {
 
 constexpr Duration kJournalCheckInterval = 200ms;
-constexpr int kQuietChecks = 10;          // After so many with no growth, a short journal is trimmed too,
+constexpr int kQuietChecks = 10;            // After so many with no growth, a short journal is trimmed too,
 constexpr std::size_t kShortJournal = 256;  // unless it is under this fraction of the limit.
 
 std::size_t shard_of(ArcIndex arc, std::size_t shards) { return arc % shards; }
@@ -21,8 +21,10 @@ ArcIndex arc_of(const Claim& claim) { return claim.arc; }
 
 // What outlasts the epochs. All but the counters belongs to its own loop.
 struct Shards::Thread {
-  Thread(const Lane& lane, const Host& host, NodeId self) : env(lane.env), store(lane, host.engine, host.log), peers(env) {
-    peers.set_local(self, [this](Header, Message request, Reply reply) { handle(std::move(request), std::move(reply)); });
+  Thread(const Lane& lane, const Host& host, NodeId self)
+      : env(lane.env), store(lane, host.engine, host.log), peers(env) {
+    peers.set_local(self,
+                    [this](Header, Message request, Reply reply) { handle(std::move(request), std::move(reply)); });
   }
 
   void handle(Message request, Reply reply) {
@@ -36,7 +38,8 @@ struct Shards::Thread {
     for (const auto& [id, node] : view->nodes) {
       peers.set_address(id, node.address);
       if (router->ring()) router->peers().set_address(id, node.address);
-      const bool restarted = before->nodes.contains(id) && (before->nodes.at(id).life != node.life || (node.up && !before->up(id)));
+      const bool restarted =
+          before->nodes.contains(id) && (before->nodes.at(id).life != node.life || (node.up && !before->up(id)));
       if (restarted && shard && !paused) shard->logs().note_restart(id);
     }
   }
@@ -135,7 +138,8 @@ Shards::Shards(const Host& host, NodeId self, const NodeOptions& options, Stock 
     thread.peers.on_other_epoch([tell = back_on_main(i, events.other_epoch)](NodeId node, Epoch) { tell(node); });
     thread.on_filled = back_on_main(i, events.filled);
     // Always through the queue, so that no executor is entered from inside another.
-    const auto to_node = [this, &loop = thread.env.loop, handle = events.request](Header header, Message request, Reply reply) {
+    const auto to_node = [this, &loop = thread.env.loop, handle = events.request](Header header, Message request,
+                                                                                  Reply reply) {
       if (&loop != &main_) {
         reply = [&loop, reply = std::move(reply)](Header from, Message answer) {
           loop.post_remote([reply, from, answer = std::move(answer)]() mutable { reply(from, std::move(answer)); });
@@ -146,7 +150,8 @@ Shards::Shards(const Host& host, NodeId self, const NodeOptions& options, Stock 
       };
       &loop == &main_ ? main_.post(std::move(job)) : main_.post_remote(std::move(job));
     };
-    thread.router.emplace(thread.env, RouterOptions{.local_node = self, .local_handler = to_node, .max_active = SIZE_MAX});
+    thread.router.emplace(thread.env,
+                          RouterOptions{.local_node = self, .local_handler = to_node, .max_active = SIZE_MAX});
   }
   scope_.spawn(keep_journal_short());
 }
@@ -154,7 +159,9 @@ Shards::Shards(const Host& host, NodeId self, const NodeOptions& options, Stock 
 Shards::~Shards() = default;
 
 Task<void> Shards::control_scripts(ControlScripts order, Header header, Reply reply) {
-  const auto obey = [order](Thread& thread, const auto& done) { done(thread.scripts.obey(order, thread.env.loop.now())); };
+  const auto obey = [order](Thread& thread, const auto& done) {
+    done(thread.scripts.obey(order, thread.env.loop.now()));
+  };
   const std::vector<std::uint64_t> killed = co_await ask_each<std::uint64_t>(obey);
   reply(header, ScriptsControlled{std::reduce(killed.begin(), killed.end())});
 }
@@ -163,28 +170,30 @@ void Shards::route(const Ring& ring, Message request, Reply reply) {
   if (const auto* order = std::get_if<ControlScripts>(&request)) {
     return scope_.spawn(control_scripts(*order, {ring.spec().cluster, ring.epoch()}, std::move(reply)));
   }
-  if (is_about_pin(request)) return send_pinned(host_.main.env.random.below(threads_.size()), ring, std::move(request), std::move(reply));
+  if (is_about_pin(request))
+    return send_pinned(host_.main.env.random.below(threads_.size()), ring, std::move(request), std::move(reply));
   if (threads_.size() == 1) return send(0, std::move(request), std::move(reply));
   if (auto* runs = std::get_if<Append>(&request)) return scope_.spawn(scatter(std::move(*runs), std::move(reply)));
   if (auto* gets = std::get_if<Confirm>(&request)) return scope_.spawn(scatter(std::move(*gets), std::move(reply)));
   const Claim* claim = claim_of(request);
-  const ArcIndex arc = claim != nullptr ? claim->arc : ring.whole_arc(ring.arc_at(position_of(request, ring).value_or(Position{})));
+  const ArcIndex arc =
+      claim != nullptr ? claim->arc : ring.whole_arc(ring.arc_at(position_of(request, ring).value_or(Position{})));
   send(shard_of(arc, threads_.size()), std::move(request), std::move(reply));
 }
 
 void Shards::send(std::size_t index, Message request, Reply reply) {
   if (&threads_[index]->env.loop == &main_) return threads_[index]->handle(std::move(request), std::move(reply));
-  on_thread(index, [request = std::move(request), reply = back_on_main(index, std::move(reply))](Thread& thread) mutable {
-    thread.handle(std::move(request), std::move(reply));
-  });
+  on_thread(index, [request = std::move(request), reply = back_on_main(index, std::move(reply))](
+                       Thread& thread) mutable { thread.handle(std::move(request), std::move(reply)); });
 }
 
 // Any thread will do, and it need not have a shard.
 void Shards::send_pinned(std::size_t index, const Ring& ring, Message request, Reply reply) {
   on_thread(index, [this, placement = ring.spec().placement, request = std::move(request),
                     reply = back_on_main(index, std::move(reply))](Thread& thread) mutable {
-    thread.pinned_reads.spawn(then(serve_pinned(pins_, thread.store, thread.env.loop, placement, options_.limits, std::move(request)),
-                                   [&thread, reply](Message answer) { reply(thread.peers.header(), std::move(answer)); }));
+    thread.pinned_reads.spawn(
+        then(serve_pinned(pins_, thread.store, thread.env.loop, placement, options_.limits, std::move(request)),
+             [&thread, reply](Message answer) { reply(thread.peers.header(), std::move(answer)); }));
   });
 }
 
@@ -216,18 +225,23 @@ void Shards::resume() {
   std::erase_if(next_.dropped, [this](const Span& span) {
     return std::ranges::any_of(ring_->moving_arcs(), [&](ArcIndex piece) {
       const auto overlaps = [&span](const Span& gained) { return !(gained & span).empty(); };
-      return contains(ring_->replicas(piece).gaining, self_) && std::ranges::any_of(ring_->arc(piece).spans(), overlaps);
+      return contains(ring_->replicas(piece).gaining, self_) &&
+             std::ranges::any_of(ring_->arc(piece).spans(), overlaps);
     });
   });
   on_thread(0, [dropped = std::exchange(next_, {}).dropped](Thread& thread) {
     for (const Span& span : dropped) {
-      thread.store.apply([span](Engine& engine) { return std::ignore = erase_shared_deadlines(engine, span), Status::ok(); }, 0, nullptr);
+      thread.store.apply(
+          [span](Engine& engine) { return std::ignore = erase_shared_deadlines(engine, span), Status::ok(); }, 0,
+          nullptr);
     }
   });
   for (std::size_t i = 0; i < threads_.size(); ++i) {
     on_thread(i, [this, ring = ring_, share = std::move(shares[i])](Thread& thread) mutable {
       thread.peers.set_header({ring->spec().cluster, ring->epoch()});
-      const auto on_filled = [&thread, epoch = ring->epoch()](std::vector<ArcIndex> arcs) { thread.on_filled(epoch, std::move(arcs)); };
+      const auto on_filled = [&thread, epoch = ring->epoch()](std::vector<ArcIndex> arcs) {
+        thread.on_filled(epoch, std::move(arcs));
+      };
       thread.paused = false;
       thread.router->refresh_soon();
       thread.shard.emplace(Context{thread.env, self_, ring, thread.view, thread.peers, thread.store, options_,
@@ -287,9 +301,12 @@ Task<DiskHealth> Shards::check_disks() {
 
 Task<std::size_t> Shards::mend(std::vector<Damage> damage) {
   const RingPtr ring = ring_;
-  const auto step = [damage](Thread& thread, const auto& done) { done(thread.shard && !thread.paused ? thread.shard->logs().mend(damage) : 1); };
+  const auto step = [damage](Thread& thread, const auto& done) {
+    done(thread.shard && !thread.paused ? thread.shard->logs().mend(damage) : 1);
+  };
   const std::vector<std::size_t> arcs = co_await ask_each<std::size_t>(step);
-  if (const std::size_t left = std::reduce(arcs.begin(), arcs.end()); left > 0 || ring != ring_) co_return std::max<std::size_t>(left, 1);
+  if (const std::size_t left = std::reduce(arcs.begin(), arcs.end()); left > 0 || ring != ring_)
+    co_return std::max<std::size_t>(left, 1);
 
   // The files may also hold the erases of arcs that have been handed over, and the marks, which a checkpoint rewrites.
   std::vector<Edit> edits;
@@ -305,7 +322,7 @@ Task<std::size_t> Shards::mend(std::vector<Damage> damage) {
   // Twice, since the first may only join one that began too early.
   bool stored = std::ranges::min(erased) == 1;
   for (int i = 0; i < 2 && stored; ++i) stored = co_await checkpoint();
-  co_return stored && ring == ring_ ? 0 : 1;
+  co_return stored&& ring == ring_ ? 0 : 1;
 }
 
 Task<bool> Shards::idle() {

@@ -30,7 +30,7 @@ struct View {
   Tunables tunables;
   Epoch filled_epoch = 0;
   std::vector<ArcIndex> filled;
-  bool all_upgraded = false;  // No member runs release 1, as far as is known.
+  bool all_upgraded = false;            // No member runs release 1, as far as is known.
   bool proven = false;                  // This node may vote: see Card::unproven.
   std::optional<Duration> median_lead;  // The wall_lead() of the median clock, once another member's is known.
 

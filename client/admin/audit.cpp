@@ -35,7 +35,9 @@ Task<Status> walk_ring(Router& router, const Watch& watch, bool check_only, Each
 // The keys that a node stores and is no replica of.
 Task<Result<std::uint64_t>> count_misplaced(Router& router, RingPtr ring, NodeId node) {
   std::uint64_t misplaced = 0;
-  const auto holds = [&](const Place& place) { return contains(ring->replicas(ring->arc_at(place.position())).all, node); };
+  const auto holds = [&](const Place& place) {
+    return contains(ring->replicas(ring->arc_at(place.position())).all, node);
+  };
   for (Place from; from < Place::end();) {
     Place to = from;
     while (to < Place::end() && !holds(to)) to = ring->rest_of_arc(to).to;
@@ -56,7 +58,8 @@ Task<Result<Audit>> audit_ring(Router& router, ClusterStatus cluster, const Watc
   const RingPtr& ring = cluster.ring;
   Audit audit;
   for (const NodeStatus& node : cluster.nodes) {
-    if (node.up && node.format < kFormat) co_return Error{Cause::kUnavailable, node.member.name + " has not been upgraded yet"};
+    if (node.up && node.format < kFormat)
+      co_return Error{Cause::kUnavailable, node.member.name + " has not been upgraded yet"};
     const Result<std::uint64_t> misplaced = co_await count_misplaced(router, ring, node.member.id);
     if (!misplaced) co_return misplaced.error();
     audit.misplaced += *misplaced;
@@ -68,7 +71,8 @@ Task<Result<Audit>> audit_ring(Router& router, ClusterStatus cluster, const Watc
     audit.keys += chunk.keys;
     audit.divergent += chunk.divergent;
     for (std::size_t i = 0; i < std::min(chunk.holders.size(), chunk.held.size()); ++i) {
-      if (const Member* member = ring->find(chunk.holders[i])) audit.nodes[member - ring->members().data()].keys += chunk.held[i];
+      if (const Member* member = ring->find(chunk.holders[i]))
+        audit.nodes[member - ring->members().data()].keys += chunk.held[i];
     }
     return Status::ok();
   };

@@ -39,7 +39,8 @@ void Peers::call(NodeId to, const Message& request, Duration timeout, OnAnswer o
   };
   if (local_ && to == self_) return local_(header_, request, std::move(reply));
   Peer& peer = peers_[to];
-  if (peer.silent_since == Instant::max() && !std::holds_alternative<Await>(request)) peer.silent_since = env_.loop.now();
+  if (peer.silent_since == Instant::max() && !std::holds_alternative<Await>(request))
+    peer.silent_since = env_.loop.now();
   const Destination& destination = peer.destination;
   if (destination.address.empty()) {
     return env_.loop.post([reply] { reply({}, Error{Cause::kUnreachable, "its address is not known yet"}); });
@@ -82,7 +83,8 @@ void Peers::observe(NodeId node, Instant sent, Header header, const Message& ans
     const bool backlog = peer.last_answer - sent > kMaxPatience / 2;
     peer.last_answer = env_.loop.now();
     // Nor does the answer to a request that may have waited for a key.
-    if (!backlog && node != self_ && !is_one_of<Awaited, Locked>(answer)) measure(peer, std::min(peer.last_answer - sent, kMaxPatience));
+    if (!backlog && node != self_ && !is_one_of<Awaited, Locked>(answer))
+      measure(peer, std::min(peer.last_answer - sent, kMaxPatience));
   }
   if (header.cluster == header_.cluster && header.epoch != 0 && header.epoch != header_.epoch && on_other_epoch_) {
     on_other_epoch_(node, header.epoch);
@@ -108,7 +110,8 @@ Instant Peers::patience_ends(NodeId node, Instant sent, std::size_t bytes) const
 
 Instant Peers::silence_ends(NodeId node) const {
   const auto found = peers_.find(node);
-  return patience_ends(node, std::min(env_.loop.now(), found == peers_.end() ? Instant::max() : found->second.silent_since));
+  return patience_ends(node,
+                       std::min(env_.loop.now(), found == peers_.end() ? Instant::max() : found->second.silent_since));
 }
 
 bool Peers::suspects(NodeId node) {

@@ -40,8 +40,8 @@ struct Card {
   std::uint64_t beat = 0;
   std::string address;
   std::string redis_address;
-  std::string trouble;  // Why it does not serve, if it does not.
-  bool disk_full = false;  // It serves all the same, but adds nothing.
+  std::string trouble;               // Why it does not serve, if it does not.
+  bool disk_full = false;            // It serves all the same, but adds nothing.
   std::uint32_t queued_changes = 0;  // That it waits to start, its own join included.
   std::uint32_t format = 0;          // The newest that it reads and speaks. Release 1 leaves this out.
   Lineage lineage;
@@ -49,7 +49,7 @@ struct Card {
   WallTime time;           // By its own clock, at this beat.
   Duration clock_error{};  // How far that is ahead of the members' median. Zero unless it is too far to coordinate.
   Vitals vitals;
-  bool space_known = false;          // Of the next two, which release 1 leaves out.
+  bool space_known = false;  // Of the next two, which release 1 leaves out.
   std::uint64_t data_bytes = 0, room_for_moves = 0;
   std::string damage;   // What it has found on its disk, and is doing about it.
   std::string waiting;  // Which change it cannot begin, and why.

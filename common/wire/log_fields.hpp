@@ -22,9 +22,7 @@ void fields(Tag /*tag*/, auto wire, Is<Claim> auto& value) {
   fields(Tag{}, wire, value.ballot);
 }
 
-void fields(Tag /*tag*/, auto wire, Is<Preempted> auto& value) {
-  RINGKV_FIELD(Promise, value.promise);
-}
+void fields(Tag /*tag*/, auto wire, Is<Preempted> auto& value) { RINGKV_FIELD(Promise, value.promise); }
 
 void fields(Tag /*tag*/, auto wire, Is<Marks> auto& value) {
   fields(Tag{}, wire, value.span);
@@ -65,13 +63,9 @@ void fields(Tag /*tag*/, auto wire, Is<Progress> auto& value) {
   RINGKV_FIELD(Head, value.head);
 }
 
-void fields(Tag /*tag*/, auto wire, Is<Append> auto& value) {
-  RINGKV_FIELD(Parts, value.parts);
-}
+void fields(Tag /*tag*/, auto wire, Is<Append> auto& value) { RINGKV_FIELD(Parts, value.parts); }
 
-void fields(Tag /*tag*/, auto wire, Is<Confirm> auto& value) {
-  RINGKV_FIELD(Parts, value.parts);
-}
+void fields(Tag /*tag*/, auto wire, Is<Confirm> auto& value) { RINGKV_FIELD(Parts, value.parts); }
 
 void fields(Tag /*tag*/, auto wire, Is<Ack> auto& value) {
   fields(Tag{}, wire, value.promise);
@@ -79,9 +73,7 @@ void fields(Tag /*tag*/, auto wire, Is<Ack> auto& value) {
   RINGKV_FIELD(Committed, value.committed);
 }
 
-void fields(Tag /*tag*/, auto wire, Is<Acks> auto& value) {
-  RINGKV_FIELD(Parts, value.parts);
-}
+void fields(Tag /*tag*/, auto wire, Is<Acks> auto& value) { RINGKV_FIELD(Parts, value.parts); }
 
 void fields(Tag /*tag*/, auto wire, Is<Survey> auto& value) {
   RINGKV_FIELD(Claim, value.claim);
@@ -95,9 +87,7 @@ void fields(Tag /*tag*/, auto wire, Is<Opinion> auto& value) {
   RINGKV_FIELD(FarAhead, value.far_ahead);
 }
 
-void fields(Tag /*tag*/, auto wire, Is<Prepare> auto& value) {
-  RINGKV_FIELD(Claim, value.claim);
-}
+void fields(Tag /*tag*/, auto wire, Is<Prepare> auto& value) { RINGKV_FIELD(Claim, value.claim); }
 
 void fields(Tag /*tag*/, auto wire, Is<Promise> auto& value) {
   RINGKV_FIELD(Progress, value.progress);

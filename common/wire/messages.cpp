@@ -9,7 +9,8 @@ Error error_of(const Message& message) {
 }
 
 bool is_for_clients(const Message& message) {
-  return is_one_of<Execute, Transact, Await, Publish, StaleGet, Scan, Count, Flush, Freeze, Thaw, Unpin, Ping, Describe, Unknown>(message);
+  return is_one_of<Execute, Transact, Await, Publish, StaleGet, Scan, Count, Flush, Freeze, Thaw, Unpin, Ping, Describe,
+                   Unknown>(message);
 }
 
 std::uint32_t format_of(const Message& message) {

@@ -44,9 +44,9 @@ struct Description {
   RingPtr reservation;  // The ring that an unfinished `cluster init` reserved the node for.
   Bulletin bulletin;
   std::uint64_t streamed_in_keys = 0, streamed_in_bytes = 0;
-  std::uint64_t arcs_to_upgrade = 0;  // That it holds, and that still wait for their records of format 1.
+  std::uint64_t arcs_to_upgrade = 0;       // That it holds, and that still wait for their records of format 1.
   std::uint64_t arcs_in_transactions = 0;  // That it coordinates, with a lock, an intent or a decision. Not sent.
-  Duration move_time_left{};          // At the pace that it has lately seen. Zero if it cannot tell.
+  Duration move_time_left{};               // At the pace that it has lately seen. Zero if it cannot tell.
 };
 
 struct Execute {  // Executed or IdRefused.
@@ -162,7 +162,9 @@ using Message =
     std::variant<Error, Done, Unknown, Hello, Ping, Describe, Description, Execute, Executed, IdRefused, StaleGet, Scan,
                  Page, Reserve, Submit, Cancel, Tune, Repair, Repaired, Inspect, Listing, Preempted, Gossip, Propose,
                  Vote, Count, Counted, Append, Confirm, Acks, Survey, Opinion, Prepare, Promise, Fetch, Fetched, Copy,
-                 Chunk, CaughtUp, Examine, Digest, Reload, ReadOld, Transact, Transacted, Flush, Flushed, Freeze, Frozen, Thaw, Thawed, Unpin, Lock, Locked, Peek, Peeked, Vouch, Resolve, Inquire, Ruling, ControlScripts, ScriptsControlled, Await, Awaited, Publish, Census, Subscribers>;
+                 Chunk, CaughtUp, Examine, Digest, Reload, ReadOld, Transact, Transacted, Flush, Flushed, Freeze,
+                 Frozen, Thaw, Thawed, Unpin, Lock, Locked, Peek, Peeked, Vouch, Resolve, Inquire, Ruling,
+                 ControlScripts, ScriptsControlled, Await, Awaited, Publish, Census, Subscribers>;
 
 // Where the sender of a message stands. Comparing them is how everyone learns of a newer ring.
 struct Header {

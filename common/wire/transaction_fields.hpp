@@ -100,9 +100,7 @@ void fields(Tag /*tag*/, auto wire, Is<Await> auto& value) {
   fields(Tag{}, wire, value.detour);
 }
 
-void fields(Tag /*tag*/, auto wire, Is<Awaited> auto& value) {
-  RINGKV_FIELD(Changed, value.changed);
-}
+void fields(Tag /*tag*/, auto wire, Is<Awaited> auto& value) { RINGKV_FIELD(Changed, value.changed); }
 
 void fields(Tag /*tag*/, auto wire, Is<Flush> auto& value) {
   fields(Tag{}, wire, value.span);
@@ -143,9 +141,7 @@ void fields(Tag /*tag*/, auto wire, Is<Thaw> auto& value) {
   fields(Tag{}, wire, value.detour);
 }
 
-void fields(Tag /*tag*/, auto wire, Is<Thawed> auto& value) {
-  RINGKV_FIELD(Node, value.node);
-}
+void fields(Tag /*tag*/, auto wire, Is<Thawed> auto& value) { RINGKV_FIELD(Node, value.node); }
 
 void fields(Tag /*tag*/, auto wire, Is<Unpin> auto& value) {
   RINGKV_FIELD(Backup, value.backup);
@@ -182,9 +178,7 @@ void fields(Tag /*tag*/, auto wire, Is<Peek> auto& value) {
   fields(Tag{}, wire, value.detour);
 }
 
-void fields(Tag /*tag*/, auto wire, Is<Peeked> auto& value) {
-  RINGKV_FIELD(Bytes, value.bytes);
-}
+void fields(Tag /*tag*/, auto wire, Is<Peeked> auto& value) { RINGKV_FIELD(Bytes, value.bytes); }
 
 void fields(Tag /*tag*/, auto wire, Is<PageWrite> auto& value) {
   RINGKV_FIELD(Id, value.id);
@@ -223,9 +217,7 @@ void fields(Tag /*tag*/, auto wire, Is<Inquire> auto& value) {
   fields(Tag{}, wire, value.detour);
 }
 
-void fields(Tag /*tag*/, auto wire, Is<Ruling> auto& value) {
-  RINGKV_FIELD(Kind, value.kind);
-}
+void fields(Tag /*tag*/, auto wire, Is<Ruling> auto& value) { RINGKV_FIELD(Kind, value.kind); }
 
 void fields(Tag /*tag*/, auto wire, Is<Publish> auto& value) {
   RINGKV_FIELD(Messages, value.messages);
@@ -256,8 +248,6 @@ void fields(Tag /*tag*/, auto wire, Is<Intent> auto& value) {
   RINGKV_FIELD(Write, value.write);
 }
 
-void fields(Tag /*tag*/, auto wire, Is<Decision> auto& value) {
-  RINGKV_FIELD(Positions, value.positions);
-}
+void fields(Tag /*tag*/, auto wire, Is<Decision> auto& value) { RINGKV_FIELD(Positions, value.positions); }
 
 }  // namespace ringkv::wire

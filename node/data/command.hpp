@@ -42,10 +42,10 @@ inline constexpr const char* kWrongType = "WRONGTYPE Operation against a key hol
 // What a blocking command asks for when it finds nothing. It has also written the reply for a timeout, which is the
 // reply inside a MULTI or a script.
 struct Block {
-  Duration timeout{};  // 0 is for ever.
-  Args retry;          // What to try next, if not the same again, as when `$` has become an id.
-  Type type = Type::kNone;     // It is woken only while a key has this type. With kNone, by any change.
-  bool takes = false;          // What it gets, others of its group cannot, so they are woken in turn.
+  Duration timeout{};       // 0 is for ever.
+  Args retry;               // What to try next, if not the same again, as when `$` has become an id.
+  Type type = Type::kNone;  // It is woken only while a key has this type. With kNone, by any change.
+  bool takes = false;       // What it gets, others of its group cannot, so they are woken in turn.
   std::string group;
   std::size_t keys = SIZE_MAX;  // How many of its first keys it waits for.
 };

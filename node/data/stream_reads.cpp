@@ -84,7 +84,9 @@ class Reply {
       std::ranges::transform(after, retry.end() - std::ssize(after), &StreamId::text);
       call_.block = Block{*options.timeout, std::move(retry), Type::kStream};
       // A group's readers compete, and must also hear that the stream is gone.
-      if (options.group_at != 0) *call_.block = {*options.timeout, std::move(call_.block->retry), Type::kNone, true, call_.args[options.group_at]};
+      if (options.group_at != 0)
+        *call_.block = {*options.timeout, std::move(call_.block->retry), Type::kNone, true,
+                        call_.args[options.group_at]};
     }
     call_.out.null_array();
     return Status::ok();

@@ -7,7 +7,7 @@ namespace ringkv::data {
 namespace {
 
 constexpr std::size_t kMaxNameBytes = 48;
-constexpr std::string_view kUnsupported[] = {"acl",     "debug",  "dump",    "fcall", "fcall_ro", "function", "migrate",
+constexpr std::string_view kUnsupported[] = {"acl",    "debug",   "dump",    "fcall", "fcall_ro", "function", "migrate",
                                              "module", "monitor", "restore", "sort",  "sort_ro",  "swapdb"};
 
 std::vector<const Command*> gather_commands() {
@@ -120,7 +120,8 @@ const Command* find_command(std::string_view name) {
 Error unknown_command(const Args& args) {
   for (const std::string_view name : kUnsupported) {
     // Clients that can do without a command look for the first two words.
-    if (!args.empty() && spells(args[0], name)) return refusal("ERR unknown command '" + args[0] + "': ringkv does not support " + uppercase(name));
+    if (!args.empty() && spells(args[0], name))
+      return refusal("ERR unknown command '" + args[0] + "': ringkv does not support " + uppercase(name));
   }
   std::string quoted;
   for (std::size_t i = 1; i < args.size() && quoted.size() < kMaxExcerptBytes; ++i) {

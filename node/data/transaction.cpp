@@ -18,7 +18,8 @@ void Key::touch() {
 void Key::account(std::size_t before, std::size_t after) {
   transaction_->written_bytes_ += after - before;
   if (after <= before) return;
-  if (transaction_->written_bytes_ <= kMaxWrittenBytes) return transaction_->source_.admit(*this, transaction_->written_bytes_);
+  if (transaction_->written_bytes_ <= kMaxWrittenBytes)
+    return transaction_->source_.admit(*this, transaction_->written_bytes_);
   throw Interrupted{{Cause::kInvalid, "the request would write more than 64 MiB"}};
 }
 

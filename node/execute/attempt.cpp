@@ -11,7 +11,9 @@ constexpr std::size_t kMaxPrefetchedBytes = 4 * kMiB, kMinPrefetchedBytes = 16 *
 constexpr std::size_t kStepsPerBreath = 256;
 constexpr Duration kShortestTimeout = 500ms;
 
-[[noreturn]] void begin_again() { throw data::Interrupted{{Cause::kPreempted, "other transactions kept taking its keys"}}; }
+[[noreturn]] void begin_again() {
+  throw data::Interrupted{{Cause::kPreempted, "other transactions kept taking its keys"}};
+}
 
 [[noreturn]] void give_up_on_lock() {
   throw data::Interrupted{{Cause::kUnavailable, "another transaction has held one of its keys for too long"}};
@@ -34,7 +36,11 @@ std::vector<PageWrite> changed_pages(const data::Key& key) {
 }  // namespace
 
 Attempt::Attempt(const Home& home, Instant deadline)
-    : home_(home), draft_(home.draft), deadline_(deadline), now_(draft_.context.wall()), all_upgraded_(draft_.context.view->all_upgraded) {}
+    : home_(home),
+      draft_(home.draft),
+      deadline_(deadline),
+      now_(draft_.context.wall()),
+      all_upgraded_(draft_.context.view->all_upgraded) {}
 
 Attempt::~Attempt() {
   draft_.locks.release(holder_);
@@ -46,8 +52,8 @@ Attempt::~Attempt() {
   home_.decisions.abandon(*party_, holding);
 }
 
-// L9: only the home's own piece shares the entry that decides. Release 1 ends a move without waiting for the arcs that are
-// only cut, so while any member runs it, only the home's own position does.
+// L9: only the home's own piece shares the entry that decides. Release 1 ends a move without waiting for the arcs that
+// are only cut, so while any member runs it, only the home's own position does.
 bool Attempt::is_here(Position position) const {
   if (position == home_.position) return true;
   const Ring& ring = *draft_.context.ring;
@@ -83,9 +89,11 @@ void Attempt::breathe() {
 
 bool Attempt::may_wait_for(const Target& target) const {
   const auto is_earlier = [&](const Slot* slot) {
-    return std::tie(slot->position, slot->database, *slot->name) < std::tie(target.position, target.key.database, target.key.name);
+    return std::tie(slot->position, slot->database, *slot->name) <
+           std::tie(target.position, target.key.database, target.key.name);
   };
-  return (other_keys_.empty() || other_keys_.rbegin()->first < target) && std::ranges::all_of(holder_.slots, is_earlier);
+  return (other_keys_.empty() || other_keys_.rbegin()->first < target) &&
+         std::ranges::all_of(holder_.slots, is_earlier);
 }
 
 Slot& Attempt::lock_here(Database database, Position position, const std::string& name, bool may_wait) {
@@ -148,7 +156,8 @@ void Attempt::lock_all(const std::set<Target>& targets, bool patient) {
     runs.back().targets.push_back(target);
   }
   const std::size_t elsewhere = runs.size() - std::ranges::count(runs, kHere, &Run::arc);
-  const std::size_t max_bytes = std::max(kMaxPrefetchedBytes / std::max<std::size_t>(elsewhere, 1), kMinPrefetchedBytes);
+  const std::size_t max_bytes =
+      std::max(kMaxPrefetchedBytes / std::max<std::size_t>(elsewhere, 1), kMinPrefetchedBytes);
   patient |= elsewhere <= 1;  // Then there is nothing to be gained by not waiting.
 
   std::vector<Task<Result<Locked>>> asks;
@@ -189,19 +198,22 @@ data::Head Attempt::read_head(Database database, const std::string& name) {
   if (is_here(position)) {
     Slot& slot = lock_here(database, position, name, true);
     if (!draft_.keyspace.try_load(slot)) {
-      if (const Status loaded = await(draft_.keyspace.load(holder_, slot)); !loaded) throw data::Interrupted{loaded.error()};
+      if (const Status loaded = await(draft_.keyspace.load(holder_, slot)); !loaded)
+        throw data::Interrupted{loaded.error()};
     }
     head = draft_.keyspace.head(slot);
   } else {
     const Target target{position, {database, name}};
-    if (!other_keys_.contains(target)) lock_there({arc_of(position), {target}}, may_wait_for(target), kMaxValueBytes + kKiB);
+    if (!other_keys_.contains(target))
+      lock_there({arc_of(position), {target}}, may_wait_for(target), kMaxValueBytes + kKiB);
     if (const std::optional<Error>& failure = others_.at(arc_of(position)).failure) throw data::Interrupted{*failure};
     std::optional<data::Head>& known = other_keys_.at(target);
     if (!known) known = decode_head(*peek(target, 0));
     head = *known;
   }
   read_bytes_ += head.bytes ? head.bytes->size() : 0;
-  if (read_bytes_ > kMaxReadBytes) throw data::Interrupted{{Cause::kInvalid, "the request would read more than 256 MiB of values"}};
+  if (read_bytes_ > kMaxReadBytes)
+    throw data::Interrupted{{Cause::kInvalid, "the request would read more than 256 MiB of values"}};
   return head;
 }
 
@@ -224,7 +236,8 @@ void Attempt::admit(const data::Key& key, std::size_t bytes) {
 }
 
 void Attempt::vouch() {
-  const bool writes = std::ranges::any_of(transaction.keys(), [](const data::Key& key) { return key.changed() || key.watched(); });
+  const bool writes =
+      std::ranges::any_of(transaction.keys(), [](const data::Key& key) { return key.changed() || key.watched(); });
   wait_for(writes ? Draft::Access::kAll : Draft::Access::kReaders);
   if (!party_) return;
 
@@ -238,8 +251,11 @@ void Attempt::vouch() {
     const auto vouch = vouches.find(arc_of(position));
     if (vouch == vouches.end()) begin_again();
     if (!key.changed() && !key.watched()) continue;
-    vouch->second.writes.push_back({{key.database(), key.name()}, std::make_shared<const std::string>(encode_head(key.head())),
-                                    key.changed(), key.watched(), changed_pages(key)});
+    vouch->second.writes.push_back({{key.database(), key.name()},
+                                    std::make_shared<const std::string>(encode_head(key.head())),
+                                    key.changed(),
+                                    key.watched(),
+                                    changed_pages(key)});
     vouch->second.grows |= key.grew();
     intents_.push_back(position);
   }
@@ -264,7 +280,8 @@ Sequence Attempt::decide() {
     const Position position = position_of(key.name());
     if (!is_here(position)) continue;
     // Unless they were locked beforehand, they were locked in the order in which they were opened.
-    const bool is_next = held != holder_.slots.end() && (*held)->database == key.database() && *(*held)->name == key.name();
+    const bool is_next =
+        held != holder_.slots.end() && (*held)->database == key.database() && *(*held)->name == key.name();
     Slot& slot = is_next ? **held++ : draft_.keyspace.slot(key.database(), position, key.name());
     if (key.changed()) draft_.keyspace.write(slot, key.head(), changed_pages(key));
     if (key.watched()) draft_.keyspace.watch(slot, key.revision());

@@ -52,8 +52,8 @@ class Attempt final : public data::Source {
 
   // T2. After this the caller must not wait until it has called decide(), or given up.
   void vouch();
-  // T4: puts the home's writes and the decision in the next entry, which the caller must have given its receipts. Returns
-  // the last entry that an answer must wait for.
+  // T4: puts the home's writes and the decision in the next entry, which the caller must have given its receipts.
+  // Returns the last entry that an answer must wait for.
   Sequence decide();
 
   template <class T>

@@ -52,7 +52,9 @@ std::uint64_t count_divergent(const std::vector<Examined>& copies) {
 // The copy that most agree on. A tie goes to the earliest replica, so that every coordinator chooses alike.
 const Examined& best_of(const std::vector<Examined>& copies) {
   const auto support = [&](const Examined& copy) {
-    const auto agrees = [&](const Examined& other) { return !other.digest.damaged && other.digest.hash == copy.digest.hash; };
+    const auto agrees = [&](const Examined& other) {
+      return !other.digest.damaged && other.digest.hash == copy.digest.hash;
+    };
     return copy.digest.damaged ? 0 : std::ranges::count_if(copies, agrees);
   };
   return *std::ranges::max_element(copies, {}, support);
@@ -64,7 +66,9 @@ Task<Result<Repaired>> audit(Term& term, Repair request, std::map<NodeId, int>& 
   const Context& context = term.replica.context;
   const Place arc_end = context.ring->rest_of_arc(request.from).to;
   Examine chunk{.claim = term.claim, .span = {request.from.offset, arc_end.offset}, .from = request.from.key};
-  auto find_end = [chunk, limits = context.limits()](Engine& engine) { return end_of_chunk(engine, chunk.span, chunk.from, limits); };
+  auto find_end = [chunk, limits = context.limits()](Engine& engine) {
+    return end_of_chunk(engine, chunk.span, chunk.from, limits);
+  };
   const Result<std::string> end = co_await context.store.read(std::move(find_end));
   if (!end) co_return end.error();
   if (term.ended()) co_return *term.ended();
@@ -76,12 +80,15 @@ Task<Result<Repaired>> audit(Term& term, Repair request, std::map<NodeId, int>& 
   };
   const auto lags = [](const Examined& copy) { return copy.digest.behind; };
   Result<std::vector<Examined>> copies = co_await examine_all(term, chunk, false);
-  if (copies && std::ranges::none_of(*copies, lags) && differ(*copies)) copies = co_await examine_all(term, chunk, true);
+  if (copies && std::ranges::none_of(*copies, lags) && differ(*copies))
+    copies = co_await examine_all(term, chunk, true);
   if (!copies) co_return copies.error();
   if (copies->empty() || std::ranges::any_of(*copies, lags)) co_return Repaired{.next = request.from};
 
   const Examined& best = best_of(*copies);
-  Repaired repaired{.next = end->empty() ? arc_end : Place{request.from.offset, *end}, .keys = best.digest.keys, .divergent = count_divergent(*copies)};
+  Repaired repaired{.next = end->empty() ? arc_end : Place{request.from.offset, *end},
+                    .keys = best.digest.keys,
+                    .divergent = count_divergent(*copies)};
   for (const NodeId node : term.replica.quorum.voters) {
     const auto copy = std::ranges::find(*copies, node, &Examined::node);
     const bool is_bad = copy != copies->end() && (copy->digest.damaged || copy->digest.hash != best.digest.hash);

@@ -32,7 +32,8 @@ Task<bool> answer_from_receipt(Draft& draft, const Message& request, RequestId i
 }
 
 void Convoy::run(Draft& draft, Decisions& decisions, Waiting& waiting, Request request) {
-  if (const auto found = waiting.empty() ? waiting.end() : waiting.find(home_of(request.message)); found != waiting.end()) {
+  if (const auto found = waiting.empty() ? waiting.end() : waiting.find(home_of(request.message));
+      found != waiting.end()) {
     std::optional<std::deque<Request>>& queue = found->second->queue_;
     return (queue ? *queue : queue.emplace()).push_back(std::move(request));
   }
@@ -69,7 +70,9 @@ void Convoy::take_group() {
   for (; queue_ && !queue_->empty() && group_.size() < kMaxGroup; queue_->pop_front()) {
     // The retry of one that is in the group must find its receipt.
     const RequestId* id = id_of(queue_->front().message).first;
-    const auto is_twin = [id](Request& other) { return id_of(other.message).first != nullptr && *id_of(other.message).first == *id; };
+    const auto is_twin = [id](Request& other) {
+      return id_of(other.message).first != nullptr && *id_of(other.message).first == *id;
+    };
     if (id != nullptr && std::ranges::any_of(group_, is_twin)) break;
     group_.push_back(std::move(queue_->front()));
   }
@@ -77,7 +80,8 @@ void Convoy::take_group() {
 }
 
 void Convoy::put_back_from(std::size_t index) {
-  for (; group_.size() > index; group_.pop_back()) (queue_ ? *queue_ : queue_.emplace()).push_front(std::move(group_.back()));
+  for (; group_.size() > index; group_.pop_back())
+    (queue_ ? *queue_ : queue_.emplace()).push_front(std::move(group_.back()));
 }
 
 void Convoy::fail_group(const Error& error) {
@@ -91,7 +95,8 @@ void Convoy::attempt_group() {
   Attempt attempt(home_, deadline);
   try {
     Loop& loop = draft_.context.env.loop;
-    if (attempts_ >= kAttemptsAtOnce) attempt.await(pause_for(loop, attempt.random().up_to(std::min(attempts_ * Duration(1ms), kLongestPause))));
+    if (attempts_ >= kAttemptsAtOnce)
+      attempt.await(pause_for(loop, attempt.random().up_to(std::min(attempts_ * Duration(1ms), kLongestPause))));
     attempt.wait_for(Draft::Access::kReaders);
     set_aside_repeats(attempt);
     if (group_.empty()) return;
@@ -129,7 +134,8 @@ void Convoy::set_aside_repeats(Attempt& attempt) {
 }
 
 void Convoy::run_group(Attempt& attempt) {
-  if (!group_.front().refusal && (group_.size() > 1 || attempts_ > 0 || std::holds_alternative<Transact>(group_.front().message))) {
+  if (!group_.front().refusal &&
+      (group_.size() > 1 || attempts_ > 0 || std::holds_alternative<Transact>(group_.front().message))) {
     std::vector<KeyName> named;
     for (const Request& request : group_) add_named_keys(request.message, named);
     if (named.size() > 1 || attempts_ > 0) {
@@ -142,8 +148,9 @@ void Convoy::run_group(Attempt& attempt) {
     std::size_t statements_run = 0;
     std::optional<Error> failure;
     try {
-      request.answer = request.refusal ? refusal_of(request.message, *request.refusal)
-                                       : run_request(request.message, attempt.transaction, request.max_statements, statements_run);
+      request.answer = request.refusal
+                           ? refusal_of(request.message, *request.refusal)
+                           : run_request(request.message, attempt.transaction, request.max_statements, statements_run);
     } catch (const data::Interrupted& interrupted) {
       failure = interrupted.error;
       // Or a script that was killed, or ran out of time, would begin again at the head of the next group.
@@ -163,8 +170,8 @@ void Convoy::run_group(Attempt& attempt) {
   }
 }
 
-// What comes before the failure can be committed. Only a request that fails with nothing before it is refused, since the
-// limits are those of the whole transaction.
+// What comes before the failure can be committed. Only a request that fails with nothing before it is refused, since
+// the limits are those of the whole transaction.
 void Convoy::shorten_group(std::size_t failed, std::size_t statements_run, Error why) {
   Request& request = group_[failed];
   const auto* transact = std::get_if<Transact>(&request.message);
@@ -188,7 +195,8 @@ void Convoy::commit(Attempt& attempt) {
   for (Request& request : group_) {
     if (auto* transacted = std::get_if<Transacted>(&request.answer); transacted != nullptr && transacted->blocked) {
       std::uint64_t& last = draft_.commons.last_ticket;
-      transacted->blocked->ticket = last = std::max<std::uint64_t>(last + 1, Duration(attempt.now().time_since_epoch()).count());
+      transacted->blocked->ticket = last =
+          std::max<std::uint64_t>(last + 1, Duration(attempt.now().time_since_epoch()).count());
     }
     const auto [id, finished] = id_of(request.message);
     const std::string receipt = id != nullptr ? encode_answer(request.answer) : "";
@@ -202,10 +210,11 @@ void Convoy::commit(Attempt& attempt) {
     }
   }
   const Sequence saw = attempt.decide();
-  for (std::size_t written = attempt.transaction.written_bytes(); Request& request : group_) {
+  for (std::size_t written = attempt.transaction.written_bytes(); Request & request : group_) {
     const std::size_t bytes = answer_bytes(request.answer) + std::exchange(written, 0);
     // An entry that is appended now and committed confirms the term as well as a round would.
-    draft_.answer(std::move(request.responder), std::move(request.answer), mutates ? Draft::kNextEntry : saw, !mutates, bytes);
+    draft_.answer(std::move(request.responder), std::move(request.answer), mutates ? Draft::kNextEntry : saw, !mutates,
+                  bytes);
   }
   group_.clear();
   draft_.seal_if_large();

@@ -38,7 +38,8 @@ void Decisions::commit(const Party& party, std::vector<Position> intents) {
 void Decisions::abandon(const Party& party, const std::vector<Position>& arcs) {
   running_.erase(party.attempt);
   // If this is lost, they will ask.
-  for (const Position at : arcs) scope_.spawn(ignore(draft_.commons.router.ask(Resolve{at, party.attempt}, kResolveTimeout)));
+  for (const Position at : arcs)
+    scope_.spawn(ignore(draft_.commons.router.ask(Resolve{at, party.attempt}, kResolveTimeout)));
 }
 
 Task<void> Decisions::spread(std::string record_key, std::uint64_t attempt, std::vector<Position> intents) {
@@ -47,7 +48,8 @@ Task<void> Decisions::spread(std::string record_key, std::uint64_t attempt, std:
   const Ring& ring = *draft_.context.ring;
   std::map<ArcIndex, Resolve> untold;
   for (const Position at : intents) {
-    untold.try_emplace(ring.whole_arc(ring.arc_at(at)), Resolve{at, attempt, true}).first->second.positions.push_back(at);
+    untold.try_emplace(ring.whole_arc(ring.arc_at(at)), Resolve{at, attempt, true})
+        .first->second.positions.push_back(at);
   }
   while (!untold.empty()) {
     std::vector<Task<Message>> asks;
@@ -64,8 +66,8 @@ Task<void> Decisions::spread(std::string record_key, std::uint64_t attempt, std:
   add_effect(draft_.effects, {Effect::Kind::kErase, 0, record_key});
 }
 
-// T5. Only the term that began an attempt may decide it, so one that this term neither runs nor finds decided never will
-// be, provided that no later term exists. The confirm round shows that.
+// T5. Only the term that began an attempt may decide it, so one that this term neither runs nor finds decided never
+// will be, provided that no later term exists. The confirm round shows that.
 void Decisions::answer(const Inquire& question, Responder responder) {
   if (running_.contains(question.attempt)) return responder(Ruling{Ruling::Kind::kRunning});
   const Ruling ruling{decided_.contains(question.attempt) ? Ruling::Kind::kCommit : Ruling::Kind::kDrop};

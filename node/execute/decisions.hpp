@@ -7,8 +7,9 @@
 
 namespace ringkv {
 
-// What an arc knows of the attempts across arcs whose home it is: which are running, and which it has decided to commit.
-// It tells their other arcs, answers their questions, and erases each decision once nobody can need it (T4 to T6).
+// What an arc knows of the attempts across arcs whose home it is: which are running, and which it has decided to
+// commit. It tells their other arcs, answers their questions, and erases each decision once nobody can need it (T4 to
+// T6).
 class Decisions {
  public:
   explicit Decisions(Draft& draft) : draft_(draft) {}

@@ -38,7 +38,8 @@ Task<Status> Draft::wait_for(Access access) {
   const Charge asking(askers, 1);
   const auto allowed = [this, access] { return access_ >= access || ended(); };
   if (!co_await changed.until(allowed, context.now() + kMaxWaitForAccess)) {
-    co_return Error{Cause::kOverloaded, term->upgrades() ? "it is upgrading that arc" : "it has not opened that arc yet"};
+    co_return Error{Cause::kOverloaded,
+                    term->upgrades() ? "it is upgrading that arc" : "it has not opened that arc yet"};
   }
   co_return ended() ? *term->ended() : Status::ok();
 }
@@ -87,11 +88,13 @@ void Draft::seal() {
 void Draft::answer_all() {
   const std::optional<Error>& ended = term->ended();
   const auto answer = [&ended](Waiting& waiting) { waiting.responder(ended ? *ended : std::move(waiting.answer)); };
-  for (; !unconfirmed_.empty() && (ended || unconfirmed_.front().round <= term->confirmed()); unconfirmed_.pop_front()) {
+  for (; !unconfirmed_.empty() && (ended || unconfirmed_.front().round <= term->confirmed());
+       unconfirmed_.pop_front()) {
     Waiting& waiting = unconfirmed_.front();
     waiting.needs <= term->committed() ? answer(waiting) : uncommitted_.push_back(std::move(waiting));
   }
-  for (; !uncommitted_.empty() && (ended || uncommitted_.front().needs <= term->committed()); uncommitted_.pop_front()) {
+  for (; !uncommitted_.empty() && (ended || uncommitted_.front().needs <= term->committed());
+       uncommitted_.pop_front()) {
     answer(uncommitted_.front());
   }
   if (ended) changed.notify();

@@ -27,8 +27,8 @@ struct Commons {
 // One arc as its coordinator sees it during one term: its keys, locks and receipts as of the head of the log and the
 // entry that is being drafted, and the answers that wait for that.
 //
-// All that changes in one turn of the loop becomes one entry. An answer leaves once all that its request wrote or saw is
-// committed (L5) and, if it wrote nothing, a later round has confirmed the term (L7). When the term ends, all fail.
+// All that changes in one turn of the loop becomes one entry. An answer leaves once all that its request wrote or saw
+// is committed (L5) and, if it wrote nothing, a later round has confirmed the term (L7). When the term ends, all fail.
 class Draft {
  public:
   static constexpr Sequence kNextEntry = std::numeric_limits<Sequence>::max();
@@ -62,7 +62,9 @@ class Draft {
   Task<Status> wait_for(Access access);
   [[nodiscard]] bool ended() const { return term->ended().has_value(); }
   [[nodiscard]] bool holds(Position position) const;
-  [[nodiscard]] Position position_of(const std::string& key) const { return context.ring->spec().placement.position(key); }
+  [[nodiscard]] Position position_of(const std::string& key) const {
+    return context.ring->spec().placement.position(key);
+  }
 
   const TermPtr term;
   Replica& replica;

@@ -11,7 +11,8 @@ constexpr std::size_t kMaxWaiting = 8192;
 constexpr std::size_t kMaxWaitingBytes = 64 * kMiB;  // Of requests, the values that they write, and their answers.
 
 // The records that a term keeps in memory. There are as many as there has been recent work, however much is stored.
-Result<std::vector<std::pair<std::string, std::string>>> read_short_lived(Engine& engine, const std::vector<Span>& spans) {
+Result<std::vector<std::pair<std::string, std::string>>> read_short_lived(Engine& engine,
+                                                                          const std::vector<Span>& spans) {
   std::vector<std::pair<std::string, std::string>> records;
   for (const Table table : {Table::kReceipts, Table::kWatches, Table::kIntents, Table::kDecisions}) {
     const auto add = [&](std::string_view key, std::string_view value) {
@@ -35,7 +36,8 @@ Task<void> Executor::open() {
   if (status && draft_.term->upgrades()) status = co_await found_on_old_records(draft_);
   if (status) status = co_await recall();
   if (!status) co_return draft_.term->end(status.error());
-  for (const Segment& segment : draft_.replica.history.segments) draft_.keyspace.floor.raise(segment.marks_at_head().floor);
+  for (const Segment& segment : draft_.replica.history.segments)
+    draft_.keyspace.floor.raise(segment.marks_at_head().floor);
   draft_.sealed_floor = draft_.keyspace.floor;
   open_ = true;
   draft_.set_access(Draft::Access::kAll);
@@ -63,15 +65,19 @@ void Executor::handle(Position position, Message request, Responder responder) {
   if (is_one_of<Execute, Transact>(request)) {
     Commons& commons = draft_.commons;
     const std::size_t bytes = request_bytes(request);
-    const bool fits = commons.requests == 0 || (commons.requests < kMaxWaiting && commons.request_bytes + bytes <= kMaxWaitingBytes);
-    if (!fits || draft_.context.store.overloaded()) return responder(Error{Cause::kOverloaded, "its request queue is full"});
+    const bool fits =
+        commons.requests == 0 || (commons.requests < kMaxWaiting && commons.request_bytes + bytes <= kMaxWaitingBytes);
+    if (!fits || draft_.context.store.overloaded())
+      return responder(Error{Cause::kOverloaded, "its request queue is full"});
     return Convoy::run(draft_, decisions_, convoys_,
-                       {std::move(request), std::move(responder), position, draft_.context.now(), Charge(commons.requests, 1),
-                        Charge(commons.request_bytes, bytes)});
+                       {std::move(request), std::move(responder), position, draft_.context.now(),
+                        Charge(commons.requests, 1), Charge(commons.request_bytes, bytes)});
   }
   // These are never turned away for load, since they are how what is in flight comes to an end.
-  if (is_one_of<Lock, Peek, Vouch, Resolve>(request)) return participant_.handle(std::move(request), std::move(responder));
-  if (const auto* question = std::get_if<Inquire>(&request)) return scope_.spawn(rule_on(*question, std::move(responder)));
+  if (is_one_of<Lock, Peek, Vouch, Resolve>(request))
+    return participant_.handle(std::move(request), std::move(responder));
+  if (const auto* question = std::get_if<Inquire>(&request))
+    return scope_.spawn(rule_on(*question, std::move(responder)));
   if (auto* await = std::get_if<Await>(&request)) return waiters_.handle(std::move(*await), std::move(responder));
   ranges_.handle(std::move(request), std::move(responder));
 }

@@ -11,8 +11,8 @@ namespace ringkv {
 
 // Serves one arc during one term. It opens the arc, and hands each request to the part that it is for.
 //
-// It never retries a request for a client, which receipts make safe for the client to do. When the term ends, all that is
-// in flight fails.
+// It never retries a request for a client, which receipts make safe for the client to do. When the term ends, all that
+// is in flight fails.
 class Executor {
  public:
   Executor(TermPtr term, Commons& commons);

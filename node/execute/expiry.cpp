@@ -29,7 +29,8 @@ Result<Due> find_due(Engine& engine, const std::vector<Span>& spans, WallTime fr
   };
   std::uint64_t bucket = 0;
   for (const Span& span : spans) {
-    for (bucket = std::max(bucket, span.from - span.from % kDeadlineBucket); bucket < span.to; bucket += kDeadlineBucket) {
+    for (bucket = std::max(bucket, span.from - span.from % kDeadlineBucket); bucket < span.to;
+         bucket += kDeadlineBucket) {
       const Status scanned = engine.scan(Space::kState, deadline_key(from, {bucket}, 0),
                                          record_key(Table::kDeadlines, bucket + kDeadlineBucket), visit);
       if (!scanned) return scanned.error();
@@ -59,9 +60,8 @@ Task<Status> Expirer::sweep() {
     // Keys that get a deadline from here on lower it again.
     const WallTime from = std::exchange(next_deadline, WallTime::max());
     Status status = co_await draft_.settle();
-    auto find = [spans = draft_.replica.quorum.spans, from, now, most = draft_.context.limits().chunk_keys](Engine& engine) {
-      return find_due(engine, spans, from, now, most);
-    };
+    auto find = [spans = draft_.replica.quorum.spans, from, now, most = draft_.context.limits().chunk_keys](
+                    Engine& engine) { return find_due(engine, spans, from, now, most); };
     Result<Due> due = Due{};
     if (status) due = co_await draft_.context.store.read(std::move(find));
     if (!due) status = due.error();
@@ -100,7 +100,8 @@ Task<Status> Expirer::expire_one(const std::string& record, WallTime now) {
 
   // A snapshot or a flush can leave a deadline behind that its key no longer has.
   const std::optional<WallTime>& indexed = slot.stored.deadline;
-  if (!indexed || deadline_key(*indexed, place, database) != record) add_effect(draft_.effects, {Effect::Kind::kErase, 0, record});
+  if (!indexed || deadline_key(*indexed, place, database) != record)
+    add_effect(draft_.effects, {Effect::Kind::kErase, 0, record});
   if (slot.head.expiry && *slot.head.expiry <= now) {
     reached(Path::kExpired);
     draft_.keyspace.write(slot, {.revision = slot.head.revision + 1}, {});

@@ -21,7 +21,8 @@ std::string effects_of(format1::Merged merged, WallTime now) {
     merged.floor.raise({.ceiling = ceiling_above(old.revision)});
     if (old.value) {
       const data::Bytes value = std::make_shared<const std::string>(std::move(*old.value));
-      write_head(effects, 0, place, {}, {.type = data::Type::kString, .revision = old.revision, .expiry = old.expiry, .bytes = value});
+      write_head(effects, 0, place, {},
+                 {.type = data::Type::kString, .revision = old.revision, .expiry = old.expiry, .bytes = value});
     }
     for (const format1::Receipt& receipt : old.receipts) {
       if (receipt.id.time < now - kOldestReceiptKept) {

@@ -23,7 +23,8 @@ struct Stored {
   static Stored of(const data::Head& head) { return {head.type != data::Type::kNone, head.expiry}; }
 };
 // Adds the effects that turn what was stored into `head`, the index of deadlines included.
-void write_head(std::string& effects, Database database, const Place& place, const Stored& before, const data::Head& head);
+void write_head(std::string& effects, Database database, const Place& place, const Stored& before,
+                const data::Head& head);
 
 // A ceiling for an arc that has this revision, with room for many more.
 [[nodiscard]] inline Revision ceiling_above(Revision revision) { return revision + 4096; }

@@ -79,7 +79,8 @@ std::optional<SharedBytes> Keyspace::try_page(const Slot& slot, data::PageId pag
 
 Task<Result<SharedBytes>> Keyspace::load_page(const Holder& holder, const Slot& slot, data::PageId page) {
   if (std::optional<SharedBytes> known = try_page(slot, page)) co_return std::move(*known);
-  Result<Engine::Value> value = co_await replica_.context.store.get(page_key(slot.database, slot.position, slot.head.object, page));
+  Result<Engine::Value> value =
+      co_await replica_.context.store.get(page_key(slot.database, slot.position, slot.head.object, page));
   if (holder.revoked) co_return lost_locks();
   if (!value) co_return value.error();
   co_return fill_page(slot, page, std::move(*value));
@@ -116,7 +117,8 @@ void Keyspace::write(Slot& slot, data::Head head, std::vector<PageWrite> pages) 
 }
 
 void Keyspace::write_page(const Slot& slot, const data::Head& of, PageWrite page, bool is_new) {
-  const auto [entry, added] = pages_.try_emplace({of.object, page.id}, PageSlot{nullptr, slot.database, slot.position, 0, !is_new});
+  const auto [entry, added] =
+      pages_.try_emplace({of.object, page.id}, PageSlot{nullptr, slot.database, slot.position, 0, !is_new});
   PageSlot& held = entry->second;
   cache_bytes_ += weight_of(page.bytes) - (added ? 0 : weight_of(held.bytes));
   dirty_bytes_ += weight_of(page.bytes) - (held.dirty ? weight_of(held.bytes) : 0);
@@ -127,7 +129,8 @@ void Keyspace::write_page(const Slot& slot, const data::Head& of, PageWrite page
 
 // What the cache has of them can stay, since no key will name that object again.
 void Keyspace::drop_pages(const Slot& slot) {
-  if (slot.head.pages > kFewPages) return dropped_objects_.push_back(page_prefix(slot.database, slot.position, slot.head.object));
+  if (slot.head.pages > kFewPages)
+    return dropped_objects_.push_back(page_prefix(slot.database, slot.position, slot.head.object));
   for (data::PageId id = 1; id <= slot.head.pages; ++id) write_page(slot, slot.head, {id}, false);
 }
 
@@ -169,7 +172,8 @@ void Keyspace::seal(Sequence sequence) {
   for (const auto& [key, watch] : watches_) times.push_back(watch.since);
   std::ranges::sort(times, std::greater());
   const Instant too_old = std::max(now - kWatchLife, times.size() > kMaxWatches ? times[kMaxWatches] : Instant::min());
-  for (auto watch = watches_.begin(); watch != watches_.end();) watch = watch->second.since <= too_old ? unwatch(watch) : ++watch;
+  for (auto watch = watches_.begin(); watch != watches_.end();)
+    watch = watch->second.since <= too_old ? unwatch(watch) : ++watch;
 }
 
 void Keyspace::seal_pages(Sequence sequence) {
@@ -190,7 +194,8 @@ void Keyspace::seal_pages(Sequence sequence) {
 
 void Keyspace::evict(const Ballot& ballot) {
   const auto can_go = [&](auto& each) {
-    return !std::exchange(each.used, false) && !each.dirty && (each.sequence == 0 || replica_.has_applied({ballot, each.sequence}));
+    return !std::exchange(each.used, false) && !each.dirty &&
+           (each.sequence == 0 || replica_.has_applied({ballot, each.sequence}));
   };
   for (auto& slots : slots_) {
     for (auto slot = slots.begin(); slot != slots.end();) {

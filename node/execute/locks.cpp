@@ -33,7 +33,8 @@ Task<bool> Locks::lock(Holder& holder, Slot& slot, Instant deadline) {
   std::list<Waiter>& queue = waiters_[&slot];
   const InLine place{*this, &slot, queue.insert(queue.end(), Waiter{&holder, woken.sender()})};
   co_await woken.next_before(deadline);
-  co_return !holder.revoked && std::ranges::find(holder.slots.rbegin(), holder.slots.rend(), &slot) != holder.slots.rend();
+  co_return !holder.revoked &&
+      std::ranges::find(holder.slots.rbegin(), holder.slots.rend(), &slot) != holder.slots.rend();
 }
 
 void Locks::release(Holder& holder) {

@@ -17,8 +17,9 @@ struct Holder {
 // What an attempt is told that has to begin again.
 [[nodiscard]] inline Error lost_locks() { return {Cause::kInvalid, "the transaction has lost its locks"}; }
 
-// The locks on one arc's keys (T1). They are exclusive, go to their waiters in the order of arrival, live in memory, and
-// die with the term. Whoever waits for one must hold none that comes later in the order of places, so nothing deadlocks.
+// The locks on one arc's keys (T1). They are exclusive, go to their waiters in the order of arrival, live in memory,
+// and die with the term. Whoever waits for one must hold none that comes later in the order of places, so nothing
+// deadlocks.
 class Locks {
  public:
   explicit Locks(Loop& loop) : loop_(loop) {}

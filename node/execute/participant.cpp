@@ -76,7 +76,8 @@ Task<void> Participant::serve(Message request, Responder responder) {
   if (auto* writes = std::get_if<Vouch>(&request)) co_return vouch(std::move(*writes), std::move(responder));
 
   const Resolve& word = std::get<Resolve>(request);
-  if (!std::ranges::all_of(word.positions, [this](Position at) { return draft_.holds(at); })) co_return responder(lost_locks());
+  if (!std::ranges::all_of(word.positions, [this](Position at) { return draft_.holds(at); }))
+    co_return responder(lost_locks());
   if (const auto guest = guests_.find(word.attempt); guest != guests_.end()) {
     const Status resolved = co_await resolve(guest->second, word.commit);
     if (!resolved) co_return responder(resolved.error());
@@ -100,7 +101,7 @@ Task<Message> Participant::lock(Lock request) {
     if (guest->holder.revoked) co_return lost_locks();
     if (locked.busy) co_return locked;
   }
-  for (std::size_t bytes = 0; Slot* slot : slots) {
+  for (std::size_t bytes = 0; Slot * slot : slots) {
     const Status loaded = co_await draft_.keyspace.load(guest->holder, *slot);
     if (!loaded) co_return loaded.error();
     bytes += slot->head.bytes ? slot->head.bytes->size() : 0;
@@ -137,12 +138,14 @@ void Participant::vouch(Vouch request, Responder responder) {
   if (guest->intents.empty()) {
     // A freeze waits for intents, so none may wait for a freeze.
     const auto is_held = [&](const KeyWrite& write) { return slot_of(write.key).holder == &guest->holder; };
-    if (draft_.access() != Draft::Access::kAll || !std::ranges::all_of(request.writes, is_held)) return responder(lost_locks());
+    if (draft_.access() != Draft::Access::kAll || !std::ranges::all_of(request.writes, is_held))
+      return responder(lost_locks());
     // Twice: as intents, and then as records.
     const Status room = admit_write(draft_.context, {request.at, 2 * bytes_written_by(request), request.grows, true});
     if (!room) return responder(room.error());
     for (const KeyWrite& write : request.writes) {
-      add_effect(draft_.effects, {Effect::Kind::kCreate, 0, intent_key(slot_of(write.key)), encode(Intent{request.party, write})});
+      add_effect(draft_.effects,
+                 {Effect::Kind::kCreate, 0, intent_key(slot_of(write.key)), encode(Intent{request.party, write})});
     }
     guest->intents = std::move(request.writes);
     draft_.seal_if_large();
@@ -168,7 +171,8 @@ Task<Status> Participant::resolve(GuestPtr guest, bool commit) {
     if (write.watched) draft_.keyspace.watch(slot, head.revision);
   }
   draft_.locks.release(guest->holder);
-  if (const auto found = guests_.find(guest->party.attempt); found != guests_.end() && found->second == guest) guests_.erase(found);
+  if (const auto found = guests_.find(guest->party.attempt); found != guests_.end() && found->second == guest)
+    guests_.erase(found);
   draft_.seal_if_large();
   draft_.changed.notify();
   co_return Status::ok();
@@ -206,7 +210,8 @@ Task<Status> Participant::wait_for_intents() {
     if (!guest->intents.empty() && obeys(Rule::kT7)) undecided.push_back(guest);
   }
   const auto all_gone = [&] {
-    return draft_.ended() || std::ranges::all_of(undecided, [](const GuestPtr& guest) { return guest->intents.empty(); });
+    return draft_.ended() ||
+           std::ranges::all_of(undecided, [](const GuestPtr& guest) { return guest->intents.empty(); });
   };
   if (!co_await draft_.changed.until(all_gone, draft_.context.now() + kMaxWaitForIntents)) {
     co_return Error{Cause::kOverloaded, "a transaction in that arc is waiting to be decided"};

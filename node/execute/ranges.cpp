@@ -97,31 +97,38 @@ Task<Result<Counted>> Ranges::count(Span span) {
   co_return Counted{{keys.of.begin(), keys.of.end()}, span.to, {keys.expiring.begin(), keys.expiring.end()}};
 }
 
-// On success the arc is left to its readers, with no intent in it and no attempt that may yet decide. It does not wait for
-// mere locks, whose holders could be waiting for another arc that has stopped too.
+// On success the arc is left to its readers, with no intent in it and no attempt that may yet decide. It does not wait
+// for mere locks, whose holders could be waiting for another arc that has stopped too.
 Task<Status> Ranges::stop_writes(Instant deadline) {
   const auto is_open = [this] { return draft_.access() == Draft::Access::kAll || draft_.ended(); };
-  if (!co_await draft_.changed.until(is_open, deadline)) co_return Error{Cause::kOverloaded, "a backup or a flush has the arc"};
+  if (!co_await draft_.changed.until(is_open, deadline))
+    co_return Error{Cause::kOverloaded, "a backup or a flush has the arc"};
   draft_.set_access(Draft::Access::kReaders);
-  const auto is_still = [this] { return (decisions_.vouching == 0 && !participant_.has_intents()) || draft_.ended() || !obeys(Rule::kT7); };
+  const auto is_still = [this] {
+    return (decisions_.vouching == 0 && !participant_.has_intents()) || draft_.ended() || !obeys(Rule::kT7);
+  };
   const bool still = co_await draft_.changed.until(is_still, deadline);
   if (still && !draft_.ended()) co_return Status::ok();
   draft_.set_access(Draft::Access::kAll);
-  co_return draft_.term->ended().value_or(Error{Cause::kOverloaded, "a transaction in that arc is waiting to be decided"});
+  co_return draft_.term->ended().value_or(
+      Error{Cause::kOverloaded, "a transaction in that arc is waiting to be decided"});
 }
 
-// Its receipt lives at the start of the span and says how far it went, so a retry after a split or a merge erases nothing.
+// Its receipt lives at the start of the span and says how far it went, so a retry after a split or a merge erases
+// nothing.
 Task<void> Ranges::flush(Message request, Responder responder) {
   const Context& context = draft_.context;
   const Flush& wanted = std::get<Flush>(request);
-  if (!context.view->all_upgraded) co_return responder(Error{Cause::kInvalid, "a flush must wait until every node is upgraded"});
+  if (!context.view->all_upgraded)
+    co_return responder(Error{Cause::kInvalid, "a flush must wait until every node is upgraded"});
   const Status stopped = co_await stop_writes(context.now() + kRoundTimeout);
   if (!stopped) co_return responder(stopped.error());
   const std::optional<IdRefused> refused = draft_.receipts.refusal(wanted.id, context.wall());
   if (const bool repeats = draft_.receipts.find(wanted.id).has_value(); repeats || refused) {
     draft_.set_access(Draft::Access::kAll);
     if (!repeats) co_return draft_.answer(std::move(responder), *refused, Draft::kNextEntry, true);
-    if (!co_await answer_from_receipt(draft_, request, wanted.id, responder)) responder(Error{Cause::kOverloaded, "ask again"});
+    if (!co_await answer_from_receipt(draft_, request, wanted.id, responder))
+      responder(Error{Cause::kOverloaded, "ask again"});
     co_return;
   }
 
@@ -137,7 +144,8 @@ Task<void> Ranges::flush(Message request, Responder responder) {
   const Message answer = Flushed{span.to};
   responder.add_life();
   draft_.receipts.drop_finished(draft_.effects, wanted.id.client, wanted.finished);
-  draft_.receipts.add(draft_.effects, wanted.id, {static_cast<std::uint32_t>(span.from)}, encode_answer(answer), context.now());
+  draft_.receipts.add(draft_.effects, wanted.id, {static_cast<std::uint32_t>(span.from)}, encode_answer(answer),
+                      context.now());
   const Status settled = co_await draft_.settle();
   if (!settled) co_return responder(settled.error());
   draft_.keyspace.forget_all();
@@ -168,7 +176,8 @@ Task<void> Ranges::hold(std::shared_ptr<Hold> granted, Instant until) {
   Status status = not_frozen();
   if (in_time && !draft_.ended()) {
     draft_.seal();
-    Task<std::shared_ptr<Reader>> pin = draft_.replica.pin_at(draft_.term->stamp(draft_.term->head()), context.now() + kRoundTimeout);
+    Task<std::shared_ptr<Reader>> pin =
+        draft_.replica.pin_at(draft_.term->stamp(draft_.term->head()), context.now() + kRoundTimeout);
     pin.start();
     status = co_await draft_.barrier();  // T2.
     if (status) draft_.term->hurry();

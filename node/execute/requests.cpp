@@ -12,7 +12,10 @@ constexpr std::size_t kEnoughForOneRequest = kMiB;
 
 Blocked blocked_on(const data::Command& command, data::Call& call) {
   data::Block& block = *call.block;
-  Blocked blocked{block.timeout, std::move(block.retry), {}, {static_cast<std::uint8_t>(block.type), block.takes, std::move(block.group)}};
+  Blocked blocked{block.timeout,
+                  std::move(block.retry),
+                  {},
+                  {static_cast<std::uint8_t>(block.type), block.takes, std::move(block.group)}};
   for (const std::size_t index : command.key_indexes(call.args)) {
     if (blocked.keys.size() == block.keys) break;
     const data::Key& key = call.key(index);
@@ -80,10 +83,12 @@ void add_named_keys(const Message& request, std::vector<KeyName>& keys) {
 Message run_request(const Message& request, data::Transaction& transaction, std::size_t max_statements,
                     std::size_t& statements_run) {
   const auto* execute = std::get_if<Execute>(&request);
-  if (execute == nullptr) return run_statements(std::get<Transact>(request), transaction, max_statements, statements_run);
+  if (execute == nullptr)
+    return run_statements(std::get<Transact>(request), transaction, max_statements, statements_run);
   transaction.next_command();
   transaction.set_may_grow(true);
-  Result<Outcome> outcome = data::apply(execute->operation, transaction, transaction.open(execute->database, execute->key));
+  Result<Outcome> outcome =
+      data::apply(execute->operation, transaction, transaction.open(execute->database, execute->key));
   if (!outcome) return Error{Cause::kInvalid, outcome.error().message};
   return Executed{std::move(*outcome)};
 }
@@ -101,7 +106,9 @@ std::string encode_answer(const Message& answer) {
 }
 
 Message decode_answer(const Message& request, std::string_view receipt) {
-  const auto unreadable = [](const Error& why) { return Error{Cause::kUnfit, "it cannot read a receipt: " + why.message}; };
+  const auto unreadable = [](const Error& why) {
+    return Error{Cause::kUnfit, "it cannot read a receipt: " + why.message};
+  };
   if (std::holds_alternative<Execute>(request)) {
     Result<Outcome> outcome = decode<Outcome>(receipt);
     return outcome ? Message(Executed{std::move(*outcome)}) : unreadable(outcome.error());

@@ -57,7 +57,8 @@ void Shard::handle(Message request, Reply reply) {
   }
   const std::optional<Position> position = position_of(request, *context_.ring);
   if (!position) {
-    return logs_.handle(std::move(request), [header, reply = std::move(reply)](Message answer) { reply(header, std::move(answer)); });
+    return logs_.handle(std::move(request),
+                        [header, reply = std::move(reply)](Message answer) { reply(header, std::move(answer)); });
   }
   Responder responder(header, std::move(reply));
   const auto found = seats_.find(context_.ring->whole_arc(context_.ring->arc_at(*position)));
@@ -74,7 +75,8 @@ void Shard::handle(Message request, Reply reply) {
   }
   if (const DiskHealth disk = context_.store.health(); !disk.status) return responder(disk.status.error());
   if (context_.view->stands_aside(context_.self, seat.replica.quorum.voters)) return responder(wrong_clock());
-  if (Executor* executor = executor_of(seat)) return executor->handle(*position, std::move(request), std::move(responder));
+  if (Executor* executor = executor_of(seat))
+    return executor->handle(*position, std::move(request), std::move(responder));
   if (routing_ >= kMaxRouting) return responder(Error{Cause::kOverloaded, "its request queue is full"});
   scope_->spawn(route(seat, *position, std::move(request), std::move(responder)));
 }
@@ -94,7 +96,8 @@ Executor* Shard::executor_of(Seat& seat) {
 Task<void> Shard::route(Seat& seat, Position position, Message request, Responder responder) {
   std::optional<Charge> routing(std::in_place, routing_, 1);
   const Detour detour = *detour_of(request);
-  const bool just_lost = context_.now() - kForwardsInFlight < seat.lost_at && seat.replica.promise().node != context_.self;
+  const bool just_lost =
+      context_.now() - kForwardsInFlight < seat.lost_at && seat.replica.promise().node != context_.self;
   if (detour.forwarded && just_lost) co_return responder(Error{Cause::kPreempted, "another node took over the arc"});
 
   if (!detour.forwarded && !seat.takeover.running()) {
@@ -112,7 +115,8 @@ Task<void> Shard::route(Seat& seat, Position position, Message request, Responde
   }
   const Status led = co_await seat.takeover.join(take_over(seat));
   if (!led) co_return responder(led.error());
-  if (Executor* executor = executor_of(seat)) co_return executor->handle(position, std::move(request), std::move(responder));
+  if (Executor* executor = executor_of(seat))
+    co_return executor->handle(position, std::move(request), std::move(responder));
   responder(Error{Cause::kPreempted, "another node took over the arc"});
 }
 
@@ -126,13 +130,16 @@ Task<std::optional<Message>> Shard::forward(Seat& seat, Lead lead, Message reque
   std::vector<NodeId> asked;
   for (std::optional<Message> answer;;) {
     if (!contains(asked, lead.node)) {
-      reached(lead.role == Role::kRelays ? Path::kRelayed : lead.role == Role::kFarAhead ? Path::kLeftToAnother : Path::kForwarded);
+      reached(lead.role == Role::kRelays     ? Path::kRelayed
+              : lead.role == Role::kFarAhead ? Path::kLeftToAnother
+                                             : Path::kForwarded);
       *detour_of(request) = {.forwarded = lead.role != Role::kRelays, .relayed = lead.role == Role::kRelays};
       asked.push_back(lead.node);
       responder.add_life();
       context_.peers.call(lead.node, request, silence + kForwardTimeout + transfer_time(bytes), inbox.sender());
     }
-    for (const Instant since = context_.now() + silence; !answer && context_.now() < context_.peers.patience_ends(lead.node, since, bytes);) {
+    for (const Instant since = context_.now() + silence;
+         !answer && context_.now() < context_.peers.patience_ends(lead.node, since, bytes);) {
       answer = co_await inbox.next_before(context_.peers.patience_ends(lead.node, since, bytes));
     }
     const Error* error = answer ? std::get_if<Error>(&*answer) : nullptr;
@@ -142,7 +149,8 @@ Task<std::optional<Message>> Shard::forward(Seat& seat, Lead lead, Message reque
 
     const Result<Lead> now = co_await seat.survey.join(find_lead(seat));
     if (!now || now->role == Role::kNone || (now->role == Role::kRelays && relayed)) break;
-    if (error != nullptr && contains(asked, now->node)) co_return Error{Cause::kOverloaded, "its coordinator has not answered yet"};
+    if (error != nullptr && contains(asked, now->node))
+      co_return Error{Cause::kOverloaded, "its coordinator has not answered yet"};
     answer.reset();
     lead = *now;
   }
@@ -176,15 +184,19 @@ Task<Status> Shard::take_over(Seat& seat) {
 }
 
 Task<void> Shard::get_stale(Replica& replica, StaleGet request, Position position, Responder responder) {
-  const auto is_whole = [&](const Segment& each) { return !each.span().contains(position) || each.marks.founded || each.marks_at_head().founded; };
+  const auto is_whole = [&](const Segment& each) {
+    return !each.span().contains(position) || each.marks.founded || each.marks_at_head().founded;
+  };
   if (replica.frozen || !std::ranges::all_of(replica.history.segments, is_whole)) {
     co_return responder(Error{Cause::kWrongRing, "it has no copy of that arc yet"});
   }
-  const Result<Engine::Value> stored = co_await replica.read_latest(record_key(values_of(request.database), position.value, request.key));
+  const Result<Engine::Value> stored =
+      co_await replica.read_latest(record_key(values_of(request.database), position.value, request.key));
   if (!stored) co_return responder(stored.error());
   const WallTime now = context_.wall();
   const data::Head head = decode_head(stored->value_or(""));
-  if (!*stored || head.expiry.value_or(WallTime::max()) <= now) co_return responder(Executed{{Outcome::Verdict::kNotFound}});
+  if (!*stored || head.expiry.value_or(WallTime::max()) <= now)
+    co_return responder(Executed{{Outcome::Verdict::kNotFound}});
   if (head.type != data::Type::kString) co_return responder(Error{Cause::kInvalid, "the key does not hold a string"});
   Outcome found{.revision = head.revision, .value = *head.bytes, .deadline = head.expiry};
   if (head.expiry) found.ttl = *head.expiry - now;
@@ -198,7 +210,9 @@ std::size_t Shard::arcs_in_transactions() const {
 }
 
 Task<void> Shard::inspect(Inspect request, Responder responder) {
-  auto read = [request, limits = context_.limits()](Engine& engine) { return list_keys(engine, {request.from, request.to}, limits); };
+  auto read = [request, limits = context_.limits()](Engine& engine) {
+    return list_keys(engine, {request.from, request.to}, limits);
+  };
   Result<Listing> listing = co_await context_.store.read(std::move(read));
   listing ? responder(std::move(*listing)) : responder(listing.error());
 }
@@ -225,8 +239,8 @@ Task<void> Shard::keep_ticking() {
   }
 }
 
-// An arc needs a term even if nobody asks for it: to catch its replicas up, to expire keys and to move. That is the duty
-// of the first voter that is up. In a move the others look in too, since that one may be cut off from them.
+// An arc needs a term even if nobody asks for it: to catch its replicas up, to expire keys and to move. That is the
+// duty of the first voter that is up. In a move the others look in too, since that one may be cut off from them.
 bool Shard::has_duty(const Seat& seat) const {
   if (seat.on_duty || context_.now() < seat.duty_at) return false;
   const Quorum& quorum = seat.replica.quorum;
@@ -246,7 +260,8 @@ Task<void> Shard::do_duty(Seat& seat) {
   const bool takes_back = lead && lead->role == Role::kLeads && owns && !lead->far_ahead && !seat.replica.catching_up &&
                           !context_.store.space().full;
   if (takes_back) reached(Path::kHandedBack);
-  const bool leaves_it = lead && lead->role == Role::kFarAhead && !context_.view->stands_aside(lead->node, quorum.voters);
+  const bool leaves_it =
+      lead && lead->role == Role::kFarAhead && !context_.view->stands_aside(lead->node, quorum.voters);
   const bool vacant = lead && !leaves_it && (lead->role == Role::kNone || lead->role == Role::kFarAhead);
   if (takes_back || vacant) std::ignore = co_await seat.takeover.join(take_over(seat));
   if (leaves_it) {

@@ -60,11 +60,13 @@ Task<void> Waiters::admit(Await request, Responder responder) {
     responder(Awaited{});
   } else if (draft_.commons.waiters >= kMaxWaiters) {
     responder(Error{Cause::kOverloaded, "too many clients are blocked"});
-  } else if (!request.want.takes && request.key.revision != queue.revision && request.want.accepts(static_cast<std::uint8_t>(queue.type))) {
+  } else if (!request.want.takes && request.key.revision != queue.revision &&
+             request.want.accepts(static_cast<std::uint8_t>(queue.type))) {
     responder(Awaited{true});
   } else {
     const Instant until = draft_.context.now() + std::min(request.limit, kLongestAwait);
-    line.waiters.emplace(number, Waiter{std::move(responder), request.client, until, Charge(draft_.commons.waiters, 1)});
+    line.waiters.emplace(number,
+                         Waiter{std::move(responder), request.client, until, Charge(draft_.commons.waiters, 1)});
   }
   if (request.want.takes) wake(queue, request.want, line);
 }

@@ -51,7 +51,8 @@ Task<Result<std::vector<Answer>>> ask_majority(Replica& replica, Message request
     if (answer->node == context.self || error.cause == Cause::kPreempted) co_return error;
     if (error.cause == Cause::kWrongRing || error.cause == Cause::kOverloaded) cause = error.cause;
     failed.push_back(answer->node);
-    if (!quorum.majority([&](NodeId node) { return !contains(failed, node); })) co_return no_majority(replica, failed, cause);
+    if (!quorum.majority([&](NodeId node) { return !contains(failed, node); }))
+      co_return no_majority(replica, failed, cause);
   }
   co_return answers;
 }

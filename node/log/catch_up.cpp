@@ -100,7 +100,8 @@ Task<Result<CatchUp::Snapshot>> CatchUp::copy(const Errand& errand, std::vector<
   Copy request{errand.claim, std::move(spans)};
   const bool moves = std::ranges::any_of(errand.replica.quorum.pieces, gains);
   request.paced = moves && errand.purpose == Purpose::kFollow;
-  const Charge turn = co_await (request.paced ? moves_ : repairs_).enter(kMaxCopies * (errand.purpose == Purpose::kTakeOver ? 2 : 1));
+  const Charge turn =
+      co_await (request.paced ? moves_ : repairs_).enter(kMaxCopies * (errand.purpose == Purpose::kTakeOver ? 2 : 1));
 
   Snapshot snapshot{context_.store.engine().begin_bulk()};
   std::vector<Marks> offered;
@@ -109,7 +110,8 @@ Task<Result<CatchUp::Snapshot>> CatchUp::copy(const Errand& errand, std::vector<
     // With no allowance it asks all the same, so that the source keeps the snapshot.
     request.max_bytes = request.paced ? pacer_.allowance() : context_.limits().chunk_bytes;
     // The first chunk tells how many keys would come. A move that waits for room is soon cancelled.
-    const bool fits = offered.empty() ? !context_.store.space().full : has_room_for(errand.replica, offered, errand.purpose == Purpose::kTakeOver);
+    const bool fits = offered.empty() ? !context_.store.space().full
+                                      : has_room_for(errand.replica, offered, errand.purpose == Purpose::kTakeOver);
     if (!fits && !offered.empty() && !request.paced) co_return space::no_room();
     if (!fits) request.max_bytes = 0;
     const Message message = request;
@@ -135,7 +137,8 @@ Task<Result<CatchUp::Snapshot>> CatchUp::copy(const Errand& errand, std::vector<
     if (moves) context_.counters.streamed_in_bytes += bytes;
     if (request.paced) pacer_.charge(chunk->records.size());
     std::vector<Edit> marks;
-    for (std::size_t i = 0; last && i < snapshot.marks.size(); ++i) marks.push_back(save_marks(context_.ring->epoch(), snapshot.marks[i]));
+    for (std::size_t i = 0; last && i < snapshot.marks.size(); ++i)
+      marks.push_back(save_marks(context_.ring->epoch(), snapshot.marks[i]));
     const Status staged = co_await stage(snapshot.bulk, std::move(chunk->records), std::move(marks), last);
     if (!staged) co_return staged.error();
   }
@@ -167,7 +170,9 @@ Task<Status> CatchUp::install(const Errand& errand, Snapshot snapshot, Run run) 
   std::vector<Edit> erased;
   for (const Marks& marks : snapshot.marks) {
     for (const Segment& old : history.within(marks.span)) {
-      const auto lowers_head = [&](const Part& part) { return !(part.span & old.span()).empty() && part.end < old.head; };
+      const auto lowers_head = [&](const Part& part) {
+        return !(part.span & old.span()).empty() && part.end < old.head;
+      };
       if (marks.applied < old.marks.applied || std::ranges::any_of(run.parts, lowers_head)) co_return superseded();
     }
     history.replace(Segment::at(marks));

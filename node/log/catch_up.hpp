@@ -20,7 +20,11 @@ class CatchUp {
   };
 
   explicit CatchUp(const Context& context)
-      : context_(context), pacer_(context), fetches_(context.env.loop), repairs_(context.env.loop), moves_(context.env.loop) {}
+      : context_(context),
+        pacer_(context),
+        fetches_(context.env.loop),
+        repairs_(context.env.loop),
+        moves_(context.env.loop) {}
 
   // On success the result is on disk.
   Task<Status> run(Replica& replica, Claim claim, NodeId source, std::vector<Progress> own, Purpose purpose);

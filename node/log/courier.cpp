@@ -37,7 +37,8 @@ void Courier::flush() {
 void Courier::collect(const TermPtr& term, Term::Follower& follower) {
   Link& link = links_[follower.node];
   const auto has_room = [&link](const auto& outbox) {
-    return !link.resting && outbox.messages < kMaxMessagesInFlight && outbox.bytes + outbox.next_bytes < kMaxBytesInFlight;
+    return !link.resting && outbox.messages < kMaxMessagesInFlight &&
+           outbox.bytes + outbox.next_bytes < kMaxBytesInFlight;
   };
   if (term->wants_confirm(follower) && has_room(link.confirms)) {
     follower.asked = term->begin_round();
@@ -98,7 +99,8 @@ void Courier::send(NodeId node, Outbox<Request>& outbox) {
       }
     }
   };
-  context_.peers.call(node, std::exchange(outbox.next, {}), kRoundTimeout + transfer_time(outbox.bytes), std::move(on_answer));
+  context_.peers.call(node, std::exchange(outbox.next, {}), kRoundTimeout + transfer_time(outbox.bytes),
+                      std::move(on_answer));
 }
 
 void Courier::rest(NodeId node) {

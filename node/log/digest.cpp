@@ -96,7 +96,9 @@ Result<Listing> list_keys(Reader& reader, const Range& range, const Limits& limi
 Task<Result<KeyCounts>> count_keys(const Context& context, std::shared_ptr<Reader> reader, Span span) {
   KeyCounts keys;
   for (std::string from;;) {
-    auto read = [reader, span, from, limits = context.limits()](Engine&) { return count_chunk(*reader, span, from, limits); };
+    auto read = [reader, span, from, limits = context.limits()](Engine&) {
+      return count_chunk(*reader, span, from, limits);
+    };
     Result<CountedChunk> chunk = co_await context.store.read(std::move(read));
     if (!chunk) co_return chunk.error();
     keys.add(chunk->keys);

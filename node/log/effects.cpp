@@ -17,7 +17,8 @@ std::optional<Database> Effect::flushed_database() const {
 bool Effect::sweeps_away(std::string_view record) const {
   if (kind == Kind::kErasePrefix) return record.starts_with(key);
   if (kind != Kind::kClear && kind != Kind::kFlush) return false;
-  return span().contains(position_of_record(record)) && (kind == Kind::kClear || is_flushed(record, flushed_database()));
+  return span().contains(position_of_record(record)) &&
+         (kind == Kind::kClear || is_flushed(record, flushed_database()));
 }
 
 bool Effect::touches(const Span& positions) const {
@@ -54,7 +55,8 @@ SharedBytes clip(const SharedBytes& effects, const Span& span) {
   std::string clipped;
   for_each_effect(*effects, [&](const Effect& effect) {
     if (!effect.touches(span)) return;
-    effect.on_record() ? add_effect(clipped, effect) : add_effect(clipped, effect.kind, effect.span() & span, effect.value);
+    effect.on_record() ? add_effect(clipped, effect)
+                       : add_effect(clipped, effect.kind, effect.span() & span, effect.value);
   });
   return std::make_shared<const std::string>(std::move(clipped));
 }
@@ -63,7 +65,8 @@ bool advance(Marks& marks, const Entry& entry) {
   bool swept = false;
   marks.changed = entry.stamp;
   for_each_effect(*entry.effects, [&](const Effect& effect) {
-    if (effect.keys != 0 || effect.expiring != 0) marks.keys.add(database_of_value(effect.key).value_or(0), effect.keys, effect.expiring);
+    if (effect.keys != 0 || effect.expiring != 0)
+      marks.keys.add(database_of_value(effect.key).value_or(0), effect.keys, effect.expiring);
     if (effect.kind == Effect::Kind::kClear || effect.kind == Effect::Kind::kFlush) {
       swept = true;
       const std::optional<Database> database = effect.flushed_database();
@@ -90,7 +93,8 @@ std::vector<Edit> net_edits(const std::vector<Entry>& entries) {
       std::erase_if(effects, [&effect](const Effect& earlier) { return effect.sweeps_away(earlier.key); });
       if (effect.kind == Kind::kClear) return erase_records(effect.span(), edits);
       if (effect.kind == Kind::kFlush) return erase_keys(effect.span(), effect.flushed_database(), edits);
-      edits.push_back({Edit::Kind::kEraseRange, Space::kState, std::string(effect.key), std::string(effect.key) + '\xff'});
+      edits.push_back(
+          {Edit::Kind::kEraseRange, Space::kState, std::string(effect.key), std::string(effect.key) + '\xff'});
     });
   }
   std::ranges::stable_sort(effects, {}, &Effect::key);

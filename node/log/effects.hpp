@@ -49,7 +49,8 @@ void add_effect(std::string& effects, Effect::Kind kind, const Span& span, std::
 template <class Visit>
 void for_each_effect(std::string_view effects, Visit visit) {
   while (!effects.empty()) {
-    Effect effect{static_cast<Effect::Kind>(take_number<1>(effects)), static_cast<std::int8_t>(take_number<1>(effects))};
+    Effect effect{static_cast<Effect::Kind>(take_number<1>(effects)),
+                  static_cast<std::int8_t>(take_number<1>(effects))};
     effect.expiring = static_cast<std::int8_t>(take_number<1>(effects));
     const std::uint64_t key_bytes = take_number<4>(effects), value_bytes = take_number<4>(effects);
     if (key_bytes + value_bytes > effects.size()) return;

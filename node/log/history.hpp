@@ -90,7 +90,8 @@ std::optional<std::vector<Part>> History::between(const Stamp& start, Stamp end,
   std::vector<Part> parts;
   for (const Segment& segment : segments) {
     if (!wanted(segment.span())) continue;
-    parts.push_back({.span = segment.span(), .start = start, .end = end, .entries = {segment.after(start), segment.after(end)}});
+    parts.push_back(
+        {.span = segment.span(), .start = start, .end = end, .entries = {segment.after(start), segment.after(end)}});
   }
   return parts;
 }

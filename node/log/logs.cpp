@@ -28,7 +28,8 @@ Task<void> respond_with(Task<Message> work, Logs::Respond respond) {
 
 Logs::Logs(const Context& context, Holdings holdings) : context_(context), tasks_(std::in_place, context) {
   for (auto& [arc, holding] : holdings) {
-    const Replica& replica = replicas_.try_emplace(arc, context, arc, std::move(holding.history), holding.promise).first->second;
+    const Replica& replica =
+        replicas_.try_emplace(arc, context, arc, std::move(holding.history), holding.promise).first->second;
     for (const Segment& segment : replica.history.segments) {
       if (context.upgraded) to_upgrade_.push_back(segment.span());
     }
@@ -79,7 +80,8 @@ void Logs::append(Append request, Respond respond) {
       begin_catching_up(replica, ballot.node, CatchUp::Purpose::kFollow);
     }
   }
-  context_.store.after_journal([acks = std::move(acks), respond = std::move(respond)]() mutable { respond(std::move(acks)); });
+  context_.store.after_journal(
+      [acks = std::move(acks), respond = std::move(respond)]() mutable { respond(std::move(acks)); });
 }
 
 void Logs::confirm(const Confirm& request, Respond respond) {
@@ -190,7 +192,8 @@ void Logs::apply_all() {
     replica.trim();
     if (!replica.frozen) replica.history.merge(replica.quorum.spans);
     replica.apply();
-    for (const Segment& segment : replica.history.segments) keys += std::max<std::int64_t>(segment.marks.keys.total(), 0);
+    for (const Segment& segment : replica.history.segments)
+      keys += std::max<std::int64_t>(segment.marks.keys.total(), 0);
   }
   context_.counters.keys = keys;
   context_.store.apply(nullptr, 0, [this] { enforce_bound(); });
@@ -225,7 +228,8 @@ Task<void> Logs::keep_counts() {
 void Logs::erase_upgraded() {
   std::vector<Edit> edits;
   std::erase_if(to_upgrade_, [&](const Span& span) {
-    const Replica& replica = *find(context_.ring->whole_arc(context_.ring->arc_at({static_cast<std::uint32_t>(span.from)})));
+    const Replica& replica =
+        *find(context_.ring->whole_arc(context_.ring->arc_at({static_cast<std::uint32_t>(span.from)})));
     const auto is_founded = [&](const Segment& each) { return each.marks.founded || (each.span() & span).empty(); };
     const bool done = !replica.frozen && std::ranges::all_of(replica.history.segments, is_founded);
     if (done) edits.push_back(format1::erase(span));

@@ -36,7 +36,8 @@ void Mender::finished(const Replica& replica, bool reloaded) {
   const auto found = patients_.find(replica.arc());
   if (found == patients_.end() || !std::exchange(found->second.running, false)) return;
   --running_;
-  const Duration pause = std::min(kFirstReloadPause * (1 << std::min<std::size_t>(found->second.tries, 8)), kLongestReloadPause);
+  const Duration pause =
+      std::min(kFirstReloadPause * (1 << std::min<std::size_t>(found->second.tries, 8)), kLongestReloadPause);
   found->second.next_try = replica.context.now() + pause / 2 + replica.context.env.random.up_to(pause / 2);
   if (reloaded) patients_.erase(found);
   begin_some();

@@ -6,8 +6,8 @@
 
 namespace ringkv {
 
-// Has the arcs of one shard that a damaged file touches fetched again from other replicas, a few at a time and until each
-// has succeeded. It lives for one epoch.
+// Has the arcs of one shard that a damaged file touches fetched again from other replicas, a few at a time and until
+// each has succeeded. It lives for one epoch.
 class Mender {
  public:
   // `reload` begins to replace that replica's records with those of that node, and must lead to finished().

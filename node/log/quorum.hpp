@@ -33,7 +33,8 @@ struct Quorum {
   template <class Agrees>
   [[nodiscard]] bool joint_majority(Agrees agrees) const {
     return majority(agrees) && std::ranges::all_of(pieces, [&](const Piece& piece) {
-             return static_cast<std::size_t>(std::ranges::count_if(piece.replicas.next, agrees)) >= piece.replicas.next_needed;
+             return static_cast<std::size_t>(std::ranges::count_if(piece.replicas.next, agrees)) >=
+                    piece.replicas.next_needed;
            });
   }
 

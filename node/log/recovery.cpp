@@ -109,7 +109,8 @@ Handover hand_over(const Holdings& holdings, Epoch from, const Ring& ring, NodeI
     const bool keeps = contains(keeps_gains ? replicas.all : replicas.current, self);
     for (Segment& segment : old.within(span)) {
       if (keeps) {
-        for (Entry& entry : segment.entries) entry.batch = 0;  // All is written, and the next journal may count otherwise.
+        for (Entry& entry : segment.entries)
+          entry.batch = 0;  // All is written, and the next journal may count otherwise.
         all.replace(segment);
       } else if (!handover.dropped.empty() && handover.dropped.back().to == segment.span().from) {
         handover.dropped.back().to = segment.span().to;

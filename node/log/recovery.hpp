@@ -5,7 +5,8 @@
 
 #include "node/log/history.hpp"
 
-// What a node has of the log as a whole: how it is read back after a restart, and shared out again when the ring changes.
+// What a node has of the log as a whole: how it is read back after a restart, and shared out again when the ring
+// changes.
 
 namespace ringkv {
 
@@ -16,8 +17,8 @@ struct Holding {
 // By Ring::whole_arc().
 using Holdings = std::map<ArcIndex, Holding>;
 
-// Replays the journal over what the engine has flushed, and makes a checkpoint of the result. `ring` is null if the node
-// has none yet. Blocks.
+// Replays the journal over what the engine has flushed, and makes a checkpoint of the result. `ring` is null if the
+// node has none yet. Blocks.
 Result<Holdings> recover(Engine& engine, const RingPtr& ring, NodeId self);
 
 // What a node must do to its holdings as it adopts a ring.

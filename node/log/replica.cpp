@@ -129,7 +129,8 @@ Task<std::shared_ptr<Reader>> Replica::pin_at(Stamp stamp, Instant deadline) {
   const auto is_committed = [&] { return !frozen && all([&](const Segment& s) { return s.committed >= stamp; }); };
   if (co_await changed_.until(is_committed, deadline)) co_await context.store.journaled();
   apply();
-  const bool exact = !frozen && all([&](const Segment& s) { return s.marks.applied >= stamp && s.marks.changed <= stamp; });
+  const bool exact =
+      !frozen && all([&](const Segment& s) { return s.marks.applied >= stamp && s.marks.changed <= stamp; });
   pins_.erase(pin);
   if (!exact) co_return nullptr;
   co_return co_await context.store.pin();

@@ -12,13 +12,14 @@ constexpr std::size_t kMaxOpenSnapshots = 64;
 Result<Chunk> read_chunk(Reader& reader, const Copy& request) {
   Chunk chunk{.last = true};
   std::uint64_t records = 0;
-  const Status scanned = scan_records(reader, request.spans, request.from, [&](std::string_view key, std::string_view value) {
-    chunk.last = chunk.records.size() < request.max_bytes;
-    if (!chunk.last) chunk.next = key;
-    if (chunk.last) add_effect(chunk.records, {.key = key, .value = value});
-    records += chunk.last ? 1 : 0;
-    return chunk.last;
-  });
+  const Status scanned =
+      scan_records(reader, request.spans, request.from, [&](std::string_view key, std::string_view value) {
+        chunk.last = chunk.records.size() < request.max_bytes;
+        if (!chunk.last) chunk.next = key;
+        if (chunk.last) add_effect(chunk.records, {.key = key, .value = value});
+        records += chunk.last ? 1 : 0;
+        return chunk.last;
+      });
   if (!scanned) return scanned.error();
   reached(Path::kRecordCopied, records);
   return chunk;
@@ -40,7 +41,8 @@ Task<Message> Snapshots::serve(Replica& replica, Copy request) {
   replica.held_until = context_.now() + kCopierPatience;
   std::vector<Marks> marks;
   if (request.snapshot == 0) {
-    if (open_.size() >= kMaxOpenSnapshots || replica.frozen) co_return Error{Cause::kOverloaded, "it is busy with snapshots"};
+    if (open_.size() >= kMaxOpenSnapshots || replica.frozen)
+      co_return Error{Cause::kOverloaded, "it is busy with snapshots"};
     replica.apply();
     marks = marks_of(replica.history, request.spans);
     std::shared_ptr<Reader> reader = co_await context_.store.pin();

@@ -8,7 +8,8 @@ namespace {
 
 using Role = Opinion::Role;
 
-// For each span of the arc, the node with the highest head, if that is not this one. Ties go the same way in every span.
+// For each span of the arc, the node with the highest head, if that is not this one. Ties go the same way in every
+// span.
 std::map<NodeId, std::vector<Progress>> best_sources(History& history, const std::vector<Answer>& promises) {
   for (const Answer& answer : promises) {
     for (const Progress& theirs : std::get<Promise>(answer.message).progress) history.within(theirs.span);
@@ -44,9 +45,12 @@ Task<Result<TermPtr>> win(Replica& replica, CatchUp& catch_up, Courier& courier)
     if (!obeys(Rule::kL4)) break;
     reached(Path::kPulled);
     const Status pulled = co_await catch_up.run(replica, claim, source, own, CatchUp::Purpose::kTakeOver);
-    if (!pulled) co_return Error{pulled.error().cause == Cause::kUnreachable ? Cause::kNoQuorum : pulled.error().cause, pulled.error().message};
+    if (!pulled)
+      co_return Error{pulled.error().cause == Cause::kUnreachable ? Cause::kNoQuorum : pulled.error().cause,
+                      pulled.error().message};
   }
-  if (replica.promise() != claim.ballot || replica.frozen) co_return Error{Cause::kPreempted, "another node took over the arc"};
+  if (replica.promise() != claim.ballot || replica.frozen)
+    co_return Error{Cause::kPreempted, "another node took over the arc"};
   co_return Term::open(replica, courier, upgrades);
 }
 
@@ -64,7 +68,8 @@ Task<Result<Lead>> survey(Replica& replica) {
   const Context& context = replica.context;
   const Quorum& quorum = replica.quorum;
   const Instant deadline = context.now() + kRoundTimeout;
-  const Message request = Survey{{replica.arc(), {.epoch = context.ring->epoch(), .node = context.self}}, replica.history.progress()};
+  const Message request =
+      Survey{{replica.arc(), {.epoch = context.ring->epoch(), .node = context.self}}, replica.history.progress()};
   Inbox<Answer> inbox(context.env.loop);
   std::vector<NodeId> silent, failed;
   for (const NodeId node : quorum.voters) {
@@ -109,8 +114,8 @@ Task<Message> give_opinion(Replica& replica, Survey request) {
   Role role = Role::kNone;
   if (replica.term || replica.taking_over) {
     role = replica.term && replica.term->committed() > 0 && !replica.term->upgrades() ? Role::kLeads : Role::kOpens;
-  } else if (!request.direct && holder != NodeId::kNone && holder != context.self && holder != request.claim.ballot.node &&
-             !context.peers.suspects(holder)) {
+  } else if (!request.direct && holder != NodeId::kNone && holder != context.self &&
+             holder != request.claim.ballot.node && !context.peers.suspects(holder)) {
     // The asker may be the only one that cannot reach the coordinator.
     Inbox<Message> inbox(context.env.loop);
     const Message direct = Survey{.claim = request.claim, .direct = true};

@@ -74,7 +74,8 @@ Run Term::run_of(std::vector<Part> parts, Follower& follower) const {
 
 // This node's own replica takes each run at once, so that the others can be sent it from there.
 void Term::store(std::vector<Part> parts) {
-  if (!replica.take(run_of(std::move(parts), followers.front()))) return end({Cause::kUnfit, "it is replacing its copy"});
+  if (!replica.take(run_of(std::move(parts), followers.front())))
+    return end({Cause::kUnfit, "it is replacing its copy"});
   context_.store.after_journal([self = shared_from_this(), ack = replica.ack()] {
     if (!self->ended_) self->on_ack(self->followers.front(), 0, ack);
   });
@@ -167,7 +168,8 @@ Run Term::next_run(Follower& follower) {
   const auto held = [&](const Span& span) { return replica.quorum.holds(follower.node, span); };
   std::optional<std::vector<Part>> parts;
   if (follower.state == State::kInStep && follower.sent == 0) {
-    std::ranges::copy_if(opening_, std::back_inserter(parts.emplace()), [&](const Part& part) { return held(part.span); });
+    std::ranges::copy_if(opening_, std::back_inserter(parts.emplace()),
+                         [&](const Part& part) { return held(part.span); });
     if (!replica.quorum.votes(follower.node)) enter(follower, State::kBehind);
   } else if (follower.state == State::kInStep) {
     parts = replica.history.between(stamp(follower.sent), stamp(head_), context_.limits().chunk_bytes, held);
@@ -180,7 +182,8 @@ Run Term::next_run(Follower& follower) {
 }
 
 bool Term::wants_confirm(const Follower& follower) const {
-  return confirmed_ < wanted_round_ && follower.asked < wanted_round_ && (joint_ || replica.quorum.votes(follower.node));
+  return confirmed_ < wanted_round_ && follower.asked < wanted_round_ &&
+         (joint_ || replica.quorum.votes(follower.node));
 }
 
 void Term::enter(Follower& follower, State state) {
@@ -266,7 +269,8 @@ void Term::advance() {
   Sequence known_to_all = committed_;
   for (const Follower& follower : followers) {
     // A learner that has not begun will get a snapshot anyway.
-    if (follower.head > 0 || replica.quorum.votes(follower.node)) known_to_all = std::min(known_to_all, follower.committed);
+    if (follower.head > 0 || replica.quorum.votes(follower.node))
+      known_to_all = std::min(known_to_all, follower.committed);
   }
   trim_ = std::max(trim_, known_to_all);
   if (replica.quorum.changes && !filled_) advance_move();
@@ -288,7 +292,9 @@ void Term::advance_move() {
     fills_at_ = append(std::move(effects));
   }
   // A majority of the new replicas would be safe, but the move is not over while one of them has no copy.
-  if (fills_at_ == 0 || committed_ < fills_at_ || !all_learners([this](const Follower& each) { return each.head >= fills_at_; })) return;
+  if (fills_at_ == 0 || committed_ < fills_at_ ||
+      !all_learners([this](const Follower& each) { return each.head >= fills_at_; }))
+    return;
   reached(Path::kArcFilled);
   filled_ = true;
   std::vector<ArcIndex> pieces;
@@ -298,7 +304,8 @@ void Term::advance_move() {
 
 void Term::give_up_if_hopeless() {
   const auto may_answer = [](const Follower& each) { return !each.failure || is_passing(*each.failure); };
-  if (!quorum(may_answer, joint_)) end(no_quorum([](const Term&, const Follower& each) { return each.failure.has_value(); }));
+  if (!quorum(may_answer, joint_))
+    end(no_quorum([](const Term&, const Follower& each) { return each.failure.has_value(); }));
 }
 
 Error Term::no_quorum(bool (*is_missing)(const Term&, const Follower&)) const {

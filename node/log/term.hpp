@@ -34,7 +34,8 @@ class Term : public std::enable_shared_from_this<Term> {
     std::optional<Error> failure;  // Of the last message to it.
   };
 
-  // The replica must have the history that L4 asks for. With `upgrades`, the records of format 1 are yet to be appended.
+  // The replica must have the history that L4 asks for. With `upgrades`, the records of format 1 are yet to be
+  // appended.
   static TermPtr open(Replica& replica, Courier& courier, bool upgrades);
   Term(Replica& owner, Courier& courier);
 

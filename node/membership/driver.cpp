@@ -207,7 +207,9 @@ Task<Status> Driver::begin(RingPtr ring, Change change) {
     std::vector<Card> cards;
     for (const Member& member : (*moving)->members()) cards.push_back(standing_.directory.card(member.id));
     if (const Status fits = space::check_fit(**moving, cards); !fits) {
-      co_return (*moving)->spec().change.kind == Kind::kEvict ? fits : fits.error().during("the change is cancelled before it begins");
+      co_return (*moving)->spec().change.kind == Kind::kEvict
+          ? fits
+          : fits.error().during("the change is cancelled before it begins");
     }
   }
   co_return co_await agree(ring, *moving);

@@ -66,7 +66,8 @@ Subscribers Channels::deliver(const Publish& request, Instant now) {
     }
     if (each.sharded) continue;
     for (const auto& [pattern, audience] : of(ChannelKind::kPatterns)) {
-      if (glob_matches(pattern, each.channel)) count += tell(audience, {"pmessage", pattern, each.channel, each.message});
+      if (glob_matches(pattern, each.channel))
+        count += tell(audience, {"pmessage", pattern, each.channel, each.message});
     }
   }
   return told;
@@ -75,7 +76,8 @@ Subscribers Channels::deliver(const Publish& request, Instant now) {
 Subscribers Channels::count(const Census& request) const {
   Subscribers found;
   const Audiences& audiences = of(request.kind);
-  for (const std::string& name : request.names) found.counts.push_back(audiences.contains(name) ? audiences.at(name).size() : 0);
+  for (const std::string& name : request.names)
+    found.counts.push_back(audiences.contains(name) ? audiences.at(name).size() : 0);
   if (!request.matching) return found;
   for (const auto& [name, audience] : audiences) {
     if (*request.matching == "*" || glob_matches(*request.matching, name)) found.names.push_back(name);

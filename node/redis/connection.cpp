@@ -28,7 +28,8 @@ void turn_away(std::unique_ptr<Stream> stream, const Security& security) {
 }
 
 Connection::Connection(Service& service, std::unique_ptr<Stream> stream, std::function<void(std::ptrdiff_t)> on_resize)
-    : session_{.service = service, .peer = stream->peer_address(),
+    : session_{.service = service,
+               .peer = stream->peer_address(),
                .push = std::bind_front(&Connection::push, this),
                .drop = std::bind_front(&Connection::drop, this)},
       stream_(std::move(stream)),
@@ -113,7 +114,8 @@ Task<void> Connection::run_solo() {
   solo_trace_.began = session_.service.loop().now();
   co_await solo;
   solo_trace_.began += std::exchange(session_.time_blocked, {});
-  const bool silent = solo_trace_.silent && (session_.replies != Session::Replies::kOn || solo_trace_.command->name != "client|reply");
+  const bool silent =
+      solo_trace_.silent && (session_.replies != Session::Replies::kOn || solo_trace_.command->name != "client|reply");
   session_.service.statistics.record(session_, std::move(solo_trace_), session_.out.bytes);
   if (silent) session_.out.bytes.clear();
 }
@@ -200,7 +202,8 @@ void Connection::schedule(Args args) {
     return pipeline_.push(std::move(*reply), std::move(trace));
   }
   auto* order = std::get_if<Order>(&work);
-  if (order != nullptr && !runs_alone(session_.service, *order)) return pipeline_.push(std::move(*order), std::move(trace));
+  if (order != nullptr && !runs_alone(session_.service, *order))
+    return pipeline_.push(std::move(*order), std::move(trace));
   solo_trace_ = std::move(trace);
   solo_ = order != nullptr ? Transaction::Item(std::move(*order)) : std::get<Solo>(std::move(work));
 }
@@ -224,7 +227,8 @@ void Connection::throttle() {
 }
 
 void Connection::account() {
-  const std::size_t queued = session_.subscriptions.bytes + (session_.transaction ? session_.transaction->held_bytes() : 0);
+  const std::size_t queued =
+      session_.subscriptions.bytes + (session_.transaction ? session_.transaction->held_bytes() : 0);
   const std::size_t held =
       stream_ ? input_.size() + parser_.held_bytes() + queued + pipeline_.held_bytes() + stream_->unsent_bytes() : 0;
   const std::size_t before = std::exchange(held_bytes_, held);

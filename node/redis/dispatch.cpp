@@ -28,7 +28,8 @@ bool is_open_to_strangers(std::string_view name) {
 // In a cluster, the first key of a command or of a transaction decides which node it is for.
 Status check_slot(Session& session, const std::string& key) {
   Service& service = session.service;
-  if (!service.cluster || (session.transaction && std::exchange(session.transaction->has_slot, true))) return Status::ok();
+  if (!service.cluster || (session.transaction && std::exchange(session.transaction->has_slot, true)))
+    return Status::ok();
   service.refresh_slots();
   if (!service.slots) {
     // A map that is merely late is no reason to refuse, since the router finds any key.
@@ -36,7 +37,8 @@ Status check_slot(Session& session, const std::string& key) {
   }
   const Slot slot = redis_slot(key);
   const SlotMap::Node& owner = service.slots->owner(slot);
-  return owner.id == service.self ? Status::ok() : data::refusal("MOVED " + std::to_string(slot) + ' ' + owner.endpoint());
+  return owner.id == service.self ? Status::ok()
+                                  : data::refusal("MOVED " + std::to_string(slot) + ' ' + owner.endpoint());
 }
 
 Status check_keys(Session& session, const std::vector<std::size_t>& keys, const Args& args) {
@@ -50,14 +52,16 @@ std::string refuse(Session& session, const Args& args, const Error& error) {
   if (spells(args[0], "exec")) {
     session.transaction.reset();
     session.watches = {};
-    return encode_error("EXECABORT Transaction discarded because of: " + error.message.substr(error.message.find(' ') + 1));
+    return encode_error("EXECABORT Transaction discarded because of: " +
+                        error.message.substr(error.message.find(' ') + 1));
   }
   return session.transaction ? session.transaction->refuse(error.message) : encode_error(error.message);
 }
 
 Work dispatch_order(Session& session, const data::Command& command, Args args) {
   const std::vector<std::size_t> keys = command.key_indexes(args);
-  if (const Status servable = check_keys(session, keys, args); !servable) return refuse(session, args, servable.error());
+  if (const Status servable = check_keys(session, keys, args); !servable)
+    return refuse(session, args, servable.error());
   const Database database = session.transaction ? session.transaction->database : session.database;
   Order order{&command, {database, std::move(args)}, keys.empty() ? 0 : keys.front(), keys.size() == 1};
   if (session.transaction) return session.transaction->queue(std::move(order));
@@ -72,7 +76,8 @@ Work dispatch_own(Session& session, const Command& command, Args args) {
   if (!session.transaction || command.in_multi == Command::InMulti::kRuns) return Solo{&command, std::move(args)};
   Transaction& transaction = *session.transaction;
   if (command.in_multi == Command::InMulti::kRefused) {
-    return transaction.refuse("ERR '" + std::string(command.row.name) + "' is not allowed in a transaction; use a plain pipeline");
+    return transaction.refuse("ERR '" + std::string(command.row.name) +
+                              "' is not allowed in a transaction; use a plain pipeline");
   }
   if (command.row.name == "select") {
     if (const Result<Database> database = parse_database(session.service, args[1])) transaction.database = *database;
@@ -85,7 +90,8 @@ Status check_state(Session& session, const data::Command& command) {
   const std::string_view name = command.name;
   session.last_command = &command;
   if (!session.authenticated() && !is_open_to_strangers(name)) return data::refusal("NOAUTH Authentication required.");
-  if (!session.only_listens() || name.ends_with("subscribe") || name == "ping" || name == "quit" || name == "reset") return Status::ok();
+  if (!session.only_listens() || name.ends_with("subscribe") || name == "ping" || name == "quit" || name == "reset")
+    return Status::ok();
   return data::refusal("ERR Can't execute '" + std::string(name) +
                        "': only (P|S)SUBSCRIBE / (P|S)UNSUBSCRIBE / PING / QUIT / RESET are allowed in this context");
 }
@@ -115,7 +121,8 @@ Task<void> publish_now(Session& session, Order order) {
   Args& args = order.statement.args;
   std::vector<Published> message{{std::move(args[1]), std::move(args[2]), order.command->name == "spublish"}};
   const Result<std::vector<std::uint64_t>> counts = co_await publish(session.service.router, std::move(message));
-  counts ? session.out.integer(static_cast<std::int64_t>(counts->front())) : session.out.error(error_reply(counts.error()));
+  counts ? session.out.integer(static_cast<std::int64_t>(counts->front()))
+         : session.out.error(error_reply(counts.error()));
 }
 
 }  // namespace
@@ -150,7 +157,8 @@ Task<void> run(Session& session, Order order) {
   if (order.is_message()) co_return co_await publish_now(session, std::move(order));
   Shipment shipment(session.out.resp3, false);
   shipment.add(order, std::move(order.statement));
-  Task<Result<Transacted>> sending = order.may_block() ? block(session, std::move(shipment.request)) : session.service.send(std::move(shipment));
+  Task<Result<Transacted>> sending =
+      order.may_block() ? block(session, std::move(shipment.request)) : session.service.send(std::move(shipment));
   const Result<Transacted> result = co_await sending;
   result ? void(session.out.bytes += result->replies) : session.out.error(error_reply(result.error()));
 }

@@ -70,7 +70,9 @@ Task<Result<KeyCounts>> KeyWalk::count(const Service& service) {
 
 Task<Status> KeyWalk::flush(const Service& service, std::optional<Database> database) {
   bool begun = false;
-  const auto step = [&](Span span) { return flush_arc(service.router, {span, database.value_or(0), !database}, begun); };
+  const auto step = [&](Span span) {
+    return flush_arc(service.router, {span, database.value_or(0), !database}, begun);
+  };
   const Status flushed = co_await for_each_arc(service, step);
   co_return flushed ? flushed : Error{flushed.error().cause, flushed.error().message, begun};
 }
@@ -98,7 +100,8 @@ Task<Result<std::vector<Item>>> KeyWalk::next(std::uint32_t limit) {
   Result<Page> page = co_await router_.scan(request);
   if (!page) co_return page.error();
   const Place end = ranges_.back().to;
-  if (page->next > end) std::erase_if(page->items, [&](const Item& item) { return router_.ring()->place_of(item.key) >= end; });
+  if (page->next > end)
+    std::erase_if(page->items, [&](const Item& item) { return router_.ring()->place_of(item.key) >= end; });
   move_to(std::min(page->next, end));
   co_return std::move(page->items);
 }

@@ -7,7 +7,8 @@
 
 namespace ringkv::redis {
 
-// Pages through the keys of one database that a listener answers for: all of them, or in a cluster those of its own slots.
+// Pages through the keys of one database that a listener answers for: all of them, or in a cluster those of its own
+// slots.
 class KeyWalk {
  public:
   // `from` is an offset on the ring. In a cluster, `service` must have a slot map.

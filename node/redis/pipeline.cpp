@@ -42,7 +42,8 @@ Task<void> Pipeline::ship(Lane& lane) {
   std::deque<Pending*>& queue = lane.second;
   Shipment shipment(session_.out.resp3, true);
   std::size_t count = 0;
-  for (std::size_t bytes = 0; count < queue.size() && (count == 0 || bytes + queue[count]->request_bytes < kEnoughToShip); ++count) {
+  for (std::size_t bytes = 0;
+       count < queue.size() && (count == 0 || bytes + queue[count]->request_bytes < kEnoughToShip); ++count) {
     Order& order = queue[count]->order;
     bytes += queue[count]->request_bytes;
     // The first is answered whatever happens. The others may have to go again.
@@ -52,7 +53,8 @@ Task<void> Pipeline::ship(Lane& lane) {
   Result<Transacted> result = co_await session_.service.send(std::move(shipment));
   --in_flight_;
 
-  expected_bytes_ = std::max({expected_bytes_ / 4, kReplyBudgetBytes / kMaxRequestsInFlight, result ? result->replies.size() : 0});
+  expected_bytes_ =
+      std::max({expected_bytes_ / 4, kReplyBudgetBytes / kMaxRequestsInFlight, result ? result->replies.size() : 0});
   if (result && result->ends.size() == 1) {
     answer(lane, std::move(result->replies));
   } else if (result) {

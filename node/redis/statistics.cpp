@@ -8,7 +8,9 @@ namespace {
 constexpr std::size_t kMaxGistArguments = 32, kMaxGistArgumentBytes = 128;
 constexpr std::size_t kMaxErrorCodes = 128, kMaxErrorCodeBytes = 32;  // A script can make up any.
 
-std::int64_t second_of(Instant time) { return std::chrono::floor<std::chrono::seconds>(time.time_since_epoch()).count(); }
+std::int64_t second_of(Instant time) {
+  return std::chrono::floor<std::chrono::seconds>(time.time_since_epoch()).count();
+}
 
 std::string_view code_of(std::string_view error) {
   const std::string_view code = error.substr(1, std::min(error.find_first_of(" \r") - 1, kMaxErrorCodeBytes));
@@ -60,7 +62,8 @@ void Statistics::record(const Session& session, Trace trace, std::string_view re
   }
   ++in_this_second_;
   if (slower_than_us < 0 || time.count() < slower_than_us) return;
-  slow.push_front({next_slow_id_++, session.service.loop().wall(), time, std::move(trace.gist), session.peer, session.name});
+  slow.push_front(
+      {next_slow_id_++, session.service.loop().wall(), time, std::move(trace.gist), session.peer, session.name});
   while (std::ssize(slow) > max_slow) slow.pop_back();
 }
 

@@ -6,7 +6,8 @@ namespace ringkv::redis {
 
 std::string Transaction::queue(Item item) {
   const auto* order = std::get_if<Order>(&item);
-  const std::size_t bytes = order != nullptr ? order->bytes() : Order{.statement = {.args = std::get<Solo>(item).args}}.bytes();
+  const std::size_t bytes =
+      order != nullptr ? order->bytes() : Order{.statement = {.args = std::get<Solo>(item).args}}.bytes();
   if (bytes_ + bytes > kMaxRequestBytes) return refuse("ERR a transaction can hold at most 64 MiB");
   if (!doomed) {
     bytes_ += bytes;

@@ -23,7 +23,8 @@ Task<Status> Disk::write(std::vector<Edit> edits) {
 }
 
 DiskHealth Disk::health() const {
-  if (!idle() && loop_.now() - started_ > hung_after_) return {Error{Cause::kUnfit, "its disk is not responding"}, space_};
+  if (!idle() && loop_.now() - started_ > hung_after_)
+    return {Error{Cause::kUnfit, "its disk is not responding"}, space_};
   return {status_, space_};
 }
 

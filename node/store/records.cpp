@@ -35,8 +35,10 @@ const std::vector<Table>& copied_tables() {
 
 void erase_table(Table table, const Span& span, std::vector<Edit>& edits) {
   if (table == Table::kDeadlines && bucket_at_or_after(span.from) >= bucket_at_or_before(span.to)) return;
-  const Span erased = table == Table::kDeadlines ? Span{bucket_at_or_after(span.from), bucket_at_or_before(span.to)} : span;
-  edits.push_back({Edit::Kind::kEraseRange, Space::kState, record_key(table, erased.from), record_key(table, erased.to)});
+  const Span erased =
+      table == Table::kDeadlines ? Span{bucket_at_or_after(span.from), bucket_at_or_before(span.to)} : span;
+  edits.push_back(
+      {Edit::Kind::kEraseRange, Space::kState, record_key(table, erased.from), record_key(table, erased.to)});
 }
 
 std::optional<Database> database_in(Table first, std::string_view key) {
@@ -153,7 +155,8 @@ Status erase_shared_deadlines(Engine& engine, const Span& span) {
     for (std::string from = record_key(Table::kDeadlines, bucket);;) {
       std::vector<Edit> edits;
       Status status = engine.scan(Space::kState, from, to, [&](std::string_view key, std::string_view) {
-        if (span.contains(position_of_record(key))) edits.push_back({Edit::Kind::kErase, Space::kState, std::string(key)});
+        if (span.contains(position_of_record(key)))
+          edits.push_back({Edit::Kind::kErase, Space::kState, std::string(key)});
         return edits.size() < kErasesPerWrite;
       });
       if (status && !edits.empty()) status = engine.write(edits, false);

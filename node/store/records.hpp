@@ -24,7 +24,9 @@ enum class Table : char {
   kValues = '\x80',  // Then the user's key.
   kPages = '\xa0',   // Then the object that the page belongs to, and its id.
 };
-constexpr Table values_of(Database database) { return static_cast<Table>(static_cast<char>(Table::kValues) + database); }
+constexpr Table values_of(Database database) {
+  return static_cast<Table>(static_cast<char>(Table::kValues) + database);
+}
 constexpr Table pages_of(Database database) { return static_cast<Table>(static_cast<char>(Table::kPages) + database); }
 
 // The deadlines are kept in buckets of this many positions, and sorted by time in each. So what is due in an arc is
@@ -32,7 +34,8 @@ constexpr Table pages_of(Database database) { return static_cast<Table>(static_c
 inline constexpr std::uint64_t kDeadlineBucket = std::uint64_t{1} << 20;
 
 // For an offset of kRingSize, the key after the whole table. `room` is for what the caller will append.
-[[nodiscard]] std::string record_key(Table table, std::uint64_t offset, std::string_view rest = {}, std::size_t room = 0);
+[[nodiscard]] std::string record_key(Table table, std::uint64_t offset, std::string_view rest = {},
+                                     std::size_t room = 0);
 [[nodiscard]] inline std::string value_key(const Place& place, Database database = 0) {
   return record_key(values_of(database), place.offset, place.key);
 }
@@ -47,7 +50,9 @@ inline constexpr std::uint64_t kDeadlineBucket = std::uint64_t{1} << 20;
 [[nodiscard]] std::optional<Database> database_of_value(std::string_view key);
 // A bit of the second byte of such a record, so that a replica can count them without knowing the rest.
 inline constexpr unsigned kHasDeadline = 1;
-[[nodiscard]] inline bool has_deadline(std::string_view value) { return value.size() > 1 && (value[1] & kHasDeadline) != 0; }
+[[nodiscard]] inline bool has_deadline(std::string_view value) {
+  return value.size() > 1 && (value[1] & kHasDeadline) != 0;
+}
 // Whether a flush of that database, or of all, erases the record.
 [[nodiscard]] bool is_flushed(std::string_view key, std::optional<Database> database);
 

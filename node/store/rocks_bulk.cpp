@@ -15,7 +15,7 @@ constexpr std::size_t kMaxSmallBytes = 256 * kKiB;
 
 class RocksBulk final : public Bulk {
  public:
-  explicit RocksBulk(BulkTarget target) 
+  explicit RocksBulk(BulkTarget target)
       : target_(std::move(target)), max_file_bytes_(target_.db.GetOptions(target_.family).target_file_size_base) {}
   ~RocksBulk() override {
     writer_ = nullptr;

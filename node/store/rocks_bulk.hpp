@@ -15,7 +15,7 @@ struct BulkTarget {
   rocksdb::DB& db;
   rocksdb::ColumnFamilyHandle* family;
   std::string directory;
-  std::uint64_t number;                       // Tells this bulk's files from those of others.
+  std::uint64_t number;                        // Tells this bulk's files from those of others.
   std::function<bool(const Edit&)> holds_any;  // Whether erasing that range would erase anything.
   std::function<void(const Edit&)> on_erased;
 };

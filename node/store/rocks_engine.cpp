@@ -143,14 +143,17 @@ class RocksEngine final : public Engine {
   ~RocksEngine() override {
     stop_chores();
     std::vector<rocksdb::LiveFileMetaData> tables;
-    if (!condemned_.empty() && !mishaps_->stopped && db_->PauseBackgroundWork().ok()) db_->GetLiveFilesMetaData(&tables);
+    if (!condemned_.empty() && !mishaps_->stopped && db_->PauseBackgroundWork().ok())
+      db_->GetLiveFilesMetaData(&tables);
     const std::uint32_t state = family(Space::kState)->GetID();
     rocksdb::Env& env = *db_->GetEnv();
     for (rocksdb::ColumnFamilyHandle* handle : families_) db_->DestroyColumnFamilyHandle(handle).PermitUncheckedError();
     db_ = nullptr;
     // If this fails, the next scrub finds the file again.
     for (const rocksdb::LiveFileMetaData& table : tables) {
-      if (condemned_.contains(table.relative_filename) && !drop_table(env, directory_, state, table.level, table.file_number)) break;
+      if (condemned_.contains(table.relative_filename) &&
+          !drop_table(env, directory_, state, table.level, table.file_number))
+        break;
     }
   }
 
@@ -205,7 +208,8 @@ class RocksEngine final : public Engine {
 
   std::shared_ptr<Bulk> begin_bulk() override {
     return make_bulk({*this, *db_, family(Space::kState), directory_, ++bulks_,
-                      std::bind_front(&RocksEngine::worth_erasing, this), std::bind_front(&RocksEngine::note_erased, this)});
+                      std::bind_front(&RocksEngine::worth_erasing, this),
+                      std::bind_front(&RocksEngine::note_erased, this)});
   }
 
   Journal& journal() override { return *journal_; }
@@ -289,7 +293,8 @@ class RocksEngine final : public Engine {
   rocksdb::Status add(rocksdb::WriteBatch& batch, const Edit& edit) {
     if (edit.kind == Edit::Kind::kPut) return batch.Put(family(edit.space), edit.key, edit.value);
     if (edit.kind == Edit::Kind::kEraseRange) {
-      if (rocksdb::Status added = batch.DeleteRange(family(edit.space), edit.key, edit.value); !added.ok()) return added;
+      if (rocksdb::Status added = batch.DeleteRange(family(edit.space), edit.key, edit.value); !added.ok())
+        return added;
     }
     // For a range too. RocksDB cuts its files only between keys, and one file of many ranges would be compacted with
     // all the data at once, which a full disk has no room for.
@@ -306,7 +311,8 @@ class RocksEngine final : public Engine {
 
   void note_erased(const Edit& erase) {
     // The other records come and go all the time, and take little room.
-    if (erase.kind == Edit::Kind::kErase && erase.space == Space::kState && !is_flushed(erase.key, std::nullopt)) return;
+    if (erase.kind == Edit::Kind::kErase && erase.space == Space::kState && !is_flushed(erase.key, std::nullopt))
+      return;
     if (auto& reclaimer = reclaimers_[static_cast<std::size_t>(erase.space)]) reclaimer->note(erase);
   }
 

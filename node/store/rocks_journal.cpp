@@ -224,7 +224,8 @@ class FileJournal final : public Journal {
     return Status::ok();
   }
 
-  // The kernel may drop what it failed to write and report the next sync as done, so the file ends at the last good one.
+  // The kernel may drop what it failed to write and report the next sync as done, so the file ends at the last good
+  // one.
   Status give_up(const rocksdb::Status& failure) {
     file_ = nullptr;
     return status_of(failure);

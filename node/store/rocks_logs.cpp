@@ -43,7 +43,8 @@ void append_fragments(std::string& out, std::uint64_t file_bytes, std::string_vi
     if (left < kFragmentHeader) out.append(std::exchange(left, kLogBlock), '\0');
     const std::string_view payload = record.substr(0, left - kFragmentHeader);
     record.remove_prefix(payload.size());
-    std::string body(1, record.empty() ? (first ? kOnlyFragment : kLastFragment) : (first ? kFirstFragment : kMiddleFragment));
+    std::string body(
+        1, record.empty() ? (first ? kOnlyFragment : kLastFragment) : (first ? kFirstFragment : kMiddleFragment));
     body += payload;
     const std::uint64_t header = fragment_checksum(body) | std::uint64_t{payload.size()} << 32;
     for (std::size_t i = 0; i < kFragmentHeader - 1; ++i) out += static_cast<char>(header >> 8 * i);
@@ -72,14 +73,17 @@ LogEnd examine_log(std::string_view log) {
   }
   if (fragment_end(log, bad) > log.size()) return LogEnd::kWhole;
   for (std::size_t from = bad; from < fragment_end(log, bad); from += kSector - from % kSector) {
-    if (log.substr(from, kSector - from % kSector).find_first_not_of('\0') == std::string_view::npos) return LogEnd::kTorn;
+    if (log.substr(from, kSector - from % kSector).find_first_not_of('\0') == std::string_view::npos)
+      return LogEnd::kTorn;
   }
   return LogEnd::kDamaged;
 }
 
-Status drop_table(rocksdb::Env& env, const std::string& directory, std::uint32_t family, int level, std::uint64_t file) {
+Status drop_table(rocksdb::Env& env, const std::string& directory, std::uint32_t family, int level,
+                  std::uint64_t file) {
   std::string edit;
-  for (const std::uint64_t number : {kDeletedFileTag, static_cast<std::uint64_t>(level), file, kColumnFamilyTag, std::uint64_t{family}}) {
+  for (const std::uint64_t number :
+       {kDeletedFileTag, static_cast<std::uint64_t>(level), file, kColumnFamilyTag, std::uint64_t{family}}) {
     append_varint(edit, number);
   }
   std::string current, fragments;

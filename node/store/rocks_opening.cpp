@@ -23,7 +23,8 @@ class NoLogger final : public rocksdb::Logger {
 std::vector<std::string> files_ending(rocksdb::Env& env, const std::string& directory, std::string_view suffix) {
   std::vector<std::string> names;
   env.GetChildren(directory, &names).PermitUncheckedError();
-  std::erase_if(names, [suffix](const std::string& name) { return !name.ends_with(suffix) || std::isdigit(name[0]) == 0; });
+  std::erase_if(names,
+                [suffix](const std::string& name) { return !name.ends_with(suffix) || std::isdigit(name[0]) == 0; });
   std::ranges::sort(names, {}, [](const std::string& name) { return std::pair(name.size(), name); });
   return names;
 }
@@ -42,7 +43,8 @@ Status choose_recovery(const std::string& directory, rocksdb::Options& rocks) {
   return Status::ok();
 }
 
-Status check_contents(const RocksOptions& given, rocksdb::DB& db, const std::vector<rocksdb::ColumnFamilyHandle*>& families) {
+Status check_contents(const RocksOptions& given, rocksdb::DB& db,
+                      const std::vector<rocksdb::ColumnFamilyHandle*>& families) {
   const auto family = [&families](std::string_view name) {
     const auto found = std::ranges::find(families, name, &rocksdb::ColumnFamilyHandle::GetName);
     return found == families.end() ? nullptr : *found;
@@ -56,12 +58,14 @@ Status check_contents(const RocksOptions& given, rocksdb::DB& db, const std::vec
   for (const rocksdb::Status& read : {formatted, sealed}) {
     if (!read.ok() && !read.IsNotFound()) return refusal_to_open(read);
   }
-  if (Status known = formatted.ok() && given.check_format ? given.check_format(format) : Status::ok(); !known) return known;
+  if (Status known = formatted.ok() && given.check_format ? given.check_format(format) : Status::ok(); !known)
+    return known;
   if (sealed.ok()) return Status::ok();
   if (db.GetEnv()->FileExists(given.directory + kSealFile).ok()) {
     return proven_damage("it is corrupt, and lacks what was stored when the node stopped");
   }
-  if (family("state") == nullptr || !files_ending(*db.GetEnv(), given.directory, kJournalSuffix).empty()) return Status::ok();
+  if (family("state") == nullptr || !files_ending(*db.GetEnv(), given.directory, kJournalSuffix).empty())
+    return Status::ok();
   // Marks are written only once there is a journal.
   const std::unique_ptr<rocksdb::Iterator> cursor(db.NewIterator({}, family("state")));
   cursor->Seek(std::string(1, static_cast<char>(Table::kMarks)));
@@ -119,7 +123,8 @@ Status inspect_directory(const RocksOptions& given, rocksdb::Options& rocks) {
   // The files of a running node change as they are read.
   rocksdb::FileLock* lock = nullptr;
   if (env.FileExists(given.directory + "/LOCK").ok()) {
-    if (const rocksdb::Status locked = env.LockFile(given.directory + "/LOCK", &lock); !locked.ok()) return refusal_to_open(locked);
+    if (const rocksdb::Status locked = env.LockFile(given.directory + "/LOCK", &lock); !locked.ok())
+      return refusal_to_open(locked);
   }
   Status inspected = inspect_database(given, rocks);
   if (lock != nullptr) env.UnlockFile(lock).PermitUncheckedError();

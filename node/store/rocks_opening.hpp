@@ -4,7 +4,8 @@
 
 #include "node/store/rocks_engine.hpp"
 
-// What is checked before a data directory is written to, and what a clean stop leaves for those checks. All of it blocks.
+// What is checked before a data directory is written to, and what a clean stop leaves for those checks. All of it
+// blocks.
 
 namespace ringkv {
 

@@ -70,7 +70,8 @@ void Reclaimer::inherit() {
     ranges += table->num_range_deletions;
   }
   // A range could cover anything, so it is taken to cover enough to matter to a disk that is short of room.
-  const std::uint64_t estimate = bytes / std::max<std::uint64_t>(values, 1) * std::min(erases, values) + (ranges > 0 ? bytes / 16 : 0);
+  const std::uint64_t estimate =
+      bytes / std::max<std::uint64_t>(values, 1) * std::min(erases, values) + (ranges > 0 ? bytes / 16 : 0);
   if (estimate == 0) return;
   const std::scoped_lock lock(mutex_);
   scattered_.add({estimate, "", std::string(8, '\xff')});

@@ -47,8 +47,8 @@ class Reclaimer {
   std::mutex mutex_;
   std::vector<Debt> large_;  // Ranges that are each worth a compaction of their own.
   Debt scattered_;
-  Debt unweighed_;            // Of keys.
-  std::uint64_t keys_ = 0;    // In that.
+  Debt unweighed_;                   // Of keys.
+  std::uint64_t keys_ = 0;           // In that.
   std::vector<std::string> sample_;  // Of those.
   Random random_{1};
   std::jthread thread_;

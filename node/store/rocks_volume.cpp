@@ -33,7 +33,8 @@ void Volume::trim_ballast(const DiskSpace& disk, bool at_once) {
     if (ballast_bytes() > 0) return;
     const int file = ::open(ballast_.c_str(), O_WRONLY | O_CREAT | O_CLOEXEC, 0644);
     if (file < 0) return;
-    if (::fallocate(file, 0, 0, static_cast<off_t>(space::ballast(disk.capacity))) != 0) std::ignore = ::ftruncate(file, 0);
+    if (::fallocate(file, 0, 0, static_cast<off_t>(space::ballast(disk.capacity))) != 0)
+      std::ignore = ::ftruncate(file, 0);
     ::close(file);
   } else if (space::needs_ballast_back(disk)) {
     const auto now = std::chrono::steady_clock::now();

@@ -34,7 +34,9 @@ bool wants_ballast(const DiskSpace& disk) {
 }
 
 std::uint64_t flush_bytes(std::uint64_t capacity) { return reserve(capacity) / 16; }
-std::uint64_t journal_bytes(const DiskSpace& disk) { return std::max(minus(room(disk), reserve(disk.capacity)) / 4, flush_bytes(disk.capacity) / 8); }
+std::uint64_t journal_bytes(const DiskSpace& disk) {
+  return std::max(minus(room(disk), reserve(disk.capacity)) / 4, flush_bytes(disk.capacity) / 8);
+}
 
 bool worth_reclaiming(const DiskSpace& disk, std::uint64_t erased) {
   if (erased < kLeastWorthReclaiming) return false;
@@ -62,9 +64,10 @@ Status admit_growth(const DiskSpace& own, NodeId self, const Ring& ring, std::sp
     }
   }
   if (!full.empty() && 2 * able <= voters.size()) {
-    return Error{Cause::kInvalid,
-                 fmt::format("the {} of {} {} full, so nothing can be added; delete keys, free space or add a node",
-                             full.size() == 1 ? "disk" : "disks", ring.names_of(full), full.size() == 1 ? "is" : "are")};
+    return Error{
+        Cause::kInvalid,
+        fmt::format("the {} of {} {} full, so nothing can be added; delete keys, free space or add a node",
+                    full.size() == 1 ? "disk" : "disks", ring.names_of(full), full.size() == 1 ? "is" : "are")};
   }
   if (self_full) return no_room();
   if (slack(own) < needed) return Error{Cause::kOverloaded, "its disk is nearly full, and it is making room"};

@@ -16,7 +16,8 @@
 //     below 1              it is full: an arc grows only while a majority of its replicas are not
 //     below 0.5            it falls behind the arcs that grow without it
 //
-// Nothing else is refused for want of space unless it cannot fit at all, so reads, deletes, backups, takeovers and outgoing moves go on.
+// Nothing else is refused for want of space unless it cannot fit at all, so reads, deletes, backups, takeovers and
+// outgoing moves go on.
 
 namespace ringkv::space {
 

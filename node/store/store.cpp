@@ -7,7 +7,7 @@ namespace {
 
 constexpr Duration kComplaintInterval = 10s;
 constexpr Duration kMaxRead = 2s;
-constexpr Duration kMaxApply = 10s;                      // RocksDB holds writes up while compaction catches up.
+constexpr Duration kMaxApply = 10s;                    // RocksDB holds writes up while compaction catches up.
 constexpr std::size_t kMaxUnwrittenBytes = 64 * kMiB;  // For each shard, so that a slow disk cannot exhaust memory.
 
 }  // namespace

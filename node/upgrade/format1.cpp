@@ -84,13 +84,14 @@ ReadOld first_request(const Claim& claim, const Span& span) { return {claim, key
 
 Result<Chunk> read_chunk(Engine& engine, const ReadOld& request, const Floor& floor, std::size_t max_bytes) {
   Chunk chunk{.marks = {{.floor = floor}}, .last = true};
-  const Status scanned = engine.scan(Space::kFormat1, request.from, request.to, [&](std::string_view key, std::string_view value) {
-    chunk.last = chunk.records.size() < max_bytes;
-    if (!chunk.last) chunk.next = key;
-    if (chunk.last) add_string(chunk.records, key);
-    if (chunk.last) add_string(chunk.records, value);
-    return chunk.last;
-  });
+  const Status scanned =
+      engine.scan(Space::kFormat1, request.from, request.to, [&](std::string_view key, std::string_view value) {
+        chunk.last = chunk.records.size() < max_bytes;
+        if (!chunk.last) chunk.next = key;
+        if (chunk.last) add_string(chunk.records, key);
+        if (chunk.last) add_string(chunk.records, value);
+        return chunk.last;
+      });
   if (!scanned) return scanned.error();
   return chunk;
 }
@@ -107,7 +108,8 @@ Result<Merged> merge(const std::vector<Chunk>& chunks, ReadOld& request) {
     for (std::string_view rest = chunk.records; !rest.empty();) {
       const std::string_view key = take_string(rest), bytes = take_string(rest);
       if (key >= request.from) break;
-      Result<Record> record = wire::parse<Schema, Record>(bytes, [](auto wire, Record& value) { fields(wire::Tag{}, wire, value); });
+      Result<Record> record =
+          wire::parse<Schema, Record>(bytes, [](auto wire, Record& value) { fields(wire::Tag{}, wire, value); });
       if (!record) return Error{Cause::kUnfit, "a record of format 1 cannot be read: " + record.error().message};
       if (Record& best = newest[key]; record->stamp >= best.stamp) best = std::move(*record);
     }

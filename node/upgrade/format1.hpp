@@ -9,9 +9,9 @@
 
 // Reads what release 1 stored. Nothing else knows that format.
 //
-// There each key was a register of its own, and any one replica may lack acknowledged writes. So the first term of an arc
-// merges the records of a majority, the highest stamp for each key, and appends the result to the new log. A replica
-// erases its old records once it has applied the entry that says the merge is whole.
+// There each key was a register of its own, and any one replica may lack acknowledged writes. So the first term of an
+// arc merges the records of a majority, the highest stamp for each key, and appends the result to the new log. A
+// replica erases its old records once it has applied the entry that says the merge is whole.
 
 namespace ringkv::format1 {
 

@@ -11,8 +11,8 @@
 #include "tests/cluster/support/volumes.hpp"
 #include "tests/redis/client.hpp"
 
-// Data far beyond memory on three nodes with default settings, through a kill, a restart with a cold cache, a join and a
-// full read-back. RINGKV_BENCH_KEYS sets how many keys. It prints figures, and fails on any error or wrong value, on
+// Data far beyond memory on three nodes with default settings, through a kill, a restart with a cold cache, a join and
+// a full read-back. RINGKV_BENCH_KEYS sets how many keys. It prints figures, and fails on any error or wrong value, on
 // memory past its bound, and if a get costs much more than one read.
 
 namespace ringkv::test {
@@ -52,18 +52,20 @@ void timed(const std::string& title, const std::function<void()>& step) {
   std::fflush(stdout);
 }
 
-// Gathers the keys by arc and gives each batch to the arc's owner, so that a command is one entry and no key is forwarded.
-// `send` returns how many of its keys went wrong, and this their sum.
+// Gathers the keys by arc and gives each batch to the arc's owner, so that a command is one entry and no key is
+// forwarded. `send` returns how many of its keys went wrong, and this their sum.
 std::size_t in_batches(Cluster& cluster, const Numbers& order, const std::vector<Position>& positions,
                        std::size_t (*send)(RedisClient&, const Numbers&)) {
   const RingPtr ring = ring_of(cluster);
   const auto work = [&](std::size_t share) {
     std::map<NodeId, RedisClient> connections;
-    for (const Member& member : ring->members()) connections.try_emplace(member.id, cluster.node(member.name).redis_address());
+    for (const Member& member : ring->members())
+      connections.try_emplace(member.id, cluster.node(member.name).redis_address());
     std::vector<Numbers> batches(ring->arc_count());
     std::size_t wrong = 0;
     const auto ship = [&](ArcIndex arc) {
-      if (!batches[arc].empty()) wrong += send(connections.at(ring->replicas(arc).all.front()), std::exchange(batches[arc], {}));
+      if (!batches[arc].empty())
+        wrong += send(connections.at(ring->replicas(arc).all.front()), std::exchange(batches[arc], {}));
     };
     for (const std::uint32_t number : order) {
       const ArcIndex arc = ring->arc_at(positions[number]);
@@ -75,7 +77,8 @@ std::size_t in_batches(Cluster& cluster, const Numbers& order, const std::vector
     return wrong;
   };
   std::vector<std::future<std::size_t>> shares;
-  for (std::size_t share = 0; share < kConnections; ++share) shares.push_back(std::async(std::launch::async, work, share));
+  for (std::size_t share = 0; share < kConnections; ++share)
+    shares.push_back(std::async(std::launch::async, work, share));
   std::size_t wrong = 0;
   for (auto& share : shares) wrong += share.get();
   return wrong;
@@ -102,12 +105,13 @@ std::size_t read_batch(RedisClient& redis, const Numbers& numbers) {
   return wrong;
 }
 
-// Of files, by all the nodes that run, whether or not the kernel had the page. So it is what a machine with no memory to
-// spare would read from its disk.
+// Of files, by all the nodes that run, whether or not the kernel had the page. So it is what a machine with no memory
+// to spare would read from its disk.
 std::uint64_t file_reads(Cluster& cluster) {
   std::uint64_t reads = 0;
   for (NodeProcess& node : cluster.nodes()) {
-    const std::string counters = node.running() ? read_file(fmt::format("/proc/{}/io", node.process().pid())) : "syscr: 0";
+    const std::string counters =
+        node.running() ? read_file(fmt::format("/proc/{}/io", node.process().pid())) : "syscr: 0";
     reads += std::stoull(counters.substr(counters.find("syscr:") + 6));
   }
   return reads;
@@ -127,7 +131,8 @@ double get_at_random(Cluster& cluster, const std::string& title, std::uint32_t k
       while (names.size() < kAtOnce) names.push_back(key_of(numbers.emplace_back(random.below(keys))));
       for (auto number = numbers.begin(); const Result<Outcome>& found : client.get_many(std::move(names))) {
         const std::string expected = value_of(*number++);
-        if ((!found || found->value != expected) && ++wrong == 1) WARN((found ? "a wrong value" : found.error().message));
+        if ((!found || found->value != expected) && ++wrong == 1)
+          WARN((found ? "a wrong value" : found.error().message));
       }
     }
   });
@@ -141,7 +146,8 @@ void check_memory(Cluster& cluster) {
   for (NodeProcess& node : cluster.nodes()) {
     if (!node.running()) continue;
     const std::uint64_t peak = node.process().memory_bytes("VmHWM");
-    fmt::print("  {}: at most {} MiB of memory, now {} MiB on disk\n", node.name, peak / kMiB, stored_bytes(node) / kMiB);
+    fmt::print("  {}: at most {} MiB of memory, now {} MiB on disk\n", node.name, peak / kMiB,
+               stored_bytes(node) / kMiB);
     CHECK(peak <= kStorageMemory + kMemoryOnTop);
   }
 }

@@ -51,8 +51,16 @@ TEST_CASE("a full cluster refuses only growth, names the full disks, and has way
   SECTION("all else works, after a restart and with a node dead too, and deleting makes room") {
     check_refusal(cluster.kvctl({"put", "new", "value"}), 2, "full");
     CHECK(mentions(cluster.must({"status"}), "is full"));
-    const Words replies = redis.pipeline({{"GET", "a"}, {"SET", "e", "5"}, {"DEL", "a"}, {"MULTI"}, {"DEL", "b"}, {"SET", "f", "6"},
-                                          {"EXEC"}, {"MGET", "a", "b", "e", "f"}, {"DEL", "b", "c"}, {"PEXPIRE", "d", "1"}});
+    const Words replies = redis.pipeline({{"GET", "a"},
+                                          {"SET", "e", "5"},
+                                          {"DEL", "a"},
+                                          {"MULTI"},
+                                          {"DEL", "b"},
+                                          {"SET", "f", "6"},
+                                          {"EXEC"},
+                                          {"MGET", "a", "b", "e", "f"},
+                                          {"DEL", "b", "c"},
+                                          {"PEXPIRE", "d", "1"}});
     CHECK((replies[0] == "$1" && mentions(replies[1], "full") && replies[2] == ":1" && mentions(replies[6], "full")));
     CHECK(Words(replies.begin() + 7, replies.end()) == Words{"*[$nil $2 $nil $nil]", ":2", ":1"});
     CHECK(eventually([&] { return redis.ask({"DBSIZE"}) == ":" + std::to_string(written.size()); }));
@@ -64,7 +72,8 @@ TEST_CASE("a full cluster refuses only growth, names the full disks, and has way
     cluster.node(3).kill();
     CHECK(count_unreadable(cluster, written) == 0);
     Client client({cluster.addresses(), 30s});
-    for (std::size_t left = written.size() / 3; left > 0; --left) REQUIRE(client.del(written.extract(written.begin()).key()));
+    for (std::size_t left = written.size() / 3; left > 0; --left)
+      REQUIRE(client.del(written.extract(written.begin()).key()));
     CHECK(eventually([&] { return takes_writes(cluster); }));
     cluster.node(3).start();
     cluster.wait(3);
@@ -111,7 +120,8 @@ TEST_CASE("an eviction that would fill the survivors is not begun until it fits,
   CHECK(takes_writes(cluster));
 
   Client client({cluster.addresses(), 30s});
-  for (std::size_t left = written.size() / 2; left > 0; --left) REQUIRE(client.del(written.extract(written.begin()).key()));
+  for (std::size_t left = written.size() / 2; left > 0; --left)
+    REQUIRE(client.del(written.extract(written.begin()).key()));
   REQUIRE(eventually([&] { return cluster.status().nodes.size() == 3; }));
   cluster.wait(3);
   CHECK_FALSE(mentions(cluster.must({"status"}), "does not fit"));

@@ -11,10 +11,10 @@ namespace ringkv::test {
 
 struct ClusterOptions {
   std::size_t nodes = 3;
-  Words node_flags;                           // For every node, later ones too.
-  Words init_flags;                           // For `kvctl cluster init`.
-  bool init = true;                           // If not, the nodes run and wait for it.
-  std::function<void(NodeProcess&)> prepare;  // Called for each node before its first start.
+  Words node_flags;                              // For every node, later ones too.
+  Words init_flags;                              // For `kvctl cluster init`.
+  bool init = true;                              // If not, the nodes run and wait for it.
+  std::function<void(NodeProcess&)> prepare;     // Called for each node before its first start.
   std::filesystem::path programs = program("");  // Where kvnode and kvctl are.
 };
 

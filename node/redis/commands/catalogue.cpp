@@ -28,7 +28,8 @@ const Row* find_row(std::string_view name) {
 
 bool has_movable_keys(const Row& row) { return row.keys.count_at != 0 || row.keys.find != nullptr; }
 
-void write_flags(Writer& out, const Row& row, std::string_view if_reads, std::string_view if_writes, bool movable = false) {
+void write_flags(Writer& out, const Row& row, std::string_view if_reads, std::string_view if_writes,
+                 bool movable = false) {
   const bool touches_data = row.run != nullptr || row.writes();
   out.set(int{touches_data} + int{movable});
   if (touches_data) out.status(row.writes() ? if_writes : if_reads);

@@ -138,7 +138,8 @@ void client_reply(Session& session, const Args& args) {
     return session.out.ok();
   }
   if (!spells(args[2], "off") && !spells(args[2], "skip")) return session.out.error(kSyntaxError);
-  if (session.replies != Session::Replies::kOff) session.replies = spells(args[2], "off") ? Session::Replies::kOff : Session::Replies::kSkipNext;
+  if (session.replies != Session::Replies::kOff)
+    session.replies = spells(args[2], "off") ? Session::Replies::kOff : Session::Replies::kSkipNext;
 }
 
 }  // namespace ringkv::redis::commands

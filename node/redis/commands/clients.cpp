@@ -10,24 +10,30 @@ namespace ringkv::redis::commands {
 namespace {
 
 std::string describe_client(const Session& session) {
-  const auto since = [&](Instant time) { return std::chrono::floor<std::chrono::seconds>(session.service.loop().now() - time).count(); };
+  const auto since = [&](Instant time) {
+    return std::chrono::floor<std::chrono::seconds>(session.service.loop().now() - time).count();
+  };
   const Subscriptions& held = session.subscriptions;
-  const std::string flags = std::string(held.any() ? "P" : "") + (session.transaction ? "x" : "") + (session.blocked() ? "b" : "");
+  const std::string flags =
+      std::string(held.any() ? "P" : "") + (session.transaction ? "x" : "") + (session.blocked() ? "b" : "");
   return fmt::format(
-      "id={} addr={} laddr={} name={} age={} idle={} flags={} db={} sub={} psub={} ssub={} multi={} cmd={} user=default "
+      "id={} addr={} laddr={} name={} age={} idle={} flags={} db={} sub={} psub={} ssub={} multi={} cmd={} "
+      "user=default "
       "resp={} lib-name={} lib-ver={}\n",
-      session.id, session.peer, session.service.address, session.name, since(session.opened), since(session.last_active),
-      flags.empty() ? "N" : flags, session.database, held.count(ChannelKind::kChannels), held.count(ChannelKind::kPatterns),
-      held.count(ChannelKind::kShardChannels), session.transaction ? std::ssize(session.transaction->items) : -1,
-      session.last_command != nullptr ? session.last_command->name : "NULL", session.out.resp3 ? 3 : 2, session.library_name,
-      session.library_version);
+      session.id, session.peer, session.service.address, session.name, since(session.opened),
+      since(session.last_active), flags.empty() ? "N" : flags, session.database, held.count(ChannelKind::kChannels),
+      held.count(ChannelKind::kPatterns), held.count(ChannelKind::kShardChannels),
+      session.transaction ? std::ssize(session.transaction->items) : -1,
+      session.last_command != nullptr ? session.last_command->name : "NULL", session.out.resp3 ? 3 : 2,
+      session.library_name, session.library_version);
 }
 
 using ClientFilter = std::function<bool(const Session&)>;
 
 Result<ClientFilter> parse_filter(const std::string& word, const std::string& value) {
   if (spells(word, "addr")) return ClientFilter([value](const Session& other) { return other.peer == value; });
-  if (spells(word, "laddr")) return ClientFilter([value](const Session& other) { return other.service.address == value; });
+  if (spells(word, "laddr"))
+    return ClientFilter([value](const Session& other) { return other.service.address == value; });
   if (spells(word, "id")) {
     const std::int64_t id = parse_integer(value).value_or(0);
     if (id < 1) return data::refusal("ERR client-id should be greater than 0");
@@ -42,7 +48,8 @@ Result<ClientFilter> parse_filter(const std::string& word, const std::string& va
   if (type != "normal" && type != "pubsub" && type != "master" && type != "replica" && type != "slave") {
     return data::refusal("ERR Unknown client type '" + excerpt(value) + "'");
   }
-  return ClientFilter([type](const Session& other) { return type == (other.subscriptions.any() ? "pubsub" : "normal"); });
+  return ClientFilter(
+      [type](const Session& other) { return type == (other.subscriptions.any() ? "pubsub" : "normal"); });
 }
 
 Result<std::vector<Session*>> choose_victims(Session& session, const Args& args) {
@@ -60,7 +67,8 @@ Result<std::vector<Session*>> choose_victims(Session& session, const Args& args)
   std::vector<Session*> victims;
   for (const auto& [id, each] : session.service.sessions) {
     const auto passes = [other = each](const ClientFilter& filter) { return filter(*other); };
-    if (!each->killed && (each != &session || !spares_itself) && std::ranges::all_of(filters, passes)) victims.push_back(each);
+    if (!each->killed && (each != &session || !spares_itself) && std::ranges::all_of(filters, passes))
+      victims.push_back(each);
   }
   return victims;
 }
@@ -70,7 +78,8 @@ Result<std::vector<Session*>> choose_victims(Session& session, const Args& args)
 void client_info(Session& session, const Args&) { session.out.verbatim(describe_client(session)); }
 
 void client_list(Session& session, const Args& args) {
-  const bool well_formed = args.size() == 2 || (args.size() == 4 && spells(args[2], "type")) || (args.size() > 3 && spells(args[2], "id"));
+  const bool well_formed =
+      args.size() == 2 || (args.size() == 4 && spells(args[2], "type")) || (args.size() > 3 && spells(args[2], "id"));
   if (!well_formed) return session.out.error(kSyntaxError);
   std::vector<ClientFilter> filters;
   for (std::size_t i = 3; i < args.size(); ++i) {
@@ -106,7 +115,9 @@ void client_unblock(Session& session, const Args& args) {
   if (!id) return session.out.error(kNotAnInteger);
   const auto other = session.service.sessions.find(*id);
   const bool blocked = other != session.service.sessions.end() && other->second->blocked();
-  if (blocked) other->second->unblock(with_error ? Error{Cause::kInvalid, "UNBLOCKED client unblocked via CLIENT UNBLOCK"} : as_timeout());
+  if (blocked)
+    other->second->unblock(with_error ? Error{Cause::kInvalid, "UNBLOCKED client unblocked via CLIENT UNBLOCK"}
+                                      : as_timeout());
   session.out.integer(blocked ? 1 : 0);
 }
 

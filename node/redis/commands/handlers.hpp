@@ -32,7 +32,8 @@ Errand info;
 Action command, command_count, command_getkeys, command_info, command_list, help;
 
 // introspection.cpp
-Action config_get, config_resetstat, config_set, latency_latest, role, slowlog_get, slowlog_len, slowlog_reset, time, wait;
+Action config_get, config_resetstat, config_set, latency_latest, role, slowlog_get, slowlog_len, slowlog_reset, time,
+    wait;
 
 // cluster.cpp
 Action acknowledge, cluster_keyslot, cluster_myid;

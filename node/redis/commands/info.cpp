@@ -52,13 +52,15 @@ void server_section(const Service& service, Section& add) {
 void clients_section(const Service& service, Section& add) {
   add("connected_clients", service.sessions.size());
   add("maxclients", service.max_connections);
-  add("blocked_clients", std::ranges::count_if(service.sessions, [](const auto& each) { return each.second->blocked(); }));
+  add("blocked_clients",
+      std::ranges::count_if(service.sessions, [](const auto& each) { return each.second->blocked(); }));
 }
 
 void memory_section(const Service& service, Section& add) {
   const std::uint64_t resident = service.vitals().memory_bytes;
   const std::uint64_t peak = std::max<std::uint64_t>(resident, usage_of_process().ru_maxrss * kKiB);
-  for (const auto& [name, bytes] : {std::pair("used_memory", resident), {"used_memory_rss", resident}, {"used_memory_peak", peak}}) {
+  for (const auto& [name, bytes] :
+       {std::pair("used_memory", resident), {"used_memory_rss", resident}, {"used_memory_peak", peak}}) {
     add(name, bytes);
     add(std::string(name) + "_human", for_humans(bytes));
   }
@@ -107,14 +109,17 @@ void commands_section(const Service& service, Section& add) {
     const auto found = service.statistics.totals.by_command.find(row);
     if (found == service.statistics.totals.by_command.end()) continue;
     const Statistics::Calls& calls = found->second;
-    const double each = static_cast<double>(calls.time.count()) / static_cast<double>(std::max<std::int64_t>(calls.run, 1));
-    add(fmt::format("cmdstat_{}", row->name), fmt::format("calls={},usec={},usec_per_call={:.2f},rejected_calls={},failed_calls={}",
-                                                          calls.run, calls.time.count(), each, calls.rejected, calls.failed));
+    const double each =
+        static_cast<double>(calls.time.count()) / static_cast<double>(std::max<std::int64_t>(calls.run, 1));
+    add(fmt::format("cmdstat_{}", row->name),
+        fmt::format("calls={},usec={},usec_per_call={:.2f},rejected_calls={},failed_calls={}", calls.run,
+                    calls.time.count(), each, calls.rejected, calls.failed));
   }
 }
 
 void errors_section(const Service& service, Section& add) {
-  for (const auto& [code, count] : service.statistics.totals.by_error) add("errorstat_" + code, fmt::format("count={}", count));
+  for (const auto& [code, count] : service.statistics.totals.by_error)
+    add("errorstat_" + code, fmt::format("count={}", count));
 }
 
 void cluster_section(const Service& service, Section& add) { add("cluster_enabled", service.cluster ? 1 : 0); }
@@ -125,16 +130,11 @@ struct SectionRow {
   bool by_default = true;
 };
 constexpr SectionRow kSections[] = {
-    {"Server", server_section},
-    {"Clients", clients_section},
-    {"Memory", memory_section},
-    {"Persistence", persistence_section},
-    {"Stats", stats_section},
-    {"Replication", replication_section},
-    {"CPU", cpu_section},
-    {"Commandstats", commands_section, false},
-    {"Errorstats", errors_section},
-    {"Cluster", cluster_section},
+    {"Server", server_section},     {"Clients", clients_section},
+    {"Memory", memory_section},     {"Persistence", persistence_section},
+    {"Stats", stats_section},       {"Replication", replication_section},
+    {"CPU", cpu_section},           {"Commandstats", commands_section, false},
+    {"Errorstats", errors_section}, {"Cluster", cluster_section},
 };
 
 // Empty if some arc does not answer in time. As on a replica of Redis, an avg_ttl of 0 says that there is no estimate.
@@ -148,14 +148,17 @@ Task<Section> keyspace_section(Service& service) {
   const std::optional<Result<KeyCounts>> counted = co_await inbox.next_before(service.loop().now() + kMaxWaitForCounts);
   for (Database database = 0; counted && *counted && database < kDatabases; ++database) {
     const KeyCounts& keys = **counted;
-    if (keys[database] > 0) add(fmt::format("db{}", database), fmt::format("keys={},expires={},avg_ttl=0", keys[database], keys.expiring_in(database)));
+    if (keys[database] > 0)
+      add(fmt::format("db{}", database),
+          fmt::format("keys={},expires={},avg_ttl=0", keys[database], keys.expiring_in(database)));
   }
   co_return add;
 }
 
 bool asks_for_section(const Args& args, std::string_view title, bool by_default) {
   const auto names_it = [&](const std::string& word) {
-    return spells(word, lowercase(title)) || spells(word, "all") || spells(word, "everything") || (by_default && spells(word, "default"));
+    return spells(word, lowercase(title)) || spells(word, "all") || spells(word, "everything") ||
+           (by_default && spells(word, "default"));
   };
   return args.size() == 1 ? by_default : std::any_of(args.begin() + 1, args.end(), names_it);
 }

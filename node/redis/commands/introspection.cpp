@@ -31,14 +31,18 @@ std::map<std::string, std::string> redis_settings(const Service& service) {
 // Only the slow log's settings can change. Any other may be set to the value that it has.
 Status check_setting(const Service& service, const std::string& name, const std::string& value) {
   const std::map<std::string, std::string> settings = redis_settings(service);
-  if (!settings.contains(name)) return data::refusal("ERR Unknown option or number of arguments for CONFIG SET - '" + excerpt(name) + "'");
+  if (!settings.contains(name))
+    return data::refusal("ERR Unknown option or number of arguments for CONFIG SET - '" + excerpt(name) + "'");
   const std::string failed = "ERR CONFIG SET failed (possibly related to argument '" + name + "') - ";
   const std::optional<std::int64_t> number = parse_integer(value);
-  if (name.starts_with("slowlog") && !number) return data::refusal(failed + "argument couldn't be parsed into an integer");
-  if (name == "slowlog-max-len" && (*number < 0 || *number > kMostSlowCommands)) return data::refusal(failed + "argument must be between 0 and 100000 inclusive");
+  if (name.starts_with("slowlog") && !number)
+    return data::refusal(failed + "argument couldn't be parsed into an integer");
+  if (name == "slowlog-max-len" && (*number < 0 || *number > kMostSlowCommands))
+    return data::refusal(failed + "argument must be between 0 and 100000 inclusive");
   if (name.starts_with("slowlog") || spells(value, settings.at(name))) return Status::ok();
   if (name == "notify-keyspace-events") return data::refusal(failed + "ringkv does not support keyspace notifications");
-  return data::refusal(failed + (name.starts_with("maxmemory") ? "ringkv does not support eviction" : "can't set immutable config"));
+  return data::refusal(
+      failed + (name.starts_with("maxmemory") ? "ringkv does not support eviction" : "can't set immutable config"));
 }
 
 }  // namespace

@@ -130,7 +130,8 @@ Task<void> randomkey(Session& session, Args) {
     for (KeyWalk walk(session.service, session.database, from, ""); !walk.done();) {
       const Result<KeyList> page = co_await walk.next(kKeysToChooseFrom);
       if (!page) co_return session.out.error(error_reply(page.error()));
-      if (!page->empty()) co_return session.out.bulk((*page)[session.service.router.env().random.below(page->size())].key);
+      if (!page->empty())
+        co_return session.out.bulk((*page)[session.service.router.env().random.below(page->size())].key);
     }
   }
   session.out.null();

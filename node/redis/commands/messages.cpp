@@ -75,7 +75,8 @@ void unsubscribe(Session& session, const Args& args) {
 
 Task<void> pubsub_channels(Session& session, Args args) {
   if (args.size() > 3) {
-    co_return session.out.error("ERR unknown subcommand or wrong number of arguments for '" + args[1] + "'. Try PUBSUB HELP.");
+    co_return session.out.error("ERR unknown subcommand or wrong number of arguments for '" + args[1] +
+                                "'. Try PUBSUB HELP.");
   }
   const Census request{.kind = kind_asked_of(args), .matching = args.size() == 3 ? args[2] : "*"};
   const std::optional<Subscribers> found = co_await take_census(session, request);

@@ -28,7 +28,8 @@ Task<void> watch(Session& session, Args args) {
   }
   session.watches.failed |= !found;
   if (!found) co_return session.out.error(error_reply(found.error()));
-  for (std::size_t i = 0; i < request.to_watch.size(); ++i) watched.push_back({std::move(request.to_watch[i]), found->revisions.at(i)});
+  for (std::size_t i = 0; i < request.to_watch.size(); ++i)
+    watched.push_back({std::move(request.to_watch[i]), found->revisions.at(i)});
   session.out.ok();
 }
 
@@ -72,7 +73,7 @@ Task<void> exec(Session& session, Args) {
   if (result->aborted) co_return out.null_array();
 
   out.array(queued.items.size());
-  for (std::size_t sent = 0; Transaction::Item& item : queued.items) {
+  for (std::size_t sent = 0; Transaction::Item & item : queued.items) {
     if (auto* solo = std::get_if<Solo>(&item)) {
       co_await run(session, std::move(*solo));
     } else {
