@@ -146,7 +146,7 @@ Status xrange(Call& call) {
     count = TRY(call.integer(i + 1));
   }
   const Stream stream = TRY(Stream::open(call, 1));
-  if (stream.exists() && count <= 0) return reply_nothing(call, std::nullopt);
+  if (stream.exists() && count <= 0) return reply_nothing(call, Type::kStream, std::nullopt);
   stream.write_entries(call.out, at_most(stream.between(first, last), count, kBackwards), kBackwards);
   return Status::ok();
 }

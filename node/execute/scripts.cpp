@@ -43,8 +43,8 @@ Result<data::Bytes> ClusterScripts::find(const std::string& sha1) {
   if (!read) return scripts_unavailable(read.error());
   // Any client of the native protocol could have written the key.
   const Outcome& found = read->outcome;
-  if (found.verdict == Outcome::Verdict::kNotFound || data::script_sha1(found.value) != sha1) return data::Bytes();
-  data::Bytes text = std::make_shared<const std::string>(found.value);
+  if (!found.value || data::script_sha1(*found.value) != sha1) return data::Bytes();
+  data::Bytes text = std::make_shared<const std::string>(*found.value);
   own_.cache.add(sha1, text, as_of);
   return text;
 }
