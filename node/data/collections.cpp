@@ -129,17 +129,15 @@ Result<Duration> parse_timeout(const Call& call, std::size_t index) {
   const std::optional<long double> seconds = parse_float(call.args[index]);
   if (!seconds) return refusal("ERR timeout is not a float or out of range");
   const long double milliseconds = std::ceil(*seconds * 1000);
-  if (milliseconds < 0) return refusal("ERR timeout is negative");
-  if (milliseconds > static_cast<long double>((WallTime::max() - call.transaction.now()).count())) {
-    return refusal("ERR timeout is out of range");
-  }
+  // Redis says the same of one that overflows.
+  if (milliseconds < 0 || milliseconds >= 0x1p63L) return refusal("ERR timeout is negative");
   return Duration(
       std::min<std::chrono::milliseconds>(std::chrono::milliseconds(std::llround(milliseconds)), kLongestTimeout));
 }
 
 Result<std::size_t> first_present(Call& call, std::size_t first, std::size_t end, Type type) {
   for (std::size_t i = first; i < end; ++i) {
-    if (TRY(call.key(i, type))->exists()) return i;
+    if (call.woken ? call.key(i).type() == type : TRY(call.key(i, type))->exists()) return i;
   }
   return std::size_t{0};
 }
@@ -192,7 +190,7 @@ Status scan_members(Call& call, Type type, WriteDetail detail) {
   Cursor entry = cursor < kPositions ? tree.lower_bound(from) : tree.at(-1);
 
   Writer found;  // In RESP2, since a scan gives scores as text.
-  std::int64_t left = tree.size() <= kSmallCollection ? kSmallCollection : options.count;
+  std::int64_t left = tree.size() <= small_size(type) ? tree.size() : options.count;
   std::size_t count = 0;
   for (std::uint64_t last = kPositions; entry; entry.next(), --left) {
     // A cursor cannot part members of one position.

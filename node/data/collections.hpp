@@ -54,8 +54,8 @@ Status reply_nothing(Call& call, std::optional<Duration> timeout);
 // the integer plus 2^47, so that a set of them is listed in order, as in Redis.
 
 inline constexpr std::size_t kPositionBytes = 6;
-// Redis keeps one of this size in a single block, which shows in the order of a hash and in a scan.
-inline constexpr std::int64_t kSmallCollection = 128;
+// Up to this size Redis keeps a collection in a single block, which shows in the order of a hash and in a scan.
+[[nodiscard]] constexpr std::int64_t small_size(Type type) { return type == Type::kSortedSet ? 128 : 512; }
 
 [[nodiscard]] std::string member_key(std::string_view name);
 [[nodiscard]] inline std::string_view member_name(const Cursor& entry) { return entry.key().substr(kPositionBytes); }

@@ -39,8 +39,8 @@ inline constexpr const char* kNoSuchKey = "ERR no such key";
 inline constexpr const char* kTooLarge = "ERR string exceeds maximum allowed size (proto-max-bulk-len)";
 inline constexpr const char* kWrongType = "WRONGTYPE Operation against a key holding the wrong kind of value";
 
-// What a blocking command asks for when it finds nothing. It has also written the reply for a timeout, which is the
-// reply inside a MULTI or a script.
+// What a blocking command asks for when it finds nothing. It has also written its reply for a MULTI or a script, where
+// nothing blocks. The reply after a timeout is always a null array.
 struct Block {
   Duration timeout{};  // 0 is for ever.
   Args retry;          // What to try next, if not the same again, as when `$` has become an id.
@@ -53,6 +53,7 @@ struct Call {
   const Args& args;  // The first is the command's name.
   Writer& out;
   std::optional<Block> block;
+  bool woken = false;  // It has blocked before, so it waits on rather than fail on a key of another type.
 
   // The key that the argument names.
   Key& key(std::size_t index) { return transaction.open(database, args[index]); }

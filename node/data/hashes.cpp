@@ -29,7 +29,7 @@ void write_value(Writer& out, const Cursor& field) { field ? out.bulk(value_of_f
 bool put(Tree& hash, std::string_view name, std::string_view value) {
   const std::string key = member_key(name);
   const Cursor old = hash.find(key);
-  const bool numbered = !old && hash.size() < kSmallCollection;
+  const bool numbered = !old && hash.size() < small_size(Type::kHash);
   std::string stored;
   page::append_varint(stored, numbered ? leading_number(hash.notes()) + 1 : leading_number(old.value_prefix()));
   if (numbered) hash.set_notes(stored);
@@ -38,7 +38,7 @@ bool put(Tree& hash, std::string_view name, std::string_view value) {
 
 void write_fields(Writer& out, const Tree& hash, WriteDetail write) {
   const Ranks all{0, hash.size()};
-  if (all.end > kSmallCollection) {
+  if (all.end > small_size(Type::kHash)) {
     return write_each(out, hash, all, false, [&](const Cursor& field) { write(out, field); });
   }
   std::vector<Cursor> fields;

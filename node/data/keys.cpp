@@ -2,6 +2,7 @@
 #include <array>
 #include <limits>
 
+#include "node/data/collections.hpp"
 #include "node/data/expiry.hpp"
 
 // Commands on a key of any type.
@@ -147,9 +148,35 @@ Status copy(Call& call) {
   return call.reply_integer(1);
 }
 
+// Whether Redis would keep this hash, set or sorted set in a single block.
+bool is_compact(Key& key) {
+  constexpr std::size_t kLongestElement = 64;
+  const Tree members(key, key.type());
+  if (members.size() > small_size(key.type())) return false;
+  for (Cursor member = members.at(0); member; member.next()) {
+    const std::string_view name = member_name(member);
+    const bool is_short = name.size() <= kLongestElement && member.value_size() <= kLongestElement + 1;
+    if (key.type() == Type::kSet ? !parse_integer(name) : !is_short) return false;
+  }
+  return true;
+}
+
+// Tools expect one of Redis's names, so this is the one that Redis would choose if it loaded the value.
+std::string_view encoding_of(Key& key) {
+  constexpr std::size_t kLongestEmbedded = 44;
+  switch (key.type()) {
+    case Type::kHash: return is_compact(key) ? "listpack" : "hashtable";
+    case Type::kList: return "quicklist";
+    case Type::kSet: return is_compact(key) ? "intset" : "hashtable";
+    case Type::kSortedSet: return is_compact(key) ? "listpack" : "skiplist";
+    case Type::kStream: return "stream";
+    default: return key.bytes().size() > kLongestEmbedded ? "raw" : parse_integer(key.bytes()) ? "int" : "embstr";
+  }
+}
+
 Status object_encoding(Call& call) {
-  const Key& key = call.key(2);
-  return key.exists() ? call.reply_bulk(key.type() == Type::kString ? "raw" : "btree") : call.reply_null();
+  Key& key = call.key(2);
+  return key.exists() ? call.reply_bulk(encoding_of(key)) : call.reply_null();
 }
 
 Status object_refcount(Call& call) { return call.key(2).exists() ? call.reply_integer(1) : call.reply_null(); }
@@ -168,7 +195,7 @@ Status reply_help(Call& call, std::initializer_list<std::string_view> lines) {
 
 Status object_help(Call& call) {
   return reply_help(call, {"OBJECT <subcommand> [<arg> ...]. Subcommands are:", "ENCODING <key>",
-                           "    How the value is stored: raw or btree.", "REFCOUNT <key>",
+                           "    The encoding that Redis would choose for the value.", "REFCOUNT <key>",
                            "    Always 1, since keys share no values."});
 }
 

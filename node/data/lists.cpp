@@ -81,11 +81,11 @@ Status blmpop(Call& call) {
 
 Status move(Call& call, bool from_right, bool to_right, bool blocks) {
   const Duration timeout = blocks ? TRY(parse_timeout(call, call.args.size() - 1)) : Duration();
-  Tree from = TRY(open(call));
-  if (from.empty()) {
+  if (TRY(first_present(call, 1, 2, Type::kList)) == 0) {
     if (blocks) call.block = Block{.timeout = timeout};
     return call.reply_null();
   }
+  Tree from = TRY(open(call));
   Tree to = TRY(open(call, 2));
   const Cursor element = from.at(from_right ? from.size() - 1 : 0);
   const std::string_view value = element.value();

@@ -28,7 +28,6 @@ struct Client {
   std::map<std::pair<Database, std::string>, Revision> watched;
   Args blocked;
   std::optional<Instant> until;
-  std::string timeout_reply;
   std::uint64_t turn = 0;
 };
 
@@ -77,7 +76,7 @@ class Server {
     client.closed = got == 0 || errno != EAGAIN;
     if (!client.blocked.empty() && client.until && *client.until <= store_.clock()) {
       client.blocked.clear();
-      client.out.bytes += client.timeout_reply;
+      client.out.null_array();
     }
     std::string_view input = client.input;
     while (client.blocked.empty()) {
@@ -106,7 +105,7 @@ class Server {
       data::Writer out{.resp3 = client->out.resp3};
       const bool blocks = run(*client, client->blocked, out).has_value();
       store_.commit(transaction_);
-      if (blocks || out.bytes.starts_with("-WRONGTYPE")) continue;
+      if (blocks) continue;
       client->blocked.clear();
       client->out.bytes += out.bytes;
       return wake();
@@ -123,7 +122,7 @@ class Server {
         client.blocked = block->retry.empty() ? args : block->retry;
         client.until.reset();
         if (block->timeout != Duration()) client.until = store_.clock() + block->timeout;
-        client.timeout_reply = std::exchange(out.bytes, {});
+        out.bytes.clear();
         client.turn = ++turns_;
       }
     } catch (const data::Interrupted& interrupted) {
@@ -177,6 +176,7 @@ class Server {
       administer(client, args, out);
     } else if (const auto command = data::look_up(args)) {
       data::Call call{transaction_, client.database, args, out};
+      call.woken = !client.blocked.empty();
       data::run(**command, call);
       return call.block;
     } else {

@@ -1,6 +1,15 @@
 ringkv_test(redis_parser_test unit SOURCES parser_test.cpp LIBRARIES ringkv_resp)
 
+# A RESP client, and the comparison of any server with a real Redis.
+add_library(ringkv_differential STATIC
+  client.cpp
+  collection_families.cpp
+  command_generator.cpp
+  differential.cpp
+  string_families.cpp
+)
+target_link_libraries(ringkv_differential PUBLIC ringkv_scratch PRIVATE ringkv_data Catch2::Catch2)
+
 ringkv_test(redis_test redis
-  SOURCES client.cpp cluster_mode_test.cpp command_generator.cpp commands_test.cpp differential_test.cpp
-          limits_test.cpp tools_test.cpp
-  LIBRARIES ringkv_harness ringkv_ring)
+  SOURCES cluster_mode_test.cpp commands_test.cpp differential_test.cpp limits_test.cpp tools_test.cpp
+  LIBRARIES ringkv_differential ringkv_harness ringkv_ring)

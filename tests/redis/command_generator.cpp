@@ -1,130 +1,171 @@
 #include "tests/redis/command_generator.hpp"
 
+#include <algorithm>
 #include <sstream>
+#include <stdexcept>
+
+#include "node/data/command.hpp"
 
 namespace ringkv::test {
 namespace {
 
 using namespace std::string_literals;
 
-// fill() replaces the words in angle brackets.
-// clang-format off
-const Words kOnOneKey = {
-    "GET <key>", "SET <key> <value>", "SET <key> <integer>", "SET <key> <value> <set>", "SET <key> <value> <set> <set>",
-    "SET <key> <value> <expiry>", "SET <key> <value> <set> <expiry> <set>", "SET <key> <value> <expiry> <expiry>",
-    "SETNX <key> <value>", "SETEX <key> <s> <value>", "PSETEX <key> <ms> <value>", "GETSET <key> <value>",
-    "GETDEL <key>", "GETEX <key>", "GETEX <key> <expiry>", "GETEX <key> PERSIST", "GETEX <key> <set>",
-    "GETEX <key> PERSIST <expiry>", "APPEND <key> <value>", "STRLEN <key>", "GETRANGE <key> <index> <index>",
-    "SETRANGE <key> <index> <value>", "INCR <key>", "DECR <key>", "INCRBY <key> <integer>", "DECRBY <key> <integer>",
-    "INCRBYFLOAT <key> <float>", "TYPE <key>", "EXPIRE <key> <s>", "EXPIRE <key> <s> <if>",
-    "PEXPIRE <key> <ms> <if> <if>", "EXPIREAT <key> <at-s> <if>", "PEXPIREAT <key> <at-ms>",
-    "PEXPIREAT <key> <at-ms> <if> <if>", "PERSIST <key>", "TTL <key>", "PTTL <key>", "EXPIRETIME <key>",
-    "PEXPIRETIME <key>"};
-const Words kRepeatingOneKey = {"DEL <key> <key>", "EXISTS <key> <key>", "MGET <key> <key>",
-    "MSET <key> <value> <key> <value>", "MSET <key> <value> <key>"};
-const Words kOnSeveralKeys = {"MGET <any> <any> <any>", "MSET <any> <value> <any> <integer>", "DEL <any> <any>",
-    "UNLINK <any>", "EXISTS <any> <any> <any>"};
-const Words kOnNoKey = {"PING", "PING <value>", "ECHO <value>", "CLIENT GETNAME", "CLIENT SETNAME <value>",
-    "CLIENT NOSUCH", "NOSUCH <value> <value>", "UNWATCH", "AUTH <value>", "AUTH default <value>", "AUTH <any> <value>",
-    "COMMAND GETKEYS MSET <any> <value> <any> <value>", "CONFIG GET databases"};
-const Words kOutsideTransactions = {"EXEC", "DISCARD", "SELECT 0", "CLUSTER INFO", "HELLO 4", "HELLO 3 <set>"};
-const Words kOnEveryKey = {"KEYS <glob>", "KEYS <glob>", "KEYS <glob>", "KEYS <glob>", "FLUSHDB", "FLUSHALL ASYNC"};
-
-const Words kKeys = {"a", "b", "ab", "abc", "B", "{t}1", "{t}2", "k*", "[x]", "a-c", "two words", "caf\xc3\xa9",
-    "nul\0key"s, "line\r\nbreak"};
-const Words kGlobs = {"*", "a*", "?", "*b*", "[ab]*", "[^a]*", "[a-c]", "[c-a]?", "k\\*", "\\[x]", "{t}?", "*\0*"s,
-    "[", "[a", "a[", "[]", "[^]", "a\\", "[\\]a]", "[a-]", "*?*c", ""};
-const Words kValues = {"", "x", "hello world", "007", "1.5", "-0", " 1", "1 ", "+1", "1e3", "\r\n", "\xff\0\xfe"s,
-    "0x10", "inf", std::string(300, 'v')};
-const Words kIntegers = {"0", "1", "-1", "41", "-1000", "9223372036854775807", "-9223372036854775808",
-    "9223372036854775808"};
-const Words kFloats = {"0.1", "-0.1", "1", "2.5e3", "-1e-20", "1e30", "1e4932", "1e5000", "1e-5000", ".5", "5.", "nan",
-    "-inf", "0x1p3", "1,5"};
 // No small positive number, which would make a key expire in mid-test.
+// clang-format off
 const Words kOddWords = {"", "0", "-1", "-0", "01", "+5", "1.0", " ", "abc", "NX", "GET", "EX", "PERSIST", "a\r\nb",
     "\xe2\x82", "9223372036854775000", "-9223372036854775808", "99999999999999999999"};
 // clang-format on
 
+// Some are too large for a page, and differ only at their ends.
+std::string element_numbered(std::int64_t number) {
+  const std::string digits = std::to_string(number);
+  if (number == 5) return "";
+  if (number % 50 == 7) return std::string(400, 'L') + digits;
+  switch (number % 4) {
+    case 0: return std::to_string(number - 4);
+    case 1: return "\xff\0\r\n"s + digits;
+    case 2: return std::string(40 + number % 30, 'w') + digits;
+    default: return 'm' + digits;
+  }
+}
+
+bool could_block(const Words& command) {
+  const data::Command* row = data::find_command(command[0]);
+  if (row == nullptr || (row->flags & data::Command::kBlocks) == 0) return false;
+  return row->name.starts_with('b') ||
+         std::ranges::any_of(command, [](const std::string& word) { return data::spells(word, "block"); });
+}
+
+template <class Rules>
+void add_rules(Rules& all, const Rules& more) {
+  for (const auto& rule : more) {
+    if (!all.insert(rule).second) throw std::logic_error("two families have the rule " + rule.first);
+  }
+}
+
+void append_commands(std::vector<Words>& commands, const std::vector<Words>& more) {
+  commands.insert(commands.end(), more.begin(), more.end());
+}
+
 }  // namespace
 
-std::string CommandGenerator::any_key() { return pick(kKeys); }
-
-// Never the same twice and far apart, so that GT and LT do not depend on when each server ran a command.
-std::string CommandGenerator::lifetime(std::int64_t per_second) {
-  constexpr std::int64_t kPrime = 1'000'003;
-  return std::to_string((++lifetimes_ * 611'953 % kPrime + 1) * 1000 * per_second);
-}
-
-// In 1970, or later than any lifetime reaches.
-std::string CommandGenerator::deadline(std::int64_t per_second) {
-  if (below(8) == 0) return "1000";
-  return std::to_string((32'000'000'000 + 1000 * below(4)) * per_second);
-}
-
-std::string CommandGenerator::fill(const std::string& word, const std::string& key) {
-  if (word == "<key>") return key;
-  if (word == "<any>") return any_key();
-  if (word == "<glob>") return pick(kGlobs);
-  if (word == "<value>") return pick(kValues);
-  if (word == "<integer>") return pick(kIntegers);
-  if (word == "<float>") return pick(kFloats);
-  if (word == "<index>") return std::to_string(static_cast<int>(below(30)) - 12);
-  if (word == "<set>") return pick({"NX", "xx", "GET", "get", "KeepTTL"});
-  if (word == "<if>") return pick({"NX", "XX", "gt", "LT"});
-  if (word == "<s>" || word == "<ms>") return lifetime(word == "<s>" ? 1 : 1000);
-  if (word == "<at-s>" || word == "<at-ms>") return deadline(word == "<at-s>" ? 1 : 1000);
-  return word;
-}
-
-Words CommandGenerator::expand(const Words& patterns, const std::string& key) {
-  Words command;
-  std::istringstream words(pick(patterns));
-  for (std::string word; words >> word;) {
-    const bool is_expiry = word == "<expiry>";
-    command = command +
-              (is_expiry ? expand({"EX <s>", "px <ms>", "EXAT <at-s>", "PXAT <at-ms>"}, key) : Words{fill(word, key)});
+std::vector<Family> data_families() {
+  std::vector<Family> all;
+  for (const std::vector<Family>& some : {
+           string_families(),
+           collection_families(),
+       }) {
+    all.insert(all.end(), some.begin(), some.end());
   }
-  return command;
+  return all;
 }
 
-// Leaves the first `kept` words as they are.
-Words CommandGenerator::distort(Words command, std::size_t kept) {
-  const std::size_t choice = below(20);
+CommandGenerator::CommandGenerator(std::vector<Family> families, std::uint64_t seed)
+    : families_(std::move(families)), random_(seed) {
+  for (const Family& family : families_) {
+    add_rules(rules_.words, family.words);
+    add_rules(rules_.phrases, family.phrases);
+    add_rules(rules_.computed, family.computed);
+  }
+  const decltype(Family::computed) own = {
+      {"<other>", [](auto& self) { return self.key_of(*self.current_); }},
+      {"<member>", [](auto& self) { return element_numbered(self.below(self.span())); }},
+      {"<rank>", [](auto& self) { return std::to_string(self.below(2 * self.span()) - self.span()); }},
+      {"<count>", [](auto& self) { return std::to_string(self.below(self.below(3) == 0 ? self.span() : 4)); }},
+      {"<new>", [](auto& self) { return element_numbered(self.population_++); }},
+      {"<old>", [](auto& self) { return element_numbered(self.population_ > 0 ? --self.population_ : 0); }},
+  };
+  add_rules(rules_.computed, own);
+}
+
+std::string CommandGenerator::key_of(const Family& family) {
+  return pick(below(12) == 0 || family.keys.empty() ? rules_.words.at("<any>") : family.keys);
+}
+
+void CommandGenerator::append_phrase(Words& out, const std::string& pattern, const std::string& key) {
+  std::istringstream words(pattern);
+  for (std::string word; words >> word;) {
+    if (!word.starts_with('<')) {
+      out.push_back(word);
+      continue;
+    }
+    const std::string rule = word.substr(0, word.find('>') + 1), suffix = word.substr(rule.size());
+    std::int64_t times = suffix.starts_with('*') ? std::stoi(suffix.substr(1)) : 1;
+    if (suffix == "?") times = below(2);
+    if (suffix == "+") times = 1 + below(4);
+    for (; times > 0; --times) append_rule(out, rule, key);
+  }
+}
+
+void CommandGenerator::append_rule(Words& out, const std::string& rule, const std::string& key) {
+  if (rule == "<key>") return out.push_back(key);
+  if (rules_.words.contains(rule)) return out.push_back(pick(rules_.words.at(rule)));
+  if (rules_.phrases.contains(rule)) return append_phrase(out, pick(rules_.phrases.at(rule)), key);
+  if (!rules_.computed.contains(rule)) throw std::logic_error("no family has the rule " + rule);
+  out.push_back(rules_.computed.at(rule)(*this));
+}
+
+void CommandGenerator::distort(Words& command) {
+  const std::int64_t choice = below(24);
   if (choice == 0) command.push_back(pick(kOddWords));
   if (choice == 1 && command.size() > 1) command.pop_back();
-  if (choice == 2) command[0][0] = static_cast<char>(std::tolower(command[0][0]));
-  if (choice >= 3 && choice <= 5 && command.size() > kept)
-    command[kept + below(command.size() - kept)] = pick(kOddWords);
-  return command;
+  if (choice == 2) command[0] = data::lowercase(command[0]);
+  if (choice >= 3 && choice <= 5 && command.size() > 2) command[2 + below(std::ssize(command) - 2)] = pick(kOddWords);
 }
 
-std::vector<Words> CommandGenerator::transaction() {
-  const std::string key = any_key();
+std::vector<Words> CommandGenerator::sequence(const std::string& pattern, const std::string& key, bool distorted) {
   std::vector<Words> commands;
-  if (below(3) == 0) {
-    commands.push_back({"WATCH", key});
-    for (std::size_t i = below(4); i > 0; --i) commands.push_back(expand(kOnOneKey, below(2) == 0 ? key : any_key()));
+  std::istringstream parts(pattern);
+  for (std::string part; std::getline(parts >> std::ws, part, ';');) {
+    const bool exact = part.starts_with('!');
+    append_phrase(commands.emplace_back(), part.substr(exact ? 1 : 0), key);
+    if (distorted && !exact) distort(commands.back());
   }
-  commands.push_back({"MULTI"});
-  for (std::size_t i = below(6); i > 0; --i) {
-    const std::size_t choice = below(20);
-    commands.push_back(choice == 0   ? expand({"MULTI", "WATCH <key>"}, key)
-                       : choice == 1 ? expand(kOnNoKey, key)
-                       : choice <= 3 ? expand(kRepeatingOneKey, key)
-                                     : distort(expand(kOnOneKey, key), 2));
-  }
-  commands.push_back(below(10) == 0 ? expand({"DISCARD", "EXEC now"}, key) : Words{"EXEC"});
   return commands;
 }
 
+std::vector<Words> CommandGenerator::expand(const std::string& pattern, const std::string& key) {
+  return sequence(pattern, key, false);
+}
+
+std::vector<Words> CommandGenerator::transaction(const Family& family) {
+  const std::string key = key_of(family);
+  std::vector<Words> commands;
+  if (below(3) == 0) {
+    commands.push_back({"WATCH", key, key_of(family)});
+    for (std::int64_t i = below(4); i > 0; --i) {
+      const std::vector<Words> meanwhile = sequence(pick(family.commands), key_of(family), false);
+      if (std::ranges::none_of(meanwhile, could_block)) append_commands(commands, meanwhile);
+    }
+  }
+  commands.push_back({"MULTI"});
+  for (std::int64_t i = below(6); i > 0; --i) {
+    append_commands(commands, sequence(pick(family.commands), below(2) == 0 ? key : key_of(family), true));
+  }
+  commands.push_back({below(10) == 0 ? "DISCARD" : "EXEC"});
+  return commands;
+}
+
+std::vector<Words> CommandGenerator::next(const Family& family) {
+  current_ = &family;
+  if (!family.keys.empty() && below(30) == 0) return transaction(family);
+  const std::string pattern = pick(family.commands);
+  std::vector<Words> commands = sequence(pattern, key_of(family), true);
+  if (std::ranges::any_of(commands, could_block)) {
+    commands.insert(commands.begin(), Words{"MULTI"});
+    commands.push_back({"EXEC"});
+  }
+  return commands;
+}
+
+// Each pattern is as likely as any other.
 std::vector<Words> CommandGenerator::next() {
-  const std::size_t choice = below(2000);
-  if (choice < 2) return {expand(kOnEveryKey, "")};
-  if (choice < 8) return {expand(kOutsideTransactions, "")};
-  if (choice < 30) return {expand(kOnNoKey, "")};
-  if (choice < 90) return transaction();
-  if (choice < 300) return {distort(expand(kOnSeveralKeys, ""), 1)};
-  return {distort(expand(kOnOneKey, any_key()), 2)};
+  std::int64_t patterns = 0;
+  for (const Family& family : families_) patterns += std::ssize(family.commands);
+  auto chosen = families_.begin();
+  for (std::int64_t left = below(patterns); (left -= std::ssize(chosen->commands)) >= 0;) ++chosen;
+  return next(*chosen);
 }
 
 }  // namespace ringkv::test

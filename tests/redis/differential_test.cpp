@@ -1,98 +1,25 @@
-#include <algorithm>
-#include <cstdlib>
-
-#include "tests/redis/client.hpp"
-#include "tests/redis/command_generator.hpp"
+#include "tests/redis/differential.hpp"
 
 namespace ringkv::test {
 namespace {
 
-struct RealRedis {
-  TempDir dir;
-  Port port = Port::any();
-  Process process{{"redis-server", "--bind", "127.0.0.1", "--port", port.text(), "--dir", dir.path(), "--save", "",
-                   "--databases", "1"}};
-};
-
-// The two servers do not run a command at the same moment. Lifetimes are ten times further apart than this.
-std::int64_t clock_slack(std::string name) {
-  name[0] = static_cast<char>(std::toupper(name[0]));
-  if (name == "TTL" || name == "EXPIRETIME") return 100;
-  return name == "PTTL" || name == "PEXPIRETIME" ? 100'000 : 0;
-}
-
-// Follows the replies to one connection, to know which command each element of an EXEC answers.
-class Comparison {
- public:
-  bool agree(const Words& command, const RedisReply& ours, const RedisReply& theirs) {
-    if (theirs.show() == "+QUEUED") queued_.push_back(command[0]);
-    if (command[0] == "MULTI" && theirs.type == '+') queued_.clear();
-    if (command[0] != "EXEC" || ours.items.size() != theirs.items.size() || theirs.items.empty()) {
-      return same(command[0], ours, theirs);
-    }
-    for (std::size_t i = 0; i < theirs.items.size(); ++i) {
-      if (!same(queued_.at(i), ours.items[i], theirs.items[i])) return false;
-    }
-    return ours.type == theirs.type;
-  }
-
- private:
-  static bool same(const std::string& name, RedisReply ours, RedisReply theirs) {
-    if (name == "KEYS") {
-      std::ranges::sort(ours.items, {}, &RedisReply::text);
-      std::ranges::sort(theirs.items, {}, &RedisReply::text);
-    }
-    if (ours.show() == theirs.show()) return true;
-    return ours.type == ':' && theirs.type == ':' && ours.number() > 0 && theirs.number() > 0 &&
-           std::abs(ours.number() - theirs.number()) <= clock_slack(name);
-  }
-
-  Words queued_;
-};
-
-std::string history_of(const std::vector<Words>& batch, std::size_t last) {
-  std::string text;
-  for (std::size_t i = last - std::min<std::size_t>(last, 12); i <= last; ++i) {
-    text += Catch::Detail::stringify(batch[i]) + '\n';
-  }
-  return text;
-}
+// No reply depends on it, and it is much faster.
+ClusterOptions without_sync() { return {.node_flags = {"--set", "storage.sync=false"}}; }
 
 }  // namespace
 
 TEST_CASE("100,000 random commands get the replies that Redis gives") {
   const std::string protocol = GENERATE("2", "3");
-  const char* chosen = std::getenv("RINGKV_REDIS_SEED");
-  const std::uint64_t seed = (chosen != nullptr ? std::stoull(chosen) : 1) * 10 + std::stoull(protocol);
-  CAPTURE(protocol, seed / 10);
-  Cluster cluster({.node_flags = {"--set", "storage.sync=false"}});  // No reply depends on it, and it is much faster.
-  const RealRedis real;
-  RedisClient ours(cluster.node(1).redis_address());
-  RedisClient theirs(real.port.address());
-  REQUIRE(ours.call({"HELLO", protocol}).type == theirs.call({"HELLO", protocol}).type);
+  Cluster cluster(without_sync());
+  std::vector<Family> families = data_families();
+  families.push_back(server_family());
+  Differential(cluster.node(1).redis_address(), protocol, families).run_mixed(100'000);
+}
 
-  CommandGenerator generator(seed);
-  Comparison comparison;
-  std::size_t errors = 0;
-  for (std::size_t sent = 0, round = 0; sent < 100'000; ++round) {
-    // A lone command travels as itself, and a long pipeline as sequences.
-    std::vector<Words> batch;
-    std::string bytes;
-    while (batch.size() < (round % 10 == 0 ? 400 : 1)) {
-      for (const Words& command : generator.next()) bytes += encode(batch.emplace_back(command));
-    }
-    ours.send(bytes);
-    theirs.send(bytes);
-    for (std::size_t i = 0; i < batch.size(); ++i, ++sent) {
-      const RedisReply our = ours.read();
-      const RedisReply their = theirs.read();
-      errors += their.type == '-' ? 1 : 0;
-      if (comparison.agree(batch[i], our, their)) continue;
-      FAIL(history_of(batch, i) << "command " << sent << " got " << our.show() << ", and from Redis " << their.show());
-    }
-  }
-  CHECK(errors > 10'000);
-  CHECK(errors < 50'000);
+TEST_CASE("Collections that grow through three levels of pages and shrink again answer as in Redis") {
+  const std::string protocol = GENERATE("2", "3");
+  Cluster cluster(without_sync());
+  Differential(cluster.node(1).redis_address(), protocol, data_families()).run_deep(10'000);
 }
 
 TEST_CASE("Inline commands, protocol errors and rounded times are those of Redis") {

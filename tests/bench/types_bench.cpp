@@ -1,0 +1,232 @@
+#include <fmt/core.h>
+
+#include <algorithm>
+#include <cstdlib>
+#include <future>
+#include <thread>
+
+#include "common/base/random.hpp"
+#include "tests/redis/client.hpp"
+
+// What size costs the collections, on three nodes with default settings. These print figures and judge none.
+// RINGKV_ELEMENTS sets the size of a large collection, and RINGKV_QUEUED how many elements pass through each queue.
+
+namespace ringkv::test {
+namespace {
+
+using Clock = std::chrono::steady_clock;
+using Commands = std::vector<Words>;
+
+constexpr std::int64_t kBatch = 1000;
+const Words kTypes = {"hash", "set", "list", "zset", "stream"};
+
+std::int64_t size_from(const char* variable, std::int64_t otherwise) {
+  const char* text = std::getenv(variable);
+  return text != nullptr ? std::stoll(text) : otherwise;
+}
+
+double milliseconds_since(Clock::time_point start) { return (Clock::now() - start) / 1.0ms; }
+
+double median(std::vector<double> samples) {
+  std::ranges::sort(samples);
+  return samples[samples.size() / 2];
+}
+
+// Returns the milliseconds until the last reply.
+double timed(RedisClient& client, const Commands& commands) {
+  std::string bytes;
+  for (const Words& command : commands) bytes += encode(command);
+  const Clock::time_point start = Clock::now();
+  client.send(bytes);
+  for (const Words& command : commands) {
+    if (const RedisReply reply = client.read(); reply.type == '-') FAIL(command[0] << ": " << reply.text);
+  }
+  return milliseconds_since(start);
+}
+
+double disk_mib(NodeProcess& node) {
+  std::uintmax_t bytes = 0;
+  std::error_code gone;  // Files come and go meanwhile.
+  for (const auto& file : std::filesystem::recursive_directory_iterator(node.data_dir)) {
+    const std::uintmax_t size = file.file_size(gone);
+    bytes += gone ? 0 : size;
+  }
+  return static_cast<double>(bytes) / kMiB;
+}
+
+// Sixteen bytes that hardly compress.
+std::string element(std::int64_t number) { return fmt::format("{:016x}", Random(number).next()); }
+std::string entry_id(std::int64_t number) { return fmt::format("{}-0", number + 1); }
+
+// One tag for all keys, so that all have the same coordinator.
+std::string key_for(const std::string& type, std::int64_t size) { return fmt::format("{{bench}}{}:{}", type, size); }
+
+// Adds a batch of elements. `cap` is for a stream.
+Commands additions(const std::string& type, const std::string& key, std::int64_t first, const Words& cap = {}) {
+  static const std::map<std::string, std::string> verbs = {
+      {"hash", "HSET"}, {"set", "SADD"}, {"list", "RPUSH"}, {"zset", "ZADD"}};
+  Commands commands;
+  if (type != "stream") commands.push_back({verbs.at(type), key});
+  for (std::int64_t i = first; i < first + kBatch; ++i) {
+    if (type == "stream") {
+      commands.push_back(Words{"XADD", key} + cap + Words{entry_id(i), "f", element(i)});
+      continue;
+    }
+    if (type == "zset") commands[0].push_back(std::to_string(i));
+    commands[0].push_back(element(i));
+    if (type == "hash") commands[0].push_back(element(~i));
+  }
+  return commands;
+}
+
+// Every entry of the stream is left pending.
+void load(RedisClient& client, std::int64_t size) {
+  const std::string stream = key_for("stream", size);
+  timed(client, {{"XGROUP", "CREATE", stream, "group", "0", "MKSTREAM"}});
+  for (const std::string& type : kTypes) {
+    double spent = 0;
+    for (std::int64_t i = 0; i < size; i += kBatch) spent += timed(client, additions(type, key_for(type, size), i));
+    if (size > kBatch) fmt::print("a {} of {} was loaded in {:.1f} s\n", type, size, spent / 1000);
+  }
+  for (std::int64_t i = 0; i < size; i += kBatch) {
+    timed(client,
+          {{"XREADGROUP", "GROUP", "group", "reader", "COUNT", std::to_string(kBatch), "STREAMS", stream, ">"}});
+  }
+}
+
+// On that element, of a collection of that size, which it leaves at that size.
+Words command_on(const std::string& name, std::int64_t size, std::int64_t number, Random& random) {
+  const std::string list = key_for("list", size), zset = key_for("zset", size), stream = key_for("stream", size);
+  if (name == "HSET") return {name, key_for("hash", size), element(number), element(random.below(INT32_MAX))};
+  if (name == "SISMEMBER") return {name, key_for("set", size), element(number)};
+  if (name == "ZADD") return {name, zset, std::to_string(random.below(size)), element(number)};
+  if (name == "ZRANK") return {name, zset, element(number)};
+  if (name == "ZRANGE") return {name, zset, std::to_string(size / 2), std::to_string(size / 2 + 9)};
+  if (name == "LINDEX") return {name, list, std::to_string(number)};
+  if (name == "LMOVE") return {name, list, list, "LEFT", "RIGHT"};
+  if (name == "XACK") return {name, stream, "group", entry_id(number)};
+  return {name, stream, "MAXLEN", std::to_string(size), "*", "f", element(number)};
+}
+
+// Microseconds for each command, on random elements.
+double time_each(RedisClient& client, const std::string& name, std::int64_t size, int together, Random& random) {
+  Commands commands;
+  Words pend_again = {"XCLAIM", key_for("stream", size), "group", "reader", "0"};
+  for (int i = 0; i < together; ++i) {
+    const auto number = static_cast<std::int64_t>(random.below(size));
+    commands.push_back(command_on(name, size, number, random));
+    pend_again.push_back(entry_id(number));
+  }
+  const double spent = timed(client, commands);
+  if (name == "XACK") timed(client, {pend_again + Words{"FORCE", "JUSTID"}});
+  return 1000 * spent / together;
+}
+
+void compare_sizes(RedisClient& client, std::int64_t large) {
+  fmt::print("| Command | Alone, µs: {0} | {1} | Ratio | 16 together, µs each: {0} | {1} | Ratio |\n", kBatch, large);
+  Random random(1);
+  for (const char* name : {"HSET", "SISMEMBER", "ZADD", "ZRANK", "ZRANGE", "LINDEX", "LMOVE", "XACK", "XADD"}) {
+    fmt::print("| `{}` |", name);
+    for (const int together : {1, 16}) {
+      std::vector<double> on_small, on_large;
+      for (int round = 0; round < 300; ++round) {
+        on_small.push_back(time_each(client, name, kBatch, together, random));
+        on_large.push_back(time_each(client, name, large, together, random));
+      }
+      fmt::print(" {:.0f} | {:.0f} | {:.2f} |", median(on_small), median(on_large),
+                 median(on_large) / median(on_small));
+    }
+    fmt::print("\n");
+  }
+}
+
+// Of writes to other keys while `work` runs: one beside the collections, and others anywhere.
+double longest_wait_during(const std::string& address, const std::function<void()>& work) {
+  std::atomic<bool> done = false;
+  auto longest = std::async(std::launch::async, [&] {
+    RedisClient client(address);
+    double most = 0;
+    for (int i = 0; !done; ++i) {
+      const Clock::time_point start = Clock::now();
+      const RedisReply reply = client.call({"INCR", i % 2 == 0 ? "{bench}other" : element(i % 64)});
+      if (reply.type != ':') throw std::runtime_error(reply.text);
+      most = std::max(most, milliseconds_since(start));
+      std::this_thread::sleep_for(1ms);
+    }
+    return most;
+  });
+  {
+    const std::shared_ptr<void> stop(nullptr, [&](void*) { done = true; });
+    work();
+  }
+  return longest.get();
+}
+
+void read_whole(const std::string& address, std::int64_t size) {
+  RedisClient client(address);
+  for (int i = 0; i < 64; ++i) timed(client, {{"INCR", element(i)}});  // The first request to an arc opens its term.
+  fmt::print("with no reader, other keys waited at most {:.1f} ms\n",
+             longest_wait_during(address, [] { std::this_thread::sleep_for(1s); }));
+  for (const Words& command : Commands{{"HGETALL", key_for("hash", size)},
+                                       {"SMEMBERS", key_for("set", size)},
+                                       {"LRANGE", key_for("list", size), "0", "-1"},
+                                       {"ZRANGE", key_for("zset", size), "0", "-1", "WITHSCORES"},
+                                       {"XRANGE", key_for("stream", size), "-", "+"}}) {
+    double spent = 0;
+    const double wait = longest_wait_during(address, [&] { spent = timed(client, {command}); });
+    fmt::print("{} took {:.0f} ms, and other keys waited at most {:.1f} ms\n", command[0], spent, wait);
+  }
+}
+
+void delete_all(RedisClient& client, NodeProcess& node, std::int64_t size) {
+  const double full = disk_mib(node);
+  for (const std::string& type : kTypes) {
+    fmt::print("DEL of the {} took {:.1f} ms\n", type, timed(client, {{"DEL", key_for(type, size)}}));
+  }
+  const Clock::time_point start = Clock::now();
+  std::ignore = eventually([&] { return disk_mib(node) < full / 10; }, 60s);
+  fmt::print("a node's disk went from {:.0f} to {:.0f} MiB in {:.0f} s\n", full, disk_mib(node),
+             milliseconds_since(start) / 1000);
+}
+
+}  // namespace
+
+TEST_CASE("large") {
+  const std::int64_t size = size_from("RINGKV_ELEMENTS", 1'000'000);
+  REQUIRE((size > kBatch && size % kBatch == 0));
+  Cluster cluster;
+  NodeProcess& owner = cluster.node(cluster.replicas_of(key_for("hash", size)).front());
+  RedisClient client(owner.redis_address());
+  load(client, kBatch);
+  load(client, size);
+  read_whole(owner.redis_address(), size);
+  compare_sizes(client, size);
+  delete_all(client, owner, size);
+  fmt::print("the coordinator's memory peaked at {} MiB\n", owner.process().memory_bytes("VmHWM") / kMiB);
+}
+
+TEST_CASE("queues") {
+  constexpr std::int64_t kBacklog = 10 * kBatch, kParts = 10;
+  const std::int64_t part = size_from("RINGKV_QUEUED", 10'000'000) / kParts;
+  REQUIRE((part >= kBatch && part % kBatch == 0));
+  const std::string type = GENERATE("list", "zset", "stream"), key = key_for(type, kBacklog);
+  Cluster cluster;
+  NodeProcess& owner = cluster.node(cluster.replicas_of(key).front());
+  RedisClient client(owner.redis_address());
+  std::int64_t next = 0;
+  for (; next < kBacklog; next += kBatch) timed(client, additions(type, key, next));
+  std::string rates, disks;
+  for (int i = 0; i < kParts; ++i) {
+    double spent = 0;
+    for (const std::int64_t end = next + part; next < end; next += kBatch) {
+      spent += timed(client, additions(type, key, next, {"MAXLEN", "~", std::to_string(kBacklog)}));
+      if (type != "stream")
+        spent += timed(client, {{type == "list" ? "LPOP" : "ZPOPMIN", key, std::to_string(kBatch)}});
+    }
+    rates += fmt::format(" {:.0f}", static_cast<double>(part) / spent);
+    disks += fmt::format(" {:.0f}", disk_mib(owner));
+  }
+  fmt::print("{}, in each tenth\n  thousands of elements a second:{}\n  MiB on a node's disk:{}\n", type, rates, disks);
+}
+
+}  // namespace ringkv::test

@@ -1,0 +1,108 @@
+#include <iterator>
+#include <sstream>
+
+#include "tests/data/memory_store.hpp"
+#include "tests/support/catch.hpp"
+
+// What a comparison with Redis cannot show: costs, counted in pages, and the limits of a request.
+
+namespace ringkv::test {
+namespace {
+
+data::Args words_of(const std::string& line) {
+  std::istringstream words(line);
+  return {std::istream_iterator<std::string>(words), {}};
+}
+
+// The elements are e0, e1 and so on, in the keys hash, list, set and zset.
+void fill_collections(MemoryStore& store, int elements) {
+  constexpr int kBatch = 1000;
+  for (int first = 0; first < elements; first += kBatch) {
+    data::Args hash{"HSET", "hash"}, list{"RPUSH", "list"}, set{"SADD", "set"}, zset{"ZADD", "zset"};
+    for (int i = first; i < first + kBatch; ++i) {
+      zset.push_back(std::to_string(i));
+      for (data::Args* command : {&hash, &hash, &list, &set, &zset}) command->push_back('e' + std::to_string(i));
+    }
+    for (const data::Args& command : {hash, list, set, zset}) REQUIRE(store.call(command).starts_with(':'));
+  }
+}
+
+}  // namespace
+
+TEST_CASE("A command on a few of 50,000 elements touches a few pages") {
+  MemoryStore store;
+  fill_collections(store, 50'000);
+  REQUIRE(store.call(words_of("SADD few e1 e2")) == ":2\r\n");
+  // clang-format off
+  for (const char* line : {
+      "HSET hash e7 x", "HGET hash e9", "HDEL hash e8", "HLEN hash", "HRANDFIELD hash 3", "HSCAN hash 99999999",
+      "LINDEX list 25000", "LSET list 25000 x", "LRANGE list 25000 25009", "LMOVE list list LEFT RIGHT", "LPOS list e5",
+      "LTRIM list 5 -5", "LREM list -1 e49990", "SISMEMBER set e9", "SPOP set 2", "SINTER set few", "SDIFF few set",
+      "SINTERCARD 2 set set LIMIT 3", "ZADD zset 1 e30000", "ZRANK zset e25000", "ZRANGE zset 25000 25009",
+      "ZCOUNT zset 5 45000", "ZRANGE zset 0 inf BYSCORE LIMIT 40000 5", "ZPOPMIN zset", "ZINTER 2 zset few",
+      "OBJECT ENCODING set", "EXPIRE set 100", "DEL hash", "SET set x", "LTRIM list 1 0", "ZREMRANGEBYRANK zset 0 -1"}) {
+    // clang-format on
+    CAPTURE(line);
+    store.pages_read = store.pages_written = 0;
+    CHECK_FALSE(store.call(words_of(line)).starts_with('-'));
+    CHECK(store.pages_read <= 10);
+    CHECK(store.pages_written <= 10);
+  }
+}
+
+TEST_CASE("OBJECT ENCODING has Redis's names") {
+  MemoryStore store;
+  const std::string long_word(65, 'x');
+  // clang-format off
+  for (const auto& [line, encoding] : std::vector<std::pair<std::string, std::string>>{
+      {"SET a 12", "int"}, {"SET a 012", "embstr"}, {"SET a " + long_word, "raw"}, {"RPUSH b x", "quicklist"},
+      {"HSET c f v", "listpack"}, {"HSET c g " + long_word, "hashtable"}, {"SADD d 1 2", "intset"},
+      {"SADD d x", "hashtable"}, {"ZADD e 1 m", "listpack"}, {"ZADD e 1 " + long_word, "skiplist"}}) {
+    // clang-format on
+    store.call(words_of(line));
+    CHECK_THAT(store.call({"OBJECT", "ENCODING", words_of(line)[1]}), Catch::Matchers::EndsWith(encoding + "\r\n"));
+  }
+}
+
+TEST_CASE("A queue uses the same pages again") {
+  const auto [push, pop] = GENERATE(table<std::string, std::string>(
+      {{"RPUSH queue", "LPOP queue"}, {"ZADD queue 0", "ZPOPMIN queue"}, {"SADD queue", "SPOP queue"}}));
+  MemoryStore store;
+  data::PageId early = 0;
+  for (int i = 0; i < 20'000; ++i) {
+    store.call(words_of(push + " a-job-with-the-number-" + std::to_string(100'000 + i)));
+    if (i >= 1000) store.call(words_of(pop));
+    if (i == 3000) early = store.records.at({0, "queue"}).head.pages;
+  }
+  CHECK(early > 10);
+  CHECK(store.records.at({0, "queue"}).head.pages < early * 3 / 2);
+}
+
+TEST_CASE("Reading a whole collection lets other requests run") {
+  MemoryStore store;
+  fill_collections(store, 10'000);
+  for (const char* line : {"HGETALL hash", "LRANGE list 0 -1", "SMEMBERS set", "ZRANGE zset 0 -1", "SUNION set set"}) {
+    CAPTURE(line);
+    store.breaths = 0;
+    store.call(words_of(line));
+    CHECK(store.breaths >= 20);
+  }
+}
+
+TEST_CASE("A collection past the limits of a request is neither copied nor listed, and stays whole") {
+  MemoryStore store;
+  for (int i = 0; i < 65; ++i) store.call({"RPUSH", "big", std::string(kMiB, 'x')});
+  store.call(words_of("SET other kept"));
+  for (const char* line : {"RENAME big other", "RENAMENX big new", "COPY big other REPLACE", "MOVE big 1",
+                           "LRANGE big 0 -1", "LPOP big 65"}) {
+    CAPTURE(line);
+    CHECK_THAT(store.call(words_of(line)).substr(0, 100), Catch::Matchers::EndsWith("64 MiB\r\n"));
+    CHECK(store.call(words_of("LLEN big")) == ":65\r\n");
+    CHECK(store.call(words_of("GET other")) == "$4\r\nkept\r\n");
+    CHECK(store.records.size() == 2);
+  }
+  store.call(words_of("SADD set member"));
+  CHECK(store.call(words_of("SRANDMEMBER set -4000000000")) == "-ERR the reply would exceed 64 MiB\r\n");
+}
+
+}  // namespace ringkv::test

@@ -1,0 +1,119 @@
+#include <cstdlib>
+
+#include "tests/redis/differential.hpp"
+
+// Patterns for strings, for keys of any type, and for the server.
+
+namespace ringkv::test {
+namespace {
+
+using namespace std::string_literals;
+
+// Never the same twice and far apart, so that GT and LT do not depend on when each server ran a command.
+template <std::int64_t kPerSecond>
+std::string some_lifetime(CommandGenerator& generator) {
+  constexpr std::int64_t kPrime = 1'000'003;
+  return std::to_string((generator.serial() * 611'953 % kPrime + 1) * 1000 * kPerSecond);
+}
+
+// In 1970, or later than any lifetime reaches.
+template <std::int64_t kPerSecond>
+std::string some_deadline(CommandGenerator& generator) {
+  if (generator.below(8) == 0) return "1000";
+  return std::to_string((32'000'000'000 + 1000 * generator.below(4)) * kPerSecond);
+}
+
+// The two servers do not run a command at the same moment. Lifetimes are ten times further apart than this.
+template <std::int64_t kPerSecond>
+bool about_the_same_time(const Words& /*command*/, const RedisReply& ours, const RedisReply& theirs) {
+  return ours.type == ':' && ours.number() > 0 && theirs.number() > 0 &&
+         std::abs(ours.number() - theirs.number()) <= 100 * kPerSecond;
+}
+
+// Sizes, encodings and help are ringkv's own.
+bool same_kind(const Words& /*command*/, const RedisReply& ours, const RedisReply& theirs) {
+  return ours.type == theirs.type && (ours.text == "nil") == (theirs.text == "nil");
+}
+
+// clang-format off
+const Words kStringKeys = {"a", "b", "ab", "abc", "B", "{t}1", "{t}2", "k*", "[x]", "a-c", "two words", "caf\xc3\xa9",
+    "nul\0key"s, "line\r\nbreak"};
+
+Family string_family() {
+  return {
+    .name = "strings",
+    .keys = kStringKeys,
+    .commands = {
+      "GET <key>", "SET <key> <value>", "SET <key> <integer>", "SET <key> <value> <set> <set>?",
+      "SET <key> <value> <expiry>", "SET <key> <value> <set> <expiry> <set>", "SET <key> <value> <expiry> <expiry>",
+      "SETNX <key> <value>", "SETEX <key> <s> <value>", "PSETEX <key> <ms> <value>", "GETSET <key> <value>",
+      "GETDEL <key>", "GETEX <key> <expiry>?", "GETEX <key> <set>", "GETEX <key> PERSIST <expiry>?",
+      "APPEND <key> <value>", "STRLEN <key>", "GETRANGE <key> <rank> <rank>", "SUBSTR <key> <rank> <rank>",
+      "SETRANGE <key> <rank> <value>", "INCR <key>", "DECR <key>", "INCRBY <key> <integer>", "DECRBY <key> <integer>",
+      "INCRBYFLOAT <key> <float>", "MGET <other>+", "MSET <assignment>+", "MSETNX <assignment>+",
+      "!MSET lcs1 <prose> lcs2 <prose> ; LCS lcs1 lcs2 <lcs>? <lcs>? <lcs>?", "LCS <key> nothing <lcs>?"},
+    .words = {
+      {"<any>", kStringKeys},
+      {"<value>", {"", "x", "hello world", "007", "1.5", "-0", " 1", "1 ", "+1", "1e3", "\r\n", "\xff\0\xfe"s, "0x10",
+                   "inf", std::string(300, 'v')}},
+      {"<prose>", {"", "ohmytext", "mynewtext", "abcabcabc", "cbacba", "the quick brown fox", "a quick brown dog"}},
+      {"<integer>", {"0", "1", "-1", "41", "-1000", "9223372036854775807", "-9223372036854775808",
+                     "9223372036854775808"}},
+      {"<float>", {"0.1", "-0.1", "1", "2.5e3", "-1e-20", "1e30", "1e4932", "1e5000", "1e-5000", ".5", "5.", "nan",
+                   "-inf", "0x1p3", "1,5"}},
+      {"<set>", {"NX", "xx", "GET", "get", "KeepTTL"}}},
+    .phrases = {
+      {"<assignment>", {"<other> <value>", "<other> <integer>"}},
+      {"<expiry>", {"EX <s>", "px <ms>", "EXAT <at-s>", "PXAT <at-ms>"}},
+      {"<lcs>", {"LEN", "IDX", "idx", "MINMATCHLEN <count>", "WITHMATCHLEN"}}}};
+}
+
+Family key_family() {
+  return {
+    .name = "keys",
+    .keys = {"a", "b", "ab", "{t}1", "hash1", "list1", "set1", "zset1"},
+    .commands = {
+      "TYPE <key>", "DEL <other>+", "UNLINK <key>", "EXISTS <other>+", "TOUCH <other>+", "EXPIRE <key> <s> <if>?",
+      "PEXPIRE <key> <ms> <if> <if>", "EXPIREAT <key> <at-s> <if>", "PEXPIREAT <key> <at-ms> <if>? <if>?",
+      "PERSIST <key>", "TTL <key>", "PTTL <key>", "EXPIRETIME <key>", "PEXPIRETIME <key>", "RENAME <key> <any>",
+      "RENAMENX <key> <any>", "COPY <key> <any> <copy>? <copy>?", "MOVE <key> <database>",
+      "!SELECT 1 ; PTTL <key> ; MOVE <key> 0 ; !DEL <other> ; !SELECT 0", "OBJECT <about> <key>",
+      "!EXISTS <key> ; MEMORY USAGE <key> <samples>?", "<container> HELP"},
+    .words = {
+      {"<if>", {"NX", "XX", "gt", "LT"}},
+      {"<database>", {"0", "1", "1", "1", "15", "16"}},
+      {"<about>", {"ENCODING", "refcount", "NOSUCH"}},
+      {"<container>", {"OBJECT", "MEMORY"}}},
+    .phrases = {{"<copy>", {"REPLACE", "DB <database>"}}, {"<samples>", {"SAMPLES <count>"}}},
+    .computed = {{"<s>", some_lifetime<1>}, {"<ms>", some_lifetime<1000>}, {"<at-s>", some_deadline<1>},
+                 {"<at-ms>", some_deadline<1000>}},
+    .agreements = {{"TTL", about_the_same_time<1>}, {"EXPIRETIME", about_the_same_time<1>},
+                   {"PTTL", about_the_same_time<1000>}, {"PEXPIRETIME", about_the_same_time<1000>},
+                   {"OBJECT", same_kind}, {"MEMORY", same_kind}}};
+}
+
+}  // namespace
+
+Family server_family() {
+  return {
+    .name = "server",
+    .commands = {"<connection>", "<connection>", "KEYS <pattern>", "!<rare>",
+                 "!MULTI ; !<misplaced> ; INCR <key> ; <connection> ; !EXEC", "!MULTI ; INCR <key> ; !EXEC now"},
+    .words = {
+      {"<pattern>", {"*", "a*", "?", "*b*", "[ab]*", "[^a]*", "[a-c]", "[c-a]?", "k\\*", "\\[x]", "{t}?", "*\0*"s, "[",
+                     "[a", "a[", "[]", "[^]", "a\\", "[\\]a]", "[a-]", "*?*c", ""}}},
+    .phrases = {
+      {"<connection>", {"PING", "PING <value>", "ECHO <value>", "CLIENT GETNAME", "CLIENT SETNAME <value>",
+                        "CLIENT NOSUCH", "NOSUCH <value> <value>", "UNWATCH", "AUTH <value>", "AUTH default <value>",
+                        "AUTH <any> <value>", "COMMAND GETKEYS MSET <any> <value> <any> <value>"}},
+      {"<misplaced>", {"MULTI", "WATCH <key>"}},
+      {"<rare>", {"EXEC", "DISCARD", "SELECT 0", "SELECT 16", "CLUSTER INFO", "HELLO 4", "HELLO 3 <set>",
+                  "CONFIG GET databases", "<flush>"}},
+      {"<flush>", {"FLUSHDB", "FLUSHALL ASYNC", "FLUSHDB now", "FLUSHALL SYNC ASYNC"}}},
+    .agreements = {{"KEYS", in_any_order()}}};
+}
+// clang-format on
+
+std::vector<Family> string_families() { return {string_family(), key_family()}; }
+
+}  // namespace ringkv::test
