@@ -7,6 +7,7 @@ add_library(ringkv_data STATIC
   keys.cpp
   lcs.cpp
   lists.cpp
+  messages.cpp
   numbers.cpp
   operations.cpp
   page.cpp
@@ -23,3 +24,4 @@ add_library(ringkv_data STATIC
 )
 target_link_libraries(ringkv_data PUBLIC ringkv_base)
 target_link_libraries(ringkv_data PRIVATE PkgConfig::xxhash)
+add_subdirectory(scripts)

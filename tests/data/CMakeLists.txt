@@ -9,3 +9,5 @@ ringkv_test(tree_test unit SOURCES cost_test.cpp tree_test.cpp LIBRARIES ringkv_
 
 ringkv_test(memory_differential_test redis SOURCES differential_test.cpp LIBRARIES ringkv_differential)
 add_dependencies(memory_differential_test memory_server)
+
+ringkv_test(scripts_test unit SOURCES scripts_test.cpp LIBRARIES ringkv_memory_store)
