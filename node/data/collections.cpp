@@ -131,6 +131,14 @@ Result<Duration> parse_timeout(const Call& call, std::size_t index) {
   const long double milliseconds = std::ceil(*seconds * 1000);
   // Redis says the same of one that overflows.
   if (milliseconds < 0 || milliseconds >= 0x1p63L) return refusal("ERR timeout is negative");
+  return timeout_of(call, std::min<long double>(milliseconds, kLongestTimeout / 1ms));
+}
+
+Result<Duration> timeout_of(const Call& call, long double milliseconds) {
+  if (milliseconds < 0) return refusal("ERR timeout is negative");
+  if (milliseconds > static_cast<long double>((WallTime::max() - call.transaction.now()).count())) {
+    return refusal("ERR timeout is out of range");
+  }
   return Duration(
       std::min<std::chrono::milliseconds>(std::chrono::milliseconds(std::llround(milliseconds)), kLongestTimeout));
 }

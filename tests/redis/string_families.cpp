@@ -2,7 +2,7 @@
 
 #include "tests/redis/differential.hpp"
 
-// Patterns for strings, for keys of any type, and for the server.
+// Patterns for strings, for keys of any type, for scripts, and for the server.
 
 namespace ringkv::test {
 namespace {
@@ -33,6 +33,10 @@ bool about_the_same_time(const Words& /*command*/, const RedisReply& ours, const
 // Sizes, encodings and help are ringkv's own.
 bool same_kind(const Words& /*command*/, const RedisReply& ours, const RedisReply& theirs) {
   return ours.type == theirs.type && (ours.text == "nil") == (theirs.text == "nil");
+}
+
+bool same_help(const Words& command, const RedisReply& ours, const RedisReply& theirs) {
+  return command[1] == "HELP" && ours.type == theirs.type;
 }
 
 // clang-format off
@@ -92,6 +96,31 @@ Family key_family() {
                    {"OBJECT", same_kind}, {"MEMORY", same_kind}}};
 }
 
+// A script's replies pass through Lua's types, which is what is compared here.
+Family script_family() {
+  return {
+    .name = "scripts and messages",
+    .keys = {"a", "hash1", "list1", "zset1"},
+    .commands = {
+      "!<eval> <relay> 1 <key> <relayed>", "!<eval> <relay> 1 <key> <relayed>", "!<eval> <constant> <few> <key>",
+      "!SCRIPT LOAD return{KEYS[1],ARGV[1]} ; SCRIPT EXISTS <sha1>+ ; !<evalsha> <sha1> 1 <key> <value>",
+      "SCRIPT <chore>", "!SCRIPT FLUSH ; !<evalsha> <sha1> 0", "<publish> <any> <value>"},
+    .words = {
+      {"<eval>", {"EVAL", "EVAL", "EVAL_RO"}},
+      {"<evalsha>", {"EVALSHA", "EVALSHA_RO"}},
+      {"<publish>", {"PUBLISH", "SPUBLISH"}},
+      {"<chore>", {"HELP", "KILL", "NOSUCH"}},
+      {"<sha1>", {"b2f8419f2aff8c8c7903adfa37117080691dbe99", std::string(40, '0')}},
+      {"<relay>", {"return redis.pcall(ARGV[1], KEYS[1], unpack(ARGV, 2))",
+                   "redis.setresp(3) return {redis.pcall(ARGV[1], KEYS[1], unpack(ARGV, 2))}"}},
+      {"<constant>", {"return 3.7", "return {1, 'two', {false, true}, nil, 5}", "return redis.status_reply('FINE')",
+                      "return {err = 'MINE wrong'}", "return {double = 0.5}", "return #KEYS"}}},
+    .phrases = {
+      {"<relayed>", {"GET", "INCR", "SET <value>", "HSET <member> <value>", "HMGET <member>+", "RPUSH <member>",
+                     "LPOP <count>?", "LRANGE 0 -1", "ZADD <count> <member>", "ZPOPMIN 2", "TYPE"}}},
+    .agreements = {{"SCRIPT", same_help}}};
+}
+
 }  // namespace
 
 Family server_family() {
@@ -114,6 +143,6 @@ Family server_family() {
 }
 // clang-format on
 
-std::vector<Family> string_families() { return {string_family(), key_family()}; }
+std::vector<Family> string_families() { return {string_family(), key_family(), script_family()}; }
 
 }  // namespace ringkv::test
