@@ -40,6 +40,8 @@ struct Host {
   std::vector<Lane> shards;  // Each takes a share of the arcs. A shard may share the main loop.
   Log log;
   std::function<void(Exit)> exit;  // Called on the main loop. Destroy the node later, not inside the call.
+  // Called before the node dials anyone, since a peer takes a connection without an id for a client's.
+  std::function<void(NodeId)> identified = [](NodeId) {};
   Job topology_changed = [] {};    // Called on the main loop when the ring changes, or who is up and where.
   std::function<Vitals()> vitals = [] { return Vitals{}; };  // All but the keys. Called on the main loop, and often.
 };

@@ -59,6 +59,7 @@ Result<std::unique_ptr<Node>> Node::open(Host host, NodeOptions options) {
   if (const Status marked = host.engine.write(save_self(*saved->self), true); !marked) return marked.error();
   Result<Holdings> holdings = recover(host.engine, saved->ring, saved->self->id);
   if (!holdings) return holdings.error();
+  host.identified(saved->self->id);
   auto parts = std::make_unique<Parts>(std::move(host), options, *saved, Shards::Stock{saved->ring, std::move(*holdings), *upgraded});
   if (const Status started = parts->membership.start(*saved); !started) return started.error();
   return std::unique_ptr<Node>(new Node(std::move(parts)));

@@ -103,6 +103,10 @@ class Runtime {
     host.topology_changed = [this] {
       if (redis_) redis_->note_topology_change();
     };
+    host.identified = [this](NodeId id) {
+      main_.network.set_identity(id);
+      for (ShardThread& shard : threads_) shard.real.network.set_identity(id);
+    };
     gauges_.watch(config_.data_dir);
     host.vitals = [this] {
       Vitals vitals = gauges_.read();
@@ -119,8 +123,6 @@ class Runtime {
     Result<std::unique_ptr<Node>> node = Node::open(std::move(host), std::move(options));
     if (!node) return node.error();
     node_ = std::move(*node);
-    main_.network.set_identity(node_->id());
-    for (ShardThread& shard : threads_) shard.real.network.set_identity(node_->id());
     return Status::ok();
   }
 

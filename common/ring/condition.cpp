@@ -18,10 +18,11 @@ bool can_commit(const Replicas& replicas, const Serving& serving, bool filled) {
 }
 
 // Rounding must not turn some keys into none, or most into all.
-std::string some_keys(double share) {
-  if (share >= 1) return "all keys";
-  return fmt::format("{:.1f}% of keys", std::clamp(100 * share, 0.1, 99.9));
+std::string so_many(double share) {
+  return share >= 1 ? "all" : fmt::format("{:.1f}%", std::clamp(100 * share, 0.1, 99.9));
 }
+
+std::string some_keys(double share) { return so_many(share) + (share >= 1 ? " keys" : " of keys"); }
 
 }  // namespace
 
@@ -52,8 +53,8 @@ double moved_share(const Ring& ring, std::span<const ArcIndex> filled) {
 std::string headline(const Ring& ring, const Outage& outage) {
   if (outage.unavailable >= 1) return "Unavailable: no key can be read or written.";
   if (outage.unavailable > 0) {
-    return fmt::format("Partly unavailable: {} cannot be read or written, and {} are under-replicated.",
-                       some_keys(outage.unavailable), some_keys(outage.under_replicated));
+    return fmt::format("Partly unavailable: {} cannot be read or written; {} are under-replicated.",
+                       some_keys(outage.unavailable), so_many(outage.under_replicated));
   }
   if (outage.under_replicated > 0) {
     return fmt::format("Degraded: {} are under-replicated. Every key can be read and written.",

@@ -37,7 +37,7 @@ std::string summary(const Snapshot& snapshot, const Ring& ring) {
   if (!ring.moving()) return html;
   const double moved = moved_share(ring, snapshot.node.bulletin.filled_in(ring.epoch()));
   const Duration left = snapshot.node.move_time_left;
-  return html + fmt::format(R"(<p><b>{}</b>: {:.1f}% moved, {} <progress value="{:.3f}"></progress></p>)",
+  return html + fmt::format(R"(<p>Under way: <b>{}</b>, {:.1f}% moved, {} <progress value="{:.3f}"></progress></p>)",
                             escaped(spec.change.summary), 100 * moved,
                             left > 0s ? "about " + format_roughly(left) + " left" : "time left not yet known", moved);
 }
@@ -113,7 +113,8 @@ std::string overview(const Snapshot& snapshot, const std::optional<std::string>&
   for (const Member& member : ring.members()) {
     if (!snapshot.card(member.id).up) down.push_back(member.name);
   }
-  return html + draw_ring(ring.spec().placement, ring.spec().current, ring.spec().next, keys, down);
+  return html + R"(<div class="wide">)" +
+         draw_ring(ring.spec().placement, ring.spec().current, ring.spec().next, keys, down) + "</div>";
 }
 
 }  // namespace

@@ -71,7 +71,8 @@ TEST_CASE("the alert fires for an outage, and not for one node that is cut off")
   const std::string file = dir.path() / "test.yml";
   std::ofstream(file) << "rule_files: [" << source_file("cluster-configs/package/alerts.yml") << "]" << R"(
 tests:
-  - input_series:
+  - interval: 1m
+    input_series:
       - {series: 'ringkv_unavailable_ratio{job="ringkv",instance="a"}', values: 1x10}
       - {series: 'ringkv_unavailable_ratio{job="ringkv",instance="b"}', values: 0x4 0.27x5}
     promql_expr_test:
