@@ -1,4 +1,4 @@
-add_library(ringkv_base STATIC base/random.cpp base/text.cpp)
+add_library(ringkv_base STATIC base/quoting.cpp base/random.cpp base/text.cpp)
 target_include_directories(ringkv_base PUBLIC
   $<BUILD_INTERFACE:${PROJECT_SOURCE_DIR}> $<BUILD_INTERFACE:${CMAKE_CURRENT_SOURCE_DIR}/include>)
 target_link_libraries(ringkv_base PUBLIC fmt::fmt Threads::Threads)
@@ -21,7 +21,7 @@ function(ringkv_schemas name)
   target_compile_options(${name} PRIVATE "SHELL:-include ${PROJECT_SOURCE_DIR}/common/wire/clang_shim.hpp")
 endfunction()
 
-ringkv_schemas(ringkv_common wire/values.capnp wire/log.capnp wire/messages.capnp)
+ringkv_schemas(ringkv_common wire/values.capnp wire/log.capnp wire/transactions.capnp wire/messages.capnp)
 target_sources(ringkv_common PRIVATE
   net/event_loop.cpp
   net/peers.cpp

@@ -41,8 +41,12 @@ struct Node::Parts {
       : host(std::move(world)),
         shards(host, saved.self->id, options, std::move(stock),
                {.other_epoch = [this](NodeId node) { membership.catch_up_with(node); },
-                .filled = [this](Epoch epoch, std::vector<ArcIndex> arcs) { membership.note_filled(epoch, std::move(arcs)); }}),
+                .filled = [this](Epoch epoch,
+                                 std::vector<ArcIndex> arcs) { membership.note_filled(epoch, std::move(arcs)); },
+                .request = std::bind_front(&Parts::handle, this)}),
         membership(host, options, saved, shards) {}
+
+  void handle(Header header, Message request, Reply reply);
 
   Host host;
   Shards shards;
@@ -60,7 +64,8 @@ Result<std::unique_ptr<Node>> Node::open(Host host, NodeOptions options) {
   Result<Holdings> holdings = recover(host.engine, saved->ring, saved->self->id);
   if (!holdings) return holdings.error();
   host.identified(saved->self->id);
-  auto parts = std::make_unique<Parts>(std::move(host), options, *saved, Shards::Stock{saved->ring, std::move(*holdings), *upgraded});
+  auto parts = std::make_unique<Parts>(std::move(host), options, *saved,
+                                       Shards::Stock{saved->ring, std::move(*holdings), *upgraded});
   if (const Status started = parts->membership.start(*saved); !started) return started.error();
   return std::unique_ptr<Node>(new Node(std::move(parts)));
 }
@@ -69,7 +74,11 @@ Node::Node(std::unique_ptr<Parts> parts) : parts_(std::move(parts)) {}
 Node::~Node() = default;
 
 void Node::handle(Header header, Message request, Reply reply) {
-  const Standing& standing = parts_->membership.standing();
+  parts_->handle(header, std::move(request), std::move(reply));
+}
+
+void Node::Parts::handle(Header header, Message request, Reply reply) {
+  const Standing& standing = membership.standing();
   const Header own = standing.peers.header();
   if (header.cluster != own.cluster && header.cluster != ClusterId::kNone && own.cluster != ClusterId::kNone) {
     return reply(own,
@@ -77,20 +86,27 @@ void Node::handle(Header header, Message request, Reply reply) {
                                                     to_string(own.cluster), to_string(header.cluster))});
   }
   if (std::holds_alternative<Unknown>(request)) {
-    return reply(own, Error{Cause::kForeign, fmt::format("it speaks format {}, and does not know that request", kFormat)});
+    return reply(own,
+                 Error{Cause::kForeign, fmt::format("it speaks format {}, and does not know that request", kFormat)});
   }
-  if (is_one_of<Execute, StaleGet, Scan, Count, Repair>(request)) {
-    if (const Status admitted = parts_->membership.admits_clients(); !admitted) return reply(own, admitted.error());
+  if (is_one_of<Publish, Census>(request)) return reply(own, host.subscribers(request));
+  if (std::holds_alternative<ControlScripts>(request) && standing.ring) {
+    return shards.route(*standing.ring, std::move(request), std::move(reply));
+  }
+  if (is_about_pin(request)) {
+    if (!standing.ring) return reply(own, Error{Cause::kWrongRing, "it has no ring"});
+  } else if (detour_of(request) != nullptr || std::holds_alternative<StaleGet>(request)) {
+    if (const Status admitted = membership.admits_clients(); !admitted) return reply(own, admitted.error());
   } else if (!is_one_of<Append, Confirm, Inspect>(request) && claim_of(request) == nullptr) {
-    return parts_->membership.handle(header, std::move(request), std::move(reply));
+    return membership.handle(header, std::move(request), std::move(reply));
   } else if (!standing.ring || header.cluster != own.cluster ||
              (std::holds_alternative<Inspect>(request) && header.epoch != own.epoch)) {
     return reply(own, Error{Cause::kWrongRing, "it is in another epoch"});
   }
-  if (const Status proven = parts_->membership.may_vote(); !proven && !is_one_of<StaleGet, Inspect>(request)) {
+  if (const Status proven = membership.may_vote(); !proven && !is_one_of<StaleGet, Inspect>(request)) {
     return reply(own, proven.error());
   }
-  parts_->shards.route(*standing.ring, std::move(request), std::move(reply));
+  shards.route(*standing.ring, std::move(request), std::move(reply));
 }
 
 NodeId Node::id() const { return parts_->membership.standing().self.id; }
@@ -98,8 +114,9 @@ RingPtr Node::ring() const { return parts_->membership.standing().ring; }
 Description Node::describe() { return parts_->membership.describe({}); }
 
 Status Node::ready() const {
-  const Status ready = parts_->membership.ready();
-  return ready ? parts_->membership.reaches_all_keys() : ready;
+  Status ready = parts_->membership.ready();
+  if (ready) ready = parts_->membership.reaches_all_keys();
+  return ready ? parts_->membership.has_room() : ready;
 }
 
 Task<void> Node::hand_over() {

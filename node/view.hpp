@@ -22,14 +22,15 @@ struct View {
     std::string address;
     std::uint64_t life = 0;
     bool up = false;
-    std::uint32_t format = 0;
     bool on_time = true;  // Its clock is not wrong.
+    bool full = false;
     bool operator==(const Node&) const = default;
   };
   std::map<NodeId, Node> nodes;
   Tunables tunables;
   Epoch filled_epoch = 0;
   std::vector<ArcIndex> filled;
+  bool all_upgraded = false;            // No member runs release 1, as far as is known.
   bool proven = false;                  // This node may vote: see Card::unproven.
   std::optional<Duration> median_lead;  // The wall_lead() of the median clock, once another member's is known.
 
@@ -46,11 +47,7 @@ struct View {
     const WallTime median(std::chrono::floor<WallTime::duration>(loop.now().time_since_epoch() + *median_lead));
     return std::chrono::abs(own - median) > kMaxClockError ? median : own;
   }
-  // Whether no member runs release 1, as far as is known.
-  [[nodiscard]] bool all_upgraded(const Ring& ring) const {
-    return std::ranges::all_of(ring.members(),
-                               [this](const Member& m) { return nodes.contains(m.id) && nodes.at(m.id).format > 1; });
-  }
+  [[nodiscard]] bool full(NodeId node) const { return nodes.contains(node) && nodes.at(node).full; }
   [[nodiscard]] bool is_filled(Epoch epoch, ArcIndex arc) const {
     return epoch == filled_epoch && std::binary_search(filled.begin(), filled.end(), arc);
   }

@@ -20,8 +20,10 @@ struct Effect {
     kPut,
     kCreate,  // A put where there was no record, which an erase soon after can cancel before the disk sees either.
     kErase,
+    kErasePrefix,  // All whose keys begin with it, which have one position.
     // On a span, which the key holds.
     kClear,    // Erases its records.
+    kFlush,    // Erases its keys and pages: of the database that is the value's one byte, or else of all.
     kJoint,    // L10, in the epoch of the entry's stamp.
     kFounded,  // Sets Marks::founded.
     kFloor,    // Raises Marks::floor to the value.
@@ -29,9 +31,13 @@ struct Effect {
   Kind kind = Kind::kPut;
   std::int8_t keys = 0;  // What it adds to the count of keys.
   std::string_view key, value;
+  std::int8_t expiring = 0;  // And to the count of those with a deadline.
 
-  [[nodiscard]] bool on_record() const { return kind <= Kind::kErase; }
+  [[nodiscard]] bool on_record() const { return kind <= Kind::kErasePrefix; }
   [[nodiscard]] Span span() const;
+  [[nodiscard]] std::optional<Database> flushed_database() const;
+  // Whether it erases that record among others.
+  [[nodiscard]] bool sweeps_away(std::string_view record) const;
   [[nodiscard]] bool touches(const Span& positions) const;
 };
 
@@ -43,7 +49,9 @@ void add_effect(std::string& effects, Effect::Kind kind, const Span& span, std::
 template <class Visit>
 void for_each_effect(std::string_view effects, Visit visit) {
   while (!effects.empty()) {
-    Effect effect{static_cast<Effect::Kind>(take_number<1>(effects)), static_cast<std::int8_t>(take_number<1>(effects))};
+    Effect effect{static_cast<Effect::Kind>(take_number<1>(effects)),
+                  static_cast<std::int8_t>(take_number<1>(effects))};
+    effect.expiring = static_cast<std::int8_t>(take_number<1>(effects));
     const std::uint64_t key_bytes = take_number<4>(effects), value_bytes = take_number<4>(effects);
     if (key_bytes + value_bytes > effects.size()) return;
     effect.key = effects.substr(0, key_bytes);
@@ -55,8 +63,8 @@ void for_each_effect(std::string_view effects, Visit visit) {
 
 // Those that lie in the span, or null if none does.
 [[nodiscard]] SharedBytes clip(const SharedBytes& effects, const Span& span);
-// Brings the marks of a span past an entry that lies in it. While they are uncounted, `drift` takes the keys instead.
-void advance(Marks& marks, std::int64_t& drift, const Entry& entry);
+// Brings the marks of a span past an entry that lies in it. True if that erased keys without counting them.
+bool advance(Marks& marks, const Entry& entry);
 // The fewest edits with the same result as the entries, in the order of their keys.
 [[nodiscard]] std::vector<Edit> net_edits(const std::vector<Entry>& entries);
 

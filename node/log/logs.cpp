@@ -2,6 +2,7 @@
 
 #include "node/log/asking.hpp"
 #include "node/log/digest.hpp"
+#include "node/log/room.hpp"
 #include "node/probes.hpp"
 #include "node/upgrade/format1.hpp"
 
@@ -27,7 +28,8 @@ Task<void> respond_with(Task<Message> work, Logs::Respond respond) {
 
 Logs::Logs(const Context& context, Holdings holdings) : context_(context), tasks_(std::in_place, context) {
   for (auto& [arc, holding] : holdings) {
-    const Replica& replica = replicas_.try_emplace(arc, context, arc, std::move(holding.history), holding.promise).first->second;
+    const Replica& replica =
+        replicas_.try_emplace(arc, context, arc, std::move(holding.history), holding.promise).first->second;
     for (const Segment& segment : replica.history.segments) {
       if (context.upgraded) to_upgrade_.push_back(segment.span());
     }
@@ -71,14 +73,15 @@ void Logs::append(Append request, Respond respond) {
       acks.parts.push_back({replica.promise()});
     } else if (ballot < replica.promise()) {  // Only without L2.
       acks.parts.push_back({ballot, run.parts.front().end.sequence});
-    } else if (!replica.reloading && replica.take(std::move(run))) {
+    } else if (!replica.reloading && has_room_for(replica, run.parts) && replica.take(std::move(run))) {
       acks.parts.push_back(replica.ack());
     } else {
       acks.parts.push_back({ballot});
       begin_catching_up(replica, ballot.node, CatchUp::Purpose::kFollow);
     }
   }
-  context_.store.after_journal([acks = std::move(acks), respond = std::move(respond)]() mutable { respond(std::move(acks)); });
+  context_.store.after_journal(
+      [acks = std::move(acks), respond = std::move(respond)]() mutable { respond(std::move(acks)); });
 }
 
 void Logs::confirm(const Confirm& request, Respond respond) {
@@ -146,7 +149,10 @@ void Logs::begin_catching_up(Replica& replica, NodeId source, CatchUp::Purpose p
 Task<void> Logs::follow(Replica& replica, Claim claim, NodeId source, CatchUp::Purpose purpose) {
   replica.reloading = purpose == CatchUp::Purpose::kReload;
   const Status caught_up = co_await tasks_->catch_up.run(replica, claim, source, replica.history.progress(), purpose);
-  replica.catching_up = replica.reloading = false;
+  replica.reloading = false;
+  if (!caught_up && caught_up.error().cause == Cause::kUnfit) co_await wait_for_room(replica);
+  replica.catching_up = false;
+  mender_.finished(replica, static_cast<bool>(caught_up));
   if (replica.promise() != claim.ballot) {
     // The runs of the next coordinator found this one in their way.
     const NodeId next = replica.promise().node;
@@ -186,7 +192,8 @@ void Logs::apply_all() {
     replica.trim();
     if (!replica.frozen) replica.history.merge(replica.quorum.spans);
     replica.apply();
-    for (const Segment& segment : replica.history.segments) keys += std::max<std::int64_t>(segment.marks.keys, 0);
+    for (const Segment& segment : replica.history.segments)
+      keys += std::max<std::int64_t>(segment.marks.keys.total(), 0);
   }
   context_.counters.keys = keys;
   context_.store.apply(nullptr, 0, [this] { enforce_bound(); });
@@ -221,7 +228,8 @@ Task<void> Logs::keep_counts() {
 void Logs::erase_upgraded() {
   std::vector<Edit> edits;
   std::erase_if(to_upgrade_, [&](const Span& span) {
-    const Replica& replica = *find(context_.ring->whole_arc(context_.ring->arc_at({static_cast<std::uint32_t>(span.from)})));
+    const Replica& replica =
+        *find(context_.ring->whole_arc(context_.ring->arc_at({static_cast<std::uint32_t>(span.from)})));
     const auto is_founded = [&](const Segment& each) { return each.marks.founded || (each.span() & span).empty(); };
     const bool done = !replica.frozen && std::ranges::all_of(replica.history.segments, is_founded);
     if (done) edits.push_back(format1::erase(span));

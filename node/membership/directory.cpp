@@ -1,7 +1,5 @@
 #include "node/membership/directory.hpp"
 
-#include <set>
-
 namespace ringkv {
 namespace {
 
@@ -121,12 +119,14 @@ View Directory::view() const {
   View view{.tunables = tunables_,
             .filled_epoch = filled_epoch_,
             .filled = filled_,
+            .all_upgraded = entries_.at(self_).member,
             .proven = !entries_.at(self_).card.unproven,
             .median_lead = median_lead_};
   for (const auto& [id, entry] : entries_) {
     view.nodes.emplace_hint(
         view.nodes.end(), id,
-        View::Node{entry.card.address, entry.card.life, up(entry), entry.card.format, entry.card.clock_error == 0s});
+        View::Node{entry.card.address, entry.card.life, up(entry), entry.card.clock_error == 0s, entry.card.disk_full});
+    view.all_upgraded &= entry.card.format > 1 || !entry.member;
   }
   return view;
 }

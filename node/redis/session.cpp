@@ -1,6 +1,21 @@
 #include "node/redis/session.hpp"
 
 namespace ringkv::redis {
+namespace {
+
+// For a request with no key. They should not all queue behind each other, and a home on this node saves a hop.
+std::string any_home(Router& router, NodeId self) {
+  constexpr int kMaxDraws = 64;
+  const RingPtr& ring = router.ring();
+  for (int draws = 1;; ++draws) {
+    std::string home = std::to_string(router.env().random.next());
+    if (!ring || draws == kMaxDraws) return home;
+    const std::span<const NodeId> replicas = ring->replicas(ring->arc_at(ring->spec().placement.position(home))).all;
+    if (!replicas.empty() && replicas.front() == self) return home;
+  }
+}
+
+}  // namespace
 
 void Service::refresh_slots() {
   if (!std::exchange(slots_outdated, false)) return;
@@ -13,6 +28,19 @@ void Service::refresh_slots() {
   } else if (SlotMap map(*node.ring, node.bulletin); !map.nodes().empty()) {
     slots = std::move(map);
   }
+}
+
+Task<Result<Transacted>> Service::send(Shipment shipment) {
+  if (!shipment.has_home()) shipment.request.home = any_home(router, self);
+  return router.transact(std::move(shipment.request), shipment.has_script ? script_timeout : 0s);
+}
+
+Result<Database> parse_database(const Service& service, std::string_view text) {
+  const std::optional<std::int64_t> index = parse_integer(text);
+  if (!index) return data::refusal(kNotAnInteger);
+  if (*index != 0 && service.cluster) return data::refusal("ERR SELECT is not allowed in cluster mode");
+  if (*index < 0 || std::cmp_greater_equal(*index, kDatabases)) return data::refusal("ERR DB index is out of range");
+  return static_cast<Database>(*index);
 }
 
 }  // namespace ringkv::redis

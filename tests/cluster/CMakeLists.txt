@@ -15,12 +15,16 @@ ringkv_test(replicas_test cluster SOURCES replicas_test.cpp LIBRARIES ringkv_fau
 foreach(name moves removal resources identity time chaos local_cluster)
   ringkv_test(${name}_test cluster SOURCES ${name}_test.cpp LIBRARIES ringkv_faults ringkv_client)
 endforeach()
+ringkv_test(transactions_test cluster SOURCES transactions_test.cpp ../redis/client.cpp LIBRARIES ringkv_faults ringkv_client)
+ringkv_test(transfers_test cluster SOURCES transfers_test.cpp support/bank.cpp LIBRARIES ringkv_faults ringkv_client)
 ringkv_test(placements_test cluster SOURCES placements_test.cpp LIBRARIES ringkv_harness)
 ringkv_test(security_test cluster SOURCES security_test.cpp LIBRARIES ringkv_faults ringkv_redis)
 ringkv_test(access_test cluster SOURCES listeners_test.cpp names_test.cpp LIBRARIES ringkv_faults)
 ringkv_test(operating_test cluster SOURCES backup_test.cpp http_test.cpp LIBRARIES ringkv_faults nlohmann_json::nlohmann_json)
 ringkv_test(status_test cluster SOURCES clock_test.cpp copy_test.cpp status_test.cpp
   LIBRARIES ringkv_faults ringkv_client nlohmann_json::nlohmann_json)
+ringkv_test(disks_test cluster SOURCES disk_faults_test.cpp disk_space_test.cpp ../redis/client.cpp
+  LIBRARIES ringkv_faults ringkv_client ringkv_rocks)
 
 # Other programs than ours load it too, and they have no sanitizer.
 add_library(preload MODULE support/preload.cpp)

@@ -4,6 +4,7 @@
 #include "client/kvctl/session.hpp"
 #include "common/base/text.hpp"
 #include "common/ring/shares.hpp"
+#include "common/ring/stranded.hpp"
 
 namespace ringkv::kvctl {
 namespace {
@@ -54,6 +55,9 @@ Json for_scripts(const admin::ClusterStatus& cluster) {
                                   {"clock_error_ms", node.clock_error / 1ms},
                                   {"format", node.format == 0 ? nullptr : Json(node.format)},
                                   {"arcs_to_upgrade", node.arcs_to_upgrade},
+                                  {"disk_full", node.disk_full},
+                                  {"damage", node.damage.empty() ? nullptr : Json(node.damage)},
+                                  {"waiting", node.waiting.empty() ? nullptr : Json(node.waiting)},
                                   {"id", to_string(node.member.id)},
                                   {"trouble", node.up ? nullptr : Json(node.trouble)}}));
   }
@@ -124,12 +128,23 @@ std::vector<std::string> remarks(const admin::ClusterStatus& cluster) {
   if (const std::string left = admin::upgrade_left(cluster); !left.empty()) lines.push_back("Note: " + left + ".");
   if (cluster.queued_changes > 0)
     lines.push_back(fmt::format("Queued: {}.", count_of(cluster.queued_changes, "change")));
+  std::vector<NodeId> up;
   for (const admin::NodeStatus& node : cluster.nodes) {
+    if (node.up) up.push_back(node.member.id);
     if (!node.up) lines.push_back(fmt::format("{} is down: {}", node.member.name, node.trouble));
     if (node.unproven) lines.push_back(node.member.name + " does not vote until it hears from another member.");
     if (node.clock_error != 0s)
       lines.push_back(fmt::format("{} coordinates nothing: {}.", node.member.name, describe_clock(node.clock_error)));
     if (node.up && node.vitals.stalled) lines.push_back(node.member.name + " is slow: RocksDB holds its writes up.");
+    if (node.disk_full) lines.push_back(fmt::format("The disk of {} is full.", node.member.name));
+    if (!node.damage.empty()) lines.push_back(fmt::format("{} is damaged: {}.", node.member.name, node.damage));
+  }
+  // Each member says much the same.
+  const auto waits = std::ranges::find_if(cluster.nodes, [](const auto& node) { return !node.waiting.empty(); });
+  if (const std::string stranded = describe_stranded(*cluster.ring, up); !stranded.empty()) {
+    lines.push_back(stranded + ".");
+  } else if (waits != cluster.nodes.end()) {
+    lines.push_back(fmt::format("Not begun: {}.", waits->waiting));
   }
   for (const std::string& warning : fairness_warnings(spec.current.members, spec.current.replicas)) {
     lines.push_back("Warning: " + warning);

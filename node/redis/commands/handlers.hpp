@@ -6,27 +6,34 @@
 
 namespace ringkv::redis::commands {
 
-// strings.cpp
-Planner append, decr, decrby, delifeq, get, getdel, getex, getrange, getset, incr, incrby, incrbyfloat, mget, mset,
-    psetex, set, setex, setnx, setrange, strlen;
-
-// keys.cpp
-Planner del, exists, expire, expireat, expiretime, persist, pexpire, pexpireat, pexpiretime, pttl, ttl, type;
-
 // keyspace.cpp
-Errand dbsize, flush, keys, scan;
+Errand dbsize, flushall, flushdb, keys, randomkey, scan;
 
 // transactions.cpp
-Planner discard, exec, multi;
+Prompt discard, multi;
 Action unwatch;
-Errand watch;
+Errand exec, watch;
 
 // client.cpp
-Action auth, client_getname, client_id, client_info, client_list, client_setinfo, client_setname, echo, hello, ping,
-    quit, reset, select;
+Action auth, client_getname, client_id, client_reply, client_setinfo, client_setname, echo, hello, ping, quit, reset,
+    select;
+
+// clients.cpp
+Action client_info, client_kill, client_list, client_unblock;
+
+// messages.cpp
+Action subscribe, unsubscribe;
+Errand pubsub_channels, pubsub_numpat, pubsub_numsub;
+
+// info.cpp
+Errand info;
+
+// catalogue.cpp
+Action command, command_count, command_getkeys, command_info, command_list, help;
 
 // introspection.cpp
-Action command, command_count, command_getkeys, command_info, command_list, config_get, help, info, time, wait;
+Action config_get, config_resetstat, config_set, latency_latest, role, slowlog_get, slowlog_len, slowlog_reset, time,
+    wait;
 
 // cluster.cpp
 Action acknowledge, cluster_keyslot, cluster_myid;

@@ -1,0 +1,260 @@
+#pragma once
+
+#include <optional>
+#include <string>
+#include <vector>
+
+#include "common/wire/log.hpp"
+
+// Requests on any keys, and what the arcs that they touch say to each other. docs/architecture.md has the rules, T1 to
+// T7. All of these go through a router, to the coordinator of the arc that they name.
+
+namespace ringkv {
+
+// How a request came to this replica, if not straight from its sender.
+struct Detour {
+  bool forwarded = false;  // The receiver is to coordinate it.
+  bool relayed = false;    // The receiver is to forward it, since the sender's link to the coordinator is cut.
+};
+
+// Past those that users have. It holds the text of each loaded script, and only an Execute or a Scan may name it.
+inline constexpr Database kScriptDatabase = kDatabases;
+
+struct KeyName {
+  Database database = 0;
+  std::string name;
+  auto operator<=>(const KeyName&) const = default;
+};
+
+// ---- From clients.
+
+// A command of the table in node/data, with its name first.
+struct Statement {
+  Database database = 0;
+  std::vector<std::string> args;
+};
+struct Watched {
+  KeyName key;
+  Revision revision = 0;
+};
+
+struct Transact {    // Transacted or IdRefused.
+  std::string home;  // Its first key. Any other would do, at the cost of time.
+  std::vector<Statement> statements;
+  std::vector<Watched> watched;   // Nothing runs unless each is still at its revision.
+  std::vector<KeyName> to_watch;  // It is told their revisions, for a later request to name.
+  bool resp3 = true;
+  bool divisible = false;  // They only arrived together, so it will do to run the first few.
+  bool read_only = false;  // It has no id, and needs no receipt.
+  bool woken = false;      // It is a later try of a blocking command.
+  RequestId id;
+  Finished finished;
+  Detour detour;
+  std::uint64_t backup = 0;  // It only reads, and from what the receiver has pinned under that id.
+};
+
+// What a blocked command wants of a key.
+struct Want {
+  std::uint8_t type = 0;  // A data::Type that the key must have, or 0 for any change.
+  bool takes = false;     // What one gets, the next cannot.
+  std::string group;      // Only those of one group compete.
+
+  [[nodiscard]] bool accepts(std::uint8_t found) const { return type == 0 || type == found; }
+  auto operator<=>(const Want&) const = default;
+};
+// What a blocking command that ran alone is waiting for.
+struct Blocked {
+  Duration timeout{};              // 0 is for ever.
+  std::vector<std::string> retry;  // If not the same arguments again.
+  std::vector<Watched> keys;       // With revision 0 for one that is absent.
+  Want want;
+  std::uint64_t ticket = 0;  // Its time of arrival, by its home's clock.
+};
+struct Published {
+  std::string channel, message;
+  bool sharded = false;
+  std::uint32_t statement = UINT32_MAX;  // Whose reply is to be the count of receivers, if any.
+};
+struct Transacted {
+  std::string replies;              // In RESP, one for each statement that ran.
+  std::vector<std::uint32_t> ends;  // Where each of them ends.
+  std::vector<Revision> revisions;  // Of `to_watch`.
+  bool aborted = false;             // A watched key had changed.
+  std::optional<Error> refusal;     // It was refused whole. That is its outcome, which a retry gets too.
+  std::optional<Blocked> blocked;
+  std::vector<Published> published;  // For the sender to deliver, now that it is committed.
+  bool single_life = true;
+
+  [[nodiscard]] std::string_view reply(std::size_t statement) const {
+    const std::size_t start = statement == 0 ? 0 : ends[statement - 1];
+    return std::string_view(replies).substr(start, ends[statement] - start);
+  }
+};
+
+struct Await {  // Awaited, once the key's revision differs and it is this waiter's turn, or after `limit`.
+  Watched key;
+  Want want;
+  std::uint64_t waiter = 0, ticket = 0;  // It replaces an earlier request with the same.
+  std::uint64_t client = 0;
+  Duration limit{};  // With 0 the waiter only gives up its place.
+  Detour detour;
+};
+struct Awaited {
+  bool changed = false;
+};
+
+struct Flush {  // Flushed or IdRefused. Erases the keys from the start of the span to where it or its first arc ends.
+  Span span;
+  Database database = 0;
+  bool all_databases = false;
+  RequestId id;
+  Finished finished;
+  Detour detour;
+};
+struct Flushed {
+  std::uint64_t next = 0;
+  bool single_life = true;
+};
+
+// Names one attempt's locks in one term, or one freeze.
+struct Grant {
+  Ballot ballot;
+  std::uint64_t number = 0;
+  bool operator==(const Grant&) const = default;
+};
+
+inline constexpr Duration kLongestFreeze = 2s;
+inline constexpr Duration kPinLife = 30s;  // Unless it is renewed.
+
+// A backup holds up the writes of every arc, and then lets go of each. If all grants stood until then, what the arcs
+// have pinned is one instant.
+struct Freeze {  // Frozen.
+  Position at;
+  Epoch epoch = 0;
+  std::uint64_t backup = 0;
+  Duration limit{};  // It thaws by itself after so long.
+  Detour detour;
+};
+struct Frozen {
+  Grant grant;
+  WallTime time;
+};
+struct Thaw {  // Thawed, once the arc is pinned. A Scan or a Transact that names the backup reads it there.
+  Position at;
+  Grant grant;
+  Detour detour;
+};
+struct Thawed {
+  NodeId node = NodeId::kNone;
+};
+struct Unpin {  // Done. Straight to that node.
+  std::uint64_t backup = 0;
+  Duration after{};  // Unless another Unpin comes first, which is how a pin is renewed.
+};
+
+// ---- From a transaction's home, and back. Cause::kInvalid means that the attempt has lost its locks.
+
+struct Party {
+  std::uint64_t attempt = 0;  // Random.
+  Epoch epoch = 0;
+  Position home;
+};
+
+struct Lock {  // Locked.
+  Position at;
+  Party party;
+  std::vector<KeyName> keys;  // In the order of their places.
+  bool waits = false;         // For those that others hold.
+  std::uint32_t max_bytes = 0;
+  Detour detour;
+};
+struct Locked {
+  Grant grant;
+  bool busy = false;               // It has not got them all.
+  std::vector<SharedBytes> heads;  // Of the first keys, as far as `max_bytes` allows.
+};
+struct Peek {  // Peeked.
+  Position at;
+  Party party;
+  Grant grant;
+  KeyName key;
+  std::uint64_t page = 0;  // Or 0 for the head.
+  Detour detour;
+};
+struct Peeked {
+  SharedBytes bytes;
+};
+
+struct PageWrite {
+  std::uint64_t id = 0;
+  SharedBytes bytes;  // Null erases it.
+};
+struct KeyWrite {
+  KeyName key;
+  SharedBytes head;
+  bool changed = false, watched = false;
+  std::vector<PageWrite> pages;
+};
+// T2. Done, once the writes are committed as intents. With none, once a round has confirmed the grant, which then ends.
+struct Vouch {
+  Position at;
+  Party party;
+  Grant grant;
+  std::vector<KeyWrite> writes;
+  Detour detour;
+  bool grows = false;  // They add data, so full disks refuse them.
+};
+// T5 and T6. Done. After a commit, that says under L5 and L7 that no intent remains at those positions.
+struct Resolve {
+  Position at;
+  std::uint64_t attempt = 0;
+  bool commit = false;
+  std::vector<Position> positions;
+  Detour detour;
+};
+struct Inquire {  // Ruling, from the home at that position.
+  Position at;
+  std::uint64_t attempt = 0;
+  Detour detour;
+};
+struct Ruling {
+  enum class Kind : std::uint8_t { kRunning, kCommit, kDrop };
+  Kind kind = Kind::kRunning;
+};
+
+// ---- From one node straight to each.
+
+struct Publish {  // Subscribers, with a count for each message.
+  std::vector<Published> messages;
+  std::uint64_t publisher = 0, serial = 0;  // One that comes after a higher serial of its publisher is dropped.
+};
+struct Census {  // Subscribers, with a count for each name.
+  enum class Kind : std::uint8_t { kChannels, kPatterns, kShardChannels };
+  Kind kind = Kind::kChannels;
+  std::vector<std::string> names;
+  std::optional<std::string> matching;  // Then the names are those that match this, and are sent back.
+};
+struct Subscribers {
+  std::vector<std::string> names;
+  std::vector<std::uint64_t> counts;
+};
+
+struct ControlScripts {  // ScriptsControlled.
+  bool forget = false;   // Those that it has cached.
+  bool kill = false;     // Those that have run for long.
+};
+struct ScriptsControlled {
+  std::uint64_t killed = 0;
+};
+
+// ---- Stored.
+
+struct Intent {
+  Party party;
+  KeyWrite write;
+};
+struct Decision {
+  std::vector<Position> positions;  // Of the keys that have intents.
+};
+
+}  // namespace ringkv

@@ -1,0 +1,22 @@
+#pragma once
+
+#include <string>
+#include <vector>
+
+#include "common/wire/messages.hpp"
+#include "node/host.hpp"
+
+namespace ringkv {
+
+struct ScannedPage {
+  Page page;
+  std::vector<std::string> expired;  // The keys that it leaves out for that reason, as Table::kDeadlines names them.
+};
+
+// One page of a scan, up to `to`, from what the reader shows. Blocks.
+Result<ScannedPage> read_page(Reader& reader, const Scan& request, const Place& to, const Limits& limits, WallTime now);
+[[nodiscard]] inline bool is_collection(const Item& item) { return item.type != ValueType::kString; }
+// Fails if the scan asks for values, is not `typed`, and has met a collection or another database.
+Status check_readable(const Scan& request, const Page& page);
+
+}  // namespace ringkv
