@@ -75,22 +75,29 @@ TEST_CASE("on every listener, each message gets through with the right credentia
     real.network.set_identity(NodeId{7});  // Claiming to be a peer opens nothing.
     Peers peers(real.env());
     for (const Message& message : every_message(std::make_index_sequence<std::variant_size_v<Message>>())) {
+      if (is_one_of<Unknown>(message)) continue;  // It stands for what cannot be encoded.
       CAPTURE(message.index());
       Inbox<Message> inbox(real.loop);
       peers.call_address(node.address(), message, 60s,
                          [send = inbox.sender()](Header, Message m) { send(std::move(m)); });
       const Message answer =
           real.loop.run([](Inbox<Message>& from) -> Task<Message> { co_return co_await from.next(); }(inbox));
-      const bool opens = holder == "secret" || (known && is_one_of<Ping, Describe, Execute, StaleGet, Scan>(message));
+      const bool for_clients = is_one_of<Ping, Describe, Execute, Transact, Await, Publish, StaleGet, Scan, Count,
+                                         Flush, Freeze, Thaw, Unpin>(message);
+      const bool opens = holder == "secret" || (known && for_clients);
       CHECK((error_of(answer).cause != Cause::kDenied) == opens);
       CHECK(error_of(answer).cause != Cause::kUnreachable);
     }
 
     const std::string password = holder.empty() ? "" : credentials.text(holder);
-    for (const redis::Command& command : redis::all_commands()) {
-      std::string line(command.name);
-      if (line == "auth" || line == "quit" || line == "reset" || !redis::subcommands(command).empty()) continue;
-      for (int count = 1; count < std::abs(command.arity); ++count) line += " 1";
+    for (const data::Command* command : redis::all_rows()) {
+      std::string line(command->name);
+      const auto is_its_subcommand = [&](const data::Command* other) { return other->name.starts_with(line + '|'); };
+      if (line == "auth" || line == "quit" || line == "reset" ||
+          std::ranges::any_of(redis::all_rows(), is_its_subcommand))
+        continue;
+      std::ranges::replace(line, '|', ' ');
+      while (std::ranges::count(line, ' ') + 1 < std::abs(command->arity)) line += " 1";
       CAPTURE(line);
       const std::string login = holder.empty() ? "" : "AUTH " + password + "\r\n";
       CHECK(mentions(exchange(node.redis_address(), login + line + "\r\nQUIT\r\n"), "NOAUTH") != known);
