@@ -2,6 +2,13 @@
 
 namespace ringkv {
 
+Message::Message() = default;
+Message::Message(const Message& other) = default;
+Message::Message(Message&& other) noexcept = default;
+Message& Message::operator=(const Message& other) = default;
+Message& Message::operator=(Message&& other) noexcept = default;
+Message::~Message() = default;
+
 Error error_of(const Message& message) {
   if (const auto* error = std::get_if<Error>(&message)) return *error;
   if (std::holds_alternative<Preempted>(message)) return {Cause::kPreempted, "another node took over the arc"};

@@ -158,13 +158,31 @@ struct Vote {
 };
 
 // Those from Count on are new in format 2.
-using Message =
+using AnyMessage =
     std::variant<Error, Done, Unknown, Hello, Ping, Describe, Description, Execute, Executed, IdRefused, StaleGet, Scan,
                  Page, Reserve, Submit, Cancel, Tune, Repair, Repaired, Inspect, Listing, Preempted, Gossip, Propose,
                  Vote, Count, Counted, Append, Confirm, Acks, Survey, Opinion, Prepare, Promise, Fetch, Fetched, Copy,
                  Chunk, CaughtUp, Examine, Digest, Reload, ReadOld, Transact, Transacted, Flush, Flushed, Freeze,
                  Frozen, Thaw, Thawed, Unpin, Lock, Locked, Peek, Peeked, Vouch, Resolve, Inquire, Ruling,
                  ControlScripts, ScriptsControlled, Await, Awaited, Publish, Census, Subscribers>;
+
+template <class Body, class Variant>
+inline constexpr bool kIsAmong = false;
+template <class Body, class... Bodies>
+inline constexpr bool kIsAmong<Body, std::variant<Bodies...>> = (std::is_same_v<Body, Bodies> || ...);
+
+// A variant this wide takes ten seconds to compile wherever it is copied or moved, so that is done in one file.
+struct Message : AnyMessage {
+  template <class Body>
+    requires kIsAmong<std::remove_cvref_t<Body>, AnyMessage>
+  Message(Body&& body) : AnyMessage(std::in_place_type<std::remove_cvref_t<Body>>, std::forward<Body>(body)) {}
+  Message();
+  Message(const Message& other);
+  Message(Message&& other) noexcept;
+  Message& operator=(const Message& other);
+  Message& operator=(Message&& other) noexcept;
+  ~Message();
+};
 
 // Where the sender of a message stands. Comparing them is how everyone learns of a newer ring.
 struct Header {

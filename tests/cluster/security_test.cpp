@@ -51,7 +51,7 @@ void reload(NodeProcess& node) {
 
 template <std::size_t... kIndex>
 std::vector<Message> every_message(std::index_sequence<kIndex...>) {
-  return {Message(std::in_place_index<kIndex>)...};
+  return {Message(std::variant_alternative_t<kIndex, AnyMessage>{})...};
 }
 
 std::string exchange(const std::string& address, const std::string& request) {
@@ -74,7 +74,7 @@ TEST_CASE("on every listener, each message gets through with the right credentia
     RealEnv real(security);
     real.network.set_identity(NodeId{7});  // Claiming to be a peer opens nothing.
     Peers peers(real.env());
-    for (const Message& message : every_message(std::make_index_sequence<std::variant_size_v<Message>>())) {
+    for (const Message& message : every_message(std::make_index_sequence<std::variant_size_v<AnyMessage>>())) {
       if (is_one_of<Unknown>(message)) continue;  // It stands for what cannot be encoded.
       CAPTURE(message.index());
       Inbox<Message> inbox(real.loop);
