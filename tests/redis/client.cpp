@@ -6,7 +6,7 @@
 namespace ringkv::test {
 namespace {
 
-bool is_aggregate(char type) { return type == '*' || type == '%' || type == '~'; }
+bool is_aggregate(char type) { return type == '*' || type == '%' || type == '~' || type == '>'; }
 
 }  // namespace
 
@@ -73,6 +73,14 @@ Words RedisClient::pipeline(const std::vector<Words>& commands) {
   Words replies;
   while (replies.size() < commands.size()) replies.push_back(read().show());
   return replies;
+}
+
+std::string RedisClient::info(const std::string& section, const std::string& field) {
+  const std::string text = call({"INFO", section}).text;
+  const std::size_t line = text.find('\n' + field + ':');
+  if (line == std::string::npos) return "";
+  const std::size_t start = line + field.size() + 2;
+  return text.substr(start, text.find('\r', start) - start);
 }
 
 Words RedisClient::scan(const Words& options) {

@@ -35,6 +35,8 @@ class RedisClient {
   std::string ask(const Words& command) { return call(command).show(); }
   // Sends all before it reads any.
   Words pipeline(const std::vector<Words>& commands);
+  // One field of one section of INFO. Empty if there is none.
+  std::string info(const std::string& section, const std::string& field);
   // Follows the cursor to the end.
   Words scan(const Words& options);
 

@@ -140,7 +140,8 @@ TEST_CASE("A node of a Redis Cluster redirects other keys, and scans and flushes
     const std::string& home = owners.of[12182];
     CHECK(client.ask({"CLUSTER", "KEYSLOT", "foo"}) == ":12182");
     CHECK(client.ask({"GET", "foo"}) == (node.redis_address() == home ? "$nil" : "-MOVED 12182 " + home));
-    CHECK(client.ask({"MGET", "a", "b"}).starts_with("-CROSSSLOT"));
+    CHECK(client.ask({"MGET", "foo", "a", "b"}) ==
+          (node.redis_address() == home ? "*[$nil $nil $nil]" : "-MOVED 12182 " + home));
     CHECK(client.ask({"INFO", "cluster"}) == "$# Cluster\r\ncluster_enabled:1\r\n");
     CHECK(client.ask({"INFO"}).find("redis_mode:cluster\r") != std::string::npos);
     CHECK(client.ask({"CLUSTER", "INFO"}).starts_with("$cluster_state:ok\r\ncluster_slots_assigned:16384\r\n"));

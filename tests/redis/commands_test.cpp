@@ -45,9 +45,11 @@ TEST_CASE("A client's opening commands are answered as by one Redis server") {
             {{"CLIENT", "SETINFO", "LIB-NAME", "x"}, {"CLIENT", "SETNAME", "x"}, {"SELECT", "0"}, {"GET", "k"}}) ==
         Words{"+OK", "+OK", "+OK", "$v"});
   CHECK(has(client.ask({"CLIENT", "LIST"}), " name=x "));
-  CHECK(client.pipeline({{"SELECT", "1"}, {"WAIT", "1", "0"}, {"READONLY"}, {"LPUSH", "k", "v"}}) ==
-        Words{"-ERR DB index is out of range", ":1", "+OK",
-              "-ERR unknown command 'LPUSH', with args beginning with: 'k' 'v' "});
+  CHECK(
+      client.pipeline(
+          {{"SELECT", "16"}, {"SELECT", "15"}, {"GET", "k"}, {"WAIT", "1", "0"}, {"READONLY"}, {"NOSUCH", "k", "v"}}) ==
+      Words{"-ERR DB index is out of range", "+OK", "$nil", ":1", "+OK",
+            "-ERR unknown command 'NOSUCH', with args beginning with: 'k' 'v' "});
 
   const std::string info = client.ask({"INFO"});
   for (const char* line :
@@ -78,7 +80,7 @@ TEST_CASE("IFEQ and DELIFEQ make a lock, which expires on every node") {
   CHECK(client.ask({"DBSIZE"}) == ":0");
 }
 
-TEST_CASE("A transaction is atomic on one key, and refused whole on two") {
+TEST_CASE("A transaction takes any keys and databases, and is aborted by a change of a watched one alone") {
   Cluster cluster;
   RedisClient client(cluster.node(1).redis_address());
   RedisClient rival(cluster.node(2).redis_address());
@@ -93,25 +95,33 @@ TEST_CASE("A transaction is atomic on one key, and refused whole on two") {
   CHECK(client.pipeline(claim).back() == "*[+OK]");
   CHECK(rival.pipeline(claim).back() == "*nil");
 
-  for (const std::vector<Words>& commands :
-       std::vector<std::vector<Words>>{{{"MULTI"}, {"SET", "a", "1"}, {"SET", "b", "1"}, {"EXEC"}},
-                                       {{"MULTI"}, {"MSET", "a", "1", "b", "1"}, {"EXEC"}},
-                                       {{"WATCH", "b"}, {"MULTI"}, {"SET", "a", "1"}, {"EXEC"}},
-                                       {{"WATCH", "a", "b"}, {"MULTI"}, {"SET", "a", "1"}, {"EXEC"}}}) {
-    const std::string reply = client.pipeline(commands).back();
-    CHECK((reply.starts_with("-EXECABORT") && has(reply, "plain pipeline")));
+  // Deletes of its neighbours are no change of an absent key.
+  Words fill{"MSET"}, clear{"DEL"};
+  for (int i = 0; i < 2000; ++i) {
+    fill.insert(fill.end(), {std::to_string(i), "v"});
+    clear.push_back(std::to_string(i));
   }
+  CHECK(client.ask({"WATCH", "absent", "k"}) == "+OK");
+  CHECK(rival.pipeline({fill, clear}) == Words{"+OK", ":2000"});
+  CHECK(client
+            .pipeline({{"MULTI"},
+                       {"GET", "k"},
+                       {"SELECT", "1"},
+                       {"MSET", "k", "1", "b", "2"},
+                       {"LPUSH", "k", "x"},
+                       {"SELECT", "0"},
+                       {"EXEC"}})
+            .back() == "*[$mine +OK +OK -WRONGTYPE Operation against a key holding the wrong kind of value +OK]");
+  CHECK(rival.pipeline({{"SELECT", "1"}, {"MGET", "k", "b"}}).back() == "*[$1 $2]");
+
   CHECK(client.pipeline({{"MULTI"}, {"SET", "a", "1"}, {"FLUSHDB"}, {"EXEC"}}).back().starts_with("-EXECABORT"));
   CHECK(client.ask({"KEYS", "*"}) == "*[$k]");
 
-  std::vector<Words> longest(1 + kMaxSteps, {"INCR", "n"});
-  longest.front() = {"MULTI"};
-  client.pipeline(longest);
-  CHECK(client.call({"EXEC"}).items.size() == kMaxSteps);
-  longest.push_back({"INCR", "n"});
-  client.pipeline(longest);
-  CHECK(has(client.ask({"EXEC"}), "at most 1024 commands"));
-  CHECK(client.ask({"GET", "n"}) == "$1024");
+  std::vector<Words> many(5001, {"INCR", "n"});
+  many.front() = {"MULTI"};
+  client.pipeline(many);
+  CHECK(client.call({"EXEC"}).items.size() == 5000);
+  CHECK(client.ask({"GET", "n"}) == "$5000");
 }
 
 TEST_CASE("SCAN returns every key once, though keys are long and positions are equal") {

@@ -38,11 +38,8 @@ def use_transactions(client):
     client.transaction(double, "n0")
     assert client.get("n0") == b"22"
     assert client.pipeline().incr("n0").expire("n0", 1000).execute() == [23, True]
-    try:
-        client.pipeline().set("a", 1).set("b", 1).execute()
-    except redis.ResponseError as error:
-        assert "transaction=False" in str(error)
-    assert client.exists("a", "b") == 0
+    assert client.pipeline().set("a", 1).set("b", 1).execute() == [True, True]
+    assert client.exists("a", "b") == 2
 
 
 def use_routing(client):
