@@ -4,7 +4,7 @@ pkg_check_modules(xxhash REQUIRED IMPORTED_TARGET libxxhash)
 add_library(ringkv_ring STATIC
   balanced.cpp
   condition.cpp
-  draft.cpp
+  sketch.cpp
   hashes.cpp
   imbalance.cpp
   layout.cpp

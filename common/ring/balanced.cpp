@@ -8,13 +8,13 @@
 #include <utility>
 
 #include "common/base/random.hpp"
-#include "common/ring/draft.hpp"
 #include "common/ring/replica_table.hpp"
+#include "common/ring/sketch.hpp"
 
 namespace ringkv::balanced {
 namespace {
 
-using Index = Draft::Index;
+using Index = Sketch::Index;
 
 // Passes over the new tokens end once no share is this far above fair.
 constexpr double kGoodExcess = 0.005;
@@ -39,22 +39,22 @@ void refine(Imbalance& imbalance, const auto& pass) {
 }
 
 // What cutting this run adds to the sum of squared runs, where that many members share the ring.
-Parabola unevenness(Draft::Run run, std::size_t members) {
+Parabola unevenness(Sketch::Run run, std::size_t members) {
   const double scale = static_cast<double>(members) / kRingSize;
   const double weight = 2 * kEvenRunsWeight * scale * scale;
   return {-weight * run.behind * run.ahead, weight * (run.behind - run.ahead), weight};
 }
 
 // The same for the run of one owner that a token of `member` in this arc would cut.
-Parabola unevenness(Draft& draft, MemberIndex member, Index arc, std::size_t members) {
+Parabola unevenness(Sketch& sketch, MemberIndex member, Index arc, std::size_t members) {
   const auto run_at = [&](Index at) {
-    return draft.run(at, [&](Index other) { return draft.owner(other) == draft.owner(at); });
+    return sketch.run(at, [&](Index other) { return sketch.owner(other) == sketch.owner(at); });
   };
-  const Index before = draft.previous(arc);
-  if (draft.owner(arc) == member) return {};
-  if (draft.owner(before) != member) return unevenness(run_at(arc), members);
+  const Index before = sketch.previous(arc);
+  if (sketch.owner(arc) == member) return {};
+  if (sketch.owner(before) != member) return unevenness(run_at(arc), members);
   // Just after the member's own run, the token makes no new cut but only moves one.
-  const Draft::Run own = run_at(before);
+  const Sketch::Run own = run_at(before);
   Parabola moved = unevenness({own.behind + own.ahead, run_at(arc).ahead}, members);
   moved.a = 0;
   return moved;
@@ -76,11 +76,11 @@ struct Choice {
   std::uint64_t x = 0;
   double cost = std::numeric_limits<double>::infinity();
 
-  void consider(Draft& draft, MemberIndex candidate, Index candidate_arc, const Parabola& surcharge) {
-    const std::optional<Parabola> price = draft.price(candidate, candidate_arc);
+  void consider(Sketch& sketch, MemberIndex candidate, Index candidate_arc, const Parabola& surcharge) {
+    const std::optional<Parabola> price = sketch.price(candidate, candidate_arc);
     if (!price) return;
     const Parabola total = *price + surcharge;
-    const double best = std::floor(total.lowest_between(1, static_cast<double>(draft.length(candidate_arc) - 1)));
+    const double best = std::floor(total.lowest_between(1, static_cast<double>(sketch.length(candidate_arc) - 1)));
     if (total.at(best) < cost) *this = {candidate, candidate_arc, static_cast<std::uint64_t>(best), total.at(best)};
   }
 };
@@ -88,9 +88,9 @@ struct Choice {
 // Offers candidates from 0 to count - 1: all of them if the work allows, or else a sample.
 class Sampler {
  public:
-  Sampler(const Draft& draft, std::size_t tokens_per_pass)
-      : draft_(draft),
-        random_(draft.size()),
+  Sampler(const Sketch& sketch, std::size_t tokens_per_pass)
+      : sketch_(sketch),
+        random_(sketch.size()),
         work_(
             std::clamp(kWorkPerPass / std::max<std::size_t>(tokens_per_pass, 1), kMinWorkPerToken, kMaxWorkPerToken)) {}
 
@@ -99,15 +99,15 @@ class Sampler {
     std::uint64_t stride = 1 + random_.below(count);
     while (std::gcd(stride, count) != 1) ++stride;
     std::uint64_t candidate = random_.below(count);
-    const std::uint64_t limit = draft_.work() + work_;
-    for (std::uint32_t offered = 0; offered < count && draft_.work() < limit; ++offered) {
+    const std::uint64_t limit = sketch_.work() + work_;
+    for (std::uint32_t offered = 0; offered < count && sketch_.work() < limit; ++offered) {
       consider(static_cast<std::uint32_t>(candidate));
       candidate = (candidate + stride) % count;
     }
   }
 
  private:
-  const Draft& draft_;
+  const Sketch& sketch_;
   Random random_;
   std::uint64_t work_;
 };
@@ -120,38 +120,38 @@ class Join {
         joiner_(static_cast<MemberIndex>(layout.members.size() - 1)),
         zones_(layout.members),
         zone_size_(std::ranges::count(zones_.of_member, zones_.of_member[joiner_])),
-        draft_(std::move(layout)),
-        sampler_(draft_, count) {}
+        sketch_(std::move(layout)),
+        sampler_(sketch_, count) {}
 
   Layout run() && {
-    const Index first = draft_.size();
+    const Index first = sketch_.size();
     // Aiming straight at the fair shares would make the first tokens take whole arcs, and leave the last ones nothing.
-    draft_.imbalance().aim_at_present();
+    sketch_.imbalance().aim_at_present();
     for (std::size_t placed = 1; placed <= count_; ++placed) {
-      draft_.imbalance().aim(static_cast<double>(placed) / static_cast<double>(count_));
+      sketch_.imbalance().aim(static_cast<double>(placed) / static_cast<double>(count_));
       place_token(0);
     }
-    if (count_ == 1) return std::move(draft_).finish();
-    refine(draft_.imbalance(), [&] {
-      for (Index token = first; token < draft_.size(); ++token) {
-        const Index old_place = draft_.next(token);
-        draft_.erase(token);
+    if (count_ == 1) return std::move(sketch_).finish();
+    refine(sketch_.imbalance(), [&] {
+      for (Index token = first; token < sketch_.size(); ++token) {
+        const Index old_place = sketch_.next(token);
+        sketch_.erase(token);
         place_token(old_place);
       }
     });
-    return std::move(draft_).finish();
+    return std::move(sketch_).finish();
   }
 
  private:
   void place_token(Index first_try) {
     Choice choice;
     const auto consider = [&](Index arc) {
-      if (draft_.length(arc) < 2) return;
-      choice.consider(draft_, joiner_, arc, unevenness(draft_, joiner_, arc, joiner_ + 1) + zone_unevenness(arc));
+      if (sketch_.length(arc) < 2) return;
+      choice.consider(sketch_, joiner_, arc, unevenness(sketch_, joiner_, arc, joiner_ + 1) + zone_unevenness(arc));
     };
     consider(first_try);
-    sampler_.offer(draft_.size(), consider);
-    draft_.insert(joiner_, choice.arc, choice.x);
+    sampler_.offer(sketch_.size(), consider);
+    sketch_.insert(joiner_, choice.arc, choice.x);
   }
 
   // A leaver's data stays within its zone, so the runs that one member holds for the zone must be short as well.
@@ -159,11 +159,11 @@ class Join {
     if (zone_size_ == 1) return {};
     const MemberIndex holder = zone_holder(arc);
     if (holder == joiner_) return {};
-    return unevenness(draft_.run(arc, [&](Index other) { return zone_holder(other) == holder; }), zone_size_);
+    return unevenness(sketch_.run(arc, [&](Index other) { return zone_holder(other) == holder; }), zone_size_);
   }
 
   [[nodiscard]] MemberIndex zone_holder(Index arc) const {
-    for (const Stop stop : draft_.replicas(arc)) {
+    for (const Stop stop : sketch_.replicas(arc)) {
       if (stop.member != kNobody && zones_.of_member[stop.member] == zones_.of_member[joiner_]) return stop.member;
     }
     return kNobody;
@@ -173,7 +173,7 @@ class Join {
   MemberIndex joiner_;
   Zones zones_;
   std::size_t zone_size_;
-  Draft draft_;
+  Sketch sketch_;
   Sampler sampler_;
 };
 
@@ -203,7 +203,7 @@ Layout evenly_spaced(const Placement& placement, std::vector<Member> members, st
 }
 
 // The layout's tokens under the survivors' indexes, with those of the leavers as bare boundaries. Survivors are pinned.
-Draft vacate(const Layout& layout, std::vector<Member> survivors) {
+Sketch vacate(const Layout& layout, std::vector<Member> survivors) {
   std::vector<MemberIndex> renumbered;
   MemberIndex kept = 0;
   for (const Member& member : layout.members) {
@@ -211,14 +211,14 @@ Draft vacate(const Layout& layout, std::vector<Member> survivors) {
   }
   Layout vacated{.replicas = layout.replicas, .members = std::move(survivors), .tokens = layout.tokens};
   for (Token& token : vacated.tokens) token.member = renumbered[token.member];
-  Draft draft(std::move(vacated));
+  Sketch sketch(std::move(vacated));
   const ReplicaTable table(layout);
-  for (Index arc = 0; arc < draft.size(); ++arc) {
+  for (Index arc = 0; arc < sketch.size(); ++arc) {
     for (const MemberIndex member : table.of(arc)) {
-      if (renumbered[member] != kNobody) draft.pin(arc, renumbered[member]);
+      if (renumbered[member] != kNobody) sketch.pin(arc, renumbered[member]);
     }
   }
-  return draft;
+  return sketch;
 }
 
 // A token followed by one of the same member decides nothing. Members keep those only to stay at their usual count.
@@ -267,29 +267,29 @@ Layout join(const Placement& placement, Layout layout, Member joiner) {
 Layout leave(const Placement& placement, const Layout& layout, std::vector<Member> survivors) {
   const auto survivor_count = static_cast<MemberIndex>(survivors.size());
   const Parabola extra_token{.a = extra_token_cost(placement, layout)};
-  Draft draft = vacate(layout, std::move(survivors));
-  const Index first_heir = draft.size();
+  Sketch sketch = vacate(layout, std::move(survivors));
+  const Index first_heir = sketch.size();
   std::vector<Index> vacated;
-  for (Index arc = 0; arc < draft.size(); ++arc) {
-    if (draft.member(arc) == kNobody && draft.length(arc) >= 2) vacated.push_back(arc);
+  for (Index arc = 0; arc < sketch.size(); ++arc) {
+    if (sketch.member(arc) == kNobody && sketch.length(arc) >= 2) vacated.push_back(arc);
   }
-  Sampler sampler(draft, vacated.size());
-  refine(draft.imbalance(), [&] {
+  Sampler sampler(sketch, vacated.size());
+  refine(sketch.imbalance(), [&] {
     for (const Index arc : vacated) {
-      if (draft.previous(arc) >= first_heir && !draft.erase(draft.previous(arc))) continue;
+      if (sketch.previous(arc) >= first_heir && !sketch.erase(sketch.previous(arc))) continue;
       Choice choice{.cost = 0};
       // The member just before the arc needs no extra token, since its old one becomes idle.
-      const MemberIndex neighbour = draft.member(draft.previous(arc));
+      const MemberIndex neighbour = sketch.member(sketch.previous(arc));
       const auto consider = [&](MemberIndex heir) {
-        const Parabola uneven = unevenness(draft, heir, arc, survivor_count);
-        choice.consider(draft, heir, arc, heir == neighbour ? uneven : uneven + extra_token);
+        const Parabola uneven = unevenness(sketch, heir, arc, survivor_count);
+        choice.consider(sketch, heir, arc, heir == neighbour ? uneven : uneven + extra_token);
       };
       if (neighbour != kNobody) consider(neighbour);
       sampler.offer(survivor_count, consider);
-      if (choice.member != kNobody) draft.insert(choice.member, arc, choice.x);
+      if (choice.member != kNobody) sketch.insert(choice.member, arc, choice.x);
     }
   });
-  Layout result = std::move(draft).finish();
+  Layout result = std::move(sketch).finish();
   drop_idle_tokens(placement, result);
   return result;
 }
@@ -301,21 +301,21 @@ Layout set_replicas(const Layout& layout, std::uint32_t replicas) {
   if (replicas == layout.replicas) return result;
   const ReplicaTable before(layout);
   const ReplicaTable after(result);
-  Draft draft(result);
-  std::vector<double> slid(draft.size());
-  refine(draft.imbalance(), [&] {
-    if (draft.imbalance().worst_excess() <= kGoodExcess) return;
-    for (Index token = 0; token < draft.size(); ++token) {
-      const Index next = draft.next(token);
+  Sketch sketch(result);
+  std::vector<double> slid(sketch.size());
+  refine(sketch.imbalance(), [&] {
+    if (sketch.imbalance().worst_excess() <= kGoodExcess) return;
+    for (Index token = 0; token < sketch.size(); ++token) {
+      const Index next = sketch.next(token);
       const auto room = [&](Index into, Index from, double used) {
         const double allowed =
             nested(before.of(into), after.of(from)) ? static_cast<double>(layout.arc_length(into)) : 0;
-        return std::max(0.0, std::min(allowed - used, static_cast<double>(draft.length(into))) - 1);
+        return std::max(0.0, std::min(allowed - used, static_cast<double>(sketch.length(into))) - 1);
       };
-      slid[token] += draft.slide(token, -room(token, next, -slid[token]), room(next, token, slid[token]));
+      slid[token] += sketch.slide(token, -room(token, next, -slid[token]), room(next, token, slid[token]));
     }
   });
-  return std::move(draft).finish();
+  return std::move(sketch).finish();
 }
 
 }  // namespace ringkv::balanced

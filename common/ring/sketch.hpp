@@ -10,13 +10,13 @@
 namespace ringkv {
 
 // A layout while its tokens are being chosen. Pricing or making an edit visits only the arcs whose replicas it changes.
-class Draft {
+class Sketch {
  public:
   // Names a token and the arc that it ends. The layout's own tokens keep their indexes.
   using Index = std::uint32_t;
 
   // Members may lack tokens as yet. A token of kNobody holds nothing, and only marks where an arc used to end.
-  explicit Draft(Layout layout);
+  explicit Sketch(Layout layout);
 
   // From now on an edit must leave this member a replica of this one of the layout's arcs.
   void pin(Index arc, MemberIndex member);

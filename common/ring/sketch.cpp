@@ -1,11 +1,11 @@
-#include "common/ring/draft.hpp"
+#include "common/ring/sketch.hpp"
 
 #include <algorithm>
 #include <utility>
 
 namespace ringkv {
 
-Draft::Draft(Layout layout)
+Sketch::Sketch(Layout layout)
     : layout_(std::move(layout)),
       width_(layout_.replicas),
       step_(layout_.members, layout_.replicas),
@@ -26,18 +26,18 @@ Draft::Draft(Layout layout)
   });
 }
 
-void Draft::pin(Index arc, MemberIndex member) {
+void Sketch::pin(Index arc, MemberIndex member) {
   pins_.resize(layout_.tokens.size());
   pins_[arc].push_back(member);
 }
 
-bool Draft::keeps_pins(Index arc, Row replicas) const {
+bool Sketch::keeps_pins(Index arc, Row replicas) const {
   return pins_.empty() || std::ranges::all_of(pins_[links_[arc].origin], [replicas](MemberIndex pinned) {
            return std::ranges::find(replicas, pinned, &Stop::member) != replicas.end();
          });
 }
 
-std::optional<Parabola> Draft::price(MemberIndex member, Index arc) {
+std::optional<Parabola> Sketch::price(MemberIndex member, Index arc) {
   step_(member, row(arc), trial_);
   imbalance_.suppose_x(row(arc), trial_);
   bool allowed = keeps_pins(arc, trial_);
@@ -54,7 +54,7 @@ std::optional<Parabola> Draft::price(MemberIndex member, Index arc) {
   return allowed ? std::optional(cost) : std::nullopt;
 }
 
-bool Draft::update_rows(Index arc) {
+bool Sketch::update_rows(Index arc) {
   bool allowed = true;
   for (;; arc = previous(arc)) {
     step_(member(arc), row(next(arc)), trial_);
@@ -65,7 +65,7 @@ bool Draft::update_rows(Index arc) {
   }
 }
 
-Draft::Index Draft::insert(MemberIndex member, Index arc, std::uint64_t x) {
+Sketch::Index Sketch::insert(MemberIndex member, Index arc, std::uint64_t x) {
   if (erased_.empty()) {
     erased_.push_back(size());
     links_.emplace_back();
@@ -83,7 +83,7 @@ Draft::Index Draft::insert(MemberIndex member, Index arc, std::uint64_t x) {
   return token;
 }
 
-bool Draft::erase(Index token) {
+bool Sketch::erase(Index token) {
   Link& link = links_[token];
   const MemberIndex member = std::exchange(link.token.member, kNobody);
   if (!update_rows(token)) {
@@ -98,7 +98,7 @@ bool Draft::erase(Index token) {
   return true;
 }
 
-double Draft::slide(Index token, double least, double most) {
+double Sketch::slide(Index token, double least, double most) {
   imbalance_.suppose_x(row(next(token)), row(token));
   const Parabola cost = imbalance_.price();
   const auto distance = static_cast<std::int64_t>(cost.c > 0 ? cost.lowest_between(least, most) : 0);
@@ -109,7 +109,7 @@ double Draft::slide(Index token, double least, double most) {
   return static_cast<double>(distance);
 }
 
-Layout Draft::finish() && {
+Layout Sketch::finish() && {
   layout_.tokens.clear();
   for (const Link& link : links_) {
     if (link.token.member != kNobody) layout_.tokens.push_back(link.token);
