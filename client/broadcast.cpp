@@ -14,14 +14,14 @@ Task<Result<std::vector<Message>>> broadcast(Router& router, Message request) {
   Inbox<std::pair<NodeId, Message>> inbox(loop);
   std::vector<Message> answers;
   std::set<NodeId> asked;
-  do {
+  for (RingPtr ring; !ring || ring != router.ring() || router.behind();) {
     Status known = Status::ok();
     if (router.behind()) known = co_await router.refresh();
-    if (!known && asked.empty() && !router.ring()) co_return known.error();
+    if (!router.ring()) co_return known.error();
     if (auto* messages = std::get_if<Publish>(&request)) messages->serial = router.next_serial();
     const Duration timeout = kBroadcastTimeout + transfer_time(request_bytes(request));
     std::set<NodeId> awaited;
-    const RingPtr ring = router.ring();
+    ring = router.ring();
     for (const Member& member : ring->members()) {
       if (!asked.insert(member.id).second) continue;
       if (!router.peers().suspects(member.id)) awaited.insert(member.id);
@@ -35,7 +35,7 @@ Task<Result<std::vector<Message>>> broadcast(Router& router, Message request) {
                                                    : answers.push_back(std::move(answer.second));
     }
     if (!known) break;
-  } while (router.behind());
+  }
   co_return answers;
 }
 
