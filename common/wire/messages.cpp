@@ -43,6 +43,7 @@ std::optional<Position> position_of(const Message& request, const Ring& ring) {
   if (const auto* repair = std::get_if<Repair>(&request)) return repair->from.position();
   return std::visit(
       [](const auto& body) -> std::optional<Position> {
+        if constexpr (requires { body.claim; }) return std::nullopt;  // It is for a replica, and names its arc.
         if constexpr (requires { body.at; }) return body.at;
         if constexpr (requires { body.span; }) return Position{static_cast<std::uint32_t>(body.span.from)};
         return std::nullopt;
