@@ -10,6 +10,7 @@ constexpr std::size_t kMaxReadBytes = 256 * kMiB;  // Of the keys' own records, 
 constexpr std::size_t kMaxPrefetchedBytes = 4 * kMiB, kMinPrefetchedBytes = 16 * kKiB;
 constexpr std::size_t kStepsPerBreath = 256;
 constexpr Duration kShortestTimeout = 500ms;
+constexpr Duration kTimeToHearOfBusyKey = 1s;  // Another arc waits that long for a lock before it says so.
 
 [[noreturn]] void begin_again() {
   throw data::Interrupted{{Cause::kPreempted, "other transactions kept taking its keys"}};
@@ -115,7 +116,7 @@ Task<Result<Locked>> Attempt::ask_to_lock(const Run& run, bool waits, std::size_
   Lock request{run.targets.front().position, *party_, {}, waits, static_cast<std::uint32_t>(max_bytes)};
   for (const Target& target : run.targets) request.keys.push_back(target.key);
   others_.try_emplace(run.arc, OtherArc{request.at});
-  return draft_.commons.router.ask_for<Locked>(std::move(request), timeout());
+  return draft_.commons.router.ask_for<Locked>(std::move(request), timeout() + (waits ? kTimeToHearOfBusyKey : 0s));
 }
 
 // False if some key is busy. An arc that cannot be reached fails only the requests that then open one of its keys.
