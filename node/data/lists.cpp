@@ -148,8 +148,11 @@ Status lrange(Call& call) {
 
 Status ltrim(Call& call) {
   const Ranks kept = TRY(parse_range(call));
-  erase_range(call.key(1), {kept.count() == 0 ? 0 : kept.end, TRY(open(call)).size()});
-  if (kept.count() > 0) erase_range(call.key(1), {0, kept.first});
+  Key& key = call.key(1);
+  erase_range(key, {kept.count() == 0 ? 0 : kept.end, TRY(open(call)).size()});
+  if (!key.exists()) return call.reply_ok();
+  erase_range(key, {0, kept.first});
+  key.raise_revision(0);  // To a watcher in Redis it is a change even if it trims nothing.
   return call.reply_ok();
 }
 

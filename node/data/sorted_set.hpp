@@ -1,9 +1,9 @@
 #pragma once
 
+#include <deque>
 #include <optional>
 #include <string>
 #include <string_view>
-#include <vector>
 
 #include "node/data/collections.hpp"
 
@@ -30,10 +30,10 @@ class Selection {
   void add(std::string_view member, double score);
   // By score, then by member.
   void sort(Transaction& transaction);
-  [[nodiscard]] const std::vector<Scored>& members() const { return members_; }
+  [[nodiscard]] const std::deque<Scored>& members() const { return members_; }
 
  private:
-  std::vector<Scored> members_;
+  std::deque<Scored> members_;  // A vector would hold up other requests each time it doubled.
   std::size_t bytes_ = 0;
 };
 
