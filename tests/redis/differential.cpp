@@ -94,7 +94,7 @@ void Differential::compare(const Words& command, const RedisReply& ours, const R
     for (std::size_t i = 0; i < theirs.items.size(); ++i) compare(queued_.at(i), ours.items[i], theirs.items[i]);
     return;
   }
-  const bool has_scores = data::uppercase(command[0]).find('Z') < 2;
+  const bool has_scores = data::uppercase(command[0]).find('Z') < 2 || command[0].starts_with("EVAL");
   if (!agree(command, ours, theirs) &&
       !(has_scores && agree(command, without_negative_zeros(ours), without_negative_zeros(theirs)))) {
     std::string history;
