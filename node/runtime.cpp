@@ -10,10 +10,12 @@
 #include "common/base/text.hpp"
 #include "common/net/server.hpp"
 #include "common/net/tcp_network.hpp"
+#include "node/gauges.hpp"
 #include "node/http/server.hpp"
 #include "node/node.hpp"
 #include "node/redis/server.hpp"
 #include "node/store/rocks_engine.hpp"
+#include "node/store/schema.hpp"
 
 namespace ringkv {
 namespace {
@@ -64,6 +66,9 @@ class Runtime {
       workers.applier.join();
       workers.reader.join();
     }
+    if (const Status sealed = stopped_ ? engine_->seal() : Status::ok(); !sealed) {
+      log_(Severity::kWarning, "the next start will be as after a crash: " + sealed.error().message);
+    }
   }
 
   Status open() {
@@ -94,12 +99,26 @@ class Runtime {
 
   Status open_node() {
     auto engine = open_rocks({config_.data_dir, config_.memory_bytes, static_cast<int>(descriptors_.files),
-                              std::bind_front(&http::Metrics::note_sync, &metrics_)});
+                              std::bind_front(&http::Metrics::note_sync, &metrics_),
+                              std::bind_front(&Gauges::note_stall, &gauges_), nullptr, check_format});
     if (!engine) return engine.error();
     engine_ = std::move(*engine);
     Host host{.engine = *engine_, .main = lane(main_), .log = log_, .exit = exits_.sender()};
     host.topology_changed = [this] {
       if (redis_) redis_->note_topology_change();
+    };
+    host.identified = [this](NodeId id) {
+      main_.network.set_identity(id);
+      for (ShardThread& shard : threads_) shard.real.network.set_identity(id);
+    };
+    host.subscribers = [this](const Message& request) {
+      return redis_ ? redis_->reach_subscribers(request) : Subscribers{};
+    };
+    gauges_.watch(config_.data_dir);
+    host.vitals = [this] {
+      Vitals vitals = gauges_.read();
+      vitals.connections = (server_ ? server_->clients() : 0) + (redis_ ? redis_->clients() : 0);
+      return vitals;
     };
     // A lone shard shares the main loop, which spares each request two hops between threads.
     for (std::uint32_t i = 0; i < config_.threads; ++i) {
@@ -111,8 +130,6 @@ class Runtime {
     Result<std::unique_ptr<Node>> node = Node::open(std::move(host), std::move(options));
     if (!node) return node.error();
     node_ = std::move(*node);
-    main_.network.set_identity(node_->id());
-    for (ShardThread& shard : threads_) shard.real.network.set_identity(node_->id());
     return Status::ok();
   }
 
@@ -134,9 +151,15 @@ class Runtime {
                                                 descriptors_.peers, handler, log_refusal}));
     if (status && !config_.redis_listen.empty()) {
       router_.emplace(main_.env(), RouterOptions{.local_node = node_->id(), .local_handler = handler});
-      const redis::ServerOptions options{
-          node_->id(),           config_.redis_listen, security_,
-          config_.redis_cluster, descriptors_.clients, std::bind_front(&Node::describe, node_.get())};
+      const redis::ServerOptions options{node_->id(),
+                                         config_.redis_listen,
+                                         security_,
+                                         config_.redis_cluster,
+                                         descriptors_.clients,
+                                         std::bind_front(&Node::describe, node_.get()),
+                                         config_.redis_by_key,
+                                         std::bind_front(&Gauges::read, &gauges_),
+                                         config_.node.scripts.timeout};
       status = keep(redis_, redis::Server::open(main_.loop, *router_, options, log_));
     }
     if (status && !config_.http_listen.empty()) {
@@ -160,6 +183,7 @@ class Runtime {
       exit = co_await exits_.next_before(main_.loop.now() + kSignalPoll);
     }
     if (!exit) co_await node_->hand_over();
+    stopped_ = !exit;
     co_await sleep(main_.loop, kLastWords);
     co_return exit;
   }
@@ -167,8 +191,10 @@ class Runtime {
   const Config& config_;
   Log log_;
   Descriptors descriptors_;
+  bool stopped_ = false;  // By a signal.
   Security security_{config_.security,
                      {config_.insecure, {config_.node.address, config_.node.redis_address, config_.http_listen}}};
+  Gauges gauges_;
   std::unique_ptr<Engine> engine_;  // Outlives the loops, whose queues may hold its snapshots.
   RealEnv main_{security_};
   http::Metrics metrics_{main_.loop, config_.data_dir};

@@ -42,8 +42,12 @@ inline constexpr const char* kWrongType = "WRONGTYPE Operation against a key hol
 // What a blocking command asks for when it finds nothing. It has also written its reply for a MULTI or a script, where
 // nothing blocks. The reply after a timeout is always a null array.
 struct Block {
-  Duration timeout{};  // 0 is for ever.
-  Args retry;          // What to try next, if not the same again, as when `$` has become an id.
+  Duration timeout{};       // 0 is for ever.
+  Args retry;               // What to try next, if not the same again, as when `$` has become an id.
+  Type type = Type::kNone;  // It is woken only while a key has this type. With kNone, by any change.
+  bool takes = false;       // What it gets, others of its group cannot, so they are woken in turn.
+  std::string group;
+  std::size_t keys = SIZE_MAX;  // How many of its first keys it waits for.
 };
 
 // One command as it runs. The number of its arguments has been checked.

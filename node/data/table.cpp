@@ -7,6 +7,8 @@ namespace ringkv::data {
 namespace {
 
 constexpr std::size_t kMaxNameBytes = 48;
+constexpr std::string_view kUnsupported[] = {"acl",    "debug",   "dump",    "fcall", "fcall_ro", "function", "migrate",
+                                             "module", "monitor", "restore", "sort",  "sort_ro",  "swapdb"};
 
 std::vector<const Command*> gather_commands() {
   std::vector<const Command*> all;
@@ -116,6 +118,11 @@ const Command* find_command(std::string_view name) {
 }
 
 Error unknown_command(const Args& args) {
+  for (const std::string_view name : kUnsupported) {
+    // Clients that can do without a command look for the first two words.
+    if (!args.empty() && spells(args[0], name))
+      return refusal("ERR unknown command '" + args[0] + "': ringkv does not support " + uppercase(name));
+  }
   std::string quoted;
   for (std::size_t i = 1; i < args.size() && quoted.size() < kMaxExcerptBytes; ++i) {
     quoted += "'" + excerpt(args[i], kMaxExcerptBytes - quoted.size()) + "' ";
@@ -148,6 +155,7 @@ Result<const Command*> look_up(const Args& args) {
 
 void run(const Command& command, Call& call) {
   call.transaction.next_command();
+  call.transaction.set_may_grow((command.flags & Command::kGrows) == Command::kGrows);
   const std::size_t before = call.out.bytes.size();
   // This bounds every value and element, whichever door it came through.
   const bool too_large = std::ranges::any_of(call.args, [](const auto& arg) { return arg.size() > kMaxValueBytes; });

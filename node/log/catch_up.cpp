@@ -1,8 +1,10 @@
 #include "node/log/catch_up.hpp"
 
 #include "node/log/asking.hpp"
+#include "node/log/room.hpp"
 #include "node/probes.hpp"
 #include "node/store/records.hpp"
+#include "node/store/space.hpp"
 
 namespace ringkv {
 namespace {
@@ -27,10 +29,13 @@ std::vector<Progress> with_snapshot(const std::vector<Progress>& own, const std:
 std::pair<std::uint64_t, std::uint64_t> count_into(std::vector<Marks>& snapshot, std::string_view records) {
   std::pair<std::uint64_t, std::uint64_t> total;
   for_each_effect(records, [&](const Effect& record) {
-    if (!counts_as_key(record.key, record.value)) return;
-    for (Marks& marks : snapshot) marks.keys += record.touches(marks.span) ? 1 : 0;
+    const std::optional<Database> database = database_of_value(record.key);
+    if (is_flushed(record.key, std::nullopt)) total.second += record.key.size() + record.value.size();
+    if (!database) return;
+    for (Marks& marks : snapshot) {
+      if (record.touches(marks.span)) marks.keys.add(*database, 1, has_deadline(record.value) ? 1 : 0);
+    }
     ++total.first;
-    total.second += record.key.size() + record.value.size();
   });
   return total;
 }
@@ -40,10 +45,10 @@ std::pair<std::uint64_t, std::uint64_t> count_into(std::vector<Marks>& snapshot,
 Task<Status> CatchUp::run(Replica& replica, Claim claim, NodeId source, std::vector<Progress> own, Purpose purpose) {
   const Errand errand{replica, claim, source, purpose};
   Result<Fetched> fetched = Fetched{};
-  if (purpose == Purpose::kReload) {
+  if (purpose != Purpose::kReload) fetched = co_await fetch(errand, own);
+  // Entries that do not fit may add up to less than there is, as when a full disk has missed puts and then deletes.
+  if (purpose == Purpose::kReload || (fetched && !has_room_for(replica, fetched->parts))) {
     for (const Progress& each : own) fetched->trimmed.push_back(each.span);
-  } else {
-    fetched = co_await fetch(errand, own);
   }
   Snapshot snapshot;
   if (fetched && !fetched->trimmed.empty()) {
@@ -55,6 +60,7 @@ Task<Status> CatchUp::run(Replica& replica, Claim claim, NodeId source, std::vec
   if (!fetched) co_return fetched.error();
   // Time has passed, so L2 and L3 are checked again.
   if (!fetched->trimmed.empty() || !replica.admit(claim.ballot)) co_return superseded();
+  if (!has_room_for(replica, fetched->parts)) co_return space::no_room();
   Run run{.claim = claim, .parts = std::move(fetched->parts)};
   if (snapshot.bulk) co_return co_await install(errand, std::move(snapshot), std::move(run));
   if (!replica.take(std::move(run))) co_return superseded();
@@ -94,19 +100,28 @@ Task<Result<CatchUp::Snapshot>> CatchUp::copy(const Errand& errand, std::vector<
   Copy request{errand.claim, std::move(spans)};
   const bool moves = std::ranges::any_of(errand.replica.quorum.pieces, gains);
   request.paced = moves && errand.purpose == Purpose::kFollow;
-  const Charge turn = co_await (request.paced ? moves_ : repairs_).enter(kMaxCopies * (errand.purpose == Purpose::kTakeOver ? 2 : 1));
+  const Charge turn =
+      co_await (request.paced ? moves_ : repairs_).enter(kMaxCopies * (errand.purpose == Purpose::kTakeOver ? 2 : 1));
 
   Snapshot snapshot{context_.store.engine().begin_bulk()};
+  std::vector<Marks> offered;
   for (bool last = false; !last;) {
     if (errand.replica.promise() != errand.claim.ballot) co_return superseded();
     // With no allowance it asks all the same, so that the source keeps the snapshot.
     request.max_bytes = request.paced ? pacer_.allowance() : context_.limits().chunk_bytes;
+    // The first chunk tells how many keys would come. A move that waits for room is soon cancelled.
+    const bool fits = offered.empty() ? !context_.store.space().full
+                                      : has_room_for(errand.replica, offered, errand.purpose == Purpose::kTakeOver);
+    if (!fits && !offered.empty() && !request.paced) co_return space::no_room();
+    if (!fits) request.max_bytes = 0;
     const Message message = request;
     Result<Chunk> chunk = co_await ask_for<Chunk>(errand.replica, errand.source, message, kMaxAnswerBytes);
     if (!chunk) co_return chunk.error();
+    if (offered.empty()) offered = chunk->marks;
     for (Marks& marks : chunk->marks) {
       marks.since = context_.ring->epoch();
-      marks.keys = 0;
+      marks.keys = {};
+      marks.counted = true;
       snapshot.marks.push_back(marks);
     }
     request.snapshot = chunk->snapshot;
@@ -122,7 +137,8 @@ Task<Result<CatchUp::Snapshot>> CatchUp::copy(const Errand& errand, std::vector<
     if (moves) context_.counters.streamed_in_bytes += bytes;
     if (request.paced) pacer_.charge(chunk->records.size());
     std::vector<Edit> marks;
-    for (std::size_t i = 0; last && i < snapshot.marks.size(); ++i) marks.push_back(save_marks(context_.ring->epoch(), snapshot.marks[i]));
+    for (std::size_t i = 0; last && i < snapshot.marks.size(); ++i)
+      marks.push_back(save_marks(context_.ring->epoch(), snapshot.marks[i]));
     const Status staged = co_await stage(snapshot.bulk, std::move(chunk->records), std::move(marks), last);
     if (!staged) co_return staged.error();
   }
@@ -154,7 +170,9 @@ Task<Status> CatchUp::install(const Errand& errand, Snapshot snapshot, Run run) 
   std::vector<Edit> erased;
   for (const Marks& marks : snapshot.marks) {
     for (const Segment& old : history.within(marks.span)) {
-      const auto lowers_head = [&](const Part& part) { return !(part.span & old.span()).empty() && part.end < old.head; };
+      const auto lowers_head = [&](const Part& part) {
+        return !(part.span & old.span()).empty() && part.end < old.head;
+      };
       if (marks.applied < old.marks.applied || std::ranges::any_of(run.parts, lowers_head)) co_return superseded();
     }
     history.replace(Segment::at(marks));

@@ -2,6 +2,7 @@
 
 #include <fmt/core.h>
 #include <rocksdb/db.h>
+#include <rocksdb/snapshot.h>
 #include <rocksdb/sst_file_writer.h>
 
 #include "node/store/rocks_status.hpp"
@@ -11,11 +12,11 @@ namespace {
 
 constexpr std::string_view kBulkSuffix = ".bulk";
 constexpr std::size_t kMaxSmallBytes = 256 * kKiB;
-constexpr std::uint64_t kMaxFileBytes = 64 * kMiB;
 
 class RocksBulk final : public Bulk {
  public:
-  explicit RocksBulk(BulkTarget target) : target_(std::move(target)) {}
+  explicit RocksBulk(BulkTarget target)
+      : target_(std::move(target)), max_file_bytes_(target_.db.GetOptions(target_.family).target_file_size_base) {}
   ~RocksBulk() override {
     writer_ = nullptr;
     for (const std::string& file : created_) target_.db.GetEnv()->DeleteFile(file).PermitUncheckedError();
@@ -42,23 +43,32 @@ class RocksBulk final : public Bulk {
     }
     // Where the files of one ingestion overlap, the later wins.
     std::vector<std::string> files;
-    for (const Edit& range : erased_ranges) {
-      if (!target_.holds_any(range)) continue;
-      rocksdb::Status status = open(files);
-      if (status.ok()) status = writer_->DeleteRange(range.key, range.value);
-      if (status.ok()) status = close();
-      if (!status.ok()) return status_of(status);
-    }
+    std::vector<Edit> ranges;
+    std::ranges::copy_if(erased_ranges, std::back_inserter(ranges), target_.holds_any);
+    std::ranges::sort(ranges, {}, &Edit::key);
+    if (Status written = status_of(write_erases(ranges, files)); !written) return written;
+    std::ranges::for_each(ranges, target_.on_erased);  // While they can still be weighed by themselves.
     files.insert(files.end(), files_.begin(), files_.end());
     rocksdb::IngestExternalFileOptions options;
     options.move_files = true;
     options.write_global_seqno = false;
+    // With a snapshot open, files that overlap go to the top level, and RocksDB reads no damaged table to place them.
+    const rocksdb::ManagedSnapshot open_snapshot(&target_.db);
     const rocksdb::Status ingested = target_.db.IngestExternalFile(target_.family, files, options);
     if (!ingested.ok()) target_.db.Resume().PermitUncheckedError();
     return status_of(ingested);
   }
 
  private:
+  rocksdb::Status write_erases(const std::vector<Edit>& ranges, std::vector<std::string>& files) {
+    rocksdb::Status status = ranges.empty() ? rocksdb::Status::OK() : open(files);
+    for (const Edit& range : ranges) {
+      if (status.ok()) status = writer_->DeleteRange(range.key, range.value);
+      if (status.ok()) status = writer_->Delete(range.key);  // A key, at which a compaction can cut its files.
+    }
+    return status.ok() ? close() : status;
+  }
+
   rocksdb::Status open(std::vector<std::string>& files) {
     created_.push_back(fmt::format("{}/{}-{}{}", target_.directory, target_.number, created_.size(), kBulkSuffix));
     files.push_back(created_.back());
@@ -72,13 +82,14 @@ class RocksBulk final : public Bulk {
   // A file for each table, since one that spanned them would overlap all else that is stored.
   rocksdb::Status put(std::string_view key, std::string_view value) {
     rocksdb::Status status;
-    if (writer_ && (key.front() != table_ || writer_->FileSize() > kMaxFileBytes)) status = close();
+    if (writer_ && (key.front() != table_ || writer_->FileSize() > max_file_bytes_)) status = close();
     if (status.ok() && !writer_) status = open(files_);
     table_ = key.front();
     return status.ok() ? writer_->Put(key, value) : status;
   }
 
   BulkTarget target_;
+  std::uint64_t max_file_bytes_;
   std::vector<Edit> small_;
   std::size_t small_bytes_ = 0;
   std::vector<std::string> files_, created_;

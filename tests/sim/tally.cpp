@@ -63,7 +63,20 @@ constexpr auto kPathNames = std::to_array<std::string_view>({
     "keys recounted",
     "copy reloaded",
     "arc upgraded",
+    "lock awaited",
+    "attempt repeated",
+    "requests grouped",
+    "decided across arcs",
+    "home asked",
+    "intent recalled",
+    "decision recalled",
+    "waiter woken",
+    "turn lapsed",
+    "range flushed",
+    "arc frozen",
     "value expired",
+    "key found",
+    "key missing",
     "receipt found",
     "receipt forgotten",
     "id too old",
@@ -76,8 +89,9 @@ constexpr auto kPathNames = std::to_array<std::string_view>({
 });
 static_assert(kPathNames.size() == kPathCount);
 
-constexpr auto kRuleNames = std::to_array<std::string_view>(
-    {"L1", "L2", "L3", "L4", "L5", "L6", "L7", "L8", "L9", "L10", "R6", "R7", "R8", "sync", "flush"});
+constexpr auto kRuleNames =
+    std::to_array<std::string_view>({"L1", "L2", "L3", "L4", "L5", "L6", "L7", "L8", "L9", "L10",  "T1",
+                                     "T2", "T3", "T4", "T5", "T6", "T7", "R6", "R7", "R8", "sync", "flush"});
 static_assert(kRuleNames.size() == static_cast<std::size_t>(Rule::kFlush) + 1);
 
 constexpr auto kTotals = std::to_array<std::pair<std::string_view, std::uint64_t Tally::*>>({
@@ -86,9 +100,14 @@ constexpr auto kTotals = std::to_array<std::pair<std::string_view, std::uint64_t
     {"operations not applied", &Tally::not_applied},
     {"operations unknown", &Tally::unknown},
     {"scans", &Tally::scans},
-    {"calls on two keys", &Tally::twins},
+    {"transactions committed", &Tally::transactions},
+    {"watches that held", &Tally::guarded},
+    {"watches that aborted", &Tally::aborted},
+    {"scripts", &Tally::scripts},
+    {"backups read back", &Tally::backups},
     {"messages", &Tally::messages},
     {"epochs", &Tally::epochs},
+    {"epochs in mid-transaction", &Tally::epochs_in_transactions},
 });
 
 struct Row {
