@@ -7,16 +7,19 @@
 namespace ringkv {
 namespace {
 
-std::string home_key(const Transaction& transaction) {
+std::string home_key(const Transaction& transaction, Random& random) {
   for (const CommandWords& words : transaction.commands) {
     if (const std::string* key = first_key(words)) return key->substr(0, kMaxKeyBytes);
   }
   if (!transaction.if_unchanged.empty()) return transaction.if_unchanged.front().key;
-  return transaction.watch.empty() ? "" : transaction.watch.front();
+  // Those with no key must not queue behind each other, as SCRIPT KILL would behind a script.
+  return transaction.watch.empty() ? std::to_string(random.next()) : transaction.watch.front();
 }
 
-Transact request_for(Transaction transaction, Database database) {
-  Transact request{.home = home_key(transaction), .read_only = std::ranges::all_of(transaction.commands, only_reads)};
+Transact request_for(Transaction transaction, const Router& router) {
+  const Database database = router.options().database;
+  Transact request{.home = home_key(transaction, router.env().random),
+                   .read_only = std::ranges::all_of(transaction.commands, only_reads)};
   for (CommandWords& words : transaction.commands) request.statements.push_back({database, std::move(words)});
   for (std::string& key : transaction.watch) request.to_watch.push_back({database, std::move(key)});
   for (WatchedKey& watched : transaction.if_unchanged) {
@@ -54,7 +57,7 @@ Task<Result<CommandReply>> call_command(Router& router, CommandWords words, Wait
   if (words.empty()) co_return invalid("a command needs a name");
   Transaction alone;
   alone.commands.push_back(std::move(words));
-  Transact request = request_for(std::move(alone), router.options().database);
+  Transact request = request_for(std::move(alone), router);
   const Result<Transacted> answer = co_await transact_blocking(router, std::move(request), std::move(guard));
   Result<std::vector<CommandReply>> replies = replies_of(answer, 1);
   if (!replies) co_return replies.error();
@@ -65,7 +68,7 @@ Task<Result<TransactionResult>> call_transaction(Router& router, Transaction tra
   if (std::ranges::any_of(transaction.commands, &CommandWords::empty)) co_return invalid("a command needs a name");
   const std::size_t commands = transaction.commands.size();
   const std::vector<std::string> watched = transaction.watch;
-  Transact request = request_for(std::move(transaction), router.options().database);
+  Transact request = request_for(std::move(transaction), router);
   const Result<Transacted> answer = co_await router.transact(std::move(request));
   if (answer && answer->aborted) co_return TransactionResult{.aborted = true};
   Result<std::vector<CommandReply>> replies = replies_of(answer, commands);

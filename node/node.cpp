@@ -112,6 +112,7 @@ NodeId Node::id() const { return parts_->membership.standing().self.id; }
 RingPtr Node::ring() const { return parts_->membership.standing().ring; }
 Description Node::describe() { return parts_->membership.describe({}); }
 
+data::NodeScripts& Node::scripts() { return parts_->shards.scripts(); }
 Status Node::ready() const {
   Status ready = parts_->membership.ready();
   if (ready) ready = parts_->membership.reaches_all_keys();

@@ -3,6 +3,7 @@
 #include <memory>
 
 #include "common/base/task.hpp"
+#include "node/data/scripts/node_scripts.hpp"
 #include "node/host.hpp"
 
 namespace ringkv {
@@ -23,6 +24,7 @@ class Node {
   // Whether it serves, or why not.
   Status ready() const;
   [[nodiscard]] Description describe();
+  data::NodeScripts& scripts();
   // Turns new requests away, so that clients fail over, and lets those in flight finish.
   Task<void> hand_over();
 

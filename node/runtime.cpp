@@ -157,6 +157,7 @@ class Runtime {
                                          std::bind_front(&Node::describe, node_.get()),
                                          config_.redis_by_key,
                                          std::bind_front(&Gauges::read, &gauges_),
+                                         node_->scripts(),
                                          config_.node.scripts.timeout};
       status = keep(redis_, redis::Server::open(main_.loop, *router_, options, log_));
     }

@@ -21,8 +21,8 @@ ArcIndex arc_of(const Claim& claim) { return claim.arc; }
 
 // What outlasts the epochs. All but the counters belongs to its own loop.
 struct Shards::Thread {
-  Thread(const Lane& lane, const Host& host, NodeId self)
-      : env(lane.env), store(lane, host.engine, host.log), peers(env) {
+  Thread(const Lane& lane, const Host& host, NodeId self, data::NodeScripts& node_scripts)
+      : env(lane.env), store(lane, host.engine, host.log), peers(env), scripts{node_scripts} {
     peers.set_local(self,
                     [this](Header, Message request, Reply reply) { handle(std::move(request), std::move(reply)); });
   }
@@ -134,7 +134,7 @@ Shards::Shards(const Host& host, NodeId self, const NodeOptions& options, Stock 
       next_{.holdings = std::move(stock.holdings)},
       checkpoint_(main_) {
   for (std::size_t i = 0; i < host.shards.size(); ++i) {
-    Thread& thread = *threads_.emplace_back(std::make_unique<Thread>(host.shards[i], host, self));
+    Thread& thread = *threads_.emplace_back(std::make_unique<Thread>(host.shards[i], host, self, scripts_));
     thread.peers.on_other_epoch([tell = back_on_main(i, events.other_epoch)](NodeId node, Epoch) { tell(node); });
     thread.on_filled = back_on_main(i, events.filled);
     // Always through the queue, so that no executor is entered from inside another.

@@ -48,6 +48,7 @@ class Shards {
   // In all the copies that the node holds, as of about a second ago.
   [[nodiscard]] std::uint64_t keys() const;
   void add_counters(Description& description) const;
+  data::NodeScripts& scripts() { return scripts_; }
 
  private:
   struct Thread;
@@ -72,6 +73,7 @@ class Shards {
   const NodeOptions options_;
   std::optional<Floor> upgraded_;
   Pins pins_;
+  data::NodeScripts scripts_;
   std::vector<std::unique_ptr<Thread>> threads_;
   RingPtr ring_, next_ring_;
   Holdings paused_;  // Of ring_, while no shard has them.

@@ -17,17 +17,23 @@ data::Bytes ScriptCache::find(const std::string& sha1) {
 void ScriptCache::add(const std::string& sha1, data::Bytes text, std::uint64_t as_of) {
   if (as_of != clearings_ || index_.contains(sha1)) return;
   bytes_ += cached_bytes(*text);
+  gauges_.cached_bytes += cached_bytes(*text);
+  ++gauges_.cached;
   index_[sha1] = entries_.emplace(entries_.begin(), sha1, std::move(text));
-  for (; bytes_ > kMaxBytes && entries_.size() > 1; entries_.pop_back()) {
-    bytes_ -= cached_bytes(*entries_.back().second);
-    index_.erase(entries_.back().first);
-  }
+  while (bytes_ > kMaxBytes && entries_.size() > 1) drop_oldest();
+}
+
+void ScriptCache::drop_oldest() {
+  const auto& [sha1, text] = entries_.back();
+  bytes_ -= cached_bytes(*text);
+  gauges_.cached_bytes -= cached_bytes(*text);
+  --gauges_.cached;
+  index_.erase(sha1);
+  entries_.pop_back();
 }
 
 void ScriptCache::clear() {
-  entries_.clear();
-  index_.clear();
-  bytes_ = 0;
+  while (!entries_.empty()) drop_oldest();
   ++clearings_;
 }
 

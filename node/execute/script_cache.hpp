@@ -4,6 +4,7 @@
 #include <string>
 #include <unordered_map>
 
+#include "node/data/scripts/node_scripts.hpp"
 #include "node/data/transaction.hpp"
 
 namespace ringkv {
@@ -13,6 +14,8 @@ namespace ringkv {
 class ScriptCache {
  public:
   static constexpr std::size_t kMaxBytes = 16 * kMiB;
+
+  explicit ScriptCache(data::NodeScripts& gauges) : gauges_(gauges) {}
 
   // Null if it is not here.
   data::Bytes find(const std::string& sha1);
@@ -25,6 +28,9 @@ class ScriptCache {
  private:
   using Entries = std::list<std::pair<std::string, data::Bytes>>;
 
+  void drop_oldest();
+
+  data::NodeScripts& gauges_;
   Entries entries_;  // The latest first.
   std::unordered_map<std::string, Entries::iterator> index_;
   std::size_t bytes_ = 0;

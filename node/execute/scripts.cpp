@@ -1,13 +1,12 @@
 #include "node/execute/scripts.hpp"
 
+#include "client/broadcast.hpp"
 #include "node/data/scripts/scripts.hpp"
 #include "node/execute/attempt.hpp"
 
 namespace ringkv {
 namespace {
 
-// SCRIPT KILL spares a younger script, which is merely somebody's ordinary work.
-constexpr Duration kSlowScript = 100ms;
 constexpr Duration kScriptKeyTimeout = 3s;
 constexpr std::uint32_t kScriptsPerPage = 256;
 
@@ -24,7 +23,7 @@ std::uint64_t ThreadScripts::obey(const ControlScripts& order, Instant now) {
   if (order.forget) cache.clear();
   std::uint64_t killed = 0;
   for (data::RunningScript& script : running) {
-    if (!order.kill || now - script.since < kSlowScript) continue;
+    if (!order.kill || (now - script.since) / 1ms < node.killable_after_ms) continue;
     script.killed = true;
     ++killed;
   }
@@ -84,17 +83,20 @@ Status ClusterScripts::erase_stored() {
 
 Status ClusterScripts::forget_all() {
   const Status erased = erase_stored();
-  tell_every_node({.forget = true});
+  TRY(tell_every_node({.forget = true}));
   return erased ? erased : scripts_unavailable(erased.error());
 }
 
-Result<bool> ClusterScripts::kill_slow() { return tell_every_node({.kill = true}) > 0; }
+Result<bool> ClusterScripts::kill_slow() {
+  const std::uint64_t killed = TRY(tell_every_node({.kill = true}));
+  return killed > 0;
+}
 
-std::uint64_t ClusterScripts::tell_every_node(const ControlScripts& order) {
-  std::vector<Task<Message>> asks;
-  for (const auto& [id, node] : context_.view->nodes) asks.push_back(router_.peers().ask(id, order, kRoundTimeout));
+Result<std::uint64_t> ClusterScripts::tell_every_node(const ControlScripts& order) {
+  const Result<std::vector<Message>> answers = attempt_.await(broadcast(router_, order));
+  if (!answers) return scripts_unavailable(answers.error());
   std::uint64_t killed = 0;
-  for (const Message& answer : attempt_.await(gather(std::move(asks)))) {
+  for (const Message& answer : *answers) {
     if (const auto* done = std::get_if<ScriptsControlled>(&answer)) killed += done->killed;
   }
   return killed;

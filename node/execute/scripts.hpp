@@ -11,7 +11,8 @@ class Router;
 
 // What one thread keeps of scripts. It outlasts the epochs.
 struct ThreadScripts {
-  ScriptCache cache;
+  data::NodeScripts& node;
+  ScriptCache cache{node};
   data::RunningScripts running;
 
   // Returns how many it killed.
@@ -37,7 +38,7 @@ class ClusterScripts final : public data::ScriptHost {
   Task<Result<Executed>> execute(std::string key, Operation operation);
   Status erase_stored();
   // Returns how many scripts were killed. A node that does not answer is passed over.
-  std::uint64_t tell_every_node(const ControlScripts& order);
+  Result<std::uint64_t> tell_every_node(const ControlScripts& order);
 
   Attempt& attempt_;
   const Context& context_;

@@ -31,6 +31,7 @@ Server::Server(Router& router, const ServerOptions& options, Log log)
                .max_connections = options.max_connections,
                .describe = options.describe,
                .vitals = options.vitals,
+               .scripts = options.scripts,
                .log = std::move(log),
                .by_key = options.by_key,
                .script_timeout = options.script_timeout} {}

@@ -23,6 +23,7 @@ struct ServerOptions {
   std::function<Description()> describe;  // The node itself, on this loop.
   bool by_key = false;                    // As in Service.
   std::function<Vitals()> vitals;
+  data::NodeScripts& scripts;
   Duration script_timeout = 5s;
 };
 

@@ -7,6 +7,7 @@
 #include "client/router.hpp"
 #include "common/base/waiting.hpp"
 #include "common/net/security.hpp"
+#include "node/data/scripts/node_scripts.hpp"
 #include "node/host.hpp"
 #include "node/redis/channels.hpp"
 #include "node/redis/slot_map.hpp"
@@ -30,6 +31,7 @@ struct Service {
   std::size_t max_connections = 0;
   std::function<Description()> describe;
   std::function<Vitals()> vitals;
+  data::NodeScripts& scripts;
   Log log;
   bool by_key = false;  // A pipeline's commands on different keys run side by side.
   Duration script_timeout = 5s;

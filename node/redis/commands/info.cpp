@@ -64,6 +64,8 @@ void memory_section(const Service& service, Section& add) {
     add(name, bytes);
     add(std::string(name) + "_human", for_humans(bytes));
   }
+  add("used_memory_scripts", service.scripts.cached_bytes.load());
+  add("number_of_cached_scripts", service.scripts.cached.load());
   add("maxmemory", 0);
   add("maxmemory_human", "0B");
   add("maxmemory_policy", "noeviction");

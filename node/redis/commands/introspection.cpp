@@ -14,8 +14,10 @@ std::map<std::string, std::string> redis_settings(const Service& service) {
   return {
       {"appendfsync", "always"},
       {"appendonly", "yes"},
+      {"busy-reply-threshold", std::to_string(service.scripts.killable_after_ms)},
       {"cluster-enabled", service.cluster ? "yes" : "no"},
       {"databases", service.cluster ? "1" : std::to_string(kDatabases)},
+      {"lua-time-limit", std::to_string(service.scripts.killable_after_ms)},
       {"maxclients", std::to_string(service.max_connections)},
       {"maxmemory", "0"},
       {"maxmemory-policy", "noeviction"},
@@ -28,18 +30,21 @@ std::map<std::string, std::string> redis_settings(const Service& service) {
   };
 }
 
-// Only the slow log's settings can change. Any other may be set to the value that it has.
+bool is_kill_threshold(const std::string& name) { return name == "busy-reply-threshold" || name == "lua-time-limit"; }
+
+// Only that and the slow log's settings can change. Any other may be set to the value that it has.
 Status check_setting(const Service& service, const std::string& name, const std::string& value) {
   const std::map<std::string, std::string> settings = redis_settings(service);
   if (!settings.contains(name))
     return data::refusal("ERR Unknown option or number of arguments for CONFIG SET - '" + excerpt(name) + "'");
   const std::string failed = "ERR CONFIG SET failed (possibly related to argument '" + name + "') - ";
   const std::optional<std::int64_t> number = parse_integer(value);
-  if (name.starts_with("slowlog") && !number)
-    return data::refusal(failed + "argument couldn't be parsed into an integer");
+  const bool changes = name.starts_with("slowlog") || is_kill_threshold(name);
+  if (changes && !number) return data::refusal(failed + "argument couldn't be parsed into an integer");
   if (name == "slowlog-max-len" && (*number < 0 || *number > kMostSlowCommands))
     return data::refusal(failed + "argument must be between 0 and 100000 inclusive");
-  if (name.starts_with("slowlog") || spells(value, settings.at(name))) return Status::ok();
+  if (is_kill_threshold(name) && *number < 0) return data::refusal(failed + "argument must not be negative");
+  if (changes || spells(value, settings.at(name))) return Status::ok();
   if (name == "notify-keyspace-events") return data::refusal(failed + "ringkv does not support keyspace notifications");
   return data::refusal(
       failed + (name.starts_with("maxmemory") ? "ringkv does not support eviction" : "can't set immutable config"));
@@ -67,6 +72,7 @@ void config_set(Session& session, const Args& args) {
   for (std::size_t i = 2; i < args.size(); i += 2) {
     if (spells(args[i], "slowlog-log-slower-than")) statistics.slower_than_us = *parse_integer(args[i + 1]);
     if (spells(args[i], "slowlog-max-len")) statistics.max_slow = *parse_integer(args[i + 1]);
+    if (is_kill_threshold(lowercase(args[i]))) session.service.scripts.killable_after_ms = *parse_integer(args[i + 1]);
   }
   session.out.ok();
 }
