@@ -128,7 +128,10 @@ void write_each(Writer& out, const Tree& tree, Ranks ranks, bool backwards, cons
 Result<Duration> parse_timeout(const Call& call, std::size_t index) {
   const std::optional<long double> seconds = parse_float(call.args[index]);
   if (!seconds) return refusal("ERR timeout is not a float or out of range");
-  return timeout_of(call, std::ceil(*seconds * 1000));
+  const long double milliseconds = std::ceil(*seconds * 1000);
+  // Redis says the same of one that overflows.
+  if (milliseconds < 0 || milliseconds >= 0x1p63L) return refusal("ERR timeout is negative");
+  return timeout_of(call, std::min<long double>(milliseconds, kLongestTimeout / 1ms));
 }
 
 Result<Duration> timeout_of(const Call& call, long double milliseconds) {
@@ -142,7 +145,7 @@ Result<Duration> timeout_of(const Call& call, long double milliseconds) {
 
 Result<std::size_t> first_present(Call& call, std::size_t first, std::size_t end, Type type) {
   for (std::size_t i = first; i < end; ++i) {
-    if (TRY(call.key(i, type))->exists()) return i;
+    if (call.woken ? call.key(i).type() == type : TRY(call.key(i, type))->exists()) return i;
   }
   return std::size_t{0};
 }
@@ -195,7 +198,7 @@ Status scan_members(Call& call, Type type, WriteDetail detail) {
   Cursor entry = cursor < kPositions ? tree.lower_bound(from) : tree.at(-1);
 
   Writer found;  // In RESP2, since a scan gives scores as text.
-  std::int64_t left = tree.size() <= kSmallCollection ? kSmallCollection : options.count;
+  std::int64_t left = tree.size() <= small_size(type) ? tree.size() : options.count;
   std::size_t count = 0;
   for (std::uint64_t last = kPositions; entry; entry.next(), --left) {
     // A cursor cannot part members of one position.
