@@ -44,7 +44,11 @@ std::optional<Position> position_of(const Message& request, const Ring& ring) {
   return std::visit(
       [](const auto& body) -> std::optional<Position> {
         if constexpr (requires { body.at; }) return body.at;
-        if constexpr (requires { body.span; }) return Position{static_cast<std::uint32_t>(body.span.from)};
+        if constexpr (requires {
+                        body.span;
+                        body.detour;
+                      })
+          return Position{static_cast<std::uint32_t>(body.span.from)};
         return std::nullopt;
       },
       request);
