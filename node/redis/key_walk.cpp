@@ -95,15 +95,32 @@ void KeyWalk::move_to(Place place) {
   place_ = ranges_.empty() ? Place::end() : std::max(place, ranges_.back().from);
 }
 
+// A small store is mostly empty arcs, so it asks more of them at once for as long as they leave room.
 Task<Result<std::vector<Item>>> KeyWalk::next(std::uint32_t limit) {
-  const Scan request{.from = place_, .prefix = prefix_, .limit = limit, .database = database_};
-  Result<Page> page = co_await router_.scan(request);
-  if (!page) co_return page.error();
   const Place end = ranges_.back().to;
-  if (page->next > end)
-    std::erase_if(page->items, [&](const Item& item) { return router_.ring()->place_of(item.key) >= end; });
-  move_to(std::min(page->next, end));
-  co_return std::move(page->items);
+  std::vector<Place> starts{place_};
+  while (starts.size() < arcs_at_once_) {
+    Place start = router_.ring()->rest_of_arc(starts.back()).to;
+    if (start >= end) break;
+    starts.push_back(std::move(start));
+  }
+  std::vector<Task<Result<Page>>> asks;
+  for (const Place& start : starts) {
+    asks.push_back(router_.scan({.from = start, .prefix = prefix_, .limit = limit, .database = database_}));
+  }
+  std::vector<Result<Page>> pages = co_await gather(std::move(asks));
+  std::vector<Item> items;
+  for (std::size_t i = 0; i < pages.size() && place_ == starts[i] && items.size() < limit; ++i) {
+    Result<Page>& page = pages[i];
+    if (!page) co_return page.error();
+    for (Item& item : page->items) {
+      if (page->next <= end || router_.ring()->place_of(item.key) < end) items.push_back(std::move(item));
+    }
+    move_to(std::min(page->next, end));
+  }
+  const bool had_room = items.size() < limit && place_.key.empty();
+  arcs_at_once_ = had_room ? std::min(2 * arcs_at_once_, kArcsAtOnce) : 1;
+  co_return items;
 }
 
 }  // namespace ringkv::redis

@@ -19,7 +19,7 @@ class KeyWalk {
   // Erases those of that database, or of all. After a failure some arcs may have been flushed, and then it is in doubt.
   static Task<Status> flush(const Service& service, std::optional<Database> database);
 
-  // In ring order. Looks at no more than `limit` keys of one arc, so it may return none.
+  // In ring order. Looks at no more than `limit` keys in each of a few arcs, so it may return none.
   Task<Result<std::vector<Item>>> next(std::uint32_t limit);
 
   // Where the next page begins.
@@ -36,6 +36,7 @@ class KeyWalk {
   std::string prefix_;
   std::vector<Range> ranges_;  // Descending, so that the current one is last.
   Place place_;
+  std::size_t arcs_at_once_ = 1;
 };
 
 }  // namespace ringkv::redis

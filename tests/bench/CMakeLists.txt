@@ -3,7 +3,7 @@ add_executable(faults_bench EXCLUDE_FROM_ALL faults_bench.cpp growth_bench.cpp)
 target_link_libraries(faults_bench PRIVATE ringkv_faults Catch2::Catch2WithMain)
 
 add_executable(types_bench EXCLUDE_FROM_ALL types_bench.cpp)
-target_link_libraries(types_bench PRIVATE ringkv_differential ringkv_harness Catch2::Catch2WithMain)
+target_link_libraries(types_bench PRIVATE ringkv_data ringkv_differential ringkv_harness Catch2::Catch2WithMain)
 
 add_executable(placement_bench EXCLUDE_FROM_ALL placement_bench.cpp)
 target_link_libraries(placement_bench PRIVATE ringkv_ring)

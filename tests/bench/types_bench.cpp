@@ -6,6 +6,7 @@
 #include <thread>
 
 #include "common/base/random.hpp"
+#include "node/data/collections.hpp"
 #include "tests/redis/client.hpp"
 
 // What size costs the collections, on three nodes with default settings. These print figures and judge none.
@@ -54,26 +55,35 @@ double disk_mib(NodeProcess& node) {
   return static_cast<double>(bytes) / kMiB;
 }
 
-// Sixteen bytes that hardly compress.
 std::string element(std::int64_t number) { return fmt::format("{:016x}", Random(number).next()); }
+
+// The first `count` elements. Loading them in this order writes each page once or twice, not once for each member.
+std::vector<std::string> in_stored_order(std::int64_t count) {
+  std::vector<std::string> all;
+  for (std::int64_t i = 0; i < count; ++i) all.push_back(data::member_key(element(i)));
+  std::ranges::sort(all);
+  for (std::string& key : all) key.erase(0, data::kPositionBytes);
+  return all;
+}
 std::string entry_id(std::int64_t number) { return fmt::format("{}-0", number + 1); }
 
 // One tag for all keys, so that all have the same coordinator.
 std::string key_for(const std::string& type, std::int64_t size) { return fmt::format("{{bench}}{}:{}", type, size); }
 
 // Adds a batch of elements. `cap` is for a stream.
-Commands additions(const std::string& type, const std::string& key, std::int64_t first, const Words& cap = {}) {
+Commands additions(const std::string& type, const std::string& key, std::int64_t first,
+                   const std::function<std::string(std::int64_t)>& name, const Words& cap = {}) {
   static const std::map<std::string, std::string> verbs = {
       {"hash", "HSET"}, {"set", "SADD"}, {"list", "RPUSH"}, {"zset", "ZADD"}};
   Commands commands;
   if (type != "stream") commands.push_back({verbs.at(type), key});
   for (std::int64_t i = first; i < first + kBatch; ++i) {
     if (type == "stream") {
-      commands.push_back(Words{"XADD", key} + cap + Words{entry_id(i), "f", element(i)});
+      commands.push_back(Words{"XADD", key} + cap + Words{entry_id(i), "f", name(i)});
       continue;
     }
     if (type == "zset") commands[0].push_back(std::to_string(i));
-    commands[0].push_back(element(i));
+    commands[0].push_back(name(i));
     if (type == "hash") commands[0].push_back(element(~i));
   }
   return commands;
@@ -83,9 +93,12 @@ Commands additions(const std::string& type, const std::string& key, std::int64_t
 void load(RedisClient& client, std::int64_t size) {
   const std::string stream = key_for("stream", size);
   timed(client, {{"XGROUP", "CREATE", stream, "group", "0", "MKSTREAM"}});
+  const Words names = in_stored_order(size);
+  const auto name = [&](std::int64_t i) { return names[i]; };
   for (const std::string& type : kTypes) {
     double spent = 0;
-    for (std::int64_t i = 0; i < size; i += kBatch) spent += timed(client, additions(type, key_for(type, size), i));
+    for (std::int64_t i = 0; i < size; i += kBatch)
+      spent += timed(client, additions(type, key_for(type, size), i, name));
     if (size > kBatch) fmt::print("a {} of {} was loaded in {:.1f} s\n", type, size, spent / 1000);
   }
   for (std::int64_t i = 0; i < size; i += kBatch) {
@@ -189,6 +202,30 @@ void delete_all(RedisClient& client, NodeProcess& node, std::int64_t size) {
              milliseconds_since(start) / 1000);
 }
 
+void run_queue(const std::string& type) {
+  constexpr std::int64_t kBacklog = 10 * kBatch, kParts = 10;
+  const std::int64_t part = size_from("RINGKV_QUEUED", 10'000'000) / kParts;
+  REQUIRE((part >= kBatch && part % kBatch == 0));
+  const std::string key = key_for(type, kBacklog);
+  Cluster cluster;
+  NodeProcess& owner = cluster.node(cluster.replicas_of(key).front());
+  RedisClient client(owner.redis_address());
+  std::int64_t next = 0;
+  for (; next < kBacklog; next += kBatch) timed(client, additions(type, key, next, element));
+  std::string rates, disks;
+  for (int i = 0; i < kParts; ++i) {
+    double spent = 0;
+    for (const std::int64_t end = next + part; next < end; next += kBatch) {
+      spent += timed(client, additions(type, key, next, element, {"MAXLEN", "~", std::to_string(kBacklog)}));
+      if (type != "stream")
+        spent += timed(client, {{type == "list" ? "LPOP" : "ZPOPMIN", key, std::to_string(kBatch)}});
+    }
+    rates += fmt::format(" {:.0f}", static_cast<double>(part) / spent);
+    disks += fmt::format(" {:.0f}", disk_mib(owner));
+  }
+  fmt::print("{}, in each tenth\n  thousands of elements a second:{}\n  MiB on a node's disk:{}\n", type, rates, disks);
+}
+
 }  // namespace
 
 TEST_CASE("large") {
@@ -205,28 +242,8 @@ TEST_CASE("large") {
   fmt::print("the coordinator's memory peaked at {} MiB\n", owner.process().memory_bytes("VmHWM") / kMiB);
 }
 
-TEST_CASE("queues") {
-  constexpr std::int64_t kBacklog = 10 * kBatch, kParts = 10;
-  const std::int64_t part = size_from("RINGKV_QUEUED", 10'000'000) / kParts;
-  REQUIRE((part >= kBatch && part % kBatch == 0));
-  const std::string type = GENERATE("list", "zset", "stream"), key = key_for(type, kBacklog);
-  Cluster cluster;
-  NodeProcess& owner = cluster.node(cluster.replicas_of(key).front());
-  RedisClient client(owner.redis_address());
-  std::int64_t next = 0;
-  for (; next < kBacklog; next += kBatch) timed(client, additions(type, key, next));
-  std::string rates, disks;
-  for (int i = 0; i < kParts; ++i) {
-    double spent = 0;
-    for (const std::int64_t end = next + part; next < end; next += kBatch) {
-      spent += timed(client, additions(type, key, next, {"MAXLEN", "~", std::to_string(kBacklog)}));
-      if (type != "stream")
-        spent += timed(client, {{type == "list" ? "LPOP" : "ZPOPMIN", key, std::to_string(kBatch)}});
-    }
-    rates += fmt::format(" {:.0f}", static_cast<double>(part) / spent);
-    disks += fmt::format(" {:.0f}", disk_mib(owner));
-  }
-  fmt::print("{}, in each tenth\n  thousands of elements a second:{}\n  MiB on a node's disk:{}\n", type, rates, disks);
-}
+TEST_CASE("list-queue") { run_queue("list"); }
+TEST_CASE("zset-queue") { run_queue("zset"); }
+TEST_CASE("stream-queue") { run_queue("stream"); }
 
 }  // namespace ringkv::test

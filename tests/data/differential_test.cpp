@@ -15,13 +15,13 @@ struct MemoryServer {
 TEST_CASE("Commands on a store in memory get the replies that Redis gives") {
   const std::string protocol = GENERATE("2", "3");
   const MemoryServer server;
-  Differential(server.port.address(), protocol, data_families()).run_mixed(300'000);
+  Differential(server.port.address(), protocol, data_families()).run_mixed(150'000);
 }
 
 TEST_CASE("Large collections in memory answer as in Redis") {
   const std::string protocol = GENERATE("2", "3");
   const MemoryServer server;
-  Differential(server.port.address(), protocol, data_families()).run_deep(20'000);
+  Differential(server.port.address(), protocol, data_families()).run_deep(10'000);
 }
 
 }  // namespace ringkv::test

@@ -17,10 +17,13 @@ const std::set<std::string_view> kUnlikeRedis = {
     "object|freq", "object|idletime",  // Neither is tracked.
 };
 
-std::uint64_t chosen_seed() {
-  const char* chosen = std::getenv("RINGKV_REDIS_SEED");
-  return chosen != nullptr ? std::stoull(chosen) : 1;
+std::int64_t chosen_or_one(const char* variable) {
+  const char* chosen = std::getenv(variable);
+  return chosen != nullptr ? std::stoll(chosen) : 1;
 }
+
+std::int64_t chosen_seed() { return chosen_or_one("RINGKV_REDIS_SEED"); }
+std::int64_t chosen_scale() { return chosen_or_one("RINGKV_REDIS_SCALE"); }
 
 std::string printable(std::string text) {
   std::ranges::replace_if(text, [](char c) { return c < ' ' || c > '~'; }, '.');
@@ -130,6 +133,7 @@ RedisReply Differential::exchange(const std::vector<Words>& batch) {
 }
 
 void Differential::run_mixed(std::size_t commands) {
+  commands *= chosen_scale();
   for (std::size_t round = 0; sent_ < commands; ++round) {
     // Commands that arrive together take another path than one that comes alone.
     std::vector<Words> batch;
@@ -172,6 +176,7 @@ void Differential::exercise(const Family& family) {
 }
 
 void Differential::run_deep(std::int64_t elements) {
+  elements *= chosen_scale();
   for (const Family& family : generator_.families()) {
     if (family.depth.size.empty()) continue;
     INFO(family.name);

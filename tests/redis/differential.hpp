@@ -8,7 +8,7 @@
 #include "tests/redis/command_generator.hpp"
 
 // Sends the same commands to a server of ours and to a real Redis, and fails the test at the first replies that
-// disagree. RINGKV_REDIS_SEED picks other commands.
+// disagree. RINGKV_REDIS_SEED picks other commands, and RINGKV_REDIS_SCALE multiplies the sizes.
 
 namespace ringkv::test {
 

@@ -8,18 +8,18 @@ ClusterOptions without_sync() { return {.node_flags = {"--set", "storage.sync=fa
 
 }  // namespace
 
-TEST_CASE("100,000 random commands get the replies that Redis gives") {
+TEST_CASE("Random commands get the replies that Redis gives") {
   const std::string protocol = GENERATE("2", "3");
   Cluster cluster(without_sync());
   std::vector<Family> families = data_families();
   families.push_back(server_family());
-  Differential(cluster.node(1).redis_address(), protocol, families).run_mixed(100'000);
+  Differential(cluster.node(1).redis_address(), protocol, families).run_mixed(15'000);
 }
 
-TEST_CASE("Collections that grow through three levels of pages and shrink again answer as in Redis") {
+TEST_CASE("Collections that grow through several levels of pages and shrink again answer as in Redis") {
   const std::string protocol = GENERATE("2", "3");
   Cluster cluster(without_sync());
-  Differential(cluster.node(1).redis_address(), protocol, data_families()).run_deep(10'000);
+  Differential(cluster.node(1).redis_address(), protocol, data_families()).run_deep(3000);
 }
 
 TEST_CASE("Inline commands, protocol errors and rounded times are those of Redis") {

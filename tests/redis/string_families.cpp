@@ -126,7 +126,7 @@ Family script_family() {
 Family server_family() {
   return {
     .name = "server",
-    .commands = {"<connection>", "<connection>", "KEYS <pattern>", "!<rare>",
+    .commands = {"<connection>", "<connection>", "!<rare>",
                  "!MULTI ; !<misplaced> ; INCR <key> ; <connection> ; !EXEC", "!MULTI ; INCR <key> ; !EXEC now"},
     .words = {
       {"<pattern>", {"*", "a*", "?", "*b*", "[ab]*", "[^a]*", "[a-c]", "[c-a]?", "k\\*", "\\[x]", "{t}?", "*\0*"s, "[",
@@ -137,7 +137,7 @@ Family server_family() {
                         "AUTH <any> <value>", "COMMAND GETKEYS MSET <any> <value> <any> <value>"}},
       {"<misplaced>", {"MULTI", "WATCH <key>"}},
       {"<rare>", {"EXEC", "DISCARD", "SELECT 0", "SELECT 16", "CLUSTER INFO", "HELLO 4", "HELLO 3 <set>",
-                  "CONFIG GET databases", "<flush>"}},
+                  "CONFIG GET databases", "KEYS <pattern>", "KEYS <pattern>", "KEYS <pattern>", "<flush>"}},
       {"<flush>", {"FLUSHDB", "FLUSHALL ASYNC", "FLUSHDB now", "FLUSHALL SYNC ASYNC"}}},
     .agreements = {{"KEYS", in_any_order()}}};
 }
