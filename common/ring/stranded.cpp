@@ -28,7 +28,8 @@ std::string describe_stranded(const Ring& ring, std::span<const NodeId> up) {
   for (ArcIndex arc = 0; arc < ring.arc_count(); ++arc) {
     const Replicas replicas = ring.replicas(arc);
     if (replicas.current_majority(up)) continue;
-    std::ranges::copy_if(replicas.current, std::inserter(missing, missing.end()), [up](NodeId node) { return !contains(up, node); });
+    std::ranges::copy_if(replicas.current, std::inserter(missing, missing.end()),
+                         [up](NodeId node) { return !contains(up, node); });
   }
   if (missing.empty()) return "";
   const std::vector<NodeId> nodes(missing.begin(), missing.end());
@@ -38,7 +39,8 @@ std::string describe_stranded(const Ring& ring, std::span<const NodeId> up) {
   const bool one_is_enough = std::ranges::all_of(nodes, [&](NodeId node) { return stranded_with(node) == 0; });
   const char* whom = nodes.size() == 1 ? "it" : !one_is_enough ? "them" : nodes.size() == 2 ? "either one" : "any one";
   return fmt::format(
-      "{:.1f}% of the ring has no majority without {}, and {:.1f}% waits on that to be rebuilt; starting {} is the safe way "
+      "{:.1f}% of the ring has no majority without {}, and {:.1f}% waits on that to be rebuilt; starting {} is the "
+      "safe way "
       "out, and only if they are gone for good remove them with --accept-data-loss",
       stranded_with(NodeId::kNone), ring.names_of(nodes), waiting, whom);
 }

@@ -72,7 +72,8 @@ Membership::Membership(const Host& host, const NodeOptions& options, const Saved
 }
 
 Status Membership::start(const Saved& saved) {
-  if (Status written = host_.engine.write({save_bulletin(standing_.directory.publish())}, true); !written) return written;
+  if (Status written = host_.engine.write({save_bulletin(standing_.directory.publish())}, true); !written)
+    return written;
   set_space(standing_.disk.space());
   gossiper_.update_view();
   if (saved.ring) {
@@ -146,15 +147,17 @@ Task<void> Membership::mend_damage() {
     std::string files;
     for (const Damage& each : damage) files += (files.empty() ? "" : ", ") + each.file;
     if (files.empty()) standing_.directory.own_card().damage.clear();
-    if (std::exchange(known, files) != files && !files.empty()) host_.log(Severity::kError, "the disk has corrupt data, in " + files);
+    if (std::exchange(known, files) != files && !files.empty())
+      host_.log(Severity::kError, "the disk has corrupt data, in " + files);
     if (files.empty() || !standing_.ring) continue;
     const bool only_copy = standing_.ring->spec().current.replicas == 1;
     std::erase_if(damage, [only_copy](const Damage& each) { return only_copy || !each.mendable; });
     std::size_t left = 0;
     if (!damage.empty()) left = co_await shards_.mend(damage);
-    standing_.directory.own_card().damage = fmt::format(
-        "corrupt data in {}; {}", files,
-        damage.empty() ? "it cannot mend that by itself" : fmt::format("it is fetching {} arc(s) again from other replicas", left));
+    standing_.directory.own_card().damage =
+        fmt::format("corrupt data in {}; {}", files,
+                    damage.empty() ? "it cannot mend that by itself"
+                                   : fmt::format("it is fetching {} arc(s) again from other replicas", left));
     if (damage.empty() || left > 0 || adopting_ || leaving_) continue;
     for (const Damage& each : damage) host_.engine.condemn(each);
     co_return reopen("all that was damaged has been fetched again");

@@ -59,7 +59,8 @@ Task<Status> check_can_move(Standing& standing, RingPtr moving) {
     std::vector<NodeId> down;
     std::ranges::copy_if(replicas.all, std::back_inserter(down),
                          [&](NodeId node) { return !contains(roll.fit, node); });
-    if (!replicas.current_majority(roll.fit)) co_return Error{Cause::kNoQuorum, describe_stranded(*moving, fit_or_unasked(*moving, roll, involved))};
+    if (!replicas.current_majority(roll.fit))
+      co_return Error{Cause::kNoQuorum, describe_stranded(*moving, fit_or_unasked(*moving, roll, involved))};
     if (std::ranges::find_first_of(down, replicas.gaining) != down.end() || !replicas.next_majority(roll.fit)) {
       std::erase_if(down, [&](NodeId node) { return !contains(replicas.next, node); });
       co_return Error{Cause::kNoQuorum, fmt::format("{} would have to hold its arcs and is not up; start it, or remove "

@@ -97,7 +97,8 @@ TEST_CASE("a damaged table is found with no read, shows in status, and is fetche
   cluster.must({"cluster", "repair"});
   NodeProcess& node = cluster.node(1);
   CHECK(node.stop() == 0);
-  const fs::path table = std::ranges::max(files_of(node, ".sst"), {}, [](const fs::path& file) { return fs::file_size(file); });
+  const fs::path table =
+      std::ranges::max(files_of(node, ".sst"), {}, [](const fs::path& file) { return fs::file_size(file); });
   spoil(table, fs::file_size(table) / 2);
 
   if (joins) {

@@ -41,7 +41,7 @@ bool before_sync() {
 
 void record(int socket, const void* bytes, ssize_t count) {
   const char* directory = std::getenv("RINGKV_RECORD_SENDS");
-  struct stat identity {};
+  struct stat identity{};
   if (directory == nullptr || count <= 0 || fstat(socket, &identity) != 0) return;
   std::ofstream(directory + ("/" + std::to_string(identity.st_ino)), std::ios::app)
       .write(static_cast<const char*>(bytes), count);
@@ -78,13 +78,9 @@ extern "C" int setsockopt(int socket, int level, int option, const void* value, 
   return original<int(int, int, int, const void*, socklen_t)>("setsockopt")(socket, level, option, value, size);
 }
 
-extern "C" int fsync(int file) {
-  return before_sync() ? original<int(int)>("fsync")(file) : -1;
-}
+extern "C" int fsync(int file) { return before_sync() ? original<int(int)>("fsync")(file) : -1; }
 
-extern "C" int fdatasync(int file) {
-  return before_sync() ? original<int(int)>("fdatasync")(file) : -1;
-}
+extern "C" int fdatasync(int file) { return before_sync() ? original<int(int)>("fdatasync")(file) : -1; }
 
 extern "C" ssize_t send(int socket, const void* bytes, size_t size, int flags) {
   const ssize_t sent = original<decltype(send)>("send")(socket, bytes, size, flags);
