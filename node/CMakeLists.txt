@@ -16,11 +16,15 @@ add_library(ringkv_node STATIC
   execute/keyspace.cpp
   execute/locks.cpp
   execute/participant.cpp
+  execute/pins.cpp
   execute/ranges.cpp
   execute/receipts.cpp
   execute/requests.cpp
   execute/scan.cpp
+  execute/script_cache.cpp
+  execute/scripts.cpp
   execute/shard.cpp
+  execute/waiters.cpp
   log/asking.cpp
   log/catch_up.cpp
   log/courier.cpp

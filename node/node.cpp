@@ -41,7 +41,8 @@ struct Node::Parts {
       : host(std::move(world)),
         shards(host, saved.self->id, options, std::move(stock),
                {.other_epoch = [this](NodeId node) { membership.catch_up_with(node); },
-                .filled = [this](Epoch epoch, std::vector<ArcIndex> arcs) { membership.note_filled(epoch, std::move(arcs)); },
+                .filled = [this](Epoch epoch,
+                                 std::vector<ArcIndex> arcs) { membership.note_filled(epoch, std::move(arcs)); },
                 .request = std::bind_front(&Parts::handle, this)}),
         membership(host, options, saved, shards) {}
 
@@ -62,7 +63,9 @@ Result<std::unique_ptr<Node>> Node::open(Host host, NodeOptions options) {
   if (const Status marked = host.engine.write(save_self(*saved->self), true); !marked) return marked.error();
   Result<Holdings> holdings = recover(host.engine, saved->ring, saved->self->id);
   if (!holdings) return holdings.error();
-  auto parts = std::make_unique<Parts>(std::move(host), options, *saved, Shards::Stock{saved->ring, std::move(*holdings), *upgraded});
+  host.identified(saved->self->id);
+  auto parts = std::make_unique<Parts>(std::move(host), options, *saved,
+                                       Shards::Stock{saved->ring, std::move(*holdings), *upgraded});
   if (const Status started = parts->membership.start(*saved); !started) return started.error();
   return std::unique_ptr<Node>(new Node(std::move(parts)));
 }
@@ -83,9 +86,16 @@ void Node::Parts::handle(Header header, Message request, Reply reply) {
                                                     to_string(own.cluster), to_string(header.cluster))});
   }
   if (std::holds_alternative<Unknown>(request)) {
-    return reply(own, Error{Cause::kForeign, fmt::format("it speaks format {}, and does not know that request", kFormat)});
+    return reply(own,
+                 Error{Cause::kForeign, fmt::format("it speaks format {}, and does not know that request", kFormat)});
   }
-  if (detour_of(request) != nullptr || is_one_of<StaleGet, Unpin>(request)) {
+  if (is_one_of<Publish, Census>(request)) return reply(own, host.subscribers(request));
+  if (std::holds_alternative<ControlScripts>(request) && standing.ring) {
+    return shards.route(*standing.ring, std::move(request), std::move(reply));
+  }
+  if (is_about_pin(request)) {
+    if (!standing.ring) return reply(own, Error{Cause::kWrongRing, "it has no ring"});
+  } else if (detour_of(request) != nullptr || std::holds_alternative<StaleGet>(request)) {
     if (const Status admitted = membership.admits_clients(); !admitted) return reply(own, admitted.error());
   } else if (!is_one_of<Append, Confirm, Inspect>(request) && claim_of(request) == nullptr) {
     return membership.handle(header, std::move(request), std::move(reply));
@@ -104,8 +114,9 @@ RingPtr Node::ring() const { return parts_->membership.standing().ring; }
 Description Node::describe() { return parts_->membership.describe({}); }
 
 Status Node::ready() const {
-  const Status serves = parts_->membership.ready();
-  return serves ? parts_->membership.has_room() : serves;
+  Status ready = parts_->membership.ready();
+  if (ready) ready = parts_->membership.reaches_all_keys();
+  return ready ? parts_->membership.has_room() : ready;
 }
 
 Task<void> Node::hand_over() {

@@ -107,6 +107,13 @@ class Runtime {
     host.topology_changed = [this] {
       if (redis_) redis_->note_topology_change();
     };
+    host.identified = [this](NodeId id) {
+      main_.network.set_identity(id);
+      for (ShardThread& shard : threads_) shard.real.network.set_identity(id);
+    };
+    host.subscribers = [this](const Message& request) {
+      return redis_ ? redis_->reach_subscribers(request) : Subscribers{};
+    };
     gauges_.watch(config_.data_dir);
     host.vitals = [this] {
       Vitals vitals = gauges_.read();
@@ -123,8 +130,6 @@ class Runtime {
     Result<std::unique_ptr<Node>> node = Node::open(std::move(host), std::move(options));
     if (!node) return node.error();
     node_ = std::move(*node);
-    main_.network.set_identity(node_->id());
-    for (ShardThread& shard : threads_) shard.real.network.set_identity(node_->id());
     return Status::ok();
   }
 
@@ -146,9 +151,15 @@ class Runtime {
                                                 descriptors_.peers, handler, log_refusal}));
     if (status && !config_.redis_listen.empty()) {
       router_.emplace(main_.env(), RouterOptions{.local_node = node_->id(), .local_handler = handler});
-      const redis::ServerOptions options{
-          node_->id(),           config_.redis_listen, security_,
-          config_.redis_cluster, descriptors_.clients, std::bind_front(&Node::describe, node_.get()), config_.redis_by_key};
+      const redis::ServerOptions options{node_->id(),
+                                         config_.redis_listen,
+                                         security_,
+                                         config_.redis_cluster,
+                                         descriptors_.clients,
+                                         std::bind_front(&Node::describe, node_.get()),
+                                         config_.redis_by_key,
+                                         std::bind_front(&Gauges::read, &gauges_),
+                                         config_.node.scripts.timeout};
       status = keep(redis_, redis::Server::open(main_.loop, *router_, options, log_));
     }
     if (status && !config_.http_listen.empty()) {

@@ -81,6 +81,11 @@ struct Frame {
     ruling @69 :T.Ruling;
     controlScripts @70 :T.ControlScripts;
     scriptsControlled @71 :T.ScriptsControlled;
+    await @72 :T.Await;
+    awaited @73 :T.Awaited;
+    publish @74 :T.Publish;
+    census @75 :T.Census;
+    subscribers @76 :T.Subscribers;
   }
 }
 
@@ -126,6 +131,7 @@ struct Scan {
   database @6 :UInt8;
   typed @7 :Bool;
   backup @8 :UInt64;
+  pins @9 :Bool;
 }
 
 struct Item {
@@ -137,9 +143,17 @@ struct Item {
   type @5 :UInt8;
 }
 
-struct Page { items @0 :List(Item); next @1 :V.Place; }
+struct Page {
+  items @0 :List(Item);
+  next @1 :V.Place;
+  databases @2 :UInt32;
+  pin @3 :UInt64;
+  keeper @4 :UInt64;
+  timeMs @5 :Int64;
+}
+
 struct Count { from @0 :UInt64; to @1 :UInt64; forwarded @2 :Bool; relayed @3 :Bool; }
-struct Counted { keys @0 :List(UInt64); next @1 :UInt64; }
+struct Counted { keys @0 :List(UInt64); next @1 :UInt64; expiring @2 :List(UInt64); }
 
 # ---- From administrators.
 

@@ -2,6 +2,13 @@
 
 namespace ringkv {
 
+Message::Message() = default;
+Message::Message(const Message& other) = default;
+Message::Message(Message&& other) noexcept = default;
+Message& Message::operator=(const Message& other) = default;
+Message& Message::operator=(Message&& other) noexcept = default;
+Message::~Message() = default;
+
 Error error_of(const Message& message) {
   if (const auto* error = std::get_if<Error>(&message)) return *error;
   if (std::holds_alternative<Preempted>(message)) return {Cause::kPreempted, "another node took over the arc"};
@@ -9,7 +16,8 @@ Error error_of(const Message& message) {
 }
 
 bool is_for_clients(const Message& message) {
-  return is_one_of<Execute, Transact, StaleGet, Scan, Count, Flush, Freeze, Thaw, Unpin, Ping, Describe, Unknown>(message);
+  return is_one_of<Execute, Transact, Await, Publish, StaleGet, Scan, Count, Flush, Freeze, Thaw, Unpin, Ping, Describe,
+                   Unknown>(message);
 }
 
 std::uint32_t format_of(const Message& message) {
@@ -29,6 +37,7 @@ std::optional<Position> position_of(const Message& request, const Ring& ring) {
   const Placement& placement = ring.spec().placement;
   if (const auto* execute = std::get_if<Execute>(&request)) return placement.position(execute->key);
   if (const auto* transact = std::get_if<Transact>(&request)) return placement.position(transact->home);
+  if (const auto* await = std::get_if<Await>(&request)) return placement.position(await->key.key.name);
   if (const auto* stale = std::get_if<StaleGet>(&request)) return placement.position(stale->key);
   if (const auto* scan = std::get_if<Scan>(&request)) return scan->from.position();
   if (const auto* repair = std::get_if<Repair>(&request)) return repair->from.position();
@@ -71,6 +80,8 @@ std::size_t request_bytes(const Message& request) {
     }
     for (const Watched& watched : transact->watched) bytes += kOverhead + watched.key.name.size();
     for (const KeyName& key : transact->to_watch) bytes += kOverhead + key.name.size();
+  } else if (const auto* publish = std::get_if<Publish>(&request)) {
+    for (const Published& each : publish->messages) bytes += kOverhead + each.channel.size() + each.message.size();
   } else if (const auto* vouch = std::get_if<Vouch>(&request)) {
     for (const KeyWrite& write : vouch->writes) {
       bytes += kOverhead + write.key.name.size() + write.head->size();

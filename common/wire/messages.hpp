@@ -44,9 +44,9 @@ struct Description {
   RingPtr reservation;  // The ring that an unfinished `cluster init` reserved the node for.
   Bulletin bulletin;
   std::uint64_t streamed_in_keys = 0, streamed_in_bytes = 0;
-  std::uint64_t arcs_to_upgrade = 0;  // That it holds, and that still wait for their records of format 1.
+  std::uint64_t arcs_to_upgrade = 0;       // That it holds, and that still wait for their records of format 1.
   std::uint64_t arcs_in_transactions = 0;  // That it coordinates, with a lock, an intent or a decision. Not sent.
-  Duration move_time_left{};          // At the pace that it has lately seen. Zero if it cannot tell.
+  Duration move_time_left{};               // At the pace that it has lately seen. Zero if it cannot tell.
 };
 
 struct Execute {  // Executed or IdRefused.
@@ -78,12 +78,19 @@ struct Scan {  // Page, from one arc.
   bool values = false;
   Detour detour;
   Database database = 0;
-  bool typed = false;        // The sender looks at Item::type. One that does not is refused the value of a collection.
-  std::uint64_t backup = 0;  // It reads what the receiver has pinned for that backup.
+  // The sender knows of types and databases. One that does not, and asks for values, is refused rather than miss some.
+  bool typed = false;
+  std::uint64_t backup = 0;  // It reads what the receiver has pinned under that id.
+  bool pins = false;         // If the page has a collection, the receiver is to pin what it read the page from.
 };
 struct Page {
   std::vector<Item> items;
   Place next;  // Place::end() after the last page.
+  // For a scan of the values of database 0: a bit for each other database that has keys in the rest of the arc.
+  std::uint32_t databases = 0;
+  std::uint64_t pin = 0;  // If it made one, its id, where it is and its time.
+  NodeId keeper = NodeId::kNone;
+  WallTime time;
 };
 
 struct Count {  // Counted, from the start of the span to where it or its first arc ends.
@@ -93,6 +100,7 @@ struct Count {  // Counted, from the start of the span to where it or its first 
 struct Counted {
   std::vector<std::uint64_t> keys;  // Of each database, as far as any has some.
   std::uint64_t next = 0;
+  std::vector<std::uint64_t> expiring;  // Those of them that have a deadline.
 };
 
 // ---- From administrators.
@@ -150,11 +158,31 @@ struct Vote {
 };
 
 // Those from Count on are new in format 2.
-using Message =
+using AnyMessage =
     std::variant<Error, Done, Unknown, Hello, Ping, Describe, Description, Execute, Executed, IdRefused, StaleGet, Scan,
                  Page, Reserve, Submit, Cancel, Tune, Repair, Repaired, Inspect, Listing, Preempted, Gossip, Propose,
                  Vote, Count, Counted, Append, Confirm, Acks, Survey, Opinion, Prepare, Promise, Fetch, Fetched, Copy,
-                 Chunk, CaughtUp, Examine, Digest, Reload, ReadOld, Transact, Transacted, Flush, Flushed, Freeze, Frozen, Thaw, Thawed, Unpin, Lock, Locked, Peek, Peeked, Vouch, Resolve, Inquire, Ruling, ControlScripts, ScriptsControlled>;
+                 Chunk, CaughtUp, Examine, Digest, Reload, ReadOld, Transact, Transacted, Flush, Flushed, Freeze,
+                 Frozen, Thaw, Thawed, Unpin, Lock, Locked, Peek, Peeked, Vouch, Resolve, Inquire, Ruling,
+                 ControlScripts, ScriptsControlled, Await, Awaited, Publish, Census, Subscribers>;
+
+template <class Body, class Variant>
+inline constexpr bool kIsAmong = false;
+template <class Body, class... Bodies>
+inline constexpr bool kIsAmong<Body, std::variant<Bodies...>> = (std::is_same_v<Body, Bodies> || ...);
+
+// A variant this wide takes ten seconds to compile wherever it is copied or moved, so that is done in one file.
+struct Message : AnyMessage {
+  template <class Body>
+    requires kIsAmong<std::remove_cvref_t<Body>, AnyMessage>
+  Message(Body&& body) : AnyMessage(std::in_place_type<std::remove_cvref_t<Body>>, std::forward<Body>(body)) {}
+  Message();
+  Message(const Message& other);
+  Message(Message&& other) noexcept;
+  Message& operator=(const Message& other);
+  Message& operator=(Message&& other) noexcept;
+  ~Message();
+};
 
 // Where the sender of a message stands. Comparing them is how everyone learns of a newer ring.
 struct Header {

@@ -36,6 +36,7 @@ void write_each(Writer& out, const Tree& tree, Ranks ranks, bool backwards, cons
 
 // In seconds, with a fraction.
 Result<Duration> parse_timeout(const Call& call, std::size_t index);
+Result<Duration> timeout_of(const Call& call, long double milliseconds);
 // The first of those arguments that names a key, which must be of the type. 0 if none does.
 Result<std::size_t> first_present(Call& call, std::size_t first, std::size_t end, Type type);
 
@@ -47,15 +48,15 @@ struct MultiPop {
 };
 Result<MultiPop> parse_multi_pop(const Call& call, std::size_t index, std::string_view front, std::string_view back);
 // The reply when there is nothing to pop. With a timeout, the command also blocks.
-Status reply_nothing(Call& call, std::optional<Duration> timeout);
+Status reply_nothing(Call& call, Type type, std::optional<Duration> timeout);
 
 // ---- Members. Hashes, sets and sorted sets find theirs in tree 0, where an entry's key is a position of six bytes and
 // then the name. The position is the top of the name's XXH3, and is a scan's cursor. That of an integer of 48 bits is
 // the integer plus 2^47, so that a set of them is listed in order, as in Redis.
 
 inline constexpr std::size_t kPositionBytes = 6;
-// Redis keeps one of this size in a single block, which shows in the order of a hash and in a scan.
-inline constexpr std::int64_t kSmallCollection = 128;
+// Up to this size Redis keeps a collection in a single block, which shows in the order of a hash and in a scan.
+[[nodiscard]] constexpr std::int64_t small_size(Type type) { return type == Type::kSortedSet ? 128 : 512; }
 
 [[nodiscard]] std::string member_key(std::string_view name);
 [[nodiscard]] inline std::string_view member_name(const Cursor& entry) { return entry.key().substr(kPositionBytes); }

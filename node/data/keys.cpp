@@ -2,6 +2,7 @@
 #include <array>
 #include <limits>
 
+#include "node/data/collections.hpp"
 #include "node/data/expiry.hpp"
 
 // Commands on a key of any type.
@@ -147,9 +148,35 @@ Status copy(Call& call) {
   return call.reply_integer(1);
 }
 
+// Whether Redis would keep this hash, set or sorted set in a single block.
+bool is_compact(Key& key) {
+  constexpr std::size_t kLongestElement = 64;
+  const Tree members(key, key.type());
+  if (members.size() > small_size(key.type())) return false;
+  for (Cursor member = members.at(0); member; member.next()) {
+    const std::string_view name = member_name(member);
+    const bool is_short = name.size() <= kLongestElement && member.value_size() <= kLongestElement + 1;
+    if (key.type() == Type::kSet ? !parse_integer(name) : !is_short) return false;
+  }
+  return true;
+}
+
+// Tools expect one of Redis's names, so this is the one that Redis would choose if it loaded the value.
+std::string_view encoding_of(Key& key) {
+  constexpr std::size_t kLongestEmbedded = 44;
+  switch (key.type()) {
+    case Type::kHash: return is_compact(key) ? "listpack" : "hashtable";
+    case Type::kList: return "quicklist";
+    case Type::kSet: return is_compact(key) ? "intset" : "hashtable";
+    case Type::kSortedSet: return is_compact(key) ? "listpack" : "skiplist";
+    case Type::kStream: return "stream";
+    default: return key.bytes().size() > kLongestEmbedded ? "raw" : parse_integer(key.bytes()) ? "int" : "embstr";
+  }
+}
+
 Status object_encoding(Call& call) {
-  const Key& key = call.key(2);
-  return key.exists() ? call.reply_bulk(key.type() == Type::kString ? "raw" : "btree") : call.reply_null();
+  Key& key = call.key(2);
+  return key.exists() ? call.reply_bulk(encoding_of(key)) : call.reply_null();
 }
 
 Status object_refcount(Call& call) { return call.key(2).exists() ? call.reply_integer(1) : call.reply_null(); }
@@ -160,21 +187,15 @@ Status object_use(Call& call) {
   return refusal("ERR ringkv evicts nothing, so it tracks neither idle time nor access frequency");
 }
 
-Status reply_help(Call& call, std::initializer_list<std::string_view> lines) {
-  call.out.array(lines.size());
-  for (const std::string_view line : lines) call.out.status(line);
-  return Status::ok();
-}
-
 Status object_help(Call& call) {
-  return reply_help(call, {"OBJECT <subcommand> [<arg> ...]. Subcommands are:", "ENCODING <key>",
-                           "    How the value is stored: raw or btree.", "REFCOUNT <key>",
-                           "    Always 1, since keys share no values."});
+  return call.reply_help({"OBJECT <subcommand> [<arg> ...]. Subcommands are:", "ENCODING <key>",
+                          "    The encoding that Redis would choose for the value.", "REFCOUNT <key>",
+                          "    Always 1, since keys share no values."});
 }
 
 Status memory_help(Call& call) {
-  return reply_help(call, {"MEMORY <subcommand> [<arg> ...]. Subcommands are:", "USAGE <key> [SAMPLES <count>]",
-                           "    The bytes stored for the key, judged by a sample of its pages, or by all for 0."});
+  return call.reply_help({"MEMORY <subcommand> [<arg> ...]. Subcommands are:", "USAGE <key> [SAMPLES <count>]",
+                          "    The bytes stored for the key, judged by a sample of its pages, or by all for 0."});
 }
 
 Status memory_usage(Call& call) {
@@ -196,7 +217,6 @@ Status memory_usage(Call& call) {
   return call.reply_integer(static_cast<std::int64_t>(bytes));
 }
 
-constexpr Command::Keys kSecondKey{2, 2};
 constexpr std::array kCommands{
     Command{"copy", -3, Command::kTwoKeys, Command::kGrows, copy},
     Command{"del", -2, Command::kAllKeys, Command::kWrites, del},
@@ -206,14 +226,14 @@ constexpr std::array kCommands{
     Command{"expiretime", 2, Command::kFirstKey, Command::kReads, ttl<kUnixSeconds>},
     Command{"memory", -2},
     Command{"memory|help", 2, Command::kNoKey, Command::kReads, memory_help},
-    Command{"memory|usage", -3, kSecondKey, Command::kReads, memory_usage},
+    Command{"memory|usage", -3, Command::kSecondKey, Command::kReads, memory_usage},
     Command{"move", 3, Command::kFirstKey, Command::kWrites, move},
     Command{"object", -2},
-    Command{"object|encoding", 3, kSecondKey, Command::kReads, object_encoding},
-    Command{"object|freq", 3, kSecondKey, Command::kReads, object_use},
+    Command{"object|encoding", 3, Command::kSecondKey, Command::kReads, object_encoding},
+    Command{"object|freq", 3, Command::kSecondKey, Command::kReads, object_use},
     Command{"object|help", 2, Command::kNoKey, Command::kReads, object_help},
-    Command{"object|idletime", 3, kSecondKey, Command::kReads, object_use},
-    Command{"object|refcount", 3, kSecondKey, Command::kReads, object_refcount},
+    Command{"object|idletime", 3, Command::kSecondKey, Command::kReads, object_use},
+    Command{"object|refcount", 3, Command::kSecondKey, Command::kReads, object_refcount},
     Command{"persist", 2, Command::kFirstKey, Command::kWrites, persist},
     Command{"pexpire", -3, Command::kFirstKey, Command::kWrites, expire<kMilliseconds>},
     Command{"pexpireat", -3, Command::kFirstKey, Command::kWrites, expire<kUnixMilliseconds>},

@@ -52,8 +52,8 @@ class Attempt final : public data::Source {
 
   // T2. After this the caller must not wait until it has called decide(), or given up.
   void vouch();
-  // T4: puts the home's writes and the decision in the next entry, which the caller must have given its receipts. Returns
-  // the last entry that an answer must wait for.
+  // T4: puts the home's writes and the decision in the next entry, which the caller must have given its receipts.
+  // Returns the last entry that an answer must wait for.
   Sequence decide();
 
   template <class T>
@@ -72,6 +72,7 @@ class Attempt final : public data::Source {
   [[nodiscard]] WallTime now() const override { return now_; }
   [[nodiscard]] Instant clock() const override { return draft_.context.now(); }
   Random& random() override { return draft_.context.env.random; }
+  data::ScriptHost* scripts() override { return &scripts_; }
 
   data::Transaction transaction{*this};
 
@@ -108,6 +109,7 @@ class Attempt final : public data::Source {
   Instant deadline_;
   WallTime now_;
   bool all_upgraded_;
+  ClusterScripts scripts_{*this, draft_.context, draft_.commons.router, draft_.commons.scripts};
   Holder holder_;
   std::optional<Party> party_;  // Once it has asked another arc.
   std::map<ArcIndex, OtherArc> others_;

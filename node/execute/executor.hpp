@@ -5,13 +5,14 @@
 #include "node/execute/convoy.hpp"
 #include "node/execute/participant.hpp"
 #include "node/execute/ranges.hpp"
+#include "node/execute/waiters.hpp"
 
 namespace ringkv {
 
 // Serves one arc during one term. It opens the arc, and hands each request to the part that it is for.
 //
-// It never retries a request for a client, which receipts make safe for the client to do. When the term ends, all that is
-// in flight fails.
+// It never retries a request for a client, which receipts make safe for the client to do. When the term ends, all that
+// is in flight fails.
 class Executor {
  public:
   Executor(TermPtr term, Commons& commons);
@@ -39,6 +40,7 @@ class Executor {
   Decisions decisions_{draft_};
   Participant participant_{draft_};
   Ranges ranges_{draft_, participant_, decisions_};
+  Waiters waiters_{draft_};
   Convoy::Waiting convoys_;
   bool open_ = false;
   Scope scope_;

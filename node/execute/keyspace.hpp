@@ -69,6 +69,7 @@ class Keyspace {
   void forget_all();
   [[nodiscard]] std::vector<Holder*> holders() const;
 
+  std::function<void(const Slot*)> on_change;  // With null when any key may have changed.
   Floor floor;
   WallTime next_deadline = WallTime::min();  // None that is in the index is earlier.
 
@@ -107,7 +108,7 @@ class Keyspace {
   Replica& replica_;
   std::string& effects_;
   std::size_t& cache_bytes_;
-  std::array<std::unordered_map<std::string, Slot>, kDatabases> slots_;
+  std::array<std::unordered_map<std::string, Slot>, kScriptDatabase + 1> slots_;
   Pages pages_;
   Watches watches_;
   Instant next_watch_sweep_;

@@ -32,6 +32,8 @@ class Membership {
   Status ready() const;
   // Fails while the disk is full and another member's is not, so that clients who can choose go elsewhere.
   Status has_room() const;
+  // Fails while release 1 coordinates some keys, since it cannot run what this node's Redis listener sends.
+  Status reaches_all_keys() const;
   Description describe(Header header);
 
  private:
