@@ -24,7 +24,7 @@ ringkv_test(operating_test cluster SOURCES backup_test.cpp http_test.cpp LIBRARI
 ringkv_test(status_test cluster SOURCES clock_test.cpp copy_test.cpp status_test.cpp
   LIBRARIES ringkv_faults ringkv_client nlohmann_json::nlohmann_json)
 ringkv_test(disks_test cluster SOURCES disk_faults_test.cpp disk_space_test.cpp ../redis/client.cpp
-  LIBRARIES ringkv_faults ringkv_client ringkv_rocks)
+  LIBRARIES ringkv_faults ringkv_client ringkv_rocks ringkv_probes)
 
 # Other programs than ours load it too, and they have no sanitizer.
 add_library(preload MODULE support/preload.cpp)
