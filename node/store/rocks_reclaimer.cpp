@@ -2,6 +2,8 @@
 
 #include <rocksdb/db.h>
 
+#include <map>
+
 #include "node/store/rocks_chore.hpp"
 #include "node/store/space.hpp"
 
@@ -10,6 +12,7 @@ namespace {
 
 constexpr Duration kReclaimInterval = 500ms;
 constexpr std::size_t kMaxSampledKeys = 1024;
+constexpr std::size_t kPlaceBytes = 1 + 4;
 
 }  // namespace
 
@@ -51,10 +54,17 @@ void Reclaimer::weigh_keys() {
   Debt debt = std::exchange(unweighed_, {});
   lock.unlock();
   if (sample.empty()) return;
-  std::uint64_t bytes = 0;
-  for (const std::string& key : sample) bytes += stored_bytes(key, key + '\0', false);
-  debt.bytes = bytes * keys / sample.size();
+  // Those of one table and position together: a large value, or a collection of a few large pages, is like a range.
+  std::map<std::string, Debt> places;
+  for (const std::string& key : sample) {
+    places[key.substr(0, kPlaceBytes)].add({stored_bytes(key, key + '\0', false), key, key});
+  }
   lock.lock();
+  for (const auto& [prefix, place] : places) {
+    const bool large = place.bytes >= space::kLargeRangeBytes;
+    if (large) large_.push_back(place);
+    debt.bytes += place.bytes * keys / sample.size() - (large ? place.bytes : 0);
+  }
   scattered_.add(debt);
 }
 

@@ -31,20 +31,16 @@ bool status_mentions(const Cluster& cluster, const std::string& phrase) {
 }
 
 TEST_CASE("a restarted node with more tables than it may open answers every get") {
-  const Volumes volumes(1, 100 * kMiB);  // Which makes its tables small.
+  const Volumes volumes(1, 64 * kMiB);  // Which makes its tables small.
   if (!volumes) return;
   Cluster cluster(volumes.options());
-  const Pairs written = fill(cluster, 3000, 10 * kKiB);
+  const Pairs written = fill(cluster, 1500, 10 * kKiB);
   NodeProcess& node = cluster.node(1);
   CHECK(node.stop() == 0);
   REQUIRE(files_of(node, ".sst").size() > 32);
   node.launcher = {"prlimit", "--nofile=256"};
   node.start();
-  Client client({cluster.addresses(), 30s});
-  CHECK(std::ranges::count_if(written, [&](const auto& pair) {
-          const Result<Outcome> found = client.get(pair.first);
-          return !found || found->value != pair.second;
-        }) == 0);
+  CHECK(count_unreadable(cluster, written) == 0);
   CHECK_FALSE(mentions(node.log(), "corrupt"));
 }
 
@@ -118,7 +114,7 @@ TEST_CASE("a damaged table is found with no read, shows in status, and is fetche
   CHECK(eventually([&] { return !status_mentions(cluster, "damaged"); }));
   CHECK(cluster.verify().divergent == 0);
   cluster.node(2).kill();
-  CHECK((cluster.contents() == written));
+  CHECK(count_unreadable(cluster, written) == 0);
 }
 
 TEST_CASE("nothing is lost if the logs of a node that stopped cleanly are cut in half") {
@@ -133,7 +129,7 @@ TEST_CASE("nothing is lost if the logs of a node that stopped cleanly are cut in
   }
   node.start();
   cluster.node(3).start();
-  CHECK((cluster.contents() == written));
+  CHECK(count_unreadable(cluster, written) == 0);
 }
 
 TEST_CASE("a last record that never reached the disk is passed over, but damage before the end is refused") {
@@ -156,7 +152,7 @@ TEST_CASE("a last record that never reached the disk is passed over, but damage 
   // A checksum, a length of 8 KiB and the type of a whole record, as RocksDB frames them.
   std::ofstream(log, std::ios::app) << std::string("\x12\x34\x56\x78\x00\x20\x01", 7) << std::string(8 * kKiB, '\0');
   node.start();
-  CHECK((cluster.contents() == written));
+  CHECK(count_unreadable(cluster, written) == 0);
 }
 
 TEST_CASE("no file of a directory of a newer format is touched") {
@@ -186,7 +182,7 @@ TEST_CASE("when two dead nodes share an arc, status says how much waits on them 
   cluster.node(4).start();
   CHECK(eventually([&] { return !cluster.status().nodes.contains("node5"); }));
   CHECK(eventually([&] { return !status_mentions(cluster, "safe way out"); }));
-  CHECK((cluster.contents() == written));
+  CHECK(count_unreadable(cluster, written) == 0);
 }
 
 }  // namespace

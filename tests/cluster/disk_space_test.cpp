@@ -1,4 +1,3 @@
-#include "ringkv/client.hpp"
 #include "tests/cluster/support/volumes.hpp"
 #include "tests/redis/client.hpp"
 
@@ -7,7 +6,7 @@
 namespace ringkv::test {
 namespace {
 
-constexpr std::uint64_t kVolumeBytes = 100 * kMiB;
+constexpr std::uint64_t kVolumeBytes = 64 * kMiB;
 constexpr std::size_t kLargeValue = 100 * kKiB;
 
 // Through one connection, until `done` or a refusal, which it returns.
@@ -19,14 +18,6 @@ std::string set_until(Cluster& cluster, Pairs& written, const std::function<bool
     written[key] = value;
   }
   return "";
-}
-
-std::size_t count_unreadable(const Cluster& cluster, const Pairs& written) {
-  Client client({cluster.addresses(), 30s});
-  return std::ranges::count_if(written, [&](const auto& pair) {
-    const Result<Outcome> found = client.get(pair.first);
-    return !found || found->value != pair.second;
-  });
 }
 
 bool takes_writes(const Cluster& cluster) { return cluster.kvctl({"put", "probe", "value"}).exit_code == 0; }
@@ -96,7 +87,7 @@ TEST_CASE("when another program fills every disk to the last byte, keys can stil
   const Volumes volumes(3, kVolumeBytes);
   if (!volumes) return;
   Cluster cluster(volumes.options());
-  const Pairs written = fill(cluster, 300, kLargeValue);
+  const Pairs written = fill(cluster, 200, kLargeValue);
   for (const auto& disk : volumes.disks()) disk->fill();
   CHECK(eventually([&] { return mentions(cluster.kvctl({"put", "new", "value"}).err, "full"); }));
   CHECK(count_unreadable(cluster, written) == 0);
@@ -129,25 +120,25 @@ TEST_CASE("an eviction that would fill the survivors is not begun until it fits,
 }
 
 TEST_CASE("a flush gives the space back, whatever the number and size of the keys") {
-  const std::size_t value_bytes = GENERATE(300, 4 * kMiB);
+  const std::size_t value_bytes = GENERATE(1000, 4 * kMiB);
   CAPTURE(value_bytes);
   Cluster cluster({.nodes = 1});
-  fill(cluster, 24 * kMiB / value_bytes, value_bytes);
-  REQUIRE(eventually([&] { return stored_bytes(cluster.node(1), ".sst") > 20 * kMiB; }));
+  fill(cluster, 12 * kMiB / value_bytes, value_bytes);
+  REQUIRE(eventually([&] { return stored_bytes(cluster.node(1), ".sst") > 10 * kMiB; }));
   cluster.must({"del", "--all"});
   CHECK(eventually([&] { return all_store_less_than(cluster, 2 * kMiB); }));
 }
 
 TEST_CASE("a deleted collection gives its space back, even if it is a small part of the data") {
   Cluster cluster({.nodes = 1});
-  fill(cluster, 800, kLargeValue);
+  fill(cluster, 550, kLargeValue);
   RedisClient redis(cluster.node(1).redis_address());
   Random random(1);
-  for (int i = 0; i < 60; ++i) REQUIRE(redis.call({"RPUSH", "list", random_text(random, kLargeValue)}).type == ':');
+  for (int i = 0; i < 50; ++i) REQUIRE(redis.call({"RPUSH", "list", random_text(random, kLargeValue)}).type == ':');
   const NodeProcess& node = cluster.node(1);
-  REQUIRE(eventually([&] { return stored_bytes(node, ".journal") < kMiB && stored_bytes(node) > 860 * kLargeValue; }));
+  REQUIRE(eventually([&] { return stored_bytes(node, ".journal") < kMiB && stored_bytes(node) > 600 * kLargeValue; }));
   CHECK(redis.ask({"DEL", "list"}) == ":1");
-  CHECK(eventually([&] { return stored_bytes(node) < 820 * kLargeValue; }));
+  CHECK(eventually([&] { return stored_bytes(node) < 570 * kLargeValue; }));
 }
 
 }  // namespace

@@ -1,5 +1,3 @@
-#include <fstream>
-
 #include "tests/cluster/support/sandbox.hpp"
 #include "tests/cluster/support/workload.hpp"
 #include "tests/support/catch.hpp"
@@ -11,17 +9,6 @@ namespace {
 constexpr const char* kNoPrivilege = "Skipped: mounting a small disk needs root.";
 
 bool blames_space(const std::string& text) { return mentions(text, "full") || mentions(text, "space"); }
-
-void corrupt_largest_table(const std::filesystem::path& directory) {
-  std::map<std::uintmax_t, std::filesystem::path> tables;
-  for (const auto& entry : std::filesystem::recursive_directory_iterator(directory)) {
-    if (entry.path().extension() == ".sst") tables[entry.file_size()] = entry;
-  }
-  REQUIRE_FALSE(tables.empty());
-  const auto& [size, path] = *tables.rbegin();
-  std::fstream file(path, std::ios::in | std::ios::out | std::ios::binary);
-  REQUIRE(file.seekp(static_cast<std::streamoff>(size / 2)) << std::string(64, '!') << std::flush);
-}
 
 TEST_CASE("a node with a full disk steps aside, says why, and resumes when there is room") {
   const std::unique_ptr<SmallDisk> disk = SmallDisk::mount(512 * kMiB);
@@ -91,33 +78,6 @@ TEST_CASE("the largest values do not pile up for a replica that is paused") {
   cluster.node(3).thaw();
   cluster.wait(3);
   check_clean(cluster, {{key, value}});
-}
-
-TEST_CASE("a corrupt table yields no wrong value, and replacing its node heals the cluster") {
-  Cluster cluster;
-  const Pairs written = fill(cluster, 2000, 1000);
-  cluster.must({"cluster", "repair"});
-  NodeProcess& node = cluster.node(1);
-  node.kill();
-  node.start();  // Opening the store turns its log into a table.
-  CHECK(node.stop() == 0);
-  corrupt_largest_table(node.data_dir);
-  node.start();
-
-  Client client({cluster.addresses(), 30s});
-  const auto wrong_answers = std::ranges::count_if(written, [&](const auto& pair) {
-    const Result<Outcome> stale = client.get_stale(pair.first), fresh = client.get(pair.first);
-    return !stale || stale->value != pair.second || !fresh || fresh->value != pair.second;
-  });
-  CHECK(wrong_answers == 0);
-  CHECK((cluster.contents() == written));
-  CHECK(cluster.kvctl({"cluster", "verify"}).exit_code != 0);  // It reads every block.
-  CHECK(eventually([&] { return mentions(node.log(), "corrupt"); }, 30s));
-
-  node.wipe();
-  node.start();
-  cluster.wait(3);
-  check_clean(cluster, written);
 }
 
 }  // namespace

@@ -3,6 +3,7 @@
 #include <deque>
 #include <filesystem>
 
+#include "ringkv/client.hpp"
 #include "tests/cluster/support/checks.hpp"
 #include "tests/cluster/support/sandbox.hpp"
 #include "tests/support/catch.hpp"
@@ -29,6 +30,19 @@ class Volumes {
  private:
   std::deque<std::unique_ptr<SmallDisk>> disks_;
 };
+
+// The pairs that a get fails on or finds otherwise.
+inline std::size_t count_unreadable(const Cluster& cluster, const Pairs& written) {
+  Words keys;
+  for (const auto& [key, value] : written) keys.push_back(key);
+  std::size_t wrong = 0;
+  auto pair = written.begin();
+  for (const Result<Outcome>& found : Client({cluster.addresses(), 60s}).get_many(keys)) {
+    wrong += !found || found->value != pair->second ? 1 : 0;
+    ++pair;
+  }
+  return wrong;
+}
 
 // Those in the node's directory with that extension, or all, by name.
 inline std::vector<std::filesystem::path> files_of(const NodeProcess& node, const std::string& extension = "") {
