@@ -75,13 +75,13 @@ std::optional<ConsumerGroup> ConsumerGroup::find(Stream stream, std::string_view
 Result<ConsumerGroup> ConsumerGroup::open(Call& call, std::size_t index) {
   const std::string& name = call.args[index + 1];
   if (std::optional<ConsumerGroup> group = find(TRY(Stream::open(call, index)), name)) return std::move(*group);
-  return refusal("NOGROUP No such key '" + excerpt(call.args[index]) + "' or consumer group '" + excerpt(name) + "'");
+  return refusal("NOGROUP No such key '" + quoted_name(call.args[index]) + "' or consumer group '" + quoted_name(name) + "'");
 }
 
 Result<ConsumerGroup> ConsumerGroup::open(Stream stream, std::string_view name) {
   if (std::optional<ConsumerGroup> group = find(stream, name)) return std::move(*group);
-  return refusal("NOGROUP No such consumer group '" + excerpt(name) + "' for key name '" +
-                 excerpt(stream.key().name()) + "'");
+  return refusal("NOGROUP No such consumer group '" + quoted_name(name) + "' for key name '" +
+                 quoted_name(stream.key().name()) + "'");
 }
 
 bool ConsumerGroup::create(Stream stream, std::string_view name, const GroupPosition& position) {

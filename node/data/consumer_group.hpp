@@ -92,6 +92,9 @@ class ConsumerGroup {
   GroupPosition position_;
 };
 
+// As much of the name of a key or a group as NOGROUP repeats.
+[[nodiscard]] inline std::string quoted_name(std::string_view name) { return excerpt(name, 4 * kKiB); }
+
 [[nodiscard]] inline std::int64_t now_in_ms(const Transaction& transaction) {
   return transaction.now().time_since_epoch().count();
 }

@@ -125,7 +125,7 @@ Result<ConsumerGroup> open_group(Call& call, const Options& options, std::size_t
   }
   if (auto group = ConsumerGroup::find(TRY(Stream::open(call, index)), name)) return std::move(*group);
   if (call.woken) return refusal("NOGROUP the consumer group this client was blocked on no longer exists");
-  return refusal("NOGROUP No such key '" + excerpt(call.args[index]) + "' or consumer group '" + excerpt(name) +
+  return refusal("NOGROUP No such key '" + quoted_name(call.args[index]) + "' or consumer group '" + quoted_name(name) +
                  "' in XREADGROUP with GROUP option");
 }
 

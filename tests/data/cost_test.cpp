@@ -1,6 +1,4 @@
 #include <iterator>
-#include <sstream>
-
 #include "tests/data/memory_store.hpp"
 #include "tests/support/catch.hpp"
 
@@ -8,11 +6,6 @@
 
 namespace ringkv::test {
 namespace {
-
-data::Args words_of(const std::string& line) {
-  std::istringstream words(line);
-  return {std::istream_iterator<std::string>(words), {}};
-}
 
 // The elements are e0, e1 and so on, in the keys hash, list, set and zset.
 void fill_collections(MemoryStore& store, int elements) {

@@ -1,5 +1,8 @@
 #include "tests/data/memory_store.hpp"
 
+#include <iterator>
+#include <sstream>
+
 namespace ringkv::test {
 
 data::Head MemoryStore::read_head(Database database, const std::string& name) {
@@ -47,6 +50,11 @@ std::string MemoryStore::call(const data::Args& args) {
   }
   commit(transaction);
   return std::move(out.bytes);
+}
+
+data::Args words_of(const std::string& line) {
+  std::istringstream words(line);
+  return {std::istream_iterator<std::string>(words), {}};
 }
 
 }  // namespace ringkv::test

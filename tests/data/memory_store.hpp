@@ -39,4 +39,7 @@ class MemoryStore : public data::Source {
   Random random_{1};
 };
 
+// Split at spaces.
+[[nodiscard]] data::Args words_of(const std::string& line);
+
 }  // namespace ringkv::test

@@ -6,6 +6,8 @@ add_library(ringkv_differential STATIC
   collection_families.cpp
   command_generator.cpp
   differential.cpp
+  encoded_families.cpp
+  stream_families.cpp
   string_families.cpp
 )
 target_link_libraries(ringkv_differential PUBLIC ringkv_scratch PRIVATE ringkv_data Catch2::Catch2)

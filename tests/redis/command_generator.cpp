@@ -55,6 +55,8 @@ std::vector<Family> data_families() {
   for (const std::vector<Family>& some : {
            string_families(),
            collection_families(),
+           stream_families(),
+           encoded_families(),
        }) {
     all.insert(all.end(), some.begin(), some.end());
   }
@@ -132,7 +134,7 @@ std::vector<Words> CommandGenerator::expand(const std::string& pattern, const st
 std::vector<Words> CommandGenerator::transaction(const Family& family) {
   const std::string key = key_of(family);
   std::vector<Words> commands;
-  if (below(3) == 0) {
+  if (family.watchable && below(3) == 0) {
     commands.push_back({"WATCH", key, key_of(family)});
     for (std::int64_t i = below(4); i > 0; --i) {
       const std::vector<Words> meanwhile = sequence(pick(family.commands), key_of(family), false);

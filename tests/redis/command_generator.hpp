@@ -49,12 +49,15 @@ struct Family {
   std::map<std::string, Words> phrases;  // Rules that give one of these patterns.
   std::map<std::string, std::function<std::string(CommandGenerator&)>> computed;
   std::map<std::string, Agreement> agreements;  // By the command's name, in upper case.
+  bool watchable = true;  // False if Redis's WATCH overlooks some of its writes.
 };
 
 // Those of the command table. Each is defined in a file named *_families.cpp.
 [[nodiscard]] std::vector<Family> data_families();
 [[nodiscard]] std::vector<Family> string_families();
 [[nodiscard]] std::vector<Family> collection_families();
+[[nodiscard]] std::vector<Family> stream_families();
+[[nodiscard]] std::vector<Family> encoded_families();
 // What the listener answers by itself.
 [[nodiscard]] Family server_family();
 
