@@ -239,7 +239,8 @@ Status run_fields(Call& call, bool may_write) {
   Key& key = *TRY(call.key(1, Type::kString));
   call.out.array(steps.size());
   if (needed == 0) {
-    for (const FieldStep& step : steps) return call.reply_integer(step.read(key.bytes()));
+    for (const FieldStep& step : steps) call.out.integer(step.read(key.bytes()));
+    return Status::ok();
   }
   std::string bytes(key.bytes());
   bytes.resize(std::max(bytes.size(), needed));

@@ -75,7 +75,8 @@ std::optional<ConsumerGroup> ConsumerGroup::find(Stream stream, std::string_view
 Result<ConsumerGroup> ConsumerGroup::open(Call& call, std::size_t index) {
   const std::string& name = call.args[index + 1];
   if (std::optional<ConsumerGroup> group = find(TRY(Stream::open(call, index)), name)) return std::move(*group);
-  return refusal("NOGROUP No such key '" + quoted_name(call.args[index]) + "' or consumer group '" + quoted_name(name) + "'");
+  return refusal("NOGROUP No such key '" + quoted_name(call.args[index]) + "' or consumer group '" + quoted_name(name) +
+                 "'");
 }
 
 Result<ConsumerGroup> ConsumerGroup::open(Stream stream, std::string_view name) {

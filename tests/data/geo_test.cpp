@@ -58,7 +58,8 @@ TEST_CASE("A search among 40,000 places reads the pages of its area") {
   for (int column = 0; column < 200; ++column) {
     data::Args add{"GEOADD", "places"};
     for (int row = 0; row < 200; ++row) {
-      add.insert(add.end(), {std::to_string(column / 100.0), std::to_string(row / 100.0), std::to_string(200 * column + row)});
+      add.insert(add.end(),
+                 {std::to_string(column / 100.0), std::to_string(row / 100.0), std::to_string(200 * column + row)});
     }
     REQUIRE(store.call(add) == ":200\r\n");
   }

@@ -49,7 +49,7 @@ struct Family {
   std::map<std::string, Words> phrases;  // Rules that give one of these patterns.
   std::map<std::string, std::function<std::string(CommandGenerator&)>> computed;
   std::map<std::string, Agreement> agreements;  // By the command's name, in upper case.
-  bool watchable = true;  // False if Redis's WATCH overlooks some of its writes.
+  bool watchable = true;                        // False if Redis's WATCH overlooks some of its writes.
 };
 
 // Those of the command table. Each is defined in a file named *_families.cpp.

@@ -35,7 +35,8 @@ Family bitmap_family() {
       "!SETBIT <key> <bit-offset> <bit>", "GETBIT <key> <bit-offset> ; !GET <key>", "BITCOUNT <key>",
       "BITCOUNT <key> <bit-index> <bit-index> <bit-unit>?", "BITPOS <key> <bit> <bit-index>?",
       "BITPOS <key> <bit> <bit-index> <bit-index> <bit-unit>?", "BITOP <bit-operator> <key> <other>+",
-      "BITOP NOT <key> <other>", "BITFIELD <key> <bit-step>+", "BITFIELD <key> <bit-step>+",
+      "BITOP NOT <key> <other>", "BITFIELD <key> OVERFLOW FAIL SET <bit-type> <bit-field> <bit-operand>",
+      "!BITFIELD <key> <bit-step>+ ; GET <key>",  // Not spoilt, since Redis saturates -2^63 upwards.
       "BITFIELD_RO <key> GET <bit-type> <bit-field> <bit-step>?", "SETBIT <key> <count> <bit> ; !DEL <other>"},
     .dump = "GET <key>",
     .words = {
