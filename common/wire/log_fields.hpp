@@ -22,9 +22,7 @@ void fields(Tag /*tag*/, auto wire, Is<Claim> auto& value) {
   fields(Tag{}, wire, value.ballot);
 }
 
-void fields(Tag /*tag*/, auto wire, Is<Preempted> auto& value) {
-  RINGKV_FIELD(Promise, value.promise);
-}
+void fields(Tag /*tag*/, auto wire, Is<Preempted> auto& value) { RINGKV_FIELD(Promise, value.promise); }
 
 void fields(Tag /*tag*/, auto wire, Is<Marks> auto& value) {
   fields(Tag{}, wire, value.span);
@@ -34,7 +32,9 @@ void fields(Tag /*tag*/, auto wire, Is<Marks> auto& value) {
   RINGKV_FIELD(Joint, value.joint);
   RINGKV_FIELD(Founded, value.founded);
   RINGKV_FIELD(Floor, value.floor);
-  RINGKV_FIELD(Keys, value.keys);
+  RINGKV_FIELD(Keys, value.keys.of);
+  RINGKV_FIELD(Expiring, value.keys.expiring);
+  RINGKV_FIELD(Counted, value.counted);
 }
 
 void fields(Tag /*tag*/, auto wire, Is<Entry> auto& value) {
@@ -63,13 +63,9 @@ void fields(Tag /*tag*/, auto wire, Is<Progress> auto& value) {
   RINGKV_FIELD(Head, value.head);
 }
 
-void fields(Tag /*tag*/, auto wire, Is<Append> auto& value) {
-  RINGKV_FIELD(Parts, value.parts);
-}
+void fields(Tag /*tag*/, auto wire, Is<Append> auto& value) { RINGKV_FIELD(Parts, value.parts); }
 
-void fields(Tag /*tag*/, auto wire, Is<Confirm> auto& value) {
-  RINGKV_FIELD(Parts, value.parts);
-}
+void fields(Tag /*tag*/, auto wire, Is<Confirm> auto& value) { RINGKV_FIELD(Parts, value.parts); }
 
 void fields(Tag /*tag*/, auto wire, Is<Ack> auto& value) {
   fields(Tag{}, wire, value.promise);
@@ -77,9 +73,7 @@ void fields(Tag /*tag*/, auto wire, Is<Ack> auto& value) {
   RINGKV_FIELD(Committed, value.committed);
 }
 
-void fields(Tag /*tag*/, auto wire, Is<Acks> auto& value) {
-  RINGKV_FIELD(Parts, value.parts);
-}
+void fields(Tag /*tag*/, auto wire, Is<Acks> auto& value) { RINGKV_FIELD(Parts, value.parts); }
 
 void fields(Tag /*tag*/, auto wire, Is<Survey> auto& value) {
   RINGKV_FIELD(Claim, value.claim);
@@ -93,9 +87,7 @@ void fields(Tag /*tag*/, auto wire, Is<Opinion> auto& value) {
   RINGKV_FIELD(FarAhead, value.far_ahead);
 }
 
-void fields(Tag /*tag*/, auto wire, Is<Prepare> auto& value) {
-  RINGKV_FIELD(Claim, value.claim);
-}
+void fields(Tag /*tag*/, auto wire, Is<Prepare> auto& value) { RINGKV_FIELD(Claim, value.claim); }
 
 void fields(Tag /*tag*/, auto wire, Is<Promise> auto& value) {
   RINGKV_FIELD(Progress, value.progress);
@@ -139,8 +131,9 @@ void fields(Tag /*tag*/, auto wire, Is<CaughtUp> auto& value) {
 void fields(Tag /*tag*/, auto wire, Is<Examine> auto& value) {
   RINGKV_FIELD(Claim, value.claim);
   RINGKV_FIELD(Sequence, value.sequence);
-  RINGKV_FIELD(From, value.range.from);
-  RINGKV_FIELD(To, value.range.to);
+  RINGKV_FIELD(Span, value.span);
+  RINGKV_FIELD(From, value.from);
+  RINGKV_FIELD(To, value.to);
   RINGKV_FIELD(Itemize, value.itemize);
 }
 

@@ -1,6 +1,6 @@
 #pragma once
 
-#include "common/wire/log_fields.hpp"
+#include "common/wire/transaction_fields.hpp"
 
 // The fields of messages.capnp.
 
@@ -10,23 +10,12 @@ template <class T>
   requires std::is_empty_v<T>
 void fields(Tag /*tag*/, auto /*wire*/, T& /*value*/) {}
 
-void fields(Tag /*tag*/, auto wire, Is<Error> auto& value) {
-  RINGKV_FIELD(Cause, value.cause);
-  RINGKV_FIELD(Message, value.message);
-  RINGKV_FIELD(InDoubt, value.in_doubt);
-}
-
 void fields(Tag /*tag*/, auto wire, Is<Hello> auto& value) {
   RINGKV_FIELD(Version, value.version);
   RINGKV_FIELD(From, value.from);
   RINGKV_FIELD(To, value.to);
   RINGKV_FIELD(Credential, value.credential);
   RINGKV_FIELD(Speaks, value.speaks);
-}
-
-void fields(Tag /*tag*/, auto wire, Is<Detour> auto& value) {
-  RINGKV_FIELD(Forwarded, value.forwarded);
-  RINGKV_FIELD(Relayed, value.relayed);
 }
 
 void fields(Tag /*tag*/, auto wire, Is<Description> auto& value) {
@@ -39,14 +28,16 @@ void fields(Tag /*tag*/, auto wire, Is<Description> auto& value) {
   RINGKV_FIELD(StreamedInKeys, value.streamed_in_keys);
   RINGKV_FIELD(StreamedInBytes, value.streamed_in_bytes);
   RINGKV_FIELD(ArcsToUpgrade, value.arcs_to_upgrade);
+  RINGKV_FIELD(MoveTimeLeftUs, value.move_time_left);
 }
 
 void fields(Tag /*tag*/, auto wire, Is<Execute> auto& value) {
   RINGKV_FIELD(Key, value.key);
   RINGKV_FIELD(Operation, value.operation);
   RINGKV_FIELD(Id, value.id);
-  RINGKV_FIELD(FinishedFrom, value.finished.from);
-  RINGKV_FIELD(FinishedTo, value.finished.to);
+  fields(Tag{}, wire, value.finished);
+  RINGKV_FIELD(Database, value.database);
+  if (value.database != kScriptDatabase) check_database(value.database);
   fields(Tag{}, wire, value.detour);
 }
 
@@ -60,13 +51,22 @@ void fields(Tag /*tag*/, auto wire, Is<IdRefused> auto& value) {
   RINGKV_FIELD(SingleLife, value.single_life);
 }
 
-void fields(Tag /*tag*/, auto wire, Is<StaleGet> auto& value) { RINGKV_FIELD(Key, value.key); }
+void fields(Tag /*tag*/, auto wire, Is<StaleGet> auto& value) {
+  RINGKV_FIELD(Key, value.key);
+  RINGKV_FIELD(Database, value.database);
+  check_database(value.database);
+}
 
 void fields(Tag /*tag*/, auto wire, Is<Scan> auto& value) {
   RINGKV_FIELD(From, value.from);
   RINGKV_FIELD(Prefix, value.prefix);
   RINGKV_FIELD(Limit, value.limit);
   RINGKV_FIELD(Values, value.values);
+  RINGKV_FIELD(Database, value.database);
+  if (value.database != kScriptDatabase) check_database(value.database);
+  RINGKV_FIELD(Typed, value.typed);
+  RINGKV_FIELD(Backup, value.backup);
+  RINGKV_FIELD(Pins, value.pins);
   fields(Tag{}, wire, value.detour);
 }
 
@@ -76,11 +76,16 @@ void fields(Tag /*tag*/, auto wire, Is<Item> auto& value) {
   RINGKV_FIELD(Revision, value.revision);
   RINGKV_FIELD(Ttl, value.ttl);
   RINGKV_FIELD(Deadline, value.deadline);
+  RINGKV_FIELD(Type, value.type);
 }
 
 void fields(Tag /*tag*/, auto wire, Is<Page> auto& value) {
   RINGKV_FIELD(Items, value.items);
   RINGKV_FIELD(Next, value.next);
+  RINGKV_FIELD(Databases, value.databases);
+  RINGKV_FIELD(Pin, value.pin);
+  RINGKV_FIELD(Keeper, value.keeper);
+  RINGKV_FIELD(TimeMs, value.time);
 }
 
 void fields(Tag /*tag*/, auto wire, Is<Count> auto& value) {
@@ -91,6 +96,7 @@ void fields(Tag /*tag*/, auto wire, Is<Count> auto& value) {
 void fields(Tag /*tag*/, auto wire, Is<Counted> auto& value) {
   RINGKV_FIELD(Keys, value.keys);
   RINGKV_FIELD(Next, value.next);
+  RINGKV_FIELD(Expiring, value.expiring);
 }
 
 void fields(Tag /*tag*/, auto wire, Is<Reserve> auto& value) { RINGKV_FIELD(Ring, value.ring); }

@@ -1,5 +1,6 @@
 #include "node/execute/shard.hpp"
 
+#include "node/execute/heads.hpp"
 #include "node/log/digest.hpp"
 #include "node/probes.hpp"
 #include "node/store/records.hpp"
@@ -27,9 +28,12 @@ bool calls_for_takeover(const Error& error) {
          error.cause == Cause::kForeign || error.cause == Cause::kDenied;
 }
 
+Error wrong_clock() { return {Cause::kUnfit, "its clock is wrong, so it coordinates nothing"}; }
+
 }  // namespace
 
-Shard::Shard(Context context, Holdings holdings) : context_(std::move(context)), logs_(context_, std::move(holdings)) {
+Shard::Shard(Context context, Router& router, ThreadScripts& scripts, Pins& pins, Holdings holdings)
+    : context_(std::move(context)), logs_(context_, std::move(holdings)), commons_{router, scripts, pins} {
   for (auto& [arc, replica] : logs_.replicas()) {
     Seat& seat = seats_.try_emplace(arc, replica, context_.env.loop).first->second;
     const auto is_up = [this](NodeId node) { return context_.view->up(node); };
@@ -53,7 +57,8 @@ void Shard::handle(Message request, Reply reply) {
   }
   const std::optional<Position> position = position_of(request, *context_.ring);
   if (!position) {
-    return logs_.handle(std::move(request), [header, reply = std::move(reply)](Message answer) { reply(header, std::move(answer)); });
+    return logs_.handle(std::move(request),
+                        [header, reply = std::move(reply)](Message answer) { reply(header, std::move(answer)); });
   }
   Responder responder(header, std::move(reply));
   const auto found = seats_.find(context_.ring->whole_arc(context_.ring->arc_at(*position)));
@@ -63,13 +68,15 @@ void Shard::handle(Message request, Reply reply) {
   }
   Seat& seat = found->second;
   if (auto* stale = std::get_if<StaleGet>(&request)) {
-    return scope_->spawn(get_stale(seat.replica, {position->value, std::move(stale->key)}, std::move(responder)));
+    return scope_->spawn(get_stale(seat.replica, std::move(*stale), *position, std::move(responder)));
   }
   if (const auto* execute = std::get_if<Execute>(&request)) {
     if (const Status valid = validate(execute->key, execute->operation); !valid) return responder(valid.error());
   }
   if (const DiskHealth disk = context_.store.health(); !disk.status) return responder(disk.status.error());
-  if (Executor* executor = executor_of(seat)) return executor->handle(*position, std::move(request), std::move(responder));
+  if (context_.view->stands_aside(context_.self, seat.replica.quorum.voters)) return responder(wrong_clock());
+  if (Executor* executor = executor_of(seat))
+    return executor->handle(*position, std::move(request), std::move(responder));
   if (routing_ >= kMaxRouting) return responder(Error{Cause::kOverloaded, "its request queue is full"});
   scope_->spawn(route(seat, *position, std::move(request), std::move(responder)));
 }
@@ -87,9 +94,10 @@ Executor* Shard::executor_of(Seat& seat) {
 }
 
 Task<void> Shard::route(Seat& seat, Position position, Message request, Responder responder) {
-  const Charge routing(routing_, 1);
+  std::optional<Charge> routing(std::in_place, routing_, 1);
   const Detour detour = *detour_of(request);
-  const bool just_lost = context_.now() - kForwardsInFlight < seat.lost_at && seat.replica.promise().node != context_.self;
+  const bool just_lost =
+      context_.now() - kForwardsInFlight < seat.lost_at && seat.replica.promise().node != context_.self;
   if (detour.forwarded && just_lost) co_return responder(Error{Cause::kPreempted, "another node took over the arc"});
 
   if (!detour.forwarded && !seat.takeover.running()) {
@@ -99,40 +107,55 @@ Task<void> Shard::route(Seat& seat, Position position, Message request, Responde
     }
     if (!lead) co_return responder(lead.error());
     if (lead->role != Role::kNone && !(lead->role == Role::kRelays && detour.relayed) && executor_of(seat) == nullptr) {
-      std::optional<Message> answer = co_await forward(*lead, request, responder);
+      if (std::holds_alternative<Await>(request)) routing.reset();
+      std::optional<Message> answer = co_await forward(seat, *lead, request, responder);
       if (!answer || std::holds_alternative<Error>(*answer)) seat.lead_until = {};
       if (answer) co_return responder(std::move(*answer));
     }
   }
   const Status led = co_await seat.takeover.join(take_over(seat));
   if (!led) co_return responder(led.error());
-  if (Executor* executor = executor_of(seat)) co_return executor->handle(position, std::move(request), std::move(responder));
+  if (Executor* executor = executor_of(seat))
+    co_return executor->handle(position, std::move(request), std::move(responder));
   responder(Error{Cause::kPreempted, "another node took over the arc"});
 }
 
-// Nothing if the other node has failed, so that this one should take over.
-Task<std::optional<Message>> Shard::forward(Lead lead, Message request, Responder& responder) {
-  reached(lead.role == Role::kRelays ? Path::kRelayed : lead.role == Role::kFarAhead ? Path::kLeftToAnother : Path::kForwarded);
-  *detour_of(request) = {.forwarded = lead.role != Role::kRelays, .relayed = lead.role == Role::kRelays};
-  const auto* execute = std::get_if<Execute>(&request);
-  const std::size_t bytes = execute != nullptr ? bytes_of(execute->operation) : kMaxValueBytes;
-  const Instant sent = context_.now();
+// Nothing if the coordinator has failed, so that this node should take over. Silence alone does not show that, since a
+// request may wait for a lock or run a script, so then it asks again who coordinates.
+Task<std::optional<Message>> Shard::forward(Seat& seat, Lead lead, Message request, Responder& responder) {
+  const bool relayed = detour_of(request)->relayed;
+  const std::size_t bytes = request_bytes(request) + (is_one_of<Scan, Repair>(request) ? kMiB : 0);
+  const Duration silence = std::holds_alternative<Await>(request) ? std::get<Await>(request).limit : 0s;
   Inbox<Message> inbox(context_.env.loop);
-  responder.add_life();
-  context_.peers.call(lead.node, request, kForwardTimeout + transfer_time(bytes), inbox.sender());
+  std::vector<NodeId> asked;
+  for (std::optional<Message> answer;;) {
+    if (!contains(asked, lead.node)) {
+      reached(lead.role == Role::kRelays     ? Path::kRelayed
+              : lead.role == Role::kFarAhead ? Path::kLeftToAnother
+                                             : Path::kForwarded);
+      *detour_of(request) = {.forwarded = lead.role != Role::kRelays, .relayed = lead.role == Role::kRelays};
+      asked.push_back(lead.node);
+      responder.add_life();
+      context_.peers.call(lead.node, request, silence + kForwardTimeout + transfer_time(bytes), inbox.sender());
+    }
+    for (const Instant since = context_.now() + silence;
+         !answer && context_.now() < context_.peers.patience_ends(lead.node, since, bytes);) {
+      answer = co_await inbox.next_before(context_.peers.patience_ends(lead.node, since, bytes));
+    }
+    const Error* error = answer ? std::get_if<Error>(&*answer) : nullptr;
+    if (error != nullptr && !error->in_doubt) responder.refund_life();
+    if (answer && (error == nullptr || !calls_for_takeover(*error))) co_return answer;
+    if (error != nullptr && error->cause != Cause::kUnreachable) break;
 
-  // One that has yet to open its term may take long, and would have to begin again.
-  std::optional<Message> answer;
-  if (lead.role != Role::kLeads) answer = co_await inbox.next();
-  while (!answer && context_.now() < context_.peers.patience_ends(lead.node, sent, bytes)) {
-    answer = co_await inbox.next_before(context_.peers.patience_ends(lead.node, sent, bytes));
+    const Result<Lead> now = co_await seat.survey.join(find_lead(seat));
+    if (!now || now->role == Role::kNone || (now->role == Role::kRelays && relayed)) break;
+    if (error != nullptr && contains(asked, now->node))
+      co_return Error{Cause::kOverloaded, "its coordinator has not answered yet"};
+    answer.reset();
+    lead = *now;
   }
-  const Error* error = answer ? std::get_if<Error>(&*answer) : nullptr;
-  if (error != nullptr && !error->in_doubt) responder.refund_life();
-  if (answer && (error == nullptr || !calls_for_takeover(*error))) co_return answer;
-  // Whatever this node now makes of the request, the forward may have taken effect too.
-  if (error == nullptr || error->in_doubt) responder.add_life();
-  context_.peers.suspect(lead.node);
+  // Whatever this node now makes of the request, a forward may have taken effect too.
+  if (responder.has_lived()) responder.add_life();
   co_return std::nullopt;
 }
 
@@ -156,25 +179,40 @@ Task<Status> Shard::take_over(Seat& seat) {
   if (seat.replica.quorum.voters.front() != context_.self) reached(Path::kTookOver);
   const Result<TermPtr> term = co_await logs_.take_over(seat.replica);
   if (!term) co_return term.error();
-  seat.executor = std::make_unique<Executor>(*term, budget_);
+  seat.executor = std::make_unique<Executor>(*term, commons_);
   co_return Status::ok();
 }
 
-Task<void> Shard::get_stale(Replica& replica, Place place, Responder responder) {
-  const auto is_whole = [&](const Segment& each) { return !each.span().contains(place.position()) || each.marks.founded || each.marks_at_head().founded; };
+Task<void> Shard::get_stale(Replica& replica, StaleGet request, Position position, Responder responder) {
+  const auto is_whole = [&](const Segment& each) {
+    return !each.span().contains(position) || each.marks.founded || each.marks_at_head().founded;
+  };
   if (replica.frozen || !std::ranges::all_of(replica.history.segments, is_whole)) {
     co_return responder(Error{Cause::kWrongRing, "it has no copy of that arc yet"});
   }
-  const Result<Engine::Value> stored = co_await replica.read_latest(value_key(place));
+  const Result<Engine::Value> stored =
+      co_await replica.read_latest(record_key(values_of(request.database), position.value, request.key));
   if (!stored) co_return responder(stored.error());
-  const WallTime now = context_.env.loop.wall();
-  Content content = *stored ? decode_key_record(**stored).content : Content{};
-  if (content.expired(now)) content = {};
-  responder(Executed{apply(Operation::get(), content, now)});
+  const WallTime now = context_.wall();
+  const data::Head head = decode_head(stored->value_or(""));
+  if (!*stored || head.expiry.value_or(WallTime::max()) <= now)
+    co_return responder(Executed{{Outcome::Verdict::kNotFound}});
+  if (head.type != data::Type::kString) co_return responder(Error{Cause::kInvalid, "the key does not hold a string"});
+  Outcome found{.revision = head.revision, .value = *head.bytes, .deadline = head.expiry};
+  if (head.expiry) found.ttl = *head.expiry - now;
+  responder(Executed{std::move(found)});
+}
+
+std::size_t Shard::arcs_in_transactions() const {
+  return std::ranges::count_if(seats_, [](const auto& seat) {
+    return seat.second.executor && !seat.second.executor->ended() && !seat.second.executor->at_rest();
+  });
 }
 
 Task<void> Shard::inspect(Inspect request, Responder responder) {
-  auto read = [request, limits = context_.limits()](Engine& engine) { return list_keys(engine, {request.from, request.to}, limits); };
+  auto read = [request, limits = context_.limits()](Engine& engine) {
+    return list_keys(engine, {request.from, request.to}, limits);
+  };
   Result<Listing> listing = co_await context_.store.read(std::move(read));
   listing ? responder(std::move(*listing)) : responder(listing.error());
 }
@@ -183,10 +221,15 @@ Task<void> Shard::keep_ticking() {
   co_await sleep(context_.env.loop, kSettlingTime);
   for (std::size_t ticks = 0;; ++ticks) {
     logs_.tick();
+    commons_.pins.expire(context_.now());
+    context_.counters.arcs_in_transactions = arcs_in_transactions();
     // A busy arc makes room in its own part of the cache. The idle ones give up theirs in turn.
-    const bool evicts = budget_.cache_bytes > context_.limits().cache_bytes / 8 * 7;
+    const bool evicts = commons_.cache_bytes > context_.limits().cache_bytes / 8 * 7;
     std::size_t turn = ticks;
     for (auto& [arc, seat] : seats_) {
+      if (seat.replica.term && context_.view->stands_aside(context_.self, seat.replica.quorum.voters)) {
+        TermPtr(seat.replica.term)->end(wrong_clock());
+      }
       Executor* executor = executor_of(seat);
       if (executor != nullptr) executor->tick();
       if (executor != nullptr && evicts && ++turn % kTicksToEvictAll == 0) executor->evict();
@@ -196,15 +239,16 @@ Task<void> Shard::keep_ticking() {
   }
 }
 
-// An arc needs a term even if nobody asks for it: to catch its replicas up, to expire keys and to move. That is the duty
-// of the first voter that is up. In a move the others look in too, since that one may be cut off from them.
+// An arc needs a term even if nobody asks for it: to catch its replicas up, to expire keys and to move. That is the
+// duty of the first voter that is up. In a move the others look in too, since that one may be cut off from them.
 bool Shard::has_duty(const Seat& seat) const {
   if (seat.on_duty || context_.now() < seat.duty_at) return false;
   const Quorum& quorum = seat.replica.quorum;
   const View& view = *context_.view;
   const auto is_up = [&view](NodeId node) { return view.up(node); };
-  if (!quorum.votes(context_.self) || !is_up(context_.self) || !quorum.majority(is_up)) return false;
-  return *std::ranges::find_if(quorum.voters, is_up) == context_.self ||
+  const auto may_lead = [&](NodeId node) { return view.up(node) && !view.stands_aside(node, quorum.voters); };
+  if (!view.proven || !quorum.votes(context_.self) || !may_lead(context_.self) || !quorum.majority(is_up)) return false;
+  return *std::ranges::find_if(quorum.voters, may_lead) == context_.self ||
          (quorum.changes && !view.is_filled(context_.ring->epoch(), quorum.arc));
 }
 
@@ -213,10 +257,14 @@ Task<void> Shard::do_duty(Seat& seat) {
   const Quorum& quorum = seat.replica.quorum;
   const bool owns = quorum.voters.front() == context_.self;
   const Result<Lead> lead = co_await seat.survey.join(find_lead(seat));
-  const bool takes_back = lead && lead->role == Role::kLeads && owns && !lead->far_ahead && !seat.replica.catching_up;
+  const bool takes_back = lead && lead->role == Role::kLeads && owns && !lead->far_ahead && !seat.replica.catching_up &&
+                          !context_.store.space().full;
   if (takes_back) reached(Path::kHandedBack);
-  if (takes_back || (lead && lead->role == Role::kNone)) std::ignore = co_await seat.takeover.join(take_over(seat));
-  if (lead && lead->role == Role::kFarAhead) {
+  const bool leaves_it =
+      lead && lead->role == Role::kFarAhead && !context_.view->stands_aside(lead->node, quorum.voters);
+  const bool vacant = lead && !leaves_it && (lead->role == Role::kNone || lead->role == Role::kFarAhead);
+  if (takes_back || vacant) std::ignore = co_await seat.takeover.join(take_over(seat));
+  if (leaves_it) {
     // Any request will make that one take over, and then it catches this one up.
     reached(Path::kLeftToAnother);
     const Count nothing{{quorum.spans.front().from, quorum.spans.front().from}, {.forwarded = true}};

@@ -21,6 +21,9 @@ struct ServerOptions {
   bool cluster = false;  // Look like a Redis Cluster rather than one server.
   std::size_t max_connections = 10'000;
   std::function<Description()> describe;  // The node itself, on this loop.
+  bool by_key = false;                    // As in Service.
+  std::function<Vitals()> vitals;
+  Duration script_timeout = 5s;
 };
 
 // The Redis listener of a node. It belongs to the router's loop, and destroying it closes every connection.
@@ -30,6 +33,9 @@ class Server {
 
   // Call as soon as the node's ring changes, or its knowledge of who is up and where.
   void note_topology_change() { service_.slots_outdated = true; }
+  // Takes a Publish or a Census.
+  Subscribers reach_subscribers(const Message& request);
+  [[nodiscard]] std::size_t clients() const { return connections_.size(); }
 
  private:
   Server(Router& router, const ServerOptions& options, Log log);

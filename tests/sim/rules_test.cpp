@@ -1,81 +1,15 @@
-#include "tests/sim/stage.hpp"
+#include "tests/sim/scene.hpp"
 #include "tests/support/catch.hpp"
 
-// For each rule, a schedule that is harmless while the rule holds and that breaks linearizability without it. They go
-// by the kinds of messages and not by seeds or times, so that they outlast changes to the protocol.
+// For each rule, a schedule that is harmless while the rule holds and that breaks a promise without it.
 
 namespace ringkv::sim {
 namespace {
 
-using Script = std::function<Fate(const Envelope&)>;
+constexpr const char* kNotSerializable = "not strictly serializable";
 
-constexpr const char* kKey = "key";
-
-// The key, which does not exist yet, is on a, b and c, and a is its owner.
-struct Scene : Stage {
-  Scene(const Shape& shape, std::optional<Rule> without) : Stage(shape, without) {
-    set(Tunables::Name::kPurgeAfterMs, 1);
-  }
-
-  // A sync pass would mend what the schedule sets up, so from here on there is none.
-  void direct(Script script = nullptr) {
-    fabric.script = [script = std::move(script)](const Envelope& sent) {
-      if (sent.as<List>() != nullptr) return Fate::kDrop;
-      return script ? script(sent) : Fate::kPass;
-    };
-  }
-  void put_everywhere(const std::string& value) {
-    put(kKey, value);
-    world.run_for(10ms);
-  }
-  // Also purges its tombstone, if that is allowed.
-  void repair_key() {
-    world.run_for(10ms);
-    std::ignore = require("repair", router().repair(ring()->place_of(kKey)));
-  }
-  void release() {
-    fabric.release();
-    world.run_for(10ms);
-  }
-  void get_at(const Machine& coordinator) { std::ignore = attempt_at(coordinator, kKey, Operation::get()); }
-  void put_at(const Machine& coordinator, const std::string& value) {
-    std::ignore = attempt_at(coordinator, kKey, Operation::put(value));
-  }
-  void get_without(Machine& lost) {
-    lost.kill();
-    get(kKey);
-  }
-  void begin_removing(const Machine& leaver) {
-    begin(admin::remove(router(), {leaver.name()}, false, {}));
-    until("the move begins", [this] { return ring()->moving(); });
-  }
-  void until_stable() {
-    until("the move ends", [this] { return !ring()->moving(); });
-    world.run_for(10ms);
-  }
-
-  Machine &a = *replicas(kKey)[0], &b = *replicas(kKey)[1], &c = *replicas(kKey)[2];
-};
-
-template <class Kind>
-Script all(Fate fate) {
-  return [fate](const Envelope& sent) { return sent.as<Kind>() != nullptr ? fate : Fate::kPass; };
-}
-
-template <class Kind>
-Script all_to(const Machine& receiver, Fate fate) {
-  return [&receiver, fate](const Envelope& sent) {
-    return sent.as<Kind>() != nullptr && &sent.to == &receiver.site() ? fate : Fate::kPass;
-  };
-}
-
-Script isolate(const Machine& machine) {
-  return [&machine](const Envelope& sent) {
-    return &sent.to == &machine.site() || &sent.from == &machine.site() ? Fate::kDrop : Fate::kPass;
-  };
-}
-
-void check_needed(Rule rule, const Shape& shape, const std::function<void(Scene&)>& schedule) {
+void check_needed(Rule rule, const Shape& shape, const std::function<void(Scene&)>& schedule,
+                  const std::string& harm = "is not linearizable") {
   {
     Scene scene(shape, std::nullopt);
     schedule(scene);
@@ -85,91 +19,306 @@ void check_needed(Rule rule, const Shape& shape, const std::function<void(Scene&
       if (scene.is_member(machine)) machine.start();
     }
     scene.wait(scene.ring()->members().size());
-    CHECK(scene.problems().empty());
-    if (const auto& failure = scene.world.failure()) FAIL_CHECK(*failure);
+    CHECK_THAT(scene.problems(), Catch::Matchers::Equals(""));
   }
   Scene scene(shape, rule);
   schedule(scene);
   scene.check_history();
   const std::string failure = scene.world.failure().value_or("nothing went wrong");
   CAPTURE(failure);
-  CHECK(failure.find("is not linearizable") != std::string::npos);
+  CHECK(failure.find(harm) != std::string::npos);
 }
 
 // The first attempt of a mutation is held up, and the client gets its answer from a later one.
 void leave_a_duplicate(Scene& scene, const Operation& operation) {
-  scene.direct([first = true](const Envelope& sent) mutable {
+  scene.fabric.script = [first = true](const Envelope& sent) mutable {
     return sent.as<Execute>() != nullptr && std::exchange(first, false) ? Fate::kHold : Fate::kPass;
-  });
+  };
   CHECK(scene.attempt(kKey, operation));
 }
 
-// The move is held just short of its end.
-void fill_for_removal(Scene& scene, const Machine& leaver) {
-  scene.begin_removing(leaver);
-  scene.fabric.script = all<Propose>(Fate::kDrop);
-  scene.until("all arcs are filled",
-              [&] { return scene.world.tally[Path::kArcFilled] >= scene.ring()->moving_arcs().size(); });
+const Ledger::Key& key_in(Scene& scene, const Span& span) {
+  return scene.key_where([&span](Position position) { return span.contains(position); });
 }
 
-TEST_CASE("R1: an owner that missed its own removal serves no old value") {
-  check_needed(Rule::kR1, {.nodes = 4}, [](Scene& scene) {
+// One attempt, at the owner of the first.
+void append_to_both(Scene& scene, const Ledger::Key& first, const Ledger::Key& second) {
+  std::ignore = scene.transact({{appends(first), appends(second)}, scene.replicas(first.position)[0]->id()});
+}
+
+// A transaction that commits, and whose other arc cannot be told.
+void leave_an_intent(Scene& scene, const TwoArcs& keys) {
+  scene.fabric.script = all<Resolve, Inquire>(Fate::kDrop);
+  scene.commit({{appends(keys.home), appends(keys.away)}});
+}
+
+// A reader locks `first`, loses that lock with its coordinator, and gets `second` only after a write to both.
+void lose_a_lock(Scene& scene, const Ledger::Key& home, const Ledger::Key& first, const Ledger::Key& second) {
+  scene.fabric.script = [&](const Envelope& sent) {
+    const auto* lock = sent.as<Lock>();
+    return lock != nullptr && lock->party.home == home.position && lock->keys.front() == second.name ? Fate::kDrop
+                                                                                                     : Fate::kPass;
+  };
+  scene.begin(scene.ledger.run(scene.client(), {{reads(home), reads(first), reads(second)}}));
+  scene.world.run_for(10ms);
+  scene.replicas(first.position)[0]->kill();
+  scene.commit({{appends(first), appends(second)}});
+  scene.fabric.script = nullptr;
+  scene.world.run_for(5s);
+}
+
+void cut_all_power(Scene& scene) {
+  for (Machine& machine : scene.machines) machine.cut_power();
+  for (Machine& machine : scene.machines) machine.start();
+}
+
+TEST_CASE("L1: an owner that missed its own removal serves no old value") {
+  check_needed(Rule::kL1, {.nodes = 4}, [](Scene& scene) {
     scene.put_everywhere("old");
     scene.fabric.script = isolate(scene.a);
     scene.begin_removing(scene.a);
     scene.until_stable();
     scene.put(kKey, "new");
-    scene.direct(all_to<Gossip>(scene.a, Fate::kDrop));
+    scene.fabric.script = all_to<Gossip>(scene.a, Fate::kDrop);
     scene.get_at(scene.a);
   });
 }
 
-TEST_CASE("R2: a write that a rival has overtaken is not acknowledged") {
-  check_needed(Rule::kR2, {}, [](Scene& scene) {
+TEST_CASE("L2: a write that a rival has overtaken is not acknowledged") {
+  check_needed(Rule::kL2, {}, [](Scene& scene) {
     scene.put_everywhere("0");
-    scene.direct(all<Write>(Fate::kHold));
+    scene.fabric.script = all<Append>(Fate::kHold);
     scene.begin(scene.connect().execute_at(scene.a.id(), kKey, Operation::incr()));
     scene.world.run_for(10ms);
-    scene.direct(isolate(scene.a));
+    scene.fabric.script = isolate(scene.a);
     CHECK(scene.attempt_at(scene.b, kKey, Operation::incr()));
-    scene.direct();
+    scene.fabric.script = all_to<Append>(scene.a, Fate::kDrop);
     scene.release();
   });
 }
 
-TEST_CASE("R3: a late write does not replace a newer one") {
-  check_needed(Rule::kR3, {}, [](Scene& scene) {
-    scene.direct(all_to<Write>(scene.c, Fate::kHold));
-    scene.put(kKey, "old");
-    scene.direct(all_to<Write>(scene.b, Fate::kDrop));
+TEST_CASE("L3: a replica that missed an entry does not pass for one that has it") {
+  check_needed(Rule::kL3, {}, [](Scene& scene) {
+    scene.put_everywhere("old");
+    scene.fabric.script = all_to<Append>(scene.c, Fate::kDrop);
     scene.put(kKey, "new");
-    scene.direct();
-    scene.release();
-    scene.get_without(scene.a);
+    scene.fabric.script = nullptr;
+    scene.put(kNeighbour, "later");
+    scene.world.run_for(10ms);
+    scene.a.kill();
+    scene.get_at(scene.c);
   });
 }
 
-TEST_CASE("R4: a value that a get found on a minority stays") {
-  check_needed(Rule::kR4, {}, [](Scene& scene) {
+TEST_CASE("L4: a replica that takes over has the writes that it missed") {
+  check_needed(Rule::kL4, {}, [](Scene& scene) {
     scene.put_everywhere("old");
-    scene.direct(all<Write>(Fate::kDrop));
-    scene.put_at(scene.a, "new");
-    scene.direct(isolate(scene.c));
-    scene.get_at(scene.b);
-    scene.direct();
-    scene.get_without(scene.a);
+    scene.fabric.script = all_to<Append>(scene.c, Fate::kDrop);
+    scene.put(kKey, "new");
+    scene.a.kill();
+    scene.get_at(scene.c);
   });
 }
 
-TEST_CASE("R5: an owner does not show a write that it gave up on") {
-  check_needed(Rule::kR5, {}, [](Scene& scene) {
+TEST_CASE("L5: a get does not show a write that only the coordinator has") {
+  check_needed(Rule::kL5, {}, [](Scene& scene) {
     scene.put_everywhere("old");
-    scene.direct(all<Write>(Fate::kDrop));
-    scene.put_at(scene.a, "new");
+    scene.fabric.script = all<Append>(Fate::kDrop);
+    scene.begin(scene.connect().execute_at(scene.a.id(), kKey, Operation::put("new")));
+    scene.world.run_for(10ms);
     scene.get_at(scene.a);
-    scene.direct();
     scene.get_without(scene.a);
   });
+}
+
+TEST_CASE("L6: an entry that was never committed leaves no trace in the replica that had it") {
+  check_needed(Rule::kL6, {}, [](Scene& scene) {
+    scene.put_everywhere("old");
+    scene.fabric.script = all<Append>(Fate::kDrop);
+    scene.put_at(scene.a, "new");
+    scene.fabric.script = isolate(scene.a);
+    scene.get_at(scene.b);
+    scene.fabric.script = nullptr;
+    scene.settle();
+    scene.get_at(scene.a);
+    scene.get_without(scene.a);
+  });
+}
+
+TEST_CASE("L7: an owner that has been passed over serves no old value") {
+  check_needed(Rule::kL7, {}, [](Scene& scene) {
+    scene.put_everywhere("old");
+    scene.fabric.script = isolate(scene.a);
+    scene.put(kKey, "new");
+    scene.fabric.script = all_to<Append>(scene.a, Fate::kDrop);
+    scene.get_at(scene.a);
+  });
+}
+
+TEST_CASE("L7: an owner that missed the end of a move serves no old value from an arc that it filled") {
+  check_needed(Rule::kL7, {.nodes = 4}, [](Scene& scene) {
+    scene.put_everywhere("old");
+    scene.begin_removing(scene.c);
+    scene.until_filled();
+    scene.fabric.script = isolate(scene.a);
+    scene.until_stable();
+    scene.put(kKey, "new");
+    scene.fabric.script = all_to<Gossip>(scene.a, Fate::kDrop);
+    scene.get_at(scene.a);
+  });
+}
+
+TEST_CASE("L8: an entry on both sides of the ring's zero is adopted whole or not at all") {
+  const auto schedule = [](Scene& scene) {
+    const RingPtr ring = scene.ring();
+    const std::vector<Span> spans = ring->arc(ring->arc_at({0})).spans();
+    REQUIRE(spans.size() == 2);
+    scene.fabric.script = [](const Envelope& sent) {
+      const auto begins_at_zero = [](const Run& run) { return run.parts.front().span.from == 0; };
+      const auto* runs = sent.as<Append>();
+      return runs != nullptr && std::ranges::any_of(runs->parts, begins_at_zero) ? Fate::kDrop : Fate::kPass;
+    };
+    append_to_both(scene, key_in(scene, spans[0]), key_in(scene, spans[1]));
+    scene.replicas(Position{0})[0]->kill();
+    scene.fabric.script = nullptr;
+    scene.read_ledger();
+  };
+  // A hashed ring, since there one arc wraps and so is two spans.
+  check_needed(Rule::kL8, {.placement = {Placement::Kind::kMd5, 4, "{node}#{i}"}}, schedule, kNotSerializable);
+}
+
+TEST_CASE("L9: a move does not cut an entry in two") {
+  const auto schedule = [](Scene& scene) {
+    scene.join();
+    scene.until_filled();
+    const RingPtr ring = scene.ring();
+    ArcIndex given = 0;
+    while (ring->whole_arc(given) == given) ++given;
+    const ArcIndex kept = ring->whole_arc(given);
+    const Ledger::Key& stays = key_in(scene, ring->arc(kept).spans()[0]);
+    Machine& owner = *scene.replicas(stays.position)[0];
+    scene.fabric.script = all<Append, Prepare, Propose>(Fate::kDrop);
+    append_to_both(scene, stays, key_in(scene, ring->arc(given).spans()[0]));
+    scene.fabric.script = all<Append, Prepare>(Fate::kDrop);
+    scene.until_stable();
+
+    // Only the owner has the entry. It commits the piece that it keeps, and is gone before the other has a term.
+    const ArcIndex arc = scene.ring()->arc_at(stays.position);
+    scene.fabric.script = [&owner, arc](const Envelope& sent) {
+      const auto* prepare = sent.as<Prepare>();
+      return prepare == nullptr || (prepare->claim.arc == arc && &sent.from == &owner.site()) ? Fate::kPass
+                                                                                              : Fate::kDrop;
+    };
+    CHECK(scene.transact({{reads(stays)}}));
+    owner.kill();
+    scene.fabric.script = nullptr;
+    scene.read_ledger();
+  };
+  check_needed(Rule::kL9, {}, schedule, kNotSerializable);
+}
+
+TEST_CASE("L10: a write to an arc that is already filled reaches its new replicas") {
+  check_needed(Rule::kL10, {.nodes = 4}, [](Scene& scene) {
+    scene.put_everywhere("old");
+    scene.begin_removing(scene.c);
+    scene.until_filled();
+    scene.fabric.script = [&](const Envelope& sent) {
+      const bool lost = sent.as<Propose>() != nullptr || (sent.as<Append>() != nullptr && &sent.to != &scene.c.site());
+      return lost ? Fate::kDrop : Fate::kPass;
+    };
+    scene.put_at(scene.a, "new");
+    scene.fabric.script = all<Append, Fetch>(Fate::kDrop);
+    scene.until_stable();
+    scene.get_without(scene.a);
+  });
+}
+
+TEST_CASE("T1: a lock that was lost does not pass for held when its arc grants another") {
+  const auto schedule = [](Scene& scene) {
+    // The arc that wraps has the lowest keys and the highest, so it is asked twice.
+    const std::vector<Span> spans = scene.ring()->arc(scene.ring()->arc_at({0})).spans();
+    REQUIRE(spans.size() == 2);
+    const Ledger::Key& low = key_in(scene, spans[0]);
+    lose_a_lock(scene, key_apart_from(scene, low), low, key_in(scene, spans[1]));
+  };
+  check_needed(Rule::kT1, {.nodes = 5, .placement = {Placement::Kind::kMd5, 4, "{node}#{i}"}}, schedule,
+               kNotSerializable);
+}
+
+TEST_CASE("T2: a reader that has lost one of its locks does not see half of a write") {
+  const auto schedule = [](Scene& scene) {
+    const TwoArcs keys(scene);
+    const Ledger::Key& other = scene.key_where([&](Position position) {
+      return scene.ring()->arc_at(position) != scene.ring()->arc_at(keys.away.position) &&
+             !contains(scene.ring()->replicas(scene.ring()->arc_at(position)).all, keys.home_owner.id());
+    });
+    lose_a_lock(scene, keys.home, keys.away, other);
+  };
+  check_needed(Rule::kT2, {.nodes = 5}, schedule, kNotSerializable);
+}
+
+TEST_CASE("T3: a node that takes over an intent does not serve the value from before it") {
+  const auto schedule = [](Scene& scene) {
+    const TwoArcs keys(scene);
+    leave_an_intent(scene, keys);
+    keys.away_owner.kill();
+    std::ignore = scene.transact({{reads(keys.away)}});
+  };
+  check_needed(Rule::kT3, {.nodes = 5}, schedule, kNotSerializable);
+}
+
+TEST_CASE("T4: a decision that was never committed is applied nowhere") {
+  const auto schedule = [](Scene& scene) {
+    const TwoArcs keys(scene);
+    scene.fabric.script = [&keys](const Envelope& sent) {
+      return sent.as<Append>() != nullptr && &sent.from == &keys.home_owner.site() ? Fate::kDrop : Fate::kPass;
+    };
+    scene.begin(scene.ledger.run(scene.client(), {{appends(keys.home), appends(keys.away)}, keys.home_owner.id()}));
+    scene.world.run_for(10ms);
+    keys.home_owner.kill();
+    scene.read_ledger();
+  };
+  check_needed(Rule::kT4, {.nodes = 5}, schedule, kNotSerializable);
+}
+
+TEST_CASE("T5: an intent whose home is silent is not dropped") {
+  const auto schedule = [](Scene& scene) {
+    leave_an_intent(scene, TwoArcs(scene));
+    scene.world.run_for(10s);
+    scene.fabric.script = nullptr;
+    scene.read_ledger();
+  };
+  check_needed(Rule::kT5, {.nodes = 5}, schedule, kNotSerializable);
+}
+
+TEST_CASE("T6: a decision is still there for an arc that asks late") {
+  const auto schedule = [](Scene& scene) {
+    leave_an_intent(scene, TwoArcs(scene));
+    scene.world.run_for(10s);
+    scene.fabric.script = all<Resolve>(Fate::kDrop);
+    scene.read_ledger();
+  };
+  check_needed(Rule::kT6, {.nodes = 5}, schedule, kNotSerializable);
+}
+
+TEST_CASE("T7: a scan or a backup does not miss an intent, and a flush is not undone by one") {
+  const auto [story, call] = GENERATE(table<std::string, Task<Status> (*)(Scene&, const Ledger::Key&)>({
+      {"a scan", [](Scene& scene, const Ledger::Key& key) { return scene.ledger.scan(scene.client(), key, 1); }},
+      {"a flush",
+       [](Scene& scene, const Ledger::Key& key) { return scene.ledger.flush(scene.client(), key.position, 1); }},
+      {"a backup", [](Scene& scene, const Ledger::Key&) { return scene.ledger.back_up(scene.client()); }},
+  }));
+  CAPTURE(story);
+  const auto schedule = [call = call](Scene& scene) {
+    const TwoArcs keys(scene);
+    leave_an_intent(scene, keys);
+    scene.world.after(1s, [&scene] { scene.fabric.script = nullptr; });
+    CHECK(scene.await(call(scene, keys.away)));
+    scene.settle();
+    keys.away_owner.kill();
+    scene.read_ledger();
+  };
+  check_needed(Rule::kT7, {.nodes = 5}, schedule, kNotSerializable);
 }
 
 TEST_CASE("R6: a late duplicate of an incr does not count") {
@@ -199,128 +348,35 @@ TEST_CASE("R8: a duplicate that outlives its receipt does not count") {
   });
 }
 
-TEST_CASE("R9: a repair does not make two rival records both look chosen") {
-  check_needed(Rule::kR9, {}, [](Scene& scene) {
-    scene.direct(all<Write>(Fate::kDrop));
-    scene.put_at(scene.a, "first");
-    scene.a.kill();
-    scene.put_at(scene.c, "rival");
-    scene.c.kill();
-    scene.a.start();
-    scene.fabric.calm();
-    scene.world.run_for(5s);
-    scene.repair_key();
-    scene.get(kKey);
-    scene.direct();
-    scene.c.start();
-    scene.get_without(scene.a);
-  });
-}
-
-TEST_CASE("R10: a write to an arc that is already filled reaches its new replicas") {
-  check_needed(Rule::kR10, {.nodes = 4}, [](Scene& scene) {
-    scene.put_everywhere("old");
-    fill_for_removal(scene, scene.c);
-    scene.direct([&](const Envelope& sent) {
-      const bool lost = sent.as<Propose>() != nullptr || (sent.as<Write>() != nullptr && &sent.to != &scene.c.site());
-      return lost ? Fate::kDrop : Fate::kPass;
-    });
-    scene.put_at(scene.a, "new");
-    scene.direct();
-    scene.until_stable();
-    scene.get_without(scene.a);
-  });
-}
-
-TEST_CASE("R11: what a cancelled move left on a node does not come back with the next") {
-  check_needed(Rule::kR11, {.nodes = 4}, [](Scene& scene) {
-    scene.direct();
-    scene.begin_removing(scene.c);
-    scene.put_everywhere("deleted");
-    const Machine& gainer = *scene.replicas(kKey).back();
-
-    // The gainer never hears of the stable ring between the two moves, and no read can do without it.
-    scene.fabric.script = [&, stable = scene.ring()->epoch() + 1](const Envelope& sent) {
-      if (sent.as<Read>() != nullptr && &sent.to == &scene.b.site()) return Fate::kDrop;
-      const auto* gossip = sent.as<Gossip>();
-      const bool tells = gossip != nullptr && gossip->ring && gossip->ring->epoch() == stable;
-      const bool streams = sent.as<List>() != nullptr && sent.header.epoch < stable;
-      return streams || (tells && &sent.to == &gainer.site()) ? Fate::kDrop : Fate::kPass;
-    };
-    std::ignore = scene.require("cancel", admin::cancel(scene.router()));
-    scene.del(kKey);
-    scene.repair_key();
-    scene.begin_removing(scene.c);
-    scene.until_stable();
-    scene.get(kKey);
-  });
-}
-
-TEST_CASE("R12: a replica that missed a delete does not bring the value back") {
-  check_needed(Rule::kR12, {}, [](Scene& scene) {
-    scene.put_everywhere("deleted");
-    scene.c.kill();
-    scene.del(kKey);
-    scene.repair_key();
-    scene.direct();
-    scene.c.start();
-    scene.get_without(scene.a);
-  });
-}
-
-TEST_CASE("R13: a write that arrives after the purge does not bring the value back") {
-  check_needed(Rule::kR13, {}, [](Scene& scene) {
-    scene.direct(all_to<Write>(scene.c, Fate::kHold));
-    scene.put(kKey, "deleted");
-    scene.fabric.calm();
-    scene.del(kKey);
-    scene.repair_key();
-    scene.direct();
-    scene.release();
-    scene.get_without(scene.a);
-  });
-}
-
-TEST_CASE("R14: a duplicate that outlives the purge of its key does not count") {
-  check_needed(Rule::kR14, {}, [](Scene& scene) {
+TEST_CASE("R8: a duplicate that outlives its key and its receipt does not bring the key back") {
+  check_needed(Rule::kR8, {}, [](Scene& scene) {
     leave_a_duplicate(scene, Operation::incr());
-    scene.fabric.calm();
     scene.del(kKey);
-    scene.repair_key();
+    scene.world.run_for(2 * scene.shape().limits.receipt_age);
     scene.release();
     scene.get(kKey);
-  });
-}
-
-TEST_CASE("R15: an owner that has been passed over serves no old value") {
-  check_needed(Rule::kR15, {}, [](Scene& scene) {
-    scene.put_everywhere("old");
-    scene.direct(isolate(scene.a));
-    scene.put(kKey, "new");
-    scene.direct();
-    scene.get_at(scene.a);
-  });
-}
-
-TEST_CASE("R15: an owner that missed the end of a move serves no old value from an arc that it filled") {
-  check_needed(Rule::kR15, {.nodes = 4}, [](Scene& scene) {
-    scene.put_everywhere("old");
-    fill_for_removal(scene, scene.c);
-    scene.world.run_for(1s);
-    scene.fabric.script = isolate(scene.a);
-    scene.until_stable();
-    scene.put(kKey, "new");
-    scene.direct(all_to<Gossip>(scene.a, Fate::kDrop));
-    scene.get_at(scene.a);
   });
 }
 
 TEST_CASE("sync: acknowledged writes survive a power cut of every node") {
   check_needed(Rule::kSync, {}, [](Scene& scene) {
     for (int i = 0; i < 200; ++i) scene.incr(kKey);
-    for (Machine& machine : scene.machines) machine.cut_power();
-    for (Machine& machine : scene.machines) machine.start();
+    cut_all_power(scene);
     scene.get(kKey);
+  });
+}
+
+TEST_CASE("flush: writes that the journal has let go of survive a power cut of every node") {
+  check_needed(Rule::kFlush, {.limits = {.journal_bytes = 2000}}, [](Scene& scene) {
+    // Several times, since a disk may by chance keep what it had not flushed.
+    for (int cuts = 0; cuts < 5 && !scene.world.failure(); ++cuts) {
+      for (int i = 0; i < 20; ++i) scene.incr(kKey);
+      scene.settle();
+      cut_all_power(scene);
+      scene.get(kKey);
+      scene.check_history();
+    }
+    CHECK(scene.world.tally[Path::kCheckpoint] > 0);
   });
 }
 

@@ -41,9 +41,10 @@ void build(Cluster& cluster) {
 
 void torment(Cluster& cluster) {
   World& world = cluster.world;
-  Workload workload(cluster);
+  const bool upgrades = world.random.chance(0.15);
+  Workload workload(cluster, upgrades);
   Nemesis nemesis(cluster, workload);
-  if (world.random.chance(0.15)) {
+  if (upgrades) {
     world.count(Fault::kUpgrade, "all");
     downgrade(cluster, workload.keys(), world.random.chance(0.5));
   }
@@ -59,6 +60,7 @@ void torment(Cluster& cluster) {
   workload.check_progress();
   cluster.check_history();
   for (Client& client : cluster.clients) client.kill();
+  if (world.random.chance(0.2)) cluster.check_repair();
 }
 
 }  // namespace
