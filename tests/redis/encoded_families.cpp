@@ -52,7 +52,8 @@ Family bitmap_family() {
       {"<bit-step>", {"GET <bit-type> <bit-field>", "SET <bit-type> <bit-field> <bit-operand>",
                       "INCRBY <bit-type> <bit-field> <bit-operand>", "OVERFLOW <bit-overflow> <bit-step>"}},
       {"<bit-index>", {"<rank>", "<rank>", "<bit-offset>", "-200"}}},
-    .computed = {{"<bit-offset>", [](CommandGenerator& generator) { return std::to_string(generator.below(300)); }}}};
+    .computed = {{"<bit-offset>", [](CommandGenerator& generator) { return std::to_string(generator.below(300)); }}},
+    .watchable = false};  // Redis overlooks a BITFIELD that fails but lengthens the string.
 }
 
 // The bytes are compared too, which shows that either server can count the other's.
