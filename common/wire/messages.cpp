@@ -45,7 +45,11 @@ std::optional<Position> position_of(const Message& request, const Ring& ring) {
       [](const auto& body) -> std::optional<Position> {
         if constexpr (requires { body.claim; }) return std::nullopt;  // It is for a replica, and names its arc.
         if constexpr (requires { body.at; }) return body.at;
-        if constexpr (requires { body.span; }) return Position{static_cast<std::uint32_t>(body.span.from)};
+        if constexpr (requires {
+                        body.span;
+                        body.detour;
+                      })
+          return Position{static_cast<std::uint32_t>(body.span.from)};
         return std::nullopt;
       },
       request);
