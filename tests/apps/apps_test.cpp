@@ -43,9 +43,10 @@ TEST_CASE("A consumer group shares a stream, and takes over from a consumer that
 TEST_CASE("Sidekiq runs each job once, while nodes are killed and one joins") {
   Cluster cluster;
   const std::string jobs = source_file("tests/apps/sidekiq_jobs.rb");
-  check_jobs_through_faults(cluster, {{"/usr/bin/sidekiq", "--require", jobs}, {"/usr/bin/ruby", jobs}});
-  CHECK(ask_redis(cluster.node(4), {"llen", "queue:default"}) == "0\n");
-  CHECK(ask_redis(cluster.node(4), {"zcard", "retry"}) == "0\n");
+  const auto drained = [&] {
+    return ask_redis(cluster.node(4), {"exists", "queue:default", "retry", "dead"}) == "0\n";
+  };
+  check_jobs_through_faults(cluster, {{"/usr/bin/sidekiq", "--require", jobs}, {"/usr/bin/ruby", jobs}, drained});
 }
 
 TEST_CASE("The Prometheus Redis exporter reads true values") {

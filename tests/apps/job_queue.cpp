@@ -53,11 +53,12 @@ void check_jobs_through_faults(Cluster& cluster, const JobQueue& queue) {
     cluster.wait(cluster.nodes().size());
   }
 
+  CHECK(eventually(queue.drained));
   std::vector<int> times(total);
   for (const std::size_t number : jobs_run(worker)) ++times.at(number);
   CHECK(std::ranges::count(times, 0) == 0);
   CHECK(std::ranges::max(times) == 1);
-  CHECK(worker.err().empty());
+  CHECK(worker.err() == "");
 }
 
 }  // namespace ringkv::test

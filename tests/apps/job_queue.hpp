@@ -8,6 +8,7 @@ namespace ringkv::test {
 struct JobQueue {
   Words worker;    // Runs until it is killed, and prints "ran N" for each job.
   Words producer;  // Given two more arguments, it adds the jobs from the first number to before the second, and exits.
+  std::function<bool()> drained;  // Whether it holds no job that could still run.
 };
 
 // The command with REDIS_URL set to that node.

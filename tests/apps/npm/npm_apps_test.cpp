@@ -25,9 +25,8 @@ TEST_CASE("BullMQ delays, orders, retries and combines jobs") { check_javascript
 TEST_CASE("BullMQ runs each job once, while nodes are killed and one joins") {
   Cluster cluster;
   const Words jobs = node_program("bullmq_jobs.js");
-  check_jobs_through_faults(cluster, {jobs, jobs});
-  const Words counts = pointed_at(cluster.node(4), jobs + Words{"unfinished"});
-  CHECK(eventually([&] { return must_run(counts) == "0\n"; }));
+  const auto drained = [&] { return must_run(pointed_at(cluster.node(4), jobs + Words{"unfinished"})) == "0\n"; };
+  check_jobs_through_faults(cluster, {jobs, jobs, drained});
 }
 
 TEST_CASE("Socket.IO servers on three nodes reach each other's clients") { check_javascript("socket_io.js"); }
