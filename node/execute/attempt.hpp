@@ -72,7 +72,7 @@ class Attempt final : public data::Source {
   [[nodiscard]] WallTime now() const override { return now_; }
   [[nodiscard]] Instant clock() const override { return draft_.context.now(); }
   Random& random() override { return draft_.context.env.random; }
-  data::ScriptHost* scripts() override { return &scripts_; }
+  ClusterScripts* scripts() override { return &scripts_; }
 
   data::Transaction transaction{*this};
 

@@ -100,8 +100,8 @@ void Convoy::attempt_group() {
     attempt.wait_for(Draft::Access::kReaders);
     set_aside_repeats(attempt);
     if (group_.empty()) return;
-    run_group(attempt);
-    return commit(attempt);
+    if (run_group(attempt)) commit(attempt);
+    return;
   } catch (const data::Interrupted& interrupted) {
     failure = interrupted.error;
   }
@@ -133,11 +133,20 @@ void Convoy::set_aside_repeats(Attempt& attempt) {
   }
 }
 
-void Convoy::run_group(Attempt& attempt) {
+bool Convoy::is_shared() const {
+  const Request& first = group_.front();
+  const auto* transact = std::get_if<Transact>(&first.message);
+  return group_.size() > 1 || (transact != nullptr && transact->divisible &&
+                               std::min(first.max_statements, transact->statements.size()) > 1);
+}
+
+bool Convoy::run_group(Attempt& attempt) {
+  const bool shared = is_shared();
+  attempt.scripts()->set_shared(shared);
   if (!group_.front().refusal &&
       (group_.size() > 1 || attempts_ > 0 || std::holds_alternative<Transact>(group_.front().message))) {
     std::vector<KeyName> named;
-    for (const Request& request : group_) add_named_keys(request.message, named);
+    for (const Request& request : group_) add_named_keys(request.message, request.max_statements, named);
     if (named.size() > 1 || attempts_ > 0) {
       for (KeyName& key : named) wanted_.insert({draft_.position_of(key.name), std::move(key)});
       attempt.lock_all(wanted_, attempts_ > 0);
@@ -152,14 +161,16 @@ void Convoy::run_group(Attempt& attempt) {
                            ? refusal_of(request.message, *request.refusal)
                            : run_request(request.message, attempt.transaction, request.max_statements, statements_run);
     } catch (const data::Interrupted& interrupted) {
+      if (interrupted.own_fault && shared) {
+        set_script_apart(i, statements_run);
+        return false;
+      }
       failure = interrupted.error;
-      // Or a script that was killed, or ran out of time, would begin again at the head of the next group.
-      const auto* transact = std::get_if<Transact>(&request.message);
-      if (interrupted.own_fault && (statements_run == 0 || !transact->divisible)) request.refusal = failure;
     }
     if (!failure) {
       bytes += answer_bytes(request.answer);
-      if (++i < group_.size() && bytes + attempt.transaction.written_bytes() >= kEnoughForOneGroup) put_back_from(i);
+      const bool enough = bytes + attempt.transaction.written_bytes() >= kEnoughForOneGroup;
+      if (++i < group_.size() && (enough || attempt.scripts()->had_their_turn())) put_back_from(i);
       continue;
     }
     if (failure->cause != Cause::kInvalid && failure->cause != Cause::kUnavailable) throw data::Interrupted{*failure};
@@ -168,6 +179,16 @@ void Convoy::run_group(Attempt& attempt) {
     attempt.transaction.clear();
     i = bytes = 0;
   }
+  return true;
+}
+
+// What came before it is tried again without it, and without its keys. Once it is first, it is tried by itself.
+void Convoy::set_script_apart(std::size_t index, std::size_t statements_run) {
+  put_back_from(std::max<std::size_t>(index, 1));
+  Request& first = group_.front();
+  if (index == 0 && std::get<Transact>(first.message).divisible)
+    first.max_statements = std::max<std::size_t>(statements_run, 1);
+  wanted_.clear();
 }
 
 // What comes before the failure can be committed. Only a request that fails with nothing before it is refused, since

@@ -45,7 +45,11 @@ class Convoy {
   void take_group();
   void attempt_group();
   void set_aside_repeats(Attempt& attempt);
-  void run_group(Attempt& attempt);
+  // Whether the group holds more than one thing that has to be atomic.
+  [[nodiscard]] bool is_shared() const;
+  // False if it must be tried again, since a script in it needs a transaction to itself.
+  bool run_group(Attempt& attempt);
+  void set_script_apart(std::size_t index, std::size_t statements_run);
   void shorten_group(std::size_t failed, std::size_t statements_run, Error why);
   void commit(Attempt& attempt);
   void put_back_from(std::size_t index);

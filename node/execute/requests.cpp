@@ -3,6 +3,7 @@
 #include "common/wire/codec.hpp"
 #include "node/data/command.hpp"
 #include "node/data/operations.hpp"
+#include "node/data/scripts/host.hpp"
 
 namespace ringkv {
 namespace {
@@ -54,6 +55,7 @@ Transacted run_statements(const Transact& request, data::Transaction& transactio
     result.ends.push_back(static_cast<std::uint32_t>(out.bytes.size()));
     ++ran;
     if (request.divisible && out.bytes.size() + transaction.written_bytes() >= kEnoughForOneRequest) break;
+    if (request.divisible && transaction.scripts() != nullptr && transaction.scripts()->had_their_turn()) break;
   }
   result.replies = std::move(out.bytes);
   return result;
@@ -66,12 +68,13 @@ const std::string& home_of(const Message& request) {
   return execute != nullptr ? execute->key : std::get<Transact>(request).home;
 }
 
-void add_named_keys(const Message& request, std::vector<KeyName>& keys) {
+void add_named_keys(const Message& request, std::size_t max_statements, std::vector<KeyName>& keys) {
   if (const auto* execute = std::get_if<Execute>(&request)) return keys.push_back({execute->database, execute->key});
   const auto& transact = std::get<Transact>(request);
   for (const Watched& watched : transact.watched) keys.push_back(watched.key);
   keys.insert(keys.end(), transact.to_watch.begin(), transact.to_watch.end());
-  for (const Statement& statement : transact.statements) {
+  for (const Statement& statement :
+       std::span(transact.statements).first(std::min(max_statements, transact.statements.size()))) {
     const Result<const data::Command*> command = data::look_up(statement.args);
     if (!command) continue;
     for (const std::size_t index : (*command)->key_indexes(statement.args)) {

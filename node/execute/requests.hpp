@@ -12,7 +12,7 @@ namespace ringkv {
 // The key at whose position it runs, and leaves its receipt.
 [[nodiscard]] const std::string& home_of(const Message& request);
 // Adds the keys that it names. A script may open others too.
-void add_named_keys(const Message& request, std::vector<KeyName>& keys);
+void add_named_keys(const Message& request, std::size_t max_statements, std::vector<KeyName>& keys);
 
 // Runs it, but no more than `max_statements`, and returns its answer. `statements_run` counts those that have ended, in
 // case it is interrupted.

@@ -7,6 +7,7 @@
 namespace ringkv {
 namespace {
 
+constexpr Duration kSharedTurn = 100ms;
 constexpr Duration kScriptKeyTimeout = 3s;
 constexpr std::uint32_t kScriptsPerPage = 256;
 
@@ -29,6 +30,19 @@ std::uint64_t ThreadScripts::obey(const ControlScripts& order, Instant now) {
   }
   return killed;
 }
+
+data::ScriptLimits ClusterScripts::limits() const {
+  data::ScriptLimits limits = context_.options.scripts;
+  if (shared_) limits.timeout = std::min(limits.timeout, kSharedTurn);
+  return limits;
+}
+
+data::RunningScripts& ClusterScripts::running() {
+  if (!first_began_) first_began_ = context_.now();
+  return shared_ ? unlisted_ : own_.running;
+}
+
+bool ClusterScripts::had_their_turn() const { return first_began_ && context_.now() - *first_began_ >= kSharedTurn; }
 
 Task<Result<Executed>> ClusterScripts::execute(std::string key, Operation operation) {
   Execute request{.key = std::move(key), .operation = std::move(operation), .database = kScriptDatabase};

@@ -26,8 +26,13 @@ class ClusterScripts final : public data::ScriptHost {
   ClusterScripts(Attempt& attempt, const Context& context, Router& router, ThreadScripts& own)
       : attempt_(attempt), context_(context), router_(router), own_(own) {}
 
-  [[nodiscard]] data::ScriptLimits limits() const override { return context_.options.scripts; }
-  data::RunningScripts& running() override { return own_.running; }
+  // A script that shares its attempt with other work holds up that work's keys. So it gets only a short turn, and is
+  // hidden from SCRIPT KILL. One that needs more must be run again by itself.
+  void set_shared(bool shared) { shared_ = shared; }
+
+  [[nodiscard]] data::ScriptLimits limits() const override;
+  data::RunningScripts& running() override;
+  [[nodiscard]] bool had_their_turn() const override;
   bool is_cached(const std::string& sha1) override { return own_.cache.find(sha1) != nullptr; }
   Result<data::Bytes> find(const std::string& sha1) override;
   Status store(const std::string& sha1, const std::string& text) override;
@@ -44,6 +49,9 @@ class ClusterScripts final : public data::ScriptHost {
   const Context& context_;
   Router& router_;
   ThreadScripts& own_;
+  bool shared_ = false;
+  data::RunningScripts unlisted_;
+  std::optional<Instant> first_began_;
 };
 
 }  // namespace ringkv

@@ -143,9 +143,11 @@ Work dispatch(Session& session, Args args) {
   return allowed ? dispatch_own(session, **command, std::move(args)) : encode_error(allowed.error().message);
 }
 
-// A script fails as a whole, and a blocking command may have to be tried again.
+// SCRIPT acts outside its transaction, and a blocking command may have to be tried again.
 bool runs_alone(const Service& service, const Order& order) {
-  return order.is_script() || order.may_block() || order.is_message() || (service.by_key && !order.one_key);
+  const bool unordered =
+      order.command->name.starts_with("script") || (service.by_key && (order.is_script() || !order.one_key));
+  return unordered || order.may_block() || order.is_message();
 }
 
 Task<void> run(Session& session, Solo solo) {

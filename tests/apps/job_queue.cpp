@@ -9,7 +9,7 @@
 namespace ringkv::test {
 namespace {
 
-constexpr std::size_t kDefaultJobs = 1500;
+constexpr std::size_t kDefaultJobs = 1500, kJobsPerStep = 100;
 
 std::vector<std::size_t> jobs_run(const Process& worker) {
   std::vector<std::size_t> numbers;
@@ -30,9 +30,12 @@ void check_jobs_through_faults(Cluster& cluster, const JobQueue& queue) {
   const char* asked = std::getenv("RINGKV_JOBS");
   const std::size_t total = asked != nullptr ? std::stoul(asked) : kDefaultJobs;
   Process worker(pointed_at(cluster.node(1), queue.worker));
-  const auto await_jobs = [&](std::size_t count) {
-    static_cast<void>(eventually([&] { return worker.exit_code() || jobs_run(worker).size() >= count; }));
-    INFO(worker.err());
+  const auto await_jobs = [&](std::size_t count, const Process& producer) {
+    // Its patience is for each step of progress, so that any number of jobs will do.
+    for (std::size_t seen = 0; seen < count; seen = jobs_run(worker).size()) {
+      if (!eventually([&] { return jobs_run(worker).size() >= std::min(seen + kJobsPerStep, count); })) break;
+    }
+    CAPTURE(worker.err(), producer.err());
     REQUIRE(jobs_run(worker).size() >= count);
   };
 
@@ -41,14 +44,14 @@ void check_jobs_through_faults(Cluster& cluster, const JobQueue& queue) {
   for (std::size_t round = 0; round < kRounds; ++round) {
     const std::size_t first = total * round / kRounds, end = total * (round + 1) / kRounds;
     Process producer(pointed_at(cluster.node(1), queue.producer + Words{std::to_string(first), std::to_string(end)}));
-    await_jobs(first + (end - first) / 20);
+    await_jobs(first + (end - first) / 20, producer);
     const bool joins = round + 1 == kRounds;
     NodeProcess& node = joins ? cluster.add() : cluster.node(round + 2);
     joins ? node.launch() : node.kill();
+    await_jobs(end, producer);
     const Output produced = producer.wait();
     CAPTURE(round, produced);
     REQUIRE(produced.exit_code == 0);
-    await_jobs(end);
     node.start();
     cluster.wait(cluster.nodes().size());
   }

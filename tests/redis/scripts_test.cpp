@@ -86,6 +86,22 @@ TEST_CASE("A script that runs on holds up no other key, and changes nothing when
   CHECK(other.ask({"GET", "k"}) == "$nil");
 }
 
+TEST_CASE("Of the scripts of a pipeline, one that runs on holds up and takes back none of the others") {
+  Cluster cluster({.node_flags = {"--set", "scripts.timeout=10m", "--set", "scripts.memory=2MiB"}});
+  RedisClient runner(cluster.node(1).redis_address()), other(cluster.node(2).redis_address());
+  const std::string greedy = encode({"EVAL", "redis.call('del', 'before') string.rep('x', 3e6)", "0"});
+  const std::string before = encode({"EVAL", kIncrement, "1", "before"}),
+                    after = encode({"EVAL", kIncrement, "1", "after"});
+  runner.send(before + greedy + before + encode({"EVAL", kEndless, "1", "k"}) + after);
+  CHECK(runner.read().show() == ":1");
+  CHECK(says(runner.read().show(), "scripts.memory"));
+  CHECK(runner.read().show() == ":2");
+  CHECK(other.ask({"MGET", "before", "after"}) == "*[$2 $nil]");
+  REQUIRE(eventually([&] { return other.ask({"SCRIPT", "KILL"}) == "+OK"; }));
+  CHECK(says(runner.read().show(), "killed by user"));
+  CHECK(runner.read().show() == ":1");
+}
+
 TEST_CASE("The settings bound scripts, or turn them off") {
   Cluster cluster({.nodes = 1,
                    .node_flags = {"--set", "scripts.timeout=1s", "--set", "scripts.memory=2MiB"},

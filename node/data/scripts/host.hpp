@@ -23,6 +23,8 @@ class ScriptHost {
   [[nodiscard]] virtual ScriptLimits limits() const = 0;
   // On this thread.
   virtual RunningScripts& running() = 0;
+  // Whether the scripts of this transaction have run for so long that no more work should be added to it.
+  [[nodiscard]] virtual bool had_their_turn() const { return false; }
   // Whether it is known to be loaded, without asking anyone.
   virtual bool is_cached(const std::string& sha1) = 0;
 

@@ -4,6 +4,7 @@
 const {argv, env} = require('node:process');
 const {Queue, Worker} = require('bullmq');
 
+const CONCURRENCY = 10;
 const options = {connection: {url: env.REDIS_URL}};
 
 /** @param {{data: {number: number}}} job */
@@ -17,7 +18,11 @@ async function useQueue([first, end]) {
   if (first === 'unfinished') {
     console.log(String(await queue.getJobCountByTypes('waiting', 'active', 'delayed', 'failed')));
   } else {
-    for (let number = Number(first); number < Number(end); ++number) await queue.add('print', {number});
+    let next = Number(first);
+    const addSome = async () => {
+      while (next < Number(end)) await queue.add('print', {number: next++});
+    };
+    await Promise.all(Array.from({length: CONCURRENCY}, addSome));
   }
   await queue.close();
 }
@@ -25,5 +30,5 @@ async function useQueue([first, end]) {
 if (argv.length > 2) {
   useQueue(argv.slice(2));
 } else {
-  new Worker('numbers', runJob, {...options, concurrency: 10}).on('error', console.error);
+  new Worker('numbers', runJob, {...options, concurrency: CONCURRENCY}).on('error', console.error);
 }
