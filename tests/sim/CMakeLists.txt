@@ -2,7 +2,7 @@ find_package(CLI11 REQUIRED)
 
 # An object library, since it and ringkv_node need each other: it defines the node's probes.
 add_library(ringkv_simulator OBJECT
-  client.cpp cluster.cpp describe.cpp disk.cpp downgrade.cpp fabric.cpp ledger.cpp machine.cpp nemesis.cpp run.cpp
+  client.cpp cluster.cpp describe.cpp disk.cpp downgrade.cpp fabric.cpp ledger.cpp machine.cpp nemesis.cpp queues.cpp run.cpp
   scheduler.cpp tally.cpp transaction_mix.cpp workload.cpp world.cpp)
 target_link_libraries(ringkv_simulator PUBLIC ringkv_node ringkv_router ringkv_history)
 
@@ -13,7 +13,7 @@ set_tests_properties(fixed_seeds PROPERTIES LABELS sim TIMEOUT 1800)
 ringkv_suite_needs(sim ringkv_sim)
 
 ringkv_test(scripted_test sim
-  SOURCES catch_up_test.cpp log_test.cpp membership_test.cpp repair_test.cpp retries_test.cpp rules_test.cpp
+  SOURCES blocking_test.cpp catch_up_test.cpp log_test.cpp membership_test.cpp repair_test.cpp retries_test.cpp rules_test.cpp
     seeds_test.cpp stage.cpp transactions_test.cpp
   LIBRARIES ringkv_simulator)
 

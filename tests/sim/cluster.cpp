@@ -78,6 +78,13 @@ std::vector<std::string> Cluster::addresses(std::size_t most) const {
   return all;
 }
 
+bool Cluster::can_be_found_by(Client& client) const {
+  const std::vector<std::string>& seeds = client.router().options().seeds;
+  return std::ranges::any_of(machines, [&](const Machine& machine) {
+    return is_member(machine) && std::ranges::count(seeds, machine.options.address) > 0;
+  });
+}
+
 void Cluster::check_ring(const Machine& machine) {
   const RingPtr& stored = machine.ring();
   if (world.tracing()) world.trace(machine.name(), "has " + describe(*stored));

@@ -71,6 +71,8 @@ class Cluster {
   // The newest that any node has stored.
   [[nodiscard]] RingPtr ring() const { return rings_.empty() ? nullptr : rings_.rbegin()->second; }
   [[nodiscard]] bool is_member(const Machine& machine) const { return ring() && ring()->find(machine.id()) != nullptr; }
+  // Whether one of its seeds is still where a member is.
+  [[nodiscard]] bool can_be_found_by(Client& client) const;
   [[nodiscard]] std::vector<std::string> addresses(std::size_t most = kMaxMembers) const;
 
   World world;

@@ -95,6 +95,11 @@ std::string details(const Transacted& result) {
                           : printable(result.replies.substr(0, 80));
 }
 std::string details(const Flush& flush) { return show(flush.span) + " id " + show(flush.id); }
+std::string details(const Await& wait) {
+  return fmt::format("{} at {} by {:04x} for {}", show(wait.key.key), wait.key.revision, wait.waiter % 0x10000,
+                     format_duration(wait.limit));
+}
+std::string details(const Awaited& answer) { return answer.changed ? "changed" : ""; }
 std::string details(const Lock& lock) { return show_attempt(lock.party.attempt, lock.at) + " " + show(lock.keys); }
 std::string details(const Locked& locked) { return show(locked.grant) + (locked.busy ? " busy" : ""); }
 std::string details(const Vouch& vouch) {

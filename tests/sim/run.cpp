@@ -55,6 +55,7 @@ void torment(Cluster& cluster) {
   // A wrong answer explains more than the trouble that may follow from it.
   cluster.check_history();
   nemesis.heal();
+  workload.check_queues();
   cluster.check_convergence();
   cluster.check_clean();
   workload.check_progress();

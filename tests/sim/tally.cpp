@@ -105,6 +105,7 @@ constexpr auto kTotals = std::to_array<std::pair<std::string_view, std::uint64_t
     {"watches that aborted", &Tally::aborted},
     {"scripts", &Tally::scripts},
     {"backups read back", &Tally::backups},
+    {"jobs taken by blocking", &Tally::jobs},
     {"messages", &Tally::messages},
     {"epochs", &Tally::epochs},
     {"epochs in mid-transaction", &Tally::epochs_in_transactions},

@@ -56,7 +56,8 @@ inline constexpr std::size_t kPathCount = static_cast<std::size_t>(Path::kReplac
 // What one or more runs did.
 struct Tally {
   std::uint64_t seeds = 0, answered = 0, not_applied = 0, unknown = 0, scans = 0, messages = 0, epochs = 0;
-  std::uint64_t transactions = 0, guarded = 0, aborted = 0, scripts = 0, backups = 0, epochs_in_transactions = 0;
+  std::uint64_t transactions = 0, guarded = 0, aborted = 0, scripts = 0, backups = 0, jobs = 0,
+                epochs_in_transactions = 0;
   std::array<std::uint64_t, kFaultCount> faults{};
   std::array<std::uint64_t, kPathCount> paths{};
 

@@ -22,7 +22,8 @@ Workload::Workload(Cluster& cluster, bool has_data)
       scan_chance_(world_.one_of({0.0, 0.01, 0.05})),
       rival_chance_(world_.one_of({0.0, 0.0, 0.03, 0.3})),
       transaction_chance_(world_.one_of({0.0, 0.2, 0.5, 0.8, 1.0})),
-      transactions_(cluster, transaction_chance_ == 1 && !has_data) {
+      push_chance_(world_.one_of({0.0, 0.0, 0.0, 0.2})),
+      transactions_(cluster, transaction_chance_ == 1 && push_chance_ == 0 && !has_data) {
   // Keys with one hash tag share an arc, and so its ballot and its chunks.
   const double tag_chance = world_.one_of({0.0, 0.5, 1.0});
   for (int i = world_.one_of({1, 3, 8, 30}); i > 0; --i) {
@@ -42,6 +43,9 @@ Workload::Workload(Cluster& cluster, bool has_data)
 
 void Workload::start() {
   for (int i = world_.one_of({1, 2, 3, 5}); i > 0; --i) clients_.push_back(&start_client());
+  if (push_chance_ == 0) return;
+  queues_.emplace(cluster_, world_.one_of({1, 2, 3}));
+  for (int i = world_.one_of({1, 2}); i > 0; --i) queues_->add_workers();
 }
 
 Client& Workload::start_client() {
@@ -51,6 +55,7 @@ Client& Workload::start_client() {
 }
 
 void Workload::crash_one() {
+  if (queues_ && world_.random.chance(0.5)) return queues_->crash_workers();
   Client*& client = clients_[world_.random.below(clients_.size())];
   client->kill();
   client = &start_client();
@@ -64,6 +69,8 @@ Task<void> Workload::keep_calling(Client& client) {
     if (random.chance(scan_chance_)) {
       Task<Result<std::vector<Item>>> scan = client.scan(world_.one_of({"", "k"}), world_.one_of({1U, 3U, 1000U}));
       std::ignore = co_await scan;
+    } else if (random.chance(push_chance_)) {
+      std::ignore = co_await queues_->push(client);
     } else if (random.chance(transaction_chance_)) {
       co_await transactions_.call(client, rival_chance_);
     } else {
@@ -109,17 +116,14 @@ Operation Workload::choose_operation(const std::string& key) {
   return Operation::get();
 }
 
-bool Workload::can_find_cluster(Client& client) const {
-  const std::vector<std::string>& seeds = client.router().options().seeds;
-  return std::ranges::any_of(cluster_.machines, [&](const Machine& machine) {
-    return cluster_.is_member(machine) && std::ranges::count(seeds, machine.options.address) > 0;
-  });
+void Workload::check_queues() {
+  if (queues_) queues_->check();
 }
 
 void Workload::check_progress() {
   clients_.push_back(&cluster_.connect());
   for (Client* client : clients_) {
-    if (client->router().options().timeout < 5s || !can_find_cluster(*client)) continue;
+    if (client->router().options().timeout < 5s || !cluster_.can_be_found_by(*client)) continue;
     for (int i = 0; i < 8; ++i) {
       const std::string key = choose_key();
       std::ignore =

@@ -4,6 +4,7 @@
 #include <string>
 #include <vector>
 
+#include "tests/sim/queues.hpp"
 #include "tests/sim/transaction_mix.hpp"
 
 namespace ringkv::sim {
@@ -22,6 +23,8 @@ class Workload {
   void stop();
   // With no faults left, clients old and new must have every kind of call answered.
   void check_progress();
+  // See Queues::check().
+  void check_queues();
   [[nodiscard]] const std::vector<std::string>& keys() const { return keys_; }
 
  private:
@@ -32,15 +35,15 @@ class Workload {
   Task<Result<Outcome>> start_call(Client& client, const std::string& key);
   const std::string& choose_key();
   Operation choose_operation(const std::string& key);
-  [[nodiscard]] bool can_find_cluster(Client& client) const;
 
   Cluster& cluster_;
   World& world_;
   std::vector<std::string> keys_;
   std::vector<Verb> verbs_;
   Duration pause_;
-  double scan_chance_, rival_chance_, transaction_chance_;
+  double scan_chance_, rival_chance_, transaction_chance_, push_chance_;
   TransactionMix transactions_;
+  std::optional<Queues> queues_;
   std::vector<Client*> clients_;
   std::map<std::string, Revision> last_seen_;
   std::map<std::string, int> unknowns_;

@@ -1,0 +1,123 @@
+#include "tests/sim/queues.hpp"
+
+#include <fmt/core.h>
+
+#include "client/blocking.hpp"
+
+namespace ringkv::sim {
+namespace {
+
+constexpr Database kQueueDatabase = 2;
+constexpr Duration kLongestBlock = 2s;
+constexpr Duration kPauseAfterFailedPop = 100ms;
+constexpr Duration kTimeToDrain = 20s;
+
+}  // namespace
+
+Queues::Queues(Cluster& cluster, std::size_t lists) : cluster_(cluster), world_(cluster.world) {
+  while (lists_.size() < lists) lists_.push_back(fmt::format("q{}.{}", lists_.size(), world_.random.below(100)));
+}
+
+void Queues::add_workers() {
+  Client& client = *clients_.emplace_back(&cluster_.connect());
+  for (const std::string& list : lists_) {
+    for (int workers = world_.one_of({1, 1, 2}); workers > 0; --workers) {
+      const std::string& other = lists_[world_.random.below(lists_.size())];
+      client.spawn(work(client, other == list ? std::vector{list} : std::vector{other, list}));
+    }
+  }
+}
+
+void Queues::kill(Client& client) {
+  client.kill();
+  lost_pops_ += pops_in_flight_[&client];
+  std::erase(clients_, &client);
+}
+
+void Queues::crash_workers() {
+  kill(*clients_[world_.random.below(clients_.size())]);
+  add_workers();
+}
+
+Task<void> Queues::work(Client& client, std::vector<std::string> lists) {
+  for (;;) {
+    Transact request{.home = lists.front(), .statements = {{kQueueDatabase, {"BLPOP"}}}};
+    std::vector<std::string>& args = request.statements.front().args;
+    args.insert(args.end(), lists.begin(), lists.end());
+    const std::chrono::duration<double> timeout = 10ms + world_.random.up_to(kLongestBlock);
+    args.push_back(timeouts_ && world_.random.chance(0.5) ? fmt::format("{:.3f}", timeout.count()) : "0");
+
+    ++pops_in_flight_[&client];
+    const Result<Transacted> popped = co_await transact_blocking(client.router(), std::move(request));
+    --pops_in_flight_[&client];
+    if (popped && !popped->blocked) take(std::stoull(popped->replies.substr(popped->replies.find('<') + 1)));
+    if (!popped && popped.error().cause == Cause::kUnknown) ++lost_pops_;
+    if (!popped) co_await sleep(client.loop(), kPauseAfterFailedPop);
+  }
+}
+
+void Queues::take(std::uint64_t job) {
+  const State before = std::exchange(jobs_.at(job), State::kTaken);
+  if (before == State::kTaken) world_.fail(fmt::format("job {} was taken twice", job));
+  if (before == State::kRefused) world_.fail(fmt::format("job {} was taken, though its push was refused", job));
+  ++world_.tally.jobs;
+}
+
+Task<Status> Queues::push(Client& client) {
+  const auto any_list = [this] { return lists_[world_.random.below(lists_.size())]; };
+  const std::size_t first = jobs_.size();
+  Transact request{.home = any_list()};
+  for (int lists = world_.one_of({1, 1, 2}); lists > 0; --lists) {
+    Statement& push = request.statements.emplace_back(Statement{kQueueDatabase, {"RPUSH", any_list()}});
+    for (int jobs = world_.one_of({1, 1, 3}); jobs > 0; --jobs) {
+      push.args.push_back(fmt::format("<{}>", jobs_.size()));
+      jobs_.push_back(State::kMaybePushed);
+    }
+  }
+  const std::size_t past = jobs_.size();
+  const Result<Transacted> pushed = co_await client.router().transact(std::move(request));
+  if (!pushed && pushed.error().cause == Cause::kUnknown) co_return pushed.error();
+  for (std::size_t job = first; job < past; ++job) {
+    if (jobs_[job] != State::kTaken) {
+      jobs_[job] = pushed ? State::kPushed : State::kRefused;
+    } else if (!pushed) {
+      world_.fail(fmt::format("the push of job {} was refused, though it was taken", job));
+    }
+  }
+  co_return pushed ? Status::ok() : pushed.error();
+}
+
+std::size_t Queues::waiting_jobs() const { return std::ranges::count(jobs_, State::kPushed); }
+
+void Queues::check_wake_up(Duration limit) {
+  const std::size_t lost = waiting_jobs();
+  const std::uint64_t lapses = world_.tally[Path::kTurnLapsed];
+  std::ignore = cluster_.require("a push", push(*clients_.back()));
+  const bool drained = world_.run_until([&] { return waiting_jobs() == lost; }, limit);
+  if (!drained || world_.tally[Path::kTurnLapsed] > lapses) world_.fail("with no faults left, a wake-up was lost");
+}
+
+void Queues::check() {
+  timeouts_ = false;
+  for (Client* client : std::vector(clients_)) {
+    if (!cluster_.can_be_found_by(*client)) kill(*client);
+  }
+  if (clients_.empty()) add_workers();
+
+  Transact count{.home = lists_.front(), .statements = {{kQueueDatabase, {"EXISTS"}}}, .read_only = true};
+  count.statements.front().args.insert(count.statements.front().args.end(), lists_.begin(), lists_.end());
+  Router& router = cluster_.connect().router();
+  for (const Instant deadline = world_.now() + kTimeToDrain;;) {
+    const Result<Transacted> left = cluster_.require("a look at the queues", router.transact(count));
+    world_.run_for(kLongestBlock + 1s);  // For the last answers, timeouts, and places of the dead.
+    if (!left || left->replies == ":0\r\n") break;
+    if (world_.now() > deadline) return world_.fail("with no faults left, workers stay blocked on a list with jobs");
+  }
+  if (waiting_jobs() > lost_pops_) {
+    world_.fail(fmt::format("{} jobs are lost, and only {} pops were unanswered", waiting_jobs(), lost_pops_));
+  }
+  for (int i = 0; i < 5; ++i) check_wake_up(200ms + 200 * cluster_.fabric.weather.latency);
+  for (Client* client : clients_) client->kill();
+}
+
+}  // namespace ringkv::sim
