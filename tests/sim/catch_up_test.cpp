@@ -98,9 +98,10 @@ TEST_CASE("With the link between two old replicas cut and load through both, ter
   int sent = 0, answered = 0;
   const auto load_both = [&] {
     for (const Machine* entry : {&scene.a, &scene.b}) {
-      const Execute request{fmt::format("{}{}", kUnrecordedPrefix, sent++ / 2 % 50), Operation::incr()};
-      client.spawn(
-          then(client.attempt(entry->id(), request), [&](const Result<Outcome>& done) { answered += done ? 1 : 0; }));
+      // Outside database 0, since it is not in the history.
+      const Execute request{.key = std::to_string(sent++ / 2 % 50), .operation = Operation::incr(), .database = 1};
+      client.spawn(then(client.execute_once(entry->id(), request),
+                        [&](const Result<Outcome>& done) { answered += done ? 1 : 0; }));
     }
     scene.world.run_for(10ms);
   };
@@ -156,7 +157,7 @@ TEST_CASE("A node that is far behind leaves the takeover to one that is not") {
   };
   scene.b.start();
   const Execute request{kKey, Operation::get()};
-  const Result<Outcome> outcome = scene.await(scene.connect().attempt(scene.b.id(), request));
+  const Result<Outcome> outcome = scene.await(scene.connect().execute_once(scene.b.id(), request));
   REQUIRE(outcome);
   CHECK(outcome->value == "100");
   scene.settle();

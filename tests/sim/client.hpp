@@ -20,6 +20,7 @@ class Client {
   Task<Result<Outcome>> execute_at(NodeId node, const std::string& key, const Operation& operation);
   // Sends the request once, under a new id, and leaves it out of the history. An error has a public cause.
   Task<Message> attempt(NodeId node, Message request);
+  Task<Result<Outcome>> execute_once(NodeId node, Execute request);
   // All keys with the prefix, in pages that look at `limit` keys each.
   Task<Result<std::vector<Item>>> scan(std::string prefix, std::uint32_t limit);
 
@@ -41,7 +42,6 @@ class Client {
     Scope tasks;
   };
 
-  Task<Result<Outcome>> execute_once(NodeId node, Execute request);
   Task<Result<Outcome>> record(std::string key, Operation operation, Task<Result<Outcome>> running);
 
   World& world_;

@@ -75,12 +75,10 @@ std::size_t Ledger::begin(std::vector<Step> steps) {
 }
 
 void Ledger::end(const Client& client, std::size_t index, const Status& status) {
-  using Fate = history::Transaction::Fate;
+  using enum history::Transaction::Fate;
   history::Transaction& transaction = history_[index];
   transaction.end = world_.elapsed();
-  transaction.fate = status                                    ? Fate::kCommitted
-                     : status.error().cause == Cause::kUnknown ? Fate::kUnknown
-                                                               : Fate::kRefused;
+  transaction.fate = status ? kCommitted : status.error().cause == Cause::kUnknown ? kUnknown : kRefused;
   if (!world_.tracing()) return;
   world_.trace(client.site().name, describe(transaction) + (status ? "" : ": " + status.error().message));
 }
@@ -173,6 +171,7 @@ Task<Status> Ledger::flush(Client& client, Position from, std::optional<Database
     return steps;
   };
   const std::size_t index = begin(clears_up_to(kRingSize));
+  history_[index].may_be_partial = true;
   const Message request = Flush{{from.value, kRingSize}, database.value_or(0), !database};
   const Result<Flushed> flushed = co_await client.router().ask_for<Flushed>(request, client.router().options().timeout);
   if (flushed) history_[index].steps = clears_up_to(flushed->next);

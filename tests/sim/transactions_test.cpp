@@ -6,7 +6,7 @@
 namespace ringkv::sim {
 namespace {
 
-using Catch::Matchers::ContainsSubstring;
+using Catch::Matchers::Contains;
 using Catch::Matchers::Equals;
 
 const Ledger::Key& any_new_key(Stage& stage) {
@@ -117,7 +117,7 @@ TEST_CASE("A transaction that needs an arc with no quorum is refused whole, with
   const Result<Ledger::Watch> refused = scene.transact({{appends(home), appends(away)}});
   REQUIRE_FALSE(refused);
   CHECK(refused.error().cause == Cause::kUnavailable);
-  CHECK_THAT(refused.error().message, ContainsSubstring("one of its keys is unavailable"));
+  CHECK_THAT(refused.error().message, Contains("one of its keys is unavailable"));
   scene.commit({{appends(home)}});
   for (Machine* machine : lost) machine->start();
   scene.wait(5);

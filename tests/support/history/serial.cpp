@@ -38,6 +38,7 @@ struct KeyStory {
   std::vector<Sight> sights;
   std::vector<Node> clears;
   std::vector<Life> lives;
+  std::vector<Node> bystanders;  // The outsiders of an append that nobody saw.
 };
 
 class Judge {
@@ -63,8 +64,9 @@ class Judge {
       if (!clears) break;
       order_.close();
       learned_ = false;
-      for (const auto& [key, story] : keys_) {
-        if (!story.clears.empty()) place_clears(key, story);
+      for (auto& [key, story] : keys_) {
+        add_unseen_appends(story);
+        place_clears(key, story);
       }
     } while (learned_);
     return std::nullopt;
@@ -151,7 +153,6 @@ class Judge {
     return std::nullopt;
   }
 
-  // Only once all keys are traced is it known which transactions took effect. Those left in `writers` were never seen.
   void find_outsiders(KeyStory& story) {
     std::vector<Node> found_empty, found_last;
     for (const auto& [reader, tokens] : story.sights) {
@@ -163,9 +164,17 @@ class Judge {
     }
     for (Life& life : story.lives) life.outsiders = found_empty;
     found_last.insert(found_last.end(), found_empty.begin(), found_empty.end());
-    for (const auto& [token, writer] : story.writers) {
-      if (applied_[writer]) story.lives.push_back({nullptr, writer, {writer}, found_last});
-    }
+    story.bystanders = std::move(found_last);
+    add_unseen_appends(story);
+  }
+
+  // Those are what is left in `writers`. One counts once its transaction is known to have taken effect.
+  void add_unseen_appends(KeyStory& story) {
+    std::erase_if(story.writers, [&](const auto& append) {
+      const Node writer = append.second;
+      if (applied_[writer]) story.lives.push_back({nullptr, writer, {writer}, story.bystanders});
+      return static_cast<bool>(applied_[writer]);
+    });
   }
 
   // Through a chain of moments, so that the edges grow with the transactions and not with their square.
@@ -220,10 +229,17 @@ class Judge {
           for (const Node last : life.last) learn({last, outsider, "found what the next missed in", key});
           if (std::any_of(end + 1, possible_ends.end(), fits)) continue;
           put_after(*end);
+          note_applied(*end);
           learn({*end, outsider, "alone explains what the next missed in", key});
         }
       }
     }
+  }
+
+  void note_applied(Node node) {
+    if (applied_[node] || all_[node].may_be_partial) return;
+    applied_[node] = true;
+    learned_ = true;
   }
 
   void learn(const Precedence::Edge& edge) {
@@ -256,7 +272,7 @@ class Judge {
 
   const std::vector<Transaction>& all_;
   Precedence order_;
-  std::vector<bool> applied_;  // It was committed, or one of its appends shows.
+  std::vector<bool> applied_;  // It was committed, or shows.
   std::map<std::string_view, KeyStory> keys_;
   bool learned_ = false;
 };

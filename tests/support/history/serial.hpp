@@ -37,6 +37,7 @@ struct Transaction {
   std::vector<Step> steps;
   Duration start{}, end{};
   Fate fate = Fate::kUnknown;
+  bool may_be_partial = false;  // While its fate is unknown, so is which of its clears it has, as for a flush.
 };
 
 // Nothing if one order explains them all. Otherwise a few lines that begin "not strictly serializable", and show why.

@@ -113,6 +113,7 @@ TEST_CASE("Histories that are not strictly serializable fail, with the reason") 
       {"writes in two orders", "0 9 ok a+1 b+1 / 0 9 ok a+2 b+2 / 10 11 ok a=12 b=21", "appended earlier"},
       {"half seen", "0 9 ok a+1 b+2 / 0 9 ok a=1 b= / 10 11 ok a=1 b=2", "missed an append to b"},
       {"an unknown one applied in part", "0 1 unknown a+1 b+2 / 2 3 ok a=1 b=", "missed an append to b"},
+      {"an unknown clear applied in part", "0 1 ok a+1 / 2 3 unknown a! b+2 / 4 5 ok a= b=", "missed an append"},
       {"write skew", "0 9 ok a= b+1 / 0 9 ok b= a+2", "missed an append"},
       {"a lost update", "0 1 ok a+1 / 2 9 ok a=1 a+2 / 2 9 ok a=1 a+3", "two reads of a disagree"},
       {"a long fork", "0 9 ok a+1 / 0 9 ok b+2 / 0 9 ok a=1 b= / 0 9 ok a= b=2", "missed an append"},

@@ -43,7 +43,8 @@ struct Inventor {
   Span span() { return {random.below(100), kRingSize - random.below(100)}; }
   Marks marks() {
     Marks marks{span(), number(), stamp(), stamp(), number(), random.chance(0.5), {number(), id(), number()}};
-    while (random.chance(0.5)) marks.keys[random.below(kDatabases)] = static_cast<std::int64_t>(number() >> 2) - 1;
+    const auto count = [this] { return static_cast<std::int64_t>(number() >> 2) - 1; };
+    while (random.chance(0.5)) marks.keys.add(random.below(kDatabases), count(), count());
     marks.counted = random.chance(0.5);
     return marks;
   }
@@ -85,7 +86,8 @@ TEST_CASE("Any run is read back as it was stored, and as it was sent") {
 TEST_CASE("Any receipt and any marks are read back as they were stored") {
   Inventor invent{Random(4)};
   const auto all_of = [](const Marks& m) {
-    return std::tuple(m.span, m.since, m.applied, m.changed, m.joint, m.founded, m.floor, m.keys.of, m.counted);
+    return std::tuple(m.span, m.since, m.applied, m.changed, m.joint, m.founded, m.floor, m.keys.of, m.keys.expiring,
+                      m.counted);
   };
   for (int i = 0; i < 2000; ++i) {
     const Outcome outcome = invent.nested_outcome();
