@@ -50,6 +50,12 @@ class Attempt final : public data::Source {
   // Those that it had or wanted when it gave up, for the next attempt to take first.
   void add_wanted(std::set<Target>& targets) const;
 
+  // Forgets what has been run, and what that counted against the limits. The locks stay.
+  void start_over() {
+    transaction.clear();
+    read_bytes_ = 0;
+  }
+
   // T2. After this the caller must not wait until it has called decide(), or given up.
   void vouch();
   // T4: puts the home's writes and the decision in the next entry, which the caller must have given its receipts.

@@ -21,8 +21,10 @@ Task<bool> pause_for(Loop& loop, Duration duration) {
 }  // namespace
 
 Task<bool> answer_from_receipt(Draft& draft, const Message& request, RequestId id, Responder& responder) {
-  draft.seal();
-  const Result<Engine::Value> receipt = co_await draft.replica.read_latest(*draft.receipts.find(id));
+  draft.seal();  // Which may forget this very receipt.
+  const std::optional<std::string> record = draft.receipts.find(id);
+  if (!record) co_return false;
+  const Result<Engine::Value> receipt = co_await draft.replica.read_latest(*record);
   if (!draft.receipts.find(id)) co_return false;
   reached(Path::kReceiptFound);
   Message answer = receipt ? decode_answer(request, receipt->value_or("")) : receipt.error();
@@ -165,7 +167,7 @@ void Convoy::run_group(Attempt& attempt) {
     if (failure->cause != Cause::kInvalid && failure->cause != Cause::kUnavailable) throw data::Interrupted{*failure};
     // The locks stay, so that even a refusal is vouched for (T2).
     shorten_group(i, statements_run, std::move(*failure));
-    attempt.transaction.clear();
+    attempt.start_over();
     i = bytes = 0;
   }
 }

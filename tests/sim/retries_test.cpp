@@ -92,6 +92,16 @@ TEST_CASE("A retry of what release 1 had applied is not applied again after the 
   CHECK(scene.get(kKey) == "42");
 }
 
+TEST_CASE("A retry that comes just as its receipt is forgotten is refused, and not applied again") {
+  Scene scene({.limits = {.receipt_age = 200ms}});
+  const Execute request = an_increment(scene, kKey);
+  const auto is_refused = [&] {
+    return std::holds_alternative<IdRefused>(*scene.await(ask_once(scene.router(), scene.a.id(), request)));
+  };
+  for (int retries = 0; !is_refused(); ++retries) REQUIRE(retries < 10'000);
+  CHECK(scene.get(kKey) == "1");
+}
+
 // The router gives a request a new id only if every answer says that it had a single life.
 TEST_CASE("A replica whose forward may have taken effect says so when it then refuses the id") {
   Scene scene({.limits = {.receipts = 1}});
@@ -102,6 +112,7 @@ TEST_CASE("A replica whose forward may have taken effect says so when it then re
   scene.router().peers().call(scene.b.id(), request, 10s, [&](Message message) { answer = std::move(message); });
   scene.world.run_for(5ms);
   CHECK(deliver(scene, an_increment(scene, kKey)).number == 2);
+  scene.a.kill();
   scene.until("it answers", [&] { return answer.has_value(); });
   const Result<IdRefused> refused = expect<IdRefused>(answer.value_or(Done{}));
   REQUIRE(refused);
