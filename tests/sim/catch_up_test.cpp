@@ -156,6 +156,7 @@ TEST_CASE("A node that is far behind leaves the takeover to one that is not") {
     return sent.as<Copy>() != nullptr ? Fate::kDrop : Fate::kPass;
   };
   scene.b.start();
+  scene.until("it serves", [&] { return static_cast<bool>(scene.b.ready()); });
   const Execute request{kKey, Operation::get()};
   const Result<Outcome> outcome = scene.await(scene.connect().execute_once(scene.b.id(), request));
   REQUIRE(outcome);

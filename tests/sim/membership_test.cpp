@@ -258,10 +258,9 @@ TEST_CASE("--accept-data-loss outranks a ring that only the lost members and the
 
 TEST_CASE("`cluster wait` returns only once the members have heard that each other is up") {
   Stage stage;
-  stage.node(1).disk.health.full = true;
-  stage.world.run_for(5s);
+  stage.node(1).freeze(5s);
+  stage.world.run_for(5s - 1ms);
   stage.fabric.script = [](const Envelope& sent) { return sent.as<Gossip>() != nullptr ? Fate::kDrop : Fate::kPass; };
-  stage.node(1).disk.health.full = false;
   CHECK_FALSE(stage.await(admin::wait(stage.router(), 3, {.deadline = stage.world.now() + 1s})));
   stage.fabric.calm();
   stage.wait(3);

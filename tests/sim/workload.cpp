@@ -42,10 +42,9 @@ Workload::Workload(Cluster& cluster, bool has_data)
 }
 
 void Workload::start() {
+  if (push_chance_ > 0) queues_.emplace(cluster_, world_.one_of({1, 2, 3}));
+  for (int i = queues_ ? world_.one_of({1, 2}) : 0; i > 0; --i) queues_->add_workers();
   for (int i = world_.one_of({1, 2, 3, 5}); i > 0; --i) clients_.push_back(&start_client());
-  if (push_chance_ == 0) return;
-  queues_.emplace(cluster_, world_.one_of({1, 2, 3}));
-  for (int i = world_.one_of({1, 2}); i > 0; --i) queues_->add_workers();
 }
 
 Client& Workload::start_client() {
