@@ -246,8 +246,12 @@ void Driver::put_off(const std::string& what, const Error& why) {
   const bool passing = why.cause == Cause::kPreempted || why.cause == Cause::kWrongRing;
   not_before_ = standing_.env.loop.now() + standing_.env.random.up_to(kRetryPause) + (passing ? 0s : kRetryPause);
   const std::string excuse = fmt::format("{} must wait: {}", what, printable(why.message));
-  if (!passing) standing_.directory.own_card().waiting = excuse;
-  if (!passing && std::exchange(last_excuse_, excuse) != excuse) standing_.log(Severity::kWarning, excuse);
+  if (passing) return;
+  standing_.directory.own_card().waiting = excuse;
+  // Its figures differ at each try, which is no news.
+  std::string gist = excuse;
+  std::erase_if(gist, [](char letter) { return letter == '.' || (letter >= '0' && letter <= '9'); });
+  if (std::exchange(last_excuse_, gist) != gist) standing_.log(Severity::kWarning, excuse);
 }
 
 }  // namespace ringkv

@@ -20,6 +20,17 @@ std::string set_until(Cluster& cluster, Pairs& written, const std::function<bool
   return "";
 }
 
+// Until a refusal that lasts, since the checkpoints after the first can still make room.
+std::string fill_up(Cluster& cluster, Pairs& written) {
+  const auto has_checkpointed = [](const NodeProcess& node) { return stored_bytes(node, ".journal") < kMiB; };
+  for (;;) {
+    const std::size_t before = written.size();
+    std::string refusal = set_until(cluster, written);
+    if (written.size() == before) return refusal;
+    REQUIRE(eventually([&] { return std::ranges::all_of(cluster.nodes(), has_checkpointed); }));
+  }
+}
+
 bool takes_writes(const Cluster& cluster) { return cluster.kvctl({"put", "probe", "value"}).exit_code == 0; }
 
 bool all_store_less_than(Cluster& cluster, std::uint64_t bytes) {
@@ -33,7 +44,7 @@ TEST_CASE("a full cluster refuses only growth, names the full disks, and has way
   RedisClient redis(cluster.node(2).redis_address());
   REQUIRE(redis.ask({"MSET", "a", "1", "b", "2", "c", "3", "d", "4"}) == "+OK");
   Pairs written;
-  const std::string refusal = set_until(cluster, written);
+  const std::string refusal = fill_up(cluster, written);
   CAPTURE(refusal);
   CHECK(mentions(refusal, "full"));
   CHECK(std::ranges::count_if(cluster.nodes(), [&](const auto& node) { return mentions(refusal, node.name); }) >= 2);
