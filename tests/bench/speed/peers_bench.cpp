@@ -1,0 +1,129 @@
+#include <fstream>
+#include <sstream>
+
+#include "tests/bench/speed/own.hpp"
+#include "tests/bench/speed/peers.hpp"
+#include "tests/bench/speed/table.hpp"
+#include "tests/support/catch.hpp"
+
+// ringkv beside its peers, each in turn. RINGKV_BENCH_CASES and RINGKV_BENCH_PEERS choose among them.
+
+namespace ringkv::bench {
+namespace {
+
+struct PeerCase {
+  std::string id, title;
+  std::string workload;  // Of `kvctl bench`. Without one, ringkv too is driven through its listeners.
+  std::optional<RespWork> work;
+  std::size_t connections = 64, depth = 1;
+
+  [[nodiscard]] std::size_t in_flight() const { return connections * depth; }
+};
+using PeerCases = std::vector<PeerCase>;
+
+PeerCases all_peer_cases() {
+  PeerCases cases{
+      {"put-1", at("put", 1), "put", RespWork::kSet, 1},
+      {"put-64", at("put", 64), "put", RespWork::kSet},
+      {"put-512", at("put", 512), "put", RespWork::kSet, 32, 16},
+      {"get-64", at("get", 64), "get", RespWork::kGet},
+      {"get-512", at("get", 512), "get", RespWork::kGet, 32, 16},
+      {"set", "SET, 64 connections", "", RespWork::kSet},
+      {"pipeline", "SET, 32 connections with pipelines of 16", "", RespWork::kSet, 32, 16},
+      {"hset", "HSET on one hash", "", RespWork::kHashSet},
+      {"zadd", "ZADD on one sorted set", "", RespWork::kSortedSetAdd},
+      {"multi-hot", "MULTI on two hot keys", "", RespWork::kMultiOnHotKeys},
+      {"multi-random", "MULTI on two random keys", "", RespWork::kMultiOnRandomKeys},
+  };
+  for (const std::string name : {"incr", "ycsb-a", "ycsb-b", "ycsb-f"}) cases.push_back({name, at(name, 64), name});
+  return cases;
+}
+
+// Those that the variable lists with commas between them, or all if it is not set.
+test::Words chosen_by(const char* variable, const test::Words& known) {
+  const char* list = std::getenv(variable);
+  if (list == nullptr) return known;
+  test::Words chosen;
+  std::istringstream items(list);
+  for (std::string item; std::getline(items, item, ',');) {
+    if (std::ranges::count(known, item) == 0)
+      FAIL(variable << " has " << item << ", not one of " << Catch::Detail::stringify(known));
+    chosen.push_back(item);
+  }
+  return chosen;
+}
+
+PeerCases chosen_cases() {
+  PeerCases cases = all_peer_cases();
+  test::Words ids;
+  for (const PeerCase& each : cases) ids.push_back(each.id);
+  ids = chosen_by("RINGKV_BENCH_CASES", ids);
+  std::erase_if(cases, [&](const PeerCase& each) { return std::ranges::count(ids, each.id) == 0; });
+  return cases;
+}
+
+Figure through_resp(const RespStore& store, const PeerCase& each) {
+  load_collection(store, *each.work);
+  return send_load(store, *each.work, each.connections, each.depth);
+}
+
+void measure_ringkv(Table& table, const PeerCases& cases) {
+  test::Cluster cluster;
+  load(cluster);
+  const RespStore listeners = listeners_of(cluster);
+  for (const PeerCase& each : cases) {
+    table.add(
+        each.title, "ringkv",
+        each.workload.empty() ? through_resp(listeners, each) : run_bench(cluster, each.workload, each.in_flight()));
+  }
+}
+
+void measure_etcd(Table& table, const PeerCases& cases) {
+  std::optional<Etcd> etcd;
+  for (bool written = false; const PeerCase& each : cases) {
+    const bool puts = each.workload == "put";
+    if (!puts && each.workload != "get") continue;
+    if (!etcd) {
+      etcd.emplace();
+      written = true;
+    }
+    if (std::exchange(written, puts) && !puts) etcd->restart();
+    table.add(each.title, "etcd", puts ? etcd->put(each.in_flight()) : etcd->get(each.in_flight()));
+  }
+}
+
+void measure_primary(Table& table, const PeerCases& cases, const PrimaryAndReplicas& peer, const std::string& name) {
+  std::map<std::tuple<RespWork, std::size_t, std::size_t>, Figure> known;  // To these stores a put is a SET.
+  for (const PeerCase& each : cases) {
+    if (!each.work) continue;
+    const auto [figure, is_new] = known.try_emplace({*each.work, each.connections, each.depth});
+    if (is_new) figure->second = through_resp(peer.store(), each);
+    table.add(each.title, each.work == RespWork::kGet ? name + ", unconfirmed" : "durable " + name, figure->second);
+  }
+}
+
+TEST_CASE("peers") {
+  const PeerCases cases = chosen_cases();
+  const test::Words peers = chosen_by("RINGKV_BENCH_PEERS", {"etcd", "redis", "kvrocks", "rocksdb"});
+  const auto has = [&](const char* peer) { return std::ranges::count(peers, peer) > 0; };
+  if (!peers.empty()) test::must_run({test::source_file("cluster-configs/install-packages.sh"), "bench"}, "", 10min);
+  const std::optional<std::string> kvrocks = has("kvrocks") ? find_kvrocks() : std::nullopt;
+  if (has("kvrocks") && !kvrocks) fmt::print("Kvrocks is skipped: neither kvrocks nor micromamba is on the path.\n");
+
+  Table table;
+  for (int round = 0; round < rounds(); ++round) {
+    measure_ringkv(table, cases);
+    if (has("etcd")) measure_etcd(table, cases);
+    if (has("redis")) measure_primary(table, cases, PrimaryAndReplicas::redis(), "Redis");
+    if (kvrocks) measure_primary(table, cases, PrimaryAndReplicas::kvrocks(*kvrocks), "Kvrocks");
+    if (has("rocksdb") && std::ranges::count(cases, "put-512", &PeerCase::id) > 0) {
+      table.add(at("put", 512), "bare RocksDB", bare_rocksdb(256, kValueBytes));
+    }
+  }
+  const std::string path = test::program("speed.svg");
+  std::ofstream(path) << table.chart();
+  fmt::print("{}\nThe chart is in {}\n", table.text(), path);
+}
+
+}  // namespace
+}  // namespace ringkv::bench
