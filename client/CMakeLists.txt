@@ -3,11 +3,14 @@ add_library(ringkv_router STATIC
   admin/changes.cpp
   admin/init.cpp
   admin/status.cpp
+  blocking.cpp
+  broadcast.cpp
   calls.cpp
   command_keys.cpp
   replies.cpp
   ring_cache.cpp
   router.cpp
+  snapshot.cpp
 )
 target_link_libraries(ringkv_router PUBLIC ringkv_common)
 

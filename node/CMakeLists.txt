@@ -16,11 +16,15 @@ add_library(ringkv_node STATIC
   execute/keyspace.cpp
   execute/locks.cpp
   execute/participant.cpp
+  execute/pins.cpp
   execute/ranges.cpp
   execute/receipts.cpp
   execute/requests.cpp
   execute/scan.cpp
+  execute/script_cache.cpp
+  execute/scripts.cpp
   execute/shard.cpp
+  execute/waiters.cpp
   log/asking.cpp
   log/catch_up.cpp
   log/courier.cpp
@@ -28,9 +32,11 @@ add_library(ringkv_node STATIC
   log/effects.cpp
   log/history.cpp
   log/logs.cpp
+  log/mender.cpp
   log/quorum.cpp
   log/recovery.cpp
   log/replica.cpp
+  log/room.cpp
   log/snapshots.cpp
   log/takeover.cpp
   log/term.cpp
@@ -46,6 +52,7 @@ add_library(ringkv_node STATIC
   store/disk.cpp
   store/records.cpp
   store/schema.cpp
+  store/space.cpp
   store/store.cpp
 )
 target_link_libraries(ringkv_node PUBLIC ringkv_data ringkv_router ringkv_upgrade PRIVATE Boost::context PkgConfig::xxhash)
@@ -63,13 +70,23 @@ add_subdirectory(data)
 add_subdirectory(redis)
 
 find_package(RocksDB REQUIRED)
-add_library(ringkv_rocks STATIC store/rocks_bulk.cpp store/rocks_engine.cpp store/rocks_journal.cpp)
+add_library(ringkv_rocks STATIC
+  store/rocks_bulk.cpp
+  store/rocks_engine.cpp
+  store/rocks_journal.cpp
+  store/rocks_logs.cpp
+  store/rocks_opening.cpp
+  store/rocks_reclaimer.cpp
+  store/rocks_scrubber.cpp
+  store/rocks_volume.cpp
+)
 target_link_libraries(ringkv_rocks PUBLIC ringkv_node RocksDB::rocksdb-shared PRIVATE PkgConfig::xxhash)
 
 add_subdirectory(http)
 
 find_package(spdlog REQUIRED)
-add_executable(kvnode main.cpp runtime.cpp)
+add_executable(kvnode gauges.cpp main.cpp runtime.cpp)
+target_compile_definitions(kvnode PRIVATE RINGKV_VERSION="${PROJECT_VERSION}")
 target_link_libraries(kvnode PRIVATE
   ringkv_config ringkv_http ringkv_node ringkv_probes ringkv_redis ringkv_rocks spdlog::spdlog)
 # glibc's heap fragments around the cached records, until it takes a quarter of the time. Sanitizers bring their own.

@@ -41,7 +41,8 @@ struct Node::Parts {
       : host(std::move(world)),
         shards(host, saved.self->id, options, std::move(stock),
                {.other_epoch = [this](NodeId node) { membership.catch_up_with(node); },
-                .filled = [this](Epoch epoch, std::vector<ArcIndex> arcs) { membership.note_filled(epoch, std::move(arcs)); },
+                .filled = [this](Epoch epoch,
+                                 std::vector<ArcIndex> arcs) { membership.note_filled(epoch, std::move(arcs)); },
                 .request = std::bind_front(&Parts::handle, this)}),
         membership(host, options, saved, shards) {}
 
@@ -62,7 +63,8 @@ Result<std::unique_ptr<Node>> Node::open(Host host, NodeOptions options) {
   if (const Status marked = host.engine.write(save_self(*saved->self), true); !marked) return marked.error();
   Result<Holdings> holdings = recover(host.engine, saved->ring, saved->self->id);
   if (!holdings) return holdings.error();
-  auto parts = std::make_unique<Parts>(std::move(host), options, *saved, Shards::Stock{saved->ring, std::move(*holdings), *upgraded});
+  auto parts = std::make_unique<Parts>(std::move(host), options, *saved,
+                                       Shards::Stock{saved->ring, std::move(*holdings), *upgraded});
   if (const Status started = parts->membership.start(*saved); !started) return started.error();
   return std::unique_ptr<Node>(new Node(std::move(parts)));
 }
@@ -83,9 +85,16 @@ void Node::Parts::handle(Header header, Message request, Reply reply) {
                                                     to_string(own.cluster), to_string(header.cluster))});
   }
   if (std::holds_alternative<Unknown>(request)) {
-    return reply(own, Error{Cause::kForeign, fmt::format("it speaks format {}, and does not know that request", kFormat)});
+    return reply(own,
+                 Error{Cause::kForeign, fmt::format("it speaks format {}, and does not know that request", kFormat)});
   }
-  if (detour_of(request) != nullptr || is_one_of<StaleGet, Unpin>(request)) {
+  if (is_one_of<Publish, Census>(request)) return reply(own, host.subscribers(request));
+  if (std::holds_alternative<ControlScripts>(request) && standing.ring) {
+    return shards.route(*standing.ring, std::move(request), std::move(reply));
+  }
+  if (is_about_pin(request)) {
+    if (!standing.ring) return reply(own, Error{Cause::kWrongRing, "it has no ring"});
+  } else if (detour_of(request) != nullptr || std::holds_alternative<StaleGet>(request)) {
     if (const Status admitted = membership.admits_clients(); !admitted) return reply(own, admitted.error());
   } else if (!is_one_of<Append, Confirm, Inspect>(request) && claim_of(request) == nullptr) {
     return membership.handle(header, std::move(request), std::move(reply));
@@ -93,13 +102,21 @@ void Node::Parts::handle(Header header, Message request, Reply reply) {
              (std::holds_alternative<Inspect>(request) && header.epoch != own.epoch)) {
     return reply(own, Error{Cause::kWrongRing, "it is in another epoch"});
   }
+  if (const Status proven = membership.may_vote(); !proven && !is_one_of<StaleGet, Inspect>(request)) {
+    return reply(own, proven.error());
+  }
   shards.route(*standing.ring, std::move(request), std::move(reply));
 }
 
 NodeId Node::id() const { return parts_->membership.standing().self.id; }
 RingPtr Node::ring() const { return parts_->membership.standing().ring; }
 Description Node::describe() { return parts_->membership.describe({}); }
-Status Node::ready() const { return parts_->membership.ready(); }
+
+Status Node::ready() const {
+  Status ready = parts_->membership.ready();
+  if (ready) ready = parts_->membership.reaches_all_keys();
+  return ready ? parts_->membership.has_room() : ready;
+}
 
 Task<void> Node::hand_over() {
   Loop& loop = parts_->host.main.env.loop;

@@ -3,6 +3,7 @@ pkg_check_modules(xxhash REQUIRED IMPORTED_TARGET libxxhash)
 
 add_library(ringkv_ring STATIC
   balanced.cpp
+  condition.cpp
   draft.cpp
   hashes.cpp
   imbalance.cpp
@@ -13,6 +14,7 @@ add_library(ringkv_ring STATIC
   replica_table.cpp
   ring.cpp
   shares.cpp
+  stranded.cpp
   svg.cpp
 )
 target_link_libraries(ringkv_ring PUBLIC ringkv_base PRIVATE OpenSSL::Crypto PkgConfig::xxhash)

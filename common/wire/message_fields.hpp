@@ -28,6 +28,7 @@ void fields(Tag /*tag*/, auto wire, Is<Description> auto& value) {
   RINGKV_FIELD(StreamedInKeys, value.streamed_in_keys);
   RINGKV_FIELD(StreamedInBytes, value.streamed_in_bytes);
   RINGKV_FIELD(ArcsToUpgrade, value.arcs_to_upgrade);
+  RINGKV_FIELD(MoveTimeLeftUs, value.move_time_left);
 }
 
 void fields(Tag /*tag*/, auto wire, Is<Execute> auto& value) {
@@ -36,7 +37,7 @@ void fields(Tag /*tag*/, auto wire, Is<Execute> auto& value) {
   RINGKV_FIELD(Id, value.id);
   fields(Tag{}, wire, value.finished);
   RINGKV_FIELD(Database, value.database);
-  check_database(value.database);
+  if (value.database != kScriptDatabase) check_database(value.database);
   fields(Tag{}, wire, value.detour);
 }
 
@@ -62,9 +63,10 @@ void fields(Tag /*tag*/, auto wire, Is<Scan> auto& value) {
   RINGKV_FIELD(Limit, value.limit);
   RINGKV_FIELD(Values, value.values);
   RINGKV_FIELD(Database, value.database);
-  check_database(value.database);
+  if (value.database != kScriptDatabase) check_database(value.database);
   RINGKV_FIELD(Typed, value.typed);
   RINGKV_FIELD(Backup, value.backup);
+  RINGKV_FIELD(Pins, value.pins);
   fields(Tag{}, wire, value.detour);
 }
 
@@ -80,6 +82,10 @@ void fields(Tag /*tag*/, auto wire, Is<Item> auto& value) {
 void fields(Tag /*tag*/, auto wire, Is<Page> auto& value) {
   RINGKV_FIELD(Items, value.items);
   RINGKV_FIELD(Next, value.next);
+  RINGKV_FIELD(Databases, value.databases);
+  RINGKV_FIELD(Pin, value.pin);
+  RINGKV_FIELD(Keeper, value.keeper);
+  RINGKV_FIELD(TimeMs, value.time);
 }
 
 void fields(Tag /*tag*/, auto wire, Is<Count> auto& value) {
@@ -90,6 +96,7 @@ void fields(Tag /*tag*/, auto wire, Is<Count> auto& value) {
 void fields(Tag /*tag*/, auto wire, Is<Counted> auto& value) {
   RINGKV_FIELD(Keys, value.keys);
   RINGKV_FIELD(Next, value.next);
+  RINGKV_FIELD(Expiring, value.expiring);
 }
 
 void fields(Tag /*tag*/, auto wire, Is<Reserve> auto& value) { RINGKV_FIELD(Ring, value.ring); }

@@ -1,16 +1,39 @@
 # What commands do. It includes nothing else of node/, and has no network, thread or disk.
 add_library(ringkv_data STATIC
+  algebra.cpp
   arguments.cpp
+  bitmaps.cpp
+  collections.cpp
+  consumer_group.cpp
+  geo.cpp
+  geohash.cpp
+  hashes.cpp
+  hyperloglog.cpp
   keys.cpp
   lcs.cpp
+  lists.cpp
+  messages.cpp
   numbers.cpp
   operations.cpp
   page.cpp
+  sets.cpp
+  sorted_set.cpp
+  stream.cpp
+  stream_groups.cpp
+  stream_id.cpp
+  stream_info.cpp
+  stream_pending.cpp
+  stream_reads.cpp
+  streams.cpp
   strings.cpp
   table.cpp
   transaction.cpp
   tree.cpp
   tree_edit.cpp
   writer.cpp
+  zset_ranges.cpp
+  zsets.cpp
 )
 target_link_libraries(ringkv_data PUBLIC ringkv_base)
+target_link_libraries(ringkv_data PRIVATE PkgConfig::xxhash)
+add_subdirectory(scripts)

@@ -12,8 +12,6 @@ namespace ringkv {
 namespace {
 
 constexpr std::size_t kMaxWalks = 64;  // For each shard. Each holds a chunk.
-constexpr Duration kLongestFreeze = 2s;
-constexpr std::size_t kMaxBackups = 8;  // Pinned at once, for each shard.
 
 template <class T>
 Message to_message(Result<T> result) {
@@ -52,12 +50,24 @@ Task<Message> Ranges::read(Message request) {
 Task<Result<Page>> Ranges::scan(Scan request) {
   const Context& context = draft_.context;
   const Place to = context.ring->rest_of_arc(request.from).to;
-  for (WallTime now = context.env.loop.wall();; now = std::min(now, context.env.loop.wall())) {
-    auto look = [request, to, limits = context.limits(), now](Engine& engine) { return read_page(engine, request, to, limits, now); };
+  for (WallTime now = context.wall();; now = std::min(now, context.wall())) {
+    std::shared_ptr<Reader> pinned;
+    if (request.pins) pinned = co_await context.store.pin();
+    auto look = [pinned, request, to, limits = context.limits(), now](Engine& engine) {
+      return read_page(pinned ? *pinned : engine, request, to, limits, now);
+    };
     Result<ScannedPage> scanned = co_await context.store.read(std::move(look));
     if (!scanned) co_return scanned.error();
-    if (const Status readable = check_readable(request, scanned->page); !readable) co_return readable.error();
-    if (scanned->expired.empty()) co_return std::move(scanned->page);
+    Page& page = scanned->page;
+    if (const Status readable = check_readable(request, page); !readable) co_return readable.error();
+    if (scanned->expired.empty() && pinned && std::ranges::any_of(page.items, is_collection)) {
+      page.pin = context.env.random.id();
+      page.keeper = context.self;
+      page.time = now;
+      if (const Status admitted = draft_.commons.pins.admit(page.pin); !admitted) co_return admitted.error();
+      draft_.commons.pins.add(page.pin, {{request.from.offset, to.offset}, pinned, now}, context.now());
+    }
+    if (scanned->expired.empty()) co_return std::move(page);
     // They may be left out only once their deletes are committed.
     const Status expired = co_await expirer_.expire(std::move(scanned->expired), now);
     if (!expired) co_return expired.error();
@@ -84,34 +94,41 @@ Task<Result<Counted>> Ranges::count(Span span) {
     if (!found) co_return found.error();
     keys.add(*found);
   }
-  co_return Counted{{keys.of.begin(), keys.of.end()}, span.to};
+  co_return Counted{{keys.of.begin(), keys.of.end()}, span.to, {keys.expiring.begin(), keys.expiring.end()}};
 }
 
-// On success the arc is left to its readers, with no intent in it and no attempt that may yet decide. It does not wait for
-// mere locks, whose holders could be waiting for another arc that has stopped too.
+// On success the arc is left to its readers, with no intent in it and no attempt that may yet decide. It does not wait
+// for mere locks, whose holders could be waiting for another arc that has stopped too.
 Task<Status> Ranges::stop_writes(Instant deadline) {
   const auto is_open = [this] { return draft_.access() == Draft::Access::kAll || draft_.ended(); };
-  if (!co_await draft_.changed.until(is_open, deadline)) co_return Error{Cause::kOverloaded, "a backup or a flush has the arc"};
+  if (!co_await draft_.changed.until(is_open, deadline))
+    co_return Error{Cause::kOverloaded, "a backup or a flush has the arc"};
   draft_.set_access(Draft::Access::kReaders);
-  const auto is_still = [this] { return (decisions_.vouching == 0 && !participant_.has_intents()) || draft_.ended() || !obeys(Rule::kT7); };
+  const auto is_still = [this] {
+    return (decisions_.vouching == 0 && !participant_.has_intents()) || draft_.ended() || !obeys(Rule::kT7);
+  };
   const bool still = co_await draft_.changed.until(is_still, deadline);
   if (still && !draft_.ended()) co_return Status::ok();
   draft_.set_access(Draft::Access::kAll);
-  co_return draft_.term->ended().value_or(Error{Cause::kOverloaded, "a transaction in that arc is waiting to be decided"});
+  co_return draft_.term->ended().value_or(
+      Error{Cause::kOverloaded, "a transaction in that arc is waiting to be decided"});
 }
 
-// Its receipt lives at the start of the span and says how far it went, so a retry after a split or a merge erases nothing.
+// Its receipt lives at the start of the span and says how far it went, so a retry after a split or a merge erases
+// nothing.
 Task<void> Ranges::flush(Message request, Responder responder) {
   const Context& context = draft_.context;
   const Flush& wanted = std::get<Flush>(request);
-  if (!context.view->all_upgraded) co_return responder(Error{Cause::kInvalid, "a flush must wait until every node is upgraded"});
+  if (!context.view->all_upgraded)
+    co_return responder(Error{Cause::kInvalid, "a flush must wait until every node is upgraded"});
   const Status stopped = co_await stop_writes(context.now() + kRoundTimeout);
   if (!stopped) co_return responder(stopped.error());
-  const std::optional<IdRefused> refused = draft_.receipts.refusal(wanted.id, context.env.loop.wall());
+  const std::optional<IdRefused> refused = draft_.receipts.refusal(wanted.id, context.wall());
   if (const bool repeats = draft_.receipts.find(wanted.id).has_value(); repeats || refused) {
     draft_.set_access(Draft::Access::kAll);
     if (!repeats) co_return draft_.answer(std::move(responder), *refused, Draft::kNextEntry, true);
-    if (!co_await answer_from_receipt(draft_, request, wanted.id, responder)) responder(Error{Cause::kOverloaded, "ask again"});
+    if (!co_await answer_from_receipt(draft_, request, wanted.id, responder))
+      responder(Error{Cause::kOverloaded, "ask again"});
     co_return;
   }
 
@@ -127,7 +144,8 @@ Task<void> Ranges::flush(Message request, Responder responder) {
   const Message answer = Flushed{span.to};
   responder.add_life();
   draft_.receipts.drop_finished(draft_.effects, wanted.id.client, wanted.finished);
-  draft_.receipts.add(draft_.effects, wanted.id, {static_cast<std::uint32_t>(span.from)}, encode_answer(answer), context.now());
+  draft_.receipts.add(draft_.effects, wanted.id, {static_cast<std::uint32_t>(span.from)}, encode_answer(answer),
+                      context.now());
   const Status settled = co_await draft_.settle();
   if (!settled) co_return responder(settled.error());
   draft_.keyspace.forget_all();
@@ -139,12 +157,12 @@ Task<Message> Ranges::freeze(Freeze request) {
   const Context& context = draft_.context;
   if (hold_ && hold_->backup == request.backup) co_return hold_->frozen;
   if (request.epoch != context.ring->epoch()) co_return not_frozen();
-  if (draft_.commons.backups.size() >= kMaxBackups) co_return Error{Cause::kOverloaded, "too many backups are under way"};
+  if (const Status admitted = draft_.commons.pins.admit(request.backup); !admitted) co_return admitted.error();
   const Instant until = context.now() + std::min(request.limit, kLongestFreeze);
   const Status stopped = co_await stop_writes(until);
   if (!stopped) co_return stopped.error().cause == Cause::kOverloaded ? not_frozen() : stopped.error();
   reached(Path::kFrozen);
-  hold_ = std::make_shared<Hold>(Hold{request.backup, {{draft_.term->claim.ballot, ++freezes_}, context.env.loop.wall()}});
+  hold_ = std::make_shared<Hold>(Hold{request.backup, {{draft_.term->claim.ballot, ++freezes_}, context.wall()}});
   scope_.spawn(hold(hold_, until));
   co_return hold_->frozen;
 }
@@ -158,14 +176,16 @@ Task<void> Ranges::hold(std::shared_ptr<Hold> granted, Instant until) {
   Status status = not_frozen();
   if (in_time && !draft_.ended()) {
     draft_.seal();
-    Task<std::shared_ptr<Reader>> pin = draft_.replica.pin_at(draft_.term->stamp(draft_.term->head()), context.now() + kRoundTimeout);
+    Task<std::shared_ptr<Reader>> pin =
+        draft_.replica.pin_at(draft_.term->stamp(draft_.term->head()), context.now() + kRoundTimeout);
     pin.start();
     status = co_await draft_.barrier();  // T2.
     if (status) draft_.term->hurry();
     std::shared_ptr<Reader> reader = co_await pin;
     if (status && !reader) status = not_frozen();
-    if (status) draft_.commons.backups[granted->backup].arcs[draft_.replica.arc()] = {std::move(reader), granted->frozen.time};
-    if (status) draft_.commons.backups[granted->backup].last_used = context.now();
+    for (const Span& span : draft_.replica.quorum.spans) {
+      if (status) draft_.commons.pins.add(granted->backup, {span, reader, granted->frozen.time}, context.now());
+    }
   }
   granted->pinned = status;
   draft_.changed.notify();

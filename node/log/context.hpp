@@ -17,7 +17,7 @@ inline constexpr Duration kRoundTimeout = 1500ms;
 
 // What one shard reports of itself. Any thread may read it.
 struct ShardCounters {
-  std::atomic<std::uint64_t> streamed_in_keys = 0, streamed_in_bytes = 0, arcs_to_upgrade = 0;
+  std::atomic<std::uint64_t> streamed_in_keys = 0, streamed_in_bytes = 0, arcs_to_upgrade = 0, keys = 0;
   std::atomic<std::uint64_t> arcs_in_transactions = 0;  // With a lock, an intent or a decision.
 };
 
@@ -36,6 +36,8 @@ struct Context {
   std::function<void(std::vector<ArcIndex>)> on_filled;
 
   [[nodiscard]] Instant now() const { return env.loop.now(); }
+  // Use this and never the loop's, which may be wrong.
+  [[nodiscard]] WallTime wall() const { return view->time(env.loop); }
   [[nodiscard]] const Limits& limits() const { return options.limits; }
 };
 

@@ -8,7 +8,8 @@ add_library(ringkv_faults STATIC support/checks.cpp support/sandbox.cpp support/
 target_link_libraries(ringkv_faults PUBLIC ringkv_harness ringkv_client ringkv_history PRIVATE Catch2::Catch2)
 set_source_files_properties(security_test.cpp support/sandbox.cpp PROPERTIES COMPILE_DEFINITIONS RINGKV_FAKETIME="${RINGKV_FAKETIME}")
 
-ringkv_test(serving_test cluster SOURCES bad_input_test.cpp crash_test.cpp LIBRARIES ringkv_faults ringkv_rocks)
+ringkv_test(serving_test cluster SOURCES bad_input_test.cpp crash_test.cpp LIBRARIES ringkv_faults ringkv_rocks ringkv_probes)
+ringkv_test(replicas_test cluster SOURCES replicas_test.cpp LIBRARIES ringkv_faults ringkv_rocks ringkv_probes)
 # Separate programs, so that CTest can run them side by side. The client is named so that it is linked before Catch2,
 # whose copy of shared_ptr's counting is hidden from ThreadSanitizer.
 foreach(name moves removal resources identity time chaos local_cluster)
@@ -20,6 +21,10 @@ ringkv_test(placements_test cluster SOURCES placements_test.cpp LIBRARIES ringkv
 ringkv_test(security_test cluster SOURCES security_test.cpp LIBRARIES ringkv_faults ringkv_redis)
 ringkv_test(access_test cluster SOURCES listeners_test.cpp names_test.cpp LIBRARIES ringkv_faults)
 ringkv_test(operating_test cluster SOURCES backup_test.cpp http_test.cpp LIBRARIES ringkv_faults nlohmann_json::nlohmann_json)
+ringkv_test(status_test cluster SOURCES clock_test.cpp copy_test.cpp status_test.cpp
+  LIBRARIES ringkv_faults ringkv_client nlohmann_json::nlohmann_json)
+ringkv_test(disks_test cluster SOURCES disk_faults_test.cpp disk_space_test.cpp ../redis/client.cpp
+  LIBRARIES ringkv_faults ringkv_client ringkv_rocks)
 
 # Other programs than ours load it too, and they have no sanitizer.
 add_library(preload MODULE support/preload.cpp)
