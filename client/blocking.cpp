@@ -5,19 +5,22 @@ namespace {
 
 constexpr Duration kPauseAfterFailedWait = 50ms;
 
-Task<Status> await_key(Router& router, Await request) {
+enum class InOutage : std::uint8_t { kWait, kFail };
+
+Task<Status> await_key(Router& router, Await request, InOutage in_outage) {
   while (true) {
     const Result<Awaited> answer = co_await router.await(request);
-    if (answer ? answer->changed : is_refusal(answer.error().cause)) co_return answer ? Status::ok() : answer.error();
+    if (answer && answer->changed) co_return Status::ok();
+    if (!answer && (in_outage == InOutage::kFail || is_refusal(answer.error().cause))) co_return answer.error();
     if (!answer) co_await sleep(router.env().loop, kPauseAfterFailedWait);
   }
 }
 
 // Fails with Cause::kPreempted at the deadline.
-Task<Status> await_any(Router& router, std::vector<Await> requests, Instant deadline) {
+Task<Status> await_any(Router& router, std::vector<Await> requests, Instant deadline, InOutage in_outage) {
   Inbox<Status> woken(router.env().loop);
   Scope scope;
-  for (Await& request : requests) scope.spawn(then(await_key(router, std::move(request)), woken.sender()));
+  for (Await& request : requests) scope.spawn(then(await_key(router, std::move(request), in_outage), woken.sender()));
   if (deadline == Instant::max()) co_return co_await woken.next();
   const std::optional<Status> status = co_await woken.next_before(deadline);
   co_return status ? *status : Error{Cause::kPreempted, "the time is up"};
@@ -57,7 +60,7 @@ class Places {
 Task<Status> await_change(Router& router, Watched key, Instant deadline) {
   Places places(router);
   const Blocked blocked{.keys = {std::move(key)}};
-  const Status status = co_await await_any(router, places.take(blocked), deadline);
+  const Status status = co_await await_any(router, places.take(blocked), deadline, InOutage::kFail);
   if (status) places.note_served();
   co_return status || status.error().cause == Cause::kPreempted ? Status::ok() : status;
 }
@@ -73,7 +76,7 @@ Task<Result<Transacted>> transact_blocking(Router& router, Transact request, Wai
   Places places(router);
   for (request.woken = true; last->blocked && loop.now() < deadline;) {
     if (!last->blocked->retry.empty()) request.statements.front().args = std::exchange(last->blocked->retry, {});
-    Task<Status> waiting = await_any(router, places.take(*last->blocked), deadline);
+    Task<Status> waiting = await_any(router, places.take(*last->blocked), deadline, InOutage::kWait);
     if (guard) waiting = guard(std::move(waiting));
     const Status woken = co_await waiting;
     if (!woken && woken.error().cause == Cause::kPreempted) break;

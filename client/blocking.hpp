@@ -13,7 +13,8 @@ namespace ringkv {
 // ends as though its time were up. A try itself is never cut short, since it may take an element.
 using WaitGuard = std::function<Task<Status>(Task<Status>)>;
 
-// Returns when the key's revision may differ, where that of an absent key is 0, or at the deadline.
+// Returns when the key's revision may differ, where that of an absent key is 0, or at the deadline. It fails once
+// the key has been unavailable for the router's timeout, so that silence does not pass for "unchanged".
 Task<Status> await_change(Router& router, Watched key, Instant deadline);
 
 // As Router::transact(), but a lone blocking command is tried again whenever one of its keys may serve it, each time

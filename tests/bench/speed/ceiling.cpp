@@ -28,9 +28,9 @@ double records_per_second(std::size_t batch_records, std::size_t value_bytes) {
   const auto began = std::chrono::steady_clock::now();
   for (std::size_t records = 0;; records += batch.size()) {
     const auto elapsed = std::chrono::steady_clock::now() - began;
-    if (elapsed > kRunTime) return static_cast<double>(records) / (elapsed / 1.0s);
+    if (elapsed > run_time()) return static_cast<double>(records) / (elapsed / 1.0s);
     for (Edit& edit : batch) {
-      const std::uint64_t index = random.below(kKeys);
+      const std::uint64_t index = random.below(key_count());
       edit.key = value_key({Random(index).below(kRingSize), key_at(index)});
     }
     RINGKV_CHECK(static_cast<bool>(engine->write(batch, true)));

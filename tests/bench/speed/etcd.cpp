@@ -106,7 +106,7 @@ Etcd::Etcd() {
   EventLoop loop;
   Channel channel(loop, leader_);
   std::uint64_t next = 0;
-  drive(loop, 512, [&](std::size_t) { return channel.call(true, key_at(next++)); }, [&] { return next < kKeys; });
+  drive(loop, 512, [&](std::size_t) { return channel.call(true, key_at(next++)); }, [&] { return next < key_count(); });
 }
 
 void Etcd::restart() {
@@ -143,7 +143,7 @@ Figure Etcd::best(bool put, std::size_t in_flight) {
       if (all || member.client.address() == leader_) channels.emplace_back(loop, member.client.address());
     }
     return drive(loop, in_flight, [&](std::size_t lane) {
-      return channels[lane % channels.size()].call(put, key_at(random.below(kKeys)));
+      return channels[lane % channels.size()].call(put, key_at(random.below(key_count())));
     });
   };
   return in_flight == 1 ? through(false) : std::ranges::max(through(false), through(true), {}, &Figure::rate);

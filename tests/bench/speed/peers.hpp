@@ -2,7 +2,7 @@
 
 #include <deque>
 
-#include "tests/bench/speed/load.hpp"
+#include "tests/bench/speed/resp.hpp"
 #include "tests/support/process.hpp"
 
 namespace ringkv::bench {
@@ -30,24 +30,27 @@ class Etcd {
   std::string leader_;
 };
 
-// A primary and two replicas, each with `appendfsync always`.
-class DurableRedis {
+// A primary and two replicas that each sync every write, holding every key.
+class PrimaryAndReplicas {
  public:
-  DurableRedis();
+  static PrimaryAndReplicas redis();
+  static PrimaryAndReplicas kvrocks(const std::string& program);
 
-  // Each connection sends `depth` SETs and then one WAIT 1.
-  Figure put(std::size_t connections, std::size_t depth);
-  // From the primary's memory, with nothing confirmed.
-  Figure get(std::size_t connections, std::size_t depth);
+  // Reads come from the primary alone, with nothing confirmed.
+  [[nodiscard]] RespStore store() const { return {{ports_[0].address()}, true}; }
 
  private:
+  // `to_follow` gives the flags of a replica of the primary on that port.
+  PrimaryAndReplicas(const test::Words& command, const std::function<test::Words(const std::string&)>& to_follow);
+
   test::TempDir directory_;
   std::deque<test::Port> ports_;
   std::deque<test::Process> servers_;
 };
 
-// Plain SETs, with the connections spread over the addresses.
-Figure redis_sets(const test::Words& addresses, std::size_t connections);
+// Debian has none, so one that is not on the path is installed from conda-forge into the build directory. Nothing
+// without micromamba.
+std::optional<std::string> find_kvrocks();
 
 // Three RocksDB instances with ringkv's options, each syncing the same batches of random keys, and nothing else.
 Figure bare_rocksdb(std::size_t batch_records, std::size_t value_bytes, std::size_t instances = 3);

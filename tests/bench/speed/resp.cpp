@@ -21,12 +21,12 @@ std::string_view any_value() {
 // Returns how many lines its replies have.
 std::size_t append_operation(std::string& bytes, const RespStore& store, RespWork work, Random& random) {
   const auto add = [&bytes](std::initializer_list<std::string_view> words) { append_command(bytes, words); };
-  const std::string key = key_at(random.below(keys()));
+  const std::string key = key_at(random.below(key_count()));
   switch (work) {
     case RespWork::kGet: add({"GET", key}); return 2;
     case RespWork::kSet: add({"SET", key, any_value()}); return 1;
     case RespWork::kHashSet: add({"HSET", kHash, key, any_value()}); return 1;
-    case RespWork::kSortedSetAdd: add({"ZADD", kSortedSet, std::to_string(random.below(keys())), key}); return 1;
+    case RespWork::kSortedSetAdd: add({"ZADD", kSortedSet, std::to_string(random.below(key_count())), key}); return 1;
     default: break;
   }
   add({"MULTI"});
@@ -35,7 +35,7 @@ std::size_t append_operation(std::string& bytes, const RespStore& store, RespWor
     add({"LPUSH", store.hot_list, any_value()});
   } else {
     add({"SET", key, any_value()});
-    add({"SET", key_at(random.below(keys())), any_value()});
+    add({"SET", key_at(random.below(key_count())), any_value()});
   }
   add({"EXEC"});
   return 6;
@@ -47,10 +47,10 @@ void load_pairs(const RespStore& store, const test::Words& head, bool scored) {
   EventLoop loop;
   Line line(loop, store.addresses.front());
   Random random(1);
-  for (std::uint64_t next = 0; next < keys();) {
+  for (std::uint64_t next = 0; next < key_count();) {
     test::Words words = head;
-    for (const std::uint64_t end = std::min(next + kBatch, keys()); next < end; ++next) {
-      words.push_back(scored ? std::to_string(random.below(keys())) : key_at(next));
+    for (const std::uint64_t end = std::min(next + kBatch, key_count()); next < end; ++next) {
+      words.push_back(scored ? std::to_string(random.below(key_count())) : key_at(next));
       words.push_back(scored ? key_at(next) : std::string(any_value()));
     }
     loop.run(line.exchange(resp(words), 1));

@@ -35,7 +35,7 @@ struct RespStore {
 
 enum class RespWork : std::uint8_t { kSet, kGet, kHashSet, kSortedSetAdd, kMultiOnHotKeys, kMultiOnRandomKeys };
 
-// Each makes `keys()` of what the work then changes.
+// Each makes `key_count()` of what the work then changes.
 void load_strings(const RespStore& store);
 void load_collection(const RespStore& store, RespWork work);
 // Each connection sends `depth` operations, and then reads their replies.

@@ -1,15 +1,15 @@
-#include <fstream>
 #include <future>
 #include <list>
 #include <nlohmann/json.hpp>
 
+#include "tests/bench/speed/own.hpp"
 #include "tests/bench/speed/peers.hpp"
 #include "tests/bench/speed/table.hpp"
 #include "tests/bench/trials.hpp"
 #include "tests/support/catch.hpp"
 #include "tests/support/cluster.hpp"
 
-// Three nodes with default settings, beside their peers or beside themselves. These print figures and judge none.
+// Three nodes with default settings, beside themselves. These print figures and judge none.
 
 namespace ringkv::bench {
 namespace {
@@ -17,34 +17,6 @@ namespace {
 using test::Cluster;
 using test::Words;
 using test::operator+;
-
-constexpr int kRounds = 3;
-
-Figure run_bench(const Cluster& cluster, const std::string& workload, std::size_t in_flight, const Words& more = {},
-                 Duration time = kRunTime) {
-  const Words command{"bench",
-                      "--json",
-                      "--no-load",
-                      "--workload",
-                      workload,
-                      "--in-flight",
-                      std::to_string(in_flight),
-                      "--duration",
-                      fmt::format("{}ms", time / 1ms)};
-  const auto json = nlohmann::json::parse(cluster.must(command + more));
-  if (json.at("errors") != 0) fmt::print("{} errors in a run of {}\n", json.at("errors").get<int>(), workload);
-  return {json.at("ops_per_second"), json.at("p50_ms"), json.at("p99_ms")};
-}
-
-void load(const Cluster& cluster, const Words& shape = {}) {
-  test::must_run(
-      cluster.kvctl_command(Words{"bench", "--workload", "get", "--duration", "1s", "--timeout", "60s"} + shape), "",
-      20min);
-}
-
-std::string at(const std::string& verb, std::size_t in_flight) {
-  return fmt::format("{}, {} in flight", verb, in_flight);
-}
 
 void print_memory(Cluster& cluster) {
   fmt::print("peak memory of each node:");
@@ -62,63 +34,19 @@ double timed_join(Cluster& cluster) {
   return megabytes / seconds;
 }
 
-void measure_ringkv(Table& table) {
-  Cluster cluster;
-  load(cluster);
-  for (const std::size_t count : {1, 64, 512}) table.add(at("put", count), "ringkv", run_bench(cluster, "put", count));
-  for (const std::size_t count : {64, 512}) table.add(at("get", count), "ringkv", run_bench(cluster, "get", count));
-  Words listeners;
-  for (const test::NodeProcess& node : cluster.nodes()) listeners.push_back(node.redis_address());
-  table.add("SET, 64 connections", "ringkv", redis_sets(listeners, 64));
-  for (const std::string name : {"incr", "ycsb-a", "ycsb-b", "ycsb-f"})
-    table.add(at(name, 64), "ringkv", run_bench(cluster, name, 64));
-}
-
-void measure_etcd(Table& table) {
-  Etcd etcd;
-  for (const std::size_t count : {1, 64, 512}) table.add(at("put", count), "etcd", etcd.put(count));
-  etcd.restart();
-  for (const std::size_t count : {64, 512}) table.add(at("get", count), "etcd", etcd.get(count));
-}
-
-void measure_redis(Table& table) {
-  DurableRedis redis;
-  table.add(at("put", 1), "durable Redis", redis.put(1, 1));
-  const Figure sets = redis.put(64, 1);
-  for (const std::string& name : Words{at("put", 64), "SET, 64 connections"}) table.add(name, "durable Redis", sets);
-  table.add(at("put", 512), "durable Redis", redis.put(32, 16));
-  table.add(at("get", 64), "Redis, unconfirmed", redis.get(64, 1));
-  table.add(at("get", 512), "Redis, unconfirmed", redis.get(32, 16));
-}
-
-TEST_CASE("peers") {
-  test::must_run({test::source_file("cluster-configs/install-packages.sh"), "bench"}, "", 10min);
-  Table table;
-  for (int round = 0; round < kRounds; ++round) {
-    measure_ringkv(table);
-    measure_etcd(table);
-    measure_redis(table);
-    table.add(at("put", 512), "bare RocksDB", bare_rocksdb(256, kValueBytes));
-  }
-  const std::string path = test::program("speed.svg");
-  std::ofstream(path) << table.chart();
-  fmt::print("{}\nThe chart is in {}\n", table.text(), path);
-}
-
 // The two take turns at each case, so that a drift of the machine's speed falls on both.
 TEST_CASE("release-1") {
-  const Words keys{"--keys", std::to_string(test::scaled(kKeys))};
   std::list<std::pair<std::string, Cluster>> stores;
   for (const auto& [store, programs] : test::both_releases()) {
-    load(stores.emplace_back(store, test::ClusterOptions{.programs = programs}).second, keys);
+    load(stores.emplace_back(store, test::ClusterOptions{.programs = programs}).second);
     test::wait_for_quiet(stores.back().second);
   }
   Table table;
   for (const std::string workload : {"put", "get"}) {
     for (const std::size_t count : {1, 64, 512}) {
-      for (int round = 0; round < kRounds; ++round) {
+      for (int round = 0; round < rounds(); ++round) {
         for (auto& [store, cluster] : stores) {
-          table.add(at(workload, count), store, run_bench(cluster, workload, count, keys, test::scaled(2000) * 1ms));
+          table.add(at(workload, count), store, run_bench(cluster, workload, count, {}, run_time() / 2));
           if (workload == "put") test::wait_for_quiet(cluster);
         }
         stores.reverse();
@@ -170,7 +98,7 @@ TEST_CASE("many-keys") {
   load(cluster);
   Table table;
   table.add(at("put", 512), "ringkv", run_bench(cluster, "put", 512, {}, 10s));
-  const Words many{"--keys", std::to_string(10 * kKeys)};
+  const Words many{"--keys", std::to_string(10 * key_count())};
   load(cluster, many);
   table.add("ten times the keys", "ringkv", run_bench(cluster, "put", 512, many, 10s));
   fmt::print("{}", table.text());
@@ -201,7 +129,7 @@ TEST_CASE("tls") {
   const Words settings{"--set", "tls.ca_file=" + in + "ca.pem",        "--set", "tls.cert_file=" + in + "127.0.0.1.pem",
                        "--set", "tls.key_file=" + in + "127.0.0.1.key"};
   Table table;
-  for (int round = 0; round < kRounds; ++round) {
+  for (int round = 0; round < rounds(); ++round) {
     setenv("RINGKV_CA_FILE", (in + "ca.pem").c_str(), 1);
     table.add(at("put", 64), "with TLS", run_bench(Cluster({.node_flags = settings}), "put", 64));
     unsetenv("RINGKV_CA_FILE");
