@@ -78,10 +78,8 @@ TEST_CASE("when Redis clients hold too much, strangers are closed before any who
     return request;
   };
   std::deque<Socket> clients = hold_open(node.redis_address(), 8);
-  for (Socket& client : clients) {
-    REQUIRE(ask(client, "AUTH " + credentials.text("password") + "\r\n") == "+OK\r\n");
-    REQUIRE(client.send(all_but_last(62, kMiB)));
-  }
+  for (Socket& client : clients) REQUIRE(ask(client, "AUTH " + credentials.text("password") + "\r\n") == "+OK\r\n");
+  for (Socket& client : clients) REQUIRE(client.send(all_but_last(62, kMiB)));
   const std::deque<Socket> strangers = hold_open(node.redis_address(), 400, all_but_last(10, 16 * kKiB));
   REQUIRE(eventually([&] { return mentions(node.log(), "held over 512 MiB"); }));
   for (Socket& client : clients) CHECK(ask(client, "$0\r\n\r\n").starts_with("-ERR"));
