@@ -9,7 +9,7 @@ namespace {
 constexpr std::string_view kReadingCommands =
     " bitcount bitfield_ro bitpos eval_ro evalsha_ro exists expiretime geodist geohash geopos georadius_ro "
     "georadiusbymember_ro geosearch get getbit getrange hexists hget hgetall hkeys hlen hmget hrandfield hscan "
-    "hstrlen hvals lcs lindex llen lpos lrange memory mget object pexpiretime pfcount pttl scard sdiff sinter "
+    "hstrlen hvals lcs lindex llen lpos lrange memory mget object pexpiretime pttl scard sdiff sinter "
     "sintercard sismember smembers smismember srandmember sscan strlen substr sunion touch ttl type xinfo xlen "
     "xpending xrange xread xrevrange zcard zcount zdiff zinter zintercard zlexcount zmscore zrandmember zrange "
     "zrangebylex zrangebyscore zrank zrevrange zrevrangebylex zrevrangebyscore zrevrank zscan zscore zunion ";

@@ -182,7 +182,7 @@ TEST_CASE("Waits leave room for other requests, and end with the client") {
 }
 
 TEST_CASE("The example of a transfer waits for funds, and never overdraws") {
-  const Cluster cluster;
+  Cluster cluster;
   std::deque<Process> payers;
   while (payers.size() < 4) payers.emplace_back(Words{program("example_transfer"), cluster.node(1).address()});
   cluster.must({"put", "alice", "25"});
