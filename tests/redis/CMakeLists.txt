@@ -6,6 +6,8 @@ add_library(ringkv_differential STATIC
   collection_families.cpp
   command_generator.cpp
   differential.cpp
+  encoded_families.cpp
+  stream_families.cpp
   string_families.cpp
 )
 target_link_libraries(ringkv_differential PUBLIC ringkv_scratch PRIVATE ringkv_data Catch2::Catch2)
@@ -13,5 +15,7 @@ target_link_libraries(ringkv_differential PUBLIC ringkv_scratch PRIVATE ringkv_d
 ringkv_test(redis_test redis
   SOURCES cluster_mode_test.cpp commands_test.cpp differential_test.cpp limits_test.cpp tools_test.cpp
   LIBRARIES ringkv_differential ringkv_harness ringkv_ring)
+ringkv_test(redis_clients_test redis SOURCES blocking_test.cpp messages_test.cpp monitoring_test.cpp
+  LIBRARIES ringkv_differential ringkv_harness)
 
 ringkv_test(redis_scripts_test redis SOURCES client.cpp scripts_test.cpp LIBRARIES ringkv_harness)
