@@ -112,7 +112,8 @@ TEST_CASE("Another tool's word for a command gets ours as a hint, and a stray wo
       {{"cluster", "info"}, "did you mean 'status'?"},
       {{"cluster", "delete", "node1"}, "did you mean 'cluster remove'?"},
       {{"get", "k", "--host", "h"}, "did you mean '--nodes'?"},
-      {{"hset"}, "see 'kvctl --help'"},
+      {{"hset"}, "did you mean 'call'?"},
+      {{"frobnicate"}, "see 'kvctl --help'"},
   }));
   check_failure(run(Words{program("kvctl")} + line), 2, hint);
 }

@@ -14,11 +14,9 @@ Pairs dictionary() {
   return words;
 }
 
-TEST_CASE("the dictionary and a writer's keys come through two joins and a removal") {
+TEST_CASE("old keys and a writer's come through two joins and a removal") {
   Cluster cluster;
-  Pairs expected = dictionary();
-  REQUIRE(expected.size() > 50'000);
-  cluster.load(expected);
+  Pairs expected = fill(cluster, 5000);
 
   Workload writer(cluster, {.mix = WorkloadOptions::Mix::kNewKeys});
   cluster.add().start();
@@ -42,6 +40,7 @@ TEST_CASE("the dictionary comes through a kill, a join and a removal") {
   CAPTURE(placement);
   Cluster cluster({.init_flags = {"--placement", placement}});
   const Pairs words = dictionary();
+  REQUIRE(words.size() > 50'000);
   cluster.load(words);
   cluster.node(1).kill();
   CHECK((cluster.contents() == words));

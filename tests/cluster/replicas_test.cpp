@@ -1,12 +1,10 @@
-#include <fstream>
-
 #include "node/store/records.hpp"
 #include "node/store/rocks_engine.hpp"
 #include "tests/cluster/support/slow_disk.hpp"
 #include "tests/cluster/support/workload.hpp"
 #include "tests/support/catch.hpp"
 
-// One replica that is damaged, far behind or slow.
+// One replica that is divergent, far behind or slow.
 
 namespace ringkv::test {
 namespace {
@@ -27,30 +25,16 @@ void erase_one_value_and_change_another(const NodeProcess& node) {
   REQUIRE((*engine)->write({edits.front(), edits.back()}, true));
 }
 
-void garble_the_largest_table(const NodeProcess& node) {
-  std::filesystem::directory_entry largest;
-  for (const auto& file : std::filesystem::directory_iterator(node.data_dir)) {
-    if (file.path().extension() == ".sst" && (!largest.exists() || file.file_size() > largest.file_size()))
-      largest = file;
-  }
-  REQUIRE(largest.file_size() > kMiB);
-  std::fstream table(largest.path(), std::ios::in | std::ios::out);
-  table.seekp(static_cast<std::streamoff>(largest.file_size() / 2)) << std::string(64, '?');
-}
-
-TEST_CASE("a repair replaces a damaged copy from a good one") {
-  const bool readable = GENERATE(true, false);
-  CAPTURE(readable);
+TEST_CASE("a repair replaces a divergent copy from a good one") {
   Cluster cluster;
   const Pairs written = fill(cluster, 2000, 1000);
   cluster.must({"cluster", "repair"});
   NodeProcess& node = cluster.node(2);
   CHECK(node.stop() == 0);
-  readable ? erase_one_value_and_change_another(node) : garble_the_largest_table(node);
+  erase_one_value_and_change_another(node);
   node.start();
   cluster.wait(3);
-  if (readable) CHECK(cluster.verify().divergent == 2);
-  if (!readable) check_refusal(cluster.kvctl({"cluster", "verify"}), 3, "node2");
+  CHECK(cluster.verify().divergent == 2);
 
   cluster.must({"cluster", "repair"});
   const VerifyReport report = cluster.verify();

@@ -121,7 +121,10 @@ TEST_CASE("each node's keys, disk, memory, clients and version show, through del
   const std::string manual = must_run({"cat", source_file("docs/operations.md")});
   std::istringstream lines(http_get(cluster.node(3).http_address(), "/metrics").body);
   for (std::string hash, word, name, rest; lines >> hash && std::getline(lines, rest);) {
-    if (std::istringstream(rest) >> word >> name && word == "TYPE") CHECK(mentions(manual, '`' + name + '`'));
+    if (std::istringstream(rest) >> word >> name && word == "TYPE") {
+      CAPTURE(name);
+      CHECK(mentions(manual, '`' + name + '`'));
+    }
   }
 }
 
