@@ -9,7 +9,7 @@
 namespace ringkv::test {
 namespace {
 
-constexpr std::size_t kProbes = 1000, kMissed = 100, kExpiring = 2000, kCounts = 100;
+constexpr std::size_t kProbes = 1000, kMissed = 100, kExpiring = 2000, kCounts = 20;
 constexpr std::size_t kSpareKeys = 10'000'000;  // Past those that fill the cluster.
 
 struct Cost {
@@ -98,14 +98,18 @@ Costs costs_on(std::size_t keys) {
   Cluster cluster;
   write_keys(cluster, keys);
   Costs costs;
+  const auto note = [&](const std::string& event, Cost cost) {
+    fmt::print(stderr, "{}, on {} keys: {:.0f} ms\n", event, keys, cost.ms);
+    costs[event].push_back(cost);
+  };
   for (NodeProcess& node : cluster.nodes()) {
     wait_for_quiet(cluster);
-    costs["A takeover"].push_back(takeover(cluster, node));
-    costs[fmt::format("Catching up {} writes", kMissed)].push_back(catch_up(cluster, node));
+    note("A takeover", takeover(cluster, node));
+    note(fmt::format("Catching up {} writes", kMissed), catch_up(cluster, node));
     cluster.wait(3);
     wait_for_quiet(cluster);
-    costs[fmt::format("Expiring {} keys", kExpiring)].push_back(expiry(cluster));
-    costs[fmt::format("{} of DBSIZE", kCounts)].push_back(counts(cluster, node, keys));
+    note(fmt::format("Expiring {} keys", kExpiring), expiry(cluster));
+    note(fmt::format("{} of DBSIZE", kCounts), counts(cluster, node, keys));
   }
   return costs;
 }
