@@ -43,6 +43,7 @@ TEST_CASE("a full cluster refuses only growth, names the full disks, and has way
   Cluster cluster(volumes.options());
   RedisClient redis(cluster.node(2).redis_address());
   REQUIRE(redis.ask({"MSET", "a", "1", "b", "2", "c", "3", "d", "4"}) == "+OK");
+  REQUIRE(redis.ask({"RPUSH", "jobs", "first", "second"}) == ":2");
   Pairs written;
   const std::string refusal = fill_up(cluster, written);
   CAPTURE(refusal);
@@ -53,6 +54,9 @@ TEST_CASE("a full cluster refuses only growth, names the full disks, and has way
   SECTION("all else works, after a restart and with a node dead too, and deleting makes room") {
     check_refusal(cluster.kvctl({"put", "new", "value"}), 2, "full");
     CHECK(mentions(cluster.must({"status"}), "is full"));
+    CHECK(mentions(redis.ask({"RPUSH", "jobs", "third"}), "full"));
+    CHECK(redis.ask({"LPOP", "jobs"}) == "$first");
+    CHECK(redis.ask({"LPOP", "jobs"}) == "$second");
     const Words replies = redis.pipeline({{"GET", "a"},
                                           {"SET", "e", "5"},
                                           {"DEL", "a"},
@@ -87,6 +91,7 @@ TEST_CASE("a full cluster refuses only growth, names the full disks, and has way
     CHECK(eventually([&] { return takes_writes(cluster); }));
   }
   SECTION("a roomy joiner takes its share, and the others get that space back") {
+    REQUIRE(redis.ask({"DEL", "jobs"}) == ":1");  // An export here is of strings.
     cluster.join();
     CHECK(eventually([&] { return all_store_less_than(cluster, written.size() * kLargeValue * 85 / 100); }));
     CHECK(eventually([&] { return takes_writes(cluster); }));
