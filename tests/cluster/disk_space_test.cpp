@@ -20,6 +20,17 @@ std::string set_until(Cluster& cluster, Pairs& written, const std::function<bool
   return "";
 }
 
+// Until a refusal that lasts, since the checkpoints after the first can still make room.
+std::string fill_up(Cluster& cluster, Pairs& written) {
+  const auto has_checkpointed = [](const NodeProcess& node) { return stored_bytes(node, ".journal") < kMiB; };
+  for (;;) {
+    const std::size_t before = written.size();
+    std::string refusal = set_until(cluster, written);
+    if (written.size() == before) return refusal;
+    REQUIRE(eventually([&] { return std::ranges::all_of(cluster.nodes(), has_checkpointed); }));
+  }
+}
+
 bool takes_writes(const Cluster& cluster) { return cluster.kvctl({"put", "probe", "value"}).exit_code == 0; }
 
 bool all_store_less_than(Cluster& cluster, std::uint64_t bytes) {
@@ -32,8 +43,9 @@ TEST_CASE("a full cluster refuses only growth, names the full disks, and has way
   Cluster cluster(volumes.options());
   RedisClient redis(cluster.node(2).redis_address());
   REQUIRE(redis.ask({"MSET", "a", "1", "b", "2", "c", "3", "d", "4"}) == "+OK");
+  REQUIRE(redis.ask({"RPUSH", "jobs", "first", "second"}) == ":2");
   Pairs written;
-  const std::string refusal = set_until(cluster, written);
+  const std::string refusal = fill_up(cluster, written);
   CAPTURE(refusal);
   CHECK(mentions(refusal, "full"));
   CHECK(std::ranges::count_if(cluster.nodes(), [&](const auto& node) { return mentions(refusal, node.name); }) >= 2);
@@ -42,6 +54,9 @@ TEST_CASE("a full cluster refuses only growth, names the full disks, and has way
   SECTION("all else works, after a restart and with a node dead too, and deleting makes room") {
     check_refusal(cluster.kvctl({"put", "new", "value"}), 2, "full");
     CHECK(mentions(cluster.must({"status"}), "is full"));
+    CHECK(mentions(redis.ask({"RPUSH", "jobs", "third"}), "full"));
+    CHECK(redis.ask({"LPOP", "jobs"}) == "$first");
+    CHECK(redis.ask({"LPOP", "jobs"}) == "$second");
     const Words replies = redis.pipeline({{"GET", "a"},
                                           {"SET", "e", "5"},
                                           {"DEL", "a"},
@@ -76,6 +91,7 @@ TEST_CASE("a full cluster refuses only growth, names the full disks, and has way
     CHECK(eventually([&] { return takes_writes(cluster); }));
   }
   SECTION("a roomy joiner takes its share, and the others get that space back") {
+    REQUIRE(redis.ask({"DEL", "jobs"}) == ":1");  // An export here is of strings.
     cluster.join();
     CHECK(eventually([&] { return all_store_less_than(cluster, written.size() * kLargeValue * 85 / 100); }));
     CHECK(eventually([&] { return takes_writes(cluster); }));
