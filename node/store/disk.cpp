@@ -6,6 +6,7 @@ namespace ringkv {
 namespace {
 
 constexpr Duration kPauseAfterFailedWrite = 100ms;
+constexpr std::size_t kEnoughForOneTrip = 512 * kKiB;
 
 }  // namespace
 
@@ -42,31 +43,41 @@ void Disk::push(Item item) {
   if (queue_.size() == 1) start();
 }
 
+// Each arc applies its entries by itself, and a trip to the worker and back costs more than a small write.
 void Disk::start() {
   started_ = loop_.now();
-  const Work& work = queue_.front().work;
-  if (!work) return loop_.post([this] { finish(Status::ok()); });
-  worker_.run([this, &work] {
-    Status status = work(engine_);
-    loop_.post_remote([this, status = std::move(status), space = engine_.space()] {
+  if (!queue_.front().work) return loop_.post([this] { finish(1, Status::ok()); });
+  std::vector<const Work*> trip;
+  for (std::size_t bytes = 0; const Item& item : queue_) {
+    if (!trip.empty() && (!item.work || item.bytes == 0)) break;
+    trip.push_back(&item.work);
+    if (item.bytes == 0 || (bytes += item.bytes) >= kEnoughForOneTrip) break;
+  }
+  worker_.run([this, trip = std::move(trip)] {
+    Status status = Status::ok();
+    std::size_t tried = 0;
+    while (status && tried < trip.size()) status = (*trip[tried++])(engine_);
+    loop_.post_remote([this, tried, status = std::move(status), space = engine_.space()] {
       space_ = space;
       measured_at_ = loop_.now();
-      finish(status);
+      finish(tried, status);
     });
   });
 }
 
-void Disk::finish(const Status& status) {
-  status_ = status;
-  if (!status && queue_.front().insists) {
-    loop_.start_timer(loop_.now() + kPauseAfterFailedWrite, [this] { start(); });
-    return;
+void Disk::finish(std::size_t tried, const Status& last) {
+  status_ = last;
+  const bool repeats = !last && queue_[tried - 1].insists;
+  std::vector<Item> ended;
+  for (; ended.size() < tried - (repeats ? 1 : 0); queue_.pop_front()) {
+    queued_bytes_ -= ended.emplace_back(std::move(queue_.front())).bytes;
   }
-  const Item item = std::move(queue_.front());
-  queue_.pop_front();
-  queued_bytes_ -= item.bytes;
-  if (!idle()) start();
-  item.done(status);
+  if (repeats) {
+    loop_.start_timer(loop_.now() + kPauseAfterFailedWrite, [this] { start(); });
+  } else if (!idle()) {
+    start();
+  }
+  for (std::size_t i = 0; i < ended.size(); ++i) ended[i].done(i + 1 == tried ? last : Status::ok());
 }
 
 }  // namespace ringkv

@@ -48,13 +48,13 @@ class Disk {
 
   void push(Item item);
   void start();
-  void finish(const Status& status);
+  void finish(std::size_t tried, const Status& last);
 
   Loop& loop_;
   Worker& worker_;
   Engine& engine_;
   Duration hung_after_;
-  std::deque<Item> queue_;  // The first is running, and its work belongs to the worker meanwhile.
+  std::deque<Item> queue_;  // The first few are running, and their work belongs to the worker meanwhile.
   std::size_t queued_bytes_ = 0;
   Instant started_, measured_at_;
   Status status_ = Status::ok();
