@@ -15,6 +15,7 @@ add_library(ringkv_cli STATIC
   cli/output.cpp
   cli/progress.cpp
   cli/table.cpp
+  export/key_reader.cpp
   formats/backup.cpp
   formats/cell_values.cpp
   formats/csv.cpp
@@ -23,20 +24,23 @@ add_library(ringkv_cli STATIC
   formats/file_source.cpp
   formats/input.cpp
   formats/json.cpp
+  formats/json_collections.cpp
   formats/json_rows.cpp
   formats/json_splitter.cpp
   formats/line_reader.cpp
   formats/oddities.cpp
+  formats/resp.cpp
   formats/row.cpp
   formats/table_shape.cpp
   formats/whole_file.cpp
   import/redis_connection.cpp
   import/redis_source.cpp
   import/redis_url.cpp
+  import/statements.cpp
 )
 set_source_files_properties(cli/command.cpp PROPERTIES COMPILE_DEFINITIONS RINGKV_VERSION="${PROJECT_VERSION}")
 target_link_libraries(ringkv_cli PUBLIC ringkv_base
-  PRIVATE CLI11::CLI11 nlohmann_json::nlohmann_json OpenSSL::Crypto PkgConfig::hiredis PkgConfig::packing
+  PRIVATE CLI11::CLI11 nlohmann_json::nlohmann_json OpenSSL::SSL PkgConfig::hiredis PkgConfig::packing
     ${RINGKV_CSV_LIBRARY})
 
 add_executable(kvctl
@@ -51,6 +55,7 @@ add_executable(kvctl
   commands/placement_options.cpp
   commands/status.cpp
   commands/transfer.cpp
+  export/cluster_rows.cpp
   import/loader.cpp
   main.cpp
   session.cpp

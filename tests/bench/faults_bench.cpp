@@ -120,6 +120,24 @@ TEST_CASE("failover") {
   print_waits("Longest wait of 64 puts in flight, " + fault, waits);
 }
 
+TEST_CASE("backup") {
+  const Cluster cluster;
+  write_keys(cluster, 200'000);
+  std::array<std::vector<double>, 2> waits;
+  for (int trial = 0; trial < 2 * kTrials; ++trial) {
+    PutLoad load(cluster);
+    std::this_thread::sleep_for(500ms);
+    load.begin_measuring();
+    if (trial % 2 == 0) std::this_thread::sleep_for(1s);
+    if (trial % 2 == 1) fmt::print("{}", cluster.kvctl({"backup", cluster.dir().path() / "backup"}).err);
+    const PutLoad::Figures figures = load.stop();
+    CHECK(figures.errors == 0);
+    waits.at(trial % 2).push_back(figures.longest_ms);
+  }
+  print_waits("Longest wait of 64 puts in flight, in a second with no backup", waits[0]);
+  print_waits("Longest wait of 64 puts in flight, during a backup", waits[1]);
+}
+
 TEST_CASE("one-off") {
   const std::string fault = GENERATE("SIGKILL", "SIGSTOP");
   for (const int victim : {1, 2, 3}) {

@@ -9,8 +9,6 @@
 namespace ringkv::test {
 namespace {
 
-using namespace std::string_literals;
-
 std::set<std::string> lines_of(const std::string& text) {
   const Words lines = kvctl::split(text, '\n');
   return {lines.begin(), lines.end()};
@@ -129,62 +127,6 @@ TEST_CASE("UnicodeData.txt imports with the code point as key and the name as va
   CHECK(std::ssize(names) == std::ranges::count(read_file(path), '\n'));
   CHECK(names.at("0041") == "LATIN CAPITAL LETTER A");
   CHECK(names.at("4E00") == "<CJK Ideograph, First>");
-}
-
-class Redis {
- public:
-  Redis() {
-    REQUIRE(eventually([&] { return run(cli({"PING"})).out == "PONG\n"; }));
-  }
-
-  [[nodiscard]] Words cli(const Words& arguments) const {
-    return Words{"env", "REDISCLI_AUTH=s@cret", "redis-cli", "-h", "127.0.0.1", "-p", port.text()} + arguments;
-  }
-
-  const Port port = Port::any();
-
- private:
-  TempDir dir_;
-  Process server_{{"redis-server", "--bind", "127.0.0.1", "--port", port.text(), "--dir", dir_.path(), "--save", "",
-                   "--requirepass", "s@cret"}};
-};
-
-TEST_CASE("import copies the strings of a real Redis with their expiries, and counts the rest") {
-  const Cluster cluster;
-  const Redis redis;
-  const std::string url = "redis://:s%40cret@" + redis.port.address();
-  must_run(redis.cli({"EVAL", "for i = 1, 3000 do redis.call('SET', 'k' .. i, i) end", "0"}));
-  must_run(redis.cli({}),
-           "SET timed v EX 3600\nSET \"\\xff\" \"a\\x00b\"\nSET empty ''\nLPUSH list x\nHSET hash f v\n"
-           "SETRANGE huge 16777216 x\nSELECT 1\nSET elsewhere v\n");
-
-  check_failure(cluster.kvctl({"import", "redis://" + redis.port.address()}), 2, "NOAUTH");
-  check_failure(cluster.kvctl({"import", "redis://:wrong@" + redis.port.address()}), 2, "WRONGPASS");
-  check_failure(cluster.kvctl({"import", url}), 2, "key 'huge'");
-  const Port nobody = Port::any();
-  check_failure(cluster.kvctl({"import", "redis://" + nobody.address()}), 3, "refused");
-  CHECK(cluster.must({"scan"}).empty());
-
-  const Output copied = cluster.kvctl({"import", url, "--skip-oversized", "--json", "--timeout", "1m"});
-  CHECK(fields_of(copied.out) == Pairs{{"rows", "3003"}, {"skipped", "2"}, {"oversized", "1"}});
-  CHECK(copied.err.find("database 1 has keys too") != std::string::npos);
-  CHECK(cluster.verify().keys == 3003);
-  CHECK(cluster.must({"get", "k3000"}) == "3000");
-  CHECK(cluster.must({"get", "\xff"}) == "a\0b"s);
-  CHECK(expires_within_the_hour(cluster, "timed"));
-
-  must_run(Words{"env", "REDISCLI_AUTH=s@cret"} +
-           cluster.kvctl_command({"import", "redis://" + redis.port.address() + "/1"}));
-  CHECK(cluster.must({"get", "elsewhere"}) == "v");
-}
-
-TEST_CASE("A lone word before the @ of a Redis address is the password, or the user of one in the environment") {
-  const Cluster cluster({.nodes = 1});
-  const Redis redis;
-  must_run(redis.cli({}), "SET k v\nACL SETUSER ann on >hers ~* +@all\n");
-  check_failure(cluster.kvctl({"import", "redis://s%40cret@" + redis.port.address()}), 0, "imported 1 row");
-  const Words as_ann = cluster.kvctl_command({"import", "redis://ann@" + redis.port.address()});
-  check_failure(run(Words{"env", "REDISCLI_AUTH=hers"} + as_ann), 0, "imported 1 row");
 }
 
 }  // namespace

@@ -4,6 +4,7 @@
 #include <unistd.h>
 
 #include <cerrno>
+#include <climits>
 
 #include "client/kvctl/cli/failure.hpp"
 #include "client/kvctl/cli/interrupt.hpp"
@@ -14,6 +15,7 @@ namespace ringkv::kvctl {
 namespace {
 
 constexpr std::size_t kBufferBytes = 64 * kKiB;
+constexpr int kBlockedMs = 1000;
 
 }  // namespace
 
@@ -41,11 +43,18 @@ Status Output::flush() {
 void Output::write_through(std::string_view bytes) {
   if (terminal_) Progress::erase();
   while (status_ && !bytes.empty()) {
-    const ssize_t written = ::write(STDOUT_FILENO, bytes.data(), bytes.size());
+    pollfd writable{.fd = STDOUT_FILENO, .events = POLLOUT};
+    if (while_blocked_ && poll(&writable, 1, kBlockedMs) <= 0) {
+      status_ = check_interrupt();
+      if (status_) while_blocked_();
+      continue;
+    }
+    // A pipe that has any room has that much.
+    const std::size_t size = while_blocked_ ? std::min<std::size_t>(bytes.size(), PIPE_BUF) : bytes.size();
+    const ssize_t written = ::write(STDOUT_FILENO, bytes.data(), size);
     if (written >= 0) {
       bytes.remove_prefix(static_cast<std::size_t>(written));
     } else if (errno == EAGAIN) {  // Whoever shares the pipe has made it non-blocking.
-      pollfd writable{.fd = STDOUT_FILENO, .events = POLLOUT};
       poll(&writable, 1, -1);
     } else if (errno != EINTR) {
       reader_left_ = errno == EPIPE;

@@ -1,5 +1,6 @@
 #pragma once
 
+#include <functional>
 #include <string>
 #include <string_view>
 
@@ -15,6 +16,8 @@ class Output {
   void write(std::string_view bytes);
   void line(std::string_view text);
   Status flush();
+  // Has the callback called every second for as long as the reader takes nothing.
+  void while_blocked(std::function<void()> callback) { while_blocked_ = std::move(callback); }
 
   [[nodiscard]] bool terminal() const { return terminal_; }
   [[nodiscard]] bool failed() const { return !status_; }
@@ -27,6 +30,7 @@ class Output {
   bool terminal_;
   bool reader_left_ = false;
   std::string buffer_;
+  std::function<void()> while_blocked_;
   Status status_ = Status::ok();
 };
 

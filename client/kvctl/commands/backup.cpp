@@ -4,37 +4,83 @@
 #include "client/kvctl/commands/cluster_settings.hpp"
 #include "client/kvctl/commands/commands.hpp"
 #include "client/kvctl/commands/transfer.hpp"
+#include "client/kvctl/export/cluster_rows.hpp"
 #include "client/kvctl/formats/whole_file.hpp"
+#include "common/base/text.hpp"
 
 namespace ringkv::kvctl {
 namespace {
 
-Status write_backup(Session& session, BackupWriter::Sink sink, std::uint64_t& keys) {
-  const Result<std::vector<SavedSetting>> settings = save_settings(session);
-  if (!settings) return settings.error();
-  BackupWriter writer(std::move(sink));
-  if (Status begun = writer.begin(*settings); !begun) return begun;
-  const Result<Exit> walked = for_each_item(session, {.values = true}, [&](Item& item) {
-    ++keys;
-    return writer.add({std::move(item.key), std::move(item.value), std::nullopt, item.deadline, item.revision});
-  });
-  return walked ? writer.finish() : walked.error();
+constexpr int kMaxBackupTries = 3;
+
+struct BackupRun {
+  std::uint64_t keys = 0;
+  bool lost_instant = false;  // A node failed while it was being read.
+};
+
+// Nothing if the cluster is too old to have one.
+Result<std::optional<Snapshot>> take_snapshot(Session& session) {
+  if (awaits_upgrade(session.router())) {
+    say("some nodes still run release 1, so this backup is consistent for each key, and is not of one instant");
+    return std::optional<Snapshot>();
+  }
+  Result<Snapshot> snapshot = session.run(interruptible(session.loop(), Snapshot::take(session.router())));
+  if (!snapshot) return snapshot.error();
+  if (snapshot->pause() > Snapshot::kUsualPause) {
+    say(fmt::format("the cluster was slow to stand still, and writes may have waited {}",
+                    format_duration(snapshot->pause())));
+  }
+  return std::optional(std::move(*snapshot));
 }
 
-Status back_up_to_output(Session& session, std::uint64_t& keys) {
+Task<bool> renew_pins(Loop& loop, Snapshot& snapshot) {
+  snapshot.renew();
+  co_await sleep(loop, 10ms);
+  co_return true;
+}
+
+Status write_backup(Session& session, BackupWriter::Sink sink, BackupRun& run) {
+  const Result<std::vector<SavedSetting>> settings = save_settings(session);
+  if (!settings) return settings.error();
+  Result<std::optional<Snapshot>> taken = take_snapshot(session);
+  if (!taken) return taken.error();
+  Snapshot* snapshot = *taken ? &**taken : nullptr;
+  if (snapshot != nullptr) session.out().while_blocked([&] { session.run(renew_pins(session.loop(), *snapshot)); });
+
+  BackupWriter writer(std::move(sink));
+  Status status = writer.begin(*settings);
+  if (status) {
+    status = for_each_row(session, snapshot, std::nullopt, [&](const Row& row) {
+      run.keys += row.completes_key() ? 1 : 0;
+      return writer.add(row);
+    });
+  }
+  session.out().while_blocked(nullptr);
+  if (snapshot != nullptr) session.run(snapshot->release());
+  run.lost_instant = !status && status.error().cause == Cause::kUnavailable && check_interrupt();
+  return status ? writer.finish() : status;
+}
+
+Status back_up_to_output(Session& session, BackupRun& run) {
   Output& out = session.out();
   const auto sink = [&](std::string_view bytes) {
     out.write(bytes);
     return out.flush();
   };
-  return write_backup(session, sink, keys);
+  const Status status = write_backup(session, sink, run);
+  if (!run.lost_instant) return status;
+  return Error{status.error().cause, status.error().message + "; what was written is no whole backup, so run it again"};
 }
 
-Status back_up_to_file(Session& session, const std::string& path, std::uint64_t& keys) {
-  const Result<std::unique_ptr<WholeFile>> file = WholeFile::create(path);
-  if (!file) return file.error();
-  const Status written = write_backup(session, [&](std::string_view bytes) { return (*file)->write(bytes); }, keys);
-  return written ? (*file)->commit() : written;
+Status back_up_to_file(Session& session, const std::string& path, BackupRun& run) {
+  for (int tries = 1;; ++tries) {
+    const Result<std::unique_ptr<WholeFile>> file = WholeFile::create(path);
+    if (!file) return file.error();
+    run = {};
+    const Status written = write_backup(session, [&](std::string_view bytes) { return (*file)->write(bytes); }, run);
+    if (!run.lost_instant || tries == kMaxBackupTries) return written ? (*file)->commit() : written;
+    say(written.error().message + "; beginning again");
+  }
 }
 
 Result<Exit> backup(Session& session) {
@@ -42,9 +88,11 @@ Result<Exit> backup(Session& session) {
   const bool piped = path == "-";
   if (piped && session.json()) return invalid("--json excludes a backup to standard output");
   if (piped && session.out().terminal()) return invalid("a backup is not text; send it to a pipe or a file");
+  if (session.args().has("--db")) return invalid("a backup holds every database; export takes --db");
   catch_interrupts();
-  std::uint64_t keys = 0;
-  const Status status = piped ? back_up_to_output(session, keys) : back_up_to_file(session, path, keys);
+  BackupRun run;
+  const Status status = piped ? back_up_to_output(session, run) : back_up_to_file(session, path, run);
+  const std::uint64_t keys = run.keys;
   if (!status && !check_interrupt()) {
     return invalid("interrupted after {}; {}", count_of(keys, "key"),
                    piped ? "what was written is no whole backup" : "no backup was made");
@@ -70,13 +118,20 @@ Exit report_check(Session& session, RowCount keys, const std::vector<SavedSettin
 }
 
 Status check_empty(Session& session) {
-  const Result<Exit> walked = for_each_item(session, {}, [](const Item& /*item*/) -> Status {
-    return invalid("the cluster is not empty; --overwrite replaces the keys that the backup has too");
-  });
-  return walked ? Status::ok() : walked.error();
+  for (Span rest = Span::all(); !rest.empty();) {
+    const Result<Counted> counted = session.run(interruptible(session.loop(), session.router().count(rest)));
+    if (!counted) return counted.error();
+    for (std::size_t database = 0; database < std::min(counted->keys.size(), kDatabases); ++database) {
+      if (counted->keys[database] > 0)
+        return invalid("the cluster is not empty; --overwrite replaces the keys that the backup has too");
+    }
+    rest.from = counted->next;
+  }
+  return Status::ok();
 }
 
 Result<Exit> restore(Session& session) {
+  if (session.args().has("--db")) return invalid("a restore brings back every database; import takes --db");
   catch_interrupts();
   const bool dry = session.args().has("--dry-run");
   Result<Input> input = Input::open(session.args().text("FILE"));
@@ -96,7 +151,7 @@ Result<Exit> restore(Session& session) {
   Loader loader(session.loop(), session.router());
   keys = load(session, *source, loader, "key");
   if (!keys) {
-    const std::string advice = loader.done().live + loader.in_doubt() > 0 ? "; --overwrite finishes the restore" : "";
+    const std::string advice = loader.changed_anything() ? "; --overwrite finishes the restore" : "";
     return Error{keys.error().cause, keys.error().message + advice};
   }
   const RestoredSettings settings = restore_settings(session, source->settings());
@@ -112,7 +167,7 @@ Result<Exit> restore(Session& session) {
 
 std::vector<Command> backup_commands() {
   return {{.name = "backup",
-           .summary = "Write every key and the cluster's settings to a compressed, checksummed file",
+           .summary = "Write one instant of the cluster, with its settings, to a checksummed file",
            .options = {{.name = "FILE",
                         .help = "It appears only when it is complete; - is standard output",
                         .required = true}},

@@ -1,5 +1,6 @@
 #include "client/kvctl/commands/commands.hpp"
 #include "client/kvctl/commands/transfer.hpp"
+#include "client/kvctl/export/cluster_rows.hpp"
 #include "client/kvctl/formats/csv.hpp"
 #include "client/kvctl/formats/json_rows.hpp"
 #include "client/kvctl/session.hpp"
@@ -14,11 +15,11 @@ Result<Exit> scan(Session& session) {
   const bool zero_ended = session.args().has("--null");
   if (json && zero_ended) return invalid("--json excludes --null");
   bool warned = false;
-  Walk walk;
-  if (session.args().has("--limit")) walk.limit = static_cast<std::uint64_t>(session.args().integer("--limit"));
-  return for_each_item(session, walk, [&](const Item& item) {
+  const auto show = [&](const Item& item) {
     if (json) {
-      out.line(Json::object({Json::bytes("key", item.key), {"revision", item.revision}}).text());
+      std::vector<Json::Field> fields{Json::bytes("key", item.key), {"revision", item.revision}};
+      if (item.type != ValueType::kString) fields.push_back({"type", name_of(item.type)});
+      out.line(Json::object(fields).text());
     } else if (out.terminal()) {
       out.line(printable(item.key));
     } else if (zero_ended) {
@@ -30,7 +31,9 @@ Result<Exit> scan(Session& session) {
       out.line(printable(item.key));
     }
     return Status::ok();
-  });
+  };
+  if (!session.args().has("--limit")) return for_each_item(session, show);
+  return for_each_item(session, show, static_cast<std::uint64_t>(session.args().integer("--limit")));
 }
 
 Result<Exit> export_rows(Session& session) {
@@ -42,15 +45,23 @@ Result<Exit> export_rows(Session& session) {
   // First, so that a cluster out of reach does not leave what looks like an empty table.
   if (const Status reached = session.run(session.router().refresh()); !reached) return reached.error();
   if (!json) out.line(csv_header(delimiter));
-  return for_each_item(session, {.values = true}, [&](Item& item) -> Status {
-    Row row{std::move(item.key), std::move(item.value), item.ttl};
-    if (row.ttl) row.ttl = std::max(*row.ttl, 1ms);
-    if (!json && out.terminal()) row = {printable(row.key), printable(row.value), row.ttl};
-    const Result<std::string> line = json ? format_json_row(row) : format_csv_row(row, delimiter);
-    if (!line) return line.error();
-    out.line(*line);
-    return Status::ok();
-  });
+  const bool chosen = session.args().has("--db");
+  const Status status =
+      for_each_row(session, nullptr, chosen ? std::optional(session.database()) : std::nullopt, [&](Row row) -> Status {
+        if (!json && !chosen && row.database != 0) {
+          return invalid("database {} has keys, and a table has no column for that; give --db, or --format jsonl",
+                         row.database);
+        }
+        if (row.ttl) row.ttl = std::max(*row.ttl, 1ms);
+        if (!json && out.terminal()) row.key = printable(row.key);
+        if (!json && out.terminal()) row.value = printable(row.value);
+        const Result<std::string> line = json ? format_json_row(row) : format_csv_row(row, delimiter);
+        if (!line) return line.error();
+        out.line(*line);
+        return Status::ok();
+      });
+  if (!status) return status.error();
+  return Exit::kDone;
 }
 
 }  // namespace
@@ -68,10 +79,10 @@ std::vector<Command> export_commands() {
                     "kvctl scan --prefix user: --null | xargs -0 -n1 kvctl get --"},
        .run = scan},
       {.name = "export",
-       .summary = "Write keys, values and expiries to standard output",
+       .summary = "Write the keys of every database, or of --db, to standard output",
        .options = {prefix,
-                   {"--format", "FORMAT", "jsonl, which carries any bytes, csv or tsv", one_of({"jsonl", "csv", "tsv"}),
-                    "jsonl"}},
+                   {"--format", "FORMAT", "jsonl, which carries any type and any bytes, csv or tsv",
+                    one_of({"jsonl", "csv", "tsv"}), "jsonl"}},
        .examples = {"kvctl export > all.jsonl", "kvctl export --prefix user: --format csv > users.csv"},
        .run = export_rows,
        .copies_data = true},

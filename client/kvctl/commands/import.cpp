@@ -29,11 +29,12 @@ FileOptions file_options(const Arguments& args) {
                      .value_column = args.text("--value-column"),
                      .expiry = {args.text("--ttl-column"), time_unit(args.text("--ttl-unit")), args.has("--no-ttl")}};
   if (args.has("--header") || args.has("--no-header")) table.header = args.has("--header");
-  return {args.text("--format"), args.text("--encoding"), std::move(table), args.has("--keep-apostrophes")};
+  return {args.text("--format"), args.text("--encoding"), std::move(table), args.has("--keep-apostrophes"),
+          static_cast<Database>(args.integer("--db"))};
 }
 
-Exit report(Session& session, const RowSource& source, RowCount rows, std::vector<Json::Field> fields) {
-  for (const std::string& note : source.notes()) say(note);
+Exit report(Session& session, const std::vector<std::string>& notes, RowCount rows, std::vector<Json::Field> fields) {
+  for (const std::string& note : notes) say(note);
   const bool dry = session.args().has("--dry-run");
   if (!session.json()) say(fmt::format("{} {}", dry ? "would import" : "imported", describe(rows, "row")));
   fields.insert(fields.begin(), {"rows", rows.live});
@@ -49,7 +50,7 @@ Result<Exit> import_file(Session& session, const std::string& path) {
   if (dry || source->input().repeatable()) {
     const Result<RowCount> rows = check_rows(session, *source);
     if (!rows) return nothing_went_in(rows.error(), "row");
-    if (dry) return report(session, *source, *rows, {});
+    if (dry) return report(session, source->notes(), *rows, {});
     source = FileSource::open(path, options);
     if (!source) return nothing_went_in(source.error(), "row");
   }
@@ -57,41 +58,44 @@ Result<Exit> import_file(Session& session, const std::string& path) {
   source->input().before_waiting([&] { (void)loader.drain(); });  // The next add() reports a failure.
   const Result<RowCount> rows = load(session, *source, loader, "row");
   if (!rows) return rows.error();
-  return report(session, *source, *rows, {});
+  return report(session, source->notes(), *rows, {});
 }
 
-Result<RedisConnection> connect_to_redis(RedisUrl url, Duration timeout) {
+Result<RedisConnection> connect_to_redis(RedisUrl url, const RedisTls& tls, Duration timeout) {
   const char* inherited = std::getenv("REDISCLI_AUTH");
-  if (inherited == nullptr) return RedisConnection::open(url, timeout);
+  if (inherited == nullptr) return RedisConnection::open(url, tls, timeout);
   if (url.password.empty()) url.password = inherited;
-  Result<RedisConnection> redis = RedisConnection::open(url, timeout);
+  Result<RedisConnection> redis = RedisConnection::open(url, tls, timeout);
   if (redis || redis.error().cause != Cause::kInvalid || !url.lone_word) return redis;
   // With the password in the environment, the word before the @ may have been meant as its user.
   url.user = std::exchange(url.password, inherited);
-  return RedisConnection::open(url, timeout);
+  return RedisConnection::open(url, tls, timeout);
 }
 
 Result<Exit> import_redis(Session& session, const std::string& address) {
   Result<RedisUrl> url = parse_redis_url(address);
   if (!url) return url.error();
-  Result<RedisConnection> redis = connect_to_redis(*url, session.args().duration("--timeout"));
+  const Arguments& args = session.args();
+  const RedisTls tls{args.text("--redis-ca-file"), args.text("--redis-cert-file"), args.text("--redis-key-file")};
+  if (!tls.key.empty() && tls.certificate.empty()) return invalid("--redis-key-file needs --redis-cert-file");
+  Result<RedisConnection> redis = connect_to_redis(*url, tls, args.duration("--timeout"));
   if (!redis) return redis.error();
 
-  const bool skip_oversized = session.args().has("--skip-oversized");
-  RedisSource surveyed(*redis, skip_oversized);
-  const Result<std::uint64_t> found = surveyed.survey();
+  RedisSource::Options options{.database = url->database, .skip_oversized = args.has("--skip-oversized")};
+  if (args.has("--db")) options.into = session.database();
+  if (args.has("--db") && !options.database) options.database = session.database();
+  RedisSource source(*redis, options);
+  const Result<std::uint64_t> found = source.survey();
   if (!found) return nothing_went_in(found.error(), "row");
-  RedisSource copied(*redis, skip_oversized);
-  copied.expect(*found);
   Loader loader(session.loop(), session.router());
-  const bool dry = session.args().has("--dry-run");
-  const Result<RowCount> rows = dry ? RowCount{*found} : load(session, copied, loader, "row");
+  const auto feed = [&source](const TakeRow& take) { return source.copy(take); };
+  const Result<RowCount> rows = args.has("--dry-run") ? RowCount{*found} : load(session, feed, *found, loader);
   if (!rows) return rows.error();
 
-  for (const std::string& warning : keys_elsewhere(*redis, url->database)) say(warning);
-  const RedisSource& source = dry ? surveyed : copied;
-  return report(session, source, *rows,
-                {{"skipped", source.skipped().other_types}, {"oversized", source.skipped().oversized}});
+  const RedisSource::Remarks remarks = source.remarks();
+  std::vector<Json::Field> fields{{"skipped", remarks.other_types}, {"oversized", remarks.oversized}};
+  if (remarks.restless > 0) fields.push_back({"changing", remarks.restless});
+  return report(session, source.notes(), *rows, std::move(fields));
 }
 
 Result<Exit> import_rows(Session& session) {
@@ -104,6 +108,9 @@ Result<Exit> import_rows(Session& session) {
   if (is_redis_url(source) && (args.has("--ttl-column") || args.has("--ttl-unit") || args.has("--no-ttl"))) {
     return invalid("keys from Redis bring their own expiries; --ttl-column, --ttl-unit and --no-ttl are for files");
   }
+  for (const char* option : {"--redis-ca-file", "--redis-cert-file", "--redis-key-file"}) {
+    if (args.has(option) && !source.starts_with("rediss://")) return invalid("{} is for a rediss:// address", option);
+  }
   catch_interrupts();
   return is_redis_url(source) ? import_redis(session, source) : import_file(session, source);
 }
@@ -114,7 +121,9 @@ std::vector<Command> import_commands() {
   return {{
       .name = "import",
       .summary = "Load keys from JSON, JSON Lines, CSV, TSV, a word list or a running Redis",
-      .options = {{.name = "FILE", .help = "A file, - for standard input, or redis://HOST:PORT[/DB]", .required = true},
+      .options = {{.name = "FILE",
+                   .help = "A file, - for standard input, or redis[s]://HOST:PORT[/DB]",
+                   .required = true},
                   {"--format", "FORMAT", "json, jsonl, csv, tsv, or lines for keys alone [default: guessed]",
                    one_of({"json", "jsonl", "csv", "tsv", "lines"})},
                   {"--key-column", "COLUMN", "Its name in the header or in JSON, or its number from 1"},
@@ -129,6 +138,9 @@ std::vector<Command> import_commands() {
                   {"--keep-apostrophes", "", "Keep the one before =, +, - or @, which export adds for spreadsheets"},
                   encoding_option(),
                   {"--skip-oversized", "", "Leave out Redis keys that are over the limits, rather than refuse"},
+                  {"--redis-ca-file", "FILE", "For rediss://, the authority to trust [default: the system's]"},
+                  {"--redis-cert-file", "FILE", "A certificate to show, if Redis asks for one"},
+                  {"--redis-key-file", "FILE", "Its key"},
                   {"--dry-run", "", "Check the input and write nothing"}},
       .examples = {"kvctl import all.jsonl", "kvctl import users.csv --key-column id --value-column email",
                    "kvctl import sessions.csv --ttl-column ttl --ttl-unit s", "kvctl import /usr/share/dict/words",

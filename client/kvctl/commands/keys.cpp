@@ -70,7 +70,7 @@ Result<Exit> del_many(Session& session) {
   catch_interrupts();
   Loader loader(session.loop(), session.router());
   const Result<Exit> walked =
-      for_each_item(session, {}, [&](Item& item) { return loader.add(std::move(item.key), Operation::del()); });
+      for_each_item(session, [&](Item& item) { return loader.erase(session.database(), std::move(item.key)); });
   const Result<RowCount> keys = finish_loading(loader, walked ? Status::ok() : walked.error(), "key", "deleted");
   if (!keys) return keys.error();
   if (!session.json()) say("deleted " + count_of(keys->live, "key"));

@@ -6,7 +6,7 @@
 namespace ringkv::kvctl {
 namespace {
 
-Status pour(RowSource& source, std::string_view activity, const std::function<Status(Row)>& take) {
+Status pour(RowSource& source, std::string_view activity, const TakeRow& take) {
   Progress progress;
   for (std::uint64_t rows = 0;; ++rows) {
     if (progress.due()) progress.show(fmt::format("{} {}", activity, count_of(rows, "row")), source.fraction_read());
@@ -18,24 +18,16 @@ Status pour(RowSource& source, std::string_view activity, const std::function<St
   }
 }
 
-Operation put_of(Row& row) {
-  Operation operation = Operation::put(std::move(row.value));
-  if (row.ttl) operation.expiry = Expiry::after(*row.ttl);
-  if (row.deadline) operation.expiry = Expiry::at(*row.deadline);
-  operation.number = static_cast<std::int64_t>(row.revision);
-  return operation;
-}
-
 }  // namespace
 
-Result<Exit> for_each_item(Session& session, Walk walk, const std::function<Status(Item&)>& take) {
+Result<Exit> for_each_item(Session& session, const std::function<Status(Item&)>& take, std::uint64_t limit) {
   Progress progress;
-  Scan request{.prefix = session.args().text("--prefix"), .values = walk.values};
+  Scan request{.prefix = session.args().text("--prefix"), .database = session.database(), .typed = true};
   std::uint64_t keys = 0;
-  while (request.from != Place::end() && keys < walk.limit && !session.out().failed()) {
+  while (request.from != Place::end() && keys < limit && !session.out().failed()) {
     Result<Page> page = session.run(interruptible(session.loop(), session.router().scan(request)));
     if (!page) return keys == 0 ? page.error() : page.error().during("stopped after " + count_of(keys, "key"));
-    if (page->items.size() > walk.limit - keys) page->items.resize(walk.limit - keys);
+    if (page->items.size() > limit - keys) page->items.resize(limit - keys);
     for (Item& item : page->items) {
       if (const Status taken = take(item); !taken) return taken.error();
     }
@@ -50,7 +42,7 @@ Result<RowCount> check_rows(Session& session, RowSource& source) {
   RowCount count;
   const WallTime now = session.loop().wall();
   const Status checked = pour(source, "checking", [&](const Row& row) {
-    ++(row.deadline && *row.deadline <= now ? count.expired : count.live);
+    if (row.completes_key()) ++(row.deadline && *row.deadline <= now ? count.expired : count.live);
     return Status::ok();
   });
   if (!checked) return checked.error();
@@ -59,11 +51,23 @@ Result<RowCount> check_rows(Session& session, RowSource& source) {
 
 Result<RowCount> load(Session& session, RowSource& source, Loader& loader, std::string_view noun) {
   const Status reached = session.run(interruptible(session.loop(), session.router().refresh()));
-  const auto write = [&](Row row) {
-    Operation put = put_of(row);
-    return loader.add(std::move(row.key), std::move(put));
-  };
+  const auto write = [&](Row row) { return loader.add(std::move(row)); };
   return finish_loading(loader, reached ? pour(source, "writing", write) : reached, noun, "went in");
+}
+
+Result<RowCount> load(Session& session, const std::function<Status(const TakeRow&)>& feed, std::uint64_t expected,
+                      Loader& loader) {
+  const Status reached = session.run(interruptible(session.loop(), session.router().refresh()));
+  Progress progress;
+  std::uint64_t rows = 0;
+  const auto write = [&](Row row) {
+    rows += row.completes_key() ? 1 : 0;
+    if (progress.due())
+      progress.show("writing " + count_of(rows, "row"),
+                    static_cast<double>(rows) / static_cast<double>(std::max(expected, rows + 1)));
+    return loader.add(std::move(row));
+  };
+  return finish_loading(loader, reached ? feed(write) : reached, "row", "went in");
 }
 
 Result<RowCount> finish_loading(Loader& loader, const Status& feeding, std::string_view noun,
@@ -74,10 +78,10 @@ Result<RowCount> finish_loading(Loader& loader, const Status& feeding, std::stri
   Error error = drained ? feeding.error() : drained.error();
   error.message += fmt::format("; {} {}", count_of(loader.done().live, noun), were_done);
   if (loader.in_doubt() > 0) error.message += fmt::format(", and perhaps {} more", loader.in_doubt());
+  if (const std::optional<std::string> key = loader.unfinished_key())
+    error.message += fmt::format("; key {} may be incomplete", quote(*key));
   // "Unavailable" would promise that nothing was applied.
-  if (error.cause != Cause::kInvalid && loader.done().live + loader.done().expired + loader.in_doubt() > 0) {
-    error.cause = Cause::kUnknown;
-  }
+  if (error.cause != Cause::kInvalid && loader.changed_anything()) error.cause = Cause::kUnknown;
   return error;
 }
 

@@ -11,17 +11,17 @@
 
 namespace ringkv::kvctl {
 
-struct Walk {
-  bool values = false;
-  std::uint64_t limit = std::numeric_limits<std::uint64_t>::max();
-};
-// Hands `take` the keys under --prefix, a page at a time. It stops early if standard output fails.
-Result<Exit> for_each_item(Session& session, Walk walk, const std::function<Status(Item&)>& take);
+// Hands `take` the keys of --db under --prefix, without their values. It stops early if standard output fails.
+Result<Exit> for_each_item(Session& session, const std::function<Status(Item&)>& take,
+                           std::uint64_t limit = std::numeric_limits<std::uint64_t>::max());
 
 // Reads every row and writes none. This machine's clock judges what has expired.
 Result<RowCount> check_rows(Session& session, RowSource& source);
 // Writes every row. An error says how many went in, calling each a `noun`.
 Result<RowCount> load(Session& session, RowSource& source, Loader& loader, std::string_view noun);
+// The same of the rows that `feed` hands over, of which about `expected` complete a key.
+Result<RowCount> load(Session& session, const std::function<Status(const TakeRow&)>& feed, std::uint64_t expected,
+                      Loader& loader);
 // Waits for the loader. A failure of it or of `feeding` comes back with the count, such as "3 keys " + `were_done`.
 Result<RowCount> finish_loading(Loader& loader, const Status& feeding, std::string_view noun,
                                 std::string_view were_done);

@@ -11,8 +11,10 @@ namespace {
 
 constexpr std::string_view kMagic = "ringkv backup\n";
 constexpr std::uint64_t kBackupVersion = 2;
-// Version 1 has no kinds, and only strings.
-constexpr char kStringRecord = 1, kSettingRecord = 2;
+// Version 1 has no kinds and no databases, and only strings.
+constexpr char kStringRecord = 1, kSettingRecord = 2, kPartRecord = 3;
+constexpr std::size_t kMaxPartBytes = 80 * kMiB;  // A stream's entry may be as large as a request.
+constexpr std::size_t kMaxPartWords = 4'000'000;
 constexpr std::size_t kMaxSettings = 256, kMaxSettingBytes = kKiB;
 constexpr std::size_t kRowHeadBytes = 24;
 constexpr int kMaxWindowLog = 24;  // Bounds the memory that a file can make its reader take.
@@ -29,6 +31,44 @@ std::uint64_t number_in(std::string_view bytes, std::size_t at, std::size_t size
   return number;
 }
 
+std::string pack_part(const Row& row) {
+  std::string bytes = little_endian(static_cast<std::uint64_t>(row.type), 1) + little_endian(row.more ? 1 : 0, 1) +
+                      little_endian(row.part, 8);
+  for (const Section section : kSections) {
+    for (const Element& element : row.sections[section]) {
+      bytes += little_endian(section, 1) + little_endian(element.size(), 4);
+      for (const std::string& word : element) bytes.append(little_endian(word.size(), 4)).append(word);
+    }
+  }
+  return bytes;
+}
+
+// From the row's value.
+bool unpack_part(Row& row) {
+  const std::string packed = std::exchange(row.value, {});
+  std::string_view bytes = packed;
+  bool whole = true;
+  const auto take_number = [&](std::size_t size) -> std::uint64_t {
+    whole &= bytes.size() >= size;
+    return whole ? number_in(std::exchange(bytes, bytes.substr(size)), 0, size) : 0;
+  };
+  row.type = static_cast<ValueType>(take_number(1));
+  row.more = take_number(1) != 0;
+  row.part = take_number(8);
+  for (std::size_t all_words = 0; whole && !bytes.empty();) {
+    const std::uint64_t section = take_number(1), words = take_number(4);
+    all_words += words + 1;
+    if (section >= kSections.size() || all_words > kMaxPartWords) return false;
+    Element& element = row.sections[section].emplace_back();
+    while (whole && element.size() < words) {
+      const std::uint64_t size = take_number(4);
+      if (size > bytes.size()) return false;
+      element.emplace_back(std::exchange(bytes, bytes.substr(size)).substr(0, size));
+    }
+  }
+  return whole && row.type != ValueType::kString && row.type <= ValueType::kStream;
+}
+
 }  // namespace
 
 Checksum::Checksum() : state_(XXH3_createState(), XXH3_freeState) { XXH3_64bits_reset(state_.get()); }
@@ -41,19 +81,23 @@ BackupWriter::BackupWriter(Sink sink)
 Status BackupWriter::begin(const std::vector<SavedSetting>& settings) {
   Status status = write(std::string(kMagic) + little_endian(kBackupVersion, 2));
   for (const auto& [name, value] : settings) {
-    if (status) status = add_record(kSettingRecord, {name, value});
+    if (status) status = add_record(kSettingRecord, {name}, value);
   }
   return status;
 }
 
-Status BackupWriter::add(const Row& row) { return add_record(kStringRecord, row); }
+Status BackupWriter::add(const Row& row) {
+  if (row.type == ValueType::kString) return add_record(kStringRecord, row, row.value);
+  return add_record(kPartRecord, row, pack_part(row));
+}
 
-Status BackupWriter::add_record(char kind, const Row& row) {
+Status BackupWriter::add_record(char kind, const Row& row, std::string_view value) {
   const auto deadline = static_cast<std::uint64_t>(row.deadline.value_or(WallTime{}).time_since_epoch().count());
-  const Status head = compress(kind + little_endian(row.key.size(), 4) + little_endian(row.value.size(), 4) +
-                                   little_endian(row.revision, 8) + little_endian(deadline, 8) + row.key,
+  const Status head = compress(kind + little_endian(row.database, 1) + little_endian(row.key.size(), 4) +
+                                   little_endian(value.size(), 4) + little_endian(row.revision, 8) +
+                                   little_endian(deadline, 8) + row.key,
                                false);
-  return head ? compress(row.value, false) : head;
+  return head ? compress(value, false) : head;
 }
 
 Status BackupWriter::finish() {
@@ -108,7 +152,14 @@ Result<std::optional<Row>> BackupSource::next() {
   while (true) {
     char kind = kStringRecord;
     Result<std::optional<Row>> record = take_record(kind);
-    if (!record || !*record || kind == kStringRecord) return record;
+    if (!record) return record;
+    if (*record && kind == kPartRecord && !unpack_part(**record)) return damaged("a collection is malformed");
+    if (kind != kSettingRecord) {
+      Status valid = *record ? check_row(**record) : parts_.finish();
+      if (valid && *record) valid = parts_.check(**record);
+      if (!valid) return damaged(valid.error().message);
+      return record;
+    }
     Row& setting = **record;
     if (settings_.size() == kMaxSettings || setting.key.size() + setting.value.size() > kMaxSettingBytes) {
       return damaged("its settings are too large");
@@ -118,25 +169,29 @@ Result<std::optional<Row>> BackupSource::next() {
 }
 
 Result<std::optional<Row>> BackupSource::take_record(char& kind) {
-  const std::size_t kind_bytes = version_ > 1 ? 1 : 0;
+  const std::size_t kind_bytes = version_ > 1 ? 2 : 0;  // With the database.
   Result<std::string> head = take(kind_bytes + kRowHeadBytes);
   if (!head) return head.error();
   if (head->empty()) {
     if (const Status whole = check_ending(); !whole) return whole.error();
     return std::optional<Row>();
   }
+  if (head->size() < kind_bytes + kRowHeadBytes) return damaged("a row is incomplete");
   if (kind_bytes > 0) kind = head->front();
-  if (kind != kStringRecord && kind != kSettingRecord) {
+  const auto database = static_cast<Database>(kind_bytes > 0 ? number_in(*head, 1, 1) : 0);
+  if (kind < kStringRecord || kind > kPartRecord || database >= kDatabases) {
     return damaged("it has a kind of record that this kvctl does not know, unless a newer one wrote it");
   }
-  if (head->erase(0, kind_bytes).size() < kRowHeadBytes) return damaged("a row is incomplete");
+  head->erase(0, kind_bytes);
   const std::size_t key_bytes = number_in(*head, 0, 4), value_bytes = number_in(*head, 4, 4);
-  if (const Status fits = check_limits(key_bytes, value_bytes); !fits) return damaged(fits.error().message);
+  const bool fits_as_part = kind == kPartRecord && value_bytes <= kMaxPartBytes;
+  if (const Status fits = check_limits(key_bytes, fits_as_part ? 0 : value_bytes); !fits)
+    return damaged(fits.error().message);
   Result<std::string> body = take(key_bytes + value_bytes);
   if (!body) return body.error();
   if (body->size() < key_bytes + value_bytes) return damaged("a row is incomplete");
 
-  Row row{.key = body->substr(0, key_bytes), .revision = number_in(*head, 8, 8)};
+  Row row{.key = body->substr(0, key_bytes), .revision = number_in(*head, 8, 8), .database = database};
   row.value = std::move(body->erase(0, key_bytes));
   if (const std::uint64_t ms = number_in(*head, 16, 8); ms != 0) row.deadline = WallTime(WallTime::duration(ms));
   return std::optional(std::move(row));

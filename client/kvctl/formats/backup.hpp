@@ -32,7 +32,7 @@ struct SavedSetting {
   bool operator==(const SavedSetting&) const = default;
 };
 
-// Hands a backup's bytes to a sink, whose failures it passes on. Call begin(), add() for each key, and finish().
+// Hands a backup's bytes to a sink, whose failures it passes on. Call begin(), add() for each row, and finish().
 class BackupWriter {
  public:
   using Sink = std::function<Status(std::string_view)>;
@@ -43,7 +43,7 @@ class BackupWriter {
   Status finish();
 
  private:
-  Status add_record(char kind, const Row& row);
+  Status add_record(char kind, const Row& row, std::string_view value);
   Status compress(std::string_view bytes, bool last);
   Status write(std::string_view bytes);
 
@@ -85,6 +85,7 @@ class BackupSource final : public RowSource {
   bool unpacked_all_ = false;
   std::shared_ptr<ZSTD_DCtx_s> zstd_;
   Checksum checksum_;
+  PartOrder parts_;
 };
 
 }  // namespace ringkv::kvctl

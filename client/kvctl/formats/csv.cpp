@@ -106,6 +106,9 @@ bool TableParser::parse(std::string_view text) {
 std::string csv_header(char delimiter) { return fmt::format("key{0}value{0}ttl_ms", delimiter); }
 
 Result<std::string> format_csv_row(const Row& row, char delimiter) {
+  if (row.type != ValueType::kString) {
+    return invalid("key {} is a {}, which only --format jsonl can carry", quote(row.key), name_of(row.type));
+  }
   if (!is_utf8(row.key) || !is_utf8(row.value)) {
     return invalid("key {} or its value is not UTF-8, which only --format jsonl can carry", quote(row.key));
   }

@@ -79,7 +79,7 @@ Status FileSource::choose_format(const std::string& path) {
     format = json ? "json" : format_by_name(path, *peeked);
   }
   if (format == "json" || format == "jsonl") {
-    json_.emplace(options_.table.key_column, options_.table.value_column, options_.table.expiry);
+    json_.emplace(options_.table.key_column, options_.table.value_column, options_.table.expiry, options_.database);
     if (start.starts_with('[') || start == "{") splitter_.emplace(kMaxLineBytes);
     return Status::ok();
   }
@@ -133,7 +133,9 @@ Result<std::optional<Row>> FileSource::next() {
     const std::uint64_t number = (*line)->number;
     Result<std::optional<Row>> row = parse(std::move(**line));
     if (row && !*row) continue;
-    const Status status = row ? check_limits((*row)->key.size(), (*row)->value.size()) : row.error();
+    if (row && !json_) (*row)->database = options_.database;
+    Status status = row ? check_row(**row) : row.error();
+    if (status) status = parts_.check(**row);
     const std::uint64_t begins = table_ ? table_->line() : number;
     if (status) {
       oddities_.examine(**row, begins);
@@ -145,6 +147,7 @@ Result<std::optional<Row>> FileSource::next() {
   }
   const Status finished = table_ ? table_->finish() : Status::ok();
   if (!finished) return lines_.error_at(table_->line(), finished.error().message);
+  if (const Status whole = parts_.finish(); !whole) return whole.error().during(input().name());
   if (const Status whole = json_ ? json_->finish() : Status::ok(); !whole) return whole.error().during(input().name());
   return std::optional<Row>();
 }

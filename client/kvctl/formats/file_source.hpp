@@ -18,6 +18,7 @@ struct FileOptions {
   std::string encoding;
   TableOptions table;  // Its columns also name the fields of JSON.
   bool keep_apostrophes = false;
+  Database database = 0;  // Of the rows that name none.
 };
 
 // The rows of a file, or for "-" of standard input.
@@ -48,6 +49,7 @@ class FileSource final : public RowSource {
   std::optional<JsonRows> json_;
   std::optional<JsonSplitter> splitter_;  // Unless each line is one object.
   Oddities oddities_;
+  PartOrder parts_;
 };
 
 }  // namespace ringkv::kvctl

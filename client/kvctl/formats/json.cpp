@@ -30,15 +30,13 @@ class MemberCollector final : public nlohmann::json::json_sax_t {
   bool binary(binary_t& /*bytes*/) override { return false; }
 
   bool start_object(std::size_t /*size*/) override { return depth_ == 0 ? ++depth_ > 0 : open_nested("{"); }
-  bool start_array(std::size_t /*size*/) override { return open_nested("["); }
+  bool start_array(std::size_t /*size*/) override { return depth_ == 0 && is_array ? ++depth_ > 0 : open_nested("["); }
   bool end_object() override { return close('}'); }
   bool end_array() override { return close(']'); }
 
   bool key(std::string& name) override {
     if (depth_ > 1) return value(JsonMember::Kind::kText, Json(name).text() + ':');
-    members.push_back({.name = std::move(name)});
-    if (members.size() > kMaxMembers) problem = fmt::format("the object has more than {} fields", kMaxMembers);
-    return members.size() <= kMaxMembers;
+    return add_member(std::move(name));
   }
 
   bool parse_error(std::size_t byte, const std::string& /*token*/, const nlohmann::json::exception& error) override {
@@ -57,12 +55,20 @@ class MemberCollector final : public nlohmann::json::json_sax_t {
   std::string_view whole;
   std::vector<JsonMember> members;
   std::string problem = "expected a JSON object";
+  bool is_array = false;
+  std::size_t max_members = 16'384;
 
  private:
-  static constexpr std::size_t kMaxMembers = 16'384;
-
+  bool add_member(std::string name) {
+    members.push_back({.name = std::move(name)});
+    if (members.size() <= max_members) return true;
+    problem = fmt::format("the {} has more than {} {}", is_array ? "array" : "object", max_members,
+                          is_array ? "elements" : "fields");
+    return false;
+  }
   bool value(JsonMember::Kind kind, std::string text) {
     if (depth_ == 1) {
+      if (is_array && !add_member({})) return false;
       members.back().kind = kind;
       members.back().text = kind == JsonMember::Kind::kNull ? "" : std::move(text);
     } else if (depth_ > 1) {
@@ -99,6 +105,12 @@ Json::Json(std::string_view text)
                 ? fmt::format("\"{}\"", text)
                 : nlohmann::json(text).dump(-1, ' ', false, nlohmann::json::error_handler_t::replace)) {}
 
+Json Json::number(std::string digits) {
+  Json number;
+  number.text_ = std::move(digits);
+  return number;
+}
+
 Json Json::array(const std::vector<Json>& elements) {
   Json array;
   for (const Json& element : elements) array.text_.append(array.text_.empty() ? "[" : ",").append(element.text_);
@@ -125,6 +137,15 @@ Result<std::vector<JsonMember>> parse_json_object(std::string_view text) {
   if (text.find('\0') != std::string_view::npos) return invalid("malformed JSON: it holds a zero byte");
   MemberCollector collector;
   collector.whole = text;
+  if (!nlohmann::json::sax_parse(text, &collector)) return Error{Cause::kInvalid, collector.problem};
+  return std::move(collector.members);
+}
+
+Result<std::vector<JsonMember>> parse_json_nested(std::string_view text, std::size_t max_members) {
+  MemberCollector collector;
+  collector.whole = text;
+  collector.is_array = text.starts_with('[');
+  collector.max_members = max_members;
   if (!nlohmann::json::sax_parse(text, &collector)) return Error{Cause::kInvalid, collector.problem};
   return std::move(collector.members);
 }

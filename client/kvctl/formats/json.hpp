@@ -27,6 +27,8 @@ class Json {
   Json(const std::string& text) : Json(std::string_view(text)) {}
   Json(const char* text) : Json(std::string_view(text)) {}
 
+  // Spelt as JSON spells one.
+  static Json number(std::string digits);
   static Json array(const std::vector<Json>& elements);
   static Json object(const std::vector<Field>& fields);
   // The field NAME if `content` is UTF-8, or else NAME_base64.
@@ -54,6 +56,8 @@ struct JsonMember {
 
 // The members of one JSON object, in order.
 Result<std::vector<JsonMember>> parse_json_object(std::string_view text);
+// The same of a nested member's text. Those of an array have no names.
+Result<std::vector<JsonMember>> parse_json_nested(std::string_view text, std::size_t max_members);
 
 [[nodiscard]] std::string to_base64(std::string_view bytes);
 [[nodiscard]] std::optional<std::string> from_base64(std::string_view text);

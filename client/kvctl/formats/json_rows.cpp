@@ -1,6 +1,9 @@
 #include "client/kvctl/formats/json_rows.hpp"
 
+#include <cmath>
+
 #include "client/kvctl/cli/failure.hpp"
+#include "client/kvctl/formats/json_collections.hpp"
 #include "client/kvctl/formats/names.hpp"
 
 namespace ringkv::kvctl {
@@ -34,20 +37,68 @@ Result<std::string> bytes_of(const JsonMember& member, std::string_view name) {
   return std::move(*bytes);
 }
 
+// Takes the member of that name from the spare ones, if it has that form. Another program's rows may use the name too.
+const JsonMember* take_spare(std::vector<const JsonMember*>& spare, std::string_view name,
+                             bool (*fits)(const JsonMember&)) {
+  const auto found =
+      std::ranges::find_if(spare, [&](const JsonMember* m) { return same_name(m->name, name) && fits(*m); });
+  const JsonMember* member = found == spare.end() ? nullptr : *found;
+  if (member != nullptr) spare.erase(found);
+  return member;
+}
+
+// Whole, though perhaps spelt as 3.0 or "3".
+std::optional<double> whole_in(const JsonMember& member) {
+  const std::optional<double> number = parse_score(trim(member.text));
+  return number && std::floor(*number) == *number ? number : std::nullopt;
+}
+
+// The fields that export adds beside the key, the value and the expiry.
+Status read_placing(std::vector<const JsonMember*>& spare, Row& row) {
+  const auto is_number = [](const JsonMember& member) { return parse_score(trim(member.text)).has_value(); };
+  const auto is_type = [](const JsonMember& member) { return parse_type(member.text).has_value(); };
+  const auto is_any = [](const JsonMember& member) { return member.kind != JsonMember::Kind::kNull; };
+  if (const JsonMember* database = take_spare(spare, "db", is_number)) {
+    const double number = whole_in(*database).value_or(-1);
+    if (number < 0 || number >= kDatabases)
+      return invalid("'db' is {}, and must be from 0 to {}", quote(database->text), kDatabases - 1);
+    row.database = static_cast<Database>(number);
+  }
+  if (const JsonMember* type = take_spare(spare, "type", is_type)) row.type = *parse_type(type->text);
+  if (row.type == ValueType::kString) return Status::ok();
+  if (const JsonMember* part = take_spare(spare, "part", is_any)) {
+    const double number = whole_in(*part).value_or(0);
+    if (number < 1 || number > 1e15) return invalid("'part' is {}, and must count from 1", quote(part->text));
+    row.part = static_cast<std::uint64_t>(number);
+  }
+  if (const JsonMember* more = take_spare(spare, "more", is_any)) {
+    row.more = same_name(more->text, "true");
+    if (!row.more && !same_name(more->text, "false"))
+      return invalid("'more' is {}, and must be true or false", quote(more->text));
+  }
+  return Status::ok();
+}
+
 }  // namespace
 
 std::string format_json_row(const Row& row) {
   std::vector<Json::Field> fields;
   fields.push_back(Json::bytes("key", row.key));
-  fields.push_back(Json::bytes("value", row.value));
+  if (row.database != 0) fields.push_back({"db", row.database});
+  if (row.type != ValueType::kString) fields.push_back({"type", name_of(row.type)});
+  if (row.more || row.part > 1) fields.push_back({"part", row.part});
+  if (row.more) fields.push_back({"more", true});
+  fields.push_back(row.type == ValueType::kString ? Json::bytes("value", row.value) : format_collection(row));
   if (row.ttl) fields.push_back({"ttl_ms", row.ttl->count()});
   return Json::object(fields).text();
 }
 
-JsonRows::JsonRows(const std::string& key_field, const std::string& value_field, ExpiryOptions expiry)
+JsonRows::JsonRows(const std::string& key_field, const std::string& value_field, ExpiryOptions expiry,
+                   Database database)
     : key_field_(key_field.empty() ? "key" : key_field),
       value_field_(value_field.empty() ? "value" : value_field),
-      options_(std::move(expiry)) {}
+      options_(std::move(expiry)),
+      database_(database) {}
 
 Result<Row> JsonRows::read(std::string_view object) {
   const Result<std::vector<JsonMember>> members = parse_json_object(object);
@@ -61,15 +112,22 @@ Result<Row> JsonRows::read(std::string_view object) {
   if (!value) return value.error();
   Result<std::string> key_bytes = bytes_of(**key, key_field_);
   if (!key_bytes) return key_bytes.error();
-  Result<std::string> value_bytes = bytes_of(**value, value_field_);
-  if (!value_bytes) return value_bytes.error();
 
-  Row row{std::move(*key_bytes), std::move(*value_bytes)};
+  Row row{.key = std::move(*key_bytes), .database = database_};
   std::vector<const JsonMember*> spare;
   for (const JsonMember& member : *members) {
     if (&member != *key && &member != *value) spare.push_back(&member);
   }
-  if (const Status status = read_spare(spare, row); !status) return status.error();
+  Status status = spare.empty() ? Status::ok() : read_placing(spare, row);
+  if (status) status = read_spare(spare, row);
+  if (status && row.type != ValueType::kString)
+    status = parse_collection(**value, !same_name((*value)->name, value_field_), row);
+  if (!status) return status.error();
+  overruled_ |= database_ != 0 && row.database != database_;
+  if (row.type != ValueType::kString) return row;
+  Result<std::string> value_bytes = bytes_of(**value, value_field_);
+  if (!value_bytes) return value_bytes.error();
+  row.value = std::move(*value_bytes);
   return row;
 }
 
@@ -115,6 +173,7 @@ std::vector<std::string> JsonRows::notes() const {
     if (const std::optional<std::string> note = column.note()) notes.push_back(*note);
   }
   if (!ignored_.empty()) notes.push_back(note_of_ignored(ignored_, "field"));
+  if (overruled_) notes.emplace_back("rows with a field 'db' went to that database; --db is for those without");
   return notes;
 }
 

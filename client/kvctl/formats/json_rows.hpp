@@ -16,8 +16,8 @@ namespace ringkv::kvctl {
 // Takes rows from the JSON objects of one input, and remembers which fields it left out. Names match in any case.
 class JsonRows {
  public:
-  // An empty name stands for the usual one.
-  JsonRows(const std::string& key_field, const std::string& value_field, ExpiryOptions expiry);
+  // An empty name stands for the usual one. The database is that of the rows that name none.
+  JsonRows(const std::string& key_field, const std::string& value_field, ExpiryOptions expiry, Database database);
 
   Result<Row> read(std::string_view object);
   // At the end of the input.
@@ -30,6 +30,8 @@ class JsonRows {
 
   std::string key_field_, value_field_;
   ExpiryOptions options_;
+  Database database_;
+  bool overruled_ = false;  // A row named another than the one that was chosen.
   std::map<std::string, ExpiryColumn> expiries_;
   std::vector<std::string> ignored_;
   // Most rows have the spare fields of the one before, which are then not sorted again.

@@ -1,7 +1,10 @@
 #pragma once
 
+#include <array>
 #include <chrono>
+#include <functional>
 #include <optional>
+#include <span>
 #include <string>
 #include <vector>
 
@@ -10,20 +13,54 @@
 
 namespace ringkv::kvctl {
 
-// One key on its way in or out.
+// A list's or a set's is one word. A hash's is a field and a value, a sorted set's a member and a score, and a stream's
+// an id and then fields and values.
+using Element = std::vector<std::string>;
+
+// Only a stream has more than the first, and they come in this order. Their numbers are stored in backups.
+enum Section : std::uint8_t { kElements, kStreamIds, kGroups, kConsumers, kPending };
+inline constexpr std::array kSections{kElements, kStreamIds, kGroups, kConsumers, kPending};
+
+// One word of the elements of those other sections.
+struct Column {
+  enum class Kind : std::uint8_t { kBytes, kId, kNumber };
+  std::string_view name;
+  Kind kind = Kind::kBytes;
+  bool optional = false;  // It is then empty.
+};
+[[nodiscard]] std::span<const Column> columns_of(Section section);
+
+// One key on its way in or out, or one part of a large collection.
+//
+// A first part replaces the key, and the others add to it. They follow each other directly, but a first part may come
+// again, if the key had to be read afresh. A collection with no elements is no key, unless it is a stream.
 struct Row {
   std::string key, value;
-  std::optional<std::chrono::milliseconds> ttl;
-  std::optional<WallTime> deadline;  // In place of `ttl`.
-  Revision revision = 0;             // Only a backup has one.
+  std::optional<std::chrono::milliseconds> ttl;  // These three count only in a last part.
+  std::optional<WallTime> deadline;              // In place of `ttl`.
+  Revision revision = 0;                         // Only a backup has one.
+  Database database = 0;
+  ValueType type = ValueType::kString;
+  std::array<std::vector<Element>, kSections.size()> sections;  // In place of `value`.
+  std::uint64_t part = 1;
+  bool more = false;  // Another part follows.
+
+  // Leaves the key absent.
+  [[nodiscard]] static Row absence(Database database, std::string key) {
+    return {.key = std::move(key), .database = database, .type = ValueType::kList};
+  }
+  // Whether a key is there once this row is in, unless it has expired.
+  [[nodiscard]] bool completes_key() const;
   bool operator==(const Row&) const = default;
 };
+
+using TakeRow = std::function<Status(Row)>;
 
 // Where an import takes its rows from, in constant memory.
 class RowSource {
  public:
   virtual ~RowSource() = default;
-  // Nothing at the end. A row is within the store's limits, and an error says where the trouble is.
+  // Nothing at the end. A row has passed check_row() and PartOrder, and an error says where the trouble is.
   virtual Result<std::optional<Row>> next() = 0;
   [[nodiscard]] virtual std::optional<double> fraction_read() const = 0;
   // What the user should know of how the rows were taken: guesses made, and what was left out.
@@ -31,6 +68,31 @@ class RowSource {
 };
 
 Status check_limits(std::size_t key_bytes, std::size_t value_bytes);
+// The limits, and the form of each element.
+Status check_row(const Row& row);
+
+// Finds a part that is missing or out of place, and a stream whose parts do not fit together.
+class PartOrder {
+ public:
+  Status check(const Row& row);
+  // At the end of the input.
+  [[nodiscard]] Status finish() const;
+
+ private:
+  Status check_stream(const Row& row);
+
+  std::optional<Row> open_;  // Without its elements.
+  std::pair<std::uint64_t, std::uint64_t> last_id_;
+  std::vector<std::string> groups_;
+};
+
+// Milliseconds and a sequence number, as in "1700000000000-0".
+[[nodiscard]] std::optional<std::pair<std::uint64_t, std::uint64_t>> parse_stream_id(std::string_view text);
+// Nothing for NaN, too.
+[[nodiscard]] std::optional<double> parse_score(std::string_view text);
+[[nodiscard]] std::optional<ValueType> parse_type(std::string_view name);
+[[nodiscard]] std::size_t size_of(const Element& element);
+
 // Of the columns or fields that an import left out.
 [[nodiscard]] std::string note_of_ignored(const std::vector<std::string>& names, std::string_view noun);
 

@@ -1,61 +1,132 @@
 #include "client/kvctl/import/loader.hpp"
 
+#include "client/kvctl/cli/failure.hpp"
 #include "client/kvctl/cli/interrupt.hpp"
+#include "client/kvctl/import/statements.hpp"
+#include "common/base/text.hpp"
 
 namespace ringkv::kvctl {
 namespace {
 
-// A row costs its bytes and a fixed amount, so that one bound limits both memory and the number of requests.
-constexpr std::size_t kMaxCost = 8 * kMiB;
+constexpr std::size_t kMaxWaitingBytes = 4 * kMiB;
+constexpr std::size_t kMaxWorkers = 32;
+constexpr std::size_t kKeysPerRequest = 256;
 // How long the rows in flight get after an interrupt, so that the count is exact unless the cluster is stuck.
 constexpr Duration kLastAnswers = 2s;
-
-std::size_t cost_of(const std::string& key, const Operation& operation) {
-  return key.size() + operation.value.size() + (kMaxCost / kMaxActiveRequests);
-}
 
 }  // namespace
 
 Loader::Loader(EventLoop& loop, Router& router) : loop_(loop), router_(router) { scope_.spawn(watch_for_interrupt()); }
 
-Status Loader::add(std::string key, Operation operation) {
-  const auto [entry, idle] = busy_.try_emplace(std::move(key));
-  Waiting& waiting = entry->second;
-  if (waiting.operation) cost_ -= cost_of(entry->first, *waiting.operation);
-  cost_ += cost_of(entry->first, operation);
-  waiting = {std::move(operation), waiting.rows + 1};
-  if (idle) scope_.spawn(write(entry->first, waiting));
-  // Rows are let in half a window at a time, so that they share system calls and syncs.
-  if (cost_ > kMaxCost) run_until(kMaxCost / 2);
-  // Rows that only replace each other never fill the window, and the one in flight would time out unattended.
-  if (++rows_since_run_ > kMaxActiveRequests) run_until(cost_ - 1);
-  return status_;
+Loader::Lane& Loader::lane_of(const std::string& key) {
+  if (!ring_) {
+    ring_ = router_.ring();
+    lanes_.resize(ring_->arc_count());
+  }
+  return lanes_[ring_->arc_at(ring_->spec().placement.position(key))];
+}
+
+Status Loader::add(Row row) {
+  if (!status_) return status_;
+  Lane& lane = lane_of(row.key);
+  Write last{{row.database}, row.more ? 0U : 1U, row.deadline.has_value(), row.more, row.type == ValueType::kString};
+  if (last.is_string && !lane.waiting.empty()) {
+    const Write& before = lane.waiting.back();
+    if (before.is_string && before.statement.database == row.database && before.statement.args[1] == row.key) {
+      last.rows += before.rows;
+      bytes_ -= size_of(before.statement.args);
+      lane.waiting.pop_back();
+    }
+  }
+  std::vector<RedisCommand> commands = commands_to_load(std::move(row));
+  last.statement.args = std::move(commands.back());
+  commands.pop_back();
+  for (RedisCommand& command : commands) {
+    Write write{.statement = {last.statement.database, std::move(command)}, .unfinished = true};
+    if (Status queued = enqueue(lane, std::move(write)); !queued) return queued;
+  }
+  return enqueue(lane, std::move(last));
+}
+
+Status Loader::erase(Database database, std::string key) {
+  Lane& lane = lane_of(key);
+  return enqueue(lane, {{database, {"DEL", std::move(key)}}, 1});
+}
+
+Status Loader::enqueue(Lane& lane, Write write) {
+  if (!status_) return status_;
+  bytes_ += size_of(write.statement.args);
+  lane.waiting.push_back(std::move(write));
+  return bytes_ > kMaxWaitingBytes ? drain() : status_;
 }
 
 Status Loader::drain() {
-  run_until(0);
+  if (!status_ || bytes_ == 0) return status_;
+  bytes_ = next_lane_ = 0;
+  while (workers_ < kMaxWorkers && next_lane_ < lanes_.size()) scope_.spawn(work());
+  while (workers_ > 0 && !given_up_) loop_.run();
   return status_;
 }
 
-Task<void> Loader::write(std::string key, Waiting& waiting) {
-  while (waiting.operation) {
-    std::optional<Operation> operation = std::exchange(waiting.operation, std::nullopt);
-    const std::uint64_t rows = std::exchange(waiting.rows, 0);
-    const std::size_t cost = cost_of(key, *operation);
-    if (status_) {
-      const Expiry expiry = operation->expiry;
-      in_doubt_ += rows;
-      Task<Result<Outcome>> request = router_.execute(key, std::move(*operation));
-      const Result<Outcome> outcome = co_await request;
-      if (outcome || outcome.error().cause != Cause::kUnknown) in_doubt_ -= rows;
-      const bool expired = expiry.kind == Expiry::Kind::kAt && WallTime(expiry.time) <= router_.time();
-      if (outcome && outcome->ok()) (expired ? done_.expired : done_.live) += rows;
-      if (!outcome && status_) status_ = outcome.error();
+std::optional<std::string> Loader::unfinished_key() const {
+  const auto lane = std::ranges::find_if(lanes_, [](const Lane& each) { return each.unfinished_key.has_value(); });
+  return lane == lanes_.end() ? std::nullopt : lane->unfinished_key;
+}
+
+Task<void> Loader::work() {
+  ++workers_;
+  while (next_lane_ < lanes_.size()) {
+    Lane& lane = lanes_[next_lane_++];
+    std::vector<Write> writes = std::exchange(lane.waiting, {});
+    for (std::span<Write> rest(writes); status_ && !rest.empty();) {
+      std::size_t taken = 0;
+      for (std::size_t bytes = 0, words = 0; taken < std::min(rest.size(), kKeysPerRequest); ++taken) {
+        bytes += size_of(rest[taken].statement.args);
+        words += rest[taken].statement.args.size();
+        if (taken > 0 && (words > kWordsPerRequest || bytes > kBytesPerRequest)) break;
+      }
+      co_await send(lane, rest.first(taken));
+      rest = rest.subspan(taken);
     }
-    cost_ -= cost;
-    if (cost_ <= wake_at_) loop_.stop();
   }
-  busy_.erase(key);
+  if (--workers_ == 0) loop_.stop();
+}
+
+// It leaves each write only its key.
+Task<void> Loader::send(Lane& lane, std::span<Write> writes) {
+  Transact request{.home = writes.front().statement.args[1], .resp3 = false};
+  std::uint64_t rows = 0;
+  for (Write& write : writes) {
+    rows += write.rows;
+    request.statements.push_back(std::move(write.statement));
+    write.statement.args = {request.statements.back().args[1]};
+  }
+  in_doubt_ += rows;
+  if (writes.back().unfinished && !lane.unfinished_key) lane.unfinished_key = writes.back().statement.args[0];
+  Task<Result<Transacted>> sending = router_.transact(std::move(request));
+  const Result<Transacted> result = co_await sending;
+  const bool certain = result || result.error().cause != Cause::kUnknown;
+  if (certain) in_doubt_ -= rows;
+  changed_ |= result || !certain;
+  const Status counted = result ? count(lane, writes, *result) : result.error();
+  if (!counted && status_) status_ = counted;
+}
+
+Status Loader::count(Lane& lane, std::span<const Write> writes, const Transacted& result) {
+  const Result<std::vector<RedisReply>> replies = parse_replies(result.replies);
+  if (!replies) return replies.error();
+  if (replies->size() != writes.size()) return Error{Cause::kUnknown, "a node did not answer for every key"};
+  Status status = Status::ok();
+  for (auto reply = replies->begin(); const Write& write : writes) {
+    if (reply->refused && status)
+      status = invalid("key {}: {}", quote(write.statement.args[0]), printable(*reply->text));
+    if (reply->number > 0) done_.live += write.rows;
+    if (reply->number == 0 && !reply->refused && write.expires) done_.expired += write.rows;
+    ++reply;
+  }
+  if (status)
+    lane.unfinished_key = writes.back().unfinished ? std::optional(writes.back().statement.args[0]) : std::nullopt;
+  return status;
 }
 
 Task<void> Loader::watch_for_interrupt() {
@@ -64,12 +135,6 @@ Task<void> Loader::watch_for_interrupt() {
   co_await sleep(loop_, kLastAnswers);
   given_up_ = true;
   loop_.stop();
-}
-
-void Loader::run_until(std::size_t cost) {
-  rows_since_run_ = 0;
-  wake_at_ = cost;
-  while (cost_ > wake_at_ && !given_up_) loop_.run();
 }
 
 }  // namespace ringkv::kvctl

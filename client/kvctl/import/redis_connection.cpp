@@ -1,9 +1,14 @@
 #include "client/kvctl/import/redis_connection.hpp"
 
 #include <hiredis/hiredis.h>
+#include <openssl/err.h>
+#include <openssl/ssl.h>
+#include <openssl/x509v3.h>
+#include <unistd.h>
 
+#include <array>
 #include <cerrno>
-#include <span>
+#include <cstring>
 
 #include "client/kvctl/cli/failure.hpp"
 #include "client/kvctl/cli/interrupt.hpp"
@@ -11,21 +16,30 @@
 namespace ringkv::kvctl {
 namespace {
 
-RedisReply copy_of(const redisReply& raw) {
-  RedisReply reply{.number = raw.integer};
-  if (raw.str != nullptr) reply.text.emplace(raw.str, raw.len);
-  for (const redisReply* element : std::span(raw.element, raw.elements)) reply.elements.push_back(copy_of(*element));
-  return reply;
+constexpr int kSocketBytes = 64 * 1024;  // At a time.
+
+// Empty if OpenSSL has none.
+std::string tls_complaint() {
+  const unsigned long code = ERR_peek_error();
+  if (code == 0) return "";
+  const char* reason = ERR_SYSTEM_ERROR(code) ? std::strerror(ERR_GET_REASON(code)) : ERR_reason_error_string(code);
+  return reason != nullptr ? reason : "unknown reason";
 }
 
 }  // namespace
 
-Result<RedisConnection> RedisConnection::open(const RedisUrl& url, Duration timeout) {
+RedisConnection::RedisConnection(redisContext* context, std::string name)
+    : context_(context, redisFree), name_(std::move(name)) {}
+
+Result<RedisConnection> RedisConnection::open(const RedisUrl& url, const RedisTls& tls, Duration timeout) {
   const timeval limit{.tv_sec = timeout / 1s, .tv_usec = (timeout % 1s).count()};
   redisContext* context = redisConnectWithTimeout(url.server.host.c_str(), url.server.port, limit);
   if (context == nullptr) throw std::bad_alloc();
   RedisConnection connection(context, fmt::format("Redis at {}:{}", url.server.host, url.server.port));
   if (context->err != 0 || redisSetTimeout(context, limit) != REDIS_OK) return connection.broken();
+  if (const Status secured = url.tls ? connection.start_tls(url.server.host, tls) : Status::ok(); !secured) {
+    return secured.error();
+  }
 
   Result<RedisReply> reply = RedisReply{};
   if (!url.user.empty()) {
@@ -33,45 +47,108 @@ Result<RedisConnection> RedisConnection::open(const RedisUrl& url, Duration time
   } else if (!url.password.empty()) {
     reply = connection.call({"AUTH", url.password});
   }
-  if (reply && url.database != 0) reply = connection.call({"SELECT", std::to_string(url.database)});
   if (!reply) return reply.error();
   return connection;
 }
 
-void RedisConnection::Free::operator()(redisContext* context) const { redisFree(context); }
-
-void RedisConnection::send(std::initializer_list<std::string_view> command) {
-  std::vector<const char*> words;
-  std::vector<std::size_t> sizes;
-  for (const std::string_view word : command) {
-    words.push_back(word.data());  // NOLINT(bugprone-suspicious-stringview-data-usage): the sizes go along.
-    sizes.push_back(word.size());
+Status RedisConnection::start_tls(const std::string& host, const RedisTls& files) {
+  const auto unusable = [](const std::string& path) {
+    return invalid("cannot use {}: {}", quote(path), tls_complaint());
+  };
+  ERR_clear_error();
+  const std::shared_ptr<SSL_CTX> settings(SSL_CTX_new(TLS_client_method()), SSL_CTX_free);
+  SSL_CTX_set_min_proto_version(settings.get(), TLS1_2_VERSION);
+  SSL_CTX_set_verify(settings.get(), SSL_VERIFY_PEER, nullptr);
+  if (files.authority.empty()) {
+    SSL_CTX_set_default_verify_paths(settings.get());
+  } else if (SSL_CTX_load_verify_locations(settings.get(), files.authority.c_str(), nullptr) != 1) {
+    return unusable(files.authority);
   }
-  // A failure stays in the context, where receive() finds it.
-  redisAppendCommandArgv(context_.get(), static_cast<int>(words.size()), words.data(), sizes.data());
+  if (!files.certificate.empty()) {
+    const std::string& key = files.key.empty() ? files.certificate : files.key;
+    if (SSL_CTX_use_certificate_chain_file(settings.get(), files.certificate.c_str()) != 1)
+      return unusable(files.certificate);
+    if (SSL_CTX_use_PrivateKey_file(settings.get(), key.c_str(), SSL_FILETYPE_PEM) != 1) return unusable(key);
+  }
+
+  tls_.reset(SSL_new(settings.get()), SSL_free);
+  if (X509_VERIFY_PARAM_set1_ip_asc(SSL_get0_param(tls_.get()), host.c_str()) != 1) {
+    if (SSL_set1_host(tls_.get(), host.c_str()) != 1) return invalid("{} is no name for a certificate", quote(host));
+    std::string server_name = host;
+    SSL_ctrl(tls_.get(), SSL_CTRL_SET_TLSEXT_HOSTNAME, TLSEXT_NAMETYPE_host_name, server_name.data());
+  }
+  SSL_set_fd(tls_.get(), context_->fd);
+  ERR_clear_error();
+  errno = 0;
+  if (SSL_connect(tls_.get()) == 1) return Status::ok();
+  const long verdict = SSL_get_verify_result(tls_.get());
+  if (verdict == X509_V_OK) return broken();
+  return Error{Cause::kDenied,
+               fmt::format("{}: its certificate is refused: {}; --redis-ca-file names the authority to trust", name_,
+                           X509_verify_cert_error_string(verdict))};
+}
+
+void RedisConnection::send(const RedisCommand& command) {
+  unsent_ += fmt::format("*{}\r\n", command.size());
+  for (const std::string& word : command)
+    unsent_.append(fmt::format("${}\r\n", word.size())).append(word).append("\r\n");
+}
+
+Status RedisConnection::flush() {
+  for (std::size_t sent = 0; sent < unsent_.size();) {
+    const int size = static_cast<int>(std::min<std::size_t>(unsent_.size() - sent, kSocketBytes));
+    errno = 0;
+    const ssize_t count =
+        tls_ ? SSL_write(tls_.get(), &unsent_[sent], size) : write(context_->fd, &unsent_[sent], size);
+    if (count <= 0) return broken();
+    sent += static_cast<std::size_t>(count);
+  }
+  unsent_.clear();
+  return Status::ok();
 }
 
 Result<RedisReply> RedisConnection::receive() {
-  void* raw = nullptr;
-  if (redisGetReply(context_.get(), &raw) != REDIS_OK) return broken();
-  const std::unique_ptr<redisReply, void (*)(void*)> reply(static_cast<redisReply*>(raw), freeReplyObject);
-  if (reply->type != REDIS_REPLY_ERROR) return copy_of(*reply);
-  const std::string_view refusal(reply->str, reply->len);
-  if (refusal.starts_with("WRONGTYPE")) return RedisReply{.wrong_type = true};
-  return invalid("{} refused: {}{}", name_, refusal,
-                 refusal.starts_with("NOAUTH") ? " Put the password in REDISCLI_AUTH." : "");
+  if (const Status flushed = flush(); !flushed) return flushed.error();
+  while (true) {
+    Result<std::optional<RedisReply>> reply = parser_.next();
+    if (!reply) return reply.error().during(name_);
+    if (*reply) return std::move(**reply);
+    std::array<char, kSocketBytes> block;
+    errno = 0;
+    const ssize_t count =
+        tls_ ? SSL_read(tls_.get(), block.data(), kSocketBytes) : read(context_->fd, block.data(), block.size());
+    if (count <= 0) return broken();
+    parser_.feed({block.data(), static_cast<std::size_t>(count)});
+  }
 }
 
-Result<RedisReply> RedisConnection::call(std::initializer_list<std::string_view> command) {
+Result<RedisReply> RedisConnection::ask(const RedisCommand& command) {
   send(command);
   return receive();
 }
 
+Result<RedisReply> RedisConnection::call(const RedisCommand& command) {
+  Result<RedisReply> reply = ask(command);
+  if (reply && reply->refused) return refusal(*reply);
+  return reply;
+}
+
+Error RedisConnection::refusal(const RedisReply& reply) const {
+  const std::string text = printable(reply.text.value_or(""));
+  return invalid("{} refused: {}{}", name_, text,
+                 text.starts_with("NOAUTH") ? " Put the password in REDISCLI_AUTH." : "");
+}
+
 Error RedisConnection::broken() const {
+  const int cause = errno;
   if (const Status going = check_interrupt(); !going) return going.error();
-  if (context_->err == REDIS_ERR_PROTOCOL) return invalid("{}: the answer is not in Redis's protocol", name_);
-  const bool silent = context_->err == REDIS_ERR_IO && errno == EAGAIN;
-  return {Cause::kUnavailable, fmt::format("{}: {}", name_, silent ? "no answer in time" : context_->errstr)};
+  std::string reason = cause == EAGAIN ? "no answer in time"
+                       : cause != 0    ? std::strerror(cause)
+                                       : "it closed the connection";
+  if (context_->err != 0) reason = context_->errstr;
+  if (const std::string complaint = tls_ ? tls_complaint() : ""; !complaint.empty())
+    reason = "TLS failed: " + complaint;
+  return {Cause::kUnavailable, fmt::format("{}: {}", name_, reason)};
 }
 
 }  // namespace ringkv::kvctl

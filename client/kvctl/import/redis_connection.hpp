@@ -1,48 +1,48 @@
 #pragma once
 
-#include <cstdint>
-#include <initializer_list>
 #include <memory>
-#include <optional>
 #include <string>
-#include <string_view>
-#include <vector>
 
+#include "client/kvctl/formats/resp.hpp"
 #include "client/kvctl/import/redis_url.hpp"
 
-struct redisContext;  // NOLINT(readability-identifier-naming): the name is hiredis's.
+struct redisContext;  // NOLINT(readability-identifier-naming): the names are hiredis's and OpenSSL's.
+struct ssl_st;        // NOLINT(readability-identifier-naming)
 
 namespace ringkv::kvctl {
 
-struct RedisReply {
-  std::optional<std::string> text;  // Nothing for a nil.
-  std::int64_t number = 0;
-  std::vector<RedisReply> elements;
-  bool wrong_type = false;  // The one refusal that is an answer rather than an error.
+// For rediss://. Each is a PEM file, or empty.
+struct RedisTls {
+  std::string authority;  // In place of the system's.
+  std::string certificate, key;
 };
 
-// A blocking connection to a Redis server, authenticated and on the URL's database.
+// A blocking connection to a Redis server, authenticated and on database 0. After a failure it is of no further use.
 class RedisConnection {
  public:
-  static Result<RedisConnection> open(const RedisUrl& url, Duration timeout);
+  static Result<RedisConnection> open(const RedisUrl& url, const RedisTls& tls, Duration timeout);
 
   // Commands that are sent together share a round trip.
-  void send(std::initializer_list<std::string_view> command);
+  void send(const RedisCommand& command);
+  // An error reply is a reply like any other.
   Result<RedisReply> receive();
-  Result<RedisReply> call(std::initializer_list<std::string_view> command);
+  Result<RedisReply> ask(const RedisCommand& command);
+  // Here it is a failure.
+  Result<RedisReply> call(const RedisCommand& command);
+  [[nodiscard]] Error refusal(const RedisReply& reply) const;
 
   [[nodiscard]] const std::string& name() const { return name_; }
 
  private:
-  struct Free {
-    void operator()(redisContext* context) const;
-  };
-
-  RedisConnection(redisContext* context, std::string name) : context_(context), name_(std::move(name)) {}
+  RedisConnection(redisContext* context, std::string name);
+  Status start_tls(const std::string& host, const RedisTls& files);
+  Status flush();
   [[nodiscard]] Error broken() const;
 
-  std::unique_ptr<redisContext, Free> context_;
-  std::string name_;
+  std::shared_ptr<redisContext> context_;  // Only for its socket, since this version of hiredis has no TLS.
+  std::shared_ptr<ssl_st> tls_;
+  std::string name_, unsent_;
+  ReplyParser parser_;
 };
 
 }  // namespace ringkv::kvctl

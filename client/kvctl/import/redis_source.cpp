@@ -7,109 +7,253 @@
 namespace ringkv::kvctl {
 namespace {
 
-constexpr std::size_t kBatchBytes = 4 * kMiB;
-constexpr std::int64_t kNoExpiry = -1;
+constexpr Duration kMaxClockGap = 1s;
+constexpr int kMaxTriesForTime = 10;
+
+WallTime local_time() { return std::chrono::floor<std::chrono::milliseconds>(std::chrono::system_clock::now()); }
+
+// From the reply to TIME.
+std::optional<WallTime> time_in(const RedisReply& reply) {
+  if (reply.elements.size() != 2) return std::nullopt;
+  const Result<std::int64_t> seconds = parse_integer(reply.elements[0].text.value_or(""));
+  const Result<std::int64_t> micros = parse_integer(reply.elements[1].text.value_or(""));
+  if (!seconds || !micros || *seconds < 0 || *seconds > UINT32_MAX) return std::nullopt;
+  return WallTime(std::chrono::milliseconds((*seconds * 1000) + (*micros / 1000)));
+}
 
 }  // namespace
 
-Result<std::uint64_t> RedisSource::survey() {
-  std::uint64_t keys = 0;
-  while (cursor_) {
-    if (const Status status = list_page(); !status) return status.error();
-    keys += listed_.size();
-    listed_.clear();
+Result<std::vector<RedisReply>> RedisSource::pipeline(const std::vector<RedisCommand>& commands) {
+  if (const Status going = check_interrupt(); !going) return going.error();
+  for (const RedisCommand& command : commands) redis_.send(command);
+  std::vector<RedisReply> replies;
+  while (replies.size() < commands.size()) {
+    Result<RedisReply> reply = redis_.receive();
+    if (!reply) return reply.error();
+    replies.push_back(std::move(*reply));
+  }
+  return replies;
+}
+
+// The server may be old or behind a proxy, and the user may be allowed to read keys and nothing else.
+Status RedisSource::probe() {
+  const Result<std::vector<RedisReply>> replies =
+      pipeline({{"INFO"}, {"PEXPIRETIME", ""}, {"TIME"}, {"WATCH", ""}, {"MULTI"}, {"EXEC"}});
+  const auto works = [](const RedisReply& reply) { return !reply.refused || reply.text->starts_with("MOVED"); };
+  if (!replies) return replies.error();
+  const RedisReply &info = (*replies)[0], &deadline = (*replies)[1], &time = (*replies)[2], &watch = (*replies)[3];
+  if (info.refused && info.text->starts_with("NOAUTH")) return redis_.refusal(info);
+  // A deadline is copied exactly, unless the clocks differ so much that the time left is the better guide.
+  has_deadlines_ = works(deadline) && time_in(time) && std::chrono::abs(*time_in(time) - local_time()) < kMaxClockGap;
+  has_transactions_ = works(watch) && !replies->back().refused;
+  if (!has_transactions_)
+    warnings_.push_back(redis_.name() + " refuses WATCH or MULTI, so a key that changes meanwhile goes unnoticed");
+  const std::string text = info.refused ? "" : info.text.value_or("");
+  if (text.find("\ncluster_enabled:1") != std::string::npos) {
+    warnings_.push_back(redis_.name() + " is one node of a Redis Cluster; import from each primary");
+  }
+  return find_databases(text);
+}
+
+Status RedisSource::find_databases(const std::string& info) {
+  for (const std::string& line : split(info, '\n')) {
+    const Result<std::int64_t> number =
+        parse_integer(line.starts_with("db") ? line.substr(2, line.find(":keys=") - 2) : "");
+    if (number) databases_.push_back(*number);
+  }
+  if (options_.database) {
+    for (const std::int64_t other : std::exchange(databases_, {*options_.database})) {
+      if (other != *options_.database)
+        warnings_.push_back(fmt::format("database {} has keys too, which were not asked for", other));
+    }
+  } else if (info.find("# Keyspace") == std::string::npos) {
+    databases_ = {0};
+    while (databases_.size() < kDatabases && select(std::ssize(databases_))) databases_.push_back(selected_);
+    warnings_.push_back(
+        fmt::format("{} does not list its databases, so none past {} was looked at", redis_.name(), selected_));
+  }
+  for (const std::int64_t database : databases_) {
+    if (options_.into || std::cmp_less(database, kDatabases)) continue;
+    return invalid(
+        "{} has a database {}, and ringkv has only 0 to {}; import each by itself, as in redis://HOST/{} --db 0",
+        redis_.name(), database, kDatabases - 1, database);
+  }
+  return Status::ok();
+}
+
+Status RedisSource::select(std::int64_t database) {
+  if (database == selected_) return Status::ok();
+  const Result<RedisReply> reply = redis_.call({"SELECT", std::to_string(database)});
+  if (!reply) return reply.error();
+  selected_ = database;
+  return Status::ok();
+}
+
+Status RedisSource::for_each_page(const TakePage& take) {
+  remarks_ = {};
+  for (const std::int64_t database : databases_) {
+    if (Status selected = select(database); !selected) return selected;
+    std::string cursor = "0";
+    do {
+      Result<RedisReply> page = redis_.call({"SCAN", cursor, "COUNT", "1000"});
+      if (!page) return page.error();
+      if (page->elements.size() != 2 || !page->elements[0].text)
+        return invalid("{}: the answer to SCAN is malformed", redis_.name());
+      cursor = *page->elements[0].text;
+      Result<std::vector<ListedKey>> keys =
+          list(std::move(page->elements[1].elements), options_.into.value_or(static_cast<Database>(database)));
+      if (!keys) return keys.error();
+      if (Status taken = take(std::move(*keys)); !taken) return taken;
+    } while (cursor != "0");
+  }
+  return Status::ok();
+}
+
+// It learns how large each key is before any memory is spent on it.
+Result<std::vector<ListedKey>> RedisSource::list(std::vector<RedisReply> names, Database database) {
+  std::vector<RedisCommand> commands;
+  for (const RedisReply& name : names) commands.push_back({"STRLEN", name.text.value_or("")});
+  const Result<std::vector<RedisReply>> lengths = pipeline(commands);
+  if (!lengths) return lengths.error();
+  commands.clear();
+  for (std::size_t i = 0; i < names.size(); ++i) {
+    if (!(*lengths)[i].refused) continue;
+    if (!(*lengths)[i].text->starts_with("WRONGTYPE")) return redis_.refusal((*lengths)[i]);
+    commands.insert(commands.end(),
+                    {{"TYPE", names[i].text.value_or("")}, {"MEMORY", "USAGE", names[i].text.value_or("")}});
+  }
+  const Result<std::vector<RedisReply>> details = pipeline(commands);
+  if (!details) return details.error();
+
+  std::vector<ListedKey> keys;
+  for (std::size_t i = 0, detail = 0; i < names.size(); ++i) {
+    ListedKey key{.row = {.key = std::move(names[i].text).value_or(""), .database = database}};
+    const std::size_t length = key.bytes = static_cast<std::size_t>((*lengths)[i].number);
+    if ((*lengths)[i].refused) {
+      const RedisReply &name = (*details)[detail], &usage = (*details)[detail + 1];
+      detail += 2;
+      if (name.refused) return redis_.refusal(name);
+      const std::optional<ValueType> type = parse_type(name.text.value_or(""));
+      remarks_.other_types += type || name.text == "none" ? 0 : 1;
+      if (!type) continue;
+      key.row.type = *type;
+      key.bytes = usage.refused ? SIZE_MAX : static_cast<std::size_t>(usage.number);
+    }
+    if (const Status fits = check_limits(key.row.key.size(), length); fits) {
+      keys.push_back(std::move(key));
+    } else if (const Status skipped = skip_oversized(key.row.key, fits.error()); !skipped) {
+      return skipped.error();
+    }
   }
   return keys;
 }
 
-Result<std::optional<Row>> RedisSource::next() {
-  while (fetched_.empty()) {
-    if (listed_.empty() && !cursor_) return std::optional<Row>();
-    if (const Status status = listed_.empty() ? list_page() : fetch_batch(); !status) return status.error();
-  }
-  std::optional<Row> row = std::move(fetched_.front());
-  fetched_.pop_front();
-  ++returned_;
-  return row;
+Status RedisSource::skip_oversized(const std::string& key, const Error& why) {
+  ++remarks_.oversized;
+  if (options_.skip_oversized) return Status::ok();
+  return invalid("{}, key {}: {}; --skip-oversized leaves such keys out", redis_.name(), quote(key), why.message);
 }
 
-// STRLEN tells both whether a key is a string and whether it fits, before any memory is spent on it.
-Status RedisSource::list_page() {
-  if (Status going = check_interrupt(); !going) return going;
-  Result<RedisReply> page = redis_.call({"SCAN", *cursor_, "COUNT", "1000"});
-  if (!page) return page.error();
-  if (page->elements.size() != 2) return invalid("{}: the answer to SCAN is malformed", redis_.name());
-  cursor_ = page->elements[0].text == "0" ? std::nullopt : page->elements[0].text;
-  for (const RedisReply& key : page->elements[1].elements) redis_.send({"STRLEN", key.text.value_or("")});
-  for (RedisReply& name : page->elements[1].elements) {
-    const Result<RedisReply> length = redis_.receive();
-    if (!length) return length.error();
-    Listed listed{std::move(name.text).value_or(""), static_cast<std::size_t>(length->number)};
-    const Status fits = check_limits(listed.key.size(), listed.value_bytes);
-    if (length->wrong_type) {
-      ++skipped_.other_types;
-    } else if (fits) {
-      listed_.push_back(std::move(listed));
-    } else if (skip_oversized_) {
-      ++skipped_.oversized;
-    } else {
-      return invalid("{}, key {}: {}; --skip-oversized leaves such keys out", redis_.name(), quote(listed.key),
-                     fits.error().message);
-    }
+Result<std::uint64_t> RedisSource::survey() {
+  std::uint64_t found = 0;
+  Status status = probe();
+  if (status) {
+    status = for_each_page([&found](const std::vector<ListedKey>& keys) {
+      found += keys.size();
+      return Status::ok();
+    });
   }
-  return Status::ok();
+  if (!status) return status.error();
+  return found;
 }
 
-Status RedisSource::fetch_batch() {
-  std::size_t count = 0;
-  for (std::size_t bytes = 0; count < listed_.size() && bytes < kBatchBytes; ++count) {
-    redis_.send({"GET", listed_[count].key});
-    redis_.send({"PTTL", listed_[count].key});
-    bytes += listed_[count].value_bytes;
-  }
-  for (; count > 0; --count, listed_.pop_front()) {
-    Result<RedisReply> value = redis_.receive();
-    if (!value) return value.error();
-    const Result<RedisReply> ttl = redis_.receive();
-    if (!ttl) return ttl.error();
-    if (!value->text || (ttl->number <= 0 && ttl->number != kNoExpiry)) continue;  // Gone since it was listed.
-    Row row{std::move(listed_.front().key), std::move(*value->text)};
-    if (ttl->number != kNoExpiry) row.ttl = std::chrono::milliseconds(ttl->number);
-    if (const Status fits = check_limits(row.key.size(), row.value.size()); !fits)
-      return fits.error().during(quote(row.key));
-    fetched_.push_back(std::move(row));
-  }
-  return Status::ok();
+Status RedisSource::copy(const TakeRow& take) {
+  bool skipping = false;
+  const TakeRow check = [&](Row row) {
+    if (skipping && row.part > 1) return Status::ok();
+    const Status fits = check_row(row);
+    skipping = !fits;
+    if (fits) return take(std::move(row));
+    const Status skipped = skip_oversized(row.key, fits.error());
+    return skipped && row.part > 1 ? take(Row::absence(row.database, row.key)) : skipped;
+  };
+  return for_each_page([&](std::vector<ListedKey> keys) { return read_keys(*this, std::move(keys), check); });
 }
 
-std::optional<double> RedisSource::fraction_read() const {
-  if (expected_ == 0) return std::nullopt;
-  return static_cast<double>(returned_) / static_cast<double>(expected_);
+Result<Origin::Answers> RedisSource::ask(std::vector<RedisCommand> commands) {
+  if (commands[0][0] == "XPENDING" || (commands[0][0] == "XINFO" && commands[0][1] == "CONSUMERS"))
+    return ask_with_time(commands[0]);
+  if (has_transactions_ && !watching_) return ask_atomically(std::move(commands));
+  Result<std::vector<RedisReply>> replies = pipeline(commands);
+  if (!replies) return replies.error();
+  return Answers{std::move(*replies)};
+}
+
+// Idle times give the exact moment only if the clock did not tick while they were told.
+Result<Origin::Answers> RedisSource::ask_with_time(const RedisCommand& command) {
+  for (int tries = 1;; ++tries) {
+    Result<std::vector<RedisReply>> replies = pipeline({{"TIME"}, command, {"TIME"}});
+    if (!replies) return replies.error();
+    const std::optional<WallTime> time = time_in(replies->front());
+    if (time != time_in(replies->back()) && tries < kMaxTriesForTime) continue;
+    Answers answers{.time = time.value_or(local_time())};
+    answers.replies.push_back(std::move((*replies)[1]));
+    return answers;
+  }
+}
+
+// Each key has a MULTI of its own, since a Redis Cluster refuses one on several slots.
+Result<Origin::Answers> RedisSource::ask_atomically(std::vector<RedisCommand> commands) {
+  std::vector<RedisCommand> sent;
+  for (RedisCommand& command : commands) {
+    const bool opens_key = command[0] == "TYPE";
+    if (opens_key && !sent.empty()) sent.push_back({"EXEC"});
+    if (opens_key) sent.push_back({"MULTI"});
+    sent.push_back(std::move(command));
+  }
+  sent.push_back({"EXEC"});
+  Result<std::vector<RedisReply>> replies = pipeline(sent);
+  if (!replies) return replies.error();
+
+  Answers answers;
+  for (RedisReply& reply : *replies) {
+    if (reply.refused) return redis_.refusal(reply);
+    std::ranges::move(reply.elements, std::back_inserter(answers.replies));
+  }
+  if (answers.replies.size() != commands.size()) return invalid("{}: the answer to EXEC is malformed", redis_.name());
+  return answers;
+}
+
+Status RedisSource::watch(const std::string& key) {
+  watching_ = true;
+  const Result<RedisReply> reply = has_transactions_ ? redis_.call({"WATCH", key}) : RedisReply{};
+  return reply ? Status::ok() : reply.error();
+}
+
+Result<bool> RedisSource::unwatch() {
+  watching_ = false;
+  if (!has_transactions_) return false;
+  const Result<std::vector<RedisReply>> replies = pipeline({{"MULTI"}, {"EXEC"}});
+  if (!replies) return replies.error();
+  return replies->back().nil;
+}
+
+void RedisSource::note_restless(const std::string& key) {
+  if (remarks_.restless++ == 0) first_restless_ = key;
 }
 
 std::vector<std::string> RedisSource::notes() const {
-  std::vector<std::string> notes;
-  if (skipped_.other_types > 0) notes.push_back("skipped " + count_of(skipped_.other_types, "key") + " of other types");
-  if (skipped_.oversized > 0)
-    notes.push_back("skipped " + count_of(skipped_.oversized, "key") + " over the size limits");
-  return notes;
-}
-
-std::vector<std::string> keys_elsewhere(RedisConnection& redis, std::int64_t database) {
-  std::vector<std::string> warnings;
-  const Result<RedisReply> info = redis.call({"INFO"});
-  if (!info) return warnings;  // The user may be allowed to read keys and nothing else.
-  for (const std::string& line : split(info->text.value_or(""), '\n')) {
-    if (line.starts_with("cluster_enabled:1")) {
-      warnings.push_back(redis.name() + " is one node of a Redis Cluster; import from each primary");
-    }
-    const std::size_t colon = line.find(":keys=");
-    if (!line.starts_with("db") || colon == std::string::npos) continue;
-    const std::string other = line.substr(2, colon - 2);
-    if (other == std::to_string(database)) continue;
-    warnings.push_back(fmt::format("database {0} has keys too; add /{0} to the address to import those", other));
+  std::vector<std::string> notes = warnings_;
+  if (remarks_.other_types > 0)
+    notes.push_back("skipped " + count_of(remarks_.other_types, "key") + " of modules' types");
+  if (remarks_.oversized > 0)
+    notes.push_back("skipped " + count_of(remarks_.oversized, "key") + " over the size limits");
+  if (remarks_.restless > 0) {
+    notes.push_back(fmt::format(
+        "{} kept changing, such as {}, and the copy may mix several states; stop the writers and import again",
+        count_of(remarks_.restless, "key"), quote(first_restless_)));
   }
-  return warnings;
+  return notes;
 }
 
 }  // namespace ringkv::kvctl

@@ -1,50 +1,62 @@
 #pragma once
 
-#include <deque>
+#include <vector>
 
-#include "client/kvctl/formats/row.hpp"
+#include "client/kvctl/export/key_reader.hpp"
 #include "client/kvctl/import/redis_connection.hpp"
 
 namespace ringkv::kvctl {
 
-// The string keys of a running Redis, with their expiries. It only reads, and is no snapshot: a key that changes
-// meanwhile is copied in one of its states.
-class RedisSource final : public RowSource {
+// The keys of a running Redis, with their expiries. It only reads, and is no snapshot. A key that is too large for one
+// reply is watched while it is read, and read again if it changed.
+class RedisSource final : private Origin {
  public:
-  struct Skipped {
-    std::uint64_t other_types = 0, oversized = 0;
+  struct Options {
+    std::optional<std::int64_t> database;  // Or all of them.
+    std::optional<Database> into;          // Or the one with the same number.
+    bool skip_oversized = false;
+  };
+  struct Remarks {
+    std::uint64_t other_types = 0, oversized = 0, restless = 0;
   };
 
-  RedisSource(RedisConnection& redis, bool skip_oversized) : redis_(redis), skip_oversized_(skip_oversized) {}
+  RedisSource(RedisConnection& redis, Options options) : redis_(redis), options_(options) {}
 
-  // Goes through all keys without fetching a value, and uses the source up. Returns how many there are to copy.
+  // Call first. Goes through all keys without fetching a value, and returns how many there are to copy.
   Result<std::uint64_t> survey();
+  Status copy(const TakeRow& take);
 
-  Result<std::optional<Row>> next() override;
-  [[nodiscard]] std::optional<double> fraction_read() const override;
-  [[nodiscard]] std::vector<std::string> notes() const override;
-  void expect(std::uint64_t keys) { expected_ = keys; }
-  [[nodiscard]] Skipped skipped() const { return skipped_; }
+  // Of whichever of those ran last.
+  [[nodiscard]] Remarks remarks() const { return remarks_; }
+  [[nodiscard]] std::vector<std::string> notes() const;
 
  private:
-  struct Listed {
-    std::string key;
-    std::size_t value_bytes = 0;
-  };
+  using TakePage = std::function<Status(std::vector<ListedKey>)>;
 
-  Status list_page();
-  Status fetch_batch();
+  Status probe();
+  Status find_databases(const std::string& info);
+  Status select(std::int64_t database);
+  Status for_each_page(const TakePage& take);
+  Result<std::vector<ListedKey>> list(std::vector<RedisReply> names, Database database);
+  Status skip_oversized(const std::string& key, const Error& why);
+  Result<std::vector<RedisReply>> pipeline(const std::vector<RedisCommand>& commands);
+  Result<Answers> ask_with_time(const RedisCommand& command);
+  Result<Answers> ask_atomically(std::vector<RedisCommand> commands);
+
+  Result<Answers> ask(std::vector<RedisCommand> commands) override;
+  [[nodiscard]] std::string_view expiry_command() const override { return has_deadlines_ ? "PEXPIRETIME" : "PTTL"; }
+  Status watch(const std::string& key) override;
+  Result<bool> unwatch() override;
+  void note_restless(const std::string& key) override;
 
   RedisConnection& redis_;
-  bool skip_oversized_;
-  std::optional<std::string> cursor_ = "0";  // Nothing after the last page.
-  std::deque<Listed> listed_;
-  std::deque<Row> fetched_;
-  std::uint64_t expected_ = 0, returned_ = 0;
-  Skipped skipped_;
+  Options options_;
+  std::vector<std::int64_t> databases_;
+  std::int64_t selected_ = 0;
+  bool has_deadlines_ = false, has_transactions_ = false, watching_ = false;
+  Remarks remarks_;
+  std::string first_restless_;
+  std::vector<std::string> warnings_;
 };
-
-// Warnings of what an import from this database leaves behind: other databases, or other nodes of a Redis Cluster.
-[[nodiscard]] std::vector<std::string> keys_elsewhere(RedisConnection& redis, std::int64_t database);
 
 }  // namespace ringkv::kvctl

@@ -8,7 +8,7 @@
 namespace ringkv::kvctl {
 namespace {
 
-constexpr std::string_view kScheme = "redis://";
+constexpr std::string_view kScheme = "redis://", kTlsScheme = "rediss://";
 
 std::string percent_decode(std::string_view text) {
   std::string decoded;
@@ -25,12 +25,11 @@ std::string percent_decode(std::string_view text) {
 
 }  // namespace
 
-bool is_redis_url(std::string_view text) { return text.starts_with(kScheme) || text.starts_with("rediss://"); }
+bool is_redis_url(std::string_view text) { return text.starts_with(kScheme) || text.starts_with(kTlsScheme); }
 
 Result<RedisUrl> parse_redis_url(std::string_view text) {
-  if (!text.starts_with(kScheme)) return invalid("Redis over TLS is not supported; import through a tunnel");
-  text.remove_prefix(kScheme.size());
-  RedisUrl url;
+  RedisUrl url{.tls = text.starts_with(kTlsScheme)};
+  text.remove_prefix(std::min(text.size(), url.tls ? kTlsScheme.size() : kScheme.size()));
   if (const std::size_t at = text.rfind('@'); at != std::string_view::npos) {
     const std::string_view login = text.substr(0, at);
     const std::size_t colon = login.find(':');
@@ -44,6 +43,7 @@ Result<RedisUrl> parse_redis_url(std::string_view text) {
   if (slash + 1 < text.size()) {
     const Result<std::int64_t> database = parse_integer(text.substr(slash + 1));
     if (!database) return database.error().during("the Redis database");
+    if (*database < 0) return invalid("the Redis database is negative");
     url.database = *database;
   }
   std::string address(text.substr(0, slash));

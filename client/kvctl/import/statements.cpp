@@ -1,0 +1,93 @@
+#include "client/kvctl/import/statements.hpp"
+
+#include <fmt/core.h>
+
+namespace ringkv::kvctl {
+namespace {
+
+constexpr std::size_t kRevisionWord = 2;
+
+class LoadCommands {
+ public:
+  explicit LoadCommands(const std::string& key) : key_(key) { begin(); }
+
+  // With `joins`, the words go into the step before if that has the same verb.
+  void add(std::string_view verb, Element words, bool joins = false) {
+    const std::size_t bytes = size_of(words);
+    const bool full = commands.back().size() >= kWordsPerRequest || bytes_ + bytes > kBytesPerRequest;
+    if (full && bytes_ > 0) begin();
+    bytes_ += bytes;
+    append(verb, std::move(words), joins);
+  }
+
+  // Never begins another command.
+  void append(std::string_view verb, Element words, bool joins = false) {
+    RedisCommand& command = commands.back();
+    if (!joins || step_ == 0 || command[step_] != verb) {
+      step_ = command.size();
+      command.insert(command.end(), {std::string(verb), ""});
+    }
+    std::ranges::move(words, std::back_inserter(command));
+    command[step_ + 1] = std::to_string(command.size() - step_ - 2);
+  }
+
+  std::vector<RedisCommand> commands;
+
+ private:
+  void begin() {
+    commands.push_back({"LOADKEY", key_, "0"});
+    step_ = bytes_ = 0;
+  }
+
+  const std::string& key_;
+  std::size_t step_ = 0, bytes_ = 0;
+};
+
+void add_element(LoadCommands& load, ValueType type, Element element) {
+  switch (type) {
+    case ValueType::kString: return;
+    case ValueType::kHash: return load.add("hset", std::move(element), true);
+    case ValueType::kList: return load.add("rpush", std::move(element), true);
+    case ValueType::kSet: return load.add("sadd", std::move(element), true);
+    case ValueType::kStream: return load.add("xadd", std::move(element));
+    case ValueType::kSortedSet: std::swap(element[0], element[1]); return load.add("zadd", std::move(element), true);
+  }
+}
+
+Element arguments_of_xsetid(const Element& ids) {
+  Element words{ids[0]};
+  if (!ids[1].empty()) words.insert(words.end(), {"ENTRIESADDED", ids[1]});
+  if (!ids[2].empty()) words.insert(words.end(), {"MAXDELETEDID", ids[2]});
+  return words;
+}
+
+}  // namespace
+
+std::vector<RedisCommand> commands_to_load(Row row) {
+  LoadCommands load(row.key);
+  if (row.type == ValueType::kString) {
+    Element value;
+    value.push_back(std::move(row.value));
+    load.append("set", std::move(value));
+  } else if (row.part == 1) {
+    load.append("del", {});
+    if (row.type == ValueType::kStream) load.append("stream", {});
+  }
+  for (Element& element : row.sections[kElements]) add_element(load, row.type, std::move(element));
+  for (const Element& ids : row.sections[kStreamIds]) load.add("xsetid", arguments_of_xsetid(ids));
+  for (Element& group : row.sections[kGroups]) load.add("group", std::move(group));
+  for (Element& consumer : row.sections[kConsumers]) load.add("consumer", std::move(consumer));
+  for (Element& entry : row.sections[kPending]) load.add("pending", std::move(entry));
+  if (row.more) return std::move(load.commands);
+
+  // Only now, or the key could expire between its parts.
+  if (row.deadline) {
+    load.append("deadline", {std::to_string(row.deadline->time_since_epoch().count())});
+  } else if (row.ttl) {
+    load.append("ttl", {std::to_string(row.ttl->count())});
+  }
+  load.commands.back()[kRevisionWord] = std::to_string(row.revision);
+  return std::move(load.commands);
+}
+
+}  // namespace ringkv::kvctl

@@ -1,0 +1,128 @@
+#include <algorithm>
+#include <array>
+
+#include "node/data/consumer_group.hpp"
+
+// LOADKEY key revision [verb count word...]...
+//
+// How `kvctl import` and `restore` write a key, or one part of a large one. Its steps are one change, which raises the
+// revision by one or else to that given, and if one fails none has happened. The reply is whether the key then exists.
+// A verb is an ordinary command without its key, or one of those below, which set what no command of Redis's can.
+
+namespace ringkv::data {
+namespace load {
+namespace {
+
+using Words = std::span<const std::string>;
+
+constexpr std::array<std::string_view, 8> kOrdinaryVerbs{"del",  "set",  "hset", "rpush",
+                                                         "sadd", "zadd", "xadd", "xsetid"};
+
+Result<std::int64_t> natural(const std::string& word) {
+  const std::int64_t number = parse_integer(word).value_or(-1);
+  if (number < 0) return refusal(kNotAnInteger);
+  return number;
+}
+
+// milliseconds since 1970
+Status deadline(Call& call, Words words) {
+  const std::optional<std::int64_t> time = parse_integer(words[0]);
+  if (!time) return refusal(kNotAnInteger);
+  call.key(1).set_expiry(WallTime(WallTime::duration(*time)));
+  return Status::ok();
+}
+
+// milliseconds from now
+Status ttl(Call& call, Words words) {
+  const WallTime now = call.transaction.now();
+  call.key(1).set_expiry(now + std::min(WallTime::duration(TRY(natural(words[0]))), WallTime::max() - now));
+  return Status::ok();
+}
+
+// Creates an empty one.
+Status stream(Call& call, Words /*words*/) {
+  Stream created = TRY(Stream::open(call, 1));
+  created.set_notes(created.notes());
+  return Status::ok();
+}
+
+// name, last id, entries read or nothing
+Status group(Call& call, Words words) {
+  GroupPosition position{TRY(StreamId::parse(words[1]))};
+  if (!words[2].empty()) position.read = TRY(natural(words[2]));
+  if (ConsumerGroup::create(TRY(Stream::open(call, 1)), words[0], position)) return Status::ok();
+  return refusal("BUSYGROUP Consumer Group name already exists");
+}
+
+// group, name, time last seen
+Status consumer(Call& call, Words words) {
+  ConsumerGroup found = TRY(ConsumerGroup::open(TRY(Stream::open(call, 1)), words[0]));
+  found.meet(words[1], TRY(natural(words[2])));
+  return Status::ok();
+}
+
+// group, id, consumer, time delivered, deliveries. Unlike XCLAIM, it does not need the stream to have the entry still.
+Status pending(Call& call, Words words) {
+  ConsumerGroup found = TRY(ConsumerGroup::open(TRY(Stream::open(call, 1)), words[0]));
+  const StreamId id = TRY(StreamId::parse(words[1]));
+  Pending entry = found.pending(id).value_or(Pending{id});
+  entry.delivered_at = TRY(natural(words[3]));
+  entry.deliveries = TRY(natural(words[4]));
+  const std::optional<Consumer> known = found.consumer(words[2]);
+  found.assign(entry, known ? *known : found.meet(words[2]));
+  return Status::ok();
+}
+
+struct Verb {
+  std::string_view name;
+  std::size_t words = 0;
+  Status (*run)(Call&, Words) = nullptr;
+};
+constexpr std::array kVerbs{Verb{"deadline", 1, deadline}, Verb{"ttl", 1, ttl},           Verb{"stream", 0, stream},
+                            Verb{"group", 3, group},       Verb{"consumer", 3, consumer}, Verb{"pending", 5, pending}};
+
+Status run_step(Call& call, const std::string& name, Words words) {
+  if (const auto* verb = std::ranges::find(kVerbs, name, &Verb::name); verb != kVerbs.end()) {
+    return words.size() == verb->words ? verb->run(call, words) : refusal(kSyntaxError);
+  }
+  const bool is_ordinary = std::ranges::find(kOrdinaryVerbs, name) != kOrdinaryVerbs.end();
+  if (!is_ordinary || (name == "del" && !words.empty())) return refusal(kSyntaxError);
+  Args args{name, call.args[1]};
+  args.insert(args.end(), words.begin(), words.end());
+  Writer unread;
+  Call step{call.transaction, call.database, args, unread};
+  return TRY(look_up(args))->run(step);
+}
+
+Status run_steps(Call& call) {
+  for (Words rest = Words(call.args).subspan(3); !rest.empty();) {
+    if (rest.size() < 2) return refusal(kSyntaxError);
+    const auto count = static_cast<std::size_t>(TRY(natural(rest[1])));
+    if (count > rest.size() - 2) return refusal(kSyntaxError);
+    TRY(run_step(call, rest[0], rest.subspan(2, count)));
+    rest = rest.subspan(2 + count);
+    call.transaction.tick();
+  }
+  return Status::ok();
+}
+
+Status loadkey(Call& call) {
+  const auto revision = static_cast<Revision>(TRY(natural(call.args[2])));
+  Key& key = call.key(1);
+  const Key before = key;
+  if (const Status ran = run_steps(call); !ran) {
+    key.revert_to(before);
+    return ran.error();
+  }
+  if (key.exists() && revision > key.revision()) key.raise_revision(revision);
+  return call.reply_integer(key.exists() ? 1 : 0);
+}
+
+constexpr Command kLoadKey{"loadkey", -3, Command::kFirstKey, Command::kGrows, loadkey};
+
+}  // namespace
+}  // namespace load
+
+const Command& load_command() { return load::kLoadKey; }
+
+}  // namespace ringkv::data
