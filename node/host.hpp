@@ -6,6 +6,7 @@
 #include <vector>
 
 #include "common/net/network.hpp"
+#include "node/data/scripts/limits.hpp"
 #include "node/store/engine.hpp"
 
 namespace ringkv {
@@ -27,7 +28,7 @@ struct Exit {
   enum class Kind : std::uint8_t {
     kLeft,     // It was removed while it ran: exit 0.
     kRefused,  // It may not be a member: exit 2.
-    kReopen,   // It was evicted: open it again, and it joins as a new, empty node.
+    kReopen,   // Open it again: it was evicted and joins as a new, empty node, or its engine needs that.
   };
   Kind kind = Kind::kLeft;
   std::string message;
@@ -41,17 +42,20 @@ struct Host {
   Log log;
   std::function<void(Exit)> exit;  // Called on the main loop. Destroy the node later, not inside the call.
   Job topology_changed = [] {};    // Called on the main loop when the ring changes, or who is up and where.
+  std::function<Vitals()> vitals = [] { return Vitals{}; };  // All but the keys. Called on the main loop, and often.
+  // Serves a Publish or a Census, on the main loop.
+  std::function<Subscribers(const Message&)> subscribers = [](const Message&) { return Subscribers{}; };
 };
 
 // The simulator shrinks these, to make rare paths common.
 struct Limits {
-  std::uint32_t chunk_keys = 2048;       // Of one step of a scan, a repair or an expiry.
-  std::uint32_t chunk_bytes = kMiB;      // Of the same, and of a run or a part of a snapshot.
-  std::size_t receipts = 16'384;         // In one arc.
-  Duration receipt_age = 30s;            // At least, unless there are too many.
-  std::size_t cache_bytes = 64 * kMiB;   // Of the records that one shard keeps at hand.
-  std::size_t apply_bytes = 2 * kMiB;    // Of the entries that one shard gathers before it applies them.
-  std::size_t log_bytes = 64 * kMiB;     // Of the entries that one shard keeps for replicas that are behind.
+  std::uint32_t chunk_keys = 2048;        // Of one step of a scan, a repair or an expiry.
+  std::uint32_t chunk_bytes = kMiB;       // Of the same, and of a run or a part of a snapshot.
+  std::size_t receipts = 16'384;          // In one arc.
+  Duration receipt_age = 30s;             // At least, unless there are too many.
+  std::size_t cache_bytes = 64 * kMiB;    // Of the records that one shard keeps at hand.
+  std::size_t apply_bytes = 2 * kMiB;     // Of the entries that one shard gathers before it applies them.
+  std::size_t log_bytes = 64 * kMiB;      // Of the entries that one shard keeps for replicas that are behind.
   std::size_t journal_bytes = 64 * kMiB;  // From one checkpoint to the next.
 };
 
@@ -62,6 +66,7 @@ struct NodeOptions {
   std::vector<std::string> seeds;
   bool sync = true;
   Limits limits;
+  data::ScriptLimits scripts;
 };
 
 }  // namespace ringkv

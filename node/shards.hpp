@@ -42,7 +42,11 @@ class Shards {
   Task<bool> checkpoint();
   // The worst among them.
   Task<DiskHealth> check_disks();
+  // One step in replacing all that those files hold. Returns how many arcs are left; at 0 the files can be dropped.
+  Task<std::size_t> mend(std::vector<Damage> damage);
   Task<bool> idle();
+  // In all the copies that the node holds, as of about a second ago.
+  [[nodiscard]] std::uint64_t keys() const;
   void add_counters(Description& description) const;
 
  private:
@@ -57,6 +61,7 @@ class Shards {
   void send(std::size_t index, Message request, Reply reply);
   template <class Request>
   Task<void> scatter(Request request, Reply reply);
+  Task<void> control_scripts(ControlScripts order, Header header, Reply reply);
   void send_pinned(std::size_t index, const Ring& ring, Message request, Reply reply);
   Task<bool> try_checkpoint();
   Task<void> keep_journal_short();
@@ -71,7 +76,7 @@ class Shards {
   RingPtr ring_, next_ring_;
   Holdings paused_;  // Of ring_, while no shard has them.
   Handover next_;
-  bool full_ = false;
+  DiskSpace space_;
   Shared<bool> checkpoint_;
   Scope scope_;
 };

@@ -30,6 +30,7 @@ add_library(ringkv_cli STATIC
   formats/line_reader.cpp
   formats/oddities.cpp
   formats/resp.cpp
+  formats/reply.cpp
   formats/row.cpp
   formats/table_shape.cpp
   formats/whole_file.cpp
@@ -47,6 +48,7 @@ add_executable(kvctl
   bench/generator.cpp
   commands/backup.cpp
   commands/bench.cpp
+  commands/call.cpp
   commands/cluster.cpp
   commands/cluster_settings.cpp
   commands/export.cpp
@@ -56,6 +58,7 @@ add_executable(kvctl
   commands/status.cpp
   commands/transfer.cpp
   export/cluster_rows.cpp
+  commands/watch.cpp
   import/loader.cpp
   main.cpp
   session.cpp

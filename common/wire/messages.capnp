@@ -79,6 +79,13 @@ struct Frame {
     resolve @67 :T.Resolve;
     inquire @68 :T.Inquire;
     ruling @69 :T.Ruling;
+    controlScripts @70 :T.ControlScripts;
+    scriptsControlled @71 :T.ScriptsControlled;
+    await @72 :T.Await;
+    awaited @73 :T.Awaited;
+    publish @74 :T.Publish;
+    census @75 :T.Census;
+    subscribers @76 :T.Subscribers;
   }
 }
 
@@ -97,6 +104,7 @@ struct Description {
   streamedInBytes @6 :UInt64;
   epoch @7 :UInt64;
   arcsToUpgrade @8 :UInt64;
+  moveTimeLeftUs @9 :Int64;
 }
 
 struct Execute {
@@ -145,7 +153,7 @@ struct Page {
 }
 
 struct Count { from @0 :UInt64; to @1 :UInt64; forwarded @2 :Bool; relayed @3 :Bool; }
-struct Counted { keys @0 :List(UInt64); next @1 :UInt64; }
+struct Counted { keys @0 :List(UInt64); next @1 :UInt64; expiring @2 :List(UInt64); }
 
 # ---- From administrators.
 

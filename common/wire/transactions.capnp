@@ -23,10 +23,12 @@ struct Transact {
   forwarded @10 :Bool;
   relayed @11 :Bool;
   backup @12 :UInt64;
+  woken @13 :Bool;
 }
 
-struct Blocked { timeoutUs @0 :Int64; retry @1 :List(Data); keys @2 :List(Watched); }
-struct Published { channel @0 :Data; message @1 :Data; sharded @2 :Bool; }
+struct Want { type @0 :UInt8; takes @1 :Bool; group @2 :Data; }
+struct Blocked { timeoutUs @0 :Int64; retry @1 :List(Data); keys @2 :List(Watched); want @3 :Want; ticket @4 :UInt64; }
+struct Published { channel @0 :Data; message @1 :Data; sharded @2 :Bool; statement @3 :UInt32; }
 
 struct Transacted {
   replies @0 :Data;
@@ -38,6 +40,18 @@ struct Transacted {
   published @6 :List(Published);
   singleLife @7 :Bool;
 }
+
+struct Await {
+  key @0 :Watched;
+  want @1 :Want;
+  waiter @2 :UInt64;
+  ticket @3 :UInt64;
+  client @4 :UInt64;
+  limitUs @5 :Int64;
+  forwarded @6 :Bool;
+  relayed @7 :Bool;
+}
+struct Awaited { changed @0 :Bool; }
 
 struct Flush {
   from @0 :UInt64;
@@ -85,10 +99,16 @@ struct Peeked { bytes @0 :Data; }
 
 struct PageWrite { id @0 :UInt64; bytes @1 :Data; }
 struct KeyWrite { database @0 :UInt8; name @1 :Data; head @2 :Data; changed @3 :Bool; watched @4 :Bool; pages @5 :List(PageWrite); }
-struct Vouch { at @0 :UInt32; party @1 :Party; grant @2 :Grant; writes @3 :List(KeyWrite); forwarded @4 :Bool; relayed @5 :Bool; }
+struct Vouch { at @0 :UInt32; party @1 :Party; grant @2 :Grant; writes @3 :List(KeyWrite); forwarded @4 :Bool; relayed @5 :Bool; grows @6 :Bool; }
 struct Resolve { at @0 :UInt32; attempt @1 :UInt64; commit @2 :Bool; positions @3 :List(UInt32); forwarded @4 :Bool; relayed @5 :Bool; }
 struct Inquire { at @0 :UInt32; attempt @1 :UInt64; forwarded @2 :Bool; relayed @3 :Bool; }
 struct Ruling { kind @0 :UInt8; }
+
+struct Publish { messages @0 :List(Published); publisher @1 :UInt64; serial @2 :UInt64; }
+struct Census { kind @0 :UInt8; names @1 :List(Data); matching @2 :Data; }
+struct Subscribers { names @0 :List(Data); counts @1 :List(UInt64); }
+struct ControlScripts { forget @0 :Bool; kill @1 :Bool; }
+struct ScriptsControlled { killed @0 :UInt64; }
 
 struct Intent { party @0 :Party; write @1 :KeyWrite; }
 struct Decision { positions @0 :List(UInt32); }

@@ -42,8 +42,12 @@ inline constexpr const char* kWrongType = "WRONGTYPE Operation against a key hol
 // What a blocking command asks for when it finds nothing. It has also written the reply for a timeout, which is the
 // reply inside a MULTI or a script.
 struct Block {
-  Duration timeout{};  // 0 is for ever.
-  Args retry;          // What to try next, if not the same again, as when `$` has become an id.
+  Duration timeout{};       // 0 is for ever.
+  Args retry;               // What to try next, if not the same again, as when `$` has become an id.
+  Type type = Type::kNone;  // It is woken only while a key has this type. With kNone, by any change.
+  bool takes = false;       // What it gets, others of its group cannot, so they are woken in turn.
+  std::string group;
+  std::size_t keys = SIZE_MAX;  // How many of its first keys it waits for.
 };
 
 // One command as it runs. The number of its arguments has been checked.
@@ -53,6 +57,7 @@ struct Call {
   const Args& args;  // The first is the command's name.
   Writer& out;
   std::optional<Block> block;
+  bool woken = false;  // It has blocked before, so it waits on rather than fail on a key of another type.
 
   // The key that the argument names.
   Key& key(std::size_t index) { return transaction.open(database, args[index]); }
@@ -66,7 +71,9 @@ struct Call {
   Status reply_ok();
   Status reply_null();
   Status reply_integer(std::int64_t number);
+  Status reply_real(double number);
   Status reply_bulk(std::string_view value);
+  Status reply_help(std::initializer_list<std::string_view> lines);
 };
 
 struct Command {
@@ -77,7 +84,7 @@ struct Command {
     std::vector<std::size_t> (*find)(const Args&) = nullptr;
   };
   static constexpr Keys kNoKey{0, 0, 1, 0, nullptr}, kFirstKey{1, 1, 1, 0, nullptr}, kTwoKeys{1, 2, 1, 0, nullptr},
-      kAllKeys{1, -1, 1, 0, nullptr};
+      kSecondKey{2, 2, 1, 0, nullptr}, kAllKeys{1, -1, 1, 0, nullptr};
 
   enum Flags : std::uint8_t {
     kReads = 0,
@@ -112,6 +119,8 @@ struct Command {
 Result<const Command*> look_up(const Args& args);
 [[nodiscard]] Error unknown_command(const Args& args);
 [[nodiscard]] Error wrong_arity(std::string_view name);
+// For a known subcommand whose options make no sense.
+[[nodiscard]] Error bad_subcommand(const Args& args);
 
 // Runs the command and leaves exactly one reply in `call.out`. A reply that takes that past kMaxReplyBytes interrupts
 // the request.
@@ -121,7 +130,22 @@ void run(const Command& command, Call& call);
 [[nodiscard]] std::string_view type_name(Type type);
 
 // The rows of each file.
+[[nodiscard]] std::span<const Command> message_commands();
+[[nodiscard]] std::span<const Command> script_commands();
 [[nodiscard]] std::span<const Command> string_commands();
+[[nodiscard]] std::span<const Command> hash_commands();
+[[nodiscard]] std::span<const Command> list_commands();
+[[nodiscard]] std::span<const Command> set_commands();
+[[nodiscard]] std::span<const Command> zset_commands();
+[[nodiscard]] std::span<const Command> zset_range_commands();
+[[nodiscard]] std::span<const Command> stream_commands();
+[[nodiscard]] std::span<const Command> stream_read_commands();
+[[nodiscard]] std::span<const Command> stream_group_commands();
+[[nodiscard]] std::span<const Command> stream_pending_commands();
+[[nodiscard]] std::span<const Command> stream_info_commands();
+[[nodiscard]] std::span<const Command> bitmap_commands();
+[[nodiscard]] std::span<const Command> hyperloglog_commands();
+[[nodiscard]] std::span<const Command> geo_commands();
 [[nodiscard]] std::span<const Command> key_commands();
 
 }  // namespace ringkv::data

@@ -7,11 +7,28 @@ namespace ringkv::data {
 namespace {
 
 constexpr std::size_t kMaxNameBytes = 48;
+constexpr std::string_view kUnsupported[] = {"acl",    "debug",   "dump",    "fcall", "fcall_ro", "function", "migrate",
+                                             "module", "monitor", "restore", "sort",  "sort_ro",  "swapdb"};
 
 std::vector<const Command*> gather_commands() {
   std::vector<const Command*> all;
   for (const std::span<const Command> rows : {
+           message_commands(),
+           script_commands(),
            string_commands(),
+           hash_commands(),
+           list_commands(),
+           set_commands(),
+           zset_commands(),
+           zset_range_commands(),
+           stream_commands(),
+           stream_read_commands(),
+           stream_group_commands(),
+           stream_pending_commands(),
+           stream_info_commands(),
+           bitmap_commands(),
+           hyperloglog_commands(),
+           geo_commands(),
            key_commands(),
        }) {
     for (const Command& row : rows) all.push_back(&row);
@@ -58,8 +75,19 @@ Status Call::reply_integer(std::int64_t number) {
   return Status::ok();
 }
 
+Status Call::reply_real(double number) {
+  out.real(number);
+  return Status::ok();
+}
+
 Status Call::reply_bulk(std::string_view value) {
   out.bulk(value);
+  return Status::ok();
+}
+
+Status Call::reply_help(std::initializer_list<std::string_view> lines) {
+  out.array(lines.size());
+  for (const std::string_view line : lines) out.status(line);
   return Status::ok();
 }
 
@@ -90,6 +118,11 @@ const Command* find_command(std::string_view name) {
 }
 
 Error unknown_command(const Args& args) {
+  for (const std::string_view name : kUnsupported) {
+    // Clients that can do without a command look for the first two words.
+    if (!args.empty() && spells(args[0], name))
+      return refusal("ERR unknown command '" + args[0] + "': ringkv does not support " + uppercase(name));
+  }
   std::string quoted;
   for (std::size_t i = 1; i < args.size() && quoted.size() < kMaxExcerptBytes; ++i) {
     quoted += "'" + excerpt(args[i], kMaxExcerptBytes - quoted.size()) + "' ";
@@ -100,6 +133,11 @@ Error unknown_command(const Args& args) {
 
 Error wrong_arity(std::string_view name) {
   return refusal("ERR wrong number of arguments for '" + std::string(name) + "' command");
+}
+
+Error bad_subcommand(const Args& args) {
+  return refusal("ERR unknown subcommand or wrong number of arguments for '" + excerpt(args[1]) + "'. Try " +
+                 uppercase(args[0]) + " HELP.");
 }
 
 Result<const Command*> look_up(const Args& args) {
@@ -117,6 +155,7 @@ Result<const Command*> look_up(const Args& args) {
 
 void run(const Command& command, Call& call) {
   call.transaction.next_command();
+  call.transaction.set_may_grow((command.flags & Command::kGrows) == Command::kGrows);
   const std::size_t before = call.out.bytes.size();
   // This bounds every value and element, whichever door it came through.
   const bool too_large = std::ranges::any_of(call.args, [](const auto& arg) { return arg.size() > kMaxValueBytes; });

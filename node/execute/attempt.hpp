@@ -22,7 +22,7 @@ struct Target {
 // its commit (T1, T2 and T4). It runs on a fiber, and each of its calls may wait and may throw data::Interrupted, with:
 //
 //   Cause::kPreempted    Another attempt may fare better: a lock was lost, or could not be waited for.
-//   Cause::kInvalid      It has passed a limit.
+//   Cause::kInvalid      It has passed a limit, or the disks are full.
 //   Cause::kUnavailable  It needs an arc or a key that it could not get in time.
 //   any other            This node cannot serve it.
 //
@@ -52,8 +52,8 @@ class Attempt final : public data::Source {
 
   // T2. After this the caller must not wait until it has called decide(), or given up.
   void vouch();
-  // T4: puts the home's writes and the decision in the next entry, which the caller must have given its receipts. Returns
-  // the last entry that an answer must wait for.
+  // T4: puts the home's writes and the decision in the next entry, which the caller must have given its receipts.
+  // Returns the last entry that an answer must wait for.
   Sequence decide();
 
   template <class T>
@@ -67,10 +67,12 @@ class Attempt final : public data::Source {
 
   data::Head read_head(Database database, const std::string& name) override;
   data::Bytes read_page(const data::Key& key, data::PageId page) override;
+  void admit(const data::Key& key, std::size_t bytes) override;
   void breathe() override;
   [[nodiscard]] WallTime now() const override { return now_; }
   [[nodiscard]] Instant clock() const override { return draft_.context.now(); }
   Random& random() override { return draft_.context.env.random; }
+  data::ScriptHost* scripts() override { return &scripts_; }
 
   data::Transaction transaction{*this};
 
@@ -107,6 +109,7 @@ class Attempt final : public data::Source {
   Instant deadline_;
   WallTime now_;
   bool all_upgraded_;
+  ClusterScripts scripts_{*this, draft_.context, draft_.commons.router, draft_.commons.scripts};
   Holder holder_;
   std::optional<Party> party_;  // Once it has asked another arc.
   std::map<ArcIndex, OtherArc> others_;

@@ -10,6 +10,7 @@
 #include "node/execute/pins.hpp"
 #include "node/execute/receipts.hpp"
 #include "node/execute/responder.hpp"
+#include "node/execute/scripts.hpp"
 #include "node/log/term.hpp"
 
 namespace ringkv {
@@ -17,15 +18,17 @@ namespace ringkv {
 // What the arcs of one shard have between them.
 struct Commons {
   Router& router;  // To other arcs.
+  ThreadScripts& scripts;
   Pins& pins;
-  std::size_t requests = 0, request_bytes = 0, walks = 0, upgrades = 0, cache_bytes = 0;
+  std::size_t requests = 0, request_bytes = 0, walks = 0, upgrades = 0, cache_bytes = 0, waiters = 0;
+  std::uint64_t last_ticket = 0;
 };
 
 // One arc as its coordinator sees it during one term: its keys, locks and receipts as of the head of the log and the
 // entry that is being drafted, and the answers that wait for that.
 //
-// All that changes in one turn of the loop becomes one entry. An answer leaves once all that its request wrote or saw is
-// committed (L5) and, if it wrote nothing, a later round has confirmed the term (L7). When the term ends, all fail.
+// All that changes in one turn of the loop becomes one entry. An answer leaves once all that its request wrote or saw
+// is committed (L5) and, if it wrote nothing, a later round has confirmed the term (L7). When the term ends, all fail.
 class Draft {
  public:
   static constexpr Sequence kNextEntry = std::numeric_limits<Sequence>::max();
@@ -59,7 +62,9 @@ class Draft {
   Task<Status> wait_for(Access access);
   [[nodiscard]] bool ended() const { return term->ended().has_value(); }
   [[nodiscard]] bool holds(Position position) const;
-  [[nodiscard]] Position position_of(const std::string& key) const { return context.ring->spec().placement.position(key); }
+  [[nodiscard]] Position position_of(const std::string& key) const {
+    return context.ring->spec().placement.position(key);
+  }
 
   const TermPtr term;
   Replica& replica;

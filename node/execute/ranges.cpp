@@ -50,7 +50,7 @@ Task<Message> Ranges::read(Message request) {
 Task<Result<Page>> Ranges::scan(Scan request) {
   const Context& context = draft_.context;
   const Place to = context.ring->rest_of_arc(request.from).to;
-  for (WallTime now = context.env.loop.wall();; now = std::min(now, context.env.loop.wall())) {
+  for (WallTime now = context.wall();; now = std::min(now, context.wall())) {
     std::shared_ptr<Reader> pinned;
     if (request.pins) pinned = co_await context.store.pin();
     auto look = [pinned, request, to, limits = context.limits(), now](Engine& engine) {
@@ -94,34 +94,41 @@ Task<Result<Counted>> Ranges::count(Span span) {
     if (!found) co_return found.error();
     keys.add(*found);
   }
-  co_return Counted{{keys.of.begin(), keys.of.end()}, span.to};
+  co_return Counted{{keys.of.begin(), keys.of.end()}, span.to, {keys.expiring.begin(), keys.expiring.end()}};
 }
 
-// On success the arc is left to its readers, with no intent in it and no attempt that may yet decide. It does not wait for
-// mere locks, whose holders could be waiting for another arc that has stopped too.
+// On success the arc is left to its readers, with no intent in it and no attempt that may yet decide. It does not wait
+// for mere locks, whose holders could be waiting for another arc that has stopped too.
 Task<Status> Ranges::stop_writes(Instant deadline) {
   const auto is_open = [this] { return draft_.access() == Draft::Access::kAll || draft_.ended(); };
-  if (!co_await draft_.changed.until(is_open, deadline)) co_return Error{Cause::kOverloaded, "a backup or a flush has the arc"};
+  if (!co_await draft_.changed.until(is_open, deadline))
+    co_return Error{Cause::kOverloaded, "a backup or a flush has the arc"};
   draft_.set_access(Draft::Access::kReaders);
-  const auto is_still = [this] { return (decisions_.vouching == 0 && !participant_.has_intents()) || draft_.ended() || !obeys(Rule::kT7); };
+  const auto is_still = [this] {
+    return (decisions_.vouching == 0 && !participant_.has_intents()) || draft_.ended() || !obeys(Rule::kT7);
+  };
   const bool still = co_await draft_.changed.until(is_still, deadline);
   if (still && !draft_.ended()) co_return Status::ok();
   draft_.set_access(Draft::Access::kAll);
-  co_return draft_.term->ended().value_or(Error{Cause::kOverloaded, "a transaction in that arc is waiting to be decided"});
+  co_return draft_.term->ended().value_or(
+      Error{Cause::kOverloaded, "a transaction in that arc is waiting to be decided"});
 }
 
-// Its receipt lives at the start of the span and says how far it went, so a retry after a split or a merge erases nothing.
+// Its receipt lives at the start of the span and says how far it went, so a retry after a split or a merge erases
+// nothing.
 Task<void> Ranges::flush(Message request, Responder responder) {
   const Context& context = draft_.context;
   const Flush& wanted = std::get<Flush>(request);
-  if (!context.view->all_upgraded) co_return responder(Error{Cause::kInvalid, "a flush must wait until every node is upgraded"});
+  if (!context.view->all_upgraded)
+    co_return responder(Error{Cause::kInvalid, "a flush must wait until every node is upgraded"});
   const Status stopped = co_await stop_writes(context.now() + kRoundTimeout);
   if (!stopped) co_return responder(stopped.error());
-  const std::optional<IdRefused> refused = draft_.receipts.refusal(wanted.id, context.env.loop.wall());
+  const std::optional<IdRefused> refused = draft_.receipts.refusal(wanted.id, context.wall());
   if (const bool repeats = draft_.receipts.find(wanted.id).has_value(); repeats || refused) {
     draft_.set_access(Draft::Access::kAll);
     if (!repeats) co_return draft_.answer(std::move(responder), *refused, Draft::kNextEntry, true);
-    if (!co_await answer_from_receipt(draft_, request, wanted.id, responder)) responder(Error{Cause::kOverloaded, "ask again"});
+    if (!co_await answer_from_receipt(draft_, request, wanted.id, responder))
+      responder(Error{Cause::kOverloaded, "ask again"});
     co_return;
   }
 
@@ -137,7 +144,8 @@ Task<void> Ranges::flush(Message request, Responder responder) {
   const Message answer = Flushed{span.to};
   responder.add_life();
   draft_.receipts.drop_finished(draft_.effects, wanted.id.client, wanted.finished);
-  draft_.receipts.add(draft_.effects, wanted.id, {static_cast<std::uint32_t>(span.from)}, encode_answer(answer), context.now());
+  draft_.receipts.add(draft_.effects, wanted.id, {static_cast<std::uint32_t>(span.from)}, encode_answer(answer),
+                      context.now());
   const Status settled = co_await draft_.settle();
   if (!settled) co_return responder(settled.error());
   draft_.keyspace.forget_all();
@@ -154,7 +162,7 @@ Task<Message> Ranges::freeze(Freeze request) {
   const Status stopped = co_await stop_writes(until);
   if (!stopped) co_return stopped.error().cause == Cause::kOverloaded ? not_frozen() : stopped.error();
   reached(Path::kFrozen);
-  hold_ = std::make_shared<Hold>(Hold{request.backup, {{draft_.term->claim.ballot, ++freezes_}, context.env.loop.wall()}});
+  hold_ = std::make_shared<Hold>(Hold{request.backup, {{draft_.term->claim.ballot, ++freezes_}, context.wall()}});
   scope_.spawn(hold(hold_, until));
   co_return hold_->frozen;
 }
@@ -168,7 +176,8 @@ Task<void> Ranges::hold(std::shared_ptr<Hold> granted, Instant until) {
   Status status = not_frozen();
   if (in_time && !draft_.ended()) {
     draft_.seal();
-    Task<std::shared_ptr<Reader>> pin = draft_.replica.pin_at(draft_.term->stamp(draft_.term->head()), context.now() + kRoundTimeout);
+    Task<std::shared_ptr<Reader>> pin =
+        draft_.replica.pin_at(draft_.term->stamp(draft_.term->head()), context.now() + kRoundTimeout);
     pin.start();
     status = co_await draft_.barrier();  // T2.
     if (status) draft_.term->hurry();

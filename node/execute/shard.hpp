@@ -16,8 +16,8 @@ namespace ringkv {
 // and never of safety.
 class Shard {
  public:
-  // The router is for the transactions that it begins. It and the pins must outlive the shard.
-  Shard(Context context, Router& router, Pins& pins, Holdings holdings);
+  // The router and the scripts are for the transactions that it begins. They and the pins must outlive it.
+  Shard(Context context, Router& router, ThreadScripts& scripts, Pins& pins, Holdings holdings);
 
   void handle(Message request, Reply reply);
   // Fails all that is in flight. See Logs::close().

@@ -3,7 +3,9 @@
 #include <fmt/core.h>
 
 #include "common/base/text.hpp"
+#include "common/ring/condition.hpp"
 #include "node/membership/changes.hpp"
+#include "node/store/space.hpp"
 
 namespace ringkv {
 namespace {
@@ -37,16 +39,23 @@ Membership::Membership(const Host& host, const NodeOptions& options, const Saved
                 Disk(host.main.env.loop, host.main.writer, host.engine),
                 Peers(host.main.env),
                 Directory(host.main.env.loop,
-                          {.id = saved.self->id, .address = options.address, .redis_address = options.redis_address, .format = kFormat},
-                          saved.bulletin)},
-      gossiper_(standing_, options.seeds,
+                          {.id = saved.self->id,
+                           .address = options.address,
+                           .redis_address = options.redis_address,
+                           .format = kFormat,
+                           .lineage = {.process = host.main.env.random.id()},
+                           .unproven = saved.ring != nullptr},
+                          saved.bulletin, [this] { return measure(); })},
+      gossiper_(standing_, host.engine.journal(), options.seeds,
                 {.ring_offered = [this](RingPtr ring) { offer(std::move(ring)); },
                  .view_changed =
                      [this] {
                        shards_.set_view(standing_.view);
                        driver_.wake();
+                       note_progress();
                        host_.topology_changed();
-                     }}),
+                     },
+                 .disowned = [this](std::string why) { refuse(std::move(why)); }}),
       agreement_(standing_, saved.vote),
       driver_(standing_, agreement_, host.main.reader,
               {.chosen =
@@ -63,7 +72,9 @@ Membership::Membership(const Host& host, const NodeOptions& options, const Saved
 }
 
 Status Membership::start(const Saved& saved) {
-  if (Status written = host_.engine.write({save_bulletin(standing_.directory.publish())}, true); !written) return written;
+  if (Status written = host_.engine.write({save_bulletin(standing_.directory.publish())}, true); !written)
+    return written;
+  set_space(standing_.disk.space());
   gossiper_.update_view();
   if (saved.ring) {
     enter(saved.ring);
@@ -73,6 +84,7 @@ Status Membership::start(const Saved& saved) {
   }
   scope_.spawn(begin_life());
   scope_.spawn(watch_disks());
+  scope_.spawn(mend_damage());
   return Status::ok();
 }
 
@@ -99,8 +111,62 @@ Task<void> Membership::watch_disks() {
     standing_.disk.check();
     const DiskHealth of_shards = co_await shards_.check_disks();
     if (!stopping_) set_trouble(of_shards.status ? standing_.disk.health() : of_shards);
+    set_space(of_shards.space);
+    if (host_.engine.needs_reopening()) reopen("the disk works again after an error");
     co_await sleep(standing_.env.loop, kDiskCheckInterval);
   }
+}
+
+Vitals Membership::measure() const {
+  Vitals vitals = host_.vitals();
+  vitals.keys = shards_.keys();
+  return vitals;
+}
+
+void Membership::note_progress() {
+  const RingPtr& ring = standing_.ring;
+  if (!ring || standing_.view->filled_epoch != ring->epoch()) return;
+  pace_.note(ring->epoch(), moved_share(*ring, standing_.view->filled), standing_.env.loop.now());
+}
+
+void Membership::set_space(const DiskSpace& disk) {
+  Card& card = standing_.directory.own_card();
+  card.space_known = true;
+  card.data_bytes = disk.data;
+  card.room_for_moves = space::room_for_moves(disk);
+  if (std::exchange(card.disk_full, disk.full) == disk.full) return;
+  gossiper_.update_view();
+  if (greeted_) scope_.spawn(ignore(gossiper_.broadcast(nullptr)));
+  disk.full ? host_.log(Severity::kError, "the disk is full: reads and deletes go on, but this node adds nothing")
+            : host_.log(Severity::kInfo, "the disk has room again");
+}
+
+Task<void> Membership::mend_damage() {
+  for (std::string known;; co_await sleep(standing_.env.loop, kDiskCheckInterval)) {
+    std::vector<Damage> damage = host_.engine.damage();
+    std::string files;
+    for (const Damage& each : damage) files += (files.empty() ? "" : ", ") + each.file;
+    if (files.empty()) standing_.directory.own_card().damage.clear();
+    if (std::exchange(known, files) != files && !files.empty())
+      host_.log(Severity::kError, "the disk has corrupt data, in " + files);
+    if (files.empty() || !standing_.ring) continue;
+    const bool only_copy = standing_.ring->spec().current.replicas == 1;
+    std::erase_if(damage, [only_copy](const Damage& each) { return only_copy || !each.mendable; });
+    std::size_t left = 0;
+    if (!damage.empty()) left = co_await shards_.mend(damage);
+    standing_.directory.own_card().damage =
+        fmt::format("corrupt data in {}; {}", files,
+                    damage.empty() ? "it cannot mend that by itself"
+                                   : fmt::format("it is fetching {} arc(s) again from other replicas", left));
+    if (damage.empty() || left > 0 || adopting_ || leaving_) continue;
+    for (const Damage& each : damage) host_.engine.condemn(each);
+    co_return reopen("all that was damaged has been fetched again");
+  }
+}
+
+void Membership::reopen(std::string why) {
+  if (stopping_ || std::exchange(reopening_, true)) return;
+  host_.exit({Exit::Kind::kReopen, std::move(why) + ", so the store is reopened"});
 }
 
 void Membership::set_trouble(const DiskHealth& disk) {
@@ -108,7 +174,6 @@ void Membership::set_trouble(const DiskHealth& disk) {
   const std::string trouble = disk.status ? "" : disk.status.error().message;
   if (trouble == card.trouble) return;
   card.trouble = trouble;
-  card.disk_full = disk.full;
   gossiper_.update_view();
   trouble.empty() ? host_.log(Severity::kInfo, "the disk works again, and this node serves")
                   : host_.log(stopping_ ? Severity::kInfo : Severity::kError, "this node does not serve: " + trouble);
@@ -118,6 +183,13 @@ void Membership::announce_stop() {
   stopping_ = true;
   set_trouble({Error{Cause::kUnfit, "it is stopping"}});
   scope_.spawn(ignore(gossiper_.broadcast(nullptr)));
+  scope_.spawn(gossiper_.announce_generation());
+}
+
+Status Membership::may_vote() const {
+  if (standing_.view->proven) return Status::ok();
+  if (!greeted_) return Error{Cause::kWrongRing, "it is starting"};
+  return Error{Cause::kNoQuorum, "it has no quorum, as no other member has answered since it started"};
 }
 
 Status Membership::admits_clients() const {
@@ -132,12 +204,34 @@ Status Membership::ready() const {
   const std::string trouble = standing_.directory.card(standing_.self.id).trouble;
   if (!trouble.empty()) return Error{Cause::kUnfit, trouble};
   if (Status admitted = admits_clients(); !admitted) return admitted;
+  if (Status proven = may_vote(); !proven) return proven;
   const Layout& layout = standing_.ring->spec().current;
   if (leaving_ || standing_.ring->find(standing_.self.id) == nullptr)
     return Error{Cause::kWrongRing, "it is not a member"};
   const std::size_t up =
       std::ranges::count_if(layout.members, [&](const Member& m) { return standing_.view->up(m.id); });
   if (2 * up <= layout.replicas) return Error{Cause::kNoQuorum, "too few members are up for a quorum"};
+  return Status::ok();
+}
+
+Status Membership::has_room() const {
+  const View& view = *standing_.view;
+  const auto is_roomy = [&view](const Member& member) { return view.up(member.id) && !view.full(member.id); };
+  if (!view.full(standing_.self.id) || std::ranges::none_of(standing_.ring->members(), is_roomy)) return Status::ok();
+  return Error{Cause::kOverloaded, "its disk is full"};
+}
+
+Status Membership::reaches_all_keys() const {
+  const Ring& ring = *standing_.ring;
+  std::vector<NodeId> old;
+  for (const Member& member : ring.members()) {
+    const Card card = standing_.directory.card(member.id);
+    if (card.up && card.life > 0 && card.format < 2) old.push_back(member.id);
+  }
+  for (ArcIndex arc = 0; !old.empty() && arc < ring.arc_count(); ++arc) {
+    if (!ring.replicas(arc).current_majority(old)) continue;
+    return Error{Cause::kUnfit, "some keys are still served by release 1, on " + ring.names_of(old)};
+  }
   return Status::ok();
 }
 
@@ -225,8 +319,14 @@ Task<Message> Membership::answer(Header header, Message request) {
   if (auto* gossip = std::get_if<Gossip>(&request)) co_return co_await answer_gossip(header, std::move(*gossip));
   if (const auto* reservation = std::get_if<Reserve>(&request)) co_return co_await reserve(header, reservation->ring);
   if (!standing_.ring || leaving_) co_return Error{Cause::kWrongRing, "it is not a member"};
-  if (auto* proposal = std::get_if<Propose>(&request)) co_return co_await agreement_.vote(std::move(*proposal));
-  if (auto* submit = std::get_if<Submit>(&request)) co_return done_or_error(driver_.submit(std::move(submit->change)));
+  if (auto* proposal = std::get_if<Propose>(&request)) {
+    if (const Status proven = may_vote(); !proven) co_return proven.error();
+    co_return co_await agreement_.vote(std::move(*proposal));
+  }
+  if (auto* submit = std::get_if<Submit>(&request)) {
+    if (submit->change.kind == Change::Kind::kForce) gossiper_.do_without_witness();
+    co_return done_or_error(driver_.submit(std::move(submit->change)));
+  }
   if (const auto* cancel = std::get_if<Cancel>(&request)) co_return done_or_error(driver_.cancel(cancel->change));
   if (const auto* setting = std::get_if<Tune>(&request)) co_return co_await tune(*setting);
   co_return Error{Cause::kInvalid, "that message is not a request"};
@@ -236,11 +336,12 @@ Description Membership::describe(Header header) {
   gossiper_.update_view();  // So that the host hears of it when anything said here stops being true.
   Gossip news = gossiper_.news_for(header);
   Description description{.self = standing_.self,
-                          .time = standing_.env.loop.wall(),
+                          .time = standing_.view->time(standing_.env.loop),
                           .epoch = standing_.peers.header().epoch,
                           .ring = std::move(news.ring),
                           .reservation = reservation_,
-                          .bulletin = std::move(news.bulletin)};
+                          .bulletin = std::move(news.bulletin),
+                          .move_time_left = pace_.time_left(standing_.env.loop.now())};
   shards_.add_counters(description);
   return description;
 }

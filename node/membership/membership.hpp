@@ -4,6 +4,7 @@
 
 #include "node/membership/driver.hpp"
 #include "node/membership/gossiper.hpp"
+#include "node/membership/move_pace.hpp"
 #include "node/shards.hpp"
 #include "node/store/schema.hpp"
 
@@ -24,9 +25,15 @@ class Membership {
   void announce_stop();
 
   [[nodiscard]] const Standing& standing() const { return standing_; }
+  // Whether the node may vote or coordinate. Fails until its data directory is proven not to be a copy.
+  Status may_vote() const;
   // Whether clients may be served.
   Status admits_clients() const;
   Status ready() const;
+  // Fails while the disk is full and another member's is not, so that clients who can choose go elsewhere.
+  Status has_room() const;
+  // Fails while release 1 coordinates some keys, since it cannot run what this node's Redis listener sends.
+  Status reaches_all_keys() const;
   Description describe(Header header);
 
  private:
@@ -37,7 +44,12 @@ class Membership {
   void refuse(std::string message);
   Task<void> begin_life();
   Task<void> watch_disks();
+  Vitals measure() const;
+  void note_progress();
   void set_trouble(const DiskHealth& disk);
+  void set_space(const DiskSpace& disk);
+  Task<void> mend_damage();
+  void reopen(std::string why);
 
   Task<Message> answer(Header header, Message request);
   Task<Message> reserve(Header header, RingPtr ring);
@@ -52,7 +64,8 @@ class Membership {
   Driver driver_;
   RingPtr latest_;  // The newest known to be chosen, which may not be stored yet.
   RingPtr reservation_;
-  bool greeted_ = false, adopting_ = false, stopping_ = false, leaving_ = false;
+  MovePace pace_;
+  bool greeted_ = false, adopting_ = false, stopping_ = false, leaving_ = false, reopening_ = false;
   bool served_ = false;  // This process has been an acknowledged member.
   std::vector<Inbox<bool>::Sender> adoption_waiters_;
   Scope scope_;

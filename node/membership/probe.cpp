@@ -4,10 +4,21 @@
 
 #include <set>
 
+#include "common/ring/stranded.hpp"
+
 namespace ringkv {
 namespace {
 
 constexpr Duration kProbeTimeout = 1s;
+
+// Those that were not asked are taken to be up.
+std::vector<NodeId> fit_or_unasked(const Ring& ring, const Roll& roll, const std::set<NodeId>& asked) {
+  std::vector<NodeId> nodes = roll.fit;
+  for (const Member& member : ring.members()) {
+    if (!asked.contains(member.id)) nodes.push_back(member.id);
+  }
+  return nodes;
+}
 
 }  // namespace
 
@@ -38,7 +49,8 @@ Task<Status> check_can_move(Standing& standing, RingPtr moving) {
   const Roll roll = co_await call_roll(standing, std::move(nodes));
 
   for (const NodeId leaver : change.leavers) {
-    if (change.kind == Change::Kind::kRemove || !contains(roll.alive, leaver)) continue;
+    const std::vector<NodeId>& spared = change.kind == Change::Kind::kEvict ? roll.fit : roll.alive;
+    if (change.kind == Change::Kind::kRemove || !contains(spared, leaver)) continue;
     const std::string address = standing.peers.address(leaver);
     co_return Error{Cause::kInvalid, fmt::format("the member {} is alive at {}", moving->name_of(leaver), address)};
   }
@@ -47,12 +59,8 @@ Task<Status> check_can_move(Standing& standing, RingPtr moving) {
     std::vector<NodeId> down;
     std::ranges::copy_if(replicas.all, std::back_inserter(down),
                          [&](NodeId node) { return !contains(roll.fit, node); });
-    if (!replicas.current_majority(roll.fit)) {
-      co_return Error{Cause::kNoQuorum,
-                      fmt::format("an arc has no majority without {}; start them, or if they are gone "
-                                  "for good remove them with --accept-data-loss",
-                                  moving->names_of(down))};
-    }
+    if (!replicas.current_majority(roll.fit))
+      co_return Error{Cause::kNoQuorum, describe_stranded(*moving, fit_or_unasked(*moving, roll, involved))};
     if (std::ranges::find_first_of(down, replicas.gaining) != down.end() || !replicas.next_majority(roll.fit)) {
       std::erase_if(down, [&](NodeId node) { return !contains(replicas.next, node); });
       co_return Error{Cause::kNoQuorum, fmt::format("{} would have to hold its arcs and is not up; start it, or remove "

@@ -11,14 +11,6 @@ using Json = nlohmann::json;
 
 constexpr const char* kMarkup = R"(<img src=x onerror="alert`1`">&\)";
 
-bool installed(const std::string& name) { return run({"sh", "-c", "command -v " + name}).exit_code == 0; }
-
-double metric(const NodeProcess& node, const std::string& series) {
-  const std::string text = http_get(node.http_address(), "/metrics").body;
-  const std::size_t at = text.find("\n" + series + " ");
-  return at == std::string::npos ? -1 : std::stod(text.substr(at + series.size() + 2));
-}
-
 // Headless Chromium, through WebDriver. It can look up no name, so it talks only to this machine.
 class Browser {
  public:
@@ -63,22 +55,22 @@ TEST_CASE("the metrics count requests, errors, syncs and streaming, and a name s
   Cluster cluster({.nodes = 1});
   const NodeProcess& first = cluster.node(1);
   fill(cluster, 100);
-  CHECK(metric(first, R"(ringkv_request_duration_seconds_count{kind="mutation"})") >= 100);
-  CHECK(metric(first, R"(ringkv_request_duration_seconds_count{kind="get"})") == 0);
-  CHECK(metric(first, "ringkv_disk_sync_duration_seconds_count") > 0);
-  CHECK(metric(first, "ringkv_disk_used_bytes") > 10'000);
+  CHECK(first.metric(R"(ringkv_request_duration_seconds_count{kind="mutation"})") >= 100);
+  CHECK(first.metric(R"(ringkv_request_duration_seconds_count{kind="get"})") == 0);
+  CHECK(first.metric("ringkv_disk_sync_duration_seconds_count") > 0);
+  CHECK(first.metric("ringkv_disk_used_bytes") > 10'000);
 
   NodeProcess& joiner = cluster.add();
   joiner.name = kMarkup;
   joiner.start();
   cluster.wait(2);
   cluster.must({"cluster", "set", "replicas", "2"});
-  CHECK(metric(joiner, "ringkv_streamed_in_keys_total") == 100);
+  CHECK(joiner.metric("ringkv_streamed_in_keys_total") == 100);
   joiner.kill();
   CHECK(cluster.kvctl({"get", "key", "--timeout", "2s"}).exit_code == 3);
-  CHECK(metric(first, R"(ringkv_request_errors_total{cause="no_quorum"})") > 0);
+  CHECK(first.metric(R"(ringkv_request_errors_total{cause="no_quorum"})") > 0);
   CHECK(eventually(
-      [&] { return metric(first, R"(ringkv_member_up{member="<img src=x onerror=\"alert`1`\">&\\"})") == 0; }));
+      [&] { return first.metric(R"(ringkv_member_up{member="<img src=x onerror=\"alert`1`\">&\\"})") == 0; }));
   if (installed("promtool"))
     must_run({"promtool", "check", "metrics"}, http_get(first.http_address(), "/metrics").body);
 }
@@ -127,6 +119,8 @@ TEST_CASE("the dashboard shows a join and a death as they happen, keeps names an
   CHECK(browser.comes_to_show("stable, with 4 members"));
   cluster.node(2).kill();
   CHECK(browser.comes_to_show(cluster.node(2).address() + "\tdown"));
+  CHECK(browser.comes_to_show("Degraded: "));
+  CHECK(browser.comes_to_show("node2 is down"));
 
   browser.script("document.forms[0].key.value = " + Json(kMarkup).dump() + "; document.forms[0].submit()");
   CHECK(browser.comes_to_show("The key " + joiner.name + " is at position"));

@@ -2,6 +2,8 @@
 
 #include <algorithm>
 
+#include "node/store/space.hpp"
+
 namespace ringkv::sim {
 namespace {
 
@@ -62,7 +64,8 @@ Status FakeDisk::scan(Space space, std::string_view from, std::string_view to, c
   return scan(tables_, space, from, to, visit);
 }
 
-Status FakeDisk::scan(const Tables& tables, Space space, std::string_view from, std::string_view to, const Visitor& visit) {
+Status FakeDisk::scan(const Tables& tables, Space space, std::string_view from, std::string_view to,
+                      const Visitor& visit) {
   const Table& table = tables.at(static_cast<std::size_t>(space));
   for (auto row = table.lower_bound(from); row != table.end() && row->first < to; ++row) {
     if (fails()) return io_error();
@@ -76,6 +79,7 @@ Status FakeDisk::write(const std::vector<Edit>& edits, bool sync) {
   const bool failed = fails();
   if (sync) failed_ = failed ? edits : std::vector<Edit>();
   if (failed) return io_error();
+  last_pin_.reset();
   for (const Edit& edit : edits) apply(tables_, edit);
   unflushed_.push_back({edits, sync});
   return Status::ok();
@@ -98,8 +102,25 @@ Status FakeDisk::flush() {
   return Status::ok();
 }
 
-std::shared_ptr<Reader> FakeDisk::pin() { return std::make_shared<Pinned>(*this); }
+std::shared_ptr<Reader> FakeDisk::pin() {
+  std::shared_ptr<Reader> reader = last_pin_.lock();
+  if (!reader) last_pin_ = reader = std::make_shared<Pinned>(*this);
+  return reader;
+}
+
 std::shared_ptr<Bulk> FakeDisk::begin_bulk() { return std::make_shared<Gathered>(*this); }
+
+DiskSpace FakeDisk::space() {
+  constexpr std::uint64_t kCapacity = 1024 * kMiB;
+  const std::uint64_t reserve = space::reserve(kCapacity);
+  const std::uint64_t available = !health.full ? kCapacity : health.spent ? reserve / 3 : reserve - 1;
+  return {.capacity = kCapacity, .available = available, .journal = journal_bytes_, .full = health.full};
+}
+
+std::vector<Damage> FakeDisk::damage() {
+  if (!health.damaged) return {};
+  return {{.file = "table", .mendable = true}};
+}
 
 Status FakeDisk::replay(const std::function<Status(std::string_view)>& visit) {
   if (fails()) return io_error();
@@ -142,6 +163,7 @@ void FakeDisk::recover(bool power_was_cut) {
     }
   }
   tables_ = flushed_;
+  last_pin_.reset();
   unflushed_.clear();
   failed_.clear();
   if (power_was_cut) records_.resize(synced_ + random_.below(records_.size() - synced_ + 1));

@@ -1,11 +1,16 @@
-// Preloaded into programs under test by MockNames and hasten_tcp(), in place of two functions of the C library.
+// Preloaded into programs under test as preload.hpp says, in place of some functions of the C library.
 
 #include <dlfcn.h>
 #include <netdb.h>
 #include <netinet/tcp.h>
+#include <sys/stat.h>
+#include <unistd.h>
 
 #include <algorithm>
+#include <atomic>
+#include <cerrno>
 #include <chrono>
+#include <csignal>
 #include <cstdlib>
 #include <fstream>
 #include <string>
@@ -16,6 +21,30 @@ namespace {
 template <class Function>
 Function* original(const char* name) {
   return reinterpret_cast<Function*>(dlsym(RTLD_NEXT, name));
+}
+
+// False, with errno set, if the sync is to fail.
+bool before_sync() {
+  static std::atomic<int> syncs = 0;
+  const char* fatal = std::getenv("RINGKV_DIE_AT_SYNC");
+  if (fatal != nullptr && ++syncs == std::atoi(fatal)) raise(SIGKILL);
+  const char* file = std::getenv("RINGKV_SYNC_DELAY_FILE");
+  if (int delay_ms = 0; file != nullptr && std::ifstream(file) >> delay_ms) {
+    std::this_thread::sleep_for(std::chrono::milliseconds(delay_ms));
+  }
+  const char* error_file = std::getenv("RINGKV_SYNC_ERROR_FILE");
+  int error = 0;
+  if (error_file == nullptr || !(std::ifstream(error_file) >> error)) return true;
+  errno = error;
+  return false;
+}
+
+void record(int socket, const void* bytes, ssize_t count) {
+  const char* directory = std::getenv("RINGKV_RECORD_SENDS");
+  struct stat identity{};
+  if (directory == nullptr || count <= 0 || fstat(socket, &identity) != 0) return;
+  std::ofstream(directory + ("/" + std::to_string(identity.st_ino)), std::ios::app)
+      .write(static_cast<const char*>(bytes), count);
 }
 
 }  // namespace
@@ -47,4 +76,14 @@ extern "C" int setsockopt(int socket, int level, int option, const void* value, 
     value = &shortened;
   }
   return original<int(int, int, int, const void*, socklen_t)>("setsockopt")(socket, level, option, value, size);
+}
+
+extern "C" int fsync(int file) { return before_sync() ? original<int(int)>("fsync")(file) : -1; }
+
+extern "C" int fdatasync(int file) { return before_sync() ? original<int(int)>("fdatasync")(file) : -1; }
+
+extern "C" ssize_t send(int socket, const void* bytes, size_t size, int flags) {
+  const ssize_t sent = original<decltype(send)>("send")(socket, bytes, size, flags);
+  record(socket, bytes, sent);
+  return sent;
 }
