@@ -29,7 +29,6 @@ add_library(ringkv_cli STATIC
   formats/json_splitter.cpp
   formats/line_reader.cpp
   formats/oddities.cpp
-  formats/resp.cpp
   formats/reply.cpp
   formats/row.cpp
   formats/table_shape.cpp

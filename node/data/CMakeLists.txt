@@ -12,6 +12,7 @@ add_library(ringkv_data STATIC
   keys.cpp
   lcs.cpp
   lists.cpp
+  load.cpp
   messages.cpp
   numbers.cpp
   operations.cpp

@@ -140,10 +140,10 @@ void ConsumerGroup::for_each_consumer(const std::function<void(const Consumer&)>
                  [&](const Cursor& entry) { visit(read_consumer(entry.key().substr(prefix_.size()), entry.value())); });
 }
 
-Consumer ConsumerGroup::meet(std::string_view name) {
+Consumer ConsumerGroup::meet(std::string_view name, std::optional<std::int64_t> at) {
   const std::optional<Consumer> known = consumer(name);
   Consumer met{std::string(name), known ? known->number : stream_.next_number(),
-               now_in_ms(stream_.key().transaction())};
+               at.value_or(now_in_ms(stream_.key().transaction()))};
   if (!known || known->seen_at != met.seen_at) {
     stream_.tree(Stream::kConsumers).put(prefix_ + met.name, varints({met.number, std::uint64_t(met.seen_at)}));
   }

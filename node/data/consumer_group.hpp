@@ -63,8 +63,8 @@ class ConsumerGroup {
   [[nodiscard]] std::optional<Consumer> consumer(std::string_view name) const;
   // By name.
   void for_each_consumer(const std::function<void(const Consumer&)>& visit) const;
-  // Notes that it was seen now, and creates it if it is new.
-  Consumer meet(std::string_view name);
+  // Notes that it was seen, then or else now, and creates it if it is new.
+  Consumer meet(std::string_view name, std::optional<std::int64_t> at = {});
   // With its pending entries. Returns how many those were.
   std::int64_t erase(const Consumer& consumer);
 

@@ -1,13 +1,9 @@
+#include "node/data/load.hpp"
+
 #include <algorithm>
 #include <array>
 
 #include "node/data/consumer_group.hpp"
-
-// LOADKEY key revision [verb count word...]...
-//
-// How `kvctl import` and `restore` write a key, or one part of a large one. Its steps are one change, which raises the
-// revision by one or else to that given, and if one fails none has happened. The reply is whether the key then exists.
-// A verb is an ordinary command without its key, or one of those below, which set what no command of Redis's can.
 
 namespace ringkv::data {
 namespace load {

@@ -3,6 +3,8 @@
 
 #include "node/data/command.hpp"
 
+#include "node/data/load.hpp"
+
 namespace ringkv::data {
 namespace {
 
@@ -111,6 +113,7 @@ const Command* find_command(std::string_view name) {
   static const auto by_name = [] {
     std::unordered_map<std::string_view, const Command*> rows;
     for (const Command* row : all_commands()) rows[row->name] = row;
+    rows[load_command().name] = &load_command();
     return rows;
   }();
   const auto found = by_name.find(lowercase(name.substr(0, kMaxNameBytes)));

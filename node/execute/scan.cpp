@@ -14,7 +14,7 @@ namespace {
 // As Page::databases.
 Result<std::uint32_t> other_databases(Reader& reader, const Span& span, WallTime now) {
   std::uint32_t found = 0;
-  for (Database database = 1; database < kDatabases; ++database) {
+  for (Database database = 1; database <= kScriptDatabase; ++database) {
     const auto visit = [&](std::string_view /*key*/, std::string_view value) {
       const bool expired = decode_head(value).expiry.value_or(WallTime::max()) <= now;
       if (!expired) found |= 1U << database;

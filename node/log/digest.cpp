@@ -78,9 +78,9 @@ Result<std::string> end_of_chunk(Reader& reader, const Span& span, std::string_v
 
 Result<Listing> list_keys(Reader& reader, const Range& range, const Limits& limits) {
   Listing listing{.end = range.to};
-  std::size_t bytes = 0;
+  std::size_t rows = 0, bytes = 0;
   const auto add = [&](std::string_view key, std::string_view value) {
-    if (listing.rows.size() >= limits.chunk_keys || bytes >= limits.chunk_bytes) {
+    if (++rows > limits.chunk_keys || bytes >= limits.chunk_bytes) {
       listing.end = place_of_record(key);
       return false;
     }
@@ -88,8 +88,14 @@ Result<Listing> list_keys(Reader& reader, const Range& range, const Limits& limi
     bytes += key.size() + value.size();
     return true;
   };
-  const Status scanned = reader.scan(Space::kState, value_key(range.from), value_key(range.to), add);
-  if (!scanned) return scanned.error();
+  // Any database may bring the end nearer, which drops the rows past it.
+  for (Database database = 0; database < kDatabases; ++database) {
+    rows = bytes = 0;
+    const Status scanned =
+        reader.scan(Space::kState, value_key(range.from, database), value_key(listing.end, database), add);
+    if (!scanned) return scanned.error();
+  }
+  std::erase_if(listing.rows, [&listing](const Listing::Row& row) { return row.place >= listing.end; });
   return listing;
 }
 

@@ -31,6 +31,15 @@ TEST_CASE("a restore brings back every type, with its revision, and replaces a k
   check_same_keys(describe_keys(fresh.node(1).redis_address()), expected);
 }
 
+TEST_CASE("loaded scripts are in a backup, and are no keys") {
+  Cluster old({.nodes = 1}), fresh({.nodes = 1});
+  const std::string sha1 = RedisClient(old.node(1).redis_address()).call({"SCRIPT", "LOAD", "return 7"}).text;
+  RedisClient(fresh.node(1).redis_address()).call({"SCRIPT", "LOAD", "return 8"});
+  CHECK(old.must({"export"}).empty());
+  check_failure(fresh.kvctl({"restore", "-"}, old.must({"backup", "-"})), 0, "restored 0 keys");
+  CHECK(RedisClient(fresh.node(1).redis_address()).ask({"EVALSHA", sha1, "0"}) == ":7");
+}
+
 TEST_CASE("a key in any database keeps a cluster from counting as empty") {
   const Cluster cluster({.nodes = 1});
   cluster.must({"put", "k", "v", "--db", "9"});

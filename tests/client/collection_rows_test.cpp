@@ -126,10 +126,10 @@ TEST_CASE("A malformed collection is refused with its cause") {
 TEST_CASE("A long row is written by several commands, of which only the first replaces and only the last expires") {
   Row row = collection(ValueType::kList, std::vector<Element>(10'000, {"e"}));
   row.ttl = 5s;
-  const std::vector<RedisCommand> commands = commands_to_load(row);
+  const std::vector<CommandWords> commands = commands_to_load(row);
   REQUIRE(commands.size() == 3);
   std::ptrdiff_t elements = 0;
-  for (const RedisCommand& command : commands) {
+  for (const CommandWords& command : commands) {
     elements += std::ranges::count(command, "e");
     CHECK(std::ranges::count(command, "del") == (&command == &commands.front() ? 1 : 0));
     CHECK(std::ranges::count(command, "ttl") == (&command == &commands.back() ? 1 : 0));

@@ -5,6 +5,7 @@
 #include "client/kvctl/cli/interrupt.hpp"
 #include "client/kvctl/cli/progress.hpp"
 #include "client/kvctl/export/key_reader.hpp"
+#include "client/replies.hpp"
 
 namespace ringkv::kvctl {
 namespace {
@@ -17,14 +18,14 @@ class PinnedOrigin final : public Origin {
   PinnedOrigin(Session& session, Snapshot* snapshot, Database database, std::string home)
       : session_(session), snapshot_(snapshot), database_(database), home_(std::move(home)) {}
 
-  Result<Answers> ask(std::vector<RedisCommand> commands) override {
+  Result<Answers> ask(std::vector<CommandWords> commands) override {
     if (snapshot_ == nullptr) return Error{Cause::kForeign, "a node listed a collection, and did not pin it"};
     Transact request{.home = home_, .resp3 = false};
-    for (RedisCommand& command : commands) request.statements.push_back({database_, std::move(command)});
+    for (CommandWords& command : commands) request.statements.push_back({database_, std::move(command)});
     const Result<Transacted> result = session_.run(interruptible(session_.loop(), snapshot_->read(std::move(request))));
     lost = !result && result.error().cause == Cause::kUnavailable && check_interrupt();
     if (!result) return result.error();
-    Result<std::vector<RedisReply>> replies = parse_replies(result->replies);
+    Result<std::vector<CommandReply>> replies = parse_replies(result->replies);
     if (!replies) return replies.error();
     return Answers{std::move(*replies), snapshot_->time_at(home_)};
   }
@@ -121,6 +122,7 @@ class ClusterWalk {
 Status for_each_row(Session& session, Snapshot* snapshot, std::optional<Database> database, const TakeRow& take) {
   ClusterWalk walk(session, snapshot, take);
   Status status = walk.walk(database.value_or(0));
+  if (snapshot == nullptr) walk.others &= ~(1U << kScriptRows);
   for (std::uint32_t left = database ? 0 : walk.others; status && left != 0; left &= left - 1) {
     status = walk.walk(static_cast<Database>(std::countr_zero(left)));
   }

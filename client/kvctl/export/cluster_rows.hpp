@@ -11,7 +11,8 @@ namespace ringkv::kvctl {
 // Hands `take` the rows of the keys under --prefix, in that database or else in all, with a progress bar. It stops
 // early if standard output fails, and fails soon after an interrupt.
 //
-// Without a snapshot each key is as it was at some instant of its own, and one whose node is lost is read afresh.
+// A snapshot's rows include the loaded scripts. Without one each key is as it was at some instant of its own, and one
+// whose node is lost is read afresh.
 Status for_each_row(Session& session, Snapshot* snapshot, std::optional<Database> database, const TakeRow& take);
 
 }  // namespace ringkv::kvctl

@@ -15,11 +15,23 @@ constexpr std::size_t kBatchKeys = 256, kBatchBytes = 4 * kMiB;
 constexpr std::size_t kFirstChunk = 8;  // Of a key that is read alone, and whose elements may be huge.
 constexpr int kMaxReadings = 3;
 
-std::string text_of(const RedisReply* reply) { return reply != nullptr ? reply->text.value_or("") : ""; }
+// In an array of names and values. Null if it is not there.
+const CommandReply* field_of(const CommandReply& reply, std::string_view name) {
+  for (std::size_t i = 0; i + 1 < reply.elements.size(); i += 2) {
+    if (reply.elements[i].text == name) return &reply.elements[i + 1];
+  }
+  return nullptr;
+}
 
-std::size_t size_of(const RedisReply& reply) {
-  std::size_t bytes = reply.text ? reply.text->size() : 0;
-  for (const RedisReply& element : reply.elements) bytes += size_of(element);
+// Empty for a null.
+std::string text_of(const CommandReply* reply) {
+  if (reply == nullptr) return "";
+  return reply->kind == CommandReply::Kind::kInteger ? std::to_string(reply->integer) : reply->text;
+}
+
+std::size_t size_of(const CommandReply& reply) {
+  std::size_t bytes = reply.text.size();
+  for (const CommandReply& element : reply.elements) bytes += size_of(element);
   return bytes;
 }
 
@@ -38,7 +50,7 @@ struct Bookmark {
 
 Bookmark start_of(ValueType type) { return {type == ValueType::kStream ? "-" : "0"}; }
 
-RedisCommand chunk_command(const Row& row, const Bookmark& at, std::size_t count) {
+CommandWords chunk_command(const Row& row, const Bookmark& at, std::size_t count) {
   const std::string first = std::to_string(at.rank), last = std::to_string(at.rank + count - 1);
   switch (row.type) {
     case ValueType::kString: break;
@@ -54,23 +66,22 @@ RedisCommand chunk_command(const Row& row, const Bookmark& at, std::size_t count
 bool is_scanned(ValueType type) { return type == ValueType::kHash || type == ValueType::kSet; }
 std::size_t words_of(ValueType type) { return type == ValueType::kHash || type == ValueType::kSortedSet ? 2 : 1; }
 
-bool is_last_chunk(ValueType type, const RedisReply& chunk, std::size_t count) {
+bool is_last_chunk(ValueType type, const CommandReply& chunk, std::size_t count) {
   if (is_scanned(type)) return chunk.elements.empty() || chunk.elements[0].text == "0";
   return chunk.elements.size() < count * words_of(type);
 }
 
-std::vector<Element> elements_in(ValueType type, RedisReply chunk) {
-  std::vector<RedisReply>& words =
+std::vector<Element> elements_in(ValueType type, CommandReply chunk) {
+  std::vector<CommandReply>& words =
       is_scanned(type) && !chunk.elements.empty() ? chunk.elements.back().elements : chunk.elements;
   std::vector<Element> elements;
   for (std::size_t i = 0; i < words.size(); ++i) {
     if (i % words_of(type) == 0) elements.emplace_back();
     if (type != ValueType::kStream) {
-      elements.back().push_back(std::move(words[i].text).value_or(""));
+      elements.back().push_back(std::move(words[i].text));
     } else if (words[i].elements.size() == 2) {
       elements.back().push_back(text_of(words[i].elements.data()));
-      for (RedisReply& word : words[i].elements[1].elements)
-        elements.back().push_back(std::move(word.text).value_or(""));
+      for (CommandReply& word : words[i].elements[1].elements) elements.back().push_back(std::move(word.text));
     } else {
       elements.back().emplace_back();
     }
@@ -79,8 +90,8 @@ std::vector<Element> elements_in(ValueType type, RedisReply chunk) {
 }
 
 // All that a Reading asks of a small key, in its order.
-std::vector<RedisCommand> opening_of(const Origin& origin, const Row& row) {
-  std::vector<RedisCommand> commands;
+std::vector<CommandWords> opening_of(const Origin& origin, const Row& row) {
+  std::vector<CommandWords> commands;
   if (!origin.expiry_command().empty()) commands = {{"TYPE", row.key}, {std::string(origin.expiry_command()), row.key}};
   if (row.type == ValueType::kStream) commands.push_back({"XINFO", "STREAM", row.key});
   commands.push_back(chunk_command(row, start_of(row.type), kFewElements));
@@ -88,8 +99,8 @@ std::vector<RedisCommand> opening_of(const Origin& origin, const Row& row) {
   return commands;
 }
 
-bool is_all_of_key(const Origin& origin, const Row& row, const std::deque<RedisReply>& opening) {
-  if (std::ranges::any_of(opening, &RedisReply::refused)) return false;
+bool is_all_of_key(const Origin& origin, const Row& row, const std::deque<CommandReply>& opening) {
+  if (!std::ranges::all_of(opening, &CommandReply::ok)) return false;
   if (!origin.expiry_command().empty() && opening.front().text != name_of(row.type)) return false;
   if (row.type != ValueType::kStream) return is_last_chunk(row.type, opening.back(), kFewElements);
   return opening.back().elements.empty() && is_last_chunk(row.type, opening[opening.size() - 2], kFewElements);
@@ -98,7 +109,7 @@ bool is_all_of_key(const Origin& origin, const Row& row, const std::deque<RedisR
 // One pass over one key. It hands over each part but the last as soon as the next has begun.
 class Reading {
  public:
-  Reading(Origin& origin, Row row, std::deque<RedisReply> opening, const TakeRow& take)
+  Reading(Origin& origin, Row row, std::deque<CommandReply> opening, const TakeRow& take)
       : origin_(origin),
         take_(take),
         row_(std::move(row)),
@@ -123,33 +134,33 @@ class Reading {
 
  private:
   // Nothing if the reply would be too large.
-  Result<std::optional<RedisReply>> try_to_ask(RedisCommand command) {
+  Result<std::optional<CommandReply>> try_to_ask(CommandWords command) {
     if (opening_.empty()) {
       if (const Status going = check_interrupt(); !going) return going.error();
       Result<Origin::Answers> answers = origin_.ask({std::move(command)});
       if (!answers) return answers.error();
-      if (answers->replies.empty()) return std::optional<RedisReply>();
+      if (answers->replies.empty()) return std::optional<CommandReply>();
       now_ = answers->time;
       opening_.push_back(std::move(answers->replies.front()));
     }
-    std::optional<RedisReply> reply = std::move(opening_.front());
+    std::optional<CommandReply> reply = std::move(opening_.front());
     opening_.pop_front();
-    refused_ = reply->refused;
-    if (refused_) return invalid("cannot read key {}: {}", quote(row_.key), quote(*reply->text));
+    refused_ = !reply->ok();
+    if (refused_) return invalid("cannot read key {}: {}", quote(row_.key), quote(reply->text));
     return reply;
   }
 
-  Result<RedisReply> ask(RedisCommand command) {
-    Result<std::optional<RedisReply>> reply = try_to_ask(std::move(command));
+  Result<CommandReply> ask(CommandWords command) {
+    Result<std::optional<CommandReply>> reply = try_to_ask(std::move(command));
     if (!reply) return reply.error();
     if (!*reply) return invalid("cannot read key {}: a reply would be too large", quote(row_.key));
     return std::move(**reply);
   }
 
   // For as many elements as count_ says afterwards.
-  Result<RedisReply> ask_for_chunk(const std::function<RedisCommand()>& command) {
+  Result<CommandReply> ask_for_chunk(const std::function<CommandWords()>& command) {
     for (; count_ > 1; count_ = std::max<std::size_t>(count_ / 4, 1)) {
-      Result<std::optional<RedisReply>> reply = try_to_ask(command());
+      Result<std::optional<CommandReply>> reply = try_to_ask(command());
       if (!reply) return reply.error();
       if (*reply) return std::move(**reply);
     }
@@ -175,29 +186,29 @@ class Reading {
   }
 
   Result<bool> read_header() {
-    const Result<RedisReply> name = ask({"TYPE", row_.key});
+    const Result<CommandReply> name = ask({"TYPE", row_.key});
     if (!name) return name.error();
-    const Result<RedisReply> expiry = ask({std::string(origin_.expiry_command()), row_.key});
+    const Result<CommandReply> expiry = ask({std::string(origin_.expiry_command()), row_.key});
     if (!expiry) return expiry.error();
     const std::optional<ValueType> type = parse_type(text_of(&*name));
     row_.type = type.value_or(row_.type);
-    const std::chrono::milliseconds time(expiry->number);
-    if (expiry->number > 0 && origin_.expiry_command() == "PTTL") row_.ttl = time;
-    if (expiry->number > 0 && !row_.ttl) row_.deadline = WallTime(time);
-    return type && (expiry->number > 0 || expiry->number == -1);
+    const std::chrono::milliseconds time(expiry->integer);
+    if (expiry->integer > 0 && origin_.expiry_command() == "PTTL") row_.ttl = time;
+    if (expiry->integer > 0 && !row_.ttl) row_.deadline = WallTime(time);
+    return type && (expiry->integer > 0 || expiry->integer == -1);
   }
 
   Status read_string() {
-    Result<RedisReply> value = ask({"GET", row_.key});
+    Result<CommandReply> value = ask({"GET", row_.key});
     if (!value) return value.error();
-    if (!value->text) row_ = Row::absence(row_.database, row_.key);
-    row_.value = std::move(value->text).value_or("");
+    if (value->is_null()) row_ = Row::absence(row_.database, row_.key);
+    row_.value = std::move(value->text);
     return Status::ok();
   }
 
   Status read_elements(Bookmark at) {
     for (bool last = false; !last;) {
-      Result<RedisReply> chunk = ask_for_chunk([&] { return chunk_command(row_, at, count_); });
+      Result<CommandReply> chunk = ask_for_chunk([&] { return chunk_command(row_, at, count_); });
       if (!chunk) return chunk.error();
       last = is_last_chunk(row_.type, *chunk, count_);
       pace(size_of(*chunk));
@@ -217,36 +228,38 @@ class Reading {
   }
 
   Status read_stream() {
-    const Result<RedisReply> info = ask({"XINFO", "STREAM", row_.key});
+    const Result<CommandReply> info = ask({"XINFO", "STREAM", row_.key});
     if (!info) return info.error();
-    const std::string last_id = text_of(info->field("last-generated-id"));
+    const std::string last_id = text_of(field_of(*info, "last-generated-id"));
     Status status = read_elements({"-", last_id});
     if (status)
-      status = add(kStreamIds,
-                   {last_id, text_of(info->field("entries-added")), text_of(info->field("max-deleted-entry-id"))});
+      status = add(kStreamIds, {last_id, text_of(field_of(*info, "entries-added")),
+                                text_of(field_of(*info, "max-deleted-entry-id"))});
     if (!status) return status;
-    const Result<RedisReply> groups = ask({"XINFO", "GROUPS", row_.key});
+    const Result<CommandReply> groups = ask({"XINFO", "GROUPS", row_.key});
     if (!groups) return groups.error();
-    for (const RedisReply& group : groups->elements) {
-      const std::string name = text_of(group.field("name"));
-      status = add(kGroups, {name, text_of(group.field("last-delivered-id")), text_of(group.field("entries-read"))});
-      if (status && text_of(group.field("consumers")) != "0") status = read_consumers(name);
-      if (status && text_of(group.field("pending")) != "0") status = read_pending(name);
+    for (const CommandReply& group : groups->elements) {
+      const std::string name = text_of(field_of(group, "name"));
+      status =
+          add(kGroups, {name, text_of(field_of(group, "last-delivered-id")), text_of(field_of(group, "entries-read"))});
+      if (status && text_of(field_of(group, "consumers")) != "0") status = read_consumers(name);
+      if (status && text_of(field_of(group, "pending")) != "0") status = read_pending(name);
       if (!status) break;
     }
     return status;
   }
 
-  [[nodiscard]] std::string time_before(const RedisReply* idle) const {
+  [[nodiscard]] std::string time_before(const CommandReply* idle) const {
     const std::int64_t now = now_.time_since_epoch().count();
-    return std::to_string(now - std::clamp<std::int64_t>(idle != nullptr ? idle->number : 0, -now, now));
+    return std::to_string(now - std::clamp<std::int64_t>(idle != nullptr ? idle->integer : 0, -now, now));
   }
 
   Status read_consumers(const std::string& group) {
-    const Result<RedisReply> consumers = ask({"XINFO", "CONSUMERS", row_.key, group});
+    const Result<CommandReply> consumers = ask({"XINFO", "CONSUMERS", row_.key, group});
     if (!consumers) return consumers.error();
-    for (const RedisReply& consumer : consumers->elements) {
-      Status added = add(kConsumers, {group, text_of(consumer.field("name")), time_before(consumer.field("idle"))});
+    for (const CommandReply& consumer : consumers->elements) {
+      Status added =
+          add(kConsumers, {group, text_of(field_of(consumer, "name")), time_before(field_of(consumer, "idle"))});
       if (!added) return added;
     }
     return Status::ok();
@@ -254,13 +267,13 @@ class Reading {
 
   Status read_pending(const std::string& group) {
     for (std::optional<std::string> from = "-"; from;) {
-      const Result<RedisReply> chunk =
-          ask_for_chunk([&] { return RedisCommand{"XPENDING", row_.key, group, *from, "+", std::to_string(count_)}; });
+      const Result<CommandReply> chunk =
+          ask_for_chunk([&] { return CommandWords{"XPENDING", row_.key, group, *from, "+", std::to_string(count_)}; });
       if (!chunk) return chunk.error();
-      for (const RedisReply& entry : chunk->elements) {
+      for (const CommandReply& entry : chunk->elements) {
         if (entry.elements.size() != 4)
           return invalid("cannot read key {}: a pending entry is malformed", quote(row_.key));
-        const RedisReply* words = entry.elements.data();
+        const CommandReply* words = entry.elements.data();
         from = id_after(text_of(words));
         Status added =
             add(kPending, {group, text_of(words), text_of(&words[1]), time_before(&words[2]), text_of(&words[3])});
@@ -276,7 +289,7 @@ class Reading {
   const TakeRow& take_;
   Row row_;
   std::size_t count_;
-  std::deque<RedisReply> opening_;  // Replies that came before they were asked for.
+  std::deque<CommandReply> opening_;  // Replies that came before they were asked for.
   std::size_t part_elements_ = 0, part_bytes_ = 0;
   WallTime now_;
   bool refused_ = false;
@@ -305,8 +318,8 @@ bool is_batched(const ListedKey& key) {
 }
 
 // The replies to the openings of the first few of the keys that are batched, and at least an empty one for the first.
-Result<std::deque<std::deque<RedisReply>>> open_batch(Origin& origin, std::span<const ListedKey> keys) {
-  std::vector<RedisCommand> commands;
+Result<std::deque<std::deque<CommandReply>>> open_batch(Origin& origin, std::span<const ListedKey> keys) {
+  std::vector<CommandWords> commands;
   std::vector<std::size_t> ends;
   for (std::size_t bytes = 0; const ListedKey& key : keys) {
     if (ends.size() == kBatchKeys || bytes >= kBatchBytes) break;
@@ -317,7 +330,7 @@ Result<std::deque<std::deque<RedisReply>>> open_batch(Origin& origin, std::span<
   }
   Result<Origin::Answers> answers = origin.ask(std::move(commands));
   if (!answers) return answers.error();
-  std::deque<std::deque<RedisReply>> openings;
+  std::deque<std::deque<CommandReply>> openings;
   const auto replies = std::make_move_iterator(answers->replies.begin());
   for (std::size_t from = 0; const std::size_t end : ends) {
     if (end > answers->replies.size()) break;
@@ -327,7 +340,7 @@ Result<std::deque<std::deque<RedisReply>>> open_batch(Origin& origin, std::span<
   return openings;
 }
 
-Status read_opened(Origin& origin, Row listed, std::deque<RedisReply> opening, const TakeRow& take) {
+Status read_opened(Origin& origin, Row listed, std::deque<CommandReply> opening, const TakeRow& take) {
   if (opening.empty() || !is_all_of_key(origin, listed, opening)) return read_alone(origin, listed, take);
   Result<std::optional<Row>> last = Reading(origin, std::move(listed), std::move(opening), take).run();
   if (!last) return last.error();
@@ -337,9 +350,9 @@ Status read_opened(Origin& origin, Row listed, std::deque<RedisReply> opening, c
 }  // namespace
 
 Status read_keys(Origin& origin, std::vector<ListedKey> keys, const TakeRow& take) {
-  std::deque<std::deque<RedisReply>> openings;
+  std::deque<std::deque<CommandReply>> openings;
   for (std::size_t i = 0; i < keys.size(); ++i) {
-    std::deque<RedisReply> opening;
+    std::deque<CommandReply> opening;
     if (is_batched(keys[i])) {
       if (openings.empty()) {
         auto batch = open_batch(origin, std::span(keys).subspan(i));

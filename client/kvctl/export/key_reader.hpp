@@ -2,8 +2,8 @@
 
 #include <vector>
 
-#include "client/kvctl/formats/resp.hpp"
 #include "client/kvctl/formats/row.hpp"
+#include "ringkv/commands.hpp"
 
 // Turns keys of any type and size into rows, in bounded memory. It uses only Redis's ordinary commands, so the same
 // code reads a running Redis and a snapshot of a cluster. Small keys share a round trip.
@@ -15,13 +15,13 @@ class Origin {
  public:
   struct Answers {
     // To the first few commands, and at least one. None at all if the first reply would be too large.
-    std::vector<RedisReply> replies;
+    std::vector<CommandReply> replies;
     WallTime time;  // From which they count idle times.
   };
 
   virtual ~Origin() = default;
   // The replies about one key are of one instant, unless it is being watched.
-  virtual Result<Answers> ask(std::vector<RedisCommand> commands) = 0;
+  virtual Result<Answers> ask(std::vector<CommandWords> commands) = 0;
 
   // The rest are for one whose keys may change.
 

@@ -179,7 +179,7 @@ Result<std::optional<Row>> BackupSource::take_record(char& kind) {
   if (head->size() < kind_bytes + kRowHeadBytes) return damaged("a row is incomplete");
   if (kind_bytes > 0) kind = head->front();
   const auto database = static_cast<Database>(kind_bytes > 0 ? number_in(*head, 1, 1) : 0);
-  if (kind < kStringRecord || kind > kPartRecord || database >= kDatabases) {
+  if (kind < kStringRecord || kind > kPartRecord || database > (kind == kStringRecord ? kScriptRows : kDatabases - 1)) {
     return damaged("it has a kind of record that this kvctl does not know, unless a newer one wrote it");
   }
   head->erase(0, kind_bytes);

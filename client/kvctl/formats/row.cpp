@@ -68,7 +68,7 @@ std::span<const Column> columns_of(Section section) {
 }
 
 bool Row::completes_key() const {
-  return !more &&
+  return !more && database != kScriptRows &&
          (type == ValueType::kString || type == ValueType::kStream || part > 1 || !sections[kElements].empty());
 }
 

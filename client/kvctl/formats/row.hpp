@@ -30,6 +30,9 @@ struct Column {
 };
 [[nodiscard]] std::span<const Column> columns_of(Section section);
 
+// Only a backup has rows in this database, which are the loaded scripts.
+inline constexpr Database kScriptRows = kDatabases;
+
 // One key on its way in or out, or one part of a large collection.
 //
 // A first part replaces the key, and the others add to it. They follow each other directly, but a first part may come

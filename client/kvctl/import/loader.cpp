@@ -3,6 +3,7 @@
 #include "client/kvctl/cli/failure.hpp"
 #include "client/kvctl/cli/interrupt.hpp"
 #include "client/kvctl/import/statements.hpp"
+#include "client/replies.hpp"
 #include "common/base/text.hpp"
 
 namespace ringkv::kvctl {
@@ -28,6 +29,7 @@ Loader::Lane& Loader::lane_of(const std::string& key) {
 
 Status Loader::add(Row row) {
   if (!status_) return status_;
+  if (row.database == kScriptRows) return drain() ? status_ = add_script(std::move(row)) : status_;
   Lane& lane = lane_of(row.key);
   Write last{{row.database}, row.more ? 0U : 1U, row.deadline.has_value(), row.more, row.type == ValueType::kString};
   if (last.is_string && !lane.waiting.empty()) {
@@ -38,14 +40,25 @@ Status Loader::add(Row row) {
       lane.waiting.pop_back();
     }
   }
-  std::vector<RedisCommand> commands = commands_to_load(std::move(row));
+  std::vector<CommandWords> commands = commands_to_load(std::move(row));
   last.statement.args = std::move(commands.back());
   commands.pop_back();
-  for (RedisCommand& command : commands) {
+  for (CommandWords& command : commands) {
     Write write{.statement = {last.statement.database, std::move(command)}, .unfinished = true};
     if (Status queued = enqueue(lane, std::move(write)); !queued) return queued;
   }
   return enqueue(lane, std::move(last));
+}
+
+// No command may name their database, and they are few.
+Status Loader::add_script(Row row) {
+  static_assert(kScriptRows == kScriptDatabase);
+  Execute request{
+      .key = std::move(row.key), .operation = Operation::put(std::move(row.value)), .database = row.database};
+  const Result<Executed> stored =
+      loop_.run(interruptible(loop_, router_.ask_for<Executed>(std::move(request), router_.options().timeout)));
+  changed_ = true;
+  return stored ? Status::ok() : stored.error();
 }
 
 Status Loader::erase(Database database, std::string key) {
@@ -113,15 +126,14 @@ Task<void> Loader::send(Lane& lane, std::span<Write> writes) {
 }
 
 Status Loader::count(Lane& lane, std::span<const Write> writes, const Transacted& result) {
-  const Result<std::vector<RedisReply>> replies = parse_replies(result.replies);
+  const Result<std::vector<CommandReply>> replies = parse_replies(result.replies);
   if (!replies) return replies.error();
   if (replies->size() != writes.size()) return Error{Cause::kUnknown, "a node did not answer for every key"};
   Status status = Status::ok();
   for (auto reply = replies->begin(); const Write& write : writes) {
-    if (reply->refused && status)
-      status = invalid("key {}: {}", quote(write.statement.args[0]), printable(*reply->text));
-    if (reply->number > 0) done_.live += write.rows;
-    if (reply->number == 0 && !reply->refused && write.expires) done_.expired += write.rows;
+    if (!reply->ok() && status) status = invalid("key {}: {}", quote(write.statement.args[0]), printable(reply->text));
+    if (reply->integer > 0) done_.live += write.rows;
+    if (reply->integer == 0 && reply->ok() && write.expires) done_.expired += write.rows;
     ++reply;
   }
   if (status)

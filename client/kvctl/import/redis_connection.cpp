@@ -9,6 +9,7 @@
 #include <array>
 #include <cerrno>
 #include <cstring>
+#include <span>
 
 #include "client/kvctl/cli/failure.hpp"
 #include "client/kvctl/cli/interrupt.hpp"
@@ -17,6 +18,19 @@ namespace ringkv::kvctl {
 namespace {
 
 constexpr int kSocketBytes = 64 * 1024;  // At a time.
+
+CommandReply copy_of(const redisReply& raw) {
+  using enum CommandReply::Kind;
+  CommandReply reply{.kind = kString, .integer = raw.integer};
+  if (raw.type == REDIS_REPLY_NIL) reply.kind = kNull;
+  if (raw.type == REDIS_REPLY_ERROR) reply.kind = kError;
+  if (raw.type == REDIS_REPLY_INTEGER) reply.kind = kInteger;
+  if (raw.type == REDIS_REPLY_ARRAY) reply.kind = kArray;
+  if (raw.str != nullptr) reply.text.assign(raw.str, raw.len);
+  reply.elements.reserve(raw.elements);
+  for (const redisReply* element : std::span(raw.element, raw.elements)) reply.elements.push_back(copy_of(*element));
+  return reply;
+}
 
 // Empty if OpenSSL has none.
 std::string tls_complaint() {
@@ -41,7 +55,7 @@ Result<RedisConnection> RedisConnection::open(const RedisUrl& url, const RedisTl
     return secured.error();
   }
 
-  Result<RedisReply> reply = RedisReply{};
+  Result<CommandReply> reply = CommandReply{};
   if (!url.user.empty()) {
     reply = connection.call({"AUTH", url.user, url.password});
   } else if (!url.password.empty()) {
@@ -88,7 +102,7 @@ Status RedisConnection::start_tls(const std::string& host, const RedisTls& files
                            X509_verify_cert_error_string(verdict))};
 }
 
-void RedisConnection::send(const RedisCommand& command) {
+void RedisConnection::send(const CommandWords& command) {
   unsent_ += fmt::format("*{}\r\n", command.size());
   for (const std::string& word : command)
     unsent_.append(fmt::format("${}\r\n", word.size())).append(word).append("\r\n");
@@ -107,34 +121,37 @@ Status RedisConnection::flush() {
   return Status::ok();
 }
 
-Result<RedisReply> RedisConnection::receive() {
+Result<CommandReply> RedisConnection::receive() {
   if (const Status flushed = flush(); !flushed) return flushed.error();
   while (true) {
-    Result<std::optional<RedisReply>> reply = parser_.next();
-    if (!reply) return reply.error().during(name_);
-    if (*reply) return std::move(**reply);
+    void* raw = nullptr;
+    if (redisReaderGetReply(context_->reader, &raw) != REDIS_OK)
+      return invalid("{}: the answer is not in Redis's protocol", name_);
+    const std::unique_ptr<redisReply, void (*)(void*)> reply(static_cast<redisReply*>(raw), freeReplyObject);
+    if (reply) return copy_of(*reply);
     std::array<char, kSocketBytes> block;
     errno = 0;
     const ssize_t count =
         tls_ ? SSL_read(tls_.get(), block.data(), kSocketBytes) : read(context_->fd, block.data(), block.size());
     if (count <= 0) return broken();
-    parser_.feed({block.data(), static_cast<std::size_t>(count)});
+    // A failure stays in the reader, where the next look finds it.
+    redisReaderFeed(context_->reader, block.data(), static_cast<std::size_t>(count));
   }
 }
 
-Result<RedisReply> RedisConnection::ask(const RedisCommand& command) {
+Result<CommandReply> RedisConnection::ask(const CommandWords& command) {
   send(command);
   return receive();
 }
 
-Result<RedisReply> RedisConnection::call(const RedisCommand& command) {
-  Result<RedisReply> reply = ask(command);
-  if (reply && reply->refused) return refusal(*reply);
+Result<CommandReply> RedisConnection::call(const CommandWords& command) {
+  Result<CommandReply> reply = ask(command);
+  if (reply && !reply->ok()) return refusal(*reply);
   return reply;
 }
 
-Error RedisConnection::refusal(const RedisReply& reply) const {
-  const std::string text = printable(reply.text.value_or(""));
+Error RedisConnection::refusal(const CommandReply& reply) const {
+  const std::string text = printable(reply.text);
   return invalid("{} refused: {}{}", name_, text,
                  text.starts_with("NOAUTH") ? " Put the password in REDISCLI_AUTH." : "");
 }

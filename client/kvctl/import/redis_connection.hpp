@@ -3,8 +3,8 @@
 #include <memory>
 #include <string>
 
-#include "client/kvctl/formats/resp.hpp"
 #include "client/kvctl/import/redis_url.hpp"
+#include "ringkv/commands.hpp"
 
 struct redisContext;  // NOLINT(readability-identifier-naming): the names are hiredis's and OpenSSL's.
 struct ssl_st;        // NOLINT(readability-identifier-naming)
@@ -23,13 +23,13 @@ class RedisConnection {
   static Result<RedisConnection> open(const RedisUrl& url, const RedisTls& tls, Duration timeout);
 
   // Commands that are sent together share a round trip.
-  void send(const RedisCommand& command);
+  void send(const CommandWords& command);
   // An error reply is a reply like any other.
-  Result<RedisReply> receive();
-  Result<RedisReply> ask(const RedisCommand& command);
+  Result<CommandReply> receive();
+  Result<CommandReply> ask(const CommandWords& command);
   // Here it is a failure.
-  Result<RedisReply> call(const RedisCommand& command);
-  [[nodiscard]] Error refusal(const RedisReply& reply) const;
+  Result<CommandReply> call(const CommandWords& command);
+  [[nodiscard]] Error refusal(const CommandReply& reply) const;
 
   [[nodiscard]] const std::string& name() const { return name_; }
 
@@ -39,10 +39,10 @@ class RedisConnection {
   Status flush();
   [[nodiscard]] Error broken() const;
 
-  std::shared_ptr<redisContext> context_;  // Only for its socket, since this version of hiredis has no TLS.
+  std::shared_ptr<redisContext>
+      context_;  // Only for its socket and its parser, since this version of hiredis has no TLS.
   std::shared_ptr<ssl_st> tls_;
   std::string name_, unsent_;
-  ReplyParser parser_;
 };
 
 }  // namespace ringkv::kvctl

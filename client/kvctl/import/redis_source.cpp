@@ -13,22 +13,22 @@ constexpr int kMaxTriesForTime = 10;
 WallTime local_time() { return std::chrono::floor<std::chrono::milliseconds>(std::chrono::system_clock::now()); }
 
 // From the reply to TIME.
-std::optional<WallTime> time_in(const RedisReply& reply) {
+std::optional<WallTime> time_in(const CommandReply& reply) {
   if (reply.elements.size() != 2) return std::nullopt;
-  const Result<std::int64_t> seconds = parse_integer(reply.elements[0].text.value_or(""));
-  const Result<std::int64_t> micros = parse_integer(reply.elements[1].text.value_or(""));
+  const Result<std::int64_t> seconds = parse_integer(reply.elements[0].text);
+  const Result<std::int64_t> micros = parse_integer(reply.elements[1].text);
   if (!seconds || !micros || *seconds < 0 || *seconds > UINT32_MAX) return std::nullopt;
   return WallTime(std::chrono::milliseconds((*seconds * 1000) + (*micros / 1000)));
 }
 
 }  // namespace
 
-Result<std::vector<RedisReply>> RedisSource::pipeline(const std::vector<RedisCommand>& commands) {
+Result<std::vector<CommandReply>> RedisSource::pipeline(const std::vector<CommandWords>& commands) {
   if (const Status going = check_interrupt(); !going) return going.error();
-  for (const RedisCommand& command : commands) redis_.send(command);
-  std::vector<RedisReply> replies;
+  for (const CommandWords& command : commands) redis_.send(command);
+  std::vector<CommandReply> replies;
   while (replies.size() < commands.size()) {
-    Result<RedisReply> reply = redis_.receive();
+    Result<CommandReply> reply = redis_.receive();
     if (!reply) return reply.error();
     replies.push_back(std::move(*reply));
   }
@@ -37,18 +37,18 @@ Result<std::vector<RedisReply>> RedisSource::pipeline(const std::vector<RedisCom
 
 // The server may be old or behind a proxy, and the user may be allowed to read keys and nothing else.
 Status RedisSource::probe() {
-  const Result<std::vector<RedisReply>> replies =
+  const Result<std::vector<CommandReply>> replies =
       pipeline({{"INFO"}, {"PEXPIRETIME", ""}, {"TIME"}, {"WATCH", ""}, {"MULTI"}, {"EXEC"}});
-  const auto works = [](const RedisReply& reply) { return !reply.refused || reply.text->starts_with("MOVED"); };
+  const auto works = [](const CommandReply& reply) { return reply.ok() || reply.text.starts_with("MOVED"); };
   if (!replies) return replies.error();
-  const RedisReply &info = (*replies)[0], &deadline = (*replies)[1], &time = (*replies)[2], &watch = (*replies)[3];
-  if (info.refused && info.text->starts_with("NOAUTH")) return redis_.refusal(info);
+  const CommandReply &info = (*replies)[0], &deadline = (*replies)[1], &time = (*replies)[2], &watch = (*replies)[3];
+  if (!info.ok() && info.text.starts_with("NOAUTH")) return redis_.refusal(info);
   // A deadline is copied exactly, unless the clocks differ so much that the time left is the better guide.
   has_deadlines_ = works(deadline) && time_in(time) && std::chrono::abs(*time_in(time) - local_time()) < kMaxClockGap;
-  has_transactions_ = works(watch) && !replies->back().refused;
+  has_transactions_ = works(watch) && replies->back().ok();
   if (!has_transactions_)
     warnings_.push_back(redis_.name() + " refuses WATCH or MULTI, so a key that changes meanwhile goes unnoticed");
-  const std::string text = info.refused ? "" : info.text.value_or("");
+  const std::string text = !info.ok() ? "" : info.text;
   if (text.find("\ncluster_enabled:1") != std::string::npos) {
     warnings_.push_back(redis_.name() + " is one node of a Redis Cluster; import from each primary");
   }
@@ -83,7 +83,7 @@ Status RedisSource::find_databases(const std::string& info) {
 
 Status RedisSource::select(std::int64_t database) {
   if (database == selected_) return Status::ok();
-  const Result<RedisReply> reply = redis_.call({"SELECT", std::to_string(database)});
+  const Result<CommandReply> reply = redis_.call({"SELECT", std::to_string(database)});
   if (!reply) return reply.error();
   selected_ = database;
   return Status::ok();
@@ -95,11 +95,11 @@ Status RedisSource::for_each_page(const TakePage& take) {
     if (Status selected = select(database); !selected) return selected;
     std::string cursor = "0";
     do {
-      Result<RedisReply> page = redis_.call({"SCAN", cursor, "COUNT", "1000"});
+      Result<CommandReply> page = redis_.call({"SCAN", cursor, "COUNT", "1000"});
       if (!page) return page.error();
-      if (page->elements.size() != 2 || !page->elements[0].text)
+      if (page->elements.size() != 2 || page->elements[0].text.empty())
         return invalid("{}: the answer to SCAN is malformed", redis_.name());
-      cursor = *page->elements[0].text;
+      cursor = page->elements[0].text;
       Result<std::vector<ListedKey>> keys =
           list(std::move(page->elements[1].elements), options_.into.value_or(static_cast<Database>(database)));
       if (!keys) return keys.error();
@@ -110,34 +110,33 @@ Status RedisSource::for_each_page(const TakePage& take) {
 }
 
 // It learns how large each key is before any memory is spent on it.
-Result<std::vector<ListedKey>> RedisSource::list(std::vector<RedisReply> names, Database database) {
-  std::vector<RedisCommand> commands;
-  for (const RedisReply& name : names) commands.push_back({"STRLEN", name.text.value_or("")});
-  const Result<std::vector<RedisReply>> lengths = pipeline(commands);
+Result<std::vector<ListedKey>> RedisSource::list(std::vector<CommandReply> names, Database database) {
+  std::vector<CommandWords> commands;
+  for (const CommandReply& name : names) commands.push_back({"STRLEN", name.text});
+  const Result<std::vector<CommandReply>> lengths = pipeline(commands);
   if (!lengths) return lengths.error();
   commands.clear();
   for (std::size_t i = 0; i < names.size(); ++i) {
-    if (!(*lengths)[i].refused) continue;
-    if (!(*lengths)[i].text->starts_with("WRONGTYPE")) return redis_.refusal((*lengths)[i]);
-    commands.insert(commands.end(),
-                    {{"TYPE", names[i].text.value_or("")}, {"MEMORY", "USAGE", names[i].text.value_or("")}});
+    if ((*lengths)[i].ok()) continue;
+    if (!(*lengths)[i].text.starts_with("WRONGTYPE")) return redis_.refusal((*lengths)[i]);
+    commands.insert(commands.end(), {{"TYPE", names[i].text}, {"MEMORY", "USAGE", names[i].text}});
   }
-  const Result<std::vector<RedisReply>> details = pipeline(commands);
+  const Result<std::vector<CommandReply>> details = pipeline(commands);
   if (!details) return details.error();
 
   std::vector<ListedKey> keys;
   for (std::size_t i = 0, detail = 0; i < names.size(); ++i) {
-    ListedKey key{.row = {.key = std::move(names[i].text).value_or(""), .database = database}};
-    const std::size_t length = key.bytes = static_cast<std::size_t>((*lengths)[i].number);
-    if ((*lengths)[i].refused) {
-      const RedisReply &name = (*details)[detail], &usage = (*details)[detail + 1];
+    ListedKey key{.row = {.key = std::move(names[i].text), .database = database}};
+    const std::size_t length = key.bytes = static_cast<std::size_t>((*lengths)[i].integer);
+    if (!(*lengths)[i].ok()) {
+      const CommandReply &name = (*details)[detail], &usage = (*details)[detail + 1];
       detail += 2;
-      if (name.refused) return redis_.refusal(name);
-      const std::optional<ValueType> type = parse_type(name.text.value_or(""));
+      if (!name.ok()) return redis_.refusal(name);
+      const std::optional<ValueType> type = parse_type(name.text);
       remarks_.other_types += type || name.text == "none" ? 0 : 1;
       if (!type) continue;
       key.row.type = *type;
-      key.bytes = usage.refused ? SIZE_MAX : static_cast<std::size_t>(usage.number);
+      key.bytes = !usage.ok() ? SIZE_MAX : static_cast<std::size_t>(usage.integer);
     }
     if (const Status fits = check_limits(key.row.key.size(), length); fits) {
       keys.push_back(std::move(key));
@@ -180,19 +179,19 @@ Status RedisSource::copy(const TakeRow& take) {
   return for_each_page([&](std::vector<ListedKey> keys) { return read_keys(*this, std::move(keys), check); });
 }
 
-Result<Origin::Answers> RedisSource::ask(std::vector<RedisCommand> commands) {
+Result<Origin::Answers> RedisSource::ask(std::vector<CommandWords> commands) {
   if (commands[0][0] == "XPENDING" || (commands[0][0] == "XINFO" && commands[0][1] == "CONSUMERS"))
     return ask_with_time(commands[0]);
   if (has_transactions_ && !watching_) return ask_atomically(std::move(commands));
-  Result<std::vector<RedisReply>> replies = pipeline(commands);
+  Result<std::vector<CommandReply>> replies = pipeline(commands);
   if (!replies) return replies.error();
   return Answers{std::move(*replies)};
 }
 
 // Idle times give the exact moment only if the clock did not tick while they were told.
-Result<Origin::Answers> RedisSource::ask_with_time(const RedisCommand& command) {
+Result<Origin::Answers> RedisSource::ask_with_time(const CommandWords& command) {
   for (int tries = 1;; ++tries) {
-    Result<std::vector<RedisReply>> replies = pipeline({{"TIME"}, command, {"TIME"}});
+    Result<std::vector<CommandReply>> replies = pipeline({{"TIME"}, command, {"TIME"}});
     if (!replies) return replies.error();
     const std::optional<WallTime> time = time_in(replies->front());
     if (time != time_in(replies->back()) && tries < kMaxTriesForTime) continue;
@@ -203,21 +202,21 @@ Result<Origin::Answers> RedisSource::ask_with_time(const RedisCommand& command) 
 }
 
 // Each key has a MULTI of its own, since a Redis Cluster refuses one on several slots.
-Result<Origin::Answers> RedisSource::ask_atomically(std::vector<RedisCommand> commands) {
-  std::vector<RedisCommand> sent;
-  for (RedisCommand& command : commands) {
+Result<Origin::Answers> RedisSource::ask_atomically(std::vector<CommandWords> commands) {
+  std::vector<CommandWords> sent;
+  for (CommandWords& command : commands) {
     const bool opens_key = command[0] == "TYPE";
     if (opens_key && !sent.empty()) sent.push_back({"EXEC"});
     if (opens_key) sent.push_back({"MULTI"});
     sent.push_back(std::move(command));
   }
   sent.push_back({"EXEC"});
-  Result<std::vector<RedisReply>> replies = pipeline(sent);
+  Result<std::vector<CommandReply>> replies = pipeline(sent);
   if (!replies) return replies.error();
 
   Answers answers;
-  for (RedisReply& reply : *replies) {
-    if (reply.refused) return redis_.refusal(reply);
+  for (CommandReply& reply : *replies) {
+    if (!reply.ok()) return redis_.refusal(reply);
     std::ranges::move(reply.elements, std::back_inserter(answers.replies));
   }
   if (answers.replies.size() != commands.size()) return invalid("{}: the answer to EXEC is malformed", redis_.name());
@@ -226,16 +225,16 @@ Result<Origin::Answers> RedisSource::ask_atomically(std::vector<RedisCommand> co
 
 Status RedisSource::watch(const std::string& key) {
   watching_ = true;
-  const Result<RedisReply> reply = has_transactions_ ? redis_.call({"WATCH", key}) : RedisReply{};
+  const Result<CommandReply> reply = has_transactions_ ? redis_.call({"WATCH", key}) : CommandReply{};
   return reply ? Status::ok() : reply.error();
 }
 
 Result<bool> RedisSource::unwatch() {
   watching_ = false;
   if (!has_transactions_) return false;
-  const Result<std::vector<RedisReply>> replies = pipeline({{"MULTI"}, {"EXEC"}});
+  const Result<std::vector<CommandReply>> replies = pipeline({{"MULTI"}, {"EXEC"}});
   if (!replies) return replies.error();
-  return replies->back().nil;
+  return replies->back().is_null();
 }
 
 void RedisSource::note_restless(const std::string& key) {

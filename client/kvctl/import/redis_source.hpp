@@ -37,13 +37,13 @@ class RedisSource final : private Origin {
   Status find_databases(const std::string& info);
   Status select(std::int64_t database);
   Status for_each_page(const TakePage& take);
-  Result<std::vector<ListedKey>> list(std::vector<RedisReply> names, Database database);
+  Result<std::vector<ListedKey>> list(std::vector<CommandReply> names, Database database);
   Status skip_oversized(const std::string& key, const Error& why);
-  Result<std::vector<RedisReply>> pipeline(const std::vector<RedisCommand>& commands);
-  Result<Answers> ask_with_time(const RedisCommand& command);
-  Result<Answers> ask_atomically(std::vector<RedisCommand> commands);
+  Result<std::vector<CommandReply>> pipeline(const std::vector<CommandWords>& commands);
+  Result<Answers> ask_with_time(const CommandWords& command);
+  Result<Answers> ask_atomically(std::vector<CommandWords> commands);
 
-  Result<Answers> ask(std::vector<RedisCommand> commands) override;
+  Result<Answers> ask(std::vector<CommandWords> commands) override;
   [[nodiscard]] std::string_view expiry_command() const override { return has_deadlines_ ? "PEXPIRETIME" : "PTTL"; }
   Status watch(const std::string& key) override;
   Result<bool> unwatch() override;

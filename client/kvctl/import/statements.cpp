@@ -22,7 +22,7 @@ class LoadCommands {
 
   // Never begins another command.
   void append(std::string_view verb, Element words, bool joins = false) {
-    RedisCommand& command = commands.back();
+    CommandWords& command = commands.back();
     if (!joins || step_ == 0 || command[step_] != verb) {
       step_ = command.size();
       command.insert(command.end(), {std::string(verb), ""});
@@ -31,7 +31,7 @@ class LoadCommands {
     command[step_ + 1] = std::to_string(command.size() - step_ - 2);
   }
 
-  std::vector<RedisCommand> commands;
+  std::vector<CommandWords> commands;
 
  private:
   void begin() {
@@ -63,7 +63,7 @@ Element arguments_of_xsetid(const Element& ids) {
 
 }  // namespace
 
-std::vector<RedisCommand> commands_to_load(Row row) {
+std::vector<CommandWords> commands_to_load(Row row) {
   LoadCommands load(row.key);
   if (row.type == ValueType::kString) {
     Element value;
