@@ -59,13 +59,17 @@ Result<Message> run_pinned(const Pin& pin, const Placement& placement, Transact 
   request.read_only = request.divisible = true;
   const Message message = std::move(request);
   PinnedSource source(pin, placement);
-  data::Transaction transaction(source);
-  std::size_t ran = 0;
-  try {
-    return run_request(message, transaction, SIZE_MAX, ran);
-  } catch (const data::Interrupted& interrupted) {
-    if (interrupted.error.cause != Cause::kInvalid) return interrupted.error;
-    return refusal_of(message, interrupted.error);
+  // If one passes a limit, those before it are run again without it.
+  for (std::size_t most = SIZE_MAX;;) {
+    data::Transaction transaction(source);
+    std::size_t ran = 0;
+    try {
+      return run_request(message, transaction, most, ran);
+    } catch (const data::Interrupted& interrupted) {
+      if (interrupted.error.cause != Cause::kInvalid) return interrupted.error;
+      if (ran == 0 || ran == most) return refusal_of(message, interrupted.error);
+      most = ran;
+    }
   }
 }
 
