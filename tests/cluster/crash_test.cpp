@@ -36,8 +36,7 @@ TEST_CASE("every acknowledged write survives the death of all nodes at once") {
   Cluster cluster;
   Workload workload(cluster, {.clients = 8, .pause = 0ms});
   workload.advance(200);
-  for (NodeProcess& node : cluster.nodes()) node.freeze();  // So that none outlives another.
-  for (NodeProcess& node : cluster.nodes()) node.kill();
+  kill_at_once(cluster);
   for (NodeProcess& node : cluster.nodes()) node.start();
   cluster.wait(3);
   workload.advance();
