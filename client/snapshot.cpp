@@ -40,7 +40,7 @@ Task<Status> rouse_arcs(Router& router, RingPtr ring) {
 }  // namespace
 
 Snapshot::Snapshot(Router& router, Duration pause)
-    : router_(router),
+    : router_(&router),
       ring_(router.ring()),
       id_(router.env().random.id()),
       pause_(pause),
@@ -50,21 +50,25 @@ Snapshot::Snapshot(Router& router, Duration pause)
 }
 
 Snapshot::Snapshot(Router& router, const Page& page)
-    : router_(router),
+    : router_(&router),
       ring_(router.ring()),
       id_(page.pin),
       keepers_{{page.keeper, page.time}},
       nodes_{page.keeper},
       renewed_(router.env().loop.now()) {}
 
-Snapshot::Snapshot(Snapshot&& other) noexcept
-    : router_(other.router_),
-      ring_(std::move(other.ring_)),
-      id_(std::exchange(other.id_, 0)),
-      pause_(other.pause_),
-      keepers_(std::move(other.keepers_)),
-      nodes_(std::move(other.nodes_)),
-      renewed_(other.renewed_) {}
+Snapshot::Snapshot(Snapshot&& other) noexcept { *this = std::move(other); }
+
+Snapshot& Snapshot::operator=(Snapshot&& other) noexcept {
+  std::swap(router_, other.router_);
+  std::swap(ring_, other.ring_);
+  std::swap(id_, other.id_);
+  std::swap(pause_, other.pause_);
+  std::swap(keepers_, other.keepers_);
+  std::swap(nodes_, other.nodes_);
+  std::swap(renewed_, other.renewed_);
+  return *this;
+}
 
 Snapshot::~Snapshot() { unpin_after(Duration::zero()); }
 
@@ -93,7 +97,7 @@ Task<Result<Snapshot>> Snapshot::take(Router& router) {
 Task<Status> Snapshot::hold_still(std::vector<ArcIndex> arcs) {
   std::vector<Task<Result<Frozen>>> freezes;
   for (const ArcIndex arc : arcs) {
-    freezes.push_back(router_.ask_for<Frozen>(Freeze{ring_->arc(arc).to, ring_->epoch(), id_, pause_}, pause_));
+    freezes.push_back(router_->ask_for<Frozen>(Freeze{ring_->arc(arc).to, ring_->epoch(), id_, pause_}, pause_));
   }
   const std::vector<Result<Frozen>> frozen = co_await gather(std::move(freezes));
 
@@ -105,7 +109,8 @@ Task<Status> Snapshot::hold_still(std::vector<ArcIndex> arcs) {
       status = frozen[i].error();
       continue;
     }
-    thaws.push_back(router_.ask_for<Thawed>(Thaw{ring_->arc(arcs[i]).to, frozen[i]->grant}, router_.options().timeout));
+    thaws.push_back(
+        router_->ask_for<Thawed>(Thaw{ring_->arc(arcs[i]).to, frozen[i]->grant}, router_->options().timeout));
   }
   const std::vector<Result<Thawed>> thawed = co_await gather(std::move(thaws));
   for (std::size_t i = 0; status && i < arcs.size(); ++i) {
@@ -124,12 +129,12 @@ WallTime Snapshot::time_at(const std::string& key) const {
 }
 
 Task<Message> Snapshot::ask(Position position, Message request) {
-  Loop& loop = router_.env().loop;
+  Loop& loop = router_->env().loop;
   const NodeId node = keeper_at(position).node;
   for (Instant give_up = Instant::max();; co_await sleep(loop, kKeeperPoll)) {
     renew();
     Message answer =
-        co_await router_.peers().ask(node, request, router_.options().timeout + transfer_time(kMaxValueBytes));
+        co_await router_->peers().ask(node, request, router_->options().timeout + transfer_time(kMaxValueBytes));
     const auto* error = std::get_if<Error>(&answer);
     if (error == nullptr) co_return answer;
     give_up = std::min(give_up, loop.now() + kKeeperGrace);
@@ -157,7 +162,7 @@ Task<Result<Transacted>> Snapshot::read(Transact request) {
 }
 
 void Snapshot::renew() {
-  const Instant now = router_.env().loop.now();
+  const Instant now = router_->env().loop.now();
   if (now - renewed_ < kRenewalInterval) return;
   renewed_ = now;
   unpin_after(kPinLife);
@@ -166,14 +171,15 @@ void Snapshot::renew() {
 void Snapshot::unpin_after(Duration after) {
   if (id_ == 0) return;
   for (const NodeId node : nodes_)
-    router_.peers().call(node, Unpin{id_, after}, kRenewalInterval, [](const Message&) {});
+    router_->peers().call(node, Unpin{id_, after}, kRenewalInterval, [](const Message&) {});
 }
 
-Task<void> Snapshot::release() {
+Task<bool> Snapshot::release() {
   std::vector<Task<Message>> asks;
-  for (const NodeId node : nodes_) asks.push_back(router_.peers().ask(node, Unpin{id_}, kUnpinTimeout));
+  for (const NodeId node : nodes_) asks.push_back(router_->peers().ask(node, Unpin{id_}, kUnpinTimeout));
   id_ = 0;
-  co_await gather(std::move(asks));
+  const std::vector<Message> answers = co_await gather(std::move(asks));
+  co_return std::ranges::all_of(answers, is_one_of<Done>);
 }
 
 bool awaits_upgrade(const Router& router) {

@@ -24,7 +24,7 @@ class Snapshot {
   Snapshot(Router& router, const Page& page);
 
   Snapshot(Snapshot&& other) noexcept;
-  Snapshot& operator=(Snapshot&&) = delete;
+  Snapshot& operator=(Snapshot&& other) noexcept;
   ~Snapshot();
 
   // As Router::scan().
@@ -36,8 +36,8 @@ class Snapshot {
 
   // Cheap. It takes effect when the loop next runs.
   void renew();
-  // Waits a moment for the nodes to let go, for a client that is about to exit.
-  Task<void> release();
+  // Waits a moment for the nodes to let go, for a client that is about to exit. False if one did not say that it has.
+  Task<bool> release();
 
   // The limit under which it was taken.
   [[nodiscard]] Duration pause() const { return pause_; }
@@ -54,7 +54,7 @@ class Snapshot {
   Task<Message> ask(Position position, Message request);
   void unpin_after(Duration after);
 
-  Router& router_;
+  Router* router_ = nullptr;
   RingPtr ring_;
   std::uint64_t id_ = 0;  // 0 once it is released.
   Duration pause_{};

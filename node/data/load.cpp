@@ -52,14 +52,16 @@ Status group(Call& call, Words words) {
 
 // group, name, time last seen
 Status consumer(Call& call, Words words) {
-  ConsumerGroup found = TRY(ConsumerGroup::open(TRY(Stream::open(call, 1)), words[0]));
+  const Stream opened = TRY(Stream::open(call, 1));
+  ConsumerGroup found = TRY(ConsumerGroup::open(opened, words[0]));
   found.meet(words[1], TRY(natural(words[2])));
   return Status::ok();
 }
 
 // group, id, consumer, time delivered, deliveries. Unlike XCLAIM, it does not need the stream to have the entry still.
 Status pending(Call& call, Words words) {
-  ConsumerGroup found = TRY(ConsumerGroup::open(TRY(Stream::open(call, 1)), words[0]));
+  const Stream opened = TRY(Stream::open(call, 1));
+  ConsumerGroup found = TRY(ConsumerGroup::open(opened, words[0]));
   const StreamId id = TRY(StreamId::parse(words[1]));
   Pending entry = found.pending(id).value_or(Pending{id});
   entry.delivered_at = TRY(natural(words[3]));

@@ -29,9 +29,9 @@ std::string text_of(const CommandReply* reply) {
   return reply->kind == CommandReply::Kind::kInteger ? std::to_string(reply->integer) : reply->text;
 }
 
-std::size_t size_of(const CommandReply& reply) {
+std::size_t reply_bytes(const CommandReply& reply) {
   std::size_t bytes = reply.text.size();
-  for (const CommandReply& element : reply.elements) bytes += size_of(element);
+  for (const CommandReply& element : reply.elements) bytes += reply_bytes(element);
   return bytes;
 }
 
@@ -211,7 +211,7 @@ class Reading {
       Result<CommandReply> chunk = ask_for_chunk([&] { return chunk_command(row_, at, count_); });
       if (!chunk) return chunk.error();
       last = is_last_chunk(row_.type, *chunk, count_);
-      pace(size_of(*chunk));
+      pace(reply_bytes(*chunk));
       if (!last && is_scanned(row_.type)) at.from = text_of(chunk->elements.data());
       std::vector<Element> elements = elements_in(row_.type, std::move(*chunk));
       at.rank += elements.size();
@@ -280,7 +280,7 @@ class Reading {
         if (!added) return added;
       }
       if (chunk->elements.size() < count_) break;
-      pace(size_of(*chunk));
+      pace(reply_bytes(*chunk));
     }
     return Status::ok();
   }

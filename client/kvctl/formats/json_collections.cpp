@@ -54,11 +54,12 @@ struct CollectionFormatter {
 
   [[nodiscard]] std::vector<Json::Field> columns(Section section, const Element& element) const {
     std::vector<Json::Field> fields;
-    for (auto word = element.begin(); const Column& column : columns_of(section)) {
+    for (auto word = element.begin(); const StreamColumn& column : columns_of(section)) {
       const std::string& text = *word++;
       if (column.optional && text.empty()) continue;
-      const Json plain = column.kind == Column::Kind::kNumber ? Json::number(text) : Json(text);
-      fields.push_back({std::string(column.name), column.kind == Column::Kind::kBytes ? Json(spell(text)) : plain});
+      const Json plain = column.kind == StreamColumn::Kind::kNumber ? Json::number(text) : Json(text);
+      fields.push_back(
+          {std::string(column.name), column.kind == StreamColumn::Kind::kBytes ? Json(spell(text)) : plain});
     }
     return fields;
   }
@@ -132,10 +133,10 @@ struct CollectionParser {
   }
 
   Status add_columns(Section section, Members& members, Element& element) const {
-    for (const Column& column : columns_of(section)) {
+    for (const StreamColumn& column : columns_of(section)) {
       const std::optional<JsonMember> member = take_member(members, column.name);
       if (!member && !column.optional) return invalid("the field {} is missing", quote(column.name));
-      if (column.kind != Column::Kind::kBytes) {
+      if (column.kind != StreamColumn::Kind::kBytes) {
         element.push_back(member ? member->text : "");
       } else if (Status added = add_word(member->text, element); !added) {
         return added;

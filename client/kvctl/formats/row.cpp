@@ -17,12 +17,12 @@ std::optional<Number> whole_number(std::string_view text) {
   return error == std::errc() && end == text.data() + text.size() ? std::optional(number) : std::nullopt;
 }
 
-Status check_word(const Column& column, const std::string& word) {
+Status check_word(const StreamColumn& column, const std::string& word) {
   if (column.optional && word.empty()) return Status::ok();
-  if (column.kind == Column::Kind::kId && !parse_stream_id(word)) {
+  if (column.kind == StreamColumn::Kind::kId && !parse_stream_id(word)) {
     return invalid("{} is {}, which is no stream id such as 1700000000000-0", column.name, quote(word));
   }
-  if (column.kind == Column::Kind::kNumber && whole_number<std::int64_t>(word).value_or(-1) < 0) {
+  if (column.kind == StreamColumn::Kind::kNumber && whole_number<std::int64_t>(word).value_or(-1) < 0) {
     return invalid("{} is {}, which is no whole number from 0 up", column.name, quote(word));
   }
   return Status::ok();
@@ -31,7 +31,7 @@ Status check_word(const Column& column, const std::string& word) {
 Status check_element(ValueType type, const Element& element) {
   if (type == ValueType::kStream) {
     if (element.size() < 3 || element.size() % 2 == 0) return invalid("an entry needs fields, each with a value");
-    return check_word({"an entry's id", Column::Kind::kId}, element[0]);
+    return check_word({"an entry's id", StreamColumn::Kind::kId}, element[0]);
   }
   const std::size_t words = type == ValueType::kHash || type == ValueType::kSortedSet ? 2 : 1;
   if (type == ValueType::kString || element.size() != words) return invalid("an element is malformed");
@@ -45,7 +45,7 @@ Status check_section(ValueType type, Section section, const Element& element) {
     return invalid("an element has {} bytes, over the limit of {}", word.size(), format_bytes(kMaxValueBytes));
   }
   if (section == kElements) return check_element(type, element);
-  const std::span<const Column> columns = columns_of(section);
+  const std::span<const StreamColumn> columns = columns_of(section);
   if (type != ValueType::kStream || element.size() != columns.size()) return invalid("an element is malformed");
   for (std::size_t i = 0; i < columns.size(); ++i) {
     if (Status valid = check_word(columns[i], element[i]); !valid) return valid;
@@ -55,9 +55,9 @@ Status check_section(ValueType type, Section section, const Element& element) {
 
 }  // namespace
 
-std::span<const Column> columns_of(Section section) {
-  using enum Column::Kind;
-  static const std::array<std::vector<Column>, kSections.size()> columns{{
+std::span<const StreamColumn> columns_of(Section section) {
+  using enum StreamColumn::Kind;
+  static const std::array<std::vector<StreamColumn>, kSections.size()> columns{{
       {},
       {{"last_id", kId}, {"entries_added", kNumber, true}, {"max_deleted_id", kId, true}},
       {{"name"}, {"last_id", kId}, {"entries_read", kNumber, true}},

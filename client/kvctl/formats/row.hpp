@@ -22,13 +22,13 @@ enum Section : std::uint8_t { kElements, kStreamIds, kGroups, kConsumers, kPendi
 inline constexpr std::array kSections{kElements, kStreamIds, kGroups, kConsumers, kPending};
 
 // One word of the elements of those other sections.
-struct Column {
+struct StreamColumn {
   enum class Kind : std::uint8_t { kBytes, kId, kNumber };
   std::string_view name;
   Kind kind = Kind::kBytes;
   bool optional = false;  // It is then empty.
 };
-[[nodiscard]] std::span<const Column> columns_of(Section section);
+[[nodiscard]] std::span<const StreamColumn> columns_of(Section section);
 
 // Only a backup has rows in this database, which are the loaded scripts.
 inline constexpr Database kScriptRows = kDatabases;
