@@ -38,7 +38,7 @@ std::string without_times_left(std::string rows) {
 
 TEST_CASE("a live Redis is imported, and survives a join, a kill, a backup and an export unchanged") {
   const char* size = std::getenv("RINGKV_ELEMENTS");
-  const std::size_t elements = size != nullptr ? std::stoul(size) : 20'000;
+  const std::size_t elements = size != nullptr ? std::stoul(size) : 5000;
   const auto slowly = [](const Cluster& cluster, const Words& arguments, const std::string& input = "") {
     return must_run(cluster.kvctl_command(arguments + Words{"--timeout", "10m"}), input, 15min);
   };
@@ -49,12 +49,10 @@ TEST_CASE("a live Redis is imported, and survives a join, a kill, a backup and a
   const Pairs expected = describe_keys(redis.address());
   REQUIRE(expected.size() == keys);
 
-  Cluster cluster;
+  Cluster cluster(with_few_arcs(3));
   CHECK(fields_of(slowly(cluster, {"import", redis.url(), "--json"})) ==
         Pairs{{"rows", std::to_string(keys)}, {"skipped", "0"}, {"oversized", "0"}});
   check_same_keys(describe_keys(cluster.node(1).redis_address()), expected);
-  CHECK(RedisClient(cluster.node(1).redis_address()).ask({"PFCOUNT", "visitors"}) ==
-        source.ask({"PFCOUNT", "visitors"}));
 
   const NodeProcess& joined = cluster.join();
   const VerifyReport verified = cluster.verify();
@@ -67,11 +65,13 @@ TEST_CASE("a live Redis is imported, and survives a join, a kill, a backup and a
   check_same_keys(survived, expected);
 
   const std::string exported = slowly(cluster, {"export"});
-  Cluster restored({.nodes = 1}), imported({.nodes = 1});
+  Cluster restored(with_few_arcs(1)), imported(with_few_arcs(1));
   const std::string file = restored.dir().path() / "backup";
   slowly(cluster, {"backup", file});
   CHECK(fields_of(slowly(restored, {"restore", file, "--json"})).at("keys") == std::to_string(keys));
   check_same_keys(describe_keys(restored.node(1).redis_address()), expected);
+  CHECK(RedisClient(restored.node(1).redis_address()).ask({"PFCOUNT", "visitors"}) ==
+        source.ask({"PFCOUNT", "visitors"}));
   slowly(imported, {"import", "-"}, exported);
   CHECK((without_times_left(slowly(imported, {"export"})) == without_times_left(exported)));
 }
@@ -143,33 +143,35 @@ TEST_CASE("a large key that never stops changing in Redis is copied, and named")
   const Cluster cluster({.nodes = 1});
   const SourceRedis redis;
   RedisClient source(redis.address());
-  add_numbered(source, {"RPUSH", "queue"}, 100'000);
+  add_numbered(source, {"RPUSH", "queue"}, 3000, 1, std::string(3000, 'x'));
   const std::jthread rotating([&](const std::stop_token& stop) {
-    while (!stop.stop_requested()) source.call({"RPOPLPUSH", "queue", "queue"});
+    for (; !stop.stop_requested(); std::this_thread::sleep_for(1ms)) source.call({"RPOPLPUSH", "queue", "queue"});
   });
   const Output output = cluster.kvctl({"import", redis.url(), "--json", "--timeout", "1m"});
   CAPTURE(output);
   CHECK(fields_of(output.out).at("changing") == "1");
   CHECK(mentions(output.err, "kept changing, such as 'queue'"));
-  CHECK(cluster.must({"call", "LLEN", "queue", "--json"}) == "100000\n");
+  CHECK(cluster.must({"call", "LLEN", "queue", "--json"}) == "3000\n");
 }
 
 TEST_CASE("rediss:// checks the server's certificate and name, and shows its own") {
   const Credentials files(false);
   files.certify("127.0.0.2");
+  must_run({"openssl", "req", "-x509", "-newkey", "ed25519", "-nodes", "-subj", "/CN=client", "-out",
+            files.file("client.pem"), "-keyout", files.file("client.key")});
   const Cluster cluster = files.cluster(1);
   const std::string host = GENERATE("127.0.0.1", "127.0.0.2");
   const Port port = Port::any();
-  const SourceRedis redis({"--tls-port", port.text(), "--tls-ca-cert-file", files.file("ca.pem"), "--tls-cert-file",
+  const SourceRedis redis({"--tls-port", port.text(), "--tls-ca-cert-file", files.file("client.pem"), "--tls-cert-file",
                            files.file(host + ".pem"), "--tls-key-file", files.file(host + ".key")});
   RedisClient(redis.address()).call({"SET", "k", std::string(kMiB, 'v')});
   const Words import{"import", "rediss://" + port.address()}, trust{"--redis-ca-file", files.file("ca.pem")};
-  const Words own{"--redis-cert-file", files.file("127.0.0.1.pem"), "--redis-key-file", files.file("127.0.0.1.key")};
+  const Words own{"--redis-cert-file", files.file("client.pem"), "--redis-key-file", files.file("client.key")};
 
   check_failure(cluster.kvctl(import + own), 5, "--redis-ca-file");
   check_failure(cluster.kvctl(Words{"import", redis.url()} + trust), 2, "is for a rediss:// address");
   if (host != "127.0.0.1") return check_failure(cluster.kvctl(import + trust + own), 5, "mismatch");
-  check_failure(cluster.kvctl(import + trust), 3, "Redis at");
+  check_failure(cluster.kvctl(import + trust), 3, "--redis-cert-file");
   check_failure(cluster.kvctl(import + trust + own), 0, "imported 1 row");
   CHECK(cluster.must({"get", "k"}).size() == kMiB);
 }

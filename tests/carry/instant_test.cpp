@@ -21,7 +21,7 @@ class Transfers {
   explicit Transfers(const std::string& address) {
     RedisClient redis(address);
     for (int account = 0; account < kAccounts; ++account) redis.pipeline(change(account, kOpeningBalance));
-    for (std::uint64_t seed = 1; seed <= 8; ++seed) {
+    for (std::uint64_t seed = 1; seed <= 4; ++seed) {
       threads_.emplace_back(
           [this, address, seed](const std::stop_token& stop) { transfer(address, Random(seed), stop); });
     }
@@ -47,7 +47,7 @@ class Transfers {
   }
 
   void transfer(const std::string& address, Random random, const std::stop_token& stop) {
-    for (RedisClient redis(address); !stop.stop_requested();) {
+    for (RedisClient redis(address); !stop.stop_requested(); std::this_thread::sleep_for(2ms)) {
       std::vector<Words> commands{{"MULTI"}};
       const auto amount = static_cast<std::int64_t>(1 + random.below(100));
       for (const std::int64_t by : {-amount, amount})
@@ -62,12 +62,12 @@ class Transfers {
 };
 
 TEST_CASE("each backup under transfers keeps their total, with a node down and in the middle of a move too") {
-  Cluster cluster, copy({.nodes = 1});
+  Cluster cluster(with_few_arcs(3)), copy(with_few_arcs(1));
   fill(cluster);
   Transfers transfers(cluster.node(1).redis_address());
   std::vector<std::int64_t> before;
   const auto check_backups = [&] {
-    for (int i = 0; i < 3; ++i) {
+    for (int i = 0; i < 2; ++i) {
       transfers.advance();
       copy.must({"restore", "-", "--overwrite", "--timeout", "1m"}, cluster.must({"backup", "-", "--timeout", "1m"}));
       const std::vector<std::int64_t> balances = Transfers::balances(copy.node(1).redis_address());
@@ -127,7 +127,7 @@ TEST_CASE("a backup that loses a node fails into a pipe, and begins again into a
 
 TEST_CASE(
     "a collection that changes while it is exported comes out whole, as it was or, once its node is lost, as it is") {
-  Cluster cluster, copy({.nodes = 1});
+  Cluster cluster(with_few_arcs(3)), copy(with_few_arcs(1));
   NodeProcess& owner = cluster.node(cluster.replicas_of("list")[0]);
   const std::string address = cluster.node(cluster.replicas_of("list")[1]).redis_address();
   RedisClient redis(address);

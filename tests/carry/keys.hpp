@@ -7,6 +7,9 @@
 
 namespace ringkv::test {
 
+// Each walk of the ring is then cheap.
+inline ClusterOptions with_few_arcs(std::size_t nodes) { return {.nodes = nodes, .init_flags = {"--vnodes", "16"}}; }
+
 // Strings, bitmaps and a HyperLogLog; small and large collections; streams with groups, consumers and pending entries,
 // some of them deleted; expiries; any bytes; and databases 0, 1 and 15. Returns the number of keys.
 std::size_t fill_with_every_type(const std::string& address);

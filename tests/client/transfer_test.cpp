@@ -100,7 +100,7 @@ TEST_CASE("A backup that waits for its reader can be interrupted, and says how f
 TEST_CASE("An interrupted import or restore says how many keys went in") {
   const Cluster cluster({.nodes = 1});
   std::string rows;
-  for (int row = 0; row < 100'000; ++row) rows += fmt::format("k{},v\n", row);
+  for (int row = 0; row < 200'000; ++row) rows += fmt::format("k{},v\n", row);
   std::string file = cluster.dir().write("rows.csv", rows);
   const bool restores = GENERATE(false, true);
   if (restores) {

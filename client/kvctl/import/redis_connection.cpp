@@ -134,6 +134,7 @@ Result<CommandReply> RedisConnection::receive() {
     const ssize_t count =
         tls_ ? SSL_read(tls_.get(), block.data(), kSocketBytes) : read(context_->fd, block.data(), block.size());
     if (count <= 0) return broken();
+    answered_ = true;
     // A failure stays in the reader, where the next look finds it.
     redisReaderFeed(context_->reader, block.data(), static_cast<std::size_t>(count));
   }
@@ -165,6 +166,9 @@ Error RedisConnection::broken() const {
   if (context_->err != 0) reason = context_->errstr;
   if (const std::string complaint = tls_ ? tls_complaint() : ""; !complaint.empty())
     reason = "TLS failed: " + complaint;
+  // In TLS 1.3 a server turns the client's certificate down only after the handshake, perhaps by just hanging up.
+  if (tls_ && !answered_ && cause != EAGAIN)
+    reason += "; it may want a certificate that it trusts, from --redis-cert-file";
   return {Cause::kUnavailable, fmt::format("{}: {}", name_, reason)};
 }
 

@@ -43,6 +43,7 @@ class RedisConnection {
       context_;  // Only for its socket and its parser, since this version of hiredis has no TLS.
   std::shared_ptr<ssl_st> tls_;
   std::string name_, unsent_;
+  bool answered_ = false;
 };
 
 }  // namespace ringkv::kvctl
