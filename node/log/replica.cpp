@@ -124,14 +124,21 @@ Task<void> Replica::apply_through(Stamp stamp) {
 }
 
 Task<std::shared_ptr<Reader>> Replica::pin_at(Stamp stamp, Instant deadline) {
-  const auto pin = pins_.insert(stamp);
+  // It must go even if the caller is cancelled with its term, or the arc would apply nothing ever again.
+  struct Stop {
+    Stop(std::multiset<Stamp>& among, Stamp at) : all(among), own(among.insert(at)) {}
+    ~Stop() { all.erase(own); }
+    std::multiset<Stamp>& all;
+    std::multiset<Stamp>::iterator own;
+  };
+  std::optional<Stop> pin(std::in_place, pins_, stamp);
   const auto all = [this](auto holds) { return std::ranges::all_of(history.segments, holds); };
   const auto is_committed = [&] { return !frozen && all([&](const Segment& s) { return s.committed >= stamp; }); };
   if (co_await changed_.until(is_committed, deadline)) co_await context.store.journaled();
   apply();
   const bool exact =
       !frozen && all([&](const Segment& s) { return s.marks.applied >= stamp && s.marks.changed <= stamp; });
-  pins_.erase(pin);
+  pin.reset();
   if (!exact) co_return nullptr;
   co_return co_await context.store.pin();
 }

@@ -161,6 +161,31 @@ TEST_CASE("A list of many pages leaves none behind, however it goes") {
   CHECK(scene.repair_and_verify().keys == 0);
 }
 
+TEST_CASE("An arc whose term is lost while a backup pins it goes on applying its log") {
+  Scene scene;
+  scene.put_everywhere("old");
+  // Its head is not committed, so the pin has to wait.
+  scene.fabric.script = [&scene](const Envelope& sent) {
+    return sent.as<Append>() != nullptr && &sent.from == &scene.a.site() ? Fate::kDrop : Fate::kPass;
+  };
+  scene.begin(scene.client().execute_at(scene.a.id(), kKey, Operation::put("lost")));
+  scene.world.run_for(1ms);
+  const Position at = scene.ring()->place_of(kKey).position();
+  const Result<Frozen> frozen =
+      scene.await(scene.router().ask_for<Frozen>(Freeze{at, scene.ring()->epoch(), 1, 1s}, 1s));
+  REQUIRE(frozen);
+  scene.begin(scene.router().ask(Thaw{at, frozen->grant}, 1s));
+  scene.world.run_for(1ms);
+  scene.get_at(scene.b);
+  scene.put_at(scene.b, "new");
+  scene.put_at(scene.b, "newer");
+  scene.fabric.script = nullptr;
+  scene.settle();
+  scene.get_at(scene.a);
+  CHECK(scene.get(kKey) == "newer");
+  CHECK_THAT(scene.problems(), Equals(""));
+}
+
 TEST_CASE("A backup holds up no write for more than 100 ms, even if its client dies in the middle") {
   const bool dies = GENERATE(false, true);
   Scene scene({.nodes = 4});
