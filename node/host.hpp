@@ -43,7 +43,7 @@ struct Host {
   std::function<void(Exit)> exit;  // Called on the main loop. Destroy the node later, not inside the call.
   // Called before the node dials anyone, since a peer takes a connection without an id for a client's.
   std::function<void(NodeId)> identified = [](NodeId) {};
-  Job topology_changed = [] {};    // Called on the main loop when the ring changes, or who is up and where.
+  Job topology_changed = [] {};  // Called on the main loop when the ring changes, or who is up and where.
   std::function<Vitals()> vitals = [] { return Vitals{}; };  // All but the keys. Called on the main loop, and often.
   // Serves a Publish or a Census, on the main loop.
   std::function<Subscribers(const Message&)> subscribers = [](const Message&) { return Subscribers{}; };
