@@ -89,6 +89,8 @@ TEST_CASE("Collections are read as people would write them") {
   CHECK(rows_in(R"({"key":"k","type":"stream","value":[{"id":5,"fields":{"n":1}}]})") ==
         Rows{collection(kStream, {{"5", "n", "1"}})});
   CHECK(rows_in(R"({"key":"k","db":"3","value":"v"})", {.database = 5}).at(0).database == 3);
+  const Rows counted = rows_in(R"({"key":"k","type":"stream","value":{"last_id":"3-0","entries_added":3.0}})");
+  CHECK(counted.at(0).sections[kStreamIds] == std::vector<Element>{{"3-0", "3", ""}});
   CHECK(rows_in("k,v\n", {.database = 5}).at(0).database == 5);
 }
 

@@ -117,6 +117,12 @@ Status check_none_left(const Members& members) {
   return members.empty() ? Status::ok() : invalid("a stream has no use for the field {}", quote(members[0].name));
 }
 
+// Other programs write 3 as 3.0 or 3e0. Past 2^53 only the digits themselves are exact.
+std::string plain_number(const std::string& text) {
+  const double number = parse_score(text).value_or(-1);
+  return number >= 0 && number < 0x1p53 && std::floor(number) == number ? std::to_string(std::llround(number)) : text;
+}
+
 struct CollectionParser {
   bool base64 = false;
 
@@ -137,7 +143,9 @@ struct CollectionParser {
       const std::optional<JsonMember> member = take_member(members, column.name);
       if (!member && !column.optional) return invalid("the field {} is missing", quote(column.name));
       if (column.kind != StreamColumn::Kind::kBytes) {
-        element.push_back(member ? member->text : "");
+        element.push_back(!member                                  ? ""
+                          : column.kind == StreamColumn::Kind::kId ? member->text
+                                                                   : plain_number(member->text));
       } else if (Status added = add_word(member->text, element); !added) {
         return added;
       }
