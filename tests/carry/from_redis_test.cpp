@@ -102,6 +102,8 @@ TEST_CASE(
   CHECK(mentions(copied.err, "database 17 has keys too"));
   must_run(Words{"env", "REDISCLI_AUTH=s@cret"} + cluster.kvctl_command({"import", redis.url() + "/17", "--db", "2"}));
   CHECK(cluster.must({"export"}) == "{\"key\":\"k\",\"value\":\"0\"}\n{\"key\":\"k\",\"db\":2,\"value\":\"17\"}\n");
+  CHECK(mentions(cluster.kvctl({"import", url + "/17"}).err, "database 17 goes to database 0"));
+  CHECK(cluster.must({"get", "k"}) == "17");
 }
 
 TEST_CASE("a collection with an element that is too large stops an import from Redis, or is left out whole") {

@@ -82,7 +82,8 @@ Result<Exit> import_redis(Session& session, const std::string& address) {
   if (!redis) return redis.error();
 
   RedisSource::Options options{.database = url->database, .skip_oversized = args.has("--skip-oversized")};
-  if (args.has("--db")) options.into = session.database();
+  // As in release 1, a database that the address names goes to the one that kvctl works on.
+  if (args.has("--db") || url->database) options.into = session.database();
   if (args.has("--db") && !options.database) options.database = session.database();
   RedisSource source(*redis, options);
   const Result<std::uint64_t> found = source.survey();

@@ -62,6 +62,9 @@ Status RedisSource::find_databases(const std::string& info) {
     if (number) databases_.push_back(*number);
   }
   if (options_.database) {
+    if (options_.into == 0 && *options_.database != 0) {
+      warnings_.push_back(fmt::format("database {} goes to database 0; --db names another", *options_.database));
+    }
     for (const std::int64_t other : std::exchange(databases_, {*options_.database})) {
       if (other != *options_.database)
         warnings_.push_back(fmt::format("database {} has keys too, which were not asked for", other));
@@ -75,7 +78,7 @@ Status RedisSource::find_databases(const std::string& info) {
   for (const std::int64_t database : databases_) {
     if (options_.into || std::cmp_less(database, kDatabases)) continue;
     return invalid(
-        "{} has a database {}, and ringkv has only 0 to {}; import each by itself, as in redis://HOST/{} --db 0",
+        "{} has a database {}, and ringkv has only 0 to {}; import each by itself, as in redis://HOST/{} --db N",
         redis_.name(), database, kDatabases - 1, database);
   }
   return Status::ok();
