@@ -11,7 +11,8 @@ constexpr std::size_t kRecordOverhead = 32;
 
 void Key::touch() {
   if (std::exchange(changed_in_, transaction_->command_) != transaction_->command_) ++head_.revision;
-  const std::size_t bytes = kRecordOverhead + name_.size() + this->bytes().size();
+  // An entry may name it four times: in its record, an intent, and its old and new deadlines.
+  const std::size_t bytes = kRecordOverhead + 4 * name_.size() + this->bytes().size();
   account(std::exchange(head_bytes_, bytes), bytes);
 }
 

@@ -6,7 +6,8 @@
 namespace ringkv {
 namespace {
 
-constexpr std::size_t kMaxReadBytes = 256 * kMiB;  // Of the keys' own records, which it holds until it ends.
+constexpr std::size_t kMaxReadBytes = 256 * kMiB;   // Of the keys' own records, which it holds until it ends.
+constexpr std::size_t kMaxBytesOfAll = 192 * kMiB;  // That a shard's other requests may hold while one writes much.
 constexpr std::size_t kMaxPrefetchedBytes = 4 * kMiB, kMinPrefetchedBytes = 16 * kKiB;
 constexpr std::size_t kStepsPerBreath = 256;
 constexpr Duration kShortestTimeout = 500ms;
@@ -234,6 +235,12 @@ void Attempt::admit(const data::Key& key, std::size_t bytes) {
   const Position position = position_of(key.name());
   const Status room = admit_write(draft_.context, {position, bytes, key.grew(), is_here(position)});
   if (!room) throw data::Interrupted{room.error()};
+  // A small request can write much, and holds that while it waits for other arcs.
+  if (bytes < kMiB) return;
+  written_.reset();
+  if (draft_.commons.request_bytes > kMaxBytesOfAll)
+    throw data::Interrupted{{Cause::kOverloaded, "its request queue is full"}};
+  written_.emplace(draft_.commons.request_bytes, bytes);
 }
 
 void Attempt::vouch() {

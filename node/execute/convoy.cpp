@@ -70,6 +70,11 @@ void Convoy::drive() {
 
 void Convoy::take_group() {
   for (; queue_ && !queue_->empty() && group_.size() < kMaxGroup; queue_->pop_front()) {
+    // Or a key that is stuck would gather requests faster than it refuses them, until they filled the shard's queue.
+    if (draft_.context.now() >= queue_->front().arrived + kPatience) {
+      queue_->front().responder(Error{Cause::kOverloaded, "the requests before it on that key are held up"});
+      continue;
+    }
     // The retry of one that is in the group must find its receipt.
     const RequestId* id = id_of(queue_->front().message).first;
     const auto is_twin = [id](Request& other) {

@@ -7,7 +7,8 @@ namespace ringkv {
 namespace {
 
 constexpr Duration kWatchLife = 10min;
-constexpr std::size_t kMaxWatches = 4096;  // Of absent keys, in one arc.
+constexpr std::size_t kMaxWatches = 4096;           // Of absent keys, in one arc.
+constexpr std::size_t kMaxWatchedNameBytes = kKiB;  // A longer one goes by the floor.
 constexpr std::size_t kSlotOverhead = sizeof(Slot) + 160;
 constexpr std::size_t kPageOverhead = 160;
 // Up to this many pages are erased one by one, since each erased range slows RocksDB's reads for a while.
@@ -135,6 +136,7 @@ void Keyspace::drop_pages(const Slot& slot) {
 }
 
 void Keyspace::watch(const Slot& slot, Revision revision) {
+  if (slot.name->size() > kMaxWatchedNameBytes) return;
   const KeyName key{slot.database, *slot.name};
   const auto [watch, added] = watches_.insert_or_assign(key, Watch{slot.position, revision, replica_.context.now()});
   std::string value;

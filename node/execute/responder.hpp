@@ -28,6 +28,7 @@ class Responder {
   [[nodiscard]] bool has_lived() const { return lives_ > 0; }
 
   void operator()(Message answer) {
+    if (!reply_) return;  // It has been handed on.
     if (auto* error = std::get_if<Error>(&answer)) error->in_doubt = lives_ > 0;
     if (bool* single_life = lives_ > 1 ? single_life_of(answer) : nullptr) *single_life = false;
     std::exchange(reply_, nullptr)(header_, std::move(answer));

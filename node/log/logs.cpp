@@ -9,7 +9,9 @@
 namespace ringkv {
 namespace {
 
-constexpr Duration kApplyInterval = 1s;
+// The arcs apply in this many turns, since all at once would take the cores from requests for tens of milliseconds.
+constexpr std::size_t kApplyTurns = 16;
+constexpr Duration kApplyInterval = 1s;  // For all the turns.
 constexpr Duration kRecountInterval = 2s;
 
 Task<void> respond_with(Task<Message> work, Logs::Respond respond) {
@@ -34,7 +36,10 @@ Logs::Logs(const Context& context, Holdings holdings) : context_(context), tasks
       if (context.upgraded) to_upgrade_.push_back(segment.span());
     }
   }
-  context_.store.on_backlog(context.limits().apply_bytes, [this] { apply_all(); });
+  const std::size_t bytes_per_turn = context.limits().apply_bytes / kApplyTurns + 1;
+  context_.store.on_backlog(bytes_per_turn, [this, bytes_per_turn](std::size_t bytes) {
+    for (std::size_t turns = std::min(bytes / bytes_per_turn, kApplyTurns); turns > 0; --turns) apply_some();
+  });
   erase_upgraded();
   tasks_->scope.spawn(keep_counts());
 }
@@ -171,8 +176,10 @@ void Logs::tick() {
   for (auto& [arc, replica] : replicas_) {
     if (const TermPtr term = replica.term) disk.status ? term->tick() : term->end(disk.status.error());
   }
-  if (context_.now() < next_apply_) return;
-  apply_all();
+  next_apply_ = std::max(next_apply_, context_.now() - kApplyInterval / 4);
+  while (next_apply_ <= context_.now()) apply_some();
+  if (context_.now() < next_chores_) return;
+  next_chores_ = context_.now() + kApplyInterval;
   tasks_->snapshots.tick();
   erase_upgraded();
 }
@@ -185,13 +192,18 @@ void Logs::note_restart(NodeId node) {
 }
 
 // Late and in bulk, so that the keys can be sorted and what has been overwritten never reaches the engine.
-void Logs::apply_all() {
-  next_apply_ = context_.now() + kApplyInterval;
-  std::int64_t keys = 0;
-  for (auto& [arc, replica] : replicas_) {
+void Logs::apply_some() {
+  next_apply_ = std::min(next_apply_, context_.now()) + kApplyInterval / kApplyTurns;
+  const std::size_t turn = apply_turns_++ % kApplyTurns;
+  for (std::size_t i = 0; auto& [arc, replica] : replicas_) {
+    if (i++ % kApplyTurns != turn) continue;
     replica.trim();
     if (!replica.frozen) replica.history.merge(replica.quorum.spans);
     replica.apply();
+  }
+  if (turn != 0) return;
+  std::int64_t keys = 0;
+  for (const auto& [arc, replica] : replicas_) {
     for (const Segment& segment : replica.history.segments)
       keys += std::max<std::int64_t>(segment.marks.keys.total(), 0);
   }

@@ -56,7 +56,7 @@ class Logs {
   Task<Message> look(Replica& replica, Message request);
   void begin_catching_up(Replica& replica, NodeId source, CatchUp::Purpose purpose);
   Task<void> follow(Replica& replica, Claim claim, NodeId source, CatchUp::Purpose purpose);
-  void apply_all();
+  void apply_some();
   void enforce_bound();
   Task<void> keep_counts();
   void erase_upgraded();
@@ -68,7 +68,8 @@ class Logs {
                    begin_catching_up(replica, source, CatchUp::Purpose::kReload);
                  }};
   std::optional<Tasks> tasks_;
-  Instant next_apply_;
+  Instant next_apply_, next_chores_;
+  std::size_t apply_turns_ = 0;
   std::vector<Span> to_upgrade_;
 };
 

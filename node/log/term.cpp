@@ -146,6 +146,13 @@ void Term::end(Error why) {
 
 void Term::tick() {
   const Instant now = context_.now();
+  // The quorum may need a voter that is copying a snapshot, and under a new ballot it would have to begin again.
+  const auto copies = [this](const Follower& each) {
+    return each.state == State::kBehind && !each.failure && replica.quorum.votes(each.node);
+  };
+  if (now < replica.held_until && std::ranges::any_of(followers, copies)) {
+    commit_due_ = std::max(commit_due_, now + kRoundTimeout);
+  }
   if (committed_ < head_ && now > commit_due_) {
     reached(Path::kTermStalled);
     return end(no_quorum([](const Term& term, const Follower& each) { return each.head <= term.committed_; }));

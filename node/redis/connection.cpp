@@ -227,8 +227,8 @@ void Connection::throttle() {
 }
 
 void Connection::account() {
-  const std::size_t queued =
-      session_.subscriptions.bytes + (session_.transaction ? session_.transaction->held_bytes() : 0);
+  const std::size_t queued = session_.subscriptions.bytes + session_.watches.bytes +
+                             (session_.transaction ? session_.transaction->held_bytes() : 0);
   const std::size_t held =
       stream_ ? input_.size() + parser_.held_bytes() + queued + pipeline_.held_bytes() + stream_->unsent_bytes() : 0;
   const std::size_t before = std::exchange(held_bytes_, held);

@@ -18,6 +18,7 @@ struct Solo {
 
 struct Watches {
   std::vector<Watched> keys;
+  std::size_t bytes = 0;
   bool failed = false;  // One could not be read, so nobody can say that it is unchanged.
 };
 

@@ -40,7 +40,7 @@ Task<void> Store::journaled() {
   co_await done.next();
 }
 
-void Store::on_backlog(std::size_t bytes, Job job) {
+void Store::on_backlog(std::size_t bytes, std::function<void(std::size_t)> job) {
   max_backlog_ = bytes;
   on_backlog_ = std::move(job);
 }
@@ -64,8 +64,7 @@ void Store::write_batch() {
     if (writing_) write_batch();
     for (const Job& job : done) job();
     if (backlog_ < max_backlog_ || !on_backlog_) return;
-    backlog_ = 0;
-    on_backlog_();
+    on_backlog_(std::exchange(backlog_, 0));
   });
 }
 

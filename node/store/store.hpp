@@ -27,7 +27,7 @@ class Store {
   [[nodiscard]] std::uint64_t written_batch() const { return written_batch_; }
 
   // Calls back each time that another `bytes` of entries have been written.
-  void on_backlog(std::size_t bytes, Job job);
+  void on_backlog(std::size_t bytes, std::function<void(std::size_t journaled)> job);
 
   // Changes the records, after the changes before it.
   void apply(Disk::Work work, std::size_t bytes, Job done) { records_.insist(std::move(work), bytes, std::move(done)); }
@@ -84,7 +84,7 @@ class Store {
   std::uint64_t next_batch_ = 1, written_batch_ = 0;
   bool writing_ = false;
   std::size_t backlog_ = 0, max_backlog_ = 0;
-  Job on_backlog_;
+  std::function<void(std::size_t)> on_backlog_;
   std::size_t reads_ = 0;
   Instant last_read_, next_complaint_;
 };

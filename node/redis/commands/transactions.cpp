@@ -7,6 +7,7 @@ namespace ringkv::redis::commands {
 namespace {
 
 constexpr std::size_t kMaxWatched = 65'536;  // Keys, by one connection.
+constexpr std::size_t kMaxWatchedBytes = 8 * kMiB;
 
 }  // namespace
 
@@ -21,8 +22,10 @@ Task<void> watch(Session& session, Args args) {
     if (known.insert(key).second) request.to_watch.push_back(std::move(key));
   }
   Result<Transacted> found = Transacted{};
-  if (known.size() > kMaxWatched) {
-    found = Error{Cause::kInvalid, "a connection can watch at most 65,536 keys"};
+  std::size_t bytes = 0;
+  for (const KeyName& key : known) bytes += key.name.size();
+  if (known.size() > kMaxWatched || bytes > kMaxWatchedBytes) {
+    found = Error{Cause::kInvalid, "a connection can watch at most 65,536 keys, or 8 MiB of them"};
   } else if (!request.to_watch.empty()) {
     found = co_await session.service.router.transact(request);
   }
@@ -30,6 +33,7 @@ Task<void> watch(Session& session, Args args) {
   if (!found) co_return session.out.error(error_reply(found.error()));
   for (std::size_t i = 0; i < request.to_watch.size(); ++i)
     watched.push_back({std::move(request.to_watch[i]), found->revisions.at(i)});
+  session.watches.bytes = bytes + known.size() * sizeof(Watched);
   session.out.ok();
 }
 
