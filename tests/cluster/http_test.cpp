@@ -1,5 +1,6 @@
 #include <nlohmann/json.hpp>
 
+#include "ringkv/client.hpp"
 #include "tests/cluster/support/checks.hpp"
 #include "tests/support/catch.hpp"
 #include "tests/support/socket.hpp"
@@ -54,7 +55,8 @@ class Browser {
 TEST_CASE("the metrics count requests, errors, syncs and streaming, and a name stays text in them") {
   Cluster cluster({.nodes = 1});
   const NodeProcess& first = cluster.node(1);
-  fill(cluster, 100);
+  Client client({cluster.addresses(), 30s});
+  for (int i = 0; i < 100; ++i) REQUIRE(client.put("key:" + std::to_string(i), std::string(100, 'v')));
   CHECK(first.metric(R"(ringkv_request_duration_seconds_count{kind="mutation"})") >= 100);
   CHECK(first.metric(R"(ringkv_request_duration_seconds_count{kind="get"})") == 0);
   CHECK(first.metric("ringkv_disk_sync_duration_seconds_count") > 0);
