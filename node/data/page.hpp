@@ -49,7 +49,7 @@ inline std::uint64_t take_varint(std::string_view& in) {
 }
 
 inline std::string_view take_bytes(std::string_view& in, std::size_t count) {
-  const std::string_view bytes(in.data(), std::min(count, in.size()));
+  const std::string_view bytes = in.substr(0, count);
   in.remove_prefix(bytes.size());
   return bytes;
 }
@@ -67,7 +67,7 @@ inline Field take_field(std::string_view& in) {
   const bool large = header % 2 == 1;
   const PageId page = large ? take_varint(in) : 0;
   const std::string_view prefix = take_bytes(in, large ? kPrefixBytes : header / 2);
-  return {{start, in.data()}, prefix, header / 2, page};
+  return {{start, in.begin()}, prefix, header / 2, page};
 }
 
 struct Child {
@@ -91,7 +91,7 @@ inline Cell cell_at(std::string_view node, std::size_t offset) {
   const char* start = node.data();
   const Field key = take_field(node);
   const Field value = take_field(node);
-  return {{start, node.data()}, key, value};
+  return {{start, node.begin()}, key, value};
 }
 
 inline bool is_leaf(std::string_view node) { return node.empty() || node.front() == 0; }

@@ -67,7 +67,7 @@ Status back_up_to_output(Session& session, BackupRun& run) {
     out.write(bytes);
     return out.flush();
   };
-  const Status status = write_backup(session, sink, run);
+  Status status = write_backup(session, sink, run);
   if (!run.lost_instant) return status;
   return Error{status.error().cause, status.error().message + "; what was written is no whole backup, so run it again"};
 }
