@@ -80,8 +80,7 @@ void pack_top(lua_State* lua, Packer& packer, int depth) {
   const int type = lua_type(lua, -1);
   if (type == LUA_TSTRING) {
     const std::string_view text = check_text(lua, -1);
-    const auto size = static_cast<std::uint32_t>(text.size());
-    packer.pack_str(size).pack_str_body(text.data(), size);
+    packer.pack_str(text.size()).pack_str_body(text.data(), text.size());
   } else if (type == LUA_TNUMBER) {
     pack_number(packer, lua_tonumber(lua, -1));
   } else if (type == LUA_TBOOLEAN) {

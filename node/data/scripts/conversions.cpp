@@ -1,7 +1,8 @@
 #include <algorithm>
 #include <charconv>
-#include <cstdlib>
+#include <cmath>
 
+#include "node/data/numbers.hpp"
 #include "node/data/scripts/libraries.hpp"
 
 // Replies as Lua values, and Lua values as replies, by Redis's rules.
@@ -204,7 +205,7 @@ void push_reply(lua_State* lua, std::string_view& bytes) {
     case '=': return conversions::push_verbatim(lua, conversions::take_line(bytes, number));
     case '-': return push_error_reply(lua, line);
     case '+': push_text(lua, line); return conversions::wrap(lua, "ok");
-    case ',': lua_pushnumber(lua, std::strtod(line.data(), nullptr)); return conversions::wrap(lua, "double");
+    case ',': lua_pushnumber(lua, parse_double(line).value_or(NAN)); return conversions::wrap(lua, "double");
     default: return lua_pushnil(lua);
   }
 }

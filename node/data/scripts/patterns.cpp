@@ -270,7 +270,8 @@ int match_first(lua_State* lua) { return search(lua, false); }
 
 int find_first(lua_State* lua) {
   const std::string_view text = check_text(lua, 1), wanted = check_text(lua, 2);
-  if (lua_toboolean(lua, 4) == 0 && std::strpbrk(wanted.data(), "^$*+?.([%-") != nullptr) return search(lua, true);
+  if (lua_toboolean(lua, 4) == 0 && std::strpbrk(lua_tostring(lua, 2), "^$*+?.([%-") != nullptr)
+    return search(lua, true);
   const std::string_view rest = text.substr(start_argument(lua, text));
   const void* found = memmem(rest.data(), rest.size(), wanted.data(), wanted.size());
   const std::size_t at = found != nullptr ? static_cast<const char*>(found) - text.data() : text.size();

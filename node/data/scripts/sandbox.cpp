@@ -77,7 +77,7 @@ int loaded(lua_State* lua, std::string_view code, const char* name) {
 
 int load_string(lua_State* lua) {
   const std::string_view code = check_text(lua, 1);
-  return loaded(lua, code, luaL_optstring(lua, 2, code.data()));
+  return loaded(lua, code, luaL_optstring(lua, 2, lua_tostring(lua, 1)));
 }
 
 // Reads all the pieces first, since Lua's parser is not safe from a reader that collects garbage.
