@@ -55,7 +55,6 @@ class RocksBulk final : public Bulk {
     // With a snapshot open, files that overlap go to the top level, and RocksDB reads no damaged table to place them.
     const rocksdb::ManagedSnapshot open_snapshot(&target_.db);
     const rocksdb::Status ingested = target_.db.IngestExternalFile(target_.family, files, options);
-    if (!ingested.ok()) target_.db.Resume().PermitUncheckedError();
     return status_of(ingested);
   }
 

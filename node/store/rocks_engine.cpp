@@ -37,6 +37,7 @@ namespace {
 constexpr std::array kFamilies{"default", "meta", "state"};
 // Each group commit asks for the space, and the answer costs system calls.
 constexpr Duration kMeasureInterval = 5ms;
+constexpr std::uint64_t kFlushesPerCompaction = 4;
 constexpr Duration kResumeInterval = 250ms;
 constexpr double kIndexShareOfCache = 0.75;  // That values cannot push indexes and filters out of.
 
@@ -99,6 +100,7 @@ rocksdb::Options tuned(const RocksOptions& given, std::uint64_t capacity) {
   options.max_compaction_bytes = 8 * flush_bytes;
   options.max_manifest_file_size = flush_bytes;
   options.max_write_buffer_number = 3;
+  options.level0_file_num_compaction_trigger = kFlushesPerCompaction;
   options.max_total_wal_size = 4 * options.write_buffer_size;
   options.memtable_whole_key_filtering = true;
   options.memtable_prefix_bloom_size_ratio = 0.02;
@@ -220,14 +222,20 @@ class RocksEngine final : public Engine {
     if (now - measured_at_ < kMeasureInterval) return space_;
     measured_at_ = now;
     DiskSpace disk = volume_.measure();
-    volume_.trim_ballast(disk, mishaps_->stopped);
     std::uint64_t tables = 0, unflushed = 0;
     db_->GetAggregatedIntProperty(rocksdb::DB::Properties::kLiveSstFilesSize, &tables);
     db_->GetAggregatedIntProperty(rocksdb::DB::Properties::kCurSizeAllMemTables, &unflushed);
     disk.scratch = std::max(files_->GetTotalSize(), tables) - tables;
     disk.journal = journal_->untrimmed_bytes();
     disk.data = tables + std::min(unflushed, disk.journal);
+    // Flushes that have piled up are yet to be stored again too, all in one compaction, which no option bounds.
+    const std::uint64_t piled_up = piled_up_bytes(disk.capacity);
+    disk.journal += piled_up;
     disk.full = space::is_full(disk, space_.full);
+    // The policy counts on the ballast, so it must be gone before this node's own writes come to need it.
+    volume_.trim_ballast(
+        {.capacity = disk.capacity, .available = disk.available - std::min(disk.available, disk.journal)},
+        mishaps_->stopped || piled_up > 0 || disk.scratch > 0);
     return space_ = disk;
   }
 
@@ -267,6 +275,28 @@ class RocksEngine final : public Engine {
     cursor->Seek(from);
     while (cursor->Valid() && visit(cursor->key().ToStringView(), cursor->value().ToStringView())) cursor->Next();
     return after_read(cursor->status());
+  }
+
+  bool is_compacting() const {
+    std::uint64_t running = 0;
+    return db_->GetIntProperty(rocksdb::DB::Properties::kNumRunningCompactions, &running) && running > 0;
+  }
+
+  std::uint64_t files_at(int level) const {
+    std::string text;
+    const std::string property = rocksdb::DB::Properties::kNumFilesAtLevelPrefix + std::to_string(level);
+    return db_->GetProperty(family(Space::kState), property, &text) ? std::stoull(text) : 0;
+  }
+
+  // About what the next compaction of level 0 will write, if it or the level below is past its size. So this passes.
+  std::uint64_t piled_up_bytes(std::uint64_t capacity) const {
+    if (damaged_) return 0;
+    const std::uint64_t flushes = files_at(0), flush_bytes = space::flush_bytes(capacity);
+    std::uint64_t below = 0;
+    for (int level = 1; below == 0 && level + 1 < db_->NumberLevels(); ++level)
+      below = files_at(level) * flush_bytes / 2;
+    if (flushes < kFlushesPerCompaction && (below <= 8 * flush_bytes || !is_compacting())) return 0;
+    return flushes * write_buffer_bytes_ + std::max(below, 4 * flush_bytes);
   }
 
   Status after_read(const rocksdb::Status& status) {
@@ -335,6 +365,7 @@ class RocksEngine final : public Engine {
   std::unique_ptr<rocksdb::DB> db_;
   std::shared_ptr<rocksdb::SstFileManager> files_;
   Families families_;
+  std::uint64_t write_buffer_bytes_ = db_->GetOptions().write_buffer_size;
   std::unique_ptr<Journal> journal_;
   std::atomic<bool> damaged_ = false, needs_reopening_ = false;
   std::atomic<std::uint64_t> bulks_ = 0;
