@@ -119,6 +119,8 @@ Task<void> Gossiper::prove() {
   if (!saving_) co_return;
   standing_.directory.own_card().unproven = false;
   update_view();
+  // Those that restarted with it may be at new addresses, which their cards could not tell while unproven.
+  for (const std::string& seed : seeds_) scope_.spawn(visit_seed(seed));
   co_await broadcast(nullptr);
 }
 
