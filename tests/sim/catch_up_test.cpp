@@ -143,6 +143,24 @@ TEST_CASE("A node that is away past the log's bound catches up by snapshot, whil
   CHECK_THAT(scene.problems(), Equals(""));
 }
 
+TEST_CASE("With one voter dead, another whose snapshot outlasts a round catches up, and the arc serves again") {
+  Scene scene({.limits = {.chunk_bytes = 300, .log_bytes = 2000}});
+  scene.c.kill();
+  for (int i = 0; i < 300; ++i) scene.put(fmt::format("{}{}", kKey, i), "value");
+  scene.settle();
+  scene.b.kill();
+  scene.c.disk.health.lag = {100ms};
+  scene.c.start();
+  const Instant began = scene.world.now();
+  while (!scene.attempt(kKey, Operation::incr())) REQUIRE(scene.world.now() < began + 1min);
+  CHECK(scene.world.now() > began + 4s);
+  CHECK(scene.world.tally[Path::kSnapshotInstalled] > 0);
+  scene.c.disk.health = {};
+  scene.b.start();
+  scene.wait(3);
+  CHECK_THAT(scene.problems(), Equals(""));
+}
+
 TEST_CASE("A node that is far behind leaves the takeover to one that is not") {
   Scene scene({.nodes = 5, .replicas = 5, .limits = {.log_bytes = 2000}});
   scene.b.kill();

@@ -102,6 +102,25 @@ TEST_CASE("A retry that comes just as its receipt is forgotten is refused, and n
   CHECK(scene.get(kKey) == "1");
 }
 
+TEST_CASE("A retry whose term ends while its receipt is read from the disk is answered, and not applied again") {
+  Scene scene;
+  const Execute request = an_increment(scene, kKey);
+  const Outcome first = deliver(scene, request);
+  // Twice, since the shard's tick may clear the term away before the read ends.
+  scene.world.run_for(GENERATE(3000ms, 3050ms));
+  scene.a.disk.health = {.lag = {20ms}, .cache_hit_chance = 0};
+  std::optional<Message> answer;
+  scene.router().peers().call(scene.a.id(), request, 10s, [&](Message message) { answer = std::move(message); });
+  scene.world.run_for(1ms);
+  REQUIRE_FALSE(answer);
+  std::ignore = scene.attempt_at(scene.b, kNeighbour, Operation::get());
+  scene.until("it answers", [&] { return answer.has_value(); });
+  CHECK(std::holds_alternative<Error>(*answer));
+  scene.settle();
+  CHECK(deliver(scene, request) == first);
+  CHECK(scene.get(kKey) == "1");
+}
+
 // The router gives a request a new id only if every answer says that it had a single life.
 TEST_CASE("A replica whose forward may have taken effect says so when it then refuses the id") {
   Scene scene({.limits = {.receipts = 1}});

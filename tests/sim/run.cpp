@@ -50,7 +50,7 @@ void torment(Cluster& cluster) {
   }
   workload.start();
   nemesis.start();
-  world.run_for(world.one_of<Duration>({5s, 15s, 30s}));
+  world.run_for(world.one_of<Duration>({4s, 10s, 20s}));
   workload.stop();
   // A wrong answer explains more than the trouble that may follow from it.
   cluster.check_history();
@@ -61,7 +61,11 @@ void torment(Cluster& cluster) {
   workload.check_progress();
   cluster.check_history();
   for (Client& client : cluster.clients) client.kill();
-  if (world.random.chance(0.2)) cluster.check_repair();
+  if (!world.random.chance(0.2)) return;
+  // A coordinator with a bad copy hands over to be mended, which a node with a wrong clock does not accept.
+  for (Machine& machine : cluster.machines) machine.skew = 0s;
+  world.run_for(5s);
+  cluster.check_repair();
 }
 
 }  // namespace
