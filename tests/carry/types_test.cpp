@@ -56,10 +56,10 @@ TEST_CASE("export writes the manual's rows, and a table refuses by name what it 
       R"({"key":"list","db":2,"type":"list","value":["b","a"]})",
       R"({"key":"set","type":"set","value_base64":["/w=="]})",
       R"({"key":"zset","type":"zset","value":{"ann":0.1,"bob":"inf"}})",
-      R"({"key":"stream","type":"stream","value":{"entries":[{"id":"1-0","fields":{"n":"1"}}],)"
-      R"("last_id":"2-0","entries_added":2,"max_deleted_id":"2-0","groups":[{"name":"g","last_id":"2-0"}],)"
-      R"("consumers":[{"group":"g","name":"c","seen_at_ms":5}],)"
-      R"("pending":[{"group":"g","id":"2-0","consumer":"c","delivered_at_ms":4,"deliveries":3}]}})",
+      (R"({"key":"stream","type":"stream","value":{"entries":[{"id":"1-0","fields":{"n":"1"}}],)"
+       R"("last_id":"2-0","entries_added":2,"max_deleted_id":"2-0","groups":[{"name":"g","last_id":"2-0"}],)"
+       R"("consumers":[{"group":"g","name":"c","seen_at_ms":5}],)"
+       R"("pending":[{"group":"g","id":"2-0","consumer":"c","delivered_at_ms":4,"deliveries":3}]}})"),
       R"({"key":"text","db":3,"value":"v"})"};
   for (const std::string& row : rows) {
     cluster.must({"import", "-"}, row);

@@ -101,8 +101,8 @@ Family stream_family() {
       "XAUTOCLAIM <key> <group> <consumer> <min-idle> <first-id> <autoclaim-option>? <autoclaim-option>?",
       "XINFO STREAM <key>", "XINFO STREAM <key> FULL <entry-count>?", "XINFO GROUPS <key>",
       "XINFO CONSUMERS <key> <group>", "XINFO HELP ; XGROUP HELP",
-      "!XADD loose * <entry> ; XADD loose MAXLEN ~ <count> <trim-limit>? * <entry> ; "
-      "XTRIM loose MINID ~ <id> <trim-limit>? ; !DEL loose"},
+      ("!XADD loose * <entry> ; XADD loose MAXLEN ~ <count> <trim-limit>? * <entry> ; "
+       "XTRIM loose MINID ~ <id> <trim-limit>? ; !DEL loose")},
     .dump = "XINFO STREAM <key> FULL COUNT 0",
     .depth = {{add_deep + " ; XGROUP CREATE deep <group> 0 ; XREADGROUP GROUP <group> <consumer> COUNT 150 STREAMS deep >"},
               {"XTRIM deep MAXLEN <fewer>", "XDEL deep <id>*50 ; XACK deep <group> <id>*100",
