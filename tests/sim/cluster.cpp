@@ -103,6 +103,12 @@ void Cluster::check_exit(const Machine& machine) {
   }
 }
 
+void Cluster::set_clocks_right() {
+  bool changed = false;
+  for (Machine& machine : machines) changed |= std::exchange(machine.skew, 0s) != 0s;
+  if (changed) world.run_for(5s);
+}
+
 void Cluster::check_convergence() {
   Router& router = connect().router();
   for (const Instant deadline = world.now() + kTimeToConverge;; world.run_for(1s)) {

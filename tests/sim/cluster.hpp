@@ -56,6 +56,9 @@ class Cluster {
     return result;
   }
 
+  // And waits until the nodes have noticed. One whose clock is wrong coordinates nothing.
+  void set_clocks_right();
+
   // The replicas become equal with no repair by an operator.
   void check_convergence();
   // No lock, intent or decision remains, and no page that belongs to no key.

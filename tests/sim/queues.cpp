@@ -94,7 +94,9 @@ void Queues::check_wake_up(Duration limit) {
   const std::uint64_t lapses = world_.tally[Path::kTurnLapsed];
   std::ignore = cluster_.require("a push", push(*clients_.back()));
   const bool drained = world_.run_until([&] { return waiting_jobs() == lost; }, limit);
-  if (!drained || world_.tally[Path::kTurnLapsed] > lapses) world_.fail("with no faults left, a wake-up was lost");
+  // Over slow links a worker that was woken can take longer than its turn.
+  const bool lapsed = world_.tally[Path::kTurnLapsed] > lapses && cluster_.fabric.weather.latency <= 1ms;
+  if (!drained || lapsed) world_.fail("with no faults left, a wake-up was lost");
 }
 
 void Queues::check() {
@@ -116,6 +118,7 @@ void Queues::check() {
   if (waiting_jobs() > lost_pops_) {
     world_.fail(fmt::format("{} jobs are lost, and only {} pops were unanswered", waiting_jobs(), lost_pops_));
   }
+  cluster_.set_clocks_right();
   for (int i = 0; i < 5; ++i) check_wake_up(200ms + 200 * cluster_.fabric.weather.latency);
   for (Client* client : clients_) client->kill();
 }

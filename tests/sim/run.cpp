@@ -63,8 +63,7 @@ void torment(Cluster& cluster) {
   for (Client& client : cluster.clients) client.kill();
   if (!world.random.chance(0.2)) return;
   // A coordinator with a bad copy hands over to be mended, which a node with a wrong clock does not accept.
-  for (Machine& machine : cluster.machines) machine.skew = 0s;
-  world.run_for(5s);
+  cluster.set_clocks_right();
   cluster.check_repair();
 }
 
