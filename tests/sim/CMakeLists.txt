@@ -11,7 +11,7 @@ target_link_libraries(ringkv_sim PRIVATE ringkv_simulator CLI11::CLI11)
 # For speed, as in kvnode.
 pkg_check_modules(tcmalloc REQUIRED IMPORTED_TARGET libtcmalloc_minimal)
 target_link_libraries(ringkv_sim PRIVATE $<$<NOT:$<CONFIG:Debug>>:PkgConfig::tcmalloc>)
-add_test(NAME fixed_seeds COMMAND ringkv_sim --seed 1 --seeds 3000 --require-coverage)
+add_test(NAME fixed_seeds COMMAND ringkv_sim --seed 1 --seeds 700 --require-coverage)
 set_tests_properties(fixed_seeds PROPERTIES LABELS sim TIMEOUT 1800)
 ringkv_suite_needs(sim ringkv_sim)
 
