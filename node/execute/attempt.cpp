@@ -46,6 +46,7 @@ Attempt::Attempt(const Home& home, Instant deadline)
 
 Attempt::~Attempt() {
   draft_.locks.release(holder_);
+  if (home_.decisions.vouching.erase(vouching_) > 0) draft_.changed.notify();
   if (!party_ || decided_) return;
   std::vector<Position> holding;
   for (const auto& [arc, other] : others_) {
@@ -267,16 +268,24 @@ void Attempt::vouch() {
     vouch->second.grows |= key.grew();
     intents_.push_back(position);
   }
-  if (writes) vouching_.emplace(home_.decisions.vouching, 1, &draft_.changed);
-  std::vector<Task<Message>> asks;
-  for (auto& [arc, vouch] : vouches) {
-    others_.at(arc).released = vouch.writes.empty();
-    const Duration limit = timeout() + transfer_time(transaction.written_bytes());
-    if (vouch.writes.empty() && !obeys(Rule::kT2)) continue;
-    asks.push_back(draft_.commons.router.ask(std::move(vouch), limit));
-  }
-  for (const Message& answer : await(gather(std::move(asks)))) {
-    if (!std::holds_alternative<Done>(answer)) throw data::Interrupted{{Cause::kPreempted, error_of(answer).message}};
+  if (writes) home_.decisions.vouching.insert(vouching_ = ++home_.decisions.last_vouching);
+  // An arc that is only read lets go as it vouches. By then the intents must stand, since a scan waits for no lock.
+  for (const bool written : {true, false}) {
+    std::vector<Task<Message>> asks;
+    for (auto each = vouches.begin(); each != vouches.end();) {
+      if (written && each->second.writes.empty()) {
+        ++each;
+        continue;
+      }
+      others_.at(each->first).released = !written;
+      Vouch vouch = std::move(vouches.extract(each++).mapped());
+      const Duration limit = timeout() + transfer_time(transaction.written_bytes());
+      if (written || obeys(Rule::kT2)) asks.push_back(draft_.commons.router.ask(std::move(vouch), limit));
+    }
+    if (asks.empty()) continue;
+    for (const Message& answer : await(gather(std::move(asks)))) {
+      if (!std::holds_alternative<Done>(answer)) throw data::Interrupted{{Cause::kPreempted, error_of(answer).message}};
+    }
   }
 }
 

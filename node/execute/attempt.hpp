@@ -122,7 +122,8 @@ class Attempt final : public data::Source {
   std::map<Target, std::optional<data::Head>> other_keys_;  // All that it has locked there.
   std::optional<Target> refused_;
   std::size_t read_bytes_ = 0, steps_ = 0;
-  std::optional<Charge> vouching_, written_;
+  std::optional<Charge> written_;
+  std::uint64_t vouching_ = 0;  // Its number in Decisions::vouching.
   std::vector<Position> intents_;
   bool decided_ = false;
 };

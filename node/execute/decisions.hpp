@@ -26,7 +26,9 @@ class Decisions {
   void answer(const Inquire& question, Responder responder);
   [[nodiscard]] bool idle() const { return running_.empty() && decided_.empty(); }
 
-  std::size_t vouching = 0;  // Attempts that have asked for intents, and not ended.
+  // The attempts that write, from when they ask other arcs to vouch until they end, numbered in order.
+  std::set<std::uint64_t> vouching;
+  std::uint64_t last_vouching = 0;
 
  private:
   Task<void> spread(std::string record_key, std::uint64_t attempt, std::vector<Position> intents);

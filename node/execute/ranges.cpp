@@ -34,10 +34,20 @@ Task<void> Ranges::serve(Message request, Responder responder) {
   responder(co_await read(std::move(request)));
 }
 
+// T7. An attempt's writes at its home have no intent, and others may already have changed what it read elsewhere.
+Task<Status> Ranges::wait_for_decisions() {
+  const auto decided = [this, last = decisions_.last_vouching] {
+    return decisions_.vouching.empty() || *decisions_.vouching.begin() > last || draft_.ended() || !obeys(Rule::kT7);
+  };
+  const bool in_time = co_await draft_.changed.until(decided, draft_.context.now() + kRoundTimeout);
+  co_return in_time ? Status::ok() : Error{Cause::kOverloaded, "a transaction in that arc is waiting to be decided"};
+}
+
 Task<Message> Ranges::read(Message request) {
   auto* page = std::get_if<Scan>(&request);
   auto* repair = std::get_if<Repair>(&request);
   Status status = co_await participant_.wait_for_intents();
+  if (status) status = co_await wait_for_decisions();
   if (status && page == nullptr && (repair == nullptr || !repair->check_only)) status = co_await expirer_.expire_due();
   if (status) status = co_await draft_.barrier();
   if (status) status = co_await draft_.settle();
@@ -105,7 +115,7 @@ Task<Status> Ranges::stop_writes(Instant deadline) {
     co_return Error{Cause::kOverloaded, "a backup or a flush has the arc"};
   draft_.set_access(Draft::Access::kReaders);
   const auto is_still = [this] {
-    return (decisions_.vouching == 0 && !participant_.has_intents()) || draft_.ended() || !obeys(Rule::kT7);
+    return (decisions_.vouching.empty() && !participant_.has_intents()) || draft_.ended() || !obeys(Rule::kT7);
   };
   const bool still = co_await draft_.changed.until(is_still, deadline);
   if (still && !draft_.ended()) co_return Status::ok();

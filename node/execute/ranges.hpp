@@ -30,6 +30,7 @@ class Ranges {
   };
 
   Task<void> serve(Message request, Responder responder);
+  Task<Status> wait_for_decisions();
   Task<Message> read(Message request);
   Task<Result<Page>> scan(Scan request);
   Task<Result<Counted>> count(Span span);

@@ -321,6 +321,27 @@ TEST_CASE("T7: a scan or a backup does not miss an intent, and a flush is not un
   check_needed(Rule::kT7, {.nodes = 5}, schedule, kNotSerializable);
 }
 
+TEST_CASE("T7: a scan does not miss a write whose transaction has let go of what it read") {
+  const auto schedule = [](Scene& scene) {
+    const TwoArcs keys(scene);
+    scene.commit({{appends(keys.home), appends(keys.away)}});
+    scene.settle();
+    scene.fabric.script = all_to<Done>(keys.home_owner, Fate::kHold);
+    scene.begin(scene.ledger.run(scene.client(), {{appends(keys.home), reads(keys.away)}}));
+    scene.world.run_for(10ms);
+    scene.commit({{appends(keys.away)}});
+    scene.world.run_for(1ms);
+    scene.world.after(30ms, [&scene] {
+      scene.fabric.script = nullptr;
+      scene.fabric.release();
+    });
+    CHECK(scene.await(scene.ledger.scan(scene.client(), keys.home, 1)));
+    scene.settle();
+    scene.read_ledger();
+  };
+  check_needed(Rule::kT7, {.nodes = 5}, schedule, kNotSerializable);
+}
+
 TEST_CASE("R6: a late duplicate of an incr does not count") {
   check_needed(Rule::kR6, {}, [](Scene& scene) {
     leave_a_duplicate(scene, Operation::incr());
