@@ -67,7 +67,7 @@ std::vector<prometheus::MetricFamily> readings(const Snapshot& snapshot, const s
   };
   for (const Event& event : kEvents) counter(event.name, event.help, times_reached(event.path));
   const Description& node = snapshot.node;
-  counter("ringkv_streamed_in_keys_total", "Records received for moving arcs.", node.streamed_in_keys);
+  counter("ringkv_streamed_in_keys_total", "Keys received for moving arcs.", node.streamed_in_keys);
   counter("ringkv_streamed_in_bytes_total", "Their keys and values.", node.streamed_in_bytes);
   gauge("ringkv_ready", "Whether this node serves.", static_cast<bool>(snapshot.ready));
   gauge("ringkv_arcs_to_upgrade", "Arcs that still wait for their records of format 1.", node.arcs_to_upgrade);

@@ -190,7 +190,7 @@ std::vector<Command> cluster_commands() {
       {.name = "cluster set",
        .summary = "Change a setting of the whole cluster",
        .options = {{.name = "NAME",
-                    .help = "replicas, evict-after, purge-after or stream-rate",
+                    .help = "replicas, evict-after or stream-rate; purge-after has no effect",
                     .check = one_of({"replicas", "evict-after", "purge-after", "stream-rate"}),
                     .required = true},
                    {.name = "VALUE", .help = "A count, a duration or bytes a second per node", .required = true}},
