@@ -45,6 +45,7 @@ export TSAN_OPTIONS="suppressions='$root/tests/tsan.supp' suppress_equal_address
 run_ctest() { exec ctest --test-dir "$directory" --output-on-failure --no-tests=error "$@"; }
 
 "$root/cluster-configs/install-packages.sh" build test
+[[ $preset != asan ]] || "$root/cluster-configs/install-packages.sh" lint # For clang.
 
 if (($# == 0)); then
   directory=$(build)

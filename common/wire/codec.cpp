@@ -22,7 +22,7 @@ const T& as(const Message& message) {
 }
 template <class T>
 T& as(Message& message) {
-  return message.emplace<T>();
+  return std::get<T>(message = T{});
 }
 
 // Whether the side that is being copied from holds that kind.

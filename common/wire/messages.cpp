@@ -5,9 +5,15 @@ namespace ringkv {
 Message::Message() = default;
 Message::Message(const Message& other) = default;
 Message::Message(Message&& other) noexcept = default;
-Message& Message::operator=(const Message& other) = default;
-Message& Message::operator=(Message&& other) noexcept = default;
 Message::~Message() = default;
+
+// The variant's own assignments take longer to compile than all the rest of this file.
+Message& Message::operator=(Message&& other) noexcept {
+  if (this == &other) return *this;
+  std::destroy_at(this);
+  return *std::construct_at(this, std::move(other));
+}
+Message& Message::operator=(const Message& other) { return this == &other ? *this : *this = Message(other); }
 
 Error error_of(const Message& message) {
   if (const auto* error = std::get_if<Error>(&message)) return *error;

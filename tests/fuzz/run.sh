@@ -7,7 +7,7 @@ cd "$(dirname "$(readlink -f "$0")")/../.."
 limit=(-seed=1 -runs=20000)
 if (($# > 0)); then limit=(-max_total_time="$1"); fi
 cluster-configs/install-packages.sh build test lint
-build=$(cluster-configs/build.sh fuzz ringkv_fuzz)
+build=$(cluster-configs/build.sh asan ringkv_fuzz)
 
 declare -A fuzzers
 for target in frames effects journal resp replies imports backups struct cmsgpack; do
