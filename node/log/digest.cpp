@@ -55,6 +55,7 @@ Result<Digest> digest_of(Reader& reader, const Examine& request) {
 
 Task<Message> examine(Replica& replica, Examine request) {
   const Context& context = replica.context;
+  if (replica.reloading) co_return Digest{.behind = true};
   const Stamp stamp{request.claim.ballot, request.sequence};
   std::shared_ptr<Reader> reader = co_await replica.pin_at(stamp, context.now() + kMaxWaitForStamp);
   if (!reader) co_return Digest{.behind = true};

@@ -212,6 +212,7 @@ void Term::on_ack(Follower& follower, std::uint32_t spell, const Ack& ack) {
     enter(follower, State::kBehind);
   } else if (spell == follower.spell && follower.state == State::kBehind) {
     follower.sent = ack.head;
+    follower.told_commit = ack.committed;  // It heard nothing from a run that it could not take.
     enter(follower, State::kInStep);
   }
   advance();
