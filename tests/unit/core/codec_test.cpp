@@ -44,7 +44,7 @@ struct Inventor {
   Marks marks() {
     Marks marks{span(), number(), stamp(), stamp(), number(), random.chance(0.5), {number(), id(), number()}};
     const auto count = [this] { return static_cast<std::int64_t>(number() >> 2) - 1; };
-    while (random.chance(0.5)) marks.keys.add(random.below(kDatabases), count(), count());
+    while (random.chance(0.5)) marks.keys.add(random.below(kDatabases), count() / 1024, count() / 1024);
     marks.counted = random.chance(0.5);
     return marks;
   }
