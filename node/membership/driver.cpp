@@ -142,10 +142,14 @@ Task<void> Driver::grant(RingPtr ring, Wish& wish) {
 Task<void> Driver::supervise(RingPtr ring) {
   const Directory& directory = standing_.directory;
   std::set<NodeId> gainers;
-  bool all_filled = true;
+  // An arc is filled as a whole, so it waits for the gainers even of a piece that release 1 has called filled.
+  std::set<ArcIndex> unfilled;
   for (const ArcIndex arc : ring->changing_arcs()) {
-    if (standing_.view->is_filled(ring->epoch(), arc)) continue;
-    all_filled = false;
+    if (!standing_.view->is_filled(ring->epoch(), arc)) unfilled.insert(ring->whole_arc(arc));
+  }
+  const bool all_filled = unfilled.empty();
+  for (const ArcIndex arc : ring->changing_arcs()) {
+    if (!unfilled.contains(ring->whole_arc(arc))) continue;
     gainers.insert(ring->replicas(arc).gaining.begin(), ring->replicas(arc).gaining.end());
   }
   // Rolling back a forced change would count on the lost members again.
