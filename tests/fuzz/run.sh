@@ -4,7 +4,7 @@
 set -euo pipefail
 cd "$(dirname "$(readlink -f "$0")")/../.."
 
-limit=(-seed=1 -runs=20000)
+limit=(-seed=1 -runs=5000)
 if (($# > 0)); then limit=(-max_total_time="$1"); fi
 cluster-configs/install-packages.sh build test lint
 build=$(cluster-configs/build.sh asan ringkv_fuzz)

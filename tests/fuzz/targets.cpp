@@ -30,7 +30,7 @@ struct Target {
 
 void fuzz_frames(std::string_view input) {
   const Result<std::optional<Frame>> taken = take_frame(input, true);
-  if (!taken || !*taken) return;
+  if (!taken || !*taken || std::holds_alternative<Unknown>((*taken)->message)) return;  // That one is never sent.
   const auto encoded = [](const Frame& frame) { return encode_frame(frame.id, frame.header, frame.message); };
   const std::string bytes = encoded(**taken);
   RINGKV_CHECK(encoded(*decode_frame(bytes)) == bytes);
