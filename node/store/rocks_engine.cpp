@@ -145,8 +145,11 @@ class RocksEngine final : public Engine {
   ~RocksEngine() override {
     stop_chores();
     std::vector<rocksdb::LiveFileMetaData> tables;
-    if (!condemned_.empty() && !mishaps_->stopped && db_->PauseBackgroundWork().ok())
+    // Closing would otherwise wait for a flush that the pause holds back. The journal has what is not flushed.
+    if (!condemned_.empty() && !mishaps_->stopped &&
+        db_->SetDBOptions({{"avoid_flush_during_shutdown", "true"}}).ok() && db_->PauseBackgroundWork().ok()) {
       db_->GetLiveFilesMetaData(&tables);
+    }
     const std::uint32_t state = family(Space::kState)->GetID();
     rocksdb::Env& env = *db_->GetEnv();
     for (rocksdb::ColumnFamilyHandle* handle : families_) db_->DestroyColumnFamilyHandle(handle).PermitUncheckedError();
