@@ -63,7 +63,7 @@ class Transfers {
 
 TEST_CASE("each backup under transfers keeps their total, with a node down and in the middle of a move too") {
   Cluster cluster(with_few_arcs(3)), copy(with_few_arcs(1));
-  fill(cluster);
+  fill(cluster, 2000, 500);  // Enough that the move is still going when it is slowed.
   Transfers transfers(cluster.node(1).redis_address());
   std::vector<std::int64_t> before;
   const auto check_backups = [&] {

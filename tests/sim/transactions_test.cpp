@@ -139,6 +139,26 @@ TEST_CASE("The retry of a flush erases nothing newer, after a split too") {
   CHECK_THAT(scene.problems(), Equals(""));
 }
 
+TEST_CASE("A key that is deleted between a merge and a split comes back at a higher revision") {
+  Scene scene({.nodes = 5});
+  const auto for_keys = [](const std::string& prefix, int count, const std::function<void(const std::string&)>& act) {
+    for (int i = 0; i < count; ++i) act(prefix + std::to_string(i));
+  };
+  // Some arcs get a floor that is above the revisions of all the other keys, and their neighbours none.
+  for_keys("high", 10, [&](const std::string& key) {
+    for (int i = 0; i < 5; ++i) scene.put(key, "v");
+    scene.del(key);
+  });
+  for_keys("low", 100, [&](const std::string& key) { scene.put(key, "first"); });
+  scene.begin_removing(scene.node(5));
+  scene.until_stable();
+  for_keys("low", 100, [&](const std::string& key) { scene.del(key); });
+  scene.join();
+  scene.wait(5);
+  for_keys("low", 100, [&](const std::string& key) { scene.put(key, "second"); });
+  CHECK_THAT(scene.problems(), Equals(""));
+}
+
 TEST_CASE("A list of many pages leaves none behind, however it goes") {
   enum class End : std::uint8_t { kDeletedAtHome, kDeletedFromAfar, kExpired, kFlushed };
   const End end = GENERATE(End::kDeletedAtHome, End::kDeletedFromAfar, End::kExpired, End::kFlushed);
