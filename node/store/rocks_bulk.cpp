@@ -3,6 +3,7 @@
 #include <fmt/core.h>
 #include <rocksdb/db.h>
 #include <rocksdb/snapshot.h>
+#include <rocksdb/sst_file_reader.h>
 #include <rocksdb/sst_file_writer.h>
 
 #include "node/store/rocks_status.hpp"
@@ -12,6 +13,7 @@ namespace {
 
 constexpr std::string_view kBulkSuffix = ".bulk";
 constexpr std::size_t kMaxSmallBytes = 256 * kKiB;
+constexpr std::size_t kMaxWrittenInstead = 32 * kMiB;  // Of files that cannot be ingested.
 
 class RocksBulk final : public Bulk {
  public:
@@ -23,10 +25,10 @@ class RocksBulk final : public Bulk {
   }
 
   Status add(std::string_view key, std::string_view value) override {
+    bytes_ += key.size() + value.size();
     if (!files_.empty()) return status_of(put(key, value));
     small_.push_back({Edit::Kind::kPut, Space::kState, std::string(key), std::string(value)});
-    small_bytes_ += key.size() + value.size();
-    if (small_bytes_ <= kMaxSmallBytes) return Status::ok();
+    if (bytes_ <= kMaxSmallBytes) return Status::ok();
     for (const Edit& edit : std::exchange(small_, {})) {
       if (Status written = status_of(put(edit.key, edit.value)); !written) return written;
     }
@@ -36,11 +38,33 @@ class RocksBulk final : public Bulk {
   Status seal() override { return status_of(close()); }
 
   Status commit(const std::vector<Edit>& erased_ranges) override {
-    if (files_.empty()) {
-      std::vector<Edit> edits = erased_ranges;
-      edits.insert(edits.end(), small_.begin(), small_.end());
-      return target_.engine.write(edits, true);
+    if (!files_.empty()) {
+      if (const auto ingested = target_.try_ingesting([&] { return ingest(erased_ranges); })) return *ingested;
     }
+    if (bytes_ > kMaxWrittenInstead) {
+      target_.ask_for_reopening();
+      return Error{Cause::kUnfit, "it must be reopened to take a snapshot"};
+    }
+    std::vector<Edit> edits = erased_ranges;
+    edits.insert(edits.end(), small_.begin(), small_.end());
+    for (const std::string& file : files_) {
+      if (Status read = status_of(read_back(file, edits)); !read) return read;
+    }
+    return target_.engine.write(edits, true);
+  }
+
+ private:
+  rocksdb::Status read_back(const std::string& file, std::vector<Edit>& edits) const {
+    rocksdb::SstFileReader reader(target_.db.GetOptions(target_.family));
+    if (rocksdb::Status opened = reader.Open(file); !opened.ok()) return opened;
+    const std::unique_ptr<rocksdb::Iterator> cursor(reader.NewIterator({}));
+    for (cursor->SeekToFirst(); cursor->Valid(); cursor->Next()) {
+      edits.push_back({Edit::Kind::kPut, Space::kState, cursor->key().ToString(), cursor->value().ToString()});
+    }
+    return cursor->status();
+  }
+
+  Status ingest(const std::vector<Edit>& erased_ranges) {
     // Where the files of one ingestion overlap, the later wins.
     std::vector<std::string> files;
     std::vector<Edit> ranges;
@@ -58,7 +82,6 @@ class RocksBulk final : public Bulk {
     return status_of(ingested);
   }
 
- private:
   rocksdb::Status write_erases(const std::vector<Edit>& ranges, std::vector<std::string>& files) {
     rocksdb::Status status = ranges.empty() ? rocksdb::Status::OK() : open(files);
     for (const Edit& range : ranges) {
@@ -90,7 +113,7 @@ class RocksBulk final : public Bulk {
   BulkTarget target_;
   std::uint64_t max_file_bytes_;
   std::vector<Edit> small_;
-  std::size_t small_bytes_ = 0;
+  std::size_t bytes_ = 0;
   std::vector<std::string> files_, created_;
   std::unique_ptr<rocksdb::SstFileWriter> writer_;
   char table_ = 0;

@@ -18,6 +18,9 @@ struct BulkTarget {
   std::uint64_t number;                        // Tells this bulk's files from those of others.
   std::function<bool(const Edit&)> holds_any;  // Whether erasing that range would erase anything.
   std::function<void(const Edit&)> on_erased;
+  // Runs an ingestion, or returns nothing if the database cannot take one until it is reopened.
+  std::function<std::optional<Status>(const std::function<Status()>&)> try_ingesting;
+  std::function<void()> ask_for_reopening;
 };
 
 // Writes table files beside the database and ingests them. A small bulk is one synced write instead, since each file

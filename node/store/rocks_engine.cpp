@@ -39,6 +39,7 @@ constexpr std::array kFamilies{"default", "meta", "state"};
 constexpr Duration kMeasureInterval = 5ms;
 constexpr std::uint64_t kFlushesPerCompaction = 4;
 constexpr Duration kResumeInterval = 250ms;
+constexpr Duration kFlushPoll = 2ms;
 constexpr double kIndexShareOfCache = 0.75;  // That values cannot push indexes and filters out of.
 
 // What RocksDB's own threads run into.
@@ -135,7 +136,9 @@ class RocksEngine final : public Engine {
         journal_(open_journal(*db->GetEnv(), options.directory, options.on_sync)),
         volume_(directory_) {
     for (const Space each : {Space::kFormat1, Space::kState}) {
-      reclaimers_[static_cast<std::size_t>(each)].emplace(*this, *db_, family(each));
+      reclaimers_[static_cast<std::size_t>(each)].emplace(*this, *db_, family(each), [this] {
+        if (resumed_) flush_all(true).PermitUncheckedError();
+      });
     }
     mishaps_->scrubber.start(*db_, [this] { hold_compactions(); });
     nurse_ = std::jthread([this](const std::stop_token& stop) {
@@ -206,7 +209,7 @@ class RocksEngine final : public Engine {
 
   Status flush() override {
     const rocksdb::Status resumed = resume();
-    return after_write(resumed.ok() ? db_->Flush({}, families_) : resumed);
+    return after_write(resumed.ok() ? flush_all(false) : resumed);
   }
 
   std::shared_ptr<Reader> pin() override { return std::make_shared<Pinned>(*this); }
@@ -214,7 +217,8 @@ class RocksEngine final : public Engine {
   std::shared_ptr<Bulk> begin_bulk() override {
     return make_bulk({*this, *db_, family(Space::kState), directory_, ++bulks_,
                       std::bind_front(&RocksEngine::worth_erasing, this),
-                      std::bind_front(&RocksEngine::note_erased, this)});
+                      std::bind_front(&RocksEngine::note_erased, this),
+                      std::bind_front(&RocksEngine::try_ingesting, this), [this] { needs_reopening_ = true; }});
   }
 
   Journal& journal() override { return *journal_; }
@@ -248,7 +252,7 @@ class RocksEngine final : public Engine {
 
   Status seal() override {
     stop_chores();
-    return seal_directory(*db_, families_);
+    return seal_directory(*db_, family(Space::kMeta), [this] { return flush_all(true); });
   }
 
  private:
@@ -316,11 +320,31 @@ class RocksEngine final : public Engine {
     if (!mishaps_->stopped) return rocksdb::Status::OK();
     const std::scoped_lock resuming(resume_mutex_);
     if (!mishaps_->stopped.exchange(false)) return rocksdb::Status::OK();
+    resumed_ = true;
     rocksdb::Status status = db_->Resume();
     if (status.ok()) return status;
     mishaps_->stopped = true;
     if (status.severity() >= rocksdb::Status::kFatalError && volume_.works()) needs_reopening_ = true;
     return status;
+  }
+
+  // Once resumed, RocksDB 7.8 goes on taking itself for stopped, though with no error to report. So a flush returns
+  // before it is done, and an ingestion aborts the process.
+  rocksdb::Status flush_all(bool may_stall_writes) {
+    rocksdb::FlushOptions options;
+    options.allow_write_stall = may_stall_writes;
+    rocksdb::Status status = db_->Flush(options, families_);
+    for (std::uint64_t unflushed = 0; status.ok() && resumed_; std::this_thread::sleep_for(kFlushPoll)) {
+      db_->GetAggregatedIntProperty(rocksdb::DB::Properties::kNumImmutableMemTable, &unflushed);
+      if (unflushed == 0) break;
+      if (mishaps_->stopped) return rocksdb::Status::IOError("a flush failed");
+    }
+    return status;
+  }
+
+  std::optional<Status> try_ingesting(const std::function<Status()>& ingest) {
+    const std::scoped_lock not_resuming(resume_mutex_);
+    return resumed_ ? std::nullopt : std::optional(ingest());
   }
 
   rocksdb::Status add(rocksdb::WriteBatch& batch, const Edit& edit) {
@@ -370,7 +394,7 @@ class RocksEngine final : public Engine {
   Families families_;
   std::uint64_t write_buffer_bytes_ = db_->GetOptions().write_buffer_size;
   std::unique_ptr<Journal> journal_;
-  std::atomic<bool> damaged_ = false, needs_reopening_ = false;
+  std::atomic<bool> damaged_ = false, needs_reopening_ = false, resumed_ = false;
   std::atomic<std::uint64_t> bulks_ = 0;
   std::set<std::string> condemned_;
   std::mutex resume_mutex_;

@@ -131,8 +131,8 @@ Status inspect_directory(const RocksOptions& given, rocksdb::Options& rocks) {
   return inspected;
 }
 
-Status seal_directory(rocksdb::DB& db, const std::vector<rocksdb::ColumnFamilyHandle*>& families) {
-  rocksdb::ColumnFamilyHandle* meta = families[static_cast<std::size_t>(Space::kMeta)];
+Status seal_directory(rocksdb::DB& db, rocksdb::ColumnFamilyHandle* meta,
+                      const std::function<rocksdb::Status()>& flush) {
   rocksdb::WriteBatch batch;
   rocksdb::Status status = batch.Put(meta, kSealed, "");
   for (const std::string& name : files_ending(*db.GetEnv(), db.GetName(), kJournalSuffix)) {
@@ -144,9 +144,7 @@ Status seal_directory(rocksdb::DB& db, const std::vector<rocksdb::ColumnFamilyHa
   rocksdb::WriteOptions unlogged;
   unlogged.disableWAL = true;
   if (status.ok()) status = db.Write(unlogged, &batch);
-  rocksdb::FlushOptions now;
-  now.allow_write_stall = true;
-  if (status.ok()) status = db.Flush(now, families);
+  if (status.ok()) status = flush();
   return status_of(status.ok() ? rocksdb::WriteStringToFile(db.GetEnv(), "", db.GetName() + kSealFile) : status);
 }
 

@@ -17,7 +17,8 @@ Status inspect_directory(const RocksOptions& given, rocksdb::Options& rocks);
 
 // Flushes everything, and with it a copy of the journal. So the next start depends on no file that is appended to, but
 // for the manifest, whose loss it can tell. Nothing may be written afterwards.
-Status seal_directory(rocksdb::DB& db, const std::vector<rocksdb::ColumnFamilyHandle*>& families);
+Status seal_directory(rocksdb::DB& db, rocksdb::ColumnFamilyHandle* meta,
+                      const std::function<rocksdb::Status()>& flush);
 // Puts back whatever the journal has lost since then. Call it before the journal is used.
 Status unseal_directory(rocksdb::DB& db, rocksdb::ColumnFamilyHandle* meta);
 

@@ -23,8 +23,13 @@ void Reclaimer::Debt::add(const Debt& more) {
   if (more.last > last) last = more.last;
 }
 
-Reclaimer::Reclaimer(Engine& engine, rocksdb::DB& db, rocksdb::ColumnFamilyHandle* family)
-    : engine_(engine), db_(db), family_(family), thread_(std::bind_front(&Reclaimer::run, this)) {}
+Reclaimer::Reclaimer(Engine& engine, rocksdb::DB& db, rocksdb::ColumnFamilyHandle* family,
+                     std::function<void()> before_compacting)
+    : engine_(engine),
+      db_(db),
+      family_(family),
+      before_compacting_(std::move(before_compacting)),
+      thread_(std::bind_front(&Reclaimer::run, this)) {}
 
 std::uint64_t Reclaimer::stored_bytes(const std::string& from, const std::string& to, bool in_memory_too) const {
   const rocksdb::Range range(from, to);
@@ -124,6 +129,7 @@ void Reclaimer::run(const std::stop_token& stop) {
     const Debt debt = take_due();
     if (debt.bytes == 0 || !outwait_snapshots(stop)) continue;
 
+    before_compacting_();
     rocksdb::CompactRangeOptions options;
     options.exclusive_manual_compaction = false;
     options.allow_write_stall = true;

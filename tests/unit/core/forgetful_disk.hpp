@@ -25,6 +25,8 @@ class ForgetfulDisk final : public rocksdb::FileSystemWrapper {
   void cut_after(std::int64_t syncs) { syncs_left_ = syncs; }
   [[nodiscard]] bool powered() const { return syncs_left_ > 0; }
 
+  // While it is full, no table can be begun.
+  void set_full(bool full) { full_ = full; }
   // With the database closed.
   void restore_power() {
     std::filesystem::remove_all(directory_);
@@ -38,6 +40,7 @@ class ForgetfulDisk final : public rocksdb::FileSystemWrapper {
   rocksdb::IOStatus NewWritableFile(const std::string& path, const rocksdb::FileOptions& options,
                                     std::unique_ptr<rocksdb::FSWritableFile>* file,
                                     rocksdb::IODebugContext* debug) override {
+    if (full_ && path.ends_with(".sst")) return rocksdb::IOStatus::NoSpace();
     const std::scoped_lock lock(mutex_);
     rocksdb::IOStatus opened = target()->NewWritableFile(path, options, file, debug);
     if (opened.ok()) *file = std::make_unique<File>(std::move(*file), *this, path);
@@ -97,6 +100,7 @@ class ForgetfulDisk final : public rocksdb::FileSystemWrapper {
   std::mutex mutex_;
   std::map<std::string, std::uint64_t> synced_;
   std::atomic<std::int64_t> syncs_left_ = kNever;
+  std::atomic<bool> full_ = false;
 };
 // NOLINTEND(readability-identifier-naming)
 

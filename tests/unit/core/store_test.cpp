@@ -233,6 +233,35 @@ TEST_CASE("A power cut loses no acknowledged write, and with storage.sync off st
   CHECK((losses == 0) == sync);  // Without the sync some must go, or this disk forgets nothing.
 }
 
+TEST_CASE("After a full disk, a flush is still on disk when it returns, and a snapshot is still taken") {
+  const Machine machine;
+  std::unique_ptr<Engine> engine = value_of(open_rocks(machine.options));
+  const auto put = [&](const std::string& key) {
+    REQUIRE(engine->write({{Edit::Kind::kPut, Space::kState, key, std::string(kMiB, 'v')}}, false));
+  };
+  put("before");
+  machine.disk->set_full(true);
+  CHECK_FALSE(engine->flush());
+  machine.disk->set_full(false);
+  REQUIRE(engine->flush());
+
+  for (const int megabytes : {2, 40}) {
+    const std::shared_ptr<Bulk> bulk = engine->begin_bulk();
+    for (int i = 0; i < megabytes; ++i) REQUIRE(bulk->add("bulk" + std::to_string(100 + i), std::string(kMiB, 'v')));
+    REQUIRE(bulk->seal());
+    CHECK(static_cast<bool>(bulk->commit({})) == (megabytes == 2));
+    CHECK(engine->needs_reopening() == (megabytes == 40));
+  }
+  put("after");
+  REQUIRE(engine->flush());
+  machine.disk->cut_after(1);
+  REQUIRE(engine->write({{Edit::Kind::kPut, Space::kMeta, "synced", "v"}}, true));
+  engine = nullptr;
+  machine.disk->restore_power();
+  engine = value_of(open_rocks(machine.options));
+  for (const char* key : {"before", "bulk101", "after"}) CHECK(value_of(engine->get(Space::kState, key)).has_value());
+}
+
 TEST_CASE("Data of a newer format is refused by its number") {
   const Machine machine;
   const std::unique_ptr<Engine> engine = value_of(open_rocks(machine.options));
