@@ -31,7 +31,10 @@ Task<bool> Locks::lock(Holder& holder, Slot& slot, Instant deadline) {
     }
   };
   std::list<Waiter>& queue = waiters_[&slot];
-  const InLine place{*this, &slot, queue.insert(queue.end(), Waiter{&holder, woken.sender()})};
+  if (!holder.waiting_since) holder.waiting_since = loop_.now();
+  const auto is_later = [&holder](const Waiter& other) { return other.holder->waiting_since > holder.waiting_since; };
+  const InLine place{*this, &slot,
+                     queue.insert(std::ranges::find_if(queue, is_later), Waiter{&holder, woken.sender()})};
   co_await woken.next_before(deadline);
   co_return !holder.revoked &&
       std::ranges::find(holder.slots.rbegin(), holder.slots.rend(), &slot) != holder.slots.rend();

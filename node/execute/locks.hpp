@@ -11,13 +11,14 @@ namespace ringkv {
 // One attempt's locks in one arc. Release it before it is destroyed.
 struct Holder {
   std::vector<Slot*> slots;
-  bool revoked = false;  // It has lost them, must not touch their slots, and can get no others.
+  bool revoked = false;                  // It has lost them, must not touch their slots, and can get no others.
+  std::optional<Instant> waiting_since;  // When it first had to wait. It keeps that place if it has to ask again.
 };
 
 // What an attempt is told that has to begin again.
 [[nodiscard]] inline Error lost_locks() { return {Cause::kInvalid, "the transaction has lost its locks"}; }
 
-// The locks on one arc's keys (T1). They are exclusive, go to their waiters in the order of arrival, live in memory,
+// The locks on one arc's keys (T1). They are exclusive, go to whoever has waited longest, live in memory,
 // and die with the term. Whoever waits for one must hold none that comes later in the order of places, so nothing
 // deadlocks.
 class Locks {

@@ -1,3 +1,4 @@
+#include "node/execute/locks.hpp"
 #include "tests/sim/scene.hpp"
 #include "tests/support/catch.hpp"
 
@@ -42,6 +43,24 @@ TEST_CASE("64 clients that take the same ten keys in random orders all make prog
   scene.until("all have finished", [&] { return finished == 64; });
   CHECK(failures == 0);
   CHECK_THAT(scene.problems(), Equals(""));
+}
+
+TEST_CASE("A holder that asks for a lock again keeps its place in the line") {
+  Scene scene;
+  Loop& loop = scene.router().env().loop;
+  Locks locks(loop);
+  Slot slot;
+  Holder owner, early, late;
+  REQUIRE(Locks::try_lock(owner, slot));
+  scene.begin(locks.lock(early, slot, loop.now() + 10ms));
+  scene.world.run_for(5ms);
+  scene.begin(locks.lock(late, slot, loop.now() + 1s));
+  scene.world.run_for(10ms);
+  scene.begin(locks.lock(early, slot, loop.now() + 1s));
+  scene.world.run_for(1ms);
+  locks.release(owner);
+  CHECK(slot.holder == &early);
+  scene.world.run_for(2s);
 }
 
 TEST_CASE("Transactions that wait at one home share a commit") {
