@@ -24,9 +24,9 @@
 
 namespace ringkv::data::page {
 
-inline constexpr std::size_t kMaxNodeBytes = 1536;
+inline constexpr std::size_t kMaxNodeBytes = 1024;
 inline constexpr std::size_t kMinNodeBytes = kMaxNodeBytes / 4;
-inline constexpr std::size_t kMaxInlineBytes = 300;  // Of a field, so that each half of a split node has a cell.
+inline constexpr std::size_t kMaxInlineBytes = 200;  // Of a field, so that each half of a split node has a cell.
 inline constexpr std::size_t kPrefixBytes = 32;
 inline constexpr std::size_t kFirstCell = 1;
 inline constexpr std::size_t kFreeList = 0, kNotes = 1, kFirstRoot = 2;

@@ -203,8 +203,8 @@ class Trees {
 }  // namespace
 
 TEST_CASE("Trees match plain containers as they grow and shrink, and lose no page") {
-  const auto [prefix, size, levels] =
-      GENERATE(table<std::size_t, std::size_t, int>({{0, 5000, 3}, {280, 1500, 5}, {400, 3000, 3}}));
+  const auto [prefix, size, levels] = GENERATE(
+      table<std::size_t, std::size_t, int>({{0, 5000, 3}, {page::kMaxInlineBytes - 20, 1500, 5}, {400, 3000, 3}}));
   const std::uint64_t seed = GENERATE(1, 2, 3);
   CAPTURE(prefix, seed);
   Trees trees(seed, prefix);
