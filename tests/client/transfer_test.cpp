@@ -1,6 +1,7 @@
 #include <fmt/core.h>
 
 #include <csignal>
+#include <thread>
 
 #include "common/base/random.hpp"
 #include "tests/client/checks.hpp"
@@ -110,8 +111,15 @@ TEST_CASE("An interrupted import or restore says how many keys went in") {
     source.must({"backup", file, "--timeout", "1m"});
   }
   Process loading(interruptible(cluster, {restores ? "restore" : "import", file, "--timeout", "1m"}));
-  REQUIRE(eventually([&] { return !cluster.must({"scan"}).empty(); }));
+  // It stands still during each scan, or it could end before one does.
+  REQUIRE(eventually([&] {
+    loading.signal(SIGCONT);
+    std::this_thread::sleep_for(50ms);
+    loading.signal(SIGSTOP);
+    return !cluster.must({"scan", "--limit", "1"}).empty();
+  }));
   loading.signal(SIGINT);
+  loading.signal(SIGCONT);
   const Output output = loading.wait();
   check_failure(output, 128 + SIGINT, "interrupted");
   const std::uint64_t sure = number_before(output.err, restores ? " keys went in" : " rows went in");
