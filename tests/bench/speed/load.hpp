@@ -47,14 +47,30 @@ inline Task<bool> repeat(Loop& loop, const Step& step, std::size_t lane, const s
   co_return true;
 }
 
+// Returns when the last of them ended.
+inline Task<Instant> wait_for_lanes(Loop& loop, Inbox<bool>& ended, std::size_t lanes, Instant deadline) {
+  Instant last = deadline;
+  for (; lanes > 0; --lanes) {
+    const std::optional<bool> one = co_await ended.next_before(deadline);
+    if (!one) break;
+    last = loop.now();
+  }
+  if (lanes > 0) fmt::print(stderr, "{} connections were never answered\n", lanes);
+  co_return last;
+}
+
 inline Figure drive(EventLoop& loop, std::size_t lanes, const Step& step, std::function<bool()> more = {}) {
   const Instant began = loop.now();
+  // Kvrocks can miss the acknowledgement that a WAIT waits for, and after the last write none follows.
+  const Instant last_call = began + (more ? 1h : run_time() + 2s);
   if (!more) more = [&loop, end = began + run_time()] { return loop.now() < end; };
   Histogram latency;
-  std::vector<Task<bool>> tasks;
-  for (std::size_t lane = 0; lane < lanes; ++lane) tasks.push_back(repeat(loop, step, lane, more, latency));
-  loop.run(gather(std::move(tasks)));
-  return {static_cast<double>(latency.count()) / std::chrono::duration<double>(loop.now() - began).count(),
+  Inbox<bool> ended(loop);
+  Scope scope;
+  for (std::size_t lane = 0; lane < lanes; ++lane)
+    scope.spawn(then(repeat(loop, step, lane, more, latency), ended.sender()));
+  const Instant last_end = loop.run(wait_for_lanes(loop, ended, lanes, last_call));
+  return {static_cast<double>(latency.count()) / std::chrono::duration<double>(last_end - began).count(),
           latency.quantile_ms(0.5), latency.quantile_ms(0.99)};
 }
 

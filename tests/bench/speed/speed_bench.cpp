@@ -1,3 +1,4 @@
+#include <fstream>
 #include <future>
 #include <list>
 #include <nlohmann/json.hpp>
@@ -59,6 +60,7 @@ TEST_CASE("release-1") {
 TEST_CASE("join") {
   Cluster cluster;
   load(cluster, {"--keys", std::to_string(test::scaled(250'000)), "--value-size", "4KiB", "--incompressible"});
+  test::wait_for_quiet(cluster);  // The compactions that the load has left would take the cores.
   const double ours = timed_join(cluster);
   const double bare = bare_rocksdb(256, 4 * kKiB, 1).rate * 4 * kKiB / 1e6;
   fmt::print("{:.0f} MB/s, which is {:.2f} × one bare RocksDB's {:.0f} MB/s\n", ours, ours / bare, bare);
@@ -103,6 +105,32 @@ TEST_CASE("many-keys") {
   table.add("ten times the keys", "ringkv", run_bench(cluster, "put", 512, many, 10s));
   fmt::print("{}", table.text());
   print_memory(cluster);
+}
+
+// The time that each thread of a process has run, by its id.
+std::map<pid_t, double> thread_times(pid_t process) {
+  std::map<pid_t, double> times;
+  for (const auto& task : std::filesystem::directory_iterator(fmt::format("/proc/{}/task", process))) {
+    std::ifstream(task.path() / "schedstat") >> times[std::stoi(task.path().filename())];
+  }
+  return times;
+}
+
+TEST_CASE("threads") {
+  fmt::print("| `threads` | The busiest thread | The main thread |\n|--:|--:|--:|\n");
+  for (const std::string threads : {"1", "2", "4", "8"}) {
+    Cluster cluster({.node_flags = {"--threads", threads}});
+    const pid_t node = cluster.node(1).process().pid();
+    std::map<pid_t, double> before = thread_times(node);
+    send_load(listeners_of(cluster), RespWork::kSet, 96, 1);
+    double total = 0, busiest = 0, main = 0;
+    for (const auto& [thread, time] : thread_times(node)) {
+      total += time - before[thread];
+      busiest = std::max(busiest, time - before[thread]);
+      if (thread == node) main = time - before[thread];
+    }
+    fmt::print("| {} | {:.0f}% | {:.1f}% |\n", threads, 100 * busiest / total, 100 * main / total);
+  }
 }
 
 TEST_CASE("import") {
