@@ -26,7 +26,7 @@ constexpr std::size_t kMaxTransactBytes = 80 * kMiB;
 class Router::Request {
  public:
   // `bytes` are those of the answer, if it may be large.
-  Request(Router& router, Message message, Duration timeout, std::size_t bytes = 0)
+  Request(Router& router, Message&& message, Duration timeout, std::size_t bytes = 0)
       : router_(router),
         loop_(router.env_.loop),
         message_(std::move(message)),
@@ -72,7 +72,7 @@ class Router::Request {
       const NodeId target = choose();
       const Instant began = loop_.now();
       const Instant pause_ends = target == NodeId::kNone ? end_lap() : began;
-      if (target != NodeId::kNone) send(target);
+      if (target != NodeId::kNone) send(target, began);
 
       while (!result_ && (target == NodeId::kNone || contains(pending_, target))) {
         const Instant until =
@@ -101,14 +101,14 @@ class Router::Request {
 
   void take_turn() {
     router_.waiting_.erase(*std::exchange(place_, std::nullopt));
-    answers_.sender()({});
+    answers_.sender()(Answer{});
   }
 
   // Those that are parked there would not notice for a long while.
   void suspect(NodeId node) {
     router_.peers_.suspect(node);
     for (Request* parked : router_.parked_) {
-      if (contains(parked->pending_, node)) parked->answers_.sender()({node, Awaited{}});
+      if (contains(parked->pending_, node)) parked->answers_.sender()(Answer{node, Awaited{}});
     }
   }
 
@@ -142,19 +142,19 @@ class Router::Request {
     return loop_.now() + most / 2 + router_.env_.random.up_to(most / 2);
   }
 
-  void send(NodeId node) {
+  void send(NodeId node, Instant now) {
     if (id_ != nullptr) {
       if (!std::exchange(numbered_, true)) *id_ = router_.ids_.begin(router_.cache_.time());
       *finished_ = router_.ids_.finished();
     }
     pending_.push_back(node);
     const Duration timeout =
-        std::min(deadline_ - loop_.now(), silence_ + kFirstAttemptTimeout * (laps_ + 1) + transfer_time(bytes_));
+        std::min(deadline_ - now, silence_ + kFirstAttemptTimeout * (laps_ + 1) + transfer_time(bytes_));
     router_.peers_.call(node, message_, timeout,
-                        [node, send = answers_.sender()](Message answer) { send({node, std::move(answer)}); });
+                        [node, send = answers_.sender()](Message&& answer) { send(Answer{node, std::move(answer)}); });
   }
 
-  void take(Answer answer) {
+  void take(Answer&& answer) {
     std::erase(pending_, answer.node);
     if (const auto* refused = std::get_if<IdRefused>(&answer.message); refused != nullptr && numbered_) {
       return renumber(answer.node, *refused);
@@ -168,7 +168,7 @@ class Router::Request {
       if (error->cause != Cause::kInvalid && 2 * deniers_.size() <= router_.ring()->spec().current.replicas) return;
     }
     if (const bool* single_life = single_life_of(answer.message)) other_lives_ |= !*single_life;
-    result_ = std::move(answer.message);
+    result_.emplace(std::move(answer.message));
   }
 
   // R8. A new id is a new request, so only one that certainly had no effect may take one.
@@ -241,8 +241,9 @@ Task<Result<Outcome>> Router::execute(std::string key, Operation operation) {
   Request request(*this,
                   Execute{.key = std::move(key), .operation = std::move(operation), .database = options_.database},
                   options_.timeout);
-  Result<Executed> executed = expect<Executed>(co_await request.run());
-  if (!executed) co_return executed.error();
+  Message answer = co_await request.run();
+  auto* executed = std::get_if<Executed>(&answer);
+  if (executed == nullptr) co_return error_of(answer);
   co_return std::move(executed->outcome);
 }
 

@@ -37,16 +37,18 @@ struct Exit {
 // The world of a node. All of it must outlive the node, and no job may run on it once the node is destroyed.
 struct Host {
   Engine& engine;
-  Lane main;                 // Takes requests and runs membership. Its reader also plans rings.
-  std::vector<Lane> shards;  // Each takes a share of the arcs. A shard may share the main loop.
+  Lane main;                 // Runs membership. Its reader also plans rings.
+  std::vector<Lane> shards;  // Each takes requests, and has a share of the arcs. One may share the main loop.
   Log log;
   std::function<void(Exit)> exit;  // Called on the main loop. Destroy the node later, not inside the call.
   // Called before the node dials anyone, since a peer takes a connection without an id for a client's.
   std::function<void(NodeId)> identified = [](NodeId) {};
   Job topology_changed = [] {};  // Called on the main loop when the ring changes, or who is up and where.
   std::function<Vitals()> vitals = [] { return Vitals{}; };  // All but the keys. Called on the main loop, and often.
-  // Serves a Publish or a Census, on the main loop.
-  std::function<Subscribers(const Message&)> subscribers = [](const Message&) { return Subscribers{}; };
+  // Serves a Publish or a Census, on the loop of that shard.
+  using OnSubscribers = std::function<void(Subscribers)>;
+  std::function<void(std::size_t shard, Message&&, OnSubscribers)> subscribers =
+      [](std::size_t, Message&&, const OnSubscribers& done) { done({}); };
 };
 
 // The simulator shrinks these, to make rare paths common.

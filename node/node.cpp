@@ -2,6 +2,7 @@
 
 #include <fmt/core.h>
 
+#include "common/base/crossing.hpp"
 #include "common/base/text.hpp"
 #include "node/membership/membership.hpp"
 #include "node/upgrade/format1.hpp"
@@ -34,6 +35,14 @@ Status settle_identity(Saved& saved, const NodeOptions& options, Random& random)
   return validate(wanted);
 }
 
+bool is_foreign(Header header, Header own) {
+  return header.cluster != own.cluster && header.cluster != ClusterId::kNone && own.cluster != ClusterId::kNone;
+}
+
+bool is_for_an_arc(Message& request) {
+  return is_one_of<Append, Confirm, StaleGet>(request) || detour_of(request) != nullptr || claim_of(request) != nullptr;
+}
+
 }  // namespace
 
 struct Node::Parts {
@@ -43,9 +52,10 @@ struct Node::Parts {
                {.other_epoch = [this](NodeId node) { membership.catch_up_with(node); },
                 .filled = [this](Epoch epoch,
                                  std::vector<ArcIndex> arcs) { membership.note_filled(epoch, std::move(arcs)); },
-                .request = std::bind_front(&Parts::handle, this)}),
+                .request = std::bind_front(&Parts::receive, this)}),
         membership(host, options, saved, shards) {}
 
+  void receive(std::size_t shard, Header header, Message&& request, Reply reply);
   void handle(Header header, Message request, Reply reply);
 
   Host host;
@@ -73,14 +83,31 @@ Result<std::unique_ptr<Node>> Node::open(Host host, NodeOptions options) {
 Node::Node(std::unique_ptr<Parts> parts) : parts_(std::move(parts)) {}
 Node::~Node() = default;
 
-void Node::handle(Header header, Message request, Reply reply) {
-  parts_->handle(header, std::move(request), std::move(reply));
+void Node::handle(std::size_t shard, Header header, Message&& request, Reply reply) {
+  parts_->receive(shard, header, std::move(request), std::move(reply));
+}
+
+// What grows with the load passes the main loop by, as long as all is well.
+void Node::Parts::receive(std::size_t shard, Header header, Message&& request, Reply reply) {
+  const Header own = shards.header(shard);
+  if (header.cluster == own.cluster && is_for_an_arc(request) && shards.serves(shard)) {
+    return shards.route(shard, std::move(request), std::move(reply));
+  }
+  if (is_one_of<Publish, Census>(request) && !is_foreign(header, own)) {
+    return host.subscribers(shard, std::move(request),
+                            [own, reply = std::move(reply)](Subscribers found) { reply(own, std::move(found)); });
+  }
+  Loop &here = host.shards[shard].env.loop, &main = host.main.env.loop;
+  run_on(here, main,
+         [this, header, request = std::move(request), reply = back_on(here, main, std::move(reply))]() mutable {
+           handle(header, std::move(request), std::move(reply));
+         });
 }
 
 void Node::Parts::handle(Header header, Message request, Reply reply) {
   const Standing& standing = membership.standing();
   const Header own = standing.peers.header();
-  if (header.cluster != own.cluster && header.cluster != ClusterId::kNone && own.cluster != ClusterId::kNone) {
+  if (is_foreign(header, own)) {
     return reply(own,
                  Error{Cause::kForeign, fmt::format("it belongs to another cluster, whose cluster id is {}, not {}",
                                                     to_string(own.cluster), to_string(header.cluster))});
@@ -89,7 +116,6 @@ void Node::Parts::handle(Header header, Message request, Reply reply) {
     return reply(own,
                  Error{Cause::kForeign, fmt::format("it speaks format {}, and does not know that request", kFormat)});
   }
-  if (is_one_of<Publish, Census>(request)) return reply(own, host.subscribers(request));
   if (std::holds_alternative<ControlScripts>(request) && standing.ring) {
     return shards.route(*standing.ring, std::move(request), std::move(reply));
   }

@@ -8,15 +8,16 @@
 
 namespace ringkv {
 
-// A whole node, apart from its sockets, threads and disk. Call it only on the main loop.
+// A whole node, apart from its sockets, threads and disk. Call all but handle() only on the main loop.
 class Node {
  public:
   // Reads the stored state, blocking, and starts. Fails with Cause::kInvalid if the node must not run on this data.
   static Result<std::unique_ptr<Node>> open(Host host, NodeOptions options);
   ~Node();
 
-  // `reply` is called on the main loop, possibly inside this call or while the node is destroyed.
-  void handle(Header header, Message request, Reply reply);
+  // Call it on the loop of that shard, where `reply` is called too: possibly inside this call, or while the node is
+  // destroyed.
+  void handle(std::size_t shard, Header header, Message&& request, Reply reply);
 
   [[nodiscard]] NodeId id() const;
   // The ring it has stored, or null.

@@ -7,6 +7,7 @@
 #include <thread>
 
 #include "client/router.hpp"
+#include "common/base/crossing.hpp"
 #include "common/base/text.hpp"
 #include "common/net/server.hpp"
 #include "common/net/tcp_network.hpp"
@@ -47,6 +48,16 @@ struct ShardThread {
   explicit ShardThread(Security& security) : real(security) {}
   RealEnv real;
   std::thread thread;
+};
+
+// The connections that one shard's loop serves.
+struct Front {
+  explicit Front(RealEnv& on) : real(on) {}
+
+  RealEnv& real;
+  std::optional<Server> native;
+  std::optional<Router> router;
+  std::optional<redis::Server> resp;
 };
 
 class Runtime {
@@ -105,24 +116,25 @@ class Runtime {
     engine_ = std::move(*engine);
     Host host{.engine = *engine_, .main = lane(main_), .log = log_, .exit = exits_.sender()};
     host.topology_changed = [this] {
-      if (redis_) redis_->note_topology_change();
+      if (redis_listener_) tell_topology();
     };
     host.identified = [this](NodeId id) {
       main_.network.set_identity(id);
       for (ShardThread& shard : threads_) shard.real.network.set_identity(id);
     };
-    host.subscribers = [this](const Message& request) {
-      return redis_ ? redis_->reach_subscribers(request) : Subscribers{};
+    host.subscribers = [this](std::size_t shard, Message&& request, Host::OnSubscribers done) {
+      std::optional<redis::Server>& server = fronts_[shard].resp;
+      server ? server->reach_subscribers(std::move(request), std::move(done)) : done({});
     };
     gauges_.watch(config_.data_dir);
     host.vitals = [this] {
       Vitals vitals = gauges_.read();
-      vitals.connections = (server_ ? server_->clients() : 0) + (redis_ ? redis_->clients() : 0);
+      vitals.connections = native_clients_ + redis_services_.connections;
       return vitals;
     };
-    // A lone shard shares the main loop, which spares each request two hops between threads.
     for (std::uint32_t i = 0; i < config_.threads; ++i) {
-      host.shards.push_back(lane(config_.threads == 1 ? main_ : threads_.emplace_back(security_).real));
+      RealEnv& real = config_.threads == 1 ? main_ : threads_.emplace_back(security_).real;
+      host.shards.push_back(lane(fronts_.emplace_back(real).real));
     }
     NodeOptions options = config_.node;
     options.limits.cache_bytes = options.limits.log_bytes = config_.memory_bytes / 8 / config_.threads;
@@ -140,28 +152,43 @@ class Runtime {
     return Status::ok();
   }
 
+  void open_front(Front& front, std::size_t shard) {
+    Peers::Handler handler = std::bind_front(&Node::handle, node_.get(), shard);
+    if (!config_.http_listen.empty()) handler = metrics_.watching(front.real.loop, std::move(handler));
+    front.native.emplace(front.real.loop, ServerOptions{security_, node_->id(), native_clients_, descriptors_.clients,
+                                                        handler, std::bind_front(log_, Severity::kWarning)});
+    if (config_.redis_listen.empty()) return;
+    front.router.emplace(front.real.env(), RouterOptions{.local_node = node_->id(), .local_handler = handler});
+    const redis::ServerOptions options{node_->id(),
+                                       config_.redis_listen,
+                                       security_,
+                                       config_.redis_cluster,
+                                       descriptors_.clients,
+                                       config_.redis_by_key,
+                                       std::bind_front(&Gauges::read, &gauges_),
+                                       node_->scripts(),
+                                       config_.node.scripts.timeout};
+    front.resp.emplace(redis_services_, *front.router, options, log_);
+  }
+
+  void tell_topology() {
+    const auto node = std::make_shared<const Description>(node_->describe());
+    for (Front& front : fronts_)
+      run_on(main_.loop, front.real.loop, [&front, node] { front.resp->note_topology(node); });
+  }
+
   Status listen() {
-    Peers::Handler handler = [node = node_.get()](Header header, Message request, Reply reply) {
-      node->handle(header, std::move(request), std::move(reply));
-    };
-    if (!config_.http_listen.empty()) handler = metrics_.watching(std::move(handler));
-    const auto log_refusal = std::bind_front(log_, Severity::kWarning);
-    Status status =
-        keep(server_, Server::open(main_.loop, {config_.listen, security_, node_->id(), descriptors_.clients,
-                                                descriptors_.peers, handler, log_refusal}));
-    if (status && !config_.redis_listen.empty()) {
-      router_.emplace(main_.env(), RouterOptions{.local_node = node_->id(), .local_handler = handler});
-      const redis::ServerOptions options{node_->id(),
-                                         config_.redis_listen,
-                                         security_,
-                                         config_.redis_cluster,
-                                         descriptors_.clients,
-                                         std::bind_front(&Node::describe, node_.get()),
-                                         config_.redis_by_key,
-                                         std::bind_front(&Gauges::read, &gauges_),
-                                         node_->scripts(),
-                                         config_.node.scripts.timeout};
-      status = keep(redis_, redis::Server::open(main_.loop, *router_, options, log_));
+    std::vector<Listener::Taker> native, resp;
+    for (Front& front : fronts_) {
+      open_front(front, native.size());
+      native.push_back({front.real.loop, std::bind_front(&Server::accept, &*front.native)});
+      if (front.resp) resp.push_back({front.real.loop, std::bind_front(&redis::Server::accept, &*front.resp)});
+    }
+    Status status = keep(native_listener_,
+                         Listener::open(main_.loop, config_.listen, descriptors_.clients + descriptors_.peers, native));
+    if (status && !resp.empty()) {
+      tell_topology();
+      status = keep(redis_listener_, Listener::open(main_.loop, config_.redis_listen, descriptors_.clients, resp));
     }
     if (status && !config_.http_listen.empty()) {
       const auto look = [this] { return http::Snapshot{node_->ready(), node_->describe(), metrics_.samples()}; };
@@ -203,9 +230,10 @@ class Runtime {
   std::deque<ShardThread> threads_;
   std::deque<Workers> workers_;
   std::unique_ptr<Node> node_;
-  std::unique_ptr<Server> server_;
-  std::optional<Router> router_;
-  std::unique_ptr<redis::Server> redis_;
+  std::atomic<std::size_t> native_clients_ = 0;
+  redis::Services redis_services_;
+  std::deque<Front> fronts_;
+  std::unique_ptr<Listener> native_listener_, redis_listener_;
   std::unique_ptr<http::Server> http_;
 };
 

@@ -2,6 +2,7 @@
 
 #include <numeric>
 
+#include "common/base/crossing.hpp"
 #include "node/probes.hpp"
 #include "node/store/records.hpp"
 #include "node/store/space.hpp"
@@ -24,10 +25,12 @@ struct Shards::Thread {
   Thread(const Lane& lane, const Host& host, NodeId self, data::NodeScripts& node_scripts)
       : env(lane.env), store(lane, host.engine, host.log), peers(env), scripts{node_scripts} {
     peers.set_local(self,
-                    [this](Header, Message request, Reply reply) { handle(std::move(request), std::move(reply)); });
+                    [this](Header, Message&& request, Reply reply) { handle(std::move(request), std::move(reply)); });
   }
 
-  void handle(Message request, Reply reply) {
+  [[nodiscard]] Loop& loop() const { return env.loop; }
+
+  void handle(Message&& request, Reply reply) {
     if (shard && !paused) return shard->handle(std::move(request), std::move(reply));
     const DiskHealth disk = store.health();
     reply(peers.header(), disk.status ? Error{Cause::kWrongRing, "it is changing epoch"} : disk.status.error());
@@ -54,43 +57,19 @@ struct Shards::Thread {
   ThreadScripts scripts;
   std::optional<Router> router;
   std::optional<Shard> shard;
-  Scope pinned_reads;
+  RingPtr ring;
+  Scope scope;
 };
 
 template <class Function>
 void Shards::on_thread(std::size_t index, Function function) {
   Thread& thread = *threads_[index];
-  if (&thread.env.loop == &main_) return function(thread);
-  thread.env.loop.post_remote([&thread, function = std::move(function)]() mutable { function(thread); });
-}
-
-template <class... Arguments>
-std::function<void(Arguments...)> Shards::back_on_main(std::size_t index, std::function<void(Arguments...)> callback) {
-  if (&threads_[index]->env.loop == &main_) return callback;
-  return [&main = main_, callback = std::move(callback)](Arguments... arguments) {
-    main.post_remote([callback, ... arguments = std::move(arguments)]() mutable { callback(std::move(arguments)...); });
-  };
-}
-
-template <class T, class Function>
-Task<std::vector<T>> Shards::ask_each(Function function) {
-  Inbox<T> inbox(main_);
-  for (std::size_t i = 0; i < threads_.size(); ++i) {
-    on_thread(i, [function, done = back_on_main(i, std::function<void(T)>(inbox.sender()))](Thread& thread) {
-      function(thread, done);
-    });
-  }
-  std::vector<T> answers;
-  while (answers.size() < threads_.size()) {
-    T answer = co_await inbox.next();
-    answers.push_back(std::move(answer));
-  }
-  co_return answers;
+  run_on(main_, thread.loop(), [&thread, function = std::move(function)]() mutable { function(thread); });
 }
 
 // The sender may have another number of shards, so its parts can be for any of ours.
 template <class Request>
-Task<void> Shards::scatter(Request request, Reply reply) {
+Task<void> Shards::scatter(Loop& from, Request request, Reply reply) {
   struct Share {
     std::size_t shard;
     Header header;
@@ -102,20 +81,20 @@ Task<void> Shards::scatter(Request request, Reply reply) {
     homes.push_back(shard_of(arc_of(part), threads_.size()));
     shares[homes.back()].parts.push_back(std::move(part));
   }
-  Inbox<Share> inbox(main_);
+  Inbox<Share> inbox(from);
   for (auto& [index, share] : shares) {
-    send(index, std::move(share), [shard = index, to = inbox.sender()](Header header, Message answer) {
-      to({shard, header, std::move(answer)});
+    send(from, index, std::move(share), [shard = index, to = inbox.sender()](Header header, Message answer) {
+      to(Share{shard, header, std::move(answer)});
     });
   }
 
   Header header;
   Acks acks{std::vector<Ack>(homes.size())};
   for (std::size_t answered = 0; answered < shares.size(); ++answered) {
-    const Share share = co_await inbox.next();
+    Share share = co_await inbox.next();
     header = share.header;
     const auto* theirs = std::get_if<Acks>(&share.answer);
-    if (theirs == nullptr) co_return reply(header, share.answer);
+    if (theirs == nullptr) co_return reply(header, std::move(share.answer));
     auto ack = theirs->parts.begin();
     for (std::size_t i = 0; i < homes.size(); ++i) {
       if (homes[i] == share.shard) acks.parts[i] = *ack++;
@@ -135,20 +114,15 @@ Shards::Shards(const Host& host, NodeId self, const NodeOptions& options, Stock 
       checkpoint_(main_) {
   for (std::size_t i = 0; i < host.shards.size(); ++i) {
     Thread& thread = *threads_.emplace_back(std::make_unique<Thread>(host.shards[i], host, self, scripts_));
-    thread.peers.on_other_epoch([tell = back_on_main(i, events.other_epoch)](NodeId node, Epoch) { tell(node); });
-    thread.on_filled = back_on_main(i, events.filled);
+    thread.peers.on_other_epoch(
+        [tell = back_on(main_, thread.loop(), events.other_epoch)](NodeId node, Epoch) { tell(node); });
+    thread.on_filled = back_on(main_, thread.loop(), events.filled);
     // Always through the queue, so that no executor is entered from inside another.
-    const auto to_node = [this, &loop = thread.env.loop, handle = events.request](Header header, Message request,
-                                                                                  Reply reply) {
-      if (&loop != &main_) {
-        reply = [&loop, reply = std::move(reply)](Header from, Message answer) {
-          loop.post_remote([reply, from, answer = std::move(answer)]() mutable { reply(from, std::move(answer)); });
-        };
-      }
-      Job job = [handle, header, request = std::move(request), reply = std::move(reply)]() mutable {
-        handle(header, std::move(request), std::move(reply));
-      };
-      &loop == &main_ ? main_.post(std::move(job)) : main_.post_remote(std::move(job));
+    const auto to_node = [i, &loop = thread.loop(), handle = events.request](Header header, Message&& request,
+                                                                             Reply reply) {
+      loop.post([i, handle, header, request = std::move(request), reply = std::move(reply)]() mutable {
+        handle(i, header, std::move(request), std::move(reply));
+      });
     };
     thread.router.emplace(thread.env,
                           RouterOptions{.local_node = self, .local_handler = to_node, .max_active = SIZE_MAX});
@@ -162,39 +136,63 @@ Task<void> Shards::control_scripts(ControlScripts order, Header header, Reply re
   const auto obey = [order](Thread& thread, const auto& done) {
     done(thread.scripts.obey(order, thread.env.loop.now()));
   };
-  const std::vector<std::uint64_t> killed = co_await ask_each<std::uint64_t>(obey);
+  const std::vector<std::uint64_t> killed = co_await ask_each<std::uint64_t>(main_, threads_, obey);
   reply(header, ScriptsControlled{std::reduce(killed.begin(), killed.end())});
+}
+
+Header Shards::header(std::size_t shard) const { return threads_[shard]->peers.header(); }
+
+bool Shards::serves(std::size_t shard) const {
+  const Thread& thread = *threads_[shard];
+  return thread.ring && !thread.paused && thread.view->proven && thread.view->up(self_);
+}
+
+void Shards::route(std::size_t shard, Message&& request, Reply reply) {
+  Thread& thread = *threads_[shard];
+  route({thread.env, thread.scope}, *thread.ring, std::move(request), std::move(reply));
 }
 
 void Shards::route(const Ring& ring, Message request, Reply reply) {
   if (const auto* order = std::get_if<ControlScripts>(&request)) {
     return scope_.spawn(control_scripts(*order, {ring.spec().cluster, ring.epoch()}, std::move(reply)));
   }
-  if (is_about_pin(request))
-    return send_pinned(host_.main.env.random.below(threads_.size()), ring, std::move(request), std::move(reply));
-  if (threads_.size() == 1) return send(0, std::move(request), std::move(reply));
-  if (auto* runs = std::get_if<Append>(&request)) return scope_.spawn(scatter(std::move(*runs), std::move(reply)));
-  if (auto* gets = std::get_if<Confirm>(&request)) return scope_.spawn(scatter(std::move(*gets), std::move(reply)));
+  route({host_.main.env, scope_}, ring, std::move(request), std::move(reply));
+}
+
+// A shard that is in another epoch than `ring` refuses the request.
+void Shards::route(const Origin& from, const Ring& ring, Message&& request, Reply reply) {
+  Loop& loop = from.env.loop;
+  if (is_about_pin(request)) return send_pinned(from, ring, std::move(request), std::move(reply));
+  if (threads_.size() == 1) return send(loop, 0, std::move(request), std::move(reply));
+  if (auto* runs = std::get_if<Append>(&request))
+    return from.scope.spawn(scatter(loop, std::move(*runs), std::move(reply)));
+  if (auto* gets = std::get_if<Confirm>(&request))
+    return from.scope.spawn(scatter(loop, std::move(*gets), std::move(reply)));
   const Claim* claim = claim_of(request);
   const ArcIndex arc =
       claim != nullptr ? claim->arc : ring.whole_arc(ring.arc_at(position_of(request, ring).value_or(Position{})));
-  send(shard_of(arc, threads_.size()), std::move(request), std::move(reply));
+  send(loop, shard_of(arc, threads_.size()), std::move(request), std::move(reply));
 }
 
-void Shards::send(std::size_t index, Message request, Reply reply) {
-  if (&threads_[index]->env.loop == &main_) return threads_[index]->handle(std::move(request), std::move(reply));
-  on_thread(index, [request = std::move(request), reply = back_on_main(index, std::move(reply))](
-                       Thread& thread) mutable { thread.handle(std::move(request), std::move(reply)); });
+void Shards::send(Loop& from, std::size_t index, Message&& request, Reply reply) {
+  Thread& thread = *threads_[index];
+  if (&thread.loop() == &from) return thread.handle(std::move(request), std::move(reply));
+  thread.loop().post_remote(
+      [&thread, request = std::move(request), reply = back_on(from, thread.loop(), std::move(reply))]() mutable {
+        thread.handle(std::move(request), std::move(reply));
+      });
 }
 
 // Any thread will do, and it need not have a shard.
-void Shards::send_pinned(std::size_t index, const Ring& ring, Message request, Reply reply) {
-  on_thread(index, [this, placement = ring.spec().placement, request = std::move(request),
-                    reply = back_on_main(index, std::move(reply))](Thread& thread) mutable {
-    thread.pinned_reads.spawn(
-        then(serve_pinned(pins_, thread.store, thread.env.loop, placement, options_.limits, std::move(request)),
-             [&thread, reply](Message answer) { reply(thread.peers.header(), std::move(answer)); }));
-  });
+void Shards::send_pinned(const Origin& from, const Ring& ring, Message request, Reply reply) {
+  Thread& thread = *threads_[from.env.random.below(threads_.size())];
+  reply = back_on(from.env.loop, thread.loop(), std::move(reply));
+  run_on(from.env.loop, thread.loop(),
+         [this, &thread, placement = ring.spec().placement, request = std::move(request), reply]() mutable {
+           thread.scope.spawn(
+               then(serve_pinned(pins_, thread.store, thread.loop(), placement, options_.limits, std::move(request)),
+                    [&thread, reply](Message answer) { reply(thread.peers.header(), std::move(answer)); }));
+         });
 }
 
 void Shards::set_view(const ViewPtr& view) {
@@ -206,7 +204,7 @@ Task<void> Shards::pause() {
     if (!thread.shard || std::exchange(thread.paused, true)) return done({});
     thread.shard->close(done);
   };
-  std::vector<Holdings> shares = co_await ask_each<Holdings>(close);
+  std::vector<Holdings> shares = co_await ask_each<Holdings>(main_, threads_, close);
   for (Holdings& share : shares) paused_.merge(share);
 }
 
@@ -243,6 +241,7 @@ void Shards::resume() {
         thread.on_filled(epoch, std::move(arcs));
       };
       thread.paused = false;
+      thread.ring = ring;
       thread.router->refresh_soon();
       thread.shard.emplace(Context{thread.env, self_, ring, thread.view, thread.peers, thread.store, options_,
                                    threads_.size(), upgraded_, thread.counters, on_filled},
@@ -264,7 +263,7 @@ Task<bool> Shards::try_checkpoint() {
     if (thread.paused) return done(0);
     thread.shard->logs().checkpoint([done](bool whole) { done(whole ? 1 : 0); });
   };
-  const std::vector<int> whole = co_await ask_each<int>(restate);
+  const std::vector<int> whole = co_await ask_each<int>(main_, threads_, restate);
   if (std::ranges::min(whole) == 0) co_return false;
   auto finish = [&engine, epoch, file = *file] { return finish_checkpoint(engine, epoch, file); };
   const Status finished = co_await offload(main_, host_.main.applier, std::move(finish));
@@ -293,7 +292,7 @@ Task<DiskHealth> Shards::check_disks() {
     thread.store.check();
     done(thread.store.health());
   };
-  const std::vector<DiskHealth> disks = co_await ask_each<DiskHealth>(check);
+  const std::vector<DiskHealth> disks = co_await ask_each<DiskHealth>(main_, threads_, check);
   const DiskHealth worst = std::ranges::max(disks, {}, [](const DiskHealth& disk) { return !disk.status; });
   space_ = worst.space;
   co_return worst;
@@ -304,7 +303,7 @@ Task<std::size_t> Shards::mend(std::vector<Damage> damage) {
   const auto step = [damage](Thread& thread, const auto& done) {
     done(thread.shard && !thread.paused ? thread.shard->logs().mend(damage) : 1);
   };
-  const std::vector<std::size_t> arcs = co_await ask_each<std::size_t>(step);
+  const std::vector<std::size_t> arcs = co_await ask_each<std::size_t>(main_, threads_, step);
   if (const std::size_t left = std::reduce(arcs.begin(), arcs.end()); left > 0 || ring != ring_)
     co_return std::max<std::size_t>(left, 1);
 
@@ -318,7 +317,7 @@ Task<std::size_t> Shards::mend(std::vector<Damage> damage) {
     if (thread.paused) return done(0);
     thread.store.apply([edits](Engine& engine) { return engine.write(edits, false); }, 0, [done] { done(1); });
   };
-  const std::vector<int> erased = co_await ask_each<int>(erase);
+  const std::vector<int> erased = co_await ask_each<int>(main_, threads_, erase);
   // Twice, since the first may only join one that began too early.
   bool stored = std::ranges::min(erased) == 1;
   for (int i = 0; i < 2 && stored; ++i) stored = co_await checkpoint();
@@ -327,7 +326,7 @@ Task<std::size_t> Shards::mend(std::vector<Damage> damage) {
 
 Task<bool> Shards::idle() {
   const auto count = [](Thread& thread, const auto& done) { done(!thread.shard || thread.shard->idle() ? 0 : 1); };
-  const std::vector<int> busy = co_await ask_each<int>(count);
+  const std::vector<int> busy = co_await ask_each<int>(main_, threads_, count);
   co_return std::ranges::max(busy) == 0;
 }
 

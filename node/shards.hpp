@@ -8,15 +8,16 @@
 
 namespace ringkv {
 
-// A node's shards, as its main loop sees them. It is the only code that crosses between their threads: it hands each
-// request to the shard of its arc, and leads them through what they must do together.
+// A node's shards. It hands each request to the shard of its arc, and from the main loop leads them through what they
+// must do together.
 class Shards {
  public:
-  // These are called on the main loop.
   struct Events {
+    // These two are called on the main loop.
     std::function<void(NodeId)> other_epoch;
     std::function<void(Epoch, std::vector<ArcIndex>)> filled;
-    Peers::Handler request;  // From a shard's router, for this node.
+    // From a shard's router, for this node, on that shard's loop.
+    std::function<void(std::size_t shard, Header, Message&&, Reply)> request;
   };
   // What the node has read from its disk.
   struct Stock {
@@ -28,6 +29,13 @@ class Shards {
   Shards(const Host& host, NodeId self, const NodeOptions& options, Stock stock, const Events& events);
   ~Shards();
 
+  // ---- On the loop of that shard.
+  [[nodiscard]] Header header(std::size_t shard) const;
+  // Whether, for all that it knows, the node votes and admits clients. Only then may it route.
+  [[nodiscard]] bool serves(std::size_t shard) const;
+  void route(std::size_t shard, Message&& request, Reply reply);
+
+  // ---- On the main loop.
   void route(const Ring& ring, Message request, Reply reply);
   void set_view(const ViewPtr& view);
 
@@ -52,18 +60,20 @@ class Shards {
 
  private:
   struct Thread;
+  // Where a request has come in.
+  struct Origin {
+    Env env;
+    Scope& scope;
+  };
 
   template <class Function>
   void on_thread(std::size_t index, Function function);
-  template <class... Arguments>
-  std::function<void(Arguments...)> back_on_main(std::size_t index, std::function<void(Arguments...)> callback);
-  template <class T, class Function>
-  Task<std::vector<T>> ask_each(Function function);
-  void send(std::size_t index, Message request, Reply reply);
+  void route(const Origin& from, const Ring& ring, Message&& request, Reply reply);
+  void send(Loop& from, std::size_t index, Message&& request, Reply reply);
   template <class Request>
-  Task<void> scatter(Request request, Reply reply);
+  Task<void> scatter(Loop& from, Request request, Reply reply);
   Task<void> control_scripts(ControlScripts order, Header header, Reply reply);
-  void send_pinned(std::size_t index, const Ring& ring, Message request, Reply reply);
+  void send_pinned(const Origin& from, const Ring& ring, Message request, Reply reply);
   Task<bool> try_checkpoint();
   Task<void> keep_journal_short();
 

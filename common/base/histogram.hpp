@@ -21,6 +21,12 @@ class Histogram {
     max_ = std::max(max_, latency);
   }
 
+  void add(const Histogram& other) {
+    for (std::size_t i = 0; i < counts_.size() && other.total_ > 0; ++i) counts_[i] += other.counts_[i];
+    total_ += other.total_;
+    max_ = std::max(max_, other.max_);
+  }
+
   [[nodiscard]] std::uint64_t count() const { return total_; }
   [[nodiscard]] double quantile_ms(double fraction) const {
     return static_cast<double>(quantile(fraction).count()) / 1000;

@@ -42,7 +42,8 @@ class Inbox {
   class Sender {
    public:
     explicit Sender(std::shared_ptr<State> state) : state_(std::move(state)) {}
-    void operator()(T value) const {
+    void operator()(const T& value) const { (*this)(T(value)); }
+    void operator()(T&& value) const {
       state_->values.push_back(std::move(value));
       if (!state_->waiter || state_->values.size() > 1) return;
       state_->loop.post([state = state_] {

@@ -86,7 +86,7 @@ void EventLoop::post_remote(Job job) { asio::post(state_->context, std::move(job
 
 TimerId EventLoop::start_timer(Instant due, Job job) {
   const TimerId timer{due, ++state_->timer_serial};
-  state_->timers.emplace(timer, std::move(job));
+  state_->timers.emplace_hint(state_->timers.end(), timer, std::move(job));
   state_->set_alarm();
   return timer;
 }

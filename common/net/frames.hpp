@@ -10,15 +10,14 @@ inline constexpr Duration kHandshakeTimeout = 5s;
 // For each connection, so that a frozen peer cannot exhaust memory.
 inline constexpr std::size_t kMaxUnsentBytes = 32 * kMiB;
 
-// Takes the first frame off `bytes`, unless it is incomplete.
-inline Result<std::optional<Frame>> take_frame(std::string_view& bytes, bool greeted) {
+// Takes the first frame off `bytes`. False if it is incomplete.
+inline Result<bool> take_frame(std::string_view& bytes, bool greeted, Frame& frame) {
   const Result<std::size_t> size = whole_frame_bytes(bytes, greeted ? kMaxFrameBytes : kMaxHelloBytes);
   if (!size) return size.error();
-  if (*size == 0) return std::optional<Frame>();
-  Result<Frame> frame = decode_frame(bytes.substr(0, *size));
-  if (!frame) return frame.error();
+  if (*size == 0) return false;
+  if (const Status decoded = decode_frame(bytes.substr(0, *size), frame); !decoded) return decoded.error();
   bytes.remove_prefix(*size);
-  return std::optional(std::move(*frame));
+  return true;
 }
 
 }  // namespace ringkv

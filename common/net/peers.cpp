@@ -31,16 +31,17 @@ void Peers::set_local(NodeId self, Handler handler) {
 }
 
 void Peers::call(NodeId to, const Message& request, Duration timeout, OnAnswer on_answer) {
-  Reply reply = [alive = std::weak_ptr(alive_), to, sent = env_.loop.now(), on_answer = std::move(on_answer)](
-                    Header header, Message answer) {
-    if (alive.expired()) return;
-    (*alive.lock())->observe(to, sent, header, answer);
+  const Instant now = env_.loop.now();
+  Reply reply = [alive = std::weak_ptr(alive_), to, sent = now, on_answer = std::move(on_answer)](Header header,
+                                                                                                  Message&& answer) {
+    const std::shared_ptr<Peers*> peers = alive.lock();
+    if (!peers) return;
+    (*peers)->observe(to, sent, header, answer);
     on_answer(std::move(answer));
   };
-  if (local_ && to == self_) return local_(header_, request, std::move(reply));
+  if (local_ && to == self_) return local_(header_, Message(request), std::move(reply));
   Peer& peer = peers_[to];
-  if (peer.silent_since == Instant::max() && !std::holds_alternative<Await>(request))
-    peer.silent_since = env_.loop.now();
+  if (peer.silent_since == Instant::max() && !std::holds_alternative<Await>(request)) peer.silent_since = now;
   const Destination& destination = peer.destination;
   if (destination.address.empty()) {
     return env_.loop.post([reply] { reply({}, Error{Cause::kUnreachable, "its address is not known yet"}); });

@@ -17,8 +17,8 @@ namespace ringkv {
 // never safety.
 class Peers {
  public:
-  using OnAnswer = std::function<void(Message)>;
-  using Handler = std::function<void(Header, Message, Reply)>;
+  using OnAnswer = std::function<void(Message&&)>;
+  using Handler = std::function<void(Header, Message&&, Reply)>;
 
   explicit Peers(Env env) : env_(env) {}
 

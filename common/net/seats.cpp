@@ -13,25 +13,25 @@ constexpr std::size_t kSeatsPerSpare = 16;
 }  // namespace
 
 Seats::Seat::Seat(std::shared_ptr<Seats> seats, std::string host, Job evict)
-    : seats_(std::move(seats)), host_(std::move(host)), evict_(std::move(evict)), arrival_(++seats_->arrivals_) {
-  ++seats_->taken_;
-  seats_->set_stranger(*this, true);
-}
+    : seats_(std::move(seats)), host_(std::move(host)), evict_(std::move(evict)) {}
 
 Seats::Seat::~Seat() {
-  demote();
+  const std::scoped_lock lock(seats_->mutex_);
+  if (admitted_) --seats_->admitted_;
+  if (!evicted_) --seats_->taken_;
   seats_->set_stranger(*this, false);
-  --seats_->taken_;
 }
 
 bool Seats::Seat::admit() {
-  if (admitted_ || seats_->full()) return admitted_;
+  const std::scoped_lock lock(seats_->mutex_);
+  if (admitted_ || evicted_ || seats_->full()) return admitted_;
   seats_->set_stranger(*this, false);
   ++seats_->admitted_;
   return admitted_ = true;
 }
 
 void Seats::Seat::demote() {
+  const std::scoped_lock lock(seats_->mutex_);
   if (!std::exchange(admitted_, false)) return;
   --seats_->admitted_;
   seats_->set_stranger(*this, true);
@@ -41,11 +41,23 @@ Seats::Seats(std::size_t max_admitted)
     : max_admitted_(max_admitted), capacity_(max_admitted + std::max(kMinSpareSeats, max_admitted / kSeatsPerSpare)) {}
 
 std::unique_ptr<Seats::Seat> Seats::take(std::string host, Job evict) {
-  if (taken_ >= capacity_) {
-    const Job make_room = std::get<Seat*>(*ranks_.rbegin())->evict_;  // A copy, since it destroys its seat.
-    make_room();
+  auto seat = std::make_unique<Seat>(shared_from_this(), std::move(host), std::move(evict));
+  Job make_room;
+  {
+    const std::scoped_lock lock(mutex_);
+    if (taken_ >= capacity_) {
+      Seat& loser = *std::get<Seat*>(*ranks_.rbegin());
+      make_room = std::move(loser.evict_);
+      loser.evicted_ = true;
+      set_stranger(loser, false);
+      --taken_;
+    }
+    ++taken_;
+    seat->arrival_ = ++arrivals_;
+    set_stranger(*seat, true);
   }
-  return std::make_unique<Seat>(shared_from_this(), std::move(host), std::move(evict));
+  if (make_room) make_room();
+  return seat;
 }
 
 Seats::Rank Seats::rank_of(const Strangers& strangers) {

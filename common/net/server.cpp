@@ -23,7 +23,7 @@ class Server::Connection : public std::enable_shared_from_this<Connection> {
   Connection& operator=(const Connection&) = delete;
   ~Connection() {
     server_.loop_.cancel_timer(handshake_timer_);
-    if (is_client_) --server_.clients_;
+    if (is_client_) --server_.options_.clients;
   }
 
   void start() {
@@ -54,10 +54,11 @@ class Server::Connection : public std::enable_shared_from_this<Connection> {
     const std::size_t offered = bytes.size();
     while (stream_ && has_room()) {
       const std::size_t before = bytes.size();
-      Result<std::optional<Frame>> taken = take_frame(bytes, greeted_);
+      Frame frame;
+      const Result<bool> taken = take_frame(bytes, greeted_, frame);
       if (!taken) refuse(taken.error());
       if (!taken || !*taken) return offered - bytes.size();
-      greeted_ ? serve(std::move(**taken), before - bytes.size()) : greet((*taken)->message);
+      greeted_ ? serve(frame, before - bytes.size()) : greet(frame.message);
     }
     if (stream_) stream_->pause();
     return offered - bytes.size();
@@ -78,11 +79,10 @@ class Server::Connection : public std::enable_shared_from_this<Connection> {
                                : "not authorised: the credential is wrong"});
     }
     if (hello->from == NodeId::kNone || pass_.access() != Access::kAll) {
-      if (server_.clients_ >= server_.options_.max_clients) {
-        return refuse({Cause::kOverloaded, fmt::format("the node has its limit of {} clients", server_.clients_)});
-      }
       is_client_ = true;
-      ++server_.clients_;
+      if (const std::size_t most = server_.options_.max_clients; ++server_.options_.clients > most) {
+        return refuse({Cause::kOverloaded, fmt::format("the node has its limit of {} clients", most)});
+      }
     }
     if (!stream_->admit()) return refuse({Cause::kOverloaded, "the node has its limit of connections"});
     greeted_ = true;
@@ -90,7 +90,7 @@ class Server::Connection : public std::enable_shared_from_this<Connection> {
     stream_->write(encode_frame(0, {}, Hello{.from = server_.options_.self, .to = hello->from}));
   }
 
-  void serve(Frame frame, std::size_t bytes) {
+  void serve(Frame& frame, std::size_t bytes) {
     // Not a denial, since the caller may have a newer credential to dial again with.
     if (pass_.access() == Access::kNone) return refuse({Cause::kUnreachable, "the credential has been withdrawn"});
     // Whoever waits for a key must not keep out the request that would change it. Its coordinator bounds those.
@@ -140,20 +140,13 @@ class Server::Connection : public std::enable_shared_from_this<Connection> {
   std::size_t requests_ = 0, request_bytes_ = 0;
 };
 
-Result<std::unique_ptr<Server>> Server::open(EventLoop& loop, ServerOptions options) {
-  auto server = std::make_unique<Server>(loop, std::move(options));
-  const std::size_t max_connections = server->options_.max_clients + server->options_.max_peers;
-  auto listener = Listener::open(loop, server->options_.address, max_connections,
-                                 [self = server.get()](std::unique_ptr<Stream> stream) {
-                                   const auto connection = std::make_shared<Connection>(*self, std::move(stream));
-                                   self->connections_.insert(connection);
-                                   connection->start();
-                                 });
-  if (!listener) return listener.error();
-  server->listener_ = std::move(*listener);
-  return server;
+void Server::accept(std::unique_ptr<Stream> stream) {
+  const auto connection = std::make_shared<Connection>(*this, std::move(stream));
+  connections_.insert(connection);
+  connection->start();
 }
 
+Server::Server(EventLoop& loop, ServerOptions options) : loop_(loop), options_(std::move(options)) {}
 Server::~Server() = default;
 
 }  // namespace ringkv

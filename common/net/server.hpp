@@ -1,5 +1,6 @@
 #pragma once
 
+#include <atomic>
 #include <functional>
 #include <memory>
 #include <string>
@@ -13,34 +14,30 @@
 namespace ringkv {
 
 struct ServerOptions {
-  std::string address;
   const Security& security;
   NodeId self = NodeId::kNone;
-  // Counted apart, so that clients cannot crowd out peers.
-  std::size_t max_clients = 0, max_peers = 0;
+  // On all the loops of the listener. They are counted apart from peers, so that they cannot crowd those out.
+  std::atomic<std::size_t>& clients;
+  std::size_t max_clients = 0;
   Peers::Handler handler;
   std::function<void(const std::string&)> on_refusal;  // Why a connection was closed. A flood is thinned out.
 };
 
-// The other end of TcpNetwork: takes requests from many connections, and answers them out of order.
+// The other end of TcpNetwork, on one loop: takes requests from many connections, and answers them out of order.
 class Server {
  public:
-  static Result<std::unique_ptr<Server>> open(EventLoop& loop, ServerOptions options);
-  Server(EventLoop& loop, ServerOptions options) : loop_(loop), options_(std::move(options)) {}
+  Server(EventLoop& loop, ServerOptions options);
   ~Server();
 
-  [[nodiscard]] std::uint16_t port() const { return listener_->port(); }
-  [[nodiscard]] std::size_t clients() const { return clients_; }
+  void accept(std::unique_ptr<Stream> stream);
 
  private:
   class Connection;
 
   EventLoop& loop_;
   ServerOptions options_;
-  std::size_t clients_ = 0;
   LogThrottle refusals_;
   std::unordered_set<std::shared_ptr<Connection>> connections_;
-  std::unique_ptr<Listener> listener_;
 };
 
 }  // namespace ringkv

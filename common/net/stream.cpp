@@ -4,6 +4,7 @@
 #include <netinet/tcp.h>
 
 #include <asio/connect.hpp>
+#include <asio/dispatch.hpp>
 #include <asio/io_context.hpp>
 #include <asio/ip/tcp.hpp>
 #include <cstring>
@@ -272,6 +273,8 @@ void Stream::require_loopback(Error refusal) { state_->beyond_loopback = std::mo
 
 bool Stream::admit() { return !state_->seat || state_->seat->admit(); }
 
+bool Stream::listener_is_full() const { return state_->seat && state_->seat->all_admitted(); }
+
 void Stream::start(OnData on_data, OnClose on_close) {
   state_->on_data = std::move(on_data);
   state_->on_close = std::move(on_close);
@@ -306,7 +309,8 @@ struct Listener::State : std::enable_shared_from_this<State> {
   EventLoop& loop;
   tcp::acceptor acceptor;
   std::shared_ptr<Seats> seats;
-  OnStream on_stream;
+  std::vector<Taker> takers;
+  std::size_t turn = 0;
 
   asio::error_code listen(const HostPort& where) {
     asio::error_code error;
@@ -326,23 +330,32 @@ struct Listener::State : std::enable_shared_from_this<State> {
         return;
       }
       self->accept();
-      self->welcome(std::move(socket));
+      self->deal(std::move(socket));
     });
   }
 
-  void welcome(tcp::socket socket) const {
+  void deal(tcp::socket socket) {
+    const Taker& taker = takers[turn++ % takers.size()];
     asio::error_code gone;
     const tcp::endpoint peer = socket.remote_endpoint(gone);
-    auto state = std::make_shared<Stream::State>(loop);
-    state->socket = std::move(socket);
+    auto state = std::make_shared<Stream::State>(taker.loop);
+    state->socket.assign(peer.protocol(), socket.release(gone), gone);
+    if (!state->socket.is_open()) return;
     state->address = fmt::format("{}:{}", peer.address().to_string(), peer.port());
-    state->seat = seats->take(peer.address().to_string(), [seated = state.get()] { seated->evict(); });
-    on_stream(std::make_unique<Stream>(std::move(state)));
+    asio::io_context& context = taker.loop.context();
+    asio::dispatch(context, [all = seats, &taker, &context, state = std::move(state), host = peer.address()] {
+      state->seat = all->take(host.to_string(), [&context, weak = std::weak_ptr(state)] {
+        asio::dispatch(context, [weak] {
+          if (const auto seated = weak.lock(); seated && seated->seat) seated->evict();
+        });
+      });
+      taker.on_stream(std::make_unique<Stream>(state));
+    });
   }
 };
 
 Result<std::unique_ptr<Listener>> Listener::open(EventLoop& loop, const std::string& address,
-                                                 std::size_t max_connections, OnStream on_stream) {
+                                                 std::size_t max_connections, std::vector<Taker> takers) {
   const Result<HostPort> where = parse_address(address);
   if (!where) return where.error();
   auto state = std::make_shared<State>(loop);
@@ -350,7 +363,7 @@ Result<std::unique_ptr<Listener>> Listener::open(EventLoop& loop, const std::str
     return Error{Cause::kInvalid, fmt::format("cannot listen on {}: {}", address, error.message())};
   }
   state->seats = std::make_shared<Seats>(max_connections);
-  state->on_stream = std::move(on_stream);
+  state->takers = std::move(takers);
   state->accept();
   return std::make_unique<Listener>(std::move(state));
 }
@@ -359,9 +372,5 @@ Listener::~Listener() {
   asio::error_code ignored;
   state_->acceptor.close(ignored);
 }
-
-std::uint16_t Listener::port() const { return state_->acceptor.local_endpoint().port(); }
-
-bool Listener::full() const { return state_->seats->full(); }
 
 }  // namespace ringkv

@@ -5,6 +5,7 @@
 #include <memory>
 #include <string>
 #include <string_view>
+#include <vector>
 
 #include "common/net/event_loop.hpp"
 #include "common/net/tls.hpp"
@@ -40,6 +41,8 @@ class Stream {
   // A stream that was accepted is a stranger, which may be closed to make room, until this succeeds. It fails if the
   // listener has its limit of admitted streams.
   [[nodiscard]] bool admit();
+  // Whether that would fail now, for one not yet admitted.
+  [[nodiscard]] bool listener_is_full() const;
   void start(OnData on_data, OnClose on_close);
   // Everything written in one turn of the loop leaves together.
   void write(std::string_view bytes);
@@ -58,18 +61,18 @@ class Stream {
 // Accepts connections until it is destroyed, and lets `max_connections` of them be admitted. See Seats for the others.
 class Listener {
  public:
-  using OnStream = std::function<void(std::unique_ptr<Stream>)>;
+  struct Taker {
+    EventLoop& loop;
+    std::function<void(std::unique_ptr<Stream>)> on_stream;  // Called on that loop.
+  };
+  // The takers get the connections in turn. Their loops must have stopped before it is destroyed.
   static Result<std::unique_ptr<Listener>> open(EventLoop& loop, const std::string& address,
-                                                std::size_t max_connections, OnStream on_stream);
+                                                std::size_t max_connections, std::vector<Taker> takers);
   struct State;
   explicit Listener(std::shared_ptr<State> state) : state_(std::move(state)) {}
   Listener(const Listener&) = delete;
   Listener& operator=(const Listener&) = delete;
   ~Listener();
-
-  [[nodiscard]] std::uint16_t port() const;
-  // Whether Stream::admit() would fail now.
-  [[nodiscard]] bool full() const;
 
  private:
   std::shared_ptr<State> state_;

@@ -83,10 +83,10 @@ class TcpNetwork::Link : public std::enable_shared_from_this<Link> {
     const std::size_t offered = bytes.size();
     silent_since_ = Instant::max();
     while (stream_) {
-      Result<std::optional<Frame>> taken = take_frame(bytes, greeted_);
+      Frame frame;
+      const Result<bool> taken = take_frame(bytes, greeted_, frame);
       if (!taken) fail(Cause::kForeign, wrong_port(bytes, taken.error()));
       if (!taken || !*taken) break;
-      Frame& frame = **taken;
       frame.id == 0 ? greet(frame.message) : answer(frame.id, frame.header, std::move(frame.message));
     }
     return offered - bytes.size();
@@ -109,7 +109,7 @@ class TcpNetwork::Link : public std::enable_shared_from_this<Link> {
     std::erase_if(calls_, [this](const auto& call) { return call.second.format > speaks_; });
   }
 
-  void answer(std::uint64_t id, Header header, Message message) {
+  void answer(std::uint64_t id, Header header, Message&& message) {
     const auto call = calls_.extract(id);
     if (!call) return;
     held_bytes_ -= call.mapped().held_frame.size();

@@ -8,6 +8,7 @@ add_library(ringkv_ring STATIC
   hashes.cpp
   imbalance.cpp
   layout.cpp
+  patch.cpp
   picture.cpp
   placement.cpp
   plan.cpp

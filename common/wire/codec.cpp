@@ -22,7 +22,8 @@ const T& as(const Message& message) {
 }
 template <class T>
 T& as(Message& message) {
-  return std::get<T>(message = T{});
+  std::destroy_at(&message);
+  return std::get<T>(*std::construct_at(&message, T{}));
 }
 
 // Whether the side that is being copied from holds that kind.
@@ -144,7 +145,13 @@ Result<std::size_t> whole_frame_bytes(std::string_view bytes, std::size_t limit)
 }
 
 Result<Frame> decode_frame(std::string_view bytes) {
-  return parse<schema::Frame, Frame>(bytes, [](schema::Frame::Reader wire, Frame& frame) {
+  Frame frame;
+  if (const Status decoded = decode_frame(bytes, frame); !decoded) return decoded.error();
+  return frame;
+}
+
+Status decode_frame(std::string_view bytes, Frame& frame) {
+  return wire::read_root<schema::Frame>(bytes, [&frame](schema::Frame::Reader wire) {
     frame.id = wire.getId();
     frame.header = {ClusterId{wire.getCluster()}, wire.getEpoch()};
     try {

@@ -25,6 +25,7 @@ struct Frame {
 // The size of the frame that `bytes` begin with, or 0 while it is incomplete. One past `limit` is refused as soon as
 // its first bytes show that.
 Result<std::size_t> whole_frame_bytes(std::string_view bytes, std::size_t limit);
+Status decode_frame(std::string_view bytes, Frame& frame);
 Result<Frame> decode_frame(std::string_view bytes);
 
 // For what a node stores. codec.cpp lists the types.

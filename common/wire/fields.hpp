@@ -96,7 +96,7 @@ void write(Builder wire, const T& value, auto set, auto init) {
     if (value) set(wire, kj::arrayPtr(value->data(), value->size()).asBytes());
   } else if constexpr (Is<T, RingPtr>) {
     if (value) fields(Tag{}, init(wire), value->spec());
-  } else if constexpr (Optional<T>) {
+  } else if constexpr (Optional<T> || Is<T, RingPatchPtr>) {
     if (value) fields(Tag{}, init(wire), *value);
   } else if constexpr (Vector<T>) {
     if (value.empty()) return;
@@ -133,6 +133,10 @@ void read(auto wire, T& value) {
     Result<RingPtr> ring = Ring::make(std::move(spec));
     if (!ring) throw Malformed(ring.error().message);
     value = *ring;
+  } else if constexpr (Is<T, RingPatchPtr>) {
+    RingPatch patch;
+    fields(Tag{}, wire, patch);
+    value = std::make_shared<const RingPatch>(std::move(patch));
   } else if constexpr (Optional<T>) {
     fields(Tag{}, wire, value.emplace());
   } else if constexpr (Vector<T>) {

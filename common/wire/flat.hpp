@@ -29,8 +29,8 @@ std::string serialize(auto fill) {
   return bytes;
 }
 
-template <class Schema, class T>
-Result<T> parse(std::string_view bytes, auto take) {
+template <class Schema>
+Status read_root(std::string_view bytes, auto take) {
   std::vector<std::uint64_t> aligned;
   const void* start = bytes.data();
   if (reinterpret_cast<std::uintptr_t>(start) % kWordBytes != 0) {
@@ -43,14 +43,21 @@ Result<T> parse(std::string_view bytes, auto take) {
     // No word is read more than twice, so a message whose pointers share a target cannot multiply its size.
     capnp::FlatArrayMessageReader reader(words,
                                          {.traversalLimitInWords = 2 * words.size(), .nestingLimit = kMaxNesting});
-    T value;
-    take(reader.getRoot<Schema>(), value);
-    return value;
+    take(reader.getRoot<Schema>());
+    return Status::ok();
   } catch (const kj::Exception& failure) {
     return Error{Cause::kInvalid, "malformed data: " + printable(failure.getDescription().cStr())};
   } catch (const Malformed& failure) {
     return Error{Cause::kInvalid, fmt::format("malformed data: {}", failure.what())};
   }
+}
+
+template <class Schema, class T>
+Result<T> parse(std::string_view bytes, auto take) {
+  T value;
+  const Status parsed = read_root<Schema>(bytes, [&](auto root) { take(root, value); });
+  if (!parsed) return parsed.error();
+  return value;
 }
 
 }  // namespace ringkv::wire

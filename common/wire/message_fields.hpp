@@ -149,11 +149,14 @@ void fields(Tag /*tag*/, auto wire, Is<Listing> auto& value) {
 void fields(Tag /*tag*/, auto wire, Is<Gossip> auto& value) {
   RINGKV_FIELD(Ring, value.ring);
   RINGKV_FIELD(Bulletin, value.bulletin);
+  RINGKV_FIELD(Patch, value.patch);
+  RINGKV_FIELD(Brief, value.brief);
 }
 
 void fields(Tag /*tag*/, auto wire, Is<Propose> auto& value) {
   RINGKV_FIELD(Ballot, value.ballot);
   RINGKV_FIELD(Ring, value.ring);
+  RINGKV_FIELD(Patch, value.patch);
 }
 
 }  // namespace ringkv::wire

@@ -180,5 +180,5 @@ struct Listing { unused @0 :Bool; rows @1 :List(Row); end @2 :V.Place; }
 
 # ---- Between members.
 
-struct Gossip { ring @0 :V.Ring; bulletin @1 :V.Bulletin; }
-struct Propose { ballot @0 :V.Ballot; ring @1 :V.Ring; }
+struct Gossip { ring @0 :V.Ring; bulletin @1 :V.Bulletin; patch @2 :V.RingPatch; brief @3 :Bool; }
+struct Propose { ballot @0 :V.Ballot; ring @1 :V.Ring; patch @2 :V.RingPatch; }

@@ -33,6 +33,7 @@ std::uint32_t format_of(const Message& message) {
     if constexpr (requires { body.backup; }) {
       if (body.backup != 0) return true;
     }
+    if constexpr (requires { body.patch; }) return body.patch != nullptr;
     if constexpr (requires { body.database; }) return body.database != 0;
     return false;
   };

@@ -6,6 +6,7 @@
 #include <variant>
 #include <vector>
 
+#include "common/ring/patch.hpp"
 #include "common/wire/bulletin.hpp"
 #include "common/wire/transactions.hpp"
 #include "ringkv/result.hpp"
@@ -147,10 +148,13 @@ struct Listing {
 struct Gossip {  // Gossip.
   RingPtr ring;  // Left out unless the other side is known to be behind.
   Bulletin bulletin;
+  RingPatchPtr patch;  // In place of a ring that has just been chosen.
+  bool brief = false;  // Neither side sends the cards of bystanders.
 };
 struct Propose {  // Vote. Paxos on the ring after the ballot's epoch: a prepare, or with a ring an accept.
   Ballot ballot;
   RingPtr ring;
+  RingPatchPtr patch;  // In place of the ring.
 };
 struct Vote {
   Ballot promised, accepted;
@@ -191,7 +195,7 @@ struct Header {
 };
 
 // Called once. For a failure of the network itself, the header is empty.
-using Reply = std::function<void(Header, Message)>;
+using Reply = std::function<void(Header, Message&&)>;
 
 template <class... Kinds>
 bool is_one_of(const Message& message) {

@@ -175,10 +175,14 @@ void fields(Tag /*tag*/, auto wire, Is<Peek> auto& value) {
   RINGKV_FIELD(Grant, value.grant);
   RINGKV_FIELD(Key, value.key);
   RINGKV_FIELD(Page, value.page);
+  RINGKV_FIELD(Ahead, value.ahead);
   fields(Tag{}, wire, value.detour);
 }
 
-void fields(Tag /*tag*/, auto wire, Is<Peeked> auto& value) { RINGKV_FIELD(Bytes, value.bytes); }
+void fields(Tag /*tag*/, auto wire, Is<Peeked> auto& value) {
+  RINGKV_FIELD(Bytes, value.bytes);
+  RINGKV_FIELD(Neighbours, value.neighbours);
+}
 
 void fields(Tag /*tag*/, auto wire, Is<PageWrite> auto& value) {
   RINGKV_FIELD(Id, value.id);

@@ -94,8 +94,9 @@ struct Peek {
   page @4 :UInt64;
   forwarded @5 :Bool;
   relayed @6 :Bool;
+  ahead @7 :Bool;
 }
-struct Peeked { bytes @0 :Data; }
+struct Peeked { bytes @0 :Data; neighbours @1 :List(PageWrite); }
 
 struct PageWrite { id @0 :UInt64; bytes @1 :Data; }
 struct KeyWrite { database @0 :UInt8; name @1 :Data; head @2 :Data; changed @3 :Bool; watched @4 :Bool; pages @5 :List(PageWrite); }

@@ -173,22 +173,27 @@ struct Locked {
   bool busy = false;               // It has not got them all.
   std::vector<SharedBytes> heads;  // Of the first keys, as far as `max_bytes` allows.
 };
+struct PageWrite {
+  std::uint64_t id = 0;
+  SharedBytes bytes;  // Null erases it.
+};
+
 struct Peek {  // Peeked.
+  static constexpr std::uint64_t kBlock = 64;
+
   Position at;
   Party party;
   Grant grant;
   KeyName key;
   std::uint64_t page = 0;  // Or 0 for the head.
   Detour detour;
+  bool ahead = false;  // It also wants the other pages of that block of ids, as far as they are small.
 };
 struct Peeked {
   SharedBytes bytes;
+  std::vector<PageWrite> neighbours;
 };
 
-struct PageWrite {
-  std::uint64_t id = 0;
-  SharedBytes bytes;  // Null erases it.
-};
 struct KeyWrite {
   KeyName key;
   SharedBytes head;

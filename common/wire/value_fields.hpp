@@ -53,6 +53,22 @@ void fields(Tag /*tag*/, auto wire, Is<RingSpec> auto& value) {
   RINGKV_FIELD(History, value.history);
 }
 
+void fields(Tag /*tag*/, auto wire, Is<LayoutPatch> auto& value) {
+  RINGKV_FIELD(Replicas, value.replicas);
+  RINGKV_FIELD(MembersGone, value.members_gone);
+  RINGKV_FIELD(TokensGone, value.tokens_gone);
+  RINGKV_FIELD(MembersAdded, value.members_added);
+  RINGKV_FIELD(TokensAdded, value.tokens_added);
+}
+
+void fields(Tag /*tag*/, auto wire, Is<RingPatch> auto& value) {
+  RINGKV_FIELD(BaseEpoch, value.base_epoch);
+  RINGKV_FIELD(BaseChange, value.base_change);
+  RINGKV_FIELD(Rest, value.rest);
+  RINGKV_FIELD(Current, value.current);
+  RINGKV_FIELD(Next, value.next);
+}
+
 void fields(Tag /*tag*/, auto wire, Is<Lineage> auto& value) {
   RINGKV_FIELD(Process, value.process);
   RINGKV_FIELD(Found, value.found);

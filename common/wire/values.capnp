@@ -33,6 +33,15 @@ struct Ring {
   history @6 :List(Change);
 }
 
+struct LayoutPatch {
+  replicas @0 :UInt32;
+  membersGone @1 :List(UInt32);
+  tokensGone @2 :List(UInt32);
+  membersAdded @3 :List(Member);
+  tokensAdded @4 :List(Token);
+}
+struct RingPatch { baseEpoch @0 :UInt64; baseChange @1 :UInt64; rest @2 :Ring; current @3 :LayoutPatch; next @4 :LayoutPatch; }
+
 # ---- What spreads beside the ring.
 
 struct Lineage { process @0 :UInt64; found @1 :UInt64; reached @2 :UInt64; }

@@ -124,9 +124,8 @@ Key& Transaction::open(Database database, std::string_view name) {
   std::string owned(name);
   Head head = source_.read_head(database, owned);
   Key& key = keys_.emplace_back(*this, database, std::move(owned), std::move(head));
-  while (keys_.size() > kFewKeys && index_.size() < keys_.size()) {
-    Key& next = keys_[index_.size()];
-    index_.emplace(next.name(), &next);
+  for (auto next = keys_.rbegin(); keys_.size() > kFewKeys && index_.size() < keys_.size(); ++next) {
+    index_.emplace(next->name(), &*next);
   }
   if (key.expiry() && *key.expiry() <= now()) {
     key.erase();

@@ -1,7 +1,7 @@
 #pragma once
 
 #include <cstdint>
-#include <deque>
+#include <list>
 #include <map>
 #include <memory>
 #include <optional>
@@ -176,7 +176,7 @@ class Transaction {
   // ---- For the executor.
 
   // In the order in which they were first opened.
-  [[nodiscard]] std::deque<Key>& keys() { return keys_; }
+  [[nodiscard]] std::list<Key>& keys() { return keys_; }
   [[nodiscard]] std::size_t written_bytes() const { return written_bytes_; }
   // In the order of their commands. Where requests share a transaction, empty it after each.
   [[nodiscard]] std::vector<Published>& published() { return published_; }
@@ -189,7 +189,7 @@ class Transaction {
   static constexpr std::uint64_t kTicksPerBreath = 256;
 
   Source& source_;
-  std::deque<Key> keys_;
+  std::list<Key> keys_;
   std::unordered_multimap<std::string_view, Key*> index_;  // Empty while the keys are few.
   std::vector<Published> published_;
   std::uint64_t command_ = 1, ticks_ = 0;

@@ -187,11 +187,20 @@ void Attempt::add_wanted(std::set<Target>& targets) const {
   if (refused_) targets.insert(*refused_);
 }
 
-data::Bytes Attempt::peek(const Target& target, data::PageId page) {
-  const Peek request{target.position, *party_, *others_.at(arc_of(target.position)).grant, target.key, page};
+Peeked Attempt::peek(const Target& target, data::PageId page, bool ahead) {
+  const Grant& grant = *others_.at(arc_of(target.position)).grant;
+  const Peek request{target.position, *party_, grant, target.key, page, {}, ahead};
   Result<Peeked> peeked = await(draft_.commons.router.ask_for<Peeked>(request, timeout()));
   if (!peeked || (page == 0 && !peeked->bytes)) begin_again();
-  return std::move(peeked->bytes);
+  return std::move(*peeked);
+}
+
+data::Bytes Attempt::read_page_there(const data::Key& key, Position position, data::PageId page) {
+  const std::uint64_t object = key.head().object;
+  if (data::Bytes known = ahead_.take(object, page)) return known;
+  Peeked peeked = peek({position, {key.database(), key.name()}}, page, ahead_.wants_block_of(object, page));
+  ahead_.keep(object, std::move(peeked.neighbours));
+  return std::move(peeked.bytes);
 }
 
 data::Head Attempt::read_head(Database database, const std::string& name) {
@@ -211,7 +220,7 @@ data::Head Attempt::read_head(Database database, const std::string& name) {
       lock_there({arc_of(position), {target}}, may_wait_for(target), kMaxValueBytes + kKiB);
     if (const std::optional<Error>& failure = others_.at(arc_of(position)).failure) throw data::Interrupted{*failure};
     std::optional<data::Head>& known = other_keys_.at(target);
-    if (!known) known = decode_head(*peek(target, 0));
+    if (!known) known = decode_head(*peek(target, 0).bytes);
     head = *known;
   }
   read_bytes_ += head.bytes ? head.bytes->size() : 0;
@@ -224,7 +233,7 @@ data::Bytes Attempt::read_page(const data::Key& key, data::PageId page) {
   count_step();
   check_term();
   const Position position = position_of(key.name());
-  if (!is_here(position)) return peek({position, {key.database(), key.name()}}, page);
+  if (!is_here(position)) return read_page_there(key, position, page);
   const Slot& slot = draft_.keyspace.slot(key.database(), position, key.name());
   if (std::optional<SharedBytes> known = draft_.keyspace.try_page(slot, page)) return std::move(*known);
   Result<SharedBytes> loaded = await(draft_.keyspace.load_page(holder_, slot, page));

@@ -8,6 +8,7 @@
 
 #include "node/execute/decisions.hpp"
 #include "node/execute/fiber.hpp"
+#include "node/execute/read_ahead.hpp"
 
 namespace ringkv {
 
@@ -108,7 +109,8 @@ class Attempt final : public data::Source {
   Task<Result<Locked>> ask_to_lock(const Run& run, bool waits, std::size_t max_bytes);
   bool take_grant(const Run& run, Result<Locked> locked);
   void lock_there(const Run& run, bool may_wait, std::size_t max_bytes);
-  data::Bytes peek(const Target& target, data::PageId page);
+  Peeked peek(const Target& target, data::PageId page, bool ahead = false);
+  data::Bytes read_page_there(const data::Key& key, Position position, data::PageId page);
 
   const Home& home_;
   Draft& draft_;
@@ -120,6 +122,7 @@ class Attempt final : public data::Source {
   std::optional<Party> party_;  // Once it has asked another arc.
   std::map<ArcIndex, OtherArc> others_;
   std::map<Target, std::optional<data::Head>> other_keys_;  // All that it has locked there.
+  ReadAhead ahead_;
   std::optional<Target> refused_;
   std::size_t read_bytes_ = 0, steps_ = 0;
   std::optional<Charge> written_;

@@ -33,7 +33,7 @@ Task<bool> answer_from_receipt(Draft& draft, const Message& request, RequestId i
   co_return true;
 }
 
-void Convoy::run(Draft& draft, Decisions& decisions, Waiting& waiting, Request request) {
+void Convoy::run(Draft& draft, Decisions& decisions, Waiting& waiting, Request&& request) {
   if (const auto found = waiting.empty() ? waiting.end() : waiting.find(home_of(request.message));
       found != waiting.end()) {
     std::optional<std::deque<Request>>& queue = found->second->queue_;
@@ -49,7 +49,7 @@ void Convoy::cancel_all(Waiting& waiting) {
   while (!waiting.empty()) waiting.begin()->second->home_.fiber.cancel();
 }
 
-Convoy::Convoy(Draft& draft, Decisions& decisions, Waiting& waiting, Fiber& fiber, Request first)
+Convoy::Convoy(Draft& draft, Decisions& decisions, Waiting& waiting, Fiber& fiber, Request&& first)
     : draft_(draft), waiting_(waiting), home_{draft, decisions, fiber, home_of(first.message), first.position} {
   home_.before_waiting = [this] {
     if (!std::exchange(listed_, true)) waiting_[home_.key] = this;

@@ -30,7 +30,7 @@ class Convoy {
   // The convoys of one arc that are waiting, by their first key.
   using Waiting = std::unordered_map<std::string, Convoy*>;
 
-  static void run(Draft& draft, Decisions& decisions, Waiting& waiting, Request request);
+  static void run(Draft& draft, Decisions& decisions, Waiting& waiting, Request&& request);
   // Fails their requests.
   static void cancel_all(Waiting& waiting);
 
@@ -38,7 +38,7 @@ class Convoy {
   Convoy& operator=(const Convoy&) = delete;
 
  private:
-  Convoy(Draft& draft, Decisions& decisions, Waiting& waiting, Fiber& fiber, Request first);
+  Convoy(Draft& draft, Decisions& decisions, Waiting& waiting, Fiber& fiber, Request&& first);
   ~Convoy();
 
   void drive();

@@ -23,7 +23,10 @@ Draft::Draft(TermPtr running, Commons& shared)
   term->on_progress = [this] { answer_all(); };
 }
 
-Draft::~Draft() { term->on_progress = nullptr; }
+Draft::~Draft() {
+  term->on_progress = nullptr;
+  std::ranges::replace(commons.to_seal, this, nullptr);
+}
 
 bool Draft::holds(Position position) const {
   return context.ring->whole_arc(context.ring->arc_at(position)) == replica.arc();
@@ -44,7 +47,7 @@ Task<Status> Draft::wait_for(Access access) {
   co_return ended() ? *term->ended() : Status::ok();
 }
 
-void Draft::answer(Responder responder, Message answer, Sequence needs, bool confirms, std::size_t bytes) {
+void Draft::answer(Responder responder, Message&& answer, Sequence needs, bool confirms, std::size_t bytes) {
   if (confirms && !obeys(Rule::kL5)) needs = 0;
   unsealed_.push_back({std::move(responder), std::move(answer), needs, confirms && obeys(Rule::kL7) ? 1U : 0U,
                        Charge(commons.requests, 1), Charge(commons.request_bytes, bytes)});
@@ -53,12 +56,23 @@ void Draft::answer(Responder responder, Message answer, Sequence needs, bool con
 
 void Draft::seal_soon() {
   if (std::exchange(seal_due_, true)) return;
-  context.env.loop.post([this, alive = std::weak_ptr(alive_)] {
-    if (alive.expired()) return;
-    seal_due_ = false;
-    seal();
-    if (commons.cache_bytes > context.limits().cache_bytes) keyspace.evict(term->claim.ballot);
+  commons.to_seal.push_back(this);
+  if (commons.to_seal.size() > 1) return;
+  context.env.loop.post([&shared = commons, alive = std::weak_ptr(commons.alive)] {
+    if (!alive.expired()) seal_all(shared);
   });
+}
+
+// An answer may lead straight to another request, so the list can grow meanwhile.
+void Draft::seal_all(Commons& shared) {
+  for (std::size_t next = 0; next < shared.to_seal.size();) {
+    Draft* draft = shared.to_seal[next++];
+    if (draft == nullptr) continue;
+    draft->seal_due_ = false;
+    draft->seal();
+    if (shared.cache_bytes > draft->context.limits().cache_bytes) draft->keyspace.evict(draft->term->claim.ballot);
+  }
+  shared.to_seal.clear();
 }
 
 void Draft::seal_if_large() {
@@ -75,27 +89,29 @@ void Draft::seal() {
   effects.clear();
   if (effects.capacity() > kMaxKeptEffectBytes) effects.shrink_to_fit();
 
-  std::uint64_t round = 0;
-  for (Waiting& waiting : unsealed_) {
+  for (std::uint64_t round = 0; !unsealed_.empty();) {
+    Waiting& waiting = unsealed_.front();
     waiting.needs = std::min(waiting.needs, term->head());
     if (waiting.round != 0) waiting.round = round = round != 0 ? round : term->confirm();
-    (waiting.round != 0 ? unconfirmed_ : uncommitted_).push_back(std::move(waiting));
+    std::list<Waiting>& queue = waiting.round != 0 ? unconfirmed_ : uncommitted_;
+    queue.splice(queue.end(), unsealed_, unsealed_.begin());
   }
-  unsealed_.clear();
   answer_all();
 }
 
 void Draft::answer_all() {
   const std::optional<Error>& ended = term->ended();
-  const auto answer = [&ended](Waiting& waiting) { waiting.responder(ended ? *ended : std::move(waiting.answer)); };
-  for (; !unconfirmed_.empty() && (ended || unconfirmed_.front().round <= term->confirmed());
-       unconfirmed_.pop_front()) {
-    Waiting& waiting = unconfirmed_.front();
-    waiting.needs <= term->committed() ? answer(waiting) : uncommitted_.push_back(std::move(waiting));
+  std::list<Waiting> ready;
+  while (!unconfirmed_.empty() && (ended || unconfirmed_.front().round <= term->confirmed())) {
+    std::list<Waiting>& queue = unconfirmed_.front().needs <= term->committed() ? ready : uncommitted_;
+    queue.splice(queue.end(), unconfirmed_, unconfirmed_.begin());
   }
-  for (; !uncommitted_.empty() && (ended || uncommitted_.front().needs <= term->committed());
-       uncommitted_.pop_front()) {
-    answer(uncommitted_.front());
+  while (!uncommitted_.empty() && (ended || uncommitted_.front().needs <= term->committed())) {
+    ready.splice(ready.end(), uncommitted_, uncommitted_.begin());
+  }
+  for (Waiting& waiting : ready) {
+    if (ended) waiting.answer = *ended;
+    waiting.responder(std::move(waiting.answer));
   }
   if (ended) changed.notify();
 }

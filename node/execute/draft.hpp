@@ -1,7 +1,7 @@
 #pragma once
 
-#include <deque>
 #include <limits>
+#include <list>
 #include <map>
 #include <vector>
 
@@ -15,6 +15,8 @@
 
 namespace ringkv {
 
+class Draft;
+
 // What the arcs of one shard have between them.
 struct Commons {
   Router& router;  // To other arcs.
@@ -22,6 +24,8 @@ struct Commons {
   Pins& pins;
   std::size_t requests = 0, request_bytes = 0, walks = 0, upgrades = 0, cache_bytes = 0, waiters = 0;
   std::uint64_t last_ticket = 0;
+  std::vector<Draft*> to_seal;  // At the end of this turn. Null for one that is gone.
+  std::shared_ptr<bool> alive = std::make_shared<bool>();
 };
 
 // One arc as its coordinator sees it during one term: its keys, locks and receipts as of the head of the log and the
@@ -46,7 +50,7 @@ class Draft {
   ~Draft();
 
   // `needs` is the last entry that the request saw.
-  void answer(Responder responder, Message answer, Sequence needs, bool confirms, std::size_t bytes = 0);
+  void answer(Responder responder, Message&& answer, Sequence needs, bool confirms, std::size_t bytes = 0);
   void seal_soon();
   // Call between requests, so that an entry is not much larger than its largest request.
   void seal_if_large();
@@ -87,13 +91,12 @@ class Draft {
     Charge seat, bytes;
   };
 
+  static void seal_all(Commons& shared);
   void answer_all();
 
   Access access_ = Access::kNobody;
   bool seal_due_ = false;
-  std::vector<Waiting> unsealed_;
-  std::deque<Waiting> unconfirmed_, uncommitted_;
-  std::shared_ptr<bool> alive_ = std::make_shared<bool>();
+  std::list<Waiting> unsealed_, unconfirmed_, uncommitted_;
 };
 
 }  // namespace ringkv

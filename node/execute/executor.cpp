@@ -63,7 +63,7 @@ Task<Status> Executor::recall() {
   co_return Status::ok();
 }
 
-void Executor::handle(Position position, Message request, Responder responder) {
+void Executor::handle(Position position, Message&& request, Responder responder) {
   if (is_one_of<Execute, Transact>(request)) {
     Commons& commons = draft_.commons;
     const std::size_t bytes = request_bytes(request);

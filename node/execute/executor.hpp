@@ -21,7 +21,7 @@ class Executor {
   ~Executor() { Convoy::cancel_all(convoys_); }
 
   // Takes any request that has a Detour.
-  void handle(Position position, Message request, Responder responder);
+  void handle(Position position, Message&& request, Responder responder);
   // Call every so often.
   void tick();
   void evict() { draft_.keyspace.evict(draft_.term->claim.ballot); }

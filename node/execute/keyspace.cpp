@@ -167,8 +167,9 @@ void Keyspace::seal(Sequence sequence) {
   seal_pages(sequence);
   dirty_bytes_ = 0;
 
+  if (watches_.empty()) return;
   const Instant now = replica_.context.now();
-  if (watches_.empty() || (watches_.size() <= 2 * kMaxWatches && now < next_watch_sweep_)) return;
+  if (watches_.size() <= 2 * kMaxWatches && now < next_watch_sweep_) return;
   next_watch_sweep_ = now + kWatchLife / 10;
   std::vector<Instant> times;
   for (const auto& [key, watch] : watches_) times.push_back(watch.since);

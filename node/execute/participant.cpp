@@ -12,6 +12,7 @@ constexpr Duration kMaxWaitForLock = 1s;
 constexpr Duration kSilenceBeforeInquiry = 200ms;
 constexpr Duration kInquiryTimeout = 1s;
 constexpr Duration kMaxWaitForIntents = 1500ms;
+constexpr std::size_t kMaxBytesAhead = 128 * kKiB;
 
 std::size_t bytes_written_by(const Vouch& vouch) {
   std::size_t bytes = 0;
@@ -78,12 +79,15 @@ Task<void> Participant::serve(Message request, Responder responder) {
   const Resolve& word = std::get<Resolve>(request);
   if (!std::ranges::all_of(word.positions, [this](Position at) { return draft_.holds(at); }))
     co_return responder(lost_locks());
+  bool had_intents = false;
   if (const auto guest = guests_.find(word.attempt); guest != guests_.end()) {
+    had_intents = !guest->second->intents.empty();
     const Status resolved = co_await resolve(guest->second, word.commit);
     if (!resolved) co_return responder(resolved.error());
   }
   if (!word.commit) co_return responder(Done{});
-  draft_.answer(std::move(responder), Done{}, Draft::kNextEntry, true);
+  // The entry that erases them confirms the term as well as a round would.
+  draft_.answer(std::move(responder), Done{}, Draft::kNextEntry, !had_intents);
 }
 
 Task<Message> Participant::lock(Lock request) {
@@ -123,7 +127,17 @@ Task<Message> Participant::peek(Peek request) {
   draft_.seal_soon();
   if (request.page == 0) co_return Peeked{std::make_shared<const std::string>(encode_head(draft_.keyspace.head(slot)))};
   Result<SharedBytes> page = co_await draft_.keyspace.load_page(guest->holder, slot, request.page);
-  co_return page ? Message(Peeked{std::move(*page)}) : page.error();
+  if (!page) co_return page.error();
+  Peeked peeked{std::move(*page)};
+  const data::PageId first = request.page - request.page % Peek::kBlock;
+  for (data::PageId id = first, bytes = 0; request.ahead && id < first + Peek::kBlock && id <= slot.head.pages; ++id) {
+    if (id == 0 || id == request.page) continue;
+    page = co_await draft_.keyspace.load_page(guest->holder, slot, id);
+    if (!page) co_return page.error();
+    if ((bytes += *page ? (*page)->size() : 0) > kMaxBytesAhead) break;
+    if (*page) peeked.neighbours.push_back({id, std::move(*page)});
+  }
+  co_return peeked;
 }
 
 // T2.

@@ -151,7 +151,7 @@ Task<void> Ranges::flush(Message request, Responder responder) {
   add_effect(draft_.effects, Effect::Kind::kFlush, span, database);
   Floor& floor = draft_.keyspace.floor;
   floor.revision = std::max(floor.revision, floor.ceiling);
-  const Message answer = Flushed{span.to};
+  Message answer = Flushed{span.to};
   responder.add_life();
   draft_.receipts.drop_finished(draft_.effects, wanted.id.client, wanted.finished);
   draft_.receipts.add(draft_.effects, wanted.id, {static_cast<std::uint32_t>(span.from)}, encode_answer(answer),
@@ -160,7 +160,7 @@ Task<void> Ranges::flush(Message request, Responder responder) {
   if (!settled) co_return responder(settled.error());
   draft_.keyspace.forget_all();
   draft_.set_access(Draft::Access::kAll);
-  responder(answer);
+  responder(std::move(answer));
 }
 
 Task<Message> Ranges::freeze(Freeze request) {

@@ -27,7 +27,7 @@ class Responder {
   void refund_life() { --lives_; }
   [[nodiscard]] bool has_lived() const { return lives_ > 0; }
 
-  void operator()(Message answer) {
+  void operator()(Message&& answer) {
     if (!reply_) return;  // It has been handed on.
     if (auto* error = std::get_if<Error>(&answer)) error->in_doubt = lives_ > 0;
     if (bool* single_life = lives_ > 1 ? single_life_of(answer) : nullptr) *single_life = false;

@@ -36,6 +36,7 @@ Shard::Shard(Context context, Router& router, ThreadScripts& scripts, Pins& pins
     : context_(std::move(context)), logs_(context_, std::move(holdings)), commons_{router, scripts, pins} {
   for (auto& [arc, replica] : logs_.replicas()) {
     Seat& seat = seats_.try_emplace(arc, replica, context_.env.loop).first->second;
+    seat_of_[arc] = &seat;
     const auto is_up = [this](NodeId node) { return context_.view->up(node); };
     const auto first_up = std::ranges::find_if(replica.quorum.voters, is_up);
     const bool is_first = first_up != replica.quorum.voters.end() && *first_up == context_.self;
@@ -46,11 +47,12 @@ Shard::Shard(Context context, Router& router, ThreadScripts& scripts, Pins& pins
 
 void Shard::close(std::function<void(Holdings)> done) {
   scope_.reset();
+  seat_of_.clear();
   seats_.clear();
   logs_.close(std::move(done));
 }
 
-void Shard::handle(Message request, Reply reply) {
+void Shard::handle(Message&& request, Reply reply) {
   const Header header = context_.peers.header();
   if (auto* wanted = std::get_if<Inspect>(&request)) {
     return scope_->spawn(inspect(std::move(*wanted), Responder(header, std::move(reply))));
@@ -58,15 +60,15 @@ void Shard::handle(Message request, Reply reply) {
   const std::optional<Position> position = position_of(request, *context_.ring);
   if (!position) {
     return logs_.handle(std::move(request),
-                        [header, reply = std::move(reply)](Message answer) { reply(header, std::move(answer)); });
+                        [header, reply = std::move(reply)](Message&& answer) { reply(header, std::move(answer)); });
   }
   Responder responder(header, std::move(reply));
-  const auto found = seats_.find(context_.ring->whole_arc(context_.ring->arc_at(*position)));
+  const auto found = seat_of_.find(context_.ring->whole_arc(context_.ring->arc_at(*position)));
   // A gaining node may not have the key yet, and knows no more of the coordinator than the client does.
-  if (found == seats_.end() || !found->second.replica.quorum.votes(context_.self)) {
+  if (found == seat_of_.end() || !found->second->replica.quorum.votes(context_.self)) {
     return responder(Error{Cause::kWrongRing, "it does not hold that arc"});
   }
-  Seat& seat = found->second;
+  Seat& seat = *found->second;
   if (auto* stale = std::get_if<StaleGet>(&request)) {
     return scope_->spawn(get_stale(seat.replica, std::move(*stale), *position, std::move(responder)));
   }

@@ -19,7 +19,7 @@ class Shard {
   // The router and the scripts are for the transactions that it begins. They and the pins must outlive it.
   Shard(Context context, Router& router, ThreadScripts& scripts, Pins& pins, Holdings holdings);
 
-  void handle(Message request, Reply reply);
+  void handle(Message&& request, Reply reply);
   // Fails all that is in flight. See Logs::close().
   void close(std::function<void(Holdings)> done);
 
@@ -60,6 +60,7 @@ class Shard {
   Commons commons_;
   std::size_t routing_ = 0;
   std::map<ArcIndex, Seat> seats_;
+  std::unordered_map<ArcIndex, Seat*> seat_of_;  // A walk through the map costs a request several cache misses.
   std::optional<Scope> scope_{std::in_place};
 };
 

@@ -52,9 +52,29 @@ std::optional<std::size_t> kind_of(const Message& request) {
   return std::nullopt;
 }
 
-prometheus::Histogram::BucketBoundaries latency_buckets() {
-  return {0.0001, 0.00025, 0.0005, 0.001, 0.0025, 0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 0.5, 1, 2.5};
-}
+constexpr std::array kBuckets{0.0001, 0.00025, 0.0005, 0.001, 0.0025, 0.005, 0.01,
+                              0.025,  0.05,    0.1,    0.25,  0.5,    1.0,   2.5};
+
+prometheus::Histogram::BucketBoundaries latency_buckets() { return {kBuckets.begin(), kBuckets.end()}; }
+
+// What one loop has answered since it was last collected. Each has its own, so that they wait for no lock.
+struct Tally {
+  struct Durations {
+    std::vector<double> buckets = std::vector<double>(kBuckets.size() + 1);
+    double seconds = 0;
+  };
+
+  void note(std::size_t kind, Duration latency) {
+    const std::scoped_lock lock(mutex);
+    ++kinds[kind].buckets[std::ranges::lower_bound(kBuckets, latency / 1.0s) - kBuckets.begin()];
+    kinds[kind].seconds += latency / 1.0s;
+    all.record(latency);
+  }
+
+  std::mutex mutex;
+  std::array<Durations, kRequestKinds.size()> kinds;
+  Histogram all;
+};
 
 // What the node keeps count of anyway, as it stands now.
 std::vector<prometheus::MetricFamily> readings(const Snapshot& snapshot, const std::string& data_dir) {
@@ -135,12 +155,16 @@ struct Metrics::State {
     scope.spawn(keep_sampling());
   }
 
-  void note(std::size_t kind, Duration latency, const Message& answer) {
-    requests[kind]->Observe(latency / 1.0s);
-    recent.record(latency);
-    if (const auto* error = std::get_if<Error>(&answer)) {
-      errors[static_cast<std::size_t>(error->cause)]->Increment();
-      ++recent_errors;
+  void collect() {
+    for (Tally& tally : tallies) {
+      const std::scoped_lock lock(tally.mutex);
+      if (tally.all.count() == 0) continue;
+      for (std::size_t kind = 0; kind < requests.size(); ++kind) {
+        const Tally::Durations durations = std::exchange(tally.kinds[kind], {});
+        requests[kind]->ObserveMultiple(durations.buckets, durations.seconds);
+      }
+      recent.add(tally.all);
+      tally.all = {};
     }
   }
 
@@ -149,7 +173,8 @@ struct Metrics::State {
       const Instant began = loop.now();
       co_await sleep(loop, kSampleInterval);
       const double seconds = (loop.now() - began) / 1.0s;
-      samples.push_back({static_cast<double>(recent.count()) / seconds, std::exchange(recent_errors, 0) / seconds,
+      collect();
+      samples.push_back({static_cast<double>(recent.count()) / seconds, recent_errors.exchange(0) / seconds,
                          recent.quantile_ms(0.5), recent.quantile_ms(0.99)});
       if (samples.size() > kMaxSamples) samples.pop_front();
       recent = {};
@@ -163,7 +188,8 @@ struct Metrics::State {
   std::vector<prometheus::Counter*> errors;
   prometheus::Histogram* syncs;
   Histogram recent;
-  double recent_errors = 0;
+  std::atomic<std::uint32_t> recent_errors = 0;
+  std::deque<Tally> tallies;
   std::deque<Sample> samples;
   Scope scope;
 };
@@ -171,11 +197,17 @@ struct Metrics::State {
 Metrics::Metrics(Loop& loop, std::string data_dir) : state_(std::make_unique<State>(loop, std::move(data_dir))) {}
 Metrics::~Metrics() = default;
 
-Peers::Handler Metrics::watching(Peers::Handler handler) {
-  return [&state = *state_, handler = std::move(handler)](Header header, Message request, Reply reply) {
+Peers::Handler Metrics::watching(const Loop& loop, Peers::Handler handler) {
+  return [&state = *state_, &tally = state_->tallies.emplace_back(), &loop, handler = std::move(handler)](
+             Header header, Message&& request, Reply reply) {
     if (const std::optional<std::size_t> kind = kind_of(request)) {
-      reply = [&state, kind, began = state.loop.now(), inner = std::move(reply)](Header from, Message answer) {
-        state.note(*kind, state.loop.now() - began, answer);
+      reply = [&state, &tally, &loop, kind, began = loop.now(), inner = std::move(reply)](Header from,
+                                                                                          Message&& answer) {
+        tally.note(*kind, loop.now() - began);
+        if (const auto* error = std::get_if<Error>(&answer)) {
+          state.errors[static_cast<std::size_t>(error->cause)]->Increment();
+          ++state.recent_errors;
+        }
         inner(from, std::move(answer));
       };
     }
@@ -188,6 +220,7 @@ std::vector<Sample> Metrics::samples() const { return {state_->samples.begin(), 
 void Metrics::note_sync(Duration duration) { state_->syncs->Observe(duration / 1.0s); }
 
 std::string Metrics::text(const Snapshot& snapshot) const {
+  state_->collect();
   const prometheus::TextSerializer serializer;
   return serializer.Serialize(state_->registry.Collect()) + serializer.Serialize(readings(snapshot, state_->data_dir));
 }

@@ -14,8 +14,8 @@ class Metrics {
   Metrics(Loop& loop, std::string data_dir);
   ~Metrics();
 
-  // On the loop: a handler that also counts and times the requests of clients.
-  [[nodiscard]] Peers::Handler watching(Peers::Handler handler);
+  // A handler for any one loop, which also counts and times the requests of clients.
+  [[nodiscard]] Peers::Handler watching(const Loop& loop, Peers::Handler handler);
   [[nodiscard]] std::vector<Sample> samples() const;
 
   // On any thread.

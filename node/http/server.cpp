@@ -18,7 +18,7 @@ Result<std::unique_ptr<Server>> Server::open(EventLoop& loop, ServerOptions opti
     self->scope_.spawn(self->serve(std::move(stream)));
   };
   Result<std::unique_ptr<Listener>> listener =
-      Listener::open(loop, server->options_.address, server->options_.max_connections, on_stream);
+      Listener::open(loop, server->options_.address, server->options_.max_connections, {{loop, on_stream}});
   if (!listener) return listener.error();
   server->listener_ = std::move(*listener);
   return server;

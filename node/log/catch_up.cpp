@@ -64,7 +64,8 @@ Task<Status> CatchUp::run(Replica& replica, Claim claim, NodeId source, std::vec
   Run run{.claim = claim, .parts = std::move(fetched->parts)};
   if (snapshot.bulk) co_return co_await install(errand, std::move(snapshot), std::move(run));
   if (!replica.take(std::move(run))) co_return superseded();
-  co_await context_.store.journaled();
+  // The opening entry follows it in the journal, and counts only once both are there.
+  if (purpose != Purpose::kTakeOver) co_await context_.store.journaled();
   co_return Status::ok();
 }
 

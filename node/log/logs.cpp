@@ -30,8 +30,9 @@ Task<void> respond_with(Task<Message> work, Logs::Respond respond) {
 
 Logs::Logs(const Context& context, Holdings holdings) : context_(context), tasks_(std::in_place, context) {
   for (auto& [arc, holding] : holdings) {
-    const Replica& replica =
+    Replica& replica =
         replicas_.try_emplace(arc, context, arc, std::move(holding.history), holding.promise).first->second;
+    replica_of_[arc] = &replica;
     for (const Segment& segment : replica.history.segments) {
       if (context.upgraded) to_upgrade_.push_back(segment.span());
     }
@@ -45,17 +46,17 @@ Logs::Logs(const Context& context, Holdings holdings) : context_(context), tasks
 }
 
 Replica* Logs::find(ArcIndex arc) {
-  const auto found = replicas_.find(arc);
-  return found == replicas_.end() ? nullptr : &found->second;
+  const auto found = replica_of_.find(arc);
+  return found == replica_of_.end() ? nullptr : found->second;
 }
 
 // L1. The sender learns from the reply's header which of the two is behind, and gossip brings that one the ring.
 std::optional<Error> Logs::check_epoch(const Claim& claim) {
-  if (claim.ballot.epoch == context_.ring->epoch() && replicas_.contains(claim.arc)) return std::nullopt;
+  if (claim.ballot.epoch == context_.ring->epoch() && find(claim.arc) != nullptr) return std::nullopt;
   return Error{Cause::kWrongRing, "it is in another epoch"};
 }
 
-void Logs::handle(Message request, Respond respond) {
+void Logs::handle(Message&& request, Respond respond) {
   if (const DiskHealth disk = context_.store.health(); !disk.status) return respond(disk.status.error());
   if (auto* runs = std::get_if<Append>(&request)) return append(std::move(*runs), std::move(respond));
   if (const auto* claims = std::get_if<Confirm>(&request)) return confirm(*claims, std::move(respond));

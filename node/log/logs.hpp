@@ -16,7 +16,7 @@ namespace ringkv {
 // trimming, counting and catching up.
 class Logs {
  public:
-  using Respond = std::function<void(Message)>;
+  using Respond = std::function<void(Message&&)>;
 
   Logs(const Context& context, Holdings holdings);
 
@@ -26,7 +26,7 @@ class Logs {
   Task<Result<TermPtr>> take_over(Replica& replica) { return ringkv::take_over(replica, tasks_->catch_up, courier_); }
 
   // Any request from a replica. `respond` may be called inside this call.
-  void handle(Message request, Respond respond);
+  void handle(Message&& request, Respond respond);
   // Call every so often, and when the view has changed.
   void tick();
   void note_restart(NodeId node);
@@ -63,6 +63,7 @@ class Logs {
 
   const Context& context_;
   std::map<ArcIndex, Replica> replicas_;
+  std::unordered_map<ArcIndex, Replica*> replica_of_;  // For speed.
   Courier courier_{context_};
   Mender mender_{replicas_, [this](Replica& replica, NodeId source) {
                    begin_catching_up(replica, source, CatchUp::Purpose::kReload);

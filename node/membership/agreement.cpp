@@ -12,8 +12,9 @@ constexpr Duration kVoteTimeout = 2s;
 
 Task<Message> Agreement::vote(Propose request) {
   const RingPtr& ring = standing_.ring;
+  if (request.patch) request.ring = patched(ring, *request.patch);
   if (!ring || ring->epoch() != request.ballot.epoch || ring->spec().current.find(standing_.self.id) == nullptr ||
-      (request.ring && request.ring->epoch() <= ring->epoch())) {
+      (request.patch && !request.ring) || (request.ring && request.ring->epoch() <= ring->epoch())) {
     co_return Error{Cause::kWrongRing, "it is in another epoch"};
   }
   if (vote_.promised.epoch < request.ballot.epoch) vote_ = {};
@@ -59,8 +60,9 @@ Task<Result<Vote>> Agreement::poll(const Ring& base, const Electorate& electorat
   Loop& loop = standing_.env.loop;
   const Instant deadline = loop.now() + kVoteTimeout;
   Inbox<std::pair<NodeId, Message>> inbox(loop);
+  const Propose in_short{request.ballot, nullptr, request.ring ? difference(base, *request.ring) : nullptr};
   for (const NodeId node : electorate.voters) {
-    standing_.peers.call(node, request, kVoteTimeout,
+    standing_.peers.call(node, standing_.directory.takes_patches(node) ? in_short : request, kVoteTimeout,
                          [node, send = inbox.sender()](Message answer) { send({node, std::move(answer)}); });
   }
   Vote highest;

@@ -32,12 +32,20 @@ Directory::Directory(const Loop& loop, Card self, const Bulletin& saved, std::fu
 }
 
 Bulletin Directory::publish() {
+  Bulletin bulletin = publish({});
+  for (const auto& [id, entry] : entries_) {
+    if (id != self_ && entry.card.life > 0) bulletin.cards.push_back(card(id));
+  }
+  return bulletin;
+}
+
+Bulletin Directory::publish(std::initializer_list<NodeId> others) {
   ++own_card().beat;
   own_card().time = loop_.wall();
   own_card().vitals = measure_();
   Bulletin bulletin{{card(self_)}, tunables_, filled_epoch_, filled_};
-  for (const auto& [id, entry] : entries_) {
-    if (id != self_ && entry.card.life > 0) bulletin.cards.push_back(card(id));
+  for (const NodeId id : others) {
+    if (Card other = card(id); id != self_ && other.life > 0) bulletin.cards.push_back(std::move(other));
   }
   return bulletin;
 }

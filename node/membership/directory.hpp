@@ -17,6 +17,8 @@ class Directory {
 
   // The node's own card comes first.
   Bulletin publish();
+  // With no other cards than these.
+  Bulletin publish(std::initializer_list<NodeId> others);
   // Passes over the cards of nodes that are unproven, or that run on an outdated copy of their directory.
   void merge(const Bulletin& bulletin);
   // Compares this node's clock with the members'. Call it before view().
@@ -33,6 +35,7 @@ class Directory {
   [[nodiscard]] const Tunables& tunables() const { return tunables_; }
   // An empty card for a node never heard of.
   [[nodiscard]] Card card(NodeId node) const;
+  [[nodiscard]] bool takes_patches(NodeId node) const { return node != self_ && card(node).format > 1; }
   [[nodiscard]] Duration silent_for(NodeId node) const;
   // Since it was last heard with no trouble.
   [[nodiscard]] Duration unfit_for(NodeId node) const;

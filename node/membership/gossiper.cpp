@@ -56,8 +56,8 @@ Task<void> Gossiper::run() {
       standing_.directory.follow(*ring);
       const std::vector<Member>& members = ring->members();
       // One in turn, so that none is left out for long, and one at random, so that news spreads fast in a large ring.
-      tell(members[turn_ % members.size()].id);
-      tell(members[standing_.env.random.below(members.size())].id);
+      tell(members[turn_ % members.size()].id, Telling::kAll);
+      tell(members[standing_.env.random.below(members.size())].id, Telling::kAll);
       someone_is_missing = std::ranges::any_of(members, [&](const Member& m) { return !standing_.view->up(m.id); });
     }
     // It may be back at a new address.
@@ -146,26 +146,30 @@ Task<void> Gossiper::visit_seed(std::string seed) {
   }
 }
 
-void Gossiper::tell(NodeId node) {
+void Gossiper::tell(NodeId node, Telling telling) {
   if (node == standing_.self.id) return;
-  const auto [entry, was_idle] = telling_.insert_or_assign(node, true);
+  const auto [entry, was_idle] = telling_.try_emplace(node);
+  entry->second = std::max(entry->second, telling);
   if (was_idle) scope_.spawn(keep_telling(node));
 }
 
 Task<void> Gossiper::keep_telling(NodeId node) {
-  while (std::exchange(telling_[node], false)) {
+  while (telling_[node] != Telling::kNothing) {
+    const Telling telling = std::exchange(telling_[node], Telling::kNothing);
     const Destination to{standing_.directory.card(node).address, node};
     if (to.address.empty()) break;
-    const Result<Met> met = co_await swap(to);
+    const Result<Met> met = co_await swap(to, telling);
     if (!met) break;
   }
   telling_.erase(node);
 }
 
-Task<std::map<NodeId, Epoch>> Gossiper::broadcast(RingPtr ring) {
+Task<std::map<NodeId, Epoch>> Gossiper::broadcast(RingPtr ring, RingPatchPtr patch) {
   std::vector<Task<Result<Met>>> swaps;
   for (const auto& [id, node] : standing_.view->nodes) {
-    if (id != standing_.self.id && !node.address.empty()) swaps.push_back(swap({node.address, id}, ring));
+    if (id == standing_.self.id || node.address.empty()) continue;
+    const RingPatchPtr in_short = standing_.directory.takes_patches(id) ? patch : nullptr;
+    swaps.push_back(swap({node.address, id}, Telling::kBrief, ring, in_short));
   }
   const std::vector<Result<Met>> answers = co_await gather(std::move(swaps));
   std::map<NodeId, Epoch> epochs;
@@ -175,10 +179,17 @@ Task<std::map<NodeId, Epoch>> Gossiper::broadcast(RingPtr ring) {
   co_return epochs;
 }
 
-Task<Result<Gossiper::Met>> Gossiper::swap(Destination to, RingPtr push) {
+// The other's own card is how a copied directory finds itself out, and a joiner's is news to most.
+Bulletin Gossiper::brief_for(NodeId node, const RingPtr& ring) {
+  return standing_.directory.publish({node, ring ? ring->members().back().id : NodeId::kNone});
+}
+
+Task<Result<Gossiper::Met>> Gossiper::swap(Destination to, Telling telling, RingPtr push, RingPatchPtr patch) {
+  const bool brief = telling == Telling::kBrief;
+  Bulletin bulletin = brief ? brief_for(to.node, push ? push : standing_.ring) : standing_.directory.publish();
   Inbox<std::pair<Header, Message>> inbox(standing_.env.loop);
   standing_.env.network.call(
-      to, standing_.peers.header(), Gossip{push, standing_.directory.publish()}, kSwapTimeout,
+      to, standing_.peers.header(), Gossip{patch ? nullptr : push, std::move(bulletin), patch, brief}, kSwapTimeout,
       [send = inbox.sender()](Header header, Message answer) { send({header, std::move(answer)}); });
   const std::pair<Header, Message> reply = co_await inbox.next();
   const auto& [header, answer] = reply;
@@ -195,8 +206,9 @@ Task<Result<Gossiper::Met>> Gossiper::swap(Destination to, RingPtr push) {
   if (ours == ClusterId::kNone || header.cluster == ClusterId::kNone || header.cluster == ours) absorb(header, *gossip);
 
   const Met met{gossip->bulletin.cards.front().id, header.epoch};
-  if (push || !standing_.ring || met.epoch >= standing_.ring->epoch()) co_return met;
-  co_return co_await swap(std::move(to), standing_.ring);
+  const RingPtr whole = patch ? push : push ? nullptr : standing_.ring;
+  if (!whole || met.epoch >= whole->epoch()) co_return met;
+  co_return co_await swap(std::move(to), Telling::kBrief, whole);
 }
 
 Status Gossiper::hear(Header header, const Gossip& gossip) {
@@ -211,9 +223,10 @@ Status Gossiper::hear(Header header, const Gossip& gossip) {
   return Status::ok();
 }
 
-Gossip Gossiper::news_for(Header header) {
+Gossip Gossiper::news_for(Header header, NodeId asker) {
   const bool behind = standing_.ring && header.epoch < standing_.ring->epoch();
-  return {behind ? standing_.ring : nullptr, standing_.directory.publish()};
+  return {behind ? standing_.ring : nullptr,
+          asker != NodeId::kNone ? brief_for(asker, standing_.ring) : standing_.directory.publish()};
 }
 
 void Gossiper::absorb(Header header, const Gossip& gossip) {

@@ -17,6 +17,9 @@ namespace ringkv {
 // lacks.
 class Gossiper {
  public:
+  // Only the regular rounds carry every card, or one node that tells all would send the square of their number.
+  enum class Telling : std::uint8_t { kNothing, kBrief, kAll };
+
   struct Events {
     std::function<void(RingPtr)> ring_offered;
     std::function<void()> view_changed;
@@ -32,11 +35,13 @@ class Gossiper {
 
   // Takes in what another node sent of its own accord.
   Status hear(Header header, const Gossip& gossip);
-  [[nodiscard]] Gossip news_for(Header header);
+  // If it names the asker, it is brief.
+  [[nodiscard]] Gossip news_for(Header header, NodeId asker = NodeId::kNone);
   // Swaps with that node now, or as soon as the swap under way is over.
-  void tell(NodeId node);
-  // Swaps with every node, pushing `ring` if there is one. Returns the epochs of those that answered.
-  Task<std::map<NodeId, Epoch>> broadcast(RingPtr ring);
+  void tell(NodeId node, Telling telling = Telling::kBrief);
+  // Swaps with every node, pushing `ring` if there is one, as `patch` where that will do. Returns the epochs of those
+  // that answered.
+  Task<std::map<NodeId, Epoch>> broadcast(RingPtr ring, RingPatchPtr patch = nullptr);
 
   // Call after changing the directory.
   void update_view();
@@ -56,7 +61,9 @@ class Gossiper {
     Epoch epoch = 0;
   };
 
-  Task<Result<Met>> swap(Destination to, RingPtr push = nullptr);
+  Task<Result<Met>> swap(Destination to, Telling telling = Telling::kAll, RingPtr push = nullptr,
+                         RingPatchPtr patch = nullptr);
+  Bulletin brief_for(NodeId node, const RingPtr& ring);
   Task<void> keep_telling(NodeId node);
   Task<void> visit_seed(std::string seed);
   void absorb(Header header, const Gossip& gossip);
@@ -71,7 +78,7 @@ class Gossiper {
   const Journal& journal_;
   std::vector<std::string> seeds_;
   Events events_;
-  std::map<NodeId, bool> telling_;  // True if there is more to tell.
+  std::map<NodeId, Telling> telling_;  // What is left to tell.
   std::set<std::string> visiting_, foreign_seeds_;
   std::size_t turn_ = 0;
   std::uint64_t generation_;  // The last that was given to the disk. The card has the last that is synced.

@@ -60,8 +60,9 @@ Membership::Membership(const Host& host, const NodeOptions& options, const Saved
       driver_(standing_, agreement_, host.main.reader,
               {.chosen =
                    [this](const RingPtr& ring) {
+                     const RingPatchPtr patch = difference(*standing_.ring, *ring);
                      offer(ring);
-                     scope_.spawn(ignore(gossiper_.broadcast(ring)));
+                     scope_.spawn(ignore(gossiper_.broadcast(ring, patch)));
                    },
                .join_refused = [this](std::string message) { refuse(std::move(message)); }}),
       latest_(saved.ring),
@@ -359,6 +360,7 @@ Task<Message> Membership::reserve(Header header, RingPtr ring) {
 }
 
 Task<Message> Membership::answer_gossip(Header header, Gossip gossip) {
+  if (gossip.patch) gossip.ring = patched(latest_, *gossip.patch);
   const Status heard = gossiper_.hear(header, gossip);
   if (!heard) co_return heard.error();
   // The sender wants to know that the ring is stored.
@@ -368,7 +370,8 @@ Task<Message> Membership::answer_gossip(Header header, Gossip gossip) {
     co_await adopted.next_before(standing_.env.loop.now() + kAdoptionWait);
   }
   if (gossip.ring) header.epoch = gossip.ring->epoch();
-  co_return gossiper_.news_for(header);
+  const bool brief = gossip.brief && !gossip.bulletin.cards.empty();
+  co_return gossiper_.news_for(header, brief ? gossip.bulletin.cards.front().id : NodeId::kNone);
 }
 
 Task<Message> Membership::tune(Tune request) {

@@ -25,8 +25,8 @@ struct Subscriptions {
   [[nodiscard]] bool any() const { return bytes > 0; }
 };
 
-// The subscribers of one listener. No other node knows of them, since every message is sent to every node: so a
-// subscription holds as soon as it is made here.
+// The subscribers of one thread. No other knows of them, since every message is sent to every thread of every node: so
+// a subscription holds as soon as it is made here.
 class Channels {
  public:
   void subscribe(Session& session, ChannelKind kind, const std::string& name);
@@ -35,7 +35,6 @@ class Channels {
 
   Subscribers deliver(const Publish& request, Instant now);
   [[nodiscard]] Subscribers count(const Census& request) const;
-  [[nodiscard]] std::size_t names(ChannelKind kind) const { return of(kind).size(); }
 
  private:
   using Audience = std::map<std::int64_t, Session*>;

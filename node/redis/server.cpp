@@ -13,36 +13,46 @@ constexpr std::ptrdiff_t kMaxHeldBytes = 512 * kMiB;
 
 }  // namespace
 
-Result<std::unique_ptr<Server>> Server::open(EventLoop& loop, Router& router, const ServerOptions& options, Log log) {
-  std::unique_ptr<Server> server(new Server(router, options, std::move(log)));
-  Result<std::unique_ptr<Listener>> listener =
-      Listener::open(loop, options.address, options.max_connections, std::bind_front(&Server::accept, server.get()));
-  if (!listener) return listener.error();
-  server->listener_ = std::move(*listener);
-  return server;
-}
-
-Server::Server(Router& router, const ServerOptions& options, Log log)
-    : service_{.router = router,
+Server::Server(Services& all, Router& router, const ServerOptions& options, Log log)
+    : service_{.all = all,
+               .router = router,
                .security = options.security,
                .self = options.self,
                .address = options.address,
                .cluster = options.cluster,
                .max_connections = options.max_connections,
-               .describe = options.describe,
                .vitals = options.vitals,
                .scripts = options.scripts,
                .log = std::move(log),
                .by_key = options.by_key,
-               .script_timeout = options.script_timeout} {}
+               .script_timeout = options.script_timeout} {
+  service_.shed = [this] { shed(); };
+  all.each.push_back(&service_);
+}
 
-Subscribers Server::reach_subscribers(const Message& request) {
-  if (const auto* census = std::get_if<Census>(&request)) return service_.channels.count(*census);
-  return service_.channels.deliver(std::get<Publish>(request), service_.loop().now());
+void Server::note_topology(std::shared_ptr<const Description> node) {
+  service_.node = std::move(node);
+  service_.slots_outdated = true;
+}
+
+void Server::reach_subscribers(Message request, Host::OnSubscribers done) {
+  const auto reach = [shared = std::make_shared<const Message>(std::move(request))](Service& service) {
+    if (const auto* census = std::get_if<Census>(shared.get())) return service.channels.count(*census);
+    return service.channels.deliver(std::get<Publish>(*shared), service.loop().now());
+  };
+  scope_.spawn(then(service_.ask_all(reach), [done = std::move(done)](const std::vector<Subscribers>& parts) {
+    Subscribers all;
+    for (const Subscribers& part : parts) {
+      all.counts.resize(std::max(all.counts.size(), part.counts.size()));
+      std::ranges::transform(part.counts, all.counts, all.counts.begin(), std::plus());
+      all.names.insert(all.names.end(), part.names.begin(), part.names.end());
+    }
+    done(std::move(all));
+  }));
 }
 
 void Server::accept(std::unique_ptr<Stream> stream) {
-  if (!listener_->full()) return scope_.spawn(serve(std::move(stream)));
+  if (!stream->listener_is_full()) return scope_.spawn(serve(std::move(stream)));
   ++service_.statistics.totals.rejected_connections;
   if (limit_log_.allows(service_.loop().now())) {
     service_.log(Severity::kWarning,
@@ -56,23 +66,33 @@ void Server::accept(std::unique_ptr<Stream> stream) {
 Task<void> Server::serve(std::unique_ptr<Stream> stream) {
   Connection connection(service_, std::move(stream), std::bind_front(&Server::account, this));
   connections_.insert(&connection);
+  ++service_.all.connections;
   const std::string trouble = co_await connection.serve();
   if (!trouble.empty() && (!connection.stranger() || strangers_log_.allows(service_.loop().now()))) {
     service_.log(Severity::kWarning, "closed the Redis client " + connection.peer() + ": " + trouble);
   }
   connections_.erase(&connection);
-  held_bytes_ -= static_cast<std::ptrdiff_t>(connection.held_bytes());
+  --service_.all.connections;
+  account(-static_cast<std::ptrdiff_t>(connection.held_bytes()));
+}
+
+void Server::account(std::ptrdiff_t change) {
+  held_bytes_ += change;
+  if ((service_.all.held_bytes += change) <= kMaxHeldBytes || change < 0) return;
+  for (Service* each : service_.all.each) run_on(service_.loop(), each->loop(), each->shed);
 }
 
 // Strangers go first, or many small ones could cost a real client its connection.
-void Server::account(std::ptrdiff_t change) {
-  held_bytes_ += change;
-  if (held_bytes_ <= kMaxHeldBytes || std::exchange(shedding_, true)) return;
+void Server::shed() {
+  const auto holds_too_much = [this] {
+    return service_.all.held_bytes > kMaxHeldBytes && held_bytes_ > kMaxHeldBytes / std::ssize(service_.all.each);
+  };
+  if (!holds_too_much() || std::exchange(shedding_, true)) return;
   std::vector<Connection*> holders;
   std::ranges::copy_if(connections_, std::back_inserter(holders), &Connection::held_bytes);
   const auto rank = [](const Connection* holder) { return std::pair(holder->stranger(), holder->held_bytes()); };
   std::ranges::make_heap(holders, {}, rank);
-  for (; held_bytes_ > kMaxHeldBytes && !holders.empty(); holders.pop_back()) {
+  for (; holds_too_much() && !holders.empty(); holders.pop_back()) {
     std::ranges::pop_heap(holders, {}, rank);
     holders.back()->drop(std::string("Redis clients held over 512 MiB of requests and replies, and it ") +
                          (holders.back()->stranger() ? "had not authenticated" : "held the most"));

@@ -5,13 +5,14 @@
 #include <string>
 
 #include "client/router.hpp"
+#include "common/base/crossing.hpp"
 #include "common/base/waiting.hpp"
 #include "common/net/security.hpp"
 #include "node/data/scripts/node_scripts.hpp"
 #include "node/host.hpp"
 #include "node/redis/channels.hpp"
+#include "node/redis/services.hpp"
 #include "node/redis/slot_map.hpp"
-#include "node/redis/statistics.hpp"
 #include "node/redis/transaction.hpp"
 
 namespace ringkv::redis {
@@ -21,15 +22,15 @@ inline constexpr std::string_view kRedisVersion = "7.0.0";
 
 struct Session;
 
-// What the connections of one listener share.
+// What the connections of one thread share.
 struct Service {
+  Services& all;
   Router& router;
   const Security& security;
   NodeId self = NodeId::kNone;
   std::string address;
   bool cluster = false;
   std::size_t max_connections = 0;
-  std::function<Description()> describe;
   std::function<Vitals()> vitals;
   data::NodeScripts& scripts;
   Log log;
@@ -37,7 +38,8 @@ struct Service {
   Duration script_timeout = 5s;
 
   Instant started = loop().now();
-  std::int64_t last_session = 0;
+  std::shared_ptr<const Description> node = std::make_shared<Description>();  // As of its last change of topology.
+  Job shed;  // Drops connections, if the listener holds too much and these have more than their share.
   std::map<std::int64_t, Session*> sessions;
   Channels channels;
   Statistics statistics;
@@ -51,6 +53,12 @@ struct Service {
   // costs nothing unless that has changed.
   void refresh_slots();
   Task<Result<Transacted>> send(Shipment shipment);
+
+  // What `function(service)` returns for each thread, on that thread.
+  template <class Function, class T = std::invoke_result_t<Function, Service&>>
+  Task<std::vector<T>> ask_all(Function function) {
+    return ask_each<T>(loop(), all.each, [function](Service& service, const auto& done) { done(function(service)); });
+  }
 };
 
 // The argument of SELECT.
@@ -62,7 +70,7 @@ struct Session {
   std::string peer;
   std::function<bool(std::string_view)> push;  // Sends at once, between two replies. False if the client is cut off.
   std::function<void(std::string reason)> drop;
-  std::int64_t id = ++service.last_session;
+  std::int64_t id = ++service.all.last_session;
   Instant opened = service.loop().now(), last_active = opened;
 
   Pass pass{service.security};

@@ -40,6 +40,27 @@ Trace::Trace(const Args& args, Instant now) : began(now) {
   gist = std::move(out.bytes);
 }
 
+void SlowLog::add(Row row) {
+  const std::scoped_lock lock(mutex_);
+  rows_.emplace_front(std::move(row)).id = next_id_++;
+  while (std::ssize(rows_) > max_rows) rows_.pop_back();
+}
+
+std::vector<SlowLog::Row> SlowLog::latest(std::size_t most) const {
+  const std::scoped_lock lock(mutex_);
+  return {rows_.begin(), rows_.begin() + static_cast<std::ptrdiff_t>(std::min(most, rows_.size()))};
+}
+
+std::size_t SlowLog::size() const {
+  const std::scoped_lock lock(mutex_);
+  return rows_.size();
+}
+
+void SlowLog::clear() {
+  const std::scoped_lock lock(mutex_);
+  rows_.clear();
+}
+
 void Statistics::record(const Session& session, Trace trace, std::string_view reply) {
   const bool failed = reply.starts_with('-');
   if (failed) {
@@ -61,10 +82,21 @@ void Statistics::record(const Session& session, Trace trace, std::string_view re
     in_this_second_ = 0;
   }
   ++in_this_second_;
-  if (slower_than_us < 0 || time.count() < slower_than_us) return;
-  slow.push_front(
-      {next_slow_id_++, session.service.loop().wall(), time, std::move(trace.gist), session.peer, session.name});
-  while (std::ssize(slow) > max_slow) slow.pop_back();
+  SlowLog& slow = session.service.all.slow;
+  if (const std::int64_t threshold = slow.slower_than_us; threshold < 0 || time.count() < threshold) return;
+  slow.add({0, session.service.loop().wall(), time, std::move(trace.gist), session.peer, session.name});
+}
+
+void Statistics::Totals::add(const Totals& other) {
+  for (const auto count : {&Totals::connections, &Totals::rejected_connections, &Totals::commands, &Totals::errors,
+                           &Totals::bytes_in, &Totals::bytes_out}) {
+    this->*count += other.*count;
+  }
+  for (const auto& [command, more] : other.by_command) {
+    Calls& calls = by_command[command];
+    calls = {calls.run + more.run, calls.rejected + more.rejected, calls.failed + more.failed, calls.time + more.time};
+  }
+  for (const auto& [code, count] : other.by_error) by_error[code] += count;
 }
 
 std::int64_t Statistics::commands_per_second(Instant now) const {

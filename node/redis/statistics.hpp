@@ -1,7 +1,9 @@
 #pragma once
 
+#include <atomic>
 #include <deque>
 #include <map>
+#include <mutex>
 #include <string>
 #include <unordered_map>
 
@@ -24,23 +26,43 @@ struct Trace {
   bool silent = false;                     // Its client has asked for no reply.
 };
 
-// What INFO and SLOWLOG tell of one listener. A command's time includes its commit, but no time spent blocked.
-struct Statistics {
-  struct Calls {
-    std::int64_t run = 0, rejected = 0, failed = 0;
-    Duration time{};
-  };
-  struct SlowCommand {
+// The latest slow commands of a listener. Any thread may call it.
+class SlowLog {
+ public:
+  struct Row {
     std::int64_t id = 0;
     WallTime at;
     Duration time{};
     std::string gist, peer, client_name;
+  };
+
+  void add(Row row);
+  // The latest first.
+  [[nodiscard]] std::vector<Row> latest(std::size_t most) const;
+  [[nodiscard]] std::size_t size() const;
+  void clear();
+
+  std::atomic<std::int64_t> slower_than_us = 10'000, max_rows = 128;
+
+ private:
+  mutable std::mutex mutex_;
+  std::deque<Row> rows_;
+  std::int64_t next_id_ = 0;
+};
+
+// What INFO tells of one thread's connections. A command's time includes its commit, but no time spent blocked.
+struct Statistics {
+  struct Calls {
+    std::int64_t run = 0, rejected = 0, failed = 0;
+    Duration time{};
   };
   // All that CONFIG RESETSTAT resets.
   struct Totals {
     std::int64_t connections = 0, rejected_connections = 0, commands = 0, errors = 0, bytes_in = 0, bytes_out = 0;
     std::unordered_map<const data::Command*, Calls> by_command;
     std::map<std::string, std::int64_t, std::less<>> by_error;
+
+    void add(const Totals& other);
   };
 
   void record(const Session& session, Trace trace, std::string_view reply);
@@ -48,11 +70,8 @@ struct Statistics {
   [[nodiscard]] std::int64_t commands_per_second(Instant now) const;
 
   Totals totals;
-  std::deque<SlowCommand> slow;  // The latest first.
-  std::int64_t slower_than_us = 10'000, max_slow = 128;
 
  private:
-  std::int64_t next_slow_id_ = 0;
   std::int64_t second_ = 0, in_this_second_ = 0, in_last_second_ = 0;
 };
 

@@ -29,10 +29,11 @@ struct Target {
 };
 
 void fuzz_frames(std::string_view input) {
-  const Result<std::optional<Frame>> taken = take_frame(input, true);
-  if (!taken || !*taken || std::holds_alternative<Unknown>((*taken)->message)) return;  // That one is never sent.
+  Frame first;
+  const Result<bool> taken = take_frame(input, true, first);
+  if (!taken || !*taken || std::holds_alternative<Unknown>(first.message)) return;  // That one is never sent.
   const auto encoded = [](const Frame& frame) { return encode_frame(frame.id, frame.header, frame.message); };
-  const std::string bytes = encoded(**taken);
+  const std::string bytes = encoded(first);
   RINGKV_CHECK(encoded(*decode_frame(bytes)) == bytes);
 }
 
@@ -167,7 +168,8 @@ std::map<std::string, Target> all_targets() {
   for (const Message& message : std::vector<Message>{
            Hello{.credential = "secret"}, Execute{"key", Operation::sequence({Operation::put("v"), Operation::incr()})},
            append, Fetched{{part}}, Chunk{1, {Marks{}}, effects},
-           Gossip{ring, {.cards = {{.address = "a:1"}}, .filled = {1}}}, Page{{{"key", "value"}}}, Confirm{{Claim{}}},
+           Gossip{ring, {.cards = {{.address = "a:1"}}, .filled = {1}}, difference(*ring, *ring)},
+           Page{{{"key", "value"}}}, Confirm{{Claim{}}},
            Transact{"key", {{1, {"GET", "key"}}}, {{{1, "other"}, 7}}, {{2, "third"}}},
            Transacted{.replies = ":1\r\n", .ends = {4}, .blocked = Blocked{}, .published = {{"channel", "message"}}},
            Lock{.keys = {{1, "key"}}}, Locked{.heads = {bytes}},

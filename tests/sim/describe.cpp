@@ -127,7 +127,9 @@ std::string details(const Fetch& fetch) { return show(fetch.claim) + " " + show(
 std::string details(const Fetched& fetched) { return show(fetched.parts) + " trimmed " + show(fetched.trimmed); }
 std::string details(const Chunk& chunk) { return fmt::format("{} {} bytes", show(chunk.marks), chunk.records.size()); }
 std::string details(const CaughtUp& news) { return show(news.claim) + " " + show(news.ack); }
-std::string details(const Propose& propose) { return show(propose.ballot) + " " + show(propose.ring); }
+std::string details(const Propose& propose) {
+  return show(propose.ballot) + " " + (propose.patch ? "a patch" : show(propose.ring));
+}
 std::string details(const Vote& vote) { return show(vote.promised) + " " + show(vote.ring); }
 
 std::string show(const Layout& layout) {

@@ -58,11 +58,13 @@ void Fabric::call(Site& from, FakeLoop& loop, const Destination& to, Header head
   auto& [server, calls] = *found->second;
   while (!calls.empty() && calls.front().expired()) calls.pop_front();
   calls.push_back(call);
-  transmit({from, server.site, header, request}, server.loop, [this, at = &server, call, header](Message copy) {
-    at->handle(header, std::move(copy), [this, at, call](Header own, Message message) {
-      if (!at->loop.thread().ended) answer(*at, call, own, std::move(message));
-    });
-  });
+  const std::size_t lane = from.number % server.loops.size();
+  transmit({from, server.site, header, request}, *server.loops[lane],
+           [this, at = &server, lane, call, header](Message copy) {
+             at->handle(lane, header, std::move(copy), [this, at, lane, call](Header own, Message message) {
+               if (!at->loops[lane]->thread().ended) answer(*at, call, own, std::move(message));
+             });
+           });
 }
 
 void Fabric::answer(const Server& server, const std::shared_ptr<Call>& call, Header header, Message message) {

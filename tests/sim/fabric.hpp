@@ -46,9 +46,9 @@ class Fabric {
  public:
   struct Server {
     Site& site;
-    FakeLoop& loop;
+    std::vector<FakeLoop*> loops;  // Each caller is served by one.
     NodeId id;
-    std::function<void(Header, Message, Reply)> handle;
+    std::function<void(std::size_t loop, Header, Message&&, Reply)> handle;
   };
 
   explicit Fabric(World& world) : world_(world) {}

@@ -146,7 +146,8 @@ TEST_CASE("What a cancelled move left on a node does not come back with the next
     if (fetch != nullptr && fetch->claim.arc != arc && sent.header.epoch < stable) return Fate::kDrop;
     // The gainer never hears of the stable ring between the two moves.
     const auto* gossip = sent.as<Gossip>();
-    const bool tells = gossip != nullptr && gossip->ring && gossip->ring->epoch() == stable;
+    const bool tells = gossip != nullptr && ((gossip->ring && gossip->ring->epoch() == stable) ||
+                                             (gossip->patch && gossip->patch->rest.epoch == stable));
     return tells && &sent.to == &gainer.site() ? Fate::kDrop : Fate::kPass;
   };
   scene.settle();

@@ -77,10 +77,9 @@ void Machine::start() {
   notice_ring();
   process.loops.front().thread().after_each_job = [this] { notice_ring(); };
   listening_at_ = options.address;
-  const auto handle = [this](Header header, Message request, Reply reply) {
-    node_->handle(header, std::move(request), std::move(reply));
-  };
-  fabric_.listen(listening_at_, {site_, process.loops.front(), id_, handle});
+  std::vector<FakeLoop*> loops;
+  for (std::size_t i = shards > 1 ? 1 : 0; i < process.loops.size(); ++i) loops.push_back(&process.loops[i]);
+  fabric_.listen(listening_at_, {site_, loops, id_, std::bind_front(&Node::handle, node_.get())});
 }
 
 void Machine::notice_ring() {

@@ -1,6 +1,7 @@
 #include <fmt/core.h>
 
 #include <algorithm>
+#include <numeric>
 
 #include "node/redis/commands/handlers.hpp"
 
@@ -52,7 +53,7 @@ Result<ClientFilter> parse_filter(const std::string& word, const std::string& va
       [type](const Session& other) { return type == (other.subscriptions.any() ? "pubsub" : "normal"); });
 }
 
-Result<std::vector<Session*>> choose_victims(Session& session, const Args& args) {
+Result<std::vector<ClientFilter>> filters_of_victims(const Session& session, const Args& args) {
   std::vector<ClientFilter> filters;
   bool spares_itself = args.size() > 3;
   if (args.size() == 3) filters.push_back(TRY(parse_filter("addr", args[2])));
@@ -64,61 +65,84 @@ Result<std::vector<Session*>> choose_victims(Session& session, const Args& args)
       filters.push_back(TRY(parse_filter(args[i], args[i + 1])));
     }
   }
-  std::vector<Session*> victims;
-  for (const auto& [id, each] : session.service.sessions) {
-    const auto passes = [other = each](const ClientFilter& filter) { return filter(*other); };
-    if (!each->killed && (each != &session || !spares_itself) && std::ranges::all_of(filters, passes))
-      victims.push_back(each);
-  }
-  return victims;
+  if (spares_itself) filters.emplace_back([id = session.id](const Session& other) { return other.id != id; });
+  return filters;
+}
+
+// Calls `act` for each session of the listener, on that session's thread, and counts where it returns true.
+Task<std::int64_t> count_sessions(Service& asker, std::function<bool(Session&)> act) {
+  const auto count = [act](Service& service) {
+    std::int64_t found = 0;
+    for (const auto& [id, session] : service.sessions) found += !session->killed && act(*session) ? 1 : 0;
+    return found;
+  };
+  const std::vector<std::int64_t> counts = co_await asker.ask_all(count);
+  co_return std::reduce(counts.begin(), counts.end());
 }
 
 }  // namespace
 
 void client_info(Session& session, const Args&) { session.out.verbatim(describe_client(session)); }
 
-void client_list(Session& session, const Args& args) {
+Task<void> client_list(Session& session, Args args) {
   const bool well_formed =
       args.size() == 2 || (args.size() == 4 && spells(args[2], "type")) || (args.size() > 3 && spells(args[2], "id"));
-  if (!well_formed) return session.out.error(kSyntaxError);
+  if (!well_formed) co_return session.out.error(kSyntaxError);
   std::vector<ClientFilter> filters;
   for (std::size_t i = 3; i < args.size(); ++i) {
     const Result<ClientFilter> filter = parse_filter(args[2], args[i]);
-    if (!filter) return session.out.error(filter.error().message);
+    if (!filter) co_return session.out.error(filter.error().message);
     filters.push_back(*filter);
   }
-  std::string lines;
-  for (const auto& [id, each] : session.service.sessions) {
-    const auto passes = [other = each](const ClientFilter& filter) { return filter(*other); };
-    if (!each->killed && (filters.empty() || std::ranges::any_of(filters, passes))) lines += describe_client(*each);
-  }
-  session.out.verbatim(lines);
+  using Lines = std::map<std::int64_t, std::string>;
+  const auto list = [filters](Service& service) {
+    Lines lines;
+    for (const auto& [id, each] : service.sessions) {
+      const auto passes = [other = each](const ClientFilter& filter) { return filter(*other); };
+      if (!each->killed && (filters.empty() || std::ranges::any_of(filters, passes)))
+        lines[id] = describe_client(*each);
+    }
+    return lines;
+  };
+  std::vector<Lines> parts = co_await session.service.ask_all(list);
+  Lines all;
+  for (Lines& part : parts) all.merge(part);
+  std::string text;
+  for (const auto& [id, line] : all) text += line;
+  session.out.verbatim(text);
 }
 
-void client_kill(Session& session, const Args& args) {
-  const Result<std::vector<Session*>> victims = choose_victims(session, args);
-  if (!victims) return session.out.error(victims.error().message);
-  for (Session* victim : *victims) {
-    victim->killed = victim->quitting = true;
-    if (victim != &session) victim->drop("");
-  }
-  if (args.size() > 3) return session.out.integer(std::ssize(*victims));
-  victims->empty() ? session.out.error("ERR No such client") : session.out.ok();
+Task<void> client_kill(Session& session, Args args) {
+  const Result<std::vector<ClientFilter>> filters = filters_of_victims(session, args);
+  if (!filters) co_return session.out.error(filters.error().message);
+  const auto kill = [all = *filters, killer = session.id](Session& victim) {
+    if (!std::ranges::all_of(all, [&victim](const ClientFilter& filter) { return filter(victim); })) return false;
+    victim.killed = victim.quitting = true;
+    if (victim.id != killer) victim.drop("");
+    return true;
+  };
+  Task<std::int64_t> killing = count_sessions(session.service, kill);
+  const std::int64_t killed = co_await killing;
+  if (args.size() > 3) co_return session.out.integer(killed);
+  killed == 0 ? session.out.error("ERR No such client") : session.out.ok();
 }
 
-void client_unblock(Session& session, const Args& args) {
+Task<void> client_unblock(Session& session, Args args) {
   const bool with_error = args.size() == 4 && spells(args[3], "error");
   if (args.size() > 4 || (args.size() == 4 && !with_error && !spells(args[3], "timeout"))) {
-    return session.out.error("ERR CLIENT UNBLOCK reason should be TIMEOUT or ERROR");
+    co_return session.out.error("ERR CLIENT UNBLOCK reason should be TIMEOUT or ERROR");
   }
   const std::optional<std::int64_t> id = parse_integer(args[2]);
-  if (!id) return session.out.error(kNotAnInteger);
-  const auto other = session.service.sessions.find(*id);
-  const bool blocked = other != session.service.sessions.end() && other->second->blocked();
-  if (blocked)
-    other->second->unblock(with_error ? Error{Cause::kInvalid, "UNBLOCKED client unblocked via CLIENT UNBLOCK"}
-                                      : as_timeout());
-  session.out.integer(blocked ? 1 : 0);
+  if (!id) co_return session.out.error(kNotAnInteger);
+  const Error why = with_error ? Error{Cause::kInvalid, "UNBLOCKED client unblocked via CLIENT UNBLOCK"} : as_timeout();
+  const auto unblock = [id, why](Session& other) {
+    if (other.id != id || !other.blocked()) return false;
+    other.unblock(why);
+    return true;
+  };
+  Task<std::int64_t> unblocking = count_sessions(session.service, unblock);
+  const std::int64_t unblocked = co_await unblocking;
+  session.out.integer(unblocked);
 }
 
 }  // namespace ringkv::redis::commands

@@ -19,7 +19,8 @@ Action auth, client_getname, client_id, client_reply, client_setinfo, client_set
     select;
 
 // clients.cpp
-Action client_info, client_kill, client_list, client_unblock;
+Action client_info;
+Errand client_kill, client_list, client_unblock;
 
 // messages.cpp
 Action subscribe, unsubscribe;
@@ -32,8 +33,8 @@ Errand info;
 Action command, command_count, command_getkeys, command_info, command_list, help;
 
 // introspection.cpp
-Action config_get, config_resetstat, config_set, latency_latest, role, slowlog_get, slowlog_len, slowlog_reset, time,
-    wait;
+Action config_get, config_set, latency_latest, role, slowlog_get, slowlog_len, slowlog_reset, time, wait;
+Errand config_resetstat;
 
 // cluster.cpp
 Action acknowledge, cluster_keyslot, cluster_myid;

@@ -33,55 +33,90 @@ rusage usage_of_process() {
   return usage;
 }
 
-void server_section(const Service& service, Section& add) {
-  const auto uptime = std::chrono::floor<std::chrono::seconds>(service.loop().now() - service.started);
+// What the connections of one thread do, or of all.
+struct Use {
+  Statistics::Totals totals;
+  std::int64_t clients = 0, blocked = 0, commands_per_second = 0;
+  Subscriptions channels;
+};
+
+Use use_of(Service& service) {
+  Use use{service.statistics.totals, std::ssize(service.sessions),
+          std::ranges::count_if(service.sessions, [](const auto& each) { return each.second->blocked(); }),
+          service.statistics.commands_per_second(service.loop().now())};
+  for (const ChannelKind kind : {ChannelKind::kChannels, ChannelKind::kPatterns, ChannelKind::kShardChannels}) {
+    const Subscribers found = service.channels.count({.kind = kind, .matching = "*"});
+    use.channels.of(kind).insert(found.names.begin(), found.names.end());
+  }
+  return use;
+}
+
+Task<Use> use_of_listener(Service& service) {
+  std::vector<Use> parts = co_await service.ask_all(&use_of);
+  Use all;
+  for (Use& part : parts) {
+    all.totals.add(part.totals);
+    all.clients += part.clients;
+    all.blocked += part.blocked;
+    all.commands_per_second += part.commands_per_second;
+    for (std::size_t i = 0; i < all.channels.names.size(); ++i) all.channels.names[i].merge(part.channels.names[i]);
+  }
+  co_return all;
+}
+
+struct Sight {
+  const Service& service;
+  Use use;
+};
+
+void server_section(const Sight& node, Section& add) {
+  const auto uptime = std::chrono::floor<std::chrono::seconds>(node.service.loop().now() - node.service.started);
   add("redis_version", kRedisVersion);
   add("server_name", "ringkv");
-  add("ringkv_version", service.vitals().version);
-  add("redis_mode", service.mode());
+  add("ringkv_version", node.service.vitals().version);
+  add("redis_mode", node.service.mode());
   add("os", "Linux");
   add("arch_bits", 8 * sizeof(void*));
   add("process_id", getpid());
-  add("run_id", fmt::format("{:040x}", service.router.id()));
-  add("tcp_port", service.address.substr(service.address.rfind(':') + 1));
-  add("server_time_usec", Duration(service.loop().wall().time_since_epoch()).count());
+  add("run_id", fmt::format("{:040x}", node.service.all.each.front()->router.id()));
+  add("tcp_port", node.service.address.substr(node.service.address.rfind(':') + 1));
+  add("server_time_usec", Duration(node.service.loop().wall().time_since_epoch()).count());
   add("uptime_in_seconds", uptime.count());
   add("uptime_in_days", std::chrono::floor<std::chrono::days>(uptime).count());
 }
 
-void clients_section(const Service& service, Section& add) {
-  add("connected_clients", service.sessions.size());
-  add("maxclients", service.max_connections);
-  add("blocked_clients",
-      std::ranges::count_if(service.sessions, [](const auto& each) { return each.second->blocked(); }));
+void clients_section(const Sight& node, Section& add) {
+  add("connected_clients", node.use.clients);
+  add("maxclients", node.service.max_connections);
+  add("blocked_clients", node.use.blocked);
 }
 
-void memory_section(const Service& service, Section& add) {
-  const std::uint64_t resident = service.vitals().memory_bytes;
+void memory_section(const Sight& node, Section& add) {
+  const std::uint64_t resident = node.service.vitals().memory_bytes;
   const std::uint64_t peak = std::max<std::uint64_t>(resident, usage_of_process().ru_maxrss * kKiB);
   for (const auto& [name, bytes] :
        {std::pair("used_memory", resident), {"used_memory_rss", resident}, {"used_memory_peak", peak}}) {
     add(name, bytes);
     add(std::string(name) + "_human", for_humans(bytes));
   }
-  add("used_memory_scripts", service.scripts.cached_bytes.load());
-  add("number_of_cached_scripts", service.scripts.cached.load());
+  add("used_memory_scripts", node.service.scripts.cached_bytes.load());
+  add("number_of_cached_scripts", node.service.scripts.cached.load());
   add("maxmemory", 0);
   add("maxmemory_human", "0B");
   add("maxmemory_policy", "noeviction");
 }
 
-void persistence_section(const Service& service, Section& add) {
+void persistence_section(const Sight& node, Section& add) {
   add("loading", 0);
   add("aof_enabled", 1);
-  add("used_disk", service.vitals().disk_bytes);
+  add("used_disk", node.service.vitals().disk_bytes);
 }
 
-void stats_section(const Service& service, Section& add) {
-  const Statistics::Totals& totals = service.statistics.totals;
+void stats_section(const Sight& node, Section& add) {
+  const Statistics::Totals& totals = node.use.totals;
   add("total_connections_received", totals.connections);
   add("total_commands_processed", totals.commands);
-  add("instantaneous_ops_per_sec", service.statistics.commands_per_second(service.loop().now()));
+  add("instantaneous_ops_per_sec", node.use.commands_per_second);
   add("total_net_input_bytes", totals.bytes_in);
   add("total_net_output_bytes", totals.bytes_out);
   add("rejected_connections", totals.rejected_connections);
@@ -89,27 +124,27 @@ void stats_section(const Service& service, Section& add) {
   add("evicted_keys", 0);
   add("keyspace_hits", times_reached(Path::kKeyFound));
   add("keyspace_misses", times_reached(Path::kKeyMissing));
-  add("pubsub_channels", service.channels.names(ChannelKind::kChannels));
-  add("pubsub_patterns", service.channels.names(ChannelKind::kPatterns));
-  add("pubsubshard_channels", service.channels.names(ChannelKind::kShardChannels));
+  add("pubsub_channels", node.use.channels.count(ChannelKind::kChannels));
+  add("pubsub_patterns", node.use.channels.count(ChannelKind::kPatterns));
+  add("pubsubshard_channels", node.use.channels.count(ChannelKind::kShardChannels));
   add("total_error_replies", totals.errors);
 }
 
-void replication_section(const Service& /*service*/, Section& add) {
+void replication_section(const Sight& /*node*/, Section& add) {
   add("role", "master");
   add("connected_slaves", 0);
 }
 
-void cpu_section(const Service& /*service*/, Section& add) {
+void cpu_section(const Sight& /*node*/, Section& add) {
   const rusage usage = usage_of_process();
   add("used_cpu_sys", fmt::format("{}.{:06}", usage.ru_stime.tv_sec, usage.ru_stime.tv_usec));
   add("used_cpu_user", fmt::format("{}.{:06}", usage.ru_utime.tv_sec, usage.ru_utime.tv_usec));
 }
 
-void commands_section(const Service& service, Section& add) {
+void commands_section(const Sight& node, Section& add) {
   for (const data::Command* row : all_rows()) {
-    const auto found = service.statistics.totals.by_command.find(row);
-    if (found == service.statistics.totals.by_command.end()) continue;
+    const auto found = node.use.totals.by_command.find(row);
+    if (found == node.use.totals.by_command.end()) continue;
     const Statistics::Calls& calls = found->second;
     const double each =
         static_cast<double>(calls.time.count()) / static_cast<double>(std::max<std::int64_t>(calls.run, 1));
@@ -119,16 +154,15 @@ void commands_section(const Service& service, Section& add) {
   }
 }
 
-void errors_section(const Service& service, Section& add) {
-  for (const auto& [code, count] : service.statistics.totals.by_error)
-    add("errorstat_" + code, fmt::format("count={}", count));
+void errors_section(const Sight& node, Section& add) {
+  for (const auto& [code, count] : node.use.totals.by_error) add("errorstat_" + code, fmt::format("count={}", count));
 }
 
-void cluster_section(const Service& service, Section& add) { add("cluster_enabled", service.cluster ? 1 : 0); }
+void cluster_section(const Sight& node, Section& add) { add("cluster_enabled", node.service.cluster ? 1 : 0); }
 
 struct SectionRow {
   std::string_view title;
-  void (*write)(const Service&, Section&);
+  void (*write)(const Sight&, Section&);
   bool by_default = true;
 };
 constexpr SectionRow kSections[] = {
@@ -170,6 +204,8 @@ bool asks_for_section(const Args& args, std::string_view title, bool by_default)
 Task<void> info(Session& session, Args args) {
   std::optional<Section> keyspace;
   if (asks_for_section(args, "Keyspace", true)) keyspace = co_await keyspace_section(session.service);
+  Use use = co_await use_of_listener(session.service);
+  const Sight node{session.service, std::move(use)};
   std::string text;
   const auto append = [&text](std::string_view title, const Section& section) {
     text += fmt::format("{}# {}\r\n{}", text.empty() ? "" : "\r\n", title, section.text);
@@ -177,7 +213,7 @@ Task<void> info(Session& session, Args args) {
   for (const SectionRow& row : kSections) {
     if (!asks_for_section(args, row.title, row.by_default)) continue;
     Section section;
-    row.write(session.service, section);
+    row.write(node, section);
     append(row.title, section);
   }
   if (keyspace) append("Keyspace", *keyspace);

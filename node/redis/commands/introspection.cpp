@@ -24,8 +24,8 @@ std::map<std::string, std::string> redis_settings(const Service& service) {
       {"notify-keyspace-events", ""},
       {"proto-max-bulk-len", std::to_string(kMaxValueBytes)},
       {"save", ""},
-      {"slowlog-log-slower-than", std::to_string(service.statistics.slower_than_us)},
-      {"slowlog-max-len", std::to_string(service.statistics.max_slow)},
+      {"slowlog-log-slower-than", std::to_string(service.all.slow.slower_than_us)},
+      {"slowlog-max-len", std::to_string(service.all.slow.max_rows)},
       {"timeout", "0"},
   };
 }
@@ -68,17 +68,18 @@ void config_set(Session& session, const Args& args) {
     const Status allowed = check_setting(session.service, lowercase(args[i]), args[i + 1]);
     if (!allowed) return session.out.error(allowed.error().message);
   }
-  Statistics& statistics = session.service.statistics;
+  SlowLog& slow = session.service.all.slow;
   for (std::size_t i = 2; i < args.size(); i += 2) {
-    if (spells(args[i], "slowlog-log-slower-than")) statistics.slower_than_us = *parse_integer(args[i + 1]);
-    if (spells(args[i], "slowlog-max-len")) statistics.max_slow = *parse_integer(args[i + 1]);
+    if (spells(args[i], "slowlog-log-slower-than")) slow.slower_than_us = *parse_integer(args[i + 1]);
+    if (spells(args[i], "slowlog-max-len")) slow.max_rows = *parse_integer(args[i + 1]);
     if (is_kill_threshold(lowercase(args[i]))) session.service.scripts.killable_after_ms = *parse_integer(args[i + 1]);
   }
   session.out.ok();
 }
 
-void config_resetstat(Session& session, const Args&) {
-  session.service.statistics.totals = {};
+Task<void> config_resetstat(Session& session, Args) {
+  const auto forget = [](Service& service) { return std::exchange(service.statistics.totals, {}); };
+  co_await session.service.ask_all(forget);
   session.out.ok();
 }
 
@@ -86,25 +87,24 @@ void slowlog_get(Session& session, const Args& args) {
   const std::int64_t wanted = args.size() > 2 ? parse_integer(args[2]).value_or(-2) : 10;
   if (args.size() > 3) return session.out.error(kSyntaxError);
   if (wanted < -1) return session.out.error("ERR count should be greater than or equal to -1");
-  const std::deque<Statistics::SlowCommand>& slow = session.service.statistics.slow;
-  const std::size_t count = std::min(static_cast<std::size_t>(wanted), slow.size());
+  const std::vector<SlowLog::Row> rows = session.service.all.slow.latest(static_cast<std::size_t>(wanted));
   Writer& out = session.out;
-  out.array(count);
-  for (std::size_t i = 0; i < count; ++i) {
+  out.array(rows.size());
+  for (const SlowLog::Row& row : rows) {
     out.array(6);
-    out.integer(slow[i].id);
-    out.integer(std::chrono::floor<std::chrono::seconds>(slow[i].at.time_since_epoch()).count());
-    out.integer(slow[i].time.count());
-    out.bytes += slow[i].gist;
-    out.bulk(slow[i].peer);
-    out.bulk(slow[i].client_name);
+    out.integer(row.id);
+    out.integer(std::chrono::floor<std::chrono::seconds>(row.at.time_since_epoch()).count());
+    out.integer(row.time.count());
+    out.bytes += row.gist;
+    out.bulk(row.peer);
+    out.bulk(row.client_name);
   }
 }
 
-void slowlog_len(Session& session, const Args&) { session.out.integer(std::ssize(session.service.statistics.slow)); }
+void slowlog_len(Session& session, const Args&) { session.out.integer(std::ssize(session.service.all.slow)); }
 
 void slowlog_reset(Session& session, const Args&) {
-  session.service.statistics.slow.clear();
+  session.service.all.slow.clear();
   session.out.ok();
 }
 

@@ -50,7 +50,7 @@ ChannelKind kind_asked_of(const Args& args) {
 }  // namespace
 
 void subscribe(Session& session, const Args& args) {
-  const Description node = session.service.describe();
+  const Description& node = *session.service.node;
   // Publishers would not know of it.
   if (!node.ring || node.ring->find(session.service.self) == nullptr) {
     return session.out.error("TRYAGAIN not applied: this node is not in a cluster yet");

@@ -48,7 +48,7 @@ TEST_CASE("The checker accepts what a correct store can do") {
       {"an unknown put shows only through a delete", {put(0, 1, "a", unknown()), del(2, 3, wrote(2))}},
       {"two of three unknown increments land",
        {incr(0, 1, unknown()), incr(0, 1, unknown()), incr(0, 1, unknown()), incr(2, 3, counted(3, 3))}},
-      {"revisions leap after a purge", {put(0, 1, "a", wrote(1)), del(2, 3, wrote(2)), put(4, 5, "b", wrote(90))}},
+      {"revisions leap after a delete", {put(0, 1, "a", wrote(1)), del(2, 3, wrote(2)), put(4, 5, "b", wrote(90))}},
       {"one of two rival creations wins",
        {put(0, 3, "a", refused(1), Condition::absent()), put(1, 2, "b", wrote(1), Condition::absent())}},
       {"a slow miss fits between a delete and a put",
@@ -167,7 +167,7 @@ class Register {
     if (operation.condition.kind == (value_ ? Condition::Kind::kAbsent : Condition::Kind::kRevision)) {
       return refused(value_ ? revision_ : 0);
     }
-    if (!value_ && random_.chance(0.1)) revision_ += 50;  // As after a purge.
+    if (!value_ && random_.chance(0.1)) revision_ += 50;  // As when other keys raise the floor.
     if (operation.kind == Operation::Kind::kPut) {
       value_ = operation.value;
       return wrote(++revision_);

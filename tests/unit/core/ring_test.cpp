@@ -1,5 +1,6 @@
 #include "common/ring/ring.hpp"
 
+#include "common/ring/patch.hpp"
 #include "node/log/quorum.hpp"
 #include "tests/support/catch.hpp"
 #include "tests/support/layouts.hpp"
@@ -127,6 +128,28 @@ TEST_CASE("A forced change counts only on the survivors") {
     CHECK(Quorum(*ring, arc).joint_majority(among({kA})));
     CHECK_FALSE(Quorum(*ring, arc).majority(among({kB, kC})));
   }
+}
+
+TEST_CASE("A patch makes the later ring from the earlier, and from no other") {
+  test::History history{.placement = {.vnodes = 8}};
+  RingPtr stable = ring_of(history.layout);
+  for (std::uint64_t change = 1; change <= 30; ++change) {
+    history.churn(1);
+    const RingPtr moving = ring_of(stable->spec().current, history.layout, {.id = change});
+    const RingPtr next = ring_of(history.layout);
+    for (const auto& [base, ring] : {std::pair(stable, moving), {moving, next}, {moving, stable}}) {
+      const RingPatchPtr patch = difference(*base, *ring);
+      const RingPtr made = patched(base, *patch);
+      REQUIRE((made && made->spec() == ring->spec()));
+      CHECK(patch->current.members_added.size() <= 1);
+      CHECK(patch->current.tokens_added.size() <= 16);
+    }
+    CHECK_FALSE(patched(stable, *difference(*moving, *next)));
+    stable = next;
+  }
+  RingPatch senseless = *difference(*stable, *stable);
+  senseless.current.tokens_added.push_back({{1}, kMaxMembers - 1});
+  CHECK_FALSE(patched(stable, senseless));
 }
 
 }  // namespace ringkv

@@ -1,0 +1,47 @@
+#include "tests/sim/scene.hpp"
+#include "tests/support/catch.hpp"
+
+// What must not cost a message for each page, or a ring for each member.
+
+namespace ringkv::sim {
+namespace {
+
+using Catch::Matchers::Equals;
+
+TEST_CASE("A transaction reads a collection of another arc in blocks of pages") {
+  Scene scene({.nodes = 5});
+  const TwoArcs keys(scene, 400);
+  for (int i = 0; i < 150; ++i) scene.commit({{appends(keys.away)}});
+  int peeks = 0;
+  scene.fabric.script = [&peeks](const Envelope& sent) {
+    peeks += sent.as<Peek>() != nullptr ? 1 : 0;
+    return Fate::kPass;
+  };
+  scene.commit({{appends(keys.home), reads(keys.away)}});
+  CHECK(peeks > 0);
+  CHECK(peeks < 15);
+  scene.fabric.script = nullptr;
+  CHECK_THAT(scene.problems(), Equals(""));
+}
+
+TEST_CASE("A join tells the members how the ring has changed, and not the ring") {
+  Scene scene({.nodes = 12, .placement = {}});
+  std::size_t patches = 0, rings = 0;
+  scene.fabric.script = [&](const Envelope& sent) {
+    const auto count = [&](const auto* body) {
+      patches += body != nullptr && body->patch ? 1 : 0;
+      rings += body != nullptr && body->ring && &sent.to != &scene.machines.back().site() ? 1 : 0;
+    };
+    count(sent.as<Gossip>());
+    count(sent.as<Propose>());
+    return Fate::kPass;
+  };
+  scene.join();
+  scene.until("it has joined", [&] { return scene.ring()->members().size() == 13 && !scene.ring()->moving(); });
+  scene.settle();
+  CHECK(patches >= 4 * 11);
+  CHECK(rings < patches / 4);
+}
+
+}  // namespace
+}  // namespace ringkv::sim
