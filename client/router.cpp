@@ -6,6 +6,7 @@
 
 #include "client/broadcast.hpp"
 #include "common/base/text.hpp"
+#include "common/wire/long_reads.hpp"
 
 namespace ringkv {
 namespace {
@@ -36,8 +37,8 @@ class Router::Request {
         last_call_(deadline_ - std::min(kLastCall, timeout / 4)),
         answers_(loop_) {
     std::tie(id_, finished_) = id_of(message_);
-    if (const auto* await = std::get_if<Await>(&message_)) {
-      silence_ = await->limit;
+    silence_ = silence_of(message_);
+    if (std::holds_alternative<Await>(message_)) {
       parking_ = router.parked_.insert(router.parked_.end(), this);
     } else if (router.active_ < router.options_.max_active) {
       ++router.active_;
@@ -59,6 +60,8 @@ class Router::Request {
       router_.waiting_.front()->take_turn();
     }
   }
+
+  Message& message() { return message_; }
 
   Task<Message> run() {
     if (place_) {
@@ -250,8 +253,15 @@ Task<Result<Outcome>> Router::execute(std::string key, Operation operation) {
 Task<Result<Transacted>> Router::transact(Transact request, Duration longer) {
   Message message = std::move(request);
   if (request_bytes(message) > kMaxTransactBytes) co_return Error{Cause::kInvalid, "the request is larger than 64 MiB"};
-  Request attempts(*this, std::move(message), options_.timeout + longer);
-  Result<Transacted> result = expect<Transacted>(co_await attempts.run());
+  std::optional<Request> attempts(std::in_place, *this, std::move(message), options_.timeout + longer);
+  Result<Transacted> result = expect<Transacted>(co_await attempts->run());
+  if (result && result->refusal && result->refusal->cause == Cause::kOverloaded && is_short_read(attempts->message())) {
+    message = std::move(attempts->message());
+    mark_as_long(std::get<Transact>(message));
+    // A Redis client cannot choose its timeout.
+    attempts.emplace(*this, std::move(message), options_.local_handler ? kLongRead : options_.timeout);
+    result = expect<Transacted>(co_await attempts->run());
+  }
   if (result && result->refusal) co_return Error{result->refusal->cause, printable(result->refusal->message)};
   if (result && !result->published.empty()) co_await publish_for(*this, *result);
   co_return result;

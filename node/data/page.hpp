@@ -36,8 +36,14 @@ inline void append_varint(std::string& out, std::uint64_t number) {
   out += static_cast<char>(number);
 }
 
-// These two take from the front of `in`, and never read past its end.
-inline std::uint64_t take_varint(std::string_view& in) {
+// These two take from the front of `in`, and never read past its end. A search decodes a hundred cells and uses little
+// of each, so all that decodes one must be inlined.
+[[gnu::always_inline]] inline std::uint64_t take_varint(std::string_view& in) {
+  if (!in.empty() && static_cast<unsigned char>(in.front()) < 0x80) [[likely]] {
+    const auto small = static_cast<unsigned char>(in.front());
+    in.remove_prefix(1);
+    return small;
+  }
   std::uint64_t number = 0;
   for (int shift = 0; !in.empty() && shift < 64; shift += 7) {
     const auto byte = static_cast<unsigned char>(in.front());
@@ -48,8 +54,8 @@ inline std::uint64_t take_varint(std::string_view& in) {
   return number;
 }
 
-inline std::string_view take_bytes(std::string_view& in, std::size_t count) {
-  const std::string_view bytes = in.substr(0, count);
+[[gnu::always_inline]] inline std::string_view take_bytes(std::string_view& in, std::size_t count) {
+  const std::string_view bytes(in.data(), std::min(count, in.size()));
   in.remove_prefix(bytes.size());
   return bytes;
 }
@@ -61,7 +67,7 @@ struct Field {
   PageId page = 0;
 };
 
-inline Field take_field(std::string_view& in) {
+[[gnu::always_inline]] inline Field take_field(std::string_view& in) {
   const char* start = in.data();
   const std::uint64_t header = take_varint(in);
   const bool large = header % 2 == 1;
@@ -79,14 +85,14 @@ struct Cell {
   std::string_view bytes;  // As encoded. Empty at the end of a node.
   Field key, value;
 
-  [[nodiscard]] Child child() const {
+  [[nodiscard, gnu::always_inline]] Child child() const {
     std::string_view in = value.prefix;
     const PageId page = take_varint(in);
     return {page, static_cast<std::int64_t>(take_varint(in))};
   }
 };
 
-inline Cell cell_at(std::string_view node, std::size_t offset) {
+[[gnu::always_inline]] inline Cell cell_at(std::string_view node, std::size_t offset) {
   take_bytes(node, offset);
   const char* start = node.data();
   const Field key = take_field(node);
@@ -106,7 +112,7 @@ struct Place {
   std::size_t offset = kFirstCell;
   std::int64_t rank = 0;  // How many entries of the tree come before it.
 
-  [[nodiscard]] Cell cell() const { return cell_at(node, offset); }
+  [[nodiscard, gnu::always_inline]] Cell cell() const { return cell_at(node, offset); }
   [[nodiscard]] bool at_end() const { return offset >= node.size(); }
 };
 using Path = std::vector<Place>;  // From the root down.

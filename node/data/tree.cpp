@@ -6,7 +6,7 @@ namespace ringkv::data {
 namespace {
 
 // A large field is read only if its prefix does not decide.
-int compare_field(Key& key, const page::Field& field, std::string_view other) {
+[[gnu::always_inline]] inline int compare_field(Key& key, const page::Field& field, std::string_view other) {
   if (field.page == 0) return field.prefix.compare(other);
   const int order = field.prefix.compare(other.substr(0, page::kPrefixBytes));
   return order != 0 ? order : page::load(key, field.page)->compare(other);

@@ -82,6 +82,8 @@ class Attempt final : public data::Source {
   ClusterScripts* scripts() override { return &scripts_; }
 
   data::Transaction transaction{*this};
+  // When to decline the read that is running, as a long one.
+  Instant declines_at = Instant::max();
 
  private:
   struct OtherArc {

@@ -1,5 +1,6 @@
 #include "node/execute/convoy.hpp"
 
+#include "common/wire/long_reads.hpp"
 #include "node/execute/requests.hpp"
 #include "node/probes.hpp"
 
@@ -163,6 +164,7 @@ bool Convoy::run_group(Attempt& attempt) {
     Request& request = group_[i];
     std::size_t statements_run = 0;
     std::optional<Error> failure;
+    attempt.declines_at = is_short_read(request.message) ? attempt.clock() + kShortRead : Instant::max();
     try {
       request.answer = request.refusal
                            ? refusal_of(request.message, *request.refusal)
@@ -172,6 +174,8 @@ bool Convoy::run_group(Attempt& attempt) {
         set_script_apart(i, statements_run);
         return false;
       }
+      const Cause cause = interrupted.error.cause;
+      if (cause != Cause::kInvalid && cause != Cause::kUnavailable && !interrupted.own_fault) throw;
       failure = interrupted.error;
     }
     if (!failure) {
@@ -180,7 +184,6 @@ bool Convoy::run_group(Attempt& attempt) {
       if (++i < group_.size() && (enough || attempt.scripts()->had_their_turn())) put_back_from(i);
       continue;
     }
-    if (failure->cause != Cause::kInvalid && failure->cause != Cause::kUnavailable) throw data::Interrupted{*failure};
     // The locks stay, so that even a refusal is vouched for (T2).
     shorten_group(i, statements_run, std::move(*failure));
     attempt.start_over();

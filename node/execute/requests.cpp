@@ -1,6 +1,7 @@
 #include "node/execute/requests.hpp"
 
 #include "common/wire/codec.hpp"
+#include "common/wire/long_reads.hpp"
 #include "node/data/command.hpp"
 #include "node/data/operations.hpp"
 #include "node/data/scripts/host.hpp"
@@ -38,6 +39,7 @@ Transacted run_statements(const Transact& request, data::Transaction& transactio
   // As in a MULTI, a command that cannot be run keeps the others from running.
   const bool all_or_none = !request.divisible && request.statements.size() > 1;
   data::Writer out{.resp3 = request.resp3};
+  const Instant began = transaction.clock();
   for (const Statement& statement : std::span(request.statements).first(std::min(most, request.statements.size()))) {
     const Result<const data::Command*> command = data::look_up(statement.args);
     if (!command && all_or_none) throw data::Interrupted{command.error()};
@@ -55,6 +57,8 @@ Transacted run_statements(const Transact& request, data::Transaction& transactio
     result.ends.push_back(static_cast<std::uint32_t>(out.bytes.size()));
     ++ran;
     if (request.divisible && out.bytes.size() + transaction.written_bytes() >= kEnoughForOneRequest) break;
+    // Or many short reads would be declined as one long one.
+    if (request.divisible && request.read_only && ran % 8 == 0 && transaction.clock() >= began + kShortRead / 2) break;
     if (request.divisible && transaction.scripts() != nullptr && transaction.scripts()->had_their_turn()) break;
   }
   result.replies = std::move(out.bytes);

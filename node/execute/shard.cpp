@@ -1,5 +1,6 @@
 #include "node/execute/shard.hpp"
 
+#include "common/wire/long_reads.hpp"
 #include "node/execute/heads.hpp"
 #include "node/log/digest.hpp"
 #include "node/probes.hpp"
@@ -47,6 +48,7 @@ Shard::Shard(Context context, Router& router, ThreadScripts& scripts, Pins& pins
 
 void Shard::close(std::function<void(Holdings)> done) {
   scope_.reset();
+  attended_.clear();
   seat_of_.clear();
   seats_.clear();
   logs_.close(std::move(done));
@@ -127,7 +129,7 @@ Task<void> Shard::route(Seat& seat, Position position, Message request, Responde
 Task<std::optional<Message>> Shard::forward(Seat& seat, Lead lead, Message request, Responder& responder) {
   const bool relayed = detour_of(request)->relayed;
   const std::size_t bytes = request_bytes(request) + (is_one_of<Scan, Repair>(request) ? kMiB : 0);
-  const Duration silence = std::holds_alternative<Await>(request) ? std::get<Await>(request).limit : 0s;
+  const Duration silence = silence_of(request);
   Inbox<Message> inbox(context_.env.loop);
   std::vector<NodeId> asked;
   for (std::optional<Message> answer;;) {
@@ -182,6 +184,7 @@ Task<Status> Shard::take_over(Seat& seat) {
   const Result<TermPtr> term = co_await logs_.take_over(seat.replica);
   if (!term) co_return term.error();
   seat.executor = std::make_unique<Executor>(*term, commons_);
+  attended_in_ = nullptr;
   co_return Status::ok();
 }
 
@@ -205,12 +208,6 @@ Task<void> Shard::get_stale(Replica& replica, StaleGet request, Position positio
   responder(Executed{std::move(found)});
 }
 
-std::size_t Shard::arcs_in_transactions() const {
-  return std::ranges::count_if(seats_, [](const auto& seat) {
-    return seat.second.executor && !seat.second.executor->ended() && !seat.second.executor->at_rest();
-  });
-}
-
 Task<void> Shard::inspect(Inspect request, Responder responder) {
   auto read = [request, limits = context_.limits()](Engine& engine) {
     return list_keys(engine, {request.from, request.to}, limits);
@@ -219,24 +216,36 @@ Task<void> Shard::inspect(Inspect request, Responder responder) {
   listing ? responder(std::move(*listing)) : responder(listing.error());
 }
 
+void Shard::choose_attended() {
+  if (std::exchange(attended_in_, context_.view) == context_.view) return;
+  attended_.clear();
+  for (auto& [arc, seat] : seats_) {
+    if (seat.executor || has_duty(seat)) attended_.push_back(&seat);
+  }
+}
+
 Task<void> Shard::keep_ticking() {
   co_await sleep(context_.env.loop, kSettlingTime);
   for (std::size_t ticks = 0;; ++ticks) {
     logs_.tick();
     commons_.pins.expire(context_.now());
-    context_.counters.arcs_in_transactions = arcs_in_transactions();
+    choose_attended();
     // A busy arc makes room in its own part of the cache. The idle ones give up theirs in turn.
     const bool evicts = commons_.cache_bytes > context_.limits().cache_bytes / 8 * 7;
-    std::size_t turn = ticks;
-    for (auto& [arc, seat] : seats_) {
+    const Instant now = context_.now();
+    std::size_t turn = ticks, in_transactions = 0;
+    for (Seat* each : attended_) {
+      Seat& seat = *each;
       if (seat.replica.term && context_.view->stands_aside(context_.self, seat.replica.quorum.voters)) {
         TermPtr(seat.replica.term)->end(wrong_clock());
       }
       Executor* executor = executor_of(seat);
+      if (executor != nullptr && !executor->at_rest()) ++in_transactions;
       if (executor != nullptr) executor->tick();
       if (executor != nullptr && evicts && ++turn % kTicksToEvictAll == 0) executor->evict();
-      if (executor == nullptr && has_duty(seat)) scope_->spawn(do_duty(seat));
+      if (executor == nullptr && !seat.on_duty && now >= seat.duty_at && has_duty(seat)) scope_->spawn(do_duty(seat));
     }
+    context_.counters.arcs_in_transactions = in_transactions;
     co_await sleep(context_.env.loop, kShardTick);
   }
 }
@@ -244,7 +253,6 @@ Task<void> Shard::keep_ticking() {
 // An arc needs a term even if nobody asks for it: to catch its replicas up, to expire keys and to move. That is the
 // duty of the first voter that is up. In a move the others look in too, since that one may be cut off from them.
 bool Shard::has_duty(const Seat& seat) const {
-  if (seat.on_duty || context_.now() < seat.duty_at) return false;
   const Quorum& quorum = seat.replica.quorum;
   const View& view = *context_.view;
   const auto is_up = [&view](NodeId node) { return view.up(node); };

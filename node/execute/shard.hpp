@@ -51,7 +51,7 @@ class Shard {
   Task<void> inspect(Inspect request, Responder responder);
 
   Task<void> keep_ticking();
-  [[nodiscard]] std::size_t arcs_in_transactions() const;
+  void choose_attended();
   [[nodiscard]] bool has_duty(const Seat& seat) const;
   Task<void> do_duty(Seat& seat);
 
@@ -61,6 +61,8 @@ class Shard {
   std::size_t routing_ = 0;
   std::map<ArcIndex, Seat> seats_;
   std::unordered_map<ArcIndex, Seat*> seat_of_;  // A walk through the map costs a request several cache misses.
+  std::vector<Seat*> attended_;  // Those with a term or a duty, so that an idle tick passes the others by.
+  ViewPtr attended_in_;          // They are chosen again for another view.
   std::optional<Scope> scope_{std::in_place};
 };
 

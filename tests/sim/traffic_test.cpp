@@ -1,7 +1,8 @@
+#include "common/wire/long_reads.hpp"
 #include "tests/sim/scene.hpp"
 #include "tests/support/catch.hpp"
 
-// What must not cost a message for each page, or a ring for each member.
+// What must not cost a message for each page, a run for each retry, or a ring for each member.
 
 namespace ringkv::sim {
 namespace {
@@ -21,6 +22,26 @@ TEST_CASE("A transaction reads a collection of another arc in blocks of pages") 
   CHECK(peeks > 0);
   CHECK(peeks < 15);
   scene.fabric.script = nullptr;
+  CHECK_THAT(scene.problems(), Equals(""));
+}
+
+TEST_CASE("A long read is waited for, and runs once") {
+  Scene scene({.nodes = 5});
+  const TwoArcs keys(scene, 400);
+  for (int i = 0; i < 1500; ++i) scene.commit({{appends(keys.away)}});
+  scene.fabric.weather.latency = 30ms;
+  scene.settle();
+  int sent_as_long = 0;
+  scene.fabric.script = [&sent_as_long](const Envelope& sent) {
+    sent_as_long += is_read(sent.message, true) ? 1 : 0;
+    return Fate::kPass;
+  };
+  const Instant began = scene.world.now();
+  scene.commit({{reads(keys.home), reads(keys.away)}});
+  CHECK(scene.world.now() - began > 2s);
+  CHECK(sent_as_long == 1);
+  scene.fabric.script = nullptr;
+  scene.fabric.weather.latency = 100us;
   CHECK_THAT(scene.problems(), Equals(""));
 }
 
