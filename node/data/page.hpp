@@ -55,7 +55,7 @@ inline void append_varint(std::string& out, std::uint64_t number) {
 }
 
 [[gnu::always_inline]] inline std::string_view take_bytes(std::string_view& in, std::size_t count) {
-  const std::string_view bytes(in.data(), std::min(count, in.size()));
+  const std::string_view bytes(in.begin(), in.begin() + std::min(count, in.size()));
   in.remove_prefix(bytes.size());
   return bytes;
 }

@@ -173,7 +173,7 @@ TEST_CASE("repair") {
 TEST_CASE("idle") {
   constexpr Duration kWatch = 10s;
   Cluster cluster;
-  std::this_thread::sleep_for(2s);
+  std::this_thread::sleep_for(5s);  // Past the first checkpoint.
   std::map<std::string, Duration> before;
   for (NodeProcess& node : cluster.nodes()) before[node.name] = node.process().cpu_time();
   std::this_thread::sleep_for(kWatch);

@@ -11,7 +11,8 @@ namespace ringkv::test {
 namespace {
 
 double jobs_per_second(const std::string& address, const std::string& queue) {
-  return std::stod(must_run({"env", "NODE_PATH=" RINGKV_NODE_MODULES, "REDIS_URL=redis://" + address, "node",
+  const std::string modules = RINGKV_NODE_MODULES;
+  return std::stod(must_run({"env", "NODE_PATH=" + modules, "REDIS_URL=redis://" + address, "node",
                              source_file("tests/apps/npm/bullmq_rate.js"), queue, "4"}));
 }
 
