@@ -88,9 +88,7 @@ rocksdb::Options tuned(const RocksOptions& given, std::uint64_t capacity) {
   options.max_bgerror_resume_count = 0;
   options.max_open_files = given.max_open_files;
   options.allow_fallocate = false;
-  options.info_log_level = rocksdb::InfoLogLevel::WARN_LEVEL;
-  options.max_log_file_size = std::min<std::uint64_t>(kMiB, space::flush_bytes(capacity) / 4);
-  options.keep_log_file_num = 2;
+  options.info_log = no_logger();
   options.stats_dump_period_sec = options.stats_persist_period_sec = 0;
 
   // A compaction holds its input and its output at once, so none may be larger than the reserve.
@@ -136,9 +134,8 @@ class RocksEngine final : public Engine {
         journal_(open_journal(*db->GetEnv(), options.directory, options.on_sync)),
         volume_(directory_) {
     for (const Space each : {Space::kFormat1, Space::kState}) {
-      reclaimers_[static_cast<std::size_t>(each)].emplace(*this, *db_, family(each), [this] {
-        if (resumed_) flush_all(true).PermitUncheckedError();
-      });
+      reclaimers_[static_cast<std::size_t>(each)].emplace(
+          *this, *db_, family(each), [this] { return (resumed_ ? flush_all(true) : resume_if_stopped()).ok(); });
     }
     mishaps_->scrubber.start(*db_, [this] { hold_compactions(); });
     nurse_ = std::jthread([this](const std::stop_token& stop) {
@@ -207,10 +204,7 @@ class RocksEngine final : public Engine {
     return Status::ok();
   }
 
-  Status flush() override {
-    const rocksdb::Status resumed = resume();
-    return after_write(resumed.ok() ? flush_all(false) : resumed);
-  }
+  Status flush() override { return after_write(flush_all(false)); }
 
   std::shared_ptr<Reader> pin() override { return std::make_shared<Pinned>(*this); }
 
@@ -316,8 +310,10 @@ class RocksEngine final : public Engine {
   }
 
   // RocksDB resumes after a full disk, but not after an error such as EIO or EDQUOT.
-  rocksdb::Status resume() {
-    if (!mishaps_->stopped) return rocksdb::Status::OK();
+  rocksdb::Status resume() { return mishaps_->stopped ? resume_if_stopped() : rocksdb::Status::OK(); }
+
+  // It also waits for another thread's attempt. RocksDB aborts if it is made to flush while its log has an error.
+  rocksdb::Status resume_if_stopped() {
     const std::scoped_lock resuming(resume_mutex_);
     if (!mishaps_->stopped.exchange(false)) return rocksdb::Status::OK();
     resumed_ = true;
@@ -333,7 +329,8 @@ class RocksEngine final : public Engine {
   rocksdb::Status flush_all(bool may_stall_writes) {
     rocksdb::FlushOptions options;
     options.allow_write_stall = may_stall_writes;
-    rocksdb::Status status = db_->Flush(options, families_);
+    rocksdb::Status status = resume_if_stopped();
+    if (status.ok()) status = db_->Flush(options, families_);
     for (std::uint64_t unflushed = 0; status.ok() && resumed_; std::this_thread::sleep_for(kFlushPoll)) {
       db_->GetAggregatedIntProperty(rocksdb::DB::Properties::kNumImmutableMemTable, &unflushed);
       if (unflushed == 0) break;
@@ -344,7 +341,7 @@ class RocksEngine final : public Engine {
 
   std::optional<Status> try_ingesting(const std::function<Status()>& ingest) {
     const std::scoped_lock not_resuming(resume_mutex_);
-    return resumed_ ? std::nullopt : std::optional(ingest());
+    return resumed_ || mishaps_->stopped ? std::nullopt : std::optional(ingest());
   }
 
   rocksdb::Status add(rocksdb::WriteBatch& batch, const Edit& edit) {

@@ -75,17 +75,16 @@ Status check_contents(const RocksOptions& given, rocksdb::DB& db,
 
 Status inspect_database(const RocksOptions& given, rocksdb::Options& rocks) {
   const Status recoverable = choose_recovery(given.directory, rocks);
-  rocksdb::Options quiet = rocks;
-  quiet.info_log = std::make_shared<NoLogger>();
+  rocksdb::Options lenient = rocks;
   // A newer format may have other logs too, so its number is read even past what looks like damage.
-  if (!recoverable) quiet.wal_recovery_mode = rocksdb::WALRecoveryMode::kPointInTimeRecovery;
+  if (!recoverable) lenient.wal_recovery_mode = rocksdb::WALRecoveryMode::kPointInTimeRecovery;
   std::vector<std::string> names;
-  rocksdb::Status status = rocksdb::DB::ListColumnFamilies(quiet, given.directory, &names);
+  rocksdb::Status status = rocksdb::DB::ListColumnFamilies(lenient, given.directory, &names);
   std::vector<rocksdb::ColumnFamilyDescriptor> wanted;
-  for (const std::string& name : names) wanted.emplace_back(name, quiet);
+  for (const std::string& name : names) wanted.emplace_back(name, lenient);
   std::vector<rocksdb::ColumnFamilyHandle*> families;
   rocksdb::DB* opened = nullptr;
-  if (status.ok()) status = rocksdb::DB::OpenForReadOnly(quiet, given.directory, wanted, &families, &opened);
+  if (status.ok()) status = rocksdb::DB::OpenForReadOnly(lenient, given.directory, wanted, &families, &opened);
   if (!status.ok()) return refusal_to_open(status);
   const std::unique_ptr<rocksdb::DB> db(opened);
   const Status checked = check_contents(given, *db, families);
@@ -100,6 +99,8 @@ Status sync_entries(rocksdb::DB& db) {
 }
 
 }  // namespace
+
+std::shared_ptr<rocksdb::Logger> no_logger() { return std::make_shared<NoLogger>(); }
 
 Error refusal_to_open(const rocksdb::Status& status) {
   const std::string reason = printable(status.ToString());

@@ -9,6 +9,10 @@
 
 namespace ringkv {
 
+// RocksDB 7.8's own aborts the process at the next line after one that a full disk refused. Its errors reach the node's
+// log.
+[[nodiscard]] std::shared_ptr<rocksdb::Logger> no_logger();
+
 // Reads the directory and changes nothing. Fails with Cause::kInvalid if it must not be opened, and otherwise sets how
 // `rocks` is to recover the write-ahead log.
 Status inspect_directory(const RocksOptions& given, rocksdb::Options& rocks);

@@ -24,11 +24,11 @@ void Reclaimer::Debt::add(const Debt& more) {
 }
 
 Reclaimer::Reclaimer(Engine& engine, rocksdb::DB& db, rocksdb::ColumnFamilyHandle* family,
-                     std::function<void()> before_compacting)
+                     std::function<bool()> prepare)
     : engine_(engine),
       db_(db),
       family_(family),
-      before_compacting_(std::move(before_compacting)),
+      prepare_(std::move(prepare)),
       thread_(std::bind_front(&Reclaimer::run, this)) {}
 
 std::uint64_t Reclaimer::stored_bytes(const std::string& from, const std::string& to, bool in_memory_too) const {
@@ -129,17 +129,16 @@ void Reclaimer::run(const std::stop_token& stop) {
     const Debt debt = take_due();
     if (debt.bytes == 0 || !outwait_snapshots(stop)) continue;
 
-    before_compacting_();
     rocksdb::CompactRangeOptions options;
     options.exclusive_manual_compaction = false;
     options.allow_write_stall = true;
     options.bottommost_level_compaction = rocksdb::BottommostLevelCompaction::kForceOptimized;
     const rocksdb::Slice first(debt.first), last(debt.last);
     const auto began = std::chrono::steady_clock::now();
-    const rocksdb::Status compacted = db_.CompactRange(options, family_, &first, &last);
+    const bool compacted = prepare_() && db_.CompactRange(options, family_, &first, &last).ok();
     // So that it takes half of one thread at most.
     pause = std::max(pause, std::chrono::ceil<Duration>(std::chrono::steady_clock::now() - began));
-    if (compacted.ok()) continue;
+    if (compacted) continue;
     const std::scoped_lock lock(mutex_);
     scattered_.add(debt);
   }

@@ -20,8 +20,7 @@ namespace ringkv {
 // it. Disable manual compactions before destroying it.
 class Reclaimer {
  public:
-  Reclaimer(Engine& engine, rocksdb::DB& db, rocksdb::ColumnFamilyHandle* family,
-            std::function<void()> before_compacting);
+  Reclaimer(Engine& engine, rocksdb::DB& db, rocksdb::ColumnFamilyHandle* family, std::function<bool()> prepare);
 
   // Call once the erase is written. It blocks only for a range.
   void note(const Edit& erase);
@@ -45,7 +44,7 @@ class Reclaimer {
   Engine& engine_;
   rocksdb::DB& db_;
   rocksdb::ColumnFamilyHandle* family_;
-  std::function<void()> before_compacting_;
+  std::function<bool()> prepare_;  // For a compaction. False if there can be none now.
   std::mutex mutex_;
   std::vector<Debt> large_;  // Ranges that are each worth a compaction of their own.
   Debt scattered_;
