@@ -25,6 +25,12 @@ find_package(fmt REQUIRED)
 add_subdirectory(common)
 add_subdirectory(client)
 if(RINGKV_BUILD_PROGRAMS)
+  # With many requests in flight, glibc's heap takes a quarter of the time. Sanitizers bring their own. jemalloc is as
+  # fast, but hangs at start under libfaketime.
+  pkg_check_modules(tcmalloc REQUIRED IMPORTED_TARGET libtcmalloc_minimal)
+  add_library(ringkv_allocator INTERFACE)
+  target_link_libraries(ringkv_allocator INTERFACE $<$<NOT:$<CONFIG:Debug>>:PkgConfig::tcmalloc>)
+
   add_subdirectory(client/examples)
   add_subdirectory(client/kvctl)
   add_subdirectory(node)

@@ -62,7 +62,5 @@ add_executable(kvctl
   main.cpp
   session.cpp
 )
-# With many requests in flight, glibc's heap takes a quarter of its time.
-pkg_check_modules(tcmalloc REQUIRED IMPORTED_TARGET libtcmalloc_minimal)
-target_link_libraries(kvctl PRIVATE ringkv_cli ringkv_router $<$<NOT:$<CONFIG:Debug>>:PkgConfig::tcmalloc>)
+target_link_libraries(kvctl PRIVATE ringkv_allocator ringkv_cli ringkv_router)
 add_subdirectory(ring)

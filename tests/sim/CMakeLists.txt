@@ -7,10 +7,7 @@ add_library(ringkv_simulator OBJECT
 target_link_libraries(ringkv_simulator PUBLIC ringkv_node ringkv_router ringkv_history)
 
 add_executable(ringkv_sim main.cpp)
-target_link_libraries(ringkv_sim PRIVATE ringkv_simulator CLI11::CLI11)
-# For speed, as in kvnode.
-pkg_check_modules(tcmalloc REQUIRED IMPORTED_TARGET libtcmalloc_minimal)
-target_link_libraries(ringkv_sim PRIVATE $<$<NOT:$<CONFIG:Debug>>:PkgConfig::tcmalloc>)
+target_link_libraries(ringkv_sim PRIVATE ringkv_allocator ringkv_simulator CLI11::CLI11)
 add_test(NAME fixed_seeds COMMAND ringkv_sim --seed 1 --seeds 700 --require-coverage)
 set_tests_properties(fixed_seeds PROPERTIES LABELS sim TIMEOUT 1800)
 ringkv_suite_needs(sim ringkv_sim)
@@ -21,4 +18,4 @@ ringkv_test(scripted_test sim
   LIBRARIES ringkv_simulator)
 
 add_executable(scale_bench EXCLUDE_FROM_ALL scale_bench.cpp)
-target_link_libraries(scale_bench PRIVATE ringkv_simulator)
+target_link_libraries(scale_bench PRIVATE ringkv_allocator ringkv_simulator)
