@@ -39,18 +39,22 @@ Task<Result<std::vector<Message>>> broadcast(Router& router, Message request) {
   co_return answers;
 }
 
-Task<Result<std::vector<std::uint64_t>>> publish(Router& router, std::vector<Published> messages) {
-  std::vector<std::uint64_t> counts(messages.size());
-  Message request = Publish{.messages = std::move(messages), .publisher = router.id()};
+Task<Result<Subscribers>> reach_all_subscribers(Router& router, Message request, std::size_t counts) {
   const Result<std::vector<Message>> answers = co_await broadcast(router, std::move(request));
   if (!answers) co_return answers.error();
+  Subscribers all{.counts = std::vector<std::uint64_t>(counts)};
   for (const Message& answer : *answers) {
-    const auto* found = std::get_if<Subscribers>(&answer);
-    for (std::size_t i = 0; found != nullptr && i < std::min(counts.size(), found->counts.size()); ++i) {
-      counts[i] += found->counts[i];
-    }
+    if (const auto* found = std::get_if<Subscribers>(&answer)) all.add(*found);
   }
-  co_return counts;
+  co_return all;
+}
+
+Task<Result<std::vector<std::uint64_t>>> publish(Router& router, std::vector<Published> messages) {
+  const std::size_t count = messages.size();
+  Message request = Publish{.messages = std::move(messages), .publisher = router.id()};
+  Result<Subscribers> all = co_await reach_all_subscribers(router, std::move(request), count);
+  if (!all) co_return all.error();
+  co_return std::move(all->counts);
 }
 
 Task<void> publish_for(Router& router, Transacted& result) {

@@ -32,10 +32,8 @@ class Router::Request {
         loop_(router.env_.loop),
         message_(std::move(message)),
         bytes_(bytes + request_bytes(message_)),
-        timeout_(timeout),
-        deadline_(loop_.now() + timeout),
-        last_call_(deadline_ - std::min(kLastCall, timeout / 4)),
         answers_(loop_) {
+    allow(timeout);
     std::tie(id_, finished_) = id_of(message_);
     silence_ = silence_of(message_);
     if (std::holds_alternative<Await>(message_)) {
@@ -60,8 +58,6 @@ class Router::Request {
       router_.waiting_.front()->take_turn();
     }
   }
-
-  Message& message() { return message_; }
 
   Task<Message> run() {
     if (place_) {
@@ -101,6 +97,12 @@ class Router::Request {
     NodeId node;
     Message message;
   };
+
+  void allow(Duration timeout) {
+    timeout_ = timeout;
+    deadline_ = loop_.now() + timeout;
+    last_call_ = deadline_ - std::min(kLastCall, timeout / 4);
+  }
 
   void take_turn() {
     router_.waiting_.erase(*std::exchange(place_, std::nullopt));
@@ -162,6 +164,7 @@ class Router::Request {
     if (const auto* refused = std::get_if<IdRefused>(&answer.message); refused != nullptr && numbered_) {
       return renumber(answer.node, *refused);
     }
+    if (id_ == nullptr && is_declined(answer.message)) return make_long(answer.node);
     if (const auto* error = std::get_if<Error>(&answer.message)) {
       other_lives_ |= error->in_doubt;
       tried_.push_back(answer.node);
@@ -182,6 +185,14 @@ class Router::Request {
     router_.ids_.end(*id_, true);
     *id_ = router_.ids_.begin(refused.use_time);
     router_.cache_.refresh_soon();
+  }
+
+  void make_long(NodeId decliner) {
+    if (!is_short_read(message_)) return tried_.push_back(decliner);
+    std::get<Transact>(message_).long_read = true;
+    silence_ = silence_of(message_);
+    // A Redis client cannot choose its timeout.
+    allow(router_.options_.local_handler ? std::max(kLongRead, timeout_) : timeout_);
   }
 
   [[nodiscard]] bool single_life() const { return !other_lives_ && pending_.empty(); }
@@ -205,7 +216,7 @@ class Router::Request {
   Loop& loop_;
   Message message_;
   std::size_t bytes_;
-  Duration timeout_;
+  Duration timeout_{};
   Instant deadline_, last_call_;
   RequestId* id_ = nullptr;  // Null unless it is a mutation.
   Finished* finished_ = nullptr;
@@ -253,15 +264,8 @@ Task<Result<Outcome>> Router::execute(std::string key, Operation operation) {
 Task<Result<Transacted>> Router::transact(Transact request, Duration longer) {
   Message message = std::move(request);
   if (request_bytes(message) > kMaxTransactBytes) co_return Error{Cause::kInvalid, "the request is larger than 64 MiB"};
-  std::optional<Request> attempts(std::in_place, *this, std::move(message), options_.timeout + longer);
-  Result<Transacted> result = expect<Transacted>(co_await attempts->run());
-  if (result && result->refusal && result->refusal->cause == Cause::kOverloaded && is_short_read(attempts->message())) {
-    message = std::move(attempts->message());
-    mark_as_long(std::get<Transact>(message));
-    // A Redis client cannot choose its timeout.
-    attempts.emplace(*this, std::move(message), options_.local_handler ? kLongRead : options_.timeout);
-    result = expect<Transacted>(co_await attempts->run());
-  }
+  Request attempts(*this, std::move(message), options_.timeout + longer);
+  Result<Transacted> result = expect<Transacted>(co_await attempts.run());
   if (result && result->refusal) co_return Error{result->refusal->cause, printable(result->refusal->message)};
   if (result && !result->published.empty()) co_await publish_for(*this, *result);
   co_return result;

@@ -11,19 +11,21 @@ namespace ringkv {
 
 inline constexpr Duration kShortRead = 50ms, kLongRead = 20s;
 
-// It is marked by an id, which no other read has.
-inline void mark_as_long(Transact& read) { read.id.counter = 1; }
-
-[[nodiscard]] inline bool is_read(const Message& request, bool marked_as_long) {
+[[nodiscard]] inline bool is_short_read(const Message& request) {
   const auto* transact = std::get_if<Transact>(&request);
-  return transact != nullptr && transact->read_only && (transact->id != RequestId{}) == marked_as_long;
+  return transact != nullptr && transact->read_only && !transact->long_read;
 }
-[[nodiscard]] inline bool is_short_read(const Message& request) { return is_read(request, false); }
+
+[[nodiscard]] inline bool is_declined(const Message& answer) {
+  const auto* transacted = std::get_if<Transacted>(&answer);
+  return transacted != nullptr && transacted->refusal && transacted->refusal->cause == Cause::kOverloaded;
+}
 
 // For how long a request is not to be taken for lost.
 [[nodiscard]] inline Duration silence_of(const Message& request) {
   if (const auto* await = std::get_if<Await>(&request)) return await->limit;
-  return is_read(request, true) ? kLongRead : 0s;
+  const auto* transact = std::get_if<Transact>(&request);
+  return transact != nullptr && transact->long_read ? kLongRead : 0s;
 }
 
 }  // namespace ringkv

@@ -51,6 +51,7 @@ void fields(Tag /*tag*/, auto wire, Is<Transact> auto& value) {
   RINGKV_FIELD(Resp3, value.resp3);
   RINGKV_FIELD(Divisible, value.divisible);
   RINGKV_FIELD(ReadOnly, value.read_only);
+  RINGKV_FIELD(LongRead, value.long_read);
   RINGKV_FIELD(Woken, value.woken);
   RINGKV_FIELD(Backup, value.backup);
   RINGKV_FIELD(Id, value.id);

@@ -24,6 +24,7 @@ struct Transact {
   relayed @11 :Bool;
   backup @12 :UInt64;
   woken @13 :Bool;
+  longRead @14 :Bool;
 }
 
 struct Want { type @0 :UInt8; takes @1 :Bool; group @2 :Data; }

@@ -46,6 +46,7 @@ struct Transact {    // Transacted or IdRefused.
   bool resp3 = true;
   bool divisible = false;  // They only arrived together, so it will do to run the first few.
   bool read_only = false;  // It has no id, and needs no receipt.
+  bool long_read = false;  // As in long_reads.hpp.
   bool woken = false;      // It is a later try of a blocking command.
   RequestId id;
   Finished finished;
@@ -242,6 +243,13 @@ struct Census {  // Subscribers, with a count for each name.
 struct Subscribers {
   std::vector<std::string> names;
   std::vector<std::uint64_t> counts;
+
+  // Those of another thread or node. A name may then be there twice.
+  void add(const Subscribers& more) {
+    names.insert(names.end(), more.names.begin(), more.names.end());
+    counts.resize(std::max(counts.size(), more.counts.size()));
+    for (std::size_t i = 0; i < more.counts.size(); ++i) counts[i] += more.counts[i];
+  }
 };
 
 struct ControlScripts {  // ScriptsControlled.

@@ -206,7 +206,9 @@ Task<Result<Gossiper::Met>> Gossiper::swap(Destination to, Telling telling, Ring
   if (ours == ClusterId::kNone || header.cluster == ClusterId::kNone || header.cluster == ours) absorb(header, *gossip);
 
   const Met met{gossip->bulletin.cards.front().id, header.epoch};
-  const RingPtr whole = patch ? push : push ? nullptr : standing_.ring;
+  if (push && !patch) co_return met;
+  // If it is still behind, it was sent no ring or could not use the patch.
+  const RingPtr whole = push ? push : standing_.ring;
   if (!whole || met.epoch >= whole->epoch()) co_return met;
   co_return co_await swap(std::move(to), Telling::kBrief, whole);
 }

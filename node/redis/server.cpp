@@ -42,11 +42,7 @@ void Server::reach_subscribers(Message request, Host::OnSubscribers done) {
   };
   scope_.spawn(then(service_.ask_all(reach), [done = std::move(done)](const std::vector<Subscribers>& parts) {
     Subscribers all;
-    for (const Subscribers& part : parts) {
-      all.counts.resize(std::max(all.counts.size(), part.counts.size()));
-      std::ranges::transform(part.counts, all.counts, all.counts.begin(), std::plus());
-      all.names.insert(all.names.end(), part.names.begin(), part.names.end());
-    }
+    for (const Subscribers& part : parts) all.add(part);
     done(std::move(all));
   }));
 }

@@ -33,7 +33,7 @@ TEST_CASE("A long read is waited for, and runs once") {
   scene.settle();
   int sent_as_long = 0;
   scene.fabric.script = [&sent_as_long](const Envelope& sent) {
-    sent_as_long += is_read(sent.message, true) ? 1 : 0;
+    sent_as_long += sent.as<Transact>() != nullptr && sent.as<Transact>()->long_read ? 1 : 0;
     return Fate::kPass;
   };
   const Instant began = scene.world.now();

@@ -1,3 +1,4 @@
+#include <algorithm>
 #include <set>
 
 #include "client/broadcast.hpp"
@@ -28,19 +29,13 @@ void confirm(Session& session, const std::string& command, const std::optional<s
 
 // Of all nodes together. Nothing, once it has written the error.
 Task<std::optional<Subscribers>> take_census(Session& session, Census request) {
-  Subscribers all{.counts = std::vector<std::uint64_t>(request.names.size())};
-  const Result<std::vector<Message>> answers = co_await broadcast(session.service.router, std::move(request));
-  if (!answers) session.out.error(error_reply(answers.error()));
-  if (!answers) co_return std::nullopt;
-  std::set<std::string> names;
-  for (const Message& answer : *answers) {
-    const auto* found = std::get_if<Subscribers>(&answer);
-    if (found == nullptr || found->counts.size() != all.counts.size()) continue;
-    names.insert(found->names.begin(), found->names.end());
-    for (std::size_t i = 0; i < all.counts.size(); ++i) all.counts[i] += found->counts[i];
-  }
-  all.names.assign(names.begin(), names.end());
-  co_return all;
+  const std::size_t counts = request.names.size();
+  Result<Subscribers> all = co_await reach_all_subscribers(session.service.router, std::move(request), counts);
+  if (!all) session.out.error(error_reply(all.error()));
+  if (!all) co_return std::nullopt;
+  std::ranges::sort(all->names);
+  all->names.erase(std::unique(all->names.begin(), all->names.end()), all->names.end());
+  co_return std::move(*all);
 }
 
 ChannelKind kind_asked_of(const Args& args) {
