@@ -7,6 +7,9 @@
 namespace ringkv {
 namespace {
 
+// The default of scripts.timeout. Without that much more, a caller would give up just before a script is ended.
+constexpr Duration kTimeForScripts = 5s;
+
 std::string home_key(const Transaction& transaction, Random& random) {
   for (const CommandWords& words : transaction.commands) {
     if (const std::string* key = first_key(words)) return key->substr(0, kMaxKeyBytes);
@@ -55,10 +58,13 @@ Task<Result<KeyState>> read_key_state(Router& router, const std::string& key) {
 
 Task<Result<CommandReply>> call_command(Router& router, CommandWords words, WaitGuard guard) {
   if (words.empty()) co_return invalid("a command needs a name");
+  const bool is_script = runs_script(words);
   Transaction alone;
   alone.commands.push_back(std::move(words));
   Transact request = request_for(std::move(alone), router);
-  const Result<Transacted> answer = co_await transact_blocking(router, std::move(request), std::move(guard));
+  Task<Result<Transacted>> sending = is_script ? router.transact(std::move(request), kTimeForScripts)
+                                               : transact_blocking(router, std::move(request), std::move(guard));
+  const Result<Transacted> answer = co_await sending;
   Result<std::vector<CommandReply>> replies = replies_of(answer, 1);
   if (!replies) co_return replies.error();
   co_return std::move(replies->front());
@@ -68,8 +74,9 @@ Task<Result<TransactionResult>> call_transaction(Router& router, Transaction tra
   if (std::ranges::any_of(transaction.commands, &CommandWords::empty)) co_return invalid("a command needs a name");
   const std::size_t commands = transaction.commands.size();
   const std::vector<std::string> watched = transaction.watch;
+  const Duration longer = std::ranges::any_of(transaction.commands, runs_script) ? kTimeForScripts : 0s;
   Transact request = request_for(std::move(transaction), router);
-  const Result<Transacted> answer = co_await router.transact(std::move(request));
+  const Result<Transacted> answer = co_await router.transact(std::move(request), longer);
   if (answer && answer->aborted) co_return TransactionResult{.aborted = true};
   Result<std::vector<CommandReply>> replies = replies_of(answer, commands);
   if (!replies) co_return replies.error();

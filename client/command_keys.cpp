@@ -16,6 +16,7 @@ constexpr std::string_view kReadingCommands =
 constexpr std::string_view kKeyAfterWord = " bitop memory object pfdebug xgroup xinfo ";
 constexpr std::string_view kCountFirst = " lmpop sintercard zdiff zinter zintercard zmpop zunion ";
 constexpr std::string_view kCountSecond = " blmpop bzmpop eval eval_ro evalsha evalsha_ro ";
+constexpr std::string_view kScripts = " eval eval_ro evalsha evalsha_ro ";
 constexpr std::string_view kKeyAfterStreams = " xread xreadgroup ";
 
 // As it stands in those lists.
@@ -49,5 +50,7 @@ const std::string* first_key(const CommandWords& words) {
 bool only_reads(const CommandWords& words) {
   return !words.empty() && is_among(kReadingCommands, listed_form(words.front()));
 }
+
+bool runs_script(const CommandWords& words) { return !words.empty() && is_among(kScripts, listed_form(words.front())); }
 
 }  // namespace ringkv

@@ -20,6 +20,13 @@ void await_last_line(const Process& watcher, const std::string& line) {
   REQUIRE(came);
 }
 
+TEST_CASE("kvctl call waits to hear that a script passed its time limit") {
+  const Cluster cluster({.node_flags = {"--set", "scripts.timeout=2s"}});
+  const Output ended = cluster.kvctl({"--timeout", "1s", "call", "EVAL", "while true do end", "0"});
+  CHECK(ended.exit_code == 2);
+  CHECK(ended.err.find("scripts.timeout") != std::string::npos);
+}
+
 TEST_CASE("kvctl call prints for pipes, scripts and terminals") {
   const Cluster cluster;
   CHECK(cluster.must({"call", "MSET", "a", "-1", "b", "-h", "c", "x\x1b[2J"}) == "OK\n");
