@@ -73,6 +73,7 @@ find_package(RocksDB REQUIRED)
 add_library(ringkv_rocks STATIC
   store/rocks_bulk.cpp
   store/rocks_engine.cpp
+  store/rocks_files.cpp
   store/rocks_journal.cpp
   store/rocks_logs.cpp
   store/rocks_opening.cpp
@@ -88,8 +89,4 @@ find_package(spdlog REQUIRED)
 add_executable(kvnode gauges.cpp main.cpp runtime.cpp)
 target_compile_definitions(kvnode PRIVATE RINGKV_VERSION="${PROJECT_VERSION}")
 target_link_libraries(kvnode PRIVATE
-  ringkv_config ringkv_http ringkv_node ringkv_probes ringkv_redis ringkv_rocks spdlog::spdlog)
-# glibc's heap fragments around the cached records, until it takes a quarter of the time. Sanitizers bring their own.
-# jemalloc is as fast, but hangs at start under libfaketime.
-pkg_check_modules(tcmalloc REQUIRED IMPORTED_TARGET libtcmalloc_minimal)
-target_link_libraries(kvnode PRIVATE $<$<NOT:$<CONFIG:Debug>>:PkgConfig::tcmalloc>)
+  ringkv_allocator ringkv_config ringkv_http ringkv_node ringkv_probes ringkv_redis ringkv_rocks spdlog::spdlog)

@@ -15,31 +15,42 @@ struct Due {
 };
 
 Result<Due> find_due(Engine& engine, const std::vector<Span>& spans, WallTime from, WallTime now, std::size_t most) {
-  Due due;
-  const auto visit = [&](std::string_view key, std::string_view) {
-    const WallTime deadline = deadline_of_record(key);
-    // A neighbour's deadline will do as a bound, and spares going through all of them.
-    if (deadline > now || due.records.size() >= most) {
-      due.next = std::min(due.next, deadline);
-      return false;
-    }
-    const auto is_ours = [at = position_of_record(key)](const Span& span) { return span.contains(at); };
-    if (std::ranges::any_of(spans, is_ours)) due.records.emplace_back(key);
-    return true;
-  };
+  std::vector<KeyRange> buckets;
   std::uint64_t bucket = 0;
   for (const Span& span : spans) {
     for (bucket = std::max(bucket, span.from - span.from % kDeadlineBucket); bucket < span.to;
          bucket += kDeadlineBucket) {
-      const Status scanned = engine.scan(Space::kState, deadline_key(from, {bucket}, 0),
-                                         record_key(Table::kDeadlines, bucket + kDeadlineBucket), visit);
-      if (!scanned) return scanned.error();
+      buckets.push_back({deadline_key(from, {bucket}, 0), record_key(Table::kDeadlines, bucket + kDeadlineBucket)});
     }
+  }
+  Due due;
+  for (std::span<const KeyRange> left = buckets; !left.empty();) {
+    std::span<const KeyRange> later;
+    const auto visit = [&](std::string_view key, std::string_view) {
+      const WallTime deadline = deadline_of_record(key);
+      // A neighbour's deadline will do as a bound, and spares going through the rest of the bucket.
+      if (deadline > now || due.records.size() >= most) {
+        due.next = std::min(due.next, deadline);
+        later = {std::ranges::upper_bound(left, key, {}, &KeyRange::from), left.end()};
+        return false;
+      }
+      const auto is_ours = [at = position_of_record(key)](const Span& span) { return span.contains(at); };
+      if (std::ranges::any_of(spans, is_ours)) due.records.emplace_back(key);
+      return true;
+    };
+    if (const Status scanned = engine.scan_ranges(Space::kState, left, visit); !scanned) return scanned.error();
+    left = later;
   }
   return due;
 }
 
 }  // namespace
+
+// The terms of a failed node, or of a new epoch, all open at once. Their first sweeps must not.
+Expirer::Expirer(Draft& draft)
+    : draft_(draft),
+      next_sweep_(draft.context.now() + draft.context.env.random.up_to(kSweepInterval)),
+      sweep_(draft.context.env.loop) {}
 
 void Expirer::tick() {
   const Context& context = draft_.context;

@@ -10,7 +10,7 @@ namespace ringkv {
 // Deletes an arc's keys as their deadlines pass, by its index of them, so that it reads only what is due.
 class Expirer {
  public:
-  explicit Expirer(Draft& draft) : draft_(draft), sweep_(draft.context.env.loop) {}
+  explicit Expirer(Draft& draft);
 
   // Call every so often.
   void tick();

@@ -4,6 +4,7 @@
 #include <functional>
 #include <memory>
 #include <optional>
+#include <span>
 #include <string>
 #include <string_view>
 #include <vector>
@@ -43,13 +44,21 @@ struct Damage {
   std::string first, last;  // Of its keys.
 };
 
+struct KeyRange {
+  std::string from, to;  // The second is past its end.
+};
+
 class Reader {
  public:
   using Visitor = std::function<bool(std::string_view key, std::string_view value)>;
 
   virtual ~Reader() = default;
-  // Visits [from, to) in order, as of one instant, until the visitor returns false.
-  virtual Status scan(Space space, std::string_view from, std::string_view to, const Visitor& visit) = 0;
+  // Visits each range in order, all as of one instant, until the visitor returns false.
+  virtual Status scan_ranges(Space space, std::span<const KeyRange> ranges, const Visitor& visit) = 0;
+  Status scan(Space space, std::string_view from, std::string_view to, const Visitor& visit) {
+    const KeyRange range{std::string(from), std::string(to)};
+    return scan_ranges(space, {&range, 1}, visit);
+  }
 };
 
 // Records for Space::kState, gathered beside the live data. Destroying it before commit() leaves no trace.
@@ -87,7 +96,7 @@ class Engine : public Reader {
   using Value = std::optional<std::string>;
 
   virtual Result<Value> get(Space space, std::string_view key) = 0;
-  // Gives nothing if the answer would take a disk read. Does not block.
+  // Gives nothing if the answer would take a disk read, and not just the kernel's cache. Does not block.
   virtual std::optional<Value> get_cached(Space space, std::string_view key) = 0;
   // All or nothing. With `sync` this write survives any crash. Without, it does only once flush() has returned, but a
   // crash never keeps one such write to a space and loses an earlier one.

@@ -116,26 +116,21 @@ bool is_flushed(std::string_view key, std::optional<Database> database) {
 }
 
 Status scan_records(Reader& reader, std::span<const Span> spans, std::string_view from, const Reader::Visitor& visit) {
-  bool wants_more = true;
-  const auto filter = [&](std::string_view key, std::string_view value) {
-    const Position position = position_of_record(key);
-    if (std::ranges::any_of(spans, [&](const Span& span) { return span.contains(position); })) {
-      wants_more = visit(key, value);
-    }
-    return wants_more;
-  };
+  std::vector<KeyRange> ranges;
   std::string reached(from);
   for (const Table table : copied_tables()) {
     for (Span span : spans) {
       if (table == Table::kDeadlines) span = {bucket_at_or_before(span.from), bucket_at_or_after(span.to)};
       std::string to = record_key(table, span.to);
       if (to <= reached) continue;
-      Status scanned = reader.scan(Space::kState, std::max(reached, record_key(table, span.from)), to, filter);
-      if (!scanned || !wants_more) return scanned;
+      ranges.push_back({std::max(reached, record_key(table, span.from)), to});
       reached = std::move(to);
     }
   }
-  return Status::ok();
+  return reader.scan_ranges(Space::kState, ranges, [&](std::string_view key, std::string_view value) {
+    const auto has_it = [position = position_of_record(key)](const Span& span) { return span.contains(position); };
+    return !std::ranges::any_of(spans, has_it) || visit(key, value);
+  });
 }
 
 void erase_records(const Span& span, std::vector<Edit>& edits) {

@@ -68,7 +68,7 @@ class RocksBulk final : public Bulk {
     // Where the files of one ingestion overlap, the later wins.
     std::vector<std::string> files;
     std::vector<Edit> ranges;
-    std::ranges::copy_if(erased_ranges, std::back_inserter(ranges), target_.holds_any);
+    for (const Edit* range : target_.needed_of(erased_ranges)) ranges.push_back(*range);
     std::ranges::sort(ranges, {}, &Edit::key);
     if (Status written = status_of(write_erases(ranges, files)); !written) return written;
     std::ranges::for_each(ranges, target_.on_erased);  // While they can still be weighed by themselves.
@@ -77,7 +77,9 @@ class RocksBulk final : public Bulk {
     options.move_files = true;
     options.write_global_seqno = false;
     // With a snapshot open, files that overlap go to the top level, and RocksDB reads no damaged table to place them.
-    const rocksdb::ManagedSnapshot open_snapshot(&target_.db);
+    // But every file then gets a sequence number, and is soon written again just to drop it.
+    std::optional<rocksdb::ManagedSnapshot> open_snapshot;
+    if (!ranges.empty()) open_snapshot.emplace(&target_.db);
     const rocksdb::Status ingested = target_.db.IngestExternalFile(target_.family, files, options);
     return status_of(ingested);
   }

@@ -15,8 +15,8 @@ struct BulkTarget {
   rocksdb::DB& db;
   rocksdb::ColumnFamilyHandle* family;
   std::string directory;
-  std::uint64_t number;                        // Tells this bulk's files from those of others.
-  std::function<bool(const Edit&)> holds_any;  // Whether erasing that range would erase anything.
+  std::uint64_t number;  // Tells this bulk's files from those of others.
+  std::function<std::vector<const Edit*>(const std::vector<Edit>&)> needed_of;  // Those that would erase anything.
   std::function<void(const Edit&)> on_erased;
   // Runs an ingestion, or returns nothing if the database cannot take one until it is reopened.
   std::function<std::optional<Status>(const std::function<Status()>&)> try_ingesting;

@@ -21,6 +21,8 @@
 #include "node/store/records.hpp"
 #include "node/store/rocks_bulk.hpp"
 #include "node/store/rocks_chore.hpp"
+#include "node/store/rocks_cursor.hpp"
+#include "node/store/rocks_files.hpp"
 #include "node/store/rocks_journal.hpp"
 #include "node/store/rocks_logs.hpp"
 #include "node/store/rocks_opening.hpp"
@@ -81,7 +83,7 @@ class StallListener final : public rocksdb::EventListener {
 rocksdb::Options tuned(const RocksOptions& given, std::uint64_t capacity) {
   rocksdb::Options options;
   options.create_if_missing = options.create_missing_column_families = true;
-  if (given.env != nullptr) options.env = given.env;
+  options.env = given.env != nullptr ? given.env : table_files();
   // The default would pass over damage in the middle of the log, and silently drop the acknowledged writes after it.
   options.wal_recovery_mode = rocksdb::WALRecoveryMode::kTolerateCorruptedTailRecords;
   if (given.on_stall) options.listeners.push_back(std::make_shared<StallListener>(given.on_stall));
@@ -103,6 +105,7 @@ rocksdb::Options tuned(const RocksOptions& given, std::uint64_t capacity) {
   options.max_total_wal_size = 4 * options.write_buffer_size;
   options.memtable_whole_key_filtering = true;
   options.memtable_prefix_bloom_size_ratio = 0.02;
+  // No insert hints: in RocksDB 7.8 they corrupt a memtable that also has range erases.
   options.compression = rocksdb::kLZ4Compression;
   options.level_compaction_dynamic_level_bytes = true;
   options.bytes_per_sync = kMiB;  // Or one large flush would hold up the syncs of the log.
@@ -135,11 +138,11 @@ class RocksEngine final : public Engine {
         volume_(directory_) {
     for (const Space each : {Space::kFormat1, Space::kState}) {
       reclaimers_[static_cast<std::size_t>(each)].emplace(
-          *this, *db_, family(each), [this] { return (resumed_ ? flush_all(true) : resume_if_stopped()).ok(); });
+          *this, *db_, family(each), [this] { return (resumed_ ? flush_all(true) : resume_or_wait()).ok(); });
     }
     mishaps_->scrubber.start(*db_, [this] { hold_compactions(); });
     nurse_ = std::jthread([this](const std::stop_token& stop) {
-      while (rest_for(stop, kResumeInterval)) resume().PermitUncheckedError();
+      while (rest_for(stop, kResumeInterval)) resume_if_stopped().PermitUncheckedError();
     });
   }
   ~RocksEngine() override {
@@ -171,36 +174,34 @@ class RocksEngine final : public Engine {
   }
 
   std::optional<Value> get_cached(Space space, std::string_view key) override {
-    rocksdb::ReadOptions options;
-    options.read_tier = rocksdb::kBlockCacheTier;
+    const WithoutWaiting from_caches_alone;
     std::string value;
-    const rocksdb::Status status = db_->Get(options, family(space), key, &value);
+    const rocksdb::Status status = db_->Get({}, family(space), key, &value);
     if (status.IsNotFound()) return Value();
-    // RocksDB reports success, with an empty value, when the table file is not open.
-    if (!status.ok() || value.empty()) return std::nullopt;
+    if (!status.ok()) return std::nullopt;
     return Value(std::move(value));
   }
 
-  Status scan(Space space, std::string_view from, std::string_view to, const Visitor& visit) override {
-    return scan_at(nullptr, space, from, to, visit);
+  Status scan_ranges(Space space, std::span<const KeyRange> ranges, const Visitor& visit) override {
+    return scan_at(nullptr, space, ranges, visit);
   }
 
   Status write(const std::vector<Edit>& edits, bool sync) override {
     rocksdb::SetPerfLevel(rocksdb::kDisable);  // Or this thread counts each comparison of keys.
     rocksdb::WriteBatch batch;
-    std::vector<const Edit*> erases;
-    rocksdb::Status status = resume();
-    for (const Edit& edit : edits) {
-      if (!status.ok() || (edit.kind == Edit::Kind::kEraseRange && !worth_erasing(edit))) continue;
-      status = add(batch, edit);
-      if (edit.kind != Edit::Kind::kPut) erases.push_back(&edit);
+    rocksdb::Status status = resume_if_stopped();
+    const std::vector<const Edit*> needed = needed_of(edits);
+    for (const Edit* edit : needed) {
+      if (status.ok()) status = add(batch, *edit);
     }
     rocksdb::WriteOptions options;
     options.sync = sync;
     options.disableWAL = !sync;  // The journal has it.
     if (status.ok()) status = db_->Write(options, &batch);
     if (!status.ok()) return after_write(status);
-    for (const Edit* erase : erases) note_erased(*erase);
+    for (const Edit* edit : needed) {
+      if (edit->kind != Edit::Kind::kPut) note_erased(*edit);
+    }
     return Status::ok();
   }
 
@@ -210,8 +211,7 @@ class RocksEngine final : public Engine {
 
   std::shared_ptr<Bulk> begin_bulk() override {
     return make_bulk({*this, *db_, family(Space::kState), directory_, ++bulks_,
-                      std::bind_front(&RocksEngine::worth_erasing, this),
-                      std::bind_front(&RocksEngine::note_erased, this),
+                      std::bind_front(&RocksEngine::needed_of, this), std::bind_front(&RocksEngine::note_erased, this),
                       std::bind_front(&RocksEngine::try_ingesting, this), [this] { needs_reopening_ = true; }});
   }
 
@@ -254,8 +254,8 @@ class RocksEngine final : public Engine {
    public:
     explicit Pinned(RocksEngine& engine) : engine_(engine), snapshot_(engine.db_.get()) {}
 
-    Status scan(Space space, std::string_view from, std::string_view to, const Visitor& visit) override {
-      return engine_.scan_at(snapshot_.snapshot(), space, from, to, visit);
+    Status scan_ranges(Space space, std::span<const KeyRange> ranges, const Visitor& visit) override {
+      return engine_.scan_at(snapshot_.snapshot(), space, ranges, visit);
     }
 
    private:
@@ -265,17 +265,15 @@ class RocksEngine final : public Engine {
 
   rocksdb::ColumnFamilyHandle* family(Space space) const { return families_[static_cast<std::size_t>(space)]; }
 
-  Status scan_at(const rocksdb::Snapshot* snapshot, Space space, std::string_view from, std::string_view to,
+  Status scan_at(const rocksdb::Snapshot* snapshot, Space space, std::span<const KeyRange> ranges,
                  const Visitor& visit) {
-    const rocksdb::Slice bound(to);
-    rocksdb::ReadOptions options;
-    options.iterate_upper_bound = &bound;
-    options.fill_cache = false;
-    options.snapshot = snapshot;
-    const std::unique_ptr<rocksdb::Iterator> cursor(db_->NewIterator(options, family(space)));
-    cursor->Seek(from);
-    while (cursor->Valid() && visit(cursor->key().ToStringView(), cursor->value().ToStringView())) cursor->Next();
-    return after_read(cursor->status());
+    RangeCursor cursor(*db_, family(space), snapshot);
+    for (const KeyRange& range : ranges) {
+      rocksdb::Iterator& at = cursor.seek(range.from, range.to);
+      while (at.Valid() && visit(at.key().ToStringView(), at.value().ToStringView())) at.Next();
+      if (at.Valid() || !at.status().ok()) return after_read(at.status());
+    }
+    return Status::ok();
   }
 
   bool is_compacting() const {
@@ -310,10 +308,10 @@ class RocksEngine final : public Engine {
   }
 
   // RocksDB resumes after a full disk, but not after an error such as EIO or EDQUOT.
-  rocksdb::Status resume() { return mishaps_->stopped ? resume_if_stopped() : rocksdb::Status::OK(); }
+  rocksdb::Status resume_if_stopped() { return mishaps_->stopped ? resume_or_wait() : rocksdb::Status::OK(); }
 
-  // It also waits for another thread's attempt. RocksDB aborts if it is made to flush while its log has an error.
-  rocksdb::Status resume_if_stopped() {
+  // It waits for another thread's attempt. RocksDB aborts if it is made to flush while its log has an error.
+  rocksdb::Status resume_or_wait() {
     const std::scoped_lock resuming(resume_mutex_);
     if (!mishaps_->stopped.exchange(false)) return rocksdb::Status::OK();
     resumed_ = true;
@@ -329,7 +327,7 @@ class RocksEngine final : public Engine {
   rocksdb::Status flush_all(bool may_stall_writes) {
     rocksdb::FlushOptions options;
     options.allow_write_stall = may_stall_writes;
-    rocksdb::Status status = resume_if_stopped();
+    rocksdb::Status status = resume_or_wait();
     if (status.ok()) status = db_->Flush(options, families_);
     for (std::uint64_t unflushed = 0; status.ok() && resumed_; std::this_thread::sleep_for(kFlushPoll)) {
       db_->GetAggregatedIntProperty(rocksdb::DB::Properties::kNumImmutableMemTable, &unflushed);
@@ -355,12 +353,25 @@ class RocksEngine final : public Engine {
     return batch.Delete(family(edit.space), edit.key);
   }
 
-  // Range deletes slow every read until they are compacted, and many would find nothing.
-  bool worth_erasing(const Edit& edit) {
-    const auto overlaps = [&edit](const Damage& file) { return edit.key <= file.last && file.first < edit.value; };
-    bool holds_any = damaged_ && std::ranges::any_of(damage(), overlaps);
-    const auto note = [&holds_any](std::string_view, std::string_view) { return !(holds_any = true); };
-    return holds_any || !scan(edit.space, edit.key, edit.value, note) || holds_any;
+  // All but the erases of ranges that are empty, as many are. Each would slow every read until it is compacted.
+  std::vector<const Edit*> needed_of(const std::vector<Edit>& edits) {
+    std::array<std::optional<RangeCursor>, kFamilies.size()> cursors;
+    const auto may_hold_any = [&](const Edit& range) {
+      const auto overlaps = [&range](const Damage& file) { return range.key <= file.last && file.first < range.value; };
+      if (damaged_ && std::ranges::any_of(damage(), overlaps)) return true;
+      std::optional<RangeCursor>& cursor = cursors[static_cast<std::size_t>(range.space)];
+      if (!cursor) cursor.emplace(*db_, family(range.space));
+      const rocksdb::Iterator& first = cursor->seek(range.key, range.value);
+      if (first.Valid() || after_read(first.status())) return first.Valid();
+      cursor.reset();
+      return true;
+    };
+    std::vector<const Edit*> needed;
+    needed.reserve(edits.size());
+    for (const Edit& edit : edits) {
+      if (edit.kind != Edit::Kind::kEraseRange || may_hold_any(edit)) needed.push_back(&edit);
+    }
+    return needed;
   }
 
   void note_erased(const Edit& erase) {

@@ -106,7 +106,7 @@ std::size_t read_batch(RedisClient& redis, const Numbers& numbers) {
 }
 
 // Of files, by all the nodes that run, whether or not the kernel had the page. So it is what a machine with no memory
-// to spare would read from its disk.
+// to spare would read from its disk, except that a page which the kernel lacks is asked for twice.
 std::uint64_t file_reads(Cluster& cluster) {
   std::uint64_t reads = 0;
   for (NodeProcess& node : cluster.nodes()) {
@@ -160,6 +160,10 @@ void drop_from_page_cache(const NodeProcess& node) {
   }
 }
 
+void fill_page_cache(const NodeProcess& node) {
+  for (const std::filesystem::path& path : files_of(node)) std::ignore = run({"cksum", path});  // It may be gone.
+}
+
 TEST_CASE("volume") {
   const char* wanted = std::getenv("RINGKV_BENCH_KEYS");
   const auto keys = static_cast<std::uint32_t>(wanted != nullptr ? std::stoul(wanted) : kDefaultKeys);
@@ -189,7 +193,8 @@ TEST_CASE("volume") {
     cluster.wait(3);
   });
   get_at_random(cluster, "at once", keys, gets);
-  CHECK(get_at_random(cluster, "after those", keys, gets) < 1.5);
+  for (const NodeProcess& node : cluster.nodes()) fill_page_cache(node);
+  CHECK(get_at_random(cluster, "from the kernel's cache", keys, gets) < 1.5);
 
   timed("join", [&] {
     cluster.add().start();

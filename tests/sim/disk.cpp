@@ -15,8 +15,8 @@ class FakeDisk::Pinned final : public Reader {
  public:
   explicit Pinned(FakeDisk& disk) : disk_(disk), tables_(disk.tables_) {}
 
-  Status scan(Space space, std::string_view from, std::string_view to, const Visitor& visit) override {
-    return disk_.scan(tables_, space, from, to, visit);
+  Status scan_ranges(Space space, std::span<const KeyRange> ranges, const Visitor& visit) override {
+    return disk_.scan_in(tables_, space, ranges, visit);
   }
 
  private:
@@ -60,17 +60,18 @@ std::optional<Engine::Value> FakeDisk::get_cached(Space space, std::string_view 
   return std::make_optional(find(space, key));
 }
 
-Status FakeDisk::scan(Space space, std::string_view from, std::string_view to, const Visitor& visit) {
-  return scan(tables_, space, from, to, visit);
+Status FakeDisk::scan_ranges(Space space, std::span<const KeyRange> ranges, const Visitor& visit) {
+  return scan_in(tables_, space, ranges, visit);
 }
 
-Status FakeDisk::scan(const Tables& tables, Space space, std::string_view from, std::string_view to,
-                      const Visitor& visit) {
+Status FakeDisk::scan_in(const Tables& tables, Space space, std::span<const KeyRange> ranges, const Visitor& visit) {
   const Table& table = tables.at(static_cast<std::size_t>(space));
-  for (auto row = table.lower_bound(from); row != table.end() && row->first < to; ++row) {
-    if (fails()) return io_error();
-    ++rows_read;
-    if (!visit(row->first, row->second)) break;
+  for (const KeyRange& range : ranges) {
+    for (auto row = table.lower_bound(range.from); row != table.end() && row->first < range.to; ++row) {
+      if (fails()) return io_error();
+      ++rows_read;
+      if (!visit(row->first, row->second)) return Status::ok();
+    }
   }
   return Status::ok();
 }

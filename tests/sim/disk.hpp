@@ -26,7 +26,7 @@ class FakeDisk final : public Engine, private Journal {
 
   Result<Value> get(Space space, std::string_view key) override;
   std::optional<Value> get_cached(Space space, std::string_view key) override;
-  Status scan(Space space, std::string_view from, std::string_view to, const Visitor& visit) override;
+  Status scan_ranges(Space space, std::span<const KeyRange> ranges, const Visitor& visit) override;
   Status write(const std::vector<Edit>& edits, bool sync) override;
   Status flush() override;
   std::shared_ptr<Reader> pin() override;
@@ -62,7 +62,7 @@ class FakeDisk final : public Engine, private Journal {
   [[nodiscard]] std::uint64_t bytes() const override { return journal_bytes_; }
 
   Value find(Space space, std::string_view key);
-  Status scan(const Tables& tables, Space space, std::string_view from, std::string_view to, const Visitor& visit);
+  Status scan_in(const Tables& tables, Space space, std::span<const KeyRange> ranges, const Visitor& visit);
   bool fails() { return health.error_chance > 0 && random_.chance(health.error_chance); }
   static void apply(Tables& tables, const Edit& edit);
 

@@ -6,7 +6,7 @@ namespace ringkv {
 namespace {
 
 struct BlankReader final : Reader {
-  Status scan(Space /*space*/, std::string_view /*from*/, std::string_view /*to*/, const Visitor& /*visit*/) override {
+  Status scan_ranges(Space /*space*/, std::span<const KeyRange> /*ranges*/, const Visitor& /*visit*/) override {
     return Status::ok();
   }
 };

@@ -1,0 +1,82 @@
+#include <fcntl.h>
+#include <fmt/core.h>
+#include <sys/uio.h>
+
+#include "node/store/rocks_engine.hpp"
+#include "tests/support/catch.hpp"
+#include "tests/support/scratch.hpp"
+
+// Reading real table files.
+
+namespace ringkv {
+namespace {
+
+// Many blocks of records, of which RocksDB has cached none.
+struct FlushedEngine {
+  static constexpr int kRecords = 4000;
+  static std::string key(int number) { return fmt::format("key{:04}", number); }
+  static std::string value(int number) { return fmt::format("{:0>500}", number * 7919); }
+
+  FlushedEngine() {
+    std::vector<Edit> edits;
+    edits.reserve(kRecords);
+    for (int i = 0; i < kRecords; ++i) edits.push_back({Edit::Kind::kPut, Space::kState, key(i), value(i)});
+    REQUIRE(engine->write(edits, false));
+    REQUIRE(engine->flush());
+  }
+
+  [[nodiscard]] test::Descriptor open_table() const {
+    std::filesystem::path table;
+    for (const auto& file : std::filesystem::directory_iterator(directory.path())) {
+      if (file.path().extension() == ".sst" && (table.empty() || file.file_size() > file_size(table))) table = file;
+    }
+    return {open(table.c_str(), O_RDONLY | O_CLOEXEC), "opening the table"};
+  }
+
+  std::vector<std::string> keys_in(const std::vector<KeyRange>& ranges, std::size_t most = SIZE_MAX) const {
+    std::vector<std::string> keys;
+    REQUIRE(engine->scan_ranges(Space::kState, ranges, [&](std::string_view found, std::string_view) {
+      keys.emplace_back(found);
+      return keys.size() < most;
+    }));
+    return keys;
+  }
+
+  test::TempDir directory;
+  std::unique_ptr<Engine> engine = std::move(*open_rocks({.directory = directory.path()}));
+};
+
+TEST_CASE_METHOD(FlushedEngine, "A read that may not block takes what the kernel has cached, unless it is large") {
+  const test::Descriptor table = open_table();
+  char byte = 0;
+  const iovec into{&byte, 1};
+  if (preadv2(table.number(), &into, 1, 0, RWF_NOWAIT) != 1) {
+    WARN("skipped: this file system cannot tell what it has cached");
+    return;
+  }
+  CHECK(engine->get_cached(Space::kState, key(1000)) == std::optional<Engine::Value>(value(1000)));
+  CHECK(engine->get_cached(Space::kState, key(2000) + "x") == std::optional(Engine::Value()));
+
+  std::string noise;
+  for (std::uint64_t state = 1; noise.size() < kMiB;) noise += static_cast<char>((state *= 6364136223846793005) >> 56);
+  REQUIRE(engine->write({{Edit::Kind::kPut, Space::kState, "large", noise}}, false));
+  REQUIRE(engine->flush());
+  CHECK_FALSE(engine->get_cached(Space::kState, "large").has_value());
+  CHECK((*engine->get(Space::kState, "large") == noise));
+}
+
+TEST_CASE_METHOD(FlushedEngine, "A scan of several ranges keeps to each, within a block and across them") {
+  const std::vector<KeyRange> ranges{
+      {"a", "b"}, {key(0), key(2)}, {key(3), key(3)}, {key(4), key(5)}, {key(3998), "z"}};
+  CHECK(keys_in(ranges) == std::vector{key(0), key(1), key(4), key(3998), key(3999)});
+  CHECK(keys_in(ranges, 2) == std::vector{key(0), key(1)});
+
+  const auto erase = [](std::string from, std::string to) {
+    return Edit{Edit::Kind::kEraseRange, Space::kState, std::move(from), std::move(to)};
+  };
+  REQUIRE(engine->write({erase("x", "y"), erase(key(5), key(3999)), erase("a", "b"), erase(key(1), key(4))}, false));
+  CHECK(keys_in({{"", "z"}}) == std::vector{key(0), key(4), key(3999)});
+}
+
+}  // namespace
+}  // namespace ringkv
