@@ -45,6 +45,7 @@ enum class Path : std::uint8_t {
   kPreempted,
   kTermStalled,
   kPulled,
+  kInherited,
   kTailReplaced,
   kCaughtUp,
   kSnapshotInstalled,

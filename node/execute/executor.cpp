@@ -10,19 +10,32 @@ namespace {
 constexpr std::size_t kMaxWaiting = 8192;
 constexpr std::size_t kMaxWaitingBytes = 64 * kMiB;  // Of requests, the values that they write, and their answers.
 
-// The records that a term keeps in memory. There are as many as there has been recent work, however much is stored.
-Result<std::vector<std::pair<std::string, std::string>>> read_short_lived(Engine& engine,
-                                                                          const std::vector<Span>& spans) {
-  std::vector<std::pair<std::string, std::string>> records;
-  for (const Table table : {Table::kReceipts, Table::kWatches, Table::kIntents, Table::kDecisions}) {
-    const auto add = [&](std::string_view key, std::string_view value) {
-      records.emplace_back(key, table == Table::kReceipts ? "" : value);
-      return true;
-    };
-    for (const Span& span : spans) {
-      const Status scanned = engine.scan(Space::kState, record_key(table, span.from), record_key(table, span.to), add);
-      if (!scanned) return scanned.error();
-    }
+// Applying a backlog takes several trips to other threads. One under this share of a chunk is searched instead.
+constexpr std::size_t kShortBacklog = 16;
+constexpr std::array kShortLived{Table::kDecisions, Table::kIntents, Table::kReceipts, Table::kWatches};
+
+// The records that a term keeps in memory, as of the end of the backlog. There are as many as there has been recent
+// work, however much is stored.
+Result<std::map<std::string, std::string>> read_short_lived(Engine& engine, const std::vector<Span>& spans,
+                                                            const std::vector<Entry>& backlog) {
+  std::vector<KeyRange> ranges;
+  for (const Table table : kShortLived) {
+    for (const Span& span : spans) ranges.push_back({record_key(table, span.from), record_key(table, span.to)});
+  }
+  std::map<std::string, std::string> records;
+  const auto put = [&records](std::string_view key, std::string_view value) {
+    records[std::string(key)] = static_cast<Table>(key.front()) == Table::kReceipts ? "" : value;
+    return true;
+  };
+  if (const Status scanned = engine.scan_ranges(Space::kState, ranges, put); !scanned) return scanned.error();
+  for (const Entry& entry : backlog) {
+    for_each_effect(*entry.effects, [&](const Effect& effect) {
+      if (effect.kind == Effect::Kind::kClear) {
+        std::erase_if(records, [&effect](const auto& record) { return effect.sweeps_away(record.first); });
+      } else if (effect.on_record() && std::ranges::count(kShortLived, static_cast<Table>(effect.key.front())) > 0) {
+        effect.kind == Effect::Kind::kErase ? records.erase(std::string(effect.key)) : put(effect.key, effect.value);
+      }
+    });
   }
   return records;
 }
@@ -32,10 +45,19 @@ Result<std::vector<std::pair<std::string, std::string>>> read_short_lived(Engine
 Executor::Executor(TermPtr term, Commons& commons) : draft_(std::move(term), commons) { scope_.spawn(open()); }
 
 Task<void> Executor::open() {
-  Status status = co_await draft_.term->settle();
-  if (status && draft_.term->upgrades()) status = co_await found_on_old_records(draft_);
-  if (status) status = co_await recall();
-  if (!status) co_return draft_.term->end(status.error());
+  Term& term = *draft_.term;
+  std::vector<Entry> backlog = draft_.replica.backlog();
+  std::size_t bytes = 0;
+  for (const Entry& entry : backlog) bytes += entry.effects->size();
+  Status status = Status::ok();
+  if (term.upgrades() || bytes > draft_.context.limits().chunk_bytes / kShortBacklog) {
+    backlog.clear();
+    status = co_await term.settle();
+  }
+  draft_.keyspace.inherit(backlog, term.stamp(1));
+  if (status && term.upgrades()) status = co_await found_on_old_records(draft_);
+  if (status) status = co_await recall(std::move(backlog));
+  if (!status) co_return term.end(status.error());
   for (const Segment& segment : draft_.replica.history.segments)
     draft_.keyspace.floor.raise(segment.marks_at_head().floor);
   // After a merge the segments differ. Unless an entry raises them all, a later split would leave a delete uncovered.
@@ -46,10 +68,15 @@ Task<void> Executor::open() {
   participant_.tick();
 }
 
-Task<Status> Executor::recall() {
-  auto read = [spans = draft_.replica.quorum.spans](Engine& engine) { return read_short_lived(engine, spans); };
+Task<Status> Executor::recall(std::vector<Entry> backlog) {
+  auto read = [spans = draft_.replica.quorum.spans, entries = std::move(backlog)](Engine& engine) {
+    return read_short_lived(engine, spans, entries);
+  };
   const auto records = co_await draft_.context.store.read(std::move(read));
   if (!records) co_return records.error();
+  // L5. The opening entry has been on its way meanwhile.
+  const Status opened = co_await draft_.term->reach(draft_.term->head());
+  if (!opened) co_return opened;
   for (const auto& [key, value] : *records) {
     Status recalled = Status::ok();
     switch (static_cast<Table>(key.front())) {

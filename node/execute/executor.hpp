@@ -33,7 +33,7 @@ class Executor {
 
  private:
   Task<void> open();
-  Task<Status> recall();
+  Task<Status> recall(std::vector<Entry> backlog);
   Task<void> rule_on(Inquire question, Responder responder);
 
   Draft draft_;

@@ -1,6 +1,7 @@
 #include "node/execute/keyspace.hpp"
 
 #include "node/execute/locks.hpp"
+#include "node/probes.hpp"
 #include "node/store/records.hpp"
 
 namespace ringkv {
@@ -32,10 +33,21 @@ Slot& Keyspace::slot(Database database, Position position, const std::string& na
   return found;
 }
 
+std::optional<Engine::Value> Keyspace::find_at_hand(const std::string& key) {
+  if (!inherited_.empty() && replica_.has_applied(opening_)) inherited_ = {};
+  for (auto entry = inherited_.rbegin(); entry != inherited_.rend(); ++entry) {
+    if (std::optional<Engine::Value> found = find_record(*entry, key)) {
+      reached(Path::kInherited);
+      return found;
+    }
+  }
+  return replica_.context.store.engine().get_cached(Space::kState, key);
+}
+
 bool Keyspace::try_load(Slot& slot) {
   if (slot.loaded) return true;
   const std::string key = record_key(values_of(slot.database), slot.position.value, *slot.name);
-  const std::optional<Engine::Value> value = replica_.context.store.engine().get_cached(Space::kState, key);
+  const std::optional<Engine::Value> value = find_at_hand(key);
   if (value) fill(slot, *value);
   return slot.loaded;
 }
@@ -73,7 +85,7 @@ std::optional<SharedBytes> Keyspace::try_page(const Slot& slot, data::PageId pag
     return found->second.bytes;
   }
   const std::string key = page_key(slot.database, slot.position, slot.head.object, page);
-  std::optional<Engine::Value> value = replica_.context.store.engine().get_cached(Space::kState, key);
+  std::optional<Engine::Value> value = find_at_hand(key);
   if (!value) return std::nullopt;
   return fill_page(slot, page, std::move(*value));
 }
@@ -221,6 +233,7 @@ void Keyspace::forget_all() {
   }
   for (const auto& [name, page] : pages_) cache_bytes_ -= weight_of(page.bytes);
   pages_.clear();
+  inherited_.clear();
   if (on_change) on_change(nullptr);
 }
 

@@ -30,7 +30,7 @@ struct Slot {
 };
 
 // One arc's keys and pages as of the head of a term's log, and beyond it by the changes not yet sealed in an entry. It
-// holds each whose last change the engine does not show yet, and beside those as many as the shard has room for.
+// holds each whose last change in this term the engine does not show yet, and as many more as the shard has room for.
 //
 // Only the holder of a key's lock may read or write it, which is also what keeps a read from the disk from going stale.
 class Keyspace {
@@ -41,6 +41,12 @@ class Keyspace {
   Keyspace(const Keyspace&) = delete;
   Keyspace& operator=(const Keyspace&) = delete;
   ~Keyspace() { forget_all(); }
+
+  // The entries of earlier terms that the engine may not show until `opening` is applied.
+  void inherit(std::vector<Entry> entries, Stamp opening) {
+    inherited_ = std::move(entries);
+    opening_ = opening;
+  }
 
   // Lock it before the next evict().
   Slot& slot(Database database, Position position, const std::string& name);
@@ -97,6 +103,7 @@ class Keyspace {
   };
   using Watches = std::map<KeyName, Watch>;
 
+  std::optional<Engine::Value> find_at_hand(const std::string& key);
   void fill(Slot& slot, const Engine::Value& value);
   void account(Slot& slot);
   SharedBytes fill_page(const Slot& slot, data::PageId page, Engine::Value value);
@@ -109,6 +116,8 @@ class Keyspace {
   std::string& effects_;
   std::size_t& cache_bytes_;
   std::array<std::unordered_map<std::string, Slot>, kScriptDatabase + 1> slots_;
+  std::vector<Entry> inherited_;
+  Stamp opening_;
   Pages pages_;
   Watches watches_;
   Instant next_watch_sweep_;

@@ -82,6 +82,15 @@ bool advance(Marks& marks, const Entry& entry) {
   return swept;
 }
 
+std::optional<Engine::Value> find_record(const Entry& entry, std::string_view key) {
+  std::optional<Engine::Value> found;
+  for_each_effect(*entry.effects, [&](const Effect& effect) {
+    if (!effect.sweeps_away(key) && !(effect.on_record() && effect.key == key)) return;
+    found.emplace(effect.kind < Effect::Kind::kErase ? Engine::Value(effect.value) : std::nullopt);
+  });
+  return found;
+}
+
 std::vector<Edit> net_edits(const std::vector<Entry>& entries) {
   std::vector<Edit> edits;
   std::vector<Effect> effects;

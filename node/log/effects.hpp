@@ -65,6 +65,8 @@ void for_each_effect(std::string_view effects, Visit visit) {
 [[nodiscard]] SharedBytes clip(const SharedBytes& effects, const Span& span);
 // Brings the marks of a span past an entry that lies in it. True if that erased keys without counting them.
 bool advance(Marks& marks, const Entry& entry);
+// What the entry leaves of that record. Nothing if it does not touch it.
+[[nodiscard]] std::optional<Engine::Value> find_record(const Entry& entry, std::string_view key);
 // The fewest edits with the same result as the entries, in the order of their keys.
 [[nodiscard]] std::vector<Edit> net_edits(const std::vector<Entry>& entries);
 

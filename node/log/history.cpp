@@ -170,10 +170,7 @@ std::optional<Engine::Value> History::find(std::string_view key) const {
   std::optional<Engine::Value> found;
   for (const Segment& segment : overlapping(segments, position)) {
     for (auto entry = segment.entries.rbegin(); !found && entry != segment.entries.rend(); ++entry) {
-      for_each_effect(*entry->effects, [&](const Effect& effect) {
-        if (!effect.sweeps_away(key) && !(effect.on_record() && effect.key == key)) return;
-        found.emplace(effect.kind < Effect::Kind::kErase ? Engine::Value(effect.value) : std::nullopt);
-      });
+      found = find_record(*entry, key);
     }
   }
   return found;

@@ -123,6 +123,15 @@ Task<void> Replica::apply_through(Stamp stamp) {
   if (applying_ > 0 || frozen) co_await context.store.applied();
 }
 
+std::vector<Entry> Replica::backlog() const {
+  std::vector<Entry> entries;
+  for (const Segment& segment : history.segments) {
+    const Stamp& shown = applying_ > 0 ? applied_ : segment.marks.applied;
+    entries.insert(entries.end(), segment.after(shown), segment.entries.end());
+  }
+  return entries;
+}
+
 Task<std::shared_ptr<Reader>> Replica::pin_at(Stamp stamp, Instant deadline) {
   // It must go even if the caller is cancelled with its term, or the arc would apply nothing ever again.
   struct Stop {

@@ -42,6 +42,8 @@ class Replica {
   Task<void> apply_through(Stamp stamp);
   // Whether they are known to.
   [[nodiscard]] bool has_applied(const Stamp& stamp) const { return stamp <= applied_; }
+  // The entries that they may not show yet, in the order of each segment.
+  [[nodiscard]] std::vector<Entry> backlog() const;
   // The records exactly as of that stamp. Null if the log does not get there by the deadline, or is past it.
   Task<std::shared_ptr<Reader>> pin_at(Stamp stamp, Instant deadline);
   // The record as of the head, committed or not.

@@ -62,6 +62,18 @@ TEST_CASE("No request fails or waits long, however its owner is lost") {
   CHECK(longest.count() <= Duration(300ms).count());
 }
 
+TEST_CASE("A new coordinator answers from the entries that it has not applied yet") {
+  Scene scene;
+  scene.put(kNeighbour, "deleted");
+  scene.put_everywhere("old");
+  scene.put(kKey, "new");
+  scene.del(kNeighbour);
+  scene.a.kill();
+  CHECK(scene.get(kKey) == "new");
+  CHECK(scene.get(kNeighbour) == Stage::kAbsent);
+  CHECK(scene.world.tally[Path::kInherited] == 2);
+}
+
 TEST_CASE("Coordinators do not fight over links of 100 ms") {
   Stage stage({.nodes = 5}, std::nullopt, 100ms);
   stage.load(20);

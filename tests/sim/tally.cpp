@@ -52,6 +52,7 @@ constexpr auto kPathNames = std::to_array<std::string_view>({
     "term pre-empted",
     "term stalled",
     "history pulled",
+    "record inherited",
     "tail replaced",
     "replica caught up",
     "snapshot installed",
