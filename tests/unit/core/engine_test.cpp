@@ -55,7 +55,7 @@ TEST_CASE_METHOD(FlushedEngine, "A read that may not block takes what the kernel
     return;
   }
   CHECK(engine->get_cached(Space::kState, key(1000)) == std::optional<Engine::Value>(value(1000)));
-  CHECK(engine->get_cached(Space::kState, key(2000) + "x") == std::optional(Engine::Value()));
+  CHECK(engine->get_cached(Space::kState, key(2000) + "x") == std::make_optional(Engine::Value()));
 
   std::string noise;
   for (std::uint64_t state = 1; noise.size() < kMiB;) noise += static_cast<char>((state *= 6364136223846793005) >> 56);
