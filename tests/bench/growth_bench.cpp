@@ -9,7 +9,7 @@
 namespace ringkv::test {
 namespace {
 
-constexpr std::size_t kProbes = 1000, kMissed = 100, kExpiring = 2000, kCounts = 20, kTrials = 9;
+constexpr std::size_t kProbes = 1000, kMissed = 100, kExpiring = 2000, kCounts = 20, kRounds = 9;
 constexpr std::size_t kSpareKeys = 10'000'000;  // Past those that fill the cluster.
 
 struct Cost {
@@ -102,7 +102,7 @@ Costs costs_on(std::size_t keys) {
     fmt::print(stderr, "{}, on {} keys: {:.0f} ms\n", event, keys, cost.ms);
     costs[event].push_back(cost);
   };
-  for (std::size_t trial = 0; trial < kTrials; ++trial) {
+  for (std::size_t trial = 0; trial < kRounds; ++trial) {
     NodeProcess& node = cluster.node(trial % 3 + 1);
     wait_for_quiet(cluster);
     note("A takeover", takeover(cluster, node));
@@ -118,16 +118,16 @@ Costs costs_on(std::size_t keys) {
 std::string compare(std::vector<Cost> few, std::vector<Cost> many, double Cost::* figure) {
   for (std::vector<Cost>* trials : {&few, &many}) std::ranges::sort(*trials, {}, figure);
   const auto show = [&](const std::vector<Cost>& trials) {
-    return fmt::format("{:.0f} ({:.0f} to {:.0f})", trials[kTrials / 2].*figure, trials.front().*figure,
+    return fmt::format("{:.0f} ({:.0f} to {:.0f})", trials[kRounds / 2].*figure, trials.front().*figure,
                        trials.back().*figure);
   };
-  return fmt::format("{}, {}: {:.2f} ×", show(few), show(many), many[kTrials / 2].*figure / few[kTrials / 2].*figure);
+  return fmt::format("{}, {}: {:.2f} ×", show(few), show(many), many[kRounds / 2].*figure / few[kRounds / 2].*figure);
 }
 
 TEST_CASE("growth") {
   const std::size_t keys = scaled(100'000);
   const Costs few = costs_on(keys), many = costs_on(10 * keys);
-  fmt::print("Medians of {} trials, on {} keys and on {}\n\n", kTrials, keys, 10 * keys);
+  fmt::print("Medians of {} trials, on {} keys and on {}\n\n", kRounds, keys, 10 * keys);
   fmt::print("| Event | Time, ms | CPU of the nodes, ms | Read from files, KiB |\n|---|---|---|---|\n");
   for (const auto& [event, trials] : few) {
     fmt::print("| {} | {} | {} | {} |\n", event, compare(trials, many.at(event), &Cost::ms),
