@@ -101,7 +101,8 @@ Status check_required(const Config& config) {
   if (config.node.name.empty()) missing += " --name";
   if (config.listen.empty()) missing += " --listen";
   if (missing.empty()) return Status::ok();
-  return Error{Cause::kInvalid, fmt::format("missing{}; see kvnode --help", missing)};
+  return Error{Cause::kInvalid,
+               fmt::format("missing{}, as a flag or in the settings file; see kvnode --help", missing)};
 }
 
 }  // namespace

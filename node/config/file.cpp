@@ -3,6 +3,7 @@
 #include <fmt/core.h>
 #include <toml++/toml.h>
 
+#include <algorithm>
 #include <cerrno>
 #include <fstream>
 #include <system_error>
@@ -29,6 +30,7 @@ Result<std::string> read_text(const std::string& path) {
   if (text.find('\0') != std::string::npos) {
     return Error{Cause::kInvalid, "this is UTF-16 or not text; save it as UTF-8, which TOML requires"};
   }
+  if (text.find('\n') == std::string::npos) std::ranges::replace(text, '\r', '\n');  // As an old Mac ends its lines.
   return text;
 }
 

@@ -98,6 +98,8 @@ TEST_CASE("Another program's fields called type or db are ignored, and named") {
   std::string notes;
   CHECK(rows_in(R"({"key":"k","type":"user","db":"prod","value":[1]})", {}, &notes) == Rows{{"k", "[1]"}});
   CHECK(notes.find("ignored the fields 'type', 'db'") != std::string::npos);
+  CHECK(notes.find("was stored as a string") != std::string::npos);
+  CHECK(notes.find("went to database 0") != std::string::npos);
 }
 
 TEST_CASE("A malformed collection is refused with its cause") {

@@ -69,9 +69,10 @@ TEST_CASE("kvctl call --multi runs its lines as one transaction, or none of them
   CHECK(cluster.must(multi + Words{"--json"}, "SET \"a b\" \"1\\n\\x00\"\r\n\n  SET c 'it\\'s'\nMGET 'a b' c") ==
         "[\"OK\",\"OK\",[\"1\\n\\u0000\",\"it's\"]]\n");
   CHECK(cluster.must(multi, "MULTI\nINCR n\nINCR n\nexec\n") == "1\n2\n");
+  CHECK(cluster.must(multi, "RPUSH q a\rRPUSH q b\r") == "1\n2\n");
   CHECK(cluster.must(multi + Words{"--json"}, "") == "[]\n");
 
-  check_failure(cluster.kvctl(multi, "INCR n\n\nSET a \"open\n"), 2, "line 3");
+  check_failure(cluster.kvctl(multi, "INCR n\r\n\nSET a \"open\n"), 2, "line 3");
   check_failure(cluster.kvctl(multi, "INCR n\nNONESUCH a\n"), 2, "NONESUCH");
   check_failure(cluster.kvctl(multi, "INCR n\nGET\n"), 2, "wrong number of arguments");
   check_failure(in_shell(cluster, "\"$@\" call --multi </dev/zero"), 2, "over the limit");

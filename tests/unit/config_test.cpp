@@ -94,6 +94,11 @@ TEST_CASE("--set overrides the file and flags override both, wherever they stand
   CHECK(config.node.seeds == Words{"a:1", "b:2"});
 }
 
+TEST_CASE("the lines of a settings file may end in carriage returns") {
+  const TempDir dir;
+  CHECK(accepted(kRequired + Words{"--config", dir.write("node.toml", "zone = 'z'\rthreads = 2\r")}).threads == 2);
+}
+
 TEST_CASE("a bad flag gets one line that names the cause") {
   const auto [flags, cause] = GENERATE(table<Words, std::string>({
       {{"--seed", "a:1"}, "unknown flag '--seed'; the nearest is '--seeds'"},

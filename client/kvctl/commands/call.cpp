@@ -30,8 +30,9 @@ Result<std::vector<CommandWords>> commands_in(std::string_view text) {
   if (text.starts_with(kByteOrderMark)) text.remove_prefix(kByteOrderMark.size());
   std::vector<CommandWords> commands;
   for (std::size_t number = 1, words_left = kMaxCommandsWords; !text.empty(); ++number) {
-    const std::string_view line = text.substr(0, text.find('\n'));
-    text.remove_prefix(std::min(line.size() + 1, text.size()));
+    const std::string_view line = text.substr(0, text.find_first_of("\r\n"));
+    text.remove_prefix(line.size());
+    text.remove_prefix(text.starts_with("\r\n") ? 2 : std::min<std::size_t>(1, text.size()));
     std::optional<CommandWords> words = split_quoted(line, words_left + 1);
     if (!words) return invalid("line {}: a quote is left open, or does not end its word", number);
     if (words->size() > words_left)

@@ -103,8 +103,10 @@ Status FileSource::choose_table() {
   if (!*delimiter && options_.format.empty()) {
     const auto odd = std::ranges::find_if_not(sample, [](const Line& line) { return is_word(trim(line.text)); });
     if (odd != sample.end()) {
-      return invalid("line {}: cannot tell the format; give --delimiter, or --format lines for keys alone",
-                     odd->number);
+      return invalid(
+          "line {}: cannot tell the format, as a space, a control character or '=' may be part of a key or end it; "
+          "give --delimiter, or --format lines for keys alone",
+          odd->number);
     }
     options_.format = "words";
     shape_.notes.emplace_back("no delimiter found, so each line is a key with an empty value");

@@ -173,6 +173,10 @@ std::vector<std::string> JsonRows::notes() const {
     if (const std::optional<std::string> note = column.note()) notes.push_back(*note);
   }
   if (!ignored_.empty()) notes.push_back(note_of_ignored(ignored_, "field"));
+  if (std::ranges::count(ignored_, quote("type")) > 0)
+    notes.emplace_back("a row whose 'type' is not hash, list, set, zset or stream was stored as a string");
+  if (std::ranges::count(ignored_, quote("db")) > 0)
+    notes.push_back(fmt::format("a row whose 'db' is not a number went to database {}", database_));
   if (overruled_) notes.emplace_back("rows with a field 'db' went to that database; --db is for those without");
   return notes;
 }
