@@ -40,6 +40,24 @@ std::pair<std::uint64_t, std::uint64_t> count_into(std::vector<Marks>& snapshot,
   return total;
 }
 
+bool gains_some_of(const Replica& replica) {
+  const auto gains = [&](const Quorum::Piece& piece) { return contains(piece.replicas.gaining, replica.context.self); };
+  return std::ranges::any_of(replica.quorum.pieces, gains);
+}
+
+// The keys that the source has yet to apply come as entries, and not in its snapshot.
+void count_as_streamed(const std::vector<Part>& parts, ShardCounters& counters) {
+  for (const Part& part : parts) {
+    for (const Entry& entry : part.entries) {
+      for_each_effect(*entry.effects, [&counters](const Effect& effect) {
+        if (effect.keys <= 0) return;
+        ++counters.streamed_in_keys;
+        counters.streamed_in_bytes += effect.key.size() + effect.value.size();
+      });
+    }
+  }
+}
+
 }  // namespace
 
 Task<Status> CatchUp::run(Replica& replica, Claim claim, NodeId source, std::vector<Progress> own, Purpose purpose) {
@@ -61,6 +79,9 @@ Task<Status> CatchUp::run(Replica& replica, Claim claim, NodeId source, std::vec
   // Time has passed, so L2 and L3 are checked again.
   if (!fetched->trimmed.empty() || !replica.admit(claim.ballot)) co_return superseded();
   if (!has_room_for(replica, fetched->parts)) co_return space::no_room();
+  const auto is_blank = [](const Progress& each) { return each.head == Stamp{}; };
+  if (gains_some_of(replica) && std::ranges::all_of(own, is_blank))
+    count_as_streamed(fetched->parts, context_.counters);
   Run run{.claim = claim, .parts = std::move(fetched->parts)};
   if (snapshot.bulk) co_return co_await install(errand, std::move(snapshot), std::move(run));
   if (!replica.take(std::move(run))) co_return superseded();
@@ -97,9 +118,8 @@ Task<Result<Fetched>> CatchUp::fetch(const Errand& errand, std::vector<Progress>
 }
 
 Task<Result<CatchUp::Snapshot>> CatchUp::copy(const Errand& errand, std::vector<Span> spans) {
-  const auto gains = [this](const Quorum::Piece& piece) { return contains(piece.replicas.gaining, context_.self); };
   Copy request{errand.claim, std::move(spans)};
-  const bool moves = std::ranges::any_of(errand.replica.quorum.pieces, gains);
+  const bool moves = gains_some_of(errand.replica);
   request.paced = moves && errand.purpose == Purpose::kFollow;
   const Charge turn =
       co_await (request.paced ? moves_ : repairs_).enter(kMaxCopies * (errand.purpose == Purpose::kTakeOver ? 2 : 1));
