@@ -110,9 +110,12 @@ std::size_t read_batch(RedisClient& redis, const Numbers& numbers) {
 std::uint64_t file_reads(Cluster& cluster) {
   std::uint64_t reads = 0;
   for (NodeProcess& node : cluster.nodes()) {
-    const std::string counters =
-        node.running() ? read_file(fmt::format("/proc/{}/io", node.process().pid())) : "syscr: 0";
-    reads += std::stoull(counters.substr(counters.find("syscr:") + 6));
+    if (!node.running()) continue;
+    for (const auto& thread : std::filesystem::directory_iterator(fmt::format("/proc/{}/task", node.process().pid()))) {
+      if (read_file(thread.path() / "comm").starts_with("rocksdb")) continue;  // It compacts what was written.
+      const std::string counters = read_file(thread.path() / "io");
+      reads += std::stoull(counters.substr(counters.find("syscr:") + 6));
+    }
   }
   return reads;
 }
