@@ -67,9 +67,14 @@ int upgrade_through_kills(Cluster& cluster) {
     NodeProcess& first_to_die = cluster.node(sync % cluster.nodes().size() + 1);
     first_to_die.launcher = die_at_sync(sync);
     for (NodeProcess& node : cluster.nodes()) node.launch();
-    const Process hurry(cluster.kvctl_command({"cluster", "set", "stream-rate", "unlimited", "--timeout", "100s"}));
+    std::optional<Process> hurry;
     Process wait(cluster.kvctl_command({"cluster", "wait"}));
-    REQUIRE(eventually([&] { return !first_to_die.running() || wait.exit_code(); }));
+    REQUIRE(eventually([&] {
+      // It fails at once while no node listens yet.
+      if (!hurry || hurry->exit_code().value_or(0) != 0)
+        hurry.emplace(cluster.kvctl_command({"cluster", "set", "stream-rate", "unlimited", "--timeout", "100s"}));
+      return !first_to_die.running() || wait.exit_code();
+    }));
     done = wait.exit_code().has_value();
     kill_at_once(cluster);
     first_to_die.launcher.clear();
