@@ -35,5 +35,6 @@ target_sources(ringkv_common PRIVATE
   wire/codec.cpp
   wire/messages.cpp
   wire/request.cpp
+  wire/runs.cpp
 )
 target_link_libraries(ringkv_common PUBLIC ringkv_ring PRIVATE OpenSSL::SSL)

@@ -44,6 +44,7 @@ class Notifier {
 // Adds to an account for as long as it lives, also if its coroutine is cancelled.
 class Charge {
  public:
+  Charge() = default;
   Charge(std::size_t& account, std::size_t amount, Notifier* on_refund = nullptr)
       : account_(&account), amount_(amount), on_refund_(on_refund) {
     account += amount;

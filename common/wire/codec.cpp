@@ -182,7 +182,6 @@ Result<T> decode(std::string_view bytes) {
   template Result<T> decode(std::string_view)
 // NOLINTEND(bugprone-macro-parentheses)
 
-RINGKV_STORED(Append, Append);
 RINGKV_STORED(Marks, Marks);
 RINGKV_STORED(Outcome, Outcome);
 RINGKV_STORED(Transacted, Transacted);

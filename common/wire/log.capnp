@@ -25,12 +25,9 @@ struct Marks {
   expiring @10 :List(Int64);
 }
 
-struct Entry { epoch @0 :UInt64; round @1 :UInt64; node @2 :UInt64; sequence @3 :UInt64; effects @4 :Data; }
-struct Part { from @0 :UInt64; to @1 :UInt64; start @2 :Stamp; end @3 :Stamp; commit @4 :Stamp; entries @5 :List(Entry); }
-struct Run { arc @0 :UInt32; epoch @1 :UInt64; round @2 :UInt64; node @3 :UInt64; trim @4 :UInt64; parts @5 :List(Part); }
 struct Progress { from @0 :UInt64; to @1 :UInt64; committed @2 :Stamp; head @3 :Stamp; }
 
-struct Append { parts @0 :List(Run); }
+struct Append { runs @0 :Data; }  # As in runs.hpp.
 struct Confirm { parts @0 :List(Claim); }
 struct Ack { epoch @0 :UInt64; round @1 :UInt64; node @2 :UInt64; head @3 :UInt64; committed @4 :UInt64; }
 struct Acks { parts @0 :List(Ack); }
@@ -41,7 +38,7 @@ struct Prepare { claim @0 :Claim; }
 struct Promise { progress @0 :List(Progress); upgraded @1 :Bool; }
 
 struct Fetch { claim @0 :Claim; progress @1 :List(Progress); }
-struct Fetched { parts @0 :List(Part); whole @1 :Bool; trimmed @2 :List(Span); }
+struct Fetched { run @0 :Data; whole @1 :Bool; trimmed @2 :List(Span); }  # The run has no claim.
 
 struct Copy {
   claim @0 :Claim;

@@ -7,6 +7,7 @@
 #include <string>
 #include <vector>
 
+#include "common/base/slice.hpp"
 #include "common/wire/request.hpp"
 
 // What the replicas of an arc say to each other. docs/architecture.md has the rules, L1 to L10. A replica answers a
@@ -86,12 +87,9 @@ struct Marks {
   bool counted = true;  // Otherwise the span has been cut, and `keys` only tells how they change.
 };
 
-// Shared between the log, the messages and the disk's threads, and never changed.
-using SharedBytes = std::shared_ptr<const std::string>;
-
 struct Entry {
   Stamp stamp;
-  SharedBytes effects;      // As node/log/effects.hpp encodes them. Never null.
+  Slice effects;            // As node/log/effects.hpp encodes them. Never null.
   std::uint64_t batch = 0;  // Of this node's journal. It is neither sent nor stored.
 };
 
@@ -101,6 +99,14 @@ struct Part {
   Stamp start, end, commit;
   std::vector<Entry> entries;
 };
+inline std::size_t effect_bytes(const std::vector<Part>& parts) {
+  std::size_t bytes = 0;
+  for (const Part& part : parts) {
+    for (const Entry& entry : part.entries) bytes += entry.effects.size();
+  }
+  return bytes;
+}
+
 struct Run {
   Claim claim;
   Sequence trim = 0;  // Every replica knows that this much is committed, so nobody will ask for it.

@@ -1,5 +1,6 @@
 #pragma once
 
+#include "common/wire/runs.hpp"
 #include "common/wire/value_fields.hpp"
 
 // The fields of log.capnp.
@@ -37,34 +38,26 @@ void fields(Tag /*tag*/, auto wire, Is<Marks> auto& value) {
   RINGKV_FIELD(Counted, value.counted);
 }
 
-void fields(Tag /*tag*/, auto wire, Is<Entry> auto& value) {
-  fields(Tag{}, wire, value.stamp);
-  RINGKV_FIELD(Effects, value.effects);
-  if (!value.effects) throw Malformed("an entry has no effects");
-}
-
-void fields(Tag /*tag*/, auto wire, Is<Part> auto& value) {
-  fields(Tag{}, wire, value.span);
-  RINGKV_FIELD(Start, value.start);
-  RINGKV_FIELD(End, value.end);
-  RINGKV_FIELD(Commit, value.commit);
-  RINGKV_FIELD(Entries, value.entries);
-}
-
-void fields(Tag /*tag*/, auto wire, Is<Run> auto& value) {
-  fields(Tag{}, wire, value.claim);
-  RINGKV_FIELD(Trim, value.trim);
-  RINGKV_FIELD(Parts, value.parts);
-}
-
 void fields(Tag /*tag*/, auto wire, Is<Progress> auto& value) {
   fields(Tag{}, wire, value.span);
   RINGKV_FIELD(Committed, value.committed);
   RINGKV_FIELD(Head, value.head);
 }
 
-void fields(Tag /*tag*/, auto wire, Is<Append> auto& value) { RINGKV_FIELD(Parts, value.parts); }
+inline std::vector<Run> runs_in(capnp::Data::Reader bytes) {
+  Result<std::vector<Run>> runs = decode_runs({bytes.asChars().begin(), bytes.size()}, 2 * kMaxListBytes);
+  if (!runs) throw Malformed(runs.error().message);
+  return std::move(*runs);
+}
 
+void fields(Tag /*tag*/, auto wire, Is<Append> auto& value) {
+  if constexpr (std::is_const_v<std::remove_reference_t<decltype(value)>>) {
+    const std::string runs = encode_runs(value.parts);
+    RINGKV_FIELD(Runs, runs);
+  } else {
+    value.parts = runs_in(wire.getRuns());
+  }
+}
 void fields(Tag /*tag*/, auto wire, Is<Confirm> auto& value) { RINGKV_FIELD(Parts, value.parts); }
 
 void fields(Tag /*tag*/, auto wire, Is<Ack> auto& value) {
@@ -100,7 +93,12 @@ void fields(Tag /*tag*/, auto wire, Is<Fetch> auto& value) {
 }
 
 void fields(Tag /*tag*/, auto wire, Is<Fetched> auto& value) {
-  RINGKV_FIELD(Parts, value.parts);
+  if constexpr (std::is_const_v<std::remove_reference_t<decltype(value)>>) {
+    const std::string run = encode_runs({{.parts = value.parts}});
+    RINGKV_FIELD(Run, run);
+  } else {
+    for (Run& run : runs_in(wire.getRun())) value.parts = std::move(run.parts);
+  }
   RINGKV_FIELD(Whole, value.whole);
   RINGKV_FIELD(Trimmed, value.trimmed);
 }

@@ -5,11 +5,11 @@ namespace {
 
 std::string varints(std::initializer_list<std::uint64_t> numbers) {
   std::string bytes;
-  for (const std::uint64_t number : numbers) page::append_varint(bytes, number);
+  for (const std::uint64_t number : numbers) append_varint(bytes, number);
   return bytes;
 }
 
-std::int64_t take_signed(std::string_view& in) { return static_cast<std::int64_t>(page::take_varint(in)); }
+std::int64_t take_signed(std::string_view& in) { return static_cast<std::int64_t>(take_varint(in)); }
 
 // The prefix ends with a varint, whose last byte has room to grow.
 Ranks ranks_under(const Tree& tree, std::string prefix) {
@@ -28,12 +28,12 @@ std::string stored_group(const std::string& prefix, const GroupPosition& positio
 }
 
 Consumer read_consumer(std::string_view name, std::string_view stored) {
-  return {std::string(name), page::take_varint(stored), take_signed(stored)};
+  return {std::string(name), take_varint(stored), take_signed(stored)};
 }
 
 Pending read_pending(const Cursor& entry) {
   std::string_view in = entry.value();
-  return {StreamId::ending(entry.key()), take_signed(in), take_signed(in), page::take_varint(in), std::string(in)};
+  return {StreamId::ending(entry.key()), take_signed(in), take_signed(in), take_varint(in), std::string(in)};
 }
 
 // Counts entries as Redis does, which gives up wherever XDEL may have left a gap.
@@ -62,8 +62,8 @@ class EntryCounter {
 ConsumerGroup::ConsumerGroup(Stream stream, std::string_view name, std::string_view stored)
     : stream_(stream), name_(name) {
   position_.last = StreamId::take(stored);
-  prefix_ = varints({page::take_varint(stored)});
-  if (const std::uint64_t read = page::take_varint(stored); read > 0) position_.read = read - 1;
+  prefix_ = varints({take_varint(stored)});
+  if (const std::uint64_t read = take_varint(stored); read > 0) position_.read = read - 1;
 }
 
 std::optional<ConsumerGroup> ConsumerGroup::find(Stream stream, std::string_view name) {

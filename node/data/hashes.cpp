@@ -14,11 +14,11 @@ namespace {
 
 Result<Tree> open(Call& call) { return open_tree(call, 1, Type::kHash); }
 
-std::uint64_t leading_number(std::string_view bytes) { return page::take_varint(bytes); }
+std::uint64_t leading_number(std::string_view bytes) { return take_varint(bytes); }
 
 std::string_view value_of_field(const Cursor& field) {
   std::string_view value = field.value();
-  page::take_varint(value);
+  take_varint(value);
   return value;
 }
 
@@ -31,7 +31,7 @@ bool put(Tree& hash, std::string_view name, std::string_view value) {
   const Cursor old = hash.find(key);
   const bool numbered = !old && hash.size() < small_size(Type::kHash);
   std::string stored;
-  page::append_varint(stored, numbered ? leading_number(hash.notes()) + 1 : leading_number(old.value_prefix()));
+  append_varint(stored, numbered ? leading_number(hash.notes()) + 1 : leading_number(old.value_prefix()));
   if (numbered) hash.set_notes(stored);
   return hash.put(key, stored.append(value));
 }
@@ -98,7 +98,7 @@ Status hexists(Call& call) { return call.reply_integer(TRY(find_field(call)) ? 1
 Status hstrlen(Call& call) {
   const Cursor field = TRY(find_field(call));
   std::string_view prefix = field.value_prefix();
-  page::take_varint(prefix);
+  take_varint(prefix);
   return call.reply_integer(
       static_cast<std::int64_t>(field.value_size() - field.value_prefix().size() + prefix.size()));
 }

@@ -5,10 +5,10 @@
 #include <string_view>
 #include <vector>
 
+#include "common/base/bytes.hpp"
 #include "node/data/transaction.hpp"
 
-// How a Tree is stored. Pages are searched and edited as they are, never decoded as a whole. Numbers are varints: seven
-// bits to a byte, the lowest first.
+// How a Tree is stored. Pages are searched and edited as they are, never decoded as a whole. Numbers are varints.
 //
 //   record = (length part)*      the Key's own. The parts are the free list, the notes, and then a root for each tree.
 //   root   = size node           or nothing, for an empty tree
@@ -31,35 +31,7 @@ inline constexpr std::size_t kPrefixBytes = 32;
 inline constexpr std::size_t kFirstCell = 1;
 inline constexpr std::size_t kFreeList = 0, kNotes = 1, kFirstRoot = 2;
 
-inline void append_varint(std::string& out, std::uint64_t number) {
-  for (; number >= 0x80; number >>= 7) out += static_cast<char>(number | 0x80);
-  out += static_cast<char>(number);
-}
-
-// These two take from the front of `in`, and never read past its end. A search decodes a hundred cells and uses little
-// of each, so all that decodes one must be inlined.
-[[gnu::always_inline]] inline std::uint64_t take_varint(std::string_view& in) {
-  if (!in.empty() && static_cast<unsigned char>(in.front()) < 0x80) [[likely]] {
-    const auto small = static_cast<unsigned char>(in.front());
-    in.remove_prefix(1);
-    return small;
-  }
-  std::uint64_t number = 0;
-  for (int shift = 0; !in.empty() && shift < 64; shift += 7) {
-    const auto byte = static_cast<unsigned char>(in.front());
-    in.remove_prefix(1);
-    number |= std::uint64_t{byte & 0x7fU} << shift;
-    if (byte < 0x80) break;
-  }
-  return number;
-}
-
-[[gnu::always_inline]] inline std::string_view take_bytes(std::string_view& in, std::size_t count) {
-  const std::string_view bytes(in.begin(), in.begin() + std::min(count, in.size()));
-  in.remove_prefix(bytes.size());
-  return bytes;
-}
-
+// A search decodes a hundred cells and uses little of each, so all that decodes one must be inlined.
 struct Field {
   std::string_view bytes;   // As encoded.
   std::string_view prefix;  // All of it, unless it has a page.

@@ -11,14 +11,13 @@ Result<Stream> Stream::open_existing(Call& call, std::size_t index) {
 
 Stream::Notes Stream::notes() const {
   std::string_view in = entries().notes();
-  return {StreamId::take(in), StreamId::take(in), static_cast<std::int64_t>(page::take_varint(in)),
-          page::take_varint(in)};
+  return {StreamId::take(in), StreamId::take(in), static_cast<std::int64_t>(take_varint(in)), take_varint(in)};
 }
 
 void Stream::set_notes(const Notes& notes) {
   std::string bytes = notes.last.stored() + notes.max_deleted.stored();
-  page::append_varint(bytes, notes.added);
-  page::append_varint(bytes, notes.numbered);
+  append_varint(bytes, notes.added);
+  append_varint(bytes, notes.numbered);
   entries().set_notes(bytes);
 }
 
@@ -42,9 +41,9 @@ Ranks Stream::after(StreamId id) const { return {entries().lower_bound(id.stored
 
 void Stream::append(StreamId id, std::span<const std::string> fields) {
   std::string value;
-  page::append_varint(value, fields.size());
+  append_varint(value, fields.size());
   for (const std::string& field : fields) {
-    page::append_varint(value, field.size());
+    append_varint(value, field.size());
     value += field;
   }
   Notes changed = notes();
@@ -66,10 +65,10 @@ void Stream::write_entry(Writer& out, const Cursor& entry) {
   out.array(2);
   out.bulk(StreamId::ending(entry.key()).text());
   std::string_view in = entry.value();
-  out.array(page::take_varint(in));
+  out.array(take_varint(in));
   while (!in.empty()) {
-    const std::size_t length = page::take_varint(in);
-    out.bulk(page::take_bytes(in, length));
+    const std::size_t length = take_varint(in);
+    out.bulk(take_bytes(in, length));
   }
   out.check_size();
 }

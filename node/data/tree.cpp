@@ -16,14 +16,14 @@ namespace {
 
 std::int64_t Tree::size() const {
   std::string_view stored = page::part(key_->bytes(), part_);
-  return static_cast<std::int64_t>(page::take_varint(stored));
+  return static_cast<std::int64_t>(take_varint(stored));
 }
 
 page::Place Tree::root() const {
   static constexpr std::string_view kEmptyLeaf("\0", 1);
   key_->transaction().tick();
   std::string_view node = page::part(key_->bytes(), part_);
-  page::take_varint(node);
+  take_varint(node);
   return {key_->head().bytes, node.empty() ? kEmptyLeaf : node};
 }
 

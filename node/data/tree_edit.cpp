@@ -19,9 +19,9 @@ std::string concatenate(std::string_view first, std::string_view second, std::st
 
 std::string branch_cell(std::string_view key_field, page::Child child) {
   std::string value, cell(key_field);
-  page::append_varint(value, child.page);
-  page::append_varint(value, child.count);
-  page::append_varint(cell, 2 * value.size());
+  append_varint(value, child.page);
+  append_varint(value, child.count);
+  append_varint(cell, 2 * value.size());
   return cell + value;
 }
 
@@ -65,11 +65,11 @@ class Tree::Edit {
   std::string make_field(std::string_view bytes) {
     const bool large = bytes.size() > page::kMaxInlineBytes;
     std::string field;
-    page::append_varint(field, 2 * bytes.size() + (large ? 1 : 0));
+    append_varint(field, 2 * bytes.size() + (large ? 1 : 0));
     if (large) {
       const PageId id = pages_.allocate();
       key_.write_page(id, std::string(bytes));
-      page::append_varint(field, id);
+      append_varint(field, id);
     }
     field += large ? bytes.substr(0, page::kPrefixBytes) : bytes;
     return field;
@@ -164,7 +164,7 @@ class Tree::Edit {
     }
     std::string root;
     if (size > 0) {
-      page::append_varint(root, size);
+      append_varint(root, size);
       root += node;
     }
     std::string record = page::with_part(key_.bytes(), tree_.part_, root);
@@ -174,9 +174,9 @@ class Tree::Edit {
 
   static bool has_entries(std::string_view record) {
     for (std::size_t i = 0; !record.empty(); ++i) {
-      const std::size_t length = page::take_varint(record);
+      const std::size_t length = take_varint(record);
       if (i >= page::kFirstRoot && length > 0) return true;
-      page::take_bytes(record, length);
+      take_bytes(record, length);
     }
     return false;
   }

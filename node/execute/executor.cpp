@@ -48,7 +48,7 @@ Task<void> Executor::open() {
   Term& term = *draft_.term;
   std::vector<Entry> backlog = draft_.replica.backlog();
   std::size_t bytes = 0;
-  for (const Entry& entry : backlog) bytes += entry.effects->size();
+  for (const Entry& entry : backlog) bytes += entry.effects.size();
   Status status = Status::ok();
   if (term.upgrades() || bytes > draft_.context.limits().chunk_bytes / kShortBacklog) {
     backlog.clear();

@@ -53,7 +53,7 @@ Task<Status> found_on_old_records(Draft& draft) {
   for (const Span& span : spans) {
     std::string clear;
     add_effect(clear, Effect::Kind::kClear, span);
-    term->append(std::move(clear));
+    term->append(clear);
     ReadOld request = format1::first_request(term->claim, span);
     for (bool last = false; !last;) {
       const Message message = request;

@@ -54,9 +54,7 @@ void Courier::collect(const TermPtr& term, Term::Follower& follower) {
 void Courier::add_run(const TermPtr& term, Term::Follower& follower, Link& link) {
   Outbox<Append>& outbox = link.appends;
   Run run = term->next_run(follower);
-  for (const Part& part : run.parts) {
-    for (const Entry& entry : part.entries) outbox.next_bytes += entry.effects->size();
-  }
+  outbox.next_bytes += effect_bytes(run.parts);
   for (; run.parts.size() > 1 && !obeys(Rule::kL8); run.parts.pop_back()) {
     outbox.next.parts.push_back({run.claim, run.trim, {run.parts.back()}});
     outbox.slips.push_back({term, &follower, follower.spell - 1});

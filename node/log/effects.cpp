@@ -43,14 +43,14 @@ void add_effect(std::string& effects, Effect::Kind kind, const Span& span, std::
   add_effect(effects, {.kind = kind, .key = key, .value = value});
 }
 
-SharedBytes clip(const SharedBytes& effects, const Span& span) {
+Slice clip(const Slice& effects, const Span& span) {
   bool any = false, all = true;
   for_each_effect(*effects, [&](const Effect& effect) {
     const bool touches = effect.touches(span);
     any |= touches;
     all &= touches && (effect.on_record() || (effect.span() & span) == effect.span());
   });
-  if (!any) return nullptr;
+  if (!any) return {};
   if (all) return effects;
   std::string clipped;
   for_each_effect(*effects, [&](const Effect& effect) {
@@ -58,7 +58,7 @@ SharedBytes clip(const SharedBytes& effects, const Span& span) {
     effect.on_record() ? add_effect(clipped, effect)
                        : add_effect(clipped, effect.kind, effect.span() & span, effect.value);
   });
-  return std::make_shared<const std::string>(std::move(clipped));
+  return Slice(clipped);
 }
 
 bool advance(Marks& marks, const Entry& entry) {

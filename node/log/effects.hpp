@@ -62,7 +62,7 @@ void for_each_effect(std::string_view effects, Visit visit) {
 }
 
 // Those that lie in the span, or null if none does.
-[[nodiscard]] SharedBytes clip(const SharedBytes& effects, const Span& span);
+[[nodiscard]] Slice clip(const Slice& effects, const Span& span);
 // Brings the marks of a span past an entry that lies in it. True if that erased keys without counting them.
 bool advance(Marks& marks, const Entry& entry);
 // What the entry leaves of that record. Nothing if it does not touch it.

@@ -7,19 +7,18 @@ namespace ringkv {
 namespace {
 
 // With about what its allocations cost.
-std::size_t weight(const Entry& entry) { return sizeof(Entry) + 64 + entry.effects->capacity(); }
+std::size_t weight(const Entry& entry) { return sizeof(Entry) + 16 + entry.effects.size() * 9 / 8; }
 
-void push(Segment& segment, Entry entry) {
-  if (!entry.effects) return;
-  segment.bytes += weight(entry);
-  segment.entries.push_back(std::move(entry));
+void push(Segment& segment, const Stamp& stamp, const Slice& effects, std::uint64_t batch) {
+  if (!effects) return;
+  segment.bytes += weight(segment.entries.emplace_back(Entry{stamp, segment.shelf.adopt(effects), batch}));
 }
 
 Segment narrowed(const Segment& whole, const Span& span) {
   Segment part{whole.marks, whole.base, whole.committed, whole.head};
   part.marks.span = span;
   part.marks.counted &= part.marks.keys.total() == 0;
-  for (const Entry& entry : whole.entries) push(part, {entry.stamp, clip(entry.effects, span), entry.batch});
+  for (const Entry& entry : whole.entries) push(part, entry.stamp, clip(entry.effects, span), entry.batch);
   return part;
 }
 
@@ -42,6 +41,8 @@ bool alike(const Segment& left, const Segment& right) {
 
 std::deque<Entry>::const_iterator Segment::after(const Stamp& stamp) const {
   if (entries.empty() || entries.back().stamp <= stamp) return entries.end();
+  // As a rule only the newest is wanted, and the others have left the processor's cache.
+  if (const auto last = entries.end() - 1; last == entries.begin() || last[-1].stamp <= stamp) return last;
   return std::ranges::upper_bound(entries, stamp, {}, &Entry::stamp);
 }
 
@@ -57,6 +58,7 @@ void Segment::trim(const Stamp& stamp) {
     bytes -= weight(entries.front());
     entries.pop_front();
   }
+  if (entries.empty()) shelf = {};
 }
 
 Fit fit(const Segment& own, const Part& part) {
@@ -126,7 +128,8 @@ void History::take(const std::vector<Part>& parts, std::uint64_t batch) {
         }
         for (const Entry& entry : part.entries) {
           if (entry.stamp <= kept) continue;
-          push(own, {entry.stamp, own.span() == part.span ? entry.effects : clip(entry.effects, own.span()), batch});
+          own.span() == part.span ? push(own, entry.stamp, entry.effects, batch)
+                                  : push(own, entry.stamp, clip(entry.effects, own.span()), batch);
         }
         own.head = part.end;
       }
@@ -153,8 +156,8 @@ Fetched History::supply(const std::vector<Progress>& theirs, std::size_t max_byt
       auto entry = own.after(start);
       for (; entry != own.entries.end() && bytes < max_bytes; ++entry) {
         part.end = entry->stamp;
-        bytes += entry->effects->size();
-        SharedBytes effects = span == own.span() ? entry->effects : clip(entry->effects, span);
+        bytes += entry->effects.size();
+        Slice effects = span == own.span() ? entry->effects : clip(entry->effects, span);
         if (effects) part.entries.push_back({entry->stamp, std::move(effects)});
       }
       if (entry == own.entries.end()) part.end = own.head;

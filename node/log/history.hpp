@@ -21,6 +21,7 @@ struct Segment {
   std::deque<Entry> entries;  // All in (base, head] that have an effect here, each clipped to the span.
   std::size_t bytes = 0;      // Of the entries.
   std::size_t sweeps = 0;     // Counts the applied entries that make a count begun before them useless.
+  Shelf shelf;                // Holds the effects of the small entries.
 
   // A copy that has its records, and no entries.
   static Segment at(const Marks& marks) { return {marks, marks.changed, marks.applied, marks.applied}; }
@@ -83,7 +84,7 @@ std::optional<std::vector<Part>> History::between(const Stamp& start, Stamp end,
     if (start < segment.base) return std::nullopt;
     std::size_t bytes = 0;
     for (auto entry = segment.after(start); entry != segment.entries.end() && entry->stamp < end; ++entry) {
-      bytes += entry->effects->size();
+      bytes += entry->effects.size();
       if (bytes >= max_bytes) end = entry->stamp;
     }
   }

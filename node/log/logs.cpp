@@ -58,7 +58,7 @@ std::optional<Error> Logs::check_epoch(const Claim& claim) {
 
 void Logs::handle(Message&& request, Respond respond) {
   if (const DiskHealth disk = context_.store.health(); !disk.status) return respond(disk.status.error());
-  if (auto* runs = std::get_if<Append>(&request)) return append(std::move(*runs), std::move(respond));
+  if (const auto* runs = std::get_if<Append>(&request)) return append(*runs, std::move(respond));
   if (const auto* claims = std::get_if<Confirm>(&request)) return confirm(*claims, std::move(respond));
   const Claim* claim = claim_of(request);
   if (claim == nullptr) return respond(Error{Cause::kInvalid, "that message is not a request"});
@@ -67,11 +67,11 @@ void Logs::handle(Message&& request, Respond respond) {
   tasks_->scope.spawn(respond_with(answer(replica, std::move(request)), std::move(respond)));
 }
 
-void Logs::append(Append request, Respond respond) {
+void Logs::append(const Append& request, Respond respond) {
   if (context_.store.overloaded()) return respond(Error{Cause::kOverloaded, "its write queue is full"});
   Acks acks;
   acks.parts.reserve(request.parts.size());
-  for (Run& run : request.parts) {
+  for (const Run& run : request.parts) {
     if (std::optional<Error> refusal = check_epoch(run.claim)) return respond(std::move(*refusal));
     Replica& replica = *find(run.claim.arc);
     const Ballot ballot = run.claim.ballot;
@@ -79,7 +79,7 @@ void Logs::append(Append request, Respond respond) {
       acks.parts.push_back({replica.promise()});
     } else if (ballot < replica.promise()) {  // Only without L2.
       acks.parts.push_back({ballot, run.parts.front().end.sequence});
-    } else if (!replica.reloading && has_room_for(replica, run.parts) && replica.take(std::move(run))) {
+    } else if (!replica.reloading && has_room_for(replica, run.parts) && replica.take(run)) {
       acks.parts.push_back(replica.ack());
     } else {
       acks.parts.push_back({ballot});

@@ -50,7 +50,7 @@ class Logs {
   };
 
   [[nodiscard]] std::optional<Error> check_epoch(const Claim& claim);
-  void append(Append request, Respond respond);
+  void append(const Append& request, Respond respond);
   void confirm(const Confirm& request, Respond respond);
   Task<Message> answer(Replica& replica, Message request);
   Task<Message> look(Replica& replica, Message request);

@@ -1,6 +1,6 @@
 #include "node/log/recovery.hpp"
 
-#include "common/wire/codec.hpp"
+#include "common/wire/runs.hpp"
 #include "node/log/replica.hpp"
 #include "node/probes.hpp"
 #include "node/store/records.hpp"
@@ -40,7 +40,7 @@ void replay(History& all, const Run& run) {
       if (run.claim.ballot.epoch < own.marks.since) continue;
       Part& own_part = parts.emplace_back(Part{own.span(), part.start, part.end, part.commit});
       for (const Entry& entry : part.entries) {
-        SharedBytes effects = own.span() == part.span ? entry.effects : clip(entry.effects, own.span());
+        Slice effects = own.span() == part.span ? entry.effects : clip(entry.effects, own.span());
         if (effects) own_part.entries.push_back({entry.stamp, std::move(effects)});
       }
     }
@@ -52,9 +52,9 @@ void replay(History& all, const Run& run) {
 Status checkpoint(Engine& engine, Holdings& holdings, Epoch epoch) {
   const Result<std::uint64_t> file = engine.journal().rotate();
   if (!file) return file.error();
-  Append restated;
+  std::vector<Run> restated;
   for (auto& [arc, holding] : holdings) {
-    Run& run = restated.parts.emplace_back(Run{.claim = {arc, std::max(holding.promise, Ballot{.epoch = epoch})}});
+    Run& run = restated.emplace_back(Run{.claim = {arc, std::max(holding.promise, Ballot{.epoch = epoch})}});
     for (Segment& segment : holding.history.segments) {
       std::vector<Entry> entries;
       advance_to(segment, segment.committed, 0, entries);
@@ -64,7 +64,7 @@ Status checkpoint(Engine& engine, Holdings& holdings, Epoch epoch) {
       if (segment.marks.applied != segment.head) run.parts.push_back(unapplied(segment));
     }
   }
-  if (Status written = engine.journal().append(encode(restated), true); !written) return written;
+  if (Status written = engine.journal().append(encode_runs(restated), true); !written) return written;
   return finish_checkpoint(engine, epoch, *file);
 }
 
@@ -78,9 +78,9 @@ Result<Holdings> recover(Engine& engine, const RingPtr& ring, NodeId self) {
 
   std::map<ArcIndex, Ballot> promises;
   const Status replayed = engine.journal().replay([&](std::string_view record) -> Status {
-    const Result<Append> runs = decode<Append>(record);
+    const Result<std::vector<Run>> runs = decode_runs(record);
     if (!runs) return runs.error().during("reading the journal");
-    for (const Run& run : runs->parts) {
+    for (const Run& run : *runs) {
       replay(all, run);
       promises[run.claim.arc] = std::max(promises[run.claim.arc], run.claim.ballot);
     }

@@ -54,12 +54,12 @@ bool Replica::save_promise() {
   return promise_batch_ <= context.store.written_batch();
 }
 
-bool Replica::take(Run run) {
+bool Replica::take(const Run& run) {
   save_promise();
   if (frozen || !history.fits(run.parts)) return false;
   trim_ = std::max(trim_, Stamp{run.claim.ballot, run.trim});
   history.take(run.parts, context.store.next_batch());
-  context.store.journal(std::move(run), context.options.sync && obeys(Rule::kSync));
+  context.store.journal(run, context.options.sync && obeys(Rule::kSync));
   changed_.notify();
   return true;
 }
@@ -77,7 +77,7 @@ void Replica::restate() {
   for (const Segment& segment : history.segments) {
     if (segment.marks.applied != segment.head) run.parts.push_back(unapplied(segment));
   }
-  context.store.journal(std::move(run), true);
+  context.store.journal(run, true);
 }
 
 void Replica::apply(bool all_marks) {
@@ -92,7 +92,7 @@ void Replica::apply(bool all_marks) {
   if (marks.empty()) return;
 
   std::size_t bytes = 0;
-  for (const Entry& entry : entries) bytes += entry.effects->size();
+  for (const Entry& entry : entries) bytes += entry.effects.size();
   const auto applied_of = [](const Segment& segment) { return segment.marks.applied; };
   const Stamp reaches = applied_of(*std::ranges::min_element(history.segments, {}, applied_of));
   auto work = [entries = std::move(entries), marks = std::move(marks), epoch = promise_.epoch](Engine& engine) {

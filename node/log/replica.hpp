@@ -29,7 +29,7 @@ class Replica {
   // Puts the promise in the journal unless it is there, and says whether it has reached the disk already.
   bool save_promise();
   // L3 and L8, for a run that has been admitted. If it is taken, it goes in the journal.
-  bool take(Run run);
+  bool take(const Run& run);
   // How far all of the arc has got under the promised ballot.
   [[nodiscard]] Ack ack() const;
   // Puts in the journal all that a restart needs beside the applied records, so that its older files can go.

@@ -31,10 +31,7 @@ Status admit_write(const Context& context, const Write& write) {
 
 bool has_room_for(const Replica& replica, const std::vector<Part>& parts) {
   const DiskSpace disk = replica.context.store.space();
-  std::uint64_t bytes = 0;
-  for (const Part& part : parts) {
-    for (const Entry& entry : part.entries) bytes += entry.effects->size();
-  }
+  const std::uint64_t bytes = effect_bytes(parts);
   if (space::takes(disk, Intake::kGrowth, bytes)) return true;
   bool puts = false;
   std::int64_t keys = 0;

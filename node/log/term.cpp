@@ -42,20 +42,20 @@ TermPtr Term::open(Replica& replica, Courier& courier, bool upgrades) {
   // Release 1 may have called the arc filled, so its move can end at any time.
   term->joint_ |= term->upgrades_ && replica.quorum.changes;
   if (term->joint_) add_effect(effects, Effect::Kind::kJoint, Span::all());
-  term->append(std::move(effects));
+  term->append(effects);
   if (term->joint_ && !term->upgrades_) term->fills_at_ = term->head_;
   return term;
 }
 
-Sequence Term::append(std::string effects) {
+Sequence Term::append(std::string_view effects) {
   if (ended_) return head_ + 1;
   commit_due_ = (committed_ == head_ ? context_.now() + kRoundTimeout : commit_due_) + transfer_time(effects.size());
   const Stamp next = stamp(++head_);
-  const auto shared = std::make_shared<const std::string>(std::move(effects));
+  const Slice shared(effects);
   std::vector<Part> parts;
   for (const Segment& segment : replica.history.segments) {
     Part& part = parts.emplace_back(Part{segment.span(), segment.head, next});
-    if (SharedBytes clipped = clip(shared, segment.span())) part.entries.push_back({next, std::move(clipped)});
+    if (Slice clipped = clip(shared, segment.span())) part.entries.push_back({next, std::move(clipped)});
   }
   if (head_ == 1) opening_ = parts;
   store(std::move(parts));
@@ -130,7 +130,7 @@ void Term::hurry() {
 void Term::found() {
   std::string effects;
   add_effect(effects, Effect::Kind::kFounded, Span::all());
-  append(std::move(effects));
+  append(effects);
   upgrades_ = false;
   if (joint_) fills_at_ = head_;
 }
@@ -297,7 +297,7 @@ void Term::advance_move() {
     std::string effects;
     add_effect(effects, Effect::Kind::kJoint, Span::all());
     joint_ = true;
-    fills_at_ = append(std::move(effects));
+    fills_at_ = append(effects);
   }
   // A majority of the new replicas would be safe, but the move is not over while one of them has no copy.
   if (fills_at_ == 0 || committed_ < fills_at_ ||

@@ -39,7 +39,7 @@ class Term : public std::enable_shared_from_this<Term> {
   static TermPtr open(Replica& replica, Courier& courier, bool upgrades);
   Term(Replica& owner, Courier& courier);
 
-  Sequence append(std::string effects);
+  Sequence append(std::string_view effects);
   // Asks for a confirm round that begins after this call, and returns its number.
   std::uint64_t confirm();
   // Until that entry is committed and that round confirmed.

@@ -5,6 +5,7 @@
 #include <bit>
 #include <boost/crc.hpp>
 
+#include "common/base/bytes.hpp"
 #include "node/store/rocks_status.hpp"
 
 namespace ringkv {
@@ -50,11 +51,6 @@ void append_fragments(std::string& out, std::uint64_t file_bytes, std::string_vi
     for (std::size_t i = 0; i < kFragmentHeader - 1; ++i) out += static_cast<char>(header >> 8 * i);
     out += body;
   }
-}
-
-void append_varint(std::string& out, std::uint64_t number) {
-  for (; number >= 0x80; number >>= 7) out += static_cast<char>(number | 0x80);
-  out += static_cast<char>(number);
 }
 
 }  // namespace

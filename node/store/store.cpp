@@ -1,6 +1,6 @@
 #include "node/store/store.hpp"
 
-#include "common/wire/codec.hpp"
+#include "common/wire/runs.hpp"
 
 namespace ringkv {
 namespace {
@@ -19,11 +19,8 @@ Store::Store(Lane lane, Engine& engine, Log log)
       journal_(lane.env.loop, lane.writer, engine),
       records_(lane.env.loop, lane.applier, engine, kMaxApply) {}
 
-std::uint64_t Store::journal(Run run, bool sync) {
-  for (const Part& part : run.parts) {
-    for (const Entry& entry : part.entries) next_.bytes += entry.effects->size();
-  }
-  next_.record.parts.push_back(std::move(run));
+std::uint64_t Store::journal(const Run& run, bool sync) {
+  append_run(next_.record, run);
   next_.sync |= sync;
   write_soon();
   return next_batch_;
@@ -52,15 +49,16 @@ void Store::write_soon() {
 void Store::write_batch() {
   Batch batch = std::exchange(next_, {});
   Disk::Work work;
-  backlog_ += batch.bytes;
-  if (!batch.record.parts.empty()) {
+  const std::size_t bytes = batch.record.size();
+  backlog_ += bytes;
+  if (bytes > 0) {
     work = [record = std::move(batch.record), sync = batch.sync](Engine& engine) {
-      return engine.journal().append(encode(record), sync);
+      return engine.journal().append(record, sync);
     };
   }
-  journal_.insist(std::move(work), batch.bytes, [this, number = next_batch_++, done = std::move(batch.done)] {
+  journal_.insist(std::move(work), bytes, [this, number = next_batch_++, done = std::move(batch.done)] {
     written_batch_ = number;
-    writing_ = !next_.record.parts.empty() || !next_.done.empty();
+    writing_ = !next_.record.empty() || !next_.done.empty();
     if (writing_) write_batch();
     for (const Job& job : done) job();
     if (backlog_ < max_backlog_ || !on_backlog_) return;
@@ -89,12 +87,13 @@ Task<Result<Engine::Value>> Store::get(std::string key) {
 }
 
 bool Store::overloaded() const {
-  return next_.bytes + journal_.queued_bytes() + records_.queued_bytes() > kMaxUnwrittenBytes;
+  return next_.record.size() + journal_.queued_bytes() + records_.queued_bytes() > kMaxUnwrittenBytes;
 }
 
 DiskSpace Store::space() const {
   DiskSpace disk = (records_.measured_at() > journal_.measured_at() ? records_ : journal_).space();
-  disk.journal += 2 * (next_.bytes + journal_.queued_bytes());  // It will take room itself, and again as records.
+  disk.journal +=
+      2 * (next_.record.size() + journal_.queued_bytes());  // It will take room itself, and again as records.
   return disk;
 }
 

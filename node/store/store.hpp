@@ -19,7 +19,7 @@ class Store {
 
   // Adds the run to the journal's next batch, and returns that batch's number. All that arrives during one write shares
   // the next.
-  std::uint64_t journal(Run run, bool sync);
+  std::uint64_t journal(const Run& run, bool sync);
   // Calls back once all that has been given to journal() is written.
   void after_journal(Job done);
   Task<void> journaled();
@@ -66,9 +66,8 @@ class Store {
 
  private:
   struct Batch {
-    Append record;
+    std::string record;
     std::vector<Job> done;
-    std::size_t bytes = 0;
     bool sync = false;
   };
 

@@ -29,7 +29,7 @@ class Audit {
   int check_tree(std::size_t index) {
     std::string_view root = page::part(key_.bytes(), page::kFirstRoot + index);
     if (root.empty()) return 0;
-    const std::uint64_t size = page::take_varint(root);
+    const std::uint64_t size = take_varint(root);
     EXPECT(std::cmp_equal(count_below(root), size));
     return root.front() + 1;
   }

@@ -11,6 +11,7 @@
 #include "common/base/check.hpp"
 #include "common/base/text.hpp"
 #include "common/net/frames.hpp"
+#include "common/wire/runs.hpp"
 #include "node/log/history.hpp"
 #include "node/redis/parser.hpp"
 #include "node/store/records.hpp"
@@ -39,14 +40,13 @@ void fuzz_frames(std::string_view input) {
 
 // Clipping to the two halves of the ring loses no record and doubles none.
 void fuzz_effects(std::string_view input) {
-  const auto records_in = [](const SharedBytes& effects) {
+  const auto records_in = [](const Slice& effects) {
     std::size_t records = 0;
     if (effects) for_each_effect(*effects, [&records](const Effect& effect) { records += effect.on_record() ? 1 : 0; });
     return records;
   };
-  const Entry entry{{}, std::make_shared<const std::string>(input)};
-  const SharedBytes low = clip(entry.effects, {0, kRingSize / 2}),
-                    high = clip(entry.effects, {kRingSize / 2, kRingSize});
+  const Entry entry{{}, Slice(input)};
+  const Slice low = clip(entry.effects, {0, kRingSize / 2}), high = clip(entry.effects, {kRingSize / 2, kRingSize});
   RINGKV_CHECK(records_in(low) + records_in(high) == records_in(entry.effects));
   Marks marks;
   advance(marks, entry);
@@ -55,12 +55,12 @@ void fuzz_effects(std::string_view input) {
 
 // A record of the journal, taken as a restart would take it.
 void fuzz_journal(std::string_view input) {
-  const Result<Append> runs = decode<Append>(input);
+  const Result<std::vector<Run>> runs = decode_runs(input);
   if (!runs) return;
-  const std::string bytes = encode(*runs);
-  RINGKV_CHECK(encode(*decode<Append>(bytes)) == bytes);
+  const std::string bytes = encode_runs(*runs);
+  RINGKV_CHECK(encode_runs(*decode_runs(bytes)) == bytes);
   History history({Segment::at({.span = Span::all()})});
-  for (const Run& run : runs->parts) {
+  for (const Run& run : *runs) {
     if (history.fits(run.parts)) history.take(run.parts, 0);
   }
   for (const Segment& segment : history.segments) std::ignore = segment.marks_at_head();
@@ -159,7 +159,8 @@ std::map<std::string, Target> all_targets() {
   add_effect(effects, Effect::Kind::kClear, {10, kRingSize - 10});
   add_effect(effects, Effect::Kind::kFloor, Span::all(), encode(Floor{7}));
   const Stamp stamp{{1, 1, NodeId{1}}, 1};
-  const auto bytes = std::make_shared<const std::string>(effects);
+  const Slice bytes(effects);
+  const auto page = std::make_shared<const std::string>(effects);
   const Part part{{0, 100}, {}, stamp, stamp, {{stamp, bytes}}};
   const Append append{{Run{{0, stamp.ballot}, 0, {part}}}};
   const Layout layout{2, {{NodeId{1}, "a", "east"}, {NodeId{2}, "b"}}, {{{10}, 0}, {{20}, 1}}};
@@ -172,8 +173,8 @@ std::map<std::string, Target> all_targets() {
            Page{{{"key", "value"}}}, Confirm{{Claim{}}},
            Transact{"key", {{1, {"GET", "key"}}}, {{{1, "other"}, 7}}, {{2, "third"}}},
            Transacted{.replies = ":1\r\n", .ends = {4}, .blocked = Blocked{}, .published = {{"channel", "message"}}},
-           Lock{.keys = {{1, "key"}}}, Locked{.heads = {bytes}},
-           Vouch{.writes = {{{1, "key"}, bytes, true, false, {{1, bytes}}}}}, Resolve{.positions = {{1}}},
+           Lock{.keys = {{1, "key"}}}, Locked{.heads = {page}},
+           Vouch{.writes = {{{1, "key"}, page, true, false, {{1, page}}}}}, Resolve{.positions = {{1}}},
            Flush{Span::all()}}) {
     frames.push_back(encode_frame(1, {}, message));
   }
@@ -182,7 +183,7 @@ std::map<std::string, Target> all_targets() {
       "ringkv backup\n\1\0\x28\xb5\x2f\xfd\0\0\xd1\0\0\1\0\0\0\1\0\0\0"s + std::string(16, '\1') + "kv01234567";
   return {{"frames", {fuzz_frames, frames}},
           {"effects", {fuzz_effects, {effects}}},
-          {"journal", {fuzz_journal, {encode(append)}}},
+          {"journal", {fuzz_journal, {encode_runs(append.parts)}}},
           {"resp", {fuzz_resp, {"*2\r\n$3\r\nGET\r\n$1\r\nk\r\n", "SET \"a\\x41\" 'b'\r\n"}}},
           {"replies",
            {fuzz_replies, {"%1\r\n$1\r\nk\r\n*3\r\n,1.5\r\n_\r\n:-7\r\n", "=5\r\ntxt:a\r\n~1\r\n#t\r\n-ERR\r\n"}}},

@@ -1,6 +1,7 @@
 #include "common/wire/codec.hpp"
 
 #include "common/base/random.hpp"
+#include "common/wire/runs.hpp"
 #include "node/store/records.hpp"
 #include "tests/support/catch.hpp"
 
@@ -52,7 +53,7 @@ struct Inventor {
     Run run{{static_cast<ArcIndex>(number()), stamp().ballot}, number()};
     do {
       Part& part = run.parts.emplace_back(Part{span(), stamp(), stamp(), stamp()});
-      while (random.chance(0.6)) part.entries.push_back({stamp(), std::make_shared<const std::string>(bytes())});
+      while (random.chance(0.6)) part.entries.push_back({stamp(), Slice(bytes())});
     } while (random.chance(0.3));
     return run;
   }
@@ -76,11 +77,23 @@ TEST_CASE("Any run is read back as it was stored, and as it was sent") {
   Inventor invent{Random(1)};
   for (int i = 0; i < 2000; ++i) {
     const Append append{{invent.run()}};
-    REQUIRE(same(decode<Append>(encode(append))->parts.at(0), append.parts[0]));
+    REQUIRE(same(decode_runs(encode_runs(append.parts))->at(0), append.parts[0]));
     const Result<Frame> frame = decode_frame(encode_frame(7, {ClusterId{8}, 9}, append));
     REQUIRE(same(std::get<Append>(frame->message).parts.at(0), append.parts[0]));
     REQUIRE(std::tuple(frame->id, frame->header.cluster, frame->header.epoch) == std::tuple(7U, ClusterId{8}, 9U));
   }
+}
+
+TEST_CASE("A run that is cut short is refused, and so are runs that would take more memory than is allowed") {
+  Inventor invent{Random(5)};
+  for (int i = 0; i < 50; ++i) {
+    const std::string bytes = encode_runs({invent.run()});
+    for (std::size_t size = 1; size < std::min<std::size_t>(bytes.size(), 400); ++size)
+      REQUIRE_FALSE(decode_runs(bytes.substr(0, size)));
+  }
+  const std::string many = encode_runs(std::vector<Run>(1000));
+  CHECK(decode_runs(many, 1000 * sizeof(Run))->size() == 1000);
+  CHECK_FALSE(decode_runs(many, 999 * sizeof(Run)));
 }
 
 TEST_CASE("Any receipt and any marks are read back as they were stored") {

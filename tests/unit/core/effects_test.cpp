@@ -12,7 +12,7 @@ namespace {
 using EffectKind = Effect::Kind;
 
 // From words such as "put 5 x", "create 5 x", "erase 5", "clear 0 10" and "flush 0 10", in which numbers are positions.
-SharedBytes effects_from(const std::string& text) {
+Slice effects_from(const std::string& text) {
   std::string effects;
   std::istringstream words(text);
   for (std::string verb, value; words >> verb; value.clear()) {
@@ -31,7 +31,7 @@ SharedBytes effects_from(const std::string& text) {
       add_effect(effects, {EffectKind::kErase, -1, value_key({position})});
     }
   }
-  return std::make_shared<const std::string>(effects);
+  return Slice(effects);
 }
 
 // In the same words, for the table of values alone.
@@ -60,9 +60,9 @@ TEST_CASE("L6: an entry is clipped to a span, range erases too") {
       {"put 20 a clear 0 10", ""},
   }));
   CAPTURE(whole);
-  const SharedBytes effects = effects_from(whole), result = clip(effects, {10, 20});
-  CHECK((result == nullptr) == clipped.empty());
-  CHECK((result == effects) == (whole == clipped));
+  const Slice effects = effects_from(whole), result = clip(effects, {10, 20});
+  CHECK(!result == clipped.empty());
+  CHECK(((*result).data() == (*effects).data()) == (whole == clipped));
   if (result) CHECK(*result == *effects_from(clipped));
 }
 
@@ -116,7 +116,7 @@ TEST_CASE("Entries set the joint and founded marks, and only ever raise the floo
   add_effect(effects, EffectKind::kFounded, Span::all());
   add_effect(effects, EffectKind::kFloor, Span::all(), encode(Floor{3, {.counter = 8}}));
   Marks marks{.floor = {7, {.counter = 2}}};
-  advance(marks, {{{.epoch = 6}, 1}, std::make_shared<const std::string>(effects)});
+  advance(marks, {{{.epoch = 6}, 1}, Slice(effects)});
   CHECK(marks.joint == 6);
   CHECK(marks.founded);
   CHECK(marks.floor == Floor{7, {.counter = 8}});

@@ -15,7 +15,7 @@ Entry putting(Stamp stamp, std::initializer_list<std::uint64_t> positions = {50}
   const std::string value = std::to_string(10 * stamp.ballot.round + stamp.sequence);
   std::string effects;
   for (const std::uint64_t position : positions) add_effect(effects, {.key = value_key({position}), .value = value});
-  return {stamp, std::make_shared<const std::string>(effects)};
+  return {stamp, Slice(effects)};
 }
 
 // It has applied 1.2, knows that 1.3 is committed, and holds 2.1 and 2.2 after that.

@@ -35,7 +35,7 @@ struct Original {
   void add(const Claim& under, const std::string& key, const std::string& value) {
     std::string effects;
     add_effect(effects, {value.empty() ? Effect::Kind::kErase : Effect::Kind::kPut, 0, value_key({0, key}), value});
-    entries.push_back({{under.ballot, entries.size() + 1}, std::make_shared<const std::string>(effects)});
+    entries.push_back({{under.ballot, entries.size() + 1}, Slice(effects)});
   }
   // It commits the entry before.
   [[nodiscard]] Part last() const {
@@ -246,7 +246,7 @@ TEST_CASE("After a full disk, a flush is still on disk when it returns, and a sn
   REQUIRE(engine->flush());
 
   for (const int megabytes : {2, 40}) {
-    const std::shared_ptr<Bulk> bulk = engine->begin_bulk();
+    const std::shared_ptr<Bulk> bulk = engine->begin_bulk(false);
     for (int i = 0; i < megabytes; ++i) REQUIRE(bulk->add("bulk" + std::to_string(100 + i), std::string(kMiB, 'v')));
     REQUIRE(bulk->seal());
     CHECK(static_cast<bool>(bulk->commit({})) == (megabytes == 2));
