@@ -32,8 +32,9 @@ void Peers::set_local(NodeId self, Handler handler) {
 
 void Peers::call(NodeId to, const Message& request, Duration timeout, OnAnswer on_answer) {
   const Instant now = env_.loop.now();
-  Reply reply = [alive = std::weak_ptr(alive_), to, sent = now, on_answer = std::move(on_answer)](Header header,
-                                                                                                  Message&& answer) {
+  const bool may_wait = is_one_of<Await, Lock, Resolve>(request);
+  Reply reply = [alive = std::weak_ptr(alive_), to, sent = may_wait ? std::nullopt : std::optional(now),
+                 on_answer = std::move(on_answer)](Header header, Message&& answer) {
     const std::shared_ptr<Peers*> peers = alive.lock();
     if (!peers) return;
     (*peers)->observe(to, sent, header, answer);
@@ -41,7 +42,7 @@ void Peers::call(NodeId to, const Message& request, Duration timeout, OnAnswer o
   };
   if (local_ && to == self_) return local_(header_, Message(request), std::move(reply));
   Peer& peer = peers_[to];
-  if (peer.silent_since == Instant::max() && !std::holds_alternative<Await>(request)) peer.silent_since = now;
+  if (peer.silent_since == Instant::max() && !is_one_of<Await, Resolve>(request)) peer.silent_since = now;
   const Destination& destination = peer.destination;
   if (destination.address.empty()) {
     return env_.loop.post([reply] { reply({}, Error{Cause::kUnreachable, "its address is not known yet"}); });
@@ -71,7 +72,8 @@ void Peers::seed_round_trip(Duration sample) {
   if (first_round_trip_ == Duration::zero()) first_round_trip_ = sample;
 }
 
-void Peers::observe(NodeId node, Instant sent, Header header, const Message& answer) {
+// With no `sent`, the request may have waited for more than the network.
+void Peers::observe(NodeId node, std::optional<Instant> sent, Header header, const Message& answer) {
   Peer& peer = peers_[node];
   peer.silent_since = Instant::max();
   if (const auto* error = std::get_if<Error>(&answer)) {
@@ -81,11 +83,9 @@ void Peers::observe(NodeId node, Instant sent, Header header, const Message& ans
   } else {
     peer.suspected = false;
     // Only the first answer after a freeze counts, or the backlog would pass for a slow link.
-    const bool backlog = peer.last_answer - sent > kMaxPatience / 2;
+    const bool counts = sent && peer.last_answer - *sent <= kMaxPatience / 2 && node != self_;
     peer.last_answer = env_.loop.now();
-    // Nor does the answer to a request that may have waited for a key.
-    if (!backlog && node != self_ && !is_one_of<Awaited, Locked>(answer))
-      measure(peer, std::min(peer.last_answer - sent, kMaxPatience));
+    if (counts) measure(peer, std::min(peer.last_answer - *sent, kMaxPatience));
   }
   if (header.cluster == header_.cluster && header.epoch != 0 && header.epoch != header_.epoch && on_other_epoch_) {
     on_other_epoch_(node, header.epoch);

@@ -57,7 +57,7 @@ class Peers {
     bool suspected = false;
   };
 
-  void observe(NodeId node, Instant sent, Header header, const Message& answer);
+  void observe(NodeId node, std::optional<Instant> sent, Header header, const Message& answer);
   void measure(Peer& peer, Duration sample);
   void seed_round_trip(Duration sample);
 

@@ -24,6 +24,7 @@ inline constexpr Duration kShortRead = 50ms, kLongRead = 20s;
 // For how long a request is not to be taken for lost.
 [[nodiscard]] inline Duration silence_of(const Message& request) {
   if (const auto* await = std::get_if<Await>(&request)) return await->limit;
+  if (std::holds_alternative<Resolve>(request)) return 2 * kShardTick;
   const auto* transact = std::get_if<Transact>(&request);
   return transact != nullptr && transact->long_read ? kLongRead : 0s;
 }

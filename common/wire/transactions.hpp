@@ -11,6 +11,8 @@
 
 namespace ringkv {
 
+using SharedBytes = std::shared_ptr<const std::string>;
+
 // How a request came to this replica, if not straight from its sender.
 struct Detour {
   bool forwarded = false;  // The receiver is to coordinate it.
@@ -210,7 +212,11 @@ struct Vouch {
   Detour detour;
   bool grows = false;  // They add data, so full disks refuse them.
 };
-// T5 and T6. Done. After a commit, that says under L5 and L7 that no intent remains at those positions.
+// How often a coordinator does its chores, and so the longest that it puts off an entry that no client waits for.
+inline constexpr Duration kShardTick = 100ms;
+
+// T5 and T6. Done. After a commit, that says under L5 and L7 that no intent remains at those positions. The keys are
+// free at once, but the answer waits for the arc's next entry.
 struct Resolve {
   Position at;
   std::uint64_t attempt = 0;

@@ -87,7 +87,7 @@ void Attempt::count_step() {
 
 void Attempt::breathe() {
   if (clock() >= declines_at) throw data::Interrupted{{Cause::kOverloaded, "it is a long read"}, true};
-  draft_.seal_soon();  // Which keeps what has been read within the cache's bounds.
+  draft_.trim_cache_soon();
   await(let_others_run(draft_.context.env.loop));
 }
 

@@ -54,6 +54,14 @@ void Draft::answer(Responder responder, Message&& answer, Sequence needs, bool c
   seal_soon();
 }
 
+void Draft::answer_at_leisure(Responder responder, Message&& answer) {
+  unsealed_.push_back({std::move(responder), std::move(answer), kNextEntry});
+}
+
+void Draft::trim_cache_soon() {
+  if (commons.cache_bytes > context.limits().cache_bytes) seal_soon();
+}
+
 void Draft::seal_soon() {
   if (std::exchange(seal_due_, true)) return;
   commons.to_seal.push_back(this);
@@ -76,7 +84,7 @@ void Draft::seal_all(Commons& shared) {
 }
 
 void Draft::seal_if_large() {
-  keyspace.dirty_bytes() + effects.size() >= context.limits().chunk_bytes ? seal() : seal_soon();
+  if (keyspace.dirty_bytes() + effects.size() >= context.limits().chunk_bytes) seal();
 }
 
 void Draft::seal() {

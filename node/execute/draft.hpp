@@ -51,7 +51,11 @@ class Draft {
 
   // `needs` is the last entry that the request saw.
   void answer(Responder responder, Message&& answer, Sequence needs, bool confirms, std::size_t bytes = 0);
+  // For one that nobody is held up by. It rides with the next entry, which is made within a tick.
+  void answer_at_leisure(Responder responder, Message&& answer);
   void seal_soon();
+  // Call after loading keys, to keep them within the cache's bounds.
+  void trim_cache_soon();
   // Call between requests, so that an entry is not much larger than its largest request.
   void seal_if_large();
   void seal();

@@ -70,8 +70,10 @@ void Participant::handle(Message request, Responder responder) {
 }
 
 Task<void> Participant::serve(Message request, Responder responder) {
-  const Status open = co_await draft_.wait_for(Draft::Access::kReaders);
-  if (!open) co_return responder(open.error());
+  if (draft_.access() < Draft::Access::kReaders) {
+    const Status open = co_await draft_.wait_for(Draft::Access::kReaders);
+    if (!open) co_return responder(open.error());
+  }
   if (auto* keys = std::get_if<Lock>(&request)) co_return responder(co_await lock(std::move(*keys)));
   if (auto* record = std::get_if<Peek>(&request)) co_return responder(co_await peek(std::move(*record)));
   if (auto* writes = std::get_if<Vouch>(&request)) co_return vouch(std::move(*writes), std::move(responder));
@@ -87,7 +89,8 @@ Task<void> Participant::serve(Message request, Responder responder) {
   }
   if (!word.commit) co_return responder(Done{});
   // The entry that erases them confirms the term as well as a round would.
-  draft_.answer(std::move(responder), Done{}, Draft::kNextEntry, !had_intents);
+  if (had_intents) co_return draft_.answer_at_leisure(std::move(responder), Done{});
+  draft_.answer(std::move(responder), Done{}, Draft::kNextEntry, true);
 }
 
 Task<Message> Participant::lock(Lock request) {
@@ -106,14 +109,16 @@ Task<Message> Participant::lock(Lock request) {
     if (locked.busy) co_return locked;
   }
   for (std::size_t bytes = 0; Slot * slot : slots) {
-    const Status loaded = co_await draft_.keyspace.load(guest->holder, *slot);
-    if (!loaded) co_return loaded.error();
+    if (!draft_.keyspace.try_load(*slot)) {
+      const Status loaded = co_await draft_.keyspace.load(guest->holder, *slot);
+      if (!loaded) co_return loaded.error();
+    }
     bytes += slot->head.bytes ? slot->head.bytes->size() : 0;
     if (bytes > request.max_bytes) break;
     locked.heads.push_back(std::make_shared<const std::string>(encode_head(draft_.keyspace.head(*slot))));
   }
   guest->last_heard = draft_.context.now();
-  draft_.seal_soon();  // Which keeps what has been loaded within the cache's bounds.
+  draft_.trim_cache_soon();
   co_return locked;
 }
 
@@ -124,7 +129,7 @@ Task<Message> Participant::peek(Peek request) {
   if (slot.holder != &guest->holder) co_return lost_locks();
   const Status loaded = co_await draft_.keyspace.load(guest->holder, slot);
   if (!loaded) co_return loaded.error();
-  draft_.seal_soon();
+  draft_.trim_cache_soon();
   if (request.page == 0) co_return Peeked{std::make_shared<const std::string>(encode_head(draft_.keyspace.head(slot)))};
   Result<SharedBytes> page = co_await draft_.keyspace.load_page(guest->holder, slot, request.page);
   if (!page) co_return page.error();
@@ -173,6 +178,7 @@ Task<Status> Participant::resolve(GuestPtr guest, bool commit) {
   for (std::size_t i = 0; commit && i < guest->intents.size(); ++i) {
     Slot& slot = slot_of(guest->intents[i].key);
     Locks::try_lock(guest->holder, slot);
+    if (slot.loaded) continue;
     const Status loaded = co_await draft_.keyspace.load(guest->holder, slot);
     if (!loaded && !guest->intents.empty()) co_return loaded;
   }

@@ -11,7 +11,6 @@ namespace {
 
 using Role = Opinion::Role;
 
-constexpr Duration kShardTick = 100ms;
 constexpr Duration kSettlingTime = 10ms;  // For the other members to adopt the ring.
 constexpr Duration kForwardTimeout = 2s;
 constexpr Duration kLeadLife = 500ms;

@@ -24,7 +24,7 @@ Waiters::~Waiters() {
 // The lock is only for a read from the disk. Any later change comes to note_change().
 Task<Result<data::Head>> Waiters::look_at(const KeyName& key) {
   Slot& slot = draft_.keyspace.slot(key.database, draft_.position_of(key.name), key.name);
-  draft_.seal_soon();  // Which keeps what has been loaded within the cache's bounds.
+  draft_.trim_cache_soon();
   if (slot.loaded) co_return slot.head;
   struct Looker {
     Locks& locks;
