@@ -69,19 +69,23 @@ add_subdirectory(config)
 add_subdirectory(data)
 add_subdirectory(redis)
 
+find_package(absl REQUIRED)
 find_package(RocksDB REQUIRED)
 add_library(ringkv_rocks STATIC
   store/rocks_bulk.cpp
   store/rocks_engine.cpp
   store/rocks_files.cpp
   store/rocks_journal.cpp
+  store/rocks_journal_file.cpp
   store/rocks_logs.cpp
+  store/rocks_memtable.cpp
   store/rocks_opening.cpp
+  store/rocks_options.cpp
   store/rocks_reclaimer.cpp
   store/rocks_scrubber.cpp
   store/rocks_volume.cpp
 )
-target_link_libraries(ringkv_rocks PUBLIC ringkv_node RocksDB::rocksdb-shared PRIVATE PkgConfig::xxhash)
+target_link_libraries(ringkv_rocks PUBLIC ringkv_node RocksDB::rocksdb-shared PRIVATE absl::btree PkgConfig::xxhash)
 
 add_subdirectory(http)
 

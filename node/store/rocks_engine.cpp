@@ -1,13 +1,10 @@
 #include "node/store/rocks_engine.hpp"
 
-#include <rocksdb/cache.h>
 #include <rocksdb/db.h>
-#include <rocksdb/filter_policy.h>
 #include <rocksdb/listener.h>
 #include <rocksdb/perf_level.h>
 #include <rocksdb/snapshot.h>
 #include <rocksdb/sst_file_manager.h>
-#include <rocksdb/table.h>
 
 #include <array>
 #include <atomic>
@@ -26,6 +23,7 @@
 #include "node/store/rocks_journal.hpp"
 #include "node/store/rocks_logs.hpp"
 #include "node/store/rocks_opening.hpp"
+#include "node/store/rocks_options.hpp"
 #include "node/store/rocks_reclaimer.hpp"
 #include "node/store/rocks_scrubber.hpp"
 #include "node/store/rocks_status.hpp"
@@ -39,10 +37,8 @@ namespace {
 constexpr std::array kFamilies{"default", "meta", "state"};
 // Each group commit asks for the space, and the answer costs system calls.
 constexpr Duration kMeasureInterval = 5ms;
-constexpr std::uint64_t kFlushesPerCompaction = 4;
 constexpr Duration kResumeInterval = 250ms;
 constexpr Duration kFlushPoll = 2ms;
-constexpr double kIndexShareOfCache = 0.75;  // That values cannot push indexes and filters out of.
 
 // What RocksDB's own threads run into.
 class Mishaps final : public rocksdb::EventListener {
@@ -51,6 +47,9 @@ class Mishaps final : public rocksdb::EventListener {
   std::atomic<bool> stopped = false;  // RocksDB takes no writes until it is resumed.
 
  private:
+  void OnTableFileCreationStarted(const rocksdb::TableFileCreationBriefInfo& table) override {
+    note_next_table(table.reason == rocksdb::TableFileCreationReason::kCompaction);
+  }
   void OnBackgroundError(rocksdb::BackgroundErrorReason reason, rocksdb::Status* error) override {
     scrubber.suspect(*error);
     // Such a compaction has changed nothing, and the cure for either takes writes.
@@ -66,63 +65,6 @@ class Mishaps final : public rocksdb::EventListener {
     *automatic = false;
   }
 };
-
-class StallListener final : public rocksdb::EventListener {
- public:
-  explicit StallListener(std::function<void(bool)> tell) : tell_(std::move(tell)) {}
-
-  void OnStallConditionsChanged(const rocksdb::WriteStallInfo& info) override {
-    const bool stalled = info.condition.cur != rocksdb::WriteStallCondition::kNormal;
-    if (stalled != (info.condition.prev != rocksdb::WriteStallCondition::kNormal)) tell_(stalled);
-  }
-
- private:
-  std::function<void(bool)> tell_;
-};
-
-rocksdb::Options tuned(const RocksOptions& given, std::uint64_t capacity) {
-  rocksdb::Options options;
-  options.create_if_missing = options.create_missing_column_families = true;
-  options.env = given.env != nullptr ? given.env : table_files();
-  // The default would pass over damage in the middle of the log, and silently drop the acknowledged writes after it.
-  options.wal_recovery_mode = rocksdb::WALRecoveryMode::kTolerateCorruptedTailRecords;
-  if (given.on_stall) options.listeners.push_back(std::make_shared<StallListener>(given.on_stall));
-  options.max_bgerror_resume_count = 0;
-  options.max_open_files = given.max_open_files;
-  options.allow_fallocate = false;
-  options.info_log = no_logger();
-  options.stats_dump_period_sec = options.stats_persist_period_sec = 0;
-
-  // A compaction holds its input and its output at once, so none may be larger than the reserve.
-  const std::uint64_t flush_bytes = space::flush_bytes(capacity);
-  options.write_buffer_size = std::min(given.memory_bytes / 16, flush_bytes);
-  options.target_file_size_base = flush_bytes / 2;
-  options.max_bytes_for_level_base = 4 * flush_bytes;
-  options.max_compaction_bytes = 8 * flush_bytes;
-  options.max_manifest_file_size = flush_bytes;
-  options.max_write_buffer_number = 3;
-  options.level0_file_num_compaction_trigger = kFlushesPerCompaction;
-  options.max_total_wal_size = 4 * options.write_buffer_size;
-  options.memtable_whole_key_filtering = true;
-  options.memtable_prefix_bloom_size_ratio = 0.02;
-  // No insert hints: in RocksDB 7.8 they corrupt a memtable that also has range erases.
-  options.compression = rocksdb::kLZ4Compression;
-  options.level_compaction_dynamic_level_bytes = true;
-  options.bytes_per_sync = kMiB;  // Or one large flush would hold up the syncs of the log.
-
-  rocksdb::BlockBasedTableOptions table;
-  table.format_version = 5;  // RocksDB 9 would write 6, which 7.8 calls corrupt.
-  table.block_cache = rocksdb::NewLRUCache(given.memory_bytes / 4, 2, false, kIndexShareOfCache);
-  table.filter_policy.reset(rocksdb::NewBloomFilterPolicy(10));
-  // In pieces of a page, so that they stay within the cache, and one that is missing costs a small read.
-  table.cache_index_and_filter_blocks = table.partition_filters = true;
-  table.index_type = rocksdb::BlockBasedTableOptions::kTwoLevelIndexSearch;
-  // A large value gets a block of its own, which a look at the keys around it does not have to read.
-  table.block_size_deviation = 99;
-  table.index_shortening = rocksdb::BlockBasedTableOptions::IndexShorteningMode::kNoShortening;
-  options.table_factory.reset(rocksdb::NewBlockBasedTableFactory(table));
-  return options;
-}
 
 using Families = std::vector<rocksdb::ColumnFamilyHandle*>;
 
@@ -209,8 +151,8 @@ class RocksEngine final : public Engine {
 
   std::shared_ptr<Reader> pin() override { return std::make_shared<Pinned>(*this); }
 
-  std::shared_ptr<Bulk> begin_bulk() override {
-    return make_bulk({*this, *db_, family(Space::kState), directory_, ++bulks_,
+  std::shared_ptr<Bulk> begin_bulk(bool replaces) override {
+    return make_bulk({*this, *db_, family(Space::kState), directory_, ++bulks_, replaces,
                       std::bind_front(&RocksEngine::needed_of, this), std::bind_front(&RocksEngine::note_erased, this),
                       std::bind_front(&RocksEngine::try_ingesting, this), [this] { needs_reopening_ = true; }});
   }
@@ -232,6 +174,7 @@ class RocksEngine final : public Engine {
     // Flushes that have piled up are yet to be stored again too, all in one compaction, which no option bounds.
     const std::uint64_t piled_up = piled_up_bytes(disk.capacity);
     disk.journal += piled_up;
+    disk.congested = !damaged_ && files_at(0) >= kFlushesBeforeStall / 2;
     disk.full = space::is_full(disk, space_.full);
     // The policy counts on the ballast, so it must be gone before this node's own writes come to need it.
     volume_.trim_ballast(

@@ -83,8 +83,8 @@ class FileJournal final : public Journal {
   }
 
   // Shards that come during one write share the next.
-  Status append(std::string record, bool sync) override {
-    Pending mine{std::move(record), sync};
+  Status append(std::string_view record, bool sync) override {
+    Pending mine{record, sync};
     {
       const std::scoped_lock lock(queue_mutex_);
       queue_.push_back(&mine);
@@ -101,7 +101,7 @@ class FileJournal final : public Journal {
       if (status) status = write_frame(pending->record);
       sync |= pending->sync;
     }
-    if (status && sync) status = sync_file();
+    if (status) status = sync ? sync_file() : flush_file();
     for (Pending* pending : group) pending->outcome = status;
     return status;
   }
@@ -131,7 +131,7 @@ class FileJournal final : public Journal {
 
  private:
   struct Pending {
-    std::string record;
+    std::string_view record;
     bool sync = false;
     std::optional<Status> outcome;
   };
@@ -202,17 +202,22 @@ class FileJournal final : public Journal {
 
   Status write_frame(std::string_view payload) {
     std::string frame;
-    frame.reserve(kHeaderBytes + payload.size());
+    frame.reserve(kHeaderBytes);
     append_number<8>(frame, payload.size());
     append_number<8>(frame, synced_);
     append_number<8>(frame, hash_at(payload, length_));
     append_number<8>(frame, hash_at(frame, length_));
-    frame += payload;
-    const rocksdb::Status written = file_->Append(frame);
+    rocksdb::Status written = file_->Append(frame);
+    if (written.ok()) written = file_->Append(payload);
     if (!written.ok()) return give_up(written);
-    length_ += frame.size();
-    bytes_ += frame.size();
+    length_ += kHeaderBytes + payload.size();
+    bytes_ += kHeaderBytes + payload.size();
     return Status::ok();
+  }
+
+  Status flush_file() {
+    const rocksdb::Status flushed = file_->Flush();
+    return flushed.ok() ? Status::ok() : give_up(flushed);
   }
 
   Status sync_file() {

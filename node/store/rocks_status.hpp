@@ -1,6 +1,8 @@
 #pragma once
 
-#include <rocksdb/status.h>
+#include <rocksdb/io_status.h>
+
+#include <system_error>
 
 #include "common/base/text.hpp"
 
@@ -16,6 +18,13 @@ inline Error proven_damage(const std::string& what) {
                                "; keep this directory, which may hold the last copy of some keys. Only if `kvctl "
                                "status` shows every other member up and no key unavailable, move it aside and start "
                                "the node again, to replace its old self"};
+}
+
+// Of a system call on that file. RocksDB acts on two kinds of them.
+inline rocksdb::IOStatus failure_of(const std::string& path, int error) {
+  const std::string reason = std::generic_category().message(error);
+  if (error == ENOSPC) return rocksdb::IOStatus::NoSpace(path, reason);
+  return error == ENOENT ? rocksdb::IOStatus::PathNotFound(path, reason) : rocksdb::IOStatus::IOError(path, reason);
 }
 
 }  // namespace ringkv

@@ -2,11 +2,16 @@
 #include <fmt/core.h>
 #include <sys/uio.h>
 
+#include <map>
+
+#include "common/base/random.hpp"
 #include "node/store/rocks_engine.hpp"
+#include "node/store/rocks_files.hpp"
+#include "node/store/rocks_journal.hpp"
 #include "tests/support/catch.hpp"
 #include "tests/support/scratch.hpp"
 
-// Reading real table files.
+// Real memtables, table files and journals.
 
 namespace ringkv {
 namespace {
@@ -76,6 +81,65 @@ TEST_CASE_METHOD(FlushedEngine, "A scan of several ranges keeps to each, within 
   };
   REQUIRE(engine->write({erase("x", "y"), erase(key(5), key(3999)), erase("a", "b"), erase(key(1), key(4))}, false));
   CHECK(keys_in({{"", "z"}}) == std::vector{key(0), key(4), key(3999)});
+}
+
+TEST_CASE("What is not flushed yet is found and scanned in order, however alike its keys are, while more is written") {
+  const test::TempDir directory;
+  const std::unique_ptr<Engine> engine = std::move(*open_rocks({.directory = directory.path()}));
+  Random random(1);
+  const auto any_key = [&random] {
+    std::string key(random.chance(0.5) ? 1 : 20 + random.below(3) * 60, 'k');
+    for (std::uint64_t more = random.below(7); more > 0; --more) key += "\0\1\xff"[random.below(3)];
+    return key;
+  };
+  std::map<std::string, std::string> model;
+  const auto change_one = [&] {
+    const Edit edit{random.chance(0.8) ? Edit::Kind::kPut : Edit::Kind::kErase, Space::kState, any_key(),
+                    std::to_string(random.next())};
+    REQUIRE(engine->write({edit}, false));
+    model.erase(edit.key);
+    if (edit.kind == Edit::Kind::kPut) model[edit.key] = edit.value;
+  };
+  for (int round = 0; round < 12; ++round) {
+    change_one();
+    const std::string from = round % 2 == 0 ? "" : any_key();
+    const std::vector<std::pair<std::string, std::string>> expected(model.lower_bound(from), model.end());
+    std::vector<std::pair<std::string, std::string>> found;
+    REQUIRE(engine->scan(Space::kState, from, "z", [&](std::string_view key, std::string_view value) {
+      found.emplace_back(key, value);
+      for (int i = 0; i < 3; ++i) change_one();
+      return true;
+    }));
+    REQUIRE(found == expected);
+  }
+  REQUIRE(model.size() > 1000);
+  for (int i = 0; i < 2000; ++i) {
+    const std::string key = any_key();
+    REQUIRE(*engine->get(Space::kState, key) == (model.contains(key) ? Engine::Value(model[key]) : std::nullopt));
+  }
+}
+
+TEST_CASE("A journal that is copied at any moment, as a kill leaves it, has every record of any size") {
+  const test::TempDir directory;
+  const std::unique_ptr<Journal> journal = open_journal(*node_files(), directory.path(), nullptr);
+  REQUIRE(journal->replay([](std::string_view) { return Status::ok(); }));
+  Random random(2);
+  std::vector<std::string> written;
+  for (int round = 0; round < 12; ++round) {
+    for (int i = 0; i < 20; ++i) {
+      written.emplace_back(1 + random.below(random.chance(0.02) ? 2 * kMiB : 6000), static_cast<char>(1 + i));
+      REQUIRE(journal->append(written.back(), random.chance(0.8)));
+    }
+    if (round % 5 == 4) REQUIRE(journal->rotate());
+    const test::TempDir copy;
+    std::filesystem::copy(directory.path(), copy.path());
+    std::vector<std::string> replayed;
+    REQUIRE(open_journal(*node_files(), copy.path(), nullptr)->replay([&](std::string_view record) {
+      replayed.emplace_back(record);
+      return Status::ok();
+    }));
+    REQUIRE((replayed == written));
+  }
 }
 
 }  // namespace
