@@ -13,6 +13,7 @@ namespace {
 constexpr std::size_t kMaxFetches = 16;
 constexpr std::size_t kMaxCopies = 3;
 constexpr Duration kPauseForPace = 20ms;
+constexpr Duration kLongestWaitForCompactions = 1s;  // For each chunk, so that a busy node still catches up.
 constexpr std::size_t kMaxAnswerBytes = kMaxOperationBytes;
 
 Error superseded() { return {Cause::kPreempted, "the arc changed while it was catching up"}; }
@@ -84,7 +85,7 @@ Task<Status> CatchUp::run(Replica& replica, Claim claim, NodeId source, std::vec
     count_as_streamed(fetched->parts, context_.counters);
   Run run{.claim = claim, .parts = std::move(fetched->parts)};
   if (snapshot.bulk) co_return co_await install(errand, std::move(snapshot), std::move(run));
-  if (!replica.take(std::move(run))) co_return superseded();
+  if (!replica.take(run)) co_return superseded();
   // The opening entry follows it in the journal, and counts only once both are there.
   if (purpose != Purpose::kTakeOver) co_await context_.store.journaled();
   co_return Status::ok();
@@ -124,9 +125,15 @@ Task<Result<CatchUp::Snapshot>> CatchUp::copy(const Errand& errand, std::vector<
   const Charge turn =
       co_await (request.paced ? moves_ : repairs_).enter(kMaxCopies * (errand.purpose == Purpose::kTakeOver ? 2 : 1));
 
-  Snapshot snapshot{context_.store.engine().begin_bulk()};
+  const bool replaces = std::ranges::any_of(errand.replica.history.segments,
+                                            [](const Segment& each) { return each.marks.changed != Stamp{}; });
+  Snapshot snapshot{context_.store.engine().begin_bulk(replaces)};
   std::vector<Marks> offered;
   for (bool last = false; !last;) {
+    for (const Instant until = context_.now() + kLongestWaitForCompactions;
+         errand.purpose != Purpose::kTakeOver && context_.store.space().congested && context_.now() < until;) {
+      co_await sleep(context_.env.loop, kPauseForPace);
+    }
     if (errand.replica.promise() != errand.claim.ballot) co_return superseded();
     // With no allowance it asks all the same, so that the source keeps the snapshot.
     request.max_bytes = request.paced ? pacer_.allowance() : context_.limits().chunk_bytes;
@@ -207,7 +214,7 @@ Task<Status> CatchUp::install(const Errand& errand, Snapshot snapshot, Run run) 
   replica.history = std::move(history);
   replica.history.take(run.parts, context_.store.next_batch());
   Store& store = context_.store;
-  store.journal(std::move(run), true);
+  store.journal(run, true);
   // Callbacks, since the end of the epoch cancels this task but waits for the store.
   Inbox<bool> done(context_.env.loop);
   store.after_journal([&store, &replica, bulk = snapshot.bulk, erased, send = done.sender()] {

@@ -35,6 +35,7 @@ struct DiskSpace {
   std::uint64_t journal = 0;  // Whose records may have yet to be stored.
   std::uint64_t data = 0;     // Of the records.
   bool full = false;
+  bool congested = false;  // Compactions are so far behind that writes will soon be held up.
 };
 
 // A file that fails its checksums.
@@ -80,7 +81,7 @@ class Journal {
   // Call once, first. Gives each record that was synced and perhaps some after them, and fails if one of those is gone.
   virtual Status replay(const std::function<Status(std::string_view record)>& visit) = 0;
   // With `sync`, this record and all before it survive a power cut. One that failed may or may not be replayed.
-  virtual Status append(std::string record, bool sync) = 0;
+  virtual Status append(std::string_view record, bool sync) = 0;
   // Later records go to a new file, whose number this returns.
   virtual Result<std::uint64_t> rotate() = 0;
   // Deletes the files before that one.
@@ -104,8 +105,8 @@ class Engine : public Reader {
   virtual Status flush() = 0;
   // The data as it is now, for as long as the reader lives. That must not be longer than the engine does.
   virtual std::shared_ptr<Reader> pin() = 0;
-  // Does not block.
-  virtual std::shared_ptr<Bulk> begin_bulk() = 0;
+  // With `replaces`, its ranges are likely to hold records. Does not block.
+  virtual std::shared_ptr<Bulk> begin_bulk(bool replaces) = 0;
   virtual Journal& journal() = 0;
   virtual DiskSpace space() = 0;
   // The files that are known to be damaged. A range that overlaps one is erased anew even if it shows nothing,

@@ -17,8 +17,7 @@ constexpr std::size_t kMaxWrittenInstead = 32 * kMiB;  // Of files that cannot b
 
 class RocksBulk final : public Bulk {
  public:
-  explicit RocksBulk(BulkTarget target)
-      : target_(std::move(target)), max_file_bytes_(target_.db.GetOptions(target_.family).target_file_size_base) {}
+  explicit RocksBulk(BulkTarget target) : target_(std::move(target)) {}
   ~RocksBulk() override {
     writer_ = nullptr;
     for (const std::string& file : created_) target_.db.GetEnv()->DeleteFile(file).PermitUncheckedError();
@@ -38,7 +37,7 @@ class RocksBulk final : public Bulk {
   Status seal() override { return status_of(close()); }
 
   Status commit(const std::vector<Edit>& erased_ranges) override {
-    if (!files_.empty()) {
+    if (!files_.empty() && (!target_.replaces || bytes_ > std::min(options_.write_buffer_size, kMaxWrittenInstead))) {
       if (const auto ingested = target_.try_ingesting([&] { return ingest(erased_ranges); })) return *ingested;
     }
     if (bytes_ > kMaxWrittenInstead) {
@@ -55,7 +54,7 @@ class RocksBulk final : public Bulk {
 
  private:
   rocksdb::Status read_back(const std::string& file, std::vector<Edit>& edits) const {
-    rocksdb::SstFileReader reader(target_.db.GetOptions(target_.family));
+    rocksdb::SstFileReader reader(options_);
     if (rocksdb::Status opened = reader.Open(file); !opened.ok()) return opened;
     const std::unique_ptr<rocksdb::Iterator> cursor(reader.NewIterator({}));
     for (cursor->SeekToFirst(); cursor->Valid(); cursor->Next()) {
@@ -96,8 +95,7 @@ class RocksBulk final : public Bulk {
   rocksdb::Status open(std::vector<std::string>& files) {
     created_.push_back(fmt::format("{}/{}-{}{}", target_.directory, target_.number, created_.size(), kBulkSuffix));
     files.push_back(created_.back());
-    writer_ = std::make_unique<rocksdb::SstFileWriter>(rocksdb::EnvOptions(), target_.db.GetOptions(target_.family),
-                                                       target_.family, false);
+    writer_ = std::make_unique<rocksdb::SstFileWriter>(rocksdb::EnvOptions(), options_, target_.family, false);
     return writer_->Open(created_.back());
   }
 
@@ -106,14 +104,16 @@ class RocksBulk final : public Bulk {
   // A file for each table, since one that spanned them would overlap all else that is stored.
   rocksdb::Status put(std::string_view key, std::string_view value) {
     rocksdb::Status status;
-    if (writer_ && (key.front() != table_ || writer_->FileSize() > max_file_bytes_)) status = close();
+    if (writer_ &&
+        (key.front() != table_ || (!target_.replaces && writer_->FileSize() > options_.target_file_size_base)))
+      status = close();
     if (status.ok() && !writer_) status = open(files_);
     table_ = key.front();
     return status.ok() ? writer_->Put(key, value) : status;
   }
 
   BulkTarget target_;
-  std::uint64_t max_file_bytes_;
+  rocksdb::Options options_ = target_.db.GetOptions(target_.family);
   std::vector<Edit> small_;
   std::size_t bytes_ = 0;
   std::vector<std::string> files_, created_;

@@ -16,6 +16,7 @@ struct BulkTarget {
   rocksdb::ColumnFamilyHandle* family;
   std::string directory;
   std::uint64_t number;  // Tells this bulk's files from those of others.
+  bool replaces;
   std::function<std::vector<const Edit*>(const std::vector<Edit>&)> needed_of;  // Those that would erase anything.
   std::function<void(const Edit&)> on_erased;
   // Runs an ingestion, or returns nothing if the database cannot take one until it is reopened.
@@ -24,7 +25,8 @@ struct BulkTarget {
 };
 
 // Writes table files beside the database and ingests them. A small bulk is one synced write instead, since each file
-// costs several syncs and a later compaction.
+// costs several syncs and a later compaction. Files that replace records land in level 0, where RocksDB stalls writes
+// by their number. So such a bulk is small up to the size of a memtable, and past that has one file for each table.
 [[nodiscard]] std::shared_ptr<Bulk> make_bulk(BulkTarget target);
 // Deletes the files of the bulks that a crash cut short.
 void discard_bulks(rocksdb::Env& env, const std::string& directory);

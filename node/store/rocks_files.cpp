@@ -3,11 +3,14 @@
 #include <fcntl.h>
 #include <rocksdb/env.h>
 #include <rocksdb/file_system.h>
+#include <sys/statvfs.h>
 #include <sys/uio.h>
 #include <unistd.h>
 
-#include <system_error>
-
+#include "node/store/rocks_journal.hpp"
+#include "node/store/rocks_journal_file.hpp"
+#include "node/store/rocks_status.hpp"
+#include "node/store/space.hpp"
 #include "ringkv/operation.hpp"
 
 namespace ringkv {
@@ -19,13 +22,9 @@ using rocksdb::IOStatus;
 constexpr std::size_t kMaxBytesWithoutWaiting = 64 * kKiB;
 
 thread_local bool may_wait = true;
+thread_local bool compacts = false;
 
 IOStatus would_wait() { return IOStatus::IOError("it would wait for the disk"); }
-
-IOStatus failure_of(const std::string& path, int error) {
-  const std::string reason = std::generic_category().message(error);
-  return error == ENOENT ? IOStatus::PathNotFound(path, reason) : IOStatus::IOError(path, reason);
-}
 
 class TableFile final : public rocksdb::FSRandomAccessFile {
  public:
@@ -48,12 +47,6 @@ class TableFile final : public rocksdb::FSRandomAccessFile {
     return IOStatus::OK();
   }
 
-  IOStatus Prefetch(std::uint64_t offset, std::size_t bytes, const rocksdb::IOOptions& /*options*/,
-                    rocksdb::IODebugContext* /*debug*/) override {
-    posix_fadvise(descriptor_, static_cast<off_t>(offset), static_cast<off_t>(bytes), POSIX_FADV_WILLNEED);
-    return IOStatus::OK();
-  }
-
   void Hint(AccessPattern pattern) override {
     posix_fadvise(descriptor_, 0, 0, pattern == kRandom ? POSIX_FADV_RANDOM : POSIX_FADV_NORMAL);
   }
@@ -63,11 +56,30 @@ class TableFile final : public rocksdb::FSRandomAccessFile {
   int descriptor_;
 };
 
-class TableFiles final : public rocksdb::FileSystemWrapper {
+class CompactionOutput final : public rocksdb::FSWritableFileOwnerWrapper {
  public:
-  TableFiles() : FileSystemWrapper(Default()) {}
+  CompactionOutput(std::string path, std::unique_ptr<FSWritableFile> file)
+      : FSWritableFileOwnerWrapper(std::move(file)), path_(std::move(path)) {}
 
-  [[nodiscard]] const char* Name() const override { return "TableFiles"; }
+  using FSWritableFileOwnerWrapper::Append;
+  IOStatus Append(const rocksdb::Slice& data, const rocksdb::IOOptions& options,
+                  rocksdb::IODebugContext* debug) override {
+    struct statvfs disk{};
+    const bool known = statvfs(path_.c_str(), &disk) == 0 && disk.f_blocks > 0;
+    if (known && !space::compaction_fits({disk.f_blocks * disk.f_frsize, disk.f_bavail * disk.f_frsize}, data.size()))
+      return failure_of(path_, ENOSPC);
+    return FSWritableFileOwnerWrapper::Append(data, options, debug);
+  }
+
+ private:
+  std::string path_;
+};
+
+class NodeFiles final : public rocksdb::FileSystemWrapper {
+ public:
+  NodeFiles() : FileSystemWrapper(Default()) {}
+
+  [[nodiscard]] const char* Name() const override { return "NodeFiles"; }
 
   IOStatus NewRandomAccessFile(const std::string& path, const rocksdb::FileOptions& /*options*/,
                                std::unique_ptr<rocksdb::FSRandomAccessFile>* file,
@@ -78,14 +90,30 @@ class TableFiles final : public rocksdb::FileSystemWrapper {
     *file = std::make_unique<TableFile>(path, descriptor);
     return IOStatus::OK();
   }
+
+  IOStatus NewWritableFile(const std::string& path, const rocksdb::FileOptions& options,
+                           std::unique_ptr<rocksdb::FSWritableFile>* file, rocksdb::IODebugContext* debug) override {
+    if (!path.ends_with(kJournalSuffix)) {
+      IOStatus opened = FileSystemWrapper::NewWritableFile(path, options, file, debug);
+      if (std::exchange(compacts, false) && opened.ok())
+        *file = std::make_unique<CompactionOutput>(path, std::move(*file));
+      return opened;
+    }
+    const int descriptor = open(path.c_str(), O_WRONLY | O_CREAT | O_TRUNC | O_CLOEXEC, 0644);
+    if (descriptor < 0) return failure_of(path, errno);
+    *file = journal_file(path, descriptor);
+    return IOStatus::OK();
+  }
 };
 
 }  // namespace
 
-rocksdb::Env* table_files() {
-  static const std::unique_ptr<rocksdb::Env> env = rocksdb::NewCompositeEnv(std::make_shared<TableFiles>());
+rocksdb::Env* node_files() {
+  static const std::unique_ptr<rocksdb::Env> env = rocksdb::NewCompositeEnv(std::make_shared<NodeFiles>());
   return env.get();
 }
+
+void note_next_table(bool is_of_compaction) { compacts = is_of_compaction; }
 
 WithoutWaiting::WithoutWaiting() { may_wait = false; }
 WithoutWaiting::~WithoutWaiting() { may_wait = true; }

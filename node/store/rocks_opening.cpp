@@ -73,6 +73,17 @@ Status check_contents(const RocksOptions& given, rocksdb::DB& db,
   return has_marks ? proven_damage("its journal is missing") : Status::ok();
 }
 
+// What a compaction had written when it was cut short. RocksDB deletes it only after writes that may need its room.
+void discard_unfinished_tables(rocksdb::DB& db) {
+  std::vector<rocksdb::LiveFileMetaData> live;
+  db.GetLiveFilesMetaData(&live);
+  std::ranges::sort(live, {}, &rocksdb::LiveFileMetaData::relative_filename);
+  for (const std::string& name : files_ending(*db.GetEnv(), db.GetName(), ".sst")) {
+    if (!std::ranges::binary_search(live, name, {}, &rocksdb::LiveFileMetaData::relative_filename))
+      db.GetEnv()->DeleteFile(db.GetName() + "/" + name).PermitUncheckedError();
+  }
+}
+
 Status inspect_database(const RocksOptions& given, rocksdb::Options& rocks) {
   const Status recoverable = choose_recovery(given.directory, rocks);
   rocksdb::Options lenient = rocks;
@@ -88,6 +99,7 @@ Status inspect_database(const RocksOptions& given, rocksdb::Options& rocks) {
   if (!status.ok()) return refusal_to_open(status);
   const std::unique_ptr<rocksdb::DB> db(opened);
   const Status checked = check_contents(given, *db, families);
+  if (checked && recoverable) discard_unfinished_tables(*db);
   for (rocksdb::ColumnFamilyHandle* handle : families) db->DestroyColumnFamilyHandle(handle).PermitUncheckedError();
   return checked ? recoverable : checked;
 }

@@ -13,8 +13,8 @@ namespace ringkv {
 // log.
 [[nodiscard]] std::shared_ptr<rocksdb::Logger> no_logger();
 
-// Reads the directory and changes nothing. Fails with Cause::kInvalid if it must not be opened, and otherwise sets how
-// `rocks` is to recover the write-ahead log.
+// Fails with Cause::kInvalid, having changed nothing, if the directory must not be opened. Otherwise it deletes the
+// tables that were left unfinished, and sets how `rocks` is to recover the write-ahead log.
 Status inspect_directory(const RocksOptions& given, rocksdb::Options& rocks);
 // Why the database did not open, with advice only if it is damaged.
 [[nodiscard]] Error refusal_to_open(const rocksdb::Status& status);

@@ -120,27 +120,55 @@ bool Reclaimer::outwait_snapshots(const std::stop_token& stop) const {
   }
 }
 
+// RocksDB would take the files of a sparse level together, and with them all that lies between them in the next.
+std::string Reclaimer::end_of_step(const Debt& debt) const {
+  rocksdb::ColumnFamilyMetaData tree;
+  db_.GetColumnFamilyMetaData(family_, &tree);
+  std::map<std::string, std::uint64_t> bytes_from;
+  for (const rocksdb::LevelMetaData& level : tree.levels) {
+    for (const rocksdb::SstFileMetaData& file : level.files) {
+      if (debt.first < file.smallestkey && file.smallestkey < debt.last) bytes_from[file.smallestkey] += file.size;
+    }
+  }
+  const std::uint64_t most = db_.GetOptions(family_).max_compaction_bytes;
+  for (std::uint64_t total = 0; const auto& [key, bytes] : bytes_from) {
+    if ((total += bytes) > most) return key;
+  }
+  return debt.last;
+}
+
+// Returns what is still owed.
+Reclaimer::Debt Reclaimer::compact(Debt debt, const std::stop_token& stop) {
+  rocksdb::CompactRangeOptions options;
+  options.exclusive_manual_compaction = false;
+  options.allow_write_stall = true;
+  options.bottommost_level_compaction = rocksdb::BottommostLevelCompaction::kForceOptimized;
+  Debt failed;
+  for (bool done = false; !done;) {
+    const auto began = std::chrono::steady_clock::now();
+    std::string end = end_of_step(debt);
+    const rocksdb::Slice first(debt.first), last(end);
+    // The later steps may make the room that this one lacks.
+    if (!prepare_() || !db_.CompactRange(options, family_, &first, &last).ok()) failed.add({0, debt.first, end});
+    // So that it takes half of one thread at most.
+    const bool goes_on = rest_for(stop, std::chrono::ceil<Duration>(std::chrono::steady_clock::now() - began));
+    done = !goes_on || end == debt.last;
+    debt.first = std::move(end);
+  }
+  failed.bytes = debt.bytes;
+  return failed;
+}
+
 void Reclaimer::run(const std::stop_token& stop) {
   inherit();
-  for (Duration pause = kReclaimInterval; rest_for(stop, pause);) {
-    pause = kReclaimInterval;
+  while (rest_for(stop, kReclaimInterval)) {
     weigh_keys();
     if (!engine_.damage().empty()) continue;  // It would fail on that file.
     const Debt debt = take_due();
     if (debt.bytes == 0 || !outwait_snapshots(stop)) continue;
-
-    rocksdb::CompactRangeOptions options;
-    options.exclusive_manual_compaction = false;
-    options.allow_write_stall = true;
-    options.bottommost_level_compaction = rocksdb::BottommostLevelCompaction::kForceOptimized;
-    const rocksdb::Slice first(debt.first), last(debt.last);
-    const auto began = std::chrono::steady_clock::now();
-    const bool compacted = prepare_() && db_.CompactRange(options, family_, &first, &last).ok();
-    // So that it takes half of one thread at most.
-    pause = std::max(pause, std::chrono::ceil<Duration>(std::chrono::steady_clock::now() - began));
-    if (compacted) continue;
+    const Debt left = compact(debt, stop);
     const std::scoped_lock lock(mutex_);
-    scattered_.add(debt);
+    scattered_.add(left);
   }
 }
 

@@ -37,6 +37,8 @@ class Reclaimer {
   void run(const std::stop_token& stop);
   [[nodiscard]] Debt take_due();
   [[nodiscard]] bool outwait_snapshots(const std::stop_token& stop) const;
+  [[nodiscard]] std::string end_of_step(const Debt& debt) const;
+  [[nodiscard]] Debt compact(Debt debt, const std::stop_token& stop);
   void weigh_keys();
   void inherit();
   [[nodiscard]] std::uint64_t stored_bytes(const std::string& from, const std::string& to, bool in_memory_too) const;

@@ -38,6 +38,8 @@ std::uint64_t journal_bytes(const DiskSpace& disk) {
   return std::max(minus(room(disk), reserve(disk.capacity)) / 4, flush_bytes(disk.capacity) / 8);
 }
 
+bool compaction_fits(const DiskSpace& disk, std::uint64_t bytes) { return disk.available >= last_resort(disk) + bytes; }
+
 bool worth_reclaiming(const DiskSpace& disk, std::uint64_t erased) {
   if (erased < kLeastWorthReclaiming) return false;
   const bool tight = room(disk) < 2 * reserve(disk.capacity);

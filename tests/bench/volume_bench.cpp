@@ -152,6 +152,7 @@ void check_memory(Cluster& cluster) {
     fmt::print("  {}: at most {} MiB of memory, now {} MiB on disk\n", node.name, peak / kMiB,
                stored_bytes(node) / kMiB);
     CHECK(peak <= kStorageMemory + kMemoryOnTop);
+    CHECK(node.log().find("does not serve") == std::string::npos);
   }
 }
 
@@ -165,6 +166,15 @@ void drop_from_page_cache(const NodeProcess& node) {
 
 void fill_page_cache(const NodeProcess& node) {
   for (const std::filesystem::path& path : files_of(node)) std::ignore = run({"cksum", path});  // It may be gone.
+}
+
+// The reads that a node's catching up costs its sources are not those of the gets.
+void wait_for_copies(Cluster& cluster) {
+  for (double before = -1;; std::this_thread::sleep_for(3s)) {
+    double copied = 0;
+    for (const NodeProcess& node : cluster.nodes()) copied += node.metric("ringkv_sync_copied_records_total");
+    if (std::exchange(before, copied) == copied) return fmt::print("  {:.0f} records were copied\n", copied);
+  }
 }
 
 TEST_CASE("volume") {
@@ -196,6 +206,7 @@ TEST_CASE("volume") {
     cluster.wait(3);
   });
   get_at_random(cluster, "at once", keys, gets);
+  timed("the rest of catching up", [&] { wait_for_copies(cluster); });
   for (const NodeProcess& node : cluster.nodes()) fill_page_cache(node);
   CHECK(get_at_random(cluster, "from the kernel's cache", keys, gets) < 1.5);
 

@@ -1,5 +1,7 @@
 #include <thread>
 
+#include "node/store/records.hpp"
+#include "node/store/rocks_engine.hpp"
 #include "tests/cluster/support/volumes.hpp"
 #include "tests/redis/client.hpp"
 
@@ -22,16 +24,27 @@ std::string set_until(Cluster& cluster, Pairs& written, const std::function<bool
   return "";
 }
 
-// Long enough for a quiet node to begin a checkpoint.
-void let_disks_settle() { std::this_thread::sleep_for(3s); }
+// Until no table has come or gone for as long as it takes a quiet node to begin a checkpoint.
+void let_disks_settle(Cluster& cluster) {
+  const auto tables = [&cluster] {
+    std::vector<std::vector<std::filesystem::path>> all;
+    for (const NodeProcess& node : cluster.nodes()) all.push_back(files_of(node, ".sst"));
+    return all;
+  };
+  REQUIRE(eventually([&] {
+    const auto before = tables();
+    std::this_thread::sleep_for(3s);
+    return tables() == before;
+  }));
+}
 
-// Until a refusal that lasts, since the checkpoints after the first can still make room.
+// Until a refusal that lasts, since the checkpoints and compactions after the first can still make room.
 std::string fill_up(Cluster& cluster, Pairs& written) {
   for (;;) {
     const std::size_t before = written.size();
     std::string refusal = set_until(cluster, written);
     if (written.size() == before) return refusal;
-    let_disks_settle();
+    let_disks_settle(cluster);
   }
 }
 
@@ -108,12 +121,46 @@ TEST_CASE("when another program fills every disk to the last byte, keys can stil
   if (!volumes) return;
   Cluster cluster(volumes.options());
   const Pairs written = fill(cluster, 200, kLargeValue);
-  let_disks_settle();
+  let_disks_settle(cluster);
   for (const auto& disk : volumes.disks()) disk->fill();
   CHECK(eventually([&] { return mentions(cluster.kvctl({"put", "new", "value"}).err, "full"); }));
   CHECK(count_unreadable(cluster, written) == 0);
   cluster.must({"del", "--prefix", "key:", "--timeout", "30s"});
   CHECK(eventually([&] { return takes_writes(cluster); }));
+}
+
+TEST_CASE("a nearly full disk gets back the space of a few keys that lie far apart") {
+  const Volumes volumes(1, kVolumeBytes);
+  if (!volumes) return;
+  const std::unique_ptr<Engine> engine = std::move(*open_rocks({volumes.disks().front()->path()}));
+  constexpr std::uint64_t kKeys = 540;
+  const auto key = [](std::uint64_t number) { return value_key({number * (kRingSize / kKeys), "key"}); };
+  Random random(1);
+  for (std::uint64_t number = 0; number < kKeys; ++number)
+    REQUIRE(engine->write({{Edit::Kind::kPut, Space::kState, key(number), random_text(random, kLargeValue)}}, false));
+  REQUIRE(engine->flush());
+  REQUIRE(eventually([&] { return engine->space().scratch == 0 && engine->space().data > kKeys * kLargeValue; }));
+  const std::uint64_t before = engine->space().data;
+
+  std::vector<Edit> erases;
+  for (std::uint64_t number = 5; number < kKeys; number += 60)
+    erases.push_back({Edit::Kind::kErase, Space::kState, key(number)});
+  REQUIRE(engine->write(erases, false));
+  CHECK(eventually([&] { return engine->space().data < before - (erases.size() - 1) * kLargeValue; }));
+}
+
+TEST_CASE("a node that was killed while a compaction filled its disk starts again") {
+  const Volumes volumes(1, kVolumeBytes);
+  if (!volumes) return;
+  Cluster cluster(volumes.options());
+  const Pairs written = fill(cluster);
+  NodeProcess& node = cluster.node(1);
+  node.kill();
+  std::filesystem::remove(node.data_dir / "RESERVE");
+  volumes.disks().front()->fill();
+  std::filesystem::rename(volumes.disks().front()->path() / "ballast", node.data_dir / "999999.sst");
+  node.start();
+  CHECK(count_unreadable(cluster, written) == 0);
 }
 
 TEST_CASE("an eviction that would fill the survivors is not begun until it fits, and status says why") {

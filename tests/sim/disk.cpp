@@ -109,7 +109,7 @@ std::shared_ptr<Reader> FakeDisk::pin() {
   return reader;
 }
 
-std::shared_ptr<Bulk> FakeDisk::begin_bulk() { return std::make_shared<Gathered>(*this); }
+std::shared_ptr<Bulk> FakeDisk::begin_bulk(bool /*replaces*/) { return std::make_shared<Gathered>(*this); }
 
 DiskSpace FakeDisk::space() {
   constexpr std::uint64_t kCapacity = 1024 * kMiB;
@@ -132,10 +132,10 @@ Status FakeDisk::replay(const std::function<Status(std::string_view)>& visit) {
   return Status::ok();
 }
 
-Status FakeDisk::append(std::string record, bool sync) {
+Status FakeDisk::append(std::string_view record, bool sync) {
   const bool failed = fails();
   journal_bytes_ += record.size();
-  if (!failed || random_.chance(0.5)) records_.emplace_back(file_, std::move(record));
+  if (!failed || random_.chance(0.5)) records_.emplace_back(file_, record);
   if (failed) return io_error();
   if (sync) synced_ = records_.size();
   return Status::ok();

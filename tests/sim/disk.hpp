@@ -30,7 +30,7 @@ class FakeDisk final : public Engine, private Journal {
   Status write(const std::vector<Edit>& edits, bool sync) override;
   Status flush() override;
   std::shared_ptr<Reader> pin() override;
-  std::shared_ptr<Bulk> begin_bulk() override;
+  std::shared_ptr<Bulk> begin_bulk(bool replaces) override;
   Journal& journal() override { return *this; }
   DiskSpace space() override;
   std::vector<Damage> damage() override;
@@ -56,7 +56,7 @@ class FakeDisk final : public Engine, private Journal {
   };
 
   Status replay(const std::function<Status(std::string_view)>& visit) override;
-  Status append(std::string record, bool sync) override;
+  Status append(std::string_view record, bool sync) override;
   Result<std::uint64_t> rotate() override;
   Status trim(std::uint64_t file) override;
   [[nodiscard]] std::uint64_t bytes() const override { return journal_bytes_; }
