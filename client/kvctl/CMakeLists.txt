@@ -18,6 +18,7 @@ add_library(ringkv_cli STATIC
   export/key_reader.cpp
   formats/backup.cpp
   formats/cell_values.cpp
+  formats/command_lines.cpp
   formats/csv.cpp
   formats/encoding.cpp
   formats/expiry.cpp

@@ -82,13 +82,24 @@ Status apply_table(Config& config, const toml::table& table, const std::string& 
   return Status::ok();
 }
 
+// The parser says what it tried to read the text as, which seldom tells the author what to change.
+std::string_view advice_for(std::string_view text, std::size_t number) {
+  for (; number > 1 && text.find('\n') != std::string_view::npos; --number) text.remove_prefix(text.find('\n') + 1);
+  const std::string_view line = text.substr(0, text.find('\n'));
+  if (line.starts_with("```")) return "; delete the Markdown fences";
+  if (line.find("\u00a0") != std::string_view::npos) return "; type its no-break space again as a plain one";
+  const std::size_t value = line.find_first_not_of("= \t", line.find('='));
+  const bool is_bare = value != std::string_view::npos && line.find_first_of("\"'", value) == std::string_view::npos;
+  return is_bare ? "; put text, addresses and sizes in straight double quotes" : "";
+}
+
 Status apply_text(Config& config, const std::string& text) {
   if (Status shallow = check_depth(text); !shallow) return shallow;
   try {
     return apply_table(config, toml::parse(text), "");
   } catch (const toml::parse_error& error) {
-    return Error{Cause::kInvalid,
-                 fmt::format("line {}: {}", error.source().begin.line, printable(error.description()))};
+    const std::size_t line = error.source().begin.line;
+    return invalid(fmt::format("line {}: {}{}", line, printable(error.description()), advice_for(text, line)));
   }
 }
 

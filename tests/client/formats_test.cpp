@@ -76,6 +76,9 @@ TEST_CASE("What is not what it seems is kept, and pointed out") {
       {"cafe\u0301", "v", "line 2: an accent that is a separate character"},
       {"k", "a\u00a0b", "line 2: a no-break space"},
       {"Total", "9", "line 2: this looks like a row of totals"},
+      {"key", "value", "line 2: this looks like the header again"},
+      {"\ufeffkey", "value", "line 2: this looks like the header again"},
+      {"k", "\x1b[32mv", "line 2: a terminal's colour codes"},
   }));
   std::string notes;
   CHECK(rows_in("key,value\n" + key + ',' + value, {}, &notes) == Rows{{key, value}});
@@ -108,6 +111,10 @@ TEST_CASE("What is malformed or ambiguous is refused with its line and its cause
       {"a,1\nb,\"2\nc,3\n", "line 2: a double quote is never closed"},
       {"a,1\nb,\"2\"x\n", "line 2: a stray double quote"},
       {"a,1\n,2\n", "line 2: the key is missing"},
+      {"key,value,ttl_ms\na,1,9\nkey,value,ttl_ms\n", "line 3: the header comes again"},
+      {R"({"rows":[{"key":"a","value":"1"}]})", "Each object must be one row"},
+      {"{\"key\":\"a\",\"value\":\"1\"}\n// more\n", "line 2: JSON allows no comments"},
+      {R"({"key":"a", /* why */ "value":"1"})", "JSON allows no comments"},
       {"a;1,5\nb;2,5\n", "line 1: commas or semicolons"},
       {"a,1\nkey,value\n", "line 1: this looks like data, but line 2 like a header"},
       {"Staff\n\nid,name\n1,Ann\n", "line 1: this looks like a title"},

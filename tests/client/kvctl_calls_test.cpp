@@ -74,6 +74,14 @@ TEST_CASE("kvctl call --multi runs its lines as one transaction, or none of them
 
   check_failure(cluster.kvctl(multi, "INCR n\r\n\nSET a \"open\n"), 2, "line 3");
   check_failure(cluster.kvctl(multi, "INCR n\nNONESUCH a\n"), 2, "NONESUCH");
+  check_failure(cluster.kvctl(multi, "INCR n\nPING\n"), 2, "call runs commands on keys");
+  check_failure(cluster.kvctl(multi, "MULTI\nINCR n\n"), 2, "no EXEC");
+  check_failure(cluster.kvctl(multi, "MULTI\nINCR n\nEXEC\nMULTI\nINCR n\nEXEC\n"), 2, "line 4: all the lines");
+  check_failure(cluster.kvctl(multi, "SELECT 1\nINCR n\n"), 2, "--db");
+  CHECK(cluster.must(multi, std::string("\xff\xfeG\0E\0T\0 \0n\0\n\0", 14)) == "2\n");
+  CHECK(cluster.must(multi, "GET n\n\ufeffGET n\n") == "2\n2\n");
+  CHECK_THAT(cluster.kvctl(multi, "GET n\nRPUSH l “x y”\n").err, Contains("line 2: curly quotes"));
+  CHECK_THAT(cluster.kvctl(multi, "GET\u00a0n\n").err, Contains("line 1: a no-break space"));
   check_failure(cluster.kvctl(multi, "INCR n\nGET\n"), 2, "wrong number of arguments");
   check_failure(in_shell(cluster, "\"$@\" call --multi </dev/zero"), 2, "over the limit");
 

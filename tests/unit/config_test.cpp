@@ -140,6 +140,9 @@ TEST_CASE("a bad file gets one line that names the line and the cause") {
       {"zone = ['a']", "line 1: zone: expected one string"},
       {"zone = 'a'\nzone = 'b'", "line 2: "},
       {"\nzone = east", "line 2: "},
+      {"\nlisten = 127.0.0.1:7400\nzone = 'a'", "straight double quotes"},
+      {"zone = “east”", "straight double quotes"},
+      {"```toml\nzone = 'a'\n```", "Markdown fences"},
       {std::string("\xff\xfez\0o\0", 6), "save it as UTF-8"},
   }));
   const TempDir dir;

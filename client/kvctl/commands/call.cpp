@@ -1,54 +1,17 @@
 #include "client/calls.hpp"
 #include "client/command_keys.hpp"
 #include "client/kvctl/commands/commands.hpp"
-#include "client/kvctl/formats/input.hpp"
+#include "client/kvctl/formats/command_lines.hpp"
 #include "client/kvctl/formats/reply.hpp"
 #include "client/kvctl/session.hpp"
-#include "common/base/quoting.hpp"
-#include "common/base/text.hpp"
 
 namespace ringkv::kvctl {
 namespace {
 
-constexpr std::size_t kMaxCommandsBytes = 64 * kMiB;
-constexpr std::size_t kMaxCommandsWords = 2 * kMiB;
-
-Result<std::string> read_commands_text() {
-  Result<Input> input = Input::open("-");
-  if (input->terminal()) say("type a command a line, and Ctrl-D to run them");
-  std::string text;
-  while (text.size() <= kMaxCommandsBytes) {
-    const Result<bool> more = input->read(text);
-    if (!more) return more.error();
-    if (!*more) return text;
-  }
-  return invalid("the commands on standard input are over the limit of {}", format_bytes(kMaxCommandsBytes));
-}
-
-Result<std::vector<CommandWords>> commands_in(std::string_view text) {
-  constexpr std::string_view kByteOrderMark = "\xEF\xBB\xBF";
-  if (text.starts_with(kByteOrderMark)) text.remove_prefix(kByteOrderMark.size());
-  std::vector<CommandWords> commands;
-  for (std::size_t number = 1, words_left = kMaxCommandsWords; !text.empty(); ++number) {
-    const std::string_view line = text.substr(0, text.find_first_of("\r\n"));
-    text.remove_prefix(line.size());
-    text.remove_prefix(text.starts_with("\r\n") ? 2 : std::min<std::size_t>(1, text.size()));
-    std::optional<CommandWords> words = split_quoted(line, words_left + 1);
-    if (!words) return invalid("line {}: a quote is left open, or does not end its word", number);
-    if (words->size() > words_left)
-      return invalid("line {}: the commands have over {} words", number, kMaxCommandsWords);
-    words_left -= words->size();
-    if (!words->empty()) commands.push_back(std::move(*words));
-  }
-  // As a file for redis-cli has them.
-  const auto is = [](const CommandWords& words, std::string_view name) {
-    return words.size() == 1 && lower_case(words.front()) == name;
-  };
-  if (!commands.empty() && is(commands.front(), "multi") && is(commands.back(), "exec")) {
-    commands.pop_back();
-    commands.erase(commands.begin());
-  }
-  return commands;
+// The nodes know no command about a server or a connection outside their Redis listeners.
+std::string with_hint(const std::string& error) {
+  if (!error.starts_with("ERR unknown command") || error.find("does not support") != std::string::npos) return error;
+  return error + "(call runs commands on keys; for those such as PING, KEYS and FLUSHALL see status, scan and del)";
 }
 
 void print_reply(Session& session, const CommandReply& reply) {
@@ -66,12 +29,14 @@ Result<Exit> end_call(Session& session, bool read_only, Exit exit) {
 }
 
 Result<Exit> call_multi(Session& session) {
-  const Result<std::string> text = read_commands_text();
-  Result<std::vector<CommandWords>> commands = text ? commands_in(*text) : text.error();
-  if (!commands) return commands.error();
-  const bool read_only = std::ranges::all_of(*commands, only_reads);
-  Result<TransactionResult> result = session.run(call_transaction(session.router(), {std::move(*commands)}));
-  if (!result) return result.error();
+  Result<Input> input = Input::open("-");
+  if (input->terminal()) say("type a command a line, and Ctrl-D to run them");
+  Result<CommandLines> lines = read_command_lines(*input);
+  if (!lines) return lines.error();
+  for (const std::string& note : lines->notes) say(note);
+  const bool read_only = std::ranges::all_of(lines->commands, only_reads);
+  Result<TransactionResult> result = session.run(call_transaction(session.router(), {std::move(lines->commands)}));
+  if (!result) return Error{result.error().cause, with_hint(result.error().message)};
 
   const CommandReply all{.kind = CommandReply::Kind::kArray, .elements = std::move(result->replies)};
   print_reply(session, all);
@@ -94,7 +59,7 @@ Result<Exit> call(Session& session) {
   const Result<CommandReply> reply = session.run(call_command(session.router(), std::move(words)));
   if (!reply) return reply.error();
   if (reply->ok() || session.json()) print_reply(session, *reply);
-  if (!reply->ok()) say(reply->text);
+  if (!reply->ok()) say(with_hint(reply->text));
   return end_call(session, read_only, reply->ok() ? Exit::kDone : Exit::kNegative);
 }
 

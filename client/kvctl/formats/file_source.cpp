@@ -158,8 +158,11 @@ Result<std::optional<Row>> FileSource::parse_table_line(const Line& line) {
   Result<std::optional<TableRow>> cells = table_->feed(line);
   if (!cells) return cells.error();
   if (!*cells || (*cells)->line <= shape_.header_line) return std::optional<Row>();
+  const bool repeats = shape_.repeats_header(**cells);
   Result<Row> row = shape_.read(std::move(**cells));
-  if (!row) return row.error();
+  if (!row)
+    return repeats ? invalid("the header comes again, as in two files that were joined; delete it") : row.error();
+  if (repeats) oddities_.add("this looks like the header again, but was taken as a key", table_->line());
   for (std::string* cell : {&row->key, &row->value}) {
     if (options_.keep_apostrophes || !unguard(*cell)) continue;
     oddities_.add("took off a leading apostrophe, as export adds one for spreadsheets; --keep-apostrophes keeps it",

@@ -45,6 +45,8 @@ class MemberCollector final : public nlohmann::json::json_sax_t {
     if (const std::size_t dash = reason.find(" - "); dash != std::string_view::npos) reason.remove_prefix(dash + 3);
     constexpr std::size_t kMaxReasonBytes = 120;
     reason = reason.substr(0, std::min(reason.find("; last read"), kMaxReasonBytes));
+    const std::string_view rest = whole.substr(std::min(byte - 1, whole.size()));
+    if (rest.starts_with("//") || rest.starts_with("/*") || rest.starts_with('#')) reason = "JSON allows no comments";
     constexpr std::size_t kShownEachSide = 12;
     const std::string_view near =
         whole.substr(std::min(byte - std::min(byte, kShownEachSide), whole.size()), 2 * kShownEachSide);

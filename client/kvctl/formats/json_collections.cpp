@@ -208,7 +208,7 @@ struct CollectionParser {
       Element& element = row.sections[kElements].emplace_back();
       if (Status added = named ? add_word(member.name, element) : Status::ok(); !added) return added;
       if (row.type == ValueType::kSortedSet) {
-        element.push_back(std::move(member.text));
+        element.push_back(member.kind == JsonMember::Kind::kNull ? "null" : std::move(member.text));
       } else if (Status added = add_value(std::move(member), element); !added) {
         return added;
       }

@@ -104,6 +104,10 @@ Result<Row> JsonRows::read(std::string_view object) {
   const Result<std::vector<JsonMember>> members = parse_json_object(object);
   if (!members) return members.error();
   const Result<const JsonMember*> key = find_member(*members, key_field_, "--key-column");
+  if (!key && !find_member(*members, value_field_, "")) {
+    return invalid("{}. Each object must be one row, so unwrap one that holds the rows, or maps keys to values",
+                   key.error().message);
+  }
   if (!key) return key.error();
   if ((*key)->kind == JsonMember::Kind::kNested) {
     return invalid("{} must be a string, not an array or an object", quote(key_field_));

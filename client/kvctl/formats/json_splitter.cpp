@@ -39,6 +39,8 @@ Status JsonSplitter::skip_between_objects() {
     const char c = piece_.text[used_];
     if (c == (in_array_ ? ']' : '[')) {
       in_array_ = !in_array_;
+    } else if (c == '/' || c == '#' || c == '`') {
+      return invalid("JSON allows no comments or Markdown fences; delete {}", quote(piece_.text.substr(used_)));
     } else if (c != ' ' && c != '\t' && (c != ',' || !in_array_)) {
       return invalid("expected a JSON object with a key and a value, not {}", quote(piece_.text.substr(used_)));
     }

@@ -212,6 +212,8 @@ Status choose_columns(TableShape& shape, const TableRow* header, const TableOpti
     ignored.push_back(header != nullptr && header->cells[i] ? quote(trim(*header->cells[i])) : std::to_string(i + 1));
   }
   if (!ignored.empty()) shape.notes.push_back(note_of_ignored(ignored, "column"));
+  if (std::ranges::count(ignored, quote("db")) > 0)
+    shape.notes.emplace_back("a table's rows all go to the database of --db; only JSON rows can name their own");
   return Status::ok();
 }
 
@@ -247,6 +249,14 @@ Result<Row> TableShape::read(TableRow row) const {
   }
   read.value = std::move(row.cells[value]).value_or("");
   return read;
+}
+
+bool TableShape::repeats_header(const TableRow& row) const {
+  if (header_line == 0 || row.cells.size() <= std::max(key, value)) return false;
+  const auto is_named = [&row](std::size_t column, const std::string& name) {
+    return row.cells[column] == name || (column == 0 && row.cells[0] && row.cells[0]->ends_with("\ufeff" + name));
+  };
+  return is_named(value, value_name) && is_named(key, key_name);
 }
 
 Result<std::optional<char>> find_delimiter(std::span<const Line> sample, const TableOptions& options) {
@@ -288,6 +298,10 @@ Result<TableShape> find_shape(std::span<const Line> sample, char delimiter, cons
     shape.notes.push_back(fmt::format("no header names 'key' and 'value', so {} is data; --header skips it", where));
   }
   if (const Status chosen = choose_columns(shape, header, options); !chosen) return chosen.error().during(where);
+  if (header != nullptr) {
+    shape.key_name = trim(header->cells[shape.key].value_or(""));
+    shape.value_name = trim(header->cells[shape.value].value_or(""));
+  }
   if (header == nullptr && begins_with_space(rows, shape.value)) {
     shape.notes.emplace_back(
         "the values begin with a space, which is kept; a first line such as 'key, value' drops it");

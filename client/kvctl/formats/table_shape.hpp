@@ -22,7 +22,8 @@ struct TableOptions {
 // How to take keys and values from a table's rows.
 struct TableShape {
   Dialect dialect;
-  std::uint64_t header_line = 0;  // It and the lines above hold no data. 0 if there is no header.
+  std::uint64_t header_line = 0;     // It and the lines above hold no data. 0 if there is no header.
+  std::string key_name, value_name;  // As the header has them.
   std::size_t width = 0;
   std::size_t key = 0, value = 0;
   std::optional<std::size_t> ttl;
@@ -30,6 +31,8 @@ struct TableShape {
   std::vector<std::string> notes;      // What was assumed.
 
   Result<Row> read(TableRow row) const;
+  // As where two files have been joined.
+  [[nodiscard]] bool repeats_header(const TableRow& row) const;
 };
 
 // These two judge from a file's first lines, and refuse to guess between readings that are equally likely. An error

@@ -148,6 +148,9 @@ Status for_each_key(const std::string& path, const Arguments& args, const std::f
     if (trim(key) != key && !std::exchange(padded, true)) {
       say(reader->error_at((*line)->number, "the spaces around " + quote(key) + " count as part of the key").message);
     }
+    if ((*line)->number == 1 && (key.starts_with("{\"") || key.starts_with("key,") || key.starts_with("key\t"))) {
+      say(reader->error_at(1, "this looks like an export, but each whole line counts as a key").message);
+    }
     if (!use(key)) break;
   }
   if (const auto guess = reader->guess()) say(*guess);
