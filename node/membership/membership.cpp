@@ -231,7 +231,7 @@ Status Membership::reaches_all_keys() const {
   }
   for (ArcIndex arc = 0; !old.empty() && arc < ring.arc_count(); ++arc) {
     if (!ring.replicas(arc).current_majority(old)) continue;
-    return Error{Cause::kUnfit, "some keys are still served by release 1, on " + ring.names_of(old)};
+    return Error{Cause::kNoQuorum, "some keys are still served by release 1, on " + ring.names_of(old)};
   }
   return Status::ok();
 }

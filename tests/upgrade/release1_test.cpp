@@ -180,6 +180,7 @@ TEST_CASE(
   }
   const HttpReply readiness = http_get(first.http_address(), "/readyz");
   CHECK(readiness.status == 503);
+  CHECK(http_get(first.http_address(), "/healthz").status == 200);
   CHECK(mentions(readiness.body, "release 1"));
   CHECK(redis(last, {"incr", key}) == "1\n");
 
