@@ -21,11 +21,11 @@ Waiters::~Waiters() {
   draft_.keyspace.on_change = nullptr;
 }
 
-// The lock is only for a read from the disk. Any later change comes to note_change().
-Task<Result<data::Head>> Waiters::look_at(const KeyName& key) {
+// The lock is for a read from the disk, or to wait for its holder. Any later change comes to note_change().
+Task<Result<data::Head>> Waiters::look_at(const KeyName& key, bool after_holder) {
   Slot& slot = draft_.keyspace.slot(key.database, draft_.position_of(key.name), key.name);
   draft_.trim_cache_soon();
-  if (slot.loaded) co_return slot.head;
+  if (slot.loaded && (!after_holder || slot.holder == nullptr)) co_return slot.head;
   struct Looker {
     Locks& locks;
     Holder holder;
@@ -39,14 +39,25 @@ Task<Result<data::Head>> Waiters::look_at(const KeyName& key) {
   co_return slot.head;
 }
 
+bool Waiters::has_turn(const Await& request) const {
+  const auto queue = queues_.find(request.key.key);
+  if (queue == queues_.end()) return false;
+  const auto line = queue->second.lines.find(request.want);
+  if (line == queue->second.lines.end()) return false;
+  const std::optional<Turn>& turn = line->second.turn;
+  return turn && turn->of == Number{request.ticket, request.waiter};
+}
+
 Task<void> Waiters::admit(Await request, Responder responder) {
   const KeyName& key = request.key.key;
   const bool leaves = request.limit <= 0s;
+  // What it took may still be an intent, whose write would then pass the turn a second time.
+  if (leaves && has_turn(request)) std::ignore = co_await look_at(key, true);
   if (!queues_.contains(key)) {
     if (leaves) co_return responder(Awaited{});
     const Status open = co_await draft_.wait_for(Draft::Access::kReaders);
     if (!open) co_return responder(open.error());
-    const Result<data::Head> head = co_await look_at(key);
+    const Result<data::Head> head = co_await look_at(key, false);
     if (!head) co_return responder(head.error());
     queues_.try_emplace(key, Queue{head->type == data::Type::kNone ? 0 : head->revision, head->type});
   }
@@ -54,7 +65,7 @@ Task<void> Waiters::admit(Await request, Responder responder) {
   Line& line = queue.lines[request.want];
   const Number number{request.ticket, request.waiter};
   if (auto earlier = line.waiters.extract(number)) earlier.mapped().responder(Awaited{});
-  if (line.turn && line.turn->of == number) line.turn.reset();
+  if (has_turn(request)) line.turn.reset();
   line.served |= request.key.revision == queue.revision && !leaves;
   if (leaves) {
     responder(Awaited{});

@@ -49,7 +49,8 @@ class Waiters {
   };
 
   Task<void> admit(Await request, Responder responder);
-  Task<Result<data::Head>> look_at(const KeyName& key);
+  Task<Result<data::Head>> look_at(const KeyName& key, bool after_holder);
+  [[nodiscard]] bool has_turn(const Await& request) const;
   void note_change(const Slot* slot);
   void wake(const Queue& queue, const Want& want, Line& line);
 
