@@ -113,7 +113,7 @@ TEST_CASE("What is malformed or ambiguous is refused with its line and its cause
       {"a,1\n,2\n", "line 2: the key is missing"},
       {"key,value,ttl_ms\na,1,9\nkey,value,ttl_ms\n", "line 3: the header comes again"},
       {R"({"rows":[{"key":"a","value":"1"}]})", "Each object must be one row"},
-      {"{\"key\":\"a\",\"value\":\"1\"}\n// more\n", "line 2: JSON allows no comments"},
+      {"{\"key\":\"a\",\"value\":\"1\"}\n// more\n", "near '// more': JSON allows no comments"},
       {R"({"key":"a", /* why */ "value":"1"})", "JSON allows no comments"},
       {"a;1,5\nb;2,5\n", "line 1: commas or semicolons"},
       {"a,1\nkey,value\n", "line 1: this looks like data, but line 2 like a header"},
