@@ -104,9 +104,8 @@ class RocksBulk final : public Bulk {
   // A file for each table, since one that spanned them would overlap all else that is stored.
   rocksdb::Status put(std::string_view key, std::string_view value) {
     rocksdb::Status status;
-    if (writer_ &&
-        (key.front() != table_ || (!target_.replaces && writer_->FileSize() > options_.target_file_size_base)))
-      status = close();
+    const std::uint64_t most = target_.replaces ? options_.max_compaction_bytes : options_.target_file_size_base;
+    if (writer_ && (key.front() != table_ || writer_->FileSize() > most)) status = close();
     if (status.ok() && !writer_) status = open(files_);
     table_ = key.front();
     return status.ok() ? writer_->Put(key, value) : status;

@@ -26,7 +26,7 @@ struct BulkTarget {
 
 // Writes table files beside the database and ingests them. A small bulk is one synced write instead, since each file
 // costs several syncs and a later compaction. Files that replace records land in level 0, where RocksDB stalls writes
-// by their number. So such a bulk is small up to the size of a memtable, and past that has one file for each table.
+// by their number. So such a bulk is small up to the size of a memtable, and past that has larger files.
 [[nodiscard]] std::shared_ptr<Bulk> make_bulk(BulkTarget target);
 // Deletes the files of the bulks that a crash cut short.
 void discard_bulks(rocksdb::Env& env, const std::string& directory);

@@ -48,7 +48,8 @@ class Mishaps final : public rocksdb::EventListener {
 
  private:
   void OnTableFileCreationStarted(const rocksdb::TableFileCreationBriefInfo& table) override {
-    note_next_table(table.reason == rocksdb::TableFileCreationReason::kCompaction);
+    const bool compacts = table.reason == rocksdb::TableFileCreationReason::kCompaction;
+    note_next_table(compacts ? std::optional(table.job_id) : std::nullopt);
   }
   void OnBackgroundError(rocksdb::BackgroundErrorReason reason, rocksdb::Status* error) override {
     scrubber.suspect(*error);

@@ -22,7 +22,7 @@ using rocksdb::IOStatus;
 constexpr std::size_t kMaxBytesWithoutWaiting = 64 * kKiB;
 
 thread_local bool may_wait = true;
-thread_local bool compacts = false;
+thread_local std::optional<int> next_compaction;
 
 IOStatus would_wait() { return IOStatus::IOError("it would wait for the disk"); }
 
@@ -56,22 +56,30 @@ class TableFile final : public rocksdb::FSRandomAccessFile {
   int descriptor_;
 };
 
+DiskSpace measure(const std::string& path) {
+  struct statvfs disk{};
+  if (statvfs(path.c_str(), &disk) != 0 || disk.f_blocks == 0) return {};
+  return {disk.f_blocks * disk.f_frsize, disk.f_bavail * disk.f_frsize};
+}
+
 class CompactionOutput final : public rocksdb::FSWritableFileOwnerWrapper {
  public:
-  CompactionOutput(std::string path, std::unique_ptr<FSWritableFile> file)
-      : FSWritableFileOwnerWrapper(std::move(file)), path_(std::move(path)) {}
+  CompactionOutput(std::string path, std::unique_ptr<FSWritableFile> file, int compaction)
+      : FSWritableFileOwnerWrapper(std::move(file)), path_(std::move(path)) {
+    if (std::exchange(running, compaction) != compaction) kept = space::kept_from_compaction(measure(path_));
+  }
 
   using FSWritableFileOwnerWrapper::Append;
   IOStatus Append(const rocksdb::Slice& data, const rocksdb::IOOptions& options,
                   rocksdb::IODebugContext* debug) override {
-    struct statvfs disk{};
-    const bool known = statvfs(path_.c_str(), &disk) == 0 && disk.f_blocks > 0;
-    if (known && !space::compaction_fits({disk.f_blocks * disk.f_frsize, disk.f_bavail * disk.f_frsize}, data.size()))
-      return failure_of(path_, ENOSPC);
+    if (measure(path_).available < kept + data.size()) return failure_of(path_, ENOSPC);
     return FSWritableFileOwnerWrapper::Append(data, options, debug);
   }
 
  private:
+  // A compaction writes all its tables on one thread.
+  static inline thread_local int running = -1;
+  static inline thread_local std::uint64_t kept = 0;
   std::string path_;
 };
 
@@ -95,8 +103,8 @@ class NodeFiles final : public rocksdb::FileSystemWrapper {
                            std::unique_ptr<rocksdb::FSWritableFile>* file, rocksdb::IODebugContext* debug) override {
     if (!path.ends_with(kJournalSuffix)) {
       IOStatus opened = FileSystemWrapper::NewWritableFile(path, options, file, debug);
-      if (std::exchange(compacts, false) && opened.ok())
-        *file = std::make_unique<CompactionOutput>(path, std::move(*file));
+      if (const auto compaction = std::exchange(next_compaction, {}); compaction && opened.ok())
+        *file = std::make_unique<CompactionOutput>(path, std::move(*file), *compaction);
       return opened;
     }
     const int descriptor = open(path.c_str(), O_WRONLY | O_CREAT | O_TRUNC | O_CLOEXEC, 0644);
@@ -113,7 +121,7 @@ rocksdb::Env* node_files() {
   return env.get();
 }
 
-void note_next_table(bool is_of_compaction) { compacts = is_of_compaction; }
+void note_next_table(std::optional<int> compaction) { next_compaction = compaction; }
 
 WithoutWaiting::WithoutWaiting() { may_wait = false; }
 WithoutWaiting::~WithoutWaiting() { may_wait = true; }

@@ -1,5 +1,7 @@
 #pragma once
 
+#include <optional>
+
 namespace rocksdb {
 class Env;
 }
@@ -12,8 +14,8 @@ namespace ringkv {
 // The default one, but for heeding WithoutWaiting, and for how it writes the journal's files.
 [[nodiscard]] rocksdb::Env* node_files();
 
-// Call as this thread begins a table. A compaction's fails rather than take the last of the disk.
-void note_next_table(bool is_of_compaction);
+// Call as this thread begins a table. That of a compaction, given by its number, fails rather than fill the disk.
+void note_next_table(std::optional<int> compaction);
 
 // While it lives, this thread's reads of table files fail rather than wait for the disk. RocksDB may still have it wait
 // for another thread that is opening the same table, which happens once for each table after a start.

@@ -75,6 +75,15 @@ Status check_contents(const RocksOptions& given, rocksdb::DB& db,
 
 // What a compaction had written when it was cut short. RocksDB deletes it only after writes that may need its room.
 void discard_unfinished_tables(rocksdb::DB& db) {
+  // After a kill, the record that made a table obsolete may still be only in the kernel's cache.
+  std::string manifest;
+  std::unique_ptr<rocksdb::WritableFile> file;
+  if (!rocksdb::ReadFileToString(db.GetEnv(), db.GetName() + "/CURRENT", &manifest).ok()) return;
+  manifest = db.GetName() + "/" + manifest.substr(0, manifest.find('\n'));
+  rocksdb::EnvOptions plain;
+  plain.allow_fallocate = false;
+  if (!db.GetEnv()->ReopenWritableFile(manifest, &file, plain).ok() || !file->Sync().ok()) return;
+
   std::vector<rocksdb::LiveFileMetaData> live;
   db.GetLiveFilesMetaData(&live);
   std::ranges::sort(live, {}, &rocksdb::LiveFileMetaData::relative_filename);

@@ -130,7 +130,7 @@ std::string Reclaimer::end_of_step(const Debt& debt) const {
       if (debt.first < file.smallestkey && file.smallestkey < debt.last) bytes_from[file.smallestkey] += file.size;
     }
   }
-  const std::uint64_t most = db_.GetOptions(family_).max_compaction_bytes;
+  const std::uint64_t most = space::compaction_step(engine_.space());
   for (std::uint64_t total = 0; const auto& [key, bytes] : bytes_from) {
     if ((total += bytes) > most) return key;
   }

@@ -38,7 +38,10 @@ std::uint64_t journal_bytes(const DiskSpace& disk) {
   return std::max(minus(room(disk), reserve(disk.capacity)) / 4, flush_bytes(disk.capacity) / 8);
 }
 
-bool compaction_fits(const DiskSpace& disk, std::uint64_t bytes) { return disk.available >= last_resort(disk) + bytes; }
+std::uint64_t kept_from_compaction(const DiskSpace& disk) { return std::min(last_resort(disk), disk.available / 2); }
+std::uint64_t compaction_step(const DiskSpace& disk) {
+  return std::min(4 * flush_bytes(disk.capacity), (disk.available - kept_from_compaction(disk)) / 4);
+}
 
 bool worth_reclaiming(const DiskSpace& disk, std::uint64_t erased) {
   if (erased < kLeastWorthReclaiming) return false;

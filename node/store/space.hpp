@@ -31,8 +31,10 @@ namespace ringkv::space {
 [[nodiscard]] std::uint64_t flush_bytes(std::uint64_t capacity);
 // How far the journal may grow before a checkpoint, which for a moment stores all of it twice.
 [[nodiscard]] std::uint64_t journal_bytes(const DiskSpace& disk);
-// Whether a compaction may write that much more. One that fails has changed nothing, unlike a write to the journal.
-[[nodiscard]] bool compaction_fits(const DiskSpace& disk, std::uint64_t bytes);
+// What a compaction that begins now must leave free. One that fails has changed nothing, unlike a write to the journal.
+[[nodiscard]] std::uint64_t kept_from_compaction(const DiskSpace& disk);
+// How much of the tables to compact at a time, to get back the space of what was deleted.
+[[nodiscard]] std::uint64_t compaction_step(const DiskSpace& disk);
 // Whether a compaction of all the data is worth its cost, when about `erased` of it has been deleted.
 [[nodiscard]] bool worth_reclaiming(const DiskSpace& disk, std::uint64_t erased);
 // One erased range of this size is worth a compaction of its own files, however much else is stored.

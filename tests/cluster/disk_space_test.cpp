@@ -129,10 +129,11 @@ TEST_CASE("when another program fills every disk to the last byte, keys can stil
   CHECK(eventually([&] { return takes_writes(cluster); }));
 }
 
-TEST_CASE("a nearly full disk gets back the space of a few keys that lie far apart") {
+TEST_CASE("a nearly full disk gets back the space of what is erased") {
   const Volumes volumes(1, kVolumeBytes);
   if (!volumes) return;
-  const std::unique_ptr<Engine> engine = std::move(*open_rocks({volumes.disks().front()->path()}));
+  const SmallDisk& disk = *volumes.disks().front();
+  const std::unique_ptr<Engine> engine = std::move(*open_rocks({disk.path()}));
   constexpr std::uint64_t kKeys = 540;
   const auto key = [](std::uint64_t number) { return value_key({number * (kRingSize / kKeys), "key"}); };
   Random random(1);
@@ -142,11 +143,21 @@ TEST_CASE("a nearly full disk gets back the space of a few keys that lie far apa
   REQUIRE(eventually([&] { return engine->space().scratch == 0 && engine->space().data > kKeys * kLargeValue; }));
   const std::uint64_t before = engine->space().data;
 
-  std::vector<Edit> erases;
-  for (std::uint64_t number = 5; number < kKeys; number += 60)
-    erases.push_back({Edit::Kind::kErase, Space::kState, key(number)});
-  REQUIRE(engine->write(erases, false));
-  CHECK(eventually([&] { return engine->space().data < before - (erases.size() - 1) * kLargeValue; }));
+  SECTION("of a few keys that lie far apart") {
+    std::vector<Edit> erases;
+    for (std::uint64_t number = 5; number < kKeys; number += 60)
+      erases.push_back({Edit::Kind::kErase, Space::kState, key(number)});
+    REQUIRE(engine->write(erases, false));
+    CHECK(eventually([&] { return engine->space().data < before - (erases.size() - 1) * kLargeValue; }));
+  }
+  SECTION("of all keys, when another program has taken nearly all of the reserve") {
+    std::filesystem::remove(disk.path() / "RESERVE");
+    disk.fill();
+    const std::filesystem::path others = disk.path() / "ballast";
+    std::filesystem::resize_file(others, std::filesystem::file_size(others) - 800 * kKiB);
+    REQUIRE(engine->write({{Edit::Kind::kEraseRange, Space::kState, key(0), key(kKeys - 1) + "."}}, false));
+    CHECK(eventually([&] { return engine->space().data < before / 10; }));
+  }
 }
 
 TEST_CASE("a node that was killed while a compaction filled its disk starts again") {

@@ -69,9 +69,11 @@ std::uint64_t PrivateNetwork::loopback_bytes() const {
   return std::stoull(table.substr(table.find("lo:") + 3));
 }
 
+// So that not even a crash leaves a mount behind. Before main(), since a thread that exists already would not follow.
+const bool kHasOwnMounts = unshare(CLONE_NEWNS) == 0 && ::mount("none", "/", "none", MS_REC | MS_PRIVATE, nullptr) == 0;
+
 std::unique_ptr<SmallDisk> SmallDisk::mount(std::uint64_t bytes) {
-  // In a mount namespace of this process, so that not even a crash leaves the mount behind.
-  if (unshare(CLONE_NEWNS) != 0 || ::mount("none", "/", "none", MS_REC | MS_PRIVATE, nullptr) != 0) return nullptr;
+  if (!kHasOwnMounts) return nullptr;
   auto disk = std::make_unique<SmallDisk>();
   check_call(::mount("ringkv", disk->path().c_str(), "tmpfs", 0, fmt::format("size={}", bytes).c_str()), "mounting");
   return disk;
