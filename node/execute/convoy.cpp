@@ -64,9 +64,18 @@ Convoy::~Convoy() {
 
 void Convoy::drive() {
   for (; !group_.empty(); take_group()) {
+    follow_last_decision();
     wanted_.clear();
     for (attempts_ = 0; !group_.empty(); ++attempts_) attempt_group();
   }
+}
+
+// The group is likely to want the same keys, and would find them busy and then have to ask for them one by one.
+void Convoy::follow_last_decision() {
+  if (!home_.decisions.holds_keys_of(home_.position)) return;
+  home_.before_waiting();
+  std::ignore = home_.fiber.await(draft_.context.env.loop, home_.decisions.until_spread());
+  take_group();
 }
 
 void Convoy::take_group() {

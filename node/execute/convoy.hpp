@@ -42,6 +42,7 @@ class Convoy {
   ~Convoy();
 
   void drive();
+  void follow_last_decision();
   void take_group();
   void attempt_group();
   void set_aside_repeats(Attempt& attempt);

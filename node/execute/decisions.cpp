@@ -32,6 +32,8 @@ void Decisions::commit(const Party& party, std::vector<Position> intents) {
   append_number<8>(key, party.attempt);
   add_effect(draft_.effects, {Effect::Kind::kCreate, 0, key, encode(Decision{intents})});
   draft_.seal();
+  last_home_ = party.home;
+  last_entry_ = draft_.term->head();
   scope_.spawn(spread(std::move(key), party.attempt, std::move(intents)));
 }
 

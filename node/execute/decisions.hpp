@@ -23,6 +23,13 @@ class Decisions {
   // It will never be decided. The arcs at those positions are told so.
   void abandon(const Party& party, const std::vector<Position>& arcs);
 
+  // Whether the last decision is of that home, and is yet to be committed. Until then its keys elsewhere are held.
+  [[nodiscard]] bool holds_keys_of(Position home) const {
+    return home == last_home_ && draft_.term->committed() < last_entry_;
+  }
+  // Until its arcs have been sent the word.
+  Task<Status> until_spread() { return draft_.term->reach(last_entry_); }
+
   void answer(const Inquire& question, Responder responder);
   [[nodiscard]] bool idle() const { return running_.empty() && decided_.empty(); }
 
@@ -35,6 +42,8 @@ class Decisions {
 
   Draft& draft_;
   std::set<std::uint64_t> running_, decided_;
+  Position last_home_;
+  Sequence last_entry_ = 0;
   Scope scope_;
 };
 

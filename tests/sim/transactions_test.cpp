@@ -73,6 +73,21 @@ TEST_CASE("Transactions that wait at one home share a commit") {
   CHECK_THAT(scene.problems(), Equals(""));
 }
 
+TEST_CASE("Transactions that follow each other from one home do not trip over each other's intents") {
+  Scene scene({.nodes = 5});
+  scene.fabric.weather.latency = {};  // So that messages keep their order, as on a connection.
+  Ledger::Plan plan;
+  for (int i = 0; i < 6; ++i) plan.actions.push_back(appends(any_new_key(scene)));
+  for (int i = 0; i < 100; ++i) {
+    scene.begin(scene.ledger.run(scene.client(), plan));
+    scene.world.run_for(150us);
+  }
+  scene.until("all are committed", [&] { return scene.world.tally.transactions == 100; });
+  CHECK(scene.world.tally[Path::kDecided] > 3);
+  CHECK(scene.world.tally[Path::kAttemptRepeated] == 0);
+  CHECK_THAT(scene.problems(), Equals(""));
+}
+
 TEST_CASE("A transaction within one arc asks no other, and stores no decision") {
   Scene scene;
   const Ledger::Key& first = any_new_key(scene);
