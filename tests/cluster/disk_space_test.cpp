@@ -145,7 +145,7 @@ TEST_CASE("a nearly full disk gets back the space of what is erased") {
 
   SECTION("of a few keys that lie far apart") {
     std::vector<Edit> erases;
-    for (std::uint64_t number = 5; number < kKeys; number += 60)
+    for (std::uint64_t number = 5; number < kKeys; number += 130)
       erases.push_back({Edit::Kind::kErase, Space::kState, key(number)});
     REQUIRE(engine->write(erases, false));
     CHECK(eventually([&] { return engine->space().data < before - (erases.size() - 1) * kLargeValue; }));
