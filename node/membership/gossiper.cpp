@@ -131,7 +131,8 @@ void Gossiper::disown(const std::string& evidence) {
   update_view();
   events_.disowned(fmt::format(
       "this data directory is a copy of {0}'s, or was restored to an earlier state: {1}. It may lack acknowledged "
-      "writes, so it must not vote. Use the original, or if that is gone, empty this one and {0} replaces its old self",
+      "writes, so it must not vote. Use the original. If that is gone, and `kvctl status` shows every other member up "
+      "and no key unavailable, move this one aside, and {0} replaces its old self on an empty directory",
       printable(standing_.self.name), evidence));
 }
 
