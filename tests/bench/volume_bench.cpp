@@ -1,6 +1,4 @@
-#include <fcntl.h>
 #include <fmt/core.h>
-#include <unistd.h>
 
 #include <atomic>
 #include <future>
@@ -153,14 +151,6 @@ void check_memory(Cluster& cluster) {
                stored_bytes(node) / kMiB);
     CHECK(peak <= kStorageMemory + kMemoryOnTop);
     CHECK(node.log().find("does not serve") == std::string::npos);
-  }
-}
-
-void drop_from_page_cache(const NodeProcess& node) {
-  for (const std::filesystem::path& path : files_of(node)) {
-    const Descriptor file(open(path.c_str(), O_RDONLY | O_CLOEXEC), "opening a file of a node");
-    check_call(fdatasync(file.number()), "syncing it");
-    REQUIRE(posix_fadvise(file.number(), 0, 0, POSIX_FADV_DONTNEED) == 0);
   }
 }
 

@@ -109,7 +109,17 @@ TEST_CASE("a misspelt flag or setting stops a node before it touches its directo
   check_refusal(run(node.command() + Words{"--wieght", "2"}), 2, "--weight");
   check_refusal(run(node.command() + Words{"--set", "storage.snyc=false"}), 2, "storage.sync");
   check_refusal(run(node.command() + Words{"--config", file}), 2, "line 2");
+  std::string deep;
+  while (deep.size() < 40'000) deep += "a.";
+  check_refusal(run(node.command() + Words{"--config", dir.write("deep.toml", deep + "a = 1\n")}), 2, "dots");
   CHECK_FALSE(std::filesystem::exists(node.data_dir));
+}
+
+TEST_CASE("a node takes sizes and levels as people write them") {
+  const auto [size, level] = GENERATE(table<std::string, std::string>({{"512mb", "INFO"}, {"2G", "warn"}}));
+  Cluster cluster({.nodes = 1, .node_flags = {"--set", "storage.memory=" + size, "--log-level", level}});
+  cluster.must({"put", "key", "value"});
+  CHECK(mentions(cluster.node(1).log(), "info:") == (level == "INFO"));
 }
 
 }  // namespace

@@ -44,6 +44,31 @@ TEST_CASE("a restarted node with more tables than it may open answers every get"
   CHECK_FALSE(mentions(node.log(), "corrupt"));
 }
 
+TEST_CASE("a node that restarts with a cold page cache answers every get") {
+  Cluster cluster({.nodes = 1});
+  const Pairs written = fill(cluster, 1500, 10 * kKiB);
+  NodeProcess& node = cluster.node(1);
+  CHECK(node.stop() == 0);
+  drop_from_page_cache(node);
+  node.start();
+  CHECK(count_unreadable(cluster, written) == 0);
+  CHECK_FALSE(mentions(node.log(), "corrupt"));
+}
+
+TEST_CASE("a stall of RocksDB's writes shows in the metrics and in status") {
+  const Volumes volumes(1, 64 * kMiB);  // Which makes its memtables small.
+  if (!volumes) return;
+  const TempDir delays;
+  Cluster cluster(volumes.options());
+  NodeProcess& node = cluster.node(1);
+  CHECK(node.stop() == 0);
+  node.launcher = delay_syncs(delays.write("delay", "20"));
+  node.start();
+  fill(cluster, 200, 100 * kKiB);
+  CHECK(eventually([&] { return node.metric("ringkv_write_stalls_total") > 0; }));
+  CHECK(eventually([&] { return !mentions(cluster.must({"status", "--json"}), R"("write_stalls":0)"); }));
+}
+
 TEST_CASE("a node whose disk fails for a moment says so, and then serves again by itself") {
   const int error = GENERATE(EIO, EDQUOT, ENOSPC);
   CAPTURE(error);

@@ -1,3 +1,4 @@
+#include <fstream>
 #include <thread>
 
 #include "node/store/records.hpp"
@@ -198,8 +199,32 @@ TEST_CASE("an eviction that would fill the survivors is not begun until it fits,
   check_clean(cluster, written);
 }
 
+TEST_CASE("a move stops short of the reserve when another program takes the room that it counted on") {
+  const Volumes volumes(1, kVolumeBytes);
+  if (!volumes) return;
+  const std::filesystem::path disk = volumes.disks().front()->path();
+  Cluster cluster;
+  const Pairs written = fill(cluster, 400, kLargeValue);
+  cluster.must({"cluster", "set", "stream-rate", "4MiB"});
+  NodeProcess& joiner = cluster.add();
+  joiner.data_dir = disk / "data";
+  joiner.start();
+  REQUIRE(eventually([&] { return joiner.metric("ringkv_streamed_in_keys_total") > 0; }));
+  std::ofstream(disk / "other") << std::string(kVolumeBytes * 6 / 10, 'x');
+
+  std::uint64_t least = kVolumeBytes;
+  REQUIRE(eventually([&] {
+    least = std::min(least, std::filesystem::space(disk).available);
+    return mentions(joiner.log(), "cancel");
+  }));
+  CHECK(least > kVolumeBytes / 20);  // The other half of the reserve is a file.
+  CHECK(joiner.wait().exit_code == 2);
+  cluster.wait(3);
+  check_clean(cluster, written);
+}
+
 TEST_CASE("a flush gives the space back, whatever the number and size of the keys") {
-  const std::size_t value_bytes = GENERATE(1000, 4 * kMiB);
+  const std::size_t value_bytes = GENERATE(100, 4 * kMiB);
   CAPTURE(value_bytes);
   Cluster cluster({.nodes = 1});
   fill(cluster, 12 * kMiB / value_bytes, value_bytes);

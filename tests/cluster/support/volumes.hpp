@@ -1,5 +1,8 @@
 #pragma once
 
+#include <fcntl.h>
+#include <unistd.h>
+
 #include <deque>
 #include <filesystem>
 
@@ -52,6 +55,14 @@ inline std::vector<std::filesystem::path> files_of(const NodeProcess& node, cons
   }
   std::ranges::sort(files);
   return files;
+}
+
+inline void drop_from_page_cache(const NodeProcess& node) {
+  for (const std::filesystem::path& path : files_of(node)) {
+    const Descriptor file(open(path.c_str(), O_RDONLY | O_CLOEXEC), "opening a file of a node");
+    check_call(fdatasync(file.number()), "syncing it");
+    REQUIRE(posix_fadvise(file.number(), 0, 0, POSIX_FADV_DONTNEED) == 0);
+  }
 }
 
 // Without the file that only holds the reserve.
