@@ -65,11 +65,13 @@ rocksdb::Options tuned(const RocksOptions& given, std::uint64_t capacity) {
   table.checksum = rocksdb::kXXH3;  // Debian's build works out a CRC without the processor's instruction.
   table.block_cache = rocksdb::NewLRUCache(given.memory_bytes / 4, 2, false, kIndexShareOfCache);
   table.filter_policy.reset(rocksdb::NewBloomFilterPolicy(10));
-  // In pieces of a page, so that they stay within the cache, and one that is missing costs a small read.
+  // In pieces, so that they stay within the cache, and one that is missing costs a small read.
   table.cache_index_and_filter_blocks = table.partition_filters = true;
   table.index_type = rocksdb::BlockBasedTableOptions::kTwoLevelIndexSearch;
   // A large value gets a block of its own, which a look at the keys around it does not have to read.
   table.block_size_deviation = 99;
+  // RocksDB takes that deviation off this too, which leaves 2 KiB for a piece of a filter. The index is cut with it.
+  table.metadata_block_size = 200 * kKiB;
   table.index_shortening = rocksdb::BlockBasedTableOptions::IndexShorteningMode::kNoShortening;
   options.table_factory.reset(rocksdb::NewBlockBasedTableFactory(table));
   return options;

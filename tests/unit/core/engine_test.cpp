@@ -1,5 +1,6 @@
 #include <fcntl.h>
 #include <fmt/core.h>
+#include <rocksdb/sst_file_reader.h>
 #include <sys/uio.h>
 
 #include <map>
@@ -117,6 +118,26 @@ TEST_CASE("What is not flushed yet is found and scanned in order, however alike 
     const std::string key = any_key();
     REQUIRE(*engine->get(Space::kState, key) == (model.contains(key) ? Engine::Value(model[key]) : std::nullopt));
   }
+}
+
+TEST_CASE(
+    "One piece of a table's index and filter serves many blocks, so that they stay cached and a get is one read") {
+  const test::TempDir directory;
+  const std::unique_ptr<Engine> engine = std::move(*open_rocks({.directory = directory.path()}));
+  std::vector<Edit> edits;
+  for (int i = 0; i < 50'000; ++i)
+    edits.push_back({Edit::Kind::kPut, Space::kState, std::to_string(i), std::string(100, 'v')});
+  REQUIRE(engine->write(edits, false));
+  REQUIRE(engine->flush());
+  std::uint64_t blocks = 0, pieces = 0;
+  for (const auto& file : std::filesystem::directory_iterator(directory.path())) {
+    if (file.path().extension() != ".sst") continue;
+    rocksdb::SstFileReader table({});
+    REQUIRE(table.Open(file.path()).ok());
+    blocks += table.GetTableProperties()->num_data_blocks;
+    pieces += table.GetTableProperties()->index_partitions;
+  }
+  CHECK(20 * pieces < blocks);
 }
 
 TEST_CASE("A journal that is copied at any moment, as a kill leaves it, has every record of any size") {
