@@ -74,6 +74,7 @@ struct Stream::State : std::enable_shared_from_this<State> {
   bool broken = false;
   bool abandoned = false;  // The Stream is gone.
   bool lingers = false;
+  bool output_ends = false;  // After what `output` holds.
 
   void dial() {
     const Result<HostPort> target = parse_address(address);
@@ -174,7 +175,11 @@ struct Stream::State : std::enable_shared_from_this<State> {
   void flush() {
     if (!connected || broken || !sending.empty()) return;
     tls ? tls->seal(output, sending) : sending.swap(output);
-    if (!sending.empty()) send_from(0);
+    const bool nothing_follows = output_ends && output.empty();
+    if (nothing_follows && tls) tls->seal_end(sending);
+    if (!sending.empty()) return send_from(0);
+    asio::error_code ignored;
+    if (nothing_follows) socket.shutdown(tcp::socket::shutdown_send, ignored);
   }
 
   void send_from(std::size_t offset) {
@@ -198,12 +203,11 @@ struct Stream::State : std::enable_shared_from_this<State> {
 
   // Once the last words have left, says that no more will come, and waits only for the other side to close.
   void wind_down() {
+    output_ends = true;
     flush();
     if (broken || !sending.empty()) return;
     if (ended) return close();
     if (!output.empty()) return;  // It waits for the TLS handshake.
-    asio::error_code ignored;
-    socket.shutdown(tcp::socket::shutdown_send, ignored);
     if (seat) seat->demote();
   }
 
@@ -245,11 +249,11 @@ std::unique_ptr<Stream> Stream::connect(EventLoop& loop, std::string address, co
   return std::make_unique<Stream>(std::move(state));
 }
 
-void Stream::close_after_writes(std::unique_ptr<Stream> stream) {
-  State& state = *stream->state_;
+void Stream::linger() {
+  State& state = *state_;
   state.lingers = true;
   state.paused = false;
-  state.loop.post([lingering = stream->state_] {
+  state.loop.post([lingering = state_] {
     lingering->offer();
     lingering->wind_down();
   });
@@ -282,13 +286,18 @@ void Stream::start(OnData on_data, OnClose on_close) {
 }
 
 void Stream::write(std::string_view bytes) {
-  if (state_->broken) return;
+  if (state_->broken || state_->output_ends) return;
   state_->output += bytes;
   if (std::exchange(state_->flush_due, true)) return;
   state_->loop.defer([state = state_] {
     state->flush_due = false;
     state->flush();
   });
+}
+
+void Stream::end_output() {
+  state_->output_ends = true;
+  state_->flush();
 }
 
 std::size_t Stream::unsent_bytes() const { return state_->output.size() + state_->sending.size(); }

@@ -147,6 +147,12 @@ void TlsSession::seal(std::string& plaintext, std::string& ciphertext) {
   plaintext.size() > kMiB ? std::string().swap(plaintext) : plaintext.clear();
 }
 
+void TlsSession::seal_end(std::string& ciphertext) {
+  if (!established() || (SSL_get_shutdown(ssl_.get()) & SSL_SENT_SHUTDOWN) != 0) return;
+  SSL_shutdown(ssl_.get());
+  drain(ciphertext);
+}
+
 void TlsSession::drain(std::string& ciphertext) {
   BIO* buffer = SSL_get_wbio(ssl_.get());
   const std::size_t before = ciphertext.size(), bytes = BIO_ctrl_pending(buffer);

@@ -43,6 +43,8 @@ class TlsSession {
   Result<std::size_t> open(std::span<char> room);
   // Takes `plaintext` once the handshake is over, and appends all that must now be sent.
   void seal(std::string& plaintext, std::string& ciphertext);
+  // Appends the notice that no more will be sent, once, if the handshake is over. Receiving goes on.
+  void seal_end(std::string& ciphertext);
 
  private:
   void drain(std::string& ciphertext);

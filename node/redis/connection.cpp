@@ -20,14 +20,15 @@ bool is_http(const Args& args) { return spells(args[0], "post") || spells(args[0
 
 }  // namespace
 
-void turn_away(std::unique_ptr<Stream> stream, const Security& security) {
+void turn_away(std::unique_ptr<ByteStream> stream, const Security& security) {
   if (const TlsContext tls = security.tls()) stream->require_tls(tls, kRequiresTls);
   stream->write(kTooManyClients);
   stream->start({}, {});
-  Stream::close_after_writes(std::move(stream));
+  ByteStream::close_after_writes(std::move(stream));
 }
 
-Connection::Connection(Service& service, std::unique_ptr<Stream> stream, std::function<void(std::ptrdiff_t)> on_resize)
+Connection::Connection(Service& service, std::unique_ptr<ByteStream> stream,
+                       std::function<void(std::ptrdiff_t)> on_resize)
     : session_{.service = service,
                .peer = stream->peer_address(),
                .push = std::bind_front(&Connection::push, this),
@@ -88,7 +89,7 @@ Task<std::string> Connection::serve() {
     }
     woken_ = false;
   }
-  if (stream_) Stream::close_after_writes(std::move(stream_));
+  if (stream_) ByteStream::close_after_writes(std::move(stream_));
   co_return drop_reason_;
 }
 
@@ -139,7 +140,7 @@ void Connection::seek_admission() {
 
 void Connection::refuse_as_surplus(std::string reason) {
   stream_->write(kTooManyClients);
-  Stream::close_after_writes(std::move(stream_));
+  ByteStream::close_after_writes(std::move(stream_));
   drop(std::move(reason));
 }
 

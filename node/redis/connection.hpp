@@ -5,7 +5,7 @@
 #include <string>
 
 #include "common/base/inbox.hpp"
-#include "common/net/stream.hpp"
+#include "common/net/byte_stream.hpp"
 #include "node/redis/dispatch.hpp"
 #include "node/redis/parser.hpp"
 #include "node/redis/pipeline.hpp"
@@ -13,13 +13,13 @@
 namespace ringkv::redis {
 
 // Tells the client of a stream that is not started yet that the listener is full, and closes it.
-void turn_away(std::unique_ptr<Stream> stream, const Security& security);
+void turn_away(std::unique_ptr<ByteStream> stream, const Security& security);
 
 // One client, from its bytes to its replies.
 class Connection {
  public:
   // `on_resize` is told by how much held_bytes() has changed, and may drop any connection.
-  Connection(Service& service, std::unique_ptr<Stream> stream, std::function<void(std::ptrdiff_t)> on_resize);
+  Connection(Service& service, std::unique_ptr<ByteStream> stream, std::function<void(std::ptrdiff_t)> on_resize);
   Connection(const Connection&) = delete;
   Connection& operator=(const Connection&) = delete;
   ~Connection();
@@ -55,7 +55,7 @@ class Connection {
   [[nodiscard]] bool finished() const;
 
   Session session_;
-  std::unique_ptr<Stream> stream_;  // Null once dropped.
+  std::unique_ptr<ByteStream> stream_;  // Null once dropped.
   std::function<void(std::ptrdiff_t)> on_resize_;
   Inbox<bool> wakeups_;
   std::string input_;

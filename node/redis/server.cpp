@@ -47,7 +47,7 @@ void Server::reach_subscribers(Message request, Host::OnSubscribers done) {
   }));
 }
 
-void Server::accept(std::unique_ptr<Stream> stream) {
+void Server::accept(std::unique_ptr<ByteStream> stream) {
   if (!stream->listener_is_full()) return scope_.spawn(serve(std::move(stream)));
   ++service_.statistics.totals.rejected_connections;
   if (limit_log_.allows(service_.loop().now())) {
@@ -59,15 +59,15 @@ void Server::accept(std::unique_ptr<Stream> stream) {
   turn_away(std::move(stream), service_.security);
 }
 
-Task<void> Server::serve(std::unique_ptr<Stream> stream) {
+Task<void> Server::serve(std::unique_ptr<ByteStream> stream) {
   Connection connection(service_, std::move(stream), std::bind_front(&Server::account, this));
-  connections_.insert(&connection);
+  const auto listed = connections_.insert(connections_.end(), &connection);
   ++service_.all.connections;
   const std::string trouble = co_await connection.serve();
   if (!trouble.empty() && (!connection.stranger() || strangers_log_.allows(service_.loop().now()))) {
     service_.log(Severity::kWarning, "closed the Redis client " + connection.peer() + ": " + trouble);
   }
-  connections_.erase(&connection);
+  connections_.erase(listed);
   --service_.all.connections;
   account(-static_cast<std::ptrdiff_t>(connection.held_bytes()));
 }

@@ -1,12 +1,12 @@
 #pragma once
 
 #include <cstddef>
+#include <list>
 #include <memory>
 #include <string>
-#include <unordered_set>
 
+#include "common/net/byte_stream.hpp"
 #include "common/net/log_throttle.hpp"
-#include "common/net/stream.hpp"
 #include "node/host.hpp"
 #include "node/redis/session.hpp"
 
@@ -31,21 +31,21 @@ class Server {
  public:
   Server(Services& all, Router& router, const ServerOptions& options, Log log);
 
-  void accept(std::unique_ptr<Stream> stream);
+  void accept(std::unique_ptr<ByteStream> stream);
   // Call as soon as the node's ring changes, or its knowledge of who is up and where.
   void note_topology(std::shared_ptr<const Description> node);
   // Takes a Publish or a Census, for the subscribers of all threads.
   void reach_subscribers(Message request, Host::OnSubscribers done);
 
  private:
-  Task<void> serve(std::unique_ptr<Stream> stream);
+  Task<void> serve(std::unique_ptr<ByteStream> stream);
   void account(std::ptrdiff_t change);
   void shed();
 
   Service service_;
   LogThrottle strangers_log_, limit_log_;
-  std::unordered_set<Connection*> connections_;
-  std::ptrdiff_t held_bytes_ = 0;  // By all of them.
+  std::list<Connection*> connections_;  // The oldest first.
+  std::ptrdiff_t held_bytes_ = 0;       // By all of them.
   bool shedding_ = false;
   Scope scope_;
 };
