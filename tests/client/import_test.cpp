@@ -51,7 +51,8 @@ TEST_CASE("An expiry is used or refused by name, and what an import changes or l
   const auto import = [&](const std::string& content, const Words& flags = {}) {
     return cluster.kvctl(Words{"import", cluster.dir().write("rows", content)} + flags);
   };
-  check_failure(import("key,value,ttl\ns,x,3600\n"), 2, "the unit of 'ttl' is unclear");
+  check_failure(import("key,value,ttl\ns,x,3600\n", {"--ttl-column", "ttl"}), 2, "the unit of 'ttl' is unclear");
+  check_failure(import("key,value,deadline\ns,x,2020-01-01T00:00:00Z\n"), 2, "'deadline' looks like an expiry");
   check_failure(import("key,ttl_ms\ns,3600\n"), 2, "no value column");
   CHECK(cluster.contents().empty());
 
@@ -60,7 +61,8 @@ TEST_CASE("An expiry is used or refused by name, and what an import changes or l
   CHECK(expires_within_the_hour(cluster, "s"));
   CHECK(expires_within_the_hour(cluster, "sheet"));
   CHECK(fields_of(cluster.must({"get", "lasting", "--json"})).at("ttl_ms").empty());
-  const Output dated = import("key,value,expires_at\nold,x,1600000000\nnew,x,9000000000\n", {"--json"});
+  const Output dated =
+      import("key,value,expires_at\nold,x,1600000000\nnew,x,9000000000\n", {"--json", "--ttl-column", "expires_at"});
   CHECK(fields_of(dated.out) == Pairs{{"rows", "1"}, {"expired", "1"}});
   CHECK(import("key,value,life\nk,x,1\n").err.find("ignored the column 'life'") != std::string::npos);
 

@@ -173,9 +173,6 @@ Status JsonRows::finish() const {
 
 std::vector<std::string> JsonRows::notes() const {
   std::vector<std::string> notes;
-  for (const auto& [name, column] : expiries_) {
-    if (const std::optional<std::string> note = column.note()) notes.push_back(*note);
-  }
   if (!ignored_.empty()) notes.push_back(note_of_ignored(ignored_, "field"));
   if (std::ranges::count(ignored_, quote("type")) > 0)
     notes.emplace_back("a row whose 'type' is not hash, list, set, zset or stream was stored as a string");

@@ -120,7 +120,7 @@ bool heads_an_expiry(const TableRow& row, const TableOptions& options) {
   for (std::size_t i = 0; i < row.cells.size(); ++i) {
     const std::string cell = row.cells[i].value_or("");
     if (parse_integer(trim(cell))) return false;
-    expiry |= (i > 0 || usual_names) && names_expiry(cell);
+    expiry |= (i > 0 || usual_names) && looks_like_expiry(cell);
   }
   return expiry;
 }
@@ -173,7 +173,6 @@ Status choose_expiry(TableShape& shape, const TableRow* header, const ExpiryOpti
   if (!*found) return Status::ok();
   shape.ttl = *found;
   shape.expiry.emplace(names[**found].empty() ? fmt::format("column {}", **found + 1) : names[**found], options);
-  if (const std::optional<std::string> note = shape.expiry->note()) shape.notes.push_back(*note);
   return Status::ok();
 }
 
