@@ -32,10 +32,13 @@ add_library(ringkv_cli STATIC
   formats/oddities.cpp
   formats/reply.cpp
   formats/row.cpp
+  formats/signatures.cpp
   formats/table_shape.cpp
   formats/whole_file.cpp
+  import/field_deadlines.cpp
   import/redis_connection.cpp
   import/redis_source.cpp
+  import/redis_state.cpp
   import/redis_url.cpp
   import/statements.cpp
 )
@@ -59,6 +62,7 @@ add_executable(kvctl
   commands/transfer.cpp
   export/cluster_rows.cpp
   commands/watch.cpp
+  import/comparison.cpp
   import/loader.cpp
   main.cpp
   session.cpp

@@ -1,5 +1,6 @@
 # These tests mostly wait for other programs, so optimising them costs more time than it saves.
 add_compile_options(-Og)
 
-ringkv_test(carry_test cluster SOURCES from_redis_test.cpp instant_test.cpp keys.cpp types_test.cpp ../redis/client.cpp
+ringkv_test(carry_test cluster SOURCES from_redis_test.cpp instant_test.cpp keys.cpp source_redis.cpp types_test.cpp
+  unsound_source_test.cpp ../redis/client.cpp
   LIBRARIES ringkv_faults ringkv_cli ringkv_router)

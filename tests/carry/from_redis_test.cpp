@@ -3,29 +3,12 @@
 #include <thread>
 
 #include "tests/carry/keys.hpp"
+#include "tests/carry/source_redis.hpp"
 #include "tests/cluster/support/checks.hpp"
 #include "tests/cluster/support/credentials.hpp"
 
 namespace ringkv::test {
 namespace {
-
-class SourceRedis {
- public:
-  explicit SourceRedis(const Words& flags = {})
-      : server_(
-            Words{"redis-server", "--bind", "127.0.0.1", "--port", port_.text(), "--dir", dir_.path(), "--save", ""} +
-            flags) {
-    REQUIRE(eventually([&] { return mentions(server_.out(), "ready to accept"); }));
-  }
-
-  [[nodiscard]] std::string address() const { return port_.address(); }
-  [[nodiscard]] std::string url(const std::string& login = "") const { return "redis://" + login + address(); }
-
- private:
-  Port port_ = Port::any();
-  TempDir dir_;
-  Process server_;
-};
 
 // An import counts the time left afresh, so only whether there is any must stay the same.
 std::string without_times_left(std::string rows) {

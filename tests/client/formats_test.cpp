@@ -129,7 +129,7 @@ TEST_CASE("What is malformed or ambiguous is refused with its line and its cause
       {utf16(u"\ufeffa,1\nb,2", false) + "x", "line 2: the text is not valid UTF-16LE"},
       {"```csv\nkey,value\n```\n", "a Markdown code fence"},
       {R"({"key":"a","value":NaN})", ":NaN}': invalid literal"},
-      {"PK\x03\x04", "not text, but a workbook"},
+      {"PK\x03\x04", "not rows of text, but a workbook"},
       {R"([{"key":"a","value":"1"},)", "line 1: the array is never closed"},
       {R"([{"key":"a","value":"1"},{"key":"b")", "line 1: row 2: malformed JSON"},
       {"[\n{\"key\":\"a\",\"value\":\"1},\n{}]", "line 2: row 1: malformed JSON"},

@@ -4,6 +4,7 @@
 #include "client/kvctl/commands/commands.hpp"
 #include "client/kvctl/commands/transfer.hpp"
 #include "client/kvctl/formats/file_source.hpp"
+#include "client/kvctl/import/comparison.hpp"
 #include "client/kvctl/import/loader.hpp"
 #include "client/kvctl/import/redis_source.hpp"
 #include "client/kvctl/session.hpp"
@@ -89,14 +90,23 @@ Result<Exit> import_redis(Session& session, const std::string& address) {
   const Result<std::uint64_t> found = source.survey();
   if (!found) return nothing_went_in(found.error(), "row");
   Loader loader(session.loop(), session.router());
-  const auto feed = [&source](const TakeRow& take) { return source.copy(take); };
-  const Result<RowCount> rows = args.has("--dry-run") ? RowCount{*found} : load(session, feed, *found, loader);
-  if (!rows) return rows.error();
+  Result<RowCount> rows = RowCount{*found};
+  Result<Comparison> comparison = Comparison{};
+  if (!args.has("--dry-run")) {
+    const auto feed = [&source](const TakeRow& take) { return source.copy(take); };
+    rows = load(session, feed, *found, loader);
+    if (!rows) return rows.error();
+    comparison = compare_keys(session, source);
+    if (!comparison) return finish_loading(loader, comparison.error(), "row", "went in").error();
+  }
 
-  const RedisSource::Remarks remarks = source.remarks();
+  const RedisSource::Remarks& remarks = source.remarks();
   std::vector<Json::Field> fields{{"skipped", remarks.other_types}, {"oversized", remarks.oversized}};
   if (remarks.restless > 0) fields.push_back({"changing", remarks.restless});
-  return report(session, source.notes(), *rows, std::move(fields));
+  if (comparison->left > 0) fields.push_back({"left", comparison->left});
+  if (comparison->missed > 0) fields.push_back({"missed", comparison->missed});
+  for (const std::string& note : source.notes()) say(note);
+  return report(session, comparison->notes(), *rows, std::move(fields));
 }
 
 Result<Exit> import_rows(Session& session) {
@@ -129,7 +139,7 @@ std::vector<Command> import_commands() {
                    one_of({"json", "jsonl", "csv", "tsv", "lines"})},
                   {"--key-column", "COLUMN", "Its name in the header or in JSON, or its number from 1"},
                   {"--value-column", "COLUMN", "Likewise"},
-                  {"--ttl-column", "COLUMN", "Likewise, for the expiry [default: one named like ttl_ms or expires_at]"},
+                  {"--ttl-column", "COLUMN", "Likewise, for the expiry [default: ttl_ms]"},
                   {"--ttl-unit", "UNIT", "s or ms, where the expiry's name does not say", one_of({"s", "ms"})},
                   {"--no-ttl", "", "No column is an expiry"},
                   {"--header", "", "The table has a header, whatever its names"},

@@ -14,7 +14,7 @@ namespace ringkv::kvctl {
 class Origin {
  public:
   struct Answers {
-    // To the first few commands, and at least one. None at all if the first reply would be too large.
+    // To the first few commands. None at all if the first reply would be too large, or its key was changing.
     std::vector<CommandReply> replies;
     WallTime time;  // From which they count idle times.
   };

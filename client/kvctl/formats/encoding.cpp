@@ -13,22 +13,14 @@ namespace {
 
 using namespace std::string_view_literals;
 
-struct Signature {
+struct ByteOrderMark {
   std::string_view bytes, meaning;
 };
 
 constexpr std::array kByteOrderMarks{
-    Signature{"\xef\xbb\xbf", "UTF-8"},      Signature{"\xff\xfe\0\0"sv, "UTF-32LE"},
-    Signature{"\0\0\xfe\xff"sv, "UTF-32BE"}, Signature{"\xff\xfe", "UTF-16LE"},
-    Signature{"\xfe\xff", "UTF-16BE"},
-};
-
-constexpr std::array kNotText{
-    Signature{"PK\x03\x04", "a workbook or a zip archive; save it as CSV"},
-    Signature{"\xd0\xcf\x11\xe0", "an Excel workbook; save it as CSV"},
-    Signature{"\x1f\x8b", "compressed with gzip; decompress it first"},
-    Signature{"\x28\xb5\x2f\xfd", "compressed with Zstandard; decompress it first"},
-    Signature{"REDIS00", "a Redis dump; import redis://HOST:PORT from a running server"},
+    ByteOrderMark{"\xef\xbb\xbf", "UTF-8"},      ByteOrderMark{"\xff\xfe\0\0"sv, "UTF-32LE"},
+    ByteOrderMark{"\0\0\xfe\xff"sv, "UTF-32BE"}, ByteOrderMark{"\xff\xfe", "UTF-16LE"},
+    ByteOrderMark{"\xfe\xff", "UTF-16BE"},
 };
 
 // In UTF-16 the ASCII characters, a line's separators among them, have a zero byte, always on the same side.
@@ -72,9 +64,6 @@ bool Transcoder::convert(std::string& bytes, std::string& text) {
 Result<std::string> detect_encoding(std::string_view start) {
   for (const auto& [bytes, meaning] : kByteOrderMarks) {
     if (start.starts_with(bytes)) return std::string(meaning);
-  }
-  for (const auto& [bytes, meaning] : kNotText) {
-    if (start.starts_with(bytes)) return invalid("this is not text, but {}", meaning);
   }
   return unmarked_utf16(start);
 }

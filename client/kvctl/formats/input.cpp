@@ -35,10 +35,12 @@ Result<Input> Input::open(const std::string& path) {
   Input input(file, path);
   struct stat facts{};
   if (fstat(fileno(file), &facts) == 0 && S_ISREG(facts.st_mode)) input.size_ = facts.st_size;
+  input.directory_ = S_ISDIR(facts.st_mode);
   return input;
 }
 
 Result<bool> Input::read(std::string& bytes) {
+  if (ended_) return false;  // A terminal would wait for a second Ctrl-D.
   pollfd readable{.fd = fileno(file_.get()), .events = POLLIN};
   if (before_waiting_ && poll(&readable, 1, 0) == 0) before_waiting_();
   std::array<char, 64 * kKiB> block;
@@ -54,7 +56,8 @@ Result<bool> Input::read(std::string& bytes) {
   if (copy_ && std::fwrite(block.data(), 1, count, copy_.get()) != count) return cannot_keep(name_);
   bytes.append(block.data(), count);
   offset_ += count;
-  return count > 0;
+  ended_ = count == 0;
+  return !ended_;
 }
 
 Status Input::keep_for_rewind() {
@@ -73,6 +76,7 @@ Status Input::rewind() {
     size_ = offset_;
   }
   offset_ = 0;
+  ended_ = false;
   return lseek(fileno(file_.get()), 0, SEEK_SET) == 0 ? Status::ok() : system_error("cannot read " + name_ + " again");
 }
 

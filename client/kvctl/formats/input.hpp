@@ -26,6 +26,7 @@ class Input {
   Status rewind();
 
   [[nodiscard]] bool terminal() const;
+  [[nodiscard]] bool directory() const { return directory_; }
   [[nodiscard]] const std::string& name() const { return name_; }
   // A regular file, which can be opened and read again.
   [[nodiscard]] bool repeatable() const { return size_.has_value(); }
@@ -44,6 +45,7 @@ class Input {
   std::string name_;
   std::optional<std::uint64_t> size_;
   std::uint64_t offset_ = 0;
+  bool directory_ = false, ended_ = false;
   std::function<void()> before_waiting_;
 };
 

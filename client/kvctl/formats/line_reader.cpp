@@ -3,6 +3,7 @@
 #include <algorithm>
 
 #include "client/kvctl/cli/failure.hpp"
+#include "client/kvctl/formats/signatures.hpp"
 #include "common/base/text.hpp"
 
 namespace ringkv::kvctl {
@@ -47,13 +48,9 @@ Result<LineReader> LineReader::open(const std::string& path, std::string encodin
 }
 
 Status LineReader::choose_encoding() {
-  constexpr std::size_t kSignatureBytes = 8;
-  for (bool more = true; more && bytes_.size() < kSignatureBytes && bytes_.find('\n') == std::string::npos;) {
-    const Result<bool> read = input_.read(bytes_);
-    if (!read) return read.error();
-    more = *read;
-    ended_ = !more;
-  }
+  Result<std::string> start = refuse_foreign_input(input_);
+  if (!start) return start.error();
+  bytes_ = std::move(*start);
   if (encoding_.empty()) {
     const Result<std::string> detected = detect_encoding(bytes_);
     if (!detected) return detected.error().during(input_.name());

@@ -140,6 +140,18 @@ Result<CommandReply> RedisConnection::receive() {
   }
 }
 
+Result<std::vector<CommandReply>> RedisConnection::pipeline(const std::vector<CommandWords>& commands) {
+  if (const Status going = check_interrupt(); !going) return going.error();
+  for (const CommandWords& command : commands) send(command);
+  std::vector<CommandReply> replies;
+  while (replies.size() < commands.size()) {
+    Result<CommandReply> reply = receive();
+    if (!reply) return reply.error();
+    replies.push_back(std::move(*reply));
+  }
+  return replies;
+}
+
 Result<CommandReply> RedisConnection::ask(const CommandWords& command) {
   send(command);
   return receive();

@@ -2,6 +2,7 @@
 
 #include <memory>
 #include <string>
+#include <vector>
 
 #include "client/kvctl/import/redis_url.hpp"
 #include "ringkv/commands.hpp"
@@ -22,10 +23,8 @@ class RedisConnection {
  public:
   static Result<RedisConnection> open(const RedisUrl& url, const RedisTls& tls, Duration timeout);
 
-  // Commands that are sent together share a round trip.
-  void send(const CommandWords& command);
-  // An error reply is a reply like any other.
-  Result<CommandReply> receive();
+  // An error reply is a reply like any other. The commands of a pipeline share a round trip.
+  Result<std::vector<CommandReply>> pipeline(const std::vector<CommandWords>& commands);
   Result<CommandReply> ask(const CommandWords& command);
   // Here it is a failure.
   Result<CommandReply> call(const CommandWords& command);
@@ -36,7 +35,9 @@ class RedisConnection {
  private:
   RedisConnection(redisContext* context, std::string name);
   Status start_tls(const std::string& host, const RedisTls& files);
+  void send(const CommandWords& command);
   Status flush();
+  Result<CommandReply> receive();
   [[nodiscard]] Error broken() const;
 
   std::shared_ptr<redisContext>

@@ -1,8 +1,10 @@
 #include "client/kvctl/import/redis_source.hpp"
 
+#include <algorithm>
+
 #include "client/kvctl/cli/arguments.hpp"
 #include "client/kvctl/cli/failure.hpp"
-#include "client/kvctl/cli/interrupt.hpp"
+#include "client/kvctl/import/field_deadlines.hpp"
 
 namespace ringkv::kvctl {
 namespace {
@@ -23,44 +25,30 @@ std::optional<WallTime> time_in(const CommandReply& reply) {
 
 }  // namespace
 
-Result<std::vector<CommandReply>> RedisSource::pipeline(const std::vector<CommandWords>& commands) {
-  if (const Status going = check_interrupt(); !going) return going.error();
-  for (const CommandWords& command : commands) redis_.send(command);
-  std::vector<CommandReply> replies;
-  while (replies.size() < commands.size()) {
-    Result<CommandReply> reply = redis_.receive();
-    if (!reply) return reply.error();
-    replies.push_back(std::move(*reply));
-  }
-  return replies;
-}
-
 // The server may be old or behind a proxy, and the user may be allowed to read keys and nothing else.
 Status RedisSource::probe() {
-  const Result<std::vector<CommandReply>> replies =
-      pipeline({{"INFO"}, {"PEXPIRETIME", ""}, {"TIME"}, {"WATCH", ""}, {"MULTI"}, {"EXEC"}});
+  const Result<RedisState> state = RedisState::read(redis_);
+  if (!state) return state.error();
+  if (const std::optional<std::string> why = state->why_unfit()) return invalid("{} {}", redis_.name(), *why);
+  first_state_ = *state;
+  state_ = *state;
+
+  const Result<std::vector<CommandReply>> replies = redis_.pipeline(
+      {{"PEXPIRETIME", ""}, {"TIME"}, {"HPTTL", "", "FIELDS", "1", ""}, {"WATCH", ""}, {"MULTI"}, {"EXEC"}});
   const auto works = [](const CommandReply& reply) { return reply.ok() || reply.text.starts_with("MOVED"); };
   if (!replies) return replies.error();
-  const CommandReply &info = (*replies)[0], &deadline = (*replies)[1], &time = (*replies)[2], &watch = (*replies)[3];
-  if (!info.ok() && info.text.starts_with("NOAUTH")) return redis_.refusal(info);
+  const CommandReply &deadline = (*replies)[0], &time = (*replies)[1], &field = (*replies)[2], &watch = (*replies)[3];
   // A deadline is copied exactly, unless the clocks differ so much that the time left is the better guide.
   has_deadlines_ = works(deadline) && time_in(time) && std::chrono::abs(*time_in(time) - local_time()) < kMaxClockGap;
+  has_field_deadlines_ = works(field) || field.text.starts_with("NOPERM");
   has_transactions_ = works(watch) && replies->back().ok();
   if (!has_transactions_)
     warnings_.push_back(redis_.name() + " refuses WATCH or MULTI, so a key that changes meanwhile goes unnoticed");
-  const std::string text = !info.ok() ? "" : info.text;
-  if (text.find("\ncluster_enabled:1") != std::string::npos) {
-    warnings_.push_back(redis_.name() + " is one node of a Redis Cluster; import from each primary");
-  }
-  return find_databases(text);
+  return find_databases();
 }
 
-Status RedisSource::find_databases(const std::string& info) {
-  for (const std::string& line : split(info, '\n')) {
-    const Result<std::int64_t> number =
-        parse_integer(line.starts_with("db") ? line.substr(2, line.find(":keys=") - 2) : "");
-    if (number) databases_.push_back(*number);
-  }
+Status RedisSource::find_databases() {
+  databases_ = state_.databases();
   if (options_.database) {
     if (options_.into == 0 && *options_.database != 0) {
       warnings_.push_back(fmt::format("database {} goes to database 0; --db names another", *options_.database));
@@ -69,7 +57,7 @@ Status RedisSource::find_databases(const std::string& info) {
       if (other != *options_.database)
         warnings_.push_back(fmt::format("database {} has keys too, which were not asked for", other));
     }
-  } else if (info.find("# Keyspace") == std::string::npos) {
+  } else if (!state_.lists_databases()) {
     databases_ = {0};
     while (databases_.size() < kDatabases && select(std::ssize(databases_))) databases_.push_back(selected_);
     warnings_.push_back(
@@ -84,6 +72,19 @@ Status RedisSource::find_databases(const std::string& info) {
   return Status::ok();
 }
 
+Status RedisSource::check_state() {
+  Result<RedisState> state = RedisState::read(redis_);
+  if (!state) return state.error();
+  state_ = std::move(*state);
+  if (const std::optional<std::string> what = state_.upheaval_since(first_state_)) {
+    return Error{Cause::kUnavailable, fmt::format("{} {} during the import", redis_.name(), *what)};
+  }
+  if (const std::optional<std::string> why = state_.why_unfit()) {
+    return Error{Cause::kUnavailable, fmt::format("{} {}", redis_.name(), *why)};
+  }
+  return Status::ok();
+}
+
 Status RedisSource::select(std::int64_t database) {
   if (database == selected_) return Status::ok();
   const Result<CommandReply> reply = redis_.call({"SELECT", std::to_string(database)});
@@ -92,31 +93,50 @@ Status RedisSource::select(std::int64_t database) {
   return Status::ok();
 }
 
-Status RedisSource::for_each_page(const TakePage& take) {
-  remarks_ = {};
+// A flush or a failover would end a scan as if it had seen all, so the server's state is checked at each step.
+Status RedisSource::scan(const TakeNames& take) {
   for (const std::int64_t database : databases_) {
     if (Status selected = select(database); !selected) return selected;
     std::string cursor = "0";
     do {
+      if (Status sound = check_state(); !sound) return sound;
       Result<CommandReply> page = redis_.call({"SCAN", cursor, "COUNT", "1000"});
       if (!page) return page.error();
       if (page->elements.size() != 2 || page->elements[0].text.empty())
         return invalid("{}: the answer to SCAN is malformed", redis_.name());
       cursor = page->elements[0].text;
-      Result<std::vector<ListedKey>> keys =
-          list(std::move(page->elements[1].elements), options_.into.value_or(static_cast<Database>(database)));
-      if (!keys) return keys.error();
-      if (Status taken = take(std::move(*keys)); !taken) return taken;
+      if (Status taken = take(std::move(page->elements[1].elements)); !taken) return taken;
     } while (cursor != "0");
   }
-  return Status::ok();
+  return check_state();
+}
+
+Status RedisSource::for_each_page(const TakePage& take) {
+  remarks_ = {};
+  return scan([&](std::vector<CommandReply> names) -> Status {
+    Result<std::vector<ListedKey>> keys = list(std::move(names));
+    if (!keys) return keys.error();
+    if (Status lasting = check_hashes(*keys); !lasting) return lasting;
+    remarks_.listed += keys->size();
+    return take(std::move(*keys));
+  });
+}
+
+Status RedisSource::check_hashes(const std::vector<ListedKey>& keys) {
+  if (!has_field_deadlines_ || !state_.may_have_field_deadlines(selected_)) return Status::ok();
+  std::vector<std::string> hashes;
+  for (const ListedKey& key : keys) {
+    if (key.row.type == ValueType::kHash) hashes.push_back(key.row.key);
+  }
+  return refuse_field_deadlines(redis_, hashes);
 }
 
 // It learns how large each key is before any memory is spent on it.
-Result<std::vector<ListedKey>> RedisSource::list(std::vector<CommandReply> names, Database database) {
+Result<std::vector<ListedKey>> RedisSource::list(std::vector<CommandReply> names) {
+  const Database database = options_.into.value_or(static_cast<Database>(selected_));
   std::vector<CommandWords> commands;
   for (const CommandReply& name : names) commands.push_back({"STRLEN", name.text});
-  const Result<std::vector<CommandReply>> lengths = pipeline(commands);
+  const Result<std::vector<CommandReply>> lengths = redis_.pipeline(commands);
   if (!lengths) return lengths.error();
   commands.clear();
   for (std::size_t i = 0; i < names.size(); ++i) {
@@ -124,7 +144,7 @@ Result<std::vector<ListedKey>> RedisSource::list(std::vector<CommandReply> names
     if (!(*lengths)[i].text.starts_with("WRONGTYPE")) return redis_.refusal((*lengths)[i]);
     commands.insert(commands.end(), {{"TYPE", names[i].text}, {"MEMORY", "USAGE", names[i].text}});
   }
-  const Result<std::vector<CommandReply>> details = pipeline(commands);
+  const Result<std::vector<CommandReply>> details = redis_.pipeline(commands);
   if (!details) return details.error();
 
   std::vector<ListedKey> keys;
@@ -136,7 +156,10 @@ Result<std::vector<ListedKey>> RedisSource::list(std::vector<CommandReply> names
       detail += 2;
       if (!name.ok()) return redis_.refusal(name);
       const std::optional<ValueType> type = parse_type(name.text);
-      remarks_.other_types += type || name.text == "none" ? 0 : 1;
+      if (!type && name.text != "none") {
+        if (remarks_.other_types == 0) remarks_.first_other_type = quote(key.row.key) + ", a " + quote(name.text);
+        ++remarks_.other_types;
+      }
       if (!type) continue;
       key.row.type = *type;
       key.bytes = !usage.ok() ? SIZE_MAX : static_cast<std::size_t>(usage.integer);
@@ -157,16 +180,11 @@ Status RedisSource::skip_oversized(const std::string& key, const Error& why) {
 }
 
 Result<std::uint64_t> RedisSource::survey() {
-  std::uint64_t found = 0;
   Status status = probe();
-  if (status) {
-    status = for_each_page([&found](const std::vector<ListedKey>& keys) {
-      found += keys.size();
-      return Status::ok();
-    });
-  }
+  if (status) status = for_each_page([](const std::vector<ListedKey>& /*keys*/) { return Status::ok(); });
   if (!status) return status.error();
-  return found;
+  surveyed_ = remarks_.listed;
+  return surveyed_;
 }
 
 Status RedisSource::copy(const TakeRow& take) {
@@ -182,11 +200,44 @@ Status RedisSource::copy(const TakeRow& take) {
   return for_each_page([&](std::vector<ListedKey> keys) { return read_keys(*this, std::move(keys), check); });
 }
 
+bool RedisSource::covers(Database database) const {
+  if (options_.into) return database == *options_.into;
+  return first_state_.lists_databases() || database < databases_.size();
+}
+
+Result<std::vector<std::string>> RedisSource::lacking(Database database, const std::vector<std::string>& keys) {
+  const std::int64_t origin = options_.database.value_or(database);
+  if (std::ranges::count(databases_, origin) == 0) return keys;
+  if (const Status selected = select(origin); !selected) return selected.error();
+  std::vector<CommandWords> commands;
+  for (const std::string& key : keys) commands.push_back({"TYPE", key});
+  const Result<std::vector<CommandReply>> types = redis_.pipeline(commands);
+  if (!types) return types.error();
+  std::vector<std::string> absent;
+  for (std::size_t i = 0; i < keys.size(); ++i) {
+    const CommandReply& type = (*types)[i];
+    if (type.ok() ? type.text == "none" : !type.text.starts_with("MOVED")) absent.push_back(keys[i]);
+  }
+  return absent;
+}
+
+// DBSIZE would count keys that have expired and are not yet erased.
+Result<std::uint64_t> RedisSource::count_keys() {
+  if (!options_.database && state_.lists_databases()) databases_ = state_.databases();
+  std::uint64_t count = 0;
+  const Status scanned = scan([&count](const std::vector<CommandReply>& names) {
+    count += names.size();
+    return Status::ok();
+  });
+  if (!scanned) return scanned.error();
+  return count;
+}
+
 Result<Origin::Answers> RedisSource::ask(std::vector<CommandWords> commands) {
   if (commands[0][0] == "XPENDING" || (commands[0][0] == "XINFO" && commands[0][1] == "CONSUMERS"))
     return ask_with_time(commands[0]);
   if (has_transactions_ && !watching_) return ask_atomically(std::move(commands));
-  Result<std::vector<CommandReply>> replies = pipeline(commands);
+  Result<std::vector<CommandReply>> replies = redis_.pipeline(commands);
   if (!replies) return replies.error();
   return Answers{std::move(*replies)};
 }
@@ -194,7 +245,7 @@ Result<Origin::Answers> RedisSource::ask(std::vector<CommandWords> commands) {
 // Idle times give the exact moment only if the clock did not tick while they were told.
 Result<Origin::Answers> RedisSource::ask_with_time(const CommandWords& command) {
   for (int tries = 1;; ++tries) {
-    Result<std::vector<CommandReply>> replies = pipeline({{"TIME"}, command, {"TIME"}});
+    Result<std::vector<CommandReply>> replies = redis_.pipeline({{"TIME"}, command, {"TIME"}});
     if (!replies) return replies.error();
     const std::optional<WallTime> time = time_in(replies->front());
     if (time != time_in(replies->back()) && tries < kMaxTriesForTime) continue;
@@ -204,25 +255,35 @@ Result<Origin::Answers> RedisSource::ask_with_time(const CommandWords& command) 
   }
 }
 
-// Each key has a MULTI of its own, since a Redis Cluster refuses one on several slots.
+// Each key's commands stand between a WATCH and an empty transaction, which shows whether it changed under them. They
+// cannot be inside one, since a Redis that is over its maxmemory queues nothing. The answers end before such a key.
 Result<Origin::Answers> RedisSource::ask_atomically(std::vector<CommandWords> commands) {
   std::vector<CommandWords> sent;
   for (CommandWords& command : commands) {
     const bool opens_key = command[0] == "TYPE";
-    if (opens_key && !sent.empty()) sent.push_back({"EXEC"});
-    if (opens_key) sent.push_back({"MULTI"});
+    if (opens_key && !sent.empty()) sent.insert(sent.end(), {{"MULTI"}, {"EXEC"}});
+    if (opens_key) sent.push_back({"WATCH", command[1]});
     sent.push_back(std::move(command));
   }
-  sent.push_back({"EXEC"});
-  Result<std::vector<CommandReply>> replies = pipeline(sent);
+  sent.insert(sent.end(), {{"MULTI"}, {"EXEC"}});
+  Result<std::vector<CommandReply>> replies = redis_.pipeline(sent);
   if (!replies) return replies.error();
 
   Answers answers;
-  for (CommandReply& reply : *replies) {
-    if (!reply.ok()) return redis_.refusal(reply);
-    std::ranges::move(reply.elements, std::back_inserter(answers.replies));
+  std::size_t settled = 0;
+  for (std::size_t i = 0; i < sent.size(); ++i) {
+    CommandReply& reply = (*replies)[i];
+    const std::string& name = sent[i][0];
+    if (name != "WATCH" && name != "MULTI" && name != "EXEC") {
+      answers.replies.push_back(std::move(reply));
+    } else if (!reply.ok()) {
+      return redis_.refusal(reply);
+    } else if (name == "EXEC") {
+      if (reply.is_null()) break;
+      settled = answers.replies.size();
+    }
   }
-  if (answers.replies.size() != commands.size()) return invalid("{}: the answer to EXEC is malformed", redis_.name());
+  answers.replies.resize(settled);
   return answers;
 }
 
@@ -235,25 +296,31 @@ Status RedisSource::watch(const std::string& key) {
 Result<bool> RedisSource::unwatch() {
   watching_ = false;
   if (!has_transactions_) return false;
-  const Result<std::vector<CommandReply>> replies = pipeline({{"MULTI"}, {"EXEC"}});
+  const Result<std::vector<CommandReply>> replies = redis_.pipeline({{"MULTI"}, {"EXEC"}});
   if (!replies) return replies.error();
   return replies->back().is_null();
 }
 
 void RedisSource::note_restless(const std::string& key) {
-  if (remarks_.restless++ == 0) first_restless_ = key;
+  if (remarks_.restless++ == 0) remarks_.first_restless = key;
 }
 
 std::vector<std::string> RedisSource::notes() const {
   std::vector<std::string> notes = warnings_;
-  if (remarks_.other_types > 0)
-    notes.push_back("skipped " + count_of(remarks_.other_types, "key") + " of modules' types");
+  for (const std::string& caveat : state_.caveats_since(first_state_)) notes.push_back(redis_.name() + ' ' + caveat);
+  if (remarks_.listed < surveyed_) {
+    notes.push_back(count_of(surveyed_ - remarks_.listed, "key") + " expired or went from the source before the copy");
+  }
+  if (remarks_.other_types > 0) {
+    notes.push_back(fmt::format("skipped {} of modules' types, such as {}", count_of(remarks_.other_types, "key"),
+                                remarks_.first_other_type));
+  }
   if (remarks_.oversized > 0)
     notes.push_back("skipped " + count_of(remarks_.oversized, "key") + " over the size limits");
   if (remarks_.restless > 0) {
     notes.push_back(fmt::format(
         "{} kept changing, such as {}, and the copy may mix several states; stop the writers and import again",
-        count_of(remarks_.restless, "key"), quote(first_restless_)));
+        count_of(remarks_.restless, "key"), quote(remarks_.first_restless)));
   }
   return notes;
 }

@@ -4,11 +4,13 @@
 
 #include "client/kvctl/export/key_reader.hpp"
 #include "client/kvctl/import/redis_connection.hpp"
+#include "client/kvctl/import/redis_state.hpp"
 
 namespace ringkv::kvctl {
 
 // The keys of a running Redis, with their expiries. It only reads, and is no snapshot. A key that is too large for one
-// reply is watched while it is read, and read again if it changed.
+// reply is watched while it is read, and read again if it changed. It fails if the server is or becomes unfit to be
+// copied, as a stale replica is, or if it flushes or fails over meanwhile.
 class RedisSource final : private Origin {
  public:
   struct Options {
@@ -17,7 +19,8 @@ class RedisSource final : private Origin {
     bool skip_oversized = false;
   };
   struct Remarks {
-    std::uint64_t other_types = 0, oversized = 0, restless = 0;
+    std::uint64_t listed = 0, other_types = 0, oversized = 0, restless = 0;
+    std::string first_other_type, first_restless;
   };
 
   RedisSource(RedisConnection& redis, Options options) : redis_(redis), options_(options) {}
@@ -26,20 +29,30 @@ class RedisSource final : private Origin {
   Result<std::uint64_t> survey();
   Status copy(const TakeRow& take);
 
-  // Of whichever of those ran last.
-  [[nodiscard]] Remarks remarks() const { return remarks_; }
+  // Whether the import is to make that database of the cluster like one of the server's, even an empty one.
+  [[nodiscard]] bool covers(Database database) const;
+  // Those of that database's keys that the server does not have. A Redis Cluster's node speaks only for its own slots.
+  Result<std::vector<std::string>> lacking(Database database, const std::vector<std::string>& keys);
+  // How many it has now, of any type and size.
+  Result<std::uint64_t> count_keys();
+
+  // Of the survey or the copy, whichever ran last.
+  [[nodiscard]] const Remarks& remarks() const { return remarks_; }
   [[nodiscard]] std::vector<std::string> notes() const;
 
  private:
+  using TakeNames = std::function<Status(std::vector<CommandReply>)>;
   using TakePage = std::function<Status(std::vector<ListedKey>)>;
 
   Status probe();
-  Status find_databases(const std::string& info);
+  Status find_databases();
+  Status check_state();
   Status select(std::int64_t database);
+  Status scan(const TakeNames& take);
   Status for_each_page(const TakePage& take);
-  Result<std::vector<ListedKey>> list(std::vector<CommandReply> names, Database database);
+  Result<std::vector<ListedKey>> list(std::vector<CommandReply> names);
+  Status check_hashes(const std::vector<ListedKey>& keys);
   Status skip_oversized(const std::string& key, const Error& why);
-  Result<std::vector<CommandReply>> pipeline(const std::vector<CommandWords>& commands);
   Result<Answers> ask_with_time(const CommandWords& command);
   Result<Answers> ask_atomically(std::vector<CommandWords> commands);
 
@@ -53,9 +66,10 @@ class RedisSource final : private Origin {
   Options options_;
   std::vector<std::int64_t> databases_;
   std::int64_t selected_ = 0;
-  bool has_deadlines_ = false, has_transactions_ = false, watching_ = false;
+  RedisState first_state_, state_;
+  bool has_deadlines_ = false, has_field_deadlines_ = false, has_transactions_ = false, watching_ = false;
+  std::uint64_t surveyed_ = 0;
   Remarks remarks_;
-  std::string first_restless_;
   std::vector<std::string> warnings_;
 };
 

@@ -1,0 +1,75 @@
+#include "client/kvctl/formats/signatures.hpp"
+
+#include <algorithm>
+#include <array>
+#include <filesystem>
+
+#include "client/kvctl/cli/failure.hpp"
+#include "client/kvctl/formats/pattern.hpp"
+
+namespace ringkv::kvctl {
+namespace {
+
+constexpr std::size_t kSignatureBytes = 512;
+constexpr std::string_view kServeIt = "start a Redis on it, and import redis://HOST:PORT";
+
+struct Signature {
+  Pattern start;
+  std::string_view what, advice;
+};
+
+const Signature* signature_of(const std::string& bytes) {
+  static const std::array<Signature, 8> signatures{{
+      {Pattern("^(REDIS[0-9]{4}|VALKEY[0-9]{3})([^[:print:][:space:]]|$)"),
+       "a Redis dump (RDB), or an append-only file (AOF) that begins with one", kServeIt},
+      {Pattern("^(#[^\n]*\n)*[*][0-9]+\r?\n[$][0-9]|^#TS:[0-9]+\r\n"), "a Redis append-only file (AOF)", kServeIt},
+      {Pattern("^(#[^\n]*\n)*file [^\n]+ seq [0-9]+ type [bhi]"), "the manifest of a Redis append-only file (AOF)",
+       kServeIt},
+      {Pattern("^ringkv backup\n"), "a backup of ringkv", "kvctl restore reads it"},
+      {Pattern("^PK\x03\x04"), "a workbook or a zip archive", "save it as CSV"},
+      {Pattern("^\xd0\xcf\x11\xe0"), "an Excel workbook", "save it as CSV"},
+      {Pattern("^\x1f\x8b"), "compressed with gzip", "decompress it first"},
+      {Pattern("^[\x28]\xb5\x2f\xfd"), "compressed with Zstandard", "decompress it first"},
+  }};
+  const std::string start = bytes.substr(0, kSignatureBytes);
+  const auto found = std::ranges::find_if(signatures, [&](const Signature& s) { return s.start.found_in(start); });
+  return found == signatures.end() ? nullptr : &*found;
+}
+
+// No more than it must, since a pipe may be slow to bring its second line.
+Result<std::string> read_start(Input& input) {
+  std::string bytes;
+  while (bytes.size() < kSignatureBytes) {
+    const bool may_be_redis = bytes.starts_with('*') || bytes.starts_with('#');
+    if (!may_be_redis && bytes.find_first_of("\r\n") != std::string::npos) break;
+    const Result<bool> more = input.read(bytes);
+    if (!more) return more.error();
+    if (!*more) break;
+  }
+  return bytes;
+}
+
+Error refuse_directory(const std::string& path) {
+  std::error_code unreadable;
+  for (const auto& entry : std::filesystem::directory_iterator(path, unreadable)) {
+    if (!entry.is_regular_file(unreadable)) continue;
+    Result<Input> input = Input::open(entry.path());
+    const Result<std::string> start = input ? read_start(*input) : input.error();
+    const Signature* signature = start ? signature_of(*start) : nullptr;
+    if (signature == nullptr || signature->advice != kServeIt) continue;
+    return invalid("{} is a directory of Redis, with its dump (RDB) or append-only files (AOF); {}", path, kServeIt);
+  }
+  return invalid("{} is a directory; name a file", path);
+}
+
+}  // namespace
+
+Result<std::string> refuse_foreign_input(Input& input) {
+  if (input.directory()) return refuse_directory(input.name());
+  Result<std::string> start = read_start(input);
+  const Signature* signature = start ? signature_of(*start) : nullptr;
+  if (signature == nullptr) return start;
+  return invalid("{}: this is not rows of text, but {}; {}", input.name(), signature->what, signature->advice);
+}
+
+}  // namespace ringkv::kvctl
