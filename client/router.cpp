@@ -205,7 +205,9 @@ class Router::Request {
     }
     for (const NodeId node : pending_) reasons_.try_emplace(node, "no answer");
     std::string message = fmt::format("gave up after {}", format_duration(timeout_));
-    if (id_ != nullptr) message += in_doubt ? ", and the outcome is unknown" : ", and nothing was changed";
+    // Inside a node a request may hold many commands, and the reply to each says what became of that one.
+    const bool says_outcome = id_ != nullptr && !router_.options_.local_handler;
+    if (says_outcome) message += in_doubt ? ", and the outcome is unknown" : ", and nothing was changed";
     for (const auto& [node, reason] : reasons_) {
       message += node == NodeId::kNone ? "; " + reason : fmt::format("; {}: {}", router_.ring()->name_of(node), reason);
     }
