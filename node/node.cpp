@@ -53,7 +53,8 @@ struct Node::Parts {
                 .filled = [this](Epoch epoch,
                                  std::vector<ArcIndex> arcs) { membership.note_filled(epoch, std::move(arcs)); },
                 .request = std::bind_front(&Parts::receive, this)}),
-        membership(host, options, saved, shards) {}
+        membership(host, options, saved, shards),
+        script_timeout(options.scripts.timeout) {}
 
   void receive(std::size_t shard, Header header, Message&& request, Reply reply);
   void handle(Header header, Message request, Reply reply);
@@ -61,6 +62,7 @@ struct Node::Parts {
   Host host;
   Shards shards;
   Membership membership;
+  Duration script_timeout;
 };
 
 Result<std::unique_ptr<Node>> Node::open(Host host, NodeOptions options) {
@@ -146,10 +148,12 @@ Status Node::ready() const {
   return ready ? parts_->membership.has_room() : ready;
 }
 
+void Node::announce_stop() { parts_->membership.announce_stop(); }
+
 Task<void> Node::hand_over() {
   Loop& loop = parts_->host.main.env.loop;
-  parts_->membership.announce_stop();
-  const Instant deadline = loop.now() + kMaxHandOver;
+  parts_->membership.refuse_clients();
+  const Instant deadline = loop.now() + kMaxHandOver + parts_->script_timeout;
   for (bool idle = false; !idle && loop.now() < deadline;) {
     idle = co_await parts_->shards.idle();
     co_await sleep(loop, kHandOverPoll);  // After the last look too, for the answers to leave.

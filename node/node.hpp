@@ -26,6 +26,9 @@ class Node {
   Status ready() const;
   [[nodiscard]] Description describe();
   data::NodeScripts& scripts();
+  // The first step of any planned end: it is no longer ready, and the others know. It goes on serving, so that its
+  // host can answer the Redis clients even if no other replica could take over.
+  void announce_stop();
   // Turns new requests away, so that clients fail over, and lets those in flight finish.
   Task<void> hand_over();
 

@@ -204,12 +204,23 @@ class Runtime {
              : log_(Severity::kError, "keeping the old credentials and certificates: " + reloaded.error().message);
   }
 
+  // The port closes first, so that a client that reconnects at once is sent to another node.
+  Task<void> stop_redis() {
+    redis_listener_->close();
+    std::vector<redis::Server*> servers;
+    for (Front& front : fronts_) servers.push_back(&*front.resp);
+    const auto stop = [](redis::Server& server, const auto& done) { server.stop([done] { done(0); }); };
+    co_await ask_each<int>(main_.loop, servers, stop);
+  }
+
   Task<std::optional<Exit>> serve(const Signals& signals) {
     std::optional<Exit> exit;
     for (Signal signal = signals(); !exit && signal != Signal::kStop; signal = exit ? signal : signals()) {
       if (signal == Signal::kReload) reload();
       exit = co_await exits_.next_before(main_.loop.now() + kSignalPoll);
     }
+    node_->announce_stop();
+    if (redis_listener_) co_await stop_redis();
     if (!exit) co_await node_->hand_over();
     stopped_ = !exit;
     co_await sleep(main_.loop, kLastWords);

@@ -377,7 +377,9 @@ Result<std::unique_ptr<Listener>> Listener::open(EventLoop& loop, const std::str
   return std::make_unique<Listener>(std::move(state));
 }
 
-Listener::~Listener() {
+Listener::~Listener() { close(); }
+
+void Listener::close() {
   asio::error_code ignored;
   state_->acceptor.close(ignored);
 }

@@ -59,6 +59,9 @@ class Listener {
   Listener& operator=(const Listener&) = delete;
   ~Listener();
 
+  // Refuses all further connections. Those that it has accepted go on.
+  void close();
+
  private:
   std::shared_ptr<State> state_;
 };

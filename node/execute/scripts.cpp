@@ -15,7 +15,7 @@ constexpr std::uint32_t kScriptsPerPage = 256;
 std::string script_key(const std::string& sha1) { return "\377script:" + sha1; }
 
 Error scripts_unavailable(const Error& why) {
-  return data::refusal("TRYAGAIN the loaded scripts are unavailable: " + why.message);
+  return data::refusal("UNAVAILABLE the loaded scripts are out of reach: " + why.message);
 }
 
 }  // namespace

@@ -38,7 +38,10 @@ Page route(const httplib::Request& request, const Security& security, const Metr
   }
   if (request.path == "/readyz") {
     if (snapshot.ready) return {kOk, "ready\n"};
-    return {kUnavailable, "not ready: " + printable(snapshot.ready.error().message) + "\n"};
+    // HAProxy takes 404 for "send it no new clients, and keep those that it has". They are served through the other
+    // replicas, unless it cannot reach enough of them.
+    const bool drains = request.has_param("drain") && snapshot.ready.error().cause != Cause::kNoQuorum;
+    return {drains ? kNotFound : kUnavailable, "not ready: " + printable(snapshot.ready.error().message) + "\n"};
   }
   if (Pass(security, password_in(request)).access() == Access::kNone) {
     return {kUnauthorized, "not authorised: give the client password, with any user name\n"};

@@ -181,9 +181,14 @@ void Membership::set_trouble(const DiskHealth& disk) {
 }
 
 void Membership::announce_stop() {
-  stopping_ = true;
+  if (std::exchange(stopping_, true) || leaving_) return;
   set_trouble({Error{Cause::kUnfit, "it is stopping"}});
   scope_.spawn(ignore(gossiper_.broadcast(nullptr)));
+}
+
+void Membership::refuse_clients() {
+  announce_stop();
+  refuses_clients_ = true;
   scope_.spawn(gossiper_.announce_generation());
 }
 
@@ -196,7 +201,7 @@ Status Membership::may_vote() const {
 Status Membership::admits_clients() const {
   if (!standing_.ring)
     return Error{Cause::kWrongRing, "it is waiting for a cluster to join, or for `kvctl cluster init`"};
-  if (stopping_) return Error{Cause::kUnfit, "it is stopping"};
+  if (refuses_clients_) return Error{Cause::kUnfit, "it is stopping"};
   if (!greeted_) return Error{Cause::kWrongRing, "it is starting"};
   return Status::ok();
 }

@@ -21,8 +21,10 @@ class Membership {
   void handle(Header header, Message request, Reply reply);
   void catch_up_with(NodeId node) { gossiper_.tell(node); }
   void note_filled(Epoch epoch, std::vector<ArcIndex> arcs);
-  // Tells the others not to count on this node any more.
+  // Tells the others not to count on this node any more. It still serves whoever asks.
   void announce_stop();
+  // The same, and from now on clients are turned away, so that other replicas take over.
+  void refuse_clients();
 
   [[nodiscard]] const Standing& standing() const { return standing_; }
   // Whether the node may vote or coordinate. Fails until its data directory is proven not to be a copy.
@@ -66,6 +68,7 @@ class Membership {
   RingPtr reservation_;
   MovePace pace_;
   bool greeted_ = false, adopting_ = false, stopping_ = false, leaving_ = false, reopening_ = false;
+  bool refuses_clients_ = false;
   bool served_ = false;  // This process has been an acknowledged member.
   std::vector<Inbox<bool>::Sender> adoption_waiters_;
   Scope scope_;

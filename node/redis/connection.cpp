@@ -11,12 +11,18 @@ constexpr std::size_t kMaxBacklogBytes = 64 * kMiB;
 constexpr std::size_t kMaxUnreadMessageBytes = 32 * kMiB;
 constexpr Duration kMaxDeadlock = 10s;
 constexpr Duration kTimeToAuthenticate = 10s;
+// At a stop.
+constexpr std::size_t kBulkBacklogBytes = 64 * kKiB;  // A client this far ahead is likely in the middle of a pipeline.
+constexpr Duration kTimeToRead = 5s;                  // The last replies.
+constexpr Duration kSilenceBeforeClose = 2s;
 constexpr const char* kRequiresTls = "-ERR this port requires TLS\r\n";
 constexpr const char* kTooManyClients = "-ERR max number of clients reached\r\n";
 static_assert(kReadAheadBytes > kMaxLineBytes, "the parser needs a whole line");
 
 // A web page can make a browser post to a local port, and the body would be run as inline commands.
 bool is_http(const Args& args) { return spells(args[0], "post") || spells(args[0], "host:"); }
+
+bool may_write(const data::Command& command) { return command.writes() || command.name == "exec"; }
 
 }  // namespace
 
@@ -32,7 +38,9 @@ Connection::Connection(Service& service, std::unique_ptr<ByteStream> stream,
     : session_{.service = service,
                .peer = stream->peer_address(),
                .push = std::bind_front(&Connection::push, this),
-               .drop = std::bind_front(&Connection::drop, this)},
+               .drop = std::bind_front(&Connection::drop, this),
+               .on_wait = std::bind_front(&Connection::throttle, this),
+               .may_resend = std::bind_front(&Connection::may_resend, this)},
       stream_(std::move(stream)),
       on_resize_(std::move(on_resize)),
       wakeups_(service.loop()),
@@ -76,6 +84,7 @@ Task<std::string> Connection::serve() {
     throttle();
     account();
     if (!stream_ || finished()) break;
+    if (!owes_replies() && !has_input()) writes_ = 0;
     Loop& loop = session_.service.loop();
     const bool known = admitted_ && session_.authenticated();
     stranger_since_ = known ? std::nullopt : std::optional(stranger_since_.value_or(loop.now()));
@@ -89,6 +98,7 @@ Task<std::string> Connection::serve() {
     }
     woken_ = false;
   }
+  if (stream_ && session_.service.stop != Stop::kNone) co_await take_leave();
   if (stream_) ByteStream::close_after_writes(std::move(stream_));
   co_return drop_reason_;
 }
@@ -105,14 +115,40 @@ void Connection::drop(std::string reason) {
 // A blocked command must not go on to take an element that nobody will read.
 void Connection::note_hang_up() {
   session_.hung_up = true;
-  session_.unblock(as_timeout());
+  if (session_.block) session_.block->interrupt(as_timeout());
   wake();
+}
+
+void Connection::note_stop() {
+  if (session_.service.stop == Stop::kNow) session_.halt();
+  if (session_.block) session_.block->interrupt(as_timeout());
+  wake();
+}
+
+// The process is about to end. Input that meets a closed socket resets the connection, which can destroy replies that
+// the client has not read, so this waits until it has closed its own end or has fallen silent.
+Task<void> Connection::take_leave() {
+  session_.halt();
+  session_.service.channels.unsubscribe_all(session_);
+  stream_->end_output();
+  stream_->resume();
+  Loop& loop = session_.service.loop();
+  const Instant deadline = loop.now() + kTimeToRead;
+  while (stream_ && loop.now() < deadline) {
+    const bool all_sent = stream_->unsent_bytes() == 0;
+    if (all_sent && session_.hung_up) break;
+    const Instant until = all_sent ? std::min(deadline, loop.now() + kSilenceBeforeClose) : deadline;
+    if (!co_await wakeups_.next_before(until)) break;
+    woken_ = false;
+  }
+  if (stream_) drop(stream_->unsent_bytes() > 0 ? "the node is stopping, and it did not read its replies" : "");
 }
 
 Task<void> Connection::run_solo() {
   const auto begin = [this](auto work) { return run(session_, std::move(work)); };
   Task<void> solo = std::visit(begin, std::exchange(solo_, std::nullopt).value());
   solo_trace_.began = session_.service.loop().now();
+  session_.last_command = solo_trace_.command;
   co_await solo;
   solo_trace_.began += std::exchange(session_.time_blocked, {});
   const bool silent =
@@ -152,6 +188,7 @@ void Connection::receive(std::string_view bytes) {
   input_ += bytes;
   starved_ = false;
   throttle();
+  account();
 }
 
 void Connection::wake() {
@@ -159,7 +196,11 @@ void Connection::wake() {
 }
 
 bool Connection::advance() {
-  while (stream_ && !output_full()) {
+  if (session_.halted) {
+    solo_.reset();
+    pipeline_.drop_unsent();
+  }
+  while (stream_ && (session_.halted || !output_full())) {
     if (pipeline_.write_reply(session_.out)) continue;
     if (solo_ && pipeline_.empty()) return true;
     if (solo_ || pipeline_.full() || !admit_request()) {
@@ -196,15 +237,19 @@ void Connection::schedule(Args args) {
   Trace trace(args, session_.last_active);
   trace.silent = session_.replies != Session::Replies::kOn;
   if (session_.replies == Session::Replies::kSkipNext) session_.replies = Session::Replies::kOn;
+  const data::Command* const previous = session_.last_command;
   Work work = dispatch(session_, std::move(args));
   trace.command = session_.last_command;
   if (auto* reply = std::get_if<std::string>(&work)) {
     trace.rejected = reply->starts_with('-');
     return pipeline_.push(std::move(*reply), std::move(trace));
   }
+  if (may_write(*trace.command)) ++writes_;
   auto* order = std::get_if<Order>(&work);
   if (order != nullptr && !runs_alone(session_.service, *order))
     return pipeline_.push(std::move(*order), std::move(trace));
+  // Other clients see it once it runs, since only then can they unblock it.
+  session_.last_command = previous;
   solo_trace_ = std::move(trace);
   solo_ = order != nullptr ? Transaction::Item(std::move(*order)) : std::get<Solo>(std::move(work));
 }
@@ -221,10 +266,18 @@ void Connection::flush() {
   if (bytes.capacity() > kReadAheadBytes) bytes.shrink_to_fit();
 }
 
+// A hang-up arrives behind all that the client has sent, so a blocked command would miss it if reading stopped.
 void Connection::throttle() {
-  if (!stream_) return;
-  const std::size_t limit = output_full() && session_.authenticated() ? kMaxBacklogBytes : kReadAheadBytes;
-  backlog_bytes() < limit || session_.quitting ? stream_->resume() : stream_->pause();
+  if (session_.blocked() && backlog_bytes() >= kMaxBacklogBytes) drop("it sent 64 MiB behind a blocked command");
+  if (stream_) wants_input() ? stream_->resume() : stream_->pause();
+}
+
+bool Connection::wants_input() {
+  if (session_.quitting || session_.blocked()) return true;
+  if (session_.service.stop >= Stop::kAfterInput && backlog_bytes() < kBulkBacklogBytes) {
+    return starved_ && (has_input() || in_transaction());
+  }
+  return backlog_bytes() < (output_full() && session_.authenticated() ? kMaxBacklogBytes : kReadAheadBytes);
 }
 
 void Connection::account() {
@@ -238,9 +291,16 @@ void Connection::account() {
 
 bool Connection::output_full() const { return session_.out.bytes.size() + stream_->unsent_bytes() >= kMaxUnsentBytes; }
 
+// What has not been parsed yet may hold a write.
+bool Connection::may_resend(const data::Command& refused) const {
+  return !has_input() && !session_.transaction && writes_ == (may_write(refused) ? 1 : 0);
+}
+
 bool Connection::finished() const {
+  if (owes_replies()) return false;
   const bool no_more_requests = session_.quitting || (session_.hung_up && starved_);
-  return no_more_requests && !solo_ && pipeline_.empty() && stream_->unsent_bytes() == 0;
+  if (session_.service.stop == Stop::kNone) return no_more_requests && stream_->unsent_bytes() == 0;
+  return no_more_requests || (!has_input() && !in_transaction());
 }
 
 }  // namespace ringkv::redis

@@ -24,10 +24,13 @@ class Connection {
   Connection& operator=(const Connection&) = delete;
   ~Connection();
 
-  // Returns once the client has gone and what it sent has been run, or else with the reason why it was dropped.
+  // Returns once the client has gone or the listener has stopped, and what was begun has been answered, or else with
+  // the reason why it was dropped.
   Task<std::string> serve();
   // Closes at once, without the replies still owed.
   void drop(std::string reason);
+  // Call whenever Service::stop has advanced.
+  void note_stop();
 
   [[nodiscard]] std::size_t held_bytes() const { return held_bytes_; }
   // It has never authenticated, or was turned away when it did.
@@ -46,12 +49,18 @@ class Connection {
   Task<void> run_solo();
   bool push(std::string_view bytes);
   void note_hang_up();
+  Task<void> take_leave();
   void flush();
   void throttle();
   void account();
 
   [[nodiscard]] std::size_t backlog_bytes() const { return input_.size() - parsed_bytes_; }
   [[nodiscard]] bool output_full() const;
+  [[nodiscard]] bool has_input() const { return backlog_bytes() > 0 || parser_.midway(); }
+  [[nodiscard]] bool in_transaction() const { return session_.transaction || !session_.watches.keys.empty(); }
+  [[nodiscard]] bool owes_replies() const { return solo_ || !pipeline_.empty(); }
+  [[nodiscard]] bool may_resend(const data::Command& refused) const;
+  [[nodiscard]] bool wants_input();
   [[nodiscard]] bool finished() const;
 
   Session session_;
@@ -61,6 +70,7 @@ class Connection {
   std::string input_;
   std::size_t parsed_bytes_ = 0;  // At the front of `input_`.
   std::size_t held_bytes_ = 0;
+  std::size_t writes_ = 0;  // Among the commands since the client was last owed nothing, which is its pipeline.
   Parser parser_;
   std::optional<Transaction::Item> solo_;  // Runs once the pipeline is empty.
   Trace solo_trace_;

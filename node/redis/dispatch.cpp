@@ -1,6 +1,5 @@
 #include "node/redis/dispatch.hpp"
 
-#include "client/blocking.hpp"
 #include "client/broadcast.hpp"
 
 namespace ringkv::redis {
@@ -96,23 +95,15 @@ Status check_state(Session& session, const data::Command& command) {
                        "': only (P|S)SUBSCRIBE / (P|S)UNSUBSCRIBE / PING / QUIT / RESET are allowed in this context");
 }
 
-// One wait of a blocked command, which anything sent to `interruptions` ends.
-Task<Status> wait_unless_interrupted(Session& session, Inbox<Status>& interruptions, Task<Status> waiting) {
-  if (session.hung_up) co_return as_timeout();
-  session.unblocker = interruptions.sender();
-  const Instant began = session.service.loop().now();
-  Scope scope;
-  scope.spawn(then(std::move(waiting), interruptions.sender()));
-  const Status ended = co_await interruptions.next();
-  session.time_blocked += session.service.loop().now() - began;
-  co_return session.hung_up ? as_timeout() : ended;
-}
-
-Task<Result<Transacted>> block(Session& session, Transact request) {
-  Inbox<Status> interruptions(session.service.loop());
-  const WaitGuard guard = std::bind_front(wait_unless_interrupted, std::ref(session), std::ref(interruptions));
-  Result<Transacted> result = co_await transact_blocking(session.service.router, std::move(request), guard);
-  session.unblocker.reset();
+Task<Result<Transacted>> run_blocking(Session& session, Transact request) {
+  Block& block = session.block.emplace(session.service.router, session.on_wait);
+  if (!session.may_wait()) block.interrupt(as_timeout());
+  Result<Transacted> result = co_await block.run(std::move(request));
+  // What a client has sent before it hangs up still runs, as in Redis, but not what it has put behind a wait.
+  const bool had_to_wait = block.has_waited() || (result && result->blocked);
+  if (session.hung_up && had_to_wait) session.halt();
+  session.time_blocked = block.time_waited();
+  session.block.reset();
   co_return result;
 }
 
@@ -121,8 +112,7 @@ Task<void> publish_now(Session& session, Order order) {
   Args& args = order.statement.args;
   std::vector<Published> message{{std::move(args[1]), std::move(args[2]), order.command->name == "spublish"}};
   const Result<std::vector<std::uint64_t>> counts = co_await publish(session.service.router, std::move(message));
-  counts ? session.out.integer(static_cast<std::int64_t>(counts->front()))
-         : session.out.error(error_reply(counts.error()));
+  counts ? session.out.integer(static_cast<std::int64_t>(counts->front())) : session.fail(counts.error());
 }
 
 }  // namespace
@@ -159,10 +149,10 @@ Task<void> run(Session& session, Order order) {
   if (order.is_message()) co_return co_await publish_now(session, std::move(order));
   Shipment shipment(session.out.resp3, false);
   shipment.add(order, std::move(order.statement));
-  Task<Result<Transacted>> sending =
-      order.may_block() ? block(session, std::move(shipment.request)) : session.service.send(std::move(shipment));
+  Task<Result<Transacted>> sending = order.may_block() ? run_blocking(session, std::move(shipment.request))
+                                                       : session.service.send(std::move(shipment));
   const Result<Transacted> result = co_await sending;
-  result ? void(session.out.bytes += result->replies) : session.out.error(error_reply(result.error()));
+  result ? void(session.out.bytes += result->replies) : session.fail(result.error());
 }
 
 }  // namespace ringkv::redis

@@ -25,6 +25,8 @@ class Parser {
   // Before it has authenticated, a client gets only small requests.
   void set_trusted(bool trusted) { trusted_ = trusted; }
 
+  // Whether it has consumed the beginning of a request, and not yet the end.
+  [[nodiscard]] bool midway() const { return missing_args_ > 0; }
   // Of the request that is not yet whole.
   [[nodiscard]] std::size_t held_bytes() const { return held_bytes_; }
 

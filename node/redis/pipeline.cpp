@@ -25,7 +25,8 @@ void Pipeline::push(Order order, Trace trace) {
   if (is_new || (lane->second.empty() && in_flight_ == 0)) idle_.emplace_hint(idle_.end(), next_serial_, &*lane);
   const std::size_t bytes = order.bytes();
   request_bytes_ += bytes;
-  lane->second.push_back(&commands_.emplace_back(Pending{std::move(trace), std::move(order), next_serial_++, bytes}));
+  lane->second.push_back(
+      &commands_.emplace_back(Pending{std::move(trace), std::move(order), next_serial_++, bytes, &*lane}));
 }
 
 // The oldest command always may go, or the replies held behind it could never leave.
@@ -38,6 +39,17 @@ void Pipeline::send() {
   while (!idle_.empty() && has_room()) scope_.spawn(ship(*idle_.extract(idle_.begin()).mapped()));
 }
 
+void Pipeline::drop_unsent() {
+  for (; !commands_.empty() && !commands_.back().sent; commands_.pop_back()) {
+    const Pending& command = commands_.back();
+    request_bytes_ -= command.request_bytes;
+    if (command.reply) reply_bytes_ -= command.reply->size();
+    if (command.lane == nullptr) continue;
+    command.lane->second.pop_back();
+    idle_.erase(command.serial);
+  }
+}
+
 Task<void> Pipeline::ship(Lane& lane) {
   std::deque<Pending*>& queue = lane.second;
   Shipment shipment(session_.out.resp3, true);
@@ -46,12 +58,14 @@ Task<void> Pipeline::ship(Lane& lane) {
        count < queue.size() && (count == 0 || bytes + queue[count]->request_bytes < kEnoughToShip); ++count) {
     Order& order = queue[count]->order;
     bytes += queue[count]->request_bytes;
+    queue[count]->sent = true;
     // The first is answered whatever happens. The others may have to go again.
     shipment.add(order, count == 0 ? std::move(order.statement) : Statement(order.statement));
   }
   ++in_flight_;
   Result<Transacted> result = co_await session_.service.send(std::move(shipment));
   --in_flight_;
+  for (std::size_t i = 0; i < count; ++i) queue[i]->sent = false;
 
   expected_bytes_ =
       std::max({expected_bytes_ / 4, kReplyBudgetBytes / kMaxRequestsInFlight, result ? result->replies.size() : 0});
@@ -62,10 +76,11 @@ Task<void> Pipeline::ship(Lane& lane) {
   } else {
     // A limit is the fault of the first alone.
     for (std::size_t failed = result.error().cause == Cause::kInvalid ? 1 : count; failed > 0; --failed) {
+      const data::Command& command = *queue.front()->order.command;
       Error error = result.error();
       // A read that shared its fate with a write is still only a read.
-      if (error.cause == Cause::kUnknown && !queue.front()->order.command->writes()) error.cause = Cause::kUnavailable;
-      answer(lane, encode_error(error_reply(error)));
+      if (error.cause == Cause::kUnknown && !command.writes()) error.cause = Cause::kUnavailable;
+      answer(lane, encode_error(session_.note_failure(command, error)));
     }
   }
   if (!queue.empty()) {
@@ -79,6 +94,7 @@ Task<void> Pipeline::ship(Lane& lane) {
 void Pipeline::answer(Lane& lane, std::string reply) {
   reply_bytes_ += reply.size();
   lane.second.front()->reply = std::move(reply);
+  lane.second.front()->sent = true;
   lane.second.pop_front();
 }
 

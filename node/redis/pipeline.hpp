@@ -28,20 +28,25 @@ class Pipeline {
   void push(Order order, Trace trace);
   // Sends as many requests as there is room for the replies of, oldest first.
   void send();
+  // Forgets the commands after the last that has been sent. They get no reply.
+  void drop_unsent();
   // Writes the reply to the oldest command, if that is ready.
   bool write_reply(Writer& out);
 
  private:
+  struct Pending;
+  // It lasts for as long as any of its commands is unanswered. Those in flight are at the front.
+  using Lanes = std::unordered_map<std::string, std::deque<Pending*>>;
+  using Lane = Lanes::value_type;
   struct Pending {
     Trace trace;
     Order order;
     std::uint64_t serial = 0;
     std::size_t request_bytes = 0;
+    Lane* lane = nullptr;  // Null if its reply was known at once.
+    bool sent = false;     // It is in flight, or its lane has answered it.
     std::optional<std::string> reply;
   };
-  // It lasts for as long as any of its commands is unanswered. Those in flight are at the front.
-  using Lanes = std::unordered_map<std::string, std::deque<Pending*>>;
-  using Lane = Lanes::value_type;
 
   [[nodiscard]] bool has_room() const;
   Task<void> ship(Lane& lane);

@@ -3,6 +3,7 @@
 #include <fmt/core.h>
 
 #include <algorithm>
+#include <array>
 
 #include "node/redis/connection.hpp"
 
@@ -10,6 +11,10 @@ namespace ringkv::redis {
 namespace {
 
 constexpr std::ptrdiff_t kMaxHeldBytes = 512 * kMiB;
+// How long each stage of a stop may last.
+constexpr Duration kTimeToPause = 500ms;
+constexpr Duration kTimeForInput = 2500ms;
+constexpr Duration kTimeToAnswer = 30s;  // More than a long read takes. A script's time is added.
 
 }  // namespace
 
@@ -63,6 +68,7 @@ Task<void> Server::serve(std::unique_ptr<ByteStream> stream) {
   Connection connection(service_, std::move(stream), std::bind_front(&Server::account, this));
   const auto listed = connections_.insert(connections_.end(), &connection);
   ++service_.all.connections;
+  if (service_.stop != Stop::kNone) connection.note_stop();
   const std::string trouble = co_await connection.serve();
   if (!trouble.empty() && (!connection.stranger() || strangers_log_.allows(service_.loop().now()))) {
     service_.log(Severity::kWarning, "closed the Redis client " + connection.peer() + ": " + trouble);
@@ -70,6 +76,23 @@ Task<void> Server::serve(std::unique_ptr<ByteStream> stream) {
   connections_.erase(listed);
   --service_.all.connections;
   account(-static_cast<std::ptrdiff_t>(connection.held_bytes()));
+  closed_.notify();
+}
+
+Task<void> Server::wind_down(Job done) {
+  const std::array stages{std::pair(Stop::kAtPause, kTimeToPause), std::pair(Stop::kAfterInput, kTimeForInput),
+                          std::pair(Stop::kNow, kTimeToAnswer + service_.script_timeout)};
+  const auto all_closed = [this] { return connections_.empty(); };
+  for (const auto& [stage, patience] : stages) {
+    service_.stop = stage;
+    for (Connection* connection : connections_) connection->note_stop();
+    co_await closed_.until(all_closed, loop().now() + patience);
+  }
+  if (!all_closed()) {
+    service_.log(Severity::kWarning,
+                 fmt::format("stopping while {} Redis client(s) still wait for a reply", connections_.size()));
+  }
+  done();
 }
 
 void Server::account(std::ptrdiff_t change) {

@@ -32,12 +32,19 @@ class Server {
   Server(Services& all, Router& router, const ServerOptions& options, Log log);
 
   void accept(std::unique_ptr<ByteStream> stream);
+  // Stops gracefully, in the stages of Stop: each command that was begun is answered, and no other has any effect.
+  // Calls `done` when the connections are closed, within a bounded time. Stop accepting first, and keep the router
+  // working until then.
+  void stop(Job done) { scope_.spawn(wind_down(std::move(done))); }
   // Call as soon as the node's ring changes, or its knowledge of who is up and where.
   void note_topology(std::shared_ptr<const Description> node);
   // Takes a Publish or a Census, for the subscribers of all threads.
   void reach_subscribers(Message request, Host::OnSubscribers done);
 
+  [[nodiscard]] Loop& loop() const { return service_.loop(); }
+
  private:
+  Task<void> wind_down(Job done);
   Task<void> serve(std::unique_ptr<ByteStream> stream);
   void account(std::ptrdiff_t change);
   void shed();
@@ -47,6 +54,7 @@ class Server {
   std::list<Connection*> connections_;  // The oldest first.
   std::ptrdiff_t held_bytes_ = 0;       // By all of them.
   bool shedding_ = false;
+  Notifier closed_{service_.loop()};
   Scope scope_;
 };
 

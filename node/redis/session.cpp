@@ -34,6 +34,13 @@ Task<Result<Transacted>> Service::send(Shipment shipment) {
   return router.transact(std::move(shipment.request), shipment.has_script ? script_timeout : 0s);
 }
 
+std::string Session::note_failure(const data::Command& command, const Error& error) {
+  // A client that has left during an outage has given up on its pipeline, and may be sending it again elsewhere.
+  if (hung_up && error.cause != Cause::kInvalid) halt();
+  if (error.cause == Cause::kUnavailable && may_resend(command)) return "TRYAGAIN not applied: " + error.message;
+  return error_reply(error);
+}
+
 Result<Database> parse_database(const Service& service, std::string_view text) {
   const std::optional<std::int64_t> index = parse_integer(text);
   if (!index) return data::refusal(kNotAnInteger);

@@ -10,6 +10,7 @@
 #include "common/net/security.hpp"
 #include "node/data/scripts/node_scripts.hpp"
 #include "node/host.hpp"
+#include "node/redis/block.hpp"
 #include "node/redis/channels.hpp"
 #include "node/redis/services.hpp"
 #include "node/redis/slot_map.hpp"
@@ -21,6 +22,16 @@ namespace ringkv::redis {
 inline constexpr std::string_view kRedisVersion = "7.0.0";
 
 struct Session;
+
+// The stages of a graceful stop. In each, no command blocks, and a connection ends as soon as it is owed no reply and
+// is not in a transaction. Many clients resend a whole pipeline if any of its replies is missing, so the early stages
+// give one that has begun the time to end.
+enum class Stop : std::uint8_t {
+  kNone,
+  kAtPause,     // Requests are still read.
+  kAfterInput,  // Only what completes a request, a transaction or a bulk load is read.
+  kNow,         // No further command begins.
+};
 
 // What the connections of one thread share.
 struct Service {
@@ -46,6 +57,7 @@ struct Service {
   Shared<Result<KeyCounts>> counting{loop()};  // For INFO, which many clients send at once.
   Result<SlotMap> slots = Error{Cause::kUnavailable, "this node is not in a cluster yet"};
   bool slots_outdated = true;
+  Stop stop = Stop::kNone;
 
   [[nodiscard]] Loop& loop() const { return router.env().loop; }
   [[nodiscard]] std::string_view mode() const { return cluster ? "cluster" : "standalone"; }
@@ -70,6 +82,9 @@ struct Session {
   std::string peer;
   std::function<bool(std::string_view)> push;  // Sends at once, between two replies. False if the client is cut off.
   std::function<void(std::string reason)> drop;
+  Job on_wait;  // A blocking command begins to wait.
+  // Whether the client can safely resend its whole pipeline, given that this command of it was not applied.
+  std::function<bool(const data::Command&)> may_resend;
   std::int64_t id = ++service.all.last_session;
   Instant opened = service.loop().now(), last_active = opened;
 
@@ -82,21 +97,23 @@ struct Session {
   Watches watches;
   std::optional<Transaction> transaction;
   Subscriptions subscriptions;
-  std::optional<Inbox<Status>::Sender> unblocker;  // From a command's first wait until its reply.
-  Duration time_blocked{};                         // By the command that is running.
-  bool quitting = false, killed = false, hung_up = false;
+  std::optional<Block> block;
+  Duration time_blocked{};  // By the command that is running.
+  bool quitting = false;    // No more requests are parsed.
+  bool halted = false;      // Nor do those begin that have been parsed.
+  bool killed = false, hung_up = false;
 
   bool authenticated() { return pass.access() != Access::kNone; }
   // RESP2 cannot tell a message from a reply.
   [[nodiscard]] bool only_listens() const { return subscriptions.any() && !out.resp3; }
-  [[nodiscard]] bool blocked() const { return unblocker.has_value(); }
-  // Ends the present wait of a blocked command, or else its next.
-  void unblock(Error why) const {
-    if (unblocker) (*unblocker)(std::move(why));
-  }
-};
+  [[nodiscard]] bool blocked() const { return block && block->has_waited(); }
+  [[nodiscard]] bool may_wait() const { return !hung_up && service.stop == Stop::kNone; }
+  void halt() { quitting = halted = true; }
 
-// For Session::unblock(): the command replies as though its time were up.
-inline Error as_timeout() { return {Cause::kPreempted, "the wait was ended"}; }
+  // Takes note that the store has failed a command, and returns the text of its error reply.
+  std::string note_failure(const data::Command& command, const Error& error);
+  // The same for the command that is running alone, whose reply it writes.
+  void fail(const Error& error) { out.error(note_failure(*last_command, error)); }
+};
 
 }  // namespace ringkv::redis

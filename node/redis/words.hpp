@@ -19,11 +19,11 @@ using data::spells;
 using data::uppercase;
 using data::Writer;
 
-// The text of the error reply for a failure of the store. `partly_applied` says that some of the command took effect.
-inline std::string error_reply(const Error& error, bool partly_applied = false) {
-  // Cluster clients resend after TRYAGAIN, so it must mean that nothing was changed.
-  if (partly_applied || error.cause == Cause::kUnknown) return "UNKNOWN the outcome is unknown: " + error.message;
-  if (error.cause == Cause::kUnavailable) return "TRYAGAIN not applied: " + error.message;
+// The text of the error reply for a failure of the store. It has no code on which clients resend by themselves: only
+// Session::note_failure() knows when that is safe.
+inline std::string error_reply(const Error& error) {
+  if (error.cause == Cause::kUnknown) return "UNKNOWN the outcome is unknown: " + error.message;
+  if (error.cause == Cause::kUnavailable) return "UNAVAILABLE not applied: " + error.message;
   const std::string_view code = std::string_view(error.message).substr(0, error.message.find(' '));
   return code == "ERR" || code == "OOM" || code == "UNBLOCKED" ? error.message : "ERR " + error.message;
 }

@@ -154,7 +154,7 @@ TEST_CASE("Without a majority, an error says whether a write may have been appli
   CAPTURE(replies);
   const bool unknown = replies[0].starts_with("-UNKNOWN the outcome is unknown");
   CHECK((unknown || replies[0].starts_with("-TRYAGAIN not applied")));
-  CHECK(replies[1].starts_with("-TRYAGAIN"));
+  CHECK(replies[1].starts_with("-UNAVAILABLE not applied"));
   CHECK(replies[2] == "+PONG");
 
   cluster.node(2).start();

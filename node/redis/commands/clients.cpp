@@ -135,14 +135,13 @@ Task<void> client_unblock(Session& session, Args args) {
   const std::optional<std::int64_t> id = parse_integer(args[2]);
   if (!id) co_return session.out.error(kNotAnInteger);
   const Error why = with_error ? Error{Cause::kInvalid, "UNBLOCKED client unblocked via CLIENT UNBLOCK"} : as_timeout();
-  const auto unblock = [id, why](Session& other) {
-    if (other.id != id || !other.blocked()) return false;
-    other.unblock(why);
-    return true;
+  const auto unblock = [target = *id, why](Service& service, const std::function<void(int)>& done) {
+    const auto found = service.sessions.find(target);
+    if (found == service.sessions.end() || !found->second->block) return done(0);
+    found->second->block->interrupt(why, [done](bool interrupted) { done(interrupted ? 1 : 0); });
   };
-  Task<std::int64_t> unblocking = count_sessions(session.service, unblock);
-  const std::int64_t unblocked = co_await unblocking;
-  session.out.integer(unblocked);
+  const std::vector<int> unblocked = co_await ask_each<int>(session.service.loop(), session.service.all.each, unblock);
+  session.out.integer(std::ranges::max(unblocked));
 }
 
 }  // namespace ringkv::redis::commands

@@ -76,7 +76,9 @@ Task<void> flush(Session& session, Args args, std::optional<Database> database) 
   if (!well_formed) co_return session.out.error(kSyntaxError);
   if (!co_await knows_own_keys(session)) co_return;
   const Status flushed = co_await KeyWalk::flush(session.service, database);
-  flushed ? session.out.ok() : session.out.error(error_reply(flushed.error(), flushed.error().in_doubt));
+  if (flushed) co_return session.out.ok();
+  const Error& error = flushed.error();
+  session.fail({error.in_doubt ? Cause::kUnknown : error.cause, error.message});
 }
 
 }  // namespace
@@ -88,7 +90,7 @@ Task<void> scan(Session& session, Args args) {
   KeyWalk walk(session.service, session.database, options->cursor, glob_prefix(options->pattern));
   const auto count = static_cast<std::size_t>(options->count);
   Result<KeyList> keys = co_await read_whole_positions(session.service.router, walk, count);
-  if (!keys) co_return session.out.error(error_reply(keys.error()));
+  if (!keys) co_return session.fail(keys.error());
   std::erase_if(*keys, [&](const Item& item) {
     return !glob_matches(options->pattern, item.key) || (options->type && *options->type != name_of(item.type));
   });
@@ -104,7 +106,7 @@ Task<void> keys(Session& session, Args args) {
   std::size_t count = 0;
   for (KeyWalk walk(session.service, session.database, 0, glob_prefix(args[1])); !walk.done();) {
     const Result<KeyList> page = co_await walk.next(kPageKeys);
-    if (!page) co_return session.out.error(error_reply(page.error()));
+    if (!page) co_return session.fail(page.error());
     for (const Item& item : *page) {
       if (!glob_matches(args[1], item.key)) continue;
       matches.bulk(item.key);
@@ -120,7 +122,7 @@ Task<void> keys(Session& session, Args args) {
 Task<void> dbsize(Session& session, Args) {
   if (!co_await knows_own_keys(session)) co_return;
   Result<KeyCounts> count = co_await KeyWalk::count(session.service);
-  count ? session.out.integer((*count)[session.database]) : session.out.error(error_reply(count.error()));
+  count ? session.out.integer((*count)[session.database]) : session.fail(count.error());
 }
 
 // The first key after a random position, so one that follows a long gap is the more likely.
@@ -129,7 +131,7 @@ Task<void> randomkey(Session& session, Args) {
   for (const std::uint64_t from : {session.service.router.env().random.below(kRingSize), std::uint64_t{0}}) {
     for (KeyWalk walk(session.service, session.database, from, ""); !walk.done();) {
       const Result<KeyList> page = co_await walk.next(kKeysToChooseFrom);
-      if (!page) co_return session.out.error(error_reply(page.error()));
+      if (!page) co_return session.fail(page.error());
       if (!page->empty())
         co_return session.out.bulk((*page)[session.service.router.env().random.below(page->size())].key);
     }

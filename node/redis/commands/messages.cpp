@@ -48,7 +48,7 @@ void subscribe(Session& session, const Args& args) {
   const Description& node = *session.service.node;
   // Publishers would not know of it.
   if (!node.ring || node.ring->find(session.service.self) == nullptr) {
-    return session.out.error("TRYAGAIN not applied: this node is not in a cluster yet");
+    return session.fail({Cause::kUnavailable, "this node is not in a cluster yet"});
   }
   const std::string command = lowercase(args[0]);
   for (const std::string& name : std::span(args).subspan(1)) {

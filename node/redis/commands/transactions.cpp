@@ -30,7 +30,7 @@ Task<void> watch(Session& session, Args args) {
     found = co_await session.service.router.transact(request);
   }
   session.watches.failed |= !found;
-  if (!found) co_return session.out.error(error_reply(found.error()));
+  if (!found) co_return session.fail(found.error());
   for (std::size_t i = 0; i < request.to_watch.size(); ++i)
     watched.push_back({std::move(request.to_watch[i]), found->revisions.at(i)});
   session.watches.bytes = bytes + known.size() * sizeof(Watched);
@@ -73,7 +73,7 @@ Task<void> exec(Session& session, Args) {
   if (!result && result.error().cause == Cause::kInvalid) {
     co_return out.error("EXECABORT Transaction discarded because of: " + result.error().message);
   }
-  if (!result) co_return out.error(error_reply(result.error()));
+  if (!result) co_return session.fail(result.error());
   if (result->aborted) co_return out.null_array();
 
   out.array(queued.items.size());

@@ -1,0 +1,38 @@
+#include "node/redis/block.hpp"
+
+#include "client/blocking.hpp"
+
+namespace ringkv::redis {
+
+Task<Result<Transacted>> Block::run(Transact request) {
+  const WaitGuard guard = std::bind_front(&Block::wait, this);
+  Result<Transacted> result = co_await transact_blocking(router_, std::move(request), guard);
+  if (on_outcome_) on_outcome_(interrupted_);
+  co_return result;
+}
+
+void Block::interrupt(Error why, OnOutcome on_outcome) {
+  if (interruption_) return on_outcome(false);
+  interruption_ = std::move(why);
+  on_outcome_ = std::move(on_outcome);
+  if (wake_) (*wake_)(Status::ok());
+}
+
+Task<Status> Block::wait(Task<Status> for_keys) {
+  Loop& loop = router_.env().loop;
+  Status ended = Status::ok();
+  if (!interruption_) {
+    const Instant began = loop.now();
+    Inbox<Status> woken(loop);
+    wake_ = woken.sender();
+    on_wait_();
+    Scope scope;
+    scope.spawn(then(std::move(for_keys), woken.sender()));
+    ended = co_await woken.next();
+    time_waited_ += loop.now() - began;
+  }
+  interrupted_ = interruption_.has_value();
+  co_return interruption_ ? Status(*interruption_) : ended;
+}
+
+}  // namespace ringkv::redis
