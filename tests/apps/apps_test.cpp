@@ -1,4 +1,5 @@
 #include "tests/apps/job_queue.hpp"
+#include "tests/apps/rolling_restarts.hpp"
 #include "tests/support/catch.hpp"
 #include "tests/support/socket.hpp"
 
@@ -47,6 +48,11 @@ TEST_CASE("Sidekiq runs each job once, while nodes are killed and one joins") {
     return ask_redis(cluster.node(4), {"exists", "queue:default", "retry", "dead"}) == "0\n";
   };
   check_jobs_through_faults(cluster, {{"/usr/bin/sidekiq", "--require", jobs}, {"/usr/bin/ruby", jobs}, drained});
+}
+
+TEST_CASE("Sidekiq behind HAProxy runs each job once through rolling restarts") {
+  const std::string jobs = source_file("tests/apps/sidekiq_jobs.rb");
+  check_jobs_through_restarts({"/usr/bin/sidekiq", "--require", jobs}, {"/usr/bin/ruby", jobs}, "queue:default");
 }
 
 TEST_CASE("The Prometheus Redis exporter reads true values") {

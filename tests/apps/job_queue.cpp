@@ -11,6 +11,8 @@ namespace {
 
 constexpr std::size_t kDefaultJobs = 1500, kJobsPerStep = 100;
 
+}  // namespace
+
 std::vector<std::size_t> jobs_run(const Process& worker) {
   std::vector<std::size_t> numbers;
   std::istringstream lines(worker.out());
@@ -19,8 +21,6 @@ std::vector<std::size_t> jobs_run(const Process& worker) {
   }
   return numbers;
 }
-
-}  // namespace
 
 Words pointed_at(const NodeProcess& node, const Words& command) {
   return Words{"env", "REDIS_URL=redis://" + node.redis_address()} + command;

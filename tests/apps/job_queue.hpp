@@ -11,6 +11,9 @@ struct JobQueue {
   std::function<bool()> drained;  // Whether it holds no job that could still run.
 };
 
+// The numbers that a worker has printed so far.
+[[nodiscard]] std::vector<std::size_t> jobs_run(const Process& worker);
+
 // The command with REDIS_URL set to that node.
 [[nodiscard]] Words pointed_at(const NodeProcess& node, const Words& command);
 

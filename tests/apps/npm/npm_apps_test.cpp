@@ -1,4 +1,5 @@
 #include "tests/apps/job_queue.hpp"
+#include "tests/apps/rolling_restarts.hpp"
 #include "tests/support/catch.hpp"
 
 // Applications from npm, as they come, against three real nodes.
@@ -27,6 +28,11 @@ TEST_CASE("BullMQ runs each job once, while nodes are killed and one joins") {
   const Words jobs = node_program("bullmq_jobs.js");
   const auto drained = [&] { return must_run(pointed_at(cluster.node(4), jobs + Words{"unfinished"})) == "0\n"; };
   check_jobs_through_faults(cluster, {jobs, jobs, drained});
+}
+
+TEST_CASE("ioredis behind HAProxy, with its resending, runs each job once through rolling restarts") {
+  const Words jobs = node_program("ioredis_jobs.js");
+  check_jobs_through_restarts(jobs, jobs + Words{"produce"}, "jobs");
 }
 
 TEST_CASE("Socket.IO servers on three nodes reach each other's clients") { check_javascript("socket_io.js"); }
