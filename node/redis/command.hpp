@@ -39,7 +39,12 @@ struct Command {
 
 inline constexpr const char* kNotACluster = "ERR This instance has cluster support disabled";
 
-// For a service that has no slot map.
-inline std::string cluster_down(const Service& service) { return "CLUSTERDOWN " + service.slots.error().message; }
+// For a service that has no slot map. Clients resend after CLUSTERDOWN. That is safe under a wrong placement, where
+// every write is refused, but a map that is merely late stops no write of the same pipeline.
+inline std::string cluster_down(const Session& session) {
+  const Error& error = session.service.slots.error();
+  const bool safe = error.cause == Cause::kInvalid || session.may_resend(*session.last_command);
+  return safe ? "CLUSTERDOWN " + error.message : error_reply(error);
+}
 
 }  // namespace ringkv::redis

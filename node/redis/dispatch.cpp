@@ -24,16 +24,21 @@ bool is_open_to_strangers(std::string_view name) {
   return name == "auth" || name == "hello" || name == "quit" || name == "reset";
 }
 
+// A map that is merely late is no reason to refuse, since the router finds any key.
+Status check_placement(Session& session) {
+  Service& service = session.service;
+  if (!service.cluster) return Status::ok();
+  service.refresh_slots();
+  const bool wrong = !service.slots && service.slots.error().cause == Cause::kInvalid;
+  return wrong ? data::refusal(cluster_down(session)) : Status::ok();
+}
+
 // In a cluster, the first key of a command or of a transaction decides which node it is for.
 Status check_slot(Session& session, const std::string& key) {
   Service& service = session.service;
   if (!service.cluster || (session.transaction && std::exchange(session.transaction->has_slot, true)))
     return Status::ok();
-  service.refresh_slots();
-  if (!service.slots) {
-    // A map that is merely late is no reason to refuse, since the router finds any key.
-    return service.slots.error().cause == Cause::kInvalid ? data::refusal(cluster_down(service)) : Status::ok();
-  }
+  if (Status placed = check_placement(session); !placed || !service.slots) return placed;
   const Slot slot = redis_slot(key);
   const SlotMap::Node& owner = service.slots->owner(slot);
   return owner.id == service.self ? Status::ok()
@@ -58,6 +63,8 @@ std::string refuse(Session& session, const Args& args, const Error& error) {
 }
 
 Work dispatch_order(Session& session, const data::Command& command, Args args) {
+  if (const Status placed = command.writes() ? check_placement(session) : Status::ok(); !placed)
+    return refuse(session, args, placed.error());
   const std::vector<std::size_t> keys = command.key_indexes(args);
   if (const Status servable = check_keys(session, keys, args); !servable)
     return refuse(session, args, servable.error());

@@ -137,6 +137,24 @@ TEST_CASE("In an outage, TRYAGAIN is said only where the whole pipeline can be s
   check_clean(cluster, {{live + "first", "1"}});
 }
 
+TEST_CASE("CLUSTERDOWN is said only where no write of the pipeline can be applied") {
+  ClusterOptions options = as_redis_cluster();
+  options.nodes = 1;
+  options.init = false;
+  Cluster cluster(options);
+  RedisClient client(cluster.node(1).redis_address());
+  CHECK(client.ask({"DBSIZE"}).starts_with("-CLUSTERDOWN"));
+  client.send(encode_all({{"DBSIZE"}, {"INCR", "n"}}));
+  CHECK(client.read().show().starts_with("-UNAVAILABLE not applied"));
+
+  cluster.must({"cluster", "init", "--placement", "ketama", "--nodes", cluster.address_list()});
+  client.read();
+  REQUIRE(eventually([&] { return mentions(client.ask({"GET", "k"}), "needs the balanced placement"); }));
+  for (const std::string& reply : client.pipeline({{"GET", "k"}, {"PUBLISH", "c", "m"}, {"EVAL", "return 1", "0"}})) {
+    CHECK(reply.starts_with("-CLUSTERDOWN"));
+  }
+}
+
 TEST_CASE("A read that times out beside a write is not said to have an unknown outcome") {
   Cluster cluster;
   const std::string key = key_owned_by(cluster, "node1");

@@ -12,7 +12,7 @@ void with_fresh_slots(Session& session, void (*write)(Writer&, const Service&)) 
   Service& service = session.service;
   if (!service.cluster) return session.out.error(kNotACluster);
   service.refresh_slots();
-  if (!service.slots) return session.out.error(cluster_down(service));
+  if (!service.slots) return session.out.error(cluster_down(session));
   write(session.out, service);
 }
 

@@ -47,7 +47,7 @@ Task<bool> knows_own_keys(Session& session) {
   Service& service = session.service;
   if (!service.cluster) co_return true;
   service.refresh_slots();
-  if (!service.slots) session.out.error(cluster_down(service));
+  if (!service.slots) session.out.error(cluster_down(session));
   co_return static_cast<bool>(service.slots);
 }
 
