@@ -31,6 +31,7 @@ add_library(ringkv_node STATIC
   log/digest.cpp
   log/effects.cpp
   log/history.cpp
+  log/key_tally.cpp
   log/logs.cpp
   log/mender.cpp
   log/quorum.cpp
@@ -50,6 +51,7 @@ add_library(ringkv_node STATIC
   node.cpp
   shards.cpp
   store/disk.cpp
+  store/engine.cpp
   store/records.cpp
   store/schema.cpp
   store/space.cpp
@@ -82,6 +84,7 @@ add_library(ringkv_rocks STATIC
   store/rocks_opening.cpp
   store/rocks_options.cpp
   store/rocks_reclaimer.cpp
+  store/rocks_scan.cpp
   store/rocks_scrubber.cpp
   store/rocks_volume.cpp
 )

@@ -196,12 +196,14 @@ Task<Status> CatchUp::install(const Errand& errand, Snapshot snapshot, Run run) 
   Replica& replica = errand.replica;
   History history = replica.history;
   std::vector<Edit> erased;
+  bool untouched = true;
   for (const Marks& marks : snapshot.marks) {
     for (const Segment& old : history.within(marks.span)) {
       const auto lowers_head = [&](const Part& part) {
         return !(part.span & old.span()).empty() && part.end < old.head;
       };
       if (marks.applied < old.marks.applied || std::ranges::any_of(run.parts, lowers_head)) co_return superseded();
+      untouched &= old.marks.changed == Stamp{};
     }
     history.replace(Segment::at(marks));
     erase_records(marks.span, erased);
@@ -217,9 +219,9 @@ Task<Status> CatchUp::install(const Errand& errand, Snapshot snapshot, Run run) 
   store.journal(run, true);
   // Callbacks, since the end of the epoch cancels this task but waits for the store.
   Inbox<bool> done(context_.env.loop);
-  store.after_journal([&store, &replica, bulk = snapshot.bulk, erased, send = done.sender()] {
+  store.after_journal([&store, &replica, bulk = snapshot.bulk, erased, untouched, send = done.sender()] {
     replica.installing = false;
-    store.apply([bulk, erased](Engine&) { return bulk->commit(erased); }, 0,
+    store.apply([bulk, erased, untouched](Engine& engine) { return engine.commit(*bulk, erased, untouched); }, 0,
                 [&replica, send] {
                   replica.frozen = false;
                   send(true);

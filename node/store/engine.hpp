@@ -1,5 +1,7 @@
 #pragma once
 
+#include <array>
+#include <atomic>
 #include <cstdint>
 #include <functional>
 #include <memory>
@@ -12,11 +14,13 @@
 #include "ringkv/result.hpp"
 
 // A node's disk: RocksDB and the journal's files, or the simulator's fakes. Any thread may call these, and they block
-// unless they say otherwise. Errors have Cause::kUnfit.
+// unless they say otherwise. Errors have Cause::kUnfit. tests/unit/engine/contract_test.cpp holds both kinds to this
+// page.
 
 namespace ringkv {
 
 enum class Space : std::uint8_t { kFormat1, kMeta, kState };
+inline constexpr std::size_t kSpaces = 3;
 
 struct Edit {
   enum class Kind : std::uint8_t { kPut, kErase, kEraseRange };
@@ -38,7 +42,7 @@ struct DiskSpace {
   bool congested = false;  // Compactions are so far behind that writes will soon be held up.
 };
 
-// A file that fails its checksums.
+// A file that fails its checksums, or that the disk cannot read.
 struct Damage {
   std::string file;
   bool mendable = false;    // It is of Space::kState, which other replicas have too.
@@ -54,7 +58,8 @@ class Reader {
   using Visitor = std::function<bool(std::string_view key, std::string_view value)>;
 
   virtual ~Reader() = default;
-  // Visits each range in order, all as of one instant, until the visitor returns false.
+  // Visits each range in order, all as of one instant, until the visitor returns false. If it fails, even what it has
+  // shown may be wrong.
   virtual Status scan_ranges(Space space, std::span<const KeyRange> ranges, const Visitor& visit) = 0;
   Status scan(Space space, std::string_view from, std::string_view to, const Visitor& visit) {
     const KeyRange range{std::string(from), std::string(to)};
@@ -62,7 +67,7 @@ class Reader {
   }
 };
 
-// Records for Space::kState, gathered beside the live data. Destroying it before commit() leaves no trace.
+// Records for Space::kState, gathered beside the live data. Destroying it before Engine::commit() leaves no trace.
 class Bulk {
  public:
   virtual ~Bulk() = default;
@@ -70,7 +75,10 @@ class Bulk {
   virtual Status add(std::string_view key, std::string_view value) = 0;
   // After the last add(). If either fails, the bulk is of no use.
   virtual Status seal() = 0;
-  // Erases the ranges and puts the records, all or nothing, and durably. After a failure it may be called again.
+
+ private:
+  friend class Engine;
+  // As Engine::commit(), with no range left out.
   virtual Status commit(const std::vector<Edit>& erased_ranges) = 0;
 };
 
@@ -101,7 +109,10 @@ class Engine : public Reader {
   virtual std::optional<Value> get_cached(Space space, std::string_view key) = 0;
   // All or nothing. With `sync` this write survives any crash. Without, it does only once flush() has returned, but a
   // crash never keeps one such write to a space and loses an earlier one.
-  virtual Status write(const std::vector<Edit>& edits, bool sync) = 0;
+  Status write(const std::vector<Edit>& edits, bool sync);
+  // Erases the ranges and puts the bulk's records, as one synced write. After a failure it may be called again.
+  // `untouched` promises that the ranges have had no unsynced write since a synced one erased them, or ever.
+  Status commit(Bulk& bulk, const std::vector<Edit>& erased_ranges, bool untouched = false);
   virtual Status flush() = 0;
   // The data as it is now, for as long as the reader lives. That must not be longer than the engine does.
   virtual std::shared_ptr<Reader> pin() = 0;
@@ -119,6 +130,18 @@ class Engine : public Reader {
   virtual bool needs_reopening() { return false; }
   // The last call before a clean stop. It lets the next start tell, or make good, any later loss from the logs.
   virtual Status seal() { return Status::ok(); }
+
+ private:
+  // As write(), with no edit left out.
+  virtual Status write_all(std::span<const Edit* const> edits, bool sync) = 0;
+
+  // An erase that `outlives_unsynced` writes is needed even where those have left nothing to see, since a crash can
+  // take them back and keep it.
+  std::vector<const Edit*> without_needless_erases(const std::vector<Edit>& edits, bool outlives_unsynced);
+  [[nodiscard]] bool may_hide_records(const Edit& range) const;
+
+  // By the first byte of a key: whether an unsynced write has erased any such since the engine was opened.
+  std::array<std::atomic<bool>, 256> erased_unsynced_{};
 };
 
 }  // namespace ringkv

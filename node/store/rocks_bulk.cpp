@@ -14,6 +14,8 @@ namespace {
 constexpr std::string_view kBulkSuffix = ".bulk";
 constexpr std::size_t kMaxSmallBytes = 256 * kKiB;
 constexpr std::size_t kMaxWrittenInstead = 32 * kMiB;  // Of files that cannot be ingested.
+// No record has these keys, and all lie between them.
+constexpr std::string_view kLowestKey = "\x01", kHighestKey = "\xff";
 
 class RocksBulk final : public Bulk {
  public:
@@ -36,6 +38,7 @@ class RocksBulk final : public Bulk {
 
   Status seal() override { return status_of(close()); }
 
+ private:
   Status commit(const std::vector<Edit>& erased_ranges) override {
     if (!files_.empty() && (!target_.replaces || bytes_ > std::min(options_.write_buffer_size, kMaxWrittenInstead))) {
       if (const auto ingested = target_.try_ingesting([&] { return ingest(erased_ranges); })) return *ingested;
@@ -52,7 +55,6 @@ class RocksBulk final : public Bulk {
     return target_.engine.write(edits, true);
   }
 
- private:
   rocksdb::Status read_back(const std::string& file, std::vector<Edit>& edits) const {
     rocksdb::SstFileReader reader(options_);
     if (rocksdb::Status opened = reader.Open(file); !opened.ok()) return opened;
@@ -63,32 +65,41 @@ class RocksBulk final : public Bulk {
     return cursor->status();
   }
 
-  Status ingest(const std::vector<Edit>& erased_ranges) {
+  rocksdb::Status ingest(std::vector<Edit> ranges) {
+    std::ranges::sort(ranges, {}, &Edit::key);
+    const bool past_damage = !ranges.empty() && !target_.engine.damage().empty();
     // Where the files of one ingestion overlap, the later wins.
     std::vector<std::string> files;
-    std::vector<Edit> ranges;
-    for (const Edit* range : target_.needed_of(erased_ranges)) ranges.push_back(*range);
-    std::ranges::sort(ranges, {}, &Edit::key);
-    if (Status written = status_of(write_erases(ranges, files)); !written) return written;
+    if (rocksdb::Status written = write_erases(ranges, past_damage, files); !written.ok()) return written;
     std::ranges::for_each(ranges, target_.on_erased);  // While they can still be weighed by themselves.
     files.insert(files.end(), files_.begin(), files_.end());
     rocksdb::IngestExternalFileOptions options;
     options.move_files = true;
     options.write_global_seqno = false;
-    // With a snapshot open, files that overlap go to the top level, and RocksDB reads no damaged table to place them.
+
+    // To place a file, RocksDB reads its tables from the newest down until one overlaps it, and fails at a damaged one.
+    // So the first file is made to overlap all the others, which then stay above it, and the memtable, which the
+    // ingestion flushes as the newest table.
+    if (past_damage) {
+      rocksdb::WriteOptions unlogged;
+      unlogged.disableWAL = true;
+      if (rocksdb::Status put = target_.db.Delete(unlogged, target_.family, kLowestKey); !put.ok()) return put;
+    }
+    // With a snapshot open, RocksDB before 9.8 puts files that overlap each other at the top without reading any table.
     // But every file then gets a sequence number, and is soon written again just to drop it.
     std::optional<rocksdb::ManagedSnapshot> open_snapshot;
     if (!ranges.empty()) open_snapshot.emplace(&target_.db);
-    const rocksdb::Status ingested = target_.db.IngestExternalFile(target_.family, files, options);
-    return status_of(ingested);
+    return target_.db.IngestExternalFile(target_.family, files, options);
   }
 
-  rocksdb::Status write_erases(const std::vector<Edit>& ranges, std::vector<std::string>& files) {
+  rocksdb::Status write_erases(const std::vector<Edit>& ranges, bool spans_all, std::vector<std::string>& files) {
     rocksdb::Status status = ranges.empty() ? rocksdb::Status::OK() : open(files);
+    if (status.ok() && spans_all) status = writer_->Delete(kLowestKey);
     for (const Edit& range : ranges) {
       if (status.ok()) status = writer_->DeleteRange(range.key, range.value);
       if (status.ok()) status = writer_->Delete(range.key);  // A key, at which a compaction can cut its files.
     }
+    if (status.ok() && spans_all) status = writer_->Delete(kHighestKey);
     return status.ok() ? close() : status;
   }
 

@@ -6,6 +6,7 @@ namespace rocksdb {
 class ColumnFamilyHandle;
 class DB;
 class Env;
+class Status;
 }  // namespace rocksdb
 
 namespace ringkv {
@@ -17,10 +18,9 @@ struct BulkTarget {
   std::string directory;
   std::uint64_t number;  // Tells this bulk's files from those of others.
   bool replaces;
-  std::function<std::vector<const Edit*>(const std::vector<Edit>&)> needed_of;  // Those that would erase anything.
   std::function<void(const Edit&)> on_erased;
   // Runs an ingestion, or returns nothing if the database cannot take one until it is reopened.
-  std::function<std::optional<Status>(const std::function<Status()>&)> try_ingesting;
+  std::function<std::optional<Status>(const std::function<rocksdb::Status()>&)> try_ingesting;
   std::function<void()> ask_for_reopening;
 };
 

@@ -18,13 +18,13 @@
 #include "node/store/records.hpp"
 #include "node/store/rocks_bulk.hpp"
 #include "node/store/rocks_chore.hpp"
-#include "node/store/rocks_cursor.hpp"
 #include "node/store/rocks_files.hpp"
 #include "node/store/rocks_journal.hpp"
 #include "node/store/rocks_logs.hpp"
 #include "node/store/rocks_opening.hpp"
 #include "node/store/rocks_options.hpp"
 #include "node/store/rocks_reclaimer.hpp"
+#include "node/store/rocks_scan.hpp"
 #include "node/store/rocks_scrubber.hpp"
 #include "node/store/rocks_status.hpp"
 #include "node/store/rocks_volume.hpp"
@@ -129,12 +129,11 @@ class RocksEngine final : public Engine {
     return scan_at(nullptr, space, ranges, visit);
   }
 
-  Status write(const std::vector<Edit>& edits, bool sync) override {
+  Status write_all(std::span<const Edit* const> edits, bool sync) override {
     rocksdb::SetPerfLevel(rocksdb::kDisable);  // Or this thread counts each comparison of keys.
     rocksdb::WriteBatch batch;
     rocksdb::Status status = resume_if_stopped();
-    const std::vector<const Edit*> needed = needed_of(edits);
-    for (const Edit* edit : needed) {
+    for (const Edit* edit : edits) {
       if (status.ok()) status = add(batch, *edit);
     }
     rocksdb::WriteOptions options;
@@ -142,7 +141,7 @@ class RocksEngine final : public Engine {
     options.disableWAL = !sync;  // The journal has it.
     if (status.ok()) status = db_->Write(options, &batch);
     if (!status.ok()) return after_write(status);
-    for (const Edit* edit : needed) {
+    for (const Edit* edit : edits) {
       if (edit->kind != Edit::Kind::kPut) note_erased(*edit);
     }
     return Status::ok();
@@ -154,7 +153,7 @@ class RocksEngine final : public Engine {
 
   std::shared_ptr<Bulk> begin_bulk(bool replaces) override {
     return make_bulk({*this, *db_, family(Space::kState), directory_, ++bulks_, replaces,
-                      std::bind_front(&RocksEngine::needed_of, this), std::bind_front(&RocksEngine::note_erased, this),
+                      std::bind_front(&RocksEngine::note_erased, this),
                       std::bind_front(&RocksEngine::try_ingesting, this), [this] { needs_reopening_ = true; }});
   }
 
@@ -211,13 +210,7 @@ class RocksEngine final : public Engine {
 
   Status scan_at(const rocksdb::Snapshot* snapshot, Space space, std::span<const KeyRange> ranges,
                  const Visitor& visit) {
-    RangeCursor cursor(*db_, family(space), snapshot);
-    for (const KeyRange& range : ranges) {
-      rocksdb::Iterator& at = cursor.seek(range.from, range.to);
-      while (at.Valid() && visit(at.key().ToStringView(), at.value().ToStringView())) at.Next();
-      if (at.Valid() || !at.status().ok()) return after_read(at.status());
-    }
-    return Status::ok();
+    return after_read(scan_family(*db_, family(space), snapshot, ranges, visit));
   }
 
   bool is_compacting() const {
@@ -281,9 +274,9 @@ class RocksEngine final : public Engine {
     return status;
   }
 
-  std::optional<Status> try_ingesting(const std::function<Status()>& ingest) {
+  std::optional<Status> try_ingesting(const std::function<rocksdb::Status()>& ingest) {
     const std::scoped_lock not_resuming(resume_mutex_);
-    return resumed_ || mishaps_->stopped ? std::nullopt : std::optional(ingest());
+    return resumed_ || mishaps_->stopped ? std::nullopt : std::optional(after_read(ingest()));
   }
 
   rocksdb::Status add(rocksdb::WriteBatch& batch, const Edit& edit) {
@@ -295,27 +288,6 @@ class RocksEngine final : public Engine {
     // For a range too. RocksDB cuts its files only between keys, and one file of many ranges would be compacted with
     // all the data at once, which a full disk has no room for.
     return batch.Delete(family(edit.space), edit.key);
-  }
-
-  // All but the erases of ranges that are empty, as many are. Each would slow every read until it is compacted.
-  std::vector<const Edit*> needed_of(const std::vector<Edit>& edits) {
-    std::array<std::optional<RangeCursor>, kFamilies.size()> cursors;
-    const auto may_hold_any = [&](const Edit& range) {
-      const auto overlaps = [&range](const Damage& file) { return range.key <= file.last && file.first < range.value; };
-      if (damaged_ && std::ranges::any_of(damage(), overlaps)) return true;
-      std::optional<RangeCursor>& cursor = cursors[static_cast<std::size_t>(range.space)];
-      if (!cursor) cursor.emplace(*db_, family(range.space));
-      const rocksdb::Iterator& first = cursor->seek(range.key, range.value);
-      if (first.Valid() || after_read(first.status())) return first.Valid();
-      cursor.reset();
-      return true;
-    };
-    std::vector<const Edit*> needed;
-    needed.reserve(edits.size());
-    for (const Edit& edit : edits) {
-      if (edit.kind != Edit::Kind::kEraseRange || may_hold_any(edit)) needed.push_back(&edit);
-    }
-    return needed;
   }
 
   void note_erased(const Edit& erase) {

@@ -41,6 +41,8 @@ class TableFile final : public rocksdb::FSRandomAccessFile {
       const iovec rest{buffer + result->size(), bytes - result->size()};
       got = preadv2(descriptor_, &rest, 1, static_cast<off_t>(offset + result->size()), may_wait ? 0 : RWF_NOWAIT);
       if (!may_wait && got != static_cast<ssize_t>(bytes)) return would_wait();
+      // A sector that cannot be read is mended as one with wrong bytes is.
+      if (got < 0 && errno == EIO) return IOStatus::Corruption(failure_of(path_, EIO).ToString());
       if (got < 0 && errno != EINTR) return failure_of(path_, errno);
       if (got > 0) *result = {buffer, result->size() + static_cast<std::size_t>(got)};
     }

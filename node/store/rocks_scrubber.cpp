@@ -1,7 +1,9 @@
 #include "node/store/rocks_scrubber.hpp"
 
 #include <rocksdb/db.h>
+#include <rocksdb/filter_policy.h>
 #include <rocksdb/sst_file_reader.h>
+#include <rocksdb/table.h>
 
 #include "node/store/rocks_chore.hpp"
 
@@ -16,6 +18,12 @@ constexpr int kRestToScrubRatio = 20;
 constexpr std::uint64_t kScrubBytesPerSecond = 8 * kMiB;
 constexpr Duration kComplaintPoll = 200ms;
 constexpr std::size_t kMaxComplaints = 16;
+
+// A table's footer has no checksum, and a wrong byte there reads as a format that RocksDB does not support. An I/O
+// error may be no fault of the file's, as when descriptors have run out.
+bool blames_file(const rocksdb::Status& status) {
+  return status.IsCorruption() || status.IsNotSupported() || status.IsInvalidArgument();
+}
 
 std::vector<rocksdb::LiveFileMetaData> live_tables(rocksdb::DB& db) {
   std::vector<rocksdb::LiveFileMetaData> files;
@@ -32,7 +40,7 @@ void Scrubber::start(rocksdb::DB& db, std::function<void()> on_damage) {
 }
 
 void Scrubber::suspect(const rocksdb::Status& status) {
-  if (!status.IsCorruption()) return;
+  if (!blames_file(status)) return;
   const std::scoped_lock lock(mutex_);
   if (complaints_.size() < kMaxComplaints) complaints_.insert(status.ToString());
 }
@@ -72,13 +80,17 @@ bool Scrubber::wait(const std::stop_token& stop, ScrubClock::duration duration) 
 void Scrubber::check(const rocksdb::LiveFileMetaData& file) {
   const std::vector<Damage> known = found();
   if (std::ranges::count(known, file.relative_filename, &Damage::file) > 0) return;
-  // With options of its own, so that no cache can answer for the disk.
+  // With options of its own, so that no cache can answer for the disk. It reads the pieces of a filter only if it has
+  // a policy for them, and the database cannot open a table that has a bad one.
+  rocksdb::BlockBasedTableOptions table;
+  table.filter_policy.reset(rocksdb::NewBloomFilterPolicy(1));
   rocksdb::Options options;
+  options.table_factory.reset(rocksdb::NewBlockBasedTableFactory(table));
   options.env = db_->GetEnv();
   rocksdb::SstFileReader reader(options);
   rocksdb::Status status = reader.Open(file.directory + "/" + file.relative_filename);
   if (status.ok()) status = reader.VerifyChecksum();
-  if (!status.IsCorruption()) return;
+  if (!blames_file(status)) return;
   on_damage_();
   const std::scoped_lock lock(mutex_);
   found_.push_back({file.relative_filename, file.column_family_name == "state", file.smallestkey, file.largestkey});

@@ -16,7 +16,7 @@ struct LiveFileMetaData;
 namespace ringkv {
 
 // Finds the table files that are damaged. On a thread of its own it reads them all, slowly and over again, and at once
-// any that a failed read points to. Only a checksum that fails in its own reading counts. Any thread may call it.
+// any that a failed read points to. Only what fails in its own reading counts. Any thread may call it.
 class Scrubber {
  public:
   // `on_damage` is called on the scrubber's thread, before found() shows the file.

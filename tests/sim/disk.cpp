@@ -2,6 +2,7 @@
 
 #include <algorithm>
 
+#include "node/store/records.hpp"
 #include "node/store/space.hpp"
 
 namespace ringkv::sim {
@@ -33,13 +34,17 @@ class FakeDisk::Gathered final : public Bulk {
     return Status::ok();
   }
   Status seal() override { return disk_.fails() ? io_error() : Status::ok(); }
+
+ private:
   Status commit(const std::vector<Edit>& erased_ranges) override {
     std::vector<Edit> edits = erased_ranges;
     edits.insert(edits.end(), puts_.begin(), puts_.end());
-    return disk_.write(edits, true);
+    std::vector<const Edit*> all;
+    all.reserve(edits.size());
+    for (const Edit& edit : edits) all.push_back(&edit);
+    return disk_.write_all(all, true);
   }
 
- private:
   FakeDisk& disk_;
   std::vector<Edit> puts_;
 };
@@ -50,13 +55,18 @@ Engine::Value FakeDisk::find(Space space, std::string_view key) {
   return found == table.end() ? Value() : found->second;
 }
 
+bool FakeDisk::is_damaged(Space space, std::string_view key) const {
+  return health.damaged && space == Space::kState && is_flushed(key, std::nullopt) &&
+         position_of_record(key).value % 4 == 0;
+}
+
 Result<Engine::Value> FakeDisk::get(Space space, std::string_view key) {
-  if (fails()) return io_error();
+  if (fails() || is_damaged(space, key)) return io_error();
   return find(space, key);
 }
 
 std::optional<Engine::Value> FakeDisk::get_cached(Space space, std::string_view key) {
-  if (!random_.chance(health.cache_hit_chance)) return std::nullopt;
+  if (!random_.chance(health.cache_hit_chance) || is_damaged(space, key)) return std::nullopt;
   return std::make_optional(find(space, key));
 }
 
@@ -68,7 +78,7 @@ Status FakeDisk::scan_in(const Tables& tables, Space space, std::span<const KeyR
   const Table& table = tables.at(static_cast<std::size_t>(space));
   for (const KeyRange& range : ranges) {
     for (auto row = table.lower_bound(range.from); row != table.end() && row->first < range.to; ++row) {
-      if (fails()) return io_error();
+      if (fails() || is_damaged(space, row->first)) return io_error();
       ++rows_read;
       if (!visit(row->first, row->second)) return Status::ok();
     }
@@ -76,13 +86,15 @@ Status FakeDisk::scan_in(const Tables& tables, Space space, std::span<const KeyR
   return Status::ok();
 }
 
-Status FakeDisk::write(const std::vector<Edit>& edits, bool sync) {
+Status FakeDisk::write_all(std::span<const Edit* const> edits, bool sync) {
+  Write write{.synced = sync};
+  for (const Edit* edit : edits) write.edits.push_back(*edit);
   const bool failed = fails();
-  if (sync) failed_ = failed ? edits : std::vector<Edit>();
+  if (sync) failed_ = failed ? write.edits : std::vector<Edit>();
   if (failed) return io_error();
   last_pin_.reset();
-  for (const Edit& edit : edits) apply(tables_, edit);
-  unflushed_.push_back({edits, sync});
+  for (const Edit& edit : write.edits) apply(tables_, edit);
+  unflushed_.push_back(std::move(write));
   return Status::ok();
 }
 
@@ -120,7 +132,10 @@ DiskSpace FakeDisk::space() {
 
 std::vector<Damage> FakeDisk::damage() {
   if (!health.damaged) return {};
-  return {{.file = "table", .mendable = true}};
+  return {{.file = "table",
+           .mendable = true,
+           .first = record_key(values_of(0), 0),
+           .last = record_key(pages_of(kDatabases - 1), kRingSize)}};
 }
 
 Status FakeDisk::replay(const std::function<Status(std::string_view)>& visit) {
@@ -155,7 +170,7 @@ Status FakeDisk::trim(std::uint64_t file) {
 }
 
 void FakeDisk::recover(bool power_was_cut) {
-  std::array<std::size_t, 3> kept{};
+  std::array<std::size_t, kSpaces> kept{};
   for (std::size_t& count : kept) count = random_.chance(0.5) ? 0 : random_.below(unflushed_.size() + 1);
   if (random_.chance(0.5)) unflushed_.push_back({failed_, true});
   for (std::size_t i = 0; i < unflushed_.size(); ++i) {

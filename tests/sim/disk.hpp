@@ -19,7 +19,7 @@ class FakeDisk final : public Engine, private Journal {
     double error_chance = 0;
     bool full = false;     // Only the reserve is left,
     bool spent = false;    // or not even half of that.
-    bool damaged = false;  // A file of all the records is said to be, until it is condemned.
+    bool damaged = false;  // Some keys and pages cannot be read, until their file is condemned.
   };
 
   explicit FakeDisk(Random& random) : random_(random) {}
@@ -27,7 +27,6 @@ class FakeDisk final : public Engine, private Journal {
   Result<Value> get(Space space, std::string_view key) override;
   std::optional<Value> get_cached(Space space, std::string_view key) override;
   Status scan_ranges(Space space, std::span<const KeyRange> ranges, const Visitor& visit) override;
-  Status write(const std::vector<Edit>& edits, bool sync) override;
   Status flush() override;
   std::shared_ptr<Reader> pin() override;
   std::shared_ptr<Bulk> begin_bulk(bool replaces) override;
@@ -47,7 +46,7 @@ class FakeDisk final : public Engine, private Journal {
 
  private:
   using Table = std::map<std::string, std::string, std::less<>>;
-  using Tables = std::array<Table, 3>;
+  using Tables = std::array<Table, kSpaces>;
   class Pinned;
   class Gathered;
   struct Write {
@@ -55,6 +54,7 @@ class FakeDisk final : public Engine, private Journal {
     bool synced = false;
   };
 
+  Status write_all(std::span<const Edit* const> edits, bool sync) override;
   Status replay(const std::function<Status(std::string_view)>& visit) override;
   Status append(std::string_view record, bool sync) override;
   Result<std::uint64_t> rotate() override;
@@ -64,6 +64,7 @@ class FakeDisk final : public Engine, private Journal {
   Value find(Space space, std::string_view key);
   Status scan_in(const Tables& tables, Space space, std::span<const KeyRange> ranges, const Visitor& visit);
   bool fails() { return health.error_chance > 0 && random_.chance(health.error_chance); }
+  [[nodiscard]] bool is_damaged(Space space, std::string_view key) const;
   static void apply(Tables& tables, const Edit& edit);
 
   Random& random_;

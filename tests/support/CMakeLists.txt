@@ -15,3 +15,8 @@ foreach(program kvnode kvctl)
     add_dependencies(ringkv_harness ${program})
   endif()
 endforeach()
+
+# Reshaping and damaging RocksDB's files.
+find_package(RocksDB REQUIRED)
+add_library(ringkv_tables STATIC tables.cpp)
+target_link_libraries(ringkv_tables PUBLIC ringkv_rocks)

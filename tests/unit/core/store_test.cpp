@@ -249,7 +249,7 @@ TEST_CASE("After a full disk, a flush is still on disk when it returns, and a sn
     const std::shared_ptr<Bulk> bulk = engine->begin_bulk(false);
     for (int i = 0; i < megabytes; ++i) REQUIRE(bulk->add("bulk" + std::to_string(100 + i), std::string(kMiB, 'v')));
     REQUIRE(bulk->seal());
-    CHECK(static_cast<bool>(bulk->commit({})) == (megabytes == 2));
+    CHECK(static_cast<bool>(engine->commit(*bulk, {})) == (megabytes == 2));
     CHECK(engine->needs_reopening() == (megabytes == 40));
   }
   put("after");

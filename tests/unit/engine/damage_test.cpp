@@ -1,0 +1,106 @@
+#include <fmt/core.h>
+
+#include <map>
+
+#include "node/store/rocks_engine.hpp"
+#include "tests/support/catch.hpp"
+#include "tests/support/process.hpp"
+#include "tests/support/tables.hpp"
+
+// RocksDB on table files that are damaged.
+
+namespace ringkv {
+namespace {
+
+using Records = std::map<std::string, std::string>;
+
+struct TwoLevels {
+  static constexpr int kKeys = 1500;
+  static std::string key(int number) { return fmt::format("key{:04}", number); }
+
+  TwoLevels() {
+    std::vector<Edit> edits;
+    edits.reserve(kKeys);
+    for (int i = 0; i < kKeys; ++i)
+      edits.push_back({Edit::Kind::kPut, Space::kState, key(i), records[key(i)] = noise(200)});
+    REQUIRE((*open())->write(edits, true));
+    test::layer_tables(directory.path());
+  }
+
+  std::string noise(std::size_t bytes) {
+    std::string text(bytes, '\0');
+    for (char& byte : text) byte = static_cast<char>(random.next());
+    return text;
+  }
+  [[nodiscard]] Result<std::unique_ptr<Engine>> open() const {
+    return open_rocks({.directory = directory.path(), .memory_bytes = 2 * kMiB});
+  }
+  static Result<Records> scan(Engine& engine, const std::string& from = "k") {
+    Records found;
+    const Status scanned = engine.scan(
+        Space::kState, from, "l",
+        [&found](std::string_view name, std::string_view value) { return found.emplace(name, value).second; });
+    if (!scanned) return scanned.error();
+    return found;
+  }
+
+  Random random{1};
+  test::TempDir directory;
+  Records records;
+};
+
+TEST_CASE_METHOD(TwoLevels, "With a bit flipped anywhere in a table, a scan is right or fails") {
+  const std::vector<std::filesystem::path> tables = test::record_tables(directory.path());
+  REQUIRE(tables.size() > 10);
+  int failed = 0, wrong = 0;
+  for (const std::filesystem::path& table : tables) {
+    for (std::uint64_t part = 0; part < test::kTableParts; ++part) {
+      const test::Spot spot = any_spot_in(table, static_cast<test::TablePart>(part), random);
+      const std::uint64_t bit = random.below(8);
+      flip_bit(spot, bit);
+      if (const Result<std::unique_ptr<Engine>> engine = open()) {
+        for (const std::string& from : {key(0), key(static_cast<int>(random.below(kKeys)))}) {
+          const Result<Records> found = scan(**engine, from);
+          failed += found ? 0 : 1;
+          wrong += found && *found != Records(records.lower_bound(from), records.end()) ? 1 : 0;
+        }
+      }
+      flip_bit(spot, bit);
+    }
+  }
+  CHECK(wrong == 0);
+  CHECK(failed > 30);
+}
+
+TEST_CASE_METHOD(TwoLevels, "A snapshot in files replaces a damaged table, on any level") {
+  const bool newest = GENERATE(false, true);
+  CAPTURE(newest);
+  std::vector<std::filesystem::path> tables = test::record_tables(directory.path());
+  if (newest) {
+    const std::unique_ptr<Engine> engine = std::move(*open());
+    REQUIRE(engine->write({{Edit::Kind::kPut, Space::kState, key(1), noise(50 * kKiB)}}, false));
+    REQUIRE(engine->flush());
+    tables = {test::record_tables(directory.path()).front()};
+  }
+  for (const std::filesystem::path& table : tables) test::flip_bit({table, 10}, 0);
+
+  std::unique_ptr<Engine> engine = std::move(*open());
+  REQUIRE_FALSE(scan(*engine));
+  REQUIRE(test::eventually([&] { return engine->damage().size() == tables.size(); }));
+  std::shared_ptr<Bulk> bulk = engine->begin_bulk(true);
+  for (auto& [name, value] : records) REQUIRE(bulk->add(name, value = noise(1000)));
+  REQUIRE(bulk->seal());
+  const Status committed = engine->commit(*bulk, {{Edit::Kind::kEraseRange, Space::kState, "k", "l"}});
+  if (!committed) FAIL(committed.error().message);
+  for (const Damage& damage : engine->damage()) engine->condemn(damage);
+  bulk = nullptr;
+  engine = nullptr;
+
+  engine = std::move(*open());
+  const Result<Records> found = scan(*engine);
+  REQUIRE(found);
+  CHECK((*found == records));
+}
+
+}  // namespace
+}  // namespace ringkv
