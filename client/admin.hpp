@@ -67,8 +67,9 @@ Task<Status> set_replicas(Router& router, std::uint32_t replicas, Watch watch);
 Task<Result<Change>> cancel(Router& router);
 Task<Status> tune(Router& router, Tunables::Name name, std::uint64_t value);
 
-// Catches every replica up, expires what is due, and replaces each copy that is damaged or differs from the others. If
-// replicas are missing it mends the others, then ends with Cause::kUnavailable and their names.
+// Catches every replica up, expires what is due, and replaces each copy that is damaged or differs from the others. It
+// waits for a node that is mending itself. If replicas are missing it mends the others, then ends with
+// Cause::kUnavailable and their names.
 Task<Status> repair(Router& router, Watch watch);
 
 struct Audit {

@@ -24,6 +24,7 @@ struct View {
     bool up = false;
     bool on_time = true;  // Its clock is not wrong.
     bool full = false;
+    bool mending = false;
     bool operator==(const Node&) const = default;
   };
   std::map<NodeId, Node> nodes;
@@ -35,10 +36,11 @@ struct View {
   std::optional<Duration> median_lead;  // The wall_lead() of the median clock, once another member's is known.
 
   [[nodiscard]] bool up(NodeId node) const { return nodes.contains(node) && nodes.at(node).up; }
-  // Whether the node should leave an arc with these voters to another, for its wrong clock.
+  // Whether the node should leave an arc with these voters to another, for its wrong clock or its damaged data.
   [[nodiscard]] bool stands_aside(NodeId node, std::span<const NodeId> voters) const {
-    const auto can_lead = [this](NodeId voter) { return up(voter) && nodes.at(voter).on_time; };
-    return nodes.contains(node) && !nodes.at(node).on_time && std::ranges::any_of(voters, can_lead);
+    const auto is_fit = [this](NodeId each) { return nodes.at(each).on_time && !nodes.at(each).mending; };
+    const auto can_lead = [&](NodeId voter) { return up(voter) && is_fit(voter); };
+    return nodes.contains(node) && !is_fit(node) && std::ranges::any_of(voters, can_lead);
   }
   // The time for deadlines and request ids: this node's, or the median if that is wrong. A jump is caught at once.
   [[nodiscard]] WallTime time(const Loop& loop) const {

@@ -1,5 +1,7 @@
 #include <fmt/core.h>
 
+#include <map>
+
 #include "client/admin/polling.hpp"
 #include "common/base/text.hpp"
 
@@ -7,6 +9,9 @@ namespace ringkv::admin {
 namespace {
 
 constexpr Duration kPauseForReplica = 50ms;
+constexpr Duration kTimeToTellOfDamage = 10s;
+constexpr Duration kTimeToMendSome = 60s;  // Above the longest pause between a node's tries.
+constexpr Duration kCardPoll = 200ms;
 
 Status report(Router& router, const Watch& watch, const std::string& activity, const Place& reached) {
   if (watch.on_progress) watch.on_progress(activity, static_cast<double>(reached.offset) / kRingSize);
@@ -14,9 +19,49 @@ Status report(Router& router, const Watch& watch, const std::string& activity, c
   return Error{Cause::kUnknown, "time ran out while " + activity};
 }
 
+// A replica that cannot be read is waited for while it mends itself and gets on with that, through the reopening at the
+// end, and while it may be about to begin.
+class MendingReplicas {
+ public:
+  explicit MendingReplicas(Router& router) : router_(router) {}
+
+  Task<bool> worth_waiting_for(std::vector<NodeId> unreadable) {
+    if (unreadable.empty()) co_return false;
+    co_await sleep(router_.env().loop, kCardPoll);
+    std::ignore = co_await router_.refresh();
+    const auto is_awaited = [&](const Card& card) { return contains(unreadable, card.id) && has_time_left(card); };
+    co_return std::ranges::any_of(router_.bulletin().cards, is_awaited);
+  }
+
+  // Those that say so, as of the router's last refresh.
+  [[nodiscard]] std::vector<NodeId> known() const {
+    std::vector<NodeId> nodes;
+    for (const Card& card : router_.bulletin().cards) {
+      if (card.mending) nodes.push_back(card.id);
+    }
+    return nodes;
+  }
+
+ private:
+  struct Wait {
+    Instant until;
+    std::string progress;  // Empty until it is seen to mend.
+  };
+
+  bool has_time_left(const Card& card) {
+    const Instant now = router_.env().loop.now();
+    Wait& wait = waits_.try_emplace(card.id, Wait{now + kTimeToTellOfDamage}).first->second;
+    if (card.mending && card.damage != wait.progress) wait = {now + kTimeToMendSome, card.damage};
+    return now < wait.until && (card.up || !wait.progress.empty());
+  }
+
+  Router& router_;
+  std::map<NodeId, Wait> waits_;
+};
+
 // Compares every chunk of the ring, and unless `check_only` mends it. `each` gets those that are done.
 template <class Each>
-Task<Status> walk_ring(Router& router, const Watch& watch, bool check_only, Each each) {
+Task<Status> walk_ring(Router& router, const Watch& watch, MendingReplicas& mending, bool check_only, Each each) {
   const std::string activity = check_only ? "verifying" : "repairing";
   for (Place reached; reached < Place::end();) {
     if (const Status on_time = report(router, watch, activity, reached); !on_time) co_return on_time;
@@ -25,6 +70,7 @@ Task<Status> walk_ring(Router& router, const Watch& watch, bool check_only, Each
       co_return Error{Cause::kUnknown, fmt::format("time ran out while {}: {}", activity, chunk.error().message)};
     }
     if (!chunk) co_return chunk.error();
+    if (co_await mending.worth_waiting_for(chunk->missing)) continue;
     if (chunk->next == reached) co_await sleep(router.env().loop, kPauseForReplica);
     if (const Status taken = chunk->next == reached ? Status::ok() : each(*chunk); !taken) co_return taken;
     reached = std::move(chunk->next);
@@ -57,10 +103,16 @@ Task<Result<std::uint64_t>> count_misplaced(Router& router, RingPtr ring, NodeId
 Task<Result<Audit>> audit_ring(Router& router, ClusterStatus cluster, const Watch& watch) {
   const RingPtr& ring = cluster.ring;
   Audit audit;
+  MendingReplicas mending(router);
   for (const NodeStatus& node : cluster.nodes) {
     if (node.up && node.format < kFormat)
       co_return Error{Cause::kUnavailable, node.member.name + " has not been upgraded yet"};
-    const Result<std::uint64_t> misplaced = co_await count_misplaced(router, ring, node.member.id);
+    const std::vector<NodeId> this_one{node.member.id};
+    Result<std::uint64_t> misplaced = co_await count_misplaced(router, ring, node.member.id);
+    while (!misplaced && misplaced.error().cause != Cause::kWrongRing && !is_refusal(misplaced.error().cause)) {
+      if (!co_await mending.worth_waiting_for(this_one)) break;
+      misplaced = co_await count_misplaced(router, ring, node.member.id);
+    }
     if (!misplaced) co_return misplaced.error();
     audit.misplaced += *misplaced;
     audit.nodes.push_back({.name = node.member.name});
@@ -76,7 +128,7 @@ Task<Result<Audit>> audit_ring(Router& router, ClusterStatus cluster, const Watc
     }
     return Status::ok();
   };
-  const Status walked = co_await walk_ring(router, watch, true, add);
+  const Status walked = co_await walk_ring(router, watch, mending, true, add);
   if (!walked) co_return walked.error();
   co_return audit;
 }
@@ -102,8 +154,15 @@ Task<Status> repair(Router& router, Watch watch) {
     std::ranges::copy_if(chunk.missing, std::back_inserter(missing), [&](NodeId n) { return !contains(missing, n); });
     return Status::ok();
   };
-  const Status walked = co_await walk_ring(router, watch, false, note);
-  if (!walked) co_return walked;
+  MendingReplicas mending(router);
+  Status status = co_await walk_ring(router, watch, mending, false, note);
+  // The damage may lie where no comparison looks, such as in a receipt.
+  if (status) status = co_await router.refresh();
+  for (std::vector<NodeId> nodes = mending.known(); status; nodes = mending.known()) {
+    if (!co_await mending.worth_waiting_for(nodes)) break;
+    status = report(router, watch, "waiting for damaged data to be mended", Place::end());
+  }
+  if (!status) co_return status;
   if (missing.empty()) co_return Status::ok();
   co_return Error{Cause::kUnavailable, fmt::format("repaired every replica but those on {}, which did not take part",
                                                    router.ring()->names_of(missing))};

@@ -51,8 +51,9 @@ struct Card {
   Vitals vitals;
   bool space_known = false;  // Of the next two, which release 1 leaves out.
   std::uint64_t data_bytes = 0, room_for_moves = 0;
-  std::string damage;   // What it has found on its disk, and is doing about it.
-  std::string waiting;  // Which change it cannot begin, and why.
+  std::string damage;    // What it has found on its disk, and is doing about it.
+  bool mending = false;  // It is fetching damaged data again, and will then reopen its store.
+  std::string waiting;   // Which change it cannot begin, and why.
 
   // These two are the opinion of whoever passes the card on.
   Duration silent_for{};

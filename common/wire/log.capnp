@@ -51,8 +51,25 @@ struct Copy {
 struct Chunk { snapshot @0 :UInt64; marks @1 :List(Marks); records @2 :Data; next @3 :Data; last @4 :Bool; }
 struct CaughtUp { claim @0 :Claim; node @1 :UInt64; ack @2 :Ack; }
 
-struct Examine { claim @0 :Claim; sequence @1 :UInt64; from @2 :Data; to @3 :Data; itemize @4 :Bool; span @5 :Span; }
-struct Digest { behind @0 :Bool; keys @1 :UInt64; hash @2 :UInt64; items @3 :List(UInt64); damaged @4 :Bool; }
+struct Examine {
+  claim @0 :Claim;
+  sequence @1 :UInt64;
+  from @2 :Data;
+  to @3 :Data;
+  itemize @4 :Bool;
+  span @5 :Span;
+  recount @6 :Bool;
+}
+struct Digest {
+  behind @0 :Bool;
+  keys @1 :UInt64;
+  hash @2 :UInt64;
+  items @3 :List(UInt64);
+  damaged @4 :Bool;
+  miscounted @5 :Bool;
+  counted @6 :Bool;
+  spanKeys @7 :Int64;
+}
 struct Reload { claim @0 :Claim; source @1 :UInt64; }
 
 struct ReadOld { claim @0 :Claim; from @1 :Data; to @2 :Data; }

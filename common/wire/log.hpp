@@ -203,12 +203,16 @@ struct Examine {  // Digest of the keys and pages in the span, as of that entry.
   Span span;
   std::string from, to;  // Stored keys. An empty `to` is no bound.
   bool itemize = false;
+  bool recount = false;  // Instead of a digest: all copies of the span are alike, so each is to count its keys afresh.
 };
 struct Digest {
   bool behind = false;   // It has not got as far as that entry, or is past it.
   bool damaged = false;  // It cannot read them.
   std::uint64_t keys = 0, hash = 0;
   std::vector<std::uint64_t> items;  // For each record, the hash of its key and then that of its value.
+  bool miscounted = false;           // It has found that it does not hold as many keys as its log has counted.
+  bool counted = false;              // The next is known.
+  std::int64_t span_keys = 0;        // As its log has counted them, in all of the span.
 };
 struct Reload {  // Done once it has set about replacing its copy with a snapshot of the source's.
   Claim claim;

@@ -133,6 +133,7 @@ void fields(Tag /*tag*/, auto wire, Is<Examine> auto& value) {
   RINGKV_FIELD(From, value.from);
   RINGKV_FIELD(To, value.to);
   RINGKV_FIELD(Itemize, value.itemize);
+  RINGKV_FIELD(Recount, value.recount);
 }
 
 void fields(Tag /*tag*/, auto wire, Is<Digest> auto& value) {
@@ -141,6 +142,9 @@ void fields(Tag /*tag*/, auto wire, Is<Digest> auto& value) {
   RINGKV_FIELD(Keys, value.keys);
   RINGKV_FIELD(Hash, value.hash);
   RINGKV_FIELD(Items, value.items);
+  RINGKV_FIELD(Miscounted, value.miscounted);
+  RINGKV_FIELD(Counted, value.counted);
+  RINGKV_FIELD(SpanKeys, value.span_keys);
 }
 
 void fields(Tag /*tag*/, auto wire, Is<Reload> auto& value) {

@@ -106,6 +106,7 @@ void fields(Tag /*tag*/, auto wire, Is<Card> auto& value) {
   RINGKV_FIELD(DataBytes, value.data_bytes);
   RINGKV_FIELD(RoomForMoves, value.room_for_moves);
   RINGKV_FIELD(Damage, value.damage);
+  RINGKV_FIELD(Mending, value.mending);
   RINGKV_FIELD(Waiting, value.waiting);
 }
 

@@ -78,6 +78,7 @@ struct Card {
   roomForMoves @18 :UInt64;
   damage @19 :Data;
   waiting @20 :Data;
+  mending @21 :Bool;
 }
 
 struct Tunable { version @0 :UInt64; value @1 :UInt64; }

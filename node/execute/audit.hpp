@@ -6,9 +6,17 @@
 
 namespace ringkv {
 
+// What one term remembers of a repair from one chunk to the next.
+struct RepairProgress {
+  std::map<NodeId, int>
+      reloads;  // How often each node has been told to, so that one that cannot be mended is reported.
+  std::optional<Place> alike_to;  // All the voters' copies are alike from the start of the span to here,
+  std::int64_t keys = 0;          // and have so many keys.
+};
+
 // Compares one chunk of an arc on all its voters, as of one entry, so that writes in flight show no difference. Unless
-// the request only checks, a copy that is damaged or differs from most is replaced. `reloads` counts how often each
-// node has been told to, so that one which cannot be mended is reported in the end.
-Task<Result<Repaired>> audit(Term& term, Repair request, std::map<NodeId, int>& reloads);
+// the request only checks, a copy that is damaged or differs from the best is replaced, by a snapshot that its source
+// gives only if it is whole.
+Task<Result<Repaired>> audit(Term& term, Repair request, RepairProgress& progress);
 
 }  // namespace ringkv

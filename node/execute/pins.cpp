@@ -73,9 +73,25 @@ Result<Message> run_pinned(const Pin& pin, const Placement& placement, Transact 
   }
 }
 
+Status check_count(const Pin& pin, const Scan& request, ScannedPage& scanned) {
+  if (!pin.counted || request.database >= kDatabases) return Status::ok();
+  // So that the client scans a database even if all of its keys have gone missing.
+  for (Database other = 1; request.database == 0 && other < kDatabases; ++other) {
+    if ((*pin.counted)[other] > 0) scanned.page.databases |= 1U << other;
+  }
+  const Place& next = scanned.page.next;
+  return pin.shown->add({.from = value_key(request.from, request.database),
+                         .next = value_key(next, request.database),
+                         .first = request.from == Place{pin.span.from},
+                         .last = next == Place{pin.span.to},
+                         .keys = scanned.keys_read},
+                        (*pin.counted)[request.database]);
+}
+
 Result<Message> scan_pinned(const Pin& pin, const Limits& limits, const Scan& request) {
   Result<ScannedPage> scanned = read_page(*pin.reader, request, {pin.span.to}, limits, pin.time);
   if (!scanned) return scanned.error();
+  if (const Status whole = check_count(pin, request, *scanned); !whole) return whole.error();
   const Status readable = check_readable(request, scanned->page);
   return readable ? Message(std::move(scanned->page)) : readable.error();
 }

@@ -8,6 +8,7 @@
 
 #include "common/wire/messages.hpp"
 #include "node/host.hpp"
+#include "node/log/key_tally.hpp"
 #include "node/store/store.hpp"
 
 // What a node keeps still for backups and exports. A pin needs no term and no epoch, so it can be read through a ring
@@ -20,6 +21,8 @@ struct Pin {
   Span span;
   std::shared_ptr<Reader> reader;
   WallTime time;
+  std::optional<KeyCounts> counted;  // What a scan of all of it must show.
+  std::shared_ptr<KeyTally> shown = std::make_shared<KeyTally>();
 };
 
 // All of a node's. Safe from any thread. It must not outlive the engine.

@@ -1,6 +1,5 @@
 #include "node/execute/ranges.hpp"
 
-#include "node/execute/audit.hpp"
 #include "node/execute/convoy.hpp"
 #include "node/execute/requests.hpp"
 #include "node/execute/scan.hpp"
@@ -53,7 +52,7 @@ Task<Message> Ranges::read(Message request) {
   if (status) status = co_await draft_.settle();
   if (!status) co_return status.error();
   if (page != nullptr) co_return to_message(co_await scan(std::move(*page)));
-  if (repair != nullptr) co_return to_message(co_await audit(*draft_.term, std::move(*repair), reloads_));
+  if (repair != nullptr) co_return to_message(co_await audit(*draft_.term, std::move(*repair), repair_));
   co_return to_message(co_await count(std::get<Count>(request).span));
 }
 
@@ -186,15 +185,17 @@ Task<void> Ranges::hold(std::shared_ptr<Hold> granted, Instant until) {
   Status status = not_frozen();
   if (in_time && !draft_.ended()) {
     draft_.seal();
-    Task<std::shared_ptr<Reader>> pin =
+    Task<std::optional<PinnedRecords>> pin =
         draft_.replica.pin_at(draft_.term->stamp(draft_.term->head()), context.now() + kRoundTimeout);
     pin.start();
     status = co_await draft_.barrier();  // T2.
     if (status) draft_.term->hurry();
-    std::shared_ptr<Reader> reader = co_await pin;
-    if (status && !reader) status = not_frozen();
+    const std::optional<PinnedRecords> pinned = co_await pin;
+    if (status && !pinned) status = not_frozen();
     for (const Span& span : draft_.replica.quorum.spans) {
-      if (status) draft_.commons.pins.add(granted->backup, {span, reader, granted->frozen.time}, context.now());
+      if (!status) break;
+      Pin part{span, pinned->reader, granted->frozen.time, counted_in(pinned->marks, span)};
+      draft_.commons.pins.add(granted->backup, std::move(part), context.now());
     }
   }
   granted->pinned = status;

@@ -1,8 +1,8 @@
 #pragma once
 
-#include <map>
 #include <optional>
 
+#include "node/execute/audit.hpp"
 #include "node/execute/decisions.hpp"
 #include "node/execute/expiry.hpp"
 #include "node/execute/participant.hpp"
@@ -45,7 +45,7 @@ class Ranges {
   Participant& participant_;
   Decisions& decisions_;
   Expirer expirer_;
-  std::map<NodeId, int> reloads_;
+  RepairProgress repair_;
   std::shared_ptr<Hold> hold_;  // The latest.
   std::uint64_t freezes_ = 0;
   Scope scope_;

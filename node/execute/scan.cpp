@@ -57,6 +57,7 @@ Result<ScannedPage> read_page(Reader& reader, const Scan& request, const Place& 
   const Status read =
       reader.scan(Space::kState, value_key(request.from, request.database), value_key(to, request.database), visit);
   if (!read) return read.error();
+  scanned.keys_read = static_cast<std::int64_t>(keys);
   if (!request.values || request.database != 0) return scanned;
   const Result<std::uint32_t> others = other_databases(reader, {request.from.offset, to.offset}, now);
   if (!others) return others.error();

@@ -11,6 +11,7 @@ namespace ringkv {
 struct ScannedPage {
   Page page;
   std::vector<std::string> expired;  // The keys that it leaves out for that reason, as Table::kDeadlines names them.
+  std::int64_t keys_read = 0;        // Whether or not the page has them.
 };
 
 // One page of a scan, up to `to`, from what the reader shows. Blocks.

@@ -28,7 +28,9 @@ bool calls_for_takeover(const Error& error) {
          error.cause == Cause::kForeign || error.cause == Cause::kDenied;
 }
 
-Error wrong_clock() { return {Cause::kUnfit, "its clock is wrong, so it coordinates nothing"}; }
+Error standing_aside() {
+  return {Cause::kUnfit, "it coordinates nothing while its clock is wrong or its data damaged"};
+}
 
 }  // namespace
 
@@ -77,7 +79,7 @@ void Shard::handle(Message&& request, Reply reply) {
     if (const Status valid = validate(execute->key, execute->operation); !valid) return responder(valid.error());
   }
   if (const DiskHealth disk = context_.store.health(); !disk.status) return responder(disk.status.error());
-  if (context_.view->stands_aside(context_.self, seat.replica.quorum.voters)) return responder(wrong_clock());
+  if (context_.view->stands_aside(context_.self, seat.replica.quorum.voters)) return responder(standing_aside());
   if (Executor* executor = executor_of(seat))
     return executor->handle(*position, std::move(request), std::move(responder));
   if (routing_ >= kMaxRouting) return responder(Error{Cause::kOverloaded, "its request queue is full"});
@@ -236,7 +238,7 @@ Task<void> Shard::keep_ticking() {
     for (Seat* each : attended_) {
       Seat& seat = *each;
       if (seat.replica.term && context_.view->stands_aside(context_.self, seat.replica.quorum.voters)) {
-        TermPtr(seat.replica.term)->end(wrong_clock());
+        TermPtr(seat.replica.term)->end(standing_aside());
       }
       Executor* executor = executor_of(seat);
       if (executor != nullptr && !executor->at_rest()) ++in_transactions;

@@ -2,6 +2,7 @@
 
 #include <xxhash.h>
 
+#include "node/log/key_tally.hpp"
 #include "node/probes.hpp"
 #include "node/store/records.hpp"
 
@@ -51,17 +52,33 @@ Result<Digest> digest_of(Reader& reader, const Examine& request) {
   return digest;
 }
 
+void forget_counts(Replica& replica, const Span& span) {
+  for (Segment& segment : replica.history.segments) {
+    if ((segment.span() & span) != segment.span()) continue;
+    segment.marks.counted = false;
+    segment.miscounted = false;
+  }
+}
+
 }  // namespace
 
 Task<Message> examine(Replica& replica, Examine request) {
   const Context& context = replica.context;
   if (replica.reloading) co_return Digest{.behind = true};
+  if (request.recount) {
+    forget_counts(replica, request.span);
+    co_return Digest{};
+  }
   const Stamp stamp{request.claim.ballot, request.sequence};
-  std::shared_ptr<Reader> reader = co_await replica.pin_at(stamp, context.now() + kMaxWaitForStamp);
-  if (!reader) co_return Digest{.behind = true};
-  auto read = [reader, request](Engine&) { return digest_of(*reader, request); };
+  const std::optional<PinnedRecords> pinned = co_await replica.pin_at(stamp, context.now() + kMaxWaitForStamp);
+  if (!pinned) co_return Digest{.behind = true};
+  auto read = [reader = pinned->reader, request](Engine&) { return digest_of(*reader, request); };
   Result<Digest> digest = co_await context.store.read(std::move(read));
   if (!digest) co_return Digest{.damaged = true};
+  const std::optional<KeyCounts> counts = counted_in(pinned->marks, request.span);
+  digest->miscounted = replica.history.miscounted();
+  digest->counted = counts.has_value();
+  digest->span_keys = counts ? counts->total() : 0;
   co_return std::move(*digest);
 }
 

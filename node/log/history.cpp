@@ -16,6 +16,7 @@ void push(Segment& segment, const Stamp& stamp, const Slice& effects, std::uint6
 
 Segment narrowed(const Segment& whole, const Span& span) {
   Segment part{whole.marks, whole.base, whole.committed, whole.head};
+  part.miscounted = whole.miscounted;
   part.marks.span = span;
   part.marks.counted &= part.marks.keys.total() == 0;
   for (const Entry& entry : whole.entries) push(part, entry.stamp, clip(entry.effects, span), entry.batch);
@@ -93,6 +94,7 @@ void History::merge(std::span<const Span> borders) {
     Segment &left = segments[i - 1], &right = segments[i];
     if (!alike(left, right) || std::ranges::count(borders, right.span().from, &Span::from) > 0) continue;
     reached(Path::kSegmentsMerged);
+    left.miscounted |= right.miscounted;
     left.base = std::max(left.base, right.base);
     left.marks.span.to = right.span().to;
     left.marks.since = std::max(left.marks.since, right.marks.since);

@@ -21,6 +21,7 @@ struct Segment {
   std::deque<Entry> entries;  // All in (base, head] that have an effect here, each clipped to the span.
   std::size_t bytes = 0;      // Of the entries.
   std::size_t sweeps = 0;     // Counts the applied entries that make a count begun before them useless.
+  bool miscounted = false;    // Its keys were found not to be as many as the marks say, so it is to be reloaded.
   Shelf shelf;                // Holds the effects of the small entries.
 
   // A copy that has its records, and no entries.
@@ -69,6 +70,7 @@ class History {
   // The record as of the head, or nothing if no entry here tells.
   [[nodiscard]] std::optional<Engine::Value> find(std::string_view key) const;
   [[nodiscard]] std::size_t bytes() const;
+  [[nodiscard]] bool miscounted() const { return std::ranges::any_of(segments, &Segment::miscounted); }
 
   std::vector<Segment> segments;
 

@@ -182,6 +182,7 @@ void Logs::tick() {
   if (context_.now() < next_chores_) return;
   next_chores_ = context_.now() + kApplyInterval;
   tasks_->snapshots.tick();
+  mender_.mend_miscounted();
   erase_upgraded();
 }
 

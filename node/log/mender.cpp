@@ -32,6 +32,13 @@ std::size_t Mender::mend(const std::vector<Damage>& damage) {
   return patients_.size();
 }
 
+void Mender::mend_miscounted() {
+  for (const auto& [arc, replica] : replicas_) {
+    if (replica.history.miscounted()) patients_.try_emplace(arc);
+  }
+  if (!patients_.empty()) begin_some();
+}
+
 void Mender::finished(const Replica& replica, bool reloaded) {
   const auto found = patients_.find(replica.arc());
   if (found == patients_.end() || !std::exchange(found->second.running, false)) return;

@@ -6,8 +6,8 @@
 
 namespace ringkv {
 
-// Has the arcs of one shard that a damaged file touches fetched again from other replicas, a few at a time and until
-// each has succeeded. It lives for one epoch.
+// Has the arcs of one shard that a damaged file touches, or that are miscounted, fetched again from other replicas, a
+// few at a time and until each has succeeded. It lives for one epoch.
 class Mender {
  public:
   // `reload` begins to replace that replica's records with those of that node, and must lead to finished().
@@ -17,6 +17,8 @@ class Mender {
 
   // Call now and then with all the damage that is known. Returns how many arcs are still to be fetched.
   std::size_t mend(const std::vector<Damage>& damage);
+  // Call now and then.
+  void mend_miscounted();
   void finished(const Replica& replica, bool reloaded);
 
  private:

@@ -132,7 +132,7 @@ std::vector<Entry> Replica::backlog() const {
   return entries;
 }
 
-Task<std::shared_ptr<Reader>> Replica::pin_at(Stamp stamp, Instant deadline) {
+Task<std::optional<PinnedRecords>> Replica::pin_at(Stamp stamp, Instant deadline) {
   // It must go even if the caller is cancelled with its term, or the arc would apply nothing ever again.
   struct Stop {
     Stop(std::multiset<Stamp>& among, Stamp at) : all(among), own(among.insert(at)) {}
@@ -148,8 +148,11 @@ Task<std::shared_ptr<Reader>> Replica::pin_at(Stamp stamp, Instant deadline) {
   const bool exact =
       !frozen && all([&](const Segment& s) { return s.marks.applied >= stamp && s.marks.changed <= stamp; });
   pin.reset();
-  if (!exact) co_return nullptr;
-  co_return co_await context.store.pin();
+  if (!exact) co_return std::nullopt;
+  PinnedRecords pinned;
+  for (const Segment& segment : history.segments) pinned.marks.push_back(segment.marks);
+  pinned.reader = co_await context.store.pin();
+  co_return pinned;
 }
 
 Task<Result<Engine::Value>> Replica::read_latest(std::string key) {

@@ -13,6 +13,12 @@ namespace ringkv {
 class Term;
 using TermPtr = std::shared_ptr<Term>;
 
+// A replica's records as of one stamp, and what its log had counted by then.
+struct PinnedRecords {
+  std::shared_ptr<Reader> reader;
+  std::vector<Marks> marks;
+};
+
 // This node's copy of one arc's log, for one epoch: its promise, its history, and the applying of that to the records.
 //
 // Memory changes at once, and the journal follows. So whoever answers a peer must first wait for the journal, since a
@@ -44,8 +50,8 @@ class Replica {
   [[nodiscard]] bool has_applied(const Stamp& stamp) const { return stamp <= applied_; }
   // The entries that they may not show yet, in the order of each segment.
   [[nodiscard]] std::vector<Entry> backlog() const;
-  // The records exactly as of that stamp. Null if the log does not get there by the deadline, or is past it.
-  Task<std::shared_ptr<Reader>> pin_at(Stamp stamp, Instant deadline);
+  // The records exactly as of that stamp. Nothing if the log does not get there by the deadline, or is past it.
+  Task<std::optional<PinnedRecords>> pin_at(Stamp stamp, Instant deadline);
   // The record as of the head, committed or not.
   Task<Result<Engine::Value>> read_latest(std::string key);
   // Forgets the entries that no replica needs, or with `all` those too that one may.

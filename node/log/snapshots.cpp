@@ -1,5 +1,6 @@
 #include "node/log/snapshots.hpp"
 
+#include "node/log/term.hpp"
 #include "node/probes.hpp"
 #include "node/store/records.hpp"
 
@@ -8,6 +9,14 @@ namespace {
 
 constexpr Duration kCopierPatience = 5s;
 constexpr std::size_t kMaxOpenSnapshots = 64;
+
+Error forgotten_snapshot() { return {Cause::kOverloaded, "it has let go of that snapshot"}; }
+
+// Snapshots come from the coordinator, so another replica must become that.
+Error step_down(Replica& replica, Error why) {
+  if (replica.term) TermPtr(replica.term)->end(why);
+  return why;
+}
 
 Result<Chunk> read_chunk(Reader& reader, const Copy& request) {
   Chunk chunk{.last = true};
@@ -29,7 +38,11 @@ std::vector<Marks> marks_of(const History& history, const std::vector<Span>& spa
   std::vector<Marks> all;
   for (const Span& span : spans) {
     for (const Segment& segment : history.segments) {
-      if (!(segment.span() & span).empty()) all.emplace_back(segment.marks).span = segment.span() & span;
+      const Span common = segment.span() & span;
+      if (common.empty()) continue;
+      Marks& marks = all.emplace_back(segment.marks);
+      marks.span = common;
+      marks.counted &= common == segment.span();
     }
   }
   return all;
@@ -43,25 +56,44 @@ Task<Message> Snapshots::serve(Replica& replica, Copy request) {
   if (request.snapshot == 0) {
     if (open_.size() >= kMaxOpenSnapshots || replica.frozen)
       co_return Error{Cause::kOverloaded, "it is busy with snapshots"};
+    if (replica.history.miscounted())
+      co_return step_down(replica, {Cause::kUnfit, "its copy of that arc is not whole; run `kvctl cluster repair`"});
     replica.apply();
     marks = marks_of(replica.history, request.spans);
     std::shared_ptr<Reader> reader = co_await context_.store.pin();
     request.snapshot = context_.env.random.id();
     open_[request.snapshot].reader = std::move(reader);
+    open_[request.snapshot].counted = counted_in(marks, Span::all());
   }
   const auto open = open_.find(request.snapshot);
-  if (open == open_.end()) co_return Error{Cause::kOverloaded, "it has let go of that snapshot"};
+  if (open == open_.end()) co_return forgotten_snapshot();
   open->second.forgotten_at = context_.now() + kCopierPatience;
 
   request.max_bytes = std::min(request.max_bytes, request.paced ? pacer_.allowance() : context_.limits().chunk_bytes);
   auto read = [reader = open->second.reader, request](Engine&) { return read_chunk(*reader, request); };
   Result<Chunk> chunk = co_await context_.store.read(std::move(read));
+  if (const Status whole = chunk ? check_count(replica, request, *chunk) : Status::ok(); !whole) chunk = whole.error();
   if (!chunk || chunk->last) open_.erase(request.snapshot);
   if (!chunk) co_return chunk.error();
   if (request.paced) pacer_.charge(chunk->records.size());
   chunk->snapshot = request.snapshot;
   chunk->marks = std::move(marks);
   co_return std::move(*chunk);
+}
+
+Status Snapshots::check_count(Replica& replica, const Copy& request, const Chunk& chunk) {
+  const auto open = open_.find(request.snapshot);
+  if (open == open_.end()) return forgotten_snapshot();
+  if (!open->second.counted) return Status::ok();
+  KeyTally::Page page{request.from, chunk.next, request.from.empty(), chunk.last};
+  for_each_effect(chunk.records, [&page](const Effect& record) { page.keys += database_of_value(record.key) ? 1 : 0; });
+  const Status whole = open->second.shown.add(page, open->second.counted->total());
+  if (whole) return Status::ok();
+  for (Segment& segment : replica.history.segments) {
+    const auto overlaps = [&segment](const Span& span) { return !(segment.span() & span).empty(); };
+    segment.miscounted |= std::ranges::any_of(request.spans, overlaps);
+  }
+  return step_down(replica, context_.store.complain(whole.error()));
 }
 
 void Snapshots::tick() {

@@ -131,9 +131,9 @@ View Directory::view() const {
             .proven = !entries_.at(self_).card.unproven,
             .median_lead = median_lead_};
   for (const auto& [id, entry] : entries_) {
-    view.nodes.emplace_hint(
-        view.nodes.end(), id,
-        View::Node{entry.card.address, entry.card.life, up(entry), entry.card.clock_error == 0s, entry.card.disk_full});
+    view.nodes.emplace_hint(view.nodes.end(), id,
+                            View::Node{entry.card.address, entry.card.life, up(entry), entry.card.clock_error == 0s,
+                                       entry.card.disk_full, entry.card.mending});
     view.all_upgraded &= entry.card.format > 1 || !entry.member;
   }
   return view;

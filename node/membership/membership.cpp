@@ -150,9 +150,14 @@ Task<void> Membership::mend_damage() {
     if (files.empty()) standing_.directory.own_card().damage.clear();
     if (std::exchange(known, files) != files && !files.empty())
       host_.log(Severity::kError, "the disk has corrupt data, in " + files);
+    const bool has_sources = standing_.ring && standing_.ring->spec().current.replicas > 1;
+    std::erase_if(damage, [has_sources](const Damage& each) { return !has_sources || !each.mendable; });
+    // The others take its arcs all at once. Ending each term in its turn would keep failing requests that span many.
+    if (std::exchange(standing_.directory.own_card().mending, !damage.empty()) == damage.empty()) {
+      gossiper_.update_view();
+      if (greeted_) scope_.spawn(ignore(gossiper_.broadcast(nullptr)));
+    }
     if (files.empty() || !standing_.ring) continue;
-    const bool only_copy = standing_.ring->spec().current.replicas == 1;
-    std::erase_if(damage, [only_copy](const Damage& each) { return only_copy || !each.mendable; });
     std::size_t left = 0;
     if (!damage.empty()) left = co_await shards_.mend(damage);
     standing_.directory.own_card().damage =

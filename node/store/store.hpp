@@ -53,6 +53,8 @@ class Store {
     co_return result;
   }
   Task<Result<Engine::Value>> get(std::string key);
+  // Logs a read that has failed, unless one was logged lately. Returns the error to answer with.
+  Error complain(const Error& error);
   // Only for what does not block.
   Engine& engine() { return engine_; }
 
@@ -73,7 +75,6 @@ class Store {
 
   void write_soon();
   void write_batch();
-  Error complain(const Error& error);
 
   Lane lane_;
   Engine& engine_;

@@ -1,3 +1,4 @@
+#include "client/snapshot.hpp"
 #include "node/store/records.hpp"
 #include "tests/sim/scene.hpp"
 #include "tests/support/catch.hpp"
@@ -54,6 +55,76 @@ TEST_CASE("Verify finds a divergent copy and repair replaces it, the coordinator
   CHECK(scene.ring()->moving() == moving);
   scene.set(Tunables::Name::kStreamBytesPerSecond, kUnlimited);
   scene.wait(scene.machines.size());
+  CHECK_THAT(scene.problems(), Equals(""));
+}
+
+TEST_CASE("A repair keeps the one whole copy, though the two that lack a key agree") {
+  const std::size_t whole = GENERATE(0, 1, 2);
+  CAPTURE(whole);
+  Scene scene;
+  scene.put_everywhere("value");
+  const std::vector<Machine*> replicas = scene.replicas(kKey);
+  const Engine::Value sound = copy_on(scene.a);
+  for (Machine* machine : replicas) {
+    if (machine != replicas[whole]) spoil(*machine, Spoilage::kErased);
+  }
+  std::ignore = scene.require("cluster repair", admin::repair(scene.router(), {}));
+  for (Machine* machine : replicas) CHECK(copy_on(*machine) == sound);
+  CHECK_THAT(scene.problems(), Equals(""));
+}
+
+TEST_CASE("A copy that lacks a key is not passed on to a node that replaces another, and mends itself") {
+  Scene scene;
+  scene.put_everywhere("value");
+  const Engine::Value sound = copy_on(scene.a);
+  spoil(scene.a, Spoilage::kErased);
+  scene.b.wipe();
+  scene.b.start();
+  scene.wait(3);
+  CHECK(copy_on(scene.b) == sound);
+  scene.until("the short copy is reloaded", [&] { return copy_on(scene.a) == sound; });
+  CHECK_THAT(scene.problems(), Equals(""));
+}
+
+Task<Status> scan_an_instant(Router& router) {
+  Result<Snapshot> snapshot = co_await Snapshot::take(router);
+  if (!snapshot) co_return snapshot.error();
+  for (Scan request{.values = true, .typed = true}; request.from != Place::end();) {
+    const Result<Page> page = co_await snapshot->scan(request);
+    if (!page) co_return page.error();
+    request.from = page->next;
+  }
+  co_return Status::ok();
+}
+
+TEST_CASE("A backup that would lack a key fails and names the cure, which works even if every copy lacks it") {
+  const bool everywhere = GENERATE(false, true);
+  CAPTURE(everywhere);
+  Scene scene;
+  scene.put_everywhere("value");
+  for (Machine* machine : scene.replicas(kKey)) {
+    if (everywhere || machine == &scene.a) spoil(*machine, Spoilage::kErased);
+  }
+  const Status scanned = scene.await(scan_an_instant(scene.router()));
+  REQUIRE_FALSE(scanned);
+  CHECK_THAT(scanned.error().message, Catch::Matchers::EndsWith("run `kvctl cluster repair`"));
+
+  CHECK(scene.await(admin::repair(scene.router(), {})));
+  scene.settle();
+  CHECK(scene.await(scan_an_instant(scene.router())));
+  CHECK(copy_on(scene.a).has_value() == !everywhere);
+}
+
+TEST_CASE("A node leaves all its arcs to the others while it mends, and a repair waits for it") {
+  Scene scene;
+  scene.load(200);
+  scene.settle();
+  scene.a.disk.health.damaged = true;
+  scene.a.disk.health.lag = {20ms};
+  scene.until("it has begun", [&] { return scene.world.tally[Path::kReloaded] > 0; });
+  CHECK_FALSE(scene.attempt_at(scene.a, kKey, Operation::get()));
+  CHECK(scene.await(admin::repair(scene.router(), {})));
+  CHECK_FALSE(scene.a.disk.health.damaged);
   CHECK_THAT(scene.problems(), Equals(""));
 }
 

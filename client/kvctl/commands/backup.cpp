@@ -12,6 +12,8 @@ namespace ringkv::kvctl {
 namespace {
 
 constexpr int kMaxBackupTries = 3;
+// A node that could not read its data takes about a second to leave its arcs to the others.
+constexpr Duration kRestBetweenTries = 2s;
 
 struct BackupRun {
   std::uint64_t keys = 0;
@@ -72,6 +74,11 @@ Status back_up_to_output(Session& session, BackupRun& run) {
   return Error{status.error().cause, status.error().message + "; what was written is no whole backup, so run it again"};
 }
 
+Task<Status> rest(Loop& loop) {
+  co_await sleep(loop, kRestBetweenTries);
+  co_return Status::ok();
+}
+
 Status back_up_to_file(Session& session, const std::string& path, BackupRun& run) {
   for (int tries = 1;; ++tries) {
     const Result<std::unique_ptr<WholeFile>> file = WholeFile::create(path);
@@ -80,6 +87,7 @@ Status back_up_to_file(Session& session, const std::string& path, BackupRun& run
     const Status written = write_backup(session, [&](std::string_view bytes) { return (*file)->write(bytes); }, run);
     if (!run.lost_instant || tries == kMaxBackupTries) return written ? (*file)->commit() : written;
     say(written.error().message + "; beginning again");
+    if (Status rested = session.run(interruptible(session.loop(), rest(session.loop()))); !rested) return rested;
   }
 }
 
