@@ -129,12 +129,12 @@ TEST_CASE("with a bit flipped in one node's files, a backup, a replacement of an
   }
 }
 
-TEST_CASE("a backup is whole when the first block of a table in the middle of its level is damaged") {
+TEST_CASE("a backup is whole when tables in the middle of their level have a damaged first block") {
   LayeredCluster cluster;
   std::vector<fs::path> tables = record_tables(cluster.node(1).data_dir);
   std::ranges::sort(tables);
-  // The lower level was written first. Its later tables hold the strings.
-  flip_bit({tables.at(GENERATE(2, 3)), 10}, 0);
+  // The lower level was written first. A backup reads only the coordinator's copy of each arc, so one table may not do.
+  for (const fs::path& table : std::span(tables).subspan(2, 6)) flip_bit({table, 10}, 0);
   for (NodeProcess& node : cluster.nodes()) node.start();
   cluster.wait(3);
   const std::string report = cluster.must({"backup", "--json", cluster.dir().path() / "backup"});
