@@ -11,6 +11,8 @@
 
 #include "common/base/bytes.hpp"
 
+#include "common/base/bytes.hpp"
+
 namespace ringkv {
 namespace {
 
@@ -55,8 +57,9 @@ class TreeMemtable final : public rocksdb::MemTableRep {
   struct Item {
     // An entry begins with the length of its key, whose last eight bytes are a sequence number.
     explicit Item(const char* stored) : entry(stored) {
-      const rocksdb::Slice key = rocksdb::GetLengthPrefixedSlice(stored);
-      std::memcpy(start.data(), key.data(), std::min(key.size() - 8, sizeof start));
+      std::string_view head(stored, 8);
+      const std::size_t key_bytes = take_varint(head) - 8;
+      std::memcpy(start.data(), head.data(), std::min(key_bytes, sizeof start));
       for (std::uint64_t& word : start) word = be64toh(word);
     }
 
