@@ -55,17 +55,17 @@ TEST_CASE_METHOD(TwoLevels, "With a bit flipped anywhere in a table, a scan is r
   int failed = 0, wrong = 0;
   for (const std::filesystem::path& table : tables) {
     for (std::uint64_t part = 0; part < test::kTableParts; ++part) {
-      const test::Spot spot = any_spot_in(table, static_cast<test::TablePart>(part), random);
-      const std::uint64_t bit = random.below(8);
-      flip_bit(spot, bit);
-      if (const Result<std::unique_ptr<Engine>> engine = open()) {
-        for (const std::string& from : {key(0), key(static_cast<int>(random.below(kKeys)))}) {
-          const Result<Records> found = scan(**engine, from);
-          failed += found ? 0 : 1;
-          wrong += found && *found != Records(records.lower_bound(from), records.end()) ? 1 : 0;
-        }
+      const test::TempDir copy;  // Since RocksDB may compact what it opens.
+      std::filesystem::copy(directory.path(), copy.path());
+      const test::Spot spot = any_spot_in(copy.path() / table.filename(), static_cast<test::TablePart>(part), random);
+      flip_bit(spot, random.below(8));
+      const Result<std::unique_ptr<Engine>> engine = open_rocks({.directory = copy.path()});
+      if (!engine) continue;
+      for (const std::string& from : {key(0), key(static_cast<int>(random.below(kKeys)))}) {
+        const Result<Records> found = scan(**engine, from);
+        failed += found ? 0 : 1;
+        wrong += found && *found != Records(records.lower_bound(from), records.end()) ? 1 : 0;
       }
-      flip_bit(spot, bit);
     }
   }
   CHECK(wrong == 0);
@@ -77,10 +77,12 @@ TEST_CASE_METHOD(TwoLevels, "A snapshot in files replaces a damaged table, on an
   CAPTURE(newest);
   std::vector<std::filesystem::path> tables = test::record_tables(directory.path());
   if (newest) {
-    const std::unique_ptr<Engine> engine = std::move(*open());
-    REQUIRE(engine->write({{Edit::Kind::kPut, Space::kState, key(1), noise(50 * kKiB)}}, false));
+    std::unique_ptr<Engine> engine = std::move(*open());
+    REQUIRE(engine->write({{Edit::Kind::kPut, Space::kState, key(1), noise(100 * kKiB)}}, false));
     REQUIRE(engine->flush());
-    tables = {test::record_tables(directory.path()).front()};
+    engine = nullptr;
+    tables = test::record_tables(directory.path());
+    tables.resize(1);  // The largest.
   }
   for (const std::filesystem::path& table : tables) test::flip_bit({table, 10}, 0);
 
