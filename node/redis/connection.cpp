@@ -40,7 +40,8 @@ Connection::Connection(Service& service, std::unique_ptr<ByteStream> stream,
                .push = std::bind_front(&Connection::push, this),
                .drop = std::bind_front(&Connection::drop, this),
                .on_wait = std::bind_front(&Connection::throttle, this),
-               .may_resend = std::bind_front(&Connection::may_resend, this)},
+               .may_resend = std::bind_front(&Connection::may_resend, this),
+               .buffers = std::bind_front(&Connection::buffers, this)},
       stream_(std::move(stream)),
       on_resize_(std::move(on_resize)),
       wakeups_(service.loop()),
@@ -287,6 +288,11 @@ void Connection::account() {
       stream_ ? input_.size() + parser_.held_bytes() + queued + pipeline_.held_bytes() + stream_->unsent_bytes() : 0;
   const std::size_t before = std::exchange(held_bytes_, held);
   if (held != before) on_resize_(static_cast<std::ptrdiff_t>(held) - static_cast<std::ptrdiff_t>(before));
+}
+
+Buffers Connection::buffers() const {
+  return {backlog_bytes(), input_.capacity() - input_.size(), parser_.held_bytes(),
+          stream_ ? stream_->unsent_bytes() : 0, held_bytes_};
 }
 
 bool Connection::output_full() const { return session_.out.bytes.size() + stream_->unsent_bytes() >= kMaxUnsentBytes; }

@@ -55,6 +55,7 @@ class Connection {
   void account();
 
   [[nodiscard]] std::size_t backlog_bytes() const { return input_.size() - parsed_bytes_; }
+  [[nodiscard]] Buffers buffers() const;
   [[nodiscard]] bool output_full() const;
   [[nodiscard]] bool has_input() const { return backlog_bytes() > 0 || parser_.midway(); }
   [[nodiscard]] bool in_transaction() const { return session_.transaction || !session_.watches.keys.empty(); }

@@ -76,6 +76,12 @@ struct Service {
 // The argument of SELECT.
 Result<Database> parse_database(const Service& service, std::string_view text);
 
+// The bytes that a connection holds.
+struct Buffers {
+  std::size_t unparsed = 0, spare = 0;  // Of its input.
+  std::size_t arguments = 0, unsent = 0, total = 0;
+};
+
 // What commands see of their connection.
 struct Session {
   Service& service;
@@ -85,6 +91,7 @@ struct Session {
   Job on_wait;  // A blocking command begins to wait.
   // Whether the client can safely resend its whole pipeline, given that this command of it was not applied.
   std::function<bool(const data::Command&)> may_resend;
+  std::function<Buffers()> buffers;
   std::int64_t id = ++service.all.last_session;
   Instant opened = service.loop().now(), last_active = opened;
 

@@ -60,6 +60,8 @@ TEST_CASE("A client's opening commands are answered as by one Redis server") {
   CHECK(client.ask({"COMMAND", "INFO", "mset", "nosuch"}) ==
         "*[*[$mset :-3 *[+write] :1 :-1 :2 *[+@write] *[] *[*[$flags *[+RW] $begin_search *[$type $index $spec "
         "*[$index :1]] $find_keys *[$type $range $spec *[$lastkey :-1 $keystep :2 $limit :0]]]] *[]] $nil]");
+  CHECK(has(client.ask({"COMMAND", "INFO", "spublish"}), "$spublish :3 *[+pubsub] :1 :1 :1 *[+@pubsub]"));
+  CHECK(has(client.ask({"COMMAND", "INFO", "blpop"}), "*[+write +blocking] :1 :-2 :1"));
   CHECK(std::ssize(client.call({"COMMAND"}).items) == client.call({"COMMAND", "COUNT"}).number());
 }
 

@@ -42,12 +42,38 @@ def use_transactions(client):
     assert client.exists("a", "b") == 2
 
 
+def use_messages(client) -> None:
+    subscriber = client.pubsub()
+    subscriber.subscribe("news")
+    subscriber.psubscribe("n*")
+    for kind in ("subscribe", "psubscribe"):
+        assert subscriber.get_message(timeout=60)["type"] == kind
+    assert client.publish("news", "hello") == 2
+    for kind in ("message", "pmessage"):
+        message = subscriber.get_message(timeout=60)
+        assert (message["type"], message["data"]) == (kind, b"hello")
+    assert client.pubsub_channels() == [b"news"]
+    assert client.pubsub_channels("other*") == []
+    assert client.pubsub_numsub("news", "other") == [(b"news", 1), (b"other", 0)]
+    assert client.pubsub_numpat() == 1
+    subscriber.close()
+
+
+def use_clients(client) -> None:
+    own = client.client_info()
+    assert own["id"] == client.client_id()
+    assert (own["db"], own["multi"], own["cmd"]) == (0, -1, "client|info")
+    assert str(own["id"]) in [each["id"] for each in client.client_list()]
+    assert all(each["flags"] == "N" for each in client.client_list("normal"))
+
+
 def use_routing(client):
     assert len(client.get_primaries()) == 3
     for i in range(100):
         # A plain connection follows no redirect, so this fails unless the client chose the owner.
         assert client.get_node_from_key(f"n{i}").redis_connection.get(f"n{i}") == b"10"
     assert client.determine_slot("GET", "foo") == 12182
+    assert client.determine_slot("PUBLISH", "foo", "x") == 12182
     assert client.dbsize(target_nodes=client.PRIMARIES) == 100
 
 
@@ -56,10 +82,14 @@ def main(host, port, mode):
         cluster = redis.cluster.RedisCluster(host=host, port=int(port))
         use_strings(cluster)
         use_routing(cluster)
+        use_messages(cluster)
+        use_clients(cluster)
     else:
         server = redis.Redis(host=host, port=int(port))
         use_strings(server)
         use_transactions(server)
+        use_messages(server)
+        use_clients(server)
     print("passed")
 
 

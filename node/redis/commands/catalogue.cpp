@@ -28,47 +28,75 @@ const Row* find_row(std::string_view name) {
 
 bool has_movable_keys(const Row& row) { return row.keys.count_at != 0 || row.keys.find != nullptr; }
 
-void write_flags(Writer& out, const Row& row, std::string_view if_reads, std::string_view if_writes,
-                 bool movable = false) {
-  const bool touches_data = row.run != nullptr || row.writes();
-  out.set(int{touches_data} + int{movable});
-  if (touches_data) out.status(row.writes() ? if_writes : if_reads);
-  if (movable) out.status("movablekeys");
+bool is_about_messages(const Row& row) {
+  const bool asks = row.name.starts_with("pubsub|") && row.name != "pubsub|help";
+  return asks || row.name.ends_with("publish") || row.name.ends_with("subscribe");
 }
 
-void write_key_spec(Writer& out, const Row& row) {
+bool reads_all_keys(const Row& row) {
+  return row.name == "dbsize" || row.name == "keys" || row.name == "randomkey" || row.name == "scan";
+}
+
+// The arguments that cluster clients route by. A shard channel is no key, but stands in the place of one.
+Row::Keys routing_keys(const Row& row) {
+  if (row.name == "spublish") return Row::kFirstKey;
+  return row.name == "ssubscribe" || row.name == "sunsubscribe" ? Row::kAllKeys : row.keys;
+}
+
+// One fact about a command, in the words of the three parts of its description.
+struct Kind {
+  std::string_view flag, category, key_flag;
+};
+
+Kind kind_of(const Row& row) {
+  if (is_about_messages(row)) return Kind{"pubsub", "@pubsub", "not_key"};
+  if (row.writes()) return Kind{"write", "@write", "RW"};
+  if (row.run != nullptr || reads_all_keys(row)) return Kind{"readonly", "@read", "RO"};
+  return {};
+}
+
+void write_words(Writer& out, std::initializer_list<std::string_view> words) {
+  out.set(words.size() - std::ranges::count(words, ""));
+  for (const std::string_view word : words) {
+    if (!word.empty()) out.status(word);
+  }
+}
+
+void write_key_spec(Writer& out, const Row::Keys& keys, std::string_view flag) {
   out.map(3);
   out.bulk("flags");
-  write_flags(out, row, "RO", "RW");
+  write_words(out, {flag});
   out.bulk("begin_search");
   out.map(2);
   out.field("type", "index");
   out.bulk("spec");
   out.map(1);
-  out.field("index", row.keys.first);
+  out.field("index", keys.first);
   out.bulk("find_keys");
   out.map(2);
   out.field("type", "range");
   out.bulk("spec");
   out.map(3);
-  out.field("lastkey", row.keys.last < 0 ? row.keys.last : row.keys.last - row.keys.first);
-  out.field("keystep", row.keys.step);
+  out.field("lastkey", keys.last < 0 ? keys.last : keys.last - keys.first);
+  out.field("keystep", keys.step);
   out.field("limit", 0);
 }
 
 void write_row(Writer& out, const Row& row) {
-  const bool has_keys = row.keys.first != 0;
+  const Row::Keys keys = routing_keys(row);
+  const Kind kind = kind_of(row);
+  const bool has_keys = keys.first != 0, blocks = (row.flags & Row::kBlocks) != 0;
   out.array(10);
   out.bulk(row.name);
   out.integer(row.arity);
-  write_flags(out, row, "readonly", "write", has_movable_keys(row));
-  out.integer(row.keys.first);
-  out.integer(row.keys.last);
-  out.integer(has_keys ? row.keys.step : 0);
-  write_flags(out, row, "@read", "@write");
+  write_words(out, {kind.flag, blocks ? "blocking" : "", has_movable_keys(row) ? "movablekeys" : ""});
+  out.integer(keys.first);
+  out.integer(keys.last);
+  out.integer(has_keys ? keys.step : 0);
+  write_words(out, {kind.category, blocks ? "@blocking" : ""});
   out.set(0);  // Tips.
   out.set(has_keys ? 1 : 0);
-  if (has_keys) write_key_spec(out, row);
+  if (has_keys) write_key_spec(out, keys, kind.key_flag);
   const std::vector<const Row*> children = children_of(row.name);
   children.empty() ? out.set(0) : out.array(children.size());
   for (const Row* child : children) write_row(out, *child);
