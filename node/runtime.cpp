@@ -178,6 +178,7 @@ class Runtime {
   }
 
   Status listen() {
+    redis_services_.last_session = redis::client_id_base(node_->id(), node_->describe().bulletin.cards.front().life);
     std::vector<Listener::Taker> native, resp;
     for (Front& front : fronts_) {
       open_front(front, native.size());

@@ -3,11 +3,20 @@
 #include <atomic>
 #include <vector>
 
+#include "common/ring/layout.hpp"
 #include "node/redis/statistics.hpp"
 
 namespace ringkv::redis {
 
 struct Service;
+
+// Client ids count up from here. A node's random id picks a place among 2^52 numbers, which keeps nodes apart with
+// no agreement between them, and each of its starts moves on by 17 billion.
+// All stay below 2^53, which JavaScript and Lua hold exactly.
+[[nodiscard]] constexpr std::int64_t client_id_base(NodeId node, std::uint64_t starts) {
+  constexpr std::uint64_t kPlaces = 1ULL << 52, kIdsPerStart = 1ULL << 34;
+  return static_cast<std::int64_t>(static_cast<std::uint64_t>(node) % kPlaces + starts * kIdsPerStart % kPlaces);
+}
 
 // What the threads of one listener share. Each has a Service, which only its own loop may touch.
 struct Services {

@@ -1,3 +1,5 @@
+#include <set>
+
 #include "tests/redis/client.hpp"
 
 namespace ringkv::test {
@@ -60,6 +62,37 @@ TEST_CASE("CLIENT REPLY silences replies, and the commands still run") {
   client.send(
       "CLIENT REPLY SKIP\r\nINCR n\r\nINCR n\r\nCLIENT REPLY OFF\r\nINCR n\r\nPING\r\nCLIENT REPLY ON\r\nGET n\r\n");
   for (const std::string reply : {":2", "+OK", "$3"}) CHECK(client.read().show() == reply);
+}
+
+TEST_CASE("A client's id is its own on every node and through restarts, so killing by another's closes nobody") {
+  Cluster cluster({.node_flags = {"--threads", "2"}});
+  std::set<std::int64_t> ids;
+  const auto id_of = [&](RedisClient& client) {
+    const std::int64_t id = client.call({"CLIENT", "ID"}).number();
+    CHECK(ids.insert(id).second);
+    CHECK((id > 0 && id < std::int64_t{1} << 53));
+    CHECK(client.call({"HELLO"}).field("id").number() == id);
+    CHECK(client.call({"CLIENT", "LIST", "ID", std::to_string(id)}).text.starts_with("id=" + std::to_string(id) + ' '));
+    return id;
+  };
+  RedisClient stranger(cluster.node(1).redis_address()), bystander(cluster.node(2).redis_address());
+  const std::int64_t first = id_of(stranger);
+  const std::string own = std::to_string(id_of(bystander)), foreign = std::to_string(first);
+  RedisClient admin(cluster.node(2).redis_address());
+  bystander.send(encode({"BLPOP", "jobs", "0"}));
+  REQUIRE(eventually([&] { return admin.info("clients", "blocked_clients") == "1"; }));
+  CHECK(admin.pipeline({{"CLIENT", "LIST", "ID", foreign},
+                        {"CLIENT", "UNBLOCK", foreign},
+                        {"CLIENT", "KILL", "ID", foreign},
+                        {"CLIENT", "UNBLOCK", own}}) == Words{"$", ":0", ":0", ":1"});
+
+  RedisClient later(cluster.node(1).redis_address());
+  const std::int64_t second = id_of(later);
+  CHECK(second > first);
+  cluster.node(1).kill();
+  cluster.node(1).start();
+  RedisClient after_restart(cluster.node(1).redis_address());
+  CHECK(id_of(after_restart) > second);
 }
 
 }  // namespace ringkv::test
