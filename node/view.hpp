@@ -25,6 +25,7 @@ struct View {
     bool on_time = true;  // Its clock is not wrong.
     bool full = false;
     bool mending = false;
+    bool reaches_us = true;
     bool operator==(const Node&) const = default;
   };
   std::map<NodeId, Node> nodes;

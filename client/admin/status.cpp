@@ -25,6 +25,7 @@ void add(ClusterStatus& cluster, NodeStatus& node, const Description& descriptio
       node.waiting = printable(card.waiting);
       node.format = std::max(card.format, 1U);
       node.unproven = card.unproven;
+      node.unreachable = card.unreachable;
       node.clock_error = card.clock_error;
     } else if (cluster.ring->find(card.id) != nullptr) {
       if (!card.up) node.misses.push_back(card.id);
@@ -37,6 +38,17 @@ void add(ClusterStatus& cluster, NodeStatus& node, const Description& descriptio
   cluster.tunables.merge(description.bulletin.tunables);
   if (description.epoch == cluster.ring->epoch())
     cluster.move_time_left = std::max(cluster.move_time_left, description.move_time_left);
+}
+
+// A node that is cut off from all still answers kvctl, and its peers take it to be down.
+CutLinks unreachable_by_each(const ClusterStatus& cluster) {
+  CutLinks all;
+  for (const NodeStatus& node : cluster.nodes) {
+    std::vector<NodeId>& others = all[node.member.id];
+    others = node.unreachable;
+    others.insert(others.end(), node.misses.begin(), node.misses.end());
+  }
+  return all;
 }
 
 // What the answers tell together: each node's newest vitals, the move's progress, and what cannot be served.
@@ -60,6 +72,7 @@ void sum_up(ClusterStatus& cluster, const std::vector<Message>& answers) {
   }
   cluster.moved_fraction = moved_share(*cluster.ring, filled);
   cluster.outage = outage_of(*cluster.ring, serving, filled);
+  cluster.outage.cut_links = cut_links(*cluster.ring, serving, unreachable_by_each(cluster));
 }
 
 Task<ClusterStatus> look(Router& router) {
@@ -104,6 +117,9 @@ std::optional<std::string> unrest(const ClusterStatus& cluster, std::optional<st
     if (node.misses.empty()) continue;
     return fmt::format("waiting for {} to hear from {}", printable(node.member.name),
                        cluster.ring->names_of(node.misses));
+  }
+  if (const CutLinks& links = cluster.outage.cut_links; !links.empty()) {
+    return "waiting while " + describe_links(*cluster.ring, links).front();
   }
   // Not while some are still to be upgraded, since this is how an operator knows to go on to the next.
   const auto is_old = [](const NodeStatus& node) { return node.format < kFormat; };

@@ -23,6 +23,11 @@ groups:
         for: 3m
         annotations:
           summary: "{{ $labels.instance }} cannot reach a majority for some keys."
+      - alert: RingkvLinkCut
+        expr: ringkv_unreachable_members > 0
+        for: 1m
+        annotations:
+          summary: "{{ $labels.instance }} cannot reach a member that is up. `kvctl status` names the link."
       - alert: RingkvDiskFilling
         expr: ringkv_disk_available_bytes / ringkv_disk_capacity_bytes < 0.2
         for: 10m

@@ -40,6 +40,26 @@ Outage outage_of(const Ring& ring, const Serving& serving, std::span<const ArcIn
   return outage;
 }
 
+CutLinks cut_links(const Ring& ring, const Serving& serving, CutLinks unreachable) {
+  const auto is_absent = [&](NodeId node) { return !serving.contains(node) || ring.find(node) == nullptr; };
+  for (auto& [from, others] : unreachable) {
+    std::erase_if(others, is_absent);
+    std::ranges::sort(others);
+    others.erase(std::unique(others.begin(), others.end()), others.end());
+  }
+  std::erase_if(unreachable, [&](const auto& links) { return links.second.empty() || is_absent(links.first); });
+  return unreachable;
+}
+
+std::vector<std::string> describe_links(const Ring& ring, const CutLinks& links) {
+  std::vector<std::string> lines;
+  for (const auto& [from, others] : links) {
+    lines.push_back(fmt::format("{} cannot reach {}", ring.name_of(from), ring.names_of(others)));
+  }
+  std::ranges::sort(lines);
+  return lines;
+}
+
 double moved_share(const Ring& ring, std::span<const ArcIndex> filled) {
   double moving = 0, moved = 0;
   for (const ArcIndex arc : ring.moving_arcs()) {
@@ -59,6 +79,9 @@ std::string headline(const Ring& ring, const Outage& outage) {
   if (outage.under_replicated > 0) {
     return fmt::format("Degraded: {} are under-replicated. Every key can be read and written.",
                        some_keys(outage.under_replicated));
+  }
+  if (!outage.cut_links.empty()) {
+    return fmt::format("Degraded: every node is up, but {}.", describe_links(ring, outage.cut_links).front());
   }
   return fmt::format("{}: every key has all its replicas.", ring.moving() ? "Moving" : "Healthy");
 }

@@ -4,6 +4,7 @@
 #include <map>
 #include <span>
 #include <string>
+#include <vector>
 
 #include "common/base/loop.hpp"
 #include "common/ring/ring.hpp"
@@ -15,14 +16,22 @@ namespace ringkv {
 // The nodes that serve, each with the format that it speaks. Only nodes of one format make a majority together.
 using Serving = std::map<NodeId, std::uint32_t>;
 
+// For each serving node that fails to reach some others that serve, those others.
+using CutLinks = std::map<NodeId, std::vector<NodeId>>;
+
 // In fractions of the ring, and so of all keys.
 struct Outage {
   double unavailable = 0;       // No majority of the replicas serves.
   double under_replicated = 0;  // Fewer serve than the replica count. This includes the unavailable.
+  CutLinks cut_links;
 };
 
 // `filled` is ascending: the arcs of a move that need a majority of their new replicas too.
 [[nodiscard]] Outage outage_of(const Ring& ring, const Serving& serving, std::span<const ArcIndex> filled);
+// Of what each node says that it cannot reach, the part that is about two serving members.
+[[nodiscard]] CutLinks cut_links(const Ring& ring, const Serving& serving, CutLinks unreachable);
+// "node1 cannot reach node2", for each node that has a cut link.
+[[nodiscard]] std::vector<std::string> describe_links(const Ring& ring, const CutLinks& links);
 // The part of the move under way that is done, or 0.
 [[nodiscard]] double moved_share(const Ring& ring, std::span<const ArcIndex> filled);
 // One sentence, which begins with Unavailable, Partly unavailable, Degraded, Moving or Healthy.

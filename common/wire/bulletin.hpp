@@ -54,6 +54,8 @@ struct Card {
   std::string damage;    // What it has found on its disk, and is doing about it.
   bool mending = false;  // It is fetching damaged data again, and will then reopen its store.
   std::string waiting;   // Which change it cannot begin, and why.
+  // The members that it hears of, and that its own calls do not reach.
+  std::vector<NodeId> unreachable;
 
   // These two are the opinion of whoever passes the card on.
   Duration silent_for{};

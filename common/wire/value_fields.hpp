@@ -108,6 +108,7 @@ void fields(Tag /*tag*/, auto wire, Is<Card> auto& value) {
   RINGKV_FIELD(Damage, value.damage);
   RINGKV_FIELD(Mending, value.mending);
   RINGKV_FIELD(Waiting, value.waiting);
+  RINGKV_FIELD(Unreachable, value.unreachable);
 }
 
 void fields(Tag /*tag*/, auto wire, Is<Tunable> auto& value) {

@@ -79,6 +79,7 @@ struct Card {
   damage @19 :Data;
   waiting @20 :Data;
   mending @21 :Bool;
+  unreachable @22 :List(UInt64);
 }
 
 struct Tunable { version @0 :UInt64; value @1 :UInt64; }

@@ -25,9 +25,12 @@ constexpr std::string_view kPage = R"(<!doctype html>
 std::string summary(const Snapshot& snapshot, const Ring& ring) {
   const RingSpec& spec = ring.spec();
   const Outage outage = snapshot.outage();
-  const bool whole = outage.under_replicated == 0;
+  const bool whole = outage.under_replicated == 0 && outage.cut_links.empty();
   const char* tone = outage.unavailable > 0 ? "bad" : !whole ? "poor" : ring.moving() ? "busy" : "good";
-  std::string html = fmt::format(R"(<p id="headline" class="{}">{}</p>)", tone, headline(ring, outage));
+  std::string html = fmt::format(R"(<p id="headline" class="{}">{}</p>)", tone, escaped(headline(ring, outage)));
+  for (const std::string& links : describe_links(ring, outage.cut_links)) {
+    html += fmt::format(R"(<p class="poor">Cut link: {}.</p>)", escaped(links));
+  }
   html +=
       fmt::format("<p>Ring version {}, {}with {} members and {} replicas. <small>Cluster {}</small></p>", ring.epoch(),
                   ring.moving() ? "moving, "

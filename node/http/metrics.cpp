@@ -106,6 +106,7 @@ std::vector<prometheus::MetricFamily> readings(const Snapshot& snapshot, const s
   }
   const Card own = snapshot.card(node.self.id);
   gauge("ringkv_build_info", "The version that it runs.", 1, {{"version", own.vitals.version}});
+  gauge("ringkv_unreachable_members", "Members that are up, and that its calls do not reach.", own.unreachable.size());
   gauge("ringkv_keys", "Keys of which it holds a copy.", own.vitals.keys);
   gauge("ringkv_memory_resident_bytes", "The resident memory of its process.", own.vitals.memory_bytes);
   gauge("ringkv_client_connections", "Native and Redis clients that are connected to it.", own.vitals.connections);

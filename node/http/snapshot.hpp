@@ -30,10 +30,14 @@ struct Snapshot {
   // As far as this node hears. It must have a ring.
   [[nodiscard]] Outage outage() const {
     Serving serving;
+    CutLinks unreachable;
     for (const Card& each : node.bulletin.cards) {
       if (each.up && !each.unproven) serving[each.id] = std::max(each.format, 1U);
+      unreachable[each.id] = each.unreachable;
     }
-    return outage_of(*node.ring, serving, node.bulletin.filled_in(node.epoch));
+    Outage outage = outage_of(*node.ring, serving, node.bulletin.filled_in(node.epoch));
+    outage.cut_links = cut_links(*node.ring, serving, std::move(unreachable));
+    return outage;
   }
 };
 

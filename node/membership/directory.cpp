@@ -1,9 +1,12 @@
 #include "node/membership/directory.hpp"
 
+#include <set>
+
 namespace ringkv {
 namespace {
 
 constexpr Duration kForgetStrangersAfter = 10s;
+constexpr Duration kCutAfter = 1500ms;
 constexpr Duration kLongestSilence = 24h * 365;
 constexpr Duration kClockJitter = 1s;  // Smaller changes of the median make no new view.
 constexpr WallTime kLatestTime{std::chrono::years(10'000)};
@@ -71,6 +74,7 @@ void Directory::merge(const Bulletin& bulletin) {
     entry.heard = std::max(entry.heard, heard);
     if (card.trouble.empty()) entry.fit = entry.heard;
     unsaved_ |= card.life != entry.card.life || lineage.reached != entry.card.lineage.reached;
+    if (card.life != entry.card.life) entry.failing_since.reset();
     entry.card = card;
     entry.card.format = format;
     entry.card.lineage = lineage;
@@ -104,7 +108,38 @@ void Directory::follow(const Ring& ring) {
   unsaved_ |= 0 < std::erase_if(entries_, [&](const auto& entry) {
                 return !members.contains(entry.first) && silent_for(entry.first) > kForgetStrangersAfter;
               });
+  std::erase_if(own_card().unreachable, [&](NodeId node) { return !members.contains(node); });
   mark_filled(ring.epoch(), {});
+}
+
+// Calls also fail when a node has died and is not yet taken to be down. Only one that is still heard of is behind a
+// cut.
+bool Directory::note_call(NodeId node, bool answered) {
+  const auto found = entries_.find(node);
+  if (found == entries_.end()) return false;
+  Entry& entry = found->second;
+  if (answered || !entry.member || !up(entry)) {
+    entry.failing_since.reset();
+  } else if (!entry.failing_since) {
+    entry.failing_since = loop_.now();
+  }
+  const bool is_cut = entry.failing_since && entry.heard > *entry.failing_since + kCutAfter;
+  std::vector<NodeId>& unreachable = own_card().unreachable;
+  if (is_cut == contains(unreachable, node)) return false;
+  if (is_cut) {
+    unreachable.push_back(node);
+  } else {
+    std::erase(unreachable, node);
+  }
+  return true;
+}
+
+std::vector<NodeId> Directory::failing() const {
+  std::vector<NodeId> nodes;
+  for (const auto& [id, entry] : entries_) {
+    if (entry.failing_since) nodes.push_back(id);
+  }
+  return nodes;
 }
 
 void Directory::mark_filled(Epoch epoch, std::vector<ArcIndex> arcs) {
@@ -131,9 +166,10 @@ View Directory::view() const {
             .proven = !entries_.at(self_).card.unproven,
             .median_lead = median_lead_};
   for (const auto& [id, entry] : entries_) {
-    view.nodes.emplace_hint(view.nodes.end(), id,
-                            View::Node{entry.card.address, entry.card.life, up(entry), entry.card.clock_error == 0s,
-                                       entry.card.disk_full, entry.card.mending});
+    view.nodes.emplace_hint(
+        view.nodes.end(), id,
+        View::Node{entry.card.address, entry.card.life, up(entry), entry.card.clock_error == 0s, entry.card.disk_full,
+                   entry.card.mending, !contains(entry.card.unreachable, self_)});
     view.all_upgraded &= entry.card.format > 1 || !entry.member;
   }
   return view;

@@ -25,6 +25,10 @@ class Directory {
   void check_clock();
   // Forgets nodes that are neither members nor heard from.
   void follow(const Ring& ring);
+  // A call to that node has ended. Returns whether that changes Card::unreachable.
+  bool note_call(NodeId node, bool answered);
+  // The nodes that are up, and that the last call did not reach.
+  [[nodiscard]] std::vector<NodeId> failing() const;
   void mark_filled(Epoch epoch, std::vector<ArcIndex> arcs);
   void tune(const Tunables& tunables);
   Card& own_card() { return entries_.at(self_).card; }
@@ -50,6 +54,7 @@ class Directory {
     Instant heard, fit;
     std::optional<Duration> lead;  // Of its wall clock over our steady one, which stays true while it is silent.
     bool member = false;
+    std::optional<Instant> failing_since;  // The first call that it left unanswered while it was up, in this life.
   };
   [[nodiscard]] bool up(const Entry& entry) const;
 

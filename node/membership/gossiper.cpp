@@ -58,6 +58,7 @@ Task<void> Gossiper::run() {
       // One in turn, so that none is left out for long, and one at random, so that news spreads fast in a large ring.
       tell(members[turn_ % members.size()].id, Telling::kAll);
       tell(members[standing_.env.random.below(members.size())].id, Telling::kAll);
+      for (const NodeId node : standing_.directory.failing()) tell(node);
       someone_is_missing = std::ranges::any_of(members, [&](const Member& m) { return !standing_.view->up(m.id); });
     }
     // It may be back at a new address.
@@ -194,6 +195,7 @@ Task<Result<Gossiper::Met>> Gossiper::swap(Destination to, Telling telling, Ring
       [send = inbox.sender()](Header header, Message answer) { send({header, std::move(answer)}); });
   const std::pair<Header, Message> reply = co_await inbox.next();
   const auto& [header, answer] = reply;
+  note_link(to.node, answer);
   const auto* gossip = std::get_if<Gossip>(&answer);
   if (gossip == nullptr || gossip->bulletin.cards.empty()) co_return error_of(answer);
   const Card& other = gossip->bulletin.cards.front();
@@ -212,6 +214,19 @@ Task<Result<Gossiper::Met>> Gossiper::swap(Destination to, Telling telling, Ring
   const RingPtr whole = push ? push : standing_.ring;
   if (!whole || met.epoch >= whole->epoch()) co_return met;
   co_return co_await swap(std::move(to), Telling::kBrief, whole);
+}
+
+void Gossiper::note_link(NodeId node, const Message& answer) {
+  const auto* error = std::get_if<Error>(&answer);
+  const bool answered = error == nullptr || (error->cause != Cause::kUnreachable && error->cause != Cause::kDenied);
+  if (!standing_.directory.note_call(node, answered) || !standing_.ring) return;
+  const std::string name = standing_.ring->name_of(node);
+  if (answered) {
+    standing_.log(Severity::kInfo, fmt::format("this node reaches {} again", name));
+  } else if (contains(standing_.directory.own_card().unreachable, node)) {
+    standing_.log(Severity::kWarning,
+                  fmt::format("this node cannot reach {}, which is up: {}", name, printable(error->message)));
+  }
 }
 
 Status Gossiper::hear(Header header, const Gossip& gossip) {

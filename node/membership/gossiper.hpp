@@ -64,6 +64,7 @@ class Gossiper {
   Task<Result<Met>> swap(Destination to, Telling telling = Telling::kAll, RingPtr push = nullptr,
                          RingPatchPtr patch = nullptr);
   Bulletin brief_for(NodeId node, const RingPtr& ring);
+  void note_link(NodeId node, const Message& answer);
   Task<void> keep_telling(NodeId node);
   Task<void> visit_seed(std::string seed);
   void absorb(Header header, const Gossip& gossip);

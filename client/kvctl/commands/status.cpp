@@ -30,6 +30,16 @@ Json if_known(const Vitals& vitals, const T& value) {
   return vitals.version.empty() ? nullptr : Json(value);
 }
 
+Json links_as_json(const admin::ClusterStatus& cluster) {
+  std::vector<Json> links;
+  for (const auto& [from, others] : cluster.outage.cut_links) {
+    for (const NodeId to : others) {
+      links.push_back(Json::object({{"from", cluster.ring->find(from)->name}, {"to", cluster.ring->find(to)->name}}));
+    }
+  }
+  return Json::array(links);
+}
+
 Json for_scripts(const admin::ClusterStatus& cluster) {
   std::vector<Json> nodes;
   const std::vector<Share> parts = shares_of(cluster);
@@ -71,6 +81,7 @@ Json for_scripts(const admin::ClusterStatus& cluster) {
                        {"state", spec.next ? "moving" : "stable"},
                        {"unavailable_share", cluster.outage.unavailable},
                        {"under_replicated_share", cluster.outage.under_replicated},
+                       {"cut_links", links_as_json(cluster)},
                        {"replicas", spec.current.replicas},
                        {"nodes", Json::array(nodes)},
                        {"placement", to_string(spec.placement.kind)},
@@ -138,6 +149,9 @@ std::vector<std::string> remarks(const admin::ClusterStatus& cluster) {
     if (node.up && node.vitals.stalled) lines.push_back(node.member.name + " is slow: RocksDB holds its writes up.");
     if (node.disk_full) lines.push_back(fmt::format("The disk of {} is full.", node.member.name));
     if (!node.damage.empty()) lines.push_back(fmt::format("{} is damaged: {}.", node.member.name, node.damage));
+  }
+  for (const std::string& links : describe_links(*cluster.ring, cluster.outage.cut_links)) {
+    lines.push_back(fmt::format("Cut link: {}.", links));
   }
   // Each member says much the same.
   const auto waits = std::ranges::find_if(cluster.nodes, [](const auto& node) { return !node.waiting.empty(); });
