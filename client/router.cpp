@@ -4,7 +4,6 @@
 
 #include <map>
 
-#include "client/broadcast.hpp"
 #include "common/base/text.hpp"
 #include "common/wire/long_reads.hpp"
 
@@ -269,7 +268,7 @@ Task<Result<Transacted>> Router::transact(Transact request, Duration longer) {
   Request attempts(*this, std::move(message), options_.timeout + longer);
   Result<Transacted> result = expect<Transacted>(co_await attempts.run());
   if (result && result->refusal) co_return Error{result->refusal->cause, printable(result->refusal->message)};
-  if (result && !result->published.empty()) co_await publish_for(*this, *result);
+  if (result && !result->published.empty()) co_await broadcaster_.publish_for(*result);
   co_return result;
 }
 

@@ -4,6 +4,7 @@
 #include <string>
 #include <vector>
 
+#include "client/broadcast.hpp"
 #include "client/request_ids.hpp"
 #include "client/ring_cache.hpp"
 #include "common/net/peers.hpp"
@@ -69,8 +70,7 @@ class Router {
   [[nodiscard]] Env env() const { return env_; }
   Peers& peers() { return peers_; }
   [[nodiscard]] std::uint64_t id() const { return id_; }
-  // For what it publishes.
-  std::uint64_t next_serial() { return ++serial_; }
+  Broadcaster& broadcaster() { return broadcaster_; }
 
  private:
   class Request;
@@ -79,11 +79,12 @@ class Router {
   RouterOptions options_;
   Peers peers_;
   RingCache cache_;
-  std::uint64_t id_, serial_ = 0;
+  std::uint64_t id_;
   RequestIds ids_;
   std::size_t active_ = 0;
   std::list<Request*> waiting_;  // For their turn to be sent.
   std::list<Request*> parked_;   // Each Await, which takes no turn.
+  Broadcaster broadcaster_{*this};
   Scope scope_;
 };
 

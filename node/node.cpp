@@ -95,7 +95,11 @@ void Node::Parts::receive(std::size_t shard, Header header, Message&& request, R
   if (header.cluster == own.cluster && is_for_an_arc(request) && shards.serves(shard)) {
     return shards.route(shard, std::move(request), std::move(reply));
   }
+  if (auto* relay = std::get_if<Relay>(&request); relay != nullptr && !is_foreign(header, own)) {
+    return shards.broadcaster(shard).relay(std::move(*relay), std::bind_front(std::move(reply), own));
+  }
   if (is_one_of<Publish, Census>(request) && !is_foreign(header, own)) {
+    if (const auto* publish = std::get_if<Publish>(&request)) shards.broadcaster(shard).pass_on(publish->missed);
     return host.subscribers(shard, std::move(request),
                             [own, reply = std::move(reply)](Subscribers found) { reply(own, std::move(found)); });
   }

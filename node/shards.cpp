@@ -140,6 +140,8 @@ Task<void> Shards::control_scripts(ControlScripts order, Header header, Reply re
   reply(header, ScriptsControlled{std::reduce(killed.begin(), killed.end())});
 }
 
+Broadcaster& Shards::broadcaster(std::size_t shard) { return threads_[shard]->router->broadcaster(); }
+
 Header Shards::header(std::size_t shard) const { return threads_[shard]->peers.header(); }
 
 bool Shards::serves(std::size_t shard) const {

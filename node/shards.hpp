@@ -34,6 +34,7 @@ class Shards {
   // Whether, for all that it knows, the node votes and admits clients. Only then may it route.
   [[nodiscard]] bool serves(std::size_t shard) const;
   void route(std::size_t shard, Message&& request, Reply reply);
+  Broadcaster& broadcaster(std::size_t shard);
 
   // ---- On the main loop.
   void route(const Ring& ring, Message request, Reply reply);

@@ -105,6 +105,7 @@ void body(auto wire, auto& message) {
   RINGKV_BODY(Publish);
   RINGKV_BODY(Census);
   RINGKV_BODY(Subscribers);
+  RINGKV_BODY(Relay);
   RINGKV_BODY(ControlScripts);
   RINGKV_BODY(ScriptsControlled);
   throw wire::Unrecognised();

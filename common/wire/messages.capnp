@@ -86,6 +86,7 @@ struct Frame {
     publish @74 :T.Publish;
     census @75 :T.Census;
     subscribers @76 :T.Subscribers;
+    relay @77 :T.Relay;
   }
 }
 

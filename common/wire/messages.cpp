@@ -22,6 +22,7 @@ Error error_of(const Message& message) {
 }
 
 bool is_for_clients(const Message& message) {
+  if (const auto* relay = std::get_if<Relay>(&message)) return relay->publish && !relay->census && !relay->scripts;
   return is_one_of<Execute, Transact, Await, Publish, StaleGet, Scan, Count, Flush, Freeze, Thaw, Unpin, Ping, Describe,
                    Unknown>(message);
 }

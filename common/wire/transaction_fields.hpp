@@ -224,10 +224,17 @@ void fields(Tag /*tag*/, auto wire, Is<Inquire> auto& value) {
 
 void fields(Tag /*tag*/, auto wire, Is<Ruling> auto& value) { RINGKV_FIELD(Kind, value.kind); }
 
+void fields(Tag /*tag*/, auto wire, Is<Missed> auto& value) {
+  RINGKV_FIELD(Node, value.node);
+  RINGKV_FIELD(AgoUs, value.ago);
+}
+
 void fields(Tag /*tag*/, auto wire, Is<Publish> auto& value) {
   RINGKV_FIELD(Messages, value.messages);
   RINGKV_FIELD(Publisher, value.publisher);
   RINGKV_FIELD(Serial, value.serial);
+  RINGKV_FIELD(Overlap, value.overlap);
+  RINGKV_FIELD(Missed, value.missed);
 }
 
 void fields(Tag /*tag*/, auto wire, Is<Census> auto& value) {
@@ -244,9 +251,22 @@ void fields(Tag /*tag*/, auto wire, Is<Subscribers> auto& value) {
 void fields(Tag /*tag*/, auto wire, Is<ControlScripts> auto& value) {
   RINGKV_FIELD(Forget, value.forget);
   RINGKV_FIELD(Kill, value.kill);
+  RINGKV_FIELD(ForgetOne, value.forget_one);
+  RINGKV_FIELD(AsksAbout, value.asks_about);
+  RINGKV_FIELD(RanWithinUs, value.ran_within);
 }
 
-void fields(Tag /*tag*/, auto wire, Is<ScriptsControlled> auto& value) { RINGKV_FIELD(Killed, value.killed); }
+void fields(Tag /*tag*/, auto wire, Is<ScriptsControlled> auto& value) {
+  RINGKV_FIELD(Killed, value.killed);
+  RINGKV_FIELD(Ran, value.ran);
+}
+
+void fields(Tag /*tag*/, auto wire, Is<Relay> auto& value) {
+  RINGKV_FIELD(To, value.to);
+  RINGKV_FIELD(Publish, value.publish);
+  RINGKV_FIELD(Census, value.census);
+  RINGKV_FIELD(Scripts, value.scripts);
+}
 
 void fields(Tag /*tag*/, auto wire, Is<Intent> auto& value) {
   RINGKV_FIELD(Party, value.party);

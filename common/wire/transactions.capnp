@@ -106,11 +106,13 @@ struct Resolve { at @0 :UInt32; attempt @1 :UInt64; commit @2 :Bool; positions @
 struct Inquire { at @0 :UInt32; attempt @1 :UInt64; forwarded @2 :Bool; relayed @3 :Bool; }
 struct Ruling { kind @0 :UInt8; }
 
-struct Publish { messages @0 :List(Published); publisher @1 :UInt64; serial @2 :UInt64; }
+struct Missed { node @0 :UInt64; agoUs @1 :Int64; }
+struct Publish { messages @0 :List(Published); publisher @1 :UInt64; serial @2 :UInt64; overlap @3 :UInt64; missed @4 :List(Missed); }
 struct Census { kind @0 :UInt8; names @1 :List(Data); matching @2 :Data; }
 struct Subscribers { names @0 :List(Data); counts @1 :List(UInt64); }
-struct ControlScripts { forget @0 :Bool; kill @1 :Bool; }
-struct ScriptsControlled { killed @0 :UInt64; }
+struct ControlScripts { forget @0 :Bool; kill @1 :Bool; forgetOne @2 :Data; asksAbout @3 :Data; ranWithinUs @4 :Int64; }
+struct ScriptsControlled { killed @0 :UInt64; ran @1 :Bool; }
+struct Relay { to @0 :UInt64; publish @1 :Publish; census @2 :Census; scripts @3 :ControlScripts; }
 
 struct Intent { party @0 :Party; write @1 :KeyWrite; }
 struct Decision { positions @0 :List(UInt32); }

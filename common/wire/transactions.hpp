@@ -19,7 +19,7 @@ struct Detour {
   bool relayed = false;    // The receiver is to forward it, since the sender's link to the coordinator is cut.
 };
 
-// Past those that users have. It holds the text of each loaded script, and only an Execute or a Scan may name it.
+// Past those that users have. It holds the text of each stored script, and only an Execute or a Scan may name it.
 inline constexpr Database kScriptDatabase = kDatabases;
 
 struct KeyName {
@@ -234,11 +234,18 @@ struct Ruling {
   Kind kind = Kind::kRunning;
 };
 
-// ---- From one node straight to each.
+// ---- To every member. client/broadcast.hpp says how.
 
+// That member was passed over by a publisher, so those who had subscribed there by then have missed a message.
+struct Missed {
+  NodeId node = NodeId::kNone;
+  Duration ago{};
+};
 struct Publish {  // Subscribers, with a count for each message.
   std::vector<Published> messages;
-  std::uint64_t publisher = 0, serial = 0;  // One that comes after a higher serial of its publisher is dropped.
+  std::uint64_t publisher = 0, serial = 0;  // Its id. A repeat gets the same answer, and is not delivered.
+  std::uint64_t overlap = 0;  // The publisher has finished with all serials that are further below than this.
+  std::vector<Missed> missed;
 };
 struct Census {  // Subscribers, with a count for each name.
   enum class Kind : std::uint8_t { kChannels, kPatterns, kShardChannels };
@@ -258,12 +265,23 @@ struct Subscribers {
   }
 };
 
-struct ControlScripts {  // ScriptsControlled.
-  bool forget = false;   // Those that it has cached.
-  bool kill = false;     // Those that have run for long.
+struct ControlScripts {    // ScriptsControlled.
+  bool forget = false;     // Those that it has cached.
+  bool kill = false;       // Those that have run for long.
+  std::string forget_one;  // By its SHA1.
+  std::string asks_about;  // Likewise: whether it has run within `ran_within`.
+  Duration ran_within{};
 };
 struct ScriptsControlled {
   std::uint64_t killed = 0;
+  bool ran = false;
+};
+
+struct Relay {  // What `to` answers to the one request inside.
+  NodeId to = NodeId::kNone;
+  std::optional<Publish> publish;
+  std::optional<Census> census;
+  std::optional<ControlScripts> scripts;
 };
 
 // ---- Stored.

@@ -107,7 +107,7 @@ Result<bool> ClusterScripts::kill_slow() {
 }
 
 Result<std::uint64_t> ClusterScripts::tell_every_node(const ControlScripts& order) {
-  const Result<std::vector<Message>> answers = attempt_.await(broadcast(router_, order));
+  const Result<std::vector<Message>> answers = attempt_.await(router_.broadcaster().ask_all(order));
   if (!answers) return scripts_unavailable(answers.error());
   std::uint64_t killed = 0;
   for (const Message& answer : *answers) {

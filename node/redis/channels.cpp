@@ -21,10 +21,29 @@ std::uint64_t tell(const std::map<std::int64_t, Session*>& audience, std::initia
   return told;
 }
 
+// Whether it hears from fewer than half of the members, or none of those that it hears can call it.
+bool is_cut_off(const Description& node) {
+  if (!node.ring) return false;
+  const Layout& layout = node.ring->spec().current;
+  std::size_t down = 0, failing = 0, reaching = 0;
+  for (const Card& card : node.bulletin.cards) {
+    if (card.id == node.self.id || layout.find(card.id) == nullptr) continue;
+    if (!card.up) {
+      ++down;
+    } else if (contains(card.unreachable, node.self.id)) {
+      ++failing;
+    } else {
+      ++reaching;
+    }
+  }
+  return 2 * down > layout.members.size() || (failing > 0 && reaching == 0);
+}
+
 }  // namespace
 
 void Channels::subscribe(Session& session, ChannelKind kind, const std::string& name) {
   if (!session.subscriptions.of(kind).insert(name).second) return;
+  if (!session.subscriptions.any()) session.subscriptions.since = session.service.loop().now();
   session.subscriptions.bytes += bytes_of_subscription(name);
   of(kind)[name].emplace(session.id, &session);
 }
@@ -43,34 +62,61 @@ void Channels::unsubscribe_all(Session& session) {
   }
 }
 
-// What was held up in a connection that its publisher has since replaced must not come after later messages.
-bool Channels::is_in_order(const Publish& request, Instant now) {
+Channels::Publisher& Channels::publisher_of(const Publish& request, Instant now) {
   if (now >= next_sweep_) {
     std::erase_if(publishers_, [now](const auto& each) { return now - each.second.last_heard > kPublisherMemory; });
     next_sweep_ = now + kPublisherMemory;
   }
   Publisher& publisher = publishers_[request.publisher];
-  if (request.serial <= publisher.serial) return false;
-  publisher = {request.serial, now};
-  return true;
+  publisher.last_heard = now;
+  publisher.oldest = std::max(publisher.oldest, request.serial - std::min(request.serial, request.overlap));
+  publisher.delivered.erase(publisher.delivered.begin(), publisher.delivered.lower_bound(publisher.oldest));
+  return publisher;
 }
 
-Subscribers Channels::deliver(const Publish& request, Instant now) {
-  Subscribers told;
-  if (!is_in_order(request, now)) return told;
-  for (const Published& each : request.messages) {
-    std::uint64_t& count = told.counts.emplace_back();
-    const Audiences& exact = of(each.sharded ? ChannelKind::kShardChannels : ChannelKind::kChannels);
-    if (const auto found = exact.find(each.channel); found != exact.end()) {
-      count += tell(found->second, {each.sharded ? "smessage" : "message", each.channel, each.message});
-    }
-    if (each.sharded) continue;
-    for (const auto& [pattern, audience] : of(ChannelKind::kPatterns)) {
-      if (glob_matches(pattern, each.channel))
-        count += tell(audience, {"pmessage", pattern, each.channel, each.message});
-    }
+Subscribers Channels::deliver(const Publish& request, NodeId self, Instant now) {
+  // First, so that nobody gets what came after a gap.
+  if (const auto missed = std::ranges::find(request.missed, self, &Missed::node); missed != request.missed.end()) {
+    close_subscribers(now - std::max(missed->ago, Duration::zero()),
+                      "it may have missed a message, since a publisher could not reach this node");
   }
-  return told;
+  if (request.messages.empty()) return {};
+  Publisher& publisher = publisher_of(request, now);
+  // A copy that was held up on its way must not come after later messages.
+  if (request.serial < publisher.oldest) return {};
+  const auto [entry, is_new] = publisher.delivered.try_emplace(request.serial);
+  if (!is_new) return entry->second;
+  for (const Published& message : request.messages) entry->second.counts.push_back(deliver(message));
+  return entry->second;
+}
+
+std::uint64_t Channels::deliver(const Published& message) {
+  const std::string& channel = message.channel;
+  std::uint64_t count = 0;
+  const Audiences& exact = of(message.sharded ? ChannelKind::kShardChannels : ChannelKind::kChannels);
+  if (const auto found = exact.find(channel); found != exact.end()) {
+    count += tell(found->second, {message.sharded ? "smessage" : "message", channel, message.message});
+  }
+  if (message.sharded) return count;
+  for (const auto& [pattern, audience] : of(ChannelKind::kPatterns)) {
+    if (glob_matches(pattern, channel)) count += tell(audience, {"pmessage", pattern, channel, message.message});
+  }
+  return count;
+}
+
+void Channels::note_topology(const Description& node) {
+  cut_off_ = is_cut_off(node);
+  if (cut_off_) close_subscribers(Instant::max(), "it may miss messages, since this node is cut off from the others");
+}
+
+void Channels::close_subscribers(Instant subscribed_by, const std::string& reason) {
+  Audience subscribers;
+  for (const Audiences& audiences : audiences_) {
+    for (const auto& [name, audience] : audiences) subscribers.insert(audience.begin(), audience.end());
+  }
+  for (const auto& [id, session] : subscribers) {
+    if (session->subscriptions.since <= subscribed_by) session->drop(reason);
+  }
 }
 
 Subscribers Channels::count(const Census& request) const {

@@ -1,7 +1,5 @@
 #include "node/redis/dispatch.hpp"
 
-#include "client/broadcast.hpp"
-
 namespace ringkv::redis {
 namespace {
 
@@ -118,7 +116,8 @@ Task<Result<Transacted>> run_blocking(Session& session, Transact request) {
 Task<void> publish_now(Session& session, Order order) {
   Args& args = order.statement.args;
   std::vector<Published> message{{std::move(args[1]), std::move(args[2]), order.command->name == "spublish"}};
-  const Result<std::vector<std::uint64_t>> counts = co_await publish(session.service.router, std::move(message));
+  const Result<std::vector<std::uint64_t>> counts =
+      co_await session.service.router.broadcaster().publish(std::move(message));
   counts ? session.out.integer(static_cast<std::int64_t>(counts->front())) : session.fail(counts.error());
 }
 

@@ -38,12 +38,13 @@ Server::Server(Services& all, Router& router, const ServerOptions& options, Log 
 void Server::note_topology(std::shared_ptr<const Description> node) {
   service_.node = std::move(node);
   service_.slots_outdated = true;
+  service_.channels.note_topology(*service_.node);
 }
 
 void Server::reach_subscribers(Message request, Host::OnSubscribers done) {
   const auto reach = [shared = std::make_shared<const Message>(std::move(request))](Service& service) {
     if (const auto* census = std::get_if<Census>(shared.get())) return service.channels.count(*census);
-    return service.channels.deliver(std::get<Publish>(*shared), service.loop().now());
+    return service.channels.deliver(std::get<Publish>(*shared), service.self, service.loop().now());
   };
   scope_.spawn(then(service_.ask_all(reach), [done = std::move(done)](const std::vector<Subscribers>& parts) {
     Subscribers all;

@@ -18,6 +18,8 @@ foreach(name moves removal resources identity time chaos local_cluster)
 endforeach()
 ringkv_test(transactions_test cluster SOURCES transactions_test.cpp ../redis/client.cpp LIBRARIES ringkv_faults ringkv_client)
 ringkv_test(transfers_test cluster SOURCES transfers_test.cpp support/bank.cpp LIBRARIES ringkv_faults ringkv_client)
+ringkv_test(links_test cluster SOURCES links_test.cpp ../redis/client.cpp
+  LIBRARIES ringkv_faults ringkv_client nlohmann_json::nlohmann_json)
 ringkv_test(placements_test cluster SOURCES placements_test.cpp LIBRARIES ringkv_harness)
 ringkv_test(security_test cluster SOURCES security_test.cpp LIBRARIES ringkv_faults ringkv_redis ringkv_probes)
 ringkv_test(access_test cluster SOURCES listeners_test.cpp names_test.cpp LIBRARIES ringkv_faults)

@@ -1,7 +1,6 @@
 #include <algorithm>
 #include <set>
 
-#include "client/broadcast.hpp"
 #include "node/redis/commands/handlers.hpp"
 
 namespace ringkv::redis::commands {
@@ -29,8 +28,7 @@ void confirm(Session& session, const std::string& command, const std::optional<s
 
 // Of all nodes together. Nothing, once it has written the error.
 Task<std::optional<Subscribers>> take_census(Session& session, Census request) {
-  const std::size_t counts = request.names.size();
-  Result<Subscribers> all = co_await reach_all_subscribers(session.service.router, std::move(request), counts);
+  Result<Subscribers> all = co_await session.service.router.broadcaster().count(std::move(request));
   if (!all) session.out.error(error_reply(all.error()));
   if (!all) co_return std::nullopt;
   std::ranges::sort(all->names);
@@ -49,6 +47,9 @@ void subscribe(Session& session, const Args& args) {
   // Publishers would not know of it.
   if (!node.ring || node.ring->find(session.service.self) == nullptr) {
     return session.fail({Cause::kUnavailable, "this node is not in a cluster yet"});
+  }
+  if (session.service.channels.cut_off()) {
+    return session.out.error("TRYAGAIN not applied: this node is cut off from the others");
   }
   const std::string command = lowercase(args[0]);
   for (const std::string& name : std::span(args).subspan(1)) {
