@@ -11,6 +11,7 @@ add_library(ringkv_router STATIC
   ring_cache.cpp
   router.cpp
   snapshot.cpp
+  stored_scripts.cpp
 )
 target_link_libraries(ringkv_router PUBLIC ringkv_common)
 

@@ -136,8 +136,13 @@ Task<void> Shards::control_scripts(ControlScripts order, Header header, Reply re
   const auto obey = [order](Thread& thread, const auto& done) {
     done(thread.scripts.obey(order, thread.env.loop.now()));
   };
-  const std::vector<std::uint64_t> killed = co_await ask_each<std::uint64_t>(main_, threads_, obey);
-  reply(header, ScriptsControlled{std::reduce(killed.begin(), killed.end())});
+  const std::vector<ScriptsControlled> parts = co_await ask_each<ScriptsControlled>(main_, threads_, obey);
+  ScriptsControlled all;
+  for (const ScriptsControlled& part : parts) {
+    all.killed += part.killed;
+    all.ran |= part.ran;
+  }
+  reply(header, all);
 }
 
 Broadcaster& Shards::broadcaster(std::size_t shard) { return threads_[shard]->router->broadcaster(); }

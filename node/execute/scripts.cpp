@@ -1,6 +1,6 @@
 #include "node/execute/scripts.hpp"
 
-#include "client/broadcast.hpp"
+#include "client/stored_scripts.hpp"
 #include "node/data/scripts/scripts.hpp"
 #include "node/execute/attempt.hpp"
 
@@ -8,11 +8,7 @@ namespace ringkv {
 namespace {
 
 constexpr Duration kSharedTurn = 100ms;
-constexpr Duration kScriptKeyTimeout = 3s;
 constexpr std::uint32_t kScriptsPerPage = 256;
-
-// Requests with one first key queue behind each other, so this is no name that the waiting script is likely to have.
-std::string script_key(const std::string& sha1) { return "\377script:" + sha1; }
 
 Error scripts_unavailable(const Error& why) {
   return data::refusal("UNAVAILABLE the loaded scripts are out of reach: " + why.message);
@@ -20,15 +16,16 @@ Error scripts_unavailable(const Error& why) {
 
 }  // namespace
 
-std::uint64_t ThreadScripts::obey(const ControlScripts& order, Instant now) {
+ScriptsControlled ThreadScripts::obey(const ControlScripts& order, Instant now) {
   if (order.forget) cache.clear();
-  std::uint64_t killed = 0;
+  if (!order.forget_one.empty()) cache.forget(order.forget_one);
+  ScriptsControlled done{.ran = cache.ran_within(order.asks_about, order.ran_within, now)};
   for (data::RunningScript& script : running) {
     if (!order.kill || (now - script.since) / 1ms < node.killable_after_ms) continue;
     script.killed = true;
-    ++killed;
+    ++done.killed;
   }
-  return killed;
+  return done;
 }
 
 data::ScriptLimits ClusterScripts::limits() const {
@@ -44,27 +41,40 @@ data::RunningScripts& ClusterScripts::running() {
 
 bool ClusterScripts::had_their_turn() const { return first_began_ && context_.now() - *first_began_ >= kSharedTurn; }
 
-Task<Result<Executed>> ClusterScripts::execute(std::string key, Operation operation) {
-  Execute request{.key = std::move(key), .operation = std::move(operation), .database = kScriptDatabase};
-  return router_.ask_for<Executed>(std::move(request), kScriptKeyTimeout);
-}
-
 Result<data::Bytes> ClusterScripts::find(const std::string& sha1) {
   if (data::Bytes cached = own_.cache.find(sha1)) return cached;
   const std::uint64_t as_of = own_.cache.clearings();
-  Result<Executed> read = attempt_.await(execute(script_key(sha1), Operation::get()));
-  if (!read) return scripts_unavailable(read.error());
-  // Any client of the native protocol could have written the key.
-  const Outcome& found = read->outcome;
-  if (!found.value || data::script_sha1(*found.value) != sha1) return data::Bytes();
-  data::Bytes text = std::make_shared<const std::string>(*found.value);
-  own_.cache.add(sha1, text, as_of);
-  return text;
+  std::vector<Task<Result<Outcome>>> reads;
+  reads.push_back(stored_scripts::execute(router_, stored_scripts::loaded_key(sha1), Operation::get()));
+  reads.push_back(stored_scripts::execute(router_, stored_scripts::evaluated_key(sha1), Operation::get()));
+  Result<data::Bytes> none = data::Bytes();
+  for (Result<Outcome>& read : attempt_.await(gather(std::move(reads)))) {
+    if (!read) none = scripts_unavailable(read.error());
+    // Any client of the native protocol could have written the key.
+    if (!read || !read->value || data::script_sha1(*read->value) != sha1) continue;
+    data::Bytes text = std::make_shared<const std::string>(std::move(*read->value));
+    own_.cache.add(sha1, text, as_of);
+    return text;
+  }
+  return none;
+}
+
+void ClusterScripts::note_run(const std::string& sha1, const std::string& text) {
+  if (own_.cache.note_run(sha1, context_.now())) return;
+  const Result<data::Bytes> stored = find(sha1);
+  if (!stored) return;
+  if (!*stored) {
+    if (!attempt_.await(stored_scripts::keep_evaluated(router_, sha1, text))) return;
+    // It is read back into the cache, since an eviction or a flush may have overtaken it.
+    std::ignore = find(sha1);
+  }
+  own_.cache.note_run(sha1, context_.now());
 }
 
 Status ClusterScripts::store(const std::string& sha1, const std::string& text) {
   const std::uint64_t as_of = own_.cache.clearings();
-  const Result<Executed> stored = attempt_.await(execute(script_key(sha1), Operation::put(text)));
+  const Result<Outcome> stored =
+      attempt_.await(stored_scripts::execute(router_, stored_scripts::loaded_key(sha1), Operation::put(text)));
   if (!stored) return scripts_unavailable(stored.error());
   own_.cache.add(sha1, std::make_shared<const std::string>(text), as_of);
   return Status::ok();
@@ -82,13 +92,15 @@ Status ClusterScripts::erase_stored() {
       scans.push_back(router_.scan({.from = from, .limit = kScriptsPerPage, .database = kScriptDatabase}));
     const std::vector<Place> starts = std::exchange(unread, {});
     std::vector<Result<Page>> pages = attempt_.await(gather(std::move(scans)));
-    std::vector<Task<Result<Executed>>> erases;
+    std::vector<Task<Result<Outcome>>> erases;
     for (std::size_t i = 0; i < pages.size(); ++i) {
       if (!pages[i]) return pages[i].error();
-      for (Item& item : pages[i]->items) erases.push_back(execute(std::move(item.key), Operation::del()));
+      for (Item& item : pages[i]->items) {
+        erases.push_back(stored_scripts::execute(router_, std::move(item.key), Operation::del()));
+      }
       if (pages[i]->next < context_.ring->rest_of_arc(starts[i]).to) unread.push_back(pages[i]->next);
     }
-    for (const Result<Executed>& erased : attempt_.await(gather(std::move(erases)))) {
+    for (const Result<Outcome>& erased : attempt_.await(gather(std::move(erases)))) {
       if (!erased) return erased.error();
     }
   }

@@ -15,11 +15,10 @@ struct ThreadScripts {
   ScriptCache cache{node};
   data::RunningScripts running;
 
-  // Returns how many it killed.
-  std::uint64_t obey(const ControlScripts& order, Instant now);
+  ScriptsControlled obey(const ControlScripts& order, Instant now);
 };
 
-// The cluster's scripts, as one attempt sees them. A loaded script is a key in kScriptDatabase. That is read and
+// The cluster's scripts, as one attempt sees them. A stored script is a key in kScriptDatabase. That is read and
 // written by requests of their own, so the attempt takes no lock on it, and a cached script costs no message.
 class ClusterScripts final : public data::ScriptHost {
  public:
@@ -33,14 +32,13 @@ class ClusterScripts final : public data::ScriptHost {
   [[nodiscard]] data::ScriptLimits limits() const override;
   data::RunningScripts& running() override;
   [[nodiscard]] bool had_their_turn() const override;
-  bool is_cached(const std::string& sha1) override { return own_.cache.find(sha1) != nullptr; }
   Result<data::Bytes> find(const std::string& sha1) override;
+  void note_run(const std::string& sha1, const std::string& text) override;
   Status store(const std::string& sha1, const std::string& text) override;
   Status forget_all() override;
   Result<bool> kill_slow() override;
 
  private:
-  Task<Result<Executed>> execute(std::string key, Operation operation);
   Status erase_stored();
   // Returns how many scripts were killed. A node that does not answer is passed over.
   Result<std::uint64_t> tell_every_node(const ControlScripts& order);

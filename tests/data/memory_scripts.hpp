@@ -11,8 +11,10 @@ class MemoryScripts : public data::ScriptHost {
  public:
   [[nodiscard]] data::ScriptLimits limits() const override { return settings; }
   data::RunningScripts& running() override { return running_; }
-  bool is_cached(const std::string& sha1) override { return texts_.contains(sha1); }
-  Result<data::Bytes> find(const std::string& sha1) override { return is_cached(sha1) ? texts_[sha1] : nullptr; }
+  Result<data::Bytes> find(const std::string& sha1) override { return texts_.contains(sha1) ? texts_[sha1] : nullptr; }
+  void note_run(const std::string& sha1, const std::string& text) override {
+    if (!texts_.contains(sha1)) std::ignore = store(sha1, text);
+  }
   Status store(const std::string& sha1, const std::string& text) override {
     texts_[sha1] = std::make_shared<const std::string>(text);
     return Status::ok();

@@ -6,6 +6,7 @@ namespace ringkv::test {
 namespace {
 
 constexpr const char* kIncrement = "return redis.call('incr', KEYS[1])";
+constexpr const char* kHash = "return redis.sha1hex(ARGV[1])";
 constexpr const char* kEndless = "redis.call('set', KEYS[1], 'changed') while true do pcall(redis.call, 'ping') end";
 
 bool says(const std::string& reply, const std::string& part) {
@@ -20,6 +21,18 @@ Words increment_everywhere(RedisClient& client, const std::string& sha1) {
   Words replies = sorted(client.pipeline(commands));
   replies.erase(std::unique(replies.begin(), replies.end()), replies.end());
   return replies;
+}
+
+std::string returning(int number) { return "return " + std::to_string(number); }
+
+// Without storing the script.
+std::string sha1_of(RedisClient& client, const std::string& text) {
+  return client.call({"EVAL", kHash, "0", text}).text;
+}
+
+std::int64_t count_known(const NodeProcess& node, const Words& sha1s) {
+  const RedisReply known = RedisClient(node.redis_address()).call(Words{"SCRIPT", "EXISTS"} + sha1s);
+  return std::ranges::count(known.items, "1", &RedisReply::text);
 }
 
 }  // namespace
@@ -52,6 +65,39 @@ TEST_CASE("A loaded script is known on every node, through restarts, moves and f
   CHECK(client.pipeline({{"MULTI"}, {"EVALSHA", loaded, "1", "n0"}, {"SCRIPT", "FLUSH"}, {"EXEC"}}).back() ==
         "*[:2 +OK]");
   CHECK(increment_everywhere(client, loaded) == Words{"-NOSCRIPT No matching script. Please use EVAL."});
+}
+
+TEST_CASE("Of 600 scripts from EVAL at most 500 are kept or restored, and those loaded or in use stay") {
+  Cluster cluster({.node_flags = {"--threads", "2"}});
+  RedisClient client(cluster.node(1).redis_address()), other(cluster.node(2).redis_address());
+  client.call({"SCRIPT", "LOAD", kHash});  // So that it takes none of the 500 places.
+  Words sha1s;
+  while (sha1s.size() < 600) sha1s.push_back(sha1_of(client, returning(static_cast<int>(sha1s.size()))));
+  const std::string loaded_first = client.call({"SCRIPT", "LOAD", returning(-1)}).text;
+  client.pipeline({{"EVAL", returning(-1), "0"}, {"EVAL", returning(-2), "0"}, {"EVAL", returning(-3), "0"}});
+  const std::string loaded_later = client.call({"SCRIPT", "LOAD", returning(-2)}).text;
+  const std::string in_use = sha1_of(client, returning(-3));
+
+  for (int i = 0; i < 600; ++i) {
+    REQUIRE(client.call({"EVAL", returning(i), "0"}).number() == i);
+    REQUIRE(other.ask({"EVALSHA", sha1s[i], "0"}) == ':' + std::to_string(i));
+    if (i % 10 == 0) REQUIRE(other.ask({"EVALSHA", in_use, "0"}) == ":-3");
+  }
+  for (const NodeProcess& node : cluster.nodes()) {
+    REQUIRE(count_known(node, sha1s) == 499);
+    CHECK(count_known(node, {loaded_first, loaded_later, in_use, sha1s.back()}) == 4);
+  }
+  CHECK(other.ask({"EVALSHA", sha1s.front(), "0"}).starts_with("-NOSCRIPT"));
+
+  Cluster fresh({.nodes = 1});
+  RedisClient restored(fresh.node(1).redis_address());
+  const std::string own = sha1_of(client, returning(-4));
+  restored.call({"EVAL", returning(-4), "0"});
+  fresh.must({"restore", "-"}, cluster.must({"backup", "-"}));
+  CHECK(count_known(fresh.node(1), sha1s + Words{in_use, own}) == 500);
+  for (int i = 600; i < 1100; ++i) restored.call({"EVAL", returning(i), "0"});
+  CHECK(count_known(fresh.node(1), sha1s) == 0);
+  CHECK(count_known(fresh.node(1), {loaded_first, loaded_later}) == 2);
 }
 
 TEST_CASE("A script is one transaction on keys that it has not declared") {

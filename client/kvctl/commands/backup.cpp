@@ -6,6 +6,7 @@
 #include "client/kvctl/commands/transfer.hpp"
 #include "client/kvctl/export/cluster_rows.hpp"
 #include "client/kvctl/formats/whole_file.hpp"
+#include "client/stored_scripts.hpp"
 #include "common/base/text.hpp"
 
 namespace ringkv::kvctl {
@@ -53,6 +54,7 @@ Status write_backup(Session& session, BackupWriter::Sink sink, BackupRun& run) {
   Status status = writer.begin(*settings);
   if (status) {
     status = for_each_row(session, snapshot, std::nullopt, [&](const Row& row) {
+      if (row.database == kScriptRows && stored_scripts::is_bookkeeping(row.key)) return Status::ok();
       run.keys += row.completes_key() ? 1 : 0;
       return writer.add(row);
     });

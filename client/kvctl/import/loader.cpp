@@ -4,6 +4,7 @@
 #include "client/kvctl/cli/interrupt.hpp"
 #include "client/kvctl/import/statements.hpp"
 #include "client/replies.hpp"
+#include "client/stored_scripts.hpp"
 #include "common/base/text.hpp"
 
 namespace ringkv::kvctl {
@@ -53,11 +54,13 @@ Status Loader::add(Row row) {
 // No command may name their database, and they are few.
 Status Loader::add_script(Row row) {
   static_assert(kScriptRows == kScriptDatabase);
-  Execute request{
-      .key = std::move(row.key), .operation = Operation::put(std::move(row.value)), .database = row.database};
-  const Result<Executed> stored =
-      loop_.run(interruptible(loop_, router_.ask_for<Executed>(std::move(request), router_.options().timeout)));
+  if (stored_scripts::is_bookkeeping(row.key)) return Status::ok();
   changed_ = true;
+  if (const std::optional<std::string> sha1 = stored_scripts::evaluated_sha1(row.key)) {
+    return loop_.run(interruptible(loop_, stored_scripts::keep_evaluated(router_, *sha1, std::move(row.value))));
+  }
+  const Result<Outcome> stored = loop_.run(
+      interruptible(loop_, stored_scripts::execute(router_, std::move(row.key), Operation::put(std::move(row.value)))));
   return stored ? Status::ok() : stored.error();
 }
 

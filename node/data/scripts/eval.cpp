@@ -106,8 +106,7 @@ Status run_script(Call& call, ScriptHost& host, const std::string& text, std::si
   const scripts::Shebang shebang = TRY(scripts::parse_shebang(text));
   const Interpreter::Lease interpreter = Interpreter::lease();
   const Interpreter::Compiled& script = *TRY(interpreter->compile(text, shebang.size));
-  // It can run without being stored, as it must when the disks are full. A client sends it again after a NOSCRIPT.
-  if (!host.is_cached(script.sha1)) static_cast<void>(host.store(script.sha1, text));
+  host.note_run(script.sha1, text);
   if (read_only && shebang.size > 0 && !shebang.no_writes) {
     return refusal("ERR Can not execute a script with write flag using *_ro command.");
   }

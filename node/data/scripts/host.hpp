@@ -25,13 +25,15 @@ class ScriptHost {
   virtual RunningScripts& running() = 0;
   // Whether the scripts of this transaction have run for so long that no more work should be added to it.
   [[nodiscard]] virtual bool had_their_turn() const { return false; }
-  // Whether it is known to be loaded, without asking anyone.
-  virtual bool is_cached(const std::string& sha1) = 0;
 
   // ---- These reach the whole cluster. They may suspend, and may throw Interrupted. An error is a reply.
 
   // Null if it is not loaded.
   virtual Result<Bytes> find(const std::string& sha1) = 0;
+  // It is about to run, and is to be found for as long as it is among those that have run lately. It runs even if it
+  // cannot be stored, as when the disks are full: a client sends it again after a NOSCRIPT.
+  virtual void note_run(const std::string& sha1, const std::string& text) = 0;
+  // Until forget_all().
   virtual Status store(const std::string& sha1, const std::string& text) = 0;
   virtual Status forget_all() = 0;
   // Ends the scripts that have run for long, and returns whether there were any.
