@@ -11,6 +11,7 @@
 #include "common/base/text.hpp"
 #include "common/net/server.hpp"
 #include "common/net/tcp_network.hpp"
+#include "node/config/addresses.hpp"
 #include "node/gauges.hpp"
 #include "node/http/server.hpp"
 #include "node/node.hpp"
@@ -91,6 +92,9 @@ class Runtime {
     }
     if (const Status opened = open_node(); !opened) {
       return opened.error().during("cannot use the data directory " + printable(config_.data_dir));
+    }
+    if (const RingPtr ring = node_->ring(); ring && ring->members().size() > 1) {
+      if (Status admitted = check_admits_peers(config_); !admitted) return admitted;
     }
     if (Status listening = listen(); !listening) return listening;
     for (ShardThread& shard : threads_) shard.thread = std::thread([&loop = shard.real.loop] { loop.run(); });

@@ -87,10 +87,10 @@ Status Security::vet(const TlsContext& offered) const {
 
 std::vector<std::string> Security::warnings() const {
   std::vector<std::string> lines;
-  if (files_.secret.empty() && !files_.password.empty()) {
+  if (files_.shuts_out_peers()) {
     lines.emplace_back(
-        "there is no cluster secret, so the client password opens everything, even removing nodes; set "
-        "security.cluster_secret_file");
+        "there is a client password and no cluster secret, so nobody can administer this node, not even with `kvctl "
+        "cluster init`; set security.cluster_secret_file");
   }
   if (const Status vetted = vet(tls()); !vetted) lines.push_back(vetted.error().message);
   return lines;
@@ -141,8 +141,7 @@ Access Security::access_for(const std::optional<Digest>& presented) const {
   if (secrets_.empty() && passwords_.empty()) return Access::kAll;
   if (!presented) return Access::kNone;
   const bool is_secret = is_among(*presented, secrets_), is_password = is_among(*presented, passwords_);
-  // Without a secret, the password is all that peers can show.
-  if (is_secret || (is_password && secrets_.empty())) return Access::kAll;
+  if (is_secret) return Access::kAll;
   return is_password ? Access::kKeys : Access::kNone;
 }
 

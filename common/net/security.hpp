@@ -20,6 +20,9 @@ enum class Access : std::uint8_t { kNone, kKeys, kAll };
 struct SecurityFiles {
   std::string password, secret;
   std::string authority, certificate, key;
+
+  // The password opens only keys, so without a secret there is nothing that a peer or an administrator could show.
+  [[nodiscard]] bool shuts_out_peers() const { return secret.empty() && !password.empty(); }
 };
 
 struct SecurityPolicy {

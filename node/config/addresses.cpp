@@ -3,6 +3,8 @@
 #include <arpa/inet.h>
 #include <fmt/core.h>
 
+#include <algorithm>
+
 #include "common/base/text.hpp"
 
 namespace ringkv {
@@ -54,6 +56,13 @@ std::string default_redis_address(const Config& config) {
 
 }  // namespace
 
+Status check_admits_peers(const Config& config) {
+  if (!config.security.shuts_out_peers()) return Status::ok();
+  return Error{Cause::kInvalid,
+               "security.client_password_file needs security.cluster_secret_file on a node that has peers, since the "
+               "password does not let them in; see \"Adding a secret\" in security.md"};
+}
+
 Status settle_addresses(Config& config) {
   if (Status allowed = check_exposure(config); !allowed) return allowed;
   NodeOptions& node = config.node;
@@ -61,6 +70,10 @@ Status settle_addresses(Config& config) {
     return Error{Cause::kInvalid, "--redis-advertise needs --redis-listen"};
   }
   if (node.address.empty()) node.address = config.listen;
+  const auto is_another = [&](const std::string& seed) { return seed != node.address && seed != config.listen; };
+  if (std::ranges::any_of(node.seeds, is_another)) {
+    if (Status admitted = check_admits_peers(config); !admitted) return admitted;
+  }
   if (node.redis_address.empty()) node.redis_address = default_redis_address(config);
   if (Status reachable = check_reachable(node.address, "--advertise"); !reachable) return reachable;
   return check_reachable(node.redis_address, "--redis-advertise");

@@ -11,6 +11,7 @@
 #include "tests/cluster/support/credentials.hpp"
 #include "tests/cluster/support/preload.hpp"
 #include "tests/cluster/support/sandbox.hpp"
+#include "tests/cluster/support/wire.hpp"
 #include "tests/support/catch.hpp"
 #include "tests/support/socket.hpp"
 
@@ -291,15 +292,38 @@ TEST_CASE("without TLS a credential stays on loopback, unless the user says othe
   CHECK(mentions(cluster.kvctl({"status", "--nodes", "local.test:" + local.port.text()}).err, "cluster init"));
 }
 
-TEST_CASE("a node with a password and no secret warns that the password opens everything") {
+TEST_CASE("without a secret the password still opens only keys, and a node that has peers does not start") {
   const Credentials credentials(false);
-  const TempDir dir;
-  NodeProcess node("node1", dir.path());
-  node.flags = {"--set", "security.client_password_file=" + credentials.file("password")};
-  node.start();
-  CHECK(node.stop() == 0);
-  CHECK(mentions(node.log(), "warning: there is no cluster secret, so the client password opens everything"));
-  CHECK(mentions(node.log(), "security.cluster_secret_file"));
+  const Words only_password{"--set", "security.client_password_file=" + credentials.file("password")};
+  Cluster single = credentials.cluster(1);
+  NodeProcess& lone = single.node(1);
+  lone.stop();
+  lone.flags = only_password;
+  lone.start();
+  const auto with_password = [&](const Words& command) {
+    const Words login{"--password-file", credentials.file("password"), "--timeout", "60s"};
+    return run(Words{"env", "-u", "RINGKV_SECRET_FILE"} + single.kvctl_command(command + login));
+  };
+  CHECK(with_password({"put", "key", "value"}).exit_code == 0);
+  check_refusal(with_password({"cluster", "set", "evict-after", "1s"}), 5, "cluster secret");
+  CHECK(mentions(lone.log(), "security.cluster_secret_file"));
+
+  Wire wire(lone.address(), encode_frame(0, {}, Hello{.from = NodeId{7}, .credential = credentials.text("password")}));
+  for (const Message& message : {Message(Gossip{}), Message(Append{}), Message(Relay{.scripts = ControlScripts{}}),
+                                 Message(Relay{.publish = Publish{}, .census = Census{}})}) {
+    REQUIRE(error_of(wire.ask(message)).cause == Cause::kDenied);
+  }
+  CHECK(error_of(wire.ask(Relay{.publish = Publish{}})).cause == Cause::kInvalid);
+
+  Cluster pair = credentials.cluster(2);
+  NodeProcess& member = pair.node(2);
+  member.stop();
+  member.flags = only_password;
+  check_refusal(run(member.command()), 2, "security.cluster_secret_file");
+  member.seeds = member.address();
+  const Output without_seeds = run(member.command());
+  CHECK(without_seeds.exit_code == 2);
+  CHECK(mentions(without_seeds.err, "security.cluster_secret_file"));
 }
 
 TEST_CASE("both credentials are rotated under load with no failed request, and the old ones then open nothing") {
