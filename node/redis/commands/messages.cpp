@@ -49,7 +49,7 @@ void subscribe(Session& session, const Args& args) {
     return session.fail({Cause::kUnavailable, "this node is not in a cluster yet"});
   }
   if (session.service.channels.cut_off()) {
-    return session.out.error("TRYAGAIN not applied: this node is cut off from the others");
+    return session.fail({Cause::kUnavailable, "this node is cut off from the others"});
   }
   const std::string command = lowercase(args[0]);
   for (const std::string& name : std::span(args).subspan(1)) {
