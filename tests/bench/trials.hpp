@@ -6,7 +6,7 @@
 
 #include "tests/support/catch.hpp"
 #include "tests/support/cluster.hpp"
-#include "tests/support/release1.hpp"
+#include "tests/support/releases.hpp"
 
 // What the benchmarks of whole clusters share.
 
@@ -20,7 +20,7 @@ inline std::size_t scaled(std::size_t size) {
 
 // Where the programs of each are.
 inline std::map<std::string, std::filesystem::path> both_releases() {
-  return {{"ringkv", program("")}, {"release 1", release1_programs()}};
+  return {{"ringkv", program("")}, {"release 1", release_programs(1)}};
 }
 
 inline Duration cpu_time_of(Cluster& cluster) {

@@ -8,7 +8,7 @@ target_link_libraries(ringkv_scratch PUBLIC ringkv_base)
 set_source_files_properties(process.cpp PROPERTIES COMPILE_DEFINITIONS RINGKV_SOURCE_DIR="${PROJECT_SOURCE_DIR}")
 
 # Clusters of real kvnode processes, for Catch2 programs.
-add_library(ringkv_harness STATIC cluster.cpp node_process.cpp postmortem.cpp release1.cpp)
+add_library(ringkv_harness STATIC cluster.cpp healing.cpp node_process.cpp postmortem.cpp releases.cpp)
 target_link_libraries(ringkv_harness PUBLIC ringkv_scratch PRIVATE Catch2::Catch2 nlohmann_json::nlohmann_json)
 foreach(program kvnode kvctl)
   if(TARGET ${program})

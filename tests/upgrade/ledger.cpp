@@ -1,8 +1,9 @@
 #include "tests/upgrade/ledger.hpp"
 
+#include <fstream>
+#include <iomanip>
 #include <sstream>
 
-#include "tests/cluster/support/checks.hpp"
 #include "tests/cluster/support/preload.hpp"
 #include "tests/support/catch.hpp"
 
@@ -19,6 +20,18 @@ Ledger read_ledger(const std::filesystem::path& file) {
   std::istringstream text(read_file(file));
   for (std::string key; text >> key;) text >> ledger[key].revision >> ledger[key].deadline_ms >> ledger[key].value;
   return ledger;
+}
+
+void write_values(const std::filesystem::path& file, const Pairs& values) {
+  std::ofstream text(file);
+  for (const auto& [key, value] : values) text << std::quoted(key) << ' ' << std::quoted(value) << '\n';
+}
+
+Pairs read_values(const std::filesystem::path& file) {
+  Pairs values;
+  std::istringstream text(read_file(file));
+  for (std::string key; text >> std::quoted(key);) text >> std::quoted(values[key]);
+  return values;
 }
 
 Words live_keys(const Ledger& ledger) {

@@ -4,9 +4,9 @@
 #include <ostream>
 
 #include "ringkv/client.hpp"
-#include "tests/support/cluster.hpp"
+#include "tests/cluster/support/checks.hpp"
 
-// What release 1 acknowledged, and the checks that an upgraded cluster still has it.
+// What an earlier release acknowledged, and the checks that an upgraded cluster still has it.
 
 namespace ringkv::test {
 
@@ -30,6 +30,9 @@ using Ledger = std::map<std::string, Acknowledged>;
 
 [[nodiscard]] std::string to_text(const Ledger& ledger);
 [[nodiscard]] Ledger read_ledger(const std::filesystem::path& file);
+// A fixture's values.txt, which has what describe_keys() found.
+void write_values(const std::filesystem::path& file, const Pairs& values);
+[[nodiscard]] Pairs read_values(const std::filesystem::path& file);
 [[nodiscard]] Words live_keys(const Ledger& ledger);
 
 // Each key has that value, revision and deadline.

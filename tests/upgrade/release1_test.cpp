@@ -1,5 +1,3 @@
-#include "tests/support/release1.hpp"
-
 #include <fmt/core.h>
 
 #include <set>
@@ -8,6 +6,7 @@
 #include "tests/cluster/support/wire.hpp"
 #include "tests/cluster/support/workload.hpp"
 #include "tests/support/catch.hpp"
+#include "tests/support/releases.hpp"
 #include "tests/upgrade/ledger.hpp"
 
 // Release 1's own programs, running beside this build's.
@@ -57,7 +56,7 @@ std::string still_to_upgrade(const Output& output) {
 TEST_CASE("nodes upgraded one at a time under load lose and double nothing, and those still to go are named") {
   const std::size_t size = GENERATE(3, 5);
   CAPTURE(size);
-  Cluster cluster({.nodes = size, .programs = release1_programs()});
+  Cluster cluster({.nodes = size, .programs = release_programs(1)});
   Pairs written = fill(cluster, 20'000);
   Workload workload(cluster, {.timeout = 60s});
   OldCounter counter(cluster);
@@ -99,7 +98,7 @@ void change_every(const Cluster& cluster, std::size_t stride, const Operation& o
 TEST_CASE("large directories with a stale replica, or in mid-join, come through an upgrade that is killed throughout") {
   const bool joining = GENERATE(false, true);
   CAPTURE(joining);
-  Cluster cluster({.init_flags = {"--vnodes", "2"}, .programs = release1_programs()});
+  Cluster cluster({.init_flags = {"--vnodes", "2"}, .programs = release_programs(1)});
   Ledger ledger;
   Words keys;
   for (const auto& [key, value] : fill(cluster, 20'000, 1000)) ledger[keys.emplace_back(key)];
@@ -154,7 +153,7 @@ std::set<std::uint32_t> formats_sent(const TempDir& recordings, NodeId to) {
 TEST_CASE(
     "a new node's Redis clients are told to try again while release 1 has the majority, which is sent nothing new") {
   const TempDir recordings;
-  Cluster cluster({.programs = release1_programs()});
+  Cluster cluster({.programs = release_programs(1)});
   NodeProcess &first = cluster.node(1), &last = cluster.node(3);
   const std::string key = key_owned_by(cluster, last.name);
   const NodeId old_id = std::get<Description>(Wire(last.address()).ask(Describe{})).self.id;
@@ -202,7 +201,7 @@ TEST_CASE(
 TEST_CASE("release 1's kvctl works against new nodes") {
   Cluster cluster;
   const Pairs written = fill(cluster, 5000);
-  const std::filesystem::path programs = release1_programs();
+  const std::filesystem::path programs = release_programs(1);
   const auto old = [&](const Words& arguments, int exit_code = 0) {
     const Output output = kvctl_of(programs, cluster, arguments);
     CAPTURE(arguments, output);
@@ -237,7 +236,7 @@ TEST_CASE("release 1's example programs compile against this library, and run") 
   for (const char* example : {"compare_and_set", "counter", "lock"}) {
     list +=
         fmt::format("add_executable({0} \"{1}/client/examples/{0}.cpp\")\ntarget_link_libraries({0} ringkv::client)\n",
-                    example, release1_source().string());
+                    example, release_source(1).string());
   }
   project.write("CMakeLists.txt", list);
   must_run({"cmake", "-G", "Ninja", "-S", project.path(), "-B", build, "-DCMAKE_PREFIX_PATH=" + prefix.string()});

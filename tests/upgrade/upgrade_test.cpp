@@ -3,43 +3,18 @@
 #include "tests/cluster/support/checks.hpp"
 #include "tests/cluster/support/wire.hpp"
 #include "tests/support/catch.hpp"
-#include "tests/upgrade/ledger.hpp"
+#include "tests/upgrade/old_cluster.hpp"
 
-// What release 1 left behind, as make_fixtures.cpp kept it.
+// What release 1 left behind, as make_release1.cpp kept it.
 
 namespace ringkv::test {
 namespace {
-
-std::string fixture_file(const std::string& path) { return source_file("tests/fixtures/release-1/" + path); }
-
-// Nodes on copies of a fixture's directories, not yet started.
-struct OldCluster : Cluster {
-  explicit OldCluster(const std::string& fixture)
-      : Cluster({.nodes = 0, .init = false}), ledger(read_ledger(fixture_file(fixture + "/keys.txt"))) {
-    for (int i = 0; i < (fixture == "joining" ? 4 : 3); ++i) {
-      NodeProcess& node = add();
-      std::filesystem::copy(fixture_file(fixture + "/" + node.name), node.data_dir);
-    }
-    for (NodeProcess& node : nodes()) node.seeds = address_list();
-  }
-
-  void start_all_but(const std::string& absent = "") {
-    for (NodeProcess& node : nodes()) {
-      if (node.name != absent) node.launch();
-    }
-    for (NodeProcess& node : nodes()) {
-      if (node.name != absent) node.start();
-    }
-  }
-
-  const Ledger ledger;
-};
 
 TEST_CASE(
     "directories of release 1 open with every key, revision and expiry, though one is stale and any one is late") {
   const std::string late = GENERATE("", "node1", "node2", "node3");
   CAPTURE(late);
-  OldCluster cluster("stale");
+  OldCluster cluster("release-1/stale");
   cluster.start_all_but(late);
   check_keys(cluster, cluster.ledger);
   if (!late.empty()) cluster.node(late).start();
@@ -49,7 +24,7 @@ TEST_CASE(
 TEST_CASE("a join that release 1 began can be finished or cancelled") {
   const bool cancelled = GENERATE(false, true);
   CAPTURE(cancelled);
-  OldCluster cluster("joining");
+  OldCluster cluster("release-1/joining");
   cluster.start_all_but();
   if (cancelled) cluster.node(4).kill();
   if (cancelled) cluster.must({"cluster", "cancel", "--timeout", "60s"});
@@ -61,15 +36,15 @@ TEST_CASE("a join that release 1 began can be finished or cancelled") {
 TEST_CASE("an upgrade loses nothing though every node is killed again and again, one sync later each time") {
   const std::string fixture = GENERATE("stale", "joining");
   CAPTURE(fixture);
-  OldCluster cluster(fixture);
+  OldCluster cluster("release-1/" + fixture);
   CHECK(upgrade_through_kills(cluster) > 10);
   check_upgraded(cluster, cluster.ledger, cluster.nodes().size());
 }
 
 TEST_CASE("a backup of release 1 restores with every key, revision and expiry") {
   const Cluster cluster({.nodes = 1});
-  cluster.must({"restore", fixture_file("stale/backup.ringkv")});
-  check_keys(cluster, read_ledger(fixture_file("stale/keys.txt")));
+  cluster.must({"restore", fixture_file("release-1/stale/backup.ringkv")});
+  check_keys(cluster, read_ledger(fixture_file("release-1/stale/keys.txt")));
 }
 
 // Returns the first word, and adds the others to `keys`.
@@ -82,10 +57,10 @@ std::string take_page(const std::string& page, Words& keys) {
 }
 
 TEST_CASE("a scan that began on release 1 returns each of the other keys once") {
-  OldCluster cluster("stale");
+  OldCluster cluster("release-1/stale");
   cluster.start_all_but();
   Words keys, redis_keys;
-  ScanOptions scan{.cursor = take_page(read_file(fixture_file("stale/scan.txt")), keys)};
+  ScanOptions scan{.cursor = take_page(read_file(fixture_file("release-1/stale/scan.txt")), keys)};
   for (Client client({cluster.addresses(), 60s}); !scan.cursor.empty();) {
     const Result<ScanPage> page = client.scan(scan);
     REQUIRE(page);
@@ -93,7 +68,7 @@ TEST_CASE("a scan that began on release 1 returns each of the other keys once") 
     scan.cursor = page->cursor;
   }
   cluster.wait(3);
-  for (std::string page = read_file(fixture_file("stale/redis-scan.txt"));;) {
+  for (std::string page = read_file(fixture_file("release-1/stale/redis-scan.txt"));;) {
     const std::string cursor = take_page(page, redis_keys);
     if (cursor == "0") break;
     page = must_run({"redis-cli", "-e", "-p", cluster.node(3).redis_port.text(), "scan", cursor, "count", "50"});
@@ -105,10 +80,10 @@ TEST_CASE("a scan that began on release 1 returns each of the other keys once") 
 }
 
 TEST_CASE("what release 1's kvctl sent is answered in its own terms, and its writes are not applied again") {
-  OldCluster cluster("stale");
+  OldCluster cluster("release-1/stale");
   cluster.start_all_but();
   cluster.wait(3);
-  const Words frames = Wire::split(read_file(fixture_file("stale/kvctl.frames")));
+  const Words frames = Wire::split(read_file(fixture_file("release-1/stale/kvctl.frames")));
   REQUIRE(frames.size() > 20);
   Wire wire(cluster.node(3).address(), frames.front());
   for (const std::string& frame : std::span(frames).subspan(1)) {
@@ -127,10 +102,10 @@ TEST_CASE("what release 1's kvctl sent is answered in its own terms, and its wri
 
 TEST_CASE(
     "what release 1's nodes sent closes no connection: gossip is answered, and its registers' requests are refused") {
-  OldCluster cluster("stale");
+  OldCluster cluster("release-1/stale");
   cluster.start_all_but();
   cluster.wait(3);
-  const Words frames = Wire::split(read_file(fixture_file("stale/nodes.frames")));
+  const Words frames = Wire::split(read_file(fixture_file("release-1/stale/nodes.frames")));
   Wire wire(cluster.node(3).address(), frames.front());
   int gossips = 0, retired = 0;
   for (const std::string& frame : std::span(frames).subspan(1)) {

@@ -1,0 +1,80 @@
+#include <fstream>
+
+#include "tests/carry/keys.hpp"
+#include "tests/support/healing.hpp"
+#include "tests/upgrade/old_cluster.hpp"
+
+// What release 2 left behind, as make_release2.cpp kept it.
+
+namespace ringkv::test {
+namespace {
+
+// Every key with its value and deadline, the strings' revisions, and the script.
+void check_whole(const Cluster& cluster, const NodeProcess& through, const std::string& fixture) {
+  check_keys(cluster, read_ledger(fixture_file(fixture + "/keys.txt")));
+  check_same_keys(describe_keys(through.redis_address()), read_values(fixture_file(fixture + "/values.txt")));
+  RedisClient redis(through.redis_address());
+  const std::string digest = redis.call({"EVAL", "return redis.sha1hex(ARGV[1])", "0", kFixtureScript}).text;
+  CHECK(redis.ask({"EVALSHA", digest, "1", "key:0"}) == "+string");
+}
+
+TEST_CASE("directories of release 2 open whole, whether killed, stopped cleanly or stale, though any one is late") {
+  const int late = GENERATE(1, 2, 3);
+  CAPTURE(late);
+  OldCluster cluster("release-2/stale");
+  cluster.start_all_but(cluster.node(late).name);
+  check_whole(cluster, cluster.node(late % 3 + 1), "release-2/stale");
+  cluster.node(late).start();
+  cluster.wait(3);
+  check_verified(cluster);
+}
+
+TEST_CASE("a join that release 2 began can be finished or cancelled") {
+  const bool cancelled = GENERATE(false, true);
+  CAPTURE(cancelled);
+  OldCluster cluster("release-2/joining");
+  cluster.start_all_but(cancelled ? "node4" : "");
+  REQUIRE(cluster.status().moving);
+  if (cancelled) cluster.must({"cluster", "cancel", "--timeout", "60s"});
+  finish_move(cluster);
+  cluster.wait(cancelled ? 3 : 4);
+  check_whole(cluster, cluster.node(1), "release-2/joining");
+  check_verified(cluster);
+}
+
+TEST_CASE("a transaction that release 2 left undecided is applied whole or dropped whole") {
+  std::string home, other, replica_of_home;
+  std::ifstream(fixture_file("release-2/undecided/transaction.txt")) >> home >> other >> replica_of_home;
+  const bool applied = GENERATE(false, true);
+  CAPTURE(applied);
+  const std::string late = applied ? replica_of_home : "node1";  // Only node1 has the decision.
+  const std::string outcome = applied ? "after" : "before";
+  OldCluster cluster("release-2/undecided");
+  cluster.start_all_but(late);
+  CHECK(cluster.must({"get", other, "--timeout", "60s"}) == outcome);
+  cluster.node(late).start();
+  cluster.wait(4);
+  for (const std::string& key : {home, other}) {
+    CHECK(cluster.must({"get", key}) == outcome);
+    cluster.must({"del", key});
+  }
+  check_whole(cluster, cluster.node(1), "release-2/undecided");
+  check_verified(cluster);
+}
+
+TEST_CASE("an upgrade from format 1 that release 2 began is finished") {
+  OldCluster cluster("release-2/upgrading");
+  cluster.start_all_but();
+  cluster.wait(3);
+  check_whole(cluster, cluster.node(3), "release-2/upgrading");
+  check_verified(cluster);
+}
+
+TEST_CASE("a backup of release 2 restores whole") {
+  Cluster cluster({.nodes = 1});
+  cluster.must({"restore", fixture_file("release-2/stale/backup.ringkv")});
+  check_whole(cluster, cluster.node(1), "release-2/stale");
+}
+
+}  // namespace
+}  // namespace ringkv::test
