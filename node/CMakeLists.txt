@@ -75,10 +75,12 @@ find_package(absl REQUIRED)
 find_package(RocksDB REQUIRED)
 add_library(ringkv_rocks STATIC
   store/rocks_bulk.cpp
+  store/rocks_directory.cpp
   store/rocks_engine.cpp
   store/rocks_files.cpp
   store/rocks_journal.cpp
   store/rocks_journal_file.cpp
+  store/rocks_journal_frames.cpp
   store/rocks_logs.cpp
   store/rocks_memtable.cpp
   store/rocks_opening.cpp

@@ -1,6 +1,7 @@
 #include <fmt/core.h>
 #include <spdlog/logger.h>
 #include <spdlog/sinks/stdout_sinks.h>
+#include <sys/stat.h>
 
 #include <array>
 #include <csignal>
@@ -49,6 +50,7 @@ int refuse(const std::string& message, int code = kRefused) {
 
 int run(const Config& config) {
   const int turned_away = std::getenv("RINGKV_SUPERVISED") != nullptr ? kDoNotRestart : kRefused;
+  umask(S_IRWXG | S_IRWXO);  // RocksDB has no option for the mode of its files.
   const Signals signals = catch_signals();
   const Log log = log_to_stderr(config.log_level);
   for (;;) {

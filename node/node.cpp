@@ -71,7 +71,7 @@ Result<std::unique_ptr<Node>> Node::open(Host host, NodeOptions options) {
   if (const Status known = settle_identity(*saved, options, host.main.env.random); !known) return known.error();
   const Result<std::optional<Floor>> upgraded = format1::adopt(host.engine);
   if (!upgraded) return upgraded.error();
-  // Before anything of this format is written, so that release 1 refuses the directory from here on.
+  // Before anything of this format is written, so that earlier releases refuse the directory from here on.
   if (const Status marked = host.engine.write(save_self(*saved->self), true); !marked) return marked.error();
   Result<Holdings> holdings = recover(host.engine, saved->ring, saved->self->id);
   if (!holdings) return holdings.error();

@@ -8,7 +8,6 @@
 
 #include <array>
 #include <atomic>
-#include <filesystem>
 #include <mutex>
 #include <set>
 #include <thread>
@@ -18,6 +17,7 @@
 #include "node/store/records.hpp"
 #include "node/store/rocks_bulk.hpp"
 #include "node/store/rocks_chore.hpp"
+#include "node/store/rocks_directory.hpp"
 #include "node/store/rocks_files.hpp"
 #include "node/store/rocks_journal.hpp"
 #include "node/store/rocks_logs.hpp"
@@ -77,7 +77,7 @@ class RocksEngine final : public Engine {
         db_(db),
         files_(db->GetDBOptions().sst_file_manager),
         families_(std::move(families)),
-        journal_(open_journal(*db->GetEnv(), options.directory, options.on_sync)),
+        journal_(open_journal(*db->GetEnv(), options.directory, options.on_sync, options.warn)),
         volume_(directory_) {
     for (const Space each : {Space::kFormat1, Space::kState}) {
       reclaimers_[static_cast<std::size_t>(each)].emplace(
@@ -147,7 +147,11 @@ class RocksEngine final : public Engine {
     return Status::ok();
   }
 
-  Status flush() override { return after_write(flush_all(false)); }
+  Status flush() override {
+    const rocksdb::Status flushed = flush_all(false);
+    if (flushed.ok()) mark_flushed(*db_);
+    return after_write(flushed);
+  }
 
   std::shared_ptr<Reader> pin() override { return std::make_shared<Pinned>(*this); }
 
@@ -335,13 +339,13 @@ class RocksEngine final : public Engine {
 }  // namespace
 
 Result<std::unique_ptr<Engine>> open_rocks(const RocksOptions& options) {
-  std::error_code error;
-  std::filesystem::create_directories(options.directory, error);
-  if (error) return Error{Cause::kInvalid, error.message()};
+  if (const Status made = make_directory(options.directory); !made) return made.error();
 
   Volume volume(options.directory);
   rocksdb::Options rocks = tuned(options, volume.measure().capacity);
   if (const Status inspected = inspect_directory(options, rocks); !inspected) return inspected.error();
+  if (const Status closed = make_private(options.directory); !closed && options.warn)
+    options.warn("other users may have access to the data directory: " + closed.error().message);
   discard_bulks(*rocks.env, options.directory);
   if (const DiskSpace disk = volume.measure(); space::needs_ballast_back(disk)) volume.trim_ballast(disk, true);
 

@@ -2,7 +2,6 @@
 
 #include <fmt/core.h>
 #include <rocksdb/env.h>
-#include <xxhash.h>
 
 #include <atomic>
 #include <charconv>
@@ -10,75 +9,55 @@
 #include <set>
 
 #include "common/base/bytes.hpp"
+#include "common/base/random.hpp"
+#include "node/store/rocks_journal_frames.hpp"
 #include "node/store/rocks_status.hpp"
+#include "node/store/sectors.hpp"
 
 namespace ringkv {
 namespace {
 
-// The payload's length, how much of the file was synced before, the payload's hash, and the hash of those three.
-constexpr std::size_t kHeaderBytes = 4 * 8;
+constexpr std::string_view kExtentMarker = "JOURNAL";
+constexpr std::size_t kLinkFrameBytes = 64;  // At most, of the first frame of a file.
 
-// The offset is part of the hash, so that a user's value cannot pass for a frame.
-std::uint64_t hash_at(std::string_view bytes, std::uint64_t offset) {
-  return XXH3_64bits_withSeed(bytes.data(), bytes.size(), offset);
-}
-
-struct JournalFrame {
-  std::string_view payload;
-  std::uint64_t synced_before = 0;
+// Which files the journal must have. The numbers are 0 until it has been written in format 3.
+struct Extent {
+  std::uint64_t salt = fresh_seed(), oldest = 0, newest = 0;
 };
 
-std::optional<JournalFrame> frame_at(std::string_view file, std::uint64_t offset) {
-  if (file.size() < offset + kHeaderBytes) return std::nullopt;
-  std::string_view rest = file.substr(offset);
-  const std::string_view hashed = rest.substr(0, kHeaderBytes - 8);
-  const std::uint64_t size = take_number<8>(rest), synced = take_number<8>(rest), hash = take_number<8>(rest);
-  if (take_number<8>(rest) != hash_at(hashed, offset) || size > rest.size()) return std::nullopt;
-  if (hash_at(rest.substr(0, size), offset) != hash) return std::nullopt;
-  return JournalFrame{rest.substr(0, size), synced};
-}
-
-// Whether a later frame says that this offset had been synced.
-bool was_synced(std::string_view file, std::uint64_t offset) {
-  for (std::uint64_t later = offset + 1; later < file.size(); ++later) {
-    if (const auto frame = frame_at(file, later); frame && frame->synced_before > offset) return true;
-  }
-  return false;
-}
+// A file as it was read, and what its first frame says of the one before it.
+struct StoredFile {
+  std::uint64_t number = 0;
+  std::string bytes;
+  std::optional<JournalFrames> frames;  // None if that first frame is bad.
+  std::uint64_t follows = 0, after_bytes = 0;
+};
 
 class FileJournal final : public Journal {
- public:
-  FileJournal(rocksdb::Env& env, std::string directory, std::function<void(Duration)> on_sync)
-      : env_(env), directory_(std::move(directory)), on_sync_(std::move(on_sync)) {}
+  using Visitor = std::function<Status(std::string_view)>;
 
-  Status replay(const std::function<Status(std::string_view)>& visit) override {
-    const Result<std::set<std::uint64_t>> numbers = list();
-    if (!numbers) return numbers.error();
-    std::string previous;
-    for (const std::uint64_t number : *numbers) {
-      last_number_ = number;
-      std::string file;
-      if (Status read = status_of(rocksdb::ReadFileToString(&env_, path(number), &file)); !read) return read;
-      const std::optional<JournalFrame> first = frame_at(file, 0);
-      if (!first && was_synced(file, 0)) return damage(number);
-      if (!first) continue;  // A crash or a failure came as it was created.
-      std::string_view link = first->payload;
-      const std::uint64_t linked = take_number<8>(link), length = take_number<8>(link);
-      if (number_ != 0 ? linked != number_ : numbers->contains(linked)) return damage(linked);
-      if (number_ != 0) {
-        if (Status played = play(std::string_view(previous).substr(0, length), visit); !played) return played;
-        if (length_ != length) return damage(number_);
-      }
-      number_ = number;
-      previous = std::move(file);
-    }
-    if (number_ == 0) return Status::ok();
-    if (Status played = play(previous, visit); !played) return played;
-    if (was_synced(previous, length_)) return damage(number_);
+ public:
+  FileJournal(rocksdb::Env& env, std::string directory, std::function<void(Duration)> on_sync, Warn warn)
+      : env_(env), directory_(std::move(directory)), on_sync_(std::move(on_sync)), warn_(std::move(warn)) {}
+
+  Status replay(const Visitor& visit) override {
+    const Result<Marker> marker = read_marker(env_, directory_, kExtentMarker, 3);
+    if (!marker) return marker.error();
+    if (!marker->empty()) extent_ = {marker->at(0), marker->at(1), marker->at(2)};
+    const Result<StoredFile> newest = play_all_but_newest(visit);
+    if (!newest) return newest.error();
+    if (newest->number < extent_.newest) return damage(extent_.newest);
+    if (newest->number == 0) return Status::ok();
+
+    const Result<std::uint64_t> whole = play(*newest, newest->bytes.size(), visit);
+    if (!whole) return whole.error();
+    if (!newest->frames->is_unfinished(newest->bytes, *whole)) return damage(newest->number);
+    report_tail(*newest, *whole);
+    number_ = newest->number;
+    synced_ = length_ = *whole;
     // After a kill, its end may still be only in the kernel's cache.
     rocksdb::Status status = env_.ReopenWritableFile(path(number_), &file_, file_options());
     if (status.ok()) status = std::exchange(file_, nullptr)->Sync();
-    synced_ = length_;
     return status_of(status);
   }
 
@@ -97,6 +76,7 @@ class FileJournal final : public Journal {
       group.swap(queue_);
     }
     Status status = file_ ? Status::ok() : begin_file();
+    if (status) status = mark_newest();
     for (const Pending* pending : group) {
       if (status) status = write_frame(pending->record);
       sync |= pending->sync;
@@ -109,18 +89,17 @@ class FileJournal final : public Journal {
   Result<std::uint64_t> rotate() override {
     const std::scoped_lock writing(file_mutex_);
     if (const Status begun = begin_file(); !begun) return begun.error();
+    if (const Status marked = mark_newest(); !marked) return marked.error();
     rotated_bytes_ += bytes_.exchange(0);
     return number_;
   }
 
-  // Oldest first, so that what is left is always whole.
   Status trim(std::uint64_t file) override {
     const Result<std::set<std::uint64_t>> numbers = list();
     if (!numbers) return numbers.error();
+    if (Status marked = advance_extent(file, 0); !marked) return marked;
     for (auto number = numbers->begin(); number != numbers->end() && *number < file; ++number) {
-      Status deleted = status_of(env_.DeleteFile(path(*number)));
-      if (deleted) deleted = sync_directory();
-      if (!deleted) return deleted;
+      if (Status deleted = status_of(env_.DeleteFile(path(*number))); !deleted) return deleted;
     }
     rotated_bytes_ = 0;
     return Status::ok();
@@ -147,7 +126,8 @@ class FileJournal final : public Journal {
   }
 
   [[nodiscard]] Error damage(std::uint64_t number) const {
-    return proven_damage(printable(path(number)) + " is damaged, and acknowledged writes may be gone from it");
+    const char* state = env_.FileExists(path(number)).ok() ? "damaged" : "missing";
+    return proven_damage(fmt::format("{} is {}, and acknowledged writes may be gone", printable(path(number)), state));
   }
 
   Result<std::set<std::uint64_t>> list() {
@@ -162,19 +142,85 @@ class FileJournal final : public Journal {
     return numbers;
   }
 
-  // Leaves in length_ how much of the file is whole.
-  Status play(std::string_view file, const std::function<Status(std::string_view)>& visit) {
-    for (length_ = 0; const std::optional<JournalFrame> frame = frame_at(file, length_);) {
-      if (Status taken = length_ == 0 ? Status::ok() : visit(frame->payload); !taken) return taken;
-      length_ += kHeaderBytes + frame->payload.size();
+  Result<StoredFile> read(std::uint64_t number) {
+    StoredFile file{number};
+    const Status loaded = status_of(rocksdb::ReadFileToString(&env_, path(number), &file.bytes));
+    if (!loaded) return loaded.error();
+    std::vector formats{JournalFrames(extent_.salt, number)};
+    if (number != extent_.newest) formats.push_back(JournalFrames::of_format2());
+    for (const JournalFrames& frames : formats) {
+      const std::optional<JournalFrames::Frame> first = frames.decode(file.bytes, 0);
+      if (!first) continue;
+      std::string_view link = first->payload();
+      file.frames = frames;
+      file.follows = take_number<8>(link);
+      file.after_bytes = take_number<8>(link);
     }
-    return Status::ok();
+    return file;
   }
 
-  Status sync_directory() {
-    std::unique_ptr<rocksdb::Directory> directory;
-    const rocksdb::Status opened = env_.NewDirectory(directory_, &directory);
-    return status_of(opened.ok() ? directory->Fsync() : opened);
+  // Returns the newest, whose number is 0 if there is none.
+  Result<StoredFile> play_all_but_newest(const Visitor& visit) {
+    const Result<std::set<std::uint64_t>> numbers = list();
+    if (!numbers) return numbers.error();
+    StoredFile previous;
+    for (auto number = numbers->lower_bound(extent_.oldest); number != numbers->end(); ++number) {
+      last_number_ = *number;
+      Result<StoredFile> file = read(*number);
+      if (!file) return file.error();
+      if (!file->frames) {
+        // A crash or a failure came as it was created, unless more was written, which waits for the first frame's sync.
+        if (file->bytes.find_first_not_of('\0', kLinkFrameBytes) != std::string::npos) return damage(*number);
+        continue;
+      }
+      if (previous.number == 0) {
+        if (extent_.oldest == 0 && numbers->contains(file->follows)) return damage(file->follows);
+        if (extent_.oldest == 0) extent_.oldest = *number;
+        if (extent_.oldest != *number) return damage(extent_.oldest);
+      } else {
+        if (file->follows != previous.number) return damage(file->follows);
+        const Result<std::uint64_t> whole = play(previous, file->after_bytes, visit);
+        if (!whole) return whole.error();
+        if (*whole != file->after_bytes) return damage(previous.number);
+        report_tail(previous, *whole);
+      }
+      previous = std::move(*file);
+    }
+    return previous;
+  }
+
+  // Returns how many of those bytes are whole frames.
+  static Result<std::uint64_t> play(const StoredFile& file, std::uint64_t bytes, const Visitor& visit) {
+    const std::string_view part = std::string_view(file.bytes).substr(0, bytes);
+    std::uint64_t whole = 0;
+    while (const std::optional<JournalFrames::Frame> frame = file.frames->decode(part, whole)) {
+      if (const Status taken = whole == 0 ? Status::ok() : visit(frame->payload()); !taken) return taken.error();
+      whole = frame->end;
+    }
+    return whole;
+  }
+
+  void report_tail(const StoredFile& file, std::uint64_t whole) const {
+    const std::string_view tail = std::string_view(file.bytes).substr(whole);
+    if (!is_blank(tail) && warn_) warn_(dropped_tail(path(file.number), whole, tail.find_last_not_of('\0') + 1));
+  }
+
+  Status advance_extent(std::uint64_t oldest, std::uint64_t newest) {
+    const std::scoped_lock lock(extent_mutex_);
+    extent_.oldest = std::max(extent_.oldest, oldest);
+    extent_.newest = std::max(extent_.newest, newest);
+    if (extent_.oldest == 0) extent_.oldest = newest;
+    const Status written =
+        write_marker(env_, directory_, kExtentMarker, {extent_.salt, extent_.oldest, extent_.newest});
+    return written ? sync_directory(env_, directory_) : written;
+  }
+
+  // After the file is sure to be there, and before it has a record.
+  Status mark_newest() {
+    if (marked_number_ == number_) return Status::ok();
+    Status marked = advance_extent(0, number_);
+    if (marked) marked_number_ = number_;
+    return marked;
   }
 
   Status begin_file() {
@@ -186,10 +232,11 @@ class FileJournal final : public Journal {
     // An attempt that failed is overwritten, so that no two files follow the same one.
     number_ = last_number_ + 1;
     length_ = synced_ = 0;
+    frames_.emplace(extent_.salt, number_);
     Status status = status_of(env_.NewWritableFile(path(number_), &file_, file_options()));
     if (status) status = write_frame(link);
     if (status) status = sync_file();
-    if (status) status = sync_directory();
+    if (status) status = sync_directory(env_, directory_);
     if (status) {
       last_number_ = number_;
     } else {
@@ -201,17 +248,12 @@ class FileJournal final : public Journal {
   }
 
   Status write_frame(std::string_view payload) {
-    std::string frame;
-    frame.reserve(kHeaderBytes);
-    append_number<8>(frame, payload.size());
-    append_number<8>(frame, synced_);
-    append_number<8>(frame, hash_at(payload, length_));
-    append_number<8>(frame, hash_at(frame, length_));
-    rocksdb::Status written = file_->Append(frame);
-    if (written.ok()) written = file_->Append(payload);
-    if (!written.ok()) return give_up(written);
-    length_ += kHeaderBytes + payload.size();
-    bytes_ += kHeaderBytes + payload.size();
+    const JournalFrames::Encoded frame = frames_->encode(payload, length_, synced_);
+    for (const std::string_view part : {std::string_view(frame.header), frame.payload(), frame.filler}) {
+      if (const rocksdb::Status written = file_->Append(part); !written.ok()) return give_up(written);
+    }
+    bytes_ += frame.end - length_;
+    length_ = frame.end;
     return Status::ok();
   }
 
@@ -239,20 +281,27 @@ class FileJournal final : public Journal {
   rocksdb::Env& env_;
   std::string directory_;
   std::function<void(Duration)> on_sync_;
+  Warn warn_;
   std::atomic<std::uint64_t> bytes_ = 0, rotated_bytes_ = 0;
   std::mutex queue_mutex_;
   std::vector<Pending*> queue_;
 
   std::mutex file_mutex_;
   std::unique_ptr<rocksdb::WritableFile> file_;  // Null until the first write, and after a failure.
+  std::optional<JournalFrames> frames_;
   std::uint64_t number_ = 0, length_ = 0, synced_ = 0;
   std::uint64_t last_number_ = 0;  // The highest that is in use.
+  std::uint64_t marked_number_ = 0;
+
+  std::mutex extent_mutex_;  // Not for the salt, which never changes.
+  Extent extent_;
 };
 
 }  // namespace
 
-std::unique_ptr<Journal> open_journal(rocksdb::Env& env, std::string directory, std::function<void(Duration)> on_sync) {
-  return std::make_unique<FileJournal>(env, std::move(directory), std::move(on_sync));
+std::unique_ptr<Journal> open_journal(rocksdb::Env& env, std::string directory, std::function<void(Duration)> on_sync,
+                                      Warn warn) {
+  return std::make_unique<FileJournal>(env, std::move(directory), std::move(on_sync), std::move(warn));
 }
 
 }  // namespace ringkv

@@ -10,17 +10,26 @@ namespace rocksdb {
 class Env;
 }
 
-// Two things that RocksDB has no call for, done on the format that its write-ahead log and its manifest share. The
+// Things that RocksDB has no call for, done on the format that its write-ahead log and its manifest share. The
 // database must be closed.
 
 namespace ringkv {
 
-enum class LogEnd : std::uint8_t {
-  kWhole,    // Or cut short in its last record, which RocksDB passes over by itself.
-  kTorn,     // The last record has sectors that were never written. It was not synced, so nobody was told of it.
-  kDamaged,  // A record is bad in some other way, or is not the last.
+struct LogEnd {
+  enum class Kind : std::uint8_t {
+    kWhole,
+    kCutShort,  // The file ends within its last record. That was not synced, so nobody was told of it.
+    kTorn,      // Nor of one that has sectors that were never written.
+    kDamaged,   // A record is bad in some other way, or is not the last.
+  };
+  Kind kind = Kind::kWhole;
+  std::uint64_t whole_bytes = 0, bytes = 0;
 };
+// RocksDB takes a record with a damaged length for the end of the file, and refuses a torn one.
 [[nodiscard]] LogEnd examine_log(std::string_view log);
+
+// The name of the manifest that is in use.
+Result<std::string> current_manifest(rocksdb::Env& env, const std::string& directory);
 
 // Takes a table file out of the database, which no compaction can do once it is damaged. What it overwrote or erased
 // shows again, so all of its range must have been written anew.

@@ -1,6 +1,11 @@
 #include "node/store/rocks_opening.hpp"
 
+#include <charconv>
+#include <filesystem>
+#include <map>
+
 #include "node/store/records.hpp"
+#include "node/store/rocks_directory.hpp"
 #include "node/store/rocks_journal.hpp"
 #include "node/store/rocks_logs.hpp"
 #include "node/store/rocks_status.hpp"
@@ -13,6 +18,8 @@ constexpr const char* kSealFile = "/STOPPED";
 constexpr std::string_view kSealed = "sealed/";
 // A journal is this long only if the last checkpoint failed, and then the stop counts as a crash.
 constexpr std::uint64_t kMaxSealedBytes = 16 * kMiB;
+// Has the number of the manifest, and how much of it the journal's trimming has relied on.
+constexpr std::string_view kFlushedMarker = "FLUSHED";
 
 class NoLogger final : public rocksdb::Logger {
   using Logger::Logv;
@@ -29,18 +36,70 @@ std::vector<std::string> files_ending(rocksdb::Env& env, const std::string& dire
   return names;
 }
 
-Status choose_recovery(const std::string& directory, rocksdb::Options& rocks) {
-  const std::vector<std::string> names = files_ending(*rocks.env, directory, ".log");
-  for (const std::string& name : names) {
-    std::string log;
-    const rocksdb::Status read = rocksdb::ReadFileToString(rocks.env, directory + "/" + name, &log);
-    if (!read.ok()) return refusal_to_open(read);
-    const LogEnd end = examine_log(log);
-    if (end == LogEnd::kWhole) continue;
-    if (end == LogEnd::kDamaged || name != names.back()) return proven_damage(name + " is corrupt");
-    rocks.wal_recovery_mode = rocksdb::WALRecoveryMode::kPointInTimeRecovery;
+// 0 for the name of any other file.
+std::uint64_t manifest_number(std::string_view name) {
+  constexpr std::string_view kPrefix = "MANIFEST-";
+  std::uint64_t number = 0;
+  if (name.starts_with(kPrefix)) std::from_chars(name.begin() + kPrefix.size(), name.end(), number);
+  return number;
+}
+
+Result<LogEnd> examine_file(rocksdb::Env& env, const std::string& path) {
+  std::string log;
+  const rocksdb::Status read = rocksdb::ReadFileToString(&env, path, &log);
+  if (!read.ok()) return refusal_to_open(read);
+  return examine_log(log);
+}
+
+Status sync_file(rocksdb::Env& env, const std::string& path) {
+  rocksdb::EnvOptions plain;
+  plain.allow_fallocate = false;
+  std::unique_ptr<rocksdb::WritableFile> file;
+  const rocksdb::Status opened = env.ReopenWritableFile(path, &file, plain);
+  return status_of(opened.ok() ? file->Sync() : opened);
+}
+
+Status drop_tail(const RocksOptions& given, rocksdb::Env& env, const std::string& name, const LogEnd& end) {
+  if (end.kind == LogEnd::Kind::kWhole) return Status::ok();
+  const std::string path = given.directory + "/" + name;
+  if (given.warn) given.warn(dropped_tail(path, end.whole_bytes, end.bytes - end.whole_bytes));
+  std::error_code error;
+  std::filesystem::resize_file(path, end.whole_bytes, error);
+  return error ? status_of(failure_of(path, error.value())) : sync_file(env, path);
+}
+
+// It comes first, since RocksDB can read nothing while the manifest is torn.
+Status recover_manifest(const RocksOptions& given, rocksdb::Env& env) {
+  const Result<std::string> name = current_manifest(env, given.directory);
+  if (!name) return invalid(name.error().message);
+  const std::string path = given.directory + "/" + *name;
+  if (manifest_number(*name) == 0 || env.FileExists(path).IsNotFound()) {
+    return proven_damage("its file CURRENT names a manifest that is missing, " + printable(*name));
   }
-  return Status::ok();
+  const Result<LogEnd> end = examine_file(env, path);
+  if (!end) return end.error();
+  const Result<Marker> flushed = read_marker(env, given.directory, kFlushedMarker, 2);
+  if (!flushed) return invalid(flushed.error().message);
+  if (end->kind == LogEnd::Kind::kDamaged || Marker{manifest_number(*name), end->whole_bytes} < *flushed) {
+    return proven_damage(printable(*name) + " is corrupt");
+  }
+  return drop_tail(given, env, *name, *end);
+}
+
+using LogEnds = std::map<std::string, LogEnd>;
+
+Result<LogEnds> examine_write_ahead_logs(rocksdb::Env& env, const std::string& directory) {
+  LogEnds ends;
+  const std::vector<std::string> names = files_ending(env, directory, ".log");
+  for (const std::string& name : names) {
+    const Result<LogEnd> end = examine_file(env, directory + "/" + name);
+    if (!end) return end.error();
+    if (end->kind == LogEnd::Kind::kDamaged || (end->kind == LogEnd::Kind::kTorn && name != names.back())) {
+      return proven_damage(name + " is corrupt");
+    }
+    ends[name] = *end;
+  }
+  return ends;
 }
 
 Status check_contents(const RocksOptions& given, rocksdb::DB& db,
@@ -64,8 +123,11 @@ Status check_contents(const RocksOptions& given, rocksdb::DB& db,
   if (db.GetEnv()->FileExists(given.directory + kSealFile).ok()) {
     return proven_damage("it is corrupt, and lacks what was stored when the node stopped");
   }
-  if (family("state") == nullptr || !files_ending(*db.GetEnv(), given.directory, kJournalSuffix).empty())
-    return Status::ok();
+  if (!files_ending(*db.GetEnv(), given.directory, kJournalSuffix).empty()) {
+    const bool has_log = !files_ending(*db.GetEnv(), given.directory, ".log").empty();
+    return has_log ? Status::ok() : proven_damage("its .log file is missing");
+  }
+  if (family("state") == nullptr) return Status::ok();
   // Marks are written only once there is a journal.
   const std::unique_ptr<rocksdb::Iterator> cursor(db.NewIterator({}, family("state")));
   cursor->Seek(std::string(1, static_cast<char>(Table::kMarks)));
@@ -76,13 +138,8 @@ Status check_contents(const RocksOptions& given, rocksdb::DB& db,
 // What a compaction had written when it was cut short. RocksDB deletes it only after writes that may need its room.
 void discard_unfinished_tables(rocksdb::DB& db) {
   // After a kill, the record that made a table obsolete may still be only in the kernel's cache.
-  std::string manifest;
-  std::unique_ptr<rocksdb::WritableFile> file;
-  if (!rocksdb::ReadFileToString(db.GetEnv(), db.GetName() + "/CURRENT", &manifest).ok()) return;
-  manifest = db.GetName() + "/" + manifest.substr(0, manifest.find('\n'));
-  rocksdb::EnvOptions plain;
-  plain.allow_fallocate = false;
-  if (!db.GetEnv()->ReopenWritableFile(manifest, &file, plain).ok() || !file->Sync().ok()) return;
+  const Result<std::string> manifest = current_manifest(*db.GetEnv(), db.GetName());
+  if (!manifest || !sync_file(*db.GetEnv(), db.GetName() + "/" + *manifest)) return;
 
   std::vector<rocksdb::LiveFileMetaData> live;
   db.GetLiveFilesMetaData(&live);
@@ -93,11 +150,15 @@ void discard_unfinished_tables(rocksdb::DB& db) {
   }
 }
 
-Status inspect_database(const RocksOptions& given, rocksdb::Options& rocks) {
-  const Status recoverable = choose_recovery(given.directory, rocks);
+Status inspect_database(const RocksOptions& given, const rocksdb::Options& rocks) {
+  if (Status recovered = recover_manifest(given, *rocks.env); !recovered) return recovered;
+  const Result<LogEnds> logs = examine_write_ahead_logs(*rocks.env, given.directory);
   rocksdb::Options lenient = rocks;
   // A newer format may have other logs too, so its number is read even past what looks like damage.
-  if (!recoverable) lenient.wal_recovery_mode = rocksdb::WALRecoveryMode::kPointInTimeRecovery;
+  const auto is_torn = [](const auto& log) { return log.second.kind == LogEnd::Kind::kTorn; };
+  if (!logs || std::ranges::any_of(*logs, is_torn)) {
+    lenient.wal_recovery_mode = rocksdb::WALRecoveryMode::kPointInTimeRecovery;
+  }
   std::vector<std::string> names;
   rocksdb::Status status = rocksdb::DB::ListColumnFamilies(lenient, given.directory, &names);
   std::vector<rocksdb::ColumnFamilyDescriptor> wanted;
@@ -107,16 +168,15 @@ Status inspect_database(const RocksOptions& given, rocksdb::Options& rocks) {
   if (status.ok()) status = rocksdb::DB::OpenForReadOnly(lenient, given.directory, wanted, &families, &opened);
   if (!status.ok()) return refusal_to_open(status);
   const std::unique_ptr<rocksdb::DB> db(opened);
-  const Status checked = check_contents(given, *db, families);
-  if (checked && recoverable) discard_unfinished_tables(*db);
+  Status checked = check_contents(given, *db, families);
+  if (checked && logs) discard_unfinished_tables(*db);
   for (rocksdb::ColumnFamilyHandle* handle : families) db->DestroyColumnFamilyHandle(handle).PermitUncheckedError();
-  return checked ? recoverable : checked;
-}
-
-Status sync_entries(rocksdb::DB& db) {
-  std::unique_ptr<rocksdb::Directory> directory;
-  const rocksdb::Status opened = db.GetEnv()->NewDirectory(db.GetName(), &directory);
-  return status_of(opened.ok() ? directory->Fsync() : opened);
+  if (!checked) return checked;
+  if (!logs) return logs.error();
+  for (const auto& [name, end] : *logs) {
+    if (Status dropped = drop_tail(given, *rocks.env, name, end); !dropped) return dropped;
+  }
+  return Status::ok();
 }
 
 }  // namespace
@@ -135,7 +195,7 @@ Error refusal_to_open(const rocksdb::Status& status) {
   return status.IsCorruption() && !unread ? proven_damage(reason) : Error{Cause::kInvalid, reason};
 }
 
-Status inspect_directory(const RocksOptions& given, rocksdb::Options& rocks) {
+Status inspect_directory(const RocksOptions& given, const rocksdb::Options& rocks) {
   rocksdb::Env& env = *rocks.env;
   if (env.FileExists(given.directory + "/CURRENT").IsNotFound()) {
     // RocksDB would begin a new database, and delete the tables of the old.
@@ -151,6 +211,16 @@ Status inspect_directory(const RocksOptions& given, rocksdb::Options& rocks) {
   Status inspected = inspect_database(given, rocks);
   if (lock != nullptr) env.UnlockFile(lock).PermitUncheckedError();
   return inspected;
+}
+
+void mark_flushed(rocksdb::DB& db) {
+  std::vector<std::string> paths;
+  std::uint64_t bytes = 0;
+  if (!db.GetLiveFiles(paths, &bytes, false).ok()) return;
+  for (const std::string& path : paths) {
+    const std::uint64_t manifest = manifest_number(path.substr(path.rfind('/') + 1));
+    if (manifest != 0) std::ignore = write_marker(*db.GetEnv(), db.GetName(), kFlushedMarker, {manifest, bytes});
+  }
 }
 
 Status seal_directory(rocksdb::DB& db, rocksdb::ColumnFamilyHandle* meta,
@@ -187,7 +257,7 @@ Status unseal_directory(rocksdb::DB& db, rocksdb::ColumnFamilyHandle* meta) {
   if (!status.ok() || erases.Count() == 0) return status_of(status);
 
   if (env->FileExists(db.GetName() + kSealFile).ok()) status = env->DeleteFile(db.GetName() + kSealFile);
-  if (Status synced = status.ok() ? sync_entries(db) : status_of(status); !synced) return synced;
+  if (Status synced = status.ok() ? sync_directory(*env, db.GetName()) : status_of(status); !synced) return synced;
   // Flushed too: were the erase lost with the log, the next start would put an old journal back.
   rocksdb::WriteOptions unlogged;
   unlogged.disableWAL = true;

@@ -13,11 +13,15 @@ namespace ringkv {
 // log.
 [[nodiscard]] std::shared_ptr<rocksdb::Logger> no_logger();
 
-// Fails with Cause::kInvalid, having changed nothing, if the directory must not be opened. Otherwise it deletes the
-// tables that were left unfinished, and sets how `rocks` is to recover the write-ahead log.
-Status inspect_directory(const RocksOptions& given, rocksdb::Options& rocks);
+// Fails with Cause::kInvalid, having changed no whole record, if the directory must not be opened. Otherwise it deletes
+// the tables and the ends of RocksDB's logs that were left unfinished.
+Status inspect_directory(const RocksOptions& given, const rocksdb::Options& rocks);
 // Why the database did not open, with advice only if it is damaged.
 [[nodiscard]] Error refusal_to_open(const rocksdb::Status& status);
+
+// Call after a flush, so that the loss of its record from the manifest is not taken for an unfinished write. If this
+// fails, the next start only checks less.
+void mark_flushed(rocksdb::DB& db);
 
 // Flushes everything, and with it a copy of the journal. So the next start depends on no file that is appended to, but
 // for the manifest, whose loss it can tell. Nothing may be written afterwards.

@@ -20,6 +20,11 @@ inline Error proven_damage(const std::string& what) {
                                "the node again, to replace its old self"};
 }
 
+inline std::string dropped_tail(const std::string& path, std::uint64_t offset, std::uint64_t bytes) {
+  return "dropped " + std::to_string(bytes) + " bytes at offset " + std::to_string(offset) + " of " + printable(path) +
+         ": an unfinished write, which a crash or a failing disk cut short";
+}
+
 // Of a system call on that file. RocksDB acts on two kinds of them.
 inline rocksdb::IOStatus failure_of(const std::string& path, int error) {
   const std::string reason = std::generic_category().message(error);

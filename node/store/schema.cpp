@@ -45,9 +45,9 @@ Status load_one(Saved& saved, std::string_view key, std::string_view value) {
 }  // namespace
 
 Status check_format(std::string_view format) {
-  if (format == "1" || format == std::to_string(kFormat)) return Status::ok();
+  if (format == "1" || format == "2" || format == std::to_string(kDirectoryFormat)) return Status::ok();
   return Error{Cause::kInvalid, fmt::format("its format, version {}, is newer than this kvnode's, which is {}",
-                                            printable(format), kFormat)};
+                                            printable(format), kDirectoryFormat)};
 }
 
 Result<Saved> load(Engine& engine) {
@@ -66,7 +66,7 @@ Result<Saved> load(Engine& engine) {
 }
 
 std::vector<Edit> save_self(const Member& self) {
-  return {put(kFormatKey, std::to_string(kFormat)), put(kSelf, encode(self))};
+  return {put(kFormatKey, std::to_string(kDirectoryFormat)), put(kSelf, encode(self))};
 }
 
 Edit save_reservation(const Ring& ring) { return put(kReservation, encode(ring.spec())); }

@@ -11,6 +11,9 @@
 
 namespace ringkv {
 
+// Of the data directory. Format 3 differs from 2 only in the files of the journal.
+inline constexpr std::uint32_t kDirectoryFormat = 3;
+
 struct Saved {
   std::optional<Member> self;
   RingPtr ring, reservation;
@@ -18,12 +21,12 @@ struct Saved {
   Vote vote;
   std::optional<std::string> farewell;  // Why the node is no member any more.
 };
-// Fails with Cause::kInvalid if that value of the key `format` is newer than kFormat.
+// Fails with Cause::kInvalid if that value of the key `format` is newer than kDirectoryFormat.
 Status check_format(std::string_view format);
 // Blocks.
 Result<Saved> load(Engine& engine);
 
-// Marks the directory as one of kFormat too.
+// Marks the directory as one of kDirectoryFormat too.
 [[nodiscard]] std::vector<Edit> save_self(const Member& self);
 [[nodiscard]] Edit save_reservation(const Ring& ring);
 [[nodiscard]] Edit save_bulletin(const Bulletin& bulletin);

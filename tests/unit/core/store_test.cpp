@@ -265,8 +265,8 @@ TEST_CASE("After a full disk, a flush is still on disk when it returns, and a sn
 TEST_CASE("Data of a newer format is refused by its number") {
   const Machine machine;
   const std::unique_ptr<Engine> engine = value_of(open_rocks(machine.options));
-  REQUIRE(engine->write({{Edit::Kind::kPut, Space::kMeta, "format", "3"}}, true));
-  CHECK(load(*engine).error().message == "its format, version 3, is newer than this kvnode's, which is 2");
+  REQUIRE(engine->write({{Edit::Kind::kPut, Space::kMeta, "format", "4"}}, true));
+  CHECK(load(*engine).error().message == "its format, version 4, is newer than this kvnode's, which is 3");
 }
 
 }  // namespace ringkv
