@@ -20,6 +20,8 @@ ringkv_test(transactions_test cluster SOURCES transactions_test.cpp ../redis/cli
 ringkv_test(transfers_test cluster SOURCES transfers_test.cpp support/bank.cpp LIBRARIES ringkv_faults ringkv_client)
 ringkv_test(links_test cluster SOURCES links_test.cpp ../redis/client.cpp
   LIBRARIES ringkv_faults ringkv_client nlohmann_json::nlohmann_json)
+ringkv_test(power_test cluster SOURCES directory_test.cpp power_cut_test.cpp support/volatile_disk.cpp
+  LIBRARIES ringkv_faults ringkv_client)
 ringkv_test(placements_test cluster SOURCES placements_test.cpp LIBRARIES ringkv_harness)
 ringkv_test(security_test cluster SOURCES security_test.cpp LIBRARIES ringkv_faults ringkv_redis ringkv_probes)
 ringkv_test(access_test cluster SOURCES listeners_test.cpp names_test.cpp LIBRARIES ringkv_faults)
@@ -32,6 +34,7 @@ ringkv_test(disks_test cluster SOURCES disk_faults_test.cpp disk_space_test.cpp 
 # Other programs than ours load it too, and they have no sanitizer.
 add_library(preload MODULE support/preload.cpp)
 set_target_properties(preload PROPERTIES PREFIX "" LIBRARY_OUTPUT_DIRECTORY ${CMAKE_RUNTIME_OUTPUT_DIRECTORY})
+target_include_directories(preload PRIVATE ${PROJECT_SOURCE_DIR})
 target_compile_options(preload PRIVATE -fno-sanitize=all)
 target_link_options(preload PRIVATE -fno-sanitize=all)
 add_dependencies(ringkv_faults preload)

@@ -13,8 +13,11 @@
 #include <csignal>
 #include <cstdlib>
 #include <fstream>
+#include <mutex>
 #include <string>
 #include <thread>
+
+#include "tests/cluster/support/synced_state.hpp"
 
 namespace {
 
@@ -37,6 +40,17 @@ bool before_sync() {
   if (error_file == nullptr || !(std::ifstream(error_file) >> error)) return true;
   errno = error;
   return false;
+}
+
+int sync_through(const char* function, int file) {
+  if (!before_sync()) return -1;
+  const char* root = std::getenv("RINGKV_SYNCED_STATE");
+  if (root == nullptr) return original<int(int)>(function)(file);
+  std::this_thread::sleep_for(std::chrono::milliseconds(1));  // As a disk takes, so that a cut often comes meanwhile.
+  static std::mutex one_at_a_time;
+  const std::scoped_lock lock(one_at_a_time);
+  ringkv::test::SyncedState(root).note_sync("/proc/self/fd/" + std::to_string(file));
+  return 0;
 }
 
 void record(int socket, const void* bytes, ssize_t count) {
@@ -78,9 +92,9 @@ extern "C" int setsockopt(int socket, int level, int option, const void* value, 
   return original<int(int, int, int, const void*, socklen_t)>("setsockopt")(socket, level, option, value, size);
 }
 
-extern "C" int fsync(int file) { return before_sync() ? original<int(int)>("fsync")(file) : -1; }
+extern "C" int fsync(int file) { return sync_through("fsync", file); }
 
-extern "C" int fdatasync(int file) { return before_sync() ? original<int(int)>("fdatasync")(file) : -1; }
+extern "C" int fdatasync(int file) { return sync_through("fdatasync", file); }
 
 extern "C" ssize_t send(int socket, const void* bytes, size_t size, int flags) {
   const ssize_t sent = original<decltype(send)>("send")(socket, bytes, size, flags);
