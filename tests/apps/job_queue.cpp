@@ -5,6 +5,7 @@
 #include <sstream>
 
 #include "tests/support/catch.hpp"
+#include "tests/support/healing.hpp"
 
 namespace ringkv::test {
 namespace {
@@ -62,6 +63,7 @@ void check_jobs_through_faults(Cluster& cluster, const JobQueue& queue) {
   CHECK(std::ranges::count(times, 0) == 0);
   CHECK(std::ranges::max(times) == 1);
   CHECK(worker.err() == "");
+  check_verified(cluster);
 }
 
 }  // namespace ringkv::test

@@ -6,6 +6,7 @@
 #include "tests/carry/source_redis.hpp"
 #include "tests/cluster/support/checks.hpp"
 #include "tests/cluster/support/credentials.hpp"
+#include "tests/support/healing.hpp"
 
 namespace ringkv::test {
 namespace {
@@ -57,6 +58,7 @@ TEST_CASE("a live Redis is imported, and survives a join, a kill, a backup and a
         source.ask({"PFCOUNT", "visitors"}));
   slowly(imported, {"import", "-"}, exported);
   CHECK((without_times_left(slowly(imported, {"export"})) == without_times_left(exported)));
+  check_heals(cluster);
 }
 
 TEST_CASE(

@@ -7,6 +7,7 @@
 
 #include "tests/carry/keys.hpp"
 #include "tests/cluster/support/checks.hpp"
+#include "tests/support/healing.hpp"
 
 // What is read while the cluster changes: a backup is one instant, and an export one for each key.
 
@@ -81,6 +82,7 @@ TEST_CASE("each backup under transfers keeps their total, with a node down and i
   finish_move(cluster);
   cluster.node(2).kill();
   check_backups();
+  check_heals(cluster);
 }
 
 TEST_CASE("a backup keeps its instant through a flush and a join, while its reader takes nothing") {
@@ -123,6 +125,7 @@ TEST_CASE("a backup that loses a node fails into a pipe, and begins again into a
   CHECK(again.exit_code == 0);
   CHECK(mentions(again.err, "beginning again"));
   CHECK(fields_of(cluster.must({"restore", dir.path() / "backup", "--dry-run", "--json"})).at("keys") == "2000");
+  check_heals(cluster);
 }
 
 TEST_CASE(
@@ -144,6 +147,7 @@ TEST_CASE(
   REQUIRE(output.err.empty());
   copy.must({"import", "-", "--timeout", "1m"}, output.out);
   check_same_keys(describe_keys(copy.node(1).redis_address()), expected);
+  check_heals(cluster);
 }
 
 }  // namespace

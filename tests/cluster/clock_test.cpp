@@ -1,6 +1,7 @@
 #include "tests/cluster/support/sandbox.hpp"
 #include "tests/cluster/support/workload.hpp"
 #include "tests/support/catch.hpp"
+#include "tests/support/healing.hpp"
 
 namespace ringkv::test {
 namespace {
@@ -40,6 +41,7 @@ TEST_CASE("a node whose clock is a year off shows in status, coordinates nothing
   clock.set(0s);
   CHECK(status_comes_to_say(cluster, "clock", false));
   CHECK(cluster.must({"get", key}) == "later");
+  check_verified(cluster);
 }
 
 TEST_CASE("a wrong clock expires nothing early even where it has the only copy") {
@@ -73,6 +75,7 @@ void check_no_trace_after(Duration pause) {
   const Result<Outcome> put = client.put(key, "again");
   owner.thaw();
   CHECK((put && put->ok()));
+  check_verified(cluster);
 }
 
 TEST_CASE("writes through a node whose clock was a year ahead leave no trace") { check_no_trace_after(1s); }

@@ -1,5 +1,6 @@
 #include "tests/cluster/support/workload.hpp"
 #include "tests/support/catch.hpp"
+#include "tests/support/healing.hpp"
 #include "tests/support/socket.hpp"
 
 namespace ringkv::test {
@@ -41,6 +42,7 @@ TEST_CASE("a copy that starts beside its original exits, and no increment is los
   std::this_thread::sleep_for(1s);
   check_disowned(copy_of(cluster, original));
   cluster.wait(3);
+  check_verified(cluster);
 }
 
 TEST_CASE("a copy exits if its original has run on and ended, and the original is welcome at a new address") {

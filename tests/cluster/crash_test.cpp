@@ -1,5 +1,6 @@
 #include "tests/cluster/support/workload.hpp"
 #include "tests/support/catch.hpp"
+#include "tests/support/healing.hpp"
 #include "tests/support/socket.hpp"
 
 namespace ringkv::test {
@@ -66,6 +67,7 @@ TEST_CASE("without a majority, requests give up at their timeout and name the mi
   cluster.wait(3);
   const std::string value = cluster.must({"get", "key"});
   CHECK((value == "before" || (value == "after" && put.exit_code == 4)));
+  check_verified(cluster);
 }
 
 TEST_CASE("a node that was away catches up by itself") {
@@ -75,6 +77,7 @@ TEST_CASE("a node that was away catches up by itself") {
   cluster.node(3).start();
   cluster.wait(3);
   CHECK(eventually([&] { return cluster.verify().keys_by_node["node3"] == written.size(); }));
+  check_verified(cluster);
 }
 
 TEST_CASE("a node founds no cluster by itself, and is ready only once it has one") {

@@ -3,6 +3,7 @@
 #include "ringkv/client.hpp"
 #include "tests/cluster/support/checks.hpp"
 #include "tests/support/catch.hpp"
+#include "tests/support/healing.hpp"
 #include "tests/support/socket.hpp"
 
 namespace ringkv::test {
@@ -75,6 +76,7 @@ TEST_CASE("the metrics count requests, errors, syncs and streaming, and a name s
       [&] { return first.metric(R"(ringkv_member_up{member="<img src=x onerror=\"alert`1`\">&\\"})") == 0; }));
   if (installed("promtool"))
     must_run({"promtool", "check", "metrics"}, http_get(first.http_address(), "/metrics").body);
+  check_heals(cluster);
 }
 
 TEST_CASE("the HTTP port takes no body and no endless head, and idle callers hold up neither others nor a stop") {
@@ -129,6 +131,7 @@ TEST_CASE("the dashboard shows a join and a death as they happen, keeps names an
   CHECK(browser.script("return document.images.length") == 0);
   CHECK_FALSE(mentions(browser.script("return document.body.innerHTML"), "hidden-"));
   CHECK(browser.console() == Json::array());
+  check_heals(cluster);
 }
 
 }  // namespace

@@ -1,5 +1,6 @@
 #include "tests/cluster/support/workload.hpp"
 #include "tests/support/catch.hpp"
+#include "tests/support/healing.hpp"
 
 namespace ringkv::test {
 namespace {
@@ -80,6 +81,7 @@ TEST_CASE("the directory of a replaced node serves nothing and revives nothing")
   CHECK(cluster.kvctl({"get", key}).exit_code == 1);
   CHECK(cluster.kvctl({"get", "--stale", key}).exit_code == 1);
   CHECK(cluster.status().nodes.at("node3").address == successor.address());
+  check_verified(cluster);
 }
 
 TEST_CASE("a new node may not take the name of a member that is alive") {

@@ -81,6 +81,7 @@ TEST_CASE("local-cluster.sh takes a cluster through its whole life") {
   CHECK(script({"status"}).exit_code == 3);
   script.must({"up"});
   CHECK(kvctl(4, {"get", "key"}) == "value");
+  kvctl(4, {"cluster", "verify"});
 
   script.must({"destroy"});
   for (const int node : {1, 3, 4}) CHECK_FALSE(script.listens(node));

@@ -1,6 +1,7 @@
 #include "tests/cluster/support/checks.hpp"
 #include "tests/cluster/support/preload.hpp"
 #include "tests/support/catch.hpp"
+#include "tests/support/healing.hpp"
 
 namespace ringkv::test {
 namespace {
@@ -38,6 +39,10 @@ TEST_CASE("a dead node's slow name fails no request, and holds up no command, st
   cluster.node(2).seeds = seeds;
   cluster.node(2).start();
   for (const std::string& key : keys) CHECK(increment_through(cluster.node(2), key) == "2\n");
+  names.set("node1.test", cluster.node(1).host);
+  // The others still wait for the old lookup.
+  kill_at_once(cluster);
+  check_heals(cluster);
 }
 
 TEST_CASE("nodes reconnect while the name server is slow or failing, and follow a name that moves") {
@@ -52,6 +57,9 @@ TEST_CASE("nodes reconnect while the name server is slow or failing, and follow 
   SECTION("moved") { names.set("node1.test", restarted.host = "127.0.0.2"); }
   restarted.start();
   CHECK(increment_through(witness, "n") == "1\n");
+  names.set("node1.test", restarted.host);
+  kill_at_once(cluster);  // A slow lookup may still be under way.
+  check_heals(cluster);
 }
 
 TEST_CASE("a name that cannot be looked up is named as the cause") {

@@ -3,6 +3,7 @@
 #include "tests/cluster/support/slow_disk.hpp"
 #include "tests/cluster/support/workload.hpp"
 #include "tests/support/catch.hpp"
+#include "tests/support/healing.hpp"
 
 // One replica that is divergent, far behind or slow.
 
@@ -78,6 +79,7 @@ TEST_CASE("at most 2 of 60 writes in a row wait for a node whose syncs are slow"
   cluster.node(3).kill();
   CHECK(cluster.writes_that_wait(1) ==
         1);  // Which shows that it is slow, and that a write waits for a majority's disks.
+  check_heals(cluster.with_fast_syncs());
 }
 
 }  // namespace

@@ -4,6 +4,7 @@
 
 #include "tests/cluster/support/checks.hpp"
 #include "tests/support/catch.hpp"
+#include "tests/support/healing.hpp"
 #include "tests/support/socket.hpp"
 
 namespace ringkv::test {
@@ -60,6 +61,7 @@ TEST_CASE("status, the dashboard and the metrics lead with the share of keys tha
   CHECK(page_says(witness, "node4 is down</text>"));
   CHECK_FALSE(page_says(witness, "stable"));
   CHECK(http_get(witness.http_address(), "/readyz").status == 200);
+  check_heals(cluster);
 }
 
 TEST_CASE("the alert fires for an outage, and not for one node that is cut off") {
@@ -126,6 +128,7 @@ TEST_CASE("each node's keys, disk, memory, clients and version show, through del
       CHECK(mentions(manual, '`' + name + '`'));
     }
   }
+  check_heals(cluster);
 }
 
 TEST_CASE("a move shows how long it has left") {

@@ -3,6 +3,7 @@
 #include "tests/cluster/support/sandbox.hpp"
 #include "tests/cluster/support/workload.hpp"
 #include "tests/support/catch.hpp"
+#include "tests/support/healing.hpp"
 
 namespace ringkv::test {
 namespace {
@@ -99,6 +100,7 @@ TEST_CASE("a key that a fast clock has expired stays gone when its owner dies") 
   cluster.node(1).kill();
   CHECK(outcome_of(client.get(key)).verdict == Outcome::Verdict::kNotFound);
   CHECK((wall_now() < deadline));  // By the survivors' clocks it still had time.
+  check_heals(cluster);
 }
 
 TEST_CASE("a clock that steps a day ahead and back evicts nobody and stops no write") {
@@ -121,6 +123,7 @@ TEST_CASE("a clock that steps a day ahead and back evicts nobody and stops no wr
   const std::size_t successes = workload.finish_without_errors().successes;
   CHECK(cluster.must({"get", Workload::kCounterKey}) == std::to_string(successes));
   CHECK(cluster.status().epoch == 1);
+  check_verified(cluster);
 }
 
 TEST_CASE("a counter stays within its successes and unknowns while its owner is paused, killed and restarted") {
@@ -139,6 +142,7 @@ TEST_CASE("a counter stays within its successes and unknowns while its owner is 
   const std::size_t total = std::stoull(cluster.must({"get", Workload::kCounterKey}));
   CHECK(total >= summary.successes);
   CHECK(total <= summary.successes + summary.unknowns);
+  check_verified(cluster);
 }
 
 }  // namespace

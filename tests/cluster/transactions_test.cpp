@@ -6,6 +6,7 @@
 #include "ringkv/client.hpp"
 #include "tests/cluster/support/checks.hpp"
 #include "tests/redis/client.hpp"
+#include "tests/support/healing.hpp"
 
 // Transactions under contention, at their limits, and in a connection's order.
 
@@ -160,6 +161,7 @@ TEST_CASE("a transaction with an unavailable arc is refused whole, with the caus
   cluster.wait(5);
   CHECK(increment(lost) == std::vector<std::int64_t>(lost.size(), 2));
   CHECK(increment(served) == std::vector<std::int64_t>(served.size(), 3));
+  check_verified(cluster);
 }
 
 TEST_CASE("one connection's commands take effect in the order sent, on any keys and through a kill") {
@@ -203,6 +205,7 @@ TEST_CASE("one connection's commands take effect in the order sent, on any keys 
   enough = true;
   writer.get();
   CHECK(out_of_order == Words{});
+  check_heals(cluster);
 }
 
 }  // namespace

@@ -1,6 +1,7 @@
 #include <deque>
 
 #include "tests/redis/client.hpp"
+#include "tests/support/healing.hpp"
 
 namespace ringkv::test {
 namespace {
@@ -78,6 +79,7 @@ TEST_CASE("A blocked client is served after its key's owner is killed or frozen,
   cluster.wait(3);
   served_through("join", [&] { cluster.join(); });
   CHECK(pusher.ask({"LRANGE", "done", "0", "-1"}) == "*[$freeze $kill $join]");
+  check_verified(cluster);
 }
 
 TEST_CASE("A wait that times out, is unblocked or is abandoned takes nothing afterwards") {
@@ -121,6 +123,7 @@ TEST_CASE("Those who were blocked through a dead node do not keep a later client
   cluster.node(3).kill();
   REQUIRE(RedisClient(cluster.node(1).redis_address()).ask({"RPUSH", key, "x"}) == ":1");
   CHECK(worker.read().items.at(1).text == "x");
+  check_heals(cluster);
 }
 
 }  // namespace ringkv::test

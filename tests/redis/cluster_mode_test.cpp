@@ -5,6 +5,7 @@
 
 #include "common/ring/hashes.hpp"
 #include "tests/redis/client.hpp"
+#include "tests/support/healing.hpp"
 
 namespace ringkv::test {
 namespace {
@@ -92,6 +93,7 @@ TEST_CASE("After a join and after a death, every node lists each slot once, unde
   std::int64_t changed = 0;
   for (std::size_t slot = 0; slot < kSlots; ++slot) changed += survivors.of[slot] != owners.of[slot] ? 1 : 0;
   CHECK(changed == std::ranges::count(owners.of, cluster.node(2).redis_address()));
+  check_heals(cluster);
 }
 
 TEST_CASE("As soon as `cluster wait` returns, every node redirects by the map that all of them list") {

@@ -2,6 +2,7 @@
 
 #include "common/ring/hashes.hpp"
 #include "tests/redis/client.hpp"
+#include "tests/support/healing.hpp"
 
 namespace ringkv::test {
 namespace {
@@ -163,6 +164,7 @@ TEST_CASE("Without a majority, an error says whether a write may have been appli
   std::string value;
   REQUIRE(eventually([&] { return (value = client.ask({"GET", "k"})).starts_with('$'); }));
   CHECK((value == "$old" || (unknown && value == "$new")));
+  check_heals(cluster);
 }
 
 }  // namespace ringkv::test

@@ -1,4 +1,5 @@
 #include "tests/redis/client.hpp"
+#include "tests/support/healing.hpp"
 
 namespace ringkv::test {
 
@@ -57,6 +58,7 @@ TEST_CASE("Messages go on past a dead node, and reach a node that has just joine
   cluster.node(2).kill();
   CHECK(publisher.ask({"PUBLISH", "c", "killed"}) == ":1");
   for (const std::string text : {"joined", "killed"}) CHECK(subscriber.read().items.at(2).text == text);
+  check_heals(cluster);
 }
 
 TEST_CASE("A subscriber that does not read is cut off, and one that does is not") {

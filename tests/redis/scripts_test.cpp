@@ -1,4 +1,5 @@
 #include "tests/redis/client.hpp"
+#include "tests/support/healing.hpp"
 
 // What a cluster adds to the scripts of tests/data/scripts_test.cpp.
 
@@ -65,6 +66,7 @@ TEST_CASE("A loaded script is known on every node, through restarts, moves and f
   CHECK(client.pipeline({{"MULTI"}, {"EVALSHA", loaded, "1", "n0"}, {"SCRIPT", "FLUSH"}, {"EXEC"}}).back() ==
         "*[:2 +OK]");
   CHECK(increment_everywhere(client, loaded) == Words{"-NOSCRIPT No matching script. Please use EVAL."});
+  check_verified(cluster);
 }
 
 TEST_CASE("Of 600 scripts from EVAL at most 500 are kept or restored, and those loaded or in use stay") {

@@ -2,6 +2,7 @@
 #include <sstream>
 
 #include "tests/redis/client.hpp"
+#include "tests/support/healing.hpp"
 
 namespace ringkv::test {
 namespace {
@@ -90,6 +91,7 @@ TEST_CASE("Through kills and a join, a redis-py counter is its successes plus at
   CHECK(unknown > 0);  // Or no kill met a client.
   CHECK(total >= applied);
   CHECK(total <= applied + unknown);
+  check_verified(cluster);
 }
 
 }  // namespace ringkv::test

@@ -21,6 +21,10 @@ class SlowDiskCluster {
   }
 
   NodeProcess& node(std::size_t number) { return cluster_.node(number); }
+  Cluster& with_fast_syncs() {
+    std::filesystem::remove(dir_.path() / "delay");
+    return cluster_;
+  }
 
   // Puts so many keys, one after another, and counts those that took as long as the slow sync.
   int writes_that_wait(int writes) {
