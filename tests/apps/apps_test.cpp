@@ -1,5 +1,6 @@
 #include "tests/apps/job_queue.hpp"
 #include "tests/apps/rolling_restarts.hpp"
+#include "tests/redis/client.hpp"
 #include "tests/support/catch.hpp"
 #include "tests/support/socket.hpp"
 
@@ -53,6 +54,23 @@ TEST_CASE("Sidekiq runs each job once, while nodes are killed and one joins") {
 TEST_CASE("Sidekiq behind HAProxy runs each job once through rolling restarts") {
   const std::string jobs = source_file("tests/apps/sidekiq_jobs.rb");
   check_jobs_through_restarts({"/usr/bin/sidekiq", "--require", jobs}, {"/usr/bin/ruby", jobs}, "queue:default");
+}
+
+TEST_CASE("HAProxy leaves a stopping node its clients until a slow command has been answered") {
+  const Credentials credentials(true);
+  Cluster cluster = credentials.cluster(3);
+  const Port port = Port::any();
+  const Process balancer(balancer_command(cluster, credentials, port));
+  RedisClient client(port.address());
+  REQUIRE(client.ask({"AUTH", credentials.text("password")}) == "+OK");
+  // The script's time limit is longer than the checks take to give a node up.
+  client.send(encode({"CLIENT", "INFO"}) + encode({"EVAL", "while true do end", "0"}));
+  const std::string session = client.read().text;
+  for (NodeProcess& node : cluster.nodes()) {
+    if (session.find("laddr=" + node.redis_address() + ' ') != std::string::npos) CHECK(node.stop() == 0);
+  }
+  CHECK(client.read().text.find("time limit") != std::string::npos);
+  CHECK(balancer.err().find("is stopping") != std::string::npos);
 }
 
 TEST_CASE("The Prometheus Redis exporter reads true values") {

@@ -6,7 +6,6 @@
 #include <csignal>
 
 #include "tests/apps/job_queue.hpp"
-#include "tests/cluster/support/credentials.hpp"
 #include "tests/support/catch.hpp"
 #include "tests/support/socket.hpp"
 
@@ -15,8 +14,9 @@ namespace {
 
 constexpr std::size_t kDefaultRestarts = 3, kJobsBetweenRestarts = 100;
 
-// The shipped file, with nothing changed but addresses and a path.
-std::string balancer_settings(Cluster& cluster, const Credentials& credentials, const Port& port) {
+}  // namespace
+
+Words balancer_command(Cluster& cluster, const Credentials& credentials, const Port& port) {
   std::string text = read_file(source_file("cluster-configs/three-machines/haproxy.cfg"));
   const auto replace = [&text](const std::string& from, const std::string& to) {
     text.replace(text.find(from), from.size(), to);
@@ -27,10 +27,8 @@ std::string balancer_settings(Cluster& cluster, const Credentials& credentials, 
     const NodeProcess& node = cluster.node(number);
     replace(fmt::format("192.0.2.{}:6379", number), node.redis_address() + " port " + node.http_port.text());
   }
-  return cluster.dir().write("haproxy.cfg", text);
+  return {"/usr/sbin/haproxy", "-db", "-f", cluster.dir().write("haproxy.cfg", text)};
 }
-
-}  // namespace
 
 void check_jobs_through_restarts(const Words& worker, const Words& producer, const std::string& queue) {
   const char* asked = std::getenv("RINGKV_RESTARTS");
@@ -38,7 +36,7 @@ void check_jobs_through_restarts(const Words& worker, const Words& producer, con
   const Credentials credentials(true);
   Cluster cluster = credentials.cluster(3);
   const Port port = Port::any();
-  const Process balancer({"/usr/sbin/haproxy", "-db", "-f", balancer_settings(cluster, credentials, port)});
+  const Process balancer(balancer_command(cluster, credentials, port));
   REQUIRE(eventually([&] { return Socket::connect(port.address()).has_value(); }));
   const Words pointed{"env", fmt::format("REDIS_URL=redis://:{}@{}", credentials.text("password"), port.address())};
   const Process working(pointed + worker);

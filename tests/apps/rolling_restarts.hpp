@@ -1,8 +1,11 @@
 #pragma once
 
-#include "tests/support/process.hpp"
+#include "tests/cluster/support/credentials.hpp"
 
 namespace ringkv::test {
+
+// Runs the shipped HAProxy file on `port`, before three nodes, with nothing changed but addresses and a path.
+[[nodiscard]] Words balancer_command(Cluster& cluster, const Credentials& credentials, const Port& port);
 
 // Restarts three secured nodes in turn behind the shipped HAProxy file, while jobs are added and run, and checks that
 // each ran once. RINGKV_RESTARTS says how many restarts. Both programs find their server in REDIS_URL.

@@ -3,6 +3,7 @@
 #include <thread>
 
 #include "tests/cluster/support/checks.hpp"
+#include "tests/cluster/support/preload.hpp"
 #include "tests/redis/client.hpp"
 
 namespace ringkv::test {
@@ -99,6 +100,27 @@ TEST_CASE("A node that is removed has answered every command that it applied") {
   CHECK(cluster.node(4).wait().exit_code == 0);
   RedisClient reader(cluster.node(1).redis_address());
   check_tallies(reader, counters.finish());
+  check_clean(cluster, {});
+}
+
+TEST_CASE("A node that reopens its store has answered every command that it applied") {
+  const TempDir dir;
+  const std::string failing = dir.path() / "failing";
+  Cluster cluster({.prepare = [&](NodeProcess& node) {
+    if (node.name == "node1") node.launcher = fail_syncs(failing);
+  }});
+  NodeProcess& node = cluster.node(1);
+  Counters counters(node.redis_address());
+  add_every_kind(counters);
+  REQUIRE(eventually([&] { return counters.all_busy(); }));
+  dir.write("failing", std::to_string(EIO));
+  REQUIRE(eventually([&] { return mentions(node.log(), "does not serve"); }));
+  cluster.must({"cluster", "set", "stream-rate", "100MiB"});  // Only a failure of RocksDB's own log calls for reopening.
+  std::filesystem::remove(failing);
+  REQUIRE(eventually([&] { return mentions(node.log(), "reopened"); }));
+  RedisClient reader(cluster.node(2).redis_address());
+  check_tallies(reader, counters.finish());
+  cluster.wait(3);
   check_clean(cluster, {});
 }
 
