@@ -54,6 +54,7 @@ class Judge {
     }
     for (auto& [key, story] : keys_) find_outsiders(story);
     add_real_time();
+    add_sequences();
 
     const bool clears = std::ranges::any_of(keys_, [](const auto& key) { return !key.second.clears.empty(); });
     for (const auto& [key, story] : keys_) {
@@ -192,6 +193,18 @@ class Judge {
     for (Node node = 0; node < all_.size(); ++node) {
       const auto later = std::ranges::lower_bound(moments, std::pair(all_[node].start, Node{0}));
       if (later != moments.begin()) order_.add({std::prev(later)->second, node});
+    }
+  }
+
+  void add_sequences() {
+    std::map<std::string_view, Node> last_committed;
+    for (Node node = 0; node < all_.size(); ++node) {
+      const std::string& sequence = all_[node].sequence;
+      if (sequence.empty()) continue;
+      if (const auto earlier = last_committed.find(sequence); earlier != last_committed.end()) {
+        order_.add({earlier->second, node, "was sent before the next on", sequence});
+      }
+      if (all_[node].fate == Fate::kCommitted) last_committed[sequence] = node;
     }
   }
 

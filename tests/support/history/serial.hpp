@@ -38,6 +38,9 @@ struct Transaction {
   Duration start{}, end{};
   Fate fate = Fate::kUnknown;
   bool may_be_partial = false;  // While its fate is unknown, so is which of its clears it has, as for a flush.
+  // Unless empty, it must take effect after the committed ones that are listed before it with the same name, however
+  // their times overlap. So it is with the commands of one connection.
+  std::string sequence{};
 };
 
 // Nothing if one order explains them all. Otherwise a few lines that begin "not strictly serializable", and show why.

@@ -135,6 +135,21 @@ TEST_CASE("Histories that are not strictly serializable fail, with the reason") 
   CHECK(anomaly.find(reason) != std::string::npos);
 }
 
+TEST_CASE("The transactions of one connection take effect in the order sent, except after an unknown outcome") {
+  const auto [text, in_order] = GENERATE(table<std::string, bool>({
+      {"0 9 ok a+1 / 0 9 ok a+2 / 10 11 ok a=12", true},
+      {"0 9 ok a+1 / 0 9 ok a+2 / 10 11 ok a=21", false},
+      {"0 9 ok a+1 / 0 9 ok a= / 10 11 ok a=1", false},
+      {"0 9 ok a+1 / 0 9 refused a+2 / 0 9 unknown a+3 / 10 11 ok a=31", false},
+      {"0 9 unknown a+1 / 0 9 ok a+2 / 10 11 ok a=21", true},
+  }));
+  CAPTURE(text);
+  std::vector<Transaction> all = parse(text);
+  CHECK_FALSE(find_anomaly(all));
+  for (Transaction& transaction : all) transaction.sequence = "connection";
+  CHECK(find_anomaly(all).has_value() != in_order);
+}
+
 TEST_CASE("On small histories the checker agrees with a search of every order") {
   const bool clears = GENERATE(false, true);
   Random random(1);
