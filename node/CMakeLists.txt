@@ -71,6 +71,10 @@ add_subdirectory(config)
 add_subdirectory(data)
 add_subdirectory(redis)
 
+# Joins the Redis listener to a node, for kvnode and the simulator alike.
+add_library(ringkv_redis_front STATIC redis_front.cpp)
+target_link_libraries(ringkv_redis_front PUBLIC ringkv_node ringkv_redis)
+
 find_package(absl REQUIRED)
 find_package(RocksDB REQUIRED)
 add_library(ringkv_rocks STATIC
@@ -98,4 +102,4 @@ find_package(spdlog REQUIRED)
 add_executable(kvnode gauges.cpp main.cpp runtime.cpp)
 target_compile_definitions(kvnode PRIVATE RINGKV_VERSION="${PROJECT_VERSION}")
 target_link_libraries(kvnode PRIVATE
-  ringkv_allocator ringkv_config ringkv_http ringkv_node ringkv_probes ringkv_redis ringkv_rocks spdlog::spdlog)
+  ringkv_allocator ringkv_config ringkv_http ringkv_node ringkv_probes ringkv_redis_front ringkv_rocks spdlog::spdlog)

@@ -6,8 +6,6 @@
 #include <deque>
 #include <thread>
 
-#include "client/router.hpp"
-#include "common/base/crossing.hpp"
 #include "common/base/text.hpp"
 #include "common/net/server.hpp"
 #include "common/net/tcp_network.hpp"
@@ -15,7 +13,7 @@
 #include "node/gauges.hpp"
 #include "node/http/server.hpp"
 #include "node/node.hpp"
-#include "node/redis/server.hpp"
+#include "node/redis_front.hpp"
 #include "node/store/rocks_engine.hpp"
 #include "node/store/schema.hpp"
 
@@ -51,14 +49,13 @@ struct ShardThread {
   std::thread thread;
 };
 
-// The connections that one shard's loop serves.
+// The native connections that one shard's loop serves.
 struct Front {
   explicit Front(RealEnv& on) : real(on) {}
 
   RealEnv& real;
+  Peers::Handler handler;
   std::optional<Server> native;
-  std::optional<Router> router;
-  std::optional<redis::Server> resp;
 };
 
 class Runtime {
@@ -121,20 +118,19 @@ class Runtime {
     engine_ = std::move(*engine);
     Host host{.engine = *engine_, .main = lane(main_), .log = log_, .exit = exits_.sender()};
     host.topology_changed = [this] {
-      if (redis_listener_) tell_topology();
+      if (redis_) redis_->note_topology();
     };
     host.identified = [this](NodeId id) {
       main_.network.set_identity(id);
       for (ShardThread& shard : threads_) shard.real.network.set_identity(id);
     };
     host.subscribers = [this](std::size_t shard, Message&& request, Host::OnSubscribers done) {
-      std::optional<redis::Server>& server = fronts_[shard].resp;
-      server ? server->reach_subscribers(std::move(request), std::move(done)) : done({});
+      redis_ ? redis_->reach_subscribers(shard, std::move(request), std::move(done)) : done({});
     };
     gauges_.watch(config_.data_dir);
     host.vitals = [this] {
       Vitals vitals = gauges_.read();
-      vitals.connections = native_clients_ + redis_services_.connections;
+      vitals.connections = native_clients_ + (redis_ ? redis_->connections() : 0);
       return vitals;
     };
     for (std::uint32_t i = 0; i < config_.threads; ++i) {
@@ -158,12 +154,15 @@ class Runtime {
   }
 
   void open_front(Front& front, std::size_t shard) {
-    Peers::Handler handler = std::bind_front(&Node::handle, node_.get(), shard);
-    if (!config_.http_listen.empty()) handler = metrics_.watching(front.real.loop, std::move(handler));
+    front.handler = std::bind_front(&Node::handle, node_.get(), shard);
+    if (!config_.http_listen.empty()) front.handler = metrics_.watching(front.real.loop, std::move(front.handler));
     front.native.emplace(front.real.loop, ServerOptions{security_, node_->id(), native_clients_, descriptors_.clients,
-                                                        handler, std::bind_front(log_, Severity::kWarning)});
-    if (config_.redis_listen.empty()) return;
-    front.router.emplace(front.real.env(), RouterOptions{.local_node = node_->id(), .local_handler = handler});
+                                                        front.handler, std::bind_front(log_, Severity::kWarning)});
+  }
+
+  Status listen_for_redis() {
+    std::vector<RedisFront::Shard> shards;
+    for (Front& front : fronts_) shards.push_back({front.real.env(), front.handler});
     const redis::ServerOptions options{node_->id(),
                                        config_.redis_listen,
                                        security_,
@@ -173,29 +172,23 @@ class Runtime {
                                        std::bind_front(&Gauges::read, &gauges_),
                                        node_->scripts(),
                                        config_.node.scripts.timeout};
-    front.resp.emplace(redis_services_, *front.router, options, log_);
-  }
-
-  void tell_topology() {
-    const auto node = std::make_shared<const Description>(node_->describe());
-    for (Front& front : fronts_)
-      run_on(main_.loop, front.real.loop, [&front, node] { front.resp->note_topology(node); });
+    redis_.emplace(*node_, main_.loop, shards, options, log_);
+    std::vector<Listener::Taker> takers;
+    for (Front& front : fronts_) {
+      takers.push_back({front.real.loop, std::bind_front(&RedisFront::accept, &*redis_, takers.size())});
+    }
+    return keep(redis_listener_, Listener::open(main_.loop, config_.redis_listen, descriptors_.clients, takers));
   }
 
   Status listen() {
-    redis_services_.last_session = redis::client_id_base(node_->id(), node_->describe().bulletin.cards.front().life);
-    std::vector<Listener::Taker> native, resp;
+    std::vector<Listener::Taker> native;
     for (Front& front : fronts_) {
       open_front(front, native.size());
       native.push_back({front.real.loop, std::bind_front(&Server::accept, &*front.native)});
-      if (front.resp) resp.push_back({front.real.loop, std::bind_front(&redis::Server::accept, &*front.resp)});
     }
     Status status = keep(native_listener_,
                          Listener::open(main_.loop, config_.listen, descriptors_.clients + descriptors_.peers, native));
-    if (status && !resp.empty()) {
-      tell_topology();
-      status = keep(redis_listener_, Listener::open(main_.loop, config_.redis_listen, descriptors_.clients, resp));
-    }
+    if (status && !config_.redis_listen.empty()) status = listen_for_redis();
     if (status && !config_.http_listen.empty()) {
       const auto look = [this] { return http::Snapshot{node_->ready(), node_->describe(), metrics_.samples()}; };
       status = keep(
@@ -213,10 +206,7 @@ class Runtime {
   // The port closes first, so that a client that reconnects at once is sent to another node.
   Task<void> stop_redis() {
     redis_listener_->close();
-    std::vector<redis::Server*> servers;
-    for (Front& front : fronts_) servers.push_back(&*front.resp);
-    const auto stop = [](redis::Server& server, const auto& done) { server.stop([done] { done(0); }); };
-    co_await ask_each<int>(main_.loop, servers, stop);
+    return redis_->stop();
   }
 
   Task<std::optional<Exit>> serve(const Signals& signals) {
@@ -248,8 +238,8 @@ class Runtime {
   std::deque<Workers> workers_;
   std::unique_ptr<Node> node_;
   std::atomic<std::size_t> native_clients_ = 0;
-  redis::Services redis_services_;
   std::deque<Front> fronts_;
+  std::optional<RedisFront> redis_;
   std::unique_ptr<Listener> native_listener_, redis_listener_;
   std::unique_ptr<http::Server> http_;
 };
