@@ -20,6 +20,10 @@ Task<Result<Outcome>> Client::execute_at(NodeId node, const std::string& key, co
                 execute_once(node, {.key = key, .operation = operation, .detour = {.forwarded = true}}));
 }
 
+Task<Result<Transacted>> Client::transact(Transact request) {
+  return redis() != nullptr ? redis()->transact(std::move(request)) : router().transact(std::move(request));
+}
+
 Task<Message> Client::attempt(NodeId node, Message request) {
   if (!router().ring()) std::ignore = co_await router().refresh();
   if (RequestId* id = id_of(request).first) *id = {loop_.wall(), random_.id()};

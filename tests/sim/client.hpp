@@ -6,11 +6,12 @@
 
 #include "client/router.hpp"
 #include "tests/sim/fabric.hpp"
+#include "tests/sim/redis_client.hpp"
 #include "tests/support/history/history.hpp"
 
 namespace ringkv::sim {
 
-// A process that runs the real router, and writes down what it sees.
+// A process that runs the real router, and writes down what it sees. It may be a Redis client too.
 class Client {
  public:
   Client(World& world, Fabric& fabric, history::History& history, std::string name, RouterOptions options);
@@ -24,6 +25,13 @@ class Client {
   // All keys with the prefix, in pages that look at `limit` keys each.
   Task<Result<std::vector<Item>>> scan(std::string prefix, std::uint32_t limit);
 
+  // Gives it a Redis connection, which all its tasks share.
+  void speak_redis(const RedisSetting& setting) { process_->redis.emplace(world_, endpoint(), setting); }
+  // Null unless it speaks Redis.
+  RedisClient* redis() { return process_->redis ? &*process_->redis : nullptr; }
+  // Over that connection if it has one, or else through the router.
+  Task<Result<Transacted>> transact(Transact request);
+
   void spawn(Task<void> task) { process_->tasks.spawn(std::move(task)); }
   // What it had in flight stays unknown.
   void kill();
@@ -32,6 +40,7 @@ class Client {
   [[nodiscard]] const Site& site() const { return site_; }
   Router& router() { return process_->router; }
   Loop& loop() { return loop_; }
+  Tcp::Endpoint endpoint() { return {site_, loop_}; }
 
   Duration skew{};
 
@@ -39,6 +48,7 @@ class Client {
   struct Process {
     Process(Env env, RouterOptions options) : router(env, std::move(options)) {}
     Router router;
+    std::optional<RedisClient> redis;
     Scope tasks;
   };
 

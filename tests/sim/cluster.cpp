@@ -44,6 +44,7 @@ Cluster::~Cluster() {
 
 void Cluster::launch(const Shape& shape) {
   shape_ = shape;
+  redis.by_key = shape.redis_by_key;
   while (machines.size() < shape.nodes) add_machine();
   for (Machine& machine : machines) machine.start();
 }
@@ -61,15 +62,29 @@ Machine& Cluster::add_machine() {
                             .address = fmt::format("host{}:1", number),
                             .limits = shape_.limits};
   const Machine::Hooks hooks{.seeds = [this] { return addresses(shape_.seeds); },
-                             .on_new_ring = [this](const Machine& machine) { check_ring(machine); },
-                             .on_exit = [this](const Machine& machine) { check_exit(machine); }};
-  return machines.emplace_back(world, fabric, options, hooks);
+                             .on_new_ring = std::bind_front(&Cluster::check_ring, this),
+                             .on_exit = std::bind_front(&Cluster::check_exit, this)};
+  Machine& machine = machines.emplace_back(world, fabric, tcp, options, hooks);
+  machine.serves_redis = shape_.serves_redis;
+  machine.redis_by_key = shape_.redis_by_key;
+  return machine;
 }
 
 Client& Cluster::connect(Duration timeout) { return connect({.seeds = addresses(), .timeout = timeout}); }
 
 Client& Cluster::connect(RouterOptions options) {
   return clients.emplace_back(world, fabric, history, fmt::format("client{}", clients.size() + 1), std::move(options));
+}
+
+// As through a proxy, whose view of who is ready is sometimes out of date.
+std::unique_ptr<FakeStream> Cluster::dial_any(Tcp::Endpoint from) {
+  std::vector<Machine*> running, ready;
+  for (Machine& machine : machines) {
+    if (machine.running()) running.push_back(&machine);
+    if (machine.ready()) ready.push_back(&machine);
+  }
+  const std::vector<Machine*>& choices = ready.empty() || world.random.chance(0.2) ? running : ready;
+  return choices.empty() ? nullptr : choices[world.random.below(choices.size())]->dial(from);
 }
 
 std::vector<std::string> Cluster::addresses(std::size_t most) const {
@@ -176,6 +191,16 @@ void Cluster::check_repair() {
   for (Machine& machine : machines) {
     const Result<Engine::Value> found = machine.disk.get(Space::kState, value_key(place));
     if (found && *found) world.fail(fmt::format("after a repair, {} has a stray record", machine.name()));
+  }
+}
+
+void Cluster::check_connections_closed() {
+  const Instant deadline = world.now() + kTimeToConverge;
+  for (const Machine& machine : machines) {
+    while (!world.failure() && tcp.open_sockets(machine.site()) > 0) {
+      if (world.now() > deadline) world.fail(machine.name() + " keeps the connection of a client that has gone");
+      world.run_for(50ms);
+    }
   }
 }
 

@@ -19,6 +19,7 @@ struct Shape {
   std::size_t zones = 0;  // Nodes take them in turn.
   Limits limits;
   std::size_t seeds = kMaxMembers;  // Each node is given the addresses of so many machines, from the first on.
+  bool serves_redis = false, redis_by_key = false;
 };
 
 // Machines and clients in one world, and the checks that hold for them all.
@@ -67,6 +68,8 @@ class Cluster {
   // that clients saw.
   void check_clean();
   void check_history();
+  // Once every client has been killed, no node keeps a connection.
+  void check_connections_closed();
   // A repair removes a record that one replica has got from nowhere. No call may be in flight, or a scan could meet it.
   void check_repair();
 
@@ -80,6 +83,8 @@ class Cluster {
 
   World world;
   Fabric fabric{world};
+  Tcp tcp{world, fabric};
+  RedisSetting redis{.dial = std::bind_front(&Cluster::dial_any, this)};
   history::History history;
   Ledger ledger{world, history.transactions};
   std::deque<Machine> machines;
@@ -89,6 +94,7 @@ class Cluster {
   static constexpr Duration kPatience = 10min;
   static constexpr Duration kTimeToConverge = 1min;
 
+  std::unique_ptr<FakeStream> dial_any(Tcp::Endpoint from);
   void check_ring(const Machine& machine);
   void check_counts(Router& router);
   void check_exit(const Machine& machine);

@@ -62,6 +62,7 @@ class Fabric {
 
   // One way only.
   void cut(const Site& from, const Site& to, Duration duration);
+  Instant cut_until(const Site& from, const Site& to) { return link(from, to).cut_until; }
   // Ends every cut and all bad weather.
   void calm();
   // Sends on what the script held.

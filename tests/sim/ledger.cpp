@@ -62,6 +62,16 @@ Task<Result<Transacted>> transact_at(Client& client, NodeId node, Transact reque
   co_return result;
 }
 
+// A watch stays off a Redis connection, where the EXEC of another task would end it.
+Task<Result<Transacted>> send(Client& client, const Ledger::Plan& plan, Transact request,
+                              history::Transaction& record) {
+  if (plan.rival) return transact_at(client, *plan.rival, std::move(request));
+  const bool uses_watch = plan.watches || !plan.unless_changed.keys.empty();
+  if (client.redis() == nullptr || uses_watch) return client.router().transact(std::move(request));
+  record.sequence = client.redis()->sequence_of(request);
+  return client.redis()->transact(std::move(request));
+}
+
 }  // namespace
 
 const Ledger::Key& Ledger::add_key(const Ring& ring, KeyName name, std::size_t element_bytes) {
@@ -120,8 +130,7 @@ Task<Result<Ledger::Watch>> Ledger::run(Client& client, Plan plan) {
   std::vector<Step> steps = plan.unless_changed.reads;
   Transact request = translate(plan, steps);
   const std::size_t index = begin(std::move(steps));
-  Task<Result<Transacted>> running =
-      plan.rival ? transact_at(client, *plan.rival, std::move(request)) : client.router().transact(std::move(request));
+  Task<Result<Transacted>> running = send(client, plan, std::move(request), history_[index]);
   Result<Transacted> result = co_await running;
   if (result && result->aborted) {
     ++world_.tally.aborted;

@@ -3,15 +3,9 @@
 #include <algorithm>
 #include <deque>
 
+#include "node/redis_front.hpp"
+
 namespace ringkv::sim {
-namespace {
-
-Task<void> hand_over(Node& node, Job done) {
-  co_await node.hand_over();
-  done();
-}
-
-}  // namespace
 
 struct Machine::Process {
   std::deque<FakeLoop> loops;  // The first is the main one.
@@ -19,13 +13,16 @@ struct Machine::Process {
   std::deque<FakeNetwork> networks;
   std::deque<FakeWorker> writers, appliers, readers;
   std::vector<Thread*> threads;
+  std::vector<FakeLoop*> shard_loops;
+  Security security;
 };
 
-Machine::Machine(World& world, Fabric& fabric, NodeOptions node_options, Hooks hooks)
+Machine::Machine(World& world, Fabric& fabric, Tcp& tcp, NodeOptions node_options, Hooks hooks)
     : options(std::move(node_options)),
       disk(world.random),
       world_(world),
       fabric_(fabric),
+      tcp_(tcp),
       site_(fabric.add_site(options.name)),
       hooks_(std::move(hooks)) {}
 
@@ -50,21 +47,55 @@ Lane Machine::add_lane(bool own_loop) {
 Host Machine::make_host() {
   processes_.push_back(std::make_unique<Process>());
   Host host{.engine = disk, .main = add_lane(true)};
-  for (std::size_t i = 0; i < shards; ++i) host.shards.push_back(add_lane(shards > 1));
+  for (std::size_t i = 0; i < shards; ++i) {
+    host.shards.push_back(add_lane(shards > 1));
+    processes_.back()->shard_loops.push_back(&processes_.back()->loops.back());
+  }
   host.log = [this](Severity severity, const std::string& line) {
     world_.trace(name(), "log: " + line);
     if (severity != Severity::kDebug) log_ += line + '\n';
   };
-  host.exit = [this](Exit exit) { soon([this, exit = std::move(exit)] { on_exit(exit); }); };
+  host.exit = [this](Exit exit) { begin_stop(std::move(exit)); };
+  host.topology_changed = [this] {
+    if (redis_) redis_->note_topology();
+  };
+  host.subscribers = [this](std::size_t shard, Message&& request, Host::OnSubscribers done) {
+    redis_ ? redis_->reach_subscribers(shard, std::move(request), std::move(done)) : done({});
+  };
   return host;
+}
+
+void Machine::open_listener(const Host& host) {
+  const redis::ServerOptions settings{.self = id_,
+                                      .address = name(),
+                                      .security = processes_.back()->security,
+                                      .by_key = redis_by_key,
+                                      .vitals = host.vitals,
+                                      .scripts = node_->scripts(),
+                                      .script_timeout = options.scripts.timeout};
+  std::vector<RedisFront::Shard> fronts;
+  for (const Lane& lane : host.shards) {
+    fronts.push_back({lane.env, std::bind_front(&Node::handle, node_.get(), fronts.size())});
+  }
+  redis_ = std::make_unique<RedisFront>(*node_, host.main.env.loop, fronts, settings, host.log);
+  takes_connections_ = true;
+}
+
+std::unique_ptr<FakeStream> Machine::dial(Tcp::Endpoint from) {
+  if (!takes_connections_) return nullptr;
+  const std::vector<FakeLoop*>& loops = processes_.back()->shard_loops;
+  const std::size_t shard = world_.random.below(loops.size());
+  return tcp_.connect(from, {site_, *loops[shard]}, std::bind_front(&RedisFront::accept, redis_.get(), shard));
 }
 
 void Machine::start() {
   if (running()) return;
   world_.trace(name(), "starts at " + options.address);
   exit_.reset();
+  told_to_stop_ = false;
   options.seeds = hooks_.seeds();
-  Result<std::unique_ptr<Node>> opened = Node::open(make_host(), options);
+  const Host host = make_host();
+  Result<std::unique_ptr<Node>> opened = Node::open(host, options);
   Process& process = *processes_.back();
   if (!opened) {
     for (Thread* thread : process.threads) thread->ended = true;
@@ -77,9 +108,8 @@ void Machine::start() {
   notice_ring();
   process.loops.front().thread().after_each_job = [this] { notice_ring(); };
   listening_at_ = options.address;
-  std::vector<FakeLoop*> loops;
-  for (std::size_t i = shards > 1 ? 1 : 0; i < process.loops.size(); ++i) loops.push_back(&process.loops[i]);
-  fabric_.listen(listening_at_, {site_, loops, id_, std::bind_front(&Node::handle, node_.get())});
+  fabric_.listen(listening_at_, {site_, process.shard_loops, id_, std::bind_front(&Node::handle, node_.get())});
+  if (serves_redis) open_listener(host);
 }
 
 void Machine::notice_ring() {
@@ -93,17 +123,28 @@ void Machine::end_process(bool power_cut) {
   if (!running()) return;
   world_.trace(name(), "ends");
   for (Thread* thread : processes_.back()->threads) thread->ended = true;
+  tcp_.close_all(site_, power_cut);
+  takes_connections_ = false;
   stopping_.reset();
+  redis_.reset();
   node_.reset();
   fabric_.close(listening_at_, !power_cut);
   disk.recover(power_cut);
 }
 
-void Machine::stop_gracefully() {
-  if (!running()) return;
-  processes_.back()->loops.front().post([this] {
-    if (!stopping_) stopping_.emplace().spawn(hand_over(*node_, [this] { soon([this] { kill(); }); }));
-  });
+// The node may ask while it is being opened.
+void Machine::begin_stop(std::optional<Exit> exit) {
+  if ((!running() && !exit) || std::exchange(told_to_stop_, true)) return;
+  processes_.back()->loops.front().post([this, exit = std::move(exit)] { stopping_.emplace().spawn(wind_down(exit)); });
+}
+
+// In the order in which kvnode does it.
+Task<void> Machine::wind_down(std::optional<Exit> exit) {
+  node_->announce_stop();
+  takes_connections_ = false;
+  if (redis_) co_await redis_->stop();
+  if (!exit) co_await node_->hand_over();
+  soon([this, exit] { exit ? on_exit(*exit) : kill(); });
 }
 
 void Machine::wipe() {

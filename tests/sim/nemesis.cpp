@@ -56,6 +56,7 @@ Nemesis::Nemesis(Cluster& cluster, Workload& workload)
       workload_(workload),
       interval_(world_.one_of<Duration>({300ms, 1s, 3s})),
       longest_fault_(world_.one_of<Duration>({1s, 5s, 20s})) {
+  if (cluster.redis.stops_are_planned) return;
   const double share = world_.one_of({0.1, 0.25, 0.5});
   for (const Fault fault : kStrikes) {
     if (world_.random.chance(share)) faults_.push_back(fault);
@@ -71,6 +72,7 @@ void Nemesis::start() {
   for (Machine& machine : cluster_.machines) {
     if (!machine.running()) restart_later(machine);
   }
+  if (cluster_.redis.stops_are_planned) return restart_in_turn();
   choose_weather();
   if (world_.random.chance(0.3)) {
     world_.count(kClockSkew, "all");
@@ -106,6 +108,15 @@ void Nemesis::strike_now_and_then() {
     if (healed_) return;
     strike(faults_[world_.random.below(faults_.size())], any_machine());
     strike_now_and_then();
+  });
+}
+
+void Nemesis::restart_in_turn() {
+  world_.after(world_.random.up_to(interval_), [this] {
+    if (healed_) return;
+    const auto serves = [](const Machine& machine) { return !machine.stopping() && machine.ready(); };
+    if (std::ranges::all_of(cluster_.machines, serves)) strike(kRollingRestart, any_machine());
+    restart_in_turn();
   });
 }
 
@@ -151,6 +162,7 @@ bool Nemesis::harm_process(Fault fault, Machine& victim) {
     case kThreadStall: victim.stall_one_thread(any_duration()); return true;
     case kKill: victim.kill(); break;
     case kPowerCut: victim.cut_power(); break;
+    case kRollingRestart:
     case kGracefulStop: victim.stop_gracefully(); break;
     case kAddressChange:
       victim.kill();
@@ -257,6 +269,7 @@ void Nemesis::partition(Machine& victim, bool both_ways) {
 void Nemesis::restart_later(Machine& machine) {
   world_.after(any_duration(), [this, &machine] {
     if (healed_ || machine.exit()) return;
+    if (machine.stopping()) return restart_later(machine);
     machine.shards = 1 + world_.random.below(3);
     machine.start();
     if (!machine.running()) restart_later(machine);

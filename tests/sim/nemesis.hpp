@@ -9,7 +9,7 @@
 namespace ringkv::sim {
 
 // Makes trouble, and plays the operator. Each seed has its own subset of the faults, since a bug that needs three of
-// them often hides when a fourth is on.
+// them often hides when a fourth is on. Where stops are planned, it has none but rolling restarts.
 class Nemesis {
  public:
   Nemesis(Cluster& cluster, Workload& workload);
@@ -22,6 +22,7 @@ class Nemesis {
   void choose_weather();
   void choose_tunables();
   void strike_now_and_then();
+  void restart_in_turn();
   void lie_in_ambush();
   void strike(Fault fault, Machine& victim);
   bool harm_process(Fault fault, Machine& victim);

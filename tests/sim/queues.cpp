@@ -11,19 +11,23 @@ constexpr Database kQueueDatabase = 2;
 constexpr Duration kLongestBlock = 2s;
 constexpr Duration kPauseAfterFailedPop = 100ms;
 constexpr Duration kTimeToDrain = 20s;
+constexpr double kGiveUpChance = 0.2;
 
 }  // namespace
 
-Queues::Queues(Cluster& cluster, std::size_t lists) : cluster_(cluster), world_(cluster.world) {
+Queues::Queues(Cluster& cluster, std::size_t lists, double redis_chance)
+    : cluster_(cluster), world_(cluster.world), redis_chance_(redis_chance) {
   while (lists_.size() < lists) lists_.push_back(fmt::format("q{}.{}", lists_.size(), world_.random.below(100)));
 }
 
 void Queues::add_workers() {
   Client& client = *clients_.emplace_back(&cluster_.connect());
+  if (world_.random.chance(redis_chance_)) client.speak_redis(cluster_.redis);
   for (const std::string& list : lists_) {
     for (int workers = world_.one_of({1, 1, 2}); workers > 0; --workers) {
       const std::string& other = lists_[world_.random.below(lists_.size())];
-      client.spawn(work(client, other == list ? std::vector{list} : std::vector{other, list}));
+      const std::vector<std::string> lists = other == list ? std::vector{list} : std::vector{other, list};
+      client.spawn(client.redis() != nullptr ? work_over_redis(client, lists) : work(client, lists));
     }
   }
 }
@@ -41,19 +45,49 @@ void Queues::crash_workers() {
 
 Task<void> Queues::work(Client& client, std::vector<std::string> lists) {
   for (;;) {
-    Transact request{.home = lists.front(), .statements = {{kQueueDatabase, {"BLPOP"}}}};
-    std::vector<std::string>& args = request.statements.front().args;
-    args.insert(args.end(), lists.begin(), lists.end());
-    const std::chrono::duration<double> timeout = 10ms + world_.random.up_to(kLongestBlock);
-    args.push_back(timeouts_ && world_.random.chance(0.5) ? fmt::format("{:.3f}", timeout.count()) : "0");
-
-    ++pops_in_flight_[&client];
-    const Result<Transacted> popped = co_await transact_blocking(client.router(), std::move(request));
-    --pops_in_flight_[&client];
-    if (popped && !popped->blocked) take(std::stoull(popped->replies.substr(popped->replies.find('<') + 1)));
-    if (!popped && popped.error().cause == Cause::kUnknown) ++lost_pops_;
-    if (!popped) co_await sleep(client.loop(), kPauseAfterFailedPop);
+    Task<void> popping = pop(client, transact_blocking(client.router(), blocking_pop(lists)));
+    co_await popping;
   }
+}
+
+// Where clients hang up, it also does so while it is blocked, and then may have blocked on a list that stays empty.
+Task<void> Queues::work_over_redis(Client& client, std::vector<std::string> lists) {
+  const std::vector<std::string> barren{"barren"};
+  const Transact pop_at_once{.statements = {{kQueueDatabase, {"LPOP", lists.back()}}}};
+  RedisClient redis(world_, client.endpoint(), cluster_.redis);
+  for (;;) {
+    const bool gives_up = cluster_.redis.hang_up_chance > 0 && world_.random.chance(kGiveUpChance);
+    const bool waits_in_vain = gives_up && world_.random.chance(0.5);
+    std::vector<Task<void>> pops;
+    pops.push_back(pop(client, redis.transact(blocking_pop(waits_in_vain ? barren : lists))));
+    if (waits_in_vain || world_.random.chance(0.2)) pops.push_back(pop(client, redis.transact(pop_at_once)));
+    for (Task<void>& popping : pops) popping.start();
+    if (gives_up) redis.hang_up_within(kLongestBlock);
+    for (Task<void>& popping : pops) co_await popping;
+  }
+}
+
+Transact Queues::blocking_pop(const std::vector<std::string>& lists) {
+  Transact request{.home = lists.front(), .statements = {{kQueueDatabase, {"BLPOP"}}}};
+  std::vector<std::string>& args = request.statements.front().args;
+  args.insert(args.end(), lists.begin(), lists.end());
+  const std::chrono::duration<double> timeout = 10ms + world_.random.up_to(kLongestBlock);
+  args.push_back(timeouts_ && world_.random.chance(0.5) ? fmt::format("{:.3f}", timeout.count()) : "0");
+  return request;
+}
+
+Task<void> Queues::pop(Client& client, Task<Result<Transacted>> call) {
+  ++pops_in_flight_[&client];
+  const Result<Transacted> popped = co_await call;
+  --pops_in_flight_[&client];
+  if (!popped) {
+    if (popped.error().cause == Cause::kUnknown) ++lost_pops_;
+    co_return co_await sleep(client.loop(), kPauseAfterFailedPop);
+  }
+  const std::size_t job = popped->replies.find('<');
+  if (job == std::string::npos) co_return;
+  take(std::stoull(popped->replies.substr(job + 1)));
+  if (client.redis() != nullptr) ++world_.tally.redis_jobs;
 }
 
 void Queues::take(std::uint64_t job) {
@@ -75,7 +109,7 @@ Task<Status> Queues::push(Client& client) {
     }
   }
   const std::size_t past = jobs_.size();
-  const Result<Transacted> pushed = co_await client.router().transact(std::move(request));
+  const Result<Transacted> pushed = co_await client.transact(std::move(request));
   if (!pushed && pushed.error().cause == Cause::kUnknown) co_return pushed.error();
   for (std::size_t job = first; job < past; ++job) {
     if (jobs_[job] != State::kTaken) {

@@ -12,9 +12,10 @@ namespace ringkv::sim {
 // the run fails if one is taken twice, or although its push was refused.
 class Queues {
  public:
-  Queues(Cluster& cluster, std::size_t lists);
+  Queues(Cluster& cluster, std::size_t lists, double redis_chance = 0);
 
-  // A client with workers for every list. Until check(), half of their waits have a timeout.
+  // A client with workers for every list. Until check(), half of their waits have a timeout. With `redis_chance`, each
+  // worker has a Redis connection of its own.
   void add_workers();
   // Kills one such client and starts another in its place.
   void crash_workers();
@@ -31,12 +32,16 @@ class Queues {
   enum class State : std::uint8_t { kMaybePushed, kPushed, kRefused, kTaken };
 
   Task<void> work(Client& client, std::vector<std::string> lists);
+  Task<void> work_over_redis(Client& client, std::vector<std::string> lists);
+  Transact blocking_pop(const std::vector<std::string>& lists);
+  Task<void> pop(Client& client, Task<Result<Transacted>> call);
   void take(std::uint64_t job);
   void kill(Client& client);
   [[nodiscard]] std::size_t waiting_jobs() const;
 
   Cluster& cluster_;
   World& world_;
+  double redis_chance_;
   std::vector<std::string> lists_;
   std::vector<Client*> clients_;
   std::vector<State> jobs_;

@@ -22,6 +22,8 @@ Shape any_shape(World& world) {
   shape.limits.apply_bytes = world.one_of<std::size_t>({1, 1000, kMiB});
   shape.limits.log_bytes = world.one_of<std::size_t>({500, 5000, kMiB});
   shape.limits.journal_bytes = world.one_of<std::size_t>({2000, 30'000, kMiB});
+  shape.serves_redis = true;
+  shape.redis_by_key = world.random.chance(0.2);
   return shape;
 }
 
@@ -42,6 +44,7 @@ void build(Cluster& cluster) {
 void torment(Cluster& cluster) {
   World& world = cluster.world;
   const bool upgrades = world.random.chance(0.15);
+  cluster.redis.stops_are_planned = world.random.chance(0.08);
   Workload workload(cluster, upgrades);
   Nemesis nemesis(cluster, workload);
   if (upgrades) {
@@ -61,6 +64,7 @@ void torment(Cluster& cluster) {
   workload.check_progress();
   cluster.check_history();
   for (Client& client : cluster.clients) client.kill();
+  cluster.check_connections_closed();
   if (!world.random.chance(0.2)) return;
   // A coordinator with a bad copy hands over to be mended, which a node with a wrong clock does not accept.
   cluster.set_clocks_right();

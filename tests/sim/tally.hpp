@@ -34,6 +34,11 @@ enum class Fault : std::uint8_t {
   kClockSkew,
   kClockJump,
   kClientCrash,
+  kHangUp,
+  kHalfClose,
+  kReset,
+  kFullSocket,
+  kRollingRestart,
   kJoin,
   kRemoveLive,
   kRemoveDead,
@@ -58,6 +63,8 @@ struct Tally {
   std::uint64_t seeds = 0, answered = 0, not_applied = 0, unknown = 0, scans = 0, messages = 0, epochs = 0;
   std::uint64_t transactions = 0, guarded = 0, aborted = 0, scripts = 0, backups = 0, jobs = 0,
                 epochs_in_transactions = 0;
+  std::uint64_t redis_replies = 0, pipelined = 0, redis_transactions = 0, redis_scripts = 0, redis_jobs = 0;
+  std::uint64_t left_by_stop = 0, left_behind_block = 0;
   std::array<std::uint64_t, kFaultCount> faults{};
   std::array<std::uint64_t, kPathCount> paths{};
 

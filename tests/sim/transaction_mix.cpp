@@ -81,6 +81,16 @@ Task<void> TransactionMix::call(Client& client, double rival_chance) {
                                       : ignore(ledger_.run(client, std::move(plan)));
 }
 
+Task<void> TransactionMix::pipeline(Client& client) {
+  std::vector<Task<Result<Ledger::Watch>>> calls;
+  for (int count = world_.one_of({2, 3, 8}); count > 0; --count) {
+    Ledger::Plan plan = choose_plan();
+    if (world_.random.chance(0.8)) plan.actions.resize(1);
+    calls.push_back(ledger_.run(client, std::move(plan)));
+  }
+  return ignore(gather(std::move(calls)));
+}
+
 Task<void> TransactionMix::watch_then(Client& client, Ledger::Plan plan) {
   Ledger::Plan look{.watches = true};
   for (int keys = world_.one_of({1, 2}); keys > 0; --keys) look.actions.push_back(reads(choose_key()));

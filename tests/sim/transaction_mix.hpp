@@ -15,6 +15,8 @@ class TransactionMix {
 
   // With that chance, a transaction goes straight to a random replica of its home.
   Task<void> call(Client& client, double rival_chance);
+  // Several calls at once, most of them lone commands, which a Redis client sends as one pipeline.
+  Task<void> pipeline(Client& client);
   // An ordinary transaction, through the router.
   Ledger::Plan choose_plan();
 

@@ -8,7 +8,8 @@ namespace ringkv::sim {
 namespace {
 
 constexpr Duration kLongestLease = 2s;
-constexpr double kBurstChance = 0.6;  // That the next call follows at once.
+constexpr double kBurstChance = 0.6;      // That the next call follows at once.
+constexpr double kPipelineChance = 0.15;  // That a Redis client sends one in place of a transaction.
 // A key with this many unknown outcomes gives way to a fresh one. More could explain almost any answer, and the checker
 // would take exponential time to choose among them.
 constexpr int kMaxUnknowns = 20;
@@ -21,8 +22,9 @@ Workload::Workload(Cluster& cluster, bool has_data)
       pause_(world_.one_of<Duration>({200ms, 600ms, 2s})),
       scan_chance_(world_.one_of({0.0, 0.01, 0.05})),
       rival_chance_(world_.one_of({0.0, 0.0, 0.03, 0.3})),
-      transaction_chance_(world_.one_of({0.0, 0.2, 0.5, 0.8, 1.0})),
-      push_chance_(world_.one_of({0.0, 0.0, 0.0, 0.2})),
+      transaction_chance_(cluster.redis.stops_are_planned ? 0.8 : world_.one_of({0.0, 0.2, 0.5, 0.8, 1.0})),
+      push_chance_(cluster.redis.stops_are_planned ? 0.3 : world_.one_of({0.0, 0.0, 0.0, 0.2})),
+      redis_chance_(cluster.redis.stops_are_planned ? 1.0 : world_.one_of({0.0, 0.5, 1.0})),
       transactions_(cluster, transaction_chance_ == 1 && push_chance_ == 0 && !has_data) {
   // Keys with one hash tag share an arc, and so its ballot and its chunks.
   const double tag_chance = world_.one_of({0.0, 0.5, 1.0});
@@ -42,13 +44,16 @@ Workload::Workload(Cluster& cluster, bool has_data)
 }
 
 void Workload::start() {
-  if (push_chance_ > 0) queues_.emplace(cluster_, world_.one_of({1, 2, 3}));
+  cluster_.redis.hang_up_chance = world_.one_of({0.0, 0.01, 0.1});
+  cluster_.redis.dawdle_chance = world_.one_of({0.0, 0.1});
+  if (push_chance_ > 0) queues_.emplace(cluster_, world_.one_of({1, 2, 3}), redis_chance_);
   for (int i = queues_ ? world_.one_of({1, 2}) : 0; i > 0; --i) queues_->add_workers();
   for (int i = world_.one_of({1, 2, 3, 5}); i > 0; --i) clients_.push_back(&start_client());
 }
 
 Client& Workload::start_client() {
   Client& client = cluster_.connect(world_.one_of<Duration>({100ms, 1s, 5s, 5s}));
+  if (world_.random.chance(redis_chance_)) client.speak_redis(cluster_.redis);
   for (int i = world_.one_of({1, 2, 4}); i > 0; --i) client.spawn(keep_calling(client));
   return client;
 }
@@ -60,7 +65,11 @@ void Workload::crash_one() {
   client = &start_client();
 }
 
-void Workload::stop() { stopped_ = true; }
+void Workload::stop() {
+  stopped_ = true;
+  cluster_.redis.hang_up_chance = 0;
+  cluster_.redis.dawdle_chance = 0;
+}
 
 Task<void> Workload::keep_calling(Client& client) {
   Random& random = world_.random;
@@ -70,6 +79,9 @@ Task<void> Workload::keep_calling(Client& client) {
       std::ignore = co_await scan;
     } else if (random.chance(push_chance_)) {
       std::ignore = co_await queues_->push(client);
+    } else if (client.redis() != nullptr && random.chance(transaction_chance_ * kPipelineChance)) {
+      co_await transactions_.pipeline(client);
+      co_await sleep(client.loop(), random.up_to(pause_));  // It was several calls' worth.
     } else if (random.chance(transaction_chance_)) {
       co_await transactions_.call(client, rival_chance_);
     } else {

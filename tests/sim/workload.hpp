@@ -10,7 +10,7 @@
 namespace ringkv::sim {
 
 // Clients that use a few keys at random, one at a time and in transactions. The seed also chooses how many there are,
-// their pace and their mix.
+// their pace and their mix, and which of them send their transactions and pushes through the Redis listener.
 class Workload {
  public:
   // With `has_data`, database 0 holds keys from the start.
@@ -19,7 +19,7 @@ class Workload {
   void start();
   // Kills one client and starts another in its place.
   void crash_one();
-  // Lets the calls in flight end.
+  // Lets the calls in flight end, and nobody hangs up any more.
   void stop();
   // With no faults left, clients old and new must have every kind of call answered.
   void check_progress();
@@ -41,7 +41,7 @@ class Workload {
   std::vector<std::string> keys_;
   std::vector<Verb> verbs_;
   Duration pause_;
-  double scan_chance_, rival_chance_, transaction_chance_, push_chance_;
+  double scan_chance_, rival_chance_, transaction_chance_, push_chance_, redis_chance_;
   TransactionMix transactions_;
   std::optional<Queues> queues_;
   std::vector<Client*> clients_;

@@ -20,6 +20,8 @@ void reached(Path path, std::uint64_t times) {
   current_world->trace("path", sim::name_of(path));
 }
 
+std::uint64_t times_reached(Path path) { return current_world->tally[path]; }
+
 namespace sim {
 
 World::World(RunOptions options) : random(Random(options.seed).next()), options_(std::move(options)) {
