@@ -92,6 +92,7 @@ add_library(ringkv_rocks STATIC
   store/rocks_reclaimer.cpp
   store/rocks_scan.cpp
   store/rocks_scrubber.cpp
+  store/rocks_space.cpp
   store/rocks_volume.cpp
 )
 target_link_libraries(ringkv_rocks PUBLIC ringkv_node RocksDB::rocksdb-shared PRIVATE absl::btree PkgConfig::xxhash)

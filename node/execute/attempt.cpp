@@ -244,7 +244,7 @@ data::Bytes Attempt::read_page(const data::Key& key, data::PageId page) {
 
 void Attempt::admit(const data::Key& key, std::size_t bytes) {
   const Position position = position_of(key.name());
-  const Status room = admit_write(draft_.context, {position, bytes, key.grew(), is_here(position)});
+  const Status room = admit_write(draft_.context, {position, bytes, key.grew(), is_here(position)}, earmark_);
   if (!room) throw data::Interrupted{room.error()};
   // A small request can write much, and holds that while it waits for other arcs.
   if (bytes < kMiB) return;

@@ -128,6 +128,7 @@ class Attempt final : public data::Source {
   std::optional<Target> refused_;
   std::size_t read_bytes_ = 0, steps_ = 0;
   std::optional<Charge> written_;
+  Earmark earmark_{draft_.context.store.engine().earmarks()};
   std::uint64_t vouching_ = 0;  // Its number in Decisions::vouching.
   std::vector<Position> intents_;
   bool decided_ = false;

@@ -160,7 +160,9 @@ void Participant::vouch(Vouch request, Responder responder) {
     if (draft_.access() != Draft::Access::kAll || !std::ranges::all_of(request.writes, is_held))
       return responder(lost_locks());
     // Twice: as intents, and then as records.
-    const Status room = admit_write(draft_.context, {request.at, 2 * bytes_written_by(request), request.grows, true});
+    const Write twice{request.at, 2 * bytes_written_by(request), request.grows, true};
+    Earmark earmark(draft_.context.store.engine().earmarks());
+    const Status room = admit_write(draft_.context, twice, earmark);
     if (!room) return responder(room.error());
     for (const KeyWrite& write : request.writes) {
       add_effect(draft_.effects,

@@ -128,6 +128,8 @@ Task<Result<CatchUp::Snapshot>> CatchUp::copy(const Errand& errand, std::vector<
   const bool replaces = std::ranges::any_of(errand.replica.history.segments,
                                             [](const Segment& each) { return each.marks.changed != Stamp{}; });
   Snapshot snapshot{context_.store.engine().begin_bulk(replaces)};
+  snapshot.room = std::make_shared<Earmark>(context_.store.engine().earmarks());
+  std::uint64_t received = 0;
   std::vector<Marks> offered;
   for (bool last = false; !last;) {
     for (const Instant until = context_.now() + kLongestWaitForCompactions;
@@ -138,8 +140,7 @@ Task<Result<CatchUp::Snapshot>> CatchUp::copy(const Errand& errand, std::vector<
     // With no allowance it asks all the same, so that the source keeps the snapshot.
     request.max_bytes = request.paced ? pacer_.allowance() : context_.limits().chunk_bytes;
     // The first chunk tells how many keys would come. A move that waits for room is soon cancelled.
-    const bool fits = offered.empty() ? !context_.store.space().full
-                                      : has_room_for(errand.replica, offered, errand.purpose == Purpose::kTakeOver);
+    const bool fits = has_room_for(errand.replica, offered, errand.purpose == Purpose::kTakeOver);
     if (!fits && !offered.empty() && !request.paced) co_return space::no_room();
     if (!fits) request.max_bytes = 0;
     const Message message = request;
@@ -160,6 +161,9 @@ Task<Result<CatchUp::Snapshot>> CatchUp::copy(const Errand& errand, std::vector<
       continue;
     }
 
+    received += chunk->records.size();
+    const Status earmarked = earmark_chunk(context_, chunk->records.size(), received, *snapshot.room);
+    if (!earmarked) co_return earmarked.error();
     const auto [keys, bytes] = count_into(snapshot.marks, chunk->records);
     if (moves) context_.counters.streamed_in_keys += keys;
     if (moves) context_.counters.streamed_in_bytes += bytes;

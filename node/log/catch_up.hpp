@@ -39,6 +39,7 @@ class CatchUp {
   struct Snapshot {
     std::shared_ptr<Bulk> bulk;
     std::vector<Marks> marks;
+    std::shared_ptr<Earmark> room;
   };
 
   Task<Result<Fetched>> fetch(const Errand& errand, std::vector<Progress> from);

@@ -187,4 +187,13 @@ std::size_t History::bytes() const {
   return total;
 }
 
+std::size_t History::unapplied_bytes() const {
+  std::size_t total = 0;
+  for (const Segment& segment : segments) {
+    for (auto entry = segment.after(segment.marks.applied); entry != segment.entries.end(); ++entry)
+      total += entry->effects.size();
+  }
+  return total;
+}
+
 }  // namespace ringkv

@@ -71,6 +71,8 @@ class History {
   [[nodiscard]] std::optional<Engine::Value> find(std::string_view key) const;
   [[nodiscard]] std::size_t bytes() const;
   [[nodiscard]] bool miscounted() const { return std::ranges::any_of(segments, &Segment::miscounted); }
+  // Of the effects that have not been handed to the disk.
+  [[nodiscard]] std::size_t unapplied_bytes() const;
 
   std::vector<Segment> segments;
 

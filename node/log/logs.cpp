@@ -41,6 +41,7 @@ Logs::Logs(const Context& context, Holdings holdings) : context_(context), tasks
   context_.store.on_backlog(bytes_per_turn, [this, bytes_per_turn](std::size_t bytes) {
     for (std::size_t turns = std::min(bytes / bytes_per_turn, kApplyTurns); turns > 0; --turns) apply_some();
   });
+  count_unapplied();
   erase_upgraded();
   tasks_->scope.spawn(keep_counts());
 }
@@ -232,6 +233,12 @@ void Logs::enforce_bound() {
   }
 }
 
+void Logs::count_unapplied() {
+  std::size_t bytes = 0;
+  for (const auto& [arc, replica] : replicas_) bytes += replica.history.unapplied_bytes();
+  context_.store.set_unapplied(bytes);
+}
+
 Task<void> Logs::keep_counts() {
   for (;;) {
     for (auto& [arc, replica] : replicas_) co_await recount(replica);
@@ -258,6 +265,7 @@ void Logs::checkpoint(std::function<void(bool)> done) {
     replica.apply();
     replica.restate();
   }
+  count_unapplied();
   context_.store.after_journal([this, done = std::move(done)] {
     const bool whole = std::ranges::none_of(replicas_, [](const auto& each) { return each.second.installing; });
     for (auto& [arc, replica] : replicas_) replica.apply(true);

@@ -58,6 +58,7 @@ class Logs {
   Task<void> follow(Replica& replica, Claim claim, NodeId source, CatchUp::Purpose purpose);
   void apply_some();
   void enforce_bound();
+  void count_unapplied();
   Task<void> keep_counts();
   void erase_upgraded();
 

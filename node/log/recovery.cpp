@@ -52,6 +52,9 @@ void replay(History& all, const Run& run) {
 Status checkpoint(Engine& engine, Holdings& holdings, Epoch epoch) {
   const Result<std::uint64_t> file = engine.journal().rotate();
   if (!file) return file.error();
+  std::size_t bytes = 0;
+  for (const auto& [arc, holding] : holdings) bytes += holding.history.unapplied_bytes();
+  Earmark room(engine.earmarks(), bytes);
   std::vector<Run> restated;
   for (auto& [arc, holding] : holdings) {
     Run& run = restated.emplace_back(Run{.claim = {arc, std::max(holding.promise, Ballot{.epoch = epoch})}});
@@ -65,6 +68,7 @@ Status checkpoint(Engine& engine, Holdings& holdings, Epoch epoch) {
     }
   }
   if (Status written = engine.journal().append(encode_runs(restated), true); !written) return written;
+  room.set(0);
   return finish_checkpoint(engine, epoch, *file);
 }
 

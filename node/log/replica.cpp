@@ -77,7 +77,7 @@ void Replica::restate() {
   for (const Segment& segment : history.segments) {
     if (segment.marks.applied != segment.head) run.parts.push_back(unapplied(segment));
   }
-  context.store.journal(run, true);
+  context.store.restate(run);
 }
 
 void Replica::apply(bool all_marks) {

@@ -19,14 +19,27 @@ bool is_needed(const Replica& replica, bool roomy) {
       [&](NodeId node) { return node != replica.context.self && view.up(node) && !(roomy && view.full(node)); });
 }
 
-}  // namespace
+// As it is for the holder of that earmark.
+DiskSpace space_for(const Context& context, const Earmark& room) {
+  DiskSpace disk = context.store.space();
+  disk.owed -= std::min(disk.owed, room.bytes());
+  return disk;
+}
 
-Status admit_write(const Context& context, const Write& write) {
-  const DiskSpace own = write.here ? context.store.space() : DiskSpace{};
+Status judge_write(const Context& context, const Write& write, const DiskSpace& own) {
   if (!write.grows) return space::takes(own, Intake::kRelief, write.bytes) ? Status::ok() : no_room();
   const Ring& ring = *context.ring;
   return space::admit_growth(own, write.here ? context.self : NodeId::kNone, ring,
                              ring.replicas(ring.arc_at(write.position)).current, *context.view, write.bytes);
+}
+
+}  // namespace
+
+Status admit_write(const Context& context, const Write& write, Earmark& room) {
+  if (!write.here) return judge_write(context, write, {});
+  Status admitted = judge_write(context, write, space_for(context, room));
+  if (admitted) room.set(space::cost_of_entries(write.bytes));
+  return admitted;
 }
 
 bool has_room_for(const Replica& replica, const std::vector<Part>& parts) {
@@ -48,6 +61,8 @@ bool has_room_for(const Replica& replica, const std::vector<Part>& parts) {
 }
 
 bool has_room_for(const Replica& replica, const std::vector<Marks>& snapshot, bool takes_over) {
+  const DiskSpace disk = replica.context.store.space();
+  if (snapshot.empty()) return !disk.full && space::takes(disk, Intake::kGrowth, 1);
   std::int64_t theirs = 0, own = 0;
   bool counted = true;
   for (const Marks& marks : snapshot) {
@@ -60,8 +75,16 @@ bool has_room_for(const Replica& replica, const std::vector<Marks>& snapshot, bo
   Intake intake = takes_over || is_needed(replica, false) ? Intake::kNeeded : Intake::kGrowth;
   if (!takes_over && !replica.quorum.votes(replica.context.self)) intake = Intake::kMove;
   if (counted && (theirs == 0 || theirs < own)) intake = Intake::kRelief;
-  // Each chunk is weighed once it is stored.
-  return space::takes(replica.context.store.space(), intake, 1);
+  // Each chunk is weighed once it has come.
+  return space::takes(disk, intake, 1);
+}
+
+Status earmark_chunk(const Context& context, std::uint64_t chunk, std::uint64_t so_far, Earmark& room) {
+  const DiskSpace disk = space_for(context, room);
+  const std::uint64_t cost = space::cost_of_snapshot(disk, chunk, so_far);
+  if (!space::has_spare(disk, cost)) return no_room();
+  room.set(cost);
+  return Status::ok();
 }
 
 Task<void> wait_for_room(const Replica& replica) {

@@ -11,6 +11,7 @@
 #include <string_view>
 #include <vector>
 
+#include "node/store/earmarks.hpp"
 #include "ringkv/result.hpp"
 
 // A node's disk: RocksDB and the journal's files, or the simulator's fakes. Any thread may call these, and they block
@@ -35,9 +36,12 @@ struct DiskSpace {
   static constexpr std::uint64_t kBoundless = std::uint64_t{1} << 60;
 
   std::uint64_t capacity = kBoundless, available = kBoundless;
-  std::uint64_t scratch = 0;  // Taken by compactions under way, which give it back.
-  std::uint64_t journal = 0;  // Whose records may have yet to be stored.
-  std::uint64_t data = 0;     // Of the records.
+  std::uint64_t scratch = 0;          // Taken by compactions under way, which give it back.
+  std::uint64_t journal = 0;          // Taken until a checkpoint.
+  std::uint64_t owed = 0;             // Of what is available, for the flushes and the journal of all that is taken on.
+  std::uint64_t earmarked = 0;        // How much of Earmarks::made() the figures here allow for.
+  std::uint64_t next_compaction = 0;  // The most that it takes to merge the newest tables, which writes depend on.
+  std::uint64_t data = 0;             // Of the records.
   bool full = false;
   bool congested = false;  // Compactions are so far behind that writes will soon be held up.
 };
@@ -120,6 +124,8 @@ class Engine : public Reader {
   virtual std::shared_ptr<Bulk> begin_bulk(bool replaces) = 0;
   virtual Journal& journal() = 0;
   virtual DiskSpace space() = 0;
+  // Does not block.
+  Earmarks& earmarks() { return earmarks_; }
   // The files that are known to be damaged. A range that overlaps one is erased anew even if it shows nothing,
   // since the file may be what hides it. Does not block.
   virtual std::vector<Damage> damage() { return {}; }
@@ -142,6 +148,7 @@ class Engine : public Reader {
 
   // By the first byte of a key: whether an unsynced write has erased any such since the engine was opened.
   std::array<std::atomic<bool>, 256> erased_unsynced_{};
+  Earmarks earmarks_;
 };
 
 }  // namespace ringkv

@@ -4,7 +4,6 @@
 #include <rocksdb/listener.h>
 #include <rocksdb/perf_level.h>
 #include <rocksdb/snapshot.h>
-#include <rocksdb/sst_file_manager.h>
 
 #include <array>
 #include <atomic>
@@ -26,6 +25,7 @@
 #include "node/store/rocks_reclaimer.hpp"
 #include "node/store/rocks_scan.hpp"
 #include "node/store/rocks_scrubber.hpp"
+#include "node/store/rocks_space.hpp"
 #include "node/store/rocks_status.hpp"
 #include "node/store/rocks_volume.hpp"
 #include "node/store/space.hpp"
@@ -35,8 +35,6 @@ namespace {
 
 // In the order of Space.
 constexpr std::array kFamilies{"default", "meta", "state"};
-// Each group commit asks for the space, and the answer costs system calls.
-constexpr Duration kMeasureInterval = 5ms;
 constexpr Duration kResumeInterval = 250ms;
 constexpr Duration kFlushPoll = 2ms;
 
@@ -47,10 +45,6 @@ class Mishaps final : public rocksdb::EventListener {
   std::atomic<bool> stopped = false;  // RocksDB takes no writes until it is resumed.
 
  private:
-  void OnTableFileCreationStarted(const rocksdb::TableFileCreationBriefInfo& table) override {
-    const bool compacts = table.reason == rocksdb::TableFileCreationReason::kCompaction;
-    note_next_table(compacts ? std::optional(table.job_id) : std::nullopt);
-  }
   void OnBackgroundError(rocksdb::BackgroundErrorReason reason, rocksdb::Status* error) override {
     scrubber.suspect(*error);
     // Such a compaction has changed nothing, and the cure for either takes writes.
@@ -71,14 +65,15 @@ using Families = std::vector<rocksdb::ColumnFamilyHandle*>;
 
 class RocksEngine final : public Engine {
  public:
-  RocksEngine(const RocksOptions& options, rocksdb::DB* db, Families families, std::shared_ptr<Mishaps> mishaps)
+  RocksEngine(const RocksOptions& options, rocksdb::DB* db, Families families, std::shared_ptr<Mishaps> mishaps,
+              std::shared_ptr<SpaceMeter> meter)
       : directory_(options.directory),
         mishaps_(std::move(mishaps)),
         db_(db),
-        files_(db->GetDBOptions().sst_file_manager),
         families_(std::move(families)),
         journal_(open_journal(*db->GetEnv(), options.directory, options.on_sync, options.warn)),
-        volume_(directory_) {
+        meter_(std::move(meter)) {
+    meter_->start({*this, *db_, family(Space::kState), mishaps_->stopped, damaged_});
     for (const Space each : {Space::kFormat1, Space::kState}) {
       reclaimers_[static_cast<std::size_t>(each)].emplace(
           *this, *db_, family(each), [this] { return (resumed_ ? flush_all(true) : resume_or_wait()).ok(); });
@@ -90,6 +85,7 @@ class RocksEngine final : public Engine {
   }
   ~RocksEngine() override {
     stop_chores();
+    meter_->stop();
     std::vector<rocksdb::LiveFileMetaData> tables;
     // Closing would otherwise wait for a flush that the pause holds back. The journal has what is not flushed.
     if (!condemned_.empty() && !mishaps_->stopped &&
@@ -163,29 +159,7 @@ class RocksEngine final : public Engine {
 
   Journal& journal() override { return *journal_; }
 
-  DiskSpace space() override {
-    const std::scoped_lock lock(volume_mutex_);
-    const auto now = std::chrono::steady_clock::now();
-    if (now - measured_at_ < kMeasureInterval) return space_;
-    measured_at_ = now;
-    DiskSpace disk = volume_.measure();
-    std::uint64_t tables = 0, unflushed = 0;
-    db_->GetAggregatedIntProperty(rocksdb::DB::Properties::kLiveSstFilesSize, &tables);
-    db_->GetAggregatedIntProperty(rocksdb::DB::Properties::kCurSizeAllMemTables, &unflushed);
-    disk.scratch = std::max(files_->GetTotalSize(), tables) - tables;
-    disk.journal = journal_->untrimmed_bytes();
-    disk.data = tables + std::min(unflushed, disk.journal);
-    // Flushes that have piled up are yet to be stored again too, all in one compaction, which no option bounds.
-    const std::uint64_t piled_up = piled_up_bytes(disk.capacity);
-    disk.journal += piled_up;
-    disk.congested = !damaged_ && files_at(0) >= kFlushesBeforeStall / 2;
-    disk.full = space::is_full(disk, space_.full);
-    // The policy counts on the ballast, so it must be gone before this node's own writes come to need it.
-    volume_.trim_ballast(
-        {.capacity = disk.capacity, .available = disk.available - std::min(disk.available, disk.journal)},
-        mishaps_->stopped || piled_up > 0 || disk.scratch > 0);
-    return space_ = disk;
-  }
+  DiskSpace space() override { return meter_->measure(); }
 
   std::vector<Damage> damage() override { return mishaps_->scrubber.found(); }
   void condemn(const Damage& damage) override { condemned_.insert(damage.file); }
@@ -217,28 +191,6 @@ class RocksEngine final : public Engine {
     return after_read(scan_family(*db_, family(space), snapshot, ranges, visit));
   }
 
-  bool is_compacting() const {
-    std::uint64_t running = 0;
-    return db_->GetIntProperty(rocksdb::DB::Properties::kNumRunningCompactions, &running) && running > 0;
-  }
-
-  std::uint64_t files_at(int level) const {
-    std::string text;
-    const std::string property = rocksdb::DB::Properties::kNumFilesAtLevelPrefix + std::to_string(level);
-    return db_->GetProperty(family(Space::kState), property, &text) ? std::stoull(text) : 0;
-  }
-
-  // About what the next compaction of level 0 will write, if it or the level below is past its size. So this passes.
-  std::uint64_t piled_up_bytes(std::uint64_t capacity) const {
-    if (damaged_) return 0;
-    const std::uint64_t flushes = files_at(0), flush_bytes = space::flush_bytes(capacity);
-    std::uint64_t below = 0;
-    for (int level = 1; below == 0 && level + 1 < db_->NumberLevels(); ++level)
-      below = files_at(level) * flush_bytes / 2;
-    if (flushes < kFlushesPerCompaction && (below <= 8 * flush_bytes || !is_compacting())) return 0;
-    return flushes * write_buffer_bytes_ + std::max(below, 4 * flush_bytes);
-  }
-
   Status after_read(const rocksdb::Status& status) {
     mishaps_->scrubber.suspect(status);
     return status_of(status);
@@ -259,7 +211,7 @@ class RocksEngine final : public Engine {
     rocksdb::Status status = db_->Resume();
     if (status.ok()) return status;
     mishaps_->stopped = true;
-    if (status.severity() >= rocksdb::Status::kFatalError && volume_.works()) needs_reopening_ = true;
+    if (status.severity() >= rocksdb::Status::kFatalError && Volume(directory_).works()) needs_reopening_ = true;
     return status;
   }
 
@@ -318,19 +270,13 @@ class RocksEngine final : public Engine {
   std::string directory_;
   std::shared_ptr<Mishaps> mishaps_;
   std::unique_ptr<rocksdb::DB> db_;
-  std::shared_ptr<rocksdb::SstFileManager> files_;
   Families families_;
-  std::uint64_t write_buffer_bytes_ = db_->GetOptions().write_buffer_size;
   std::unique_ptr<Journal> journal_;
   std::atomic<bool> damaged_ = false, needs_reopening_ = false, resumed_ = false;
   std::atomic<std::uint64_t> bulks_ = 0;
   std::set<std::string> condemned_;
   std::mutex resume_mutex_;
-
-  std::mutex volume_mutex_;
-  Volume volume_;
-  DiskSpace space_;
-  std::chrono::steady_clock::time_point measured_at_;
+  std::shared_ptr<SpaceMeter> meter_;
 
   std::array<std::optional<Reclaimer>, kFamilies.size()> reclaimers_;
   std::jthread nurse_;
@@ -351,6 +297,8 @@ Result<std::unique_ptr<Engine>> open_rocks(const RocksOptions& options) {
 
   const auto mishaps = std::make_shared<Mishaps>();
   rocks.listeners.push_back(mishaps);
+  const auto meter = std::make_shared<SpaceMeter>(options.directory);
+  rocks.listeners.push_back(meter);
   std::vector<rocksdb::ColumnFamilyDescriptor> families;
   for (const char* name : kFamilies) families.emplace_back(name, rocks);
   // RocksDB opens all of them or none.
@@ -364,7 +312,7 @@ Result<std::unique_ptr<Engine>> open_rocks(const RocksOptions& options) {
   const rocksdb::Status status = rocksdb::DB::Open(rocks, options.directory, families, &handles, &db);
   if (!status.ok()) return refusal_to_open(status);
   const Status unsealed = unseal_directory(*db, handles[static_cast<std::size_t>(Space::kMeta)]);
-  std::unique_ptr<Engine> engine = std::make_unique<RocksEngine>(options, db, std::move(handles), mishaps);
+  std::unique_ptr<Engine> engine = std::make_unique<RocksEngine>(options, db, std::move(handles), mishaps, meter);
   if (!unsealed) return unsealed.error();
   return engine;
 }

@@ -3,14 +3,12 @@
 #include <fcntl.h>
 #include <rocksdb/env.h>
 #include <rocksdb/file_system.h>
-#include <sys/statvfs.h>
 #include <sys/uio.h>
 #include <unistd.h>
 
 #include "node/store/rocks_journal.hpp"
 #include "node/store/rocks_journal_file.hpp"
 #include "node/store/rocks_status.hpp"
-#include "node/store/space.hpp"
 #include "ringkv/operation.hpp"
 
 namespace ringkv {
@@ -22,7 +20,8 @@ using rocksdb::IOStatus;
 constexpr std::size_t kMaxBytesWithoutWaiting = 64 * kKiB;
 
 thread_local bool may_wait = true;
-thread_local std::optional<int> next_compaction;
+thread_local std::string path_to_wrap;
+thread_local std::function<WritableFilePtr(WritableFilePtr)> wrapper;
 
 IOStatus would_wait() { return IOStatus::IOError("it would wait for the disk"); }
 
@@ -58,33 +57,6 @@ class TableFile final : public rocksdb::FSRandomAccessFile {
   int descriptor_;
 };
 
-DiskSpace measure(const std::string& path) {
-  struct statvfs disk{};
-  if (statvfs(path.c_str(), &disk) != 0 || disk.f_blocks == 0) return {};
-  return {disk.f_blocks * disk.f_frsize, disk.f_bavail * disk.f_frsize};
-}
-
-class CompactionOutput final : public rocksdb::FSWritableFileOwnerWrapper {
- public:
-  CompactionOutput(std::string path, std::unique_ptr<FSWritableFile> file, int compaction)
-      : FSWritableFileOwnerWrapper(std::move(file)), path_(std::move(path)) {
-    if (std::exchange(running, compaction) != compaction) kept = space::kept_from_compaction(measure(path_));
-  }
-
-  using FSWritableFileOwnerWrapper::Append;
-  IOStatus Append(const rocksdb::Slice& data, const rocksdb::IOOptions& options,
-                  rocksdb::IODebugContext* debug) override {
-    if (measure(path_).available < kept + data.size()) return failure_of(path_, ENOSPC);
-    return FSWritableFileOwnerWrapper::Append(data, options, debug);
-  }
-
- private:
-  // A compaction writes all its tables on one thread.
-  static inline thread_local int running = -1;
-  static inline thread_local std::uint64_t kept = 0;
-  std::string path_;
-};
-
 class NodeFiles final : public rocksdb::FileSystemWrapper {
  public:
   NodeFiles() : FileSystemWrapper(Default()) {}
@@ -105,8 +77,7 @@ class NodeFiles final : public rocksdb::FileSystemWrapper {
                            std::unique_ptr<rocksdb::FSWritableFile>* file, rocksdb::IODebugContext* debug) override {
     if (!path.ends_with(kJournalSuffix)) {
       IOStatus opened = FileSystemWrapper::NewWritableFile(path, options, file, debug);
-      if (const auto compaction = std::exchange(next_compaction, {}); compaction && opened.ok())
-        *file = std::make_unique<CompactionOutput>(path, std::move(*file), *compaction);
+      if (std::exchange(path_to_wrap, {}) == path && opened.ok()) *file = wrapper(std::move(*file));
       return opened;
     }
     const int descriptor = open(path.c_str(), O_WRONLY | O_CREAT | O_TRUNC | O_CLOEXEC, 0644);
@@ -123,7 +94,10 @@ rocksdb::Env* node_files() {
   return env.get();
 }
 
-void note_next_table(std::optional<int> compaction) { next_compaction = compaction; }
+void wrap_next_file(std::string path, std::function<WritableFilePtr(WritableFilePtr)> wrap) {
+  path_to_wrap = std::move(path);
+  wrapper = std::move(wrap);
+}
 
 WithoutWaiting::WithoutWaiting() { may_wait = false; }
 WithoutWaiting::~WithoutWaiting() { may_wait = true; }

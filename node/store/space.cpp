@@ -16,31 +16,55 @@ constexpr std::uint64_t kLeastWorthReclaiming = 64 * kKiB;
 std::uint64_t minus(std::uint64_t from, std::uint64_t amount) { return from - std::min(from, amount); }
 
 // What is free once the compactions under way have ended.
-std::uint64_t room(const DiskSpace& disk) { return disk.available + disk.scratch; }
-// What is free at the worst moment of the next checkpoint.
-std::uint64_t slack(const DiskSpace& disk) { return minus(disk.available, disk.journal); }
-// Kept for the journal of deletes and promises, whatever else is asked.
-std::uint64_t last_resort(const DiskSpace& disk) { return ballast(disk.capacity) / 4; }
+std::uint64_t without_scratch(const DiskSpace& disk) { return disk.available + disk.scratch; }
+// What is free once the journal has become tables, too.
+std::uint64_t room(const DiskSpace& disk) { return without_scratch(disk) + minus(disk.journal, disk.owed); }
+// For the small writes that nobody asks about: promises, marks, gossip, and RocksDB's record of its files.
+std::uint64_t upkeep(const DiskSpace& disk) { return std::min(ballast(disk.capacity) / 8, without_scratch(disk) / 2); }
+// What is free and not spoken for. All that asks is given a part of this.
+std::uint64_t spare(const DiskSpace& disk) { return minus(disk.available, disk.owed + upkeep(disk)); }
+
+// What a compaction takes as a rule. Only flushes that have piled up make the next one larger, so that passes.
+std::uint64_t usual_compaction(const DiskSpace& disk) { return reserve(disk.capacity) / 2; }
+// Whether entries fit, and still leave room for a compaction of that size.
+bool fits(const DiskSpace& disk, std::uint64_t bytes, std::uint64_t compaction) {
+  return spare(disk) >= cost_of_entries(bytes) + minus(compaction, disk.scratch);
+}
 
 }  // namespace
 
 std::uint64_t reserve(std::uint64_t capacity) { return std::min(capacity / 10, kMaxReserve); }
 std::uint64_t ballast(std::uint64_t capacity) { return std::min(reserve(capacity) / 2, kMaxBallast); }
-bool needs_ballast_back(const DiskSpace& disk) { return disk.available < 2 * ballast(disk.capacity); }
+bool needs_ballast_back(const DiskSpace& disk) { return spare(disk) < 2 * ballast(disk.capacity); }
 
 // A disk with plenty free gives warning enough before it fills.
 bool wants_ballast(const DiskSpace& disk) {
-  return disk.available > 3 * ballast(disk.capacity) && disk.available < 2 * kMaxReserve;
+  return spare(disk) > 3 * ballast(disk.capacity) && disk.available < 2 * kMaxReserve;
 }
+
+bool is_writing(const DiskSpace& disk) { return disk.scratch > 0 || disk.owed > ballast(disk.capacity) / 4; }
+
+std::uint64_t cost_of_snapshot(const DiskSpace& disk, std::uint64_t chunk, std::uint64_t so_far) {
+  return chunk + 2 * std::min(so_far, flush_bytes(disk.capacity));
+}
+
+DiskSpace with_earmarks(DiskSpace disk, const Earmarks& earmarks) {
+  const std::uint64_t made = earmarks.made();
+  disk.owed += minus(made, disk.earmarked);
+  disk.earmarked = made;
+  return disk;
+}
+
+bool is_ample(const DiskSpace& disk) { return spare(disk) >= 2 * reserve(disk.capacity); }
 
 std::uint64_t flush_bytes(std::uint64_t capacity) { return reserve(capacity) / 16; }
 std::uint64_t journal_bytes(const DiskSpace& disk) {
-  return std::max(minus(room(disk), reserve(disk.capacity)) / 4, flush_bytes(disk.capacity) / 8);
+  return std::max(minus(without_scratch(disk), reserve(disk.capacity)) / 4, flush_bytes(disk.capacity) / 8);
 }
 
-std::uint64_t kept_from_compaction(const DiskSpace& disk) { return std::min(last_resort(disk), disk.available / 2); }
+bool has_spare(const DiskSpace& disk, std::uint64_t bytes) { return spare(disk) >= bytes; }
 std::uint64_t compaction_step(const DiskSpace& disk) {
-  return std::min(4 * flush_bytes(disk.capacity), (disk.available - kept_from_compaction(disk)) / 4);
+  return std::min(4 * flush_bytes(disk.capacity), spare(disk) / 4);
 }
 
 bool worth_reclaiming(const DiskSpace& disk, std::uint64_t erased) {
@@ -56,9 +80,8 @@ bool is_full(const DiskSpace& disk, bool was_full) {
 
 Status admit_growth(const DiskSpace& own, NodeId self, const Ring& ring, std::span<const NodeId> voters,
                     const View& view, std::uint64_t bytes) {
-  // A value is stored twice for a while, and one may be larger than a small disk's reserve.
-  const std::uint64_t needed = reserve(own.capacity) / 2 + 2 * bytes;
-  const bool self_full = own.full || room(own) < needed;
+  // One value may be larger than a small disk's reserve.
+  const bool self_full = own.full || room(own) < upkeep(own) + usual_compaction(own) + cost_of_entries(bytes);
   std::vector<NodeId> full;
   std::size_t able = 0;
   for (const NodeId node : voters) {
@@ -75,14 +98,16 @@ Status admit_growth(const DiskSpace& own, NodeId self, const Ring& ring, std::sp
                     full.size() == 1 ? "disk" : "disks", ring.names_of(full), full.size() == 1 ? "is" : "are")};
   }
   if (self_full) return no_room();
-  if (slack(own) < needed) return Error{Cause::kOverloaded, "its disk is nearly full, and it is making room"};
-  return Status::ok();
+  if (fits(own, bytes, std::max(own.next_compaction, usual_compaction(own)))) return Status::ok();
+  return Error{Cause::kOverloaded, "its disk is nearly full, and it is making room"};
 }
 
 bool takes(const DiskSpace& own, Intake intake, std::uint64_t bytes) {
   if (bytes == 0) return true;
-  if (intake == Intake::kRelief) return own.available >= 2 * bytes;
-  if (slack(own) < last_resort(own) + 2 * bytes) return false;
+  if (intake == Intake::kRelief) return fits(own, bytes, 0);
+  // It leaves less than a coordinator does, so that a replica which is as full as that one does not fall behind.
+  const bool piled_up = own.next_compaction > usual_compaction(own);
+  if (!fits(own, bytes, piled_up ? own.next_compaction : upkeep(own))) return false;
   if (intake == Intake::kMove) return room_for_moves(own) > 0;
   return intake == Intake::kNeeded || room(own) >= reserve(own.capacity) / 2 + bytes;
 }

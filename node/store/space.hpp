@@ -18,6 +18,13 @@
 //
 // Nothing else is refused for want of space unless it cannot fit at all, so reads, deletes, backups, takeovers and
 // outgoing moves go on.
+//
+// That is judged by the room that will be left once all has settled. On the way there a node needs more, and it never
+// runs out, since nothing is taken on unless all that it will cost is free and not owed to something else:
+//
+//     an entry       earmarks its cost before it is journaled, so a flush or a checkpoint need not ask
+//     a compaction   asks before each write, and is given up rather than touch what is owed
+//     growth         also leaves room for the next compaction, so that deletes can always be stored
 
 namespace ringkv::space {
 
@@ -27,12 +34,27 @@ namespace ringkv::space {
 // Whether it is time to let go of that file, and whether to make it.
 [[nodiscard]] bool needs_ballast_back(const DiskSpace& disk);
 [[nodiscard]] bool wants_ballast(const DiskSpace& disk);
+// Whether the node has so much to write that it cannot wait for that file.
+[[nodiscard]] bool is_writing(const DiskSpace& disk);
+
+// The most that entries take at once. A checkpoint copies those that are not applied to the next file of the journal,
+// and deletes the last file only after they are flushed. So for a moment they are on the disk three times.
+[[nodiscard]] constexpr std::uint64_t cost_of_entries(std::uint64_t bytes) { return 3 * bytes; }
+// What is still to come of that, once they are in the journal.
+[[nodiscard]] constexpr std::uint64_t cost_of_journaled(std::uint64_t bytes) { return cost_of_entries(bytes) - bytes; }
+// What a snapshot takes beyond the chunks that are stored. A small one is written again, to a log and to a table.
+[[nodiscard]] std::uint64_t cost_of_snapshot(const DiskSpace& disk, std::uint64_t chunk, std::uint64_t so_far);
+// The measure, with all that has been earmarked since counted as owed.
+[[nodiscard]] DiskSpace with_earmarks(DiskSpace disk, const Earmarks& earmarks);
+// Whether so much is free that a measure of a moment ago does as well as a new one.
+[[nodiscard]] bool is_ample(const DiskSpace& disk);
+
 // The most that one flush should write. Compactions are sized by it too, so that they fit in the reserve.
 [[nodiscard]] std::uint64_t flush_bytes(std::uint64_t capacity);
-// How far the journal may grow before a checkpoint, which for a moment stores all of it twice.
+// How far the journal may grow before a checkpoint.
 [[nodiscard]] std::uint64_t journal_bytes(const DiskSpace& disk);
-// What a compaction that begins now must leave free. One that fails has changed nothing, unlike a write to the journal.
-[[nodiscard]] std::uint64_t kept_from_compaction(const DiskSpace& disk);
+// Whether a compaction or a snapshot may write so much more. One that fails has changed nothing, unlike a flush.
+[[nodiscard]] bool has_spare(const DiskSpace& disk, std::uint64_t bytes);
 // How much of the tables to compact at a time, to get back the space of what was deleted.
 [[nodiscard]] std::uint64_t compaction_step(const DiskSpace& disk);
 // Whether a compaction of all the data is worth its cost, when about `erased` of it has been deleted.
@@ -45,7 +67,7 @@ inline constexpr std::uint64_t kLargeRangeBytes = 4 * kMiB;
 
 // Whether the coordinator `self` may run a request that can add about `bytes` to an arc. Fails with
 // Cause::kInvalid, naming the full disks, if no replica could; with kUnfit if another should take over; and with
-// kOverloaded while a checkpoint must make room first.
+// kOverloaded while a checkpoint or a compaction must make room first.
 Status admit_growth(const DiskSpace& own, NodeId self, const Ring& ring, std::span<const NodeId> voters,
                     const View& view, std::uint64_t bytes);
 

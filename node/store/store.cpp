@@ -1,6 +1,7 @@
 #include "node/store/store.hpp"
 
 #include "common/wire/runs.hpp"
+#include "node/store/space.hpp"
 
 namespace ringkv {
 namespace {
@@ -20,10 +21,29 @@ Store::Store(Lane lane, Engine& engine, Log log)
       records_(lane.env.loop, lane.applier, engine, kMaxApply) {}
 
 std::uint64_t Store::journal(const Run& run, bool sync) {
+  unapplied_ += effect_bytes(run.parts);
+  add_to_batch(run, sync);
+  return next_batch_;
+}
+
+void Store::restate(const Run& run) { add_to_batch(run, true); }
+
+void Store::add_to_batch(const Run& run, bool sync) {
   append_run(next_.record, run);
   next_.sync |= sync;
+  update_earmark();
   write_soon();
-  return next_batch_;
+}
+
+void Store::set_unapplied(std::size_t bytes) {
+  unapplied_ = bytes;
+  update_earmark();
+}
+
+// Once entries are applied, the engine counts them itself.
+void Store::update_earmark() {
+  const std::size_t unjournaled = next_.record.size() + journal_.queued_bytes();
+  earmark_.set(unjournaled + space::cost_of_journaled(unapplied_) + records_.queued_bytes());
 }
 
 void Store::after_journal(Job done) {
@@ -58,12 +78,21 @@ void Store::write_batch() {
   }
   journal_.insist(std::move(work), bytes, [this, number = next_batch_++, done = std::move(batch.done)] {
     written_batch_ = number;
+    update_earmark();
     writing_ = !next_.record.empty() || !next_.done.empty();
     if (writing_) write_batch();
     for (const Job& job : done) job();
     if (backlog_ < max_backlog_ || !on_backlog_) return;
     on_backlog_(std::exchange(backlog_, 0));
   });
+}
+
+void Store::apply(Disk::Work work, std::size_t bytes, Job done) {
+  records_.insist(std::move(work), bytes, [this, done = std::move(done)] {
+    update_earmark();
+    if (done) done();
+  });
+  set_unapplied(unapplied_ - std::min(unapplied_, bytes));
 }
 
 Task<void> Store::applied(Disk::Work last) {
@@ -91,10 +120,8 @@ bool Store::overloaded() const {
 }
 
 DiskSpace Store::space() const {
-  DiskSpace disk = (records_.measured_at() > journal_.measured_at() ? records_ : journal_).space();
-  disk.journal +=
-      2 * (next_.record.size() + journal_.queued_bytes());  // It will take room itself, and again as records.
-  return disk;
+  const Disk& latest = records_.measured_at() > journal_.measured_at() ? records_ : journal_;
+  return space::with_earmarks(latest.space(), engine_.earmarks());
 }
 
 DiskHealth Store::health() const {

@@ -20,6 +20,10 @@ class Store {
   // Adds the run to the journal's next batch, and returns that batch's number. All that arrives during one write shares
   // the next.
   std::uint64_t journal(const Run& run, bool sync);
+  // The same for entries that it has been given before, so that the older files can go.
+  void restate(const Run& run);
+  // Corrects its count of the entries that have yet to be applied, which takes in those replaced or sent twice.
+  void set_unapplied(std::size_t bytes);
   // Calls back once all that has been given to journal() is written.
   void after_journal(Job done);
   Task<void> journaled();
@@ -29,8 +33,8 @@ class Store {
   // Calls back each time that another `bytes` of entries have been written.
   void on_backlog(std::size_t bytes, std::function<void(std::size_t journaled)> job);
 
-  // Changes the records, after the changes before it.
-  void apply(Disk::Work work, std::size_t bytes, Job done) { records_.insist(std::move(work), bytes, std::move(done)); }
+  // Changes the records, after the changes before it. `bytes` are those of the entries that it applies.
+  void apply(Disk::Work work, std::size_t bytes, Job done);
   // Until the changes so far are made.
   Task<void> applied(Disk::Work last = nullptr);
   // The records as they are once the changes so far are made, and before any later one.
@@ -61,7 +65,7 @@ class Store {
   // Whether so much waits to be written that no more should be taken on.
   [[nodiscard]] bool overloaded() const;
   [[nodiscard]] DiskHealth health() const;
-  // As last measured, with what still waits for the journal counted in it.
+  // As last measured, less all that any thread has taken on since.
   [[nodiscard]] DiskSpace space() const;
   // Call now and then, as Disk::check().
   void check() { journal_.check(); }
@@ -73,6 +77,8 @@ class Store {
     bool sync = false;
   };
 
+  void add_to_batch(const Run& run, bool sync);
+  void update_earmark();
   void write_soon();
   void write_batch();
 
@@ -81,6 +87,8 @@ class Store {
   Log log_;
   Disk journal_, records_;
   Batch next_;
+  std::size_t unapplied_ = 0;
+  Earmark earmark_{engine_.earmarks()};
   std::uint64_t next_batch_ = 1, written_batch_ = 0;
   bool writing_ = false;
   std::size_t backlog_ = 0, max_backlog_ = 0;

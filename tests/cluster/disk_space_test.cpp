@@ -55,6 +55,10 @@ bool all_store_less_than(Cluster& cluster, std::uint64_t bytes) {
   return std::ranges::all_of(cluster.nodes(), [bytes](const NodeProcess& node) { return stored_bytes(node) < bytes; });
 }
 
+bool any_ran_out_of_space(Cluster& cluster) {
+  return std::ranges::any_of(cluster.nodes(), [](NodeProcess& node) { return mentions(node.log(), "No space left"); });
+}
+
 TEST_CASE("a full cluster refuses only growth, names the full disks, and has ways out") {
   const Volumes volumes(3, kVolumeBytes);
   if (!volumes) return;
@@ -68,6 +72,7 @@ TEST_CASE("a full cluster refuses only growth, names the full disks, and has way
   CHECK(mentions(refusal, "full"));
   CHECK(std::ranges::count_if(cluster.nodes(), [&](const auto& node) { return mentions(refusal, node.name); }) >= 2);
   CHECK(written.size() * kLargeValue > kVolumeBytes * 3 / 4);
+  CHECK_FALSE(any_ran_out_of_space(cluster));
 
   SECTION("all else works, after a restart and with a node dead too, and deleting makes room") {
     check_refusal(cluster.kvctl({"put", "new", "value"}), 2, "full");
@@ -115,6 +120,36 @@ TEST_CASE("a full cluster refuses only growth, names the full disks, and has way
     CHECK(eventually([&] { return takes_writes(cluster); }));
     check_clean(cluster, written);
   }
+}
+
+TEST_CASE("however many clients write at once, a node's own files never fill its disk") {
+  const Volumes volumes(3, kVolumeBytes);
+  if (!volumes) return;
+  ClusterOptions options = volumes.options();
+  options.node_flags = {"--threads", "2"};
+  Cluster cluster(options);
+  Client client({cluster.addresses(), 60s});
+  Random random(1);
+  Pairs written;
+  for (bool full = false; !full;) {
+    std::vector<std::pair<std::string, std::string>> burst(64);
+    for (auto& [key, value] : burst) {
+      key = "large:" + std::to_string(random.id());
+      value = random_text(random, 4 * kLargeValue);
+    }
+    auto pair = burst.begin();
+    for (const Result<Outcome>& put : client.put_many(burst)) {
+      if (put) written.insert(*pair);
+      full |= !put && mentions(put.error().message, "nothing can be added");
+      ++pair;
+    }
+    REQUIRE_FALSE(any_ran_out_of_space(cluster));
+  }
+  CHECK(count_unreadable(cluster, written) == 0);
+  cluster.must({"del", "--all", "--timeout", "60s"});
+  CHECK(eventually([&] { return all_store_less_than(cluster, kVolumeBytes / 20); }));
+  CHECK_FALSE(any_ran_out_of_space(cluster));
+  check_clean(cluster, {});
 }
 
 TEST_CASE("when another program fills every disk to the last byte, keys can still be read and deleted") {

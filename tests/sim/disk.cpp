@@ -127,7 +127,7 @@ DiskSpace FakeDisk::space() {
   constexpr std::uint64_t kCapacity = 1024 * kMiB;
   const std::uint64_t reserve = space::reserve(kCapacity);
   const std::uint64_t available = !health.full ? kCapacity : health.spent ? reserve / 3 : reserve - 1;
-  return {.capacity = kCapacity, .available = available, .journal = journal_bytes_, .full = health.full};
+  return {.capacity = kCapacity, .available = available, .earmarked = earmarks().released(), .full = health.full};
 }
 
 std::vector<Damage> FakeDisk::damage() {
