@@ -30,6 +30,8 @@ struct NodeStatus {
   Epoch epoch = 0;
   std::uint32_t format = 0;  // 0 if it is not known.
   std::uint64_t arcs_to_upgrade = 0;
+  bool catching_up = false;  // As far as any member knows.
+  std::uint32_t arcs = 0, arcs_behind = 0;
   std::vector<NodeId> misses;       // The members that it takes to be down.
   std::vector<NodeId> unreachable;  // As in Card.
   std::uint32_t queued_changes = 0;
@@ -53,8 +55,8 @@ Task<Result<ClusterStatus>> status(Router& router);
 // What is left of an upgrade from format 1, as a sentence. Empty if nothing is.
 [[nodiscard]] std::string upgrade_left(const ClusterStatus& cluster);
 
-// Until the ring is stable, no change is queued, and every member answers in this epoch and reaches every other. If all
-// run this format, also until no arc waits for its upgrade.
+// Until the ring is stable, no change is queued, and every member answers in this epoch, reaches every other and has
+// caught up. If all run this format, also until no arc waits for its upgrade.
 Task<Status> wait(Router& router, std::optional<std::size_t> members, Watch watch);
 
 struct Removal {

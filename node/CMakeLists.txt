@@ -32,6 +32,7 @@ add_library(ringkv_node STATIC
   log/effects.cpp
   log/history.cpp
   log/key_tally.cpp
+  log/lag.cpp
   log/logs.cpp
   log/mender.cpp
   log/quorum.cpp
@@ -48,6 +49,7 @@ add_library(ringkv_node STATIC
   membership/gossiper.cpp
   membership/membership.cpp
   membership/probe.cpp
+  membership/readiness.cpp
   node.cpp
   shards.cpp
   store/disk.cpp

@@ -149,6 +149,7 @@ data::NodeScripts& Node::scripts() { return parts_->shards.scripts(); }
 Status Node::ready() const {
   Status ready = parts_->membership.ready();
   if (ready) ready = parts_->membership.reaches_all_keys();
+  if (ready) ready = parts_->membership.has_caught_up();
   return ready ? parts_->membership.has_room() : ready;
 }
 

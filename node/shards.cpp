@@ -305,6 +305,22 @@ Task<DiskHealth> Shards::check_disks() {
   co_return worst;
 }
 
+Task<std::optional<LagCount>> Shards::count_lag(bool was_away) {
+  const auto count = [was_away](Thread& thread, const auto& done) {
+    if (!thread.shard || thread.paused) return done(std::nullopt);
+    done(ringkv::count_lag(thread.shard->logs().replicas(), was_away));
+  };
+  const std::vector<std::optional<LagCount>> shares =
+      co_await ask_each<std::optional<LagCount>>(main_, threads_, count);
+  LagCount sum;
+  for (const std::optional<LagCount>& share : shares) {
+    if (!share) co_return std::nullopt;
+    sum.arcs += share->arcs;
+    for (const auto& [node, arcs] : share->behind) sum.behind[node] += arcs;
+  }
+  co_return sum;
+}
+
 Task<std::size_t> Shards::mend(std::vector<Damage> damage) {
   const RingPtr ring = ring_;
   const auto step = [damage](Thread& thread, const auto& done) {

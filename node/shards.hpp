@@ -5,6 +5,7 @@
 #include <vector>
 
 #include "node/execute/shard.hpp"
+#include "node/log/lag.hpp"
 
 namespace ringkv {
 
@@ -51,6 +52,8 @@ class Shards {
   Task<bool> checkpoint();
   // The worst among them.
   Task<DiskHealth> check_disks();
+  // The sum of their count_lag(). Nothing between two epochs.
+  Task<std::optional<LagCount>> count_lag(bool was_away);
   // One step in replacing all that those files hold. Returns how many arcs are left; at 0 the files can be dropped.
   Task<std::size_t> mend(std::vector<Damage> damage);
   Task<bool> idle();

@@ -26,6 +26,7 @@ void add(ClusterStatus& cluster, NodeStatus& node, const Description& descriptio
       node.format = std::max(card.format, 1U);
       node.unproven = card.unproven;
       node.unreachable = card.unreachable;
+      node.arcs = card.lags.arcs;
       node.clock_error = card.clock_error;
     } else if (cluster.ring->find(card.id) != nullptr) {
       if (!card.up) node.misses.push_back(card.id);
@@ -49,6 +50,21 @@ CutLinks unreachable_by_each(const ClusterStatus& cluster) {
     others.insert(others.end(), node.misses.begin(), node.misses.end());
   }
   return all;
+}
+
+// By the worst that any member has heard, so that none goes on showing a lag once this shows none.
+void add_lags(ClusterStatus& cluster, const std::vector<Message>& answers) {
+  std::map<NodeId, std::uint32_t> worst;
+  for (const Message& answer : answers) {
+    const auto* description = std::get_if<Description>(&answer);
+    if (description == nullptr) continue;
+    for (const auto& [id, arcs] : description->bulletin.catching_up()) worst[id] = std::max(worst[id], arcs);
+  }
+  for (NodeStatus& node : cluster.nodes) {
+    if (!node.up || !worst.contains(node.member.id)) continue;
+    node.catching_up = cluster.outage.catching_up = true;
+    node.arcs_behind = worst[node.member.id];
+  }
 }
 
 // What the answers tell together: each node's newest vitals, the move's progress, and what cannot be served.
@@ -95,6 +111,7 @@ Task<ClusterStatus> look(Router& router) {
   }
   for (const auto& [id, card] : outsiders) cluster.queued_changes += card.queued_changes;
   sum_up(cluster, answers);
+  add_lags(cluster, answers);
   co_return cluster;
 }
 
@@ -120,6 +137,10 @@ std::optional<std::string> unrest(const ClusterStatus& cluster, std::optional<st
   }
   if (const CutLinks& links = cluster.outage.cut_links; !links.empty()) {
     return "waiting while " + describe_links(*cluster.ring, links).front();
+  }
+  for (const NodeStatus& node : cluster.nodes) {
+    if (!node.catching_up) continue;
+    return fmt::format("waiting for {} ({})", printable(node.member.name), describe_lag(node.arcs_behind, node.arcs));
   }
   // Not while some are still to be upgraded, since this is how an operator knows to go on to the next.
   const auto is_old = [](const NodeStatus& node) { return node.format < kFormat; };

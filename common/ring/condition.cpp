@@ -83,7 +83,15 @@ std::string headline(const Ring& ring, const Outage& outage) {
   if (!outage.cut_links.empty()) {
     return fmt::format("Degraded: every node is up, but {}.", describe_links(ring, outage.cut_links).front());
   }
+  if (outage.catching_up && !ring.moving())
+    return "Catching up: some replicas may lack recent writes. Every key can be read and written.";
   return fmt::format("{}: every key has all its replicas.", ring.moving() ? "Moving" : "Healthy");
+}
+
+std::string describe_lag(std::uint32_t behind, std::uint32_t arcs) {
+  if (behind == 0) return "catching up, and has yet to learn what it missed";
+  // Two coordinators may count one arc, and a node of an older release does not say how many it has.
+  return fmt::format("catching up, with {} of {} arcs to go", behind, std::max(behind, arcs));
 }
 
 std::string describe_clock(Duration error) {

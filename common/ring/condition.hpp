@@ -24,6 +24,7 @@ struct Outage {
   double unavailable = 0;       // No majority of the replicas serves.
   double under_replicated = 0;  // Fewer serve than the replica count. This includes the unavailable.
   CutLinks cut_links;
+  bool catching_up = false;     // A node that serves is not known to have all its keys' writes.
 };
 
 // `filled` is ascending: the arcs of a move that need a majority of their new replicas too.
@@ -34,8 +35,10 @@ struct Outage {
 [[nodiscard]] std::vector<std::string> describe_links(const Ring& ring, const CutLinks& links);
 // The part of the move under way that is done, or 0.
 [[nodiscard]] double moved_share(const Ring& ring, std::span<const ArcIndex> filled);
-// One sentence, which begins with Unavailable, Partly unavailable, Degraded, Moving or Healthy.
+// One sentence, which begins with Unavailable, Partly unavailable, Degraded, Moving, Catching up or Healthy.
 [[nodiscard]] std::string headline(const Ring& ring, const Outage& outage);
+// "catching up, with 120 of 384 arcs to go".
+[[nodiscard]] std::string describe_lag(std::uint32_t behind, std::uint32_t arcs);
 // "its clock is 3 h ahead of the members' median".
 [[nodiscard]] std::string describe_clock(Duration error);
 

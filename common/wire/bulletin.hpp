@@ -4,6 +4,7 @@
 #include <compare>
 #include <cstdint>
 #include <limits>
+#include <map>
 #include <string>
 #include <vector>
 
@@ -33,6 +34,22 @@ struct Vitals {
   bool stalled = false;
 };
 
+// What a node knows of replicas that lack writes.
+struct Lags {
+  struct Behind {
+    NodeId node = NodeId::kNone;
+    std::uint32_t arcs = 0;
+  };
+  std::uint32_t arcs = 0;      // That it votes on.
+  std::vector<Behind> behind;  // Itself, and the others on the arcs that it coordinates.
+  bool returning = false;      // It has been away, and is not yet known to have caught up.
+
+  [[nodiscard]] std::uint32_t of(NodeId node) const {
+    const auto found = std::ranges::find(behind, node, &Behind::node);
+    return found == behind.end() ? 0 : found->arcs;
+  }
+};
+
 // What a node says of itself. The card with the higher (life, beat) is the newer.
 struct Card {
   NodeId id = NodeId::kNone;
@@ -49,6 +66,7 @@ struct Card {
   WallTime time;           // By its own clock, at this beat.
   Duration clock_error{};  // How far that is ahead of the members' median. Zero unless it is too far to coordinate.
   Vitals vitals;
+  Lags lags;
   bool space_known = false;  // Of the next two, which release 1 leaves out.
   std::uint64_t data_bytes = 0, room_for_moves = 0;
   std::string damage;    // What it has found on its disk, and is doing about it.
@@ -97,6 +115,18 @@ struct Bulletin {
 
   [[nodiscard]] std::span<const ArcIndex> filled_in(Epoch epoch) const {
     return epoch == filled_epoch ? std::span<const ArcIndex>(filled) : std::span<const ArcIndex>();
+  }
+  // The nodes that are up and catching up, each with the arcs that it is known to be behind on, which may be none yet.
+  [[nodiscard]] std::map<NodeId, std::uint32_t> catching_up() const {
+    std::map<NodeId, std::uint32_t> reported, nodes;
+    for (const Card& card : cards) {
+      for (const auto& [node, arcs] : card.lags.behind) reported[node] += card.up && node != card.id ? arcs : 0;
+    }
+    for (const Card& card : cards) {
+      const std::uint32_t arcs = std::max(card.lags.of(card.id), reported[card.id]);
+      if (card.up && (arcs > 0 || card.lags.returning)) nodes[card.id] = arcs;
+    }
+    return nodes;
   }
 };
 

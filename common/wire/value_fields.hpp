@@ -85,6 +85,17 @@ void fields(Tag /*tag*/, auto wire, Is<Vitals> auto& value) {
   RINGKV_FIELD(Stalled, value.stalled);
 }
 
+void fields(Tag /*tag*/, auto wire, Is<Lags::Behind> auto& value) {
+  RINGKV_FIELD(Node, value.node);
+  RINGKV_FIELD(Arcs, value.arcs);
+}
+
+void fields(Tag /*tag*/, auto wire, Is<Lags> auto& value) {
+  RINGKV_FIELD(Arcs, value.arcs);
+  RINGKV_FIELD(Behind, value.behind);
+  RINGKV_FIELD(Returning, value.returning);
+}
+
 void fields(Tag /*tag*/, auto wire, Is<Card> auto& value) {
   RINGKV_FIELD(Id, value.id);
   RINGKV_FIELD(Life, value.life);
@@ -102,6 +113,7 @@ void fields(Tag /*tag*/, auto wire, Is<Card> auto& value) {
   RINGKV_FIELD(TimeMs, value.time);
   RINGKV_FIELD(ClockErrorUs, value.clock_error);
   RINGKV_FIELD(Vitals, value.vitals);
+  RINGKV_FIELD(Lags, value.lags);
   RINGKV_FIELD(SpaceKnown, value.space_known);
   RINGKV_FIELD(DataBytes, value.data_bytes);
   RINGKV_FIELD(RoomForMoves, value.room_for_moves);

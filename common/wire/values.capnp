@@ -56,6 +56,9 @@ struct Vitals {
   stalled @6 :Bool;
 }
 
+struct Behind { node @0 :UInt64; arcs @1 :UInt32; }
+struct Lags { arcs @0 :UInt32; behind @1 :List(Behind); returning @2 :Bool; }
+
 struct Card {
   id @0 :UInt64;
   life @1 :UInt64;
@@ -80,6 +83,7 @@ struct Card {
   waiting @20 :Data;
   mending @21 :Bool;
   unreachable @22 :List(UInt64);
+  lags @23 :Lags;
 }
 
 struct Tunable { version @0 :UInt64; value @1 :UInt64; }

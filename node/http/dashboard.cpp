@@ -26,7 +26,8 @@ std::string summary(const Snapshot& snapshot, const Ring& ring) {
   const RingSpec& spec = ring.spec();
   const Outage outage = snapshot.outage();
   const bool whole = outage.under_replicated == 0 && outage.cut_links.empty();
-  const char* tone = outage.unavailable > 0 ? "bad" : !whole ? "poor" : ring.moving() ? "busy" : "good";
+  const bool busy = ring.moving() || outage.catching_up;
+  const char* tone = outage.unavailable > 0 ? "bad" : !whole ? "poor" : busy ? "busy" : "good";
   std::string html = fmt::format(R"(<p id="headline" class="{}">{}</p>)", tone, escaped(headline(ring, outage)));
   for (const std::string& links : describe_links(ring, outage.cut_links)) {
     html += fmt::format(R"(<p class="poor">Cut link: {}.</p>)", escaped(links));
@@ -43,6 +44,15 @@ std::string summary(const Snapshot& snapshot, const Ring& ring) {
   return html + fmt::format(R"(<p>Under way: <b>{}</b>, {:.1f}% moved, {} <progress value="{:.3f}"></progress></p>)",
                             escaped(spec.change.summary), 100 * moved,
                             left > 0s ? "about " + format_roughly(left) + " left" : "time left not yet known", moved);
+}
+
+std::string catch_ups(const Snapshot& snapshot, const Ring& ring) {
+  std::string html;
+  for (const auto& [node, behind] : snapshot.node.bulletin.catching_up()) {
+    html += fmt::format("<p><b>{}</b> is {}.</p>", escaped(ring.name_of(node)),
+                        describe_lag(behind, snapshot.card(node).lags.arcs));
+  }
+  return html;
 }
 
 std::string whereabouts(const Ring& ring, const std::string& key) {
@@ -107,7 +117,8 @@ std::string overview(const Snapshot& snapshot, const std::optional<std::string>&
   if (!snapshot.node.ring) return html;
   const Ring& ring = *snapshot.node.ring;
   const std::vector<std::string> keys = key ? std::vector{*key} : std::vector<std::string>();
-  html = summary(snapshot, ring) + html + (key ? whereabouts(ring, *key) : "") + member_table(snapshot, ring);
+  html = summary(snapshot, ring) + catch_ups(snapshot, ring) + html + (key ? whereabouts(ring, *key) : "") +
+         member_table(snapshot, ring);
   html += R"(<div class="charts">)" + chart(snapshot.samples, "Requests a second here", &Sample::per_second, 0) +
           chart(snapshot.samples, "Errors a second", &Sample::errors_per_second, 1) +
           chart(snapshot.samples, "Median, ms", &Sample::p50_ms, 2) +

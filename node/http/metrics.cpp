@@ -91,6 +91,7 @@ std::vector<prometheus::MetricFamily> readings(const Snapshot& snapshot, const s
   counter("ringkv_streamed_in_bytes_total", "Their keys and values.", node.streamed_in_bytes);
   gauge("ringkv_ready", "Whether this node serves.", static_cast<bool>(snapshot.ready));
   gauge("ringkv_arcs_to_upgrade", "Arcs that still wait for their records of format 1.", node.arcs_to_upgrade);
+  gauge("ringkv_arcs_behind", "Arcs of which it is known to lack writes.", node.bulletin.catching_up()[node.self.id]);
   gauge("ringkv_arcs_in_transactions", "Arcs with a lock, an intent or a decision.", node.arcs_in_transactions);
   gauge("ringkv_epoch", "The epoch of its ring.", node.epoch);
   gauge("ringkv_moving_arcs", "Arcs that the change under way moves.", node.ring ? node.ring->moving_arcs().size() : 0);

@@ -37,6 +37,7 @@ struct Snapshot {
     }
     Outage outage = outage_of(*node.ring, serving, node.bulletin.filled_in(node.epoch));
     outage.cut_links = cut_links(*node.ring, serving, std::move(unreachable));
+    outage.catching_up = !node.bulletin.catching_up().empty();
     return outage;
   }
 };

@@ -2,6 +2,7 @@
 
 #include "node/log/asking.hpp"
 #include "node/log/digest.hpp"
+#include "node/log/lag.hpp"
 #include "node/log/room.hpp"
 #include "node/probes.hpp"
 #include "node/upgrade/format1.hpp"
@@ -81,8 +82,10 @@ void Logs::append(const Append& request, Respond respond) {
     } else if (ballot < replica.promise()) {  // Only without L2.
       acks.parts.push_back({ballot, run.parts.front().end.sequence});
     } else if (!replica.reloading && has_room_for(replica, run.parts) && replica.take(run)) {
+      replica.in_step = true;
       acks.parts.push_back(replica.ack());
     } else {
+      replica.in_step = false;
       acks.parts.push_back({ballot});
       begin_catching_up(replica, ballot.node, CatchUp::Purpose::kFollow);
     }
@@ -167,6 +170,7 @@ Task<void> Logs::follow(Replica& replica, Claim claim, NodeId source, CatchUp::P
     co_return;
   }
   if (!caught_up) co_return;
+  replica.in_step = true;
   reached(purpose == CatchUp::Purpose::kReload ? Path::kReloaded : Path::kCaughtUp);
   const Message news = CaughtUp{claim, context_.self, replica.ack()};
   co_await context_.store.journaled();
@@ -184,6 +188,7 @@ void Logs::tick() {
   next_chores_ = context_.now() + kApplyInterval;
   tasks_->snapshots.tick();
   mender_.mend_miscounted();
+  announce_unused_ballots(context_, replicas_);
   erase_upgraded();
 }
 

@@ -1,6 +1,7 @@
 #pragma once
 
 #include <memory>
+#include <optional>
 #include <set>
 
 #include "common/base/waiting.hpp"
@@ -64,10 +65,11 @@ class Replica {
   TermPtr term;  // While this node coordinates the arc.
   bool taking_over = false;
   bool catching_up = false;
-  bool reloading = false;   // It takes no runs meanwhile, or it would stay ahead of every snapshot.
-  bool frozen = false;      // A snapshot is about to replace what it has, so it takes no run and makes no promise.
-  bool installing = false;  // Memory shows a snapshot that the disk has not been given yet.
-  Instant held_until;       // Another replica is copying a snapshot, and will want the entries after it.
+  std::optional<bool> in_step;  // Whether it could follow the coordinator, when it last tried.
+  bool reloading = false;       // It takes no runs meanwhile, or it would stay ahead of every snapshot.
+  bool frozen = false;          // A snapshot is about to replace what it has, so it takes no run and makes no promise.
+  bool installing = false;      // Memory shows a snapshot that the disk has not been given yet.
+  Instant held_until;           // Another replica is copying a snapshot, and will want the entries after it.
 
  private:
   Ballot promise_, journaled_promise_;

@@ -161,6 +161,10 @@ void Term::tick() {
     reached(Path::kTermStalled);
     return end(no_quorum([](const Term& term, const Follower& each) { return each.confirmed <= term.confirmed_; }));
   }
+  if (now >= next_sample_) {
+    overdue_ = std::exchange(next_overdue_, committed_);
+    next_sample_ = now + kLongestUnnoticedLag / 2;
+  }
   // On a busy arc the news rides with the next entry.
   const bool quiet = std::exchange(head_at_tick_, head_) == head_;
   if (quiet || std::ranges::count(followers, State::kBehind, &Follower::state) > 0) hurry();

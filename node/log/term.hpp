@@ -34,6 +34,9 @@ class Term : public std::enable_shared_from_this<Term> {
     std::optional<Error> failure;  // Of the last message to it.
   };
 
+  // A follower that has lacked a committed entry for half of this may count as lagging, and for all of it does.
+  static constexpr Duration kLongestUnnoticedLag = 1s;
+
   // The replica must have the history that L4 asks for. With `upgrades`, the records of format 1 are yet to be
   // appended.
   static TermPtr open(Replica& replica, Courier& courier, bool upgrades);
@@ -59,6 +62,7 @@ class Term : public std::enable_shared_from_this<Term> {
   [[nodiscard]] Sequence head() const { return head_; }
   [[nodiscard]] Sequence committed() const { return committed_; }
   [[nodiscard]] std::uint64_t confirmed() const { return confirmed_; }
+  [[nodiscard]] bool lags(const Follower& follower) const { return follower.head < overdue_; }
   [[nodiscard]] bool upgrades() const { return upgrades_; }
   [[nodiscard]] Stamp stamp(Sequence sequence) const { return {claim.ballot, sequence}; }
 
@@ -99,7 +103,9 @@ class Term : public std::enable_shared_from_this<Term> {
   Courier& courier_;
   std::vector<Part> opening_;
   Sequence head_ = 0, committed_ = 0, trim_ = 0, head_at_tick_ = 0;
-  Sequence fills_at_ = 0;  // The entry whose commit fills the arc, once there is one.
+  Sequence fills_at_ = 0;                    // The entry whose commit fills the arc, once there is one.
+  Sequence overdue_ = 0, next_overdue_ = 0;  // What was committed at the last two samples.
+  Instant next_sample_;
   std::uint64_t wanted_round_ = 0, begun_round_ = 0, confirmed_ = 0;
   bool joint_ = false, upgrades_ = false, filled_ = false;
   Instant commit_due_, confirm_due_;  // When to give up, if nothing moves until then.

@@ -65,6 +65,10 @@ Membership::Membership(const Host& host, const NodeOptions& options, const Saved
                      scope_.spawn(ignore(gossiper_.broadcast(ring, patch)));
                    },
                .join_refused = [this](std::string message) { refuse(std::move(message)); }}),
+      readiness_(standing_, shards, saved.ring != nullptr,
+                 [this] {
+                   if (greeted_) scope_.spawn(ignore(gossiper_.broadcast(nullptr)));
+                 }),
       latest_(saved.ring),
       reservation_(saved.reservation) {
   standing_.peers.set_local(standing_.self.id, [this](Header header, Message request, Reply reply) {
@@ -85,6 +89,7 @@ Status Membership::start(const Saved& saved) {
   }
   scope_.spawn(begin_life());
   scope_.spawn(watch_disks());
+  scope_.spawn(readiness_.run());
   scope_.spawn(mend_damage());
   return Status::ok();
 }
@@ -216,12 +221,9 @@ Status Membership::ready() const {
   if (!trouble.empty()) return Error{Cause::kUnfit, trouble};
   if (Status admitted = admits_clients(); !admitted) return admitted;
   if (Status proven = may_vote(); !proven) return proven;
-  const Layout& layout = standing_.ring->spec().current;
   if (leaving_ || standing_.ring->find(standing_.self.id) == nullptr)
     return Error{Cause::kWrongRing, "it is not a member"};
-  const std::size_t up =
-      std::ranges::count_if(layout.members, [&](const Member& m) { return standing_.view->up(m.id); });
-  if (2 * up <= layout.replicas) return Error{Cause::kNoQuorum, "too few members are up for a quorum"};
+  if (!standing_.hears_a_quorum()) return Error{Cause::kNoQuorum, "too few members are up for a quorum"};
   return Status::ok();
 }
 
@@ -230,6 +232,10 @@ Status Membership::has_room() const {
   const auto is_roomy = [&view](const Member& member) { return view.up(member.id) && !view.full(member.id); };
   if (!view.full(standing_.self.id) || std::ranges::none_of(standing_.ring->members(), is_roomy)) return Status::ok();
   return Error{Cause::kOverloaded, "its disk is full"};
+}
+
+Status Membership::has_caught_up() const {
+  return standing_.view->full(standing_.self.id) ? Status::ok() : readiness_.has_caught_up();
 }
 
 Status Membership::reaches_all_keys() const {
@@ -345,6 +351,7 @@ Task<Message> Membership::answer(Header header, Message request) {
 
 Description Membership::describe(Header header) {
   gossiper_.update_view();  // So that the host hears of it when anything said here stops being true.
+  readiness_.notice_absence();
   Gossip news = gossiper_.news_for(header);
   Description description{.self = standing_.self,
                           .time = standing_.view->time(standing_.env.loop),

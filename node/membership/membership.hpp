@@ -5,6 +5,7 @@
 #include "node/membership/driver.hpp"
 #include "node/membership/gossiper.hpp"
 #include "node/membership/move_pace.hpp"
+#include "node/membership/readiness.hpp"
 #include "node/shards.hpp"
 #include "node/store/schema.hpp"
 
@@ -34,6 +35,8 @@ class Membership {
   Status ready() const;
   // Fails while the disk is full and another member's is not, so that clients who can choose go elsewhere.
   Status has_room() const;
+  // Fails from when it has been away until it has what it missed. A full disk is left to has_room().
+  Status has_caught_up() const;
   // Fails while release 1 coordinates some keys, since it cannot run what this node's Redis listener sends.
   Status reaches_all_keys() const;
   Description describe(Header header);
@@ -64,6 +67,7 @@ class Membership {
   Gossiper gossiper_;
   Agreement agreement_;
   Driver driver_;
+  Readiness readiness_;
   RingPtr latest_;  // The newest known to be chosen, which may not be stored yet.
   RingPtr reservation_;
   MovePace pace_;

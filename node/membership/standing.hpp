@@ -16,6 +16,13 @@ struct Standing {
   Directory directory;
   RingPtr ring;  // The one in force, or null before the node has found a cluster.
   ViewPtr view = std::make_shared<View>();
+
+  // Whether enough members are up for some arc to have its majority. It must have a ring.
+  [[nodiscard]] bool hears_a_quorum() const {
+    const Layout& layout = ring->spec().current;
+    const std::size_t up = std::ranges::count_if(layout.members, [this](const Member& m) { return view->up(m.id); });
+    return 2 * up > layout.replicas;
+  }
 };
 
 }  // namespace ringkv

@@ -174,7 +174,10 @@ TEST_CASE("A node that is far behind leaves the takeover to one that is not") {
     return sent.as<Copy>() != nullptr ? Fate::kDrop : Fate::kPass;
   };
   scene.b.start();
-  scene.until("it serves", [&] { return static_cast<bool>(scene.b.ready()); });
+  scene.until("it serves, though it is behind", [&] {
+    const Status ready = scene.b.ready();
+    return !ready && ready.error().cause == Cause::kOverloaded;
+  });
   const Execute request{kKey, Operation::get()};
   const Result<Outcome> outcome = scene.await(scene.connect().execute_once(scene.b.id(), request));
   REQUIRE(outcome);

@@ -171,7 +171,7 @@ std::vector<Command> cluster_commands() {
        .run = init,
        .mutates = true},
       {.name = "cluster wait",
-       .summary = "Wait until the ring is stable and every member answers",
+       .summary = "Wait until the ring is stable and every member has caught up",
        .options = {{"--members", "N", "And until there are this many", integer_in(1, kMaxMembers)}},
        .examples = {"kvctl cluster wait --members 4 --timeout 10m"},
        .run = wait},

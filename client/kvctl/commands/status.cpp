@@ -49,6 +49,9 @@ Json for_scripts(const admin::ClusterStatus& cluster) {
     nodes.push_back(Json::object({{"name", node.member.name},
                                   {"address", node.address},
                                   {"up", node.up},
+                                  {"catching_up", node.catching_up},
+                                  {"arcs", node.arcs},
+                                  {"arcs_behind", node.arcs_behind},
                                   {"zone", node.member.zone},
                                   {"weight", node.member.weight},
                                   {"data_share", share.data},
@@ -143,6 +146,8 @@ std::vector<std::string> remarks(const admin::ClusterStatus& cluster) {
   for (const admin::NodeStatus& node : cluster.nodes) {
     if (node.up) up.push_back(node.member.id);
     if (!node.up) lines.push_back(fmt::format("{} is down: {}", node.member.name, node.trouble));
+    if (node.catching_up)
+      lines.push_back(fmt::format("{} is {}.", node.member.name, describe_lag(node.arcs_behind, node.arcs)));
     if (node.unproven) lines.push_back(node.member.name + " does not vote until it hears from another member.");
     if (node.clock_error != 0s)
       lines.push_back(fmt::format("{} coordinates nothing: {}.", node.member.name, describe_clock(node.clock_error)));
