@@ -66,7 +66,10 @@ Task<Status> CatchUp::run(Replica& replica, Claim claim, NodeId source, std::vec
   Result<Fetched> fetched = Fetched{};
   if (purpose != Purpose::kReload) fetched = co_await fetch(errand, own);
   // Entries that do not fit may add up to less than there is, as when a full disk has missed puts and then deletes.
-  if (purpose == Purpose::kReload || (fetched && !has_room_for(replica, fetched->parts))) {
+  const bool lacks_room = fetched && !has_room_for(replica, fetched->parts);
+  if (lacks_room && space::takes_once_settled(context_.store.space(), effect_bytes(fetched->parts)))
+    co_return space::no_room();
+  if (purpose == Purpose::kReload || lacks_room) {
     for (const Progress& each : own) fetched->trimmed.push_back(each.span);
   }
   Snapshot snapshot;

@@ -11,8 +11,19 @@ namespace ringkv {
 namespace {
 
 constexpr Duration kReclaimInterval = 500ms;
+constexpr Duration kLongestPauseAfterFailure = 8s;
+constexpr std::uint64_t kLeastProgressBytes = 64 * kKiB;
 constexpr std::size_t kMaxSampledKeys = 1024;
 constexpr std::size_t kPlaceBytes = 1 + 4;
+constexpr std::size_t kShorterThanAnyKey = 3;
+
+// Those of a level below the first, whose tables are in order and apart.
+std::span<const rocksdb::SstFileMetaData> tables_under(const rocksdb::SstFileMetaData& table,
+                                                       const rocksdb::LevelMetaData& level) {
+  using Table = rocksdb::SstFileMetaData;
+  const auto first = std::ranges::lower_bound(level.files, table.smallestkey, {}, &Table::largestkey);
+  return {first, std::ranges::upper_bound(first, level.files.end(), table.largestkey, {}, &Table::smallestkey)};
+}
 
 }  // namespace
 
@@ -159,16 +170,47 @@ Reclaimer::Debt Reclaimer::compact(Debt debt, const std::stop_token& stop) {
   return failed;
 }
 
+// RocksDB 7 ends a table only before a key, so one that ends in an erased range can reach far past its last record.
+// Compacting it then takes all that lies under it at once. Erases of keys that cannot exist give it places to cut, if
+// each falls inside a table of the last level: elsewhere RocksDB sees that it is needless, and drops it.
+void Reclaimer::cut_wide_tables(const Debt& debt) {
+  rocksdb::ColumnFamilyMetaData tree;
+  db_.GetColumnFamilyMetaData(family_, &tree);
+  const DiskSpace disk = engine_.space();
+  rocksdb::WriteBatch cuts;
+  for (const rocksdb::LevelMetaData& level : std::span(tree.levels).subspan(1, tree.levels.size() - 2)) {
+    for (const rocksdb::SstFileMetaData& table : level.files) {
+      if (table.largestkey < debt.first || debt.last < table.smallestkey) continue;
+      const std::span<const rocksdb::SstFileMetaData> under = tables_under(table, tree.levels.back());
+      std::uint64_t bytes = 0;
+      for (const rocksdb::SstFileMetaData& each : under) bytes += each.size;
+      if (space::has_spare(disk, bytes) || under.size() < 2) continue;
+      for (const rocksdb::SstFileMetaData& each : under)
+        cuts.Delete(family_, each.largestkey.substr(0, kShorterThanAnyKey)).PermitUncheckedError();
+    }
+  }
+  rocksdb::WriteOptions unlogged;
+  unlogged.disableWAL = unlogged.no_slowdown = true;
+  if (cuts.Count() > 0) db_.Write(unlogged, &cuts).PermitUncheckedError();
+}
+
 void Reclaimer::run(const std::stop_token& stop) {
   inherit();
+  Debt failed;
+  Duration pause{}, waited{};  // Before that is tried again with nothing new erased.
   while (rest_for(stop, kReclaimInterval)) {
     weigh_keys();
     if (!engine_.damage().empty()) continue;  // It would fail on that file.
-    const Debt debt = take_due();
+    Debt debt = take_due();
+    waited += kReclaimInterval;
+    if (debt.bytes > 0 || waited >= pause) debt.add(std::exchange(failed, {}));
     if (debt.bytes == 0 || !outwait_snapshots(stop)) continue;
-    const Debt left = compact(debt, stop);
-    const std::scoped_lock lock(mutex_);
-    scattered_.add(left);
+    const std::uint64_t before = engine_.space().data;
+    failed.add(compact(debt, stop));
+    const bool is_stuck = failed.bytes > 0 && engine_.space().data + kLeastProgressBytes > before;
+    pause = is_stuck ? std::clamp(2 * pause, kReclaimInterval, kLongestPauseAfterFailure) : Duration{};
+    waited = {};
+    if (failed.bytes > 0 && !stop.stop_requested()) cut_wide_tables(failed);
   }
 }
 

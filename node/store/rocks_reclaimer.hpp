@@ -39,6 +39,7 @@ class Reclaimer {
   [[nodiscard]] bool outwait_snapshots(const std::stop_token& stop) const;
   [[nodiscard]] std::string end_of_step(const Debt& debt) const;
   [[nodiscard]] Debt compact(Debt debt, const std::stop_token& stop);
+  void cut_wide_tables(const Debt& debt);
   void weigh_keys();
   void inherit();
   [[nodiscard]] std::uint64_t stored_bytes(const std::string& from, const std::string& to, bool in_memory_too) const;

@@ -112,6 +112,11 @@ bool takes(const DiskSpace& own, Intake intake, std::uint64_t bytes) {
   return intake == Intake::kNeeded || room(own) >= reserve(own.capacity) / 2 + bytes;
 }
 
+bool takes_once_settled(const DiskSpace& own, std::uint64_t bytes) {
+  const DiskSpace settled{.capacity = own.capacity, .available = room(own), .next_compaction = own.next_compaction};
+  return takes(settled, Intake::kGrowth, bytes);
+}
+
 std::uint64_t room_for_moves(const DiskSpace& disk) { return minus(room(disk), reserve(disk.capacity) * 3 / 2); }
 
 Status check_fit(const Ring& moving, std::span<const Card> cards) {

@@ -82,6 +82,8 @@ enum class Intake : std::uint8_t {
   kRelief,  // It leaves fewer keys than there are.
 };
 [[nodiscard]] bool takes(const DiskSpace& own, Intake intake, std::uint64_t bytes);
+// Whether it will take that much growth once its journal is trimmed and its compactions have ended.
+[[nodiscard]] bool takes_once_settled(const DiskSpace& own, std::uint64_t bytes);
 // What moves may still bring the disk.
 [[nodiscard]] std::uint64_t room_for_moves(const DiskSpace& disk);
 // Whether each node has room for what it gains in that ring, going by the cards of those that are up. Fails with

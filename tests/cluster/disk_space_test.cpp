@@ -186,6 +186,20 @@ TEST_CASE("a nearly full disk gets back the space of what is erased") {
     REQUIRE(engine->write(erases, false));
     CHECK(eventually([&] { return engine->space().data < before - (erases.size() - 1) * kLargeValue; }));
   }
+  SECTION("of a few ranges that lie far apart, and begin where no table has keys") {
+    std::vector<Edit> erases;
+    for (std::uint64_t number = 5; number < kKeys; number += 130) {
+      for (std::uint64_t each = number; each < number + 4; ++each)
+        erases.push_back({Edit::Kind::kEraseRange, Space::kState, key(each - 1) + ".", key(each) + "."});
+    }
+    const std::uint64_t erased = erases.size() * kLargeValue;
+    for (std::size_t i = 0; i < 4; ++i) {
+      std::vector<Edit> apart;
+      for (std::size_t each = i; each < erases.size(); each += 4) apart.push_back(erases[each]);
+      REQUIRE(engine->write(apart, false));
+      CHECK(eventually([&] { return engine->space().data < before - (i + 1) * erased / 4 + kLargeValue; }));
+    }
+  }
   SECTION("of all keys, when another program has taken nearly all of the reserve") {
     std::filesystem::remove(disk.path() / "RESERVE");
     disk.fill();
