@@ -24,7 +24,7 @@ struct Outage {
   double unavailable = 0;       // No majority of the replicas serves.
   double under_replicated = 0;  // Fewer serve than the replica count. This includes the unavailable.
   CutLinks cut_links;
-  bool catching_up = false;     // A node that serves is not known to have all its keys' writes.
+  bool catching_up = false;  // A node that serves is not known to have all its keys' writes.
 };
 
 // `filled` is ascending: the arcs of a move that need a majority of their new replicas too.
