@@ -1,22 +1,13 @@
 #include "client/kvctl/cli/command.hpp"
 
-#include <CLI/App.hpp>
-#include <CLI/Config.hpp>
-#include <CLI/Formatter.hpp>
 #include <algorithm>
 #include <cstdlib>
-#include <map>
+#include <utility>
 
 #include "client/kvctl/cli/help.hpp"
 
 namespace ringkv::kvctl {
 namespace {
-
-// CLI11 gives meanings of its own to values such as "", "[a,b]", "{}" and "++", all of which are good keys. Each value
-// therefore passes through it behind a byte that no command line can hold.
-constexpr char kShield = '\0';
-
-std::string unshield(const std::string& word) { return word.starts_with(kShield) ? word.substr(1) : word; }
 
 bool looks_like_option(std::string_view word) {
   return word.size() > 1 && word[0] == '-' && (word[1] < '0' || word[1] > '9');
@@ -39,7 +30,7 @@ Error unknown_option(std::string_view word, std::span<const Option> options, std
   return invalid("unknown option {}; {}", quote(name), advice(name, known, topic));
 }
 
-// Sorts the words of a command line into the command's name and the rest.
+// Sorts the words of a command line into the command's name and its arguments.
 class Words {
  public:
   Words(std::span<const Command> commands, std::span<const Option> globals)
@@ -47,14 +38,13 @@ class Words {
 
   Status add(const std::string& word) {
     if (std::exchange(value_due_, false)) {
-      rest.back() += std::string{'=', kShield} + word;
+      given.back().value = word;
     } else if (!options_ended_ && looks_like_option(word) && !is_dashed_argument(word)) {
       return add_option(word);
     } else if (command == nullptr) {
       return add_to_name(word);
     } else {
-      rest.push_back(kShield + word);
-      has_argument_ = true;
+      add_positional(word);
     }
     return Status::ok();
   }
@@ -64,12 +54,13 @@ class Words {
 
   std::string name;
   const Command* command = nullptr;
-  std::vector<std::string> rest;
+  std::vector<Argument> given;
+  std::optional<std::string> unexpected;  // The first positional argument too many.
   bool help = false, version = false;
 
  private:
   [[nodiscard]] bool is_dashed_argument(std::string_view word) const {
-    return has_argument_ && command->dashed_arguments && !word.starts_with("--");
+    return positionals_ > 0 && command->dashed_arguments && !word.starts_with("--");
   }
 
   Status add_option(const std::string& word) {
@@ -80,15 +71,24 @@ class Words {
     } else if (word == "--version") {
       version = true;
     } else if (const Option* option = find_option(options_, word)) {
-      rest.push_back(word);
-      value_due_ = word == option->name && !option->value.empty();
-      if (word == option->name) return Status::ok();
-      if (option->value.empty()) return invalid("{} takes no value", option->name);
-      rest.back().insert(option->name.size() + 1, 1, kShield);
+      const bool has_value = word != option->name;
+      if (has_value && option->value.empty()) return invalid("{} takes no value", option->name);
+      given.push_back({option->name, has_value ? word.substr(option->name.size() + 1) : ""});
+      value_due_ = !has_value && !option->value.empty();
     } else {
       return unknown_option(word, options_, name);
     }
     return Status::ok();
+  }
+
+  void add_positional(const std::string& word) {
+    std::size_t before = positionals_++;
+    for (const Option& option : options_) {
+      if (!option.positional()) continue;
+      if (before == 0 || option.repeats) return given.push_back({option.name, word});
+      --before;
+    }
+    if (!unexpected) unexpected = word;
   }
 
   Status add_to_name(const std::string& word) {
@@ -112,35 +112,9 @@ class Words {
 
   std::span<const Command> commands_;
   std::vector<Option> options_;
-  bool value_due_ = false, options_ended_ = false, has_argument_ = false;
+  std::size_t positionals_ = 0;
+  bool value_due_ = false, options_ended_ = false;
 };
-
-void declare(CLI::App& app, const Option& option) {
-  const bool flag = !option.positional() && option.value.empty();
-  CLI::Option* declared = flag ? app.add_flag(option.name) : app.add_option(option.name);
-  declared->required(option.required)->take_all();
-  if (option.positional() && option.repeats) declared->expected(1, -1)->allow_extra_args();
-}
-
-Result<std::vector<Argument>> match(const Words& words) {
-  CLI::App app;
-  app.allow_extras();
-  for (const Option& option : words.options()) declare(app, option);
-  try {
-    app.parse(std::vector<std::string>(words.rest.rbegin(), words.rest.rend()));
-  } catch (const CLI::ParseError& error) {
-    return invalid("{}; {}", error.what(), advice("", {}, words.name));
-  }
-  if (app.remaining_size() > 0) {
-    return invalid("unexpected argument {}; {}", quote(unshield(app.remaining()[0])), advice("", {}, words.name));
-  }
-  std::vector<Argument> given;
-  std::map<const CLI::Option*, std::size_t> taken;
-  for (const CLI::Option* option : app.parse_order()) {
-    given.push_back({option->get_name(), unshield(option->results().at(taken[option]++))});
-  }
-  return given;
-}
 
 Status vet(const Option& option, std::string_view source, std::string_view value) {
   const Status status = option.check ? option.check(value) : Status::ok();
@@ -171,13 +145,15 @@ Result<Invocation> parse_command_line(std::span<const Command> commands, std::sp
   if (words.version) return Invocation{.answer = "kvctl " RINGKV_VERSION "\n"};
   if (words.help && words.command != nullptr) return Invocation{.answer = help_for(*words.command, globals)};
   if (words.help) return Invocation{.answer = help_for(words.name, commands, globals)};
-  if (words.value_due()) return invalid("{} needs a value", words.rest.back());
+  if (words.value_due()) return invalid("{} needs a value", words.given.back().name);
   if (words.command == nullptr) return invalid("a command is required; {}", advice("", {}, words.name));
 
-  Result<std::vector<Argument>> given = match(words);
-  if (!given) return given.error();
-  Invocation invocation{.command = words.command, .arguments = {.given = std::move(*given)}};
+  const std::string see_help = advice("", {}, words.name);
+  if (words.unexpected) return invalid("unexpected argument {}; {}", quote(*words.unexpected), see_help);
+  Invocation invocation{.command = words.command, .arguments = {.given = std::move(words.given)}};
   for (const Option& option : words.options()) {
+    if (option.required && !invocation.arguments.has(option.name))
+      return invalid("{} is required; {}", option.name, see_help);
     if (const Status status = complete(invocation.arguments, option); !status) return status.error();
   }
   return invocation;
