@@ -1,4 +1,3 @@
-find_package(CLI11 REQUIRED)
 find_package(nlohmann_json REQUIRED)
 find_package(OpenSSL REQUIRED)
 find_library(RINGKV_CSV_LIBRARY csv REQUIRED)
@@ -20,20 +19,18 @@ add_library(ringkv_cli STATIC
   formats/cell_values.cpp
   formats/command_lines.cpp
   formats/csv.cpp
-  formats/encoding.cpp
   formats/expiry.cpp
   formats/file_source.cpp
   formats/input.cpp
   formats/json.cpp
   formats/json_collections.cpp
   formats/json_rows.cpp
-  formats/json_splitter.cpp
-  formats/line_reader.cpp
   formats/oddities.cpp
   formats/reply.cpp
   formats/row.cpp
   formats/signatures.cpp
   formats/table_shape.cpp
+  formats/text_input.cpp
   formats/whole_file.cpp
   import/field_deadlines.cpp
   import/redis_connection.cpp
@@ -44,7 +41,7 @@ add_library(ringkv_cli STATIC
 )
 set_source_files_properties(cli/command.cpp PROPERTIES COMPILE_DEFINITIONS RINGKV_VERSION="${PROJECT_VERSION}")
 target_link_libraries(ringkv_cli PUBLIC ringkv_base
-  PRIVATE CLI11::CLI11 nlohmann_json::nlohmann_json OpenSSL::SSL PkgConfig::hiredis PkgConfig::packing
+  PRIVATE nlohmann_json::nlohmann_json OpenSSL::SSL PkgConfig::hiredis PkgConfig::packing
     ${RINGKV_CSV_LIBRARY})
 
 add_executable(kvctl

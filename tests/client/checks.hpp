@@ -15,7 +15,7 @@ using Pairs = std::map<std::string, std::string>;
 // The fields of a JSON object, as spelt. A null is empty.
 inline Pairs fields_of(const std::string& json) {
   Pairs fields;
-  const auto members = kvctl::parse_json_object(json);
+  const auto members = kvctl::parse_json_nested(json, SIZE_MAX);
   if (!members) FAIL(members.error().message << " in " << json);
   for (const kvctl::JsonMember& member : *members) fields[member.name] = member.text;
   return fields;

@@ -55,12 +55,7 @@ Result<Rows> through_a_backup(const Rows& rows) {
   REQUIRE(writer.finish());
   const test::TempDir dir;
   Result<BackupSource> source = BackupSource::open(std::move(*Input::open(dir.write("backup", bytes))));
-  for (Rows back;;) {
-    Result<std::optional<Row>> row = source->next();
-    if (!row) return row.error();
-    if (!*row) return back;
-    back.push_back(std::move(**row));
-  }
+  return all_rows(*source);
 }
 
 TEST_CASE("Collections of any bytes come back from JSON Lines and from a backup") {

@@ -25,9 +25,7 @@ TEST_CASE("A file as people save it reads the same as a clean one") {
       {"clean", "key,value\ncafé,007\nb,€ 1.50\n"},
       {"no last newline", "key,value\ncafé,007\nb,€ 1.50"},
       {"a byte-order mark", "\xef\xbb\xbf\"key\",value\ncafé,007\nb,€ 1.50\n"},
-      {"UTF-16LE", utf16(u"\ufeffkey\tvalue\r\ncafé\t007\r\nb\t€ 1.50\r\n", false)},
-      {"UTF-16BE, unmarked", utf16(u"café,007\nb,€ 1.50\n", true)},
-      {"Windows-1252", "key,value\r\ncaf\xe9,007\r\nb,\x80 1.50\r\n"},
+      {"tabs and CRLF", "\r\n\r\nkey\tvalue\r\ncafé\t007\r\nb\t€ 1.50\r\n"},
       {"CR alone", "key,value\rcafé,007\rb,€ 1.50\r"},
       {"semicolons", "café;007\nb;€ 1.50\n"},
       {"a declared delimiter", "sep=:\nkey:value\ncafé:007\nb:€ 1.50\n"},
@@ -41,19 +39,41 @@ TEST_CASE("A file as people save it reads the same as a clean one") {
        "\xef\xbb\xbf{\"key\":\"café\",\"value\":\"007\"}\r\n\r\n"
        R"({ "Value": "\u20ac 1.50", "x": {"key": []}, "key_base64": "Yg==", "ttl_ms": null })"},
       {"a JSON array", R"([{"key":"café","value":"007"},{"key":"b","value":"€ 1.50"}])"},
-      {"a JSON array, laid out", utf16(u"\ufeff\r\n[\r\n {\"key\": \"café\",\r\n  \"value\": \"007\"},\r\n {\"key\": "
-                                       u"\"b\", \"value\": \"€ 1.50\"}\r\n]",
-                                       false)},
+      {"a JSON array, laid out",
+       "\r\n[\r\n {\"key\": \"café\",\r\n  \"value\": \"007\"},\r\n {\"key\": \"b\", \"value\": \"€ 1.50\"}\r\n]"},
       {"JSON objects, laid out", "{\n\"key\":\"café\",\n\"value\":\"007\"\n}\n{\n\"key\":\"b\",\"value\":\"€ 1.50\"}"},
   }));
   CAPTURE(story);
   CHECK(rows_in(content) == Rows{{"café", "007"}, {"b", "€ 1.50"}});
 }
 
+TEST_CASE("Text that is not UTF-8 is read as --encoding says, and without it is refused with its line") {
+  const auto [encoding, content, line] = GENERATE(table<std::string, std::string, std::string>({
+      {"utf-16", utf16(u"\ufeffkey\tvalue\r\ncafé\t007\r\nb\t€ 1.50\r\n", false), "line 1"},
+      {"utf-16le", utf16(u"\ufeffcafé,007\nb,€ 1.50", false), "line 1"},
+      {"UTF-16BE", utf16(u"key,value\ncafé,007\nb,€ 1.50\n", true), "line 1"},
+      {"windows-1252", "key,value\r\ncaf\xe9,007\r\nb,\x80 1.50\r\n", "line 2"},
+      {"windows-1252", "[\n\n{\"key\":\"caf\xe9\",\"value\":\"007\"},{\"key\":\"b\",\"value\":\"\x80 1.50\"}]",
+       "line 3"},
+  }));
+  CHECK(rows_in(content, {.encoding = encoding}) == Rows{{"café", "007"}, {"b", "€ 1.50"}});
+  check_refused(content, line + ": the text is not UTF-8; give --encoding");
+}
+
+TEST_CASE("Bad bytes are found wherever they are") {
+  check_refused(utf16(u"a,1\nb,2\n", false), "line 1: the text is not UTF-8");
+  check_refused("a,1\nb,\xc3", "line 2: the text is not UTF-8");
+  check_refused(repeat("a,1\r\n", 30'000) + "b,\xe9\r\n", "line 30001: the text is not UTF-8");
+  check_refused(utf16(u"a,1\nb,2", false) + "x", "line 2: the text is not utf-16le", {.encoding = "utf-16le"});
+  check_refused("a,1\n", "'klingon' is unknown", {.encoding = "klingon"});
+}
+
 TEST_CASE("Values are taken as they are written") {
   CHECK(rows_in("a, x \nb,\"1,\"\"2\"\"\r\n\n3\"\nc,\nd,5\" disk\n") ==
         Rows{{"a", " x "}, {"b", "1,\"2\"\r\n\n3"}, {"c", ""}, {"d", "5\" disk"}});
   CHECK(rows_in("{u1}:a\t{\"x\":1,\"y\":2}\n") == Rows{{"{u1}:a", R"({"x":1,"y":2})"}});
+  CHECK(rows_in("s1\t{\"exp\":1}\n") == Rows{{"s1", R"({"exp":1})"}});
+  CHECK(rows_in("a,\"x\r\nb,y\r\n", {.table = {.quotes = false}}) == Rows{{"a", "\"x"}, {"b", "y"}});
   CHECK(rows_in("a,\"x;y\"\n") == Rows{{"a", "x;y"}});
   CHECK(rows_in(R"({"key":-0,"value":1.50,"ttl_ms":9.0})") == Rows{{"-0", "1.50", 9ms}});
   CHECK(rows_in("a\t\"x\" y\n", {.table = {.quotes = false}}) == Rows{{"a", "\"x\" y"}});
@@ -110,10 +130,12 @@ TEST_CASE("What is malformed or ambiguous is refused with its line and its cause
       {"key,value\n\"x\ny\",1\nb,1,5\n", "line 4: 3 columns where the table has 2"},
       {"a,1\nb,\"2\nc,3\n", "line 2: a double quote is never closed"},
       {"a,1\nb,\"2\"x\n", "line 2: a stray double quote"},
+      {"a,\"1\"x\n", "line 1: a stray double quote"},
       {"a,1\n,2\n", "line 2: the key is missing"},
       {"key,value,ttl_ms\na,1,9\nkey,value,ttl_ms\n", "line 3: the header comes again"},
       {R"({"rows":[{"key":"a","value":"1"}]})", "Each object must be one row"},
-      {"{\"key\":\"a\",\"value\":\"1\"}\n// more\n", "near '// more': JSON allows no comments"},
+      {"{\"key\":\"a\",\"value\":\"1\"}\n// more\n",
+       "line 2: malformed JSON, at the end of '/': JSON allows no comments"},
       {R"({"key":"a", /* why */ "value":"1"})", "JSON allows no comments"},
       {"a;1,5\nb;2,5\n", "line 1: commas or semicolons"},
       {"a,1\nkey,value\n", "line 1: this looks like data, but line 2 like a header"},
@@ -124,19 +146,16 @@ TEST_CASE("What is malformed or ambiguous is refused with its line and its cause
       {"key,value,Value\n", "line 1: several columns are called 'value'"},
       {"key,value,ttl_ms\na,1,soon\n", "line 2: ttl_ms: 'soon' is not a number"},
       {"a\nb 2\n", "line 2: cannot tell the format"},
-      {"é,1\n\xe9,2\n", "line 2: line 1 is UTF-8 and line 2 is not"},
-      {"a,\x81\n", "line 1: the text is neither UTF-8 nor Windows-1252"},
-      {utf16(u"\ufeffa,1\nb,2", false) + "x", "line 2: the text is not valid UTF-16LE"},
       {"```csv\nkey,value\n```\n", "a Markdown code fence"},
-      {R"({"key":"a","value":NaN})", ":NaN}': invalid literal"},
+      {R"({"key":"a","value":NaN})", ":N': invalid literal"},
       {"PK\x03\x04", "not rows of text, but a workbook"},
-      {R"([{"key":"a","value":"1"},)", "line 1: the array is never closed"},
+      {R"([{"key":"a","value":"1"},)", "unexpected end of input"},
       {R"([{"key":"a","value":"1"},{"key":"b")", "line 1: row 2: malformed JSON"},
       {"[\n{\"key\":\"a\",\"value\":\"1},\n{}]", "line 2: row 1: malformed JSON"},
       {"[\n[\"a\",\"1\"]]", "line 2: expected a JSON object"},
-      {"\n{\"key\":\"a\",\"value\":\"1\"} x", "line 2: malformed JSON at byte 25"},
+      {"\n{\"key\":\"a\",\"value\":\"1\"} x", "line 2: malformed JSON, at the end of 'x'"},
       {"{\"key\":\"a\",\"value\":\"1\"}\n7", "line 2: expected a JSON object"},
-      {"{\"key\":\"a\",\"value\":\"1\"}\0x"s, "line 1: malformed JSON: it holds a zero byte"},
+      {"{\"key\":\"a\",\"value\":\"1\"}\n \0x"s, "line 2: malformed JSON"},
       {R"({"key":"a"})", "line 1: the field 'value' is missing"},
       {R"({"key":"a","value":null})", "line 1: 'value' must be a string"},
       {R"({"key":[1],"value":"a"})", "line 1: 'key' must be a string"},
@@ -153,16 +172,18 @@ TEST_CASE("Limits hold to the byte") {
   CHECK_FALSE(read("k," + std::string(kMaxValueBytes + 1, 'v')));
   CHECK_FALSE(read("k,v" + std::string(kMaxColumns, ',')));
   const test::TempDir dir;
-  Result<LineReader> lines = LineReader::open(dir.write("data", "abc\nabcd\n"), "", 3);
-  CHECK(lines->next());
-  CHECK_FALSE(lines->next());
+  Result<TextInput> text = TextInput::open(dir.write("data", "abc\r\nabc\nabcd\n"), "");
+  CHECK((*text->next_line(3))->text == "abc");
+  CHECK((*text->next_line(3))->number == 2);
+  CHECK_FALSE(text->next_line(3));
 }
 
 TEST_CASE("Characters and line ends may straddle the blocks in which a file is read") {
   constexpr std::size_t kRows = 30'000;  // Of an odd number of units, so that block ends fall everywhere.
-  const std::string content =
-      GENERATE(repeat("é,😀\r\n", kRows), utf16(u"\ufeff", false) + repeat(utf16(u"é,😀\r\n\n", false), kRows));
-  CHECK((rows_in(content) == Rows(kRows, {"é", "😀"})));
+  const Rows rows(kRows, {"é", "😀"});
+  CHECK((rows_in(repeat("é,😀\r\n", kRows)) == rows));
+  CHECK((rows_in(repeat("\"é\",\"😀\"\r\n", kRows)) == rows));
+  CHECK((rows_in(repeat(utf16(u"é,😀\r\n\n", false), kRows), {.encoding = "utf-16le"}) == rows));
 }
 
 TEST_CASE("A JSON array on one line may be cut anywhere") {

@@ -72,13 +72,16 @@ TEST_CASE("An expiry is used or refused by name, and what an import changes or l
   CHECK(cluster.must({"get", "q"}) == "'-quoted'");
 }
 
-TEST_CASE("A JSON array of rows goes in from a pipe, though it is longer than any line may be") {
+TEST_CASE("A JSON array of rows goes in from a pipe, though it is longer than any row may be") {
   const Cluster cluster({.nodes = 1});
   const std::string row = R"({"key":"u1","value":{"n":1}})";
   const std::string script = fmt::format(
-      R"({{ printf '[%s,' '{0}'; head -c 110000000 /dev/zero | tr '\0' ' '; printf '%s]' '{0}'; }} | "$@" import -)",
+      R"(gap() {{ head -c 55000000 /dev/zero | tr '\0' ' '; }}
+         {{ printf '[%s,' '{0}'; gap; printf '%s,' '{0}'; gap; printf '%s]' '{0}'; }} | "$@" import -)",
       row);
-  check_failure(in_shell(cluster, script), 0, "imported 2 rows");
+  check_failure(in_shell(cluster, script), 0, "imported 3 rows");
+  check_failure(in_shell(cluster, R"("$@" import - < <(printf '{"key":"'; tr '\0' k </dev/zero 2>/dev/null))"), 2,
+                "line 1: the object is longer than");
   CHECK(cluster.contents() == Pairs{{"u1", R"({"n":1})"}});
 }
 

@@ -78,7 +78,7 @@ TEST_CASE("kvctl call --multi runs its lines as one transaction, or none of them
   check_failure(cluster.kvctl(multi, "MULTI\nINCR n\n"), 2, "no EXEC");
   check_failure(cluster.kvctl(multi, "MULTI\nINCR n\nEXEC\nMULTI\nINCR n\nEXEC\n"), 2, "line 4: all the lines");
   check_failure(cluster.kvctl(multi, "SELECT 1\nINCR n\n"), 2, "--db");
-  CHECK(cluster.must(multi, std::string("\xff\xfeG\0E\0T\0 \0n\0\n\0", 14)) == "2\n");
+  check_failure(cluster.kvctl(multi, std::string("\xff\xfeG\0E\0T\0 \0n\0\n\0", 14)), 2, "not UTF-8");
   CHECK(cluster.must(multi, "GET n\n\ufeffGET n\n") == "2\n2\n");
   CHECK_THAT(cluster.kvctl(multi, "GET n\nRPUSH l “x y”\n").err, Contains("line 2: curly quotes"));
   CHECK_THAT(cluster.kvctl(multi, "GET\u00a0n\n").err, Contains("line 1: a no-break space"));

@@ -3,6 +3,7 @@
 #include <ostream>
 
 #include "client/kvctl/formats/file_source.hpp"
+#include "client/kvctl/formats/json_rows.hpp"
 #include "tests/support/catch.hpp"
 #include "tests/support/scratch.hpp"
 
@@ -17,17 +18,21 @@ inline std::ostream& operator<<(std::ostream& stream, const Row& row) {
 
 using Rows = std::vector<Row>;
 
+inline Result<Rows> all_rows(RowSource& source) {
+  Rows rows;
+  const Status status = source.read([&rows](Row row) {
+    rows.push_back(std::move(row));
+    return Status::ok();
+  });
+  if (!status) return status.error();
+  return rows;
+}
+
 inline Result<Rows> read(const std::string& content, const FileOptions& options = {}, std::string* notes = nullptr) {
   const test::TempDir dir;
   Result<FileSource> source = FileSource::open(dir.write("data", content), options);
   if (!source) return source.error();
-  Rows rows;
-  while (true) {
-    Result<std::optional<Row>> row = source->next();
-    if (!row) return row.error();
-    if (!*row) break;
-    rows.push_back(std::move(**row));
-  }
+  Result<Rows> rows = all_rows(*source);
   for (const std::string& note : source->notes()) {
     if (notes != nullptr) *notes += note + '\n';
   }

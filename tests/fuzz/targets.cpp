@@ -101,9 +101,10 @@ std::string as_file(std::string_view content) {
 
 void read_rows(auto source) {
   if (!source) return;
-  for (auto row = source->next(); row && *row; row = source->next()) {
-    RINGKV_CHECK((*row)->key.size() <= kMaxKeyBytes && (*row)->value.size() <= kMaxValueBytes);
-  }
+  std::ignore = source->read([](const kvctl::Row& row) {
+    RINGKV_CHECK(row.key.size() <= kMaxKeyBytes && row.value.size() <= kMaxValueBytes);
+    return Status::ok();
+  });
 }
 
 void fuzz_imports(std::string_view input) { read_rows(kvctl::FileSource::open(as_file(input), {})); }

@@ -93,8 +93,7 @@ Result<Exit> import_redis(Session& session, const std::string& address) {
   Result<RowCount> rows = RowCount{*found};
   Result<Comparison> comparison = Comparison{};
   if (!args.has("--dry-run")) {
-    const auto feed = [&source](const TakeRow& take) { return source.copy(take); };
-    rows = load(session, feed, *found, loader);
+    rows = load(session, source, loader, "row");
     if (!rows) return rows.error();
     comparison = compare_keys(session, source);
     if (!comparison) return finish_loading(loader, comparison.error(), "row", "went in").error();

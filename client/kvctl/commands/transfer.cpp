@@ -8,14 +8,13 @@ namespace {
 
 Status pour(RowSource& source, std::string_view activity, const TakeRow& take) {
   Progress progress;
-  for (std::uint64_t rows = 0;; ++rows) {
+  std::uint64_t rows = 0;
+  return source.read([&](Row row) {
     if (progress.due()) progress.show(fmt::format("{} {}", activity, count_of(rows, "row")), source.fraction_read());
     if (Status going = check_interrupt(); !going) return going;
-    Result<std::optional<Row>> row = source.next();
-    if (!row) return row.error();
-    if (!*row) return Status::ok();
-    if (Status taken = take(std::move(**row)); !taken) return taken;
-  }
+    ++rows;
+    return take(std::move(row));
+  });
 }
 
 }  // namespace
@@ -53,21 +52,6 @@ Result<RowCount> load(Session& session, RowSource& source, Loader& loader, std::
   const Status reached = session.run(interruptible(session.loop(), session.router().refresh()));
   const auto write = [&](Row row) { return loader.add(std::move(row)); };
   return finish_loading(loader, reached ? pour(source, "writing", write) : reached, noun, "went in");
-}
-
-Result<RowCount> load(Session& session, const std::function<Status(const TakeRow&)>& feed, std::uint64_t expected,
-                      Loader& loader) {
-  const Status reached = session.run(interruptible(session.loop(), session.router().refresh()));
-  Progress progress;
-  std::uint64_t rows = 0;
-  const auto write = [&](Row row) {
-    rows += row.completes_key() ? 1 : 0;
-    if (progress.due())
-      progress.show("writing " + count_of(rows, "row"),
-                    static_cast<double>(rows) / static_cast<double>(std::max(expected, rows + 1)));
-    return loader.add(std::move(row));
-  };
-  return finish_loading(loader, reached ? feed(write) : reached, "row", "went in");
 }
 
 Result<RowCount> finish_loading(Loader& loader, const Status& feeding, std::string_view noun,

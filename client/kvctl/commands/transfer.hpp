@@ -19,9 +19,6 @@ Result<Exit> for_each_item(Session& session, const std::function<Status(Item&)>&
 Result<RowCount> check_rows(Session& session, RowSource& source);
 // Writes every row. An error says how many went in, calling each a `noun`.
 Result<RowCount> load(Session& session, RowSource& source, Loader& loader, std::string_view noun);
-// The same of the rows that `feed` hands over, of which about `expected` complete a key.
-Result<RowCount> load(Session& session, const std::function<Status(const TakeRow&)>& feed, std::uint64_t expected,
-                      Loader& loader);
 // Waits for the loader. A failure of it or of `feeding` comes back with the count, such as "3 keys " + `were_done`.
 Result<RowCount> finish_loading(Loader& loader, const Status& feeding, std::string_view noun,
                                 std::string_view were_done);

@@ -148,6 +148,15 @@ Result<BackupSource> BackupSource::again() && {
   return open(std::move(input_));
 }
 
+Status BackupSource::read(const TakeRow& take_row) {
+  while (true) {
+    Result<std::optional<Row>> row = next();
+    if (!row) return row.error();
+    if (!*row) return Status::ok();
+    if (Status taken = take_row(std::move(**row)); !taken) return taken;
+  }
+}
+
 Result<std::optional<Row>> BackupSource::next() {
   while (true) {
     char kind = kStringRecord;

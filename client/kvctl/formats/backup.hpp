@@ -62,13 +62,14 @@ class BackupSource final : public RowSource {
 
   // Complete once the last row is read.
   [[nodiscard]] const std::vector<SavedSetting>& settings() const { return settings_; }
-  Result<std::optional<Row>> next() override;
+  Status read(const TakeRow& take_row) override;
   [[nodiscard]] std::optional<double> fraction_read() const override { return input_.fraction_read(); }
   [[nodiscard]] std::vector<std::string> notes() const override { return {}; }
 
  private:
   explicit BackupSource(Input input);
-  // Nothing at the end.
+  // Each gives nothing at the end.
+  Result<std::optional<Row>> next();
   Result<std::optional<Row>> take_record(char& kind);
   Result<bool> refill();
   Status read_ahead(std::size_t bytes);

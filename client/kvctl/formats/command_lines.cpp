@@ -4,7 +4,6 @@
 #include <map>
 
 #include "client/kvctl/cli/failure.hpp"
-#include "client/kvctl/formats/encoding.hpp"
 #include "common/base/quoting.hpp"
 #include "common/base/text.hpp"
 
@@ -21,14 +20,9 @@ Result<std::string> read_commands_text(Input& input) {
       return invalid("the commands on standard input are over the limit of {}", format_bytes(kMaxCommandsBytes));
     if (more = input.read(bytes); !more) return more.error();
   }
-  const Result<std::string> encoding = detect_encoding(bytes);
-  if (!encoding) return encoding.error().during(input.name());
-  if (encoding->empty() || *encoding == "UTF-8") return bytes;
-  Result<Transcoder> transcoder = Transcoder::from(*encoding);
-  if (!transcoder) return transcoder.error();
-  std::string text;
-  if (!transcoder->convert(bytes, text) || !bytes.empty()) return invalid("the text is not valid {}", *encoding);
-  return text;
+  // No command's name has a zero byte, and each letter of UTF-16 has one.
+  if (bytes.find('\0') < 4) return invalid("the commands are not UTF-8; convert them, as with iconv");
+  return bytes;
 }
 
 // Empty if there is nothing to say.

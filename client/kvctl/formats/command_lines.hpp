@@ -13,8 +13,7 @@ struct CommandLines {
   std::vector<std::string> notes;  // What may not be what their author sees.
 };
 
-// One transaction, with a command on each line that is quoted as for redis-cli. The words may be any bytes, so only
-// UTF-16 and UTF-32 are converted.
+// One transaction, with a command on each line that is quoted as for redis-cli. The words may be any bytes.
 Result<CommandLines> read_command_lines(Input& input);
 
 }  // namespace ringkv::kvctl

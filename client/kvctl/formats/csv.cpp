@@ -5,6 +5,7 @@
 #include <algorithm>
 
 #include "client/kvctl/cli/failure.hpp"
+#include "client/kvctl/formats/names.hpp"
 #include "common/base/text.hpp"
 
 namespace ringkv::kvctl {
@@ -34,73 +35,79 @@ std::string format_cell(const std::string& text) {
   return quoted;
 }
 
-// As a spreadsheet that quotes every cell saves an empty row.
-bool is_quoted_blank(const TableRow& row) {
-  return std::ranges::all_of(row.cells, [](const auto& cell) { return cell && cell->empty(); });
+// A spreadsheet that quotes every cell saves an empty row as "","". An export writes an empty key and value as "","",.
+bool is_empty_row(const TableRow& row, bool has_quotes) {
+  return std::ranges::all_of(row.cells, [has_quotes](const std::optional<std::string>& cell) {
+    return has_quotes ? cell == "" : !cell || trim(*cell).empty();
+  });
+}
+
+void free_parser(csv_parser* parser) {
+  csv_free(parser);
+  delete parser;
 }
 
 }  // namespace
 
-TableParser::TableParser(Dialect dialect) : dialect_(dialect), parser_(new csv_parser) {
-  csv_init(parser_.get(), CSV_STRICT | CSV_EMPTY_IS_NULL);
+TableParser::TableParser(Dialect dialect, LineCounter start)
+    : dialect_(dialect), parser_(new csv_parser, free_parser), position_(start) {
+  csv_init(parser_.get(), 0);
   csv_set_delim(parser_.get(), static_cast<unsigned char>(dialect.delimiter));
   csv_set_blk_size(parser_.get(), 64 * kKiB);
   csv_set_space_func(
       parser_.get(),
       dialect.padded ? +[](unsigned char c) { return c == ' ' ? 1 : 0; } : +[](unsigned char /*c*/) { return 0; });
+  // libcsv cannot do without a quote character, so it gets one that next() keeps from it.
+  if (!dialect.quotes) csv_set_quote(parser_.get(), '\r');
 }
 
-void TableParser::Free::operator()(csv_parser* parser) const {
-  csv_free(parser);
-  delete parser;
-}
-
-Result<std::optional<TableRow>> TableParser::feed(const Line& line) {
-  if (!open_) {
-    if (line.text.find_first_not_of(std::string{' ', '\t', dialect_.delimiter}) == std::string::npos) {
-      return std::optional<TableRow>();
-    }
-    row_ = {.line = line.number};
-    row_bytes_ = 0;
-    open_ = true;
-    // In a row without quoted cells a quote is just a character, as in 5" or {"a":1}. libcsv cannot do without a quote
-    // character, so it gets one that it will not meet.
-    quoted_ = opens_quote(line.text);
-    csv_set_quote(parser_.get(), quoted_ ? '"' : '\r');
+Result<std::optional<TableRow>> TableParser::next(std::string_view& text) {
+  const auto end = std::ranges::find_if(text, [](char c) { return c == '\n' || c == '\r'; });
+  const std::string_view content(text.begin(), end), ending = text.substr(content.size(), 1);
+  const std::string_view taken = text.substr(0, content.size() + ending.size());
+  text.remove_prefix(taken.size());
+  if (!in_row()) {
+    row_ = {.line = position_.line};
+    has_quotes_ = false;
   }
-  row_bytes_ += line.text.size() + line.ending.size();
+  has_quotes_ |= content.find('"') != std::string_view::npos;
+  row_bytes_ += taken.size();
   if (row_bytes_ > kMaxTableRowBytes) {
     return invalid("the row is longer than {}; is a closing quote missing?", format_bytes(kMaxTableRowBytes));
   }
-  if (!parse(line.text) || !parse(quoted_ && !line.ending.empty() ? line.ending : "\n")) {
-    return invalid("a stray double quote{}; double it inside a quoted cell, or give --no-quotes",
-                   line.number == row_.line ? "" : fmt::format(" in the cell that runs on to line {}", line.number));
+  if (!parse(content) || !parse(ending == "\r" && !dialect_.quotes ? "\n" : ending)) {
+    return invalid(
+        "a stray double quote{}; double it inside a quoted cell, or give --no-quotes",
+        position_.line == row_.line ? "" : fmt::format(" in the cell that runs on to line {}", position_.line));
   }
+  position_.pass(taken);
   if (row_.cells.size() > kMaxColumns) return invalid("the row has more than {} columns", kMaxColumns);
-  if (open_ || is_quoted_blank(row_)) return std::optional<TableRow>();
-  return std::optional(TableRow{row_.line, std::move(row_.cells)});
+  if (in_row() || is_empty_row(row_, has_quotes_)) return std::optional<TableRow>();
+  return std::optional(std::move(row_));
 }
 
-Status TableParser::finish() const { return open_ ? invalid("a double quote is never closed") : Status::ok(); }
-
-bool TableParser::opens_quote(std::string_view text) const {
-  if (!dialect_.quotes) return false;
-  for (std::size_t at = text.find('"'); at != std::string_view::npos; at = text.find('"', at + 1)) {
-    const std::size_t before = dialect_.padded ? text.substr(0, at).find_last_not_of(' ') : at - 1;
-    if (before == std::string_view::npos || text[before] == dialect_.delimiter) return true;
-  }
-  return false;
-}
-
+// Strictly, so that nothing may follow a quoted cell. But a quote inside a cell that is not quoted is just a character.
 bool TableParser::parse(std::string_view text) {
+  while (true) {
+    text.remove_prefix(feed(text, true));
+    if (!text.starts_with('"')) return text.empty();
+    row_.loose_quotes = true;
+    feed("\"", false);
+    text.remove_prefix(1);
+  }
+}
+
+// Returns how many bytes libcsv took.
+std::size_t TableParser::feed(std::string_view text, bool strict) {
   const auto on_cell = [](void* bytes, std::size_t size, void* self) {
     auto& cells = static_cast<TableParser*>(self)->row_.cells;
     if (cells.size() > kMaxColumns) return;
     cells.emplace_back();
     if (bytes != nullptr) cells.back().emplace(static_cast<const char*>(bytes), size);
   };
-  const auto on_end = [](int /*terminator*/, void* self) { static_cast<TableParser*>(self)->open_ = false; };
-  return csv_parse(parser_.get(), text.data(), text.size(), on_cell, on_end, this) == text.size();
+  const auto on_end = [](int /*terminator*/, void* self) { static_cast<TableParser*>(self)->row_bytes_ = 0; };
+  csv_set_opts(parser_.get(), CSV_REPALL_NL | CSV_EMPTY_IS_NULL | (strict ? CSV_STRICT : 0));
+  return csv_parse(parser_.get(), text.data(), text.size(), on_cell, on_end, this);
 }
 
 std::string csv_header(char delimiter) { return fmt::format("key{0}value{0}ttl_ms", delimiter); }

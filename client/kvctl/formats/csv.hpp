@@ -6,8 +6,8 @@
 #include <string>
 #include <vector>
 
-#include "client/kvctl/formats/line_reader.hpp"
 #include "client/kvctl/formats/row.hpp"
+#include "client/kvctl/formats/text_input.hpp"
 
 struct csv_parser;  // NOLINT(readability-identifier-naming): the name is libcsv's.
 
@@ -27,33 +27,31 @@ struct Dialect {
 struct TableRow {
   std::uint64_t line = 0;                         // Where it begins.
   std::vector<std::optional<std::string>> cells;  // Nothing for a cell that is empty and not quoted.
+  bool loose_quotes = false;                      // A cell that is not quoted holds one, as in 5" or {"a":1}.
 };
 
-// Turns the lines of a CSV or TSV file into rows, and passes over empty rows.
+// Turns the text of a CSV or TSV file into rows, and passes over empty rows.
 class TableParser {
  public:
-  explicit TableParser(Dialect dialect);
+  TableParser(Dialect dialect, LineCounter start);
 
-  // The row that `line` completes, if any. After an error the parser is of no further use.
-  Result<std::optional<TableRow>> feed(const Line& line);
-  // At the end of the input.
-  Status finish() const;
-  // Where the row that was last fed begins.
+  // Takes text, cut anywhere, up to its first line break, and returns the row that this completes. The last line needs
+  // a line break too. After an error the parser is of no further use.
+  Result<std::optional<TableRow>> next(std::string_view& text);
+  // Whether a row has begun and not ended, and where it begins.
+  [[nodiscard]] bool in_row() const { return row_bytes_ > 0; }
   [[nodiscard]] std::uint64_t line() const { return row_.line; }
 
  private:
-  struct Free {
-    void operator()(csv_parser* parser) const;
-  };
-
-  [[nodiscard]] bool opens_quote(std::string_view text) const;
   bool parse(std::string_view text);
+  std::size_t feed(std::string_view text, bool strict);
 
   Dialect dialect_;
-  std::unique_ptr<csv_parser, Free> parser_;
+  std::shared_ptr<csv_parser> parser_;
+  LineCounter position_;
   TableRow row_;
   std::size_t row_bytes_ = 0;
-  bool open_ = false, quoted_ = false;
+  bool has_quotes_ = false;  // Of the row.
 };
 
 [[nodiscard]] std::string csv_header(char delimiter);

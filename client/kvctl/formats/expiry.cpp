@@ -14,7 +14,6 @@
 namespace ringkv::kvctl {
 namespace {
 
-constexpr std::string_view kExportedName = "ttl_ms";
 constexpr std::size_t kMaxNameBytes = 64;
 // September 2001 in milliseconds. No deadline is earlier, and hardly any life is as long.
 constexpr long double kEarliestDeadline = 1e12L;
@@ -57,20 +56,10 @@ bool looks_like_expiry(std::string_view name) {
   return expiry.found_in(words_of(name));
 }
 
-Result<std::optional<std::size_t>> find_expiry(const std::vector<std::string_view>& names,
-                                               const ExpiryOptions& options) {
-  const std::string_view wanted = options.column.empty() ? kExportedName : options.column;
-  std::optional<std::size_t> found;
-  for (std::size_t i = 0; i < names.size() && !options.ignored; ++i) {
-    if (same_name(names[i], wanted)) {
-      if (found) return invalid("several columns are called {}; choose one with --ttl-column", quote(wanted));
-      found = i;
-    } else if (options.column.empty() && looks_like_expiry(names[i])) {
-      return invalid("{} looks like an expiry; give --ttl-column to use it or another, or --no-ttl to use none",
-                     quote(trim(names[i])));
-    }
-  }
-  return found;
+Status refuse_doubtful_expiry(std::string_view name, const ExpiryOptions& options) {
+  if (options.ignored || !options.column.empty() || !looks_like_expiry(name)) return Status::ok();
+  return invalid("{} looks like an expiry; give --ttl-column to use it or another, or --no-ttl to use none",
+                 quote(trim(name)));
 }
 
 ExpiryColumn::ExpiryColumn(std::string_view name, const ExpiryOptions& options) : name_(trim(name)) {

@@ -3,7 +3,6 @@
 #include <optional>
 #include <string>
 #include <string_view>
-#include <vector>
 
 #include "client/kvctl/formats/row.hpp"
 #include "common/base/loop.hpp"
@@ -13,6 +12,8 @@
 
 namespace ringkv::kvctl {
 
+inline constexpr std::string_view kExpiryName = "ttl_ms";
+
 struct ExpiryOptions {
   std::string column;  // A name, or in a table a number from 1. If empty, ttl_ms.
   std::optional<Duration> unit;
@@ -21,9 +22,8 @@ struct ExpiryOptions {
 
 // Such as ttl, "TTL (s)", expiresIn or deadline.
 [[nodiscard]] bool looks_like_expiry(std::string_view name);
-// Which of a row's spare columns holds the expiry, if any does. Fails if the user has not said, and one looks like it.
-Result<std::optional<std::size_t>> find_expiry(const std::vector<std::string_view>& names,
-                                               const ExpiryOptions& options);
+// For a spare column: fails if it looks like one, and the user has not said which column is the expiry.
+Status refuse_doubtful_expiry(std::string_view name, const ExpiryOptions& options);
 
 class ExpiryColumn {
  public:

@@ -1,20 +1,17 @@
 #pragma once
 
-#include <deque>
 #include <optional>
 #include <string>
 
-#include "client/kvctl/formats/json_rows.hpp"
-#include "client/kvctl/formats/json_splitter.hpp"
-#include "client/kvctl/formats/line_reader.hpp"
 #include "client/kvctl/formats/oddities.hpp"
 #include "client/kvctl/formats/row.hpp"
 #include "client/kvctl/formats/table_shape.hpp"
+#include "client/kvctl/formats/text_input.hpp"
 
 namespace ringkv::kvctl {
 
 struct FileOptions {
-  std::string format;  // json, jsonl, csv, tsv or lines. Guessed if empty.
+  std::string format;  // json, jsonl, csv, tsv or lines. If empty, the first line or the extension decides.
   std::string encoding;
   TableOptions table;  // Its columns also name the fields of JSON.
   bool keep_apostrophes = false;
@@ -26,28 +23,26 @@ class FileSource final : public RowSource {
  public:
   static Result<FileSource> open(const std::string& path, FileOptions options);
 
-  Result<std::optional<Row>> next() override;
-  [[nodiscard]] std::optional<double> fraction_read() const override { return lines_.input().fraction_read(); }
+  Status read(const TakeRow& take) override;
+  [[nodiscard]] std::optional<double> fraction_read() const override { return text_.input().fraction_read(); }
   [[nodiscard]] std::vector<std::string> notes() const override;
-  Input& input() { return lines_.input(); }
+  Input& input() { return text_.input(); }
 
  private:
-  FileSource(LineReader lines, FileOptions options) : lines_(std::move(lines)), options_(std::move(options)) {}
+  FileSource(TextInput text, FileOptions options) : text_(std::move(text)), options_(std::move(options)) {}
 
-  Status look_ahead(std::size_t count);
-  Status choose_format(const std::string& path);
-  Status choose_table();
-  Result<std::optional<Row>> parse_table_line(const Line& line);
-  Result<std::optional<Line>> next_line();
-  Result<std::optional<Row>> parse(Line line);
+  Status choose_format();
+  Status read_json(const TakeRow& take);
+  Status read_keys(const TakeRow& take);
+  Status read_table_or_words(const TakeRow& take);
+  Status read_table(const TableShape& shape, const TakeRow& take);
+  Result<Row> row_of(const TableShape& shape, TableRow cells);
+  // Checks the row, or else says that the failure to read one was on that line.
+  Status hand_over(Result<Row> row, std::uint64_t line, const TakeRow& take);
 
-  LineReader lines_;
+  TextInput text_;
   FileOptions options_;
-  std::deque<Line> ahead_;  // Read to judge the format, and not yet parsed.
-  TableShape shape_;
-  std::optional<TableParser> table_;
-  std::optional<JsonRows> json_;
-  std::optional<JsonSplitter> splitter_;  // Unless each line is one object.
+  std::vector<std::string> notes_;
   Oddities oddities_;
   PartOrder parts_;
 };

@@ -6,17 +6,22 @@
 #include <nlohmann/json.hpp>
 
 #include "client/kvctl/cli/failure.hpp"
+#include "client/kvctl/formats/text_input.hpp"
 #include "common/base/text.hpp"
+#include "ringkv/operation.hpp"
 
 namespace ringkv::kvctl {
 namespace {
+
+// JSON may spell every byte of the largest key and value as \u0000.
+constexpr std::size_t kMaxObjectBytes = (6 * (kMaxKeyBytes + kMaxValueBytes)) + kMiB;
 
 bool needs_no_escape(std::string_view text) {
   return std::ranges::all_of(text, [](char c) { return c >= ' ' && c <= '~' && c != '"' && c != '\\'; });
 }
 
 // Takes the parser's events rather than its tree, which would respell numbers: 1.50 must not become 1.5.
-class MemberCollector final : public nlohmann::json::json_sax_t {
+class MemberCollector : public nlohmann::json::json_sax_t {
  public:
   bool null() override { return value(JsonMember::Kind::kNull, "null"); }
   bool boolean(bool truth) override { return value(JsonMember::Kind::kText, truth ? "true" : "false"); }
@@ -39,26 +44,31 @@ class MemberCollector final : public nlohmann::json::json_sax_t {
     return add_member(std::move(name));
   }
 
-  bool parse_error(std::size_t byte, const std::string& /*token*/, const nlohmann::json::exception& error) override {
+  bool parse_error(std::size_t /*byte*/, const std::string& token, const nlohmann::json::exception& error) override {
     // The library's message ends by quoting the token, which may be a whole value.
     std::string_view reason = error.what();
     if (const std::size_t dash = reason.find(" - "); dash != std::string_view::npos) reason.remove_prefix(dash + 3);
     constexpr std::size_t kMaxReasonBytes = 120;
     reason = reason.substr(0, std::min(reason.find("; last read"), kMaxReasonBytes));
-    const std::string_view rest = whole.substr(std::min(byte - 1, whole.size()));
-    if (rest.starts_with("//") || rest.starts_with("/*") || rest.starts_with('#')) reason = "JSON allows no comments";
-    constexpr std::size_t kShownEachSide = 12;
-    const std::string_view near =
-        whole.substr(std::min(byte - std::min(byte, kShownEachSide), whole.size()), 2 * kShownEachSide);
-    problem = fmt::format("malformed JSON at byte {}, near {}: {}", byte, quote(near), reason);
+    constexpr std::size_t kShownBytes = 24;
+    constexpr std::string_view kLineBreak = "<U+000A>";  // As the library spells it.
+    std::string_view near = token;
+    if (const std::size_t at = near.rfind(kLineBreak); at != std::string_view::npos && !near.ends_with(kLineBreak)) {
+      near.remove_prefix(at + kLineBreak.size());
+    }
+    near.remove_prefix(near.size() - std::min(near.size(), kShownBytes));
+    if (token.ends_with('/') || token.ends_with('#')) reason = "JSON allows no comments";
+    problem = fmt::format("malformed JSON, at the end of {}: {}", quote(near), reason);
     return false;
   }
 
-  std::string_view whole;
   std::vector<JsonMember> members;
   std::string problem = "expected a JSON object";
   bool is_array = false;
   std::size_t max_members = 16'384;
+
+ protected:
+  int depth_ = 0;
 
  private:
   bool add_member(std::string name) {
@@ -86,8 +96,104 @@ class MemberCollector final : public nlohmann::json::json_sax_t {
     if (--depth_ > 0) members.back().text += bracket;
     return true;
   }
+};
 
-  int depth_ = 0;
+// The parser's input and its events, for a stream of objects.
+class ObjectStream final : public MemberCollector {
+ public:
+  ObjectStream(TextInput& text, const std::function<Status(const JsonObject&)>& take) : text_(text), take_(take) {}
+
+  Status read() {
+    while (skip_spaces()) {
+      object_.line = text_.position().line;
+      object_.index = 0;
+      const bool strict = false;  // The parser then stops at the end of one value.
+      if (nlohmann::json::sax_parse(Cursor{this}, Cursor{this}, this, nlohmann::json::input_format_t::json, strict))
+        continue;
+      return status_ ? failure(problem) : status_;
+    }
+    return status_;
+  }
+
+  bool start_array(std::size_t size) override {
+    if (depth_ > 0 || in_array_) return MemberCollector::start_array(size);
+    in_array_ = true;
+    return true;
+  }
+  bool end_array() override {
+    if (depth_ > 0) return MemberCollector::end_array();
+    in_array_ = false;
+    return true;
+  }
+  bool start_object(std::size_t size) override {
+    if (depth_ == 0) object_.line = text_.position().line;
+    if (depth_ == 0 && in_array_) ++object_.index;
+    return MemberCollector::start_object(size);
+  }
+  bool end_object() override {
+    MemberCollector::end_object();
+    if (depth_ > 0) return true;
+    object_.members = std::exchange(members, {});
+    bytes_ = 0;
+    status_ = take_(object_);
+    return static_cast<bool>(status_);
+  }
+
+ private:
+  // Any two are equal once the text has ended.
+  struct Cursor {
+    // NOLINTBEGIN(readability-identifier-naming)
+    using iterator_category = std::input_iterator_tag;
+    using value_type = char;
+    using difference_type = std::ptrdiff_t;
+    using pointer = const char*;
+    using reference = char;
+    // NOLINTEND(readability-identifier-naming)
+    ObjectStream* stream;
+
+    char operator*() const { return stream->piece_.front(); }
+    Cursor& operator++() {
+      stream->advance();
+      return *this;
+    }
+    bool operator==(const Cursor& /*other*/) const { return !stream->has_more(); }
+  };
+
+  bool has_more() {
+    if (piece_.empty() && status_) {
+      const Result<std::string_view> piece = text_.peek();
+      if (!piece) status_ = piece.error();
+      if (piece && bytes_ > kMaxObjectBytes)
+        status_ = failure("the object is longer than " + format_bytes(kMaxObjectBytes));
+      if (status_) piece_ = *piece;
+    }
+    return !piece_.empty();
+  }
+  void advance() {
+    piece_.remove_prefix(1);
+    text_.skip(1);
+    ++bytes_;
+  }
+  // False at the end.
+  bool skip_spaces() {
+    for (; has_more(); advance()) {
+      bytes_ = 0;
+      if (std::string_view(" \t\r\n").find(piece_.front()) == std::string_view::npos) return true;
+    }
+    return false;
+  }
+  [[nodiscard]] Error failure(const std::string& cause) const {
+    if (depth_ == 0) return text_.error_at(text_.position().line, cause);
+    return text_.error_at(object_.line, in_array_ ? fmt::format("row {}: {}", object_.index, cause) : cause);
+  }
+
+  TextInput& text_;
+  const std::function<Status(const JsonObject&)>& take_;
+  std::string_view piece_;  // What is left of the last peek.
+  std::size_t bytes_ = 0;   // Since the last object ended. The parser may hold them all.
+  JsonObject object_;
+  bool in_array_ = false;
+  Status status_ = Status::ok();
 };
 
 std::string convert(int (*block)(unsigned char*, const unsigned char*, int), std::string_view from, std::size_t room) {
@@ -134,22 +240,16 @@ Json::Field Json::bytes(std::string name, std::string_view content) {
   return {name + "_base64", to_base64(content)};
 }
 
-Result<std::vector<JsonMember>> parse_json_object(std::string_view text) {
-  // The library would take one for the end of the text, and ignore the rest.
-  if (text.find('\0') != std::string_view::npos) return invalid("malformed JSON: it holds a zero byte");
-  MemberCollector collector;
-  collector.whole = text;
-  if (!nlohmann::json::sax_parse(text, &collector)) return Error{Cause::kInvalid, collector.problem};
-  return std::move(collector.members);
-}
-
 Result<std::vector<JsonMember>> parse_json_nested(std::string_view text, std::size_t max_members) {
   MemberCollector collector;
-  collector.whole = text;
   collector.is_array = text.starts_with('[');
   collector.max_members = max_members;
   if (!nlohmann::json::sax_parse(text, &collector)) return Error{Cause::kInvalid, collector.problem};
   return std::move(collector.members);
+}
+
+Status read_json_objects(TextInput& text, const std::function<Status(const JsonObject&)>& take) {
+  return ObjectStream(text, take).read();
 }
 
 std::string to_base64(std::string_view bytes) { return convert(EVP_EncodeBlock, bytes, (bytes.size() / 3 * 4) + 5); }

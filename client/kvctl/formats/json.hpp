@@ -3,6 +3,7 @@
 #include <concepts>
 #include <cstddef>
 #include <cstdint>
+#include <functional>
 #include <optional>
 #include <string>
 #include <string_view>
@@ -54,10 +55,18 @@ struct JsonMember {
   std::string text;
 };
 
-// The members of one JSON object, in order.
-Result<std::vector<JsonMember>> parse_json_object(std::string_view text);
-// The same of a nested member's text. Those of an array have no names.
+// The members of an object or an array, in order. Those of an array have no names.
 Result<std::vector<JsonMember>> parse_json_nested(std::string_view text, std::size_t max_members);
+
+struct JsonObject {
+  std::vector<JsonMember> members;
+  std::uint64_t line = 0;   // Where it begins.
+  std::uint64_t index = 0;  // From 1 in an array, which may be all on one line. Otherwise 0.
+};
+
+class TextInput;
+// Hands over the objects of JSON Lines, or of arrays of objects, however they are laid out. It holds one at a time.
+Status read_json_objects(TextInput& text, const std::function<Status(const JsonObject&)>& take);
 
 [[nodiscard]] std::string to_base64(std::string_view bytes);
 [[nodiscard]] std::optional<std::string> from_base64(std::string_view text);

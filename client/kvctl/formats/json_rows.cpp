@@ -89,7 +89,7 @@ std::string format_json_row(const Row& row) {
   if (row.more || row.part > 1) fields.push_back({"part", row.part});
   if (row.more) fields.push_back({"more", true});
   fields.push_back(row.type == ValueType::kString ? Json::bytes("value", row.value) : format_collection(row));
-  if (row.ttl) fields.push_back({"ttl_ms", row.ttl->count()});
+  if (row.ttl) fields.push_back({std::string(kExpiryName), row.ttl->count()});
   return Json::object(fields).text();
 }
 
@@ -98,13 +98,12 @@ JsonRows::JsonRows(const std::string& key_field, const std::string& value_field,
     : key_field_(key_field.empty() ? "key" : key_field),
       value_field_(value_field.empty() ? "value" : value_field),
       options_(std::move(expiry)),
+      expiry_(options_.column.empty() ? kExpiryName : options_.column, options_),
       database_(database) {}
 
-Result<Row> JsonRows::read(std::string_view object) {
-  const Result<std::vector<JsonMember>> members = parse_json_object(object);
-  if (!members) return members.error();
-  const Result<const JsonMember*> key = find_member(*members, key_field_, "--key-column");
-  if (!key && !find_member(*members, value_field_, "")) {
+Result<Row> JsonRows::read(const std::vector<JsonMember>& members) {
+  const Result<const JsonMember*> key = find_member(members, key_field_, "--key-column");
+  if (!key && !find_member(members, value_field_, "")) {
     return invalid("{}. Each object must be one row, so unwrap one that holds the rows, or maps keys to values",
                    key.error().message);
   }
@@ -112,14 +111,14 @@ Result<Row> JsonRows::read(std::string_view object) {
   if ((*key)->kind == JsonMember::Kind::kNested) {
     return invalid("{} must be a string, not an array or an object", quote(key_field_));
   }
-  const Result<const JsonMember*> value = find_member(*members, value_field_, "--value-column");
+  const Result<const JsonMember*> value = find_member(members, value_field_, "--value-column");
   if (!value) return value.error();
   Result<std::string> key_bytes = bytes_of(**key, key_field_);
   if (!key_bytes) return key_bytes.error();
 
   Row row{.key = std::move(*key_bytes), .database = database_};
   std::vector<const JsonMember*> spare;
-  for (const JsonMember& member : *members) {
+  for (const JsonMember& member : members) {
     if (&member != *key && &member != *value) spare.push_back(&member);
   }
   Status status = spare.empty() ? Status::ok() : read_placing(spare, row);
@@ -136,36 +135,26 @@ Result<Row> JsonRows::read(std::string_view object) {
 }
 
 Status JsonRows::read_spare(const std::vector<const JsonMember*>& members, Row& row) {
-  std::vector<std::string_view> names;
-  for (const JsonMember* member : members) names.push_back(member->name);
-  if (names.empty()) return Status::ok();
-  if (!std::ranges::equal(names, last_names_)) {
-    if (Status sorted = sort_fields(names); !sorted) return sorted;
+  const JsonMember* expiry = nullptr;
+  for (const JsonMember* member : members) {
+    if (!options_.ignored && same_name(member->name, expiry_.name())) {
+      if (expiry != nullptr) return invalid("both {} and {} are given", quote(expiry->name), quote(member->name));
+      expiry = member;
+      continue;
+    }
+    const std::string name = quote(member->name);
+    if (std::ranges::count(ignored_, name) > 0) continue;
+    if (Status plain = refuse_doubtful_expiry(member->name, options_); !plain) return plain;
+    if (ignored_.size() <= kMaxNamesKept) ignored_.push_back(ignored_.size() < kMaxNamesKept ? name : "and more");
   }
-  if (!last_expiry_) return Status::ok();
-  const JsonMember& member = *members[*last_expiry_];
-  return expiries_.at(member.name).read(member.text, member.kind == JsonMember::Kind::kNumber, row);
-}
-
-Status JsonRows::sort_fields(const std::vector<std::string_view>& names) {
-  const Result<std::optional<std::size_t>> expiry = find_expiry(names, options_);
-  if (!expiry) return expiry.error();
-  last_names_.assign(names.begin(), names.end());
-  last_expiry_ = *expiry;
-  for (std::size_t i = 0; i < names.size() && ignored_.size() <= kMaxNamesKept; ++i) {
-    if (i == *expiry) continue;
-    const std::string name = quote(names[i]);
-    if (std::ranges::find(ignored_, name) != ignored_.end()) continue;
-    ignored_.push_back(ignored_.size() < kMaxNamesKept ? name : "and more");
-  }
-  if (*expiry) expiries_.try_emplace(last_names_[**expiry], names[**expiry], options_);
-  if (expiries_.size() > kMaxNamesKept) return invalid("the expiry has more than {} spellings", kMaxNamesKept);
-  return Status::ok();
+  if (expiry == nullptr) return Status::ok();
+  has_expiry_ = true;
+  return expiry_.read(expiry->text, expiry->kind == JsonMember::Kind::kNumber, row);
 }
 
 // Any one row may lack an expiry, so only the end shows that the user meant another field.
 Status JsonRows::finish() const {
-  if (!expiries_.empty() || ignored_.empty() || (options_.column.empty() && !options_.unit)) return Status::ok();
+  if (has_expiry_ || ignored_.empty() || (options_.column.empty() && !options_.unit)) return Status::ok();
   return invalid("no row has {}, and the import {}",
                  options_.column.empty() ? "an expiry for --ttl-unit" : "the field " + quote(options_.column),
                  note_of_ignored(ignored_, "field"));

@@ -1,6 +1,5 @@
 #pragma once
 
-#include <map>
 #include <string>
 #include <string_view>
 #include <vector>
@@ -19,24 +18,21 @@ class JsonRows {
   // An empty name stands for the usual one. The database is that of the rows that name none.
   JsonRows(const std::string& key_field, const std::string& value_field, ExpiryOptions expiry, Database database);
 
-  Result<Row> read(std::string_view object);
+  Result<Row> read(const std::vector<JsonMember>& members);
   // At the end of the input.
   Status finish() const;
   [[nodiscard]] std::vector<std::string> notes() const;
 
  private:
   Status read_spare(const std::vector<const JsonMember*>& members, Row& row);
-  Status sort_fields(const std::vector<std::string_view>& names);
 
   std::string key_field_, value_field_;
   ExpiryOptions options_;
+  ExpiryColumn expiry_;
   Database database_;
   bool overruled_ = false;  // A row named another than the one that was chosen.
-  std::map<std::string, ExpiryColumn> expiries_;
+  bool has_expiry_ = false;
   std::vector<std::string> ignored_;
-  // Most rows have the spare fields of the one before, which are then not sorted again.
-  std::vector<std::string> last_names_;
-  std::optional<std::size_t> last_expiry_;
 };
 
 }  // namespace ringkv::kvctl

@@ -31,14 +31,14 @@ void Oddities::add(std::string_view remark, std::uint64_t line) {
   ++sightings_.try_emplace(remark, Sighting{line}).first->second.times;
 }
 
-std::vector<std::string> Oddities::notes(const LineReader& lines) const {
+std::vector<std::string> Oddities::notes(const TextInput& input) const {
   std::vector<std::string> notes;
   for (const auto& [remark, sighting] : sightings_) {
-    notes.push_back(lines.error_at(sighting.first_line, remark).message);
+    notes.push_back(input.error_at(sighting.first_line, remark).message);
     if (sighting.times > 1) notes.back() += fmt::format(" ({} times in all)", sighting.times);
   }
   if (totals_line_ != 0) {
-    notes.push_back(lines.error_at(totals_line_, "this looks like a row of totals, but was taken as a key").message);
+    notes.push_back(input.error_at(totals_line_, "this looks like a row of totals, but was taken as a key").message);
   }
   return notes;
 }

@@ -6,8 +6,8 @@
 #include <string_view>
 #include <vector>
 
-#include "client/kvctl/formats/line_reader.hpp"
 #include "client/kvctl/formats/row.hpp"
+#include "client/kvctl/formats/text_input.hpp"
 
 namespace ringkv::kvctl {
 
@@ -18,7 +18,7 @@ class Oddities {
   void examine(const Row& row, std::uint64_t line);
   // `remark` must be a literal.
   void add(std::string_view remark, std::uint64_t line);
-  [[nodiscard]] std::vector<std::string> notes(const LineReader& lines) const;
+  [[nodiscard]] std::vector<std::string> notes(const TextInput& input) const;
 
  private:
   struct Sighting {

@@ -63,8 +63,8 @@ using TakeRow = std::function<Status(Row)>;
 class RowSource {
  public:
   virtual ~RowSource() = default;
-  // Nothing at the end. A row has passed check_row() and PartOrder, and an error says where the trouble is.
-  virtual Result<std::optional<Row>> next() = 0;
+  // Hands over every row, each past check_row() and in order. An error is that of `take`, or says where the trouble is.
+  virtual Status read(const TakeRow& take) = 0;
   [[nodiscard]] virtual std::optional<double> fraction_read() const = 0;
   // What the user should know of how the rows were taken: guesses made, and what was left out.
   [[nodiscard]] virtual std::vector<std::string> notes() const = 0;

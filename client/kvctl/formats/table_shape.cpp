@@ -1,57 +1,42 @@
 #include "client/kvctl/formats/table_shape.hpp"
 
 #include <algorithm>
-#include <array>
-#include <map>
+#include <span>
 
 #include "client/kvctl/cli/failure.hpp"
 #include "client/kvctl/formats/names.hpp"
+#include "client/kvctl/formats/pattern.hpp"
 
 namespace ringkv::kvctl {
 namespace {
 
+// Among equals the first wins: values seldom hold a tab, and files seldom use a bar.
 constexpr std::string_view kDelimiters = "\t,;|";
 
 // A malformed row ends the sample here, and is reported when the import comes to it.
-std::vector<TableRow> parse_sample(std::span<const Line> sample, Dialect dialect) {
+std::vector<TableRow> parse_sample(const Sample& sample, Dialect dialect) {
   std::vector<TableRow> rows;
-  TableParser parser(dialect);
-  for (const Line& line : sample) {
-    Result<std::optional<TableRow>> row = parser.feed(line);
+  TableParser parser(dialect, sample.start);
+  for (std::string_view rest = sample.text; !rest.empty();) {
+    Result<std::optional<TableRow>> row = parser.next(rest);
     if (!row) break;
     if (*row) rows.push_back(std::move(**row));
   }
   return rows;
 }
 
-// The most frequent of `counts` other than 0, the earliest among equals, and how often it occurs.
-std::pair<std::size_t, std::size_t> usual(const std::vector<std::size_t>& counts) {
-  std::pair<std::size_t, std::size_t> best;
-  for (const std::size_t count : counts) {
-    const auto times = static_cast<std::size_t>(std::ranges::count(counts, count));
-    if (count > 0 && times > best.second) best = {count, times};
-  }
-  return best;
+std::ptrdiff_t rows_of_width(const std::vector<TableRow>& rows, std::size_t width) {
+  return std::ranges::count(rows, width, [](const TableRow& row) { return row.cells.size(); });
 }
 
-// How many rows have the same number of `delimiter` outside quoted cells.
-std::size_t regularity(std::span<const Line> sample, char delimiter, bool quotes) {
-  std::vector<std::size_t> counts;
-  bool quoted = false;
-  for (const Line& line : sample) {
-    if (!quoted) counts.push_back(0);
-    bool may_open = quotes;
-    for (const char c : line.text) {
-      if (c == '"' && (quoted || may_open)) {
-        quoted = !quoted;
-        may_open = true;  // A doubled quote closes and opens again.
-      } else if (!quoted) {
-        counts.back() += c == delimiter ? 1 : 0;
-        may_open = quotes && (c == delimiter || kDelimiters.find(c) != std::string_view::npos);
-      }
-    }
+// The most frequent above 1, and the earliest among equals. 0 if there is none.
+std::size_t usual_width(const std::vector<TableRow>& rows) {
+  std::size_t usual = 0;
+  for (const TableRow& row : rows) {
+    const std::size_t width = row.cells.size();
+    if (width > 1 && rows_of_width(rows, width) > rows_of_width(rows, usual)) usual = width;
   }
-  return usual(counts).second;
+  return usual;
 }
 
 bool is_name(std::string_view column) { return !column.empty() && !parse_integer(column); }
@@ -90,12 +75,6 @@ std::size_t used_width(const TableRow& row) {
   return width;
 }
 
-std::size_t usual_width(const std::vector<TableRow>& rows) {
-  std::vector<std::size_t> widths;
-  for (const TableRow& row : rows) widths.push_back(row.cells.size() > 1 ? row.cells.size() : 0);
-  return usual(widths).first;
-}
-
 // What stands above a header is a title, unless it could as well be data: as wide as the header, and not set apart.
 Status check_title(const std::vector<TableRow>& rows, const TableRow& header) {
   if (&header == rows.data()) return Status::ok();
@@ -111,15 +90,15 @@ Status check_title(const std::vector<TableRow>& rows, const TableRow& header) {
   return Status::ok();
 }
 
-// A row such as key,ttl_ms or id,data,expires. In the first column an expiry's name could be a key, and beside a number
-// a value.
+// A row of names such as key,ttl_ms or id,data,expires. In the first column an expiry's name could be a key.
 bool heads_an_expiry(const TableRow& row, const TableOptions& options) {
+  static const Pattern name("^[^0-9{:][^{:]*$|^$");
   if (is_name(options.expiry.column)) return !columns_named(row, options.expiry.column).empty();
   const bool usual_names = !columns_named(row, "key").empty() || !columns_named(row, "value").empty();
   bool expiry = false;
   for (std::size_t i = 0; i < row.cells.size(); ++i) {
-    const std::string cell = row.cells[i].value_or("");
-    if (parse_integer(trim(cell))) return false;
+    const std::string cell(trim(row.cells[i].value_or("")));
+    if (!name.found_in(cell)) return false;
     expiry |= (i > 0 || usual_names) && looks_like_expiry(cell);
   }
   return expiry;
@@ -158,21 +137,23 @@ Result<std::optional<std::size_t>> find_column(const TableRow* header, const std
   return found.empty() ? std::nullopt : std::optional(found[0]);
 }
 
-// Among the columns that are not `taken` as the key or the value.
+// ttl_ms is no expiry if the user has made it the key or the value.
 Status choose_expiry(TableShape& shape, const TableRow* header, const ExpiryOptions& options,
-                     std::array<std::optional<std::size_t>, 2> taken) {
-  std::vector<std::string_view> names(shape.width);
-  for (std::size_t i = 0; i < shape.width && header != nullptr; ++i) {
-    if (header->cells[i] && i != taken[0] && i != taken[1]) names[i] = *header->cells[i];
-  }
-  const auto found = parse_integer(options.column) ? find_column(header, options.column, "", shape.width)
-                                                   : find_expiry(names, options);
+                     const std::vector<std::size_t>& spare) {
+  if (options.ignored) return Status::ok();
+  const auto found = find_column(header, options.column, kExpiryName, shape.width);
   if (!found) return found.error();
-  if (!*found && !options.column.empty()) return invalid("no spare column is called {}", quote(options.column));
-  if (!*found && options.unit) return invalid("no column is named as an expiry, so --ttl-unit needs --ttl-column");
-  if (!*found) return Status::ok();
-  shape.ttl = *found;
-  shape.expiry.emplace(names[**found].empty() ? fmt::format("column {}", **found + 1) : names[**found], options);
+  const auto name_of = [header](std::size_t i) { return header == nullptr ? "" : header->cells[i].value_or(""); };
+  for (const std::size_t i : spare) {
+    if (i == *found) {
+      shape.ttl = i;
+      shape.expiry.emplace(name_of(i).empty() ? fmt::format("column {}", i + 1) : name_of(i), options);
+    } else if (Status plain = refuse_doubtful_expiry(name_of(i), options); !plain) {
+      return plain;
+    }
+  }
+  if (!shape.ttl && !options.column.empty()) return invalid("no spare column is called {}", quote(options.column));
+  if (!shape.ttl && options.unit) return invalid("no column is {}, so --ttl-unit needs --ttl-column", kExpiryName);
   return Status::ok();
 }
 
@@ -181,13 +162,13 @@ Status choose_columns(TableShape& shape, const TableRow* header, const TableOpti
   if (!key) return key.error();
   const auto value = find_column(header, options.value_column, "value", shape.width);
   if (!value) return value.error();
-  if (Status chosen = choose_expiry(shape, header, options.expiry, {*key, *value}); !chosen) return chosen;
-  if (shape.ttl && (shape.ttl == *key || shape.ttl == *value)) return invalid("the expiry needs a column of its own");
-
   std::vector<std::size_t> spare;
   for (std::size_t i = 0; i < shape.width; ++i) {
-    if (i != *key && i != *value && i != shape.ttl) spare.push_back(i);
+    if (i != *key && i != *value) spare.push_back(i);
   }
+  if (Status chosen = choose_expiry(shape, header, options.expiry, spare); !chosen) return chosen;
+  std::erase(spare, shape.ttl);
+
   const std::size_t unnamed = (*key ? 0 : 1) + (*value ? 0 : 1);
   const std::string_view missing = !*value && (*key || spare.size() < unnamed) ? "value" : "key";
   if (spare.size() < unnamed) {
@@ -258,22 +239,29 @@ bool TableShape::repeats_header(const TableRow& row) const {
   return is_named(value, value_name) && is_named(key, key_name);
 }
 
-Result<std::optional<char>> find_delimiter(std::span<const Line> sample, const TableOptions& options) {
+// The one that shows a header. Or else that which gives the most rows of one width, and then the fewest loose quotes.
+Result<std::optional<char>> find_delimiter(const Sample& sample, const TableOptions& options) {
   if (options.delimiter) return options.delimiter;
-  std::map<char, std::size_t> scores;
+  std::optional<char> best;
+  std::pair<std::ptrdiff_t, std::ptrdiff_t> best_score;
+  bool doubtful = false;
   for (const char delimiter : kDelimiters) {
+    if (sample.text.find(delimiter) == std::string::npos) continue;
     const std::vector<TableRow> rows = parse_sample(sample, {delimiter, options.quotes});
     if (find_named_header(rows, options) != nullptr) return std::optional(delimiter);
-    scores[delimiter] = regularity(sample, delimiter, options.quotes);
+    const std::pair score(rows_of_width(rows, usual_width(rows)),
+                          -std::ranges::count_if(rows, &TableRow::loose_quotes));
+    if (best == ',' && delimiter == ';' && score == best_score && score.first > 0) doubtful = true;
+    if (best && score <= best_score) continue;
+    best = delimiter;
+    best_score = score;
+    doubtful = false;
   }
-  // Among equals a tab wins and a bar loses: values seldom hold the one, and files seldom use the other.
-  const char best = *std::ranges::max_element(kDelimiters, {}, [&](char delimiter) { return scores[delimiter]; });
-  if (scores[best] == 0) return std::optional<char>();
-  if (best != ',' || scores[';'] < scores[',']) return std::optional(best);
-  return invalid("line {}: commas or semicolons could separate the columns; give --delimiter", sample[0].number);
+  if (!doubtful) return best;
+  return invalid("line {}: commas or semicolons could separate the columns; give --delimiter", sample.start.line);
 }
 
-Result<TableShape> find_shape(std::span<const Line> sample, char delimiter, const TableOptions& options) {
+Result<TableShape> find_shape(const Sample& sample, char delimiter, const TableOptions& options) {
   TableShape shape{.dialect = {delimiter, options.quotes}, .width = 2, .value = 1};
   const std::vector<TableRow> rows = parse_sample(sample, shape.dialect);
   if (rows.empty()) return shape;

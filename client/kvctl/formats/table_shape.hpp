@@ -1,7 +1,6 @@
 #pragma once
 
 #include <optional>
-#include <span>
 #include <string>
 #include <vector>
 
@@ -35,11 +34,17 @@ struct TableShape {
   [[nodiscard]] bool repeats_header(const TableRow& row) const;
 };
 
-// These two judge from a file's first lines, and refuse to guess between readings that are equally likely. An error
+// A file's first lines.
+struct Sample {
+  std::string text;
+  LineCounter start;
+};
+
+// These two judge from the sample, and refuse to guess between readings that are equally likely. An error
 // begins with "line N".
 
 // Nothing if no line has one.
-Result<std::optional<char>> find_delimiter(std::span<const Line> sample, const TableOptions& options);
-Result<TableShape> find_shape(std::span<const Line> sample, char delimiter, const TableOptions& options);
+Result<std::optional<char>> find_delimiter(const Sample& sample, const TableOptions& options);
+Result<TableShape> find_shape(const Sample& sample, char delimiter, const TableOptions& options);
 
 }  // namespace ringkv::kvctl

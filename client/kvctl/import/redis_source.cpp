@@ -187,7 +187,11 @@ Result<std::uint64_t> RedisSource::survey() {
   return surveyed_;
 }
 
-Status RedisSource::copy(const TakeRow& take) {
+std::optional<double> RedisSource::fraction_read() const {
+  return static_cast<double>(remarks_.listed) / static_cast<double>(std::max(surveyed_, remarks_.listed) + 1);
+}
+
+Status RedisSource::read(const TakeRow& take) {
   bool skipping = false;
   const TakeRow check = [&](Row row) {
     if (skipping && row.part > 1) return Status::ok();

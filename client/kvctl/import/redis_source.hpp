@@ -11,7 +11,7 @@ namespace ringkv::kvctl {
 // The keys of a running Redis, with their expiries. It only reads, and is no snapshot. A key that is too large for one
 // reply is watched while it is read, and read again if it changed. It fails if the server is or becomes unfit to be
 // copied, as a stale replica is, or if it flushes or fails over meanwhile.
-class RedisSource final : private Origin {
+class RedisSource final : public RowSource, private Origin {
  public:
   struct Options {
     std::optional<std::int64_t> database;  // Or all of them.
@@ -27,7 +27,8 @@ class RedisSource final : private Origin {
 
   // Call first. Goes through all keys without fetching a value, and returns how many there are to copy.
   Result<std::uint64_t> survey();
-  Status copy(const TakeRow& take);
+  Status read(const TakeRow& take) override;
+  [[nodiscard]] std::optional<double> fraction_read() const override;
 
   // Whether the import is to make that database of the cluster like one of the server's, even an empty one.
   [[nodiscard]] bool covers(Database database) const;
@@ -38,7 +39,7 @@ class RedisSource final : private Origin {
 
   // Of the survey or the copy, whichever ran last.
   [[nodiscard]] const Remarks& remarks() const { return remarks_; }
-  [[nodiscard]] std::vector<std::string> notes() const;
+  [[nodiscard]] std::vector<std::string> notes() const override;
 
  private:
   using TakeNames = std::function<Status(std::vector<CommandReply>)>;

@@ -1,6 +1,6 @@
 #include "client/kvctl/ring/commands.hpp"
 
-#include "client/kvctl/formats/line_reader.hpp"
+#include "client/kvctl/formats/text_input.hpp"
 #include "client/kvctl/ring/reports.hpp"
 
 namespace ringkv::kvctl {

@@ -5,8 +5,8 @@
 #include <map>
 
 #include "client/kvctl/commands/placement_options.hpp"
-#include "client/kvctl/formats/line_reader.hpp"
 #include "client/kvctl/formats/names.hpp"
+#include "client/kvctl/formats/text_input.hpp"
 
 namespace ringkv::kvctl {
 namespace {
@@ -132,12 +132,12 @@ Result<Request> Request::from(Session& session) {
 }
 
 Status for_each_key(const std::string& path, const Arguments& args, const std::function<bool(std::string_view)>& use) {
-  Result<LineReader> reader = LineReader::open(path, args.text("--encoding"), kMaxKeyBytes);
+  Result<TextInput> reader = TextInput::open(path, args.text("--encoding"));
   if (!reader) return reader.error();
   std::uint64_t empty_lines = 0;
   bool padded = false;
   for (;;) {
-    const Result<std::optional<Line>> line = reader->next();
+    const Result<std::optional<Line>> line = reader->next_line(kMaxKeyBytes);
     if (!line) return line.error();
     if (!*line) break;
     const std::string& key = (*line)->text;
@@ -153,7 +153,6 @@ Status for_each_key(const std::string& path, const Arguments& args, const std::f
     }
     if (!use(key)) break;
   }
-  if (const auto guess = reader->guess()) say(*guess);
   if (empty_lines > 0) say("skipped " + count_of(empty_lines, "empty line"));
   return Status::ok();
 }

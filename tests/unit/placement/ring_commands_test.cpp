@@ -56,14 +56,18 @@ TEST_CASE("ring locate --all goes on past the replicas") {
 TEST_CASE("a key list gives the same answer however it was saved") {
   using namespace std::string_literals;
   const std::string saved =
-      GENERATE("ab\ncafé"s, "\xef\xbb\xbf"s + "ab\ncafé\n", "ab\r\ncafé\r\n"s, "ab\n\ncafé\n \t\n"s, "ab\ncaf\xe9\n"s,
-               "\xff\xfe"s + "a\0b\0\r\0\n\0c\0a\0f\0\xe9\0"s);
+      GENERATE("ab\ncafé"s, "\xef\xbb\xbf"s + "ab\ncafé\n", "ab\r\ncafé\r\n"s, "ab\n\ncafé\n \t\n"s);
   CAPTURE(saved);
   CHECK(ring("locate --members a,b,c,d --json", {}, saved).out == ring("locate ab café --members a,b,c,d --json").out);
   const TempDir dir;
   const Json compared = ring_json("compare --members a,b,c --add d --keys", {dir.write("saved", saved)});
   CHECK(compared == ring_json("compare --members a,b,c --add d --keys", {dir.write("clean", "ab\ncafé\n")}));
   CHECK(compared[0]["keys"] == 2);
+}
+
+TEST_CASE("a key list that is not UTF-8 is read as --encoding says") {
+  CHECK(ring("locate --members a,b,c,d --encoding windows-1252 --json", {}, "caf\xe9\n").out ==
+        ring("locate café --members a,b,c,d --json").out);
 }
 
 TEST_CASE("spaces around a listed key belong to it, and a message says so") {
