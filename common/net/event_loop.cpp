@@ -1,9 +1,11 @@
 #include "common/net/event_loop.hpp"
 
+#include <sys/timerfd.h>
+
 #include <asio/executor_work_guard.hpp>
 #include <asio/io_context.hpp>
+#include <asio/posix/stream_descriptor.hpp>
 #include <asio/post.hpp>
-#include <asio/steady_timer.hpp>
 #include <asio/thread_pool.hpp>
 #include <map>
 #include <vector>
@@ -24,7 +26,11 @@ struct EventLoop::State {
   // One system timer serves all of ours, most of which are cancelled long before they are due.
   std::map<TimerId, Job> timers;
   std::uint64_t timer_serial = 0;
-  asio::steady_timer alarm{context};
+  // Not Asio's timer, which sets one that is overdue to an absolute time. libfaketime shifts that like a wall clock's,
+  // and then no timer would ever fire again.
+  asio::posix::stream_descriptor alarm{context, timerfd_create(CLOCK_MONOTONIC, TFD_NONBLOCK | TFD_CLOEXEC)};
+  std::uint64_t expirations = 0;
+  bool awaiting_alarm = false;
   Instant alarm_due = Instant::max();
 
   static Instant now() { return std::chrono::time_point_cast<Duration>(std::chrono::steady_clock::now()); }
@@ -49,8 +55,13 @@ struct EventLoop::State {
   void set_alarm() {
     if (timers.empty() || timers.begin()->first.due >= alarm_due) return;
     alarm_due = timers.begin()->first.due;
-    alarm.expires_at(alarm_due);
-    alarm.async_wait([this](const asio::error_code& cancelled) {
+    const Duration wait = std::max(alarm_due - now(), Duration(1));  // Zero would switch it off.
+    const itimerspec setting{.it_value = {wait / 1s, wait % 1s / 1ns}};
+    timerfd_settime(alarm.native_handle(), 0, &setting, nullptr);
+    if (std::exchange(awaiting_alarm, true)) return;
+    const asio::mutable_buffer buffer(&expirations, sizeof expirations);
+    alarm.async_read_some(buffer, [this](const asio::error_code& cancelled, std::size_t) {
+      awaiting_alarm = false;
       // Through the queue, so that after a pause the answers that arrived meanwhile are read before they time out.
       if (!cancelled) asio::post(context, [this, until = now()] { fire_timers(until); });
     });
