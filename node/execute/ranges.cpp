@@ -157,6 +157,8 @@ Task<void> Ranges::flush(Message request, Responder responder) {
                       context.now());
   const Status settled = co_await draft_.settle();
   if (!settled) co_return responder(settled.error());
+  // A waiter may have taken a lock meanwhile, to look at a key.
+  draft_.locks.revoke_all(draft_.keyspace);
   draft_.keyspace.forget_all();
   draft_.set_access(Draft::Access::kAll);
   responder(std::move(answer));

@@ -124,6 +124,30 @@ TEST_CASE("A blocked client is woken at once, whatever became of its arc meanwhi
   CHECK(sleeper.got("job\r"));
 }
 
+// It locks the key to read it from the disk. The node stops itself if it ever frees a key that is locked.
+TEST_CASE("A client that gives up its turn during a flush does not keep a key that the flush frees") {
+  Scene scene({.limits = {.cache_bytes = 0}});
+  scene.a.disk.health.cache_hit_chance = 0;
+  const Position position = scene.ring()->place_of(kKey).position();
+  for (Duration delay = 0ms; delay < 60ms; delay += 1ms) {
+    scene.a.disk.health.lag = {.usual = 200us};
+    run_command(scene, {"RPUSH", kKey, "job"});
+    scene.settle();
+    Await turn{.key = {{1, kKey}}, .want = {.takes = true}, .waiter = 1, .ticket = 1, .limit = 1s};
+    const Result<Awaited> woken = scene.await(scene.router().await(turn));
+    REQUIRE((woken && woken->changed));
+    for (int i = 0; i < 3; ++i) scene.get(kNeighbour);  // Which puts the key out of the cache.
+
+    scene.a.disk.health.lag = {.usual = 15ms};
+    scene.begin(scene.ledger.flush(scene.client(), position, 1));
+    scene.world.run_for(delay);
+    scene.router().stop_awaiting(turn);
+    scene.world.run_for(1s);
+  }
+  CHECK(scene.world.tally[Path::kFlushed] == 60);
+  CHECK_THAT(scene.problems(), Equals(""));
+}
+
 TEST_CASE("A silent coordinator or a dead client ahead in the line holds a blocked client up only briefly") {
   const bool client_dies = GENERATE(false, true);
   Scene scene;
