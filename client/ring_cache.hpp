@@ -36,7 +36,7 @@ class RingCache {
   [[nodiscard]] const Bulletin& bulletin() const { return bulletin_; }
   // Some node has answered from a later epoch than the ring's.
   [[nodiscard]] bool behind() const { return !ring_ || ring_->epoch() < newest_epoch_; }
-  // By a node's clock, so that a client whose own is wrong still makes ids that are accepted.
+  // As a node told it, so that a client whose own is wrong still makes ids that are accepted.
   [[nodiscard]] WallTime time() const;
 
  private:

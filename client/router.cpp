@@ -148,7 +148,7 @@ class Router::Request {
 
   void send(NodeId node, Instant now) {
     if (id_ != nullptr) {
-      if (!std::exchange(numbered_, true)) *id_ = router_.ids_.begin(router_.cache_.time());
+      if (!std::exchange(numbered_, true)) *id_ = router_.ids_.begin(router_.time());
       *finished_ = router_.ids_.finished();
     }
     pending_.push_back(node);

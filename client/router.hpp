@@ -24,6 +24,7 @@ struct RouterOptions {
   std::size_t max_active = kMaxActiveRequests;
   Database database = 0;                 // Of execute() and stale_get().
   ClusterId cluster = ClusterId::kNone;  // If set, the nodes of any other are refused.
+  std::function<WallTime()> local_time;  // Inside a node: the cluster's time, as that node knows it.
 };
 
 // Sends each request to the node that coordinates its key, follows ring changes, fails over clockwise and retries. It
@@ -65,7 +66,8 @@ class Router {
   [[nodiscard]] const RingPtr& ring() const { return cache_.ring(); }
   [[nodiscard]] bool behind() const { return cache_.behind(); }
   [[nodiscard]] const Bulletin& bulletin() const { return cache_.bulletin(); }
-  [[nodiscard]] WallTime time() const { return cache_.time(); }  // By a node's clock.
+  // The cluster's, whatever this machine's clock says.
+  [[nodiscard]] WallTime time() const { return options_.local_time ? options_.local_time() : cache_.time(); }
   [[nodiscard]] const RouterOptions& options() const { return options_; }
   [[nodiscard]] Env env() const { return env_; }
   Peers& peers() { return peers_; }

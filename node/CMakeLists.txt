@@ -44,6 +44,7 @@ add_library(ringkv_node STATIC
   log/term.cpp
   membership/agreement.cpp
   membership/changes.cpp
+  membership/clocks.cpp
   membership/directory.cpp
   membership/driver.cpp
   membership/gossiper.cpp

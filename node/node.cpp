@@ -141,6 +141,7 @@ void Node::Parts::handle(Header header, Message request, Reply reply) {
   shards.route(*standing.ring, std::move(request), std::move(reply));
 }
 
+WallTime Node::time(std::size_t shard) const { return parts_->shards.time(shard); }
 NodeId Node::id() const { return parts_->membership.standing().self.id; }
 RingPtr Node::ring() const { return parts_->membership.standing().ring; }
 Description Node::describe() { return parts_->membership.describe({}); }

@@ -8,7 +8,7 @@
 
 namespace ringkv {
 
-// A whole node, apart from its sockets, threads and disk. Call all but handle() only on the main loop.
+// A whole node, apart from its sockets, threads and disk. Call all but handle() and time() only on the main loop.
 class Node {
  public:
   // Reads the stored state, blocking, and starts. Fails with Cause::kInvalid if the node must not run on this data.
@@ -18,6 +18,8 @@ class Node {
   // Call it on the loop of that shard, where `reply` is called too: possibly inside this call, or while the node is
   // destroyed.
   void handle(std::size_t shard, Header header, Message&& request, Reply reply);
+  // The cluster's time. Call it on the loop of that shard.
+  [[nodiscard]] WallTime time(std::size_t shard) const;
 
   [[nodiscard]] NodeId id() const;
   // The ring it has stored, or null.

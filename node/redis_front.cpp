@@ -9,7 +9,9 @@ RedisFront::RedisFront(Node& node, Loop& main, const std::vector<Shard>& shards,
     : node_(node), main_(main) {
   services_.last_session = redis::client_id_base(node.id(), node.describe().bulletin.cards.front().life);
   for (std::size_t shard = 0; shard < shards.size(); ++shard) {
-    const RouterOptions local{.local_node = node.id(), .local_handler = shards[shard].handler};
+    const RouterOptions local{.local_node = node.id(),
+                              .local_handler = shards[shard].handler,
+                              .local_time = [&node, shard] { return node.time(shard); }};
     Router& router = routers_.emplace_back(shards[shard].env, local);
     servers_.emplace_back(services_, router, options, log);
   }

@@ -124,8 +124,10 @@ Shards::Shards(const Host& host, NodeId self, const NodeOptions& options, Stock 
         handle(i, header, std::move(request), std::move(reply));
       });
     };
-    thread.router.emplace(thread.env,
-                          RouterOptions{.local_node = self, .local_handler = to_node, .max_active = SIZE_MAX});
+    thread.router.emplace(thread.env, RouterOptions{.local_node = self,
+                                                    .local_handler = to_node,
+                                                    .max_active = SIZE_MAX,
+                                                    .local_time = [this, i] { return time(i); }});
   }
   scope_.spawn(keep_journal_short());
 }
@@ -148,6 +150,8 @@ Task<void> Shards::control_scripts(ControlScripts order, Header header, Reply re
 Broadcaster& Shards::broadcaster(std::size_t shard) { return threads_[shard]->router->broadcaster(); }
 
 Header Shards::header(std::size_t shard) const { return threads_[shard]->peers.header(); }
+
+WallTime Shards::time(std::size_t shard) const { return threads_[shard]->view->time(threads_[shard]->loop()); }
 
 bool Shards::serves(std::size_t shard) const {
   const Thread& thread = *threads_[shard];

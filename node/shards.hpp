@@ -32,6 +32,7 @@ class Shards {
 
   // ---- On the loop of that shard.
   [[nodiscard]] Header header(std::size_t shard) const;
+  [[nodiscard]] WallTime time(std::size_t shard) const;
   // Whether, for all that it knows, the node votes and admits clients. Only then may it route.
   [[nodiscard]] bool serves(std::size_t shard) const;
   void route(std::size_t shard, Message&& request, Reply reply);

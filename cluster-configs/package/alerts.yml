@@ -46,7 +46,7 @@ groups:
         expr: ringkv_clock_error_seconds != 0
         for: 1m
         annotations:
-          summary: "The clock of {{ $labels.instance }} is {{ $value | humanizeDuration }} off, so it coordinates nothing."
+          summary: "The clock of {{ $labels.instance }} is {{ $value | humanizeDuration }} off the members' median."
       - alert: RingkvCertificateExpiring
         expr: >-
           ringkv_tls_certificate_expiry_timestamp_seconds - time() < 14 * 86400

@@ -22,6 +22,26 @@ struct Lineage {
 
   // Whether this process began without something that the other has stored.
   [[nodiscard]] bool lacks(const Lineage& other) const { return process != other.process && found < other.reached; }
+  bool operator==(const Lineage&) const = default;
+};
+
+// A state in which a node was known before it restarted, and which it has yet to be asked about.
+struct Sighting {
+  NodeId node = NodeId::kNone;
+  Lineage lineage;
+  bool operator==(const Sighting&) const = default;
+};
+
+// The cluster's time as one node believes it to be, which decides between two clocks that disagree.
+struct AgreedTime {
+  enum class Basis : std::uint8_t {
+    kNone,        // It is only known not to be earlier.
+    kRemembered,  // From before a restart, or on another node's word.
+    kCompared,    // It has itself read clocks that agreed on it.
+  };
+  WallTime time;
+  Duration lead{};  // Over that machine's steady clock.
+  Basis basis = Basis::kNone;
 };
 
 // What a node holds and uses, for operators. Nothing is decided by it.
@@ -64,7 +84,7 @@ struct Card {
   Lineage lineage;
   bool unproven = false;   // It has restarted, and does not vote until a member has had the chance to dispute that.
   WallTime time;           // By its own clock, at this beat.
-  Duration clock_error{};  // How far that is ahead of the members' median. Zero unless it is too far to coordinate.
+  Duration clock_error{};  // How far that is ahead of the members' median. Zero unless it is wrong.
   Vitals vitals;
   Lags lags;
   bool space_known = false;  // Of the next two, which release 1 leaves out.
@@ -112,6 +132,11 @@ struct Bulletin {
   Tunables tunables;
   Epoch filled_epoch = 0;
   std::vector<ArcIndex> filled;  // Those of that epoch's Ring::changing_arcs() that are ready for the next, ascending.
+
+  // These are the sender's own, and nobody passes them on.
+  AgreedTime agreed;
+  std::vector<Sighting> sightings;
+  std::vector<Lineage> ancestors;  // Of its data directory. They are only stored.
 
   [[nodiscard]] std::span<const ArcIndex> filled_in(Epoch epoch) const {
     return epoch == filled_epoch ? std::span<const ArcIndex>(filled) : std::span<const ArcIndex>();

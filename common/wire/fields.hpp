@@ -47,6 +47,7 @@ constexpr auto last(Placement::Kind /*of*/) { return Placement::Kind::kFnv1; }
 constexpr auto last(Change::Kind /*of*/) { return Change::Kind::kSetReplicas; }
 constexpr auto last(Change::Ending /*of*/) { return Change::Ending::kGainerFull; }
 constexpr auto last(Tunables::Name /*of*/) { return Tunables::Name::kStreamBytesPerSecond; }
+constexpr auto last(AgreedTime::Basis /*of*/) { return AgreedTime::Basis::kCompared; }
 constexpr auto last(Condition::Kind /*of*/) { return Condition::Kind::kShortensDeadline; }
 constexpr auto last(Expiry::Kind /*of*/) { return Expiry::Kind::kKeep; }
 constexpr auto last(Operation::Kind /*of*/) { return Operation::Kind::kSequence; }

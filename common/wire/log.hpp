@@ -44,11 +44,13 @@ struct Floor {
   Revision revision = 0;  // No deleted key had a higher one.
   RequestId forgotten;    // The highest id whose receipt was dropped while a duplicate might exist (R8).
   Revision ceiling = 0;   // Above that of every key, so that a flush can raise `revision` without reading them.
+  WallTime time;          // The latest that a write has gone by.
 
   void raise(const Floor& other) {
     revision = std::max(revision, other.revision);
     forgotten = std::max(forgotten, other.forgotten);
     ceiling = std::max(ceiling, other.ceiling);
+    time = std::max(time, other.time);
   }
   bool operator==(const Floor&) const = default;
 };

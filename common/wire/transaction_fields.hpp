@@ -168,6 +168,8 @@ void fields(Tag /*tag*/, auto wire, Is<Locked> auto& value) {
   RINGKV_FIELD(Grant, value.grant);
   RINGKV_FIELD(Busy, value.busy);
   RINGKV_FIELD(Heads, value.heads);
+  RINGKV_FIELD(TimeMs, value.time);
+  RINGKV_FIELD(Waited, value.waited);
 }
 
 void fields(Tag /*tag*/, auto wire, Is<Peek> auto& value) {
@@ -205,6 +207,7 @@ void fields(Tag /*tag*/, auto wire, Is<Vouch> auto& value) {
   RINGKV_FIELD(Grant, value.grant);
   RINGKV_FIELD(Writes, value.writes);
   RINGKV_FIELD(Grows, value.grows);
+  RINGKV_FIELD(TimeMs, value.time);
   fields(Tag{}, wire, value.detour);
 }
 

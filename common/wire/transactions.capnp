@@ -85,7 +85,7 @@ struct Lock {
   forwarded @5 :Bool;
   relayed @6 :Bool;
 }
-struct Locked { grant @0 :Grant; busy @1 :Bool; heads @2 :List(Data); }
+struct Locked { grant @0 :Grant; busy @1 :Bool; heads @2 :List(Data); timeMs @3 :Int64; waited @4 :Bool; }
 
 struct Peek {
   at @0 :UInt32;
@@ -101,7 +101,7 @@ struct Peeked { bytes @0 :Data; neighbours @1 :List(PageWrite); }
 
 struct PageWrite { id @0 :UInt64; bytes @1 :Data; }
 struct KeyWrite { database @0 :UInt8; name @1 :Data; head @2 :Data; changed @3 :Bool; watched @4 :Bool; pages @5 :List(PageWrite); }
-struct Vouch { at @0 :UInt32; party @1 :Party; grant @2 :Grant; writes @3 :List(KeyWrite); forwarded @4 :Bool; relayed @5 :Bool; grows @6 :Bool; }
+struct Vouch { at @0 :UInt32; party @1 :Party; grant @2 :Grant; writes @3 :List(KeyWrite); forwarded @4 :Bool; relayed @5 :Bool; grows @6 :Bool; timeMs @7 :Int64; }
 struct Resolve { at @0 :UInt32; attempt @1 :UInt64; commit @2 :Bool; positions @3 :List(UInt32); forwarded @4 :Bool; relayed @5 :Bool; }
 struct Inquire { at @0 :UInt32; attempt @1 :UInt64; forwarded @2 :Bool; relayed @3 :Bool; }
 struct Ruling { kind @0 :UInt8; }

@@ -175,6 +175,8 @@ struct Locked {
   Grant grant;
   bool busy = false;               // It has not got them all.
   std::vector<SharedBytes> heads;  // Of the first keys, as far as `max_bytes` allows.
+  WallTime time;                   // The latest that a write of those keys has gone by.
+  bool waited = false;             // Another held one of them.
 };
 struct PageWrite {
   std::uint64_t id = 0;
@@ -211,6 +213,7 @@ struct Vouch {
   std::vector<KeyWrite> writes;
   Detour detour;
   bool grows = false;  // They add data, so full disks refuse them.
+  WallTime time;       // That they went by, if any.
 };
 // How often a coordinator does its chores, and so the longest that it puts off an entry that no client waits for.
 inline constexpr Duration kShardTick = 100ms;

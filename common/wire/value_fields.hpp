@@ -134,11 +134,25 @@ void fields(Tag /*tag*/, auto wire, Is<Tunables> auto& value) {
   RINGKV_FIELD(StreamBytesPerSecond, value.stream_bytes_per_second);
 }
 
+void fields(Tag /*tag*/, auto wire, Is<AgreedTime> auto& value) {
+  RINGKV_FIELD(TimeMs, value.time);
+  RINGKV_FIELD(LeadUs, value.lead);
+  RINGKV_FIELD(Basis, value.basis);
+}
+
+void fields(Tag /*tag*/, auto wire, Is<Sighting> auto& value) {
+  RINGKV_FIELD(Node, value.node);
+  RINGKV_FIELD(Lineage, value.lineage);
+}
+
 void fields(Tag /*tag*/, auto wire, Is<Bulletin> auto& value) {
   RINGKV_FIELD(Cards, value.cards);
   RINGKV_FIELD(Tunables, value.tunables);
   RINGKV_FIELD(FilledEpoch, value.filled_epoch);
   RINGKV_FIELD(Filled, value.filled);
+  RINGKV_FIELD(Agreed, value.agreed);
+  RINGKV_FIELD(Sightings, value.sightings);
+  RINGKV_FIELD(Ancestors, value.ancestors);
 }
 
 void fields(Tag /*tag*/, auto wire, Is<Place> auto& value) {
@@ -163,6 +177,7 @@ void fields(Tag /*tag*/, auto wire, Is<Floor> auto& value) {
   RINGKV_FIELD(Revision, value.revision);
   RINGKV_FIELD(Forgotten, value.forgotten);
   RINGKV_FIELD(Ceiling, value.ceiling);
+  RINGKV_FIELD(TimeMs, value.time);
 }
 
 void fields(Tag /*tag*/, auto wire, Is<Operation> auto& value) {

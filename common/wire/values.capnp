@@ -88,7 +88,18 @@ struct Card {
 
 struct Tunable { version @0 :UInt64; value @1 :UInt64; }
 struct Tunables { evictAfterMs @0 :Tunable; purgeAfterMs @1 :Tunable; streamBytesPerSecond @2 :Tunable; }
-struct Bulletin { cards @0 :List(Card); tunables @1 :Tunables; filledEpoch @2 :UInt64; filled @3 :List(UInt32); }
+struct AgreedTime { timeMs @0 :Int64; leadUs @1 :Int64; basis @2 :UInt8; }
+struct Sighting { node @0 :UInt64; lineage @1 :Lineage; }
+
+struct Bulletin {
+  cards @0 :List(Card);
+  tunables @1 :Tunables;
+  filledEpoch @2 :UInt64;
+  filled @3 :List(UInt32);
+  agreed @4 :AgreedTime;
+  sightings @5 :List(Sighting);
+  ancestors @6 :List(Lineage);
+}
 
 # ---- Requests. Small structs are spelt out in their holders, since a pointer costs as much as a field.
 
@@ -96,7 +107,7 @@ struct Error { cause @0 :UInt8; message @1 :Data; inDoubt @2 :Bool; }
 struct Place { offset @0 :UInt64; key @1 :Data; }
 struct Ballot { epoch @0 :UInt64; round @1 :UInt64; node @2 :UInt64; }
 struct RequestId { timeMs @0 :Int64; client @1 :UInt64; counter @2 :UInt64; }
-struct Floor { revision @0 :UInt64; forgotten @1 :RequestId; ceiling @2 :UInt64; }
+struct Floor { revision @0 :UInt64; forgotten @1 :RequestId; ceiling @2 :UInt64; timeMs @3 :Int64; }
 
 struct Operation {
   kind @0 :UInt8;

@@ -19,8 +19,8 @@ struct TimeUnit {
   bool absolute = false;
 
   // Nothing if it would overflow.
-  [[nodiscard]] Deadline deadline(std::int64_t count, WallTime now) const {
-    const std::int64_t base = absolute ? 0 : now.time_since_epoch().count();
+  [[nodiscard]] Deadline deadline(std::int64_t count, const Transaction& transaction) const {
+    const std::int64_t base = absolute ? 0 : transaction.ttl_start().time_since_epoch().count();
     std::int64_t time = 0;
     if (__builtin_mul_overflow(count, milliseconds, &time) || __builtin_add_overflow(time, base, &time)) {
       return std::nullopt;

@@ -68,7 +68,7 @@ Result<ExpireOptions> parse_expire_options(std::span<const std::string> words) {
 template <const TimeUnit& kUnit>
 Status expire(Call& call) {
   const ExpireOptions options = TRY(parse_expire_options(std::span(call.args).subspan(3)));
-  const Deadline deadline = kUnit.deadline(TRY(call.integer(2)), call.transaction.now());
+  const Deadline deadline = kUnit.deadline(TRY(call.integer(2)), call.transaction);
   if (!deadline) return invalid_expiry(call);
   Key& key = call.key(1);
   if (!key.exists() || !options.allow(key.expiry(), deadline)) return call.reply_integer(0);

@@ -30,8 +30,8 @@ Status deadline(Call& call, Words words) {
 
 // milliseconds from now
 Status ttl(Call& call, Words words) {
-  const WallTime now = call.transaction.now();
-  call.key(1).set_expiry(now + std::min(WallTime::duration(TRY(natural(words[0]))), WallTime::max() - now));
+  const WallTime start = call.transaction.ttl_start();
+  call.key(1).set_expiry(start + std::min(WallTime::duration(TRY(natural(words[0]))), WallTime::max() - start));
   return Status::ok();
 }
 

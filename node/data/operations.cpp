@@ -9,10 +9,12 @@ namespace {
 using Verdict = Outcome::Verdict;
 using Kind = Operation::Kind;
 
-Deadline deadline(const Expiry& expiry, const Key& key, WallTime now) {
+WallTime end_of(WallTime::duration ttl, WallTime start) { return start + std::min(ttl, WallTime::max() - start); }
+
+Deadline deadline(const Expiry& expiry, const Key& key, const Transaction& transaction) {
   switch (expiry.kind) {
     case Expiry::Kind::kNever: return std::nullopt;
-    case Expiry::Kind::kAfter: return now + std::min(expiry.time, WallTime::max() - now);
+    case Expiry::Kind::kAfter: return end_of(expiry.time, transaction.ttl_start());
     case Expiry::Kind::kAt: return WallTime(expiry.time);
     case Expiry::Kind::kKeep: return key.expiry();
   }
@@ -42,10 +44,10 @@ bool reads_value(const Operation& operation) {
          kind == Kind::kIncrement || kind == Kind::kIncrementFloat || kind == Kind::kAppend || kind == Kind::kOverwrite;
 }
 
-Outcome look(Kind kind, const Key& key, WallTime now) {
+Outcome look(Kind kind, const Key& key, const Transaction& transaction) {
   if (!key.exists()) return {.verdict = Verdict::kNotFound};
   Outcome outcome{.deadline = key.expiry()};
-  if (key.expiry()) outcome.ttl = *key.expiry() - now;
+  if (key.expiry()) outcome.ttl = *key.expiry() - transaction.now();
   if (kind == Kind::kGet) outcome.value = key.bytes();
   if (kind == Kind::kInspect && key.type() == Type::kString) outcome.number = std::ssize(key.bytes());
   return outcome;
@@ -70,11 +72,11 @@ Result<Outcome> run_sequence(const std::vector<Operation>& steps, Transaction& t
 }
 
 Result<Outcome> perform(const Operation& operation, Transaction& transaction, Key& key) {
-  const Deadline proposed = deadline(operation.expiry, key, transaction.now());
+  const Deadline proposed = deadline(operation.expiry, key, transaction);
   if (!holds(operation.condition, key, proposed)) return Outcome{.verdict = Verdict::kConditionFailed};
   switch (operation.kind) {
     case Kind::kGet:
-    case Kind::kInspect: return look(operation.kind, key, transaction.now());
+    case Kind::kInspect: return look(operation.kind, key, transaction);
     case Kind::kPut:
       strings::put(key, operation.value, proposed);
       // A restore says in `number` where the revision stood, so that it does not go down.

@@ -99,7 +99,7 @@ Result<Options> parse_options(const Args& args, std::size_t first, std::string_v
 Result<Deadline> parse_deadline(Call& call, const TimeUnit* unit, std::size_t index) {
   if (unit == nullptr) return Deadline();
   const std::int64_t count = TRY(call.integer(index));
-  const Deadline deadline = unit->deadline(count, call.transaction.now());
+  const Deadline deadline = unit->deadline(count, call.transaction);
   if (count <= 0 || !deadline) return invalid_expiry(call);
   return deadline;
 }

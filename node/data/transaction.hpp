@@ -68,8 +68,11 @@ class Source {
   virtual void admit(const Key& /*key*/, std::size_t /*bytes*/) {}
   // Lets other requests run. Long work should call it every few hundred microseconds.
   virtual void breathe() = 0;
-  // The same all through the transaction.
+  // The same all through the transaction. Ask only if it matters: a transaction that has asked, and then waits for a
+  // key, is run again.
   [[nodiscard]] virtual WallTime now() const = 0;
+  // What a time to live counts from: now(), or later while the clocks leave doubt. It may throw Interrupted.
+  [[nodiscard]] virtual WallTime ttl_start() const { return now(); }
   // A steady clock, for limits on time.
   [[nodiscard]] virtual Instant clock() const = 0;
   virtual Random& random() = 0;
@@ -156,6 +159,7 @@ class Transaction {
   Key& open(Database database, std::string_view name);
 
   [[nodiscard]] WallTime now() const { return source_.now(); }
+  [[nodiscard]] WallTime ttl_start() const { return source_.ttl_start(); }
   [[nodiscard]] Instant clock() const { return source_.clock(); }
   Random& random() { return source_.random(); }
   ScriptHost* scripts() { return source_.scripts(); }

@@ -12,6 +12,7 @@ constexpr std::size_t kMaxPrefetchedBytes = 4 * kMiB, kMinPrefetchedBytes = 16 *
 constexpr std::size_t kStepsPerBreath = 256;
 constexpr Duration kShortestTimeout = 500ms;
 constexpr Duration kTimeToHearOfBusyKey = 1s;  // Another arc waits that long for a lock before it says so.
+constexpr Duration kSlowGrant = 500ms;         // One that takes this long has waited, if only for a takeover.
 
 [[noreturn]] void begin_again() {
   throw data::Interrupted{{Cause::kPreempted, "other transactions kept taking its keys"}};
@@ -38,11 +39,7 @@ std::vector<PageWrite> changed_pages(const data::Key& key) {
 }  // namespace
 
 Attempt::Attempt(const Home& home, Instant deadline)
-    : home_(home),
-      draft_(home.draft),
-      deadline_(deadline),
-      now_(draft_.context.wall()),
-      all_upgraded_(draft_.context.view->all_upgraded) {}
+    : home_(home), draft_(home.draft), deadline_(deadline), all_upgraded_(draft_.context.view->all_upgraded) {}
 
 Attempt::~Attempt() {
   draft_.locks.release(holder_);
@@ -75,9 +72,22 @@ void Attempt::check_term() const {
   if (holder_.revoked) begin_again();
 }
 
+void Attempt::check_time() {
+  if (!time_.stale()) return;
+  needs_new_time_ = time_.has_patience();
+  throw data::Interrupted{{Cause::kPreempted, "other transactions kept it waiting for its keys"}};
+}
+
+WallTime Attempt::ttl_start() const {
+  if (const std::optional<WallTime> start = time_.ttl_start()) return *start;
+  throw data::Interrupted{{Cause::kPreempted, "its coordinator has yet to compare its clock with the others'"}};
+}
+
 void Attempt::wait_for(Draft::Access access) {
   while (draft_.access() < access || draft_.ended() || home_.fiber.cancelled()) {
     if (const Status open = await(draft_.wait_for(access)); !open) throw data::Interrupted{open.error()};
+    time_.note_wait();
+    check_time();
   }
 }
 
@@ -104,10 +114,14 @@ Slot& Attempt::lock_here(Database database, Position position, const std::string
   if (holder_.revoked) begin_again();
   wait_for(Draft::Access::kReaders);
   Slot& slot = draft_.keyspace.slot(database, position, name);
-  if (Locks::try_lock(holder_, slot)) return slot;
-  refused_ = {position, {database, name}};
-  if (!may_wait || !may_wait_for(*refused_)) begin_again();
-  if (!await(draft_.locks.lock(holder_, slot, clock() + timeout()))) give_up_on_lock();
+  if (!Locks::try_lock(holder_, slot)) {
+    refused_ = {position, {database, name}};
+    if (!may_wait || !may_wait_for(*refused_)) begin_again();
+    if (!await(draft_.locks.lock(holder_, slot, clock() + timeout()))) give_up_on_lock();
+    time_.note_wait();
+  }
+  time_.note_write(draft_.keyspace.time_of(slot));
+  check_time();
   return slot;
 }
 
@@ -132,7 +146,9 @@ bool Attempt::take_grant(const Run& run, Result<Locked> locked) {
   }
   if (other.grant && *other.grant != locked->grant && obeys(Rule::kT1)) begin_again();
   other.grant = locked->grant;
+  if (locked->waited || locked->busy) time_.note_wait();
   if (locked->busy) return false;
+  time_.note_write(locked->time);
   for (std::size_t i = 0; i < run.targets.size(); ++i) {
     std::optional<data::Head>& head = other_keys_[run.targets[i]];
     if (i < locked->heads.size() && locked->heads[i]) head = decode_head(*locked->heads[i]);
@@ -143,10 +159,13 @@ bool Attempt::take_grant(const Run& run, Result<Locked> locked) {
 void Attempt::lock_there(const Run& run, bool may_wait, std::size_t max_bytes) {
   if (const auto known = others_.find(run.arc); known != others_.end() && known->second.failure) return;
   refused_ = run.targets.front();
+  const Instant asked = clock();
   while (!take_grant(run, await(ask_to_lock(run, may_wait, max_bytes)))) {
     if (!may_wait) begin_again();
     if (clock() >= deadline_) give_up_on_lock();
   }
+  if (clock() - asked >= kSlowGrant) time_.note_wait();
+  check_time();
 }
 
 void Attempt::lock_all(const std::set<Target>& targets, bool patient) {
@@ -276,6 +295,7 @@ void Attempt::vouch() {
                                     key.watched(),
                                     changed_pages(key)});
     vouch->second.grows |= key.grew();
+    if (key.changed()) vouch->second.time = time_.used();
     intents_.push_back(position);
   }
   if (writes) home_.decisions.vouching.insert(vouching_ = ++home_.decisions.last_vouching);
@@ -311,6 +331,7 @@ Sequence Attempt::decide() {
         held != holder_.slots.end() && (*held)->database == key.database() && *(*held)->name == key.name();
     Slot& slot = is_next ? **held++ : draft_.keyspace.slot(key.database(), position, key.name());
     if (key.changed()) draft_.keyspace.write(slot, key.head(), changed_pages(key));
+    if (key.changed()) draft_.keyspace.note_time(slot, time_.used());
     if (key.watched()) draft_.keyspace.watch(slot, key.revision());
     // An absent key shows the floor, which any entry may have raised.
     saw = std::max(saw, slot.dirty || !key.exists() ? Draft::kNextEntry : slot.sequence);

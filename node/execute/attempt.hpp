@@ -6,6 +6,7 @@
 #include <set>
 #include <vector>
 
+#include "node/execute/attempt_time.hpp"
 #include "node/execute/decisions.hpp"
 #include "node/execute/fiber.hpp"
 #include "node/execute/read_ahead.hpp"
@@ -55,7 +56,11 @@ class Attempt final : public data::Source {
   void start_over() {
     transaction.clear();
     read_bytes_ = 0;
+    time_.start_over();
+    needs_new_time_ = false;
   }
+  // Whether it was interrupted only because the time that it had read is out of date, and may start over.
+  [[nodiscard]] bool needs_new_time() const { return needs_new_time_; }
 
   // T2. After this the caller must not wait until it has called decide(), or given up.
   void vouch();
@@ -76,7 +81,8 @@ class Attempt final : public data::Source {
   data::Bytes read_page(const data::Key& key, data::PageId page) override;
   void admit(const data::Key& key, std::size_t bytes) override;
   void breathe() override;
-  [[nodiscard]] WallTime now() const override { return now_; }
+  [[nodiscard]] WallTime now() const override { return time_.now(); }
+  [[nodiscard]] WallTime ttl_start() const override;
   [[nodiscard]] Instant clock() const override { return draft_.context.now(); }
   Random& random() override { return draft_.context.env.random; }
   ClusterScripts* scripts() override { return &scripts_; }
@@ -105,6 +111,7 @@ class Attempt final : public data::Source {
   [[nodiscard]] bool may_wait_for(const Target& target) const;
   [[nodiscard]] Duration timeout() const;
   void check_term() const;
+  void check_time();
   void count_step();
 
   Slot& lock_here(Database database, Position position, const std::string& name, bool may_wait);
@@ -117,7 +124,7 @@ class Attempt final : public data::Source {
   const Home& home_;
   Draft& draft_;
   Instant deadline_;
-  WallTime now_;
+  mutable AttemptTime time_{draft_.context, deadline_};
   bool all_upgraded_;
   ClusterScripts scripts_{*this, draft_.context, draft_.commons.router, draft_.commons.scripts};
   Holder holder_;
@@ -131,7 +138,7 @@ class Attempt final : public data::Source {
   Earmark earmark_{draft_.context.store.engine().earmarks()};
   std::uint64_t vouching_ = 0;  // Its number in Decisions::vouching.
   std::vector<Position> intents_;
-  bool decided_ = false;
+  bool needs_new_time_ = false, decided_ = false;
 };
 
 }  // namespace ringkv

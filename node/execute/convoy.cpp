@@ -140,7 +140,8 @@ void Convoy::set_aside_repeats(Attempt& attempt) {
     const RequestId* id = id_of(request.message).first;
     if (id != nullptr && draft_.receipts.find(*id)) {
       if (!attempt.await(answer_from_receipt(draft_, request.message, *id, request.responder))) continue;
-    } else if (const auto refused = id != nullptr ? draft_.receipts.refusal(*id, attempt.now()) : std::nullopt) {
+    } else if (const auto refused =
+                   id != nullptr ? draft_.receipts.refusal(*id, draft_.context.wall()) : std::nullopt) {
       draft_.answer(std::move(request.responder), *refused, Draft::kNextEntry, true);
     } else {
       ++i;
@@ -184,6 +185,11 @@ bool Convoy::run_group(Attempt& attempt) {
         return false;
       }
       const Cause cause = interrupted.error.cause;
+      if (attempt.needs_new_time()) {
+        attempt.start_over();
+        i = bytes = 0;
+        continue;
+      }
       if (cause != Cause::kInvalid && cause != Cause::kUnavailable && !interrupted.own_fault) throw;
       failure = interrupted.error;
     }
@@ -228,7 +234,7 @@ void Convoy::commit(Attempt& attempt) {
   // T4: R6 and R8 are checked in the same step as the decision.
   for (Request& request : group_) {
     const RequestId* id = listed_ ? id_of(request.message).first : nullptr;
-    if (id == nullptr || (!draft_.receipts.find(*id) && !draft_.receipts.refusal(*id, attempt.now()))) continue;
+    if (id == nullptr || (!draft_.receipts.find(*id) && !draft_.receipts.refusal(*id, draft_.context.wall()))) continue;
     throw data::Interrupted{{Cause::kPreempted, "its id could not be checked"}};
   }
   bool mutates = false;
@@ -236,7 +242,7 @@ void Convoy::commit(Attempt& attempt) {
     if (auto* transacted = std::get_if<Transacted>(&request.answer); transacted != nullptr && transacted->blocked) {
       std::uint64_t& last = draft_.commons.last_ticket;
       transacted->blocked->ticket = last =
-          std::max<std::uint64_t>(last + 1, Duration(attempt.now().time_since_epoch()).count());
+          std::max<std::uint64_t>(last + 1, Duration(draft_.context.wall().time_since_epoch()).count());
     }
     const auto [id, finished] = id_of(request.message);
     const std::string receipt = id != nullptr ? encode_answer(request.answer) : "";

@@ -59,7 +59,7 @@ Task<void> Executor::open() {
   if (status) status = co_await recall(std::move(backlog));
   if (!status) co_return term.end(status.error());
   for (const Segment& segment : draft_.replica.history.segments)
-    draft_.keyspace.floor.raise(segment.marks_at_head().floor);
+    draft_.keyspace.raise_floor(segment.marks_at_head().floor);
   // After a merge the segments differ. Unless an entry raises them all, a later split would leave a delete uncovered.
   const auto has_it = [this](const Segment& each) { return each.marks_at_head().floor == draft_.keyspace.floor; };
   draft_.sealed_floor = std::ranges::all_of(draft_.replica.history.segments, has_it) ? draft_.keyspace.floor : Floor{};

@@ -116,6 +116,7 @@ Task<Status> Expirer::expire_one(const std::string& record, WallTime now) {
   if (slot.head.expiry && *slot.head.expiry <= now) {
     reached(Path::kExpired);
     draft_.keyspace.write(slot, {.revision = slot.head.revision + 1}, {});
+    draft_.keyspace.note_time(slot, now);
   }
   draft_.seal_soon();
   co_return Status::ok();

@@ -1,5 +1,6 @@
 #include "node/execute/keyspace.hpp"
 
+#include "common/base/check.hpp"
 #include "node/execute/locks.hpp"
 #include "node/probes.hpp"
 #include "node/store/records.hpp"
@@ -22,6 +23,11 @@ std::string watch_key(const KeyName& key, Position position) {
 }
 
 }  // namespace
+
+void Keyspace::raise_floor(const Floor& stored) {
+  floor.raise(stored);
+  uncached_time_ = floor.time;
+}
 
 Slot& Keyspace::slot(Database database, Position position, const std::string& name) {
   auto& [stored_name, found] = *slots_[database].try_emplace(name).first;
@@ -129,6 +135,12 @@ void Keyspace::write(Slot& slot, data::Head head, std::vector<PageWrite> pages) 
   if (on_change) on_change(&slot);
 }
 
+void Keyspace::note_time(Slot& slot, WallTime time) {
+  if (time == WallTime()) return;
+  slot.time = time;
+  floor.time = std::max(floor.time, time);
+}
+
 void Keyspace::write_page(const Slot& slot, const data::Head& of, PageWrite page, bool is_new) {
   const auto [entry, added] =
       pages_.try_emplace({of.object, page.id}, PageSlot{nullptr, slot.database, slot.position, 0, !is_new});
@@ -207,6 +219,12 @@ void Keyspace::seal_pages(Sequence sequence) {
   dropped_objects_.clear();
 }
 
+void Keyspace::let_go(const Slot& slot) {
+  RINGKV_CHECK(slot.holder == nullptr);
+  cache_bytes_ -= slot.bytes;
+  uncached_time_ = std::max(uncached_time_, slot.time);
+}
+
 void Keyspace::evict(const Ballot& ballot) {
   const auto can_go = [&](auto& each) {
     return !std::exchange(each.used, false) && !each.dirty &&
@@ -215,7 +233,7 @@ void Keyspace::evict(const Ballot& ballot) {
   for (auto& slots : slots_) {
     for (auto slot = slots.begin(); slot != slots.end();) {
       const bool goes = can_go(slot->second) && slot->second.holder == nullptr;
-      if (goes) cache_bytes_ -= slot->second.bytes;
+      if (goes) let_go(slot->second);
       slot = goes ? slots.erase(slot) : ++slot;
     }
   }
@@ -228,7 +246,7 @@ void Keyspace::evict(const Ballot& ballot) {
 
 void Keyspace::forget_all() {
   for (auto& slots : slots_) {
-    for (const auto& [name, slot] : slots) cache_bytes_ -= slot.bytes;
+    for (const auto& [name, slot] : slots) let_go(slot);
     slots.clear();
   }
   for (const auto& [name, page] : pages_) cache_bytes_ -= weight_of(page.bytes);

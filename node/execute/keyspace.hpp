@@ -22,6 +22,7 @@ struct Slot {
   data::Head head;  // Ask Keyspace::head(), which knows the revision of an absent key.
   Stored stored;
   Sequence sequence = 0;  // Of the entry that last changed it.
+  WallTime time;          // Ask Keyspace::time_of().
   std::size_t bytes = 0;
   Holder* holder = nullptr;
   bool loaded = false, dirty = false, used = true;
@@ -47,6 +48,8 @@ class Keyspace {
     inherited_ = std::move(entries);
     opening_ = opening;
   }
+  // Takes in what earlier terms have stored.
+  void raise_floor(const Floor& stored);
 
   // Lock it before the next evict().
   Slot& slot(Database database, Position position, const std::string& name);
@@ -62,6 +65,12 @@ class Keyspace {
   std::optional<SharedBytes> try_page(const Slot& slot, data::PageId page);
 
   void write(Slot& slot, data::Head head, std::vector<PageWrite> pages);
+  // No write of the key has gone by a later time. For one that has left the cache, that is the time of the log.
+  [[nodiscard]] WallTime time_of(const Slot& slot) const {
+    return slot.time != WallTime() ? slot.time : uncached_time_;
+  }
+  // For a write that went by that time, or by none if it is zero.
+  void note_time(Slot& slot, WallTime time);
   // Has an absent key keep that revision for a while, so that deletes of other keys do not pass for changes of it.
   void watch(const Slot& slot, Revision revision);
   void recall_watch(std::string_view record_key, std::string_view value);
@@ -106,6 +115,7 @@ class Keyspace {
   std::optional<Engine::Value> find_at_hand(const std::string& key);
   void fill(Slot& slot, const Engine::Value& value);
   void account(Slot& slot);
+  void let_go(const Slot& slot);
   SharedBytes fill_page(const Slot& slot, data::PageId page, Engine::Value value);
   void write_page(const Slot& slot, const data::Head& of, PageWrite page, bool is_new);
   void drop_pages(const Slot& slot);
@@ -118,6 +128,7 @@ class Keyspace {
   std::array<std::unordered_map<std::string, Slot>, kScriptDatabase + 1> slots_;
   std::vector<Entry> inherited_;
   Stamp opening_;
+  WallTime uncached_time_;
   Pages pages_;
   Watches watches_;
   Instant next_watch_sweep_;

@@ -104,9 +104,11 @@ Task<Message> Participant::lock(Lock request) {
     if (key.name.size() > kMaxKeyBytes || !draft_.holds(draft_.position_of(key.name))) co_return lost_locks();
     Slot& slot = *slots.emplace_back(&slot_of(key));
     locked.busy = !Locks::try_lock(guest->holder, slot);
+    locked.waited |= locked.busy;
     if (locked.busy && request.waits) locked.busy = !co_await draft_.locks.lock(guest->holder, slot, deadline);
     if (guest->holder.revoked) co_return lost_locks();
     if (locked.busy) co_return locked;
+    locked.time = std::max(locked.time, draft_.keyspace.time_of(slot));
   }
   for (std::size_t bytes = 0; Slot * slot : slots) {
     if (!draft_.keyspace.try_load(*slot)) {
@@ -165,8 +167,9 @@ void Participant::vouch(Vouch request, Responder responder) {
     const Status room = admit_write(draft_.context, twice, earmark);
     if (!room) return responder(room.error());
     for (const KeyWrite& write : request.writes) {
-      add_effect(draft_.effects,
-                 {Effect::Kind::kCreate, 0, intent_key(slot_of(write.key)), encode(Intent{request.party, write})});
+      Slot& slot = slot_of(write.key);
+      add_effect(draft_.effects, {Effect::Kind::kCreate, 0, intent_key(slot), encode(Intent{request.party, write})});
+      draft_.keyspace.note_time(slot, request.time);
     }
     guest->intents = std::move(request.writes);
     draft_.seal_if_large();

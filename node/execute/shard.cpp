@@ -28,9 +28,7 @@ bool calls_for_takeover(const Error& error) {
          error.cause == Cause::kForeign || error.cause == Cause::kDenied;
 }
 
-Error standing_aside() {
-  return {Cause::kUnfit, "it coordinates nothing while its clock is wrong or its data damaged"};
-}
+Error standing_aside() { return {Cause::kUnfit, "it coordinates nothing while its data is damaged"}; }
 
 }  // namespace
 

@@ -8,9 +8,13 @@ namespace {
 constexpr Duration kForgetStrangersAfter = 10s;
 constexpr Duration kCutAfter = 1500ms;
 constexpr Duration kLongestSilence = 24h * 365;
-constexpr Duration kClockJitter = 1s;  // Smaller changes of the median make no new view.
-constexpr WallTime kLatestTime{std::chrono::years(10'000)};
 constexpr std::size_t kMaxCards = 2 * kMaxMembers;
+constexpr std::size_t kMaxSightings = 32;  // Of one node.
+
+Lineage saved_lineage(const Bulletin& saved, NodeId node) {
+  const auto card = std::ranges::find(saved.cards, node, &Card::id);
+  return card == saved.cards.end() ? Lineage{} : card->lineage;
+}
 
 }  // namespace
 
@@ -18,6 +22,9 @@ Directory::Directory(const Loop& loop, Card self, const Bulletin& saved, std::fu
     : loop_(loop),
       self_(self.id),
       measure_(std::move(measure)),
+      clocks_(loop, self.id, saved.agreed),
+      ancestry_(saved.ancestors, saved_lineage(saved, self.id)),
+      sightings_(saved.sightings),
       tunables_(saved.tunables),
       filled_epoch_(saved.filled_epoch),
       filled_(saved.filled) {
@@ -39,6 +46,13 @@ Bulletin Directory::publish() {
   for (const auto& [id, entry] : entries_) {
     if (id != self_ && entry.card.life > 0) bulletin.cards.push_back(card(id));
   }
+  bulletin.sightings = sightings_;
+  return bulletin;
+}
+
+Bulletin Directory::record() {
+  Bulletin bulletin = publish();
+  bulletin.ancestors = ancestry_.ancestors();
   return bulletin;
 }
 
@@ -46,9 +60,10 @@ Bulletin Directory::publish(std::initializer_list<NodeId> others) {
   ++own_card().beat;
   own_card().time = loop_.wall();
   own_card().vitals = measure_();
-  Bulletin bulletin{{card(self_)}, tunables_, filled_epoch_, filled_};
+  Bulletin bulletin{{card(self_)}, tunables_, filled_epoch_, filled_, clocks_.agreed()};
   for (const NodeId id : others) {
     if (Card other = card(id); id != self_ && other.life > 0) bulletin.cards.push_back(std::move(other));
+    std::ranges::copy(sightings_of(id), std::back_inserter(bulletin.sightings));
   }
   return bulletin;
 }
@@ -66,15 +81,15 @@ void Directory::merge(const Bulletin& bulletin) {
     const Lineage lineage = card.lineage.process == 0 ? entry.card.lineage : card.lineage;
     if (lineage.lacks(entry.card.lineage)) continue;
     const Instant heard = loop_.now() - silence;
-    // Even of an unproven node, so that nodes which restart together know the time before they coordinate.
-    if (WallTime() < card.time && card.time < kLatestTime)
-      entry.lead = card.time.time_since_epoch() - heard.time_since_epoch();
     if (card.unproven) continue;
     if (entry.card.life == 0) entry.heard = entry.fit = heard;
     entry.heard = std::max(entry.heard, heard);
     if (card.trouble.empty()) entry.fit = entry.heard;
     unsaved_ |= card.life != entry.card.life || lineage.reached != entry.card.lineage.reached;
     if (card.life != entry.card.life) entry.failing_since.reset();
+    // The new card may be that of a copy, which only its own node can tell.
+    if (lineage.process != entry.card.lineage.process && entry.card.lineage.reached > 0)
+      keep({card.id, entry.card.lineage});
     entry.card = card;
     entry.card.format = format;
     entry.card.lineage = lineage;
@@ -83,19 +98,30 @@ void Directory::merge(const Bulletin& bulletin) {
   mark_filled(bulletin.filled_epoch, bulletin.filled);
 }
 
-// Of two middle clocks the slower counts, since a key that expires early is lost.
-void Directory::check_clock() {
-  const Duration own = wall_lead(loop_);
-  std::vector<Duration> leads{own};
-  for (const auto& [id, entry] : entries_) {
-    if (entry.member && entry.lead) leads.push_back(*entry.lead);
-  }
-  const auto median = leads.begin() + (std::ssize(leads) - 1) / 2;
-  std::ranges::nth_element(leads, median);
-  if (!median_lead_ || std::chrono::abs(*median - *median_lead_) > kClockJitter) median_lead_ = *median;
-  if (leads.size() == 1) median_lead_.reset();
-  const Duration error = own - median_lead_.value_or(own);
-  own_card().clock_error = std::chrono::abs(error) > kMaxClockError ? error : 0s;
+bool Directory::check_clock() {
+  const bool stepped = clocks_.update();
+  own_card().clock_error = clocks_.own_error();
+  unsaved_ |= clocks_.take_unsaved();
+  return stepped;
+}
+
+bool Directory::lacks(const Lineage& known) const {
+  return entries_.at(self_).card.lineage.lacks(known) || ancestry_.forked_from(known);
+}
+
+std::vector<Sighting> Directory::sightings_of(NodeId node) const {
+  std::vector<Sighting> found;
+  std::ranges::copy_if(sightings_, std::back_inserter(found), [node](const Sighting& s) { return s.node == node; });
+  return found;
+}
+
+void Directory::keep(const Sighting& sighting) {
+  const std::vector<Sighting> kept = sightings_of(sighting.node);
+  if (kept.size() < kMaxSightings && std::ranges::count(kept, sighting) == 0) sightings_.push_back(sighting);
+}
+
+void Directory::settle(const std::vector<Sighting>& sightings) {
+  for (const Sighting& sighting : sightings) unsaved_ |= std::erase(sightings_, sighting) > 0;
 }
 
 void Directory::follow(const Ring& ring) {
@@ -109,6 +135,8 @@ void Directory::follow(const Ring& ring) {
                 return !members.contains(entry.first) && silent_for(entry.first) > kForgetStrangersAfter;
               });
   std::erase_if(own_card().unreachable, [&](NodeId node) { return !members.contains(node); });
+  std::erase_if(sightings_, [&members](const Sighting& each) { return !members.contains(each.node); });
+  clocks_.follow(ring);
   mark_filled(ring.epoch(), {});
 }
 
@@ -164,12 +192,11 @@ View Directory::view() const {
             .filled = filled_,
             .all_upgraded = entries_.at(self_).member,
             .proven = !entries_.at(self_).card.unproven,
-            .median_lead = median_lead_};
+            .clock = clocks_.clock()};
   for (const auto& [id, entry] : entries_) {
-    view.nodes.emplace_hint(
-        view.nodes.end(), id,
-        View::Node{entry.card.address, entry.card.life, up(entry), entry.card.clock_error == 0s, entry.card.disk_full,
-                   entry.card.mending, !contains(entry.card.unreachable, self_)});
+    view.nodes.emplace_hint(view.nodes.end(), id,
+                            View::Node{entry.card.address, entry.card.life, up(entry), entry.card.disk_full,
+                                       entry.card.mending, !contains(entry.card.unreachable, self_)});
     view.all_upgraded &= entry.card.format > 1 || !entry.member;
   }
   return view;

@@ -2,8 +2,10 @@
 
 #include <functional>
 #include <map>
-#include <optional>
+#include <vector>
 
+#include "node/membership/ancestry.hpp"
+#include "node/membership/clocks.hpp"
 #include "node/view.hpp"
 
 namespace ringkv {
@@ -17,12 +19,15 @@ class Directory {
 
   // The node's own card comes first.
   Bulletin publish();
+  // The same, with what only the next life of this node needs.
+  Bulletin record();
   // With no other cards than these.
   Bulletin publish(std::initializer_list<NodeId> others);
   // Passes over the cards of nodes that are unproven, or that run on an outdated copy of their directory.
   void merge(const Bulletin& bulletin);
-  // Compares this node's clock with the members'. Call it before view().
-  void check_clock();
+  // Compares this node's clock with the members'. Call it before view(). True if this node's has stepped.
+  bool check_clock();
+  Clocks& clocks() { return clocks_; }
   // Forgets nodes that are neither members nor heard from.
   void follow(const Ring& ring);
   // A call to that node has ended. Returns whether that changes Card::unreachable.
@@ -32,6 +37,14 @@ class Directory {
   void mark_filled(Epoch epoch, std::vector<ArcIndex> arcs);
   void tune(const Tunables& tunables);
   Card& own_card() { return entries_.at(self_).card; }
+
+  // Whether this node's data directory is not descended from a state in which it was known.
+  [[nodiscard]] bool lacks(const Lineage& known) const;
+  // A node's last state before a restart is kept, and shown to it, until it has answered without objecting. One of this
+  // node itself is a state that it was found to lack.
+  [[nodiscard]] std::vector<Sighting> sightings_of(NodeId node) const;
+  void keep(const Sighting& sighting);
+  void settle(const std::vector<Sighting>& sightings);
 
   [[nodiscard]] View view() const;
   // Where the node was in its last life, if it had one.
@@ -52,7 +65,6 @@ class Directory {
   struct Entry {
     Card card;
     Instant heard, fit;
-    std::optional<Duration> lead;  // Of its wall clock over our steady one, which stays true while it is silent.
     bool member = false;
     std::optional<Instant> failing_since;  // The first call that it left unanswered while it was up, in this life.
   };
@@ -62,7 +74,9 @@ class Directory {
   NodeId self_;
   std::function<Vitals()> measure_;
   std::string former_address_;
-  std::optional<Duration> median_lead_;
+  Clocks clocks_;
+  Ancestry ancestry_;
+  std::vector<Sighting> sightings_;
   std::map<NodeId, Entry> entries_;
   Tunables tunables_;
   Epoch filled_epoch_ = 0;

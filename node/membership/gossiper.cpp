@@ -102,15 +102,18 @@ Task<void> Gossiper::announce_generation() {
 }
 
 void Gossiper::do_without_witness() {
-  witnessed_ = true;
+  needs_witness_ = false;
+  standing_.directory.settle(standing_.directory.sightings_of(standing_.self.id));
   prove_if_due();
 }
 
 // A vote counts only together with another member's, so waiting for one costs nothing, unless the node is its own
-// majority.
+// majority. Only an answer will do, since that also shows the other's clock.
 void Gossiper::prove_if_due() {
   if (judged_ || !greeted_ || !standing_.directory.own_card().unproven) return;
-  if (!witnessed_ && standing_.ring->spec().current.replicas > 1 && standing_.ring->lost().empty()) return;
+  const bool witnessed = standing_.directory.clocks().has_company();
+  if (!witnessed && needs_witness_ && standing_.ring->spec().current.replicas > 1 && standing_.ring->lost().empty())
+    return;
   judged_ = true;
   scope_.spawn(prove());
 }
@@ -133,7 +136,8 @@ void Gossiper::disown(const std::string& evidence) {
   events_.disowned(fmt::format(
       "this data directory is a copy of {0}'s, or was restored to an earlier state: {1}. It may lack acknowledged "
       "writes, so it must not vote. Use the original. If that is gone, and `kvctl status` shows every other member up "
-      "and no key unavailable, move this one aside, and {0} replaces its old self on an empty directory",
+      "and no key unavailable, move this one aside, and {0} replaces its old self on an empty directory. If it "
+      "has served, run `kvctl cluster repair` then",
       printable(standing_.self.name), evidence));
 }
 
@@ -189,6 +193,8 @@ Bulletin Gossiper::brief_for(NodeId node, const RingPtr& ring) {
 Task<Result<Gossiper::Met>> Gossiper::swap(Destination to, Telling telling, RingPtr push, RingPatchPtr patch) {
   const bool brief = telling == Telling::kBrief;
   Bulletin bulletin = brief ? brief_for(to.node, push ? push : standing_.ring) : standing_.directory.publish();
+  const std::vector<Sighting> shown = standing_.directory.sightings_of(to.node);
+  const Instant asked = standing_.env.loop.now();
   Inbox<std::pair<Header, Message>> inbox(standing_.env.loop);
   standing_.env.network.call(
       to, standing_.peers.header(), Gossip{patch ? nullptr : push, std::move(bulletin), patch, brief}, kSwapTimeout,
@@ -206,7 +212,11 @@ Task<Result<Gossiper::Met>> Gossiper::swap(Destination to, Telling telling, Ring
   }
   const ClusterId ours = standing_.peers.header().cluster;
   // Two seeds can answer a new node from two clusters, and it takes the first.
-  if (ours == ClusterId::kNone || header.cluster == ClusterId::kNone || header.cluster == ours) absorb(header, *gossip);
+  if (ours == ClusterId::kNone || header.cluster == ClusterId::kNone || header.cluster == ours) {
+    standing_.directory.clocks().read(gossip->bulletin, asked);
+    if (!other.unproven) standing_.directory.settle(shown);
+    absorb(header, *gossip);
+  }
 
   const Met met{gossip->bulletin.cards.front().id, header.epoch};
   if (push && !patch) co_return met;
@@ -238,6 +248,8 @@ Status Gossiper::hear(Header header, const Gossip& gossip) {
   // A new node joins the cluster of its own seeds, not whichever has it for a seed.
   const bool invited = gossip.ring && gossip.ring->find(standing_.self.id) != nullptr;
   if (ours != ClusterId::kNone || invited) absorb(header, gossip);
+  if (greeted_ && !judged_ && !standing_.view->proven && !gossip.bulletin.cards.empty())
+    tell(gossip.bulletin.cards.front().id);
   return Status::ok();
 }
 
@@ -247,24 +259,42 @@ Gossip Gossiper::news_for(Header header, NodeId asker) {
           asker != NodeId::kNone ? brief_for(asker, standing_.ring) : standing_.directory.publish()};
 }
 
+std::optional<Lineage> Gossiper::find_lacked(const Bulletin& bulletin) const {
+  const Directory& directory = standing_.directory;
+  const NodeId self = standing_.self.id;
+  for (const Card& card : bulletin.cards) {
+    if (card.id == self && !card.unproven && directory.lacks(card.lineage)) return card.lineage;
+  }
+  for (const Sighting& sighting : bulletin.sightings) {
+    if (sighting.node == self && directory.lacks(sighting.lineage)) return sighting.lineage;
+  }
+  // What an earlier start was told holds when whoever told it is down again.
+  const bool from_member = standing_.ring && !bulletin.cards.empty() && bulletin.cards.front().id != self &&
+                           standing_.ring->find(bulletin.cards.front().id) != nullptr;
+  const std::vector<Sighting> told = directory.sightings_of(self);
+  if (from_member && !told.empty()) return told.front().lineage;
+  return std::nullopt;
+}
+
 void Gossiper::absorb(Header header, const Gossip& gossip) {
-  const Lineage own = standing_.directory.own_card().lineage;
-  for (const Card& card : gossip.bulletin.cards) {
-    if (card.id != standing_.self.id || card.unproven || !own.lacks(card.lineage)) continue;
-    return disown(fmt::format("its peers have known a later state of it, at {}", printable(card.address)));
+  if (const std::optional<Lineage> lacked = find_lacked(gossip.bulletin)) {
+    standing_.directory.keep({standing_.self.id, *lacked});
+    if (saving_) scope_.spawn(ignore(save()));
+    return disown("its peers have known a state of it that it never had");
   }
   if (gossip.ring) events_.ring_offered(gossip.ring);
   if (standing_.peers.header().cluster == ClusterId::kNone) return;
   const bool from_other = !gossip.bulletin.cards.empty() && gossip.bulletin.cards.front().id != standing_.self.id;
   seen_company_ |= from_other && standing_.ring && header.epoch == standing_.ring->epoch() && !gossip.ring;
-  witnessed_ |= from_other && standing_.ring && standing_.ring->find(gossip.bulletin.cards.front().id) != nullptr;
   standing_.directory.merge(gossip.bulletin);
   update_view();
   prove_if_due();
 }
 
 void Gossiper::update_view() {
-  standing_.directory.check_clock();
+  const bool stepped = standing_.directory.check_clock();
+  if (stepped && greeted_) scope_.spawn(ignore(broadcast(nullptr)));
+  log_clock();
   View view = standing_.directory.view();
   if (view == *standing_.view) return;
   log_changes(*standing_.view, view);
@@ -273,13 +303,15 @@ void Gossiper::update_view() {
   events_.view_changed();
 }
 
+void Gossiper::log_clock() {
+  const Duration error = standing_.directory.own_card().clock_error;
+  const bool wrong = error != 0s;
+  if (std::exchange(clock_wrong_, wrong) == wrong) return;
+  wrong ? standing_.log(Severity::kError, "this node has the wrong time: " + describe_clock(error))
+        : standing_.log(Severity::kInfo, "this node's clock agrees with the others' again");
+}
+
 void Gossiper::log_changes(const View& before, const View& after) const {
-  const NodeId self = standing_.self.id;
-  if (before.nodes.contains(self) && before.nodes.at(self).on_time != after.nodes.at(self).on_time) {
-    const Duration error = standing_.directory.card(self).clock_error;
-    error == 0s ? standing_.log(Severity::kInfo, "this node's clock agrees with the others' again")
-                : standing_.log(Severity::kError, "this node coordinates nothing: " + describe_clock(error));
-  }
   for (const auto& [id, node] : after.nodes) {
     if (id == standing_.self.id || !before.nodes.contains(id) || before.up(id) == node.up) continue;
     if (!standing_.ring || standing_.ring->find(id) == nullptr) continue;
@@ -292,7 +324,7 @@ void Gossiper::log_changes(const View& before, const View& after) const {
 }
 
 Task<Status> Gossiper::save() {
-  Bulletin bulletin = standing_.directory.publish();
+  Bulletin bulletin = standing_.directory.record();
   bulletin.cards.front().lineage.reached = generation_;
   std::vector<Edit> edits{save_bulletin(bulletin)};
   return standing_.disk.write(std::move(edits));

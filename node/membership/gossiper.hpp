@@ -14,7 +14,7 @@ namespace ringkv {
 //
 // It also keeps a copied data directory from voting. A node that restarts is unproven until it has asked its peers and
 // its former address, and a member has answered. It is disowned whenever one of them knows of a generation that it
-// lacks.
+// lacks, however long it has served by then.
 class Gossiper {
  public:
   // Only the regular rounds carry every card, or one node that tells all would send the square of their number.
@@ -67,12 +67,14 @@ class Gossiper {
   void note_link(NodeId node, const Message& answer);
   Task<void> keep_telling(NodeId node);
   Task<void> visit_seed(std::string seed);
+  [[nodiscard]] std::optional<Lineage> find_lacked(const Bulletin& bulletin) const;
   void absorb(Header header, const Gossip& gossip);
   void disown(const std::string& evidence);
   void prove_if_due();
   Task<void> prove();
   Task<void> advance_generation();
   Task<void> keep_saved();
+  void log_clock();
   void log_changes(const View& before, const View& after) const;
 
   Standing& standing_;
@@ -83,8 +85,8 @@ class Gossiper {
   std::set<std::string> visiting_, foreign_seeds_;
   std::size_t turn_ = 0;
   std::uint64_t generation_;  // The last that was given to the disk. The card has the last that is synced.
-  bool greeted_ = false, witnessed_ = false, judged_ = false;
-  bool seen_company_ = false, saving_ = true;
+  bool greeted_ = false, needs_witness_ = true, judged_ = false;
+  bool seen_company_ = false, saving_ = true, clock_wrong_ = false;
   Scope scope_;
 };
 

@@ -77,7 +77,7 @@ Membership::Membership(const Host& host, const NodeOptions& options, const Saved
 }
 
 Status Membership::start(const Saved& saved) {
-  if (Status written = host_.engine.write({save_bulletin(standing_.directory.publish())}, true); !written)
+  if (Status written = host_.engine.write({save_bulletin(standing_.directory.record())}, true); !written)
     return written;
   set_space(standing_.disk.space());
   gossiper_.update_view();

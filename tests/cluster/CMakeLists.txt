@@ -17,6 +17,7 @@ foreach(name moves removal resources identity time chaos local_cluster)
   ringkv_test(${name}_test cluster SOURCES ${name}_test.cpp LIBRARIES ringkv_faults ringkv_client)
 endforeach()
 ringkv_test(transactions_test cluster SOURCES transactions_test.cpp ../redis/client.cpp LIBRARIES ringkv_faults ringkv_client)
+ringkv_test(clock_test cluster SOURCES clock_test.cpp ../redis/client.cpp LIBRARIES ringkv_faults ringkv_client)
 ringkv_test(transfers_test cluster SOURCES transfers_test.cpp support/bank.cpp LIBRARIES ringkv_faults ringkv_client)
 ringkv_test(links_test cluster SOURCES links_test.cpp ../redis/client.cpp
   LIBRARIES ringkv_faults ringkv_client nlohmann_json::nlohmann_json)
@@ -26,7 +27,7 @@ ringkv_test(placements_test cluster SOURCES placements_test.cpp LIBRARIES ringkv
 ringkv_test(security_test cluster SOURCES security_test.cpp LIBRARIES ringkv_faults ringkv_redis ringkv_probes)
 ringkv_test(access_test cluster SOURCES listeners_test.cpp names_test.cpp LIBRARIES ringkv_faults)
 ringkv_test(operating_test cluster SOURCES backup_test.cpp http_test.cpp LIBRARIES ringkv_faults nlohmann_json::nlohmann_json)
-ringkv_test(status_test cluster SOURCES clock_test.cpp copy_test.cpp status_test.cpp
+ringkv_test(status_test cluster SOURCES copy_test.cpp status_test.cpp
   LIBRARIES ringkv_faults ringkv_client nlohmann_json::nlohmann_json)
 ringkv_test(readiness_test cluster SOURCES readiness_test.cpp LIBRARIES ringkv_faults ringkv_client nlohmann_json::nlohmann_json)
 ringkv_test(disks_test cluster SOURCES disk_faults_test.cpp disk_space_test.cpp ../redis/client.cpp

@@ -94,5 +94,44 @@ TEST_CASE("a restored directory that starts before its peers waits for them, and
   check_clean(cluster, {{"key", "on node2 and node3 only"}});
 }
 
+TEST_CASE("a restored directory that has served and restarted exits when a member that knew its original returns") {
+  Cluster cluster;
+  CHECK(cluster.node(1).stop() == 0);
+  CHECK(cluster.node(3).stop() == 0);
+  NodeProcess& copy = copy_of(cluster, cluster.node(3));
+  cluster.node(3).start();
+  cluster.must({"put", "key", "on node2 and node3 only", "--timeout", "30s"});
+  CHECK(cluster.node(3).stop() == 0);
+  CHECK(cluster.node(2).stop() == 0);
+
+  // Nobody who is up can tell, and by these starts and stops the copy counts further than its original did.
+  cluster.node(1).start();
+  for (int start = 0; start < 6; ++start) {
+    copy.start();
+    cluster.must({"put", "key", "on node1 and the copy", "--timeout", "30s"});
+    CHECK(copy.stop() == 0);
+  }
+  // The witness first hears of it from a member that takes it for the original.
+  const bool away = GENERATE(false, true);
+  if (!away) copy.start();
+  cluster.node(2).start();
+  if (away) {
+    cluster.must({"put", "other", "on node1 and node2", "--timeout", "30s"});
+    copy.launch();
+  }
+  REQUIRE(eventually([&] { return !copy.running(); }, 30s));
+  CHECK(copy.wait().exit_code == 2);
+  CHECK(mentions(copy.log(), "restored to an earlier state"));
+
+  CHECK(cluster.node(2).stop() == 0);
+  check_disowned(copy);
+
+  cluster.node(2).start();
+  copy.wipe();
+  copy.start();
+  cluster.wait(3);
+  check_clean(cluster, {{"key", "on node1 and the copy"}});
+}
+
 }  // namespace
 }  // namespace ringkv::test

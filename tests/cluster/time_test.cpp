@@ -86,20 +86,24 @@ TEST_CASE("keys expire in the middle of a move, and the others keep their deadli
   }
 }
 
-TEST_CASE("a key that a fast clock has expired stays gone when its owner dies") {
+TEST_CASE("a key that fast clocks have expired stays gone when they are set back and its owner dies") {
   const WrongClock clock;
-  Cluster cluster;
+  Cluster cluster({.prepare = [&](NodeProcess& node) { clock.attach(node); }});
   const std::string key = key_owned_by(cluster, "node1");
-  clock.set(60s);
-  restart_on(clock, cluster, cluster.node(1));
-
   Client client({cluster.addresses(), 30s});
-  const WallTime deadline = wall_now() + 61s;
-  outcome_of(client.put(key, "value", {}, Expiry::at(deadline)));
+  outcome_of(client.put(key, "value", {}, Expiry::after(1h)));
+  clock.set(2h);
   REQUIRE(eventually([&] { return !outcome_of(client.get(key)).ok(); }));
+
+  clock.set(0s);
+  const std::string other = key_owned_by(cluster, "node2");
+  const auto is_set_back = [&] {
+    outcome_of(client.put(other, "value", {}, Expiry::at(wall_now() + 1h)));
+    return outcome_of(client.get(other)).ok();
+  };
+  REQUIRE(eventually(is_set_back));
   cluster.node(1).kill();
   CHECK(outcome_of(client.get(key)).verdict == Outcome::Verdict::kNotFound);
-  CHECK((wall_now() < deadline));  // By the survivors' clocks it still had time.
   check_heals(cluster);
 }
 

@@ -13,7 +13,7 @@ set_tests_properties(fixed_seeds PROPERTIES LABELS sim TIMEOUT 1800)
 ringkv_suite_needs(sim ringkv_sim)
 
 ringkv_test(scripted_test sim
-  SOURCES blocking_test.cpp catch_up_test.cpp log_test.cpp membership_test.cpp repair_test.cpp retries_test.cpp rules_test.cpp
+  SOURCES blocking_test.cpp catch_up_test.cpp clocks_test.cpp log_test.cpp membership_test.cpp repair_test.cpp retries_test.cpp rules_test.cpp
     listener_test.cpp seeds_test.cpp stage.cpp traffic_test.cpp transactions_test.cpp
   LIBRARIES ringkv_simulator)
 

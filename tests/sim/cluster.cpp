@@ -118,12 +118,6 @@ void Cluster::check_exit(const Machine& machine) {
   }
 }
 
-void Cluster::set_clocks_right() {
-  bool changed = false;
-  for (Machine& machine : machines) changed |= std::exchange(machine.skew, 0s) != 0s;
-  if (changed) world.run_for(5s);
-}
-
 void Cluster::check_convergence() {
   Router& router = connect().router();
   for (const Instant deadline = world.now() + kTimeToConverge;; world.run_for(1s)) {
@@ -205,6 +199,13 @@ void Cluster::check_connections_closed() {
 }
 
 void Cluster::check_history() {
+  // It takes three clocks to outvote one, and a node that has the only copy of its keys serves them when it is alone.
+  const auto can_outvote = [](const auto& each) {
+    const Layout& layout = each.second->spec().current;
+    return layout.members.size() >= 3 && layout.replicas >= 2;
+  };
+  if (one_clock_is_wrong) history.expiry = {};
+  if (one_clock_is_wrong && std::ranges::all_of(rings_, can_outvote)) history.expiry.early = 1s;
   if (std::optional<std::string> violation = history::find_violation(history)) world.fail(std::move(*violation));
 }
 

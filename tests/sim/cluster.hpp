@@ -57,9 +57,6 @@ class Cluster {
     return result;
   }
 
-  // And waits until the nodes have noticed. One whose clock is wrong coordinates nothing.
-  void set_clocks_right();
-
   // The replicas become equal with no repair by an operator.
   void check_convergence();
   // No lock, intent or decision remains, and no page that belongs to no key.
@@ -86,6 +83,7 @@ class Cluster {
   Tcp tcp{world, fabric};
   RedisSetting redis{.dial = std::bind_front(&Cluster::dial_any, this)};
   history::History history;
+  bool one_clock_is_wrong = false;  // Then no value may expire more than a second early.
   Ledger ledger{world, history.transactions};
   std::deque<Machine> machines;
   std::deque<Client> clients;

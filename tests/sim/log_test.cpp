@@ -193,13 +193,15 @@ TEST_CASE("A watch of an absent key notices its own changes, and no deletes of o
   CHECK(outcome->ok() == !touched);
 }
 
-TEST_CASE("A value that a fast clock has expired stays gone under a slower one") {
+TEST_CASE("A value that fast clocks have expired stays gone when they are set back") {
   Stage stage;
   stage.put("lease", "held", Expiry::after(30s));
-  Machine& owner = *stage.replicas("lease").front();
-  owner.skew = 60s;
+  for (Machine& machine : stage.machines) machine.skew = 60s;
+  stage.world.run_for(1s);
   CHECK(stage.get("lease") == Stage::kAbsent);
-  owner.kill();
+  for (Machine& machine : stage.machines) machine.skew = 0s;
+  stage.replicas("lease").front()->kill();
+  stage.world.run_for(2s);
   CHECK(stage.get("lease") == Stage::kAbsent);
 }
 
@@ -215,7 +217,7 @@ TEST_CASE("Expired values are reclaimed without being read") {
 
 TEST_CASE("Values expire on time in the middle of a move") {
   Stage stage;
-  stage.history.clock_spread = 0s;
+  stage.history.expiry = {0s, 0s};
   stage.set(kStreamBytesPerSecond, 1000);
   stage.load(200, Expiry::after(1h));
   stage.load(100, Expiry::after(2s));

@@ -33,7 +33,7 @@ std::size_t any_delicate_kind(World& world) {
 }
 
 Duration any_skew(World& world) {
-  const Duration most = world.one_of<Duration>({100ms, 3s, 2min, 48h});
+  const Duration most = world.one_of<Duration>({100ms, 3s, 2min, 48h, 24h * 1000});
   return world.random.up_to(2 * most) - most;
 }
 
@@ -74,12 +74,17 @@ void Nemesis::start() {
   }
   if (cluster_.redis.stops_are_planned) return restart_in_turn();
   choose_weather();
-  if (world_.random.chance(0.3)) {
+  if (world_.random.chance(0.25)) {
+    wrong_clock_ = &any_machine();
+    world_.count(kClockSkew, wrong_clock_->name());
+    wrong_clock_->skew = any_skew(world_);
+    cluster_.one_clock_is_wrong = true;
+  } else if (world_.random.chance(0.25)) {
     world_.count(kClockSkew, "all");
     for (Machine& machine : cluster_.machines) machine.skew = any_skew(world_);
     for (Client& client : cluster_.clients) client.skew = any_skew(world_);
   } else if (!enabled(kClockJump)) {
-    cluster_.history.clock_spread = 0s;
+    cluster_.history.expiry = {0s, 0s};
   }
   if (world_.random.chance(0.4)) lie_in_ambush();
   if (!faults_.empty()) strike_now_and_then();
@@ -143,7 +148,7 @@ void Nemesis::strike(Fault fault, Machine& victim) {
   switch (fault) {
     case kPartition:
     case kOneWayPartition: partition(victim, fault == kPartition); break;
-    case kClockJump: victim.skew = world_.random.chance(0.3) ? 0s : any_skew(world_); break;
+    case kClockJump: return step_clock(wrong_clock_ != nullptr ? *wrong_clock_ : victim);
     case kClientCrash: workload_.crash_one(); break;
     case kJoin: return join();
     case kRemoveLive:
@@ -154,6 +159,11 @@ void Nemesis::strike(Fault fault, Machine& victim) {
       if (!victim.running() || !(harm_process(fault, victim) || harm_disk(fault, victim))) return;
   }
   world_.count(fault, victim.name());
+}
+
+void Nemesis::step_clock(Machine& victim) {
+  victim.skew = world_.random.chance(0.3) ? 0s : any_skew(world_);
+  world_.count(kClockJump, victim.name());
 }
 
 bool Nemesis::harm_process(Fault fault, Machine& victim) {

@@ -25,6 +25,7 @@ class Nemesis {
   void restart_in_turn();
   void lie_in_ambush();
   void strike(Fault fault, Machine& victim);
+  void step_clock(Machine& victim);
   bool harm_process(Fault fault, Machine& victim);
   bool harm_disk(Fault fault, Machine& victim);
   void fill_disk(Machine& machine);
@@ -48,6 +49,7 @@ class Nemesis {
   std::string spare_address_ = "spare:1";
   std::set<NodeId> destroyed_;
   std::vector<Client*> operators_;
+  Machine* wrong_clock_ = nullptr;  // If set, all the others are right.
   bool healed_ = false;
 };
 

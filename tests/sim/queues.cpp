@@ -152,7 +152,6 @@ void Queues::check() {
   if (waiting_jobs() > lost_pops_) {
     world_.fail(fmt::format("{} jobs are lost, and only {} pops were unanswered", waiting_jobs(), lost_pops_));
   }
-  cluster_.set_clocks_right();
   for (int i = 0; i < 5; ++i) check_wake_up(200ms + 200 * cluster_.fabric.weather.latency);
   for (Client* client : clients_) client->kill();
 }

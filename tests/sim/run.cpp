@@ -65,10 +65,7 @@ void torment(Cluster& cluster) {
   cluster.check_history();
   for (Client& client : cluster.clients) client.kill();
   cluster.check_connections_closed();
-  if (!world.random.chance(0.2)) return;
-  // A coordinator with a bad copy hands over to be mended, which a node with a wrong clock does not accept.
-  cluster.set_clocks_right();
-  cluster.check_repair();
+  if (world.random.chance(0.2)) cluster.check_repair();
 }
 
 }  // namespace

@@ -7,7 +7,7 @@
 namespace ringkv::sim {
 namespace {
 
-constexpr Duration kLongestLease = 2s;
+constexpr Duration kLongestLease = 6s;
 constexpr double kBurstChance = 0.6;      // That the next call follows at once.
 constexpr double kPipelineChance = 0.15;  // That a Redis client sends one in place of a transaction.
 // A key with this many unknown outcomes gives way to a fresh one. More could explain almost any answer, and the checker

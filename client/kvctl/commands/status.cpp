@@ -150,7 +150,7 @@ std::vector<std::string> remarks(const admin::ClusterStatus& cluster) {
       lines.push_back(fmt::format("{} is {}.", node.member.name, describe_lag(node.arcs_behind, node.arcs)));
     if (node.unproven) lines.push_back(node.member.name + " does not vote until it hears from another member.");
     if (node.clock_error != 0s)
-      lines.push_back(fmt::format("{} coordinates nothing: {}.", node.member.name, describe_clock(node.clock_error)));
+      lines.push_back(fmt::format("{} has the wrong time: {}.", node.member.name, describe_clock(node.clock_error)));
     if (node.up && node.vitals.stalled) lines.push_back(node.member.name + " is slow: RocksDB holds its writes up.");
     if (node.disk_full) lines.push_back(fmt::format("The disk of {} is full.", node.member.name));
     if (!node.damage.empty()) lines.push_back(fmt::format("{} is damaged: {}.", node.member.name, node.damage));

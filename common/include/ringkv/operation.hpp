@@ -56,7 +56,7 @@ struct Condition {
   static Condition unchanged_since(Revision watched) { return {.kind = Kind::kUnchanged, .revision = watched}; }
 };
 
-// When a value disappears, by the wall clock of the node that coordinates its key.
+// When a value disappears, by the median of the members' wall clocks.
 struct Expiry {
   enum class Kind : std::uint8_t { kNever, kAfter, kAt, kKeep };
   Kind kind = Kind::kNever;

@@ -80,7 +80,7 @@ void server_section(const Sight& node, Section& add) {
   add("process_id", getpid());
   add("run_id", fmt::format("{:040x}", node.service.all.each.front()->router.id()));
   add("tcp_port", node.service.address.substr(node.service.address.rfind(':') + 1));
-  add("server_time_usec", Duration(node.service.loop().wall().time_since_epoch()).count());
+  add("server_time_usec", Duration(node.service.router.time().time_since_epoch()).count());
   add("uptime_in_seconds", uptime.count());
   add("uptime_in_days", std::chrono::floor<std::chrono::days>(uptime).count());
 }

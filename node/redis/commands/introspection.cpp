@@ -119,7 +119,7 @@ void role(Session& session, const Args&) {
 void latency_latest(Session& session, const Args&) { session.out.array(0); }
 
 void time(Session& session, const Args&) {
-  const std::int64_t now_ms = session.service.loop().wall().time_since_epoch().count();
+  const std::int64_t now_ms = session.service.router.time().time_since_epoch().count();
   session.out.bulks(std::array{std::to_string(now_ms / 1000), std::to_string(now_ms % 1000 * 1000)});
 }
 

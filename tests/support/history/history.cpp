@@ -143,7 +143,7 @@ std::optional<std::string> find_violation(const History& history) {
   }
   const Keys keys(history);
   for (const auto& [key, calls] : keys.calls()) {
-    if (const std::optional<DeadEnd> end = search(calls, history.clock_spread)) return explain(key, calls, *end);
+    if (const std::optional<DeadEnd> end = search(calls, history.expiry)) return explain(key, calls, *end);
   }
   return find_anomaly(history.transactions);
 }

@@ -33,12 +33,16 @@ struct Sweep {
   bool complete = true;
 };
 
+// How early and how late a value may expire. Without bounds it may go at any time, but for good.
+struct ExpiryBounds {
+  std::optional<Duration> early, late;
+};
+
 // Every key starts absent. The order of the calls in here does not matter.
 struct History {
   std::vector<Call> calls;
   std::vector<Sweep> sweeps;
-  // How far apart any two wall clocks can be. Without a bound a value with an expiry may go at any time, but for good.
-  std::optional<Duration> clock_spread;
+  ExpiryBounds expiry;
   std::vector<Transaction> transactions;  // On other keys than the calls.
 };
 

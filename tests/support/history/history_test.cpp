@@ -97,7 +97,7 @@ TEST_CASE("The checker rejects what a correct store cannot do") {
 
 TEST_CASE("With a bound on the clocks, a value expires neither early nor late") {
   const auto passes = [](const Call& read) {
-    return !find_violation({.calls = {lease(0, 1, "a", wrote(1)), read}, .clock_spread = 1s});
+    return !find_violation({.calls = {lease(0, 1, "a", wrote(1)), read}, .expiry = {1s, 1s}});
   };
   CHECK_FALSE(passes(get(7, 8, missed())));
   CHECK(passes(get(9, 10, missed())));

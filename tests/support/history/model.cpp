@@ -29,14 +29,14 @@ bool permits(const Cell& cell, const Condition& condition) {
   return cell.value && (condition.kind == Condition::Kind::kPresent || condition.revision == cell.revision);
 }
 
-std::optional<Cell::Lifetime> lifetime_after_put(const Cell& cell, const Call& call, std::optional<Duration> spread) {
+std::optional<Cell::Lifetime> lifetime_after_put(const Cell& cell, const Call& call, const ExpiryBounds& bounds) {
   const Expiry& expiry = call.operation.expiry;
   if (expiry.kind == Expiry::Kind::kNever) return std::nullopt;
   if (expiry.kind == Expiry::Kind::kKeep) return cell.lifetime;
   Cell::Lifetime lifetime;
-  if (expiry.kind == Expiry::Kind::kAt || !spread) return lifetime;
-  lifetime.earliest_end = call.start + expiry.time - *spread - kRounding;
-  if (call.result) lifetime.latest_end = call.end + expiry.time + *spread + kRounding;
+  if (expiry.kind == Expiry::Kind::kAt) return lifetime;
+  if (bounds.early) lifetime.earliest_end = call.start + expiry.time - *bounds.early - kRounding;
+  if (bounds.late && call.result) lifetime.latest_end = call.end + expiry.time + *bounds.late + kRounding;
   return lifetime;
 }
 
@@ -50,12 +50,12 @@ Outcome increment(Cell& cell, std::int64_t by) {
 }
 
 // Leaves revisions to the caller.
-Outcome perform(Cell& cell, const Call& call, std::optional<Duration> spread) {
+Outcome perform(Cell& cell, const Call& call, const ExpiryBounds& bounds) {
   const Operation& operation = call.operation;
   if (!permits(cell, operation.condition)) return {.verdict = Verdict::kConditionFailed};
   if (operation.kind == Operation::Kind::kIncrement) return increment(cell, operation.number);
   if (operation.kind == Operation::Kind::kPut) {
-    cell.lifetime = lifetime_after_put(cell, call, spread);
+    cell.lifetime = lifetime_after_put(cell, call, bounds);
     cell.value = operation.value;
     return {};
   }
@@ -88,12 +88,12 @@ std::optional<std::int64_t> as_counter(const std::string& value) {
 
 bool changed(const Call& call) { return call.operation.mutates() && call.result->ok(); }
 
-std::optional<Cell> step(Cell cell, const Call& call, std::optional<Duration> clock_spread) {
+std::optional<Cell> step(Cell cell, const Call& call, const ExpiryBounds& bounds) {
   if (cell.lifetime && cell.lifetime->latest_end < call.start) return std::nullopt;
   if (const std::optional<Revision> found = revision_found(call)) {
     if (cell.value ? !pin_revision(cell, *found) : *found != 0) return std::nullopt;
   }
-  const Outcome expected = perform(cell, call, clock_spread);
+  const Outcome expected = perform(cell, call, bounds);
   if (call.result ? !agree(expected, call) : !expected.ok()) return std::nullopt;
   if (call.operation.mutates() && expected.ok()) {
     ++cell.revision;

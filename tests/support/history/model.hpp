@@ -33,6 +33,6 @@ struct Cell {
 [[nodiscard]] bool changed(const Call& call);
 
 // The cell after `call`. Nothing if its answer does not fit or, for a call with no answer, if it would change nothing.
-[[nodiscard]] std::optional<Cell> step(Cell cell, const Call& call, std::optional<Duration> clock_spread);
+[[nodiscard]] std::optional<Cell> step(Cell cell, const Call& call, const ExpiryBounds& bounds);
 
 }  // namespace ringkv::history

@@ -73,7 +73,7 @@ std::size_t cost_of(const Operation& operation) {
 
 class Search {
  public:
-  Search(const std::vector<const Call*>& calls, std::optional<Duration> clock_spread) : clock_spread_(clock_spread) {
+  Search(const std::vector<const Call*>& calls, const ExpiryBounds& bounds) : bounds_(bounds) {
     for (const Call* call : calls) {
       if (call->result) {
         (call->result->revision == 0 ? misses_ : numbered_).add(call);
@@ -132,7 +132,7 @@ class Search {
 
   [[nodiscard]] std::optional<Prefix> after(const Prefix& prefix, const Call* call) const {
     if (call == nullptr || call->start > horizon(prefix)) return std::nullopt;
-    std::optional<Cell> cell = step(prefix.cell, *call, clock_spread_);
+    std::optional<Cell> cell = step(prefix.cell, *call, bounds_);
     if (!cell) return std::nullopt;
     return Prefix{prefix.numbered, prefix.misses, std::move(*cell), prefix.spent, prefix.cost};
   }
@@ -194,7 +194,7 @@ class Search {
     return end;
   }
 
-  std::optional<Duration> clock_spread_;
+  ExpiryBounds bounds_;
   Sequence numbered_, misses_;
   std::vector<Doubtful> doubtful_;
   std::size_t steps_ = 0;
@@ -204,8 +204,8 @@ class Search {
 
 }  // namespace
 
-std::optional<DeadEnd> search(const std::vector<const Call*>& calls, std::optional<Duration> clock_spread) {
-  return Search(calls, clock_spread).run();
+std::optional<DeadEnd> search(const std::vector<const Call*>& calls, const ExpiryBounds& bounds) {
+  return Search(calls, bounds).run();
 }
 
 }  // namespace ringkv::history

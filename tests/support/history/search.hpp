@@ -16,7 +16,6 @@ struct DeadEnd {
 };
 
 // Looks for an order of one key's calls that the model accepts and that respects real time. Nothing if there is one.
-[[nodiscard]] std::optional<DeadEnd> search(const std::vector<const Call*>& calls,
-                                            std::optional<Duration> clock_spread);
+[[nodiscard]] std::optional<DeadEnd> search(const std::vector<const Call*>& calls, const ExpiryBounds& bounds);
 
 }  // namespace ringkv::history
