@@ -30,6 +30,7 @@ add_library(ringkv_data STATIC
   table.cpp
   transaction.cpp
   tree.cpp
+  tree_builder.cpp
   tree_edit.cpp
   writer.cpp
   zset_ranges.cpp

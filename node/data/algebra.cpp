@@ -76,8 +76,8 @@ std::int64_t count(Formula formula, std::int64_t limit) {
   return found;
 }
 
-Selection select(Formula formula) {
-  Selection selection;
+Selection select(Transaction& transaction, Formula formula) {
+  Selection selection(transaction);
   evaluate(std::move(formula), [&](std::string_view member, double score) {
     selection.add(member, score);
     return true;

@@ -23,10 +23,11 @@ struct Formula {
   Aggregate aggregate = Aggregate::kSum;
 };
 
-// Gives each member of the result to `take`, until that returns false. It holds a page of each operand and no more.
+// Gives each member of the result to `take`, in the order of tree 0, until that returns false. It holds a page of each
+// operand and no more.
 void evaluate(Formula formula, const std::function<bool(std::string_view member, double score)>& take);
 // The size of the result, or `limit` if that is less and not 0.
 [[nodiscard]] std::int64_t count(Formula formula, std::int64_t limit);
-[[nodiscard]] Selection select(Formula formula);
+[[nodiscard]] Selection select(Transaction& transaction, Formula formula);
 
 }  // namespace ringkv::data::algebra

@@ -97,16 +97,6 @@ void write_sample(Call& call, const Tree& tree, std::int64_t count, WriteDetail 
 
 Result<Tree> open_tree(Call& call, std::size_t index, Type type) { return Tree(*TRY(call.key(index, type)), type); }
 
-Ranks Ranks::of_indexes(std::int64_t start, std::int64_t stop, std::int64_t size) {
-  const std::int64_t first = std::clamp<std::int64_t>(start < 0 ? start + size : start, 0, size);
-  return {first, std::max(first, std::min(stop < 0 ? stop + size : stop, size - 1) + 1)};
-}
-
-Ranks Ranks::at_edge(bool last, std::int64_t count, std::int64_t size) {
-  count = std::min(count, size);
-  return last ? Ranks{size - count, size} : Ranks{0, count};
-}
-
 void for_each(const Tree& tree, Ranks ranks, bool backwards, const Visit& visit) {
   if (ranks.count() == 0) return;
   Cursor entry = tree.at(backwards ? ranks.end - 1 : ranks.first);
@@ -171,13 +161,16 @@ Status reply_nothing(Call& call, Type type, std::optional<Duration> timeout) {
   return Status::ok();
 }
 
-std::string member_key(std::string_view name) {
+std::uint64_t member_position(std::string_view name) {
   const std::optional<std::int64_t> number = parse_integer(name);
   const std::uint64_t in_order = number ? static_cast<std::uint64_t>(*number) + kPositions / 2 : kPositions;
+  return in_order < kPositions ? in_order : XXH3_64bits(name.data(), name.size()) >> (64 - 8 * kPositionBytes);
+}
+
+std::string member_key(std::string_view name) {
   std::string key;
   key.reserve(kPositionBytes + name.size());
-  append_number<kPositionBytes>(
-      key, in_order < kPositions ? in_order : XXH3_64bits(name.data(), name.size()) >> (64 - 8 * kPositionBytes));
+  append_number<kPositionBytes>(key, member_position(name));
   key += name;
   return key;
 }

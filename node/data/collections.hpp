@@ -16,17 +16,6 @@ inline constexpr const char* kMustBePositive = "ERR value is out of range, must 
 // The first tree of the key that the argument names, if that is absent or of the type.
 Result<Tree> open_tree(Call& call, std::size_t index, Type type);
 
-// The ranks from `first` to just before `end`.
-struct Ranks {
-  std::int64_t first = 0, end = 0;
-
-  // Both indexes are included, and a negative one counts from the end.
-  [[nodiscard]] static Ranks of_indexes(std::int64_t start, std::int64_t stop, std::int64_t size);
-  // As many as there are of the first or the last `count`.
-  [[nodiscard]] static Ranks at_edge(bool last, std::int64_t count, std::int64_t size);
-  [[nodiscard]] std::int64_t count() const { return end > first ? end - first : 0; }
-};
-
 using Visit = std::function<void(const Cursor&)>;
 void for_each(const Tree& tree, Ranks ranks, bool backwards, const Visit& visit);
 // The same, for `write` to add each to the reply, whose size is checked before and meanwhile.
@@ -58,6 +47,7 @@ inline constexpr std::size_t kPositionBytes = 6;
 // Up to this size Redis keeps a collection in a single block, which shows in the order of a hash and in a scan.
 [[nodiscard]] constexpr std::int64_t small_size(Type type) { return type == Type::kSortedSet ? 128 : 512; }
 
+[[nodiscard]] std::uint64_t member_position(std::string_view name);
 [[nodiscard]] std::string member_key(std::string_view name);
 [[nodiscard]] inline std::string_view member_name(const Cursor& entry) { return entry.key().substr(kPositionBytes); }
 

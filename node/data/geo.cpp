@@ -260,11 +260,11 @@ Status answer(Query& query, std::size_t first_option) {
   Call& call = query.call;
   const Places places = gather(query);
   if (query.target != 0) {
-    Key& target = call.key(query.target);
-    target.erase();
+    Selection result(call.transaction);
     for (const auto& [order, place] : places) {
-      SortedSet(target).put(place.member, std::nullopt, query.store_distance ? place.distance : place.score);
+      result.add(place.member, query.store_distance ? place.distance : place.score);
     }
+    SortedSet::store(call.key(query.target), result);
     return call.reply_integer(std::ssize(places));
   }
   call.out.array(places.size());

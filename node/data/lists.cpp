@@ -149,9 +149,11 @@ Status lrange(Call& call) {
 Status ltrim(Call& call) {
   const Ranks kept = TRY(parse_range(call));
   Key& key = call.key(1);
-  erase_range(key, {kept.count() == 0 ? 0 : kept.end, TRY(open(call)).size()});
-  if (!key.exists()) return call.reply_ok();
-  erase_range(key, {0, kept.first});
+  if (kept.count() == 0) {
+    key.erase();
+    return call.reply_ok();
+  }
+  TRY(open(call)).keep_only(kept);
   key.raise_revision(0);  // To a watcher in Redis it is a change even if it trims nothing.
   return call.reply_ok();
 }
@@ -171,15 +173,20 @@ Status lrem(Call& call) {
   const std::int64_t count = TRY(call.integer(2));
   Tree list = TRY(open(call));
   const bool backwards = count < 0;
+  const std::int64_t most = count == 0 || count == INT64_MIN ? INT64_MAX : std::abs(count);
   std::int64_t removed = 0;
-  for (Cursor element = list.at(backwards ? list.size() - 1 : 0); element;) {
-    if (!equals(element, call.args[3])) {
+  for (Cursor element = list.at(backwards ? list.size() - 1 : 0); element && removed < most;) {
+    // Neighbours that match go together.
+    std::int64_t matches = 0;
+    for (; element && removed + matches < most && equals(element, call.args[3]); ++matches) element.step(backwards);
+    if (matches == 0) {
       element.step(backwards);
       continue;
     }
-    list.erase_at(element.rank());
-    if (++removed == count || -removed == count) break;
-    element = list.at(element.rank() - (backwards ? 1 : 0));
+    const std::int64_t first = backwards ? element.rank() + 1 : element.rank() - matches;
+    list.erase_at(first, matches);
+    removed += matches;
+    element = list.at(backwards ? first - 1 : first);
   }
   return call.reply_integer(removed);
 }

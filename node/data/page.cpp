@@ -1,5 +1,7 @@
 #include "node/data/page.hpp"
 
+#include <algorithm>
+
 #include "common/base/bytes.hpp"
 
 namespace ringkv::data::page {
@@ -14,6 +16,18 @@ std::string_view take_part(std::string_view& record) {
 }
 
 }  // namespace
+
+std::string branch_cell(std::string_view key_field, Child child) {
+  std::string value, cell(key_field);
+  append_varint(value, child.page);
+  append_varint(value, child.count);
+  append_varint(cell, 2 * value.size());
+  return cell + value;
+}
+
+std::string_view divider(std::string_view low, std::string_view high) {
+  return high.substr(0, std::ranges::mismatch(low, high).in2 - high.begin() + 1);
+}
 
 std::size_t offset_before(std::string_view node, std::size_t offset) {
   std::size_t before = kFirstCell;
@@ -62,6 +76,19 @@ void Allocator::release(PageId id) {
     if (free_.empty()) append_number<kIdBytes>(free_, 0);
   }
   append_number<kIdBytes>(free_, id);
+}
+
+std::string Allocator::make_field(std::string_view bytes) {
+  const bool large = bytes.size() > kMaxInlineBytes;
+  std::string field;
+  append_varint(field, 2 * bytes.size() + (large ? 1 : 0));
+  if (large) {
+    const PageId id = allocate();
+    key_.write_page(id, std::string(bytes));
+    append_varint(field, id);
+  }
+  field += large ? bytes.substr(0, kPrefixBytes) : bytes;
+  return field;
 }
 
 }  // namespace ringkv::data::page

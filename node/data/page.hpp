@@ -74,6 +74,12 @@ struct Cell {
 
 inline bool is_leaf(std::string_view node) { return node.empty() || node.front() == 0; }
 
+inline constexpr std::string_view kEmptyField("\0", 1);
+// `key_field` is as encoded.
+[[nodiscard]] std::string branch_cell(std::string_view key_field, Child child);
+// The shortest key that is above `low` and no more than `high`.
+[[nodiscard]] std::string_view divider(std::string_view low, std::string_view high);
+
 // The offset of the cell before the one at `offset`.
 [[nodiscard]] std::size_t offset_before(std::string_view node, std::size_t offset);
 
@@ -110,6 +116,8 @@ class Allocator {
   // The caller writes the page.
   [[nodiscard]] PageId allocate();
   void release(PageId id);
+  // Encodes a field, and writes the page of a large one.
+  [[nodiscard]] std::string make_field(std::string_view bytes);
   // To be stored in the Key's record.
   [[nodiscard]] const std::string& free_list() const { return free_; }
 

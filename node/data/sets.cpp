@@ -1,6 +1,7 @@
 #include <array>
 
 #include "node/data/algebra.hpp"
+#include "node/data/tree_builder.hpp"
 
 // A set is a tree of members with empty values.
 
@@ -105,11 +106,12 @@ Status combine(Call& call) {
 
 template <Operator kOperator>
 Status store(Call& call) {
-  const Selection result = algebra::select(TRY(open_operands(call, kOperator, 2, call.args.size())));
+  const Selection result = algebra::select(call.transaction, TRY(open_operands(call, kOperator, 2, call.args.size())));
   call.key(1).erase();
-  Tree set(call.key(1), Type::kSet);
-  for (const Scored& scored : result.members()) set.put(member_key(scored.member), {});
-  return call.reply_integer(set.size());
+  TreeBuilder set(Tree(call.key(1), Type::kSet));
+  for (const Scored& scored : result.members()) set.add(member_key(scored.member), {});
+  set.finish();
+  return call.reply_integer(std::ssize(result.members()));
 }
 
 Status sintercard(Call& call) {

@@ -27,12 +27,16 @@ struct Scored {
 // write or answer interrupts it.
 class Selection {
  public:
+  explicit Selection(Transaction& transaction) : transaction_(transaction), memory_(transaction) {}
+
   void add(std::string_view member, double score);
   // By score, then by member.
-  void sort(Transaction& transaction);
+  void sort();
   [[nodiscard]] const std::deque<Scored>& members() const { return members_; }
 
  private:
+  Transaction& transaction_;
+  Scratch memory_;
   std::deque<Scored> members_;  // A vector would hold up other requests each time it doubled.
   std::size_t bytes_ = 0;
 };
@@ -65,6 +69,9 @@ class SortedSet {
   void erase(Ranks ranks);
 
  private:
+  // Makes the key anew without those ranks. False, with nothing changed, if erasing them is cheaper.
+  bool rebuild_without(Ranks ranks);
+
   Key* key_;
   Tree members_, order_;
 };

@@ -5,24 +5,30 @@ namespace {
 
 constexpr std::size_t kFewKeys = 8;
 constexpr std::size_t kMaxCleanPages = 256;  // Of one key, so that a walk through a collection holds little of it.
-constexpr std::size_t kRecordOverhead = 32;
+constexpr std::size_t kRecordOverhead = 32;  // What an entry takes to name a page.
+constexpr std::size_t kPageMemory = 128;     // About what it takes to keep track of a changed page.
 
 }  // namespace
 
 void Key::touch() {
   if (std::exchange(changed_in_, transaction_->command_) != transaction_->command_) ++head_.revision;
   // An entry may name it four times: in its record, an intent, and its old and new deadlines.
-  const std::size_t bytes = kRecordOverhead + 4 * name_.size() + this->bytes().size();
-  account(std::exchange(head_bytes_, bytes), bytes);
+  Cost cost = cost_;
+  cost.head_bytes = kRecordOverhead + 4 * name_.size() + bytes().size();
+  set_cost(cost);
 }
 
-void Key::account(std::size_t before, std::size_t after) {
+void Key::set_cost(const Cost& cost) {
+  const Cost old = std::exchange(cost_, cost);
+  const std::size_t before = old.head_bytes + old.page_bytes, after = cost.head_bytes + cost.page_bytes;
   transaction_->written_bytes_ += after - before;
-  if (after <= before) return;
-  if (transaction_->written_bytes_ <= kMaxWrittenBytes)
-    return transaction_->source_.admit(*this, transaction_->written_bytes_);
-  throw Interrupted{{Cause::kInvalid, "the request would write more than 64 MiB"}};
+  transaction_->changed_pages_ += cost.pages - old.pages;
+  transaction_->erased_pages_ += cost.erased_pages - old.erased_pages;
+  if (after > before || cost.pages > old.pages) transaction_->check_limits();
+  if (after > before) transaction_->source_.admit(*this, transaction_->written_bytes_);
 }
+
+std::size_t Key::changed_page_bytes() const { return cost_.page_bytes + kRecordOverhead * cost_.erased_pages; }
 
 void Key::write(Type type, std::string bytes) {
   // One of the same size takes room too, until the old one is compacted away.
@@ -45,7 +51,7 @@ void Key::erase() {
   pages_.clear();
   clean_pages_ = 0;
   has_stored_pages_ = false;
-  account(std::exchange(page_bytes_, 0), 0);
+  set_cost({.head_bytes = cost_.head_bytes});
   touch();
 }
 
@@ -61,7 +67,7 @@ void Key::copy_from(Key& other) {
 }
 
 void Key::revert_to(const Key& earlier) {
-  account(head_bytes_ + page_bytes_, earlier.head_bytes_ + earlier.page_bytes_);
+  set_cost(earlier.cost_);
   *this = earlier;
 }
 
@@ -93,21 +99,28 @@ PageId Key::add_page() {
 
 void Key::write_page(PageId id, std::string bytes) {
   grew_ |= transaction_->may_grow_;
-  Page& page = pages_[id];
-  const std::size_t before = page.changed && page.bytes ? kRecordOverhead + page.bytes->size() : 0;
-  const std::size_t after = kRecordOverhead + bytes.size();
-  page = {std::make_shared<const std::string>(std::move(bytes)), true};
-  page_bytes_ += after - before;
-  account(before, after);
-  touch();
+  change_page(id, std::make_shared<const std::string>(std::move(bytes)));
 }
 
-void Key::erase_page(PageId id) {
+void Key::erase_page(PageId id) { change_page(id, nullptr); }
+
+void Key::change_page(PageId id, Bytes bytes) {
   Page& page = pages_[id];
-  const std::size_t before = page.changed && page.bytes ? kRecordOverhead + page.bytes->size() : 0;
-  page = {nullptr, true};
-  page_bytes_ -= before;
-  account(before, 0);
+  Cost cost = cost_;
+  if (!page.changed) {
+    ++cost.pages;
+  } else if (page.bytes) {
+    cost.page_bytes -= kRecordOverhead + page.bytes->size();
+  } else {
+    --cost.erased_pages;
+  }
+  if (bytes) {
+    cost.page_bytes += kRecordOverhead + bytes->size();
+  } else {
+    ++cost.erased_pages;
+  }
+  page = {std::move(bytes), true};
+  set_cost(cost);
   touch();
 }
 
@@ -136,17 +149,35 @@ Key& Transaction::open(Database database, std::string_view name) {
 
 void Transaction::publish(Published message) {
   written_bytes_ += sizeof message + message.channel.size() + message.message.size();
+  check_limits();
+  published_.push_back(std::move(message));
+}
+
+std::size_t Transaction::written_bytes() const { return written_bytes_ + kRecordOverhead * erased_pages_; }
+
+void Transaction::check_limits() {
   if (written_bytes_ > kMaxWrittenBytes)
     throw Interrupted{{Cause::kInvalid, "the request would write more than 64 MiB"}};
-  published_.push_back(std::move(message));
+  if (changed_pages_ > kMaxChangedPages) {
+    throw Interrupted{
+        {Cause::kInvalid, "the request would change more than 2,500,000 pages; remove fewer elements at a time"}};
+  }
+  source_.hold(written_bytes_ + kPageMemory * changed_pages_ + scratch_bytes_);
 }
 
 void Transaction::clear() {
   published_.clear();
   if (!index_.empty()) index_ = {};
   keys_.clear();
-  written_bytes_ = 0;
+  written_bytes_ = changed_pages_ = erased_pages_ = 0;
   ticks_ = 0;
+}
+
+void Scratch::grow_to(std::size_t bytes) {
+  if (bytes <= bytes_) return;
+  transaction_.scratch_bytes_ += bytes - bytes_;
+  bytes_ = bytes;
+  transaction_.check_limits();
 }
 
 }  // namespace ringkv::data

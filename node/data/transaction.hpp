@@ -8,6 +8,7 @@
 #include <string>
 #include <string_view>
 #include <unordered_map>
+#include <utility>
 #include <vector>
 
 #include "common/base/random.hpp"
@@ -20,7 +21,9 @@
 
 namespace ringkv::data {
 
-inline constexpr std::size_t kMaxWrittenBytes = 64 * kMiB;  // By one request.
+// By one request. A page that it erases singly is a change, and one that goes with its whole key is not.
+inline constexpr std::size_t kMaxWrittenBytes = 64 * kMiB;
+inline constexpr std::size_t kMaxChangedPages = 2'500'000;  // An intent's list of many more could not be decoded.
 
 using Bytes = std::shared_ptr<const std::string>;
 using PageId = std::uint64_t;
@@ -66,6 +69,9 @@ class Source {
   virtual Bytes read_page(const Key& key, PageId page) = 0;
   // Told of a change to the key that brings what the request writes to `bytes`. Throws if the disks have no room.
   virtual void admit(const Key& /*key*/, std::size_t /*bytes*/) {}
+  // Told what the request is about to hold in memory: its changes, and its Scratch. Throws if it must wait its turn. It
+  // never suspends.
+  virtual void hold(std::size_t /*bytes*/) {}
   // Lets other requests run. Long work should call it every few hundred microseconds.
   virtual void breathe() = 0;
   // The same all through the transaction. Ask only if it matters: a transaction that has asked, and then waits for a
@@ -92,7 +98,11 @@ class Key {
   };
 
   Key(Transaction& transaction, Database database, std::string name, Head head)
-      : transaction_(&transaction), database_(database), name_(std::move(name)), head_(std::move(head)) {}
+      : transaction_(&transaction),
+        database_(database),
+        name_(std::move(name)),
+        head_(std::move(head)),
+        stored_pages_(head_.pages) {}
 
   [[nodiscard]] Transaction& transaction() const { return *transaction_; }
   [[nodiscard]] Database database() const { return database_; }
@@ -133,18 +143,31 @@ class Key {
   [[nodiscard]] bool watched() const { return watched_ && !exists(); }
   // Whether a command that may add data has written to it, other than to make its record smaller.
   [[nodiscard]] bool grew() const { return grew_; }
+  // What the pages that it has written or erased take in an entry.
+  [[nodiscard]] std::size_t changed_page_bytes() const;
+  // How many page ids it had before it was erased, or 0 if it has not been.
+  [[nodiscard]] PageId dropped_pages() const { return has_stored_pages_ ? 0 : stored_pages_; }
 
  private:
+  // What a key counts against the limits of its transaction.
+  struct Cost {
+    std::size_t head_bytes = 0, page_bytes = 0;  // Written.
+    std::size_t pages = 0, erased_pages = 0;     // Changed, and those of them that are erased.
+  };
+
   void touch();
-  void account(std::size_t before, std::size_t after);
+  void change_page(PageId id, Bytes bytes);
+  void set_cost(const Cost& cost);
 
   Transaction* transaction_;
   Database database_;
   std::string name_;
   Head head_;
   std::map<PageId, Page> pages_;
-  std::size_t clean_pages_ = 0, head_bytes_ = 0, page_bytes_ = 0;  // Those bytes count as written.
-  std::uint64_t changed_in_ = 0;                                   // The last command that changed it.
+  PageId stored_pages_;
+  std::size_t clean_pages_ = 0;
+  Cost cost_;
+  std::uint64_t changed_in_ = 0;  // The last command that changed it.
   bool watched_ = false, grew_ = false, has_stored_pages_ = true;
 };
 
@@ -181,7 +204,8 @@ class Transaction {
 
   // In the order in which they were first opened.
   [[nodiscard]] std::list<Key>& keys() { return keys_; }
-  [[nodiscard]] std::size_t written_bytes() const { return written_bytes_; }
+  // With what it takes to erase its pages.
+  [[nodiscard]] std::size_t written_bytes() const;
   // In the order of their commands. Where requests share a transaction, empty it after each.
   [[nodiscard]] std::vector<Published>& published() { return published_; }
   // Makes it as new.
@@ -189,16 +213,35 @@ class Transaction {
 
  private:
   friend class Key;
+  friend class Scratch;
 
   static constexpr std::uint64_t kTicksPerBreath = 256;
+
+  // Call after any of its counts has risen.
+  void check_limits();
 
   Source& source_;
   std::list<Key> keys_;
   std::unordered_multimap<std::string_view, Key*> index_;  // Empty while the keys are few.
   std::vector<Published> published_;
   std::uint64_t command_ = 1, ticks_ = 0;
-  std::size_t written_bytes_ = 0;
+  std::size_t written_bytes_ = 0, scratch_bytes_ = 0, changed_pages_ = 0, erased_pages_ = 0;
   bool may_grow_ = true;
+};
+
+// Memory that a command or a script works in. For as long as this lives, it counts toward what the request holds.
+class Scratch {
+ public:
+  explicit Scratch(Transaction& transaction) : transaction_(transaction) {}
+  Scratch(Scratch&& other) noexcept : transaction_(other.transaction_), bytes_(std::exchange(other.bytes_, 0)) {}
+  ~Scratch() { transaction_.scratch_bytes_ -= bytes_; }
+
+  // Call before the memory is taken. It may interrupt the request, and never suspends.
+  void grow_to(std::size_t bytes);
+
+ private:
+  Transaction& transaction_;
+  std::size_t bytes_ = 0;
 };
 
 }  // namespace ringkv::data

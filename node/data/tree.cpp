@@ -1,6 +1,8 @@
 #include "node/data/tree.hpp"
 
-// Reading a tree. tree_edit.cpp changes one.
+#include <algorithm>
+
+// Reading a tree. tree_edit.cpp changes one, and tree_builder.cpp makes one whole.
 
 namespace ringkv::data {
 namespace {
@@ -13,6 +15,16 @@ namespace {
 }
 
 }  // namespace
+
+Ranks Ranks::of_indexes(std::int64_t start, std::int64_t stop, std::int64_t size) {
+  const std::int64_t first = std::clamp<std::int64_t>(start < 0 ? start + size : start, 0, size);
+  return {first, std::max(first, std::min(stop < 0 ? stop + size : stop, size - 1) + 1)};
+}
+
+Ranks Ranks::at_edge(bool last, std::int64_t count, std::int64_t size) {
+  count = std::min(count, size);
+  return last ? Ranks{size - count, size} : Ranks{0, count};
+}
 
 std::int64_t Tree::size() const {
   std::string_view stored = page::part(key_->bytes(), part_);

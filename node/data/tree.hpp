@@ -1,6 +1,7 @@
 #pragma once
 
 #include <cstdint>
+#include <initializer_list>
 #include <string>
 #include <string_view>
 
@@ -22,6 +23,17 @@ namespace ringkv::data {
 
 class Cursor;
 
+// The ranks from `first` to just before `end`.
+struct Ranks {
+  std::int64_t first = 0, end = 0;
+
+  // Both indexes are included, and a negative one counts from the end.
+  [[nodiscard]] static Ranks of_indexes(std::int64_t start, std::int64_t stop, std::int64_t size);
+  // As many as there are of the first or the last `count`.
+  [[nodiscard]] static Ranks at_edge(bool last, std::int64_t count, std::int64_t size);
+  [[nodiscard]] std::int64_t count() const { return end > first ? end - first : 0; }
+};
+
 class Tree {
  public:
   // The key must be absent or of that type.
@@ -32,8 +44,10 @@ class Tree {
   // Ranks count from 0. Any other gives a cursor that is at no entry.
   [[nodiscard]] Cursor at(std::int64_t rank) const;
   void replace_at(std::int64_t rank, std::string_view value);
-  // Costs a step for each page that it empties.
+  // These two cost a step for each page that they empty, or for each entry of the Key that stays if those are far
+  // fewer. So unless they erase only one entry, they change all the Key's trees.
   void erase_at(std::int64_t rank, std::int64_t count = 1);
+  void keep_only(Ranks ranks);
 
   // ---- For a sequence.
 
@@ -60,6 +74,7 @@ class Tree {
 
  private:
   friend class Cursor;
+  friend class TreeBuilder;
   class Edit;
 
   // These end at a place in a leaf, which may be its end. They add the branches on the way to `path`, if it is given.
@@ -68,6 +83,9 @@ class Tree {
   [[nodiscard]] page::Place root() const;
   [[nodiscard]] page::Place enter(page::Place branch, PageId child, page::Path* path) const;
   [[nodiscard]] bool holds(const page::Place& place, std::string_view key) const;
+  // Makes the Key anew, with only those ranks of this tree. False, with nothing changed, if erasing the rest is
+  // cheaper.
+  bool rebuild_with(std::initializer_list<Ranks> kept);
 
   Key* key_;
   Type type_;

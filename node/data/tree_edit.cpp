@@ -1,5 +1,3 @@
-#include <algorithm>
-
 #include "common/base/check.hpp"
 #include "node/data/tree.hpp"
 
@@ -8,21 +6,14 @@
 namespace ringkv::data {
 namespace {
 
-constexpr std::string_view kEmptyField("\0", 1);
+using page::branch_cell;
+using page::kEmptyField;
 
 std::string concatenate(std::string_view first, std::string_view second, std::string_view third) {
   std::string all;
   all.reserve(first.size() + second.size() + third.size());
   all.append(first).append(second).append(third);
   return all;
-}
-
-std::string branch_cell(std::string_view key_field, page::Child child) {
-  std::string value, cell(key_field);
-  append_varint(value, child.page);
-  append_varint(value, child.count);
-  append_varint(cell, 2 * value.size());
-  return cell + value;
 }
 
 }  // namespace
@@ -36,15 +27,15 @@ class Tree::Edit {
   [[nodiscard]] const page::Place& leaf() const { return leaf_; }
 
   void insert(std::string_view key, std::string_view value) {
-    std::string cell = make_field(key);
-    cell += make_field(value);
+    std::string cell = pages_.make_field(key);
+    cell += pages_.make_field(value);
     finish(0, cell, 1);
   }
 
   void replace(std::string_view value) {
     const page::Cell old = leaf_.cell();
     release(old.value);
-    finish(old.bytes.size(), std::string(old.key.bytes) + make_field(value), 0);
+    finish(old.bytes.size(), std::string(old.key.bytes) + pages_.make_field(value), 0);
   }
 
   // Stops at the end of the leaf. Returns how many it erased.
@@ -62,19 +53,6 @@ class Tree::Edit {
   }
 
  private:
-  std::string make_field(std::string_view bytes) {
-    const bool large = bytes.size() > page::kMaxInlineBytes;
-    std::string field;
-    append_varint(field, 2 * bytes.size() + (large ? 1 : 0));
-    if (large) {
-      const PageId id = pages_.allocate();
-      key_.write_page(id, std::string(bytes));
-      append_varint(field, id);
-    }
-    field += large ? bytes.substr(0, page::kPrefixBytes) : bytes;
-    return field;
-  }
-
   void release(const page::Field& field) {
     if (field.page != 0) pages_.release(field.page);
   }
@@ -144,11 +122,10 @@ class Tree::Edit {
     return branch_cell(key_field, {child.page, middle.rank}) + branch_cell(divider, right);
   }
 
-  // The shortest key that is above one and no more than the other.
   std::string make_divider(const page::Field& before, const page::Field& after) {
     Bytes low_holder, high_holder;
     const std::string_view low = page::read(key_, before, low_holder), high = page::read(key_, after, high_holder);
-    return make_field(high.substr(0, std::ranges::mismatch(low, high).in2 - high.begin() + 1));
+    return pages_.make_field(page::divider(low, high));
   }
 
   void store_root(std::string node, std::int64_t size) {
@@ -205,7 +182,14 @@ void Tree::replace_at(std::int64_t rank, std::string_view value) {
 
 void Tree::erase_at(std::int64_t rank, std::int64_t count) {
   RINGKV_CHECK(count <= 0 || (rank >= 0 && count <= size() - rank));
+  if (rebuild_with({{0, rank}, {rank + count, size()}})) return;
   while (count > 0) count -= Edit(*this, rank).erase(count);
+}
+
+void Tree::keep_only(Ranks ranks) {
+  if (rebuild_with({ranks})) return;
+  erase_at(ranks.end, size() - ranks.end);
+  erase_at(0, ranks.first);
 }
 
 bool Tree::put(std::string_view key, std::string_view value) {

@@ -126,7 +126,7 @@ Status zrevrangebylex(Call& call) { return list(call, {By::kName, true}); }
 Status zrangestore(Call& call) {
   const Query query = TRY(parse_query(call, {.chooses = true, .stores = true}));
   const Range range = TRY(open_range(call, query.key_at(), query.by, query.backwards));
-  Selection result;
+  Selection result(call.transaction);
   for_each(range.set.order(), query.narrow(range.ranks), false,
            [&](const Cursor& entry) { result.add(SortedSet::member_at(entry), SortedSet::score_at(entry)); });
   SortedSet::store(call.key(1), result);

@@ -214,8 +214,8 @@ Result<Combination> parse_combination(Call& call, Operator op, Purpose purpose) 
 template <Operator kOperator>
 Status combine(Call& call) {
   Combination parsed = TRY(parse_combination(call, kOperator, Purpose::kList));
-  Selection result = algebra::select(std::move(parsed.formula));
-  result.sort(call.transaction);
+  Selection result = algebra::select(call.transaction, std::move(parsed.formula));
+  result.sort();
   const Shape shape = shape_for(call.out, parsed.with_scores);
   write_header(call.out, shape, result.members().size());
   for (const Scored& scored : result.members()) {
@@ -228,7 +228,8 @@ Status combine(Call& call) {
 
 template <Operator kOperator>
 Status store(Call& call) {
-  const Selection result = algebra::select(TRY(parse_combination(call, kOperator, Purpose::kStore)).formula);
+  const Selection result =
+      algebra::select(call.transaction, TRY(parse_combination(call, kOperator, Purpose::kStore)).formula);
   SortedSet::store(call.key(1), result);
   return call.reply_integer(std::ssize(result.members()));
 }

@@ -43,6 +43,69 @@ TEST_CASE("A command on a few of 50,000 elements touches a few pages") {
   }
 }
 
+TEST_CASE("Removing nearly all of a collection changes only as many pages as stay, and keeps its deadline") {
+  const std::string large(201, 'x');
+  // clang-format off
+  const auto [add, remove, count] = GENERATE(table<std::string, std::string, std::string>({
+      {"RPUSH k", "LTRIM k -100 -1", "LLEN k"},
+      {"RPUSH k", "LTRIM k 9000 9099", "LLEN k"},
+      {"ZADD k 1", "ZREMRANGEBYRANK k 50 -51", "ZCARD k"},
+      {"XADD k * f", "XTRIM k MAXLEN 100", "XLEN k"}}));
+  // clang-format on
+  CAPTURE(remove);
+  MemoryStore store;
+  for (int i = 0; i < 20'000; ++i) store.call(words_of(add + ' ' + std::to_string(i) + large));
+  store.call(words_of("EXPIRE k 500"));
+  store.pages_written = 0;
+  CHECK_FALSE(store.call(words_of(remove)).starts_with('-'));
+  CHECK(store.pages_written < 300);
+  CHECK(store.records.at({0, "k"}).pages.size() < 300);
+  CHECK(store.call(words_of(count)) == ":100\r\n");
+  CHECK(store.call(words_of("TTL k")) == ":500\r\n");
+}
+
+TEST_CASE("A long run of matches leaves a list at once, and a stream that is emptied keeps its groups and last id") {
+  const std::string large(201, 'x');
+  MemoryStore store;
+  store.call(words_of("RPUSH list first"));
+  for (int i = 1; i <= 10'000; ++i) {
+    store.call({"RPUSH", "list", large});
+    store.call({"XADD", "stream", std::to_string(i), "f", large});
+  }
+  store.call(words_of("RPUSH list last"));
+  store.call(words_of("XGROUP CREATE stream group 0"));
+  store.call(words_of("XREADGROUP GROUP group reader COUNT 3 STREAMS stream >"));
+  const std::string pending = store.call(words_of("XPENDING stream group"));
+  store.pages_written = 0;
+  CHECK(store.call({"LREM", "list", GENERATE("0", "-10000", "20000"), large}) == ":10000\r\n");
+  CHECK(store.call(words_of("XTRIM stream MAXLEN 0")) == ":10000\r\n");
+  CHECK(store.pages_written == 0);
+  CHECK(store.call(words_of("LRANGE list 0 -1")) == "*2\r\n$5\r\nfirst\r\n$4\r\nlast\r\n");
+  CHECK(store.call(words_of("XPENDING stream group")) == pending);
+  CHECK(store.call(words_of("XADD stream 10000 f v")).starts_with("-ERR The ID specified"));
+}
+
+TEST_CASE("A stored result fills its pages, and reads back in both orders") {
+  MemoryStore store;
+  fill_collections(store, 20'000);
+  store.pages_written = 0;
+  CHECK(store.call(words_of("ZUNIONSTORE copy 1 zset")) == ":20000\r\n");
+  CHECK(store.pages_written < store.records.at({0, "zset"}).pages.size() * 3 / 4);
+  CHECK(store.call(words_of("ZRANGE copy 0 -1 WITHSCORES")) == store.call(words_of("ZRANGE zset 0 -1 WITHSCORES")));
+  CHECK(store.call(words_of("ZINTERCARD 2 zset copy")) == ":20000\r\n");
+  CHECK(store.call(words_of("SUNIONSTORE copy set set")) == ":20000\r\n");
+  CHECK(store.call(words_of("SINTERCARD 2 set copy")) == ":20000\r\n");
+}
+
+TEST_CASE("Pages that are erased one by one count toward the limits of a request") {
+  MemoryStore store;
+  data::Transaction transaction(store);
+  data::Key& key = transaction.open(0, "k");
+  for (data::PageId id = 1; id <= data::kMaxChangedPages; ++id) key.erase_page(id);
+  CHECK(transaction.written_bytes() >= 32 * data::kMaxChangedPages);
+  CHECK_THROWS_AS(key.erase_page(data::kMaxChangedPages + 1), data::Interrupted);
+}
+
 TEST_CASE("OBJECT ENCODING has Redis's names") {
   MemoryStore store;
   const std::string long_word(65, 'x');

@@ -3,6 +3,7 @@
 #include <algorithm>
 #include <set>
 
+#include "node/data/tree_builder.hpp"
 #include "tests/data/memory_store.hpp"
 #include "tests/support/catch.hpp"
 
@@ -103,6 +104,29 @@ class Trees {
       if (step % 1000 == 0) check();
     }
     check();
+  }
+
+  // While both are empty.
+  void build(std::size_t sorted_size, std::size_t sequence_size) {
+    std::set<std::string> names;
+    while (names.size() < sorted_size) names.insert(prefix_ + some_bytes());
+    for (const std::string& name : names) sorted_.emplace_back(name, some_bytes());
+    while (sequence_.size() < sequence_size) sequence_.emplace_back("", some_bytes());
+    for (const std::size_t index : {0, 1}) {
+      data::TreeBuilder builder(tree(index));
+      for (const auto& [name, value] : model(index)) builder.add(name, value);
+      builder.finish();
+    }
+    check();
+  }
+
+  // Returns whether the key's pages were made anew.
+  bool keep_in_sequence(data::Ranks kept) {
+    const std::uint64_t object = key().head().object;
+    tree(1).keep_only(kept);
+    sequence_ = Entries(sequence_.begin() + kept.first, sequence_.begin() + kept.end);
+    check();
+    return key().head().object != object;
   }
 
   [[nodiscard]] int most_levels() const { return most_levels_; }
@@ -211,6 +235,24 @@ TEST_CASE("Trees match plain containers as they grow and shrink, and lose no pag
   for (const std::size_t next : {size, size / 50, size / 2, std::size_t{0}}) trees.resize(next);
   CHECK(trees.most_levels() >= levels);
   CHECK_FALSE(trees.exists());
+}
+
+TEST_CASE("Trees that were built whole match plain containers, also as they are changed") {
+  for (std::size_t size = 1; size < 2500; size += 1 + size / 5) {
+    CAPTURE(size);
+    Trees trees(size, size % 3 * 145);
+    trees.build(size, size);
+    for (const std::size_t next : {size + 20, std::size_t{0}}) trees.resize(next);
+    REQUIRE_FALSE(trees.exists());
+  }
+}
+
+TEST_CASE("A key that loses nearly all of one tree is made anew, with its other trees") {
+  Trees trees(1, 0);
+  trees.build(100, 30'000);
+  CHECK_FALSE(trees.keep_in_sequence({5000, 29'000}));
+  CHECK(trees.keep_in_sequence({7000, 7200}));
+  trees.resize(400);
 }
 
 TEST_CASE("Trees of a page or two match plain containers") {

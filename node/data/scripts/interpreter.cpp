@@ -82,6 +82,7 @@ Status Interpreter::enter(Run* run, lua_CFunction body, void* data) {
   steps_ = 0;
   next_check_ = kStepsPerCheck;
   stack_base_ = stack_position();
+  used_before_ = used_;
   ceiling_ = used_ + std::min(limits.memory, SIZE_MAX - used_);
   plan_collection();
   lua_sethook(lua_, on_count, LUA_MASKCOUNT, kStepsPerCheck);
@@ -131,6 +132,9 @@ void* Interpreter::allocate(void* self, void* block, std::size_t old_size, std::
 
 void Interpreter::require_memory(std::size_t bytes) {
   if (over_memory() || bytes > ceiling_ - used_) exceed(kOutOfMemory);
+  if (run_ == nullptr || used_ + bytes < used_before_ + kMiB) return;
+  const std::size_t whole_mebibytes = (used_ + bytes - used_before_) / kMiB * kMiB;
+  shield([&] { run_->heap.grow_to(whole_mebibytes); });
 }
 
 void Interpreter::plan_collection() { collect_at_ = used_ + (ceiling_ - std::min(used_, ceiling_)) / 2; }

@@ -31,7 +31,8 @@ struct Run {
   Args args;
   Writer reply;
   std::string scratch;
-  std::string error_place;  // As "@user_script:3".
+  std::string error_place;         // As "@user_script:3".
+  Scratch heap{call.transaction};  // The most by which it has grown Lua's memory.
 };
 
 class Interpreter {
@@ -113,6 +114,7 @@ class Interpreter {
   std::jmp_buf exit_{};
   std::exception_ptr thrown_;
   std::uintptr_t stack_base_ = 0;
+  std::size_t used_before_ = 0;
   Instant last_breath_;
   std::size_t steps_ = 0, next_check_ = 0;  // Since the last breath.
 };
