@@ -30,6 +30,7 @@ if(RINGKV_BUILD_PROGRAMS)
   pkg_check_modules(tcmalloc REQUIRED IMPORTED_TARGET libtcmalloc_minimal)
   add_library(ringkv_allocator INTERFACE)
   target_link_libraries(ringkv_allocator INTERFACE $<$<NOT:$<CONFIG:Debug>>:PkgConfig::tcmalloc>)
+  target_compile_definitions(ringkv_allocator INTERFACE $<$<NOT:$<CONFIG:Debug>>:RINGKV_TCMALLOC>)
   target_sources(ringkv_allocator INTERFACE $<$<NOT:$<CONFIG:Debug>>:${PROJECT_SOURCE_DIR}/common/base/huge_pages.cpp>)
 
   add_subdirectory(client/examples)

@@ -17,6 +17,11 @@ constexpr Duration kMaxBackoff = 100ms;
 constexpr Duration kLastCall = 50ms;
 // An Await is renewed less often the more of them there are, so that renewals stay near a hundred a second.
 constexpr Duration kShortestAwait = 1s, kLongestAwaitOfMany = 30s, kAwaitForEach = 15ms;
+// The coordinator is asked about a write that has had no answer for this long, and again as often.
+constexpr Duration kSlowWrite = 500ms;
+// While it says that the write is making progress, it is believed for a while, and asked more often unless many ask.
+constexpr Duration kStatusLife = 2s, kShortestStatusInterval = 100ms, kStatusIntervalForEach = 1ms;
+constexpr Duration kPauseAfterNoRoom = 20ms;
 // With room for what request_bytes() adds to each argument.
 constexpr std::size_t kMaxTransactBytes = 80 * kMiB;
 
@@ -32,8 +37,8 @@ class Router::Request {
         message_(std::move(message)),
         bytes_(bytes + request_bytes(message_)),
         answers_(loop_) {
-    allow(timeout);
     std::tie(id_, finished_) = id_of(message_);
+    allow(timeout + (is_large_write() ? transfer_time(bytes_) : 0s));
     silence_ = silence_of(message_);
     if (std::holds_alternative<Await>(message_)) {
       parking_ = router.parked_.insert(router.parked_.end(), this);
@@ -67,8 +72,13 @@ class Router::Request {
     while (!result_ && loop_.now() < last_call_) {
       if (router_.cache_.behind()) co_await catch_up();
       if (result_) break;
-      const NodeId target = choose();
       const Instant began = loop_.now();
+      if (began < hold_until_) {
+        std::optional<Answer> answer = co_await answers_.next_before(wake_by(hold_until_));
+        handle(std::move(answer));
+        continue;
+      }
+      const NodeId target = choose();
       const Instant pause_ends = target == NodeId::kNone ? end_lap() : began;
       if (target != NodeId::kNone) send(target, began);
 
@@ -76,10 +86,10 @@ class Router::Request {
         const Instant until =
             target == NodeId::kNone ? pause_ends : router_.peers_.patience_ends(target, began + silence_, bytes_);
         if (loop_.now() >= std::min(until, last_call_)) break;
-        std::optional<Answer> answer = co_await answers_.next_before(std::min(until, last_call_));
-        if (answer) take(std::move(*answer));
+        std::optional<Answer> answer = co_await answers_.next_before(wake_by(until));
+        handle(std::move(answer));
       }
-      if (!result_ && contains(pending_, target)) suspect(target);
+      if (!result_ && contains(pending_, target) && loop_.now() >= hold_until_) suspect(target);
     }
     // Each attempt ends by the deadline, and says whether it was ever sent.
     while (!result_ && !pending_.empty()) {
@@ -101,6 +111,46 @@ class Router::Request {
     timeout_ = timeout;
     deadline_ = loop_.now() + timeout;
     last_call_ = deadline_ - std::min(kLastCall, timeout / 4);
+  }
+
+  // One whose status is asked. A script that stores its text must not wait for room, which it may itself be taking.
+  [[nodiscard]] bool is_write() const {
+    if (id_ == nullptr) return false;
+    const auto* execute = std::get_if<Execute>(&message_);
+    return execute != nullptr ? execute->database != kScriptDatabase : std::holds_alternative<Transact>(message_);
+  }
+  [[nodiscard]] bool is_large_write() const { return is_write() && bytes_ >= kLargeBytes; }
+
+  [[nodiscard]] Instant wake_by(Instant latest) const { return std::min({latest, last_call_, ask_status_at_}); }
+
+  void handle(std::optional<Answer>&& answer) {
+    if (answer) take(std::move(*answer));
+    if (!result_ && loop_.now() >= ask_status_at_) ask_status();
+  }
+
+  // Of every replica, since any may be the coordinator. Only its answer counts.
+  void ask_status() {
+    ask_status_at_ = loop_.now() + kSlowWrite;
+    const auto* execute = std::get_if<Execute>(&message_);
+    const Message question =
+        GetWriteStatus{execute != nullptr ? execute->key : std::get<Transact>(message_).home, *id_, bytes_};
+    const RingPtr ring = router_.ring();
+    for (const NodeId node : ring->replicas(ring->arc_at(*position_of(question, *ring))).all) {
+      router_.peers_.call(node, question, kStatusLife, [node, send = answers_.sender()](Message&& answer) {
+        if (std::holds_alternative<WriteStatus>(answer)) send(Answer{node, std::move(answer)});
+      });
+    }
+  }
+
+  void take_status(NodeId coordinator, const WriteStatus& status) {
+    const Instant now = loop_.now();
+    if (now < hold_until_) std::erase(tried_, coordinator);
+    hold_until_ = Instant::min();
+    if (!status.progressing || now >= first_sent_ + kLongestWrite) return;
+    hold_until_ = now + kStatusLife;
+    const Duration interval = kStatusIntervalForEach * static_cast<Duration::rep>(router_.active_);
+    ask_status_at_ = std::min(ask_status_at_, now + std::max(interval, kShortestStatusInterval));
+    allow(timeout_);
   }
 
   void take_turn() {
@@ -148,7 +198,11 @@ class Router::Request {
 
   void send(NodeId node, Instant now) {
     if (id_ != nullptr) {
-      if (!std::exchange(numbered_, true)) *id_ = router_.ids_.begin(router_.time());
+      if (!std::exchange(numbered_, true)) {
+        *id_ = router_.ids_.begin(router_.time());
+        first_sent_ = now;
+        if (is_write()) ask_status_at_ = now + kSlowWrite;
+      }
       *finished_ = router_.ids_.finished();
     }
     pending_.push_back(node);
@@ -159,6 +213,7 @@ class Router::Request {
   }
 
   void take(Answer&& answer) {
+    if (const auto* status = std::get_if<WriteStatus>(&answer.message)) return take_status(answer.node, *status);
     std::erase(pending_, answer.node);
     if (const auto* refused = std::get_if<IdRefused>(&answer.message); refused != nullptr && numbered_) {
       return renumber(answer.node, *refused);
@@ -168,12 +223,19 @@ class Router::Request {
       other_lives_ |= error->in_doubt;
       tried_.push_back(answer.node);
       reasons_[answer.node] = printable(error->message);
+      if (error->cause == Cause::kOverloaded && is_large_write()) wait_for_room();
       // One node may be behind in a rotation, or have a bad certificate. A majority that says no means it.
       if (error->cause == Cause::kDenied && !contains(deniers_, answer.node)) deniers_.push_back(answer.node);
       if (error->cause != Cause::kInvalid && 2 * deniers_.size() <= router_.ring()->spec().current.replicas) return;
     }
     if (const bool* single_life = single_life_of(answer.message)) other_lives_ |= !*single_life;
     result_.emplace(std::move(answer.message));
+  }
+
+  // It is too dear to send again on the chance that there is room.
+  void wait_for_room() {
+    ask_status_at_ = loop_.now() + kPauseAfterNoRoom;
+    hold_until_ = std::max(hold_until_, loop_.now() + kMaxBackoff);
   }
 
   // R8. A new id is a new request, so only one that certainly had no effect may take one.
@@ -219,7 +281,9 @@ class Router::Request {
   std::size_t bytes_;
   Duration timeout_{};
   Instant deadline_, last_call_;
-  RequestId* id_ = nullptr;  // Null unless it is a mutation.
+  Instant first_sent_, ask_status_at_ = Instant::max();
+  Instant hold_until_ = Instant::min();  // It is not sent again before then.
+  RequestId* id_ = nullptr;              // Null unless it is a mutation.
   Finished* finished_ = nullptr;
   std::optional<std::list<Request*>::iterator> place_;  // While it waits for its turn.
   std::optional<std::list<Request*>::iterator> parking_;

@@ -17,7 +17,7 @@ inline constexpr std::size_t kMaxActiveRequests = 1024;
 
 struct RouterOptions {
   std::vector<std::string> seeds;  // Any one live node is enough.
-  Duration timeout = 5s;           // For each request, retries included.
+  Duration timeout = 5s;           // For each request, retries included. It begins again while a write makes progress.
   // Inside a node: its id and its handler, so that keys it coordinates skip the network.
   NodeId local_node = NodeId::kNone;
   Peers::Handler local_handler;

@@ -5,6 +5,7 @@ find_package(Boost REQUIRED COMPONENTS context)
 add_library(ringkv_node STATIC
   execute/attempt.cpp
   execute/audit.cpp
+  execute/budget.cpp
   execute/convoy.cpp
   execute/decisions.cpp
   execute/draft.cpp

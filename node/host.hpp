@@ -6,6 +6,7 @@
 #include <vector>
 
 #include "common/net/network.hpp"
+#include "common/wire/codec.hpp"
 #include "node/data/scripts/limits.hpp"
 #include "node/store/engine.hpp"
 
@@ -61,6 +62,14 @@ struct Limits {
   std::size_t apply_bytes = 2 * kMiB;     // Of the entries that one shard gathers before it applies them.
   std::size_t log_bytes = 64 * kMiB;      // Of the entries that one shard keeps for replicas that are behind.
   std::size_t journal_bytes = 64 * kMiB;  // From one checkpoint to the next.
+  std::size_t budget_bytes = 48 * kMiB;   // That the large writes of one shard share, beside the one that has the turn.
+  std::size_t frame_bytes = kMaxFrameBytes;
+
+  // What one request may add to an entry. The rest of a frame is for the chunk of other requests before it in the
+  // entry, the chunk of entries before that in the run, and the receipts and watches that lapse with it.
+  [[nodiscard]] std::size_t request_entry_bytes() const { return frame_bytes / 32 * 29; }
+  // What a frame is sure to hold, after a chunk of other entries.
+  [[nodiscard]] std::size_t entry_bytes() const { return frame_bytes / 64 * 63; }
 };
 
 struct NodeOptions {

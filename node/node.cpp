@@ -40,7 +40,8 @@ bool is_foreign(Header header, Header own) {
 }
 
 bool is_for_an_arc(Message& request) {
-  return is_one_of<Append, Confirm, StaleGet>(request) || detour_of(request) != nullptr || claim_of(request) != nullptr;
+  return is_one_of<Append, Confirm, StaleGet, GetWriteStatus>(request) || detour_of(request) != nullptr ||
+         claim_of(request) != nullptr;
 }
 
 }  // namespace
@@ -127,7 +128,7 @@ void Node::Parts::handle(Header header, Message request, Reply reply) {
   }
   if (is_about_pin(request)) {
     if (!standing.ring) return reply(own, Error{Cause::kWrongRing, "it has no ring"});
-  } else if (detour_of(request) != nullptr || std::holds_alternative<StaleGet>(request)) {
+  } else if (detour_of(request) != nullptr || is_one_of<StaleGet, GetWriteStatus>(request)) {
     if (const Status admitted = membership.admits_clients(); !admitted) return reply(own, admitted.error());
   } else if (!is_one_of<Append, Confirm, Inspect>(request) && claim_of(request) == nullptr) {
     return membership.handle(header, std::move(request), std::move(reply));

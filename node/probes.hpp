@@ -60,6 +60,8 @@ enum class Path : std::uint8_t {
   kLockAwaited,
   kAttemptRepeated,
   kGrouped,
+  kBudgetAwaited,
+  kEntryTooLarge,
   kDecided,
   kInquired,
   kIntentRecalled,

@@ -11,8 +11,9 @@ inline constexpr Duration kHandshakeTimeout = 5s;
 inline constexpr std::size_t kMaxUnsentBytes = 32 * kMiB;
 
 // Takes the first frame off `bytes`. False if it is incomplete.
-inline Result<bool> take_frame(std::string_view& bytes, bool greeted, Frame& frame) {
-  const Result<std::size_t> size = whole_frame_bytes(bytes, greeted ? kMaxFrameBytes : kMaxHelloBytes);
+inline Result<bool> take_frame(std::string_view& bytes, bool greeted, Frame& frame,
+                               std::size_t limit = kMaxFrameBytes) {
+  const Result<std::size_t> size = whole_frame_bytes(bytes, greeted ? limit : kMaxHelloBytes);
   if (!size) return size.error();
   if (*size == 0) return false;
   if (const Status decoded = decode_frame(bytes.substr(0, *size), frame); !decoded) return decoded.error();

@@ -9,7 +9,8 @@ namespace {
 
 // Past either of these a connection is not read, which pushes back on its sender.
 constexpr std::size_t kMaxRequestsInFlight = 16'384;
-constexpr std::size_t kMaxBytesInFlight = 64 * kMiB;
+// More than a coordinator lets wait for their turn, or those would keep out the messages that they are waiting for.
+constexpr std::size_t kMaxBytesInFlight = kMaxFrameBytes;
 // Small requests already taken can have large replies. For a caller that reads none, they give way to an error.
 constexpr std::size_t kMaxUnreadReplyBytes = 4 * kMaxUnsentBytes;
 
@@ -113,7 +114,7 @@ class Server::Connection : public std::enable_shared_from_this<Connection> {
     std::string frame = stream_->unsent_bytes() < kMaxUnreadReplyBytes
                             ? encode_frame(id, header, reply)
                             : encode_frame(id, header, Error{Cause::kOverloaded, "too many replies are unread", true});
-    if (frame.size() > kMaxFrameBytes) {
+    if (frame.size() > (std::holds_alternative<Fetched>(reply) ? kMaxFetchedFrameBytes : kMaxFrameBytes)) {
       frame = encode_frame(id, header, Error{Cause::kInvalid, "the reply is too large for a frame", true});
     }
     stream_->write(frame);

@@ -16,6 +16,7 @@ constexpr Duration kRedialPause = 50ms;  // Or each request for a dead node woul
 // After a partition heals, a new connection works long before TCP's backoff revives the old one.
 constexpr Duration kMaxSilence = 3s;
 constexpr Duration kAlarmSlack = 1ms;  // Calls that time out together share one look at the queue.
+constexpr std::size_t kSmallRequestBytes = 4 * kKiB;
 
 }  // namespace
 
@@ -32,10 +33,17 @@ class TcpNetwork::Link : public std::enable_shared_from_this<Link> {
     if (!stream_ && now < redial_at_) return refuse(std::move(reply), failure_);
     if (!stream_) dial(self);
     if (greeted_ && format_of(request) > speaks_) return refuse(std::move(reply), too_old());
-    if (held_bytes_ + stream_->unsent_bytes() > kMaxUnsentBytes) {
+    // One large frame must not turn away the reads and confirms behind it.
+    const std::size_t most_unsent =
+        kMaxUnsentBytes + (request_bytes(request) < kSmallRequestBytes ? kMaxFrameBytes : 0);
+    if (held_bytes_ + stream_->unsent_bytes() > most_unsent) {
       return refuse(std::move(reply), {Cause::kOverloaded, "too much is waiting to be sent to " + to_.address});
     }
     std::string frame = encode_frame(++last_id_, header, request);
+    // The other side would hang up on it, and so on every other call.
+    if (frame.size() > kMaxFrameBytes) {
+      return refuse(std::move(reply), {Cause::kInvalid, "the request is too large for a frame"});
+    }
     Call& call = calls_.emplace_hint(calls_.end(), last_id_, Call{std::move(reply), now + timeout})->second;
     wake_by(call.deadline);
     if (greeted_) {
@@ -67,6 +75,7 @@ class TcpNetwork::Link : public std::enable_shared_from_this<Link> {
   void dial(NodeId self) {
     // A node rereads its files on SIGHUP. A client has no such signal, and must live through a rotation too.
     if (self == NodeId::kNone) security_.refresh_credentials();
+    max_reply_bytes_ = self == NodeId::kNone ? kMaxFrameBytes : kMaxFetchedFrameBytes;
     stream_ = Stream::connect(loop_, to_.address, security_.tls());
     if (security_.confined_to_loopback()) {
       stream_->require_loopback(
@@ -84,7 +93,7 @@ class TcpNetwork::Link : public std::enable_shared_from_this<Link> {
     silent_since_ = Instant::max();
     while (stream_) {
       Frame frame;
-      const Result<bool> taken = take_frame(bytes, greeted_, frame);
+      const Result<bool> taken = take_frame(bytes, greeted_, frame, max_reply_bytes_);
       if (!taken) fail(Cause::kForeign, wrong_port(bytes, taken.error()));
       if (!taken || !*taken) break;
       frame.id == 0 ? greet(frame.message) : answer(frame.id, frame.header, std::move(frame.message));
@@ -159,7 +168,7 @@ class TcpNetwork::Link : public std::enable_shared_from_this<Link> {
   std::map<std::uint64_t, Call> calls_;
   std::uint64_t last_id_ = 0;
   TimerId alarm_{Instant::max()};
-  std::size_t held_bytes_ = 0;
+  std::size_t held_bytes_ = 0, max_reply_bytes_ = 0;
   Instant silent_since_ = Instant::max();  // The first call since anything was heard.
   Instant redial_at_;
   Error failure_;

@@ -100,6 +100,8 @@ void body(auto wire, auto& message) {
   RINGKV_BODY(Resolve);
   RINGKV_BODY(Inquire);
   RINGKV_BODY(Ruling);
+  RINGKV_BODY(GetWriteStatus);
+  RINGKV_BODY(WriteStatus);
   RINGKV_BODY(Await);
   RINGKV_BODY(Awaited);
   RINGKV_BODY(Publish);

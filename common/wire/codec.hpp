@@ -14,6 +14,9 @@ namespace ringkv {
 // An entry may hold all that one request writes, and in its receipt all that it answers.
 inline constexpr std::size_t kMaxFrameBytes = 144 * kMiB;
 static_assert(kMaxFrameBytes > kMaxOperationBytes + kMaxKeyBytes);
+// Release 2 could append an entry that no frame holds, and its arc goes on only once a replica has fetched that. This
+// is the most that Cap'n Proto can carry in one field.
+inline constexpr std::size_t kMaxFetchedFrameBytes = 512 * kMiB;
 
 struct Frame {
   std::uint64_t id = 0;

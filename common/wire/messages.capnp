@@ -87,6 +87,8 @@ struct Frame {
     census @75 :T.Census;
     subscribers @76 :T.Subscribers;
     relay @77 :T.Relay;
+    getWriteStatus @78 :T.GetWriteStatus;
+    writeStatus @79 :T.WriteStatus;
   }
 }
 

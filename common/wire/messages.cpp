@@ -23,8 +23,8 @@ Error error_of(const Message& message) {
 
 bool is_for_clients(const Message& message) {
   if (const auto* relay = std::get_if<Relay>(&message)) return relay->publish && !relay->census && !relay->scripts;
-  return is_one_of<Execute, Transact, Await, Publish, StaleGet, Scan, Count, Flush, Freeze, Thaw, Unpin, Ping, Describe,
-                   Unknown>(message);
+  return is_one_of<Execute, Transact, GetWriteStatus, Await, Publish, StaleGet, Scan, Count, Flush, Freeze, Thaw, Unpin,
+                   Ping, Describe, Unknown>(message);
 }
 
 std::uint32_t format_of(const Message& message) {
@@ -45,6 +45,7 @@ std::optional<Position> position_of(const Message& request, const Ring& ring) {
   const Placement& placement = ring.spec().placement;
   if (const auto* execute = std::get_if<Execute>(&request)) return placement.position(execute->key);
   if (const auto* transact = std::get_if<Transact>(&request)) return placement.position(transact->home);
+  if (const auto* asked = std::get_if<GetWriteStatus>(&request)) return placement.position(asked->home);
   if (const auto* await = std::get_if<Await>(&request)) return placement.position(await->key.key.name);
   if (const auto* stale = std::get_if<StaleGet>(&request)) return placement.position(stale->key);
   if (const auto* scan = std::get_if<Scan>(&request)) return scan->from.position();

@@ -168,7 +168,8 @@ using AnyMessage =
                  Vote, Count, Counted, Append, Confirm, Acks, Survey, Opinion, Prepare, Promise, Fetch, Fetched, Copy,
                  Chunk, CaughtUp, Examine, Digest, Reload, ReadOld, Transact, Transacted, Flush, Flushed, Freeze,
                  Frozen, Thaw, Thawed, Unpin, Lock, Locked, Peek, Peeked, Vouch, Resolve, Inquire, Ruling,
-                 ControlScripts, ScriptsControlled, Await, Awaited, Publish, Census, Subscribers, Relay>;
+                 ControlScripts, ScriptsControlled, Await, Awaited, Publish, Census, Subscribers, Relay, GetWriteStatus,
+                 WriteStatus>;
 
 template <class Body, class Variant>
 inline constexpr bool kIsAmong = false;

@@ -91,6 +91,14 @@ void fields(Tag /*tag*/, auto wire, Is<Transacted> auto& value) {
   RINGKV_FIELD(SingleLife, value.single_life);
 }
 
+void fields(Tag /*tag*/, auto wire, Is<GetWriteStatus> auto& value) {
+  RINGKV_FIELD(Home, value.home);
+  RINGKV_FIELD(Id, value.id);
+  RINGKV_FIELD(Bytes, value.bytes);
+}
+
+void fields(Tag /*tag*/, auto wire, Is<WriteStatus> auto& value) { RINGKV_FIELD(Progressing, value.progressing); }
+
 void fields(Tag /*tag*/, auto wire, Is<Await> auto& value) {
   RINGKV_FIELD(Key, value.key);
   RINGKV_FIELD(Want, value.want);

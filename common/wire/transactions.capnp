@@ -42,6 +42,9 @@ struct Transacted {
   singleLife @7 :Bool;
 }
 
+struct GetWriteStatus { home @0 :Data; id @1 :V.RequestId; bytes @2 :UInt64; }
+struct WriteStatus { progressing @0 :Bool; }
+
 struct Await {
   key @0 :Watched;
   want @1 :Want;

@@ -4,6 +4,7 @@
 #include <string>
 #include <vector>
 
+#include "common/base/loop.hpp"
 #include "common/wire/log.hpp"
 
 // Requests on any keys, and what the arcs that they touch say to each other. docs/architecture.md has the rules, T1 to
@@ -92,6 +93,23 @@ struct Transacted {
     const std::size_t start = statement == 0 ? 0 : ends[statement - 1];
     return std::string_view(replies).substr(start, ends[statement] - start);
   }
+};
+
+// A request or a write of this size may have to wait for its turn.
+inline constexpr std::size_t kLargeBytes = kMiB;
+// The longest that a sender waits for a mutation that it is told is making progress.
+inline constexpr Duration kLongestWrite = std::chrono::minutes(5);
+
+// From the sender of a mutation that is taking long, straight to each replica. Only the coordinator has an answer.
+struct GetWriteStatus {  // WriteStatus.
+  std::string home;
+  RequestId id;
+  std::uint64_t bytes = 0;  // As request_bytes() counts them.
+};
+struct WriteStatus {
+  // It is running, committing or in line behind other large writes, or there is no room for it yet behind those.
+  // Sending it again would not help.
+  bool progressing = false;
 };
 
 struct Await {  // Awaited, once the key's revision differs and it is this waiter's turn, or after `limit`.

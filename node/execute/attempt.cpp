@@ -1,13 +1,13 @@
 #include "node/execute/attempt.hpp"
 
+#include "common/base/text.hpp"
 #include "node/log/room.hpp"
 #include "node/probes.hpp"
 
 namespace ringkv {
 namespace {
 
-constexpr std::size_t kMaxReadBytes = 256 * kMiB;   // Of the keys' own records, which it holds until it ends.
-constexpr std::size_t kMaxBytesOfAll = 192 * kMiB;  // That a shard's other requests may hold while one writes much.
+constexpr std::size_t kMaxReadBytes = 256 * kMiB;  // Of the keys' own records, which it holds until it ends.
 constexpr std::size_t kMaxPrefetchedBytes = 4 * kMiB, kMinPrefetchedBytes = 16 * kKiB;
 constexpr std::size_t kStepsPerBreath = 256;
 constexpr Duration kShortestTimeout = 500ms;
@@ -21,6 +21,8 @@ constexpr Duration kSlowGrant = 500ms;         // One that takes this long has w
 [[noreturn]] void give_up_on_lock() {
   throw data::Interrupted{{Cause::kUnavailable, "another transaction has held one of its keys for too long"}};
 }
+
+[[noreturn]] void decline_long_read() { throw data::Interrupted{{Cause::kOverloaded, "it is a long read"}, true}; }
 
 // Past the sockets, which a job that is only posted would come before.
 Task<bool> let_others_run(Loop& loop) {
@@ -38,7 +40,7 @@ std::vector<PageWrite> changed_pages(const data::Key& key) {
 
 }  // namespace
 
-Attempt::Attempt(const Home& home, Instant deadline)
+Attempt::Attempt(Home& home, Instant deadline)
     : home_(home), draft_(home.draft), deadline_(deadline), all_upgraded_(draft_.context.view->all_upgraded) {}
 
 Attempt::~Attempt() {
@@ -96,7 +98,12 @@ void Attempt::count_step() {
 }
 
 void Attempt::breathe() {
-  if (clock() >= declines_at) throw data::Interrupted{{Cause::kOverloaded, "it is a long read"}, true};
+  const Instant now = clock();
+  if (now >= declines_at) decline_long_read();
+  // Time spent at work is not spent waiting for keys.
+  home_.worked_at = now;
+  deadline_ = std::max(deadline_, now + kPatienceForKeys);
+  if (!slow_) slow_ = draft_.receipts.keep_longer();
   draft_.trim_cache_soon();
   await(let_others_run(draft_.context.env.loop));
 }
@@ -265,12 +272,34 @@ void Attempt::admit(const data::Key& key, std::size_t bytes) {
   const Position position = position_of(key.name());
   const Status room = admit_write(draft_.context, {position, bytes, key.grew(), is_here(position)}, earmark_);
   if (!room) throw data::Interrupted{room.error()};
-  // A small request can write much, and holds that while it waits for other arcs.
-  if (bytes < kMiB) return;
-  written_.reset();
-  if (draft_.commons.request_bytes > kMaxBytesOfAll)
-    throw data::Interrupted{{Cause::kOverloaded, "its request queue is full"}};
-  written_.emplace(draft_.commons.request_bytes, bytes);
+}
+
+void Attempt::hold(std::size_t bytes) {
+  Budget& budget = draft_.commons.budget;
+  if (bytes < budget.least_claim() || !home_.uses_budget) return;
+  if (!home_.claim) home_.claim = std::make_shared<Budget::Claim>(budget);
+  if (home_.claim->grow_to(bytes)) return;
+  // Its sender would take the wait for a failure.
+  if (declines_at != Instant::max()) decline_long_read();
+  throw data::Interrupted{{Cause::kOverloaded, "it must wait for its turn"}};
+}
+
+std::optional<Error> Attempt::refusal_for_size(std::size_t answer_bytes) {
+  std::size_t here = answer_bytes;
+  std::map<ArcIndex, std::size_t> elsewhere;
+  for (const data::Key& key : transaction.keys()) {
+    const std::size_t bytes = most_entry_bytes(key);
+    if (bytes == 0) continue;
+    const Position position = position_of(key.name());
+    (is_here(position) ? here : elsewhere[arc_of(position)]) += bytes;
+  }
+  std::size_t largest = here;
+  for (const auto& [arc, bytes] : elsewhere) largest = std::max(largest, bytes);
+  const std::size_t limit = draft_.context.limits().request_entry_bytes();
+  if (largest <= limit) return std::nullopt;
+  reached(Path::kEntryTooLarge);
+  return Error{Cause::kInvalid,
+               "what the request writes, erases and answers would together exceed " + format_bytes(limit)};
 }
 
 void Attempt::vouch() {

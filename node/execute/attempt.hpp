@@ -20,12 +20,17 @@ struct Target {
   auto operator<=>(const Target&) const = default;
 };
 
+// How long a request waits for keys. It is well within a client's timeout, so that the client hears the cause and knows
+// that nothing was changed.
+inline constexpr Duration kPatienceForKeys = 3s;
+
 // One try at a transaction, at its home: the locks that it takes, here and in other arcs, what it reads under them, and
 // its commit (T1, T2 and T4). It runs on a fiber, and each of its calls may wait and may throw data::Interrupted, with:
 //
 //   Cause::kPreempted    Another attempt may fare better: a lock was lost, or could not be waited for.
 //   Cause::kInvalid      It has passed a limit, or the disks are full.
 //   Cause::kUnavailable  It needs an arc or a key that it could not get in time.
+//   Cause::kOverloaded   If Home::claim must wait, it has outgrown the budget. Another attempt can follow that wait.
 //   any other            This node cannot serve it.
 //
 // Destroying it lets go of all that it holds, and unless it has been decided nothing comes of it.
@@ -38,9 +43,13 @@ class Attempt final : public data::Source {
     std::string key;
     Position position;
     Job before_waiting;
+    bool uses_budget = true;
+    // These are the attempts' to set.
+    std::shared_ptr<Budget::Claim> claim;  // Once one has grown large.
+    Instant worked_at = Instant::min();    // When one last breathed.
   };
 
-  Attempt(const Home& home, Instant deadline);
+  Attempt(Home& home, Instant deadline);
   Attempt(const Attempt&) = delete;
   Attempt& operator=(const Attempt&) = delete;
   ~Attempt() override;
@@ -62,6 +71,8 @@ class Attempt final : public data::Source {
   // Whether it was interrupted only because the time that it had read is out of date, and may start over.
   [[nodiscard]] bool needs_new_time() const { return needs_new_time_; }
 
+  // Nothing if each entry that it would append can be sent. The home's also has answers of that size, as receipts.
+  [[nodiscard]] std::optional<Error> refusal_for_size(std::size_t answer_bytes);
   // T2. After this the caller must not wait until it has called decide(), or given up.
   void vouch();
   // T4: puts the home's writes and the decision in the next entry, which the caller must have given its receipts.
@@ -80,6 +91,7 @@ class Attempt final : public data::Source {
   data::Head read_head(Database database, const std::string& name) override;
   data::Bytes read_page(const data::Key& key, data::PageId page) override;
   void admit(const data::Key& key, std::size_t bytes) override;
+  void hold(std::size_t bytes) override;
   void breathe() override;
   [[nodiscard]] WallTime now() const override { return time_.now(); }
   [[nodiscard]] WallTime ttl_start() const override;
@@ -121,7 +133,7 @@ class Attempt final : public data::Source {
   Peeked peek(const Target& target, data::PageId page, bool ahead = false);
   data::Bytes read_page_there(const data::Key& key, Position position, data::PageId page);
 
-  const Home& home_;
+  Home& home_;
   Draft& draft_;
   Instant deadline_;
   mutable AttemptTime time_{draft_.context, deadline_};
@@ -134,7 +146,7 @@ class Attempt final : public data::Source {
   ReadAhead ahead_;
   std::optional<Target> refused_;
   std::size_t read_bytes_ = 0, steps_ = 0;
-  std::optional<Charge> written_;
+  std::optional<Charge> slow_;  // From Receipts::keep_longer().
   Earmark earmark_{draft_.context.store.engine().earmarks()};
   std::uint64_t vouching_ = 0;  // Its number in Decisions::vouching.
   std::vector<Position> intents_;

@@ -7,16 +7,22 @@
 namespace ringkv {
 namespace {
 
-// Well within a client's timeout, so that it hears the cause and knows that nothing was changed.
-constexpr Duration kPatience = 3s;
+constexpr Duration kLongestGapInWork = 1s;
 constexpr std::size_t kMaxGroup = 512;
 constexpr std::size_t kEnoughForOneGroup = 4 * kMiB;  // Of what its requests write and answer.
+constexpr std::size_t kLittleUnwritten = 16 * kMiB;
 constexpr int kAttemptsAtOnce = 2;
 constexpr Duration kLongestPause = 20ms;
 
 Task<bool> pause_for(Loop& loop, Duration duration) {
   co_await sleep(loop, duration);
   co_return true;
+}
+
+// A script that is being run stores its text by such a request, which must not wait for that script's turn to end.
+bool stores_script(const Message& request) {
+  const auto* execute = std::get_if<Execute>(&request);
+  return execute != nullptr && execute->database == kScriptDatabase;
 }
 
 }  // namespace
@@ -55,6 +61,7 @@ Convoy::Convoy(Draft& draft, Decisions& decisions, Waiting& waiting, Fiber& fibe
   home_.before_waiting = [this] {
     if (!std::exchange(listed_, true)) waiting_[home_.key] = this;
   };
+  home_.uses_budget = !stores_script(first.message);
   group_.push_back(std::move(first));
 }
 
@@ -62,12 +69,49 @@ Convoy::~Convoy() {
   if (listed_) waiting_.erase(home_.key);
 }
 
+bool Convoy::is_working_toward(const RequestId& id) {
+  if (!home_.claim && draft_.context.now() - kLongestGapInWork > home_.worked_at) return false;
+  const auto is_it = [&id](Request& request) {
+    const RequestId* own = id_of(request.message).first;
+    return own != nullptr && *own == id;
+  };
+  return std::ranges::any_of(group_, is_it) || (queue_ && std::ranges::any_of(*queue_, is_it));
+}
+
+Instant Convoy::deadline_of(const Request& request) const {
+  return std::max(request.arrived, progressed_at_) + kPatienceForKeys;
+}
+
 void Convoy::drive() {
   for (; !group_.empty(); take_group()) {
     follow_last_decision();
     wanted_.clear();
-    for (attempts_ = 0; !group_.empty(); ++attempts_) attempt_group();
+    for (attempts_ = 0; !group_.empty(); ++attempts_) {
+      if (home_.claim && home_.claim->must_wait()) wait_for_budget();
+      attempt_group();
+    }
+    home_.claim = nullptr;
   }
+}
+
+// Between attempts, so that it holds no lock. If it is cancelled, the next attempt fails at once.
+void Convoy::wait_for_budget() {
+  reached(Path::kBudgetAwaited);
+  const Context& context = draft_.context;
+  const Charge slow = draft_.receipts.keep_longer();
+  home_.before_waiting();
+  std::ignore = home_.fiber.await(context.env.loop, home_.claim->wait());
+  // A write that is committed stays in memory until it is stored, and so do those of other coordinators.
+  const Instant impatient_at = context.now() + kPatienceForKeys;
+  const auto disk_is_behind = [&] {
+    return context.now() < impatient_at ? context.store.unwritten_bytes() > kLittleUnwritten
+                                        : context.store.overloaded();
+  };
+  while (disk_is_behind() && !draft_.ended() && !home_.fiber.cancelled()) {
+    std::ignore = home_.fiber.await(context.env.loop, pause_for(context.env.loop, kLongestPause));
+  }
+  progressed_at_ = context.now();
+  attempts_ = 1;
 }
 
 // The group is likely to want the same keys, and would find them busy and then have to ask for them one by one.
@@ -81,7 +125,7 @@ void Convoy::follow_last_decision() {
 void Convoy::take_group() {
   for (; queue_ && !queue_->empty() && group_.size() < kMaxGroup; queue_->pop_front()) {
     // Or a key that is stuck would gather requests faster than it refuses them, until they filled the shard's queue.
-    if (draft_.context.now() >= queue_->front().arrived + kPatience) {
+    if (draft_.context.now() >= deadline_of(queue_->front())) {
       queue_->front().responder(Error{Cause::kOverloaded, "the requests before it on that key are held up"});
       continue;
     }
@@ -107,7 +151,7 @@ void Convoy::fail_group(const Error& error) {
 }
 
 void Convoy::attempt_group() {
-  const Instant deadline = group_.front().arrived + kPatience;
+  const Instant deadline = deadline_of(group_.front());
   std::optional<Error> failure;
   Attempt attempt(home_, deadline);
   try {
@@ -122,6 +166,8 @@ void Convoy::attempt_group() {
   } catch (const data::Interrupted& interrupted) {
     failure = interrupted.error;
   }
+  const bool outgrew_budget = home_.claim && home_.claim->must_wait() && !home_.fiber.cancelled();
+  if (outgrew_budget && !draft_.ended()) return attempt.add_wanted(wanted_);
   if (draft_.ended() || (failure->cause != Cause::kPreempted && failure->cause != Cause::kUnavailable)) {
     return fail_group(draft_.ended() ? *draft_.term->ended() : *failure);
   }
@@ -196,8 +242,14 @@ bool Convoy::run_group(Attempt& attempt) {
     if (!failure) {
       bytes += answer_bytes(request.answer);
       const bool enough = bytes + attempt.transaction.written_bytes() >= kEnoughForOneGroup;
-      if (++i < group_.size() && (enough || attempt.scripts()->had_their_turn())) put_back_from(i);
-      continue;
+      if (i + 1 < group_.size() && (enough || attempt.scripts()->had_their_turn())) put_back_from(i + 1);
+      if (i + 1 == group_.size()) failure = attempt.refusal_for_size(bytes);
+      if (!failure) {
+        ++i;
+        continue;
+      }
+      // Those before the last statement were short of enough.
+      statements_run -= std::min<std::size_t>(statements_run, 1);
     }
     // The locks stay, so that even a refusal is vouched for (T2).
     shorten_group(i, statements_run, std::move(*failure));
@@ -256,12 +308,17 @@ void Convoy::commit(Attempt& attempt) {
     }
   }
   const Sequence saw = attempt.decide();
+  // An entry that is appended now and committed confirms the term as well as a round would.
+  const Sequence needs = mutates ? Draft::kNextEntry : saw;
   for (std::size_t written = attempt.transaction.written_bytes(); Request & request : group_) {
     const std::size_t bytes = answer_bytes(request.answer) + std::exchange(written, 0);
-    // An entry that is appended now and committed confirms the term as well as a round would.
-    draft_.answer(std::move(request.responder), std::move(request.answer), mutates ? Draft::kNextEntry : saw, !mutates,
-                  bytes);
+    if (home_.claim) {
+      draft_.answer(std::move(request.responder), std::move(request.answer), needs, !mutates, home_.claim);
+    } else {
+      draft_.answer(std::move(request.responder), std::move(request.answer), needs, !mutates, bytes);
+    }
   }
+  progressed_at_ = std::max(progressed_at_, home_.worked_at);
   group_.clear();
   draft_.seal_if_large();
 }

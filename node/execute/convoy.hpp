@@ -34,6 +34,9 @@ class Convoy {
   // Fails their requests.
   static void cancel_all(Waiting& waiting);
 
+  // Whether it has that request, and is busy with it or with those before it, as opposed to stuck on a key.
+  [[nodiscard]] bool is_working_toward(const RequestId& id);
+
   Convoy(const Convoy&) = delete;
   Convoy& operator=(const Convoy&) = delete;
 
@@ -44,6 +47,8 @@ class Convoy {
   void drive();
   void follow_last_decision();
   void take_group();
+  [[nodiscard]] Instant deadline_of(const Request& request) const;
+  void wait_for_budget();
   void attempt_group();
   void set_aside_repeats(Attempt& attempt);
   // Whether the group holds more than one thing that has to be atomic.
@@ -64,6 +69,7 @@ class Convoy {
   std::optional<std::deque<Request>> queue_;  // Only if any has had to queue, since even an empty one allocates.
   std::set<Target> wanted_;                   // By the group's earlier attempts.
   int attempts_ = 0;
+  Instant progressed_at_ = Instant::min();  // The end of its last wait for the budget, or of its last long work.
 };
 
 // R6: gives a request that has a receipt its first answer again. False if the receipt has gone meanwhile.

@@ -54,6 +54,12 @@ void Draft::answer(Responder responder, Message&& answer, Sequence needs, bool c
   seal_soon();
 }
 
+void Draft::answer(Responder responder, Message&& answer, Sequence needs, bool confirms,
+                   std::shared_ptr<Budget::Claim> claim) {
+  this->answer(std::move(responder), std::move(answer), needs, confirms);
+  unsealed_.back().claim = std::move(claim);
+}
+
 void Draft::answer_at_leisure(Responder responder, Message&& answer) {
   unsealed_.push_back({std::move(responder), std::move(answer), kNextEntry});
 }
@@ -94,6 +100,7 @@ void Draft::seal() {
     add_effect(effects, Effect::Kind::kFloor, Span::all(), encode(keyspace.floor));
   }
   if (!effects.empty()) term->append(effects);
+  if (effects.size() >= kLargeBytes) last_large_entry_ = term->head();
   effects.clear();
   if (effects.capacity() > kMaxKeptEffectBytes) effects.shrink_to_fit();
 

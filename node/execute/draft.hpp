@@ -6,6 +6,7 @@
 #include <vector>
 
 #include "client/router.hpp"
+#include "node/execute/budget.hpp"
 #include "node/execute/locks.hpp"
 #include "node/execute/pins.hpp"
 #include "node/execute/receipts.hpp"
@@ -22,6 +23,8 @@ struct Commons {
   Router& router;  // To other arcs.
   ThreadScripts& scripts;
   Pins& pins;
+  Budget budget;
+  std::size_t large_request_bytes = 0;  // Of the large mutations, which request_bytes leaves out.
   std::size_t requests = 0, request_bytes = 0, walks = 0, upgrades = 0, cache_bytes = 0, waiters = 0;
   std::uint64_t last_ticket = 0;
   std::vector<Draft*> to_seal;  // At the end of this turn. Null for one that is gone.
@@ -51,6 +54,9 @@ class Draft {
 
   // `needs` is the last entry that the request saw.
   void answer(Responder responder, Message&& answer, Sequence needs, bool confirms, std::size_t bytes = 0);
+  // The same, for a request whose memory is that claim's until it is answered.
+  void answer(Responder responder, Message&& answer, Sequence needs, bool confirms,
+              std::shared_ptr<Budget::Claim> claim);
   // For one that nobody is held up by. It rides with the next entry, which is made within a tick.
   void answer_at_leisure(Responder responder, Message&& answer);
   void seal_soon();
@@ -69,6 +75,7 @@ class Draft {
   // Fails if that takes long, so that the request can be turned away unrun.
   Task<Status> wait_for(Access access);
   [[nodiscard]] bool ended() const { return term->ended().has_value(); }
+  [[nodiscard]] bool is_committing_large_entry() const { return term->committed() < last_large_entry_; }
   [[nodiscard]] bool holds(Position position) const;
   [[nodiscard]] Position position_of(const std::string& key) const {
     return context.ring->spec().placement.position(key);
@@ -93,6 +100,7 @@ class Draft {
     Sequence needs = 0;
     std::uint64_t round = 0;
     Charge seat, bytes;
+    std::shared_ptr<Budget::Claim> claim;
   };
 
   static void seal_all(Commons& shared);
@@ -100,6 +108,7 @@ class Draft {
 
   Access access_ = Access::kNobody;
   bool seal_due_ = false;
+  Sequence last_large_entry_ = 0;
   std::list<Waiting> unsealed_, unconfirmed_, uncommitted_;
 };
 

@@ -9,6 +9,8 @@ namespace {
 // For each shard. An empty queue admits any legal request.
 constexpr std::size_t kMaxWaiting = 8192;
 constexpr std::size_t kMaxWaitingBytes = 64 * kMiB;  // Of requests, the values that they write, and their answers.
+// Large mutations wait for their turn, so they are counted apart, and keep no small request out meanwhile.
+constexpr std::size_t kMaxLargeWaitingBytes = 64 * kMiB;
 
 // Applying a backlog takes several trips to other threads. One under this share of a chunk is searched instead.
 constexpr std::size_t kShortBacklog = 16;
@@ -91,17 +93,8 @@ Task<Status> Executor::recall(std::vector<Entry> backlog) {
 }
 
 void Executor::handle(Position position, Message&& request, Responder responder) {
-  if (is_one_of<Execute, Transact>(request)) {
-    Commons& commons = draft_.commons;
-    const std::size_t bytes = request_bytes(request);
-    const bool fits =
-        commons.requests == 0 || (commons.requests < kMaxWaiting && commons.request_bytes + bytes <= kMaxWaitingBytes);
-    if (!fits || draft_.context.store.overloaded())
-      return responder(Error{Cause::kOverloaded, "its request queue is full"});
-    return Convoy::run(draft_, decisions_, convoys_,
-                       {std::move(request), std::move(responder), position, draft_.context.now(),
-                        Charge(commons.requests, 1), Charge(commons.request_bytes, bytes)});
-  }
+  if (is_one_of<Execute, Transact>(request)) return admit(position, std::move(request), std::move(responder));
+  if (const auto* write = std::get_if<GetWriteStatus>(&request)) return responder(status_of(*write));
   // These are never turned away for load, since they are how what is in flight comes to an end.
   if (is_one_of<Lock, Peek, Vouch, Resolve>(request))
     return participant_.handle(std::move(request), std::move(responder));
@@ -109,6 +102,37 @@ void Executor::handle(Position position, Message&& request, Responder responder)
     return scope_.spawn(rule_on(*question, std::move(responder)));
   if (auto* await = std::get_if<Await>(&request)) return waiters_.handle(std::move(*await), std::move(responder));
   ranges_.handle(std::move(request), std::move(responder));
+}
+
+void Executor::admit(Position position, Message&& request, Responder responder) {
+  Commons& commons = draft_.commons;
+  const std::size_t bytes = request_bytes(request);
+  const bool mutates = id_of(request).first != nullptr;
+  if (!has_room_for(bytes, mutates)) return responder(Error{Cause::kOverloaded, "its request queue is full"});
+  std::size_t& account = mutates && bytes >= kLargeBytes ? commons.large_request_bytes : commons.request_bytes;
+  Convoy::run(draft_, decisions_, convoys_,
+              {std::move(request), std::move(responder), position, draft_.context.now(), Charge(commons.requests, 1),
+               Charge(account, bytes)});
+}
+
+bool Executor::has_room_for(std::size_t bytes, bool mutates) const {
+  const Commons& commons = draft_.commons;
+  if (commons.requests >= kMaxWaiting || (mutates && draft_.context.store.too_busy_for(bytes))) return false;
+  if (mutates && bytes >= kLargeBytes)
+    return commons.large_request_bytes == 0 || commons.large_request_bytes + bytes <= kMaxLargeWaitingBytes;
+  return commons.request_bytes == 0 || commons.request_bytes + bytes <= kMaxWaitingBytes;
+}
+
+WriteStatus Executor::status_of(const GetWriteStatus& write) const {
+  const auto convoy = convoys_.find(write.home);
+  const bool running = convoy != convoys_.end() && convoy->second->is_working_toward(write.id);
+  // A small write can be held up by large ones too.
+  const bool congested = draft_.context.store.congestion() > 0s;
+  const bool uncommitted = draft_.term->committed() < draft_.term->head();
+  const bool committing =
+      (draft_.is_committing_large_entry() || (congested && uncommitted)) && draft_.receipts.find(write.id);
+  const bool kept_out = (write.bytes >= kLargeBytes || congested) && !has_room_for(write.bytes, true);
+  return {running || committing || kept_out};
 }
 
 Task<void> Executor::rule_on(Inquire question, Responder responder) {

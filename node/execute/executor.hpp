@@ -34,6 +34,9 @@ class Executor {
  private:
   Task<void> open();
   Task<Status> recall(std::vector<Entry> backlog);
+  void admit(Position position, Message&& request, Responder responder);
+  [[nodiscard]] bool has_room_for(std::size_t bytes, bool mutates) const;
+  [[nodiscard]] WriteStatus status_of(const GetWriteStatus& write) const;
   Task<void> rule_on(Inquire question, Responder responder);
 
   Draft draft_;

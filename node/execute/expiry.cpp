@@ -118,6 +118,7 @@ Task<Status> Expirer::expire_one(const std::string& record, WallTime now) {
     draft_.keyspace.write(slot, {.revision = slot.head.revision + 1}, {});
     draft_.keyspace.note_time(slot, now);
   }
+  draft_.seal_if_large();
   draft_.seal_soon();
   co_return Status::ok();
 }

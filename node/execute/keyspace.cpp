@@ -24,6 +24,14 @@ std::string watch_key(const KeyName& key, Position position) {
 
 }  // namespace
 
+std::size_t most_entry_bytes(const data::Key& key) {
+  constexpr std::size_t kKeyEntryOverhead = 256, kErasedPageBytes = 32;
+  if (!key.changed() && !key.watched()) return 0;
+  // It may be named in its record, an intent or a watch, and its old and new deadlines.
+  return kKeyEntryOverhead + 4 * key.name().size() + key.bytes().size() + key.changed_page_bytes() +
+         kErasedPageBytes * std::min(key.dropped_pages(), kFewPages);
+}
+
 void Keyspace::raise_floor(const Floor& stored) {
   floor.raise(stored);
   uncached_time_ = floor.time;

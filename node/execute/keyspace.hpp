@@ -14,6 +14,9 @@ namespace ringkv {
 
 struct Holder;
 
+// The most that a transaction's changes to the key add to one entry: as an intent, or as records.
+[[nodiscard]] std::size_t most_entry_bytes(const data::Key& key);
+
 // One key of a Keyspace. It stays where it is for as long as it has a holder.
 struct Slot {
   const std::string* name = nullptr;

@@ -69,7 +69,7 @@ void Receipts::drop_finished(std::string& effects, std::uint64_t client, const F
 
 void Receipts::forget_old(std::string& effects, Instant now) {
   // Several at a time, since each look goes through them all.
-  const Instant too_old = now - limits_.receipt_age;
+  const Instant too_old = now - limits_.receipt_age - (slow_requests_ > 0 ? kLongestWrite : 0s);
   const bool too_many = kept_.size() > limits_.receipts + limits_.receipts / 4;
   if (!too_many && oldest_ > too_old - limits_.receipt_age / 4) return;
   // The lowest ids go first, so that `forgotten` rises as little as it can.

@@ -5,6 +5,7 @@
 #include <string>
 #include <tuple>
 
+#include "common/base/waiting.hpp"
 #include "common/wire/messages.hpp"
 #include "node/host.hpp"
 
@@ -31,6 +32,8 @@ class Receipts {
   void drop_finished(std::string& effects, std::uint64_t client, const Finished& finished);
   // Drops those past the limits of age and number.
   void forget_old(std::string& effects, Instant now);
+  // While this lives they age slowly, so that a request that is taking long does not fall to R8 meanwhile.
+  [[nodiscard]] Charge keep_longer() { return {slow_requests_, 1}; }
 
  private:
   struct Kept {
@@ -49,6 +52,7 @@ class Receipts {
   const Limits& limits_;
   Floor& floor_;
   Map kept_;
+  std::size_t slow_requests_ = 0;
   Instant oldest_ = Instant::max();  // None is older.
 };
 

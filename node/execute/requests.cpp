@@ -131,7 +131,15 @@ Message decode_answer(const Message& request, std::string_view receipt) {
 std::size_t answer_bytes(const Message& answer) {
   if (const auto* executed = std::get_if<Executed>(&answer)) return bytes_of(executed->outcome);
   const auto* transacted = std::get_if<Transacted>(&answer);
-  return transacted != nullptr ? transacted->replies.size() : 0;
+  if (transacted == nullptr) return 0;
+  constexpr std::size_t kOverhead = 48;  // Of an item in a list.
+  std::size_t bytes = transacted->replies.size() + std::span(transacted->ends).size_bytes() +
+                      std::span(transacted->revisions).size_bytes();
+  for (const Published& each : transacted->published) bytes += kOverhead + each.channel.size() + each.message.size();
+  if (!transacted->blocked) return bytes;
+  for (const std::string& argument : transacted->blocked->retry) bytes += kOverhead + argument.size();
+  for (const Watched& each : transacted->blocked->keys) bytes += kOverhead + each.key.name.size();
+  return bytes + transacted->blocked->want.group.size();
 }
 
 }  // namespace ringkv

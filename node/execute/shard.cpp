@@ -33,7 +33,9 @@ Error standing_aside() { return {Cause::kUnfit, "it coordinates nothing while it
 }  // namespace
 
 Shard::Shard(Context context, Router& router, ThreadScripts& scripts, Pins& pins, Holdings holdings)
-    : context_(std::move(context)), logs_(context_, std::move(holdings)), commons_{router, scripts, pins} {
+    : context_(std::move(context)),
+      logs_(context_, std::move(holdings)),
+      commons_{router, scripts, pins, Budget(context_.env.loop, context_.limits().budget_bytes)} {
   for (auto& [arc, replica] : logs_.replicas()) {
     Seat& seat = seats_.try_emplace(arc, replica, context_.env.loop).first->second;
     seat_of_[arc] = &seat;
@@ -80,6 +82,8 @@ void Shard::handle(Message&& request, Reply reply) {
   if (context_.view->stands_aside(context_.self, seat.replica.quorum.voters)) return responder(standing_aside());
   if (Executor* executor = executor_of(seat))
     return executor->handle(*position, std::move(request), std::move(responder));
+  if (std::holds_alternative<GetWriteStatus>(request))
+    return responder(Error{Cause::kPreempted, "it does not coordinate that arc"});
   if (routing_ >= kMaxRouting) return responder(Error{Cause::kOverloaded, "its request queue is full"});
   scope_->spawn(route(seat, *position, std::move(request), std::move(responder)));
 }
@@ -231,6 +235,8 @@ Task<void> Shard::keep_ticking() {
     choose_attended();
     // A busy arc makes room in its own part of the cache. The idle ones give up theirs in turn.
     const bool evicts = commons_.cache_bytes > context_.limits().cache_bytes / 8 * 7;
+    // A few large writes can fill it many times over before their arcs' turns come.
+    const bool all_evict = commons_.cache_bytes > context_.limits().cache_bytes / 2 * 3;
     const Instant now = context_.now();
     std::size_t turn = ticks, in_transactions = 0;
     for (Seat* each : attended_) {
@@ -241,7 +247,7 @@ Task<void> Shard::keep_ticking() {
       Executor* executor = executor_of(seat);
       if (executor != nullptr && !executor->at_rest()) ++in_transactions;
       if (executor != nullptr) executor->tick();
-      if (executor != nullptr && evicts && ++turn % kTicksToEvictAll == 0) executor->evict();
+      if (executor != nullptr && evicts && (++turn % kTicksToEvictAll == 0 || all_evict)) executor->evict();
       if (executor == nullptr && !seat.on_duty && now >= seat.duty_at && has_duty(seat)) scope_->spawn(do_duty(seat));
     }
     context_.counters.arcs_in_transactions = in_transactions;

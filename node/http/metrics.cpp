@@ -40,6 +40,8 @@ constexpr std::array kEvents{
     Event{Path::kLogOverflowed, "ringkv_log_overflows_total", "Times that an arc's log was cut short of a replica."},
     Event{Path::kCheckpoint, "ringkv_checkpoints_total", "Times that its journal was trimmed."},
     Event{Path::kDecided, "ringkv_commits_across_arcs_total", "Commits in two phases, each of one or more requests."},
+    Event{Path::kBudgetAwaited, "ringkv_budget_waits_total",
+          "Times that a script or a large write waited for its turn."},
     Event{Path::kAttemptRepeated, "ringkv_repeated_attempts_total", "Transactions that lost a lock and began again."},
     Event{Path::kExpired, "ringkv_expired_keys_total", "Values found expired."},
 };

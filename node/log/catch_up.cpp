@@ -99,7 +99,9 @@ Task<Result<Fetched>> CatchUp::fetch(const Errand& errand, std::vector<Progress>
   const Charge turn = co_await fetches_.enter(errand.purpose == Purpose::kTakeOver ? SIZE_MAX : kMaxFetches);
   for (Fetched all;;) {
     if (errand.replica.promise() != errand.claim.ballot) co_return superseded();
-    if (context_.store.overloaded()) co_return Error{Cause::kOverloaded, "its write queue is full"};
+    // Requests are waiting for a takeover, which as a rule lacks little.
+    const std::size_t expected_bytes = errand.purpose == Purpose::kTakeOver ? effect_bytes(all.parts) : kMaxAnswerBytes;
+    if (context_.store.too_busy_for(expected_bytes)) co_return Error{Cause::kOverloaded, "its write queue is full"};
     const Message request = Fetch{errand.claim, from};
     Result<Fetched> more = co_await ask_for<Fetched>(errand.replica, errand.source, request, kMaxAnswerBytes);
     if (!more || !more->trimmed.empty()) co_return more;

@@ -8,6 +8,7 @@ namespace {
 // For each peer, so that a frozen one cannot exhaust memory. What it is not sent waits in the log.
 constexpr std::size_t kMaxMessagesInFlight = 32;
 constexpr std::size_t kMaxBytesInFlight = 8 * kMiB;
+constexpr std::size_t kShareOfFrame = 16;  // Runs share a message up to this fraction of the limit.
 constexpr Duration kFirstRest = 2ms;
 constexpr Duration kLongestRest = 1s;
 
@@ -54,7 +55,10 @@ void Courier::collect(const TermPtr& term, Term::Follower& follower) {
 void Courier::add_run(const TermPtr& term, Term::Follower& follower, Link& link) {
   Outbox<Append>& outbox = link.appends;
   Run run = term->next_run(follower);
-  outbox.next_bytes += effect_bytes(run.parts);
+  const std::size_t bytes = effect_bytes(run.parts);
+  // A run may need a whole frame to itself.
+  if (outbox.next_bytes + bytes > context_.limits().frame_bytes / kShareOfFrame) send(follower.node, outbox);
+  outbox.next_bytes += bytes;
   for (; run.parts.size() > 1 && !obeys(Rule::kL8); run.parts.pop_back()) {
     outbox.next.parts.push_back({run.claim, run.trim, {run.parts.back()}});
     outbox.slips.push_back({term, &follower, follower.spell - 1});
@@ -97,8 +101,8 @@ void Courier::send(NodeId node, Outbox<Request>& outbox) {
       }
     }
   };
-  context_.peers.call(node, std::exchange(outbox.next, {}), kRoundTimeout + transfer_time(outbox.bytes),
-                      std::move(on_answer));
+  const Duration timeout = kRoundTimeout + std::max(transfer_time(outbox.bytes), context_.store.congestion());
+  context_.peers.call(node, std::exchange(outbox.next, {}), timeout, std::move(on_answer));
 }
 
 void Courier::rest(NodeId node) {

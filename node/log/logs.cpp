@@ -70,7 +70,9 @@ void Logs::handle(Message&& request, Respond respond) {
 }
 
 void Logs::append(const Append& request, Respond respond) {
-  if (context_.store.overloaded()) return respond(Error{Cause::kOverloaded, "its write queue is full"});
+  std::size_t bytes = 0;
+  for (const Run& run : request.parts) bytes += effect_bytes(run.parts);
+  if (context_.store.too_busy_for(bytes)) return respond(Error{Cause::kOverloaded, "its write queue is full"});
   Acks acks;
   acks.parts.reserve(request.parts.size());
   for (const Run& run : request.parts) {
@@ -184,6 +186,8 @@ void Logs::tick() {
   }
   next_apply_ = std::max(next_apply_, context_.now() - kApplyInterval / 4);
   while (next_apply_ <= context_.now()) apply_some();
+  // Huge entries gain nothing by waiting, and each stays in memory until it is applied.
+  for (std::size_t turns = context_.store.congestion() > 0s ? kApplyTurns : 0; turns > 0; --turns) apply_some();
   if (context_.now() < next_chores_) return;
   next_chores_ = context_.now() + kApplyInterval;
   tasks_->snapshots.tick();

@@ -88,7 +88,7 @@ Task<Result<Lead>> survey(Replica& replica) {
     Instant until = deadline;
     if (const NodeId holder = replica.promise().node; quorum.majority(has_answered)) {
       if (!contains(silent, holder) || context.peers.suspects(holder)) break;
-      until = std::min(until, context.peers.silence_ends(holder));
+      until = std::min(until, context.peers.silence_ends(holder) + context.store.congestion());
     }
     const std::optional<Answer> answer = co_await inbox.next_before(until);
     if (!answer && until < deadline) context.peers.suspect(replica.promise().node);

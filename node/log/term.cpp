@@ -48,6 +48,8 @@ TermPtr Term::open(Replica& replica, Courier& courier, bool upgrades) {
 }
 
 Sequence Term::append(std::string_view effects) {
+  // No replica could be sent it, and every later term would be stuck behind it. Requests are checked before this.
+  if (effects.size() > context_.limits().entry_bytes()) end({Cause::kOverloaded, "an entry was too large for a frame"});
   if (ended_) return head_ + 1;
   commit_due_ = (committed_ == head_ ? context_.now() + kRoundTimeout : commit_due_) + transfer_time(effects.size());
   const Stamp next = stamp(++head_);
@@ -153,11 +155,13 @@ void Term::tick() {
   if (now < replica.held_until && std::ranges::any_of(followers, copies)) {
     commit_due_ = std::max(commit_due_, now + kRoundTimeout);
   }
-  if (committed_ < head_ && now > commit_due_) {
+  // The entries of other arcs share its links and disks.
+  const Duration grace = context_.store.congestion();
+  if (committed_ < head_ && now > commit_due_ + grace) {
     reached(Path::kTermStalled);
     return end(no_quorum([](const Term& term, const Follower& each) { return each.head <= term.committed_; }));
   }
-  if (confirmed_ < wanted_round_ && now > confirm_due_) {
+  if (confirmed_ < wanted_round_ && now > confirm_due_ + grace) {
     reached(Path::kTermStalled);
     return end(no_quorum([](const Term& term, const Follower& each) { return each.confirmed <= term.confirmed_; }));
   }
@@ -183,7 +187,8 @@ Run Term::next_run(Follower& follower) {
                          [&](const Part& part) { return held(part.span); });
     if (!replica.quorum.votes(follower.node)) enter(follower, State::kBehind);
   } else if (follower.state == State::kInStep) {
-    parts = replica.history.between(stamp(follower.sent), stamp(head_), context_.limits().chunk_bytes, held);
+    const std::size_t bytes_of_each = context_.limits().chunk_bytes / replica.history.segments.size();
+    parts = replica.history.between(stamp(follower.sent), stamp(head_), bytes_of_each, held);
   }
   if (!parts) {
     parts = replica.history.between(stamp(head_), stamp(head_), 0, held);

@@ -1,5 +1,6 @@
 #include "node/store/store.hpp"
 
+#include "common/net/peers.hpp"
 #include "common/wire/runs.hpp"
 #include "node/store/space.hpp"
 
@@ -10,6 +11,9 @@ constexpr Duration kComplaintInterval = 10s;
 constexpr Duration kMaxRead = 2s;
 constexpr Duration kMaxApply = 10s;                    // RocksDB holds writes up while compaction catches up.
 constexpr std::size_t kMaxUnwrittenBytes = 64 * kMiB;  // For each shard, so that a slow disk cannot exhaust memory.
+constexpr std::size_t kHugeRunBytes = 8 * kMiB;
+constexpr std::size_t kMaxUnwrittenWithHugeRuns = 4 * kMaxUnwrittenBytes;  // One from each replica may come on top.
+constexpr Duration kLongestCongestion = 8s;
 
 }  // namespace
 
@@ -21,7 +25,10 @@ Store::Store(Lane lane, Engine& engine, Log log)
       records_(lane.env.loop, lane.applier, engine, kMaxApply) {}
 
 std::uint64_t Store::journal(const Run& run, bool sync) {
-  unapplied_ += effect_bytes(run.parts);
+  const std::size_t bytes = effect_bytes(run.parts);
+  unapplied_ += bytes;
+  if (bytes >= kHugeRunBytes)
+    congested_until_ = lane_.env.loop.now() + std::min(congestion() + transfer_time(bytes), kLongestCongestion);
   add_to_batch(run, sync);
   return next_batch_;
 }
@@ -115,8 +122,20 @@ Task<Result<Engine::Value>> Store::get(std::string key) {
   return read([key = std::move(key)](Engine& engine) { return engine.get(Space::kState, key); });
 }
 
-bool Store::overloaded() const {
-  return next_.record.size() + journal_.queued_bytes() + records_.queued_bytes() > kMaxUnwrittenBytes;
+std::size_t Store::unwritten_bytes() const {
+  return next_.record.size() + journal_.queued_bytes() + records_.queued_bytes();
+}
+
+bool Store::overloaded() const { return unwritten_bytes() > kMaxUnwrittenBytes; }
+
+bool Store::too_busy_for(std::size_t bytes) const {
+  if (!overloaded()) return false;
+  return bytes >= kLargeBytes || congestion() == 0s || unwritten_bytes() > kMaxUnwrittenWithHugeRuns;
+}
+
+Duration Store::congestion() const {
+  const Instant now = lane_.env.loop.now();
+  return std::max(congested_until_, now) - now;
 }
 
 DiskSpace Store::space() const {

@@ -64,6 +64,11 @@ class Store {
 
   // Whether so much waits to be written that no more should be taken on.
   [[nodiscard]] bool overloaded() const;
+  // The same for a write of that size. A few huge entries do not keep out a small one.
+  [[nodiscard]] bool too_busy_for(std::size_t bytes) const;
+  [[nodiscard]] std::size_t unwritten_bytes() const;
+  // For how much longer the huge entries that it was given may be holding up slow links and disks. As a rule, 0.
+  [[nodiscard]] Duration congestion() const;
   [[nodiscard]] DiskHealth health() const;
   // As last measured, less all that any thread has taken on since.
   [[nodiscard]] DiskSpace space() const;
@@ -94,6 +99,7 @@ class Store {
   std::size_t backlog_ = 0, max_backlog_ = 0;
   std::function<void(std::size_t)> on_backlog_;
   std::size_t reads_ = 0;
+  Instant congested_until_ = Instant::min();
   Instant last_read_, next_complaint_;
 };
 

@@ -12,6 +12,8 @@ add_test(NAME fixed_seeds COMMAND ringkv_sim --seed 1 --seeds 700 --require-cove
 set_tests_properties(fixed_seeds PROPERTIES LABELS sim TIMEOUT 1800)
 ringkv_suite_needs(sim ringkv_sim)
 
+ringkv_test(sim_limits_test sim SOURCES limits_test.cpp stage.cpp LIBRARIES ringkv_simulator)
+
 ringkv_test(scripted_test sim
   SOURCES blocking_test.cpp catch_up_test.cpp clocks_test.cpp log_test.cpp membership_test.cpp repair_test.cpp retries_test.cpp rules_test.cpp
     listener_test.cpp seeds_test.cpp stage.cpp traffic_test.cpp transactions_test.cpp

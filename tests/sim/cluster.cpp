@@ -45,6 +45,7 @@ Cluster::~Cluster() {
 void Cluster::launch(const Shape& shape) {
   shape_ = shape;
   redis.by_key = shape.redis_by_key;
+  fabric.frame_bytes = shape.limits.frame_bytes;
   while (machines.size() < shape.nodes) add_machine();
   for (Machine& machine : machines) machine.start();
 }

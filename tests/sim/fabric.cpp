@@ -76,6 +76,7 @@ template <class Deliver>
 void Fabric::transmit(const Envelope& envelope, FakeLoop& receiver, Deliver deliver) {
   ++world_.tally.messages;
   ++envelope.from.messages_sent;
+  check_size(envelope);
   const auto trace = [&](std::string_view fate) {
     world_.trace(envelope.from.name, fmt::format("-> {} ({}) e{} {}", envelope.to.name, fate, envelope.header.epoch,
                                                  describe(envelope.message)));
@@ -96,6 +97,15 @@ void Fabric::transmit(const Envelope& envelope, FakeLoop& receiver, Deliver deli
     if (world_.tracing()) trace(fmt::format("+{}us", (due - world_.now()).count()));
     receiver.start_timer(due, delivery());
   }
+}
+
+void Fabric::check_size(const Envelope& envelope) {
+  // Most messages are these, which hold nothing of a user's, and at most a few words for each arc.
+  if (is_one_of<Acks, Confirm, Done, Ping, Gossip, Survey, Opinion>(envelope.message)) return;
+  const std::size_t bytes = encode_frame(0, envelope.header, envelope.message).size();
+  if (bytes <= frame_bytes) return;
+  world_.fail(fmt::format("{} sent a frame of {} bytes, past the limit of {}: {:.200}", envelope.from.name, bytes,
+                          frame_bytes, describe(envelope.message)));
 }
 
 Fate Fabric::fate_of(const Envelope& envelope) {

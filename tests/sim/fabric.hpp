@@ -7,6 +7,7 @@
 #include <vector>
 
 #include "common/net/network.hpp"
+#include "common/wire/codec.hpp"
 #include "tests/sim/world.hpp"
 
 namespace ringkv::sim {
@@ -69,6 +70,7 @@ class Fabric {
   void release();
 
   Weather weather;
+  std::size_t frame_bytes = kMaxFrameBytes;     // A longer message fails the run, as no real connection would carry it.
   std::function<Fate(const Envelope&)> script;  // Sees each message first.
 
  private:
@@ -86,6 +88,7 @@ class Fabric {
   // Calls `deliver` with each copy of the message that arrives.
   template <class Deliver>
   void transmit(const Envelope& envelope, FakeLoop& receiver, Deliver deliver);
+  void check_size(const Envelope& envelope);
   Fate fate_of(const Envelope& envelope);
   Instant arrival(const Envelope& envelope);
 

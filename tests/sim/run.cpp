@@ -22,6 +22,9 @@ Shape any_shape(World& world) {
   shape.limits.apply_bytes = world.one_of<std::size_t>({1, 1000, kMiB});
   shape.limits.log_bytes = world.one_of<std::size_t>({500, 5000, kMiB});
   shape.limits.journal_bytes = world.one_of<std::size_t>({2000, 30'000, kMiB});
+  shape.limits.budget_bytes = world.one_of<std::size_t>({100, 2000, Limits().budget_bytes});
+  // A frame must hold a few chunks, and an answer with all of the ledger.
+  if (shape.limits.chunk_bytes < 1000 && world.random.chance(0.2)) shape.limits.frame_bytes = 512 * kKiB;
   shape.serves_redis = true;
   shape.redis_by_key = world.random.chance(0.2);
   return shape;

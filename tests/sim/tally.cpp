@@ -72,6 +72,8 @@ constexpr auto kPathNames = std::to_array<std::string_view>({
     "lock awaited",
     "attempt repeated",
     "requests grouped",
+    "budget awaited",
+    "entry too large",
     "decided across arcs",
     "home asked",
     "intent recalled",

@@ -10,6 +10,7 @@ namespace {
 constexpr Duration kLongestLease = 6s;
 constexpr double kBurstChance = 0.6;      // That the next call follows at once.
 constexpr double kPipelineChance = 0.15;  // That a Redis client sends one in place of a transaction.
+constexpr double kBulkChance = 0.03;      // Where the frame is small enough to be filled cheaply.
 // A key with this many unknown outcomes gives way to a fresh one. More could explain almost any answer, and the checker
 // would take exponential time to choose among them.
 constexpr int kMaxUnknowns = 20;
@@ -74,7 +75,9 @@ void Workload::stop() {
 Task<void> Workload::keep_calling(Client& client) {
   Random& random = world_.random;
   while (!stopped_) {
-    if (random.chance(scan_chance_)) {
+    if (cluster_.fabric.frame_bytes < kMaxFrameBytes && random.chance(kBulkChance)) {
+      std::ignore = co_await write_bulk(client);
+    } else if (random.chance(scan_chance_)) {
       Task<Result<std::vector<Item>>> scan = client.scan(world_.one_of({"", "k"}), world_.one_of({1U, 3U, 1000U}));
       std::ignore = co_await scan;
     } else if (random.chance(push_chance_)) {
@@ -95,6 +98,19 @@ Task<void> Workload::keep_calling(Client& client) {
     }
     co_await sleep(client.loop(), random.up_to(random.chance(kBurstChance) ? 1ms : pause_));
   }
+}
+
+// A short request whose writes and answer come to anything up to twice a frame, on keys that no history is kept of.
+Task<Result<Transacted>> Workload::write_bulk(Client& client) {
+  constexpr Database kBulkDatabase = 2;
+  const auto any_key = [this] { return fmt::format("bulk{}", world_.random.below(3)); };
+  Transact request{.home = any_key()};
+  for (const std::string& key : {request.home, any_key()}) {
+    const std::uint64_t offset = world_.random.below(cluster_.fabric.frame_bytes / 3 * 2);
+    request.statements.push_back({kBulkDatabase, {"SETRANGE", key, std::to_string(offset), "x"}});
+    if (world_.random.chance(0.5)) request.statements.push_back({kBulkDatabase, {"GETDEL", key}});
+  }
+  return client.router().transact(std::move(request));
 }
 
 // Routers work to keep one coordinator on an arc, and the rules matter most when there are two.

@@ -32,6 +32,7 @@ class Workload {
 
   Client& start_client();
   Task<void> keep_calling(Client& client);
+  Task<Result<Transacted>> write_bulk(Client& client);
   Task<Result<Outcome>> start_call(Client& client, const std::string& key);
   const std::string& choose_key();
   Operation choose_operation(const std::string& key);
