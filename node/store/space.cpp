@@ -26,6 +26,15 @@ std::uint64_t spare(const DiskSpace& disk) { return minus(disk.available, disk.o
 
 // What a compaction takes as a rule. Only flushes that have piled up make the next one larger, so that passes.
 std::uint64_t usual_compaction(const DiskSpace& disk) { return reserve(disk.capacity) / 2; }
+// A compaction writes more than it reads, since each small table ends in a part of a block, and the checkpoints until
+// then add tables of their own. If it did not fit, nothing would ever make room for it.
+std::uint64_t next_compaction(const DiskSpace& disk) {
+  return disk.next_compaction + disk.next_compaction / 8 + upkeep(disk);
+}
+// Otherwise the next compaction stays within the usual, even with all that is yet to be flushed.
+bool is_piling_up(const DiskSpace& disk, std::uint64_t bytes) {
+  return disk.next_compaction + disk.owed + bytes > usual_compaction(disk);
+}
 // Whether entries fit, and still leave room for a compaction of that size.
 bool fits(const DiskSpace& disk, std::uint64_t bytes, std::uint64_t compaction) {
   return spare(disk) >= cost_of_entries(bytes) + minus(compaction, disk.scratch);
@@ -98,7 +107,7 @@ Status admit_growth(const DiskSpace& own, NodeId self, const Ring& ring, std::sp
                     full.size() == 1 ? "disk" : "disks", ring.names_of(full), full.size() == 1 ? "is" : "are")};
   }
   if (self_full) return no_room();
-  if (fits(own, bytes, std::max(own.next_compaction, usual_compaction(own)))) return Status::ok();
+  if (fits(own, bytes, std::max(next_compaction(own), usual_compaction(own)))) return Status::ok();
   return Error{Cause::kOverloaded, "its disk is nearly full, and it is making room"};
 }
 
@@ -106,8 +115,7 @@ bool takes(const DiskSpace& own, Intake intake, std::uint64_t bytes) {
   if (bytes == 0) return true;
   if (intake == Intake::kRelief) return fits(own, bytes, 0);
   // It leaves less than a coordinator does, so that a replica which is as full as that one does not fall behind.
-  const bool piled_up = own.next_compaction > usual_compaction(own);
-  if (!fits(own, bytes, piled_up ? own.next_compaction : upkeep(own))) return false;
+  if (!fits(own, bytes, is_piling_up(own, bytes) ? next_compaction(own) : upkeep(own))) return false;
   if (intake == Intake::kMove) return room_for_moves(own) > 0;
   return intake == Intake::kNeeded || room(own) >= reserve(own.capacity) / 2 + bytes;
 }
