@@ -3,19 +3,19 @@ add_library(ringkv_router STATIC
   admin/changes.cpp
   admin/init.cpp
   admin/status.cpp
-  blocking.cpp
-  broadcast.cpp
-  calls.cpp
-  command_keys.cpp
-  replies.cpp
-  ring_cache.cpp
-  router.cpp
-  snapshot.cpp
-  stored_scripts.cpp
+  router/blocking.cpp
+  router/broadcast.cpp
+  library/calls.cpp
+  library/command_keys.cpp
+  library/replies.cpp
+  router/ring_cache.cpp
+  router/router.cpp
+  router/pinned_instant.cpp
+  router/stored_scripts.cpp
 )
 target_link_libraries(ringkv_router PUBLIC ringkv_common)
 
-add_library(ringkv_client STATIC client.cpp client_thread.cpp)
+add_library(ringkv_client STATIC library/client.cpp library/client_thread.cpp)
 add_library(ringkv::client ALIAS ringkv_client)
 set_target_properties(ringkv_client PROPERTIES EXPORT_NAME client)
 target_compile_features(ringkv_client PUBLIC cxx_std_20)

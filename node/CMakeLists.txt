@@ -3,32 +3,32 @@ find_package(Boost REQUIRED COMPONENTS context)
 
 # The protocol, with no socket, thread or database in it. Link it with ringkv_probes, or with the simulator's.
 add_library(ringkv_node STATIC
-  execute/attempt.cpp
-  execute/audit.cpp
-  execute/budget.cpp
-  execute/convoy.cpp
-  execute/decisions.cpp
-  execute/draft.cpp
-  execute/executor.cpp
-  execute/expiry.cpp
-  execute/fiber.cpp
-  execute/founding.cpp
-  execute/heads.cpp
-  execute/keyspace.cpp
-  execute/locks.cpp
-  execute/participant.cpp
-  execute/pins.cpp
-  execute/ranges.cpp
-  execute/receipts.cpp
-  execute/requests.cpp
-  execute/scan.cpp
-  execute/script_cache.cpp
-  execute/scripts.cpp
-  execute/shard.cpp
-  execute/waiters.cpp
+  commit/attempt.cpp
+  lead/audit.cpp
+  commit/budget.cpp
+  commit/commit_group.cpp
+  commit/decisions.cpp
+  commit/log_state.cpp
+  lead/executor.cpp
+  lead/expiry.cpp
+  commit/fiber.cpp
+  upgrade/founding.cpp
+  cache/heads.cpp
+  cache/keyspace.cpp
+  commit/locks.cpp
+  commit/participant.cpp
+  backup/pins.cpp
+  lead/ranges.cpp
+  commit/receipts.cpp
+  commit/requests.cpp
+  cache/scan.cpp
+  commit/script_cache.cpp
+  commit/scripts.cpp
+  lead/shard.cpp
+  lead/waiters.cpp
   log/asking.cpp
   log/catch_up.cpp
-  log/courier.cpp
+  log/replicator.cpp
   log/digest.cpp
   log/effects.cpp
   log/history.cpp
@@ -46,14 +46,14 @@ add_library(ringkv_node STATIC
   membership/agreement.cpp
   membership/changes.cpp
   membership/clocks.cpp
-  membership/directory.cpp
+  membership/member_table.cpp
   membership/driver.cpp
   membership/gossiper.cpp
   membership/membership.cpp
   membership/probe.cpp
-  membership/readiness.cpp
-  node.cpp
-  shards.cpp
+  health/readiness.cpp
+  server/node.cpp
+  server/shards.cpp
   store/disk.cpp
   store/engine.cpp
   store/records.cpp
@@ -68,7 +68,7 @@ ringkv_schemas(ringkv_upgrade upgrade/format1.capnp)
 target_sources(ringkv_upgrade PRIVATE upgrade/format1.cpp)
 target_link_libraries(ringkv_upgrade PUBLIC ringkv_common)
 
-add_library(ringkv_probes OBJECT probes.cpp)
+add_library(ringkv_probes OBJECT base/probes.cpp)
 target_link_libraries(ringkv_probes PRIVATE ringkv_base)
 
 add_subdirectory(config)
@@ -76,35 +76,35 @@ add_subdirectory(data)
 add_subdirectory(redis)
 
 # Joins the Redis listener to a node, for kvnode and the simulator alike.
-add_library(ringkv_redis_front STATIC redis_front.cpp)
+add_library(ringkv_redis_front STATIC server/redis_front.cpp)
 target_link_libraries(ringkv_redis_front PUBLIC ringkv_node ringkv_redis)
 
 find_package(absl REQUIRED)
 find_package(RocksDB REQUIRED)
 add_library(ringkv_rocks STATIC
-  store/rocks_bulk.cpp
-  store/rocks_directory.cpp
-  store/rocks_engine.cpp
-  store/rocks_files.cpp
-  store/rocks_journal.cpp
-  store/rocks_journal_file.cpp
-  store/rocks_journal_frames.cpp
-  store/rocks_logs.cpp
-  store/rocks_memtable.cpp
-  store/rocks_opening.cpp
-  store/rocks_options.cpp
-  store/rocks_reclaimer.cpp
-  store/rocks_scan.cpp
-  store/rocks_scrubber.cpp
-  store/rocks_space.cpp
-  store/rocks_volume.cpp
+  store/rocks/bulk.cpp
+  journal/directory.cpp
+  store/rocks/engine.cpp
+  store/rocks/files.cpp
+  journal/journal.cpp
+  journal/file.cpp
+  journal/frames.cpp
+  store/rocks/logs.cpp
+  store/rocks/memtable.cpp
+  store/rocks/opening.cpp
+  store/rocks/options.cpp
+  store/rocks/reclaimer.cpp
+  store/rocks/scan.cpp
+  store/rocks/scrubber.cpp
+  store/rocks/space.cpp
+  store/rocks/volume.cpp
 )
 target_link_libraries(ringkv_rocks PUBLIC ringkv_node RocksDB::rocksdb-shared PRIVATE absl::btree PkgConfig::xxhash)
 
 add_subdirectory(http)
 
 find_package(spdlog REQUIRED)
-add_executable(kvnode gauges.cpp main.cpp runtime.cpp)
+add_executable(kvnode server/gauges.cpp main.cpp server/runtime.cpp)
 target_compile_definitions(kvnode PRIVATE RINGKV_VERSION="${PROJECT_VERSION}")
 target_link_libraries(kvnode PRIVATE
   ringkv_allocator ringkv_config ringkv_http ringkv_node ringkv_probes ringkv_redis_front ringkv_rocks spdlog::spdlog)

@@ -7,7 +7,7 @@
 #include <csignal>
 #include <cstdlib>
 
-#include "node/runtime.hpp"
+#include "node/server/runtime.hpp"
 
 namespace ringkv {
 namespace {

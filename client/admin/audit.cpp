@@ -11,7 +11,7 @@ namespace {
 constexpr Duration kPauseForReplica = 50ms;
 constexpr Duration kTimeToTellOfDamage = 10s;
 constexpr Duration kTimeToMendSome = 60s;  // Above the longest pause between a node's tries.
-constexpr Duration kCardPoll = 200ms;
+constexpr Duration kStatusPoll = 200ms;
 
 Status report(Router& router, const Watch& watch, const std::string& activity, const Place& reached) {
   if (watch.on_progress) watch.on_progress(activity, static_cast<double>(reached.offset) / kRingSize);
@@ -27,17 +27,19 @@ class MendingReplicas {
 
   Task<bool> worth_waiting_for(std::vector<NodeId> unreadable) {
     if (unreadable.empty()) co_return false;
-    co_await sleep(router_.env().loop, kCardPoll);
+    co_await sleep(router_.env().loop, kStatusPoll);
     std::ignore = co_await router_.refresh();
-    const auto is_awaited = [&](const Card& card) { return contains(unreadable, card.id) && has_time_left(card); };
-    co_return std::ranges::any_of(router_.bulletin().cards, is_awaited);
+    const auto is_awaited = [&](const NodeStatus& node_status) {
+      return contains(unreadable, node_status.id) && has_time_left(node_status);
+    };
+    co_return std::ranges::any_of(router_.gossip_state().statuses, is_awaited);
   }
 
   // Those that say so, as of the router's last refresh.
   [[nodiscard]] std::vector<NodeId> known() const {
     std::vector<NodeId> nodes;
-    for (const Card& card : router_.bulletin().cards) {
-      if (card.mending) nodes.push_back(card.id);
+    for (const NodeStatus& node_status : router_.gossip_state().statuses) {
+      if (node_status.mending) nodes.push_back(node_status.id);
     }
     return nodes;
   }
@@ -48,11 +50,11 @@ class MendingReplicas {
     std::string progress;  // Empty until it is seen to mend.
   };
 
-  bool has_time_left(const Card& card) {
+  bool has_time_left(const NodeStatus& node_status) {
     const Instant now = router_.env().loop.now();
-    Wait& wait = waits_.try_emplace(card.id, Wait{now + kTimeToTellOfDamage}).first->second;
-    if (card.mending && card.damage != wait.progress) wait = {now + kTimeToMendSome, card.damage};
-    return now < wait.until && (card.up || !wait.progress.empty());
+    Wait& wait = waits_.try_emplace(node_status.id, Wait{now + kTimeToTellOfDamage}).first->second;
+    if (node_status.mending && node_status.damage != wait.progress) wait = {now + kTimeToMendSome, node_status.damage};
+    return now < wait.until && (node_status.up || !wait.progress.empty());
   }
 
   Router& router_;
@@ -104,7 +106,7 @@ Task<Result<Audit>> audit_ring(Router& router, ClusterStatus cluster, const Watc
   const RingPtr& ring = cluster.ring;
   Audit audit;
   MendingReplicas mending(router);
-  for (const NodeStatus& node : cluster.nodes) {
+  for (const NodeReport& node : cluster.nodes) {
     if (node.up && node.format < kFormat)
       co_return Error{Cause::kUnavailable, node.member.name + " has not been upgraded yet"};
     const std::vector<NodeId> this_one{node.member.id};

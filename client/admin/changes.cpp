@@ -8,7 +8,7 @@ namespace {
 
 bool everyone_knows(const ClusterStatus& cluster) {
   return std::ranges::all_of(cluster.nodes,
-                             [&](const NodeStatus& node) { return !node.up || node.epoch >= cluster.ring->epoch(); });
+                             [&](const NodeReport& node) { return !node.up || node.epoch >= cluster.ring->epoch(); });
 }
 
 // Submits the change until the ring shows it, since the member that holds it may die, and follows it to its end.
@@ -56,11 +56,11 @@ std::vector<Arc> arcs_without_majority(const Ring& ring, std::span<const NodeId>
 }  // namespace
 
 Task<Status> tell_a_member(Router& router, ClusterStatus cluster, Message request, std::vector<NodeId> last_resorts) {
-  std::ranges::stable_sort(cluster.nodes, {}, [&](const NodeStatus& node) {
+  std::ranges::stable_sort(cluster.nodes, {}, [&](const NodeReport& node) {
     return std::pair(!node.up, contains(last_resorts, node.member.id));
   });
   Error failure{Cause::kUnavailable, "no member took the request"};
-  for (const NodeStatus& node : cluster.nodes) {
+  for (const NodeReport& node : cluster.nodes) {
     if (cluster.ring->spec().current.find(node.member.id) == nullptr) continue;
     const Message answer = co_await router.peers().ask(node.member.id, request, router.options().timeout);
     if (std::holds_alternative<Done>(answer)) co_return Status::ok();

@@ -114,8 +114,8 @@ Task<Status> reserve(Router& router, Founders founders, RingPtr ring) {
 Task<Status> install(Router& router, Founders founders, RingPtr ring) {
   Gossip news{.ring = ring};
   for (const Founder& founder : founders) {
-    std::ranges::copy_if(founder.description.bulletin.cards, std::back_inserter(news.bulletin.cards),
-                         [&](const Card& card) { return card.id == founder.description.self.id; });
+    std::ranges::copy_if(founder.description.gossip_state.statuses, std::back_inserter(news.gossip_state.statuses),
+                         [&](const NodeStatus& status) { return status.id == founder.description.self.id; });
   }
   const Message request = news;
   std::vector<Task<Result<Message>>> calls;

@@ -1,6 +1,6 @@
 #pragma once
 
-#include "client/admin.hpp"
+#include "client/admin/admin.hpp"
 
 // What the administrator's commands share.
 

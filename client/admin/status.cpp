@@ -11,32 +11,33 @@ namespace {
 constexpr Duration kProbeTimeout = 1s;
 constexpr int kMaxLooks = 4;
 
-void add(ClusterStatus& cluster, NodeStatus& node, const Description& description, std::map<NodeId, Card>& outsiders) {
+void add(ClusterStatus& cluster, NodeReport& node, const Description& description,
+         std::map<NodeId, NodeStatus>& outsiders) {
   node.epoch = description.epoch;
   node.arcs_to_upgrade = description.arcs_to_upgrade;
   node.streamed_in_keys = description.streamed_in_keys;
   node.streamed_in_bytes = description.streamed_in_bytes;
-  for (const Card& card : description.bulletin.cards) {
-    if (card.id == node.member.id) {
-      node.trouble = printable(card.trouble);
-      node.queued_changes = card.queued_changes;
-      node.disk_full = card.disk_full;
-      node.damage = printable(card.damage);
-      node.waiting = printable(card.waiting);
-      node.format = std::max(card.format, 1U);
-      node.unproven = card.unproven;
-      node.unreachable = card.unreachable;
-      node.arcs = card.lags.arcs;
-      node.clock_error = card.clock_error;
-    } else if (cluster.ring->find(card.id) != nullptr) {
-      if (!card.up) node.misses.push_back(card.id);
-    } else if (card.up && card.beat >= outsiders[card.id].beat) {
-      outsiders[card.id] = card;
+  for (const NodeStatus& node_status : description.gossip_state.statuses) {
+    if (node_status.id == node.member.id) {
+      node.trouble = printable(node_status.trouble);
+      node.queued_changes = node_status.queued_changes;
+      node.disk_full = node_status.disk_full;
+      node.damage = printable(node_status.damage);
+      node.waiting = printable(node_status.waiting);
+      node.format = std::max(node_status.format, 1U);
+      node.unproven = node_status.unproven;
+      node.unreachable = node_status.unreachable;
+      node.arcs = node_status.lags.arcs;
+      node.clock_error = node_status.clock_error;
+    } else if (cluster.ring->find(node_status.id) != nullptr) {
+      if (!node_status.up) node.misses.push_back(node_status.id);
+    } else if (node_status.up && node_status.beat >= outsiders[node_status.id].beat) {
+      outsiders[node_status.id] = node_status;
     }
   }
   node.up = node.trouble.empty();
   cluster.queued_changes += node.queued_changes;
-  cluster.tunables.merge(description.bulletin.tunables);
+  cluster.tunables.merge(description.gossip_state.tunables);
   if (description.epoch == cluster.ring->epoch())
     cluster.move_time_left = std::max(cluster.move_time_left, description.move_time_left);
 }
@@ -44,7 +45,7 @@ void add(ClusterStatus& cluster, NodeStatus& node, const Description& descriptio
 // A node that is cut off from all still answers kvctl, and its peers take it to be down.
 CutLinks unreachable_by_each(const ClusterStatus& cluster) {
   CutLinks all;
-  for (const NodeStatus& node : cluster.nodes) {
+  for (const NodeReport& node : cluster.nodes) {
     std::vector<NodeId>& others = all[node.member.id];
     others = node.unreachable;
     others.insert(others.end(), node.misses.begin(), node.misses.end());
@@ -58,9 +59,9 @@ void add_lags(ClusterStatus& cluster, const std::vector<Message>& answers) {
   for (const Message& answer : answers) {
     const auto* description = std::get_if<Description>(&answer);
     if (description == nullptr) continue;
-    for (const auto& [id, arcs] : description->bulletin.catching_up()) worst[id] = std::max(worst[id], arcs);
+    for (const auto& [id, arcs] : description->gossip_state.catching_up()) worst[id] = std::max(worst[id], arcs);
   }
-  for (NodeStatus& node : cluster.nodes) {
+  for (NodeReport& node : cluster.nodes) {
     if (!node.up || !worst.contains(node.member.id)) continue;
     node.catching_up = cluster.outage.catching_up = true;
     node.arcs_behind = worst[node.member.id];
@@ -69,21 +70,22 @@ void add_lags(ClusterStatus& cluster, const std::vector<Message>& answers) {
 
 // What the answers tell together: each node's newest vitals, the move's progress, and what cannot be served.
 void sum_up(ClusterStatus& cluster, const std::vector<Message>& answers) {
-  std::map<NodeId, const Card*> newest;
+  std::map<NodeId, const NodeStatus*> newest;
   std::span<const ArcIndex> filled;
   for (const Message& answer : answers) {
     const auto* description = std::get_if<Description>(&answer);
     if (description == nullptr) continue;
-    const std::span<const ArcIndex> known = description->bulletin.filled_in(cluster.ring->epoch());
+    const std::span<const ArcIndex> known = description->gossip_state.filled_in(cluster.ring->epoch());
     if (known.size() > filled.size()) filled = known;
-    for (const Card& card : description->bulletin.cards) {
-      const Card*& best = newest[card.id];
-      if (best == nullptr || std::pair(best->life, best->beat) < std::pair(card.life, card.beat)) best = &card;
+    for (const NodeStatus& node_status : description->gossip_state.statuses) {
+      const NodeStatus*& best = newest[node_status.id];
+      if (best == nullptr || std::pair(best->life, best->beat) < std::pair(node_status.life, node_status.beat))
+        best = &node_status;
     }
   }
   Serving serving;
-  for (NodeStatus& node : cluster.nodes) {
-    if (const Card* card = newest[node.member.id]) node.vitals = card->vitals;
+  for (NodeReport& node : cluster.nodes) {
+    if (const NodeStatus* node_status = newest[node.member.id]) node.vitals = node_status->vitals;
     if (node.up && !node.unproven) serving[node.member.id] = node.format;
   }
   cluster.moved_fraction = moved_share(*cluster.ring, filled);
@@ -100,7 +102,7 @@ Task<ClusterStatus> look(Router& router) {
   }
   const std::vector<Message> answers = co_await gather(std::move(probes));
 
-  std::map<NodeId, Card> outsiders;  // Nodes that wait their turn to join.
+  std::map<NodeId, NodeStatus> outsiders;  // Nodes that wait their turn to join.
   for (std::size_t i = 0; i < answers.size(); ++i) {
     if (const auto* description = std::get_if<Description>(&answers[i])) {
       router.learn(*description);
@@ -109,14 +111,14 @@ Task<ClusterStatus> look(Router& router) {
       cluster.nodes[i].trouble = printable(error_of(answers[i]).message);
     }
   }
-  for (const auto& [id, card] : outsiders) cluster.queued_changes += card.queued_changes;
+  for (const auto& [id, node_status] : outsiders) cluster.queued_changes += node_status.queued_changes;
   sum_up(cluster, answers);
   add_lags(cluster, answers);
   co_return cluster;
 }
 
 bool outdated(const ClusterStatus& cluster, Router& router) {
-  return cluster.ring != router.ring() || std::ranges::any_of(cluster.nodes, [&](const NodeStatus& node) {
+  return cluster.ring != router.ring() || std::ranges::any_of(cluster.nodes, [&](const NodeReport& node) {
            return node.address != router.peers().address(node.member.id);
          });
 }
@@ -124,13 +126,13 @@ bool outdated(const ClusterStatus& cluster, Router& router) {
 // What keeps the cluster from being settled, if anything.
 std::optional<std::string> unrest(const ClusterStatus& cluster, std::optional<std::size_t> members) {
   if (cluster.ring->moving()) return printable(cluster.ring->spec().change.summary);
-  for (const NodeStatus& node : cluster.nodes) {
+  for (const NodeReport& node : cluster.nodes) {
     const std::string name = printable(node.member.name);
     if (!node.up) return fmt::format("waiting for {} ({})", name, node.trouble);
     if (node.unproven) return fmt::format("waiting for {} to hear from another member", name);
     if (node.epoch != cluster.ring->epoch()) return fmt::format("waiting for {} to learn the ring", name);
   }
-  for (const NodeStatus& node : cluster.nodes) {
+  for (const NodeReport& node : cluster.nodes) {
     if (node.misses.empty()) continue;
     return fmt::format("waiting for {} to hear from {}", printable(node.member.name),
                        cluster.ring->names_of(node.misses));
@@ -138,12 +140,12 @@ std::optional<std::string> unrest(const ClusterStatus& cluster, std::optional<st
   if (const CutLinks& links = cluster.outage.cut_links; !links.empty()) {
     return "waiting while " + describe_links(*cluster.ring, links).front();
   }
-  for (const NodeStatus& node : cluster.nodes) {
+  for (const NodeReport& node : cluster.nodes) {
     if (!node.catching_up) continue;
     return fmt::format("waiting for {} ({})", printable(node.member.name), describe_lag(node.arcs_behind, node.arcs));
   }
   // Not while some are still to be upgraded, since this is how an operator knows to go on to the next.
-  const auto is_old = [](const NodeStatus& node) { return node.format < kFormat; };
+  const auto is_old = [](const NodeReport& node) { return node.format < kFormat; };
   if (std::string left = upgrade_left(cluster); !left.empty() && std::ranges::none_of(cluster.nodes, is_old))
     return left;
   if (cluster.queued_changes > 0) return "waiting for a queued change to start";
@@ -158,7 +160,7 @@ std::optional<std::string> unrest(const ClusterStatus& cluster, std::optional<st
 std::string upgrade_left(const ClusterStatus& cluster) {
   std::vector<NodeId> old;
   std::uint64_t arcs = 0;
-  for (const NodeStatus& node : cluster.nodes) {
+  for (const NodeReport& node : cluster.nodes) {
     if (node.format != 0 && node.format < kFormat) old.push_back(node.member.id);
     arcs += node.arcs_to_upgrade;
   }

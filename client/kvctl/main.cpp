@@ -11,11 +11,11 @@
 namespace ringkv::kvctl {
 namespace {
 
-std::vector<Command> all_commands() {
-  std::vector<Command> commands;
+std::vector<Subcommand> all_commands() {
+  std::vector<Subcommand> commands;
   for (const auto group : {key_commands, call_commands, watch_commands, export_commands, import_commands,
                            backup_commands, status_commands, cluster_commands, ring_commands, bench_commands}) {
-    for (Command& command : group()) commands.push_back(std::move(command));
+    for (Subcommand& command : group()) commands.push_back(std::move(command));
   }
   return commands;
 }
@@ -29,13 +29,13 @@ void reserve_standard_streams() {
 }
 
 Result<Exit> run(std::span<const std::string> line) {
-  const std::vector<Command> commands = all_commands();
+  const std::vector<Subcommand> commands = all_commands();
   Result<Invocation> invocation = parse_command_line(commands, global_options(), line);
   if (!invocation) return invocation.error();
 
   Output out;
   out.write(invocation->answer);
-  const Command* command = invocation->command;
+  const Subcommand* command = invocation->command;
   Result<Exit> exit = Exit::kDone;
   if (command != nullptr) {
     Security security(security_files(invocation->arguments), {.insecure = invocation->arguments.has("--insecure")});

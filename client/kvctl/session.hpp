@@ -5,7 +5,7 @@
 #include "client/kvctl/cli/command.hpp"
 #include "client/kvctl/cli/output.hpp"
 #include "client/kvctl/formats/json.hpp"
-#include "client/router.hpp"
+#include "client/router/router.hpp"
 #include "common/net/tcp_network.hpp"
 
 namespace ringkv::kvctl {

@@ -39,7 +39,7 @@ void refine(Imbalance& imbalance, const auto& pass) {
 }
 
 // What cutting this run adds to the sum of squared runs, where that many members share the ring.
-Parabola unevenness(Sketch::Run run, std::size_t members) {
+Parabola unevenness(Sketch::Stretch run, std::size_t members) {
   const double scale = static_cast<double>(members) / kRingSize;
   const double weight = 2 * kEvenRunsWeight * scale * scale;
   return {-weight * run.behind * run.ahead, weight * (run.behind - run.ahead), weight};
@@ -54,7 +54,7 @@ Parabola unevenness(Sketch& sketch, MemberIndex member, Index arc, std::size_t m
   if (sketch.owner(arc) == member) return {};
   if (sketch.owner(before) != member) return unevenness(run_at(arc), members);
   // Just after the member's own run, the token makes no new cut but only moves one.
-  const Sketch::Run own = run_at(before);
+  const Sketch::Stretch own = run_at(before);
   Parabola moved = unevenness({own.behind + own.ahead, run_at(arc).ahead}, members);
   moved.a = 0;
   return moved;

@@ -31,12 +31,12 @@ class Sketch {
   double slide(Index token, double least, double most);
 
   // The arcs around this one for which `alike` holds, measured from its start. Very long runs are cut short.
-  struct Run {
+  struct Stretch {
     double behind = 0, ahead = 0;
   };
-  Run run(Index arc, const auto& alike) {
+  Stretch run(Index arc, const auto& alike) {
     constexpr int kMaxArcs = 256;
-    Run run;
+    Stretch run;
     Index other = previous(arc);
     for (int i = 0; i < kMaxArcs && alike(other); ++i, ++work_, other = previous(other)) run.behind += length(other);
     other = arc;

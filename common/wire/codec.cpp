@@ -57,7 +57,7 @@ void body(auto wire, auto& message) {
   RINGKV_BODY(IdRefused);
   RINGKV_BODY(StaleGet);
   RINGKV_BODY(Scan);
-  RINGKV_BODY(Page);
+  RINGKV_BODY(Scanned);
   RINGKV_BODY(Reserve);
   RINGKV_BODY(Submit);
   RINGKV_BODY(Cancel);
@@ -72,9 +72,9 @@ void body(auto wire, auto& message) {
   RINGKV_BODY(Vote);
   RINGKV_BODY(Count);
   RINGKV_BODY(Counted);
-  RINGKV_BODY(Survey);
-  RINGKV_BODY(Opinion);
-  RINGKV_BODY(Prepare);
+  RINGKV_BODY(FindLeader);
+  RINGKV_BODY(LeaderHint);
+  RINGKV_BODY(RequestPromise);
   RINGKV_BODY(Promise);
   RINGKV_BODY(Fetch);
   RINGKV_BODY(Fetched);
@@ -96,10 +96,10 @@ void body(auto wire, auto& message) {
   RINGKV_BODY(Locked);
   RINGKV_BODY(Peek);
   RINGKV_BODY(Peeked);
-  RINGKV_BODY(Vouch);
+  RINGKV_BODY(Prepare);
   RINGKV_BODY(Resolve);
-  RINGKV_BODY(Inquire);
-  RINGKV_BODY(Ruling);
+  RINGKV_BODY(GetTxnStatus);
+  RINGKV_BODY(TxnStatus);
   RINGKV_BODY(GetWriteStatus);
   RINGKV_BODY(WriteStatus);
   RINGKV_BODY(Await);
@@ -195,7 +195,7 @@ RINGKV_STORED(Floor, Floor);
 RINGKV_STORED(Member, Member);
 RINGKV_STORED(RingSpec, Ring);
 RINGKV_STORED(Change, Change);
-RINGKV_STORED(Bulletin, Bulletin);
+RINGKV_STORED(GossipState, GossipState);
 RINGKV_STORED(Vote, Vote);
 
 }  // namespace ringkv

@@ -51,9 +51,9 @@ constexpr auto last(AgreedTime::Basis /*of*/) { return AgreedTime::Basis::kCompa
 constexpr auto last(Condition::Kind /*of*/) { return Condition::Kind::kShortensDeadline; }
 constexpr auto last(Expiry::Kind /*of*/) { return Expiry::Kind::kKeep; }
 constexpr auto last(Operation::Kind /*of*/) { return Operation::Kind::kSequence; }
-constexpr auto last(Opinion::Role /*of*/) { return Opinion::Role::kLeads; }
+constexpr auto last(LeaderHint::Role /*of*/) { return LeaderHint::Role::kLeads; }
 constexpr auto last(Census::Kind /*of*/) { return Census::Kind::kShardChannels; }
-constexpr auto last(Ruling::Kind /*of*/) { return Ruling::Kind::kDrop; }
+constexpr auto last(TxnStatus::Kind /*of*/) { return TxnStatus::Kind::kDrop; }
 constexpr auto last(ValueType /*of*/) { return ValueType::kStream; }
 constexpr auto last(Outcome::Verdict /*of*/) { return Outcome::Verdict::kTooLarge; }
 

@@ -32,9 +32,9 @@ struct Confirm { parts @0 :List(Claim); }
 struct Ack { epoch @0 :UInt64; round @1 :UInt64; node @2 :UInt64; head @3 :UInt64; committed @4 :UInt64; }
 struct Acks { parts @0 :List(Ack); }
 
-struct Survey { claim @0 :Claim; progress @1 :List(Progress); direct @2 :Bool; }
-struct Opinion { promise @0 :V.Ballot; role @1 :UInt8; farAhead @2 :Bool; }
-struct Prepare { claim @0 :Claim; }
+struct FindLeader { claim @0 :Claim; progress @1 :List(Progress); direct @2 :Bool; }
+struct LeaderHint { promise @0 :V.Ballot; role @1 :UInt8; farAhead @2 :Bool; }
+struct RequestPromise { claim @0 :Claim; }
 struct Promise { progress @0 :List(Progress); upgraded @1 :Bool; }
 
 struct Fetch { claim @0 :Claim; progress @1 :List(Progress); }

@@ -139,12 +139,12 @@ struct Acks {
 
 // ---- Taking over.
 
-struct Survey {  // Opinion. It changes nothing, and its ballot only names the epoch and the asker.
+struct FindLeader {  // LeaderHint. It changes nothing, and its ballot only names the epoch and the asker.
   Claim claim;
   std::vector<Progress> progress;
   bool direct = false;  // The receiver is to speak of itself alone.
 };
-struct Opinion {
+struct LeaderHint {
   // Why a request should go to the one who answers, from the weakest reason to the strongest.
   enum class Role : std::uint8_t {
     kNone,
@@ -157,7 +157,7 @@ struct Opinion {
   Role role = Role::kNone;
   bool far_ahead = false;  // The asker lacks more than one message could bring it.
 };
-struct Prepare {  // Promise.
+struct RequestPromise {  // Promise.
   Claim claim;
 };
 struct Promise {

@@ -68,19 +68,19 @@ void fields(Tag /*tag*/, auto wire, Is<Ack> auto& value) {
 
 void fields(Tag /*tag*/, auto wire, Is<Acks> auto& value) { RINGKV_FIELD(Parts, value.parts); }
 
-void fields(Tag /*tag*/, auto wire, Is<Survey> auto& value) {
+void fields(Tag /*tag*/, auto wire, Is<FindLeader> auto& value) {
   RINGKV_FIELD(Claim, value.claim);
   RINGKV_FIELD(Progress, value.progress);
   RINGKV_FIELD(Direct, value.direct);
 }
 
-void fields(Tag /*tag*/, auto wire, Is<Opinion> auto& value) {
+void fields(Tag /*tag*/, auto wire, Is<LeaderHint> auto& value) {
   RINGKV_FIELD(Promise, value.promise);
   RINGKV_FIELD(Role, value.role);
   RINGKV_FIELD(FarAhead, value.far_ahead);
 }
 
-void fields(Tag /*tag*/, auto wire, Is<Prepare> auto& value) { RINGKV_FIELD(Claim, value.claim); }
+void fields(Tag /*tag*/, auto wire, Is<RequestPromise> auto& value) { RINGKV_FIELD(Claim, value.claim); }
 
 void fields(Tag /*tag*/, auto wire, Is<Promise> auto& value) {
   RINGKV_FIELD(Progress, value.progress);

@@ -24,7 +24,7 @@ void fields(Tag /*tag*/, auto wire, Is<Description> auto& value) {
   RINGKV_FIELD(Ring, value.ring);
   RINGKV_FIELD(Epoch, value.epoch);
   RINGKV_FIELD(Reservation, value.reservation);
-  RINGKV_FIELD(Bulletin, value.bulletin);
+  RINGKV_FIELD(GossipState, value.gossip_state);
   RINGKV_FIELD(StreamedInKeys, value.streamed_in_keys);
   RINGKV_FIELD(StreamedInBytes, value.streamed_in_bytes);
   RINGKV_FIELD(ArcsToUpgrade, value.arcs_to_upgrade);
@@ -79,7 +79,7 @@ void fields(Tag /*tag*/, auto wire, Is<Item> auto& value) {
   RINGKV_FIELD(Type, value.type);
 }
 
-void fields(Tag /*tag*/, auto wire, Is<Page> auto& value) {
+void fields(Tag /*tag*/, auto wire, Is<Scanned> auto& value) {
   RINGKV_FIELD(Items, value.items);
   RINGKV_FIELD(Next, value.next);
   RINGKV_FIELD(Databases, value.databases);
@@ -148,7 +148,7 @@ void fields(Tag /*tag*/, auto wire, Is<Listing> auto& value) {
 
 void fields(Tag /*tag*/, auto wire, Is<Gossip> auto& value) {
   RINGKV_FIELD(Ring, value.ring);
-  RINGKV_FIELD(Bulletin, value.bulletin);
+  RINGKV_FIELD(GossipState, value.gossip_state);
   RINGKV_FIELD(Patch, value.patch);
   RINGKV_FIELD(Brief, value.brief);
 }

@@ -23,7 +23,7 @@ struct Frame {
     idRefused @11 :IdRefused;
     staleGet @12 :StaleGet;
     scan @13 :Scan;
-    page @14 :Page;
+    scanned @14 :Scanned;
     reserve @15 :Reserve;
     submit @16 :Submit;
     cancel @17 :Cancel;
@@ -49,9 +49,9 @@ struct Frame {
     append @37 :L.Append;
     confirm @38 :L.Confirm;
     acks @39 :L.Acks;
-    survey @40 :L.Survey;
-    opinion @41 :L.Opinion;
-    prepare @42 :L.Prepare;
+    findLeader @40 :L.FindLeader;
+    leaderHint @41 :L.LeaderHint;
+    requestPromise @42 :L.RequestPromise;
     promise @43 :L.Promise;
     fetch @44 :L.Fetch;
     fetched @45 :L.Fetched;
@@ -75,10 +75,10 @@ struct Frame {
     locked @63 :T.Locked;
     peek @64 :T.Peek;
     peeked @65 :T.Peeked;
-    vouch @66 :T.Vouch;
+    prepare @66 :T.Prepare;
     resolve @67 :T.Resolve;
-    inquire @68 :T.Inquire;
-    ruling @69 :T.Ruling;
+    getTxnStatus @68 :T.GetTxnStatus;
+    txnStatus @69 :T.TxnStatus;
     controlScripts @70 :T.ControlScripts;
     scriptsControlled @71 :T.ScriptsControlled;
     await @72 :T.Await;
@@ -102,7 +102,7 @@ struct Description {
   timeMs @1 :Int64;
   ring @2 :V.Ring;
   reservation @3 :V.Ring;
-  bulletin @4 :V.Bulletin;
+  gossipState @4 :V.GossipState;
   streamedInKeys @5 :UInt64;
   streamedInBytes @6 :UInt64;
   epoch @7 :UInt64;
@@ -146,7 +146,7 @@ struct Item {
   type @5 :UInt8;
 }
 
-struct Page {
+struct Scanned {
   items @0 :List(Item);
   next @1 :V.Place;
   databases @2 :UInt32;
@@ -183,5 +183,5 @@ struct Listing { unused @0 :Bool; rows @1 :List(Row); end @2 :V.Place; }
 
 # ---- Between members.
 
-struct Gossip { ring @0 :V.Ring; bulletin @1 :V.Bulletin; patch @2 :V.RingPatch; brief @3 :Bool; }
+struct Gossip { ring @0 :V.Ring; gossipState @1 :V.GossipState; patch @2 :V.RingPatch; brief @3 :Bool; }
 struct Propose { ballot @0 :V.Ballot; ring @1 :V.Ring; patch @2 :V.RingPatch; }

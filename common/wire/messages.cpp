@@ -96,8 +96,8 @@ std::size_t request_bytes(const Message& request) {
     for (const KeyName& key : transact->to_watch) bytes += kOverhead + key.name.size();
   } else if (const auto* publish = std::get_if<Publish>(&request)) {
     for (const Published& each : publish->messages) bytes += kOverhead + each.channel.size() + each.message.size();
-  } else if (const auto* vouch = std::get_if<Vouch>(&request)) {
-    for (const KeyWrite& write : vouch->writes) {
+  } else if (const auto* prepare = std::get_if<Prepare>(&request)) {
+    for (const KeyWrite& write : prepare->writes) {
       bytes += kOverhead + write.key.name.size() + write.head->size();
       for (const PageWrite& page : write.pages) bytes += kOverhead + (page.bytes ? page.bytes->size() : 0);
     }

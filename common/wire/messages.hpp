@@ -7,7 +7,7 @@
 #include <vector>
 
 #include "common/ring/patch.hpp"
-#include "common/wire/bulletin.hpp"
+#include "common/wire/gossip.hpp"
 #include "common/wire/transactions.hpp"
 #include "ringkv/result.hpp"
 
@@ -43,7 +43,7 @@ struct Description {
   Epoch epoch = 0;
   RingPtr ring;         // Left out unless it is newer than the asker's.
   RingPtr reservation;  // The ring that an unfinished `cluster init` reserved the node for.
-  Bulletin bulletin;
+  GossipState gossip_state;
   std::uint64_t streamed_in_keys = 0, streamed_in_bytes = 0;
   std::uint64_t arcs_to_upgrade = 0;       // That it holds, and that still wait for their records of format 1.
   std::uint64_t arcs_in_transactions = 0;  // That it coordinates, with a lock, an intent or a decision. Not sent.
@@ -72,7 +72,7 @@ struct StaleGet {  // Executed.
   Database database = 0;
 };
 
-struct Scan {  // Page, from one arc.
+struct Scan {  // Scanned, from one arc.
   Place from;
   std::string prefix;
   std::uint32_t limit = 1000;  // Of keys looked at, so a page may hold fewer, or none.
@@ -84,7 +84,7 @@ struct Scan {  // Page, from one arc.
   std::uint64_t backup = 0;  // It reads what the receiver has pinned under that id.
   bool pins = false;         // If the page has a collection, the receiver is to pin what it read the page from.
 };
-struct Page {
+struct Scanned {
   std::vector<Item> items;
   Place next;  // Place::end() after the last page.
   // For a scan of the values of database 0: a bit for each other database that has keys in the rest of the arc.
@@ -147,9 +147,9 @@ struct Listing {
 
 struct Gossip {  // Gossip.
   RingPtr ring;  // Left out unless the other side is known to be behind.
-  Bulletin bulletin;
+  GossipState gossip_state;
   RingPatchPtr patch;  // In place of a ring that has just been chosen.
-  bool brief = false;  // Neither side sends the cards of bystanders.
+  bool brief = false;  // Neither side sends the statuses of bystanders.
 };
 struct Propose {  // Vote. Paxos on the ring after the ballot's epoch: a prepare, or with a ring an accept.
   Ballot ballot;
@@ -164,12 +164,12 @@ struct Vote {
 // Those from Count on are new in format 2.
 using AnyMessage =
     std::variant<Error, Done, Unknown, Hello, Ping, Describe, Description, Execute, Executed, IdRefused, StaleGet, Scan,
-                 Page, Reserve, Submit, Cancel, Tune, Repair, Repaired, Inspect, Listing, Preempted, Gossip, Propose,
-                 Vote, Count, Counted, Append, Confirm, Acks, Survey, Opinion, Prepare, Promise, Fetch, Fetched, Copy,
-                 Chunk, CaughtUp, Examine, Digest, Reload, ReadOld, Transact, Transacted, Flush, Flushed, Freeze,
-                 Frozen, Thaw, Thawed, Unpin, Lock, Locked, Peek, Peeked, Vouch, Resolve, Inquire, Ruling,
-                 ControlScripts, ScriptsControlled, Await, Awaited, Publish, Census, Subscribers, Relay, GetWriteStatus,
-                 WriteStatus>;
+                 Scanned, Reserve, Submit, Cancel, Tune, Repair, Repaired, Inspect, Listing, Preempted, Gossip, Propose,
+                 Vote, Count, Counted, Append, Confirm, Acks, FindLeader, LeaderHint, RequestPromise, Promise, Fetch,
+                 Fetched, Copy, Chunk, CaughtUp, Examine, Digest, Reload, ReadOld, Transact, Transacted, Flush, Flushed,
+                 Freeze, Frozen, Thaw, Thawed, Unpin, Lock, Locked, Peek, Peeked, Prepare, Resolve, GetTxnStatus,
+                 TxnStatus, ControlScripts, ScriptsControlled, Await, Awaited, Publish, Census, Subscribers, Relay,
+                 GetWriteStatus, WriteStatus>;
 
 template <class Body, class Variant>
 inline constexpr bool kIsAmong = false;

@@ -157,7 +157,7 @@ void fields(Tag /*tag*/, auto wire, Is<Unpin> auto& value) {
   RINGKV_FIELD(AfterUs, value.after);
 }
 
-void fields(Tag /*tag*/, auto wire, Is<Party> auto& value) {
+void fields(Tag /*tag*/, auto wire, Is<TxnId> auto& value) {
   RINGKV_FIELD(Attempt, value.attempt);
   RINGKV_FIELD(Epoch, value.epoch);
   RINGKV_FIELD(Home, value.home);
@@ -165,7 +165,7 @@ void fields(Tag /*tag*/, auto wire, Is<Party> auto& value) {
 
 void fields(Tag /*tag*/, auto wire, Is<Lock> auto& value) {
   RINGKV_FIELD(At, value.at);
-  RINGKV_FIELD(Party, value.party);
+  RINGKV_FIELD(TxnId, value.txn);
   RINGKV_FIELD(Keys, value.keys);
   RINGKV_FIELD(Waits, value.waits);
   RINGKV_FIELD(MaxBytes, value.max_bytes);
@@ -182,7 +182,7 @@ void fields(Tag /*tag*/, auto wire, Is<Locked> auto& value) {
 
 void fields(Tag /*tag*/, auto wire, Is<Peek> auto& value) {
   RINGKV_FIELD(At, value.at);
-  RINGKV_FIELD(Party, value.party);
+  RINGKV_FIELD(TxnId, value.txn);
   RINGKV_FIELD(Grant, value.grant);
   RINGKV_FIELD(Key, value.key);
   RINGKV_FIELD(Page, value.page);
@@ -209,9 +209,9 @@ void fields(Tag /*tag*/, auto wire, Is<KeyWrite> auto& value) {
   if (!value.head) throw Malformed("a write has no head");
 }
 
-void fields(Tag /*tag*/, auto wire, Is<Vouch> auto& value) {
+void fields(Tag /*tag*/, auto wire, Is<Prepare> auto& value) {
   RINGKV_FIELD(At, value.at);
-  RINGKV_FIELD(Party, value.party);
+  RINGKV_FIELD(TxnId, value.txn);
   RINGKV_FIELD(Grant, value.grant);
   RINGKV_FIELD(Writes, value.writes);
   RINGKV_FIELD(Grows, value.grows);
@@ -227,13 +227,13 @@ void fields(Tag /*tag*/, auto wire, Is<Resolve> auto& value) {
   fields(Tag{}, wire, value.detour);
 }
 
-void fields(Tag /*tag*/, auto wire, Is<Inquire> auto& value) {
+void fields(Tag /*tag*/, auto wire, Is<GetTxnStatus> auto& value) {
   RINGKV_FIELD(At, value.at);
   RINGKV_FIELD(Attempt, value.attempt);
   fields(Tag{}, wire, value.detour);
 }
 
-void fields(Tag /*tag*/, auto wire, Is<Ruling> auto& value) { RINGKV_FIELD(Kind, value.kind); }
+void fields(Tag /*tag*/, auto wire, Is<TxnStatus> auto& value) { RINGKV_FIELD(Kind, value.kind); }
 
 void fields(Tag /*tag*/, auto wire, Is<Missed> auto& value) {
   RINGKV_FIELD(Node, value.node);
@@ -280,7 +280,7 @@ void fields(Tag /*tag*/, auto wire, Is<Relay> auto& value) {
 }
 
 void fields(Tag /*tag*/, auto wire, Is<Intent> auto& value) {
-  RINGKV_FIELD(Party, value.party);
+  RINGKV_FIELD(TxnId, value.txn);
   RINGKV_FIELD(Write, value.write);
 }
 

@@ -77,11 +77,11 @@ struct Thaw { at @0 :UInt32; grant @1 :Grant; forwarded @2 :Bool; relayed @3 :Bo
 struct Thawed { node @0 :UInt64; }
 struct Unpin { backup @0 :UInt64; afterUs @1 :Int64; }
 
-struct Party { attempt @0 :UInt64; epoch @1 :UInt64; home @2 :UInt32; }
+struct TxnId { attempt @0 :UInt64; epoch @1 :UInt64; home @2 :UInt32; }
 
 struct Lock {
   at @0 :UInt32;
-  party @1 :Party;
+  txnId @1 :TxnId;
   keys @2 :List(KeyName);
   waits @3 :Bool;
   maxBytes @4 :UInt32;
@@ -92,7 +92,7 @@ struct Locked { grant @0 :Grant; busy @1 :Bool; heads @2 :List(Data); timeMs @3 
 
 struct Peek {
   at @0 :UInt32;
-  party @1 :Party;
+  txnId @1 :TxnId;
   grant @2 :Grant;
   key @3 :KeyName;
   page @4 :UInt64;
@@ -104,10 +104,10 @@ struct Peeked { bytes @0 :Data; neighbours @1 :List(PageWrite); }
 
 struct PageWrite { id @0 :UInt64; bytes @1 :Data; }
 struct KeyWrite { database @0 :UInt8; name @1 :Data; head @2 :Data; changed @3 :Bool; watched @4 :Bool; pages @5 :List(PageWrite); }
-struct Vouch { at @0 :UInt32; party @1 :Party; grant @2 :Grant; writes @3 :List(KeyWrite); forwarded @4 :Bool; relayed @5 :Bool; grows @6 :Bool; timeMs @7 :Int64; }
+struct Prepare { at @0 :UInt32; txnId @1 :TxnId; grant @2 :Grant; writes @3 :List(KeyWrite); forwarded @4 :Bool; relayed @5 :Bool; grows @6 :Bool; timeMs @7 :Int64; }
 struct Resolve { at @0 :UInt32; attempt @1 :UInt64; commit @2 :Bool; positions @3 :List(UInt32); forwarded @4 :Bool; relayed @5 :Bool; }
-struct Inquire { at @0 :UInt32; attempt @1 :UInt64; forwarded @2 :Bool; relayed @3 :Bool; }
-struct Ruling { kind @0 :UInt8; }
+struct GetTxnStatus { at @0 :UInt32; attempt @1 :UInt64; forwarded @2 :Bool; relayed @3 :Bool; }
+struct TxnStatus { kind @0 :UInt8; }
 
 struct Missed { node @0 :UInt64; agoUs @1 :Int64; }
 struct Publish { messages @0 :List(Published); publisher @1 :UInt64; serial @2 :UInt64; overlap @3 :UInt64; missed @4 :List(Missed); }
@@ -117,5 +117,5 @@ struct ControlScripts { forget @0 :Bool; kill @1 :Bool; forgetOne @2 :Data; asks
 struct ScriptsControlled { killed @0 :UInt64; ran @1 :Bool; }
 struct Relay { to @0 :UInt64; publish @1 :Publish; census @2 :Census; scripts @3 :ControlScripts; }
 
-struct Intent { party @0 :Party; write @1 :KeyWrite; }
+struct Intent { txnId @0 :TxnId; write @1 :KeyWrite; }
 struct Decision { positions @0 :List(UInt32); }

@@ -175,7 +175,7 @@ struct Unpin {  // Done. Straight to that node.
 
 // ---- From a transaction's home, and back. Cause::kInvalid means that the attempt has lost its locks.
 
-struct Party {
+struct TxnId {
   std::uint64_t attempt = 0;  // Random.
   Epoch epoch = 0;
   Position home;
@@ -183,7 +183,7 @@ struct Party {
 
 struct Lock {  // Locked.
   Position at;
-  Party party;
+  TxnId txn;
   std::vector<KeyName> keys;  // In the order of their places.
   bool waits = false;         // For those that others hold.
   std::uint32_t max_bytes = 0;
@@ -205,7 +205,7 @@ struct Peek {  // Peeked.
   static constexpr std::uint64_t kBlock = 64;
 
   Position at;
-  Party party;
+  TxnId txn;
   Grant grant;
   KeyName key;
   std::uint64_t page = 0;  // Or 0 for the head.
@@ -224,9 +224,9 @@ struct KeyWrite {
   std::vector<PageWrite> pages;
 };
 // T2. Done, once the writes are committed as intents. With none, once a round has confirmed the grant, which then ends.
-struct Vouch {
+struct Prepare {
   Position at;
-  Party party;
+  TxnId txn;
   Grant grant;
   std::vector<KeyWrite> writes;
   Detour detour;
@@ -245,17 +245,17 @@ struct Resolve {
   std::vector<Position> positions;
   Detour detour;
 };
-struct Inquire {  // Ruling, from the home at that position.
+struct GetTxnStatus {  // TxnStatus, from the home at that position.
   Position at;
   std::uint64_t attempt = 0;
   Detour detour;
 };
-struct Ruling {
+struct TxnStatus {
   enum class Kind : std::uint8_t { kRunning, kCommit, kDrop };
   Kind kind = Kind::kRunning;
 };
 
-// ---- To every member. client/broadcast.hpp says how.
+// ---- To every member. client/router/broadcast.hpp says how.
 
 // That member was passed over by a publisher, so those who had subscribed there by then have missed a message.
 struct Missed {
@@ -308,7 +308,7 @@ struct Relay {  // What `to` answers to the one request inside.
 // ---- Stored.
 
 struct Intent {
-  Party party;
+  TxnId txn;
   KeyWrite write;
 };
 struct Decision {

@@ -96,7 +96,7 @@ void fields(Tag /*tag*/, auto wire, Is<Lags> auto& value) {
   RINGKV_FIELD(Returning, value.returning);
 }
 
-void fields(Tag /*tag*/, auto wire, Is<Card> auto& value) {
+void fields(Tag /*tag*/, auto wire, Is<NodeStatus> auto& value) {
   RINGKV_FIELD(Id, value.id);
   RINGKV_FIELD(Life, value.life);
   RINGKV_FIELD(Beat, value.beat);
@@ -145,8 +145,8 @@ void fields(Tag /*tag*/, auto wire, Is<Sighting> auto& value) {
   RINGKV_FIELD(Lineage, value.lineage);
 }
 
-void fields(Tag /*tag*/, auto wire, Is<Bulletin> auto& value) {
-  RINGKV_FIELD(Cards, value.cards);
+void fields(Tag /*tag*/, auto wire, Is<GossipState> auto& value) {
+  RINGKV_FIELD(Statuses, value.statuses);
   RINGKV_FIELD(Tunables, value.tunables);
   RINGKV_FIELD(FilledEpoch, value.filled_epoch);
   RINGKV_FIELD(Filled, value.filled);

@@ -59,7 +59,7 @@ struct Vitals {
 struct Behind { node @0 :UInt64; arcs @1 :UInt32; }
 struct Lags { arcs @0 :UInt32; behind @1 :List(Behind); returning @2 :Bool; }
 
-struct Card {
+struct NodeStatus {
   id @0 :UInt64;
   life @1 :UInt64;
   beat @2 :UInt64;
@@ -91,8 +91,8 @@ struct Tunables { evictAfterMs @0 :Tunable; purgeAfterMs @1 :Tunable; streamByte
 struct AgreedTime { timeMs @0 :Int64; leadUs @1 :Int64; basis @2 :UInt8; }
 struct Sighting { node @0 :UInt64; lineage @1 :Lineage; }
 
-struct Bulletin {
-  cards @0 :List(Card);
+struct GossipState {
+  statuses @0 :List(NodeStatus);
   tunables @1 :Tunables;
   filledEpoch @2 :UInt64;
   filled @3 :List(UInt32);

@@ -4,7 +4,7 @@
 #include <string>
 
 #include "common/net/security.hpp"
-#include "node/host.hpp"
+#include "node/base/host.hpp"
 #include "ringkv/result.hpp"
 
 namespace ringkv {

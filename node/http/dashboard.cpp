@@ -22,9 +22,9 @@ constexpr std::string_view kPage = R"(<!doctype html>
 <main>{main}</main></body></html>
 )";
 
-std::string summary(const Snapshot& snapshot, const Ring& ring) {
+std::string summary(const Observation& observation, const Ring& ring) {
   const RingSpec& spec = ring.spec();
-  const Outage outage = snapshot.outage();
+  const Outage outage = observation.outage();
   const bool whole = outage.under_replicated == 0 && outage.cut_links.empty();
   const bool busy = ring.moving() || outage.catching_up;
   const char* tone = outage.unavailable > 0 ? "bad" : !whole ? "poor" : busy ? "busy" : "good";
@@ -39,18 +39,18 @@ std::string summary(const Snapshot& snapshot, const Ring& ring) {
                                 : "",
                   spec.current.members.size(), spec.current.replicas, to_string(spec.cluster));
   if (!ring.moving()) return html;
-  const double moved = moved_share(ring, snapshot.node.bulletin.filled_in(ring.epoch()));
-  const Duration left = snapshot.node.move_time_left;
+  const double moved = moved_share(ring, observation.node.gossip_state.filled_in(ring.epoch()));
+  const Duration left = observation.node.move_time_left;
   return html + fmt::format(R"(<p>Under way: <b>{}</b>, {:.1f}% moved, {} <progress value="{:.3f}"></progress></p>)",
                             escaped(spec.change.summary), 100 * moved,
                             left > 0s ? "about " + format_roughly(left) + " left" : "time left not yet known", moved);
 }
 
-std::string catch_ups(const Snapshot& snapshot, const Ring& ring) {
+std::string catch_ups(const Observation& observation, const Ring& ring) {
   std::string html;
-  for (const auto& [node, behind] : snapshot.node.bulletin.catching_up()) {
+  for (const auto& [node, behind] : observation.node.gossip_state.catching_up()) {
     html += fmt::format("<p><b>{}</b> is {}.</p>", escaped(ring.name_of(node)),
-                        describe_lag(behind, snapshot.card(node).lags.arcs));
+                        describe_lag(behind, observation.status_of(node).lags.arcs));
   }
   return html;
 }
@@ -61,17 +61,17 @@ std::string whereabouts(const Ring& ring, const std::string& key) {
                      position.value, escaped(ring.names_of(ring.replicas(ring.arc_at(position)).all)));
 }
 
-std::string health_cell(const Card& card, bool joining) {
-  std::string remark = card.trouble;
-  if (card.up && card.clock_error != 0s) remark = describe_clock(card.clock_error);
-  if (card.up && card.vitals.stalled) remark += remark.empty() ? "writes are stalled" : "; writes are stalled";
+std::string health_cell(const NodeStatus& status, bool joining) {
+  std::string remark = status.trouble;
+  if (status.up && status.clock_error != 0s) remark = describe_clock(status.clock_error);
+  if (status.up && status.vitals.stalled) remark += remark.empty() ? "writes are stalled" : "; writes are stalled";
   return fmt::format(R"(<td class="{}">{} <small>{}</small>)",
-                     !card.up         ? "bad"
+                     !status.up       ? "bad"
                      : remark.empty() ? "good"
                                       : "poor",
-                     !card.up  ? "down"
-                     : joining ? "joining"
-                               : "up",
+                     !status.up ? "down"
+                     : joining  ? "joining"
+                                : "up",
                      escaped(remark));
 }
 
@@ -81,18 +81,18 @@ std::string vitals_cells(const Vitals& vitals) {
                      format_bytes(vitals.memory_bytes), vitals.connections, vitals.stalls, escaped(vitals.version));
 }
 
-std::string member_table(const Snapshot& snapshot, const Ring& ring) {
+std::string member_table(const Observation& observation, const Ring& ring) {
   const std::vector<Share> held = shares(ring.spec().current);
   std::string html = R"(<div class="wide"><table><tr><th>Node<th>Health<th>Holds<th>Owns)"
                      "<th>Keys<th>Disk<th>Memory<th>Clients<th>Stalls<th>Version";
   for (std::size_t i = 0; i < ring.members().size(); ++i) {
     const Member& member = ring.members()[i];
-    const Card card = snapshot.card(member.id);
+    const NodeStatus status = observation.status_of(member.id);
     const Share share = i < held.size() ? held[i] : Share{};
-    html += fmt::format(R"(<tr class="{}"><td>{} <small>{} {}</small>{}<td>{:.1f}%<td>{:.1f}%{})", card.up ? "" : "old",
-                        escaped(member.name), escaped(card.address), escaped(member.zone),
-                        health_cell(card, i >= held.size()), 100 * share.data, 100 * share.owner,
-                        vitals_cells(card.vitals));
+    html += fmt::format(R"(<tr class="{}"><td>{} <small>{} {}</small>{}<td>{:.1f}%<td>{:.1f}%{})",
+                        status.up ? "" : "old", escaped(member.name), escaped(status.address), escaped(member.zone),
+                        health_cell(status, i >= held.size()), 100 * share.data, 100 * share.owner,
+                        vitals_cells(status.vitals));
   }
   return html + "</table></div>";
 }
@@ -111,21 +111,21 @@ std::string chart(const std::vector<Sample>& samples, std::string_view title, do
       kMaxSamples * kSampleInterval / 1min);
 }
 
-std::string overview(const Snapshot& snapshot, const std::optional<std::string>& key) {
+std::string overview(const Observation& observation, const std::optional<std::string>& key) {
   std::string html =
-      snapshot.ready ? "" : R"(<p class="bad">Not ready: )" + escaped(snapshot.ready.error().message) + "</p>";
-  if (!snapshot.node.ring) return html;
-  const Ring& ring = *snapshot.node.ring;
+      observation.ready ? "" : R"(<p class="bad">Not ready: )" + escaped(observation.ready.error().message) + "</p>";
+  if (!observation.node.ring) return html;
+  const Ring& ring = *observation.node.ring;
   const std::vector<std::string> keys = key ? std::vector{*key} : std::vector<std::string>();
-  html = summary(snapshot, ring) + catch_ups(snapshot, ring) + html + (key ? whereabouts(ring, *key) : "") +
-         member_table(snapshot, ring);
-  html += R"(<div class="charts">)" + chart(snapshot.samples, "Requests a second here", &Sample::per_second, 0) +
-          chart(snapshot.samples, "Errors a second", &Sample::errors_per_second, 1) +
-          chart(snapshot.samples, "Median, ms", &Sample::p50_ms, 2) +
-          chart(snapshot.samples, "99th percentile, ms", &Sample::p99_ms, 2) + "</div>";
+  html = summary(observation, ring) + catch_ups(observation, ring) + html + (key ? whereabouts(ring, *key) : "") +
+         member_table(observation, ring);
+  html += R"(<div class="charts">)" + chart(observation.samples, "Requests a second here", &Sample::per_second, 0) +
+          chart(observation.samples, "Errors a second", &Sample::errors_per_second, 1) +
+          chart(observation.samples, "Median, ms", &Sample::p50_ms, 2) +
+          chart(observation.samples, "99th percentile, ms", &Sample::p99_ms, 2) + "</div>";
   std::vector<std::string> down;
   for (const Member& member : ring.members()) {
-    if (!snapshot.card(member.id).up) down.push_back(member.name);
+    if (!observation.status_of(member.id).up) down.push_back(member.name);
   }
   return html + R"(<div class="wide">)" +
          draw_ring(ring.spec().placement, ring.spec().current, ring.spec().next, keys, down) + "</div>";
@@ -133,9 +133,9 @@ std::string overview(const Snapshot& snapshot, const std::optional<std::string>&
 
 }  // namespace
 
-std::string dashboard(const Snapshot& snapshot, const std::optional<std::string>& key) {
-  return fmt::format(kPage, fmt::arg("name", escaped(snapshot.node.self.name)), fmt::arg("style", kDashboardStyle),
-                     fmt::arg("key", escaped(key.value_or(""))), fmt::arg("main", overview(snapshot, key)));
+std::string dashboard(const Observation& observation, const std::optional<std::string>& key) {
+  return fmt::format(kPage, fmt::arg("name", escaped(observation.node.self.name)), fmt::arg("style", kDashboardStyle),
+                     fmt::arg("key", escaped(key.value_or(""))), fmt::arg("main", overview(observation, key)));
 }
 
 }  // namespace ringkv::http

@@ -4,12 +4,12 @@
 #include <string>
 #include <string_view>
 
-#include "node/http/snapshot.hpp"
+#include "node/http/observation.hpp"
 
 namespace ringkv::http {
 
 // The whole page, with the walk from `key` if one is given. It shows no stored key or value.
-[[nodiscard]] std::string dashboard(const Snapshot& snapshot, const std::optional<std::string>& key);
+[[nodiscard]] std::string dashboard(const Observation& observation, const std::optional<std::string>& key);
 
 // dashboard.css and dashboard.js, which the build turns into these.
 extern const std::string_view kDashboardStyle, kDashboardScript;

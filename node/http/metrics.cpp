@@ -12,7 +12,7 @@
 
 #include "common/base/histogram.hpp"
 #include "common/base/text.hpp"
-#include "node/probes.hpp"
+#include "node/base/probes.hpp"
 
 namespace ringkv::http {
 namespace {
@@ -35,7 +35,7 @@ constexpr std::array kEvents{
     Event{Path::kTookOver, "ringkv_takeovers_total", "Takeovers of arcs that another node owns."},
     Event{Path::kPreempted, "ringkv_preemptions_total", "Terms lost to another coordinator."},
     Event{Path::kCaughtUp, "ringkv_catch_ups_total", "Times that it fetched what it lacked of an arc."},
-    Event{Path::kSnapshotInstalled, "ringkv_snapshots_installed_total", "Times that this took a snapshot."},
+    Event{Path::kSnapshotInstalled, "ringkv_snapshots_installed_total", "Times that this took a observation."},
     Event{Path::kRecordCopied, "ringkv_sync_copied_records_total", "Records that it sent in snapshots."},
     Event{Path::kLogOverflowed, "ringkv_log_overflows_total", "Times that an arc's log was cut short of a replica."},
     Event{Path::kCheckpoint, "ringkv_checkpoints_total", "Times that its journal was trimmed."},
@@ -79,7 +79,7 @@ struct Tally {
 };
 
 // What the node keeps count of anyway, as it stands now.
-std::vector<prometheus::MetricFamily> readings(const Snapshot& snapshot, const std::string& data_dir) {
+std::vector<prometheus::MetricFamily> readings(const Observation& observation, const std::string& data_dir) {
   prometheus::Registry registry;
   const auto gauge = [&](const char* name, const char* help, auto value, const prometheus::Labels& labels = {}) {
     BuildGauge().Name(name).Help(help).Register(registry).Add(labels).Set(static_cast<double>(value));
@@ -88,26 +88,27 @@ std::vector<prometheus::MetricFamily> readings(const Snapshot& snapshot, const s
     BuildCounter().Name(name).Help(help).Register(registry).Add({}).Increment(static_cast<double>(value));
   };
   for (const Event& event : kEvents) counter(event.name, event.help, times_reached(event.path));
-  const Description& node = snapshot.node;
+  const Description& node = observation.node;
   counter("ringkv_streamed_in_keys_total", "Keys received for moving arcs.", node.streamed_in_keys);
   counter("ringkv_streamed_in_bytes_total", "Their keys and values.", node.streamed_in_bytes);
-  gauge("ringkv_ready", "Whether this node serves.", static_cast<bool>(snapshot.ready));
+  gauge("ringkv_ready", "Whether this node serves.", static_cast<bool>(observation.ready));
   gauge("ringkv_arcs_to_upgrade", "Arcs that still wait for their records of format 1.", node.arcs_to_upgrade);
-  gauge("ringkv_arcs_behind", "Arcs of which it is known to lack writes.", node.bulletin.catching_up()[node.self.id]);
+  gauge("ringkv_arcs_behind", "Arcs of which it is known to lack writes.",
+        node.gossip_state.catching_up()[node.self.id]);
   gauge("ringkv_arcs_in_transactions", "Arcs with a lock, an intent or a decision.", node.arcs_in_transactions);
   gauge("ringkv_epoch", "The epoch of its ring.", node.epoch);
   gauge("ringkv_moving_arcs", "Arcs that the change under way moves.", node.ring ? node.ring->moving_arcs().size() : 0);
   if (node.ring) {
-    const Outage outage = snapshot.outage();
+    const Outage outage = observation.outage();
     gauge("ringkv_unavailable_ratio", "The share of keys with no majority among the members that it hears.",
           outage.unavailable);
     gauge("ringkv_under_replicated_ratio", "The share with a replica missing, the unavailable included.",
           outage.under_replicated);
     gauge("ringkv_moved_ratio", "The share of the move under way that is done.",
-          moved_share(*node.ring, node.bulletin.filled_in(node.epoch)));
+          moved_share(*node.ring, node.gossip_state.filled_in(node.epoch)));
     gauge("ringkv_move_remaining_seconds", "An estimate of its time left, or 0.", node.move_time_left / 1.0s);
   }
-  const Card own = snapshot.card(node.self.id);
+  const NodeStatus own = observation.status_of(node.self.id);
   gauge("ringkv_build_info", "The version that it runs.", 1, {{"version", own.vitals.version}});
   gauge("ringkv_unreachable_members", "Members that are up, and that its calls do not reach.", own.unreachable.size());
   gauge("ringkv_keys", "Keys of which it holds a copy.", own.vitals.keys);
@@ -118,10 +119,10 @@ std::vector<prometheus::MetricFamily> readings(const Snapshot& snapshot, const s
   gauge("ringkv_clock_error_seconds", "How far a wrong clock is ahead of the members' median, or 0.",
         own.clock_error / 1.0s);
   for (const Member& member : node.ring ? node.ring->members() : std::vector<Member>()) {
-    gauge("ringkv_member_up", "Whether it hears from that member.", snapshot.card(member.id).up,
+    gauge("ringkv_member_up", "Whether it hears from that member.", observation.status_of(member.id).up,
           {{"member", printable(member.name)}});
   }
-  if (const std::optional<CertificateExpiry>& expiry = snapshot.certificate) {
+  if (const std::optional<CertificateExpiry>& expiry = observation.certificate) {
     gauge("ringkv_tls_certificate_expiry_timestamp_seconds", "When the certificate in use expires.",
           expiry->own.time_since_epoch().count());
     if (expiry->issuers) {
@@ -223,10 +224,11 @@ std::vector<Sample> Metrics::samples() const { return {state_->samples.begin(), 
 
 void Metrics::note_sync(Duration duration) { state_->syncs->Observe(duration / 1.0s); }
 
-std::string Metrics::text(const Snapshot& snapshot) const {
+std::string Metrics::text(const Observation& observation) const {
   state_->collect();
   const prometheus::TextSerializer serializer;
-  return serializer.Serialize(state_->registry.Collect()) + serializer.Serialize(readings(snapshot, state_->data_dir));
+  return serializer.Serialize(state_->registry.Collect()) +
+         serializer.Serialize(readings(observation, state_->data_dir));
 }
 
 }  // namespace ringkv::http

@@ -4,7 +4,7 @@
 #include <string>
 
 #include "common/net/peers.hpp"
-#include "node/http/snapshot.hpp"
+#include "node/http/observation.hpp"
 
 namespace ringkv::http {
 
@@ -20,7 +20,7 @@ class Metrics {
 
   // On any thread.
   void note_sync(Duration duration);
-  [[nodiscard]] std::string text(const Snapshot& snapshot) const;
+  [[nodiscard]] std::string text(const Observation& observation) const;
 
  private:
   struct State;

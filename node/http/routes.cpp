@@ -11,7 +11,7 @@ namespace {
 
 constexpr int kOk = 200, kUnauthorized = 401, kNotFound = 404, kWrongMethod = 405, kUnavailable = 503;
 
-struct Page {
+struct Document {
   int status = kOk;
   std::string body;
   const char* type = "text/plain; charset=utf-8";
@@ -29,28 +29,28 @@ std::string password_in(const httplib::Request& request) {
   return std::string(pair.substr(pair.find(':') + 1));
 }
 
-Page route(const httplib::Request& request, const Security& security, const Metrics& metrics,
-           const Snapshot& snapshot) {
+Document route(const httplib::Request& request, const Security& security, const Metrics& metrics,
+               const Observation& observation) {
   if (request.method != "GET" && request.method != "HEAD") return {kWrongMethod, "every page is read-only\n"};
   if (request.path == "/healthz") {
-    if (snapshot.ready || snapshot.ready.error().cause != Cause::kUnfit) return {kOk, "ok\n"};
-    return {kUnavailable, "not healthy: " + printable(snapshot.ready.error().message) + "\n"};
+    if (observation.ready || observation.ready.error().cause != Cause::kUnfit) return {kOk, "ok\n"};
+    return {kUnavailable, "not healthy: " + printable(observation.ready.error().message) + "\n"};
   }
   if (request.path == "/readyz") {
-    if (snapshot.ready) return {kOk, "ready\n"};
+    if (observation.ready) return {kOk, "ready\n"};
     // HAProxy takes 404 for "send it no new clients, and keep those that it has". They are served through the other
     // replicas, unless it cannot reach enough of them.
-    const bool drains = request.has_param("drain") && snapshot.ready.error().cause != Cause::kNoQuorum;
-    return {drains ? kNotFound : kUnavailable, "not ready: " + printable(snapshot.ready.error().message) + "\n"};
+    const bool drains = request.has_param("drain") && observation.ready.error().cause != Cause::kNoQuorum;
+    return {drains ? kNotFound : kUnavailable, "not ready: " + printable(observation.ready.error().message) + "\n"};
   }
   if (Pass(security, password_in(request)).access() == Access::kNone) {
     return {kUnauthorized, "not authorised: give the client password, with any user name\n"};
   }
-  if (request.path == "/metrics") return {kOk, metrics.text(snapshot), "text/plain; version=0.0.4; charset=utf-8"};
+  if (request.path == "/metrics") return {kOk, metrics.text(observation), "text/plain; version=0.0.4; charset=utf-8"};
   if (request.path == "/dashboard.js") return {kOk, std::string(kDashboardScript), "text/javascript; charset=utf-8"};
   if (request.path != "/") return {kNotFound, "there is no such page\n"};
   const auto key = request.has_param("key") ? std::optional(request.get_param_value("key")) : std::nullopt;
-  return {kOk, dashboard(snapshot, key), "text/html; charset=utf-8"};
+  return {kOk, dashboard(observation, key), "text/html; charset=utf-8"};
 }
 
 // The library only parses and formats. Its own sockets put no bound on a request's size or time, or on connections.
@@ -79,10 +79,10 @@ class Codec : public httplib::Server {
 }  // namespace
 
 std::string respond(std::string_view request, const Security& security, const Metrics& metrics,
-                    const Snapshot& snapshot) {
+                    const Observation& observation) {
   Codec codec;
   codec.set_pre_routing_handler([&](const httplib::Request& parsed, httplib::Response& response) {
-    const Page page = route(parsed, security, metrics, snapshot);
+    const Document page = route(parsed, security, metrics, observation);
     response.status = page.status;
     response.set_content(page.body, page.type);
     response.set_header("Allow", "GET, HEAD");

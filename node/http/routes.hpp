@@ -10,6 +10,6 @@ namespace ringkv::http {
 
 // The whole response to a request that has no body. Any thread may call it.
 [[nodiscard]] std::string respond(std::string_view request, const Security& security, const Metrics& metrics,
-                                  const Snapshot& snapshot);
+                                  const Observation& observation);
 
 }  // namespace ringkv::http

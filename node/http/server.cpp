@@ -45,10 +45,10 @@ Task<void> Server::serve(std::unique_ptr<Stream> stream) {
   if (asked && !stream->admit()) {
     stream->write("HTTP/1.1 503 Service Unavailable\r\nConnection: close\r\n\r\ntoo many requests are in progress\n");
   } else if (asked) {
-    Snapshot now = options_.look();
+    Observation now = options_.look();
     now.certificate = options_.security.expiry();
-    auto job = [this, request = *head, snapshot = std::move(now)] {
-      return respond(request, options_.security, options_.metrics, snapshot);
+    auto job = [this, request = *head, observation = std::move(now)] {
+      return respond(request, options_.security, options_.metrics, observation);
     };
     const std::string response = co_await offload(loop_, writer_, std::move(job));
     stream->write(response);

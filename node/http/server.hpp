@@ -15,7 +15,7 @@ struct ServerOptions {
   const Security& security;
   const Metrics& metrics;
   std::size_t max_connections = 0;
-  std::function<Snapshot()> look;
+  std::function<Observation()> look;
 };
 
 // Answers one request on each connection, until it is destroyed. Pages are written on a thread of its own.

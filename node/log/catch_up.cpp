@@ -1,8 +1,8 @@
 #include "node/log/catch_up.hpp"
 
+#include "node/base/probes.hpp"
 #include "node/log/asking.hpp"
 #include "node/log/room.hpp"
-#include "node/probes.hpp"
 #include "node/store/records.hpp"
 #include "node/store/space.hpp"
 

@@ -6,9 +6,9 @@
 #include <vector>
 
 #include "common/net/peers.hpp"
-#include "node/host.hpp"
+#include "node/base/host.hpp"
+#include "node/base/view.hpp"
 #include "node/store/store.hpp"
-#include "node/view.hpp"
 
 namespace ringkv {
 

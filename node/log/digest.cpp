@@ -2,8 +2,8 @@
 
 #include <xxhash.h>
 
+#include "node/base/probes.hpp"
 #include "node/log/key_tally.hpp"
-#include "node/probes.hpp"
 #include "node/store/records.hpp"
 
 namespace ringkv {

@@ -1,6 +1,6 @@
 #include "node/log/history.hpp"
 
-#include "node/probes.hpp"
+#include "node/base/probes.hpp"
 #include "node/store/records.hpp"
 
 namespace ringkv {

@@ -15,7 +15,7 @@ std::optional<KeyCounts> counted_in(std::span<const Marks> marks, const Span& sp
   return keys;
 }
 
-Status KeyTally::add(const Page& page, std::int64_t expected) {
+Status KeyTally::add(const Step& page, std::int64_t expected) {
   const std::scoped_lock lock(mutex_);
   const auto before = page.first ? keys_before_.insert_or_assign(page.from, 0).first : keys_before_.find(page.from);
   if (before == keys_before_.end()) return Status::ok();  // A late duplicate.

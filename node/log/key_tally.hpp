@@ -19,14 +19,14 @@ namespace ringkv {
 // Adds up the keys of a scan that is asked for page by page, where a page may be asked for twice. Safe from any thread.
 class KeyTally {
  public:
-  struct Page {
+  struct Step {
     std::string from, next;  // Stored keys.
     bool first = false, last = false;
     std::int64_t keys = 0;
   };
 
   // Fails at the last page if the scan has not shown as many keys as `expected`.
-  Status add(const Page& page, std::int64_t expected);
+  Status add(const Step& page, std::int64_t expected);
 
  private:
   std::mutex mutex_;

@@ -1,10 +1,10 @@
 #include "node/log/logs.hpp"
 
+#include "node/base/probes.hpp"
 #include "node/log/asking.hpp"
 #include "node/log/digest.hpp"
 #include "node/log/lag.hpp"
 #include "node/log/room.hpp"
-#include "node/probes.hpp"
 #include "node/upgrade/format1.hpp"
 
 namespace ringkv {
@@ -115,7 +115,8 @@ void Logs::confirm(const Confirm& request, Respond respond) {
 }
 
 Task<Message> Logs::answer(Replica& replica, Message request) {
-  if (auto* survey = std::get_if<Survey>(&request)) co_return co_await give_opinion(replica, std::move(*survey));
+  if (auto* find_leader = std::get_if<FindLeader>(&request))
+    co_return co_await give_hint(replica, std::move(*find_leader));
   const Ballot ballot = claim_of(request)->ballot;
   if (const auto* news = std::get_if<CaughtUp>(&request)) {
     if (replica.term) TermPtr(replica.term)->on_caught_up(news->node, news->ack);
@@ -197,7 +198,7 @@ void Logs::tick() {
 }
 
 void Logs::note_restart(NodeId node) {
-  courier_.wake(node);
+  replicator_.wake(node);
   for (auto& [arc, replica] : replicas_) {
     if (replica.term) replica.term->doubt(node);
   }

@@ -23,7 +23,9 @@ class Logs {
   // Null unless this shard holds that arc.
   [[nodiscard]] Replica* find(ArcIndex arc);
   [[nodiscard]] std::map<ArcIndex, Replica>& replicas() { return replicas_; }
-  Task<Result<TermPtr>> take_over(Replica& replica) { return ringkv::take_over(replica, tasks_->catch_up, courier_); }
+  Task<Result<TermPtr>> take_over(Replica& replica) {
+    return ringkv::take_over(replica, tasks_->catch_up, replicator_);
+  }
 
   // Any request from a replica. `respond` may be called inside this call.
   void handle(Message&& request, Respond respond);
@@ -65,7 +67,7 @@ class Logs {
   const Context& context_;
   std::map<ArcIndex, Replica> replicas_;
   std::unordered_map<ArcIndex, Replica*> replica_of_;  // For speed.
-  Courier courier_{context_};
+  Replicator replicator_{context_};
   Mender mender_{replicas_, [this](Replica& replica, NodeId source) {
                    begin_catching_up(replica, source, CatchUp::Purpose::kReload);
                  }};

@@ -25,28 +25,28 @@ std::size_t Mender::mend(const std::vector<Damage>& damage) {
     files_.push_back(each.file);
     const auto touched = [span = span_of(each)](const Segment& own) { return !(own.span() & span).empty(); };
     for (const auto& [arc, replica] : replicas_) {
-      if (std::ranges::any_of(replica.history.segments, touched)) patients_.try_emplace(arc);
+      if (std::ranges::any_of(replica.history.segments, touched)) damaged_.try_emplace(arc);
     }
   }
   begin_some();
-  return patients_.size();
+  return damaged_.size();
 }
 
 void Mender::mend_miscounted() {
   for (const auto& [arc, replica] : replicas_) {
-    if (replica.history.miscounted()) patients_.try_emplace(arc);
+    if (replica.history.miscounted()) damaged_.try_emplace(arc);
   }
-  if (!patients_.empty()) begin_some();
+  if (!damaged_.empty()) begin_some();
 }
 
 void Mender::finished(const Replica& replica, bool reloaded) {
-  const auto found = patients_.find(replica.arc());
-  if (found == patients_.end() || !std::exchange(found->second.running, false)) return;
+  const auto found = damaged_.find(replica.arc());
+  if (found == damaged_.end() || !std::exchange(found->second.running, false)) return;
   --running_;
   const Duration pause =
       std::min(kFirstReloadPause * (1 << std::min<std::size_t>(found->second.tries, 8)), kLongestReloadPause);
   found->second.next_try = replica.context.now() + pause / 2 + replica.context.env.random.up_to(pause / 2);
-  if (reloaded) patients_.erase(found);
+  if (reloaded) damaged_.erase(found);
   begin_some();
 }
 
@@ -55,8 +55,8 @@ void Mender::begin_some() {
   for (auto& [arc, replica] : replicas_) {
     if (running_ >= kMaxReloadsAtOnce) break;
     const Context& context = replica.context;
-    const auto patient = patients_.find(arc);
-    if (patient == patients_.end() || context.now() < patient->second.next_try) continue;
+    const auto damaged = damaged_.find(arc);
+    if (damaged == damaged_.end() || context.now() < damaged->second.next_try) continue;
     if (replica.catching_up || replica.taking_over || replica.frozen) continue;
     std::vector<NodeId> sources;
     std::ranges::copy_if(replica.quorum.voters, std::back_inserter(sources),
@@ -66,8 +66,8 @@ void Mender::begin_some() {
     std::ranges::stable_partition(sources, [&](NodeId node) { return node == replica.promise().node; });
     if (replica.term) TermPtr(replica.term)->end({Cause::kUnfit, "it is replacing its copy"});
     ++running_;
-    patient->second.running = true;
-    reload_(replica, sources[patient->second.tries++ / 2 % sources.size()]);
+    damaged->second.running = true;
+    reload_(replica, sources[damaged->second.tries++ / 2 % sources.size()]);
   }
   beginning_ = false;
 }

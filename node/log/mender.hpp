@@ -22,7 +22,7 @@ class Mender {
   void finished(const Replica& replica, bool reloaded);
 
  private:
-  struct Patient {
+  struct DamagedArc {
     Instant next_try;
     std::size_t tries = 0;
     bool running = false;
@@ -33,7 +33,7 @@ class Mender {
   std::map<ArcIndex, Replica>& replicas_;
   Reload reload_;
   std::vector<std::string> files_;
-  std::map<ArcIndex, Patient> patients_;
+  std::map<ArcIndex, DamagedArc> damaged_;
   std::size_t running_ = 0;
   bool beginning_ = false;
 };

@@ -1,8 +1,8 @@
 #include "node/log/recovery.hpp"
 
 #include "common/wire/runs.hpp"
+#include "node/base/probes.hpp"
 #include "node/log/replica.hpp"
-#include "node/probes.hpp"
 #include "node/store/records.hpp"
 #include "node/upgrade/format1.hpp"
 

@@ -1,7 +1,7 @@
 #include "node/log/replica.hpp"
 
+#include "node/base/probes.hpp"
 #include "node/log/term.hpp"
-#include "node/probes.hpp"
 #include "node/store/records.hpp"
 
 namespace ringkv {

@@ -1,7 +1,7 @@
 #include "node/log/snapshots.hpp"
 
+#include "node/base/probes.hpp"
 #include "node/log/term.hpp"
-#include "node/probes.hpp"
 #include "node/store/records.hpp"
 
 namespace ringkv {
@@ -85,7 +85,7 @@ Status Snapshots::check_count(Replica& replica, const Copy& request, const Chunk
   const auto open = open_.find(request.snapshot);
   if (open == open_.end()) return forgotten_snapshot();
   if (!open->second.counted) return Status::ok();
-  KeyTally::Page page{request.from, chunk.next, request.from.empty(), chunk.last};
+  KeyTally::Step page{request.from, chunk.next, request.from.empty(), chunk.last};
   for_each_effect(chunk.records, [&page](const Effect& record) { page.keys += database_of_value(record.key) ? 1 : 0; });
   const Status whole = open->second.shown.add(page, open->second.counted->total());
   if (whole) return Status::ok();

@@ -1,12 +1,12 @@
 #include "node/log/takeover.hpp"
 
+#include "node/base/probes.hpp"
 #include "node/log/asking.hpp"
-#include "node/probes.hpp"
 
 namespace ringkv {
 namespace {
 
-using Role = Opinion::Role;
+using Role = LeaderHint::Role;
 
 // For each span of the arc, the node with the highest head, if that is not this one. Ties go the same way in every
 // span.
@@ -27,18 +27,18 @@ std::map<NodeId, std::vector<Progress>> best_sources(History& history, const std
   return sources;
 }
 
-Task<Result<TermPtr>> win(Replica& replica, CatchUp& catch_up, Courier& courier) {
+Task<Result<TermPtr>> win(Replica& replica, CatchUp& catch_up, Replicator& replicator) {
   const Context& context = replica.context;
   const Claim claim{replica.arc(), {context.ring->epoch(), replica.promise().round + 1, context.self}};
   // This node's own promise is among them, so the ballot is saved before any entry bears it.
-  const Message prepare = Prepare{claim};
+  const Message prepare = RequestPromise{claim};
   const Result<std::vector<Answer>> promises = co_await ask_majority(replica, prepare);
   if (!promises) co_return promises.error();
   bool upgrades = false;
   for (const auto& [node, message] : *promises) {
     if (!std::holds_alternative<Promise>(message)) co_return error_of(message);
     upgrades |= std::get<Promise>(message).upgraded;
-    courier.wake(node);
+    replicator.wake(node);
   }
   const std::map<NodeId, std::vector<Progress>> sources = best_sources(replica.history, *promises);
   for (const auto& [source, own] : sources) {
@@ -51,25 +51,25 @@ Task<Result<TermPtr>> win(Replica& replica, CatchUp& catch_up, Courier& courier)
   }
   if (replica.promise() != claim.ballot || replica.frozen)
     co_return Error{Cause::kPreempted, "another node took over the arc"};
-  co_return Term::open(replica, courier, upgrades);
+  co_return Term::open(replica, replicator, upgrades);
 }
 
 }  // namespace
 
-Task<Result<TermPtr>> take_over(Replica& replica, CatchUp& catch_up, Courier& courier) {
+Task<Result<TermPtr>> take_over(Replica& replica, CatchUp& catch_up, Replicator& replicator) {
   if (replica.reloading) co_return Error{Cause::kUnfit, "it is replacing its copy"};
   replica.taking_over = true;
-  Result<TermPtr> term = co_await win(replica, catch_up, courier);
+  Result<TermPtr> term = co_await win(replica, catch_up, replicator);
   replica.taking_over = false;
   co_return term;
 }
 
-Task<Result<Lead>> survey(Replica& replica) {
+Task<Result<Lead>> find_leader(Replica& replica) {
   const Context& context = replica.context;
   const Quorum& quorum = replica.quorum;
   const Instant deadline = context.now() + kRoundTimeout;
   const Message request =
-      Survey{{replica.arc(), {.epoch = context.ring->epoch(), .node = context.self}}, replica.history.progress()};
+      FindLeader{{replica.arc(), {.epoch = context.ring->epoch(), .node = context.self}}, replica.history.progress()};
   Inbox<Answer> inbox(context.env.loop);
   std::vector<NodeId> silent, failed;
   for (const NodeId node : quorum.voters) {
@@ -94,9 +94,9 @@ Task<Result<Lead>> survey(Replica& replica) {
     if (!answer && until < deadline) context.peers.suspect(replica.promise().node);
     if (!answer) break;
     std::erase(silent, answer->node);
-    if (const auto* opinion = std::get_if<Opinion>(&answer->message)) {
-      if (opinion->promise > replica.promise()) replica.admit(opinion->promise);
-      if (opinion->role > lead.role) lead = {opinion->role, answer->node, opinion->far_ahead};
+    if (const auto* hint = std::get_if<LeaderHint>(&answer->message)) {
+      if (hint->promise > replica.promise()) replica.admit(hint->promise);
+      if (hint->role > lead.role) lead = {hint->role, answer->node, hint->far_ahead};
       continue;
     }
     failed.push_back(answer->node);
@@ -108,7 +108,7 @@ Task<Result<Lead>> survey(Replica& replica) {
   co_return no_majority(replica, failed, cause);
 }
 
-Task<Message> give_opinion(Replica& replica, Survey request) {
+Task<Message> give_hint(Replica& replica, FindLeader request) {
   const Context& context = replica.context;
   const NodeId holder = replica.promise().node;
   Role role = Role::kNone;
@@ -118,17 +118,17 @@ Task<Message> give_opinion(Replica& replica, Survey request) {
              holder != request.claim.ballot.node && !context.peers.suspects(holder)) {
     // The asker may be the only one that cannot reach the coordinator.
     Inbox<Message> inbox(context.env.loop);
-    const Message direct = Survey{.claim = request.claim, .direct = true};
+    const Message direct = FindLeader{.claim = request.claim, .direct = true};
     context.peers.call(holder, direct, kRoundTimeout, inbox.sender());
     const std::optional<Message> answer = co_await inbox.next_before(context.peers.silence_ends(holder));
     if (!answer) context.peers.suspect(holder);
-    const Opinion* theirs = answer ? std::get_if<Opinion>(&*answer) : nullptr;
+    const LeaderHint* theirs = answer ? std::get_if<LeaderHint>(&*answer) : nullptr;
     if (theirs != nullptr && theirs->role >= Role::kOpens) role = Role::kRelays;
   }
   const Fetched lacking = replica.history.supply(request.progress, context.limits().chunk_bytes);
   const bool far_ahead = !lacking.whole || !lacking.trimmed.empty();
   if (role == Role::kNone && far_ahead) role = Role::kFarAhead;
-  co_return Opinion{replica.promise(), role, far_ahead};
+  co_return LeaderHint{replica.promise(), role, far_ahead};
 }
 
 }  // namespace ringkv

@@ -1,7 +1,7 @@
 #include "node/log/term.hpp"
 
-#include "node/log/courier.hpp"
-#include "node/probes.hpp"
+#include "node/base/probes.hpp"
+#include "node/log/replicator.hpp"
 
 namespace ringkv {
 namespace {
@@ -17,11 +17,11 @@ bool is_passing(const Error& error) { return error.cause == Cause::kWrongRing ||
 
 }  // namespace
 
-Term::Term(Replica& owner, Courier& courier)
+Term::Term(Replica& owner, Replicator& replicator)
     : replica(owner),
       claim{owner.arc(), owner.promise()},
       context_(owner.context),
-      courier_(courier),
+      replicator_(replicator),
       progressed_(context_.env.loop) {
   followers.push_back({context_.self});
   for (const NodeId node : replica.quorum.voters) {
@@ -30,8 +30,8 @@ Term::Term(Replica& owner, Courier& courier)
   for (const NodeId node : replica.quorum.learners) followers.push_back({node});
 }
 
-TermPtr Term::open(Replica& replica, Courier& courier, bool upgrades) {
-  const TermPtr term = replica.term = std::make_shared<Term>(replica, courier);
+TermPtr Term::open(Replica& replica, Replicator& replicator, bool upgrades) {
+  const TermPtr term = replica.term = std::make_shared<Term>(replica, replicator);
   std::string effects;
   for (const Segment& segment : replica.history.segments) {
     const Marks marks = segment.marks_at_head();
@@ -61,7 +61,7 @@ Sequence Term::append(std::string_view effects) {
   }
   if (head_ == 1) opening_ = parts;
   store(std::move(parts));
-  courier_.mark(*this);
+  replicator_.mark(*this);
   return head_;
 }
 
@@ -94,7 +94,7 @@ std::uint64_t Term::confirm() {
   if (confirmed_ == wanted_round_) confirm_due_ = context_.now() + kRoundTimeout;
   // Its own promise stands, or the term would have ended.
   followers.front().confirmed = wanted_round_ = begun_round_ + 1;
-  courier_.mark(*this);
+  replicator_.mark(*this);
   if (replica.quorum.needed == 1) {
     context_.env.loop.post([self = shared_from_this()] {
       self->begin_round();
@@ -125,7 +125,7 @@ void Term::hurry() {
   for (Follower& follower : std::span(followers).subspan(1)) {
     follower.has_news = follower.told_commit < committed_ || follower.told_trim < trim_;
     if (follower.state == State::kBehind && context_.now() >= follower.ask_again) enter(follower, State::kUnknown);
-    if (has_run_for(follower)) courier_.mark(*this);
+    if (has_run_for(follower)) replicator_.mark(*this);
   }
 }
 
@@ -205,7 +205,7 @@ bool Term::wants_confirm(const Follower& follower) const {
 void Term::enter(Follower& follower, State state) {
   follower.state = state;
   ++follower.spell;
-  if (state != State::kBehind) return courier_.mark(*this);
+  if (state != State::kBehind) return replicator_.mark(*this);
   follower.ask_again = context_.now() + (replica.quorum.votes(follower.node) ? kAskVoterAgain : kAskLearnerAgain);
 }
 
@@ -233,7 +233,7 @@ void Term::on_caught_up(NodeId node, const Ack& ack) {
   // Its answer to a run that it could not take may still be on its way.
   enter(*follower, State::kBehind);
   on_ack(*follower, follower->spell, ack);
-  courier_.wake(node);
+  replicator_.wake(node);
 }
 
 void Term::on_confirm(Follower& follower, std::uint64_t round, const Ballot& promise) {

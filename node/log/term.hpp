@@ -8,7 +8,7 @@
 
 namespace ringkv {
 
-class Courier;
+class Replicator;
 
 // The time during which this node coordinates one arc under one ballot. It appends entries, tracks how far each replica
 // has got, and so decides what is committed (L5), confirmed (L7) and filled (L10).
@@ -39,8 +39,8 @@ class Term : public std::enable_shared_from_this<Term> {
 
   // The replica must have the history that L4 asks for. With `upgrades`, the records of format 1 are yet to be
   // appended.
-  static TermPtr open(Replica& replica, Courier& courier, bool upgrades);
-  Term(Replica& owner, Courier& courier);
+  static TermPtr open(Replica& replica, Replicator& replicator, bool upgrades);
+  Term(Replica& owner, Replicator& replicator);
 
   Sequence append(std::string_view effects);
   // Asks for a confirm round that begins after this call, and returns its number.
@@ -66,7 +66,7 @@ class Term : public std::enable_shared_from_this<Term> {
   [[nodiscard]] bool upgrades() const { return upgrades_; }
   [[nodiscard]] Stamp stamp(Sequence sequence) const { return {claim.ballot, sequence}; }
 
-  // ---- For the courier.
+  // ---- For the replicator.
 
   [[nodiscard]] bool has_run_for(const Follower& follower) const;
   Run next_run(Follower& follower);
@@ -83,7 +83,7 @@ class Term : public std::enable_shared_from_this<Term> {
   Replica& replica;
   const Claim claim;
   std::vector<Follower> followers;  // This node is the first.
-  bool marked = false;              // The courier has it in its list.
+  bool marked = false;              // The replicator has it in its list.
   Job on_progress;                  // Also called when the term ends.
 
  private:
@@ -100,7 +100,7 @@ class Term : public std::enable_shared_from_this<Term> {
   void give_up_if_hopeless();
 
   const Context& context_;
-  Courier& courier_;
+  Replicator& replicator_;
   std::vector<Part> opening_;
   Sequence head_ = 0, committed_ = 0, trim_ = 0, head_at_tick_ = 0;
   Sequence fills_at_ = 0;                    // The entry whose commit fills the arc, once there is one.

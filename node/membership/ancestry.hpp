@@ -4,7 +4,7 @@
 #include <cstddef>
 #include <vector>
 
-#include "common/wire/bulletin.hpp"
+#include "common/wire/gossip.hpp"
 
 namespace ringkv {
 

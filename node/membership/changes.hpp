@@ -5,7 +5,7 @@
 #include <string>
 
 #include "common/ring/ring.hpp"
-#include "node/host.hpp"
+#include "node/base/host.hpp"
 
 // How one ring follows from another. No I/O, but choosing tokens can take seconds.
 

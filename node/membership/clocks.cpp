@@ -41,15 +41,15 @@ void Clocks::follow(const Ring& ring) {
   has_company_ |= !readings_.empty();
 }
 
-void Clocks::read(const Bulletin& answer, Instant asked) {
-  const Card& card = answer.cards.front();
+void Clocks::read(const GossipState& answer, Instant asked) {
+  const NodeStatus& status = answer.statuses.front();
   const Instant now = loop_.now();
-  if (now - asked > kSlowestReading || (in_ring_ && !others_.contains(card.id))) return;
+  if (now - asked > kSlowestReading || (in_ring_ && !others_.contains(status.id))) return;
   has_company_ |= in_ring_;
-  if (!is_plausible(card.time)) return;
-  Reading reading{lead_at(card.time, now) - kWallTick, lead_at(card.time, asked) + kWallTick, asked};
-  if (is_plausible(answer.agreed.time)) reading.belief = {answer.agreed.time - card.time, answer.agreed.basis};
-  if (const auto found = readings_.find(card.id); found != readings_.end()) {
+  if (!is_plausible(status.time)) return;
+  Reading reading{lead_at(status.time, now) - kWallTick, lead_at(status.time, asked) + kWallTick, asked};
+  if (is_plausible(answer.agreed.time)) reading.belief = {answer.agreed.time - status.time, answer.agreed.basis};
+  if (const auto found = readings_.find(status.id); found != readings_.end()) {
     const Reading& last = found->second;
     if (last.asked > asked) return;
     // A slow round trip must not undo what a quick one has shown.
@@ -58,7 +58,7 @@ void Clocks::read(const Bulletin& answer, Instant asked) {
       reading.most = std::min(reading.most, last.most);
     }
   }
-  readings_[card.id] = reading;
+  readings_[status.id] = reading;
 }
 
 // A clock that cannot be told from this node's counts as equal to it, so true clocks give exactly the true time.

@@ -5,8 +5,8 @@
 #include <set>
 #include <vector>
 
-#include "common/wire/bulletin.hpp"
-#include "node/cluster_clock.hpp"
+#include "common/wire/gossip.hpp"
+#include "node/base/cluster_clock.hpp"
 
 namespace ringkv {
 
@@ -22,7 +22,7 @@ class Clocks {
 
   void follow(const Ring& ring);
   // Takes the answer to a request that was sent at `asked`. A message that came unasked may be of any age.
-  void read(const Bulletin& answer, Instant asked);
+  void read(const GossipState& answer, Instant asked);
   // Call it before the others below. True if this node's clock has stepped, so that the members' must be read again.
   bool update();
 

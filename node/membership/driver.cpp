@@ -5,9 +5,9 @@
 #include <set>
 
 #include "common/base/text.hpp"
+#include "node/base/probes.hpp"
 #include "node/membership/changes.hpp"
 #include "node/membership/probe.hpp"
-#include "node/probes.hpp"
 #include "node/store/space.hpp"
 
 namespace ringkv {
@@ -40,7 +40,7 @@ Status Driver::submit(Change change) {
   if (std::ranges::any_of(wishes_, [&](const Wish& wish) { return wish.change.id == change.id; })) return Status::ok();
   if (wishes_.size() >= kMaxWishes) return Error{Cause::kInvalid, "too many changes are waiting their turn"};
   wishes_.push_back({std::move(change)});
-  ++standing_.directory.own_card().queued_changes;
+  ++standing_.member_table.own_status().queued_changes;
   not_before_ = {};
   wake();
   return Status::ok();
@@ -61,7 +61,7 @@ Task<void> Driver::run() {
         epoch_ = ring->epoch();
         due_since_ = Instant::max();
         not_before_ = {};
-        standing_.directory.own_card().waiting.clear();
+        standing_.member_table.own_status().waiting.clear();
         const std::vector<Change>& past = ring->spec().history;
         const bool overflowed = !ring->moving() && !past.empty() && past.back().kind == Kind::kEvict &&
                                 past.back().ending == Ending::kGainerFull;
@@ -71,7 +71,8 @@ Task<void> Driver::run() {
         return ring->find_change(wish.change.id) != nullptr || refused_.contains(wish.change.id);
       });
       const bool joining = ring->find(standing_.self.id) == nullptr;
-      standing_.directory.own_card().queued_changes = static_cast<std::uint32_t>(wishes_.size()) + (joining ? 1 : 0);
+      standing_.member_table.own_status().queued_changes =
+          static_cast<std::uint32_t>(wishes_.size()) + (joining ? 1 : 0);
       if (ring->epoch() > superseded_ && loop.now() >= not_before_) co_await step(ring);
     }
     const std::optional<bool> woken = co_await wake_.next_before(loop.now() + kTick);
@@ -110,8 +111,8 @@ Task<void> Driver::join(RingPtr ring) {
                                                  printable(namesake->name), printable(address)));
     }
     // It may be only this node that cannot reach it, unless this node now has its very address.
-    const bool gone = address == standing_.directory.own_card().address ||
-                      standing_.directory.silent_for(namesake->id) >= Directory::kDownAfter;
+    const bool gone = address == standing_.member_table.own_status().address ||
+                      standing_.member_table.silent_for(namesake->id) >= MemberTable::kDownAfter;
     if (!gone || ring->moving()) co_return;
   }
   const Status begun = co_await begin(ring, change);
@@ -133,14 +134,14 @@ Task<void> Driver::grant(RingPtr ring, Wish& wish) {
   if (!hopeless || wish.in_doubt_during == ring->epoch() || standing_.ring != ring)
     co_return put_off("a change", error);
   if (refused_.size() >= kMaxWishes) refused_.erase(refused_.begin());
-  standing_.directory.own_card().waiting.clear();
+  standing_.member_table.own_status().waiting.clear();
   refused_.emplace(wish.change.id, Error{Cause::kInvalid, error.message});
   standing_.log(Severity::kWarning, "a change is refused: " + printable(error.message));
   wake();
 }
 
 Task<void> Driver::supervise(RingPtr ring) {
-  const Directory& directory = standing_.directory;
+  const MemberTable& member_table = standing_.member_table;
   std::set<NodeId> gainers;
   // An arc is filled as a whole, so it waits for the gainers even of a piece that release 1 has called filled.
   std::set<ArcIndex> unfilled;
@@ -155,11 +156,11 @@ Task<void> Driver::supervise(RingPtr ring) {
   // Rolling back a forced change would count on the lost members again.
   if (!ring->lost().empty()) gainers.clear();
   const auto full = std::ranges::find_if(gainers, [&](NodeId node) {
-    const Card card = directory.card(node);
-    return card.disk_full || (card.space_known && card.room_for_moves == 0);
+    const NodeStatus status = member_table.status_of(node);
+    return status.disk_full || (status.space_known && status.room_for_moves == 0);
   });
   const auto silent =
-      std::ranges::find_if(gainers, [&](NodeId node) { return directory.unfit_for(node) > kGainerPatience; });
+      std::ranges::find_if(gainers, [&](NodeId node) { return member_table.unfit_for(node) > kGainerPatience; });
 
   Ending ending = Ending::kDone;
   std::string reason;
@@ -185,15 +186,15 @@ Task<void> Driver::supervise(RingPtr ring) {
 
 // All that are overdue go together, or two dead nodes would each block the other's removal.
 Task<void> Driver::evict(RingPtr ring) {
-  const std::uint64_t limit_ms = standing_.directory.tunables().evict_after_ms.value;
+  const std::uint64_t limit_ms = standing_.member_table.tunables().evict_after_ms.value;
   Change change{.kind = Kind::kEvict};
   for (const Member& member : ring->members()) {
     // One whose disk hangs or fails is of no more use than one that is silent.
-    const Duration silence = standing_.directory.unfit_for(member.id);
-    if (silence >= Directory::kDownAfter && std::cmp_greater_equal(silence / 1ms, limit_ms))
+    const Duration silence = standing_.member_table.unfit_for(member.id);
+    if (silence >= MemberTable::kDownAfter && std::cmp_greater_equal(silence / 1ms, limit_ms))
       change.leavers.push_back(member.id);
   }
-  if (change.leavers.empty()) standing_.directory.own_card().waiting.clear();
+  if (change.leavers.empty()) standing_.member_table.own_status().waiting.clear();
   if (!my_turn(*ring, !change.leavers.empty() && standing_.env.loop.now() >= no_eviction_before_)) co_return;
   change.id = standing_.env.random.id();
   const Status begun = co_await begin(ring, change);
@@ -208,9 +209,9 @@ Task<Status> Driver::begin(RingPtr ring, Change change) {
   if (!possible) co_return possible;
   // A forced change is the way out of an outage, and its move waits for room instead.
   if ((*moving)->lost().empty()) {
-    std::vector<Card> cards;
-    for (const Member& member : (*moving)->members()) cards.push_back(standing_.directory.card(member.id));
-    if (const Status fits = space::check_fit(**moving, cards); !fits) {
+    std::vector<NodeStatus> statuses;
+    for (const Member& member : (*moving)->members()) statuses.push_back(standing_.member_table.status_of(member.id));
+    if (const Status fits = space::check_fit(**moving, statuses); !fits) {
       co_return (*moving)->spec().change.kind == Kind::kEvict
           ? fits
           : fits.error().during("the change is cancelled before it begins");
@@ -251,7 +252,7 @@ void Driver::put_off(const std::string& what, const Error& why) {
   not_before_ = standing_.env.loop.now() + standing_.env.random.up_to(kRetryPause) + (passing ? 0s : kRetryPause);
   const std::string excuse = fmt::format("{} must wait: {}", what, printable(why.message));
   if (passing) return;
-  standing_.directory.own_card().waiting = excuse;
+  standing_.member_table.own_status().waiting = excuse;
   // Its figures differ at each try, which is no news.
   std::string gist = excuse;
   std::erase_if(gist, [](char letter) { return letter == '.' || (letter >= '0' && letter <= '9'); });

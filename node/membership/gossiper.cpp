@@ -22,7 +22,7 @@ Gossiper::Gossiper(Standing& standing, const Journal& journal, std::vector<std::
       seeds_(std::move(seeds)),
       events_(std::move(events)),
       turn_(standing.env.random.below(kMaxMembers)),
-      generation_(standing.directory.own_card().lineage.reached) {
+      generation_(standing.member_table.own_status().lineage.reached) {
   standing_.peers.on_other_epoch([this](NodeId node, Epoch) { tell(node); });
 }
 
@@ -34,8 +34,9 @@ Task<Status> Gossiper::greet() {
     swaps.push_back(swap({node.address, id}));
   }
   // If this directory is a copy, the original may still be there.
-  const std::string& former = standing_.directory.former_address();
-  if (!former.empty() && former != standing_.directory.own_card().address) swaps.push_back(swap({.address = former}));
+  const std::string& former = standing_.member_table.former_address();
+  if (!former.empty() && former != standing_.member_table.own_status().address)
+    swaps.push_back(swap({.address = former}));
   const std::vector<Result<Met>> met = co_await gather(std::move(swaps));
   Status verdict = Status::ok();
   for (std::size_t i = 0; i < seeds_.size(); ++i) {
@@ -53,12 +54,12 @@ Task<void> Gossiper::run() {
     co_await sleep(standing_.env.loop, standing_.ring ? kGossipTick : kSeekingTick);
     bool someone_is_missing = true;
     if (const RingPtr ring = standing_.ring) {
-      standing_.directory.follow(*ring);
+      standing_.member_table.follow(*ring);
       const std::vector<Member>& members = ring->members();
       // One in turn, so that none is left out for long, and one at random, so that news spreads fast in a large ring.
       tell(members[turn_ % members.size()].id, Telling::kAll);
       tell(members[standing_.env.random.below(members.size())].id, Telling::kAll);
-      for (const NodeId node : standing_.directory.failing()) tell(node);
+      for (const NodeId node : standing_.member_table.failing()) tell(node);
       someone_is_missing = std::ranges::any_of(members, [&](const Member& m) { return !standing_.view->up(m.id); });
     }
     // It may be back at a new address.
@@ -73,7 +74,7 @@ Task<void> Gossiper::keep_saved() {
     co_await sleep(standing_.env.loop, kGossipTick);
     if (!saving_ || !standing_.disk.health().status) continue;
     const std::uint64_t bytes = journal_.bytes();
-    const bool unsaved = standing_.directory.take_unsaved();
+    const bool unsaved = standing_.member_table.take_unsaved();
     if (standing_.ring && standing_.view->proven && std::exchange(journaled, bytes) != bytes) {
       co_await advance_generation();
       const std::vector<Member>& members = standing_.ring->members();
@@ -90,7 +91,7 @@ Task<void> Gossiper::advance_generation() {
   if (!saving_) co_return;
   const std::uint64_t next = ++generation_;
   const Status saved = co_await save();
-  std::uint64_t& reached = standing_.directory.own_card().lineage.reached;
+  std::uint64_t& reached = standing_.member_table.own_status().lineage.reached;
   if (saved) reached = std::max(reached, next);
 }
 
@@ -103,15 +104,15 @@ Task<void> Gossiper::announce_generation() {
 
 void Gossiper::do_without_witness() {
   needs_witness_ = false;
-  standing_.directory.settle(standing_.directory.sightings_of(standing_.self.id));
+  standing_.member_table.settle(standing_.member_table.sightings_of(standing_.self.id));
   prove_if_due();
 }
 
 // A vote counts only together with another member's, so waiting for one costs nothing, unless the node is its own
 // majority. Only an answer will do, since that also shows the other's clock.
 void Gossiper::prove_if_due() {
-  if (judged_ || !greeted_ || !standing_.directory.own_card().unproven) return;
-  const bool witnessed = standing_.directory.clocks().has_company();
+  if (judged_ || !greeted_ || !standing_.member_table.own_status().unproven) return;
+  const bool witnessed = standing_.member_table.clocks().has_company();
   if (!witnessed && needs_witness_ && standing_.ring->spec().current.replicas > 1 && standing_.ring->lost().empty())
     return;
   judged_ = true;
@@ -121,9 +122,9 @@ void Gossiper::prove_if_due() {
 Task<void> Gossiper::prove() {
   co_await advance_generation();
   if (!saving_) co_return;
-  standing_.directory.own_card().unproven = false;
+  standing_.member_table.own_status().unproven = false;
   update_view();
-  // Those that restarted with it may be at new addresses, which their cards could not tell while unproven.
+  // Those that restarted with it may be at new addresses, which their statuses could not tell while unproven.
   for (const std::string& seed : seeds_) scope_.spawn(visit_seed(seed));
   co_await broadcast(nullptr);
 }
@@ -131,7 +132,7 @@ Task<void> Gossiper::prove() {
 void Gossiper::disown(const std::string& evidence) {
   judged_ = true;
   stop_saving();
-  standing_.directory.own_card().unproven = true;
+  standing_.member_table.own_status().unproven = true;
   update_view();
   events_.disowned(fmt::format(
       "this data directory is a copy of {0}'s, or was restored to an earlier state: {1}. It may lack acknowledged "
@@ -162,7 +163,7 @@ void Gossiper::tell(NodeId node, Telling telling) {
 Task<void> Gossiper::keep_telling(NodeId node) {
   while (telling_[node] != Telling::kNothing) {
     const Telling telling = std::exchange(telling_[node], Telling::kNothing);
-    const Destination to{standing_.directory.card(node).address, node};
+    const Destination to{standing_.member_table.status_of(node).address, node};
     if (to.address.empty()) break;
     const Result<Met> met = co_await swap(to, telling);
     if (!met) break;
@@ -174,7 +175,7 @@ Task<std::map<NodeId, Epoch>> Gossiper::broadcast(RingPtr ring, RingPatchPtr pat
   std::vector<Task<Result<Met>>> swaps;
   for (const auto& [id, node] : standing_.view->nodes) {
     if (id == standing_.self.id || node.address.empty()) continue;
-    const RingPatchPtr in_short = standing_.directory.takes_patches(id) ? patch : nullptr;
+    const RingPatchPtr in_short = standing_.member_table.takes_patches(id) ? patch : nullptr;
     swaps.push_back(swap({node.address, id}, Telling::kBrief, ring, in_short));
   }
   const std::vector<Result<Met>> answers = co_await gather(std::move(swaps));
@@ -185,40 +186,41 @@ Task<std::map<NodeId, Epoch>> Gossiper::broadcast(RingPtr ring, RingPatchPtr pat
   co_return epochs;
 }
 
-// The other's own card is how a copied directory finds itself out, and a joiner's is news to most.
-Bulletin Gossiper::brief_for(NodeId node, const RingPtr& ring) {
-  return standing_.directory.publish({node, ring ? ring->members().back().id : NodeId::kNone});
+// The other's own status is how a copied directory finds itself out, and a joiner's is news to most.
+GossipState Gossiper::brief_for(NodeId node, const RingPtr& ring) {
+  return standing_.member_table.publish({node, ring ? ring->members().back().id : NodeId::kNone});
 }
 
 Task<Result<Gossiper::Met>> Gossiper::swap(Destination to, Telling telling, RingPtr push, RingPatchPtr patch) {
   const bool brief = telling == Telling::kBrief;
-  Bulletin bulletin = brief ? brief_for(to.node, push ? push : standing_.ring) : standing_.directory.publish();
-  const std::vector<Sighting> shown = standing_.directory.sightings_of(to.node);
+  GossipState gossip_state =
+      brief ? brief_for(to.node, push ? push : standing_.ring) : standing_.member_table.publish();
+  const std::vector<Sighting> shown = standing_.member_table.sightings_of(to.node);
   const Instant asked = standing_.env.loop.now();
   Inbox<std::pair<Header, Message>> inbox(standing_.env.loop);
   standing_.env.network.call(
-      to, standing_.peers.header(), Gossip{patch ? nullptr : push, std::move(bulletin), patch, brief}, kSwapTimeout,
+      to, standing_.peers.header(), Gossip{patch ? nullptr : push, std::move(gossip_state), patch, brief}, kSwapTimeout,
       [send = inbox.sender()](Header header, Message answer) { send({header, std::move(answer)}); });
   const std::pair<Header, Message> reply = co_await inbox.next();
   const auto& [header, answer] = reply;
   note_link(to.node, answer);
   const auto* gossip = std::get_if<Gossip>(&answer);
-  if (gossip == nullptr || gossip->bulletin.cards.empty()) co_return error_of(answer);
-  const Card& other = gossip->bulletin.cards.front();
+  if (gossip == nullptr || gossip->gossip_state.statuses.empty()) co_return error_of(answer);
+  const NodeStatus& other = gossip->gossip_state.statuses.front();
   if (other.id == standing_.self.id && !other.unproven &&
-      other.lineage.process != standing_.directory.own_card().lineage.process) {
+      other.lineage.process != standing_.member_table.own_status().lineage.process) {
     disown("that node is running at " + printable(other.address));
     co_return Error{Cause::kInvalid, "it has this node's id"};
   }
   const ClusterId ours = standing_.peers.header().cluster;
   // Two seeds can answer a new node from two clusters, and it takes the first.
   if (ours == ClusterId::kNone || header.cluster == ClusterId::kNone || header.cluster == ours) {
-    standing_.directory.clocks().read(gossip->bulletin, asked);
-    if (!other.unproven) standing_.directory.settle(shown);
+    standing_.member_table.clocks().read(gossip->gossip_state, asked);
+    if (!other.unproven) standing_.member_table.settle(shown);
     absorb(header, *gossip);
   }
 
-  const Met met{gossip->bulletin.cards.front().id, header.epoch};
+  const Met met{gossip->gossip_state.statuses.front().id, header.epoch};
   if (push && !patch) co_return met;
   // If it is still behind, it was sent no ring or could not use the patch.
   const RingPtr whole = push ? push : standing_.ring;
@@ -229,11 +231,11 @@ Task<Result<Gossiper::Met>> Gossiper::swap(Destination to, Telling telling, Ring
 void Gossiper::note_link(NodeId node, const Message& answer) {
   const auto* error = std::get_if<Error>(&answer);
   const bool answered = error == nullptr || (error->cause != Cause::kUnreachable && error->cause != Cause::kDenied);
-  if (!standing_.directory.note_call(node, answered) || !standing_.ring) return;
+  if (!standing_.member_table.note_call(node, answered) || !standing_.ring) return;
   const std::string name = standing_.ring->name_of(node);
   if (answered) {
     standing_.log(Severity::kInfo, fmt::format("this node reaches {} again", name));
-  } else if (contains(standing_.directory.own_card().unreachable, node)) {
+  } else if (contains(standing_.member_table.own_status().unreachable, node)) {
     standing_.log(Severity::kWarning,
                   fmt::format("this node cannot reach {}, which is up: {}", name, printable(error->message)));
   }
@@ -248,54 +250,57 @@ Status Gossiper::hear(Header header, const Gossip& gossip) {
   // A new node joins the cluster of its own seeds, not whichever has it for a seed.
   const bool invited = gossip.ring && gossip.ring->find(standing_.self.id) != nullptr;
   if (ours != ClusterId::kNone || invited) absorb(header, gossip);
-  if (greeted_ && !judged_ && !standing_.view->proven && !gossip.bulletin.cards.empty())
-    tell(gossip.bulletin.cards.front().id);
+  if (greeted_ && !judged_ && !standing_.view->proven && !gossip.gossip_state.statuses.empty())
+    tell(gossip.gossip_state.statuses.front().id);
   return Status::ok();
 }
 
 Gossip Gossiper::news_for(Header header, NodeId asker) {
   const bool behind = standing_.ring && header.epoch < standing_.ring->epoch();
   return {behind ? standing_.ring : nullptr,
-          asker != NodeId::kNone ? brief_for(asker, standing_.ring) : standing_.directory.publish()};
+          asker != NodeId::kNone ? brief_for(asker, standing_.ring) : standing_.member_table.publish()};
 }
 
-std::optional<Lineage> Gossiper::find_lacked(const Bulletin& bulletin) const {
-  const Directory& directory = standing_.directory;
+std::optional<Lineage> Gossiper::find_lacked(const GossipState& gossip_state) const {
+  const MemberTable& member_table = standing_.member_table;
   const NodeId self = standing_.self.id;
-  for (const Card& card : bulletin.cards) {
-    if (card.id == self && !card.unproven && directory.lacks(card.lineage)) return card.lineage;
+  for (const NodeStatus& node_status : gossip_state.statuses) {
+    if (node_status.id == self && !node_status.unproven && member_table.lacks(node_status.lineage))
+      return node_status.lineage;
   }
-  for (const Sighting& sighting : bulletin.sightings) {
-    if (sighting.node == self && directory.lacks(sighting.lineage)) return sighting.lineage;
+  for (const Sighting& sighting : gossip_state.sightings) {
+    if (sighting.node == self && member_table.lacks(sighting.lineage)) return sighting.lineage;
   }
   // What an earlier start was told holds when whoever told it is down again.
-  const bool from_member = standing_.ring && !bulletin.cards.empty() && bulletin.cards.front().id != self &&
-                           standing_.ring->find(bulletin.cards.front().id) != nullptr;
-  const std::vector<Sighting> told = directory.sightings_of(self);
+  const bool from_member = standing_.ring && !gossip_state.statuses.empty() &&
+                           gossip_state.statuses.front().id != self &&
+                           standing_.ring->find(gossip_state.statuses.front().id) != nullptr;
+  const std::vector<Sighting> told = member_table.sightings_of(self);
   if (from_member && !told.empty()) return told.front().lineage;
   return std::nullopt;
 }
 
 void Gossiper::absorb(Header header, const Gossip& gossip) {
-  if (const std::optional<Lineage> lacked = find_lacked(gossip.bulletin)) {
-    standing_.directory.keep({standing_.self.id, *lacked});
+  if (const std::optional<Lineage> lacked = find_lacked(gossip.gossip_state)) {
+    standing_.member_table.keep({standing_.self.id, *lacked});
     if (saving_) scope_.spawn(ignore(save()));
     return disown("its peers have known a state of it that it never had");
   }
   if (gossip.ring) events_.ring_offered(gossip.ring);
   if (standing_.peers.header().cluster == ClusterId::kNone) return;
-  const bool from_other = !gossip.bulletin.cards.empty() && gossip.bulletin.cards.front().id != standing_.self.id;
+  const bool from_other =
+      !gossip.gossip_state.statuses.empty() && gossip.gossip_state.statuses.front().id != standing_.self.id;
   seen_company_ |= from_other && standing_.ring && header.epoch == standing_.ring->epoch() && !gossip.ring;
-  standing_.directory.merge(gossip.bulletin);
+  standing_.member_table.merge(gossip.gossip_state);
   update_view();
   prove_if_due();
 }
 
 void Gossiper::update_view() {
-  const bool stepped = standing_.directory.check_clock();
+  const bool stepped = standing_.member_table.check_clock();
   if (stepped && greeted_) scope_.spawn(ignore(broadcast(nullptr)));
   log_clock();
-  View view = standing_.directory.view();
+  View view = standing_.member_table.view();
   if (view == *standing_.view) return;
   log_changes(*standing_.view, view);
   for (const auto& [id, node] : view.nodes) standing_.peers.set_address(id, node.address);
@@ -304,7 +309,7 @@ void Gossiper::update_view() {
 }
 
 void Gossiper::log_clock() {
-  const Duration error = standing_.directory.own_card().clock_error;
+  const Duration error = standing_.member_table.own_status().clock_error;
   const bool wrong = error != 0s;
   if (std::exchange(clock_wrong_, wrong) == wrong) return;
   wrong ? standing_.log(Severity::kError, "this node has the wrong time: " + describe_clock(error))
@@ -316,7 +321,7 @@ void Gossiper::log_changes(const View& before, const View& after) const {
     if (id == standing_.self.id || !before.nodes.contains(id) || before.up(id) == node.up) continue;
     if (!standing_.ring || standing_.ring->find(id) == nullptr) continue;
     const std::string name = standing_.ring->name_of(id);
-    const std::string trouble = printable(standing_.directory.card(id).trouble);
+    const std::string trouble = printable(standing_.member_table.status_of(id).trouble);
     node.up ? standing_.log(Severity::kInfo, fmt::format("{} is up at {}", name, printable(node.address)))
             : standing_.log(Severity::kWarning,
                             fmt::format("{} is down: {}", name, trouble.empty() ? "it is silent" : trouble));
@@ -324,9 +329,9 @@ void Gossiper::log_changes(const View& before, const View& after) const {
 }
 
 Task<Status> Gossiper::save() {
-  Bulletin bulletin = standing_.directory.record();
-  bulletin.cards.front().lineage.reached = generation_;
-  std::vector<Edit> edits{save_bulletin(bulletin)};
+  GossipState gossip_state = standing_.member_table.record();
+  gossip_state.statuses.front().lineage.reached = generation_;
+  std::vector<Edit> edits{save_gossip_state(gossip_state)};
   return standing_.disk.write(std::move(edits));
 }
 

@@ -10,14 +10,14 @@
 
 namespace ringkv {
 
-// Swaps bulletins with a few peers at a time. Whichever side has the later ring hands it over.
+// Swaps gossip states with a few peers at a time. Whichever side has the later ring hands it over.
 //
 // It also keeps a copied data directory from voting. A node that restarts is unproven until it has asked its peers and
 // its former address, and a member has answered. It is disowned whenever one of them knows of a generation that it
 // lacks, however long it has served by then.
 class Gossiper {
  public:
-  // Only the regular rounds carry every card, or one node that tells all would send the square of their number.
+  // Only the regular rounds carry every status, or one node that tells all would send the square of their number.
   enum class Telling : std::uint8_t { kNothing, kBrief, kAll };
 
   struct Events {
@@ -63,11 +63,11 @@ class Gossiper {
 
   Task<Result<Met>> swap(Destination to, Telling telling = Telling::kAll, RingPtr push = nullptr,
                          RingPatchPtr patch = nullptr);
-  Bulletin brief_for(NodeId node, const RingPtr& ring);
+  GossipState brief_for(NodeId node, const RingPtr& ring);
   void note_link(NodeId node, const Message& answer);
   Task<void> keep_telling(NodeId node);
   Task<void> visit_seed(std::string seed);
-  [[nodiscard]] std::optional<Lineage> find_lacked(const Bulletin& bulletin) const;
+  [[nodiscard]] std::optional<Lineage> find_lacked(const GossipState& gossip_state) const;
   void absorb(Header header, const Gossip& gossip);
   void disown(const std::string& evidence);
   void prove_if_due();
@@ -84,7 +84,7 @@ class Gossiper {
   std::map<NodeId, Telling> telling_;  // What is left to tell.
   std::set<std::string> visiting_, foreign_seeds_;
   std::size_t turn_ = 0;
-  std::uint64_t generation_;  // The last that was given to the disk. The card has the last that is synced.
+  std::uint64_t generation_;  // The last that was given to the disk. The status has the last that is synced.
   bool greeted_ = false, needs_witness_ = true, judged_ = false;
   bool seen_company_ = false, saving_ = true, clock_wrong_ = false;
   Scope scope_;

@@ -38,14 +38,14 @@ Membership::Membership(const Host& host, const NodeOptions& options, const Saved
                 host.log,
                 Disk(host.main.env.loop, host.main.writer, host.engine),
                 Peers(host.main.env),
-                Directory(host.main.env.loop,
-                          {.id = saved.self->id,
-                           .address = options.address,
-                           .redis_address = options.redis_address,
-                           .format = kFormat,
-                           .lineage = {.process = host.main.env.random.id()},
-                           .unproven = saved.ring != nullptr},
-                          saved.bulletin, [this] { return measure(); })},
+                MemberTable(host.main.env.loop,
+                            {.id = saved.self->id,
+                             .address = options.address,
+                             .redis_address = options.redis_address,
+                             .format = kFormat,
+                             .lineage = {.process = host.main.env.random.id()},
+                             .unproven = saved.ring != nullptr},
+                            saved.gossip_state, [this] { return measure(); })},
       gossiper_(standing_, host.engine.journal(), options.seeds,
                 {.ring_offered = [this](RingPtr ring) { offer(std::move(ring)); },
                  .view_changed =
@@ -77,7 +77,7 @@ Membership::Membership(const Host& host, const NodeOptions& options, const Saved
 }
 
 Status Membership::start(const Saved& saved) {
-  if (Status written = host_.engine.write({save_bulletin(standing_.directory.record())}, true); !written)
+  if (Status written = host_.engine.write({save_gossip_state(standing_.member_table.record())}, true); !written)
     return written;
   set_space(standing_.disk.space());
   gossiper_.update_view();
@@ -95,7 +95,7 @@ Status Membership::start(const Saved& saved) {
 }
 
 void Membership::note_filled(Epoch epoch, std::vector<ArcIndex> arcs) {
-  standing_.directory.mark_filled(epoch, std::move(arcs));
+  standing_.member_table.mark_filled(epoch, std::move(arcs));
   gossiper_.update_view();
   // It has the first turn to finish the change.
   const std::vector<Member>& members = standing_.ring->members();
@@ -136,11 +136,11 @@ void Membership::note_progress() {
 }
 
 void Membership::set_space(const DiskSpace& disk) {
-  Card& card = standing_.directory.own_card();
-  card.space_known = true;
-  card.data_bytes = disk.data;
-  card.room_for_moves = space::room_for_moves(disk);
-  if (std::exchange(card.disk_full, disk.full) == disk.full) return;
+  NodeStatus& node_status = standing_.member_table.own_status();
+  node_status.space_known = true;
+  node_status.data_bytes = disk.data;
+  node_status.room_for_moves = space::room_for_moves(disk);
+  if (std::exchange(node_status.disk_full, disk.full) == disk.full) return;
   gossiper_.update_view();
   if (greeted_) scope_.spawn(ignore(gossiper_.broadcast(nullptr)));
   disk.full ? host_.log(Severity::kError, "the disk is full: reads and deletes go on, but this node adds nothing")
@@ -152,20 +152,20 @@ Task<void> Membership::mend_damage() {
     std::vector<Damage> damage = host_.engine.damage();
     std::string files;
     for (const Damage& each : damage) files += (files.empty() ? "" : ", ") + each.file;
-    if (files.empty()) standing_.directory.own_card().damage.clear();
+    if (files.empty()) standing_.member_table.own_status().damage.clear();
     if (std::exchange(known, files) != files && !files.empty())
       host_.log(Severity::kError, "the disk has corrupt data, in " + files);
     const bool has_sources = standing_.ring && standing_.ring->spec().current.replicas > 1;
     std::erase_if(damage, [has_sources](const Damage& each) { return !has_sources || !each.mendable; });
     // The others take its arcs all at once. Ending each term in its turn would keep failing requests that span many.
-    if (std::exchange(standing_.directory.own_card().mending, !damage.empty()) == damage.empty()) {
+    if (std::exchange(standing_.member_table.own_status().mending, !damage.empty()) == damage.empty()) {
       gossiper_.update_view();
       if (greeted_) scope_.spawn(ignore(gossiper_.broadcast(nullptr)));
     }
     if (files.empty() || !standing_.ring) continue;
     std::size_t left = 0;
     if (!damage.empty()) left = co_await shards_.mend(damage);
-    standing_.directory.own_card().damage =
+    standing_.member_table.own_status().damage =
         fmt::format("corrupt data in {}; {}", files,
                     damage.empty() ? "it cannot mend that by itself"
                                    : fmt::format("it is fetching {} arc(s) again from other replicas", left));
@@ -181,10 +181,10 @@ void Membership::reopen(std::string why) {
 }
 
 void Membership::set_trouble(const DiskHealth& disk) {
-  Card& card = standing_.directory.own_card();
+  NodeStatus& node_status = standing_.member_table.own_status();
   const std::string trouble = disk.status ? "" : disk.status.error().message;
-  if (trouble == card.trouble) return;
-  card.trouble = trouble;
+  if (trouble == node_status.trouble) return;
+  node_status.trouble = trouble;
   gossiper_.update_view();
   trouble.empty() ? host_.log(Severity::kInfo, "the disk works again, and this node serves")
                   : host_.log(stopping_ ? Severity::kInfo : Severity::kError, "this node does not serve: " + trouble);
@@ -217,7 +217,7 @@ Status Membership::admits_clients() const {
 }
 
 Status Membership::ready() const {
-  const std::string trouble = standing_.directory.card(standing_.self.id).trouble;
+  const std::string trouble = standing_.member_table.status_of(standing_.self.id).trouble;
   if (!trouble.empty()) return Error{Cause::kUnfit, trouble};
   if (Status admitted = admits_clients(); !admitted) return admitted;
   if (Status proven = may_vote(); !proven) return proven;
@@ -242,8 +242,8 @@ Status Membership::reaches_all_keys() const {
   const Ring& ring = *standing_.ring;
   std::vector<NodeId> old;
   for (const Member& member : ring.members()) {
-    const Card card = standing_.directory.card(member.id);
-    if (card.up && card.life > 0 && card.format < 2) old.push_back(member.id);
+    const NodeStatus node_status = standing_.member_table.status_of(member.id);
+    if (node_status.up && node_status.life > 0 && node_status.format < 2) old.push_back(member.id);
   }
   for (ArcIndex arc = 0; !old.empty() && arc < ring.arc_count(); ++arc) {
     if (!ring.replicas(arc).current_majority(old)) continue;
@@ -287,7 +287,7 @@ Task<void> Membership::adopt() {
 void Membership::enter(RingPtr ring) {
   host_.log(Severity::kInfo, fmt::format("epoch {}: {}", ring->epoch(), describe_ring(*ring)));
   standing_.peers.set_header({ring->spec().cluster, ring->epoch()});
-  standing_.directory.follow(*ring);
+  standing_.member_table.follow(*ring);
   standing_.ring = std::move(ring);
   gossiper_.update_view();
   driver_.wake();
@@ -358,7 +358,7 @@ Description Membership::describe(Header header) {
                           .epoch = standing_.peers.header().epoch,
                           .ring = std::move(news.ring),
                           .reservation = reservation_,
-                          .bulletin = std::move(news.bulletin),
+                          .gossip_state = std::move(news.gossip_state),
                           .move_time_left = pace_.time_left(standing_.env.loop.now())};
   shards_.add_counters(description);
   return description;
@@ -387,14 +387,14 @@ Task<Message> Membership::answer_gossip(Header header, Gossip gossip) {
     co_await adopted.next_before(standing_.env.loop.now() + kAdoptionWait);
   }
   if (gossip.ring) header.epoch = gossip.ring->epoch();
-  const bool brief = gossip.brief && !gossip.bulletin.cards.empty();
-  co_return gossiper_.news_for(header, brief ? gossip.bulletin.cards.front().id : NodeId::kNone);
+  const bool brief = gossip.brief && !gossip.gossip_state.statuses.empty();
+  co_return gossiper_.news_for(header, brief ? gossip.gossip_state.statuses.front().id : NodeId::kNone);
 }
 
 Task<Message> Membership::tune(Tune request) {
   Tunables tunables;
   tunables[request.name] = request.setting;
-  standing_.directory.tune(tunables);
+  standing_.member_table.tune(tunables);
   gossiper_.update_view();
   const Status saved = co_await gossiper_.save();
   if (!saved) co_return saved.error();

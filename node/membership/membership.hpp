@@ -2,11 +2,11 @@
 
 #include <optional>
 
+#include "node/health/readiness.hpp"
 #include "node/membership/driver.hpp"
 #include "node/membership/gossiper.hpp"
 #include "node/membership/move_pace.hpp"
-#include "node/membership/readiness.hpp"
-#include "node/shards.hpp"
+#include "node/server/shards.hpp"
 #include "node/store/schema.hpp"
 
 namespace ringkv {

@@ -1,7 +1,7 @@
 #pragma once
 
 #include "common/net/peers.hpp"
-#include "node/membership/directory.hpp"
+#include "node/membership/member_table.hpp"
 #include "node/store/disk.hpp"
 
 namespace ringkv {
@@ -13,7 +13,7 @@ struct Standing {
   Log log;
   Disk disk;
   Peers peers;
-  Directory directory;
+  MemberTable member_table;
   RingPtr ring;  // The one in force, or null before the node has found a cluster.
   ViewPtr view = std::make_shared<View>();
 

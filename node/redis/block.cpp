@@ -1,6 +1,6 @@
 #include "node/redis/block.hpp"
 
-#include "client/blocking.hpp"
+#include "client/router/blocking.hpp"
 
 namespace ringkv::redis {
 

@@ -3,7 +3,7 @@
 #include <functional>
 #include <optional>
 
-#include "client/router.hpp"
+#include "client/router/router.hpp"
 
 namespace ringkv::redis {
 

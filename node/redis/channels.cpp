@@ -26,11 +26,11 @@ bool is_cut_off(const Description& node) {
   if (!node.ring) return false;
   const Layout& layout = node.ring->spec().current;
   std::size_t down = 0, failing = 0, reaching = 0;
-  for (const Card& card : node.bulletin.cards) {
-    if (card.id == node.self.id || layout.find(card.id) == nullptr) continue;
-    if (!card.up) {
+  for (const NodeStatus& status : node.gossip_state.statuses) {
+    if (status.id == node.self.id || layout.find(status.id) == nullptr) continue;
+    if (!status.up) {
       ++down;
-    } else if (contains(card.unreachable, node.self.id)) {
+    } else if (contains(status.unreachable, node.self.id)) {
       ++failing;
     } else {
       ++reaching;

@@ -153,10 +153,10 @@ Task<void> run(Session& session, Solo solo) {
 
 Task<void> run(Session& session, Order order) {
   if (order.is_message()) co_return co_await publish_now(session, std::move(order));
-  Shipment shipment(session.out.resp3, false);
-  shipment.add(order, std::move(order.statement));
-  Task<Result<Transacted>> sending = order.may_block() ? run_blocking(session, std::move(shipment.request))
-                                                       : session.service.send(std::move(shipment));
+  Batch batch(session.out.resp3, false);
+  batch.add(order, std::move(order.statement));
+  Task<Result<Transacted>> sending =
+      order.may_block() ? run_blocking(session, std::move(batch.request)) : session.service.send(std::move(batch));
   const Result<Transacted> result = co_await sending;
   result ? void(session.out.bytes += result->replies) : session.fail(result.error());
 }

@@ -80,7 +80,7 @@ Task<Status> KeyWalk::flush(const Service& service, std::optional<Database> data
 KeyWalk::KeyWalk(const Service& service, Database database, std::uint64_t from, std::string_view prefix)
     : router_(service.router), database_(database), prefix_(prefix.substr(0, kMaxKeyBytes)) {
   if (service.cluster) {
-    for (const SlotMap::Run& run : service.slots->runs_of(service.self)) {
+    for (const SlotMap::Range& run : service.slots->runs_of(service.self)) {
       ranges_.push_back({{.offset = run.first * kPositionsPerSlot}, {.offset = (run.last + 1) * kPositionsPerSlot}});
     }
     std::ranges::reverse(ranges_);
@@ -104,14 +104,14 @@ Task<Result<std::vector<Item>>> KeyWalk::next(std::uint32_t limit) {
     if (start >= end) break;
     starts.push_back(std::move(start));
   }
-  std::vector<Task<Result<Page>>> asks;
+  std::vector<Task<Result<Scanned>>> asks;
   for (const Place& start : starts) {
     asks.push_back(router_.scan({.from = start, .prefix = prefix_, .limit = limit, .database = database_}));
   }
-  std::vector<Result<Page>> pages = co_await gather(std::move(asks));
+  std::vector<Result<Scanned>> pages = co_await gather(std::move(asks));
   std::vector<Item> items;
   for (std::size_t i = 0; i < pages.size() && place_ == starts[i] && items.size() < limit; ++i) {
-    Result<Page>& page = pages[i];
+    Result<Scanned>& page = pages[i];
     if (!page) co_return page.error();
     for (Item& item : page->items) {
       if (page->next <= end || router_.ring()->place_of(item.key) < end) items.push_back(std::move(item));

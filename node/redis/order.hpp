@@ -26,9 +26,9 @@ struct Order {
 };
 
 // Gathers orders into one request.
-class Shipment {
+class Batch {
  public:
-  Shipment(bool resp3, bool divisible) : request{.resp3 = resp3, .divisible = divisible, .read_only = true} {}
+  Batch(bool resp3, bool divisible) : request{.resp3 = resp3, .divisible = divisible, .read_only = true} {}
 
   void add(const Order& order, Statement statement) {
     if (order.first_key != 0 && !std::exchange(has_home_, true)) request.home = statement.args[order.first_key];

@@ -52,7 +52,7 @@ void Pipeline::drop_unsent() {
 
 Task<void> Pipeline::ship(Lane& lane) {
   std::deque<Pending*>& queue = lane.second;
-  Shipment shipment(session_.out.resp3, true);
+  Batch batch(session_.out.resp3, true);
   std::size_t count = 0;
   for (std::size_t bytes = 0;
        count < queue.size() && (count == 0 || bytes + queue[count]->request_bytes < kEnoughToShip); ++count) {
@@ -60,10 +60,10 @@ Task<void> Pipeline::ship(Lane& lane) {
     bytes += queue[count]->request_bytes;
     queue[count]->sent = true;
     // The first is answered whatever happens. The others may have to go again.
-    shipment.add(order, count == 0 ? std::move(order.statement) : Statement(order.statement));
+    batch.add(order, count == 0 ? std::move(order.statement) : Statement(order.statement));
   }
   ++in_flight_;
-  Result<Transacted> result = co_await session_.service.send(std::move(shipment));
+  Result<Transacted> result = co_await session_.service.send(std::move(batch));
   --in_flight_;
   for (std::size_t i = 0; i < count; ++i) queue[i]->sent = false;
 

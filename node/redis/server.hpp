@@ -7,7 +7,7 @@
 
 #include "common/net/byte_stream.hpp"
 #include "common/net/log_throttle.hpp"
-#include "node/host.hpp"
+#include "node/base/host.hpp"
 #include "node/redis/session.hpp"
 
 namespace ringkv::redis {

@@ -24,14 +24,14 @@ void Service::refresh_slots() {
   if (node->ring->spec().placement.kind != Placement::Kind::kBalanced) {
     slots = Error{Cause::kInvalid, "redis.cluster needs the balanced placement, and this cluster has another"};
     log(Severity::kError, slots.error().message);
-  } else if (SlotMap map(*node->ring, node->bulletin); !map.nodes().empty()) {
+  } else if (SlotMap map(*node->ring, node->gossip_state); !map.nodes().empty()) {
     slots = std::move(map);
   }
 }
 
-Task<Result<Transacted>> Service::send(Shipment shipment) {
-  if (!shipment.has_home()) shipment.request.home = any_home(router, self);
-  return router.transact(std::move(shipment.request), shipment.has_script ? script_timeout : 0s);
+Task<Result<Transacted>> Service::send(Batch batch) {
+  if (!batch.has_home()) batch.request.home = any_home(router, self);
+  return router.transact(std::move(batch.request), batch.has_script ? script_timeout : 0s);
 }
 
 std::string Session::note_failure(const data::Command& command, const Error& error) {

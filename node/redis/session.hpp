@@ -4,12 +4,12 @@
 #include <optional>
 #include <string>
 
-#include "client/router.hpp"
+#include "client/router/router.hpp"
 #include "common/base/crossing.hpp"
 #include "common/base/waiting.hpp"
 #include "common/net/security.hpp"
+#include "node/base/host.hpp"
 #include "node/data/scripts/node_scripts.hpp"
-#include "node/host.hpp"
 #include "node/redis/block.hpp"
 #include "node/redis/channels.hpp"
 #include "node/redis/services.hpp"
@@ -64,7 +64,7 @@ struct Service {
   // Call before reading `slots`, so that redirects, scans and the listed map all follow what the node knows now. It
   // costs nothing unless that has changed.
   void refresh_slots();
-  Task<Result<Transacted>> send(Shipment shipment);
+  Task<Result<Transacted>> send(Batch batch);
 
   // What `function(service)` returns for each thread, on that thread.
   template <class Function, class T = std::invoke_result_t<Function, Service&>>

@@ -30,10 +30,10 @@ std::string SlotMap::Node::name() const { return to_string(id) + std::string(24,
 
 std::string SlotMap::Node::endpoint() const { return address.host + ':' + std::to_string(address.port); }
 
-SlotMap::SlotMap(const Ring& ring, const Bulletin& bulletin) : epoch_(ring.epoch()) {
-  for (const Card& card : bulletin.cards) {
-    const Result<HostPort> address = parse_address(card.redis_address);
-    if (address && ring.find(card.id) != nullptr) nodes_.push_back({card.id, *address, card.up});
+SlotMap::SlotMap(const Ring& ring, const GossipState& gossip_state) : epoch_(ring.epoch()) {
+  for (const NodeStatus& status : gossip_state.statuses) {
+    const Result<HostPort> address = parse_address(status.redis_address);
+    if (address && ring.find(status.id) != nullptr) nodes_.push_back({status.id, *address, status.up});
   }
   if (nodes_.empty()) return;
   std::ranges::sort(nodes_, {}, &Node::id);
@@ -55,16 +55,16 @@ std::size_t SlotMap::choose_owner(const Replicas& replicas) const {
   return live == nodes_.end() ? 0 : static_cast<std::size_t>(live - nodes_.begin());
 }
 
-std::vector<SlotMap::Run> SlotMap::runs_of(NodeId id) const {
-  std::vector<Run> runs;
-  for (const Run& run : runs_) {
+std::vector<SlotMap::Range> SlotMap::runs_of(NodeId id) const {
+  std::vector<Range> runs;
+  for (const Range& run : runs_) {
     if (nodes_[run.node].id == id) runs.push_back(run);
   }
   return runs;
 }
 
 const SlotMap::Node& SlotMap::owner(Slot slot) const {
-  return nodes_[std::ranges::lower_bound(runs_, slot, {}, &Run::last)->node];
+  return nodes_[std::ranges::lower_bound(runs_, slot, {}, &Range::last)->node];
 }
 
 }  // namespace ringkv::redis

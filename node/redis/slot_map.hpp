@@ -6,7 +6,7 @@
 
 #include "common/base/text.hpp"
 #include "common/ring/hashes.hpp"
-#include "common/wire/bulletin.hpp"
+#include "common/wire/gossip.hpp"
 
 namespace ringkv::redis {
 
@@ -26,19 +26,19 @@ class SlotMap {
     [[nodiscard]] std::string name() const;
     [[nodiscard]] std::string endpoint() const;
   };
-  struct Run {
+  struct Range {
     Slot first = 0, last = 0;
     std::size_t node = 0;  // In nodes().
   };
 
   // Lists each slot under the first live replica of its larger part.
-  SlotMap(const Ring& ring, const Bulletin& bulletin);
+  SlotMap(const Ring& ring, const GossipState& gossip_state);
 
   [[nodiscard]] Epoch epoch() const { return epoch_; }
   [[nodiscard]] const std::vector<Node>& nodes() const { return nodes_; }
   // Ascending. They cover every slot once, unless there are no nodes.
-  [[nodiscard]] const std::vector<Run>& runs() const { return runs_; }
-  [[nodiscard]] std::vector<Run> runs_of(NodeId id) const;
+  [[nodiscard]] const std::vector<Range>& runs() const { return runs_; }
+  [[nodiscard]] std::vector<Range> runs_of(NodeId id) const;
   [[nodiscard]] const Node& owner(Slot slot) const;
 
  private:
@@ -46,7 +46,7 @@ class SlotMap {
 
   Epoch epoch_;
   std::vector<Node> nodes_;  // By id.
-  std::vector<Run> runs_;
+  std::vector<Range> runs_;
 };
 
 }  // namespace ringkv::redis

@@ -5,7 +5,7 @@
 #include <vector>
 
 #include "common/base/task.hpp"
-#include "node/host.hpp"
+#include "node/base/host.hpp"
 
 namespace ringkv {
 

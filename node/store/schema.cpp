@@ -9,7 +9,7 @@ namespace ringkv {
 namespace {
 
 constexpr std::string_view kFormatKey = "format", kSelf = "self", kRing = "ring", kReservation = "reservation",
-                           kBulletin = "bulletin", kVote = "vote", kFarewell = "farewell";
+                           kGossipState = "bulletin", kVote = "vote", kFarewell = "farewell";
 constexpr std::string_view kPastMeta = "~";
 
 Edit put(std::string_view key, std::string value) {
@@ -36,7 +36,7 @@ Status load_one(Saved& saved, std::string_view key, std::string_view value) {
   if (key == kSelf) return decode_into(saved.self.emplace(), value);
   if (key == kRing) return decode_into(saved.ring, value);
   if (key == kReservation) return decode_into(saved.reservation, value);
-  if (key == kBulletin) return decode_into(saved.bulletin, value);
+  if (key == kGossipState) return decode_into(saved.gossip_state, value);
   if (key == kVote) return decode_into(saved.vote, value);
   if (key == kFarewell) saved.farewell = value;
   return Status::ok();
@@ -70,7 +70,7 @@ std::vector<Edit> save_self(const Member& self) {
 }
 
 Edit save_reservation(const Ring& ring) { return put(kReservation, encode(ring.spec())); }
-Edit save_bulletin(const Bulletin& bulletin) { return put(kBulletin, encode(bulletin)); }
+Edit save_gossip_state(const GossipState& gossip_state) { return put(kGossipState, encode(gossip_state)); }
 Edit save_vote(const Vote& vote) { return put(kVote, encode(vote)); }
 Edit save_farewell(std::string message) { return put(kFarewell, std::move(message)); }
 

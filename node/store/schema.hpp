@@ -17,7 +17,7 @@ inline constexpr std::uint32_t kDirectoryFormat = 3;
 struct Saved {
   std::optional<Member> self;
   RingPtr ring, reservation;
-  Bulletin bulletin;
+  GossipState gossip_state;
   Vote vote;
   std::optional<std::string> farewell;  // Why the node is no member any more.
 };
@@ -29,7 +29,7 @@ Result<Saved> load(Engine& engine);
 // Marks the directory as one of kDirectoryFormat too.
 [[nodiscard]] std::vector<Edit> save_self(const Member& self);
 [[nodiscard]] Edit save_reservation(const Ring& ring);
-[[nodiscard]] Edit save_bulletin(const Bulletin& bulletin);
+[[nodiscard]] Edit save_gossip_state(const GossipState& gossip_state);
 [[nodiscard]] Edit save_vote(const Vote& vote);
 [[nodiscard]] Edit save_farewell(std::string message);
 [[nodiscard]] std::vector<Edit> save_ring(const Ring& ring);

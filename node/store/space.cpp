@@ -127,10 +127,10 @@ bool takes_once_settled(const DiskSpace& own, std::uint64_t bytes) {
 
 std::uint64_t room_for_moves(const DiskSpace& disk) { return minus(room(disk), reserve(disk.capacity) * 3 / 2); }
 
-Status check_fit(const Ring& moving, std::span<const Card> cards) {
-  std::map<NodeId, const Card*> known;
-  for (const Card& card : cards) {
-    if (card.up && card.space_known) known[card.id] = &card;
+Status check_fit(const Ring& moving, std::span<const NodeStatus> statuses) {
+  std::map<NodeId, const NodeStatus*> known;
+  for (const NodeStatus& status : statuses) {
+    if (status.up && status.space_known) known[status.id] = &status;
   }
   std::map<NodeId, double> held, gained;
   for (ArcIndex arc = 0; arc < moving.arc_count(); ++arc) {

@@ -4,9 +4,9 @@
 #include <span>
 
 #include "common/ring/ring.hpp"
-#include "common/wire/bulletin.hpp"
+#include "common/wire/gossip.hpp"
+#include "node/base/view.hpp"
 #include "node/store/engine.hpp"
-#include "node/view.hpp"
 
 // The policy on disk space, all of it. These are pure functions of what the disks report, for any thread.
 //
@@ -86,8 +86,8 @@ enum class Intake : std::uint8_t {
 [[nodiscard]] bool takes_once_settled(const DiskSpace& own, std::uint64_t bytes);
 // What moves may still bring the disk.
 [[nodiscard]] std::uint64_t room_for_moves(const DiskSpace& disk);
-// Whether each node has room for what it gains in that ring, going by the cards of those that are up. Fails with
+// Whether each node has room for what it gains in that ring, going by the statuses of those that are up. Fails with
 // Cause::kInvalid, naming the nodes and what they lack.
-Status check_fit(const Ring& moving, std::span<const Card> cards);
+Status check_fit(const Ring& moving, std::span<const NodeStatus> statuses);
 
 }  // namespace ringkv::space

@@ -3,7 +3,7 @@
 #include <atomic>
 #include <future>
 
-#include "client/router.hpp"
+#include "client/router/router.hpp"
 #include "common/net/tcp_network.hpp"
 #include "ringkv/client.hpp"
 #include "tests/cluster/support/volumes.hpp"

@@ -1,4 +1,4 @@
-#include "client/router.hpp"
+#include "client/router/router.hpp"
 #include "common/net/tcp_network.hpp"
 #include "tests/carry/keys.hpp"
 #include "tests/cluster/support/checks.hpp"
@@ -105,7 +105,7 @@ TEST_CASE("a client that knows no types or databases gets an error, and never a 
   Router router(world.env(), {.seeds = cluster.addresses()});
   const auto complaint = [&](bool values) -> std::string {
     for (Scan request{.values = values}; request.from != Place::end();) {
-      const Result<Page> page = world.loop.run(router.scan(request));
+      const Result<Scanned> page = world.loop.run(router.scan(request));
       if (!page) return page.error().message;
       request.from = page->next;
     }

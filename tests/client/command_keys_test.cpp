@@ -1,4 +1,4 @@
-#include "client/command_keys.hpp"
+#include "client/library/command_keys.hpp"
 
 #include "common/base/text.hpp"
 #include "node/data/command.hpp"
@@ -27,7 +27,7 @@ TEST_CASE("The client knows the first key of every command in the table, and whi
   for (const data::Command* row : data::all_commands()) {
     if (row->run == nullptr) continue;
     const CommandWords words = sample_of(*row);
-    INFO("client/command_keys.cpp must agree with the row of " << row->name);
+    INFO("client/library/command_keys.cpp must agree with the row of " << row->name);
     const std::vector<std::size_t> keys = row->key_indexes(words);
     if (row->writes()) CHECK_FALSE(only_reads(words));
     if (keys.empty()) continue;

@@ -9,7 +9,7 @@ namespace {
 using Words = std::vector<std::string>;
 
 Result<Invocation> parse(const Words& line) {
-  static const std::vector<Command> commands{
+  static const std::vector<Subcommand> commands{
       {.name = "put",
        .summary = "Store",
        .options = {{.name = "KEY", .required = true}, {"VALUE"}, {"--ttl", "DURATION", "", positive_duration}},

@@ -1,4 +1,4 @@
-#include "client/replies.hpp"
+#include "client/library/replies.hpp"
 
 #include "client/kvctl/formats/reply.hpp"
 #include "common/base/quoting.hpp"

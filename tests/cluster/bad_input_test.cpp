@@ -1,4 +1,4 @@
-#include "node/store/rocks_engine.hpp"
+#include "node/store/rocks/engine.hpp"
 #include "tests/cluster/support/checks.hpp"
 #include "tests/cluster/support/wire.hpp"
 #include "tests/support/catch.hpp"

@@ -1,6 +1,6 @@
 #include <fstream>
 
-#include "node/store/rocks_engine.hpp"
+#include "node/store/rocks/engine.hpp"
 #include "tests/cluster/support/preload.hpp"
 #include "tests/cluster/support/volumes.hpp"
 #include "tests/cluster/support/workload.hpp"

@@ -2,7 +2,7 @@
 #include <thread>
 
 #include "node/store/records.hpp"
-#include "node/store/rocks_engine.hpp"
+#include "node/store/rocks/engine.hpp"
 #include "tests/cluster/support/volumes.hpp"
 #include "tests/redis/client.hpp"
 

@@ -1,5 +1,5 @@
 #include "node/store/records.hpp"
-#include "node/store/rocks_engine.hpp"
+#include "node/store/rocks/engine.hpp"
 #include "tests/cluster/support/slow_disk.hpp"
 #include "tests/cluster/support/workload.hpp"
 #include "tests/support/catch.hpp"

@@ -7,7 +7,7 @@
 #include "client/kvctl/formats/backup.hpp"
 #include "client/kvctl/formats/file_source.hpp"
 #include "client/kvctl/formats/reply.hpp"
-#include "client/replies.hpp"
+#include "client/library/replies.hpp"
 #include "common/base/check.hpp"
 #include "common/base/text.hpp"
 #include "common/net/frames.hpp"
@@ -170,12 +170,12 @@ std::map<std::string, Target> all_targets() {
   for (const Message& message : std::vector<Message>{
            Hello{.credential = "secret"}, Execute{"key", Operation::sequence({Operation::put("v"), Operation::incr()})},
            append, Fetched{{part}}, Chunk{1, {Marks{}}, effects},
-           Gossip{ring, {.cards = {{.address = "a:1"}}, .filled = {1}}, difference(*ring, *ring)},
-           Page{{{"key", "value"}}}, Confirm{{Claim{}}},
+           Gossip{ring, {.statuses = {{.address = "a:1"}}, .filled = {1}}, difference(*ring, *ring)},
+           Scanned{{{"key", "value"}}}, Confirm{{Claim{}}},
            Transact{"key", {{1, {"GET", "key"}}}, {{{1, "other"}, 7}}, {{2, "third"}}},
            Transacted{.replies = ":1\r\n", .ends = {4}, .blocked = Blocked{}, .published = {{"channel", "message"}}},
            Lock{.keys = {{1, "key"}}}, Locked{.heads = {page}},
-           Vouch{.writes = {{{1, "key"}, page, true, false, {{1, page}}}}}, Resolve{.positions = {{1}}},
+           Prepare{.writes = {{{1, "key"}, page, true, false, {{1, page}}}}}, Resolve{.positions = {{1}}},
            Flush{Span::all()}}) {
     frames.push_back(encode_frame(1, {}, message));
   }

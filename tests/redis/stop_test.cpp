@@ -115,7 +115,8 @@ TEST_CASE("A node that reopens its store has answered every command that it appl
   REQUIRE(eventually([&] { return counters.all_busy(); }));
   dir.write("failing", std::to_string(EIO));
   REQUIRE(eventually([&] { return mentions(node.log(), "does not serve"); }));
-  cluster.must({"cluster", "set", "stream-rate", "100MiB"});  // Only a failure of RocksDB's own log calls for reopening.
+  cluster.must(
+      {"cluster", "set", "stream-rate", "100MiB"});  // Only a failure of RocksDB's own log calls for reopening.
   std::filesystem::remove(failing);
   REQUIRE(eventually([&] { return mentions(node.log(), "reopened"); }));
   RedisClient reader(cluster.node(2).redis_address());

@@ -1,4 +1,4 @@
-#include "client/blocking.hpp"
+#include "client/router/blocking.hpp"
 
 #include "tests/sim/queues.hpp"
 #include "tests/sim/scene.hpp"

@@ -169,7 +169,7 @@ TEST_CASE("A node that is far behind leaves the takeover to one that is not") {
   scene.a.kill();
   int prepares = 0;
   scene.fabric.script = [&, arc = scene.ring()->arc_at(scene.ring()->place_of(kKey).position())](const Envelope& sent) {
-    const auto* prepare = sent.as<Prepare>();
+    const auto* prepare = sent.as<RequestPromise>();
     prepares += prepare != nullptr && prepare->claim.arc == arc && &sent.from == &scene.b.site() ? 1 : 0;
     return sent.as<Copy>() != nullptr ? Fate::kDrop : Fate::kPass;
   };

@@ -61,7 +61,7 @@ Task<Result<std::vector<Item>>> Client::scan(std::string prefix, std::uint32_t l
   Scan request{.prefix = std::move(prefix), .limit = limit, .values = true, .typed = true};
   std::optional<Error> error;
   while (request.from != Place::end()) {
-    const Result<Page> page = co_await router().scan(request);
+    const Result<Scanned> page = co_await router().scan(request);
     if (!page) {
       error = page.error();
       break;

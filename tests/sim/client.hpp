@@ -4,7 +4,7 @@
 #include <string>
 #include <vector>
 
-#include "client/router.hpp"
+#include "client/router/router.hpp"
 #include "tests/sim/fabric.hpp"
 #include "tests/sim/redis_client.hpp"
 #include "tests/support/history/history.hpp"

@@ -18,7 +18,7 @@ std::string key_owned_by(Stage& stage, const Machine& owner, std::string_view pr
   }
 }
 
-Duration clock_error_of(const Machine& machine) { return machine.describe().bulletin.cards.front().clock_error; }
+Duration clock_error_of(const Machine& machine) { return machine.describe().gossip_state.statuses.front().clock_error; }
 
 // In milliseconds, from a script at that home which writes `shared` after it has asked.
 std::int64_t time_of_write(Stage& stage, const std::string& home, const std::string& shared) {

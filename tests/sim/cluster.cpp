@@ -5,7 +5,7 @@
 #include <numeric>
 #include <set>
 
-#include "node/execute/heads.hpp"
+#include "node/cache/heads.hpp"
 #include "node/store/records.hpp"
 #include "tests/sim/describe.hpp"
 

@@ -6,7 +6,7 @@
 #include <string>
 #include <vector>
 
-#include "client/admin.hpp"
+#include "client/admin/admin.hpp"
 #include "tests/sim/ledger.hpp"
 #include "tests/sim/machine.hpp"
 

@@ -100,27 +100,27 @@ std::string details(const Await& wait) {
                      format_duration(wait.limit));
 }
 std::string details(const Awaited& answer) { return answer.changed ? "changed" : ""; }
-std::string details(const Lock& lock) { return show_attempt(lock.party.attempt, lock.at) + " " + show(lock.keys); }
+std::string details(const Lock& lock) { return show_attempt(lock.txn.attempt, lock.at) + " " + show(lock.keys); }
 std::string details(const Locked& locked) { return show(locked.grant) + (locked.busy ? " busy" : ""); }
-std::string details(const Vouch& vouch) {
-  return show_attempt(vouch.party.attempt, vouch.at) + " " + show(vouch.grant) + " " + show(vouch.writes);
+std::string details(const Prepare& prepare) {
+  return show_attempt(prepare.txn.attempt, prepare.at) + " " + show(prepare.grant) + " " + show(prepare.writes);
 }
 std::string details(const Resolve& word) {
   return show_attempt(word.attempt, word.at) + (word.commit ? " commit" : " drop");
 }
-std::string details(const Inquire& question) { return show_attempt(question.attempt, question.at); }
-std::string details(const Ruling& ruling) {
-  return std::array{"running", "commit", "drop"}.at(static_cast<std::size_t>(ruling.kind));
+std::string details(const GetTxnStatus& question) { return show_attempt(question.attempt, question.at); }
+std::string details(const TxnStatus& txn_status) {
+  return std::array{"running", "commit", "drop"}.at(static_cast<std::size_t>(txn_status.kind));
 }
 std::string details(const Scan& scan) { return show(scan.from); }
-std::string details(const Page& page) { return show(page.items) + " to " + show(page.next); }
+std::string details(const Scanned& page) { return show(page.items) + " to " + show(page.next); }
 std::string details(const Repair& repair) { return show(repair.from); }
 std::string details(const Preempted& preempted) { return show(preempted.promise); }
 std::string details(const Append& append) { return show(append.parts); }
 std::string details(const Confirm& confirm) { return show(confirm.parts); }
 std::string details(const Acks& acks) { return show(acks.parts); }
-std::string details(const Opinion& opinion) {
-  return fmt::format("{} role {}", show(opinion.promise), static_cast<int>(opinion.role));
+std::string details(const LeaderHint& hint) {
+  return fmt::format("{} role {}", show(hint.promise), static_cast<int>(hint.role));
 }
 std::string details(const Promise& promise) { return show(promise.progress); }
 std::string details(const Fetch& fetch) { return show(fetch.claim) + " " + show(fetch.progress); }

@@ -22,10 +22,10 @@ void empty_the_log(Machine& machine, const Floor& floor, bool calls_all_filled) 
   machine.disk.wipe_journal();
   std::vector<Edit> edits = format1::mark_as_format_1(floor);
   edits.push_back({Edit::Kind::kEraseRange, Space::kState, "", "\xff"});
-  Bulletin bulletin = load(machine.disk)->bulletin;
-  bulletin.filled_epoch = machine.ring()->epoch();
-  bulletin.filled = calls_all_filled ? machine.ring()->moving_arcs() : std::vector<ArcIndex>();
-  edits.push_back(save_bulletin(bulletin));
+  GossipState gossip_state = load(machine.disk)->gossip_state;
+  gossip_state.filled_epoch = machine.ring()->epoch();
+  gossip_state.filled = calls_all_filled ? machine.ring()->moving_arcs() : std::vector<ArcIndex>();
+  edits.push_back(save_gossip_state(gossip_state));
   std::ignore = machine.disk.write(edits, true);
 }
 

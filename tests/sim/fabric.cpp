@@ -101,7 +101,7 @@ void Fabric::transmit(const Envelope& envelope, FakeLoop& receiver, Deliver deli
 
 void Fabric::check_size(const Envelope& envelope) {
   // Most messages are these, which hold nothing of a user's, and at most a few words for each arc.
-  if (is_one_of<Acks, Confirm, Done, Ping, Gossip, Survey, Opinion>(envelope.message)) return;
+  if (is_one_of<Acks, Confirm, Done, Ping, Gossip, FindLeader, LeaderHint>(envelope.message)) return;
   const std::size_t bytes = encode_frame(0, envelope.header, envelope.message).size();
   if (bytes <= frame_bytes) return;
   world_.fail(fmt::format("{} sent a frame of {} bytes, past the limit of {}: {:.200}", envelope.from.name, bytes,

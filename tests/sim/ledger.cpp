@@ -6,7 +6,7 @@
 #include <map>
 #include <set>
 
-#include "client/snapshot.hpp"
+#include "client/router/pinned_instant.hpp"
 
 namespace ringkv::sim {
 namespace {
@@ -196,7 +196,7 @@ Task<Status> Ledger::scan(Client& client, const Key& from, std::uint32_t limit) 
                      .values = true,
                      .database = from.name.database,
                      .typed = true};
-  const Result<Page> page = co_await client.router().scan(request);
+  const Result<Scanned> page = co_await client.router().scan(request);
   if (!page) co_return page.error();
   for (const Key& key : keys_) {
     const Place place{key.position.value, key.name.name};
@@ -213,7 +213,7 @@ Task<Status> Ledger::scan(Client& client, const Key& from, std::uint32_t limit) 
 
 Task<Status> Ledger::back_up(Client& client) {
   const Duration start = world_.elapsed();
-  Result<Snapshot> snapshot = co_await Snapshot::take(client.router());
+  Result<PinnedInstant> snapshot = co_await PinnedInstant::take(client.router());
   if (!snapshot) co_return snapshot.error();
   const Duration taken = world_.elapsed();
 
@@ -222,7 +222,7 @@ Task<Status> Ledger::back_up(Client& client) {
   std::map<KeyName, std::string> contents;
   for (const Database database : databases) {
     for (Scan request{.values = true, .database = database, .typed = true}; request.from != Place::end();) {
-      const Result<Page> page = co_await snapshot->scan(request);
+      const Result<Scanned> page = co_await snapshot->scan(request);
       if (!page) co_return page.error();
       for (const Item& item : page->items) contents[{database, item.key}] = item.value;
       request.from = page->next;

@@ -17,20 +17,20 @@ std::size_t records_on(Machine& machine) {
 }
 
 TEST_CASE("A retried incr counts once, whatever happened to the first attempt") {
-  enum class Mishap { kRequestLost, kAnswerLost, kOwnerDiesMidWrite };
-  const Mishap mishap = GENERATE(Mishap::kRequestLost, Mishap::kAnswerLost, Mishap::kOwnerDiesMidWrite);
-  CAPTURE(mishap);
+  enum class Failure { kRequestLost, kAnswerLost, kOwnerDiesMidWrite };
+  const Failure failure = GENERATE(Failure::kRequestLost, Failure::kAnswerLost, Failure::kOwnerDiesMidWrite);
+  CAPTURE(failure);
   Stage stage;
   stage.put("visits", "41");
   stage.world.run_for(1s);
   Machine& owner = *stage.replicas("visits").front();
   bool happened = false;
   stage.fabric.script = [&](const Envelope& sent) {
-    const bool now = mishap == Mishap::kRequestLost  ? sent.as<Execute>() != nullptr
-                     : mishap == Mishap::kAnswerLost ? sent.as<Executed>() != nullptr
-                                                     : sent.as<Append>() != nullptr;
+    const bool now = failure == Failure::kRequestLost  ? sent.as<Execute>() != nullptr
+                     : failure == Failure::kAnswerLost ? sent.as<Executed>() != nullptr
+                                                       : sent.as<Append>() != nullptr;
     if (!now || std::exchange(happened, true)) return Fate::kPass;
-    if (mishap != Mishap::kOwnerDiesMidWrite) return Fate::kDrop;
+    if (failure != Failure::kOwnerDiesMidWrite) return Fate::kDrop;
     stage.world.after(0s, [&] { owner.cut_power(); });
     return Fate::kPass;
   };

@@ -3,7 +3,7 @@
 #include <algorithm>
 #include <deque>
 
-#include "node/redis_front.hpp"
+#include "node/server/redis_front.hpp"
 
 namespace ringkv::sim {
 

@@ -5,7 +5,7 @@
 #include <string>
 #include <vector>
 
-#include "node/node.hpp"
+#include "node/server/node.hpp"
 #include "tests/sim/disk.hpp"
 #include "tests/sim/fabric.hpp"
 #include "tests/sim/tcp.hpp"

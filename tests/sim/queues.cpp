@@ -2,7 +2,7 @@
 
 #include <fmt/core.h>
 
-#include "client/blocking.hpp"
+#include "client/router/blocking.hpp"
 
 namespace ringkv::sim {
 namespace {

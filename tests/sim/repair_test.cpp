@@ -1,4 +1,4 @@
-#include "client/snapshot.hpp"
+#include "client/router/pinned_instant.hpp"
 #include "node/store/records.hpp"
 #include "tests/sim/scene.hpp"
 #include "tests/support/catch.hpp"
@@ -87,10 +87,10 @@ TEST_CASE("A copy that lacks a key is not passed on to a node that replaces anot
 }
 
 Task<Status> scan_an_instant(Router& router) {
-  Result<Snapshot> snapshot = co_await Snapshot::take(router);
+  Result<PinnedInstant> snapshot = co_await PinnedInstant::take(router);
   if (!snapshot) co_return snapshot.error();
   for (Scan request{.values = true, .typed = true}; request.from != Place::end();) {
-    const Result<Page> page = co_await snapshot->scan(request);
+    const Result<Scanned> page = co_await snapshot->scan(request);
     if (!page) co_return page.error();
     request.from = page->next;
   }

@@ -48,7 +48,7 @@ void append_to_both(Scene& scene, const Ledger::Key& first, const Ledger::Key& s
 
 // A transaction that commits, and whose other arc cannot be told.
 void leave_an_intent(Scene& scene, const TwoArcs& keys) {
-  scene.fabric.script = all<Resolve, Inquire>(Fate::kDrop);
+  scene.fabric.script = all<Resolve, GetTxnStatus>(Fate::kDrop);
   scene.commit({{appends(keys.home), appends(keys.away)}});
 }
 
@@ -56,8 +56,8 @@ void leave_an_intent(Scene& scene, const TwoArcs& keys) {
 void lose_a_lock(Scene& scene, const Ledger::Key& home, const Ledger::Key& first, const Ledger::Key& second) {
   scene.fabric.script = [&](const Envelope& sent) {
     const auto* lock = sent.as<Lock>();
-    return lock != nullptr && lock->party.home == home.position && lock->keys.front() == second.name ? Fate::kDrop
-                                                                                                     : Fate::kPass;
+    return lock != nullptr && lock->txn.home == home.position && lock->keys.front() == second.name ? Fate::kDrop
+                                                                                                   : Fate::kPass;
   };
   scene.begin(scene.ledger.run(scene.client(), {{reads(home), reads(first), reads(second)}}));
   scene.world.run_for(10ms);
@@ -197,15 +197,15 @@ TEST_CASE("L9: a move does not cut an entry in two") {
     const ArcIndex kept = ring->whole_arc(given);
     const Ledger::Key& stays = key_in(scene, ring->arc(kept).spans()[0]);
     Machine& owner = *scene.replicas(stays.position)[0];
-    scene.fabric.script = all<Append, Prepare, Propose>(Fate::kDrop);
+    scene.fabric.script = all<Append, RequestPromise, Propose>(Fate::kDrop);
     append_to_both(scene, stays, key_in(scene, ring->arc(given).spans()[0]));
-    scene.fabric.script = all<Append, Prepare>(Fate::kDrop);
+    scene.fabric.script = all<Append, RequestPromise>(Fate::kDrop);
     scene.until_stable();
 
     // Only the owner has the entry. It commits the piece that it keeps, and is gone before the other has a term.
     const ArcIndex arc = scene.ring()->arc_at(stays.position);
     scene.fabric.script = [&owner, arc](const Envelope& sent) {
-      const auto* prepare = sent.as<Prepare>();
+      const auto* prepare = sent.as<RequestPromise>();
       return prepare == nullptr || (prepare->claim.arc == arc && &sent.from == &owner.site()) ? Fate::kPass
                                                                                               : Fate::kDrop;
     };

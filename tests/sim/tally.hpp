@@ -7,7 +7,7 @@
 #include <string_view>
 #include <vector>
 
-#include "node/probes.hpp"
+#include "node/base/probes.hpp"
 
 namespace ringkv::sim {
 

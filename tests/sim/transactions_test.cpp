@@ -1,4 +1,4 @@
-#include "node/execute/locks.hpp"
+#include "node/commit/locks.hpp"
 #include "tests/sim/scene.hpp"
 #include "tests/support/catch.hpp"
 
@@ -102,7 +102,7 @@ TEST_CASE("A transaction is applied once and does not fail, whichever node is lo
   const auto [step, kind] = GENERATE(table<std::string, Message>({
       {"Lock", Lock{}},
       {"Locked", Locked{}},
-      {"Vouch", Vouch{}},
+      {"Vouch", Prepare{}},
       {"Done", Done{}},
       {"Resolve", Resolve{}},
       {"Transacted", Transacted{}},
@@ -130,7 +130,7 @@ TEST_CASE("An intent and its decision move with their keys, to nodes that are al
   Scene scene({.nodes = 4});
   const TwoArcs keys(scene, 5000);
   // It does not stop what a node tells itself, so it may be resolved before the last move.
-  scene.fabric.script = all<Resolve, Inquire>(Fate::kDrop);
+  scene.fabric.script = all<Resolve, GetTxnStatus>(Fate::kDrop);
   scene.commit({{appends(keys.home), appends(keys.away)}});
   for (int i = 0; i < 3; ++i) scene.join();
   scene.wait(7);

@@ -5,7 +5,7 @@
 
 #include <fstream>
 
-#include "node/store/rocks_options.hpp"
+#include "node/store/rocks/options.hpp"
 
 namespace ringkv::test {
 namespace {

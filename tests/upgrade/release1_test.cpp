@@ -245,7 +245,7 @@ TEST_CASE("release 1's example programs compile against this library, and run") 
   const Cluster cluster;
   const std::string node = cluster.addresses().front();
   CHECK(must_run({build / "counter", node}) == "1\n");
-  for (const char* guest : {"Ann", "Bo"}) must_run({build / "compare_and_set", node, guest});
+  for (const char* remote : {"Ann", "Bo"}) must_run({build / "compare_and_set", node, remote});
   CHECK(cluster.must({"get", "guests"}) == "Ann\nBo\n");
   const std::uint64_t token = std::stoull(must_run({build / "lock", node}));
   CHECK(std::stoull(must_run({build / "lock", node})) > token);

@@ -6,7 +6,7 @@
 #include <string_view>
 
 #include "client/kvctl/bench/zipf.hpp"
-#include "client/router.hpp"
+#include "client/router/router.hpp"
 #include "common/base/histogram.hpp"
 
 namespace ringkv::kvctl {

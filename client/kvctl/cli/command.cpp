@@ -33,7 +33,7 @@ Error unknown_option(std::string_view word, std::span<const Option> options, std
 // Sorts the words of a command line into the command's name and its arguments.
 class Words {
  public:
-  Words(std::span<const Command> commands, std::span<const Option> globals)
+  Words(std::span<const Subcommand> commands, std::span<const Option> globals)
       : commands_(commands), options_(globals.begin(), globals.end()) {}
 
   Status add(const std::string& word) {
@@ -53,7 +53,7 @@ class Words {
   [[nodiscard]] std::span<const Option> options() const { return options_; }
 
   std::string name;
-  const Command* command = nullptr;
+  const Subcommand* command = nullptr;
   std::vector<Argument> given;
   std::optional<std::string> unexpected;  // The first positional argument too many.
   bool help = false, version = false;
@@ -95,7 +95,7 @@ class Words {
     if (name.empty() && word == "help") return add_option("--help");
     const std::string longer = name.empty() ? word : name + ' ' + word;
     std::vector<std::string> known;
-    for (const Command& candidate : commands_) {
+    for (const Subcommand& candidate : commands_) {
       if (candidate.name == longer) {
         command = &candidate;
         options_.insert(options_.end(), candidate.options.begin(), candidate.options.end());
@@ -110,7 +110,7 @@ class Words {
     return invalid("unknown command {}; {}", quote(longer), advice(longer, known, name));
   }
 
-  std::span<const Command> commands_;
+  std::span<const Subcommand> commands_;
   std::vector<Option> options_;
   std::size_t positionals_ = 0;
   bool value_due_ = false, options_ended_ = false;
@@ -136,7 +136,7 @@ Status complete(Arguments& arguments, const Option& option) {
 
 }  // namespace
 
-Result<Invocation> parse_command_line(std::span<const Command> commands, std::span<const Option> globals,
+Result<Invocation> parse_command_line(std::span<const Subcommand> commands, std::span<const Option> globals,
                                       std::span<const std::string> line) {
   Words words(commands, globals);
   for (const std::string& word : line) {

@@ -12,7 +12,7 @@ namespace ringkv::kvctl {
 class Session;
 
 // A new command is one of these and one function. Parsing, usage errors and help all follow from it.
-struct Command {
+struct Subcommand {
   std::string name;  // "get", or "cluster init".
   std::string summary;
   std::vector<Option> options;
@@ -25,13 +25,13 @@ struct Command {
 };
 
 struct Invocation {
-  const Command* command = nullptr;  // Null if the line asked for help or the version.
+  const Subcommand* command = nullptr;  // Null if the line asked for help or the version.
   Arguments arguments;
   std::string answer;  // That help or version.
 };
 
 // `line` is without the program's name. Global options may stand anywhere in it.
-Result<Invocation> parse_command_line(std::span<const Command> commands, std::span<const Option> globals,
+Result<Invocation> parse_command_line(std::span<const Subcommand> commands, std::span<const Option> globals,
                                       std::span<const std::string> line);
 
 }  // namespace ringkv::kvctl

@@ -104,11 +104,11 @@ std::string global_section(std::span<const Option> globals) {
 
 }  // namespace
 
-bool in_group(const Command& command, std::string_view group) {
+bool in_group(const Subcommand& command, std::string_view group) {
   return group.empty() || command.name.starts_with(std::string(group) + ' ');
 }
 
-std::string help_for(const Command& command, std::span<const Option> globals) {
+std::string help_for(const Subcommand& command, std::span<const Option> globals) {
   std::string usage = "kvctl " + command.name + " [OPTIONS]";
   for (const Option& option : command.options) {
     if (!option.positional()) continue;
@@ -123,12 +123,12 @@ std::string help_for(const Command& command, std::span<const Option> globals) {
          section("Options", entries(command.options, false)) + global_section(globals) + section("Examples", examples);
 }
 
-std::string help_for(std::string_view group, std::span<const Command> commands, std::span<const Option> globals) {
+std::string help_for(std::string_view group, std::span<const Subcommand> commands, std::span<const Option> globals) {
   constexpr int kMaxExamples = 4;
   std::string list;
   std::string examples;
   int shown = 0;
-  for (const Command& command : commands) {
+  for (const Subcommand& command : commands) {
     if (!in_group(command, group)) continue;
     list += entry(command.name, command.summary);
     if (!command.examples.empty() && shown++ < kMaxExamples) examples += fmt::format("  {}\n", command.examples[0]);

@@ -6,7 +6,7 @@
 #include "client/kvctl/commands/transfer.hpp"
 #include "client/kvctl/export/cluster_rows.hpp"
 #include "client/kvctl/formats/whole_file.hpp"
-#include "client/stored_scripts.hpp"
+#include "client/router/stored_scripts.hpp"
 #include "common/base/text.hpp"
 
 namespace ringkv::kvctl {
@@ -22,21 +22,21 @@ struct BackupRun {
 };
 
 // Nothing if the cluster is too old to have one.
-Result<std::optional<Snapshot>> take_snapshot(Session& session) {
+Result<std::optional<PinnedInstant>> take_snapshot(Session& session) {
   if (awaits_upgrade(session.router())) {
     say("some nodes still run release 1, so this backup is consistent for each key, and is not of one instant");
-    return std::optional<Snapshot>();
+    return std::optional<PinnedInstant>();
   }
-  Result<Snapshot> snapshot = session.run(interruptible(session.loop(), Snapshot::take(session.router())));
+  Result<PinnedInstant> snapshot = session.run(interruptible(session.loop(), PinnedInstant::take(session.router())));
   if (!snapshot) return snapshot.error();
-  if (snapshot->pause() > Snapshot::kUsualPause) {
+  if (snapshot->pause() > PinnedInstant::kUsualPause) {
     say(fmt::format("the cluster was slow to stand still, and writes may have waited {}",
                     format_duration(snapshot->pause())));
   }
   return std::optional(std::move(*snapshot));
 }
 
-Task<bool> renew_pins(Loop& loop, Snapshot& snapshot) {
+Task<bool> renew_pins(Loop& loop, PinnedInstant& snapshot) {
   snapshot.renew();
   co_await sleep(loop, 10ms);
   co_return true;
@@ -45,9 +45,9 @@ Task<bool> renew_pins(Loop& loop, Snapshot& snapshot) {
 Status write_backup(Session& session, BackupWriter::Sink sink, BackupRun& run) {
   const Result<std::vector<SavedSetting>> settings = save_settings(session);
   if (!settings) return settings.error();
-  Result<std::optional<Snapshot>> taken = take_snapshot(session);
+  Result<std::optional<PinnedInstant>> taken = take_snapshot(session);
   if (!taken) return taken.error();
-  Snapshot* snapshot = *taken ? &**taken : nullptr;
+  PinnedInstant* snapshot = *taken ? &**taken : nullptr;
   if (snapshot != nullptr) session.out().while_blocked([&] { session.run(renew_pins(session.loop(), *snapshot)); });
 
   BackupWriter writer(std::move(sink));
@@ -175,7 +175,7 @@ Result<Exit> restore(Session& session) {
 
 }  // namespace
 
-std::vector<Command> backup_commands() {
+std::vector<Subcommand> backup_commands() {
   return {{.name = "backup",
            .summary = "Write one instant of the cluster, with its settings, to a checksummed file",
            .options = {{.name = "FILE",

@@ -86,7 +86,7 @@ Result<Exit> bench(Session& session) {
 
 }  // namespace
 
-std::vector<Command> bench_commands() {
+std::vector<Subcommand> bench_commands() {
   std::vector<std::string> names;
   for (const Workload& workload : kWorkloads) names.emplace_back(workload.name);
   return {{

@@ -1,9 +1,9 @@
-#include "client/calls.hpp"
-#include "client/command_keys.hpp"
 #include "client/kvctl/commands/commands.hpp"
 #include "client/kvctl/formats/command_lines.hpp"
 #include "client/kvctl/formats/reply.hpp"
 #include "client/kvctl/session.hpp"
+#include "client/library/calls.hpp"
+#include "client/library/command_keys.hpp"
 
 namespace ringkv::kvctl {
 namespace {
@@ -65,7 +65,7 @@ Result<Exit> call(Session& session) {
 
 }  // namespace
 
-std::vector<Command> call_commands() {
+std::vector<Subcommand> call_commands() {
   return {{.name = "call",
            .summary = "Run any Redis data command, or several as one transaction",
            .options = {{"COMMAND", "", "Such as HSET, LRANGE, BLPOP or EVAL; it is applied exactly once"},

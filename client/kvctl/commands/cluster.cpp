@@ -1,6 +1,6 @@
 #include <fmt/format.h>
 
-#include "client/admin.hpp"
+#include "client/admin/admin.hpp"
 #include "client/kvctl/cli/progress.hpp"
 #include "client/kvctl/cli/table.hpp"
 #include "client/kvctl/commands/cluster_settings.hpp"
@@ -162,7 +162,7 @@ std::vector<Option> init_options() {
 
 }  // namespace
 
-std::vector<Command> cluster_commands() {
+std::vector<Subcommand> cluster_commands() {
   return {
       {.name = "cluster init",
        .summary = "Found a cluster from all of --nodes",

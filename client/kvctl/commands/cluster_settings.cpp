@@ -2,7 +2,7 @@
 
 #include <array>
 
-#include "client/admin.hpp"
+#include "client/admin/admin.hpp"
 #include "client/kvctl/cli/interrupt.hpp"
 #include "common/base/text.hpp"
 

@@ -6,14 +6,14 @@
 
 namespace ringkv::kvctl {
 
-[[nodiscard]] std::vector<Command> key_commands();
-[[nodiscard]] std::vector<Command> call_commands();
-[[nodiscard]] std::vector<Command> watch_commands();
-[[nodiscard]] std::vector<Command> status_commands();
-[[nodiscard]] std::vector<Command> cluster_commands();
-[[nodiscard]] std::vector<Command> bench_commands();
-[[nodiscard]] std::vector<Command> export_commands();
-[[nodiscard]] std::vector<Command> import_commands();
-[[nodiscard]] std::vector<Command> backup_commands();
+[[nodiscard]] std::vector<Subcommand> key_commands();
+[[nodiscard]] std::vector<Subcommand> call_commands();
+[[nodiscard]] std::vector<Subcommand> watch_commands();
+[[nodiscard]] std::vector<Subcommand> status_commands();
+[[nodiscard]] std::vector<Subcommand> cluster_commands();
+[[nodiscard]] std::vector<Subcommand> bench_commands();
+[[nodiscard]] std::vector<Subcommand> export_commands();
+[[nodiscard]] std::vector<Subcommand> import_commands();
+[[nodiscard]] std::vector<Subcommand> backup_commands();
 
 }  // namespace ringkv::kvctl

@@ -66,7 +66,7 @@ Result<Exit> export_rows(Session& session) {
 
 }  // namespace
 
-std::vector<Command> export_commands() {
+std::vector<Subcommand> export_commands() {
   const Option prefix{"--prefix", "TEXT", "Only keys that begin with this"};
   return {
       {.name = "scan",

@@ -127,7 +127,7 @@ Result<Exit> import_rows(Session& session) {
 
 }  // namespace
 
-std::vector<Command> import_commands() {
+std::vector<Subcommand> import_commands() {
   return {{
       .name = "import",
       .summary = "Load keys from JSON, JSON Lines, CSV, TSV, a word list or a running Redis",

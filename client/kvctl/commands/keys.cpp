@@ -114,7 +114,7 @@ Result<Exit> get(Session& session) {
 
 }  // namespace
 
-std::vector<Command> key_commands() {
+std::vector<Subcommand> key_commands() {
   const Option key{.name = "KEY", .help = "Any bytes, up to 64 KiB", .required = true};
   const Option if_revision{"--if-revision", "N", "Only if the key is at this revision", integer_in(0, kMaxInteger)};
   return {

@@ -1,4 +1,4 @@
-#include "client/admin.hpp"
+#include "client/admin/admin.hpp"
 #include "client/kvctl/cli/table.hpp"
 #include "client/kvctl/commands/commands.hpp"
 #include "client/kvctl/session.hpp"
@@ -43,7 +43,7 @@ Json links_as_json(const admin::ClusterStatus& cluster) {
 Json for_scripts(const admin::ClusterStatus& cluster) {
   std::vector<Json> nodes;
   const std::vector<Share> parts = shares_of(cluster);
-  for (const admin::NodeStatus& node : cluster.nodes) {
+  for (const admin::NodeReport& node : cluster.nodes) {
     const Share& share = parts[nodes.size()];
     const Vitals& vitals = node.vitals;
     nodes.push_back(Json::object({{"name", node.member.name},
@@ -95,7 +95,7 @@ Json for_scripts(const admin::ClusterStatus& cluster) {
                        {"stream_bytes_per_second", limit(cluster.tunables.stream_bytes_per_second)}});
 }
 
-std::string state_of(const admin::NodeStatus& node, const RingSpec& spec) {
+std::string state_of(const admin::NodeReport& node, const RingSpec& spec) {
   std::string state = node.up ? "up" : "down";
   if (spec.current.find(node.member.id) == nullptr) return state + ", joining";
   if (spec.next && spec.next->find(node.member.id) == nullptr) return state + ", leaving";
@@ -106,7 +106,7 @@ std::string node_table(const admin::ClusterStatus& cluster) {
   Table table({"NODE", "ADDRESS", "STATE", "ZONE", "WEIGHT", "DATA", "OWNS", "STREAMED IN"});
   const std::vector<Share> parts = shares_of(cluster);
   for (std::size_t i = 0; i < parts.size(); ++i) {
-    const admin::NodeStatus& node = cluster.nodes[i];
+    const admin::NodeReport& node = cluster.nodes[i];
     table.add({node.member.name, node.address, state_of(node, cluster.ring->spec()),
                node.member.zone.empty() ? "-" : node.member.zone, fmt::format("{}", node.member.weight),
                percent(parts[i].data), percent(parts[i].owner), format_bytes(node.streamed_in_bytes)});
@@ -116,7 +116,7 @@ std::string node_table(const admin::ClusterStatus& cluster) {
 
 std::string vitals_table(const admin::ClusterStatus& cluster) {
   Table table({"NODE", "KEYS", "DISK", "MEMORY", "CLIENTS", "STALLS", "VERSION"});
-  for (const admin::NodeStatus& node : cluster.nodes) {
+  for (const admin::NodeReport& node : cluster.nodes) {
     const Vitals& vitals = node.vitals;
     if (vitals.version.empty()) {
       table.add({node.member.name, "-", "-", "-", "-", "-", "-"});
@@ -143,7 +143,7 @@ std::vector<std::string> remarks(const admin::ClusterStatus& cluster) {
   if (cluster.queued_changes > 0)
     lines.push_back(fmt::format("Queued: {}.", count_of(cluster.queued_changes, "change")));
   std::vector<NodeId> up;
-  for (const admin::NodeStatus& node : cluster.nodes) {
+  for (const admin::NodeReport& node : cluster.nodes) {
     if (node.up) up.push_back(node.member.id);
     if (!node.up) lines.push_back(fmt::format("{} is down: {}", node.member.name, node.trouble));
     if (node.catching_up)
@@ -195,7 +195,7 @@ Result<Exit> status(Session& session) {
 
 }  // namespace
 
-std::vector<Command> status_commands() {
+std::vector<Subcommand> status_commands() {
   return {{.name = "status",
            .summary = "Show the nodes, their health and their shares of the ring",
            .examples = {"kvctl status --nodes 10.0.0.1:7401", "kvctl status --json | jq -r .state"},

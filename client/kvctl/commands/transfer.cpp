@@ -24,7 +24,7 @@ Result<Exit> for_each_item(Session& session, const std::function<Status(Item&)>&
   Scan request{.prefix = session.args().text("--prefix"), .database = session.database(), .typed = true};
   std::uint64_t keys = 0;
   while (request.from != Place::end() && keys < limit && !session.out().failed()) {
-    Result<Page> page = session.run(interruptible(session.loop(), session.router().scan(request)));
+    Result<Scanned> page = session.run(interruptible(session.loop(), session.router().scan(request)));
     if (!page) return keys == 0 ? page.error() : page.error().during("stopped after " + count_of(keys, "key"));
     if (page->items.size() > limit - keys) page->items.resize(limit - keys);
     for (Item& item : page->items) {

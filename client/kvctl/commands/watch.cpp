@@ -1,6 +1,6 @@
-#include "client/calls.hpp"
 #include "client/kvctl/commands/commands.hpp"
 #include "client/kvctl/session.hpp"
+#include "client/library/calls.hpp"
 #include "common/base/text.hpp"
 
 namespace ringkv::kvctl {
@@ -61,7 +61,7 @@ Task<Result<Exit>> watch_while_read(Session& session) {
 
 }  // namespace
 
-std::vector<Command> watch_commands() {
+std::vector<Subcommand> watch_commands() {
   return {{.name = "watch",
            .summary = "Print the value of a key now and after each change, a line each",
            .options = {{.name = "KEY", .help = "Any bytes, up to 64 KiB; it need not exist yet", .required = true}},

@@ -5,7 +5,7 @@
 #include "client/kvctl/cli/interrupt.hpp"
 #include "client/kvctl/cli/progress.hpp"
 #include "client/kvctl/export/key_reader.hpp"
-#include "client/replies.hpp"
+#include "client/library/replies.hpp"
 
 namespace ringkv::kvctl {
 namespace {
@@ -15,7 +15,7 @@ constexpr int kMaxLostPins = 3;  // For one key.
 // The keys of one page.
 class PinnedOrigin final : public Origin {
  public:
-  PinnedOrigin(Session& session, Snapshot* snapshot, Database database, std::string home)
+  PinnedOrigin(Session& session, PinnedInstant* snapshot, Database database, std::string home)
       : session_(session), snapshot_(snapshot), database_(database), home_(std::move(home)) {}
 
   Result<Answers> ask(std::vector<CommandWords> commands) override {
@@ -34,12 +34,12 @@ class PinnedOrigin final : public Origin {
 
  private:
   Session& session_;
-  Snapshot* snapshot_;
+  PinnedInstant* snapshot_;
   Database database_;
   std::string home_;
 };
 
-std::vector<ListedKey> listed_in(Page& page, Database database) {
+std::vector<ListedKey> listed_in(Scanned& page, Database database) {
   std::vector<ListedKey> keys;
   for (Item& item : page.items) {
     keys.push_back({{item.key, std::move(item.value), item.ttl, item.deadline, item.revision, database, item.type},
@@ -50,15 +50,15 @@ std::vector<ListedKey> listed_in(Page& page, Database database) {
 
 class ClusterWalk {
  public:
-  ClusterWalk(Session& session, Snapshot* snapshot, const TakeRow& take)
+  ClusterWalk(Session& session, PinnedInstant* snapshot, const TakeRow& take)
       : session_(session), snapshot_(snapshot), take_(take) {}
 
   Status walk(Database database) {
     Scan request{.prefix = session_.args().text("--prefix"), .values = true, .database = database, .typed = true};
     request.pins = snapshot_ == nullptr;
     while (request.from != Place::end() && !session_.out().failed()) {
-      Task<Result<Page>> scan = snapshot_ != nullptr ? snapshot_->scan(request) : session_.router().scan(request);
-      Result<Page> page = session_.run(interruptible(session_.loop(), std::move(scan)));
+      Task<Result<Scanned>> scan = snapshot_ != nullptr ? snapshot_->scan(request) : session_.router().scan(request);
+      Result<Scanned> page = session_.run(interruptible(session_.loop(), std::move(scan)));
       if (!page) return stopped(page.error());
       others |= page->databases;
       Result<Place> next = page->items.empty() ? page->next : read(*page, database);
@@ -69,7 +69,7 @@ class ClusterWalk {
     return unfinished_ ? hand_over(*unfinished_) : Status::ok();
   }
 
-  std::uint32_t others = 0;  // As Page::databases.
+  std::uint32_t others = 0;  // As Scanned::databases.
 
  private:
   [[nodiscard]] Error stopped(const Error& error) const {
@@ -77,8 +77,8 @@ class ClusterWalk {
   }
 
   // Returns where to go on.
-  Result<Place> read(Page& page, Database database) {
-    std::optional<Snapshot> own;
+  Result<Place> read(Scanned& page, Database database) {
+    std::optional<PinnedInstant> own;
     if (page.pin != 0) own.emplace(session_.router(), page);
     PinnedOrigin origin(session_, own ? &*own : snapshot_, database, page.items.front().key);
     std::size_t finished = 0;
@@ -109,7 +109,7 @@ class ClusterWalk {
   }
 
   Session& session_;
-  Snapshot* snapshot_;
+  PinnedInstant* snapshot_;
   const TakeRow& take_;
   Progress progress_;
   std::uint64_t keys_ = 0;
@@ -119,7 +119,7 @@ class ClusterWalk {
 
 }  // namespace
 
-Status for_each_row(Session& session, Snapshot* snapshot, std::optional<Database> database, const TakeRow& take) {
+Status for_each_row(Session& session, PinnedInstant* snapshot, std::optional<Database> database, const TakeRow& take) {
   ClusterWalk walk(session, snapshot, take);
   Status status = walk.walk(database.value_or(0));
   if (snapshot == nullptr) walk.others &= ~(1U << kScriptRows);

@@ -4,7 +4,7 @@
 
 #include "client/kvctl/formats/row.hpp"
 #include "client/kvctl/session.hpp"
-#include "client/snapshot.hpp"
+#include "client/router/pinned_instant.hpp"
 
 namespace ringkv::kvctl {
 
@@ -13,6 +13,6 @@ namespace ringkv::kvctl {
 //
 // A snapshot's rows include the loaded scripts. Without one each key is as it was at some instant of its own, and one
 // whose node is lost is read afresh.
-Status for_each_row(Session& session, Snapshot* snapshot, std::optional<Database> database, const TakeRow& take);
+Status for_each_row(Session& session, PinnedInstant* snapshot, std::optional<Database> database, const TakeRow& take);
 
 }  // namespace ringkv::kvctl

@@ -27,7 +27,7 @@ Result<std::uint64_t> compare_database(Session& session, RedisSource& source, Da
   Progress progress;
   std::uint64_t shared = 0;
   for (Scan request{.database = database, .typed = true}; request.from != Place::end();) {
-    Result<Page> page = session.run(interruptible(session.loop(), session.router().scan(request)));
+    Result<Scanned> page = session.run(interruptible(session.loop(), session.router().scan(request)));
     if (!page) return page.error();
     std::vector<std::string> keys;
     for (Item& item : page->items) keys.push_back(std::move(item.key));

@@ -3,8 +3,8 @@
 #include "client/kvctl/cli/failure.hpp"
 #include "client/kvctl/cli/interrupt.hpp"
 #include "client/kvctl/import/statements.hpp"
-#include "client/replies.hpp"
-#include "client/stored_scripts.hpp"
+#include "client/library/replies.hpp"
+#include "client/router/stored_scripts.hpp"
 #include "common/base/text.hpp"
 
 namespace ringkv::kvctl {

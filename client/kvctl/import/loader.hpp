@@ -5,7 +5,7 @@
 #include <vector>
 
 #include "client/kvctl/formats/row.hpp"
-#include "client/router.hpp"
+#include "client/router/router.hpp"
 #include "common/net/event_loop.hpp"
 
 namespace ringkv::kvctl {

@@ -183,12 +183,12 @@ Result<std::uint64_t> RedisSource::survey() {
   Status status = probe();
   if (status) status = for_each_page([](const std::vector<ListedKey>& /*keys*/) { return Status::ok(); });
   if (!status) return status.error();
-  surveyed_ = remarks_.listed;
-  return surveyed_;
+  asked_for_leader_ = remarks_.listed;
+  return asked_for_leader_;
 }
 
 std::optional<double> RedisSource::fraction_read() const {
-  return static_cast<double>(remarks_.listed) / static_cast<double>(std::max(surveyed_, remarks_.listed) + 1);
+  return static_cast<double>(remarks_.listed) / static_cast<double>(std::max(asked_for_leader_, remarks_.listed) + 1);
 }
 
 Status RedisSource::read(const TakeRow& take) {
@@ -312,8 +312,9 @@ void RedisSource::note_restless(const std::string& key) {
 std::vector<std::string> RedisSource::notes() const {
   std::vector<std::string> notes = warnings_;
   for (const std::string& caveat : state_.caveats_since(first_state_)) notes.push_back(redis_.name() + ' ' + caveat);
-  if (remarks_.listed < surveyed_) {
-    notes.push_back(count_of(surveyed_ - remarks_.listed, "key") + " expired or went from the source before the copy");
+  if (remarks_.listed < asked_for_leader_) {
+    notes.push_back(count_of(asked_for_leader_ - remarks_.listed, "key") +
+                    " expired or went from the source before the copy");
   }
   if (remarks_.other_types > 0) {
     notes.push_back(fmt::format("skipped {} of modules' types, such as {}", count_of(remarks_.other_types, "key"),

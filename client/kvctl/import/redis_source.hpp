@@ -69,7 +69,7 @@ class RedisSource final : public RowSource, private Origin {
   std::int64_t selected_ = 0;
   RedisState first_state_, state_;
   bool has_deadlines_ = false, has_field_deadlines_ = false, has_transactions_ = false, watching_ = false;
-  std::uint64_t surveyed_ = 0;
+  std::uint64_t asked_for_leader_ = 0;
   Remarks remarks_;
   std::vector<std::string> warnings_;
 };

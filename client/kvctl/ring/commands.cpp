@@ -34,7 +34,7 @@ std::vector<Option> with_ring(std::vector<Option> options) {
 
 }  // namespace
 
-std::vector<Command> ring_commands() {
+std::vector<Subcommand> ring_commands() {
   const Option add{.name = "--add", .value = "NAME", .help = "Suppose that this node joins", .repeats = true};
   const Option remove{
       .name = "--remove", .value = "NAME", .help = "Suppose that this node leaves, or A,B together", .repeats = true};

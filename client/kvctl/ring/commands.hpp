@@ -6,6 +6,6 @@
 
 namespace ringkv::kvctl {
 
-[[nodiscard]] std::vector<Command> ring_commands();
+[[nodiscard]] std::vector<Subcommand> ring_commands();
 
 }  // namespace ringkv::kvctl

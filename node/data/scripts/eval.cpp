@@ -111,12 +111,12 @@ Status run_script(Call& call, ScriptHost& host, const std::string& text, std::si
     return refusal("ERR Can not execute a script with write flag using *_ro command.");
   }
   const scripts::Listing listing(host.running(), call.transaction.clock());
-  scripts::Run run{.call = call,
-                   .limits = host.limits(),
-                   .running = listing.script(),
-                   .database = call.database,
-                   .read_only = read_only || shebang.no_writes,
-                   .random = Random(call.transaction.random().next())};
+  scripts::Invocation run{.call = call,
+                          .limits = host.limits(),
+                          .running = listing.script(),
+                          .database = call.database,
+                          .read_only = read_only || shebang.no_writes,
+                          .random = Random(call.transaction.random().next())};
   const auto rest = std::span(call.args).subspan(3);
   scripts::Invocation invocation{script.function, rest.first(key_count), rest.subspan(key_count)};
   Status ran = interpreter->enter(&run, scripts::invoke_script, &invocation);

@@ -75,7 +75,7 @@ Result<const Interpreter::Compiled*> Interpreter::compile(const std::string& scr
   return &(compiled_[script] = {job.function, script_sha1(script)});
 }
 
-Status Interpreter::enter(Run* run, lua_CFunction body, void* data) {
+Status Interpreter::enter(Invocation* run, lua_CFunction body, void* data) {
   const ScriptLimits limits = run != nullptr ? run->limits : ScriptLimits();
   run_ = run;
   if (run != nullptr) last_breath_ = run->running.since;

@@ -13,14 +13,14 @@
 // suspended in the middle of it, so each thread keeps a pool of them.
 //
 // A Lua error is a longjmp, so a function that Lua calls holds nothing with a destructor while it calls Lua: its
-// buffers are in Run. An exception must not cross Lua's frames either. So a script that has to end, for a limit or an
-// exception, is abandoned: one longjmp past every pcall and coroutine to enter(), which throws. Its state is not
+// buffers are in Invocation. An exception must not cross Lua's frames either. So a script that has to end, for a limit
+// or an exception, is abandoned: one longjmp past every pcall and coroutine to enter(), which throws. Its state is not
 // reused.
 
 namespace ringkv::data::scripts {
 
 // One script as it runs.
-struct Run {
+struct Invocation {
   Call& call;
   ScriptLimits limits;
   const RunningScript& running;
@@ -60,11 +60,11 @@ class Interpreter {
   Result<const Compiled*> compile(const std::string& script, std::size_t code_at);
   // Calls `body` with `data` as a light userdata, under the limits of `run`, or under the default for
   // memory if that is null. Returns Lua's error, or throws what the script was abandoned for.
-  Status enter(Run* run, lua_CFunction body, void* data);
+  Status enter(Invocation* run, lua_CFunction body, void* data);
 
   // ---- For functions that Lua calls. Any that is not const may abandon the script.
 
-  [[nodiscard]] Run& run() const { return *run_; }
+  [[nodiscard]] Invocation& run() const { return *run_; }
 
   // Runs C++ that may throw or suspend, and does not call Lua.
   template <class Work>
@@ -110,7 +110,7 @@ class Interpreter {
   std::size_t used_ = 0, ceiling_ = SIZE_MAX, collect_at_ = SIZE_MAX;
 
   // Within enter().
-  Run* run_ = nullptr;
+  Invocation* run_ = nullptr;
   std::jmp_buf exit_{};
   std::exception_ptr thrown_;
   std::uintptr_t stack_base_ = 0;

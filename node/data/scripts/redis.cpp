@@ -59,7 +59,7 @@ bool asks_to_block(const Args& args) {
   return false;
 }
 
-Result<const Command*> permitted_row(const Run& run) {
+Result<const Command*> permitted_row(const Invocation& run) {
   const Args& args = run.args;
   const auto named = [&](std::string_view name) { return spells(args[0], name); };
   const Command* own = std::ranges::find_if(kOwnRows, named, &Command::name);
@@ -82,7 +82,7 @@ Result<const Command*> permitted_row(const Run& run) {
 }
 
 // Fills run.args. Nothing here allocates in Lua, so nothing here jumps.
-Status take_arguments(lua_State* lua, Run& run) {
+Status take_arguments(lua_State* lua, Invocation& run) {
   const int count = lua_gettop(lua);
   if (count == 0) return refusal("ERR Please specify at least one argument for this redis lib call");
   run.args.clear();
@@ -106,7 +106,7 @@ Status take_arguments(lua_State* lua, Run& run) {
   return Status::ok();
 }
 
-Status run_command(lua_State* lua, Run& run) {
+Status run_command(lua_State* lua, Invocation& run) {
   TRY(take_arguments(lua, run));
   const Command& row = *TRY(permitted_row(run));
   Call call{.transaction = run.call.transaction, .database = run.database, .args = run.args, .out = run.reply};
@@ -121,7 +121,7 @@ Status run_command(lua_State* lua, Run& run) {
 // Pushes the reply, and returns whether it is not an error.
 bool push_outcome(lua_State* lua) {
   Interpreter& interpreter = Interpreter::of(lua);
-  Run& run = interpreter.run();
+  Invocation& run = interpreter.run();
   run.reply.bytes.clear();
   run.reply.resp3 = run.resp3;
   interpreter.shield([&] {

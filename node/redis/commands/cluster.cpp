@@ -6,7 +6,7 @@ namespace ringkv::redis::commands {
 namespace {
 
 using Node = SlotMap::Node;
-using Run = SlotMap::Run;
+using Range = SlotMap::Range;
 
 void with_fresh_slots(Session& session, void (*write)(Writer&, const Service&)) {
   Service& service = session.service;
@@ -18,7 +18,7 @@ void with_fresh_slots(Session& session, void (*write)(Writer&, const Service&)) 
 
 void write_slots(Writer& out, const Service& service) {
   out.array(service.slots->runs().size());
-  for (const Run& run : service.slots->runs()) {
+  for (const Range& run : service.slots->runs()) {
     const Node& node = service.slots->nodes()[run.node];
     out.array(3);
     out.integer(static_cast<std::int64_t>(run.first));
@@ -34,11 +34,11 @@ void write_slots(Writer& out, const Service& service) {
 void write_shards(Writer& out, const Service& service) {
   out.array(service.slots->nodes().size());
   for (const Node& node : service.slots->nodes()) {
-    const std::vector<Run> runs = service.slots->runs_of(node.id);
+    const std::vector<Range> runs = service.slots->runs_of(node.id);
     out.map(2);
     out.bulk("slots");
     out.array(2 * runs.size());
-    for (const Run& run : runs) {
+    for (const Range& run : runs) {
       out.integer(static_cast<std::int64_t>(run.first));
       out.integer(static_cast<std::int64_t>(run.last));
     }
@@ -61,7 +61,7 @@ void write_nodes(Writer& out, const Service& service) {
   for (const Node& node : service.slots->nodes()) {
     text += node.name() + ' ' + node.endpoint() + "@0 " + (node.id == service.self ? "myself," : "");
     text += node.up ? "master - 0 0 " + epoch + " connected" : "master,fail - 0 0 " + epoch + " disconnected";
-    for (const Run& run : service.slots->runs_of(node.id)) {
+    for (const Range& run : service.slots->runs_of(node.id)) {
       text += ' ' + std::to_string(run.first);
       if (run.last != run.first) text += '-' + std::to_string(run.last);
     }

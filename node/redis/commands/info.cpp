@@ -4,7 +4,7 @@
 
 #include <algorithm>
 
-#include "node/probes.hpp"
+#include "node/base/probes.hpp"
 #include "node/redis/commands/handlers.hpp"
 #include "node/redis/key_walk.hpp"
 

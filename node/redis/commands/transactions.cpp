@@ -63,13 +63,13 @@ Task<void> exec(Session& session, Args) {
   if (queued.doomed) co_return out.error("EXECABORT Transaction discarded because of previous errors.");
   if (watches.failed) co_return out.null_array();
 
-  Shipment shipment(out.resp3, false);
+  Batch batch(out.resp3, false);
   for (Transaction::Item& item : queued.items) {
-    if (auto* order = std::get_if<Order>(&item)) shipment.add(*order, std::move(order->statement));
+    if (auto* order = std::get_if<Order>(&item)) batch.add(*order, std::move(order->statement));
   }
-  shipment.watch(std::move(watches.keys));
+  batch.watch(std::move(watches.keys));
   Result<Transacted> result = Transacted{};
-  if (!shipment.empty()) result = co_await session.service.send(std::move(shipment));
+  if (!batch.empty()) result = co_await session.service.send(std::move(batch));
   if (!result && result.error().cause == Cause::kInvalid) {
     co_return out.error("EXECABORT Transaction discarded because of: " + result.error().message);
   }

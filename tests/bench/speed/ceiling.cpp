@@ -3,7 +3,7 @@
 
 #include "common/base/check.hpp"
 #include "node/store/records.hpp"
-#include "node/store/rocks_engine.hpp"
+#include "node/store/rocks/engine.hpp"
 #include "tests/bench/speed/peers.hpp"
 
 namespace ringkv::bench {

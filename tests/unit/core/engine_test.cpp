@@ -6,9 +6,9 @@
 #include <map>
 
 #include "common/base/random.hpp"
-#include "node/store/rocks_engine.hpp"
-#include "node/store/rocks_files.hpp"
-#include "node/store/rocks_journal.hpp"
+#include "node/journal/journal.hpp"
+#include "node/store/rocks/engine.hpp"
+#include "node/store/rocks/files.hpp"
 #include "tests/support/catch.hpp"
 #include "tests/support/scratch.hpp"
 

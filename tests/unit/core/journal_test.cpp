@@ -3,8 +3,8 @@
 
 #include <fstream>
 
-#include "node/store/rocks_journal.hpp"
-#include "node/store/rocks_journal_frames.hpp"
+#include "node/journal/frames.hpp"
+#include "node/journal/journal.hpp"
 #include "tests/support/catch.hpp"
 #include "tests/support/scratch.hpp"
 

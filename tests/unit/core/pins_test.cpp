@@ -1,4 +1,4 @@
-#include "node/execute/pins.hpp"
+#include "node/backup/pins.hpp"
 
 #include "tests/support/catch.hpp"
 

@@ -1,4 +1,4 @@
-#include "node/execute/receipts.hpp"
+#include "node/commit/receipts.hpp"
 
 #include "common/base/random.hpp"
 #include "common/wire/codec.hpp"

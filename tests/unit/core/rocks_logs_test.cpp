@@ -1,6 +1,6 @@
-#include "node/store/rocks_logs.hpp"
+#include "node/store/rocks/logs.hpp"
 
-#include "node/store/rocks_engine.hpp"
+#include "node/store/rocks/engine.hpp"
 #include "tests/support/catch.hpp"
 #include "tests/support/scratch.hpp"
 

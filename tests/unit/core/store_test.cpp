@@ -2,7 +2,7 @@
 #include "common/net/tcp_network.hpp"
 #include "node/log/logs.hpp"
 #include "node/store/records.hpp"
-#include "node/store/rocks_engine.hpp"
+#include "node/store/rocks/engine.hpp"
 #include "node/store/schema.hpp"
 #include "tests/support/catch.hpp"
 #include "tests/support/layouts.hpp"
@@ -178,8 +178,8 @@ TEST_CASE("L1 to L3: a replica refuses another epoch and a lower ballot, and low
   Life(machine.options, original).send_last(claim(2));
 
   Life life(machine.options, original);
-  CHECK(std::get<Error>(life.ask(Prepare{claim(9, kEpoch - 1)})).cause == Cause::kWrongRing);
-  CHECK(std::get<Preempted>(life.ask(Prepare{claim(1)})).promise == claim(2).ballot);
+  CHECK(std::get<Error>(life.ask(RequestPromise{claim(9, kEpoch - 1)})).cause == Cause::kWrongRing);
+  CHECK(std::get<Preempted>(life.ask(RequestPromise{claim(1)})).promise == claim(2).ballot);
   CHECK(std::get<Acks>(life.ask(late)).parts.at(0).head == 2);
   CHECK(life.read("key") == "new");
 }

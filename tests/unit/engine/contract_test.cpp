@@ -2,7 +2,7 @@
 
 #include <map>
 
-#include "node/store/rocks_engine.hpp"
+#include "node/store/rocks/engine.hpp"
 #include "tests/sim/disk.hpp"
 #include "tests/support/catch.hpp"
 #include "tests/support/scratch.hpp"

@@ -2,7 +2,7 @@
 
 #include <map>
 
-#include "node/store/rocks_engine.hpp"
+#include "node/store/rocks/engine.hpp"
 #include "tests/support/catch.hpp"
 #include "tests/support/process.hpp"
 #include "tests/support/tables.hpp"

@@ -1,0 +1,28 @@
+#pragma once
+
+#include <optional>
+#include <string>
+#include <string_view>
+
+#include "client/router/router.hpp"
+
+// The scripts that a cluster keeps, as keys of kScriptDatabase. One from SCRIPT LOAD stays. One from EVAL is named by
+// one of 500 slots, which a counter hands out in turn, and goes when its slot comes round again unless it is in use:
+// the clock algorithm. A script that came both ways has both keys.
+
+namespace ringkv::stored_scripts {
+
+inline constexpr std::int64_t kMaxEvaluated = 500;
+
+[[nodiscard]] std::string loaded_key(const std::string& sha1);
+[[nodiscard]] std::string evaluated_key(const std::string& sha1);
+// Nothing unless it is an evaluated_key().
+[[nodiscard]] std::optional<std::string> evaluated_sha1(std::string_view key);
+// Whether it is a slot or the counter, which mean nothing to another cluster.
+[[nodiscard]] bool is_bookkeeping(std::string_view key);
+
+Task<Result<Outcome>> execute(Router& router, std::string key, Operation operation);
+// Stores a script from EVAL, and drops another if there are kMaxEvaluated.
+Task<Status> keep_evaluated(Router& router, std::string sha1, std::string text);
+
+}  // namespace ringkv::stored_scripts

@@ -1,0 +1,276 @@
+#include "node/cache/keyspace.hpp"
+
+#include "common/base/check.hpp"
+#include "node/base/probes.hpp"
+#include "node/commit/locks.hpp"
+#include "node/store/records.hpp"
+
+namespace ringkv {
+namespace {
+
+constexpr Duration kWatchLife = 10min;
+constexpr std::size_t kMaxWatches = 4096;           // Of absent keys, in one arc.
+constexpr std::size_t kMaxWatchedNameBytes = kKiB;  // A longer one goes by the floor.
+constexpr std::size_t kSlotOverhead = sizeof(Slot) + 160;
+constexpr std::size_t kPageOverhead = 160;
+// Up to this many pages are erased one by one, since each erased range slows RocksDB's reads for a while.
+constexpr data::PageId kFewPages = 64;
+
+std::size_t weight_of(const SharedBytes& page) { return kPageOverhead + (page ? page->capacity() : 0); }
+
+std::string watch_key(const KeyName& key, Position position) {
+  return record_key(Table::kWatches, position.value, static_cast<char>(key.database) + key.name);
+}
+
+}  // namespace
+
+std::size_t most_entry_bytes(const data::Key& key) {
+  constexpr std::size_t kKeyEntryOverhead = 256, kErasedPageBytes = 32;
+  if (!key.changed() && !key.watched()) return 0;
+  // It may be named in its record, an intent or a watch, and its old and new deadlines.
+  return kKeyEntryOverhead + 4 * key.name().size() + key.bytes().size() + key.changed_page_bytes() +
+         kErasedPageBytes * std::min(key.dropped_pages(), kFewPages);
+}
+
+void Keyspace::raise_floor(const Floor& stored) {
+  floor.raise(stored);
+  uncached_time_ = floor.time;
+}
+
+Slot& Keyspace::slot(Database database, Position position, const std::string& name) {
+  auto& [stored_name, found] = *slots_[database].try_emplace(name).first;
+  if (found.name == nullptr) {
+    found = {&stored_name, database, position};
+    account(found);
+  }
+  found.used = true;
+  return found;
+}
+
+std::optional<Engine::Value> Keyspace::find_at_hand(const std::string& key) {
+  if (!inherited_.empty() && replica_.has_applied(opening_)) inherited_ = {};
+  for (auto entry = inherited_.rbegin(); entry != inherited_.rend(); ++entry) {
+    if (std::optional<Engine::Value> found = find_record(*entry, key)) {
+      reached(Path::kInherited);
+      return found;
+    }
+  }
+  return replica_.context.store.engine().get_cached(Space::kState, key);
+}
+
+bool Keyspace::try_load(Slot& slot) {
+  if (slot.loaded) return true;
+  const std::string key = record_key(values_of(slot.database), slot.position.value, *slot.name);
+  const std::optional<Engine::Value> value = find_at_hand(key);
+  if (value) fill(slot, *value);
+  return slot.loaded;
+}
+
+Task<Status> Keyspace::load(const Holder& holder, Slot& slot) {
+  if (try_load(slot)) co_return Status::ok();
+  const Result<Engine::Value> value = co_await replica_.context.store.get(value_key(slot.place(), slot.database));
+  if (holder.revoked) co_return lost_locks();
+  if (!value) co_return value.error();
+  if (!slot.loaded) fill(slot, *value);
+  co_return Status::ok();
+}
+
+void Keyspace::fill(Slot& slot, const Engine::Value& value) {
+  slot.loaded = true;
+  if (value) slot.head = decode_head(*value);
+  slot.stored = Stored::of(slot.head);
+  account(slot);
+}
+
+void Keyspace::account(Slot& slot) {
+  const std::size_t bytes = kSlotOverhead + slot.name->size() + (slot.head.bytes ? slot.head.bytes->capacity() : 0);
+  cache_bytes_ += bytes - std::exchange(slot.bytes, bytes);
+}
+
+data::Head Keyspace::head(const Slot& slot) const {
+  if (slot.head.type != data::Type::kNone) return slot.head;
+  const auto watch = watches_.empty() ? watches_.end() : watches_.find({slot.database, *slot.name});
+  return {.revision = watch == watches_.end() ? floor.revision : watch->second.revision};
+}
+
+std::optional<SharedBytes> Keyspace::try_page(const Slot& slot, data::PageId page) {
+  if (const auto found = pages_.find({slot.head.object, page}); found != pages_.end()) {
+    found->second.used = true;
+    return found->second.bytes;
+  }
+  const std::string key = page_key(slot.database, slot.position, slot.head.object, page);
+  std::optional<Engine::Value> value = find_at_hand(key);
+  if (!value) return std::nullopt;
+  return fill_page(slot, page, std::move(*value));
+}
+
+Task<Result<SharedBytes>> Keyspace::load_page(const Holder& holder, const Slot& slot, data::PageId page) {
+  if (std::optional<SharedBytes> known = try_page(slot, page)) co_return std::move(*known);
+  Result<Engine::Value> value =
+      co_await replica_.context.store.get(page_key(slot.database, slot.position, slot.head.object, page));
+  if (holder.revoked) co_return lost_locks();
+  if (!value) co_return value.error();
+  co_return fill_page(slot, page, std::move(*value));
+}
+
+SharedBytes Keyspace::fill_page(const Slot& slot, data::PageId page, Engine::Value value) {
+  if (!value) return nullptr;
+  SharedBytes bytes = std::make_shared<const std::string>(std::move(*value));
+  if (pages_.try_emplace({slot.head.object, page}, PageSlot{bytes, slot.database, slot.position, 0, true}).second) {
+    cache_bytes_ += weight_of(bytes);
+  }
+  return bytes;
+}
+
+void Keyspace::write(Slot& slot, data::Head head, std::vector<PageWrite> pages) {
+  const bool same_pages = head.object == slot.head.object;
+  if (!same_pages) drop_pages(slot);
+  for (PageWrite& page : pages) {
+    const bool is_new = !same_pages || page.id > slot.head.pages;
+    write_page(slot, head, std::move(page), is_new);
+  }
+  if (head.type == data::Type::kNone) floor.revision = std::max(floor.revision, head.revision);
+  if (head.revision >= floor.ceiling) floor.ceiling = ceiling_above(head.revision);
+  next_deadline = std::min(next_deadline, head.expiry.value_or(WallTime::max()));
+  if (!watches_.empty()) {
+    if (const auto watch = watches_.find({slot.database, *slot.name}); watch != watches_.end()) unwatch(watch);
+  }
+  slot.head = std::move(head);
+  const std::size_t counted = slot.dirty ? slot.bytes : 0;
+  account(slot);
+  dirty_bytes_ += slot.bytes - counted;
+  if (!std::exchange(slot.dirty, true)) dirty_.push_back(&slot);
+  if (on_change) on_change(&slot);
+}
+
+void Keyspace::note_time(Slot& slot, WallTime time) {
+  if (time == WallTime()) return;
+  slot.time = time;
+  floor.time = std::max(floor.time, time);
+}
+
+void Keyspace::write_page(const Slot& slot, const data::Head& of, PageWrite page, bool is_new) {
+  const auto [entry, added] =
+      pages_.try_emplace({of.object, page.id}, PageSlot{nullptr, slot.database, slot.position, 0, !is_new});
+  PageSlot& held = entry->second;
+  cache_bytes_ += weight_of(page.bytes) - (added ? 0 : weight_of(held.bytes));
+  dirty_bytes_ += weight_of(page.bytes) - (held.dirty ? weight_of(held.bytes) : 0);
+  held.bytes = std::move(page.bytes);
+  held.used = true;
+  if (!std::exchange(held.dirty, true)) dirty_pages_.push_back(&*entry);
+}
+
+// What the cache has of them can stay, since no key will name that object again.
+void Keyspace::drop_pages(const Slot& slot) {
+  if (slot.head.pages > kFewPages)
+    return dropped_objects_.push_back(page_prefix(slot.database, slot.position, slot.head.object));
+  for (data::PageId id = 1; id <= slot.head.pages; ++id) write_page(slot, slot.head, {id}, false);
+}
+
+void Keyspace::watch(const Slot& slot, Revision revision) {
+  if (slot.name->size() > kMaxWatchedNameBytes) return;
+  const KeyName key{slot.database, *slot.name};
+  const auto [watch, added] = watches_.insert_or_assign(key, Watch{slot.position, revision, replica_.context.now()});
+  std::string value;
+  append_number<8>(value, revision);
+  add_effect(effects_, {added ? Effect::Kind::kCreate : Effect::Kind::kPut, 0, watch_key(key, slot.position), value});
+}
+
+void Keyspace::recall_watch(std::string_view record_key, std::string_view value) {
+  const Place place = place_of_record(record_key);
+  const KeyName key{static_cast<Database>(place.key.front()), place.key.substr(1)};
+  watches_[key] = {place.position(), take_number<8>(value), replica_.context.now()};
+}
+
+Keyspace::Watches::iterator Keyspace::unwatch(Watches::iterator watch) {
+  add_effect(effects_, {Effect::Kind::kErase, 0, watch_key(watch->first, watch->second.position)});
+  return watches_.erase(watch);
+}
+
+// A key or a page goes in once, however often it has changed.
+void Keyspace::seal(Sequence sequence) {
+  for (Slot* slot : dirty_) {
+    write_head(effects_, slot->database, slot->place(), slot->stored, slot->head);
+    slot->stored = Stored::of(slot->head);
+    slot->sequence = sequence;
+    slot->dirty = false;
+  }
+  dirty_.clear();
+  seal_pages(sequence);
+  dirty_bytes_ = 0;
+
+  if (watches_.empty()) return;
+  const Instant now = replica_.context.now();
+  if (watches_.size() <= 2 * kMaxWatches && now < next_watch_sweep_) return;
+  next_watch_sweep_ = now + kWatchLife / 10;
+  std::vector<Instant> times;
+  for (const auto& [key, watch] : watches_) times.push_back(watch.since);
+  std::ranges::sort(times, std::greater());
+  const Instant too_old = std::max(now - kWatchLife, times.size() > kMaxWatches ? times[kMaxWatches] : Instant::min());
+  for (auto watch = watches_.begin(); watch != watches_.end();)
+    watch = watch->second.since <= too_old ? unwatch(watch) : ++watch;
+}
+
+void Keyspace::seal_pages(Sequence sequence) {
+  using Kind = Effect::Kind;
+  for (auto* entry : dirty_pages_) {
+    auto& [name, page] = *entry;
+    const std::string key = page_key(page.database, page.position, name.object, name.id);
+    if (page.bytes) add_effect(effects_, {page.stored ? Kind::kPut : Kind::kCreate, 0, key, *page.bytes});
+    if (!page.bytes && page.stored) add_effect(effects_, {Kind::kErase, 0, key});
+    page.stored = page.bytes != nullptr;
+    page.sequence = sequence;
+    page.dirty = false;
+  }
+  dirty_pages_.clear();
+  for (const std::string& prefix : dropped_objects_) add_effect(effects_, {Kind::kErasePrefix, 0, prefix});
+  dropped_objects_.clear();
+}
+
+void Keyspace::let_go(const Slot& slot) {
+  RINGKV_CHECK(slot.holder == nullptr);
+  cache_bytes_ -= slot.bytes;
+  uncached_time_ = std::max(uncached_time_, slot.time);
+}
+
+void Keyspace::evict(const Ballot& ballot) {
+  const auto can_go = [&](auto& each) {
+    return !std::exchange(each.used, false) && !each.dirty &&
+           (each.sequence == 0 || replica_.has_applied({ballot, each.sequence}));
+  };
+  for (auto& slots : slots_) {
+    for (auto slot = slots.begin(); slot != slots.end();) {
+      const bool goes = can_go(slot->second) && slot->second.holder == nullptr;
+      if (goes) let_go(slot->second);
+      slot = goes ? slots.erase(slot) : ++slot;
+    }
+  }
+  for (auto page = pages_.begin(); page != pages_.end();) {
+    const bool goes = can_go(page->second);
+    if (goes) cache_bytes_ -= weight_of(page->second.bytes);
+    page = goes ? pages_.erase(page) : ++page;
+  }
+}
+
+void Keyspace::forget_all() {
+  for (auto& slots : slots_) {
+    for (const auto& [name, slot] : slots) let_go(slot);
+    slots.clear();
+  }
+  for (const auto& [name, page] : pages_) cache_bytes_ -= weight_of(page.bytes);
+  pages_.clear();
+  inherited_.clear();
+  if (on_change) on_change(nullptr);
+}
+
+std::vector<Holder*> Keyspace::holders() const {
+  std::vector<Holder*> all;
+  for (const auto& slots : slots_) {
+    for (const auto& [name, slot] : slots) {
+      if (slot.holder != nullptr) all.push_back(slot.holder);
+    }
+  }
+  return all;
+}
+
+}  // namespace ringkv

@@ -1,0 +1,144 @@
+#pragma once
+
+#include <array>
+#include <map>
+#include <string>
+#include <unordered_map>
+#include <vector>
+
+#include "common/wire/transactions.hpp"
+#include "node/cache/heads.hpp"
+#include "node/log/replica.hpp"
+
+namespace ringkv {
+
+struct Holder;
+
+// The most that a transaction's changes to the key add to one entry: as an intent, or as records.
+[[nodiscard]] std::size_t most_entry_bytes(const data::Key& key);
+
+// One key of a Keyspace. It stays where it is for as long as it has a holder.
+struct Slot {
+  const std::string* name = nullptr;
+  Database database = 0;
+  Position position;
+  data::Head head;  // Ask Keyspace::head(), which knows the revision of an absent key.
+  Stored stored;
+  Sequence sequence = 0;  // Of the entry that last changed it.
+  WallTime time;          // Ask Keyspace::time_of().
+  std::size_t bytes = 0;
+  Holder* holder = nullptr;
+  bool loaded = false, dirty = false, used = true;
+
+  [[nodiscard]] Place place() const { return {position.value, *name}; }
+};
+
+// One arc's keys and pages as of the head of a term's log, and beyond it by the changes not yet sealed in an entry. It
+// holds each whose last change in this term the engine does not show yet, and as many more as the shard has room for.
+//
+// Only the holder of a key's lock may read or write it, which is also what keeps a read from the disk from going stale.
+class Keyspace {
+ public:
+  // `effects` are those of the next entry, and `cache_bytes` is the account of the whole shard.
+  Keyspace(Replica& replica, std::string& effects, std::size_t& cache_bytes)
+      : replica_(replica), effects_(effects), cache_bytes_(cache_bytes) {}
+  Keyspace(const Keyspace&) = delete;
+  Keyspace& operator=(const Keyspace&) = delete;
+  ~Keyspace() { forget_all(); }
+
+  // The entries of earlier terms that the engine may not show until `opening` is applied.
+  void inherit(std::vector<Entry> entries, Stamp opening) {
+    inherited_ = std::move(entries);
+    opening_ = opening;
+  }
+  // Takes in what earlier terms have stored.
+  void raise_floor(const Floor& stored);
+
+  // Lock it before the next evict().
+  Slot& slot(Database database, Position position, const std::string& name);
+
+  // False if that would take a disk read.
+  bool try_load(Slot& slot);
+  // These fail if the holder loses its locks meanwhile.
+  Task<Status> load(const Holder& holder, Slot& slot);
+  Task<Result<SharedBytes>> load_page(const Holder& holder, const Slot& slot, data::PageId page);
+  // Of a key that is loaded.
+  [[nodiscard]] data::Head head(const Slot& slot) const;
+  // Nothing if that would take a disk read.
+  std::optional<SharedBytes> try_page(const Slot& slot, data::PageId page);
+
+  void write(Slot& slot, data::Head head, std::vector<PageWrite> pages);
+  // No write of the key has gone by a later time. For one that has left the cache, that is the time of the log.
+  [[nodiscard]] WallTime time_of(const Slot& slot) const {
+    return slot.time != WallTime() ? slot.time : uncached_time_;
+  }
+  // For a write that went by that time, or by none if it is zero.
+  void note_time(Slot& slot, WallTime time);
+  // Has an absent key keep that revision for a while, so that deletes of other keys do not pass for changes of it.
+  void watch(const Slot& slot, Revision revision);
+  void recall_watch(std::string_view record_key, std::string_view value);
+
+  [[nodiscard]] std::size_t dirty_bytes() const { return dirty_bytes_; }
+  // Adds the effects of the changes since the last call, for the entry with that number.
+  void seal(Sequence sequence);
+  // Drops what the engine shows as it is here, and has not been used since the last call.
+  void evict(const Ballot& ballot);
+  // The engine must show all changes, and no key may be locked.
+  void forget_all();
+  [[nodiscard]] std::vector<Holder*> holders() const;
+
+  std::function<void(const Slot*)> on_change;  // With null when any key may have changed.
+  Floor floor;
+  WallTime next_deadline = WallTime::min();  // None that is in the index is earlier.
+
+ private:
+  struct PageName {
+    std::uint64_t object = 0;
+    data::PageId id = 0;
+    bool operator==(const PageName&) const = default;
+  };
+  struct HashPageName {
+    std::size_t operator()(const PageName& name) const { return name.object + name.id; }
+  };
+  struct PageSlot {
+    SharedBytes bytes;
+    Database database = 0;
+    Position position;
+    Sequence sequence = 0;
+    bool stored = false, dirty = false, used = true;
+  };
+  using Pages = std::unordered_map<PageName, PageSlot, HashPageName>;
+  struct Watch {
+    Position position;
+    Revision revision = 0;
+    Instant since;
+  };
+  using Watches = std::map<KeyName, Watch>;
+
+  std::optional<Engine::Value> find_at_hand(const std::string& key);
+  void fill(Slot& slot, const Engine::Value& value);
+  void account(Slot& slot);
+  void let_go(const Slot& slot);
+  SharedBytes fill_page(const Slot& slot, data::PageId page, Engine::Value value);
+  void write_page(const Slot& slot, const data::Head& of, PageWrite page, bool is_new);
+  void drop_pages(const Slot& slot);
+  void seal_pages(Sequence sequence);
+  Watches::iterator unwatch(Watches::iterator watch);
+
+  Replica& replica_;
+  std::string& effects_;
+  std::size_t& cache_bytes_;
+  std::array<std::unordered_map<std::string, Slot>, kScriptDatabase + 1> slots_;
+  std::vector<Entry> inherited_;
+  Stamp opening_;
+  WallTime uncached_time_;
+  Pages pages_;
+  Watches watches_;
+  Instant next_watch_sweep_;
+  std::vector<Slot*> dirty_;
+  std::vector<Pages::value_type*> dirty_pages_;
+  std::vector<std::string> dropped_objects_;  // The prefixes of their pages' keys.
+  std::size_t dirty_bytes_ = 0;
+};
+
+}  // namespace ringkv

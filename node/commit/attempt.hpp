@@ -1,0 +1,156 @@
+#pragma once
+
+#include <compare>
+#include <map>
+#include <optional>
+#include <set>
+#include <vector>
+
+#include "node/commit/attempt_time.hpp"
+#include "node/commit/decisions.hpp"
+#include "node/commit/fiber.hpp"
+#include "node/commit/read_ahead.hpp"
+
+namespace ringkv {
+
+// Keys in the one order in which they may be waited for.
+struct Target {
+  Position position;
+  KeyName key;
+  auto operator<=>(const Target&) const = default;
+};
+
+// How long a request waits for keys. It is well within a client's timeout, so that the client hears the cause and knows
+// that nothing was changed.
+inline constexpr Duration kPatienceForKeys = 3s;
+
+// One try at a transaction, at its home: the locks that it takes, here and in other arcs, what it reads under them, and
+// its commit (T1, T2 and T4). It runs on a fiber, and each of its calls may wait and may throw data::Interrupted, with:
+//
+//   Cause::kPreempted    Another attempt may fare better: a lock was lost, or could not be waited for.
+//   Cause::kInvalid      It has passed a limit, or the disks are full.
+//   Cause::kUnavailable  It needs an arc or a key that it could not get in time.
+//   Cause::kOverloaded   If Home::claim must wait, it has outgrown the budget. Another attempt can follow that wait.
+//   any other            This node cannot serve it.
+//
+// Destroying it lets go of all that it holds, and unless it has been decided nothing comes of it.
+class Attempt final : public data::Source {
+ public:
+  struct Home {
+    LogState& state;
+    Decisions& decisions;
+    Fiber& fiber;
+    std::string key;
+    Position position;
+    Job before_waiting;
+    bool uses_budget = true;
+    // These are the attempts' to set.
+    std::shared_ptr<Budget::Claim> claim;  // Once one has grown large.
+    Instant worked_at = Instant::min();    // When one last breathed.
+  };
+
+  Attempt(Home& home, Instant deadline);
+  Attempt(const Attempt&) = delete;
+  Attempt& operator=(const Attempt&) = delete;
+  ~Attempt() override;
+
+  void wait_for(LogState::Access access);
+  // Takes these before anything runs, which spares a round trip for each. With `patient` it goes through them in order
+  // and waits, and otherwise asks all arcs at once and gives up if one is busy.
+  void lock_all(const std::set<Target>& targets, bool patient);
+  // Those that it had or wanted when it gave up, for the next attempt to take first.
+  void add_wanted(std::set<Target>& targets) const;
+
+  // Forgets what has been run, and what that counted against the limits. The locks stay.
+  void start_over() {
+    transaction.clear();
+    read_bytes_ = 0;
+    time_.start_over();
+    needs_new_time_ = false;
+  }
+  // Whether it was interrupted only because the time that it had read is out of date, and may start over.
+  [[nodiscard]] bool needs_new_time() const { return needs_new_time_; }
+
+  // Nothing if each entry that it would append can be sent. The home's also has answers of that size, as receipts.
+  [[nodiscard]] std::optional<Error> refusal_for_size(std::size_t answer_bytes);
+  // T2. After this the caller must not wait until it has called decide(), or given up.
+  void prepare();
+  // T4: puts the home's writes and the decision in the next entry, which the caller must have given its receipts.
+  // Returns the last entry that an answer must wait for.
+  Sequence decide();
+
+  template <class T>
+  T await(Task<T> task) {
+    home_.before_waiting();
+    std::optional<T> result = home_.fiber.await(state_.context.env.loop, std::move(task));
+    check_term();
+    if (!result) throw data::Interrupted{{Cause::kWrongRing, "the ring changed"}};
+    return std::move(*result);
+  }
+
+  data::Head read_head(Database database, const std::string& name) override;
+  data::Bytes read_page(const data::Key& key, data::PageId page) override;
+  void admit(const data::Key& key, std::size_t bytes) override;
+  void hold(std::size_t bytes) override;
+  void breathe() override;
+  [[nodiscard]] WallTime now() const override { return time_.now(); }
+  [[nodiscard]] WallTime ttl_start() const override;
+  [[nodiscard]] Instant clock() const override { return state_.context.now(); }
+  Random& random() override { return state_.context.env.random; }
+  ClusterScripts* scripts() override { return &scripts_; }
+
+  data::Transaction transaction{*this};
+  // When to decline the read that is running, as a long one.
+  Instant declines_at = Instant::max();
+
+ private:
+  struct OtherArc {
+    Position at;
+    std::optional<Grant> grant;
+    std::optional<Error> failure;
+    bool released = false;
+  };
+  struct ArcKeys {
+    ArcIndex arc = 0;
+    std::vector<Target> targets;
+  };
+
+  [[nodiscard]] Position position_of(const std::string& key) const {
+    return key == home_.key ? home_.position : state_.position_of(key);
+  }
+  [[nodiscard]] bool is_here(Position position) const;
+  [[nodiscard]] ArcIndex arc_of(Position position) const;
+  [[nodiscard]] bool may_wait_for(const Target& target) const;
+  [[nodiscard]] Duration timeout() const;
+  void check_term() const;
+  void check_time();
+  void count_step();
+
+  Slot& lock_here(Database database, Position position, const std::string& name, bool may_wait);
+  Task<Result<Locked>> ask_to_lock(const ArcKeys& arc_keys, bool waits, std::size_t max_bytes);
+  bool take_grant(const ArcKeys& arc_keys, Result<Locked> locked);
+  void lock_there(const ArcKeys& arc_keys, bool may_wait, std::size_t max_bytes);
+  Peeked peek(const Target& target, data::PageId page, bool ahead = false);
+  data::Bytes read_page_there(const data::Key& key, Position position, data::PageId page);
+
+  Home& home_;
+  LogState& state_;
+  Instant deadline_;
+  mutable AttemptTime time_{state_.context, deadline_};
+  bool all_upgraded_;
+  ClusterScripts scripts_{*this, state_.context, state_.commons.router, state_.commons.scripts};
+  Holder holder_;
+  std::optional<TxnId> txn_;  // Once it has asked another arc.
+  std::map<ArcIndex, OtherArc> others_;
+  std::map<Target, std::optional<data::Head>> other_keys_;  // All that it has locked there.
+  ReadAhead ahead_;
+  std::optional<Target> refused_;
+  std::size_t read_bytes_ = 0, steps_ = 0;
+  std::optional<Charge> slow_;  // From Receipts::keep_longer().
+  Earmark earmark_{state_.context.store.engine().earmarks()};
+  std::uint64_t preparing_ = 0;  // Its number in Decisions::preparing.
+  std::vector<Position> intents_;
+  bool needs_new_time_ = false, decided_ = false;
+};
+
+}  // namespace ringkv

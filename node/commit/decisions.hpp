@@ -1,0 +1,50 @@
+#pragma once
+
+#include <map>
+#include <set>
+
+#include "node/commit/log_state.hpp"
+
+namespace ringkv {
+
+// What an arc knows of the attempts across arcs whose home it is: which are running, and which it has decided to
+// commit. It tells their other arcs, answers their questions, and erases each decision once nobody can need it (T4 to
+// T6).
+class Decisions {
+ public:
+  explicit Decisions(LogState& state) : state_(state) {}
+
+  // Takes note of one that an earlier term stored.
+  Status recall(std::string_view record_key, std::string_view value);
+
+  void begin(const TxnId& txn) { running_.insert(txn.attempt); }
+  // T4: adds the decision to the next entry.
+  void commit(const TxnId& txn, std::vector<Position> intents);
+  // It will never be decided. The arcs at those positions are told so.
+  void abandon(const TxnId& txn, const std::vector<Position>& arcs);
+
+  // Whether the last decision is of that home, and is yet to be committed. Until then its keys elsewhere are held.
+  [[nodiscard]] bool holds_keys_of(Position home) const {
+    return home == last_home_ && state_.term->committed() < last_entry_;
+  }
+  // Until its arcs have been sent the word.
+  Task<Status> until_spread() { return state_.term->reach(last_entry_); }
+
+  void answer(const GetTxnStatus& question, Responder responder);
+  [[nodiscard]] bool idle() const { return running_.empty() && decided_.empty(); }
+
+  // The attempts that write, from when they ask other arcs to prepare until they end, numbered in order.
+  std::set<std::uint64_t> preparing;
+  std::uint64_t last_preparing = 0;
+
+ private:
+  Task<void> spread(std::string record_key, std::uint64_t attempt, std::vector<Position> intents);
+
+  LogState& state_;
+  std::set<std::uint64_t> running_, decided_;
+  Position last_home_;
+  Sequence last_entry_ = 0;
+  Scope scope_;
+};
+
+}  // namespace ringkv

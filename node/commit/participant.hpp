@@ -1,0 +1,60 @@
+#pragma once
+
+#include <map>
+#include <memory>
+
+#include "node/commit/log_state.hpp"
+
+namespace ringkv {
+
+// An arc's part in the transactions whose home is elsewhere: it lends its locks, prepares for them, keeps intents, and
+// applies or drops those on the home's word (T1 to T3, and T5).
+class Participant {
+ public:
+  explicit Participant(LogState& state) : state_(state) {}
+  Participant(const Participant&) = delete;
+  Participant& operator=(const Participant&) = delete;
+  ~Participant();
+
+  // Takes note of an intent that an earlier term stored.
+  Status recall(std::string_view value);
+  // Takes a Lock, Peek, Prepare or Resolve.
+  void handle(Message request, Responder responder);
+  // Asks about the attempts that have fallen silent. Call every so often.
+  void tick();
+
+  // T7: until the intents that there are now have gone.
+  Task<Status> wait_for_intents();
+  [[nodiscard]] bool has_intents() const;
+  [[nodiscard]] bool idle() const { return remotes_.empty(); }
+
+ private:
+  struct RemoteTxn {
+    TxnId txn;
+    std::uint64_t grant = 0;
+    Holder holder;
+    std::vector<KeyWrite> intents;
+    Instant last_heard;
+    bool asking = false;
+  };
+  using RemoteTxnPtr = std::shared_ptr<RemoteTxn>;
+
+  [[nodiscard]] Grant grant_of(const RemoteTxn& remote) const { return {state_.term->claim.ballot, remote.grant}; }
+  RemoteTxnPtr admit(const TxnId& txn);
+  [[nodiscard]] RemoteTxnPtr find(const TxnId& txn, const Grant& grant) const;
+  Slot& slot_of(const KeyName& key);
+
+  Task<void> serve(Message request, Responder responder);
+  Task<Message> lock(Lock request);
+  Task<Message> peek(Peek request);
+  void prepare(Prepare request, Responder responder);
+  Task<Status> resolve(RemoteTxnPtr remote, bool commit);
+  Task<void> ask_home(RemoteTxnPtr remote);
+
+  LogState& state_;
+  std::map<std::uint64_t, RemoteTxnPtr> remotes_;  // By attempt.
+  std::uint64_t grants_ = 0;
+  std::optional<Scope> scope_{std::in_place};
+};
+
+}  // namespace ringkv

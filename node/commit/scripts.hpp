@@ -1,0 +1,55 @@
+#pragma once
+
+#include "node/commit/script_cache.hpp"
+#include "node/data/scripts/host.hpp"
+#include "node/log/context.hpp"
+
+namespace ringkv {
+
+class Attempt;
+class Router;
+
+// What one thread keeps of scripts. It outlasts the epochs.
+struct ThreadScripts {
+  data::NodeScripts& node;
+  ScriptCache cache{node};
+  data::RunningScripts running;
+
+  ScriptsControlled obey(const ControlScripts& order, Instant now);
+};
+
+// The cluster's scripts, as one attempt sees them. A stored script is a key in kScriptDatabase. That is read and
+// written by requests of their own, so the attempt takes no lock on it, and a cached script costs no message.
+class ClusterScripts final : public data::ScriptHost {
+ public:
+  ClusterScripts(Attempt& attempt, const Context& context, Router& router, ThreadScripts& own)
+      : attempt_(attempt), context_(context), router_(router), own_(own) {}
+
+  // A script that shares its attempt with other work holds up that work's keys. So it gets only a short turn, and is
+  // hidden from SCRIPT KILL. One that needs more must be run again by itself.
+  void set_shared(bool shared) { shared_ = shared; }
+
+  [[nodiscard]] data::ScriptLimits limits() const override;
+  data::RunningScripts& running() override;
+  [[nodiscard]] bool had_their_turn() const override;
+  Result<data::Bytes> find(const std::string& sha1) override;
+  void note_run(const std::string& sha1, const std::string& text) override;
+  Status store(const std::string& sha1, const std::string& text) override;
+  Status forget_all() override;
+  Result<bool> kill_slow() override;
+
+ private:
+  Status erase_stored();
+  // Returns how many scripts were killed. A node that does not answer is passed over.
+  Result<std::uint64_t> tell_every_node(const ControlScripts& order);
+
+  Attempt& attempt_;
+  const Context& context_;
+  Router& router_;
+  ThreadScripts& own_;
+  bool shared_ = false;
+  data::RunningScripts unlisted_;
+  std::optional<Instant> first_began_;
+};
+
+}  // namespace ringkv

@@ -1,0 +1,110 @@
+#include "node/health/readiness.hpp"
+
+#include "common/ring/condition.hpp"
+
+namespace ringkv {
+namespace {
+
+constexpr Duration kCountInterval = 300ms;
+constexpr Duration kCountIntervalWhileBehind = 100ms;
+// After so long the others have given up on their messages to it.
+constexpr Duration kLongPause = kRoundTimeout;
+// Until a coordinator's status shows that a replica lacks its latest entry.
+constexpr Duration kTimeToReportLag = Term::kLongestUnnoticedLag + 2 * kCountInterval;
+
+// A majority has each entry, so of all the replicas of three or five, at most two in five can lack one. The members
+// therefore cannot all be past this at once.
+bool is_far_behind(std::uint32_t behind, std::uint32_t arcs) {
+  return 5 * std::uint64_t{behind} > 2 * std::uint64_t{arcs};
+}
+
+// While a member is of format 1, an arc may have no log to catch up on.
+bool may_lack_logs(const Standing& standing) {
+  if (standing.view->all_upgraded) return false;
+  return std::ranges::any_of(standing.ring->members(), [&standing](const Member& member) {
+    const NodeStatus status = standing.member_table.status_of(member.id);
+    return status.life > 0 && status.format < 2;
+  });
+}
+
+}  // namespace
+
+Readiness::Readiness(Standing& standing, Shards& shards, bool has_data, Job on_change)
+    : standing_(standing),
+      shards_(shards),
+      on_change_(std::move(on_change)),
+      awake_at_(standing.env.loop.now()),
+      news_from_(awake_at_) {
+  lags().returning = has_data;
+}
+
+// The count runs apart, since a shard that is slow to answer is no pause of the node.
+Task<void> Readiness::run() {
+  for (;;) {
+    notice_absence();
+    if (standing_.ring && !std::exchange(counting_, true)) scope_.spawn(count());
+    co_await sleep(standing_.env.loop, lags().returning ? kCountIntervalWhileBehind : kCountInterval);
+  }
+}
+
+void Readiness::notice_absence() {
+  const bool serves = standing_.ring && standing_.view->up(standing_.self.id);
+  const bool was_away = serves && (was_paused() || !standing_.hears_a_quorum());
+  awake_at_ = standing_.env.loop.now();
+  if (!was_away) return;
+  news_from_ = awake_at_ + kTimeToReportLag;
+  set_returning(true);
+}
+
+Status Readiness::has_caught_up() const {
+  if (!lags().returning && !was_paused()) return Status::ok();
+  return Error{Cause::kOverloaded, "it is " + describe_lag(behind_, lags().arcs)};
+}
+
+Task<void> Readiness::count() {
+  const bool was_away = lags().returning;
+  // Before the count, which must have been made with all that was heard.
+  const bool has_heard = was_away && has_heard_from_all();
+  const Instant news_from = news_from_;
+  std::optional<LagCount> counted = co_await shards_.count_lag(was_away);
+  counting_ = false;
+  if (!counted) co_return;
+  if (may_lack_logs(standing_)) counted->behind.clear();
+  lags().arcs = counted->arcs;
+  lags().behind.clear();
+  for (const auto& [node, arcs] : counted->behind) lags().behind.push_back({node, arcs});
+
+  const std::uint32_t reported = reported_by_others();
+  behind_ = std::max(lags().of(standing_.self.id), reported);
+  if (counted->arcs > 0 && is_far_behind(reported, counted->arcs)) set_returning(true);
+  if (has_heard && news_from == news_from_ && behind_ == 0) set_returning(false);
+}
+
+bool Readiness::was_paused() const { return standing_.env.loop.now() - awake_at_ > kLongPause; }
+
+bool Readiness::has_heard_from_all() const {
+  const Instant now = standing_.env.loop.now();
+  return std::ranges::all_of(standing_.ring->members(), [&](const Member& member) {
+    const NodeStatus status = standing_.member_table.status_of(member.id);
+    return !status.up || (status.life > 0 && now - status.silent_for > news_from_);
+  });
+}
+
+std::uint32_t Readiness::reported_by_others() const {
+  const NodeId self = standing_.self.id;
+  std::uint32_t arcs = 0;
+  for (const Member& member : standing_.ring->members()) {
+    if (member.id != self && standing_.view->up(member.id))
+      arcs += standing_.member_table.status_of(member.id).lags.of(self);
+  }
+  return arcs;
+}
+
+void Readiness::set_returning(bool returning) {
+  if (std::exchange(lags().returning, returning) == returning) return;
+  standing_.log(Severity::kInfo, returning ? "this node may have missed writes, and is not ready until it has them"
+                                           : "this node has caught up");
+  on_change_();
+}
+
+}  // namespace ringkv

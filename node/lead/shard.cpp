@@ -1,0 +1,294 @@
+#include "node/lead/shard.hpp"
+
+#include "common/wire/long_reads.hpp"
+#include "node/base/probes.hpp"
+#include "node/cache/heads.hpp"
+#include "node/log/digest.hpp"
+#include "node/store/records.hpp"
+
+namespace ringkv {
+namespace {
+
+using Role = LeaderHint::Role;
+
+constexpr Duration kSettlingTime = 10ms;  // For the other members to adopt the ring.
+constexpr Duration kForwardTimeout = 2s;
+constexpr Duration kLeadLife = 500ms;
+constexpr Duration kForwardsInFlight = 20ms;  // How long after a term is lost requests may still be on their way to it.
+constexpr Duration kDuelWindow = 2s;          // Losing an arc twice within it means that a rival wants the arc too.
+constexpr Duration kFirstDuelPause = 4ms;
+constexpr Duration kLongestDuelPause = 800ms;
+constexpr Duration kRestAfterLoss = 1s;
+constexpr Duration kLongestDutyPause = 2s;
+constexpr std::size_t kTicksToEvictAll = 64;
+constexpr std::size_t kMaxRouting = 8192;
+
+bool calls_for_takeover(const Error& error) {
+  return error.cause == Cause::kUnreachable || error.cause == Cause::kUnfit || error.cause == Cause::kNoQuorum ||
+         error.cause == Cause::kForeign || error.cause == Cause::kDenied;
+}
+
+Error standing_aside() { return {Cause::kUnfit, "it coordinates nothing while its data is damaged"}; }
+
+}  // namespace
+
+Shard::Shard(Context context, Router& router, ThreadScripts& scripts, Pins& pins, Holdings holdings)
+    : context_(std::move(context)),
+      logs_(context_, std::move(holdings)),
+      commons_{router, scripts, pins, Budget(context_.env.loop, context_.limits().budget_bytes)} {
+  for (auto& [arc, replica] : logs_.replicas()) {
+    Seat& seat = seats_.try_emplace(arc, replica, context_.env.loop).first->second;
+    seat_of_[arc] = &seat;
+    const auto is_up = [this](NodeId node) { return context_.view->up(node); };
+    const auto first_up = std::ranges::find_if(replica.quorum.voters, is_up);
+    const bool is_first = first_up != replica.quorum.voters.end() && *first_up == context_.self;
+    if (!is_first && replica.quorum.voters.front() != context_.self) seat.duty_at = context_.now() + kRestAfterLoss;
+  }
+  scope_->spawn(keep_ticking());
+}
+
+void Shard::close(std::function<void(Holdings)> done) {
+  scope_.reset();
+  attended_.clear();
+  seat_of_.clear();
+  seats_.clear();
+  logs_.close(std::move(done));
+}
+
+void Shard::handle(Message&& request, Reply reply) {
+  const Header header = context_.peers.header();
+  if (auto* wanted = std::get_if<Inspect>(&request)) {
+    return scope_->spawn(inspect(std::move(*wanted), Responder(header, std::move(reply))));
+  }
+  const std::optional<Position> position = position_of(request, *context_.ring);
+  if (!position) {
+    return logs_.handle(std::move(request),
+                        [header, reply = std::move(reply)](Message&& answer) { reply(header, std::move(answer)); });
+  }
+  Responder responder(header, std::move(reply));
+  const auto found = seat_of_.find(context_.ring->whole_arc(context_.ring->arc_at(*position)));
+  // A gaining node may not have the key yet, and knows no more of the coordinator than the client does.
+  if (found == seat_of_.end() || !found->second->replica.quorum.votes(context_.self)) {
+    return responder(Error{Cause::kWrongRing, "it does not hold that arc"});
+  }
+  Seat& seat = *found->second;
+  if (auto* stale = std::get_if<StaleGet>(&request)) {
+    return scope_->spawn(get_stale(seat.replica, std::move(*stale), *position, std::move(responder)));
+  }
+  if (const auto* execute = std::get_if<Execute>(&request)) {
+    if (const Status valid = validate(execute->key, execute->operation); !valid) return responder(valid.error());
+  }
+  if (const DiskHealth disk = context_.store.health(); !disk.status) return responder(disk.status.error());
+  if (context_.view->stands_aside(context_.self, seat.replica.quorum.voters)) return responder(standing_aside());
+  if (Executor* executor = executor_of(seat))
+    return executor->handle(*position, std::move(request), std::move(responder));
+  if (std::holds_alternative<GetWriteStatus>(request))
+    return responder(Error{Cause::kPreempted, "it does not coordinate that arc"});
+  if (routing_ >= kMaxRouting) return responder(Error{Cause::kOverloaded, "its request queue is full"});
+  scope_->spawn(route(seat, *position, std::move(request), std::move(responder)));
+}
+
+// Null unless a term is running. One that has ended is cleared away here, since it may end inside any call.
+Executor* Shard::executor_of(Seat& seat) {
+  if (seat.executor && seat.executor->ended()) {
+    const Instant ended_at = seat.executor->ended_at();
+    seat.executor = nullptr;
+    seat.losses = ended_at - kDuelWindow < seat.lost_at ? seat.losses + 1 : 0;
+    seat.lost_at = ended_at;
+    seat.duty_at = ended_at + kRestAfterLoss;
+  }
+  return seat.executor.get();
+}
+
+Task<void> Shard::route(Seat& seat, Position position, Message request, Responder responder) {
+  std::optional<Charge> routing(std::in_place, routing_, 1);
+  const Detour detour = *detour_of(request);
+  const bool just_lost =
+      context_.now() - kForwardsInFlight < seat.lost_at && seat.replica.promise().node != context_.self;
+  if (detour.forwarded && just_lost) co_return responder(Error{Cause::kPreempted, "another node took over the arc"});
+
+  if (!detour.forwarded && !seat.takeover.running()) {
+    Result<Lead> lead = seat.lead;
+    if (context_.now() >= seat.lead_until || seat.lead_promise != seat.replica.promise()) {
+      lead = co_await seat.find_leader.join(find_lead(seat));
+    }
+    if (!lead) co_return responder(lead.error());
+    if (lead->role != Role::kNone && !(lead->role == Role::kRelays && detour.relayed) && executor_of(seat) == nullptr) {
+      if (std::holds_alternative<Await>(request)) routing.reset();
+      std::optional<Message> answer = co_await forward(seat, *lead, request, responder);
+      if (!answer || std::holds_alternative<Error>(*answer)) seat.lead_until = {};
+      if (answer) co_return responder(std::move(*answer));
+    }
+  }
+  const Status led = co_await seat.takeover.join(take_over(seat));
+  if (!led) co_return responder(led.error());
+  if (Executor* executor = executor_of(seat))
+    co_return executor->handle(position, std::move(request), std::move(responder));
+  responder(Error{Cause::kPreempted, "another node took over the arc"});
+}
+
+// Nothing if the coordinator has failed, so that this node should take over. Silence alone does not show that, since a
+// request may wait for a lock or run a script, so then it asks again who coordinates.
+Task<std::optional<Message>> Shard::forward(Seat& seat, Lead lead, Message request, Responder& responder) {
+  const bool relayed = detour_of(request)->relayed;
+  const std::size_t bytes = request_bytes(request) + (is_one_of<Scan, Repair>(request) ? kMiB : 0);
+  const Duration silence = silence_of(request);
+  Inbox<Message> inbox(context_.env.loop);
+  std::vector<NodeId> asked;
+  for (std::optional<Message> answer;;) {
+    if (!contains(asked, lead.node)) {
+      reached(lead.role == Role::kRelays     ? Path::kRelayed
+              : lead.role == Role::kFarAhead ? Path::kLeftToAnother
+                                             : Path::kForwarded);
+      *detour_of(request) = {.forwarded = lead.role != Role::kRelays, .relayed = lead.role == Role::kRelays};
+      asked.push_back(lead.node);
+      responder.add_life();
+      context_.peers.call(lead.node, request, silence + kForwardTimeout + transfer_time(bytes), inbox.sender());
+    }
+    for (const Instant since = context_.now() + silence;
+         !answer && context_.now() < context_.peers.patience_ends(lead.node, since, bytes);) {
+      answer = co_await inbox.next_before(context_.peers.patience_ends(lead.node, since, bytes));
+    }
+    const Error* error = answer ? std::get_if<Error>(&*answer) : nullptr;
+    if (error != nullptr && !error->in_doubt) responder.refund_life();
+    if (answer && (error == nullptr || !calls_for_takeover(*error))) co_return answer;
+    if (error != nullptr && error->cause != Cause::kUnreachable) break;
+
+    const Result<Lead> now = co_await seat.find_leader.join(find_lead(seat));
+    if (!now || now->role == Role::kNone || (now->role == Role::kRelays && relayed)) break;
+    if (error != nullptr && contains(asked, now->node))
+      co_return Error{Cause::kOverloaded, "its coordinator has not answered yet"};
+    answer.reset();
+    lead = *now;
+  }
+  // Whatever this node now makes of the request, a forward may have taken effect too.
+  if (responder.has_lived()) responder.add_life();
+  co_return std::nullopt;
+}
+
+Task<Result<Lead>> Shard::find_lead(Seat& seat) {
+  const Result<Lead> lead = co_await find_leader(seat.replica);
+  if (lead && lead->role != Role::kNone) {
+    seat.lead = *lead;
+    seat.lead_promise = seat.replica.promise();
+    seat.lead_until = context_.now() + kLeadLife;
+  }
+  co_return lead;
+}
+
+Task<Status> Shard::take_over(Seat& seat) {
+  if (executor_of(seat) != nullptr) co_return Status::ok();
+  if (seat.losses > 0) {
+    // Rivals that retry in step would pre-empt each other for ever.
+    const Duration pause = std::min(kFirstDuelPause * (1 << std::min(seat.losses - 1, 10)), kLongestDuelPause);
+    if (context_.now() < seat.lost_at + pause) co_await sleep(context_.env.loop, context_.env.random.up_to(pause));
+  }
+  if (seat.replica.quorum.voters.front() != context_.self) reached(Path::kTookOver);
+  const Result<TermPtr> term = co_await logs_.take_over(seat.replica);
+  if (!term) co_return term.error();
+  seat.executor = std::make_unique<Executor>(*term, commons_);
+  attended_in_ = nullptr;
+  co_return Status::ok();
+}
+
+Task<void> Shard::get_stale(Replica& replica, StaleGet request, Position position, Responder responder) {
+  const auto is_whole = [&](const Segment& each) {
+    return !each.span().contains(position) || each.marks.founded || each.marks_at_head().founded;
+  };
+  if (replica.frozen || !std::ranges::all_of(replica.history.segments, is_whole)) {
+    co_return responder(Error{Cause::kWrongRing, "it has no copy of that arc yet"});
+  }
+  const Result<Engine::Value> stored =
+      co_await replica.read_latest(record_key(values_of(request.database), position.value, request.key));
+  if (!stored) co_return responder(stored.error());
+  const WallTime now = context_.wall();
+  const data::Head head = decode_head(stored->value_or(""));
+  if (!*stored || head.expiry.value_or(WallTime::max()) <= now)
+    co_return responder(Executed{{Outcome::Verdict::kNotFound}});
+  if (head.type != data::Type::kString) co_return responder(Error{Cause::kInvalid, "the key does not hold a string"});
+  Outcome found{.revision = head.revision, .value = *head.bytes, .deadline = head.expiry};
+  if (head.expiry) found.ttl = *head.expiry - now;
+  responder(Executed{std::move(found)});
+}
+
+Task<void> Shard::inspect(Inspect request, Responder responder) {
+  auto read = [request, limits = context_.limits()](Engine& engine) {
+    return list_keys(engine, {request.from, request.to}, limits);
+  };
+  Result<Listing> listing = co_await context_.store.read(std::move(read));
+  listing ? responder(std::move(*listing)) : responder(listing.error());
+}
+
+void Shard::choose_attended() {
+  if (std::exchange(attended_in_, context_.view) == context_.view) return;
+  attended_.clear();
+  for (auto& [arc, seat] : seats_) {
+    if (seat.executor || has_duty(seat)) attended_.push_back(&seat);
+  }
+}
+
+Task<void> Shard::keep_ticking() {
+  co_await sleep(context_.env.loop, kSettlingTime);
+  for (std::size_t ticks = 0;; ++ticks) {
+    logs_.tick();
+    commons_.pins.expire(context_.now());
+    choose_attended();
+    // A busy arc makes room in its own part of the cache. The idle ones give up theirs in turn.
+    const bool evicts = commons_.cache_bytes > context_.limits().cache_bytes / 8 * 7;
+    // A few large writes can fill it many times over before their arcs' turns come.
+    const bool all_evict = commons_.cache_bytes > context_.limits().cache_bytes / 2 * 3;
+    const Instant now = context_.now();
+    std::size_t turn = ticks, in_transactions = 0;
+    for (Seat* each : attended_) {
+      Seat& seat = *each;
+      if (seat.replica.term && context_.view->stands_aside(context_.self, seat.replica.quorum.voters)) {
+        TermPtr(seat.replica.term)->end(standing_aside());
+      }
+      Executor* executor = executor_of(seat);
+      if (executor != nullptr && !executor->at_rest()) ++in_transactions;
+      if (executor != nullptr) executor->tick();
+      if (executor != nullptr && evicts && (++turn % kTicksToEvictAll == 0 || all_evict)) executor->evict();
+      if (executor == nullptr && !seat.on_duty && now >= seat.duty_at && has_duty(seat)) scope_->spawn(do_duty(seat));
+    }
+    context_.counters.arcs_in_transactions = in_transactions;
+    co_await sleep(context_.env.loop, kShardTick);
+  }
+}
+
+// An arc needs a term even if nobody asks for it: to catch its replicas up, to expire keys and to move. That is the
+// duty of the first voter that is up. In a move the others look in too, since that one may be cut off from them.
+bool Shard::has_duty(const Seat& seat) const {
+  const Quorum& quorum = seat.replica.quorum;
+  const View& view = *context_.view;
+  const auto is_up = [&view](NodeId node) { return view.up(node); };
+  const auto may_lead = [&](NodeId node) { return view.up(node) && !view.stands_aside(node, quorum.voters); };
+  if (!view.proven || !quorum.votes(context_.self) || !may_lead(context_.self) || !quorum.majority(is_up)) return false;
+  return *std::ranges::find_if(quorum.voters, may_lead) == context_.self ||
+         (quorum.changes && !view.is_filled(context_.ring->epoch(), quorum.arc));
+}
+
+Task<void> Shard::do_duty(Seat& seat) {
+  seat.on_duty = true;
+  const Quorum& quorum = seat.replica.quorum;
+  const bool owns = quorum.voters.front() == context_.self;
+  const Result<Lead> lead = co_await seat.find_leader.join(find_lead(seat));
+  const bool takes_back = lead && lead->role == Role::kLeads && owns && !lead->far_ahead && !seat.replica.catching_up &&
+                          !context_.store.space().full;
+  if (takes_back) reached(Path::kHandedBack);
+  const bool leaves_it =
+      lead && lead->role == Role::kFarAhead && !context_.view->stands_aside(lead->node, quorum.voters);
+  const bool vacant = lead && !leaves_it && (lead->role == Role::kNone || lead->role == Role::kFarAhead);
+  if (takes_back || vacant) std::ignore = co_await seat.takeover.join(take_over(seat));
+  if (leaves_it) {
+    // Any request will make that one take over, and then it catches this one up.
+    reached(Path::kLeftToAnother);
+    const Count nothing{{quorum.spans.front().from, quorum.spans.front().from}, {.forwarded = true}};
+    context_.peers.call(lead->node, nothing, kForwardTimeout, [](const Message&) {});
+  }
+  seat.failed_duties = executor_of(seat) != nullptr ? 0 : std::min(seat.failed_duties + 1, 10);
+  const Duration pause = lead && !owns ? kLongestDutyPause : kShardTick / 4 * (1 << seat.failed_duties);
+  seat.duty_at = std::max(seat.duty_at, context_.now() + std::min(pause, kLongestDutyPause));
+  seat.on_duty = false;
+}
+
+}  // namespace ringkv

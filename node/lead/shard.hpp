@@ -1,0 +1,69 @@
+#pragma once
+
+#include <memory>
+#include <optional>
+#include <unordered_map>
+
+#include "node/lead/executor.hpp"
+#include "node/log/logs.hpp"
+
+namespace ringkv {
+
+// One thread's share of a node's arcs, for one epoch. It sees that each client's request reaches an executor: its own,
+// one on the node that coordinates the arc, or one that it gets by taking over. Call it only on its own loop.
+//
+// The owner coordinates, once it has caught up, and any other voter while the owner cannot. That is a matter of speed
+// and never of safety.
+class Shard {
+ public:
+  // The router and the scripts are for the transactions that it begins. They and the pins must outlive it.
+  Shard(Context context, Router& router, ThreadScripts& scripts, Pins& pins, Holdings holdings);
+
+  void handle(Message&& request, Reply reply);
+  // Fails all that is in flight. See Logs::close().
+  void close(std::function<void(Holdings)> done);
+
+  [[nodiscard]] bool idle() const { return commons_.requests + commons_.walks + routing_ == 0; }
+  Logs& logs() { return logs_; }
+
+ private:
+  struct Seat {
+    Seat(Replica& of, Loop& loop) : replica(of), find_leader(loop), takeover(loop) {}
+
+    Replica& replica;
+    std::unique_ptr<Executor> executor;
+    Lead lead;  // What the last FindLeader found. It holds until that time, or until the promise rises.
+    Ballot lead_promise;
+    Instant lead_until;
+    Instant lost_at = Instant::min(), duty_at;
+    int losses = 0, failed_duties = 0;
+    bool on_duty = false;
+    Shared<Result<Lead>> find_leader;
+    Shared<Status> takeover;
+  };
+
+  Executor* executor_of(Seat& seat);
+  Task<void> route(Seat& seat, Position position, Message request, Responder responder);
+  Task<std::optional<Message>> forward(Seat& seat, Lead lead, Message request, Responder& responder);
+  Task<Result<Lead>> find_lead(Seat& seat);
+  Task<Status> take_over(Seat& seat);
+  Task<void> get_stale(Replica& replica, StaleGet request, Position position, Responder responder);
+  Task<void> inspect(Inspect request, Responder responder);
+
+  Task<void> keep_ticking();
+  void choose_attended();
+  [[nodiscard]] bool has_duty(const Seat& seat) const;
+  Task<void> do_duty(Seat& seat);
+
+  Context context_;
+  Logs logs_;
+  Commons commons_;
+  std::size_t routing_ = 0;
+  std::map<ArcIndex, Seat> seats_;
+  std::unordered_map<ArcIndex, Seat*> seat_of_;  // A walk through the map costs a request several cache misses.
+  std::vector<Seat*> attended_;  // Those with a term or a duty, so that an idle tick passes the others by.
+  ViewPtr attended_in_;          // They are chosen again for another view.
+  std::optional<Scope> scope_{std::in_place};
+};
+
+}  // namespace ringkv

@@ -1,0 +1,141 @@
+#include "node/lead/waiters.hpp"
+
+#include "node/base/probes.hpp"
+
+namespace ringkv {
+namespace {
+
+constexpr Duration kLongestTurn = 250ms;
+constexpr Duration kLongestAwait = 1min;
+constexpr Duration kMaxWaitToLook = 1s;
+constexpr std::size_t kMaxWaiters = 65'536;  // For each shard.
+
+}  // namespace
+
+Waiters::Waiters(LogState& state) : state_(state) {
+  state.keyspace.on_change = [this](const Slot* slot) { note_change(slot); };
+}
+
+Waiters::~Waiters() {
+  scope_.reset();
+  state_.keyspace.on_change = nullptr;
+}
+
+// The lock is for a read from the disk, or to wait for its holder. Any later change comes to note_change().
+Task<Result<data::Head>> Waiters::look_at(const KeyName& key, bool after_holder) {
+  Slot& slot = state_.keyspace.slot(key.database, state_.position_of(key.name), key.name);
+  state_.trim_cache_soon();
+  if (slot.loaded && (!after_holder || slot.holder == nullptr)) co_return slot.head;
+  struct Looker {
+    Locks& locks;
+    Holder holder;
+    ~Looker() { locks.release(holder); }
+  };
+  Looker looker{state_.locks};
+  const bool locked = co_await state_.locks.lock(looker.holder, slot, state_.context.now() + kMaxWaitToLook);
+  Status loaded = lost_locks();
+  if (locked && !looker.holder.revoked) loaded = co_await state_.keyspace.load(looker.holder, slot);
+  if (!loaded) co_return Error{Cause::kOverloaded, "it could not read the key"};
+  co_return slot.head;
+}
+
+bool Waiters::has_turn(const Await& request) const {
+  const auto queue = queues_.find(request.key.key);
+  if (queue == queues_.end()) return false;
+  const auto line = queue->second.lines.find(request.want);
+  if (line == queue->second.lines.end()) return false;
+  const std::optional<Turn>& turn = line->second.turn;
+  return turn && turn->of == Number{request.ticket, request.waiter};
+}
+
+Task<void> Waiters::admit(Await request, Responder responder) {
+  const KeyName& key = request.key.key;
+  const bool leaves = request.limit <= 0s;
+  // What it took may still be an intent, whose write would then pass the turn a second time.
+  if (leaves && has_turn(request)) std::ignore = co_await look_at(key, true);
+  if (!queues_.contains(key)) {
+    if (leaves) co_return responder(Awaited{});
+    const Status open = co_await state_.wait_for(LogState::Access::kReaders);
+    if (!open) co_return responder(open.error());
+    const Result<data::Head> head = co_await look_at(key, false);
+    if (!head) co_return responder(head.error());
+    queues_.try_emplace(key, Queue{head->type == data::Type::kNone ? 0 : head->revision, head->type});
+  }
+  Queue& queue = queues_.at(key);
+  Line& line = queue.lines[request.want];
+  const Number number{request.ticket, request.waiter};
+  if (auto earlier = line.waiters.extract(number)) earlier.mapped().responder(Awaited{});
+  if (has_turn(request)) line.turn.reset();
+  line.served |= request.key.revision == queue.revision && !leaves;
+  if (leaves) {
+    responder(Awaited{});
+  } else if (state_.commons.waiters >= kMaxWaiters) {
+    responder(Error{Cause::kOverloaded, "too many clients are blocked"});
+  } else if (!request.want.takes && request.key.revision != queue.revision &&
+             request.want.accepts(static_cast<std::uint8_t>(queue.type))) {
+    responder(Awaited{true});
+  } else {
+    const Instant until = state_.context.now() + std::min(request.limit, kLongestAwait);
+    line.waiters.emplace(number,
+                         Waiter{std::move(responder), request.client, until, Charge(state_.commons.waiters, 1)});
+  }
+  if (request.want.takes) wake(queue, request.want, line);
+}
+
+void Waiters::note_change(const Slot* slot) {
+  if (queues_.empty()) return;
+  if (slot == nullptr) {
+    // They will ask again, and then the key is read afresh.
+    for (auto& [key, queue] : std::exchange(queues_, {})) {
+      for (auto& [want, line] : queue.lines) {
+        for (auto& [number, waiter] : line.waiters) waiter.responder(Awaited{});
+      }
+    }
+    return;
+  }
+  const auto found = queues_.find({slot->database, *slot->name});
+  if (found == queues_.end()) return;
+  Queue& queue = found->second;
+  queue.type = slot->head.type;
+  const Revision revision = queue.type == data::Type::kNone ? 0 : slot->head.revision;
+  if (std::exchange(queue.revision, revision) == revision) return;
+  for (auto& [want, line] : queue.lines) {
+    line.turn.reset();
+    line.served = false;
+    wake(queue, want, line);
+  }
+}
+
+void Waiters::wake(const Queue& queue, const Want& want, Line& line) {
+  if (line.served || !want.accepts(static_cast<std::uint8_t>(queue.type))) return;
+  while (!line.turn && !line.waiters.empty()) {
+    reached(Path::kWoken);
+    auto first = line.waiters.extract(line.waiters.begin());
+    if (want.takes) line.turn = {first.key(), first.mapped().client, state_.context.now() + kLongestTurn};
+    first.mapped().responder(Awaited{true});
+  }
+}
+
+void Waiters::tick() {
+  const Instant now = state_.context.now();
+  for (auto& [key, queue] : queues_) {
+    for (auto& [want, line] : queue.lines) {
+      // A client that lets a turn pass may be gone, with many more places in the line. If it is not, it asks again.
+      std::optional<std::uint64_t> silent;
+      if (line.turn && now >= line.turn->until) silent = std::exchange(line.turn, std::nullopt)->client;
+      if (silent) reached(Path::kTurnLapsed);
+      for (auto each = line.waiters.begin(); each != line.waiters.end();) {
+        Waiter& waiter = each->second;
+        const bool ends = now >= waiter.until || waiter.client == silent;
+        // L7, or a term that has been replaced could keep them for ever.
+        if (ends) state_.answer(std::move(waiter.responder), Awaited{}, 0, true);
+        each = ends ? line.waiters.erase(each) : ++each;
+      }
+      if (silent) wake(queue, want, line);
+    }
+    std::erase_if(queue.lines, [](const auto& each) { return each.second.waiters.empty() && !each.second.turn; });
+  }
+  std::erase_if(queues_, [](const auto& each) { return each.second.lines.empty(); });
+}
+
+}  // namespace ringkv

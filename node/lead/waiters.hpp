@@ -1,0 +1,62 @@
+#pragma once
+
+#include <map>
+#include <optional>
+
+#include "node/commit/log_state.hpp"
+
+namespace ringkv {
+
+// Those who wait for keys of one arc to change, during one term. Waking one is only a hint to run its command again, so
+// nothing here is stored: when the term ends they ask the next, which compares revisions, and so no change is missed.
+//
+// Those who only look are all woken. Those who take form a line by ticket, and each change wakes the first. If it
+// leaves something, that is a change, which wakes the next. If it takes nothing, the turn passes when it says so or
+// falls silent.
+class Waiters {
+ public:
+  explicit Waiters(LogState& state);
+  Waiters(const Waiters&) = delete;
+  Waiters& operator=(const Waiters&) = delete;
+  ~Waiters();
+
+  void handle(Await request, Responder responder) { scope_->spawn(admit(std::move(request), std::move(responder))); }
+  void tick();
+
+ private:
+  using Number = std::pair<std::uint64_t, std::uint64_t>;  // A ticket and a waiter.
+  struct Waiter {
+    Responder responder;
+    std::uint64_t client = 0;
+    Instant until;
+    Charge seat;
+  };
+  struct Turn {
+    Number of;
+    std::uint64_t client = 0;
+    Instant until;
+  };
+  // All that want the same of one key.
+  struct Line {
+    std::map<Number, Waiter> waiters;
+    std::optional<Turn> turn;
+    bool served = false;  // One of them has found nothing in the key as it is now, so neither would the others.
+  };
+  struct Queue {
+    Revision revision = 0;
+    data::Type type = data::Type::kNone;
+    std::map<Want, Line> lines;
+  };
+
+  Task<void> admit(Await request, Responder responder);
+  Task<Result<data::Head>> look_at(const KeyName& key, bool after_holder);
+  [[nodiscard]] bool has_turn(const Await& request) const;
+  void note_change(const Slot* slot);
+  void wake(const Queue& queue, const Want& want, Line& line);
+
+  LogState& state_;
+  std::map<KeyName, Queue> queues_;
+  std::optional<Scope> scope_{std::in_place};
+};
+
+}  // namespace ringkv

@@ -1,0 +1,82 @@
+#include "node/server/gauges.hpp"
+
+#include <unistd.h>
+#ifdef RINGKV_TCMALLOC
+#include <gperftools/malloc_extension.h>
+#endif
+
+#include <condition_variable>
+#include <filesystem>
+#include <fstream>
+#include <mutex>
+
+namespace ringkv {
+namespace {
+
+constexpr Duration kGaugeInterval = 1s;
+// Large blocks are seldom reused as they are, so within a second those that are free can add half to the peak.
+constexpr Duration kReleaseInterval = 50ms;
+
+std::uint64_t bytes_under(const std::string& directory) {
+  std::uint64_t total = 0;
+  std::error_code failed, gone;
+  const auto options = std::filesystem::directory_options::skip_permission_denied;
+  for (std::filesystem::recursive_directory_iterator file(directory, options, failed), end; !failed && file != end;
+       file.increment(failed)) {
+    const std::uint64_t bytes = file->file_size(gone);
+    if (!gone) total += bytes;
+  }
+  return total;
+}
+
+std::uint64_t resident_bytes() {
+  std::uint64_t mapped_pages = 0, resident_pages = 0;
+  std::ifstream("/proc/self/statm") >> mapped_pages >> resident_pages;
+  return resident_pages * static_cast<std::uint64_t>(sysconf(_SC_PAGESIZE));
+}
+
+// Left alone, tcmalloc keeps what a burst has freed. A little stays, since taking it back costs page faults.
+void release_free_memory() {
+#ifdef RINGKV_TCMALLOC
+  constexpr std::size_t kKeptFreeBytes = 16 * kMiB;
+  MallocExtension& heap = *MallocExtension::instance();
+  std::size_t free_bytes = 0;
+  heap.GetNumericProperty("tcmalloc.pageheap_free_bytes", &free_bytes);
+  if (free_bytes > 2 * kKeptFreeBytes) heap.ReleaseToSystem(free_bytes - kKeptFreeBytes);
+#endif
+}
+
+}  // namespace
+
+void Gauges::watch(std::string data_dir) {
+  const auto look = [this, data_dir = std::move(data_dir)] {
+    disk_bytes_ = bytes_under(data_dir);
+    memory_bytes_ = resident_bytes();
+  };
+  look();
+  thread_ = std::jthread([look](const std::stop_token& stop) {
+    std::mutex mutex;
+    std::unique_lock lock(mutex);
+    std::condition_variable_any never;
+    for (int turn = 1; !never.wait_for(lock, stop, kReleaseInterval, [&] { return stop.stop_requested(); });) {
+      release_free_memory();
+      turn = (turn + 1) % (kGaugeInterval / kReleaseInterval);
+      if (turn == 0) look();
+    }
+  });
+}
+
+void Gauges::note_stall(bool began) {
+  stalled_ += began ? 1 : -1;
+  if (began) ++stalls_;
+}
+
+Vitals Gauges::read() const {
+  return {.version = RINGKV_VERSION,
+          .disk_bytes = disk_bytes_,
+          .memory_bytes = memory_bytes_,
+          .stalls = stalls_,
+          .stalled = stalled_ > 0};
+}
+
+}  // namespace ringkv

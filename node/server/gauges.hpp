@@ -1,0 +1,29 @@
+#pragma once
+
+#include <atomic>
+#include <string>
+#include <thread>
+
+#include "common/wire/gossip.hpp"
+
+namespace ringkv {
+
+// What the process uses of its machine. A thread of its own looks once a second, so that a hung disk holds up nobody
+// who asks. Any thread may call it.
+class Gauges {
+ public:
+  // Takes the first look before it returns.
+  void watch(std::string data_dir);
+
+  // A part of the engine has begun to hold writes up, or has ceased to.
+  void note_stall(bool began);
+  // All but the keys and the connections.
+  [[nodiscard]] Vitals read() const;
+
+ private:
+  std::atomic<std::uint64_t> disk_bytes_ = 0, memory_bytes_ = 0, stalls_ = 0;
+  std::atomic<int> stalled_ = 0;
+  std::jthread thread_;
+};
+
+}  // namespace ringkv

@@ -1,0 +1,175 @@
+#include "node/server/node.hpp"
+
+#include <fmt/core.h>
+
+#include "common/base/crossing.hpp"
+#include "common/base/text.hpp"
+#include "node/membership/membership.hpp"
+#include "node/upgrade/format1.hpp"
+
+namespace ringkv {
+namespace {
+
+constexpr Duration kMaxHandOver = 2s;
+constexpr Duration kHandOverPoll = 10ms;
+
+std::string attributes(const Member& member) {
+  return printable(fmt::format("name '{}', zone '{}' and weight {}", member.name, member.zone, member.weight));
+}
+
+Status settle_identity(Saved& saved, const NodeOptions& options, Random& random) {
+  if (saved.farewell) return Error{Cause::kInvalid, *saved.farewell};
+  Member wanted{saved.self ? saved.self->id : NodeId::kNone, options.name, options.zone, options.weight};
+  if (saved.self == wanted) return Status::ok();
+  const RingPtr& ring = saved.ring ? saved.ring : saved.reservation;
+  if (ring && ring->find(wanted.id) != nullptr) {
+    return Error{
+        Cause::kInvalid,
+        fmt::format("this node is a member with {}, not {}; to change them, remove it with `kvctl cluster remove`, "
+                    "empty its data directory and join again",
+                    attributes(*saved.self), attributes(wanted))};
+  }
+  // A ring that it has not heard of yet may list the old id with the old attributes.
+  wanted.id = NodeId{random.id()};
+  saved.self = wanted;
+  return validate(wanted);
+}
+
+bool is_foreign(Header header, Header own) {
+  return header.cluster != own.cluster && header.cluster != ClusterId::kNone && own.cluster != ClusterId::kNone;
+}
+
+bool is_for_an_arc(Message& request) {
+  return is_one_of<Append, Confirm, StaleGet, GetWriteStatus>(request) || detour_of(request) != nullptr ||
+         claim_of(request) != nullptr;
+}
+
+}  // namespace
+
+struct Node::Parts {
+  Parts(Host world, const NodeOptions& options, const Saved& saved, Shards::Stock stock)
+      : host(std::move(world)),
+        shards(host, saved.self->id, options, std::move(stock),
+               {.other_epoch = [this](NodeId node) { membership.catch_up_with(node); },
+                .filled = [this](Epoch epoch,
+                                 std::vector<ArcIndex> arcs) { membership.note_filled(epoch, std::move(arcs)); },
+                .request = std::bind_front(&Parts::receive, this)}),
+        membership(host, options, saved, shards),
+        script_timeout(options.scripts.timeout) {}
+
+  void receive(std::size_t shard, Header header, Message&& request, Reply reply);
+  void handle(Header header, Message request, Reply reply);
+
+  Host host;
+  Shards shards;
+  Membership membership;
+  Duration script_timeout;
+};
+
+Result<std::unique_ptr<Node>> Node::open(Host host, NodeOptions options) {
+  Result<Saved> saved = load(host.engine);
+  if (!saved) return saved.error();
+  if (const Status known = settle_identity(*saved, options, host.main.env.random); !known) return known.error();
+  const Result<std::optional<Floor>> upgraded = format1::adopt(host.engine);
+  if (!upgraded) return upgraded.error();
+  // Before anything of this format is written, so that earlier releases refuse the directory from here on.
+  if (const Status marked = host.engine.write(save_self(*saved->self), true); !marked) return marked.error();
+  Result<Holdings> holdings = recover(host.engine, saved->ring, saved->self->id);
+  if (!holdings) return holdings.error();
+  host.identified(saved->self->id);
+  auto parts = std::make_unique<Parts>(std::move(host), options, *saved,
+                                       Shards::Stock{saved->ring, std::move(*holdings), *upgraded});
+  if (const Status started = parts->membership.start(*saved); !started) return started.error();
+  return std::unique_ptr<Node>(new Node(std::move(parts)));
+}
+
+Node::Node(std::unique_ptr<Parts> parts) : parts_(std::move(parts)) {}
+Node::~Node() = default;
+
+void Node::handle(std::size_t shard, Header header, Message&& request, Reply reply) {
+  parts_->receive(shard, header, std::move(request), std::move(reply));
+}
+
+// What grows with the load passes the main loop by, as long as all is well.
+void Node::Parts::receive(std::size_t shard, Header header, Message&& request, Reply reply) {
+  const Header own = shards.header(shard);
+  if (header.cluster == own.cluster && is_for_an_arc(request) && shards.serves(shard)) {
+    return shards.route(shard, std::move(request), std::move(reply));
+  }
+  if (auto* relay = std::get_if<Relay>(&request); relay != nullptr && !is_foreign(header, own)) {
+    return shards.broadcaster(shard).relay(std::move(*relay), std::bind_front(std::move(reply), own));
+  }
+  if (is_one_of<Publish, Census>(request) && !is_foreign(header, own)) {
+    if (const auto* publish = std::get_if<Publish>(&request)) shards.broadcaster(shard).pass_on(publish->missed);
+    return host.subscribers(shard, std::move(request),
+                            [own, reply = std::move(reply)](Subscribers found) { reply(own, std::move(found)); });
+  }
+  Loop &here = host.shards[shard].env.loop, &main = host.main.env.loop;
+  run_on(here, main,
+         [this, header, request = std::move(request), reply = back_on(here, main, std::move(reply))]() mutable {
+           handle(header, std::move(request), std::move(reply));
+         });
+}
+
+void Node::Parts::handle(Header header, Message request, Reply reply) {
+  const Standing& standing = membership.standing();
+  const Header own = standing.peers.header();
+  if (is_foreign(header, own)) {
+    return reply(own,
+                 Error{Cause::kForeign, fmt::format("it belongs to another cluster, whose cluster id is {}, not {}",
+                                                    to_string(own.cluster), to_string(header.cluster))});
+  }
+  if (std::holds_alternative<Unknown>(request)) {
+    return reply(own,
+                 Error{Cause::kForeign, fmt::format("it speaks format {}, and does not know that request", kFormat)});
+  }
+  if (std::holds_alternative<ControlScripts>(request) && standing.ring) {
+    return shards.route(*standing.ring, std::move(request), std::move(reply));
+  }
+  if (is_about_pin(request)) {
+    if (!standing.ring) return reply(own, Error{Cause::kWrongRing, "it has no ring"});
+  } else if (detour_of(request) != nullptr || is_one_of<StaleGet, GetWriteStatus>(request)) {
+    if (const Status admitted = membership.admits_clients(); !admitted) return reply(own, admitted.error());
+  } else if (!is_one_of<Append, Confirm, Inspect>(request) && claim_of(request) == nullptr) {
+    return membership.handle(header, std::move(request), std::move(reply));
+  } else if (!standing.ring || header.cluster != own.cluster ||
+             (std::holds_alternative<Inspect>(request) && header.epoch != own.epoch)) {
+    return reply(own, Error{Cause::kWrongRing, "it is in another epoch"});
+  }
+  if (const Status proven = membership.may_vote(); !proven && !is_one_of<StaleGet, Inspect>(request)) {
+    return reply(own, proven.error());
+  }
+  shards.route(*standing.ring, std::move(request), std::move(reply));
+}
+
+WallTime Node::time(std::size_t shard) const { return parts_->shards.time(shard); }
+NodeId Node::id() const { return parts_->membership.standing().self.id; }
+RingPtr Node::ring() const { return parts_->membership.standing().ring; }
+Description Node::describe() { return parts_->membership.describe({}); }
+
+data::NodeScripts& Node::scripts() { return parts_->shards.scripts(); }
+Status Node::ready() const {
+  Status ready = parts_->membership.ready();
+  if (ready) ready = parts_->membership.reaches_all_keys();
+  if (ready) ready = parts_->membership.has_caught_up();
+  return ready ? parts_->membership.has_room() : ready;
+}
+
+void Node::announce_stop() { parts_->membership.announce_stop(); }
+
+Task<void> Node::hand_over() {
+  Loop& loop = parts_->host.main.env.loop;
+  parts_->membership.refuse_clients();
+  const Instant deadline = loop.now() + kMaxHandOver + parts_->script_timeout;
+  for (bool idle = false; !idle && loop.now() < deadline;) {
+    idle = co_await parts_->shards.idle();
+    co_await sleep(loop, kHandOverPoll);  // After the last look too, for the answers to leave.
+  }
+  // So that the next start has nothing to replay. A disk that hangs must not hold up the stop.
+  Inbox<bool> flushed(loop);
+  Scope scope;
+  scope.spawn(then(parts_->shards.checkpoint(), flushed.sender()));
+  co_await flushed.next_before(loop.now() + kMaxHandOver);
+}
+
+}  // namespace ringkv
