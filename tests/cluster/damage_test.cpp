@@ -1,3 +1,5 @@
+#include <span>
+
 #include <fmt/core.h>
 
 #include "tests/cluster/support/volumes.hpp"
