@@ -44,6 +44,7 @@ add_library(ringkv_node STATIC
   log/takeover.cpp
   log/term.cpp
   membership/agreement.cpp
+  membership/answers.cpp
   membership/changes.cpp
   membership/clocks.cpp
   membership/member_table.cpp
@@ -51,6 +52,7 @@ add_library(ringkv_node STATIC
   membership/gossiper.cpp
   membership/membership.cpp
   membership/probe.cpp
+  health/disk_watch.cpp
   health/readiness.cpp
   server/node.cpp
   server/shards.cpp

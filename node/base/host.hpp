@@ -8,9 +8,10 @@
 #include "common/net/network.hpp"
 #include "common/wire/codec.hpp"
 #include "node/data/scripts/limits.hpp"
-#include "node/store/engine.hpp"
 
 namespace ringkv {
+
+class Engine;
 
 enum class Severity : std::uint8_t { kDebug, kInfo, kWarning, kError };
 // Any thread may call it.

@@ -5,6 +5,7 @@
 
 #include "common/wire/messages.hpp"
 #include "node/base/host.hpp"
+#include "node/store/engine.hpp"
 
 namespace ringkv {
 

@@ -1,6 +1,7 @@
 #include "node/health/readiness.hpp"
 
 #include "common/ring/condition.hpp"
+#include "node/log/term.hpp"
 
 namespace ringkv {
 namespace {
@@ -29,11 +30,11 @@ bool may_lack_logs(const Standing& standing) {
 
 }  // namespace
 
-Readiness::Readiness(Standing& standing, Shards& shards, bool has_data, Job on_change)
-    : standing_(standing),
-      shards_(shards),
-      on_change_(std::move(on_change)),
-      awake_at_(standing.env.loop.now()),
+Readiness::Readiness(Membership& membership, bool has_data, CountLag count_lag)
+    : membership_(membership),
+      standing_(membership.standing()),
+      count_lag_(std::move(count_lag)),
+      awake_at_(standing_.env.loop.now()),
       news_from_(awake_at_) {
   lags().returning = has_data;
 }
@@ -56,6 +57,20 @@ void Readiness::notice_absence() {
   set_returning(true);
 }
 
+Status Readiness::ready() const {
+  if (Status serves = membership_.can_serve(); !serves) return serves;
+  if (Status reaches = membership_.reaches_all_keys(); !reaches) return reaches;
+  return standing_.view->full(standing_.self.id) ? has_room() : has_caught_up();
+}
+
+// A full disk counts only while another member's is not, so that clients who can choose go elsewhere.
+Status Readiness::has_room() const {
+  const View& view = *standing_.view;
+  const auto is_roomy = [&view](const Member& member) { return view.up(member.id) && !view.full(member.id); };
+  if (std::ranges::none_of(standing_.ring->members(), is_roomy)) return Status::ok();
+  return Error{Cause::kOverloaded, "its disk is full"};
+}
+
 Status Readiness::has_caught_up() const {
   if (!lags().returning && !was_paused()) return Status::ok();
   return Error{Cause::kOverloaded, "it is " + describe_lag(behind_, lags().arcs)};
@@ -66,7 +81,7 @@ Task<void> Readiness::count() {
   // Before the count, which must have been made with all that was heard.
   const bool has_heard = was_away && has_heard_from_all();
   const Instant news_from = news_from_;
-  std::optional<LagCount> counted = co_await shards_.count_lag(was_away);
+  std::optional<LagCount> counted = co_await count_lag_(was_away);
   counting_ = false;
   if (!counted) co_return;
   if (may_lack_logs(standing_)) counted->behind.clear();
@@ -104,7 +119,7 @@ void Readiness::set_returning(bool returning) {
   if (std::exchange(lags().returning, returning) == returning) return;
   standing_.log(Severity::kInfo, returning ? "this node may have missed writes, and is not ready until it has them"
                                            : "this node has caught up");
-  on_change_();
+  membership_.announce_status();
 }
 
 }  // namespace ringkv

@@ -1,26 +1,33 @@
 #pragma once
 
-#include "node/membership/standing.hpp"
-#include "node/server/shards.hpp"
+#include <functional>
+#include <optional>
+
+#include "node/log/lag.hpp"
+#include "node/membership/membership.hpp"
 
 namespace ringkv {
 
-// Keeps the lags on this node's status current, and judges whether it has caught up.
+// Judges whether a load balancer should send clients here, and keeps the lags on this node's status current.
 //
 // A node is "returning" from a start, a pause, a time with no quorum, or from when it has fallen behind on most arcs,
 // until it is behind on none. Only that makes it unready. A busy node is always a little behind somewhere, and a load
 // balancer would drop them all.
 class Readiness {
  public:
-  // `on_change` is called when the node becomes returning, and when it has caught up.
-  Readiness(Standing& standing, Shards& shards, bool has_data, Job on_change);
+  // The sum over the shards. Nothing between two epochs.
+  using CountLag = std::function<Task<std::optional<LagCount>>(bool was_away)>;
+
+  Readiness(Membership& membership, bool has_data, CountLag count_lag);
 
   Task<void> run();
   // Call before telling anyone of the status, since a request may be the first thing that runs after a pause.
   void notice_absence();
-  Status has_caught_up() const;
+  Status ready() const;
 
  private:
+  Status has_caught_up() const;
+  Status has_room() const;
   Task<void> count();
   [[nodiscard]] Lags& lags() const { return standing_.member_table.own_status().lags; }
   [[nodiscard]] bool was_paused() const;
@@ -28,9 +35,9 @@ class Readiness {
   [[nodiscard]] std::uint32_t reported_by_others() const;
   void set_returning(bool returning);
 
+  Membership& membership_;
   Standing& standing_;
-  Shards& shards_;
-  Job on_change_;
+  CountLag count_lag_;
   Instant awake_at_;
   Instant news_from_;  // A status of before this may not tell all that the node has missed.
   std::uint32_t behind_ = 0;

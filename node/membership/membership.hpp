@@ -1,12 +1,11 @@
 #pragma once
 
-#include <optional>
+#include <functional>
+#include <vector>
 
-#include "node/health/readiness.hpp"
 #include "node/membership/driver.hpp"
 #include "node/membership/gossiper.hpp"
 #include "node/membership/move_pace.hpp"
-#include "node/server/shards.hpp"
 #include "node/store/schema.hpp"
 
 namespace ringkv {
@@ -14,10 +13,25 @@ namespace ringkv {
 // A node's life in its cluster: finding it, adopting each ring, and leaving.
 class Membership {
  public:
-  Membership(const Host& host, const NodeOptions& options, const Saved& saved, Shards& shards);
+  // What it needs of the rest of the node. All are called on the main loop.
+  struct Hooks {
+    // The barrier between epochs, in three steps. The first stops admitting, and waits until all admitted is on disk.
+    std::function<Task<void>()> pause;
+    // Returns what must be stored together with the ring. May be called again with another.
+    std::function<std::vector<Edit>(const RingPtr&)> prepare;
+    // In the ring last prepared, or else the one that the node was opened with.
+    Job resume;
+    std::function<void(const ViewPtr&)> set_view;
+    std::function<Vitals()> vitals;
+    std::function<void(Description&)> add_counters;
+    Job describing;  // The last chance to correct the node's own status before a client reads it.
+  };
 
-  // Blocks. The node's new life is on disk before anyone hears of it.
-  Status start(const Saved& saved);
+  Membership(const Host& host, const NodeOptions& options, const Saved& saved, Hooks hooks);
+
+  // Blocks. Call it before start(), so that the node's new life is on disk before anyone hears of it.
+  Status save_new_life();
+  void start();
   // Any request that is not about keys.
   void handle(Header header, Message request, Reply reply);
   void catch_up_with(NodeId node) { gossiper_.tell(node); }
@@ -27,16 +41,21 @@ class Membership {
   // The same, and from now on clients are turned away, so that other replicas take over.
   void refuse_clients();
 
-  [[nodiscard]] const Standing& standing() const { return standing_; }
+  // Call after changing the node's own status, for the change to take effect here.
+  void update_view() { gossiper_.update_view(); }
+  // Tells every node of that status now, and not in the next rounds of gossip.
+  void announce_status();
+
+  Standing& standing() { return standing_; }
+  [[nodiscard]] bool is_stopping() const { return stopping_; }
+  // Whether it is between two rings, or on its way out of the last.
+  [[nodiscard]] bool is_in_transition() const { return adopting_ || leaving_; }
   // Whether the node may vote or coordinate. Fails until its data directory is proven not to be a copy.
   Status may_vote() const;
   // Whether clients may be served.
   Status admits_clients() const;
-  Status ready() const;
-  // Fails while the disk is full and another member's is not, so that clients who can choose go elsewhere.
-  Status has_room() const;
-  // Fails from when it has been away until it has what it missed. A full disk is left to has_room().
-  Status has_caught_up() const;
+  // Whether it is a member that is fit, may vote, admits clients and hears a quorum.
+  Status can_serve() const;
   // Fails while release 1 coordinates some keys, since it cannot run what this node's Redis listener sends.
   Status reaches_all_keys() const;
   Description describe(Header header);
@@ -48,13 +67,7 @@ class Membership {
   Task<void> leave(RingPtr ring, Exit exit);
   void refuse(std::string message);
   Task<void> begin_life();
-  Task<void> watch_disks();
-  Vitals measure() const;
   void note_progress();
-  void set_trouble(const DiskHealth& disk);
-  void set_space(const DiskSpace& disk);
-  Task<void> mend_damage();
-  void reopen(std::string why);
 
   Task<Message> answer(Header header, Message request);
   Task<Message> reserve(Header header, RingPtr ring);
@@ -62,16 +75,15 @@ class Membership {
   Task<Message> tune(Tune request);
 
   const Host& host_;
-  Shards& shards_;
+  Hooks hooks_;
   Standing standing_;
   Gossiper gossiper_;
   Agreement agreement_;
   Driver driver_;
-  Readiness readiness_;
   RingPtr latest_;  // The newest known to be chosen, which may not be stored yet.
   RingPtr reservation_;
   MovePace pace_;
-  bool greeted_ = false, adopting_ = false, stopping_ = false, leaving_ = false, reopening_ = false;
+  bool greeted_ = false, adopting_ = false, stopping_ = false, leaving_ = false;
   bool refuses_clients_ = false;
   bool served_ = false;  // This process has been an acknowledged member.
   std::vector<Inbox<bool>::Sender> adoption_waiters_;

@@ -4,7 +4,10 @@
 
 #include "common/base/crossing.hpp"
 #include "common/base/text.hpp"
+#include "node/health/disk_watch.hpp"
+#include "node/health/readiness.hpp"
 #include "node/membership/membership.hpp"
+#include "node/server/shards.hpp"
 #include "node/upgrade/format1.hpp"
 
 namespace ringkv {
@@ -54,17 +57,49 @@ struct Node::Parts {
                 .filled = [this](Epoch epoch,
                                  std::vector<ArcIndex> arcs) { membership.note_filled(epoch, std::move(arcs)); },
                 .request = std::bind_front(&Parts::receive, this)}),
-        membership(host, options, saved, shards),
+        membership(host, options, saved,
+                   {.pause = [this] { return shards.pause(); },
+                    .prepare = [this](const RingPtr& ring) { return shards.prepare(ring); },
+                    .resume = [this] { shards.resume(); },
+                    .set_view = [this](const ViewPtr& view) { shards.set_view(view); },
+                    .vitals = [this] { return measure(); },
+                    .add_counters = [this](Description& description) { shards.add_counters(description); },
+                    .describing = [this] { readiness.notice_absence(); }}),
+        disk_watch(host, membership,
+                   {.check_disks = [this] { return shards.check_disks(); },
+                    .mend = [this](std::vector<Damage> damage) { return shards.mend(std::move(damage)); }}),
+        readiness(membership, saved.ring != nullptr, [this](bool was_away) { return shards.count_lag(was_away); }),
         script_timeout(options.scripts.timeout) {}
 
+  Status start();
+  [[nodiscard]] Vitals measure() const;
   void receive(std::size_t shard, Header header, Message&& request, Reply reply);
   void handle(Header header, Message request, Reply reply);
 
   Host host;
   Shards shards;
   Membership membership;
+  DiskWatch disk_watch;
+  Readiness readiness;
   Duration script_timeout;
+  Scope scope;
 };
+
+Status Node::Parts::start() {
+  if (Status saved = membership.save_new_life(); !saved) return saved;
+  disk_watch.report_space();
+  membership.start();
+  scope.spawn(disk_watch.watch_disks());
+  scope.spawn(readiness.run());
+  scope.spawn(disk_watch.mend_damage());
+  return Status::ok();
+}
+
+Vitals Node::Parts::measure() const {
+  Vitals vitals = host.vitals();
+  vitals.keys = shards.keys();
+  return vitals;
+}
 
 Result<std::unique_ptr<Node>> Node::open(Host host, NodeOptions options) {
   Result<Saved> saved = load(host.engine);
@@ -79,7 +114,7 @@ Result<std::unique_ptr<Node>> Node::open(Host host, NodeOptions options) {
   host.identified(saved->self->id);
   auto parts = std::make_unique<Parts>(std::move(host), options, *saved,
                                        Shards::Stock{saved->ring, std::move(*holdings), *upgraded});
-  if (const Status started = parts->membership.start(*saved); !started) return started.error();
+  if (const Status started = parts->start(); !started) return started.error();
   return std::unique_ptr<Node>(new Node(std::move(parts)));
 }
 
@@ -148,12 +183,7 @@ RingPtr Node::ring() const { return parts_->membership.standing().ring; }
 Description Node::describe() { return parts_->membership.describe({}); }
 
 data::NodeScripts& Node::scripts() { return parts_->shards.scripts(); }
-Status Node::ready() const {
-  Status ready = parts_->membership.ready();
-  if (ready) ready = parts_->membership.reaches_all_keys();
-  if (ready) ready = parts_->membership.has_caught_up();
-  return ready ? parts_->membership.has_room() : ready;
-}
+Status Node::ready() const { return parts_->readiness.ready(); }
 
 void Node::announce_stop() { parts_->membership.announce_stop(); }
 

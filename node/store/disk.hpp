@@ -6,6 +6,7 @@
 
 #include "common/base/task.hpp"
 #include "node/base/host.hpp"
+#include "node/store/engine.hpp"
 
 namespace ringkv {
 

@@ -1,0 +1,92 @@
+// How a member answers the requests that are not about keys.
+
+#include "node/membership/membership.hpp"
+
+namespace ringkv {
+namespace {
+
+constexpr Duration kAdoptionWait = 500ms;
+
+Message done_or_error(const Status& status) { return status ? Message(Done{}) : status.error(); }
+
+}  // namespace
+
+void Membership::handle(Header header, Message request, Reply reply) {
+  if (std::holds_alternative<Ping>(request)) return reply(standing_.peers.header(), done_or_error(can_serve()));
+  if (std::holds_alternative<Describe>(request)) return reply(standing_.peers.header(), describe(header));
+  scope_.spawn(then(answer(header, std::move(request)), [this, reply = std::move(reply)](Message message) {
+    reply(standing_.peers.header(), std::move(message));
+  }));
+}
+
+Task<Message> Membership::answer(Header header, Message request) {
+  if (auto* gossip = std::get_if<Gossip>(&request)) co_return co_await answer_gossip(header, std::move(*gossip));
+  if (const auto* reservation = std::get_if<Reserve>(&request)) co_return co_await reserve(header, reservation->ring);
+  if (!standing_.ring || leaving_) co_return Error{Cause::kWrongRing, "it is not a member"};
+  if (auto* proposal = std::get_if<Propose>(&request)) {
+    if (const Status proven = may_vote(); !proven) co_return proven.error();
+    co_return co_await agreement_.vote(std::move(*proposal));
+  }
+  if (auto* submit = std::get_if<Submit>(&request)) {
+    if (submit->change.kind == Change::Kind::kForce) gossiper_.do_without_witness();
+    co_return done_or_error(driver_.submit(std::move(submit->change)));
+  }
+  if (const auto* cancel = std::get_if<Cancel>(&request)) co_return done_or_error(driver_.cancel(cancel->change));
+  if (const auto* setting = std::get_if<Tune>(&request)) co_return co_await tune(*setting);
+  co_return Error{Cause::kInvalid, "that message is not a request"};
+}
+
+Description Membership::describe(Header header) {
+  gossiper_.update_view();  // So that the host hears of it when anything said here stops being true.
+  hooks_.describing();
+  Gossip news = gossiper_.news_for(header);
+  Description description{.self = standing_.self,
+                          .time = standing_.view->time(standing_.env.loop),
+                          .epoch = standing_.peers.header().epoch,
+                          .ring = std::move(news.ring),
+                          .reservation = reservation_,
+                          .gossip_state = std::move(news.gossip_state),
+                          .move_time_left = pace_.time_left(standing_.env.loop.now())};
+  hooks_.add_counters(description);
+  return description;
+}
+
+Task<Message> Membership::reserve(Header header, RingPtr ring) {
+  if (!ring || ring->find(standing_.self.id) == nullptr)
+    co_return Error{Cause::kInvalid, "it is not one of the founders"};
+  if (!latest_) {
+    if (!reservation_) reservation_ = std::move(ring);
+    std::vector<Edit> edits{save_reservation(*reservation_)};
+    const Status saved = co_await standing_.disk.write(std::move(edits));
+    if (!saved) co_return saved.error();
+  }
+  co_return describe(header);
+}
+
+Task<Message> Membership::answer_gossip(Header header, Gossip gossip) {
+  if (gossip.patch) gossip.ring = patched(latest_, *gossip.patch);
+  const Status heard = gossiper_.hear(header, gossip);
+  if (!heard) co_return heard.error();
+  // The sender wants to know that the ring is stored.
+  if (gossip.ring && adopting_ && !leaving_ && standing_.disk.health().status) {
+    Inbox<bool> adopted(standing_.env.loop);
+    adoption_waiters_.push_back(adopted.sender());
+    co_await adopted.next_before(standing_.env.loop.now() + kAdoptionWait);
+  }
+  if (gossip.ring) header.epoch = gossip.ring->epoch();
+  const bool brief = gossip.brief && !gossip.gossip_state.statuses.empty();
+  co_return gossiper_.news_for(header, brief ? gossip.gossip_state.statuses.front().id : NodeId::kNone);
+}
+
+Task<Message> Membership::tune(Tune request) {
+  Tunables tunables;
+  tunables[request.name] = request.setting;
+  standing_.member_table.tune(tunables);
+  gossiper_.update_view();
+  const Status saved = co_await gossiper_.save();
+  if (!saved) co_return saved.error();
+  co_await gossiper_.broadcast(nullptr);
+  co_return Done{};
+}
+
+}  // namespace ringkv
