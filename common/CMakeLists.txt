@@ -8,14 +8,30 @@ add_subdirectory(ring)
 find_package(CapnProto REQUIRED)
 find_package(OpenSSL REQUIRED)
 
-# Makes a static library of the schemas, to which the files that include them are then added.
+# Only the build runs it, and waits for it to compile.
+add_executable(ringkv_generate_fields wire/generate_fields.cpp)
+set_target_properties(ringkv_generate_fields PROPERTIES RUNTIME_OUTPUT_DIRECTORY ${CMAKE_CURRENT_BINARY_DIR})
+target_link_libraries(ringkv_generate_fields PRIVATE CapnProto::capnp fmt::fmt)
+target_compile_options(ringkv_generate_fields PRIVATE -O0
+  "SHELL:-include ${CMAKE_CURRENT_SOURCE_DIR}/wire/clang_shim.hpp")
+
+# Makes a static library of the schemas, to which the files that include them are then added. Each NAME.capnp yields
+# NAME.capnp.h, and NAME.capnp.fields.h, which copies its structs to and from ours.
 function(ringkv_schemas name)
   set(CAPNPC_SRC_PREFIX ${PROJECT_SOURCE_DIR})
   set(CAPNPC_IMPORT_DIRS ${PROJECT_SOURCE_DIR})
   set(CAPNPC_OUTPUT_DIR ${PROJECT_BINARY_DIR}/generated)
   file(MAKE_DIRECTORY ${CAPNPC_OUTPUT_DIR})
   capnp_generate_cpp(sources headers ${ARGN})
-  add_library(${name} STATIC ${sources})
+  list(TRANSFORM ARGN PREPEND ${CMAKE_CURRENT_SOURCE_DIR}/ OUTPUT_VARIABLE schemas)
+  list(TRANSFORM headers REPLACE "\\.h$" ".fields.h" OUTPUT_VARIABLE field_headers)
+  add_custom_command(
+    OUTPUT ${field_headers}
+    COMMAND ${CAPNP_EXECUTABLE} compile -o $<TARGET_FILE:ringkv_generate_fields>:${CAPNPC_OUTPUT_DIR}
+      --src-prefix ${PROJECT_SOURCE_DIR} -I ${PROJECT_SOURCE_DIR} -I ${CAPNP_INCLUDE_DIRECTORY} ${schemas}
+    DEPENDS ringkv_generate_fields ${headers} ${schemas}
+    VERBATIM)
+  add_library(${name} STATIC ${sources} ${field_headers})
   target_include_directories(${name} SYSTEM PRIVATE ${CAPNPC_OUTPUT_DIR})
   target_link_libraries(${name} PRIVATE CapnProto::capnp)
   target_compile_options(${name} PRIVATE "SHELL:-include ${PROJECT_SOURCE_DIR}/common/wire/clang_shim.hpp")

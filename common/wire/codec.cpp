@@ -1,116 +1,25 @@
 #include "common/wire/codec.hpp"
 
-#include "common/wire/flat.hpp"
-#include "common/wire/message_fields.hpp"
-#include "common/wire/messages.capnp.h"
+#include "common/wire/fields.hpp"
+#include "common/wire/messages.capnp.fields.h"
 
 namespace ringkv {
 namespace {
 
-using wire::field;
 using wire::kWordBytes;
-using wire::parse;
-using wire::serialize;
-using wire::Tag;
 
 constexpr std::uint32_t kMaxSegments = 511;
 
-// The alternative that `message` holds, or for a message being read, is about to hold.
-template <class T>
-const T& as(const Message& message) {
-  return std::get<T>(message);
-}
-template <class T>
-T& as(Message& message) {
-  std::destroy_at(&message);
-  return std::get<T>(*std::construct_at(&message, T{}));
-}
+void write_body(schema::Frame::Builder out, const auto& body) { wire::write(init_union(out, body), body); }
+void write_body(schema::Frame::Builder /*out*/, const Unknown& /*body*/) { throw wire::Unrecognised(); }
 
-// Whether the side that is being copied from holds that kind.
-template <class T>
-bool holds(const Message& message, auto /*wire*/, auto /*is*/) {
-  return std::holds_alternative<T>(message);
-}
-template <class T>
-bool holds(Message& /*message*/, auto wire, auto is) {
-  return is(wire);
-}
-
-#define RINGKV_BODY(Name) \
-  if (holds<Name>(message, wire, [](auto w) { return w.is##Name(); })) return RINGKV_FIELD(Name, as<Name>(message))
-
-// The most frequent come first.
-void body(auto wire, auto& message) {
-  RINGKV_BODY(Append);
-  RINGKV_BODY(Acks);
-  RINGKV_BODY(Execute);
-  RINGKV_BODY(Executed);
-  RINGKV_BODY(Confirm);
-  RINGKV_BODY(Transact);
-  RINGKV_BODY(Transacted);
-  RINGKV_BODY(Error);
-  RINGKV_BODY(Done);
-  RINGKV_BODY(Hello);
-  RINGKV_BODY(Ping);
-  RINGKV_BODY(Describe);
-  RINGKV_BODY(Description);
-  RINGKV_BODY(IdRefused);
-  RINGKV_BODY(StaleGet);
-  RINGKV_BODY(Scan);
-  RINGKV_BODY(Scanned);
-  RINGKV_BODY(Reserve);
-  RINGKV_BODY(Submit);
-  RINGKV_BODY(Cancel);
-  RINGKV_BODY(Tune);
-  RINGKV_BODY(Repair);
-  RINGKV_BODY(Repaired);
-  RINGKV_BODY(Inspect);
-  RINGKV_BODY(Listing);
-  RINGKV_BODY(Preempted);
-  RINGKV_BODY(Gossip);
-  RINGKV_BODY(Propose);
-  RINGKV_BODY(Vote);
-  RINGKV_BODY(Count);
-  RINGKV_BODY(Counted);
-  RINGKV_BODY(FindLeader);
-  RINGKV_BODY(LeaderHint);
-  RINGKV_BODY(RequestPromise);
-  RINGKV_BODY(Promise);
-  RINGKV_BODY(Fetch);
-  RINGKV_BODY(Fetched);
-  RINGKV_BODY(Copy);
-  RINGKV_BODY(Chunk);
-  RINGKV_BODY(CaughtUp);
-  RINGKV_BODY(Examine);
-  RINGKV_BODY(Digest);
-  RINGKV_BODY(Reload);
-  RINGKV_BODY(ReadOld);
-  RINGKV_BODY(Flush);
-  RINGKV_BODY(Flushed);
-  RINGKV_BODY(Freeze);
-  RINGKV_BODY(Frozen);
-  RINGKV_BODY(Thaw);
-  RINGKV_BODY(Thawed);
-  RINGKV_BODY(Unpin);
-  RINGKV_BODY(Lock);
-  RINGKV_BODY(Locked);
-  RINGKV_BODY(Peek);
-  RINGKV_BODY(Peeked);
-  RINGKV_BODY(Prepare);
-  RINGKV_BODY(Resolve);
-  RINGKV_BODY(GetTxnStatus);
-  RINGKV_BODY(TxnStatus);
-  RINGKV_BODY(GetWriteStatus);
-  RINGKV_BODY(WriteStatus);
-  RINGKV_BODY(Await);
-  RINGKV_BODY(Awaited);
-  RINGKV_BODY(Publish);
-  RINGKV_BODY(Census);
-  RINGKV_BODY(Subscribers);
-  RINGKV_BODY(Relay);
-  RINGKV_BODY(ControlScripts);
-  RINGKV_BODY(ScriptsControlled);
-  throw wire::Unrecognised();
+void read_body(schema::Frame::Reader in, Message& message) {
+  visit_union(in, [&message]<class Body>(std::type_identity<Body> /*kind*/, bool present, auto fields) {
+    // The variant's own emplace() takes much longer to compile.
+    std::destroy_at(&message);
+    Body& body = std::get<Body>(*std::construct_at(&message, Body{}));
+    if (present) wire::read(fields, body);
+  });
 }
 
 std::uint64_t table_entry(std::string_view bytes, std::size_t index) {
@@ -125,11 +34,11 @@ template <class T>
 struct SchemaOf;
 
 std::string encode_frame(std::uint64_t id, Header header, const Message& message) {
-  return serialize<schema::Frame>([&](schema::Frame::Builder wire) {
-    wire.setId(id);
-    wire.setCluster(wire::to_number(header.cluster));
-    wire.setEpoch(header.epoch);
-    body(wire, message);
+  return wire::serialize<schema::Frame>([&](schema::Frame::Builder out) {
+    out.setId(id);
+    out.setCluster(wire::to_number(header.cluster));
+    out.setEpoch(header.epoch);
+    std::visit([out](const auto& body) { write_body(out, body); }, message);
   });
 }
 
@@ -154,11 +63,11 @@ Result<Frame> decode_frame(std::string_view bytes) {
 }
 
 Status decode_frame(std::string_view bytes, Frame& frame) {
-  return wire::read_root<schema::Frame>(bytes, [&frame](schema::Frame::Reader wire) {
-    frame.id = wire.getId();
-    frame.header = {ClusterId{wire.getCluster()}, wire.getEpoch()};
+  return wire::read_root<schema::Frame>(bytes, [&frame](schema::Frame::Reader in) {
+    frame.id = in.getId();
+    frame.header = {ClusterId{in.getCluster()}, in.getEpoch()};
     try {
-      body(wire, frame.message);
+      read_body(in, frame.message);
     } catch (const wire::Unrecognised&) {
       frame.message = Unknown{};
     }
@@ -167,12 +76,12 @@ Status decode_frame(std::string_view bytes, Frame& frame) {
 
 template <class T>
 std::string encode(const T& value) {
-  return serialize<typename SchemaOf<T>::Type>([&](auto wire) { fields(Tag{}, wire, value); });
+  return wire::encode_as<typename SchemaOf<T>::Type>(value);
 }
 
 template <class T>
 Result<T> decode(std::string_view bytes) {
-  return parse<typename SchemaOf<T>::Type, T>(bytes, [](auto wire, T& value) { fields(Tag{}, wire, value); });
+  return wire::decode_as<typename SchemaOf<T>::Type, T>(bytes);
 }
 
 // NOLINTBEGIN(bugprone-macro-parentheses): the arguments are types.

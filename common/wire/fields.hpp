@@ -1,45 +1,30 @@
 #pragma once
 
-#include <capnp/common.h>
-#include <kj/common.h>
-
 #include <chrono>
 #include <concepts>
 #include <optional>
-#include <stdexcept>
 #include <string>
 #include <type_traits>
 #include <vector>
 
-#include "common/wire/messages.hpp"
+#include "common/wire/irregular.hpp"
 
-// One list of fields per type serves both directions, so that what is written and what is read cannot drift apart.
-// `fields(wire, value)` copies from a const value to a Cap'n Proto builder, or from a reader to a mutable value.
+// How each type of member is copied to a Cap'n Proto builder, and from a reader. The code that generate_fields.cpp
+// makes of a schema calls these for each field, so what is written and what is read cannot drift apart.
 
 namespace ringkv::wire {
 
-struct Malformed : std::runtime_error {
-  using std::runtime_error::runtime_error;
-};
-
-// Well formed, but from a later version.
-struct Unrecognised : Malformed {
-  Unrecognised() : Malformed("it names a kind that this version does not know") {}
-};
-
-// A small frame can claim a long list of empty structs.
-inline constexpr std::size_t kMaxListBytes = 64 * kMiB;
-
-template <class T, class Plain>
-concept Is = std::same_as<std::remove_const_t<T>, Plain>;
 template <class T>
-concept Optional = Is<T, std::optional<typename T::value_type>>;
+concept Optional = std::same_as<T, std::optional<typename T::value_type>>;
 template <class T>
-concept Vector = Is<T, std::vector<typename T::value_type>>;
+concept Nullable = Optional<T> || std::same_as<T, std::shared_ptr<typename T::element_type>>;
 template <class T>
-concept Period = Is<T, std::chrono::duration<typename T::rep, typename T::period>>;
+concept Vector = std::same_as<T, std::vector<typename T::value_type>>;
 template <class T>
-concept Number = std::is_arithmetic_v<T> || std::is_enum_v<T> || Period<T> || Is<T, WallTime> || Is<T, Position>;
+concept Period = std::same_as<T, std::chrono::duration<typename T::rep, typename T::period>>;
+template <class T>
+concept Number =
+    std::is_arithmetic_v<T> || std::is_enum_v<T> || Period<T> || std::same_as<T, WallTime> || std::same_as<T, Position>;
 
 // The last value of each enumeration. Ids are enumerations too, and take any value.
 constexpr auto last(Cause /*of*/) { return Cause::kNoQuorum; }
@@ -63,9 +48,9 @@ auto to_number(T value) {
     return static_cast<std::underlying_type_t<T>>(value);
   } else if constexpr (Period<T>) {
     return value.count();
-  } else if constexpr (Is<T, WallTime>) {
+  } else if constexpr (std::same_as<T, WallTime>) {
     return value.time_since_epoch().count();
-  } else if constexpr (Is<T, Position>) {
+  } else if constexpr (std::same_as<T, Position>) {
     return value.value;
   } else {
     return value;
@@ -77,93 +62,95 @@ T from_number(auto number) {
   if constexpr (std::is_enum_v<T> && sizeof(T) == 1) {
     if (number > to_number(last(T{}))) throw Unrecognised();
   }
-  if constexpr (Is<T, WallTime>) {
+  if constexpr (std::same_as<T, WallTime>) {
     return WallTime(WallTime::duration(number));
   } else {
     return T{number};
   }
 }
 
-// Gives argument-dependent lookup a way into this namespace, where the lists of fields are defined later.
-struct Tag {};
+// Otherwise its field is left null, and the reader's member keeps its default.
+template <class T>
+bool is_sent(const T& value) {
+  if constexpr (std::same_as<T, std::string> || Vector<T>) {
+    return !value.empty();
+  } else if constexpr (Nullable<T>) {
+    return static_cast<bool>(value);
+  } else if constexpr (std::same_as<T, RequestId> || std::same_as<T, Floor>) {
+    return value != T{};
+  } else {
+    return true;
+  }
+}
 
-template <class Builder, class T>
-void write(Builder wire, const T& value, auto set, auto init) {
+capnp::Data::Reader as_data(const Nullable auto& bytes) { return as_data(*bytes); }
+
+// To a struct, a group or a list.
+template <class T>
+void write(auto out, const T& value) {
   if constexpr (Number<T>) {
-    set(wire, to_number(value));
-  } else if constexpr (Is<T, std::string>) {
-    if (!value.empty()) set(wire, kj::arrayPtr(value.data(), value.size()).asBytes());
-  } else if constexpr (Is<T, std::optional<std::string>> || Is<T, SharedBytes>) {
-    if (value) set(wire, kj::arrayPtr(value->data(), value->size()).asBytes());
-  } else if constexpr (Is<T, RingPtr>) {
-    if (value) fields(Tag{}, init(wire), value->spec());
-  } else if constexpr (Optional<T> || Is<T, RingPatchPtr>) {
-    if (value) fields(Tag{}, init(wire), *value);
+    out.setCount(to_number(value));  // An optional number is a struct, so that it can be null.
+  } else if constexpr (std::same_as<T, RingPtr>) {
+    write(out, value->spec());
+  } else if constexpr (Nullable<T>) {
+    write(out, *value);
   } else if constexpr (Vector<T>) {
-    if (value.empty()) return;
-    auto list = init(wire, static_cast<unsigned>(value.size()));
     for (unsigned i = 0; i < value.size(); ++i) {
       if constexpr (Number<typename T::value_type>) {
-        list.set(i, to_number(value[i]));
-      } else if constexpr (Is<typename T::value_type, std::string>) {
-        list.set(i, kj::arrayPtr(value[i].data(), value[i].size()).asBytes());
-      } else if constexpr (Is<typename T::value_type, SharedBytes>) {
-        list.set(i, kj::arrayPtr(value[i]->data(), value[i]->size()).asBytes());
+        out.set(i, to_number(value[i]));
+      } else if constexpr (std::same_as<decltype(out), capnp::List<capnp::Data>::Builder>) {
+        out.set(i, as_data(value[i]));
       } else {
-        fields(Tag{}, list[i], value[i]);
+        write(out[i], value[i]);
       }
     }
-  } else if constexpr (Is<T, RequestId> || Is<T, Floor>) {
-    if (value != T{}) fields(Tag{}, init(wire), value);
   } else {
-    fields(Tag{}, init(wire), value);
+    write_struct(out, value);
   }
 }
 
 template <class T>
-void read(auto wire, T& value) {
-  if constexpr (Number<T>) {
-    value = from_number<T>(wire);
-  } else if constexpr (Is<T, std::string> || Is<T, std::optional<std::string>>) {
-    value = std::string(wire.asChars().begin(), wire.size());
-  } else if constexpr (Is<T, SharedBytes>) {
-    value = std::make_shared<const std::string>(wire.asChars().begin(), wire.size());
-  } else if constexpr (Is<T, RingPtr>) {
+void read(auto in, T& value) {
+  if constexpr (std::is_arithmetic_v<decltype(in)>) {
+    value = from_number<T>(in);
+  } else if constexpr (Number<T>) {
+    value = from_number<T>(in.getCount());
+  } else if constexpr (std::same_as<T, std::string>) {
+    value = std::string(in.asChars().begin(), in.size());
+  } else if constexpr (std::same_as<T, SharedBytes>) {
+    value = std::make_shared<const std::string>(in.asChars().begin(), in.size());
+  } else if constexpr (std::same_as<T, RingPtr>) {
     RingSpec spec;
-    fields(Tag{}, wire, spec);
+    read(in, spec);
     Result<RingPtr> ring = Ring::make(std::move(spec));
     if (!ring) throw Malformed(ring.error().message);
     value = *ring;
-  } else if constexpr (Is<T, RingPatchPtr>) {
+  } else if constexpr (std::same_as<T, RingPatchPtr>) {
     RingPatch patch;
-    fields(Tag{}, wire, patch);
+    read(in, patch);
     value = std::make_shared<const RingPatch>(std::move(patch));
   } else if constexpr (Optional<T>) {
-    fields(Tag{}, wire, value.emplace());
+    read(in, value.emplace());
   } else if constexpr (Vector<T>) {
-    if (wire.size() * sizeof(typename T::value_type) > kMaxListBytes) throw Malformed("a list is too long");
-    value.resize(wire.size());
-    for (unsigned i = 0; i < wire.size(); ++i) read(wire[i], value[i]);
+    if (in.size() * sizeof(typename T::value_type) > kMaxListBytes) throw Malformed("a list is too long");
+    value.resize(in.size());
+    for (unsigned i = 0; i < in.size(); ++i) read(in[i], value[i]);
   } else {
-    fields(Tag{}, wire, value);
+    read_struct(in, value);
   }
 }
 
-template <class T>
-void field(auto wire, T& value, auto has, auto get, auto set, auto init) {
-  if constexpr (std::is_const_v<T>) {
-    write(wire, value, set, init);
-  } else if constexpr (Number<T>) {
-    read(get(wire), value);
-  } else if (has(wire)) {
-    read(get(wire), value);
-  }
+template <class Schema>
+std::string encode_as(const auto& value) {
+  return serialize<Schema>([&](auto root) { write(root, value); });
+}
+
+template <class Schema, class T>
+Result<T> decode_as(std::string_view bytes) {
+  T value;
+  const Status decoded = read_root<Schema>(bytes, [&](auto root) { read(root, value); });
+  if (!decoded) return decoded.error();
+  return value;
 }
 
 }  // namespace ringkv::wire
-
-// Pairs the schema's field `Name` with a member. Only the accessors that the member's type needs are instantiated.
-#define RINGKV_FIELD(Name, member)                                                              \
-  field(                                                                                        \
-      wire, member, [](auto w) { return w.has##Name(); }, [](auto w) { return w.get##Name(); }, \
-      [](auto w, auto x) { w.set##Name(x); }, [](auto w, auto... size) { return w.init##Name(size...); })

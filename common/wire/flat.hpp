@@ -6,16 +6,35 @@
 
 #include <array>
 #include <cstring>
+#include <stdexcept>
+#include <vector>
 
 #include "common/base/text.hpp"
-#include "common/wire/fields.hpp"
+#include "ringkv/operation.hpp"
+#include "ringkv/result.hpp"
 
 // One Cap'n Proto message to bytes and back, for the few files that own a schema.
 
 namespace ringkv::wire {
 
+struct Malformed : std::runtime_error {
+  using std::runtime_error::runtime_error;
+};
+
+// Well formed, but from a later version.
+struct Unrecognised : Malformed {
+  Unrecognised() : Malformed("it names a kind that this version does not know") {}
+};
+
+// A small frame can claim a long list of empty structs.
+inline constexpr std::size_t kMaxListBytes = 64 * kMiB;
+
 inline constexpr std::size_t kWordBytes = sizeof(capnp::word);
 inline constexpr int kMaxNesting = 12;
+
+inline capnp::Data::Reader as_data(const std::string& bytes) {
+  return kj::arrayPtr(bytes.data(), bytes.size()).asBytes();
+}
 
 template <class Schema>
 std::string serialize(auto fill) {
@@ -50,14 +69,6 @@ Status read_root(std::string_view bytes, auto take) {
   } catch (const Malformed& failure) {
     return Error{Cause::kInvalid, fmt::format("malformed data: {}", failure.what())};
   }
-}
-
-template <class Schema, class T>
-Result<T> parse(std::string_view bytes, auto take) {
-  T value;
-  const Status parsed = read_root<Schema>(bytes, [&](auto root) { take(root, value); });
-  if (!parsed) return parsed.error();
-  return value;
 }
 
 }  // namespace ringkv::wire

@@ -1,35 +1,36 @@
 @0xd54b8e27a6c3f190;
-# What replicas say to each other, and store. log.hpp explains the fields. A struct that begins with a span, a claim or a
-# stamp spells it out, since a pointer costs as much as a field.
+# What replicas say to each other, and store. log.hpp explains the fields.
 
 using Cxx = import "/capnp/c++.capnp";
 using V = import "values.capnp";
 $Cxx.namespace("ringkv::schema");
 
 struct Span { from @0 :UInt64; to @1 :UInt64; }
-struct Stamp { epoch @0 :UInt64; round @1 :UInt64; node @2 :UInt64; sequence @3 :UInt64; }
-struct Claim { arc @0 :UInt32; epoch @1 :UInt64; round @2 :UInt64; node @3 :UInt64; }
+struct Stamp { ballot :group { epoch @0 :UInt64; round @1 :UInt64; node @2 :UInt64; } sequence @3 :UInt64; }
+struct Claim { arc @0 :UInt32; ballot :group { epoch @1 :UInt64; round @2 :UInt64; node @3 :UInt64; } }
 struct Preempted { promise @0 :V.Ballot; }
 
 struct Marks {
-  from @0 :UInt64;
-  to @1 :UInt64;
+  span :group { from @0 :UInt64; to @1 :UInt64; }
   since @2 :UInt64;
   applied @3 :Stamp;
   changed @4 :Stamp;
   joint @5 :UInt64;
   founded @6 :Bool;
   floor @7 :V.Floor;
-  keys @8 :List(Int64);
+  keys :group { of @8 :List(Int64); expiring @10 :List(Int64); }
   counted @9 :Bool;
-  expiring @10 :List(Int64);
 }
 
-struct Progress { from @0 :UInt64; to @1 :UInt64; committed @2 :Stamp; head @3 :Stamp; }
+struct Progress { span :group { from @0 :UInt64; to @1 :UInt64; } committed @2 :Stamp; head @3 :Stamp; }
 
-struct Append { runs @0 :Data; }  # As in runs.hpp.
+struct Append { runs @0 :Data $V.unpaired; }  # As in runs.hpp.
 struct Confirm { parts @0 :List(Claim); }
-struct Ack { epoch @0 :UInt64; round @1 :UInt64; node @2 :UInt64; head @3 :UInt64; committed @4 :UInt64; }
+struct Ack {
+  promise :group { epoch @0 :UInt64; round @1 :UInt64; node @2 :UInt64; }
+  head @3 :UInt64;
+  committed @4 :UInt64;
+}
 struct Acks { parts @0 :List(Ack); }
 
 struct FindLeader { claim @0 :Claim; progress @1 :List(Progress); direct @2 :Bool; }
@@ -38,7 +39,7 @@ struct RequestPromise { claim @0 :Claim; }
 struct Promise { progress @0 :List(Progress); upgraded @1 :Bool; }
 
 struct Fetch { claim @0 :Claim; progress @1 :List(Progress); }
-struct Fetched { run @0 :Data; whole @1 :Bool; trimmed @2 :List(Span); }  # The run has no claim.
+struct Fetched { run @0 :Data $V.unpaired; whole @1 :Bool; trimmed @2 :List(Span); }  # The run has no claim.
 
 struct Copy {
   claim @0 :Claim;
@@ -54,10 +55,10 @@ struct CaughtUp { claim @0 :Claim; node @1 :UInt64; ack @2 :Ack; }
 struct Examine {
   claim @0 :Claim;
   sequence @1 :UInt64;
+  span @5 :Span;
   from @2 :Data;
   to @3 :Data;
   itemize @4 :Bool;
-  span @5 :Span;
   recount @6 :Bool;
 }
 struct Digest {

@@ -11,7 +11,8 @@ struct Frame {
   id @0 :UInt64;  # Chosen by the caller, and repeated in the reply.
   cluster @1 :UInt64;
   epoch @2 :UInt64;
-  union {  # The retired ones were what release 1's replicas said to each other.
+  # Each is named after its C++ type. The retired ones were what release 1's replicas said to each other.
+  union {
     error @3 :V.Error;
     done @4 :Empty;
     hello @5 :Hello;
@@ -32,15 +33,15 @@ struct Frame {
     repaired @20 :Repaired;
     inspect @21 :Inspect;
     preempted @22 :L.Preempted;
-    retired23 @23 :AnyPointer;
-    retired24 @24 :AnyPointer;
-    retired25 @25 :AnyPointer;
-    retired26 @26 :AnyPointer;
-    retired27 @27 :AnyPointer;
+    retired23 @23 :AnyPointer $V.unpaired;
+    retired24 @24 :AnyPointer $V.unpaired;
+    retired25 @25 :AnyPointer $V.unpaired;
+    retired26 @26 :AnyPointer $V.unpaired;
+    retired27 @27 :AnyPointer $V.unpaired;
     listing @28 :Listing;
-    retired29 @29 :AnyPointer;
-    retired30 @30 :AnyPointer;
-    retired31 @31 :AnyPointer;
+    retired29 @29 :AnyPointer $V.unpaired;
+    retired30 @30 :AnyPointer $V.unpaired;
+    retired31 @31 :AnyPointer $V.unpaired;
     gossip @32 :Gossip;
     propose @33 :Propose;
     vote @34 :V.Vote;
@@ -99,7 +100,7 @@ struct Hello { version @0 :UInt32; from @1 :UInt64; to @2 :UInt64; credential @3
 
 struct Description {
   self @0 :V.Member;
-  timeMs @1 :Int64;
+  time @1 :Int64;
   ring @2 :V.Ring;
   reservation @3 :V.Ring;
   gossipState @4 :V.GossipState;
@@ -107,21 +108,19 @@ struct Description {
   streamedInBytes @6 :UInt64;
   epoch @7 :UInt64;
   arcsToUpgrade @8 :UInt64;
-  moveTimeLeftUs @9 :Int64;
+  moveTimeLeft @9 :Int64;
 }
 
 struct Execute {
   key @0 :Data;
   operation @1 :V.Operation;
   id @2 :V.RequestId;
-  finishedFrom @3 :UInt64;
-  finishedTo @4 :UInt64;
-  forwarded @5 :Bool;
-  relayed @6 :Bool;
+  finished :group { from @3 :UInt64; to @4 :UInt64; }
+  detour :group { forwarded @5 :Bool; relayed @6 :Bool; }
   database @7 :UInt8;
 }
 struct Executed { outcome @0 :V.Outcome; singleLife @1 :Bool; }
-struct IdRefused { useTimeMs @0 :Int64; singleLife @1 :Bool; }
+struct IdRefused { useTime @0 :Int64; singleLife @1 :Bool; }
 struct StaleGet { key @0 :Data; database @1 :UInt8; }
 
 struct Scan {
@@ -129,8 +128,7 @@ struct Scan {
   prefix @1 :Data;
   limit @2 :UInt32;
   values @3 :Bool;
-  forwarded @4 :Bool;
-  relayed @5 :Bool;
+  detour :group { forwarded @4 :Bool; relayed @5 :Bool; }
   database @6 :UInt8;
   typed @7 :Bool;
   backup @8 :UInt64;
@@ -152,10 +150,10 @@ struct Scanned {
   databases @2 :UInt32;
   pin @3 :UInt64;
   keeper @4 :UInt64;
-  timeMs @5 :Int64;
+  time @5 :Int64;
 }
 
-struct Count { from @0 :UInt64; to @1 :UInt64; forwarded @2 :Bool; relayed @3 :Bool; }
+struct Count { span :group { from @0 :UInt64; to @1 :UInt64; } detour :group { forwarded @2 :Bool; relayed @3 :Bool; } }
 struct Counted { keys @0 :List(UInt64); next @1 :UInt64; expiring @2 :List(UInt64); }
 
 # ---- From administrators.
@@ -164,7 +162,7 @@ struct Reserve { ring @0 :V.Ring; }
 struct Submit { change @0 :V.Change; }
 struct Cancel { change @0 :UInt64; }
 struct Tune { name @0 :UInt8; setting @1 :V.Tunable; }
-struct Repair { from @0 :V.Place; forwarded @1 :Bool; relayed @2 :Bool; checkOnly @3 :Bool; }
+struct Repair { from @0 :V.Place; detour :group { forwarded @1 :Bool; relayed @2 :Bool; } checkOnly @3 :Bool; }
 
 struct Repaired {
   next @0 :V.Place;
@@ -177,9 +175,9 @@ struct Repaired {
 
 struct Inspect { from @0 :V.Place; to @1 :V.Place; }
 # Release 1's `cluster verify` reads this as a record: it compares the hashes, and counts the rows that have a value.
-struct Version { unused @0 :AnyPointer; hash @1 :UInt64; value @2 :Data; }
-struct Row { place @0 :V.Place; version @1 :Version; }
-struct Listing { unused @0 :Bool; rows @1 :List(Row); end @2 :V.Place; }
+struct Version { unused @0 :AnyPointer $V.unpaired; hash @1 :UInt64; value @2 :Data; }
+struct Row { place @0 :V.Place; version @1 :Version $V.unpaired; }
+struct Listing { unused @0 :Bool $V.unpaired; rows @1 :List(Row); end @2 :V.Place; }
 
 # ---- Between members.
 

@@ -7,7 +7,7 @@ $Cxx.namespace("ringkv::schema");
 
 struct KeyName { database @0 :UInt8; name @1 :Data; }
 struct Statement { database @0 :UInt8; args @1 :List(Data); }
-struct Watched { database @0 :UInt8; name @1 :Data; revision @2 :UInt64; }
+struct Watched { key :group { database @0 :UInt8; name @1 :Data; } revision @2 :UInt64; }
 
 struct Transact {
   home @0 :Data;
@@ -18,17 +18,15 @@ struct Transact {
   divisible @5 :Bool;
   readOnly @6 :Bool;
   id @7 :V.RequestId;
-  finishedFrom @8 :UInt64;
-  finishedTo @9 :UInt64;
-  forwarded @10 :Bool;
-  relayed @11 :Bool;
+  finished :group { from @8 :UInt64; to @9 :UInt64; }
+  detour :group { forwarded @10 :Bool; relayed @11 :Bool; }
   backup @12 :UInt64;
   woken @13 :Bool;
   longRead @14 :Bool;
 }
 
 struct Want { type @0 :UInt8; takes @1 :Bool; group @2 :Data; }
-struct Blocked { timeoutUs @0 :Int64; retry @1 :List(Data); keys @2 :List(Watched); want @3 :Want; ticket @4 :UInt64; }
+struct Blocked { timeout @0 :Int64; retry @1 :List(Data); keys @2 :List(Watched); want @3 :Want; ticket @4 :UInt64; }
 struct Published { channel @0 :Data; message @1 :Data; sharded @2 :Bool; statement @3 :UInt32; }
 
 struct Transacted {
@@ -51,71 +49,97 @@ struct Await {
   waiter @2 :UInt64;
   ticket @3 :UInt64;
   client @4 :UInt64;
-  limitUs @5 :Int64;
-  forwarded @6 :Bool;
-  relayed @7 :Bool;
+  limit @5 :Int64;
+  detour :group { forwarded @6 :Bool; relayed @7 :Bool; }
 }
 struct Awaited { changed @0 :Bool; }
 
 struct Flush {
-  from @0 :UInt64;
-  to @1 :UInt64;
+  span :group { from @0 :UInt64; to @1 :UInt64; }
   database @2 :UInt8;
   allDatabases @3 :Bool;
   id @4 :V.RequestId;
-  finishedFrom @5 :UInt64;
-  finishedTo @6 :UInt64;
-  forwarded @7 :Bool;
-  relayed @8 :Bool;
+  finished :group { from @5 :UInt64; to @6 :UInt64; }
+  detour :group { forwarded @7 :Bool; relayed @8 :Bool; }
 }
 struct Flushed { next @0 :UInt64; singleLife @1 :Bool; }
 
-struct Grant { epoch @0 :UInt64; round @1 :UInt64; node @2 :UInt64; number @3 :UInt64; }
-struct Freeze { at @0 :UInt32; epoch @1 :UInt64; backup @2 :UInt64; limitUs @3 :Int64; forwarded @4 :Bool; relayed @5 :Bool; }
-struct Frozen { grant @0 :Grant; timeMs @1 :Int64; }
-struct Thaw { at @0 :UInt32; grant @1 :Grant; forwarded @2 :Bool; relayed @3 :Bool; }
+struct Grant { ballot :group { epoch @0 :UInt64; round @1 :UInt64; node @2 :UInt64; } number @3 :UInt64; }
+struct Freeze {
+  at @0 :UInt32;
+  epoch @1 :UInt64;
+  backup @2 :UInt64;
+  limit @3 :Int64;
+  detour :group { forwarded @4 :Bool; relayed @5 :Bool; }
+}
+struct Frozen { grant @0 :Grant; time @1 :Int64; }
+struct Thaw { at @0 :UInt32; grant @1 :Grant; detour :group { forwarded @2 :Bool; relayed @3 :Bool; } }
 struct Thawed { node @0 :UInt64; }
-struct Unpin { backup @0 :UInt64; afterUs @1 :Int64; }
+struct Unpin { backup @0 :UInt64; after @1 :Int64; }
 
 struct TxnId { attempt @0 :UInt64; epoch @1 :UInt64; home @2 :UInt32; }
 
 struct Lock {
   at @0 :UInt32;
-  txnId @1 :TxnId;
+  txn @1 :TxnId;
   keys @2 :List(KeyName);
   waits @3 :Bool;
   maxBytes @4 :UInt32;
-  forwarded @5 :Bool;
-  relayed @6 :Bool;
+  detour :group { forwarded @5 :Bool; relayed @6 :Bool; }
 }
-struct Locked { grant @0 :Grant; busy @1 :Bool; heads @2 :List(Data); timeMs @3 :Int64; waited @4 :Bool; }
+struct Locked { grant @0 :Grant; busy @1 :Bool; heads @2 :List(Data); time @3 :Int64; waited @4 :Bool; }
 
 struct Peek {
   at @0 :UInt32;
-  txnId @1 :TxnId;
+  txn @1 :TxnId;
   grant @2 :Grant;
   key @3 :KeyName;
   page @4 :UInt64;
-  forwarded @5 :Bool;
-  relayed @6 :Bool;
+  detour :group { forwarded @5 :Bool; relayed @6 :Bool; }
   ahead @7 :Bool;
 }
 struct Peeked { bytes @0 :Data; neighbours @1 :List(PageWrite); }
 
 struct PageWrite { id @0 :UInt64; bytes @1 :Data; }
-struct KeyWrite { database @0 :UInt8; name @1 :Data; head @2 :Data; changed @3 :Bool; watched @4 :Bool; pages @5 :List(PageWrite); }
-struct Prepare { at @0 :UInt32; txnId @1 :TxnId; grant @2 :Grant; writes @3 :List(KeyWrite); forwarded @4 :Bool; relayed @5 :Bool; grows @6 :Bool; timeMs @7 :Int64; }
-struct Resolve { at @0 :UInt32; attempt @1 :UInt64; commit @2 :Bool; positions @3 :List(UInt32); forwarded @4 :Bool; relayed @5 :Bool; }
-struct GetTxnStatus { at @0 :UInt32; attempt @1 :UInt64; forwarded @2 :Bool; relayed @3 :Bool; }
+struct KeyWrite {
+  key :group { database @0 :UInt8; name @1 :Data; }
+  head @2 :Data;
+  changed @3 :Bool;
+  watched @4 :Bool;
+  pages @5 :List(PageWrite);
+}
+struct Prepare {
+  at @0 :UInt32;
+  txn @1 :TxnId;
+  grant @2 :Grant;
+  writes @3 :List(KeyWrite);
+  detour :group { forwarded @4 :Bool; relayed @5 :Bool; }
+  grows @6 :Bool;
+  time @7 :Int64;
+}
+struct Resolve {
+  at @0 :UInt32;
+  attempt @1 :UInt64;
+  commit @2 :Bool;
+  positions @3 :List(UInt32);
+  detour :group { forwarded @4 :Bool; relayed @5 :Bool; }
+}
+struct GetTxnStatus { at @0 :UInt32; attempt @1 :UInt64; detour :group { forwarded @2 :Bool; relayed @3 :Bool; } }
 struct TxnStatus { kind @0 :UInt8; }
 
-struct Missed { node @0 :UInt64; agoUs @1 :Int64; }
-struct Publish { messages @0 :List(Published); publisher @1 :UInt64; serial @2 :UInt64; overlap @3 :UInt64; missed @4 :List(Missed); }
+struct Missed { node @0 :UInt64; ago @1 :Int64; }
+struct Publish {
+  messages @0 :List(Published);
+  publisher @1 :UInt64;
+  serial @2 :UInt64;
+  overlap @3 :UInt64;
+  missed @4 :List(Missed);
+}
 struct Census { kind @0 :UInt8; names @1 :List(Data); matching @2 :Data; }
 struct Subscribers { names @0 :List(Data); counts @1 :List(UInt64); }
-struct ControlScripts { forget @0 :Bool; kill @1 :Bool; forgetOne @2 :Data; asksAbout @3 :Data; ranWithinUs @4 :Int64; }
+struct ControlScripts { forget @0 :Bool; kill @1 :Bool; forgetOne @2 :Data; asksAbout @3 :Data; ranWithin @4 :Int64; }
 struct ScriptsControlled { killed @0 :UInt64; ran @1 :Bool; }
 struct Relay { to @0 :UInt64; publish @1 :Publish; census @2 :Census; scripts @3 :ControlScripts; }
 
-struct Intent { txnId @0 :TxnId; write @1 :KeyWrite; }
+struct Intent { txn @0 :TxnId; write @1 :KeyWrite; }
 struct Decision { positions @0 :List(UInt32); }

@@ -1,9 +1,16 @@
 @0xc1f3a6d2b8e4970b;
 # Values that are both sent and stored. The C++ structs of the same names explain the fields.
-# Add fields only at the end of a struct, so that what was written before still reads.
+#
+# In every schema, a field `fooBar` is copied to and from the member `foo_bar`, by code that the build generates. Only
+# numbers and types reach the bytes, so a field may be renamed, but a new one takes the next number and none is removed.
+# A group spells out a small struct in its holder, since a pointer costs as much as a field. A WallTime is in
+# milliseconds since 1970, and a Duration in microseconds.
 
 using Cxx = import "/capnp/c++.capnp";
 $Cxx.namespace("ringkv::schema");
+
+# The field has no member: it is retired, or irregular.hpp copies it.
+annotation unpaired @0xe2b7d1a4c6f08935 (field) :Void;
 
 # ---- The ring.
 
@@ -40,7 +47,13 @@ struct LayoutPatch {
   membersAdded @3 :List(Member);
   tokensAdded @4 :List(Token);
 }
-struct RingPatch { baseEpoch @0 :UInt64; baseChange @1 :UInt64; rest @2 :Ring; current @3 :LayoutPatch; next @4 :LayoutPatch; }
+struct RingPatch {
+  baseEpoch @0 :UInt64;
+  baseChange @1 :UInt64;
+  rest @2 :Ring;
+  current @3 :LayoutPatch;
+  next @4 :LayoutPatch;
+}
 
 # ---- What spreads beside the ring.
 
@@ -68,14 +81,15 @@ struct NodeStatus {
   trouble @5 :Data;
   diskFull @6 :Bool;
   queuedChanges @7 :UInt32;
-  silentForUs @8 :Int64;
+  silentFor @8 :Int64;
   up @9 :Bool;
   format @10 :UInt32;
   lineage @11 :Lineage;
   unproven @12 :Bool;
-  timeMs @13 :Int64;
-  clockErrorUs @14 :Int64;
+  time @13 :Int64;
+  clockError @14 :Int64;
   vitals @15 :Vitals;
+  lags @23 :Lags;
   spaceKnown @16 :Bool;
   dataBytes @17 :UInt64;
   roomForMoves @18 :UInt64;
@@ -83,12 +97,11 @@ struct NodeStatus {
   waiting @20 :Data;
   mending @21 :Bool;
   unreachable @22 :List(UInt64);
-  lags @23 :Lags;
 }
 
 struct Tunable { version @0 :UInt64; value @1 :UInt64; }
 struct Tunables { evictAfterMs @0 :Tunable; purgeAfterMs @1 :Tunable; streamBytesPerSecond @2 :Tunable; }
-struct AgreedTime { timeMs @0 :Int64; leadUs @1 :Int64; basis @2 :UInt8; }
+struct AgreedTime { time @0 :Int64; lead @1 :Int64; basis @2 :UInt8; }
 struct Sighting { node @0 :UInt64; lineage @1 :Lineage; }
 
 struct GossipState {
@@ -101,23 +114,20 @@ struct GossipState {
   ancestors @6 :List(Lineage);
 }
 
-# ---- Requests. Small structs are spelt out in their holders, since a pointer costs as much as a field.
+# ---- Requests.
 
 struct Error { cause @0 :UInt8; message @1 :Data; inDoubt @2 :Bool; }
 struct Place { offset @0 :UInt64; key @1 :Data; }
 struct Ballot { epoch @0 :UInt64; round @1 :UInt64; node @2 :UInt64; }
-struct RequestId { timeMs @0 :Int64; client @1 :UInt64; counter @2 :UInt64; }
-struct Floor { revision @0 :UInt64; forgotten @1 :RequestId; ceiling @2 :UInt64; timeMs @3 :Int64; }
+struct RequestId { time @0 :Int64; client @1 :UInt64; counter @2 :UInt64; }
+struct Floor { revision @0 :UInt64; forgotten @1 :RequestId; ceiling @2 :UInt64; time @3 :Int64; }
 
 struct Operation {
   kind @0 :UInt8;
   value @1 :Data;
   number @2 :Int64;
-  conditionKind @3 :UInt8;
-  conditionRevision @4 :UInt64;
-  conditionValue @5 :Data;
-  expiryKind @6 :UInt8;
-  expiryMs @7 :Int64;
+  condition :group { kind @3 :UInt8; revision @4 :UInt64; value @5 :Data; }
+  expiry :group { kind @6 :UInt8; time @7 :Int64; }  # In milliseconds.
   returnsPrevious @8 :Bool;
   steps @9 :List(Operation);
 }

@@ -4,28 +4,8 @@
 
 #include "common/base/bytes.hpp"
 #include "common/wire/codec.hpp"
-#include "common/wire/flat.hpp"
-#include "common/wire/value_fields.hpp"
-#include "node/upgrade/format1.capnp.h"
-
-namespace ringkv::wire {
-
-void fields(Tag /*tag*/, auto wire, Is<format1::Receipt> auto& value) {
-  RINGKV_FIELD(Id, value.id);
-  RINGKV_FIELD(Outcome, value.outcome);
-}
-
-void fields(Tag /*tag*/, auto wire, Is<format1::Record> auto& value) {
-  RINGKV_FIELD(Ballot, value.stamp.ballot);
-  RINGKV_FIELD(Sequence, value.stamp.sequence);
-  RINGKV_FIELD(Value, value.value);
-  RINGKV_FIELD(Revision, value.revision);
-  RINGKV_FIELD(Expiry, value.expiry);
-  RINGKV_FIELD(Receipts, value.receipts);
-  RINGKV_FIELD(Forgotten, value.forgotten);
-}
-
-}  // namespace ringkv::wire
+#include "common/wire/fields.hpp"
+#include "node/upgrade/format1.capnp.fields.h"
 
 namespace ringkv::format1 {
 namespace {
@@ -108,8 +88,7 @@ Result<Merged> merge(const std::vector<Chunk>& chunks, ReadOld& request) {
     for (std::string_view rest = chunk.records; !rest.empty();) {
       const std::string_view key = take_string(rest), bytes = take_string(rest);
       if (key >= request.from) break;
-      Result<Record> record =
-          wire::parse<Schema, Record>(bytes, [](auto wire, Record& value) { fields(wire::Tag{}, wire, value); });
+      Result<Record> record = wire::decode_as<Schema, Record>(bytes);
       if (!record) return Error{Cause::kUnfit, "a record of format 1 cannot be read: " + record.error().message};
       if (Record& best = newest[key]; record->stamp >= best.stamp) best = std::move(*record);
     }
@@ -126,8 +105,7 @@ Result<Merged> merge(const std::vector<Chunk>& chunks, ReadOld& request) {
 Edit erase(const Span& span) { return {Edit::Kind::kEraseRange, Space::kFormat1, key_at(span.from), key_at(span.to)}; }
 
 Edit save(const Place& place, const Record& record) {
-  return {Edit::Kind::kPut, Space::kFormat1, key_at(place.offset, place.key),
-          wire::serialize<Schema>([&](auto wire) { fields(wire::Tag{}, wire, record); })};
+  return {Edit::Kind::kPut, Space::kFormat1, key_at(place.offset, place.key), wire::encode_as<Schema>(record)};
 }
 
 std::vector<Edit> mark_as_format_1(const Floor& floor) {
