@@ -56,7 +56,7 @@ Task<Result<ClusterStatus>> status(Router& router);
 [[nodiscard]] std::string upgrade_left(const ClusterStatus& cluster);
 
 // Until the ring is stable, no change is queued, and every member answers in this epoch, reaches every other and has
-// caught up. If all run this format, also until no arc waits for its upgrade.
+// caught up, and until no arc waits for its upgrade.
 Task<Status> wait(Router& router, std::optional<std::size_t> members, Watch watch);
 
 struct Removal {

@@ -107,8 +107,6 @@ Task<Result<Audit>> audit_ring(Router& router, ClusterStatus cluster, const Watc
   Audit audit;
   MendingReplicas mending(router);
   for (const NodeReport& node : cluster.nodes) {
-    if (node.up && node.format < kFormat)
-      co_return Error{Cause::kUnavailable, node.member.name + " has not been upgraded yet"};
     const std::vector<NodeId> this_one{node.member.id};
     Result<std::uint64_t> misplaced = co_await count_misplaced(router, ring, node.member.id);
     while (!misplaced && misplaced.error().cause != Cause::kWrongRing && !is_refusal(misplaced.error().cause)) {

@@ -24,7 +24,7 @@ void add(ClusterStatus& cluster, NodeReport& node, const Description& descriptio
       node.disk_full = node_status.disk_full;
       node.damage = printable(node_status.damage);
       node.waiting = printable(node_status.waiting);
-      node.format = std::max(node_status.format, 1U);
+      node.format = node_status.format;
       node.unproven = node_status.unproven;
       node.unreachable = node_status.unreachable;
       node.arcs = node_status.lags.arcs;
@@ -86,7 +86,7 @@ void sum_up(ClusterStatus& cluster, const std::vector<Message>& answers) {
   Serving serving;
   for (NodeReport& node : cluster.nodes) {
     if (const NodeStatus* node_status = newest[node.member.id]) node.vitals = node_status->vitals;
-    if (node.up && !node.unproven) serving[node.member.id] = node.format;
+    if (node.up && !node.unproven) serving.insert(node.member.id);
   }
   cluster.moved_fraction = moved_share(*cluster.ring, filled);
   cluster.outage = outage_of(*cluster.ring, serving, filled);
@@ -144,10 +144,7 @@ std::optional<std::string> unrest(const ClusterStatus& cluster, std::optional<st
     if (!node.catching_up) continue;
     return fmt::format("waiting for {} ({})", printable(node.member.name), describe_lag(node.arcs_behind, node.arcs));
   }
-  // Not while some are still to be upgraded, since this is how an operator knows to go on to the next.
-  const auto is_old = [](const NodeReport& node) { return node.format < kFormat; };
-  if (std::string left = upgrade_left(cluster); !left.empty() && std::ranges::none_of(cluster.nodes, is_old))
-    return left;
+  if (std::string left = upgrade_left(cluster); !left.empty()) return left;
   if (cluster.queued_changes > 0) return "waiting for a queued change to start";
   if (members && cluster.nodes.size() != *members) {
     return fmt::format("waiting for {} members, with {} now", *members, cluster.nodes.size());
@@ -158,13 +155,8 @@ std::optional<std::string> unrest(const ClusterStatus& cluster, std::optional<st
 }  // namespace
 
 std::string upgrade_left(const ClusterStatus& cluster) {
-  std::vector<NodeId> old;
   std::uint64_t arcs = 0;
-  for (const NodeReport& node : cluster.nodes) {
-    if (node.format != 0 && node.format < kFormat) old.push_back(node.member.id);
-    arcs += node.arcs_to_upgrade;
-  }
-  if (!old.empty()) return "still to upgrade: " + cluster.ring->names_of(old);
+  for (const NodeReport& node : cluster.nodes) arcs += node.arcs_to_upgrade;
   return arcs == 0 ? "" : fmt::format("upgrading the data, with {} copies of arcs to go", arcs);
 }
 

@@ -46,7 +46,6 @@ Result<Place> from_cursor(std::string_view cursor) {
 // The router's pages end with their arcs, and most are short or empty.
 Task<Result<ScanPage>> fill_page(Router& router, Scan request) {
   request.database = router.options().database;
-  request.typed = true;
   ScanPage page;
   for (std::size_t bytes = 0;
        request.from != Place::end() && page.items.size() < request.limit && bytes < kPageBytes;) {

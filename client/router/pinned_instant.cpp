@@ -182,10 +182,4 @@ Task<bool> PinnedInstant::release() {
   co_return std::ranges::all_of(answers, is_one_of<Done>);
 }
 
-bool awaits_upgrade(const Router& router) {
-  return std::ranges::any_of(router.gossip_state().statuses, [](const NodeStatus& node_status) {
-    return node_status.up && node_status.format < kFormat;
-  });
-}
-
 }  // namespace ringkv

@@ -63,7 +63,4 @@ class PinnedInstant {
   Instant renewed_;
 };
 
-// Whether a node that is up still runs release 1, which has no snapshots and no commands, as far as the router knows.
-[[nodiscard]] bool awaits_upgrade(const Router& router);
-
 }  // namespace ringkv

@@ -21,4 +21,14 @@ inline Result<bool> take_frame(std::string_view& bytes, bool greeted, Frame& fra
   return true;
 }
 
+// Refuses a program of release 1. Both ends may show the message, so it says nothing of "this" or "that" side.
+inline Status check_release(const Hello& hello) {
+  if (hello.speaks != 0) return Status::ok();
+  return Error{Cause::kForeign,
+               hello.from == NodeId::kNone
+                   ? "clients of release 1 are no longer served; install a newer kvctl, or rebuild with a newer library"
+                   : "nodes of release 1 do not work with newer programs; to upgrade, stop every node, install the "
+                     "new release on all, and start them"};
+}
+
 }  // namespace ringkv

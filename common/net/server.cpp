@@ -72,6 +72,7 @@ class Server::Connection : public std::enable_shared_from_this<Connection> {
       return refuse({Cause::kForeign, fmt::format("protocol version {} is newer than this node's, which is {}",
                                                   hello->version, kProtocolVersion)});
     }
+    if (const Status known = check_release(*hello); !known) return refuse(known.error());
     pass_ = Pass(server_.options_.security, hello->credential);
     if (pass_.access() == Access::kNone) {
       return refuse(

@@ -32,7 +32,6 @@ class TcpNetwork::Link : public std::enable_shared_from_this<Link> {
     const Instant now = loop_.now();
     if (!stream_ && now < redial_at_) return refuse(std::move(reply), failure_);
     if (!stream_) dial(self);
-    if (greeted_ && format_of(request) > speaks_) return refuse(std::move(reply), too_old());
     // One large frame must not turn away the reads and confirms behind it.
     const std::size_t most_unsent =
         kMaxUnsentBytes + (request_bytes(request) < kSmallRequestBytes ? kMaxFrameBytes : 0);
@@ -51,7 +50,6 @@ class TcpNetwork::Link : public std::enable_shared_from_this<Link> {
     } else {
       held_bytes_ += frame.size();
       call.held_frame = std::move(frame);
-      call.format = format_of(request);
     }
     silent_since_ = std::min(silent_since_, now);
   }
@@ -61,10 +59,7 @@ class TcpNetwork::Link : public std::enable_shared_from_this<Link> {
     Reply reply;
     Instant deadline;
     std::string held_frame;
-    std::uint32_t format = 1;
   };
-
-  [[nodiscard]] Error too_old() const { return {Cause::kUnfit, to_.address + ": it has not been upgraded yet"}; }
 
   void refuse(Reply reply, Error error) {
     loop_.post([alive = weak_from_this(), reply = std::move(reply), error = std::move(error)] {
@@ -96,7 +91,11 @@ class TcpNetwork::Link : public std::enable_shared_from_this<Link> {
       const Result<bool> taken = take_frame(bytes, greeted_, frame, max_reply_bytes_);
       if (!taken) fail(Cause::kForeign, wrong_port(bytes, taken.error()));
       if (!taken || !*taken) break;
-      frame.id == 0 ? greet(frame.message) : answer(frame.id, frame.header, std::move(frame.message));
+      if (frame.id == 0) {
+        greet(frame.message);
+      } else {
+        answer(frame.id, frame.header, std::move(frame.message));
+      }
     }
     return offered - bytes.size();
   }
@@ -108,14 +107,10 @@ class TcpNetwork::Link : public std::enable_shared_from_this<Link> {
     if (to_.node != NodeId::kNone && hello->from != to_.node) {
       return fail(Cause::kUnreachable, "another node is listening there");
     }
+    if (const Status known = check_release(*hello); !known) return fail(known.error().cause, known.error().message);
     greeted_ = true;
     held_bytes_ = 0;
-    speaks_ = std::max(hello->speaks, 1U);
-    for (auto& [id, call] : calls_) {
-      const std::string frame = std::exchange(call.held_frame, {});
-      call.format <= speaks_ ? stream_->write(frame) : refuse(std::move(call.reply), too_old());
-    }
-    std::erase_if(calls_, [this](const auto& call) { return call.second.format > speaks_; });
+    for (auto& [id, call] : calls_) stream_->write(std::exchange(call.held_frame, {}));
   }
 
   void answer(std::uint64_t id, Header header, Message&& message) {
@@ -164,7 +159,6 @@ class TcpNetwork::Link : public std::enable_shared_from_this<Link> {
   Destination to_;
   std::unique_ptr<Stream> stream_;
   bool greeted_ = false;
-  std::uint32_t speaks_ = 0;
   std::map<std::uint64_t, Call> calls_;
   std::uint64_t last_id_ = 0;
   TimerId alarm_{Instant::max()};

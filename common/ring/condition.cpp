@@ -8,13 +8,11 @@ namespace ringkv {
 namespace {
 
 bool can_commit(const Replicas& replicas, const Serving& serving, bool filled) {
-  std::map<std::uint32_t, std::vector<NodeId>> by_format;
+  std::vector<NodeId> up;
   for (const NodeId node : replicas.all) {
-    if (const auto found = serving.find(node); found != serving.end()) by_format[found->second].push_back(node);
+    if (serving.contains(node)) up.push_back(node);
   }
-  return std::ranges::any_of(by_format, [&](const auto& group) {
-    return replicas.current_majority(group.second) && (!filled || replicas.next_majority(group.second));
-  });
+  return replicas.current_majority(up) && (!filled || replicas.next_majority(up));
 }
 
 // Rounding must not turn some keys into none, or most into all.
@@ -90,7 +88,7 @@ std::string headline(const Ring& ring, const Outage& outage) {
 
 std::string describe_lag(std::uint32_t behind, std::uint32_t arcs) {
   if (behind == 0) return "catching up, and has yet to learn what it missed";
-  // Two coordinators may count one arc, and a node of an older release does not say how many it has.
+  // Two coordinators may count one arc.
   return fmt::format("catching up, with {} of {} arcs to go", behind, std::max(behind, arcs));
 }
 

@@ -2,6 +2,7 @@
 
 #include <cstdint>
 #include <map>
+#include <set>
 #include <span>
 #include <string>
 #include <vector>
@@ -13,8 +14,7 @@
 
 namespace ringkv {
 
-// The nodes that serve, each with the format that it speaks. Only nodes of one format make a majority together.
-using Serving = std::map<NodeId, std::uint32_t>;
+using Serving = std::set<NodeId>;
 
 // For each serving node that fails to reach some others that serve, those others.
 using CutLinks = std::map<NodeId, std::vector<NodeId>>;

@@ -16,7 +16,7 @@ namespace ringkv {
 // Tells a data directory from an earlier copy of it. The directory counts generations: one for each start and stop, and
 // a few a second while it is written. Each is synced before anyone hears of it, so no crash takes one back.
 struct Lineage {
-  std::uint64_t process = 0;  // Chosen at random at each start. 0 from release 1.
+  std::uint64_t process = 0;  // Chosen at random at each start.
   std::uint64_t found = 0;    // The generation that the directory had at that start.
   std::uint64_t reached = 0;
 
@@ -46,7 +46,7 @@ struct AgreedTime {
 
 // What a node holds and uses, for operators. Nothing is decided by it.
 struct Vitals {
-  std::string version;  // Empty if none of this is known, as of release 1.
+  std::string version;  // Empty if none of this is known.
   std::uint64_t keys = 0;
   std::uint64_t disk_bytes = 0, memory_bytes = 0;
   std::uint64_t connections = 0;  // Of native and Redis clients.
@@ -80,14 +80,14 @@ struct NodeStatus {
   std::string trouble;               // Why it does not serve, if it does not.
   bool disk_full = false;            // It serves all the same, but adds nothing.
   std::uint32_t queued_changes = 0;  // That it waits to start, its own join included.
-  std::uint32_t format = 0;          // The newest that it reads and speaks. Release 1 leaves this out.
+  std::uint32_t format = 0;          // The newest that it reads and speaks.
   Lineage lineage;
   bool unproven = false;   // It has restarted, and does not vote until a member has had the chance to dispute that.
   WallTime time;           // By its own clock, at this beat.
   Duration clock_error{};  // How far that is ahead of the members' median. Zero unless it is wrong.
   Vitals vitals;
   Lags lags;
-  bool space_known = false;  // Of the next two, which release 1 leaves out.
+  bool space_known = false;  // Of the next two. A status that was read from disk lacks them.
   std::uint64_t data_bytes = 0, room_for_moves = 0;
   std::string damage;    // What it has found on its disk, and is doing about it.
   bool mending = false;  // It is fetching damaged data again, and will then reopen its store.

@@ -27,20 +27,6 @@ bool is_for_clients(const Message& message) {
                    Ping, Describe, Unknown>(message);
 }
 
-std::uint32_t format_of(const Message& message) {
-  static const std::size_t first_of_format_2 = Message(Count{}).index();
-  // Release 1 would pass over these fields, and do something else.
-  const auto has_new_fields = [](const auto& body) {
-    if constexpr (requires { body.backup; }) {
-      if (body.backup != 0) return true;
-    }
-    if constexpr (requires { body.patch; }) return body.patch != nullptr;
-    if constexpr (requires { body.database; }) return body.database != 0;
-    return false;
-  };
-  return message.index() >= first_of_format_2 || std::visit(has_new_fields, message) ? 2 : 1;
-}
-
 std::optional<Position> position_of(const Message& request, const Ring& ring) {
   const Placement& placement = ring.spec().placement;
   if (const auto* execute = std::get_if<Execute>(&request)) return placement.position(execute->key);

@@ -15,7 +15,7 @@
 
 namespace ringkv {
 
-// Release 1 refuses any other, so later versions are told apart by Hello::speaks.
+// Every release refuses a higher one, so later versions are told apart by Hello::speaks.
 inline constexpr std::uint32_t kProtocolVersion = 1;
 // Of the messages and of the data directory.
 inline constexpr std::uint32_t kFormat = 2;
@@ -29,7 +29,7 @@ struct Hello {
   std::uint32_t version = kProtocolVersion;
   NodeId from = NodeId::kNone, to = NodeId::kNone;
   std::string credential;          // Of the side that dials.
-  std::uint32_t speaks = kFormat;  // Release 1 leaves this out.
+  std::uint32_t speaks = kFormat;  // Release 1 leaves this out, and is refused for it.
 };
 
 // ---- From clients.
@@ -79,8 +79,7 @@ struct Scan {  // Scanned, from one arc.
   bool values = false;
   Detour detour;
   Database database = 0;
-  // The sender knows of types and databases. One that does not, and asks for values, is refused rather than miss some.
-  bool typed = false;
+  bool typed = true;         // Only release 2 reads it, and without it refuses to list a collection.
   std::uint64_t backup = 0;  // It reads what the receiver has pinned under that id.
   bool pins = false;         // If the page has a collection, the receiver is to pin what it read the page from.
 };
@@ -161,7 +160,6 @@ struct Vote {
   RingPtr ring;
 };
 
-// Those from Count on are new in format 2.
 using AnyMessage =
     std::variant<Error, Done, Unknown, Hello, Ping, Describe, Description, Execute, Executed, IdRefused, StaleGet, Scan,
                  Scanned, Reserve, Submit, Cancel, Tune, Repair, Repaired, Inspect, Listing, Preempted, Gossip, Propose,
@@ -205,9 +203,6 @@ bool is_one_of(const Message& message) {
 
 // Whether the client password is enough to send it.
 [[nodiscard]] bool is_for_clients(const Message& message);
-
-// The oldest format whose nodes know this kind of message. Release 1 hangs up on any other.
-[[nodiscard]] std::uint32_t format_of(const Message& message);
 
 // Where on the ring a client's request belongs. Nothing for other messages.
 [[nodiscard]] std::optional<Position> position_of(const Message& request, const Ring& ring);

@@ -92,8 +92,7 @@ Result<Message> scan_pinned(const Pin& pin, const Limits& limits, const Scan& re
   Result<ScannedPage> scanned = read_page(*pin.reader, request, {pin.span.to}, limits, pin.time);
   if (!scanned) return scanned.error();
   if (const Status whole = check_count(pin, request, *scanned); !whole) return whole.error();
-  const Status readable = check_readable(request, scanned->page);
-  return readable ? Message(std::move(scanned->page)) : readable.error();
+  return Message(std::move(scanned->page));
 }
 
 }  // namespace

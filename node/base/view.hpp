@@ -25,8 +25,7 @@ struct View {
   Tunables tunables;
   Epoch filled_epoch = 0;
   std::vector<ArcIndex> filled;
-  bool all_upgraded = false;  // No member runs release 1, as far as is known.
-  bool proven = false;        // This node may vote: see NodeStatus::unproven.
+  bool proven = false;  // This node may vote: see NodeStatus::unproven.
   ClusterClock clock;
 
   [[nodiscard]] bool up(NodeId node) const { return nodes.contains(node) && nodes.at(node).up; }

@@ -1,10 +1,5 @@
 #include "node/cache/scan.hpp"
 
-#include <fmt/core.h>
-
-#include <bit>
-
-#include "common/base/text.hpp"
 #include "node/cache/heads.hpp"
 #include "node/store/records.hpp"
 
@@ -63,17 +58,6 @@ Result<ScannedPage> read_page(Reader& reader, const Scan& request, const Place& 
   if (!others) return others.error();
   scanned.page.databases = *others;
   return scanned;
-}
-
-Status check_readable(const Scan& request, const Scanned& page) {
-  if (request.typed || !request.values) return Status::ok();
-  if (const auto item = std::ranges::find_if(page.items, is_collection); item != page.items.end()) {
-    return invalid(fmt::format("the key '{}' is a {}, which this client cannot read; use a newer one",
-                               printable(item->key.substr(0, 100)), name_of(item->type)));
-  }
-  const int database = std::countr_zero(page.databases);
-  if (std::cmp_greater_equal(database, kDatabases)) return Status::ok();
-  return invalid(fmt::format("database {} has keys, which this client cannot read; use a newer one", database));
 }
 
 }  // namespace ringkv

@@ -18,7 +18,5 @@ struct ScannedPage {
 // One page of a scan, up to `to`, from what the reader shows. Blocks.
 Result<ScannedPage> read_page(Reader& reader, const Scan& request, const Place& to, const Limits& limits, WallTime now);
 [[nodiscard]] inline bool is_collection(const Item& item) { return item.type != ValueType::kString; }
-// Fails if the scan asks for values, is not `typed`, and has met a collection or another database.
-Status check_readable(const Scan& request, const Scanned& page);
 
 }  // namespace ringkv

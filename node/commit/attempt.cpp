@@ -40,8 +40,7 @@ std::vector<PageWrite> changed_pages(const data::Key& key) {
 
 }  // namespace
 
-Attempt::Attempt(Home& home, Instant deadline)
-    : home_(home), state_(home.state), deadline_(deadline), all_upgraded_(state_.context.view->all_upgraded) {}
+Attempt::Attempt(Home& home, Instant deadline) : home_(home), state_(home.state), deadline_(deadline) {}
 
 Attempt::~Attempt() {
   state_.locks.release(holder_);
@@ -54,13 +53,12 @@ Attempt::~Attempt() {
   home_.decisions.abandon(*txn_, holding);
 }
 
-// L9: only the home's own piece shares the entry that decides. Release 1 ends a move without waiting for the arcs that
-// are only cut, so while any member runs it, only the home's own position does.
+// L9: only the home's own piece shares the entry that decides.
 bool Attempt::is_here(Position position) const {
   if (position == home_.position) return true;
   const Ring& ring = *state_.context.ring;
   if (!obeys(Rule::kL9)) return state_.holds(position);
-  return ring.arc_at(position) == ring.arc_at(home_.position) && all_upgraded_;
+  return ring.arc_at(position) == ring.arc_at(home_.position);
 }
 
 ArcIndex Attempt::arc_of(Position position) const {

@@ -137,7 +137,6 @@ class Attempt final : public data::Source {
   LogState& state_;
   Instant deadline_;
   mutable AttemptTime time_{state_.context, deadline_};
-  bool all_upgraded_;
   ClusterScripts scripts_{*this, state_.context, state_.commons.router, state_.commons.scripts};
   Holder holder_;
   std::optional<TxnId> txn_;  // Once it has asked another arc.

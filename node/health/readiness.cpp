@@ -19,15 +19,6 @@ bool is_far_behind(std::uint32_t behind, std::uint32_t arcs) {
   return 5 * std::uint64_t{behind} > 2 * std::uint64_t{arcs};
 }
 
-// While a member is of format 1, an arc may have no log to catch up on.
-bool may_lack_logs(const Standing& standing) {
-  if (standing.view->all_upgraded) return false;
-  return std::ranges::any_of(standing.ring->members(), [&standing](const Member& member) {
-    const NodeStatus status = standing.member_table.status_of(member.id);
-    return status.life > 0 && status.format < 2;
-  });
-}
-
 }  // namespace
 
 Readiness::Readiness(Membership& membership, bool has_data, CountLag count_lag)
@@ -59,7 +50,6 @@ void Readiness::notice_absence() {
 
 Status Readiness::ready() const {
   if (Status serves = membership_.can_serve(); !serves) return serves;
-  if (Status reaches = membership_.reaches_all_keys(); !reaches) return reaches;
   return standing_.view->full(standing_.self.id) ? has_room() : has_caught_up();
 }
 
@@ -84,7 +74,6 @@ Task<void> Readiness::count() {
   std::optional<LagCount> counted = co_await count_lag_(was_away);
   counting_ = false;
   if (!counted) co_return;
-  if (may_lack_logs(standing_)) counted->behind.clear();
   lags().arcs = counted->arcs;
   lags().behind.clear();
   for (const auto& [node, arcs] : counted->behind) lags().behind.push_back({node, arcs});

@@ -32,7 +32,7 @@ struct Observation {
     Serving serving;
     CutLinks unreachable;
     for (const NodeStatus& each : node.gossip_state.statuses) {
-      if (each.up && !each.unproven) serving[each.id] = std::max(each.format, 1U);
+      if (each.up && !each.unproven) serving.insert(each.id);
       unreachable[each.id] = each.unreachable;
     }
     Outage outage = outage_of(*node.ring, serving, node.gossip_state.filled_in(node.epoch));

@@ -68,7 +68,6 @@ Task<Result<Scanned>> Ranges::scan(Scan request) {
     Result<ScannedPage> scanned = co_await context.store.read(std::move(look));
     if (!scanned) co_return scanned.error();
     Scanned& page = scanned->page;
-    if (const Status readable = check_readable(request, page); !readable) co_return readable.error();
     if (scanned->expired.empty() && pinned && std::ranges::any_of(page.items, is_collection)) {
       page.pin = context.env.random.id();
       page.keeper = context.self;
@@ -128,8 +127,6 @@ Task<Status> Ranges::stop_writes(Instant deadline) {
 Task<void> Ranges::flush(Message request, Responder responder) {
   const Context& context = state_.context;
   const Flush& wanted = std::get<Flush>(request);
-  if (!context.view->all_upgraded)
-    co_return responder(Error{Cause::kInvalid, "a flush must wait until every node is upgraded"});
   const Status stopped = co_await stop_writes(context.now() + kRoundTimeout);
   if (!stopped) co_return responder(stopped.error());
   const std::optional<IdRefused> refused = state_.receipts.refusal(wanted.id, context.wall());

@@ -40,7 +40,6 @@ LagCount count_lag(const std::map<ArcIndex, Replica>& replicas, bool was_away) {
 }
 
 void announce_unused_ballots(const Context& context, const std::map<ArcIndex, Replica>& replicas) {
-  if (!context.view->all_upgraded) return;
   std::map<NodeId, Confirm> news;
   for (const auto& [arc, replica] : replicas) {
     if (!has_unused_ballot(replica) || !can_catch_up(replica)) continue;

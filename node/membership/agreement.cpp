@@ -62,7 +62,7 @@ Task<Result<Vote>> Agreement::poll(const Ring& base, const Electorate& electorat
   Inbox<std::pair<NodeId, Message>> inbox(loop);
   const Propose in_short{request.ballot, nullptr, request.ring ? difference(base, *request.ring) : nullptr};
   for (const NodeId node : electorate.voters) {
-    standing_.peers.call(node, standing_.member_table.takes_patches(node) ? in_short : request, kVoteTimeout,
+    standing_.peers.call(node, node == standing_.self.id ? request : in_short, kVoteTimeout,
                          [node, send = inbox.sender()](Message answer) { send({node, std::move(answer)}); });
   }
   Vote highest;

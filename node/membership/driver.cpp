@@ -143,7 +143,7 @@ Task<void> Driver::grant(RingPtr ring, Wish& wish) {
 Task<void> Driver::supervise(RingPtr ring) {
   const MemberTable& member_table = standing_.member_table;
   std::set<NodeId> gainers;
-  // An arc is filled as a whole, so it waits for the gainers even of a piece that release 1 has called filled.
+  // An arc is filled as a whole, so it waits for the gainers even of a piece that is called filled.
   std::set<ArcIndex> unfilled;
   for (const ArcIndex arc : ring->changing_arcs()) {
     if (!standing_.view->is_filled(ring->epoch(), arc)) unfilled.insert(ring->whole_arc(arc));

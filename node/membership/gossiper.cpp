@@ -175,8 +175,7 @@ Task<std::map<NodeId, Epoch>> Gossiper::broadcast(RingPtr ring, RingPatchPtr pat
   std::vector<Task<Result<Met>>> swaps;
   for (const auto& [id, node] : standing_.view->nodes) {
     if (id == standing_.self.id || node.address.empty()) continue;
-    const RingPatchPtr in_short = standing_.member_table.takes_patches(id) ? patch : nullptr;
-    swaps.push_back(swap({node.address, id}, Telling::kBrief, ring, in_short));
+    swaps.push_back(swap({node.address, id}, Telling::kBrief, ring, patch));
   }
   const std::vector<Result<Met>> answers = co_await gather(std::move(swaps));
   std::map<NodeId, Epoch> epochs;

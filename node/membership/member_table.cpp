@@ -78,24 +78,19 @@ void MemberTable::merge(const GossipState& gossip_state) {
     if (status.id == self_ || (stranger && (silence > kForgetStrangersAfter || entries_.size() >= kMaxStatuses)))
       continue;
     Entry& entry = entries_[status.id];
-    // A status loses its format when release 1 passes it on.
-    const std::uint32_t format = entry.status.format = std::max(entry.status.format, status.format);
     if (std::pair(status.life, status.beat) <= std::pair(entry.status.life, entry.status.beat)) continue;
-    const Lineage lineage = status.lineage.process == 0 ? entry.status.lineage : status.lineage;
-    if (lineage.lacks(entry.status.lineage)) continue;
+    if (status.lineage.lacks(entry.status.lineage)) continue;
     const Instant heard = loop_.now() - silence;
     if (status.unproven) continue;
     if (entry.status.life == 0) entry.heard = entry.fit = heard;
     entry.heard = std::max(entry.heard, heard);
     if (status.trouble.empty()) entry.fit = entry.heard;
-    unsaved_ |= status.life != entry.status.life || lineage.reached != entry.status.lineage.reached;
+    unsaved_ |= status.life != entry.status.life || status.lineage.reached != entry.status.lineage.reached;
     if (status.life != entry.status.life) entry.failing_since.reset();
     // The new status may be that of a copy, which only its own node can tell.
-    if (lineage.process != entry.status.lineage.process && entry.status.lineage.reached > 0)
+    if (status.lineage.process != entry.status.lineage.process && entry.status.lineage.reached > 0)
       keep({status.id, entry.status.lineage});
     entry.status = status;
-    entry.status.format = format;
-    entry.status.lineage = lineage;
   }
   tune(gossip_state.tunables);
   mark_filled(gossip_state.filled_epoch, gossip_state.filled);
@@ -193,14 +188,12 @@ View MemberTable::view() const {
   View view{.tunables = tunables_,
             .filled_epoch = filled_epoch_,
             .filled = filled_,
-            .all_upgraded = entries_.at(self_).member,
             .proven = !entries_.at(self_).status.unproven,
             .clock = clocks_.clock()};
   for (const auto& [id, entry] : entries_) {
     view.nodes.emplace_hint(view.nodes.end(), id,
                             View::Node{entry.status.address, entry.status.life, up(entry), entry.status.disk_full,
                                        entry.status.mending, !contains(entry.status.unreachable, self_)});
-    view.all_upgraded &= entry.status.format > 1 || !entry.member;
   }
   return view;
 }

@@ -52,7 +52,6 @@ class MemberTable {
   [[nodiscard]] const Tunables& tunables() const { return tunables_; }
   // An empty status for a node never heard of.
   [[nodiscard]] NodeStatus status_of(NodeId node) const;
-  [[nodiscard]] bool takes_patches(NodeId node) const { return node != self_ && status_of(node).format > 1; }
   [[nodiscard]] Duration silent_for(NodeId node) const;
   // Since it was last heard with no trouble.
   [[nodiscard]] Duration unfit_for(NodeId node) const;

@@ -149,20 +149,6 @@ Status Membership::can_serve() const {
   return Status::ok();
 }
 
-Status Membership::reaches_all_keys() const {
-  const Ring& ring = *standing_.ring;
-  std::vector<NodeId> old;
-  for (const Member& member : ring.members()) {
-    const NodeStatus node_status = standing_.member_table.status_of(member.id);
-    if (node_status.up && node_status.life > 0 && node_status.format < 2) old.push_back(member.id);
-  }
-  for (ArcIndex arc = 0; !old.empty() && arc < ring.arc_count(); ++arc) {
-    if (!ring.replicas(arc).current_majority(old)) continue;
-    return Error{Cause::kNoQuorum, "some keys are still served by release 1, on " + ring.names_of(old)};
-  }
-  return Status::ok();
-}
-
 void Membership::offer(RingPtr ring) {
   if (leaving_ || (latest_ && (ring->spec().cluster != latest_->spec().cluster || ring->epoch() <= latest_->epoch())))
     return;

@@ -56,8 +56,6 @@ class Membership {
   Status admits_clients() const;
   // Whether it is a member that is fit, may vote, admits clients and hears a quorum.
   Status can_serve() const;
-  // Fails while release 1 coordinates some keys, since it cannot run what this node's Redis listener sends.
-  Status reaches_all_keys() const;
   Description describe(Header header);
 
  private:

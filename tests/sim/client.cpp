@@ -58,7 +58,7 @@ Task<Result<Outcome>> Client::record(std::string key, Operation operation, Task<
 
 Task<Result<std::vector<Item>>> Client::scan(std::string prefix, std::uint32_t limit) {
   history::Sweep sweep{.prefix = prefix, .start = world_.elapsed()};
-  Scan request{.prefix = std::move(prefix), .limit = limit, .values = true, .typed = true};
+  Scan request{.prefix = std::move(prefix), .limit = limit, .values = true};
   std::optional<Error> error;
   while (request.from != Place::end()) {
     const Result<Scanned> page = co_await router().scan(request);

@@ -191,11 +191,8 @@ Task<Status> Ledger::flush(Client& client, Position from, std::optional<Database
 
 Task<Status> Ledger::scan(Client& client, const Key& from, std::uint32_t limit) {
   const Duration start = world_.elapsed();
-  const Scan request{.from = {from.position.value, from.name.name},
-                     .limit = limit,
-                     .values = true,
-                     .database = from.name.database,
-                     .typed = true};
+  const Scan request{
+      .from = {from.position.value, from.name.name}, .limit = limit, .values = true, .database = from.name.database};
   const Result<Scanned> page = co_await client.router().scan(request);
   if (!page) co_return page.error();
   for (const Key& key : keys_) {
@@ -221,7 +218,7 @@ Task<Status> Ledger::back_up(Client& client) {
   for (const Key& key : keys_) databases.insert(key.name.database);
   std::map<KeyName, std::string> contents;
   for (const Database database : databases) {
-    for (Scan request{.values = true, .database = database, .typed = true}; request.from != Place::end();) {
+    for (Scan request{.values = true, .database = database}; request.from != Place::end();) {
       const Result<Scanned> page = co_await snapshot->scan(request);
       if (!page) co_return page.error();
       for (const Item& item : page->items) contents[{database, item.key}] = item.value;

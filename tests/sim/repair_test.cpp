@@ -89,7 +89,7 @@ TEST_CASE("A copy that lacks a key is not passed on to a node that replaces anot
 Task<Status> scan_an_instant(Router& router) {
   Result<PinnedInstant> snapshot = co_await PinnedInstant::take(router);
   if (!snapshot) co_return snapshot.error();
-  for (Scan request{.values = true, .typed = true}; request.from != Place::end();) {
+  for (Scan request{.values = true}; request.from != Place::end();) {
     const Result<Scanned> page = co_await snapshot->scan(request);
     if (!page) co_return page.error();
     request.from = page->next;

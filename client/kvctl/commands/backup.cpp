@@ -21,19 +21,14 @@ struct BackupRun {
   bool lost_instant = false;  // A node failed while it was being read.
 };
 
-// Nothing if the cluster is too old to have one.
-Result<std::optional<PinnedInstant>> take_snapshot(Session& session) {
-  if (awaits_upgrade(session.router())) {
-    say("some nodes still run release 1, so this backup is consistent for each key, and is not of one instant");
-    return std::optional<PinnedInstant>();
-  }
+Result<PinnedInstant> take_snapshot(Session& session) {
   Result<PinnedInstant> snapshot = session.run(interruptible(session.loop(), PinnedInstant::take(session.router())));
   if (!snapshot) return snapshot.error();
   if (snapshot->pause() > PinnedInstant::kUsualPause) {
     say(fmt::format("the cluster was slow to stand still, and writes may have waited {}",
                     format_duration(snapshot->pause())));
   }
-  return std::optional(std::move(*snapshot));
+  return snapshot;
 }
 
 Task<bool> renew_pins(Loop& loop, PinnedInstant& snapshot) {
@@ -45,22 +40,21 @@ Task<bool> renew_pins(Loop& loop, PinnedInstant& snapshot) {
 Status write_backup(Session& session, BackupWriter::Sink sink, BackupRun& run) {
   const Result<std::vector<SavedSetting>> settings = save_settings(session);
   if (!settings) return settings.error();
-  Result<std::optional<PinnedInstant>> taken = take_snapshot(session);
-  if (!taken) return taken.error();
-  PinnedInstant* snapshot = *taken ? &**taken : nullptr;
-  if (snapshot != nullptr) session.out().while_blocked([&] { session.run(renew_pins(session.loop(), *snapshot)); });
+  Result<PinnedInstant> snapshot = take_snapshot(session);
+  if (!snapshot) return snapshot.error();
+  session.out().while_blocked([&] { session.run(renew_pins(session.loop(), *snapshot)); });
 
   BackupWriter writer(std::move(sink));
   Status status = writer.begin(*settings);
   if (status) {
-    status = for_each_row(session, snapshot, std::nullopt, [&](const Row& row) {
+    status = for_each_row(session, &*snapshot, std::nullopt, [&](const Row& row) {
       if (row.database == kScriptRows && stored_scripts::is_bookkeeping(row.key)) return Status::ok();
       run.keys += row.completes_key() ? 1 : 0;
       return writer.add(row);
     });
   }
   session.out().while_blocked(nullptr);
-  if (snapshot != nullptr) session.run(snapshot->release());
+  session.run(snapshot->release());
   run.lost_instant = !status && status.error().cause == Cause::kUnavailable && check_interrupt();
   return status ? writer.finish() : status;
 }

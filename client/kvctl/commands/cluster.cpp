@@ -70,10 +70,7 @@ Result<Exit> wait(Session& session) {
   const auto members = if_given<std::size_t>(session.args(), "--members");
   const Status status = session.run(admin::wait(session.router(), members, watch(session)));
   if (!status) return status.error();
-  const Result<admin::ClusterStatus> cluster = session.run(admin::status(session.router()));
-  const std::string left = cluster ? admin::upgrade_left(*cluster) : "";
-  if (left.empty()) return session.report(Json::object({{"state", "stable"}}), "");
-  return session.report(Json::object({{"state", "stable"}, {"upgrade", left}}), "Note: " + left + ".\n");
+  return session.report(Json::object({{"state", "stable"}}), "");
 }
 
 Result<Exit> remove(Session& session) {

@@ -83,7 +83,7 @@ Result<Exit> import_redis(Session& session, const std::string& address) {
   if (!redis) return redis.error();
 
   RedisSource::Options options{.database = url->database, .skip_oversized = args.has("--skip-oversized")};
-  // As in release 1, a database that the address names goes to the one that kvctl works on.
+  // A database that the address names goes to the one that kvctl works on.
   if (args.has("--db") || url->database) options.into = session.database();
   if (args.has("--db") && !options.database) options.database = session.database();
   RedisSource source(*redis, options);

@@ -24,7 +24,7 @@ std::string rate(Tunable bytes) { return bytes.value == kUnlimited ? "unlimited"
 
 Json limit(Tunable tunable) { return tunable.value == kUnlimited ? nullptr : Json(tunable.value); }
 
-// Release 1 tells no vitals, and the others may never have heard those of a node that is down.
+// The others may never have heard the vitals of a node that is down.
 template <class T>
 Json if_known(const Vitals& vitals, const T& value) {
   return vitals.version.empty() ? nullptr : Json(value);

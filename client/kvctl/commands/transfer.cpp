@@ -21,7 +21,7 @@ Status pour(RowSource& source, std::string_view activity, const TakeRow& take) {
 
 Result<Exit> for_each_item(Session& session, const std::function<Status(Item&)>& take, std::uint64_t limit) {
   Progress progress;
-  Scan request{.prefix = session.args().text("--prefix"), .database = session.database(), .typed = true};
+  Scan request{.prefix = session.args().text("--prefix"), .database = session.database()};
   std::uint64_t keys = 0;
   while (request.from != Place::end() && keys < limit && !session.out().failed()) {
     Result<Scanned> page = session.run(interruptible(session.loop(), session.router().scan(request)));

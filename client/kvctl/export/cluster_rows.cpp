@@ -54,7 +54,7 @@ class ClusterWalk {
       : session_(session), snapshot_(snapshot), take_(take) {}
 
   Status walk(Database database) {
-    Scan request{.prefix = session_.args().text("--prefix"), .values = true, .database = database, .typed = true};
+    Scan request{.prefix = session_.args().text("--prefix"), .values = true, .database = database};
     request.pins = snapshot_ == nullptr;
     while (request.from != Place::end() && !session_.out().failed()) {
       Task<Result<Scanned>> scan = snapshot_ != nullptr ? snapshot_->scan(request) : session_.router().scan(request);

@@ -26,7 +26,7 @@ Result<std::uint64_t> compare_database(Session& session, RedisSource& source, Da
                                        Comparison& comparison) {
   Progress progress;
   std::uint64_t shared = 0;
-  for (Scan request{.database = database, .typed = true}; request.from != Place::end();) {
+  for (Scan request{.database = database}; request.from != Place::end();) {
     Result<Scanned> page = session.run(interruptible(session.loop(), session.router().scan(request)));
     if (!page) return page.error();
     std::vector<std::string> keys;
