@@ -109,18 +109,14 @@ struct Tunable {
 };
 
 struct Tunables {
-  enum class Name : std::uint8_t { kEvictAfterMs, kPurgeAfterMs, kStreamBytesPerSecond };
+  // kRemoved was `purge-after`, which release 2's kvctl may still send.
+  enum class Name : std::uint8_t { kEvictAfterMs, kRemoved, kStreamBytesPerSecond };
   Tunable evict_after_ms{.value = 600'000};
-  Tunable purge_after_ms{.value = 600'000};
   Tunable stream_bytes_per_second{.value = kUnlimited};
 
-  Tunable& operator[](Name name) {
-    if (name == Name::kEvictAfterMs) return evict_after_ms;
-    return name == Name::kPurgeAfterMs ? purge_after_ms : stream_bytes_per_second;
-  }
+  Tunable& operator[](Name name) { return name == Name::kEvictAfterMs ? evict_after_ms : stream_bytes_per_second; }
   void merge(const Tunables& other) {
     evict_after_ms = std::max(evict_after_ms, other.evict_after_ms);
-    purge_after_ms = std::max(purge_after_ms, other.purge_after_ms);
     stream_bytes_per_second = std::max(stream_bytes_per_second, other.stream_bytes_per_second);
   }
   bool operator==(const Tunables&) const = default;

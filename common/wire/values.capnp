@@ -100,7 +100,7 @@ struct NodeStatus {
 }
 
 struct Tunable { version @0 :UInt64; value @1 :UInt64; }
-struct Tunables { evictAfterMs @0 :Tunable; purgeAfterMs @1 :Tunable; streamBytesPerSecond @2 :Tunable; }
+struct Tunables { evictAfterMs @0 :Tunable; unused @1 :Tunable $unpaired; streamBytesPerSecond @2 :Tunable; }
 struct AgreedTime { time @0 :Int64; lead @1 :Int64; basis @2 :UInt8; }
 struct Sighting { node @0 :UInt64; lineage @1 :Lineage; }
 

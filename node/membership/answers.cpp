@@ -79,6 +79,7 @@ Task<Message> Membership::answer_gossip(Header header, Gossip gossip) {
 }
 
 Task<Message> Membership::tune(Tune request) {
+  if (request.name == Tunables::Name::kRemoved) co_return invalid("purge-after was removed, since it had no effect");
   Tunables tunables;
   tunables[request.name] = request.setting;
   standing_.member_table.tune(tunables);

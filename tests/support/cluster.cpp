@@ -85,7 +85,7 @@ VerifyReport Cluster::verify() const {
   const Output output = kvctl({"cluster", "verify", "--json"});
   if (output.exit_code > 1) throw std::runtime_error("cluster verify failed: " + output.err);
   const Json json = Json::parse(output.out);
-  VerifyReport report{json.at("keys"), json.at("tombstones"), json.at("divergent"), json.at("misplaced")};
+  VerifyReport report{json.at("keys"), json.at("divergent"), json.at("misplaced")};
   for (const Json& node : json.at("nodes")) report.keys_by_node[node.at("name")] = node.at("keys");
   return report;
 }

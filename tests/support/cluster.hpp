@@ -34,7 +34,7 @@ struct StatusReport {
 
 // What `kvctl cluster verify` says.
 struct VerifyReport {
-  std::uint64_t keys = 0, tombstones = 0, divergent = 0, misplaced = 0;
+  std::uint64_t keys = 0, divergent = 0, misplaced = 0;
   std::map<std::string, std::uint64_t> keys_by_node;
 };
 

@@ -139,7 +139,6 @@ Result<Exit> verify(Session& session) {
     nodes.push_back(Json::object({{"name", name}, {"keys", keys}}));
   }
   session.report(Json::object({{"keys", audit->keys},
-                               {"tombstones", 0},
                                {"divergent", audit->divergent},
                                {"misplaced", audit->misplaced},
                                {"nodes", Json::array(nodes)}}),
@@ -186,10 +185,7 @@ std::vector<Subcommand> cluster_commands() {
        .mutates = true},
       {.name = "cluster set",
        .summary = "Change a setting of the whole cluster",
-       .options = {{.name = "NAME",
-                    .help = "replicas, evict-after or stream-rate; purge-after has no effect",
-                    .check = one_of({"replicas", "evict-after", "purge-after", "stream-rate"}),
-                    .required = true},
+       .options = {{.name = "NAME", .help = "replicas, evict-after or stream-rate", .required = true},
                    {.name = "VALUE", .help = "A count, a duration or bytes a second per node", .required = true}},
        .examples = {"kvctl cluster set replicas 5", "kvctl cluster set evict-after never",
                     "kvctl cluster set stream-rate 10MiB", "kvctl cluster set stream-rate unlimited"},

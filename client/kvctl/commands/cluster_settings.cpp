@@ -38,17 +38,19 @@ struct Setting {
   Tunables::Name tunable;
   Result<std::uint64_t> (*parse)(std::string_view);
   std::string (*spell)(std::uint64_t);
-  std::string_view no_limit;  // The word for it, where there may be none. Zero is refused there, as it reads the same.
+  std::string_view no_limit;  // The word for it. Zero is refused, as it reads the same.
   std::uint64_t least_sensible = 0;
   std::string_view danger;  // Of a value below that.
 };
 constexpr std::array kSettings{
     Setting{"evict-after", Tunables::Name::kEvictAfterMs, milliseconds_in, spell_milliseconds, "never", 30'000,
             "a restart or a brief pause evicts a node, and all its data is copied again"},
-    Setting{"purge-after", Tunables::Name::kPurgeAfterMs, milliseconds_in, spell_milliseconds},
     Setting{"stream-rate", Tunables::Name::kStreamBytesPerSecond, bytes_per_second_in, spell_bytes, "unlimited",
             16 * kKiB, "a join or a rebuild takes most of a day for each GiB, or longer"},
 };
+
+// Backups of releases 1 and 2 hold it.
+constexpr std::string_view kRemovedSetting = "purge-after";
 
 const Setting* find_setting(std::string_view name) {
   const auto* setting = std::ranges::find(kSettings, name, &Setting::name);
@@ -85,12 +87,13 @@ Status restore_setting(Session& session, const SavedSetting& saved, Tunables cur
 
 Status tune(Session& session, std::string_view name, std::string_view text) {
   const Setting* setting = find_setting(name);
-  if (setting == nullptr) return invalid("there is no setting {}", quote(name));
-  const bool optional = !setting->no_limit.empty();
-  const Result<std::uint64_t> value =
-      optional && lower_case(text) == setting->no_limit ? kUnlimited : setting->parse(text);
+  if (name == kRemovedSetting) return invalid("{} was removed, since it had no effect", name);
+  if (setting == nullptr) {
+    return invalid("there is no setting {}; there are replicas, evict-after and stream-rate", quote(name));
+  }
+  const Result<std::uint64_t> value = lower_case(text) == setting->no_limit ? kUnlimited : setting->parse(text);
   if (!value) return value.error().during(name);
-  if (optional && *value == 0) return invalid("{} must be more than 0, or '{}'", name, setting->no_limit);
+  if (*value == 0) return invalid("{} must be more than 0, or '{}'", name, setting->no_limit);
   Status status = session.run(admin::tune(session.router(), setting->tunable, *value));
   if (status && *value < setting->least_sensible) {
     say(fmt::format("warning: with {} at {}, {}", name, setting->spell(*value), setting->danger));
@@ -110,7 +113,7 @@ RestoredSettings restore_settings(Session& session, const std::vector<SavedSetti
   const Result<admin::ClusterStatus> cluster = look_at(session);
   const std::vector<SavedSetting> current = cluster ? settings_of(*cluster) : std::vector<SavedSetting>();
   for (const SavedSetting& setting : saved) {
-    if (std::ranges::find(current, setting) != current.end()) continue;
+    if (setting.name == kRemovedSetting || std::ranges::find(current, setting) != current.end()) continue;
     const Status status = cluster ? restore_setting(session, setting, cluster->tunables) : cluster.error();
     (status ? restored.changed : restored.left).push_back(setting);
     say(status ? fmt::format("{} is {}, as in the backup", setting.name, setting.value)

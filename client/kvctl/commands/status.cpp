@@ -91,7 +91,6 @@ Json for_scripts(const admin::ClusterStatus& cluster) {
                        {"change", spec.next ? change : nullptr},
                        {"queued_changes", cluster.queued_changes},
                        {"evict_after_ms", limit(cluster.tunables.evict_after_ms)},
-                       {"purge_after_ms", limit(cluster.tunables.purge_after_ms)},
                        {"stream_bytes_per_second", limit(cluster.tunables.stream_bytes_per_second)}});
 }
 
