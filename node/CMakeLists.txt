@@ -12,7 +12,7 @@ add_library(ringkv_node STATIC
   lead/executor.cpp
   lead/expiry.cpp
   commit/fiber.cpp
-  upgrade/founding.cpp
+  upgrade/upgrade.cpp
   cache/heads.cpp
   cache/keyspace.cpp
   commit/locks.cpp

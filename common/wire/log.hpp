@@ -83,7 +83,7 @@ struct Marks {
   Stamp applied;
   Stamp changed;  // The last entry up to `applied` that had any effect here.
   Epoch joint = 0;
-  bool founded = false;  // The log holds all that there is, including what release 1 had stored.
+  bool founded = false;  // The log holds all that there is, including what was stored before there were logs.
   Floor floor;
   KeyCounts keys;
   bool counted = true;  // Otherwise the span has been cut, and `keys` only tells how they change.

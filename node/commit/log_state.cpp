@@ -42,7 +42,7 @@ Task<Status> LogState::wait_for(Access access) {
   const auto allowed = [this, access] { return access_ >= access || ended(); };
   if (!co_await changed.until(allowed, context.now() + kMaxWaitForAccess)) {
     co_return Error{Cause::kOverloaded,
-                    term->upgrades() ? "it is upgrading that arc" : "it has not opened that arc yet"};
+                    term->founded() ? "it has not opened that arc yet" : "it is upgrading that arc"};
   }
   co_return ended() ? *term->ended() : Status::ok();
 }

@@ -25,7 +25,7 @@ struct Commons {
   Pins& pins;
   Budget budget;
   std::size_t large_request_bytes = 0;  // Of the large mutations, which request_bytes leaves out.
-  std::size_t requests = 0, request_bytes = 0, walks = 0, upgrades = 0, cache_bytes = 0, waiters = 0;
+  std::size_t requests = 0, request_bytes = 0, walks = 0, cache_bytes = 0, waiters = 0;
   std::uint64_t last_ticket = 0;
   std::vector<LogState*> to_seal;  // At the end of this turn. Null for one that is gone.
   std::shared_ptr<bool> alive = std::make_shared<bool>();

@@ -1,7 +1,6 @@
 #include "node/lead/executor.hpp"
 
 #include "node/store/records.hpp"
-#include "node/upgrade/founding.hpp"
 
 namespace ringkv {
 namespace {
@@ -44,20 +43,23 @@ Result<std::map<std::string, std::string>> read_short_lived(Engine& engine, cons
 
 }  // namespace
 
-Executor::Executor(TermPtr term, Commons& commons) : state_(std::move(term), commons) { scope_.spawn(open()); }
+Executor::Executor(TermPtr term, Commons& commons, Upgrade& upgrade) : state_(std::move(term), commons) {
+  scope_.spawn(open(upgrade));
+}
 
-Task<void> Executor::open() {
+Task<void> Executor::open(Upgrade& upgrade) {
   Term& term = *state_.term;
   std::vector<Entry> backlog = state_.replica.backlog();
   std::size_t bytes = 0;
   for (const Entry& entry : backlog) bytes += entry.effects.size();
   Status status = Status::ok();
-  if (term.upgrades() || bytes > state_.context.limits().chunk_bytes / kShortBacklog) {
+  if (!term.founded() || bytes > state_.context.limits().chunk_bytes / kShortBacklog) {
     backlog.clear();
     status = co_await term.settle();
   }
   state_.keyspace.inherit(backlog, term.stamp(1));
-  if (status && term.upgrades()) status = co_await found_on_old_records(state_);
+  const auto is_wanted = [this] { return state_.askers > 0; };
+  if (status && !term.founded()) status = co_await upgrade.found(state_.term, is_wanted);
   if (status) status = co_await recall(std::move(backlog));
   if (!status) co_return term.end(status.error());
   for (const Segment& segment : state_.replica.history.segments)

@@ -6,6 +6,7 @@
 #include "node/commit/participant.hpp"
 #include "node/lead/ranges.hpp"
 #include "node/lead/waiters.hpp"
+#include "node/upgrade/upgrade.hpp"
 
 namespace ringkv {
 
@@ -15,7 +16,7 @@ namespace ringkv {
 // is in flight fails.
 class Executor {
  public:
-  Executor(TermPtr term, Commons& commons);
+  Executor(TermPtr term, Commons& commons, Upgrade& upgrade);
   Executor(const Executor&) = delete;
   Executor& operator=(const Executor&) = delete;
   ~Executor() { CommitGroup::cancel_all(groups_); }
@@ -32,7 +33,7 @@ class Executor {
   [[nodiscard]] bool at_rest() const { return participant_.idle() && decisions_.idle() && groups_.empty(); }
 
  private:
-  Task<void> open();
+  Task<void> open(Upgrade& upgrade);
   Task<Status> recall(std::vector<Entry> backlog);
   void admit(Position position, Message&& request, Responder responder);
   [[nodiscard]] bool has_room_for(std::size_t bytes, bool mutates) const;

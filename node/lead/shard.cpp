@@ -44,6 +44,7 @@ Shard::Shard(Context context, Router& router, ThreadScripts& scripts, Pins& pins
     const bool is_first = first_up != replica.quorum.voters.end() && *first_up == context_.self;
     if (!is_first && replica.quorum.voters.front() != context_.self) seat.duty_at = context_.now() + kRestAfterLoss;
   }
+  scope_->spawn(upgrade_.erase_old_records());
   scope_->spawn(keep_ticking());
 }
 
@@ -62,8 +63,9 @@ void Shard::handle(Message&& request, Reply reply) {
   }
   const std::optional<Position> position = position_of(request, *context_.ring);
   if (!position) {
-    return logs_.handle(std::move(request),
-                        [header, reply = std::move(reply)](Message&& answer) { reply(header, std::move(answer)); });
+    Logs::Respond respond = std::bind_front(std::move(reply), header);
+    if (const auto* old = std::get_if<ReadOld>(&request)) return upgrade_.serve(*old, std::move(respond));
+    return logs_.handle(std::move(request), std::move(respond));
   }
   Responder responder(header, std::move(reply));
   const auto found = seat_of_.find(context_.ring->whole_arc(context_.ring->arc_at(*position)));
@@ -186,7 +188,7 @@ Task<Status> Shard::take_over(Seat& seat) {
   if (seat.replica.quorum.voters.front() != context_.self) reached(Path::kTookOver);
   const Result<TermPtr> term = co_await logs_.take_over(seat.replica);
   if (!term) co_return term.error();
-  seat.executor = std::make_unique<Executor>(*term, commons_);
+  seat.executor = std::make_unique<Executor>(*term, commons_, upgrade_);
   attended_in_ = nullptr;
   co_return Status::ok();
 }

@@ -57,6 +57,7 @@ class Shard {
 
   Context context_;
   Logs logs_;
+  Upgrade upgrade_{context_, logs_};
   Commons commons_;
   std::size_t routing_ = 0;
   std::map<ArcIndex, Seat> seats_;

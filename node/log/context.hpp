@@ -2,7 +2,6 @@
 
 #include <atomic>
 #include <functional>
-#include <optional>
 #include <vector>
 
 #include "common/net/peers.hpp"
@@ -31,7 +30,7 @@ struct Context {
   Store& store;
   const NodeOptions& options;
   std::size_t shards = 1;
-  std::optional<Floor> upgraded;  // If the directory was once of format 1, its floor then.
+  bool predates_logs = false;  // The directory may hold records that no log has: see Term::founded().
   ShardCounters& counters;
   std::function<void(std::vector<ArcIndex>)> on_filled;
 

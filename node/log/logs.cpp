@@ -5,7 +5,6 @@
 #include "node/log/digest.hpp"
 #include "node/log/lag.hpp"
 #include "node/log/room.hpp"
-#include "node/upgrade/format1.hpp"
 
 namespace ringkv {
 namespace {
@@ -27,6 +26,15 @@ Task<void> respond_with(Task<Message> work, Logs::Respond respond) {
   std::exchange(guard.respond, nullptr)(std::move(answer));
 }
 
+Task<Message> under_ballot(Replica& replica, Ballot ballot, Task<Message> work) {
+  if (!replica.admit(ballot)) co_return Preempted{replica.promise()};
+  replica.save_promise();
+  Message reply = co_await work;
+  // What was found may be the work of a higher ballot.
+  if (!replica.admit(ballot)) co_return Preempted{replica.promise()};
+  co_return reply;
+}
+
 }  // namespace
 
 Logs::Logs(const Context& context, Holdings holdings) : context_(context), tasks_(std::in_place, context) {
@@ -34,16 +42,12 @@ Logs::Logs(const Context& context, Holdings holdings) : context_(context), tasks
     Replica& replica =
         replicas_.try_emplace(arc, context, arc, std::move(holding.history), holding.promise).first->second;
     replica_of_[arc] = &replica;
-    for (const Segment& segment : replica.history.segments) {
-      if (context.upgraded) to_upgrade_.push_back(segment.span());
-    }
   }
   const std::size_t bytes_per_turn = context.limits().apply_bytes / kApplyTurns + 1;
   context_.store.on_backlog(bytes_per_turn, [this, bytes_per_turn](std::size_t bytes) {
     for (std::size_t turns = std::min(bytes / bytes_per_turn, kApplyTurns); turns > 0; --turns) apply_some();
   });
   count_unapplied();
-  erase_upgraded();
   tasks_->scope.spawn(keep_counts());
 }
 
@@ -67,6 +71,12 @@ void Logs::handle(Message&& request, Respond respond) {
   if (std::optional<Error> refusal = check_epoch(*claim)) return respond(std::move(*refusal));
   Replica& replica = *find(claim->arc);
   tasks_->scope.spawn(respond_with(answer(replica, std::move(request)), std::move(respond)));
+}
+
+void Logs::serve(const Claim& claim, Task<Message> work, Respond respond) {
+  if (const DiskHealth disk = context_.store.health(); !disk.status) return respond(disk.status.error());
+  if (std::optional<Error> refusal = check_epoch(claim)) return respond(std::move(*refusal));
+  tasks_->scope.spawn(respond_with(under_ballot(*find(claim.arc), claim.ballot, std::move(work)), std::move(respond)));
 }
 
 void Logs::append(const Append& request, Respond respond) {
@@ -122,12 +132,7 @@ Task<Message> Logs::answer(Replica& replica, Message request) {
     if (replica.term) TermPtr(replica.term)->on_caught_up(news->node, news->ack);
     co_return Done{};
   }
-  if (!replica.admit(ballot)) co_return Preempted{replica.promise()};
-  replica.save_promise();
-  Message reply = co_await look(replica, std::move(request));
-  // What was found may be the work of a higher ballot.
-  if (!replica.admit(ballot)) co_return Preempted{replica.promise()};
-  co_return reply;
+  co_return co_await under_ballot(replica, ballot, look(replica, std::move(request)));
 }
 
 Task<Message> Logs::look(Replica& replica, Message request) {
@@ -142,14 +147,7 @@ Task<Message> Logs::look(Replica& replica, Message request) {
   if (const auto* fetch = std::get_if<Fetch>(&request)) {
     co_return replica.history.supply(fetch->progress, context_.limits().chunk_bytes);
   }
-  if (const auto* old = std::get_if<ReadOld>(&request)) {
-    auto read = [old = *old, floor = context_.upgraded.value_or(Floor{}), limits = context_.limits()](Engine& engine) {
-      return format1::read_chunk(engine, old, floor, limits.chunk_bytes);
-    };
-    Result<Chunk> chunk = co_await context_.store.read(std::move(read));
-    co_return chunk ? Message(std::move(*chunk)) : chunk.error();
-  }
-  Promise promise{replica.history.progress(), context_.upgraded.has_value()};
+  Promise promise{replica.history.progress(), context_.predates_logs};
   co_await context_.store.journaled();
   co_return promise;
 }
@@ -194,7 +192,6 @@ void Logs::tick() {
   tasks_->snapshots.tick();
   mender_.mend_miscounted();
   announce_unused_ballots(context_, replicas_);
-  erase_upgraded();
 }
 
 void Logs::note_restart(NodeId node) {
@@ -254,20 +251,6 @@ Task<void> Logs::keep_counts() {
     for (auto& [arc, replica] : replicas_) co_await recount(replica);
     co_await sleep(context_.env.loop, kRecountInterval);
   }
-}
-
-void Logs::erase_upgraded() {
-  std::vector<Edit> edits;
-  std::erase_if(to_upgrade_, [&](const Span& span) {
-    const Replica& replica =
-        *find(context_.ring->whole_arc(context_.ring->arc_at({static_cast<std::uint32_t>(span.from)})));
-    const auto is_founded = [&](const Segment& each) { return each.marks.founded || (each.span() & span).empty(); };
-    const bool done = !replica.frozen && std::ranges::all_of(replica.history.segments, is_founded);
-    if (done) edits.push_back(format1::erase(span));
-    return done;
-  });
-  context_.counters.arcs_to_upgrade = to_upgrade_.size();
-  if (!edits.empty()) context_.store.apply([edits](Engine& engine) { return engine.write(edits, false); }, 0, nullptr);
 }
 
 void Logs::checkpoint(std::function<void(bool)> done) {

@@ -29,6 +29,9 @@ class Logs {
 
   // Any request from a replica. `respond` may be called inside this call.
   void handle(Message&& request, Respond respond);
+  // For a request that the caller answers itself: `work` begins, and its answer is given, only while this shard holds
+  // the arc and has promised no higher ballot.
+  void serve(const Claim& claim, Task<Message> work, Respond respond);
   // Call every so often, and when the view has changed.
   void tick();
   void note_restart(NodeId node);
@@ -62,7 +65,6 @@ class Logs {
   void enforce_bound();
   void count_unapplied();
   Task<void> keep_counts();
-  void erase_upgraded();
 
   const Context& context_;
   std::map<ArcIndex, Replica> replicas_;
@@ -74,7 +76,6 @@ class Logs {
   std::optional<Tasks> tasks_;
   Instant next_apply_, next_chores_;
   std::size_t apply_turns_ = 0;
-  std::vector<Span> to_upgrade_;
 };
 
 }  // namespace ringkv

@@ -4,7 +4,6 @@
 #include "node/base/probes.hpp"
 #include "node/log/replica.hpp"
 #include "node/store/records.hpp"
-#include "node/upgrade/format1.hpp"
 
 namespace ringkv {
 namespace {
@@ -124,8 +123,7 @@ Handover hand_over(const Holdings& holdings, Epoch from, const Ring& ring, NodeI
     }
   });
   for (const Span& span : handover.dropped) {
-    erase_records(span, handover.edits);
-    handover.edits.push_back(format1::erase(span));
+    erase_in_every_space(span, handover.edits);
     handover.edits.push_back(save_marks(ring.epoch(), blank(span, ring.epoch()).marks));
   }
   handover.holdings = share_out(std::move(all), ring, self);

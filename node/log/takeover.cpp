@@ -34,10 +34,10 @@ Task<Result<TermPtr>> win(Replica& replica, CatchUp& catch_up, Replicator& repli
   const Message prepare = RequestPromise{claim};
   const Result<std::vector<Answer>> promises = co_await ask_majority(replica, prepare);
   if (!promises) co_return promises.error();
-  bool upgrades = false;
+  bool predates_logs = false;
   for (const auto& [node, message] : *promises) {
     if (!std::holds_alternative<Promise>(message)) co_return error_of(message);
-    upgrades |= std::get<Promise>(message).upgraded;
+    predates_logs |= std::get<Promise>(message).upgraded;
     replicator.wake(node);
   }
   const std::map<NodeId, std::vector<Progress>> sources = best_sources(replica.history, *promises);
@@ -51,7 +51,7 @@ Task<Result<TermPtr>> win(Replica& replica, CatchUp& catch_up, Replicator& repli
   }
   if (replica.promise() != claim.ballot || replica.frozen)
     co_return Error{Cause::kPreempted, "another node took over the arc"};
-  co_return Term::open(replica, replicator, upgrades);
+  co_return Term::open(replica, replicator, predates_logs);
 }
 
 }  // namespace
@@ -113,7 +113,7 @@ Task<Message> give_hint(Replica& replica, FindLeader request) {
   const NodeId holder = replica.promise().node;
   Role role = Role::kNone;
   if (replica.term || replica.taking_over) {
-    role = replica.term && replica.term->committed() > 0 && !replica.term->upgrades() ? Role::kLeads : Role::kOpens;
+    role = replica.term && replica.term->committed() > 0 && replica.term->founded() ? Role::kLeads : Role::kOpens;
   } else if (!request.direct && holder != NodeId::kNone && holder != context.self &&
              holder != request.claim.ballot.node && !context.peers.suspects(holder)) {
     // The asker may be the only one that cannot reach the coordinator.

@@ -30,20 +30,24 @@ Term::Term(Replica& owner, Replicator& replicator)
   for (const NodeId node : replica.quorum.learners) followers.push_back({node});
 }
 
-TermPtr Term::open(Replica& replica, Replicator& replicator, bool upgrades) {
+TermPtr Term::open(Replica& replica, Replicator& replicator, bool predates_logs) {
   const TermPtr term = replica.term = std::make_shared<Term>(replica, replicator);
   std::string effects;
   for (const Segment& segment : replica.history.segments) {
     const Marks marks = segment.marks_at_head();
     term->joint_ |= marks.joint == term->claim.ballot.epoch;
-    term->upgrades_ |= upgrades && !marks.founded;
-    if (!upgrades && !marks.founded) add_effect(effects, Effect::Kind::kFounded, segment.span());
+    if (marks.founded) continue;
+    if (predates_logs) {
+      term->founded_ = false;
+    } else {
+      add_effect(effects, Effect::Kind::kFounded, segment.span());
+    }
   }
-  // Release 1 may have called the arc filled, so its move can end at any time.
-  term->joint_ |= term->upgrades_ && replica.quorum.changes;
+  // The arc may have been called filled before it had a log, so its move can end at any time.
+  term->joint_ |= !term->founded_ && replica.quorum.changes;
   if (term->joint_) add_effect(effects, Effect::Kind::kJoint, Span::all());
   term->append(effects);
-  if (term->joint_ && !term->upgrades_) term->fills_at_ = term->head_;
+  if (term->joint_ && term->founded_) term->fills_at_ = term->head_;
   return term;
 }
 
@@ -133,7 +137,7 @@ void Term::found() {
   std::string effects;
   add_effect(effects, Effect::Kind::kFounded, Span::all());
   append(effects);
-  upgrades_ = false;
+  founded_ = true;
   if (joint_) fills_at_ = head_;
 }
 

@@ -37,9 +37,9 @@ class Term : public std::enable_shared_from_this<Term> {
   // A follower that has lacked a committed entry for half of this may count as lagging, and for all of it does.
   static constexpr Duration kLongestUnnoticedLag = 1s;
 
-  // The replica must have the history that L4 asks for. With `upgrades`, the records of format 1 are yet to be
-  // appended.
-  static TermPtr open(Replica& replica, Replicator& replicator, bool upgrades);
+  // The replica must have the history that L4 asks for. A log that is not founded yet becomes so at once, unless
+  // some replica `predates_logs`.
+  static TermPtr open(Replica& replica, Replicator& replicator, bool predates_logs);
   Term(Replica& owner, Replicator& replicator);
 
   Sequence append(std::string_view effects);
@@ -51,7 +51,7 @@ class Term : public std::enable_shared_from_this<Term> {
   Task<Status> settle();
   // Tells every replica of the commits so far, and asks again of those that are behind.
   void hurry();
-  // Appends the entry that ends the upgrade.
+  // Appends the entry from which the log is founded().
   void found();
   void end(Error why);
   // Call every so often.
@@ -63,7 +63,8 @@ class Term : public std::enable_shared_from_this<Term> {
   [[nodiscard]] Sequence committed() const { return committed_; }
   [[nodiscard]] std::uint64_t confirmed() const { return confirmed_; }
   [[nodiscard]] bool lags(const Follower& follower) const { return follower.head < overdue_; }
-  [[nodiscard]] bool upgrades() const { return upgrades_; }
+  // Whether the log holds all of the arc's data. If not, its coordinator must append the rest and call found().
+  [[nodiscard]] bool founded() const { return founded_; }
   [[nodiscard]] Stamp stamp(Sequence sequence) const { return {claim.ballot, sequence}; }
 
   // ---- For the replicator.
@@ -107,7 +108,7 @@ class Term : public std::enable_shared_from_this<Term> {
   Sequence overdue_ = 0, next_overdue_ = 0;  // What was committed at the last two samples.
   Instant next_sample_;
   std::uint64_t wanted_round_ = 0, begun_round_ = 0, confirmed_ = 0;
-  bool joint_ = false, upgrades_ = false, filled_ = false;
+  bool joint_ = false, founded_ = true, filled_ = false;
   Instant commit_due_, confirm_due_;  // When to give up, if nothing moves until then.
   std::optional<Error> ended_;
   Instant ended_at_;

@@ -8,7 +8,7 @@
 #include "node/health/readiness.hpp"
 #include "node/membership/membership.hpp"
 #include "node/server/shards.hpp"
-#include "node/upgrade/format1.hpp"
+#include "node/upgrade/upgrade.hpp"
 
 namespace ringkv {
 namespace {
@@ -105,15 +105,15 @@ Result<std::unique_ptr<Node>> Node::open(Host host, NodeOptions options) {
   Result<Saved> saved = load(host.engine);
   if (!saved) return saved.error();
   if (const Status known = settle_identity(*saved, options, host.main.env.random); !known) return known.error();
-  const Result<std::optional<Floor>> upgraded = format1::adopt(host.engine);
-  if (!upgraded) return upgraded.error();
+  const Result<bool> predates_logs = adopt_old_directory(host.engine);
+  if (!predates_logs) return predates_logs.error();
   // Before anything of this format is written, so that earlier releases refuse the directory from here on.
   if (const Status marked = host.engine.write(save_self(*saved->self), true); !marked) return marked.error();
   Result<Holdings> holdings = recover(host.engine, saved->ring, saved->self->id);
   if (!holdings) return holdings.error();
   host.identified(saved->self->id);
   auto parts = std::make_unique<Parts>(std::move(host), options, *saved,
-                                       Shards::Stock{saved->ring, std::move(*holdings), *upgraded});
+                                       Shards::Stock{saved->ring, std::move(*holdings), *predates_logs});
   if (const Status started = parts->start(); !started) return started.error();
   return std::unique_ptr<Node>(new Node(std::move(parts)));
 }

@@ -108,7 +108,7 @@ Shards::Shards(const Host& host, NodeId self, const NodeOptions& options, Stock 
       main_(host.main.env.loop),
       self_(self),
       options_(options),
-      upgraded_(stock.upgraded),
+      predates_logs_(stock.predates_logs),
       next_ring_(std::move(stock.ring)),
       next_{.holdings = std::move(stock.holdings)},
       checkpoint_(main_) {
@@ -255,7 +255,7 @@ void Shards::resume() {
       thread.ring = ring;
       thread.router->refresh_soon();
       thread.shard.emplace(Context{thread.env, self_, ring, thread.view, thread.peers, thread.store, options_,
-                                   threads_.size(), upgraded_, thread.counters, on_filled},
+                                   threads_.size(), predates_logs_, thread.counters, on_filled},
                            *thread.router, thread.scripts, pins_, std::move(share));
     });
   }

@@ -24,7 +24,7 @@ class Shards {
   struct Stock {
     RingPtr ring;
     Holdings holdings;
-    std::optional<Floor> upgraded;
+    bool predates_logs = false;
   };
 
   Shards(const Host& host, NodeId self, const NodeOptions& options, Stock stock, const Events& events);
@@ -86,7 +86,7 @@ class Shards {
   Loop& main_;
   NodeId self_;
   const NodeOptions options_;
-  std::optional<Floor> upgraded_;
+  bool predates_logs_;
   Pins pins_;
   data::NodeScripts scripts_;
   std::vector<std::unique_ptr<Thread>> threads_;

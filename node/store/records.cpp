@@ -6,6 +6,7 @@
 #include "common/base/bytes.hpp"
 #include "common/wire/codec.hpp"
 #include "common/wire/transactions.hpp"
+#include "node/store/old_space.hpp"
 
 namespace ringkv {
 namespace {
@@ -135,6 +136,11 @@ Status scan_records(Reader& reader, std::span<const Span> spans, std::string_vie
 
 void erase_records(const Span& span, std::vector<Edit>& edits) {
   for (const Table table : copied_tables()) erase_table(table, span, edits);
+}
+
+void erase_in_every_space(const Span& span, std::vector<Edit>& edits) {
+  erase_records(span, edits);
+  edits.push_back(erase_old_space(span));
 }
 
 void erase_keys(const Span& span, std::optional<Database> database, std::vector<Edit>& edits) {

@@ -62,6 +62,8 @@ Status scan_records(Reader& reader, std::span<const Span> spans, std::string_vie
 // Erases the span's records, but for deadlines in a bucket that it shares. Those do no harm, since a deadline is only a
 // reason to look at its key.
 void erase_records(const Span& span, std::vector<Edit>& edits);
+// The same, and whatever the span has in any other space, for a span that this node no longer holds.
+void erase_in_every_space(const Span& span, std::vector<Edit>& edits);
 // Erases the keys and pages of that database, or of all. It may leave their deadlines, for the same reason.
 void erase_keys(const Span& span, std::optional<Database> database, std::vector<Edit>& edits);
 // Erases the deadlines that erase_records() leaves. Blocks.

@@ -5,6 +5,7 @@
 #include "common/base/bytes.hpp"
 #include "common/wire/codec.hpp"
 #include "common/wire/fields.hpp"
+#include "node/store/old_space.hpp"
 #include "node/upgrade/format1.capnp.fields.h"
 
 namespace ringkv::format1 {
@@ -14,13 +15,6 @@ using Schema = schema::format1::Record;
 
 // Each shard had a floor of its own, under this and its number. They stay, and show that the directory was upgraded.
 constexpr std::string_view kFloors = "floor/", kPastFloors = "floor0";
-
-std::string key_at(std::uint64_t offset, std::string_view key = {}) {
-  if (offset >= kRingSize) return std::string(4 + kMaxKeyBytes + 1, '\xff');
-  std::string stored;
-  append_number<4>(stored, offset);
-  return stored += key;
-}
 
 Edit save_floor(const Floor& floor) {
   return {Edit::Kind::kPut, Space::kMeta, std::string(kFloors) + std::string(4, '\0'), encode(floor)};
@@ -39,31 +33,45 @@ std::string_view take_string(std::string_view& in) {
   return text;
 }
 
-}  // namespace
-
-Result<std::optional<Floor>> adopt(Engine& engine) {
-  const Result<Engine::Value> format = engine.get(Space::kMeta, "format");
-  if (!format) return format.error();
-  std::optional<Floor> floor;
-  if (*format == "1") floor.emplace();
-  Status decoded = Status::ok();
+// What the tombstones that were purged have left. Nothing if the directory has no floor.
+Result<std::optional<Floor>> read_floor(Engine& engine) {
+  std::vector<std::string> stored;
   const Status scanned = engine.scan(Space::kMeta, kFloors, kPastFloors, [&](std::string_view, std::string_view value) {
-    const Result<Floor> one = decode<Floor>(value);
-    if (one) (floor ? *floor : floor.emplace()).raise(*one);
-    if (!one) decoded = one.error().during("reading a floor");
-    return static_cast<bool>(one);
+    stored.emplace_back(value);
+    return true;
   });
   if (!scanned) return scanned.error();
-  if (!decoded) return decoded.error();
-  const Status saved = *format == "1" ? engine.write({save_floor(*floor)}, true) : Status::ok();
-  if (!saved) return saved.error();
-  return floor;
+  if (stored.empty()) return std::optional<Floor>();
+  Floor floor;
+  for (const std::string& bytes : stored) {
+    const Result<Floor> one = decode<Floor>(bytes);
+    if (!one) return one.error().during("reading a floor");
+    floor.raise(*one);
+  }
+  return std::optional(floor);
 }
 
-ReadOld first_request(const Claim& claim, const Span& span) { return {claim, key_at(span.from), key_at(span.to)}; }
+}  // namespace
 
-Result<Chunk> read_chunk(Engine& engine, const ReadOld& request, const Floor& floor, std::size_t max_bytes) {
-  Chunk chunk{.marks = {{.floor = floor}}, .last = true};
+Result<bool> adopt(Engine& engine) {
+  const Result<Engine::Value> format = engine.get(Space::kMeta, "format");
+  if (!format) return format.error();
+  const Result<std::optional<Floor>> floor = read_floor(engine);
+  if (!floor) return floor.error();
+  if (*format != "1") return floor->has_value();
+  const Status saved = engine.write({save_floor(floor->value_or(Floor{}))}, true);
+  if (!saved) return saved.error();
+  return true;
+}
+
+ReadOld first_request(const Claim& claim, const Span& span) {
+  return {claim, old_space_key(span.from), old_space_key(span.to)};
+}
+
+Result<Chunk> read_chunk(Engine& engine, const ReadOld& request, std::size_t max_bytes) {
+  const Result<std::optional<Floor>> floor = read_floor(engine);
+  if (!floor) return floor.error();
+  Chunk chunk{.marks = {{.floor = floor->value_or(Floor{})}}, .last = true};
   const Status scanned =
       engine.scan(Space::kFormat1, request.from, request.to, [&](std::string_view key, std::string_view value) {
         chunk.last = chunk.records.size() < max_bytes;
@@ -102,10 +110,8 @@ Result<Merged> merge(const std::vector<Chunk>& chunks, ReadOld& request) {
   return merged;
 }
 
-Edit erase(const Span& span) { return {Edit::Kind::kEraseRange, Space::kFormat1, key_at(span.from), key_at(span.to)}; }
-
 Edit save(const Place& place, const Record& record) {
-  return {Edit::Kind::kPut, Space::kFormat1, key_at(place.offset, place.key), wire::encode_as<Schema>(record)};
+  return {Edit::Kind::kPut, Space::kFormat1, old_space_key(place.offset, place.key), wire::encode_as<Schema>(record)};
 }
 
 std::vector<Edit> mark_as_format_1(const Floor& floor) {

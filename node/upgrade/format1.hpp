@@ -7,11 +7,7 @@
 #include "common/wire/log.hpp"
 #include "node/store/engine.hpp"
 
-// Reads what release 1 stored. Nothing else knows that format.
-//
-// There each key was a register of its own, and any one replica may lack acknowledged writes. So the first term of an
-// arc merges the records of a majority, the highest stamp for each key, and appends the result to the new log. A
-// replica erases its old records once it has applied the entry that says the merge is whole.
+// The records that release 1 stored, and how those of several replicas merge.
 
 namespace ringkv::format1 {
 
@@ -29,13 +25,12 @@ struct Record {
   RequestId forgotten;
 };
 
-// Call before the directory is marked with a later format. If it is of format 1, or once was, this returns the floor
-// that its purged tombstones left. Blocks.
-Result<std::optional<Floor>> adopt(Engine& engine);
+// As adopt_old_directory().
+Result<bool> adopt(Engine& engine);
 
 [[nodiscard]] ReadOld first_request(const Claim& claim, const Span& span);
 // Answers one. Blocks.
-Result<Chunk> read_chunk(Engine& engine, const ReadOld& request, const Floor& floor, std::size_t max_bytes);
+Result<Chunk> read_chunk(Engine& engine, const ReadOld& request, std::size_t max_bytes);
 
 struct Merged {
   std::vector<std::pair<Place, Record>> records;  // Tombstones too, for their receipts.
@@ -44,8 +39,6 @@ struct Merged {
 };
 // Merges a majority's answers as far as they all reach, and moves `request` on to there.
 Result<Merged> merge(const std::vector<Chunk>& chunks, ReadOld& request);
-
-[[nodiscard]] Edit erase(const Span& span);
 
 // What release 1 would write, for the simulator to start from.
 [[nodiscard]] Edit save(const Place& place, const Record& record);

@@ -154,11 +154,10 @@ TEST_CASE("Settings and the health of nodes show in status") {
   Cluster cluster;
   cluster.must({"cluster", "set", "stream-rate", "10MiB"});
   cluster.must({"cluster", "set", "evict-after", "never"});
-  cluster.must({"cluster", "set", "purge-after", "1h"});
+  check_failure(cluster.kvctl({"cluster", "set", "purge-after", "1h"}), 2, "purge-after was removed");
   CHECK(eventually([&] {
     const Pairs status = fields_of(cluster.must({"status", "--json"}));
-    return status.at("stream_bytes_per_second") == "10485760" && status.at("evict_after_ms").empty() &&
-           status.at("purge_after_ms") == "3600000";
+    return status.at("stream_bytes_per_second") == "10485760" && status.at("evict_after_ms").empty();
   }));
   check_failure(cluster.kvctl({"cluster", "init"}), 2, "already");
   check_failure(cluster.kvctl({"cluster", "remove", "node9"}), 2, "node9");
