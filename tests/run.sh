@@ -42,7 +42,13 @@ build() { "$root/cluster-configs/build.sh" "$preset" "${options[@]}" "$@"; }
 export CTEST_PARALLEL_LEVEL=${CTEST_PARALLEL_LEVEL:-3}
 # Otherwise ThreadSanitizer lists the address of each suppressed race, and its searches of that list stall the writers.
 export TSAN_OPTIONS="suppressions='$root/tests/tsan.supp' suppress_equal_addresses=0 ${TSAN_OPTIONS-}"
-run_ctest() { exec ctest --test-dir "$directory" --output-on-failure --no-tests=error "$@"; }
+run_ctest() {
+  local status=0
+  ctest --test-dir "$directory" --output-on-failure --no-tests=error "$@" || status=$?
+  # CTest names the programs that skipped something, and not what or why.
+  grep -a '^SKIPPED: ' "$directory/Testing/Temporary/LastTest.log" || true
+  exit "$status"
+}
 
 "$root/cluster-configs/install-packages.sh" build test
 [[ $preset != asan ]] || "$root/cluster-configs/install-packages.sh" lint # For clang.

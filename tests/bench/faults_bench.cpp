@@ -159,7 +159,6 @@ TEST_CASE("deletes") {
 
 TEST_CASE("repair") {
   const std::unique_ptr<PrivateNetwork> network = PrivateNetwork::enter();
-  if (!network) FAIL("Counting bytes takes a network namespace, which needs root.");
   Cluster cluster;
   write_keys(cluster, kKeys);
   cluster.must({"cluster", "repair"});

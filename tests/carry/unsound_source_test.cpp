@@ -180,10 +180,7 @@ TEST_CASE("a hash field with a deadline is refused by name, before anything is w
 
 TEST_CASE("a hash of Redis 7.4 or Valkey 9 is imported only once none of its fields has a deadline") {
   const char* programs = std::getenv("RINGKV_NEWER_REDIS");
-  if (programs == nullptr) {
-    WARN("Skipped: RINGKV_NEWER_REDIS names no server that has HEXPIRE.");
-    return;
-  }
+  if (programs == nullptr) SKIP("RINGKV_NEWER_REDIS names no server that has HEXPIRE");
   for (const std::string& server : kvctl::split(programs, ':')) {
     CAPTURE(server);
     const Cluster cluster(with_few_arcs(1));

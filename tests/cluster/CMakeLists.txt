@@ -11,8 +11,7 @@ set_source_files_properties(security_test.cpp support/sandbox.cpp PROPERTIES COM
 ringkv_test(serving_test cluster SOURCES bad_input_test.cpp crash_test.cpp LIBRARIES ringkv_faults ringkv_rocks ringkv_probes)
 ringkv_test(damage_test cluster SOURCES damage_test.cpp ../redis/client.cpp LIBRARIES ringkv_faults ringkv_tables ringkv_probes)
 ringkv_test(replicas_test cluster SOURCES replicas_test.cpp LIBRARIES ringkv_faults ringkv_rocks ringkv_probes)
-# Separate programs, so that CTest can run them side by side. The client is named so that it is linked before Catch2,
-# whose copy of shared_ptr's counting is hidden from ThreadSanitizer.
+# Separate programs, so that CTest can run them side by side.
 foreach(name moves removal resources identity time chaos local_cluster)
   ringkv_test(${name}_test cluster SOURCES ${name}_test.cpp LIBRARIES ringkv_faults ringkv_client)
 endforeach()

@@ -134,8 +134,8 @@ TEST_CASE("random kills, freezes, partitions, joins and removals leave a lineari
   const std::chrono::seconds length(from_environment("RINGKV_CHAOS_SECONDS", 20));
   INFO("The same faults again: RINGKV_CHAOS_SEED=" << seed << " RINGKV_CHAOS_SECONDS=" << length.count()
                                                    << " tests/run.sh chaos_test");
-  const std::unique_ptr<PrivateNetwork> network = PrivateNetwork::enter();
-  if (!network) WARN("Partitions are skipped: network namespaces need root.");
+  const std::unique_ptr<PrivateNetwork> network = PrivateNetwork::try_enter();
+  if (!network) note_skipped("its partitions, since network namespaces need root");
   int made = 0;
   Cluster cluster({.nodes = 5, .prepare = [&](NodeProcess& node) {
                      node.flags = {"--threads", std::to_string(1 + made++ % 3)};

@@ -117,7 +117,8 @@ TEST_CASE("scripts that wait for a key read the time after the wait") {
   // It holds the key until its time is up.
   const std::int64_t free_at = true_ms() + 2000;
   holder.send(encode({"EVAL", "redis.call('LLEN', KEYS[1]) while true do end", "1", hot}));
-  std::this_thread::sleep_for(1300ms);
+  std::this_thread::sleep_for(
+      1300ms);  // How long it is held before the others come, whose two seconds must outlast it.
   const std::string script = R"(
     local time = redis.call('TIME')
     redis.call('SET', KEYS[1], 'held', 'NX', 'PX', 500)
@@ -147,7 +148,8 @@ TEST_CASE("a wrong clock expires nothing early even where it has the only copy")
   CHECK(cluster.must({"get", key}) == "value");
 }
 
-void check_no_trace_after(Duration pause) {
+// `age` is how old the receipts of those writes are to be, at least.
+void check_no_trace_after(Duration age) {
   const WrongClock clock;
   clock.set(kYear);
   Cluster cluster(with_clock_on_node1(clock));
@@ -155,9 +157,11 @@ void check_no_trace_after(Duration pause) {
   const std::string key = key_owned_by(cluster, owner.name);
   cluster.must({"--nodes", owner.address(), "put", key, "value"});
   cluster.must({"--nodes", owner.address(), "del", key});
+  REQUIRE(status_comes_to_say(cluster, "365 days ahead"));
   clock.set(0s);
+  REQUIRE(status_comes_to_say(cluster, "365 days ahead", false));
 
-  std::this_thread::sleep_for(pause);
+  std::this_thread::sleep_for(age);
   Client client({cluster.addresses(), 10s});
   REQUIRE(client.get(key));
   owner.freeze();
@@ -167,7 +171,7 @@ void check_no_trace_after(Duration pause) {
   check_verified(cluster);
 }
 
-TEST_CASE("writes through a node whose clock was a year ahead leave no trace") { check_no_trace_after(1s); }
+TEST_CASE("writes through a node whose clock was a year ahead leave no trace") { check_no_trace_after(0s); }
 
 // It waits for the receipts to age, which is when their ids would raise the arc's floor.
 TEST_CASE("nor do they once their receipts are forgotten", "[.slow]") { check_no_trace_after(45s); }

@@ -1,3 +1,4 @@
+#include "tests/cluster/support/wire.hpp"
 #include "tests/cluster/support/workload.hpp"
 #include "tests/support/catch.hpp"
 #include "tests/support/healing.hpp"
@@ -15,6 +16,14 @@ NodeProcess& copy_of(Cluster& cluster, NodeProcess& original) {
   std::filesystem::copy(original.data_dir, copy.data_dir, std::filesystem::copy_options::recursive);
   if (live) original.thaw();
   return copy;
+}
+
+// The latest generation of the subject's directory that the witness knows of.
+std::uint64_t generation_of(const NodeProcess& subject, const NodeProcess& witness) {
+  const auto description = std::get<Description>(Wire(witness.address()).ask(Describe{}));
+  const std::vector<NodeStatus>& statuses = description.gossip_state.statuses;
+  const auto status = std::ranges::find(statuses, subject.address(), &NodeStatus::address);
+  return status == statuses.end() ? 0 : status->lineage.reached;
 }
 
 // More than once, since a supervisor would try again.
@@ -39,7 +48,7 @@ TEST_CASE("a copy that starts beside its original exits, and no increment is los
   CHECK(cluster.status().nodes.at(original.name).address == original.address());
 
   // With nothing written, the two directories do not differ.
-  std::this_thread::sleep_for(1s);
+  REQUIRE(settles([&] { return generation_of(original, original); }, 1s));
   check_disowned(copy_of(cluster, original));
   cluster.wait(3);
   check_verified(cluster);
@@ -53,7 +62,13 @@ TEST_CASE("a copy exits if its original has run on and ended, and the original i
     NodeProcess& copy = copy_of(cluster, original);
     written = fill(cluster, crashes ? 200 : 100);
     if (crashes) {
-      std::this_thread::sleep_for(2s);  // A crash gives no last word, so the gossip must have gone round.
+      // A crash gives no last word, so a peer must have heard of a generation after the copy's. The disk may be one
+      // ahead of what its node tells.
+      const std::uint64_t copied = generation_of(original, original) + 1;
+      REQUIRE(eventually([&] {
+        cluster.must({"put", written.begin()->first, written.begin()->second});
+        return generation_of(original, cluster.node(1)) > copied;
+      }));
       original.kill();
     } else {
       CHECK(original.stop() == 0);

@@ -32,7 +32,6 @@ bool status_mentions(const Cluster& cluster, const std::string& phrase) {
 
 TEST_CASE("a restarted node with more tables than it may open answers every get") {
   const Volumes volumes(1, 64 * kMiB);  // Which makes its tables small.
-  if (!volumes) return;
   Cluster cluster(volumes.options());
   const Pairs written = fill(cluster, 1500, 10 * kKiB);
   NodeProcess& node = cluster.node(1);
@@ -57,7 +56,6 @@ TEST_CASE("a node that restarts with a cold page cache answers every get") {
 
 TEST_CASE("a stall of RocksDB's writes shows in the metrics and in status") {
   const Volumes volumes(1, 64 * kMiB);  // Which makes its memtables small.
-  if (!volumes) return;
   const TempDir delays;
   Cluster cluster(volumes.options());
   NodeProcess& node = cluster.node(1);

@@ -32,11 +32,7 @@ void let_disks_settle(Cluster& cluster) {
     for (const NodeProcess& node : cluster.nodes()) all.push_back(files_of(node, ".sst"));
     return all;
   };
-  REQUIRE(eventually([&] {
-    const auto before = tables();
-    std::this_thread::sleep_for(3s);
-    return tables() == before;
-  }));
+  REQUIRE(settles(tables, 3s));
 }
 
 // Until a refusal that lasts, since the checkpoints and compactions after the first can still make room.
@@ -61,7 +57,6 @@ bool any_ran_out_of_space(Cluster& cluster) {
 
 TEST_CASE("a full cluster refuses only growth, names the full disks, and has ways out") {
   const Volumes volumes(3, kVolumeBytes);
-  if (!volumes) return;
   Cluster cluster(volumes.options());
   RedisClient redis(cluster.node(2).redis_address());
   REQUIRE(redis.ask({"MSET", "a", "1", "b", "2", "c", "3", "d", "4"}) == "+OK");
@@ -124,7 +119,6 @@ TEST_CASE("a full cluster refuses only growth, names the full disks, and has way
 
 TEST_CASE("however many clients write at once, a node's own files never fill its disk") {
   const Volumes volumes(3, kVolumeBytes);
-  if (!volumes) return;
   ClusterOptions options = volumes.options();
   options.node_flags = {"--threads", "2"};
   Cluster cluster(options);
@@ -154,7 +148,6 @@ TEST_CASE("however many clients write at once, a node's own files never fill its
 
 TEST_CASE("when another program fills every disk to the last byte, keys can still be read and deleted") {
   const Volumes volumes(3, kVolumeBytes);
-  if (!volumes) return;
   Cluster cluster(volumes.options());
   const Pairs written = fill(cluster, 200, kLargeValue);
   let_disks_settle(cluster);
@@ -167,7 +160,6 @@ TEST_CASE("when another program fills every disk to the last byte, keys can stil
 
 TEST_CASE("a nearly full disk gets back the space of what is erased") {
   const Volumes volumes(1, kVolumeBytes);
-  if (!volumes) return;
   const SmallDisk& disk = *volumes.disks().front();
   const std::unique_ptr<Engine> engine = std::move(*open_rocks({disk.path()}));
   constexpr std::uint64_t kKeys = 540;
@@ -212,7 +204,6 @@ TEST_CASE("a nearly full disk gets back the space of what is erased") {
 
 TEST_CASE("a node that was killed while a compaction filled its disk starts again") {
   const Volumes volumes(1, kVolumeBytes);
-  if (!volumes) return;
   Cluster cluster(volumes.options());
   const Pairs written = fill(cluster);
   NodeProcess& node = cluster.node(1);
@@ -226,7 +217,6 @@ TEST_CASE("a node that was killed while a compaction filled its disk starts agai
 
 TEST_CASE("an eviction that would fill the survivors is not begun until it fits, and status says why") {
   const Volumes volumes(4, kVolumeBytes);
-  if (!volumes) return;
   Cluster cluster(volumes.options());
   Pairs written;
   REQUIRE(set_until(cluster, written, [&] { return written.size() * kLargeValue > kVolumeBytes * 95 / 100; }).empty());
@@ -250,7 +240,6 @@ TEST_CASE("an eviction that would fill the survivors is not begun until it fits,
 
 TEST_CASE("a move stops short of the reserve when another program takes the room that it counted on") {
   const Volumes volumes(1, kVolumeBytes);
-  if (!volumes) return;
   const std::filesystem::path disk = volumes.disks().front()->path();
   Cluster cluster;
   const Pairs written = fill(cluster, 400, kLargeValue);

@@ -74,8 +74,11 @@ TEST_CASE("the metrics count requests, errors, syncs and streaming, and a name s
   CHECK(first.metric(R"(ringkv_request_errors_total{cause="no_quorum"})") > 0);
   CHECK(eventually(
       [&] { return first.metric(R"(ringkv_member_up{member="<img src=x onerror=\"alert`1`\">&\\"})") == 0; }));
-  if (installed("promtool"))
+  if (installed("promtool")) {
     must_run({"promtool", "check", "metrics"}, http_get(first.http_address(), "/metrics").body);
+  } else {
+    note_skipped("its check of the format, which needs promtool");
+  }
   check_heals(cluster);
 }
 
@@ -103,10 +106,7 @@ TEST_CASE("the HTTP port takes no body and no endless head, and idle callers hol
 }
 
 TEST_CASE("the dashboard shows a join and a death as they happen, keeps names and keys text, and logs no error") {
-  if (!installed("chromedriver")) {
-    WARN("skipped: it needs chromium-driver, which .ci/run installs");
-    return;
-  }
+  if (!installed("chromedriver")) SKIP("it needs chromium-driver, which .ci/run installs");
   Cluster cluster;
   cluster.load({{"hidden-key", "hidden-value"}});
   fill(cluster, 2000);

@@ -73,22 +73,11 @@ void drop_calls(const NodeProcess& from, const NodeProcess& to) {
 void admit_calls(const NodeProcess& to) { must_run(to.launcher + Words{"nft", "flush table ip calls"}); }
 
 struct ThreeHosts {
-  ThreeHosts() {
-    if (!network) {
-      WARN("skipped: network namespaces need root");
-      return;
-    }
-    hosts.emplace(
-        ClusterOptions{.node_flags = {"--threads=2"}, .prepare = [this](NodeProcess& node) { network->attach(node); }});
-  }
-
   std::unique_ptr<PrivateNetwork> network = PrivateNetwork::enter();
-  std::optional<Cluster> hosts;
+  Cluster cluster{{.node_flags = {"--threads=2"}, .prepare = [this](NodeProcess& node) { network->attach(node); }}};
 };
 
 TEST_CASE_METHOD(ThreeHosts, "messages go round a cut link, once and in order, and status names the link") {
-  if (!hosts) return;
-  Cluster& cluster = *hosts;
   NodeProcess &first = cluster.node(1), &second = cluster.node(2);
   Subscriber near(first), far(second);
   const auto check_all_get = [&](const NodeProcess& publisher, const Words& messages) {
@@ -128,8 +117,6 @@ TEST_CASE_METHOD(ThreeHosts, "messages go round a cut link, once and in order, a
 
 TEST_CASE_METHOD(ThreeHosts,
                  "a link that fails one way is named so, and a node that nobody can call closes its subscribers") {
-  if (!hosts) return;
-  Cluster& cluster = *hosts;
   Subscriber subscriber(cluster.node(2));
   drop_calls(cluster.node(1), cluster.node(2));
   REQUIRE(publish_all(cluster.node(1), numbered("m")) == Words{":1"});
@@ -145,8 +132,6 @@ TEST_CASE_METHOD(ThreeHosts,
 }
 
 TEST_CASE_METHOD(ThreeHosts, "a node that is cut off from all closes its subscribers, and costs the others none") {
-  if (!hosts) return;
-  Cluster& cluster = *hosts;
   NodeProcess& lone = cluster.node(3);
   Subscriber bystander(cluster.node(2)), stranded(lone);
   network->cut(cluster.node(1), lone);
@@ -175,8 +160,6 @@ TEST_CASE_METHOD(ThreeHosts, "a node that is cut off from all closes its subscri
 }
 
 TEST_CASE_METHOD(ThreeHosts, "a subscriber that missed a message is closed, though the publisher has died since") {
-  if (!hosts) return;
-  Cluster& cluster = *hosts;
   Subscriber subscriber(cluster.node(3));
   drop_calls(cluster.node(1), cluster.node(3));
   drop_calls(cluster.node(2), cluster.node(3));

@@ -132,10 +132,6 @@ except redis.ConnectionError as error:
 
 TEST_CASE("a Redis client that vanishes is closed after five minutes, idle or owed a reply, and an idle one is not") {
   const std::unique_ptr<PrivateNetwork> network = PrivateNetwork::enter();
-  if (!network) {
-    WARN("skipped: network namespaces need root");
-    return;
-  }
   Cluster cluster({.nodes = 1, .prepare = [](NodeProcess& node) { node.launcher = hasten_tcp(100); }});
   const std::string address = cluster.node(1).redis_address();
   Socket bystander = Socket::connect(address).value(), observer = Socket::connect(address).value();

@@ -58,10 +58,6 @@ TEST_CASE("the dictionary comes through a kill, a join and a removal") {
 
 TEST_CASE("a move ends though the link between two old replicas is cut, under load through both") {
   const std::unique_ptr<PrivateNetwork> network = PrivateNetwork::enter();
-  if (!network) {
-    WARN("skipped: network namespaces need root");
-    return;
-  }
   Cluster cluster({.prepare = [&](NodeProcess& node) { network->attach(node); }});
   const Pairs written = fill(cluster, 2000, 1000);
   network->cut(cluster.node(1), cluster.node(2));

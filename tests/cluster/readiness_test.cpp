@@ -45,10 +45,6 @@ TEST_CASE("cluster wait and /readyz hold until a node has the writes that it mis
   const std::string absence = GENERATE("killed", "frozen", "cut off", "killed, and then all restart");
   CAPTURE(absence);
   const std::unique_ptr<PrivateNetwork> network = absence == "cut off" ? PrivateNetwork::enter() : nullptr;
-  if (absence == "cut off" && !network) {
-    WARN("Skipped: network namespaces need root.");
-    return;
-  }
   const TempDir settings;
   Cluster cluster({.node_flags = little_memory(settings), .prepare = [&](NodeProcess& node) {
                      if (network) network->attach(node);
@@ -78,10 +74,6 @@ TEST_CASE("cluster wait and /readyz hold until a node has the writes that it mis
 
 TEST_CASE("status and the dashboard show how far behind a node is, and the others stay ready") {
   const std::unique_ptr<PrivateNetwork> network = PrivateNetwork::enter();
-  if (!network) {
-    WARN("Skipped: network namespaces need root.");
-    return;
-  }
   Cluster cluster({.prepare = [&](NodeProcess& node) { network->attach(node); }});
   NodeProcess& late = cluster.node(3);
   late.kill();

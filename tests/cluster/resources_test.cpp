@@ -6,16 +6,10 @@
 namespace ringkv::test {
 namespace {
 
-constexpr const char* kNoPrivilege = "Skipped: mounting a small disk needs root.";
-
 bool blames_space(const std::string& text) { return mentions(text, "full") || mentions(text, "space"); }
 
 TEST_CASE("a node with a full disk steps aside, says why, and resumes when there is room") {
   const std::unique_ptr<SmallDisk> disk = SmallDisk::mount(512 * kMiB);
-  if (!disk) {
-    WARN(kNoPrivilege);
-    return;
-  }
   Cluster cluster({.prepare = [&](NodeProcess& node) {
     if (node.name == "node1") node.data_dir = disk->path() / "data";
   }});
@@ -47,10 +41,6 @@ TEST_CASE("a node with a full disk steps aside, says why, and resumes when there
 
 TEST_CASE("a join is cancelled, with that reason, when the joiner's disk is too small for its share") {
   const std::unique_ptr<SmallDisk> disk = SmallDisk::mount(24 * kMiB);
-  if (!disk) {
-    WARN(kNoPrivilege);
-    return;
-  }
   Cluster cluster;
   const Pairs written = fill(cluster, 500, 100 * kKiB);
   NodeProcess& joiner = cluster.add();

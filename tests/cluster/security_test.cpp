@@ -254,10 +254,6 @@ TEST_CASE("a reload keeps the old certificate if the new one would be refused, a
 
 TEST_CASE("without TLS a credential stays on loopback, unless the user says otherwise") {
   const std::unique_ptr<PrivateNetwork> network = PrivateNetwork::enter();
-  if (!network) {
-    WARN("skipped: network namespaces need root");
-    return;
-  }
   const Credentials credentials(false);
   const MockNames names;
   Cluster cluster({.nodes = 1, .init = false, .prepare = [&](NodeProcess& node) {
@@ -352,10 +348,6 @@ TEST_CASE("both credentials are rotated under load with no failed request, and t
 
 TEST_CASE("three secured hosts restart in turn under load, and no request fails") {
   const std::unique_ptr<PrivateNetwork> network = PrivateNetwork::enter();
-  if (!network) {
-    WARN("skipped: network namespaces need root");
-    return;
-  }
   const Credentials credentials(true);
   Cluster cluster({.prepare = [&](NodeProcess& node) {
     network->attach(node);

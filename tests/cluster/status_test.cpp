@@ -65,10 +65,7 @@ TEST_CASE("status, the dashboard and the metrics lead with the share of keys tha
 }
 
 TEST_CASE("the alert fires for an outage, and not for one node that is cut off") {
-  if (!installed("promtool")) {
-    WARN("skipped: it needs promtool");
-    return;
-  }
+  if (!installed("promtool")) SKIP("it needs promtool");
   const TempDir dir;
   const std::string file = dir.path() / "test.yml";
   std::ofstream(file) << "rule_files: [" << source_file("cluster-configs/package/alerts.yml") << "]" << R"(

@@ -22,6 +22,12 @@ void restart_on(const WrongClock& clock, Cluster& cluster, NodeProcess& node) {
   cluster.wait(cluster.nodes().size());
 }
 
+// Until every key that has been given this long is due. It reads none of them, since a read could expire it.
+void wait_for_expiry(Client& client, std::chrono::milliseconds ttl) {
+  outcome_of(client.put("hourglass", "value", {}, Expiry::after(ttl)));
+  REQUIRE(eventually([&] { return outcome_of(client.get("hourglass")).verdict == Outcome::Verdict::kNotFound; }));
+}
+
 TEST_CASE("a deleted key stays gone when the replica that missed its deletion is back") {
   Cluster cluster;
   const std::string key = key_owned_by(cluster, "node3");
@@ -52,7 +58,7 @@ TEST_CASE("deleted keys leave nothing behind, and a repair expires all that is d
                          [&](const Result<Outcome>&) { done.count_down(); });
   }
   done.wait();
-  std::this_thread::sleep_for(1s);
+  wait_for_expiry(client, 1s);
   cluster.must({"cluster", "repair"});
   const VerifyReport report = cluster.verify();
   CHECK(report.keys == 0);
@@ -67,7 +73,7 @@ TEST_CASE("keys expire in the middle of a move, and the others keep their deadli
 
   join_halfway(cluster);
   for (int i = 0; i < 100; ++i) outcome_of(client.put("soon:" + std::to_string(i), "value", {}, Expiry::after(100ms)));
-  std::this_thread::sleep_for(200ms);
+  wait_for_expiry(client, 100ms);
   REQUIRE(cluster.status().moving);
   finish_move(cluster);
   cluster.must({"cluster", "remove", "node1"});  // Now the joiner holds a copy of everything.

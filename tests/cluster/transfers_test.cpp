@@ -15,7 +15,7 @@ class FaultyCluster {
                    node.flags = {"--threads", std::to_string(1 + made_++ % 2)};
                    if (network_) network_->attach(node);
                  }}) {
-    if (!network_) WARN("Partitions are skipped: network namespaces need root.");
+    if (!network_) note_skipped("its partitions, since network namespaces need root");
   }
 
   // From the other nodes. Clients still reach it, so both sides go on being asked.
@@ -49,7 +49,7 @@ class FaultyCluster {
   }
 
  private:
-  std::unique_ptr<PrivateNetwork> network_ = PrivateNetwork::enter();
+  std::unique_ptr<PrivateNetwork> network_ = PrivateNetwork::try_enter();
   int made_ = 0;
   std::vector<std::pair<std::string, Bank::Clock::time_point>> backups_;
 
@@ -98,6 +98,7 @@ TEST_CASE("when faults overlap and take majorities, each transfer is applied onc
   FaultyCluster faulty(5);
   Cluster& cluster = faulty.cluster;
   Bank bank(cluster, 700ms);
+  // The length of a fault: two of the tellers' timeouts, whether or not it takes a majority from their keys.
   const auto outage = [] { std::this_thread::sleep_for(1500ms); };
   const auto recover = [&](std::size_t members) {
     faulty.heal();

@@ -112,10 +112,6 @@ TEST_CASE("a purge of the package deletes the settings, and keeps data and crede
 
 TEST_CASE("the manual's commands deploy three secured nodes, and a load balancer that outlives two in turn") {
   const std::unique_ptr<PrivateNetwork> network = PrivateNetwork::enter();
-  if (!network) {
-    WARN("skipped: network namespaces need root");
-    return;
-  }
   const UnpackedPackage package;
   package.shell(example("operations.md", "make-credentials.sh credentials"));
   std::deque<Process> nodes;

@@ -1,5 +1,11 @@
 find_package(nlohmann_json REQUIRED)
 
+# Catch2, with a main that reports what was skipped. With Catch2 2 this compiles all of it, which is slow to optimise.
+add_library(ringkv_test_main STATIC main.cpp)
+target_link_libraries(ringkv_test_main PUBLIC Catch2::Catch2)
+target_include_directories(ringkv_test_main PRIVATE ${PROJECT_SOURCE_DIR})
+target_compile_options(ringkv_test_main PRIVATE -Og)
+
 add_subdirectory(history)
 
 # Child processes, directories, ports and sockets.

@@ -22,6 +22,14 @@ inline constexpr Duration kPatience = 120s;
 // Polls until the condition holds. False if it never does.
 [[nodiscard]] bool eventually(const std::function<bool()>& condition, Duration patience = kPatience);
 
+// Polls until what `observe` returns has been the same for `quiet`. False if it never is.
+[[nodiscard]] bool settles(const auto& observe, Duration quiet) {
+  return eventually([&] {
+    const auto before = observe();
+    return !eventually([&] { return observe() != before; }, quiet);
+  });
+}
+
 struct Output {
   int exit_code = 0;  // 128 plus the number of the signal, if one ended the process.
   std::string out, err;

@@ -9,5 +9,5 @@ ringkv_test(upgrade_test cluster SOURCES from_release2_test.cpp upgrade_test.cpp
 add_executable(release1_test EXCLUDE_FROM_ALL release1_test.cpp)
 add_executable(fixtures_test EXCLUDE_FROM_ALL make_release1.cpp make_release2.cpp)
 foreach(program release1_test fixtures_test)
-  target_link_libraries(${program} PRIVATE ringkv_ledger Catch2::Catch2WithMain)
+  target_link_libraries(${program} PRIVATE ringkv_ledger ringkv_test_main)
 endforeach()

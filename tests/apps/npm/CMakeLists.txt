@@ -10,6 +10,6 @@ add_custom_target(node_modules_installed DEPENDS node_modules/.package-lock.json
 foreach(program npm_apps_test bullmq_bench)
   add_executable(${program} EXCLUDE_FROM_ALL ${program}.cpp)
   add_dependencies(${program} node_modules_installed)
-  target_link_libraries(${program} PRIVATE ringkv_job_queue Catch2::Catch2WithMain)
+  target_link_libraries(${program} PRIVATE ringkv_job_queue ringkv_test_main)
   target_compile_definitions(${program} PRIVATE RINGKV_NODE_MODULES="${CMAKE_CURRENT_BINARY_DIR}/node_modules")
 endforeach()

@@ -9,6 +9,7 @@
 #include <fstream>
 
 #include "common/base/check.hpp"
+#include "tests/support/catch.hpp"
 
 namespace ringkv::test {
 namespace {
@@ -22,6 +23,12 @@ std::string path_of(const Descriptor& file) { return fmt::format("/proc/{}/fd/{}
 }  // namespace
 
 std::unique_ptr<PrivateNetwork> PrivateNetwork::enter() {
+  std::unique_ptr<PrivateNetwork> network = try_enter();
+  if (!network) SKIP("network namespaces need root");
+  return network;
+}
+
+std::unique_ptr<PrivateNetwork> PrivateNetwork::try_enter() {
   Descriptor outside = current_network();
   if (unshare(CLONE_NEWNET) != 0) return nullptr;
   auto network = std::make_unique<PrivateNetwork>(std::move(outside));
@@ -73,7 +80,7 @@ std::uint64_t PrivateNetwork::loopback_bytes() const {
 const bool kHasOwnMounts = unshare(CLONE_NEWNS) == 0 && ::mount("none", "/", "none", MS_REC | MS_PRIVATE, nullptr) == 0;
 
 std::unique_ptr<SmallDisk> SmallDisk::mount(std::uint64_t bytes) {
-  if (!kHasOwnMounts) return nullptr;
+  if (!kHasOwnMounts) SKIP("mounting a small disk needs root");
   auto disk = std::make_unique<SmallDisk>();
   check_call(::mount("ringkv", disk->path().c_str(), "tmpfs", 0, fmt::format("size={}", bytes).c_str()), "mounting");
   return disk;

@@ -13,8 +13,9 @@ namespace ringkv::test {
 // While it lives, this thread and all that it starts are in a network namespace that leads nowhere.
 class PrivateNetwork {
  public:
-  // Null without the privilege.
+  // Without the privilege, the first skips the test and the second returns null.
   static std::unique_ptr<PrivateNetwork> enter();
+  static std::unique_ptr<PrivateNetwork> try_enter();
   explicit PrivateNetwork(Descriptor outside);
   ~PrivateNetwork();
 
@@ -34,7 +35,7 @@ class PrivateNetwork {
 // A file system of a fixed size, in memory.
 class SmallDisk {
  public:
-  // Null without the privilege.
+  // Skips the test without the privilege.
   static std::unique_ptr<SmallDisk> mount(std::uint64_t bytes);
   ~SmallDisk();
 

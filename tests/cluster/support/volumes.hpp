@@ -17,10 +17,8 @@ namespace ringkv::test {
 class Volumes {
  public:
   Volumes(std::size_t count, std::uint64_t bytes) {
-    while (disks_.size() < count && disks_.emplace_back(SmallDisk::mount(bytes))) continue;
-    if (!*this) WARN("Skipped: mounting a small disk needs root.");
+    while (disks_.size() < count) disks_.push_back(SmallDisk::mount(bytes));
   }
-  explicit operator bool() const { return disks_.back() != nullptr; }
 
   // Of a cluster with a founder on each.
   [[nodiscard]] ClusterOptions options() const {

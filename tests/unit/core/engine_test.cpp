@@ -56,10 +56,7 @@ TEST_CASE_METHOD(FlushedEngine, "A read that may not block takes what the kernel
   const test::Descriptor table = open_table();
   char byte = 0;
   const iovec into{&byte, 1};
-  if (preadv2(table.number(), &into, 1, 0, RWF_NOWAIT) != 1) {
-    WARN("skipped: this file system cannot tell what it has cached");
-    return;
-  }
+  if (preadv2(table.number(), &into, 1, 0, RWF_NOWAIT) != 1) SKIP("this file system cannot tell what it has cached");
   CHECK(engine->get_cached(Space::kState, key(1000)) == std::optional<Engine::Value>(value(1000)));
   CHECK(engine->get_cached(Space::kState, key(2000) + "x") == std::make_optional(Engine::Value()));
 
