@@ -16,7 +16,6 @@ add_library(ringkv_cli STATIC
   cli/table.cpp
   export/key_reader.cpp
   formats/backup.cpp
-  formats/cell_values.cpp
   formats/command_lines.cpp
   formats/csv.cpp
   formats/expiry.cpp
@@ -57,8 +56,8 @@ add_executable(kvctl
   commands/placement_options.cpp
   commands/status.cpp
   commands/transfer.cpp
-  export/cluster_rows.cpp
   commands/watch.cpp
+  export/cluster_source.cpp
   import/comparison.cpp
   import/loader.cpp
   main.cpp

@@ -5,7 +5,6 @@
 
 #include "client/kvctl/cli/interrupt.hpp"
 #include "client/kvctl/commands/commands.hpp"
-#include "client/kvctl/ring/commands.hpp"
 #include "client/kvctl/session.hpp"
 
 namespace ringkv::kvctl {

@@ -93,4 +93,9 @@ Exit Session::report(const Json& for_scripts, std::string_view for_people) {
   return Exit::kDone;
 }
 
+Exit Session::announce(const Json& for_scripts, std::string_view for_people) {
+  if (!json()) say(for_people);
+  return report(for_scripts, "");
+}
+
 }  // namespace ringkv::kvctl

@@ -3,6 +3,7 @@
 #include <vector>
 
 #include "client/kvctl/cli/command.hpp"
+#include "client/kvctl/cli/interrupt.hpp"
 #include "client/kvctl/cli/output.hpp"
 #include "client/kvctl/formats/json.hpp"
 #include "client/router/router.hpp"
@@ -28,10 +29,16 @@ class Session {
   T run(Task<T> task) {
     return world_.loop.run(std::move(task));
   }
+  template <class T>
+  T run_until_interrupt(Task<T> task) {
+    return run(interruptible(loop(), std::move(task)));
+  }
 
   [[nodiscard]] bool json() const { return arguments_.has("--json"); }
   // Prints the form of a command's result that was asked for. `for_people` brings its own newlines.
   Exit report(const Json& for_scripts, std::string_view for_people);
+  // Likewise for a change, of which people read on standard error, since standard output is for data.
+  Exit announce(const Json& for_scripts, std::string_view for_people);
 
  private:
   Arguments arguments_;

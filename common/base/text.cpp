@@ -140,6 +140,10 @@ std::string lower_case(std::string_view text) {
   return lower;
 }
 
+std::string count_of(std::uint64_t count, std::string_view noun) {
+  return fmt::format("{} {}{}", count, noun, count == 1 ? "" : "s");
+}
+
 std::optional<Duration> time_unit(std::string_view name) {
   const Unit* unit = find_unit(name, kTimeUnits);
   return unit == nullptr ? std::nullopt : std::optional(Duration(std::llround(unit->size)));

@@ -17,6 +17,8 @@ namespace ringkv {
 [[nodiscard]] std::string printable(std::string_view text);
 // Of ASCII letters only.
 [[nodiscard]] std::string lower_case(std::string_view text);
+// "1 key", "2 keys".
+[[nodiscard]] std::string count_of(std::uint64_t count, std::string_view noun);
 
 // The length of "ms", "sec", "Hours" and the like.
 [[nodiscard]] std::optional<Duration> time_unit(std::string_view name);

@@ -7,6 +7,7 @@
 #include <cmath>
 #include <map>
 
+#include "common/base/text.hpp"
 #include "common/ring/plan.hpp"
 #include "common/ring/shares.hpp"
 #include "common/ring/svg.hpp"
@@ -37,10 +38,6 @@ constexpr svg::TextStyle kNote{.size = 13, .colour = svg::kFaintInk};
 constexpr svg::TextStyle kCaption{.size = 12, .anchor = "middle", .colour = svg::kFaintInk};
 
 double turns(Position position) { return position.value / static_cast<double>(kRingSize); }
-
-std::string plural(std::size_t count, std::string_view noun) {
-  return fmt::format("{} {}{}", count, noun, count == 1 ? "" : "s");
-}
 
 std::string slice(const Circle& circle, Arc arc) {
   const double from = std::round(turns(arc.from) * kSlicesPerTurn);
@@ -78,10 +75,10 @@ class Picture {
 
   std::string draw(std::span<const std::string> keys) && {
     const std::string title =
-        fmt::format("{}, {}", plural(layout_.members.size(), "node"), plural(layout_.replicas, "replica"));
+        fmt::format("{}, {}", count_of(layout_.members.size(), "node"), count_of(layout_.replicas, "replica"));
     canvas_.text({kCentre.x, kCentre.y - 10}, title, {.size = 17, .anchor = "middle", .bold = true});
     canvas_.text({kCentre.x, kCentre.y + 14},
-                 fmt::format("{}, {}", to_string(placement_.kind), plural(layout_.tokens.size(), "token")), kCaption);
+                 fmt::format("{}, {}", to_string(placement_.kind), count_of(layout_.tokens.size(), "token")), kCaption);
     draw_owners();
     if (next_) draw_moves();
     if (layout_.tokens.size() <= kMaxNamedTokens) draw_tokens();
@@ -181,7 +178,7 @@ class Picture {
       y += kLineHeight;
       const bool down = is_down(node.name);
       const std::string& colour = colours_.at(node.name);
-      down ? canvas_.dot({kLegendLeft + 4, y}, 6, svg::kPaper, colour) : canvas_.dot({kLegendLeft + 4, y}, 8, colour);
+      canvas_.dot({kLegendLeft + 4, y}, down ? 6 : 8, down ? svg::kPaper : colour, down ? colour : svg::kPaper);
       const std::string label = node.zone.empty() || down ? node.name : fmt::format("{} ({})", node.name, node.zone);
       const std::string mark = down ? " is down" : "";
       row(y, svg::shortened(label, (next_ ? 16 : 26) - mark.size()) + mark, share_text(node.name, &Share::owner),
@@ -199,7 +196,7 @@ class Picture {
     if (!down_.empty()) note({"An arc is a thin red line if its owner is down."});
     if (has_keys)
       note({"A key walks clockwise, and lives on the first",
-            plural(layout_.replicas, "distinct node") + " that it meets."});
+            count_of(layout_.replicas, "distinct node") + " that it meets."});
     if (!next_) return;
     note({"The outer band marks the arcs that move,", "in the colour of the node that gains a copy.",
           fmt::format("In all, {:.1f}% of one copy of the data moves.", 100 * plan_move(layout_, *next_).moved_share)});

@@ -44,18 +44,26 @@ Rows random_collections() {
   return rows;
 }
 
+struct ListedRows final : RowSource {
+  explicit ListedRows(Rows all) : rows(std::move(all)) {}
+  Status read(const TakeRow& take) override {
+    for (const Row& row : rows) REQUIRE(take(row));
+    return Status::ok();
+  }
+  Rows rows;
+};
+
 Result<Rows> through_a_backup(const Rows& rows) {
   std::string bytes;
-  BackupWriter writer([&](std::string_view more) {
+  ListedRows listed(rows);
+  REQUIRE(write_backup({}, listed, [&](std::string_view more) {
     bytes += more;
     return Status::ok();
-  });
-  REQUIRE(writer.begin({}));
-  for (const Row& row : rows) REQUIRE(writer.add(row));
-  REQUIRE(writer.finish());
+  }));
   const test::TempDir dir;
-  Result<BackupSource> source = BackupSource::open(std::move(*Input::open(dir.write("backup", bytes))));
-  return all_rows(*source);
+  Result<Input> input = Input::open(dir.write("backup", bytes));
+  BackupSource source(*input);
+  return all_rows(source);
 }
 
 TEST_CASE("Collections of any bytes come back from JSON Lines and from a backup") {

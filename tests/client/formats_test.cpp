@@ -92,6 +92,7 @@ TEST_CASE("A value that is an object or an array becomes its JSON, with its numb
 TEST_CASE("What is not what it seems is kept, and pointed out") {
   const auto [key, value, note] = GENERATE(table<std::string, std::string, std::string>({
       {"k ", "v", "line 2: the spaces around a key"},
+      {"k", " v", "line 2: the space before a value"},
       {"k", "v ", "line 2: the space at the end of a value"},
       {"cafe\u0301", "v", "line 2: an accent that is a separate character"},
       {"k", "a\u00a0b", "line 2: a no-break space"},
@@ -122,6 +123,7 @@ TEST_CASE("A word list gives keys with empty values") {
   CHECK(rows_in("key\nAnn's \n\nétude\n") == Rows{{"key"}, {"Ann's"}, {"étude"}});
   CHECK(rows_in("a, \"b\"\n", {.format = "lines"}) == Rows{{"a, \"b\""}});
   CHECK(rows_in("").empty());
+  check_refused(repeat("word\r\n", 500) + "b=2\n", "line 501: cannot tell the format");
 }
 
 TEST_CASE("What is malformed or ambiguous is refused with its line and its cause") {
@@ -173,9 +175,12 @@ TEST_CASE("Limits hold to the byte") {
   CHECK_FALSE(read("k,v" + std::string(kMaxColumns, ',')));
   const test::TempDir dir;
   Result<TextInput> text = TextInput::open(dir.write("data", "abc\r\nabc\nabcd\n"), "");
-  CHECK((*text->next_line(3))->text == "abc");
-  CHECK((*text->next_line(3))->number == 2);
-  CHECK_FALSE(text->next_line(3));
+  std::string lines;
+  CHECK_FALSE(text->for_each_line(3, [&](std::string_view line) {
+    lines += std::to_string(text->position().line) + std::string(line);
+    return Status::ok();
+  }));
+  CHECK(lines == "1abc2abc");
 }
 
 TEST_CASE("Characters and line ends may straddle the blocks in which a file is read") {

@@ -99,17 +99,21 @@ std::string as_file(std::string_view content) {
   return "/proc/self/fd/" + std::to_string(file);
 }
 
-void read_rows(auto source) {
-  if (!source) return;
-  std::ignore = source->read([](const kvctl::Row& row) {
+void read_rows(kvctl::RowSource& source) {
+  std::ignore = source.read([](const kvctl::Row& row) {
     RINGKV_CHECK(row.key.size() <= kMaxKeyBytes && row.value.size() <= kMaxValueBytes);
     return Status::ok();
   });
 }
 
-void fuzz_imports(std::string_view input) { read_rows(kvctl::FileSource::open(as_file(input), {})); }
+void fuzz_imports(std::string_view input) {
+  if (Result<kvctl::FileSource> source = kvctl::FileSource::open(as_file(input), {})) read_rows(*source);
+}
+
 void fuzz_backups(std::string_view input) {
-  read_rows(kvctl::BackupSource::open(std::move(*kvctl::Input::open(as_file(input)))));
+  Result<kvctl::Input> file = kvctl::Input::open(as_file(input));
+  kvctl::BackupSource source(*file);
+  read_rows(source);
 }
 
 // The script returns 1 if all is well.

@@ -28,10 +28,6 @@ std::string quote(std::string_view text) {
   return fmt::format("'{}{}'", printable(text.substr(0, kMaxShownBytes)), text.size() > kMaxShownBytes ? "..." : "");
 }
 
-std::string count_of(std::uint64_t count, std::string_view noun) {
-  return fmt::format("{} {}{}", count, noun, count == 1 ? "" : "s");
-}
-
 void say(std::string_view message) {
   Progress::erase();
   std::fputs(fmt::format("kvctl: {}\n", printable(message)).c_str(), stderr);

@@ -6,7 +6,7 @@
 #include <string>
 #include <string_view>
 
-#include "ringkv/result.hpp"
+#include "common/base/text.hpp"
 
 namespace ringkv::kvctl {
 
@@ -33,8 +33,6 @@ template <class... Values>
 
 // A user's text for a message: in quotes, printable, and cut if long.
 [[nodiscard]] std::string quote(std::string_view text);
-// "1 key", "2 keys".
-[[nodiscard]] std::string count_of(std::uint64_t count, std::string_view noun);
 
 // One line on standard error.
 void say(std::string_view message);

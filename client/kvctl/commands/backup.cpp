@@ -1,12 +1,10 @@
 #include "client/kvctl/formats/backup.hpp"
 
-#include "client/kvctl/cli/interrupt.hpp"
 #include "client/kvctl/commands/cluster_settings.hpp"
 #include "client/kvctl/commands/commands.hpp"
 #include "client/kvctl/commands/transfer.hpp"
-#include "client/kvctl/export/cluster_rows.hpp"
+#include "client/kvctl/export/cluster_source.hpp"
 #include "client/kvctl/formats/whole_file.hpp"
-#include "client/router/stored_scripts.hpp"
 #include "common/base/text.hpp"
 
 namespace ringkv::kvctl {
@@ -21,42 +19,30 @@ struct BackupRun {
   bool lost_instant = false;  // A node failed while it was being read.
 };
 
-Result<PinnedInstant> take_snapshot(Session& session) {
-  Result<PinnedInstant> snapshot = session.run(interruptible(session.loop(), PinnedInstant::take(session.router())));
-  if (!snapshot) return snapshot.error();
-  if (snapshot->pause() > PinnedInstant::kUsualPause) {
-    say(fmt::format("the cluster was slow to stand still, and writes may have waited {}",
-                    format_duration(snapshot->pause())));
-  }
-  return snapshot;
+Task<Status> rest(Loop& loop, Duration time) {
+  co_await sleep(loop, time);
+  co_return Status::ok();
 }
 
-Task<bool> renew_pins(Loop& loop, PinnedInstant& snapshot) {
-  snapshot.renew();
-  co_await sleep(loop, 10ms);
-  co_return true;
-}
-
-Status write_backup(Session& session, BackupWriter::Sink sink, BackupRun& run) {
+Status back_up(Session& session, const WriteBytes& write, BackupRun& run) {
   const Result<std::vector<SavedSetting>> settings = save_settings(session);
   if (!settings) return settings.error();
-  Result<PinnedInstant> snapshot = take_snapshot(session);
+  Result<PinnedInstant> snapshot = session.run_until_interrupt(PinnedInstant::take(session.router()));
   if (!snapshot) return snapshot.error();
-  session.out().while_blocked([&] { session.run(renew_pins(session.loop(), *snapshot)); });
-
-  BackupWriter writer(std::move(sink));
-  Status status = writer.begin(*settings);
-  if (status) {
-    status = for_each_row(session, &*snapshot, std::nullopt, [&](const Row& row) {
-      if (row.database == kScriptRows && stored_scripts::is_bookkeeping(row.key)) return Status::ok();
-      run.keys += row.completes_key() ? 1 : 0;
-      return writer.add(row);
-    });
+  if (snapshot->pause() > PinnedInstant::kUsualPause) {
+    say("the cluster was slow to stand still, and writes may have waited " + format_duration(snapshot->pause()));
   }
+  session.out().while_blocked([&] {
+    snapshot->renew();
+    (void)session.run(rest(session.loop(), 10ms));  // The renewal is sent only while the loop runs.
+  });
+  ClusterSource source(session, std::nullopt, &*snapshot);
+  Status status = write_backup(*settings, source, write);
   session.out().while_blocked(nullptr);
   session.run(snapshot->release());
   run.lost_instant = !status && status.error().cause == Cause::kUnavailable && check_interrupt();
-  return status ? writer.finish() : status;
+  run.keys = source.keys_read();
+  return status;
 }
 
 Status back_up_to_output(Session& session, BackupRun& run) {
@@ -65,14 +51,9 @@ Status back_up_to_output(Session& session, BackupRun& run) {
     out.write(bytes);
     return out.flush();
   };
-  Status status = write_backup(session, sink, run);
+  Status status = back_up(session, sink, run);
   if (!run.lost_instant) return status;
   return Error{status.error().cause, status.error().message + "; what was written is no whole backup, so run it again"};
-}
-
-Task<Status> rest(Loop& loop) {
-  co_await sleep(loop, kRestBetweenTries);
-  co_return Status::ok();
 }
 
 Status back_up_to_file(Session& session, const std::string& path, BackupRun& run) {
@@ -80,10 +61,10 @@ Status back_up_to_file(Session& session, const std::string& path, BackupRun& run
     const Result<std::unique_ptr<WholeFile>> file = WholeFile::create(path);
     if (!file) return file.error();
     run = {};
-    const Status written = write_backup(session, [&](std::string_view bytes) { return (*file)->write(bytes); }, run);
+    const Status written = back_up(session, [&](std::string_view bytes) { return (*file)->write(bytes); }, run);
     if (!run.lost_instant || tries == kMaxBackupTries) return written ? (*file)->commit() : written;
     say(written.error().message + "; beginning again");
-    if (Status rested = session.run(interruptible(session.loop(), rest(session.loop()))); !rested) return rested;
+    if (Status rested = session.run_until_interrupt(rest(session.loop(), kRestBetweenTries)); !rested) return rested;
   }
 }
 
@@ -96,14 +77,12 @@ Result<Exit> backup(Session& session) {
   catch_interrupts();
   BackupRun run;
   const Status status = piped ? back_up_to_output(session, run) : back_up_to_file(session, path, run);
-  const std::uint64_t keys = run.keys;
   if (!status && !check_interrupt()) {
-    return invalid("interrupted after {}; {}", count_of(keys, "key"),
+    return invalid("interrupted after {}; {}", count_of(run.keys, "key"),
                    piped ? "what was written is no whole backup" : "no backup was made");
   }
   if (!status) return status.error();
-  if (!session.json()) say("backed up " + count_of(keys, "key"));
-  return session.report(Json::object({{"keys", keys}}), "");
+  return session.announce(Json::object({{"keys", run.keys}}), "backed up " + count_of(run.keys, "key"));
 }
 
 Json settings_as_json(const std::vector<SavedSetting>& settings) {
@@ -113,25 +92,19 @@ Json settings_as_json(const std::vector<SavedSetting>& settings) {
 }
 
 Exit report_check(Session& session, RowCount keys, const std::vector<SavedSetting>& settings) {
-  if (!session.json()) {
-    for (const auto& [name, value] : settings) say(fmt::format("the backup has {} {}", name, value));
-    say("the backup is whole, and would restore " + describe(keys, "key"));
+  for (const auto& [name, value] : settings) {
+    if (!session.json()) say(fmt::format("the backup has {} {}", name, value));
   }
-  return session.report(
-      Json::object({{"keys", keys.live}, {"expired", keys.expired}, {"settings", settings_as_json(settings)}}), "");
+  return session.announce(
+      Json::object({{"keys", keys.live}, {"expired", keys.expired}, {"settings", settings_as_json(settings)}}),
+      "the backup is whole, and would restore " + describe(keys, "key"));
 }
 
 Status check_empty(Session& session) {
-  for (Span rest = Span::all(); !rest.empty();) {
-    const Result<Counted> counted = session.run(interruptible(session.loop(), session.router().count(rest)));
-    if (!counted) return counted.error();
-    for (std::size_t database = 0; database < std::min(counted->keys.size(), kDatabases); ++database) {
-      if (counted->keys[database] > 0)
-        return invalid("the cluster is not empty; --overwrite replaces the keys that the backup has too");
-    }
-    rest.from = counted->next;
-  }
-  return Status::ok();
+  const Result<std::set<Database>> used = databases_in_use(session);
+  if (!used) return used.error();
+  if (used->empty()) return Status::ok();
+  return invalid("the cluster is not empty; --overwrite replaces the keys that the backup has too");
 }
 
 Result<Exit> restore(Session& session) {
@@ -142,29 +115,26 @@ Result<Exit> restore(Session& session) {
   if (!input) return input.error();
   if (input->terminal()) return invalid("a backup is not text; give a file, or pipe one in");
   if (const Status kept = dry ? Status::ok() : input->keep_for_rewind(); !kept) return kept.error();
-  Result<BackupSource> source = BackupSource::open(std::move(*input));
-  Result<RowCount> keys = source ? check_rows(session, *source) : source.error();
+  BackupSource source(*input);
+  Result<RowCount> keys = check_rows(session, source);
   if (!keys) return nothing_went_in(keys.error(), "key");
-  if (dry) return report_check(session, *keys, source->settings());
+  if (dry) return report_check(session, *keys, source.settings());
 
-  if (const Status empty = session.args().has("--overwrite") ? Status::ok() : check_empty(session); !empty) {
-    return nothing_went_in(empty.error(), "key");
-  }
-  source = std::move(*source).again();
-  if (!source) return nothing_went_in(source.error(), "key");
+  Status ready = session.args().has("--overwrite") ? Status::ok() : check_empty(session);
+  if (ready) ready = input->rewind();
+  if (!ready) return nothing_went_in(ready.error(), "key");
   Loader loader(session.loop(), session.router());
-  keys = load(session, *source, loader, "key");
+  keys = load(session, source, loader, "key");
   if (!keys) {
     const std::string advice = loader.changed_anything() ? "; --overwrite finishes the restore" : "";
     return Error{keys.error().cause, keys.error().message + advice};
   }
-  const RestoredSettings settings = restore_settings(session, source->settings());
-  if (!session.json()) say("restored " + describe(*keys, "key"));
-  return session.report(Json::object({{"keys", keys->live},
-                                      {"expired", keys->expired},
-                                      {"settings_restored", settings_as_json(settings.changed)},
-                                      {"settings_not_restored", settings_as_json(settings.left)}}),
-                        "");
+  const RestoredSettings settings = restore_settings(session, source.settings());
+  return session.announce(Json::object({{"keys", keys->live},
+                                        {"expired", keys->expired},
+                                        {"settings_restored", settings_as_json(settings.changed)},
+                                        {"settings_not_restored", settings_as_json(settings.left)}}),
+                          "restored " + describe(*keys, "key"));
 }
 
 }  // namespace

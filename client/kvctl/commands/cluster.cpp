@@ -30,12 +30,6 @@ std::optional<T> if_given(const Arguments& args, std::string_view name) {
   return args.has(name) ? std::optional(static_cast<T>(args.integer(name))) : std::nullopt;
 }
 
-// Standard output is for data, so people read of a change on standard error.
-Exit announce(Session& session, const Json& for_scripts, std::string_view for_people) {
-  if (!session.json()) say(for_people);
-  return session.report(for_scripts, "");
-}
-
 void warn_if_fragile(std::uint32_t replicas) {
   if (replicas >= kFewestReplicasThatSurviveALoss) return;
   say(fmt::format("warning: with {}, the loss of a node is not tolerated", count_of(replicas, "replica")));
@@ -58,8 +52,7 @@ Result<Exit> init(Session& session) {
   for (const std::string& warning : fairness_warnings(spec.current.members, spec.current.replicas)) {
     say("warning: " + warning);
   }
-  return announce(
-      session,
+  return session.announce(
       Json::object(
           {{"cluster_id", to_string(spec.cluster)}, {"epoch", spec.epoch}, {"replicas", spec.current.replicas}}),
       fmt::format("founded cluster {} with {} and {}", to_string(spec.cluster),
@@ -94,17 +87,16 @@ Result<Exit> remove(Session& session) {
     if (!session.json()) session.out().write(table.text());
   }
   if (force) warn_if_fragile(removal->replicas);
-  return announce(session,
-                  Json::object({{"removed", Json::array({names.begin(), names.end()})},
-                                {"replicas", removal->replicas},
-                                {"doubtful_arcs", Json::array(arcs)}}),
-                  fmt::format("removed {}", fmt::join(names, ", ")));
+  return session.announce(Json::object({{"removed", Json::array({names.begin(), names.end()})},
+                                        {"replicas", removal->replicas},
+                                        {"doubtful_arcs", Json::array(arcs)}}),
+                          fmt::format("removed {}", fmt::join(names, ", ")));
 }
 
 Result<Exit> cancel(Session& session) {
   const Result<Change> change = session.run(admin::cancel(session.router()));
   if (!change) return change.error();
-  return announce(session, Json::object({{"cancelled", change->summary}}), "cancelled " + change->summary);
+  return session.announce(Json::object({{"cancelled", change->summary}}), "cancelled " + change->summary);
 }
 
 Status set_replicas(Session& session, std::string_view text) {
@@ -120,13 +112,13 @@ Result<Exit> set(Session& session) {
   const std::string value = session.args().text("VALUE");
   const Status status = name == "replicas" ? set_replicas(session, value) : tune(session, name, value);
   if (!status) return status.error();
-  return announce(session, Json::object({{"name", name}, {"value", value}}), fmt::format("{} is {}", name, value));
+  return session.announce(Json::object({{"name", name}, {"value", value}}), fmt::format("{} is {}", name, value));
 }
 
 Result<Exit> repair(Session& session) {
   const Status status = session.run(admin::repair(session.router(), watch(session)));
   if (!status) return status.error();
-  return announce(session, Json::object({{"repaired", true}}), "every arc is in sync");
+  return session.announce(Json::object({{"repaired", true}}), "every arc is in sync");
 }
 
 Result<Exit> verify(Session& session) {

@@ -11,6 +11,7 @@ namespace ringkv::kvctl {
 [[nodiscard]] std::vector<Subcommand> watch_commands();
 [[nodiscard]] std::vector<Subcommand> status_commands();
 [[nodiscard]] std::vector<Subcommand> cluster_commands();
+[[nodiscard]] std::vector<Subcommand> ring_commands();
 [[nodiscard]] std::vector<Subcommand> bench_commands();
 [[nodiscard]] std::vector<Subcommand> export_commands();
 [[nodiscard]] std::vector<Subcommand> import_commands();

@@ -1,6 +1,5 @@
 #include "client/kvctl/commands/commands.hpp"
-#include "client/kvctl/commands/transfer.hpp"
-#include "client/kvctl/export/cluster_rows.hpp"
+#include "client/kvctl/export/cluster_source.hpp"
 #include "client/kvctl/formats/csv.hpp"
 #include "client/kvctl/formats/json_rows.hpp"
 #include "client/kvctl/session.hpp"
@@ -30,10 +29,16 @@ Result<Exit> scan(Session& session) {
       if (!std::exchange(warned, true)) say("keys with line breaks are shown escaped; --json or --null is exact");
       out.line(printable(item.key));
     }
-    return Status::ok();
   };
-  if (!session.args().has("--limit")) return for_each_item(session, show);
-  return for_each_item(session, show, static_cast<std::uint64_t>(session.args().integer("--limit")));
+  std::int64_t left = session.args().has("--limit") ? session.args().integer("--limit") : INT64_MAX;
+  const Scan request{.prefix = session.args().text("--prefix"), .database = session.database()};
+  const Status status = for_each_page(session, request, [&](Scanned& page) {
+    for (auto item = page.items.begin(); item != page.items.end() && left > 0; --left) show(*item++);
+    if (left == 0 || out.failed()) page.next = Place::end();
+    return Status::ok();
+  });
+  if (!status) return status.error();
+  return Exit::kDone;
 }
 
 Result<Exit> export_rows(Session& session) {
@@ -46,21 +51,21 @@ Result<Exit> export_rows(Session& session) {
   if (const Status reached = session.run(session.router().refresh()); !reached) return reached.error();
   if (!json) out.line(csv_header(delimiter));
   const bool chosen = session.args().has("--db");
-  const Status status =
-      for_each_row(session, nullptr, chosen ? std::optional(session.database()) : std::nullopt, [&](Row row) -> Status {
-        if (!json && !chosen && row.database != 0) {
-          return invalid("database {} has keys, and a table has no column for that; give --db, or --format jsonl",
-                         row.database);
-        }
-        if (row.ttl) row.ttl = std::max(*row.ttl, 1ms);
-        if (!json && out.terminal()) row.key = printable(row.key);
-        if (!json && out.terminal()) row.value = printable(row.value);
-        const Result<std::string> line = json ? format_json_row(row) : format_csv_row(row, delimiter);
-        if (!line) return line.error();
-        out.line(*line);
-        return Status::ok();
-      });
-  if (!status) return status.error();
+  ClusterSource source(session, chosen ? std::optional(session.database()) : std::nullopt);
+  const Status status = source.read([&](Row row) -> Status {
+    if (!json && !chosen && row.database != 0) {
+      return invalid("database {} has keys, and a table has no column for that; give --db, or --format jsonl",
+                     row.database);
+    }
+    if (row.ttl) row.ttl = std::max(*row.ttl, 1ms);
+    if (!json && out.terminal()) row.key = printable(row.key);
+    if (!json && out.terminal()) row.value = printable(row.value);
+    const Result<std::string> line = json ? format_json_row(row) : format_csv_row(row, delimiter);
+    if (!line) return line.error();
+    out.line(*line);
+    return out.failed() ? out.flush() : Status::ok();
+  });
+  if (!status && !out.failed()) return status.error();  // main() judges the output's failure.
   return Exit::kDone;
 }
 

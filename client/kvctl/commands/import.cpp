@@ -1,13 +1,9 @@
 #include <cstdlib>
 
-#include "client/kvctl/cli/interrupt.hpp"
 #include "client/kvctl/commands/commands.hpp"
 #include "client/kvctl/commands/transfer.hpp"
 #include "client/kvctl/formats/file_source.hpp"
 #include "client/kvctl/import/comparison.hpp"
-#include "client/kvctl/import/loader.hpp"
-#include "client/kvctl/import/redis_source.hpp"
-#include "client/kvctl/session.hpp"
 
 namespace ringkv::kvctl {
 namespace {
@@ -37,10 +33,9 @@ FileOptions file_options(const Arguments& args) {
 Exit report(Session& session, const std::vector<std::string>& notes, RowCount rows, std::vector<Json::Field> fields) {
   for (const std::string& note : notes) say(note);
   const bool dry = session.args().has("--dry-run");
-  if (!session.json()) say(fmt::format("{} {}", dry ? "would import" : "imported", describe(rows, "row")));
   fields.insert(fields.begin(), {"rows", rows.live});
   if (rows.expired > 0) fields.push_back({"expired", rows.expired});
-  return session.report(Json::object(fields), "");
+  return session.announce(Json::object(fields), (dry ? "would import " : "imported ") + describe(rows, "row"));
 }
 
 Result<Exit> import_file(Session& session, const std::string& path) {

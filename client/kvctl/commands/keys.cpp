@@ -1,29 +1,15 @@
 #include <array>
 #include <limits>
 
-#include "client/kvctl/cli/interrupt.hpp"
 #include "client/kvctl/commands/commands.hpp"
 #include "client/kvctl/commands/transfer.hpp"
+#include "client/kvctl/export/cluster_source.hpp"
 #include "client/kvctl/formats/input.hpp"
-#include "client/kvctl/session.hpp"
-#include "common/base/text.hpp"
 
 namespace ringkv::kvctl {
 namespace {
 
 constexpr std::int64_t kMaxInteger = std::numeric_limits<std::int64_t>::max();
-
-Result<std::string> value_to_put(const Arguments& args) {
-  if (args.has("VALUE")) return args.text("VALUE");
-  Result<Input> input = Input::open("-");
-  std::string value;
-  while (value.size() <= kMaxValueBytes) {
-    const Result<bool> more = input->read(value);
-    if (!more) return more.error();
-    if (!*more) return value;
-  }
-  return invalid("the value on standard input is over the limit of {}", format_bytes(kMaxValueBytes));
-}
 
 Condition condition_of(const Arguments& args) {
   if (args.has("--if-revision")) return Condition::at_revision(static_cast<Revision>(args.integer("--if-revision")));
@@ -59,7 +45,7 @@ Result<Exit> mutate(Session& session, Operation operation) {
 Result<Exit> put(Session& session) {
   const Arguments& args = session.args();
   if (args.has("--if-absent") && args.has("--if-revision")) return invalid("--if-absent excludes --if-revision");
-  Result<std::string> value = value_to_put(args);
+  Result<std::string> value = args.has("VALUE") ? args.text("VALUE") : Input::open("-")->read_all(kMaxValueBytes);
   if (!value) return value.error();
   const auto ttl = std::chrono::ceil<std::chrono::milliseconds>(args.duration("--ttl"));
   const Expiry expiry = args.has("--ttl") ? Expiry::after(ttl) : Expiry{};
@@ -69,12 +55,16 @@ Result<Exit> put(Session& session) {
 Result<Exit> del_many(Session& session) {
   catch_interrupts();
   Loader loader(session.loop(), session.router());
-  const Result<Exit> walked =
-      for_each_item(session, [&](Item& item) { return loader.erase(session.database(), std::move(item.key)); });
-  const Result<RowCount> keys = finish_loading(loader, walked ? Status::ok() : walked.error(), "key", "deleted");
+  const Scan request{.prefix = session.args().text("--prefix"), .database = session.database()};
+  const Status walked = for_each_page(session, request, [&](Scanned& page) {
+    for (Item& item : page.items) {
+      if (Status erased = loader.erase(request.database, std::move(item.key)); !erased) return erased;
+    }
+    return Status::ok();
+  });
+  const Result<RowCount> keys = finish_loading(loader, walked, "key", "deleted");
   if (!keys) return keys.error();
-  if (!session.json()) say("deleted " + count_of(keys->live, "key"));
-  return session.report(Json::object({{"deleted", keys->live}}), "");
+  return session.announce(Json::object({{"deleted", keys->live}}), "deleted " + count_of(keys->live, "key"));
 }
 
 Result<Exit> del(Session& session) {

@@ -1,6 +1,5 @@
 #include "client/kvctl/commands/transfer.hpp"
 
-#include "client/kvctl/cli/interrupt.hpp"
 #include "client/kvctl/cli/progress.hpp"
 
 namespace ringkv::kvctl {
@@ -19,24 +18,6 @@ Status pour(RowSource& source, std::string_view activity, const TakeRow& take) {
 
 }  // namespace
 
-Result<Exit> for_each_item(Session& session, const std::function<Status(Item&)>& take, std::uint64_t limit) {
-  Progress progress;
-  Scan request{.prefix = session.args().text("--prefix"), .database = session.database()};
-  std::uint64_t keys = 0;
-  while (request.from != Place::end() && keys < limit && !session.out().failed()) {
-    Result<Scanned> page = session.run(interruptible(session.loop(), session.router().scan(request)));
-    if (!page) return keys == 0 ? page.error() : page.error().during("stopped after " + count_of(keys, "key"));
-    if (page->items.size() > limit - keys) page->items.resize(limit - keys);
-    for (Item& item : page->items) {
-      if (const Status taken = take(item); !taken) return taken.error();
-    }
-    keys += page->items.size();
-    request.from = std::move(page->next);
-    progress.show(count_of(keys, "key"), static_cast<double>(request.from.offset) / kRingSize);
-  }
-  return Exit::kDone;
-}
-
 Result<RowCount> check_rows(Session& session, RowSource& source) {
   RowCount count;
   const WallTime now = session.loop().wall();
@@ -49,7 +30,7 @@ Result<RowCount> check_rows(Session& session, RowSource& source) {
 }
 
 Result<RowCount> load(Session& session, RowSource& source, Loader& loader, std::string_view noun) {
-  const Status reached = session.run(interruptible(session.loop(), session.router().refresh()));
+  const Status reached = session.run_until_interrupt(session.router().refresh());
   const auto write = [&](Row row) { return loader.add(std::move(row)); };
   return finish_loading(loader, reached ? pour(source, "writing", write) : reached, noun, "went in");
 }

@@ -1,19 +1,12 @@
 #pragma once
 
-#include <functional>
-#include <limits>
-
 #include "client/kvctl/formats/row.hpp"
 #include "client/kvctl/import/loader.hpp"
 #include "client/kvctl/session.hpp"
 
-// Many keys out of a cluster or into one, with a progress bar. Each of these fails soon after an interrupt.
+// Many keys into a cluster, with a progress bar. Each of these fails soon after an interrupt.
 
 namespace ringkv::kvctl {
-
-// Hands `take` the keys of --db under --prefix, without their values. It stops early if standard output fails.
-Result<Exit> for_each_item(Session& session, const std::function<Status(Item&)>& take,
-                           std::uint64_t limit = std::numeric_limits<std::uint64_t>::max());
 
 // Reads every row and writes none. This machine's clock judges what has expired.
 Result<RowCount> check_rows(Session& session, RowSource& source);

@@ -1,9 +1,7 @@
 #include "client/kvctl/export/key_reader.hpp"
 
-#include <deque>
-
+#include "client/kvctl/cli/arguments.hpp"
 #include "client/kvctl/cli/failure.hpp"
-#include "client/kvctl/cli/interrupt.hpp"
 
 namespace ringkv::kvctl {
 namespace {
@@ -15,18 +13,17 @@ constexpr std::size_t kBatchKeys = 256, kBatchBytes = 4 * kMiB;
 constexpr std::size_t kFirstChunk = 8;  // Of a key that is read alone, and whose elements may be huge.
 constexpr int kMaxReadings = 3;
 
-// In an array of names and values. Null if it is not there.
-const CommandReply* field_of(const CommandReply& reply, std::string_view name) {
-  for (std::size_t i = 0; i + 1 < reply.elements.size(); i += 2) {
-    if (reply.elements[i].text == name) return &reply.elements[i + 1];
-  }
-  return nullptr;
+// Empty for a null.
+std::string text_of(const CommandReply& reply) {
+  return reply.kind == CommandReply::Kind::kInteger ? std::to_string(reply.integer) : reply.text;
 }
 
-// Empty for a null.
-std::string text_of(const CommandReply* reply) {
-  if (reply == nullptr) return "";
-  return reply->kind == CommandReply::Kind::kInteger ? std::to_string(reply->integer) : reply->text;
+// In an array of names and values. Empty if it is not there.
+std::string field_of(const CommandReply& reply, std::string_view name) {
+  for (std::size_t i = 0; i + 1 < reply.elements.size(); i += 2) {
+    if (reply.elements[i].text == name) return text_of(reply.elements[i + 1]);
+  }
+  return "";
 }
 
 std::size_t reply_bytes(const CommandReply& reply) {
@@ -35,10 +32,10 @@ std::size_t reply_bytes(const CommandReply& reply) {
   return bytes;
 }
 
-// Nothing after the last that there can be.
-std::optional<std::string> id_after(const std::string& text) {
+// Empty after the last that there can be.
+std::string id_after(const std::string& text) {
   const auto id = parse_stream_id(text);
-  if (!id || *id == std::pair(UINT64_MAX, UINT64_MAX)) return std::nullopt;
+  if (!id || *id == std::pair(UINT64_MAX, UINT64_MAX)) return "";
   return fmt::format("{}-{}", id->first + (id->second == UINT64_MAX ? 1 : 0), id->second + 1);
 }
 
@@ -80,7 +77,7 @@ std::vector<Element> elements_in(ValueType type, CommandReply chunk) {
     if (type != ValueType::kStream) {
       elements.back().push_back(std::move(words[i].text));
     } else if (words[i].elements.size() == 2) {
-      elements.back().push_back(text_of(words[i].elements.data()));
+      elements.back().push_back(text_of(words[i].elements[0]));
       for (CommandReply& word : words[i].elements[1].elements) elements.back().push_back(std::move(word.text));
     } else {
       elements.back().emplace_back();
@@ -89,43 +86,46 @@ std::vector<Element> elements_in(ValueType type, CommandReply chunk) {
   return elements;
 }
 
-// All that a Reading asks of a small key, in its order.
-std::vector<CommandWords> opening_of(const Origin& origin, const Row& row) {
-  std::vector<CommandWords> commands;
-  if (!origin.expiry_command().empty()) commands = {{"TYPE", row.key}, {std::string(origin.expiry_command()), row.key}};
+// The replies to all that a Reading asks of a small key, fetched ahead along with those of other keys.
+using Opening = std::vector<CommandReply>;
+
+void add_opening(const Origin& origin, const Row& row, std::vector<CommandWords>& commands) {
+  if (origin.watches) commands.push_back({"WATCH", row.key});
+  if (!origin.expiry_command.empty())
+    commands.insert(commands.end(), {{"TYPE", row.key}, {origin.expiry_command, row.key}});
   if (row.type == ValueType::kStream) commands.push_back({"XINFO", "STREAM", row.key});
   commands.push_back(chunk_command(row, start_of(row.type), kFewElements));
   if (row.type == ValueType::kStream) commands.push_back({"XINFO", "GROUPS", row.key});
-  return commands;
+  if (origin.watches) commands.insert(commands.end(), {{"MULTI"}, {"EXEC"}});
 }
 
-bool is_all_of_key(const Origin& origin, const Row& row, const std::deque<CommandReply>& opening) {
-  if (!std::ranges::all_of(opening, &CommandReply::ok)) return false;
-  if (!origin.expiry_command().empty() && opening.front().text != name_of(row.type)) return false;
-  if (row.type != ValueType::kStream) return is_last_chunk(row.type, opening.back(), kFewElements);
-  return opening.back().elements.empty() && is_last_chunk(row.type, opening[opening.size() - 2], kFewElements);
+bool is_all_of_key(const Origin& origin, const Row& row, const Opening& opening) {
+  if (opening.empty() || !std::ranges::all_of(opening, &CommandReply::ok)) return false;
+  if (origin.watches && opening.back().is_null()) return false;
+  if (!origin.expiry_command.empty() && opening[origin.watches ? 1 : 0].text != name_of(row.type)) return false;
+  const auto last = opening.rbegin() + (origin.watches ? 2 : 0);
+  if (row.type != ValueType::kStream) return is_last_chunk(row.type, last[0], kFewElements);
+  return last[0].elements.empty() && is_last_chunk(row.type, last[1], kFewElements);
 }
 
-// One pass over one key. It hands over each part but the last as soon as the next has begun.
+// One pass over one key. It hands over each part but the last as soon as the next has begun. The first failure sticks,
+// and every reply is null from then on, which ends each walk.
 class Reading {
  public:
-  Reading(Origin& origin, Row row, std::deque<CommandReply> opening, const TakeRow& take)
+  Reading(const Origin& origin, Row row, Opening opening, const TakeRow& take)
       : origin_(origin),
         take_(take),
         row_(std::move(row)),
         count_(opening.empty() ? kFirstChunk : kFewElements),
-        opening_(std::move(opening)) {}
+        replies_(std::move(opening)) {}
 
   // The last part, or nothing if the key has gone.
   Result<std::optional<Row>> run() {
-    const Result<bool> present = origin_.expiry_command().empty() ? true : read_header();
-    if (!present) return present.error();
-    if (!*present) return std::optional<Row>();
-    const Status read = row_.type == ValueType::kString   ? read_string()
-                        : row_.type == ValueType::kStream ? read_stream()
-                                                          : read_elements(start_of(row_.type));
-    if (!read) return read.error();
-    return std::optional(std::move(row_));
+    if (origin_.watches) ask({"WATCH", row_.key});
+    const bool present = origin_.expiry_command.empty() || read_header();
+    if (present) read_value();
+    if (!status_) return status_.error();
+    return present ? std::optional(std::move(row_)) : std::nullopt;
   }
 
   [[nodiscard]] bool handed_over() const { return row_.part > 1; }
@@ -133,38 +133,32 @@ class Reading {
   [[nodiscard]] bool refused() const { return refused_; }
 
  private:
-  // Nothing if the reply would be too large.
-  Result<std::optional<CommandReply>> try_to_ask(CommandWords command) {
-    if (opening_.empty()) {
-      if (const Status going = check_interrupt(); !going) return going.error();
-      Result<Origin::Answers> answers = origin_.ask({std::move(command)});
-      if (!answers) return answers.error();
-      if (answers->replies.empty()) return std::optional<CommandReply>();
+  CommandReply fail(Error error) {
+    if (status_) status_ = std::move(error);
+    return {};
+  }
+
+  CommandReply ask(const CommandWords& command) {
+    return ask_for_chunk([&] { return command; });
+  }
+
+  // For as many elements as count_ says afterwards: it asks for fewer while the reply would be too large.
+  CommandReply ask_for_chunk(const std::function<CommandWords()>& command) {
+    if (!status_) return {};
+    while (replies_.empty()) {
+      Result<Answers> answers = origin_.ask({command()});
+      if (!answers) return fail(answers.error());
       now_ = answers->time;
-      opening_.push_back(std::move(answers->replies.front()));
+      replies_ = std::move(answers->replies);
+      if (!replies_.empty()) break;
+      if (count_ == 1) return fail(invalid("cannot read key {}: a reply would be too large", quote(row_.key)));
+      count_ = std::max<std::size_t>(count_ / 4, 1);
     }
-    std::optional<CommandReply> reply = std::move(opening_.front());
-    opening_.pop_front();
-    refused_ = !reply->ok();
-    if (refused_) return invalid("cannot read key {}: {}", quote(row_.key), quote(reply->text));
+    CommandReply reply = std::move(replies_.front());
+    replies_.erase(replies_.begin());
+    refused_ = !reply.ok();
+    if (refused_) return fail(invalid("cannot read key {}: {}", quote(row_.key), quote(reply.text)));
     return reply;
-  }
-
-  Result<CommandReply> ask(CommandWords command) {
-    Result<std::optional<CommandReply>> reply = try_to_ask(std::move(command));
-    if (!reply) return reply.error();
-    if (!*reply) return invalid("cannot read key {}: a reply would be too large", quote(row_.key));
-    return std::move(**reply);
-  }
-
-  // For as many elements as count_ says afterwards.
-  Result<CommandReply> ask_for_chunk(const std::function<CommandWords()>& command) {
-    for (; count_ > 1; count_ = std::max<std::size_t>(count_ / 4, 1)) {
-      Result<std::optional<CommandReply>> reply = try_to_ask(command());
-      if (!reply) return reply.error();
-      if (*reply) return std::move(**reply);
-    }
-    return ask(command());
   }
 
   // So that the next chunk is about a part's worth.
@@ -172,138 +166,122 @@ class Reading {
     count_ = std::clamp<std::size_t>(count_ * kPartBytes / (chunk_bytes + 1), 1, std::min(4 * count_, kPartElements));
   }
 
-  Status add(Section section, Element element) {
-    if (part_elements_ >= kPartElements || part_bytes_ >= kPartBytes) {
+  void add(Section section, Element element) {
+    if (status_ && (part_elements_ >= kPartElements || part_bytes_ >= kPartBytes)) {
       Row part{.key = row_.key, .database = row_.database, .type = row_.type, .part = row_.part++, .more = true};
       part.sections.swap(row_.sections);
-      part_elements_ = part_bytes_ = 0;
-      if (Status taken = take_(std::move(part)); !taken) return taken;
+      part_elements_ = 0;
+      part_bytes_ = 0;
+      status_ = take_(std::move(part));
     }
     ++part_elements_;
     part_bytes_ += size_of(element);
     row_.sections[section].push_back(std::move(element));
-    return Status::ok();
   }
 
-  Result<bool> read_header() {
-    const Result<CommandReply> name = ask({"TYPE", row_.key});
-    if (!name) return name.error();
-    const Result<CommandReply> expiry = ask({std::string(origin_.expiry_command()), row_.key});
-    if (!expiry) return expiry.error();
-    const std::optional<ValueType> type = parse_type(text_of(&*name));
+  // Whether the key is there.
+  bool read_header() {
+    const std::optional<ValueType> type = parse_type(ask({"TYPE", row_.key}).text);
     row_.type = type.value_or(row_.type);
-    const std::chrono::milliseconds time(expiry->integer);
-    if (expiry->integer > 0 && origin_.expiry_command() == "PTTL") row_.ttl = time;
-    if (expiry->integer > 0 && !row_.ttl) row_.deadline = WallTime(time);
-    return type && (expiry->integer > 0 || expiry->integer == -1);
+    const std::chrono::milliseconds time(ask({origin_.expiry_command, row_.key}).integer);
+    if (time > 0ms && origin_.expiry_command == "PTTL") row_.ttl = time;
+    if (time > 0ms && !row_.ttl) row_.deadline = WallTime(time);
+    return type && (time > 0ms || time == -1ms);
   }
 
-  Status read_string() {
-    Result<CommandReply> value = ask({"GET", row_.key});
-    if (!value) return value.error();
-    if (value->is_null()) row_ = Row::absence(row_.database, row_.key);
-    row_.value = std::move(value->text);
-    return Status::ok();
+  void read_value() {
+    if (row_.type == ValueType::kStream) return read_stream();
+    if (row_.type != ValueType::kString) return read_elements(start_of(row_.type));
+    CommandReply value = ask({"GET", row_.key});
+    if (value.is_null()) row_ = Row::absence(row_.database, row_.key);
+    row_.value = std::move(value.text);
   }
 
-  Status read_elements(Bookmark at) {
+  void read_elements(Bookmark at) {
     for (bool last = false; !last;) {
-      Result<CommandReply> chunk = ask_for_chunk([&] { return chunk_command(row_, at, count_); });
-      if (!chunk) return chunk.error();
-      last = is_last_chunk(row_.type, *chunk, count_);
-      pace(reply_bytes(*chunk));
-      if (!last && is_scanned(row_.type)) at.from = text_of(chunk->elements.data());
-      std::vector<Element> elements = elements_in(row_.type, std::move(*chunk));
+      CommandReply chunk = ask_for_chunk([&] { return chunk_command(row_, at, count_); });
+      last = is_last_chunk(row_.type, chunk, count_);
+      pace(reply_bytes(chunk));
+      if (!last && is_scanned(row_.type)) at.from = text_of(chunk.elements[0]);
+      std::vector<Element> elements = elements_in(row_.type, std::move(chunk));
       at.rank += elements.size();
-      if (!last && row_.type == ValueType::kStream) {
-        const std::optional<std::string> next = id_after(elements.back()[0]);
-        last = !next;
-        at.from = next.value_or("");
-      }
-      for (Element& element : elements) {
-        if (Status added = add(kElements, std::move(element)); !added) return added;
-      }
+      if (!last && row_.type == ValueType::kStream) at.from = id_after(elements.back()[0]);
+      last |= at.from.empty();
+      for (Element& element : elements) add(kElements, std::move(element));
     }
-    return Status::ok();
   }
 
-  Status read_stream() {
-    const Result<CommandReply> info = ask({"XINFO", "STREAM", row_.key});
-    if (!info) return info.error();
-    const std::string last_id = text_of(field_of(*info, "last-generated-id"));
-    Status status = read_elements({"-", last_id});
-    if (status)
-      status = add(kStreamIds, {last_id, text_of(field_of(*info, "entries-added")),
-                                text_of(field_of(*info, "max-deleted-entry-id"))});
-    if (!status) return status;
-    const Result<CommandReply> groups = ask({"XINFO", "GROUPS", row_.key});
-    if (!groups) return groups.error();
-    for (const CommandReply& group : groups->elements) {
-      const std::string name = text_of(field_of(group, "name"));
-      status =
-          add(kGroups, {name, text_of(field_of(group, "last-delivered-id")), text_of(field_of(group, "entries-read"))});
-      if (status && text_of(field_of(group, "consumers")) != "0") status = read_consumers(name);
-      if (status && text_of(field_of(group, "pending")) != "0") status = read_pending(name);
-      if (!status) break;
+  void read_stream() {
+    const CommandReply info = ask({"XINFO", "STREAM", row_.key});
+    const std::string last_id = field_of(info, "last-generated-id");
+    read_elements({"-", last_id});
+    add(kStreamIds, {last_id, field_of(info, "entries-added"), field_of(info, "max-deleted-entry-id")});
+    const CommandReply groups = ask({"XINFO", "GROUPS", row_.key});
+    for (const CommandReply& group : groups.elements) {
+      const std::string name = field_of(group, "name");
+      add(kGroups, {name, field_of(group, "last-delivered-id"), field_of(group, "entries-read")});
+      if (field_of(group, "consumers") != "0") read_consumers(name);
+      if (field_of(group, "pending") != "0") read_pending(name);
     }
-    return status;
   }
 
-  [[nodiscard]] std::string time_before(const CommandReply* idle) const {
+  [[nodiscard]] std::string time_before(const std::string& idle) const {
     const std::int64_t now = now_.time_since_epoch().count();
-    return std::to_string(now - std::clamp<std::int64_t>(idle != nullptr ? idle->integer : 0, -now, now));
+    const Result<std::int64_t> ms = parse_integer(idle);
+    return std::to_string(now - std::clamp<std::int64_t>(ms ? *ms : 0, -now, now));
   }
 
-  Status read_consumers(const std::string& group) {
-    const Result<CommandReply> consumers = ask({"XINFO", "CONSUMERS", row_.key, group});
-    if (!consumers) return consumers.error();
-    for (const CommandReply& consumer : consumers->elements) {
-      Status added =
-          add(kConsumers, {group, text_of(field_of(consumer, "name")), time_before(field_of(consumer, "idle"))});
-      if (!added) return added;
+  void read_consumers(const std::string& group) {
+    const CommandReply consumers = ask({"XINFO", "CONSUMERS", row_.key, group});
+    for (const CommandReply& consumer : consumers.elements) {
+      add(kConsumers, {group, field_of(consumer, "name"), time_before(field_of(consumer, "idle"))});
     }
-    return Status::ok();
   }
 
-  Status read_pending(const std::string& group) {
-    for (std::optional<std::string> from = "-"; from;) {
-      const Result<CommandReply> chunk =
-          ask_for_chunk([&] { return CommandWords{"XPENDING", row_.key, group, *from, "+", std::to_string(count_)}; });
-      if (!chunk) return chunk.error();
-      for (const CommandReply& entry : chunk->elements) {
-        if (entry.elements.size() != 4)
-          return invalid("cannot read key {}: a pending entry is malformed", quote(row_.key));
-        const CommandReply* words = entry.elements.data();
-        from = id_after(text_of(words));
-        Status added =
-            add(kPending, {group, text_of(words), text_of(&words[1]), time_before(&words[2]), text_of(&words[3])});
-        if (!added) return added;
+  void read_pending(const std::string& group) {
+    for (std::string from = "-"; !from.empty();) {
+      const CommandReply chunk =
+          ask_for_chunk([&] { return CommandWords{"XPENDING", row_.key, group, from, "+", std::to_string(count_)}; });
+      for (const CommandReply& entry : chunk.elements) {
+        Element words{group};  // Then the id, the consumer, the idle time and the deliveries.
+        std::ranges::transform(entry.elements, std::back_inserter(words), text_of);
+        words.resize(columns_of(kPending).size());  // check_row() refuses what is missing.
+        from = id_after(words[1]);
+        words[3] = time_before(words[3]);
+        add(kPending, std::move(words));
       }
-      if (chunk->elements.size() < count_) break;
-      pace(reply_bytes(*chunk));
+      if (chunk.elements.size() < count_) break;
+      pace(reply_bytes(chunk));
     }
-    return Status::ok();
   }
 
-  Origin& origin_;
+  const Origin& origin_;
   const TakeRow& take_;
   Row row_;
   std::size_t count_;
-  std::deque<CommandReply> opening_;  // Replies that came before they were asked for.
+  Opening replies_;  // That have come and are not yet used.
   std::size_t part_elements_ = 0, part_bytes_ = 0;
   WallTime now_;
+  Status status_ = Status::ok();
   bool refused_ = false;
 };
 
-Status read_alone(Origin& origin, const Row& listed, const TakeRow& take) {
+// Whether the key changed since its WATCH.
+Result<bool> end_watch(const Origin& origin) {
+  const Result<Answers> answers = origin.ask({{"MULTI"}, {"EXEC"}});
+  if (!answers) return answers.error();
+  return answers->replies.back().is_null();
+}
+
+Status read_key(const Origin& origin, const Row& listed, Opening opening, const TakeRow& take) {
+  const bool opened = is_all_of_key(origin, listed, opening);
   bool handed_over = false;
   for (int readings = 1;; ++readings) {
-    if (Status watching = origin.watch(listed.key); !watching) return watching;
-    Reading reading(origin, listed, {}, take);
+    Reading reading(origin, listed, opened ? std::exchange(opening, {}) : Opening(), take);
     Result<std::optional<Row>> last = reading.run();
     if (!last && !reading.refused()) return last.error();
     handed_over |= reading.handed_over();
-    const Result<bool> changed = origin.unwatch();
+    const Result<bool> changed = origin.watches && !opened ? end_watch(origin) : false;
     if (!changed) return changed.error();
     if (*changed && readings < kMaxReadings) continue;
     if (!last) return last.error();
@@ -313,24 +291,22 @@ Status read_alone(Origin& origin, const Row& listed, const TakeRow& take) {
   }
 }
 
-bool is_batched(const ListedKey& key) {
-  return !key.whole && (key.row.type == ValueType::kString || key.bytes <= kFewBytes);
-}
-
-// The replies to the openings of the first few of the keys that are batched, and at least an empty one for the first.
-Result<std::deque<std::deque<CommandReply>>> open_batch(Origin& origin, std::span<const ListedKey> keys) {
+// An opening for each of the first few keys, and for one at least. It is empty for a key that must be read alone.
+Result<std::vector<Opening>> open_batch(const Origin& origin, std::span<const ListedKey> keys) {
   std::vector<CommandWords> commands;
   std::vector<std::size_t> ends;
-  for (std::size_t bytes = 0; const ListedKey& key : keys) {
-    if (ends.size() == kBatchKeys || bytes >= kBatchBytes) break;
-    if (!is_batched(key)) continue;
-    std::ranges::move(opening_of(origin, key.row), std::back_inserter(commands));
+  for (std::size_t bytes = 0, batched = 0; const ListedKey& key : keys) {
+    if (batched == kBatchKeys || bytes >= kBatchBytes) break;
+    if (!key.whole && (key.row.type == ValueType::kString || key.bytes <= kFewBytes)) {
+      add_opening(origin, key.row, commands);
+      bytes += key.bytes;
+      ++batched;
+    }
     ends.push_back(commands.size());
-    bytes += key.bytes;
   }
-  Result<Origin::Answers> answers = origin.ask(std::move(commands));
+  Result<Answers> answers = commands.empty() ? Answers() : origin.ask(std::move(commands));
   if (!answers) return answers.error();
-  std::deque<std::deque<CommandReply>> openings;
+  std::vector<Opening> openings;
   const auto replies = std::make_move_iterator(answers->replies.begin());
   for (std::size_t from = 0; const std::size_t end : ends) {
     if (end > answers->replies.size()) break;
@@ -340,31 +316,17 @@ Result<std::deque<std::deque<CommandReply>>> open_batch(Origin& origin, std::spa
   return openings;
 }
 
-Status read_opened(Origin& origin, Row listed, std::deque<CommandReply> opening, const TakeRow& take) {
-  if (opening.empty() || !is_all_of_key(origin, listed, opening)) return read_alone(origin, listed, take);
-  Result<std::optional<Row>> last = Reading(origin, std::move(listed), std::move(opening), take).run();
-  if (!last) return last.error();
-  return *last ? take(std::move(**last)) : Status::ok();
-}
-
 }  // namespace
 
-Status read_keys(Origin& origin, std::vector<ListedKey> keys, const TakeRow& take) {
-  std::deque<std::deque<CommandReply>> openings;
-  for (std::size_t i = 0; i < keys.size(); ++i) {
-    std::deque<CommandReply> opening;
-    if (is_batched(keys[i])) {
-      if (openings.empty()) {
-        auto batch = open_batch(origin, std::span(keys).subspan(i));
-        if (!batch) return batch.error();
-        openings = std::move(*batch);
-      }
-      opening = std::move(openings.front());
-      openings.pop_front();
+Status read_keys(const Origin& origin, std::vector<ListedKey> keys, const TakeRow& take) {
+  for (auto key = keys.begin(); key != keys.end();) {
+    Result<std::vector<Opening>> openings = open_batch(origin, {key, keys.end()});
+    if (!openings) return openings.error();
+    for (Opening& opening : *openings) {
+      Status read = key->whole ? take(std::move(key->row)) : read_key(origin, key->row, std::move(opening), take);
+      if (!read) return read;
+      ++key;
     }
-    Row& row = keys[i].row;
-    Status read = keys[i].whole ? take(std::move(row)) : read_opened(origin, std::move(row), std::move(opening), take);
-    if (!read) return read;
   }
   return Status::ok();
 }

@@ -6,32 +6,26 @@
 #include "ringkv/commands.hpp"
 
 // Turns keys of any type and size into rows, in bounded memory. It uses only Redis's ordinary commands, so the same
-// code reads a running Redis and a snapshot of a cluster. Small keys share a round trip.
+// code reads a running Redis and a pinned instant of a cluster. Small keys share a round trip.
 
 namespace ringkv::kvctl {
 
+struct Answers {
+  std::vector<CommandReply> replies;  // To the first few commands. None if the first reply would be too large.
+  WallTime time;                      // From which they count idle times.
+};
+
 // One database of either.
-class Origin {
- public:
-  struct Answers {
-    // To the first few commands. None at all if the first reply would be too large, or its key was changing.
-    std::vector<CommandReply> replies;
-    WallTime time;  // From which they count idle times.
-  };
+struct Origin {
+  std::function<Result<Answers>(std::vector<CommandWords>)> ask;
 
-  virtual ~Origin() = default;
-  // The replies about one key are of one instant, unless it is being watched.
-  virtual Result<Answers> ask(std::vector<CommandWords> commands) = 0;
-
-  // The rest are for one whose keys may change.
-
-  // PTTL or PEXPIRETIME, to be asked along with a key's type and value. Empty if the listing was exact.
-  [[nodiscard]] virtual std::string_view expiry_command() const { return {}; }
-  virtual Status watch(const std::string& /*key*/) { return Status::ok(); }
-  // Ends the watch, and says whether the key changed meanwhile.
-  virtual Result<bool> unwatch() { return false; }
+  // The rest is for one whose keys may change.
+  std::string expiry_command;  // PTTL or PEXPIRETIME, to be asked along with a key's type and value.
+  // A key is read between a WATCH and an empty transaction, which shows whether it changed. It cannot be read inside
+  // one, since a Redis that is over its maxmemory queues nothing.
+  bool watches = false;
   // The key changed each time that it was read, so its rows may mix several of its states.
-  virtual void note_restless(const std::string& /*key*/) {}
+  std::function<void(const std::string&)> note_restless;
 };
 
 struct ListedKey {
@@ -41,6 +35,6 @@ struct ListedKey {
 };
 
 // Hands over the rows of the keys in order, and none for one that has gone.
-Status read_keys(Origin& origin, std::vector<ListedKey> keys, const TakeRow& take);
+Status read_keys(const Origin& origin, std::vector<ListedKey> keys, const TakeRow& take);
 
 }  // namespace ringkv::kvctl

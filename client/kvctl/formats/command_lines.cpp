@@ -13,18 +13,6 @@ namespace {
 constexpr std::size_t kMaxCommandsBytes = 64 * kMiB;
 constexpr std::size_t kMaxCommandsWords = 2 * kMiB;
 
-Result<std::string> read_commands_text(Input& input) {
-  std::string bytes;
-  for (Result<bool> more = true; *more;) {
-    if (bytes.size() > kMaxCommandsBytes)
-      return invalid("the commands on standard input are over the limit of {}", format_bytes(kMaxCommandsBytes));
-    if (more = input.read(bytes); !more) return more.error();
-  }
-  // No command's name has a zero byte, and each letter of UTF-16 has one.
-  if (bytes.find('\0') < 4) return invalid("the commands are not UTF-8; convert them, as with iconv");
-  return bytes;
-}
-
 // Empty if there is nothing to say.
 std::string_view remark_on(std::string_view line) {
   const auto has = [line](std::string_view part) { return line.find(part) != std::string_view::npos; };
@@ -58,8 +46,10 @@ class Brackets {
 
 Result<CommandLines> read_command_lines(Input& input) {
   constexpr std::string_view kMark = "\ufeff";
-  const Result<std::string> whole = read_commands_text(input);
+  const Result<std::string> whole = input.read_all(kMaxCommandsBytes);
   if (!whole) return whole.error();
+  // No command's name has a zero byte, and each letter of UTF-16 has one.
+  if (whole->find('\0') < 4) return invalid("the commands are not UTF-8; convert them, as with iconv");
   CommandLines read;
   Brackets brackets;
   std::map<std::string_view, std::size_t> remarks;

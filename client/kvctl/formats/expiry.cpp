@@ -3,10 +3,12 @@
 #include <algorithm>
 #include <array>
 #include <cctype>
+#include <charconv>
 #include <cmath>
+#include <cstring>
+#include <ctime>
 
 #include "client/kvctl/cli/failure.hpp"
-#include "client/kvctl/formats/cell_values.hpp"
 #include "client/kvctl/formats/names.hpp"
 #include "client/kvctl/formats/pattern.hpp"
 #include "common/base/text.hpp"
@@ -43,6 +45,53 @@ bool means_no_expiry(std::string_view text) {
   constexpr std::array<std::string_view, 11> kWords{"",    "-",   "\\n", "null",  "nil", "none",
                                                     "n/a", "nan", "na",  "never", "<na>"};
   return std::ranges::any_of(kWords, [text](std::string_view word) { return same_name(text, word); });
+}
+
+// 3600, 3.6E+03, 3600,5 or 3,600,000. Nothing if it is no number, and an error for one such as 3,600, whose separator
+// could be of either kind, unless `typed` says that it is a decimal point.
+Result<std::optional<long double>> number_in_cell(std::string_view text, bool typed) {
+  static const Pattern doubtful("^[1-9][0-9]{0,2}[.,][0-9]{3}$");
+  static const Pattern grouped(
+      "^[1-9][0-9]{0,2}((,[0-9]{3})+([.][0-9]*)?|([.][0-9]{3})+(,[0-9]*)?|"
+      "(([ '_]|\u00a0|\u202f)[0-9]{3})+([.,][0-9]*)?)$");
+  std::string plain(text.starts_with('+') ? text.substr(1) : text);
+  const std::size_t gap = plain.find_first_not_of("0123456789");
+  if (!typed && gap != std::string::npos && grouped.found_in(plain)) {
+    const bool unclear = doubtful.found_in(plain);
+    std::erase_if(plain, [separator = plain[gap]](char c) { return c == separator || (c & 0x80) != 0; });
+    if (unclear) return invalid("{} could be {} or a fraction; write it without a separator", quote(text), plain);
+  }
+  std::ranges::replace(plain, ',', '.');
+  long double number = 0;
+  const auto [end, error] = std::from_chars(plain.data(), plain.data() + plain.size(), number);
+  const bool whole = error == std::errc() && end == plain.data() + plain.size() && std::isfinite(number);
+  return whole ? std::optional(number) : std::nullopt;
+}
+
+// RFC 3339, with a T or a space. Nothing without a zone.
+std::optional<WallTime> time_in_cell(std::string_view text) {
+  constexpr std::size_t kDateBytes = 10;
+  std::string spelt(text);
+  if (spelt.size() <= kDateBytes || spelt.find('\0') != std::string::npos) return std::nullopt;
+  if (spelt[kDateBytes] == 'T') spelt[kDateBytes] = ' ';
+  std::tm parts{};
+  const char* rest = strptime(spelt.c_str(), "%Y-%m-%d %H:%M:%S", &parts);
+  if (rest == nullptr) return std::nullopt;
+  std::string thousandths;
+  if (*rest == '.') {
+    thousandths.assign(rest + 1, std::strspn(rest + 1, "0123456789"));
+    rest += 1 + thousandths.size();
+  }
+  thousandths.resize(3, '0');
+  if (!same_name(rest, "UTC")) {
+    rest = strptime(rest, "%z", &parts);
+    if (rest == nullptr || *rest != '\0') return std::nullopt;
+  }
+  using namespace std::chrono;
+  const year_month_day date = year(parts.tm_year + 1900) / (parts.tm_mon + 1) / parts.tm_mday;
+  if (!date.ok()) return std::nullopt;
+  return sys_days(date) + hours(parts.tm_hour) + minutes(parts.tm_min) + seconds(parts.tm_sec - parts.tm_gmtoff) +
+         milliseconds(std::stoi(thousandths));
 }
 
 }  // namespace

@@ -26,30 +26,6 @@ std::string format_of(const std::string& path, const std::string& first_line) {
   return extension == ".csv" || extension == ".tsv" ? "csv" : "";
 }
 
-// Skips the blank lines before it, and nothing else.
-Result<std::string> first_line_of(TextInput& text) {
-  while (true) {
-    const Result<std::string_view> line = text.peek_lines(1, kFirstLineBytes);
-    if (!line) return line.error();
-    const bool blank = line->find_first_not_of(" \t\r\n") == std::string_view::npos;
-    if (line->empty() || (!blank && !line->starts_with('\n'))) return std::string(*line);
-    text.skip(blank ? line->size() : 1);  // Or the rest of a CRLF.
-  }
-}
-
-// With a space or an equals sign a line might be a key and a value.
-std::optional<std::uint64_t> first_line_of_several_words(const Sample& sample) {
-  LineCounter position = sample.start;
-  for (std::string_view rest = sample.text; !rest.empty();) {
-    const std::string_view line = rest.substr(0, rest.find_first_of("\r\n"));
-    if (std::ranges::any_of(trim(line), [](unsigned char c) { return c <= ' ' || c == '='; })) return position.line;
-    const std::string_view with_end = rest.substr(0, line.size() + 1);
-    position.pass(with_end);
-    rest.remove_prefix(with_end.size());
-  }
-  return std::nullopt;
-}
-
 // The first lines, of which the very first is whole however long it is.
 Result<Sample> sample_of(TextInput& text) {
   const Result<std::string_view> first = text.peek_lines(1, kMaxTableRowBytes);
@@ -77,9 +53,9 @@ Status FileSource::read(const TakeRow& take) {
 Status FileSource::choose_format() {
   static const Pattern fence("^\\s*```[^,;\t|]*$"), declared_delimiter("^sep=.[\r\n]");
   if (options_.format == "lines") return Status::ok();
-  const Result<std::string> line = first_line_of(text_);
+  const Result<std::string_view> line = text_.peek_nonblank_line(kFirstLineBytes);
   if (!line) return line.error();
-  const std::string& first = *line;
+  const std::string first(*line);
   if (fence.found_in(first)) {
     return invalid("{} begins with a Markdown code fence; delete the lines of backquotes", input().name());
   }
@@ -113,15 +89,17 @@ Status FileSource::read_keys(const TakeRow& take) {
   if (options_.table.expiry.unit || !options_.table.expiry.column.empty()) {
     return invalid("{} is a list of keys, which has no column for an expiry", input().name());
   }
-  while (true) {
-    const Result<std::optional<Line>> line = text_.next_line(kMaxKeyBytes);
-    if (!line) return line.error();
-    if (!*line) return Status::ok();
-    const std::string word(trim((*line)->text));
-    if (word.empty()) continue;
-    Row row{.key = options_.format == "lines" ? (*line)->text : word, .database = options_.database};
-    if (Status taken = hand_over(std::move(row), (*line)->number, take); !taken) return taken;
-  }
+  const bool words = options_.format != "lines";
+  return text_.for_each_line(kMaxKeyBytes, [&](std::string_view line) {
+    Result<Row> row = Row{.key = std::string(words ? trim(line) : line), .database = options_.database};
+    if (words && notes_.empty()) notes_ = {"no delimiter found, so each line is a key with an empty value"};
+    if (words && std::ranges::any_of(row->key, [](unsigned char c) { return c <= ' ' || c == '='; })) {
+      row = invalid(
+          "cannot tell the format, as a space, a control character or '=' may be part of a key or end "
+          "it; give --delimiter, or --format lines for keys alone");
+    }
+    return hand_over(std::move(row), text_.position().line, take);
+  });
 }
 
 Status FileSource::read_table_or_words(const TakeRow& take) {
@@ -129,19 +107,11 @@ Status FileSource::read_table_or_words(const TakeRow& take) {
   if (!sample) return sample.error();
   const Result<std::optional<char>> delimiter = find_delimiter(*sample, options_.table);
   if (!delimiter) return invalid("{}, {}", input().name(), delimiter.error().message);
-  if (*delimiter || !options_.format.empty()) {
-    const Result<TableShape> shape = find_shape(*sample, delimiter->value_or(','), options_.table);
-    if (!shape) return invalid("{}, {}", input().name(), shape.error().message);
-    notes_ = shape->notes;
-    return read_table(*shape, take);
-  }
-  if (const std::optional<std::uint64_t> line = first_line_of_several_words(*sample)) {
-    return text_.error_at(*line,
-                          "cannot tell the format, as a space, a control character or '=' may be part of a key or end "
-                          "it; give --delimiter, or --format lines for keys alone");
-  }
-  if (sample->text != "\n") notes_ = {"no delimiter found, so each line is a key with an empty value"};
-  return read_keys(take);
+  if (!*delimiter && options_.format.empty()) return read_keys(take);
+  const Result<TableShape> shape = find_shape(*sample, delimiter->value_or(','), options_.table);
+  if (!shape) return invalid("{}, {}", input().name(), shape.error().message);
+  notes_ = shape->notes;
+  return read_table(*shape, take);
 }
 
 Status FileSource::read_table(const TableShape& shape, const TakeRow& take) {
@@ -178,8 +148,7 @@ Result<Row> FileSource::row_of(const TableShape& shape, TableRow cells) {
 }
 
 Status FileSource::hand_over(Result<Row> row, std::uint64_t line, const TakeRow& take) {
-  Status valid = row ? check_row(*row) : row.error();
-  if (valid) valid = parts_.check(*row);
+  const Status valid = row ? parts_.check(*row) : row.error();
   if (!valid) return text_.error_at(line, valid.error().message);
   oddities_.examine(*row, line);
   return take(std::move(*row));

@@ -25,7 +25,8 @@ class FileSource final : public RowSource {
 
   Status read(const TakeRow& take) override;
   [[nodiscard]] std::optional<double> fraction_read() const override { return text_.input().fraction_read(); }
-  [[nodiscard]] std::vector<std::string> notes() const override;
+  // What the user should know of how the rows were taken: what was assumed, and what was left out.
+  [[nodiscard]] std::vector<std::string> notes() const;
   Input& input() { return text_.input(); }
 
  private:

@@ -10,6 +10,7 @@
 
 #include "client/kvctl/cli/failure.hpp"
 #include "client/kvctl/cli/interrupt.hpp"
+#include "common/base/text.hpp"
 #include "ringkv/operation.hpp"
 
 namespace ringkv::kvctl {
@@ -58,6 +59,15 @@ Result<bool> Input::read(std::string& bytes) {
   offset_ += count;
   ended_ = count == 0;
   return !ended_;
+}
+
+Result<std::string> Input::read_all(std::size_t limit) {
+  for (std::string bytes; bytes.size() <= limit;) {
+    const Result<bool> more = read(bytes);
+    if (!more) return more.error();
+    if (!*more) return bytes;
+  }
+  return invalid("{} is over the limit of {}", name_, format_bytes(limit));
 }
 
 Status Input::keep_for_rewind() {

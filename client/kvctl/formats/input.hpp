@@ -18,6 +18,8 @@ class Input {
 
   // Appends what has arrived, waiting if nothing has. False at the end. An interrupt is an error.
   Result<bool> read(std::string& bytes);
+  // All that is left, unless that is more than the limit.
+  Result<std::string> read_all(std::size_t limit);
   // Called when read() is about to wait for a slow writer.
   void before_waiting(std::function<void()> callback) { before_waiting_ = std::move(callback); }
 

@@ -3,6 +3,7 @@
 #include <openssl/evp.h>
 
 #include <algorithm>
+#include <istream>
 #include <nlohmann/json.hpp>
 
 #include "client/kvctl/cli/failure.hpp"
@@ -99,18 +100,17 @@ class MemberCollector : public nlohmann::json::json_sax_t {
 };
 
 // The parser's input and its events, for a stream of objects.
-class ObjectStream final : public MemberCollector {
+class ObjectStream final : public MemberCollector, private std::streambuf {
  public:
   ObjectStream(TextInput& text, const std::function<Status(const JsonObject&)>& take) : text_(text), take_(take) {}
 
   Status read() {
-    while (skip_spaces()) {
-      object_.line = text_.position().line;
+    for (std::istream stream(this); !(stream >> std::ws).eof();) {
       object_.index = 0;
       const bool strict = false;  // The parser then stops at the end of one value.
-      if (nlohmann::json::sax_parse(Cursor{this}, Cursor{this}, this, nlohmann::json::input_format_t::json, strict))
-        continue;
-      return status_ ? failure(problem) : status_;
+      if (!nlohmann::json::sax_parse(stream, this, nlohmann::json::input_format_t::json, strict)) {
+        return status_ ? failure(problem) : status_;
+      }
     }
     return status_;
   }
@@ -126,7 +126,7 @@ class ObjectStream final : public MemberCollector {
     return true;
   }
   bool start_object(std::size_t size) override {
-    if (depth_ == 0) object_.line = text_.position().line;
+    if (depth_ == 0) object_.line = catch_up();
     if (depth_ == 0 && in_array_) ++object_.index;
     return MemberCollector::start_object(size);
   }
@@ -134,63 +134,42 @@ class ObjectStream final : public MemberCollector {
     MemberCollector::end_object();
     if (depth_ > 0) return true;
     object_.members = std::exchange(members, {});
+    catch_up();
     bytes_ = 0;
     status_ = take_(object_);
     return static_cast<bool>(status_);
   }
 
  private:
-  // Any two are equal once the text has ended.
-  struct Cursor {
-    // NOLINTBEGIN(readability-identifier-naming)
-    using iterator_category = std::input_iterator_tag;
-    using value_type = char;
-    using difference_type = std::ptrdiff_t;
-    using pointer = const char*;
-    using reference = char;
-    // NOLINTEND(readability-identifier-naming)
-    ObjectStream* stream;
+  // Moves the text past what the parser has taken, and returns the line.
+  std::uint64_t catch_up() {
+    const auto taken = static_cast<std::size_t>(gptr() - eback());
+    text_.skip(taken);
+    bytes_ += taken;
+    setg(gptr(), gptr(), egptr());
+    return text_.position().line;
+  }
 
-    char operator*() const { return stream->piece_.front(); }
-    Cursor& operator++() {
-      stream->advance();
-      return *this;
-    }
-    bool operator==(const Cursor& /*other*/) const { return !stream->has_more(); }
-  };
+  int underflow() override {
+    catch_up();
+    if (status_ && bytes_ > kMaxObjectBytes)
+      status_ = failure("the object is longer than " + format_bytes(kMaxObjectBytes));
+    const Result<std::string_view> piece = status_ ? text_.peek() : status_.error();
+    if (!piece) status_ = piece.error();
+    if (!piece || piece->empty()) return traits_type::eof();
+    char* bytes = const_cast<char*>(piece->data());  // They are only read.
+    setg(bytes, bytes, bytes + piece->size());
+    return traits_type::to_int_type(*bytes);
+  }
 
-  bool has_more() {
-    if (piece_.empty() && status_) {
-      const Result<std::string_view> piece = text_.peek();
-      if (!piece) status_ = piece.error();
-      if (piece && bytes_ > kMaxObjectBytes)
-        status_ = failure("the object is longer than " + format_bytes(kMaxObjectBytes));
-      if (status_) piece_ = *piece;
-    }
-    return !piece_.empty();
-  }
-  void advance() {
-    piece_.remove_prefix(1);
-    text_.skip(1);
-    ++bytes_;
-  }
-  // False at the end.
-  bool skip_spaces() {
-    for (; has_more(); advance()) {
-      bytes_ = 0;
-      if (std::string_view(" \t\r\n").find(piece_.front()) == std::string_view::npos) return true;
-    }
-    return false;
-  }
-  [[nodiscard]] Error failure(const std::string& cause) const {
-    if (depth_ == 0) return text_.error_at(text_.position().line, cause);
+  Error failure(const std::string& cause) {
+    if (depth_ == 0) return text_.error_at(catch_up(), cause);
     return text_.error_at(object_.line, in_array_ ? fmt::format("row {}: {}", object_.index, cause) : cause);
   }
 
   TextInput& text_;
   const std::function<Status(const JsonObject&)>& take_;
-  std::string_view piece_;  // What is left of the last peek.
-  std::size_t bytes_ = 0;   // Since the last object ended. The parser may hold them all.
+  std::size_t bytes_ = 0;  // Since the last object ended. The parser may hold them all.
   JsonObject object_;
   bool in_array_ = false;
   Status status_ = Status::ok();

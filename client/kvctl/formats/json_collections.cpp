@@ -99,11 +99,6 @@ bool opens_with(const JsonMember& member, char bracket) {
   return member.kind == JsonMember::Kind::kNested && member.text.starts_with(bracket);
 }
 
-Result<Members> inside(const JsonMember& member, char bracket, std::string_view what) {
-  if (!opens_with(member, bracket)) return invalid("{} must be an {}", what, bracket == '[' ? "array" : "object");
-  return parse_json_nested(member.text, kMaxRowElements);
-}
-
 // Takes it out, so that what is left over can be refused.
 std::optional<JsonMember> take_member(Members& members, std::string_view name) {
   const auto found = std::ranges::find_if(members, [name](const JsonMember& m) { return same_name(m.name, name); });
@@ -113,108 +108,110 @@ std::optional<JsonMember> take_member(Members& members, std::string_view name) {
   return member->kind == JsonMember::Kind::kNull ? std::nullopt : std::move(member);
 }
 
-Status check_none_left(const Members& members) {
-  return members.empty() ? Status::ok() : invalid("a stream has no use for the field {}", quote(members[0].name));
-}
-
 // Other programs write 3 as 3.0 or 3e0. Past 2^53 only the digits themselves are exact.
 std::string plain_number(const std::string& text) {
   const double number = parse_score(text).value_or(-1);
   return number >= 0 && number < 0x1p53 && std::floor(number) == number ? std::to_string(std::llround(number)) : text;
 }
 
-struct CollectionParser {
-  bool base64 = false;
+// The first failure sticks, and nothing has members from then on.
+class CollectionParser {
+ public:
+  explicit CollectionParser(bool base64) : base64_(base64) {}
 
-  Status add_word(std::string text, Element& element) const {
-    std::optional<std::string> bytes = base64 ? from_base64(text) : std::exchange(text, {});
-    if (!bytes) return invalid("{} is not base64", quote(text));
-    element.push_back(std::move(*bytes));
-    return Status::ok();
+  Status parse(const JsonMember& value, Row& row) {
+    if (row.type == ValueType::kStream) {
+      add_stream(value, row);
+      return status_;
+    }
+    const bool named = row.type == ValueType::kHash || row.type == ValueType::kSortedSet;
+    for (JsonMember& member : inside(value, named ? '{' : '[', fmt::format("the value of a {}", name_of(row.type)))) {
+      Element& element = row.sections[kElements].emplace_back();
+      if (named) element.push_back(word(std::move(member.name)));
+      const bool is_score = row.type == ValueType::kSortedSet && member.kind != JsonMember::Kind::kNull;
+      element.push_back(is_score ? std::move(member.text) : word(std::move(member)));
+    }
+    return status_;
   }
 
-  Status add_value(JsonMember member, Element& element) const {
-    if (member.kind == JsonMember::Kind::kNull) return invalid("an element must be a string, not null");
-    return add_word(std::move(member.text), element);
+ private:
+  void fail(Error error) {
+    if (status_) status_ = std::move(error);
   }
 
-  Status add_columns(Section section, Members& members, Element& element) const {
+  Members inside(const JsonMember& member, char bracket, std::string_view what) {
+    if (!opens_with(member, bracket)) fail(invalid("{} must be an {}", what, bracket == '[' ? "array" : "object"));
+    Result<Members> members = status_ ? parse_json_nested(member.text, kMaxRowElements) : Members();
+    if (!members) fail(members.error());
+    return members ? std::move(*members) : Members();
+  }
+
+  std::string word(std::string text) {
+    if (!base64_) return text;
+    std::optional<std::string> bytes = from_base64(text);
+    if (!bytes) fail(invalid("{} is not base64", quote(text)));
+    return std::move(bytes).value_or("");
+  }
+
+  std::string word(JsonMember member) {
+    if (member.kind == JsonMember::Kind::kNull) fail(invalid("an element must be a string or a number, not null"));
+    return word(std::move(member.text));
+  }
+
+  JsonMember take(Members& members, std::string_view name, bool optional = false) {
+    std::optional<JsonMember> member = take_member(members, name);
+    if (!member && !optional) fail(invalid("a stream lacks the field {}", quote(name)));
+    return std::move(member).value_or(JsonMember());
+  }
+
+  void refuse_rest(const Members& members) {
+    if (!members.empty()) fail(invalid("a stream has no use for the field {}", quote(members[0].name)));
+  }
+
+  Element columns(Section section, Members& members) {
+    Element element;
     for (const StreamColumn& column : columns_of(section)) {
-      const std::optional<JsonMember> member = take_member(members, column.name);
-      if (!member && !column.optional) return invalid("the field {} is missing", quote(column.name));
-      if (column.kind != StreamColumn::Kind::kBytes) {
-        element.push_back(!member                                  ? ""
-                          : column.kind == StreamColumn::Kind::kId ? member->text
-                                                                   : plain_number(member->text));
-      } else if (Status added = add_word(member->text, element); !added) {
-        return added;
-      }
+      std::string text = take(members, column.name, column.optional).text;
+      if (column.kind == StreamColumn::Kind::kNumber) text = plain_number(text);
+      element.push_back(column.kind == StreamColumn::Kind::kBytes ? word(text) : text);
     }
-    return Status::ok();
+    return element;
   }
 
-  Status add_entry(Members& members, Element& element) const {
-    const std::optional<JsonMember> id = take_member(members, "id"), fields = take_member(members, "fields");
-    if (!id || !fields) return invalid("an entry needs the fields 'id' and 'fields'");
-    element.push_back(id->text);
-    const bool flat = opens_with(*fields, '[');
-    Result<Members> words = inside(*fields, flat ? '[' : '{', "an entry's 'fields'");
-    if (!words) return words.error();
-    for (JsonMember& word : *words) {
-      Status added = flat ? Status::ok() : add_word(word.name, element);
-      if (added) added = add_value(std::move(word), element);
-      if (!added) return added;
+  Element entry(Members& members) {
+    Element element{take(members, "id").text};
+    const JsonMember fields = take(members, "fields");
+    const bool flat = opens_with(fields, '[');
+    for (JsonMember& field : inside(fields, flat ? '[' : '{', "an entry's 'fields'")) {
+      if (!flat) element.push_back(word(std::move(field.name)));
+      element.push_back(word(std::move(field)));
     }
-    return Status::ok();
+    return element;
   }
 
-  Status add_section(Section section, const JsonMember& array, Row& row) const {
+  void add_section(Section section, const JsonMember& array, Row& row) {
     const std::string name = quote(kSectionNames[section]);
-    const Result<Members> items = inside(array, '[', name);
-    if (!items) return items.error();
-    for (const JsonMember& item : *items) {
-      Result<Members> members = inside(item, '{', "each of " + name);
-      if (!members) return members.error();
-      Element& element = row.sections[section].emplace_back();
-      Status added = section == kElements ? add_entry(*members, element) : add_columns(section, *members, element);
-      if (added) added = check_none_left(*members);
-      if (!added) return added.error().during(name);
+    for (const JsonMember& item : inside(array, '[', name)) {
+      Members members = inside(item, '{', "each of " + name);
+      row.sections[section].push_back(section == kElements ? entry(members) : columns(section, members));
+      refuse_rest(members);
     }
-    return Status::ok();
   }
 
-  Status stream(const JsonMember& value, Row& row) const {
+  void add_stream(const JsonMember& value, Row& row) {
     if (opens_with(value, '[')) return add_section(kElements, value, row);
-    Result<Members> members = inside(value, '{', "the value of a stream");
-    if (!members) return members.error();
+    Members members = inside(value, '{', "the value of a stream");
     for (const Section section : {kElements, kGroups, kConsumers, kPending}) {
-      const std::optional<JsonMember> array = take_member(*members, kSectionNames[section]);
-      if (Status added = array ? add_section(section, *array, row) : Status::ok(); !added) return added;
+      if (const std::optional<JsonMember> array = take_member(members, kSectionNames[section]))
+        add_section(section, *array, row);
     }
     const auto is_last_id = [](const JsonMember& member) { return same_name(member.name, "last_id"); };
-    if (std::ranges::any_of(*members, is_last_id)) {
-      if (Status added = add_columns(kStreamIds, *members, row.sections[kStreamIds].emplace_back()); !added)
-        return added;
-    }
-    return check_none_left(*members);
+    if (std::ranges::any_of(members, is_last_id)) row.sections[kStreamIds] = {columns(kStreamIds, members)};
+    refuse_rest(members);
   }
 
-  Status value(const JsonMember& value, Row& row) const {
-    if (row.type == ValueType::kStream) return stream(value, row);
-    const bool named = row.type == ValueType::kHash || row.type == ValueType::kSortedSet;
-    Result<Members> members = inside(value, named ? '{' : '[', fmt::format("the value of a {}", name_of(row.type)));
-    if (!members) return members.error();
-    for (JsonMember& member : *members) {
-      Element& element = row.sections[kElements].emplace_back();
-      if (Status added = named ? add_word(member.name, element) : Status::ok(); !added) return added;
-      if (row.type == ValueType::kSortedSet) {
-        element.push_back(member.kind == JsonMember::Kind::kNull ? "null" : std::move(member.text));
-      } else if (Status added = add_value(std::move(member), element); !added) {
-        return added;
-      }
-    }
-    return Status::ok();
-  }
+  bool base64_;
+  Status status_ = Status::ok();
 };
 
 }  // namespace
@@ -225,7 +222,7 @@ Json::Field format_collection(const Row& row) {
 }
 
 Status parse_collection(const JsonMember& value, bool base64, Row& row) {
-  return CollectionParser{base64}.value(value, row);
+  return CollectionParser(base64).parse(value, row);
 }
 
 }  // namespace ringkv::kvctl

@@ -9,11 +9,10 @@ namespace ringkv::kvctl {
 
 void Oddities::examine(const Row& row, std::uint64_t line) {
   if (trim(row.key) != row.key) add("the spaces around a key were kept as part of it", line);
+  if (row.value.starts_with(' '))
+    add("the space before a value was kept; in a table, a header such as 'key, value' drops it", line);
   if (row.value.ends_with(' ')) add("the space at the end of a value was kept", line);
-  if (row.type != ValueType::kString && !row.more && row.part <= 1 && row.type != ValueType::kStream &&
-      row.sections[kElements].empty()) {
-    add("an empty collection is no key, so this deletes any key of that name", line);
-  }
+  if (!row.more && !row.completes_key()) add("an empty collection deletes any key of its name", line);
   for (const std::string* text : {&row.key, &row.value}) {
     if (text->find("\x1b[") != std::string::npos && is_utf8(*text)) add("a terminal's colour codes were kept", line);
     // In UTF-8 this byte begins U+0300 to U+033F, the usual combining accents.

@@ -34,7 +34,9 @@ void show_elements(const CommandReply& reply, std::size_t indent, std::string& t
     const std::string label = fmt::format("{:>{}}{} ", i + 1, width, is_map ? '#' : is_set ? '~' : ')');
     text += label;
     show_reply(reply.elements[i * step], indent + label.size(), text);
-    if (is_map) show_reply(reply.elements[i * step + 1], indent + label.size(), text += " => ");
+    if (!is_map) continue;
+    text += " => ";
+    show_reply(reply.elements[i * step + 1], indent + label.size(), text);
   }
 }
 

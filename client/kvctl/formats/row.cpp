@@ -89,6 +89,7 @@ Status check_row(const Row& row) {
 }
 
 Status PartOrder::check(const Row& row) {
+  if (Status valid = check_row(row); !valid) return valid;
   const bool same_key = open_ && open_->key == row.key && open_->database == row.database;
   if (open_ && !same_key) return finish();
   if (row.part != 1 && !(same_key && row.type == open_->type && row.part == open_->part + 1)) {

@@ -57,24 +57,26 @@ struct Row {
   bool operator==(const Row&) const = default;
 };
 
+// Every transfer is a source that hands its rows to a sink.
+//
+//   Sources: FileSource, BackupSource, RedisSource and ClusterSource.
+//   Sinks:   Loader::add(), write_backup(), and the lines of format_json_row() and format_csv_row().
 using TakeRow = std::function<Status(Row)>;
 
-// Where an import takes its rows from, in constant memory.
 class RowSource {
  public:
   virtual ~RowSource() = default;
-  // Hands over every row, each past check_row() and in order. An error is that of `take`, or says where the trouble is.
+  // Hands over every row in order and in bounded memory, each such as PartOrder accepts. An error is
+  // that of `take`, or says where the trouble is.
   virtual Status read(const TakeRow& take) = 0;
-  [[nodiscard]] virtual std::optional<double> fraction_read() const = 0;
-  // What the user should know of how the rows were taken: guesses made, and what was left out.
-  [[nodiscard]] virtual std::vector<std::string> notes() const = 0;
+  [[nodiscard]] virtual std::optional<double> fraction_read() const { return std::nullopt; }
 };
 
 Status check_limits(std::size_t key_bytes, std::size_t value_bytes);
 // The limits, and the form of each element.
 Status check_row(const Row& row);
 
-// Finds a part that is missing or out of place, and a stream whose parts do not fit together.
+// Finds what check_row() does, a part that is missing or out of place, and a stream whose parts do not fit together.
 class PartOrder {
  public:
   Status check(const Row& row);

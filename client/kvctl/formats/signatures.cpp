@@ -2,7 +2,6 @@
 
 #include <algorithm>
 #include <array>
-#include <filesystem>
 
 #include "client/kvctl/cli/failure.hpp"
 #include "client/kvctl/formats/pattern.hpp"
@@ -49,23 +48,10 @@ Result<std::string> read_start(Input& input) {
   return bytes;
 }
 
-Error refuse_directory(const std::string& path) {
-  std::error_code unreadable;
-  for (const auto& entry : std::filesystem::directory_iterator(path, unreadable)) {
-    if (!entry.is_regular_file(unreadable)) continue;
-    Result<Input> input = Input::open(entry.path());
-    const Result<std::string> start = input ? read_start(*input) : input.error();
-    const Signature* signature = start ? signature_of(*start) : nullptr;
-    if (signature == nullptr || signature->advice != kServeIt) continue;
-    return invalid("{} is a directory of Redis, with its dump (RDB) or append-only files (AOF); {}", path, kServeIt);
-  }
-  return invalid("{} is a directory; name a file", path);
-}
-
 }  // namespace
 
 Result<std::string> refuse_foreign_input(Input& input) {
-  if (input.directory()) return refuse_directory(input.name());
+  if (input.directory()) return invalid("{} is no file; if it is a directory of Redis, {}", input.name(), kServeIt);
   Result<std::string> start = read_start(input);
   const Signature* signature = start ? signature_of(*start) : nullptr;
   if (signature == nullptr) return start;

@@ -6,8 +6,8 @@
 
 namespace ringkv::kvctl {
 
-// Fails, saying what it is, if the input is known by its content as something other than lines of text: Redis's files
-// and their directories, a workbook or an archive. Otherwise it returns the bytes that it had to read.
+// Fails, saying what it is, if the input is a directory, or is known by its content as something other than text:
+// Redis's files, a workbook or an archive. Otherwise it returns the bytes that it had to read.
 Result<std::string> refuse_foreign_input(Input& input);
 
 }  // namespace ringkv::kvctl

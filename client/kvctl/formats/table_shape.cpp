@@ -192,8 +192,6 @@ Status choose_columns(TableShape& shape, const TableRow* header, const TableOpti
     ignored.push_back(header != nullptr && header->cells[i] ? quote(trim(*header->cells[i])) : std::to_string(i + 1));
   }
   if (!ignored.empty()) shape.notes.push_back(note_of_ignored(ignored, "column"));
-  if (std::ranges::count(ignored, quote("db")) > 0)
-    shape.notes.emplace_back("a table's rows all go to the database of --db; only JSON rows can name their own");
   return Status::ok();
 }
 
@@ -201,12 +199,6 @@ Status choose_columns(TableShape& shape, const TableRow* header, const TableOpti
 bool begins_with_title(const std::vector<TableRow>& rows) {
   if (rows.size() < 2 || used_width(rows[0]) != 1) return false;
   return rows[0].cells.size() != 2 || rows[1].line > rows[0].line + 1;
-}
-
-bool begins_with_space(const std::vector<TableRow>& rows, std::size_t column) {
-  return std::ranges::all_of(rows, [column](const TableRow& row) {
-    return column < row.cells.size() && row.cells[column].value_or("").starts_with(' ');
-  });
 }
 
 // A header typed as "key, value" shows that the spaces are layout.
@@ -288,10 +280,6 @@ Result<TableShape> find_shape(const Sample& sample, char delimiter, const TableO
   if (header != nullptr) {
     shape.key_name = trim(header->cells[shape.key].value_or(""));
     shape.value_name = trim(header->cells[shape.value].value_or(""));
-  }
-  if (header == nullptr && begins_with_space(rows, shape.value)) {
-    shape.notes.emplace_back(
-        "the values begin with a space, which is kept; a first line such as 'key, value' drops it");
   }
   return shape;
 }

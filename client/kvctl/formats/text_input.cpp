@@ -100,17 +100,27 @@ void TextInput::skip(std::size_t bytes) {
   skipped_ += bytes;
 }
 
-Result<std::optional<Line>> TextInput::next_line(std::size_t max_bytes) {
-  Result<std::string_view> text = peek();
-  if (!text) return text.error();
-  if (position_.after_cr && text->starts_with('\n')) skip(1);
-  text = peek_lines(1, max_bytes + 1);
-  if (!text) return text.error();
-  if (text->empty()) return std::optional<Line>();
-  Line line{position_.line, std::string(text->substr(0, text->find_first_of("\r\n")))};
-  if (line.text.size() > max_bytes) return error_at(line.number, "the line is longer than " + format_bytes(max_bytes));
-  skip(text->size());
-  return std::optional(std::move(line));
+Result<std::string_view> TextInput::peek_nonblank_line(std::size_t max_bytes) {
+  while (true) {
+    Result<std::string_view> line = peek_lines(1, max_bytes);
+    if (!line || line->empty()) return line;
+    const bool blank = line->find_first_not_of(" \t\r\n") == std::string_view::npos;
+    const bool whole = line->size() < max_bytes || line->back() == '\r' || line->back() == '\n';
+    if (!line->starts_with('\n') && !(blank && whole)) return line;
+    skip(line->starts_with('\n') ? 1 : line->size());  // That may be the rest of a CRLF.
+  }
+}
+
+Status TextInput::for_each_line(std::size_t max_bytes, const std::function<Status(std::string_view)>& take) {
+  while (true) {
+    const Result<std::string_view> whole = peek_nonblank_line(max_bytes + 1);
+    if (!whole) return whole.error();
+    if (whole->empty()) return Status::ok();
+    const std::string_view line = whole->substr(0, whole->find_first_of("\r\n"));
+    if (line.size() > max_bytes) return error_at(position_.line, "the line is longer than " + format_bytes(max_bytes));
+    if (Status taken = take(line); !taken) return taken;
+    skip(whole->size());
+  }
 }
 
 Error TextInput::error_at(std::uint64_t line, std::string_view problem) const {

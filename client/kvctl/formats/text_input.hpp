@@ -2,7 +2,6 @@
 
 #include <cstdint>
 #include <memory>
-#include <optional>
 #include <string>
 #include <string_view>
 
@@ -27,11 +26,6 @@ struct LineCounter {
   }
 };
 
-struct Line {
-  std::uint64_t number = 0;
-  std::string text;  // Without its end.
-};
-
 // The text of a file, in UTF-8 and without a byte-order mark. An error names the input, and a view lasts until the next
 // call that reads.
 class TextInput {
@@ -45,8 +39,10 @@ class TextInput {
   Result<std::string_view> peek_lines(std::size_t count, std::size_t max_bytes);
   // Moves past some of what was peeked at.
   void skip(std::size_t bytes);
-  // Nothing at the end.
-  Result<std::optional<Line>> next_line(std::size_t max_bytes);
+  // Skips blank lines, and peeks at the one that follows. Empty at the end.
+  Result<std::string_view> peek_nonblank_line(std::size_t max_bytes);
+  // Hands over each line that is not blank, without its end. Meanwhile position() is at its start.
+  Status for_each_line(std::size_t max_bytes, const std::function<Status(std::string_view)>& take);
 
   [[nodiscard]] LineCounter position() const { return position_; }
   [[nodiscard]] Error error_at(std::uint64_t line, std::string_view problem) const;

@@ -32,9 +32,11 @@ Status check_times_left(RedisConnection& redis, const std::vector<CommandWords>&
 }  // namespace
 
 // All the hashes are walked side by side, so that they share round trips.
-Status refuse_field_deadlines(RedisConnection& redis, const std::vector<std::string>& hashes) {
+Status refuse_field_deadlines(RedisConnection& redis, const std::vector<ListedKey>& keys) {
   std::vector<CommandWords> scans;
-  for (const std::string& hash : hashes) scans.push_back({"HSCAN", hash, "0", "COUNT", "128", "NOVALUES"});
+  for (const ListedKey& key : keys) {
+    if (key.row.type == ValueType::kHash) scans.push_back({"HSCAN", key.row.key, "0", "COUNT", "128", "NOVALUES"});
+  }
   while (!scans.empty()) {
     const Result<std::vector<CommandReply>> pages = redis.pipeline(scans);
     if (!pages) return pages.error();

@@ -30,7 +30,10 @@ Loader::Lane& Loader::lane_of(const std::string& key) {
 
 Status Loader::add(Row row) {
   if (!status_) return status_;
-  if (row.database == kScriptRows) return drain() ? status_ = add_script(std::move(row)) : status_;
+  if (row.database == kScriptRows) {
+    if (drain()) status_ = add_script(std::move(row));
+    return status_;
+  }
   Lane& lane = lane_of(row.key);
   Write last{{row.database}, row.more ? 0U : 1U, row.deadline.has_value(), row.more, row.type == ValueType::kString};
   if (last.is_string && !lane.waiting.empty()) {
@@ -78,7 +81,8 @@ Status Loader::enqueue(Lane& lane, Write write) {
 
 Status Loader::drain() {
   if (!status_ || bytes_ == 0) return status_;
-  bytes_ = next_lane_ = 0;
+  bytes_ = 0;
+  next_lane_ = 0;
   while (workers_ < kMaxWorkers && next_lane_ < lanes_.size()) scope_.spawn(work());
   while (workers_ > 0 && !given_up_) loop_.run();
   return status_;

@@ -55,12 +55,9 @@ Result<RedisConnection> RedisConnection::open(const RedisUrl& url, const RedisTl
     return secured.error();
   }
 
-  Result<CommandReply> reply = CommandReply{};
-  if (!url.user.empty()) {
-    reply = connection.call({"AUTH", url.user, url.password});
-  } else if (!url.password.empty()) {
-    reply = connection.call({"AUTH", url.password});
-  }
+  if (url.user.empty() && url.password.empty()) return connection;
+  const Result<CommandReply> reply = connection.call(url.user.empty() ? CommandWords{"AUTH", url.password}
+                                                                      : CommandWords{"AUTH", url.user, url.password});
   if (!reply) return reply.error();
   return connection;
 }
@@ -102,27 +99,18 @@ Status RedisConnection::start_tls(const std::string& host, const RedisTls& files
                            X509_verify_cert_error_string(verdict))};
 }
 
-void RedisConnection::send(const CommandWords& command) {
-  unsent_ += fmt::format("*{}\r\n", command.size());
-  for (const std::string& word : command)
-    unsent_.append(fmt::format("${}\r\n", word.size())).append(word).append("\r\n");
-}
-
-Status RedisConnection::flush() {
-  for (std::size_t sent = 0; sent < unsent_.size();) {
-    const int size = static_cast<int>(std::min<std::size_t>(unsent_.size() - sent, kSocketBytes));
+Status RedisConnection::send(std::string_view bytes) {
+  while (!bytes.empty()) {
+    const int size = static_cast<int>(std::min<std::size_t>(bytes.size(), kSocketBytes));
     errno = 0;
-    const ssize_t count =
-        tls_ ? SSL_write(tls_.get(), &unsent_[sent], size) : write(context_->fd, &unsent_[sent], size);
+    const ssize_t count = tls_ ? SSL_write(tls_.get(), bytes.data(), size) : write(context_->fd, bytes.data(), size);
     if (count <= 0) return broken();
-    sent += static_cast<std::size_t>(count);
+    bytes.remove_prefix(static_cast<std::size_t>(count));
   }
-  unsent_.clear();
   return Status::ok();
 }
 
 Result<CommandReply> RedisConnection::receive() {
-  if (const Status flushed = flush(); !flushed) return flushed.error();
   while (true) {
     void* raw = nullptr;
     if (redisReaderGetReply(context_->reader, &raw) != REDIS_OK)
@@ -142,7 +130,12 @@ Result<CommandReply> RedisConnection::receive() {
 
 Result<std::vector<CommandReply>> RedisConnection::pipeline(const std::vector<CommandWords>& commands) {
   if (const Status going = check_interrupt(); !going) return going.error();
-  for (const CommandWords& command : commands) send(command);
+  std::string bytes;
+  for (const CommandWords& command : commands) {
+    bytes += fmt::format("*{}\r\n", command.size());
+    for (const std::string& word : command) bytes += fmt::format("${}\r\n{}\r\n", word.size(), word);
+  }
+  if (const Status sent = send(bytes); !sent) return sent.error();
   std::vector<CommandReply> replies;
   while (replies.size() < commands.size()) {
     Result<CommandReply> reply = receive();
@@ -152,15 +145,11 @@ Result<std::vector<CommandReply>> RedisConnection::pipeline(const std::vector<Co
   return replies;
 }
 
-Result<CommandReply> RedisConnection::ask(const CommandWords& command) {
-  send(command);
-  return receive();
-}
-
 Result<CommandReply> RedisConnection::call(const CommandWords& command) {
-  Result<CommandReply> reply = ask(command);
-  if (reply && !reply->ok()) return refusal(*reply);
-  return reply;
+  Result<std::vector<CommandReply>> replies = pipeline({command});
+  if (!replies) return replies.error();
+  if (!replies->front().ok()) return refusal(replies->front());
+  return std::move(replies->front());
 }
 
 Error RedisConnection::refusal(const CommandReply& reply) const {

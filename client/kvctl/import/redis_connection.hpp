@@ -25,7 +25,6 @@ class RedisConnection {
 
   // An error reply is a reply like any other. The commands of a pipeline share a round trip.
   Result<std::vector<CommandReply>> pipeline(const std::vector<CommandWords>& commands);
-  Result<CommandReply> ask(const CommandWords& command);
   // Here it is a failure.
   Result<CommandReply> call(const CommandWords& command);
   [[nodiscard]] Error refusal(const CommandReply& reply) const;
@@ -35,15 +34,13 @@ class RedisConnection {
  private:
   RedisConnection(redisContext* context, std::string name);
   Status start_tls(const std::string& host, const RedisTls& files);
-  void send(const CommandWords& command);
-  Status flush();
+  Status send(std::string_view bytes);
   Result<CommandReply> receive();
   [[nodiscard]] Error broken() const;
 
-  std::shared_ptr<redisContext>
-      context_;  // Only for its socket and its parser, since this version of hiredis has no TLS.
+  std::shared_ptr<redisContext> context_;  // Only its socket and its parser, since this hiredis has no TLS.
   std::shared_ptr<ssl_st> tls_;
-  std::string name_, unsent_;
+  std::string name_;
   bool answered_ = false;
 };
 

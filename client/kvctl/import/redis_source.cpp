@@ -111,24 +111,17 @@ Status RedisSource::scan(const TakeNames& take) {
   return check_state();
 }
 
-Status RedisSource::for_each_page(const TakePage& take) {
+Status RedisSource::list_all(const TakeKeys& take) {
   remarks_ = {};
   return scan([&](std::vector<CommandReply> names) -> Status {
     Result<std::vector<ListedKey>> keys = list(std::move(names));
     if (!keys) return keys.error();
-    if (Status lasting = check_hashes(*keys); !lasting) return lasting;
+    if (has_field_deadlines_ && state_.may_have_field_deadlines(selected_)) {
+      if (Status lasting = refuse_field_deadlines(redis_, *keys); !lasting) return lasting;
+    }
     remarks_.listed += keys->size();
     return take(std::move(*keys));
   });
-}
-
-Status RedisSource::check_hashes(const std::vector<ListedKey>& keys) {
-  if (!has_field_deadlines_ || !state_.may_have_field_deadlines(selected_)) return Status::ok();
-  std::vector<std::string> hashes;
-  for (const ListedKey& key : keys) {
-    if (key.row.type == ValueType::kHash) hashes.push_back(key.row.key);
-  }
-  return refuse_field_deadlines(redis_, hashes);
 }
 
 // It learns how large each key is before any memory is spent on it.
@@ -150,7 +143,8 @@ Result<std::vector<ListedKey>> RedisSource::list(std::vector<CommandReply> names
   std::vector<ListedKey> keys;
   for (std::size_t i = 0, detail = 0; i < names.size(); ++i) {
     ListedKey key{.row = {.key = std::move(names[i].text), .database = database}};
-    const std::size_t length = key.bytes = static_cast<std::size_t>((*lengths)[i].integer);
+    const auto length = static_cast<std::size_t>((*lengths)[i].integer);
+    key.bytes = length;
     if (!(*lengths)[i].ok()) {
       const CommandReply &name = (*details)[detail], &usage = (*details)[detail + 1];
       detail += 2;
@@ -181,14 +175,14 @@ Status RedisSource::skip_oversized(const std::string& key, const Error& why) {
 
 Result<std::uint64_t> RedisSource::survey() {
   Status status = probe();
-  if (status) status = for_each_page([](const std::vector<ListedKey>& /*keys*/) { return Status::ok(); });
+  if (status) status = list_all([](const std::vector<ListedKey>& /*keys*/) { return Status::ok(); });
   if (!status) return status.error();
-  asked_for_leader_ = remarks_.listed;
-  return asked_for_leader_;
+  surveyed_ = remarks_.listed;
+  return surveyed_;
 }
 
 std::optional<double> RedisSource::fraction_read() const {
-  return static_cast<double>(remarks_.listed) / static_cast<double>(std::max(asked_for_leader_, remarks_.listed) + 1);
+  return static_cast<double>(remarks_.listed) / static_cast<double>(std::max(surveyed_, remarks_.listed) + 1);
 }
 
 Status RedisSource::read(const TakeRow& take) {
@@ -201,7 +195,12 @@ Status RedisSource::read(const TakeRow& take) {
     const Status skipped = skip_oversized(row.key, fits.error());
     return skipped && row.part > 1 ? take(Row::absence(row.database, row.key)) : skipped;
   };
-  return for_each_page([&](std::vector<ListedKey> keys) { return read_keys(*this, std::move(keys), check); });
+  const auto note_restless = [this](const std::string& key) {
+    if (remarks_.restless++ == 0) remarks_.first_restless = key;
+  };
+  const Origin origin{std::bind_front(&RedisSource::ask, this), has_deadlines_ ? "PEXPIRETIME" : "PTTL",
+                      has_transactions_, note_restless};
+  return list_all([&](std::vector<ListedKey> keys) { return read_keys(origin, std::move(keys), check); });
 }
 
 bool RedisSource::covers(Database database) const {
@@ -237,84 +236,28 @@ Result<std::uint64_t> RedisSource::count_keys() {
   return count;
 }
 
-Result<Origin::Answers> RedisSource::ask(std::vector<CommandWords> commands) {
-  if (commands[0][0] == "XPENDING" || (commands[0][0] == "XINFO" && commands[0][1] == "CONSUMERS"))
-    return ask_with_time(commands[0]);
-  if (has_transactions_ && !watching_) return ask_atomically(std::move(commands));
-  Result<std::vector<CommandReply>> replies = redis_.pipeline(commands);
-  if (!replies) return replies.error();
-  return Answers{std::move(*replies)};
-}
-
-// Idle times give the exact moment only if the clock did not tick while they were told.
-Result<Origin::Answers> RedisSource::ask_with_time(const CommandWords& command) {
+Result<Answers> RedisSource::ask(const std::vector<CommandWords>& commands) {
+  const CommandWords& first = commands[0];
+  if (first[0] != "XPENDING" && !(first[0] == "XINFO" && first[1] == "CONSUMERS")) {
+    Result<std::vector<CommandReply>> replies = redis_.pipeline(commands);
+    if (!replies) return replies.error();
+    return Answers{std::move(*replies)};
+  }
+  // Idle times give the exact moment only if the clock did not tick while they were told.
   for (int tries = 1;; ++tries) {
-    Result<std::vector<CommandReply>> replies = redis_.pipeline({{"TIME"}, command, {"TIME"}});
+    Result<std::vector<CommandReply>> replies = redis_.pipeline({{"TIME"}, first, {"TIME"}});
     if (!replies) return replies.error();
     const std::optional<WallTime> time = time_in(replies->front());
     if (time != time_in(replies->back()) && tries < kMaxTriesForTime) continue;
-    Answers answers{.time = time.value_or(local_time())};
-    answers.replies.push_back(std::move((*replies)[1]));
-    return answers;
+    return Answers{{std::move((*replies)[1])}, time.value_or(local_time())};
   }
-}
-
-// Each key's commands stand between a WATCH and an empty transaction, which shows whether it changed under them. They
-// cannot be inside one, since a Redis that is over its maxmemory queues nothing. The answers end before such a key.
-Result<Origin::Answers> RedisSource::ask_atomically(std::vector<CommandWords> commands) {
-  std::vector<CommandWords> sent;
-  for (CommandWords& command : commands) {
-    const bool opens_key = command[0] == "TYPE";
-    if (opens_key && !sent.empty()) sent.insert(sent.end(), {{"MULTI"}, {"EXEC"}});
-    if (opens_key) sent.push_back({"WATCH", command[1]});
-    sent.push_back(std::move(command));
-  }
-  sent.insert(sent.end(), {{"MULTI"}, {"EXEC"}});
-  Result<std::vector<CommandReply>> replies = redis_.pipeline(sent);
-  if (!replies) return replies.error();
-
-  Answers answers;
-  std::size_t settled = 0;
-  for (std::size_t i = 0; i < sent.size(); ++i) {
-    CommandReply& reply = (*replies)[i];
-    const std::string& name = sent[i][0];
-    if (name != "WATCH" && name != "MULTI" && name != "EXEC") {
-      answers.replies.push_back(std::move(reply));
-    } else if (!reply.ok()) {
-      return redis_.refusal(reply);
-    } else if (name == "EXEC") {
-      if (reply.is_null()) break;
-      settled = answers.replies.size();
-    }
-  }
-  answers.replies.resize(settled);
-  return answers;
-}
-
-Status RedisSource::watch(const std::string& key) {
-  watching_ = true;
-  const Result<CommandReply> reply = has_transactions_ ? redis_.call({"WATCH", key}) : CommandReply{};
-  return reply ? Status::ok() : reply.error();
-}
-
-Result<bool> RedisSource::unwatch() {
-  watching_ = false;
-  if (!has_transactions_) return false;
-  const Result<std::vector<CommandReply>> replies = redis_.pipeline({{"MULTI"}, {"EXEC"}});
-  if (!replies) return replies.error();
-  return replies->back().is_null();
-}
-
-void RedisSource::note_restless(const std::string& key) {
-  if (remarks_.restless++ == 0) remarks_.first_restless = key;
 }
 
 std::vector<std::string> RedisSource::notes() const {
   std::vector<std::string> notes = warnings_;
   for (const std::string& caveat : state_.caveats_since(first_state_)) notes.push_back(redis_.name() + ' ' + caveat);
-  if (remarks_.listed < asked_for_leader_) {
-    notes.push_back(count_of(asked_for_leader_ - remarks_.listed, "key") +
-                    " expired or went from the source before the copy");
+  if (remarks_.listed < surveyed_) {
+    notes.push_back(count_of(surveyed_ - remarks_.listed, "key") + " expired or went from the source before the copy");
   }
   if (remarks_.other_types > 0) {
     notes.push_back(fmt::format("skipped {} of modules' types, such as {}", count_of(remarks_.other_types, "key"),

@@ -11,7 +11,7 @@ namespace ringkv::kvctl {
 // The keys of a running Redis, with their expiries. It only reads, and is no snapshot. A key that is too large for one
 // reply is watched while it is read, and read again if it changed. It fails if the server is or becomes unfit to be
 // copied, as a stale replica is, or if it flushes or fails over meanwhile.
-class RedisSource final : public RowSource, private Origin {
+class RedisSource final : public RowSource {
  public:
   struct Options {
     std::optional<std::int64_t> database;  // Or all of them.
@@ -39,37 +39,29 @@ class RedisSource final : public RowSource, private Origin {
 
   // Of the survey or the copy, whichever ran last.
   [[nodiscard]] const Remarks& remarks() const { return remarks_; }
-  [[nodiscard]] std::vector<std::string> notes() const override;
+  [[nodiscard]] std::vector<std::string> notes() const;
 
  private:
   using TakeNames = std::function<Status(std::vector<CommandReply>)>;
-  using TakePage = std::function<Status(std::vector<ListedKey>)>;
+  using TakeKeys = std::function<Status(std::vector<ListedKey>)>;
 
   Status probe();
   Status find_databases();
   Status check_state();
   Status select(std::int64_t database);
   Status scan(const TakeNames& take);
-  Status for_each_page(const TakePage& take);
+  Status list_all(const TakeKeys& take);
   Result<std::vector<ListedKey>> list(std::vector<CommandReply> names);
-  Status check_hashes(const std::vector<ListedKey>& keys);
   Status skip_oversized(const std::string& key, const Error& why);
-  Result<Answers> ask_with_time(const CommandWords& command);
-  Result<Answers> ask_atomically(std::vector<CommandWords> commands);
-
-  Result<Answers> ask(std::vector<CommandWords> commands) override;
-  [[nodiscard]] std::string_view expiry_command() const override { return has_deadlines_ ? "PEXPIRETIME" : "PTTL"; }
-  Status watch(const std::string& key) override;
-  Result<bool> unwatch() override;
-  void note_restless(const std::string& key) override;
+  Result<Answers> ask(const std::vector<CommandWords>& commands);
 
   RedisConnection& redis_;
   Options options_;
   std::vector<std::int64_t> databases_;
   std::int64_t selected_ = 0;
   RedisState first_state_, state_;
-  bool has_deadlines_ = false, has_field_deadlines_ = false, has_transactions_ = false, watching_ = false;
-  std::uint64_t asked_for_leader_ = 0;
+  bool has_deadlines_ = false, has_field_deadlines_ = false, has_transactions_ = false;
+  std::uint64_t surveyed_ = 0;
   Remarks remarks_;
   std::vector<std::string> warnings_;
 };

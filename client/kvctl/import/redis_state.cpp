@@ -23,9 +23,10 @@ Result<RedisState> RedisState::read(RedisConnection& redis) {
     if (reply.ok()) state.add_info(reply.text);
   }
   if (info.ok()) return state;
-  const Result<CommandReply> hello = redis.ask({"HELLO", "2"});  // No ACL can forbid it.
+  const Result<std::vector<CommandReply>> hello = redis.pipeline({{"HELLO", "2"}});  // No ACL can forbid it.
   if (!hello) return hello.error();
-  state.add_hello(*hello);
+  const std::vector<CommandReply>& words = hello->front().elements;
+  for (std::size_t i = 0; i + 1 < words.size(); i += 2) state.fields_[words[i].text] = words[i + 1].text;
   return state;
 }
 
@@ -39,12 +40,6 @@ void RedisState::add_info(const std::string& text) {
       const std::size_t equals = part.find('=');
       if (equals != std::string::npos) fields_[name + '.' + part.substr(0, equals)] = part.substr(equals + 1);
     }
-  }
-}
-
-void RedisState::add_hello(const CommandReply& reply) {
-  for (std::size_t i = 0; i + 1 < reply.elements.size(); i += 2) {
-    fields_[reply.elements[i].text] = reply.elements[i + 1].text;
   }
 }
 
@@ -72,10 +67,6 @@ std::optional<std::string> RedisState::why_unfit() const {
   }
   if (!is_replica()) return std::nullopt;
   if (has_mode("cluster")) return "is a replica in a Redis Cluster; import from each primary";
-  return why_stale();
-}
-
-std::optional<std::string> RedisState::why_stale() const {
   if (text("master_link_status").empty()) {
     return "is a replica, and without INFO cannot show that it is in sync; allow INFO, or import from its primary";
   }

@@ -31,14 +31,12 @@ class RedisState {
 
  private:
   void add_info(const std::string& text);
-  void add_hello(const CommandReply& reply);
   // Empty or 0 if it was not told.
   [[nodiscard]] std::string text(const std::string& field) const;
   [[nodiscard]] std::int64_t number(const std::string& field) const;
   [[nodiscard]] bool is_replica() const { return text("role") == "slave" || text("role") == "replica"; }
   [[nodiscard]] bool has_mode(std::string_view mode) const;
   [[nodiscard]] std::string primary() const;
-  [[nodiscard]] std::optional<std::string> why_stale() const;
 
   // As INFO names them. The line "db0:keys=5,expires=1" also gives "db0.keys" and "db0.expires".
   std::map<std::string, std::string> fields_;

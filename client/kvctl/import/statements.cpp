@@ -36,7 +36,8 @@ class LoadCommands {
  private:
   void begin() {
     commands.push_back({"LOADKEY", key_, "0"});
-    step_ = bytes_ = 0;
+    step_ = 0;
+    bytes_ = 0;
   }
 
   const std::string& key_;

@@ -1,5 +1,4 @@
-#include "client/kvctl/ring/commands.hpp"
-
+#include "client/kvctl/commands/commands.hpp"
 #include "client/kvctl/formats/text_input.hpp"
 #include "client/kvctl/ring/reports.hpp"
 

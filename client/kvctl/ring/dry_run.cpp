@@ -130,7 +130,7 @@ Result<Exit> compare(Session& session, const Request& request) {
   if (args.has("--keys")) {
     const Status read = for_each_key(args.text("--keys"), args, [&](std::string_view key) {
       for (Trial& trial : *trials) trial.count(key);
-      return true;
+      return Status::ok();
     });
     if (!read) return read.error();
     if (trials->front().keys() == 0) return invalid("there are no keys in {}", quote(args.text("--keys")));

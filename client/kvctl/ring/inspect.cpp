@@ -82,11 +82,12 @@ Result<Exit> locate(Session& session, const Request& request) {
     } else {
       out.line(columns(position.value, fmt::format("{}", fmt::join(names, ",")), printable(key)));
     }
-    return out.terminal() ? static_cast<bool>(out.flush()) : !out.failed();
+    return out.failed() ? out.flush() : Status::ok();
   };
-  for (const std::string& key : session.args().all("KEY")) print(key);
+  for (const std::string& key : session.args().all("KEY")) (void)print(key);
   if (session.args().has("KEY")) return Exit::kDone;
-  if (Status status = for_each_key("-", session.args(), print); !status) return status.error();
+  const Status status = for_each_key("-", session.args(), print);
+  if (!status && !out.failed()) return status.error();  // main() judges the output's failure.
   return Exit::kDone;
 }
 

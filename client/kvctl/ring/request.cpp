@@ -131,30 +131,21 @@ Result<Request> Request::from(Session& session) {
   return Request{std::move(*model), std::move(*steps)};
 }
 
-Status for_each_key(const std::string& path, const Arguments& args, const std::function<bool(std::string_view)>& use) {
-  Result<TextInput> reader = TextInput::open(path, args.text("--encoding"));
-  if (!reader) return reader.error();
-  std::uint64_t empty_lines = 0;
+Status for_each_key(const std::string& path, const Arguments& args,
+                    const std::function<Status(std::string_view)>& use) {
+  Result<TextInput> text = TextInput::open(path, args.text("--encoding"));
+  if (!text) return text.error();
   bool padded = false;
-  for (;;) {
-    const Result<std::optional<Line>> line = reader->next_line(kMaxKeyBytes);
-    if (!line) return line.error();
-    if (!*line) break;
-    const std::string& key = (*line)->text;
-    if (trim(key).empty()) {
-      ++empty_lines;
-      continue;
-    }
+  return text->for_each_line(kMaxKeyBytes, [&](std::string_view key) {
+    const std::uint64_t line = text->position().line;
     if (trim(key) != key && !std::exchange(padded, true)) {
-      say(reader->error_at((*line)->number, "the spaces around " + quote(key) + " count as part of the key").message);
+      say(text->error_at(line, "the spaces around " + quote(key) + " count as part of the key").message);
     }
-    if ((*line)->number == 1 && (key.starts_with("{\"") || key.starts_with("key,") || key.starts_with("key\t"))) {
-      say(reader->error_at(1, "this looks like an export, but each whole line counts as a key").message);
+    if (line == 1 && (key.starts_with("{\"") || key.starts_with("key,") || key.starts_with("key\t"))) {
+      say(text->error_at(1, "this looks like an export, but each whole line counts as a key").message);
     }
-    if (!use(key)) break;
-  }
-  if (empty_lines > 0) say("skipped " + count_of(empty_lines, "empty line"));
-  return Status::ok();
+    return use(key);
+  });
 }
 
 }  // namespace ringkv::kvctl

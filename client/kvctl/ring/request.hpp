@@ -22,7 +22,7 @@ struct Request {
   static Result<Request> from(Session& session);
 };
 
-// Calls `use` for each line that is not empty, until it returns false. `-` is standard input.
-Status for_each_key(const std::string& path, const Arguments& args, const std::function<bool(std::string_view)>& use);
+// Calls `use` for each line that is not blank, until it fails. `-` is standard input.
+Status for_each_key(const std::string& path, const Arguments& args, const std::function<Status(std::string_view)>& use);
 
 }  // namespace ringkv::kvctl

@@ -1,0 +1,101 @@
+#include "client/kvctl/export/cluster_source.hpp"
+
+#include <bit>
+
+#include "client/kvctl/cli/progress.hpp"
+#include "client/kvctl/export/key_reader.hpp"
+#include "client/library/replies.hpp"
+#include "client/router/stored_scripts.hpp"
+
+namespace ringkv::kvctl {
+namespace {
+
+constexpr int kMaxLostPins = 3;  // For one key.
+
+}  // namespace
+
+Status for_each_page(Session& session, Scan request, const std::function<Status(Scanned&)>& take,
+                     PinnedInstant* instant) {
+  Progress progress;
+  for (std::uint64_t keys = 0; request.from != Place::end();) {
+    Result<Scanned> page =
+        session.run_until_interrupt(instant != nullptr ? instant->scan(request) : session.router().scan(request));
+    if (!page) return keys == 0 ? page.error() : page.error().during("stopped after " + count_of(keys, "key"));
+    keys += page->items.size();
+    if (Status taken = take(*page); !taken) return taken;
+    request.from = std::move(page->next);
+    progress.show(count_of(keys, "key"), static_cast<double>(request.from.offset) / kRingSize);
+  }
+  return Status::ok();
+}
+
+Result<std::set<Database>> databases_in_use(Session& session) {
+  std::set<Database> used;
+  for (Span rest = Span::all(); !rest.empty();) {
+    const Result<Counted> counted = session.run_until_interrupt(session.router().count(rest));
+    if (!counted) return counted.error();
+    for (std::size_t database = 0; database < std::min(counted->keys.size(), kDatabases); ++database) {
+      if (counted->keys[database] > 0) used.insert(static_cast<Database>(database));
+    }
+    rest.from = counted->next;
+  }
+  return used;
+}
+
+Status ClusterSource::read(const TakeRow& take) {
+  Status status = read_database(database_.value_or(0), take);
+  if (instant_ == nullptr) other_databases_ &= ~(1U << kScriptRows);
+  for (std::uint32_t left = database_ ? 0 : other_databases_; status && left != 0; left &= left - 1) {
+    status = read_database(static_cast<Database>(std::countr_zero(left)), take);
+  }
+  return status;
+}
+
+Status ClusterSource::read_database(Database database, const TakeRow& take) {
+  const Scan request{
+      .prefix = session_.args().text("--prefix"), .values = true, .database = database, .pins = instant_ == nullptr};
+  const Status status =
+      for_each_page(session_, request, [&](Scanned& page) { return read_page(page, database, take); }, instant_);
+  return status && unfinished_ ? take(*std::exchange(unfinished_, std::nullopt)) : status;
+}
+
+Status ClusterSource::read_page(Scanned& page, Database database, const TakeRow& take) {
+  other_databases_ |= page.databases;
+  std::vector<ListedKey> keys;
+  for (Item& item : page.items) {
+    if (database == kScriptRows && stored_scripts::is_bookkeeping(item.key)) continue;
+    keys.push_back({{item.key, std::move(item.value), item.ttl, item.deadline, item.revision, database, item.type},
+                    item.type == ValueType::kString});
+  }
+  std::optional<PinnedInstant> own;
+  if (page.pin != 0) own.emplace(session_.router(), page);
+  PinnedInstant* pinned = own ? &*own : instant_;
+  bool lost = false;
+  const auto ask = [&](std::vector<CommandWords> commands) -> Result<Answers> {
+    if (pinned == nullptr) return Error{Cause::kForeign, "a node listed a collection, and did not pin it"};
+    Transact request{.home = page.items.front().key, .resp3 = false};
+    for (CommandWords& command : commands) request.statements.push_back({database, std::move(command)});
+    const Result<Transacted> result = session_.run_until_interrupt(pinned->read(std::move(request)));
+    lost = !result && result.error().cause == Cause::kUnavailable && check_interrupt();
+    Result<std::vector<CommandReply>> replies = result ? parse_replies(result->replies) : result.error();
+    if (!replies) return replies.error();
+    return Answers{std::move(*replies), pinned->time_at(page.items.front().key)};
+  };
+  std::size_t finished = 0;
+  const Status status = read_keys({ask}, std::move(keys), [&](Row row) {
+    if (unfinished_ && unfinished_->key != row.key) {  // It was deleted before it could be read afresh.
+      if (Status taken = take(*unfinished_); !taken) return taken;
+    }
+    unfinished_ = row.more ? std::optional(Row::absence(database, row.key)) : std::nullopt;
+    if (!row.more) ++finished;
+    if (row.completes_key()) ++keys_;
+    return take(std::move(row));
+  });
+  if (own) session_.run(own->release());
+  if (finished > 0) lost_pins_ = 0;
+  if (!lost || !own || ++lost_pins_ > kMaxLostPins) return status;
+  page.next = session_.router().ring()->place_of(page.items.at(finished).key);
+  return Status::ok();
+}
+
+}  // namespace ringkv::kvctl
