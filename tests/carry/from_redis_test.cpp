@@ -1,7 +1,5 @@
 #include <fmt/core.h>
 
-#include <thread>
-
 #include "tests/carry/keys.hpp"
 #include "tests/carry/source_redis.hpp"
 #include "tests/cluster/support/checks.hpp"
@@ -131,10 +129,11 @@ TEST_CASE("a large key that never stops changing in Redis is copied, and named")
   const SourceRedis redis;
   RedisClient source(redis.address());
   add_numbered(source, {"RPUSH", "queue"}, 3000, 1, std::string(3000, 'x'));
-  const std::jthread rotating([&](const std::stop_token& stop) {
-    for (; !stop.stop_requested(); std::this_thread::sleep_for(1ms)) source.call({"RPOPLPUSH", "queue", "queue"});
+  const RedisRelay rotating(redis, [&source](const Words& command) {
+    if (command[0] == "LRANGE") source.call({"RPOPLPUSH", "queue", "queue"});
+    return std::optional<std::string>();
   });
-  const Output output = cluster.kvctl({"import", redis.url(), "--json", "--timeout", "1m"});
+  const Output output = cluster.kvctl({"import", rotating.url(), "--json", "--timeout", "1m"});
   CAPTURE(output);
   CHECK(fields_of(output.out).at("changing") == "1");
   CHECK(mentions(output.err, "kept changing, such as 'queue'"));

@@ -235,7 +235,10 @@ TEST_CASE("Redis's own files are known by their content, and refused by name") {
     check_failure(import_from(cluster, path, {"--format", "lines", "--encoding", "binary"}), 2, cause);
     check_failure(cluster.kvctl({"import", "-"}, content), 2, cause);
   }
-  check_failure(in_shell(cluster, R"({ printf '*2\r\n'; sleep 0.2; printf '$6\r\n'; } | "$@" import -)"), 2, "AOF");
+  // The second line is written only once the first has been taken from the pipe.
+  const std::string in_two_reads = R"(
+    { printf '*2\r\n'; while read -t 0 </proc/self/fd/1; do sleep 0.01; done; printf '$6\r\n'; } | "$@" import -)";
+  check_failure(in_shell(cluster, in_two_reads), 2, "AOF");
   check_failure(import_from(cluster, files), 2, "is a directory of Redis");
   CHECK(cluster.must({"export"}).empty());
   cluster.must({"import", "-"}, "REDIS0011,v\n");
