@@ -13,7 +13,7 @@ add_library(ringkv_router STATIC
   router/pinned_instant.cpp
   router/stored_scripts.cpp
 )
-target_link_libraries(ringkv_router PUBLIC ringkv_common)
+target_link_libraries(ringkv_router PUBLIC ringkv_commands ringkv_common)
 
 add_library(ringkv_client STATIC library/client.cpp library/client_thread.cpp)
 add_library(ringkv::client ALIAS ringkv_client)

@@ -5,6 +5,9 @@ target_link_libraries(ringkv_base PUBLIC fmt::fmt Threads::Threads)
 
 add_subdirectory(ring)
 
+add_library(ringkv_commands STATIC commands/arguments.cpp commands/command.cpp commands/table.cpp)
+target_link_libraries(ringkv_commands PUBLIC ringkv_base)
+
 find_package(CapnProto REQUIRED)
 find_package(OpenSSL REQUIRED)
 

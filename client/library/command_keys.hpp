@@ -4,9 +4,8 @@
 
 #include "ringkv/commands.hpp"
 
-// What a client needs to know of the table in node/data, which it cannot link: where to send a command, and whether it
-// needs a request id. A test holds both to that table, row by row. A command that is not known here
-// still runs, exactly once: at worst through a node that is not its home, and with a receipt that it did not need.
+// What a client reads from a command's row: where to send it, and whether it needs a request id. A command that only a
+// newer node knows still runs, exactly once: at worst through a node that is not its home, and with a needless receipt.
 
 namespace ringkv {
 

@@ -1,7 +1,7 @@
 # What `cmake --install` puts under its prefix, and the Debian package of the same files.
 include(CMakePackageConfigHelpers)
 
-set(libraries ringkv_base ringkv_client ringkv_common ringkv_ring ringkv_router)
+set(libraries ringkv_base ringkv_client ringkv_commands ringkv_common ringkv_ring ringkv_router)
 install(TARGETS ${libraries} EXPORT ringkv ARCHIVE DESTINATION lib)
 install(EXPORT ringkv NAMESPACE ringkv:: DESTINATION lib/cmake/ringkv FILE ringkv-targets.cmake)
 install(DIRECTORY ../../client/include/ ../../common/include/ DESTINATION include)

@@ -1,12 +1,13 @@
 # What commands do. It includes nothing else of node/, and has no network, thread or disk.
 add_library(ringkv_data STATIC
   algebra.cpp
-  arguments.cpp
   bitmaps.cpp
   collections.cpp
+  command.cpp
   consumer_group.cpp
   geo.cpp
   geohash.cpp
+  glob.cpp
   hashes.cpp
   hyperloglog.cpp
   keys.cpp
@@ -16,6 +17,7 @@ add_library(ringkv_data STATIC
   messages.cpp
   numbers.cpp
   operations.cpp
+  option_cursor.cpp
   page.cpp
   sets.cpp
   sorted_set.cpp
@@ -27,7 +29,6 @@ add_library(ringkv_data STATIC
   stream_reads.cpp
   streams.cpp
   strings.cpp
-  table.cpp
   transaction.cpp
   tree.cpp
   tree_builder.cpp
@@ -36,6 +37,6 @@ add_library(ringkv_data STATIC
   zset_ranges.cpp
   zsets.cpp
 )
-target_link_libraries(ringkv_data PUBLIC ringkv_base)
+target_link_libraries(ringkv_data PUBLIC ringkv_commands)
 target_link_libraries(ringkv_data PRIVATE PkgConfig::xxhash)
 add_subdirectory(scripts)

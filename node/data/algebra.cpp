@@ -54,7 +54,11 @@ void merge(const Formula& formula, const Take& take) {
       const double score = or_zero(weighted(formula.operands[heap.back()], member));
       total = first ? score : fold(formula.aggregate, total, score);
       member.next();
-      member ? void(std::ranges::push_heap(heap, later)) : heap.pop_back();
+      if (member) {
+        std::ranges::push_heap(heap, later);
+      } else {
+        heap.pop_back();
+      }
     }
     if (!take(std::string_view(key).substr(kPositionBytes), total)) return;
   }
@@ -67,7 +71,8 @@ void evaluate(Formula formula, const Take& take) {
   if (formula.op != Operator::kDifference) {
     std::ranges::stable_sort(formula.operands, {}, [](const Operand& operand) { return operand.members.size(); });
   }
-  formula.op == Operator::kUnion ? merge(formula, take) : filter(formula, take);
+  if (formula.op == Operator::kUnion) return merge(formula, take);
+  filter(formula, take);
 }
 
 std::int64_t count(Formula formula, std::int64_t limit) {

@@ -6,9 +6,7 @@
 
 // Strings as arrays of bits, of which the first is the highest of the first byte.
 
-namespace ringkv::data {
-namespace bitmaps {
-namespace {
+namespace ringkv::data::bitmaps {
 
 __extension__ using Wide = __int128;  // Holds any sum of a field and an increment.
 
@@ -59,11 +57,9 @@ Status setbit(Call& call) {
   return call.reply_integer(was ? 1 : 0);
 }
 
-// How many bits a range counts in, by the word at `index` if there is one.
-Result<int> parse_unit(const Args& args, std::size_t index) {
-  if (index >= args.size() || spells(args[index], "byte")) return 8;
-  if (spells(args[index], "bit")) return 1;
-  return refusal(kSyntaxError);
+// How many bits a range counts in, by the next word if there is one.
+Result<int> parse_unit(OptionCursor options) {
+  return options.left() == 0 ? 8 : options.one_of<int>({{"byte", 8}, {"bit", 1}});
 }
 
 // The first bit and the one past the last. Both ends are included, and a negative one counts from the end.
@@ -103,7 +99,7 @@ Status bitcount(Call& call) {
     last = TRY(call.integer(3));
   }
   if (!key.exists() || (first < 0 && first > last)) return call.reply_integer(0);
-  const auto [begin, end] = bit_range(key.bytes(), first, last, TRY(parse_unit(call.args, 4)));
+  const auto [begin, end] = bit_range(key.bytes(), first, last, TRY(parse_unit(call.from(4))));
   return call.reply_integer(count_ones(key.bytes(), begin, end));
 }
 
@@ -115,7 +111,7 @@ Status bitpos(Call& call) {
   if (call.args.size() > 6) return refusal(kSyntaxError);
   const bool has_last = call.args.size() > 4;
   const std::int64_t first = call.args.size() > 3 ? TRY(call.integer(3)) : 0;
-  const int unit = TRY(parse_unit(call.args, 5));
+  const int unit = TRY(parse_unit(call.from(5)));
   const auto [begin, end] = bit_range(key.bytes(), first, has_last ? TRY(call.integer(4)) : -1, unit);
   const std::size_t found = find_bit(key.bytes(), begin, end, bit == 1);
   const bool padding_counts = bit == 0 && !has_last && begin < end;
@@ -131,7 +127,7 @@ void combine(std::string& result, std::string_view other, Operator apply) {
 }
 
 Status bitop(Call& call) {
-  const std::string name = lowercase(call.args[1]);
+  const std::string name = lower_case(call.args[1]);
   if (name != "and" && name != "or" && name != "xor" && name != "not") return refusal(kSyntaxError);
   if (name == "not" && call.args.size() != 4) return refusal("ERR BITOP NOT must be called with a single source key.");
   std::string result(TRY(call.key(3, Type::kString))->bytes());
@@ -185,51 +181,39 @@ struct FieldStep {
   }
 };
 
-Result<FieldStep::Overflow> parse_overflow(std::string_view word) {
-  if (spells(word, "wrap")) return FieldStep::Overflow::kWrap;
-  if (spells(word, "sat")) return FieldStep::Overflow::kSaturate;
-  if (spells(word, "fail")) return FieldStep::Overflow::kFail;
-  return refusal("ERR Invalid OVERFLOW type specified");
-}
-
-Status parse_field(std::string_view type, std::string_view offset, FieldStep& step) {
-  step.is_signed = type.starts_with('i');
+Result<FieldStep> parse_step(OptionCursor& options, FieldStep::Action action, FieldStep::Overflow overflow) {
+  const std::string_view type = options.next();
+  FieldStep step{action, overflow, type.starts_with('i')};
   const std::int64_t width = step.is_signed || type.starts_with('u') ? parse_integer(type.substr(1)).value_or(0) : 0;
   if (width < 1 || width > (step.is_signed ? 64 : 63)) {
     return refusal("ERR Invalid bitfield type. Use something like i16 u8. Note that u64 is not supported but i64 is.");
   }
   step.width = static_cast<int>(width);
-  step.offset = TRY(parse_offset(offset, step.width));
-  return Status::ok();
+  step.offset = TRY(parse_offset(options.next(), step.width));
+  if (action != FieldStep::Action::kGet) step.operand = TRY(options.integer());
+  return step;
 }
 
-Result<std::vector<FieldStep>> parse_steps(const Call& call) {
+Result<std::vector<FieldStep>> parse_steps(OptionCursor options) {
+  using enum FieldStep::Action;
+  using enum FieldStep::Overflow;
   std::vector<FieldStep> steps;
-  FieldStep step;
-  for (std::size_t i = 2; i < call.args.size();) {
-    const std::string word = lowercase(call.args[i]);
-    const std::size_t left = call.args.size() - i - 1;
-    if (word == "overflow" && left >= 1) {
-      step.overflow = TRY(parse_overflow(call.args[i + 1]));
-      i += 2;
-      continue;
+  FieldStep::Overflow overflow = kWrap;
+  while (options.more()) {
+    if (options.take("get", 2)) steps.push_back(TRY(parse_step(options, kGet, overflow)));
+    if (options.take("set", 3)) steps.push_back(TRY(parse_step(options, kSet, overflow)));
+    if (options.take("incrby", 3)) steps.push_back(TRY(parse_step(options, kIncrement, overflow)));
+    if (options.take("overflow", 1)) {
+      overflow = TRY(options.one_of<FieldStep::Overflow>({{"wrap", kWrap}, {"sat", kSaturate}, {"fail", kFail}},
+                                                         "ERR Invalid OVERFLOW type specified"));
     }
-    const bool writes = word == "set" || word == "incrby";
-    if (writes ? left < 3 : word != "get" || left < 2) return refusal(kSyntaxError);
-    TRY(parse_field(call.args[i + 1], call.args[i + 2], step));
-    step.action = FieldStep::Action::kGet;
-    if (writes) {
-      step.action = word == "set" ? FieldStep::Action::kSet : FieldStep::Action::kIncrement;
-      step.operand = TRY(call.integer(i + 3));
-    }
-    steps.push_back(step);
-    i += writes ? 4 : 3;
   }
+  TRY(options.finish());
   return steps;
 }
 
 Status run_fields(Call& call, bool may_write) {
-  const std::vector<FieldStep> steps = TRY(parse_steps(call));
+  const std::vector<FieldStep> steps = TRY(parse_steps(call.from(2)));
   std::size_t needed = 0;
   for (const FieldStep& step : steps) {
     if (step.action != FieldStep::Action::kGet) needed = std::max(needed, (step.offset + step.width + 7) / 8);
@@ -244,10 +228,7 @@ Status run_fields(Call& call, bool may_write) {
   }
   std::string bytes(key.bytes());
   bytes.resize(std::max(bytes.size(), needed));
-  for (const FieldStep& step : steps) {
-    const std::optional<std::int64_t> reply = step.apply(bytes);
-    reply ? call.out.integer(*reply) : call.out.null();
-  }
+  for (const FieldStep& step : steps) call.out.integer_or_null(step.apply(bytes));
   if (bytes != key.bytes()) key.write(Type::kString, std::move(bytes));
   return Status::ok();
 }
@@ -255,19 +236,4 @@ Status run_fields(Call& call, bool may_write) {
 Status bitfield(Call& call) { return run_fields(call, true); }
 Status bitfield_ro(Call& call) { return run_fields(call, false); }
 
-constexpr Command kRows[] = {
-    {"bitcount", -2, Command::kFirstKey, Command::kReads, bitcount},
-    {"bitfield", -2, Command::kFirstKey, Command::kGrows, bitfield},
-    {"bitfield_ro", -2, Command::kFirstKey, Command::kReads, bitfield_ro},
-    {"bitop", -4, {.first = 2, .last = -1}, Command::kGrows, bitop},
-    {"bitpos", -3, Command::kFirstKey, Command::kReads, bitpos},
-    {"getbit", 3, Command::kFirstKey, Command::kReads, getbit},
-    {"setbit", 4, Command::kFirstKey, Command::kGrows, setbit},
-};
-
-}  // namespace
-}  // namespace bitmaps
-
-std::span<const Command> bitmap_commands() { return bitmaps::kRows; }
-
-}  // namespace ringkv::data
+}  // namespace ringkv::data::bitmaps

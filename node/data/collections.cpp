@@ -9,6 +9,7 @@
 #include <unordered_map>
 
 #include "common/base/bytes.hpp"
+#include "node/data/glob.hpp"
 #include "node/data/numbers.hpp"
 
 namespace ringkv::data {
@@ -33,17 +34,14 @@ Result<std::uint64_t> parse_scan_cursor(const std::string& text) {
   return cursor;
 }
 
-Result<ScanOptions> parse_scan_options(const Call& call) {
-  ScanOptions options;
-  for (std::size_t i = 3; i < call.args.size(); i += 2) {
-    if (i + 1 == call.args.size()) return refusal(kSyntaxError);
-    if (spells(call.args[i], "match")) {
-      options.pattern = call.args[i + 1];
-    } else if (!spells(call.args[i], "count") || (options.count = TRY(call.integer(i + 1))) < 1) {
-      return refusal(kSyntaxError);
-    }
+Result<ScanOptions> parse_scan_options(OptionCursor options) {
+  ScanOptions scan;
+  while (options.more()) {
+    if (options.take("match", 1)) scan.pattern = options.next();
+    if (options.take("count", 1)) scan.count = TRY(options.at_least(1, kSyntaxError));
   }
-  return options;
+  TRY(options.finish());
+  return scan;
 }
 
 std::uint64_t position_of(const Cursor& entry) {
@@ -140,18 +138,13 @@ Result<std::size_t> first_present(Call& call, std::size_t first, std::size_t end
   return std::size_t{0};
 }
 
-Result<MultiPop> parse_multi_pop(const Call& call, std::size_t index, std::string_view front, std::string_view back) {
-  const Args& args = call.args;
-  const std::size_t keys = TRY(call.integer_in(index, 1, INT64_MAX, "ERR numkeys should be greater than 0"));
-  MultiPop pop{.first_key = index + 1, .end_key = index + 1 + keys};
-  std::size_t next = pop.end_key;
-  if (next >= args.size() || !(spells(args[next], front) || spells(args[next], back))) return refusal(kSyntaxError);
-  pop.back = spells(args[next++], back);
-  if (next + 1 < args.size() && spells(args[next], "count")) {
-    pop.count = TRY(call.integer_in(next + 1, 1, INT64_MAX, "ERR count should be greater than 0"));
-    next += 2;
-  }
-  if (next != args.size()) return refusal(kSyntaxError);
+Result<MultiPop> parse_multi_pop(OptionCursor options, std::string_view front, std::string_view back) {
+  const std::size_t keys = TRY(options.integer_in(1, INT64_MAX, "ERR numkeys should be greater than 0"));
+  MultiPop pop{.first_key = options.index(), .end_key = options.index() + keys};
+  options.skip(keys);
+  pop.back = TRY(options.one_of<bool>({{front, false}, {back, true}}));
+  if (options.take("count", 1)) pop.count = TRY(options.integer_in(1, INT64_MAX, "ERR count should be greater than 0"));
+  TRY(options.finish());
   return pop;
 }
 
@@ -185,7 +178,7 @@ Status erase_members(Call& call, Type type) {
 Status scan_members(Call& call, Type type, WriteDetail detail) {
   const std::uint64_t cursor = TRY(parse_scan_cursor(call.args[2]));
   const Tree tree = TRY(open_tree(call, 1, type));
-  const ScanOptions options = tree.empty() ? ScanOptions() : TRY(parse_scan_options(call));
+  const ScanOptions options = tree.empty() ? ScanOptions() : TRY(parse_scan_options(call.from(3)));
   std::string from;
   append_number<kPositionBytes>(from, cursor);
   Cursor entry = cursor < kPositions ? tree.lower_bound(from) : tree.at(-1);
@@ -211,17 +204,17 @@ Status scan_members(Call& call, Type type, WriteDetail detail) {
 }
 
 Status random_members(Call& call, Type type, std::string_view option, WriteDetail detail) {
-  const Args& args = call.args;
-  if (args.size() == 2) {
+  OptionCursor options = call.from(2);
+  if (options.left() == 0) {
     const Tree tree = TRY(open_tree(call, 1, type));
     if (tree.empty()) return call.reply_null();
     return call.reply_bulk(
         member_name(tree.at(static_cast<std::int64_t>(call.transaction.random().below(tree.size())))));
   }
-  const bool detailed = args.size() > 3;
-  if (detailed && detail == nullptr) return refusal(kSyntaxError);
-  const std::int64_t count = TRY(call.integer_in(2, -INT64_MAX, INT64_MAX));
-  if (detailed && (args.size() > 4 || !spells(args[3], option))) return refusal(kSyntaxError);
+  if (options.left() > 1 && detail == nullptr) return refusal(kSyntaxError);
+  const std::int64_t count = TRY(options.integer_in(-INT64_MAX, INT64_MAX));
+  const bool detailed = options.take(option);
+  TRY(options.finish());
   if (detailed && std::abs(count) > INT64_MAX / 2) return refusal("ERR value is out of range");
   write_sample(call, TRY(open_tree(call, 1, type)), count, detailed ? detail : nullptr);
   return Status::ok();

@@ -35,7 +35,7 @@ struct MultiPop {
   bool back = false;
   std::int64_t count = 1;
 };
-Result<MultiPop> parse_multi_pop(const Call& call, std::size_t index, std::string_view front, std::string_view back);
+Result<MultiPop> parse_multi_pop(OptionCursor options, std::string_view front, std::string_view back);
 // The reply when there is nothing to pop. With a timeout, the command also blocks.
 Status reply_nothing(Call& call, Type type, std::optional<Duration> timeout);
 

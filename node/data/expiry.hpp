@@ -40,7 +40,7 @@ inline constexpr TimeUnit kUnixMilliseconds{"pxat", 1, true};
 }
 
 [[nodiscard]] inline Error invalid_expiry(const Call& call) {
-  return refusal("ERR invalid expire time in '" + lowercase(call.args[0]) + "' command");
+  return refusal("ERR invalid expire time in '" + lower_case(call.args[0]) + "' command");
 }
 
 }  // namespace ringkv::data

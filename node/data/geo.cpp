@@ -5,31 +5,20 @@
 
 // The commands on places, which are the members of a sorted set.
 
-namespace ringkv::data {
-namespace geo {
-namespace {
+namespace ringkv::data::geo {
 
-Result<double> parse_number(const Call& call, std::size_t index, const char* complaint = kNotAFloat) {
-  const std::optional<double> number = parse_double(call.args[index]);
-  if (!number) return refusal(complaint);
-  return *number;
-}
-
-Result<Point> parse_point(const Call& call, std::size_t index) {
-  const double longitude = TRY(parse_number(call, index));
-  const Point point{longitude, TRY(parse_number(call, index + 1))};
+Result<Point> parse_point(OptionCursor& options) {
+  const double longitude = TRY(options.real());
+  const Point point{longitude, TRY(options.real())};
   if (point.valid()) return point;
   return refusal("ERR invalid longitude,latitude pair " + std::to_string(point.longitude) + ',' +
                  std::to_string(point.latitude));
 }
 
 // In metres.
-Result<double> parse_unit(std::string_view word) {
-  if (spells(word, "m")) return 1.0;
-  if (spells(word, "km")) return 1000.0;
-  if (spells(word, "ft")) return 0.3048;
-  if (spells(word, "mi")) return 1609.34;
-  return refusal("ERR unsupported unit provided. please use M, KM, FT, MI");
+Result<double> parse_unit(OptionCursor& options) {
+  return options.one_of<double>({{"m", 1}, {"km", 1000}, {"ft", 0.3048}, {"mi", 1609.34}},
+                                "ERR unsupported unit provided. please use M, KM, FT, MI");
 }
 
 std::optional<Point> locate(const SortedSet& set, std::string_view member) {
@@ -50,26 +39,24 @@ void write_distance(Writer& out, double distance) {
 }
 
 Status geoadd(Call& call) {
-  const Args& args = call.args;
   bool only_new = false, only_old = false, count_moved = false;
-  std::size_t first = 2;
-  for (; first < args.size(); ++first) {
-    const bool nx = spells(args[first], "nx"), xx = spells(args[first], "xx"), ch = spells(args[first], "ch");
-    if (!nx && !xx && !ch) break;
-    only_new |= nx;
-    only_old |= xx;
-    count_moved |= ch;
+  OptionCursor options = call.from(2);
+  while (options.more()) {
+    if (options.take("nx")) only_new = true;
+    if (options.take("xx")) only_old = true;
+    if (options.take("ch")) count_moved = true;
   }
-  if (first == args.size() || (args.size() - first) % 3 != 0 || (only_new && only_old)) return refusal(kSyntaxError);
+  const std::span<const std::string> triples = options.rest();
+  if (triples.empty() || triples.size() % 3 != 0 || (only_new && only_old)) return refusal(kSyntaxError);
   std::vector<double> scores;
-  for (std::size_t i = first; i < args.size(); i += 3) {
-    scores.push_back(TRY(parse_point(call, i)).score());
+  for (; options.left() > 0; options.skip(1)) {
+    scores.push_back(TRY(parse_point(options)).score());
     call.transaction.tick();
   }
   SortedSet set = TRY(SortedSet::open(call, 1));
   std::int64_t count = 0;
   for (std::size_t i = 0; i < scores.size(); ++i) {
-    const std::string& member = args[first + 3 * i + 2];
+    const std::string& member = triples[3 * i + 2];
     const std::optional<double> old = set.score(member);
     if (old ? only_new : only_old) continue;
     set.put(member, old, scores[i]);
@@ -83,7 +70,11 @@ Status geopos(Call& call) {
   call.out.array(call.args.size() - 2);
   for (const std::string& member : std::span(call.args).subspan(2)) {
     const std::optional<Point> point = locate(set, member);
-    point ? write_point(call.out, *point) : call.out.null_array();
+    if (point) {
+      write_point(call.out, *point);
+    } else {
+      call.out.null_array();
+    }
   }
   return Status::ok();
 }
@@ -93,14 +84,15 @@ Status geohash(Call& call) {
   call.out.array(call.args.size() - 2);
   for (const std::string& member : std::span(call.args).subspan(2)) {
     const std::optional<Point> point = locate(set, member);
-    point ? call.out.bulk(point->standard_hash()) : call.out.null();
+    call.out.bulk_or_null(point ? std::optional(point->standard_hash()) : std::nullopt);
   }
   return Status::ok();
 }
 
 Status geodist(Call& call) {
-  if (call.args.size() > 5) return refusal(kSyntaxError);
-  const double unit = call.args.size() == 5 ? TRY(parse_unit(call.args[4])) : 1;
+  OptionCursor options = call.from(4);
+  if (options.left() > 1) return refusal(kSyntaxError);
+  const double unit = options.left() == 1 ? TRY(parse_unit(options)) : 1;
   const SortedSet set = TRY(SortedSet::open(call, 1));
   const std::optional<Point> from = locate(set, call.args[2]), to = locate(set, call.args[3]);
   if (!from || !to) return call.reply_null();
@@ -112,14 +104,14 @@ Status geodist(Call& call) {
 
 enum class Form : std::uint8_t { kRadius, kRadiusReadOnly, kSearch, kSearchStore };
 
-// Each parse function takes the arguments from `at` on.
 struct Query {
   Call& call;
   SortedSet set;
   Form form;
+  OptionCursor options;
   Area area;
   double unit = 1;
-  bool from_member = false, from_point = false, by_radius = false, by_box = false;
+  std::string_view origin, shape;  // The options of GEOSEARCH that have given them.
   bool with_distance = false, with_hash = false, with_point = false, any = false, store_distance = false;
   int direction = 0;       // 1 for the nearest first, and -1 for the farthest.
   std::size_t count = 0;   // 0 for all.
@@ -128,91 +120,63 @@ struct Query {
   [[nodiscard]] bool is_search() const { return form == Form::kSearch || form == Form::kSearchStore; }
   [[nodiscard]] int details() const { return int{with_distance} + int{with_hash} + int{with_point}; }
 
-  Status parse_member(std::size_t at) {
-    const std::optional<Point> point = locate(set, call.args[at]);
+  Status parse_member() {
+    const std::optional<Point> point = locate(set, options.next());
     if (!point && set.size() > 0) return refusal("ERR could not decode requested zset member");
     area.centre = point.value_or(Point());
-    from_member = true;
     return Status::ok();
   }
 
-  Status parse_centre(std::size_t at) {
-    area.centre = TRY(parse_point(call, at));
-    from_point = true;
-    return Status::ok();
-  }
-
-  Status parse_radius(std::size_t at) {
-    const double radius = TRY(parse_number(call, at, "ERR need numeric radius"));
+  Status parse_radius() {
+    const double radius = TRY(options.real("ERR need numeric radius"));
     if (radius < 0) return refusal("ERR radius cannot be negative");
-    unit = TRY(parse_unit(call.args[at + 1]));
+    unit = TRY(parse_unit(options));
     area = {area.centre, true, radius * unit, radius * unit};
-    by_radius = true;
     return Status::ok();
   }
 
-  Status parse_box(std::size_t at) {
-    const double width = TRY(parse_number(call, at, "ERR need numeric width"));
-    const double height = TRY(parse_number(call, at + 1, "ERR need numeric height"));
+  Status parse_box() {
+    const double width = TRY(options.real("ERR need numeric width"));
+    const double height = TRY(options.real("ERR need numeric height"));
     if (width < 0 || height < 0) return refusal("ERR height or width cannot be negative");
-    unit = TRY(parse_unit(call.args[at + 2]));
+    unit = TRY(parse_unit(options));
     area = {area.centre, false, width * unit / 2, height * unit / 2};
-    by_box = true;
     return Status::ok();
   }
 
-  // These two return how many arguments the option has after its name.
-  Result<int> parse_area_option(std::size_t at) {
-    const std::string& word = call.args[at];
-    const std::size_t more = call.args.size() - at - 1;
-    const auto taking = [](int taken, const Status& parsed) { return parsed ? Result<int>(taken) : parsed.error(); };
-    if (spells(word, "frommember") && more >= 1 && !from_point) return taking(1, parse_member(at + 1));
-    if (spells(word, "fromlonlat") && more >= 2 && !from_member) return taking(2, parse_centre(at + 1));
-    if (spells(word, "byradius") && more >= 2 && !by_box) return taking(2, parse_radius(at + 1));
-    if (spells(word, "bybox") && more >= 3 && !by_radius) return taking(3, parse_box(at + 1));
-    return refusal(kSyntaxError);
+  void parse_target(bool of_distances) {
+    store_distance = of_distances;
+    target = options.index();
+    options.skip(1);
   }
 
-  Result<int> parse_option(std::size_t at) {
-    const std::string& word = call.args[at];
-    const bool more = at + 1 < call.args.size();
-    if (spells(word, "withdist")) {
-      with_distance = true;
-    } else if (spells(word, "withhash")) {
-      with_hash = true;
-    } else if (spells(word, "withcoord")) {
-      with_point = true;
-    } else if (spells(word, "any")) {
-      any = true;
-    } else if (spells(word, "asc") || spells(word, "desc")) {
-      direction = spells(word, "asc") ? 1 : -1;
-    } else if (form == Form::kSearchStore && spells(word, "storedist")) {
-      store_distance = true;
-    } else if (more && spells(word, "count")) {
-      const std::int64_t wanted = TRY(call.integer(at + 1));
-      if (wanted <= 0) return refusal("ERR COUNT must be > 0");
-      count = wanted;
-      return 1;
-    } else if (more && form == Form::kRadius && (spells(word, "store") || spells(word, "storedist"))) {
-      store_distance = spells(word, "storedist");
-      target = at + 1;
-      return 1;
-    } else {
-      return is_search() ? parse_area_option(at) : refusal(kSyntaxError);
+  Status parse_options() {
+    while (options.more()) {
+      if (options.take("withdist")) with_distance = true;
+      if (options.take("withhash")) with_hash = true;
+      if (options.take("withcoord")) with_point = true;
+      if (options.take("any")) any = true;
+      if (options.take("asc")) direction = 1;
+      if (options.take("desc")) direction = -1;
+      if (options.take("count", 1)) count = TRY(options.at_least(1, "ERR COUNT must be > 0"));
+      if (form == Form::kRadius && options.take("store", 1)) parse_target(false);
+      if (form == Form::kRadius && options.take("storedist", 1)) parse_target(true);
+      if (form == Form::kSearchStore && options.take("storedist")) store_distance = true;
+      if (!is_search()) continue;
+      if (options.choose(origin, "frommember", 1)) TRY(parse_member());
+      if (options.choose(origin, "fromlonlat", 2)) area.centre = TRY(parse_point(options));
+      if (options.choose(shape, "byradius", 2)) TRY(parse_radius());
+      if (options.choose(shape, "bybox", 3)) TRY(parse_box());
     }
-    return 0;
-  }
-
-  Status parse_options(std::size_t at) {
-    while (at < call.args.size()) at += 1 + TRY(parse_option(at));
+    TRY(options.finish());
     if (target != 0 && details() > 0) {
       return refusal(std::string(is_search() ? "ERR GEOSEARCHSTORE" : "ERR STORE option in GEORADIUS") +
                      " is not compatible with WITHDIST, WITHHASH and WITHCOORD options");
     }
-    if (is_search() && !from_member && !from_point) {
+    if (is_search() && origin.empty()) {
       return refusal("ERR exactly one of FROMMEMBER or FROMLONLAT can be specified for " + call.args[0]);
     }
-    if (is_search() && !by_radius && !by_box) {
+    if (is_search() && shape.empty()) {
       return refusal("ERR exactly one of BYRADIUS and BYBOX can be specified for " + call.args[0]);
     }
     if (any && count == 0) return refusal("ERR the ANY argument requires COUNT argument");
@@ -255,8 +219,8 @@ void write_place(Writer& out, const Query& query, const Place& place) {
   out.check_size();
 }
 
-Status answer(Query& query, std::size_t first_option) {
-  TRY(query.parse_options(first_option));
+Status answer(Query& query) {
+  TRY(query.parse_options());
   Call& call = query.call;
   const Places places = gather(query);
   if (query.target != 0) {
@@ -275,62 +239,39 @@ Status answer(Query& query, std::size_t first_option) {
   return Status::ok();
 }
 
-template <Form kForm>
-Status georadius(Call& call) {
-  Query query{call, TRY(SortedSet::open(call, 1)), kForm};
-  TRY(query.parse_centre(2));
-  TRY(query.parse_radius(4));
-  return answer(query, 6);
+Status around_point(Call& call, Form form) {
+  Query query{call, TRY(SortedSet::open(call, 1)), form, call.from(2)};
+  query.area.centre = TRY(parse_point(query.options));
+  TRY(query.parse_radius());
+  return answer(query);
 }
 
-template <Form kForm>
-Status georadiusbymember(Call& call) {
-  Query query{call, TRY(SortedSet::open(call, 1)), kForm};
-  TRY(query.parse_member(2));
-  if (query.set.size() > 0) TRY(query.parse_radius(3));
-  return answer(query, 5);
+Status georadius(Call& call) { return around_point(call, Form::kRadius); }
+Status georadius_ro(Call& call) { return around_point(call, Form::kRadiusReadOnly); }
+
+Status around_member(Call& call, Form form) {
+  Query query{call, TRY(SortedSet::open(call, 1)), form, call.from(2)};
+  TRY(query.parse_member());
+  if (query.set.size() > 0) {
+    TRY(query.parse_radius());
+  } else {
+    query.options.skip(2);
+  }
+  return answer(query);
 }
+
+Status georadiusbymember(Call& call) { return around_member(call, Form::kRadius); }
+Status georadiusbymember_ro(Call& call) { return around_member(call, Form::kRadiusReadOnly); }
 
 Status geosearch(Call& call) {
-  Query query{call, TRY(SortedSet::open(call, 1)), Form::kSearch};
-  return answer(query, 2);
+  Query query{call, TRY(SortedSet::open(call, 1)), Form::kSearch, call.from(2)};
+  return answer(query);
 }
 
 Status geosearchstore(Call& call) {
-  Query query{call, TRY(SortedSet::open(call, 2)), Form::kSearchStore};
+  Query query{call, TRY(SortedSet::open(call, 2)), Form::kSearchStore, call.from(3)};
   query.target = 1;
-  return answer(query, 3);
+  return answer(query);
 }
 
-// The source, and the key after the last STORE or STOREDIST.
-std::vector<std::size_t> radius_keys(const Args& args) {
-  std::vector<std::size_t> indexes{1};
-  for (std::size_t i = 5; i + 1 < args.size(); ++i) {
-    if (spells(args[i], "store") || spells(args[i], "storedist")) indexes = {1, ++i};
-  }
-  return indexes;
-}
-
-constexpr Command kRows[] = {
-    {"geoadd", -5, Command::kFirstKey, Command::kGrows, geoadd},
-    {"geodist", -4, Command::kFirstKey, Command::kReads, geodist},
-    {"geohash", -2, Command::kFirstKey, Command::kReads, geohash},
-    {"geopos", -2, Command::kFirstKey, Command::kReads, geopos},
-    {"georadius", -6, {.first = 1, .last = 1, .find = radius_keys}, Command::kGrows, georadius<Form::kRadius>},
-    {"georadius_ro", -6, Command::kFirstKey, Command::kReads, georadius<Form::kRadiusReadOnly>},
-    {"georadiusbymember",
-     -5,
-     {.first = 1, .last = 1, .find = radius_keys},
-     Command::kGrows,
-     georadiusbymember<Form::kRadius>},
-    {"georadiusbymember_ro", -5, Command::kFirstKey, Command::kReads, georadiusbymember<Form::kRadiusReadOnly>},
-    {"geosearch", -7, Command::kFirstKey, Command::kReads, geosearch},
-    {"geosearchstore", -8, Command::kTwoKeys, Command::kGrows, geosearchstore},
-};
-
-}  // namespace
-}  // namespace geo
-
-std::span<const Command> geo_commands() { return geo::kRows; }
-
-}  // namespace ringkv::data
+}  // namespace ringkv::data::geo

@@ -1,5 +1,4 @@
 #include <algorithm>
-#include <array>
 #include <cmath>
 
 #include "node/data/collections.hpp"
@@ -10,7 +9,6 @@
 // last.
 
 namespace ringkv::data::hashes {
-namespace {
 
 Result<Tree> open(Call& call) { return open_tree(call, 1, Type::kHash); }
 
@@ -23,7 +21,7 @@ std::string_view value_of_field(const Cursor& field) {
 }
 
 void write_name(Writer& out, const Cursor& field) { out.bulk(member_name(field)); }
-void write_value(Writer& out, const Cursor& field) { field ? out.bulk(value_of_field(field)) : out.null(); }
+void write_value(Writer& out, const Cursor& field) { return field ? out.bulk(value_of_field(field)) : out.null(); }
 
 // Returns whether the field is new.
 bool put(Tree& hash, std::string_view name, std::string_view value) {
@@ -56,7 +54,7 @@ void write_fields(Writer& out, const Tree& hash, WriteDetail write) {
 }
 
 Result<std::int64_t> put_pairs(Call& call) {
-  if (call.args.size() % 2 == 1) return wrong_arity(lowercase(call.args[0]));
+  if (call.args.size() % 2 == 1) return wrong_arity(lower_case(call.args[0]));
   Tree hash = TRY(open(call));
   std::int64_t added = 0;
   for (std::size_t i = 2; i < call.args.size(); i += 2) added += put(hash, call.args[i], call.args[i + 1]) ? 1 : 0;
@@ -149,26 +147,4 @@ Status hrandfield(Call& call) { return random_members(call, Type::kHash, "withva
 
 Status hscan(Call& call) { return scan_members(call, Type::kHash, write_value); }
 
-constexpr std::array kCommands{
-    Command{"hdel", -3, Command::kFirstKey, Command::kWrites, hdel},
-    Command{"hexists", 3, Command::kFirstKey, Command::kReads, hexists},
-    Command{"hget", 3, Command::kFirstKey, Command::kReads, hget},
-    Command{"hgetall", 2, Command::kFirstKey, Command::kReads, hgetall},
-    Command{"hincrby", 4, Command::kFirstKey, Command::kGrows, hincrby},
-    Command{"hincrbyfloat", 4, Command::kFirstKey, Command::kGrows, hincrbyfloat},
-    Command{"hkeys", 2, Command::kFirstKey, Command::kReads, hkeys},
-    Command{"hlen", 2, Command::kFirstKey, Command::kReads, hlen},
-    Command{"hmget", -3, Command::kFirstKey, Command::kReads, hmget},
-    Command{"hmset", -4, Command::kFirstKey, Command::kGrows, hmset},
-    Command{"hrandfield", -2, Command::kFirstKey, Command::kReads, hrandfield},
-    Command{"hscan", -3, Command::kFirstKey, Command::kReads, hscan},
-    Command{"hset", -4, Command::kFirstKey, Command::kGrows, hset},
-    Command{"hsetnx", 4, Command::kFirstKey, Command::kGrows, hsetnx},
-    Command{"hstrlen", 3, Command::kFirstKey, Command::kReads, hstrlen},
-    Command{"hvals", 2, Command::kFirstKey, Command::kReads, hvals},
-};
-
-}  // namespace
 }  // namespace ringkv::data::hashes
-
-std::span<const ringkv::data::Command> ringkv::data::hash_commands() { return hashes::kCommands; }

@@ -11,9 +11,7 @@
 //   stale. Dense (0):  16,384 registers of six bits, packed from the lowest bit up. Sparse (1): runs of equal
 //   registers. 00nnnnnn is n+1 zeros, 01nnnnnn nnnnnnnn too, and 1vvvvvnn is n+1 times v+1.
 
-namespace ringkv::data {
-namespace hyperloglog {
-namespace {
+namespace ringkv::data::hyperloglog {
 
 constexpr int kIndexBits = 14, kRankBits = 64 - kIndexBits;
 constexpr std::size_t kRegisters = std::size_t{1} << kIndexBits;
@@ -239,15 +237,4 @@ Status pfmerge(Call& call) {
   return call.reply_ok();
 }
 
-constexpr Command kRows[] = {
-    {"pfadd", -2, Command::kFirstKey, Command::kGrows, pfadd},
-    {"pfcount", -2, Command::kAllKeys, Command::kWrites, pfcount},  // It saves the count in the header.
-    {"pfmerge", -2, Command::kAllKeys, Command::kGrows, pfmerge},
-};
-
-}  // namespace
-}  // namespace hyperloglog
-
-std::span<const Command> hyperloglog_commands() { return hyperloglog::kRows; }
-
-}  // namespace ringkv::data
+}  // namespace ringkv::data::hyperloglog

@@ -8,7 +8,6 @@
 // Commands on a key of any type.
 
 namespace ringkv::data::keys {
-namespace {
 
 constexpr const char* kSameObject = "ERR source and destination objects are the same";
 constexpr PageId kMinSampledPages = 64;
@@ -30,7 +29,8 @@ Status exists(Call& call) {
 }
 
 Status type(Call& call) {
-  call.out.status(type_name(call.key(1).type()));
+  static constexpr std::array kNames{"none", "string", "hash", "list", "set", "zset", "stream"};
+  call.out.status(kNames.at(static_cast<std::size_t>(call.key(1).type())));
   return Status::ok();
 }
 
@@ -43,21 +43,15 @@ struct ExpireOptions {
   }
 };
 
-Result<ExpireOptions> parse_expire_options(std::span<const std::string> words) {
+Result<ExpireOptions> parse_expire_options(OptionCursor words) {
   ExpireOptions options;
-  for (const std::string& word : words) {
-    if (spells(word, "nx")) {
-      options.nx = true;
-    } else if (spells(word, "xx")) {
-      options.xx = true;
-    } else if (spells(word, "gt")) {
-      options.gt = true;
-    } else if (spells(word, "lt")) {
-      options.lt = true;
-    } else {
-      return refusal("ERR Unsupported option " + excerpt(word));
-    }
+  while (words.more()) {
+    if (words.take("nx")) options.nx = true;
+    if (words.take("xx")) options.xx = true;
+    if (words.take("gt")) options.gt = true;
+    if (words.take("lt")) options.lt = true;
   }
+  if (words.left() > 0) return refusal("ERR Unsupported option " + excerpt(words.next()));
   if (options.nx && (options.xx || options.gt || options.lt)) {
     return refusal("ERR NX and XX, GT or LT options at the same time are not compatible");
   }
@@ -65,16 +59,20 @@ Result<ExpireOptions> parse_expire_options(std::span<const std::string> words) {
   return options;
 }
 
-template <const TimeUnit& kUnit>
-Status expire(Call& call) {
-  const ExpireOptions options = TRY(parse_expire_options(std::span(call.args).subspan(3)));
-  const Deadline deadline = kUnit.deadline(TRY(call.integer(2)), call.transaction);
+Status set_deadline(Call& call, const TimeUnit& unit) {
+  const ExpireOptions options = TRY(parse_expire_options(call.from(3)));
+  const Deadline deadline = unit.deadline(TRY(call.integer(2)), call.transaction);
   if (!deadline) return invalid_expiry(call);
   Key& key = call.key(1);
   if (!key.exists() || !options.allow(key.expiry(), deadline)) return call.reply_integer(0);
   key.set_expiry(deadline);
   return call.reply_integer(1);
 }
+
+Status expire(Call& call) { return set_deadline(call, kSeconds); }
+Status expireat(Call& call) { return set_deadline(call, kUnixSeconds); }
+Status pexpire(Call& call) { return set_deadline(call, kMilliseconds); }
+Status pexpireat(Call& call) { return set_deadline(call, kUnixMilliseconds); }
 
 Status persist(Call& call) {
   Key& key = call.key(1);
@@ -83,14 +81,18 @@ Status persist(Call& call) {
   return call.reply_integer(1);
 }
 
-template <const TimeUnit& kUnit>
-Status ttl(Call& call) {
+Status tell_deadline(Call& call, const TimeUnit& unit) {
   const Key& key = call.key(1);
   if (!key.expiry()) return call.reply_integer(key.exists() ? -1 : -2);
-  const std::int64_t time = (*key.expiry() - (kUnit.absolute ? WallTime() : call.transaction.now())).count();
-  const bool rounds_up = 2 * (time % kUnit.milliseconds) >= kUnit.milliseconds;
-  return call.reply_integer(time / kUnit.milliseconds + (rounds_up ? 1 : 0));
+  const std::int64_t time = (*key.expiry() - (unit.absolute ? WallTime() : call.transaction.now())).count();
+  const bool rounds_up = 2 * (time % unit.milliseconds) >= unit.milliseconds;
+  return call.reply_integer(time / unit.milliseconds + (rounds_up ? 1 : 0));
 }
+
+Status expiretime(Call& call) { return tell_deadline(call, kUnixSeconds); }
+Status pexpiretime(Call& call) { return tell_deadline(call, kUnixMilliseconds); }
+Status pttl(Call& call) { return tell_deadline(call, kMilliseconds); }
+Status ttl(Call& call) { return tell_deadline(call, kSeconds); }
 
 // A key's pages live at its position, so a new name costs a copy.
 void transfer(Key& from, Key& to) {
@@ -113,15 +115,16 @@ Status renamenx(Call& call) {
   return call.reply_integer(1);
 }
 
-Result<Database> parse_database(const Call& call, std::size_t index) {
+Result<Database> parse_database(OptionCursor& options) {
   using Limits = std::numeric_limits<std::int32_t>;
-  const std::int64_t number = TRY(call.integer_in(index, Limits::min(), Limits::max()));
+  const std::int64_t number = TRY(options.integer_in(Limits::min(), Limits::max()));
   if (number < 0 || std::cmp_greater_equal(number, kDatabases)) return refusal("ERR DB index is out of range");
   return static_cast<Database>(number);
 }
 
 Status move(Call& call) {
-  const Database database = TRY(parse_database(call, 2));
+  OptionCursor options = call.from(2);
+  const Database database = TRY(parse_database(options));
   if (database == call.database) return refusal(kSameObject);
   Key &from = call.key(1), &to = call.transaction.open(database, call.args[1]);
   if (!from.exists() || to.exists()) return call.reply_integer(0);
@@ -132,15 +135,12 @@ Status move(Call& call) {
 Status copy(Call& call) {
   Database database = call.database;
   bool replace = false;
-  for (std::size_t i = 3; i < call.args.size(); ++i) {
-    if (spells(call.args[i], "replace")) {
-      replace = true;
-    } else if (spells(call.args[i], "db") && i + 1 < call.args.size()) {
-      database = TRY(parse_database(call, ++i));
-    } else {
-      return refusal(kSyntaxError);
-    }
+  OptionCursor options = call.from(3);
+  while (options.more()) {
+    if (options.take("replace")) replace = true;
+    if (options.take("db", 1)) database = TRY(parse_database(options));
   }
+  TRY(options.finish());
   Key &from = call.key(1), &to = call.transaction.open(database, call.args[2]);
   if (&from == &to) return refusal(kSameObject);
   if (!from.exists() || (to.exists() && !replace)) return call.reply_integer(0);
@@ -200,12 +200,12 @@ Status memory_help(Call& call) {
 
 Status memory_usage(Call& call) {
   PageId samples = kMinSampledPages;
-  for (std::size_t i = 3; i < call.args.size(); i += 2) {
-    if (!spells(call.args[i], "samples") || i + 1 == call.args.size()) return refusal(kSyntaxError);
-    const std::int64_t count = TRY(call.integer(i + 1));
-    if (count < 0) return refusal(kSyntaxError);
+  OptionCursor options = call.from(3);
+  while (options.take("samples", 1)) {
+    const std::int64_t count = TRY(options.at_least(0, kSyntaxError));
     samples = count == 0 ? std::numeric_limits<PageId>::max() : std::max<PageId>(count, kMinSampledPages);
   }
+  TRY(options.finish());
   Key& key = call.key(2);
   if (!key.exists()) return call.reply_null();
   std::size_t bytes = key.name().size() + key.bytes().size();
@@ -217,46 +217,4 @@ Status memory_usage(Call& call) {
   return call.reply_integer(static_cast<std::int64_t>(bytes));
 }
 
-constexpr std::array kCommands{
-    Command{"copy", -3, Command::kTwoKeys, Command::kGrows, copy},
-    Command{"del", -2, Command::kAllKeys, Command::kWrites, del},
-    Command{"exists", -2, Command::kAllKeys, Command::kReads, exists},
-    Command{"expire", -3, Command::kFirstKey, Command::kWrites, expire<kSeconds>},
-    Command{"expireat", -3, Command::kFirstKey, Command::kWrites, expire<kUnixSeconds>},
-    Command{"expiretime", 2, Command::kFirstKey, Command::kReads, ttl<kUnixSeconds>},
-    Command{"memory", -2},
-    Command{"memory|help", 2, Command::kNoKey, Command::kReads, memory_help},
-    Command{"memory|usage", -3, Command::kSecondKey, Command::kReads, memory_usage},
-    Command{"move", 3, Command::kFirstKey, Command::kWrites, move},
-    Command{"object", -2},
-    Command{"object|encoding", 3, Command::kSecondKey, Command::kReads, object_encoding},
-    Command{"object|freq", 3, Command::kSecondKey, Command::kReads, object_use},
-    Command{"object|help", 2, Command::kNoKey, Command::kReads, object_help},
-    Command{"object|idletime", 3, Command::kSecondKey, Command::kReads, object_use},
-    Command{"object|refcount", 3, Command::kSecondKey, Command::kReads, object_refcount},
-    Command{"persist", 2, Command::kFirstKey, Command::kWrites, persist},
-    Command{"pexpire", -3, Command::kFirstKey, Command::kWrites, expire<kMilliseconds>},
-    Command{"pexpireat", -3, Command::kFirstKey, Command::kWrites, expire<kUnixMilliseconds>},
-    Command{"pexpiretime", 2, Command::kFirstKey, Command::kReads, ttl<kUnixMilliseconds>},
-    Command{"pttl", 2, Command::kFirstKey, Command::kReads, ttl<kMilliseconds>},
-    Command{"rename", 3, Command::kTwoKeys, Command::kWrites, rename},
-    Command{"renamenx", 3, Command::kTwoKeys, Command::kWrites, renamenx},
-    Command{"touch", -2, Command::kAllKeys, Command::kReads, exists},
-    Command{"ttl", 2, Command::kFirstKey, Command::kReads, ttl<kSeconds>},
-    Command{"type", 2, Command::kFirstKey, Command::kReads, type},
-    Command{"unlink", -2, Command::kAllKeys, Command::kWrites, del},
-};
-
-}  // namespace
 }  // namespace ringkv::data::keys
-
-namespace ringkv::data {
-
-std::string_view type_name(Type type) {
-  static constexpr std::array kNames{"none", "string", "hash", "list", "set", "zset", "stream"};
-  return kNames.at(static_cast<std::size_t>(type));
-}
-
-std::span<const Command> key_commands() { return keys::kCommands; }
-
-}  // namespace ringkv::data

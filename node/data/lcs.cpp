@@ -1,11 +1,11 @@
 #include <algorithm>
 #include <vector>
 
-#include "node/data/strings.hpp"
+#include "node/data/command.hpp"
 
 // LCS: the longest common subsequence of two strings.
 
-namespace ringkv::data::strings {
+namespace ringkv::data::lcs {
 namespace {
 
 constexpr std::size_t kMaxLcsCells = 128 * kMiB;  // As in Redis. Here each takes a bit.
@@ -26,7 +26,8 @@ std::vector<bool> choices(Transaction& transaction, std::string_view a, std::str
       if (cell % 256 == 0) transaction.tick();
       const std::uint16_t above = lengths[j];
       shorten_a[cell] = above > left;
-      left = lengths[j] = a[i] == b[j] ? diagonal + 1 : std::max(above, left);
+      left = a[i] == b[j] ? diagonal + 1 : std::max(above, left);
+      lengths[j] = left;
       diagonal = above;
     }
   }
@@ -69,19 +70,14 @@ Status lcs(Call& call) {
   }
   bool only_length = false, indexes = false, with_lengths = false;
   std::int64_t min_length = 0;
-  for (std::size_t i = 3; i < call.args.size(); ++i) {
-    if (spells(call.args[i], "len")) {
-      only_length = true;
-    } else if (spells(call.args[i], "idx")) {
-      indexes = true;
-    } else if (spells(call.args[i], "withmatchlen")) {
-      with_lengths = true;
-    } else if (spells(call.args[i], "minmatchlen") && i + 1 < call.args.size()) {
-      min_length = TRY(call.integer(++i));
-    } else {
-      return refusal(kSyntaxError);
-    }
+  OptionCursor options = call.from(3);
+  while (options.more()) {
+    if (options.take("len")) only_length = true;
+    if (options.take("idx")) indexes = true;
+    if (options.take("withmatchlen")) with_lengths = true;
+    if (options.take("minmatchlen", 1)) min_length = TRY(options.integer());
   }
+  TRY(options.finish());
   if (only_length && indexes) return refusal("ERR If you want both the length and indexes, please just use IDX.");
   const std::string_view a = call.key(1).bytes(), b = call.key(2).bytes();
   if ((a.size() + 1) * (b.size() + 1) > kMaxLcsCells) {
@@ -101,4 +97,4 @@ Status lcs(Call& call) {
   return Status::ok();
 }
 
-}  // namespace ringkv::data::strings
+}  // namespace ringkv::data::lcs

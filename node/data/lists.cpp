@@ -1,4 +1,3 @@
-#include <array>
 #include <cstdlib>
 
 #include "node/data/collections.hpp"
@@ -6,7 +5,6 @@
 // A list is a tree that is a sequence, with an element in each value.
 
 namespace ringkv::data::lists {
-namespace {
 
 constexpr bool kLeft = false, kRight = true;
 
@@ -24,7 +22,8 @@ void write_range(Writer& out, const Tree& list, Ranks ranks, bool backwards) {
 // All at once costs nothing, however long the list.
 void erase_range(Key& key, Ranks ranks) {
   Tree list(key, Type::kList);
-  ranks.count() == list.size() ? key.erase() : list.erase_at(ranks.first, ranks.count());
+  if (ranks.count() == list.size()) return key.erase();
+  list.erase_at(ranks.first, ranks.count());
 }
 
 // Writes one element, or an array if there is a count.
@@ -37,26 +36,32 @@ Status pop_from(Call& call, std::size_t index, bool right, std::optional<std::in
   return Status::ok();
 }
 
-template <bool kSide>
-Status push(Call& call) {
+Status push(Call& call, bool right) {
   Tree list = TRY(open(call));
-  for (const std::string& value : std::span(call.args).subspan(2)) list.insert_at(kSide ? list.size() : 0, value);
+  for (const std::string& value : std::span(call.args).subspan(2)) list.insert_at(right ? list.size() : 0, value);
   return call.reply_integer(list.size());
 }
 
-template <bool kSide>
-Status pushx(Call& call) {
-  return TRY(open(call)).empty() ? call.reply_integer(0) : push<kSide>(call);
+Status lpush(Call& call) { return push(call, kLeft); }
+Status rpush(Call& call) { return push(call, kRight); }
+
+Status push_if_present(Call& call, bool right) {
+  return TRY(open(call)).empty() ? call.reply_integer(0) : push(call, right);
 }
 
-template <bool kSide>
-Status pop(Call& call) {
-  if (call.args.size() > 3) return wrong_arity(lowercase(call.args[0]));
+Status lpushx(Call& call) { return push_if_present(call, kLeft); }
+Status rpushx(Call& call) { return push_if_present(call, kRight); }
+
+Status pop(Call& call, bool right) {
+  if (call.args.size() > 3) return wrong_arity(lower_case(call.args[0]));
   std::optional<std::int64_t> count;
-  if (call.args.size() == 3) count = TRY(call.integer_in(2, 0, INT64_MAX, kMustBePositive));
+  if (call.args.size() == 3) count = TRY(call.from(2).integer_in(0, INT64_MAX, kMustBePositive));
   if (!call.key(1).exists()) return count ? reply_nothing(call, Type::kList, std::nullopt) : call.reply_null();
-  return pop_from(call, 1, kSide, count);
+  return pop_from(call, 1, right, count);
 }
+
+Status lpop(Call& call) { return pop(call, kLeft); }
+Status rpop(Call& call) { return pop(call, kRight); }
 
 Status pop_first(Call& call, const MultiPop& pop, bool counted, std::optional<Duration> timeout) {
   const std::size_t index = TRY(first_present(call, pop.first_key, pop.end_key, Type::kList));
@@ -66,16 +71,20 @@ Status pop_first(Call& call, const MultiPop& pop, bool counted, std::optional<Du
   return pop_from(call, index, pop.back, counted ? std::optional(pop.count) : std::nullopt);
 }
 
-template <bool kSide>
-Status bpop(Call& call) {
+Status pop_or_block(Call& call, bool right) {
   const std::size_t last = call.args.size() - 1;
-  return pop_first(call, {1, last, kSide}, false, TRY(parse_timeout(call, last)));
+  return pop_first(call, {1, last, right}, false, TRY(parse_timeout(call, last)));
 }
 
-Status lmpop(Call& call) { return pop_first(call, TRY(parse_multi_pop(call, 1, "left", "right")), true, std::nullopt); }
+Status blpop(Call& call) { return pop_or_block(call, kLeft); }
+Status brpop(Call& call) { return pop_or_block(call, kRight); }
+
+Status lmpop(Call& call) {
+  return pop_first(call, TRY(parse_multi_pop(call.from(1), "left", "right")), true, std::nullopt);
+}
 
 Status blmpop(Call& call) {
-  const MultiPop pop = TRY(parse_multi_pop(call, 2, "left", "right"));
+  const MultiPop pop = TRY(parse_multi_pop(call.from(2), "left", "right"));
   return pop_first(call, pop, true, TRY(parse_timeout(call, 1)));
 }
 
@@ -95,17 +104,15 @@ Status move(Call& call, bool from_right, bool to_right, bool blocks) {
   return call.reply_bulk(value);
 }
 
-// Whether it is the second of the two words.
-Result<bool> parse_choice(std::string_view argument, std::string_view first, std::string_view second) {
-  if (!spells(argument, first) && !spells(argument, second)) return refusal(kSyntaxError);
-  return spells(argument, second);
+Result<bool> parse_side(OptionCursor options) { return options.one_of<bool>({{"left", kLeft}, {"right", kRight}}); }
+
+Status move_as_told(Call& call, bool blocks) {
+  const bool from_right = TRY(parse_side(call.from(3)));
+  return move(call, from_right, TRY(parse_side(call.from(4))), blocks);
 }
 
-template <bool kBlocking>
-Status lmove(Call& call) {
-  const bool from_right = TRY(parse_choice(call.args[3], "left", "right"));
-  return move(call, from_right, TRY(parse_choice(call.args[4], "left", "right")), kBlocking);
-}
+Status blmove(Call& call) { return move_as_told(call, true); }
+Status lmove(Call& call) { return move_as_told(call, false); }
 
 Status rpoplpush(Call& call) { return move(call, kRight, kLeft, false); }
 Status brpoplpush(Call& call) { return move(call, kRight, kLeft, true); }
@@ -159,7 +166,7 @@ Status ltrim(Call& call) {
 }
 
 Status linsert(Call& call) {
-  const bool after = TRY(parse_choice(call.args[2], "before", "after"));
+  const bool after = TRY(call.from(2).one_of<bool>({{"before", false}, {"after", true}}));
   Tree list = TRY(open(call));
   if (list.empty()) return call.reply_integer(0);
   Cursor pivot = list.at(0);
@@ -196,30 +203,26 @@ struct Search {
   std::optional<std::int64_t> count;
 };
 
-Result<Search> parse_search(const Call& call) {
+Result<Search> parse_search(OptionCursor options) {
   Search search;
-  for (std::size_t i = 3; i < call.args.size(); i += 2) {
-    const std::string option = i + 1 < call.args.size() ? lowercase(call.args[i]) : "";
-    if (option == "rank") {
-      search.rank = TRY(call.integer_in(i + 1, -INT64_MAX, INT64_MAX));
-    } else if (option == "count") {
-      search.count = TRY(call.integer_in(i + 1, 0, INT64_MAX, "ERR COUNT can't be negative"));
-    } else if (option == "maxlen") {
-      search.max_length = TRY(call.integer_in(i + 1, 0, INT64_MAX, "ERR MAXLEN can't be negative"));
-    } else {
-      return refusal(kSyntaxError);
-    }
+  while (options.more()) {
+    if (options.take("rank", 1)) search.rank = TRY(options.integer_in(-INT64_MAX, INT64_MAX));
     if (search.rank == 0) {
       return refusal(
           "ERR RANK can't be zero: use 1 to start from the first match, 2 from the second ... or use negative to start "
           "from the end of the list");
     }
+    if (options.take("count", 1)) search.count = TRY(options.integer_in(0, INT64_MAX, "ERR COUNT can't be negative"));
+    if (options.take("maxlen", 1)) {
+      search.max_length = TRY(options.integer_in(0, INT64_MAX, "ERR MAXLEN can't be negative"));
+    }
   }
+  TRY(options.finish());
   return search;
 }
 
 Status lpos(Call& call) {
-  const Search search = TRY(parse_search(call));
+  const Search search = TRY(parse_search(call.from(3)));
   const Tree list = TRY(open(call));
   const bool backwards = search.rank < 0;
   const std::size_t start = call.out.bytes.size();
@@ -236,35 +239,4 @@ Status lpos(Call& call) {
   return search.count || found > 0 ? Status::ok() : call.reply_null();
 }
 
-constexpr Command::Keys kBeforeTimeout{1, -2};
-constexpr unsigned kWaits = Command::kWrites | Command::kBlocks;
-// A move takes no more room, so a queue can be drained while the disks are full.
-constexpr std::array kCommands{
-    Command{"blmove", 6, Command::kTwoKeys, kWaits, lmove<true>},
-    Command{"blmpop", -5, {.count_at = 2}, kWaits, blmpop},
-    Command{"blpop", -3, kBeforeTimeout, kWaits, bpop<kLeft>},
-    Command{"brpop", -3, kBeforeTimeout, kWaits, bpop<kRight>},
-    Command{"brpoplpush", 4, Command::kTwoKeys, kWaits, brpoplpush},
-    Command{"lindex", 3, Command::kFirstKey, Command::kReads, lindex},
-    Command{"linsert", 5, Command::kFirstKey, Command::kGrows, linsert},
-    Command{"llen", 2, Command::kFirstKey, Command::kReads, llen},
-    Command{"lmove", 5, Command::kTwoKeys, Command::kWrites, lmove<false>},
-    Command{"lmpop", -4, {.count_at = 1}, Command::kWrites, lmpop},
-    Command{"lpop", -2, Command::kFirstKey, Command::kWrites, pop<kLeft>},
-    Command{"lpos", -3, Command::kFirstKey, Command::kReads, lpos},
-    Command{"lpush", -3, Command::kFirstKey, Command::kGrows, push<kLeft>},
-    Command{"lpushx", -3, Command::kFirstKey, Command::kGrows, pushx<kLeft>},
-    Command{"lrange", 4, Command::kFirstKey, Command::kReads, lrange},
-    Command{"lrem", 4, Command::kFirstKey, Command::kWrites, lrem},
-    Command{"lset", 4, Command::kFirstKey, Command::kGrows, lset},
-    Command{"ltrim", 4, Command::kFirstKey, Command::kWrites, ltrim},
-    Command{"rpop", -2, Command::kFirstKey, Command::kWrites, pop<kRight>},
-    Command{"rpoplpush", 3, Command::kTwoKeys, Command::kWrites, rpoplpush},
-    Command{"rpush", -3, Command::kFirstKey, Command::kGrows, push<kRight>},
-    Command{"rpushx", -3, Command::kFirstKey, Command::kGrows, pushx<kRight>},
-};
-
-}  // namespace
 }  // namespace ringkv::data::lists
-
-std::span<const ringkv::data::Command> ringkv::data::list_commands() { return lists::kCommands; }

@@ -1,13 +1,15 @@
-#include "node/data/load.hpp"
-
 #include <algorithm>
 #include <array>
 
 #include "node/data/consumer_group.hpp"
 
-namespace ringkv::data {
-namespace load {
-namespace {
+// LOADKEY key revision [verb count word...]...
+//
+// How `kvctl import` and `restore` write a key, or one part of a large one. Its steps are one change, which raises the
+// revision by one or else to that given, and if one fails none has happened. The reply is whether the key then exists.
+// A verb is an ordinary command without its key, or one of those below, which set what no command of Redis's can.
+
+namespace ringkv::data::load {
 
 using Words = std::span<const std::string>;
 
@@ -89,7 +91,7 @@ Status run_step(Call& call, const std::string& name, Words words) {
   args.insert(args.end(), words.begin(), words.end());
   Writer unread;
   Call step{call.transaction, call.database, args, unread};
-  return TRY(look_up(args))->run(step);
+  return handler_of(*TRY(look_up(args)))(step);
 }
 
 Status run_steps(Call& call) {
@@ -116,11 +118,4 @@ Status loadkey(Call& call) {
   return call.reply_integer(key.exists() ? 1 : 0);
 }
 
-constexpr Command kLoadKey{"loadkey", -3, Command::kFirstKey, Command::kGrows, loadkey};
-
-}  // namespace
-}  // namespace load
-
-const Command& load_command() { return load::kLoadKey; }
-
-}  // namespace ringkv::data
+}  // namespace ringkv::data::load

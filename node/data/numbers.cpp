@@ -8,7 +8,7 @@
 #include <cstdio>
 #include <cstdlib>
 
-#include "node/data/arguments.hpp"
+#include "common/commands/arguments.hpp"
 
 namespace ringkv::data {
 namespace {

@@ -85,7 +85,11 @@ Result<Outcome> perform(const Operation& operation, Transaction& transaction, Ke
     case Kind::kDelete:
     case Kind::kSetExpiry:
       if (!key.exists()) return Outcome{.verdict = Verdict::kNotFound};
-      operation.kind == Kind::kDelete ? key.erase() : key.set_expiry(proposed);
+      if (operation.kind == Kind::kDelete) {
+        key.erase();
+      } else {
+        key.set_expiry(proposed);
+      }
       return Outcome{};
     case Kind::kIncrement: return strings::increment(key, operation.number);
     case Kind::kIncrementFloat: return strings::increment_float(key, operation.value);

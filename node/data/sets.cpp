@@ -1,4 +1,3 @@
-#include <array>
 
 #include "node/data/algebra.hpp"
 #include "node/data/tree_builder.hpp"
@@ -6,7 +5,6 @@
 // A set is a tree of members with empty values.
 
 namespace ringkv::data::sets {
-namespace {
 
 using algebra::Operator;
 
@@ -67,7 +65,7 @@ void pop_one(Call& call, Tree& set) {
 Status spop(Call& call) {
   if (call.args.size() > 3) return refusal(kSyntaxError);
   const bool counted = call.args.size() == 3;
-  const std::int64_t count = counted ? TRY(call.integer_in(2, 0, INT64_MAX, kMustBePositive)) : 1;
+  const std::int64_t count = counted ? TRY(call.from(2).integer_in(0, INT64_MAX, kMustBePositive)) : 1;
   Tree set = TRY(open(call));
   if (!counted && set.empty()) return call.reply_null();
   if (counted && count >= set.size()) {
@@ -90,11 +88,10 @@ Result<algebra::Formula> open_operands(Call& call, Operator op, std::size_t firs
   return formula;
 }
 
-template <Operator kOperator>
-Status combine(Call& call) {
+Status combine(Call& call, Operator op) {
   const std::size_t start = call.out.bytes.size();
   std::size_t count = 0;
-  algebra::evaluate(TRY(open_operands(call, kOperator, 1, call.args.size())), [&](std::string_view member, double) {
+  algebra::evaluate(TRY(open_operands(call, op, 1, call.args.size())), [&](std::string_view member, double) {
     call.out.bulk(member);
     call.out.check_size();
     ++count;
@@ -104,9 +101,12 @@ Status combine(Call& call) {
   return Status::ok();
 }
 
-template <Operator kOperator>
-Status store(Call& call) {
-  const Selection result = algebra::select(call.transaction, TRY(open_operands(call, kOperator, 2, call.args.size())));
+Status sdiff(Call& call) { return combine(call, Operator::kDifference); }
+Status sinter(Call& call) { return combine(call, Operator::kIntersection); }
+Status sunion(Call& call) { return combine(call, Operator::kUnion); }
+
+Status store(Call& call, Operator op) {
+  const Selection result = algebra::select(call.transaction, TRY(open_operands(call, op, 2, call.args.size())));
   call.key(1).erase();
   TreeBuilder set(Tree(call.key(1), Type::kSet));
   for (const Scored& scored : result.members()) set.add(member_key(scored.member), {});
@@ -114,38 +114,19 @@ Status store(Call& call) {
   return call.reply_integer(std::ssize(result.members()));
 }
 
+Status sdiffstore(Call& call) { return store(call, Operator::kDifference); }
+Status sinterstore(Call& call) { return store(call, Operator::kIntersection); }
+Status sunionstore(Call& call) { return store(call, Operator::kUnion); }
+
 Status sintercard(Call& call) {
-  const std::size_t keys = TRY(call.integer_in(1, 1, INT64_MAX, "ERR numkeys should be greater than 0"));
-  if (keys > call.args.size() - 2) return refusal("ERR Number of keys can't be greater than number of args");
+  OptionCursor options = call.from(1);
+  const std::size_t keys = TRY(options.integer_in(1, INT64_MAX, "ERR numkeys should be greater than 0"));
+  if (keys > options.left()) return refusal("ERR Number of keys can't be greater than number of args");
+  options.skip(keys);
   std::int64_t limit = 0;
-  for (std::size_t i = 2 + keys; i < call.args.size(); i += 2) {
-    if (!spells(call.args[i], "limit") || i + 1 == call.args.size()) return refusal(kSyntaxError);
-    limit = TRY(call.integer_in(i + 1, 0, INT64_MAX, "ERR LIMIT can't be negative"));
-  }
+  while (options.take("limit", 1)) limit = TRY(options.integer_in(0, INT64_MAX, "ERR LIMIT can't be negative"));
+  TRY(options.finish());
   return call.reply_integer(algebra::count(TRY(open_operands(call, Operator::kIntersection, 2, 2 + keys)), limit));
 }
 
-constexpr std::array kCommands{
-    Command{"sadd", -3, Command::kFirstKey, Command::kGrows, sadd},
-    Command{"scard", 2, Command::kFirstKey, Command::kReads, scard},
-    Command{"sdiff", -2, Command::kAllKeys, Command::kReads, combine<Operator::kDifference>},
-    Command{"sdiffstore", -3, Command::kAllKeys, Command::kGrows, store<Operator::kDifference>},
-    Command{"sinter", -2, Command::kAllKeys, Command::kReads, combine<Operator::kIntersection>},
-    Command{"sintercard", -3, {.count_at = 1}, Command::kReads, sintercard},
-    Command{"sinterstore", -3, Command::kAllKeys, Command::kGrows, store<Operator::kIntersection>},
-    Command{"sismember", 3, Command::kFirstKey, Command::kReads, sismember},
-    Command{"smembers", 2, Command::kFirstKey, Command::kReads, smembers},
-    Command{"smismember", -3, Command::kFirstKey, Command::kReads, smismember},
-    Command{"smove", 4, Command::kTwoKeys, Command::kWrites, smove},
-    Command{"spop", -2, Command::kFirstKey, Command::kWrites, spop},
-    Command{"srandmember", -2, Command::kFirstKey, Command::kReads, srandmember},
-    Command{"srem", -3, Command::kFirstKey, Command::kWrites, srem},
-    Command{"sscan", -3, Command::kFirstKey, Command::kReads, sscan},
-    Command{"sunion", -2, Command::kAllKeys, Command::kReads, combine<Operator::kUnion>},
-    Command{"sunionstore", -3, Command::kAllKeys, Command::kGrows, store<Operator::kUnion>},
-};
-
-}  // namespace
 }  // namespace ringkv::data::sets
-
-std::span<const ringkv::data::Command> ringkv::data::set_commands() { return sets::kCommands; }

@@ -2,9 +2,7 @@
 
 // XGROUP, which makes and removes groups and consumers.
 
-namespace ringkv::data {
-namespace stream_groups {
-namespace {
+namespace ringkv::data::stream_groups {
 
 // What may follow the id of CREATE or SETID.
 struct Options {
@@ -14,17 +12,15 @@ struct Options {
 
 Result<Options> parse_options(const Call& call, bool creating) {
   Options options;
-  for (std::size_t i = 5; i < call.args.size(); ++i) {
-    if (creating && spells(call.args[i], "mkstream")) {
-      options.make_stream = true;
-    } else if (spells(call.args[i], "entriesread") && i + 1 < call.args.size()) {
-      const std::int64_t read = TRY(call.integer(++i));
-      if (read < -1) return refusal("ERR value for ENTRIESREAD must be positive or -1");
+  OptionCursor words = call.from(5);
+  while (words.more()) {
+    if (creating && words.take("mkstream")) options.make_stream = true;
+    if (words.take("entriesread", 1)) {
+      const std::int64_t read = TRY(words.at_least(-1, "ERR value for ENTRIESREAD must be positive or -1"));
       options.read = read < 0 ? std::nullopt : std::optional(read);
-    } else {
-      return bad_subcommand(call.args);
     }
   }
+  if (words.left() > 0) return bad_subcommand(call.args);
   return options;
 }
 
@@ -92,19 +88,4 @@ Status help(Call& call) {
   });
 }
 
-constexpr Command kRows[] = {
-    {"xgroup", -2},
-    {"xgroup|create", -5, Command::kSecondKey, Command::kGrows, create},
-    {"xgroup|createconsumer", 5, Command::kSecondKey, Command::kGrows, createconsumer},
-    {"xgroup|delconsumer", 5, Command::kSecondKey, Command::kWrites, delconsumer},
-    {"xgroup|destroy", 4, Command::kSecondKey, Command::kWrites, destroy},
-    {"xgroup|help", 2, Command::kNoKey, Command::kReads, help},
-    {"xgroup|setid", -5, Command::kSecondKey, Command::kWrites, setid},
-};
-
-}  // namespace
-}  // namespace stream_groups
-
-std::span<const Command> stream_group_commands() { return stream_groups::kRows; }
-
-}  // namespace ringkv::data
+}  // namespace ringkv::data::stream_groups

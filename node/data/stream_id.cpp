@@ -4,7 +4,7 @@
 #include <cstdlib>
 
 #include "common/base/bytes.hpp"
-#include "node/data/command.hpp"
+#include "node/data/errors.hpp"
 
 namespace ringkv::data {
 namespace {

@@ -2,15 +2,13 @@
 
 // XINFO, which describes a stream, its groups and their consumers.
 
-namespace ringkv::data {
-namespace stream_info {
-namespace {
+namespace ringkv::data::stream_info {
 
 constexpr std::int64_t kDefaultListed = 10;
 
 void write_if_known(Writer& out, std::string_view name, std::optional<std::int64_t> number) {
   out.bulk(name);
-  number ? out.integer(*number) : out.null();
+  out.integer_or_null(number);
 }
 
 // Three pairs.
@@ -69,15 +67,16 @@ void write_totals(Writer& out, const Stream& stream) {
 void write_entry_at(Writer& out, std::string_view name, const Stream& stream, std::int64_t rank) {
   out.bulk(name);
   const Cursor entry = stream.entries().at(rank);
-  entry ? Stream::write_entry(out, entry) : out.null();
+  if (!entry) return out.null();
+  Stream::write_entry(out, entry);
 }
 
 // How many entries FULL [COUNT count] lists.
 Result<std::int64_t> parse_full(const Call& call) {
-  const Args& args = call.args;
-  const bool counted = args.size() == 6 && spells(args[4], "count");
-  if (!spells(args[3], "full") || (args.size() != 4 && !counted)) return bad_subcommand(args);
-  const std::int64_t count = counted ? TRY(call.integer(5)) : kDefaultListed;
+  OptionCursor options = call.from(3);
+  const bool full = options.take("full"), counted = options.take("count", 1);
+  if (!full || options.left() != (counted ? 1 : 0)) return bad_subcommand(call.args);
+  const std::int64_t count = counted ? TRY(options.integer()) : kDefaultListed;
   if (count == 0) return std::int64_t{INT64_MAX};
   return count < 0 ? kDefaultListed : count;
 }
@@ -147,17 +146,4 @@ Status help(Call& call) {
   });
 }
 
-constexpr Command kRows[] = {
-    {"xinfo", -2},
-    {"xinfo|consumers", 4, Command::kSecondKey, Command::kReads, xinfo_consumers},
-    {"xinfo|groups", 3, Command::kSecondKey, Command::kReads, xinfo_groups},
-    {"xinfo|help", 2, Command::kNoKey, Command::kReads, help},
-    {"xinfo|stream", -3, Command::kSecondKey, Command::kReads, xinfo_stream},
-};
-
-}  // namespace
-}  // namespace stream_info
-
-std::span<const Command> stream_info_commands() { return stream_info::kRows; }
-
-}  // namespace ringkv::data
+}  // namespace ringkv::data::stream_info

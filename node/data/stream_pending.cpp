@@ -2,9 +2,7 @@
 
 // The commands on a group's pending entries.
 
-namespace ringkv::data {
-namespace stream_pending {
-namespace {
+namespace ringkv::data::stream_pending {
 
 constexpr std::int64_t kDefaultClaims = 100, kAttemptsPerClaim = 10, kMaxClaims = INT64_MAX / 16;
 
@@ -53,18 +51,18 @@ Status reply_summary(Writer& out, const ConsumerGroup& group) {
 }
 
 Status xpending(Call& call) {
-  const Args& args = call.args;
   Writer& out = call.out;
-  if (args.size() == 3) return reply_summary(out, TRY(ConsumerGroup::open(call, 1)));
-  if (args.size() < 6 || args.size() > 9) return refusal(kSyntaxError);
-  const std::size_t at = spells(args[3], "idle") ? 5 : 3;
-  const std::int64_t min_idle = at == 5 ? TRY(call.integer(4)) : 0;
-  if (at + 3 > args.size()) return refusal(kSyntaxError);
-  const std::int64_t most = TRY(call.integer(at + 2));
-  const StreamId first = TRY(StreamId::parse_start(args[at])), last = TRY(StreamId::parse_end(args[at + 1]));
+  OptionCursor options = call.from(3);
+  if (options.left() == 0) return reply_summary(out, TRY(ConsumerGroup::open(call, 1)));
+  if (options.left() < 3 || options.left() > 6) return refusal(kSyntaxError);
+  const std::int64_t min_idle = options.take("idle") ? TRY(options.integer()) : 0;
+  if (options.left() < 3) return refusal(kSyntaxError);
+  const std::string &from = options.next(), &to = options.next();
+  const std::int64_t most = TRY(options.integer());
+  const StreamId first = TRY(StreamId::parse_start(from)), last = TRY(StreamId::parse_end(to));
   const ConsumerGroup group = TRY(ConsumerGroup::open(call, 1));
-  const bool of_one = at + 3 < args.size();
-  const std::optional<Consumer> owner = of_one ? group.consumer(args[at + 3]) : std::nullopt;
+  const bool of_one = options.left() > 0;
+  const std::optional<Consumer> owner = of_one ? group.consumer(options.next()) : std::nullopt;
 
   const std::size_t start = out.bytes.size();
   std::int64_t count = 0;
@@ -100,7 +98,11 @@ struct Claim {
     if (!just_ids) pending.count_delivery();
     if (deliveries >= 0) pending.deliveries = deliveries;
     group.assign(pending, *consumer);
-    just_ids ? call.out.bulk(pending.id.text()) : Stream::write_entry(call.out, entry);
+    if (just_ids) {
+      call.out.bulk(pending.id.text());
+    } else {
+      Stream::write_entry(call.out, entry);
+    }
     call.out.check_size();
     ++taken;
   }
@@ -111,29 +113,23 @@ struct ClaimOptions {
   StreamId last;
 };
 
-Result<ClaimOptions> parse_claim_options(const Call& call, std::size_t at, Claim& claim) {
-  const std::int64_t now = now_in_ms(call.transaction);
+Result<ClaimOptions> parse_claim_options(OptionCursor words, Claim& claim) {
+  const std::int64_t now = now_in_ms(claim.call.transaction);
   ClaimOptions options;
-  for (; at < call.args.size(); ++at) {
-    const std::string& word = call.args[at];
-    const bool more = at + 1 < call.args.size();
-    if (spells(word, "force")) {
-      options.force = true;
-    } else if (spells(word, "justid")) {
-      claim.just_ids = true;
-    } else if (more && spells(word, "idle")) {
-      const std::int64_t idle = TRY(call.integer(++at, "ERR Invalid IDLE option argument for XCLAIM"));
+  while (words.more()) {
+    if (words.take("force")) options.force = true;
+    if (words.take("justid")) claim.just_ids = true;
+    if (words.take("idle", 1)) {
+      const std::int64_t idle = TRY(words.integer("ERR Invalid IDLE option argument for XCLAIM"));
       claim.delivered_at = now - std::max<std::int64_t>(idle, 0);
-    } else if (more && spells(word, "time")) {
-      claim.delivered_at = TRY(call.integer(++at, "ERR Invalid TIME option argument for XCLAIM"));
-    } else if (more && spells(word, "retrycount")) {
-      claim.deliveries = TRY(call.integer(++at, "ERR Invalid RETRYCOUNT option argument for XCLAIM"));
-    } else if (more && spells(word, "lastid")) {
-      options.last = TRY(StreamId::parse(call.args[++at]));
-    } else {
-      return refusal("ERR Unrecognized XCLAIM option '" + excerpt(word) + "'");
     }
+    if (words.take("time", 1)) claim.delivered_at = TRY(words.integer("ERR Invalid TIME option argument for XCLAIM"));
+    if (words.take("retrycount", 1)) {
+      claim.deliveries = TRY(words.integer("ERR Invalid RETRYCOUNT option argument for XCLAIM"));
+    }
+    if (words.take("lastid", 1)) options.last = TRY(StreamId::parse(words.next()));
   }
+  if (words.left() > 0) return refusal("ERR Unrecognized XCLAIM option '" + excerpt(words.next()) + "'");
   if (claim.delivered_at < 0 || claim.delivered_at > now) claim.delivered_at = now;
   return options;
 }
@@ -147,7 +143,7 @@ Status xclaim(Call& call) {
     if (!id) break;
     ids.push_back(*id);
   }
-  const ClaimOptions options = TRY(parse_claim_options(call, 5 + ids.size(), claim));
+  const ClaimOptions options = TRY(parse_claim_options(call.from(5 + ids.size()), claim));
   if (options.last > group.position().last) group.move_to({options.last, group.position().read});
   const std::size_t start = call.out.bytes.size();
   for (const StreamId id : ids) {
@@ -164,15 +160,12 @@ Status xautoclaim(Call& call) {
   Claim claim{.call = call, .min_idle = TRY(call.integer(4, "ERR Invalid min-idle-time argument for XAUTOCLAIM"))};
   const StreamId first = TRY(StreamId::parse_start(call.args[5]));
   std::int64_t most = kDefaultClaims;
-  for (std::size_t i = 6; i < call.args.size(); ++i) {
-    if (spells(call.args[i], "count") && i + 1 < call.args.size()) {
-      most = TRY(call.integer_in(++i, 1, kMaxClaims, "ERR COUNT must be > 0"));
-    } else if (spells(call.args[i], "justid")) {
-      claim.just_ids = true;
-    } else {
-      return refusal(kSyntaxError);
-    }
+  OptionCursor options = call.from(6);
+  while (options.more()) {
+    if (options.take("count", 1)) most = TRY(options.integer_in(1, kMaxClaims, "ERR COUNT must be > 0"));
+    if (options.take("justid")) claim.just_ids = true;
   }
+  TRY(options.finish());
   ConsumerGroup group = TRY(ConsumerGroup::open(call, 1));
 
   const std::size_t start = call.out.bytes.size();
@@ -202,16 +195,4 @@ Status xautoclaim(Call& call) {
   return Status::ok();
 }
 
-constexpr Command kRows[] = {
-    {"xack", -4, Command::kFirstKey, Command::kWrites, xack},
-    {"xautoclaim", -6, Command::kFirstKey, Command::kWrites, xautoclaim},
-    {"xclaim", -6, Command::kFirstKey, Command::kWrites, xclaim},
-    {"xpending", -3, Command::kFirstKey, Command::kReads, xpending},
-};
-
-}  // namespace
-}  // namespace stream_pending
-
-std::span<const Command> stream_pending_commands() { return stream_pending::kRows; }
-
-}  // namespace ringkv::data
+}  // namespace ringkv::data::stream_pending

@@ -2,9 +2,7 @@
 
 // XREAD and XREADGROUP. One that finds nothing changes nothing, or two that wait would wake each other for ever.
 
-namespace ringkv::data {
-namespace stream_reads {
-namespace {
+namespace ringkv::data::stream_reads {
 
 struct Options {
   std::int64_t count = INT64_MAX;
@@ -18,47 +16,35 @@ Error only_for_groups(const std::string& option) {
 }
 
 Result<Options> parse_options(const Call& call, bool grouped) {
-  const Args& args = call.args;
   Options options;
-  for (std::size_t i = 1; options.first_key == 0; ++i) {
-    if (i == args.size()) return refusal(kSyntaxError);
-    const std::size_t more = args.size() - i - 1;
-    if (more > 0 && spells(args[i], "block")) {
-      const std::int64_t milliseconds = TRY(call.integer(++i, "ERR timeout is not an integer or out of range"));
+  OptionCursor words = call.from(1);
+  while (!words.take("streams", 1)) {
+    if (!words.more()) return refusal(kSyntaxError);
+    if (words.take("block", 1)) {
+      const std::int64_t milliseconds = TRY(words.integer("ERR timeout is not an integer or out of range"));
       options.timeout = TRY(timeout_of(call, milliseconds));
-    } else if (more > 0 && spells(args[i], "count")) {
-      const std::int64_t count = TRY(call.integer(++i));
+    }
+    if (words.take("count", 1)) {
+      const std::int64_t count = TRY(words.integer());
       options.count = count > 0 ? count : INT64_MAX;
-    } else if (more > 0 && spells(args[i], "streams")) {
-      if (more % 2 == 1) {
-        return refusal("ERR Unbalanced XREAD list of streams: for each stream key an ID or '$' must be specified.");
-      }
-      options.first_key = i + 1;
-      options.keys = more / 2;
-    } else if (more > 1 && spells(args[i], "group")) {
+    }
+    if (words.take("group", 2)) {
       if (!grouped) return only_for_groups("GROUP");
-      options.group_at = i + 1;
-      i += 2;
-    } else if (spells(args[i], "noack")) {
+      options.group_at = words.index();
+      words.skip(2);
+    }
+    if (words.take("noack")) {
       if (!grouped) return only_for_groups("NOACK");
       options.no_ack = true;
-    } else {
-      return refusal(kSyntaxError);
     }
   }
+  if (words.left() % 2 == 1) {
+    return refusal("ERR Unbalanced XREAD list of streams: for each stream key an ID or '$' must be specified.");
+  }
+  options.first_key = words.index();
+  options.keys = words.left() / 2;
   if (grouped && options.group_at == 0) return refusal("ERR Missing GROUP option for XREADGROUP");
   return options;
-}
-
-// The first half of what follows STREAMS. A group or a consumer may have that name too.
-std::vector<std::size_t> find_keys(const Args& args) {
-  std::size_t at = 1;
-  while (at < args.size() && !spells(args[at], "streams")) {
-    at += spells(args[at], "group") ? 3 : spells(args[at], "noack") ? 1 : 2;
-  }
-  std::vector<std::size_t> indexes;
-  for (std::size_t i = 1; at + 2 * i < args.size(); ++i) indexes.push_back(at + i);
-  return indexes;
 }
 
 // The streams that have something to say: a map in RESP3, and an array of pairs in RESP2.
@@ -198,15 +184,4 @@ Status xreadgroup(Call& call) {
   return reply.finish(options);
 }
 
-// XREADGROUP is allowed on full disks, since it is how a queue is drained.
-constexpr Command kRows[] = {
-    {"xread", -4, {.find = find_keys}, Command::kBlocks, xread},
-    {"xreadgroup", -7, {.find = find_keys}, Command::kWrites | Command::kBlocks, xreadgroup},
-};
-
-}  // namespace
-}  // namespace stream_reads
-
-std::span<const Command> stream_read_commands() { return stream_reads::kRows; }
-
-}  // namespace ringkv::data
+}  // namespace ringkv::data::stream_reads

@@ -2,9 +2,7 @@
 
 // The commands that add, list and remove a stream's entries.
 
-namespace ringkv::data {
-namespace streams {
-namespace {
+namespace ringkv::data::streams {
 
 // With ~ entries go this many at a time, so that most additions to a capped stream leave its oldest pages alone.
 constexpr std::int64_t kTrimBatch = 100;
@@ -18,27 +16,20 @@ struct Trim {
 
   [[nodiscard]] bool wanted() const { return max_length || min_id; }
 
-  // Returns how many arguments from `index` on were an option of its own.
-  Result<std::size_t> parse(const Call& call, std::size_t index) {
-    const Args& args = call.args;
-    const std::size_t more = args.size() - index - 1;
-    const bool by_length = spells(args[index], "maxlen");
-    if (more > 0 && spells(args[index], "limit")) {
-      limit = TRY(call.integer(index + 1));
-      if (*limit < 0) return refusal("ERR The LIMIT argument must be >= 0.");
-      return std::size_t{2};
-    }
-    if (more == 0 || !(by_length || spells(args[index], "minid"))) return std::size_t{0};
+  // Takes those of its options that come next.
+  Status parse(OptionCursor& options) {
+    if (options.take("limit", 1)) limit = TRY(options.at_least(0, "ERR The LIMIT argument must be >= 0."));
+    const bool by_length = options.take("maxlen", 1);
+    if (!by_length && !options.take("minid", 1)) return Status::ok();
     if (wanted()) return refusal("ERR syntax error, MAXLEN and MINID options at the same time are not compatible");
-    roughly = more > 1 && args[index + 1] == "~";
-    const std::size_t bound = roughly || (more > 1 && args[index + 1] == "=") ? 2 : 1;
+    roughly = options.take("~", 1);
+    if (!roughly) options.take("=", 1);
     if (by_length) {
-      max_length = TRY(call.integer(index + bound));
-      if (*max_length < 0) return refusal("ERR The MAXLEN argument must be >= 0.");
+      max_length = TRY(options.at_least(0, "ERR The MAXLEN argument must be >= 0."));
     } else {
-      min_id = TRY(StreamId::parse(args[index + bound]));
+      min_id = TRY(StreamId::parse(options.next()));
     }
-    return bound + 1;
+    return Status::ok();
   }
 
   [[nodiscard]] Status check(bool required) const {
@@ -93,34 +84,30 @@ struct WantedId {
 };
 
 Status xadd(Call& call) {
-  const Args& args = call.args;
   Trim trim;
   bool may_create = true;
-  std::size_t at = 2;
-  for (std::size_t taken = 1; taken > 0 && at < args.size(); at += taken) {
-    const bool only_existing = spells(args[at], "nomkstream");
-    may_create &= !only_existing;
-    taken = only_existing ? 1 : TRY(trim.parse(call, at));
+  OptionCursor options = call.from(2);
+  while (options.more()) {
+    if (options.take("nomkstream")) may_create = false;
+    TRY(trim.parse(options));
   }
-  const WantedId wanted = at < args.size() ? TRY(WantedId::parse(args[at])) : WantedId();
+  const WantedId wanted = options.left() > 0 ? TRY(WantedId::parse(options.next())) : WantedId();
   TRY(trim.check(false));
-  if (at + 3 > args.size() || (args.size() - at) % 2 == 0) return wrong_arity("xadd");
+  if (options.left() == 0 || options.left() % 2 == 1) return wrong_arity("xadd");
   if (wanted.ms == 0U && wanted.sequence == 0U) return refusal("ERR The ID specified in XADD must be greater than 0-0");
   Stream stream = TRY(Stream::open(call, 1));
   if (!stream.exists() && !may_create) return call.reply_null();
   const StreamId id = TRY(wanted.after(stream.notes().last, call.transaction.now()));
-  stream.append(id, std::span(args).subspan(at + 1));
+  stream.append(id, options.rest());
   trim.apply(stream);
   return call.reply_bulk(id.text());
 }
 
 Status xtrim(Call& call) {
   Trim trim;
-  for (std::size_t at = 2; at < call.args.size();) {
-    const std::size_t taken = TRY(trim.parse(call, at));
-    if (taken == 0) return refusal(kSyntaxError);
-    at += taken;
-  }
+  OptionCursor options = call.from(2);
+  while (options.more()) TRY(trim.parse(options));
+  TRY(options.finish());
   TRY(trim.check(true));
   return call.reply_integer(trim.apply(TRY(Stream::open(call, 1))));
 }
@@ -136,20 +123,21 @@ Status xdel(Call& call) {
 
 Status xlen(Call& call) { return call.reply_integer(TRY(Stream::open(call, 1)).size()); }
 
-template <bool kBackwards>
-Status xrange(Call& call) {
-  const StreamId first = TRY(StreamId::parse_start(call.args[kBackwards ? 3 : 2]));
-  const StreamId last = TRY(StreamId::parse_end(call.args[kBackwards ? 2 : 3]));
+Status list_entries(Call& call, bool backwards) {
+  const StreamId first = TRY(StreamId::parse_start(call.args[backwards ? 3 : 2]));
+  const StreamId last = TRY(StreamId::parse_end(call.args[backwards ? 2 : 3]));
   std::int64_t count = INT64_MAX;
-  for (std::size_t i = 4; i < call.args.size(); i += 2) {
-    if (!spells(call.args[i], "count") || i + 1 == call.args.size()) return refusal(kSyntaxError);
-    count = TRY(call.integer(i + 1));
-  }
+  OptionCursor options = call.from(4);
+  while (options.take("count", 1)) count = TRY(options.integer());
+  TRY(options.finish());
   const Stream stream = TRY(Stream::open(call, 1));
   if (stream.exists() && count <= 0) return reply_nothing(call, Type::kStream, std::nullopt);
-  stream.write_entries(call.out, at_most(stream.between(first, last), count, kBackwards), kBackwards);
+  stream.write_entries(call.out, at_most(stream.between(first, last), count, backwards), backwards);
   return Status::ok();
 }
+
+Status xrange(Call& call) { return list_entries(call, false); }
+Status xrevrange(Call& call) { return list_entries(call, true); }
 
 Error id_too_small(const std::string& than) {
   return refusal("ERR The ID specified in XSETID is smaller than " + than);
@@ -159,18 +147,13 @@ Status xsetid(Call& call) {
   const StreamId last = TRY(StreamId::parse(call.args[2]));
   std::optional<std::int64_t> added;
   StreamId max_deleted;
-  for (std::size_t i = 3; i < call.args.size(); i += 2) {
-    const bool has_value = i + 1 < call.args.size();
-    if (has_value && spells(call.args[i], "entriesadded")) {
-      added = TRY(call.integer(i + 1));
-      if (*added < 0) return refusal("ERR entries_added must be positive");
-    } else if (has_value && spells(call.args[i], "maxdeletedid")) {
-      max_deleted = TRY(StreamId::parse(call.args[i + 1]));
-      if (last < max_deleted) return id_too_small("the provided max_deleted_entry_id");
-    } else {
-      return refusal(kSyntaxError);
-    }
+  OptionCursor options = call.from(3);
+  while (options.more()) {
+    if (options.take("entriesadded", 1)) added = TRY(options.at_least(0, "ERR entries_added must be positive"));
+    if (options.take("maxdeletedid", 1)) max_deleted = TRY(StreamId::parse(options.next()));
+    if (last < max_deleted) return id_too_small("the provided max_deleted_entry_id");
   }
+  TRY(options.finish());
   Stream stream = TRY(Stream::open_existing(call, 1));
   Stream::Notes notes = stream.notes();
   if (last < stream.id_at(stream.size() - 1)) return id_too_small("the target stream top item");
@@ -184,19 +167,4 @@ Status xsetid(Call& call) {
   return call.reply_ok();
 }
 
-constexpr Command kRows[] = {
-    {"xadd", -5, Command::kFirstKey, Command::kGrows, xadd},
-    {"xdel", -3, Command::kFirstKey, Command::kWrites, xdel},
-    {"xlen", 2, Command::kFirstKey, Command::kReads, xlen},
-    {"xrange", -4, Command::kFirstKey, Command::kReads, xrange<false>},
-    {"xrevrange", -4, Command::kFirstKey, Command::kReads, xrange<true>},
-    {"xsetid", -3, Command::kFirstKey, Command::kWrites, xsetid},
-    {"xtrim", -4, Command::kFirstKey, Command::kWrites, xtrim},
-};
-
-}  // namespace
-}  // namespace streams
-
-std::span<const Command> stream_commands() { return streams::kRows; }
-
-}  // namespace ringkv::data
+}  // namespace ringkv::data::streams

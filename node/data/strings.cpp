@@ -1,7 +1,6 @@
 #include "node/data/strings.hpp"
 
 #include <algorithm>
-#include <array>
 #include <limits>
 
 #include "node/data/numbers.hpp"
@@ -37,8 +36,6 @@ Outcome overwrite(Key& key, std::size_t offset, std::string_view part) {
   return {.number = static_cast<std::int64_t>(size)};
 }
 
-namespace {
-
 Result<Key*> open(Call& call) { return call.key(1, Type::kString); }
 
 Status reply_value(Call& call, const Key& key) {
@@ -55,44 +52,32 @@ Status reply_number(Call& call, const Outcome& outcome) {
 }
 
 // The options of SET and GETEX. One may be repeated, but not joined by another of its group.
-struct Options {
-  std::string condition, expiry;
+struct SetOptions {
+  std::string_view condition, expiry;
   const TimeUnit* unit = nullptr;
-  std::size_t time_at = 0, expected_at = 0;
+  std::size_t time_at = 0;
+  std::optional<std::string_view> expected;
   bool get = false;
 };
 
-bool choose(std::string& chosen, const std::string& word) {
-  if (chosen.empty()) chosen = word;
-  return chosen == word;
-}
-
-const TimeUnit* find_unit(std::string_view word) {
-  for (const TimeUnit* unit : {&kSeconds, &kMilliseconds, &kUnixSeconds, &kUnixMilliseconds}) {
-    if (unit->option == word) return unit;
-  }
-  return nullptr;
-}
-
 // `untimed` is the one expiry option that takes no time.
-Result<Options> parse_options(const Args& args, std::size_t first, std::string_view untimed) {
-  Options options;
-  for (std::size_t i = first; i < args.size(); ++i) {
-    const std::string word = lowercase(args[i]);
-    const bool has_next = i + 1 < args.size();
-    if (word == "get") {
-      options.get = true;
-    } else if (word == "nx" || word == "xx" || (word == "ifeq" && has_next)) {
-      if (!choose(options.condition, word)) return refusal(kSyntaxError);
-      if (word == "ifeq") options.expected_at = ++i;
-    } else if (find_unit(word) != nullptr && has_next && choose(options.expiry, word)) {
-      options.unit = find_unit(word);
-      options.time_at = ++i;
-    } else if (word != untimed || !choose(options.expiry, word)) {
-      return refusal(kSyntaxError);
+Result<SetOptions> parse_options(OptionCursor options, std::string_view untimed) {
+  SetOptions parsed;
+  while (options.more()) {
+    if (options.take("get")) parsed.get = true;
+    options.choose(parsed.condition, "nx");
+    options.choose(parsed.condition, "xx");
+    if (options.choose(parsed.condition, "ifeq", 1)) parsed.expected = options.next();
+    options.choose(parsed.expiry, untimed);
+    for (const TimeUnit* unit : {&kSeconds, &kMilliseconds, &kUnixSeconds, &kUnixMilliseconds}) {
+      if (!options.choose(parsed.expiry, unit->option, 1)) continue;
+      parsed.unit = unit;
+      parsed.time_at = options.index();
+      options.skip(1);
     }
   }
-  return options;
+  TRY(options.finish());
+  return parsed;
 }
 
 // No unit means no deadline.
@@ -134,23 +119,24 @@ Status mget(Call& call) {
 }
 
 Status set(Call& call) {
-  const Options options = TRY(parse_options(call.args, 3, "keepttl"));
+  const SetOptions options = TRY(parse_options(call.from(3), "keepttl"));
   const Deadline deadline = TRY(parse_deadline(call, options.unit, options.time_at));
-  Key& key = options.get || options.expected_at != 0 ? *TRY(open(call)) : call.key(1);
-  const bool allowed = options.expected_at != 0
-                           ? key.exists() && key.bytes() == call.args[options.expected_at]
-                           : options.condition.empty() || key.exists() == (options.condition == "xx");
+  Key& key = options.get || options.expected ? *TRY(open(call)) : call.key(1);
+  const bool allowed = options.expected ? key.exists() && key.bytes() == *options.expected
+                                        : options.condition.empty() || key.exists() == (options.condition == "xx");
   Status replied = options.get ? reply_value(call, key) : allowed ? call.reply_ok() : call.reply_null();
   if (allowed) put(key, call.args[2], options.expiry == "keepttl" ? key.expiry() : deadline);
   return replied;
 }
 
-template <const TimeUnit& kUnit>
-Status setex(Call& call) {
-  const Deadline deadline = TRY(parse_deadline(call, &kUnit, 2));
+Status set_expiring(Call& call, const TimeUnit& unit) {
+  const Deadline deadline = TRY(parse_deadline(call, &unit, 2));
   put(call.key(1), call.args[3], deadline);
   return call.reply_ok();
 }
+
+Status psetex(Call& call) { return set_expiring(call, kMilliseconds); }
+Status setex(Call& call) { return set_expiring(call, kSeconds); }
 
 void put_pairs(Call& call) {
   for (std::size_t i = 1; i < call.args.size(); i += 2) put(call.key(i), call.args[i + 1]);
@@ -184,7 +170,7 @@ Status getdel(Call& call) {
 }
 
 Status getex(Call& call) {
-  const Options options = TRY(parse_options(call.args, 2, "persist"));
+  const SetOptions options = TRY(parse_options(call.from(2), "persist"));
   if (options.get || !options.condition.empty()) return refusal(kSyntaxError);
   TRY(get(call));
   Key& key = call.key(1);
@@ -231,34 +217,4 @@ Status incrbyfloat(Call& call) {
                                                              : "ERR increment would produce NaN or Infinity");
 }
 
-constexpr Command::Keys kPairs{1, -1, 2};
-constexpr std::array kCommands{
-    Command{"append", 3, Command::kFirstKey, Command::kGrows, append},
-    Command{"decr", 2, Command::kFirstKey, Command::kGrows, decr},
-    Command{"decrby", 3, Command::kFirstKey, Command::kGrows, decrby},
-    Command{"delifeq", 3, Command::kFirstKey, Command::kWrites, delifeq},
-    Command{"get", 2, Command::kFirstKey, Command::kReads, get},
-    Command{"getdel", 2, Command::kFirstKey, Command::kWrites, getdel},
-    Command{"getex", -2, Command::kFirstKey, Command::kWrites, getex},
-    Command{"getrange", 4, Command::kFirstKey, Command::kReads, getrange},
-    Command{"getset", 3, Command::kFirstKey, Command::kGrows, getset},
-    Command{"incr", 2, Command::kFirstKey, Command::kGrows, incr},
-    Command{"incrby", 3, Command::kFirstKey, Command::kGrows, incrby},
-    Command{"incrbyfloat", 3, Command::kFirstKey, Command::kGrows, incrbyfloat},
-    Command{"lcs", -3, Command::kTwoKeys, Command::kReads, lcs},
-    Command{"mget", -2, Command::kAllKeys, Command::kReads, mget},
-    Command{"mset", -3, kPairs, Command::kGrows, mset},
-    Command{"msetnx", -3, kPairs, Command::kGrows, msetnx},
-    Command{"psetex", 4, Command::kFirstKey, Command::kGrows, setex<kMilliseconds>},
-    Command{"set", -3, Command::kFirstKey, Command::kGrows, set},
-    Command{"setex", 4, Command::kFirstKey, Command::kGrows, setex<kSeconds>},
-    Command{"setnx", 3, Command::kFirstKey, Command::kGrows, msetnx},
-    Command{"setrange", 4, Command::kFirstKey, Command::kGrows, setrange},
-    Command{"strlen", 2, Command::kFirstKey, Command::kReads, strlen},
-    Command{"substr", 4, Command::kFirstKey, Command::kReads, getrange},
-};
-
-}  // namespace
 }  // namespace ringkv::data::strings
-
-std::span<const ringkv::data::Command> ringkv::data::string_commands() { return strings::kCommands; }

@@ -15,6 +15,4 @@ Outcome increment(Key& key, std::int64_t by);
 Outcome increment_float(Key& key, std::string_view by);
 Outcome overwrite(Key& key, std::size_t offset, std::string_view part);
 
-Status lcs(Call& call);
-
 }  // namespace ringkv::data::strings

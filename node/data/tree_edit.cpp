@@ -195,7 +195,11 @@ void Tree::keep_only(Ranks ranks) {
 bool Tree::put(std::string_view key, std::string_view value) {
   Edit edit(*this, key);
   const bool is_new = !holds(edit.leaf(), key);
-  is_new ? edit.insert(key, value) : edit.replace(value);
+  if (is_new) {
+    edit.insert(key, value);
+  } else {
+    edit.replace(value);
+  }
   return is_new;
 }
 

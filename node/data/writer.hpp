@@ -26,7 +26,8 @@ struct Writer {
   void real(double number);
   void real(std::string_view digits);
   void bulk(std::string_view value);
-  void bulk_or_null(const std::optional<std::string>& value) { value ? bulk(*value) : null(); }
+  void bulk_or_null(const std::optional<std::string>& value) { return value ? bulk(*value) : null(); }
+  void integer_or_null(std::optional<std::int64_t> number) { return number ? integer(*number) : null(); }
   // For people to read.
   void verbatim(std::string_view text);
   void null() { bytes += resp3 ? "_\r\n" : "$-1\r\n"; }
@@ -35,7 +36,7 @@ struct Writer {
   // The elements follow.
   void array(std::size_t size) { header('*', static_cast<std::int64_t>(size)); }
   void set(std::size_t size) { header(resp3 ? '~' : '*', static_cast<std::int64_t>(size)); }
-  void map(std::size_t pairs) { resp3 ? header('%', static_cast<std::int64_t>(pairs)) : array(2 * pairs); }
+  void map(std::size_t pairs) { header(resp3 ? '%' : '*', static_cast<std::int64_t>(resp3 ? pairs : 2 * pairs)); }
 
   // Interrupts the request if the replies have passed kMaxReplyBytes. A command that writes many should call it as it
   // goes.

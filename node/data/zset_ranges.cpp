@@ -1,5 +1,4 @@
 #include <algorithm>
-#include <array>
 #include <cmath>
 #include <cstdlib>
 
@@ -7,8 +6,9 @@
 
 // Commands on a range of a sorted set. A range of any kind is first turned into ranks, in O(log n).
 
-namespace ringkv::data::zsets::ranges {
-namespace {
+namespace ringkv::data::zset_ranges {
+
+using zsets::Shape;
 
 enum class By : std::uint8_t { kRank, kScore, kName };
 
@@ -82,21 +82,19 @@ struct Query {
 };
 
 Result<Query> parse_query(const Call& call, Query query) {
-  const Args& args = call.args;
-  for (std::size_t i = query.key_at() + 3; i < args.size(); ++i) {
-    if (!query.stores && spells(args[i], "withscores")) {
-      query.with_scores = true;
-    } else if (spells(args[i], "limit") && i + 2 < args.size()) {
-      query.offset = TRY(call.integer(++i));
-      query.limit = TRY(call.integer(++i));
-    } else if (query.chooses && !query.backwards && spells(args[i], "rev")) {
-      query.backwards = true;
-    } else if (query.chooses && query.by == By::kRank && (spells(args[i], "byscore") || spells(args[i], "bylex"))) {
-      query.by = spells(args[i], "bylex") ? By::kName : By::kScore;
-    } else {
-      return refusal(kSyntaxError);
+  OptionCursor options = call.from(query.key_at() + 3);
+  while (options.more()) {
+    if (!query.stores && options.take("withscores")) query.with_scores = true;
+    if (options.take("limit", 2)) {
+      query.offset = TRY(options.integer());
+      query.limit = TRY(options.integer());
     }
+    if (!query.chooses) continue;
+    if (!query.backwards && options.take("rev")) query.backwards = true;
+    if (query.by == By::kRank && options.take("byscore")) query.by = By::kScore;
+    if (query.by == By::kRank && options.take("bylex")) query.by = By::kName;
   }
+  TRY(options.finish());
   if (query.limit != -1 && query.by == By::kRank) {
     return refusal("ERR syntax error, LIMIT is only supported in combination with either BYSCORE or BYLEX");
   }
@@ -110,7 +108,7 @@ Status list(Call& call, const Query& given) {
   const Query query = TRY(parse_query(call, given));
   const Range range = TRY(open_range(call, query.key_at(), query.by, query.backwards));
   const Ranks ranks = query.narrow(range.ranks);
-  const Shape shape = shape_for(call.out, query.with_scores);
+  const Shape shape = zsets::shape_for(call.out, query.with_scores);
   write_header(call.out, shape, ranks.count());
   write_members(call.out, shape, range.set, ranks, query.backwards);
   return Status::ok();
@@ -133,34 +131,19 @@ Status zrangestore(Call& call) {
   return call.reply_integer(std::ssize(result.members()));
 }
 
-template <By kBy>
-Status count(Call& call) {
-  return call.reply_integer(TRY(open_range(call, 1, kBy)).ranks.count());
-}
+Status count(Call& call, By by) { return call.reply_integer(TRY(open_range(call, 1, by)).ranks.count()); }
 
-template <By kBy>
-Status remove(Call& call) {
-  Range range = TRY(open_range(call, 1, kBy));
+Status zcount(Call& call) { return count(call, By::kScore); }
+Status zlexcount(Call& call) { return count(call, By::kName); }
+
+Status remove(Call& call, By by) {
+  Range range = TRY(open_range(call, 1, by));
   range.set.erase(range.ranks);
   return call.reply_integer(range.ranks.count());
 }
 
-constexpr std::array kCommands{
-    Command{"zcount", 4, Command::kFirstKey, Command::kReads, count<By::kScore>},
-    Command{"zlexcount", 4, Command::kFirstKey, Command::kReads, count<By::kName>},
-    Command{"zrange", -4, Command::kFirstKey, Command::kReads, zrange},
-    Command{"zrangebylex", -4, Command::kFirstKey, Command::kReads, zrangebylex},
-    Command{"zrangebyscore", -4, Command::kFirstKey, Command::kReads, zrangebyscore},
-    Command{"zrangestore", -5, Command::kTwoKeys, Command::kGrows, zrangestore},
-    Command{"zremrangebylex", 4, Command::kFirstKey, Command::kWrites, remove<By::kName>},
-    Command{"zremrangebyrank", 4, Command::kFirstKey, Command::kWrites, remove<By::kRank>},
-    Command{"zremrangebyscore", 4, Command::kFirstKey, Command::kWrites, remove<By::kScore>},
-    Command{"zrevrange", -4, Command::kFirstKey, Command::kReads, zrevrange},
-    Command{"zrevrangebylex", -4, Command::kFirstKey, Command::kReads, zrevrangebylex},
-    Command{"zrevrangebyscore", -4, Command::kFirstKey, Command::kReads, zrevrangebyscore},
-};
+Status zremrangebylex(Call& call) { return remove(call, By::kName); }
+Status zremrangebyrank(Call& call) { return remove(call, By::kRank); }
+Status zremrangebyscore(Call& call) { return remove(call, By::kScore); }
 
-}  // namespace
-}  // namespace ringkv::data::zsets::ranges
-
-std::span<const ringkv::data::Command> ringkv::data::zset_range_commands() { return zsets::ranges::kCommands; }
+}  // namespace ringkv::data::zset_ranges

@@ -1,24 +1,28 @@
 #include "node/redis/block.hpp"
 
 #include "client/router/blocking.hpp"
+#include "node/redis/words.hpp"
 
 namespace ringkv::redis {
 
-Task<Result<Transacted>> Block::run(Transact request) {
-  const WaitGuard guard = std::bind_front(&Block::wait, this);
+Task<Result<Transacted>> BlockingCommand::run(Transact request) {
+  const WaitGuard guard = std::bind_front(&BlockingCommand::wait, this);
   Result<Transacted> result = co_await transact_blocking(router_, std::move(request), guard);
   if (on_outcome_) on_outcome_(interrupted_);
+  if (result && interrupted_ && interruption_ == Ending::kError) {
+    result->replies = encode_error("UNBLOCKED client unblocked via CLIENT UNBLOCK");
+  }
   co_return result;
 }
 
-void Block::interrupt(Error why, OnOutcome on_outcome) {
+void BlockingCommand::interrupt(Ending ending, OnOutcome on_outcome) {
   if (interruption_) return on_outcome(false);
-  interruption_ = std::move(why);
+  interruption_ = ending;
   on_outcome_ = std::move(on_outcome);
   if (wake_) (*wake_)(Status::ok());
 }
 
-Task<Status> Block::wait(Task<Status> for_keys) {
+Task<Status> BlockingCommand::wait(Task<Status> for_keys) {
   Loop& loop = router_.env().loop;
   Status ended = Status::ok();
   if (!interruption_) {
@@ -32,7 +36,8 @@ Task<Status> Block::wait(Task<Status> for_keys) {
     time_waited_ += loop.now() - began;
   }
   interrupted_ = interruption_.has_value();
-  co_return interruption_ ? Status(*interruption_) : ended;
+  if (interrupted_) ended = Error{Cause::kPreempted, "the wait was ended"};
+  co_return ended;
 }
 
 }  // namespace ringkv::redis

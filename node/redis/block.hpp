@@ -7,21 +7,20 @@
 
 namespace ringkv::redis {
 
-// For Block::interrupt(): the command replies as though its time were up.
-inline Error as_timeout() { return {Cause::kPreempted, "the wait was ended"}; }
-
 // A blocking command, from its first try until its reply.
-class Block {
+class BlockingCommand {
  public:
   using OnOutcome = std::function<void(bool interrupted)>;
+  // What an interrupted command replies.
+  enum class Ending : std::uint8_t { kTimeout, kError };
 
   // `on_wait` is called whenever a try has found nothing, and the command begins to wait.
-  Block(Router& router, Job on_wait) : router_(router), on_wait_(std::move(on_wait)) {}
+  BlockingCommand(Router& router, Job on_wait) : router_(router), on_wait_(std::move(on_wait)) {}
 
   Task<Result<Transacted>> run(Transact request);
-  // Ends the present wait with `why`, or else the next. A try that is in flight may still serve the command, so
+  // Ends the present wait, or else the next. A try that is in flight may still serve the command, so
   // `on_outcome` is told which it was. Only the first call counts.
-  void interrupt(Error why, OnOutcome on_outcome = [](bool) {});
+  void interrupt(Ending ending = Ending::kTimeout, OnOutcome on_outcome = [](bool) {});
 
   [[nodiscard]] bool has_waited() const { return wake_.has_value(); }
   [[nodiscard]] Duration time_waited() const { return time_waited_; }
@@ -32,7 +31,7 @@ class Block {
   Router& router_;
   Job on_wait_;
   std::optional<Inbox<Status>::Sender> wake_;  // Of the latest wait.
-  std::optional<Error> interruption_;
+  std::optional<Ending> interruption_;
   OnOutcome on_outcome_;
   bool interrupted_ = false;
   Duration time_waited_{};

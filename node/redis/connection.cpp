@@ -78,7 +78,7 @@ Task<std::string> Connection::serve() {
     seek_admission();
     if (advance()) {
       flush();
-      co_await run_solo();
+      co_await run_alone();
       continue;
     }
     flush();
@@ -116,13 +116,13 @@ void Connection::drop(std::string reason) {
 // A blocked command must not go on to take an element that nobody will read.
 void Connection::note_hang_up() {
   session_.hung_up = true;
-  if (session_.block) session_.block->interrupt(as_timeout());
+  if (session_.block) session_.block->interrupt();
   wake();
 }
 
 void Connection::note_stop() {
   if (session_.service.stop == Stop::kNow) session_.halt();
-  if (session_.block) session_.block->interrupt(as_timeout());
+  if (session_.block) session_.block->interrupt();
   wake();
 }
 
@@ -145,16 +145,16 @@ Task<void> Connection::take_leave() {
   if (stream_) drop(stream_->unsent_bytes() > 0 ? "the node is stopping, and it did not read its replies" : "");
 }
 
-Task<void> Connection::run_solo() {
+Task<void> Connection::run_alone() {
   const auto begin = [this](auto work) { return run(session_, std::move(work)); };
-  Task<void> solo = std::visit(begin, std::exchange(solo_, std::nullopt).value());
-  solo_trace_.began = session_.service.loop().now();
-  session_.last_command = solo_trace_.command;
-  co_await solo;
-  solo_trace_.began += std::exchange(session_.time_blocked, {});
-  const bool silent =
-      solo_trace_.silent && (session_.replies != Session::Replies::kOn || solo_trace_.command->name != "client|reply");
-  session_.service.statistics.record(session_, std::move(solo_trace_), session_.out.bytes);
+  Task<void> running = std::visit(begin, std::exchange(alone_, std::nullopt).value());
+  alone_trace_.began = session_.service.loop().now();
+  session_.last_command = alone_trace_.command;
+  co_await running;
+  alone_trace_.began += std::exchange(session_.time_blocked, {});
+  const bool silent = alone_trace_.silent &&
+                      (session_.replies != Session::Replies::kOn || alone_trace_.command->name != "client|reply");
+  session_.service.statistics.record(session_, std::move(alone_trace_), session_.out.bytes);
   if (silent) session_.out.bytes.clear();
 }
 
@@ -198,13 +198,13 @@ void Connection::wake() {
 
 bool Connection::advance() {
   if (session_.halted) {
-    solo_.reset();
+    alone_.reset();
     pipeline_.drop_unsent();
   }
   while (stream_ && (session_.halted || !output_full())) {
     if (pipeline_.write_reply(session_.out)) continue;
-    if (solo_ && pipeline_.empty()) return true;
-    if (solo_ || pipeline_.full() || !admit_request()) {
+    if (alone_ && pipeline_.empty()) return true;
+    if (alone_ || pipeline_.full() || !admit_request()) {
       pipeline_.send();
       break;
     }
@@ -246,13 +246,13 @@ void Connection::schedule(Args args) {
     return pipeline_.push(std::move(*reply), std::move(trace));
   }
   if (may_write(*trace.command)) ++writes_;
-  auto* order = std::get_if<Order>(&work);
-  if (order != nullptr && !runs_alone(session_.service, *order))
-    return pipeline_.push(std::move(*order), std::move(trace));
+  auto* command = std::get_if<DataCommand>(&work);
+  if (command != nullptr && !runs_alone(session_.service, *command))
+    return pipeline_.push(std::move(*command), std::move(trace));
   // Other clients see it once it runs, since only then can they unblock it.
   session_.last_command = previous;
-  solo_trace_ = std::move(trace);
-  solo_ = order != nullptr ? Transaction::Item(std::move(*order)) : std::get<Solo>(std::move(work));
+  alone_trace_ = std::move(trace);
+  alone_ = command != nullptr ? MultiQueue::Item(std::move(*command)) : std::get<ServerCommand>(std::move(work));
 }
 
 void Connection::flush() {
@@ -270,7 +270,9 @@ void Connection::flush() {
 // A hang-up arrives behind all that the client has sent, so a blocked command would miss it if reading stopped.
 void Connection::throttle() {
   if (session_.blocked() && backlog_bytes() >= kMaxBacklogBytes) drop("it sent 64 MiB behind a blocked command");
-  if (stream_) wants_input() ? stream_->resume() : stream_->pause();
+  if (!stream_) return;
+  if (wants_input()) return stream_->resume();
+  stream_->pause();
 }
 
 bool Connection::wants_input() {

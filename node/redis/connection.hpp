@@ -42,11 +42,11 @@ class Connection {
   void wake();
   void seek_admission();
   void refuse_as_surplus(std::string reason);
-  // Does all that needs no wait, and returns whether a solo command is due.
+  // Does all that needs no wait, and returns whether a command that runs alone is due.
   bool advance();
   bool admit_request();
   void schedule(Args args);
-  Task<void> run_solo();
+  Task<void> run_alone();
   bool push(std::string_view bytes);
   void note_hang_up();
   Task<void> take_leave();
@@ -59,7 +59,7 @@ class Connection {
   [[nodiscard]] bool output_full() const;
   [[nodiscard]] bool has_input() const { return backlog_bytes() > 0 || parser_.midway(); }
   [[nodiscard]] bool in_transaction() const { return session_.transaction || !session_.watches.keys.empty(); }
-  [[nodiscard]] bool owes_replies() const { return solo_ || !pipeline_.empty(); }
+  [[nodiscard]] bool owes_replies() const { return alone_ || !pipeline_.empty(); }
   [[nodiscard]] bool may_resend(const data::Command& refused) const;
   [[nodiscard]] bool wants_input();
   [[nodiscard]] bool finished() const;
@@ -73,8 +73,8 @@ class Connection {
   std::size_t held_bytes_ = 0;
   std::size_t writes_ = 0;  // Among the commands since the client was last owed nothing, which is its pipeline.
   Parser parser_;
-  std::optional<Transaction::Item> solo_;  // Runs once the pipeline is empty.
-  Trace solo_trace_;
+  std::optional<MultiQueue::Item> alone_;  // Runs once the pipeline is empty.
+  Trace alone_trace_;
   std::string drop_reason_;
   std::optional<Instant> stranger_since_;
   bool woken_ = false;

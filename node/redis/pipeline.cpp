@@ -20,13 +20,14 @@ void Pipeline::push(std::string reply, Trace trace) {
   commands_.push_back({.trace = std::move(trace), .reply = std::move(reply)});
 }
 
-void Pipeline::push(Order order, Trace trace) {
-  const auto [lane, is_new] = lanes_.try_emplace(session_.service.by_key ? order.statement.args[order.first_key] : "");
+void Pipeline::push(DataCommand command, Trace trace) {
+  const auto [lane, is_new] =
+      lanes_.try_emplace(session_.service.by_key ? command.statement.args[command.first_key] : "");
   if (is_new || (lane->second.empty() && in_flight_ == 0)) idle_.emplace_hint(idle_.end(), next_serial_, &*lane);
-  const std::size_t bytes = order.bytes();
+  const std::size_t bytes = command.bytes();
   request_bytes_ += bytes;
   lane->second.push_back(
-      &commands_.emplace_back(Pending{std::move(trace), std::move(order), next_serial_++, bytes, &*lane}));
+      &commands_.emplace_back(Pending{std::move(trace), std::move(command), next_serial_++, bytes, &*lane}));
 }
 
 // The oldest command always may go, or the replies held behind it could never leave.
@@ -41,12 +42,12 @@ void Pipeline::send() {
 
 void Pipeline::drop_unsent() {
   for (; !commands_.empty() && !commands_.back().sent; commands_.pop_back()) {
-    const Pending& command = commands_.back();
-    request_bytes_ -= command.request_bytes;
-    if (command.reply) reply_bytes_ -= command.reply->size();
-    if (command.lane == nullptr) continue;
-    command.lane->second.pop_back();
-    idle_.erase(command.serial);
+    const Pending& last = commands_.back();
+    request_bytes_ -= last.request_bytes;
+    if (last.reply) reply_bytes_ -= last.reply->size();
+    if (last.lane == nullptr) continue;
+    last.lane->second.pop_back();
+    idle_.erase(last.serial);
   }
 }
 
@@ -56,11 +57,11 @@ Task<void> Pipeline::ship(Lane& lane) {
   std::size_t count = 0;
   for (std::size_t bytes = 0;
        count < queue.size() && (count == 0 || bytes + queue[count]->request_bytes < kEnoughToShip); ++count) {
-    Order& order = queue[count]->order;
+    DataCommand& command = queue[count]->command;
     bytes += queue[count]->request_bytes;
     queue[count]->sent = true;
     // The first is answered whatever happens. The others may have to go again.
-    batch.add(order, count == 0 ? std::move(order.statement) : Statement(order.statement));
+    batch.add(command, count == 0 ? std::move(command.statement) : Statement(command.statement));
   }
   ++in_flight_;
   Result<Transacted> result = co_await session_.service.send(std::move(batch));
@@ -76,11 +77,11 @@ Task<void> Pipeline::ship(Lane& lane) {
   } else {
     // A limit is the fault of the first alone.
     for (std::size_t failed = result.error().cause == Cause::kInvalid ? 1 : count; failed > 0; --failed) {
-      const data::Command& command = *queue.front()->order.command;
+      const data::Command& row = *queue.front()->command.row;
       Error error = result.error();
       // A read that shared its fate with a write is still only a read.
-      if (error.cause == Cause::kUnknown && !command.writes()) error.cause = Cause::kUnavailable;
-      answer(lane, encode_error(session_.note_failure(command, error)));
+      if (error.cause == Cause::kUnknown && !row.writes()) error.cause = Cause::kUnavailable;
+      answer(lane, encode_error(session_.note_failure(row, error)));
     }
   }
   if (!queue.empty()) {
@@ -100,11 +101,11 @@ void Pipeline::answer(Lane& lane, std::string reply) {
 
 bool Pipeline::write_reply(Writer& out) {
   if (commands_.empty() || !commands_.front().reply) return false;
-  Pending& command = commands_.front();
-  if (!command.trace.silent) out.bytes += *command.reply;
-  session_.service.statistics.record(session_, std::move(command.trace), *command.reply);
-  request_bytes_ -= command.request_bytes;
-  reply_bytes_ -= command.reply->size();
+  Pending& oldest = commands_.front();
+  if (!oldest.trace.silent) out.bytes += *oldest.reply;
+  session_.service.statistics.record(session_, std::move(oldest.trace), *oldest.reply);
+  request_bytes_ -= oldest.request_bytes;
+  reply_bytes_ -= oldest.reply->size();
   commands_.pop_front();
   return true;
 }

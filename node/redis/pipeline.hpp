@@ -25,7 +25,7 @@ class Pipeline {
   [[nodiscard]] std::size_t held_bytes() const { return request_bytes_ + reply_bytes_; }
 
   void push(std::string reply, Trace trace);
-  void push(Order order, Trace trace);
+  void push(DataCommand command, Trace trace);
   // Sends as many requests as there is room for the replies of, oldest first.
   void send();
   // Forgets the commands after the last that has been sent. They get no reply.
@@ -40,7 +40,7 @@ class Pipeline {
   using Lane = Lanes::value_type;
   struct Pending {
     Trace trace;
-    Order order;
+    DataCommand command;
     std::uint64_t serial = 0;
     std::size_t request_bytes = 0;
     Lane* lane = nullptr;  // Null if its reply was known at once.

@@ -12,9 +12,9 @@
 #include "node/data/scripts/node_scripts.hpp"
 #include "node/redis/block.hpp"
 #include "node/redis/channels.hpp"
+#include "node/redis/multi_queue.hpp"
 #include "node/redis/services.hpp"
 #include "node/redis/slot_map.hpp"
-#include "node/redis/transaction.hpp"
 
 namespace ringkv::redis {
 
@@ -102,9 +102,9 @@ struct Session {
   const data::Command* last_command = nullptr;
   Database database = 0;
   Watches watches;
-  std::optional<Transaction> transaction;
+  std::optional<MultiQueue> transaction;
   Subscriptions subscriptions;
-  std::optional<Block> block;
+  std::optional<BlockingCommand> block;
   Duration time_blocked{};  // By the command that is running.
   bool quitting = false;    // No more requests are parsed.
   bool halted = false;      // Nor do those begin that have been parsed.

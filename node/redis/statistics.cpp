@@ -70,7 +70,10 @@ void Statistics::record(const Session& session, Trace trace, std::string_view re
   }
   if (trace.command == nullptr) return;
   Calls& calls = totals.by_command[trace.command];
-  if (trace.rejected) return void(++calls.rejected);
+  if (trace.rejected) {
+    ++calls.rejected;
+    return;
+  }
   const Instant now = session.service.loop().now();
   const Duration time = now - trace.began;
   ++totals.commands;

@@ -1,6 +1,7 @@
 #pragma once
 
 #include "node/data/command.hpp"
+#include "node/data/glob.hpp"
 
 // What the listener shares with the commands on data.
 
@@ -13,10 +14,10 @@ using data::glob_prefix;
 using data::kMaxReplyBytes;
 using data::kNotAnInteger;
 using data::kSyntaxError;
-using data::lowercase;
+using data::OptionCursor;
 using data::parse_integer;
 using data::spells;
-using data::uppercase;
+using data::upper_case;
 using data::Writer;
 
 // The text of the error reply for a failure of the store. It has no code on which clients resend by themselves: only
@@ -24,8 +25,7 @@ using data::Writer;
 inline std::string error_reply(const Error& error) {
   if (error.cause == Cause::kUnknown) return "UNKNOWN the outcome is unknown: " + error.message;
   if (error.cause == Cause::kUnavailable) return "UNAVAILABLE not applied: " + error.message;
-  const std::string_view code = std::string_view(error.message).substr(0, error.message.find(' '));
-  return code == "ERR" || code == "OOM" || code == "UNBLOCKED" ? error.message : "ERR " + error.message;
+  return "ERR " + error.message;
 }
 
 inline std::string encode_error(std::string_view text) {

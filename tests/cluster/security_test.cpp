@@ -5,7 +5,7 @@
 
 #include "common/net/peers.hpp"
 #include "common/net/tcp_network.hpp"
-#include "node/redis/command.hpp"
+#include "node/redis/server_command.hpp"
 #include "ringkv/client.hpp"
 #include "tests/cluster/support/checks.hpp"
 #include "tests/cluster/support/credentials.hpp"
@@ -91,12 +91,11 @@ TEST_CASE("on every listener, each message gets through with the right credentia
     }
 
     const std::string password = holder.empty() ? "" : credentials.text(holder);
-    for (const data::Command* command : redis::all_rows()) {
+    const std::vector<const data::Command*> rows = redis::command_table().listed();
+    for (const data::Command* command : rows) {
       std::string line(command->name);
       const auto is_its_subcommand = [&](const data::Command* other) { return other->name.starts_with(line + '|'); };
-      if (line == "auth" || line == "quit" || line == "reset" ||
-          std::ranges::any_of(redis::all_rows(), is_its_subcommand))
-        continue;
+      if (line == "auth" || line == "quit" || line == "reset" || std::ranges::any_of(rows, is_its_subcommand)) continue;
       std::ranges::replace(line, '|', ' ');
       while (std::ranges::count(line, ' ') + 1 < std::abs(command->arity)) line += " 1";
       CAPTURE(line);

@@ -9,6 +9,7 @@
 #include <cstdio>
 #include <list>
 
+#include "node/data/glob.hpp"
 #include "tests/data/memory_store.hpp"
 
 // memory_server PORT: the table's commands over RESP on loopback, with no node behind them. It trusts its clients.
@@ -135,7 +136,7 @@ class Server {
 
   // Whether the request was a part of MULTI and its kin.
   bool transact(Client& client, const Args& args, data::Writer& out) {
-    const std::string name = data::lowercase(args[0]);
+    const std::string name = lower_case(args[0]);
     if (name == "multi") {
       client.queued.emplace();
       client.doomed = false;
@@ -151,7 +152,7 @@ class Server {
       exec(client, out);
     } else if (client.queued) {
       const auto command = data::look_up(args);
-      const bool refused = !command && data::find_command(name) != nullptr;
+      const bool refused = !command && data::data_table().find(name) != nullptr;
       client.doomed |= refused;
       client.queued->push_back(args);
       refused ? out.error(command.error().message) : out.status("QUEUED");
@@ -172,7 +173,7 @@ class Server {
   }
 
   std::optional<data::Block> run(Client& client, const Args& args, data::Writer& out) {
-    if (data::find_command(args[0]) == nullptr) {
+    if (data::data_table().find(args[0]) == nullptr) {
       administer(client, args, out);
     } else if (const auto command = data::look_up(args)) {
       data::Call call{transaction_, client.database, args, out};
@@ -196,7 +197,7 @@ class Server {
   }
 
   void administer(Client& client, const Args& args, data::Writer& out) {
-    const std::string name = data::lowercase(args[0]), first = args.size() > 1 ? args[1] : "";
+    const std::string name = lower_case(args[0]), first = args.size() > 1 ? args[1] : "";
     if (name == "ping") return out.status("PONG");
     if (name == "echo") return out.bulk(first);
     if (name == "keys") return out.bulks(keys(client.database, first));

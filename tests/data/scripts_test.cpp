@@ -135,7 +135,7 @@ TEST_CASE_METHOD(ScriptStore, "EVAL and SCRIPT LOAD make a script known until SC
   CHECK(eval("return 1") == ":1\r\n");
   CHECK(call({"script", "exists", one, two}) == "*2\r\n:1\r\n:0\r\n");
   CHECK(call({"script", "load", "return 2"}) == "$40\r\n" + two + "\r\n");
-  CHECK(call({"evalsha_ro", data::uppercase(two), "0"}) == ":2\r\n");
+  CHECK(call({"evalsha_ro", data::upper_case(two), "0"}) == ":2\r\n");
   CHECK_THAT(call({"script", "load", "return +"}), StartsWith("-ERR Error compiling"));
   CHECK(call({"script", "flush"}) == "+OK\r\n");
   CHECK(call({"script", "exists", one, two}) == "*2\r\n:0\r\n:0\r\n");

@@ -122,7 +122,7 @@ TEST_CASE("A blocked XREADGROUP changes nothing, and ends when its group or its 
 
 TEST_CASE("The keys of a read follow STREAMS, even if a group has that name") {
   const data::Args read = words_of("XREADGROUP COUNT 1 NOACK GROUP streams streams STREAMS a b > >");
-  CHECK(data::find_command("xreadgroup")->key_indexes(read) == std::vector<std::size_t>{8, 9});
+  CHECK(data::data_table().find("xreadgroup")->key_indexes(read) == std::vector<std::size_t>{8, 9});
 }
 
 }  // namespace ringkv::test

@@ -31,8 +31,8 @@ std::string element_numbered(std::int64_t number) {
 }
 
 bool could_block(const Words& command) {
-  const data::Command* row = data::find_command(command[0]);
-  if (row == nullptr || (row->flags & data::Command::kBlocks) == 0) return false;
+  const data::Command* row = data::data_table().find(command[0]);
+  if (row == nullptr || !row->has(data::Command::kBlocks)) return false;
   return row->name.starts_with('b') ||
          std::ranges::any_of(command, [](const std::string& word) { return data::spells(word, "block"); });
 }
@@ -112,7 +112,7 @@ void CommandGenerator::distort(Words& command) {
   const std::int64_t choice = below(24);
   if (choice == 0) command.push_back(pick(kOddWords));
   if (choice == 1 && command.size() > 1) command.pop_back();
-  if (choice == 2) command[0] = data::lowercase(command[0]);
+  if (choice == 2) command[0] = lower_case(command[0]);
   if (choice >= 3 && choice <= 5 && command.size() > 2) command[2 + below(std::ssize(command) - 2)] = pick(kOddWords);
 }
 

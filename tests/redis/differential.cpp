@@ -87,7 +87,7 @@ Differential::Differential(const std::string& address, const std::string& protoc
 
 bool Differential::agree(const Words& command, const RedisReply& ours, const RedisReply& theirs) const {
   if (ours.show() == theirs.show()) return true;
-  const auto looser = agreements_.find(data::uppercase(command[0]));
+  const auto looser = agreements_.find(data::upper_case(command[0]));
   return looser != agreements_.end() && ours.type != '-' && theirs.type != '-' && looser->second(command, ours, theirs);
 }
 
@@ -97,7 +97,7 @@ void Differential::compare(const Words& command, const RedisReply& ours, const R
     for (std::size_t i = 0; i < theirs.items.size(); ++i) compare(queued_.at(i), ours.items[i], theirs.items[i]);
     return;
   }
-  const bool has_scores = data::uppercase(command[0]).find('Z') < 2 || command[0].starts_with("EVAL");
+  const bool has_scores = data::upper_case(command[0]).find('Z') < 2 || command[0].starts_with("EVAL");
   if (!agree(command, ours, theirs) &&
       !(has_scores && agree(command, without_negative_zeros(ours), without_negative_zeros(theirs)))) {
     std::string history;
@@ -145,8 +145,8 @@ void Differential::run_mixed(std::size_t commands) {
   CHECK(errors_ > sent_ / 20);
   CHECK(errors_ < sent_ / 2);
   Words never_compared;
-  for (const data::Command* row : data::all_commands()) {
-    const bool wanted = row->run != nullptr && !kUnlikeRedis.contains(row->name);
+  for (const data::Command* row : data::data_table().listed()) {
+    const bool wanted = !row->has(data::Command::kParent) && !kUnlikeRedis.contains(row->name);
     if (wanted && !succeeded_.contains(row->name)) never_compared.emplace_back(row->name);
   }
   CHECK(never_compared == Words{});

@@ -1,6 +1,6 @@
 #include <algorithm>
 
-#include "node/data/arguments.hpp"
+#include "common/commands/arguments.hpp"
 #include "tests/redis/differential.hpp"
 
 // Patterns for what is encoded in another type: bitmaps and HyperLogLogs in strings, and places in sorted sets.

@@ -4,14 +4,15 @@
 #include "client/kvctl/session.hpp"
 #include "client/library/calls.hpp"
 #include "client/library/command_keys.hpp"
+#include "common/commands/table.hpp"
 
 namespace ringkv::kvctl {
 namespace {
 
 // The nodes know no command about a server or a connection outside their Redis listeners.
-std::string with_hint(const std::string& error) {
-  if (!error.starts_with("ERR unknown command") || error.find("does not support") != std::string::npos) return error;
-  return error + "(call runs commands on keys; for those such as PING, KEYS and FLUSHALL see status, scan and del)";
+std::string hint_for(const CommandWords& words) {
+  if (words.empty() || data::data_table().find(words[0]) != nullptr || data::is_unsupported(words[0])) return "";
+  return "(call runs commands on keys; for those such as PING, KEYS and FLUSHALL see status, scan and del)";
 }
 
 void print_reply(Session& session, const CommandReply& reply) {
@@ -35,8 +36,11 @@ Result<Exit> call_multi(Session& session) {
   if (!lines) return lines.error();
   for (const std::string& note : lines->notes) say(note);
   const bool read_only = std::ranges::all_of(lines->commands, only_reads);
+  const auto unknown = std::ranges::find_if(lines->commands, [](const auto& words) { return !data::look_up(words); });
+  const std::string hint = unknown != lines->commands.end() ? hint_for(*unknown) : "";
   Result<TransactionResult> result = session.run(call_transaction(session.router(), {std::move(lines->commands)}));
-  if (!result) return Error{result.error().cause, with_hint(result.error().message)};
+  if (!result && result.error().cause == Cause::kInvalid) return Error{Cause::kInvalid, result.error().message + hint};
+  if (!result) return result.error();
 
   const CommandReply all{.kind = CommandReply::Kind::kArray, .elements = std::move(result->replies)};
   print_reply(session, all);
@@ -56,10 +60,11 @@ Result<Exit> call(Session& session) {
   CommandWords words = args.all("ARG");
   words.insert(words.begin(), args.text("COMMAND"));
   const bool read_only = only_reads(words);
+  const std::string hint = hint_for(words);
   const Result<CommandReply> reply = session.run(call_command(session.router(), std::move(words)));
   if (!reply) return reply.error();
   if (reply->ok() || session.json()) print_reply(session, *reply);
-  if (!reply->ok()) say(with_hint(reply->text));
+  if (!reply->ok()) say(reply->text + hint);
   return end_call(session, read_only, reply->ok() ? Exit::kDone : Exit::kNegative);
 }
 

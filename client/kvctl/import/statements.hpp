@@ -11,7 +11,7 @@ namespace ringkv::kvctl {
 inline constexpr std::size_t kWordsPerRequest = 4096, kBytesPerRequest = kMiB;
 
 // The LOADKEY commands that write a row, to be run in order. There is one, unless the row is larger than a request
-// should be. node/data/load.hpp says what they mean.
+// should be. node/data/load.cpp says what they mean.
 [[nodiscard]] std::vector<CommandWords> commands_to_load(Row row);
 
 }  // namespace ringkv::kvctl

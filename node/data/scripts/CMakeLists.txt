@@ -1,7 +1,7 @@
 find_package(OpenSSL REQUIRED)
 pkg_check_modules(Lua REQUIRED IMPORTED_TARGET lua5.1 lua5.1-bitop lua5.1-cjson)
 
-# Objects of ringkv_data, since scripts call the command table and are rows of it.
+# Objects of ringkv_data, since scripts run commands and are run as commands.
 add_library(ringkv_scripts OBJECT
   cmsgpack.cpp
   commands.cpp

@@ -3,8 +3,7 @@
 
 // EVAL, EVALSHA and SCRIPT.
 
-namespace ringkv::data {
-namespace {
+namespace ringkv::data::scripts {
 
 constexpr std::size_t kSha1Digits = 40;
 
@@ -23,24 +22,28 @@ Result<std::size_t> count_of_keys(const Call& call) {
 
 Result<Bytes> find_script(ScriptHost& host, const std::string& name) {
   if (name.size() != kSha1Digits) return Bytes();
-  return host.find(lowercase(name));
+  return host.find(lower_case(name));
 }
 
-template <bool read_only>
-Status eval(Call& call) {
+Status run_text(Call& call, bool read_only) {
   ScriptHost& host = *TRY(host_of(call));
   const std::size_t key_count = TRY(count_of_keys(call));
   return run_script(call, host, call.args[1], key_count, read_only);
 }
 
-template <bool read_only>
-Status evalsha(Call& call) {
+Status eval(Call& call) { return run_text(call, false); }
+Status eval_ro(Call& call) { return run_text(call, true); }
+
+Status run_stored(Call& call, bool read_only) {
   ScriptHost& host = *TRY(host_of(call));
   const std::size_t key_count = TRY(count_of_keys(call));
   const Bytes text = TRY(find_script(host, call.args[1]));
   if (!text) return refusal("NOSCRIPT No matching script. Please use EVAL.");
   return run_script(call, host, *text, key_count, read_only);
 }
+
+Status evalsha(Call& call) { return run_stored(call, false); }
+Status evalsha_ro(Call& call) { return run_stored(call, true); }
 
 Status script_load(Call& call) {
   ScriptHost& host = *TRY(host_of(call));
@@ -62,10 +65,9 @@ Status script_exists(Call& call) {
 }
 
 Status script_flush(Call& call) {
-  const Args& args = call.args;
-  if (args.size() > 3 || (args.size() == 3 && !spells(args[2], "sync") && !spells(args[2], "async"))) {
-    return refusal("ERR SCRIPT FLUSH only support SYNC|ASYNC option");
-  }
+  OptionCursor options = call.from(2);
+  if (!options.take("sync")) options.take("async");
+  if (options.left() > 0) return refusal("ERR SCRIPT FLUSH only support SYNC|ASYNC option");
   ScriptHost& host = *TRY(host_of(call));
   TRY(host.forget_all());
   return call.reply_ok();
@@ -78,7 +80,7 @@ Status script_kill(Call& call) {
 }
 
 Status script_help(Call& call) {
-  constexpr std::string_view kLines[] = {
+  return call.reply_help({
       "SCRIPT <subcommand> [<arg> ...]. Each acts on the whole cluster. Subcommands are:",
       "EXISTS <sha1> [<sha1> ...]",
       "    Say which of these scripts are loaded.",
@@ -90,30 +92,7 @@ Status script_help(Call& call) {
       "    Keep a script for EVALSHA, and return its SHA1.",
       "HELP",
       "    Print this help.",
-  };
-  call.out.array(std::size(kLines));
-  for (const std::string_view line : kLines) call.out.status(line);
-  return Status::ok();
+  });
 }
 
-constexpr Command::Keys kCountedKeys{.count_at = 2};
-constexpr unsigned kWritingScript = Command::kScript | Command::kWrites;
-
-constexpr Command kScriptRows[] = {
-    {"eval", -3, kCountedKeys, kWritingScript, eval<false>},
-    {"eval_ro", -3, kCountedKeys, Command::kScript, eval<true>},
-    {"evalsha", -3, kCountedKeys, kWritingScript, evalsha<false>},
-    {"evalsha_ro", -3, kCountedKeys, Command::kScript, evalsha<true>},
-    {"script", -2},
-    {"script|exists", -3, Command::kNoKey, Command::kScript, script_exists},
-    {"script|flush", -2, Command::kNoKey, kWritingScript, script_flush},
-    {"script|help", 2, Command::kNoKey, Command::kReads, script_help},
-    {"script|kill", 2, Command::kNoKey, kWritingScript, script_kill},
-    {"script|load", 3, Command::kNoKey, kWritingScript, script_load},
-};
-
-}  // namespace
-
-std::span<const Command> script_commands() { return kScriptRows; }
-
-}  // namespace ringkv::data
+}  // namespace ringkv::data::scripts

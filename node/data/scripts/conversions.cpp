@@ -39,7 +39,11 @@ void push_keyed(lua_State* lua, std::string_view& bytes, int size, bool is_map) 
   lua_createtable(lua, 0, size);
   for (int i = 0; i < size; ++i) {
     push_reply(lua, bytes);
-    is_map ? push_reply(lua, bytes) : lua_pushboolean(lua, 1);
+    if (is_map) {
+      push_reply(lua, bytes);
+    } else {
+      lua_pushboolean(lua, 1);
+    }
     lua_rawset(lua, -3);
   }
   wrap(lua, is_map ? "map" : "set");
@@ -153,11 +157,15 @@ class ResultWriter {
   void write_keyed(bool is_map, int depth) {
     std::size_t size = 0;
     for (lua_pushnil(lua_); lua_next(lua_, -2) != 0; lua_pop(lua_, 1)) ++size;
-    emit([&] { is_map ? out_.map(size) : out_.set(size); });
+    emit([&] { return is_map ? out_.map(size) : out_.set(size); });
     for (lua_pushnil(lua_); lua_next(lua_, -2) != 0;) {
       lua_pushvalue(lua_, -2);
       write(depth);
-      is_map ? write(depth) : lua_pop(lua_, 1);
+      if (is_map) {
+        write(depth);
+      } else {
+        lua_pop(lua_, 1);
+      }
     }
   }
 

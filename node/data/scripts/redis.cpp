@@ -17,7 +17,8 @@ constexpr std::size_t kMaxCommandBytes = kMaxWrittenBytes + kMaxValueBytes;
 
 Status ping(Call& call) {
   if (call.args.size() > 2) return wrong_arity("ping");
-  call.args.size() == 2 ? call.out.bulk(call.args[1]) : call.out.status("PONG");
+  if (call.args.size() == 2) return call.reply_bulk(call.args[1]);
+  call.out.status("PONG");
   return Status::ok();
 }
 
@@ -31,16 +32,16 @@ Status select_database(Call& call) {
   const std::int64_t number = TRY(call.integer(1));
   if (number < 0 || std::cmp_greater_equal(number, kDatabases)) return refusal("ERR DB index is out of range");
   call.database = static_cast<Database>(number);
-  call.out.ok();
-  return Status::ok();
+  return call.reply_ok();
 }
 
-constexpr Command kOwnRows[] = {
-    {"echo", 2, Command::kNoKey, Command::kReads, ping},
-    {"ping", -1, Command::kNoKey, Command::kReads, ping},
-    {"select", 2, Command::kNoKey, Command::kReads, select_database},
-    {"time", 1, Command::kNoKey, Command::kReads, tell_time},
+// A row and what runs it.
+struct Callable {
+  Command row;
+  Handler* handler = nullptr;
 };
+constexpr Callable kOwnCommands[] = {
+    {{"echo", 2}, ping}, {{"ping", -1}, ping}, {{"select", 2}, select_database}, {{"time", 1}, tell_time}};
 
 // Those that Redis keeps from scripts, and those about a whole database or a node, which are no part of a transaction.
 constexpr std::string_view kForbidden[] = {
@@ -52,25 +53,24 @@ constexpr std::string_view kForbidden[] = {
 
 // Of XREAD or XREADGROUP.
 bool asks_to_block(const Args& args) {
-  for (std::size_t i = 1; i < args.size() && !spells(args[i], "streams"); ++i) {
-    if (spells(args[i], "block")) return true;
-    if (spells(args[i], "group")) i += 2;
+  for (OptionCursor options(args, 1); options.more() && !options.take("streams");) {
+    if (options.take("block")) return true;
+    options.skip(options.take("group") ? 2 : 1);
   }
   return false;
 }
 
-Result<const Command*> permitted_row(const Invocation& run) {
+Result<Callable> permitted_command(const Invocation& run) {
   const Args& args = run.args;
   const auto named = [&](std::string_view name) { return spells(args[0], name); };
-  const Command* own = std::ranges::find_if(kOwnRows, named, &Command::name);
-  const Command* row = own != std::end(kOwnRows) ? own : find_command(args[0]);
-  if (row != nullptr && row->name.find('|') != std::string_view::npos) row = nullptr;
-  if (row != nullptr && row->run == nullptr && args.size() > 1) row = find_command(args[0] + '|' + excerpt(args[1]));
-  if (row != nullptr && (!row->accepts(args.size()) || row->run == nullptr)) {
+  const Callable* own = std::ranges::find_if(kOwnCommands, [&](const Callable& each) { return named(each.row.name); });
+  const bool is_own = own != std::end(kOwnCommands);
+  const Command* row = is_own ? &own->row : data_table().match(args);
+  if (row != nullptr && !row->accepts(args.size())) {
     return refusal("ERR Wrong number of args calling Redis command from script");
   }
-  const bool suspect = row == nullptr || (row->flags & Command::kBlocks) != 0;
-  if (suspect ? std::ranges::any_of(kForbidden, named) : (row->flags & Command::kScript) != 0) {
+  const bool suspect = row == nullptr || row->has(Command::kBlocks);
+  if (suspect ? std::ranges::any_of(kForbidden, named) : row->has(Command::kScript)) {
     return refusal("ERR This Redis command is not allowed from script");
   }
   if (row == nullptr) return refusal("ERR Unknown Redis command called from script");
@@ -78,7 +78,7 @@ Result<const Command*> permitted_row(const Invocation& run) {
     return refusal("ERR " + args[0] + " command is not allowed with BLOCK option from scripts");
   }
   if (run.read_only && row->writes()) return refusal("ERR Write commands are not allowed from read-only scripts.");
-  return row;
+  return is_own ? *own : Callable{*row, handler_of(*row)};
 }
 
 // Fills run.args. Nothing here allocates in Lua, so nothing here jumps.
@@ -99,7 +99,7 @@ Status take_arguments(lua_State* lua, Invocation& run) {
       return refusal("ERR Lua redis lib command arguments must be strings or integers");
     const std::string_view text = check_text(lua, i);
     bytes += text.size();
-    if (text.size() > kMaxValueBytes) return refusal("ERR string exceeds maximum allowed size (proto-max-bulk-len)");
+    if (text.size() > kMaxValueBytes) return refusal(kTooLarge);
     if (bytes > kMaxCommandBytes) return refusal("ERR the command's arguments are too large");
     run.args.emplace_back(text);
   }
@@ -108,11 +108,11 @@ Status take_arguments(lua_State* lua, Invocation& run) {
 
 Status run_command(lua_State* lua, Invocation& run) {
   TRY(take_arguments(lua, run));
-  const Command& row = *TRY(permitted_row(run));
+  const Callable command = TRY(permitted_command(run));
   Call call{.transaction = run.call.transaction, .database = run.database, .args = run.args, .out = run.reply};
   std::vector<Published>& published = call.transaction.published();
   const std::size_t earlier = published.size();
-  data::run(row, call);
+  data::run(command.row, *command.handler, call);
   if (published.size() > earlier) published.back().reply_at.reset();
   run.database = call.database;
   return Status::ok();

@@ -2,7 +2,7 @@
 
 #include "node/redis/commands/handlers.hpp"
 
-// COMMAND and HELP, which tell what is in the two tables.
+// COMMAND and HELP, which tell what is in the table.
 
 namespace ringkv::redis::commands {
 namespace {
@@ -13,17 +13,13 @@ constexpr std::size_t kMaxNamed = 1024;
 
 // Those with that parent. The commands themselves have none.
 std::vector<const Row*> children_of(std::string_view parent) {
+  static const std::vector<const Row*> listed = command_table().listed();
   std::vector<const Row*> rows;
-  for (const Row* row : all_rows()) {
+  for (const Row* row : listed) {
     const std::size_t bar = row->name.find('|');
     if (row->name.substr(0, bar == std::string_view::npos ? 0 : bar) == parent) rows.push_back(row);
   }
   return rows;
-}
-
-const Row* find_row(std::string_view name) {
-  const Command* own = find_command(name);
-  return own != nullptr ? &own->row : data::find_command(name);
 }
 
 bool has_movable_keys(const Row& row) { return row.keys.count_at != 0 || row.keys.find != nullptr; }
@@ -38,9 +34,9 @@ bool reads_all_keys(const Row& row) {
 }
 
 // The arguments that cluster clients route by. A shard channel is no key, but stands in the place of one.
-Row::Keys routing_keys(const Row& row) {
-  if (row.name == "spublish") return Row::kFirstKey;
-  return row.name == "ssubscribe" || row.name == "sunsubscribe" ? Row::kAllKeys : row.keys;
+data::KeySpec routing_keys(const Row& row) {
+  if (row.name == "spublish") return data::kFirstKey;
+  return row.name == "ssubscribe" || row.name == "sunsubscribe" ? data::kAllKeys : row.keys;
 }
 
 // One fact about a command, in the words of the three parts of its description.
@@ -51,7 +47,8 @@ struct Kind {
 Kind kind_of(const Row& row) {
   if (is_about_messages(row)) return Kind{"pubsub", "@pubsub", "not_key"};
   if (row.writes()) return Kind{"write", "@write", "RW"};
-  if (row.run != nullptr || reads_all_keys(row)) return Kind{"readonly", "@read", "RO"};
+  const bool reads_data = as_server_row(row) == nullptr && !row.has(Row::kParent);
+  if (reads_data || reads_all_keys(row)) return Kind{"readonly", "@read", "RO"};
   return {};
 }
 
@@ -62,7 +59,7 @@ void write_words(Writer& out, std::initializer_list<std::string_view> words) {
   }
 }
 
-void write_key_spec(Writer& out, const Row::Keys& keys, std::string_view flag) {
+void write_key_spec(Writer& out, const data::KeySpec& keys, std::string_view flag) {
   out.map(3);
   out.bulk("flags");
   write_words(out, {flag});
@@ -83,9 +80,9 @@ void write_key_spec(Writer& out, const Row::Keys& keys, std::string_view flag) {
 }
 
 void write_row(Writer& out, const Row& row) {
-  const Row::Keys keys = routing_keys(row);
+  const data::KeySpec keys = routing_keys(row);
   const Kind kind = kind_of(row);
-  const bool has_keys = keys.first != 0, blocks = (row.flags & Row::kBlocks) != 0;
+  const bool has_keys = keys.first != 0, blocks = row.has(Row::kBlocks);
   out.array(10);
   out.bulk(row.name);
   out.integer(row.arity);
@@ -98,7 +95,8 @@ void write_row(Writer& out, const Row& row) {
   out.set(has_keys ? 1 : 0);
   if (has_keys) write_key_spec(out, keys, kind.key_flag);
   const std::vector<const Row*> children = children_of(row.name);
-  children.empty() ? out.set(0) : out.array(children.size());
+  if (children.empty()) return out.set(0);
+  out.array(children.size());
   for (const Row* child : children) write_row(out, *child);
 }
 
@@ -123,15 +121,19 @@ void command_info(Session& session, const Args& args) {
   if (args.size() > kMaxNamed) return session.out.error("ERR too many commands named");
   session.out.array(args.size() - 2);
   for (const std::string& name : std::span(args).subspan(2)) {
-    const Row* row = find_row(name);
-    row != nullptr ? write_row(session.out, *row) : session.out.null();
+    const Row* row = command_table().find(name);
+    if (row != nullptr) {
+      write_row(session.out, *row);
+    } else {
+      session.out.null();
+    }
   }
 }
 
 void command_getkeys(Session& session, const Args& args) {
   const Args call(args.begin() + 2, args.end());
-  const Row* row = find_row(call[0] + '|' + call[1]);
-  if (row == nullptr) row = find_row(call[0]);
+  const Row* row = command_table().find(call[0] + '|' + call[1]);
+  if (row == nullptr) row = command_table().find(call[0]);
   if (row == nullptr) return session.out.error("ERR Invalid command specified");
   if (row->keys.first == 0 && !has_movable_keys(*row)) return session.out.error("ERR The command has no key arguments");
   if (!row->accepts(call.size())) return session.out.error("ERR Invalid number of arguments specified for command");
@@ -141,10 +143,10 @@ void command_getkeys(Session& session, const Args& args) {
 }
 
 void help(Session& session, const Args& args) {
-  const std::vector<const Row*> rows = children_of(lowercase(args[0]));
+  const std::vector<const Row*> rows = children_of(lower_case(args[0]));
   session.out.array(rows.size() + 1);
   session.out.status("Subcommands are:");
-  for (const Row* row : rows) session.out.status(uppercase(row->name.substr(row->name.find('|') + 1)));
+  for (const Row* row : rows) session.out.status(upper_case(row->name.substr(row->name.find('|') + 1)));
 }
 
 }  // namespace ringkv::redis::commands

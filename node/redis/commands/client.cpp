@@ -47,17 +47,17 @@ void hello(Session& session, const Args& args) {
   if (*version != 2 && *version != 3) return session.out.error("NOPROTO unsupported protocol version");
   std::string name = session.name;
   bool admitted = true;
-  for (std::size_t i = 2; i < args.size(); ++i) {
-    if (spells(args[i], "auth") && i + 2 < args.size()) {
-      admitted = log_in(session, args[i + 1], args[i + 2]);
-      i += 2;
-    } else if (spells(args[i], "setname") && i + 1 < args.size()) {
-      name = args[++i];
-      if (!is_label(name)) return session.out.error(kBadName);
-    } else {
-      return session.out.error("ERR Syntax error in HELLO option '" + excerpt(args[i]) + "'");
+  OptionCursor options(args, 2);
+  while (options.more()) {
+    if (options.take("auth", 2)) {
+      const std::string& user = options.next();
+      admitted = log_in(session, user, options.next());
     }
+    if (options.take("setname", 1)) name = options.next();
+    if (!is_label(name)) return session.out.error(kBadName);
   }
+  if (options.left() > 0)
+    return session.out.error("ERR Syntax error in HELLO option '" + excerpt(options.next()) + "'");
   if (!admitted) return session.out.error(kWrongPassword);
   if (!session.authenticated()) return session.out.error(kHelloFirst);
   session.name = name;
@@ -79,7 +79,8 @@ void auth(Session& session, const Args& args) {
 void ping(Session& session, const Args& args) {
   if (args.size() > 2) return session.out.error(data::wrong_arity("ping").message);
   if (session.only_listens()) return session.out.bulks(Args{"pong", args.size() == 2 ? args[1] : ""});
-  args.size() == 2 ? session.out.bulk(args[1]) : session.out.status("PONG");
+  if (args.size() == 2) return session.out.bulk(args[1]);
+  session.out.status("PONG");
 }
 
 void echo(Session& session, const Args& args) { session.out.bulk(args[1]); }
@@ -111,7 +112,8 @@ void reset(Session& session, const Args&) {
 void client_id(Session& session, const Args&) { session.out.integer(session.id); }
 
 void client_getname(Session& session, const Args&) {
-  session.name.empty() ? session.out.null() : session.out.bulk(session.name);
+  if (session.name.empty()) return session.out.null();
+  session.out.bulk(session.name);
 }
 
 void client_setname(Session& session, const Args& args) {
@@ -133,13 +135,12 @@ void client_setinfo(Session& session, const Args& args) {
 }
 
 void client_reply(Session& session, const Args& args) {
-  if (spells(args[2], "on")) {
-    session.replies = Session::Replies::kOn;
-    return session.out.ok();
-  }
-  if (!spells(args[2], "off") && !spells(args[2], "skip")) return session.out.error(kSyntaxError);
-  if (session.replies != Session::Replies::kOff)
-    session.replies = spells(args[2], "off") ? Session::Replies::kOff : Session::Replies::kSkipNext;
+  using enum Session::Replies;
+  const Result<Session::Replies> wanted =
+      OptionCursor(args, 2).one_of<Session::Replies>({{"on", kOn}, {"off", kOff}, {"skip", kSkipNext}});
+  if (!wanted) return session.out.error(wanted.error().message);
+  if (*wanted == kOn) session.out.ok();
+  if (*wanted == kOn || session.replies != kOff) session.replies = *wanted;
 }
 
 }  // namespace ringkv::redis::commands

@@ -51,7 +51,7 @@ Result<ClientFilter> parse_filter(const std::string& word, const std::string& va
     return ClientFilter([](const Session&) { return true; });
   }
   if (!spells(word, "type")) return data::refusal(kSyntaxError);
-  const std::string type = lowercase(value);
+  const std::string type = lower_case(value);
   if (type != "normal" && type != "pubsub" && type != "master" && type != "replica" && type != "slave") {
     return data::refusal("ERR Unknown client type '" + excerpt(value) + "'");
   }
@@ -60,17 +60,19 @@ Result<ClientFilter> parse_filter(const std::string& word, const std::string& va
 }
 
 Result<std::vector<ClientFilter>> filters_of_victims(const Session& session, const Args& args) {
+  OptionCursor options(args, 2);
+  if (options.left() == 1) return std::vector{TRY(parse_filter("addr", options.next()))};
   std::vector<ClientFilter> filters;
-  bool spares_itself = args.size() > 3;
-  if (args.size() == 3) filters.push_back(TRY(parse_filter("addr", args[2])));
-  for (std::size_t i = 2; args.size() > 3 && i < args.size(); i += 2) {
-    if (i + 1 == args.size()) return data::refusal(kSyntaxError);
-    if (spells(args[i], "skipme") && (spells(args[i + 1], "yes") || spells(args[i + 1], "no"))) {
-      spares_itself = spells(args[i + 1], "yes");
+  bool spares_itself = true;
+  while (options.left() >= 2) {
+    if (options.take("skipme")) {
+      spares_itself = TRY(options.one_of<bool>({{"yes", true}, {"no", false}}));
     } else {
-      filters.push_back(TRY(parse_filter(args[i], args[i + 1])));
+      const std::string& word = options.next();
+      filters.push_back(TRY(parse_filter(word, options.next())));
     }
   }
+  TRY(options.finish());
   if (spares_itself) filters.emplace_back([id = session.id](const Session& other) { return other.id != id; });
   return filters;
 }
@@ -91,12 +93,13 @@ Task<std::int64_t> count_sessions(Service& asker, std::function<bool(Session&)> 
 void client_info(Session& session, const Args&) { session.out.verbatim(describe_client(session)); }
 
 Task<void> client_list(Session& session, Args args) {
+  OptionCursor options(args, 2);
   const bool well_formed =
-      args.size() == 2 || (args.size() == 4 && spells(args[2], "type")) || (args.size() > 3 && spells(args[2], "id"));
+      options.left() == 0 || options.take("id", 1) || (options.take("type") && options.left() == 1);
   if (!well_formed) co_return session.out.error(kSyntaxError);
   std::vector<ClientFilter> filters;
-  for (std::size_t i = 3; i < args.size(); ++i) {
-    const Result<ClientFilter> filter = parse_filter(args[2], args[i]);
+  for (const std::string& value : options.rest()) {
+    const Result<ClientFilter> filter = parse_filter(args[2], value);
     if (!filter) co_return session.out.error(filter.error().message);
     filters.push_back(*filter);
   }
@@ -130,21 +133,22 @@ Task<void> client_kill(Session& session, Args args) {
   Task<std::int64_t> killing = count_sessions(session.service, kill);
   const std::int64_t killed = co_await killing;
   if (args.size() > 3) co_return session.out.integer(killed);
-  killed == 0 ? session.out.error("ERR No such client") : session.out.ok();
+  if (killed == 0) co_return session.out.error("ERR No such client");
+  session.out.ok();
 }
 
 Task<void> client_unblock(Session& session, Args args) {
-  const bool with_error = args.size() == 4 && spells(args[3], "error");
-  if (args.size() > 4 || (args.size() == 4 && !with_error && !spells(args[3], "timeout"))) {
-    co_return session.out.error("ERR CLIENT UNBLOCK reason should be TIMEOUT or ERROR");
-  }
+  OptionCursor options(args, 3);
+  const BlockingCommand::Ending ending =
+      options.take("error") ? BlockingCommand::Ending::kError : BlockingCommand::Ending::kTimeout;
+  if (ending == BlockingCommand::Ending::kTimeout) options.take("timeout");
+  if (options.left() > 0) co_return session.out.error("ERR CLIENT UNBLOCK reason should be TIMEOUT or ERROR");
   const std::optional<std::int64_t> id = parse_integer(args[2]);
   if (!id) co_return session.out.error(kNotAnInteger);
-  const Error why = with_error ? Error{Cause::kInvalid, "UNBLOCKED client unblocked via CLIENT UNBLOCK"} : as_timeout();
-  const auto unblock = [target = *id, why](Service& service, const std::function<void(int)>& done) {
+  const auto unblock = [target = *id, ending](Service& service, const std::function<void(int)>& done) {
     const auto found = service.sessions.find(target);
     if (found == service.sessions.end() || !found->second->block) return done(0);
-    found->second->block->interrupt(why, [done](bool interrupted) { done(interrupted ? 1 : 0); });
+    found->second->block->interrupt(ending, [done](bool interrupted) { done(interrupted ? 1 : 0); });
   };
   const std::vector<int> unblocked = co_await ask_each<int>(session.service.loop(), session.service.all.each, unblock);
   session.out.integer(std::ranges::max(unblocked));

@@ -1,6 +1,6 @@
 #pragma once
 
-#include "node/redis/command.hpp"
+#include "node/redis/server_command.hpp"
 
 // The functions behind the rows of table.cpp, by the file that defines them.
 

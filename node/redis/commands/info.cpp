@@ -142,7 +142,7 @@ void cpu_section(const Sight& /*node*/, Section& add) {
 }
 
 void commands_section(const Sight& node, Section& add) {
-  for (const data::Command* row : all_rows()) {
+  for (const data::Command* row : command_table().listed()) {
     const auto found = node.use.totals.by_command.find(row);
     if (found == node.use.totals.by_command.end()) continue;
     const Statistics::Calls& calls = found->second;
@@ -193,7 +193,7 @@ Task<Section> keyspace_section(Service& service) {
 
 bool asks_for_section(const Args& args, std::string_view title, bool by_default) {
   const auto names_it = [&](const std::string& word) {
-    return spells(word, lowercase(title)) || spells(word, "all") || spells(word, "everything") ||
+    return spells(word, lower_case(title)) || spells(word, "all") || spells(word, "everything") ||
            (by_default && spells(word, "default"));
   };
   return args.size() == 1 ? by_default : std::any_of(args.begin() + 1, args.end(), names_it);

@@ -55,7 +55,7 @@ Status check_setting(const Service& service, const std::string& name, const std:
 void config_get(Session& session, const Args& args) {
   std::map<std::string, std::string> settings = redis_settings(session.service);
   std::erase_if(settings, [&](const auto& setting) {
-    const auto names_it = [&](const std::string& pattern) { return glob_matches(lowercase(pattern), setting.first); };
+    const auto names_it = [&](const std::string& pattern) { return glob_matches(lower_case(pattern), setting.first); };
     return std::none_of(args.begin() + 2, args.end(), names_it);
   });
   session.out.map(settings.size());
@@ -65,14 +65,14 @@ void config_get(Session& session, const Args& args) {
 void config_set(Session& session, const Args& args) {
   if (args.size() % 2 != 0) return session.out.error(kSyntaxError);
   for (std::size_t i = 2; i < args.size(); i += 2) {
-    const Status allowed = check_setting(session.service, lowercase(args[i]), args[i + 1]);
+    const Status allowed = check_setting(session.service, lower_case(args[i]), args[i + 1]);
     if (!allowed) return session.out.error(allowed.error().message);
   }
   SlowLog& slow = session.service.all.slow;
   for (std::size_t i = 2; i < args.size(); i += 2) {
     if (spells(args[i], "slowlog-log-slower-than")) slow.slower_than_us = *parse_integer(args[i + 1]);
     if (spells(args[i], "slowlog-max-len")) slow.max_rows = *parse_integer(args[i + 1]);
-    if (is_kill_threshold(lowercase(args[i]))) session.service.scripts.killable_after_ms = *parse_integer(args[i + 1]);
+    if (is_kill_threshold(lower_case(args[i]))) session.service.scripts.killable_after_ms = *parse_integer(args[i + 1]);
   }
   session.out.ok();
 }

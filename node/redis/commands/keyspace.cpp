@@ -21,34 +21,27 @@ struct ScanOptions {
 };
 
 Result<ScanOptions> parse_scan(const Args& args) {
-  ScanOptions options;
+  ScanOptions parsed;
   const std::string_view cursor = args[1];
-  const auto [end, error] = std::from_chars(cursor.begin(), cursor.end(), options.cursor);
-  if (error != std::errc{} || end != cursor.end()) return Error{.message = "ERR invalid cursor"};
-  for (std::size_t i = 2; i < args.size(); i += 2) {
-    if (i + 1 == args.size()) return Error{.message = kSyntaxError};
-    if (spells(args[i], "match")) {
-      options.pattern = args[i + 1];
-    } else if (spells(args[i], "type")) {
-      options.type = lowercase(args[i + 1]);
-    } else if (spells(args[i], "count")) {
-      const std::optional<std::int64_t> count = parse_integer(args[i + 1]);
-      if (!count || *count < 1) return Error{.message = count ? kSyntaxError : kNotAnInteger};
-      options.count = *count;
-    } else {
-      return Error{.message = kSyntaxError};
-    }
+  const auto [end, error] = std::from_chars(cursor.begin(), cursor.end(), parsed.cursor);
+  if (error != std::errc{} || end != cursor.end()) return data::refusal("ERR invalid cursor");
+  OptionCursor options(args, 2);
+  while (options.more()) {
+    if (options.take("match", 1)) parsed.pattern = options.next();
+    if (options.take("type", 1)) parsed.type = lower_case(options.next());
+    if (options.take("count", 1)) parsed.count = TRY(options.at_least(1, kSyntaxError));
   }
-  return options;
+  TRY(options.finish());
+  return parsed;
 }
 
 // Writes the error if the node cannot tell which keys are its own.
-Task<bool> knows_own_keys(Session& session) {
+bool knows_own_keys(Session& session) {
   Service& service = session.service;
-  if (!service.cluster) co_return true;
+  if (!service.cluster) return true;
   service.refresh_slots();
   if (!service.slots) session.out.error(cluster_down(session));
-  co_return static_cast<bool>(service.slots);
+  return static_cast<bool>(service.slots);
 }
 
 // About `count` keys, and with any key all that share its position, so that a position is enough for a cursor.
@@ -71,10 +64,10 @@ Task<Result<KeyList>> read_whole_positions(Router& router, KeyWalk& walk, std::s
 }
 
 Task<void> flush(Session& session, Args args, std::optional<Database> database) {
-  const bool well_formed =
-      args.size() == 1 || (args.size() == 2 && (spells(args[1], "sync") || spells(args[1], "async")));
-  if (!well_formed) co_return session.out.error(kSyntaxError);
-  if (!co_await knows_own_keys(session)) co_return;
+  OptionCursor options(args, 1);
+  if (!options.take("sync")) options.take("async");
+  if (options.left() > 0) co_return session.out.error(kSyntaxError);
+  if (!knows_own_keys(session)) co_return;
   const Status flushed = co_await KeyWalk::flush(session.service, database);
   if (flushed) co_return session.out.ok();
   const Error& error = flushed.error();
@@ -86,7 +79,7 @@ Task<void> flush(Session& session, Args args, std::optional<Database> database) 
 Task<void> scan(Session& session, Args args) {
   const Result<ScanOptions> options = parse_scan(args);
   if (!options) co_return session.out.error(options.error().message);
-  if (!co_await knows_own_keys(session)) co_return;
+  if (!knows_own_keys(session)) co_return;
   KeyWalk walk(session.service, session.database, options->cursor, glob_prefix(options->pattern));
   const auto count = static_cast<std::size_t>(options->count);
   Result<KeyList> keys = co_await read_whole_positions(session.service.router, walk, count);
@@ -101,7 +94,7 @@ Task<void> scan(Session& session, Args args) {
 }
 
 Task<void> keys(Session& session, Args args) {
-  if (!co_await knows_own_keys(session)) co_return;
+  if (!knows_own_keys(session)) co_return;
   Writer matches;
   std::size_t count = 0;
   for (KeyWalk walk(session.service, session.database, 0, glob_prefix(args[1])); !walk.done();) {
@@ -120,14 +113,15 @@ Task<void> keys(Session& session, Args args) {
 }
 
 Task<void> dbsize(Session& session, Args) {
-  if (!co_await knows_own_keys(session)) co_return;
+  if (!knows_own_keys(session)) co_return;
   Result<KeyCounts> count = co_await KeyWalk::count(session.service);
-  count ? session.out.integer((*count)[session.database]) : session.fail(count.error());
+  if (!count) co_return session.fail(count.error());
+  session.out.integer((*count)[session.database]);
 }
 
 // The first key after a random position, so one that follows a long gap is the more likely.
 Task<void> randomkey(Session& session, Args) {
-  if (!co_await knows_own_keys(session)) co_return;
+  if (!knows_own_keys(session)) co_return;
   for (const std::uint64_t from : {session.service.router.env().random.below(kRingSize), std::uint64_t{0}}) {
     for (KeyWalk walk(session.service, session.database, from, ""); !walk.done();) {
       const Result<KeyList> page = co_await walk.next(kKeysToChooseFrom);

@@ -37,7 +37,7 @@ Task<std::optional<Subscribers>> take_census(Session& session, Census request) {
 }
 
 ChannelKind kind_asked_of(const Args& args) {
-  return lowercase(args[1]).starts_with("shard") ? ChannelKind::kShardChannels : ChannelKind::kChannels;
+  return lower_case(args[1]).starts_with("shard") ? ChannelKind::kShardChannels : ChannelKind::kChannels;
 }
 
 }  // namespace
@@ -51,7 +51,7 @@ void subscribe(Session& session, const Args& args) {
   if (session.service.channels.cut_off()) {
     return session.fail({Cause::kUnavailable, "this node is cut off from the others"});
   }
-  const std::string command = lowercase(args[0]);
+  const std::string command = lower_case(args[0]);
   for (const std::string& name : std::span(args).subspan(1)) {
     session.service.channels.subscribe(session, kind_named_by(command), name);
     confirm(session, command, name);
@@ -59,7 +59,7 @@ void subscribe(Session& session, const Args& args) {
 }
 
 void unsubscribe(Session& session, const Args& args) {
-  const std::string command = lowercase(args[0]);
+  const std::string command = lower_case(args[0]);
   const std::set<std::string>& held = session.subscriptions.of(kind_named_by(command));
   const Args names = args.size() > 1 ? Args(args.begin() + 1, args.end()) : Args(held.begin(), held.end());
   if (names.empty()) confirm(session, command, std::nullopt);
@@ -70,10 +70,7 @@ void unsubscribe(Session& session, const Args& args) {
 }
 
 Task<void> pubsub_channels(Session& session, Args args) {
-  if (args.size() > 3) {
-    co_return session.out.error("ERR unknown subcommand or wrong number of arguments for '" + args[1] +
-                                "'. Try PUBSUB HELP.");
-  }
+  if (args.size() > 3) co_return session.out.error(data::bad_subcommand(args).message);
   const Census request{.kind = kind_asked_of(args), .matching = args.size() == 3 ? args[2] : "*"};
   const std::optional<Subscribers> found = co_await take_census(session, request);
   if (found) session.out.bulks(found->names);

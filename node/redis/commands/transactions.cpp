@@ -58,14 +58,14 @@ std::string discard(Session& session) {
 Task<void> exec(Session& session, Args) {
   Writer& out = session.out;
   if (!session.transaction) co_return out.error("ERR EXEC without MULTI");
-  Transaction queued = std::exchange(session.transaction, std::nullopt).value();
+  MultiQueue queued = std::exchange(session.transaction, std::nullopt).value();
   Watches watches = std::exchange(session.watches, {});
   if (queued.doomed) co_return out.error("EXECABORT Transaction discarded because of previous errors.");
   if (watches.failed) co_return out.null_array();
 
   Batch batch(out.resp3, false);
-  for (Transaction::Item& item : queued.items) {
-    if (auto* order = std::get_if<Order>(&item)) batch.add(*order, std::move(order->statement));
+  for (MultiQueue::Item& item : queued.items) {
+    if (auto* sent = std::get_if<DataCommand>(&item)) batch.add(*sent, std::move(sent->statement));
   }
   batch.watch(std::move(watches.keys));
   Result<Transacted> result = Transacted{};
@@ -77,9 +77,9 @@ Task<void> exec(Session& session, Args) {
   if (result->aborted) co_return out.null_array();
 
   out.array(queued.items.size());
-  for (std::size_t sent = 0; Transaction::Item & item : queued.items) {
-    if (auto* solo = std::get_if<Solo>(&item)) {
-      co_await run(session, std::move(*solo));
+  for (std::size_t sent = 0; MultiQueue::Item & item : queued.items) {
+    if (auto* own = std::get_if<ServerCommand>(&item)) {
+      co_await run(session, std::move(*own));
     } else {
       out.bytes += result->reply(sent++);
     }

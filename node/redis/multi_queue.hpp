@@ -4,15 +4,15 @@
 #include <variant>
 #include <vector>
 
-#include "node/redis/order.hpp"
+#include "node/redis/data_command.hpp"
 
 namespace ringkv::redis {
 
-struct Command;
+struct ServerRow;
 
 // A command of the listener's own, which waits for its turn.
-struct Solo {
-  const Command* command = nullptr;
+struct ServerCommand {
+  const ServerRow* row = nullptr;
   Args args;
 };
 
@@ -23,11 +23,11 @@ struct Watches {
 };
 
 // What a connection has queued since MULTI. Its functions return the reply to the command that they are given.
-class Transaction {
+class MultiQueue {
  public:
-  using Item = std::variant<Order, Solo>;
+  using Item = std::variant<DataCommand, ServerCommand>;
 
-  explicit Transaction(Database selected) : database(selected) {}
+  explicit MultiQueue(Database selected) : database(selected) {}
 
   std::string queue(Item item);
   // EXEC will then refuse it whole.

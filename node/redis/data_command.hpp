@@ -9,32 +9,32 @@
 namespace ringkv::redis {
 
 // A command on data that has been checked against its row, and is ready to be sent.
-struct Order {
-  const data::Command* command = nullptr;
+struct DataCommand {
+  const data::Command* row = nullptr;
   Statement statement;
   std::size_t first_key = 0;  // The index of that argument, or 0 if it names none.
   bool one_key = false;
 
-  [[nodiscard]] bool is_script() const { return (command->flags & data::Command::kScript) != 0; }
-  [[nodiscard]] bool may_block() const { return (command->flags & data::Command::kBlocks) != 0; }
-  [[nodiscard]] bool is_message() const { return command->name.ends_with("publish"); }
+  [[nodiscard]] bool is_script() const { return row->has(data::Command::kScript); }
+  [[nodiscard]] bool may_block() const { return row->has(data::Command::kBlocks); }
+  [[nodiscard]] bool is_message() const { return row->name.ends_with("publish"); }
   [[nodiscard]] std::size_t bytes() const {
-    std::size_t total = sizeof(Order);
+    std::size_t total = sizeof(DataCommand);
     for (const std::string& argument : statement.args) total += sizeof(std::string) + argument.size();
     return total;
   }
 };
 
-// Gathers orders into one request.
+// Gathers commands into one request.
 class Batch {
  public:
   Batch(bool resp3, bool divisible) : request{.resp3 = resp3, .divisible = divisible, .read_only = true} {}
 
-  void add(const Order& order, Statement statement) {
-    if (order.first_key != 0 && !std::exchange(has_home_, true)) request.home = statement.args[order.first_key];
+  void add(const DataCommand& command, Statement statement) {
+    if (command.first_key != 0 && !std::exchange(has_home_, true)) request.home = statement.args[command.first_key];
     // A script may run for longer than an attempt is waited for, and then only its receipt can bring the answer.
-    request.read_only &= !order.command->writes() && !order.is_script();
-    has_script |= order.is_script();
+    request.read_only &= !command.row->writes() && !command.is_script();
+    has_script |= command.is_script();
     request.statements.push_back(std::move(statement));
   }
   void watch(std::vector<Watched> keys) {

@@ -1,6 +1,5 @@
 #pragma once
 
-#include <span>
 #include <string_view>
 #include <variant>
 
@@ -20,22 +19,21 @@ using Action = void(Session&, const Args&);
 // The same, but may wait. Later commands wait for it.
 using Errand = Task<void>(Session&, Args);
 
-struct Command {
+struct ServerRow : data::Command {
   enum class InMulti : std::uint8_t {
     kQueued,   // It runs after the commit, in its turn among the replies.
     kRuns,     // It acts on the transaction.
     kRefused,  // It could not be atomic with the others.
   };
 
-  data::Command row;                                            // With no function.
   std::variant<std::monostate, Prompt*, Action*, Errand*> run;  // Nothing, if it only has subcommands.
   InMulti in_multi = InMulti::kQueued;
 };
 
-// Of both tables, by name, subcommands too.
-[[nodiscard]] std::span<const data::Command* const> all_rows();
-// In any case. A subcommand is "client|id". Null for a name that is not in the listener's own table.
-[[nodiscard]] const Command* find_command(std::string_view name);
+// The rows of the commands on data, and the listener's own.
+[[nodiscard]] const data::CommandTable& command_table();
+// Null if that row of command_table() is of a command on data.
+[[nodiscard]] const ServerRow* as_server_row(const data::Command& row);
 
 inline constexpr const char* kNotACluster = "ERR This instance has cluster support disabled";
 
