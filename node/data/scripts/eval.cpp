@@ -68,16 +68,16 @@ int describe_error(lua_State* lua) {
   return 1;
 }
 
-struct Invocation {
+struct ScriptInputs {
   int function;
   std::span<const std::string> keys, arguments;
 };
 
 int invoke_script(lua_State* lua) {
-  const Invocation& invocation = *static_cast<const Invocation*>(lua_touserdata(lua, 1));
+  const ScriptInputs& inputs = *static_cast<const ScriptInputs*>(lua_touserdata(lua, 1));
   lua_pushcfunction(lua, describe_error);
-  lua_rawgeti(lua, LUA_REGISTRYINDEX, invocation.function);
-  prepare_globals(lua, invocation.keys, invocation.arguments);
+  lua_rawgeti(lua, LUA_REGISTRYINDEX, inputs.function);
+  prepare_globals(lua, inputs.keys, inputs.arguments);
   if (lua_pcall(lua, 0, 1, -2) != 0) return lua_error(lua);
   write_result(lua);
   return 0;
@@ -118,8 +118,8 @@ Status run_script(Call& call, ScriptHost& host, const std::string& text, std::si
                           .read_only = read_only || shebang.no_writes,
                           .random = Random(call.transaction.random().next())};
   const auto rest = std::span(call.args).subspan(3);
-  scripts::Invocation invocation{script.function, rest.first(key_count), rest.subspan(key_count)};
-  Status ran = interpreter->enter(&run, scripts::invoke_script, &invocation);
+  scripts::ScriptInputs inputs{script.function, rest.first(key_count), rest.subspan(key_count)};
+  Status ran = interpreter->enter(&run, scripts::invoke_script, &inputs);
   if (ran || run.error_place.empty()) return ran;
   return refusal(ran.error().message + " script: " + script.sha1 + ", on " + run.error_place + ".");
 }
