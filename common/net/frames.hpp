@@ -21,7 +21,7 @@ inline Result<bool> take_frame(std::string_view& bytes, bool greeted, Frame& fra
   return true;
 }
 
-// Refuses a program of release 1. Both ends may show the message, so it says nothing of "this" or "that" side.
+// Refuses a program of release 1. Both ends show the message, and release 1 does not retry this cause.
 inline Status check_release(const Hello& hello) {
   if (hello.speaks != 0) return Status::ok();
   return Error{Cause::kForeign,

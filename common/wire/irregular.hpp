@@ -62,17 +62,4 @@ void read_struct(auto in, Fetched& fetched) {
   read_fields(in, fetched);
 }
 
-// ---- A listing's row, whose hash lies in a struct of its own.
-
-void write_struct(auto out, const Listing::Row& row) {
-  write_fields(out, row);
-  auto version = out.initVersion();
-  version.setHash(row.hash);
-  version.initValue(0);
-}
-void read_struct(auto in, Listing::Row& row) {
-  read_fields(in, row);
-  row.hash = in.getVersion().getHash();
-}
-
 }  // namespace ringkv::wire

@@ -174,9 +174,7 @@ struct Repaired {
 }
 
 struct Inspect { from @0 :V.Place; to @1 :V.Place; }
-# Release 1's `cluster verify` reads this as a record: it compares the hashes, and counts the rows that have a value.
-struct Version { unused @0 :AnyPointer $V.unpaired; hash @1 :UInt64; value @2 :Data; }
-struct Row { place @0 :V.Place; version @1 :Version $V.unpaired; }
+struct Row { place @0 :V.Place; unused @1 :AnyPointer $V.unpaired; }
 struct Listing { unused @0 :Bool $V.unpaired; rows @1 :List(Row); end @2 :V.Place; }
 
 # ---- Between members.

@@ -136,7 +136,6 @@ struct Inspect {  // Listing of whatever keys the node stores, under no ballot.
 struct Listing {
   struct Row {
     Place place;
-    std::uint64_t hash = 0;  // Of the record.
   };
   std::vector<Row> rows;
   Place end;  // Where the listing stopped.

@@ -102,7 +102,7 @@ Result<Listing> list_keys(Reader& reader, const Range& range, const Limits& limi
       listing.end = place_of_record(key);
       return false;
     }
-    listing.rows.push_back({place_of_record(key), hash_of(value)});
+    listing.rows.push_back({place_of_record(key)});
     bytes += key.size() + value.size();
     return true;
   };
