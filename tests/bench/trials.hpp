@@ -20,7 +20,7 @@ inline std::size_t scaled(std::size_t size) {
 
 // Where the programs of each are.
 inline std::map<std::string, std::filesystem::path> both_releases() {
-  return {{"ringkv", program("")}, {"release 1", release_programs(1)}};
+  return {{"ringkv", program("")}, {"release 2", release2_programs()}};
 }
 
 inline Duration cpu_time_of(Cluster& cluster) {

@@ -2,13 +2,10 @@
 
 #include <filesystem>
 
-// Earlier releases, by their numbers, for the tests and benchmarks that run one beside this build.
-
 namespace ringkv::test {
 
-// Its source, taken from git's history into the build directory.
-[[nodiscard]] std::filesystem::path release_source(int release);
-// Where its kvnode and kvctl are: in RINGKV_RELEASE1 or RINGKV_RELEASE2, or else they are built from that source.
-[[nodiscard]] std::filesystem::path release_programs(int release);
+// Where release 2's kvnode and kvctl are, for the tests and benchmarks that run them beside this build: in
+// RINGKV_RELEASE2, or else they are built from git's history.
+[[nodiscard]] std::filesystem::path release2_programs();
 
 }  // namespace ringkv::test

@@ -8,19 +8,19 @@
 #include "tests/support/releases.hpp"
 #include "tests/upgrade/old_cluster.hpp"
 
-// What the makers of each release's fixtures share.
+// What make_release2.cpp writes its fixtures with.
 
 namespace ringkv::test {
 
 // Few arcs keep the files small. No other test listens on these hosts, which the directories will remember.
-inline ClusterOptions on_release(int release, const Words& launcher = {}) {
+inline ClusterOptions on_release2(const Words& launcher = {}) {
   return {.init_flags = {"--vnodes", "8"},
           .prepare =
               [launcher](NodeProcess& node) {
                 node.host = "127.71.0." + node.name.substr(4);
                 node.launcher = launcher;
               },
-          .programs = release_programs(release)};
+          .programs = release2_programs()};
 }
 
 // Writes strings, and keeps a ledger of what was acknowledged.

@@ -1,6 +1,7 @@
 #include <fstream>
 
 #include "tests/carry/keys.hpp"
+#include "tests/cluster/support/wire.hpp"
 #include "tests/support/healing.hpp"
 #include "tests/upgrade/old_cluster.hpp"
 
@@ -70,10 +71,33 @@ TEST_CASE("an upgrade from format 1 that release 2 began is finished") {
   check_verified(cluster);
 }
 
-TEST_CASE("a backup of release 2 restores whole") {
+TEST_CASE("a backup of release 2 restores whole, and its purge-after is passed over") {
   Cluster cluster({.nodes = 1});
-  cluster.must({"restore", fixture_file("release-2/stale/backup.ringkv")});
+  const std::string backup = fixture_file("release-2/stale/backup.ringkv");
+  REQUIRE(mentions(cluster.must({"restore", backup, "--dry-run", "--json"}), "purge-after"));
+  CHECK_FALSE(mentions(cluster.must({"restore", backup, "--json"}), "purge-after"));
   check_whole(cluster, cluster.node(1), "release-2/stale");
+}
+
+TEST_CASE("release 2's kvctl is told that purge-after was removed") {
+  Cluster cluster({.nodes = 1});
+  const Message reply = Wire(cluster.node(1).address()).ask(Tune{Tunables::Name{1}, {.version = 1, .value = 1000}});
+  CHECK(mentions(error_of(reply).message, "purge-after was removed"));
+}
+
+TEST_CASE("release 2's example programs, compiled against this library, run") {
+  const Cluster cluster;
+  const auto example = [&](const std::string& name, const Words& arguments = {}) {
+    return must_run(Words{program("release2_" + name), cluster.addresses().front()} + arguments);
+  };
+  CHECK(example("counter") == "1\n");
+  for (const char* guest : {"Ann", "Bo"}) example("compare_and_set", {guest});
+  CHECK(cluster.must({"get", "guests"}) == "Ann\nBo\n");
+  const std::uint64_t token = std::stoull(example("lock"));
+  CHECK(std::stoull(example("lock")) > token);
+  cluster.must({"put", "alice", "25"});
+  CHECK(example("transfer") == "15\n");
+  CHECK(cluster.must({"get", "bob"}) == "10");
 }
 
 }  // namespace

@@ -106,7 +106,7 @@ std::string key_shared_by(const Cluster& cluster, const std::string& owner, cons
 
 TEST_CASE("release 2: a node that stopped cleanly, one that was killed, a stale one, and a backup", "[.release-2]") {
   const fs::path fixture = emptied("release-2/stale");
-  Cluster cluster(on_release(2));
+  Cluster cluster(on_release2());
   Author author(cluster);
   author.write_keys();
   write_every_type(cluster.node(1));
@@ -121,7 +121,7 @@ TEST_CASE("release 2: a node that stopped cleanly, one that was killed, a stale 
 
 TEST_CASE("release 2: a cluster in the middle of a join", "[.release-2]") {
   const fs::path fixture = emptied("release-2/joining");
-  Cluster cluster(on_release(2));
+  Cluster cluster(on_release2());
   Author author(cluster);
   author.write_keys();
   write_every_type(cluster.node(2));
@@ -140,7 +140,7 @@ TEST_CASE("release 2: a cluster in the middle of a join", "[.release-2]") {
 // The second key's intent is committed on two nodes, and the decision reaches the journal of node1 alone.
 TEST_CASE("release 2: a cluster with an undecided transaction", "[.release-2]") {
   const fs::path fixture = emptied("release-2/undecided");
-  ClusterOptions options = on_release(2);
+  ClusterOptions options = on_release2();
   options.nodes = 4;
   Cluster cluster(options);
   Author author(cluster);
@@ -169,7 +169,7 @@ TEST_CASE("release 2: a cluster that is half upgraded from format 1", "[.release
   const fs::path fixture = emptied("release-2/upgrading");
   const TempDir delays;
   const std::string delay = delays.write("delay", "300");
-  OldCluster cluster("release-1/stale", on_release(2, delay_syncs(delay)));
+  OldCluster cluster("release-1/stale", on_release2(delay_syncs(delay)));
   cluster.start_all_but("node3");
   REQUIRE(eventually([&] { return cluster.kvctl({"get", "{one arc}"}).exit_code == 1; }));
   write_every_type(cluster.node(1), "{one arc}");

@@ -1,3 +1,6 @@
+#include <netinet/in.h>
+#include <sys/socket.h>
+
 #include <sstream>
 
 #include "tests/cluster/support/checks.hpp"
@@ -5,7 +8,7 @@
 #include "tests/support/catch.hpp"
 #include "tests/upgrade/old_cluster.hpp"
 
-// What release 1 left behind, as make_release1.cpp kept it.
+// What release 1 left behind.
 
 namespace ringkv::test {
 namespace {
@@ -79,20 +82,19 @@ TEST_CASE("a scan that began on release 1 returns each of the other keys once") 
   }
 }
 
-TEST_CASE("what release 1's kvctl sent is answered in its own terms, and its writes are not applied again") {
+TEST_CASE("writes that release 1 applied are not applied again when they are retried after the upgrade") {
   OldCluster cluster("release-1/stale");
   cluster.start_all_but();
   cluster.wait(3);
   const Words frames = Wire::split(read_file(fixture_file("release-1/stale/kvctl.frames")));
   REQUIRE(frames.size() > 20);
-  Wire wire(cluster.node(3).address(), frames.front());
+  Wire wire(cluster.node(3).address());
   for (const std::string& frame : std::span(frames).subspan(1)) {
     const Message request = decode_frame(frame)->message;
     Message reply;
     CAPTURE(request.index());
     // A node may turn a request away while its arc changes hands.
     REQUIRE(eventually([&] { return !is_one_of<Error>(reply = wire.exchange(frame).message); }, 20s));
-    CHECK(format_of(reply) == 1);
     if (const auto* get = std::get_if<Execute>(&request); get != nullptr && !get->operation.mutates()) {
       CHECK(Acknowledged::found(std::get<Executed>(reply).outcome) == cluster.ledger.at(get->key));
     }
@@ -100,26 +102,50 @@ TEST_CASE("what release 1's kvctl sent is answered in its own terms, and its wri
   check_upgraded(cluster, cluster.ledger, 3);
 }
 
-TEST_CASE(
-    "what release 1's nodes sent closes no connection: gossip is answered, and its registers' requests are refused") {
-  OldCluster cluster("release-1/stale");
-  cluster.start_all_but();
-  cluster.wait(3);
-  const Words frames = Wire::split(read_file(fixture_file("release-1/stale/nodes.frames")));
-  Wire wire(cluster.node(3).address(), frames.front());
-  int gossips = 0, retired = 0;
-  for (const std::string& frame : std::span(frames).subspan(1)) {
-    const Result<Frame> sent = decode_frame(frame);
-    REQUIRE(sent);
-    if (!is_one_of<Gossip, Unknown>(sent->message)) continue;  // The rest are replies, or what kvctl sends too.
-    const Message reply = wire.exchange(frame).message;
-    const bool gossip = is_one_of<Gossip>(sent->message);
-    CHECK((gossip ? is_one_of<Gossip>(reply) : is_one_of<Error>(reply)));
-    ++(gossip ? gossips : retired);
-  }
-  CHECK(gossips > 0);
-  CHECK(retired > 4);
-  check_upgraded(cluster, cluster.ledger, 3);
+// The Hello with which that recording begins.
+std::string hello_of(const std::string& sender) {
+  return Wire::split(read_file(fixture_file("release-1/stale/" + sender + ".frames"))).at(0);
+}
+
+TEST_CASE("release 1's clients and nodes are refused by name, to them and in the log") {
+  Cluster cluster({.nodes = 1});
+  const auto [sender, advice] =
+      GENERATE(std::pair("kvctl", "install a newer kvctl"), std::pair("nodes", "stop every node"));
+  CAPTURE(sender);
+  Socket socket = Socket::connect(cluster.node(1).address()).value();
+  socket.send(hello_of(sender));
+  const std::optional<std::string> said = socket.receive_all();
+  REQUIRE(said);
+  const Result<Frame> frame = decode_frame(*said);
+  REQUIRE(frame);
+  // Release 1 prints the message of an error in frame 0, and gives up at once on this cause.
+  CHECK(frame->id == 0);
+  const Error error = error_of(frame->message);
+  CHECK(error.cause == Cause::kForeign);
+  CHECK(mentions(error.message, "release 1"));
+  CHECK(mentions(error.message, advice));
+  CHECK(eventually([&] { return mentions(cluster.node(1).log(), error.message); }));
+}
+
+TEST_CASE("kvctl refuses a node of release 1 by name") {
+  const Port port = Port::any();
+  const Descriptor listener(socket(AF_INET, SOCK_STREAM | SOCK_CLOEXEC | SOCK_NONBLOCK, 0), "making a socket");
+  const int reuse = 1;
+  setsockopt(listener.number(), SOL_SOCKET, SO_REUSEADDR, &reuse, sizeof reuse);
+  const sockaddr_in at{.sin_family = AF_INET, .sin_port = htons(port.number()), .sin_addr = {htonl(INADDR_LOOPBACK)}};
+  check_call(bind(listener.number(), reinterpret_cast<const sockaddr*>(&at), sizeof at), "bind");
+  check_call(listen(listener.number(), 1), "listen");
+
+  Process kvctl(Words{program("kvctl"), "--nodes", port.address(), "status"});
+  int accepted = -1;
+  REQUIRE(eventually([&] {
+    accepted = accept4(listener.number(), nullptr, nullptr, SOCK_CLOEXEC);
+    return accepted >= 0;
+  }));
+  const Descriptor connection(accepted, "accept");
+  const std::string hello = hello_of("nodes");
+  check_call(send(connection.number(), hello.data(), hello.size(), MSG_NOSIGNAL), "send");
+  check_refusal(kvctl.wait(), 2, "nodes of release 1");
 }
 
 }  // namespace

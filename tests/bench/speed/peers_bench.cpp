@@ -1,4 +1,5 @@
 #include <fstream>
+#include <list>
 #include <sstream>
 
 #include "tests/bench/speed/own.hpp"
@@ -26,9 +27,12 @@ PeerCases all_peer_cases() {
       {"put-1", at("put", 1), "put", RespWork::kSet, 1},
       {"put-64", at("put", 64), "put", RespWork::kSet},
       {"put-512", at("put", 512), "put", RespWork::kSet, 32, 16},
+      {"get-1", at("get", 1), "get", RespWork::kGet, 1},
       {"get-64", at("get", 64), "get", RespWork::kGet},
       {"get-512", at("get", 512), "get", RespWork::kGet, 32, 16},
       {"set", "SET, 64 connections", "", RespWork::kSet},
+      {"get", "GET, 64 connections", "", RespWork::kGet},
+      {"get-pipeline", "GET, 32 connections with pipelines of 16", "", RespWork::kGet, 32, 16},
       {"pipeline", "SET, 32 connections with pipelines of 16", "", RespWork::kSet, 32, 16},
       {"hset", "HSET on one hash", "", RespWork::kHashSet},
       {"zadd", "ZADD on one sorted set", "", RespWork::kSortedSetAdd},
@@ -53,11 +57,13 @@ test::Words chosen_by(const char* variable, const test::Words& known) {
   return chosen;
 }
 
-PeerCases chosen_cases() {
+// All, or those of `usual`, unless RINGKV_BENCH_CASES names others.
+PeerCases chosen_cases(const test::Words& usual = {}) {
   PeerCases cases = all_peer_cases();
   test::Words ids;
   for (const PeerCase& each : cases) ids.push_back(each.id);
-  ids = chosen_by("RINGKV_BENCH_CASES", ids);
+  const bool is_usual = !usual.empty() && std::getenv("RINGKV_BENCH_CASES") == nullptr;
+  ids = is_usual ? usual : chosen_by("RINGKV_BENCH_CASES", ids);
   std::erase_if(cases, [&](const PeerCase& each) { return std::ranges::count(ids, each.id) == 0; });
   return cases;
 }
@@ -67,15 +73,15 @@ Figure through_resp(const RespStore& store, const PeerCase& each) {
   return send_load(store, *each.work, each.connections, each.depth);
 }
 
+Figure measure(const test::Cluster& cluster, const RespStore& listeners, const PeerCase& each) {
+  return each.workload.empty() ? through_resp(listeners, each) : run_bench(cluster, each.workload, each.in_flight());
+}
+
 void measure_ringkv(Table& table, const PeerCases& cases) {
   test::Cluster cluster;
   load(cluster);
   const RespStore listeners = listeners_of(cluster);
-  for (const PeerCase& each : cases) {
-    table.add(
-        each.title, "ringkv",
-        each.workload.empty() ? through_resp(listeners, each) : run_bench(cluster, each.workload, each.in_flight()));
-  }
+  for (const PeerCase& each : cases) table.add(each.title, "ringkv", measure(cluster, listeners, each));
 }
 
 void measure_etcd(Table& table, const PeerCases& cases) {
@@ -123,6 +129,28 @@ TEST_CASE("peers") {
   const std::string path = test::program("speed.svg");
   std::ofstream(path) << table.chart();
   fmt::print("{}\nThe chart is in {}\n", table.text(), path);
+}
+
+// The two take turns at each case, so that a drift of the machine's speed falls on both.
+TEST_CASE("release-2") {
+  const PeerCases cases = chosen_cases({"put-1", "put-64", "put-512", "get-1", "get-64", "get-512", "set", "get",
+                                        "get-pipeline", "pipeline", "multi-hot", "multi-random"});
+  std::list<std::pair<std::string, test::Cluster>> stores;
+  for (const auto& [store, programs] : test::both_releases()) {
+    load(stores.emplace_back(store, test::ClusterOptions{.programs = programs}).second);
+    test::wait_for_quiet(stores.back().second);
+  }
+  Table table;
+  for (const PeerCase& each : cases) {
+    for (int round = 0; round < rounds(); ++round) {
+      for (auto& [store, cluster] : stores) {
+        table.add(each.title, store, measure(cluster, listeners_of(cluster), each));
+        test::wait_for_quiet(cluster);
+      }
+      stores.reverse();
+    }
+  }
+  fmt::print("{}", table.text());
 }
 
 }  // namespace

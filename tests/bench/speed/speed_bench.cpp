@@ -1,6 +1,5 @@
 #include <fstream>
 #include <future>
-#include <list>
 #include <nlohmann/json.hpp>
 
 #include "tests/bench/speed/own.hpp"
@@ -33,28 +32,6 @@ double timed_join(Cluster& cluster) {
   const double megabytes = static_cast<double>(cluster.status().nodes.at(name).streamed_in_bytes) / 1e6;
   fmt::print("{} received {:.0f} MB in {:.1f} s\n", name, megabytes, seconds);
   return megabytes / seconds;
-}
-
-// The two take turns at each case, so that a drift of the machine's speed falls on both.
-TEST_CASE("release-1") {
-  std::list<std::pair<std::string, Cluster>> stores;
-  for (const auto& [store, programs] : test::both_releases()) {
-    load(stores.emplace_back(store, test::ClusterOptions{.programs = programs}).second);
-    test::wait_for_quiet(stores.back().second);
-  }
-  Table table;
-  for (const std::string workload : {"put", "get"}) {
-    for (const std::size_t count : {1, 64, 512}) {
-      for (int round = 0; round < rounds(); ++round) {
-        for (auto& [store, cluster] : stores) {
-          table.add(at(workload, count), store, run_bench(cluster, workload, count, {}, run_time() / 2));
-          if (workload == "put") test::wait_for_quiet(cluster);
-        }
-        stores.reverse();
-      }
-    }
-  }
-  fmt::print("{}", table.text());
 }
 
 TEST_CASE("join") {

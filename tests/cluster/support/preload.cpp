@@ -3,7 +3,6 @@
 #include <dlfcn.h>
 #include <netdb.h>
 #include <netinet/tcp.h>
-#include <sys/stat.h>
 #include <unistd.h>
 
 #include <algorithm>
@@ -53,14 +52,6 @@ int sync_through(const char* function, int file) {
   return 0;
 }
 
-void record(int socket, const void* bytes, ssize_t count) {
-  const char* directory = std::getenv("RINGKV_RECORD_SENDS");
-  struct stat identity{};
-  if (directory == nullptr || count <= 0 || fstat(socket, &identity) != 0) return;
-  std::ofstream(directory + ("/" + std::to_string(identity.st_ino)), std::ios::app)
-      .write(static_cast<const char*>(bytes), count);
-}
-
 }  // namespace
 
 // Each name is a file that holds a delay in milliseconds, and then an address unless the lookup fails. No name ever
@@ -95,9 +86,3 @@ extern "C" int setsockopt(int socket, int level, int option, const void* value, 
 extern "C" int fsync(int file) { return sync_through("fsync", file); }
 
 extern "C" int fdatasync(int file) { return sync_through("fdatasync", file); }
-
-extern "C" ssize_t send(int socket, const void* bytes, size_t size, int flags) {
-  const ssize_t sent = original<decltype(send)>("send")(socket, bytes, size, flags);
-  record(socket, bytes, sent);
-  return sent;
-}

@@ -41,7 +41,5 @@ inline Words delay_syncs(const std::string& file) { return preload_with("RINGKV_
 inline Words fail_syncs(const std::string& file) { return preload_with("RINGKV_SYNC_ERROR_FILE=" + file); }
 // One under which a program is killed as it begins that sync, counting from 1.
 inline Words die_at_sync(int number) { return preload_with(fmt::format("RINGKV_DIE_AT_SYNC={}", number)); }
-// One under which what a program sends is also appended to a file for each socket, in that directory.
-inline Words record_sends(const std::string& directory) { return preload_with("RINGKV_RECORD_SENDS=" + directory); }
 
 }  // namespace ringkv::test
