@@ -3,7 +3,15 @@ find_package(Boost REQUIRED COMPONENTS context)
 
 # The protocol, with no socket, thread or database in it. Link it with ringkv_probes, or with the simulator's.
 add_library(ringkv_node STATIC
+  backup/freezer.cpp
+  cache/pending_entry.cpp
   commit/attempt.cpp
+  commit/group_run.cpp
+  commit/held_answers.cpp
+  commit/range_barrier.cpp
+  commit/repeats.cpp
+  commit/request_line.cpp
+  lead/admission.cpp
   lead/audit.cpp
   commit/budget.cpp
   commit/commit_group.cpp
@@ -20,7 +28,7 @@ add_library(ringkv_node STATIC
   backup/pins.cpp
   lead/ranges.cpp
   commit/receipts.cpp
-  commit/requests.cpp
+  commit/statements.cpp
   cache/scan.cpp
   commit/script_cache.cpp
   commit/scripts.cpp

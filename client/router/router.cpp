@@ -226,7 +226,7 @@ class Router::Request {
       if (error->cause == Cause::kOverloaded && is_large_write()) wait_for_room();
       // One node may be behind in a rotation, or have a bad certificate. A majority that says no means it.
       if (error->cause == Cause::kDenied && !contains(deniers_, answer.node)) deniers_.push_back(answer.node);
-      if (error->cause != Cause::kInvalid && 2 * deniers_.size() <= router_.ring()->spec().current.replicas) return;
+      if (!is_final(error->cause) && 2 * deniers_.size() <= router_.ring()->spec().current.replicas) return;
     }
     if (const bool* single_life = single_life_of(answer.message)) other_lives_ |= !*single_life;
     result_.emplace(std::move(answer.message));
@@ -249,8 +249,9 @@ class Router::Request {
   }
 
   void make_long(NodeId decliner) {
-    if (!is_short_read(message_)) return tried_.push_back(decliner);
-    std::get<Transact>(message_).long_read = true;
+    auto* read = std::get_if<Transact>(&message_);
+    if (read == nullptr || !is_short_read(*read)) return tried_.push_back(decliner);
+    read->long_read = true;
     silence_ = silence_of(message_);
     // A Redis client cannot choose its timeout.
     allow(router_.options_.local_handler ? std::max(kLongRead, timeout_) : timeout_);

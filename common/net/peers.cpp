@@ -32,8 +32,8 @@ void Peers::set_local(NodeId self, Handler handler) {
 
 void Peers::call(NodeId to, const Message& request, Duration timeout, OnAnswer on_answer) {
   const Instant now = env_.loop.now();
-  const bool may_wait = is_one_of<Await, Lock, Resolve, Relay>(request);
-  Reply reply = [alive = std::weak_ptr(alive_), to, sent = may_wait ? std::nullopt : std::optional(now),
+  const Answered answered = routing_of(request).answered;
+  Reply reply = [alive = std::weak_ptr(alive_), to, sent = answered == Answered::kAtOnce ? std::optional(now) : std::nullopt,
                  on_answer = std::move(on_answer)](Header header, Message&& answer) {
     const std::shared_ptr<Peers*> peers = alive.lock();
     if (!peers) return;
@@ -42,7 +42,7 @@ void Peers::call(NodeId to, const Message& request, Duration timeout, OnAnswer o
   };
   if (local_ && to == self_) return local_(header_, Message(request), std::move(reply));
   Peer& peer = peers_[to];
-  if (peer.silent_since == Instant::max() && !is_one_of<Await, Resolve, Relay>(request)) peer.silent_since = now;
+  if (peer.silent_since == Instant::max() && answered != Answered::kAtLeisure) peer.silent_since = now;
   const Destination& destination = peer.destination;
   if (destination.address.empty()) {
     return env_.loop.post([reply] { reply({}, Error{Cause::kUnreachable, "its address is not known yet"}); });

@@ -11,10 +11,7 @@ namespace ringkv {
 
 inline constexpr Duration kShortRead = 50ms, kLongRead = 20s;
 
-[[nodiscard]] inline bool is_short_read(const Message& request) {
-  const auto* transact = std::get_if<Transact>(&request);
-  return transact != nullptr && transact->read_only && !transact->long_read;
-}
+[[nodiscard]] inline bool is_short_read(const Transact& request) { return request.read_only && !request.long_read; }
 
 [[nodiscard]] inline bool is_declined(const Message& answer) {
   const auto* transacted = std::get_if<Transacted>(&answer);

@@ -1,6 +1,11 @@
 #include "common/wire/messages.hpp"
 
 namespace ringkv {
+namespace {
+
+constexpr std::size_t kOverhead = 32;  // Of a request, or of an item in its lists.
+
+}  // namespace
 
 Message::Message() = default;
 Message::Message(const Message& other) = default;
@@ -21,33 +26,37 @@ Error error_of(const Message& message) {
   return {Cause::kForeign, "the reply was not of the kind expected", true};
 }
 
+Routing routing_of(const Message& message) {
+  const auto look_up = []<class Body>(const Body& body) {
+    Routing routing = row_of<Body>(&kRoutes);
+    if constexpr (std::is_same_v<Body, Scan> || std::is_same_v<Body, Transact>) {
+      if (body.backup != 0) routing.runs = Runs::kOnPin;
+    }
+    return routing;
+  };
+  return std::visit(look_up, message);
+}
+
+// A client may have relayed what it could have sent, and is told if a request is not known.
 bool is_for_clients(const Message& message) {
   if (const auto* relay = std::get_if<Relay>(&message)) return relay->publish && !relay->census && !relay->scripts;
-  return is_one_of<Execute, Transact, GetWriteStatus, Await, Publish, StaleGet, Scan, Count, Flush, Freeze, Thaw, Unpin,
-                   Ping, Describe, Unknown>(message);
+  return routing_of(message).audience == Audience::kClients || is_one_of<Unknown>(message);
 }
 
 std::optional<Position> position_of(const Message& request, const Ring& ring) {
   const Placement& placement = ring.spec().placement;
-  if (const auto* execute = std::get_if<Execute>(&request)) return placement.position(execute->key);
-  if (const auto* transact = std::get_if<Transact>(&request)) return placement.position(transact->home);
-  if (const auto* asked = std::get_if<GetWriteStatus>(&request)) return placement.position(asked->home);
-  if (const auto* await = std::get_if<Await>(&request)) return placement.position(await->key.key.name);
-  if (const auto* stale = std::get_if<StaleGet>(&request)) return placement.position(stale->key);
-  if (const auto* scan = std::get_if<Scan>(&request)) return scan->from.position();
-  if (const auto* repair = std::get_if<Repair>(&request)) return repair->from.position();
-  return std::visit(
-      [](const auto& body) -> std::optional<Position> {
-        if constexpr (requires { body.claim; }) return std::nullopt;  // It is for a replica, and names its arc.
-        if constexpr (requires { body.at; }) return body.at;
-        if constexpr (requires {
-                        body.span;
-                        body.detour;
-                      })
-          return Position{static_cast<std::uint32_t>(body.span.from)};
-        return std::nullopt;
-      },
-      request);
+  const auto find = [&placement]<class Body>(const Body& body) -> std::optional<Position> {
+    if constexpr (row_of<Body>(&kRoutes).runs == Runs::kAtCoordinator || std::is_same_v<Body, StaleGet>) {
+      if constexpr (requires { body.at; }) return body.at;
+      else if constexpr (requires { body.home; }) return placement.position(body.home);
+      else if constexpr (requires { body.key.key; }) return placement.position(body.key.key.name);
+      else if constexpr (requires { body.key; }) return placement.position(body.key);
+      else if constexpr (requires { body.from; }) return body.from.position();
+      else return Position{static_cast<std::uint32_t>(body.span.from)};
+    }
+    return std::nullopt;
+  };
+  return std::visit(find, request);
 }
 
 std::pair<RequestId*, Finished*> id_of(Message& request) {
@@ -70,17 +79,22 @@ bool* single_life_of(Message& answer) {
       answer);
 }
 
-std::size_t request_bytes(const Message& request) {
-  constexpr std::size_t kOverhead = 32;
-  if (const auto* execute = std::get_if<Execute>(&request)) return execute->key.size() + bytes_of(execute->operation);
+std::size_t request_bytes(const Transact& request) {
   std::size_t bytes = kOverhead;
-  if (const auto* transact = std::get_if<Transact>(&request)) {
-    for (const Statement& statement : transact->statements) {
-      for (const std::string& argument : statement.args) bytes += kOverhead + argument.size();
-    }
-    for (const Watched& watched : transact->watched) bytes += kOverhead + watched.key.name.size();
-    for (const KeyName& key : transact->to_watch) bytes += kOverhead + key.name.size();
-  } else if (const auto* publish = std::get_if<Publish>(&request)) {
+  for (const Statement& statement : request.statements) {
+    for (const std::string& argument : statement.args) bytes += kOverhead + argument.size();
+    if (statement.operation) bytes += bytes_of(*statement.operation);
+  }
+  for (const Watched& watched : request.watched) bytes += kOverhead + watched.key.name.size();
+  for (const KeyName& key : request.to_watch) bytes += kOverhead + key.name.size();
+  return bytes;
+}
+
+std::size_t request_bytes(const Message& request) {
+  if (const auto* execute = std::get_if<Execute>(&request)) return execute->key.size() + bytes_of(execute->operation);
+  if (const auto* transact = std::get_if<Transact>(&request)) return request_bytes(*transact);
+  std::size_t bytes = kOverhead;
+  if (const auto* publish = std::get_if<Publish>(&request)) {
     for (const Published& each : publish->messages) bytes += kOverhead + each.channel.size() + each.message.size();
   } else if (const auto* prepare = std::get_if<Prepare>(&request)) {
     for (const KeyWrite& write : prepare->writes) {

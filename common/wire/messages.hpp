@@ -6,8 +6,10 @@
 #include <variant>
 #include <vector>
 
+#include "common/base/check.hpp"
 #include "common/ring/patch.hpp"
 #include "common/wire/gossip.hpp"
+#include "common/wire/route.hpp"
 #include "common/wire/transactions.hpp"
 #include "ringkv/result.hpp"
 
@@ -159,14 +161,55 @@ struct Vote {
   RingPtr ring;
 };
 
-using AnyMessage =
-    std::variant<Error, Done, Unknown, Hello, Ping, Describe, Description, Execute, Executed, IdRefused, StaleGet, Scan,
-                 Scanned, Reserve, Submit, Cancel, Tune, Repair, Repaired, Inspect, Listing, Preempted, Gossip, Propose,
-                 Vote, Count, Counted, Append, Confirm, Acks, FindLeader, LeaderHint, RequestPromise, Promise, Fetch,
-                 Fetched, Copy, Chunk, CaughtUp, Examine, Digest, Reload, ReadOld, Transact, Transacted, Flush, Flushed,
-                 Freeze, Frozen, Thaw, Thawed, Unpin, Lock, Locked, Peek, Peeked, Prepare, Resolve, GetTxnStatus,
-                 TxnStatus, ControlScripts, ScriptsControlled, Await, Awaited, Publish, Census, Subscribers, Relay,
-                 GetWriteStatus, WriteStatus>;
+// ---- The table of messages: each request, with its reply.
+
+inline constexpr RouteTable kRoutes{
+    Route<Execute, Executed>{Audience::kClients, Runs::kAtCoordinator},
+    Route<Transact, Transacted>{Audience::kClients, Runs::kAtCoordinator},
+    Route<GetWriteStatus, WriteStatus>{Audience::kClients, Runs::kAtCoordinator},
+    Route<Await, Awaited>{Audience::kClients, Runs::kAtCoordinator, Answered::kAtLeisure},
+    Route<Scan, Scanned>{Audience::kClients, Runs::kAtCoordinator},
+    Route<Count, Counted>{Audience::kClients, Runs::kAtCoordinator},
+    Route<Flush, Flushed>{Audience::kClients, Runs::kAtCoordinator},
+    Route<Freeze, Frozen>{Audience::kClients, Runs::kAtCoordinator},
+    Route<Thaw, Thawed>{Audience::kClients, Runs::kAtCoordinator},
+    Route<Repair, Repaired>{Audience::kMembers, Runs::kAtCoordinator},
+    Route<Lock, Locked>{Audience::kMembers, Runs::kAtCoordinator, Answered::kUnlessBusy},
+    Route<Peek, Peeked>{Audience::kMembers, Runs::kAtCoordinator},
+    Route<Prepare, Done>{Audience::kMembers, Runs::kAtCoordinator},
+    Route<Resolve, Done>{Audience::kMembers, Runs::kAtCoordinator, Answered::kAtLeisure},
+    Route<GetTxnStatus, TxnStatus>{Audience::kMembers, Runs::kAtCoordinator},
+
+    Route<Append, Acks>{Audience::kMembers, Runs::kAtReplica},
+    Route<Confirm, Acks>{Audience::kMembers, Runs::kAtReplica},
+    Route<FindLeader, LeaderHint>{Audience::kMembers, Runs::kAtReplica},
+    Route<RequestPromise, Promise>{Audience::kMembers, Runs::kAtReplica},
+    Route<Fetch, Fetched>{Audience::kMembers, Runs::kAtReplica},
+    Route<Copy, Chunk>{Audience::kMembers, Runs::kAtReplica},
+    Route<CaughtUp, Done>{Audience::kMembers, Runs::kAtReplica},
+    Route<Examine, Digest>{Audience::kMembers, Runs::kAtReplica},
+    Route<Reload, Done>{Audience::kMembers, Runs::kAtReplica},
+    Route<ReadOld, Chunk>{Audience::kMembers, Runs::kAtReplica},
+
+    Route<StaleGet, Executed>{Audience::kClients, Runs::kOnOwnCopy},
+    Route<Inspect, Listing>{Audience::kMembers, Runs::kOnOwnCopy},
+    Route<Unpin, Done>{Audience::kClients, Runs::kOnPin},
+    Route<ControlScripts, ScriptsControlled>{Audience::kMembers, Runs::kOnEveryShard},
+    Route<Publish, Subscribers>{Audience::kClients, Runs::kAtListener},
+    Route<Census, Subscribers>{Audience::kMembers, Runs::kAtListener},
+    Route<Relay, Subscribers>{Audience::kMembers, Runs::kAtListener, Answered::kAtLeisure},
+
+    Route<Ping, Done>{Audience::kClients, Runs::kInMembership},
+    Route<Describe, Description>{Audience::kClients, Runs::kInMembership},
+    Route<Reserve, Description>{Audience::kMembers, Runs::kInMembership},
+    Route<Submit, Done>{Audience::kMembers, Runs::kInMembership},
+    Route<Cancel, Done>{Audience::kMembers, Runs::kInMembership},
+    Route<Tune, Done>{Audience::kMembers, Runs::kInMembership},
+    Route<Gossip, Gossip>{Audience::kMembers, Runs::kInMembership},
+    Route<Propose, Vote>{Audience::kMembers, Runs::kInMembership},
+};
+
+using AnyMessage = decltype(kRoutes)::Variant<Error, Unknown, Hello, IdRefused, Preempted>;
 
 template <class Body, class Variant>
 inline constexpr bool kIsAmong = false;
@@ -200,6 +243,20 @@ bool is_one_of(const Message& message) {
   return (std::holds_alternative<Kinds>(message) || ...);
 }
 
+// Its row, but for a Scan or a Transact that names a pin, which runs there.
+[[nodiscard]] Routing routing_of(const Message& message);
+
+// Calls `serve` with the body of a request that runs there.
+template <Runs kWhere, class Serve>
+void dispatch(Message&& request, Serve serve) {
+  const auto visit = [&serve]<class Body>(Body& body) {
+    constexpr bool kRunsHere = row_of<Body>(&kRoutes).runs == kWhere;
+    RINGKV_CHECK(kRunsHere);
+    if constexpr (kRunsHere) serve(std::move(body));
+  };
+  std::visit(visit, request);
+}
+
 // Whether the client password is enough to send it.
 [[nodiscard]] bool is_for_clients(const Message& message);
 
@@ -213,11 +270,18 @@ bool is_one_of(const Message& message) {
 [[nodiscard]] bool* single_life_of(Message& answer);
 // About what a request takes in memory and on the wire.
 [[nodiscard]] std::size_t request_bytes(const Message& request);
+[[nodiscard]] std::size_t request_bytes(const Transact& request);
 // Null unless it is a request to the replicas of one arc.
 [[nodiscard]] const Claim* claim_of(const Message& request);
 
 // The error that `message` is, or else one that says it was not the reply expected.
 [[nodiscard]] Error error_of(const Message& message);
+
+template <class T>
+Message to_message(Result<T> result) {
+  return result ? Message(std::move(*result)) : result.error();
+}
+inline Message to_message(const Status& status) { return status ? Message(Done{}) : status.error(); }
 
 template <class T>
 Result<T> expect(Message message) {

@@ -35,6 +35,8 @@ struct KeyName {
 struct Statement {
   Database database = 0;
   std::vector<std::string> args;
+  // Or else this, on the key that is the one argument. It is not sent: a coordinator makes it of an Execute.
+  std::shared_ptr<const Operation> operation;
 };
 struct Watched {
   KeyName key;
@@ -88,6 +90,7 @@ struct Transacted {
   std::optional<Blocked> blocked;
   std::vector<Published> published;  // For the sender to deliver, now that it is committed.
   bool single_life = true;
+  std::optional<Outcome> outcome;  // Of a Statement::operation. It is not sent.
 
   [[nodiscard]] std::string_view reply(std::size_t statement) const {
     const std::size_t start = statement == 0 ? 0 : ends[statement - 1];

@@ -2,7 +2,7 @@
 
 #include "node/cache/heads.hpp"
 #include "node/cache/scan.hpp"
-#include "node/commit/requests.hpp"
+#include "node/commit/statements.hpp"
 #include "node/data/command.hpp"
 #include "node/store/records.hpp"
 
@@ -40,7 +40,7 @@ class PinnedSource final : public data::Source {
           found = std::make_shared<const std::string>(value);
           return false;
         });
-    if (!read) throw data::Interrupted{read.error()};
+    if (!read) throw data::Interrupted{read.error(), data::Abort::kCannotServe};
     return found;
   }
 
@@ -57,17 +57,16 @@ Result<Message> run_pinned(const Pin& pin, const Placement& placement, Transact 
       return Error{Cause::kInvalid, "a script cannot read a pin"};
   }
   request.read_only = request.divisible = true;
-  const Message message = std::move(request);
   PinnedSource source(pin, placement);
   // If one passes a limit, those before it are run again without it.
   for (std::size_t most = SIZE_MAX;;) {
     data::Transaction transaction(source);
     std::size_t ran = 0;
     try {
-      return run_request(message, transaction, most, ran);
+      return Message(run_statements(request, transaction, most, ran));
     } catch (const data::Interrupted& interrupted) {
-      if (interrupted.error.cause != Cause::kInvalid) return interrupted.error;
-      if (ran == 0 || ran == most) return refusal_of(message, interrupted.error);
+      if (interrupted.why != data::Abort::kRefused) return interrupted.error;
+      if (ran == 0 || ran == most) return Message(Transacted{.refusal = interrupted.error});
       most = ran;
     }
   }
@@ -129,12 +128,6 @@ void Pins::keep_until(std::uint64_t id, Instant end) {
 void Pins::expire(Instant now) {
   const std::scoped_lock lock(mutex_);
   std::erase_if(leases_, [now](const auto& lease) { return lease.second.end <= now; });
-}
-
-bool is_about_pin(const Message& request) {
-  if (const auto* transact = std::get_if<Transact>(&request)) return transact->backup != 0;
-  if (const auto* scan = std::get_if<Scan>(&request)) return scan->backup != 0;
-  return std::holds_alternative<Unpin>(request);
 }
 
 Task<Message> serve_pinned(Pins& pins, Store& store, Loop& loop, Placement placement, Limits limits, Message request) {

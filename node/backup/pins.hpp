@@ -45,9 +45,7 @@ class Pins {
   std::map<std::uint64_t, Lease> leases_;
 };
 
-// An Unpin, or a Scan or a Transact that names a pin.
-[[nodiscard]] bool is_about_pin(const Message& request);
-// Answers one of those, on the loop that the store belongs to.
+// Answers an Unpin, or a Scan or a Transact that names a pin, on the loop that the store belongs to.
 Task<Message> serve_pinned(Pins& pins, Store& store, Loop& loop, Placement placement, Limits limits, Message request);
 
 }  // namespace ringkv

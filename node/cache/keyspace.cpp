@@ -2,7 +2,6 @@
 
 #include "common/base/check.hpp"
 #include "node/base/probes.hpp"
-#include "node/commit/locks.hpp"
 #include "node/store/records.hpp"
 
 namespace ringkv {
@@ -30,11 +29,6 @@ std::size_t most_entry_bytes(const data::Key& key) {
   // It may be named in its record, an intent or a watch, and its old and new deadlines.
   return kKeyEntryOverhead + 4 * key.name().size() + key.bytes().size() + key.changed_page_bytes() +
          kErasedPageBytes * std::min(key.dropped_pages(), kFewPages);
-}
-
-void Keyspace::raise_floor(const Floor& stored) {
-  floor.raise(stored);
-  uncached_time_ = floor.time;
 }
 
 Slot& Keyspace::slot(Database database, Position position, const std::string& name) {
@@ -90,7 +84,7 @@ void Keyspace::account(Slot& slot) {
 data::Head Keyspace::head(const Slot& slot) const {
   if (slot.head.type != data::Type::kNone) return slot.head;
   const auto watch = watches_.empty() ? watches_.end() : watches_.find({slot.database, *slot.name});
-  return {.revision = watch == watches_.end() ? floor.revision : watch->second.revision};
+  return {.revision = watch == watches_.end() ? entry_.floor().revision : watch->second.revision};
 }
 
 std::optional<SharedBytes> Keyspace::try_page(const Slot& slot, data::PageId page) {
@@ -123,15 +117,16 @@ SharedBytes Keyspace::fill_page(const Slot& slot, data::PageId page, Engine::Val
 }
 
 void Keyspace::write(Slot& slot, data::Head head, std::vector<PageWrite> pages) {
+  RINGKV_CHECK(slot.loaded && (slot.holder != nullptr || !obeys(Rule::kT7)));
   const bool same_pages = head.object == slot.head.object;
   if (!same_pages) drop_pages(slot);
   for (PageWrite& page : pages) {
     const bool is_new = !same_pages || page.id > slot.head.pages;
     write_page(slot, head, std::move(page), is_new);
   }
-  if (head.type == data::Type::kNone) floor.revision = std::max(floor.revision, head.revision);
-  if (head.revision >= floor.ceiling) floor.ceiling = ceiling_above(head.revision);
-  next_deadline = std::min(next_deadline, head.expiry.value_or(WallTime::max()));
+  if (head.type == data::Type::kNone) entry_.raise_floor({.revision = head.revision});
+  if (head.revision >= entry_.floor().ceiling) entry_.raise_floor({.ceiling = ceiling_above(head.revision)});
+  if (head.expiry) note_deadline(*head.expiry);
   if (!watches_.empty()) {
     if (const auto watch = watches_.find({slot.database, *slot.name}); watch != watches_.end()) unwatch(watch);
   }
@@ -140,13 +135,13 @@ void Keyspace::write(Slot& slot, data::Head head, std::vector<PageWrite> pages) 
   account(slot);
   dirty_bytes_ += slot.bytes - counted;
   if (!std::exchange(slot.dirty, true)) dirty_.push_back(&slot);
-  if (on_change) on_change(&slot);
+  if (on_change_) on_change_(&slot);
 }
 
 void Keyspace::note_time(Slot& slot, WallTime time) {
   if (time == WallTime()) return;
   slot.time = time;
-  floor.time = std::max(floor.time, time);
+  entry_.raise_floor({.time = time});
 }
 
 void Keyspace::write_page(const Slot& slot, const data::Head& of, PageWrite page, bool is_new) {
@@ -173,7 +168,7 @@ void Keyspace::watch(const Slot& slot, Revision revision) {
   const auto [watch, added] = watches_.insert_or_assign(key, Watch{slot.position, revision, replica_.context.now()});
   std::string value;
   append_number<8>(value, revision);
-  add_effect(effects_, {added ? Effect::Kind::kCreate : Effect::Kind::kPut, 0, watch_key(key, slot.position), value});
+  entry_.add({added ? Effect::Kind::kCreate : Effect::Kind::kPut, 0, watch_key(key, slot.position), value});
 }
 
 void Keyspace::recall_watch(std::string_view record_key, std::string_view value) {
@@ -183,14 +178,14 @@ void Keyspace::recall_watch(std::string_view record_key, std::string_view value)
 }
 
 Keyspace::Watches::iterator Keyspace::unwatch(Watches::iterator watch) {
-  add_effect(effects_, {Effect::Kind::kErase, 0, watch_key(watch->first, watch->second.position)});
+  entry_.add({Effect::Kind::kErase, 0, watch_key(watch->first, watch->second.position)});
   return watches_.erase(watch);
 }
 
 // A key or a page goes in once, however often it has changed.
 void Keyspace::seal(Sequence sequence) {
   for (Slot* slot : dirty_) {
-    write_head(effects_, slot->database, slot->place(), slot->stored, slot->head);
+    entry_.add(slot->database, slot->place(), slot->stored, slot->head);
     slot->stored = Stored::of(slot->head);
     slot->sequence = sequence;
     slot->dirty = false;
@@ -208,7 +203,7 @@ void Keyspace::seal(Sequence sequence) {
   std::ranges::sort(times, std::greater());
   const Instant too_old = std::max(now - kWatchLife, times.size() > kMaxWatches ? times[kMaxWatches] : Instant::min());
   for (auto watch = watches_.begin(); watch != watches_.end();)
-    watch = watch->second.since <= too_old ? unwatch(watch) : ++watch;
+    watch = watch->second.since <= too_old ? unwatch(watch) : std::next(watch);
 }
 
 void Keyspace::seal_pages(Sequence sequence) {
@@ -216,14 +211,14 @@ void Keyspace::seal_pages(Sequence sequence) {
   for (auto* entry : dirty_pages_) {
     auto& [name, page] = *entry;
     const std::string key = page_key(page.database, page.position, name.object, name.id);
-    if (page.bytes) add_effect(effects_, {page.stored ? Kind::kPut : Kind::kCreate, 0, key, *page.bytes});
-    if (!page.bytes && page.stored) add_effect(effects_, {Kind::kErase, 0, key});
+    if (page.bytes) entry_.add({page.stored ? Kind::kPut : Kind::kCreate, 0, key, *page.bytes});
+    if (!page.bytes && page.stored) entry_.add({Kind::kErase, 0, key});
     page.stored = page.bytes != nullptr;
     page.sequence = sequence;
     page.dirty = false;
   }
   dirty_pages_.clear();
-  for (const std::string& prefix : dropped_objects_) add_effect(effects_, {Kind::kErasePrefix, 0, prefix});
+  for (const std::string& prefix : dropped_objects_) entry_.add({Kind::kErasePrefix, 0, prefix});
   dropped_objects_.clear();
 }
 
@@ -260,7 +255,7 @@ void Keyspace::forget_all() {
   for (const auto& [name, page] : pages_) cache_bytes_ -= weight_of(page.bytes);
   pages_.clear();
   inherited_.clear();
-  if (on_change) on_change(nullptr);
+  if (on_change_) on_change_(nullptr);
 }
 
 std::vector<Holder*> Keyspace::holders() const {

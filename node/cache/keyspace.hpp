@@ -7,12 +7,21 @@
 #include <vector>
 
 #include "common/wire/transactions.hpp"
-#include "node/cache/heads.hpp"
+#include "node/cache/pending_entry.hpp"
 #include "node/log/replica.hpp"
 
 namespace ringkv {
 
-struct Holder;
+struct Slot;
+
+// One attempt's locks in one arc. Release it before it is destroyed.
+struct Holder {
+  std::vector<Slot*> slots;
+  bool revoked = false;                  // It has lost them, must not touch their slots, and can get no others.
+  std::optional<Instant> waiting_since;  // When it first had to wait. It keeps that place if it has to ask again.
+};
+
+[[nodiscard]] inline Error lost_locks() { return {Cause::kInvalid, "the transaction has lost its locks"}; }
 
 // The most that a transaction's changes to the key add to one entry: as an intent, or as records.
 [[nodiscard]] std::size_t most_entry_bytes(const data::Key& key);
@@ -39,9 +48,9 @@ struct Slot {
 // Only the holder of a key's lock may read or write it, which is also what keeps a read from the disk from going stale.
 class Keyspace {
  public:
-  // `effects` are those of the next entry, and `cache_bytes` is the account of the whole shard.
-  Keyspace(Replica& replica, std::string& effects, std::size_t& cache_bytes)
-      : replica_(replica), effects_(effects), cache_bytes_(cache_bytes) {}
+  // `cache_bytes` is the account of the whole shard.
+  Keyspace(Replica& replica, PendingEntry& entry, std::size_t& cache_bytes)
+      : replica_(replica), entry_(entry), cache_bytes_(cache_bytes) {}
   Keyspace(const Keyspace&) = delete;
   Keyspace& operator=(const Keyspace&) = delete;
   ~Keyspace() { forget_all(); }
@@ -51,8 +60,8 @@ class Keyspace {
     inherited_ = std::move(entries);
     opening_ = opening;
   }
-  // Takes in what earlier terms have stored.
-  void raise_floor(const Floor& stored);
+  // No write of an earlier term has gone by a later time.
+  void inherit_time(WallTime time) { uncached_time_ = time; }
 
   // Lock it before the next evict().
   Slot& slot(Database database, Position position, const std::string& name);
@@ -87,9 +96,14 @@ class Keyspace {
   void forget_all();
   [[nodiscard]] std::vector<Holder*> holders() const;
 
-  std::function<void(const Slot*)> on_change;  // With null when any key may have changed.
-  Floor floor;
-  WallTime next_deadline = WallTime::min();  // None that is in the index is earlier.
+  // It is called with null when any key may have changed.
+  void on_change(std::function<void(const Slot*)> listener) { on_change_ = std::move(listener); }
+
+  // No deadline in the index is earlier.
+  [[nodiscard]] WallTime next_deadline() const { return next_deadline_; }
+  void note_deadline(WallTime deadline) { next_deadline_ = std::min(next_deadline_, deadline); }
+  // For whoever is about to go through the index, and will note what it leaves there.
+  WallTime take_next_deadline() { return std::exchange(next_deadline_, WallTime::max()); }
 
  private:
   struct PageName {
@@ -126,12 +140,13 @@ class Keyspace {
   Watches::iterator unwatch(Watches::iterator watch);
 
   Replica& replica_;
-  std::string& effects_;
+  PendingEntry& entry_;
   std::size_t& cache_bytes_;
   std::array<std::unordered_map<std::string, Slot>, kScriptDatabase + 1> slots_;
   std::vector<Entry> inherited_;
   Stamp opening_;
-  WallTime uncached_time_;
+  WallTime uncached_time_, next_deadline_ = WallTime::min();
+  std::function<void(const Slot*)> on_change_;
   Pages pages_;
   Watches watches_;
   Instant next_watch_sweep_;

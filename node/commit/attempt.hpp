@@ -10,6 +10,7 @@
 #include "node/commit/decisions.hpp"
 #include "node/commit/fiber.hpp"
 #include "node/commit/read_ahead.hpp"
+#include "node/commit/scripts.hpp"
 
 namespace ringkv {
 
@@ -24,19 +25,24 @@ struct Target {
 // that nothing was changed.
 inline constexpr Duration kPatienceForKeys = 3s;
 
+// What the transactions that have their home on one shard use between them.
+struct TxnResources {
+  Router& router;  // To other arcs.
+  ThreadScripts& scripts;
+  Budget budget;
+  std::uint64_t last_ticket = 0;  // Of a blocked command.
+};
+
 // One try at a transaction, at its home: the locks that it takes, here and in other arcs, what it reads under them, and
-// its commit (T1, T2 and T4). It runs on a fiber, and each of its calls may wait and may throw data::Interrupted, with:
-//
-//   Cause::kPreempted    Another attempt may fare better: a lock was lost, or could not be waited for.
-//   Cause::kInvalid      It has passed a limit, or the disks are full.
-//   Cause::kUnavailable  It needs an arc or a key that it could not get in time.
-//   Cause::kOverloaded   If Home::claim must wait, it has outgrown the budget. Another attempt can follow that wait.
-//   any other            This node cannot serve it.
+// its two-phase commit (T1, T2 and T4). It runs on a fiber, and each of its calls may wait and may throw
+// data::Interrupted.
 //
 // Destroying it lets go of all that it holds, and unless it has been decided nothing comes of it.
 class Attempt final : public data::Source {
  public:
+  // What lasts through all the attempts of a request.
   struct Home {
+    TxnResources& resources;
     LogState& state;
     Decisions& decisions;
     Fiber& fiber;
@@ -46,6 +52,7 @@ class Attempt final : public data::Source {
     bool uses_budget = true;
     // These are the attempts' to set.
     std::shared_ptr<Budget::Claim> claim;  // Once one has grown large.
+    std::optional<Charge> slow;            // From Receipts::keep_longer(), once one has taken long.
     Instant worked_at = Instant::min();    // When one last breathed.
   };
 
@@ -62,14 +69,10 @@ class Attempt final : public data::Source {
   void add_wanted(std::set<Target>& targets) const;
 
   // Forgets what has been run, and what that counted against the limits. The locks stay.
-  void start_over() {
-    transaction.clear();
-    read_bytes_ = 0;
-    time_.start_over();
-    needs_new_time_ = false;
-  }
-  // Whether it was interrupted only because the time that it had read is out of date, and may start over.
-  [[nodiscard]] bool needs_new_time() const { return needs_new_time_; }
+  void start_over();
+  // Whether the commands have gone by a time that is out of date, and so must start over. They are let run to their end
+  // first, so that the next run has all the locks.
+  [[nodiscard]] bool has_stale_time() const { return time_.stale(); }
 
   // Nothing if each entry that it would append can be sent. The home's also has answers of that size, as receipts.
   [[nodiscard]] std::optional<Error> refusal_for_size(std::size_t answer_bytes);
@@ -82,9 +85,9 @@ class Attempt final : public data::Source {
   template <class T>
   T await(Task<T> task) {
     home_.before_waiting();
-    std::optional<T> result = home_.fiber.await(state_.context.env.loop, std::move(task));
+    std::optional<T> result = home_.fiber.await(state_.context().env.loop, std::move(task));
     check_term();
-    if (!result) throw data::Interrupted{{Cause::kWrongRing, "the ring changed"}};
+    if (!result) throw data::Interrupted{{Cause::kWrongRing, "the ring changed"}, data::Abort::kCannotServe};
     return std::move(*result);
   }
 
@@ -95,8 +98,8 @@ class Attempt final : public data::Source {
   void breathe() override;
   [[nodiscard]] WallTime now() const override { return time_.now(); }
   [[nodiscard]] WallTime ttl_start() const override;
-  [[nodiscard]] Instant clock() const override { return state_.context.now(); }
-  Random& random() override { return state_.context.env.random; }
+  [[nodiscard]] Instant clock() const override { return state_.context().now(); }
+  Random& random() override { return state_.context().env.random; }
   ClusterScripts* scripts() override { return &scripts_; }
 
   data::Transaction transaction{*this};
@@ -123,7 +126,6 @@ class Attempt final : public data::Source {
   [[nodiscard]] bool may_wait_for(const Target& target) const;
   [[nodiscard]] Duration timeout() const;
   void check_term() const;
-  void check_time();
   void count_step();
 
   Slot& lock_here(Database database, Position position, const std::string& name, bool may_wait);
@@ -135,9 +137,10 @@ class Attempt final : public data::Source {
 
   Home& home_;
   LogState& state_;
+  Router& router_ = home_.resources.router;
   Instant deadline_;
-  mutable AttemptTime time_{state_.context, deadline_};
-  ClusterScripts scripts_{*this, state_.context, state_.commons.router, state_.commons.scripts};
+  mutable AttemptTime time_{state_.context(), deadline_};
+  ClusterScripts scripts_{*this, state_.context(), router_, home_.resources.scripts};
   Holder holder_;
   std::optional<TxnId> txn_;  // Once it has asked another arc.
   std::map<ArcIndex, OtherArc> others_;
@@ -145,11 +148,10 @@ class Attempt final : public data::Source {
   ReadAhead ahead_;
   std::optional<Target> refused_;
   std::size_t read_bytes_ = 0, steps_ = 0;
-  std::optional<Charge> slow_;  // From Receipts::keep_longer().
-  Earmark earmark_{state_.context.store.engine().earmarks()};
-  std::uint64_t preparing_ = 0;  // Its number in Decisions::preparing.
+  Earmark earmark_{state_.context().store.engine().earmarks()};
+  std::uint64_t preparing_ = 0;  // Its number among those that are.
   std::vector<Position> intents_;
-  bool needs_new_time_ = false, decided_ = false;
+  bool decided_ = false;
 };
 
 }  // namespace ringkv

@@ -1,15 +1,14 @@
 #include "node/commit/commit_group.hpp"
 
-#include "common/wire/long_reads.hpp"
 #include "node/base/probes.hpp"
-#include "node/commit/requests.hpp"
+#include "node/commit/group_run.hpp"
+#include "node/commit/repeats.hpp"
+#include "node/commit/statements.hpp"
 
 namespace ringkv {
 namespace {
 
 constexpr Duration kLongestGapInWork = 1s;
-constexpr std::size_t kMaxGroup = 512;
-constexpr std::size_t kEnoughForOneGroup = 4 * kMiB;  // Of what its requests write and answer.
 constexpr std::size_t kLittleUnwritten = 16 * kMiB;
 constexpr int kAttemptsAtOnce = 2;
 constexpr Duration kLongestPause = 20ms;
@@ -19,308 +18,214 @@ Task<bool> pause_for(Loop& loop, Duration duration) {
   co_return true;
 }
 
-// A script that is being run stores its text by such a request, which must not wait for that script's turn to end.
-bool stores_script(const Message& request) {
-  const auto* execute = std::get_if<Execute>(&request);
-  return execute != nullptr && execute->database == kScriptDatabase;
-}
-
 }  // namespace
 
-Task<bool> answer_from_receipt(LogState& state, const Message& request, RequestId id, Responder& responder) {
-  state.seal();  // Which may forget this very receipt.
-  const std::optional<std::string> record = state.receipts.find(id);
-  if (!record) co_return false;
-  const Result<Engine::Value> receipt = co_await state.replica.read_latest(*record);
-  if (!state.receipts.find(id)) co_return false;
-  reached(Path::kReceiptFound);
-  Message answer = receipt ? decode_answer(request, receipt->value_or("")) : receipt.error();
-  const std::size_t bytes = answer_bytes(answer);
-  state.answer(std::move(responder), std::move(answer), LogState::kNextEntry, false, bytes);
-  co_return true;
-}
-
-void CommitGroup::run(LogState& state, Decisions& decisions, Waiting& waiting, Request&& request) {
-  if (const auto found = waiting.empty() ? waiting.end() : waiting.find(home_of(request.message));
-      found != waiting.end()) {
-    std::optional<std::deque<Request>>& queue = found->second->queue_;
-    return (queue ? *queue : queue.emplace()).push_back(std::move(request));
-  }
-  const auto all = std::tie(state, decisions, waiting, request);
-  Fiber::run([&all](Fiber& fiber) {
-    CommitGroup(std::get<0>(all), std::get<1>(all), std::get<2>(all), fiber, std::move(std::get<3>(all))).drive();
-  });
-}
-
-void CommitGroup::cancel_all(Waiting& waiting) {
-  while (!waiting.empty()) waiting.begin()->second->home_.fiber.cancel();
-}
-
-CommitGroup::CommitGroup(LogState& state, Decisions& decisions, Waiting& waiting, Fiber& fiber, Request&& first)
-    : state_(state), waiting_(waiting), home_{state, decisions, fiber, home_of(first.message), first.position} {
-  home_.before_waiting = [this] {
-    if (!std::exchange(listed_, true)) waiting_[home_.key] = this;
-  };
-  home_.uses_budget = !stores_script(first.message);
-  group_.push_back(std::move(first));
-}
-
-CommitGroup::~CommitGroup() {
-  if (listed_) waiting_.erase(home_.key);
-}
-
-bool CommitGroup::is_working_toward(const RequestId& id) {
-  if (!home_.claim && state_.context.now() - kLongestGapInWork > home_.worked_at) return false;
-  const auto is_it = [&id](Request& request) {
-    const RequestId* own = id_of(request.message).first;
-    return own != nullptr && *own == id;
-  };
-  return std::ranges::any_of(group_, is_it) || (queue_ && std::ranges::any_of(*queue_, is_it));
-}
-
-Instant CommitGroup::deadline_of(const Request& request) const {
-  return std::max(request.arrived, progressed_at_) + kPatienceForKeys;
-}
-
-void CommitGroup::drive() {
-  for (; !group_.empty(); take_group()) {
-    follow_last_decision();
-    wanted_.clear();
-    for (attempts_ = 0; !group_.empty(); ++attempts_) {
-      if (home_.claim && home_.claim->must_wait()) wait_for_budget();
-      attempt_group();
-    }
-    home_.claim = nullptr;
-  }
-}
-
-// Between attempts, so that it holds no lock. If it is cancelled, the next attempt fails at once.
-void CommitGroup::wait_for_budget() {
-  reached(Path::kBudgetAwaited);
-  const Context& context = state_.context;
-  const Charge slow = state_.receipts.keep_longer();
-  home_.before_waiting();
-  std::ignore = home_.fiber.await(context.env.loop, home_.claim->wait());
-  // A write that is committed stays in memory until it is stored, and so do those of other coordinators.
-  const Instant impatient_at = context.now() + kPatienceForKeys;
-  const auto disk_is_behind = [&] {
-    return context.now() < impatient_at ? context.store.unwritten_bytes() > kLittleUnwritten
-                                        : context.store.overloaded();
-  };
-  while (disk_is_behind() && !state_.ended() && !home_.fiber.cancelled()) {
-    std::ignore = home_.fiber.await(context.env.loop, pause_for(context.env.loop, kLongestPause));
-  }
-  progressed_at_ = context.now();
-  attempts_ = 1;
-}
-
-// The group is likely to want the same keys, and would find them busy and then have to ask for them one by one.
-void CommitGroup::follow_last_decision() {
-  if (!home_.decisions.holds_keys_of(home_.position)) return;
-  home_.before_waiting();
-  std::ignore = home_.fiber.await(state_.context.env.loop, home_.decisions.until_spread());
-  take_group();
-}
-
-void CommitGroup::take_group() {
-  for (; queue_ && !queue_->empty() && group_.size() < kMaxGroup; queue_->pop_front()) {
-    // Or a key that is stuck would gather requests faster than it refuses them, until they filled the shard's queue.
-    if (state_.context.now() >= deadline_of(queue_->front())) {
-      queue_->front().responder(Error{Cause::kOverloaded, "the requests before it on that key are held up"});
-      continue;
-    }
-    // The retry of one that is in the group must find its receipt.
-    const RequestId* id = id_of(queue_->front().message).first;
-    const auto is_twin = [id](Request& other) {
-      return id_of(other.message).first != nullptr && *id_of(other.message).first == *id;
+// Takes the requests of one first key through their attempts, on one fiber, until none is left.
+class CommitGroup {
+ public:
+  CommitGroup(CommitGroups& all, Fiber& fiber, Request&& first)
+      : all_(all),
+        home_{all.resources_, all.state_, all.decisions_, fiber, first.transact.home, first.position},
+        line_(std::move(first)) {
+    home_.before_waiting = [this] {
+      if (!std::exchange(has_waited_, true)) all_.waiting_[home_.key] = this;
     };
-    if (id != nullptr && std::ranges::any_of(group_, is_twin)) break;
-    group_.push_back(std::move(queue_->front()));
+    // A script that is being run stores its text by a request, which must not wait for that script's turn to end.
+    const std::vector<Statement>& statements = group_.front().transact.statements;
+    home_.uses_budget = statements.empty() || statements.front().database != kScriptDatabase;
   }
-  if (group_.size() > 1) reached(Path::kGrouped);
-}
-
-void CommitGroup::put_back_from(std::size_t index) {
-  for (; group_.size() > index; group_.pop_back())
-    (queue_ ? *queue_ : queue_.emplace()).push_front(std::move(group_.back()));
-}
-
-void CommitGroup::fail_group(const Error& error) {
-  for (Request& request : group_) request.responder(error);
-  group_.clear();
-}
-
-void CommitGroup::attempt_group() {
-  const Instant deadline = deadline_of(group_.front());
-  std::optional<Error> failure;
-  Attempt attempt(home_, deadline);
-  try {
-    Loop& loop = state_.context.env.loop;
-    if (attempts_ >= kAttemptsAtOnce)
-      attempt.await(pause_for(loop, attempt.random().up_to(std::min(attempts_ * Duration(1ms), kLongestPause))));
-    attempt.wait_for(LogState::Access::kReaders);
-    set_aside_repeats(attempt);
-    if (group_.empty()) return;
-    if (run_group(attempt)) commit(attempt);
-    return;
-  } catch (const data::Interrupted& interrupted) {
-    failure = interrupted.error;
+  CommitGroup(const CommitGroup&) = delete;
+  CommitGroup& operator=(const CommitGroup&) = delete;
+  ~CommitGroup() {
+    if (has_waited_) all_.waiting_.erase(home_.key);
   }
-  const bool outgrew_budget = home_.claim && home_.claim->must_wait() && !home_.fiber.cancelled();
-  if (outgrew_budget && !state_.ended()) return attempt.add_wanted(wanted_);
-  if (state_.ended() || (failure->cause != Cause::kPreempted && failure->cause != Cause::kUnavailable)) {
-    return fail_group(state_.ended() ? *state_.term->ended() : *failure);
-  }
-  reached(Path::kAttemptRepeated);
-  attempt.add_wanted(wanted_);
-  if (failure->cause == Cause::kPreempted && (state_.context.now() < deadline || attempts_ < kAttemptsAtOnce)) return;
-  // The one that has waited longest gives up. It leaves a receipt of that, so that no duplicate of it runs later.
-  put_back_from(1);
-  group_.front().refusal = Error{Cause::kUnavailable, failure->message};
-}
 
-// R6 and R8.
-void CommitGroup::set_aside_repeats(Attempt& attempt) {
-  for (std::size_t i = 0; i < group_.size();) {
-    Request& request = group_[i];
-    const RequestId* id = id_of(request.message).first;
-    if (id != nullptr && state_.receipts.find(*id)) {
-      if (!attempt.await(answer_from_receipt(state_, request.message, *id, request.responder))) continue;
-    } else if (const auto refused =
-                   id != nullptr ? state_.receipts.refusal(*id, state_.context.wall()) : std::nullopt) {
-      state_.answer(std::move(request.responder), *refused, LogState::kNextEntry, true);
-    } else {
-      ++i;
-      continue;
-    }
-    group_.erase(group_.begin() + static_cast<std::ptrdiff_t>(i));
-  }
-}
-
-bool CommitGroup::is_shared() const {
-  const Request& first = group_.front();
-  const auto* transact = std::get_if<Transact>(&first.message);
-  return group_.size() > 1 || (transact != nullptr && transact->divisible &&
-                               std::min(first.max_statements, transact->statements.size()) > 1);
-}
-
-bool CommitGroup::run_group(Attempt& attempt) {
-  const bool shared = is_shared();
-  attempt.scripts()->set_shared(shared);
-  if (!group_.front().refusal &&
-      (group_.size() > 1 || attempts_ > 0 || std::holds_alternative<Transact>(group_.front().message))) {
-    std::vector<KeyName> named;
-    for (const Request& request : group_) add_named_keys(request.message, request.max_statements, named);
-    if (named.size() > 1 || attempts_ > 0) {
-      for (KeyName& key : named) wanted_.insert({state_.position_of(key.name), std::move(key)});
-      attempt.lock_all(wanted_, attempts_ > 0);
+  void drive() {
+    for (; !group_.empty(); fill_group()) {
+      follow_last_decision();
+      wanted_.clear();
+      for (attempts_ = 0; !group_.empty(); ++attempts_) {
+        if (home_.claim && home_.claim->must_wait()) wait_for_budget();
+        attempt_group();
+      }
+      home_.claim = nullptr;
+      home_.slow.reset();
     }
   }
-  for (std::size_t i = 0, bytes = 0; i < group_.size();) {
-    Request& request = group_[i];
-    std::size_t statements_run = 0;
-    std::optional<Error> failure;
-    attempt.declines_at = is_short_read(request.message) ? attempt.clock() + kShortRead : Instant::max();
+
+  void add(Request&& request) { line_.add(std::move(request)); }
+  void cancel() { home_.fiber.cancel(); }
+  [[nodiscard]] bool is_working_toward(const RequestId& id) const {
+    return (home_.claim || context_.now() - kLongestGapInWork <= home_.worked_at) && line_.has(id);
+  }
+
+ private:
+  template <class T>
+  void wait(Task<T> task) {
+    home_.before_waiting();
+    std::ignore = home_.fiber.await(context_.env.loop, std::move(task));
+  }
+
+  void fill_group() {
+    const Instant too_old = context_.now() - kPatienceForKeys;
+    line_.fill_group(progressed_at_ > too_old ? Instant::min() : too_old);
+  }
+
+  // The group is likely to want the same keys, and would find them busy and then have to ask for them one by one.
+  void follow_last_decision() {
+    if (!home_.decisions.holds_keys_of(home_.position)) return;
+    wait(home_.decisions.until_spread());
+    fill_group();
+  }
+
+  // Between attempts, so that it holds no lock. If it is cancelled, the next attempt fails at once.
+  void wait_for_budget() {
+    reached(Path::kBudgetAwaited);
+    home_.slow = state_.receipts().keep_longer();
+    wait(home_.claim->wait());
+    // A write that is committed stays in memory until it is stored, and so do those of other coordinators.
+    const Instant impatient_at = context_.now() + kPatienceForKeys;
+    const auto disk_is_behind = [&] {
+      return context_.now() < impatient_at ? context_.store.unwritten_bytes() > kLittleUnwritten
+                                           : context_.store.overloaded();
+    };
+    while (disk_is_behind() && !state_.ended() && !home_.fiber.cancelled()) {
+      wait(pause_for(context_.env.loop, kLongestPause));
+    }
+    progressed_at_ = context_.now();
+    attempts_ = 1;
+  }
+
+  void attempt_group() {
+    const Instant deadline = std::max(group_.front().arrived, progressed_at_) + kPatienceForKeys;
+    Attempt attempt(home_, deadline);
+    data::Interrupted failure;
     try {
-      request.answer = request.refusal
-                           ? refusal_of(request.message, *request.refusal)
-                           : run_request(request.message, attempt.transaction, request.max_statements, statements_run);
+      return run_and_commit(attempt);
     } catch (const data::Interrupted& interrupted) {
-      if (interrupted.own_fault && shared) {
-        set_script_apart(i, statements_run);
-        return false;
-      }
-      const Cause cause = interrupted.error.cause;
-      if (attempt.needs_new_time()) {
-        attempt.start_over();
-        i = bytes = 0;
-        continue;
-      }
-      if (cause != Cause::kInvalid && cause != Cause::kUnavailable && !interrupted.own_fault) throw;
-      failure = interrupted.error;
+      failure = interrupted;
     }
-    if (!failure) {
-      bytes += answer_bytes(request.answer);
-      const bool enough = bytes + attempt.transaction.written_bytes() >= kEnoughForOneGroup;
-      if (i + 1 < group_.size() && (enough || attempt.scripts()->had_their_turn())) put_back_from(i + 1);
-      if (i + 1 == group_.size()) failure = attempt.refusal_for_size(bytes);
-      if (!failure) {
-        ++i;
-        continue;
-      }
-      // Those before the last statement were short of enough.
-      statements_run -= std::min<std::size_t>(statements_run, 1);
+    if (state_.ended()) return line_.fail_group(state_.status().error());
+    using enum data::Abort;
+    if (failure.why != kConflict && failure.why != kUnavailable && failure.why != kOverBudget)
+      return line_.fail_group(failure.error);
+    attempt.add_wanted(wanted_);
+    if (failure.why == kOverBudget) return;
+    reached(Path::kAttemptRepeated);
+    if (failure.why == kConflict && (context_.now() < deadline || attempts_ < kAttemptsAtOnce)) return;
+    // The one that has waited longest gives up. It leaves a receipt of that, so that no duplicate of it runs later.
+    line_.keep_first(1);
+    group_.front().refusal = std::move(failure.error);
+  }
+
+  void run_and_commit(Attempt& attempt) {
+    if (attempts_ >= kAttemptsAtOnce) {
+      const Duration most = std::min(attempts_ * Duration(1ms), kLongestPause);
+      attempt.await(pause_for(context_.env.loop, attempt.random().up_to(most)));
     }
-    // The locks stay, so that even a refusal is prepared for (T2).
-    shorten_group(i, statements_run, std::move(*failure));
-    attempt.start_over();
-    i = bytes = 0;
+    attempt.wait_for(LogState::Access::kReaders);
+    answer_repeats(attempt);
+    if (group_.empty()) return;
+    if (!group_.front().refusal) lock_named_keys(attempt);
+    if (!run_group(line_, attempt)) return wanted_.clear();
+    attempt.prepare();
+    decide(attempt);
   }
-  return true;
-}
 
-// What came before it is tried again without it, and without its keys. Once it is first, it is tried by itself.
-void CommitGroup::set_script_apart(std::size_t index, std::size_t statements_run) {
-  put_back_from(std::max<std::size_t>(index, 1));
-  Request& first = group_.front();
-  if (index == 0 && std::get<Transact>(first.message).divisible)
-    first.max_statements = std::max<std::size_t>(statements_run, 1);
-  wanted_.clear();
-}
-
-// What comes before the failure can be committed. Only a request that fails with nothing before it is refused, since
-// the limits are those of the whole transaction.
-void CommitGroup::shorten_group(std::size_t failed, std::size_t statements_run, Error why) {
-  Request& request = group_[failed];
-  const auto* transact = std::get_if<Transact>(&request.message);
-  if (failed == 0 && transact != nullptr && transact->divisible && statements_run > 0 && why.cause == Cause::kInvalid) {
-    request.max_statements = statements_run;
-  } else if (failed == 0) {
-    request.refusal = std::move(why);
+  [[nodiscard]] bool is_new(const Request& request) const {
+    return !request.mutates() || state_.receipts().is_new(request.transact.id, context_.wall());
   }
-  put_back_from(std::max<std::size_t>(failed, 1));
-}
 
-void CommitGroup::commit(Attempt& attempt) {
-  attempt.prepare();
+  void answer_repeats(Attempt& attempt) {
+    for (auto request = group_.begin(); request != group_.end();) {
+      const auto read = [&request](std::string_view receipt) {
+        return to_message(read_receipt(request->transact, receipt));
+      };
+      if (is_new(*request)) {
+        ++request;
+      } else if (attempt.await(answer_repeat(state_, request->transact.id, request->responder, read))) {
+        request = group_.erase(request);
+      }
+    }
+  }
+
+  // A lone key is locked as it is opened.
+  void lock_named_keys(Attempt& attempt) {
+    std::vector<KeyName> named;
+    for (const Request& request : group_) add_named_keys(request.transact, request.max_statements, named);
+    if (named.size() <= 1 && attempts_ == 0) return;
+    for (KeyName& key : named) wanted_.insert({state_.position_of(key.name), std::move(key)});
+    attempt.lock_all(wanted_, attempts_ > 0);
+  }
+
   // T4: R6 and R8 are checked in the same step as the decision.
-  for (Request& request : group_) {
-    const RequestId* id = listed_ ? id_of(request.message).first : nullptr;
-    if (id == nullptr || (!state_.receipts.find(*id) && !state_.receipts.refusal(*id, state_.context.wall()))) continue;
-    throw data::Interrupted{{Cause::kPreempted, "its id could not be checked"}};
-  }
-  bool mutates = false;
-  for (Request& request : group_) {
-    if (auto* transacted = std::get_if<Transacted>(&request.answer); transacted != nullptr && transacted->blocked) {
-      std::uint64_t& last = state_.commons.last_ticket;
-      transacted->blocked->ticket = last =
-          std::max<std::uint64_t>(last + 1, Duration(state_.context.wall().time_since_epoch()).count());
+  void decide(Attempt& attempt) {
+    if (has_waited_ && !std::ranges::all_of(group_, [this](const Request& each) { return is_new(each); })) {
+      throw data::Interrupted{{Cause::kUnavailable, "its id could not be checked"}, data::Abort::kConflict};
     }
-    const auto [id, finished] = id_of(request.message);
-    const std::string receipt = id != nullptr ? encode_answer(request.answer) : "";
-    if (receipt.empty()) continue;
-    mutates = true;
+    std::size_t written = attempt.transaction.written_bytes();
+    bool mutates = false;
+    for (Request& request : group_) {
+      if (request.answer.blocked) request.answer.blocked->ticket = next_ticket();
+      if (request.mutates()) mutates |= add_receipt(request, written > 0);
+    }
+    const Sequence saw = attempt.decide();
+    for (Request& request : group_) {
+      const LogState::Footprint footprint{answer_bytes(request.answer) + std::exchange(written, 0), home_.claim};
+      if (mutates) {
+        state_.answer_write(std::move(request.responder), std::move(request.answer), footprint);
+      } else {
+        state_.answer_read(std::move(request.responder), std::move(request.answer), saw, footprint);
+      }
+    }
+    progressed_at_ = std::max(progressed_at_, home_.worked_at);
+    group_.clear();
+    state_.seal_if_large();
+  }
+
+  // False for an answer that has none.
+  bool add_receipt(Request& request, bool has_written) {
+    const Transact& transact = request.transact;
+    const std::string receipt = receipt_of(transact, request.answer);
+    if (receipt.empty()) return false;
     request.responder.add_life();
-    state_.receipts.drop_finished(state_.effects, id->client, *finished);
+    state_.receipts().drop_finished(transact.id.client, transact.finished);
     // R7: a late duplicate of a mutation that changed nothing might succeed.
-    if (attempt.transaction.written_bytes() > 0 || obeys(Rule::kR7)) {
-      state_.receipts.add(state_.effects, *id, home_.position, receipt, state_.context.now());
-    }
+    if (has_written || obeys(Rule::kR7)) state_.receipts().add(transact.id, home_.position, receipt, context_.now());
+    return true;
   }
-  const Sequence saw = attempt.decide();
-  // An entry that is appended now and committed confirms the term as well as a round would.
-  const Sequence needs = mutates ? LogState::kNextEntry : saw;
-  for (std::size_t written = attempt.transaction.written_bytes(); Request & request : group_) {
-    const std::size_t bytes = answer_bytes(request.answer) + std::exchange(written, 0);
-    if (home_.claim) {
-      state_.answer(std::move(request.responder), std::move(request.answer), needs, !mutates, home_.claim);
-    } else {
-      state_.answer(std::move(request.responder), std::move(request.answer), needs, !mutates, bytes);
-    }
+
+  std::uint64_t next_ticket() {
+    std::uint64_t& last = home_.resources.last_ticket;
+    last = std::max<std::uint64_t>(last + 1, Duration(context_.wall().time_since_epoch()).count());
+    return last;
   }
-  progressed_at_ = std::max(progressed_at_, home_.worked_at);
-  group_.clear();
-  state_.seal_if_large();
+
+  CommitGroups& all_;
+  LogState& state_ = all_.state_;
+  const Context& context_ = state_.context();
+  Attempt::Home home_;
+  RequestLine line_;
+  std::vector<Request>& group_ = line_.group();
+  bool has_waited_ = false;
+  std::set<Target> wanted_;  // By the group's earlier attempts.
+  int attempts_ = 0;
+  Instant progressed_at_ = Instant::min();  // The end of its last wait for the budget, or of its last long work.
+};
+
+CommitGroups::~CommitGroups() {
+  while (!waiting_.empty()) waiting_.begin()->second->cancel();
+}
+
+void CommitGroups::run(Request&& request) {
+  const auto ahead = waiting_.empty() ? waiting_.end() : waiting_.find(request.transact.home);
+  if (ahead != waiting_.end()) return ahead->second->add(std::move(request));
+  Fiber::run([this, &request](Fiber& fiber) { CommitGroup(*this, fiber, std::move(request)).drive(); });
+}
+
+bool CommitGroups::is_working_toward(const std::string& home, const RequestId& id) const {
+  const auto group = waiting_.find(home);
+  return group != waiting_.end() && group->second->is_working_toward(id);
 }
 
 }  // namespace ringkv

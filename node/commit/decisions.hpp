@@ -3,6 +3,7 @@
 #include <map>
 #include <set>
 
+#include "client/router/router.hpp"
 #include "node/commit/log_state.hpp"
 
 namespace ringkv {
@@ -12,7 +13,7 @@ namespace ringkv {
 // T6).
 class Decisions {
  public:
-  explicit Decisions(LogState& state) : state_(state) {}
+  Decisions(LogState& state, Router& router) : state_(state), router_(router) {}
 
   // Takes note of one that an earlier term stored.
   Status recall(std::string_view record_key, std::string_view value);
@@ -25,23 +26,30 @@ class Decisions {
 
   // Whether the last decision is of that home, and is yet to be committed. Until then its keys elsewhere are held.
   [[nodiscard]] bool holds_keys_of(Position home) const {
-    return home == last_home_ && state_.term->committed() < last_entry_;
+    return home == last_home_ && state_.term().committed() < last_entry_;
   }
   // Until its arcs have been sent the word.
-  Task<Status> until_spread() { return state_.term->reach(last_entry_); }
+  Task<Status> until_spread() { return state_.term().reach(last_entry_); }
 
-  void answer(const GetTxnStatus& question, Responder responder);
+  Task<void> serve(GetTxnStatus question, Responder responder);
   [[nodiscard]] bool idle() const { return running_.empty() && decided_.empty(); }
 
-  // The attempts that write, from when they ask other arcs to prepare until they end, numbered in order.
-  std::set<std::uint64_t> preparing;
-  std::uint64_t last_preparing = 0;
+  // An attempt that writes is preparing from when it asks other arcs to, until it ends. They are numbered in order.
+  std::uint64_t begin_preparing() { return *preparing_.insert(++last_preparing_).first; }
+  void end_preparing(std::uint64_t number);
+  [[nodiscard]] std::uint64_t last_preparing() const { return last_preparing_; }
+  // Whether any is, up to that one.
+  [[nodiscard]] bool any_preparing(std::uint64_t last = UINT64_MAX) const {
+    return !preparing_.empty() && *preparing_.begin() <= last;
+  }
 
  private:
   Task<void> spread(std::string record_key, std::uint64_t attempt, std::vector<Position> intents);
 
   LogState& state_;
-  std::set<std::uint64_t> running_, decided_;
+  Router& router_;
+  std::set<std::uint64_t> running_, decided_, preparing_;
+  std::uint64_t last_preparing_ = 0;
   Position last_home_;
   Sequence last_entry_ = 0;
   Scope scope_;

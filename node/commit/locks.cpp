@@ -1,5 +1,6 @@
 #include "node/commit/locks.hpp"
 
+#include "common/base/check.hpp"
 #include "node/base/probes.hpp"
 
 namespace ringkv {
@@ -43,6 +44,7 @@ Task<bool> Locks::lock(Holder& holder, Slot& slot, Instant deadline) {
 void Locks::release(Holder& holder) {
   holder.revoked = true;
   for (Slot* slot : holder.slots) {
+    RINGKV_CHECK(slot->holder == &holder);
     slot->holder = nullptr;
     const auto queue = waiters_.empty() ? waiters_.end() : waiters_.find(slot);
     if (queue == waiters_.end()) continue;

@@ -1,144 +1,121 @@
 #include "node/commit/log_state.hpp"
 
-#include "common/wire/codec.hpp"
 #include "node/base/probes.hpp"
 
 namespace ringkv {
 namespace {
 
 constexpr Duration kMaxWaitForAccess = 1s;
-constexpr std::size_t kMaxKeptEffectBytes = 16 * kKiB;
 
 }  // namespace
 
-LogState::LogState(TermPtr running, Commons& shared)
-    : term(std::move(running)),
-      replica(term->replica),
-      context(replica.context),
-      commons(shared),
-      keyspace(replica, effects, shared.cache_bytes),
-      receipts(context.limits(), keyspace.floor),
-      locks(context.env.loop),
-      changed(context.env.loop) {
-  term->on_progress = [this] { answer_all(); };
-}
-
-LogState::~LogState() {
-  term->on_progress = nullptr;
-  std::ranges::replace(commons.to_seal, this, nullptr);
-}
-
-bool LogState::holds(Position position) const {
-  return context.ring->whole_arc(context.ring->arc_at(position)) == replica.arc();
-}
-
-void LogState::set_access(Access access) {
-  access_ = access;
-  changed.notify();
-}
-
-Task<Status> LogState::wait_for(Access access) {
-  const Charge asking(askers, 1);
-  const auto allowed = [this, access] { return access_ >= access || ended(); };
-  if (!co_await changed.until(allowed, context.now() + kMaxWaitForAccess)) {
-    co_return Error{Cause::kOverloaded,
-                    term->founded() ? "it has not opened that arc yet" : "it is upgrading that arc"};
-  }
-  co_return ended() ? *term->ended() : Status::ok();
-}
-
-void LogState::answer(Responder responder, Message&& answer, Sequence needs, bool confirms, std::size_t bytes) {
-  if (confirms && !obeys(Rule::kL5)) needs = 0;
-  unsealed_.push_back({std::move(responder), std::move(answer), needs, confirms && obeys(Rule::kL7) ? 1U : 0U,
-                       Charge(commons.requests, 1), Charge(commons.request_bytes, bytes)});
-  seal_soon();
-}
-
-void LogState::answer(Responder responder, Message&& answer, Sequence needs, bool confirms,
-                      std::shared_ptr<Budget::Claim> claim) {
-  this->answer(std::move(responder), std::move(answer), needs, confirms);
-  unsealed_.back().claim = std::move(claim);
-}
-
-void LogState::answer_at_leisure(Responder responder, Message&& answer) {
-  unsealed_.push_back({std::move(responder), std::move(answer), kNextEntry});
-}
-
-void LogState::trim_cache_soon() {
-  if (commons.cache_bytes > context.limits().cache_bytes) seal_soon();
-}
-
-void LogState::seal_soon() {
-  if (std::exchange(seal_due_, true)) return;
-  commons.to_seal.push_back(this);
-  if (commons.to_seal.size() > 1) return;
-  context.env.loop.post([&shared = commons, alive = std::weak_ptr(commons.alive)] {
-    if (!alive.expired()) seal_all(shared);
+void Sealer::add(LogState& state) {
+  due_.push_back(&state);
+  if (due_.size() > 1) return;
+  loop_.post([this, alive = std::weak_ptr(alive_)] {
+    if (!alive.expired()) seal_all();
   });
 }
 
 // An answer may lead straight to another request, so the list can grow meanwhile.
-void LogState::seal_all(Commons& shared) {
-  for (std::size_t next = 0; next < shared.to_seal.size();) {
-    LogState* state = shared.to_seal[next++];
-    if (state == nullptr) continue;
-    state->seal_due_ = false;
-    state->seal();
-    if (shared.cache_bytes > state->context.limits().cache_bytes) state->keyspace.evict(state->term->claim.ballot);
+void Sealer::seal_all() {
+  for (std::size_t next = 0; next < due_.size(); ++next) {
+    if (due_[next] != nullptr) due_[next]->end_turn();
   }
-  shared.to_seal.clear();
+  due_.clear();
 }
 
-void LogState::seal_if_large() {
-  if (keyspace.dirty_bytes() + effects.size() >= context.limits().chunk_bytes) seal();
+LogState::LogState(TermPtr term, ShardLoad& load, Sealer& sealer)
+    : term_(std::move(term)), context_(term_->replica.context), load_(load), sealer_(sealer) {
+  term_->on_progress = [this] { release_answers(); };
+}
+
+LogState::~LogState() {
+  term_->on_progress = nullptr;
+  sealer_.forget(*this);
+}
+
+bool LogState::holds(Position position) const {
+  return context_.ring->whole_arc(context_.ring->arc_at(position)) == term_->claim.arc;
+}
+
+void LogState::answer_write(Responder responder, Message&& answer, Footprint footprint) {
+  hold({std::move(responder), std::move(answer)}, std::move(footprint));
+}
+
+void LogState::answer_read(Responder responder, Message&& answer, Sequence saw, Footprint footprint) {
+  hold({std::move(responder), std::move(answer), obeys(Rule::kL5) ? saw : 0, obeys(Rule::kL7)}, std::move(footprint));
+}
+
+void LogState::hold(HeldAnswers::Answer&& answer, Footprint footprint) {
+  answer.seat = Charge(load_.requests, 1);
+  answer.bytes = Charge(load_.request_bytes, footprint.claim ? 0 : footprint.bytes);
+  answer.claim = std::move(footprint.claim);
+  answers_.add(std::move(answer));
+  seal_soon();
+}
+
+void LogState::release_answers() {
+  answers_.release(*term_);
+  if (ended()) notify();
 }
 
 void LogState::seal() {
-  receipts.forget_old(effects, context.now());
-  keyspace.seal(term->head() + 1);
-  if (keyspace.floor != std::exchange(sealed_floor, keyspace.floor)) {
-    add_effect(effects, Effect::Kind::kFloor, Span::all(), encode(keyspace.floor));
-  }
-  if (!effects.empty()) term->append(effects);
-  if (effects.size() >= kLargeBytes) last_large_entry_ = term->head();
-  effects.clear();
-  if (effects.capacity() > kMaxKeptEffectBytes) effects.shrink_to_fit();
-
-  for (std::uint64_t round = 0; !unsealed_.empty();) {
-    Waiting& waiting = unsealed_.front();
-    waiting.needs = std::min(waiting.needs, term->head());
-    if (waiting.round != 0) waiting.round = round = round != 0 ? round : term->confirm();
-    std::list<Waiting>& queue = waiting.round != 0 ? unconfirmed_ : uncommitted_;
-    queue.splice(queue.end(), unsealed_, unsealed_.begin());
-  }
-  answer_all();
+  receipts_.forget_old(context_.now());
+  keyspace_.seal(term_->head() + 1);
+  const std::string_view effects = entry_.finish();
+  if (!effects.empty()) term_->append(effects);
+  if (effects.size() >= kLargeBytes) last_large_entry_ = term_->head();
+  entry_.clear();
+  answers_.seal(*term_);
+  release_answers();
 }
 
-void LogState::answer_all() {
-  const std::optional<Error>& ended = term->ended();
-  std::list<Waiting> ready;
-  while (!unconfirmed_.empty() && (ended || unconfirmed_.front().round <= term->confirmed())) {
-    std::list<Waiting>& queue = unconfirmed_.front().needs <= term->committed() ? ready : uncommitted_;
-    queue.splice(queue.end(), unconfirmed_, unconfirmed_.begin());
-  }
-  while (!uncommitted_.empty() && (ended || uncommitted_.front().needs <= term->committed())) {
-    ready.splice(ready.end(), uncommitted_, uncommitted_.begin());
-  }
-  for (Waiting& waiting : ready) {
-    if (ended) waiting.answer = *ended;
-    waiting.responder(std::move(waiting.answer));
-  }
-  if (ended) changed.notify();
+void LogState::seal_soon() {
+  if (!std::exchange(seal_due_, true)) sealer_.add(*this);
+}
+
+void LogState::end_turn() {
+  seal_due_ = false;
+  seal();
+  if (load_.cache_bytes > context_.limits().cache_bytes) keyspace_.evict(term_->claim.ballot);
+}
+
+void LogState::seal_if_large() {
+  if (keyspace_.dirty_bytes() + entry_.bytes() >= context_.limits().chunk_bytes) seal();
+}
+
+void LogState::trim_cache_soon() {
+  if (load_.cache_bytes > context_.limits().cache_bytes) seal_soon();
 }
 
 Task<Status> LogState::barrier() {
   seal();
-  co_return co_await term->reach(term->head(), term->confirm());
+  co_return co_await term_->reach(term_->head(), term_->confirm());
 }
 
 Task<Status> LogState::settle() {
   seal();
-  co_return co_await term->settle();
+  co_return co_await term_->settle();
+}
+
+void LogState::open() {
+  entry_.continue_from(term_->replica.history);
+  keyspace_.inherit_time(entry_.floor().time);
+  set_access(Access::kAll);
+}
+
+void LogState::set_access(Access access) {
+  access_ = access;
+  notify();
+}
+
+Task<Status> LogState::wait_for(Access access) {
+  const Charge asking(askers_, 1);
+  const auto allowed = [this, access] { return access_ >= access; };
+  const bool in_time = co_await wait_until(allowed, context_.now() + kMaxWaitForAccess);
+  if (in_time) co_return status();
+  co_return Error{Cause::kOverloaded, term_->founded() ? "it has not opened that arc yet" : "it is upgrading that arc"};
 }
 
 }  // namespace ringkv

@@ -1,115 +1,139 @@
 #pragma once
 
-#include <limits>
-#include <list>
-#include <map>
 #include <vector>
 
-#include "client/router/router.hpp"
-#include "node/backup/pins.hpp"
-#include "node/cache/responder.hpp"
-#include "node/commit/budget.hpp"
+#include "node/commit/held_answers.hpp"
 #include "node/commit/locks.hpp"
 #include "node/commit/receipts.hpp"
-#include "node/commit/scripts.hpp"
-#include "node/log/term.hpp"
 
 namespace ringkv {
 
 class LogState;
 
-// What the arcs of one shard have between them.
-struct Commons {
-  Router& router;  // To other arcs.
-  ThreadScripts& scripts;
-  Pins& pins;
-  Budget budget;
+// What the logs of one shard have in memory between them, which the shard's limits bound.
+struct ShardLoad {
+  std::size_t requests = 0, request_bytes = 0;
   std::size_t large_request_bytes = 0;  // Of the large mutations, which request_bytes leaves out.
-  std::size_t requests = 0, request_bytes = 0, walks = 0, cache_bytes = 0, waiters = 0;
-  std::uint64_t last_ticket = 0;
-  std::vector<LogState*> to_seal;  // At the end of this turn. Null for one that is gone.
-  std::shared_ptr<bool> alive = std::make_shared<bool>();
+  std::size_t cache_bytes = 0, scans = 0, waiters = 0;
 };
 
-// One arc as its coordinator sees it during one term: its keys, locks and receipts as of the head of the log and the
-// entry that is being drafted, and the answers that wait for that.
-//
-// All that changes in one turn of the loop becomes one entry. An answer leaves once all that its request wrote or saw
-// is committed (L5) and, if it wrote nothing, a later round has confirmed the term (L7). When the term ends, all fail.
+// Seals a shard's logs at the end of the loop's turn, so that all that changed in it shares one entry and one message.
+class Sealer {
+ public:
+  explicit Sealer(Loop& loop) : loop_(loop) {}
+  void add(LogState& state);
+  void forget(LogState& state) { std::ranges::replace(due_, &state, nullptr); }
+
+ private:
+  void seal_all();
+
+  Loop& loop_;
+  std::vector<LogState*> due_;
+  std::shared_ptr<bool> alive_ = std::make_shared<bool>();
+};
+
+// One arc as its coordinator sees it during one term: its keys, locks and receipts as of the pending entry, and the
+// answers that wait for that entry or an earlier one.
 class LogState {
  public:
-  static constexpr Sequence kNextEntry = std::numeric_limits<Sequence>::max();
-
   // Who may use the arc, from the strictest on.
   enum class Access : std::uint8_t {
     kNobody,   // The term is opening, or a flush is under way.
     kReaders,  // A backup or a flush has frozen it.
     kAll,
   };
+  // The memory that a request keeps until it is answered: so many bytes of the shard's load, or else a claim.
+  struct Footprint {
+    std::size_t bytes;
+    std::shared_ptr<Budget::Claim> claim;
+  };
 
-  LogState(TermPtr running, Commons& shared);
+  LogState(TermPtr term, ShardLoad& load, Sealer& sealer);
   LogState(const LogState&) = delete;
   LogState& operator=(const LogState&) = delete;
   ~LogState();
 
-  // `needs` is the last entry that the request saw.
-  void answer(Responder responder, Message&& answer, Sequence needs, bool confirms, std::size_t bytes = 0);
-  // The same, for a request whose memory is that claim's until it is answered.
-  void answer(Responder responder, Message&& answer, Sequence needs, bool confirms,
-              std::shared_ptr<Budget::Claim> claim);
-  // For one that nobody is held up by. It rides with the next entry, which is made within a tick.
-  void answer_at_leisure(Responder responder, Message&& answer);
+  [[nodiscard]] Term& term() const { return *term_; }
+  [[nodiscard]] const Context& context() const { return context_; }
+  Keyspace& keyspace() { return keyspace_; }
+  Locks& locks() { return locks_; }
+  Receipts& receipts() { return receipts_; }
+  PendingEntry& entry() { return entry_; }
+
+  [[nodiscard]] bool ended() const { return term_->ended().has_value(); }
+  // Why the term has ended, if it has.
+  [[nodiscard]] Status status() const { return ended() ? *term_->ended() : Status::ok(); }
+  [[nodiscard]] bool holds(Position position) const;
+  [[nodiscard]] Position position_of(const std::string& key) const {
+    return context_.ring->spec().placement.position(key);
+  }
+  // Lock it before the turn ends.
+  Slot& slot_of(const KeyName& key) { return keyspace_.slot(key.database, position_of(key.name), key.name); }
+
+  // ---- Answering.
+
+  // L5, for a request that has added to the pending entry. Its commit confirms the term as well as a round would.
+  void answer_write(Responder responder, Message&& answer, Footprint footprint = {});
+  // L5 and L7, for one that has added nothing. `saw` is the last entry that it depends on.
+  void answer_read(Responder responder, Message&& answer, Sequence saw = kNextEntry, Footprint footprint = {});
+  // Like answer_write(), where nobody is held up. It rides with the next entry, which is made within a tick.
+  void answer_at_leisure(Responder responder, Message&& answer) {
+    answers_.add({std::move(responder), std::move(answer)});
+  }
+
+  // ---- Sealing: appending the pending entry to the log.
+
+  void seal();
+  // At the end of this turn of the loop.
   void seal_soon();
-  // Call after loading keys, to keep them within the cache's bounds.
-  void trim_cache_soon();
   // Call between requests, so that an entry is not much larger than its largest request.
   void seal_if_large();
-  void seal();
+  // Call after loading keys, to keep them within the cache's bounds.
+  void trim_cache_soon();
   // L5 and L7: until all so far is committed, and a round begun now has confirmed the term.
   Task<Status> barrier();
   // Until all so far is committed, and the engine shows it.
   Task<Status> settle();
+  [[nodiscard]] bool is_committing_large_entry() const { return term_->committed() < last_large_entry_; }
 
+  // ---- Waiting.
+
+  // Lets everyone in, once all that earlier terms left has been recalled.
+  void open();
   [[nodiscard]] Access access() const { return access_; }
   void set_access(Access access);
   // Fails if that takes long, so that the request can be turned away unrun.
   Task<Status> wait_for(Access access);
-  [[nodiscard]] bool ended() const { return term->ended().has_value(); }
-  [[nodiscard]] bool is_committing_large_entry() const { return term->committed() < last_large_entry_; }
-  [[nodiscard]] bool holds(Position position) const;
-  [[nodiscard]] Position position_of(const std::string& key) const {
-    return context.ring->spec().placement.position(key);
+  [[nodiscard]] bool is_waited_for() const { return askers_ > 0; }
+  // Until `holds`, or the term ends. It looks again after each notify(). False if the deadline comes first.
+  template <class Predicate>
+  Task<bool> wait_until(Predicate holds, Instant deadline) {
+    return changed_.until([this, holds] { return ended() || holds(); }, deadline);
   }
-
-  const TermPtr term;
-  Replica& replica;
-  const Context& context;
-  Commons& commons;
-  std::string effects;  // For the next entry, beside those that the keyspace adds.
-  Keyspace keyspace;
-  Receipts receipts;
-  Locks locks;
-  Floor sealed_floor;
-  std::size_t askers = 0;  // Requests in wait_for().
-  Notifier changed;        // Its access, its intents or its attempts.
+  // Call when its intents or its attempts have changed.
+  void notify() { changed_.notify(); }
 
  private:
-  struct Waiting {
-    Responder responder;
-    Message answer;
-    Sequence needs = 0;
-    std::uint64_t round = 0;
-    Charge seat, bytes;
-    std::shared_ptr<Budget::Claim> claim;
-  };
+  friend class Sealer;
 
-  static void seal_all(Commons& shared);
-  void answer_all();
+  void hold(HeldAnswers::Answer&& answer, Footprint footprint);
+  void release_answers();
+  void end_turn();
 
+  const TermPtr term_;
+  const Context& context_;
+  ShardLoad& load_;
+  Sealer& sealer_;
+  PendingEntry entry_;
+  Keyspace keyspace_{term_->replica, entry_, load_.cache_bytes};
+  Receipts receipts_{context_.limits(), entry_};
+  Locks locks_{context_.env.loop};
+  Notifier changed_{context_.env.loop};
   Access access_ = Access::kNobody;
+  std::size_t askers_ = 0;
   bool seal_due_ = false;
   Sequence last_large_entry_ = 0;
-  std::list<Waiting> unsealed_, unconfirmed_, uncommitted_;
+  HeldAnswers answers_;
 };
 
 }  // namespace ringkv

@@ -31,17 +31,13 @@ std::string intent_key(const Slot& slot) {
 
 Participant::~Participant() {
   scope_.reset();
-  for (const auto& [attempt, remote] : remotes_) state_.locks.release(remote->holder);
-}
-
-Slot& Participant::slot_of(const KeyName& key) {
-  return state_.keyspace.slot(key.database, state_.position_of(key.name), key.name);
+  for (const auto& [attempt, remote] : remotes_) state_.locks().release(remote->holder);
 }
 
 Participant::RemoteTxnPtr Participant::admit(const TxnId& txn) {
   RemoteTxnPtr& remote = remotes_[txn.attempt];
   if (!remote) remote = std::make_shared<RemoteTxn>(RemoteTxn{txn, ++grants_});
-  remote->last_heard = state_.context.now();
+  remote->last_heard = state_.context().now();
   return remote;
 }
 
@@ -49,7 +45,7 @@ Participant::RemoteTxnPtr Participant::admit(const TxnId& txn) {
 Participant::RemoteTxnPtr Participant::find(const TxnId& txn, const Grant& grant) const {
   const auto found = remotes_.find(txn.attempt);
   if (found == remotes_.end() || found->second->holder.revoked || grant_of(*found->second) != grant) return nullptr;
-  found->second->last_heard = state_.context.now();
+  found->second->last_heard = state_.context().now();
   return found->second;
 }
 
@@ -60,25 +56,12 @@ Status Participant::recall(std::string_view value) {
   reached(Path::kIntentRecalled);
   const RemoteTxnPtr remote = admit(intent->txn);
   remote->last_heard -= kSilenceBeforeAsking;
-  if (obeys(Rule::kT3)) Locks::try_lock(remote->holder, slot_of(intent->write.key));
+  if (obeys(Rule::kT3)) Locks::try_lock(remote->holder, state_.slot_of(intent->write.key));
   remote->intents.push_back(std::move(intent->write));
   return Status::ok();
 }
 
-void Participant::handle(Message request, Responder responder) {
-  scope_->spawn(serve(std::move(request), std::move(responder)));
-}
-
-Task<void> Participant::serve(Message request, Responder responder) {
-  if (state_.access() < LogState::Access::kReaders) {
-    const Status open = co_await state_.wait_for(LogState::Access::kReaders);
-    if (!open) co_return responder(open.error());
-  }
-  if (auto* keys = std::get_if<Lock>(&request)) co_return responder(co_await lock(std::move(*keys)));
-  if (auto* record = std::get_if<Peek>(&request)) co_return responder(co_await peek(std::move(*record)));
-  if (auto* writes = std::get_if<Prepare>(&request)) co_return prepare(std::move(*writes), std::move(responder));
-
-  const Resolve& word = std::get<Resolve>(request);
+Task<void> Participant::serve(Resolve word, Responder responder) {
   if (!std::ranges::all_of(word.positions, [this](Position at) { return state_.holds(at); }))
     co_return responder(lost_locks());
   bool had_intents = false;
@@ -90,123 +73,124 @@ Task<void> Participant::serve(Message request, Responder responder) {
   if (!word.commit) co_return responder(Done{});
   // The entry that erases them confirms the term as well as a round would.
   if (had_intents) co_return state_.answer_at_leisure(std::move(responder), Done{});
-  state_.answer(std::move(responder), Done{}, LogState::kNextEntry, true);
+  state_.answer_read(std::move(responder), Done{});
 }
 
-Task<Message> Participant::lock(Lock request) {
-  const Epoch epoch = state_.context.ring->epoch();
-  if (request.txn.epoch != epoch) co_return Error{Cause::kWrongRing, "it is in another epoch"};
+Task<void> Participant::serve(Lock request, Responder responder) {
+  const Epoch epoch = state_.context().ring->epoch();
+  if (request.txn.epoch != epoch) co_return responder(Error{Cause::kWrongRing, "it is in another epoch"});
   const RemoteTxnPtr remote = admit(request.txn);
-  const Instant deadline = state_.context.now() + (request.waits ? kMaxWaitForLock : 0s);
+  const Instant deadline = state_.context().now() + (request.waits ? kMaxWaitForLock : 0s);
   Locked locked{grant_of(*remote)};
   std::vector<Slot*> slots;
   for (const KeyName& key : request.keys) {
-    if (key.name.size() > kMaxKeyBytes || !state_.holds(state_.position_of(key.name))) co_return lost_locks();
-    Slot& slot = *slots.emplace_back(&slot_of(key));
+    if (key.name.size() > kMaxKeyBytes || !state_.holds(state_.position_of(key.name))) co_return responder(lost_locks());
+    Slot& slot = *slots.emplace_back(&state_.slot_of(key));
     locked.busy = !Locks::try_lock(remote->holder, slot);
     locked.waited |= locked.busy;
-    if (locked.busy && request.waits) locked.busy = !co_await state_.locks.lock(remote->holder, slot, deadline);
-    if (remote->holder.revoked) co_return lost_locks();
-    if (locked.busy) co_return locked;
-    locked.time = std::max(locked.time, state_.keyspace.time_of(slot));
+    if (locked.busy && request.waits) locked.busy = !co_await state_.locks().lock(remote->holder, slot, deadline);
+    if (remote->holder.revoked) co_return responder(lost_locks());
+    if (locked.busy) co_return responder(locked);
+    locked.time = std::max(locked.time, state_.keyspace().time_of(slot));
   }
   for (std::size_t bytes = 0; Slot * slot : slots) {
-    if (!state_.keyspace.try_load(*slot)) {
-      const Status loaded = co_await state_.keyspace.load(remote->holder, *slot);
-      if (!loaded) co_return loaded.error();
+    if (!state_.keyspace().try_load(*slot)) {
+      const Status loaded = co_await state_.keyspace().load(remote->holder, *slot);
+      if (!loaded) co_return responder(loaded.error());
     }
     bytes += slot->head.bytes ? slot->head.bytes->size() : 0;
     if (bytes > request.max_bytes) break;
-    locked.heads.push_back(std::make_shared<const std::string>(encode_head(state_.keyspace.head(*slot))));
+    locked.heads.push_back(std::make_shared<const std::string>(encode_head(state_.keyspace().head(*slot))));
   }
-  remote->last_heard = state_.context.now();
+  remote->last_heard = state_.context().now();
   state_.trim_cache_soon();
-  co_return locked;
+  responder(std::move(locked));
 }
 
-Task<Message> Participant::peek(Peek request) {
+Task<void> Participant::serve(Peek request, Responder responder) {
   const RemoteTxnPtr remote = find(request.txn, request.grant);
-  if (!remote) co_return lost_locks();
-  Slot& slot = slot_of(request.key);
-  if (slot.holder != &remote->holder) co_return lost_locks();
-  const Status loaded = co_await state_.keyspace.load(remote->holder, slot);
-  if (!loaded) co_return loaded.error();
+  if (!remote) co_return responder(lost_locks());
+  Slot& slot = state_.slot_of(request.key);
+  if (slot.holder != &remote->holder) co_return responder(lost_locks());
+  const Status loaded = co_await state_.keyspace().load(remote->holder, slot);
+  if (!loaded) co_return responder(loaded.error());
   state_.trim_cache_soon();
-  if (request.page == 0) co_return Peeked{std::make_shared<const std::string>(encode_head(state_.keyspace.head(slot)))};
-  Result<SharedBytes> page = co_await state_.keyspace.load_page(remote->holder, slot, request.page);
-  if (!page) co_return page.error();
+  if (request.page == 0) co_return responder(Peeked{std::make_shared<const std::string>(encode_head(state_.keyspace().head(slot)))});
+  Result<SharedBytes> page = co_await state_.keyspace().load_page(remote->holder, slot, request.page);
+  if (!page) co_return responder(page.error());
   Peeked peeked{std::move(*page)};
   const data::PageId first = request.page - request.page % Peek::kBlock;
   for (data::PageId id = first, bytes = 0; request.ahead && id < first + Peek::kBlock && id <= slot.head.pages; ++id) {
     if (id == 0 || id == request.page) continue;
-    page = co_await state_.keyspace.load_page(remote->holder, slot, id);
-    if (!page) co_return page.error();
-    if ((bytes += *page ? (*page)->size() : 0) > kMaxBytesAhead) break;
+    page = co_await state_.keyspace().load_page(remote->holder, slot, id);
+    if (!page) co_return responder(page.error());
+    bytes += *page ? (*page)->size() : 0;
+    if (bytes > kMaxBytesAhead) break;
     if (*page) peeked.neighbours.push_back({id, std::move(*page)});
   }
-  co_return peeked;
+  responder(std::move(peeked));
 }
 
 // T2.
-void Participant::prepare(Prepare request, Responder responder) {
+Task<void> Participant::serve(Prepare request, Responder responder) {
   const RemoteTxnPtr remote = find(request.txn, request.grant);
-  if (!remote) return responder(lost_locks());
+  if (!remote) co_return responder(lost_locks());
   if (request.writes.empty()) {
-    state_.locks.release(remote->holder);
+    state_.locks().release(remote->holder);
     remotes_.erase(request.txn.attempt);
-    return state_.answer(std::move(responder), Done{}, LogState::kNextEntry, true);
+    co_return state_.answer_read(std::move(responder), Done{});
   }
   if (remote->intents.empty()) {
     // A freeze waits for intents, so none may wait for a freeze.
-    const auto is_held = [&](const KeyWrite& write) { return slot_of(write.key).holder == &remote->holder; };
+    const auto is_held = [&](const KeyWrite& write) { return state_.slot_of(write.key).holder == &remote->holder; };
     if (state_.access() != LogState::Access::kAll || !std::ranges::all_of(request.writes, is_held))
-      return responder(lost_locks());
+      co_return responder(lost_locks());
     // Twice: as intents, and then as records.
     const Write twice{request.at, 2 * bytes_written_by(request), request.grows, true};
-    Earmark earmark(state_.context.store.engine().earmarks());
-    const Status room = admit_write(state_.context, twice, earmark);
-    if (!room) return responder(room.error());
+    Earmark earmark(state_.context().store.engine().earmarks());
+    const Status room = admit_write(state_.context(), twice, earmark);
+    if (!room) co_return responder(room.error());
     for (const KeyWrite& write : request.writes) {
-      Slot& slot = slot_of(write.key);
-      add_effect(state_.effects, {Effect::Kind::kCreate, 0, intent_key(slot), encode(Intent{request.txn, write})});
-      state_.keyspace.note_time(slot, request.time);
+      Slot& slot = state_.slot_of(write.key);
+      state_.entry().add({Effect::Kind::kCreate, 0, intent_key(slot), encode(Intent{request.txn, write})});
+      state_.keyspace().note_time(slot, request.time);
     }
     remote->intents = std::move(request.writes);
     state_.seal_if_large();
   }
-  state_.answer(std::move(responder), Done{}, LogState::kNextEntry, false);
+  state_.answer_write(std::move(responder), Done{});
 }
 
 // T5.
 Task<Status> Participant::resolve(RemoteTxnPtr remote, bool commit) {
   // After a takeover, or for a write that read nothing, the keys are not at hand.
   for (std::size_t i = 0; commit && i < remote->intents.size(); ++i) {
-    Slot& slot = slot_of(remote->intents[i].key);
+    Slot& slot = state_.slot_of(remote->intents[i].key);
     Locks::try_lock(remote->holder, slot);
     if (slot.loaded) continue;
-    const Status loaded = co_await state_.keyspace.load(remote->holder, slot);
+    const Status loaded = co_await state_.keyspace().load(remote->holder, slot);
     if (!loaded && !remote->intents.empty()) co_return loaded;
   }
   for (KeyWrite& write : std::exchange(remote->intents, {})) {
-    Slot& slot = slot_of(write.key);
-    add_effect(state_.effects, {Effect::Kind::kErase, 0, intent_key(slot)});
+    Slot& slot = state_.slot_of(write.key);
+    state_.entry().add({Effect::Kind::kErase, 0, intent_key(slot)});
     if (!commit) continue;
     const data::Head head = decode_head(*write.head);
-    if (write.changed) state_.keyspace.write(slot, head, std::move(write.pages));
-    if (write.watched) state_.keyspace.watch(slot, head.revision);
+    if (write.changed) state_.keyspace().write(slot, head, std::move(write.pages));
+    if (write.watched) state_.keyspace().watch(slot, head.revision);
   }
-  state_.locks.release(remote->holder);
+  state_.locks().release(remote->holder);
   if (const auto found = remotes_.find(remote->txn.attempt); found != remotes_.end() && found->second == remote)
     remotes_.erase(found);
   state_.seal_if_large();
-  state_.changed.notify();
+  state_.notify();
   co_return Status::ok();
 }
 
 void Participant::tick() {
   std::vector<RemoteTxnPtr> silent;
   for (const auto& [attempt, remote] : remotes_) {
-    if (!remote->asking && state_.context.now() >= remote->last_heard + kSilenceBeforeAsking) silent.push_back(remote);
+    if (!remote->asking && state_.context().now() >= remote->last_heard + kSilenceBeforeAsking) silent.push_back(remote);
   }
   for (RemoteTxnPtr& remote : silent) scope_->spawn(ask_home(std::move(remote)));
 }
@@ -215,14 +199,14 @@ Task<void> Participant::ask_home(RemoteTxnPtr remote) {
   reached(Path::kHomeAsked);
   remote->asking = true;
   const Message request = GetTxnStatus{remote->txn.home, remote->txn.attempt};
-  Result<TxnStatus> txn_status = TxnStatus{TxnStatus::Kind::kDrop};
-  if (obeys(Rule::kT5)) txn_status = co_await state_.commons.router.ask_for<TxnStatus>(request, kTxnStatusTimeout);
+  Result<TxnStatus> status = TxnStatus{TxnStatus::Kind::kDrop};
+  if (obeys(Rule::kT5)) status = co_await router_.ask_for<TxnStatus>(request, kTxnStatusTimeout);
   // A mere lock can go whatever the home would say, since T2 then fails the attempt.
-  if (txn_status ? txn_status->kind != TxnStatus::Kind::kRunning : remote->intents.empty()) {
-    std::ignore = co_await resolve(remote, txn_status && txn_status->kind == TxnStatus::Kind::kCommit);
+  if (status ? status->kind != TxnStatus::Kind::kRunning : remote->intents.empty()) {
+    std::ignore = co_await resolve(remote, status && status->kind == TxnStatus::Kind::kCommit);
   }
   remote->asking = false;
-  remote->last_heard = state_.context.now();
+  remote->last_heard = state_.context().now();
 }
 
 bool Participant::has_intents() const {
@@ -234,14 +218,11 @@ Task<Status> Participant::wait_for_intents() {
   for (const auto& [attempt, remote] : remotes_) {
     if (!remote->intents.empty() && obeys(Rule::kT7)) undecided.push_back(remote);
   }
-  const auto all_gone = [&] {
-    return state_.ended() ||
-           std::ranges::all_of(undecided, [](const RemoteTxnPtr& remote) { return remote->intents.empty(); });
+  const auto all_gone = [&undecided] {
+    return std::ranges::all_of(undecided, [](const RemoteTxnPtr& remote) { return remote->intents.empty(); });
   };
-  if (!co_await state_.changed.until(all_gone, state_.context.now() + kMaxWaitForIntents)) {
-    co_return Error{Cause::kOverloaded, "a transaction in that arc is waiting to be decided"};
-  }
-  co_return state_.ended() ? *state_.term->ended() : Status::ok();
+  const bool in_time = co_await state_.wait_until(all_gone, state_.context().now() + kMaxWaitForIntents);
+  co_return in_time ? state_.status() : undecided_transaction();
 }
 
 }  // namespace ringkv

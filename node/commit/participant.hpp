@@ -3,23 +3,30 @@
 #include <map>
 #include <memory>
 
+#include "client/router/router.hpp"
 #include "node/commit/log_state.hpp"
 
 namespace ringkv {
 
-// An arc's part in the transactions whose home is elsewhere: it lends its locks, prepares for them, keeps intents, and
+[[nodiscard]] inline Error undecided_transaction() {
+  return {Cause::kOverloaded, "a transaction in that arc is waiting to be decided"};
+}
+
+// An arc's part in the transactions whose home is elsewhere: it lends its locks, prepares, keeps intents, and
 // applies or drops those on the home's word (T1 to T3, and T5).
 class Participant {
  public:
-  explicit Participant(LogState& state) : state_(state) {}
+  Participant(LogState& state, Router& router) : state_(state), router_(router) {}
   Participant(const Participant&) = delete;
   Participant& operator=(const Participant&) = delete;
   ~Participant();
 
   // Takes note of an intent that an earlier term stored.
   Status recall(std::string_view value);
-  // Takes a Lock, Peek, Prepare or Resolve.
-  void handle(Message request, Responder responder);
+  Task<void> serve(Lock request, Responder responder);
+  Task<void> serve(Peek request, Responder responder);
+  Task<void> serve(Prepare request, Responder responder);
+  Task<void> serve(Resolve word, Responder responder);
   // Asks about the attempts that have fallen silent. Call every so often.
   void tick();
 
@@ -39,19 +46,15 @@ class Participant {
   };
   using RemoteTxnPtr = std::shared_ptr<RemoteTxn>;
 
-  [[nodiscard]] Grant grant_of(const RemoteTxn& remote) const { return {state_.term->claim.ballot, remote.grant}; }
+  [[nodiscard]] Grant grant_of(const RemoteTxn& remote) const { return {state_.term().claim.ballot, remote.grant}; }
   RemoteTxnPtr admit(const TxnId& txn);
   [[nodiscard]] RemoteTxnPtr find(const TxnId& txn, const Grant& grant) const;
-  Slot& slot_of(const KeyName& key);
 
-  Task<void> serve(Message request, Responder responder);
-  Task<Message> lock(Lock request);
-  Task<Message> peek(Peek request);
-  void prepare(Prepare request, Responder responder);
   Task<Status> resolve(RemoteTxnPtr remote, bool commit);
   Task<void> ask_home(RemoteTxnPtr remote);
 
   LogState& state_;
+  Router& router_;
   std::map<std::uint64_t, RemoteTxnPtr> remotes_;  // By attempt.
   std::uint64_t grants_ = 0;
   std::optional<Scope> scope_{std::in_place};

@@ -42,32 +42,31 @@ std::optional<std::string> Receipts::find(const RequestId& id) const {
 }
 
 std::optional<IdRefused> Receipts::refusal(const RequestId& id, WallTime now) const {
-  const WallTime good_time = std::max(now, floor_.forgotten.time + 1ms);
-  const bool too_old = id <= floor_.forgotten && obeys(Rule::kR8);
+  const WallTime good_time = std::max(now, entry_.floor().forgotten.time + 1ms);
+  const bool too_old = id <= entry_.floor().forgotten && obeys(Rule::kR8);
   if (!too_old && id.time <= good_time + kMaxIdLead) return std::nullopt;
-  reached(too_old ? Path::kIdTooOld : Path::kIdTooNew);
   return IdRefused{good_time};
 }
 
-void Receipts::add(std::string& effects, const RequestId& id, Position position, std::string_view answer, Instant now) {
+void Receipts::add(const RequestId& id, Position position, std::string_view answer, Instant now) {
   if (!kept_.try_emplace(id, Kept{position, now}).second) return;
   oldest_ = std::min(oldest_, now);
-  write_receipt(effects, id, position, answer);
+  entry_.add({Effect::Kind::kCreate, 0, receipt_key(id, position), answer});
 }
 
-Receipts::Map::iterator Receipts::drop(std::string& effects, Map::iterator receipt) {
-  add_effect(effects, {Effect::Kind::kErase, 0, receipt_key(receipt->first, receipt->second.position)});
+Receipts::Map::iterator Receipts::drop(Map::iterator receipt) {
+  entry_.add({Effect::Kind::kErase, 0, receipt_key(receipt->first, receipt->second.position)});
   return kept_.erase(receipt);
 }
 
-void Receipts::drop_finished(std::string& effects, std::uint64_t client, const Finished& finished) {
+void Receipts::drop_finished(std::uint64_t client, const Finished& finished) {
   auto receipt = kept_.lower_bound({WallTime::min(), client, finished.from});
   while (receipt != kept_.end() && receipt->first.client == client && receipt->first.counter < finished.to) {
-    receipt = drop(effects, receipt);
+    receipt = drop(receipt);
   }
 }
 
-void Receipts::forget_old(std::string& effects, Instant now) {
+void Receipts::forget_old(Instant now) {
   // Several at a time, since each look goes through them all.
   const Instant too_old = now - limits_.receipt_age - (slow_requests_ > 0 ? kLongestWrite : 0s);
   const bool too_many = kept_.size() > limits_.receipts + limits_.receipts / 4;
@@ -88,8 +87,8 @@ void Receipts::forget_old(std::string& effects, Instant now) {
       continue;
     }
     reached(Path::kReceiptForgotten);
-    floor_.forgotten = std::max(floor_.forgotten, receipt->first);
-    receipt = drop(effects, receipt);
+    entry_.raise_floor({.forgotten = receipt->first});
+    receipt = drop(receipt);
   }
 }
 

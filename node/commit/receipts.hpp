@@ -8,16 +8,16 @@
 #include "common/base/waiting.hpp"
 #include "common/wire/messages.hpp"
 #include "node/base/host.hpp"
+#include "node/cache/pending_entry.hpp"
 
 namespace ringkv {
 
 // Exactly once, R6 to R8: which mutations an arc has a receipt of. A receipt is a record at its key's position, so it
-// goes wherever the key does, and only its id is kept in memory. Each change adds its effects to `effects`, and counts
-// only once the entry that holds them is committed.
+// goes wherever the key does, and only its id is kept in memory. Each change goes into the pending entry, and counts
+// only once that is committed.
 class Receipts {
  public:
-  // The floor is the arc's, whose `forgotten` this raises.
-  Receipts(const Limits& limits, Floor& floor) : limits_(limits), floor_(floor) {}
+  Receipts(const Limits& limits, PendingEntry& entry) : limits_(limits), entry_(entry) {}
 
   // Takes note of one that an earlier term stored under that key.
   void recall(std::string_view record_key, Instant now);
@@ -26,12 +26,14 @@ class Receipts {
   [[nodiscard]] std::optional<std::string> find(const RequestId& id) const;
   // R8: for a request with no receipt, why it must not run.
   [[nodiscard]] std::optional<IdRefused> refusal(const RequestId& id, WallTime now) const;
+  // Whether the request has certainly not run before, and may now.
+  [[nodiscard]] bool is_new(const RequestId& id, WallTime now) const { return !find(id) && !refusal(id, now); }
 
-  void add(std::string& effects, const RequestId& id, Position position, std::string_view answer, Instant now);
+  void add(const RequestId& id, Position position, std::string_view answer, Instant now);
   // Drops those of which the client knows that no duplicate exists.
-  void drop_finished(std::string& effects, std::uint64_t client, const Finished& finished);
+  void drop_finished(std::uint64_t client, const Finished& finished);
   // Drops those past the limits of age and number.
-  void forget_old(std::string& effects, Instant now);
+  void forget_old(Instant now);
   // While this lives they age slowly, so that a request that is taking long does not fall to R8 meanwhile.
   [[nodiscard]] Charge keep_longer() { return {slow_requests_, 1}; }
 
@@ -47,10 +49,10 @@ class Receipts {
   };
   using Map = std::map<RequestId, Kept, ByClient>;
 
-  Map::iterator drop(std::string& effects, Map::iterator receipt);
+  Map::iterator drop(Map::iterator receipt);
 
   const Limits& limits_;
-  Floor& floor_;
+  PendingEntry& entry_;
   Map kept_;
   std::size_t slow_requests_ = 0;
   Instant oldest_ = Instant::max();  // None is older.

@@ -41,11 +41,20 @@ struct Head {
   Bytes bytes;               // Null if the key is absent.
 };
 
-// Thrown through a command when the request cannot go on: a lock was lost, or a limit was passed. Nothing that the
-// request wrote takes effect. Only the executor may swallow it.
+// Why a request cannot go on, which decides what is done about it.
+enum class Abort : std::uint8_t {
+  kRefused,      // It is malformed or past a limit, or the disks are full. With less beside it, it may fit.
+  kRanTooLong,   // It is a script that has passed its own limits, or a read that has turned out long.
+  kUnavailable,  // It needs a key that it could not get in time.
+  kConflict,     // Another attempt may fare better: a lock was lost or could not be waited for, or time has moved on.
+  kOverBudget,   // Another attempt can follow, once it is its turn for that much memory.
+  kCannotServe,  // This node cannot. Another may.
+};
+
+// Thrown through a command. Nothing that the request wrote takes effect. Only the executor may swallow it.
 struct Interrupted {
   Error error;
-  bool own_fault = false;  // It would fare no better with a transaction to itself.
+  Abort why = Abort::kRefused;
 };
 
 // A message that leaves once the transaction has committed.

@@ -1,9 +1,7 @@
 #pragma once
 
-#include <map>
-
-#include "node/commit/commit_group.hpp"
-#include "node/commit/participant.hpp"
+#include "node/backup/freezer.hpp"
+#include "node/lead/admission.hpp"
 #include "node/lead/ranges.hpp"
 #include "node/lead/waiters.hpp"
 #include "node/upgrade/upgrade.hpp"
@@ -16,38 +14,49 @@ namespace ringkv {
 // is in flight fails.
 class Executor {
  public:
-  Executor(TermPtr term, Commons& commons, Upgrade& upgrade);
+  // What the executors of one shard have between them.
+  struct Resources {
+    TxnResources transactions;
+    Pins& pins;
+    Upgrade& upgrade;
+    Sealer sealer;
+    ShardLoad load;
+  };
+
+  Executor(TermPtr term, Resources& shared);
   Executor(const Executor&) = delete;
   Executor& operator=(const Executor&) = delete;
-  ~Executor() { CommitGroup::cancel_all(groups_); }
 
-  // Takes any request that has a Detour.
+  // Takes any request that runs at a coordinator.
   void handle(Position position, Message&& request, Responder responder);
   // Call every so often.
   void tick();
-  void evict() { state_.keyspace.evict(state_.term->claim.ballot); }
+  void evict() { state_.keyspace().evict(state_.term().claim.ballot); }
 
   [[nodiscard]] bool ended() const { return state_.ended(); }
-  [[nodiscard]] Instant ended_at() const { return state_.term->ended_at(); }
+  [[nodiscard]] Instant ended_at() const { return state_.term().ended_at(); }
   // Whether it has no lock, intent or decision.
-  [[nodiscard]] bool at_rest() const { return participant_.idle() && decisions_.idle() && groups_.empty(); }
+  [[nodiscard]] bool at_rest() const { return participant_.idle() && decisions_.idle() && groups_.idle(); }
 
  private:
   Task<void> open(Upgrade& upgrade);
   Task<Status> recall(std::vector<Entry> backlog);
-  void admit(Position position, Message&& request, Responder responder);
-  [[nodiscard]] bool has_room_for(std::size_t bytes, bool mutates) const;
-  [[nodiscard]] WriteStatus status_of(const GetWriteStatus& write) const;
-  Task<void> rule_on(GetTxnStatus question, Responder responder);
+  template <class Body>
+  Task<void> serve_once_open(Body request, Responder responder);
 
+  Resources& shared_;
   LogState state_;
-  Decisions decisions_{state_};
-  Participant participant_{state_};
-  Ranges ranges_{state_, participant_, decisions_};
-  Waiters waiters_{state_};
-  CommitGroup::Waiting groups_;
+  Decisions decisions_{state_, shared_.transactions.router};
+  Participant participant_{state_, shared_.transactions.router};
+  RangeBarrier barrier_{state_, participant_, decisions_};
+  Freezer freezer_{state_, barrier_, shared_.pins};
+  Ranges ranges_{state_, barrier_, shared_.pins, shared_.load};
+  Waiters waiters_{state_, shared_.load};
   bool open_ = false;
+  // These are last, so that what is in flight ends while the parts that it uses still stand.
   Scope scope_;
+  CommitGroups groups_{shared_.transactions, state_, decisions_};
+  Admission admission_{state_, groups_, shared_.load};
 };
 
 }  // namespace ringkv

@@ -49,12 +49,12 @@ Result<Due> find_due(Engine& engine, const std::vector<Span>& spans, WallTime fr
 // The terms of a failed node, or of a new epoch, all open at once. Their first sweeps must not.
 Expirer::Expirer(LogState& state)
     : state_(state),
-      next_sweep_(state.context.now() + state.context.env.random.up_to(kSweepInterval)),
-      sweep_(state.context.env.loop) {}
+      next_sweep_(state.context().now() + state.context().env.random.up_to(kSweepInterval)),
+      sweep_(state.context().env.loop) {}
 
 void Expirer::tick() {
-  const Context& context = state_.context;
-  if (state_.keyspace.next_deadline > context.wall() || context.now() < next_sweep_ || sweep_.running()) return;
+  const Context& context = state_.context();
+  if (state_.keyspace().next_deadline() > context.wall() || context.now() < next_sweep_ || sweep_.running()) return;
   next_sweep_ = context.now() + kSweepInterval;
   scope_.spawn(ignore(sweep_.join(sweep())));
 }
@@ -66,18 +66,18 @@ Task<Status> Expirer::expire_due() {
 }
 
 Task<Status> Expirer::sweep() {
-  WallTime& next_deadline = state_.keyspace.next_deadline;
-  for (const WallTime now = state_.context.wall(); next_deadline <= now;) {
+  Keyspace& keyspace = state_.keyspace();
+  for (const WallTime now = state_.context().wall(); keyspace.next_deadline() <= now;) {
     // Keys that get a deadline from here on lower it again.
-    const WallTime from = std::exchange(next_deadline, WallTime::max());
+    const WallTime from = keyspace.take_next_deadline();
     Status status = co_await state_.settle();
-    auto find = [spans = state_.replica.quorum.spans, from, now, most = state_.context.limits().chunk_keys](
+    auto find = [spans = state_.term().replica.quorum.spans, from, now, most = state_.context().limits().chunk_keys](
                     Engine& engine) { return find_due(engine, spans, from, now, most); };
     Result<Due> due = Due{};
-    if (status) due = co_await state_.context.store.read(std::move(find));
+    if (status) due = co_await state_.context().store.read(std::move(find));
     if (!due) status = due.error();
     if (status) status = co_await expire(std::move(due->records), now);
-    next_deadline = std::min(next_deadline, status ? due->next : from);
+    keyspace.note_deadline(status ? due->next : from);
     if (!status) co_return status;
   }
   co_return Status::ok();
@@ -88,7 +88,7 @@ Task<Status> Expirer::expire(std::vector<std::string> records, WallTime now) {
   for (const std::string& record : records) {
     const Status expired = co_await expire_one(record, now);
     if (!expired) status = expired;
-    if (state_.ended()) co_return *state_.term->ended();
+    if (state_.ended()) co_return state_.status();
   }
   const Status settled = co_await state_.settle();
   co_return status ? settled : status;
@@ -97,26 +97,23 @@ Task<Status> Expirer::expire(std::vector<std::string> records, WallTime now) {
 Task<Status> Expirer::expire_one(const std::string& record, WallTime now) {
   const Status open = co_await state_.wait_for(LogState::Access::kReaders);
   if (!open) co_return open;
-  struct Held : Holder {
-    Locks& locks;
-    ~Held() { locks.release(*this); }
-  } holder{{}, state_.locks};
+  ScopedHolder holder(state_.locks());
   const auto [database, place] = key_of_deadline(record);
-  Slot& slot = state_.keyspace.slot(database, place.position(), place.key);
-  const bool locked = co_await state_.locks.lock(holder, slot, state_.context.now() + kMaxWaitToExpire);
+  Slot& slot = state_.keyspace().slot(database, place.position(), place.key);
+  const bool locked = co_await state_.locks().lock(holder, slot, state_.context().now() + kMaxWaitToExpire);
   Status status = Error{Cause::kOverloaded, "a transaction holds a key that has expired"};
-  if (locked) status = co_await state_.keyspace.load(holder, slot);
+  if (locked) status = co_await state_.keyspace().load(holder, slot);
   if (holder.revoked) co_return Error{Cause::kOverloaded, "a flush came between"};
   if (!status) co_return status;
 
   // A snapshot or a flush can leave a deadline behind that its key no longer has.
   const std::optional<WallTime>& indexed = slot.stored.deadline;
   if (!indexed || deadline_key(*indexed, place, database) != record)
-    add_effect(state_.effects, {Effect::Kind::kErase, 0, record});
+    state_.entry().add({Effect::Kind::kErase, 0, record});
   if (slot.head.expiry && *slot.head.expiry <= now) {
     reached(Path::kExpired);
-    state_.keyspace.write(slot, {.revision = slot.head.revision + 1}, {});
-    state_.keyspace.note_time(slot, now);
+    state_.keyspace().write(slot, {.revision = slot.head.revision + 1}, {});
+    state_.keyspace().note_time(slot, now);
   }
   state_.seal_if_large();
   state_.seal_soon();

@@ -28,6 +28,7 @@ bool calls_for_takeover(const Error& error) {
          error.cause == Cause::kForeign || error.cause == Cause::kDenied;
 }
 
+Error not_held() { return {Cause::kWrongRing, "it does not hold that arc"}; }
 Error standing_aside() { return {Cause::kUnfit, "it coordinates nothing while its data is damaged"}; }
 
 }  // namespace
@@ -35,7 +36,7 @@ Error standing_aside() { return {Cause::kUnfit, "it coordinates nothing while it
 Shard::Shard(Context context, Router& router, ThreadScripts& scripts, Pins& pins, Holdings holdings)
     : context_(std::move(context)),
       logs_(context_, std::move(holdings)),
-      commons_{router, scripts, pins, Budget(context_.env.loop, context_.limits().budget_bytes)} {
+      shared_{{router, scripts, Budget(context_.env.loop, context_.limits().budget_bytes)}, pins, upgrade_, Sealer(context_.env.loop)} {
   for (auto& [arc, replica] : logs_.replicas()) {
     Seat& seat = seats_.try_emplace(arc, replica, context_.env.loop).first->second;
     seat_of_[arc] = &seat;
@@ -58,36 +59,36 @@ void Shard::close(std::function<void(Holdings)> done) {
 
 void Shard::handle(Message&& request, Reply reply) {
   const Header header = context_.peers.header();
-  if (auto* wanted = std::get_if<Inspect>(&request)) {
-    return scope_->spawn(inspect(std::move(*wanted), Responder(header, std::move(reply))));
-  }
-  const std::optional<Position> position = position_of(request, *context_.ring);
-  if (!position) {
+  const Runs runs = routing_of(request).runs;
+  if (runs == Runs::kAtReplica) {
     Logs::Respond respond = std::bind_front(std::move(reply), header);
     if (const auto* old = std::get_if<ReadOld>(&request)) return upgrade_.serve(*old, std::move(respond));
     return logs_.handle(std::move(request), std::move(respond));
   }
   Responder responder(header, std::move(reply));
-  const auto found = seat_of_.find(context_.ring->whole_arc(context_.ring->arc_at(*position)));
-  // A gaining node may not have the key yet, and knows no more of the coordinator than the client does.
-  if (found == seat_of_.end() || !found->second->replica.quorum.votes(context_.self)) {
-    return responder(Error{Cause::kWrongRing, "it does not hold that arc"});
-  }
-  Seat& seat = *found->second;
-  if (auto* stale = std::get_if<StaleGet>(&request)) {
-    return scope_->spawn(get_stale(seat.replica, std::move(*stale), *position, std::move(responder)));
-  }
-  if (const auto* execute = std::get_if<Execute>(&request)) {
-    if (const Status valid = validate(execute->key, execute->operation); !valid) return responder(valid.error());
-  }
+  if (runs == Runs::kAtCoordinator) return coordinate(std::move(request), std::move(responder));
+  dispatch<Runs::kOnOwnCopy>(std::move(request),
+                             [&](auto body) { scope_->spawn(serve(std::move(body), std::move(responder))); });
+}
+
+Shard::Seat* Shard::seat_at(Position position) {
+  const auto found = seat_of_.find(context_.ring->whole_arc(context_.ring->arc_at(position)));
+  return found != seat_of_.end() && found->second->replica.quorum.votes(context_.self) ? found->second : nullptr;
+}
+
+void Shard::coordinate(Message&& request, Responder responder) {
+  const Position position = *position_of(request, *context_.ring);
+  Seat* const found = seat_at(position);
+  if (found == nullptr) return responder(not_held());
+  Seat& seat = *found;
   if (const DiskHealth disk = context_.store.health(); !disk.status) return responder(disk.status.error());
   if (context_.view->stands_aside(context_.self, seat.replica.quorum.voters)) return responder(standing_aside());
   if (Executor* executor = executor_of(seat))
-    return executor->handle(*position, std::move(request), std::move(responder));
+    return executor->handle(position, std::move(request), std::move(responder));
   if (std::holds_alternative<GetWriteStatus>(request))
     return responder(Error{Cause::kPreempted, "it does not coordinate that arc"});
   if (routing_ >= kMaxRouting) return responder(Error{Cause::kOverloaded, "its request queue is full"});
-  scope_->spawn(route(seat, *position, std::move(request), std::move(responder)));
+  scope_->spawn(route(seat, position, std::move(request), std::move(responder)));
 }
 
 // Null unless a term is running. One that has ended is cleared away here, since it may end inside any call.
@@ -188,12 +189,16 @@ Task<Status> Shard::take_over(Seat& seat) {
   if (seat.replica.quorum.voters.front() != context_.self) reached(Path::kTookOver);
   const Result<TermPtr> term = co_await logs_.take_over(seat.replica);
   if (!term) co_return term.error();
-  seat.executor = std::make_unique<Executor>(*term, commons_, upgrade_);
+  seat.executor = std::make_unique<Executor>(*term, shared_);
   attended_in_ = nullptr;
   co_return Status::ok();
 }
 
-Task<void> Shard::get_stale(Replica& replica, StaleGet request, Position position, Responder responder) {
+Task<void> Shard::serve(StaleGet request, Responder responder) {
+  const Position position = context_.ring->spec().placement.position(request.key);
+  Seat* const seat = seat_at(position);
+  if (seat == nullptr) co_return responder(not_held());
+  Replica& replica = seat->replica;
   const auto is_whole = [&](const Segment& each) {
     return !each.span().contains(position) || each.marks.founded || each.marks_at_head().founded;
   };
@@ -213,12 +218,12 @@ Task<void> Shard::get_stale(Replica& replica, StaleGet request, Position positio
   responder(Executed{std::move(found)});
 }
 
-Task<void> Shard::inspect(Inspect request, Responder responder) {
+Task<void> Shard::serve(Inspect request, Responder responder) {
   auto read = [request, limits = context_.limits()](Engine& engine) {
     return list_keys(engine, {request.from, request.to}, limits);
   };
   Result<Listing> listing = co_await context_.store.read(std::move(read));
-  listing ? responder(std::move(*listing)) : responder(listing.error());
+  responder(to_message(std::move(listing)));
 }
 
 void Shard::choose_attended() {
@@ -233,12 +238,12 @@ Task<void> Shard::keep_ticking() {
   co_await sleep(context_.env.loop, kSettlingTime);
   for (std::size_t ticks = 0;; ++ticks) {
     logs_.tick();
-    commons_.pins.expire(context_.now());
+    shared_.pins.expire(context_.now());
     choose_attended();
     // A busy arc makes room in its own part of the cache. The idle ones give up theirs in turn.
-    const bool evicts = commons_.cache_bytes > context_.limits().cache_bytes / 8 * 7;
+    const bool evicts = shared_.load.cache_bytes > context_.limits().cache_bytes / 8 * 7;
     // A few large writes can fill it many times over before their arcs' turns come.
-    const bool all_evict = commons_.cache_bytes > context_.limits().cache_bytes / 2 * 3;
+    const bool all_evict = shared_.load.cache_bytes > context_.limits().cache_bytes / 2 * 3;
     const Instant now = context_.now();
     std::size_t turn = ticks, in_transactions = 0;
     for (Seat* each : attended_) {

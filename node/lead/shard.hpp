@@ -23,7 +23,7 @@ class Shard {
   // Fails all that is in flight. See Logs::close().
   void close(std::function<void(Holdings)> done);
 
-  [[nodiscard]] bool idle() const { return commons_.requests + commons_.walks + routing_ == 0; }
+  [[nodiscard]] bool idle() const { return shared_.load.requests + shared_.load.scans + routing_ == 0; }
   Logs& logs() { return logs_; }
 
  private:
@@ -42,13 +42,17 @@ class Shard {
     Shared<Status> takeover;
   };
 
+  // Null unless this node votes there. One that gains the arc may not have the key yet, and knows no more of the
+  // coordinator than the client does.
+  Seat* seat_at(Position position);
+  void coordinate(Message&& request, Responder responder);
   Executor* executor_of(Seat& seat);
   Task<void> route(Seat& seat, Position position, Message request, Responder responder);
   Task<std::optional<Message>> forward(Seat& seat, Lead lead, Message request, Responder& responder);
   Task<Result<Lead>> find_lead(Seat& seat);
   Task<Status> take_over(Seat& seat);
-  Task<void> get_stale(Replica& replica, StaleGet request, Position position, Responder responder);
-  Task<void> inspect(Inspect request, Responder responder);
+  Task<void> serve(StaleGet request, Responder responder);
+  Task<void> serve(Inspect request, Responder responder);
 
   Task<void> keep_ticking();
   void choose_attended();
@@ -58,7 +62,7 @@ class Shard {
   Context context_;
   Logs logs_;
   Upgrade upgrade_{context_, logs_};
-  Commons commons_;
+  Executor::Resources shared_;
   std::size_t routing_ = 0;
   std::map<ArcIndex, Seat> seats_;
   std::unordered_map<ArcIndex, Seat*> seat_of_;  // A walk through the map costs a request several cache misses.

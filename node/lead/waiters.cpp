@@ -12,29 +12,19 @@ constexpr std::size_t kMaxWaiters = 65'536;  // For each shard.
 
 }  // namespace
 
-Waiters::Waiters(LogState& state) : state_(state) {
-  state.keyspace.on_change = [this](const Slot* slot) { note_change(slot); };
-}
-
-Waiters::~Waiters() {
-  scope_.reset();
-  state_.keyspace.on_change = nullptr;
+Waiters::Waiters(LogState& state, ShardLoad& load) : state_(state), load_(load) {
+  state.keyspace().on_change([this](const Slot* slot) { note_change(slot); });
 }
 
 // The lock is for a read from the disk, or to wait for its holder. Any later change comes to note_change().
 Task<Result<data::Head>> Waiters::look_at(const KeyName& key, bool after_holder) {
-  Slot& slot = state_.keyspace.slot(key.database, state_.position_of(key.name), key.name);
+  Slot& slot = state_.slot_of(key);
   state_.trim_cache_soon();
   if (slot.loaded && (!after_holder || slot.holder == nullptr)) co_return slot.head;
-  struct Looker {
-    Locks& locks;
-    Holder holder;
-    ~Looker() { locks.release(holder); }
-  };
-  Looker looker{state_.locks};
-  const bool locked = co_await state_.locks.lock(looker.holder, slot, state_.context.now() + kMaxWaitToLook);
+  ScopedHolder looker(state_.locks());
+  const bool locked = co_await state_.locks().lock(looker, slot, state_.context().now() + kMaxWaitToLook);
   Status loaded = lost_locks();
-  if (locked && !looker.holder.revoked) loaded = co_await state_.keyspace.load(looker.holder, slot);
+  if (locked && !looker.revoked) loaded = co_await state_.keyspace().load(looker, slot);
   if (!loaded) co_return Error{Cause::kOverloaded, "it could not read the key"};
   co_return slot.head;
 }
@@ -48,7 +38,7 @@ bool Waiters::has_turn(const Await& request) const {
   return turn && turn->of == Number{request.ticket, request.waiter};
 }
 
-Task<void> Waiters::admit(Await request, Responder responder) {
+Task<void> Waiters::serve(Await request, Responder responder) {
   const KeyName& key = request.key.key;
   const bool leaves = request.limit <= 0s;
   // What it took may still be an intent, whose write would then pass the turn a second time.
@@ -69,15 +59,15 @@ Task<void> Waiters::admit(Await request, Responder responder) {
   line.served |= request.key.revision == queue.revision && !leaves;
   if (leaves) {
     responder(Awaited{});
-  } else if (state_.commons.waiters >= kMaxWaiters) {
+  } else if (load_.waiters >= kMaxWaiters) {
     responder(Error{Cause::kOverloaded, "too many clients are blocked"});
   } else if (!request.want.takes && request.key.revision != queue.revision &&
              request.want.accepts(static_cast<std::uint8_t>(queue.type))) {
     responder(Awaited{true});
   } else {
-    const Instant until = state_.context.now() + std::min(request.limit, kLongestAwait);
+    const Instant until = state_.context().now() + std::min(request.limit, kLongestAwait);
     line.waiters.emplace(number,
-                         Waiter{std::move(responder), request.client, until, Charge(state_.commons.waiters, 1)});
+                         Waiter{std::move(responder), request.client, until, Charge(load_.waiters, 1)});
   }
   if (request.want.takes) wake(queue, request.want, line);
 }
@@ -111,13 +101,13 @@ void Waiters::wake(const Queue& queue, const Want& want, Line& line) {
   while (!line.turn && !line.waiters.empty()) {
     reached(Path::kWoken);
     auto first = line.waiters.extract(line.waiters.begin());
-    if (want.takes) line.turn = {first.key(), first.mapped().client, state_.context.now() + kLongestTurn};
+    if (want.takes) line.turn = {first.key(), first.mapped().client, state_.context().now() + kLongestTurn};
     first.mapped().responder(Awaited{true});
   }
 }
 
 void Waiters::tick() {
-  const Instant now = state_.context.now();
+  const Instant now = state_.context().now();
   for (auto& [key, queue] : queues_) {
     for (auto& [want, line] : queue.lines) {
       // A client that lets a turn pass may be gone, with many more places in the line. If it is not, it asks again.
@@ -128,7 +118,7 @@ void Waiters::tick() {
         Waiter& waiter = each->second;
         const bool ends = now >= waiter.until || waiter.client == silent;
         // L7, or a term that has been replaced could keep them for ever.
-        if (ends) state_.answer(std::move(waiter.responder), Awaited{}, 0, true);
+        if (ends) state_.answer_read(std::move(waiter.responder), Awaited{}, 0);
         each = ends ? line.waiters.erase(each) : ++each;
       }
       if (silent) wake(queue, want, line);

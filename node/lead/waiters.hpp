@@ -15,12 +15,12 @@ namespace ringkv {
 // falls silent.
 class Waiters {
  public:
-  explicit Waiters(LogState& state);
+  Waiters(LogState& state, ShardLoad& load);
   Waiters(const Waiters&) = delete;
   Waiters& operator=(const Waiters&) = delete;
-  ~Waiters();
+  ~Waiters() { state_.keyspace().on_change(nullptr); }
 
-  void handle(Await request, Responder responder) { scope_->spawn(admit(std::move(request), std::move(responder))); }
+  Task<void> serve(Await request, Responder responder);
   void tick();
 
  private:
@@ -48,15 +48,14 @@ class Waiters {
     std::map<Want, Line> lines;
   };
 
-  Task<void> admit(Await request, Responder responder);
   Task<Result<data::Head>> look_at(const KeyName& key, bool after_holder);
   [[nodiscard]] bool has_turn(const Await& request) const;
   void note_change(const Slot* slot);
   void wake(const Queue& queue, const Want& want, Line& line);
 
   LogState& state_;
+  ShardLoad& load_;
   std::map<KeyName, Queue> queues_;
-  std::optional<Scope> scope_{std::in_place};
 };
 
 }  // namespace ringkv

@@ -27,6 +27,9 @@ enum class Cause : std::uint8_t {
   kNoQuorum,     // Too few replicas answered.
 };
 
+// Whether a node that answers so has refused the request for good, so that no other need be asked.
+[[nodiscard]] constexpr bool is_final(Cause cause) { return cause == Cause::kInvalid; }
+
 struct Error {
   Cause cause = Cause::kInvalid;
   std::string message;    // One line for people.

@@ -109,7 +109,7 @@ void Interpreter::abandon() {
 }
 
 void Interpreter::exceed(const char* message) {
-  thrown_ = std::make_exception_ptr(Interrupted{{Cause::kInvalid, message}, true});
+  thrown_ = std::make_exception_ptr(Interrupted{{Cause::kInvalid, message}, Abort::kRanTooLong});
   abandon();
 }
 

@@ -15,31 +15,32 @@ constexpr WallTime kToday(1000s);
 struct Key {
   Limits limits;
   Content content;
-  Floor floor;
+  PendingEntry entry;
   Instant now{1000s};
   std::map<std::string, std::string> stored;
-  std::optional<Receipts> receipts{std::in_place, limits, floor};
+  std::optional<Receipts> receipts{std::in_place, limits, entry};
 
   Message send(RequestId id, const Operation& operation = Operation::incr(), Finished finished = {}) {
     now += 1ms;
     if (const auto record = receipts->find(id)) return Executed{*decode<Outcome>(stored.at(*record))};
     if (const auto refused = receipts->refusal(id, kToday)) return *refused;
     const Outcome outcome = apply_to(content, operation, kToday);
-    std::string effects;
-    receipts->drop_finished(effects, id.client, finished);
-    receipts->add(effects, id, {}, encode(outcome), now);
-    receipts->forget_old(effects, now);
-    for_each_effect(effects, [this](const Effect& effect) {
+    receipts->drop_finished(id.client, finished);
+    receipts->add(id, {}, encode(outcome), now);
+    receipts->forget_old(now);
+    for_each_effect(entry.finish(), [this](const Effect& effect) {
+      if (!effect.on_record()) return;
       stored[std::string(effect.key)] = effect.value;
       if (effect.kind == Effect::Kind::kErase) stored.erase(std::string(effect.key));
     });
+    entry.clear();
     return Executed{outcome};
   }
   Outcome run(RequestId id, const Operation& operation = Operation::incr(), Finished finished = {}) {
     return std::get<Executed>(send(id, operation, finished)).outcome;
   }
   void begin_term() {
-    receipts.emplace(limits, floor);
+    receipts.emplace(limits, entry);
     for (const auto& [record, outcome] : stored) receipts->recall(record, now);
   }
 };
@@ -84,7 +85,7 @@ TEST_CASE("A client that reports what it has finished leaves one receipt") {
   for (std::uint64_t counter = 0; counter < 100; ++counter)
     key.run({kToday, 1, counter}, Operation::incr(), {0, counter});
   CHECK(key.stored.size() == 1);
-  CHECK(key.floor.forgotten == RequestId{});
+  CHECK(key.entry.floor().forgotten == RequestId{});
 }
 
 TEST_CASE("However requests are duplicated and delayed across terms, none counts twice") {

@@ -15,6 +15,7 @@ class Responder {
     std::swap(header_, other.header_);
     std::swap(reply_, other.reply_);
     std::swap(lives_, other.lives_);
+    std::swap(translate_, other.translate_);
     return *this;
   }
   // The end of an epoch cancels whatever is in flight.
@@ -27,8 +28,12 @@ class Responder {
   void refund_life() { --lives_; }
   [[nodiscard]] bool has_lived() const { return lives_ > 0; }
 
+  // For a sender that asked in another form.
+  void translate_with(void (*translate)(Message& answer)) { translate_ = translate; }
+
   void operator()(Message&& answer) {
     if (!reply_) return;  // It has been handed on.
+    if (translate_ != nullptr) translate_(answer);
     if (auto* error = std::get_if<Error>(&answer)) error->in_doubt = lives_ > 0;
     if (bool* single_life = lives_ > 1 ? single_life_of(answer) : nullptr) *single_life = false;
     std::exchange(reply_, nullptr)(header_, std::move(answer));
@@ -37,6 +42,7 @@ class Responder {
  private:
   Header header_;
   Reply reply_;
+  void (*translate_)(Message&) = nullptr;
   int lives_ = 0;
 };
 

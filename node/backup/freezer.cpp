@@ -1,0 +1,66 @@
+#include "node/backup/freezer.hpp"
+
+#include "node/base/probes.hpp"
+
+namespace ringkv {
+namespace {
+
+// It ends the router's tries, and the backup begins again.
+Error not_frozen() { return {Cause::kInvalid, "an arc could not be held still"}; }
+
+}  // namespace
+
+Task<void> Freezer::serve(Freeze request, Responder responder) {
+  const Context& context = state_.context();
+  if (hold_ && hold_->backup == request.backup) co_return responder(hold_->frozen);
+  if (request.epoch != context.ring->epoch()) co_return responder(not_frozen());
+  if (const Status admitted = pins_.admit(request.backup); !admitted) co_return responder(admitted.error());
+  const Instant until = context.now() + std::min(request.limit, kLongestFreeze);
+  const Status stopped = co_await barrier_.stop_writes(until);
+  if (!stopped) co_return responder(state_.ended() ? stopped.error() : not_frozen());
+  reached(Path::kFrozen);
+  hold_ = std::make_shared<Hold>(Hold{request.backup, {{state_.term().claim.ballot, ++freezes_}, context.wall()}});
+  scope_.spawn(hold(hold_, until));
+  responder(hold_->frozen);
+}
+
+Task<void> Freezer::serve(Thaw request, Responder responder) {
+  const std::shared_ptr<Hold> granted = hold_;
+  if (!granted || granted->frozen.grant != request.grant) co_return responder(not_frozen());
+  granted->thawed = true;
+  state_.notify();
+  const auto is_over = [&granted] { return granted->pinned.has_value(); };
+  co_await state_.wait_until(is_over, Instant::max());
+  responder(granted->pinned.value_or(false) ? Message(Thawed{state_.context().self}) : not_frozen());
+}
+
+// Writes go on once it is thawed, while the records are still being applied up to where they stopped.
+Task<void> Freezer::hold(std::shared_ptr<Hold> granted, Instant until) {
+  const auto thawed = [&granted] { return granted->thawed; };
+  const bool in_time = co_await state_.wait_until(thawed, until);
+  state_.set_access(LogState::Access::kAll);
+  bool pinned = false;
+  if (in_time && !state_.ended()) pinned = co_await pin(granted);
+  granted->pinned = pinned;
+  state_.notify();
+}
+
+Task<bool> Freezer::pin(std::shared_ptr<Hold> granted) {
+  const Context& context = state_.context();
+  Term& term = state_.term();
+  state_.seal();
+  Task<std::optional<PinnedRecords>> pinning =
+      term.replica.pin_at(term.stamp(term.head()), context.now() + kRoundTimeout);
+  pinning.start();
+  const Status confirmed = co_await state_.barrier();  // T2.
+  if (confirmed) term.hurry();
+  const std::optional<PinnedRecords> pinned = co_await pinning;
+  if (!confirmed || !pinned) co_return false;
+  for (const Span& span : term.replica.quorum.spans) {
+    Pin part{span, pinned->reader, granted->frozen.time, counted_in(pinned->marks, span)};
+    pins_.add(granted->backup, std::move(part), context.now());
+  }
+  co_return true;
+}
+
+}  // namespace ringkv

@@ -1,0 +1,37 @@
+#include "node/commit/held_answers.hpp"
+
+namespace ringkv {
+namespace {
+
+void move_first(std::list<HeldAnswers::Answer>& from, std::list<HeldAnswers::Answer>& to) {
+  to.splice(to.end(), from, from.begin());
+}
+
+}  // namespace
+
+void HeldAnswers::seal(Term& term) {
+  const std::uint64_t round = std::ranges::any_of(unsealed_, &Answer::needs_round) ? term.confirm() : 0;
+  while (!unsealed_.empty()) {
+    Answer& answer = unsealed_.front();
+    answer.saw = std::min(answer.saw, term.head());
+    answer.round = round;
+    move_first(unsealed_, answer.needs_round ? unconfirmed_ : uncommitted_);
+  }
+}
+
+void HeldAnswers::release(const Term& term) {
+  const std::optional<Error>& ended = term.ended();
+  std::list<Answer> ready;
+  while (!unconfirmed_.empty() && (ended || unconfirmed_.front().round <= term.confirmed())) {
+    move_first(unconfirmed_, unconfirmed_.front().saw <= term.committed() ? ready : uncommitted_);
+  }
+  while (!uncommitted_.empty() && (ended || uncommitted_.front().saw <= term.committed())) {
+    move_first(uncommitted_, ready);
+  }
+  for (Answer& answer : ready) {
+    if (ended) answer.message = *ended;
+    answer.responder(std::move(answer.message));
+  }
+}
+
+}  // namespace ringkv

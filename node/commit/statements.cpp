@@ -1,0 +1,127 @@
+#include "node/commit/statements.hpp"
+
+#include "common/wire/long_reads.hpp"
+#include "node/data/command.hpp"
+#include "node/data/operations.hpp"
+#include "node/data/scripts/host.hpp"
+
+namespace ringkv {
+namespace {
+
+// Commands that only arrived together are cut short here, which bounds what a pipeline holds in memory.
+constexpr std::size_t kEnoughForOneRequest = kMiB;
+
+Blocked blocked_on(const data::Command& command, data::Call& call) {
+  data::Block& block = *call.block;
+  Blocked blocked{block.timeout,
+                  std::move(block.retry),
+                  {},
+                  {static_cast<std::uint8_t>(block.type), block.takes, std::move(block.group)}};
+  for (const std::size_t index : command.key_indexes(call.args)) {
+    if (blocked.keys.size() == block.keys) break;
+    const data::Key& key = call.key(index);
+    blocked.keys.push_back({{call.database, key.name()}, key.exists() ? key.revision() : 0});
+  }
+  return blocked;
+}
+
+void run_operation(const Statement& statement, data::Transaction& transaction, Transacted& result) {
+  transaction.next_command();
+  transaction.set_may_grow(true);
+  data::Key& key = transaction.open(statement.database, statement.args.front());
+  Result<Outcome> outcome = data::apply(*statement.operation, transaction, key);
+  if (outcome) {
+    result.outcome = std::move(*outcome);
+  } else {
+    result.refusal = outcome.error();
+  }
+}
+
+void run_command(const Transact& request, const Statement& statement, data::Transaction& transaction, data::Writer& out,
+                 Transacted& result) {
+  const Result<const data::Command*> command = data::look_up(statement.args);
+  // As in a MULTI, a command that cannot be run keeps the others from running.
+  if (!command && !request.divisible && request.statements.size() > 1) throw data::Interrupted{command.error()};
+  if (command && request.read_only && (*command)->writes()) {
+    throw data::Interrupted{{Cause::kInvalid, "a request that may write needs an id"}};
+  }
+  data::Call call{transaction, statement.database, statement.args, out};
+  call.woken = request.woken;
+  if (command) {
+    data::run(**command, call);
+  } else {
+    out.error(command.error().message);
+  }
+  if (call.block && request.statements.size() == 1) result.blocked = blocked_on(**command, call);
+  for (data::Published& each : std::exchange(transaction.published(), {})) {
+    const auto statement_index = static_cast<std::uint32_t>(each.reply_at ? result.ends.size() : UINT32_MAX);
+    result.published.push_back({std::move(each.channel), std::move(each.message), each.sharded, statement_index});
+  }
+  result.ends.push_back(static_cast<std::uint32_t>(out.bytes.size()));
+}
+
+std::span<const Statement> first_of(const Transact& request, std::size_t most) {
+  return std::span(request.statements).first(std::min(most, request.statements.size()));
+}
+
+}  // namespace
+
+void add_named_keys(const Transact& request, std::size_t max_statements, std::vector<KeyName>& keys) {
+  for (const Watched& watched : request.watched) keys.push_back(watched.key);
+  keys.insert(keys.end(), request.to_watch.begin(), request.to_watch.end());
+  for (const Statement& statement : first_of(request, max_statements)) {
+    if (statement.operation) {
+      keys.push_back({statement.database, statement.args.front()});
+      continue;
+    }
+    const Result<const data::Command*> command = data::look_up(statement.args);
+    if (!command) continue;
+    for (const std::size_t index : (*command)->key_indexes(statement.args)) {
+      keys.push_back({statement.database, statement.args[index]});
+    }
+  }
+}
+
+Transacted run_statements(const Transact& request, data::Transaction& transaction, std::size_t max_statements,
+                          std::size_t& ran) {
+  Transacted result;
+  for (const auto& [key, revision] : request.watched) {
+    if (transaction.open(key.database, key.name).revision() != revision) return {.aborted = true};
+  }
+  for (const KeyName& name : request.to_watch) {
+    data::Key& key = transaction.open(name.database, name.name);
+    key.watch();
+    result.revisions.push_back(key.revision());
+  }
+  data::Writer out{.resp3 = request.resp3};
+  const Instant began = request.divisible ? transaction.clock() : Instant();
+  for (const Statement& statement : first_of(request, max_statements)) {
+    if (statement.operation) {
+      run_operation(statement, transaction, result);
+    } else {
+      run_command(request, statement, transaction, out, result);
+    }
+    ++ran;
+    if (!request.divisible) continue;
+    if (out.bytes.size() + transaction.written_bytes() >= kEnoughForOneRequest) break;
+    // Or many short reads would be declined as one long one.
+    if (request.read_only && ran % 8 == 0 && transaction.clock() >= began + kShortRead / 2) break;
+    if (transaction.scripts() != nullptr && transaction.scripts()->had_their_turn()) break;
+  }
+  result.replies = std::move(out.bytes);
+  return result;
+}
+
+std::size_t answer_bytes(const Transacted& answer) {
+  constexpr std::size_t kOverhead = 48;  // Of an item in a list.
+  std::size_t bytes =
+      answer.replies.size() + std::span(answer.ends).size_bytes() + std::span(answer.revisions).size_bytes();
+  if (answer.outcome) bytes += bytes_of(*answer.outcome);
+  for (const Published& each : answer.published) bytes += kOverhead + each.channel.size() + each.message.size();
+  if (!answer.blocked) return bytes;
+  for (const std::string& argument : answer.blocked->retry) bytes += kOverhead + argument.size();
+  for (const Watched& each : answer.blocked->keys) bytes += kOverhead + each.key.name.size();
+  return bytes + answer.blocked->want.group.size();
+}
+
+}  // namespace ringkv

@@ -1,0 +1,22 @@
+#pragma once
+
+#include <vector>
+
+#include "common/wire/transactions.hpp"
+#include "node/data/transaction.hpp"
+
+// What a request means, apart from where its keys are and how it is committed.
+
+namespace ringkv {
+
+// Adds the keys that it names. A script may open others too.
+void add_named_keys(const Transact& request, std::size_t max_statements, std::vector<KeyName>& keys);
+
+// Runs it, but no more than `max_statements`. `ran` counts those that have ended, in case it is interrupted.
+Transacted run_statements(const Transact& request, data::Transaction& transaction, std::size_t max_statements,
+                          std::size_t& ran);
+
+// About what an answer takes in memory, and in a receipt.
+[[nodiscard]] std::size_t answer_bytes(const Transacted& answer);
+
+}  // namespace ringkv
