@@ -4,39 +4,39 @@ find_package(Boost REQUIRED COMPONENTS context)
 # The protocol, with no socket, thread or database in it. Link it with ringkv_probes, or with the simulator's.
 add_library(ringkv_node STATIC
   backup/freezer.cpp
+  backup/pins.cpp
+  cache/heads.cpp
+  cache/keyspace.cpp
   cache/pending_entry.cpp
+  cache/scan.cpp
   commit/attempt.cpp
-  commit/group_run.cpp
-  commit/held_answers.cpp
-  commit/range_barrier.cpp
-  commit/repeats.cpp
-  commit/request_line.cpp
-  lead/admission.cpp
-  lead/audit.cpp
   commit/budget.cpp
   commit/commit_group.cpp
   commit/decisions.cpp
-  commit/log_state.cpp
-  lead/executor.cpp
-  lead/expiry.cpp
   commit/fiber.cpp
-  upgrade/upgrade.cpp
-  cache/heads.cpp
-  cache/keyspace.cpp
+  commit/group_run.cpp
+  commit/held_answers.cpp
   commit/locks.cpp
+  commit/log_state.cpp
   commit/participant.cpp
-  backup/pins.cpp
-  lead/ranges.cpp
+  commit/range_barrier.cpp
   commit/receipts.cpp
-  commit/statements.cpp
-  cache/scan.cpp
+  commit/repeats.cpp
+  commit/request_line.cpp
   commit/script_cache.cpp
   commit/scripts.cpp
+  commit/statements.cpp
+  health/disk_watch.cpp
+  health/readiness.cpp
+  lead/admission.cpp
+  lead/audit.cpp
+  lead/executor.cpp
+  lead/expiry.cpp
+  lead/ranges.cpp
   lead/shard.cpp
   lead/waiters.cpp
   log/asking.cpp
   log/catch_up.cpp
-  log/replicator.cpp
   log/digest.cpp
   log/effects.cpp
   log/history.cpp
@@ -47,6 +47,7 @@ add_library(ringkv_node STATIC
   log/quorum.cpp
   log/recovery.cpp
   log/replica.cpp
+  log/replicator.cpp
   log/room.cpp
   log/snapshots.cpp
   log/takeover.cpp
@@ -55,13 +56,15 @@ add_library(ringkv_node STATIC
   membership/answers.cpp
   membership/changes.cpp
   membership/clocks.cpp
-  membership/member_table.cpp
   membership/driver.cpp
   membership/gossiper.cpp
+  membership/member_table.cpp
   membership/membership.cpp
   membership/probe.cpp
-  health/disk_watch.cpp
-  health/readiness.cpp
+  server/checkpoints.cpp
+  server/dispatcher.cpp
+  server/epoch_barrier.cpp
+  server/mending.cpp
   server/node.cpp
   server/shards.cpp
   store/disk.cpp
@@ -70,6 +73,7 @@ add_library(ringkv_node STATIC
   store/schema.cpp
   store/space.cpp
   store/store.cpp
+  upgrade/upgrade.cpp
 )
 target_link_libraries(ringkv_node PUBLIC ringkv_data ringkv_router ringkv_upgrade PRIVATE Boost::context PkgConfig::xxhash)
 

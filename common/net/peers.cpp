@@ -33,7 +33,8 @@ void Peers::set_local(NodeId self, Handler handler) {
 void Peers::call(NodeId to, const Message& request, Duration timeout, OnAnswer on_answer) {
   const Instant now = env_.loop.now();
   const Answered answered = routing_of(request).answered;
-  Reply reply = [alive = std::weak_ptr(alive_), to, sent = answered == Answered::kAtOnce ? std::optional(now) : std::nullopt,
+  Reply reply = [alive = std::weak_ptr(alive_), to,
+                 sent = answered == Answered::kAtOnce ? std::optional(now) : std::nullopt,
                  on_answer = std::move(on_answer)](Header header, Message&& answer) {
     const std::shared_ptr<Peers*> peers = alive.lock();
     if (!peers) return;

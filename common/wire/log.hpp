@@ -31,6 +31,13 @@ struct Stamp {
   auto operator<=>(const Stamp&) const = default;
 };
 
+inline std::string to_string(const Ballot& ballot) {
+  return std::to_string(ballot.epoch) + '.' + std::to_string(ballot.round) + '.' + to_string(ballot.node);
+}
+inline std::string to_string(const Stamp& stamp) {
+  return to_string(stamp.ballot) + '#' + std::to_string(stamp.sequence);
+}
+
 struct Claim {
   ArcIndex arc = 0;  // As Ring::whole_arc() numbers it.
   Ballot ballot;

@@ -47,12 +47,18 @@ std::optional<Position> position_of(const Message& request, const Ring& ring) {
   const Placement& placement = ring.spec().placement;
   const auto find = [&placement]<class Body>(const Body& body) -> std::optional<Position> {
     if constexpr (row_of<Body>(&kRoutes).runs == Runs::kAtCoordinator || std::is_same_v<Body, StaleGet>) {
-      if constexpr (requires { body.at; }) return body.at;
-      else if constexpr (requires { body.home; }) return placement.position(body.home);
-      else if constexpr (requires { body.key.key; }) return placement.position(body.key.key.name);
-      else if constexpr (requires { body.key; }) return placement.position(body.key);
-      else if constexpr (requires { body.from; }) return body.from.position();
-      else return Position{static_cast<std::uint32_t>(body.span.from)};
+      if constexpr (requires { body.at; })
+        return body.at;
+      else if constexpr (requires { body.home; })
+        return placement.position(body.home);
+      else if constexpr (requires { body.key.key; })
+        return placement.position(body.key.key.name);
+      else if constexpr (requires { body.key; })
+        return placement.position(body.key);
+      else if constexpr (requires { body.from; })
+        return body.from.position();
+      else
+        return Position{static_cast<std::uint32_t>(body.span.from)};
     }
     return std::nullopt;
   };

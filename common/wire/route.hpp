@@ -22,7 +22,7 @@ enum class Runs : std::uint8_t {
   kOnOwnCopy,      // With no ballot and no quorum. Shard.
   kOnPin,          // Of a backup or an export, in any epoch. serve_pinned().
   kOnEveryShard,   // Dispatcher.
-  kAtListener,     // Among the subscribers of the node's Redis listener. Node.
+  kAtListener,     // Among the subscribers of the node's Redis listener. Dispatcher.
   kInMembership,   // On the main loop. Membership.
 };
 

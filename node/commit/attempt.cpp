@@ -50,8 +50,7 @@ std::vector<PageWrite> changed_pages(const data::Key& key) {
 
 }  // namespace
 
-Attempt::Attempt(Home& home, Instant deadline)
-    : home_(home), state_(home.state), deadline_(deadline) {}
+Attempt::Attempt(Home& home, Instant deadline) : home_(home), state_(home.state), deadline_(deadline) {}
 
 Attempt::~Attempt() {
   state_.locks().release(holder_);
@@ -244,15 +243,15 @@ data::Head Attempt::read_head(Database database, const std::string& name) {
   if (is_here(position)) {
     Slot& slot = lock_here(database, position, name, true);
     if (!state_.keyspace().try_load(slot)) {
-      if (const Status loaded = await(state_.keyspace().load(holder_, slot)); !loaded)
-        cannot_serve(loaded.error());
+      if (const Status loaded = await(state_.keyspace().load(holder_, slot)); !loaded) cannot_serve(loaded.error());
     }
     head = state_.keyspace().head(slot);
   } else {
     const Target target{position, {database, name}};
     if (!other_keys_.contains(target))
       lock_there({arc_of(position), {target}}, may_wait_for(target), kMaxValueBytes + kKiB);
-    if (const std::optional<Error>& failure = others_.at(arc_of(position)).failure) throw data::Interrupted{*failure, Abort::kUnavailable};
+    if (const std::optional<Error>& failure = others_.at(arc_of(position)).failure)
+      throw data::Interrupted{*failure, Abort::kUnavailable};
     std::optional<data::Head>& known = other_keys_.at(target);
     if (!known) known = decode_head(*peek(target, 0).bytes);
     head = *known;
@@ -278,7 +277,8 @@ data::Bytes Attempt::read_page(const data::Key& key, data::PageId page) {
 void Attempt::admit(const data::Key& key, std::size_t bytes) {
   const Position position = position_of(key.name());
   const Status room = admit_write(state_.context(), {position, bytes, key.grew(), is_here(position)}, earmark_);
-  if (!room) throw data::Interrupted{room.error(), is_final(room.error().cause) ? Abort::kRefused : Abort::kCannotServe};
+  if (!room)
+    throw data::Interrupted{room.error(), is_final(room.error().cause) ? Abort::kRefused : Abort::kCannotServe};
 }
 
 void Attempt::hold(std::size_t bytes) {

@@ -43,8 +43,7 @@ void Decisions::abandon(const TxnId& txn, const std::vector<Position>& arcs) {
   RINGKV_CHECK(!decided_.contains(txn.attempt));
   running_.erase(txn.attempt);
   // If this is lost, they will ask.
-  for (const Position at : arcs)
-    scope_.spawn(ignore(router_.ask(Resolve{at, txn.attempt}, kResolveTimeout)));
+  for (const Position at : arcs) scope_.spawn(ignore(router_.ask(Resolve{at, txn.attempt}, kResolveTimeout)));
 }
 
 void Decisions::end_preparing(std::uint64_t number) {

@@ -84,7 +84,8 @@ Task<void> Participant::serve(Lock request, Responder responder) {
   Locked locked{grant_of(*remote)};
   std::vector<Slot*> slots;
   for (const KeyName& key : request.keys) {
-    if (key.name.size() > kMaxKeyBytes || !state_.holds(state_.position_of(key.name))) co_return responder(lost_locks());
+    if (key.name.size() > kMaxKeyBytes || !state_.holds(state_.position_of(key.name)))
+      co_return responder(lost_locks());
     Slot& slot = *slots.emplace_back(&state_.slot_of(key));
     locked.busy = !Locks::try_lock(remote->holder, slot);
     locked.waited |= locked.busy;
@@ -115,7 +116,8 @@ Task<void> Participant::serve(Peek request, Responder responder) {
   const Status loaded = co_await state_.keyspace().load(remote->holder, slot);
   if (!loaded) co_return responder(loaded.error());
   state_.trim_cache_soon();
-  if (request.page == 0) co_return responder(Peeked{std::make_shared<const std::string>(encode_head(state_.keyspace().head(slot)))});
+  if (request.page == 0)
+    co_return responder(Peeked{std::make_shared<const std::string>(encode_head(state_.keyspace().head(slot)))});
   Result<SharedBytes> page = co_await state_.keyspace().load_page(remote->holder, slot, request.page);
   if (!page) co_return responder(page.error());
   Peeked peeked{std::move(*page)};
@@ -190,7 +192,8 @@ Task<Status> Participant::resolve(RemoteTxnPtr remote, bool commit) {
 void Participant::tick() {
   std::vector<RemoteTxnPtr> silent;
   for (const auto& [attempt, remote] : remotes_) {
-    if (!remote->asking && state_.context().now() >= remote->last_heard + kSilenceBeforeAsking) silent.push_back(remote);
+    if (!remote->asking && state_.context().now() >= remote->last_heard + kSilenceBeforeAsking)
+      silent.push_back(remote);
   }
   for (RemoteTxnPtr& remote : silent) scope_->spawn(ask_home(std::move(remote)));
 }

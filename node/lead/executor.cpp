@@ -48,7 +48,10 @@ Task<void> serve_by(Body request, Responder responder, Part& part, Others&... ot
 
 }  // namespace
 
-Executor::Executor(TermPtr term, Resources& shared) : shared_(shared), state_(std::move(term), shared.load, shared.sealer) { scope_.spawn(open()); }
+Executor::Executor(TermPtr term, Resources& shared)
+    : shared_(shared), state_(std::move(term), shared.load, shared.sealer) {
+  scope_.spawn(open());
+}
 
 Task<void> Executor::open() {
   Term& term = state_.term();

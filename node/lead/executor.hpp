@@ -39,7 +39,7 @@ class Executor {
   [[nodiscard]] bool at_rest() const { return participant_.idle() && decisions_.idle() && groups_.idle(); }
 
  private:
-  Task<void> open(Upgrade& upgrade);
+  Task<void> open();
   Task<Status> recall(std::vector<Entry> backlog);
   template <class Body>
   Task<void> serve_once_open(Body request, Responder responder);

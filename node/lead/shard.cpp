@@ -36,7 +36,10 @@ Error standing_aside() { return {Cause::kUnfit, "it coordinates nothing while it
 Shard::Shard(Context context, Router& router, ThreadScripts& scripts, Pins& pins, Holdings holdings)
     : context_(std::move(context)),
       logs_(context_, std::move(holdings)),
-      shared_{{router, scripts, Budget(context_.env.loop, context_.limits().budget_bytes)}, pins, upgrade_, Sealer(context_.env.loop)} {
+      shared_{{router, scripts, Budget(context_.env.loop, context_.limits().budget_bytes)},
+              pins,
+              upgrade_,
+              Sealer(context_.env.loop)} {
   for (auto& [arc, replica] : logs_.replicas()) {
     Seat& seat = seats_.try_emplace(arc, replica, context_.env.loop).first->second;
     seat_of_[arc] = &seat;

@@ -66,8 +66,7 @@ Task<void> Waiters::serve(Await request, Responder responder) {
     responder(Awaited{true});
   } else {
     const Instant until = state_.context().now() + std::min(request.limit, kLongestAwait);
-    line.waiters.emplace(number,
-                         Waiter{std::move(responder), request.client, until, Charge(load_.waiters, 1)});
+    line.waiters.emplace(number, Waiter{std::move(responder), request.client, until, Charge(load_.waiters, 1)});
   }
   if (request.want.takes) wake(queue, request.want, line);
 }

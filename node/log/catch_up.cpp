@@ -80,6 +80,7 @@ Task<Status> CatchUp::run(Replica& replica, Claim claim, NodeId source, std::vec
     fetched = co_await fetch(errand, with_snapshot(own, snapshot.marks));
   }
   if (!fetched) co_return fetched.error();
+  if (!is_well_formed(fetched->parts)) co_return malformed_effects();
   // Time has passed, so L2 and L3 are checked again.
   if (!fetched->trimmed.empty() || !replica.admit(claim.ballot)) co_return superseded();
   if (!has_room_for(replica, fetched->parts)) co_return space::no_room();
@@ -161,6 +162,7 @@ Task<Result<CatchUp::Snapshot>> CatchUp::copy(const Errand& errand, std::vector<
     request.snapshot = chunk->snapshot;
     request.from = std::move(chunk->next);
     last = chunk->last;
+    if (!is_well_formed(chunk->records)) co_return malformed_effects();
     if (chunk->records.empty() && !last) {
       co_await sleep(context_.env.loop, kPauseForPace);
       continue;

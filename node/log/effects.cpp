@@ -43,6 +43,23 @@ void add_effect(std::string& effects, Effect::Kind kind, const Span& span, std::
   add_effect(effects, {.kind = kind, .key = key, .value = value});
 }
 
+bool is_well_formed(std::string_view effects) {
+  constexpr std::size_t kKindAndCounts = 3, kSizes = 8;
+  while (effects.size() >= kKindAndCounts + kSizes) {
+    effects.remove_prefix(kKindAndCounts);
+    const std::uint64_t key_bytes = take_number<4>(effects), value_bytes = take_number<4>(effects);
+    if (key_bytes + value_bytes > effects.size()) return false;
+    effects.remove_prefix(key_bytes + value_bytes);
+  }
+  return effects.empty();
+}
+
+bool is_well_formed(const std::vector<Part>& parts) {
+  return std::ranges::all_of(parts, [](const Part& part) {
+    return std::ranges::all_of(part.entries, [](const Entry& entry) { return is_well_formed(*entry.effects); });
+  });
+}
+
 Slice clip(const Slice& effects, const Span& span) {
   bool any = false, all = true;
   for_each_effect(*effects, [&](const Effect& effect) {
@@ -55,8 +72,8 @@ Slice clip(const Slice& effects, const Span& span) {
   std::string clipped;
   for_each_effect(*effects, [&](const Effect& effect) {
     if (!effect.touches(span)) return;
-    effect.on_record() ? add_effect(clipped, effect)
-                       : add_effect(clipped, effect.kind, effect.span() & span, effect.value);
+    if (effect.on_record()) return add_effect(clipped, effect);
+    add_effect(clipped, effect.kind, effect.span() & span, effect.value);
   });
   return Slice(clipped);
 }

@@ -5,6 +5,7 @@
 #include <string_view>
 
 #include "common/base/bytes.hpp"
+#include "common/base/check.hpp"
 #include "common/wire/log.hpp"
 #include "node/store/engine.hpp"
 
@@ -45,6 +46,11 @@ struct Effect {
 void add_effect(std::string& effects, const Effect& effect, std::string_view more_value = {});
 void add_effect(std::string& effects, Effect::Kind kind, const Span& span, std::string_view value = {});
 
+// Ask this of effects that a peer has sent, before they are stored or walked.
+[[nodiscard]] bool is_well_formed(std::string_view effects);
+[[nodiscard]] bool is_well_formed(const std::vector<Part>& parts);
+[[nodiscard]] inline Error malformed_effects() { return {Cause::kUnfit, "it was sent an entry that is cut short"}; }
+
 // The views last as long as `effects` does.
 template <class Visit>
 void for_each_effect(std::string_view effects, Visit visit) {
@@ -53,7 +59,7 @@ void for_each_effect(std::string_view effects, Visit visit) {
                   static_cast<std::int8_t>(take_number<1>(effects))};
     effect.expiring = static_cast<std::int8_t>(take_number<1>(effects));
     const std::uint64_t key_bytes = take_number<4>(effects), value_bytes = take_number<4>(effects);
-    if (key_bytes + value_bytes > effects.size()) return;
+    RINGKV_CHECK(key_bytes + value_bytes <= effects.size(), key_bytes, value_bytes, effects.size());
     effect.key = effects.substr(0, key_bytes);
     effect.value = effects.substr(key_bytes, value_bytes);
     effects.remove_prefix(key_bytes + value_bytes);

@@ -60,6 +60,7 @@ void Segment::trim(const Stamp& stamp) {
     entries.pop_front();
   }
   if (entries.empty()) shelf = {};
+  check();
 }
 
 Fit fit(const Segment& own, const Part& part) {
@@ -84,6 +85,7 @@ std::span<Segment> History::within(const Span& span) {
 }
 
 void History::replace(Segment segment) {
+  segment.check();
   const std::span<Segment> old = within(segment.span());
   const auto first = segments.begin() + (old.data() - segments.data());
   segments.insert(segments.erase(first, first + std::ssize(old)), std::move(segment));
@@ -122,7 +124,9 @@ bool History::fits(const std::vector<Part>& parts) const {
 void History::take(const std::vector<Part>& parts, std::uint64_t batch) {
   for (const Part& part : parts) {
     for (Segment& own : within(part.span)) {
-      if (fit(own, part) == Fit::kTake) {
+      const Fit fits = fit(own, part);
+      RINGKV_CHECK(fits == Fit::kTake || fits == Fit::kAlreadyHeld, part.start, part.end, own.committed, own.head);
+      if (fits == Fit::kTake) {
         const Stamp kept = std::max(part.start, own.committed);
         if (kept < own.head && own.head.ballot != part.end.ballot) reached(Path::kTailReplaced);
         for (; !own.entries.empty() && own.entries.back().stamp > kept; own.entries.pop_back()) {
@@ -130,13 +134,13 @@ void History::take(const std::vector<Part>& parts, std::uint64_t batch) {
         }
         for (const Entry& entry : part.entries) {
           if (entry.stamp <= kept) continue;
-          own.span() == part.span ? push(own, entry.stamp, entry.effects, batch)
-                                  : push(own, entry.stamp, clip(entry.effects, own.span()), batch);
+          push(own, entry.stamp, own.span() == part.span ? entry.effects : clip(entry.effects, own.span()), batch);
         }
         own.head = part.end;
       }
       // L6: only the run says that what we hold up to its end is what the coordinator has committed.
       own.committed = std::max(own.committed, obeys(Rule::kL6) ? std::min(part.commit, part.end) : part.end);
+      own.check();
     }
   }
 }

@@ -13,8 +13,6 @@ namespace ringkv {
 
 // Positions that have one history. An arc is one segment as a rule, and more if it wraps, is cut into pieces by a move,
 // or has just been merged from others.
-//
-//     base <= marks.applied <= committed <= head
 struct Segment {
   Marks marks;  // As of what has been handed to the disk.
   Stamp base, committed, head;
@@ -26,6 +24,12 @@ struct Segment {
 
   // A copy that has its records, and no entries.
   static Segment at(const Marks& marks) { return {marks, marks.changed, marks.applied, marks.applied}; }
+
+  // Call after changing its stamps.
+  void check() const {
+    RINGKV_CHECK(base <= marks.applied && marks.applied <= committed && committed <= head, base, marks.applied,
+                 committed, head);
+  }
 
   [[nodiscard]] const Span& span() const { return marks.span; }
   // Whether a stamp from a rightful coordinator's history is in this one too. A ballot's entries form one line.

@@ -14,6 +14,8 @@ constexpr std::size_t kApplyTurns = 16;
 constexpr Duration kApplyInterval = 1s;  // For all the turns.
 constexpr Duration kRecountInterval = 2s;
 
+Error installing() { return {Cause::kOverloaded, "it is installing a snapshot"}; }
+
 Task<void> respond_with(Task<Message> work, Logs::Respond respond) {
   // The end of the epoch cancels the work, and the asker should not have to wait for its timeout.
   struct Guard {
@@ -64,13 +66,20 @@ std::optional<Error> Logs::check_epoch(const Claim& claim) {
 
 void Logs::handle(Message&& request, Respond respond) {
   if (const DiskHealth disk = context_.store.health(); !disk.status) return respond(disk.status.error());
-  if (const auto* runs = std::get_if<Append>(&request)) return append(*runs, std::move(respond));
-  if (const auto* claims = std::get_if<Confirm>(&request)) return confirm(*claims, std::move(respond));
-  const Claim* claim = claim_of(request);
-  if (claim == nullptr) return respond(Error{Cause::kInvalid, "that message is not a request"});
-  if (std::optional<Error> refusal = check_epoch(*claim)) return respond(std::move(*refusal));
-  Replica& replica = *find(claim->arc);
-  tasks_->scope.spawn(respond_with(answer(replica, std::move(request)), std::move(respond)));
+  dispatch<Runs::kAtReplica>(std::move(request), [&]<class Body>(Body body) {
+    if constexpr (requires { body.parts; }) {
+      serve(body, std::move(respond));
+    } else if constexpr (!std::is_same_v<Body, ReadOld>) {
+      if (std::optional<Error> refusal = check_epoch(body.claim)) return respond(std::move(*refusal));
+      Replica& replica = *find(body.claim.arc);
+      const Ballot ballot = body.claim.ballot;
+      Task<Message> work = serve(replica, std::move(body));
+      // These two only bring or ask for news, and their ballots promise nothing.
+      constexpr bool kIsNews = std::is_same_v<Body, FindLeader> || std::is_same_v<Body, CaughtUp>;
+      if (!kIsNews) work = under_ballot(replica, ballot, std::move(work));
+      tasks_->scope.spawn(respond_with(std::move(work), std::move(respond)));
+    }
+  });
 }
 
 void Logs::serve(const Claim& claim, Task<Message> work, Respond respond) {
@@ -79,9 +88,12 @@ void Logs::serve(const Claim& claim, Task<Message> work, Respond respond) {
   tasks_->scope.spawn(respond_with(under_ballot(*find(claim.arc), claim.ballot, std::move(work)), std::move(respond)));
 }
 
-void Logs::append(const Append& request, Respond respond) {
+void Logs::serve(const Append& request, Respond respond) {
   std::size_t bytes = 0;
-  for (const Run& run : request.parts) bytes += effect_bytes(run.parts);
+  for (const Run& run : request.parts) {
+    if (!is_well_formed(run.parts)) return respond(malformed_effects());
+    bytes += effect_bytes(run.parts);
+  }
   if (context_.store.too_busy_for(bytes)) return respond(Error{Cause::kOverloaded, "its write queue is full"});
   Acks acks;
   acks.parts.reserve(request.parts.size());
@@ -106,7 +118,7 @@ void Logs::append(const Append& request, Respond respond) {
       [acks = std::move(acks), respond = std::move(respond)]() mutable { respond(std::move(acks)); });
 }
 
-void Logs::confirm(const Confirm& request, Respond respond) {
+void Logs::serve(const Confirm& request, Respond respond) {
   Acks acks;
   acks.parts.reserve(request.parts.size());
   bool saved = true;
@@ -124,32 +136,36 @@ void Logs::confirm(const Confirm& request, Respond respond) {
   context_.store.after_journal([acks = std::move(acks), respond = std::move(respond)] { respond(acks); });
 }
 
-Task<Message> Logs::answer(Replica& replica, Message request) {
-  if (auto* find_leader = std::get_if<FindLeader>(&request))
-    co_return co_await give_hint(replica, std::move(*find_leader));
-  const Ballot ballot = claim_of(request)->ballot;
-  if (const auto* news = std::get_if<CaughtUp>(&request)) {
-    if (replica.term) TermPtr(replica.term)->on_caught_up(news->node, news->ack);
-    co_return Done{};
-  }
-  co_return co_await under_ballot(replica, ballot, look(replica, std::move(request)));
-}
+Task<Message> Logs::serve(Replica& replica, FindLeader request) { return give_hint(replica, std::move(request)); }
 
-Task<Message> Logs::look(Replica& replica, Message request) {
-  if (auto* wanted = std::get_if<Examine>(&request)) co_return co_await examine(replica, std::move(*wanted));
-  if (const auto* reload = std::get_if<Reload>(&request)) {
-    begin_catching_up(replica, reload->source, CatchUp::Purpose::kReload);
-    co_return Done{};
-  }
-  if (replica.frozen) co_return Error{Cause::kOverloaded, "it is installing a snapshot"};
-  // Those two may show what is not on disk yet, as a coordinator's runs do: the asker stores it before it counts.
-  if (auto* copy = std::get_if<Copy>(&request)) co_return co_await tasks_->snapshots.serve(replica, std::move(*copy));
-  if (const auto* fetch = std::get_if<Fetch>(&request)) {
-    co_return replica.history.supply(fetch->progress, context_.limits().chunk_bytes);
-  }
+Task<Message> Logs::serve(Replica& replica, RequestPromise /*request*/) {
+  if (replica.frozen) co_return installing();
   Promise promise{replica.history.progress(), context_.predates_logs};
   co_await context_.store.journaled();
   co_return promise;
+}
+
+// This and the next may show what is not on disk yet, as a coordinator's runs do: the asker stores it before it counts.
+Task<Message> Logs::serve(Replica& replica, Fetch request) {
+  if (replica.frozen) co_return installing();
+  co_return replica.history.supply(request.progress, context_.limits().chunk_bytes);
+}
+
+Task<Message> Logs::serve(Replica& replica, Copy request) {
+  if (replica.frozen) co_return installing();
+  co_return co_await tasks_->snapshots.serve(replica, std::move(request));
+}
+
+Task<Message> Logs::serve(Replica& replica, CaughtUp news) {
+  if (replica.term) TermPtr(replica.term)->on_caught_up(news.node, news.ack);
+  co_return Done{};
+}
+
+Task<Message> Logs::serve(Replica& replica, Examine request) { return examine(replica, std::move(request)); }
+
+Task<Message> Logs::serve(Replica& replica, Reload request) {
+  begin_catching_up(replica, request.source, CatchUp::Purpose::kReload);
+  co_return Done{};
 }
 
 void Logs::begin_catching_up(Replica& replica, NodeId source, CatchUp::Purpose purpose) {
@@ -181,7 +197,9 @@ Task<void> Logs::follow(Replica& replica, Claim claim, NodeId source, CatchUp::P
 void Logs::tick() {
   const DiskHealth disk = context_.store.health();
   for (auto& [arc, replica] : replicas_) {
-    if (const TermPtr term = replica.term) disk.status ? term->tick() : term->end(disk.status.error());
+    const TermPtr term = replica.term;
+    if (term && disk.status) term->tick();
+    if (term && !disk.status) term->end(disk.status.error());
   }
   next_apply_ = std::max(next_apply_, context_.now() - kApplyInterval / 4);
   while (next_apply_ <= context_.now()) apply_some();

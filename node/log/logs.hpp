@@ -27,7 +27,7 @@ class Logs {
     return ringkv::take_over(replica, tasks_->catch_up, replicator_);
   }
 
-  // Any request from a replica. `respond` may be called inside this call.
+  // Any request that runs at a replica, but for ReadOld. `respond` may be called inside this call.
   void handle(Message&& request, Respond respond);
   // For a request that the caller answers itself: `work` begins, and its answer is given, only while this shard holds
   // the arc and has promised no higher ballot.
@@ -55,10 +55,15 @@ class Logs {
   };
 
   [[nodiscard]] std::optional<Error> check_epoch(const Claim& claim);
-  void append(const Append& request, Respond respond);
-  void confirm(const Confirm& request, Respond respond);
-  Task<Message> answer(Replica& replica, Message request);
-  Task<Message> look(Replica& replica, Message request);
+  void serve(const Append& request, Respond respond);
+  void serve(const Confirm& request, Respond respond);
+  Task<Message> serve(Replica& replica, FindLeader request);
+  Task<Message> serve(Replica& replica, RequestPromise request);
+  Task<Message> serve(Replica& replica, Fetch request);
+  Task<Message> serve(Replica& replica, Copy request);
+  Task<Message> serve(Replica& replica, CaughtUp news);
+  Task<Message> serve(Replica& replica, Examine request);
+  Task<Message> serve(Replica& replica, Reload request);
   void begin_catching_up(Replica& replica, NodeId source, CatchUp::Purpose purpose);
   Task<void> follow(Replica& replica, Claim claim, NodeId source, CatchUp::Purpose purpose);
   void apply_some();

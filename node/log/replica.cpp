@@ -21,6 +21,7 @@ void advance_to(Segment& segment, Stamp limit, std::uint64_t written_batch, std:
     taken.push_back(*entry);
   }
   marks.applied = std::max(marks.applied, limit);
+  segment.check();
 }
 
 Part unapplied(const Segment& segment) {
@@ -55,6 +56,7 @@ bool Replica::save_promise() {
 }
 
 bool Replica::take(const Run& run) {
+  RINGKV_CHECK(run.claim.ballot == promise_ || !obeys(Rule::kL2), run.claim.ballot, promise_);
   save_promise();
   if (frozen || !history.fits(run.parts)) return false;
   trim_ = std::max(trim_, Stamp{run.claim.ballot, run.trim});

@@ -31,7 +31,9 @@ Term::Term(Replica& owner, Replicator& replicator)
 }
 
 TermPtr Term::open(Replica& replica, Replicator& replicator, bool predates_logs) {
-  const TermPtr term = replica.term = std::make_shared<Term>(replica, replicator);
+  RINGKV_CHECK(!replica.term && replica.promise().node == replica.context.self, replica.promise());
+  const TermPtr term = std::make_shared<Term>(replica, replicator);
+  replica.term = term;
   std::string effects;
   for (const Segment& segment : replica.history.segments) {
     const Marks marks = segment.marks_at_head();
@@ -55,6 +57,7 @@ Sequence Term::append(std::string_view effects) {
   // No replica could be sent it, and every later term would be stuck behind it. Requests are checked before this.
   if (effects.size() > context_.limits().entry_bytes()) end({Cause::kOverloaded, "an entry was too large for a frame"});
   if (ended_) return head_ + 1;
+  RINGKV_CHECK(replica.promise() == claim.ballot, replica.promise(), claim.ballot);
   commit_due_ = (committed_ == head_ ? context_.now() + kRoundTimeout : commit_due_) + transfer_time(effects.size());
   const Stamp next = stamp(++head_);
   const Slice shared(effects);
@@ -97,7 +100,8 @@ std::uint64_t Term::confirm() {
   if (ended_) return wanted_round_ + 1;
   if (confirmed_ == wanted_round_) confirm_due_ = context_.now() + kRoundTimeout;
   // Its own promise stands, or the term would have ended.
-  followers.front().confirmed = wanted_round_ = begun_round_ + 1;
+  wanted_round_ = begun_round_ + 1;
+  followers.front().confirmed = wanted_round_;
   replicator_.mark(*this);
   if (replica.quorum.needed == 1) {
     context_.env.loop.post([self = shared_from_this()] {
@@ -294,6 +298,8 @@ void Term::advance() {
       known_to_all = std::min(known_to_all, follower.committed);
   }
   trim_ = std::max(trim_, known_to_all);
+  RINGKV_CHECK(trim_ <= committed_ && committed_ <= head_, trim_, committed_, head_);
+  RINGKV_CHECK(confirmed_ <= begun_round_ && begun_round_ <= wanted_round_, confirmed_, begun_round_, wanted_round_);
   if (replica.quorum.changes && !filled_) advance_move();
   if (!progressed) return;
   progressed_.notify();

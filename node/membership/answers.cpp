@@ -7,33 +7,36 @@ namespace {
 
 constexpr Duration kAdoptionWait = 500ms;
 
-Message done_or_error(const Status& status) { return status ? Message(Done{}) : status.error(); }
+Error not_a_member() { return {Cause::kWrongRing, "it is not a member"}; }
 
 }  // namespace
 
 void Membership::handle(Header header, Message request, Reply reply) {
-  if (std::holds_alternative<Ping>(request)) return reply(standing_.peers.header(), done_or_error(can_serve()));
-  if (std::holds_alternative<Describe>(request)) return reply(standing_.peers.header(), describe(header));
-  scope_.spawn(then(answer(header, std::move(request)), [this, reply = std::move(reply)](Message message) {
-    reply(standing_.peers.header(), std::move(message));
-  }));
+  dispatch<Runs::kInMembership>(std::move(request), [&](auto body) {
+    scope_.spawn(then(serve(header, std::move(body)), [this, reply = std::move(reply)](Message answer) {
+      reply(standing_.peers.header(), std::move(answer));
+    }));
+  });
 }
 
-Task<Message> Membership::answer(Header header, Message request) {
-  if (auto* gossip = std::get_if<Gossip>(&request)) co_return co_await answer_gossip(header, std::move(*gossip));
-  if (const auto* reservation = std::get_if<Reserve>(&request)) co_return co_await reserve(header, reservation->ring);
-  if (!standing_.ring || leaving_) co_return Error{Cause::kWrongRing, "it is not a member"};
-  if (auto* proposal = std::get_if<Propose>(&request)) {
-    if (const Status proven = may_vote(); !proven) co_return proven.error();
-    co_return co_await agreement_.vote(std::move(*proposal));
-  }
-  if (auto* submit = std::get_if<Submit>(&request)) {
-    if (submit->change.kind == Change::Kind::kForce) gossiper_.do_without_witness();
-    co_return done_or_error(driver_.submit(std::move(submit->change)));
-  }
-  if (const auto* cancel = std::get_if<Cancel>(&request)) co_return done_or_error(driver_.cancel(cancel->change));
-  if (const auto* setting = std::get_if<Tune>(&request)) co_return co_await tune(*setting);
-  co_return Error{Cause::kInvalid, "that message is not a request"};
+Task<Message> Membership::serve(Header /*header*/, Ping /*request*/) { co_return to_message(can_serve()); }
+
+Task<Message> Membership::serve(Header header, Describe /*request*/) { co_return describe(header); }
+
+Task<Message> Membership::serve(Header /*header*/, Propose proposal) {
+  if (!is_member()) co_return not_a_member();
+  if (const Status proven = may_vote(); !proven) co_return proven.error();
+  co_return co_await agreement_.vote(std::move(proposal));
+}
+
+Task<Message> Membership::serve(Header /*header*/, Submit request) {
+  if (!is_member()) co_return not_a_member();
+  if (request.change.kind == Change::Kind::kForce) gossiper_.do_without_witness();
+  co_return to_message(driver_.submit(std::move(request.change)));
+}
+
+Task<Message> Membership::serve(Header /*header*/, Cancel request) {
+  co_return is_member() ? to_message(driver_.cancel(request.change)) : not_a_member();
 }
 
 Description Membership::describe(Header header) {
@@ -51,7 +54,8 @@ Description Membership::describe(Header header) {
   return description;
 }
 
-Task<Message> Membership::reserve(Header header, RingPtr ring) {
+Task<Message> Membership::serve(Header header, Reserve request) {
+  RingPtr& ring = request.ring;
   if (!ring || ring->find(standing_.self.id) == nullptr)
     co_return Error{Cause::kInvalid, "it is not one of the founders"};
   if (!latest_) {
@@ -63,7 +67,7 @@ Task<Message> Membership::reserve(Header header, RingPtr ring) {
   co_return describe(header);
 }
 
-Task<Message> Membership::answer_gossip(Header header, Gossip gossip) {
+Task<Message> Membership::serve(Header header, Gossip gossip) {
   if (gossip.patch) gossip.ring = patched(latest_, *gossip.patch);
   const Status heard = gossiper_.hear(header, gossip);
   if (!heard) co_return heard.error();
@@ -78,7 +82,8 @@ Task<Message> Membership::answer_gossip(Header header, Gossip gossip) {
   co_return gossiper_.news_for(header, brief ? gossip.gossip_state.statuses.front().id : NodeId::kNone);
 }
 
-Task<Message> Membership::tune(Tune request) {
+Task<Message> Membership::serve(Header /*header*/, Tune request) {
+  if (!is_member()) co_return not_a_member();
   if (request.name == Tunables::Name::kRemoved) co_return invalid("purge-after was removed, since it had no effect");
   Tunables tunables;
   tunables[request.name] = request.setting;

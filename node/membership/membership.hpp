@@ -67,10 +67,15 @@ class Membership {
   Task<void> begin_life();
   void note_progress();
 
-  Task<Message> answer(Header header, Message request);
-  Task<Message> reserve(Header header, RingPtr ring);
-  Task<Message> answer_gossip(Header header, Gossip gossip);
-  Task<Message> tune(Tune request);
+  [[nodiscard]] bool is_member() const { return standing_.ring && !leaving_; }
+  Task<Message> serve(Header header, Ping request);
+  Task<Message> serve(Header header, Describe request);
+  Task<Message> serve(Header header, Reserve request);
+  Task<Message> serve(Header header, Gossip gossip);
+  Task<Message> serve(Header header, Propose proposal);
+  Task<Message> serve(Header header, Submit request);
+  Task<Message> serve(Header header, Cancel request);
+  Task<Message> serve(Header header, Tune request);
 
   const Host& host_;
   Hooks hooks_;

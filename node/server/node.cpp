@@ -2,12 +2,11 @@
 
 #include <fmt/core.h>
 
-#include "common/base/crossing.hpp"
 #include "common/base/text.hpp"
 #include "node/health/disk_watch.hpp"
 #include "node/health/readiness.hpp"
-#include "node/membership/membership.hpp"
-#include "node/server/shards.hpp"
+#include "node/server/dispatcher.hpp"
+#include "node/server/mending.hpp"
 #include "node/upgrade/upgrade.hpp"
 
 namespace ringkv {
@@ -38,49 +37,47 @@ Status settle_identity(Saved& saved, const NodeOptions& options, Random& random)
   return validate(wanted);
 }
 
-bool is_foreign(Header header, Header own) {
-  return header.cluster != own.cluster && header.cluster != ClusterId::kNone && own.cluster != ClusterId::kNone;
-}
-
-bool is_for_an_arc(Message& request) {
-  return is_one_of<Append, Confirm, StaleGet, GetWriteStatus>(request) || detour_of(request) != nullptr ||
-         claim_of(request) != nullptr;
-}
-
 }  // namespace
 
 struct Node::Parts {
-  Parts(Host world, const NodeOptions& options, const Saved& saved, Shards::Stock stock)
+  Parts(Host world, const NodeOptions& options, const Saved& saved, EpochBarrier::Stock stock)
       : host(std::move(world)),
-        shards(host, saved.self->id, options, std::move(stock),
+        shards(host, saved.self->id,
                {.other_epoch = [this](NodeId node) { membership.catch_up_with(node); },
                 .filled = [this](Epoch epoch,
                                  std::vector<ArcIndex> arcs) { membership.note_filled(epoch, std::move(arcs)); },
-                .request = std::bind_front(&Parts::receive, this)}),
+                .request = std::bind_front(&Dispatcher::receive, &dispatcher)}),
+        barrier(shards, saved.self->id, options, std::move(stock)),
+        checkpoints(host, shards, barrier, options.limits.journal_bytes),
         membership(host, options, saved,
-                   {.pause = [this] { return shards.pause(); },
-                    .prepare = [this](const RingPtr& ring) { return shards.prepare(ring); },
-                    .resume = [this] { shards.resume(); },
+                   {.pause = [this] { return barrier.pause(); },
+                    .prepare = [this](const RingPtr& ring) { return barrier.prepare(ring); },
+                    .resume = [this] { barrier.resume(); },
                     .set_view = [this](const ViewPtr& view) { shards.set_view(view); },
                     .vitals = [this] { return measure(); },
                     .add_counters = [this](Description& description) { shards.add_counters(description); },
                     .describing = [this] { readiness.notice_absence(); }}),
         disk_watch(host, membership,
                    {.check_disks = [this] { return shards.check_disks(); },
-                    .mend = [this](std::vector<Damage> damage) { return shards.mend(std::move(damage)); }}),
+                    .mend =
+                        [this, self = saved.self->id](std::vector<Damage> damage) {
+                          return mend_shards(shards, barrier, checkpoints, self, std::move(damage));
+                        }}),
         readiness(membership, saved.ring != nullptr, [this](bool was_away) { return shards.count_lag(was_away); }),
+        dispatcher(host, saved.self->id, options.limits, shards, membership),
         script_timeout(options.scripts.timeout) {}
 
   Status start();
   [[nodiscard]] Vitals measure() const;
-  void receive(std::size_t shard, Header header, Message&& request, Reply reply);
-  void handle(Header header, Message request, Reply reply);
 
   Host host;
   Shards shards;
+  EpochBarrier barrier;
+  Checkpoints checkpoints;
   Membership membership;
   DiskWatch disk_watch;
   Readiness readiness;
+  Dispatcher dispatcher;
   Duration script_timeout;
   Scope scope;
 };
@@ -113,7 +110,7 @@ Result<std::unique_ptr<Node>> Node::open(Host host, NodeOptions options) {
   if (!holdings) return holdings.error();
   host.identified(saved->self->id);
   auto parts = std::make_unique<Parts>(std::move(host), options, *saved,
-                                       Shards::Stock{saved->ring, std::move(*holdings), *predates_logs});
+                                       EpochBarrier::Stock{saved->ring, std::move(*holdings), *predates_logs});
   if (const Status started = parts->start(); !started) return started.error();
   return std::unique_ptr<Node>(new Node(std::move(parts)));
 }
@@ -122,62 +119,10 @@ Node::Node(std::unique_ptr<Parts> parts) : parts_(std::move(parts)) {}
 Node::~Node() = default;
 
 void Node::handle(std::size_t shard, Header header, Message&& request, Reply reply) {
-  parts_->receive(shard, header, std::move(request), std::move(reply));
+  parts_->dispatcher.receive(shard, header, std::move(request), std::move(reply));
 }
 
-// What grows with the load passes the main loop by, as long as all is well.
-void Node::Parts::receive(std::size_t shard, Header header, Message&& request, Reply reply) {
-  const Header own = shards.header(shard);
-  if (header.cluster == own.cluster && is_for_an_arc(request) && shards.serves(shard)) {
-    return shards.route(shard, std::move(request), std::move(reply));
-  }
-  if (auto* relay = std::get_if<Relay>(&request); relay != nullptr && !is_foreign(header, own)) {
-    return shards.broadcaster(shard).relay(std::move(*relay), std::bind_front(std::move(reply), own));
-  }
-  if (is_one_of<Publish, Census>(request) && !is_foreign(header, own)) {
-    if (const auto* publish = std::get_if<Publish>(&request)) shards.broadcaster(shard).pass_on(publish->missed);
-    return host.subscribers(shard, std::move(request),
-                            [own, reply = std::move(reply)](Subscribers found) { reply(own, std::move(found)); });
-  }
-  Loop &here = host.shards[shard].env.loop, &main = host.main.env.loop;
-  run_on(here, main,
-         [this, header, request = std::move(request), reply = back_on(here, main, std::move(reply))]() mutable {
-           handle(header, std::move(request), std::move(reply));
-         });
-}
-
-void Node::Parts::handle(Header header, Message request, Reply reply) {
-  const Standing& standing = membership.standing();
-  const Header own = standing.peers.header();
-  if (is_foreign(header, own)) {
-    return reply(own,
-                 Error{Cause::kForeign, fmt::format("it belongs to another cluster, whose cluster id is {}, not {}",
-                                                    to_string(own.cluster), to_string(header.cluster))});
-  }
-  if (std::holds_alternative<Unknown>(request)) {
-    return reply(own,
-                 Error{Cause::kForeign, fmt::format("it speaks format {}, and does not know that request", kFormat)});
-  }
-  if (std::holds_alternative<ControlScripts>(request) && standing.ring) {
-    return shards.route(*standing.ring, std::move(request), std::move(reply));
-  }
-  if (is_about_pin(request)) {
-    if (!standing.ring) return reply(own, Error{Cause::kWrongRing, "it has no ring"});
-  } else if (detour_of(request) != nullptr || is_one_of<StaleGet, GetWriteStatus>(request)) {
-    if (const Status admitted = membership.admits_clients(); !admitted) return reply(own, admitted.error());
-  } else if (!is_one_of<Append, Confirm, Inspect>(request) && claim_of(request) == nullptr) {
-    return membership.handle(header, std::move(request), std::move(reply));
-  } else if (!standing.ring || header.cluster != own.cluster ||
-             (std::holds_alternative<Inspect>(request) && header.epoch != own.epoch)) {
-    return reply(own, Error{Cause::kWrongRing, "it is in another epoch"});
-  }
-  if (const Status proven = membership.may_vote(); !proven && !is_one_of<StaleGet, Inspect>(request)) {
-    return reply(own, proven.error());
-  }
-  shards.route(*standing.ring, std::move(request), std::move(reply));
-}
-
-WallTime Node::time(std::size_t shard) const { return parts_->shards.time(shard); }
+WallTime Node::time(std::size_t shard) const { return parts_->shards[shard].time(); }
 NodeId Node::id() const { return parts_->membership.standing().self.id; }
 RingPtr Node::ring() const { return parts_->membership.standing().ring; }
 Description Node::describe() { return parts_->membership.describe({}); }
@@ -198,7 +143,7 @@ Task<void> Node::hand_over() {
   // So that the next start has nothing to replay. A disk that hangs must not hold up the stop.
   Inbox<bool> flushed(loop);
   Scope scope;
-  scope.spawn(then(parts_->shards.checkpoint(), flushed.sender()));
+  scope.spawn(then(parts_->checkpoints.make(), flushed.sender()));
   co_await flushed.next_before(loop.now() + kMaxHandOver);
 }
 

@@ -4,13 +4,37 @@
 #include <memory>
 #include <vector>
 
+#include "common/base/crossing.hpp"
 #include "node/lead/shard.hpp"
 #include "node/log/lag.hpp"
 
 namespace ringkv {
 
-// A node's shards. It hands each request to the shard of its arc, and from the main loop leads them through what they
-// must do together.
+// One thread's share of a node, as far as it outlasts the epochs. All but the counters belongs to its own loop.
+struct ShardThread {
+  ShardThread(const Lane& lane, const Host& host, NodeId self, data::NodeScripts& node_scripts);
+
+  [[nodiscard]] Loop& loop() const { return env.loop; }
+  [[nodiscard]] WallTime time() const { return view->time(env.loop); }
+  [[nodiscard]] bool is_running() const { return shard && !paused; }
+  void handle(Message&& request, Reply reply);
+  void set_view(ViewPtr next);
+
+  Env env;
+  Store store;
+  Peers peers;
+  ViewPtr view = std::make_shared<View>();
+  ShardCounters counters;
+  std::function<void(Epoch, std::vector<ArcIndex>)> on_filled;
+  bool paused = false;
+  ThreadScripts scripts;
+  std::optional<Router> router;
+  std::optional<Shard> shard;  // Of the epoch.
+  RingPtr ring;
+  Scope scope;
+};
+
+// A node's shard threads, and what the main loop asks of them all.
 class Shards {
  public:
   struct Events {
@@ -20,43 +44,43 @@ class Shards {
     // From a shard's router, for this node, on that shard's loop.
     std::function<void(std::size_t shard, Header, Message&&, Reply)> request;
   };
-  // What the node has read from its disk.
-  struct Stock {
-    RingPtr ring;
-    Holdings holdings;
-    bool predates_logs = false;
-  };
 
-  Shards(const Host& host, NodeId self, const NodeOptions& options, Stock stock, const Events& events);
-  ~Shards();
+  Shards(const Host& host, NodeId self, const Events& events);
 
-  // ---- On the loop of that shard.
-  [[nodiscard]] Header header(std::size_t shard) const;
-  [[nodiscard]] WallTime time(std::size_t shard) const;
-  // Whether, for all that it knows, the node votes and admits clients. Only then may it route.
-  [[nodiscard]] bool serves(std::size_t shard) const;
-  void route(std::size_t shard, Message&& request, Reply reply);
-  Broadcaster& broadcaster(std::size_t shard);
+  // ---- From any thread.
 
-  // ---- On the main loop.
-  void route(const Ring& ring, Message request, Reply reply);
+  [[nodiscard]] std::size_t size() const { return threads_.size(); }
+  [[nodiscard]] std::size_t index_of(ArcIndex arc) const { return arc % size(); }
+  // Use it only on its own loop.
+  ShardThread& operator[](std::size_t index) const { return *threads_[index]; }
+  Pins& pins() { return pins_; }
+
+  // ---- On the main loop. Each thread hears of these calls in the order in which they are made.
+
+  template <class Function>
+  void on_thread(std::size_t index, Function function) {
+    ShardThread& thread = *threads_[index];
+    run_on(main_, thread.loop(), [&thread, function = std::move(function)]() mutable { function(thread); });
+  }
+  // Calls `function(thread, done)` on each, and returns what they give to `done`.
+  template <class T, class Function>
+  Task<std::vector<T>> ask_each(Function function) {
+    return ringkv::ask_each<T>(main_, threads_, std::move(function));
+  }
+  // The same, where each says yes or no.
+  template <class Function>
+  Task<bool> all_agree(Function function) {
+    const std::vector<int> answers = co_await ask_each<int>(function);
+    co_return std::ranges::count(answers, 0) == 0;
+  }
+
   void set_view(const ViewPtr& view);
-
-  // The barrier between epochs, in three steps. This one stops admitting, and waits until all admitted is on disk.
-  Task<void> pause();
-  // What must be stored together with the ring. May be called again with another.
-  std::vector<Edit> prepare(const RingPtr& ring);
-  // In the ring last prepared, or else the one that the node was opened with.
-  void resume();
-
-  // Flushes what has been applied, so that the journal can begin again. False if it must be tried later.
-  Task<bool> checkpoint();
   // The worst among them.
   Task<DiskHealth> check_disks();
+  // As that last found it.
+  [[nodiscard]] const DiskSpace& space() const { return space_; }
   // The sum of their count_lag(). Nothing between two epochs.
   Task<std::optional<LagCount>> count_lag(bool was_away);
-  // One step in replacing all that those files hold. Returns how many arcs are left; at 0 the files can be dropped.
-  Task<std::size_t> mend(std::vector<Damage> damage);
   Task<bool> idle();
   // In all the copies that the node holds, as of about a second ago.
   [[nodiscard]] std::uint64_t keys() const;
@@ -64,38 +88,11 @@ class Shards {
   data::NodeScripts& scripts() { return scripts_; }
 
  private:
-  struct Thread;
-  // Where a request has come in.
-  struct Origin {
-    Env env;
-    Scope& scope;
-  };
-
-  template <class Function>
-  void on_thread(std::size_t index, Function function);
-  void route(const Origin& from, const Ring& ring, Message&& request, Reply reply);
-  void send(Loop& from, std::size_t index, Message&& request, Reply reply);
-  template <class Request>
-  Task<void> scatter(Loop& from, Request request, Reply reply);
-  Task<void> control_scripts(ControlScripts order, Header header, Reply reply);
-  void send_pinned(const Origin& from, const Ring& ring, Message request, Reply reply);
-  Task<bool> try_checkpoint();
-  Task<void> keep_journal_short();
-
-  const Host& host_;
   Loop& main_;
-  NodeId self_;
-  const NodeOptions options_;
-  bool predates_logs_;
   Pins pins_;
   data::NodeScripts scripts_;
-  std::vector<std::unique_ptr<Thread>> threads_;
-  RingPtr ring_, next_ring_;
-  Holdings paused_;  // Of ring_, while no shard has them.
-  Handover next_;
+  std::vector<std::unique_ptr<ShardThread>> threads_;
   DiskSpace space_;
-  Shared<bool> checkpoint_;
-  Scope scope_;
 };
 
 }  // namespace ringkv

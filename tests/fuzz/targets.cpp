@@ -40,6 +40,7 @@ void fuzz_frames(std::string_view input) {
 
 // Clipping to the two halves of the ring loses no record and doubles none.
 void fuzz_effects(std::string_view input) {
+  if (!is_well_formed(input)) return;
   const auto records_in = [](const Slice& effects) {
     std::size_t records = 0;
     if (effects) for_each_effect(*effects, [&records](const Effect& effect) { records += effect.on_record() ? 1 : 0; });
