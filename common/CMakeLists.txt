@@ -55,5 +55,6 @@ target_sources(ringkv_common PRIVATE
   wire/messages.cpp
   wire/request.cpp
   wire/runs.cpp
+  wire/tunables.cpp
 )
 target_link_libraries(ringkv_common PUBLIC ringkv_ring PRIVATE OpenSSL::SSL)

@@ -29,7 +29,6 @@ struct NodeReport {
   std::string trouble;  // Why it is not up.
   Epoch epoch = 0;
   std::uint32_t format = 0;  // 0 if it is not known.
-  std::uint64_t arcs_to_upgrade = 0;
   bool catching_up = false;  // As far as any member knows.
   std::uint32_t arcs = 0, arcs_behind = 0;
   std::vector<NodeId> misses;       // The members that it takes to be down.
@@ -37,10 +36,10 @@ struct NodeReport {
   std::uint32_t queued_changes = 0;
   bool disk_full = false;
   std::string damage, waiting;  // As in NodeStatus.
-  std::uint64_t streamed_in_keys = 0, streamed_in_bytes = 0;
-  bool unproven = false;  // These three are as in its NodeStatus.
+  bool unproven = false;        // These three are as in its NodeStatus.
   Duration clock_error{};
-  Vitals vitals;  // Of a node that does not answer, the last that the others heard.
+  Readings readings;  // Those of Reach::kStatus.
+  Vitals vitals;      // Of a node that does not answer, the last that the others heard.
 };
 struct ClusterStatus {
   RingPtr ring;
@@ -68,7 +67,7 @@ Task<Result<Removal>> remove(Router& router, std::vector<std::string> names, boo
 Task<Status> set_replicas(Router& router, std::uint32_t replicas, Watch watch);
 // Returns the change that was rolled back.
 Task<Result<Change>> cancel(Router& router);
-Task<Status> tune(Router& router, Tunables::Name name, std::uint64_t value);
+Task<Status> tune(Router& router, const ClusterSetting& setting, std::uint64_t value);
 
 // Catches every replica up, expires what is due, and replaces each copy that is damaged or differs from the others. It
 // waits for a node that is mending itself. If replicas are missing it mends the others, then ends with

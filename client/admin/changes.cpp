@@ -125,12 +125,11 @@ Task<Result<Change>> cancel(Router& router) {
   }
 }
 
-Task<Status> tune(Router& router, Tunables::Name name, std::uint64_t value) {
+Task<Status> tune(Router& router, const ClusterSetting& setting, std::uint64_t value) {
   const Result<ClusterStatus> cluster = co_await status(router);
   if (!cluster) co_return cluster.error();
-  Tunables tunables = cluster->tunables;
   // Above the version of any member that answered, so that it wins wherever it spreads.
-  const Message request = Tune{name, {tunables[name].version + 1, value}};
+  const Message request = Tune{setting.id, {cluster->tunables[setting].version + 1, value}};
   co_return co_await tell_a_member(router, *cluster, request);
 }
 

@@ -14,9 +14,7 @@ constexpr int kMaxLooks = 4;
 void add(ClusterStatus& cluster, NodeReport& node, const Description& description,
          std::map<NodeId, NodeStatus>& outsiders) {
   node.epoch = description.epoch;
-  node.arcs_to_upgrade = description.arcs_to_upgrade;
-  node.streamed_in_keys = description.streamed_in_keys;
-  node.streamed_in_bytes = description.streamed_in_bytes;
+  node.readings = description.readings;
   for (const NodeStatus& node_status : description.gossip_state.statuses) {
     if (node_status.id == node.member.id) {
       node.trouble = printable(node_status.trouble);
@@ -156,7 +154,7 @@ std::optional<std::string> unrest(const ClusterStatus& cluster, std::optional<st
 
 std::string upgrade_left(const ClusterStatus& cluster) {
   std::uint64_t arcs = 0;
-  for (const NodeReport& node : cluster.nodes) arcs += node.arcs_to_upgrade;
+  for (const NodeReport& node : cluster.nodes) arcs += node.readings[gauge("arcs_to_upgrade")];
   return arcs == 0 ? "" : fmt::format("upgrading the data, with {} copies of arcs to go", arcs);
 }
 

@@ -31,7 +31,6 @@ constexpr auto last(Cause /*of*/) { return Cause::kNoQuorum; }
 constexpr auto last(Placement::Kind /*of*/) { return Placement::Kind::kFnv1; }
 constexpr auto last(Change::Kind /*of*/) { return Change::Kind::kSetReplicas; }
 constexpr auto last(Change::Ending /*of*/) { return Change::Ending::kGainerFull; }
-constexpr auto last(Tunables::Name /*of*/) { return Tunables::Name::kStreamBytesPerSecond; }
 constexpr auto last(AgreedTime::Basis /*of*/) { return AgreedTime::Basis::kCompared; }
 constexpr auto last(Condition::Kind /*of*/) { return Condition::Kind::kShortensDeadline; }
 constexpr auto last(Expiry::Kind /*of*/) { return Expiry::Kind::kKeep; }

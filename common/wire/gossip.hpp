@@ -1,15 +1,15 @@
 #pragma once
 
 #include <algorithm>
-#include <compare>
 #include <cstdint>
-#include <limits>
 #include <map>
 #include <string>
 #include <vector>
 
 #include "common/base/loop.hpp"
 #include "common/ring/ring.hpp"
+#include "common/wire/gauges.hpp"
+#include "common/wire/tunables.hpp"
 
 namespace ringkv {
 
@@ -42,16 +42,6 @@ struct AgreedTime {
   WallTime time;
   Duration lead{};  // Over that machine's steady clock.
   Basis basis = Basis::kNone;
-};
-
-// What a node holds and uses, for operators. Nothing is decided by it.
-struct Vitals {
-  std::string version;  // Empty if none of this is known.
-  std::uint64_t keys = 0;
-  std::uint64_t disk_bytes = 0, memory_bytes = 0;
-  std::uint64_t connections = 0;  // Of native and Redis clients.
-  std::uint64_t stalls = 0;       // How often the engine has slowed or stopped writes, since the start.
-  bool stalled = false;
 };
 
 // What a node knows of replicas that lack writes.
@@ -98,28 +88,6 @@ struct NodeStatus {
   // These two are the opinion of whoever passes the status on.
   Duration silent_for{};
   bool up = false;
-};
-
-inline constexpr std::uint64_t kUnlimited = std::numeric_limits<std::uint64_t>::max();
-
-struct Tunable {
-  std::uint64_t version = 0;
-  std::uint64_t value = 0;
-  auto operator<=>(const Tunable&) const = default;
-};
-
-struct Tunables {
-  // kRemoved was `purge-after`, which release 2's kvctl may still send.
-  enum class Name : std::uint8_t { kEvictAfterMs, kRemoved, kStreamBytesPerSecond };
-  Tunable evict_after_ms{.value = 600'000};
-  Tunable stream_bytes_per_second{.value = kUnlimited};
-
-  Tunable& operator[](Name name) { return name == Name::kEvictAfterMs ? evict_after_ms : stream_bytes_per_second; }
-  void merge(const Tunables& other) {
-    evict_after_ms = std::max(evict_after_ms, other.evict_after_ms);
-    stream_bytes_per_second = std::max(stream_bytes_per_second, other.stream_bytes_per_second);
-  }
-  bool operator==(const Tunables&) const = default;
 };
 
 // What spreads beside the ring, by gossip, so that it can change in mid-move and without a quorum.

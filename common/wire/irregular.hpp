@@ -62,4 +62,82 @@ void read_struct(auto in, Fetched& fetched) {
   read_fields(in, fetched);
 }
 
+// ---- Settings and gauges. Those that release 2 knows have a field each, and all later ones are listed by id.
+
+void write_struct(auto out, const Tunables& tunables) {
+  write_fields(out.initEvictAfterMs(), tunables[cluster_setting("evict-after")]);
+  write_fields(out.initStreamBytesPerSecond(), tunables[cluster_setting("stream-rate")]);
+  const auto first = tunables.changed().upper_bound(cluster_setting("stream-rate").id);
+  const std::vector<std::pair<std::uint8_t, Tunable>> others(first, tunables.changed().end());
+  if (others.empty()) return;
+  auto list = out.initOthers(others.size());
+  for (unsigned i = 0; i < others.size(); ++i) {
+    list[i].setId(others[i].first);
+    write_fields(list[i].initTunable(), others[i].second);
+  }
+}
+void read_struct(auto in, Tunables& tunables) {
+  const auto take = [&tunables](std::uint8_t id, auto from) {
+    tunables.merge(id, {from.getVersion(), from.getValue()});
+  };
+  take(cluster_setting("evict-after").id, in.getEvictAfterMs());
+  take(cluster_setting("stream-rate").id, in.getStreamBytesPerSecond());
+  for (const auto other : in.getOthers()) take(other.getId(), other.getTunable());
+}
+
+void write_listed(auto out, const Readings& readings, Gauge::Reach reach) {
+  std::vector<const Gauge*> listed;
+  for (const Gauge& row : kGauges) {
+    if (row.reach == reach && row.id != Gauge::kOwnField && readings[row] != 0) listed.push_back(&row);
+  }
+  if (listed.empty()) return;
+  auto list = out.initReadings(listed.size());
+  for (unsigned i = 0; i < listed.size(); ++i) {
+    list[i].setId(listed[i]->id);
+    list[i].setValue(readings[*listed[i]]);
+  }
+}
+void read_listed(auto in, Readings& readings) {
+  for (const auto reading : in.getReadings()) {
+    const auto* row = std::ranges::find(kGauges, reading.getId(), &Gauge::id);
+    if (row != kGauges.end() && row->id != Gauge::kOwnField) readings[*row] = reading.getValue();
+  }
+}
+
+void write_struct(auto out, const Vitals& vitals) {
+  write_fields(out, vitals);
+  out.setKeys(vitals.readings[gauge("keys")]);
+  out.setDiskBytes(vitals.readings[gauge("disk_bytes")]);
+  out.setMemoryBytes(vitals.readings[gauge("memory_bytes")]);
+  out.setConnections(vitals.readings[gauge("connections")]);
+  out.setStalls(vitals.readings[gauge("write_stalls")]);
+  out.setStalled(vitals.readings[gauge("write_stalled")] != 0);
+  write_listed(out, vitals.readings, Gauge::Reach::kGossip);
+}
+void read_struct(auto in, Vitals& vitals) {
+  read_fields(in, vitals);
+  vitals.readings[gauge("keys")] = in.getKeys();
+  vitals.readings[gauge("disk_bytes")] = in.getDiskBytes();
+  vitals.readings[gauge("memory_bytes")] = in.getMemoryBytes();
+  vitals.readings[gauge("connections")] = in.getConnections();
+  vitals.readings[gauge("write_stalls")] = in.getStalls();
+  vitals.readings[gauge("write_stalled")] = in.getStalled() ? 1 : 0;
+  read_listed(in, vitals.readings);
+}
+
+void write_struct(auto out, const Description& description) {
+  write_fields(out, description);
+  out.setStreamedInKeys(description.readings[gauge("streamed_in_keys")]);
+  out.setStreamedInBytes(description.readings[gauge("streamed_in_bytes")]);
+  out.setArcsToUpgrade(description.readings[gauge("arcs_to_upgrade")]);
+  write_listed(out, description.readings, Gauge::Reach::kStatus);
+}
+void read_struct(auto in, Description& description) {
+  read_fields(in, description);
+  description.readings[gauge("streamed_in_keys")] = in.getStreamedInKeys();
+  description.readings[gauge("streamed_in_bytes")] = in.getStreamedInBytes();
+  description.readings[gauge("arcs_to_upgrade")] = in.getArcsToUpgrade();
+  read_listed(in, description.readings);
+}
+
 }  // namespace ringkv::wire

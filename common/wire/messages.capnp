@@ -104,11 +104,12 @@ struct Description {
   ring @2 :V.Ring;
   reservation @3 :V.Ring;
   gossipState @4 :V.GossipState;
-  streamedInKeys @5 :UInt64;
-  streamedInBytes @6 :UInt64;
+  streamedInKeys @5 :UInt64 $V.unpaired;
+  streamedInBytes @6 :UInt64 $V.unpaired;
   epoch @7 :UInt64;
-  arcsToUpgrade @8 :UInt64;
+  arcsToUpgrade @8 :UInt64 $V.unpaired;
   moveTimeLeft @9 :Int64;
+  readings @10 :List(V.Reading) $V.unpaired;
 }
 
 struct Execute {
@@ -161,7 +162,7 @@ struct Counted { keys @0 :List(UInt64); next @1 :UInt64; expiring @2 :List(UInt6
 struct Reserve { ring @0 :V.Ring; }
 struct Submit { change @0 :V.Change; }
 struct Cancel { change @0 :UInt64; }
-struct Tune { name @0 :UInt8; setting @1 :V.Tunable; }
+struct Tune { id @0 :UInt8; setting @1 :V.Tunable; }
 struct Repair { from @0 :V.Place; detour :group { forwarded @1 :Bool; relayed @2 :Bool; } checkOnly @3 :Bool; }
 
 struct Repaired {

@@ -46,10 +46,8 @@ struct Description {
   RingPtr ring;         // Left out unless it is newer than the asker's.
   RingPtr reservation;  // The ring that an unfinished `cluster init` reserved the node for.
   GossipState gossip_state;
-  std::uint64_t streamed_in_keys = 0, streamed_in_bytes = 0;
-  std::uint64_t arcs_to_upgrade = 0;       // That it holds, and that still wait for their records of format 1.
-  std::uint64_t arcs_in_transactions = 0;  // That it coordinates, with a lock, an intent or a decision. Not sent.
-  Duration move_time_left{};               // At the pace that it has lately seen. Zero if it cannot tell.
+  Readings readings;          // From another node, only those of Reach::kStatus.
+  Duration move_time_left{};  // At the pace that it has lately seen. Zero if it cannot tell.
 };
 
 struct Execute {  // Executed or IdRefused.
@@ -116,8 +114,8 @@ struct Submit {  // Done while the change is queued, under way or ended. Safe to
 struct Cancel {  // Done once the member has set about it.
   std::uint64_t change = 0;
 };
-struct Tune {  // Done.
-  Tunables::Name name{};
+struct Tune {           // Done.
+  std::uint8_t id = 0;  // Of a ClusterSetting.
   Tunable setting;
 };
 struct Repair {  // Repaired, for one chunk.

@@ -59,14 +59,17 @@ struct RingPatch {
 
 struct Lineage { process @0 :UInt64; found @1 :UInt64; reached @2 :UInt64; }
 
+struct Reading { id @0 :UInt16; value @1 :UInt64; }
+
 struct Vitals {
   version @0 :Data;
-  keys @1 :UInt64;
-  diskBytes @2 :UInt64;
-  memoryBytes @3 :UInt64;
-  connections @4 :UInt64;
-  stalls @5 :UInt64;
-  stalled @6 :Bool;
+  keys @1 :UInt64 $unpaired;
+  diskBytes @2 :UInt64 $unpaired;
+  memoryBytes @3 :UInt64 $unpaired;
+  connections @4 :UInt64 $unpaired;
+  stalls @5 :UInt64 $unpaired;
+  stalled @6 :Bool $unpaired;
+  readings @7 :List(Reading) $unpaired;
 }
 
 struct Behind { node @0 :UInt64; arcs @1 :UInt32; }
@@ -100,7 +103,15 @@ struct NodeStatus {
 }
 
 struct Tunable { version @0 :UInt64; value @1 :UInt64; }
-struct Tunables { evictAfterMs @0 :Tunable; unused @1 :Tunable $unpaired; streamBytesPerSecond @2 :Tunable; }
+struct ListedTunable { id @0 :UInt8; tunable @1 :Tunable; }
+
+struct Tunables {
+  evictAfterMs @0 :Tunable $unpaired;
+  unused @1 :Tunable $unpaired;
+  streamBytesPerSecond @2 :Tunable $unpaired;
+  others @3 :List(ListedTunable) $unpaired;
+}
+
 struct AgreedTime { time @0 :Int64; lead @1 :Int64; basis @2 :UInt8; }
 struct Sighting { node @0 :UInt64; lineage @1 :Lineage; }
 

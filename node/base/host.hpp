@@ -46,7 +46,7 @@ struct Host {
   // Called before the node dials anyone, since a peer takes a connection without an id for a client's.
   std::function<void(NodeId)> identified = [](NodeId) {};
   Job topology_changed = [] {};  // Called on the main loop when the ring changes, or who is up and where.
-  std::function<Vitals()> vitals = [] { return Vitals{}; };  // All but the keys. Called on the main loop, and often.
+  std::function<Vitals()> vitals = [] { return Vitals{}; };  // Of the process. Called on the main loop, and often.
   // Serves a Publish or a Census, on the loop of that shard.
   using OnSubscribers = std::function<void(Subscribers)>;
   std::function<void(std::size_t shard, Message&&, OnSubscribers)> subscribers =

@@ -64,7 +64,8 @@ std::string whereabouts(const Ring& ring, const std::string& key) {
 std::string health_cell(const NodeStatus& status, bool joining) {
   std::string remark = status.trouble;
   if (status.up && status.clock_error != 0s) remark = describe_clock(status.clock_error);
-  if (status.up && status.vitals.stalled) remark += remark.empty() ? "writes are stalled" : "; writes are stalled";
+  if (status.up && status.vitals.readings[gauge("write_stalled")] != 0)
+    remark += remark.empty() ? "writes are stalled" : "; writes are stalled";
   return fmt::format(R"(<td class="{}">{} <small>{}</small>)",
                      !status.up       ? "bad"
                      : remark.empty() ? "good"
@@ -76,15 +77,21 @@ std::string health_cell(const NodeStatus& status, bool joining) {
 }
 
 std::string vitals_cells(const Vitals& vitals) {
-  if (vitals.version.empty()) return "<td>–<td>–<td>–<td>–<td>–<td>–";
-  return fmt::format("<td>{}<td>{}<td>{}<td>{}<td>{}<td>{}", vitals.keys, format_bytes(vitals.disk_bytes),
-                     format_bytes(vitals.memory_bytes), vitals.connections, vitals.stalls, escaped(vitals.version));
+  const bool known = !vitals.version.empty();
+  std::string html;
+  for (const Gauge& row : kGauges) {
+    if (!row.column.empty()) html += "<td>" + (known ? row.show(vitals.readings[row]) : "–");
+  }
+  return html + "<td>" + (known ? escaped(vitals.version) : "–");
 }
 
 std::string member_table(const Observation& observation, const Ring& ring) {
   const std::vector<Share> held = shares(ring.spec().current);
-  std::string html = R"(<div class="wide"><table><tr><th>Node<th>Health<th>Holds<th>Owns)"
-                     "<th>Keys<th>Disk<th>Memory<th>Clients<th>Stalls<th>Version";
+  std::string html = R"(<div class="wide"><table><tr><th>Node<th>Health<th>Holds<th>Owns)";
+  for (const Gauge& row : kGauges) {
+    if (!row.column.empty()) html += fmt::format("<th>{}", row.column);
+  }
+  html += "<th>Version";
   for (std::size_t i = 0; i < ring.members().size(); ++i) {
     const Member& member = ring.members()[i];
     const NodeStatus status = observation.status_of(member.id);

@@ -35,7 +35,7 @@ constexpr std::array kEvents{
     Event{Path::kTookOver, "ringkv_takeovers_total", "Takeovers of arcs that another node owns."},
     Event{Path::kPreempted, "ringkv_preemptions_total", "Terms lost to another coordinator."},
     Event{Path::kCaughtUp, "ringkv_catch_ups_total", "Times that it fetched what it lacked of an arc."},
-    Event{Path::kSnapshotInstalled, "ringkv_snapshots_installed_total", "Times that this took a observation."},
+    Event{Path::kSnapshotInstalled, "ringkv_snapshots_installed_total", "Times that this took a snapshot."},
     Event{Path::kRecordCopied, "ringkv_sync_copied_records_total", "Records that it sent in snapshots."},
     Event{Path::kLogOverflowed, "ringkv_log_overflows_total", "Times that an arc's log was cut short of a replica."},
     Event{Path::kCheckpoint, "ringkv_checkpoints_total", "Times that its journal was trimmed."},
@@ -81,60 +81,71 @@ struct Tally {
 // What the node keeps count of anyway, as it stands now.
 std::vector<prometheus::MetricFamily> readings(const Observation& observation, const std::string& data_dir) {
   prometheus::Registry registry;
-  const auto gauge = [&](const char* name, const char* help, auto value, const prometheus::Labels& labels = {}) {
-    BuildGauge().Name(name).Help(help).Register(registry).Add(labels).Set(static_cast<double>(value));
+  const auto add_gauge = [&](std::string_view name, std::string_view help, auto value,
+                             const prometheus::Labels& labels = {}) {
+    BuildGauge()
+        .Name(std::string(name))
+        .Help(std::string(help))
+        .Register(registry)
+        .Add(labels)
+        .Set(static_cast<double>(value));
   };
-  const auto counter = [&](const char* name, const char* help, std::uint64_t value) {
-    BuildCounter().Name(name).Help(help).Register(registry).Add({}).Increment(static_cast<double>(value));
+  const auto add_counter = [&](std::string_view name, std::string_view help, std::uint64_t value) {
+    BuildCounter()
+        .Name(std::string(name))
+        .Help(std::string(help))
+        .Register(registry)
+        .Add({})
+        .Increment(static_cast<double>(value));
   };
-  for (const Event& event : kEvents) counter(event.name, event.help, times_reached(event.path));
+  for (const Event& event : kEvents) add_counter(event.name, event.help, times_reached(event.path));
   const Description& node = observation.node;
-  counter("ringkv_streamed_in_keys_total", "Keys received for moving arcs.", node.streamed_in_keys);
-  counter("ringkv_streamed_in_bytes_total", "Their keys and values.", node.streamed_in_bytes);
-  gauge("ringkv_ready", "Whether this node serves.", static_cast<bool>(observation.ready));
-  gauge("ringkv_arcs_to_upgrade", "Arcs that still wait for their records of format 1.", node.arcs_to_upgrade);
-  gauge("ringkv_arcs_behind", "Arcs of which it is known to lack writes.",
-        node.gossip_state.catching_up()[node.self.id]);
-  gauge("ringkv_arcs_in_transactions", "Arcs with a lock, an intent or a decision.", node.arcs_in_transactions);
-  gauge("ringkv_epoch", "The epoch of its ring.", node.epoch);
-  gauge("ringkv_moving_arcs", "Arcs that the change under way moves.", node.ring ? node.ring->moving_arcs().size() : 0);
+  for (const Gauge& row : kGauges) {
+    if (row.metric.ends_with("_total")) {
+      add_counter(row.metric, row.help, node.readings[row]);
+    } else {
+      add_gauge(row.metric, row.help, node.readings[row]);
+    }
+  }
+  add_gauge("ringkv_ready", "Whether this node serves.", static_cast<bool>(observation.ready));
+  add_gauge("ringkv_arcs_behind", "Arcs of which it is known to lack writes.",
+            node.gossip_state.catching_up()[node.self.id]);
+  add_gauge("ringkv_epoch", "The epoch of its ring.", node.epoch);
+  add_gauge("ringkv_moving_arcs", "Arcs that the change under way moves.",
+            node.ring ? node.ring->moving_arcs().size() : 0);
   if (node.ring) {
     const Outage outage = observation.outage();
-    gauge("ringkv_unavailable_ratio", "The share of keys with no majority among the members that it hears.",
-          outage.unavailable);
-    gauge("ringkv_under_replicated_ratio", "The share with a replica missing, the unavailable included.",
-          outage.under_replicated);
-    gauge("ringkv_moved_ratio", "The share of the move under way that is done.",
-          moved_share(*node.ring, node.gossip_state.filled_in(node.epoch)));
-    gauge("ringkv_move_remaining_seconds", "An estimate of its time left, or 0.", node.move_time_left / 1.0s);
+    add_gauge("ringkv_unavailable_ratio", "The share of keys with no majority among the members that it hears.",
+              outage.unavailable);
+    add_gauge("ringkv_under_replicated_ratio", "The share with a replica missing, the unavailable included.",
+              outage.under_replicated);
+    add_gauge("ringkv_moved_ratio", "The share of the move under way that is done.",
+              moved_share(*node.ring, node.gossip_state.filled_in(node.epoch)));
+    add_gauge("ringkv_move_remaining_seconds", "An estimate of its time left, or 0.", node.move_time_left / 1.0s);
   }
   const NodeStatus own = observation.status_of(node.self.id);
-  gauge("ringkv_build_info", "The version that it runs.", 1, {{"version", own.vitals.version}});
-  gauge("ringkv_unreachable_members", "Members that are up, and that its calls do not reach.", own.unreachable.size());
-  gauge("ringkv_keys", "Keys of which it holds a copy.", own.vitals.keys);
-  gauge("ringkv_memory_resident_bytes", "The resident memory of its process.", own.vitals.memory_bytes);
-  gauge("ringkv_client_connections", "Native and Redis clients that are connected to it.", own.vitals.connections);
-  counter("ringkv_write_stalls_total", "Times that RocksDB began to hold writes up.", own.vitals.stalls);
-  gauge("ringkv_write_stalled", "Whether RocksDB holds writes up now.", own.vitals.stalled);
-  gauge("ringkv_clock_error_seconds", "How far a wrong clock is ahead of the members' median, or 0.",
-        own.clock_error / 1.0s);
+  add_gauge("ringkv_build_info", "The version that it runs.", 1, {{"version", own.vitals.version}});
+  add_gauge("ringkv_unreachable_members", "Members that are up, and that its calls do not reach.",
+            own.unreachable.size());
+  add_gauge("ringkv_clock_error_seconds", "How far a wrong clock is ahead of the members' median, or 0.",
+            own.clock_error / 1.0s);
   for (const Member& member : node.ring ? node.ring->members() : std::vector<Member>()) {
-    gauge("ringkv_member_up", "Whether it hears from that member.", observation.status_of(member.id).up,
-          {{"member", printable(member.name)}});
+    add_gauge("ringkv_member_up", "Whether it hears from that member.", observation.status_of(member.id).up,
+              {{"member", printable(member.name)}});
   }
   if (const std::optional<CertificateExpiry>& expiry = observation.certificate) {
-    gauge("ringkv_tls_certificate_expiry_timestamp_seconds", "When the certificate in use expires.",
-          expiry->own.time_since_epoch().count());
+    add_gauge("ringkv_tls_certificate_expiry_timestamp_seconds", "When the certificate in use expires.",
+              expiry->own.time_since_epoch().count());
     if (expiry->issuers) {
-      gauge("ringkv_tls_issuer_expiry_timestamp_seconds", "When the first of its issuers does, the authority included.",
-            expiry->issuers->time_since_epoch().count());
+      add_gauge("ringkv_tls_issuer_expiry_timestamp_seconds",
+                "When the first of its issuers does, the authority included.",
+                expiry->issuers->time_since_epoch().count());
     }
   }
   std::error_code unknown;
   const std::filesystem::space_info space = std::filesystem::space(data_dir, unknown);
-  gauge("ringkv_disk_used_bytes", "The size of its data directory.", own.vitals.disk_bytes);
-  if (!unknown) gauge("ringkv_disk_available_bytes", "Free space on that file system.", space.available);
-  if (!unknown) gauge("ringkv_disk_capacity_bytes", "The size of that file system.", space.capacity);
+  if (!unknown) add_gauge("ringkv_disk_available_bytes", "Free space on that file system.", space.available);
+  if (!unknown) add_gauge("ringkv_disk_capacity_bytes", "The size of that file system.", space.capacity);
   return registry.Collect();
 }
 

@@ -260,7 +260,7 @@ Task<void> Shard::keep_ticking() {
       if (executor != nullptr && evicts && (++turn % kTicksToEvictAll == 0 || all_evict)) executor->evict();
       if (executor == nullptr && !seat.on_duty && now >= seat.duty_at && has_duty(seat)) scope_->spawn(do_duty(seat));
     }
-    context_.counters.arcs_in_transactions = in_transactions;
+    context_.counters[gauge("arcs_in_transactions")] = in_transactions;
     co_await sleep(context_.env.loop, kShardTick);
   }
 }

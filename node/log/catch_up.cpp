@@ -52,8 +52,8 @@ void count_as_streamed(const std::vector<Part>& parts, ShardCounters& counters) 
     for (const Entry& entry : part.entries) {
       for_each_effect(*entry.effects, [&counters](const Effect& effect) {
         if (effect.keys <= 0) return;
-        ++counters.streamed_in_keys;
-        counters.streamed_in_bytes += effect.key.size() + effect.value.size();
+        ++counters[gauge("streamed_in_keys")];
+        counters[gauge("streamed_in_bytes")] += effect.key.size() + effect.value.size();
       });
     }
   }
@@ -172,8 +172,8 @@ Task<Result<CatchUp::Snapshot>> CatchUp::copy(const Errand& errand, std::vector<
     const Status earmarked = earmark_chunk(context_, chunk->records.size(), received, *snapshot.room);
     if (!earmarked) co_return earmarked.error();
     const auto [keys, bytes] = count_into(snapshot.marks, chunk->records);
-    if (moves) context_.counters.streamed_in_keys += keys;
-    if (moves) context_.counters.streamed_in_bytes += bytes;
+    if (moves) context_.counters[gauge("streamed_in_keys")] += keys;
+    if (moves) context_.counters[gauge("streamed_in_bytes")] += bytes;
     if (request.paced) pacer_.charge(chunk->records.size());
     std::vector<Edit> marks;
     for (std::size_t i = 0; last && i < snapshot.marks.size(); ++i)

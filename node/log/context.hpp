@@ -15,10 +15,7 @@ namespace ringkv {
 inline constexpr Duration kRoundTimeout = 1500ms;
 
 // What one shard reports of itself. Any thread may read it.
-struct ShardCounters {
-  std::atomic<std::uint64_t> streamed_in_keys = 0, streamed_in_bytes = 0, arcs_to_upgrade = 0, keys = 0;
-  std::atomic<std::uint64_t> arcs_in_transactions = 0;  // With a lock, an intent or a decision.
-};
+using ShardCounters = PerGauge<std::atomic<std::uint64_t>>;
 
 // What the objects of one shard share. They all belong to its loop and live for one epoch, so their ring never changes.
 struct Context {

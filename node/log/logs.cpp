@@ -235,7 +235,7 @@ void Logs::apply_some() {
     for (const Segment& segment : replica.history.segments)
       keys += std::max<std::int64_t>(segment.marks.keys.total(), 0);
   }
-  context_.counters.keys = keys;
+  context_.counters[gauge("keys")] = keys;
   context_.store.apply(nullptr, 0, [this] { enforce_bound(); });
 }
 

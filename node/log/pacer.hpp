@@ -15,7 +15,7 @@ class Pacer {
   // How large the next chunk may be. Nothing until the last has been paid for.
   std::uint32_t allowance() {
     constexpr double kChunksPerSecond = 10;
-    const std::uint64_t limit = context_.view->tunables.stream_bytes_per_second.value;
+    const std::uint64_t limit = context_.view->tunables[cluster_setting("stream-rate")].value;
     const double rate = std::max(static_cast<double>(limit) / static_cast<double>(context_.shards), 1.0);
     const std::chrono::duration<double> passed = context_.now() - std::exchange(paid_at_, context_.now());
     debt_ = limit == kUnlimited ? 0 : std::max(debt_ - rate * passed.count(), 0.0);

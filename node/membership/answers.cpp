@@ -43,15 +43,14 @@ Description Membership::describe(Header header) {
   gossiper_.update_view();  // So that the host hears of it when anything said here stops being true.
   hooks_.describing();
   Gossip news = gossiper_.news_for(header);
-  Description description{.self = standing_.self,
-                          .time = standing_.view->time(standing_.env.loop),
-                          .epoch = standing_.peers.header().epoch,
-                          .ring = std::move(news.ring),
-                          .reservation = reservation_,
-                          .gossip_state = std::move(news.gossip_state),
-                          .move_time_left = pace_.time_left(standing_.env.loop.now())};
-  hooks_.add_counters(description);
-  return description;
+  return {.self = standing_.self,
+          .time = standing_.view->time(standing_.env.loop),
+          .epoch = standing_.peers.header().epoch,
+          .ring = std::move(news.ring),
+          .reservation = reservation_,
+          .gossip_state = std::move(news.gossip_state),
+          .readings = hooks_.vitals().readings,
+          .move_time_left = pace_.time_left(standing_.env.loop.now())};
 }
 
 Task<Message> Membership::serve(Header header, Reserve request) {
@@ -84,9 +83,11 @@ Task<Message> Membership::serve(Header header, Gossip gossip) {
 
 Task<Message> Membership::serve(Header /*header*/, Tune request) {
   if (!is_member()) co_return not_a_member();
-  if (request.name == Tunables::Name::kRemoved) co_return invalid("purge-after was removed, since it had no effect");
+  if (request.id == kRemovedSetting.id) co_return invalid("purge-after was removed, since it had no effect");
+  if (std::ranges::count(kClusterSettings, request.id, &ClusterSetting::id) == 0)
+    co_return Error{Cause::kForeign, "it does not know that setting"};
   Tunables tunables;
-  tunables[request.name] = request.setting;
+  tunables.merge(request.id, request.setting);
   standing_.member_table.tune(tunables);
   gossiper_.update_view();
   const Status saved = co_await gossiper_.save();

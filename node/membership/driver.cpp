@@ -186,7 +186,7 @@ Task<void> Driver::supervise(RingPtr ring) {
 
 // All that are overdue go together, or two dead nodes would each block the other's removal.
 Task<void> Driver::evict(RingPtr ring) {
-  const std::uint64_t limit_ms = standing_.member_table.tunables().evict_after_ms.value;
+  const std::uint64_t limit_ms = standing_.member_table.tunables()[cluster_setting("evict-after")].value;
   Change change{.kind = Kind::kEvict};
   for (const Member& member : ring->members()) {
     // One whose disk hangs or fails is of no more use than one that is silent.

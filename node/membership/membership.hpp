@@ -23,7 +23,6 @@ class Membership {
     Job resume;
     std::function<void(const ViewPtr&)> set_view;
     std::function<Vitals()> vitals;
-    std::function<void(Description&)> add_counters;
     Job describing;  // The last chance to correct the node's own status before a client reads it.
   };
 

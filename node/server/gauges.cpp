@@ -50,8 +50,8 @@ void release_free_memory() {
 
 void Gauges::watch(std::string data_dir) {
   const auto look = [this, data_dir = std::move(data_dir)] {
-    disk_bytes_ = bytes_under(data_dir);
-    memory_bytes_ = resident_bytes();
+    readings_[gauge("disk_bytes")] = bytes_under(data_dir);
+    readings_[gauge("memory_bytes")] = resident_bytes();
   };
   look();
   thread_ = std::jthread([look](const std::stop_token& stop) {
@@ -68,15 +68,14 @@ void Gauges::watch(std::string data_dir) {
 
 void Gauges::note_stall(bool began) {
   stalled_ += began ? 1 : -1;
-  if (began) ++stalls_;
+  if (began) ++readings_[gauge("write_stalls")];
 }
 
 Vitals Gauges::read() const {
-  return {.version = RINGKV_VERSION,
-          .disk_bytes = disk_bytes_,
-          .memory_bytes = memory_bytes_,
-          .stalls = stalls_,
-          .stalled = stalled_ > 0};
+  Vitals vitals{.version = RINGKV_VERSION};
+  vitals.readings.add(readings_);
+  vitals.readings[gauge("write_stalled")] = stalled_ > 0 ? 1 : 0;
+  return vitals;
 }
 
 }  // namespace ringkv

@@ -4,7 +4,7 @@
 #include <string>
 #include <thread>
 
-#include "common/wire/gossip.hpp"
+#include "common/wire/gauges.hpp"
 
 namespace ringkv {
 
@@ -17,11 +17,10 @@ class Gauges {
 
   // A part of the engine has begun to hold writes up, or has ceased to.
   void note_stall(bool began);
-  // All but the keys and the connections.
   [[nodiscard]] Vitals read() const;
 
  private:
-  std::atomic<std::uint64_t> disk_bytes_ = 0, memory_bytes_ = 0, stalls_ = 0;
+  PerGauge<std::atomic<std::uint64_t>> readings_;
   std::atomic<int> stalled_ = 0;
   std::jthread thread_;
 };

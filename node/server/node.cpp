@@ -55,7 +55,6 @@ struct Node::Parts {
                     .resume = [this] { barrier.resume(); },
                     .set_view = [this](const ViewPtr& view) { shards.set_view(view); },
                     .vitals = [this] { return measure(); },
-                    .add_counters = [this](Description& description) { shards.add_counters(description); },
                     .describing = [this] { readiness.notice_absence(); }}),
         disk_watch(host, membership,
                    {.check_disks = [this] { return shards.check_disks(); },
@@ -94,7 +93,7 @@ Status Node::Parts::start() {
 
 Vitals Node::Parts::measure() const {
   Vitals vitals = host.vitals();
-  vitals.keys = shards.keys();
+  shards.add_counters(vitals.readings);
   return vitals;
 }
 

@@ -130,7 +130,7 @@ class Runtime {
     gauges_.watch(config_.data_dir);
     host.vitals = [this] {
       Vitals vitals = gauges_.read();
-      vitals.connections = native_clients_ + (redis_ ? redis_->connections() : 0);
+      vitals.readings[gauge("connections")] = native_clients_ + (redis_ ? redis_->connections() : 0);
       return vitals;
     };
     for (std::uint32_t i = 0; i < config_.threads; ++i) {

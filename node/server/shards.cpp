@@ -80,19 +80,8 @@ Task<bool> Shards::idle() {
   return all_agree([](ShardThread& thread, const auto& done) { done(!thread.shard || thread.shard->idle()); });
 }
 
-std::uint64_t Shards::keys() const {
-  std::uint64_t keys = 0;
-  for (const auto& thread : threads_) keys += thread->counters.keys;
-  return keys;
-}
-
-void Shards::add_counters(Description& description) const {
-  for (const auto& thread : threads_) {
-    description.streamed_in_keys += thread->counters.streamed_in_keys;
-    description.streamed_in_bytes += thread->counters.streamed_in_bytes;
-    description.arcs_in_transactions += thread->counters.arcs_in_transactions;
-    description.arcs_to_upgrade += thread->counters.arcs_to_upgrade;
-  }
+void Shards::add_counters(Readings& readings) const {
+  for (const auto& thread : threads_) readings.add(thread->counters);
 }
 
 }  // namespace ringkv

@@ -82,9 +82,7 @@ class Shards {
   // The sum of their count_lag(). Nothing between two epochs.
   Task<std::optional<LagCount>> count_lag(bool was_away);
   Task<bool> idle();
-  // In all the copies that the node holds, as of about a second ago.
-  [[nodiscard]] std::uint64_t keys() const;
-  void add_counters(Description& description) const;
+  void add_counters(Readings& readings) const;
   data::NodeScripts& scripts() { return scripts_; }
 
  private:

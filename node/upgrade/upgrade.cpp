@@ -118,7 +118,7 @@ Task<void> Upgrade::erase_old_records() {
     });
     const auto erase = [edits](Engine& engine) { return engine.write(edits, false); };
     if (!edits.empty()) context_.store.apply(erase, 0, nullptr);
-    context_.counters.arcs_to_upgrade = left.size();
+    context_.counters[gauge("arcs_to_upgrade")] = left.size();
     if (left.empty()) co_return;
     co_await sleep(context_.env.loop, kEraseInterval);
   }

@@ -14,7 +14,7 @@ namespace {
 
 // What a transaction has left behind on a running node, if anything.
 std::string_view leftover_on(Machine& machine) {
-  if (machine.describe().arcs_in_transactions > 0) return "an arc in a transaction";
+  if (machine.describe().readings[gauge("arcs_in_transactions")] > 0) return "an arc in a transaction";
   std::string_view found;
   std::set<std::string, std::less<>> objects;  // As the prefixes of their pages. Their keys' records come first.
   const auto look = [&](std::string_view key, std::string_view value) {
@@ -106,7 +106,7 @@ void Cluster::check_ring(const Machine& machine) {
   if (world.tracing()) world.trace(machine.name(), "has " + describe(*stored));
   const auto [first, is_new] = rings_.emplace(stored->epoch(), stored);
   if (is_new) ++world.tally.epochs;
-  if (is_new && machine.describe().arcs_in_transactions > 0) ++world.tally.epochs_in_transactions;
+  if (is_new && machine.describe().readings[gauge("arcs_in_transactions")] > 0) ++world.tally.epochs_in_transactions;
   if (first->second != stored && first->second->spec() != stored->spec()) {
     world.fail(fmt::format("one epoch has two rings:\n  {}\n  {}", describe(*first->second), describe(*stored)));
   }

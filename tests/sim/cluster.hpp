@@ -12,6 +12,9 @@
 
 namespace ringkv::sim {
 
+inline constexpr const ClusterSetting& kEvictAfterMs = cluster_setting("evict-after");
+inline constexpr const ClusterSetting& kStreamBytesPerSecond = cluster_setting("stream-rate");
+
 struct Shape {
   std::size_t nodes = 3;
   std::uint32_t replicas = 3;

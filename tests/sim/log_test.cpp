@@ -6,7 +6,6 @@ namespace ringkv::sim {
 namespace {
 
 using Catch::Matchers::Equals;
-using enum Tunables::Name;
 
 // Whatever it stores but its marks.
 std::size_t records_on(Machine& machine) {

@@ -6,7 +6,6 @@ namespace ringkv::sim {
 namespace {
 
 using Catch::Matchers::Equals;
-using enum Tunables::Name;
 
 // Loads keys, and slows streaming so that a move lasts long enough to be disturbed.
 void prepare_slow_move(Stage& stage) {

@@ -92,11 +92,11 @@ void Nemesis::start() {
 
 void Nemesis::choose_tunables() {
   Router& router = cluster_.connect().router();
-  const auto set = [&](Tunables::Name name, std::initializer_list<std::uint64_t> values) {
-    std::ignore = cluster_.require("cluster set", admin::tune(router, name, world_.one_of(values)));
+  const auto set = [&](const ClusterSetting& setting, std::initializer_list<std::uint64_t> values) {
+    std::ignore = cluster_.require("cluster set", admin::tune(router, setting, world_.one_of(values)));
   };
-  set(Tunables::Name::kEvictAfterMs, {2000, 5000, kUnlimited, kUnlimited});
-  set(Tunables::Name::kStreamBytesPerSecond, {200, 2000, kUnlimited, kUnlimited});
+  set(kEvictAfterMs, {2000, 5000, kUnlimited, kUnlimited});
+  set(kStreamBytesPerSecond, {200, 2000, kUnlimited, kUnlimited});
 }
 
 void Nemesis::choose_weather() {
@@ -346,7 +346,7 @@ void Nemesis::heal() {
     // A paced move can take longer than any deadline.
     if (world_.now() > quiet_at && std::exchange(paced, false)) {
       Router& router = cluster_.connect().router();
-      paced = !cluster_.await(admin::tune(router, Tunables::Name::kStreamBytesPerSecond, kUnlimited));
+      paced = !cluster_.await(admin::tune(router, kStreamBytesPerSecond, kUnlimited));
     }
     revive();
     world_.run_for(1s);

@@ -29,7 +29,7 @@ std::uint64_t divergent_keys(Stage& stage) {
 
 void begin_slow_join(Scene& scene) {
   scene.load(500);
-  scene.set(Tunables::Name::kStreamBytesPerSecond, 200);
+  scene.set(kStreamBytesPerSecond, 200);
   scene.join();
   scene.until("the move begins", [&] { return scene.ring()->moving(); });
   scene.settle();
@@ -53,7 +53,7 @@ TEST_CASE("Verify finds a divergent copy and repair replaces it, the coordinator
   for (Machine* machine : {&scene.a, &scene.b, &scene.c}) CHECK(copy_on(*machine) == sound);
   CHECK(divergent_keys(scene) == 0);
   CHECK(scene.ring()->moving() == moving);
-  scene.set(Tunables::Name::kStreamBytesPerSecond, kUnlimited);
+  scene.set(kStreamBytesPerSecond, kUnlimited);
   scene.wait(scene.machines.size());
   CHECK_THAT(scene.problems(), Equals(""));
 }
@@ -135,7 +135,7 @@ TEST_CASE("Keys that nobody reads expire while a move is still under way") {
   scene.settle();
   CHECK(scene.world.tally[Path::kExpired] == 100);
   CHECK(scene.ring()->moving());
-  scene.set(Tunables::Name::kStreamBytesPerSecond, kUnlimited);
+  scene.set(kStreamBytesPerSecond, kUnlimited);
   scene.wait(4);
   CHECK(scene.repair_and_verify().keys == 400);
   CHECK_THAT(scene.problems(), Equals(""));

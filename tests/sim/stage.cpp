@@ -86,8 +86,8 @@ Machine& Stage::join() {
   return joiner;
 }
 
-void Stage::set(Tunables::Name name, std::uint64_t value) {
-  std::ignore = require("cluster set", admin::tune(router(), name, value));
+void Stage::set(const ClusterSetting& setting, std::uint64_t value) {
+  std::ignore = require("cluster set", admin::tune(router(), setting, value));
   world.run_for(3s);  // For the gossip.
 }
 

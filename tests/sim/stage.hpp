@@ -46,7 +46,7 @@ class Stage : public Cluster {
   void begin(Task<R> command) {
     client_.spawn(then(std::move(command), [](const R&) {}));
   }
-  void set(Tunables::Name name, std::uint64_t value);
+  void set(const ClusterSetting& setting, std::uint64_t value);
   void wait(std::size_t members);
   admin::Audit repair_and_verify();
   void until(std::string_view what, const std::function<bool()>& done);

@@ -81,7 +81,7 @@ TEST_CASE("a backup of release 2 restores whole, and its purge-after is passed o
 
 TEST_CASE("release 2's kvctl is told that purge-after was removed") {
   Cluster cluster({.nodes = 1});
-  const Message reply = Wire(cluster.node(1).address()).ask(Tune{Tunables::Name{1}, {.version = 1, .value = 1000}});
+  const Message reply = Wire(cluster.node(1).address()).ask(Tune{kRemovedSetting.id, {.version = 1, .value = 1000}});
   CHECK(mentions(error_of(reply).message, "purge-after was removed"));
 }
 

@@ -177,7 +177,7 @@ std::vector<Subcommand> cluster_commands() {
        .mutates = true},
       {.name = "cluster set",
        .summary = "Change a setting of the whole cluster",
-       .options = {{.name = "NAME", .help = "replicas, evict-after or stream-rate", .required = true},
+       .options = {{.name = "NAME", .help = setting_names("or"), .required = true},
                    {.name = "VALUE", .help = "A count, a duration or bytes a second per node", .required = true}},
        .examples = {"kvctl cluster set replicas 5", "kvctl cluster set evict-after never",
                     "kvctl cluster set stream-rate 10MiB", "kvctl cluster set stream-rate unlimited"},

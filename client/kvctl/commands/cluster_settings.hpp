@@ -11,6 +11,9 @@
 
 namespace ringkv::kvctl {
 
+// "replicas, evict-after or stream-rate"
+[[nodiscard]] std::string setting_names(std::string_view conjunction);
+
 // Changes any setting but `replicas`, and warns of a value that is probably a slip.
 Status tune(Session& session, std::string_view name, std::string_view text);
 

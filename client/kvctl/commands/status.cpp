@@ -3,6 +3,7 @@
 #include "client/kvctl/commands/commands.hpp"
 #include "client/kvctl/session.hpp"
 #include "common/base/text.hpp"
+#include "common/commands/arguments.hpp"
 #include "common/ring/shares.hpp"
 #include "common/ring/stranded.hpp"
 
@@ -16,18 +17,37 @@ std::vector<Share> shares_of(const admin::ClusterStatus& cluster) {
   return all;
 }
 
-std::string period(Tunable milliseconds) {
-  return milliseconds.value == kUnlimited ? "never" : format_duration(std::chrono::milliseconds(milliseconds.value));
+// The others may never have heard the vitals of a node that is down.
+Json gauge_as_json(const admin::NodeReport& node, const Gauge& row) {
+  const bool gossiped = row.reach == Gauge::Reach::kGossip;
+  if (gossiped && node.vitals.version.empty()) return nullptr;
+  const std::uint64_t value = gossiped ? node.vitals.readings[row] : node.readings[row];
+  return row.unit == Gauge::Unit::kFlag ? Json(value != 0) : Json(value);
 }
 
-std::string rate(Tunable bytes) { return bytes.value == kUnlimited ? "unlimited" : format_bytes(bytes.value) + "/s"; }
-
-Json limit(Tunable tunable) { return tunable.value == kUnlimited ? nullptr : Json(tunable.value); }
-
-// The others may never have heard the vitals of a node that is down.
-template <class T>
-Json if_known(const Vitals& vitals, const T& value) {
-  return vitals.version.empty() ? nullptr : Json(value);
+Json node_as_json(const admin::NodeReport& node, const Share& share) {
+  std::vector<Json::Field> fields{{"name", node.member.name},
+                                  {"address", node.address},
+                                  {"up", node.up},
+                                  {"catching_up", node.catching_up},
+                                  {"arcs", node.arcs},
+                                  {"arcs_behind", node.arcs_behind},
+                                  {"zone", node.member.zone},
+                                  {"weight", node.member.weight},
+                                  {"data_share", share.data},
+                                  {"owner_share", share.owner}};
+  for (const Gauge& row : kGauges) {
+    if (row.reach != Gauge::Reach::kMetrics) fields.push_back({std::string(row.name), gauge_as_json(node, row)});
+  }
+  fields.insert(fields.end(), {{"version", node.vitals.version.empty() ? nullptr : Json(node.vitals.version)},
+                               {"clock_error_ms", node.clock_error / 1ms},
+                               {"format", node.format == 0 ? nullptr : Json(node.format)},
+                               {"disk_full", node.disk_full},
+                               {"damage", node.damage.empty() ? nullptr : Json(node.damage)},
+                               {"waiting", node.waiting.empty() ? nullptr : Json(node.waiting)},
+                               {"id", to_string(node.member.id)},
+                               {"trouble", node.up ? nullptr : Json(node.trouble)}});
+  return Json::object(fields);
 }
 
 Json links_as_json(const admin::ClusterStatus& cluster) {
@@ -43,55 +63,28 @@ Json links_as_json(const admin::ClusterStatus& cluster) {
 Json for_scripts(const admin::ClusterStatus& cluster) {
   std::vector<Json> nodes;
   const std::vector<Share> parts = shares_of(cluster);
-  for (const admin::NodeReport& node : cluster.nodes) {
-    const Share& share = parts[nodes.size()];
-    const Vitals& vitals = node.vitals;
-    nodes.push_back(Json::object({{"name", node.member.name},
-                                  {"address", node.address},
-                                  {"up", node.up},
-                                  {"catching_up", node.catching_up},
-                                  {"arcs", node.arcs},
-                                  {"arcs_behind", node.arcs_behind},
-                                  {"zone", node.member.zone},
-                                  {"weight", node.member.weight},
-                                  {"data_share", share.data},
-                                  {"owner_share", share.owner},
-                                  {"streamed_in_keys", node.streamed_in_keys},
-                                  {"streamed_in_bytes", node.streamed_in_bytes},
-                                  {"keys", if_known(vitals, vitals.keys)},
-                                  {"disk_bytes", if_known(vitals, vitals.disk_bytes)},
-                                  {"memory_bytes", if_known(vitals, vitals.memory_bytes)},
-                                  {"connections", if_known(vitals, vitals.connections)},
-                                  {"write_stalls", if_known(vitals, vitals.stalls)},
-                                  {"write_stalled", if_known(vitals, vitals.stalled)},
-                                  {"version", if_known(vitals, vitals.version)},
-                                  {"clock_error_ms", node.clock_error / 1ms},
-                                  {"format", node.format == 0 ? nullptr : Json(node.format)},
-                                  {"arcs_to_upgrade", node.arcs_to_upgrade},
-                                  {"disk_full", node.disk_full},
-                                  {"damage", node.damage.empty() ? nullptr : Json(node.damage)},
-                                  {"waiting", node.waiting.empty() ? nullptr : Json(node.waiting)},
-                                  {"id", to_string(node.member.id)},
-                                  {"trouble", node.up ? nullptr : Json(node.trouble)}}));
-  }
+  for (const admin::NodeReport& node : cluster.nodes) nodes.push_back(node_as_json(node, parts[nodes.size()]));
   const RingSpec& spec = cluster.ring->spec();
   const Json change =
       Json::object({{"summary", spec.change.summary},
                     {"moved_share", cluster.moved_fraction},
                     {"time_left_ms", cluster.move_time_left > 0s ? Json(cluster.move_time_left / 1ms) : nullptr}});
-  return Json::object({{"cluster_id", to_string(spec.cluster)},
-                       {"epoch", spec.epoch},
-                       {"state", spec.next ? "moving" : "stable"},
-                       {"unavailable_share", cluster.outage.unavailable},
-                       {"under_replicated_share", cluster.outage.under_replicated},
-                       {"cut_links", links_as_json(cluster)},
-                       {"replicas", spec.current.replicas},
-                       {"nodes", Json::array(nodes)},
-                       {"placement", to_string(spec.placement.kind)},
-                       {"change", spec.next ? change : nullptr},
-                       {"queued_changes", cluster.queued_changes},
-                       {"evict_after_ms", limit(cluster.tunables.evict_after_ms)},
-                       {"stream_bytes_per_second", limit(cluster.tunables.stream_bytes_per_second)}});
+  std::vector<Json::Field> fields{{"cluster_id", to_string(spec.cluster)},
+                                  {"epoch", spec.epoch},
+                                  {"state", spec.next ? "moving" : "stable"},
+                                  {"unavailable_share", cluster.outage.unavailable},
+                                  {"under_replicated_share", cluster.outage.under_replicated},
+                                  {"cut_links", links_as_json(cluster)},
+                                  {"replicas", spec.current.replicas},
+                                  {"nodes", Json::array(nodes)},
+                                  {"placement", to_string(spec.placement.kind)},
+                                  {"change", spec.next ? change : nullptr},
+                                  {"queued_changes", cluster.queued_changes}};
+  for (const ClusterSetting& setting : kClusterSettings) {
+    const std::uint64_t value = cluster.tunables[setting].value;
+    fields.push_back({std::string(setting.json), value == kUnlimited ? nullptr : Json(value)});
+  }
+  return Json::object(fields);
 }
 
 std::string state_of(const admin::NodeReport& node, const RingSpec& spec) {
@@ -101,6 +94,14 @@ std::string state_of(const admin::NodeReport& node, const RingSpec& spec) {
   return state;
 }
 
+std::string settings_line(const Tunables& tunables) {
+  std::string line;
+  for (const ClusterSetting& setting : kClusterSettings) {
+    line += fmt::format("{}{} {}", line.empty() ? "" : ", ", setting.name, setting.show(tunables[setting].value));
+  }
+  return line;
+}
+
 std::string node_table(const admin::ClusterStatus& cluster) {
   Table table({"NODE", "ADDRESS", "STATE", "ZONE", "WEIGHT", "DATA", "OWNS", "STREAMED IN"});
   const std::vector<Share> parts = shares_of(cluster);
@@ -108,22 +109,27 @@ std::string node_table(const admin::ClusterStatus& cluster) {
     const admin::NodeReport& node = cluster.nodes[i];
     table.add({node.member.name, node.address, state_of(node, cluster.ring->spec()),
                node.member.zone.empty() ? "-" : node.member.zone, fmt::format("{}", node.member.weight),
-               percent(parts[i].data), percent(parts[i].owner), format_bytes(node.streamed_in_bytes)});
+               percent(parts[i].data), percent(parts[i].owner),
+               format_bytes(node.readings[gauge("streamed_in_bytes")])});
   }
   return table.text();
 }
 
 std::string vitals_table(const admin::ClusterStatus& cluster) {
-  Table table({"NODE", "KEYS", "DISK", "MEMORY", "CLIENTS", "STALLS", "VERSION"});
+  std::vector<std::string> headings{"NODE"};
+  for (const Gauge& row : kGauges) {
+    if (!row.column.empty()) headings.push_back(data::upper_case(row.column));
+  }
+  headings.emplace_back("VERSION");
+  Table table(headings);
   for (const admin::NodeReport& node : cluster.nodes) {
-    const Vitals& vitals = node.vitals;
-    if (vitals.version.empty()) {
-      table.add({node.member.name, "-", "-", "-", "-", "-", "-"});
-    } else {
-      table.add({node.member.name, std::to_string(vitals.keys), format_bytes(vitals.disk_bytes),
-                 format_bytes(vitals.memory_bytes), std::to_string(vitals.connections), std::to_string(vitals.stalls),
-                 vitals.version});
+    const bool known = !node.vitals.version.empty();
+    std::vector<std::string> cells{node.member.name};
+    for (const Gauge& row : kGauges) {
+      if (!row.column.empty()) cells.push_back(known ? row.show(node.vitals.readings[row]) : "-");
     }
+    cells.push_back(known ? node.vitals.version : "-");
+    table.add(std::move(cells));
   }
   return table.text();
 }
@@ -150,7 +156,8 @@ std::vector<std::string> remarks(const admin::ClusterStatus& cluster) {
     if (node.unproven) lines.push_back(node.member.name + " does not vote until it hears from another member.");
     if (node.clock_error != 0s)
       lines.push_back(fmt::format("{} has the wrong time: {}.", node.member.name, describe_clock(node.clock_error)));
-    if (node.up && node.vitals.stalled) lines.push_back(node.member.name + " is slow: RocksDB holds its writes up.");
+    if (node.up && node.vitals.readings[gauge("write_stalled")] != 0)
+      lines.push_back(node.member.name + " is slow: RocksDB holds its writes up.");
     if (node.disk_full) lines.push_back(fmt::format("The disk of {} is full.", node.member.name));
     if (!node.damage.empty()) lines.push_back(fmt::format("{} is damaged: {}.", node.member.name, node.damage));
   }
@@ -177,8 +184,7 @@ std::string for_people(const admin::ClusterStatus& cluster) {
   std::string text = headline(*cluster.ring, cluster.outage) + '\n';
   text += fmt::format("Cluster {}, epoch {}{}: {}, {} placement\n", to_string(spec.cluster), spec.epoch, state,
                       count_of(spec.current.replicas, "replica"), to_string(spec.placement.kind));
-  text += fmt::format("evict-after {}, stream-rate {}\n\n", period(cluster.tunables.evict_after_ms),
-                      rate(cluster.tunables.stream_bytes_per_second));
+  text += settings_line(cluster.tunables) + "\n\n";
   text += node_table(cluster) + '\n' + vitals_table(cluster);
   const std::vector<std::string> lines = remarks(cluster);
   if (!lines.empty()) text += '\n';

@@ -92,7 +92,7 @@ void clients_section(const Sight& node, Section& add) {
 }
 
 void memory_section(const Sight& node, Section& add) {
-  const std::uint64_t resident = node.service.vitals().memory_bytes;
+  const std::uint64_t resident = node.service.vitals().readings[gauge("memory_bytes")];
   const std::uint64_t peak = std::max<std::uint64_t>(resident, usage_of_process().ru_maxrss * kKiB);
   for (const auto& [name, bytes] :
        {std::pair("used_memory", resident), {"used_memory_rss", resident}, {"used_memory_peak", peak}}) {
@@ -109,7 +109,7 @@ void memory_section(const Sight& node, Section& add) {
 void persistence_section(const Sight& node, Section& add) {
   add("loading", 0);
   add("aof_enabled", 1);
-  add("used_disk", node.service.vitals().disk_bytes);
+  add("used_disk", node.service.vitals().readings[gauge("disk_bytes")]);
 }
 
 void stats_section(const Sight& node, Section& add) {

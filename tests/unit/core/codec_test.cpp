@@ -73,6 +73,34 @@ bool same(const Run& one, const Run& other) {
 
 }  // namespace
 
+Description sent(const Description& description) {
+  const Result<Frame> frame = decode_frame(encode_frame(1, {}, description));
+  REQUIRE(frame);
+  return std::get<Description>(frame->message);
+}
+
+TEST_CASE("a setting that only a later release knows is passed on, and those that nobody has set stay unset") {
+  Description description;
+  Tunables& tunables = description.gossip_state.tunables;
+  tunables.merge(cluster_setting("stream-rate").id, {2, 4096});
+  tunables.merge(200, {1, 7});
+  CHECK(sent(description).gossip_state.tunables == tunables);
+}
+
+TEST_CASE("each gauge travels as far as its row says") {
+  const Gauge& row = kGauges.at(GENERATE(range(std::size_t{0}, kGauges.size())));
+  CAPTURE(row.name);
+  Description description;
+  description.readings[row] = 1;
+  description.gossip_state.statuses.push_back({.vitals = {"version", description.readings}});
+  const Description received = sent(description);
+  for (const Gauge& each : kGauges) {
+    const auto expected = [&](Gauge::Reach reach) { return &each == &row && row.reach == reach ? 1U : 0U; };
+    CHECK(received.readings[each] == expected(Gauge::Reach::kStatus));
+    CHECK(received.gossip_state.statuses.at(0).vitals.readings[each] == expected(Gauge::Reach::kGossip));
+  }
+}
+
 TEST_CASE("Any run is read back as it was stored, and as it was sent") {
   Inventor invent{Random(1)};
   for (int i = 0; i < 2000; ++i) {

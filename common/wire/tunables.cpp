@@ -1,0 +1,64 @@
+#include "common/wire/tunables.hpp"
+
+#include <fmt/core.h>
+
+#include "common/base/text.hpp"
+
+namespace ringkv {
+namespace {
+
+constexpr bool has_own_id(const ClusterSetting& setting) {
+  return setting.id != kRemovedSetting.id && std::ranges::count(kClusterSettings, setting.id, &ClusterSetting::id) == 1;
+}
+static_assert(std::ranges::all_of(kClusterSettings, has_own_id));
+
+Result<std::uint64_t> parse_milliseconds(std::string_view text) {
+  const Result<Duration> duration = parse_duration(text);
+  if (!duration) return duration.error();
+  return static_cast<std::uint64_t>(std::chrono::ceil<std::chrono::milliseconds>(*duration).count());
+}
+
+std::string show_milliseconds(std::uint64_t value) { return format_duration(std::chrono::milliseconds(value)); }
+
+std::string spell_milliseconds(std::uint64_t value) {
+  const std::string round = show_milliseconds(value);
+  const Result<std::uint64_t> back = parse_milliseconds(round);
+  return back && *back == value ? round : fmt::format("{}ms", value);
+}
+
+Result<std::uint64_t> parse_rate(std::string_view text) {
+  return parse_bytes(text.substr(0, text.size() - (text.ends_with("/s") ? 2 : 0)));
+}
+
+std::string show_rate(std::uint64_t value) { return format_bytes(value) + "/s"; }
+
+std::string spell_bytes(std::uint64_t value) {
+  std::string round = format_bytes(value);
+  std::erase(round, ' ');
+  const Result<std::uint64_t> back = parse_bytes(round);
+  return back && *back == value ? round : std::to_string(value);
+}
+
+}  // namespace
+
+const Notation kInMilliseconds{parse_milliseconds, spell_milliseconds, show_milliseconds};
+const Notation kInBytesPerSecond{parse_rate, spell_bytes, show_rate};
+
+Result<std::uint64_t> ClusterSetting::parse(std::string_view text) const {
+  const bool is_limit = !no_limit.empty();
+  if (is_limit && lower_case(text) == no_limit) return kUnlimited;
+  Result<std::uint64_t> value = notation->parse(text);
+  if (!value) return value.error().during(name);
+  if (is_limit && *value == 0) return invalid(fmt::format("{} must be more than 0, or '{}'", name, no_limit));
+  return value;
+}
+
+std::string ClusterSetting::spell(std::uint64_t value) const {
+  return value == kUnlimited ? std::string(no_limit) : notation->spell(value);
+}
+
+std::string ClusterSetting::show(std::uint64_t value) const {
+  return value == kUnlimited ? std::string(no_limit) : notation->show(value);
+}
+
+}  // namespace ringkv
