@@ -25,6 +25,10 @@ constexpr Duration kPauseAfterNoRoom = 20ms;
 // With room for what request_bytes() adds to each argument.
 constexpr std::size_t kMaxTransactBytes = 80 * kMiB;
 
+Error for_users(const Error& error) {
+  return {is_final(error.cause) ? Cause::kInvalid : error.cause, printable(error.message)};
+}
+
 }  // namespace
 
 // The one retry loop. It goes round the replicas clockwise, and leaves a silent attempt running beside the next.
@@ -146,7 +150,7 @@ class Router::Request {
     const Instant now = loop_.now();
     if (now < hold_until_) std::erase(tried_, coordinator);
     hold_until_ = Instant::min();
-    if (!status.progressing || now >= first_sent_ + kLongestWrite) return;
+    if (!status.progressing || now >= first_sent_ + kLongestWrite || now + timeout_ > router_.finish_by_) return;
     hold_until_ = now + kStatusLife;
     const Duration interval = kStatusIntervalForEach * static_cast<Duration::rep>(router_.active_);
     ask_status_at_ = std::min(ask_status_at_, now + std::max(interval, kShortestStatusInterval));
@@ -323,7 +327,7 @@ Task<Result<Outcome>> Router::execute(std::string key, Operation operation) {
                   options_.timeout);
   Message answer = co_await request.run();
   auto* executed = std::get_if<Executed>(&answer);
-  if (executed == nullptr) co_return error_of(answer);
+  if (executed == nullptr) co_return for_users(error_of(answer));
   co_return std::move(executed->outcome);
 }
 
@@ -332,7 +336,7 @@ Task<Result<Transacted>> Router::transact(Transact request, Duration longer) {
   if (request_bytes(message) > kMaxTransactBytes) co_return Error{Cause::kInvalid, "the request is larger than 64 MiB"};
   Request attempts(*this, std::move(message), options_.timeout + longer);
   Result<Transacted> result = expect<Transacted>(co_await attempts.run());
-  if (result && result->refusal) co_return Error{result->refusal->cause, printable(result->refusal->message)};
+  if (result && result->refusal) co_return for_users(*result->refusal);
   if (result && !result->published.empty()) co_await broadcaster_.publish_for(*result);
   co_return result;
 }

@@ -28,7 +28,7 @@ struct RouterOptions {
 };
 
 // Sends each request to the node that coordinates its key, follows ring changes, fails over clockwise and retries. It
-// belongs to one loop, and its errors have only the public causes.
+// belongs to one loop. Its errors have only the public causes, apart from those of ask().
 class Router {
  public:
   Router(Env env, RouterOptions options);
@@ -57,6 +57,9 @@ class Router {
     co_return expect<T>(co_await ask(std::move(request), timeout));
   }
 
+  // For a process that is ending. No write's timeout begins again so as to reach past that time.
+  void finish_by(Instant time) { finish_by_ = time; }
+
   // Fetches the ring and the gossip state now. Requests do this by themselves whenever they need to.
   Task<Status> refresh() { return cache_.refresh(env_.loop.now() + options_.timeout); }
   void refresh_soon() { cache_.refresh_soon(); }
@@ -84,6 +87,7 @@ class Router {
   std::uint64_t id_;
   RequestIds ids_;
   std::size_t active_ = 0;
+  Instant finish_by_ = Instant::max();
   std::list<Request*> waiting_;  // For their turn to be sent.
   std::list<Request*> parked_;   // Each Await, which takes no turn.
   Broadcaster broadcaster_{*this};

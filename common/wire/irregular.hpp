@@ -40,6 +40,19 @@ void read_struct(auto in, NamesDatabase auto& value) {
   if (value.database >= kDatabases) throw Malformed("there is no such database");
 }
 
+// ---- A final cause is sent as kInvalid too, which is all that a reader need know of one that is newer than itself.
+
+void write_struct(auto out, const Error& error) {
+  write_fields(out, error);
+  out.setCause(to_number(is_final(error.cause) ? Cause::kInvalid : error.cause));
+  if (is_final(error.cause)) out.setFinalCause(to_number(error.cause));
+}
+void read_struct(auto in, Error& error) {
+  read_fields(in, error);
+  const bool knows_it = in.getFinalCause() != 0 && in.getFinalCause() <= to_number(last(Cause()));
+  error.cause = from_number<Cause>(knows_it ? in.getFinalCause() : in.getCause());
+}
+
 // ---- Runs, which are packed as in runs.hpp.
 
 inline std::vector<Run> runs_in(capnp::Data::Reader bytes) {

@@ -176,7 +176,7 @@ struct Unpin {  // Done. Straight to that node.
   Duration after{};  // Unless another Unpin comes first, which is how a pin is renewed.
 };
 
-// ---- From a transaction's home, and back. Cause::kInvalid means that the attempt has lost its locks.
+// ---- From a transaction's home, and back. Any final refusal means that the attempt has lost its locks.
 
 struct TxnId {
   std::uint64_t attempt = 0;  // Random.

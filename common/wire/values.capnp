@@ -127,7 +127,7 @@ struct GossipState {
 
 # ---- Requests.
 
-struct Error { cause @0 :UInt8; message @1 :Data; inDoubt @2 :Bool; }
+struct Error { cause @0 :UInt8 $unpaired; message @1 :Data; inDoubt @2 :Bool; finalCause @3 :UInt8 $unpaired; }
 struct Place { offset @0 :UInt64; key @1 :Data; }
 struct Ballot { epoch @0 :UInt64; round @1 :UInt64; node @2 :UInt64; }
 struct RequestId { time @0 :Int64; client @1 :UInt64; counter @2 :UInt64; }

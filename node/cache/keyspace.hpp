@@ -21,7 +21,7 @@ struct Holder {
   std::optional<Instant> waiting_since;  // When it first had to wait. It keeps that place if it has to ask again.
 };
 
-[[nodiscard]] inline Error lost_locks() { return {Cause::kInvalid, "the transaction has lost its locks"}; }
+[[nodiscard]] inline Error lost_locks() { return {Cause::kLockLost, "the transaction has lost its locks"}; }
 
 // The most that a transaction's changes to the key add to one entry: as an intent, or as records.
 [[nodiscard]] std::size_t most_entry_bytes(const data::Key& key);

@@ -1,5 +1,6 @@
 // How a member answers the requests that are not about keys.
 
+#include "common/base/text.hpp"
 #include "node/membership/membership.hpp"
 
 namespace ringkv {

@@ -84,6 +84,8 @@ Task<void> Server::wind_down(Job done) {
   const std::array stages{std::pair(Stop::kAtPause, kTimeToPause), std::pair(Stop::kAfterInput, kTimeForInput),
                           std::pair(Stop::kNow, kTimeToAnswer + service_.script_timeout)};
   const auto all_closed = [this] { return connections_.empty(); };
+  // So that a write which is still waiting its turn is answered too, if only with UNKNOWN.
+  service_.router.finish_by(loop().now() + kTimeToAnswer + service_.script_timeout);
   for (const auto& [stage, patience] : stages) {
     service_.stop = stage;
     for (Connection* connection : connections_) connection->note_stop();

@@ -102,7 +102,7 @@ Status admit_growth(const DiskSpace& own, NodeId self, const Ring& ring, std::sp
   }
   if (!full.empty() && 2 * able <= voters.size()) {
     return Error{
-        Cause::kInvalid,
+        Cause::kNoRoom,
         fmt::format("the {} of {} {} full, so nothing can be added; delete keys, free space or add a node",
                     full.size() == 1 ? "disk" : "disks", ring.names_of(full), full.size() == 1 ? "is" : "are")};
   }

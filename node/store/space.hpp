@@ -66,7 +66,7 @@ inline constexpr std::uint64_t kLargeRangeBytes = 4 * kMiB;
 [[nodiscard]] bool is_full(const DiskSpace& disk, bool was_full);
 
 // Whether the coordinator `self` may run a request that can add about `bytes` to an arc. Fails with
-// Cause::kInvalid, naming the full disks, if no replica could; with kUnfit if another should take over; and with
+// Cause::kNoRoom, naming the full disks, if no replica could; with kUnfit if another should take over; and with
 // kOverloaded while a checkpoint or a compaction must make room first.
 Status admit_growth(const DiskSpace& own, NodeId self, const Ring& ring, std::span<const NodeId> voters,
                     const View& view, std::uint64_t bytes);

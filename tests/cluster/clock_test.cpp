@@ -136,6 +136,32 @@ TEST_CASE("scripts that wait for a key read the time after the wait") {
   CHECK(times.items[1].number() <= true_ms() + 1000);
 }
 
+TEST_CASE("a slow script that has read the time gets undeclared keys whose writers keep moving it on") {
+  constexpr int kKeys = 60;
+  Cluster cluster;
+  std::vector<Words> writes;
+  for (int i = 0; i < kKeys; ++i) writes.push_back({"SET", "key" + std::to_string(i), "v", "EX", "1000"});
+  RedisClient reader(cluster.node(1).redis_address());
+  reader.pipeline(writes);
+  std::vector<std::jthread> writers;
+  for (const Words& write : writes) {
+    writers.emplace_back([&cluster, &write](const std::stop_token& stop) {
+      for (RedisClient writer(cluster.node(2).redis_address()); !stop.stop_requested(); writer.call(write)) {
+        std::this_thread::sleep_for(50ms);  // Its pace.
+      }
+    });
+  }
+
+  // Were it run again for each key in turn, it would take longer than a request may.
+  const std::string script = R"(
+    redis.call('TIME')
+    for i = 1, 20000000 do end
+    local found = 0
+    for i = 0, ARGV[1] - 1 do found = found + redis.call('EXISTS', 'key' .. i) end
+    return found)";
+  for (int i = 0; i < 3; ++i) CHECK(reader.ask({"EVAL", script, "0", std::to_string(kKeys)}) == ":60");
+}
+
 TEST_CASE("a wrong clock expires nothing early even where it has the only copy") {
   const WrongClock clock;
   Cluster cluster({.init_flags = {"--replicas", "1"}, .prepare = [&](NodeProcess& node) {

@@ -15,6 +15,29 @@ std::size_t records_on(Machine& machine) {
   return records;
 }
 
+TEST_CASE("A replica refuses an entry that is cut short, and stores nothing of it") {
+  Scene scene;
+  std::optional<Append> seen;
+  scene.fabric.script = [&](const Envelope& sent) {
+    const auto* append = sent.as<Append>();
+    const bool is_it = append != nullptr && effect_bytes(append->parts.front().parts) > 0;
+    if (!is_it || &sent.to != &scene.c.site()) return Fate::kPass;
+    if (!seen) seen = *append;
+    return Fate::kDrop;
+  };
+  scene.put(kKey, "value");
+  scene.until("it is sent to the third replica", [&seen] { return seen.has_value(); });
+  for (Part& part : seen->parts.front().parts) {
+    for (Entry& entry : part.entries) entry.effects = Slice((*entry.effects).substr(0, entry.effects.size() - 1));
+  }
+  scene.fabric.script = nullptr;
+  const Message answer = scene.await(scene.router().peers().ask(scene.c.id(), *seen, 1s));
+  CHECK_THAT(error_of(answer).message, Catch::Matchers::Contains("cut short"));
+  scene.settle();
+  scene.check_at_rest();
+  CHECK_THAT(scene.problems(), Equals(""));
+}
+
 TEST_CASE("A retried incr counts once, whatever happened to the first attempt") {
   enum class Failure { kRequestLost, kAnswerLost, kOwnerDiesMidWrite };
   const Failure failure = GENERATE(Failure::kRequestLost, Failure::kAnswerLost, Failure::kOwnerDiesMidWrite);

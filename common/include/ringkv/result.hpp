@@ -25,10 +25,15 @@ enum class Cause : std::uint8_t {
   kWrongRing,    // The two sides are in different epochs, or the node does not hold the arc.
   kPreempted,    // Another coordinator took a higher ballot.
   kNoQuorum,     // Too few replicas answered.
+
+  // These end the request, and nothing was changed. The library reports them as kInvalid.
+  kNoRoom,        // Too many of the replicas' disks are full.
+  kLockLost,      // A transaction no longer has the locks that it was granted.
+  kFreezeLapsed,  // An arc was not held still for as long as a backup needed.
 };
 
 // Whether a node that answers so has refused the request for good, so that no other need be asked.
-[[nodiscard]] constexpr bool is_final(Cause cause) { return cause == Cause::kInvalid; }
+[[nodiscard]] constexpr bool is_final(Cause cause) { return cause == Cause::kInvalid || cause >= Cause::kNoRoom; }
 
 struct Error {
   Cause cause = Cause::kInvalid;

@@ -149,6 +149,13 @@ TEST_CASE("A message of a retired or a future kind decodes as Unknown, with the 
   CHECK(decoded->id == 7);
 }
 
+TEST_CASE("An error keeps its cause, also one that is sent as kInvalid for the sake of release 2") {
+  const Cause cause = GENERATE(Cause::kInvalid, Cause::kNoQuorum, Cause::kNoRoom, Cause::kLockLost);
+  const Result<Frame> frame = decode_frame(encode_frame(1, {}, Error{cause, "why"}));
+  REQUIRE(frame);
+  CHECK(error_of(frame->message).cause == cause);
+}
+
 TEST_CASE("Stored keys sort as their places do, and all below the end of the ring") {
   Inventor invent{Random(2)};
   for (int i = 0; i < 2000; ++i) {
