@@ -43,8 +43,8 @@ struct Workers {
   WorkerThread writer, applier, reader;
 };
 
-struct ShardThread {
-  explicit ShardThread(Security& security) : real(security) {}
+struct LoopThread {
+  explicit LoopThread(Security& security) : real(security) {}
   RealEnv real;
   std::thread thread;
 };
@@ -66,7 +66,7 @@ class Runtime {
 
   // No job may run once the node is gone, so every thread ends before the members do.
   ~Runtime() {
-    for (ShardThread& shard : threads_) {
+    for (LoopThread& shard : threads_) {
       shard.real.loop.stop();
       if (shard.thread.joinable()) shard.thread.join();
     }
@@ -94,7 +94,7 @@ class Runtime {
       if (Status admitted = check_admits_peers(config_); !admitted) return admitted;
     }
     if (Status listening = listen(); !listening) return listening;
-    for (ShardThread& shard : threads_) shard.thread = std::thread([&loop = shard.real.loop] { loop.run(); });
+    for (LoopThread& shard : threads_) shard.thread = std::thread([&loop = shard.real.loop] { loop.run(); });
     log_(Severity::kInfo, fmt::format("{} (id {}) is listening on {}", printable(config_.node.name),
                                       to_string(node_->id()), config_.listen));
     for (const std::string& warning : security_.warnings()) log_(Severity::kWarning, warning);
@@ -122,7 +122,7 @@ class Runtime {
     };
     host.identified = [this](NodeId id) {
       main_.network.set_identity(id);
-      for (ShardThread& shard : threads_) shard.real.network.set_identity(id);
+      for (LoopThread& shard : threads_) shard.real.network.set_identity(id);
     };
     host.subscribers = [this](std::size_t shard, Message&& request, Host::OnSubscribers done) {
       redis_ ? redis_->reach_subscribers(shard, std::move(request), std::move(done)) : done({});
@@ -234,7 +234,7 @@ class Runtime {
   RealEnv main_{security_};
   http::Metrics metrics_{main_.loop, config_.data_dir};
   Inbox<Exit> exits_{main_.loop};
-  std::deque<ShardThread> threads_;
+  std::deque<LoopThread> threads_;
   std::deque<Workers> workers_;
   std::unique_ptr<Node> node_;
   std::atomic<std::size_t> native_clients_ = 0;
