@@ -96,21 +96,25 @@ target_link_libraries(ringkv_redis_front PUBLIC ringkv_node ringkv_redis)
 find_package(absl REQUIRED)
 find_package(RocksDB REQUIRED)
 add_library(ringkv_rocks STATIC
-  store/rocks/bulk.cpp
   journal/directory.cpp
-  store/rocks/engine.cpp
-  store/rocks/files.cpp
-  journal/journal.cpp
   journal/file.cpp
   journal/frames.cpp
-  store/rocks/logs.cpp
+  journal/journal.cpp
+  journal/marker.cpp
+  store/rocks/bulk.cpp
+  store/rocks/drop_table.cpp
+  store/rocks/engine.cpp
+  store/rocks/file_system.cpp
+  store/rocks/inspection.cpp
+  store/rocks/log_end.cpp
+  store/rocks/logger.cpp
   store/rocks/memtable.cpp
-  store/rocks/opening.cpp
   store/rocks/options.cpp
   store/rocks/reclaimer.cpp
   store/rocks/scan.cpp
   store/rocks/scrubber.cpp
-  store/rocks/space.cpp
+  store/rocks/seal.cpp
+  store/rocks/space_meter.cpp
   store/rocks/volume.cpp
 )
 target_link_libraries(ringkv_rocks PUBLIC ringkv_node RocksDB::rocksdb-shared PRIVATE absl::btree PkgConfig::xxhash)

@@ -1,6 +1,5 @@
 #pragma once
 
-#include <cstdint>
 #include <functional>
 #include <string>
 #include <string_view>
@@ -24,13 +23,7 @@ Status make_directory(const std::string& directory);
 // Takes all rights to it and its files from all but their owner. One with the sticky bit is shared, and left alone.
 Status make_private(const std::string& directory);
 Status sync_directory(rocksdb::Env& env, const std::string& directory);
-
-// A marker is an empty file whose name holds some numbers, as in JOURNAL-7-2-3. It says what other files must hold, so
-// that their loss is noticed. A name changes at once or not at all, and takes no block of a full disk.
-using Marker = std::vector<std::uint64_t>;
-// Empty if there is none with that many numbers.
-Result<Marker> read_marker(rocksdb::Env& env, const std::string& directory, std::string_view name, std::size_t numbers);
-// It must compare above the one that it replaces. It is durable once the directory is synced.
-Status write_marker(rocksdb::Env& env, const std::string& directory, std::string_view name, const Marker& marker);
+// The names of those that begin with a number, in ascending order.
+std::vector<std::string> files_ending(rocksdb::Env& env, const std::string& directory, std::string_view suffix);
 
 }  // namespace ringkv

@@ -9,7 +9,8 @@
 #include <tuple>
 #include <utility>
 
-#include "node/store/rocks/status.hpp"
+#include "common/base/check.hpp"
+#include "node/journal/disk_errors.hpp"
 #include "ringkv/operation.hpp"
 
 namespace ringkv {
@@ -87,6 +88,7 @@ class JournalFile final : public rocksdb::FSWritableFile {
 
   // Writes whole blocks, and keeps the last one if it has room left.
   IOStatus store() {
+    RINGKV_CHECK(start_ % kBlock == 0 && start_ <= written_ && written_ <= start_ + filled_, start_, written_, filled_);
     if (start_ + filled_ == written_) return IOStatus::OK();
     const std::size_t padded = whole_blocks(filled_), kept = filled_ % kBlock;
     std::memset(buffer_.data() + filled_, 0, padded - filled_);
@@ -103,6 +105,7 @@ class JournalFile final : public rocksdb::FSWritableFile {
     const std::uint64_t from = std::max(zeroed_, whole_blocks(written_));
     const std::uint64_t to = whole_blocks(written_ + std::min<std::uint64_t>(written_ / 4, kBufferBytes - 2 * kBlock));
     if (to <= from || from - written_ > to - from) return;
+    RINGKV_CHECK(start_ + filled_ <= from && kBlock + to - from <= kBufferBytes, start_, filled_, from, to);
     std::memset(buffer_.data() + kBlock, 0, to - from);
     write_at(from, {buffer_.data() + kBlock, to - from}).PermitUncheckedError();
     zeroed_ = to;

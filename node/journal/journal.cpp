@@ -9,10 +9,12 @@
 #include <set>
 
 #include "common/base/bytes.hpp"
+#include "common/base/check.hpp"
 #include "common/base/random.hpp"
+#include "node/journal/disk_errors.hpp"
 #include "node/journal/frames.hpp"
+#include "node/journal/marker.hpp"
 #include "node/journal/sectors.hpp"
-#include "node/store/rocks/status.hpp"
 
 namespace ringkv {
 namespace {
@@ -33,14 +35,16 @@ struct StoredFile {
   std::uint64_t follows = 0, after_bytes = 0;
 };
 
-class FileJournal final : public Journal {
+class LinkedFiles final : public FileJournal {
   using Visitor = std::function<Status(std::string_view)>;
 
  public:
-  FileJournal(rocksdb::Env& env, std::string directory, std::function<void(Duration)> on_sync, Warn warn)
+  LinkedFiles(rocksdb::Env& env, std::string directory, std::function<void(Duration)> on_sync, Warn warn)
       : env_(env), directory_(std::move(directory)), on_sync_(std::move(on_sync)), warn_(std::move(warn)) {}
 
   Status replay(const Visitor& visit) override {
+    RINGKV_CHECK(!file_);
+    replayed_ = true;
     const Result<Marker> marker = read_marker(env_, directory_, kExtentMarker, 3);
     if (!marker) return marker.error();
     if (!marker->empty()) extent_ = {marker->at(0), marker->at(1), marker->at(2)};
@@ -54,7 +58,8 @@ class FileJournal final : public Journal {
     if (!newest->frames->is_unfinished(newest->bytes, *whole)) return damage(newest->number);
     report_tail(*newest, *whole);
     number_ = newest->number;
-    synced_ = length_ = *whole;
+    length_ = *whole;
+    synced_ = *whole;
     // After a kill, its end may still be only in the kernel's cache.
     rocksdb::Status status = env_.ReopenWritableFile(path(number_), &file_, file_options());
     if (status.ok()) status = std::exchange(file_, nullptr)->Sync();
@@ -94,6 +99,16 @@ class FileJournal final : public Journal {
     return number_;
   }
 
+  std::uint64_t newest_file() override {
+    const std::scoped_lock lock(extent_mutex_);
+    return extent_.newest;
+  }
+
+  void allow_trimming(std::uint64_t before_file) override {
+    const std::scoped_lock lock(extent_mutex_);
+    flushed_before_ = std::max(flushed_before_, before_file);
+  }
+
   Status trim(std::uint64_t file) override {
     const Result<std::set<std::uint64_t>> numbers = list();
     if (!numbers) return numbers.error();
@@ -117,7 +132,8 @@ class FileJournal final : public Journal {
 
   static rocksdb::EnvOptions file_options() {
     rocksdb::EnvOptions options;
-    options.use_mmap_writes = options.allow_fallocate = false;
+    options.use_mmap_writes = false;
+    options.allow_fallocate = false;
     return options;
   }
 
@@ -207,9 +223,11 @@ class FileJournal final : public Journal {
 
   Status advance_extent(std::uint64_t oldest, std::uint64_t newest) {
     const std::scoped_lock lock(extent_mutex_);
+    RINGKV_CHECK(oldest <= flushed_before_, oldest, flushed_before_);
     extent_.oldest = std::max(extent_.oldest, oldest);
     extent_.newest = std::max(extent_.newest, newest);
     if (extent_.oldest == 0) extent_.oldest = newest;
+    RINGKV_CHECK(extent_.oldest <= extent_.newest, extent_.oldest, extent_.newest);
     const Status written =
         write_marker(env_, directory_, kExtentMarker, {extent_.salt, extent_.oldest, extent_.newest});
     return written ? sync_directory(env_, directory_) : written;
@@ -218,12 +236,15 @@ class FileJournal final : public Journal {
   // After the file is sure to be there, and before it has a record.
   Status mark_newest() {
     if (marked_number_ == number_) return Status::ok();
+    RINGKV_CHECK(marked_number_ < number_, marked_number_, number_);
     Status marked = advance_extent(0, number_);
     if (marked) marked_number_ = number_;
     return marked;
   }
 
   Status begin_file() {
+    // Otherwise the next number could be that of a file with records.
+    RINGKV_CHECK(replayed_ && number_ <= last_number_, number_, last_number_);
     if (file_ && synced_ < length_) std::ignore = sync_file();
     const std::uint64_t linked = number_, length = synced_;
     std::string link;
@@ -231,7 +252,8 @@ class FileJournal final : public Journal {
     append_number<8>(link, length);
     // An attempt that failed is overwritten, so that no two files follow the same one.
     number_ = last_number_ + 1;
-    length_ = synced_ = 0;
+    length_ = 0;
+    synced_ = 0;
     frames_.emplace(extent_.salt, number_);
     Status status = status_of(env_.NewWritableFile(path(number_), &file_, file_options()));
     if (status) status = write_frame(link);
@@ -248,11 +270,15 @@ class FileJournal final : public Journal {
   }
 
   Status write_frame(std::string_view payload) {
+    // A file's first frame is synced before any other is written.
+    RINGKV_CHECK(synced_ <= length_ && (synced_ > 0 || length_ == 0), synced_, length_);
     const JournalFrames::Encoded frame = frames_->encode(payload, length_, synced_);
+    const std::uint64_t frame_bytes = frame.header.size() + frame.payload().size() + frame.filler.size();
+    RINGKV_CHECK(length_ + frame_bytes == frame.end, length_, frame_bytes, frame.end);
     for (const std::string_view part : {std::string_view(frame.header), frame.payload(), frame.filler}) {
       if (const rocksdb::Status written = file_->Append(part); !written.ok()) return give_up(written);
     }
-    bytes_ += frame.end - length_;
+    bytes_ += frame_bytes;
     length_ = frame.end;
     return Status::ok();
   }
@@ -292,16 +318,18 @@ class FileJournal final : public Journal {
   std::uint64_t number_ = 0, length_ = 0, synced_ = 0;
   std::uint64_t last_number_ = 0;  // The highest that is in use.
   std::uint64_t marked_number_ = 0;
+  bool replayed_ = false;
 
   std::mutex extent_mutex_;  // Not for the salt, which never changes.
   Extent extent_;
+  std::uint64_t flushed_before_ = 0;
 };
 
 }  // namespace
 
-std::unique_ptr<Journal> open_journal(rocksdb::Env& env, std::string directory, std::function<void(Duration)> on_sync,
-                                      Warn warn) {
-  return std::make_unique<FileJournal>(env, std::move(directory), std::move(on_sync), std::move(warn));
+std::unique_ptr<FileJournal> open_journal(rocksdb::Env& env, std::string directory,
+                                          std::function<void(Duration)> on_sync, Warn warn) {
+  return std::make_unique<LinkedFiles>(env, std::move(directory), std::move(on_sync), std::move(warn));
 }
 
 }  // namespace ringkv

@@ -51,7 +51,8 @@ void Disk::start() {
   for (std::size_t bytes = 0; const Item& item : queue_) {
     if (!trip.empty() && (!item.work || item.bytes == 0)) break;
     trip.push_back(&item.work);
-    if (item.bytes == 0 || (bytes += item.bytes) >= kEnoughForOneTrip) break;
+    bytes += item.bytes;
+    if (item.bytes == 0 || bytes >= kEnoughForOneTrip) break;
   }
   worker_.run([this, trip = std::move(trip)] {
     Status status = Status::ok();

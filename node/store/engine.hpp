@@ -96,7 +96,7 @@ class Journal {
   virtual Status append(std::string_view record, bool sync) = 0;
   // Later records go to a new file, whose number this returns.
   virtual Result<std::uint64_t> rotate() = 0;
-  // Deletes the files before that one.
+  // Deletes the files before that one. The engine must have been flushed since rotate() gave its number.
   virtual Status trim(std::uint64_t file) = 0;
   // Appended since the last rotate(). Does not block.
   [[nodiscard]] virtual std::uint64_t bytes() const = 0;

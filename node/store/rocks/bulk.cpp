@@ -6,7 +6,7 @@
 #include <rocksdb/sst_file_reader.h>
 #include <rocksdb/sst_file_writer.h>
 
-#include "node/store/rocks/status.hpp"
+#include "node/journal/disk_errors.hpp"
 
 namespace ringkv {
 namespace {

@@ -14,19 +14,20 @@
 #include "common/base/loop.hpp"
 #include "common/base/text.hpp"
 #include "node/journal/directory.hpp"
+#include "node/journal/disk_errors.hpp"
 #include "node/journal/journal.hpp"
 #include "node/store/records.hpp"
 #include "node/store/rocks/bulk.hpp"
-#include "node/store/rocks/chore.hpp"
-#include "node/store/rocks/files.hpp"
-#include "node/store/rocks/logs.hpp"
-#include "node/store/rocks/opening.hpp"
+#include "node/store/rocks/drop_table.hpp"
+#include "node/store/rocks/file_system.hpp"
+#include "node/store/rocks/inspection.hpp"
 #include "node/store/rocks/options.hpp"
 #include "node/store/rocks/reclaimer.hpp"
+#include "node/store/rocks/rest.hpp"
 #include "node/store/rocks/scan.hpp"
 #include "node/store/rocks/scrubber.hpp"
-#include "node/store/rocks/space.hpp"
-#include "node/store/rocks/status.hpp"
+#include "node/store/rocks/seal.hpp"
+#include "node/store/rocks/space_meter.hpp"
 #include "node/store/rocks/volume.hpp"
 #include "node/store/space.hpp"
 
@@ -48,7 +49,8 @@ class ErrorListener final : public rocksdb::EventListener {
   void OnBackgroundError(rocksdb::BackgroundErrorReason reason, rocksdb::Status* error) override {
     scrubber.suspect(*error);
     // Such a compaction has changed nothing, and the cure for either takes writes.
-    if (reason == rocksdb::BackgroundErrorReason::kCompaction && (error->IsNoSpace() || error->IsCorruption())) {
+    const bool lacks_room = error->IsNoSpace() || error->subcode() == rocksdb::Status::kSpaceLimit;
+    if (reason == rocksdb::BackgroundErrorReason::kCompaction && (lacks_room || error->IsCorruption())) {
       *error = rocksdb::Status::OK();
     } else {
       stopped = true;
@@ -68,6 +70,7 @@ class RocksEngine final : public Engine {
   RocksEngine(const RocksOptions& options, rocksdb::DB* db, Families families, std::shared_ptr<ErrorListener> errors,
               std::shared_ptr<SpaceMeter> meter)
       : directory_(options.directory),
+        warn_(options.warn),
         errors_(std::move(errors)),
         db_(db),
         families_(std::move(families)),
@@ -86,21 +89,14 @@ class RocksEngine final : public Engine {
   ~RocksEngine() override {
     stop_chores();
     meter_->stop();
-    std::vector<rocksdb::LiveFileMetaData> tables;
-    // Closing would otherwise wait for a flush that the pause holds back. The journal has what is not flushed.
-    if (!condemned_.empty() && !errors_->stopped && db_->SetDBOptions({{"avoid_flush_during_shutdown", "true"}}).ok() &&
-        db_->PauseBackgroundWork().ok()) {
-      db_->GetLiveFilesMetaData(&tables);
-    }
-    const std::uint32_t state = family(Space::kState)->GetID();
     rocksdb::Env& env = *db_->GetEnv();
     for (rocksdb::ColumnFamilyHandle* handle : families_) db_->DestroyColumnFamilyHandle(handle).PermitUncheckedError();
     db_ = nullptr;
+    if (errors_->stopped) return;  // What has replaced the condemned tables may not be stored.
     // If this fails, the next scrub finds the file again.
-    for (const rocksdb::LiveFileMetaData& table : tables) {
-      if (condemned_.contains(table.relative_filename) &&
-          !drop_table(env, directory_, state, table.level, table.file_number))
-        break;
+    for (const std::string& file : condemned_) {
+      const Status dropped = drop_table(env, directory_, file);
+      if (!dropped && warn_) warn_("could not drop the damaged table " + file + ": " + dropped.error().message);
     }
   }
 
@@ -144,9 +140,11 @@ class RocksEngine final : public Engine {
   }
 
   Status flush() override {
-    const rocksdb::Status flushed = flush_all(false);
-    if (flushed.ok()) mark_flushed(*db_);
-    return after_write(flushed);
+    const std::uint64_t file = journal_->newest_file();
+    if (Status flushed = after_write(flush_all(false)); !flushed) return flushed;
+    mark_flushed(*db_);
+    journal_->allow_trimming(file);
+    return Status::ok();
   }
 
   std::shared_ptr<Reader> pin() override { return std::make_shared<Pinned>(*this); }
@@ -268,10 +266,11 @@ class RocksEngine final : public Engine {
   }
 
   std::string directory_;
+  Warn warn_;
   std::shared_ptr<ErrorListener> errors_;
   std::unique_ptr<rocksdb::DB> db_;
   Families families_;
-  std::unique_ptr<Journal> journal_;
+  std::unique_ptr<FileJournal> journal_;
   std::atomic<bool> damaged_ = false, needs_reopening_ = false, resumed_ = false;
   std::atomic<std::uint64_t> bulks_ = 0;
   std::set<std::string> condemned_;

@@ -21,7 +21,7 @@ struct RocksOptions {
   std::function<void(bool began)> on_stall;  // Told when a column family starts or stops holding writes up.
   rocksdb::Env* env = nullptr;               // For tests that cut the power.
   std::function<Status(std::string_view)> check_format;  // Given the stored format before anything is written.
-  std::function<void(const std::string&)> warn;          // Told of each unfinished write that is dropped, and the like.
+  std::function<void(const std::string&)> warn;  // Told of dropped writes and RocksDB's warnings, on any thread.
 };
 
 // Creates the directory if need be. Fails with Cause::kInvalid if it is locked, unreadable or damaged.

@@ -5,9 +5,9 @@
 #include <rocksdb/listener.h>
 #include <rocksdb/table.h>
 
-#include "node/store/rocks/files.hpp"
+#include "node/store/rocks/file_system.hpp"
+#include "node/store/rocks/logger.hpp"
 #include "node/store/rocks/memtable.hpp"
-#include "node/store/rocks/opening.hpp"
 #include "node/store/space.hpp"
 
 namespace ringkv {
@@ -32,7 +32,8 @@ class StallListener final : public rocksdb::EventListener {
 
 rocksdb::Options tuned(const RocksOptions& given, std::uint64_t capacity) {
   rocksdb::Options options;
-  options.create_if_missing = options.create_missing_column_families = true;
+  options.create_if_missing = true;
+  options.create_missing_column_families = true;
   options.env = given.env != nullptr ? given.env : node_files();
   // The default would pass over damage in the middle of the log, and silently drop the acknowledged writes after it.
   options.wal_recovery_mode = rocksdb::WALRecoveryMode::kTolerateCorruptedTailRecords;
@@ -40,8 +41,9 @@ rocksdb::Options tuned(const RocksOptions& given, std::uint64_t capacity) {
   options.max_bgerror_resume_count = 0;
   options.max_open_files = given.max_open_files;
   options.allow_fallocate = false;
-  options.info_log = no_logger();
-  options.stats_dump_period_sec = options.stats_persist_period_sec = 0;
+  options.info_log = make_logger(given.warn);
+  options.stats_dump_period_sec = 0;
+  options.stats_persist_period_sec = 0;
 
   // A compaction holds its input and its output at once, so none may be larger than the reserve.
   const std::uint64_t flush_bytes = space::flush_bytes(capacity);
@@ -66,7 +68,8 @@ rocksdb::Options tuned(const RocksOptions& given, std::uint64_t capacity) {
   table.block_cache = rocksdb::NewLRUCache(given.memory_bytes / 4, 2, false, kIndexShareOfCache);
   table.filter_policy.reset(rocksdb::NewBloomFilterPolicy(10));
   // In pieces, so that they stay within the cache, and one that is missing costs a small read.
-  table.cache_index_and_filter_blocks = table.partition_filters = true;
+  table.cache_index_and_filter_blocks = true;
+  table.partition_filters = true;
   table.index_type = rocksdb::BlockBasedTableOptions::kTwoLevelIndexSearch;
   // A large value gets a block of its own, which a look at the keys around it does not have to read.
   table.block_size_deviation = 99;

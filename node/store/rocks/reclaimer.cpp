@@ -4,7 +4,7 @@
 
 #include <map>
 
-#include "node/store/rocks/chore.hpp"
+#include "node/store/rocks/rest.hpp"
 #include "node/store/space.hpp"
 
 namespace ringkv {
@@ -143,7 +143,8 @@ std::string Reclaimer::end_of_step(const Debt& debt) const {
   }
   const std::uint64_t most = space::compaction_step(engine_.space());
   for (std::uint64_t total = 0; const auto& [key, bytes] : bytes_from) {
-    if ((total += bytes) > most) return key;
+    total += bytes;
+    if (total > most) return key;
   }
   return debt.last;
 }
@@ -190,7 +191,8 @@ void Reclaimer::cut_wide_tables(const Debt& debt) {
     }
   }
   rocksdb::WriteOptions unlogged;
-  unlogged.disableWAL = unlogged.no_slowdown = true;
+  unlogged.disableWAL = true;
+  unlogged.no_slowdown = true;
   if (cuts.Count() > 0) db_.Write(unlogged, &cuts).PermitUncheckedError();
 }
 

@@ -5,7 +5,7 @@
 #include <rocksdb/sst_file_reader.h>
 #include <rocksdb/table.h>
 
-#include "node/store/rocks/chore.hpp"
+#include "node/store/rocks/rest.hpp"
 
 namespace ringkv {
 namespace {

@@ -8,7 +8,7 @@
 #include "common/base/random.hpp"
 #include "node/journal/journal.hpp"
 #include "node/store/rocks/engine.hpp"
-#include "node/store/rocks/files.hpp"
+#include "node/store/rocks/file_system.hpp"
 #include "tests/support/catch.hpp"
 #include "tests/support/scratch.hpp"
 

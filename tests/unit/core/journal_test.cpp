@@ -25,8 +25,8 @@ class Journals {
   }
 
   // One life: the letters that it finds or the error, after which it does that.
-  std::string replay(const std::function<void(Journal&)>& then = [](Journal&) {}) {
-    const std::unique_ptr<Journal> journal = open();
+  std::string replay(const std::function<void(FileJournal&)>& then = [](Journal&) {}) {
+    const std::unique_ptr<FileJournal> journal = open();
     std::string letters;
     const Status replayed = journal->replay([&](std::string_view found) {
       letters += found == record(found.front()) ? found.front() : '?';
@@ -67,7 +67,7 @@ class Journals {
 
   static std::string name(int number) { return fmt::format("{:06}.journal", number); }
   static int file_of(char letter) { return std::min(3, 1 + (letter - 'a') / 2); }
-  std::unique_ptr<Journal> open() {
+  std::unique_ptr<FileJournal> open() {
     return open_journal(*rocksdb::Env::Default(), directory_.path(), nullptr,
                         [this](const std::string& warning) { warnings.push_back(warning); });
   }
@@ -157,7 +157,10 @@ TEST_CASE("No flipped bit makes a journal's last frame pass for unfinished, and 
 
 TEST_CASE("Trimming a journal deletes the files before the one named, and no record after") {
   Journals files;
-  files.replay([](Journal& journal) { REQUIRE(journal.trim(3)); });
+  files.replay([](FileJournal& journal) {
+    journal.allow_trimming(journal.newest_file());
+    REQUIRE(journal.trim(3));
+  });
   CHECK_FALSE(std::filesystem::exists(files.file(2)));
   CHECK(files.replay() == "efgh");
 }

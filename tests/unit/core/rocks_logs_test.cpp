@@ -1,4 +1,4 @@
-#include "node/store/rocks/logs.hpp"
+#include "node/store/rocks/log_end.hpp"
 
 #include "node/store/rocks/engine.hpp"
 #include "tests/support/catch.hpp"

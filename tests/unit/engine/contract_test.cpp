@@ -277,6 +277,7 @@ TEMPLATE_TEST_CASE("A journal replays in order, with no gap, at least what was s
       if (!sync || !random.chance(0.2)) continue;
       const Result<std::uint64_t> file = journal.rotate();
       REQUIRE(file);
+      REQUIRE(disk.engine().flush());
       REQUIRE(journal.trim(*file));
       trimmed = next;
     }

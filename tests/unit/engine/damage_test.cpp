@@ -1,6 +1,7 @@
 #include <fmt/core.h>
 
 #include <map>
+#include <mutex>
 
 #include "node/store/rocks/engine.hpp"
 #include "tests/support/catch.hpp"
@@ -32,8 +33,16 @@ struct TwoLevels {
     for (char& byte : text) byte = static_cast<char>(random.next());
     return text;
   }
-  [[nodiscard]] Result<std::unique_ptr<Engine>> open() const {
-    return open_rocks({.directory = directory.path(), .memory_bytes = 2 * kMiB});
+  [[nodiscard]] Result<std::unique_ptr<Engine>> open() {
+    const auto warn = [this](const std::string& line) {
+      const std::scoped_lock lock(mutex);
+      log += line + "\n";
+    };
+    return open_rocks({.directory = directory.path(), .memory_bytes = 2 * kMiB, .warn = warn});
+  }
+  std::string logged() {
+    const std::scoped_lock lock(mutex);
+    return log;
   }
   static Result<Records> scan(Engine& engine, const std::string& from = "k") {
     Records found;
@@ -47,6 +56,8 @@ struct TwoLevels {
   Random random{1};
   test::TempDir directory;
   Records records;
+  std::mutex mutex;
+  std::string log;
 };
 
 TEST_CASE_METHOD(TwoLevels, "With a bit flipped anywhere in a table, a scan is right or fails") {
@@ -90,6 +101,7 @@ TEST_CASE_METHOD(TwoLevels, "A snapshot in files replaces a damaged table, on an
   REQUIRE_FALSE(scan(*engine));
   REQUIRE(test::eventually([&] { return engine->damage().size() == tables.size(); }));
   std::shared_ptr<Bulk> bulk = engine->begin_bulk(true);
+  for (int i = 1; i < kKeys; i += 3) records.erase(key(i));
   for (auto& [name, value] : records) REQUIRE(bulk->add(name, value = noise(1000)));
   REQUIRE(bulk->seal());
   const Status committed = engine->commit(*bulk, {{Edit::Kind::kEraseRange, Space::kState, "k", "l"}});
@@ -102,6 +114,44 @@ TEST_CASE_METHOD(TwoLevels, "A snapshot in files replaces a damaged table, on an
   const Result<Records> found = scan(*engine);
   REQUIRE(found);
   CHECK((*found == records));
+  for (const std::filesystem::path& table : tables) CHECK_FALSE(exists(table));
+}
+
+TEST_CASE_METHOD(TwoLevels, "Tables that RocksDB could not open again are dropped too, and the others are kept") {
+  const std::vector<std::filesystem::path> tables = test::record_tables(directory.path());
+  std::unique_ptr<Engine> engine = std::move(*open());
+  REQUIRE(engine->write({{Edit::Kind::kPut, Space::kState, "other", "flushed"}}, false));
+  REQUIRE(engine->flush());
+  for (const std::filesystem::path& table : tables) test::flip_bit({table, file_size(table) - 1}, 0);
+  REQUIRE(test::eventually([&] { return engine->damage().size() == tables.size(); }));
+
+  REQUIRE(engine->write({{Edit::Kind::kEraseRange, Space::kState, "k", "l"}}, true));
+  REQUIRE(engine->write({{Edit::Kind::kPut, Space::kMeta, "vote", "logged"}}, true));
+  for (const Damage& damage : engine->damage()) engine->condemn(damage);
+  engine = nullptr;
+
+  Result<std::unique_ptr<Engine>> reopened = open();
+  if (!reopened) FAIL(reopened.error().message);
+  engine = std::move(*reopened);
+  CHECK(scan(*engine)->empty());
+  CHECK(*engine->get(Space::kState, "other") == "flushed");
+  CHECK(*engine->get(Space::kMeta, "vote") == "logged");
+  for (const std::filesystem::path& table : tables) CHECK_FALSE(exists(table));
+}
+
+TEST_CASE_METHOD(TwoLevels, "RocksDB says nothing of a start and a stop, and tells why a flush fails") {
+  std::unique_ptr<Engine> engine = std::move(*open());
+  REQUIRE(engine->write({{Edit::Kind::kPut, Space::kState, "other", "value"}}, false));
+  REQUIRE(engine->seal());
+  engine = nullptr;
+  engine = std::move(*open());
+  CHECK(logged().empty());
+
+  std::filesystem::remove_all(directory.path());
+  REQUIRE(engine->write({{Edit::Kind::kPut, Space::kState, "other", "again"}}, false));
+  CHECK_FALSE(engine->flush());
+  CHECK(test::eventually([&] { return logged().find("No such file or directory") != std::string::npos; }));
+  CHECK(logged().starts_with("RocksDB "));
 }
 
 }  // namespace

@@ -6,6 +6,8 @@
 
 #include "common/base/text.hpp"
 
+// How the journal and the engine word what goes wrong with their files.
+
 namespace ringkv {
 
 inline Status status_of(const rocksdb::Status& status) {

@@ -1,13 +1,9 @@
-#include "node/store/rocks/logs.hpp"
-
-#include <rocksdb/env.h>
+#include "node/store/rocks/log_end.hpp"
 
 #include <bit>
 #include <boost/crc.hpp>
 
-#include "common/base/bytes.hpp"
 #include "node/journal/sectors.hpp"
-#include "node/store/rocks/status.hpp"
 
 namespace ringkv {
 namespace {
@@ -15,7 +11,6 @@ namespace {
 // A log is a sequence of blocks. A record is cut into fragments at their ends, each with a checksum, length and type.
 constexpr std::size_t kLogBlock = 32 * 1024, kFragmentHeader = 4 + 2 + 1;
 enum FragmentType : char { kOnlyFragment = 1, kFirstFragment, kMiddleFragment, kLastFragment };
-constexpr std::uint64_t kDeletedFileTag = 6, kColumnFamilyTag = 200;
 
 constexpr std::uint32_t kReflectedPolynomial = 0x82F63B78, kChecksumOffset = 0xa282ead8;
 
@@ -88,21 +83,6 @@ LogEnd::Kind judge_bad_fragment(std::string_view log, std::size_t bad) {
   return has_type && !is_fragment_until(log, bad, log.size()) ? kCutShort : kDamaged;
 }
 
-void append_fragments(std::string& out, std::uint64_t file_bytes, std::string_view record) {
-  for (bool first = true; !record.empty(); first = false) {
-    std::size_t left = kLogBlock - (file_bytes + out.size()) % kLogBlock;
-    if (left < kFragmentHeader) out.append(std::exchange(left, kLogBlock), '\0');
-    const std::string_view payload = record.substr(0, left - kFragmentHeader);
-    record.remove_prefix(payload.size());
-    std::string body(
-        1, record.empty() ? (first ? kOnlyFragment : kLastFragment) : (first ? kFirstFragment : kMiddleFragment));
-    body += payload;
-    const std::uint64_t header = fragment_checksum(body) | std::uint64_t{payload.size()} << 32;
-    for (std::size_t i = 0; i < kFragmentHeader - 1; ++i) out += static_cast<char>(header >> 8 * i);
-    out += body;
-  }
-}
-
 }  // namespace
 
 LogEnd examine_log(std::string_view log) {
@@ -115,35 +95,6 @@ LogEnd examine_log(std::string_view log) {
     if (type != kFirstFragment && type != kMiddleFragment) whole = fragment_end(log, at);
   }
   return {whole == log.size() ? LogEnd::Kind::kWhole : LogEnd::Kind::kCutShort, whole, log.size()};
-}
-
-Result<std::string> current_manifest(rocksdb::Env& env, const std::string& directory) {
-  std::string current;
-  const Status read = status_of(rocksdb::ReadFileToString(&env, directory + "/CURRENT", &current));
-  if (!read) return read.error();
-  return current.substr(0, current.find('\n'));
-}
-
-Status drop_table(rocksdb::Env& env, const std::string& directory, std::uint32_t family, int level,
-                  std::uint64_t file) {
-  std::string edit;
-  for (const std::uint64_t number :
-       {kDeletedFileTag, static_cast<std::uint64_t>(level), file, kColumnFamilyTag, std::uint64_t{family}}) {
-    append_varint(edit, number);
-  }
-  const Result<std::string> name = current_manifest(env, directory);
-  if (!name) return name.error();
-  const std::string manifest = directory + "/" + *name;
-  std::uint64_t bytes = 0;
-  rocksdb::Status status = env.GetFileSize(manifest, &bytes);
-  std::string fragments;
-  append_fragments(fragments, bytes, edit);
-  rocksdb::EnvOptions options;
-  options.use_mmap_writes = options.allow_fallocate = false;
-  std::unique_ptr<rocksdb::WritableFile> writer;
-  if (status.ok()) status = env.ReopenWritableFile(manifest, &writer, options);
-  if (status.ok()) status = writer->Append(fragments);
-  return status_of(status.ok() ? writer->Sync() : status);
 }
 
 }  // namespace ringkv

@@ -1,13 +1,12 @@
-#include "node/store/rocks/space.hpp"
+#include "node/store/rocks/space_meter.hpp"
 
 #include <rocksdb/db.h>
 #include <rocksdb/file_system.h>
 
 #include <filesystem>
 
-#include "node/store/rocks/files.hpp"
+#include "node/store/rocks/file_system.hpp"
 #include "node/store/rocks/options.hpp"
-#include "node/store/rocks/status.hpp"
 #include "node/store/space.hpp"
 
 namespace ringkv {
@@ -21,23 +20,23 @@ constexpr Duration kMeasureInterval = 5ms;
 // A table that a compaction writes.
 class SpaceMeter::Output final : public rocksdb::FSWritableFileOwnerWrapper {
  public:
-  Output(SpaceMeter& meter, int compaction, std::string path, std::unique_ptr<FSWritableFile> file)
-      : FSWritableFileOwnerWrapper(std::move(file)), meter_(meter), compaction_(compaction), path_(std::move(path)) {}
+  Output(SpaceMeter& meter, int compaction, std::unique_ptr<FSWritableFile> file)
+      : FSWritableFileOwnerWrapper(std::move(file)), meter_(meter), compaction_(compaction) {}
 
   using FSWritableFileOwnerWrapper::Append;
   rocksdb::IOStatus Append(const rocksdb::Slice& data, const rocksdb::IOOptions& options,
                            rocksdb::IODebugContext* debug) override {
     const std::optional<Earmark> room = meter_.grant(compaction_, data.size());
-    rocksdb::IOStatus written =
-        room ? FSWritableFileOwnerWrapper::Append(data, options, debug) : failure_of(path_, ENOSPC);
-    if (written.IsNoSpace()) meter_.give_up(compaction_);
+    // RocksDB logs the error, and a refusal must not read as if the disk had run out.
+    rocksdb::IOStatus written = room ? FSWritableFileOwnerWrapper::Append(data, options, debug)
+                                     : rocksdb::IOStatus::IOError(rocksdb::Status::kSpaceLimit);
+    if (!room || written.IsNoSpace()) meter_.give_up(compaction_);
     return written;
   }
 
  private:
   SpaceMeter& meter_;
   int compaction_;
-  std::string path_;
 };
 
 void SpaceMeter::start(const Subject& subject) {
@@ -135,8 +134,8 @@ void SpaceMeter::OnTableFileCreationStarted(const rocksdb::TableFileCreationBrie
   if (table.reason != rocksdb::TableFileCreationReason::kCompaction) return wrap_next_file({}, nullptr);
   const std::scoped_lock lock(mutex_);
   compactions_[table.job_id].tables.push_back(table.file_path);
-  wrap_next_file(table.file_path, [this, job = table.job_id, path = table.file_path](WritableFilePtr file) {
-    return std::make_unique<Output>(*this, job, path, std::move(file));
+  wrap_next_file(table.file_path, [this, job = table.job_id](WritableFilePtr file) {
+    return std::make_unique<Output>(*this, job, std::move(file));
   });
 }
 

@@ -1,4 +1,4 @@
-#include "node/store/rocks/files.hpp"
+#include "node/store/rocks/file_system.hpp"
 
 #include <fcntl.h>
 #include <rocksdb/env.h>
@@ -6,9 +6,9 @@
 #include <sys/uio.h>
 #include <unistd.h>
 
+#include "node/journal/disk_errors.hpp"
 #include "node/journal/file.hpp"
 #include "node/journal/journal.hpp"
-#include "node/store/rocks/status.hpp"
 #include "ringkv/operation.hpp"
 
 namespace ringkv {

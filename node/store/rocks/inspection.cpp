@@ -1,40 +1,22 @@
-#include "node/store/rocks/opening.hpp"
+#include "node/store/rocks/inspection.hpp"
 
 #include <charconv>
 #include <filesystem>
 #include <map>
 
-#include "node/journal/directory.hpp"
+#include "node/journal/disk_errors.hpp"
 #include "node/journal/journal.hpp"
+#include "node/journal/marker.hpp"
 #include "node/store/records.hpp"
-#include "node/store/rocks/logs.hpp"
-#include "node/store/rocks/status.hpp"
+#include "node/store/rocks/log_end.hpp"
+#include "node/store/rocks/logger.hpp"
+#include "node/store/rocks/seal.hpp"
 
 namespace ringkv {
 namespace {
 
-// The file says that the keys must be there. Each key is the prefix and the name of a file of the journal.
-constexpr const char* kSealFile = "/STOPPED";
-constexpr std::string_view kSealed = "sealed/";
-// A journal is this long only if the last checkpoint failed, and then the stop counts as a crash.
-constexpr std::uint64_t kMaxSealedBytes = 16 * kMiB;
 // Has the number of the manifest, and how much of it the journal's trimming has relied on.
 constexpr std::string_view kFlushedMarker = "FLUSHED";
-
-class NoLogger final : public rocksdb::Logger {
-  using Logger::Logv;
-  void Logv(const char* /*format*/, va_list /*arguments*/) override {}
-};
-
-// In ascending order of their numbers.
-std::vector<std::string> files_ending(rocksdb::Env& env, const std::string& directory, std::string_view suffix) {
-  std::vector<std::string> names;
-  env.GetChildren(directory, &names).PermitUncheckedError();
-  std::erase_if(names,
-                [suffix](const std::string& name) { return !name.ends_with(suffix) || std::isdigit(name[0]) == 0; });
-  std::ranges::sort(names, {}, [](const std::string& name) { return std::pair(name.size(), name); });
-  return names;
-}
 
 // 0 for the name of any other file.
 std::uint64_t manifest_number(std::string_view name) {
@@ -42,6 +24,13 @@ std::uint64_t manifest_number(std::string_view name) {
   std::uint64_t number = 0;
   if (name.starts_with(kPrefix)) std::from_chars(name.begin() + kPrefix.size(), name.end(), number);
   return number;
+}
+
+Result<std::string> current_manifest(rocksdb::Env& env, const std::string& directory) {
+  std::string current;
+  const Status read = status_of(rocksdb::ReadFileToString(&env, directory + "/CURRENT", &current));
+  if (!read) return read.error();
+  return current.substr(0, current.find('\n'));
 }
 
 Result<LogEnd> examine_file(rocksdb::Env& env, const std::string& path) {
@@ -154,6 +143,7 @@ Status inspect_database(const RocksOptions& given, const rocksdb::Options& rocks
   if (Status recovered = recover_manifest(given, *rocks.env); !recovered) return recovered;
   const Result<LogEnds> logs = examine_write_ahead_logs(*rocks.env, given.directory);
   rocksdb::Options lenient = rocks;
+  lenient.info_log = make_logger(nullptr);  // The refusal, or the opening that follows, says the same.
   // A newer format may have other logs too, so its number is read even past what looks like damage.
   const auto is_torn = [](const auto& log) { return log.second.kind == LogEnd::Kind::kTorn; };
   if (!logs || std::ranges::any_of(*logs, is_torn)) {
@@ -181,8 +171,7 @@ Status inspect_database(const RocksOptions& given, const rocksdb::Options& rocks
 
 }  // namespace
 
-std::shared_ptr<rocksdb::Logger> no_logger() { return std::make_shared<NoLogger>(); }
-
+// RocksDB has no codes that tell these apart. Only the advice rests on its words: the refusal is the same.
 Error refusal_to_open(const rocksdb::Status& status) {
   const std::string reason = printable(status.ToString());
   const auto says = [&reason](std::string_view words) { return reason.find(words) != std::string::npos; };
@@ -221,48 +210,6 @@ void mark_flushed(rocksdb::DB& db) {
     const std::uint64_t manifest = manifest_number(path.substr(path.rfind('/') + 1));
     if (manifest != 0) std::ignore = write_marker(*db.GetEnv(), db.GetName(), kFlushedMarker, {manifest, bytes});
   }
-}
-
-Status seal_directory(rocksdb::DB& db, rocksdb::ColumnFamilyHandle* meta,
-                      const std::function<rocksdb::Status()>& flush) {
-  rocksdb::WriteBatch batch;
-  rocksdb::Status status = batch.Put(meta, kSealed, "");
-  for (const std::string& name : files_ending(*db.GetEnv(), db.GetName(), kJournalSuffix)) {
-    std::string file;
-    if (status.ok()) status = rocksdb::ReadFileToString(db.GetEnv(), db.GetName() + "/" + name, &file);
-    if (batch.GetDataSize() + file.size() > kMaxSealedBytes) return Error{Cause::kUnfit, "its journal is too long"};
-    if (status.ok()) status = batch.Put(meta, std::string(kSealed) + name, file);
-  }
-  rocksdb::WriteOptions unlogged;
-  unlogged.disableWAL = true;
-  if (status.ok()) status = db.Write(unlogged, &batch);
-  if (status.ok()) status = flush();
-  return status_of(status.ok() ? rocksdb::WriteStringToFile(db.GetEnv(), "", db.GetName() + kSealFile) : status);
-}
-
-Status unseal_directory(rocksdb::DB& db, rocksdb::ColumnFamilyHandle* meta) {
-  rocksdb::Env* env = db.GetEnv();
-  rocksdb::WriteBatch erases;
-  rocksdb::Status status;
-  const std::unique_ptr<rocksdb::Iterator> cursor(db.NewIterator({}, meta));
-  for (cursor->Seek(kSealed); status.ok() && cursor->Valid() && cursor->key().starts_with(kSealed); cursor->Next()) {
-    status = erases.Delete(meta, cursor->key());
-    if (cursor->key() == kSealed) continue;
-    const std::string path = db.GetName() + "/" + cursor->key().ToString().substr(kSealed.size());
-    std::string file;
-    if (rocksdb::ReadFileToString(env, path, &file).ok() && file == cursor->value()) continue;
-    if (status.ok()) status = rocksdb::WriteStringToFile(env, cursor->value(), path, true);
-  }
-  if (status.ok()) status = cursor->status();
-  if (!status.ok() || erases.Count() == 0) return status_of(status);
-
-  if (env->FileExists(db.GetName() + kSealFile).ok()) status = env->DeleteFile(db.GetName() + kSealFile);
-  if (Status synced = status.ok() ? sync_directory(*env, db.GetName()) : status_of(status); !synced) return synced;
-  // Flushed too: were the erase lost with the log, the next start would put an old journal back.
-  rocksdb::WriteOptions unlogged;
-  unlogged.disableWAL = true;
-  status = db.Write(unlogged, &erases);
-  return status_of(status.ok() ? db.Flush({}, meta) : status);
 }
 
 }  // namespace ringkv
