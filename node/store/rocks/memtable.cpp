@@ -11,8 +11,6 @@
 
 #include "common/base/bytes.hpp"
 
-#include "common/base/bytes.hpp"
-
 namespace ringkv {
 namespace {
 
@@ -55,7 +53,8 @@ class TreeMemtable final : public rocksdb::MemTableRep {
 
  private:
   struct Item {
-    // An entry begins with the length of its key, whose last eight bytes are a sequence number.
+    // An entry begins with the length of its key, whose last eight bytes are a sequence number and a type, as in every
+    // table file. The whole gain comes from having the rest at hand, so this cannot be left to RocksDB's comparator.
     explicit Item(const char* stored) : entry(stored) {
       std::string_view head(stored, 8);
       const std::size_t key_bytes = take_varint(head) - 8;
