@@ -129,6 +129,7 @@ void discard_unfinished_tables(rocksdb::DB& db) {
   // After a kill, the record that made a table obsolete may still be only in the kernel's cache.
   const Result<std::string> manifest = current_manifest(*db.GetEnv(), db.GetName());
   if (!manifest || !sync_file(*db.GetEnv(), db.GetName() + "/" + *manifest)) return;
+  if (!sync_directory(*db.GetEnv(), db.GetName())) return;  // So may the switch to that manifest.
 
   std::vector<rocksdb::LiveFileMetaData> live;
   db.GetLiveFilesMetaData(&live);
