@@ -19,18 +19,7 @@ constexpr Duration kTimeToAnswer = 30s;  // More than a long read takes. A scrip
 }  // namespace
 
 Server::Server(Services& all, Router& router, const ServerOptions& options, Log log)
-    : service_{.all = all,
-               .router = router,
-               .security = options.security,
-               .self = options.self,
-               .address = options.address,
-               .cluster = options.cluster,
-               .max_connections = options.max_connections,
-               .vitals = options.vitals,
-               .scripts = options.scripts,
-               .log = std::move(log),
-               .by_key = options.by_key,
-               .script_timeout = options.script_timeout} {
+    : service_{options, all, router, std::move(log)} {
   service_.shed = [this] { shed(); };
   all.each.push_back(&service_);
 }

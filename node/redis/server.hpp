@@ -14,18 +14,6 @@ namespace ringkv::redis {
 
 class Connection;
 
-struct ServerOptions {
-  NodeId self = NodeId::kNone;
-  std::string address;
-  const Security& security;
-  bool cluster = false;  // Look like a Redis Cluster rather than one server.
-  std::size_t max_connections = 10'000;
-  bool by_key = false;  // As in Service.
-  std::function<Vitals()> vitals;
-  data::NodeScripts& scripts;
-  Duration script_timeout = 5s;
-};
-
 // One thread's connections of the Redis listener. It belongs to the router's loop, and destroying it closes them.
 class Server {
  public:

@@ -33,20 +33,23 @@ enum class Stop : std::uint8_t {
   kNow,         // No further command begins.
 };
 
-// What the connections of one thread share.
-struct Service {
-  Services& all;
-  Router& router;
-  const Security& security;
+struct ServerOptions {
   NodeId self = NodeId::kNone;
   std::string address;
-  bool cluster = false;
-  std::size_t max_connections = 0;
+  const Security& security;
+  bool cluster = false;  // Look like a Redis Cluster rather than one server.
+  std::size_t max_connections = 10'000;
+  bool by_key = false;  // A pipeline's commands on different keys run side by side.
   std::function<Vitals()> vitals;
   data::NodeScripts& scripts;
-  Log log;
-  bool by_key = false;  // A pipeline's commands on different keys run side by side.
   Duration script_timeout = 5s;
+};
+
+// What the connections of one thread share.
+struct Service : ServerOptions {
+  Services& all;
+  Router& router;
+  Log log;
 
   Instant started = loop().now();
   std::shared_ptr<const Description> node = std::make_shared<Description>();  // As of its last change of topology.

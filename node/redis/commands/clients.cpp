@@ -77,17 +77,6 @@ Result<std::vector<ClientFilter>> filters_of_victims(const Session& session, con
   return filters;
 }
 
-// Calls `act` for each session of the listener, on that session's thread, and counts where it returns true.
-Task<std::int64_t> count_sessions(Service& asker, std::function<bool(Session&)> act) {
-  const auto count = [act](Service& service) {
-    std::int64_t found = 0;
-    for (const auto& [id, session] : service.sessions) found += !session->killed && act(*session) ? 1 : 0;
-    return found;
-  };
-  const std::vector<std::int64_t> counts = co_await asker.ask_all(count);
-  co_return std::reduce(counts.begin(), counts.end());
-}
-
 }  // namespace
 
 void client_info(Session& session, const Args&) { session.out.verbatim(describe_client(session)); }
@@ -124,14 +113,20 @@ Task<void> client_list(Session& session, Args args) {
 Task<void> client_kill(Session& session, Args args) {
   const Result<std::vector<ClientFilter>> filters = filters_of_victims(session, args);
   if (!filters) co_return session.out.error(filters.error().message);
-  const auto kill = [all = *filters, killer = session.id](Session& victim) {
-    if (!std::ranges::all_of(all, [&victim](const ClientFilter& filter) { return filter(victim); })) return false;
-    victim.killed = victim.quitting = true;
-    if (victim.id != killer) victim.drop("");
-    return true;
+  const auto kill = [all = *filters, killer = session.id](Service& service) {
+    std::int64_t count = 0;
+    for (const auto& [id, victim] : service.sessions) {
+      const auto passes = [other = victim](const ClientFilter& filter) { return filter(*other); };
+      if (victim->killed || !std::ranges::all_of(all, passes)) continue;
+      victim->killed = true;
+      victim->quitting = true;
+      if (id != killer) victim->drop("");
+      ++count;
+    }
+    return count;
   };
-  Task<std::int64_t> killing = count_sessions(session.service, kill);
-  const std::int64_t killed = co_await killing;
+  const std::vector<std::int64_t> counts = co_await session.service.ask_all(kill);
+  const std::int64_t killed = std::reduce(counts.begin(), counts.end());
   if (args.size() > 3) co_return session.out.integer(killed);
   if (killed == 0) co_return session.out.error("ERR No such client");
   session.out.ok();
