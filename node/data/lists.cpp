@@ -29,7 +29,7 @@ void erase_range(Key& key, Ranks ranks) {
 // Writes one element, or an array if there is a count.
 Status pop_from(Call& call, std::size_t index, bool right, std::optional<std::int64_t> count) {
   const Tree list = TRY(open(call, index));
-  const Ranks ranks = Ranks::at_edge(right, count.value_or(1), list.size());
+  const Ranks ranks = at_most({0, list.size()}, count.value_or(1), right);
   if (count) call.out.array(ranks.count());
   write_range(call.out, list, ranks, right);
   erase_range(call.key(index), ranks);

@@ -2,6 +2,7 @@
 
 #include <algorithm>
 #include <bit>
+#include <ranges>
 #include <tuple>
 
 #include "common/base/bytes.hpp"
@@ -114,22 +115,15 @@ std::int64_t SortedSet::rank_of_score(double score, bool past) const {
 }
 
 std::int64_t SortedSet::rank_of_name(std::string_view name, bool past) const {
-  std::int64_t low = 0, high = size();
-  if (high == 0) return 0;
+  const std::int64_t count = size();
+  if (count == 0) return 0;
   const std::string bound = std::string(name).append(past ? 1 : 0, '\0');
   const double first_score = score_at(order_.at(0));
-  if (first_score == score_at(order_.at(high - 1))) {
+  if (first_score == score_at(order_.at(count - 1))) {
     return order_.lower_bound(order_key(sortable_score(first_score), bound)).rank();
   }
-  while (low < high) {
-    const std::int64_t middle = low + (high - low) / 2;
-    if (member_at(order_.at(middle)) < bound) {
-      low = middle + 1;
-    } else {
-      high = middle;
-    }
-  }
-  return low;
+  const auto ranks = std::views::iota(std::int64_t{0}, count);
+  return *std::ranges::partition_point(ranks, [&](std::int64_t rank) { return member_at(order_.at(rank)) < bound; });
 }
 
 void SortedSet::put(std::string_view member, std::optional<double> old, double score) {

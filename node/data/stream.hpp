@@ -70,10 +70,4 @@ class Stream {
   Key* key_;
 };
 
-// At most `count` of the ranks, from the front or the back.
-[[nodiscard]] inline Ranks at_most(Ranks ranks, std::int64_t count, bool backwards = false) {
-  count = std::min(count, ranks.count());
-  return backwards ? Ranks{ranks.end - count, ranks.end} : Ranks{ranks.first, ranks.first + count};
-}
-
 }  // namespace ringkv::data

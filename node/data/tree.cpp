@@ -21,9 +21,9 @@ Ranks Ranks::of_indexes(std::int64_t start, std::int64_t stop, std::int64_t size
   return {first, std::max(first, std::min(stop < 0 ? stop + size : stop, size - 1) + 1)};
 }
 
-Ranks Ranks::at_edge(bool last, std::int64_t count, std::int64_t size) {
-  count = std::min(count, size);
-  return last ? Ranks{size - count, size} : Ranks{0, count};
+Ranks at_most(Ranks ranks, std::int64_t count, bool backwards) {
+  count = std::min(count, ranks.count());
+  return backwards ? Ranks{ranks.end - count, ranks.end} : Ranks{ranks.first, ranks.first + count};
 }
 
 std::int64_t Tree::size() const {

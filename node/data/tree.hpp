@@ -29,10 +29,11 @@ struct Ranks {
 
   // Both indexes are included, and a negative one counts from the end.
   [[nodiscard]] static Ranks of_indexes(std::int64_t start, std::int64_t stop, std::int64_t size);
-  // As many as there are of the first or the last `count`.
-  [[nodiscard]] static Ranks at_edge(bool last, std::int64_t count, std::int64_t size);
   [[nodiscard]] std::int64_t count() const { return end > first ? end - first : 0; }
 };
+
+// At most `count` of the ranks, from the front or the back.
+[[nodiscard]] Ranks at_most(Ranks ranks, std::int64_t count, bool backwards = false);
 
 class Tree {
  public:

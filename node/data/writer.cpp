@@ -47,11 +47,10 @@ void Writer::bulk(std::string_view value) {
   bytes.append(value).append("\r\n");
 }
 
-void Writer::verbatim(std::string_view text) {
+void Writer::verbatim(std::string_view text, std::string_view format) {
   if (!resp3) return bulk(text);
-  constexpr std::string_view kFormat = "txt:";
-  header('=', std::ssize(kFormat) + std::ssize(text));
-  bytes.append(kFormat).append(text).append("\r\n");
+  header('=', std::ssize(format) + 1 + std::ssize(text));
+  bytes.append(format).append(":").append(text).append("\r\n");
 }
 
 void Writer::field(std::string_view name, std::string_view value) {

@@ -28,8 +28,8 @@ struct Writer {
   void bulk(std::string_view value);
   void bulk_or_null(const std::optional<std::string>& value) { return value ? bulk(*value) : null(); }
   void integer_or_null(std::optional<std::int64_t> number) { return number ? integer(*number) : null(); }
-  // For people to read.
-  void verbatim(std::string_view text);
+  // For people to read. A format has three bytes.
+  void verbatim(std::string_view text, std::string_view format = "txt");
   void null() { bytes += resp3 ? "_\r\n" : "$-1\r\n"; }
   void null_array() { bytes += resp3 ? "_\r\n" : "*-1\r\n"; }
 

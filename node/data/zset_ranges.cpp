@@ -75,9 +75,8 @@ struct Query {
   [[nodiscard]] Ranks narrow(Ranks ranks) const {
     if (by == By::kRank) return ranks;
     if (offset < 0 || offset >= ranks.count()) return {};
-    const std::int64_t left = ranks.count() - offset, count = limit < 0 ? left : std::min(left, limit);
-    const std::int64_t first = backwards ? ranks.end - offset - count : ranks.first + offset;
-    return {first, first + count};
+    const Ranks rest = at_most(ranks, ranks.count() - offset, !backwards);
+    return limit < 0 ? rest : at_most(rest, limit, backwards);
   }
 };
 

@@ -99,7 +99,7 @@ constexpr bool kLowest = false, kHighest = true;
 
 // Writes no header.
 void pop(Writer& out, Shape shape, SortedSet set, bool highest, std::int64_t count) {
-  const Ranks ranks = Ranks::at_edge(highest, count, set.size());
+  const Ranks ranks = at_most({0, set.size()}, count, highest);
   write_members(out, shape, set, ranks, highest);
   set.erase(ranks);
 }

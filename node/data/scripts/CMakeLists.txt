@@ -1,3 +1,4 @@
+find_package(absl REQUIRED)
 find_package(OpenSSL REQUIRED)
 pkg_check_modules(Lua REQUIRED IMPORTED_TARGET lua5.1 lua5.1-bitop lua5.1-cjson)
 
@@ -16,5 +17,5 @@ add_library(ringkv_scripts OBJECT
   struct.cpp
 )
 target_compile_definitions(ringkv_scripts PRIVATE MSGPACK_NO_BOOST)
-target_link_libraries(ringkv_scripts PRIVATE ringkv_base OpenSSL::Crypto PkgConfig::Lua)
+target_link_libraries(ringkv_scripts PRIVATE ringkv_base absl::cleanup OpenSSL::Crypto PkgConfig::Lua)
 target_link_libraries(ringkv_data PRIVATE ringkv_scripts)

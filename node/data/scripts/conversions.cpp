@@ -107,15 +107,6 @@ class ResultWriter {
     });
   }
 
-  void write_verbatim(std::string_view format, std::string_view text) {
-    if (!out_.resp3) return out_.bulk(text);
-    std::string tagged(format.substr(0, kFormatBytes));
-    tagged.resize(kFormatBytes, ' ');
-    const std::size_t at = out_.bytes.size();
-    out_.bulk(tagged.append(":").append(text));
-    out_.bytes[at] = '=';
-  }
-
   // Pushes the field if it is of that type.
   bool has(int table, const char* name, int type) {
     if (push_field(lua_, table, name) == type) return true;
@@ -143,7 +134,11 @@ class ResultWriter {
     } else if (has(table, "verbatim_string", LUA_TTABLE) && has(-1, "format", LUA_TSTRING) &&
                has(-2, "string", LUA_TSTRING)) {
       const std::string_view format = check_text(lua_, -2), text = check_text(lua_, -1);
-      emit([&] { write_verbatim(format, text); });
+      emit([&] {
+        std::string padded(format.substr(0, kFormatBytes));
+        padded.resize(kFormatBytes, ' ');
+        out_.verbatim(text, padded);
+      });
     } else if (has(table, "map", LUA_TTABLE)) {
       write_keyed(true, depth);
     } else if (has(table, "set", LUA_TTABLE)) {

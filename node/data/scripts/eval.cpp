@@ -1,3 +1,5 @@
+#include <absl/cleanup/cleanup.h>
+#include <fmt/format.h>
 #include <openssl/sha.h>
 
 #include <algorithm>
@@ -83,21 +85,6 @@ int invoke_script(lua_State* lua) {
   return 0;
 }
 
-// Its place among the running scripts.
-class Listing {
- public:
-  Listing(RunningScripts& all, Instant now) : all_(all), place_(all.insert(all.end(), {now})) {}
-  Listing(const Listing&) = delete;
-  Listing& operator=(const Listing&) = delete;
-  ~Listing() { all_.erase(place_); }
-
-  [[nodiscard]] const RunningScript& script() const { return *place_; }
-
- private:
-  RunningScripts& all_;
-  RunningScripts::iterator place_;
-};
-
 }  // namespace
 }  // namespace scripts
 
@@ -110,10 +97,12 @@ Status run_script(Call& call, ScriptHost& host, const std::string& text, std::si
   if (read_only && shebang.size > 0 && !shebang.no_writes) {
     return refusal("ERR Can not execute a script with write flag using *_ro command.");
   }
-  const scripts::Listing listing(host.running(), call.transaction.clock());
+  RunningScripts& running = host.running();
+  const auto listed = running.insert(running.end(), {call.transaction.clock()});
+  const absl::Cleanup unlist = [&] { running.erase(listed); };
   scripts::Invocation run{.call = call,
                           .limits = host.limits(),
-                          .running = listing.script(),
+                          .running = *listed,
                           .database = call.database,
                           .read_only = read_only || shebang.no_writes,
                           .random = Random(call.transaction.random().next())};
@@ -125,12 +114,9 @@ Status run_script(Call& call, ScriptHost& host, const std::string& text, std::si
 }
 
 std::string script_sha1(std::string_view script) {
-  constexpr std::string_view kDigits = "0123456789abcdef";
   std::array<unsigned char, SHA_DIGEST_LENGTH> digest{};
   SHA1(reinterpret_cast<const unsigned char*>(script.data()), script.size(), digest.data());
-  std::string hex;
-  for (const unsigned char byte : digest) hex += {kDigits[byte >> 4], kDigits[byte & 15]};
-  return hex;
+  return fmt::format("{:02x}", fmt::join(digest, ""));
 }
 
 Status check_script(const std::string& script) {

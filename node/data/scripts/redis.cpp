@@ -1,7 +1,7 @@
 #include <algorithm>
 #include <array>
-#include <charconv>
 
+#include "node/data/numbers.hpp"
 #include "node/data/scripts/libraries.hpp"
 #include "node/data/scripts/scripts.hpp"
 
@@ -89,10 +89,8 @@ Status take_arguments(lua_State* lua, Invocation& run) {
   std::size_t bytes = 0;
   for (int i = 1; i <= count; ++i) {
     if (lua_type(lua, i) == LUA_TNUMBER) {
-      std::array<char, 32> digits{};  // All seventeen, where Lua's own conversion keeps fourteen.
-      const auto end =
-          std::to_chars(digits.begin(), digits.end(), lua_tonumber(lua, i), std::chars_format::general, 17);
-      run.args.emplace_back(digits.begin(), end.ptr);
+      // All seventeen digits, where Lua's own conversion keeps fourteen.
+      run.args.push_back(format_double(lua_tonumber(lua, i)));
       continue;
     }
     if (lua_type(lua, i) != LUA_TSTRING)
