@@ -221,7 +221,8 @@ Peers::Handler Metrics::watching(const Loop& loop, Peers::Handler handler) {
                                                                                           Message&& answer) {
         tally.note(*kind, loop.now() - began);
         if (const auto* error = std::get_if<Error>(&answer)) {
-          state.errors[static_cast<std::size_t>(error->cause)]->Increment();
+          const Cause cause = is_final(error->cause) ? Cause::kInvalid : error->cause;
+          state.errors[static_cast<std::size_t>(cause)]->Increment();
           ++state.recent_errors;
         }
         inner(from, std::move(answer));
