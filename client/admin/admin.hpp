@@ -28,18 +28,12 @@ struct NodeReport {
   bool up = false;      // It answered this call, as itself, and serves.
   std::string trouble;  // Why it is not up.
   Epoch epoch = 0;
-  std::uint32_t format = 0;  // 0 if it is not known.
+  NodeStatus own;            // What it says of itself, if it answered.
   bool catching_up = false;  // As far as any member knows.
-  std::uint32_t arcs = 0, arcs_behind = 0;
-  std::vector<NodeId> misses;       // The members that it takes to be down.
-  std::vector<NodeId> unreachable;  // As in NodeStatus.
-  std::uint32_t queued_changes = 0;
-  bool disk_full = false;
-  std::string damage, waiting;  // As in NodeStatus.
-  bool unproven = false;        // These three are as in its NodeStatus.
-  Duration clock_error{};
-  Readings readings;  // Those of Reach::kStatus.
-  Vitals vitals;      // Of a node that does not answer, the last that the others heard.
+  std::uint32_t arcs_behind = 0;
+  std::vector<NodeId> misses;  // The members that it takes to be down.
+  Readings readings;           // Those of Reach::kStatus.
+  Vitals vitals;               // Of a node that does not answer, the last that the others heard.
 };
 struct ClusterStatus {
   RingPtr ring;

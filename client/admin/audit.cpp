@@ -13,12 +13,6 @@ constexpr Duration kTimeToTellOfDamage = 10s;
 constexpr Duration kTimeToMendSome = 60s;  // Above the longest pause between a node's tries.
 constexpr Duration kStatusPoll = 200ms;
 
-Status report(Router& router, const Watch& watch, const std::string& activity, const Place& reached) {
-  if (watch.on_progress) watch.on_progress(activity, static_cast<double>(reached.offset) / kRingSize);
-  if (!watch.deadline || router.env().loop.now() < *watch.deadline) return Status::ok();
-  return Error{Cause::kUnknown, "time ran out while " + activity};
-}
-
 // A replica that cannot be read is waited for while it mends itself and gets on with that, through the reopening at the
 // end, and while it may be about to begin.
 class MendingReplicas {
@@ -66,7 +60,8 @@ template <class Each>
 Task<Status> walk_ring(Router& router, const Watch& watch, MendingReplicas& mending, bool check_only, Each each) {
   const std::string activity = check_only ? "verifying" : "repairing";
   for (Place reached; reached < Place::end();) {
-    if (const Status on_time = report(router, watch, activity, reached); !on_time) co_return on_time;
+    const double done = static_cast<double>(reached.offset) / kRingSize;
+    if (const Status on_time = report(router, watch, activity, done); !on_time) co_return on_time;
     Result<Repaired> chunk = co_await router.repair(reached, check_only);
     if (!chunk && watch.deadline && chunk.error().cause == Cause::kUnavailable) {
       co_return Error{Cause::kUnknown, fmt::format("time ran out while {}: {}", activity, chunk.error().message)};
@@ -160,7 +155,7 @@ Task<Status> repair(Router& router, Watch watch) {
   if (status) status = co_await router.refresh();
   for (std::vector<NodeId> nodes = mending.known(); status; nodes = mending.known()) {
     if (!co_await mending.worth_waiting_for(nodes)) break;
-    status = report(router, watch, "waiting for damaged data to be mended", Place::end());
+    status = report(router, watch, "waiting for damaged data to be mended", 1);
   }
   if (!status) co_return status;
   if (missing.empty()) co_return Status::ok();

@@ -18,15 +18,9 @@ void add(ClusterStatus& cluster, NodeReport& node, const Description& descriptio
   for (const NodeStatus& node_status : description.gossip_state.statuses) {
     if (node_status.id == node.member.id) {
       node.trouble = printable(node_status.trouble);
-      node.queued_changes = node_status.queued_changes;
-      node.disk_full = node_status.disk_full;
-      node.damage = printable(node_status.damage);
-      node.waiting = printable(node_status.waiting);
-      node.format = node_status.format;
-      node.unproven = node_status.unproven;
-      node.unreachable = node_status.unreachable;
-      node.arcs = node_status.lags.arcs;
-      node.clock_error = node_status.clock_error;
+      node.own = node_status;
+      node.own.damage = printable(node_status.damage);
+      node.own.waiting = printable(node_status.waiting);
     } else if (cluster.ring->find(node_status.id) != nullptr) {
       if (!node_status.up) node.misses.push_back(node_status.id);
     } else if (node_status.up && node_status.beat >= outsiders[node_status.id].beat) {
@@ -34,7 +28,7 @@ void add(ClusterStatus& cluster, NodeReport& node, const Description& descriptio
     }
   }
   node.up = node.trouble.empty();
-  cluster.queued_changes += node.queued_changes;
+  cluster.queued_changes += node.own.queued_changes;
   cluster.tunables.merge(description.gossip_state.tunables);
   if (description.epoch == cluster.ring->epoch())
     cluster.move_time_left = std::max(cluster.move_time_left, description.move_time_left);
@@ -45,7 +39,7 @@ CutLinks unreachable_by_each(const ClusterStatus& cluster) {
   CutLinks all;
   for (const NodeReport& node : cluster.nodes) {
     std::vector<NodeId>& others = all[node.member.id];
-    others = node.unreachable;
+    others = node.own.unreachable;
     others.insert(others.end(), node.misses.begin(), node.misses.end());
   }
   return all;
@@ -84,7 +78,7 @@ void sum_up(ClusterStatus& cluster, const std::vector<Message>& answers) {
   Serving serving;
   for (NodeReport& node : cluster.nodes) {
     if (const NodeStatus* node_status = newest[node.member.id]) node.vitals = node_status->vitals;
-    if (node.up && !node.unproven) serving.insert(node.member.id);
+    if (node.up && !node.own.unproven) serving.insert(node.member.id);
   }
   cluster.moved_fraction = moved_share(*cluster.ring, filled);
   cluster.outage = outage_of(*cluster.ring, serving, filled);
@@ -127,7 +121,7 @@ std::optional<std::string> unrest(const ClusterStatus& cluster, std::optional<st
   for (const NodeReport& node : cluster.nodes) {
     const std::string name = printable(node.member.name);
     if (!node.up) return fmt::format("waiting for {} ({})", name, node.trouble);
-    if (node.unproven) return fmt::format("waiting for {} to hear from another member", name);
+    if (node.own.unproven) return fmt::format("waiting for {} to hear from another member", name);
     if (node.epoch != cluster.ring->epoch()) return fmt::format("waiting for {} to learn the ring", name);
   }
   for (const NodeReport& node : cluster.nodes) {
@@ -140,7 +134,8 @@ std::optional<std::string> unrest(const ClusterStatus& cluster, std::optional<st
   }
   for (const NodeReport& node : cluster.nodes) {
     if (!node.catching_up) continue;
-    return fmt::format("waiting for {} ({})", printable(node.member.name), describe_lag(node.arcs_behind, node.arcs));
+    return fmt::format("waiting for {} ({})", printable(node.member.name),
+                       describe_lag(node.arcs_behind, node.own.lags.arcs));
   }
   if (std::string left = upgrade_left(cluster); !left.empty()) return left;
   if (cluster.queued_changes > 0) return "waiting for a queued change to start";

@@ -26,25 +26,20 @@ Json gauge_as_json(const admin::NodeReport& node, const Gauge& row) {
 }
 
 Json node_as_json(const admin::NodeReport& node, const Share& share) {
-  std::vector<Json::Field> fields{{"name", node.member.name},
-                                  {"address", node.address},
-                                  {"up", node.up},
-                                  {"catching_up", node.catching_up},
-                                  {"arcs", node.arcs},
-                                  {"arcs_behind", node.arcs_behind},
-                                  {"zone", node.member.zone},
-                                  {"weight", node.member.weight},
-                                  {"data_share", share.data},
-                                  {"owner_share", share.owner}};
+  std::vector<Json::Field> fields{
+      {"name", node.member.name},        {"address", node.address},      {"up", node.up},
+      {"catching_up", node.catching_up}, {"arcs", node.own.lags.arcs},   {"arcs_behind", node.arcs_behind},
+      {"zone", node.member.zone},        {"weight", node.member.weight}, {"data_share", share.data},
+      {"owner_share", share.owner}};
   for (const Gauge& row : kGauges) {
     if (row.reach != Gauge::Reach::kMetrics) fields.push_back({std::string(row.name), gauge_as_json(node, row)});
   }
   fields.insert(fields.end(), {{"version", node.vitals.version.empty() ? nullptr : Json(node.vitals.version)},
-                               {"clock_error_ms", node.clock_error / 1ms},
-                               {"format", node.format == 0 ? nullptr : Json(node.format)},
-                               {"disk_full", node.disk_full},
-                               {"damage", node.damage.empty() ? nullptr : Json(node.damage)},
-                               {"waiting", node.waiting.empty() ? nullptr : Json(node.waiting)},
+                               {"clock_error_ms", node.own.clock_error / 1ms},
+                               {"format", node.own.format == 0 ? nullptr : Json(node.own.format)},
+                               {"disk_full", node.own.disk_full},
+                               {"damage", node.own.damage.empty() ? nullptr : Json(node.own.damage)},
+                               {"waiting", node.own.waiting.empty() ? nullptr : Json(node.own.waiting)},
                                {"id", to_string(node.member.id)},
                                {"trouble", node.up ? nullptr : Json(node.trouble)}});
   return Json::object(fields);
@@ -152,24 +147,25 @@ std::vector<std::string> remarks(const admin::ClusterStatus& cluster) {
     if (node.up) up.push_back(node.member.id);
     if (!node.up) lines.push_back(fmt::format("{} is down: {}", node.member.name, node.trouble));
     if (node.catching_up)
-      lines.push_back(fmt::format("{} is {}.", node.member.name, describe_lag(node.arcs_behind, node.arcs)));
-    if (node.unproven) lines.push_back(node.member.name + " does not vote until it hears from another member.");
-    if (node.clock_error != 0s)
-      lines.push_back(fmt::format("{} has the wrong time: {}.", node.member.name, describe_clock(node.clock_error)));
+      lines.push_back(fmt::format("{} is {}.", node.member.name, describe_lag(node.arcs_behind, node.own.lags.arcs)));
+    if (node.own.unproven) lines.push_back(node.member.name + " does not vote until it hears from another member.");
+    if (node.own.clock_error != 0s)
+      lines.push_back(
+          fmt::format("{} has the wrong time: {}.", node.member.name, describe_clock(node.own.clock_error)));
     if (node.up && node.vitals.readings[gauge("write_stalled")] != 0)
       lines.push_back(node.member.name + " is slow: RocksDB holds its writes up.");
-    if (node.disk_full) lines.push_back(fmt::format("The disk of {} is full.", node.member.name));
-    if (!node.damage.empty()) lines.push_back(fmt::format("{} is damaged: {}.", node.member.name, node.damage));
+    if (node.own.disk_full) lines.push_back(fmt::format("The disk of {} is full.", node.member.name));
+    if (!node.own.damage.empty()) lines.push_back(fmt::format("{} is damaged: {}.", node.member.name, node.own.damage));
   }
   for (const std::string& links : describe_links(*cluster.ring, cluster.outage.cut_links)) {
     lines.push_back(fmt::format("Cut link: {}.", links));
   }
   // Each member says much the same.
-  const auto waits = std::ranges::find_if(cluster.nodes, [](const auto& node) { return !node.waiting.empty(); });
+  const auto waits = std::ranges::find_if(cluster.nodes, [](const auto& node) { return !node.own.waiting.empty(); });
   if (const std::string stranded = describe_stranded(*cluster.ring, up); !stranded.empty()) {
     lines.push_back(stranded + ".");
   } else if (waits != cluster.nodes.end()) {
-    lines.push_back(fmt::format("Not begun: {}.", waits->waiting));
+    lines.push_back(fmt::format("Not begun: {}.", waits->own.waiting));
   }
   for (const std::string& warning : fairness_warnings(spec.current.members, spec.current.replicas)) {
     lines.push_back("Warning: " + warning);
