@@ -1,7 +1,5 @@
 #include "client/library/replies.hpp"
 
-#include <charconv>
-
 #include "common/base/text.hpp"
 
 namespace ringkv {
@@ -28,8 +26,8 @@ class ReplyReader {
       case '+': return set(reply, Kind::kStatus, line);
       case '-': return set(reply, Kind::kError, line);
       case '(': return set(reply, Kind::kString, line);  // An integer of any size.
-      case ':': return set(reply, Kind::kInteger) && number_in(line, reply.integer);
-      case ',': return set(reply, Kind::kDouble, line) && number_in(line, reply.real);
+      case ':': return set(reply, Kind::kInteger) && parse_number(line, reply.integer);
+      case ',': return set(reply, Kind::kDouble, line) && parse_number(line, reply.real);
       case '#': reply.integer = line == "t" ? 1 : 0; return set(reply, Kind::kBoolean) && (line == "t" || line == "f");
       case '$': return read_string(reply, Kind::kString, line, 0);
       case '!': return read_string(reply, Kind::kError, line, 0);
@@ -51,15 +49,9 @@ class ReplyReader {
     return true;
   }
 
-  template <class Number>
-  static bool number_in(std::string_view line, Number& number) {
-    const auto [end, error] = std::from_chars(line.begin(), line.end(), number);
-    return error == std::errc() && end == line.end();
-  }
-
   bool read_string(CommandReply& reply, Kind kind, std::string_view line, std::size_t skipped) {
     std::size_t size = 0;
-    if (!number_in(line, size) || size < skipped || size > rest_.size()) return false;
+    if (!parse_number(line, size) || size < skipped || size > rest_.size()) return false;
     if (!rest_.substr(size).starts_with(kEnding)) return false;
     set(reply, kind, rest_.substr(skipped, size - skipped));
     rest_.remove_prefix(size + kEnding.size());
@@ -68,7 +60,7 @@ class ReplyReader {
 
   bool read_elements(CommandReply& reply, Kind kind, std::string_view line, int depth) {
     std::size_t count = 0;
-    if (!number_in(line, count) || count > rest_.size()) return false;
+    if (!parse_number(line, count) || count > rest_.size()) return false;
     reply.kind = kind;
     for (count *= kind == Kind::kMap ? 2 : 1; count > 0; --count) {
       if (!read(reply.elements.emplace_back(), depth + 1)) return false;

@@ -195,8 +195,7 @@ Result<HostPort> parse_address(std::string_view text) {
   if (host.find_first_of(bracketed ? " ,/[]" : " ,/[]:") != std::string_view::npos) return malformed;
 
   std::uint16_t port = 0;
-  const auto [rest, error] = std::from_chars(text.data() + colon + 1, text.data() + text.size(), port);
-  if (error != std::errc() || rest != text.data() + text.size()) return malformed;
+  if (!parse_number(text.substr(colon + 1), port)) return malformed;
   return HostPort{std::string(host), port};
 }
 

@@ -1,5 +1,6 @@
 #pragma once
 
+#include <charconv>
 #include <cstdint>
 #include <optional>
 #include <string>
@@ -19,6 +20,13 @@ namespace ringkv {
 [[nodiscard]] std::string lower_case(std::string_view text);
 // "1 key", "2 keys".
 [[nodiscard]] std::string count_of(std::uint64_t count, std::string_view noun);
+
+// False unless all of `text` is one number, which fits.
+template <class Number>
+[[nodiscard]] bool parse_number(std::string_view text, Number& number) {
+  const auto [end, error] = std::from_chars(text.data(), text.data() + text.size(), number);
+  return error == std::errc() && end == text.data() + text.size();
+}
 
 // The length of "ms", "sec", "Hours" and the like.
 [[nodiscard]] std::optional<Duration> time_unit(std::string_view name);

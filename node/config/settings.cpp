@@ -4,7 +4,6 @@
 
 #include <algorithm>
 #include <array>
-#include <charconv>
 
 #include "common/base/edit_distance.hpp"
 #include "common/base/home.hpp"
@@ -15,16 +14,9 @@ namespace ringkv {
 namespace {
 
 constexpr std::uint32_t kMaxThreads = 64;
-constexpr std::uint64_t kMinMemoryBytes = 64 * kMiB;
 
 Error expected(std::string_view what, std::string_view value) {
   return {Cause::kInvalid, fmt::format("expected {}, not '{}'", what, printable(value))};
-}
-
-template <class Number>
-bool parse_number(std::string_view text, Number& number) {
-  const auto [end, error] = std::from_chars(text.data(), text.data() + text.size(), number);
-  return error == std::errc{} && end == text.data() + text.size();
 }
 
 Status set_boolean(bool& field, std::string_view value) {
@@ -89,14 +81,14 @@ Status set_threads(Config& config, std::string_view value) {
   return expected(fmt::format("a whole number from 1 to {}", kMaxThreads), value);
 }
 
-Status set_memory(Config& config, std::string_view value) {
+Status set_size(auto& field, std::uint64_t least, std::string_view value) {
   const Result<std::uint64_t> bytes = parse_bytes(value);
   if (!bytes) return bytes.error();
-  if (*bytes < kMinMemoryBytes) {
-    return invalid(fmt::format("expected at least {}MiB, but '{}' is {}", kMinMemoryBytes / kMiB, printable(value),
-                               format_bytes(*bytes)));
+  if (*bytes < least) {
+    return invalid(
+        fmt::format("expected at least {}MiB, but '{}' is {}", least / kMiB, printable(value), format_bytes(*bytes)));
   }
-  config.memory_bytes = *bytes;
+  field = *bytes;
   return Status::ok();
 }
 
@@ -120,14 +112,6 @@ Status set_script_timeout(Config& config, std::string_view value) {
   if (!timeout) return timeout.error();
   if (*timeout < 1ms || *timeout > 1h) return expected("a time from 1ms to 1h", value);
   config.node.scripts.timeout = *timeout;
-  return Status::ok();
-}
-
-Status set_script_memory(Config& config, std::string_view value) {
-  const Result<std::uint64_t> bytes = parse_bytes(value);
-  if (!bytes) return bytes.error();
-  if (*bytes < kMiB) return expected("at least 1MiB", value);
-  config.node.scripts.memory = *bytes;
   return Status::ok();
 }
 
@@ -156,13 +140,14 @@ constexpr std::array kSettings{
     Setting{"scripts.timeout", "", "DURATION", "A script that runs longer ends, and changes nothing (default: 5s)",
             set_script_timeout},
     Setting{"scripts.memory", "", "SIZE", "So does one that needs more memory than this (default: 256MiB)",
-            set_script_memory},
+            [](Config& config, std::string_view value) { return set_size(config.node.scripts.memory, kMiB, value); }},
     Setting{"http.listen", "--http-listen", "HOST:PORT", "Where it serves HTTP (default: nowhere)",
             [](Config& config, std::string_view value) { return set_address(config.http_listen, value); }},
     Setting{"log.level", "--log-level", "LEVEL", "debug, info, warning or error (default: info)", set_log_level},
     Setting{"storage.sync", "", "BOOL", "Sync each write before acknowledging it (default: true)",
             [](Config& config, std::string_view value) { return set_boolean(config.node.sync, value); }},
-    Setting{"storage.memory", "", "SIZE", "Memory for caches and write buffers (default: 512MiB)", set_memory},
+    Setting{"storage.memory", "", "SIZE", "Memory for caches and write buffers (default: 512MiB)",
+            [](Config& config, std::string_view value) { return set_size(config.memory_bytes, 64 * kMiB, value); }},
     Setting{"security.cluster_secret_file", "", "FILE", "Proves a node to its peers, and an administrator to nodes",
             [](Config& config, std::string_view value) { return set_path(config.security.secret, value); }},
     Setting{"security.client_password_file", "", "FILE", "Lets a client read and write keys, and nothing more",

@@ -3,7 +3,6 @@
 #include <algorithm>
 #include <array>
 #include <cctype>
-#include <charconv>
 #include <cmath>
 #include <cstring>
 #include <ctime>
@@ -63,9 +62,7 @@ Result<std::optional<long double>> number_in_cell(std::string_view text, bool ty
   }
   std::ranges::replace(plain, ',', '.');
   long double number = 0;
-  const auto [end, error] = std::from_chars(plain.data(), plain.data() + plain.size(), number);
-  const bool whole = error == std::errc() && end == plain.data() + plain.size() && std::isfinite(number);
-  return whole ? std::optional(number) : std::nullopt;
+  return parse_number(plain, number) && std::isfinite(number) ? std::optional(number) : std::nullopt;
 }
 
 // RFC 3339, with a T or a space. Nothing without a zone.

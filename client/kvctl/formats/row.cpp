@@ -1,6 +1,5 @@
 #include "client/kvctl/formats/row.hpp"
 
-#include <charconv>
 #include <cmath>
 
 #include "client/kvctl/cli/failure.hpp"
@@ -13,8 +12,7 @@ namespace {
 template <class Number>
 std::optional<Number> whole_number(std::string_view text) {
   Number number{};
-  const auto [end, error] = std::from_chars(text.data(), text.data() + text.size(), number);
-  return error == std::errc() && end == text.data() + text.size() ? std::optional(number) : std::nullopt;
+  return parse_number(text, number) ? std::optional(number) : std::nullopt;
 }
 
 Status check_word(const StreamColumn& column, const std::string& word) {

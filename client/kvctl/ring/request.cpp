@@ -1,7 +1,6 @@
 #include "client/kvctl/ring/request.hpp"
 
 #include <algorithm>
-#include <charconv>
 #include <map>
 
 #include "client/kvctl/commands/placement_options.hpp"
@@ -24,8 +23,7 @@ std::vector<std::string> items(const std::vector<std::string>& lists) {
 }
 
 Status set_weight(Member& member, const std::string& text) {
-  const auto [end, error] = std::from_chars(text.data(), text.data() + text.size(), member.weight);
-  if (error == std::errc{} && end == text.data() + text.size()) return Status::ok();
+  if (parse_number(text, member.weight)) return Status::ok();
   return invalid("the weight of {} must be a positive number, not {}", quote(member.name), quote(text));
 }
 
