@@ -7,7 +7,6 @@
 #include "common/base/text.hpp"
 #include "common/net/frames.hpp"
 #include "common/net/stream.hpp"
-#include "common/net/wrong_port.hpp"
 
 namespace ringkv {
 namespace {
@@ -17,6 +16,14 @@ constexpr Duration kRedialPause = 50ms;  // Or each request for a dead node woul
 constexpr Duration kMaxSilence = 3s;
 constexpr Duration kAlarmSlack = 1ms;  // Calls that time out together share one look at the queue.
 constexpr std::size_t kSmallRequestBytes = 4 * kKiB;
+
+// What to tell a user whose node answered the handshake with `bytes`, which are no frame for the reason given.
+std::string wrong_port(std::string_view bytes, const Error& reason) {
+  const std::string advice = "; give the node's own port, which is its `listen` setting";
+  if (bytes.starts_with("HTTP/")) return "that is an HTTP port" + advice;
+  if (bytes.starts_with('-')) return "that is a Redis port" + advice;
+  return "it does not speak ringkv's protocol: " + reason.message;
+}
 
 }  // namespace
 

@@ -72,16 +72,15 @@ GossipState MemberTable::publish(std::initializer_list<NodeId> others) {
 
 void MemberTable::merge(const GossipState& gossip_state) {
   for (const NodeStatus& status : gossip_state.statuses) {
+    if (status.unproven) continue;
     const Duration silence = std::clamp(status.silent_for, Duration::zero(), kLongestSilence);
     const bool stranger = !entries_.contains(status.id);
-    if (stranger && status.unproven) continue;
     if (status.id == self_ || (stranger && (silence > kForgetStrangersAfter || entries_.size() >= kMaxStatuses)))
       continue;
     Entry& entry = entries_[status.id];
     if (std::pair(status.life, status.beat) <= std::pair(entry.status.life, entry.status.beat)) continue;
     if (status.lineage.lacks(entry.status.lineage)) continue;
     const Instant heard = loop_.now() - silence;
-    if (status.unproven) continue;
     if (entry.status.life == 0) entry.heard = entry.fit = heard;
     entry.heard = std::max(entry.heard, heard);
     if (status.trouble.empty()) entry.fit = entry.heard;
