@@ -11,7 +11,11 @@ namespace ringkv {
 
 template <class Function>
 void run_on(Loop& here, Loop& there, Function function) {
-  &here == &there ? function() : there.post_remote(std::move(function));
+  if (&here == &there) {
+    function();
+  } else {
+    there.post_remote(std::move(function));
+  }
 }
 
 // A callback for `away` to call, which calls this one on `home`.

@@ -59,7 +59,11 @@ class Server::Connection : public std::enable_shared_from_this<Connection> {
       const Result<bool> taken = take_frame(bytes, greeted_, frame);
       if (!taken) refuse(taken.error());
       if (!taken || !*taken) return offered - bytes.size();
-      greeted_ ? serve(frame, before - bytes.size()) : greet(frame.message);
+      if (greeted_) {
+        serve(frame, before - bytes.size());
+      } else {
+        greet(frame.message);
+      }
     }
     if (stream_) stream_->pause();
     return offered - bytes.size();

@@ -174,7 +174,11 @@ struct Stream::State : std::enable_shared_from_this<State> {
 
   void flush() {
     if (!connected || broken || !sending.empty()) return;
-    tls ? tls->seal(output, sending) : sending.swap(output);
+    if (tls) {
+      tls->seal(output, sending);
+    } else {
+      sending.swap(output);
+    }
     const bool nothing_follows = output_ends && output.empty();
     if (nothing_follows && tls) tls->seal_end(sending);
     if (!sending.empty()) return send_from(0);
@@ -238,7 +242,11 @@ struct Stream::State : std::enable_shared_from_this<State> {
 
   void end(const Error& reason) {
     if (std::exchange(ended, true)) return;
-    abandoned ? wind_down() : on_close(reason);
+    if (abandoned) {
+      wind_down();
+    } else {
+      on_close(reason);
+    }
   }
 };
 
@@ -282,7 +290,11 @@ bool Stream::listener_is_full() const { return state_->seat && state_->seat->all
 void Stream::start(OnData on_data, OnClose on_close) {
   state_->on_data = std::move(on_data);
   state_->on_close = std::move(on_close);
-  state_->socket.is_open() ? state_->begin() : state_->dial();
+  if (state_->socket.is_open()) {
+    state_->begin();
+  } else {
+    state_->dial();
+  }
 }
 
 void Stream::write(std::string_view bytes) {

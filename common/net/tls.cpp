@@ -144,7 +144,11 @@ void TlsSession::seal(std::string& plaintext, std::string& ciphertext) {
     if (SSL_write_ex(ssl_.get(), &plaintext[done], std::min(kSealBytes, plaintext.size() - done), &bytes) != 1) break;
     drain(ciphertext);
   }
-  plaintext.size() > kMiB ? std::string().swap(plaintext) : plaintext.clear();
+  if (plaintext.size() > kMiB) {
+    std::string().swap(plaintext);
+  } else {
+    plaintext.clear();
+  }
 }
 
 void TlsSession::seal_end(std::string& ciphertext) {

@@ -26,7 +26,11 @@ LayoutPatch layout_difference(const Layout& base, const Layout& layout) {
   auto member = layout.members.begin();
   for (MemberIndex i = 0; i < base.members.size(); ++i) {
     const bool stays = member != layout.members.end() && *member == base.members[i];
-    stays ? void(++member) : patch.members_gone.push_back(i);
+    if (stays) {
+      ++member;
+    } else {
+      patch.members_gone.push_back(i);
+    }
   }
   patch.members_added.assign(member, layout.members.end());
 
@@ -36,7 +40,11 @@ LayoutPatch layout_difference(const Layout& base, const Layout& layout) {
     const Token old{base.tokens[i].position, numbers[base.tokens[i].member]};
     while (token != layout.tokens.end() && token->position < old.position) patch.tokens_added.push_back(*token++);
     const bool stays = token != layout.tokens.end() && *token == old;
-    stays ? void(++token) : patch.tokens_gone.push_back(i);
+    if (stays) {
+      ++token;
+    } else {
+      patch.tokens_gone.push_back(i);
+    }
   }
   patch.tokens_added.insert(patch.tokens_added.end(), token, layout.tokens.end());
   return patch;

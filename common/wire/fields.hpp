@@ -27,7 +27,6 @@ concept Number =
     std::is_arithmetic_v<T> || std::is_enum_v<T> || Period<T> || std::same_as<T, WallTime> || std::same_as<T, Position>;
 
 // The last value of each enumeration. Ids are enumerations too, and take any value.
-constexpr auto last(Cause /*of*/) { return Cause::kFreezeLapsed; }
 constexpr auto last(Placement::Kind /*of*/) { return Placement::Kind::kFnv1; }
 constexpr auto last(Change::Kind /*of*/) { return Change::Kind::kSetReplicas; }
 constexpr auto last(Change::Ending /*of*/) { return Change::Ending::kGainerFull; }

@@ -44,13 +44,14 @@ void read_struct(auto in, NamesDatabase auto& value) {
 
 void write_struct(auto out, const Error& error) {
   write_fields(out, error);
-  out.setCause(to_number(is_final(error.cause) ? Cause::kInvalid : error.cause));
-  if (is_final(error.cause)) out.setFinalCause(to_number(error.cause));
+  out.setCause(static_cast<std::uint8_t>(is_final(error.cause) ? Cause::kInvalid : error.cause));
+  if (is_final(error.cause)) out.setFinalCause(static_cast<std::uint8_t>(error.cause));
 }
 void read_struct(auto in, Error& error) {
   read_fields(in, error);
-  const bool knows_it = in.getFinalCause() != 0 && in.getFinalCause() <= to_number(last(Cause()));
-  error.cause = from_number<Cause>(knows_it ? in.getFinalCause() : in.getCause());
+  const Cause exact{in.getFinalCause()};
+  error.cause = exact != Cause::kInvalid && exact <= Cause::kFreezeLapsed ? exact : Cause{in.getCause()};
+  if (error.cause > Cause::kFreezeLapsed) throw Unrecognised();
 }
 
 // ---- Runs, which are packed as in runs.hpp.

@@ -198,7 +198,11 @@ Task<void> Driver::evict(RingPtr ring) {
   if (!my_turn(*ring, !change.leavers.empty() && standing_.env.loop.now() >= no_eviction_before_)) co_return;
   change.id = standing_.env.random.id();
   const Status begun = co_await begin(ring, change);
-  begun ? reached(Path::kEvicted) : put_off("evicting " + ring->names_of(change.leavers), begun.error());
+  if (begun) {
+    reached(Path::kEvicted);
+  } else {
+    put_off("evicting " + ring->names_of(change.leavers), begun.error());
+  }
 }
 
 Task<Status> Driver::begin(RingPtr ring, Change change) {

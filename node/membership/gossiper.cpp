@@ -311,8 +311,11 @@ void Gossiper::log_clock() {
   const Duration error = standing_.member_table.own_status().clock_error;
   const bool wrong = error != 0s;
   if (std::exchange(clock_wrong_, wrong) == wrong) return;
-  wrong ? standing_.log(Severity::kError, "this node has the wrong time: " + describe_clock(error))
-        : standing_.log(Severity::kInfo, "this node's clock agrees with the others' again");
+  if (wrong) {
+    standing_.log(Severity::kError, "this node has the wrong time: " + describe_clock(error));
+  } else {
+    standing_.log(Severity::kInfo, "this node's clock agrees with the others' again");
+  }
 }
 
 void Gossiper::log_changes(const View& before, const View& after) const {
@@ -321,9 +324,12 @@ void Gossiper::log_changes(const View& before, const View& after) const {
     if (!standing_.ring || standing_.ring->find(id) == nullptr) continue;
     const std::string name = standing_.ring->name_of(id);
     const std::string trouble = printable(standing_.member_table.status_of(id).trouble);
-    node.up ? standing_.log(Severity::kInfo, fmt::format("{} is up at {}", name, printable(node.address)))
-            : standing_.log(Severity::kWarning,
-                            fmt::format("{} is down: {}", name, trouble.empty() ? "it is silent" : trouble));
+    if (node.up) {
+      standing_.log(Severity::kInfo, fmt::format("{} is up at {}", name, printable(node.address)));
+    } else {
+      standing_.log(Severity::kWarning,
+                    fmt::format("{} is down: {}", name, trouble.empty() ? "it is silent" : trouble));
+    }
   }
 }
 

@@ -125,7 +125,11 @@ class Runtime {
       for (LoopThread& shard : threads_) shard.real.network.set_identity(id);
     };
     host.subscribers = [this](std::size_t shard, Message&& request, Host::OnSubscribers done) {
-      redis_ ? redis_->reach_subscribers(shard, std::move(request), std::move(done)) : done({});
+      if (redis_) {
+        redis_->reach_subscribers(shard, std::move(request), std::move(done));
+      } else {
+        done({});
+      }
     };
     gauges_.watch(config_.data_dir);
     host.vitals = [this] {
@@ -199,8 +203,11 @@ class Runtime {
 
   void reload() {
     const Status reloaded = security_.reload();
-    reloaded ? log_(Severity::kInfo, "reloaded the credentials and certificates")
-             : log_(Severity::kError, "keeping the old credentials and certificates: " + reloaded.error().message);
+    if (reloaded) {
+      log_(Severity::kInfo, "reloaded the credentials and certificates");
+    } else {
+      log_(Severity::kError, "keeping the old credentials and certificates: " + reloaded.error().message);
+    }
   }
 
   // The port closes first, so that a client that reconnects at once is sent to another node.

@@ -84,7 +84,11 @@ void pack_top(lua_State* lua, Packer& packer, int depth) {
   } else if (type == LUA_TNUMBER) {
     pack_number(packer, lua_tonumber(lua, -1));
   } else if (type == LUA_TBOOLEAN) {
-    lua_toboolean(lua, -1) != 0 ? packer.pack_true() : packer.pack_false();
+    if (lua_toboolean(lua, -1) != 0) {
+      packer.pack_true();
+    } else {
+      packer.pack_false();
+    }
   } else if (type == LUA_TTABLE && depth < kMaxPackedDepth) {
     pack_table(lua, packer, depth + 1);
   } else {

@@ -312,7 +312,11 @@ void add_template(lua_State* lua, const Matcher& matcher, luaL_Buffer& result) {
       luaL_addchar(&result, c);
       continue;
     }
-    c == '0' ? push_text(lua, matcher.whole()) : matcher.push_capture(c - '1');
+    if (c == '0') {
+      push_text(lua, matcher.whole());
+    } else {
+      matcher.push_capture(c - '1');
+    }
     luaL_addvalue(&result);
   }
 }
