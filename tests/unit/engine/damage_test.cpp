@@ -117,11 +117,18 @@ TEST_CASE_METHOD(TwoLevels, "A snapshot in files replaces a damaged table, on an
   for (const std::filesystem::path& table : tables) CHECK_FALSE(exists(table));
 }
 
-TEST_CASE_METHOD(TwoLevels, "Tables that RocksDB could not open again are dropped too, and the others are kept") {
+TEST_CASE("Tables that RocksDB could not open again are dropped too, and the others are kept") {
+  const test::TempDir directory;
+  std::unique_ptr<Engine> engine = std::move(*open_rocks({.directory = directory.path()}));
+  const auto put_in_table = [&engine](const std::string& key) {
+    REQUIRE(engine->write({{Edit::Kind::kPut, Space::kState, key, "flushed"}}, false));
+    REQUIRE(engine->flush());
+  };
+  put_in_table("key1");
+  put_in_table("key2");
   const std::vector<std::filesystem::path> tables = test::record_tables(directory.path());
-  std::unique_ptr<Engine> engine = std::move(*open());
-  REQUIRE(engine->write({{Edit::Kind::kPut, Space::kState, "other", "flushed"}}, false));
-  REQUIRE(engine->flush());
+  REQUIRE(tables.size() == 2);
+  put_in_table("other");
   for (const std::filesystem::path& table : tables) test::flip_bit({table, file_size(table) - 1}, 0);
   REQUIRE(test::eventually([&] { return engine->damage().size() == tables.size(); }));
 
@@ -130,10 +137,10 @@ TEST_CASE_METHOD(TwoLevels, "Tables that RocksDB could not open again are droppe
   for (const Damage& damage : engine->damage()) engine->condemn(damage);
   engine = nullptr;
 
-  Result<std::unique_ptr<Engine>> reopened = open();
+  Result<std::unique_ptr<Engine>> reopened = open_rocks({.directory = directory.path()});
   if (!reopened) FAIL(reopened.error().message);
   engine = std::move(*reopened);
-  CHECK(scan(*engine)->empty());
+  CHECK(TwoLevels::scan(*engine)->empty());
   CHECK(*engine->get(Space::kState, "other") == "flushed");
   CHECK(*engine->get(Space::kMeta, "vote") == "logged");
   for (const std::filesystem::path& table : tables) CHECK_FALSE(exists(table));
