@@ -27,7 +27,8 @@ bool Seats::Seat::admit() {
   if (admitted_ || evicted_ || seats_->full()) return admitted_;
   seats_->set_stranger(*this, false);
   ++seats_->admitted_;
-  return admitted_ = true;
+  admitted_ = true;
+  return true;
 }
 
 void Seats::Seat::demote() {

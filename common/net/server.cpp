@@ -37,7 +37,10 @@ class Server::Connection : public std::enable_shared_from_this<Connection> {
           encode_frame(0, {}, Error{Cause::kDenied, "it requires TLS; give the authority's file, as with --ca-file"}));
     }
     stream_->start([this](std::string_view bytes) { return receive(bytes); },
-                   [this](const Error& reason) { reason.cause == Cause::kUnreachable ? close() : refuse(reason); });
+                   [this](const Error& reason) {
+                     if (reason.cause == Cause::kUnreachable) return close();
+                     refuse(reason);
+                   });
   }
 
  private:

@@ -73,7 +73,10 @@ class RunReader {
     return whole_;
   }
   Stamp stamp() { return {number() == 0 ? last_ : ballot(), number()}; }
-  Ballot ballot() { return last_ = {number(), number(), NodeId{take_number<8>(in_)}}; }
+  Ballot ballot() {
+    last_ = {number(), number(), NodeId{take_number<8>(in_)}};
+    return last_;
+  }
   std::uint64_t number() {
     whole_ &= !in_.empty();
     return take_varint(in_);
