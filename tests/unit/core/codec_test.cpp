@@ -156,6 +156,23 @@ TEST_CASE("An error keeps its cause, also one that is sent as kInvalid for the s
   CHECK(error_of(frame->message).cause == cause);
 }
 
+TEST_CASE("A message that names what cannot exist is refused") {
+  const auto is_read = [](const Message& message) {
+    return static_cast<bool>(decode_frame(encode_frame(1, {}, message)));
+  };
+  CHECK(is_read(Scan{.from = {kRingSize}}));
+  CHECK_FALSE(is_read(Scan{.from = {kRingSize + 1}}));
+  CHECK(is_read(Count{.span = {0, kRingSize}}));
+  CHECK_FALSE(is_read(Count{.span = {2, 1}}));
+  CHECK_FALSE(is_read(Copy{.spans = {{0, kRingSize + 1}}}));
+  CHECK(is_read(Prepare{.writes = {{.head = std::make_shared<const std::string>()}}}));
+  CHECK_FALSE(is_read(Prepare{.writes = {KeyWrite{}}}));
+  CHECK(is_read(Execute{.database = kScriptDatabase}));
+  CHECK_FALSE(is_read(Execute{.database = kScriptDatabase + 1}));
+  CHECK(is_read(Await{.key = {.key = {.database = kDatabases - 1}}}));
+  CHECK_FALSE(is_read(Await{.key = {.key = {.database = kScriptDatabase}}}));
+}
+
 TEST_CASE("Stored keys sort as their places do, and all below the end of the ring") {
   Inventor invent{Random(2)};
   for (int i = 0; i < 2000; ++i) {
