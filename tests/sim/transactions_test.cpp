@@ -102,7 +102,7 @@ TEST_CASE("A transaction is applied once and does not fail, whichever node is lo
   const auto [step, kind] = GENERATE(table<std::string, Message>({
       {"Lock", Lock{}},
       {"Locked", Locked{}},
-      {"Vouch", Prepare{}},
+      {"Prepare", Prepare{}},
       {"Done", Done{}},
       {"Resolve", Resolve{}},
       {"Transacted", Transacted{}},
