@@ -25,11 +25,11 @@ constexpr Duration kPauseAfterNoRoom = 20ms;
 // With room for what request_bytes() adds to each argument.
 constexpr std::size_t kMaxTransactBytes = 80 * kMiB;
 
+}  // namespace
+
 Error for_users(const Error& error) {
   return {is_final(error.cause) ? Cause::kInvalid : error.cause, printable(error.message)};
 }
-
-}  // namespace
 
 // The one retry loop. It goes round the replicas clockwise, and leaves a silent attempt running beside the next.
 class Router::Request {

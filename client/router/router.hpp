@@ -27,6 +27,9 @@ struct RouterOptions {
   std::function<WallTime()> local_time;  // Inside a node: the cluster's time, as that node knows it.
 };
 
+// With a public cause, and a message that is safe to print.
+[[nodiscard]] Error for_users(const Error& error);
+
 // Sends each request to the node that coordinates its key, follows ring changes, fails over clockwise and retries. It
 // belongs to one loop. Its errors have only the public causes, apart from those of ask().
 class Router {

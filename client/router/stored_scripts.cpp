@@ -96,7 +96,7 @@ Task<Result<Outcome>> execute(Router& router, std::string key, Operation operati
   const Duration timeout = router.options().local_handler ? kKeyTimeout : router.options().timeout;
   Message request = Execute{.key = std::move(key), .operation = std::move(operation), .database = kScriptDatabase};
   Result<Executed> executed = co_await router.ask_for<Executed>(std::move(request), timeout);
-  if (!executed) co_return executed.error();
+  if (!executed) co_return for_users(executed.error());
   co_return std::move(executed->outcome);
 }
 

@@ -50,8 +50,8 @@ void write_struct(auto out, const Error& error) {
 void read_struct(auto in, Error& error) {
   read_fields(in, error);
   const Cause exact{in.getFinalCause()};
-  error.cause = exact != Cause::kInvalid && exact <= Cause::kFreezeLapsed ? exact : Cause{in.getCause()};
-  if (error.cause > Cause::kFreezeLapsed) throw Unrecognised();
+  error.cause = exact != Cause::kInvalid && exact <= kLastCause ? exact : Cause{in.getCause()};
+  if (error.cause > kLastCause) throw Unrecognised();
 }
 
 // ---- Runs, which are packed as in runs.hpp.

@@ -19,7 +19,7 @@ namespace ringkv {
 
 // Every release refuses a higher one, so later versions are told apart by Hello::speaks.
 inline constexpr std::uint32_t kProtocolVersion = 1;
-// Of the messages and of the data directory.
+// Of the messages.
 inline constexpr std::uint32_t kFormat = 2;
 
 struct Done {};

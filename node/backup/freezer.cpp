@@ -52,7 +52,7 @@ Task<bool> Freezer::pin(std::shared_ptr<Hold> granted) {
   Task<std::optional<PinnedRecords>> pinning =
       term.replica.pin_at(term.stamp(term.head()), context.now() + kRoundTimeout);
   pinning.start();
-  const Status confirmed = co_await state_.barrier();  // T2.
+  const Status confirmed = co_await state_.commit_and_confirm();  // T2.
   if (confirmed) term.hurry();
   const std::optional<PinnedRecords> pinned = co_await pinning;
   if (!confirmed || !pinned) co_return false;

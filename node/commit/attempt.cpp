@@ -283,9 +283,9 @@ void Attempt::admit(const data::Key& key, std::size_t bytes) {
 
 void Attempt::hold(std::size_t bytes) {
   Budget& budget = home_.resources.budget;
-  if (bytes < budget.least_claim() || !home_.uses_budget) return;
-  if (!home_.claim) home_.claim = std::make_shared<Budget::Claim>(budget);
-  if (home_.claim->grow_to(bytes)) return;
+  if (bytes < budget.least_share() || !home_.uses_budget) return;
+  if (!home_.share) home_.share = std::make_shared<Budget::Share>(budget);
+  if (home_.share->grow_to(bytes)) return;
   // Its sender would take the wait for a failure.
   if (declines_at != Instant::max()) decline_long_read();
   throw data::Interrupted{{Cause::kOverloaded, "it must wait for its turn"}, Abort::kOverBudget};

@@ -51,7 +51,7 @@ class Attempt final : public data::Source {
     Job before_waiting;
     bool uses_budget = true;
     // These are the attempts' to set.
-    std::shared_ptr<Budget::Claim> claim;  // Once one has grown large.
+    std::shared_ptr<Budget::Share> share;  // Once one has grown large.
     std::optional<Charge> slow;            // From Receipts::keep_longer(), once one has taken long.
     Instant worked_at = Instant::min();    // When one last breathed.
   };

@@ -2,16 +2,16 @@
 
 namespace ringkv {
 
-Budget::Claim::~Claim() {
+Budget::Share::~Share() {
   leave_pool();
   budget_.waiting_.erase(age_);
   if (budget_.turn_ == this) budget_.turn_ = nullptr;
   budget_.grant();
 }
 
-void Budget::Claim::leave_pool() { budget_.pooled_ -= std::exchange(pooled_, 0); }
+void Budget::Share::leave_pool() { budget_.pooled_ -= std::exchange(pooled_, 0); }
 
-bool Budget::Claim::grow_to(std::size_t bytes) {
+bool Budget::Share::grow_to(std::size_t bytes) {
   wanted_ = 0;
   if (budget_.turn_ == this || bytes <= pooled_) return true;
   if (budget_.pooled_ - pooled_ + bytes <= budget_.pool_bytes_) {
@@ -29,7 +29,7 @@ bool Budget::Claim::grow_to(std::size_t bytes) {
   return false;
 }
 
-Task<bool> Budget::Claim::wait() {
+Task<bool> Budget::Share::wait() {
   has_waited_ = true;
   leave_pool();
   budget_.waiting_[age_] = this;
@@ -42,17 +42,17 @@ Task<bool> Budget::Claim::wait() {
 void Budget::grant() {
   const std::size_t waited = waiting_.size();
   for (auto next = waiting_.begin(); next != waiting_.end();) {
-    Claim& claim = *next->second;
+    Share& share = *next->second;
     if (turn_ == nullptr) {
-      turn_ = &claim;
-    } else if (claim.wanted_ <= pool_bytes_ - pooled_) {
-      claim.pooled_ = claim.wanted_;
-      pooled_ += claim.wanted_;
+      turn_ = &share;
+    } else if (share.wanted_ <= pool_bytes_ - pooled_) {
+      share.pooled_ = share.wanted_;
+      pooled_ += share.wanted_;
     } else {
       ++next;
       continue;
     }
-    claim.wanted_ = 0;
+    share.wanted_ = 0;
     next = waiting_.erase(next);
   }
   if (waiting_.size() < waited) granted_.notify();

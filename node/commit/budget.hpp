@@ -16,12 +16,12 @@ namespace ringkv {
 class Budget {
  public:
   // One request's part, through all its attempts. The budget must outlive it.
-  class Claim {
+  class Share {
    public:
-    explicit Claim(Budget& budget) : budget_(budget), age_(++budget.claims_) {}
-    Claim(const Claim&) = delete;
-    Claim& operator=(const Claim&) = delete;
-    ~Claim();
+    explicit Share(Budget& budget) : budget_(budget), age_(++budget.shares_) {}
+    Share(const Share&) = delete;
+    Share& operator=(const Share&) = delete;
+    ~Share();
 
     // If this fails, the attempt must end, and wait() must come before the next.
     [[nodiscard]] bool grow_to(std::size_t bytes);
@@ -42,19 +42,19 @@ class Budget {
 
   Budget(Loop& loop, std::size_t pool_bytes) : pool_bytes_(pool_bytes), granted_(loop) {}
 
-  // Less than this needs no claim.
-  [[nodiscard]] std::size_t least_claim() const { return pool_bytes_ / kClaimsInPool; }
+  // Less than this needs no share.
+  [[nodiscard]] std::size_t least_share() const { return pool_bytes_ / kSharesInPool; }
 
  private:
-  static constexpr std::size_t kClaimsInPool = 48;
+  static constexpr std::size_t kSharesInPool = 48;
 
   void grant();
 
   const std::size_t pool_bytes_;
   std::size_t pooled_ = 0;
-  std::uint64_t claims_ = 0;
-  const Claim* turn_ = nullptr;
-  std::map<std::uint64_t, Claim*> waiting_;  // By age. Empty while nobody has the turn.
+  std::uint64_t shares_ = 0;
+  const Share* turn_ = nullptr;
+  std::map<std::uint64_t, Share*> waiting_;  // By age. Empty while nobody has the turn.
   Notifier granted_;
 };
 

@@ -45,10 +45,10 @@ class CommitGroup {
       follow_last_decision();
       wanted_.clear();
       for (attempts_ = 0; !group_.empty(); ++attempts_) {
-        if (home_.claim && home_.claim->must_wait()) wait_for_budget();
+        if (home_.share && home_.share->must_wait()) wait_for_budget();
         attempt_group();
       }
-      home_.claim = nullptr;
+      home_.share = nullptr;
       home_.slow.reset();
     }
   }
@@ -56,7 +56,7 @@ class CommitGroup {
   void add(Request&& request) { line_.add(std::move(request)); }
   void cancel() { home_.fiber.cancel(); }
   [[nodiscard]] bool is_working_toward(const RequestId& id) const {
-    return (home_.claim || context_.now() - kLongestGapInWork <= home_.worked_at) && line_.has(id);
+    return (home_.share || context_.now() - kLongestGapInWork <= home_.worked_at) && line_.has(id);
   }
 
  private:
@@ -82,7 +82,7 @@ class CommitGroup {
   void wait_for_budget() {
     reached(Path::kBudgetAwaited);
     home_.slow = state_.receipts().keep_longer();
-    wait(home_.claim->wait());
+    wait(home_.share->wait());
     // A write that is committed stays in memory until it is stored, and so do those of other coordinators.
     const Instant impatient_at = context_.now() + kPatienceForKeys;
     const auto disk_is_behind = [&] {
@@ -171,7 +171,7 @@ class CommitGroup {
     }
     const Sequence saw = attempt.decide();
     for (Request& request : group_) {
-      const LogState::Footprint footprint{answer_bytes(request.answer) + std::exchange(written, 0), home_.claim};
+      const LogState::Footprint footprint{answer_bytes(request.answer) + std::exchange(written, 0), home_.share};
       if (mutates) {
         state_.answer_write(std::move(request.responder), std::move(request.answer), footprint);
       } else {

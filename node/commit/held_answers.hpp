@@ -24,7 +24,7 @@ class HeldAnswers {
     bool needs_round = false;
     // What it counts against until it leaves.
     Charge seat, bytes;
-    std::shared_ptr<Budget::Claim> claim;
+    std::shared_ptr<Budget::Share> share;
     std::uint64_t round = 0;
   };
 

@@ -49,8 +49,8 @@ void LogState::answer_read(Responder responder, Message&& answer, Sequence saw, 
 
 void LogState::hold(HeldAnswers::Answer&& answer, Footprint footprint) {
   answer.seat = Charge(load_.requests, 1);
-  answer.bytes = Charge(load_.request_bytes, footprint.claim ? 0 : footprint.bytes);
-  answer.claim = std::move(footprint.claim);
+  answer.bytes = Charge(load_.request_bytes, footprint.share ? 0 : footprint.bytes);
+  answer.share = std::move(footprint.share);
   answers_.add(std::move(answer));
   seal_soon();
 }
@@ -89,7 +89,7 @@ void LogState::trim_cache_soon() {
   if (load_.cache_bytes > context_.limits().cache_bytes) seal_soon();
 }
 
-Task<Status> LogState::barrier() {
+Task<Status> LogState::commit_and_confirm() {
   seal();
   co_return co_await term_->reach(term_->head(), term_->confirm());
 }

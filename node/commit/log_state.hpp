@@ -42,10 +42,11 @@ class LogState {
     kReaders,  // A backup or a flush has frozen it.
     kAll,
   };
-  // The memory that a request keeps until it is answered: so many bytes of the shard's load, or else a claim.
+  // The memory that a request keeps until it is answered: so many bytes of the shard's load, or else its share of the
+  // budget.
   struct Footprint {
     std::size_t bytes;
-    std::shared_ptr<Budget::Claim> claim;
+    std::shared_ptr<Budget::Share> share;
   };
 
   LogState(TermPtr term, ShardLoad& load, Sealer& sealer);
@@ -91,7 +92,7 @@ class LogState {
   // Call after loading keys, to keep them within the cache's bounds.
   void trim_cache_soon();
   // L5 and L7: until all so far is committed, and a round begun now has confirmed the term.
-  Task<Status> barrier();
+  Task<Status> commit_and_confirm();
   // Until all so far is committed, and the engine shows it.
   Task<Status> settle();
   [[nodiscard]] bool is_committing_large_entry() const { return term_->committed() < last_large_entry_; }

@@ -111,7 +111,10 @@ class Cursor {
   void next();
   // From just past the last entry, it comes to the last.
   void previous();
-  void step(bool backwards) { backwards ? previous() : next(); }
+  void step(bool backwards) {
+    if (backwards) return previous();
+    next();
+  }
 
  private:
   friend class Tree;

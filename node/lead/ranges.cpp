@@ -20,7 +20,7 @@ Task<void> Ranges::read_once_settled(Overdue overdue, Task<Result<T>> read, Resp
   const Charge seat(load_.scans, 1);
   Status status = co_await barrier_.wait_for_transactions();
   if (status && overdue == Overdue::kExpire) status = co_await expirer_.expire_due();
-  if (status) status = co_await state_.barrier();
+  if (status) status = co_await state_.commit_and_confirm();
   if (status) status = co_await state_.settle();
   if (!status) co_return responder(status.error());
   Result<T> result = co_await read;

@@ -9,7 +9,8 @@
 
 namespace ringkv {
 
-// What code branches on. The numbers are sent between processes, so add only at the end.
+// What code branches on. The numbers are sent between processes, so add only at the end: a new one
+// is then final, as any that a reader does not know must be.
 enum class Cause : std::uint8_t {
   // The client library reports only these five.
   kInvalid,      // Bad input or a refused change. Nothing was changed.
@@ -31,6 +32,7 @@ enum class Cause : std::uint8_t {
   kLockLost,      // A transaction no longer has the locks that it was granted.
   kFreezeLapsed,  // An arc was not held still for as long as a backup needed.
 };
+inline constexpr Cause kLastCause = Cause::kFreezeLapsed;
 
 // Whether a node that answers so has refused the request for good, so that no other need be asked.
 [[nodiscard]] constexpr bool is_final(Cause cause) { return cause == Cause::kInvalid || cause >= Cause::kNoRoom; }
