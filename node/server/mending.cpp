@@ -8,7 +8,7 @@ namespace ringkv {
 
 Task<std::size_t> mend_shards(Shards& shards, const EpochBarrier& barrier, Checkpoints& checkpoints, NodeId self,
                               std::vector<Damage> damage) {
-  const RingPtr ring = barrier.ring();
+  RingPtr ring = barrier.ring();  // Kept, since the barrier may move on.
   const auto step = [damage](ShardThread& thread, const auto& done) {
     done(thread.is_running() ? thread.shard->logs().mend(damage) : 1);
   };

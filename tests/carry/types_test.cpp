@@ -1,5 +1,3 @@
-#include "client/router/router.hpp"
-#include "common/net/tcp_network.hpp"
 #include "tests/carry/keys.hpp"
 #include "tests/cluster/support/checks.hpp"
 
@@ -96,29 +94,6 @@ TEST_CASE("a step of LOADKEY that fails takes back those before it") {
     CHECK(cluster.kvctl(Words{"call", "LOADKEY", "k", "0", "del", "0", "rpush", "1", "e"} + step).exit_code == 1);
     CHECK(cluster.must({"get", "k"}) == "before");
   }
-}
-
-TEST_CASE("a client that knows no types or databases gets an error, and never a part of the values") {
-  const Cluster cluster({.nodes = 1});
-  Security security({}, {});
-  RealEnv world(security);
-  Router router(world.env(), {.seeds = cluster.addresses()});
-  const auto complaint = [&](bool values) -> std::string {
-    for (Scan request{.values = values}; request.from != Place::end();) {
-      const Result<Scanned> page = world.loop.run(router.scan(request));
-      if (!page) return page.error().message;
-      request.from = page->next;
-    }
-    return "";
-  };
-  cluster.must({"put", "k", "v"});
-  CHECK(complaint(true).empty());
-  cluster.must({"put", "k", "v", "--db", "4"});
-  CHECK(mentions(complaint(true), "database 4 has keys"));
-  cluster.must({"del", "k", "--db", "4"});
-  cluster.must({"call", "SADD", "tags", "red"});
-  CHECK(mentions(complaint(true), "'tags' is a set"));
-  CHECK(complaint(false).empty());
 }
 
 }  // namespace

@@ -119,22 +119,24 @@ TEST_CASE("A write is waited for past its timeout while it makes progress, but n
   // The copy takes a round trip for each block of pages.
   scene.fabric.weather.latency = 30ms;
   const Instant began = scene.world.now();
-  Task<Result<Transacted>> copy = scene.router().transact(transaction_of({{"DEL", home}, {"COPY", list, home}}));
+  const auto copy = [&] {
+    return scene.await(scene.router().transact(transaction_of({{"DEL", home}, {"COPY", list, home}})));
+  };
 
   SECTION("to its end") {
-    CHECK(text_of(scene.await(std::move(copy))) == ":0\r\n:1\r\n");
+    CHECK(text_of(copy()) == ":0\r\n:1\r\n");
     CHECK(scene.world.now() - began > scene.router().options().timeout);
   }
   SECTION("not past the end of its sender") {
     scene.router().finish_by(began + 6s);
-    const Result<Transacted> result = scene.await(std::move(copy));
+    const Result<Transacted> result = copy();
     REQUIRE_FALSE(result);
     CHECK(result.error().cause == Cause::kUnknown);
     CHECK(scene.world.now() - began < 6100ms);
   }
   SECTION("cut off") {
     scene.fabric.script = [&](const Envelope&) { return scene.world.now() < began + 3s ? Fate::kPass : Fate::kDrop; };
-    const Result<Transacted> result = scene.await(std::move(copy));
+    const Result<Transacted> result = copy();
     REQUIRE_FALSE(result);
     CHECK(result.error().cause == Cause::kUnknown);
     CHECK(scene.world.now() - began < 9s);

@@ -46,7 +46,7 @@ Result<Exit> put(Session& session) {
   const Arguments& args = session.args();
   if (args.has("--if-absent") && args.has("--if-revision")) return invalid("--if-absent excludes --if-revision");
   Result<std::string> value = args.has("VALUE") ? args.text("VALUE") : Input::open("-")->read_all(kMaxValueBytes);
-  if (!value) return value.error();
+  if (!value) return value.error().during("reading the value");
   const auto ttl = std::chrono::ceil<std::chrono::milliseconds>(args.duration("--ttl"));
   const Expiry expiry = args.has("--ttl") ? Expiry::after(ttl) : Expiry{};
   return mutate(session, Operation::put(std::move(*value), condition_of(args), expiry));
