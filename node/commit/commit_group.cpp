@@ -151,6 +151,8 @@ class CommitGroup {
 
   // A lone key is locked as it is opened.
   void lock_named_keys(Attempt& attempt) {
+    const std::vector<Statement>& first = group_.front().transact.statements;
+    if (attempts_ == 0 && group_.size() == 1 && !first.empty() && first.front().operation) return;
     std::vector<KeyName> named;
     for (const Request& request : group_) add_named_keys(request.transact, request.max_statements, named);
     if (named.size() <= 1 && attempts_ == 0) return;

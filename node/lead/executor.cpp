@@ -101,19 +101,23 @@ void Executor::handle(Position position, Message&& request, Responder responder)
       admission_.serve(position, std::forward<Body>(body), std::move(responder));
     } else {
       // These are not turned away for the shard's load, since many are how what is in flight comes to an end.
-      scope_.spawn(serve_once_open(std::forward<Body>(body), std::move(responder)));
+      const bool is_open = state_.access() >= LogState::Access::kReaders;
+      if (!is_open) return scope_.spawn(serve_once_open(std::forward<Body>(body), std::move(responder)));
+      scope_.spawn(serve(std::forward<Body>(body), std::move(responder)));
     }
   });
 }
 
 template <class Body>
+Task<void> Executor::serve(Body request, Responder responder) {
+  return serve_by(std::move(request), std::move(responder), participant_, decisions_, waiters_, ranges_, freezer_);
+}
+
+template <class Body>
 Task<void> Executor::serve_once_open(Body request, Responder responder) {
-  if (state_.access() < LogState::Access::kReaders) {
-    const Status open = co_await state_.wait_for(LogState::Access::kReaders);
-    if (!open) co_return responder(open.error());
-  }
-  Task<void> served =
-      serve_by(std::move(request), std::move(responder), participant_, decisions_, waiters_, ranges_, freezer_);
+  const Status open = co_await state_.wait_for(LogState::Access::kReaders);
+  if (!open) co_return responder(open.error());
+  Task<void> served = serve(std::move(request), std::move(responder));
   co_await served;
 }
 

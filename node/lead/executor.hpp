@@ -42,6 +42,8 @@ class Executor {
   Task<void> open();
   Task<Status> recall(std::vector<Entry> backlog);
   template <class Body>
+  Task<void> serve(Body request, Responder responder);
+  template <class Body>
   Task<void> serve_once_open(Body request, Responder responder);
 
   Resources& shared_;

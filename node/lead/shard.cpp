@@ -42,7 +42,7 @@ Shard::Shard(Context context, Router& router, ThreadScripts& scripts, Pins& pins
               Sealer(context_.env.loop)} {
   for (auto& [arc, replica] : logs_.replicas()) {
     Seat& seat = seats_.try_emplace(arc, replica, context_.env.loop).first->second;
-    seat_of_[arc] = &seat;
+    if (replica.quorum.votes(context_.self)) seat_of_[arc] = &seat;
     const auto is_up = [this](NodeId node) { return context_.view->up(node); };
     const auto first_up = std::ranges::find_if(replica.quorum.voters, is_up);
     const bool is_first = first_up != replica.quorum.voters.end() && *first_up == context_.self;
@@ -76,7 +76,7 @@ void Shard::handle(Message&& request, Reply reply) {
 
 Shard::Seat* Shard::seat_at(Position position) {
   const auto found = seat_of_.find(context_.ring->whole_arc(context_.ring->arc_at(position)));
-  return found != seat_of_.end() && found->second->replica.quorum.votes(context_.self) ? found->second : nullptr;
+  return found != seat_of_.end() ? found->second : nullptr;
 }
 
 void Shard::coordinate(Message&& request, Responder responder) {
