@@ -8,13 +8,20 @@ function(ringkv_suite_needs label)
   add_dependencies(suite_${label} ${ARGN})
 endfunction()
 
-# A Catch2 program that CTest runs as one test, under the given label.
+# A Catch2 program that CTest runs as one test, under the given label. The cases that OPTIONAL names are a second test,
+# so that skipping them does not show the others as skipped too.
 function(ringkv_test name label)
-  cmake_parse_arguments(PARSE_ARGV 2 arg "" "" "SOURCES;LIBRARIES")
+  cmake_parse_arguments(PARSE_ARGV 2 arg "" "OPTIONAL" "SOURCES;LIBRARIES")
   add_executable(${name} ${arg_SOURCES})
   target_link_libraries(${name} PRIVATE ${arg_LIBRARIES} ringkv_test_main)
-  add_test(NAME ${name} COMMAND ${name})
-  set_tests_properties(${name} PROPERTIES LABELS ${label} TIMEOUT 900 SKIP_RETURN_CODE 77)
+  if(arg_OPTIONAL)
+    add_test(NAME ${name} COMMAND ${name} "~${arg_OPTIONAL}")
+    add_test(NAME ${name}_optional COMMAND ${name} "${arg_OPTIONAL}")
+    set(optional ${name}_optional)
+  else()
+    add_test(NAME ${name} COMMAND ${name})
+  endif()
+  set_tests_properties(${name} ${optional} PROPERTIES LABELS ${label} TIMEOUT 900 SKIP_RETURN_CODE 77)
   ringkv_suite_needs(${label} ${name})
 endfunction()
 
