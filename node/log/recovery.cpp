@@ -84,6 +84,7 @@ Result<Holdings> recover(Engine& engine, const RingPtr& ring, NodeId self) {
     const Result<std::vector<Run>> runs = decode_runs(record);
     if (!runs) return runs.error().during("reading the journal");
     for (const Run& run : *runs) {
+      if (!is_well_formed(run.parts)) return Error{Cause::kInvalid, "reading the journal: an entry is cut short"};
       replay(all, run);
       promises[run.claim.arc] = std::max(promises[run.claim.arc], run.claim.ballot);
     }

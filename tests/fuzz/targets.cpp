@@ -62,7 +62,7 @@ void fuzz_journal(std::string_view input) {
   RINGKV_CHECK(encode_runs(*decode_runs(bytes)) == bytes);
   History history({Segment::at({.span = Span::all()})});
   for (const Run& run : *runs) {
-    if (history.fits(run.parts)) history.take(run.parts, 0);
+    if (is_well_formed(run.parts) && history.fits(run.parts)) history.take(run.parts, 0);
   }
   for (const Segment& segment : history.segments) std::ignore = segment.marks_at_head();
 }
