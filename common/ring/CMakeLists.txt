@@ -5,6 +5,7 @@ add_library(ringkv_ring STATIC
   balanced.cpp
   condition.cpp
   sketch.cpp
+  grouping.cpp
   hashes.cpp
   imbalance.cpp
   layout.cpp
@@ -12,6 +13,7 @@ add_library(ringkv_ring STATIC
   picture.cpp
   placement.cpp
   plan.cpp
+  region.cpp
   replica_table.cpp
   ring.cpp
   shares.cpp

@@ -71,10 +71,11 @@ Layout patched_layout(const Layout& base, const LayoutPatch& patch) {
 
 RingPatchPtr difference(const Ring& base, const Ring& ring) {
   const RingSpec& spec = ring.spec();
-  RingPatch patch{base.epoch(),
-                  latest_change(base.spec()),
-                  {spec.cluster, spec.epoch, spec.placement, {}, {}, spec.change, spec.history},
-                  layout_difference(base.spec().current, spec.current)};
+  RingPatch patch{
+      base.epoch(),
+      latest_change(base.spec()),
+      {spec.cluster, spec.epoch, spec.placement, {}, {}, spec.change, spec.history, spec.grouping, spec.next_grouping},
+      layout_difference(base.spec().current, spec.current)};
   if (spec.next) patch.next = layout_difference(base.spec().current, *spec.next);
   return std::make_shared<const RingPatch>(std::move(patch));
 }

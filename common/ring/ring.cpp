@@ -2,7 +2,10 @@
 
 #include <fmt/core.h>
 
+#include <array>
 #include <bit>
+#include <map>
+#include <numeric>
 
 #include "common/base/text.hpp"
 #include "common/ring/replica_table.hpp"
@@ -32,6 +35,10 @@ Result<RingPtr> Ring::make(RingSpec spec) {
   if (const Status valid = validate(spec.current); !valid) return valid.error();
   if (const Status valid = spec.next ? validate(*spec.next) : Status::ok(); !valid) return valid.error();
   if (spec.epoch == 0 || spec.cluster == ClusterId::kNone) return Error{Cause::kInvalid, "a ring has no identity"};
+  for (const Grouping& grouping : {spec.grouping, spec.next_grouping}) {
+    if (grouping.lanes == 0 || grouping.lanes > kMaxLanes) return invalid("a ring has no lanes, or too many");
+  }
+  if (!spec.next) spec.next_grouping = spec.grouping;
   return RingPtr(new Ring(std::move(spec)));
 }
 
@@ -50,7 +57,9 @@ Ring::Ring(RingSpec spec) : spec_(std::move(spec)), members_(spec_.current.membe
   for (const Position end : ends_) {
     add_row(replicas_at(spec_.current, current_table, end), replicas_at(next, next_table, end));
   }
-  if (moving()) join_pieces();
+  group_arcs(current_table, next_table);
+  list_logs();
+  choose_leading_arcs();
 
   bucket_shift_ = 32 - static_cast<int>(std::bit_width(ends_.size()));
   ArcIndex index = 0;
@@ -80,18 +89,73 @@ void Ring::add_row(std::span<const NodeId> current, std::span<const NodeId> next
   rows_.push_back(row);
 }
 
-void Ring::join_pieces() {
-  const Layout& current = spec_.current;
-  std::vector<std::uint32_t> pieces(arc_count());
-  for (ArcIndex piece = 0; piece < arc_count(); ++piece) {
-    const Position end = current.tokens[current.token_at(ends_[piece])].position;
-    Row& row = rows_[piece];
-    row.whole = row.orphaned ? piece : static_cast<ArcIndex>(std::ranges::lower_bound(ends_, end) - ends_.begin());
-    ++pieces[row.whole];
+void Ring::group_arcs(const ReplicaTable& current_table, const ReplicaTable& next_table) {
+  const Layout &current = spec_.current, &next = moving() ? *spec_.next : current;
+  const std::vector<LogId> now = group_tokens(current, current_table, spec_.grouping);
+  const std::vector<LogId> later = moving() ? group_tokens(next, next_table, spec_.next_grouping) : now;
+  LogId unused = std::ranges::max(now) + 1;
+  std::map<std::pair<LogId, LogId>, ArcIndex> pieces;
+  for (ArcIndex arc = 0; arc < arc_count(); ++arc) {
+    const std::size_t token = current.token_at(ends_[arc]);
+    const bool orphaned = rows_[arc].orphaned;
+    if (!is_past_gate()) {
+      // Release 2 numbers a log as the last of the arcs that the next layout cuts it into.
+      const auto last = std::ranges::lower_bound(ends_, current.tokens[token].position) - ends_.begin();
+      piece_of_.push_back(arc);
+      log_of_.push_back(orphaned ? arc : static_cast<LogId>(last));
+      continue;
+    }
+    const ArcIndex piece = pieces.try_emplace({now[token], later[next.token_at(ends_[arc])]}, arc).first->second;
+    piece_of_.push_back(piece);
+    if (piece != arc) {
+      log_of_.push_back(log_of_[piece]);
+    } else {
+      log_of_.push_back(orphaned ? unused++ : now[token]);
+    }
   }
-  for (ArcIndex piece = 0; piece < arc_count(); ++piece) {
-    if (rows_[piece].next > 0 || pieces[rows_[piece].whole] > 1) changing_arcs_.push_back(piece);
+}
+
+void Ring::list_logs() {
+  first_arc_.resize(std::ranges::max(log_of_) + 2);
+  for (const LogId log : log_of_) ++first_arc_[log + 1];
+  std::partial_sum(first_arc_.begin(), first_arc_.end(), first_arc_.begin());
+  arcs_by_log_.resize(arc_count());
+  std::iota(arcs_by_log_.begin(), arcs_by_log_.end(), 0);
+  std::ranges::stable_sort(arcs_by_log_, {}, [this](ArcIndex arc) { return log_of_[arc]; });
+
+  for (LogId log = 0; log + 1 < first_arc_.size(); ++log) {
+    const std::span<const ArcIndex> arcs = arcs_of(log);
+    if (arcs.empty()) continue;
+    logs_.push_back(log);
+    const auto differs = [&](ArcIndex arc) { return rows_[arc].next > 0 || piece_of_[arc] != piece_of_[arcs[0]]; };
+    if (std::ranges::any_of(arcs, differs)) changing_arcs_.insert(changing_arcs_.end(), arcs.begin(), arcs.end());
   }
+  std::ranges::sort(changing_arcs_);
+}
+
+// So that the members come first in about as many logs each, and second too, where the arcs leave a choice.
+void Ring::choose_leading_arcs() {
+  std::map<NodeId, std::array<std::size_t, 2>> duties;
+  for (const LogId log : logs_) {
+    const auto first = arcs_by_log_.begin() + first_arc_[log], past = arcs_by_log_.begin() + first_arc_[log + 1];
+    if (!is_past_gate()) {
+      std::iter_swap(first, std::find(first, past, log));
+      continue;
+    }
+    const auto burden = [&](ArcIndex arc) {
+      const std::span<const NodeId> nodes = replicas(arc).all;
+      return std::pair(nodes.empty() ? 0 : duties[nodes[0]][0], nodes.size() < 2 ? 0 : duties[nodes[1]][1]);
+    };
+    std::iter_swap(first, std::ranges::min_element(first, past, {}, burden));
+    const std::span<const NodeId> nodes = replicas(*first).all;
+    for (std::size_t rank = 0; rank < std::min<std::size_t>(nodes.size(), 2); ++rank) ++duties[nodes[rank]][rank];
+  }
+}
+
+Region Ring::region_of(std::span<const ArcIndex> arcs) const {
+  std::vector<Span> spans;
+  for (const ArcIndex index : arcs) std::ranges::copy(arc(index).spans(), std::back_inserter(spans));
+  return Region(std::move(spans));
 }
 
 std::span<const NodeId> Ring::lost() const {

@@ -9,7 +9,9 @@
 #include <vector>
 
 #include "common/ring/change.hpp"
+#include "common/ring/grouping.hpp"
 #include "common/ring/placement.hpp"
+#include "common/ring/region.hpp"
 
 namespace ringkv {
 
@@ -28,6 +30,8 @@ struct RingSpec {
   std::optional<Layout> next;   // While data moves.
   Change change;                // What `next` is for.
   std::vector<Change> history;  // The latest changes that ended, oldest first.
+  Grouping grouping;
+  Grouping next_grouping;  // Of `next`, and otherwise the same.
 
   bool operator==(const RingSpec&) const = default;
 };
@@ -85,10 +89,26 @@ class Ring {
   [[nodiscard]] Replicas replicas(ArcIndex index) const;
   [[nodiscard]] const std::vector<ArcIndex>& moving_arcs() const { return moving_arcs_; }
 
-  // While the ring moves, the tokens of the next layout cut the arcs of the current one into pieces, and the arcs above
-  // are those pieces. This names the arc that a piece was cut from, by its last piece. An orphaned piece stands alone.
-  [[nodiscard]] ArcIndex whole_arc(ArcIndex piece) const { return moving() ? rows_[piece].whole : piece; }
-  // The pieces that must be filled before the move may end: those that move, and those of an arc that is cut.
+  // The gate: whether no member is of release 2 or can ever be, so that all which that does not know may be used.
+  [[nodiscard]] bool is_past_gate() const { return spec_.grouping.kind != Grouping::Kind::kByArc; }
+  [[nodiscard]] bool is_gathered() const { return spec_.grouping.kind == Grouping::Kind::kGathered; }
+
+  // While the ring moves, the logs are those of the current layout and grouping. Ascending.
+  [[nodiscard]] const std::vector<LogId>& logs() const { return logs_; }
+  [[nodiscard]] LogId log_of(ArcIndex arc) const { return log_of_[arc]; }
+  [[nodiscard]] LogId log_at(Position position) const { return log_of_[arc_at(position)]; }
+  // The first leads: the order of its replicas is that in which they coordinate the log.
+  [[nodiscard]] std::span<const ArcIndex> arcs_of(LogId log) const {
+    return std::span(arcs_by_log_).subspan(first_arc_[log], first_arc_[log + 1] - first_arc_[log]);
+  }
+  [[nodiscard]] Replicas replicas_of(LogId log) const { return replicas(arcs_by_log_[first_arc_[log]]); }
+  [[nodiscard]] Region region_of(std::span<const ArcIndex> arcs) const;
+
+  // A piece is all that lies in one log now, and in one once the move has ended. It is named by one of its arcs. An
+  // orphaned piece is a log by itself, and in a stable ring each log is one piece.
+  [[nodiscard]] ArcIndex piece_of(ArcIndex arc) const { return piece_of_[arc]; }
+  [[nodiscard]] ArcIndex piece_at(Position position) const { return piece_of_[arc_at(position)]; }
+  // Those that must be filled before the move may end: all arcs of each log that moves or is cut into pieces.
   [[nodiscard]] const std::vector<ArcIndex>& changing_arcs() const { return changing_arcs_; }
 
  private:
@@ -97,12 +117,13 @@ class Ring {
     std::uint32_t first = 0;
     std::uint16_t current = 0, gaining = 0, next = 0, current_needed = 0, next_needed = 0;
     bool orphaned = false;
-    ArcIndex whole = 0;
   };
 
   explicit Ring(RingSpec spec);
   void add_row(std::span<const NodeId> current, std::span<const NodeId> next);
-  void join_pieces();
+  void group_arcs(const ReplicaTable& current_table, const ReplicaTable& next_table);
+  void list_logs();
+  void choose_leading_arcs();
 
   RingSpec spec_;
   std::vector<Member> members_;
@@ -112,6 +133,9 @@ class Ring {
   std::vector<ArcIndex> buckets_;  // The first arc that ends in or after each equal slice of the ring.
   int bucket_shift_ = 0;
   std::vector<ArcIndex> moving_arcs_, changing_arcs_;
+  std::vector<LogId> logs_, log_of_;
+  std::vector<ArcIndex> piece_of_, arcs_by_log_;
+  std::vector<std::uint32_t> first_arc_;  // Of each log, in `arcs_by_log_`.
 };
 
 // Sixteen hexadecimal digits.

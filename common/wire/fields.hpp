@@ -28,6 +28,7 @@ concept Number =
 
 // The last value of each enumeration. Ids are enumerations too, and take any value.
 constexpr auto last(Placement::Kind /*of*/) { return Placement::Kind::kFnv1; }
+constexpr auto last(Grouping::Kind /*of*/) { return Grouping::Kind::kGathered; }
 constexpr auto last(Change::Kind /*of*/) { return Change::Kind::kSetReplicas; }
 constexpr auto last(Change::Ending /*of*/) { return Change::Ending::kGainerFull; }
 constexpr auto last(AgreedTime::Basis /*of*/) { return AgreedTime::Basis::kCompared; }
@@ -74,7 +75,7 @@ bool is_sent(const T& value) {
     return !value.empty();
   } else if constexpr (Nullable<T>) {
     return static_cast<bool>(value);
-  } else if constexpr (std::same_as<T, RequestId> || std::same_as<T, Floor>) {
+  } else if constexpr (std::same_as<T, RequestId> || std::same_as<T, Floor> || std::same_as<T, Ballot>) {
     return value != T{};
   } else {
     return true;

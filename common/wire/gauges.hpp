@@ -8,7 +8,7 @@
 
 #include "common/base/text.hpp"
 
-// What a node measures of itself, for operators. Nothing is decided by it. /metrics, `kvctl status` and the dashboard
+// What a node measures of itself, for operators. /metrics, `kvctl status` and the dashboard
 // all go by the table below, so a new gauge is a row there and its use: `++counters[gauge("streamed_in_keys")]`.
 
 namespace ringkv {
@@ -58,7 +58,12 @@ inline constexpr std::array kGauges = [] {
       Gauge{kOwnField, "arcs_to_upgrade", kStatus, kCount, "ringkv_arcs_to_upgrade",
             "Arcs that still wait for their records of format 1."},
       Gauge{1, "arcs_in_transactions", kMetrics, kCount, "ringkv_arcs_in_transactions",
-            "Arcs with a lock, an intent or a decision."},
+            "Arcs whose log has a lock, an intent or a decision."},
+      Gauge{2, "coordinated_logs", kGossip, kCount, "ringkv_coordinated_logs", "Logs that it coordinates.", "Logs"},
+      Gauge{3, "home_requests", kMetrics, kCount, "ringkv_home_requests_total",
+            "Requests that it has run as their home."},
+      Gauge{4, "crossing_requests", kMetrics, kCount, "ringkv_crossing_requests_total",
+            "Those of them whose keys lay in several arcs."},
   };
 }();
 

@@ -60,6 +60,13 @@ struct Lags {
   }
 };
 
+// What a node has lately been home to, from which the cluster chooses its grouping.
+struct Traffic {
+  std::uint32_t requests = 0;  // In a second.
+  std::uint32_t crossing = 0;  // Those of them whose keys lie in several arcs.
+  std::uint32_t busy = 0;      // The percentage of the time for which its busiest shard ran.
+};
+
 // What a node says of itself. The status with the higher (life, beat) is the newer.
 struct NodeStatus {
   NodeId id = NodeId::kNone;
@@ -84,6 +91,9 @@ struct NodeStatus {
   std::string waiting;   // Which change it cannot begin, and why.
   // The members that it hears of, and that its own calls do not reach.
   std::vector<NodeId> unreachable;
+  std::uint32_t threads = 0;  // Release 2 leaves this out.
+  bool upgrading = false;     // Some of its arcs still wait for their records of format 1.
+  Traffic traffic;
 
   // These two are the opinion of whoever passes the status on.
   Duration silent_for{};

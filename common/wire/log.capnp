@@ -7,7 +7,7 @@ $Cxx.namespace("ringkv::schema");
 
 struct Span { from @0 :UInt64; to @1 :UInt64; }
 struct Stamp { ballot :group { epoch @0 :UInt64; round @1 :UInt64; node @2 :UInt64; } sequence @3 :UInt64; }
-struct Claim { arc @0 :UInt32; ballot :group { epoch @1 :UInt64; round @2 :UInt64; node @3 :UInt64; } }
+struct Claim { log @0 :UInt32; ballot :group { epoch @1 :UInt64; round @2 :UInt64; node @3 :UInt64; } }
 struct Preempted { promise @0 :V.Ballot; }
 
 struct Marks {
@@ -71,6 +71,6 @@ struct Digest {
   counted @6 :Bool;
   spanKeys @7 :Int64;
 }
-struct Reload { claim @0 :Claim; source @1 :UInt64; }
+struct Reload { claim @0 :Claim; source @1 :UInt64; spans @2 :List(Span); }
 
 struct ReadOld { claim @0 :Claim; from @1 :Data; to @2 :Data; }

@@ -10,7 +10,7 @@
 #include "common/base/slice.hpp"
 #include "common/wire/request.hpp"
 
-// What the replicas of an arc say to each other. docs/architecture.md has the rules, L1 to L10. A replica answers a
+// What the replicas of a log say to each other. docs/architecture.md has the rules, L1 to L11. A replica answers a
 // claim below its promise with Preempted, and one of another epoch with an Error.
 
 namespace ringkv {
@@ -39,14 +39,14 @@ inline std::string to_string(const Stamp& stamp) {
 }
 
 struct Claim {
-  ArcIndex arc = 0;  // As Ring::whole_arc() numbers it.
+  LogId log = 0;
   Ballot ballot;
 };
 struct Preempted {
   Ballot promise;
 };
 
-// What an arc remembers of deleted keys and dropped receipts.
+// What a log remembers of deleted keys and dropped receipts.
 struct Floor {
   Revision revision = 0;  // No deleted key had a higher one.
   RequestId forgotten;    // The highest id whose receipt was dropped while a duplicate might exist (R8).
@@ -59,7 +59,7 @@ struct Floor {
     ceiling = std::max(ceiling, other.ceiling);
     time = std::max(time, other.time);
   }
-  bool operator==(const Floor&) const = default;
+  auto operator<=>(const Floor&) const = default;
 };
 
 // Of each database, as far as any has had a key.
@@ -88,7 +88,7 @@ struct Marks {
   Span span;
   Epoch since = 0;  // This copy began in that epoch, and what the journal has of earlier ones is not about it.
   Stamp applied;
-  Stamp changed;  // The last entry up to `applied` that had any effect here.
+  Stamp changed;  // The last entry up to `applied` that had any effect here, other than on the floor.
   Epoch joint = 0;
   bool founded = false;  // The log holds all that there is, including what was stored before there were logs.
   Floor floor;
@@ -102,9 +102,9 @@ struct Entry {
   std::uint64_t batch = 0;  // Of this node's journal. It is neither sent nor stored.
 };
 
-// What follows `start` in one span, up to `end`. Entries that have no effect in the span are left out.
+// What follows `start` in one region, up to `end`. Entries that have no effect there are left out.
 struct Part {
-  Span span;
+  Region region;  // Or empty, for all that the receiver holds of the log. Release 2 takes only a single span.
   Stamp start, end, commit;
   std::vector<Entry> entries;
 };
@@ -128,7 +128,7 @@ struct Progress {
   Stamp committed, head;
 };
 
-// ---- From a coordinator. Each carries all the arcs of one turn.
+// ---- From a coordinator. Each carries all the logs of one turn.
 
 struct Append {  // Acks.
   std::vector<Run> parts;
@@ -226,6 +226,7 @@ struct Digest {
 struct Reload {  // Done once it has set about replacing its copy with a snapshot of the source's.
   Claim claim;
   NodeId source = NodeId::kNone;
+  std::vector<Span> spans;  // With none, all of the log.
 };
 
 // ---- The upgrade from format 1.

@@ -120,7 +120,7 @@ struct Execute {
   detour :group { forwarded @5 :Bool; relayed @6 :Bool; }
   database @7 :UInt8;
 }
-struct Executed { outcome @0 :V.Outcome; singleLife @1 :Bool; }
+struct Executed { outcome @0 :V.Outcome; singleLife @1 :Bool; coordinator @2 :UInt64; }
 struct IdRefused { useTime @0 :Int64; singleLife @1 :Bool; }
 struct StaleGet { key @0 :Data; database @1 :UInt8; }
 
@@ -154,8 +154,12 @@ struct Scanned {
   time @5 :Int64;
 }
 
-struct Count { span :group { from @0 :UInt64; to @1 :UInt64; } detour :group { forwarded @2 :Bool; relayed @3 :Bool; } }
-struct Counted { keys @0 :List(UInt64); next @1 :UInt64; expiring @2 :List(UInt64); }
+struct Count {
+  span :group { from @0 :UInt64; to @1 :UInt64; }
+  detour :group { forwarded @2 :Bool; relayed @3 :Bool; }
+  more @4 :List(L.Span);
+}
+struct Counted { keys @0 :List(UInt64); next @1 :UInt64; expiring @2 :List(UInt64); more @3 :List(L.Span); }
 
 # ---- From administrators.
 
@@ -181,4 +185,4 @@ struct Listing { unused @0 :Bool $V.unpaired; rows @1 :List(Row); end @2 :V.Plac
 # ---- Between members.
 
 struct Gossip { ring @0 :V.Ring; gossipState @1 :V.GossipState; patch @2 :V.RingPatch; brief @3 :Bool; }
-struct Propose { ballot @0 :V.Ballot; ring @1 :V.Ring; patch @2 :V.RingPatch; }
+struct Propose { ballot @0 :V.Ballot; ring @1 :V.Ring; patch @2 :V.RingPatch; knowsGroupings @3 :Bool; }

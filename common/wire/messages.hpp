@@ -61,6 +61,7 @@ struct Execute {  // Executed or IdRefused.
 struct Executed {
   Outcome outcome;
   bool single_life = true;
+  NodeId coordinator = NodeId::kNone;  // If it is not the node that answers.
 };
 struct IdRefused {  // R8: the id is too old to check, or too far ahead to keep.
   WallTime use_time;
@@ -93,14 +94,16 @@ struct Scanned {
   WallTime time;
 };
 
-struct Count {  // Counted, from the start of the span to where it or its first arc ends.
+struct Count {  // Counted, in as much of the spans as the log at the start of the first has.
   Span span;
   Detour detour;
+  std::vector<Span> more;
 };
 struct Counted {
   std::vector<std::uint64_t> keys;  // Of each database, as far as any has some.
   std::uint64_t next = 0;
   std::vector<std::uint64_t> expiring;  // Those of them that have a deadline.
+  std::vector<Span> more;               // What it has counted besides the first span up to `next`.
 };
 
 // ---- From administrators.
@@ -153,6 +156,8 @@ struct Propose {  // Vote. Paxos on the ring after the ballot's epoch: a prepare
   Ballot ballot;
   RingPtr ring;
   RingPatchPtr patch;  // In place of the ring.
+  // Release 2 leaves this out. It would finish a rival's proposal without the grouping.
+  bool knows_groupings = true;
 };
 struct Vote {
   Ballot promised, accepted;

@@ -5,18 +5,19 @@
 namespace ringkv {
 namespace {
 
+constexpr std::uint64_t kListOfSpans = kRingSize + 1;
+
 class RunWriter {
  public:
   explicit RunWriter(std::string& out) : out_(out) {}
 
   void run(const Run& run) {
-    append_varint(out_, run.claim.arc);
+    append_varint(out_, run.claim.log);
     ballot(run.claim.ballot);
     append_varint(out_, run.trim);
     append_varint(out_, run.parts.size());
     for (const Part& part : run.parts) {
-      append_varint(out_, part.span.from);
-      append_varint(out_, part.span.to);
+      region(part.region.spans());
       for (const Stamp* each : {&part.start, &part.end, &part.commit}) stamp(*each);
       append_varint(out_, part.entries.size());
       for (const Entry& entry : part.entries) {
@@ -28,6 +29,17 @@ class RunWriter {
   }
 
  private:
+  void region(std::span<const Span> spans) {
+    if (spans.size() != 1) {
+      append_varint(out_, kListOfSpans);
+      append_varint(out_, spans.size());
+    }
+    for (const Span& span : spans) {
+      append_varint(out_, span.from);
+      append_varint(out_, span.to);
+    }
+  }
+
   void ballot(const Ballot& ballot) {
     last_ = &ballot;
     append_varint(out_, ballot.epoch);
@@ -52,7 +64,7 @@ class RunReader {
   Result<std::vector<Run>> runs() {
     std::vector<Run> all;
     while (!in_.empty() && has_room(sizeof(Run))) {
-      Run& run = all.emplace_back(Run{{static_cast<ArcIndex>(number()), ballot()}, number()});
+      Run& run = all.emplace_back(Run{{static_cast<LogId>(number()), ballot()}, number()});
       for (std::uint64_t left = number(); left > 0 && has_room(sizeof(Part)); --left) run.parts.push_back(part());
     }
     if (!whole_) return Error{Cause::kInvalid, "a run is cut short, too long or off the ring"};
@@ -61,12 +73,26 @@ class RunReader {
 
  private:
   Part part() {
-    Part part{{number(), number()}, stamp(), stamp(), stamp()};
-    whole_ &= part.span.from <= part.span.to && part.span.to <= kRingSize;
+    Part part{region(), stamp(), stamp(), stamp()};
     for (std::uint64_t left = number(); left > 0 && has_room(sizeof(Entry)); --left)
       part.entries.push_back({stamp(), shelf_.add(bytes(number()))});
     return part;
   }
+  Region region() {
+    const std::uint64_t first = number();
+    if (first != kListOfSpans) return Region(span_from(first));
+    std::vector<Span> spans;
+    for (std::uint64_t left = number(); left > 0 && has_room(sizeof(Span)); --left)
+      spans.push_back(span_from(number()));
+    return Region(std::move(spans));
+  }
+
+  Span span_from(std::uint64_t from) {
+    const Span span{from, number()};
+    whole_ &= !span.empty() && span.to <= kRingSize && has_room(sizeof(Region) + sizeof(Span));
+    return span;
+  }
+
   bool has_room(std::size_t bytes) {
     whole_ &= bytes <= room_;
     room_ -= bytes;

@@ -9,8 +9,9 @@
 // Runs as bytes, in messages and in the journal. On scattered keys each request is a run of its own, which is written
 // five times and read twice, and as Cap'n Proto structs that cost more than the request did. Numbers are varints.
 //
-//     run   = arc ballot trim count part*
-//     part  = from to stamp stamp stamp count entry*      its span, start, end and commit
+//     run   = log ballot trim count part*
+//     part  = where stamp stamp stamp count entry*        its region, start, end and commit
+//     where = from to  |  2^32+1 count (from to)*         release 2 knows only the first
 //     entry = stamp length effects
 //     stamp = 0 sequence  |  1 ballot sequence            with 0, the ballot is the last that the run has spelt out
 namespace ringkv {

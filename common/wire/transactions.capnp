@@ -2,6 +2,7 @@
 # Requests on any keys, and what their arcs say to each other. transactions.hpp explains the fields.
 
 using Cxx = import "/capnp/c++.capnp";
+using L = import "log.capnp";
 using V = import "values.capnp";
 $Cxx.namespace("ringkv::schema");
 
@@ -23,6 +24,9 @@ struct Transact {
   backup @12 :UInt64;
   woken @13 :Bool;
   longRead @14 :Bool;
+  sender @15 :UInt64;
+  promise @16 :V.Ballot;
+  pooled @17 :Bool;
 }
 
 struct Want { type @0 :UInt8; takes @1 :Bool; group @2 :Data; }
@@ -38,6 +42,7 @@ struct Transacted {
   blocked @5 :Blocked;
   published @6 :List(Published);
   singleLife @7 :Bool;
+  coordinator @8 :UInt64;
 }
 
 struct GetWriteStatus { home @0 :Data; id @1 :V.RequestId; bytes @2 :UInt64; }
@@ -61,8 +66,9 @@ struct Flush {
   id @4 :V.RequestId;
   finished :group { from @5 :UInt64; to @6 :UInt64; }
   detour :group { forwarded @7 :Bool; relayed @8 :Bool; }
+  more @9 :List(L.Span);
 }
-struct Flushed { next @0 :UInt64; singleLife @1 :Bool; }
+struct Flushed { next @0 :UInt64; singleLife @1 :Bool; more @2 :List(L.Span); }
 
 struct Grant { ballot :group { epoch @0 :UInt64; round @1 :UInt64; node @2 :UInt64; } number @3 :UInt64; }
 struct Freeze {
@@ -86,6 +92,9 @@ struct Lock {
   waits @3 :Bool;
   maxBytes @4 :UInt32;
   detour :group { forwarded @5 :Bool; relayed @6 :Bool; }
+  sharedKeys @7 :List(KeyName);
+  age :group { since @8 :Int64; serial @9 :UInt64; }
+  sender @10 :UInt64;
 }
 struct Locked { grant @0 :Grant; busy @1 :Bool; heads @2 :List(Data); time @3 :Int64; waited @4 :Bool; }
 

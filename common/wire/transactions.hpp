@@ -57,6 +57,12 @@ struct Transact {    // Transacted or IdRefused.
   Finished finished;
   Detour detour;
   std::uint64_t backup = 0;  // It only reads, and from what the receiver has pinned under that id.
+
+  NodeId sender = NodeId::kNone;  // The node whose listener sends it, if any.
+  // Of a read: what the sender had promised in the home's log as this left. If that is the term's ballot, it stands
+  // for the sender's confirm (L7).
+  Ballot promise;
+  bool pooled = false;  // Its home is no key of its own, but one that the sender gives to many requests.
 };
 
 // What a blocked command wants of a key.
@@ -90,7 +96,8 @@ struct Transacted {
   std::optional<Blocked> blocked;
   std::vector<Published> published;  // For the sender to deliver, now that it is committed.
   bool single_life = true;
-  std::optional<Outcome> outcome;  // Of a Statement::operation. It is not sent.
+  std::optional<Outcome> outcome;      // Of a Statement::operation. It is not sent.
+  NodeId coordinator = NodeId::kNone;  // If it is not the node that answers.
 
   [[nodiscard]] std::string_view reply(std::size_t statement) const {
     const std::size_t start = statement == 0 ? 0 : ends[statement - 1];
@@ -127,17 +134,20 @@ struct Awaited {
   bool changed = false;
 };
 
-struct Flush {  // Flushed or IdRefused. Erases the keys from the start of the span to where it or its first arc ends.
+// Flushed or IdRefused. Erases the keys in as much of the spans as the piece at the start of the first has.
+struct Flush {
   Span span;
   Database database = 0;
   bool all_databases = false;
   RequestId id;
   Finished finished;
   Detour detour;
+  std::vector<Span> more;
 };
 struct Flushed {
   std::uint64_t next = 0;
   bool single_life = true;
+  std::vector<Span> more;  // What it has flushed besides the first span up to `next`.
 };
 
 // Names one attempt's locks in one term, or one freeze.
@@ -184,13 +194,23 @@ struct TxnId {
   Position home;
 };
 
+// T9: of two requests that want one key, the one with the lesser goes first. Before the gate all have the same.
+struct Age {
+  WallTime since;
+  std::uint64_t serial = 0;
+  auto operator<=>(const Age&) const = default;
+};
+
 struct Lock {  // Locked.
   Position at;
   TxnId txn;
-  std::vector<KeyName> keys;  // In the order of their places.
+  std::vector<KeyName> keys;  // Exclusively, and in the order of their places.
   bool waits = false;         // For those that others hold.
   std::uint32_t max_bytes = 0;
   Detour detour;
+  std::vector<KeyName> shared_keys;  // T8. They count as following `keys`.
+  Age age;
+  NodeId sender = NodeId::kNone;
 };
 struct Locked {
   Grant grant;

@@ -39,10 +39,23 @@ std::string spell_bytes(std::uint64_t value) {
   return back && *back == value ? round : std::to_string(value);
 }
 
+constexpr std::array<std::string_view, 3> kLogsSettings{"auto", "spread", "gathered"};
+
+Result<std::uint64_t> parse_logs(std::string_view text) {
+  const auto* found = std::ranges::find(kLogsSettings, lower_case(text));
+  if (found != kLogsSettings.end()) return static_cast<std::uint64_t>(found - kLogsSettings.begin());
+  return invalid(fmt::format("'{}' is not auto, spread or gathered", printable(text)));
+}
+
+std::string spell_logs(std::uint64_t value) {
+  return value < kLogsSettings.size() ? std::string(kLogsSettings.at(value)) : std::to_string(value);
+}
+
 }  // namespace
 
 const Notation kInMilliseconds{parse_milliseconds, spell_milliseconds, show_milliseconds};
 const Notation kInBytesPerSecond{parse_rate, spell_bytes, show_rate};
+const Notation kAsLogsSetting{parse_logs, spell_logs, spell_logs};
 
 Result<std::uint64_t> ClusterSetting::parse(std::string_view text) const {
   const bool is_limit = !no_limit.empty();

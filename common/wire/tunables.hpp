@@ -25,12 +25,15 @@ struct Notation {
   std::string (*spell)(std::uint64_t);  // So that parse() gives the same number back.
   std::string (*show)(std::uint64_t);   // For people, and perhaps rounded.
 };
-extern const Notation kInMilliseconds, kInBytesPerSecond;
+extern const Notation kInMilliseconds, kInBytesPerSecond, kAsLogsSetting;
+
+// The values of the setting `logs`.
+enum class LogsSetting : std::uint8_t { kAuto, kSpread, kGathered };
 
 struct ClusterSetting {
   std::uint8_t id = 0;  // On the wire and on disk, so it is never used again.
   std::string_view name;
-  std::string_view json;  // Its field in `status --json`.
+  std::string_view json;  // Its field in `status --json`, unless that shows it in another way.
   const Notation* notation = nullptr;
   std::uint64_t initial = 0;
   std::string_view no_limit;  // The word for kUnlimited, if it takes that. Then zero is refused, as it reads the same.
@@ -47,6 +50,7 @@ inline constexpr std::array kClusterSettings{
                    "a restart or a brief pause evicts a node, and all its data is copied again"},
     ClusterSetting{2, "stream-rate", "stream_bytes_per_second", &kInBytesPerSecond, kUnlimited, "unlimited", 16 * kKiB,
                    "a join or a rebuild takes most of a day for each GiB, or longer"},
+    ClusterSetting{3, "logs", "", &kAsLogsSetting},
 };
 
 // Backups of releases 1 and 2 hold it, and release 2's kvctl may send it.

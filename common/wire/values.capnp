@@ -30,6 +30,8 @@ struct Change {
   reason @7 :Data;
 }
 
+struct Grouping { kind @0 :UInt8; lanes @1 :UInt32; }
+
 struct Ring {
   cluster @0 :UInt64;
   epoch @1 :UInt64;
@@ -38,6 +40,8 @@ struct Ring {
   next @4 :Layout;
   change @5 :Change;
   history @6 :List(Change);
+  grouping @7 :Grouping;
+  nextGrouping @8 :Grouping;
 }
 
 struct LayoutPatch {
@@ -100,6 +104,9 @@ struct NodeStatus {
   waiting @20 :Data;
   mending @21 :Bool;
   unreachable @22 :List(UInt64);
+  threads @24 :UInt32;
+  upgrading @25 :Bool;
+  traffic :group { requests @26 :UInt32; crossing @27 :UInt32; busy @28 :UInt32; }
 }
 
 struct Tunable { version @0 :UInt64; value @1 :UInt64; }
