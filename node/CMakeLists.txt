@@ -28,6 +28,7 @@ add_library(ringkv_node STATIC
   commit/statements.cpp
   health/disk_watch.cpp
   health/readiness.cpp
+  health/shard_watch.cpp
   lead/admission.cpp
   lead/audit.cpp
   lead/executor.cpp
@@ -58,6 +59,7 @@ add_library(ringkv_node STATIC
   membership/clocks.cpp
   membership/driver.cpp
   membership/gossiper.cpp
+  membership/grouping_policy.cpp
   membership/member_table.cpp
   membership/membership.cpp
   membership/probe.cpp

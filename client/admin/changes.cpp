@@ -53,6 +53,33 @@ std::vector<Arc> arcs_without_majority(const Ring& ring, std::span<const NodeId>
   return arcs;
 }
 
+bool is_grouped_as(const Ring& ring, LogsSetting setting) {
+  if (setting == LogsSetting::kAuto) return true;
+  return !ring.is_regrouping() && ring.is_gathered() == (setting == LogsSetting::kGathered);
+}
+
+Status check_can_regroup(const ClusterStatus& cluster, LogsSetting setting) {
+  std::vector<NodeId> old, down;
+  for (const NodeReport& node : cluster.nodes) {
+    if (node.own.life > 0 && node.own.threads == 0) old.push_back(node.member.id);
+    if (!node.up) down.push_back(node.member.id);
+  }
+  const Ring& ring = *cluster.ring;
+  if (!old.empty())
+    return invalid(fmt::format("release 2 cannot regroup its logs; upgrade {} first", ring.names_of(old)));
+  if (down.empty() || is_grouped_as(ring, setting)) return Status::ok();
+  const char* needed = nullptr;
+  if (!ring.is_past_gate()) {
+    needed = "every member, the first time after an upgrade";
+  } else if (2 * down.size() >= cluster.nodes.size()) {
+    needed = "a majority of the members";
+  } else if (setting == LogsSetting::kSpread && cluster.outage.unavailable > 0) {
+    needed = "a majority of each key's replicas";
+  }
+  if (needed == nullptr) return Status::ok();
+  return Error{Cause::kUnavailable, fmt::format("regrouping the logs takes {}; start {}", needed, ring.names_of(down))};
+}
+
 }  // namespace
 
 Task<Status> tell_a_member(Router& router, ClusterStatus cluster, Message request, std::vector<NodeId> last_resorts) {
@@ -95,7 +122,8 @@ Task<Result<Removal>> remove(Router& router, std::vector<std::string> names, boo
 Task<Status> set_replicas(Router& router, std::uint32_t replicas, Watch watch) {
   const Result<ClusterStatus> cluster = co_await status(router);
   if (!cluster) co_return cluster.error();
-  if (!cluster->ring->moving() && cluster->ring->spec().current.replicas == replicas) co_return Status::ok();
+  const bool moves_data = cluster->ring->moving() && !cluster->ring->is_regrouping();
+  if (!moves_data && cluster->ring->spec().current.replicas == replicas) co_return Status::ok();
   const Change change{.id = router.env().random.id(), .kind = Change::Kind::kSetReplicas, .replicas = replicas};
   const Result<RingPtr> ring = co_await carry_out(router, *cluster, change, std::move(watch));
   if (!ring) co_return ring.error();
@@ -106,10 +134,14 @@ Task<Result<Change>> cancel(Router& router) {
   Result<ClusterStatus> cluster = co_await status(router);
   if (!cluster) co_return cluster.error();
   if (!cluster->ring->moving()) co_return Error{Cause::kInvalid, "no change is in progress"};
-  const std::uint64_t id = cluster->ring->spec().change.id;
+  const RingPtr moving = cluster->ring;
+  const std::uint64_t id = moving->spec().change.id;
   const Watch watch{.deadline = router.env().loop.now() + router.options().timeout};
   for (bool accepted = false;; accepted = true) {
     const Change* change = cluster->ring->find_change(id);
+    // The history has no regroupings.
+    if (change == nullptr && moving->is_regrouping() && cluster->ring->spec().grouping == moving->spec().grouping)
+      co_return moving->spec().change;
     if (change == nullptr || change->ending == Change::Ending::kDone) {
       co_return Error{Cause::kInvalid, "the change finished before it could be cancelled"};
     }
@@ -128,9 +160,35 @@ Task<Result<Change>> cancel(Router& router) {
 Task<Status> tune(Router& router, const ClusterSetting& setting, std::uint64_t value) {
   const Result<ClusterStatus> cluster = co_await status(router);
   if (!cluster) co_return cluster.error();
+  if (setting.id == cluster_setting("logs").id) {
+    const Status possible = check_can_regroup(*cluster, static_cast<LogsSetting>(value));
+    if (!possible) co_return possible;
+  }
   // Above the version of any member that answered, so that it wins wherever it spreads.
   const Message request = Tune{setting.id, {cluster->tunables[setting].version + 1, value}};
   co_return co_await tell_a_member(router, *cluster, request);
+}
+
+Task<Status> set_logs(Router& router, LogsSetting setting, Watch watch) {
+  const ClusterSetting& row = cluster_setting("logs");
+  const auto value = static_cast<std::uint64_t>(setting);
+  const Status tuned = co_await tune(router, row, value);
+  if (!tuned || setting == LogsSetting::kAuto) co_return tuned;
+  for (bool was_seen = false;;) {
+    const Result<ClusterStatus> cluster = co_await status(router);
+    std::string activity = "regrouping the logs";
+    if (cluster) {
+      if (is_grouped_as(*cluster->ring, setting) && everyone_knows(*cluster)) co_return Status::ok();
+      const std::uint64_t latest = cluster->tunables[row].value;
+      if (was_seen && latest != value) co_return invalid("logs has meanwhile been set to " + row.spell(latest));
+      was_seen |= latest == value;
+      if (const std::string left = upgrade_left(*cluster); !left.empty()) activity = left;
+      if (cluster->ring->moving()) activity = printable(cluster->ring->spec().change.summary);
+    }
+    const double done = cluster ? cluster->moved_fraction : 0;
+    const Status waited = co_await pause(router, watch, activity, done);
+    if (!waited) co_return Error{Cause::kUnknown, waited.error().message + "; the setting stays, and will take effect"};
+  }
 }
 
 }  // namespace ringkv::admin

@@ -82,6 +82,18 @@ Result<RingPtr> unfinished(const Founders& founders) {
   return ring;
 }
 
+// Past the gate, if every founder is ready for that.
+Grouping first_grouping(const Founders& founders) {
+  Grouping spread{.kind = Grouping::Kind::kSpread};
+  for (const Founder& founder : founders) {
+    const std::vector<NodeStatus>& statuses = founder.description.gossip_state.statuses;
+    const auto own = std::ranges::find(statuses, founder.description.self.id, &NodeStatus::id);
+    if (own == statuses.end() || own->threads == 0 || own->upgrading) return {};
+    spread.lanes = std::clamp(own->threads, spread.lanes, kMaxLanes);
+  }
+  return spread;
+}
+
 Result<RingPtr> plan(Router& router, const Founders& founders, const Placement& placement,
                      std::optional<std::uint32_t> replicas) {
   if (const Status valid = validate(placement); !valid) return valid.error();
@@ -90,10 +102,12 @@ Result<RingPtr> plan(Router& router, const Founders& founders, const Placement& 
   const std::uint32_t count = replicas.value_or(std::min(kUsualReplicas, static_cast<std::uint32_t>(members.size())));
   Result<Layout> layout = found(placement, std::move(members), count);
   if (!layout) return layout.error();
+  const Grouping grouping = first_grouping(founders);
   return Ring::make({.cluster = ClusterId{router.env().random.id()},
                      .epoch = 1,
                      .placement = placement,
-                     .current = std::move(*layout)});
+                     .current = std::move(*layout),
+                     .grouping = grouping});
 }
 
 // In the order of their ids, so that of two rivals the one that gets the first founder gets them all.

@@ -138,6 +138,8 @@ std::optional<std::string> unrest(const ClusterStatus& cluster, std::optional<st
                        describe_lag(node.arcs_behind, node.own.lags.arcs));
   }
   if (std::string left = upgrade_left(cluster); !left.empty()) return left;
+  const auto is_new = [](const NodeReport& node) { return node.own.threads > 0; };
+  if (!cluster.ring->is_past_gate() && std::ranges::all_of(cluster.nodes, is_new)) return "finishing the upgrade";
   if (cluster.queued_changes > 0) return "waiting for a queued change to start";
   if (members && cluster.nodes.size() != *members) {
     return fmt::format("waiting for {} members, with {} now", *members, cluster.nodes.size());

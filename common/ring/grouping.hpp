@@ -1,6 +1,7 @@
 #pragma once
 
 #include <cstdint>
+#include <string_view>
 #include <vector>
 
 #include "common/ring/layout.hpp"
@@ -29,6 +30,8 @@ struct Grouping {
   [[nodiscard]] bool merges_into(const Grouping& other) const {
     return kind < other.kind || (kind == other.kind && (kind != Kind::kSpread || lanes == other.lanes));
   }
+  // As the setting `logs` has it.
+  [[nodiscard]] std::string_view name() const { return kind == Kind::kGathered ? "gathered" : "spread"; }
   bool operator==(const Grouping&) const = default;
 };
 

@@ -92,6 +92,8 @@ class Ring {
   // The gate: whether no member is of release 2 or can ever be, so that all which that does not know may be used.
   [[nodiscard]] bool is_past_gate() const { return spec_.grouping.kind != Grouping::Kind::kByArc; }
   [[nodiscard]] bool is_gathered() const { return spec_.grouping.kind == Grouping::Kind::kGathered; }
+  // Whether it moves only to cut its logs anew.
+  [[nodiscard]] bool is_regrouping() const { return spec_.next_grouping != spec_.grouping; }
 
   // While the ring moves, the logs are those of the current layout and grouping. Ascending.
   [[nodiscard]] const std::vector<LogId>& logs() const { return logs_; }

@@ -94,6 +94,7 @@ struct NodeStatus {
   std::uint32_t threads = 0;  // Release 2 leaves this out.
   bool upgrading = false;     // Some of its arcs still wait for their records of format 1.
   Traffic traffic;
+  bool redis_cluster = false;  // It sends Redis clients to the owners of their keys.
 
   // These two are the opinion of whoever passes the status on.
   Duration silent_for{};

@@ -107,6 +107,7 @@ struct NodeStatus {
   threads @24 :UInt32;
   upgrading @25 :Bool;
   traffic :group { requests @26 :UInt32; crossing @27 :UInt32; busy @28 :UInt32; }
+  redisCluster @29 :Bool;
 }
 
 struct Tunable { version @0 :UInt64; value @1 :UInt64; }

@@ -47,6 +47,7 @@ struct Host {
   std::function<void(NodeId)> identified = [](NodeId) {};
   Job topology_changed = [] {};  // Called on the main loop when the ring changes, or who is up and where.
   std::function<Vitals()> vitals = [] { return Vitals{}; };  // Of the process. Called on the main loop, and often.
+  std::function<Duration()> thread_cpu_time = [] { return Duration{}; };  // Of whichever thread calls it.
   // Serves a Publish or a Census, on the loop of that shard.
   using OnSubscribers = std::function<void(Subscribers)>;
   std::function<void(std::size_t shard, Message&&, OnSubscribers)> subscribers =
@@ -81,6 +82,7 @@ struct NodeOptions {
   bool sync = true;
   Limits limits;
   data::ScriptLimits scripts;
+  bool redis_cluster = false;
 };
 
 }  // namespace ringkv

@@ -16,7 +16,6 @@ struct Config {
   std::string listen;
   std::string redis_listen, http_listen;  // Empty for no listener.
   bool redis_cluster = false;
-  bool redis_by_key = false;  // `redis.pipeline_order` is `key`.
   SecurityFiles security;
   bool insecure = false;
   std::uint32_t threads = 1;

@@ -101,12 +101,6 @@ Status set_log_level(Config& config, std::string_view value) {
   return Status::ok();
 }
 
-Status set_pipeline_order(Config& config, std::string_view value) {
-  if (lower_case(value) != "connection" && lower_case(value) != "key") return expected("connection or key", value);
-  config.redis_by_key = lower_case(value) == "key";
-  return Status::ok();
-}
-
 Status set_script_timeout(Config& config, std::string_view value) {
   const Result<Duration> timeout = parse_duration(value);
   if (!timeout) return timeout.error();
@@ -133,8 +127,6 @@ constexpr std::array kSettings{
             [](Config& config, std::string_view value) { return set_address(config.node.redis_address, value); }},
     Setting{"redis.cluster", "", "BOOL", "Appear as a Redis Cluster, not as one server (default: false)",
             [](Config& config, std::string_view value) { return set_boolean(config.redis_cluster, value); }},
-    Setting{"redis.pipeline_order", "", "ORDER",
-            "connection, or key to run different keys side by side (default: connection)", set_pipeline_order},
     Setting{"scripts.enabled", "", "BOOL", "Run Lua scripts (default: true)",
             [](Config& config, std::string_view value) { return set_boolean(config.node.scripts.enabled, value); }},
     Setting{"scripts.timeout", "", "DURATION", "A script that runs longer ends, and changes nothing (default: 5s)",
@@ -169,6 +161,9 @@ std::string_view without_section(std::string_view name) { return name.substr(nam
 std::span<const Setting> settings() { return kSettings; }
 
 Result<const Setting*> find_setting(std::string_view name) {
+  if (name == "redis.pipeline_order") {
+    return invalid("redis.pipeline_order was removed, since pipelines keep their order and are fast; delete it");
+  }
   std::vector<std::string_view> all, in_another_section;
   for (const Setting& setting : kSettings) {
     if (setting.name == name) return &setting;

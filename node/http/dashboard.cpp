@@ -38,7 +38,12 @@ std::string summary(const Observation& observation, const Ring& ring) {
                   : whole       ? "stable, "
                                 : "",
                   spec.current.members.size(), spec.current.replicas, to_string(spec.cluster));
+  const ClusterSetting& setting = cluster_setting("logs");
+  html += fmt::format(R"(<p id="logs">{}, <b>{}</b>. <small>The setting is {}.</small></p>)",
+                      count_of(ring.logs().size(), "log"), spec.grouping.name(),
+                      setting.spell(observation.node.gossip_state.tunables[setting].value));
   if (!ring.moving()) return html;
+  if (ring.is_regrouping()) return html + fmt::format("<p>Under way: <b>{}</b>.</p>", escaped(spec.change.summary));
   const double moved = moved_share(ring, observation.node.gossip_state.filled_in(ring.epoch()));
   const Duration left = observation.node.move_time_left;
   return html + fmt::format(R"(<p>Under way: <b>{}</b>, {:.1f}% moved, {} <progress value="{:.3f}"></progress></p>)",

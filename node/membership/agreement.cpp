@@ -18,6 +18,9 @@ Task<Message> Agreement::vote(Propose request) {
     co_return Error{Cause::kWrongRing, "it is in another epoch"};
   }
   if (vote_.promised.epoch < request.ballot.epoch) vote_ = {};
+  const bool may_be_past_gate = ring->is_past_gate() || (vote_.ring && vote_.ring->is_past_gate());
+  if (may_be_past_gate && !request.knows_groupings) co_return too_old_to_join();
+  if (ring->is_past_gate() && request.ring && !request.ring->is_past_gate()) co_return too_old_to_join();
   if (request.ballot < vote_.promised) co_return Vote{.promised = vote_.promised};
   vote_.promised = request.ballot;
   if (request.ring) vote_ = {request.ballot, request.ballot, request.ring};

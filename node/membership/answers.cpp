@@ -10,6 +10,13 @@ constexpr Duration kAdoptionWait = 500ms;
 
 Error not_a_member() { return {Cause::kWrongRing, "it is not a member"}; }
 
+// The statuses that `kvctl cluster init` sends with its ring are not its own.
+bool is_from_release_2(Header header, const Gossip& gossip) {
+  const std::vector<NodeStatus>& statuses = gossip.gossip_state.statuses;
+  const bool founds = gossip.ring && header.cluster == ClusterId::kNone;
+  return !founds && !statuses.empty() && statuses.front().threads == 0;
+}
+
 }  // namespace
 
 void Membership::handle(Header header, Message request, Reply reply) {
@@ -68,6 +75,10 @@ Task<Message> Membership::serve(Header header, Reserve request) {
 }
 
 Task<Message> Membership::serve(Header header, Gossip gossip) {
+  const auto is_too_old = [this, old = is_from_release_2(header, gossip)] {
+    return old && latest_ && latest_->is_past_gate();
+  };
+  if (is_too_old()) co_return too_old_to_join();
   if (gossip.patch) gossip.ring = patched(latest_, *gossip.patch);
   const Status heard = gossiper_.hear(header, gossip);
   if (!heard) co_return heard.error();
@@ -76,6 +87,7 @@ Task<Message> Membership::serve(Header header, Gossip gossip) {
     Inbox<bool> adopted(standing_.env.loop);
     adoption_waiters_.push_back(adopted.sender());
     co_await adopted.next_before(standing_.env.loop.now() + kAdoptionWait);
+    if (is_too_old()) co_return too_old_to_join();
   }
   if (gossip.ring) header.epoch = gossip.ring->epoch();
   const bool brief = gossip.brief && !gossip.gossip_state.statuses.empty();

@@ -13,12 +13,16 @@ using Kind = Change::Kind;
 // A node away for more changes than this cannot tell why it is out, and takes itself for removed.
 constexpr std::size_t kMaxHistory = 256;
 
+// Regroupings may be many, and would push out what fate() needs.
 void archive(RingSpec& spec, Change::Ending ending, std::string reason) {
-  spec.change.ending = ending;
-  spec.change.reason = std::move(reason);
-  spec.history.push_back(std::exchange(spec.change, {}));
-  if (spec.history.size() > kMaxHistory) spec.history.erase(spec.history.begin());
+  Change change = std::exchange(spec.change, {});
   spec.next.reset();
+  spec.next_grouping = spec.grouping;
+  if (change.kind == Kind::kNone) return;
+  change.ending = ending;
+  change.reason = std::move(reason);
+  spec.history.push_back(std::move(change));
+  if (spec.history.size() > kMaxHistory) spec.history.erase(spec.history.begin());
 }
 
 Result<Layout> layout_without(const Ring& ring, const Change& change) {
@@ -83,10 +87,27 @@ Result<RingPtr> begin_change(const Ring& ring, Change change) {
   return Ring::make(std::move(spec));
 }
 
+Result<RingPtr> regroup(const Ring& ring, const Grouping& wanted, std::uint64_t id) {
+  RINGKV_CHECK(!ring.moving());
+  RingSpec spec = ring.spec();
+  ++spec.epoch;
+  spec.next_grouping = wanted;
+  if (spec.grouping.merges_into(wanted)) {
+    spec.grouping = wanted;
+  } else {
+    spec.next = spec.current;
+    spec.change = {.id = id, .summary = fmt::format("spreading the logs over {}", count_of(wanted.lanes, "lane"))};
+  }
+  return Ring::make(std::move(spec));
+}
+
 Result<RingPtr> end_change(const Ring& ring, Change::Ending ending, std::string reason) {
   RingSpec spec = ring.spec();
   ++spec.epoch;
-  if (ending == Change::Ending::kDone) spec.current = std::move(*spec.next);
+  if (ending == Change::Ending::kDone) {
+    spec.current = std::move(*spec.next);
+    spec.grouping = spec.next_grouping;
+  }
   archive(spec, ending, std::move(reason));
   return Ring::make(std::move(spec));
 }

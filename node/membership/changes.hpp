@@ -14,6 +14,8 @@ namespace ringkv {
 // The moving ring that begins `change`, or with Cause::kInvalid why there can be none. Only a forced change may follow
 // a moving ring, whose own change it cancels.
 Result<RingPtr> begin_change(const Ring& ring, Change change);
+// The ring that follows a stable one to give it that grouping. It is stable too, unless some log must be cut.
+Result<RingPtr> regroup(const Ring& ring, const Grouping& wanted, std::uint64_t id);
 // The stable ring that follows a moving one.
 Result<RingPtr> end_change(const Ring& ring, Change::Ending ending, std::string reason = {});
 

@@ -5,6 +5,7 @@
 #include <set>
 
 #include "common/base/text.hpp"
+#include "common/ring/condition.hpp"
 #include "node/base/probes.hpp"
 #include "node/membership/changes.hpp"
 #include "node/membership/probe.hpp"
@@ -22,8 +23,19 @@ constexpr Duration kRetryPause = 500ms;
 constexpr Duration kGainerPatience = 10s;
 // After a move that seemed to fit and did not, or it would be begun and cancelled without end.
 constexpr Duration kPauseAfterFullGainer = 1min;
+// Joins and evictions wait for a regrouping, so one that is stuck makes way for them.
+constexpr Duration kRegroupingPatience = 10s;
+constexpr Duration kPauseAfterDroppedRegrouping = 2s;
 constexpr int kFailuresBeforeRefusal = 3;
 constexpr std::size_t kMaxWishes = 64;
+
+bool has_every_majority(const Ring& ring, const View& view) {
+  Serving serving;
+  for (const Member& member : ring.members()) {
+    if (view.up(member.id)) serving.insert(member.id);
+  }
+  return outage_of(ring, serving, {}).unavailable == 0;
+}
 
 }  // namespace
 
@@ -57,16 +69,7 @@ Task<void> Driver::run() {
   Loop& loop = standing_.env.loop;
   while (!stopped_) {
     if (const RingPtr ring = standing_.ring) {
-      if (epoch_ != ring->epoch()) {
-        epoch_ = ring->epoch();
-        due_since_ = Instant::max();
-        not_before_ = {};
-        standing_.member_table.own_status().waiting.clear();
-        const std::vector<Change>& past = ring->spec().history;
-        const bool overflowed = !ring->moving() && !past.empty() && past.back().kind == Kind::kEvict &&
-                                past.back().ending == Ending::kGainerFull;
-        no_eviction_before_ = overflowed ? loop.now() + kPauseAfterFullGainer : Instant{};
-      }
+      if (!seen_ || seen_->epoch() != ring->epoch()) note_epoch(ring);
       std::erase_if(wishes_, [&](const Wish& wish) {
         return ring->find_change(wish.change.id) != nullptr || refused_.contains(wish.change.id);
       });
@@ -80,6 +83,25 @@ Task<void> Driver::run() {
   }
 }
 
+void Driver::note_epoch(const RingPtr& ring) {
+  const RingPtr before = std::exchange(seen_, ring);
+  const Instant now = standing_.env.loop.now();
+  epoch_since_ = now;
+  due_since_ = Instant::max();
+  not_before_ = {};
+  preferred_.reset();
+  standing_.member_table.own_status().waiting.clear();
+  const std::vector<Change>& past = ring->spec().history;
+  const bool overflowed =
+      !ring->moving() && !past.empty() && past.back().kind == Kind::kEvict && past.back().ending == Ending::kGainerFull;
+  no_eviction_before_ = overflowed ? now + kPauseAfterFullGainer : Instant{};
+  if (!before || before->spec().grouping != ring->spec().grouping) {
+    grouping_since_ = now;
+  } else if (before->is_regrouping()) {
+    no_regrouping_before_ = now + kPauseAfterDroppedRegrouping;
+  }
+}
+
 Task<void> Driver::step(RingPtr ring) {
   if (ring->moving() && ring->spec().change.joiner.id == standing_.self.id) join_id_ = ring->spec().change.id;
   if (ring->find(standing_.self.id) == nullptr) co_return co_await join(ring);
@@ -87,8 +109,9 @@ Task<void> Driver::step(RingPtr ring) {
   auto wish = std::ranges::find(wishes_, Kind::kForce, [](const Wish& queued) { return queued.change.kind; });
   if (wish == wishes_.end() && !ring->moving()) wish = wishes_.begin();
   if (wish != wishes_.end()) co_return co_await grant(ring, *wish);
+  if (ring->is_regrouping()) co_return co_await supervise_regrouping(ring);
   if (ring->moving()) co_return co_await supervise(ring);
-  co_await evict(ring);
+  co_await maintain(ring);
 }
 
 Task<void> Driver::join(RingPtr ring) {
@@ -143,14 +166,14 @@ Task<void> Driver::grant(RingPtr ring, Wish& wish) {
 Task<void> Driver::supervise(RingPtr ring) {
   const MemberTable& member_table = standing_.member_table;
   std::set<NodeId> gainers;
-  // An arc is filled as a whole, so it waits for the gainers even of a piece that is called filled.
-  std::set<ArcIndex> unfilled;
+  // A log is filled as a whole, so it waits for the gainers even of a piece that is called filled.
+  std::set<LogId> unfilled;
   for (const ArcIndex arc : ring->changing_arcs()) {
-    if (!standing_.view->is_filled(ring->epoch(), arc)) unfilled.insert(ring->whole_arc(arc));
+    if (!standing_.view->is_filled(ring->epoch(), arc)) unfilled.insert(ring->log_of(arc));
   }
   const bool all_filled = unfilled.empty();
   for (const ArcIndex arc : ring->changing_arcs()) {
-    if (!unfilled.contains(ring->whole_arc(arc))) continue;
+    if (!unfilled.contains(ring->log_of(arc))) continue;
     gainers.insert(ring->replicas(arc).gaining.begin(), ring->replicas(arc).gaining.end());
   }
   // Rolling back a forced change would count on the lost members again.
@@ -184,25 +207,88 @@ Task<void> Driver::supervise(RingPtr ring) {
   if (!ended) put_off("ending a change", ended.error());
 }
 
-// All that are overdue go together, or two dead nodes would each block the other's removal.
-Task<void> Driver::evict(RingPtr ring) {
+// No data moves, so it has no gainers to fail it, and nothing is lost by dropping it.
+Task<void> Driver::supervise_regrouping(RingPtr ring) {
+  const auto is_filled = [&](ArcIndex arc) { return standing_.view->is_filled(ring->epoch(), arc); };
+  const bool all_filled = std::ranges::all_of(ring->changing_arcs(), is_filled);
+  const bool is_stuck = standing_.env.loop.now() > epoch_since_ + kRegroupingPatience;
+  const bool is_cancelled = cancel_id_ == ring->spec().change.id;
+  if (!is_cancelled && wishes_.empty() && !my_turn(*ring, all_filled || is_stuck)) co_return;
+  const Ending ending = all_filled && !is_cancelled ? Ending::kDone : Ending::kCancelled;
+  const std::string no_reason;
+  const Status ended = co_await end(ring, ending, no_reason);
+  if (!ended) put_off("ending a regrouping", ended.error());
+}
+
+// An eviction goes first. One that cannot begin may stay due for ever, and so holds no regrouping up.
+Task<void> Driver::maintain(RingPtr ring) {
+  const std::vector<NodeId> overdue = overdue_members(*ring);
+  const std::optional<Grouping> grouping = due_grouping(*ring);
+  if (overdue.empty() && !grouping) standing_.member_table.own_status().waiting.clear();
+  const bool evicts = !overdue.empty() && standing_.env.loop.now() >= no_eviction_before_;
+  if (!my_turn(*ring, evicts || grouping.has_value())) co_return;
+  if (evicts) {
+    const Status begun = co_await evict(ring, overdue);
+    if (begun || begun.error().cause == Cause::kPreempted) co_return;
+  }
+  if (!grouping) co_return;
+  const Status regrouped = co_await begin_regrouping(ring, *grouping);
+  if (!regrouped) put_off("regrouping the logs", regrouped.error());
+}
+
+std::vector<NodeId> Driver::overdue_members(const Ring& ring) const {
   const std::uint64_t limit_ms = standing_.member_table.tunables()[cluster_setting("evict-after")].value;
-  Change change{.kind = Kind::kEvict};
-  for (const Member& member : ring->members()) {
+  std::vector<NodeId> overdue;
+  for (const Member& member : ring.members()) {
     // One whose disk hangs or fails is of no more use than one that is silent.
     const Duration silence = standing_.member_table.unfit_for(member.id);
     if (silence >= MemberTable::kDownAfter && std::cmp_greater_equal(silence / 1ms, limit_ms))
-      change.leavers.push_back(member.id);
+      overdue.push_back(member.id);
   }
-  if (change.leavers.empty()) standing_.member_table.own_status().waiting.clear();
-  if (!my_turn(*ring, !change.leavers.empty() && standing_.env.loop.now() >= no_eviction_before_)) co_return;
-  change.id = standing_.env.random.id();
+  return overdue;
+}
+
+// All that are overdue go together, or two dead nodes would each block the other's removal.
+Task<Status> Driver::evict(RingPtr ring, std::vector<NodeId> leavers) {
+  const Change change{.id = standing_.env.random.id(), .kind = Kind::kEvict, .leavers = std::move(leavers)};
   const Status begun = co_await begin(ring, change);
   if (begun) {
     reached(Path::kEvicted);
   } else {
     put_off("evicting " + ring->names_of(change.leavers), begun.error());
   }
+  co_return begun;
+}
+
+std::vector<NodeStatus> Driver::statuses_of(const Ring& ring) const {
+  std::vector<NodeStatus> statuses;
+  statuses.reserve(ring.members().size());
+  for (const Member& member : ring.members()) statuses.push_back(standing_.member_table.status_of(member.id));
+  return statuses;
+}
+
+std::optional<Grouping> Driver::due_grouping(const Ring& ring) {
+  const Instant now = standing_.env.loop.now();
+  const Grouping& current = ring.spec().grouping;
+  const std::uint64_t setting = standing_.member_table.tunables()[cluster_setting("logs")].value;
+  const std::vector<NodeStatus> members = statuses_of(ring);
+  const Preference preference =
+      prefer_grouping(current, now - grouping_since_, static_cast<LogsSetting>(setting), members);
+  if (std::exchange(preferred_, preference) != preference) preferred_since_ = now;
+  if (preference.grouping == current) return std::nullopt;
+  if (now < std::max(preferred_since_ + preference.patience, no_regrouping_before_)) return std::nullopt;
+  const auto has_wishes = [](const NodeStatus& member) { return member.up && member.queued_changes > 0; };
+  if (std::ranges::any_of(members, has_wishes)) return std::nullopt;
+  // To cut a log takes a term on it.
+  if (!current.merges_into(preference.grouping) && !has_every_majority(ring, *standing_.view)) return std::nullopt;
+  return preference.grouping;
+}
+
+Task<Status> Driver::begin_regrouping(RingPtr ring, Grouping wanted) {
+  auto plan = [ring, wanted, id = standing_.env.random.id()] { return regroup(*ring, wanted, id); };
+  const Result<RingPtr> next = co_await offload(standing_.env.loop, planner_, std::move(plan));
+  if (!next) co_return next.error();
+  co_return co_await agree(ring, *next);
 }
 
 Task<Status> Driver::begin(RingPtr ring, Change change) {
@@ -213,8 +299,7 @@ Task<Status> Driver::begin(RingPtr ring, Change change) {
   if (!possible) co_return possible;
   // A forced change is the way out of an outage, and its move waits for room instead.
   if ((*moving)->lost().empty()) {
-    std::vector<NodeStatus> statuses;
-    for (const Member& member : (*moving)->members()) statuses.push_back(standing_.member_table.status_of(member.id));
+    const std::vector<NodeStatus> statuses = statuses_of(**moving);
     if (const Status fits = space::check_fit(**moving, statuses); !fits) {
       co_return (*moving)->spec().change.kind == Kind::kEvict
           ? fits
@@ -236,6 +321,7 @@ Task<Status> Driver::agree(RingPtr ring, RingPtr wanted) {
   const Result<RingPtr> chosen = co_await agreement_.propose(ring, wanted);
   if (!chosen) co_return chosen.error();
   superseded_ = ring->epoch();
+  if ((*chosen)->spec().grouping != ring->spec().grouping) reached(Path::kRegrouped);
   events_.chosen(*chosen);
   co_return Status::ok();
 }

@@ -3,15 +3,18 @@
 #include <deque>
 #include <functional>
 #include <map>
+#include <optional>
 #include <string>
+#include <vector>
 
 #include "node/membership/agreement.hpp"
+#include "node/membership/grouping_policy.hpp"
 
 namespace ringkv {
 
 // Moves the ring on. It starts the changes that this node was asked for, its own join included, and takes its turn at
-// those that are everybody's duty: finishing or cancelling a move, and evicting. Any member can finish what another
-// began.
+// those that are everybody's duty: finishing or cancelling a move, evicting and regrouping. Any member can finish what
+// another began.
 class Driver {
  public:
   struct Events {
@@ -40,11 +43,19 @@ class Driver {
     Epoch in_doubt_during = 0;  // Its ring may yet be chosen, so it cannot be refused in this epoch.
   };
 
+  void note_epoch(const RingPtr& ring);
+  [[nodiscard]] std::vector<NodeId> overdue_members(const Ring& ring) const;
+  [[nodiscard]] std::vector<NodeStatus> statuses_of(const Ring& ring) const;
+  std::optional<Grouping> due_grouping(const Ring& ring);
+
   Task<void> step(RingPtr ring);
   Task<void> join(RingPtr ring);
   Task<void> grant(RingPtr ring, Wish& wish);
   Task<void> supervise(RingPtr ring);
-  Task<void> evict(RingPtr ring);
+  Task<void> supervise_regrouping(RingPtr ring);
+  Task<void> maintain(RingPtr ring);
+  Task<Status> evict(RingPtr ring, std::vector<NodeId> leavers);
+  Task<Status> begin_regrouping(RingPtr ring, Grouping wanted);
   Task<Status> begin(RingPtr ring, Change change);
   Task<Status> end(RingPtr ring, Change::Ending ending, std::string reason);
   Task<Status> agree(RingPtr ring, RingPtr wanted);
@@ -61,9 +72,12 @@ class Driver {
   std::deque<Wish> wishes_;
   std::map<std::uint64_t, Error> refused_;
   std::uint64_t join_id_ = 0, cancel_id_ = 0;
-  Epoch epoch_ = 0, superseded_ = 0;
+  RingPtr seen_;
+  Epoch superseded_ = 0;
   Instant due_since_ = Instant::max(), not_before_;
-  Instant no_eviction_before_;
+  Instant no_eviction_before_, no_regrouping_before_;
+  Instant epoch_since_, grouping_since_, preferred_since_;
+  std::optional<Preference> preferred_;
   std::string last_excuse_;
 };
 

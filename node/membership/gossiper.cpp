@@ -175,7 +175,10 @@ Task<std::map<NodeId, Epoch>> Gossiper::broadcast(RingPtr ring, RingPatchPtr pat
   std::vector<Task<Result<Met>>> swaps;
   for (const auto& [id, node] : standing_.view->nodes) {
     if (id == standing_.self.id || node.address.empty()) continue;
-    swaps.push_back(swap({node.address, id}, Telling::kBrief, ring, patch));
+    // A stranger may be of release 2. Its answer shows whether it can be given the ring.
+    const bool withholds =
+        ring && ring->is_past_gate() && ring->find(id) == nullptr && standing_.member_table.status_of(id).threads == 0;
+    swaps.push_back(swap({node.address, id}, Telling::kBrief, withholds ? nullptr : ring, withholds ? nullptr : patch));
   }
   const std::vector<Result<Met>> answers = co_await gather(std::move(swaps));
   std::map<NodeId, Epoch> epochs;
@@ -223,7 +226,7 @@ Task<Result<Gossiper::Met>> Gossiper::swap(Destination to, Telling telling, Ring
   if (push && !patch) co_return met;
   // If it is still behind, it was sent no ring or could not use the patch.
   const RingPtr whole = push ? push : standing_.ring;
-  if (!whole || met.epoch >= whole->epoch()) co_return met;
+  if (!whole || met.epoch >= whole->epoch() || (whole->is_past_gate() && other.threads == 0)) co_return met;
   co_return co_await swap(std::move(to), Telling::kBrief, whole);
 }
 

@@ -11,10 +11,15 @@ namespace {
 
 constexpr Duration kAdoptionPause = 100ms;
 
-std::string describe_ring(const Ring& ring) {
+std::string describe_ring(const Ring& ring, const Ring* before) {
   const RingSpec& spec = ring.spec();
+  if (ring.is_regrouping()) return printable(spec.change.summary);
   if (ring.moving())
     return fmt::format("{}, with {} arcs to move", printable(spec.change.summary), ring.moving_arcs().size());
+  if (before != nullptr && before->spec().history == spec.history) {
+    return fmt::format("the logs {} {}: {} log(s)", before->spec().grouping == spec.grouping ? "stay" : "are now",
+                       spec.grouping.name(), ring.logs().size());
+  }
   const std::string size =
       fmt::format("{} member(s), {} replica(s)", spec.current.members.size(), spec.current.replicas);
   if (spec.history.empty()) return fmt::format("cluster {}, as founded: {}", to_string(spec.cluster), size);
@@ -39,7 +44,10 @@ Membership::Membership(const Host& host, const NodeOptions& options, const Saved
                              .redis_address = options.redis_address,
                              .format = kFormat,
                              .lineage = {.process = host.main.env.random.id()},
-                             .unproven = saved.ring != nullptr},
+                             .unproven = saved.ring != nullptr,
+                             .threads = static_cast<std::uint32_t>(host.shards.size()),
+                             .upgrading = true,  // Until the node knows better.
+                             .redis_cluster = options.redis_cluster},
                             saved.gossip_state, hooks_.vitals)},
       gossiper_(standing_, host.engine.journal(), options.seeds,
                 {.ring_offered = [this](RingPtr ring) { offer(std::move(ring)); },
@@ -182,7 +190,7 @@ Task<void> Membership::adopt() {
 }
 
 void Membership::enter(RingPtr ring) {
-  host_.log(Severity::kInfo, fmt::format("epoch {}: {}", ring->epoch(), describe_ring(*ring)));
+  host_.log(Severity::kInfo, fmt::format("epoch {}: {}", ring->epoch(), describe_ring(*ring, standing_.ring.get())));
   standing_.peers.set_header({ring->spec().cluster, ring->epoch()});
   standing_.member_table.follow(*ring);
   standing_.ring = std::move(ring);

@@ -6,6 +6,11 @@
 
 namespace ringkv {
 
+// For a node of release 2, which would take a ring without its grouping, and pass it on so.
+inline Error too_old_to_join() {
+  return {Cause::kForeign, "its cluster has been upgraded, and admits no more nodes of release 2; upgrade this node"};
+}
+
 // Where the node stands, as the parts of membership share it. All of it belongs to the main loop.
 struct Standing {
   Env env;

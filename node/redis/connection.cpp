@@ -247,8 +247,7 @@ void Connection::schedule(Args args) {
   }
   if (may_write(*trace.command)) ++writes_;
   auto* command = std::get_if<DataCommand>(&work);
-  if (command != nullptr && !runs_alone(session_.service, *command))
-    return pipeline_.push(std::move(*command), std::move(trace));
+  if (command != nullptr && !runs_alone(*command)) return pipeline_.push(std::move(*command), std::move(trace));
   // Other clients see it once it runs, since only then can they unblock it.
   session_.last_command = previous;
   alone_trace_ = std::move(trace);

@@ -13,7 +13,6 @@ struct DataCommand {
   const data::Command* row = nullptr;
   Statement statement;
   std::size_t first_key = 0;  // The index of that argument, or 0 if it names none.
-  bool one_key = false;
 
   [[nodiscard]] bool is_script() const { return row->has(data::Command::kScript); }
   [[nodiscard]] bool may_block() const { return row->has(data::Command::kBlocks); }

@@ -57,7 +57,7 @@ Work dispatch_data(Session& session, const data::Command& row, Args args) {
   const std::vector<std::size_t> keys = row.key_indexes(args);
   if (const Status servable = check_keys(session, keys, args); !servable) return refuse(session, servable.error());
   const Database database = session.transaction ? session.transaction->database : session.database;
-  DataCommand command{&row, {database, std::move(args)}, keys.empty() ? 0 : keys.front(), keys.size() == 1};
+  DataCommand command{&row, {database, std::move(args)}, keys.empty() ? 0 : keys.front()};
   if (session.transaction) return session.transaction->queue(std::move(command));
   return command;
 }
@@ -124,10 +124,8 @@ Work dispatch(Session& session, Args args) {
 }
 
 // SCRIPT acts outside its transaction, and a blocking command may have to be tried again.
-bool runs_alone(const Service& service, const DataCommand& command) {
-  const bool unordered =
-      command.row->name.starts_with("script") || (service.by_key && (command.is_script() || !command.one_key));
-  return unordered || command.may_block() || command.is_message();
+bool runs_alone(const DataCommand& command) {
+  return command.row->name.starts_with("script") || command.may_block() || command.is_message();
 }
 
 Task<void> run(Session& session, ServerCommand command) {

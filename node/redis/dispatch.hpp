@@ -13,7 +13,7 @@ using Work = std::variant<std::string, DataCommand, ServerCommand>;
 Work dispatch(Session& session, Args args);
 
 // Whether it must run once every earlier command has been answered, and before any later one is looked at.
-[[nodiscard]] bool runs_alone(const Service& service, const DataCommand& command);
+[[nodiscard]] bool runs_alone(const DataCommand& command);
 // These write the reply.
 Task<void> run(Session& session, ServerCommand command);
 Task<void> run(Session& session, DataCommand command);

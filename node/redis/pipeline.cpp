@@ -6,8 +6,7 @@ namespace ringkv::redis {
 namespace {
 
 constexpr std::size_t kMaxPendingCommands = 1024;
-constexpr std::size_t kMaxPendingBytes = 4 * kMiB;  // Of requests. The one that crosses the line is still taken.
-constexpr std::size_t kMaxRequestsInFlight = 512;
+constexpr std::size_t kMaxPendingBytes = 4 * kMiB;    // Of requests. The one that crosses the line is still taken.
 constexpr std::size_t kReplyBudgetBytes = 16 * kMiB;  // For replies that are held or expected.
 constexpr std::size_t kEnoughToShip = 256 * kKiB;
 
@@ -21,82 +20,72 @@ void Pipeline::push(std::string reply, Trace trace) {
 }
 
 void Pipeline::push(DataCommand command, Trace trace) {
-  const auto [lane, is_new] =
-      lanes_.try_emplace(session_.service.by_key ? command.statement.args[command.first_key] : "");
-  if (is_new || (lane->second.empty() && in_flight_ == 0)) idle_.emplace_hint(idle_.end(), next_serial_, &*lane);
   const std::size_t bytes = command.bytes();
   request_bytes_ += bytes;
-  lane->second.push_back(
-      &commands_.emplace_back(Pending{std::move(trace), std::move(command), next_serial_++, bytes, &*lane}));
+  unanswered_.push_back(&commands_.emplace_back(Pending{std::move(trace), std::move(command), bytes}));
 }
 
 // The oldest command always may go, or the replies held behind it could never leave.
 bool Pipeline::has_room() const {
-  return idle_.begin()->second->second.front() == &commands_.front() ||
-         reply_bytes_ + (in_flight_ + 1) * expected_bytes_ <= kReplyBudgetBytes;
+  return unanswered_.front() == &commands_.front() || reply_bytes_ + expected_bytes_ <= kReplyBudgetBytes;
 }
 
 void Pipeline::send() {
-  while (!idle_.empty() && has_room()) scope_.spawn(ship(*idle_.extract(idle_.begin()).mapped()));
+  while (!in_flight_ && !unanswered_.empty() && has_room()) scope_.spawn(ship());
 }
 
 void Pipeline::drop_unsent() {
   for (; !commands_.empty() && !commands_.back().sent; commands_.pop_back()) {
     const Pending& last = commands_.back();
     request_bytes_ -= last.request_bytes;
-    if (last.reply) reply_bytes_ -= last.reply->size();
-    if (last.lane == nullptr) continue;
-    last.lane->second.pop_back();
-    idle_.erase(last.serial);
+    if (last.reply) {
+      reply_bytes_ -= last.reply->size();
+    } else {
+      unanswered_.pop_back();
+    }
   }
 }
 
-Task<void> Pipeline::ship(Lane& lane) {
-  std::deque<Pending*>& queue = lane.second;
+Task<void> Pipeline::ship() {
   Batch batch(session_.out.resp3, true);
   std::size_t count = 0;
   for (std::size_t bytes = 0;
-       count < queue.size() && (count == 0 || bytes + queue[count]->request_bytes < kEnoughToShip); ++count) {
-    DataCommand& command = queue[count]->command;
-    bytes += queue[count]->request_bytes;
-    queue[count]->sent = true;
+       count < unanswered_.size() && (count == 0 || bytes + unanswered_[count]->request_bytes < kEnoughToShip);
+       ++count) {
+    DataCommand& command = unanswered_[count]->command;
+    bytes += unanswered_[count]->request_bytes;
+    unanswered_[count]->sent = true;
     // The first is answered whatever happens. The others may have to go again.
     batch.add(command, count == 0 ? std::move(command.statement) : Statement(command.statement));
   }
-  ++in_flight_;
+  in_flight_ = true;
   Result<Transacted> result = co_await session_.service.send(std::move(batch));
-  --in_flight_;
-  for (std::size_t i = 0; i < count; ++i) queue[i]->sent = false;
+  in_flight_ = false;
+  for (std::size_t i = 0; i < count; ++i) unanswered_[i]->sent = false;
 
-  expected_bytes_ =
-      std::max({expected_bytes_ / 4, kReplyBudgetBytes / kMaxRequestsInFlight, result ? result->replies.size() : 0});
+  expected_bytes_ = std::max(expected_bytes_ / 4, result ? result->replies.size() : 0);
   if (result && result->ends.size() == 1) {
-    answer(lane, std::move(result->replies));
+    answer(std::move(result->replies));
   } else if (result) {
-    for (std::size_t i = 0; i < std::min(result->ends.size(), count); ++i) answer(lane, std::string(result->reply(i)));
+    for (std::size_t i = 0; i < std::min(result->ends.size(), count); ++i) answer(std::string(result->reply(i)));
   } else {
     // A limit is the fault of the first alone.
     for (std::size_t failed = result.error().cause == Cause::kInvalid ? 1 : count; failed > 0; --failed) {
-      const data::Command& row = *queue.front()->command.row;
+      const data::Command& row = *unanswered_.front()->command.row;
       Error error = result.error();
       // A read that shared its fate with a write is still only a read.
       if (error.cause == Cause::kUnknown && !row.writes()) error.cause = Cause::kUnavailable;
-      answer(lane, encode_error(session_.note_failure(row, error)));
+      answer(encode_error(session_.note_failure(row, error)));
     }
-  }
-  if (!queue.empty()) {
-    idle_.emplace(queue.front()->serial, &lane);
-  } else if (session_.service.by_key) {
-    lanes_.erase(lanes_.find(lane.first));
   }
   on_answer_();
 }
 
-void Pipeline::answer(Lane& lane, std::string reply) {
+void Pipeline::answer(std::string reply) {
   reply_bytes_ += reply.size();
-  lane.second.front()->reply = std::move(reply);
-  lane.second.front()->sent = true;
-  lane.second.pop_front();
+  unanswered_.front()->reply = std::move(reply);
+  unanswered_.front()->sent = true;
+  unanswered_.pop_front();
 }
 
 bool Pipeline::write_reply(Writer& out) {

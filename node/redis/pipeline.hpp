@@ -1,10 +1,8 @@
 #pragma once
 
 #include <deque>
-#include <map>
 #include <optional>
 #include <string>
-#include <unordered_map>
 
 #include "node/redis/session.hpp"
 
@@ -12,9 +10,8 @@ namespace ringkv::redis {
 
 // The commands of one connection that have been read and not yet answered.
 //
-// They wait in lanes, and a lane has one request in flight, since a router may reorder requests when it retries. The
-// commands that gather behind that request form the next. There is one lane, so they take effect in the order sent, or
-// with Service::by_key a lane for each key.
+// One request is in flight at a time, since a router may reorder requests when it retries. The commands that gather
+// behind it form the next, so all take effect in the order sent.
 class Pipeline {
  public:
   // `on_answer` is called whenever send() or write_reply() may have more to do.
@@ -26,7 +23,7 @@ class Pipeline {
 
   void push(std::string reply, Trace trace);
   void push(DataCommand command, Trace trace);
-  // Sends as many requests as there is room for the replies of, oldest first.
+  // Sends the next request, if none is in flight and there is room for its replies.
   void send();
   // Forgets the commands after the last that has been sent. They get no reply.
   void drop_unsent();
@@ -34,31 +31,23 @@ class Pipeline {
   bool write_reply(Writer& out);
 
  private:
-  struct Pending;
-  // It lasts for as long as any of its commands is unanswered. Those in flight are at the front.
-  using Lanes = std::unordered_map<std::string, std::deque<Pending*>>;
-  using Lane = Lanes::value_type;
   struct Pending {
     Trace trace;
     DataCommand command;
-    std::uint64_t serial = 0;
     std::size_t request_bytes = 0;
-    Lane* lane = nullptr;  // Null if its reply was known at once.
-    bool sent = false;     // It is in flight, or its lane has answered it.
+    bool sent = false;  // It is in flight, or a request has answered it.
     std::optional<std::string> reply;
   };
 
   [[nodiscard]] bool has_room() const;
-  Task<void> ship(Lane& lane);
-  void answer(Lane& lane, std::string reply);
+  Task<void> ship();
+  void answer(std::string reply);
 
   Session& session_;
   Job on_answer_;
   std::deque<Pending> commands_;
-  Lanes lanes_;
-  std::map<std::uint64_t, Lane*> idle_;  // Lanes with nothing in flight, by the serial of their first command.
-  std::uint64_t next_serial_ = 0;
-  std::size_t in_flight_ = 0;
+  std::deque<Pending*> unanswered_;  // Those in flight are at the front.
+  bool in_flight_ = false;
   std::size_t request_bytes_ = 0, reply_bytes_ = 0;
   // The size of an answer is not known until it has come, so recent ones stand in. Caution comes first.
   std::size_t expected_bytes_ = 2 * kMiB;

@@ -39,7 +39,6 @@ struct ServerOptions {
   const Security& security;
   bool cluster = false;  // Look like a Redis Cluster rather than one server.
   std::size_t max_connections = 10'000;
-  bool by_key = false;  // A pipeline's commands on different keys run side by side.
   std::function<Vitals()> vitals;
   data::NodeScripts& scripts;
   Duration script_timeout = 5s;

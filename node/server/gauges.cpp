@@ -6,6 +6,7 @@
 #endif
 
 #include <condition_variable>
+#include <ctime>
 #include <filesystem>
 #include <fstream>
 #include <mutex>
@@ -76,6 +77,13 @@ Vitals Gauges::read() const {
   vitals.readings.add(readings_);
   vitals.readings[gauge("write_stalled")] = stalled_ > 0 ? 1 : 0;
   return vitals;
+}
+
+Duration thread_cpu_time() {
+  timespec time{};
+  clock_gettime(CLOCK_THREAD_CPUTIME_ID, &time);
+  return std::chrono::duration_cast<Duration>(std::chrono::seconds(time.tv_sec) +
+                                              std::chrono::nanoseconds(time.tv_nsec));
 }
 
 }  // namespace ringkv

@@ -4,6 +4,7 @@
 #include <string>
 #include <thread>
 
+#include "common/base/loop.hpp"
 #include "common/wire/gauges.hpp"
 
 namespace ringkv {
@@ -24,5 +25,8 @@ class Gauges {
   std::atomic<int> stalled_ = 0;
   std::jthread thread_;
 };
+
+// For how long the calling thread has run.
+[[nodiscard]] Duration thread_cpu_time();
 
 }  // namespace ringkv

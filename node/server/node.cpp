@@ -5,6 +5,7 @@
 #include "common/base/text.hpp"
 #include "node/health/disk_watch.hpp"
 #include "node/health/readiness.hpp"
+#include "node/health/shard_watch.hpp"
 #include "node/server/dispatcher.hpp"
 #include "node/server/mending.hpp"
 #include "node/upgrade/upgrade.hpp"
@@ -40,14 +41,14 @@ Status settle_identity(Saved& saved, const NodeOptions& options, Random& random)
 }  // namespace
 
 struct Node::Parts {
-  Parts(Host world, const NodeOptions& options, const Saved& saved, EpochBarrier::Stock stock)
+  Parts(Host world, const NodeOptions& options, const Saved& saved, Holdings holdings, bool predates_logs)
       : host(std::move(world)),
         shards(host, saved.self->id,
                {.other_epoch = [this](NodeId node) { membership.catch_up_with(node); },
                 .filled = [this](Epoch epoch,
                                  std::vector<ArcIndex> arcs) { membership.note_filled(epoch, std::move(arcs)); },
                 .request = std::bind_front(&Dispatcher::receive, &dispatcher)}),
-        barrier(shards, saved.self->id, options, std::move(stock)),
+        barrier(shards, saved.self->id, options, EpochBarrier::Stock{saved.ring, std::move(holdings), predates_logs}),
         checkpoints(host, shards, barrier, options.limits.journal_bytes),
         membership(host, options, saved,
                    {.pause = [this] { return barrier.pause(); },
@@ -63,11 +64,13 @@ struct Node::Parts {
                           return mend_shards(shards, barrier, checkpoints, self, std::move(damage));
                         }}),
         readiness(membership, saved.ring != nullptr, [this](bool was_away) { return shards.count_lag(was_away); }),
+        shard_watch(membership.standing(), predates_logs, [this] { return sample_shards(); }),
         dispatcher(host, saved.self->id, options.limits, shards, membership),
         script_timeout(options.scripts.timeout) {}
 
   Status start();
   [[nodiscard]] Vitals measure() const;
+  Task<std::vector<ShardSample>> sample_shards();
 
   Host host;
   Shards shards;
@@ -76,6 +79,7 @@ struct Node::Parts {
   Membership membership;
   DiskWatch disk_watch;
   Readiness readiness;
+  ShardWatch shard_watch;
   Dispatcher dispatcher;
   Duration script_timeout;
   Scope scope;
@@ -87,6 +91,7 @@ Status Node::Parts::start() {
   membership.start();
   scope.spawn(disk_watch.watch_disks());
   scope.spawn(readiness.run());
+  scope.spawn(shard_watch.run());
   scope.spawn(disk_watch.mend_damage());
   return Status::ok();
 }
@@ -95,6 +100,19 @@ Vitals Node::Parts::measure() const {
   Vitals vitals = host.vitals();
   shards.add_counters(vitals.readings);
   return vitals;
+}
+
+Task<std::vector<ShardSample>> Node::Parts::sample_shards() {
+  return shards.ask_each<ShardSample>([this](ShardThread& thread, const auto& done) {
+    Readings readings;
+    readings.add(thread.counters);
+    ShardSample sample{.requests = readings[gauge("home_requests")],
+                       .crossing = readings[gauge("crossing_requests")],
+                       .cpu_time = host.thread_cpu_time()};
+    while (&shards[sample.shard] != &thread) ++sample.shard;
+    if (thread.is_running()) sample.arcs_to_upgrade = readings[gauge("arcs_to_upgrade")];
+    done(sample);
+  });
 }
 
 Result<std::unique_ptr<Node>> Node::open(Host host, NodeOptions options) {
@@ -108,8 +126,7 @@ Result<std::unique_ptr<Node>> Node::open(Host host, NodeOptions options) {
   Result<Holdings> holdings = recover(host.engine, saved->ring, saved->self->id);
   if (!holdings) return holdings.error();
   host.identified(saved->self->id);
-  auto parts = std::make_unique<Parts>(std::move(host), options, *saved,
-                                       EpochBarrier::Stock{saved->ring, std::move(*holdings), *predates_logs});
+  auto parts = std::make_unique<Parts>(std::move(host), options, *saved, std::move(*holdings), *predates_logs);
   if (const Status started = parts->start(); !started) return started.error();
   return std::unique_ptr<Node>(new Node(std::move(parts)));
 }

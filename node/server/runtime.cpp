@@ -131,6 +131,7 @@ class Runtime {
         done({});
       }
     };
+    host.thread_cpu_time = thread_cpu_time;
     gauges_.watch(config_.data_dir);
     host.vitals = [this] {
       Vitals vitals = gauges_.read();
@@ -142,6 +143,7 @@ class Runtime {
       host.shards.push_back(lane(fronts_.emplace_back(real).real));
     }
     NodeOptions options = config_.node;
+    options.redis_cluster = config_.redis_cluster && !config_.redis_listen.empty();
     options.limits.cache_bytes = options.limits.log_bytes = config_.memory_bytes / 8 / config_.threads;
     options.limits.journal_bytes = config_.memory_bytes / 8;
     Result<std::unique_ptr<Node>> node = Node::open(std::move(host), std::move(options));
@@ -167,15 +169,10 @@ class Runtime {
   Status listen_for_redis() {
     std::vector<RedisFront::Shard> shards;
     for (Front& front : fronts_) shards.push_back({front.real.env(), front.handler});
-    const redis::ServerOptions options{node_->id(),
-                                       config_.redis_listen,
-                                       security_,
-                                       config_.redis_cluster,
-                                       descriptors_.clients,
-                                       config_.redis_by_key,
-                                       std::bind_front(&Gauges::read, &gauges_),
-                                       node_->scripts(),
-                                       config_.node.scripts.timeout};
+    const redis::ServerOptions options{
+        node_->id(),           config_.redis_listen,        security_,
+        config_.redis_cluster, descriptors_.clients,        std::bind_front(&Gauges::read, &gauges_),
+        node_->scripts(),      config_.node.scripts.timeout};
     redis_.emplace(*node_, main_.loop, shards, options, log_);
     std::vector<Listener::Taker> takers;
     for (Front& front : fronts_) {

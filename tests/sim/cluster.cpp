@@ -44,7 +44,6 @@ Cluster::~Cluster() {
 
 void Cluster::launch(const Shape& shape) {
   shape_ = shape;
-  redis.by_key = shape.redis_by_key;
   fabric.frame_bytes = shape.limits.frame_bytes;
   while (machines.size() < shape.nodes) add_machine();
   for (Machine& machine : machines) machine.start();
@@ -67,7 +66,6 @@ Machine& Cluster::add_machine() {
                              .on_exit = std::bind_front(&Cluster::check_exit, this)};
   Machine& machine = machines.emplace_back(world, fabric, tcp, options, hooks);
   machine.serves_redis = shape_.serves_redis;
-  machine.redis_by_key = shape_.redis_by_key;
   return machine;
 }
 

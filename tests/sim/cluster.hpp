@@ -22,7 +22,7 @@ struct Shape {
   std::size_t zones = 0;  // Nodes take them in turn.
   Limits limits;
   std::size_t seeds = kMaxMembers;  // Each node is given the addresses of so many machines, from the first on.
-  bool serves_redis = false, redis_by_key = false;
+  bool serves_redis = false;
 };
 
 // Machines and clients in one world, and the checks that hold for them all.

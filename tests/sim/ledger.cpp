@@ -68,7 +68,7 @@ Task<Result<Transacted>> send(Client& client, const Ledger::Plan& plan, Transact
   if (plan.rival) return transact_at(client, *plan.rival, std::move(request));
   const bool uses_watch = plan.watches || !plan.unless_changed.keys.empty();
   if (client.redis() == nullptr || uses_watch) return client.router().transact(std::move(request));
-  record.sequence = client.redis()->sequence_of(request);
+  record.sequence = client.redis()->sequence();
   return client.redis()->transact(std::move(request));
 }
 

@@ -71,13 +71,11 @@ TEST_CASE("A close on unread input destroys the replies that the other side has 
   CHECK(received == (lingers ? "reply" : ""));
 }
 
-TEST_CASE("A pipeline's second write waits for a slow first, and the checker objects if lanes by key let it pass") {
-  const bool by_key = GENERATE(false, true);
-  CAPTURE(by_key);
-  Scene scene({.serves_redis = true, .redis_by_key = by_key});
+TEST_CASE("A pipeline's second write waits for a slow first") {
+  Scene scene({.serves_redis = true});
   const Ledger::Key& first = scene.key_where([&](Position at) { return scene.replicas(at)[0] == &scene.a; });
   const Ledger::Key& second = scene.key_where([&](Position at) { return scene.replicas(at)[0] == &scene.b; });
-  scene.redis = {.dial = std::bind_front(&Machine::dial, &scene.c), .by_key = false};
+  scene.redis = {.dial = std::bind_front(&Machine::dial, &scene.c)};
   Client& client = scene.connect();
   client.speak_redis(scene.redis);
   scene.fabric.script = [&](const Envelope& sent) {
@@ -95,7 +93,7 @@ TEST_CASE("A pipeline's second write waits for a slow first, and the checker obj
   const std::string problems = scene.problems();
   CAPTURE(problems);
   CHECK(scene.world.tally.redis_replies == 2);
-  CHECK((by_key ? problems.find("was sent before the next") != std::string::npos : problems.empty()));
+  CHECK(problems.empty());
 }
 
 TEST_CASE("A client that has gone takes no job, and runs nothing that it sent behind a blocked command") {

@@ -69,7 +69,6 @@ void Machine::open_listener(const Host& host) {
   const redis::ServerOptions settings{.self = id_,
                                       .address = name(),
                                       .security = processes_.back()->security,
-                                      .by_key = redis_by_key,
                                       .vitals = host.vitals,
                                       .scripts = node_->scripts(),
                                       .script_timeout = options.scripts.timeout};

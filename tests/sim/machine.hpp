@@ -60,7 +60,7 @@ class Machine {
   // These take effect at the next start.
   NodeOptions options;
   std::size_t shards = 1;
-  bool serves_redis = false, redis_by_key = false;
+  bool serves_redis = false;
   std::optional<Lag> sync_lag;  // In place of the disk's, for the writes that are waited for.
 
   FakeDisk disk;

@@ -71,11 +71,8 @@ void RedisClient::select(Database database, std::vector<Words>& commands) {
   if (std::exchange(database_, database) != database) commands.push_back({"SELECT", std::to_string(database)});
 }
 
-std::string RedisClient::sequence_of(const Transact& request) const {
-  const Words& first = request.statements.front().args;
-  const bool has_own_lane = setting_.by_key && request.statements.size() == 1 && first.front() != "EVAL";
-  const std::uint64_t connection = connected() ? connections_made_ : connections_made_ + 1;
-  return fmt::format("{}#{}{}", self_.site.name, connection, has_own_lane ? " for " + first.at(1) : "");
+std::string RedisClient::sequence() const {
+  return fmt::format("{}#{}", self_.site.name, connected() ? connections_made_ : connections_made_ + 1);
 }
 
 void RedisClient::hang_up_within(Duration most) {

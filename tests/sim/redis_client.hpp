@@ -14,7 +14,6 @@ struct RedisSetting {
   std::function<std::unique_ptr<FakeStream>(Tcp::Endpoint from)> dial;
   double hang_up_chance = 0, dawdle_chance = 0;  // For each call.
   bool stops_are_planned = false;                // As in RedisConnection.
-  bool by_key = false;                           // As in redis::Service.
 };
 
 // Sends requests as Redis commands, on one connection at a time, and dials again when that has ended. It sends nothing
@@ -25,8 +24,8 @@ class RedisClient {
 
   // As Router::transact(), with a lone command or MULTI and EXEC. It watches nothing, and gives only replies.
   Task<Result<Transacted>> transact(Transact request);
-  // If that request is sent next, it must take effect after the earlier ones with this name.
-  [[nodiscard]] std::string sequence_of(const Transact& request) const;
+  // The request that is sent next must take effect after the earlier ones with this name.
+  [[nodiscard]] std::string sequence() const;
   // Of the present connection, if it is still open then. It closes all of it or only its output, by chance.
   void hang_up_within(Duration most);
 

@@ -26,7 +26,6 @@ Shape any_shape(World& world) {
   // A frame must hold a few chunks, and an answer with all of the ledger.
   if (shape.limits.chunk_bytes < 1000 && world.random.chance(0.2)) shape.limits.frame_bytes = 512 * kKiB;
   shape.serves_redis = true;
-  shape.redis_by_key = world.random.chance(0.2);
   return shape;
 }
 

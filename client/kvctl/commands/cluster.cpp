@@ -107,10 +107,18 @@ Status set_replicas(Session& session, std::string_view text) {
   return status;
 }
 
+Status set_logs(Session& session, std::string_view text) {
+  const Result<std::uint64_t> value = cluster_setting("logs").parse(text);
+  if (!value) return value.error();
+  return session.run(admin::set_logs(session.router(), static_cast<LogsSetting>(*value), watch(session)));
+}
+
 Result<Exit> set(Session& session) {
   const std::string name = session.args().text("NAME");
   const std::string value = session.args().text("VALUE");
-  const Status status = name == "replicas" ? set_replicas(session, value) : tune(session, name, value);
+  const Status status = name == "replicas" ? set_replicas(session, value)
+                        : name == "logs"   ? set_logs(session, value)
+                                           : tune(session, name, value);
   if (!status) return status.error();
   return session.announce(Json::object({{"name", name}, {"value", value}}), fmt::format("{} is {}", name, value));
 }
@@ -179,8 +187,9 @@ std::vector<Subcommand> cluster_commands() {
        .summary = "Change a setting of the whole cluster",
        .options = {{.name = "NAME", .help = setting_names("or"), .required = true},
                    {.name = "VALUE", .help = "A count, a duration or bytes a second per node", .required = true}},
-       .examples = {"kvctl cluster set replicas 5", "kvctl cluster set evict-after never",
-                    "kvctl cluster set stream-rate 10MiB", "kvctl cluster set stream-rate unlimited"},
+       .examples = {"kvctl cluster set replicas 5", "kvctl cluster set logs gathered",
+                    "kvctl cluster set evict-after never", "kvctl cluster set stream-rate 10MiB",
+                    "kvctl cluster set stream-rate unlimited"},
        .run = set,
        .mutates = true},
       {.name = "cluster repair",

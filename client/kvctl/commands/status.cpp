@@ -64,6 +64,10 @@ Json for_scripts(const admin::ClusterStatus& cluster) {
       Json::object({{"summary", spec.change.summary},
                     {"moved_share", cluster.moved_fraction},
                     {"time_left_ms", cluster.move_time_left > 0s ? Json(cluster.move_time_left / 1ms) : nullptr}});
+  const ClusterSetting& logs_setting = cluster_setting("logs");
+  const Json logs = Json::object({{"setting", logs_setting.spell(cluster.tunables[logs_setting].value)},
+                                  {"grouping", std::string(spec.grouping.name())},
+                                  {"count", cluster.ring->logs().size()}});
   std::vector<Json::Field> fields{{"cluster_id", to_string(spec.cluster)},
                                   {"epoch", spec.epoch},
                                   {"state", spec.next ? "moving" : "stable"},
@@ -74,8 +78,10 @@ Json for_scripts(const admin::ClusterStatus& cluster) {
                                   {"nodes", Json::array(nodes)},
                                   {"placement", to_string(spec.placement.kind)},
                                   {"change", spec.next ? change : nullptr},
-                                  {"queued_changes", cluster.queued_changes}};
+                                  {"queued_changes", cluster.queued_changes},
+                                  {"logs", logs}};
   for (const ClusterSetting& setting : kClusterSettings) {
+    if (setting.json.empty()) continue;
     const std::uint64_t value = cluster.tunables[setting].value;
     fields.push_back({std::string(setting.json), value == kUnlimited ? nullptr : Json(value)});
   }
@@ -132,7 +138,9 @@ std::string vitals_table(const admin::ClusterStatus& cluster) {
 std::vector<std::string> remarks(const admin::ClusterStatus& cluster) {
   const RingSpec& spec = cluster.ring->spec();
   std::vector<std::string> lines;
-  if (spec.next) {
+  if (cluster.ring->is_regrouping()) {
+    lines.push_back(fmt::format("Under way: {}.", spec.change.summary));
+  } else if (spec.next) {
     const Duration left = cluster.move_time_left;
     lines.push_back(fmt::format("Under way: {}, {} moved{}.", spec.change.summary, percent(cluster.moved_fraction),
                                 left > 0s ? ", about " + format_roughly(left) + " left" : ""));
@@ -178,8 +186,9 @@ std::string for_people(const admin::ClusterStatus& cluster) {
   // "Stable" speaks only of the ring, and would mislead in an outage.
   const char* state = spec.next ? ", moving" : cluster.outage.under_replicated > 0 ? "" : ", stable";
   std::string text = headline(*cluster.ring, cluster.outage) + '\n';
-  text += fmt::format("Cluster {}, epoch {}{}: {}, {} placement\n", to_string(spec.cluster), spec.epoch, state,
-                      count_of(spec.current.replicas, "replica"), to_string(spec.placement.kind));
+  text += fmt::format("Cluster {}, epoch {}{}: {}, {} placement, {} {}\n", to_string(spec.cluster), spec.epoch, state,
+                      count_of(spec.current.replicas, "replica"), to_string(spec.placement.kind),
+                      count_of(cluster.ring->logs().size(), "log"), spec.grouping.name());
   text += settings_line(cluster.tunables) + "\n\n";
   text += node_table(cluster) + '\n' + vitals_table(cluster);
   const std::vector<std::string> lines = remarks(cluster);
