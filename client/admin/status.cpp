@@ -4,6 +4,7 @@
 
 #include "client/admin/polling.hpp"
 #include "common/base/text.hpp"
+#include "common/wire/move_progress.hpp"
 
 namespace ringkv::admin {
 namespace {
@@ -76,11 +77,15 @@ void sum_up(ClusterStatus& cluster, const std::vector<Message>& answers) {
     }
   }
   Serving serving;
+  std::vector<NodeStatus> statuses;
   for (NodeReport& node : cluster.nodes) {
-    if (const NodeStatus* node_status = newest[node.member.id]) node.vitals = node_status->vitals;
+    if (const NodeStatus* node_status = newest[node.member.id]) {
+      node.vitals = node_status->vitals;
+      statuses.push_back(*node_status);
+    }
     if (node.up && !node.own.unproven) serving.insert(node.member.id);
   }
-  cluster.moved_fraction = moved_share(*cluster.ring, filled);
+  cluster.moved_fraction = move_progress(*cluster.ring, filled, statuses);
   cluster.outage = outage_of(*cluster.ring, serving, filled);
   cluster.outage.cut_links = cut_links(*cluster.ring, serving, unreachable_by_each(cluster));
 }

@@ -67,6 +67,13 @@ struct Traffic {
   std::uint32_t busy = 0;      // The percentage of the time for which its busiest shard ran.
 };
 
+// How far a node has come in a move, for operators. A log is filled only as a whole, which may be all of the data.
+struct Intake {
+  Epoch epoch = 0;
+  std::uint64_t held = 0;      // The keys that it had as that epoch began.
+  std::uint64_t received = 0;  // Those that it has been streamed since.
+};
+
 // What a node says of itself. The status with the higher (life, beat) is the newer.
 struct NodeStatus {
   NodeId id = NodeId::kNone;
@@ -95,6 +102,7 @@ struct NodeStatus {
   bool upgrading = false;     // Some of its arcs still wait for their records of format 1.
   Traffic traffic;
   bool redis_cluster = false;  // It sends Redis clients to the owners of their keys.
+  Intake intake;
 
   // These two are the opinion of whoever passes the status on.
   Duration silent_for{};

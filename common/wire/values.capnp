@@ -108,6 +108,7 @@ struct NodeStatus {
   upgrading @25 :Bool;
   traffic :group { requests @26 :UInt32; crossing @27 :UInt32; busy @28 :UInt32; }
   redisCluster @29 :Bool;
+  intake :group { epoch @30 :UInt64; held @31 :UInt64; received @32 :UInt64; }
 }
 
 struct Tunable { version @0 :UInt64; value @1 :UInt64; }

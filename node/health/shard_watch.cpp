@@ -26,8 +26,11 @@ Traffic traffic_between(const std::vector<ShardSample>& before, const std::vecto
 
 }  // namespace
 
-ShardWatch::ShardWatch(Standing& standing, bool predates_logs, Sample sample)
-    : standing_(standing), predates_logs_(predates_logs), sample_(std::move(sample)) {
+ShardWatch::ShardWatch(Membership& membership, bool predates_logs, Sample sample)
+    : membership_(membership),
+      standing_(membership.standing()),
+      predates_logs_(predates_logs),
+      sample_(std::move(sample)) {
   standing_.member_table.own_status().upgrading = predates_logs;
 }
 
@@ -39,10 +42,25 @@ Task<void> ShardWatch::run() {
     std::vector<ShardSample> shards = co_await sample_();
     std::ranges::sort(shards, {}, &ShardSample::shard);
     const Duration elapsed = std::max(loop.now() - sampled_at, kSampleInterval);
-    if (!before.empty()) standing_.member_table.own_status().traffic = traffic_between(before, shards, elapsed);
+    if (!before.empty()) {
+      standing_.member_table.own_status().traffic = traffic_between(before, shards, elapsed);
+      note_intake(before, shards);
+    }
     if (predates_logs_) note_upgrade(shards);
     before = std::move(shards);
   }
+}
+
+void ShardWatch::note_intake(const std::vector<ShardSample>& before, const std::vector<ShardSample>& after) {
+  if (!standing_.ring) return;
+  Intake& intake = standing_.member_table.own_status().intake;
+  const bool is_new = intake.epoch != standing_.ring->epoch();
+  if (is_new) intake = {.epoch = standing_.ring->epoch()};
+  for (std::size_t i = 0; i < after.size(); ++i) {
+    if (is_new) intake.held += after[i].keys;
+    intake.received += after[i].streamed_in_keys - before[i].streamed_in_keys;
+  }
+  membership_.note_progress();
 }
 
 void ShardWatch::note_upgrade(const std::vector<ShardSample>& shards) {

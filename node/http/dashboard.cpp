@@ -6,6 +6,7 @@
 #include "common/ring/picture.hpp"
 #include "common/ring/shares.hpp"
 #include "common/ring/svg.hpp"
+#include "common/wire/move_progress.hpp"
 
 namespace ringkv::http {
 namespace {
@@ -44,7 +45,7 @@ std::string summary(const Observation& observation, const Ring& ring) {
                       setting.spell(observation.node.gossip_state.tunables[setting].value));
   if (!ring.moving()) return html;
   if (ring.is_regrouping()) return html + fmt::format("<p>Under way: <b>{}</b>.</p>", escaped(spec.change.summary));
-  const double moved = moved_share(ring, observation.node.gossip_state.filled_in(ring.epoch()));
+  const double moved = move_progress(ring, observation.node.gossip_state);
   const Duration left = observation.node.move_time_left;
   return html + fmt::format(R"(<p>Under way: <b>{}</b>, {:.1f}% moved, {} <progress value="{:.3f}"></progress></p>)",
                             escaped(spec.change.summary), 100 * moved,

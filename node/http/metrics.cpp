@@ -12,6 +12,7 @@
 
 #include "common/base/histogram.hpp"
 #include "common/base/text.hpp"
+#include "common/wire/move_progress.hpp"
 #include "node/base/probes.hpp"
 
 namespace ringkv::http {
@@ -31,13 +32,13 @@ struct Event {
   const char *name, *help;
 };
 constexpr std::array kEvents{
-    Event{Path::kForwarded, "ringkv_forwards_total", "Requests passed to the replica that coordinates their arc."},
-    Event{Path::kTookOver, "ringkv_takeovers_total", "Takeovers of arcs that another node owns."},
+    Event{Path::kForwarded, "ringkv_forwards_total", "Requests passed to the replica that coordinates their log."},
+    Event{Path::kTookOver, "ringkv_takeovers_total", "Takeovers of logs in which another node comes first."},
     Event{Path::kPreempted, "ringkv_preemptions_total", "Terms lost to another coordinator."},
-    Event{Path::kCaughtUp, "ringkv_catch_ups_total", "Times that it fetched what it lacked of an arc."},
+    Event{Path::kCaughtUp, "ringkv_catch_ups_total", "Times that it fetched what it lacked of a log."},
     Event{Path::kSnapshotInstalled, "ringkv_snapshots_installed_total", "Times that this took a snapshot."},
     Event{Path::kRecordCopied, "ringkv_sync_copied_records_total", "Records that it sent in snapshots."},
-    Event{Path::kLogOverflowed, "ringkv_log_overflows_total", "Times that an arc's log was cut short of a replica."},
+    Event{Path::kLogOverflowed, "ringkv_log_overflows_total", "Times that a log was cut short of a replica."},
     Event{Path::kCheckpoint, "ringkv_checkpoints_total", "Times that its journal was trimmed."},
     Event{Path::kDecided, "ringkv_commits_across_arcs_total", "Commits in two phases, each of one or more requests."},
     Event{Path::kBudgetAwaited, "ringkv_budget_waits_total",
@@ -119,8 +120,10 @@ std::vector<prometheus::MetricFamily> readings(const Observation& observation, c
               outage.unavailable);
     add_gauge("ringkv_under_replicated_ratio", "The share with a replica missing, the unavailable included.",
               outage.under_replicated);
+    add_gauge("ringkv_logs", "The logs that the arcs are grouped into.", node.ring->logs().size());
+    add_gauge("ringkv_logs_gathered", "Whether they are gathered.", node.ring->is_gathered());
     add_gauge("ringkv_moved_ratio", "The share of the move under way that is done.",
-              moved_share(*node.ring, node.gossip_state.filled_in(node.epoch)));
+              move_progress(*node.ring, node.gossip_state));
     add_gauge("ringkv_move_remaining_seconds", "An estimate of its time left, or 0.", node.move_time_left / 1.0s);
   }
   const NodeStatus own = observation.status_of(node.self.id);

@@ -260,18 +260,11 @@ Task<Status> Driver::evict(RingPtr ring, std::vector<NodeId> leavers) {
   co_return begun;
 }
 
-std::vector<NodeStatus> Driver::statuses_of(const Ring& ring) const {
-  std::vector<NodeStatus> statuses;
-  statuses.reserve(ring.members().size());
-  for (const Member& member : ring.members()) statuses.push_back(standing_.member_table.status_of(member.id));
-  return statuses;
-}
-
 std::optional<Grouping> Driver::due_grouping(const Ring& ring) {
   const Instant now = standing_.env.loop.now();
   const Grouping& current = ring.spec().grouping;
   const std::uint64_t setting = standing_.member_table.tunables()[cluster_setting("logs")].value;
-  const std::vector<NodeStatus> members = statuses_of(ring);
+  const std::vector<NodeStatus> members = standing_.statuses_of(ring);
   const Preference preference =
       prefer_grouping(current, now - grouping_since_, static_cast<LogsSetting>(setting), members);
   if (std::exchange(preferred_, preference) != preference) preferred_since_ = now;
@@ -299,7 +292,7 @@ Task<Status> Driver::begin(RingPtr ring, Change change) {
   if (!possible) co_return possible;
   // A forced change is the way out of an outage, and its move waits for room instead.
   if ((*moving)->lost().empty()) {
-    const std::vector<NodeStatus> statuses = statuses_of(**moving);
+    const std::vector<NodeStatus> statuses = standing_.statuses_of(**moving);
     if (const Status fits = space::check_fit(**moving, statuses); !fits) {
       co_return (*moving)->spec().change.kind == Kind::kEvict
           ? fits

@@ -45,7 +45,6 @@ class Driver {
 
   void note_epoch(const RingPtr& ring);
   [[nodiscard]] std::vector<NodeId> overdue_members(const Ring& ring) const;
-  [[nodiscard]] std::vector<NodeStatus> statuses_of(const Ring& ring) const;
   std::optional<Grouping> due_grouping(const Ring& ring);
 
   Task<void> step(RingPtr ring);

@@ -3,7 +3,7 @@
 #include <fmt/core.h>
 
 #include "common/base/text.hpp"
-#include "common/ring/condition.hpp"
+#include "common/wire/move_progress.hpp"
 #include "node/membership/changes.hpp"
 
 namespace ringkv {
@@ -55,7 +55,6 @@ Membership::Membership(const Host& host, const NodeOptions& options, const Saved
                      [this] {
                        hooks_.set_view(standing_.view);
                        driver_.wake();
-                       note_progress();
                        host_.topology_changed();
                      },
                  .disowned = [this](std::string why) { refuse(std::move(why)); }}),
@@ -115,7 +114,8 @@ Task<void> Membership::begin_life() {
 void Membership::note_progress() {
   const RingPtr& ring = standing_.ring;
   if (!ring || standing_.view->filled_epoch != ring->epoch()) return;
-  pace_.note(ring->epoch(), moved_share(*ring, standing_.view->filled), standing_.env.loop.now());
+  const double moved = ring->moving() ? move_progress(*ring, standing_.view->filled, standing_.statuses_of(*ring)) : 0;
+  pace_.note(ring->epoch(), moved, standing_.env.loop.now());
 }
 
 void Membership::announce_stop() {
@@ -195,6 +195,7 @@ void Membership::enter(RingPtr ring) {
   standing_.member_table.follow(*ring);
   standing_.ring = std::move(ring);
   gossiper_.update_view();
+  note_progress();
   driver_.wake();
   host_.topology_changed();
 }

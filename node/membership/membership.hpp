@@ -35,6 +35,8 @@ class Membership {
   void handle(Header header, Message request, Reply reply);
   void catch_up_with(NodeId node) { gossiper_.tell(node); }
   void note_filled(Epoch epoch, std::vector<ArcIndex> arcs);
+  // Call often, for the estimate of when a move will end.
+  void note_progress();
   // Tells the others not to count on this node any more. It still serves whoever asks.
   void announce_stop();
   // The same, and from now on clients are turned away, so that other replicas take over.
@@ -64,7 +66,6 @@ class Membership {
   Task<void> leave(RingPtr ring, Exit exit);
   void refuse(std::string message);
   Task<void> begin_life();
-  void note_progress();
 
   [[nodiscard]] bool is_member() const { return standing_.ring && !leaving_; }
   Task<Message> serve(Header header, Ping request);

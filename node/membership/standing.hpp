@@ -22,6 +22,13 @@ struct Standing {
   RingPtr ring;  // The one in force, or null before the node has found a cluster.
   ViewPtr view = std::make_shared<View>();
 
+  [[nodiscard]] std::vector<NodeStatus> statuses_of(const Ring& any) const {
+    std::vector<NodeStatus> statuses;
+    statuses.reserve(any.members().size());
+    for (const Member& member : any.members()) statuses.push_back(member_table.status_of(member.id));
+    return statuses;
+  }
+
   // Whether enough members are up for some arc to have its majority. It must have a ring.
   [[nodiscard]] bool hears_a_quorum() const {
     const Layout& layout = ring->spec().current;

@@ -64,7 +64,7 @@ struct Node::Parts {
                           return mend_shards(shards, barrier, checkpoints, self, std::move(damage));
                         }}),
         readiness(membership, saved.ring != nullptr, [this](bool was_away) { return shards.count_lag(was_away); }),
-        shard_watch(membership.standing(), predates_logs, [this] { return sample_shards(); }),
+        shard_watch(membership, predates_logs, [this] { return sample_shards(); }),
         dispatcher(host, saved.self->id, options.limits, shards, membership),
         script_timeout(options.scripts.timeout) {}
 
@@ -108,6 +108,8 @@ Task<std::vector<ShardSample>> Node::Parts::sample_shards() {
     readings.add(thread.counters);
     ShardSample sample{.requests = readings[gauge("home_requests")],
                        .crossing = readings[gauge("crossing_requests")],
+                       .streamed_in_keys = readings[gauge("streamed_in_keys")],
+                       .keys = readings[gauge("keys")],
                        .cpu_time = host.thread_cpu_time()};
     while (&shards[sample.shard] != &thread) ++sample.shard;
     if (thread.is_running()) sample.arcs_to_upgrade = readings[gauge("arcs_to_upgrade")];

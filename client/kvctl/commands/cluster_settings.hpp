@@ -11,7 +11,7 @@
 
 namespace ringkv::kvctl {
 
-// "replicas, evict-after or stream-rate"
+// "replicas, evict-after, stream-rate or logs"
 [[nodiscard]] std::string setting_names(std::string_view conjunction);
 
 // Changes any setting but `replicas`, and warns of a value that is probably a slip.
