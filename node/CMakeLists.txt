@@ -5,7 +5,9 @@ find_package(Boost REQUIRED COMPONENTS context)
 add_library(ringkv_node STATIC
   backup/freezer.cpp
   backup/pins.cpp
+  cache/deadlines.cpp
   cache/heads.cpp
+  cache/inheritance.cpp
   cache/keyspace.cpp
   cache/pending_entry.cpp
   cache/scan.cpp
@@ -18,6 +20,7 @@ add_library(ringkv_node STATIC
   commit/held_answers.cpp
   commit/locks.cpp
   commit/log_state.cpp
+  commit/other_logs.cpp
   commit/participant.cpp
   commit/range_barrier.cpp
   commit/receipts.cpp
@@ -34,6 +37,7 @@ add_library(ringkv_node STATIC
   lead/executor.cpp
   lead/expiry.cpp
   lead/ranges.cpp
+  lead/senders.cpp
   lead/shard.cpp
   lead/waiters.cpp
   log/asking.cpp
@@ -45,11 +49,13 @@ add_library(ringkv_node STATIC
   log/lag.cpp
   log/logs.cpp
   log/mender.cpp
+  log/parts.cpp
   log/quorum.cpp
   log/recovery.cpp
   log/replica.cpp
   log/replicator.cpp
   log/room.cpp
+  log/segment.cpp
   log/snapshots.cpp
   log/takeover.cpp
   log/term.cpp

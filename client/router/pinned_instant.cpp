@@ -15,19 +15,13 @@ constexpr Duration kUnpinTimeout = 500ms;
 constexpr Duration kKeeperGrace = 1s;  // For a broken connection to come back.
 constexpr Duration kKeeperPoll = 100ms;
 
-std::vector<ArcIndex> whole_arcs_of(const Ring& ring) {
-  std::vector<ArcIndex> arcs;
-  for (ArcIndex arc = 0; arc < ring.arc_count(); ++arc) {
-    if (ring.whole_arc(arc) == arc) arcs.push_back(arc);
-  }
-  return arcs;
-}
+Position position_in(const Ring& ring, LogId log) { return ring.arc(ring.arcs_of(log).front()).to; }
 
-// Has every arc open a term, and the router find the way there, so that no write waits for a failover.
-Task<Status> rouse_arcs(Router& router, RingPtr ring) {
+// Has every log open a term, and the router find the way there, so that no write waits for a failover.
+Task<Status> rouse_logs(Router& router, RingPtr ring) {
   std::vector<Task<Result<Counted>>> asks;
-  for (const ArcIndex arc : whole_arcs_of(*ring)) {
-    const std::uint64_t at = ring->arc(arc).to.value;
+  for (const LogId log : ring->logs()) {
+    const std::uint64_t at = position_in(*ring, log).value;
     asks.push_back(router.count({at, at}));
   }
   const std::vector<Result<Counted>> answers = co_await gather(std::move(asks));
@@ -44,7 +38,7 @@ PinnedInstant::PinnedInstant(Router& router, Duration pause)
       ring_(router.ring()),
       id_(router.env().random.id()),
       pause_(pause),
-      keepers_(ring_->arc_count()),
+      keepers_(ring_->logs().back() + 1),
       renewed_(router.env().loop.now()) {
   for (const Member& member : ring_->members()) nodes_.push_back(member.id);
 }
@@ -76,11 +70,11 @@ Task<Result<PinnedInstant>> PinnedInstant::take(Router& router) {
   Duration pause = kUsualPause;
   for (int freezes = 1;; ++freezes) {
     Status status = co_await router.refresh();
-    if (status) status = co_await rouse_arcs(router, router.ring());
+    if (status) status = co_await rouse_logs(router, router.ring());
     if (!status) co_return status.error();
 
     PinnedInstant snapshot(router, pause);
-    status = co_await snapshot.hold_still(whole_arcs_of(*snapshot.ring_));
+    status = co_await snapshot.hold_still();
     if (status) co_return std::move(snapshot);
     if (freezes == kMaxFreezes) {
       co_return Error{Cause::kUnavailable, fmt::format("the cluster would not stand still for {}: {}",
@@ -93,35 +87,36 @@ Task<Result<PinnedInstant>> PinnedInstant::take(Router& router) {
 }
 
 // No thaw is sent until every freeze is granted, and each thaw says that its freeze lasted. So there was an instant at
-// which all arcs held what they have now pinned.
-Task<Status> PinnedInstant::hold_still(std::vector<ArcIndex> arcs) {
+// which all logs held what they have now pinned.
+Task<Status> PinnedInstant::hold_still() {
+  const std::vector<LogId>& logs = ring_->logs();
   std::vector<Task<Result<Frozen>>> freezes;
-  for (const ArcIndex arc : arcs) {
-    freezes.push_back(router_->ask_for<Frozen>(Freeze{ring_->arc(arc).to, ring_->epoch(), id_, pause_}, pause_));
+  for (const LogId log : logs) {
+    freezes.push_back(router_->ask_for<Frozen>(Freeze{position_in(*ring_, log), ring_->epoch(), id_, pause_}, pause_));
   }
   const std::vector<Result<Frozen>> frozen = co_await gather(std::move(freezes));
 
-  // After a failure too, so that the other arcs do not wait for their limit.
+  // After a failure too, so that the other logs do not wait for their limit.
   Status status = Status::ok();
   std::vector<Task<Result<Thawed>>> thaws;
-  for (std::size_t i = 0; i < arcs.size(); ++i) {
+  for (std::size_t i = 0; i < logs.size(); ++i) {
     if (!frozen[i]) {
       status = frozen[i].error();
       continue;
     }
     thaws.push_back(
-        router_->ask_for<Thawed>(Thaw{ring_->arc(arcs[i]).to, frozen[i]->grant}, router_->options().timeout));
+        router_->ask_for<Thawed>(Thaw{position_in(*ring_, logs[i]), frozen[i]->grant}, router_->options().timeout));
   }
   const std::vector<Result<Thawed>> thawed = co_await gather(std::move(thaws));
-  for (std::size_t i = 0; status && i < arcs.size(); ++i) {
+  for (std::size_t i = 0; status && i < logs.size(); ++i) {
     if (!thawed[i]) co_return thawed[i].error();
-    keepers_[arcs[i]] = {thawed[i]->node, frozen[i]->time};
+    keepers_[logs[i]] = {thawed[i]->node, frozen[i]->time};
   }
   co_return status;
 }
 
 const PinnedInstant::Keeper& PinnedInstant::keeper_at(Position position) const {
-  return keepers_[keepers_.size() == 1 ? 0 : ring_->whole_arc(ring_->arc_at(position))];
+  return keepers_[keepers_.size() == 1 ? 0 : ring_->log_at(position)];
 }
 
 WallTime PinnedInstant::time_at(const std::string& key) const {

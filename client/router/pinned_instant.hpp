@@ -14,11 +14,11 @@ namespace ringkv {
 // renewed.
 class PinnedInstant {
  public:
-  // How long an arc's writes wait at most. Only a cluster that fails to stand still for that long, several times over,
+  // How long a log's writes wait at most. Only a cluster that fails to stand still for that long, several times over,
   // is asked for longer.
   static constexpr Duration kUsualPause = 80ms;
 
-  // Of the whole cluster: it freezes every arc in one epoch and thaws them all, until every freeze has lasted.
+  // Of the whole cluster: it freezes every log in one epoch and thaws them all, until every freeze has lasted.
   static Task<Result<PinnedInstant>> take(Router& router);
   // Of the keys in a page that Scan::pins has had pinned. Each is as it was when the page was read.
   PinnedInstant(Router& router, const Scanned& page);
@@ -49,7 +49,7 @@ class PinnedInstant {
   };
 
   PinnedInstant(Router& router, Duration pause);
-  Task<Status> hold_still(std::vector<ArcIndex> arcs);
+  Task<Status> hold_still();
   [[nodiscard]] const Keeper& keeper_at(Position position) const;
   Task<Message> ask(Position position, Message request);
   void unpin_after(Duration after);
@@ -58,7 +58,7 @@ class PinnedInstant {
   RingPtr ring_;
   std::uint64_t id_ = 0;  // 0 once it is released.
   Duration pause_{};
-  std::vector<Keeper> keepers_;  // By arc, or one for all.
+  std::vector<Keeper> keepers_;  // By log, or one for all.
   std::vector<NodeId> nodes_;    // Those that may keep some of it.
   Instant renewed_;
 };

@@ -139,7 +139,7 @@ class Router::Request {
     const Message question =
         GetWriteStatus{execute != nullptr ? execute->key : std::get<Transact>(message_).home, *id_, bytes_};
     const RingPtr ring = router_.ring();
-    for (const NodeId node : ring->replicas(ring->arc_at(*position_of(question, *ring))).all) {
+    for (const NodeId node : ring->replicas_of(ring->log_at(*position_of(question, *ring))).all) {
       router_.peers_.call(node, question, kStatusLife, [node, send = answers_.sender()](Message&& answer) {
         if (std::holds_alternative<WriteStatus>(answer)) send(Answer{node, std::move(answer)});
       });
@@ -179,13 +179,18 @@ class Router::Request {
     if (loop_.now() < last_call_ || reasons_.empty()) reasons_[NodeId::kNone] = refreshed.error().message;
   }
 
-  // The first replica not yet tried in this lap, suspects last.
+  // The coordinator, and then the first replica not yet tried in this lap, suspects last.
   NodeId choose() {
     const RingPtr ring = router_.ring();
     if (!ring) return NodeId::kNone;
+    position_ = *position_of(message_, *ring);
+    const LogId log = ring->log_at(position_);
+    const auto is_untried = [this](NodeId node) { return !contains(tried_, node) && !contains(pending_, node); };
+    const NodeId coordinator = router_.coordinator_of(log);
+    if (is_untried(coordinator) && !router_.peers_.suspects(coordinator)) return coordinator;
     NodeId fallback = NodeId::kNone;
-    for (const NodeId node : ring->replicas(ring->arc_at(*position_of(message_, *ring))).all) {
-      if (contains(tried_, node) || contains(pending_, node)) continue;
+    for (const NodeId node : ring->replicas_of(log).all) {
+      if (!is_untried(node)) continue;
       if (!router_.peers_.suspects(node)) return node;
       if (fallback == NodeId::kNone) fallback = node;
     }
@@ -208,6 +213,11 @@ class Router::Request {
         if (is_write()) ask_status_at_ = now + kSlowWrite;
       }
       *finished_ = router_.ids_.finished();
+    }
+    if (auto* transact = std::get_if<Transact>(&message_); transact != nullptr && router_.options_.local_promise) {
+      transact->sender = router_.options_.local_node;
+      if (transact->read_only && node != transact->sender)
+        transact->promise = router_.options_.local_promise(position_);
     }
     pending_.push_back(node);
     const Duration timeout =
@@ -233,7 +243,17 @@ class Router::Request {
       if (!is_final(error->cause) && 2 * deniers_.size() <= router_.ring()->spec().current.replicas) return;
     }
     if (const bool* single_life = single_life_of(answer.message)) other_lives_ |= !*single_life;
+    if (const NodeId named = coordinator_by(answer); named != NodeId::kNone)
+      router_.note_coordinator(router_.ring()->log_at(position_), named);
     result_.emplace(std::move(answer.message));
+  }
+
+  [[nodiscard]] NodeId coordinator_by(const Answer& answer) const {
+    const auto or_sender = [&answer](NodeId named) { return named != NodeId::kNone ? named : answer.node; };
+    if (const auto* locked = std::get_if<Locked>(&answer.message)) return locked->grant.ballot.node;
+    if (const auto* transacted = std::get_if<Transacted>(&answer.message)) return or_sender(transacted->coordinator);
+    const auto* executed = std::get_if<Executed>(&answer.message);
+    return executed != nullptr && is_one_of<Execute>(message_) ? or_sender(executed->coordinator) : NodeId::kNone;
   }
 
   // It is too dear to send again on the chance that there is room.
@@ -283,6 +303,7 @@ class Router::Request {
   Router& router_;
   Loop& loop_;
   Message message_;
+  Position position_;
   std::size_t bytes_;
   Duration timeout_{};
   Instant deadline_, last_call_;
@@ -311,6 +332,19 @@ Router::Router(Env env, RouterOptions options)
       id_(env.random.id()),
       ids_(id_) {
   if (options_.local_handler) peers_.set_local(options_.local_node, options_.local_handler);
+}
+
+NodeId Router::coordinator_of(LogId log) const {
+  const auto known = coordinators_epoch_ == ring()->epoch() ? coordinators_.find(log) : coordinators_.end();
+  return known != coordinators_.end() ? known->second : ring()->replicas_of(log).all.front();
+}
+
+// Release 2 names none when it forwards.
+void Router::note_coordinator(LogId log, NodeId node) {
+  if (!ring()->is_past_gate() || node == coordinator_of(log)) return;
+  if (std::exchange(coordinators_epoch_, ring()->epoch()) != ring()->epoch()) coordinators_.clear();
+  coordinators_.erase(log);
+  if (node != coordinator_of(log) && contains(ring()->replicas_of(log).all, node)) coordinators_[log] = node;
 }
 
 Task<Message> Router::ask(Message request, Duration timeout) {
@@ -368,7 +402,9 @@ Task<Result<Scanned>> Router::scan(Scan request) {
   co_return co_await ask_for<Scanned>(std::move(request), options_.timeout);
 }
 
-Task<Result<Counted>> Router::count(Span span) { return ask_for<Counted>(Count{span}, options_.timeout); }
+Task<Result<Counted>> Router::count(Span span, std::vector<Span> more) {
+  return ask_for<Counted>(Count{span, {}, std::move(more)}, options_.timeout);
+}
 
 Task<Result<Repaired>> Router::repair(Place from, bool check_only) {
   return ask_for<Repaired>(Repair{std::move(from), check_only}, options_.timeout);

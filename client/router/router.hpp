@@ -2,6 +2,7 @@
 
 #include <list>
 #include <string>
+#include <unordered_map>
 #include <vector>
 
 #include "client/router/broadcast.hpp"
@@ -12,7 +13,7 @@
 namespace ringkv {
 
 // More would only queue at the nodes until attempts time out, and their retries would crowd out the useful work. It is
-// also below the receipts that an arc keeps, so a takeover leaves no outcome unknown even if all are for one key.
+// also below the receipts that a log keeps, so a takeover leaves no outcome unknown even if all are for one key.
 inline constexpr std::size_t kMaxActiveRequests = 1024;
 
 struct RouterOptions {
@@ -25,6 +26,8 @@ struct RouterOptions {
   Database database = 0;                 // Of execute() and stale_get().
   ClusterId cluster = ClusterId::kNone;  // If set, the nodes of any other are refused.
   std::function<WallTime()> local_time;  // Inside a node: the cluster's time, as that node knows it.
+  // Inside a node: what it has promised in the log at that position, if it votes there and this thread has the log.
+  std::function<Ballot(Position)> local_promise;
 };
 
 // With a public cause, and a message that is safe to print.
@@ -41,8 +44,8 @@ class Router {
   Task<Result<Outcome>> stale_get(std::string key);
   // One page from one arc. Begin at Place{} and go on from `next` until that is Place::end().
   Task<Result<Scanned>> scan(Scan request);
-  // The keys from the start of the span to where it or its first arc ends.
-  Task<Result<Counted>> count(Span span);
+  // The keys in as much of the spans as one log has.
+  Task<Result<Counted>> count(Span span, std::vector<Span> more = {});
   // Compares the replicas of one chunk, and unless `check_only` makes them equal.
   Task<Result<Repaired>> repair(Place from, bool check_only = false);
   // A request that was refused whole ends with that refusal, and one that published messages ends once they are
@@ -70,6 +73,8 @@ class Router {
 
   // Null until a refresh or a request has succeeded.
   [[nodiscard]] const RingPtr& ring() const { return cache_.ring(); }
+  // Who coordinated that log of ring() when it last heard, or else its first replica.
+  [[nodiscard]] NodeId coordinator_of(LogId log) const;
   [[nodiscard]] bool behind() const { return cache_.behind(); }
   [[nodiscard]] const GossipState& gossip_state() const { return cache_.gossip_state(); }
   // The cluster's, whatever this machine's clock says.
@@ -83,12 +88,16 @@ class Router {
  private:
   class Request;
 
+  void note_coordinator(LogId log, NodeId node);
+
   Env env_;
   RouterOptions options_;
   Peers peers_;
   RingCache cache_;
   std::uint64_t id_;
   RequestIds ids_;
+  std::unordered_map<LogId, NodeId> coordinators_;  // Those that are not their log's first replica,
+  Epoch coordinators_epoch_ = 0;                    // in this epoch.
   std::size_t active_ = 0;
   Instant finish_by_ = Instant::max();
   std::list<Request*> waiting_;  // For their turn to be sent.

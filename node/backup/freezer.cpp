@@ -12,11 +12,17 @@ Error not_frozen() { return {Cause::kFreezeLapsed, "an arc could not be held sti
 
 Task<void> Freezer::serve(Freeze request, Responder responder) {
   const Context& context = state_.context();
+  // A client that knows of no grouping asks once for each arc.
+  const auto is_stopped = [this, backup = request.backup] { return stopping_for_ != backup; };
+  if (stopping_for_ != 0) co_await state_.wait_until(is_stopped, context.now() + kLongestFreeze);
   if (hold_ && hold_->backup == request.backup) co_return responder(hold_->frozen);
   if (request.epoch != context.ring->epoch()) co_return responder(not_frozen());
   if (const Status admitted = pins_.admit(request.backup); !admitted) co_return responder(admitted.error());
   const Instant until = context.now() + std::min(request.limit, kLongestFreeze);
+  stopping_for_ = request.backup;
   const Status stopped = co_await barrier_.stop_writes(until);
+  stopping_for_ = 0;
+  state_.notify();
   if (!stopped) co_return responder(state_.ended() ? stopped.error() : not_frozen());
   reached(Path::kFrozen);
   hold_ = std::make_shared<Hold>(Hold{request.backup, {{state_.term().claim.ballot, ++freezes_}, context.wall()}});
@@ -50,15 +56,17 @@ Task<bool> Freezer::pin(std::shared_ptr<Hold> granted) {
   Term& term = state_.term();
   state_.seal();
   Task<std::optional<PinnedRecords>> pinning =
-      term.replica.pin_at(term.stamp(term.head()), context.now() + kRoundTimeout);
+      term.replica.pin_at(term.replica.region, term.stamp(term.head()), context.now() + kRoundTimeout);
   pinning.start();
   const Status confirmed = co_await state_.commit_and_confirm();  // T2.
   if (confirmed) term.hurry();
   const std::optional<PinnedRecords> pinned = co_await pinning;
   if (!confirmed || !pinned) co_return false;
-  for (const Span& span : term.replica.quorum.spans) {
-    Pin part{span, pinned->reader, granted->frozen.time, counted_in(pinned->marks, span)};
-    pins_.add(granted->backup, std::move(part), context.now());
+  for (const ArcIndex arc : term.replica.quorum.arcs) {
+    for (const Span& span : context.ring->arc(arc).spans()) {
+      Pin part{span, pinned->reader, granted->frozen.time, counted_in(pinned->marks, span)};
+      pins_.add(granted->backup, std::move(part), context.now());
+    }
   }
   co_return true;
 }

@@ -8,7 +8,7 @@
 
 namespace ringkv {
 
-// One arc's part in making an instant of the whole cluster. A Freeze stops its writes. A Thaw lets them go on, pins the
+// One log's part in making an instant of the whole cluster. A Freeze stops its writes. A Thaw lets them go on, pins the
 // records as of where they stopped, and says whether the freeze lasted until then.
 class Freezer {
  public:
@@ -33,7 +33,7 @@ class Freezer {
   RangeBarrier& barrier_;
   Pins& pins_;
   std::shared_ptr<Hold> hold_;  // The latest.
-  std::uint64_t freezes_ = 0;
+  std::uint64_t freezes_ = 0, stopping_for_ = 0;
   Scope scope_;
 };
 

@@ -58,7 +58,7 @@ struct Host {
 struct Limits {
   std::uint32_t chunk_keys = 2048;        // Of one step of a scan, a repair or an expiry.
   std::uint32_t chunk_bytes = kMiB;       // Of the same, and of a run or a part of a snapshot.
-  std::size_t receipts = 16'384;          // In one arc.
+  std::size_t receipts = 16'384;          // In a log of one arc.
   Duration receipt_age = 30s;             // At least, unless there are too many.
   std::size_t cache_bytes = 64 * kMiB;    // Of the records that one shard keeps at hand.
   std::size_t apply_bytes = 2 * kMiB;     // Of the entries that one shard gathers before it applies them.

@@ -8,12 +8,14 @@ namespace ringkv {
 namespace {
 
 constexpr Duration kWatchLife = 10min;
-constexpr std::size_t kMaxWatches = 4096;           // Of absent keys, in one arc.
+constexpr std::size_t kMaxWatches = 4096;           // Of absent keys, for each of Quorum::weight().
 constexpr std::size_t kMaxWatchedNameBytes = kKiB;  // A longer one goes by the floor.
 constexpr std::size_t kSlotOverhead = sizeof(Slot) + 160;
 constexpr std::size_t kPageOverhead = 160;
 // Up to this many pages are erased one by one, since each erased range slows RocksDB's reads for a while.
 constexpr data::PageId kFewPages = 64;
+
+constexpr std::size_t kManyToFree = 4096;
 
 std::size_t weight_of(const SharedBytes& page) { return kPageOverhead + (page ? page->capacity() : 0); }
 
@@ -35,6 +37,8 @@ Slot& Keyspace::slot(Database database, Position position, const std::string& na
   auto& [stored_name, found] = *slots_[database].try_emplace(name).first;
   if (found.name == nullptr) {
     found = {&stored_name, database, position};
+    slot_order_.push_back(&found);
+    ++growth_;
     account(found);
   }
   found.used = true;
@@ -42,12 +46,10 @@ Slot& Keyspace::slot(Database database, Position position, const std::string& na
 }
 
 std::optional<Engine::Value> Keyspace::find_at_hand(const std::string& key) {
-  if (!inherited_.empty() && replica_.has_applied(opening_)) inherited_ = {};
-  for (auto entry = inherited_.rbegin(); entry != inherited_.rend(); ++entry) {
-    if (std::optional<Engine::Value> found = find_record(*entry, key)) {
-      reached(Path::kInherited);
-      return found;
-    }
+  if (inherited_ && replica_.has_applied(opening_)) inherited_.reset();
+  if (std::optional<Engine::Value> found = inherited_ ? inherited_->find(key) : std::nullopt) {
+    reached(Path::kInherited);
+    return found;
   }
   return replica_.context.store.engine().get_cached(Space::kState, key);
 }
@@ -78,7 +80,23 @@ void Keyspace::fill(Slot& slot, const Engine::Value& value) {
 
 void Keyspace::account(Slot& slot) {
   const std::size_t bytes = kSlotOverhead + slot.name->size() + (slot.head.bytes ? slot.head.bytes->capacity() : 0);
-  cache_bytes_ += bytes - std::exchange(slot.bytes, bytes);
+  charge(bytes, std::exchange(slot.bytes, bytes));
+}
+
+void Keyspace::charge(std::size_t added, std::size_t removed) {
+  cache_bytes_ += added - removed;
+  own_bytes_ += added - removed;
+}
+
+// True too if it is new.
+std::pair<Keyspace::Pages::value_type*, bool> Keyspace::page_slot(const Slot& slot, PageName name, bool stored) {
+  const auto [entry, added] = pages_.try_emplace(name, PageSlot{nullptr, slot.database, slot.position, 0, stored});
+  if (added) {
+    page_order_.push_back(&*entry);
+    ++growth_;
+    charge(weight_of(nullptr), 0);
+  }
+  return {&*entry, added};
 }
 
 data::Head Keyspace::head(const Slot& slot) const {
@@ -110,8 +128,9 @@ Task<Result<SharedBytes>> Keyspace::load_page(const Holder& holder, const Slot& 
 SharedBytes Keyspace::fill_page(const Slot& slot, data::PageId page, Engine::Value value) {
   if (!value) return nullptr;
   SharedBytes bytes = std::make_shared<const std::string>(std::move(*value));
-  if (pages_.try_emplace({slot.head.object, page}, PageSlot{bytes, slot.database, slot.position, 0, true}).second) {
-    cache_bytes_ += weight_of(bytes);
+  if (const auto [entry, added] = page_slot(slot, {slot.head.object, page}, true); added) {
+    entry->second.bytes = bytes;
+    charge(weight_of(bytes), weight_of(nullptr));
   }
   return bytes;
 }
@@ -126,7 +145,7 @@ void Keyspace::write(Slot& slot, data::Head head, std::vector<PageWrite> pages) 
   }
   if (head.type == data::Type::kNone) entry_.raise_floor({.revision = head.revision});
   if (head.revision >= entry_.floor().ceiling) entry_.raise_floor({.ceiling = ceiling_above(head.revision)});
-  if (head.expiry) note_deadline(*head.expiry);
+  if (head.expiry) deadlines_.note(slot.position.value, *head.expiry);
   if (!watches_.empty()) {
     if (const auto watch = watches_.find({slot.database, *slot.name}); watch != watches_.end()) unwatch(watch);
   }
@@ -145,14 +164,13 @@ void Keyspace::note_time(Slot& slot, WallTime time) {
 }
 
 void Keyspace::write_page(const Slot& slot, const data::Head& of, PageWrite page, bool is_new) {
-  const auto [entry, added] =
-      pages_.try_emplace({of.object, page.id}, PageSlot{nullptr, slot.database, slot.position, 0, !is_new});
+  Pages::value_type* const entry = page_slot(slot, {of.object, page.id}, !is_new).first;
   PageSlot& held = entry->second;
-  cache_bytes_ += weight_of(page.bytes) - (added ? 0 : weight_of(held.bytes));
+  charge(weight_of(page.bytes), weight_of(held.bytes));
   dirty_bytes_ += weight_of(page.bytes) - (held.dirty ? weight_of(held.bytes) : 0);
   held.bytes = std::move(page.bytes);
   held.used = true;
-  if (!std::exchange(held.dirty, true)) dirty_pages_.push_back(&*entry);
+  if (!std::exchange(held.dirty, true)) dirty_pages_.push_back(entry);
 }
 
 // What the cache has of them can stay, since no key will name that object again.
@@ -196,14 +214,17 @@ void Keyspace::seal(Sequence sequence) {
 
   if (watches_.empty()) return;
   const Instant now = replica_.context.now();
-  if (watches_.size() <= 2 * kMaxWatches && now < next_watch_sweep_) return;
+  const std::size_t most = kMaxWatches * replica_.quorum.weight();
+  if (watches_.size() <= 2 * most && now < next_watch_sweep_) return;
   next_watch_sweep_ = now + kWatchLife / 10;
   std::vector<Instant> times;
   for (const auto& [key, watch] : watches_) times.push_back(watch.since);
   std::ranges::sort(times, std::greater());
-  const Instant too_old = std::max(now - kWatchLife, times.size() > kMaxWatches ? times[kMaxWatches] : Instant::min());
-  for (auto watch = watches_.begin(); watch != watches_.end();)
+  const Instant too_old = std::max(now - kWatchLife, times.size() > most ? times[most] : Instant::min());
+  const std::size_t enough = entry_.bytes() + replica_.context.limits().chunk_bytes;
+  for (auto watch = watches_.begin(); watch != watches_.end() && entry_.bytes() < enough;)
     watch = watch->second.since <= too_old ? unwatch(watch) : std::next(watch);
+  if (entry_.bytes() >= enough) next_watch_sweep_ = now;
 }
 
 void Keyspace::seal_pages(Sequence sequence) {
@@ -222,50 +243,44 @@ void Keyspace::seal_pages(Sequence sequence) {
   dropped_objects_.clear();
 }
 
-void Keyspace::let_go(const Slot& slot) {
-  RINGKV_CHECK(slot.holder == nullptr);
-  cache_bytes_ -= slot.bytes;
-  uncached_time_ = std::max(uncached_time_, slot.time);
-}
-
-void Keyspace::evict(const Ballot& ballot) {
+void Keyspace::evict(const Ballot& ballot, std::size_t most) {
+  const std::size_t enough = replica_.context.limits().cache_bytes / 8 * 7;
   const auto can_go = [&](auto& each) {
     return !std::exchange(each.used, false) && !each.dirty &&
            (each.sequence == 0 || replica_.has_applied({ballot, each.sequence}));
   };
-  for (auto& slots : slots_) {
-    for (auto slot = slots.begin(); slot != slots.end();) {
-      const bool goes = can_go(slot->second) && slot->second.holder == nullptr;
-      if (goes) let_go(slot->second);
-      slot = goes ? slots.erase(slot) : ++slot;
+  const auto go_through = [&](auto& order, auto drops) {
+    for (std::size_t left = std::min(most, order.size()); left > 0 && cache_bytes_ > enough; --left) {
+      auto* const oldest = order.front();
+      order.pop_front();
+      if (!drops(*oldest)) order.push_back(oldest);
     }
-  }
-  for (auto page = pages_.begin(); page != pages_.end();) {
-    const bool goes = can_go(page->second);
-    if (goes) cache_bytes_ -= weight_of(page->second.bytes);
-    page = goes ? pages_.erase(page) : ++page;
-  }
+  };
+  go_through(slot_order_, [&](Slot& slot) {
+    if (!can_go(slot) || slot.holder != nullptr) return false;
+    charge(0, slot.bytes);
+    uncached_time_ = std::max(uncached_time_, slot.time);
+    slots_[slot.database].erase(slots_[slot.database].find(*slot.name));
+    return true;
+  });
+  go_through(page_order_, [&](Pages::value_type& page) {
+    if (!can_go(page.second)) return false;
+    charge(0, weight_of(page.second.bytes));
+    pages_.erase(pages_.find(page.first));
+    return true;
+  });
 }
 
 void Keyspace::forget_all() {
-  for (auto& slots : slots_) {
-    for (const auto& [name, slot] : slots) let_go(slot);
-    slots.clear();
-  }
-  for (const auto& [name, page] : pages_) cache_bytes_ -= weight_of(page.bytes);
-  pages_.clear();
-  inherited_.clear();
+  charge(0, own_bytes_);
+  uncached_time_ = std::max(uncached_time_, entry_.floor().time);
+  using Contents = std::pair<decltype(slots_), Pages>;
+  auto contents = std::make_shared<Contents>(std::exchange(slots_, {}), std::exchange(pages_, {}));
+  if (size() > kManyToFree) replica_.context.store.discard(std::move(contents));
+  slot_order_.clear();
+  page_order_.clear();
+  inherited_.reset();
   if (on_change_) on_change_(nullptr);
-}
-
-std::vector<Holder*> Keyspace::holders() const {
-  std::vector<Holder*> all;
-  for (const auto& slots : slots_) {
-    for (const auto& [name, slot] : slots) {
-      if (slot.holder != nullptr) all.push_back(slot.holder);
-    }
-  }
-  return all;
 }
 
 }  // namespace ringkv

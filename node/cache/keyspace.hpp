@@ -1,12 +1,15 @@
 #pragma once
 
 #include <array>
+#include <deque>
 #include <map>
 #include <string>
 #include <unordered_map>
 #include <vector>
 
 #include "common/wire/transactions.hpp"
+#include "node/cache/deadlines.hpp"
+#include "node/cache/inheritance.hpp"
 #include "node/cache/pending_entry.hpp"
 #include "node/log/replica.hpp"
 
@@ -14,11 +17,14 @@ namespace ringkv {
 
 struct Slot;
 
-// One attempt's locks in one arc. Release it before it is destroyed.
+// One attempt's locks in one log. Release it before it is destroyed.
 struct Holder {
   std::vector<Slot*> slots;
-  bool revoked = false;                  // It has lost them, must not touch their slots, and can get no others.
-  std::optional<Instant> waiting_since;  // When it first had to wait. It keeps that place if it has to ask again.
+  bool revoked = false;  // It has lost them, must not touch their slots, and can get no others.
+  bool firm = false;     // T9: it will ask for no more, so that nobody need take them from it.
+  Age age;
+  std::size_t waits = 0;
+  Job on_revoked;  // By another. It must not touch a lock.
 };
 
 [[nodiscard]] inline Error lost_locks() { return {Cause::kLockLost, "the transaction has lost its locks"}; }
@@ -36,16 +42,17 @@ struct Slot {
   Sequence sequence = 0;  // Of the entry that last changed it.
   WallTime time;          // Ask Keyspace::time_of().
   std::size_t bytes = 0;
-  Holder* holder = nullptr;
+  Holder* holder = nullptr;  // Ask Locks, which knows of any others.
+  bool shared = false, crowded = false;
   bool loaded = false, dirty = false, used = true;
 
   [[nodiscard]] Place place() const { return {position.value, *name}; }
 };
 
-// One arc's keys and pages as of the head of a term's log, and beyond it by the changes not yet sealed in an entry. It
+// One log's keys and pages as of the head of a term's log, and beyond it by the changes not yet sealed in an entry. It
 // holds each whose last change in this term the engine does not show yet, and as many more as the shard has room for.
 //
-// Only the holder of a key's lock may read or write it, which is also what keeps a read from the disk from going stale.
+// Only a holder of a key's lock may read or write it, which is also what keeps a read from the disk from going stale.
 class Keyspace {
  public:
   // `cache_bytes` is the account of the whole shard.
@@ -56,7 +63,7 @@ class Keyspace {
   ~Keyspace() { forget_all(); }
 
   // The entries of earlier terms that the engine may not show until `opening` is applied.
-  void inherit(std::vector<Entry> entries, Stamp opening) {
+  void inherit(Inheritance entries, Stamp opening) {
     inherited_ = std::move(entries);
     opening_ = opening;
   }
@@ -90,20 +97,20 @@ class Keyspace {
   [[nodiscard]] std::size_t dirty_bytes() const { return dirty_bytes_; }
   // Adds the effects of the changes since the last call, for the entry with that number.
   void seal(Sequence sequence);
-  // Drops what the engine shows as it is here, and has not been used since the last call.
-  void evict(const Ballot& ballot);
+  // While the shard's cache is nearly full, looks at that many of the oldest, and drops those that the engine shows as
+  // they are here and that have not been used since they were last looked at.
+  void evict(const Ballot& ballot, std::size_t most);
+  [[nodiscard]] std::size_t size() const { return slot_order_.size() + page_order_.size(); }
+  // How many it has taken in since the last call.
+  std::size_t take_growth() { return std::exchange(growth_, 0); }
   // The engine must show all changes, and no key may be locked.
   void forget_all();
-  [[nodiscard]] std::vector<Holder*> holders() const;
+  [[nodiscard]] const std::deque<Slot*>& slots() const { return slot_order_; }
 
   // It is called with null when any key may have changed.
   void on_change(std::function<void(const Slot*)> listener) { on_change_ = std::move(listener); }
 
-  // No deadline in the index is earlier.
-  [[nodiscard]] WallTime next_deadline() const { return next_deadline_; }
-  void note_deadline(WallTime deadline) { next_deadline_ = std::min(next_deadline_, deadline); }
-  // For whoever is about to go through the index, and will note what it leaves there.
-  WallTime take_next_deadline() { return std::exchange(next_deadline_, WallTime::max()); }
+  Deadlines& deadlines() { return deadlines_; }
 
  private:
   struct PageName {
@@ -132,7 +139,8 @@ class Keyspace {
   std::optional<Engine::Value> find_at_hand(const std::string& key);
   void fill(Slot& slot, const Engine::Value& value);
   void account(Slot& slot);
-  void let_go(const Slot& slot);
+  void charge(std::size_t added, std::size_t removed);
+  std::pair<Pages::value_type*, bool> page_slot(const Slot& slot, PageName name, bool stored);
   SharedBytes fill_page(const Slot& slot, data::PageId page, Engine::Value value);
   void write_page(const Slot& slot, const data::Head& of, PageWrite page, bool is_new);
   void drop_pages(const Slot& slot);
@@ -143,9 +151,13 @@ class Keyspace {
   PendingEntry& entry_;
   std::size_t& cache_bytes_;
   std::array<std::unordered_map<std::string, Slot>, kScriptDatabase + 1> slots_;
-  std::vector<Entry> inherited_;
+  std::deque<Slot*> slot_order_;
+  std::deque<Pages::value_type*> page_order_;
+  std::size_t own_bytes_ = 0, growth_ = 0;
+  std::optional<Inheritance> inherited_;
   Stamp opening_;
-  WallTime uncached_time_, next_deadline_ = WallTime::min();
+  WallTime uncached_time_;
+  Deadlines deadlines_{replica_.region};
   std::function<void(const Slot*)> on_change_;
   Pages pages_;
   Watches watches_;

@@ -10,14 +10,15 @@ constexpr std::size_t kMaxKeptCapacity = 16 * kKiB;
 }  // namespace
 
 void PendingEntry::continue_from(const History& history) {
-  for (const Segment& segment : history.segments) floor_.raise(segment.marks_at_head().floor);
-  // After a merge the segments differ. Unless an entry raises them all, a later split would leave a delete uncovered.
-  const auto has_it = [this](const Segment& each) { return each.marks_at_head().floor == floor_; };
-  floor_in_log_ = std::ranges::all_of(history.segments, has_it) ? floor_ : Floor{};
+  for (const Segment& segment : history.segments) floor_.raise(segment.at_head().floor);
+  floor_in_log_ = floor_;
 }
 
 std::string_view PendingEntry::finish() {
-  if (floor_ != floor_in_log_) add(Effect::Kind::kFloor, Span::all(), encode(floor_));
+  // After a merge the replicas' floors differ by span. Unless the term's first entry raises them all, a later split
+  // would leave a delete uncovered.
+  const bool is_first = !effects_.empty() && !std::exchange(has_stated_floor_, true);
+  if (is_first || floor_ != floor_in_log_) add(Effect::Kind::kFloor, Span::all(), encode(floor_));
   floor_in_log_ = floor_;
   return effects_;
 }

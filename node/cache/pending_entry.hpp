@@ -32,6 +32,7 @@ class PendingEntry {
  private:
   std::string effects_;
   Floor floor_, floor_in_log_;
+  bool has_stated_floor_ = false;
 };
 
 }  // namespace ringkv

@@ -9,22 +9,14 @@ namespace ringkv {
 namespace {
 
 constexpr std::size_t kMaxReadBytes = 256 * kMiB;  // Of the keys' own records, which it holds until it ends.
-constexpr std::size_t kMaxPrefetchedBytes = 4 * kMiB, kMinPrefetchedBytes = 16 * kKiB;
 constexpr std::size_t kStepsPerBreath = 256;
 constexpr Duration kShortestTimeout = 500ms;
-constexpr Duration kTimeToHearOfBusyKey = 1s;  // Another arc waits that long for a lock before it says so.
-constexpr Duration kSlowGrant = 500ms;         // One that takes this long has waited, if only for a takeover.
+// A wrong guess may lead a script anywhere, and each costs a run.
+constexpr Duration kLongestGuess = 20ms;
+constexpr std::size_t kMaxGuessedRuns = 3;
+constexpr LogId kHere = std::numeric_limits<LogId>::max();
 
 using data::Abort;
-
-[[noreturn]] void conflict(std::string why = "other transactions kept taking its keys") {
-  throw data::Interrupted{{Cause::kUnavailable, std::move(why)}, Abort::kConflict};
-}
-
-[[noreturn]] void give_up_on_lock() {
-  const Error why{Cause::kUnavailable, "another transaction has held one of its keys for too long"};
-  throw data::Interrupted{why, Abort::kUnavailable};
-}
 
 [[noreturn]] void cannot_serve(const Error& why) { throw data::Interrupted{why, Abort::kCannotServe}; }
 
@@ -40,6 +32,13 @@ Task<bool> let_others_run(Loop& loop) {
   co_return true;
 }
 
+Task<Message> confirm_term(Term& term) {
+  const Status confirmed = co_await term.reach(0, term.confirm());
+  co_return to_message(confirmed);
+}
+
+}  // namespace
+
 std::vector<PageWrite> changed_pages(const data::Key& key) {
   std::vector<PageWrite> pages;
   for (const auto& [id, page] : key.pages()) {
@@ -48,31 +47,40 @@ std::vector<PageWrite> changed_pages(const data::Key& key) {
   return pages;
 }
 
-}  // namespace
-
-Attempt::Attempt(Home& home, Instant deadline) : home_(home), state_(home.state), deadline_(deadline) {}
+Attempt::Attempt(Home& home, Instant deadline) : home_(home), state_(home.state), deadline_(deadline) {
+  holder_.on_revoked = [this] { home_.fiber.interrupt(state_.context().env.loop); };
+}
 
 Attempt::~Attempt() {
   state_.locks().release(holder_);
   home_.decisions.end_preparing(preparing_);
-  if (!txn_ || decided_) return;
-  std::vector<Position> holding;
-  for (const auto& [arc, other] : others_) {
-    if (!other.released && !home_.fiber.cancelled()) holding.push_back(other.at);
-  }
-  home_.decisions.abandon(*txn_, holding);
+}
+
+void Attempt::conflict(std::string why) {
+  throw data::Interrupted{{Cause::kUnavailable, std::move(why)}, Abort::kConflict};
+}
+
+void Attempt::give_up_on_lock() {
+  const Error why{Cause::kUnavailable, "another transaction has held one of its keys for too long"};
+  throw data::Interrupted{why, Abort::kUnavailable};
 }
 
 // L9: only the home's own piece shares the entry that decides.
 bool Attempt::is_here(Position position) const {
-  if (position == home_.position) return true;
-  const Ring& ring = *state_.context().ring;
-  if (!obeys(Rule::kL9)) return state_.holds(position);
-  return ring.arc_at(position) == ring.arc_at(home_.position);
+  return ring_.piece_at(position) == piece_ || (!obeys(Rule::kL9) && state_.holds(position));
 }
 
-ArcIndex Attempt::arc_of(Position position) const {
-  return state_.context().ring->whole_arc(state_.context().ring->arc_at(position));
+Age Attempt::age() {
+  if (!home_.age) home_.age = state_.new_age();
+  return *home_.age;
+}
+
+// Release 2 revokes nothing, so before the gate an attempt waits only while it holds no lock.
+bool Attempt::may_wait() const { return ring_.is_past_gate() || (holder_.slots.empty() && others_.empty()); }
+
+bool Attempt::abort() {
+  if (!holder_.firm) state_.locks().revoke(holder_);
+  return !holder_.firm;
 }
 
 Duration Attempt::timeout() const { return std::max(deadline_ - clock(), kShortestTimeout); }
@@ -108,6 +116,8 @@ void Attempt::count_step() {
 void Attempt::breathe() {
   const Instant now = clock();
   if (now >= declines_at) decline_long_read();
+  if (!guessed_.modes.empty() && now >= guessed_at_ + kLongestGuess)
+    throw data::Interrupted{{Cause::kOverloaded, "it has run long on a guess"}, Abort::kRanTooLong};
   // Time spent at work is not spent waiting for keys.
   home_.worked_at = now;
   deadline_ = std::max(deadline_, now + kPatienceForKeys);
@@ -116,145 +126,114 @@ void Attempt::breathe() {
   await(let_others_run(state_.context().env.loop));
 }
 
-bool Attempt::may_wait_for(const Target& target) const {
-  const auto is_earlier = [&](const Slot* slot) {
-    return std::tie(slot->position, slot->database, *slot->name) <
-           std::tie(target.position, target.key.database, target.key.name);
-  };
-  return (other_keys_.empty() || other_keys_.rbegin()->first < target) &&
-         std::ranges::all_of(holder_.slots, is_earlier);
-}
-
-Slot& Attempt::lock_here(Database database, Position position, const std::string& name, bool may_wait) {
+Slot& Attempt::lock_here(Database database, Position position, const std::string& name, LockMode needed, bool waits) {
   if (holder_.revoked) conflict();
   wait_for(LogState::Access::kReaders);
+  if (!ring_.is_past_gate()) needed = LockMode::kExclusive;
+  has_shared_ |= needed == LockMode::kShared;
   Slot& slot = state_.keyspace().slot(database, position, name);
-  if (!Locks::try_lock(holder_, slot)) {
-    refused_ = {position, {database, name}};
-    if (!may_wait || !may_wait_for(*refused_)) conflict();
-    if (!await(state_.locks().lock(holder_, slot, clock() + timeout()))) give_up_on_lock();
+  if (!state_.locks().try_lock(holder_, slot, needed)) {
+    refused_.first = {position, {database, name}};
+    refused_.add(*refused_.first, needed);
+    if (!waits) conflict();
+    if (!await(state_.locks().lock(holder_, slot, needed, clock() + timeout()))) give_up_on_lock();
     time_.note_wait();
   }
   time_.note_write(state_.keyspace().time_of(slot));
   return slot;
 }
 
-Task<Result<Locked>> Attempt::ask_to_lock(const ArcKeys& arc_keys, bool waits, std::size_t max_bytes) {
-  if (!txn_) {
-    txn_ = {random().id(), state_.context().ring->epoch(), home_.position};
-    home_.decisions.begin(*txn_);
-  }
-  Lock request{arc_keys.targets.front().position, *txn_, {}, waits, static_cast<std::uint32_t>(max_bytes)};
-  for (const Target& target : arc_keys.targets) request.keys.push_back(target.key);
-  others_.try_emplace(arc_keys.arc, OtherArc{request.at});
-  return router_.ask_for<Locked>(std::move(request), timeout() + (waits ? kTimeToHearOfBusyKey : 0s));
-}
-
-// False if some key is busy. An arc that cannot be reached fails only the requests that then open one of its keys.
-bool Attempt::take_grant(const ArcKeys& arc_keys, Result<Locked> locked) {
-  OtherArc& other = others_.at(arc_keys.arc);
-  if (!locked && is_final(locked.error().cause)) conflict();
-  if (!locked) {
-    other.failure = Error{Cause::kUnavailable, "one of its keys is unavailable: " + locked.error().message};
-    return true;
-  }
-  if (other.grant && *other.grant != locked->grant && obeys(Rule::kT1)) conflict();
-  other.grant = locked->grant;
-  if (locked->waited || locked->busy) time_.note_wait();
-  if (locked->busy) return false;
-  time_.note_write(locked->time);
-  for (std::size_t i = 0; i < arc_keys.targets.size(); ++i) {
-    std::optional<data::Head>& head = other_keys_[arc_keys.targets[i]];
-    if (i < locked->heads.size() && locked->heads[i]) head = decode_head(*locked->heads[i]);
-  }
-  return true;
-}
-
-void Attempt::lock_there(const ArcKeys& arc_keys, bool may_wait, std::size_t max_bytes) {
-  if (const auto known = others_.find(arc_keys.arc); known != others_.end() && known->second.failure) return;
-  refused_ = arc_keys.targets.front();
-  const Instant asked = clock();
-  while (!take_grant(arc_keys, await(ask_to_lock(arc_keys, may_wait, max_bytes)))) {
-    if (!may_wait) conflict();
-    if (clock() >= deadline_) give_up_on_lock();
-  }
-  if (clock() - asked >= kSlowGrant) time_.note_wait();
-}
-
-void Attempt::lock_all(const std::set<Target>& targets, bool patient) {
-  // Neighbours in the order share a message. Those with no arc are here.
-  constexpr ArcIndex kHere = std::numeric_limits<ArcIndex>::max();
-  std::vector<ArcKeys> by_arc;
-  for (const Target& target : targets) {
-    if (target.key.name.size() > kMaxKeyBytes) continue;
-    const ArcIndex arc = is_here(target.position) ? kHere : arc_of(target.position);
-    if (by_arc.empty() || by_arc.back().arc != arc) by_arc.push_back({arc});
-    by_arc.back().targets.push_back(target);
-  }
-  const std::size_t elsewhere = by_arc.size() - std::ranges::count(by_arc, kHere, &ArcKeys::arc);
-  const std::size_t max_bytes =
-      std::max(kMaxPrefetchedBytes / std::max<std::size_t>(elsewhere, 1), kMinPrefetchedBytes);
-  patient |= elsewhere <= 1;  // Then there is nothing to be gained by not waiting.
-
-  std::vector<Task<Result<Locked>>> asks;
-  for (const ArcKeys& arc_keys : by_arc) {
-    if (arc_keys.arc == kHere) {
-      for (const auto& [position, key] : arc_keys.targets) lock_here(key.database, position, key.name, patient);
-    } else if (patient) {
-      lock_there(arc_keys, true, max_bytes);
-    } else {
-      asks.push_back(ask_to_lock(arc_keys, false, max_bytes));
+void Attempt::lock_all(const Wanted& wanted) {
+  const auto log_of = [this](const Target& target) {
+    return is_here(target.position) ? kHere : ring_.log_at(target.position);
+  };
+  std::map<LogId, OtherLogs::Batch> by_log;
+  for (const LockMode pass : {LockMode::kExclusive, LockMode::kShared}) {
+    for (const auto& [target, needed] : wanted.modes) {
+      if ((ring_.is_past_gate() ? needed : LockMode::kExclusive) != pass || target.key.name.size() > kMaxKeyBytes)
+        continue;
+      OtherLogs::Batch& batch = by_log[log_of(target)];
+      batch.log = log_of(target);
+      batch.targets.push_back(&target);
+      batch.exclusive += pass == LockMode::kExclusive ? 1 : 0;
+      has_shared_ |= pass == LockMode::kShared;
     }
   }
-  if (asks.empty()) return;
-  std::vector<Result<Locked>> answers = await(gather(std::move(asks)));
-  auto answer = answers.begin();
-  for (const ArcKeys& arc_keys : by_arc) {
-    if (arc_keys.arc != kHere && !take_grant(arc_keys, std::move(*answer++))) conflict();
+  // Before the gate it may wait for one log's keys, in their order, since so does release 2.
+  if (!ring_.is_past_gate() && may_wait()) {
+    const auto first = wanted.first         ? by_log.find(log_of(*wanted.first))
+                       : by_log.size() <= 2 ? by_log.begin()
+                                            : by_log.end();
+    if (first != by_log.end()) lock_batches(wanted, {std::move(by_log.extract(first).mapped())}, true);
   }
+  std::vector<OtherLogs::Batch> batches;
+  for (auto& [log, batch] : by_log) batches.push_back(std::move(batch));
+  lock_batches(wanted, std::move(batches), ring_.is_past_gate());
 }
 
-void Attempt::add_wanted(std::set<Target>& targets) const {
-  for (const Slot* slot : holder_.slots) targets.insert({slot->position, {slot->database, *slot->name}});
-  for (const auto& [target, head] : other_keys_) targets.insert(target);
-  if (refused_) targets.insert(*refused_);
+void Attempt::lock_batches(const Wanted& wanted, std::vector<OtherLogs::Batch> batches, bool waits) {
+  std::vector<const Target*> here;
+  if (!batches.empty() && batches.back().log == kHere) {
+    here = std::move(batches.back().targets);
+    batches.pop_back();
+  }
+  OtherLogs::Asks asks = others_.begin_locking(batches, waits);
+  for (const Target* target : here)
+    lock_here(target->key.database, target->position, target->key.name, wanted.modes.at(*target), waits);
+  others_.finish_locking(std::move(batches), std::move(asks), waits);
 }
 
-Peeked Attempt::peek(const Target& target, data::PageId page, bool ahead) {
-  const Grant& grant = *others_.at(arc_of(target.position)).grant;
-  const Peek request{target.position, *txn_, grant, target.key, page, {}, ahead};
-  Result<Peeked> peeked = await(router_.ask_for<Peeked>(request, timeout()));
-  if (!peeked || (page == 0 && !peeked->bytes)) conflict();
-  return std::move(*peeked);
+void Attempt::add_wanted(Wanted& wanted) const {
+  for (const Slot* slot : holder_.slots)
+    wanted.add({slot->position, {slot->database, *slot->name}},
+               slot->shared ? LockMode::kShared : LockMode::kExclusive);
+  others_.add_held(wanted);
+  for (const auto& [target, needed] : refused_.modes) wanted.add(target, needed);
+  wanted.first = refused_.first;
 }
 
-data::Bytes Attempt::read_page_there(const data::Key& key, Position position, data::PageId page) {
-  const std::uint64_t object = key.head().object;
-  if (data::Bytes known = ahead_.take(object, page)) return known;
-  Peeked peeked = peek({position, {key.database(), key.name()}}, page, ahead_.wants_block_of(object, page));
-  ahead_.keep(object, std::move(peeked.neighbours));
-  return std::move(peeked.bytes);
+bool Attempt::lock_guessed() {
+  if (guessed_.modes.empty()) return false;
+  ++guessed_runs_;
+  const Wanted guessed = std::exchange(guessed_, {});
+  for (const auto& [target, needed] : guessed.modes) refused_.add(target, needed);
+  lock_all(guessed);
+  return obeys(Rule::kT11);
+}
+
+// The first key that was not named is locked at once, since a guess would cost a run and spare nothing.
+data::Head Attempt::read_head_there(const Target& target) {
+  if (others_.holds(target, LockMode::kShared)) return others_.read_head(target);
+  if (ring_.is_past_gate() && lone_locks_ > 0 && guessed_runs_ < kMaxGuessedRuns) {
+    reached(Path::kGuessed);
+    if (guessed_.modes.empty()) guessed_at_ = clock();
+    guessed_.add(target, mode);
+    return {};
+  }
+  ++lone_locks_;
+  refused_.add(target, mode);
+  lock_all({{{target, mode}}});
+  return others_.read_head(target);
 }
 
 data::Head Attempt::read_head(Database database, const std::string& name) {
   count_step();
   const Position position = position_of(name);
+  if (!first_arc_) first_arc_ = ring_.arc_at(position);
+  crosses_arcs_ = crosses_arcs_ || ring_.arc_at(position) != *first_arc_;
   data::Head head;
   if (is_here(position)) {
-    Slot& slot = lock_here(database, position, name, true);
+    // One that was locked beforehand has the mode that its command needs.
+    const bool is_held =
+        !others_.empty() &&
+        state_.locks().holds(holder_, state_.keyspace().slot(database, position, name), LockMode::kShared);
+    Slot& slot = lock_here(database, position, name, is_held ? LockMode::kShared : mode, may_wait());
     if (!state_.keyspace().try_load(slot)) {
       if (const Status loaded = await(state_.keyspace().load(holder_, slot)); !loaded) cannot_serve(loaded.error());
     }
     head = state_.keyspace().head(slot);
   } else {
-    const Target target{position, {database, name}};
-    if (!other_keys_.contains(target))
-      lock_there({arc_of(position), {target}}, may_wait_for(target), kMaxValueBytes + kKiB);
-    if (const std::optional<Error>& failure = others_.at(arc_of(position)).failure)
-      throw data::Interrupted{*failure, Abort::kUnavailable};
-    std::optional<data::Head>& known = other_keys_.at(target);
-    if (!known) known = decode_head(*peek(target, 0).bytes);
-    head = *known;
+    head = read_head_there({position, {database, name}});
   }
   read_bytes_ += head.bytes ? head.bytes->size() : 0;
   if (read_bytes_ > kMaxReadBytes)
@@ -266,7 +245,7 @@ data::Bytes Attempt::read_page(const data::Key& key, data::PageId page) {
   count_step();
   check_term();
   const Position position = position_of(key.name());
-  if (!is_here(position)) return read_page_there(key, position, page);
+  if (!is_here(position)) return others_.read_page({position, {key.database(), key.name()}}, key.head().object, page);
   const Slot& slot = state_.keyspace().slot(key.database(), position, key.name());
   if (std::optional<SharedBytes> known = state_.keyspace().try_page(slot, page)) return std::move(*known);
   Result<SharedBytes> loaded = await(state_.keyspace().load_page(holder_, slot, page));
@@ -293,15 +272,15 @@ void Attempt::hold(std::size_t bytes) {
 
 std::optional<Error> Attempt::refusal_for_size(std::size_t answer_bytes) {
   std::size_t here = answer_bytes;
-  std::map<ArcIndex, std::size_t> elsewhere;
+  std::map<LogId, std::size_t> elsewhere;
   for (const data::Key& key : transaction.keys()) {
     const std::size_t bytes = most_entry_bytes(key);
     if (bytes == 0) continue;
     const Position position = position_of(key.name());
-    (is_here(position) ? here : elsewhere[arc_of(position)]) += bytes;
+    (is_here(position) ? here : elsewhere[ring_.log_at(position)]) += bytes;
   }
   std::size_t largest = here;
-  for (const auto& [arc, bytes] : elsewhere) largest = std::max(largest, bytes);
+  for (const auto& [log, bytes] : elsewhere) largest = std::max(largest, bytes);
   const std::size_t limit = state_.context().limits().request_entry_bytes();
   if (largest <= limit) return std::nullopt;
   reached(Path::kEntryTooLarge);
@@ -309,51 +288,34 @@ std::optional<Error> Attempt::refusal_for_size(std::size_t answer_bytes) {
                "what the request writes, erases and answers would together exceed " + format_bytes(limit)};
 }
 
+// T8, as for a read that has found its key expired.
+void Attempt::upgrade_locks() {
+  Wanted wanted;
+  for (const data::Key& key : transaction.keys()) {
+    if (!is_written(key)) continue;
+    Target target{position_of(key.name()), {key.database(), key.name()}};
+    const bool is_exclusive = is_here(target.position)
+                                  ? state_.locks().holds(holder_, state_.slot_of(target.key), LockMode::kExclusive)
+                                  : others_.holds(target, LockMode::kExclusive);
+    if (is_exclusive) continue;
+    refused_.add(target, LockMode::kExclusive);
+    wanted.add(std::move(target), LockMode::kExclusive);
+  }
+  if (!wanted.modes.empty()) lock_all(wanted);
+}
+
 void Attempt::prepare() {
-  const bool writes =
-      std::ranges::any_of(transaction.keys(), [](const data::Key& key) { return key.changed() || key.watched(); });
+  const bool writes = std::ranges::any_of(transaction.keys(), is_written);
+  if (writes && has_shared_) upgrade_locks();
   wait_for(writes ? LogState::Access::kAll : LogState::Access::kReaders);
   if (time_.stale()) conflict(kKeptWaiting);
-  if (!txn_) return;
+  if (others_.empty()) return;
 
-  std::map<ArcIndex, Prepare> prepares;
-  for (const auto& [arc, other] : others_) {
-    if (other.grant && !other.failure) prepares[arc] = {other.at, *txn_, *other.grant};
-  }
-  for (const data::Key& key : transaction.keys()) {
-    const Position position = position_of(key.name());
-    if (is_here(position)) continue;
-    const auto prepare = prepares.find(arc_of(position));
-    if (prepare == prepares.end()) conflict();
-    if (!key.changed() && !key.watched()) continue;
-    prepare->second.writes.push_back({{key.database(), key.name()},
-                                      std::make_shared<const std::string>(encode_head(key.head())),
-                                      key.changed(),
-                                      key.watched(),
-                                      changed_pages(key)});
-    prepare->second.grows |= key.grew();
-    if (key.changed()) prepare->second.time = time_.used();
-    intents_.push_back(position);
-  }
+  holder_.firm = true;
   if (writes) preparing_ = home_.decisions.begin_preparing();
-  // An arc that is only read lets go as it prepares. By then the intents must stand, since a scan waits for no lock.
-  for (const bool written : {true, false}) {
-    std::vector<Task<Message>> asks;
-    for (auto each = prepares.begin(); each != prepares.end();) {
-      if (written && each->second.writes.empty()) {
-        ++each;
-        continue;
-      }
-      others_.at(each->first).released = !written;
-      Prepare prepare = std::move(prepares.extract(each++).mapped());
-      const Duration limit = timeout() + transfer_time(transaction.written_bytes());
-      if (written || obeys(Rule::kT2)) asks.push_back(router_.ask(std::move(prepare), limit));
-    }
-    if (asks.empty()) continue;
-    for (const Message& answer : await(gather(std::move(asks)))) {
-      if (!std::holds_alternative<Done>(answer)) conflict(error_of(answer).message);
-    }
-  }
+  // The home of a read is confirmed side by side with the others.
+  confirmed_ = !writes && mode == LockMode::kShared;
+  others_.prepare(confirmed_ ? std::optional(confirm_term(state_.term())) : std::nullopt);
 }
 
 Sequence Attempt::decide() {
@@ -368,7 +330,7 @@ Sequence Attempt::decide() {
     const bool is_next =
         held != holder_.slots.end() && (*held)->database == key.database() && *(*held)->name == key.name();
     Slot& slot = is_next ? **held++ : state_.keyspace().slot(key.database(), position, key.name());
-    RINGKV_CHECK(slot.holder == &holder_);
+    RINGKV_CHECK(state_.locks().holds(holder_, slot, is_written(key) ? LockMode::kExclusive : LockMode::kShared));
     if (key.changed()) state_.keyspace().write(slot, key.head(), changed_pages(key));
     if (key.changed()) state_.keyspace().note_time(slot, time_.used());
     if (key.watched()) state_.keyspace().watch(slot, key.revision());
@@ -376,12 +338,7 @@ Sequence Attempt::decide() {
     saw = std::max(saw, slot.dirty || !key.exists() ? kNextEntry : slot.sequence);
   }
   decided_ = true;
-  if (!txn_) return saw;
-  if (!intents_.empty()) saw = kNextEntry;
-  std::ranges::sort(intents_);
-  intents_.erase(std::unique(intents_.begin(), intents_.end()), intents_.end());
-  home_.decisions.commit(*txn_, std::move(intents_));
-  return saw;
+  return others_.commit() ? kNextEntry : saw;
 }
 
 }  // namespace ringkv

@@ -9,17 +9,13 @@
 #include "node/commit/attempt_time.hpp"
 #include "node/commit/decisions.hpp"
 #include "node/commit/fiber.hpp"
-#include "node/commit/read_ahead.hpp"
+#include "node/commit/other_logs.hpp"
 #include "node/commit/scripts.hpp"
 
 namespace ringkv {
 
-// Keys in the one order in which they may be waited for.
-struct Target {
-  Position position;
-  KeyName key;
-  auto operator<=>(const Target&) const = default;
-};
+[[nodiscard]] inline bool is_written(const data::Key& key) { return key.changed() || key.watched(); }
+[[nodiscard]] std::vector<PageWrite> changed_pages(const data::Key& key);
 
 // How long a request waits for keys. It is well within a client's timeout, so that the client hears the cause and knows
 // that nothing was changed.
@@ -27,13 +23,13 @@ inline constexpr Duration kPatienceForKeys = 3s;
 
 // What the transactions that have their home on one shard use between them.
 struct TxnResources {
-  Router& router;  // To other arcs.
+  Router& router;  // To other logs.
   ThreadScripts& scripts;
   Budget budget;
   std::uint64_t last_ticket = 0;  // Of a blocked command.
 };
 
-// One try at a transaction, at its home: the locks that it takes, here and in other arcs, what it reads under them, and
+// One try at a transaction, at its home: the locks that it takes, here and in other logs, what it reads under them, and
 // its two-phase commit (T1, T2 and T4). It runs on a fiber, and each of its calls may wait and may throw
 // data::Interrupted.
 //
@@ -52,6 +48,7 @@ class Attempt final : public data::Source {
     bool uses_budget = true;
     // These are the attempts' to set.
     std::shared_ptr<Budget::Share> share;  // Once one has grown large.
+    std::optional<Age> age;                // Once one has had to wait.
     std::optional<Charge> slow;            // From Receipts::keep_longer(), once one has taken long.
     Instant worked_at = Instant::min();    // When one last breathed.
   };
@@ -62,12 +59,15 @@ class Attempt final : public data::Source {
   ~Attempt() override;
 
   void wait_for(LogState::Access access);
-  // Takes these before anything runs, which spares a round trip for each. With `patient` it goes through them in order
-  // and waits, and otherwise asks all arcs at once and gives up if one is busy.
-  void lock_all(const std::set<Target>& targets, bool patient);
+  // Asks all their logs at once, which spares a round trip for each (T9).
+  void lock_all(const Wanted& wanted);
   // Those that it had or wanted when it gave up, for the next attempt to take first.
-  void add_wanted(std::set<Target>& targets) const;
-
+  void add_wanted(Wanted& wanted) const;
+  // Makes it fail at its next step, unless it has begun to prepare. False if it has.
+  bool abort();
+  // T11: whether the commands have opened keys that it has only guessed to be absent. It then locks them all, and the
+  // commands must start over.
+  bool lock_guessed();
   // Forgets what has been run, and what that counted against the limits. The locks stay.
   void start_over();
   // Whether the commands have gone by a time that is out of date, and so must start over. They are let run to their end
@@ -81,10 +81,16 @@ class Attempt final : public data::Source {
   // T4: puts the home's writes and the decision in the next entry, which the caller must have given its receipts.
   // Returns the last entry that an answer must wait for.
   Sequence decide();
+  // L7: whether preparing has taken a confirm round here.
+  [[nodiscard]] bool is_confirmed() const { return confirmed_; }
+  [[nodiscard]] bool stays_home() const { return others_.empty(); }
+  [[nodiscard]] bool crosses_arcs() const { return crosses_arcs_; }
+  [[nodiscard]] bool is_here(Position position) const;
 
   template <class T>
   T await(Task<T> task) {
     home_.before_waiting();
+    holder_.age = age();
     std::optional<T> result = home_.fiber.await(state_.context().env.loop, std::move(task));
     check_term();
     if (!result) throw data::Interrupted{{Cause::kWrongRing, "the ring changed"}, data::Abort::kCannotServe};
@@ -105,35 +111,28 @@ class Attempt final : public data::Source {
   data::Transaction transaction{*this};
   // When to decline the read that is running, as a long one.
   Instant declines_at = Instant::max();
+  // For a key that is opened before it is locked. A shared lock is made exclusive if the key is then written.
+  LockMode mode = LockMode::kExclusive;
 
  private:
-  struct OtherArc {
-    Position at;
-    std::optional<Grant> grant;
-    std::optional<Error> failure;
-    bool released = false;
-  };
-  struct ArcKeys {
-    ArcIndex arc = 0;
-    std::vector<Target> targets;
-  };
+  friend class OtherLogs;
+
+  [[noreturn]] static void conflict(std::string why = "other transactions kept taking its keys");
+  [[noreturn]] static void give_up_on_lock();
 
   [[nodiscard]] Position position_of(const std::string& key) const {
     return key == home_.key ? home_.position : state_.position_of(key);
   }
-  [[nodiscard]] bool is_here(Position position) const;
-  [[nodiscard]] ArcIndex arc_of(Position position) const;
-  [[nodiscard]] bool may_wait_for(const Target& target) const;
+  Age age();
+  [[nodiscard]] bool may_wait() const;
   [[nodiscard]] Duration timeout() const;
   void check_term() const;
   void count_step();
 
-  Slot& lock_here(Database database, Position position, const std::string& name, bool may_wait);
-  Task<Result<Locked>> ask_to_lock(const ArcKeys& arc_keys, bool waits, std::size_t max_bytes);
-  bool take_grant(const ArcKeys& arc_keys, Result<Locked> locked);
-  void lock_there(const ArcKeys& arc_keys, bool may_wait, std::size_t max_bytes);
-  Peeked peek(const Target& target, data::PageId page, bool ahead = false);
-  data::Bytes read_page_there(const data::Key& key, Position position, data::PageId page);
+  Slot& lock_here(Database database, Position position, const std::string& name, LockMode needed, bool waits);
+  void lock_batches(const Wanted& wanted, std::vector<OtherLogs::Batch> batches, bool waits);
+  data::Head read_head_there(const Target& target);
+  void upgrade_locks();
 
   Home& home_;
   LogState& state_;
@@ -141,17 +140,18 @@ class Attempt final : public data::Source {
   Instant deadline_;
   mutable AttemptTime time_{state_.context(), deadline_};
   ClusterScripts scripts_{*this, state_.context(), router_, home_.resources.scripts};
+  const Ring& ring_ = *state_.context().ring;
+  const ArcIndex piece_ = ring_.piece_at(home_.position);
   Holder holder_;
-  std::optional<TxnId> txn_;  // Once it has asked another arc.
-  std::map<ArcIndex, OtherArc> others_;
-  std::map<Target, std::optional<data::Head>> other_keys_;  // All that it has locked there.
-  ReadAhead ahead_;
-  std::optional<Target> refused_;
+  OtherLogs others_{*this};
+  Wanted refused_, guessed_;
+  Instant guessed_at_;
+  std::size_t lone_locks_ = 0, guessed_runs_ = 0;
+  std::optional<ArcIndex> first_arc_;
   std::size_t read_bytes_ = 0, steps_ = 0;
   Earmark earmark_{state_.context().store.engine().earmarks()};
   std::uint64_t preparing_ = 0;  // Its number among those that are.
-  std::vector<Position> intents_;
-  bool decided_ = false;
+  bool crosses_arcs_ = false, has_shared_ = false, confirmed_ = false, decided_ = false;
 };
 
 }  // namespace ringkv

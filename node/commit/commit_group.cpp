@@ -12,6 +12,7 @@ constexpr Duration kLongestGapInWork = 1s;
 constexpr std::size_t kLittleUnwritten = 16 * kMiB;
 constexpr int kAttemptsAtOnce = 2;
 constexpr Duration kLongestPause = 20ms;
+constexpr Duration kStalledPool = 250ms;  // Well above a failover.
 
 Task<bool> pause_for(Loop& loop, Duration duration) {
   co_await sleep(loop, duration);
@@ -20,7 +21,7 @@ Task<bool> pause_for(Loop& loop, Duration duration) {
 
 }  // namespace
 
-// Takes the requests of one first key through their attempts, on one fiber, until none is left.
+// Takes the requests of one home key through their attempts, on one fiber, until none is left.
 class CommitGroup {
  public:
   CommitGroup(CommitGroups& all, Fiber& fiber, Request&& first)
@@ -28,7 +29,10 @@ class CommitGroup {
         home_{all.resources_, all.state_, all.decisions_, fiber, first.transact.home, first.position},
         line_(std::move(first)) {
     home_.before_waiting = [this] {
-      if (!std::exchange(has_waited_, true)) all_.waiting_[home_.key] = this;
+      if (place_) return;
+      place_ = all_.waiting_.insert(all_.waiting_.end(), this);
+      began_ = context_.now();
+      has_line_ = has_line_ && all_.lines_.try_emplace(home_.key, this).second;
     };
     // A script that is being run stores its text by a request, which must not wait for that script's turn to end.
     const std::vector<Statement>& statements = group_.front().transact.statements;
@@ -37,26 +41,39 @@ class CommitGroup {
   CommitGroup(const CommitGroup&) = delete;
   CommitGroup& operator=(const CommitGroup&) = delete;
   ~CommitGroup() {
-    if (has_waited_) all_.waiting_.erase(home_.key);
+    if (!place_) return;
+    all_.waiting_.erase(*place_);
+    if (has_line_) all_.lines_.erase(home_.key);
   }
 
   void drive() {
     for (; !group_.empty(); fill_group()) {
+      if (place_) began_ = context_.now();
       follow_last_decision();
-      wanted_.clear();
+      wanted_ = {};
       for (attempts_ = 0; !group_.empty(); ++attempts_) {
         if (home_.share && home_.share->must_wait()) wait_for_budget();
         attempt_group();
+        if (std::exchange(scatters_, false) && group_.size() > 1) scatter();
       }
       home_.share = nullptr;
       home_.slow.reset();
+      home_.age.reset();
     }
   }
 
   void add(Request&& request) { line_.add(std::move(request)); }
+  // From outside, while it waits.
+  void break_up_if_stalled() {
+    if (!is_pool_ || context_.now() < began_ + kStalledPool) return;
+    if (std::exchange(has_line_, false)) all_.lines_.erase(home_.key);
+    if (std::deque<Request> behind = line_.take_behind(); !behind.empty())
+      all_.scope_.spawn(all_.run_soon(std::move(behind)));
+    if (group_.size() > 1 && attempt_ != nullptr) scatters_ |= attempt_->abort();
+  }
   void cancel() { home_.fiber.cancel(); }
-  [[nodiscard]] bool is_working_toward(const RequestId& id) const {
-    return (home_.share || context_.now() - kLongestGapInWork <= home_.worked_at) && line_.has(id);
+  [[nodiscard]] bool is_working_toward(const std::string& home, const RequestId& id) const {
+    return home == home_.key && (home_.share || context_.now() - kLongestGapInWork <= home_.worked_at) && line_.has(id);
   }
 
  private:
@@ -66,12 +83,21 @@ class CommitGroup {
     std::ignore = home_.fiber.await(context_.env.loop, std::move(task));
   }
 
+  void scatter() {
+    reached(Path::kPoolScattered);
+    line_.keep_first(1);
+    std::deque<Request> others = line_.take_behind();
+    for (Request& request : others) request.alone = true;
+    all_.scope_.spawn(all_.run_soon(std::move(others)));
+    wanted_ = {};
+  }
+
   void fill_group() {
     const Instant too_old = context_.now() - kPatienceForKeys;
     line_.fill_group(progressed_at_ > too_old ? Instant::min() : too_old);
   }
 
-  // The group is likely to want the same keys, and would find them busy and then have to ask for them one by one.
+  // The group is likely to want the same keys, and would only wait for them, holding others.
   void follow_last_decision() {
     if (!home_.decisions.holds_keys_of(home_.position)) return;
     wait(home_.decisions.until_spread());
@@ -99,18 +125,23 @@ class CommitGroup {
   void attempt_group() {
     const Instant deadline = std::max(group_.front().arrived, progressed_at_) + kPatienceForKeys;
     Attempt attempt(home_, deadline);
-    data::Interrupted failure;
+    std::optional<data::Interrupted> interruption;
+    attempt_ = &attempt;
     try {
-      return run_and_commit(attempt);
+      run_and_commit(attempt);
     } catch (const data::Interrupted& interrupted) {
-      failure = interrupted;
+      interruption = interrupted;
     }
+    attempt_ = nullptr;
+    if (!interruption) return;
+    data::Interrupted& failure = *interruption;
+
     if (state_.ended()) return line_.fail_group(state_.status().error());
     using enum data::Abort;
     if (failure.why != kConflict && failure.why != kUnavailable && failure.why != kOverBudget)
       return line_.fail_group(failure.error);
     attempt.add_wanted(wanted_);
-    if (failure.why == kOverBudget) return;
+    if (failure.why == kOverBudget || scatters_) return;
     reached(Path::kAttemptRepeated);
     if (failure.why == kConflict && (context_.now() < deadline || attempts_ < kAttemptsAtOnce)) return;
     // The one that has waited longest gives up. It leaves a receipt of that, so that no duplicate of it runs later.
@@ -127,7 +158,10 @@ class CommitGroup {
     answer_repeats(attempt);
     if (group_.empty()) return;
     if (!group_.front().refusal) lock_named_keys(attempt);
-    if (!run_group(line_, attempt)) return wanted_.clear();
+    if (!run_group(line_, attempt)) {
+      wanted_ = {};
+      return;
+    }
     attempt.prepare();
     decide(attempt);
   }
@@ -149,20 +183,38 @@ class CommitGroup {
     }
   }
 
-  // A lone key is locked as it is opened.
+  // Keys that are all here are locked as they are opened.
   void lock_named_keys(Attempt& attempt) {
+    const Ring& ring = *context_.ring;
     const std::vector<Statement>& first = group_.front().transact.statements;
-    if (attempts_ == 0 && group_.size() == 1 && !first.empty() && first.front().operation) return;
-    std::vector<KeyName> named;
-    for (const Request& request : group_) add_named_keys(request.transact, request.max_statements, named);
-    if (named.size() <= 1 && attempts_ == 0) return;
-    for (KeyName& key : named) wanted_.insert({state_.position_of(key.name), std::move(key)});
-    attempt.lock_all(wanted_, attempts_ > 0);
+    const bool is_lone_key = group_.size() == 1 && !first.empty() && first.front().operation;
+    if (attempts_ == 0 && (is_lone_key || (ring.logs().size() == 1 && !ring.moving()))) return;
+
+    bool needs_locks = attempts_ > 0;
+    const NamedKeyVisitor look = [&](Database /*database*/, const std::string& name, bool /*writes*/) {
+      needs_locks = needs_locks || (name != home_.key && !attempt.is_here(state_.position_of(name)));
+    };
+    const NamedKeyVisitor add = [this](Database database, const std::string& name, bool writes) {
+      wanted_.add({state_.position_of(name), {database, name}}, writes ? LockMode::kExclusive : LockMode::kShared);
+    };
+    for (const Request& request : group_) {
+      if (!needs_locks) for_each_named_key(request.transact, request.max_statements, look);
+    }
+    if (!needs_locks) return;
+    for (const Request& request : group_) for_each_named_key(request.transact, request.max_statements, add);
+    attempt.lock_all(wanted_);
+  }
+
+  [[nodiscard]] bool is_confirmed(const Attempt& attempt, const Transact& request) const {
+    if (!attempt.stays_home()) return attempt.is_confirmed();
+    const bool confirmed = state_.term().is_confirmed_by(request.sender, request.promise);
+    if (confirmed) reached(Path::kConfirmedBySender);
+    return confirmed;
   }
 
   // T4: R6 and R8 are checked in the same step as the decision.
   void decide(Attempt& attempt) {
-    if (has_waited_ && !std::ranges::all_of(group_, [this](const Request& each) { return is_new(each); })) {
+    if (place_ && !std::ranges::all_of(group_, [this](const Request& each) { return is_new(each); })) {
       throw data::Interrupted{{Cause::kUnavailable, "its id could not be checked"}, data::Abort::kConflict};
     }
     std::size_t written = attempt.transaction.written_bytes();
@@ -172,10 +224,14 @@ class CommitGroup {
       if (request.mutates()) mutates |= add_receipt(request, written > 0);
     }
     const Sequence saw = attempt.decide();
+    context_.counters[gauge("home_requests")] += group_.size();
+    if (attempt.crosses_arcs()) context_.counters[gauge("crossing_requests")] += group_.size();
     for (Request& request : group_) {
       const LogState::Footprint footprint{answer_bytes(request.answer) + std::exchange(written, 0), home_.share};
       if (mutates) {
         state_.answer_write(std::move(request.responder), std::move(request.answer), footprint);
+      } else if (is_confirmed(attempt, request.transact)) {
+        state_.answer_confirmed(std::move(request.responder), std::move(request.answer), saw, footprint);
       } else {
         state_.answer_read(std::move(request.responder), std::move(request.answer), saw, footprint);
       }
@@ -209,25 +265,38 @@ class CommitGroup {
   Attempt::Home home_;
   RequestLine line_;
   std::vector<Request>& group_ = line_.group();
-  bool has_waited_ = false;
-  std::set<Target> wanted_;  // By the group's earlier attempts.
+  std::optional<std::list<CommitGroup*>::iterator> place_;  // Once it has waited.
+  const bool is_pool_ = group_.front().transact.pooled;
+  bool has_line_ = !group_.front().alone, scatters_ = false;
+  Instant began_;  // Of the group.
+  Attempt* attempt_ = nullptr;
+  Wanted wanted_;  // By the group's earlier attempts.
   int attempts_ = 0;
   Instant progressed_at_ = Instant::min();  // The end of its last wait for the budget, or of its last long work.
 };
 
 CommitGroups::~CommitGroups() {
-  while (!waiting_.empty()) waiting_.begin()->second->cancel();
+  while (!waiting_.empty()) waiting_.front()->cancel();
 }
 
 void CommitGroups::run(Request&& request) {
-  const auto ahead = waiting_.empty() ? waiting_.end() : waiting_.find(request.transact.home);
-  if (ahead != waiting_.end()) return ahead->second->add(std::move(request));
+  const auto ahead = lines_.empty() || request.alone ? lines_.end() : lines_.find(request.transact.home);
+  if (ahead != lines_.end()) return ahead->second->add(std::move(request));
   Fiber::run([this, &request](Fiber& fiber) { CommitGroup(*this, fiber, std::move(request)).drive(); });
 }
 
+// Not inside the group that they come from.
+Task<void> CommitGroups::run_soon(std::deque<Request> requests) {
+  co_await sleep(state_.context().env.loop, 0s);
+  for (Request& request : requests) run(std::move(request));
+}
+
+void CommitGroups::tick() {
+  for (CommitGroup* group : waiting_) group->break_up_if_stalled();
+}
+
 bool CommitGroups::is_working_toward(const std::string& home, const RequestId& id) const {
-  const auto group = waiting_.find(home);
-  return group != waiting_.end() && group->second->is_working_toward(id);
+  return std::ranges::any_of(waiting_, [&](const CommitGroup* group) { return group->is_working_toward(home, id); });
 }
 
 }  // namespace ringkv

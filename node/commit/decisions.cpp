@@ -54,14 +54,13 @@ Task<void> Decisions::spread(std::string record_key, std::uint64_t attempt, std:
   const Status committed = co_await state_.term().reach(obeys(Rule::kT4) ? state_.term().head() : 0);
   if (!committed) co_return;
   const Ring& ring = *state_.context().ring;
-  std::map<ArcIndex, Resolve> untold;
+  std::map<LogId, Resolve> untold;
   for (const Position at : intents) {
-    untold.try_emplace(ring.whole_arc(ring.arc_at(at)), Resolve{at, attempt, true})
-        .first->second.positions.push_back(at);
+    untold.try_emplace(ring.log_at(at), Resolve{at, attempt, true}).first->second.positions.push_back(at);
   }
   while (!untold.empty()) {
     std::vector<Task<Message>> asks;
-    for (const auto& [arc, word] : untold) asks.push_back(router_.ask(word, kResolveTimeout));
+    for (const auto& [log, word] : untold) asks.push_back(router_.ask(word, kResolveTimeout));
     const std::vector<Message> answers = co_await gather(std::move(asks));
     auto answer = answers.begin();
     for (auto each = untold.begin(); each != untold.end(); ++answer) {

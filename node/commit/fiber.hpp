@@ -41,6 +41,8 @@ class Fiber : public std::enable_shared_from_this<Fiber> {
     return result;
   }
 
+  // From outside, while it waits. That wait soon ends with nothing, unless its task ends first.
+  void interrupt(Loop& loop) { resume_soon(loop); }
   // From outside, while it waits. It runs to its end inside this call, and none of its waits waits any more.
   void cancel();
   [[nodiscard]] bool cancelled() const { return cancelled_; }

@@ -24,6 +24,7 @@ Stop run_once(RequestLine& line, Attempt& attempt) {
   for (std::size_t bytes = 0;; ++stop.index) {
     Request& request = line.group()[stop.index];
     stop.statements_run = 0;
+    attempt.mode = request.mutates() ? LockMode::kExclusive : LockMode::kShared;
     attempt.declines_at = is_short_read(request.transact) ? attempt.clock() + kShortRead : Instant::max();
     try {
       request.answer = request.refusal ? Transacted{.refusal = request.refusal}
@@ -56,6 +57,7 @@ bool run_group(RequestLine& line, Attempt& attempt) {
   // The locks stay through each start, so that T2 holds for a refusal too.
   for (;; attempt.start_over()) {
     Stop stop = run_once(line, attempt);
+    if (attempt.lock_guessed()) continue;
     const bool ran_too_long = stop.failure && stop.failure->why == Abort::kRanTooLong;
     if (ran_too_long && shared) {
       line.cut_before(stop.index, stop.statements_run);

@@ -15,13 +15,14 @@ void HeldAnswers::seal(Term& term) {
     Answer& answer = unsealed_.front();
     answer.saw = std::min(answer.saw, term.head());
     answer.round = round;
-    move_first(unsealed_, answer.needs_round ? unconfirmed_ : uncommitted_);
+    const bool is_ready = !answer.needs_round && answer.saw <= term.committed();
+    move_first(unsealed_, is_ready ? ready_ : answer.needs_round ? unconfirmed_ : uncommitted_);
   }
 }
 
 void HeldAnswers::release(const Term& term) {
   const std::optional<Error>& ended = term.ended();
-  std::list<Answer> ready;
+  std::list<Answer> ready = std::exchange(ready_, {});
   while (!unconfirmed_.empty() && (ended || unconfirmed_.front().round <= term.confirmed())) {
     move_first(unconfirmed_, unconfirmed_.front().saw <= term.committed() ? ready : uncommitted_);
   }

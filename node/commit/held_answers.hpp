@@ -35,7 +35,7 @@ class HeldAnswers {
   void release(const Term& term);
 
  private:
-  std::list<Answer> unsealed_, unconfirmed_, uncommitted_;
+  std::list<Answer> unsealed_, unconfirmed_, uncommitted_, ready_;
 };
 
 }  // namespace ringkv

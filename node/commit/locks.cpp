@@ -1,67 +1,140 @@
 #include "node/commit/locks.hpp"
 
-#include "common/base/check.hpp"
+#include <algorithm>
+
 #include "node/base/probes.hpp"
 
 namespace ringkv {
 
-bool Locks::try_lock(Holder& holder, Slot& slot) {
-  if (slot.holder == nullptr && !holder.revoked) {
-    slot.holder = &holder;
-    holder.slots.push_back(&slot);
-  }
-  return slot.holder == &holder;
+bool Locks::holds(const Holder& holder, const Slot& slot, LockMode mode) const {
+  if (slot.shared && mode == LockMode::kExclusive && obeys(Rule::kT8)) return false;
+  return slot.holder == &holder || (slot.crowded && std::ranges::count(crowds_.at(&slot).sharers, &holder) > 0);
 }
 
-Task<bool> Locks::lock(Holder& holder, Slot& slot, Instant deadline) {
-  if (try_lock(holder, slot)) co_return true;
+std::vector<Holder*> Locks::rivals(const Holder& holder, const Slot& slot, LockMode mode) const {
+  if (slot.holder == nullptr || (slot.shared && (mode == LockMode::kShared || !obeys(Rule::kT8)))) return {};
+  std::vector<Holder*> others = slot.crowded ? crowds_.at(&slot).sharers : std::vector<Holder*>();
+  others.push_back(slot.holder);
+  std::erase(others, &holder);
+  return others;
+}
+
+// It must have no rivals.
+void Locks::add(Holder& holder, Slot& slot, LockMode mode) {
+  if (slot.holder == nullptr) {
+    slot.holder = &holder;
+    slot.shared = mode == LockMode::kShared || !obeys(Rule::kT8);
+    holder.slots.push_back(&slot);
+  } else if (!holds(holder, slot, LockMode::kShared)) {
+    reached(Path::kLockShared);
+    slot.crowded = true;
+    crowds_[&slot].sharers.push_back(&holder);
+    holder.slots.push_back(&slot);
+  } else if (!holds(holder, slot, mode)) {
+    reached(Path::kLockUpgraded);
+    slot.shared = false;
+  }
+}
+
+bool Locks::try_lock(Holder& holder, Slot& slot, LockMode mode) {
+  if (holder.revoked) return false;
+  if (slot.holder != nullptr) {
+    if (holds(holder, slot, mode)) return true;
+    if ((slot.crowded && !crowds_.at(&slot).queue.empty()) || !rivals(holder, slot, mode).empty()) return false;
+  }
+  add(holder, slot, mode);
+  return true;
+}
+
+Task<bool> Locks::lock(Holder& holder, Slot& slot, LockMode mode, Instant deadline) {
+  if (try_lock(holder, slot, mode)) co_return true;
   if (holder.revoked) co_return false;
   reached(Path::kLockAwaited);
-  Inbox<bool> woken(loop_);
-  // It leaves the queue however this ends. By then the slot may be gone, and only its address is used.
+
+  // It leaves the queue however this ends. While it is there the slot has a holder, and so stays.
   struct InLine {
     Locks& locks;
-    const Slot* slot;
-    std::list<Waiter>::iterator waiter;
-    std::list<Waiter*>::iterator in_all = locks.all_waiters_.insert(locks.all_waiters_.end(), &*waiter);
+    Waiter waiter;
     ~InLine() {
-      locks.all_waiters_.erase(in_all);
-      std::list<Waiter>& queue = locks.waiters_.at(slot);
-      queue.erase(waiter);
-      if (queue.empty()) locks.waiters_.erase(slot);
+      if (!waiter.place) return;
+      locks.dequeue(waiter);
+      locks.serve_queue(*waiter.slot);
     }
   };
-  std::list<Waiter>& queue = waiters_[&slot];
-  if (!holder.waiting_since) holder.waiting_since = loop_.now();
-  const auto is_later = [&holder](const Waiter& other) { return other.holder->waiting_since > holder.waiting_since; };
-  const InLine place{*this, &slot,
-                     queue.insert(std::ranges::find_if(queue, is_later), Waiter{&holder, woken.sender()})};
-  co_await woken.next_before(deadline);
-  co_return !holder.revoked &&
-      std::ranges::find(holder.slots.rbegin(), holder.slots.rend(), &slot) != holder.slots.rend();
+  Inbox<bool> woken(loop_);
+  InLine line{*this, {&holder, &slot, mode, woken.sender()}};
+  line.waiter.place = waiters_.insert(waiters_.end(), &line.waiter);
+  ++holder.waits;
+  slot.crowded = true;
+  std::list<Waiter*>& queue = crowds_[&slot].queue;
+  const auto is_younger = [&holder](const Waiter* other) { return other->holder->age > holder.age; };
+  queue.insert(std::ranges::find_if(queue, is_younger), &line.waiter);
+
+  for (Holder* rival : rivals(holder, slot, mode)) {
+    if (rival->firm || rival->age <= holder.age || !obeys(Rule::kT9)) continue;
+    reached(Path::kLockRevoked);
+    revoke(*rival);
+  }
+  serve_queue(slot);
+  if (line.waiter.place) co_await woken.next_before(deadline);
+  co_return !holder.revoked && !line.waiter.place;
+}
+
+void Locks::dequeue(Waiter& waiter) {
+  std::list<Waiter*>& queue = crowds_.at(waiter.slot).queue;
+  queue.erase(std::ranges::find(queue, &waiter));
+  waiters_.erase(*std::exchange(waiter.place, std::nullopt));
+  --waiter.holder->waits;
+}
+
+void Locks::serve_queue(Slot& slot) {
+  if (!slot.crowded) return;
+  Crowd& crowd = crowds_.at(&slot);
+  while (!crowd.queue.empty()) {
+    Waiter& first = *crowd.queue.front();
+    if (!rivals(*first.holder, slot, first.mode).empty()) return;
+    dequeue(first);
+    if (!first.holder->revoked) add(*first.holder, slot, first.mode);
+    first.wake(true);
+  }
+  slot.crowded = !crowd.sharers.empty();
+  if (!slot.crowded) crowds_.erase(&slot);
 }
 
 void Locks::release(Holder& holder) {
   holder.revoked = true;
+  // A request that was sent twice waits twice.
+  while (holder.waits > 0) {
+    Waiter& waiter = **std::ranges::find(waiters_, &holder, &Waiter::holder);
+    dequeue(waiter);
+    waiter.wake(true);
+    serve_queue(*waiter.slot);
+  }
   for (Slot* slot : holder.slots) {
-    RINGKV_CHECK(slot->holder == &holder);
-    slot->holder = nullptr;
-    const auto queue = waiters_.empty() ? waiters_.end() : waiters_.find(slot);
-    if (queue == waiters_.end()) continue;
-    // A request that was sent twice waits twice.
-    for (const Waiter& waiter : queue->second) {
-      if (try_lock(*waiter.holder, *slot) || waiter.holder->revoked) waiter.wake(true);
+    RINGKV_CHECK(holds(holder, *slot, LockMode::kShared));
+    if (slot->holder == &holder) slot->holder = nullptr;
+    if (!slot->crowded) continue;
+    std::vector<Holder*>& sharers = crowds_.at(slot).sharers;
+    std::erase(sharers, &holder);
+    if (slot->holder == nullptr && !sharers.empty()) {
+      slot->holder = sharers.back();
+      sharers.pop_back();
     }
+    serve_queue(*slot);
   }
   holder.slots.clear();
 }
 
+void Locks::revoke(Holder& holder) {
+  release(holder);
+  if (holder.on_revoked) holder.on_revoked();
+}
+
 void Locks::revoke_all(const Keyspace& keyspace) {
-  for (Waiter* waiter : all_waiters_) {
-    waiter->holder->revoked = true;
-    waiter->wake(true);
+  while (!waiters_.empty()) revoke(*waiters_.back()->holder);
+  for (const Slot* slot : keyspace.slots()) {
+    while (slot->holder != nullptr) revoke(*slot->holder);
   }
-  for (Holder* holder : keyspace.holders()) release(*holder);
 }
 
 }  // namespace ringkv

@@ -4,41 +4,63 @@
 #include <unordered_map>
 #include <vector>
 
+#include "common/base/inbox.hpp"
 #include "node/cache/keyspace.hpp"
 
 namespace ringkv {
 
-// The locks on one arc's keys (T1). They are exclusive, go to whoever has waited longest, live in memory,
-// and die with the term. Whoever waits for one must hold none that comes later in the order of places, so nothing
-// deadlocks.
+enum class LockMode : std::uint8_t { kShared, kExclusive };
+
+// The locks on one log's keys (T1, T8 and T9). They live in memory, and die with the term.
+//
+// Whoever must wait first revokes each holder in its way that is younger and not firm. So it waits only for older ones,
+// and for those that want nothing more, and nothing deadlocks or starves.
 class Locks {
  public:
   explicit Locks(Loop& loop) : loop_(loop) {}
 
-  // True too if the holder has it already.
-  static bool try_lock(Holder& holder, Slot& slot);
+  // In that mode, or a stronger one.
+  [[nodiscard]] bool holds(const Holder& holder, const Slot& slot, LockMode mode) const;
+  // True too if the holder has it already. It revokes nobody, and passes nobody who waits.
+  bool try_lock(Holder& holder, Slot& slot, LockMode mode);
   // False if the deadline comes first, or the holder is revoked.
-  Task<bool> lock(Holder& holder, Slot& slot, Instant deadline);
-  // All that it has. It is revoked from then on.
+  Task<bool> lock(Holder& holder, Slot& slot, LockMode mode, Instant deadline);
+
+  // All that it has or waits for. It is revoked from then on.
   void release(Holder& holder);
-  // Releases every holder, and every one that waits.
+  // The same, and tells it.
+  void revoke(Holder& holder);
+  // Every holder, and every one that waits.
   void revoke_all(const Keyspace& keyspace);
 
  private:
   struct Waiter {
     Holder* holder = nullptr;
+    Slot* slot = nullptr;
+    LockMode mode = LockMode::kShared;
     Inbox<bool>::Sender wake;
+    std::optional<std::list<Waiter*>::iterator> place;  // In `waiters_`, until it is woken.
+  };
+  // Those who have or want a key besides Slot::holder.
+  struct Crowd {
+    std::vector<Holder*> sharers;
+    std::list<Waiter*> queue;  // Oldest first.
   };
 
+  [[nodiscard]] std::vector<Holder*> rivals(const Holder& holder, const Slot& slot, LockMode mode) const;
+  void add(Holder& holder, Slot& slot, LockMode mode);
+  void dequeue(Waiter& waiter);
+  void serve_queue(Slot& slot);
+
   Loop& loop_;
-  std::unordered_map<const Slot*, std::list<Waiter>> waiters_;  // Only ever looked up, so its order shows nowhere.
-  std::list<Waiter*> all_waiters_;
+  std::unordered_map<const Slot*, Crowd> crowds_;  // Only ever looked up, so its order shows nowhere.
+  std::list<Waiter*> waiters_;
 };
 
-// A holder that lets go as it goes out of scope, also if its coroutine is cancelled.
+// For one key, and a moment. It lets go as it goes out of scope, also if its coroutine is cancelled.
 class ScopedHolder : public Holder {
  public:
-  explicit ScopedHolder(Locks& locks) : locks_(locks) {}
+  ScopedHolder(Locks& locks, Age born) : Holder{.firm = true, .age = born}, locks_(locks) {}
   ScopedHolder(const ScopedHolder&) = delete;
   ScopedHolder& operator=(const ScopedHolder&) = delete;
   ~ScopedHolder() { locks_.release(*this); }

@@ -35,9 +35,7 @@ LogState::~LogState() {
   sealer_.forget(*this);
 }
 
-bool LogState::holds(Position position) const {
-  return context_.ring->whole_arc(context_.ring->arc_at(position)) == term_->claim.arc;
-}
+bool LogState::holds(Position position) const { return context_.ring->log_at(position) == term_->claim.log; }
 
 void LogState::answer_write(Responder responder, Message&& answer, Footprint footprint) {
   hold({std::move(responder), std::move(answer)}, std::move(footprint));
@@ -45,6 +43,10 @@ void LogState::answer_write(Responder responder, Message&& answer, Footprint foo
 
 void LogState::answer_read(Responder responder, Message&& answer, Sequence saw, Footprint footprint) {
   hold({std::move(responder), std::move(answer), obeys(Rule::kL5) ? saw : 0, obeys(Rule::kL7)}, std::move(footprint));
+}
+
+void LogState::answer_confirmed(Responder responder, Message&& answer, Sequence saw, Footprint footprint) {
+  hold({std::move(responder), std::move(answer), obeys(Rule::kL5) ? saw : 0}, std::move(footprint));
 }
 
 void LogState::hold(HeldAnswers::Answer&& answer, Footprint footprint) {
@@ -78,7 +80,9 @@ void LogState::seal_soon() {
 void LogState::end_turn() {
   seal_due_ = false;
   seal();
-  if (load_.cache_bytes > context_.limits().cache_bytes) keyspace_.evict(term_->claim.ballot);
+  // Each is looked at twice before it goes, and some cannot go yet.
+  const std::size_t looks = 4 * keyspace_.take_growth() + 16;
+  if (load_.cache_bytes > context_.limits().cache_bytes) keyspace_.evict(term_->claim.ballot, looks);
 }
 
 void LogState::seal_if_large() {

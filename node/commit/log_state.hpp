@@ -32,11 +32,11 @@ class Sealer {
   std::shared_ptr<bool> alive_ = std::make_shared<bool>();
 };
 
-// One arc as its coordinator sees it during one term: its keys, locks and receipts as of the pending entry, and the
+// One log as its coordinator sees it during one term: its keys, locks and receipts as of the pending entry, and the
 // answers that wait for that entry or an earlier one.
 class LogState {
  public:
-  // Who may use the arc, from the strictest on.
+  // Who may use the log, from the strictest on.
   enum class Access : std::uint8_t {
     kNobody,   // The term is opening, or a flush is under way.
     kReaders,  // A backup or a flush has frozen it.
@@ -68,6 +68,10 @@ class LogState {
   [[nodiscard]] Position position_of(const std::string& key) const {
     return context_.ring->spec().placement.position(key);
   }
+  // T9: that of a request that begins now.
+  [[nodiscard]] Age new_age() const {
+    return context_.ring->is_past_gate() ? Age{context_.wall(), context_.env.random.next()} : Age{};
+  }
   // Lock it before the turn ends.
   Slot& slot_of(const KeyName& key) { return keyspace_.slot(key.database, position_of(key.name), key.name); }
 
@@ -77,6 +81,8 @@ class LogState {
   void answer_write(Responder responder, Message&& answer, Footprint footprint = {});
   // L5 and L7, for one that has added nothing. `saw` is the last entry that it depends on.
   void answer_read(Responder responder, Message&& answer, Sequence saw = kNextEntry, Footprint footprint = {});
+  // L5 alone, for one that has added nothing, and since whose start a quorum has confirmed the term.
+  void answer_confirmed(Responder responder, Message&& answer, Sequence saw, Footprint footprint);
   // Like answer_write(), where nobody is held up. It rides with the next entry, which is made within a tick.
   void answer_at_leisure(Responder responder, Message&& answer) {
     answers_.add({std::move(responder), std::move(answer)});
@@ -127,7 +133,7 @@ class LogState {
   Sealer& sealer_;
   PendingEntry entry_;
   Keyspace keyspace_{term_->replica, entry_, load_.cache_bytes};
-  Receipts receipts_{context_.limits(), entry_};
+  Receipts receipts_{context_.limits(), entry_, term_->replica.quorum.weight()};
   Locks locks_{context_.env.loop};
   Notifier changed_{context_.env.loop};
   Access access_ = Access::kNobody;

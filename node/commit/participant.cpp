@@ -56,7 +56,9 @@ Status Participant::recall(std::string_view value) {
   reached(Path::kIntentRecalled);
   const RemoteTxnPtr remote = admit(intent->txn);
   remote->last_heard -= kSilenceBeforeAsking;
-  if (obeys(Rule::kT3)) Locks::try_lock(remote->holder, state_.slot_of(intent->write.key));
+  remote->holder.firm = true;
+  if (obeys(Rule::kT3))
+    state_.locks().try_lock(remote->holder, state_.slot_of(intent->write.key), LockMode::kExclusive);
   remote->intents.push_back(std::move(intent->write));
   return Status::ok();
 }
@@ -81,15 +83,19 @@ Task<void> Participant::serve(Lock request, Responder responder) {
   if (request.txn.epoch != epoch) co_return responder(Error{Cause::kWrongRing, "it is in another epoch"});
   const RemoteTxnPtr remote = admit(request.txn);
   const Instant deadline = state_.context().now() + (request.waits ? kMaxWaitForLock : 0s);
+  remote->holder.age = request.age;
+  const std::size_t exclusive = request.keys.size();
+  std::ranges::move(request.shared_keys, std::back_inserter(request.keys));
   Locked locked{grant_of(*remote)};
   std::vector<Slot*> slots;
   for (const KeyName& key : request.keys) {
     if (key.name.size() > kMaxKeyBytes || !state_.holds(state_.position_of(key.name)))
       co_return responder(lost_locks());
+    const LockMode mode = slots.size() < exclusive ? LockMode::kExclusive : LockMode::kShared;
     Slot& slot = *slots.emplace_back(&state_.slot_of(key));
-    locked.busy = !Locks::try_lock(remote->holder, slot);
+    locked.busy = !state_.locks().try_lock(remote->holder, slot, mode);
     locked.waited |= locked.busy;
-    if (locked.busy && request.waits) locked.busy = !co_await state_.locks().lock(remote->holder, slot, deadline);
+    if (locked.busy && request.waits) locked.busy = !co_await state_.locks().lock(remote->holder, slot, mode, deadline);
     if (remote->holder.revoked) co_return responder(lost_locks());
     if (locked.busy) co_return responder(locked);
     locked.time = std::max(locked.time, state_.keyspace().time_of(slot));
@@ -112,7 +118,7 @@ Task<void> Participant::serve(Peek request, Responder responder) {
   const RemoteTxnPtr remote = find(request.txn, request.grant);
   if (!remote) co_return responder(lost_locks());
   Slot& slot = state_.slot_of(request.key);
-  if (slot.holder != &remote->holder) co_return responder(lost_locks());
+  if (!state_.locks().holds(remote->holder, slot, LockMode::kShared)) co_return responder(lost_locks());
   const Status loaded = co_await state_.keyspace().load(remote->holder, slot);
   if (!loaded) co_return responder(loaded.error());
   state_.trim_cache_soon();
@@ -144,7 +150,9 @@ Task<void> Participant::serve(Prepare request, Responder responder) {
   }
   if (remote->intents.empty()) {
     // A freeze waits for intents, so none may wait for a freeze.
-    const auto is_held = [&](const KeyWrite& write) { return state_.slot_of(write.key).holder == &remote->holder; };
+    const auto is_held = [&](const KeyWrite& write) {
+      return state_.locks().holds(remote->holder, state_.slot_of(write.key), LockMode::kExclusive);
+    };
     if (state_.access() != LogState::Access::kAll || !std::ranges::all_of(request.writes, is_held))
       co_return responder(lost_locks());
     // Twice: as intents, and then as records.
@@ -158,6 +166,7 @@ Task<void> Participant::serve(Prepare request, Responder responder) {
       state_.keyspace().note_time(slot, request.time);
     }
     remote->intents = std::move(request.writes);
+    remote->holder.firm = true;
     state_.seal_if_large();
   }
   state_.answer_write(std::move(responder), Done{});
@@ -168,7 +177,7 @@ Task<Status> Participant::resolve(RemoteTxnPtr remote, bool commit) {
   // After a takeover, or for a write that read nothing, the keys are not at hand.
   for (std::size_t i = 0; commit && i < remote->intents.size(); ++i) {
     Slot& slot = state_.slot_of(remote->intents[i].key);
-    Locks::try_lock(remote->holder, slot);
+    state_.locks().try_lock(remote->holder, slot, LockMode::kExclusive);
     if (slot.loaded) continue;
     const Status loaded = co_await state_.keyspace().load(remote->holder, slot);
     if (!loaded && !remote->intents.empty()) co_return loaded;

@@ -12,7 +12,7 @@ namespace ringkv {
   return {Cause::kOverloaded, "a transaction in that arc is waiting to be decided"};
 }
 
-// An arc's part in the transactions whose home is elsewhere: it lends its locks, prepares, keeps intents, and
+// A log's part in the transactions whose home is elsewhere: it lends its locks, prepares, keeps intents, and
 // applies or drops those on the home's word (T1 to T3, and T5).
 class Participant {
  public:

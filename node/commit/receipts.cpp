@@ -69,22 +69,27 @@ void Receipts::drop_finished(std::uint64_t client, const Finished& finished) {
 void Receipts::forget_old(Instant now) {
   // Several at a time, since each look goes through them all.
   const Instant too_old = now - limits_.receipt_age - (slow_requests_ > 0 ? kLongestWrite : 0s);
-  const bool too_many = kept_.size() > limits_.receipts + limits_.receipts / 4;
+  const bool too_many = kept_.size() > most_ + most_ / 4;
   if (!too_many && oldest_ > too_old - limits_.receipt_age / 4) return;
   // The lowest ids go first, so that `forgotten` rises as little as it can.
   std::optional<RequestId> lowest_kept;
   if (too_many) {
     std::vector<RequestId> ids;
     for (const auto& [id, kept] : kept_) ids.push_back(id);
-    const auto first_kept = ids.end() - static_cast<std::ptrdiff_t>(limits_.receipts);
+    const auto first_kept = ids.end() - static_cast<std::ptrdiff_t>(most_);
     std::ranges::nth_element(ids, first_kept);
     lowest_kept = *first_kept;
   }
   oldest_ = Instant::max();
+  std::size_t dropped = 0;
   for (auto receipt = kept_.begin(); receipt != kept_.end();) {
     if (receipt->second.since > too_old && receipt->first >= lowest_kept) {
       oldest_ = std::min(oldest_, receipt++->second.since);
       continue;
+    }
+    if (++dropped > 4 * limits_.receipts) {
+      oldest_ = Instant::min();  // The rest go with the next entry, so that this one fits in a frame.
+      return;
     }
     reached(Path::kReceiptForgotten);
     entry_.raise_floor({.forgotten = receipt->first});

@@ -12,12 +12,14 @@
 
 namespace ringkv {
 
-// Exactly once, R6 to R8: which mutations an arc has a receipt of. A receipt is a record at its key's position, so it
+// Exactly once, R6 to R8: which mutations a log has a receipt of. A receipt is a record at its key's position, so it
 // goes wherever the key does, and only its id is kept in memory. Each change goes into the pending entry, and counts
 // only once that is committed.
 class Receipts {
  public:
-  Receipts(const Limits& limits, PendingEntry& entry) : limits_(limits), entry_(entry) {}
+  // It keeps `weight` times as many as the limits say.
+  Receipts(const Limits& limits, PendingEntry& entry, std::size_t weight = 1)
+      : limits_(limits), entry_(entry), most_(limits.receipts * weight) {}
 
   // Takes note of one that an earlier term stored under that key.
   void recall(std::string_view record_key, Instant now);
@@ -53,6 +55,7 @@ class Receipts {
 
   const Limits& limits_;
   PendingEntry& entry_;
+  std::size_t most_;
   Map kept_;
   std::size_t slow_requests_ = 0;
   Instant oldest_ = Instant::max();  // None is older.

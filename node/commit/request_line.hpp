@@ -20,12 +20,13 @@ struct Request {
   Transacted answer;
   std::optional<Error> refusal;  // Then it does not run, and this is its outcome.
   std::size_t max_statements = SIZE_MAX;
+  bool alone = false;  // It has been in a pool that stalled, and joins no other.
 
   [[nodiscard]] bool mutates() const { return !transact.read_only; }
   [[nodiscard]] bool has_id(const RequestId& id) const { return mutates() && transact.id == id; }
 };
 
-// The requests that have one first key, in order of arrival: the group that is being tried, and those behind it.
+// The requests that have one home key, in order of arrival: the group that is being tried, and those behind it.
 class RequestLine {
  public:
   explicit RequestLine(Request&& first) { group_.push_back(std::move(first)); }
@@ -40,6 +41,7 @@ class RequestLine {
   void fill_group(Instant too_old);
   // Sends the rest of the group back, to be first in line behind it.
   void keep_first(std::size_t count);
+  std::deque<Request> take_behind() { return std::exchange(behind(), {}); }
   // That request has failed after so many statements, and what came before can still be committed. Only one that fails
   // with nothing before it is refused, since the limits are those of the whole transaction.
   void cut_at_failure(std::size_t index, std::size_t statements_run, Error why, bool may_fit_alone);

@@ -66,19 +66,18 @@ std::span<const Statement> first_of(const Transact& request, std::size_t most) {
 
 }  // namespace
 
-void add_named_keys(const Transact& request, std::size_t max_statements, std::vector<KeyName>& keys) {
-  for (const Watched& watched : request.watched) keys.push_back(watched.key);
-  keys.insert(keys.end(), request.to_watch.begin(), request.to_watch.end());
+void for_each_named_key(const Transact& request, std::size_t max_statements, const NamedKeyVisitor& visit) {
+  for (const Watched& watched : request.watched) visit(watched.key.database, watched.key.name, false);
+  for (const KeyName& key : request.to_watch) visit(key.database, key.name, true);
   for (const Statement& statement : first_of(request, max_statements)) {
     if (statement.operation) {
-      keys.push_back({statement.database, statement.args.front()});
+      visit(statement.database, statement.args.front(), statement.operation->mutates());
       continue;
     }
     const Result<const data::Command*> command = data::look_up(statement.args);
     if (!command) continue;
-    for (const std::size_t index : (*command)->key_indexes(statement.args)) {
-      keys.push_back({statement.database, statement.args[index]});
-    }
+    for (const std::size_t index : (*command)->key_indexes(statement.args))
+      visit(statement.database, statement.args[index], (*command)->writes());
   }
 }
 

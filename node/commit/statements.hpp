@@ -9,8 +9,9 @@
 
 namespace ringkv {
 
-// Adds the keys that it names. A script may open others too.
-void add_named_keys(const Transact& request, std::size_t max_statements, std::vector<KeyName>& keys);
+// Visits the keys that it names, and says of each whether it may be written. A script may open others too.
+using NamedKeyVisitor = std::function<void(Database, const std::string& name, bool writes)>;
+void for_each_named_key(const Transact& request, std::size_t max_statements, const NamedKeyVisitor& visit);
 
 // Runs it, but no more than `max_statements`. `ran` counts those that have ended, in case it is interrupted.
 Transacted run_statements(const Transact& request, data::Transaction& transaction, std::size_t max_statements,

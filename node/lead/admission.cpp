@@ -1,4 +1,5 @@
 #include "node/lead/admission.hpp"
+#include "node/base/probes.hpp"
 
 namespace ringkv {
 namespace {
@@ -20,6 +21,7 @@ void as_executed(Message& answer) {
 void Admission::serve(Position position, Transact&& request, Responder&& responder) {
   const std::size_t bytes = request_bytes(request);
   const bool mutates = !request.read_only;
+  if (request.pooled) reached(Path::kPooled);
   if (!has_room_for(bytes, mutates)) return responder(Error{Cause::kOverloaded, "its request queue is full"});
   std::size_t& account = mutates && bytes >= kLargeBytes ? load_.large_request_bytes : load_.request_bytes;
   groups_.run({std::move(request), std::move(responder), position, state_.context().now(), Charge(load_.requests, 1),

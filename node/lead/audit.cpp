@@ -143,7 +143,7 @@ Task<Result<Repaired>> audit(Term& term, Repair request, RepairProgress& progres
       co_return *term.ended();
     }
     if (is_bad && replaces && progress.reloads[node]++ < kMaxReloads) {
-      context.peers.call(node, Reload{term.claim, best.node}, kRoundTimeout, [](const Message&) {});
+      context.peers.call(node, Reload{term.claim, best.node, {chunk.span}}, kRoundTimeout, [](const Message&) {});
       repaired.next = request.from;
     } else if (copy == copies->end() || copy->digest.damaged || (is_bad && !request.check_only)) {
       repaired.missing.push_back(node);

@@ -6,7 +6,7 @@
 
 namespace ringkv {
 
-// What one term remembers of a repair from one chunk to the next.
+// What one term remembers of the repair of an arc from one chunk to the next.
 struct RepairProgress {
   std::map<NodeId, int>
       reloads;  // How often each node has been told to, so that one that cannot be mended is reported.

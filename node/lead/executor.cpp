@@ -1,21 +1,23 @@
 #include "node/lead/executor.hpp"
 
+#include "node/base/probes.hpp"
+#include "node/log/takeover.hpp"
 #include "node/store/records.hpp"
 
 namespace ringkv {
 namespace {
 
-// Applying a backlog takes several trips to other threads. One under this share of a chunk is searched instead.
-constexpr std::size_t kShortBacklog = 16;
+constexpr std::size_t kMostEvictedInTick = 8192;
 constexpr std::array kShortLived{Table::kDecisions, Table::kIntents, Table::kReceipts, Table::kWatches};
 
 // The records that a term keeps in memory, as of the end of the backlog. There are as many as there has been recent
 // work, however much is stored.
-Result<std::map<std::string, std::string>> read_short_lived(Engine& engine, const std::vector<Span>& spans,
+Result<std::map<std::string, std::string>> read_short_lived(Engine& engine, const Region& region,
                                                             const std::vector<Entry>& backlog) {
   std::vector<KeyRange> ranges;
   for (const Table table : kShortLived) {
-    for (const Span& span : spans) ranges.push_back({record_key(table, span.from), record_key(table, span.to)});
+    for (const Span& span : region.spans())
+      ranges.push_back({record_key(table, span.from), record_key(table, span.to)});
   }
   std::map<std::string, std::string> records;
   const auto put = [&records](std::string_view key, std::string_view value) {
@@ -25,12 +27,9 @@ Result<std::map<std::string, std::string>> read_short_lived(Engine& engine, cons
   if (const Status scanned = engine.scan_ranges(Space::kState, ranges, put); !scanned) return scanned.error();
   for (const Entry& entry : backlog) {
     for_each_effect(*entry.effects, [&](const Effect& effect) {
-      if (effect.kind == Effect::Kind::kClear) {
-        std::erase_if(records, [&effect](const auto& record) { return effect.sweeps_away(record.first); });
-      } else if (effect.on_record() && std::ranges::count(kShortLived, static_cast<Table>(effect.key.front())) > 0) {
-        records.erase(std::string(effect.key));
-        if (effect.kind != Effect::Kind::kErase) put(effect.key, effect.value);
-      }
+      if (!effect.on_record() || std::ranges::count(kShortLived, static_cast<Table>(effect.key.front())) == 0) return;
+      records.erase(std::string(effect.key));
+      if (effect.kind != Effect::Kind::kErase) put(effect.key, effect.value);
     });
   }
   return records;
@@ -58,12 +57,15 @@ Task<void> Executor::open() {
   std::vector<Entry> backlog = term.replica.backlog();
   std::size_t bytes = 0;
   for (const Entry& entry : backlog) bytes += entry.effects.size();
+  // Applying a backlog takes several trips to other threads, so one of the usual size is searched instead.
+  const bool is_short = term.founded() && bytes <= 2 * state_.context().limits().apply_bytes;
   Status status = Status::ok();
-  if (!term.founded() || bytes > state_.context().limits().chunk_bytes / kShortBacklog) {
+  if (std::optional<Inheritance> inherited = is_short ? Inheritance::of(backlog) : std::nullopt) {
+    state_.keyspace().inherit(std::move(*inherited), term.stamp(1));
+  } else {
     backlog.clear();
     status = co_await term.settle();
   }
-  state_.keyspace().inherit(backlog, term.stamp(1));
   const auto is_wanted = [this] { return state_.is_waited_for(); };
   if (status && !term.founded()) status = co_await shared_.upgrade.found(term.shared_from_this(), is_wanted);
   if (status) status = co_await recall(std::move(backlog));
@@ -74,8 +76,8 @@ Task<void> Executor::open() {
 }
 
 Task<Status> Executor::recall(std::vector<Entry> backlog) {
-  auto read = [spans = state_.term().replica.quorum.spans, entries = std::move(backlog)](Engine& engine) {
-    return read_short_lived(engine, spans, entries);
+  auto read = [region = state_.term().replica.region, entries = std::move(backlog)](Engine& engine) {
+    return read_short_lived(engine, region, entries);
   };
   const auto records = co_await state_.context().store.read(std::move(read));
   if (!records) co_return records.error();
@@ -97,6 +99,8 @@ Task<Status> Executor::recall(std::vector<Entry> backlog) {
 
 void Executor::handle(Position position, Message&& request, Responder responder) {
   dispatch<Runs::kAtCoordinator>(std::move(request), [&]<class Body>(Body&& body) {
+    if constexpr (requires { body.sender; }) senders_.note(body.sender);
+    if constexpr (std::is_same_v<Body, Execute>) senders_.note(NodeId::kNone);
     if constexpr (requires { admission_.serve(position, std::forward<Body>(body), std::move(responder)); }) {
       admission_.serve(position, std::forward<Body>(body), std::move(responder));
     } else {
@@ -127,6 +131,17 @@ void Executor::tick() {
   participant_.tick();
   ranges_.tick();
   waiters_.tick();
+  groups_.tick();
+  if (!state_.context().ring->is_gathered() || ended()) return;
+  if (const std::optional<NodeId> successor = senders_.successor()) {
+    reached(Path::kHandedOff);
+    ask_to_take_over(state_.term().replica, *successor);
+  }
+}
+
+void Executor::evict(std::size_t one_in) {
+  Keyspace& keyspace = state_.keyspace();
+  keyspace.evict(state_.term().claim.ballot, std::min(keyspace.size() / one_in + 1, kMostEvictedInTick));
 }
 
 }  // namespace ringkv

@@ -3,12 +3,13 @@
 #include "node/backup/freezer.hpp"
 #include "node/lead/admission.hpp"
 #include "node/lead/ranges.hpp"
+#include "node/lead/senders.hpp"
 #include "node/lead/waiters.hpp"
 #include "node/upgrade/upgrade.hpp"
 
 namespace ringkv {
 
-// Serves one arc during one term. It opens the arc, and hands each request to the part that it is for.
+// Serves one log during one term. It opens the log, and hands each request to the part that it is for.
 //
 // It never retries a request for a client, which receipts make safe for the client to do. When the term ends, all that
 // is in flight fails.
@@ -31,7 +32,8 @@ class Executor {
   void handle(Position position, Message&& request, Responder responder);
   // Call every so often.
   void tick();
-  void evict() { state_.keyspace().evict(state_.term().claim.ballot); }
+  // Looks at that share of its cache, for what to drop.
+  void evict(std::size_t one_in);
 
   [[nodiscard]] bool ended() const { return state_.ended(); }
   [[nodiscard]] Instant ended_at() const { return state_.term().ended_at(); }
@@ -54,6 +56,7 @@ class Executor {
   Freezer freezer_{state_, barrier_, shared_.pins};
   Ranges ranges_{state_, barrier_, shared_.pins, shared_.load};
   Waiters waiters_{state_, shared_.load};
+  Senders senders_{state_.term()};
   bool open_ = false;
   // These are last, so that what is in flight ends while the parts that it uses still stand.
   Scope scope_;

@@ -11,35 +11,31 @@ constexpr Duration kMaxWaitToExpire = 1s;
 
 struct Due {
   std::vector<std::string> records;  // Their keys in Table::kDeadlines.
-  WallTime next = WallTime::max();   // No other deadline is earlier.
+  std::vector<WallTime> next;        // For each of the first buckets: no other deadline there is earlier.
 };
 
-Result<Due> find_due(Engine& engine, const std::vector<Span>& spans, WallTime from, WallTime now, std::size_t most) {
-  std::vector<KeyRange> buckets;
-  std::uint64_t bucket = 0;
-  for (const Span& span : spans) {
-    for (bucket = std::max(bucket, span.from - span.from % kDeadlineBucket); bucket < span.to;
-         bucket += kDeadlineBucket) {
-      buckets.push_back({deadline_key(from, {bucket}, 0), record_key(Table::kDeadlines, bucket + kDeadlineBucket)});
-    }
-  }
+Result<Due> find_due(Engine& engine, const Region& region, const std::vector<Deadlines::Bucket>& buckets, WallTime now,
+                     std::size_t most) {
+  std::vector<KeyRange> ranges;
+  for (const auto& [offset, earliest] : buckets)
+    ranges.push_back({deadline_key(earliest, {offset}, 0), record_key(Table::kDeadlines, offset + kDeadlineBucket)});
   Due due;
-  for (std::span<const KeyRange> left = buckets; !left.empty();) {
-    std::span<const KeyRange> later;
+  while (due.next.size() < ranges.size() && due.records.size() < most) {
+    const std::size_t first = due.next.size();
     const auto visit = [&](std::string_view key, std::string_view) {
       const WallTime deadline = deadline_of_record(key);
       // A neighbour's deadline will do as a bound, and spares going through the rest of the bucket.
       if (deadline > now || due.records.size() >= most) {
-        due.next = std::min(due.next, deadline);
-        later = {std::ranges::upper_bound(left, key, {}, &KeyRange::from), left.end()};
+        due.next.resize(std::ranges::upper_bound(ranges, key, {}, &KeyRange::from) - ranges.begin(), WallTime::max());
+        due.next.back() = deadline;
         return false;
       }
-      const auto is_ours = [at = position_of_record(key)](const Span& span) { return span.contains(at); };
-      if (std::ranges::any_of(spans, is_ours)) due.records.emplace_back(key);
+      if (region.contains(position_of_record(key))) due.records.emplace_back(key);
       return true;
     };
-    if (const Status scanned = engine.scan_ranges(Space::kState, left, visit); !scanned) return scanned.error();
-    left = later;
+    const Status scanned = engine.scan_ranges(Space::kState, std::span(ranges).subspan(first), visit);
+    if (!scanned) return scanned.error();
+    if (due.next.size() == first) due.next.resize(ranges.size(), WallTime::max());
   }
   return due;
 }
@@ -54,7 +50,8 @@ Expirer::Expirer(LogState& state)
 
 void Expirer::tick() {
   const Context& context = state_.context();
-  if (state_.keyspace().next_deadline() > context.wall() || context.now() < next_sweep_ || sweep_.running()) return;
+  if (state_.keyspace().deadlines().earliest() > context.wall() || context.now() < next_sweep_ || sweep_.running())
+    return;
   next_sweep_ = context.now() + kSweepInterval;
   scope_.spawn(ignore(sweep_.join(sweep())));
 }
@@ -65,22 +62,33 @@ Task<Status> Expirer::expire_due() {
   co_return co_await sweep_.join(sweep());
 }
 
+// A key that is held up keeps only its own few buckets from being finished.
 Task<Status> Expirer::sweep() {
-  Keyspace& keyspace = state_.keyspace();
-  for (const WallTime now = state_.context().wall(); keyspace.next_deadline() <= now;) {
+  Deadlines& deadlines = state_.keyspace().deadlines();
+  Status outcome = Status::ok();
+  for (const WallTime now = state_.context().wall(); outcome && deadlines.earliest() <= now;) {
     // Keys that get a deadline from here on lower it again.
-    const WallTime from = keyspace.take_next_deadline();
-    Status status = co_await state_.settle();
-    auto find = [spans = state_.term().replica.quorum.spans, from, now, most = state_.context().limits().chunk_keys](
-                    Engine& engine) { return find_due(engine, spans, from, now, most); };
-    Result<Due> due = Due{};
-    if (status) due = co_await state_.context().store.read(std::move(find));
-    if (!due) status = due.error();
-    if (status) status = co_await expire(std::move(due->records), now);
-    keyspace.note_deadline(status ? due->next : from);
-    if (!status) co_return status;
+    std::vector<Deadlines::Bucket> left = deadlines.take_due(now);
+    outcome = co_await state_.settle();
+    while (!left.empty() && !state_.ended()) {
+      const Status swept = co_await sweep_some(left, now);
+      if (!swept) outcome = swept;
+    }
   }
-  co_return Status::ok();
+  co_return outcome;
+}
+
+Task<Status> Expirer::sweep_some(std::vector<Deadlines::Bucket>& left, WallTime now) {
+  auto find = [region = state_.term().replica.region, left, now, most = state_.context().limits().chunk_keys](
+                  Engine& engine) { return find_due(engine, region, left, now, most); };
+  Result<Due> due = co_await state_.context().store.read(std::move(find));
+  Status status = due ? Status::ok() : due.error();
+  if (due && !due->records.empty()) status = co_await expire(std::move(due->records), now);
+  const std::size_t done = due ? due->next.size() : left.size();
+  for (std::size_t i = 0; i < done; ++i)
+    state_.keyspace().deadlines().note(left[i].offset, status ? due->next[i] : left[i].earliest);
+  left.erase(left.begin(), left.begin() + static_cast<std::ptrdiff_t>(done));
+  co_return status;
 }
 
 Task<Status> Expirer::expire(std::vector<std::string> records, WallTime now) {
@@ -97,10 +105,11 @@ Task<Status> Expirer::expire(std::vector<std::string> records, WallTime now) {
 Task<Status> Expirer::expire_one(const std::string& record, WallTime now) {
   const Status open = co_await state_.wait_for(LogState::Access::kReaders);
   if (!open) co_return open;
-  ScopedHolder holder(state_.locks());
+  ScopedHolder holder(state_.locks(), state_.new_age());
   const auto [database, place] = key_of_deadline(record);
   Slot& slot = state_.keyspace().slot(database, place.position(), place.key);
-  const bool locked = co_await state_.locks().lock(holder, slot, state_.context().now() + kMaxWaitToExpire);
+  const bool locked =
+      co_await state_.locks().lock(holder, slot, LockMode::kExclusive, state_.context().now() + kMaxWaitToExpire);
   Status status = Error{Cause::kOverloaded, "a transaction holds a key that has expired"};
   if (locked) status = co_await state_.keyspace().load(holder, slot);
   if (holder.revoked) co_return Error{Cause::kOverloaded, "a flush came between"};

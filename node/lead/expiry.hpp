@@ -7,7 +7,7 @@
 
 namespace ringkv {
 
-// Deletes an arc's keys as their deadlines pass, by its index of them, so that it reads only what is due.
+// Deletes a log's keys as their deadlines pass, by its index of them, so that it reads only what is due.
 class Expirer {
  public:
   explicit Expirer(LogState& state);
@@ -21,6 +21,7 @@ class Expirer {
 
  private:
   Task<Status> sweep();
+  Task<Status> sweep_some(std::vector<Deadlines::Bucket>& left, WallTime now);
   Task<Status> expire_one(const std::string& record, WallTime now);
 
   LogState& state_;

@@ -12,6 +12,25 @@ namespace {
 
 constexpr std::size_t kMaxScans = 64;  // For each shard. Each holds a chunk.
 
+// What a Count or a Flush asks for.
+Region asked_by(const auto& request) { return Region(request.span) | Region(request.more); }
+
+// Says in the answer that this much of the request is done.
+void report(const Region& done, const Span& first, auto& answer) {
+  const std::span<const Span> met = done.spans_in(first);
+  answer.next = met.empty() ? first.to : std::min(first.to, met.front().to);
+  answer.more = (done - Region(Span{first.from, answer.next})).list();
+}
+
+// L9: a flush and its receipt lie in one piece.
+Region piece_at(const Quorum& quorum, std::uint64_t offset) {
+  std::vector<ArcIndex> arcs;
+  const ArcIndex piece = quorum.ring.piece_at({static_cast<std::uint32_t>(offset)});
+  std::ranges::copy_if(quorum.arcs, std::back_inserter(arcs),
+                       [&](ArcIndex arc) { return quorum.ring.piece_of(arc) == piece; });
+  return quorum.ring.region_of(arcs);
+}
+
 }  // namespace
 
 template <class T>
@@ -33,12 +52,13 @@ Task<void> Ranges::serve(Scan request, Responder responder) {
 }
 
 Task<void> Ranges::serve(Count request, Responder responder) {
-  return read_once_settled(Overdue::kExpire, count(request.span), std::move(responder));
+  return read_once_settled(Overdue::kExpire, count(std::move(request)), std::move(responder));
 }
 
 Task<void> Ranges::serve(Repair request, Responder responder) {
   const Overdue overdue = request.check_only ? Overdue::kKeep : Overdue::kExpire;
-  return read_once_settled(overdue, audit(state_.term(), std::move(request), repair_), std::move(responder));
+  RepairProgress& progress = repairs_[request.from.offset];
+  return read_once_settled(overdue, audit(state_.term(), std::move(request), progress), std::move(responder));
 }
 
 Task<Result<Scanned>> Ranges::scan(Scan request) {
@@ -67,18 +87,15 @@ Task<Result<Scanned>> Ranges::scan(Scan request) {
   }
 }
 
-Task<Result<Counted>> Ranges::count(Span span) {
+Task<Result<Counted>> Ranges::count(Count request) {
   const Context& context = state_.context();
-  span.to = std::min(span.to, context.ring->rest_of_arc({span.from}).to.offset);
+  const Replica& replica = state_.term().replica;
+  const Region region = asked_by(request) & replica.region;
   KeyCounts keys;
   std::vector<Span> uncounted;
-  for (const Segment& segment : state_.term().replica.history.segments) {
-    const Span common = segment.span() & span;
-    if (common == segment.span() && segment.marks.counted) {
-      keys.add(segment.marks.keys);
-    } else if (!common.empty()) {
-      uncounted.push_back(common);
-    }
+  for (const Marks& marks : replica.history.marks(region)) {
+    if (marks.counted) keys.add(marks.keys);
+    if (!marks.counted) uncounted.push_back(marks.span);
   }
   std::shared_ptr<Reader> reader;
   if (!uncounted.empty()) reader = co_await context.store.pin();
@@ -87,7 +104,9 @@ Task<Result<Counted>> Ranges::count(Span span) {
     if (!found) co_return found.error();
     keys.add(*found);
   }
-  co_return Counted{{keys.of.begin(), keys.of.end()}, span.to, {keys.expiring.begin(), keys.expiring.end()}};
+  Counted counted{.keys = {keys.of.begin(), keys.of.end()}, .expiring = {keys.expiring.begin(), keys.expiring.end()}};
+  report(region, request.span, counted);
+  co_return counted;
 }
 
 // Its receipt lives at the start of the span and says how far it went, so a retry after a split or a merge erases
@@ -109,11 +128,12 @@ Task<void> Ranges::serve(Flush request, Responder responder) {
   state_.locks().revoke_all(state_.keyspace());
   state_.seal();
   const Place from{request.span.from};
-  const Span span{from.offset, std::min(request.span.to, context.ring->rest_of_arc(from).to.offset)};
+  const Region region = asked_by(request) & piece_at(state_.term().replica.quorum, from.offset);
   const std::string database(request.all_databases ? 0 : 1, static_cast<char>(request.database));
-  state_.entry().add(Effect::Kind::kFlush, span, database);
+  for (const Span& span : region.spans()) state_.entry().add(Effect::Kind::kFlush, span, database);
   state_.entry().raise_floor({.revision = state_.entry().floor().ceiling});
-  const Flushed answer{span.to};
+  Flushed answer;
+  report(region, request.span, answer);
   responder.add_life();
   state_.receipts().drop_finished(request.id.client, request.finished);
   state_.receipts().add(request.id, from.position(), encode(answer), context.now());

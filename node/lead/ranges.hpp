@@ -7,7 +7,7 @@
 
 namespace ringkv {
 
-// The requests that read or clear a range of one arc. Each first waits for the transactions that are half done there
+// The requests that read or clear a range of one log. Each first waits for the transactions that are half done there
 // (T7), and then goes by the engine, once that shows all that is committed.
 class Ranges {
  public:
@@ -26,14 +26,14 @@ class Ranges {
   template <class T>
   Task<void> read_once_settled(Overdue overdue, Task<Result<T>> read, Responder responder);
   Task<Result<Scanned>> scan(Scan request);
-  Task<Result<Counted>> count(Span span);
+  Task<Result<Counted>> count(Count request);
 
   LogState& state_;
   RangeBarrier& barrier_;
   Pins& pins_;
   ShardLoad& load_;
   Expirer expirer_;
-  RepairProgress repair_;
+  std::map<std::uint64_t, RepairProgress> repairs_;  // By where their spans begin.
 };
 
 }  // namespace ringkv

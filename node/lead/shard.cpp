@@ -28,6 +28,12 @@ bool calls_for_takeover(const Error& error) {
          error.cause == Cause::kForeign || error.cause == Cause::kDenied;
 }
 
+// So that the sender goes there itself the next time.
+void name_coordinator(Message& answer, NodeId node) {
+  if (auto* transacted = std::get_if<Transacted>(&answer)) transacted->coordinator = node;
+  if (auto* executed = std::get_if<Executed>(&answer)) executed->coordinator = node;
+}
+
 Error not_held() { return {Cause::kWrongRing, "it does not hold that arc"}; }
 Error standing_aside() { return {Cause::kUnfit, "it coordinates nothing while its data is damaged"}; }
 
@@ -40,9 +46,9 @@ Shard::Shard(Context context, Router& router, ThreadScripts& scripts, Pins& pins
               pins,
               upgrade_,
               Sealer(context_.env.loop)} {
-  for (auto& [arc, replica] : logs_.replicas()) {
-    Seat& seat = seats_.try_emplace(arc, replica, context_.env.loop).first->second;
-    if (replica.quorum.votes(context_.self)) seat_of_[arc] = &seat;
+  for (auto& [log, replica] : logs_.replicas()) {
+    Seat& seat = seats_.try_emplace(log, replica, context_.env.loop).first->second;
+    if (replica.quorum.votes(context_.self)) seat_of_[log] = &seat;
     const auto is_up = [this](NodeId node) { return context_.view->up(node); };
     const auto first_up = std::ranges::find_if(replica.quorum.voters, is_up);
     const bool is_first = first_up != replica.quorum.voters.end() && *first_up == context_.self;
@@ -75,8 +81,13 @@ void Shard::handle(Message&& request, Reply reply) {
 }
 
 Shard::Seat* Shard::seat_at(Position position) {
-  const auto found = seat_of_.find(context_.ring->whole_arc(context_.ring->arc_at(position)));
+  const auto found = seat_of_.find(context_.ring->log_at(position));
   return found != seat_of_.end() ? found->second : nullptr;
+}
+
+Ballot Shard::promise_at(Position position) {
+  const Seat* seat = seat_at(position);
+  return seat != nullptr ? seat->replica.promise() : Ballot{};
 }
 
 void Shard::coordinate(Message&& request, Responder responder) {
@@ -157,6 +168,7 @@ Task<std::optional<Message>> Shard::forward(Seat& seat, Lead lead, Message reque
     }
     const Error* error = answer ? std::get_if<Error>(&*answer) : nullptr;
     if (error != nullptr && !error->in_doubt) responder.refund_life();
+    if (answer && lead.role != Role::kRelays) name_coordinator(*answer, lead.node);
     if (answer && (error == nullptr || !calls_for_takeover(*error))) co_return answer;
     if (error != nullptr && error->cause != Cause::kUnreachable) break;
 
@@ -202,8 +214,11 @@ Task<void> Shard::serve(StaleGet request, Responder responder) {
   Seat* const seat = seat_at(position);
   if (seat == nullptr) co_return responder(not_held());
   Replica& replica = seat->replica;
-  const auto is_whole = [&](const Segment& each) {
-    return !each.span().contains(position) || each.marks.founded || each.marks_at_head().founded;
+  const auto is_whole = [span = Span{position.value, position.value + std::uint64_t{1}}](const Segment& each) {
+    const auto is_founded = [&](const Summary& summary) {
+      return std::ranges::all_of(summary.stretches_in(span), &Stretch::founded);
+    };
+    return is_founded(each.summary) || is_founded(each.at_head());
   };
   if (replica.frozen || !std::ranges::all_of(replica.history.segments, is_whole)) {
     co_return responder(Error{Cause::kWrongRing, "it has no copy of that arc yet"});
@@ -232,40 +247,42 @@ Task<void> Shard::serve(Inspect request, Responder responder) {
 void Shard::choose_attended() {
   if (std::exchange(attended_in_, context_.view) == context_.view) return;
   attended_.clear();
-  for (auto& [arc, seat] : seats_) {
+  for (auto& [log, seat] : seats_) {
     if (seat.executor || has_duty(seat)) attended_.push_back(&seat);
   }
 }
 
 Task<void> Shard::keep_ticking() {
   co_await sleep(context_.env.loop, kSettlingTime);
-  for (std::size_t ticks = 0;; ++ticks) {
+  for (;;) {
     logs_.tick();
     shared_.pins.expire(context_.now());
     choose_attended();
-    // A busy arc makes room in its own part of the cache. The idle ones give up theirs in turn.
+    // A busy log makes room in its own part of the cache. The idle ones give up theirs bit by bit.
     const bool evicts = shared_.load.cache_bytes > context_.limits().cache_bytes / 8 * 7;
-    // A few large writes can fill it many times over before their arcs' turns come.
+    // A few large writes can fill it many times over before then.
     const bool all_evict = shared_.load.cache_bytes > context_.limits().cache_bytes / 2 * 3;
     const Instant now = context_.now();
-    std::size_t turn = ticks, in_transactions = 0;
+    std::size_t coordinated = 0, in_transactions = 0;
     for (Seat* each : attended_) {
       Seat& seat = *each;
       if (seat.replica.term && context_.view->stands_aside(context_.self, seat.replica.quorum.voters)) {
         TermPtr(seat.replica.term)->end(standing_aside());
       }
       Executor* executor = executor_of(seat);
-      if (executor != nullptr && !executor->at_rest()) ++in_transactions;
+      if (executor != nullptr) ++coordinated;
+      if (executor != nullptr && !executor->at_rest()) in_transactions += seat.replica.quorum.arcs.size();
       if (executor != nullptr) executor->tick();
-      if (executor != nullptr && evicts && (++turn % kTicksToEvictAll == 0 || all_evict)) executor->evict();
+      if (executor != nullptr && evicts) executor->evict(all_evict ? 1 : kTicksToEvictAll);
       if (executor == nullptr && !seat.on_duty && now >= seat.duty_at && has_duty(seat)) scope_->spawn(do_duty(seat));
     }
     context_.counters[gauge("arcs_in_transactions")] = in_transactions;
+    context_.counters[gauge("coordinated_logs")] = coordinated;
     co_await sleep(context_.env.loop, kShardTick);
   }
 }
 
-// An arc needs a term even if nobody asks for it: to catch its replicas up, to expire keys and to move. That is the
+// A log needs a term even if nobody asks for it: to catch its replicas up, to expire keys and to move. That is the
 // duty of the first voter that is up. In a move the others look in too, since that one may be cut off from them.
 bool Shard::has_duty(const Seat& seat) const {
   const Quorum& quorum = seat.replica.quorum;
@@ -274,7 +291,7 @@ bool Shard::has_duty(const Seat& seat) const {
   const auto may_lead = [&](NodeId node) { return view.up(node) && !view.stands_aside(node, quorum.voters); };
   if (!view.proven || !quorum.votes(context_.self) || !may_lead(context_.self) || !quorum.majority(is_up)) return false;
   return *std::ranges::find_if(quorum.voters, may_lead) == context_.self ||
-         (quorum.changes && !view.is_filled(context_.ring->epoch(), quorum.arc));
+         (quorum.changes && !view.is_filled(context_.ring->epoch(), quorum.arcs.front()));
 }
 
 Task<void> Shard::do_duty(Seat& seat) {
@@ -282,18 +299,17 @@ Task<void> Shard::do_duty(Seat& seat) {
   const Quorum& quorum = seat.replica.quorum;
   const bool owns = quorum.voters.front() == context_.self;
   const Result<Lead> lead = co_await seat.find_leader.join(find_lead(seat));
-  const bool takes_back = lead && lead->role == Role::kLeads && owns && !lead->far_ahead && !seat.replica.catching_up &&
-                          !context_.store.space().full;
+  const bool takes_back = lead && lead->role == Role::kLeads && owns && !context_.ring->is_gathered() &&
+                          !lead->far_ahead && !seat.replica.catching_up && !context_.store.space().full;
   if (takes_back) reached(Path::kHandedBack);
   const bool leaves_it =
       lead && lead->role == Role::kFarAhead && !context_.view->stands_aside(lead->node, quorum.voters);
   const bool vacant = lead && !leaves_it && (lead->role == Role::kNone || lead->role == Role::kFarAhead);
   if (takes_back || vacant) std::ignore = co_await seat.takeover.join(take_over(seat));
   if (leaves_it) {
-    // Any request will make that one take over, and then it catches this one up.
+    // It then catches this one up.
     reached(Path::kLeftToAnother);
-    const Count nothing{{quorum.spans.front().from, quorum.spans.front().from}, {.forwarded = true}};
-    context_.peers.call(lead->node, nothing, kForwardTimeout, [](const Message&) {});
+    ask_to_take_over(seat.replica, lead->node);
   }
   seat.failed_duties = executor_of(seat) != nullptr ? 0 : std::min(seat.failed_duties + 1, 10);
   const Duration pause = lead && !owns ? kLongestDutyPause : kShardTick / 4 * (1 << seat.failed_duties);

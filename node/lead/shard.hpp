@@ -9,11 +9,11 @@
 
 namespace ringkv {
 
-// One thread's share of a node's arcs, for one epoch. It sees that each client's request reaches an executor: its own,
-// one on the node that coordinates the arc, or one that it gets by taking over. Call it only on its own loop.
+// One thread's share of a node's logs, for one epoch. It sees that each client's request reaches an executor: its own,
+// one on the node that coordinates the log, or one that it gets by taking over. Call it only on its own loop.
 //
-// The owner coordinates, once it has caught up, and any other voter while the owner cannot. That is a matter of speed
-// and never of safety.
+// The first voter coordinates, once it has caught up, and any other while that one cannot. A gathered log then goes
+// where its Senders say. All that is a matter of speed and never of safety.
 class Shard {
  public:
   // The router and the scripts are for the transactions that it begins. They and the pins must outlive it.
@@ -24,6 +24,8 @@ class Shard {
   void close(std::function<void(Holdings)> done);
 
   [[nodiscard]] bool idle() const { return shared_.load.requests + shared_.load.scans + routing_ == 0; }
+  // What this node has promised in the log at that position, if it votes there.
+  [[nodiscard]] Ballot promise_at(Position position);
   Logs& logs() { return logs_; }
 
  private:
@@ -42,7 +44,7 @@ class Shard {
     Shared<Status> takeover;
   };
 
-  // Null unless this node votes there. One that gains the arc may not have the key yet, and knows no more of the
+  // Null unless this node votes there. One that gains the log may not have the key yet, and knows no more of the
   // coordinator than the client does.
   Seat* seat_at(Position position);
   void coordinate(Message&& request, Responder responder);
@@ -64,10 +66,10 @@ class Shard {
   Upgrade upgrade_{context_, logs_};
   Executor::Resources shared_;
   std::size_t routing_ = 0;
-  std::map<ArcIndex, Seat> seats_;
-  std::unordered_map<ArcIndex, Seat*> seat_of_;  // A walk through the map costs a request several cache misses.
-  std::vector<Seat*> attended_;  // Those with a term or a duty, so that an idle tick passes the others by.
-  ViewPtr attended_in_;          // They are chosen again for another view.
+  std::map<LogId, Seat> seats_;
+  std::unordered_map<LogId, Seat*> seat_of_;  // A walk through the map costs a request several cache misses.
+  std::vector<Seat*> attended_;               // Those with a term or a duty, so that an idle tick passes the others by.
+  ViewPtr attended_in_;                       // They are chosen again for another view.
   std::optional<Scope> scope_{std::in_place};
 };
 

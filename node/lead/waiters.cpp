@@ -21,8 +21,9 @@ Task<Result<data::Head>> Waiters::look_at(const KeyName& key, bool after_holder)
   Slot& slot = state_.slot_of(key);
   state_.trim_cache_soon();
   if (slot.loaded && (!after_holder || slot.holder == nullptr)) co_return slot.head;
-  ScopedHolder looker(state_.locks());
-  const bool locked = co_await state_.locks().lock(looker, slot, state_.context().now() + kMaxWaitToLook);
+  ScopedHolder looker(state_.locks(), state_.new_age());
+  const bool locked =
+      co_await state_.locks().lock(looker, slot, LockMode::kShared, state_.context().now() + kMaxWaitToLook);
   Status loaded = lost_locks();
   if (locked && !looker.revoked) loaded = co_await state_.keyspace().load(looker, slot);
   if (!loaded) co_return Error{Cause::kOverloaded, "it could not read the key"};

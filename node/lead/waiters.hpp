@@ -7,7 +7,7 @@
 
 namespace ringkv {
 
-// Those who wait for keys of one arc to change, during one term. Waking one is only a hint to run its command again, so
+// Those who wait for keys of one log to change, during one term. Waking one is only a hint to run its command again, so
 // nothing here is stored: when the term ends they ask the next, which compares revisions, and so no change is missed.
 //
 // Those who only look are all woken. Those who take form a line by ticket, and each change wakes the first. If it

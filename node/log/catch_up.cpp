@@ -2,6 +2,7 @@
 
 #include "node/base/probes.hpp"
 #include "node/log/asking.hpp"
+#include "node/log/parts.hpp"
 #include "node/log/room.hpp"
 #include "node/store/records.hpp"
 #include "node/store/space.hpp"
@@ -15,15 +16,33 @@ constexpr std::size_t kMaxCopies = 3;
 constexpr Duration kPauseForPace = 20ms;
 constexpr Duration kLongestWaitForCompactions = 1s;  // For each chunk, so that a busy node still catches up.
 constexpr std::size_t kMaxAnswerBytes = kMaxOperationBytes;
+// Each snapshot costs a few syncs, and the entries after it wait in memory. So spans are taken in batches of about
+// this many chunks, or this long.
+constexpr std::size_t kChunksInBatch = 16;
+constexpr Duration kLongBatch = 1s;
+constexpr Duration kFollowInterval = 200ms;  // While it copies.
 
-Error superseded() { return {Cause::kPreempted, "the arc changed while it was catching up"}; }
+Error superseded() { return {Cause::kPreempted, "the log changed while it was catching up"}; }
 
-// Where a snapshot has overtaken the replica's own progress.
-std::vector<Progress> with_snapshot(const std::vector<Progress>& own, const std::vector<Marks>& snapshot) {
-  History history;
-  for (const Progress& each : own) history.segments.push_back({{each.span}, {}, each.committed, each.head});
-  for (const Marks& marks : snapshot) history.replace(Segment::at(marks));
-  return history.progress();
+// Its first few stretches there.
+Region first_spans(History& history, const Region& region, std::size_t count) {
+  std::vector<Span> spans;
+  history.for_each_stretch(region, [&spans](const Stretch& stretch) { spans.push_back(stretch.span); });
+  std::ranges::sort(spans);
+  spans.resize(std::min(spans.size(), count));
+  return Region(std::move(spans)) & region;
+}
+
+bool has_changed(const Stretch& stretch) { return stretch.changed != Stamp{}; }
+
+// The receiver counts for itself.
+std::vector<Marks> as_received(std::vector<Marks> all, Epoch epoch) {
+  for (Marks& marks : all) {
+    marks.since = epoch;
+    marks.keys = {};
+    marks.counted = true;
+  }
+  return all;
 }
 
 // Returns the keys among the records, and their bytes.
@@ -33,16 +52,17 @@ std::pair<std::uint64_t, std::uint64_t> count_into(std::vector<Marks>& snapshot,
     const std::optional<Database> database = database_of_value(record.key);
     if (is_flushed(record.key, std::nullopt)) total.second += record.key.size() + record.value.size();
     if (!database) return;
-    for (Marks& marks : snapshot) {
-      if (record.touches(marks.span)) marks.keys.add(*database, 1, has_deadline(record.value) ? 1 : 0);
-    }
+    const std::uint64_t position = position_of_record(record.key).value;
+    const auto marks =
+        std::ranges::partition_point(snapshot, [=](const Marks& each) { return each.span.to <= position; });
+    if (marks != snapshot.end()) marks->keys.add(*database, 1, has_deadline(record.value) ? 1 : 0);
     ++total.first;
   });
   return total;
 }
 
 bool gains_some_of(const Replica& replica) {
-  const auto gains = [&](const Quorum::Piece& piece) { return contains(piece.replicas.gaining, replica.context.self); };
+  const auto gains = [&](const Replicas& piece) { return contains(piece.gaining, replica.context.self); };
   return std::ranges::any_of(replica.quorum.pieces, gains);
 }
 
@@ -61,103 +81,194 @@ void count_as_streamed(const std::vector<Part>& parts, ShardCounters& counters) 
 
 }  // namespace
 
-Task<Status> CatchUp::run(Replica& replica, Claim claim, NodeId source, std::vector<Progress> own, Purpose purpose) {
-  const Errand errand{replica, claim, source, purpose};
-  Result<Fetched> fetched = Fetched{};
-  if (purpose != Purpose::kReload) fetched = co_await fetch(errand, own);
-  // Entries that do not fit may add up to less than there is, as when a full disk has missed puts and then deletes.
-  const bool lacks_room = fetched && !has_room_for(replica, fetched->parts);
-  if (lacks_room && space::takes_once_settled(context_.store.space(), effect_bytes(fetched->parts)))
-    co_return space::no_room();
-  if (purpose == Purpose::kReload || lacks_room) {
-    for (const Progress& each : own) fetched->trimmed.push_back(each.span);
+Task<Status> CatchUp::run(Replica& replica, Claim claim, NodeId source, Region region, Purpose purpose) {
+  const auto is_blank = [](const Segment& each) { return each.head == Stamp{}; };
+  Errand errand{replica, claim, source, purpose};
+  errand.streams = gains_some_of(replica) && std::ranges::any_of(replica.history.segments, is_blank);
+  if (purpose == Purpose::kFollow) {
+    const Status levelled = co_await level(errand);
+    if (!levelled) co_return levelled;
+  }
+
+  const Region wanted = purpose == Purpose::kTakeOver ? region : replica.region;
+  Result<Fetched> fetched = Fetched{.trimmed = region.list()};
+  if (purpose != Purpose::kReload) fetched = co_await fetch(errand, replica.history.progress(wanted));
+  if (fetched && !has_room_for(replica, fetched->parts)) {
+    if (purpose == Purpose::kFollow || space::takes_once_settled(context_.store.space(), effect_bytes(fetched->parts)))
+      co_return space::no_room();
+    fetched->trimmed = wanted.list();
   }
   Snapshot snapshot;
   if (fetched && !fetched->trimmed.empty()) {
-    Result<Snapshot> copied = co_await copy(errand, fetched->trimmed);
+    const Region trimmed = errand.stale = Region(fetched->trimmed) & wanted;
+    Result<Snapshot> copied = co_await copy(errand, trimmed);
     if (!copied) co_return copied.error();
     snapshot = std::move(*copied);
-    fetched = co_await fetch(errand, with_snapshot(own, snapshot.marks));
+    std::vector<Progress> from = replica.history.progress(wanted - trimmed);
+    std::ranges::copy(progress_after(snapshot.tail), std::back_inserter(from));
+    fetched = co_await fetch(errand, std::move(from));
   }
   if (!fetched) co_return fetched.error();
-  if (!is_well_formed(fetched->parts)) co_return malformed_effects();
+
   // Time has passed, so L2 and L3 are checked again.
   if (!fetched->trimmed.empty() || !replica.admit(claim.ballot)) co_return superseded();
-  if (!has_room_for(replica, fetched->parts)) co_return space::no_room();
-  const auto is_blank = [](const Progress& each) { return each.head == Stamp{}; };
-  if (gains_some_of(replica) && std::ranges::all_of(own, is_blank))
-    count_as_streamed(fetched->parts, context_.counters);
-  Run run{.claim = claim, .parts = std::move(fetched->parts)};
+  Run run{.claim = claim, .parts = extended(snapshot.tail, fetched->parts)};
+  if (!has_room_for(replica, run.parts)) co_return space::no_room();
   if (snapshot.bulk) co_return co_await install(errand, std::move(snapshot), std::move(run));
   if (!replica.take(run)) co_return superseded();
+  if (errand.streams) count_as_streamed(run.parts, context_.counters);
   // The opening entry follows it in the journal, and counts only once both are there.
   if (purpose != Purpose::kTakeOver) co_await context_.store.journaled();
   co_return Status::ok();
 }
 
+// L11. It succeeds once all that is left must wait for the last run.
+Task<Status> CatchUp::level(Errand& errand) {
+  Replica& replica = errand.replica;
+  Region tried;
+  for (std::size_t count = 1;;) {
+    const Status followed = co_await follow(errand);
+    if (!followed) co_return followed;
+    const Region batch = first_spans(replica.history, errand.stale - tried, count);
+    if (batch.empty()) break;
+    tried = tried | batch;
+
+    const Instant began = context_.now();
+    Result<Snapshot> snapshot = co_await copy(errand, batch);
+    const bool is_refused =
+        !snapshot && snapshot.error().cause == space::no_room().cause && context_.store.space().full;
+    errand.short_of_room |= is_refused;
+    if (is_refused) continue;  // Another batch may free some.
+    if (!snapshot) co_return snapshot.error();
+    if (!replica.admit(errand.claim.ballot)) co_return superseded();
+    const bool is_small =
+        snapshot->bytes < kChunksInBatch * context_.limits().chunk_bytes && context_.now() < began + kLongBatch;
+    count = is_small ? 2 * count : std::max<std::size_t>(count * 3 / 4, 1);
+
+    Run run{.claim = errand.claim, .parts = std::move(snapshot->tail)};
+    const Status installed = co_await install(errand, std::move(*snapshot), std::move(run));
+    if (!installed) co_return Status::ok();  // Its head there is above all that is committed.
+    errand.stale = errand.stale - batch;
+    if (!errand.stale.empty()) reached(Path::kSpansLevelled);
+  }
+  if (errand.stale.empty()) co_return Status::ok();
+  co_return errand.short_of_room ? space::no_room() : superseded();
+}
+
+// Takes the committed entries of all that is not stale, and finds out what else is.
+Task<Status> CatchUp::follow(Errand& errand) {
+  Replica& replica = errand.replica;
+  for (bool goes_on = true; goes_on && errand.stale != replica.region;) {
+    const Region following = replica.region - errand.stale;
+    Result<Fetched> more = co_await fetch_some(errand, replica.history.progress(following), kMaxAnswerBytes);
+    if (!more) co_return more.error();
+    if (!replica.admit(errand.claim.ballot)) co_return superseded();
+    const Region trimmed = Region(more->trimmed) & following;
+    errand.stale = errand.stale | trimmed;
+    if (!trimmed.empty()) continue;
+
+    Run run{.claim = errand.claim};
+    goes_on = false;
+    for (Part& part : more->parts) {
+      if (obeys(Rule::kL11)) keep_committed(part);
+      if (!replica.history.fits({&part, 1})) continue;
+      goes_on |= !more->whole && part.end > part.start;
+      run.parts.push_back(std::move(part));
+    }
+    if (!has_room_for(replica, run.parts)) {
+      if (space::takes_once_settled(context_.store.space(), effect_bytes(run.parts))) co_return space::no_room();
+      // Entries that do not fit may add up to less than there is, as when a full disk has missed puts and then deletes.
+      errand.stale = replica.region;
+      errand.short_of_room = true;
+      break;
+    }
+    if (!run.parts.empty() && !replica.take(run)) co_return superseded();
+    if (errand.streams) count_as_streamed(run.parts, context_.counters);
+    // Or the segments would never be joined, nor their entries let go.
+    if (replica.history.segments.size() > 2) co_await context_.store.journaled();
+    replica.apply();
+  }
+  co_return Status::ok();
+}
+
+// While a snapshot is copied, so that the source need not keep all that is written to the whole log meanwhile.
+Task<Status> CatchUp::follow_beside(Errand& errand, Snapshot& snapshot) {
+  for (bool goes_on = true; goes_on;) {
+    Result<Fetched> more = co_await fetch_some(errand, progress_after(snapshot.tail), kMaxAnswerBytes);
+    if (!more) co_return more.error();
+    if (!more->trimmed.empty()) co_return superseded();
+    goes_on = false;
+    for (Part& part : more->parts) {
+      keep_committed(part);
+      goes_on |= !more->whole && part.end > part.start;
+    }
+    snapshot.tail = extended(snapshot.tail, more->parts);
+    if (effect_bytes(snapshot.tail) > 2 * context_.limits().log_bytes) co_return superseded();
+  }
+  co_return co_await follow(errand);
+}
+
+Task<Result<Fetched>> CatchUp::fetch_some(const Errand& errand, std::vector<Progress> from,
+                                          std::size_t expected_bytes) {
+  const Charge turn = co_await fetches_.enter(errand.purpose == Purpose::kTakeOver ? SIZE_MAX : kMaxFetches);
+  if (errand.replica.promise() != errand.claim.ballot) co_return superseded();
+  if (context_.store.too_busy_for(expected_bytes)) co_return Error{Cause::kOverloaded, "its write queue is full"};
+  const Message request = Fetch{errand.claim, std::move(from)};
+  Result<Fetched> more = co_await ask_for<Fetched>(errand.replica, errand.source, request, kMaxAnswerBytes);
+  const auto has_no_region = [](const Part& part) { return part.region.empty(); };
+  if (more && (!is_well_formed(more->parts) || std::ranges::any_of(more->parts, has_no_region)))
+    co_return malformed_effects();
+  co_return more;
+}
+
 // L8: the parts are gathered until one answer shows them all at the source's head.
 Task<Result<Fetched>> CatchUp::fetch(const Errand& errand, std::vector<Progress> from) {
-  const Charge turn = co_await fetches_.enter(errand.purpose == Purpose::kTakeOver ? SIZE_MAX : kMaxFetches);
-  for (Fetched all;;) {
-    if (errand.replica.promise() != errand.claim.ballot) co_return superseded();
+  for (std::vector<Part> parts;; from = progress_after(parts)) {
     // Requests are waiting for a takeover, which as a rule lacks little.
-    const std::size_t expected_bytes = errand.purpose == Purpose::kTakeOver ? effect_bytes(all.parts) : kMaxAnswerBytes;
-    if (context_.store.too_busy_for(expected_bytes)) co_return Error{Cause::kOverloaded, "its write queue is full"};
-    const Message request = Fetch{errand.claim, from};
-    Result<Fetched> more = co_await ask_for<Fetched>(errand.replica, errand.source, request, kMaxAnswerBytes);
+    const std::size_t expected_bytes = errand.purpose == Purpose::kTakeOver ? effect_bytes(parts) : kMaxAnswerBytes;
+    Result<Fetched> more = co_await fetch_some(errand, from, expected_bytes);
     if (!more || !more->trimmed.empty()) co_return more;
-    if (all.parts.empty()) {
-      all = std::move(*more);
-    } else if (std::ranges::equal(all.parts, more->parts, {}, &Part::span, &Part::span)) {
-      for (std::size_t i = 0; i < all.parts.size(); ++i) {
-        std::ranges::move(more->parts[i].entries, std::back_inserter(all.parts[i].entries));
-        all.parts[i].end = more->parts[i].end;
-        all.parts[i].commit = more->parts[i].commit;
-      }
-      all.whole = more->whole;
-    } else {
-      co_return superseded();
-    }
-    if (all.whole) co_return all;
-    from.clear();
-    for (const Part& part : all.parts) from.push_back({part.span, part.end, part.end});
+    parts = extended(parts, more->parts);
+    if (more->whole) co_return Fetched{std::move(parts), true};
   }
 }
 
-Task<Result<CatchUp::Snapshot>> CatchUp::copy(const Errand& errand, std::vector<Span> spans) {
-  Copy request{errand.claim, std::move(spans)};
-  const bool moves = gains_some_of(errand.replica);
+Task<Result<CatchUp::Snapshot>> CatchUp::copy(Errand& errand, Region region) {
+  Copy request{errand.claim, region.list()};
+  const bool moves = gains_some_of(errand.replica), takes_over = errand.purpose == Purpose::kTakeOver;
   request.paced = moves && errand.purpose == Purpose::kFollow;
-  const Charge turn =
-      co_await (request.paced ? moves_ : repairs_).enter(kMaxCopies * (errand.purpose == Purpose::kTakeOver ? 2 : 1));
-
-  const bool replaces = std::ranges::any_of(errand.replica.history.segments,
-                                            [](const Segment& each) { return each.marks.changed != Stamp{}; });
-  Snapshot snapshot{context_.store.engine().begin_bulk(replaces)};
+  if (!errand.turn) errand.turn = co_await (request.paced ? moves_ : repairs_).enter(kMaxCopies * (takes_over ? 2 : 1));
+  Snapshot snapshot{context_.store.engine().begin_bulk(errand.replica.history.any_stretch(region, has_changed))};
   snapshot.room = std::make_shared<Earmark>(context_.store.engine().earmarks());
-  std::uint64_t received = 0;
   std::vector<Marks> offered;
+  std::optional<Task<Status>> staging;  // Of one chunk, while the next is on its way.
+  Instant follows_at = context_.now() + kFollowInterval;
   for (bool last = false; !last;) {
     for (const Instant until = context_.now() + kLongestWaitForCompactions;
-         errand.purpose != Purpose::kTakeOver && context_.store.space().congested && context_.now() < until;) {
+         !takes_over && context_.store.space().congested && context_.now() < until;) {
       co_await sleep(context_.env.loop, kPauseForPace);
     }
     if (errand.replica.promise() != errand.claim.ballot) co_return superseded();
+    if (!takes_over && !offered.empty() && context_.now() >= follows_at) {
+      const Status followed = co_await follow_beside(errand, snapshot);
+      if (!followed && followed.error().cause != Cause::kOverloaded) co_return followed.error();
+      follows_at = context_.now() + kFollowInterval;
+    }
     // With no allowance it asks all the same, so that the source keeps the snapshot.
     request.max_bytes = request.paced ? pacer_.allowance() : context_.limits().chunk_bytes;
     // The first chunk tells how many keys would come. A move that waits for room is soon cancelled.
-    const bool fits = has_room_for(errand.replica, offered, errand.purpose == Purpose::kTakeOver);
+    const bool fits = has_room_for(errand.replica, offered, takes_over);
     if (!fits && !offered.empty() && !request.paced) co_return space::no_room();
     if (!fits) request.max_bytes = 0;
+
     const Message message = request;
     Result<Chunk> chunk = co_await ask_for<Chunk>(errand.replica, errand.source, message, kMaxAnswerBytes);
     if (!chunk) co_return chunk.error();
-    if (offered.empty()) offered = chunk->marks;
-    for (Marks& marks : chunk->marks) {
-      marks.since = context_.ring->epoch();
-      marks.keys = {};
-      marks.counted = true;
-      snapshot.marks.push_back(marks);
+    if (offered.empty()) {
+      std::ranges::sort(chunk->marks, {}, &Marks::span);
+      offered = chunk->marks;
+      snapshot.marks = as_received(std::move(chunk->marks), context_.ring->epoch());
+      for (const Segment& segment : Segment::at(snapshot.marks)) snapshot.tail.push_back(segment.unapplied());
     }
     request.snapshot = chunk->snapshot;
     request.from = std::move(chunk->next);
@@ -168,9 +279,7 @@ Task<Result<CatchUp::Snapshot>> CatchUp::copy(const Errand& errand, std::vector<
       continue;
     }
 
-    received += chunk->records.size();
-    const Status earmarked = earmark_chunk(context_, chunk->records.size(), received, *snapshot.room);
-    if (!earmarked) co_return earmarked.error();
+    snapshot.bytes += chunk->records.size();
     const auto [keys, bytes] = count_into(snapshot.marks, chunk->records);
     if (moves) context_.counters[gauge("streamed_in_keys")] += keys;
     if (moves) context_.counters[gauge("streamed_in_bytes")] += bytes;
@@ -178,9 +287,15 @@ Task<Result<CatchUp::Snapshot>> CatchUp::copy(const Errand& errand, std::vector<
     std::vector<Edit> marks;
     for (std::size_t i = 0; last && i < snapshot.marks.size(); ++i)
       marks.push_back(save_marks(context_.ring->epoch(), snapshot.marks[i]));
-    const Status staged = co_await stage(snapshot.bulk, std::move(chunk->records), std::move(marks), last);
-    if (!staged) co_return staged.error();
+
+    Status status = Status::ok();
+    if (staging) status = co_await *staging;
+    if (status) status = earmark_chunk(context_, chunk->records.size(), snapshot.bytes, *snapshot.room);
+    if (!status) co_return status.error();
+    staging.emplace(stage(snapshot.bulk, std::move(chunk->records), std::move(marks), last)).start();
   }
+  const Status staged = co_await *staging;
+  if (!staged) co_return staged.error();
   co_return snapshot;
 }
 
@@ -205,26 +320,30 @@ Task<Status> CatchUp::stage(std::shared_ptr<Bulk> bulk, std::string records, std
 // So the two take effect together, whenever a crash comes.
 Task<Status> CatchUp::install(const Errand& errand, Snapshot snapshot, Run run) {
   Replica& replica = errand.replica;
-  History history = replica.history;
-  std::vector<Edit> erased;
-  bool untouched = true;
-  for (const Marks& marks : snapshot.marks) {
-    for (const Segment& old : history.within(marks.span)) {
-      const auto lowers_head = [&](const Part& part) {
-        return !(part.span & old.span()).empty() && part.end < old.head;
-      };
-      if (marks.applied < old.marks.applied || std::ranges::any_of(run.parts, lowers_head)) co_return superseded();
-      untouched &= old.marks.changed == Stamp{};
-    }
-    history.replace(Segment::at(marks));
-    erase_records(marks.span, erased);
+  History copied(Segment::at(snapshot.marks));
+  const Region region = copied.region();
+  for (const Segment& old : replica.history.segments) {
+    const Region common = old.region & region;
+    const auto goes_back = [&](const Segment& copy) {
+      return copy.region.overlaps(common) && copy.applied < old.applied;
+    };
+    const auto lowers_head = [&](const Part& part) { return part.region.overlaps(common) && part.end < old.head; };
+    if (std::ranges::any_of(copied.segments, goes_back) || std::ranges::any_of(run.parts, lowers_head))
+      co_return superseded();
   }
-  if (replica.frozen || replica.term || !history.fits(run.parts)) co_return superseded();
+  const std::vector<Part> beside =
+      region == replica.region ? std::vector<Part>() : clip(run.parts, replica.region - region);
+  if (replica.frozen || replica.term || !copied.fits(run.parts) || !replica.history.fits(beside))
+    co_return superseded();
+  const bool untouched = !replica.history.any_stretch(region, has_changed);
+  std::vector<Edit> erased;
+  for (const Span& span : region.spans()) erase_records(span, erased);
+  if (errand.streams) count_as_streamed(run.parts, context_.counters);
 
   reached(Path::kSnapshotInstalled);
   replica.save_promise();
   replica.frozen = replica.installing = true;
-  replica.history = std::move(history);
+  replica.history.replace(std::move(copied.segments));
   replica.history.take(run.parts, context_.store.next_batch());
   Store& store = context_.store;
   store.journal(run, true);

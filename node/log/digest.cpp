@@ -17,7 +17,7 @@ std::uint64_t hash_of(std::string_view bytes, std::uint64_t seed = 0) {
 
 // The other records are only bookkeeping, and a stale deadline may differ.
 Status scan_keys_and_pages(Reader& reader, const Span& span, std::string_view from, const Reader::Visitor& visit) {
-  return scan_records(reader, std::span(&span, 1), std::max(std::string(from), record_key(Table::kValues, 0)), visit);
+  return scan_records(reader, Region(span), std::max(std::string(from), record_key(Table::kValues, 0)), visit);
 }
 
 struct CountedChunk {
@@ -53,11 +53,9 @@ Result<Digest> digest_of(Reader& reader, const Examine& request) {
 }
 
 void forget_counts(Replica& replica, const Span& span) {
-  for (Segment& segment : replica.history.segments) {
-    if ((segment.span() & span) != segment.span()) continue;
-    segment.marks.counted = false;
-    segment.miscounted = false;
-  }
+  replica.history.for_each_stretch(Region(span), [&span](Stretch& stretch) {
+    if ((stretch.span & span) == stretch.span) stretch.counted = stretch.miscounted = false;
+  });
 }
 
 }  // namespace
@@ -70,13 +68,14 @@ Task<Message> examine(Replica& replica, Examine request) {
     co_return Digest{};
   }
   const Stamp stamp{request.claim.ballot, request.sequence};
-  const std::optional<PinnedRecords> pinned = co_await replica.pin_at(stamp, context.now() + kMaxWaitForStamp);
+  const Region region(request.span);
+  const std::optional<PinnedRecords> pinned = co_await replica.pin_at(region, stamp, context.now() + kMaxWaitForStamp);
   if (!pinned) co_return Digest{.behind = true};
   auto read = [reader = pinned->reader, request](Engine&) { return digest_of(*reader, request); };
   Result<Digest> digest = co_await context.store.read(std::move(read));
   if (!digest) co_return Digest{.damaged = true};
   const std::optional<KeyCounts> counts = counted_in(pinned->marks, request.span);
-  digest->miscounted = replica.history.miscounted();
+  digest->miscounted = replica.history.any_stretch(region, &Stretch::miscounted);
   digest->counted = counts.has_value();
   digest->span_keys = counts ? counts->total() : 0;
   co_return std::move(*digest);
@@ -132,19 +131,29 @@ Task<Result<KeyCounts>> count_keys(const Context& context, std::shared_ptr<Reade
 }
 
 Task<void> recount(Replica& replica) {
-  const auto uncounted = [](const Segment& segment) { return !segment.marks.counted; };
-  const auto first = std::ranges::find_if(replica.history.segments, uncounted);
-  if (first == replica.history.segments.end() || replica.frozen) co_return;
-  const Marks before = first->marks;
-  const std::size_t sweeps = first->sweeps;
-  std::shared_ptr<Reader> reader = co_await replica.context.store.pin();
-  const Result<KeyCounts> keys = co_await count_keys(replica.context, std::move(reader), before.span);
-  for (Segment& segment : replica.history.segments) {
-    if (!keys || segment.span() != before.span || segment.sweeps != sweeps || !uncounted(segment)) continue;
+  std::vector<Span> uncounted;
+  replica.history.for_each_stretch(replica.region, [&uncounted](const Stretch& stretch) {
+    if (!stretch.counted) uncounted.push_back(stretch.span);
+  });
+  for (const Span span : uncounted) {
+    const auto find = [&replica, span] {
+      Stretch* found = nullptr;
+      replica.history.for_each_stretch(Region(span), [&](Stretch& stretch) {
+        if (stretch.span == span && !stretch.counted) found = &stretch;
+      });
+      return found;
+    };
+    const Stretch* first = find();
+    if (first == nullptr || replica.frozen) continue;
+    const Stretch before = *first;
+    std::shared_ptr<Reader> reader = co_await replica.context.store.pin();
+    const Result<KeyCounts> keys = co_await count_keys(replica.context, std::move(reader), span);
+    Stretch* stretch = find();
+    if (!keys || stretch == nullptr || stretch->sweeps != before.sweeps) continue;
     reached(Path::kRecounted);
-    segment.marks.keys.add(before.keys, -1);
-    segment.marks.keys.add(*keys);
-    segment.marks.counted = true;
+    stretch->keys.add(before.keys, -1);
+    stretch->keys.add(*keys);
+    stretch->counted = true;
   }
 }
 

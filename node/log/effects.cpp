@@ -1,6 +1,5 @@
 #include "node/log/effects.hpp"
 
-#include "common/wire/codec.hpp"
 #include "node/store/records.hpp"
 
 namespace ringkv {
@@ -19,10 +18,6 @@ bool Effect::sweeps_away(std::string_view record) const {
   if (kind != Kind::kClear && kind != Kind::kFlush) return false;
   return span().contains(position_of_record(record)) &&
          (kind == Kind::kClear || is_flushed(record, flushed_database()));
-}
-
-bool Effect::touches(const Span& positions) const {
-  return on_record() ? positions.contains(position_of_record(key)) : !(span() & positions).empty();
 }
 
 void add_effect(std::string& effects, const Effect& effect, std::string_view more_value) {
@@ -60,43 +55,23 @@ bool is_well_formed(const std::vector<Part>& parts) {
   });
 }
 
-Slice clip(const Slice& effects, const Span& span) {
-  bool any = false, all = true;
-  for_each_effect(*effects, [&](const Effect& effect) {
-    const bool touches = effect.touches(span);
-    any |= touches;
-    all &= touches && (effect.on_record() || (effect.span() & span) == effect.span());
-  });
-  if (!any) return {};
+Slice clip(const Slice& effects, const Region& region) {
+  const auto stays_whole = [&region](const Effect& effect) {
+    if (effect.on_record()) return region.contains(position_of_record(effect.key));
+    return effect.kind == Effect::Kind::kJoint || effect.kind == Effect::Kind::kFloor || region.covers(effect.span());
+  };
+  bool all = effects.size() > 0;
+  for_each_effect(*effects, [&](const Effect& effect) { all = all && stays_whole(effect); });
   if (all) return effects;
+
   std::string clipped;
   for_each_effect(*effects, [&](const Effect& effect) {
-    if (!effect.touches(span)) return;
-    if (effect.on_record()) return add_effect(clipped, effect);
-    add_effect(clipped, effect.kind, effect.span() & span, effect.value);
+    if (stays_whole(effect)) return add_effect(clipped, effect);
+    if (effect.on_record()) return;
+    for (const Span& span : region.spans_in(effect.span()))
+      add_effect(clipped, effect.kind, effect.span() & span, effect.value);
   });
-  return Slice(clipped);
-}
-
-bool advance(Marks& marks, const Entry& entry) {
-  bool swept = false;
-  marks.changed = entry.stamp;
-  for_each_effect(*entry.effects, [&](const Effect& effect) {
-    if (effect.keys != 0 || effect.expiring != 0)
-      marks.keys.add(database_of_value(effect.key).value_or(0), effect.keys, effect.expiring);
-    if (effect.kind == Effect::Kind::kClear || effect.kind == Effect::Kind::kFlush) {
-      swept = true;
-      const std::optional<Database> database = effect.flushed_database();
-      marks.counted = effect.span() == marks.span && (marks.counted || !database);
-      if (database) marks.keys.add(*database, -marks.keys[*database], -marks.keys.expiring_in(*database));
-      if (!database) marks.keys = {};
-    }
-    if (effect.kind == Effect::Kind::kJoint) marks.joint = entry.stamp.ballot.epoch;
-    if (effect.kind == Effect::Kind::kFounded) marks.founded = true;
-    if (effect.kind != Effect::Kind::kFloor) return;
-    if (const Result<Floor> floor = decode<Floor>(effect.value)) marks.floor.raise(*floor);
-  });
-  return swept;
+  return clipped.empty() ? Slice() : Slice(clipped);
 }
 
 std::optional<Engine::Value> find_record(const Entry& entry, std::string_view key) {

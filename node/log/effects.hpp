@@ -25,9 +25,9 @@ struct Effect {
     // On a span, which the key holds.
     kClear,    // Erases its records.
     kFlush,    // Erases its keys and pages: of the database that is the value's one byte, or else of all.
-    kJoint,    // L10, in the epoch of the entry's stamp.
+    kJoint,    // L10, in the epoch of the entry's stamp. It holds wherever the entry goes, whatever its span.
     kFounded,  // Sets Marks::founded.
-    kFloor,    // Raises Marks::floor to the value.
+    kFloor,    // Raises Marks::floor to the value. Likewise.
   };
   Kind kind = Kind::kPut;
   std::int8_t keys = 0;  // What it adds to the count of keys.
@@ -39,7 +39,6 @@ struct Effect {
   [[nodiscard]] std::optional<Database> flushed_database() const;
   // Whether it erases that record among others.
   [[nodiscard]] bool sweeps_away(std::string_view record) const;
-  [[nodiscard]] bool touches(const Span& positions) const;
 };
 
 // The value is `effect.value` and then `more_value`, which spares a caller joining them first.
@@ -67,10 +66,8 @@ void for_each_effect(std::string_view effects, Visit visit) {
   }
 }
 
-// Those that lie in the span, or null if none does.
-[[nodiscard]] Slice clip(const Slice& effects, const Span& span);
-// Brings the marks of a span past an entry that lies in it. True if that erased keys without counting them.
-bool advance(Marks& marks, const Entry& entry);
+// Those that lie in the region, or null if none does.
+[[nodiscard]] Slice clip(const Slice& effects, const Region& region);
 // What the entry leaves of that record. Nothing if it does not touch it.
 [[nodiscard]] std::optional<Engine::Value> find_record(const Entry& entry, std::string_view key);
 // The fewest edits with the same result as the entries, in the order of their keys.

@@ -1,67 +1,42 @@
 #include "node/log/history.hpp"
 
+#include <array>
+#include <map>
+
+#include "common/wire/codec.hpp"
 #include "node/base/probes.hpp"
-#include "node/store/records.hpp"
 
 namespace ringkv {
 namespace {
 
-// With about what its allocations cost.
-std::size_t weight(const Entry& entry) { return sizeof(Entry) + 16 + entry.effects.size() * 9 / 8; }
+bool is_for(const Segment& own, const Part& part) { return part.region.empty() || own.region.overlaps(part.region); }
 
-void push(Segment& segment, const Stamp& stamp, const Slice& effects, std::uint64_t batch) {
-  if (!effects) return;
-  segment.bytes += weight(segment.entries.emplace_back(Entry{stamp, segment.shelf.adopt(effects), batch}));
+// Adds the spans for which entries after `start` would not be enough. True if some entries are gone that had no effect
+// there, other than on the floor.
+bool find_trimmed(const Segment& own, const Reach& asker, const Stamp& start, std::vector<Span>& trimmed) {
+  bool lacks_floor = false;
+  for (const Span& span : asker.region.spans()) {
+    for (const Stretch& stretch : own.summary.stretches_in(span)) {
+      const bool some_are_gone = start < std::max(stretch.base, own.trimmed);
+      // One with nothing gets a snapshot, which holds each value once, even if the log still reaches back to the start.
+      if (start < stretch.changed && (some_are_gone || asker.head == Stamp{})) trimmed.push_back(stretch.span & span);
+      lacks_floor |= some_are_gone;
+    }
+  }
+  return lacks_floor;
 }
 
-Segment narrowed(const Segment& whole, const Span& span) {
-  Segment part{whole.marks, whole.base, whole.committed, whole.head};
-  part.miscounted = whole.miscounted;
-  part.marks.span = span;
-  part.marks.counted &= part.marks.keys.total() == 0;
-  for (const Entry& entry : whole.entries) push(part, entry.stamp, clip(entry.effects, span), entry.batch);
-  return part;
-}
-
-template <class Segments>
-auto overlapping(Segments& segments, const Span& span) {
-  const auto first = std::ranges::partition_point(segments, [&](const Segment& s) { return s.span().to <= span.from; });
-  const auto past = std::find_if(first, segments.end(), [&](const Segment& s) { return s.span().from >= span.to; });
-  return std::span(first, past);
-}
-
-bool alike(const Segment& left, const Segment& right) {
-  const auto settled = [](const Segment& segment) {
-    return segment.entries.empty() && segment.marks.applied == segment.head && segment.marks.counted;
-  };
-  return left.span().to == right.span().from && settled(left) && settled(right) && left.head == right.head &&
-         left.head != Stamp{} && left.marks.founded == right.marks.founded;
+void add_floor(Part& part, const Segment& own) {
+  const Stamp stamp = std::min(part.end, own.applied);
+  if (stamp <= part.start) return;
+  if (part.entries.empty() || part.entries.front().stamp > stamp)
+    part.entries.insert(part.entries.begin(), Entry{stamp, Slice("")});
+  std::string effects(*part.entries.front().effects);
+  add_effect(effects, Effect::Kind::kFloor, Span::all(), encode(own.summary.floor));
+  part.entries.front().effects = Slice(effects);
 }
 
 }  // namespace
-
-std::deque<Entry>::const_iterator Segment::after(const Stamp& stamp) const {
-  if (entries.empty() || entries.back().stamp <= stamp) return entries.end();
-  // As a rule only the newest is wanted, and the others have left the processor's cache.
-  if (const auto last = entries.end() - 1; last == entries.begin() || last[-1].stamp <= stamp) return last;
-  return std::ranges::upper_bound(entries, stamp, {}, &Entry::stamp);
-}
-
-Marks Segment::marks_at_head() const {
-  Marks ahead = marks;
-  for (auto entry = after(marks.applied); entry != entries.end(); ++entry) advance(ahead, *entry);
-  return ahead;
-}
-
-void Segment::trim(const Stamp& stamp) {
-  for (const Stamp last = std::min(stamp, marks.applied); !entries.empty() && entries.front().stamp <= last;) {
-    base = entries.front().stamp;
-    bytes -= weight(entries.front());
-    entries.pop_front();
-  }
-  if (entries.empty()) shelf = {};
-  check();
-}
 
 Fit fit(const Segment& own, const Part& part) {
   if (own.has(part.end)) return Fit::kAlreadyHeld;
@@ -69,72 +44,98 @@ Fit fit(const Segment& own, const Part& part) {
   return part.end < own.head ? Fit::kWouldLowerHead : Fit::kTake;
 }
 
-void History::cut(std::uint64_t offset) {
-  const auto whole = std::ranges::partition_point(segments, [&](const Segment& s) { return s.span().to <= offset; });
-  if (whole == segments.end() || whole->span().from >= offset) return;
-  if (whole->head != Stamp{}) reached(Path::kSegmentCut);
-  Segment right = narrowed(*whole, {offset, whole->span().to});
-  *whole = narrowed(*whole, {whole->span().from, offset});
-  segments.insert(whole + 1, std::move(right));
+std::vector<Reach> reaches_of(const std::vector<Progress>& progress) {
+  std::map<std::pair<Stamp, Stamp>, std::vector<Span>> alike;
+  for (const Progress& each : progress) alike[{each.committed, each.head}].push_back(each.span);
+  std::vector<Reach> reaches;
+  for (auto& [stamps, spans] : alike) reaches.push_back({Region(std::move(spans)), stamps.first, stamps.second});
+  return reaches;
 }
 
-std::span<Segment> History::within(const Span& span) {
-  cut(span.from);
-  cut(span.to);
-  return overlapping(segments, span);
+Region History::region() const {
+  std::vector<Span> spans;
+  for (const Segment& segment : segments) std::ranges::copy(segment.region.spans(), std::back_inserter(spans));
+  return Region(std::move(spans));
 }
 
-void History::replace(Segment segment) {
-  segment.check();
-  const std::span<Segment> old = within(segment.span());
-  const auto first = segments.begin() + (old.data() - segments.data());
-  segments.insert(segments.erase(first, first + std::ssize(old)), std::move(segment));
-}
-
-void History::merge(std::span<const Span> borders) {
-  for (std::size_t i = 1; i < segments.size(); ++i) {
-    Segment &left = segments[i - 1], &right = segments[i];
-    if (!alike(left, right) || std::ranges::count(borders, right.span().from, &Span::from) > 0) continue;
-    reached(Path::kSegmentsMerged);
-    left.miscounted |= right.miscounted;
-    left.base = std::max(left.base, right.base);
-    left.marks.span.to = right.span().to;
-    left.marks.since = std::max(left.marks.since, right.marks.since);
-    left.marks.changed = std::max(left.marks.changed, right.marks.changed);
-    left.marks.joint = std::max(left.marks.joint, right.marks.joint);
-    left.marks.floor.raise(right.marks.floor);
-    left.marks.keys.add(right.marks.keys);
-    segments.erase(segments.begin() + static_cast<std::ptrdiff_t>(i--));
+void History::cut(const Region& region) {
+  for (std::size_t i = 0, count = segments.size(); i < count; ++i) {
+    if (segments[i].region == region || !segments[i].region.overlaps(region)) continue;
+    const Region outside = segments[i].region - region;
+    if (outside.empty()) continue;
+    Segment rest = segments[i].narrowed(outside);
+    segments[i] = segments[i].narrowed(region);
+    segments.push_back(std::move(rest));
   }
 }
 
-std::vector<Progress> History::progress() const {
+History History::extract(const Region& region) {
+  cut(region);
+  History inside;
+  for (std::size_t i = segments.size(); i-- > 0;) {
+    if (!segments[i].region.overlaps(region)) continue;
+    std::swap(segments[i], segments.back());
+    inside.segments.push_back(std::move(segments.back()));
+    segments.pop_back();
+  }
+  return inside;
+}
+
+void History::replace(std::vector<Segment> with) {
+  for (Segment& segment : with) {
+    segment.check();
+    extract(segment.region);
+    segments.push_back(std::move(segment));
+  }
+}
+
+void History::merge(Epoch epoch) {
+  if (segments.size() < 2) return;
+  std::map<std::array<Stamp, 3>, std::vector<Segment*>> groups;
+  for (Segment& each : segments) {
+    if (each.applied.ballot.epoch == epoch) groups[{each.applied, each.committed, each.head}].push_back(&each);
+  }
+  for (const auto& [stamps, alike] : groups) {
+    if (alike.size() < 2) continue;
+    reached(Path::kSegmentsMerged);
+    Segment one = Segment::merged(alike);
+    for (Segment* each : alike) each->region = {};
+    *alike.front() = std::move(one);
+  }
+  std::erase_if(segments, [](const Segment& each) { return each.region.empty(); });
+}
+
+std::vector<Progress> History::progress(const Region& region) const {
   std::vector<Progress> all;
-  for (const Segment& segment : segments) all.push_back({segment.span(), segment.committed, segment.head});
+  for (const Segment& segment : segments) {
+    const Region common = segment.region & region;
+    for (const Span& span : common.spans()) all.push_back({span, segment.committed, segment.head});
+  }
   return all;
 }
 
-bool History::fits(const std::vector<Part>& parts) const {
+bool History::fits(std::span<const Part> parts) const {
   return std::ranges::all_of(parts, [this](const Part& part) {
-    return std::ranges::all_of(overlapping(segments, part.span),
-                               [&](const Segment& own) { return fit(own, part) <= Fit::kAlreadyHeld; });
+    return std::ranges::all_of(
+        segments, [&](const Segment& own) { return fit(own, part) <= Fit::kAlreadyHeld || !is_for(own, part); });
   });
 }
 
 void History::take(const std::vector<Part>& parts, std::uint64_t batch) {
   for (const Part& part : parts) {
-    for (Segment& own : within(part.span)) {
+    if (!part.region.empty()) cut(part.region);
+    for (Segment& own : segments) {
+      if (!is_for(own, part)) continue;
       const Fit fits = fit(own, part);
       RINGKV_CHECK(fits == Fit::kTake || fits == Fit::kAlreadyHeld, part.start, part.end, own.committed, own.head);
       if (fits == Fit::kTake) {
         const Stamp kept = std::max(part.start, own.committed);
         if (kept < own.head && own.head.ballot != part.end.ballot) reached(Path::kTailReplaced);
-        for (; !own.entries.empty() && own.entries.back().stamp > kept; own.entries.pop_back()) {
-          own.bytes -= weight(own.entries.back());
-        }
+        own.drop_after(kept);
+        const bool is_exact = part.region.empty() ? segments.size() == 1 : part.region == own.region;
         for (const Entry& entry : part.entries) {
-          if (entry.stamp <= kept) continue;
-          push(own, entry.stamp, own.span() == part.span ? entry.effects : clip(entry.effects, own.span()), batch);
+          if (entry.stamp > kept)
+            own.push(entry.stamp, is_exact ? entry.effects : clip(entry.effects, own.region), batch);
         }
         own.head = part.end;
       }
@@ -145,28 +146,29 @@ void History::take(const std::vector<Part>& parts, std::uint64_t batch) {
   }
 }
 
-Fetched History::supply(const std::vector<Progress>& theirs, std::size_t max_bytes) const {
+Fetched History::supply(const std::vector<Reach>& theirs, std::size_t max_bytes) const {
   Fetched fetched{.whole = true};
   std::size_t bytes = 0;
-  for (const Progress& progress : theirs) {
-    for (const Segment& own : overlapping(segments, progress.span)) {
-      const Span span = own.span() & progress.span;
-      const bool same_line = progress.head.ballot == own.head.ballot && progress.head <= own.head;
-      const Stamp start = same_line ? progress.head : progress.committed;
-      // One with nothing gets a snapshot, which holds each value once, even if the log still reaches back to the start.
-      if (start < own.base || (progress.head == Stamp{} && own.marks.changed != Stamp{})) {
-        fetched.trimmed.push_back(span);
-        continue;
-      }
-      Part& part = fetched.parts.emplace_back(Part{span, start, start, own.committed});
+  for (const Reach& asker : theirs) {
+    for (const Segment& own : segments) {
+      if (!own.region.overlaps(asker.region)) continue;
+      const bool same_line = asker.head.ballot == own.head.ballot && asker.head <= own.head;
+      const Stamp start = same_line ? asker.head : asker.committed;
+      const bool lacks_floor = find_trimmed(own, asker, start, fetched.trimmed);
+      if (!fetched.trimmed.empty()) continue;
+
+      Part& part = fetched.parts.emplace_back(Part{own.region & asker.region, start, start, own.committed});
+      const bool is_exact = part.region == own.region;
       auto entry = own.after(start);
+      // What is clipped away counts too, but for less, so that the work stays bounded.
       for (; entry != own.entries.end() && bytes < max_bytes; ++entry) {
         part.end = entry->stamp;
-        bytes += entry->effects.size();
-        Slice effects = span == own.span() ? entry->effects : clip(entry->effects, span);
+        Slice effects = is_exact ? entry->effects : clip(entry->effects, part.region);
+        bytes += std::max(effects.size(), entry->effects.size() / 4);
         if (effects) part.entries.push_back({entry->stamp, std::move(effects)});
       }
       if (entry == own.entries.end()) part.end = own.head;
+      if (lacks_floor) add_floor(part, own);
       fetched.whole &= part.end == own.head;
     }
   }
@@ -174,15 +176,38 @@ Fetched History::supply(const std::vector<Progress>& theirs, std::size_t max_byt
   return fetched;
 }
 
-std::optional<Engine::Value> History::find(std::string_view key) const {
-  const Span position{position_of_record(key).value, position_of_record(key).value + std::uint64_t{1}};
-  std::optional<Engine::Value> found;
-  for (const Segment& segment : overlapping(segments, position)) {
-    for (auto entry = segment.entries.rbegin(); !found && entry != segment.entries.rend(); ++entry) {
-      found = find_record(*entry, key);
+std::optional<std::vector<Part>> History::between(const Stamp& start, Stamp end, std::size_t max_bytes) const {
+  for (const Segment& segment : segments) {
+    if (start < segment.base) return std::nullopt;
+    std::size_t bytes = 0;
+    for (auto entry = segment.after(start); entry != segment.entries.end() && entry->stamp < end; ++entry) {
+      bytes += entry->effects.size();
+      if (bytes >= max_bytes / segments.size()) end = entry->stamp;
     }
   }
-  return found;
+  std::vector<Part> parts;
+  for (const Segment& segment : segments) {
+    parts.push_back({.region = segments.size() == 1 ? Region() : segment.region,
+                     .start = start,
+                     .end = end,
+                     .entries = {segment.after(start), segment.after(end)}});
+  }
+  return parts;
+}
+
+std::vector<Marks> History::marks(const Region& region) const {
+  std::vector<Marks> all;
+  for (const Segment& segment : segments) {
+    for (const Span& span : region.spans()) {
+      for (const Stretch& stretch : segment.summary.stretches_in(span)) {
+        Marks& marks = all.emplace_back(segment.marks_of(stretch));
+        marks.span = stretch.span & span;
+        marks.counted &= marks.span == stretch.span;
+      }
+    }
+  }
+  std::ranges::sort(all, {}, &Marks::span);
+  return all;
 }
 
 std::size_t History::bytes() const {
@@ -194,7 +219,7 @@ std::size_t History::bytes() const {
 std::size_t History::unapplied_bytes() const {
   std::size_t total = 0;
   for (const Segment& segment : segments) {
-    for (auto entry = segment.after(segment.marks.applied); entry != segment.entries.end(); ++entry)
+    for (auto entry = segment.after(segment.applied); entry != segment.entries.end(); ++entry)
       total += entry->effects.size();
   }
   return total;

@@ -16,10 +16,10 @@ struct LagCount {
 
 // It passes over an arc whose majority is down, which nobody can catch up on. A node that `was_away` takes itself to be
 // behind until it hears otherwise.
-[[nodiscard]] LagCount count_lag(const std::map<ArcIndex, Replica>& replicas, bool was_away);
+[[nodiscard]] LagCount count_lag(const std::map<LogId, Replica>& replicas, bool was_away);
 
 // Tells the other voters of each ballot that this node has taken and does not use. An idle term under a lower one would
 // otherwise never learn that it is over, and its replicas would not be caught up until the next request.
-void announce_unused_ballots(const Context& context, const std::map<ArcIndex, Replica>& replicas);
+void announce_unused_ballots(const Context& context, const std::map<LogId, Replica>& replicas);
 
 }  // namespace ringkv

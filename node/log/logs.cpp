@@ -4,12 +4,13 @@
 #include "node/log/asking.hpp"
 #include "node/log/digest.hpp"
 #include "node/log/lag.hpp"
+#include "node/log/parts.hpp"
 #include "node/log/room.hpp"
 
 namespace ringkv {
 namespace {
 
-// The arcs apply in this many turns, since all at once would take the cores from requests for tens of milliseconds.
+// The logs apply in this many turns, since all at once would take the cores from requests for tens of milliseconds.
 constexpr std::size_t kApplyTurns = 16;
 constexpr Duration kApplyInterval = 1s;  // For all the turns.
 constexpr Duration kRecountInterval = 2s;
@@ -40,10 +41,10 @@ Task<Message> under_ballot(Replica& replica, Ballot ballot, Task<Message> work) 
 }  // namespace
 
 Logs::Logs(const Context& context, Holdings holdings) : context_(context), tasks_(std::in_place, context) {
-  for (auto& [arc, holding] : holdings) {
+  for (auto& [log, holding] : holdings) {
     Replica& replica =
-        replicas_.try_emplace(arc, context, arc, std::move(holding.history), holding.promise).first->second;
-    replica_of_[arc] = &replica;
+        replicas_.try_emplace(log, context, log, std::move(holding.history), holding.promise).first->second;
+    replica_of_[log] = &replica;
   }
   const std::size_t bytes_per_turn = context.limits().apply_bytes / kApplyTurns + 1;
   context_.store.on_backlog(bytes_per_turn, [this, bytes_per_turn](std::size_t bytes) {
@@ -53,14 +54,14 @@ Logs::Logs(const Context& context, Holdings holdings) : context_(context), tasks
   tasks_->scope.spawn(keep_counts());
 }
 
-Replica* Logs::find(ArcIndex arc) {
-  const auto found = replica_of_.find(arc);
+Replica* Logs::find(LogId log) {
+  const auto found = replica_of_.find(log);
   return found == replica_of_.end() ? nullptr : found->second;
 }
 
 // L1. The sender learns from the reply's header which of the two is behind, and gossip brings that one the ring.
 std::optional<Error> Logs::check_epoch(const Claim& claim) {
-  if (claim.ballot.epoch == context_.ring->epoch() && find(claim.arc) != nullptr) return std::nullopt;
+  if (claim.ballot.epoch == context_.ring->epoch() && find(claim.log) != nullptr) return std::nullopt;
   return Error{Cause::kWrongRing, "it is in another epoch"};
 }
 
@@ -71,7 +72,7 @@ void Logs::handle(Message&& request, Respond respond) {
       serve(body, std::move(respond));
     } else if constexpr (!std::is_same_v<Body, ReadOld>) {
       if (std::optional<Error> refusal = check_epoch(body.claim)) return respond(std::move(*refusal));
-      Replica& replica = *find(body.claim.arc);
+      Replica& replica = *find(body.claim.log);
       const Ballot ballot = body.claim.ballot;
       Task<Message> work = serve(replica, std::move(body));
       // These two only bring or ask for news, and their ballots promise nothing.
@@ -85,7 +86,7 @@ void Logs::handle(Message&& request, Respond respond) {
 void Logs::serve(const Claim& claim, Task<Message> work, Respond respond) {
   if (const DiskHealth disk = context_.store.health(); !disk.status) return respond(disk.status.error());
   if (std::optional<Error> refusal = check_epoch(claim)) return respond(std::move(*refusal));
-  tasks_->scope.spawn(respond_with(under_ballot(*find(claim.arc), claim.ballot, std::move(work)), std::move(respond)));
+  tasks_->scope.spawn(respond_with(under_ballot(*find(claim.log), claim.ballot, std::move(work)), std::move(respond)));
 }
 
 void Logs::serve(const Append& request, Respond respond) {
@@ -99,7 +100,7 @@ void Logs::serve(const Append& request, Respond respond) {
   acks.parts.reserve(request.parts.size());
   for (const Run& run : request.parts) {
     if (std::optional<Error> refusal = check_epoch(run.claim)) return respond(std::move(*refusal));
-    Replica& replica = *find(run.claim.arc);
+    Replica& replica = *find(run.claim.log);
     const Ballot ballot = run.claim.ballot;
     if (!replica.admit(ballot)) {
       acks.parts.push_back({replica.promise()});
@@ -111,7 +112,7 @@ void Logs::serve(const Append& request, Respond respond) {
     } else {
       replica.in_step = false;
       acks.parts.push_back({ballot});
-      begin_catching_up(replica, ballot.node, CatchUp::Purpose::kFollow);
+      begin_catching_up(replica, ballot.node);
     }
   }
   context_.store.after_journal(
@@ -128,7 +129,7 @@ void Logs::serve(const Confirm& request, Respond respond) {
       continue;
     }
     if (std::optional<Error> refusal = check_epoch(claim)) return respond(std::move(*refusal));
-    Replica& replica = *find(claim.arc);
+    Replica& replica = *find(claim.log);
     acks.parts.push_back({replica.admit(claim.ballot) ? claim.ballot : replica.promise()});
     saved &= replica.save_promise();
   }
@@ -140,7 +141,7 @@ Task<Message> Logs::serve(Replica& replica, FindLeader request) { return give_hi
 
 Task<Message> Logs::serve(Replica& replica, RequestPromise /*request*/) {
   if (replica.frozen) co_return installing();
-  Promise promise{replica.history.progress(), context_.predates_logs};
+  Promise promise{replica.history.progress(replica.region), context_.predates_logs};
   co_await context_.store.journaled();
   co_return promise;
 }
@@ -148,7 +149,14 @@ Task<Message> Logs::serve(Replica& replica, RequestPromise /*request*/) {
 // This and the next may show what is not on disk yet, as a coordinator's runs do: the asker stores it before it counts.
 Task<Message> Logs::serve(Replica& replica, Fetch request) {
   if (replica.frozen) co_return installing();
-  co_return replica.history.supply(request.progress, context_.limits().chunk_bytes);
+  const std::size_t most = context_.limits().chunk_bytes;
+  if (context_.ring->is_past_gate()) co_return replica.history.supply(reaches_of(request.progress), most);
+  // Release 2 expects its own spans back, in its order.
+  std::vector<Reach> theirs;
+  for (const Progress& each : request.progress) theirs.push_back({Region(each.span), each.committed, each.head});
+  Fetched fetched = replica.history.supply(theirs, most);
+  fetched.parts = span_by_span(fetched.parts, replica.region);
+  co_return fetched;
 }
 
 Task<Message> Logs::serve(Replica& replica, Copy request) {
@@ -164,18 +172,20 @@ Task<Message> Logs::serve(Replica& replica, CaughtUp news) {
 Task<Message> Logs::serve(Replica& replica, Examine request) { return examine(replica, std::move(request)); }
 
 Task<Message> Logs::serve(Replica& replica, Reload request) {
-  begin_catching_up(replica, request.source, CatchUp::Purpose::kReload);
+  begin_catching_up(replica, request.source,
+                    request.spans.empty() ? replica.region : Region(request.spans) & replica.region);
   co_return Done{};
 }
 
-void Logs::begin_catching_up(Replica& replica, NodeId source, CatchUp::Purpose purpose) {
+void Logs::begin_catching_up(Replica& replica, NodeId source, Region reloaded) {
   if (std::exchange(replica.catching_up, true)) return;
-  tasks_->scope.spawn(follow(replica, {replica.arc(), replica.promise()}, source, purpose));
+  tasks_->scope.spawn(follow(replica, {replica.log(), replica.promise()}, source, std::move(reloaded)));
 }
 
-Task<void> Logs::follow(Replica& replica, Claim claim, NodeId source, CatchUp::Purpose purpose) {
-  replica.reloading = purpose == CatchUp::Purpose::kReload;
-  const Status caught_up = co_await tasks_->catch_up.run(replica, claim, source, replica.history.progress(), purpose);
+Task<void> Logs::follow(Replica& replica, Claim claim, NodeId source, Region reloaded) {
+  replica.reloading = !reloaded.empty();
+  const CatchUp::Purpose purpose = replica.reloading ? CatchUp::Purpose::kReload : CatchUp::Purpose::kFollow;
+  const Status caught_up = co_await tasks_->catch_up.run(replica, claim, source, reloaded, purpose);
   replica.reloading = false;
   if (!caught_up && caught_up.error().cause == Cause::kUnfit) co_await wait_for_room(replica);
   replica.catching_up = false;
@@ -183,7 +193,7 @@ Task<void> Logs::follow(Replica& replica, Claim claim, NodeId source, CatchUp::P
   if (replica.promise() != claim.ballot) {
     // The runs of the next coordinator found this one in their way.
     const NodeId next = replica.promise().node;
-    if (next != context_.self && replica.ack().head == 0) begin_catching_up(replica, next, CatchUp::Purpose::kFollow);
+    if (next != context_.self && replica.ack().head == 0) begin_catching_up(replica, next);
     co_return;
   }
   if (!caught_up) co_return;
@@ -196,7 +206,7 @@ Task<void> Logs::follow(Replica& replica, Claim claim, NodeId source, CatchUp::P
 
 void Logs::tick() {
   const DiskHealth disk = context_.store.health();
-  for (auto& [arc, replica] : replicas_) {
+  for (auto& [log, replica] : replicas_) {
     const TermPtr term = replica.term;
     if (term && disk.status) term->tick();
     if (term && !disk.status) term->end(disk.status.error());
@@ -214,7 +224,7 @@ void Logs::tick() {
 
 void Logs::note_restart(NodeId node) {
   replicator_.wake(node);
-  for (auto& [arc, replica] : replicas_) {
+  for (auto& [log, replica] : replicas_) {
     if (replica.term) replica.term->doubt(node);
   }
 }
@@ -223,36 +233,40 @@ void Logs::note_restart(NodeId node) {
 void Logs::apply_some() {
   next_apply_ = std::min(next_apply_, context_.now()) + kApplyInterval / kApplyTurns;
   const std::size_t turn = apply_turns_++ % kApplyTurns;
-  for (std::size_t i = 0; auto& [arc, replica] : replicas_) {
-    if (i++ % kApplyTurns != turn) continue;
+  // A few logs are spread evenly over the turns.
+  const std::size_t step = std::max<std::size_t>(kApplyTurns / std::max<std::size_t>(replicas_.size(), 1), 1);
+  for (std::size_t i = 0; auto& [log, replica] : replicas_) {
+    if (i++ * step % kApplyTurns != turn) continue;
     replica.trim();
-    if (!replica.frozen) replica.history.merge(replica.quorum.spans);
     replica.apply();
+    if (replica.frozen) continue;
+    for (Segment& segment : replica.history.segments) segment.align(*context_.ring);
   }
   if (turn != 0) return;
   std::int64_t keys = 0;
-  for (const auto& [arc, replica] : replicas_) {
-    for (const Segment& segment : replica.history.segments)
-      keys += std::max<std::int64_t>(segment.marks.keys.total(), 0);
+  for (auto& [log, replica] : replicas_) {
+    replica.history.for_each_stretch(
+        replica.region, [&keys](const Stretch& stretch) { keys += std::max<std::int64_t>(stretch.keys.total(), 0); });
   }
   context_.counters[gauge("keys")] = keys;
   context_.store.apply(nullptr, 0, [this] { enforce_bound(); });
 }
 
-// The largest goes whole. A replica that is behind then needs a snapshot of that arc, and still none of the others.
+// The largest loses all but its newest entries. A replica that is far behind then needs snapshots of what changed in
+// that log, and still none of the others.
 void Logs::enforce_bound() {
   std::size_t total = 0;
-  for (const auto& [arc, replica] : replicas_) total += replica.history.bytes();
+  for (const auto& [log, replica] : replicas_) total += replica.history.bytes();
   const std::size_t bound = context_.limits().log_bytes;
   if (total <= bound) return;
   std::multimap<std::pair<bool, std::size_t>, Replica*, std::greater<>> order;
-  for (auto& [arc, replica] : replicas_) {
+  for (auto& [log, replica] : replicas_) {
     order.emplace(std::pair(context_.now() >= replica.held_until, replica.history.bytes()), &replica);
   }
   for (const auto& [rank, replica] : order) {
     // A snapshot whose entries are gone must start again, so those get as much room again.
     if (total <= (rank.first ? bound : 2 * bound)) return;
-    replica->trim(true);
+    replica->shed(rank.first ? rank.second / 8 : rank.second - std::min(rank.second, total - 2 * bound));
     if (replica->history.bytes() < rank.second) reached(Path::kLogOverflowed);
     total -= rank.second - replica->history.bytes();
   }
@@ -260,26 +274,26 @@ void Logs::enforce_bound() {
 
 void Logs::count_unapplied() {
   std::size_t bytes = 0;
-  for (const auto& [arc, replica] : replicas_) bytes += replica.history.unapplied_bytes();
+  for (const auto& [log, replica] : replicas_) bytes += replica.history.unapplied_bytes();
   context_.store.set_unapplied(bytes);
 }
 
 Task<void> Logs::keep_counts() {
   for (;;) {
-    for (auto& [arc, replica] : replicas_) co_await recount(replica);
+    for (auto& [log, replica] : replicas_) co_await recount(replica);
     co_await sleep(context_.env.loop, kRecountInterval);
   }
 }
 
 void Logs::checkpoint(std::function<void(bool)> done) {
-  for (auto& [arc, replica] : replicas_) {
+  for (auto& [log, replica] : replicas_) {
     replica.apply();
     replica.restate();
   }
   count_unapplied();
   context_.store.after_journal([this, done = std::move(done)] {
     const bool whole = std::ranges::none_of(replicas_, [](const auto& each) { return each.second.installing; });
-    for (auto& [arc, replica] : replicas_) replica.apply(true);
+    for (auto& [log, replica] : replicas_) replica.apply(true);
     context_.store.apply(nullptr, 0, [done, whole] { done(whole); });
   });
 }
@@ -287,13 +301,13 @@ void Logs::checkpoint(std::function<void(bool)> done) {
 void Logs::close(std::function<void(Holdings)> done) {
   context_.store.on_backlog(0, nullptr);
   tasks_.reset();
-  for (auto& [arc, replica] : replicas_) {
+  for (auto& [log, replica] : replicas_) {
     if (replica.term) TermPtr(replica.term)->end({Cause::kWrongRing, "the ring changed"});
   }
   context_.store.after_journal([this, done = std::move(done)] {
     context_.store.apply(nullptr, 0, [this, done] {
       Holdings holdings;
-      for (auto& [arc, replica] : replicas_) holdings[arc] = {std::move(replica.history), replica.promise()};
+      for (auto& [log, replica] : replicas_) holdings[log] = {std::move(replica.history), replica.promise()};
       done(std::move(holdings));
     });
   });

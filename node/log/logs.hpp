@@ -12,7 +12,7 @@
 
 namespace ringkv {
 
-// The logs of one shard's arcs, for one epoch. It answers what other replicas ask, and does the chores: applying,
+// The logs of one shard, for one epoch. It answers what other replicas ask, and does the chores: applying,
 // trimming, counting and catching up.
 class Logs {
  public:
@@ -20,9 +20,9 @@ class Logs {
 
   Logs(const Context& context, Holdings holdings);
 
-  // Null unless this shard holds that arc.
-  [[nodiscard]] Replica* find(ArcIndex arc);
-  [[nodiscard]] std::map<ArcIndex, Replica>& replicas() { return replicas_; }
+  // Null unless this shard holds that log.
+  [[nodiscard]] Replica* find(LogId log);
+  [[nodiscard]] std::map<LogId, Replica>& replicas() { return replicas_; }
   Task<Result<TermPtr>> take_over(Replica& replica) {
     return ringkv::take_over(replica, tasks_->catch_up, replicator_);
   }
@@ -30,7 +30,7 @@ class Logs {
   // Any request that runs at a replica, but for ReadOld. `respond` may be called inside this call.
   void handle(Message&& request, Respond respond);
   // For a request that the caller answers itself: `work` begins, and its answer is given, only while this shard holds
-  // the arc and has promised no higher ballot.
+  // the log and has promised no higher ballot.
   void serve(const Claim& claim, Task<Message> work, Respond respond);
   // Call every so often, and when the view has changed.
   void tick();
@@ -64,20 +64,18 @@ class Logs {
   Task<Message> serve(Replica& replica, CaughtUp news);
   Task<Message> serve(Replica& replica, Examine request);
   Task<Message> serve(Replica& replica, Reload request);
-  void begin_catching_up(Replica& replica, NodeId source, CatchUp::Purpose purpose);
-  Task<void> follow(Replica& replica, Claim claim, NodeId source, CatchUp::Purpose purpose);
+  void begin_catching_up(Replica& replica, NodeId source, Region reloaded = {});
+  Task<void> follow(Replica& replica, Claim claim, NodeId source, Region reloaded);
   void apply_some();
   void enforce_bound();
   void count_unapplied();
   Task<void> keep_counts();
 
   const Context& context_;
-  std::map<ArcIndex, Replica> replicas_;
-  std::unordered_map<ArcIndex, Replica*> replica_of_;  // For speed.
+  std::map<LogId, Replica> replicas_;
+  std::unordered_map<LogId, Replica*> replica_of_;  // For speed.
   Replicator replicator_{context_};
-  Mender mender_{replicas_, [this](Replica& replica, NodeId source) {
-                   begin_catching_up(replica, source, CatchUp::Purpose::kReload);
-                 }};
+  Mender mender_{replicas_, std::bind_front(&Logs::begin_catching_up, this)};
   std::optional<Tasks> tasks_;
   Instant next_apply_, next_chores_;
   std::size_t apply_turns_ = 0;

@@ -2,24 +2,26 @@
 
 namespace ringkv {
 
-Quorum::Quorum(const Ring& of, ArcIndex whole_arc) : ring(of), arc(whole_arc) {
-  const Replicas last = ring.replicas(arc);
+Quorum::Quorum(const Ring& of, LogId id) : ring(of), log(id), arcs(of.arcs_of(id)), region(of.region_of(arcs)) {
+  const Replicas leading = ring.replicas_of(log);
   // With its majority lost, the highest head may be with any survivor, or in what an interrupted move had copied.
-  voters = last.orphaned ? last.all : last.current;
-  needed = last.orphaned ? last.all.size() : last.current_needed;
-  for (ArcIndex piece = arc; pieces.empty() || (piece != arc && ring.whole_arc(piece) == arc);) {
-    const Replicas replicas = pieces.emplace_back(Piece{piece, ring.replicas(piece)}).replicas;
-    std::ranges::copy(ring.arc(piece).spans(), std::back_inserter(spans));
-    std::ranges::copy_if(replicas.gaining, std::back_inserter(learners),
+  voters = leading.orphaned ? leading.all : leading.current;
+  needed = leading.orphaned ? leading.all.size() : leading.current_needed;
+  for (const ArcIndex arc : arcs) {
+    if (ring.piece_of(arc) != arc) continue;
+    const Replicas& piece = pieces.emplace_back(ring.replicas(arc));
+    std::ranges::copy_if(piece.gaining, std::back_inserter(learners),
                          [this](NodeId node) { return !votes(node) && !contains(learners, node); });
-    changes |= replicas.moves || pieces.size() > 1;
-    piece = (piece == 0 ? ring.arc_count() : piece) - 1;
+    changes |= piece.moves || pieces.size() > 1;
   }
-  std::ranges::sort(spans);
 }
 
-bool Quorum::holds(NodeId node, const Span& span) const {
-  return votes(node) || contains(ring.replicas(ring.arc_at({static_cast<std::uint32_t>(span.from)})).all, node);
+Region Quorum::held_by(NodeId node) const {
+  if (votes(node)) return region;
+  std::vector<ArcIndex> held;
+  std::ranges::copy_if(arcs, std::back_inserter(held),
+                       [&](ArcIndex arc) { return contains(ring.replicas(arc).all, node); });
+  return ring.region_of(held);
 }
 
 }  // namespace ringkv

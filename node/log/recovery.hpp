@@ -14,8 +14,7 @@ struct Holding {
   History history;
   Ballot promise;
 };
-// By Ring::whole_arc().
-using Holdings = std::map<ArcIndex, Holding>;
+using Holdings = std::map<LogId, Holding>;
 
 // Replays the journal over what the engine has flushed, and makes a checkpoint of the result. `ring` is null if the
 // node has none yet. Blocks.

@@ -11,27 +11,18 @@ constexpr Duration kPauseWhilePinned = 1ms;
 
 }  // namespace
 
-void advance_to(Segment& segment, Stamp limit, std::uint64_t written_batch, std::vector<Entry>& taken) {
-  Marks& marks = segment.marks;
-  limit = std::min(limit, segment.committed);
-  for (auto entry = segment.after(marks.applied); entry != segment.entries.end() && entry->stamp <= limit; ++entry) {
-    if (entry->batch > written_batch) return;
-    segment.sweeps += advance(marks, *entry) ? 1 : 0;
-    marks.applied = entry->stamp;
-    taken.push_back(*entry);
+Run restatement(const Claim& claim, const History& history) {
+  Run run{.claim = claim, .parts = {Part{history.region()}}};
+  for (const Segment& segment : history.segments) {
+    if (segment.applied != segment.head) run.parts.push_back(segment.unapplied());
   }
-  marks.applied = std::max(marks.applied, limit);
-  segment.check();
+  return run;
 }
 
-Part unapplied(const Segment& segment) {
-  const Stamp& start = segment.marks.applied;
-  return {segment.span(), start, segment.head, segment.committed, {segment.after(start), segment.entries.end()}};
-}
-
-Replica::Replica(const Context& shared, ArcIndex arc, History held, Ballot promise)
+Replica::Replica(const Context& shared, LogId log, History held, Ballot promise)
     : context(shared),
-      quorum(*shared.ring, arc),
+      quorum(*shared.ring, log),
+      region(quorum.held_by(shared.self)),
       history(std::move(held)),
       promise_(std::max(promise, Ballot{.epoch = shared.ring->epoch()})),
       journaled_promise_(promise_),
@@ -50,7 +41,7 @@ bool Replica::admit(const Ballot& ballot) {
 bool Replica::save_promise() {
   if (journaled_promise_ < promise_) {
     journaled_promise_ = promise_;
-    promise_batch_ = context.store.journal({.claim = {arc(), promise_}}, true);
+    promise_batch_ = context.store.journal({.claim = {log(), promise_}, .parts = {Part{region}}}, true);
   }
   return promise_batch_ <= context.store.written_batch();
 }
@@ -63,6 +54,9 @@ bool Replica::take(const Run& run) {
   history.take(run.parts, context.store.next_batch());
   context.store.journal(run, context.options.sync && obeys(Rule::kSync));
   changed_.notify();
+  // Each segment costs every entry a pass, so they are joined as soon as they have committed one together.
+  const auto has_committed = [this](const Segment& each) { return each.committed.ballot == promise_; };
+  if (history.segments.size() > 1 && std::ranges::all_of(history.segments, has_committed)) apply();
   return true;
 }
 
@@ -74,29 +68,25 @@ Ack Replica::ack() const {
   return {promise_, lowest(&Segment::head), lowest(&Segment::committed)};
 }
 
-void Replica::restate() {
-  Run run{.claim = {arc(), promise_}};
-  for (const Segment& segment : history.segments) {
-    if (segment.marks.applied != segment.head) run.parts.push_back(unapplied(segment));
-  }
-  context.store.restate(run);
-}
+void Replica::restate() { context.store.restate(restatement({log(), promise_}, history)); }
 
 void Replica::apply(bool all_marks) {
   if (installing) return;
   std::vector<Entry> entries;
   std::vector<Marks> marks;
   for (Segment& segment : history.segments) {
-    const Stamp before = segment.marks.applied;
-    advance_to(segment, pins_.empty() ? segment.committed : *pins_.begin(), context.store.written_batch(), entries);
-    if (all_marks || segment.marks.applied != before) marks.push_back(segment.marks);
+    const Stamp before = segment.applied;
+    segment.advance_to(pins_.empty() ? segment.committed : *pins_.begin(), context.store.written_batch(), entries);
+    if (!all_marks && segment.applied == before) continue;
+    // Also those that have not changed, so that a restart finds them still to be one segment.
+    for (const Stretch& stretch : segment.summary.stretches) marks.push_back(segment.marks_of(stretch));
   }
+  if (!frozen) history.merge(promise_.epoch);
   if (marks.empty()) return;
 
   std::size_t bytes = 0;
   for (const Entry& entry : entries) bytes += entry.effects.size();
-  const auto applied_of = [](const Segment& segment) { return segment.marks.applied; };
-  const Stamp reaches = applied_of(*std::ranges::min_element(history.segments, {}, applied_of));
+  const Stamp reaches = std::ranges::min_element(history.segments, {}, &Segment::applied)->applied;
   auto work = [entries = std::move(entries), marks = std::move(marks), epoch = promise_.epoch](Engine& engine) {
     std::vector<Edit> edits = net_edits(entries);
     for (const Marks& each : marks) edits.push_back(save_marks(epoch, each));
@@ -112,7 +102,7 @@ void Replica::apply(bool all_marks) {
 
 Task<void> Replica::apply_through(Stamp stamp) {
   const auto lags = [&stamp](const Segment& segment) {
-    const auto next = segment.after(segment.marks.applied);
+    const auto next = segment.after(segment.applied);
     return next != segment.entries.end() && next->stamp <= stamp;
   };
   for (bool waited = false; installing || std::ranges::any_of(history.segments, lags); waited = true) {
@@ -128,14 +118,13 @@ Task<void> Replica::apply_through(Stamp stamp) {
 std::vector<Entry> Replica::backlog() const {
   std::vector<Entry> entries;
   for (const Segment& segment : history.segments) {
-    const Stamp& shown = applying_ > 0 ? applied_ : segment.marks.applied;
-    entries.insert(entries.end(), segment.after(shown), segment.entries.end());
+    entries.insert(entries.end(), segment.after(shown_in(segment)), segment.entries.end());
   }
   return entries;
 }
 
-Task<std::optional<PinnedRecords>> Replica::pin_at(Stamp stamp, Instant deadline) {
-  // It must go even if the caller is cancelled with its term, or the arc would apply nothing ever again.
+Task<std::optional<PinnedRecords>> Replica::pin_at(Region wanted, Stamp stamp, Instant deadline) {
+  // It must go even if the caller is cancelled with its term, or the log would apply nothing ever again.
   struct Stop {
     Stop(std::multiset<Stamp>& among, Stamp at) : all(among), own(among.insert(at)) {}
     ~Stop() { all.erase(own); }
@@ -147,27 +136,35 @@ Task<std::optional<PinnedRecords>> Replica::pin_at(Stamp stamp, Instant deadline
   const auto is_committed = [&] { return !frozen && all([&](const Segment& s) { return s.committed >= stamp; }); };
   if (co_await changed_.until(is_committed, deadline)) co_await context.store.journaled();
   apply();
-  const bool exact =
-      !frozen && all([&](const Segment& s) { return s.marks.applied >= stamp && s.marks.changed <= stamp; });
+  const bool exact = !frozen && all([&](const Segment& s) { return s.applied >= stamp; }) &&
+                     !history.any_stretch(wanted, [&](const Stretch& each) { return each.changed > stamp; });
   pin.reset();
   if (!exact) co_return std::nullopt;
-  PinnedRecords pinned;
-  for (const Segment& segment : history.segments) pinned.marks.push_back(segment.marks);
+  PinnedRecords pinned{.marks = history.marks(wanted)};
   pinned.reader = co_await context.store.pin();
   co_return pinned;
 }
 
 Task<Result<Engine::Value>> Replica::read_latest(std::string key) {
-  std::optional<Engine::Value> known = history.find(key);
+  std::optional<Engine::Value> known;
+  for (const Segment& segment : history.segments) {
+    if (!segment.region.contains(position_of_record(key))) continue;
+    const auto oldest = segment.after(shown_in(segment));
+    for (auto entry = segment.entries.end(); !known && entry != oldest;) known = find_record(*--entry, key);
+  }
   if (!known) known = context.store.engine().get_cached(Space::kState, key);
   if (known) co_return std::move(*known);
   co_return co_await context.store.get(std::move(key));
 }
 
-void Replica::trim(bool all) {
-  // Until the disk has them, the entries are where read_latest() finds their records.
-  if (applying_ > 0 || (!all && context.now() < held_until)) return;
-  for (Segment& segment : history.segments) segment.trim(all ? segment.head : trim_);
+// Until the disk has them, the entries are where read_latest() finds their records.
+void Replica::trim() {
+  if (applying_ > 0 || context.now() < held_until) return;
+  for (Segment& segment : history.segments) segment.trim(trim_);
+}
+
+void Replica::shed(std::size_t kept_bytes) {
+  for (Segment& segment : history.segments) segment.trim(shown_in(segment), kept_bytes / history.segments.size());
 }
 
 }  // namespace ringkv

@@ -20,15 +20,15 @@ struct PinnedRecords {
   std::vector<Marks> marks;
 };
 
-// This node's copy of one arc's log, for one epoch: its promise, its history, and the applying of that to the records.
+// This node's copy of one log, for one epoch: its promise, its history, and the applying of that to the records.
 //
 // Memory changes at once, and the journal follows. So whoever answers a peer must first wait for the journal, since a
 // reply may show only what is on disk.
 class Replica {
  public:
-  Replica(const Context& context, ArcIndex arc, History history, Ballot promise);
+  Replica(const Context& context, LogId log, History history, Ballot promise);
 
-  [[nodiscard]] ArcIndex arc() const { return quorum.arc; }
+  [[nodiscard]] LogId log() const { return quorum.log; }
   [[nodiscard]] const Ballot& promise() const { return promise_; }
 
   // L2: false for a ballot below the promise. One above raises the promise, and ends a term that this node has.
@@ -37,7 +37,7 @@ class Replica {
   bool save_promise();
   // L3 and L8, for a run that has been admitted. If it is taken, it goes in the journal.
   bool take(const Run& run);
-  // How far all of the arc has got under the promised ballot.
+  // How far all that it holds has got under the promised ballot.
   [[nodiscard]] Ack ack() const;
   // Puts in the journal all that a restart needs beside the applied records, so that its older files can go.
   void restate();
@@ -51,18 +51,22 @@ class Replica {
   [[nodiscard]] bool has_applied(const Stamp& stamp) const { return stamp <= applied_; }
   // The entries that they may not show yet, in the order of each segment.
   [[nodiscard]] std::vector<Entry> backlog() const;
-  // The records exactly as of that stamp. Nothing if the log does not get there by the deadline, or is past it.
-  Task<std::optional<PinnedRecords>> pin_at(Stamp stamp, Instant deadline);
+  // The region's records exactly as of that stamp. Nothing if the log does not get there by the deadline, or is past
+  // it.
+  Task<std::optional<PinnedRecords>> pin_at(Region wanted, Stamp stamp, Instant deadline);
   // The record as of the head, committed or not.
   Task<Result<Engine::Value>> read_latest(std::string key);
-  // Forgets the entries that no replica needs, or with `all` those too that one may.
-  void trim(bool all = false);
+  // Forgets the entries that no replica needs.
+  void trim();
+  // Forgets the oldest, though a replica may need them, until about so many bytes are left.
+  void shed(std::size_t kept_bytes);
 
   const Context& context;
   const Quorum quorum;
+  const Region region;  // What it holds, which for a learner may be less than the log.
   History history;
 
-  TermPtr term;  // While this node coordinates the arc.
+  TermPtr term;  // While this node coordinates the log.
   bool taking_over = false;
   bool catching_up = false;
   std::optional<bool> in_step;  // Whether it could follow the coordinator, when it last tried.
@@ -72,6 +76,10 @@ class Replica {
   Instant held_until;           // Another replica is copying a snapshot, and will want the entries after it.
 
  private:
+  [[nodiscard]] const Stamp& shown_in(const Segment& segment) const {
+    return applying_ > 0 ? std::min(applied_, segment.applied) : segment.applied;
+  }
+
   Ballot promise_, journaled_promise_;
   std::uint64_t promise_batch_ = 0;
   Stamp trim_, applied_;
@@ -80,9 +88,8 @@ class Replica {
   Notifier changed_;
 };
 
-// Applies what it may of a segment's entries up to `limit`: moves its marks on, and adds those entries to `taken`.
-void advance_to(Segment& segment, Stamp limit, std::uint64_t written_batch, std::vector<Entry>& taken);
-// The part that brings a segment from its applied stamp to its head.
-[[nodiscard]] Part unapplied(const Segment& segment);
+// What the journal needs of a log beside the applied records. Its first part has no entries, and names the region for
+// which later runs stand if they name none.
+[[nodiscard]] Run restatement(const Claim& claim, const History& history);
 
 }  // namespace ringkv

@@ -6,7 +6,6 @@
 namespace ringkv {
 namespace {
 
-using space::Intake;
 using space::no_room;
 
 constexpr Duration kRoomPoll = 100ms;
@@ -27,7 +26,7 @@ DiskSpace space_for(const Context& context, const Earmark& room) {
 }
 
 Status judge_write(const Context& context, const Write& write, const DiskSpace& own) {
-  if (!write.grows) return space::takes(own, Intake::kRelief, write.bytes) ? Status::ok() : no_room();
+  if (!write.grows) return space::takes(own, space::Intake::kRelief, write.bytes) ? Status::ok() : no_room();
   const Ring& ring = *context.ring;
   return space::admit_growth(own, write.here ? context.self : NodeId::kNone, ring,
                              ring.replicas(ring.arc_at(write.position)).current, *context.view, write.bytes);
@@ -45,7 +44,7 @@ Status admit_write(const Context& context, const Write& write, Earmark& room) {
 bool has_room_for(const Replica& replica, const std::vector<Part>& parts) {
   const DiskSpace disk = replica.context.store.space();
   const std::uint64_t bytes = effect_bytes(parts);
-  if (space::takes(disk, Intake::kGrowth, bytes)) return true;
+  if (space::takes(disk, space::Intake::kGrowth, bytes)) return true;
   bool puts = false;
   std::int64_t keys = 0;
   for (const Part& part : parts) {
@@ -56,25 +55,26 @@ bool has_room_for(const Replica& replica, const std::vector<Part>& parts) {
       });
     }
   }
-  if (!puts || keys < 0) return space::takes(disk, Intake::kRelief, bytes);
-  return is_needed(replica, true) && space::takes(disk, Intake::kNeeded, bytes);
+  if (!puts || keys < 0) return space::takes(disk, space::Intake::kRelief, bytes);
+  return is_needed(replica, true) && space::takes(disk, space::Intake::kNeeded, bytes);
 }
 
 bool has_room_for(const Replica& replica, const std::vector<Marks>& snapshot, bool takes_over) {
   const DiskSpace disk = replica.context.store.space();
-  if (snapshot.empty()) return !disk.full && space::takes(disk, Intake::kGrowth, 1);
+  if (snapshot.empty()) return !disk.full && space::takes(disk, space::Intake::kGrowth, 1);
   std::int64_t theirs = 0, own = 0;
   bool counted = true;
   for (const Marks& marks : snapshot) {
     theirs += marks.keys.total();
     counted &= marks.counted;
     for (const Segment& segment : replica.history.segments) {
-      if (!(segment.span() & marks.span).empty()) own += std::max<std::int64_t>(segment.marks.keys.total(), 0);
+      for (const Stretch& stretch : segment.summary.stretches_in(marks.span))
+        own += std::max<std::int64_t>(stretch.keys.total(), 0);
     }
   }
-  Intake intake = takes_over || is_needed(replica, false) ? Intake::kNeeded : Intake::kGrowth;
-  if (!takes_over && !replica.quorum.votes(replica.context.self)) intake = Intake::kMove;
-  if (counted && (theirs == 0 || theirs < own)) intake = Intake::kRelief;
+  space::Intake intake = takes_over || is_needed(replica, false) ? space::Intake::kNeeded : space::Intake::kGrowth;
+  if (!takes_over && !replica.quorum.votes(replica.context.self)) intake = space::Intake::kMove;
+  if (counted && (theirs == 0 || theirs < own)) intake = space::Intake::kRelief;
   // Each chunk is weighed once it has come.
   return space::takes(disk, intake, 1);
 }

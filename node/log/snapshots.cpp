@@ -22,7 +22,7 @@ Result<Chunk> read_chunk(Reader& reader, const Copy& request) {
   Chunk chunk{.last = true};
   std::uint64_t records = 0;
   const Status scanned =
-      scan_records(reader, request.spans, request.from, [&](std::string_view key, std::string_view value) {
+      scan_records(reader, Region(request.spans), request.from, [&](std::string_view key, std::string_view value) {
         chunk.last = chunk.records.size() < request.max_bytes;
         if (!chunk.last) chunk.next = key;
         if (chunk.last) add_effect(chunk.records, {.key = key, .value = value});
@@ -34,20 +34,6 @@ Result<Chunk> read_chunk(Reader& reader, const Copy& request) {
   return chunk;
 }
 
-std::vector<Marks> marks_of(const History& history, const std::vector<Span>& spans) {
-  std::vector<Marks> all;
-  for (const Span& span : spans) {
-    for (const Segment& segment : history.segments) {
-      const Span common = segment.span() & span;
-      if (common.empty()) continue;
-      Marks& marks = all.emplace_back(segment.marks);
-      marks.span = common;
-      marks.counted &= common == segment.span();
-    }
-  }
-  return all;
-}
-
 }  // namespace
 
 Task<Message> Snapshots::serve(Replica& replica, Copy request) {
@@ -56,10 +42,10 @@ Task<Message> Snapshots::serve(Replica& replica, Copy request) {
   if (request.snapshot == 0) {
     if (open_.size() >= kMaxOpenSnapshots || replica.frozen)
       co_return Error{Cause::kOverloaded, "it is busy with snapshots"};
-    if (replica.history.miscounted())
+    if (replica.history.any_stretch(Region(request.spans), &Stretch::miscounted))
       co_return step_down(replica, {Cause::kUnfit, "its copy of that arc is not whole; run `kvctl cluster repair`"});
     replica.apply();
-    marks = marks_of(replica.history, request.spans);
+    marks = replica.history.marks(Region(request.spans));
     std::shared_ptr<Reader> reader = co_await context_.store.pin();
     request.snapshot = context_.env.random.id();
     open_[request.snapshot].reader = std::move(reader);
@@ -89,10 +75,7 @@ Status Snapshots::check_count(Replica& replica, const Copy& request, const Chunk
   for_each_effect(chunk.records, [&page](const Effect& record) { page.keys += database_of_value(record.key) ? 1 : 0; });
   const Status whole = open->second.shown.add(page, open->second.counted->total());
   if (whole) return Status::ok();
-  for (Segment& segment : replica.history.segments) {
-    const auto overlaps = [&segment](const Span& span) { return !(segment.span() & span).empty(); };
-    segment.miscounted |= std::ranges::any_of(request.spans, overlaps);
-  }
+  replica.history.for_each_stretch(Region(request.spans), [](Stretch& stretch) { stretch.miscounted = true; });
   return step_down(replica, context_.store.complain(whole.error()));
 }
 

@@ -8,28 +8,29 @@ namespace {
 
 using Role = LeaderHint::Role;
 
-// For each span of the arc, the node with the highest head, if that is not this one. Ties go the same way in every
-// span.
-std::map<NodeId, std::vector<Progress>> best_sources(History& history, const std::vector<Answer>& promises) {
+// For each segment, the node with the highest head, if that is not this one. Ties go the same way in every segment.
+std::map<NodeId, Region> best_sources(History& history, const std::vector<Answer>& promises) {
+  std::vector<std::pair<NodeId, Reach>> offers;
   for (const Answer& answer : promises) {
-    for (const Progress& theirs : std::get<Promise>(answer.message).progress) history.within(theirs.span);
-  }
-  std::map<NodeId, std::vector<Progress>> sources;
-  for (const Progress& own : history.progress()) {
-    std::pair best(own.head, NodeId::kNone);
-    for (const Answer& answer : promises) {
-      for (const Progress& theirs : std::get<Promise>(answer.message).progress) {
-        if (!(theirs.span & own.span).empty() && theirs.head > best.first) best = {theirs.head, answer.node};
-      }
+    for (Reach& theirs : reaches_of(std::get<Promise>(answer.message).progress)) {
+      history.cut(theirs.region);
+      offers.emplace_back(answer.node, std::move(theirs));
     }
-    if (best.second != NodeId::kNone) sources[best.second].push_back(own);
+  }
+  std::map<NodeId, Region> sources;
+  for (const Segment& own : history.segments) {
+    std::pair best(own.head, NodeId::kNone);
+    for (const auto& [node, theirs] : offers) {
+      if (theirs.head > best.first && theirs.region.overlaps(own.region)) best = {theirs.head, node};
+    }
+    if (best.second != NodeId::kNone) sources[best.second] = sources[best.second] | own.region;
   }
   return sources;
 }
 
 Task<Result<TermPtr>> win(Replica& replica, CatchUp& catch_up, Replicator& replicator) {
   const Context& context = replica.context;
-  const Claim claim{replica.arc(), {context.ring->epoch(), replica.promise().round + 1, context.self}};
+  const Claim claim{replica.log(), {context.ring->epoch(), replica.promise().round + 1, context.self}};
   // This node's own promise is among them, so the ballot is saved before any entry bears it.
   const Message prepare = RequestPromise{claim};
   const Result<std::vector<Answer>> promises = co_await ask_majority(replica, prepare);
@@ -40,7 +41,7 @@ Task<Result<TermPtr>> win(Replica& replica, CatchUp& catch_up, Replicator& repli
     predates_logs |= std::get<Promise>(message).upgraded;
     replicator.wake(node);
   }
-  const std::map<NodeId, std::vector<Progress>> sources = best_sources(replica.history, *promises);
+  const std::map<NodeId, Region> sources = best_sources(replica.history, *promises);
   for (const auto& [source, own] : sources) {
     if (!obeys(Rule::kL4)) break;
     reached(Path::kPulled);
@@ -64,12 +65,18 @@ Task<Result<TermPtr>> take_over(Replica& replica, CatchUp& catch_up, Replicator&
   co_return term;
 }
 
+// Any forwarded request does that.
+void ask_to_take_over(const Replica& replica, NodeId node) {
+  const std::uint64_t at = replica.region.spans().front().from;
+  replica.context.peers.call(node, Count{{at, at}, {.forwarded = true}}, kRoundTimeout, [](const Message&) {});
+}
+
 Task<Result<Lead>> find_leader(Replica& replica) {
   const Context& context = replica.context;
   const Quorum& quorum = replica.quorum;
   const Instant deadline = context.now() + kRoundTimeout;
-  const Message request =
-      FindLeader{{replica.arc(), {.epoch = context.ring->epoch(), .node = context.self}}, replica.history.progress()};
+  const Message request = FindLeader{{replica.log(), {.epoch = context.ring->epoch(), .node = context.self}},
+                                     replica.history.progress(replica.region)};
   Inbox<Answer> inbox(context.env.loop);
   std::vector<NodeId> silent, failed;
   for (const NodeId node : quorum.voters) {
@@ -125,7 +132,7 @@ Task<Message> give_hint(Replica& replica, FindLeader request) {
     const LeaderHint* theirs = answer ? std::get_if<LeaderHint>(&*answer) : nullptr;
     if (theirs != nullptr && theirs->role >= Role::kOpens) role = Role::kRelays;
   }
-  const Fetched lacking = replica.history.supply(request.progress, context.limits().chunk_bytes);
+  const Fetched lacking = replica.history.supply(reaches_of(request.progress), context.limits().chunk_bytes);
   const bool far_ahead = !lacking.whole || !lacking.trimmed.empty();
   if (role == Role::kNone && far_ahead) role = Role::kFarAhead;
   co_return LeaderHint{replica.promise(), role, far_ahead};

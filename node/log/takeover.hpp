@@ -3,7 +3,7 @@
 #include "node/log/catch_up.hpp"
 #include "node/log/replicator.hpp"
 
-// Who coordinates an arc. There is no election and no lease: any voter may take over at any time, and FindLeader only
+// Who coordinates a log. There is no election and no lease: any voter may take over at any time, and FindLeader only
 // keeps it from doing so when that would cost more than it gains.
 
 namespace ringkv {
@@ -20,6 +20,9 @@ struct Lead {
 Task<Result<Lead>> find_leader(Replica& replica);
 // Answers one.
 Task<Message> give_hint(Replica& replica, FindLeader request);
+
+// Has that voter take over, whoever coordinates now.
+void ask_to_take_over(const Replica& replica, NodeId node);
 
 // L4. The term that it returns has appended its opening entry, which may not be committed yet.
 Task<Result<TermPtr>> take_over(Replica& replica, CatchUp& catch_up, Replicator& replicator);

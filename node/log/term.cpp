@@ -1,6 +1,7 @@
 #include "node/log/term.hpp"
 
 #include "node/base/probes.hpp"
+#include "node/log/parts.hpp"
 #include "node/log/replicator.hpp"
 
 namespace ringkv {
@@ -12,6 +13,16 @@ using State = Term::Follower::State;
 constexpr Duration kAskVoterAgain = 200ms;
 constexpr Duration kAskLearnerAgain = 1s;
 
+// The opening entry, which follows whatever each segment has.
+std::vector<Part> from_each_head(const Part& opening, const History& history) {
+  std::vector<Part> parts;
+  for (const Segment& segment : history.segments) {
+    parts.push_back(history.segments.size() == 1 ? opening : clip(opening, segment.region));
+    parts.back().start = segment.head;
+  }
+  return parts;
+}
+
 // A peer that is changing epoch or is busy will soon answer.
 bool is_passing(const Error& error) { return error.cause == Cause::kWrongRing || error.cause == Cause::kOverloaded; }
 
@@ -19,7 +30,7 @@ bool is_passing(const Error& error) { return error.cause == Cause::kWrongRing ||
 
 Term::Term(Replica& owner, Replicator& replicator)
     : replica(owner),
-      claim{owner.arc(), owner.promise()},
+      claim{owner.log(), owner.promise()},
       context_(owner.context),
       replicator_(replicator),
       progressed_(context_.env.loop) {
@@ -28,6 +39,7 @@ Term::Term(Replica& owner, Replicator& replicator)
     if (node != context_.self) followers.push_back({node});
   }
   for (const NodeId node : replica.quorum.learners) followers.push_back({node});
+  for (Follower& follower : followers) follower.held = replica.quorum.held_by(follower.node);
 }
 
 TermPtr Term::open(Replica& replica, Replicator& replicator, bool predates_logs) {
@@ -36,14 +48,13 @@ TermPtr Term::open(Replica& replica, Replicator& replicator, bool predates_logs)
   replica.term = term;
   std::string effects;
   for (const Segment& segment : replica.history.segments) {
-    const Marks marks = segment.marks_at_head();
-    term->joint_ |= marks.joint == term->claim.ballot.epoch;
-    if (marks.founded) continue;
-    if (predates_logs) {
-      term->founded_ = false;
-    } else {
-      add_effect(effects, Effect::Kind::kFounded, segment.span());
-    }
+    const Summary summary = segment.at_head();
+    term->joint_ |= summary.joint == term->claim.ballot.epoch;
+    term->founded_ &= std::ranges::all_of(summary.stretches, &Stretch::founded);
+  }
+  if (!term->founded_ && !predates_logs) {
+    add_effect(effects, Effect::Kind::kFounded, Span::all());
+    term->founded_ = true;
   }
   // The arc may have been called filled before it had a log, so its move can end at any time.
   term->joint_ |= !term->founded_ && replica.quorum.changes;
@@ -60,12 +71,9 @@ Sequence Term::append(std::string_view effects) {
   RINGKV_CHECK(replica.promise() == claim.ballot, replica.promise(), claim.ballot);
   commit_due_ = (committed_ == head_ ? context_.now() + kRoundTimeout : commit_due_) + transfer_time(effects.size());
   const Stamp next = stamp(++head_);
-  const Slice shared(effects);
-  std::vector<Part> parts;
-  for (const Segment& segment : replica.history.segments) {
-    Part& part = parts.emplace_back(Part{segment.span(), segment.head, next});
-    if (Slice clipped = clip(shared, segment.span())) part.entries.push_back({next, std::move(clipped)});
-  }
+  std::vector<Part> parts{{.start = stamp(head_ - 1), .end = next}};
+  if (!effects.empty()) parts.front().entries.push_back({next, Slice(effects)});
+  if (head_ == 1) parts = from_each_head(parts.front(), replica.history);
   if (head_ == 1) opening_ = parts;
   store(std::move(parts));
   replicator_.mark(*this);
@@ -93,7 +101,7 @@ void Term::store(std::vector<Part> parts) {
 void Term::tell_self() {
   const Follower& own = followers.front();
   if (ended_ || (own.told_commit == committed_ && own.told_trim == trim_)) return;
-  store(*replica.history.between(stamp(head_), stamp(head_), 0, [](const Span&) { return true; }));
+  store({{.start = stamp(head_), .end = stamp(head_)}});
 }
 
 std::uint64_t Term::confirm() {
@@ -163,7 +171,7 @@ void Term::tick() {
   if (now < replica.held_until && std::ranges::any_of(followers, copies)) {
     commit_due_ = std::max(commit_due_, now + kRoundTimeout);
   }
-  // The entries of other arcs share its links and disks.
+  // The entries of other logs share its links and disks.
   const Duration grace = context_.store.congestion();
   if (committed_ < head_ && now > commit_due_ + grace) {
     reached(Path::kTermStalled);
@@ -177,7 +185,7 @@ void Term::tick() {
     overdue_ = std::exchange(next_overdue_, committed_);
     next_sample_ = now + kLongestUnnoticedLag / 2;
   }
-  // On a busy arc the news rides with the next entry.
+  // In a busy log the news rides with the next entry.
   const bool quiet = std::exchange(head_at_tick_, head_) == head_;
   if (quiet || std::ranges::count(followers, State::kBehind, &Follower::state) > 0) hurry();
 }
@@ -188,20 +196,19 @@ bool Term::has_run_for(const Follower& follower) const {
 }
 
 Run Term::next_run(Follower& follower) {
-  const auto held = [&](const Span& span) { return replica.quorum.holds(follower.node, span); };
   std::optional<std::vector<Part>> parts;
   if (follower.state == State::kInStep && follower.sent == 0) {
-    std::ranges::copy_if(opening_, std::back_inserter(parts.emplace()),
-                         [&](const Part& part) { return held(part.span); });
+    parts = opening_;
     if (!replica.quorum.votes(follower.node)) enter(follower, State::kBehind);
   } else if (follower.state == State::kInStep) {
-    const std::size_t bytes_of_each = context_.limits().chunk_bytes / replica.history.segments.size();
-    parts = replica.history.between(stamp(follower.sent), stamp(head_), bytes_of_each, held);
+    parts = replica.history.between(stamp(follower.sent), stamp(head_), context_.limits().chunk_bytes);
   }
   if (!parts) {
-    parts = replica.history.between(stamp(head_), stamp(head_), 0, held);
+    parts = std::vector<Part>{{.start = stamp(head_), .end = stamp(head_)}};
     enter(follower, State::kBehind);
   }
+  if (follower.held != replica.region) parts = clip(*parts, follower.held);
+  if (!context_.ring->is_past_gate() || !obeys(Rule::kL8)) parts = span_by_span(*parts, follower.held);
   return run_of(std::move(*parts), follower);
 }
 
@@ -271,6 +278,11 @@ bool Term::quorum(Agrees agrees, bool joint) const {
   return joint && obeys(Rule::kL10) ? replica.quorum.joint_majority(node_agrees) : replica.quorum.majority(node_agrees);
 }
 
+bool Term::is_confirmed_by(NodeId node, const Ballot& promise) const {
+  const auto agrees = [&](const Follower& each) { return each.node == node || each.node == context_.self; };
+  return promise == claim.ballot && !ended_ && quorum(agrees, joint_);
+}
+
 // The highest value of that mark which a quorum has reached.
 std::uint64_t Term::agreed(std::uint64_t Follower::* mark) const {
   std::uint64_t highest = 0;
@@ -324,9 +336,7 @@ void Term::advance_move() {
     return;
   reached(Path::kArcFilled);
   filled_ = true;
-  std::vector<ArcIndex> pieces;
-  for (const Quorum::Piece& piece : replica.quorum.pieces) pieces.push_back(piece.index);
-  context_.on_filled(std::move(pieces));
+  context_.on_filled({replica.quorum.arcs.begin(), replica.quorum.arcs.end()});
 }
 
 void Term::give_up_if_hopeless() {

@@ -10,7 +10,7 @@ namespace ringkv {
 
 class Replicator;
 
-// The time during which this node coordinates one arc under one ballot. It appends entries, tracks how far each replica
+// The time during which this node coordinates one log under one ballot. It appends entries, tracks how far each replica
 // has got, and so decides what is committed (L5), confirmed (L7) and filled (L10).
 //
 // It may outlive its replica, in callbacks. Once it has ended it touches nothing, and only ended() may be relied on.
@@ -24,6 +24,7 @@ class Term : public std::enable_shared_from_this<Term> {
       kBehind,   // It is fetching what it lacks, or has not answered that run yet.
     };
     NodeId node = NodeId::kNone;
+    Region held;
     State state = State::kInStep;
     std::uint32_t spell = 0;  // Counts the changes of state, so that an answer from before one can be told.
     Sequence sent = 0, told_commit = 0, told_trim = 0;
@@ -45,6 +46,8 @@ class Term : public std::enable_shared_from_this<Term> {
   Sequence append(std::string_view effects);
   // Asks for a confirm round that begins after this call, and returns its number.
   std::uint64_t confirm();
+  // L7: whether this node and that one, which has promised that, are a quorum for the ballot.
+  [[nodiscard]] bool is_confirmed_by(NodeId node, const Ballot& promise) const;
   // Until that entry is committed and that round confirmed.
   Task<Status> reach(Sequence sequence, std::uint64_t round = 0);
   // Until all appended so far is committed, and this node's records show it.
@@ -63,7 +66,7 @@ class Term : public std::enable_shared_from_this<Term> {
   [[nodiscard]] Sequence committed() const { return committed_; }
   [[nodiscard]] std::uint64_t confirmed() const { return confirmed_; }
   [[nodiscard]] bool lags(const Follower& follower) const { return follower.head < overdue_; }
-  // Whether the log holds all of the arc's data. If not, its coordinator must append the rest and call found().
+  // Whether the log holds all of its arcs' data. If not, its coordinator must append the rest and call found().
   [[nodiscard]] bool founded() const { return founded_; }
   [[nodiscard]] Stamp stamp(Sequence sequence) const { return {claim.ballot, sequence}; }
 
@@ -104,7 +107,7 @@ class Term : public std::enable_shared_from_this<Term> {
   Replicator& replicator_;
   std::vector<Part> opening_;
   Sequence head_ = 0, committed_ = 0, trim_ = 0, head_at_tick_ = 0;
-  Sequence fills_at_ = 0;                    // The entry whose commit fills the arc, once there is one.
+  Sequence fills_at_ = 0;                    // The entry whose commit fills the log, once there is one.
   Sequence overdue_ = 0, next_overdue_ = 0;  // What was committed at the last two samples.
   Instant next_sample_;
   std::uint64_t wanted_round_ = 0, begun_round_ = 0, confirmed_ = 0;

@@ -34,17 +34,20 @@ class Batch {
     // A script may run for longer than an attempt is waited for, and then only its receipt can bring the answer.
     request.read_only &= !command.row->writes() && !command.is_script();
     has_script |= command.is_script();
+    may_cross |= command.row->keys.last != static_cast<int>(command.first_key) || command.row->keys.count_at != 0 ||
+                 !request.statements.empty();
     request.statements.push_back(std::move(statement));
   }
   void watch(std::vector<Watched> keys) {
     if (!keys.empty() && !std::exchange(has_home_, true)) request.home = keys.front().key.name;
+    may_cross |= !keys.empty();
     request.watched = std::move(keys);
   }
   [[nodiscard]] bool has_home() const { return has_home_; }
   [[nodiscard]] bool empty() const { return request.statements.empty() && request.watched.empty(); }
 
   Transact request;
-  bool has_script = false;
+  bool has_script = false, may_cross = false;
 
  private:
   bool has_home_ = false;

@@ -7,52 +7,58 @@ namespace {
 
 constexpr std::size_t kArcsAtOnce = 32;
 
-// A span is one arc, unless the ring has changed meanwhile.
+// Each is what one log has, unless the ring has changed meanwhile.
 template <class Step>
-Task<Status> go_through(std::vector<Span> spans, Step& step) {
-  for (Span span : spans) {
-    while (!span.empty()) {
-      const Result<std::uint64_t> next = co_await step(span);
-      if (!next) co_return next.error();
-      span.from = *next;
+Task<Status> go_through(std::vector<Region> regions, Step& step) {
+  for (Region left : regions) {
+    while (!left.empty()) {
+      const Span first = left.spans().front();
+      const std::vector<Span> more(left.spans().begin() + 1, left.spans().end());
+      const Result<Region> done = co_await step(first, more);
+      if (!done) co_return done.error();
+      left = left - *done;
     }
   }
   co_return Status::ok();
 }
 
-Task<Result<std::uint64_t>> count_arc(Router& router, Span span, KeyCounts& keys) {
-  const Result<Counted> counted = co_await router.count(span);
-  if (!counted) co_return counted.error();
-  keys.add({{counted->keys.begin(), counted->keys.end()}, {counted->expiring.begin(), counted->expiring.end()}});
-  co_return counted->next;
+Region done_by(const auto& answer, const Span& first) {
+  return Region(Span{first.from, answer.next}) | Region(answer.more);
 }
 
-Task<Result<std::uint64_t>> flush_arc(Router& router, Flush request, bool& begun) {
+Task<Result<Region>> count_log(Router& router, Span first, std::vector<Span> more, KeyCounts& keys) {
+  const Result<Counted> counted = co_await router.count(first, std::move(more));
+  if (!counted) co_return counted.error();
+  keys.add({{counted->keys.begin(), counted->keys.end()}, {counted->expiring.begin(), counted->expiring.end()}});
+  co_return done_by(*counted, first);
+}
+
+Task<Result<Region>> flush_log(Router& router, Flush request, bool& begun) {
   const Result<Flushed> flushed = co_await router.ask_for<Flushed>(request, router.options().timeout);
   begun |= flushed || flushed.error().cause == Cause::kUnknown;
   if (!flushed) co_return flushed.error();
-  co_return flushed->next;
+  co_return done_by(*flushed, request.span);
 }
 
 }  // namespace
 
-// `step` takes a span, deals with its first arc, and returns where that ends.
+// `step` takes some spans, deals with as much of them as the log at their start has, and returns that.
 template <class Step>
-Task<Status> KeyWalk::for_each_arc(const Service& service, Step step) {
+Task<Status> KeyWalk::for_each_log(const Service& service, Step step) {
   Router& router = service.router;
   Status status = Status::ok();
   if (!router.ring()) status = co_await router.refresh();
   if (!status) co_return status;
-  std::vector<std::vector<Span>> shares(kArcsAtOnce);
-  std::size_t turn = 0;
-  for (const KeyWalk walk(service, 0, 0, ""); Range range : walk.ranges_) {
-    while (range.from < range.to) {
-      const Place end = std::min(router.ring()->rest_of_arc(range.from).to, range.to);
-      shares[turn++ % shares.size()].push_back({std::exchange(range.from, end).offset, end.offset});
-    }
-  }
+  const Ring& ring = *router.ring();
+  std::vector<Span> own;
+  for (const KeyWalk walk(service, 0, 0, ""); const Range& range : walk.ranges_)
+    own.push_back({range.from.offset, range.to.offset});
+  const Region wanted(std::move(own));
+  std::vector<std::vector<Region>> shares(std::min(kArcsAtOnce, ring.logs().size()));
+  for (std::size_t turn = 0; const LogId log : ring.logs())
+    shares[turn++ % shares.size()].push_back(ring.region_of(ring.arcs_of(log)) & wanted);
   std::vector<Task<Status>> tasks;
-  for (std::vector<Span>& share : shares) tasks.push_back(go_through(std::move(share), step));
+  for (std::vector<Region>& share : shares) tasks.push_back(go_through(std::move(share), step));
   const std::vector<Status> outcomes = co_await gather(std::move(tasks));
   for (const Status& outcome : outcomes) {
     if (!outcome) status = outcome;
@@ -62,18 +68,22 @@ Task<Status> KeyWalk::for_each_arc(const Service& service, Step step) {
 
 Task<Result<KeyCounts>> KeyWalk::count(const Service& service) {
   KeyCounts keys;
-  const auto step = [&](Span span) { return count_arc(service.router, span, keys); };
-  const Status counted = co_await for_each_arc(service, step);
+  const auto step = [&](Span first, const std::vector<Span>& more) {
+    return count_log(service.router, first, more, keys);
+  };
+  const Status counted = co_await for_each_log(service, step);
   if (!counted) co_return counted.error();
   co_return keys;
 }
 
 Task<Status> KeyWalk::flush(const Service& service, std::optional<Database> database) {
   bool begun = false;
-  const auto step = [&](Span span) {
-    return flush_arc(service.router, {span, database.value_or(0), !database}, begun);
+  const auto step = [&](Span first, const std::vector<Span>& more) {
+    return flush_log(service.router,
+                     {.span = first, .database = database.value_or(0), .all_databases = !database, .more = more},
+                     begun);
   };
-  const Status flushed = co_await for_each_arc(service, step);
+  const Status flushed = co_await for_each_log(service, step);
   co_return flushed ? flushed : Error{flushed.error().cause, flushed.error().message, begun};
 }
 

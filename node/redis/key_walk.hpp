@@ -14,9 +14,9 @@ class KeyWalk {
   // `from` is an offset on the ring. In a cluster, `service` must have a slot map.
   KeyWalk(const Service& service, Database database, std::uint64_t from, std::string_view prefix);
 
-  // How many each database has, from the counts that the arcs keep.
+  // How many each database has, from the counts that the logs keep.
   static Task<Result<KeyCounts>> count(const Service& service);
-  // Erases those of that database, or of all. After a failure some arcs may have been flushed, and then it is in doubt.
+  // Erases those of that database, or of all. After a failure some logs may have been flushed, and then it is in doubt.
   static Task<Status> flush(const Service& service, std::optional<Database> database);
 
   // In ring order. Looks at no more than `limit` keys in each of a few arcs, so it may return none.
@@ -28,7 +28,7 @@ class KeyWalk {
 
  private:
   template <class Step>
-  static Task<Status> for_each_arc(const Service& service, Step step);
+  static Task<Status> for_each_log(const Service& service, Step step);
   void move_to(Place place);
 
   Router& router_;

@@ -1,21 +1,6 @@
 #include "node/redis/session.hpp"
 
 namespace ringkv::redis {
-namespace {
-
-// For a request with no key. They should not all queue behind each other, and a home on this node saves a hop.
-std::string any_home(Router& router, NodeId self) {
-  constexpr int kMaxDraws = 64;
-  const RingPtr& ring = router.ring();
-  for (int draws = 1;; ++draws) {
-    std::string home = std::to_string(router.env().random.next());
-    if (!ring || draws == kMaxDraws) return home;
-    const std::span<const NodeId> replicas = ring->replicas(ring->arc_at(ring->spec().placement.position(home))).all;
-    if (!replicas.empty() && replicas.front() == self) return home;
-  }
-}
-
-}  // namespace
 
 void Service::refresh_slots() {
   if (!std::exchange(slots_outdated, false)) return;
@@ -30,7 +15,8 @@ void Service::refresh_slots() {
 }
 
 Task<Result<Transacted>> Service::send(Batch batch) {
-  if (!batch.has_home()) batch.request.home = any_home(router, self);
+  if (!batch.has_home()) batch.request.home = homes.any();
+  if (batch.may_cross) homes.pool_if_crossing(batch.request, node->gossip_state);
   return router.transact(std::move(batch.request), batch.has_script ? script_timeout : 0s);
 }
 

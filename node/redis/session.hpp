@@ -12,6 +12,7 @@
 #include "node/data/scripts/node_scripts.hpp"
 #include "node/redis/block.hpp"
 #include "node/redis/channels.hpp"
+#include "node/redis/homes.hpp"
 #include "node/redis/multi_queue.hpp"
 #include "node/redis/services.hpp"
 #include "node/redis/slot_map.hpp"
@@ -60,6 +61,7 @@ struct Service : ServerOptions {
   Result<SlotMap> slots = Error{Cause::kUnavailable, "this node is not in a cluster yet"};
   bool slots_outdated = true;
   Stop stop = Stop::kNone;
+  Homes homes{router, self};
 
   [[nodiscard]] Loop& loop() const { return router.env().loop; }
   [[nodiscard]] std::string_view mode() const { return cluster ? "cluster" : "standalone"; }

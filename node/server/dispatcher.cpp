@@ -5,8 +5,8 @@
 namespace ringkv {
 namespace {
 
-ArcIndex arc_of(const Run& run) { return run.claim.arc; }
-ArcIndex arc_of(const Claim& claim) { return claim.arc; }
+LogId log_of(const Run& run) { return run.claim.log; }
+LogId log_of(const Claim& claim) { return claim.log; }
 
 bool is_foreign(Header header, Header own) {
   return header.cluster != own.cluster && header.cluster != ClusterId::kNone && own.cluster != ClusterId::kNone;
@@ -92,9 +92,8 @@ void Dispatcher::to_shard(const Origin& from, const Ring& ring, Message&& reques
   if (auto* claims = std::get_if<Confirm>(&request))
     return from.scope.spawn(scatter(loop, std::move(*claims), std::move(reply)));
   const Claim* claim = claim_of(request);
-  const ArcIndex arc =
-      claim != nullptr ? claim->arc : ring.whole_arc(ring.arc_at(position_of(request, ring).value_or(Position{})));
-  send(loop, shards_.index_of(arc), std::move(request), std::move(reply));
+  const LogId log = claim != nullptr ? claim->log : ring.log_at(position_of(request, ring).value_or(Position{}));
+  send(loop, shards_.index_of(log), std::move(request), std::move(reply));
 }
 
 void Dispatcher::send(Loop& from, std::size_t shard, Message&& request, Reply reply) {
@@ -117,7 +116,7 @@ Task<void> Dispatcher::scatter(Loop& from, Request request, Reply reply) {
   std::vector<std::size_t> homes;
   std::map<std::size_t, Request> shares;
   for (auto& part : request.parts) {
-    homes.push_back(shards_.index_of(arc_of(part)));
+    homes.push_back(shards_.index_of(log_of(part)));
     shares[homes.back()].parts.push_back(std::move(part));
   }
   Inbox<Share> inbox(from);

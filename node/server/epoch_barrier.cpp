@@ -31,7 +31,7 @@ void EpochBarrier::resume() {
   ring_ = next_ring_;
   paused_.clear();
   std::vector<Holdings> shares(shards_.size());
-  for (auto& [arc, holding] : next_.holdings) shares[shards_.index_of(arc)][arc] = std::move(holding);
+  for (auto& [log, holding] : next_.holdings) shares[shards_.index_of(log)][log] = std::move(holding);
   erase_deadlines_of(std::exchange(next_, {}).dropped);
   for (std::size_t i = 0; i < shards_.size(); ++i) {
     shards_.on_thread(i, [this, ring = ring_, share = std::move(shares[i])](ShardThread& thread) mutable {

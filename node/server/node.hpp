@@ -20,6 +20,8 @@ class Node {
   void handle(std::size_t shard, Header header, Message&& request, Reply reply);
   // The cluster's time. Call it on the loop of that shard.
   [[nodiscard]] WallTime time(std::size_t shard) const;
+  // Likewise. As RouterOptions::local_promise.
+  [[nodiscard]] Ballot promise_at(std::size_t shard, Position position) const;
 
   [[nodiscard]] NodeId id() const;
   // The ring it has stored, or null.

@@ -11,7 +11,8 @@ RedisFront::RedisFront(Node& node, Loop& main, const std::vector<Shard>& shards,
   for (std::size_t shard = 0; shard < shards.size(); ++shard) {
     const RouterOptions local{.local_node = node.id(),
                               .local_handler = shards[shard].handler,
-                              .local_time = [&node, shard] { return node.time(shard); }};
+                              .local_time = [&node, shard] { return node.time(shard); },
+                              .local_promise = std::bind_front(&Node::promise_at, &node, shard)};
     Router& router = routers_.emplace_back(shards[shard].env, local);
     servers_.emplace_back(services_, router, options, log);
   }

@@ -18,6 +18,10 @@ struct ShardThread {
   [[nodiscard]] WallTime time() const { return view->time(env.loop); }
   [[nodiscard]] bool is_running() const { return shard && !paused; }
   void handle(Message&& request, Reply reply);
+  // As RouterOptions::local_promise.
+  [[nodiscard]] Ballot promise_at(Position position) {
+    return is_running() && view->proven ? shard->promise_at(position) : Ballot{};
+  }
   void set_view(ViewPtr next);
 
   Env env;
@@ -50,7 +54,7 @@ class Shards {
   // ---- From any thread.
 
   [[nodiscard]] std::size_t size() const { return threads_.size(); }
-  [[nodiscard]] std::size_t index_of(ArcIndex arc) const { return arc % size(); }
+  [[nodiscard]] std::size_t index_of(LogId log) const { return log % size(); }
   // Use it only on its own loop.
   ShardThread& operator[](std::size_t index) const { return *threads_[index]; }
   Pins& pins() { return pins_; }

@@ -116,11 +116,11 @@ bool is_flushed(std::string_view key, std::optional<Database> database) {
   return own && (!database || own == database);
 }
 
-Status scan_records(Reader& reader, std::span<const Span> spans, std::string_view from, const Reader::Visitor& visit) {
+Status scan_records(Reader& reader, const Region& region, std::string_view from, const Reader::Visitor& visit) {
   std::vector<KeyRange> ranges;
   std::string reached(from);
   for (const Table table : copied_tables()) {
-    for (Span span : spans) {
+    for (Span span : region.spans()) {
       if (table == Table::kDeadlines) span = {bucket_at_or_before(span.from), bucket_at_or_after(span.to)};
       std::string to = record_key(table, span.to);
       if (to <= reached) continue;
@@ -129,8 +129,7 @@ Status scan_records(Reader& reader, std::span<const Span> spans, std::string_vie
     }
   }
   return reader.scan_ranges(Space::kState, ranges, [&](std::string_view key, std::string_view value) {
-    const auto has_it = [position = position_of_record(key)](const Span& span) { return span.contains(position); };
-    return !std::ranges::any_of(spans, has_it) || visit(key, value);
+    return !region.contains(position_of_record(key)) || visit(key, value);
   });
 }
 

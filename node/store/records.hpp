@@ -56,8 +56,8 @@ inline constexpr unsigned kHasDeadline = 1;
 // Whether a flush of that database, or of all, erases the record.
 [[nodiscard]] bool is_flushed(std::string_view key, std::optional<Database> database);
 
-// Visits the records of the spans in the order of their keys, from `from` on, until the visitor returns false.
-Status scan_records(Reader& reader, std::span<const Span> spans, std::string_view from, const Reader::Visitor& visit);
+// Visits the records of the region in the order of their keys, from `from` on, until the visitor returns false.
+Status scan_records(Reader& reader, const Region& region, std::string_view from, const Reader::Visitor& visit);
 
 // Erases the span's records, but for deadlines in a bucket that it shares. Those do no harm, since a deadline is only a
 // reason to look at its key.

@@ -59,6 +59,11 @@ class Store {
   Task<Result<Engine::Value>> get(std::string key);
   // Logs a read that has failed, unless one was logged lately. Returns the error to answer with.
   Error complain(const Error& error);
+  // Lets go of it away from the loop, for what takes long to free.
+  void discard(std::shared_ptr<void> garbage) {
+    lane_.applier.run([garbage = std::move(garbage)]() mutable { garbage = nullptr; });
+  }
+
   // Only for what does not block.
   Engine& engine() { return engine_; }
 

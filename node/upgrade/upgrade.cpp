@@ -52,7 +52,10 @@ Task<Status> Upgrade::found(TermPtr term, std::function<bool()> is_wanted) {
   const Charge turn(founding_, 1);
   std::vector<Span> spans;
   for (const Segment& segment : term->replica.history.segments) {
-    if (!segment.marks_at_head().founded) spans.push_back(segment.span());
+    const Summary summary = segment.at_head();
+    for (const Stretch& stretch : summary.stretches) {
+      if (!stretch.founded) spans.push_back(stretch.span);
+    }
   }
   for (const Span& span : spans) {
     std::string clear;
@@ -88,7 +91,7 @@ void Upgrade::serve(const ReadOld& request, Logs::Respond respond) {
 }
 
 Task<Message> Upgrade::read(ReadOld request) {
-  if (logs_.find(request.claim.arc)->frozen) co_return Error{Cause::kOverloaded, "it is installing a snapshot"};
+  if (logs_.find(request.claim.log)->frozen) co_return Error{Cause::kOverloaded, "it is installing a snapshot"};
   auto read_chunk = [request, max_bytes = context_.limits().chunk_bytes](Engine& engine) {
     return format1::read_chunk(engine, request, max_bytes);
   };
@@ -98,16 +101,15 @@ Task<Message> Upgrade::read(ReadOld request) {
 
 bool Upgrade::is_founded(const Span& span) const {
   const Ring& ring = *context_.ring;
-  const Replica& replica = *logs_.find(ring.whole_arc(ring.arc_at({static_cast<std::uint32_t>(span.from)})));
-  const auto is_done = [&](const Segment& each) { return each.marks.founded || (each.span() & span).empty(); };
-  return !replica.frozen && std::ranges::all_of(replica.history.segments, is_done);
+  const Replica& replica = *logs_.find(ring.log_at({static_cast<std::uint32_t>(span.from)}));
+  return !replica.frozen && !replica.history.any_stretch(Region(span), std::not_fn(&Stretch::founded));
 }
 
 Task<void> Upgrade::erase_old_records() {
   if (!context_.predates_logs) co_return;
   std::vector<Span> left;
   for (const auto& [arc, replica] : logs_.replicas()) {
-    for (const Segment& segment : replica.history.segments) left.push_back(segment.span());
+    for (const Marks& marks : replica.history.marks(replica.region)) left.push_back(marks.span);
   }
   for (;;) {
     std::vector<Edit> edits;

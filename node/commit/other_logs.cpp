@@ -1,0 +1,176 @@
+#include "node/commit/other_logs.hpp"
+
+#include "client/router/router.hpp"
+#include "node/base/probes.hpp"
+#include "node/cache/heads.hpp"
+#include "node/commit/attempt.hpp"
+
+namespace ringkv {
+namespace {
+
+constexpr std::size_t kMaxPrefetchedBytes = 4 * kMiB, kMinPrefetchedBytes = 16 * kKiB;
+constexpr Duration kTimeToHearOfBusyKey = 1s;  // Another log waits that long for a lock before it says so.
+constexpr Duration kSlowGrant = 500ms;         // One that takes this long has waited, if only for a takeover.
+
+}  // namespace
+
+OtherLogs::~OtherLogs() {
+  if (!txn_ || committed_) return;
+  std::vector<Position> holding;
+  for (const auto& [log, other] : logs_) {
+    if (!other.released && !attempt_.home_.fiber.cancelled()) holding.push_back(other.at);
+  }
+  attempt_.home_.decisions.abandon(*txn_, holding);
+}
+
+OtherLogs::Asks OtherLogs::begin_locking(std::vector<Batch>& batches, bool waits) {
+  std::erase_if(batches, [this](const Batch& each) { return logs_.contains(each.log) && logs_.at(each.log).failure; });
+  const Context& context = attempt_.state_.context();
+  if (!txn_ && !batches.empty()) {
+    txn_ = {context.env.random.id(), context.ring->epoch(), attempt_.home_.position};
+    attempt_.home_.decisions.begin(*txn_);
+  }
+  Asks asks;
+  for (const Batch& batch : batches) {
+    Lock request{
+        .at = batch.targets.front()->position,
+        .txn = *txn_,
+        .waits = waits,
+        .max_bytes = static_cast<std::uint32_t>(std::max(kMaxPrefetchedBytes / batches.size(), kMinPrefetchedBytes)),
+        .age = attempt_.age(),
+        .sender = context.self};
+    for (const Target* target : batch.targets)
+      (request.keys.size() < batch.exclusive ? request.keys : request.shared_keys).push_back(target->key);
+    logs_.try_emplace(batch.log, OtherLog{request.at});
+    const Duration timeout = attempt_.timeout() + (waits ? kTimeToHearOfBusyKey : 0s);
+    asks.emplace_back(attempt_.router_.ask_for<Locked>(std::move(request), timeout)).start();
+  }
+  return asks;
+}
+
+void OtherLogs::finish_locking(std::vector<Batch> batches, Asks asks, bool waits) {
+  for (const Instant asked = attempt_.clock(); !asks.empty(); asks = begin_locking(batches, waits)) {
+    std::vector<Result<Locked>> answers = attempt_.await(gather(std::move(asks)));
+    if (attempt_.clock() - asked >= kSlowGrant) attempt_.time_.note_wait();
+    std::vector<Batch> busy;
+    for (std::size_t i = 0; i < answers.size(); ++i) {
+      if (!take_grant(batches[i], std::move(answers[i]))) busy.push_back(std::move(batches[i]));
+    }
+    batches = std::move(busy);
+    if (batches.empty()) return;
+    attempt_.refused_.first = *batches.front().targets.front();
+    if (!waits) Attempt::conflict();
+    if (attempt_.clock() >= attempt_.deadline_) Attempt::give_up_on_lock();
+  }
+}
+
+// False if some key is busy.
+bool OtherLogs::take_grant(const Batch& batch, Result<Locked> locked) {
+  OtherLog& other = logs_.at(batch.log);
+  if (!locked && is_final(locked.error().cause)) Attempt::conflict();
+  if (!locked) {
+    other.failure = Error{Cause::kUnavailable, "one of its keys is unavailable: " + locked.error().message};
+    return true;
+  }
+  if (other.grant && *other.grant != locked->grant && obeys(Rule::kT1)) Attempt::conflict();
+  other.grant = locked->grant;
+  if (locked->waited || locked->busy) attempt_.time_.note_wait();
+  if (locked->busy) return false;
+  attempt_.time_.note_write(locked->time);
+  for (std::size_t i = 0; i < batch.targets.size(); ++i) {
+    OtherKey& key = keys_[*batch.targets[i]];
+    if (i < batch.exclusive) key.mode = LockMode::kExclusive;
+    if (i < locked->heads.size() && locked->heads[i]) key.head = decode_head(*locked->heads[i]);
+  }
+  return true;
+}
+
+bool OtherLogs::holds(const Target& target, LockMode mode) const {
+  const auto found = keys_.find(target);
+  return found != keys_.end() && found->second.mode >= mode;
+}
+
+void OtherLogs::add_held(Wanted& wanted) const {
+  for (const auto& [target, key] : keys_) wanted.add(target, key.mode);
+}
+
+Peeked OtherLogs::peek(const Target& target, data::PageId page, bool ahead) {
+  const Grant& grant = *logs_.at(attempt_.ring_.log_at(target.position)).grant;
+  const Peek request{target.position, *txn_, grant, target.key, page, {}, ahead};
+  Result<Peeked> peeked = attempt_.await(attempt_.router_.ask_for<Peeked>(request, attempt_.timeout()));
+  if (!peeked || (page == 0 && !peeked->bytes)) Attempt::conflict();
+  return std::move(*peeked);
+}
+
+data::Head OtherLogs::read_head(const Target& target) {
+  if (const std::optional<Error>& failure = logs_.at(attempt_.ring_.log_at(target.position)).failure)
+    throw data::Interrupted{*failure, data::Abort::kUnavailable};
+  std::optional<data::Head>& known = keys_.at(target).head;
+  if (!known) known = decode_head(*peek(target, 0).bytes);
+  return *known;
+}
+
+data::Bytes OtherLogs::read_page(const Target& target, std::uint64_t object, data::PageId page) {
+  if (data::Bytes known = ahead_.take(object, page)) return known;
+  Peeked peeked = peek(target, page, ahead_.wants_block_of(object, page));
+  ahead_.keep(object, std::move(peeked.neighbours));
+  return std::move(peeked.bytes);
+}
+
+std::map<LogId, Prepare> OtherLogs::make_prepares() {
+  std::map<LogId, Prepare> prepares;
+  for (const auto& [log, other] : logs_) {
+    if (other.grant && !other.failure) prepares[log] = {other.at, *txn_, *other.grant};
+  }
+  for (const data::Key& key : attempt_.transaction.keys()) {
+    const Position position = attempt_.position_of(key.name());
+    if (attempt_.is_here(position)) continue;
+    const auto prepare = prepares.find(attempt_.ring_.log_at(position));
+    if (prepare == prepares.end()) Attempt::conflict();
+    if (!is_written(key)) continue;
+    prepare->second.writes.push_back({{key.database(), key.name()},
+                                      std::make_shared<const std::string>(encode_head(key.head())),
+                                      key.changed(),
+                                      key.watched(),
+                                      changed_pages(key)});
+    prepare->second.grows |= key.grew();
+    if (key.changed()) prepare->second.time = attempt_.time_.used();
+    intents_.push_back(position);
+  }
+  return prepares;
+}
+
+// A log that is only read lets go as it prepares. By then the intents must stand, since a scan waits for no lock.
+void OtherLogs::prepare(std::optional<Task<Message>> beside) {
+  std::map<LogId, Prepare> prepares = make_prepares();
+  for (const bool written : {true, false}) {
+    std::vector<Task<Message>> asks;
+    for (auto each = prepares.begin(); each != prepares.end();) {
+      if (written && each->second.writes.empty()) {
+        ++each;
+        continue;
+      }
+      logs_.at(each->first).released = !written;
+      Prepare prepare = std::move(prepares.extract(each++).mapped());
+      const Duration limit = attempt_.timeout() + transfer_time(attempt_.transaction.written_bytes());
+      if (written || obeys(Rule::kT2)) asks.push_back(attempt_.router_.ask(std::move(prepare), limit));
+    }
+    if (!written && beside) asks.push_back(std::move(*beside));
+    if (asks.empty()) continue;
+    for (const Message& answer : attempt_.await(gather(std::move(asks)))) {
+      if (!std::holds_alternative<Done>(answer)) Attempt::conflict(error_of(answer).message);
+    }
+  }
+}
+
+bool OtherLogs::commit() {
+  committed_ = true;
+  if (!txn_) return false;
+  const bool has_intents = !intents_.empty();
+  std::ranges::sort(intents_);
+  intents_.erase(std::unique(intents_.begin(), intents_.end()), intents_.end());
+  attempt_.home_.decisions.commit(*txn_, std::move(intents_));
+  return has_intents;
+}
+
+}  // namespace ringkv

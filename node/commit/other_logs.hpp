@@ -1,0 +1,92 @@
+#pragma once
+
+#include <map>
+#include <optional>
+#include <vector>
+
+#include "node/commit/locks.hpp"
+#include "node/commit/read_ahead.hpp"
+
+namespace ringkv {
+
+class Attempt;
+
+struct Target {
+  Position position;
+  KeyName key;
+  auto operator<=>(const Target&) const = default;
+};
+
+// The locks that an attempt is to take.
+struct Wanted {
+  std::map<Target, LockMode> modes;
+  std::optional<Target> first;  // What it could not get the last time.
+
+  void add(Target target, LockMode mode) {
+    LockMode& known = modes.try_emplace(std::move(target), mode).first->second;
+    known = std::max(known, mode);
+  }
+};
+
+// One attempt's dealings with the logs that are not its home: the locks that it has there, what it reads under them,
+// and their vouching (T1 and T2). Its calls may wait, and may throw data::Interrupted.
+class OtherLogs {
+ public:
+  // Some keys of one log, the exclusive ones first.
+  struct Batch {
+    LogId log = 0;
+    std::vector<const Target*> targets;
+    std::size_t exclusive = 0;
+  };
+  using Asks = std::vector<Task<Result<Locked>>>;
+
+  explicit OtherLogs(Attempt& attempt) : attempt_(attempt) {}
+  OtherLogs(const OtherLogs&) = delete;
+  OtherLogs& operator=(const OtherLogs&) = delete;
+  // Unless it has been committed, nothing comes of it.
+  ~OtherLogs();
+
+  [[nodiscard]] bool empty() const { return !txn_; }
+
+  // Sends the requests, and then takes the answers. A log that cannot be reached fails only the requests that go on to
+  // open one of its keys.
+  Asks begin_locking(std::vector<Batch>& batches, bool waits);
+  void finish_locking(std::vector<Batch> batches, Asks asks, bool waits);
+  [[nodiscard]] bool holds(const Target& target, LockMode mode) const;
+  void add_held(Wanted& wanted) const;
+
+  // Of a key that it has asked for.
+  data::Head read_head(const Target& target);
+  data::Bytes read_page(const Target& target, std::uint64_t object, data::PageId page);
+
+  // T2, for those of the transaction's keys that lie elsewhere. `beside` is waited for together with the last of them.
+  void prepare(std::optional<Task<Message>> beside);
+  // T4. False if there is nothing to tell them.
+  bool commit();
+
+ private:
+  struct OtherLog {
+    Position at;
+    std::optional<Grant> grant;
+    std::optional<Error> failure;
+    bool released = false;
+  };
+  struct OtherKey {
+    LockMode mode = LockMode::kShared;
+    std::optional<data::Head> head;
+  };
+
+  bool take_grant(const Batch& batch, Result<Locked> locked);
+  Peeked peek(const Target& target, data::PageId page, bool ahead = false);
+  std::map<LogId, Prepare> make_prepares();
+
+  Attempt& attempt_;
+  std::optional<TxnId> txn_;  // Once it has asked any.
+  std::map<LogId, OtherLog> logs_;
+  std::map<Target, OtherKey> keys_;
+  ReadAhead ahead_;
+  std::vector<Position> intents_;
+  bool committed_ = false;
+};
+
+}  // namespace ringkv
