@@ -38,7 +38,7 @@ void fuzz_frames(std::string_view input) {
   RINGKV_CHECK(encoded(*decode_frame(bytes)) == bytes);
 }
 
-// Clipping to the two halves of the ring loses no record and doubles none.
+// Clipping to a region and to the rest of the ring loses no record and doubles none.
 void fuzz_effects(std::string_view input) {
   if (!is_well_formed(input)) return;
   const auto records_in = [](const Slice& effects) {
@@ -47,10 +47,11 @@ void fuzz_effects(std::string_view input) {
     return records;
   };
   const Entry entry{{}, Slice(input)};
-  const Slice low = clip(entry.effects, {0, kRingSize / 2}), high = clip(entry.effects, {kRingSize / 2, kRingSize});
-  RINGKV_CHECK(records_in(low) + records_in(high) == records_in(entry.effects));
-  Marks marks;
-  advance(marks, entry);
+  const Region middle(Span{kRingSize / 4, kRingSize / 2}), ends = Region(Span::all()) - middle;
+  RINGKV_CHECK(records_in(clip(entry.effects, middle)) + records_in(clip(entry.effects, ends)) ==
+               records_in(entry.effects));
+  Summary summary{.stretches = {Stretch{.span = Span::all()}}};
+  summary.advance(entry);
   std::ignore = net_edits({entry});
 }
 
@@ -60,11 +61,11 @@ void fuzz_journal(std::string_view input) {
   if (!runs) return;
   const std::string bytes = encode_runs(*runs);
   RINGKV_CHECK(encode_runs(*decode_runs(bytes)) == bytes);
-  History history({Segment::at({.span = Span::all()})});
+  History history(Segment::at({Marks{.span = Span::all()}}));
   for (const Run& run : *runs) {
     if (is_well_formed(run.parts) && history.fits(run.parts)) history.take(run.parts, 0);
   }
-  for (const Segment& segment : history.segments) std::ignore = segment.marks_at_head();
+  for (const Segment& segment : history.segments) std::ignore = segment.at_head();
 }
 
 // The requests, and then the error if there is one.
@@ -167,7 +168,7 @@ std::map<std::string, Target> all_targets() {
   const Stamp stamp{{1, 1, NodeId{1}}, 1};
   const Slice bytes(effects);
   const auto page = std::make_shared<const std::string>(effects);
-  const Part part{{0, 100}, {}, stamp, stamp, {{stamp, bytes}}};
+  const Part part{Region(std::vector<Span>{{0, 100}, {200, 300}}), {}, stamp, stamp, {{stamp, bytes}}};
   const Append append{{Run{{0, stamp.ballot}, 0, {part}}}};
   const Layout layout{2, {{NodeId{1}, "a", "east"}, {NodeId{2}, "b"}}, {{{10}, 0}, {{20}, 1}}};
   const RingPtr ring = *Ring::make({ClusterId{1}, 1, {}, layout, layout});

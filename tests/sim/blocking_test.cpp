@@ -83,13 +83,13 @@ TEST_CASE("A client that two lists wake takes from one, and passes its turn at t
   CHECK(one.got("<2>"));
 }
 
-TEST_CASE("A client that pops from another arc than its home passes its turn on once, however late that arc hears") {
+TEST_CASE("A client that pops from another log than its home passes its turn on once, however late that log hears") {
   Scene scene({.nodes = 5});
-  const TwoArcs arcs(scene);
-  const std::string jobs = arcs.away.name.name;
+  const TwoLogs keys(scene);
+  const std::string jobs = keys.away.name.name;
   std::deque<Sleeper> sleepers;
   for (int i = 0; i < 3; ++i)
-    sleepers.emplace_back(scene, std::vector<std::string>{"BLPOP", arcs.home.name.name, jobs, "0"});
+    sleepers.emplace_back(scene, std::vector<std::string>{"BLPOP", keys.home.name.name, jobs, "0"});
   scene.fabric.script = all<Resolve>(Fate::kHold);
   run_command(scene, {"RPUSH", jobs, "<0>", "<1>"});
   scene.world.run_for(kAtOnce);
@@ -100,7 +100,7 @@ TEST_CASE("A client that pops from another arc than its home passes its turn on 
   CHECK(scene.world.tally[Path::kWoken] == 2);
 }
 
-TEST_CASE("A blocked client is woken at once, whatever became of its arc meanwhile") {
+TEST_CASE("A blocked client is woken at once, whatever became of its log meanwhile") {
   const auto [story, event] = GENERATE(table<std::string, void (*)(Scene&)>({
       {"its coordinator was killed", [](Scene& scene) { scene.a.kill(); }},
       {"a rival took over", [](Scene& scene) { scene.get_at(scene.b); }},

@@ -35,16 +35,7 @@ std::map<std::string, std::uint64_t> rows_read_with(int keys) {
     cause();
     for (const Machine& machine : scene.machines) rows[event] += machine.disk.rows_read;
   };
-  measure("counting", [&] {
-    std::uint64_t counted = 0;
-    for (Span span = Span::all(); !span.empty();) {
-      const Result<Counted> arc = scene.await(scene.router().count(span));
-      REQUIRE(arc);
-      counted += arc->keys.empty() ? 0 : arc->keys.front();
-      span.from = arc->next;
-    }
-    CHECK(counted == static_cast<std::uint64_t>(keys));
-  });
+  measure("counting", [&] { CHECK(scene.count_keys(scene.router()) == static_cast<std::uint64_t>(keys)); });
   measure("takeover", [&] {
     const std::uint64_t before = scene.world.tally[Path::kTookOver];
     scene.a.kill();
@@ -115,8 +106,8 @@ TEST_CASE("With the link between two old replicas cut and load through both, ter
   scene.join();
   for (int i = 0; i < 2000 && scene.ring()->epoch() < 3; ++i) load_both();
   CHECK(scene.ring()->spec().current.members.size() == 4);
-  // A new epoch begins with no terms, so two nodes may reach for one arc, but they do not go on fighting.
-  CHECK(scene.world.tally[Path::kPreempted] - preempted <= scene.ring()->arc_count());
+  // A new epoch begins with no terms, so two nodes may reach for one log, but they do not go on fighting.
+  CHECK(scene.world.tally[Path::kPreempted] - preempted <= scene.ring()->logs().size());
   scene.fabric.calm();
   scene.wait(4);
   CHECK_THAT(scene.problems(), Equals(""));
@@ -143,7 +134,7 @@ TEST_CASE("A node that is away past the log's bound catches up by snapshot, whil
   CHECK_THAT(scene.problems(), Equals(""));
 }
 
-TEST_CASE("With one voter dead, another whose snapshot outlasts a round catches up, and the arc serves again") {
+TEST_CASE("With one voter dead, another whose snapshot outlasts a round catches up, and the log serves again") {
   Scene scene({.limits = {.chunk_bytes = 300, .log_bytes = 2000}});
   scene.c.kill();
   for (int i = 0; i < 300; ++i) scene.put(fmt::format("{}{}", kKey, i), "value");
@@ -168,9 +159,9 @@ TEST_CASE("A node that is far behind leaves the takeover to one that is not") {
   scene.settle();
   scene.a.kill();
   int prepares = 0;
-  scene.fabric.script = [&, arc = scene.ring()->arc_at(scene.ring()->place_of(kKey).position())](const Envelope& sent) {
+  scene.fabric.script = [&, log = scene.log_of(kKey)](const Envelope& sent) {
     const auto* prepare = sent.as<RequestPromise>();
-    prepares += prepare != nullptr && prepare->claim.arc == arc && &sent.from == &scene.b.site() ? 1 : 0;
+    prepares += prepare != nullptr && prepare->claim.log == log && &sent.from == &scene.b.site() ? 1 : 0;
     return sent.as<Copy>() != nullptr ? Fate::kDrop : Fate::kPass;
   };
   scene.b.start();

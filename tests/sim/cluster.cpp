@@ -14,7 +14,7 @@ namespace {
 
 // What a transaction has left behind on a running node, if anything.
 std::string_view leftover_on(Machine& machine) {
-  if (machine.describe().readings[gauge("arcs_in_transactions")] > 0) return "an arc in a transaction";
+  if (machine.describe().readings[gauge("arcs_in_transactions")] > 0) return "a log in a transaction";
   std::string_view found;
   std::set<std::string, std::less<>> objects;  // As the prefixes of their pages. Their keys' records come first.
   const auto look = [&](std::string_view key, std::string_view value) {
@@ -28,8 +28,7 @@ std::string_view leftover_on(Machine& machine) {
     }
     return found.empty();
   };
-  const std::array spans{Span::all()};
-  return scan_records(machine.disk, spans, "", look) ? found : "a disk that cannot be read";
+  return scan_records(machine.disk, Region(Span::all()), "", look) ? found : "a disk that cannot be read";
 }
 
 }  // namespace
@@ -45,6 +44,7 @@ Cluster::~Cluster() {
 void Cluster::launch(const Shape& shape) {
   shape_ = shape;
   fabric.frame_bytes = shape.limits.frame_bytes;
+  fabric.hides_release = shape.before_gate;
   while (machines.size() < shape.nodes) add_machine();
   for (Machine& machine : machines) machine.start();
 }
@@ -52,7 +52,13 @@ void Cluster::launch(const Shape& shape) {
 void Cluster::found() {
   Router& router = connect().router();
   if (!require("cluster init", admin::init(router, shape_.placement, shape_.replicas))) return;
-  std::ignore = require("cluster wait", admin::wait(router, shape_.nodes, {}));
+  if (!require("cluster wait", admin::wait(router, shape_.nodes, {}))) return;
+  if (ring()->is_past_gate() == shape_.before_gate) return world.fail("it was founded on the wrong side of the gate");
+  if (!shape_.before_gate && shape_.logs != LogsSetting::kAuto) set_logs(shape_.logs);
+}
+
+void Cluster::set_logs(LogsSetting setting) {
+  std::ignore = require("cluster set logs", admin::set_logs(connect().router(), setting, {}));
 }
 
 Machine& Cluster::add_machine() {
@@ -104,6 +110,8 @@ void Cluster::check_ring(const Machine& machine) {
   if (world.tracing()) world.trace(machine.name(), "has " + describe(*stored));
   const auto [first, is_new] = rings_.emplace(stored->epoch(), stored);
   if (is_new) ++world.tally.epochs;
+  // A node that is left alone opens the gate, and would then turn every joiner away.
+  if (stored->spec().next_grouping.kind != Grouping::Kind::kByArc) fabric.hides_release = false;
   if (is_new && machine.describe().readings[gauge("arcs_in_transactions")] > 0) ++world.tally.epochs_in_transactions;
   if (first->second != stored && first->second->spec() != stored->spec()) {
     world.fail(fmt::format("one epoch has two rings:\n  {}\n  {}", describe(*first->second), describe(*stored)));
@@ -158,19 +166,26 @@ void Cluster::check_clean() {
   }
 }
 
+std::uint64_t Cluster::count_keys(Router& router) {
+  std::uint64_t keys = 0;
+  for (Region left(Span::all()); !left.empty();) {
+    const std::span<const Span> spans = left.spans();
+    const Count request{.span = spans.front(), .more = {spans.begin() + 1, spans.end()}};
+    const Result<Counted> counted = require("count", router.ask_for<Counted>(request, router.options().timeout));
+    if (!counted) break;
+    keys += std::reduce(counted->keys.begin(), counted->keys.end());
+    left = left - Region(Span{request.span.from, counted->next}) - Region(counted->more);
+  }
+  return keys;
+}
+
 // Keys may expire meanwhile, but none is added, so a true count lies between two looks.
 void Cluster::check_counts(Router& router) {
   const Result<admin::Audit> before = require("cluster verify", admin::verify(router, {}));
-  std::uint64_t keys = 0;
-  for (Span span = Span::all(); !span.empty();) {
-    const Result<Counted> counted = require("count", router.count(span));
-    if (!counted) return;
-    keys += std::reduce(counted->keys.begin(), counted->keys.end());
-    span.from = counted->next;
-  }
+  const std::uint64_t keys = count_keys(router);
   const Result<admin::Audit> after = require("cluster verify", admin::verify(router, {}));
   if (before && after && (keys > before->keys || keys < after->keys)) {
-    world.fail(fmt::format("the arcs count {} keys, and hold {}", keys, after->keys));
+    world.fail(fmt::format("the logs count {} keys, and hold {}", keys, after->keys));
   }
 }
 

@@ -20,6 +20,8 @@ struct Shape {
   std::uint32_t replicas = 3;
   Placement placement{.vnodes = 4};
   std::size_t zones = 0;  // Nodes take them in turn.
+  LogsSetting logs = LogsSetting::kSpread;
+  bool before_gate = false;  // In place of that, a log for each arc while Fabric::hides_release. It takes two nodes.
   Limits limits;
   std::size_t seeds = kMaxMembers;  // Each node is given the addresses of so many machines, from the first on.
   bool serves_redis = false;
@@ -36,6 +38,7 @@ class Cluster {
   // Starts the founders, which wait for `cluster init`.
   void launch(const Shape& shape);
   void found();
+  void set_logs(LogsSetting setting);
   // The next of node1, node2 and so on, not yet started.
   Machine& add_machine();
   // A new client, whose seeds are where the machines are now.
@@ -59,6 +62,9 @@ class Cluster {
     if (!result) world.fail(result.error().during(what).message);
     return result;
   }
+
+  // In all databases, as the logs count them.
+  std::uint64_t count_keys(Router& router);
 
   // The replicas become equal with no repair by an operator.
   void check_convergence();

@@ -28,11 +28,16 @@ std::string show(const RequestId& id) {
   return fmt::format("{}/{:x}/{}", id.time.time_since_epoch().count(), id.client % 0x10000, id.counter);
 }
 std::string show(const Place& place) { return fmt::format("{:08x}:{}", place.offset, printable(place.key)); }
-std::string show(const Claim& claim) { return fmt::format("arc {} under {}", claim.arc, show(claim.ballot)); }
+std::string show(const Claim& claim) { return fmt::format("log {} under {}", claim.log, show(claim.ballot)); }
 std::string show(const RingPtr& ring) { return ring ? describe(*ring) : "no ring"; }
 
 std::string show(const Stamp& stamp) { return fmt::format("{}#{}", show(stamp.ballot), stamp.sequence); }
 std::string show(const Span& span) { return fmt::format("{:08x}-{:08x}", span.from, span.to); }
+std::string show(const Region& region) {
+  std::string text;
+  for (const Span& span : region.spans()) text += (text.empty() ? "" : ",") + show(span);
+  return region.empty() ? "all" : text;
+}
 std::string show(const Progress& progress) {
   return fmt::format("{} committed {} head {}", show(progress.span), show(progress.committed), show(progress.head));
 }
@@ -52,7 +57,7 @@ std::string show(const Part& part) {
       if (effect.key.starts_with(static_cast<char>(Table::kDecisions))) keys += fmt::format(" ({}decision)", sign);
     });
   }
-  return fmt::format("{} {} to {} commit {}{}", show(part.span), show(part.start), show(part.end), show(part.commit),
+  return fmt::format("{} {} to {} commit {}{}", show(part.region), show(part.start), show(part.end), show(part.commit),
                      keys);
 }
 std::string show(const Run& run);
@@ -100,7 +105,10 @@ std::string details(const Await& wait) {
                      format_duration(wait.limit));
 }
 std::string details(const Awaited& answer) { return answer.changed ? "changed" : ""; }
-std::string details(const Lock& lock) { return show_attempt(lock.txn.attempt, lock.at) + " " + show(lock.keys); }
+std::string details(const Lock& lock) {
+  return fmt::format("{} {} shared {}", show_attempt(lock.txn.attempt, lock.at), show(lock.keys),
+                     show(lock.shared_keys));
+}
 std::string details(const Locked& locked) { return show(locked.grant) + (locked.busy ? " busy" : ""); }
 std::string details(const Prepare& prepare) {
   return show_attempt(prepare.txn.attempt, prepare.at) + " " + show(prepare.grant) + " " + show(prepare.writes);
@@ -132,8 +140,9 @@ std::string details(const Propose& propose) {
 }
 std::string details(const Vote& vote) { return show(vote.promised) + " " + show(vote.ring); }
 
-std::string show(const Layout& layout) {
-  std::string text = fmt::format("{} of", layout.replicas);
+std::string show(const Layout& layout, const Grouping& grouping) {
+  const char* kind = std::array{"by arc", "spread", "gathered"}.at(static_cast<std::size_t>(grouping.kind));
+  std::string text = fmt::format("{}/{}, {} of", kind, grouping.lanes, layout.replicas);
   for (const Member& member : layout.members) text += fmt::format(" {}({:.4})", member.name, to_string(member.id));
   return text;
 }
@@ -146,7 +155,8 @@ std::string describe(const Message& message) {
 
 std::string describe(const Ring& ring) {
   const RingSpec& spec = ring.spec();
-  return fmt::format("ring {}: {}{}", spec.epoch, show(spec.current), spec.next ? " => " + show(*spec.next) : "");
+  return fmt::format("ring {}: {}{}", spec.epoch, show(spec.current, spec.grouping),
+                     spec.next ? " => " + show(*spec.next, spec.next_grouping) : "");
 }
 
 }  // namespace ringkv::sim

@@ -11,6 +11,14 @@ constexpr double kUnluckyDelayChance = 0.4;
 
 Error unreachable(std::string why, bool in_doubt) { return {Cause::kUnreachable, std::move(why), in_doubt}; }
 
+void hide_release(Message& message) {
+  GossipState* state = nullptr;
+  if (auto* gossip = std::get_if<Gossip>(&message)) state = &gossip->gossip_state;
+  if (auto* description = std::get_if<Description>(&message)) state = &description->gossip_state;
+  if (state == nullptr) return;
+  for (NodeStatus& status : state->statuses) status.threads = 0;
+}
+
 }  // namespace
 
 struct Fabric::Call {
@@ -81,7 +89,12 @@ void Fabric::transmit(const Envelope& envelope, FakeLoop& receiver, Deliver deli
     world_.trace(envelope.from.name, fmt::format("-> {} ({}) e{} {}", envelope.to.name, fate, envelope.header.epoch,
                                                  describe(envelope.message)));
   };
-  const auto delivery = [&] { return [deliver, copy = envelope.message]() mutable { deliver(std::move(copy)); }; };
+  const auto delivery = [&] {
+    return [this, deliver, copy = envelope.message]() mutable {
+      if (hides_release) hide_release(copy);
+      deliver(std::move(copy));
+    };
+  };
 
   if (const Fate fate = fate_of(envelope); fate != Fate::kPass) {
     if (world_.tracing()) trace(fate == Fate::kHold ? "held" : "lost");
@@ -100,7 +113,7 @@ void Fabric::transmit(const Envelope& envelope, FakeLoop& receiver, Deliver deli
 }
 
 void Fabric::check_size(const Envelope& envelope) {
-  // Most messages are these, which hold nothing of a user's, and at most a few words for each arc.
+  // Most messages are these, which hold nothing of a user's, and at most a few words for each log.
   if (is_one_of<Acks, Confirm, Done, Ping, Gossip, FindLeader, LeaderHint>(envelope.message)) return;
   const std::size_t bytes = encode_frame(0, envelope.header, envelope.message).size();
   if (bytes <= frame_bytes) return;
@@ -117,7 +130,7 @@ Fate Fabric::fate_of(const Envelope& envelope) {
 }
 
 Instant Fabric::arrival(const Envelope& envelope) {
-  Instant due = world_.now() + Lag{weather.latency}.draw(world_.random);
+  Instant due = world_.now() + weather.draw_latency(world_.random);
   if (world_.random.chance(weather.unlucky_kind == envelope.message.index() ? kUnluckyDelayChance : weather.delay)) {
     ++world_.tally[Fault::kDelay];
     due += any_scale(world_.random, weather.worst_delay);

@@ -38,6 +38,9 @@ struct Weather {
   double loss = 0, duplication = 0, delay = 0;
   Duration worst_delay{};
   std::optional<std::size_t> unlucky_kind;  // The index in Message of a kind that is often late.
+  bool steady = false;                      // The latency is exact, and new sockets neither split nor stall.
+
+  [[nodiscard]] Duration draw_latency(Random& random) const { return steady ? latency : Lag{latency}.draw(random); }
 };
 
 enum class Fate : std::uint8_t { kPass, kDrop, kHold };
@@ -72,6 +75,8 @@ class Fabric {
   Weather weather;
   std::size_t frame_bytes = kMaxFrameBytes;     // A longer message fails the run, as no real connection would carry it.
   std::function<Fate(const Envelope&)> script;  // Sees each message first.
+  // Statuses arrive as release 2 passes them on. Each node then takes all others to be old, and none opens the gate.
+  bool hides_release = false;
 
  private:
   struct Call;

@@ -170,20 +170,19 @@ Task<Result<Ledger::Watch>> Ledger::read_all(Client& client) {
 }
 
 Task<Status> Ledger::flush(Client& client, Position from, std::optional<Database> database) {
-  const auto clears_up_to = [this, from, database](std::uint64_t to) {
+  const auto clears_in = [this, database](const Region& region) {
     std::vector<Step> steps;
     for (const Key& key : keys_) {
-      const bool goes =
-          Span{from.value, to}.contains(key.position) && database.value_or(key.name.database) == key.name.database;
+      const bool goes = region.contains(key.position) && database.value_or(key.name.database) == key.name.database;
       if (goes) steps.push_back({Step::Kind::kClear, key.label()});
     }
     return steps;
   };
-  const std::size_t index = begin(clears_up_to(kRingSize));
+  const std::size_t index = begin(clears_in(Region(Span{from.value, kRingSize})));
   history_[index].may_be_partial = true;
   const Message request = Flush{{from.value, kRingSize}, database.value_or(0), !database};
   const Result<Flushed> flushed = co_await client.router().ask_for<Flushed>(request, client.router().options().timeout);
-  if (flushed) history_[index].steps = clears_up_to(flushed->next);
+  if (flushed) history_[index].steps = clears_in(Region(Span{from.value, flushed->next}) | Region(flushed->more));
   const Status status = flushed ? Status::ok() : flushed.error();
   end(client, index, status);
   co_return status;

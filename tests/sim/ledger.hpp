@@ -48,7 +48,7 @@ class Ledger {
   // One that a changed key aborts fails with Cause::kPreempted.
   Task<Result<Watch>> run(Client& client, Plan plan);
   Task<Result<Watch>> read_all(Client& client);
-  // From there to the end of its arc, in that database or in all.
+  // All that its log has from there on, in that database or in all.
   Task<Status> flush(Client& client, Position from, std::optional<Database> database);
   // One page, which counts as a read of each key by itself.
   Task<Status> scan(Client& client, const Key& from, std::uint32_t limit);

@@ -56,7 +56,7 @@ TEST_CASE("With a replica down, a trim whose erasures no frame would hold works,
   Scene scene(kSmallFrames);
   push_large_elements(scene, kKey, 60);
   scene.c.kill();
-  // From another arc, the erasures are an intent first.
+  // From another log, the erasures are an intent first.
   const std::string home = GENERATE(std::string(kNeighbour), std::string("elsewhere"));
   CHECK_THAT(run_lines(scene, {{"DEL", home}, {"LTRIM", kKey, "3000", "-1"}}), Contains("together exceed"));
   CHECK(run_lines(scene, {{"DEL", home}, {"LTRIM", kKey, "-10", "-1"}, {"LLEN", kKey}}) == ":0\r\n+OK\r\n:10\r\n");
@@ -113,8 +113,8 @@ TEST_CASE("Transactions that outgrow the budget on every node, and want each oth
 
 TEST_CASE("A write is waited for past its timeout while it makes progress, but not once its coordinator is cut off") {
   Scene scene({.nodes = 4});
-  const TwoArcs arcs(scene);
-  const std::string &list = arcs.away.name.name, &home = arcs.home.name.name;
+  const TwoLogs keys(scene);
+  const std::string &list = keys.away.name.name, &home = keys.home.name.name;
   push_large_elements(scene, list, 100);
   // The copy takes a round trip for each block of pages.
   scene.fabric.weather.latency = 30ms;

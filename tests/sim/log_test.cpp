@@ -10,8 +10,8 @@ using Catch::Matchers::Equals;
 // Whatever it stores but its marks.
 std::size_t records_on(Machine& machine) {
   std::size_t records = 0;
-  const std::array spans{Span::all()};
-  REQUIRE(scan_records(machine.disk, spans, "", [&](std::string_view, std::string_view) { return ++records > 0; }));
+  REQUIRE(scan_records(machine.disk, Region(Span::all()), "",
+                       [&](std::string_view, std::string_view) { return ++records > 0; }));
   return records;
 }
 
@@ -173,11 +173,11 @@ TEST_CASE("What a cancelled move left on a node does not come back with the next
   scene.begin_removing(scene.c);
   const Machine& gainer = *scene.replicas(kKey).back();
   const Epoch stable = scene.ring()->epoch() + 1;
-  const ArcIndex arc = scene.ring()->whole_arc(scene.ring()->arc_at(scene.ring()->place_of(kKey).position()));
+  const LogId log = scene.log_of(kKey);
   scene.fabric.script = [&](const Envelope& sent) {
-    // Only the key's arc is copied, so that the first move lasts until it is cancelled.
+    // Only the key's log is copied, so that the first move lasts until it is cancelled.
     const auto* fetch = sent.as<Fetch>();
-    if (fetch != nullptr && fetch->claim.arc != arc && sent.header.epoch < stable) return Fate::kDrop;
+    if (fetch != nullptr && fetch->claim.log != log && sent.header.epoch < stable) return Fate::kDrop;
     // The gainer never hears of the stable ring between the two moves.
     const auto* gossip = sent.as<Gossip>();
     const bool tells = gossip != nullptr && ((gossip->ring && gossip->ring->epoch() == stable) ||

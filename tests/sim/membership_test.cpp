@@ -15,7 +15,7 @@ void prepare_slow_move(Stage& stage) {
 
 void until_half_moved(Stage& stage) {
   const std::uint64_t filled = stage.world.tally[Path::kArcFilled];
-  stage.until("an arc is filled", [&] { return stage.world.tally[Path::kArcFilled] > filled; });
+  stage.until("a log is filled", [&] { return stage.world.tally[Path::kArcFilled] > filled; });
   REQUIRE(stage.ring()->moving());
 }
 

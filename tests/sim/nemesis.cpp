@@ -10,13 +10,14 @@ using enum Fault;
 
 constexpr std::size_t kMaxMachines = 7;
 constexpr Duration kWorstDelay = 8s;
+constexpr Duration kShortestOutage = 2s;
 constexpr Duration kCommandTime = 15s;
 constexpr Duration kTimeToRecover = 5min;
 
 constexpr std::array kStrikes{kPartition,   kOneWayPartition, kFreeze,        kThreadStall, kKill,     kPowerCut,
                               kBlackout,    kGracefulStop,    kAddressChange, kSlowDisk,    kHungDisk, kFullDisk,
                               kFailingDisk, kWipedDisk,       kClockJump,     kClientCrash, kJoin,     kRemoveLive,
-                              kCancel,      kSetReplicas,     kRepair};
+                              kCancel,      kSetReplicas,     kRepair,        kLongOutage,  kSetLogs};
 
 template <class... Kinds>
 std::size_t one_kind_of(World& world) {
@@ -48,7 +49,21 @@ Task<void> count_if_done(World& world, Fault fault, Task<R> command) {
   }
 }
 
+// On scattered keys of which no history is kept.
+Task<void> write_ballast(Router& router, std::size_t bytes) {
+  constexpr std::size_t kKeys = 16;
+  for (std::size_t i = 0; i < kKeys; ++i) {
+    Transact request{.home = "ballast" + std::to_string(i)};
+    request.statements.push_back({kUncheckedDatabase, {"SET", request.home, std::string(bytes / kKeys, 'b')}});
+    std::ignore = co_await router.transact(std::move(request));
+  }
+}
+
 }  // namespace
+
+LogsSetting any_logs_setting(World& world) {
+  return world.one_of({LogsSetting::kAuto, LogsSetting::kSpread, LogsSetting::kGathered});
+}
 
 Nemesis::Nemesis(Cluster& cluster, Workload& workload)
     : cluster_(cluster),
@@ -63,6 +78,7 @@ Nemesis::Nemesis(Cluster& cluster, Workload& workload)
   }
   // Half of all runs keep the ring busy.
   if (world_.random.chance(0.5)) faults_.insert(faults_.end(), {kJoin, kRemoveLive});
+  if (world_.random.chance(0.2)) faults_.push_back(kSetLogs);
   choose_tunables();
 }
 
@@ -72,6 +88,7 @@ void Nemesis::start() {
   for (Machine& machine : cluster_.machines) {
     if (!machine.running()) restart_later(machine);
   }
+  if (cluster_.fabric.hides_release) open_gate_later();
   if (cluster_.redis.stops_are_planned) return restart_in_turn();
   choose_weather();
   if (world_.random.chance(0.25)) {
@@ -108,6 +125,17 @@ void Nemesis::choose_weather() {
   if (world_.random.chance(0.4)) weather.unlucky_kind = any_delicate_kind(world_);
 }
 
+// Or never.
+void Nemesis::open_gate_later() {
+  world_.count(kBeforeGate, "all");
+  if (world_.random.chance(0.4)) return;
+  world_.after(any_scale(world_.random, 10s), [this] {
+    if (healed_ || !std::exchange(cluster_.fabric.hides_release, false)) return;
+    world_.count(kGateOpened, "all");
+    if (world_.random.chance(0.5)) operate(kSetLogs, any_machine());
+  });
+}
+
 void Nemesis::strike_now_and_then() {
   world_.after(world_.random.up_to(interval_), [this] {
     if (healed_) return;
@@ -129,7 +157,7 @@ void Nemesis::restart_in_turn() {
 void Nemesis::lie_in_ambush() {
   const std::size_t kind = any_delicate_kind(world_);
   const Fault fault = world_.one_of(
-      {kKill, kPowerCut, kPowerCut, kFreeze, kPartition, kOneWayPartition, kHungDisk, kJoin, kRemoveLive});
+      {kKill, kPowerCut, kPowerCut, kFreeze, kPartition, kOneWayPartition, kHungDisk, kJoin, kRemoveLive, kSetLogs});
   cluster_.fabric.script = [this, kind, fault, next = world_.now()](const Envelope& envelope) mutable {
     if (envelope.message.index() != kind || world_.now() < next || !world_.random.chance(0.3)) return Fate::kPass;
     next = world_.now() + world_.random.up_to(2 * interval_);
@@ -154,6 +182,7 @@ void Nemesis::strike(Fault fault, Machine& victim) {
     case kRemoveLive:
     case kCancel:
     case kSetReplicas:
+    case kSetLogs:
     case kRepair: return operate(fault, victim);
     default:
       if (!victim.running() || !(harm_process(fault, victim) || harm_disk(fault, victim))) return;
@@ -170,6 +199,7 @@ bool Nemesis::harm_process(Fault fault, Machine& victim) {
   switch (fault) {
     case kFreeze: victim.freeze(any_duration()); return true;
     case kThreadStall: victim.stall_one_thread(any_duration()); return true;
+    case kLongOutage: keep_away(victim); return true;
     case kKill: victim.kill(); break;
     case kPowerCut: victim.cut_power(); break;
     case kRollingRestart:
@@ -276,8 +306,16 @@ void Nemesis::partition(Machine& victim, bool both_ways) {
   for (const Client& client : cluster_.clients) sever(client.site(), client_chance);
 }
 
-void Nemesis::restart_later(Machine& machine) {
-  world_.after(any_duration(), [this, &machine] {
+// While more is written than a small log keeps, so that it has to catch up span by span.
+void Nemesis::keep_away(Machine& victim) {
+  victim.kill();
+  restart_after(victim, kShortestOutage + world_.random.up_to(kWorstDelay - kShortestOutage));
+  Client& client = *operators_.emplace_back(&cluster_.connect());
+  client.spawn(write_ballast(client.router(), 2 * std::min<std::size_t>(cluster_.shape().limits.log_bytes, 5000)));
+}
+
+void Nemesis::restart_after(Machine& machine, Duration delay) {
+  world_.after(delay, [this, &machine] {
     if (healed_ || machine.exit()) return;
     if (machine.stopping()) return restart_later(machine);
     machine.shards = 1 + world_.random.below(3);
@@ -303,6 +341,7 @@ void Nemesis::operate(Fault fault, Machine& victim) {
   const auto run = [&](Fault kind, auto command) { client.spawn(count_if_done(world_, kind, std::move(command))); };
   if (fault == kCancel) return run(fault, admin::cancel(router));
   if (fault == kRepair) return run(fault, admin::repair(router, watch));
+  if (fault == kSetLogs) return run(fault, admin::set_logs(router, any_logs_setting(world_), watch));
   if (fault == kSetReplicas) {
     const std::uint32_t replicas = enabled(kWipedDisk) ? world_.one_of({3U, 4U}) : world_.one_of({1U, 2U, 3U, 3U, 5U});
     return run(fault, admin::set_replicas(router, replicas, watch));

@@ -8,6 +8,8 @@
 
 namespace ringkv::sim {
 
+LogsSetting any_logs_setting(World& world);
+
 // Makes trouble, and plays the operator. Each seed has its own subset of the faults, since a bug that needs three of
 // them often hides when a fourth is on. Where stops are planned, it has none but rolling restarts.
 class Nemesis {
@@ -21,6 +23,7 @@ class Nemesis {
  private:
   void choose_weather();
   void choose_tunables();
+  void open_gate_later();
   void strike_now_and_then();
   void restart_in_turn();
   void lie_in_ambush();
@@ -32,7 +35,9 @@ class Nemesis {
   void check_full_cluster();
   void operate(Fault fault, Machine& victim);
   void partition(Machine& victim, bool both_ways);
-  void restart_later(Machine& machine);
+  void restart_later(Machine& machine) { restart_after(machine, any_duration()); }
+  void restart_after(Machine& machine, Duration delay);
+  void keep_away(Machine& victim);
   void join();
   [[nodiscard]] bool can_lose_a_disk() const;
   void revive();

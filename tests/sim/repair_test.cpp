@@ -115,7 +115,7 @@ TEST_CASE("A backup that would lack a key fails and names the cure, which works 
   CHECK(copy_on(scene.a).has_value() == !everywhere);
 }
 
-TEST_CASE("A node leaves all its arcs to the others while it mends, and a repair waits for it") {
+TEST_CASE("A node leaves all its logs to the others while it mends, and a repair waits for it") {
   Scene scene;
   scene.load(200);
   scene.settle();

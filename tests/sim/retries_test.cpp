@@ -29,7 +29,7 @@ Outcome deliver(Stage& stage, const Execute& request) {
   return executed->outcome;
 }
 
-TEST_CASE("A retry is applied once, whatever became of its arc meanwhile") {
+TEST_CASE("A retry is applied once, whatever became of its log meanwhile") {
   const auto [story, event] = GENERATE(table<std::string, void (*)(Scene&)>({
       {"a takeover", [](Scene& scene) { scene.a.kill(); }},
       {"a restart of all",
@@ -74,7 +74,7 @@ TEST_CASE("A retry is applied once, whatever became of its arc meanwhile") {
 }
 
 TEST_CASE("A retry of what release 1 had applied is not applied again after the upgrade") {
-  Scene scene;
+  Scene scene({.before_gate = true});
   const Execute kept = an_increment(scene, kKey);
   Execute forgotten = an_increment(scene, kKey);
   forgotten.id.time -= 1s;

@@ -46,8 +46,8 @@ void append_to_both(Scene& scene, const Ledger::Key& first, const Ledger::Key& s
   std::ignore = scene.transact({{appends(first), appends(second)}, scene.replicas(first.position)[0]->id()});
 }
 
-// A transaction that commits, and whose other arc cannot be told.
-void leave_an_intent(Scene& scene, const TwoArcs& keys) {
+// A transaction that commits, and whose other log cannot be told.
+void leave_an_intent(Scene& scene, const TwoLogs& keys) {
   scene.fabric.script = all<Resolve, GetTxnStatus>(Fate::kDrop);
   scene.commit({{appends(keys.home), appends(keys.away)}});
 }
@@ -56,8 +56,10 @@ void leave_an_intent(Scene& scene, const TwoArcs& keys) {
 void lose_a_lock(Scene& scene, const Ledger::Key& home, const Ledger::Key& first, const Ledger::Key& second) {
   scene.fabric.script = [&](const Envelope& sent) {
     const auto* lock = sent.as<Lock>();
-    return lock != nullptr && lock->txn.home == home.position && lock->keys.front() == second.name ? Fate::kDrop
-                                                                                                   : Fate::kPass;
+    return lock != nullptr && lock->txn.home == home.position &&
+                   std::ranges::count(lock->keys, second.name) + std::ranges::count(lock->shared_keys, second.name) > 0
+               ? Fate::kDrop
+               : Fate::kPass;
   };
   scene.begin(scene.ledger.run(scene.client(), {{reads(home), reads(first), reads(second)}}));
   scene.world.run_for(10ms);
@@ -155,7 +157,7 @@ TEST_CASE("L7: an owner that has been passed over serves no old value") {
   });
 }
 
-TEST_CASE("L7: an owner that missed the end of a move serves no old value from an arc that it filled") {
+TEST_CASE("L7: an owner that missed the end of a move serves no old value from a log that it filled") {
   check_needed(Rule::kL7, {.nodes = 4}, [](Scene& scene) {
     scene.put_everywhere("old");
     scene.begin_removing(scene.c);
@@ -174,7 +176,7 @@ TEST_CASE("L8: an entry on both sides of the ring's zero is adopted whole or not
     const std::vector<Span> spans = ring->arc(ring->arc_at({0})).spans();
     REQUIRE(spans.size() == 2);
     scene.fabric.script = [](const Envelope& sent) {
-      const auto begins_at_zero = [](const Run& run) { return run.parts.front().span.from == 0; };
+      const auto begins_at_zero = [](const Run& run) { return run.parts.front().region.contains({0}); };
       const auto* runs = sent.as<Append>();
       return runs != nullptr && std::ranges::any_of(runs->parts, begins_at_zero) ? Fate::kDrop : Fate::kPass;
     };
@@ -192,9 +194,11 @@ TEST_CASE("L9: a move does not cut an entry in two") {
     scene.join();
     scene.until_filled();
     const RingPtr ring = scene.ring();
+    // Two arcs of one log, of which the joiner comes to own the first.
+    const auto is_given = [&](ArcIndex arc) { return ring->replicas(arc).next[0] == scene.machines.back().id(); };
     ArcIndex given = 0;
-    while (ring->whole_arc(given) == given) ++given;
-    const ArcIndex kept = ring->whole_arc(given);
+    while (!is_given(given)) ++given;
+    const ArcIndex kept = *std::ranges::find_if_not(ring->arcs_of(ring->log_of(given)), is_given);
     const Ledger::Key& stays = key_in(scene, ring->arc(kept).spans()[0]);
     Machine& owner = *scene.replicas(stays.position)[0];
     scene.fabric.script = all<Append, RequestPromise, Propose>(Fate::kDrop);
@@ -203,10 +207,10 @@ TEST_CASE("L9: a move does not cut an entry in two") {
     scene.until_stable();
 
     // Only the owner has the entry. It commits the piece that it keeps, and is gone before the other has a term.
-    const ArcIndex arc = scene.ring()->arc_at(stays.position);
-    scene.fabric.script = [&owner, arc](const Envelope& sent) {
+    const LogId log = scene.ring()->log_at(stays.position);
+    scene.fabric.script = [&owner, log](const Envelope& sent) {
       const auto* prepare = sent.as<RequestPromise>();
-      return prepare == nullptr || (prepare->claim.arc == arc && &sent.from == &owner.site()) ? Fate::kPass
+      return prepare == nullptr || (prepare->claim.log == log && &sent.from == &owner.site()) ? Fate::kPass
                                                                                               : Fate::kDrop;
     };
     CHECK(scene.transact({{reads(stays)}}));
@@ -217,7 +221,7 @@ TEST_CASE("L9: a move does not cut an entry in two") {
   check_needed(Rule::kL9, {}, schedule, kNotSerializable);
 }
 
-TEST_CASE("L10: a write to an arc that is already filled reaches its new replicas") {
+TEST_CASE("L10: a write to a log that is already filled reaches its new replicas") {
   check_needed(Rule::kL10, {.nodes = 4}, [](Scene& scene) {
     scene.put_everywhere("old");
     scene.begin_removing(scene.c);
@@ -233,7 +237,7 @@ TEST_CASE("L10: a write to an arc that is already filled reaches its new replica
   });
 }
 
-TEST_CASE("T1: a lock that was lost does not pass for held when its arc grants another") {
+TEST_CASE("T1: a lock that was lost does not pass for held when its log grants another") {
   const auto schedule = [](Scene& scene) {
     // The arc that wraps has the lowest keys and the highest, so it is asked twice.
     const std::vector<Span> spans = scene.ring()->arc(scene.ring()->arc_at({0})).spans();
@@ -247,9 +251,9 @@ TEST_CASE("T1: a lock that was lost does not pass for held when its arc grants a
 
 TEST_CASE("T2: a reader that has lost one of its locks does not see half of a write") {
   const auto schedule = [](Scene& scene) {
-    const TwoArcs keys(scene);
+    const TwoLogs keys(scene);
     const Ledger::Key& other = scene.key_where([&](Position position) {
-      return scene.ring()->arc_at(position) != scene.ring()->arc_at(keys.away.position) &&
+      return scene.ring()->log_at(position) != scene.ring()->log_at(keys.away.position) &&
              !contains(scene.ring()->replicas(scene.ring()->arc_at(position)).all, keys.home_owner.id());
     });
     lose_a_lock(scene, keys.home, keys.away, other);
@@ -259,7 +263,7 @@ TEST_CASE("T2: a reader that has lost one of its locks does not see half of a wr
 
 TEST_CASE("T3: a node that takes over an intent does not serve the value from before it") {
   const auto schedule = [](Scene& scene) {
-    const TwoArcs keys(scene);
+    const TwoLogs keys(scene);
     leave_an_intent(scene, keys);
     keys.away_owner.kill();
     std::ignore = scene.transact({{reads(keys.away)}});
@@ -269,7 +273,7 @@ TEST_CASE("T3: a node that takes over an intent does not serve the value from be
 
 TEST_CASE("T4: a decision that was never committed is applied nowhere") {
   const auto schedule = [](Scene& scene) {
-    const TwoArcs keys(scene);
+    const TwoLogs keys(scene);
     scene.fabric.script = [&keys](const Envelope& sent) {
       return sent.as<Append>() != nullptr && &sent.from == &keys.home_owner.site() ? Fate::kDrop : Fate::kPass;
     };
@@ -283,7 +287,7 @@ TEST_CASE("T4: a decision that was never committed is applied nowhere") {
 
 TEST_CASE("T5: an intent whose home is silent is not dropped") {
   const auto schedule = [](Scene& scene) {
-    leave_an_intent(scene, TwoArcs(scene));
+    leave_an_intent(scene, TwoLogs(scene));
     scene.world.run_for(10s);
     scene.fabric.script = nullptr;
     scene.read_ledger();
@@ -291,9 +295,9 @@ TEST_CASE("T5: an intent whose home is silent is not dropped") {
   check_needed(Rule::kT5, {.nodes = 5}, schedule, kNotSerializable);
 }
 
-TEST_CASE("T6: a decision is still there for an arc that asks late") {
+TEST_CASE("T6: a decision is still there for a log that asks late") {
   const auto schedule = [](Scene& scene) {
-    leave_an_intent(scene, TwoArcs(scene));
+    leave_an_intent(scene, TwoLogs(scene));
     scene.world.run_for(10s);
     scene.fabric.script = all<Resolve>(Fate::kDrop);
     scene.read_ledger();
@@ -310,7 +314,7 @@ TEST_CASE("T7: a scan or a backup does not miss an intent, and a flush is not un
   }));
   CAPTURE(story);
   const auto schedule = [call = call](Scene& scene) {
-    const TwoArcs keys(scene);
+    const TwoLogs keys(scene);
     leave_an_intent(scene, keys);
     scene.world.after(1s, [&scene] { scene.fabric.script = nullptr; });
     CHECK(scene.await(call(scene, keys.away)));
@@ -323,7 +327,7 @@ TEST_CASE("T7: a scan or a backup does not miss an intent, and a flush is not un
 
 TEST_CASE("T7: a scan does not miss a write whose transaction has let go of what it read") {
   const auto schedule = [](Scene& scene) {
-    const TwoArcs keys(scene);
+    const TwoLogs keys(scene);
     scene.commit({{appends(keys.home), appends(keys.away)}});
     scene.settle();
     scene.fabric.script = all_to<Done>(keys.home_owner, Fate::kHold);

@@ -8,9 +8,12 @@
 namespace ringkv::sim {
 namespace {
 
-Shape any_shape(World& world) {
+Shape any_shape(World& world, bool upgrades) {
   Shape shape;
   shape.nodes = world.one_of<std::size_t>({1, 2, 3, 3, 3, 3, 3, 4, 4, 4, 5, 5});
+  shape.before_gate = upgrades || world.random.chance(0.12);
+  if (shape.before_gate) shape.nodes = std::max<std::size_t>(shape.nodes, 2);
+  shape.logs = any_logs_setting(world);
   shape.replicas = std::min(world.one_of({2U, 3U, 3U, 3U, 3U, 3U, 3U, 5U}), static_cast<std::uint32_t>(shape.nodes));
   shape.placement.vnodes = world.one_of({2U, 2U, 3U, 8U});
   shape.zones = world.one_of<std::size_t>({0, 0, 0, 3});
@@ -29,10 +32,10 @@ Shape any_shape(World& world) {
   return shape;
 }
 
-void build(Cluster& cluster) {
+void build(Cluster& cluster, bool upgrades) {
   World& world = cluster.world;
   cluster.fabric.weather.latency = world.one_of<Duration>({100us, 100us, 1ms, 10ms});
-  cluster.launch(any_shape(world));
+  cluster.launch(any_shape(world, upgrades));
   for (Machine& machine : cluster.machines) {
     machine.kill();
     machine.shards = 1 + world.random.below(3);
@@ -43,9 +46,8 @@ void build(Cluster& cluster) {
   cluster.found();
 }
 
-void torment(Cluster& cluster) {
+void torment(Cluster& cluster, bool upgrades) {
   World& world = cluster.world;
-  const bool upgrades = world.random.chance(0.15);
   cluster.redis.stops_are_planned = world.random.chance(0.08);
   Workload workload(cluster, upgrades);
   Nemesis nemesis(cluster, workload);
@@ -74,8 +76,9 @@ void torment(Cluster& cluster) {
 
 Verdict run(const RunOptions& options) {
   Cluster cluster(options);
-  build(cluster);
-  if (!cluster.world.failure()) torment(cluster);
+  const bool upgrades = cluster.world.random.chance(0.15);
+  build(cluster, upgrades);
+  if (!cluster.world.failure()) torment(cluster, upgrades);
   Verdict verdict{cluster.world.tally, cluster.world.failure()};
   if (verdict.failure) {
     *verdict.failure += fmt::format("{}{}", verdict.failure->ends_with('\n') ? "" : "\n", replay_command(options));

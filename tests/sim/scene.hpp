@@ -38,7 +38,7 @@ inline Script isolate(const Machine& machine) {
 struct Scene : Stage {
   explicit Scene(const Shape& shape = {}, std::optional<Rule> without = {}) : Stage(shape, without) { settle(); }
 
-  // Until every arc has a term, and every replica has applied all that there is.
+  // Until every log has a term, and every replica has applied all that there is.
   void settle() { world.run_for(3s); }
   void put_everywhere(const std::string& value) {
     put(kKey, value);
@@ -69,7 +69,7 @@ struct Scene : Stage {
       proposed = true;
       return Fate::kDrop;
     };
-    until("all arcs are filled", [&proposed] { return proposed; });
+    until("all logs are filled", [&proposed] { return proposed; });
     settle();
     fabric.script = all<Propose>(Fate::kDrop);
   }
@@ -88,9 +88,9 @@ inline const Ledger::Key& key_apart_from(Stage& stage, const Ledger::Key& other)
       [&](Position position) { return std::ranges::count(taken, stage.replicas(position)[0]) == 0; });
 }
 
-// For a transaction across two arcs. It takes more nodes than replicas.
-struct TwoArcs {
-  explicit TwoArcs(Stage& stage, std::size_t element_bytes = 0)
+// For a transaction across two logs. It takes more nodes than replicas.
+struct TwoLogs {
+  explicit TwoLogs(Stage& stage, std::size_t element_bytes = 0)
       : away(stage.key_where([](Position) { return true; }, element_bytes)),
         home(key_apart_from(stage, away)),
         away_owner(*stage.replicas(away.position)[0]),

@@ -31,8 +31,13 @@ Client& Stage::open(const Shape& shape, Duration latency) {
 std::vector<Machine*> Stage::replicas(const std::string& key) { return replicas(ring()->place_of(key).position()); }
 
 std::vector<Machine*> Stage::replicas(Position position) {
-  std::vector<Machine*> holders;
+  std::vector<NodeId> ids;
+  std::ranges::copy(ring()->replicas_of(ring()->log_at(position)).current, std::back_inserter(ids));
   for (const NodeId id : ring()->replicas(ring()->arc_at(position)).all) {
+    if (!contains(ids, id)) ids.push_back(id);
+  }
+  std::vector<Machine*> holders;
+  for (const NodeId id : ids) {
     holders.push_back(&*std::ranges::find(machines, ring()->find(id)->name, &Machine::name));
   }
   return holders;

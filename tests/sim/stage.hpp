@@ -17,9 +17,10 @@ class Stage : public Cluster {
   explicit Stage(const Shape& shape = {}, std::optional<Rule> without = {}, Duration latency = 100us);
 
   Machine& node(std::size_t number) { return machines.at(number - 1); }
-  // In the newest ring, owner first.
+  // In the newest ring, in the order in which they coordinate.
   std::vector<Machine*> replicas(const std::string& key);
   std::vector<Machine*> replicas(Position position);
+  [[nodiscard]] LogId log_of(const std::string& key) const { return ring()->log_at(ring()->place_of(key).position()); }
   Client& client() { return client_; }
   Router& router() { return client_.router(); }
 

@@ -21,6 +21,7 @@ constexpr auto kFaultNames = std::to_array<std::string_view>({
     "power cut",
     "power cut of all nodes",
     "graceful stop",
+    "long outage",
     "address change",
     "fault timed on a message",
     "slow disk",
@@ -43,6 +44,9 @@ constexpr auto kFaultNames = std::to_array<std::string_view>({
     "cancel",
     "set replicas",
     "repair",
+    "set logs",
+    "start before the gate",
+    "gate opened in mid-run",
     "start from format 1",
     "rejoin after eviction",
 });
@@ -83,14 +87,14 @@ constexpr auto kPathNames = std::to_array<std::string_view>({
     "requests grouped",
     "budget awaited",
     "entry too large",
-    "decided across arcs",
+    "decided across logs",
     "home asked",
     "intent recalled",
     "decision recalled",
     "waiter woken",
     "turn lapsed",
     "range flushed",
-    "arc frozen",
+    "log frozen",
     "value expired",
     "key found",
     "key missing",
@@ -107,9 +111,9 @@ constexpr auto kPathNames = std::to_array<std::string_view>({
 });
 static_assert(kPathNames.size() == kPathCount);
 
-constexpr auto kRuleNames =
-    std::to_array<std::string_view>({"L1", "L2", "L3", "L4", "L5", "L6", "L7", "L8", "L9", "L10",  "T1",
-                                     "T2", "T3", "T4", "T5", "T6", "T7", "R6", "R7", "R8", "sync", "flush"});
+constexpr auto kRuleNames = std::to_array<std::string_view>(
+    {"L1", "L2", "L3", "L4", "L5", "L6", "L7", "L8",  "L9", "L10", "L11", "T1",   "T2",
+     "T3", "T4", "T5", "T6", "T7", "T8", "T9", "T11", "R6", "R7",  "R8",  "sync", "flush"});
 static_assert(kRuleNames.size() == static_cast<std::size_t>(Rule::kFlush) + 1);
 
 constexpr auto kTotals = std::to_array<std::pair<std::string_view, std::uint64_t Tally::*>>({

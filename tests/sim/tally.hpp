@@ -24,6 +24,7 @@ enum class Fault : std::uint8_t {
   kPowerCut,
   kBlackout,
   kGracefulStop,
+  kLongOutage,
   kAddressChange,
   kAmbush,
   kSlowDisk,
@@ -46,6 +47,9 @@ enum class Fault : std::uint8_t {
   kCancel,
   kSetReplicas,
   kRepair,
+  kSetLogs,
+  kBeforeGate,
+  kGateOpened,
   kUpgrade,
   kRejoin,
 };

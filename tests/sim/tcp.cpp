@@ -25,8 +25,8 @@ class Socket {
         world_(world),
         fabric_(fabric),
         loop_(where.loop),
-        window_(world.one_of<std::size_t>({16, 1000, kMiB})),
-        split_chance_(world.one_of({0.0, 0.3, 0.7})) {}
+        window_(fabric.weather.steady ? kMiB : world.one_of<std::size_t>({16, 1000, kMiB})),
+        split_chance_(fabric.weather.steady ? 0 : world.one_of({0.0, 0.3, 0.7})) {}
 
   void start(ByteStream::OnData on_data, ByteStream::OnClose on_close) {
     on_data_ = std::move(on_data);
@@ -96,7 +96,7 @@ class Socket {
 
   Instant next_arrival() {
     const Weather& weather = fabric_.weather;
-    Instant due = world_.now() + Lag{weather.latency}.draw(world_.random);
+    Instant due = world_.now() + weather.draw_latency(world_.random);
     if (world_.random.chance(weather.delay * kShareOfDelays)) due += any_scale(world_.random, weather.worst_delay);
     return std::max(due, fabric_.cut_until(site, peer->site));
   }

@@ -9,9 +9,9 @@ namespace {
 
 using Catch::Matchers::Equals;
 
-TEST_CASE("A transaction reads a collection of another arc in blocks of pages") {
+TEST_CASE("A transaction reads a collection of another log in blocks of pages") {
   Scene scene({.nodes = 5});
-  const TwoArcs keys(scene, 400);
+  const TwoLogs keys(scene, 400);
   for (int i = 0; i < 150; ++i) scene.commit({{appends(keys.away)}});
   int peeks = 0;
   scene.fabric.script = [&peeks](const Envelope& sent) {
@@ -27,7 +27,7 @@ TEST_CASE("A transaction reads a collection of another arc in blocks of pages") 
 
 TEST_CASE("A long read is waited for, and runs once") {
   Scene scene({.nodes = 5});
-  const TwoArcs keys(scene, 400);
+  const TwoLogs keys(scene, 400);
   for (int i = 0; i < 1500; ++i) scene.commit({{appends(keys.away)}});
   scene.fabric.weather.latency = 30ms;
   scene.settle();

@@ -50,13 +50,14 @@ TEST_CASE("A holder that asks for a lock again keeps its place in the line") {
   Loop& loop = scene.router().env().loop;
   Locks locks(loop);
   Slot slot;
-  Holder owner, early, late;
-  REQUIRE(Locks::try_lock(owner, slot));
-  scene.begin(locks.lock(early, slot, loop.now() + 10ms));
+  constexpr LockMode kMode = LockMode::kExclusive;
+  Holder owner, early{.age = {.serial = 1}}, late{.age = {.serial = 2}};
+  REQUIRE(locks.try_lock(owner, slot, kMode));
+  scene.begin(locks.lock(early, slot, kMode, loop.now() + 10ms));
   scene.world.run_for(5ms);
-  scene.begin(locks.lock(late, slot, loop.now() + 1s));
+  scene.begin(locks.lock(late, slot, kMode, loop.now() + 1s));
   scene.world.run_for(10ms);
-  scene.begin(locks.lock(early, slot, loop.now() + 1s));
+  scene.begin(locks.lock(early, slot, kMode, loop.now() + 1s));
   scene.world.run_for(1ms);
   locks.release(owner);
   CHECK(slot.holder == &early);
@@ -65,7 +66,7 @@ TEST_CASE("A holder that asks for a lock again keeps its place in the line") {
 
 TEST_CASE("Transactions that wait at one home share a commit") {
   Scene scene({.nodes = 5});
-  const TwoArcs keys(scene);
+  const TwoLogs keys(scene);
   for (int i = 0; i < 100; ++i)
     scene.begin(scene.ledger.run(scene.client(), {{appends(keys.home), appends(keys.away)}}));
   scene.until("all are committed", [&] { return scene.world.tally.transactions == 100; });
@@ -88,11 +89,11 @@ TEST_CASE("Transactions that follow each other from one home do not trip over ea
   CHECK_THAT(scene.problems(), Equals(""));
 }
 
-TEST_CASE("A transaction within one arc asks no other, and stores no decision") {
+TEST_CASE("A transaction within one log asks no other, and stores no decision") {
   Scene scene;
   const Ledger::Key& first = any_new_key(scene);
   const Ledger::Key& second =
-      scene.key_where([&](Position at) { return scene.ring()->arc_at(at) == scene.ring()->arc_at(first.position); });
+      scene.key_where([&](Position at) { return scene.ring()->log_at(at) == scene.ring()->log_at(first.position); });
   scene.commit({{appends(first), appends(second)}});
   CHECK(scene.world.tally[Path::kDecided] == 0);
   CHECK_THAT(scene.problems(), Equals(""));
@@ -111,7 +112,7 @@ TEST_CASE("A transaction is applied once and does not fail, whichever node is lo
   const Fate fate = GENERATE(Fate::kPass, Fate::kDrop);
   CAPTURE(step, loses_home, fate);
   Scene scene({.nodes = 5});
-  const TwoArcs keys(scene);
+  const TwoLogs keys(scene);
   Machine& victim = loses_home ? keys.home_owner : keys.away_owner;
   scene.fabric.script = [&, index = kind.index(), first = true](const Envelope& sent) mutable {
     if (sent.message.index() != index || !std::exchange(first, false)) return Fate::kPass;
@@ -128,7 +129,7 @@ TEST_CASE("A transaction is applied once and does not fail, whichever node is lo
 
 TEST_CASE("An intent and its decision move with their keys, to nodes that are all new") {
   Scene scene({.nodes = 4});
-  const TwoArcs keys(scene, 5000);
+  const TwoLogs keys(scene, 5000);
   // It does not stop what a node tells itself, so it may be resolved before the last move.
   scene.fabric.script = all<Resolve, GetTxnStatus>(Fate::kDrop);
   scene.commit({{appends(keys.home), appends(keys.away)}});
@@ -141,7 +142,7 @@ TEST_CASE("An intent and its decision move with their keys, to nodes that are al
   CHECK_THAT(scene.problems(), Equals(""));
 }
 
-TEST_CASE("A transaction that needs an arc with no quorum is refused whole, with the cause, and frees its other keys") {
+TEST_CASE("A transaction that needs a log with no quorum is refused whole, with the cause, and frees its other keys") {
   Scene scene({.nodes = 5});
   const Ledger::Key& away = any_new_key(scene);
   const std::array lost{scene.replicas(away.position)[0], scene.replicas(away.position)[1]};
@@ -178,7 +179,7 @@ TEST_CASE("A key that is deleted between a merge and a split comes back at a hig
   const auto for_keys = [](const std::string& prefix, int count, const std::function<void(const std::string&)>& act) {
     for (int i = 0; i < count; ++i) act(prefix + std::to_string(i));
   };
-  // Some arcs get a floor that is above the revisions of all the other keys, and their neighbours none.
+  // Some logs get a floor that is above the revisions of all the other keys, and their neighbours none.
   for_keys("high", 10, [&](const std::string& key) {
     for (int i = 0; i < 5; ++i) scene.put(key, "v");
     scene.del(key);
@@ -199,7 +200,7 @@ TEST_CASE("A list of many pages leaves none behind, however it goes") {
   const std::size_t elements = GENERATE(5, 200);
   CAPTURE(end, elements);
   Scene scene({.nodes = 4});
-  const TwoArcs keys(scene, 3000);
+  const TwoLogs keys(scene, 3000);
   Ledger::Plan fill{std::vector(elements, appends(keys.away))};
   fill.actions.insert(fill.actions.begin(), reads(keys.home));
   scene.commit(fill);
@@ -215,7 +216,7 @@ TEST_CASE("A list of many pages leaves none behind, however it goes") {
   CHECK(scene.repair_and_verify().keys == 0);
 }
 
-TEST_CASE("An arc whose term is lost while a backup pins it goes on applying its log") {
+TEST_CASE("A log whose term is lost while a backup pins it goes on being applied") {
   Scene scene;
   scene.put_everywhere("old");
   // Its head is not committed, so the pin has to wait.
@@ -243,7 +244,7 @@ TEST_CASE("An arc whose term is lost while a backup pins it goes on applying its
 TEST_CASE("A backup holds up no write for more than 100 ms, even if its client dies in the middle") {
   const bool dies = GENERATE(false, true);
   Scene scene({.nodes = 4});
-  const TwoArcs keys(scene);
+  const TwoLogs keys(scene);
   Client& backer = scene.connect();
   if (dies) scene.fabric.script = all<Thaw>(Fate::kDrop);
   backer.spawn(ignore(scene.ledger.back_up(backer)));

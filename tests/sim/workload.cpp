@@ -27,7 +27,7 @@ Workload::Workload(Cluster& cluster, bool has_data)
       push_chance_(cluster.redis.stops_are_planned ? 0.3 : world_.one_of({0.0, 0.0, 0.0, 0.2})),
       redis_chance_(cluster.redis.stops_are_planned ? 1.0 : world_.one_of({0.0, 0.5, 1.0})),
       transactions_(cluster, transaction_chance_ == 1 && push_chance_ == 0 && !has_data) {
-  // Keys with one hash tag share an arc, and so its ballot and its chunks.
+  // Keys with one hash tag share a position, and so a log and its chunks.
   const double tag_chance = world_.one_of({0.0, 0.5, 1.0});
   for (int i = world_.one_of({1, 3, 8, 30}); i > 0; --i) {
     keys_.push_back(fmt::format("{}k{}", world_.random.chance(tag_chance) ? "{t}" : "", i));
@@ -102,18 +102,17 @@ Task<void> Workload::keep_calling(Client& client) {
 
 // A short request whose writes and answer come to anything up to twice a frame, on keys that no history is kept of.
 Task<Result<Transacted>> Workload::write_bulk(Client& client) {
-  constexpr Database kBulkDatabase = 2;
   const auto any_key = [this] { return fmt::format("bulk{}", world_.random.below(3)); };
   Transact request{.home = any_key()};
   for (const std::string& key : {request.home, any_key()}) {
     const std::uint64_t offset = world_.random.below(cluster_.fabric.frame_bytes / 3 * 2);
-    request.statements.push_back({kBulkDatabase, {"SETRANGE", key, std::to_string(offset), "x"}});
-    if (world_.random.chance(0.5)) request.statements.push_back({kBulkDatabase, {"GETDEL", key}});
+    request.statements.push_back({kUncheckedDatabase, {"SETRANGE", key, std::to_string(offset), "x"}});
+    if (world_.random.chance(0.5)) request.statements.push_back({kUncheckedDatabase, {"GETDEL", key}});
   }
   return client.router().transact(std::move(request));
 }
 
-// Routers work to keep one coordinator on an arc, and the rules matter most when there are two.
+// Routers work to keep one coordinator on a log, and the rules matter most when there are two.
 Task<Result<Outcome>> Workload::start_call(Client& client, const std::string& key) {
   if (!world_.random.chance(rival_chance_)) return client.execute(key, choose_operation(key));
   const Ring& ring = *cluster_.ring();

@@ -9,6 +9,8 @@
 
 namespace ringkv::sim {
 
+inline constexpr Database kUncheckedDatabase = 2;  // No history is kept of it.
+
 // Clients that use a few keys at random, one at a time and in transactions. The seed also chooses how many there are,
 // their pace and their mix, and which of them send their transactions and pushes through the Redis listener.
 class Workload {

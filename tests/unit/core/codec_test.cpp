@@ -42,6 +42,14 @@ struct Inventor {
 
   Stamp stamp() { return {{number(), number(), NodeId{number()}}, number()}; }
   Span span() { return {random.below(100), kRingSize - random.below(100)}; }
+  Region region() {
+    std::vector<Span> spans;
+    for (std::uint64_t count = random.below(4); count > 0; --count) {
+      const std::uint64_t from = random.below(kRingSize - 100);
+      spans.push_back({from, from + 1 + random.below(100)});
+    }
+    return random.chance(0.3) ? Region(span()) : Region(std::move(spans));
+  }
   Marks marks() {
     Marks marks{span(), number(), stamp(), stamp(), number(), random.chance(0.5), {number(), id(), number()}};
     const auto count = [this] { return static_cast<std::int64_t>(number() >> 2) - 1; };
@@ -50,9 +58,9 @@ struct Inventor {
     return marks;
   }
   Run run() {
-    Run run{{static_cast<ArcIndex>(number()), stamp().ballot}, number()};
+    Run run{{static_cast<LogId>(number()), stamp().ballot}, number()};
     do {
-      Part& part = run.parts.emplace_back(Part{span(), stamp(), stamp(), stamp()});
+      Part& part = run.parts.emplace_back(Part{region(), stamp(), stamp(), stamp()});
       while (random.chance(0.6)) part.entries.push_back({stamp(), Slice(bytes())});
     } while (random.chance(0.3));
     return run;
@@ -64,10 +72,10 @@ struct Inventor {
 bool same(const Run& one, const Run& other) {
   const auto same_entry = [](const Entry& a, const Entry& b) { return a.stamp == b.stamp && *a.effects == *b.effects; };
   const auto same_part = [&](const Part& a, const Part& b) {
-    return std::tie(a.span, a.start, a.end, a.commit) == std::tie(b.span, b.start, b.end, b.commit) &&
+    return std::tie(a.region, a.start, a.end, a.commit) == std::tie(b.region, b.start, b.end, b.commit) &&
            std::ranges::equal(a.entries, b.entries, same_entry);
   };
-  return one.claim.arc == other.claim.arc && one.claim.ballot == other.claim.ballot && one.trim == other.trim &&
+  return one.claim.log == other.claim.log && one.claim.ballot == other.claim.ballot && one.trim == other.trim &&
          std::ranges::equal(one.parts, other.parts, same_part);
 }
 

@@ -3,6 +3,7 @@
 #include <sstream>
 
 #include "common/wire/codec.hpp"
+#include "node/log/segment.hpp"
 #include "node/store/records.hpp"
 #include "tests/support/catch.hpp"
 
@@ -50,17 +51,19 @@ std::string words_for(const std::vector<Edit>& edits) {
 
 }  // namespace
 
-TEST_CASE("L6: an entry is clipped to a span, range erases too") {
+TEST_CASE("L6: an entry is clipped to a region, range erases too") {
   const auto [whole, clipped] = GENERATE(table<std::string, std::string>({
       {"put 10 a erase 19", "put 10 a erase 19"},
       {"put 9 a create 15 b put 20 c", "create 15 b"},
-      {"clear 0 100 put 12 a", "clear 10 20 put 12 a"},
-      {"clear 15 100", "clear 15 20"},
+      {"put 10 a put 25 b put 30 c", "put 10 a put 30 c"},
+      {"clear 0 100 put 12 a", "clear 10 20 clear 30 40 put 12 a"},
+      {"clear 15 35", "clear 15 20 clear 30 35"},
       {"flush 0 15", "flush 10 15"},
       {"put 20 a clear 0 10", ""},
   }));
   CAPTURE(whole);
-  const Slice effects = effects_from(whole), result = clip(effects, {10, 20});
+  const Region region(std::vector<Span>{{10, 20}, {30, 40}});
+  const Slice effects = effects_from(whole), result = clip(effects, region);
   CHECK(!result == clipped.empty());
   CHECK(((*result).data() == (*effects).data()) == (whole == clipped));
   if (result) CHECK(*result == *effects_from(clipped));
@@ -92,9 +95,12 @@ TEST_CASE("The count of keys follows the effects, and is lost only to an erase o
       {false, "flush 0 10", 2, false},
   }));
   CAPTURE(was_counted, text);
-  Marks marks{.span = {0, 10}, .keys = {{5, 2}}, .counted = was_counted};
-  advance(marks, {{}, effects_from(text)});
-  CHECK(std::pair(marks.keys.total(), marks.counted) == std::pair(keys, counted));
+  Summary summary{.stretches = {{.span = {0, 10}, .counted = was_counted, .keys = {{5, 2}}}, {.span = {10, 20}}}};
+  const Stamp stamp{.sequence = 1};
+  summary.advance({stamp, effects_from(text)});
+  const Stretch &own = summary.stretches[0], &other = summary.stretches[1];
+  CHECK(std::tuple(own.keys.total(), own.counted, own.changed) == std::tuple(keys, counted, stamp));
+  CHECK(std::tuple(other.keys.total(), other.counted, other.changed) == std::tuple(0, true, Stamp{}));
 }
 
 TEST_CASE("T7: a flush erases the keys and pages of its database, and no receipt, intent or decision") {
@@ -115,11 +121,11 @@ TEST_CASE("Entries set the joint and founded marks, and only ever raise the floo
   add_effect(effects, EffectKind::kJoint, Span::all());
   add_effect(effects, EffectKind::kFounded, Span::all());
   add_effect(effects, EffectKind::kFloor, Span::all(), encode(Floor{3, {.counter = 8}}));
-  Marks marks{.floor = {7, {.counter = 2}}};
-  advance(marks, {{{.epoch = 6}, 1}, Slice(effects)});
-  CHECK(marks.joint == 6);
-  CHECK(marks.founded);
-  CHECK(marks.floor == Floor{7, {.counter = 8}});
+  Summary summary{.stretches = {Stretch{.span = {0, 10}}}, .floor = {7, {.counter = 2}}};
+  summary.advance({{{.epoch = 6}, 1}, Slice(effects)});
+  CHECK(summary.joint == 6);
+  CHECK(summary.stretches[0].founded);
+  CHECK(summary.floor == Floor{7, {.counter = 8}});
 }
 
 }  // namespace ringkv

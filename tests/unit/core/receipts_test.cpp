@@ -11,7 +11,7 @@ namespace {
 
 constexpr WallTime kToday(1000s);
 
-// An arc of one key, whose every entry commits at once. Each request takes a millisecond.
+// A log of one key, whose every entry commits at once. Each request takes a millisecond.
 struct Key {
   Limits limits;
   Content content;

@@ -102,20 +102,19 @@ TEST_CASE("L10: a joint quorum is a majority of the old replicas and, for each p
   }));
   CAPTURE(position, nodes);
   const RingPtr ring = ring_in_mid_join();
-  const Quorum quorum(*ring, ring->whole_arc(ring->arc_at({position})));
+  const Quorum quorum(*ring, ring->log_at({position}));
   CHECK(quorum.majority(among(nodes)) == old);
   CHECK(quorum.joint_majority(among(nodes)) == joint);
 }
 
-TEST_CASE("In a move the old replicas vote on the whole arc, and a learner holds only its piece") {
+TEST_CASE("In a move the old replicas vote on the whole log, and a learner holds only its piece") {
   const RingPtr ring = ring_in_mid_join();
-  const Quorum cut(*ring, ring->whole_arc(ring->arc_at({150})));
+  const Quorum cut(*ring, ring->log_at({150}));
   CHECK(copy(cut.voters) == Ids{kB, kC, kA});
   CHECK(cut.learners == Ids{kD});
-  CHECK(cut.spans == std::vector<Span>{{101, 151}, {151, 201}});
-  CHECK(cut.holds(kD, cut.spans[0]));
-  CHECK_FALSE(cut.holds(kD, cut.spans[1]));
-  CHECK(cut.holds(kA, cut.spans[0]));
+  CHECK(cut.region == Region(Span{101, 201}));
+  CHECK(cut.held_by(kD) == Region(Span{101, 151}));
+  CHECK(cut.held_by(kA) == cut.region);
   CHECK(cut.changes);
   CHECK_FALSE(ring->replicas(ring->arc_at({200})).moves);
   CHECK_FALSE(Quorum(*ring_of(evenly({"a", "b", "c"})), 0).changes);
@@ -124,9 +123,9 @@ TEST_CASE("In a move the old replicas vote on the whole arc, and a learner holds
 TEST_CASE("A forced change counts only on the survivors") {
   const Layout alone{1, test::named({"a"}), {{{100}, 0}}};
   const RingPtr ring = ring_of(evenly({"a", "b", "c"}), alone, {.kind = Change::Kind::kForce, .leavers = {kB, kC}});
-  for (ArcIndex arc = 0; arc < ring->arc_count(); ++arc) {
-    CHECK(Quorum(*ring, arc).joint_majority(among({kA})));
-    CHECK_FALSE(Quorum(*ring, arc).majority(among({kB, kC})));
+  for (const LogId log : ring->logs()) {
+    CHECK(Quorum(*ring, log).joint_majority(among({kA})));
+    CHECK_FALSE(Quorum(*ring, log).majority(among({kB, kC})));
   }
 }
 

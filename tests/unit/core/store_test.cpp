@@ -40,7 +40,7 @@ struct Original {
   // It commits the entry before.
   [[nodiscard]] Part last() const {
     const Stamp before = stamp(entries.size() - 1);
-    return {Span::all(), before, head(), before, {entries.back()}};
+    return {Region(Span::all()), before, head(), before, {entries.back()}};
   }
   [[nodiscard]] Records records(std::size_t count) const {
     Records all;
