@@ -33,7 +33,8 @@ class Etcd {
 // A primary and two replicas that each sync every write, holding every key.
 class PrimaryAndReplicas {
  public:
-  static PrimaryAndReplicas redis();
+  // Of Redis or Valkey.
+  explicit PrimaryAndReplicas(const std::string& program);
   static PrimaryAndReplicas kvrocks(const std::string& program);
 
   // Reads come from the primary alone, with nothing confirmed.
@@ -48,9 +49,9 @@ class PrimaryAndReplicas {
   std::deque<test::Process> servers_;
 };
 
-// Debian has none, so one that is not on the path is installed from conda-forge into the build directory. Nothing
-// without micromamba.
-std::optional<std::string> find_kvrocks();
+// For the servers that Debian lacks. One that is not on the path is installed from conda-forge into the build
+// directory. Nothing without micromamba, and then it says that the peer is skipped.
+std::optional<std::string> find_server(const std::string& program, const std::string& version);
 
 // Three RocksDB instances with ringkv's options, each syncing the same batches of random keys, and nothing else.
 Figure bare_rocksdb(std::size_t batch_records, std::size_t value_bytes, std::size_t instances = 3);

@@ -17,6 +17,7 @@ struct PeerCase {
   std::string workload;  // Of `kvctl bench`. Without one, ringkv too is driven through its listeners.
   std::optional<RespWork> work;
   std::size_t connections = 64, depth = 1;
+  KeyChoice keys = KeyChoice::kUniform;
 
   [[nodiscard]] std::size_t in_flight() const { return connections * depth; }
 };
@@ -38,7 +39,16 @@ PeerCases all_peer_cases() {
       {"zadd", "ZADD on one sorted set", "", RespWork::kSortedSetAdd},
       {"multi-hot", "MULTI on two hot keys", "", RespWork::kMultiOnHotKeys},
       {"multi-random", "MULTI on two random keys", "", RespWork::kMultiOnRandomKeys},
+      {"multi-queue", "MULTI on two hot keys, one connection", "", RespWork::kMultiOnHotKeys, 1},
   };
+  for (const char* id : {"get-pipeline", "pipeline", "multi-random"}) {
+    const PeerCase usual = *std::ranges::find(cases, id, &PeerCase::id);
+    const auto add = [&](const char* suffix, const char* remark, KeyChoice keys) {
+      cases.push_back({usual.id + suffix, usual.title + remark, "", usual.work, usual.connections, usual.depth, keys});
+    };
+    add("-1000", ", 1,000 keys", KeyChoice::kThousand);
+    add("-zipf", ", Zipfian keys", KeyChoice::kZipfian);
+  }
   for (const std::string name : {"incr", "ycsb-a", "ycsb-b", "ycsb-f"}) cases.push_back({name, at(name, 64), name});
   return cases;
 }
@@ -57,20 +67,19 @@ test::Words chosen_by(const char* variable, const test::Words& known) {
   return chosen;
 }
 
-// All, or those of `usual`, unless RINGKV_BENCH_CASES names others.
-PeerCases chosen_cases(const test::Words& usual = {}) {
+// Those of `usual`, unless RINGKV_BENCH_CASES names others.
+PeerCases chosen_cases(const test::Words& usual) {
   PeerCases cases = all_peer_cases();
   test::Words ids;
   for (const PeerCase& each : cases) ids.push_back(each.id);
-  const bool is_usual = !usual.empty() && std::getenv("RINGKV_BENCH_CASES") == nullptr;
-  ids = is_usual ? usual : chosen_by("RINGKV_BENCH_CASES", ids);
+  ids = std::getenv("RINGKV_BENCH_CASES") == nullptr ? usual : chosen_by("RINGKV_BENCH_CASES", ids);
   std::erase_if(cases, [&](const PeerCase& each) { return std::ranges::count(ids, each.id) == 0; });
   return cases;
 }
 
 Figure through_resp(const RespStore& store, const PeerCase& each) {
   load_collection(store, *each.work);
-  return send_load(store, *each.work, each.connections, each.depth);
+  return send_load(store, *each.work, each.connections, each.depth, each.keys);
 }
 
 Figure measure(const test::Cluster& cluster, const RespStore& listeners, const PeerCase& each) {
@@ -99,28 +108,27 @@ void measure_etcd(Table& table, const PeerCases& cases) {
 }
 
 void measure_primary(Table& table, const PeerCases& cases, const PrimaryAndReplicas& peer, const std::string& name) {
-  std::map<std::tuple<RespWork, std::size_t, std::size_t>, Figure> known;  // To these stores a put is a SET.
+  std::map<std::tuple<RespWork, std::size_t, std::size_t, KeyChoice>, Figure> known;  // To these stores a put is a SET.
   for (const PeerCase& each : cases) {
     if (!each.work) continue;
-    const auto [figure, is_new] = known.try_emplace({*each.work, each.connections, each.depth});
+    const auto [figure, is_new] = known.try_emplace({*each.work, each.connections, each.depth, each.keys});
     if (is_new) figure->second = through_resp(peer.store(), each);
     table.add(each.title, each.work == RespWork::kGet ? name + ", unconfirmed" : "durable " + name, figure->second);
   }
 }
 
 TEST_CASE("peers") {
-  const PeerCases cases = chosen_cases();
+  const PeerCases cases = chosen_cases({"put-1", "put-64", "put-512", "get-64", "get-512", "set", "hset", "zadd"});
   const test::Words peers = chosen_by("RINGKV_BENCH_PEERS", {"etcd", "redis", "kvrocks", "rocksdb"});
   const auto has = [&](const char* peer) { return std::ranges::count(peers, peer) > 0; };
   if (!peers.empty()) test::must_run({test::source_file("cluster-configs/install-packages.sh"), "bench"}, "", 10min);
-  const std::optional<std::string> kvrocks = has("kvrocks") ? find_kvrocks() : std::nullopt;
-  if (has("kvrocks") && !kvrocks) fmt::print("Kvrocks is skipped: neither kvrocks nor micromamba is on the path.\n");
+  const std::optional<std::string> kvrocks = has("kvrocks") ? find_server("kvrocks", "2.14") : std::nullopt;
 
   Table table;
   for (int round = 0; round < rounds(); ++round) {
     measure_ringkv(table, cases);
     if (has("etcd")) measure_etcd(table, cases);
-    if (has("redis")) measure_primary(table, cases, PrimaryAndReplicas::redis(), "Redis");
+    if (has("redis")) measure_primary(table, cases, PrimaryAndReplicas("redis-server"), "Redis");
     if (kvrocks) measure_primary(table, cases, PrimaryAndReplicas::kvrocks(*kvrocks), "Kvrocks");
     if (has("rocksdb") && std::ranges::count(cases, "put-512", &PeerCase::id) > 0) {
       table.add(at("put", 512), "bare RocksDB", bare_rocksdb(256, kValueBytes));
@@ -129,6 +137,52 @@ TEST_CASE("peers") {
   const std::string path = test::program("speed.svg");
   std::ofstream(path) << table.chart();
   fmt::print("{}\nThe chart is in {}\n", table.text(), path);
+}
+
+// As an application that knows of one server would. The stores take turns at each case.
+void through_one_port(std::size_t nodes, const std::map<std::string, RespStore>& peers) {
+  const PeerCases cases =
+      chosen_cases({"pipeline", "pipeline-1000", "pipeline-zipf", "multi-random", "multi-random-1000",
+                    "multi-random-zipf", "multi-queue", "get-pipeline", "get-pipeline-1000", "get-pipeline-zipf"});
+  test::Cluster cluster({.nodes = nodes});
+  load(cluster);
+  std::map<std::string, RespStore> stores = peers;
+  RespStore& ours = stores["ringkv"] = listeners_of(cluster);
+  ours.addresses.resize(1);
+  send_load(ours, RespWork::kMultiOnRandomKeys, 64);  // For it to gather its logs.
+  send_load(ours, RespWork::kGet, 32, 16);
+
+  Table table;
+  for (const PeerCase& each : cases) {
+    for (int round = 0; round < rounds(); ++round) {
+      for (const auto& [name, store] : stores) {
+        table.add(each.title, name, through_resp(store, each));
+        test::wait_for_quiet(cluster);
+      }
+    }
+  }
+  fmt::print("{}", table.text());
+}
+
+TEST_CASE("three-nodes") {
+  const test::Words names = chosen_by("RINGKV_BENCH_PEERS", {"redis", "valkey"});
+  std::list<std::unique_ptr<PrimaryAndReplicas>> servers;
+  std::map<std::string, RespStore> peers;
+  const auto start = [&](const char* name, const std::string& program) {
+    peers[name] = servers.emplace_back(std::make_unique<PrimaryAndReplicas>(program))->store();
+  };
+  if (std::ranges::count(names, "redis") > 0) start("Redis", "redis-server");
+  if (const auto valkey = std::ranges::count(names, "valkey") > 0 ? find_server("valkey-server", "9") : std::nullopt)
+    start("Valkey", *valkey);
+  through_one_port(3, peers);
+}
+
+TEST_CASE("five-nodes") {
+  test::Cluster old({.nodes = 5, .programs = test::release2_programs()});
+  load(old);
+  RespStore store = listeners_of(old);
+  store.addresses.resize(1);
+  through_one_port(5, {{"release 2", store}});
 }
 
 // The two take turns at each case, so that a drift of the machine's speed falls on both.

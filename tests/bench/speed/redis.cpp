@@ -23,11 +23,10 @@ PrimaryAndReplicas::PrimaryAndReplicas(const Words& command,
   load_strings(store());
 }
 
-PrimaryAndReplicas PrimaryAndReplicas::redis() {
-  return {{"redis-server", "--save", "", "--appendonly", "yes", "--appendfsync", "always", "--repl-diskless-sync-delay",
-           "0"},
-          [](const std::string& port) { return Words{"--replicaof", "127.0.0.1", port}; }};
-}
+PrimaryAndReplicas::PrimaryAndReplicas(const std::string& program)
+    : PrimaryAndReplicas(
+          {program, "--save", "", "--appendonly", "yes", "--appendfsync", "always", "--repl-diskless-sync-delay", "0"},
+          [](const std::string& port) { return Words{"--replicaof", "127.0.0.1", port}; }) {}
 
 PrimaryAndReplicas PrimaryAndReplicas::kvrocks(const std::string& program) {
   // With its default of 8 workers it is half as fast.
@@ -35,17 +34,19 @@ PrimaryAndReplicas PrimaryAndReplicas::kvrocks(const std::string& program) {
           [](const std::string& port) { return Words{"--slaveof", "127.0.0.1 " + port}; }};
 }
 
-std::optional<std::string> find_kvrocks() {
+std::optional<std::string> find_server(const std::string& program, const std::string& version) {
   const auto is_on_path = [](const std::string& name) {
     return test::run({"sh", "-c", "command -v " + name}).exit_code == 0;
   };
-  if (is_on_path("kvrocks")) return "kvrocks";
-  const std::filesystem::path prefix = std::filesystem::path(test::program("../kvrocks")).lexically_normal();
-  if (!std::filesystem::exists(prefix / "bin/kvrocks")) {
-    if (!is_on_path("micromamba")) return std::nullopt;
-    test::must_run({"micromamba", "create", "-y", "-p", prefix, "-c", "conda-forge", "kvrocks=2.14"}, "", 10min);
+  if (is_on_path(program)) return program;
+  const std::filesystem::path prefix = std::filesystem::path(test::program("../" + program)).lexically_normal();
+  if (std::filesystem::exists(prefix / "bin" / program)) return prefix / "bin" / program;
+  if (!is_on_path("micromamba")) {
+    fmt::print("{} is skipped: neither it nor micromamba is on the path.\n", program);
+    return std::nullopt;
   }
-  return prefix / "bin/kvrocks";
+  test::must_run({"micromamba", "create", "-y", "-p", prefix, "-c", "conda-forge", program + "=" + version}, "", 10min);
+  return prefix / "bin" / program;
 }
 
 }  // namespace ringkv::bench

@@ -1,4 +1,5 @@
 #include "tests/bench/speed/resp.hpp"
+#include "client/kvctl/bench/zipf.hpp"
 
 #include <deque>
 
@@ -18,10 +19,18 @@ std::string_view any_value() {
   return value;
 }
 
+std::string draw_key(KeyChoice choice, Random& random) {
+  static const kvctl::Zipf zipf(key_count());
+  if (choice == KeyChoice::kZipfian) return key_at(zipf.draw(random));
+  return key_at(
+      random.below(choice == KeyChoice::kThousand ? std::min<std::uint64_t>(1000, key_count()) : key_count()));
+}
+
 // Returns how many lines its replies have.
-std::size_t append_operation(std::string& bytes, const RespStore& store, RespWork work, Random& random) {
+std::size_t append_operation(std::string& bytes, const RespStore& store, RespWork work, KeyChoice choice,
+                             Random& random) {
   const auto add = [&bytes](std::initializer_list<std::string_view> words) { append_command(bytes, words); };
-  const std::string key = key_at(random.below(key_count()));
+  const std::string key = draw_key(choice, random);
   switch (work) {
     case RespWork::kGet: add({"GET", key}); return 2;
     case RespWork::kSet: add({"SET", key, any_value()}); return 1;
@@ -36,7 +45,7 @@ std::size_t append_operation(std::string& bytes, const RespStore& store, RespWor
     add({"LPUSH", store.hot_list, any_value()});
   } else {
     add({"SET", key, any_value()});
-    add({"SET", key_at(random.below(key_count())), any_value()});
+    add({"SET", draw_key(choice, random), any_value()});
   }
   add({"EXEC"});
   return 6;
@@ -96,7 +105,7 @@ void load_collection(const RespStore& store, RespWork work) {
   if (work == RespWork::kSortedSetAdd) load_pairs(store, {"ZADD", std::string(kSortedSet)}, true);
 }
 
-Figure send_load(const RespStore& store, RespWork work, std::size_t connections, std::size_t depth) {
+Figure send_load(const RespStore& store, RespWork work, std::size_t connections, std::size_t depth, KeyChoice choice) {
   EventLoop loop;
   Random random(fresh_seed());
   std::deque<Line> lines;
@@ -105,7 +114,7 @@ Figure send_load(const RespStore& store, RespWork work, std::size_t connections,
   return drive(loop, connections, [&](std::size_t lane) {
     std::string requests;
     std::size_t reply_lines = wait.empty() ? 0 : 1;
-    for (std::size_t i = 0; i < depth; ++i) reply_lines += append_operation(requests, store, work, random);
+    for (std::size_t i = 0; i < depth; ++i) reply_lines += append_operation(requests, store, work, choice, random);
     return lines[lane].exchange(std::move(requests) + wait, reply_lines, depth);
   });
 }

@@ -35,10 +35,13 @@ struct RespStore {
 
 enum class RespWork : std::uint8_t { kSet, kGet, kHashSet, kSortedSetAdd, kMultiOnHotKeys, kMultiOnRandomKeys };
 
+enum class KeyChoice : std::uint8_t { kUniform, kThousand, kZipfian };
+
 // Each makes `key_count()` of what the work then changes.
 void load_strings(const RespStore& store);
 void load_collection(const RespStore& store, RespWork work);
 // Each connection sends `depth` operations, and then reads their replies.
-Figure send_load(const RespStore& store, RespWork work, std::size_t connections, std::size_t depth = 1);
+Figure send_load(const RespStore& store, RespWork work, std::size_t connections, std::size_t depth = 1,
+                 KeyChoice choice = KeyChoice::kUniform);
 
 }  // namespace ringkv::bench
