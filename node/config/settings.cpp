@@ -120,7 +120,7 @@ constexpr std::array kSettings{
             [](Config& config, std::string_view value) { return set_address(config.node.address, value); }},
     Setting{"zone", "--zone", "ZONE", "Its rack or site; the replicas of a key go to different zones", set_zone},
     Setting{"weight", "--weight", "NUMBER", "Its share of the data, relative to others' (default: 1)", set_weight},
-    Setting{"threads", "--threads", "N", "Event loops, each with a slice of the ring (default: 1)", set_threads},
+    Setting{"threads", "--threads", "N", "Event loops, each with a share of the logs (default: 1)", set_threads},
     Setting{"redis.listen", "--redis-listen", "HOST:PORT", "Where it serves Redis clients (default: nowhere)",
             [](Config& config, std::string_view value) { return set_address(config.redis_listen, value); }},
     Setting{"redis.advertise", "--redis-advertise", "HOST:PORT", "How Redis clients reach it (default: --redis-listen)",

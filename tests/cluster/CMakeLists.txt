@@ -18,6 +18,8 @@ endforeach()
 ringkv_test(transactions_test cluster SOURCES transactions_test.cpp ../redis/client.cpp LIBRARIES ringkv_faults ringkv_client)
 ringkv_test(clock_test cluster SOURCES clock_test.cpp ../redis/client.cpp LIBRARIES ringkv_faults ringkv_client)
 ringkv_test(transfers_test cluster SOURCES transfers_test.cpp support/bank.cpp LIBRARIES ringkv_faults ringkv_client)
+ringkv_test(grouping_test cluster SOURCES grouping_test.cpp support/bank.cpp
+  LIBRARIES ringkv_faults ringkv_client nlohmann_json::nlohmann_json)
 ringkv_test(links_test cluster SOURCES links_test.cpp ../redis/client.cpp
   LIBRARIES ringkv_faults ringkv_client nlohmann_json::nlohmann_json)
 ringkv_test(power_test cluster SOURCES directory_test.cpp power_cut_test.cpp support/volatile_disk.cpp

@@ -136,6 +136,7 @@ TEST_CASE("a bad file gets one line that names the line and the cause") {
   const auto [text, cause] = GENERATE(table<std::string, std::string>({
       {"\n[storage]\nsnyc = false", "node.toml: line 3: unknown setting 'storage.snyc'; the nearest is 'storage.sync'"},
       {"[storage]\nzone = 'a'", "line 2: unknown setting 'storage.zone'; the nearest is 'zone'"},
+      {"[redis]\npipeline_order = 'key'", "line 2: redis.pipeline_order was removed"},
       {"threads = 1.5", "line 1: threads: expected a whole number"},
       {"zone = ['a']", "line 1: zone: expected one string"},
       {"zone = 'a'\nzone = 'b'", "line 2: "},

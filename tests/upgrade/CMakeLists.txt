@@ -12,7 +12,7 @@ foreach(example compare_and_set counter lock transfer)
 endforeach()
 
 # These need the programs of release 2, so they are built only on request: tests/run.sh release2_test
-add_executable(release2_test EXCLUDE_FROM_ALL release2_test.cpp)
+add_executable(release2_test EXCLUDE_FROM_ALL release2_test.cpp ../cluster/support/bank.cpp)
 add_executable(fixtures_test EXCLUDE_FROM_ALL make_release2.cpp)
 foreach(program release2_test fixtures_test)
   target_link_libraries(${program} PRIVATE ringkv_ledger ringkv_test_main)

@@ -1,5 +1,6 @@
 #include <fmt/core.h>
 
+#include "tests/cluster/support/bank.hpp"
 #include "tests/cluster/support/workload.hpp"
 #include "tests/support/catch.hpp"
 #include "tests/support/releases.hpp"
@@ -11,6 +12,16 @@ namespace {
 
 std::string redis(const NodeProcess& node, const Words& command) {
   return must_run(Words{"redis-cli", "-e", "-p", node.redis_port.text()} + command);
+}
+
+Output newer_kvctl(const Cluster& cluster, const Words& arguments) {
+  return run(Words{program("kvctl"), "--nodes", cluster.address_list()} + arguments);
+}
+
+void upgrade(NodeProcess& node) {
+  CHECK(node.stop() == 0);
+  node.executable = program("kvnode");
+  node.start();
 }
 
 // Release 2's kvctl, incrementing one key over and over.
@@ -44,14 +55,16 @@ TEST_CASE("nodes of release 2 upgraded one at a time under load lose and double 
   Cluster cluster({.programs = release2_programs()});
   Pairs written = fill(cluster, 5000);
   Workload workload(cluster, {.timeout = 60s});
+  Bank bank(cluster, 60s);
   OldCounter counter(cluster);
   for (NodeProcess& node : cluster.nodes()) {
     CAPTURE(node.name);
-    CHECK(node.stop() == 0);
-    node.executable = program("kvnode");
-    node.start();
+    CHECK(cluster.status().epoch == 1);
+    check_refusal(newer_kvctl(cluster, {"cluster", "set", "logs", "gathered"}), 2, "upgrade " + node.name);
+    upgrade(node);
     cluster.wait(3);
     workload.advance();
+    bank.advance();
     // A transaction between owners of either release, begun on each node.
     for (const NodeProcess& through : cluster.nodes()) {
       Words command{"mset"};
@@ -63,9 +76,45 @@ TEST_CASE("nodes of release 2 upgraded one at a time under load lose and double 
       CHECK(redis(through, command) == "OK\n");
     }
   }
+  // Through the gate, and on as the transactions call for.
+  CHECK(eventually([&] { return mentions(newer_kvctl(cluster, {"status"}).out, "1 log gathered"); }));
+  bank.advance();
+  CHECK(newer_kvctl(cluster, {"cluster", "set", "logs", "spread"}).exit_code == 0);
+  bank.advance();
   counter.finish();
+  CHECK(bank.finish().errors == Words{});
+  bank.check_books(cluster);
   const Workload::Summary summary = workload.finish_without_errors();
   written.insert(summary.new_keys.begin(), summary.new_keys.end());
+  check_clean(cluster, written);
+}
+
+TEST_CASE("the gate waits for the last member, and then a node of release 2 can neither join nor replace one") {
+  Cluster cluster({.programs = release2_programs()});
+  const Pairs written = fill(cluster);
+  upgrade(cluster.node(1));
+  upgrade(cluster.node(2));
+  CHECK(cluster.node(3).stop() == 0);
+  CHECK_FALSE(eventually([&] { return cluster.status().epoch > 1; }, 5s));
+  cluster.node(3).executable = program("kvnode");
+  cluster.node(3).start();
+  CHECK(newer_kvctl(cluster, {"cluster", "wait", "--timeout", "60s"}).exit_code == 0);
+  CHECK(mentions(newer_kvctl(cluster, {"status"}).out, "3 logs spread"));
+
+  cluster.node(3).wipe();
+  for (NodeProcess* old : {&cluster.add(), &cluster.node(3)}) {
+    old->executable = release2_programs() / "kvnode";
+    old->launch();
+    const Output refused = old->wait();
+    CHECK(refused.exit_code == 2);
+    CHECK(mentions(refused.err, "admits no more nodes of release 2"));
+  }
+  CHECK(cluster.status().epoch == 2);
+
+  cluster.node(3).executable = program("kvnode");
+  cluster.node(3).start();
+  REQUIRE(eventually([&] { return cluster.status().epoch == 4; }));
+  cluster.wait(3);
   check_clean(cluster, written);
 }
 
