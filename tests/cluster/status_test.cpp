@@ -112,7 +112,10 @@ TEST_CASE("each node's keys, disk, memory, clients and version show, through del
   CHECK(node.at("memory_bytes") > first.process().memory_bytes("VmRSS") / 2);
   CHECK(node.at("memory_bytes") < first.process().memory_bytes("VmHWM") * 2);
 
-  CHECK(eventually([&] { return page_says(cluster.node(3), "<td>20<td>0<td>" + version); }));
+  CHECK(eventually([&] {
+    const std::string logs = std::to_string(static_cast<int>(first.metric("ringkv_coordinated_logs")));
+    return page_says(cluster.node(3), "<td>20<td>0<td>" + logs + "<td>" + version);
+  }));
   first.kill();
   CHECK(all_hold(499));
 
