@@ -12,6 +12,7 @@ constexpr Duration kMaxWaitForLock = 1s;
 constexpr Duration kSilenceBeforeAsking = 200ms;
 constexpr Duration kTxnStatusTimeout = 1s;
 constexpr Duration kMaxWaitForIntents = 1500ms;
+constexpr std::size_t kMaxDroppedEarly = 32;
 constexpr std::size_t kMaxBytesAhead = 128 * kKiB;
 
 std::size_t bytes_written_by(const Prepare& prepare) {
@@ -71,6 +72,9 @@ Task<void> Participant::serve(Resolve word, Responder responder) {
     had_intents = !remote->second->intents.empty();
     const Status resolved = co_await resolve(remote->second, word.commit);
     if (!resolved) co_return responder(resolved.error());
+  } else if (!word.commit) {
+    if (dropped_early_.size() == kMaxDroppedEarly) dropped_early_.pop_front();
+    dropped_early_.push_back(word.attempt);
   }
   if (!word.commit) co_return responder(Done{});
   // The entry that erases them confirms the term as well as a round would.
@@ -81,6 +85,7 @@ Task<void> Participant::serve(Resolve word, Responder responder) {
 Task<void> Participant::serve(Lock request, Responder responder) {
   const Epoch epoch = state_.context().ring->epoch();
   if (request.txn.epoch != epoch) co_return responder(Error{Cause::kWrongRing, "it is in another epoch"});
+  if (std::ranges::count(dropped_early_, request.txn.attempt) > 0) co_return responder(lost_locks());
   const RemoteTxnPtr remote = admit(request.txn);
   const Instant deadline = state_.context().now() + (request.waits ? kMaxWaitForLock : 0s);
   remote->holder.age = request.age;

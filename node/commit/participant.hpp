@@ -1,5 +1,6 @@
 #pragma once
 
+#include <deque>
 #include <map>
 #include <memory>
 
@@ -56,6 +57,9 @@ class Participant {
   LogState& state_;
   Router& router_;
   std::map<std::uint64_t, RemoteTxnPtr> remotes_;  // By attempt.
+  // The latest that were dropped before they had asked for anything. One that is revoked does not wait for its Lock to
+  // be answered, so its Resolve can overtake that.
+  std::deque<std::uint64_t> dropped_early_;
   std::uint64_t grants_ = 0;
   std::optional<Scope> scope_{std::in_place};
 };

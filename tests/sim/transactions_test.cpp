@@ -64,6 +64,34 @@ TEST_CASE("A holder that asks for a lock again keeps its place in the line") {
   scene.world.run_for(2s);
 }
 
+TEST_CASE("T8: a reader does not wait for another that holds its key, and a writer waits for both") {
+  Scene scene({.nodes = 5});
+  const TwoLogs keys(scene);
+  scene.fabric.script = all<Prepare>(Fate::kHold);
+  scene.begin(scene.ledger.run(scene.client(), {{reads(keys.home), reads(keys.away)}}));
+  scene.world.run_for(10ms);
+  scene.commit({{reads(keys.away)}});
+  CHECK(scene.world.tally[Path::kLockAwaited] == 0);
+  scene.begin(scene.ledger.run(scene.client(), {{appends(keys.away)}}));
+  scene.world.run_for(10ms);
+  CHECK(scene.world.tally.transactions == 1);
+  scene.fabric.script = nullptr;
+  scene.release();
+  CHECK(scene.world.tally.transactions == 3);
+  CHECK_THAT(scene.problems(), Equals(""));
+}
+
+TEST_CASE("A request for a lock that arrives after its attempt has been dropped takes nothing") {
+  Scene scene;
+  const Ledger::Key& key = any_new_key(scene);
+  const TxnId txn{1, scene.ring()->epoch(), key.position};
+  CHECK(scene.await(scene.router().ask_for<Done>(Resolve{.at = key.position, .attempt = txn.attempt}, 1s)));
+  CHECK_FALSE(scene.await(scene.router().ask_for<Locked>(Lock{key.position, txn, {key.name}}, 1s)));
+  scene.commit({{appends(key)}});
+  CHECK(scene.world.tally[Path::kLockAwaited] == 0);
+  CHECK_THAT(scene.problems(), Equals(""));
+}
+
 TEST_CASE("Transactions that wait at one home share a commit") {
   Scene scene({.nodes = 5});
   const TwoLogs keys(scene);
