@@ -1,3 +1,4 @@
+#include "tests/sim/caller.hpp"
 #include "tests/sim/queues.hpp"
 #include "tests/sim/scene.hpp"
 #include "tests/support/catch.hpp"
@@ -10,28 +11,6 @@ namespace {
 using Catch::Matchers::Equals;
 
 constexpr std::string_view kNoReply = "the connection ended with no reply";
-
-// A client of its own, connected to that node. It keeps each reply, or the error in its place.
-struct Caller {
-  Caller(Stage& stage, Machine& node) : client(stage.connect()) {
-    connection.emplace(stage.world, client.loop(), node.dial(client.endpoint()), false);
-  }
-
-  void send(Words command) {
-    const auto keep = [this](const Result<std::string>& reply) {
-      replies.push_back(reply ? *reply : reply.error().message);
-    };
-    ++sent;
-    scope.spawn(then(connection->call({std::move(command)}), keep));
-  }
-  [[nodiscard]] bool done() const { return replies.size() == sent; }
-
-  Client& client;
-  std::optional<RedisConnection> connection;
-  std::size_t sent = 0;
-  Words replies;
-  Scope scope;
-};
 
 std::string reply_to(Stage& stage, Words command) {
   const Transact request{.home = command.at(1), .statements = {{0, std::move(command)}}};

@@ -227,7 +227,7 @@ TEST_CASE("--accept-data-loss keeps what an interrupted removal had copied") {
   prepare_slow_move(stage);
   const std::uint64_t own = stage.repair_and_verify().nodes.front().keys;
   stage.begin(admin::remove(stage.router(), {"node2"}, false, {}));
-  until_half_moved(stage);
+  stage.until("a span is copied", [&] { return stage.world.tally[Path::kSpansLevelled] > 0; });
   // A snapshot counts once it is whole, so these are fewer than have been streamed.
   const std::uint64_t copied = list_keys(stage.node(1).disk, {{}, Place::end()}, {})->rows.size() - own;
   REQUIRE(copied > 0);

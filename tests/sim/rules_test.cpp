@@ -52,8 +52,17 @@ void leave_an_intent(Scene& scene, const TwoLogs& keys) {
   scene.commit({{appends(keys.home), appends(keys.away)}});
 }
 
-// A reader locks `first`, loses that lock with its coordinator, and gets `second` only after a write to both.
-void lose_a_lock(Scene& scene, const Ledger::Key& home, const Ledger::Key& first, const Ledger::Key& second) {
+// In a log that is neither's, and of which the home's owner has no copy.
+const Ledger::Key& third_key(Scene& scene, const TwoLogs& keys) {
+  return scene.key_where([&](Position position) {
+    return scene.ring()->log_at(position) != scene.ring()->log_at(keys.away.position) &&
+           std::ranges::count(scene.replicas(position), &keys.home_owner) == 0;
+  });
+}
+
+// A reader locks `keys.away`, loses that lock with its coordinator, and gets `second` only after a write to both.
+void lose_a_lock(Scene& scene, const TwoLogs& keys, const Ledger::Key& second, bool as_script) {
+  const Ledger::Key &home = keys.home, &first = keys.away;
   scene.fabric.script = [&](const Envelope& sent) {
     const auto* lock = sent.as<Lock>();
     return lock != nullptr && lock->txn.home == home.position &&
@@ -61,7 +70,8 @@ void lose_a_lock(Scene& scene, const Ledger::Key& home, const Ledger::Key& first
                ? Fate::kDrop
                : Fate::kPass;
   };
-  scene.begin(scene.ledger.run(scene.client(), {{reads(home), reads(first), reads(second)}}));
+  scene.begin(scene.ledger.run(scene.client(),
+                               {.actions = {reads(home), reads(first), reads(second)}, .as_script = as_script}));
   scene.world.run_for(10ms);
   scene.replicas(first.position)[0]->kill();
   scene.commit({{appends(first), appends(second)}});
@@ -170,7 +180,7 @@ TEST_CASE("L7: an owner that missed the end of a move serves no old value from a
   });
 }
 
-TEST_CASE("L8: an entry on both sides of the ring's zero is adopted whole or not at all") {
+TEST_CASE("L8: an entry in two spans of its log is adopted whole or not at all") {
   const auto schedule = [](Scene& scene) {
     const RingPtr ring = scene.ring();
     const std::vector<Span> spans = ring->arc(ring->arc_at({0})).spans();
@@ -237,26 +247,48 @@ TEST_CASE("L10: a write to a log that is already filled reaches its new replicas
   });
 }
 
+TEST_CASE("L11: a replica that catches up span by span does not pass on half of an entry") {
+  const auto schedule = [](Scene& scene) {
+    const RingPtr ring = scene.ring();
+    const Ledger::Key &busy = key_in(scene, ring->arc(1).spans()[0]), &quiet = key_in(scene, ring->arc(2).spans()[0]);
+    scene.c.kill();
+    for (int i = 0; i < 50; ++i) scene.commit({{appends(busy)}});
+    scene.settle();
+    REQUIRE(scene.world.tally[Path::kLogOverflowed] > 0);
+
+    // It can follow the entries of the quiet arc, and needs a snapshot of the busy one, which never comes.
+    bool has_asked = false;
+    scene.fabric.script = [&has_asked](const Envelope& sent) {
+      has_asked |= sent.as<Fetch>() != nullptr;
+      return sent.as<Fetch>() != nullptr ? Fate::kHold : Fate::kPass;
+    };
+    scene.c.start();
+    scene.until("it begins to catch up", [&has_asked] { return has_asked; });
+    scene.fabric.script = all<Append, Copy>(Fate::kDrop);
+    scene.begin(scene.ledger.run(scene.client(), {{appends(busy), appends(quiet)}, scene.a.id()}));
+    scene.world.run_for(10ms);
+    scene.release();
+    scene.a.kill();
+    scene.fabric.script = nullptr;
+    scene.read_ledger();
+  };
+  check_needed(Rule::kL11, {.logs = LogsSetting::kGathered, .limits = {.log_bytes = 2000}}, schedule, kNotSerializable);
+}
+
 TEST_CASE("T1: a lock that was lost does not pass for held when its log grants another") {
   const auto schedule = [](Scene& scene) {
-    // The arc that wraps has the lowest keys and the highest, so it is asked twice.
-    const std::vector<Span> spans = scene.ring()->arc(scene.ring()->arc_at({0})).spans();
-    REQUIRE(spans.size() == 2);
-    const Ledger::Key& low = key_in(scene, spans[0]);
-    lose_a_lock(scene, key_apart_from(scene, low), low, key_in(scene, spans[1]));
+    // A script finds its keys one by one, so it asks that log twice.
+    const TwoLogs keys(scene);
+    const LogId log = scene.ring()->log_at(keys.away.position);
+    lose_a_lock(scene, keys, scene.key_where([&](Position at) { return scene.ring()->log_at(at) == log; }), true);
   };
-  check_needed(Rule::kT1, {.nodes = 5, .placement = {Placement::Kind::kMd5, 4, "{node}#{i}"}}, schedule,
-               kNotSerializable);
+  check_needed(Rule::kT1, {.nodes = 5}, schedule, kNotSerializable);
 }
 
 TEST_CASE("T2: a reader that has lost one of its locks does not see half of a write") {
   const auto schedule = [](Scene& scene) {
     const TwoLogs keys(scene);
-    const Ledger::Key& other = scene.key_where([&](Position position) {
-      return scene.ring()->log_at(position) != scene.ring()->log_at(keys.away.position) &&
-             !contains(scene.ring()->replicas(scene.ring()->arc_at(position)).all, keys.home_owner.id());
-    });
-    lose_a_lock(scene, keys.home, keys.away, other);
+    lose_a_lock(scene, keys, third_key(scene, keys), false);
   };
   check_needed(Rule::kT2, {.nodes = 5}, schedule, kNotSerializable);
 }
@@ -344,6 +376,49 @@ TEST_CASE("T7: a scan does not miss a write whose transaction has let go of what
     scene.read_ledger();
   };
   check_needed(Rule::kT7, {.nodes = 5}, schedule, kNotSerializable);
+}
+
+TEST_CASE("T8: two writers do not share a lock") {
+  const auto schedule = [](Scene& scene) {
+    const TwoLogs keys(scene);
+    scene.fabric.script = all<Prepare>(Fate::kHold);
+    for (const Ledger::Plan& plan : {Ledger::Plan{{appends(keys.home), appends(keys.away)}}, {{appends(keys.away)}}}) {
+      scene.begin(scene.ledger.run(scene.client(), plan));
+      scene.world.run_for(10ms);
+    }
+    scene.fabric.script = nullptr;
+    scene.release();
+    scene.read_ledger();
+  };
+  check_needed(Rule::kT8, {.nodes = 5}, schedule, kNotSerializable);
+}
+
+TEST_CASE("T9: two attempts that each hold the key that the other wants both commit") {
+  const auto schedule = [](Scene& scene) {
+    const TwoLogs keys(scene);
+    const auto must_commit = [&scene](const Result<Ledger::Watch>& done) {
+      if (!done) scene.world.fail(done.error().message);
+    };
+    scene.fabric.script = all<Lock>(Fate::kHold);
+    for (const auto& [own, other] : {std::pair(&keys.home, &keys.away), {&keys.away, &keys.home}})
+      scene.client().spawn(then(scene.ledger.run(scene.client(), {{appends(*own), appends(*other)}}), must_commit));
+    scene.world.run_for(10ms);
+    scene.fabric.script = nullptr;
+    scene.release();
+    scene.until("both have committed", [&scene] { return scene.world.tally.transactions == 2; });
+  };
+  check_needed(Rule::kT9, {.nodes = 5}, schedule, "has held one of its keys for too long");
+}
+
+TEST_CASE("T11: a script does not answer from a key that it has guessed to be absent") {
+  const auto schedule = [](Scene& scene) {
+    const TwoLogs keys(scene);
+    const Ledger::Key& guessed = third_key(scene, keys);
+    scene.commit({{appends(guessed)}});
+    scene.commit({.actions = {reads(keys.home), reads(keys.away), reads(guessed)}, .as_script = true});
+    CHECK(scene.world.tally[Path::kGuessed] > 0);
+  };
+  check_needed(Rule::kT11, {.nodes = 5}, schedule, kNotSerializable);
 }
 
 TEST_CASE("R6: a late duplicate of an incr does not count") {
