@@ -27,6 +27,12 @@ class PinnedSource final : public data::Source {
   data::Bytes read_page(const data::Key& key, data::PageId page) override {
     return get(page_key(key.database(), placement_.position(key.name()), key.head().object, page));
   }
+  std::vector<data::Bytes> read_pages(const data::Key& key, data::PageId first, data::PageId last) override {
+    Result<std::vector<data::Bytes>> pages = read_stored_pages(
+        *pin_.reader, key.database(), placement_.position(key.name()), key.head().object, first, last);
+    if (!pages) throw data::Interrupted{pages.error(), data::Abort::kCannotServe};
+    return std::move(*pages);
+  }
   void breathe() override {}
   [[nodiscard]] WallTime now() const override { return pin_.time; }
   [[nodiscard]] Instant clock() const override { return {}; }

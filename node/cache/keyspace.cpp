@@ -2,6 +2,7 @@
 
 #include "common/base/check.hpp"
 #include "node/base/probes.hpp"
+#include "node/cache/scan.hpp"
 #include "node/store/records.hpp"
 
 namespace ringkv {
@@ -125,9 +126,36 @@ Task<Result<SharedBytes>> Keyspace::load_page(const Holder& holder, const Slot& 
   co_return fill_page(slot, page, std::move(*value));
 }
 
+Task<Result<std::vector<SharedBytes>>> Keyspace::load_pages(const Holder& holder, const Slot& slot, data::PageId first,
+                                                            data::PageId last) {
+  // Those at hand are taken now. They may be newer than the engine's, and be evicted while it is read.
+  std::vector<SharedBytes> pages;
+  std::vector<data::PageId> missing;
+  for (data::PageId id = first; id <= last; ++id) {
+    const std::optional<SharedBytes> known = try_page(slot, id);
+    if (!known) missing.push_back(id);
+    pages.push_back(known.value_or(nullptr));
+  }
+  if (missing.empty()) co_return pages;
+  auto read = [database = slot.database, position = slot.position, object = slot.head.object, from = missing.front(),
+               to = missing.back()](Engine& engine) {
+    return read_stored_pages(engine, database, position, object, from, to);
+  };
+  Result<std::vector<SharedBytes>> stored = co_await replica_.context.store.read(std::move(read));
+  if (holder.revoked) co_return lost_locks();
+  if (!stored) co_return stored.error();
+  for (const data::PageId id : missing) {
+    pages[id - first] = keep_page(slot, id, std::move((*stored)[id - missing.front()]));
+  }
+  co_return pages;
+}
+
 SharedBytes Keyspace::fill_page(const Slot& slot, data::PageId page, Engine::Value value) {
-  if (!value) return nullptr;
-  SharedBytes bytes = std::make_shared<const std::string>(std::move(*value));
+  return keep_page(slot, page, value ? std::make_shared<const std::string>(std::move(*value)) : nullptr);
+}
+
+SharedBytes Keyspace::keep_page(const Slot& slot, data::PageId page, SharedBytes bytes) {
+  if (!bytes) return nullptr;
   if (const auto [entry, added] = page_slot(slot, {slot.head.object, page}, true); added) {
     entry->second.bytes = bytes;
     charge(weight_of(bytes), weight_of(nullptr));

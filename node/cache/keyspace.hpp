@@ -78,6 +78,9 @@ class Keyspace {
   // These fail if the holder loses its locks meanwhile.
   Task<Status> load(const Holder& holder, Slot& slot);
   Task<Result<SharedBytes>> load_page(const Holder& holder, const Slot& slot, data::PageId page);
+  // From `first` to `last`, both included, with at most one trip to the disk.
+  Task<Result<std::vector<SharedBytes>>> load_pages(const Holder& holder, const Slot& slot, data::PageId first,
+                                                    data::PageId last);
   // Of a key that is loaded.
   [[nodiscard]] data::Head head(const Slot& slot) const;
   // Nothing if that would take a disk read.
@@ -142,6 +145,7 @@ class Keyspace {
   void charge(std::size_t added, std::size_t removed);
   std::pair<Pages::value_type*, bool> page_slot(const Slot& slot, PageName name, bool stored);
   SharedBytes fill_page(const Slot& slot, data::PageId page, Engine::Value value);
+  SharedBytes keep_page(const Slot& slot, data::PageId page, SharedBytes bytes);
   void write_page(const Slot& slot, const data::Head& of, PageWrite page, bool is_new);
   void drop_pages(const Slot& slot);
   void seal_pages(Sequence sequence);

@@ -1,6 +1,7 @@
 #include "node/cache/scan.hpp"
 
 #include "node/cache/heads.hpp"
+#include "node/data/string_value.hpp"
 #include "node/store/records.hpp"
 
 namespace ringkv {
@@ -22,12 +23,55 @@ Result<std::uint32_t> other_databases(Reader& reader, const Span& span, WallTime
   return found;
 }
 
+Result<std::string> read_paged_string(Reader& reader, Database database, Position position, const data::Head& head) {
+  const data::PageId last = data::strings::blocks_in(data::strings::length(head));
+  const Result<std::vector<data::Bytes>> pages = read_stored_pages(reader, database, position, head.object, 1, last);
+  if (!pages) return pages.error();
+  return data::strings::join_pages(head, *pages);
+}
+
 }  // namespace
+
+Result<std::vector<data::Bytes>> read_stored_pages(Reader& reader, Database database, Position position,
+                                                   std::uint64_t object, data::PageId first, data::PageId last) {
+  std::vector<data::Bytes> pages(last + 1 - first);
+  const auto visit = [&](std::string_view key, std::string_view value) {
+    key.remove_prefix(key.size() - sizeof(data::PageId));
+    pages.at(take_number<sizeof(data::PageId)>(key) - first) = std::make_shared<const std::string>(value);
+    return true;
+  };
+  const Status read = reader.scan(Space::kState, page_key(database, position, object, first),
+                                  page_key(database, position, object, last + 1), visit);
+  if (!read) return read.error();
+  return pages;
+}
+
+Result<data::Head> read_whole_record(Reader& reader, Database database, const Place& place) {
+  data::Head head;
+  const std::string key = value_key(place, database);
+  const Status read = reader.scan(Space::kState, key, key + '\0', [&](std::string_view, std::string_view value) {
+    head = decode_head(value);
+    return false;
+  });
+  if (!read) return read.error();
+  if (!data::strings::is_paged(head)) return head;
+  Result<std::string> value = read_paged_string(reader, database, place.position(), head);
+  if (!value) return value.error();
+  head.bytes = std::make_shared<const std::string>(std::move(*value));
+  head.object = head.pages = 0;
+  return head;
+}
 
 Result<ScannedPage> read_page(Reader& reader, const Scan& request, const Place& to, const Limits& limits,
                               WallTime now) {
   ScannedPage scanned{.page = {.next = to}};
   std::size_t keys = 0, bytes = 0;
+  struct Paged {
+    std::size_t item = 0;
+    Position position;
+    data::Head head;
+  };
+  std::vector<Paged> paged;
   const auto visit = [&](std::string_view key, std::string_view value) {
     Place place = place_of_record(key);
     if (keys >= std::clamp(request.limit, 1U, limits.chunk_keys) || bytes >= limits.chunk_bytes) {
@@ -42,16 +86,26 @@ Result<ScannedPage> read_page(Reader& reader, const Scan& request, const Place& 
       scanned.expired.push_back(deadline_key(*head.expiry, place, request.database));
       return true;
     }
+    const bool is_paged = data::strings::is_paged(head);
+    if (request.values && is_paged) {
+      paged.push_back({scanned.page.items.size(), place.position(), head});
+      bytes += data::strings::length(head);
+    }
     Item& item = scanned.page.items.emplace_back(
         Item{.key = std::move(place.key), .revision = head.revision, .deadline = head.expiry});
     item.type = static_cast<ValueType>(static_cast<int>(head.type) - static_cast<int>(data::Type::kString));
-    if (request.values && item.type == ValueType::kString) item.value = *head.bytes;
+    if (request.values && item.type == ValueType::kString && !is_paged) item.value = *head.bytes;
     if (head.expiry) item.ttl = *head.expiry - now;
     return true;
   };
   const Status read =
       reader.scan(Space::kState, value_key(request.from, request.database), value_key(to, request.database), visit);
   if (!read) return read.error();
+  for (const Paged& each : paged) {
+    Result<std::string> value = read_paged_string(reader, request.database, each.position, each.head);
+    if (!value) return value.error();
+    scanned.page.items[each.item].value = std::move(*value);
+  }
   scanned.keys_read = static_cast<std::int64_t>(keys);
   if (!request.values || request.database != 0) return scanned;
   const Result<std::uint32_t> others = other_databases(reader, {request.from.offset, to.offset}, now);

@@ -8,7 +8,7 @@
 namespace ringkv {
 namespace {
 
-constexpr std::size_t kMaxReadBytes = 256 * kMiB;  // Of the keys' own records, which it holds until it ends.
+constexpr std::size_t kMaxReadBytes = 256 * kMiB;  // Of keys' records and strings, which it holds until it ends.
 constexpr std::size_t kStepsPerBreath = 256;
 constexpr Duration kShortestTimeout = 500ms;
 // A wrong guess may lead a script anywhere, and each costs a run.
@@ -235,10 +235,14 @@ data::Head Attempt::read_head(Database database, const std::string& name) {
   } else {
     head = read_head_there({position, {database, name}});
   }
-  read_bytes_ += head.bytes ? head.bytes->size() : 0;
+  count_read(head.bytes);
+  return head;
+}
+
+void Attempt::count_read(const data::Bytes& bytes) {
+  read_bytes_ += bytes ? bytes->size() : 0;
   if (read_bytes_ > kMaxReadBytes)
     throw data::Interrupted{{Cause::kInvalid, "the request would read more than 256 MiB of values"}};
-  return head;
 }
 
 data::Bytes Attempt::read_page(const data::Key& key, data::PageId page) {
@@ -251,6 +255,33 @@ data::Bytes Attempt::read_page(const data::Key& key, data::PageId page) {
   Result<SharedBytes> loaded = await(state_.keyspace().load_page(holder_, slot, page));
   if (!loaded) cannot_serve(loaded.error());
   return std::move(*loaded);
+}
+
+std::vector<data::Bytes> Attempt::read_pages(const data::Key& key, data::PageId first, data::PageId last) {
+  count_step();
+  check_term();
+  const Position position = position_of(key.name());
+  std::vector<data::Bytes> pages;
+  if (is_here(position)) {
+    Keyspace& keyspace = state_.keyspace();
+    const Slot& slot = keyspace.slot(key.database(), position, key.name());
+    // Waiting has a price, and as a rule all are at hand.
+    while (first <= last) {
+      std::optional<SharedBytes> known = keyspace.try_page(slot, first);
+      if (!known) break;
+      pages.push_back(std::move(*known));
+      ++first;
+    }
+    if (first <= last) {
+      const Result<std::vector<SharedBytes>> rest = await(keyspace.load_pages(holder_, slot, first, last));
+      if (!rest) cannot_serve(rest.error());
+      pages.insert(pages.end(), rest->begin(), rest->end());
+    }
+  } else {
+    pages = others_.read_pages({position, {key.database(), key.name()}}, first, last);
+  }
+  for (const data::Bytes& page : pages) count_read(page);
+  return pages;
 }
 
 void Attempt::admit(const data::Key& key, std::size_t bytes) {

@@ -99,6 +99,7 @@ class Attempt final : public data::Source {
 
   data::Head read_head(Database database, const std::string& name) override;
   data::Bytes read_page(const data::Key& key, data::PageId page) override;
+  std::vector<data::Bytes> read_pages(const data::Key& key, data::PageId first, data::PageId last) override;
   void admit(const data::Key& key, std::size_t bytes) override;
   void hold(std::size_t bytes) override;
   void breathe() override;
@@ -106,6 +107,7 @@ class Attempt final : public data::Source {
   [[nodiscard]] WallTime ttl_start() const override;
   [[nodiscard]] Instant clock() const override { return state_.context().now(); }
   Random& random() override { return state_.context().env.random; }
+  [[nodiscard]] bool is_past_gate() const override { return ring_.is_past_gate(); }
   ClusterScripts* scripts() override { return &scripts_; }
 
   data::Transaction transaction{*this};
@@ -128,6 +130,7 @@ class Attempt final : public data::Source {
   [[nodiscard]] Duration timeout() const;
   void check_term() const;
   void count_step();
+  void count_read(const data::Bytes& bytes);
 
   Slot& lock_here(Database database, Position position, const std::string& name, LockMode needed, bool waits);
   void lock_batches(const Wanted& wanted, std::vector<OtherLogs::Batch> batches, bool waits);

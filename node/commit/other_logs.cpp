@@ -94,10 +94,14 @@ void OtherLogs::add_held(Wanted& wanted) const {
   for (const auto& [target, key] : keys_) wanted.add(target, key.mode);
 }
 
-Peeked OtherLogs::peek(const Target& target, data::PageId page, bool ahead) {
+Task<Result<Peeked>> OtherLogs::ask_to_peek(const Target& target, data::PageId page, bool ahead) {
   const Grant& grant = *logs_.at(attempt_.ring_.log_at(target.position)).grant;
   const Peek request{target.position, *txn_, grant, target.key, page, {}, ahead};
-  Result<Peeked> peeked = attempt_.await(attempt_.router_.ask_for<Peeked>(request, attempt_.timeout()));
+  return attempt_.router_.ask_for<Peeked>(request, attempt_.timeout());
+}
+
+Peeked OtherLogs::peek(const Target& target, data::PageId page, bool ahead) {
+  Result<Peeked> peeked = attempt_.await(ask_to_peek(target, page, ahead));
   if (!peeked || (page == 0 && !peeked->bytes)) Attempt::conflict();
   return std::move(*peeked);
 }
@@ -115,6 +119,27 @@ data::Bytes OtherLogs::read_page(const Target& target, std::uint64_t object, dat
   Peeked peeked = peek(target, page, ahead_.wants_block_of(object, page));
   ahead_.keep(object, std::move(peeked.neighbours));
   return std::move(peeked.bytes);
+}
+
+std::vector<data::Bytes> OtherLogs::read_pages(const Target& target, data::PageId first, data::PageId last) {
+  // A few are asked for one by one, unless they are much of what their block can hold.
+  const bool by_block = 4 * (last + 1 - first) > std::min(keys_.at(target).head.value().pages, Peek::kBlock);
+  std::vector<data::PageId> asked;
+  std::vector<Task<Result<Peeked>>> asks;
+  for (data::PageId id = first; id <= last; ++id) {
+    if (by_block && id != first && id % Peek::kBlock != 0) continue;
+    asked.push_back(id);
+    asks.push_back(ask_to_peek(target, id, by_block));
+  }
+  std::vector<data::Bytes> pages(last + 1 - first);
+  for (auto id = asked.begin(); Result<Peeked> & peeked : attempt_.await(gather(std::move(asks)))) {
+    if (!peeked) Attempt::conflict();
+    pages[*id++ - first] = std::move(peeked->bytes);
+    for (PageWrite& page : peeked->neighbours) {
+      if (first <= page.id && page.id <= last) pages[page.id - first] = std::move(page.bytes);
+    }
+  }
+  return pages;
 }
 
 std::map<LogId, Prepare> OtherLogs::make_prepares() {

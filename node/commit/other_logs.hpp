@@ -58,6 +58,8 @@ class OtherLogs {
   // Of a key that it has asked for.
   data::Head read_head(const Target& target);
   data::Bytes read_page(const Target& target, std::uint64_t object, data::PageId page);
+  // A string's, from `first` to `last`, in one round trip.
+  std::vector<data::Bytes> read_pages(const Target& target, data::PageId first, data::PageId last);
 
   // T2, for those of the transaction's keys that lie elsewhere. `beside` is waited for together with the last of them.
   void prepare(std::optional<Task<Message>> beside);
@@ -77,6 +79,7 @@ class OtherLogs {
   };
 
   bool take_grant(const Batch& batch, Result<Locked> locked);
+  Task<Result<Peeked>> ask_to_peek(const Target& target, data::PageId page, bool ahead);
   Peeked peek(const Target& target, data::PageId page, bool ahead = false);
   std::map<LogId, Prepare> make_prepares();
 

@@ -133,6 +133,19 @@ Task<void> Participant::serve(Peek request, Responder responder) {
   if (!page) co_return responder(page.error());
   Peeked peeked{std::move(*page)};
   const data::PageId first = request.page - request.page % Peek::kBlock;
+  if (request.ahead && slot.head.type == data::Type::kString) {
+    // All of the block, since its reader takes a page that is left out for zeros.
+    data::PageId id = std::max<data::PageId>(first, 1);
+    const data::PageId last = std::min(first + Peek::kBlock - 1, slot.head.pages);
+    const Result<std::vector<SharedBytes>> block =
+        co_await state_.keyspace().load_pages(remote->holder, slot, id, last);
+    if (!block) co_return responder(block.error());
+    for (const SharedBytes& bytes : *block) {
+      if (bytes && id != request.page) peeked.neighbours.push_back({id, bytes});
+      ++id;
+    }
+    co_return responder(std::move(peeked));
+  }
   for (data::PageId id = first, bytes = 0; request.ahead && id < first + Peek::kBlock && id <= slot.head.pages; ++id) {
     if (id == 0 || id == request.page) continue;
     page = co_await state_.keyspace().load_page(remote->holder, slot, id);

@@ -28,6 +28,7 @@ add_library(ringkv_data STATIC
   stream_pending.cpp
   stream_reads.cpp
   streams.cpp
+  string_value.cpp
   strings.cpp
   transaction.cpp
   tree.cpp

@@ -1,8 +1,10 @@
 #include <algorithm>
 #include <bit>
 #include <cstring>
+#include <map>
 
 #include "node/data/command.hpp"
+#include "node/data/string_value.hpp"
 
 // Strings as arrays of bits, of which the first is the highest of the first byte.
 
@@ -40,19 +42,20 @@ Result<std::size_t> parse_offset(std::string_view text, int width = 0) {
 
 Status getbit(Call& call) {
   const std::size_t offset = TRY(parse_offset(call.args[2]));
-  return call.reply_integer(bit_at(TRY(call.key(1, Type::kString))->bytes(), offset) ? 1 : 0);
+  Key& key = *TRY(call.key(1, Type::kString));
+  return call.reply_integer(bit_at(strings::range(key, offset / 8, 1), offset % 8) ? 1 : 0);
 }
 
 Status setbit(Call& call) {
   const std::size_t offset = TRY(parse_offset(call.args[2]));
   if (call.args[3] != "0" && call.args[3] != "1") return refusal("ERR bit is not an integer or out of range");
   Key& key = *TRY(call.key(1, Type::kString));
-  const bool was = bit_at(key.bytes(), offset), on = call.args[3] == "1";
-  if (was != on || offset / 8 >= key.bytes().size()) {
-    std::string bytes(key.bytes());
-    bytes.resize(std::max(bytes.size(), offset / 8 + 1));
-    set_bit(bytes, offset, on);
-    key.write(Type::kString, std::move(bytes));
+  std::string byte = strings::range(key, offset / 8, 1);
+  const bool was = bit_at(byte, offset % 8), on = call.args[3] == "1";
+  if (was != on || byte.empty()) {
+    byte.resize(1);
+    set_bit(byte, offset % 8, on);
+    strings::write_at(key, offset / 8, byte);
   }
   return call.reply_integer(was ? 1 : 0);
 }
@@ -63,8 +66,8 @@ Result<int> parse_unit(OptionCursor options) {
 }
 
 // The first bit and the one past the last. Both ends are included, and a negative one counts from the end.
-std::pair<std::size_t, std::size_t> bit_range(std::string_view bytes, std::int64_t first, std::int64_t last, int unit) {
-  const std::int64_t size = 8 * std::ssize(bytes) / unit;
+std::pair<std::size_t, std::size_t> bit_range(const Key& key, std::int64_t first, std::int64_t last, int unit) {
+  const std::int64_t size = 8 * static_cast<std::int64_t>(strings::length(key)) / unit;
   const auto from_start = [&](std::int64_t index) {
     return index < 0 ? std::max<std::int64_t>(index + size, 0) : index;
   };
@@ -90,8 +93,23 @@ std::size_t find_bit(std::string_view bytes, std::size_t at, std::size_t end, bo
   return at;
 }
 
+// The bytes that hold those bits.
+std::string bytes_around(Key& key, std::size_t begin, std::size_t end) {
+  return strings::range(key, begin / 8, (end + 7) / 8 - begin / 8);
+}
+
+// As find_bit(). It reads more each time, so that an early bit costs little and a late one few reads.
+std::size_t search(Key& key, std::size_t at, std::size_t end, bool wanted) {
+  for (std::size_t bits = 8 * strings::kBlockBytes; at < end; bits *= 4) {
+    const std::size_t base = at - at % 8, stop = std::min(base + bits, end);
+    at = base + find_bit(bytes_around(key, at, stop), at - base, stop - base, wanted);
+    if (at < stop) break;
+  }
+  return at;
+}
+
 Status bitcount(Call& call) {
-  const Key& key = *TRY(call.key(1, Type::kString));
+  Key& key = *TRY(call.key(1, Type::kString));
   std::int64_t first = 0, last = -1;
   if (key.exists() && call.args.size() > 2) {
     if (call.args.size() != 4 && call.args.size() != 5) return refusal(kSyntaxError);
@@ -99,21 +117,22 @@ Status bitcount(Call& call) {
     last = TRY(call.integer(3));
   }
   if (!key.exists() || (first < 0 && first > last)) return call.reply_integer(0);
-  const auto [begin, end] = bit_range(key.bytes(), first, last, TRY(parse_unit(call.from(4))));
-  return call.reply_integer(count_ones(key.bytes(), begin, end));
+  const auto [begin, end] = bit_range(key, first, last, TRY(parse_unit(call.from(4))));
+  if (begin >= end) return call.reply_integer(0);
+  return call.reply_integer(count_ones(bytes_around(key, begin, end), begin % 8, begin % 8 + end - begin));
 }
 
 Status bitpos(Call& call) {
   const std::int64_t bit = TRY(call.integer(2));
   if (bit != 0 && bit != 1) return refusal("ERR The bit argument must be 1 or 0.");
-  const Key& key = *TRY(call.key(1, Type::kString));
+  Key& key = *TRY(call.key(1, Type::kString));
   if (!key.exists()) return call.reply_integer(-bit);
   if (call.args.size() > 6) return refusal(kSyntaxError);
   const bool has_last = call.args.size() > 4;
   const std::int64_t first = call.args.size() > 3 ? TRY(call.integer(3)) : 0;
   const int unit = TRY(parse_unit(call.from(5)));
-  const auto [begin, end] = bit_range(key.bytes(), first, has_last ? TRY(call.integer(4)) : -1, unit);
-  const std::size_t found = find_bit(key.bytes(), begin, end, bit == 1);
+  const auto [begin, end] = bit_range(key, first, has_last ? TRY(call.integer(4)) : -1, unit);
+  const std::size_t found = search(key, begin, end, bit == 1);
   const bool padding_counts = bit == 0 && !has_last && begin < end;
   return call.reply_integer(found < end || padding_counts ? static_cast<std::int64_t>(found) : -1);
 }
@@ -130,19 +149,19 @@ Status bitop(Call& call) {
   const std::string name = lower_case(call.args[1]);
   if (name != "and" && name != "or" && name != "xor" && name != "not") return refusal(kSyntaxError);
   if (name == "not" && call.args.size() != 4) return refusal("ERR BITOP NOT must be called with a single source key.");
-  std::string result(TRY(call.key(3, Type::kString))->bytes());
+  std::string result = strings::range(*TRY(call.key(3, Type::kString)), 0, kMaxValueBytes);
   if (name == "not") std::ranges::transform(result, result.begin(), std::bit_not<char>());
   for (std::size_t i = 4; i < call.args.size(); ++i) {
-    const std::string_view other = TRY(call.key(i, Type::kString))->bytes();
-    if (name == "and") combine(result, other, std::bit_and<char>());
-    if (name == "or") combine(result, other, std::bit_or<char>());
-    if (name == "xor") combine(result, other, std::bit_xor<char>());
+    const Bytes other = strings::whole(*TRY(call.key(i, Type::kString)));
+    if (name == "and") combine(result, *other, std::bit_and<char>());
+    if (name == "or") combine(result, *other, std::bit_or<char>());
+    if (name == "xor") combine(result, *other, std::bit_xor<char>());
     if (result.size() > 64 * kKiB) call.transaction.breathe();
   }
   call.out.integer(std::ssize(result));
   Key& target = call.key(2);
   target.erase();
-  if (!result.empty()) target.write(Type::kString, std::move(result));
+  if (!result.empty()) strings::assign(target, result);
   return Status::ok();
 }
 
@@ -162,9 +181,13 @@ struct FieldStep {
   [[nodiscard]] Wide highest() const { return lowest() + (Wide{1} << width) - 1; }
   [[nodiscard]] Wide wrapped(Wide number) const { return ((number - lowest()) & ((Wide{1} << width) - 1)) + lowest(); }
 
+  [[nodiscard]] std::size_t first_byte() const { return offset / 8; }
+  [[nodiscard]] std::size_t byte_count() const { return (offset % 8 + width + 7) / 8; }
+
+  // These two take the bytes from first_byte() on.
   [[nodiscard]] std::int64_t read(std::string_view bytes) const {
     Wide number = 0;
-    for (int i = 0; i < width; ++i) number = 2 * number + (bit_at(bytes, offset + i) ? 1 : 0);
+    for (int i = 0; i < width; ++i) number = 2 * number + (bit_at(bytes, offset % 8 + i) ? 1 : 0);
     return static_cast<std::int64_t>(wrapped(number));
   }
 
@@ -176,7 +199,7 @@ struct FieldStep {
     if (action == Action::kIncrement) number = Wide{old} + operand;
     if (overflow == Overflow::kFail && number != wrapped(number)) return std::nullopt;
     number = overflow == Overflow::kSaturate ? std::clamp(number, lowest(), highest()) : wrapped(number);
-    for (int i = 0; i < width; ++i) set_bit(bytes, offset + i, ((number >> (width - 1 - i)) & 1) != 0);
+    for (int i = 0; i < width; ++i) set_bit(bytes, offset % 8 + i, ((number >> (width - 1 - i)) & 1) != 0);
     return action == Action::kSet ? old : static_cast<std::int64_t>(number);
   }
 };
@@ -212,24 +235,63 @@ Result<std::vector<FieldStep>> parse_steps(OptionCursor options) {
   return steps;
 }
 
+// A string as the steps of one BITFIELD leave it, in pieces that are each read and written once.
+class FieldEditor {
+ public:
+  FieldEditor(Key& key, std::size_t needed)
+      : key_(key),
+        size_(std::max(strings::length(key), needed)),
+        piece_bytes_(strings::stays_inline(key, size_) ? size_ : strings::kBlockBytes) {}
+
+  std::optional<std::int64_t> apply(const FieldStep& step) {
+    const std::size_t first = step.first_byte(), end = std::min(first + step.byte_count(), size_);
+    std::string bytes;
+    for (std::size_t at = first; at < end; ++at) bytes += byte(at);
+    const std::optional<std::int64_t> reply = step.apply(bytes);
+    for (std::size_t at = first; at < end; ++at) byte(at) = bytes[at - first];
+    return reply;
+  }
+
+  void save() {
+    for (const auto& [start, piece] : pieces_) {
+      if (piece != strings::range(key_, start, piece_bytes_)) strings::write_at(key_, start, piece);
+    }
+  }
+
+ private:
+  char& byte(std::size_t at) {
+    const std::size_t start = at - at % piece_bytes_;
+    std::string& piece = pieces_[start];
+    if (piece.empty()) {
+      piece = strings::range(key_, start, piece_bytes_);
+      piece.resize(std::min(piece_bytes_, size_ - start));
+    }
+    return piece[at - start];
+  }
+
+  Key& key_;
+  std::size_t size_, piece_bytes_;
+  std::map<std::size_t, std::string> pieces_;  // By their offsets.
+};
+
 Status run_fields(Call& call, bool may_write) {
   const std::vector<FieldStep> steps = TRY(parse_steps(call.from(2)));
   std::size_t needed = 0;
   for (const FieldStep& step : steps) {
-    if (step.action != FieldStep::Action::kGet) needed = std::max(needed, (step.offset + step.width + 7) / 8);
+    if (step.action != FieldStep::Action::kGet) needed = std::max(needed, step.first_byte() + step.byte_count());
   }
   if (needed > 0 && !may_write) return refusal("ERR BITFIELD_RO only supports the GET subcommand");
   if (needed > kMaxValueBytes) return refusal(kBadOffset);
   Key& key = *TRY(call.key(1, Type::kString));
   call.out.array(steps.size());
   if (needed == 0) {
-    for (const FieldStep& step : steps) call.out.integer(step.read(key.bytes()));
+    for (const FieldStep& step : steps)
+      call.out.integer(step.read(strings::range(key, step.first_byte(), step.byte_count())));
     return Status::ok();
   }
-  std::string bytes(key.bytes());
-  bytes.resize(std::max(bytes.size(), needed));
-  for (const FieldStep& step : steps) call.out.integer_or_null(step.apply(bytes));
-  if (bytes != key.bytes()) key.write(Type::kString, std::move(bytes));
+  FieldEditor editor(key, needed);
+  for (const FieldStep& step : steps) call.out.integer_or_null(editor.apply(step));
+  editor.save();
   return Status::ok();
 }
 

@@ -4,6 +4,7 @@
 #include <cmath>
 
 #include "node/data/command.hpp"
+#include "node/data/string_value.hpp"
 
 // A HyperLogLog is a string in Redis's format, with Redis's hash, so that it can move between the two:
 //
@@ -63,27 +64,29 @@ void set_dense_register(std::string& bytes, std::size_t index, std::uint8_t rank
   if (flips > 0xff) bytes[at + 1] = static_cast<char>(bytes[at + 1] ^ (flips >> 8));
 }
 
-bool is_dense(const Key& key) { return key.exists() && key.bytes()[kEncodingAt] == kDense; }
-std::uint64_t last_count(const Key& key) { return key.exists() ? lowest_first(key.bytes().substr(kCountAt, 8)) : 0; }
+bool is_dense(Key& key) { return key.exists() && strings::range(key, kEncodingAt, 1).front() == kDense; }
+std::uint64_t last_count(Key& key) { return lowest_first(strings::range(key, kCountAt, 8)); }
 
 void store(Key& key, std::string bytes, std::uint64_t count) {
   for (std::size_t i = 0; i < 8; ++i) bytes[kCountAt + i] = static_cast<char>(count >> (8 * i));
-  key.write(Type::kString, std::move(bytes));
+  strings::assign(key, bytes);
 }
 
 Result<Key*> open_sketch(Call& call, std::size_t index) {
   Key* key = TRY(call.key(index, Type::kString));
-  const std::string_view bytes = key->bytes();
-  const bool valid = bytes.size() >= kHeaderBytes && bytes.starts_with("HYLL") &&
-                     (is_dense(*key) ? bytes.size() == kDenseBytes : bytes[kEncodingAt] == kSparse);
+  const std::string start = strings::range(*key, 0, kCountAt);
+  const std::size_t size = strings::length(*key);
+  const bool valid = size >= kHeaderBytes && start.starts_with("HYLL") &&
+                     (start[kEncodingAt] == kDense ? size == kDenseBytes : start[kEncodingAt] == kSparse);
   if (key->exists() && !valid) return refusal("WRONGTYPE Key is not a valid HyperLogLog string value.");
   return key;
 }
 
 // Raises each register to the key's.
-Status merge(const Key& key, Registers& registers) {
+Status merge(Key& key, Registers& registers) {
   if (!key.exists()) return Status::ok();
-  const std::string_view bytes = key.bytes();
+  const Bytes value = strings::whole(key);
+  const std::string_view bytes = *value;
   if (is_dense(key)) {
     for (std::size_t i = 0; i < kRegisters; ++i) registers[i] = std::max(registers[i], dense_register(bytes, i));
     return Status::ok();
@@ -174,12 +177,12 @@ std::int64_t estimate(const Registers& registers) {
 }
 
 bool add_to_dense(Key& key, std::span<const std::string> elements) {
-  std::string bytes(key.bytes());
+  std::string bytes = strings::range(key, 0, kDenseBytes);
   for (const std::string& element : elements) {
     const Observation seen(element);
     if (dense_register(bytes, seen.index) < seen.rank) set_dense_register(bytes, seen.index, seen.rank);
   }
-  if (bytes == key.bytes()) return false;
+  if (strings::equals(key, bytes)) return false;
   store(key, std::move(bytes), last_count(key) | kStale);
   return true;
 }
@@ -208,7 +211,7 @@ Status pfadd(Call& call) {
 Result<bool> merge_all(Call& call, Registers& registers) {
   bool dense = false;
   for (std::size_t i = 1; i < call.args.size(); ++i) {
-    const Key& key = *TRY(open_sketch(call, i));
+    Key& key = *TRY(open_sketch(call, i));
     TRY(merge(key, registers));
     dense |= is_dense(key);
     if (i % 8 == 0) call.transaction.breathe();
@@ -224,7 +227,7 @@ Status pfcount(Call& call) {
     Registers registers{};
     TRY(merge_all(call, registers));
     count = estimate(registers);
-    if (alone) store(first, std::string(first.bytes()), count);
+    if (alone) store(first, *strings::whole(first), count);
   }
   return call.reply_integer(count);
 }

@@ -3,7 +3,7 @@
 #include <limits>
 
 #include "node/data/collections.hpp"
-#include "node/data/expiry.hpp"
+#include "node/data/strings.hpp"
 
 // Commands on a key of any type.
 
@@ -65,7 +65,7 @@ Status set_deadline(Call& call, const TimeUnit& unit) {
   if (!deadline) return invalid_expiry(call);
   Key& key = call.key(1);
   if (!key.exists() || !options.allow(key.expiry(), deadline)) return call.reply_integer(0);
-  key.set_expiry(deadline);
+  strings::change_deadline(key, deadline);
   return call.reply_integer(1);
 }
 
@@ -77,7 +77,7 @@ Status pexpireat(Call& call) { return set_deadline(call, kUnixMilliseconds); }
 Status persist(Call& call) {
   Key& key = call.key(1);
   if (!key.expiry()) return call.reply_integer(0);
-  key.set_expiry(std::nullopt);
+  strings::change_deadline(key, std::nullopt);
   return call.reply_integer(1);
 }
 
@@ -94,9 +94,14 @@ Status pexpiretime(Call& call) { return tell_deadline(call, kUnixMilliseconds); 
 Status pttl(Call& call) { return tell_deadline(call, kMilliseconds); }
 Status ttl(Call& call) { return tell_deadline(call, kSeconds); }
 
+void duplicate(Key& from, Key& to) {
+  to.copy_from(from);
+  strings::page_if_long(to);
+}
+
 // A key's pages live at its position, so a new name costs a copy.
 void transfer(Key& from, Key& to) {
-  to.copy_from(from);
+  duplicate(from, to);
   from.erase();
 }
 
@@ -144,7 +149,7 @@ Status copy(Call& call) {
   Key &from = call.key(1), &to = call.transaction.open(database, call.args[2]);
   if (&from == &to) return refusal(kSameObject);
   if (!from.exists() || (to.exists() && !replace)) return call.reply_integer(0);
-  to.copy_from(from);
+  duplicate(from, to);
   return call.reply_integer(1);
 }
 
@@ -170,7 +175,7 @@ std::string_view encoding_of(Key& key) {
     case Type::kSet: return is_compact(key) ? "intset" : "hashtable";
     case Type::kSortedSet: return is_compact(key) ? "listpack" : "skiplist";
     case Type::kStream: return "stream";
-    default: return key.bytes().size() > kLongestEmbedded ? "raw" : parse_integer(key.bytes()) ? "int" : "embstr";
+    default: return strings::length(key) > kLongestEmbedded ? "raw" : parse_integer(key.bytes()) ? "int" : "embstr";
   }
 }
 

@@ -2,6 +2,7 @@
 #include <vector>
 
 #include "node/data/command.hpp"
+#include "node/data/string_value.hpp"
 
 // LCS: the longest common subsequence of two strings.
 
@@ -79,11 +80,12 @@ Status lcs(Call& call) {
   }
   TRY(options.finish());
   if (only_length && indexes) return refusal("ERR If you want both the length and indexes, please just use IDX.");
-  const std::string_view a = call.key(1).bytes(), b = call.key(2).bytes();
-  if ((a.size() + 1) * (b.size() + 1) > kMaxLcsCells) {
+  if ((strings::length(call.key(1)) + 1) * (strings::length(call.key(2)) + 1) > kMaxLcsCells) {
     return refusal("ERR Insufficient memory, transient memory for LCS exceeds proto-max-bulk-len");
   }
 
+  const Bytes first = strings::whole(call.key(1)), second = strings::whole(call.key(2));
+  const std::string_view a = *first, b = *second;
   std::vector<Match> matches = find_matches(call.transaction, a, b);
   std::string common;
   for (auto match = matches.rbegin(); match != matches.rend(); ++match) common += a.substr(match->in_a, match->length);

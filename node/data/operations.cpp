@@ -21,13 +21,13 @@ Deadline deadline(const Expiry& expiry, const Key& key, const Transaction& trans
   return std::nullopt;
 }
 
-bool holds(const Condition& condition, const Key& key, const Deadline& proposed) {
+bool holds(const Condition& condition, Key& key, const Deadline& proposed) {
   switch (condition.kind) {
     case Condition::Kind::kAlways: return true;
     case Condition::Kind::kAbsent: return !key.exists();
     case Condition::Kind::kPresent: return key.exists();
     case Condition::Kind::kRevision: return key.exists() && key.revision() == condition.revision;
-    case Condition::Kind::kValue: return key.exists() && key.bytes() == condition.value;
+    case Condition::Kind::kValue: return key.exists() && strings::equals(key, condition.value);
     case Condition::Kind::kUnchanged: return key.revision() == condition.revision;
     case Condition::Kind::kNoDeadline: return !key.expiry();
     case Condition::Kind::kHasDeadline: return key.expiry().has_value();
@@ -44,12 +44,14 @@ bool reads_value(const Operation& operation) {
          kind == Kind::kIncrement || kind == Kind::kIncrementFloat || kind == Kind::kAppend || kind == Kind::kOverwrite;
 }
 
-Outcome look(Kind kind, const Key& key, const Transaction& transaction) {
+Outcome look(Kind kind, Key& key, const Transaction& transaction) {
   if (!key.exists()) return {.verdict = Verdict::kNotFound};
   Outcome outcome{.deadline = key.expiry()};
   if (key.expiry()) outcome.ttl = *key.expiry() - transaction.now();
-  if (kind == Kind::kGet) outcome.value = key.bytes();
-  if (kind == Kind::kInspect && key.type() == Type::kString) outcome.number = std::ssize(key.bytes());
+  if (kind == Kind::kGet) outcome.value = strings::range(key, 0, strings::length(key));
+  if (kind == Kind::kInspect && key.type() == Type::kString) {
+    outcome.number = static_cast<std::int64_t>(strings::length(key));
+  }
   return outcome;
 }
 
@@ -88,12 +90,12 @@ Result<Outcome> perform(const Operation& operation, Transaction& transaction, Ke
       if (operation.kind == Kind::kDelete) {
         key.erase();
       } else {
-        key.set_expiry(proposed);
+        strings::change_deadline(key, proposed);
       }
       return Outcome{};
     case Kind::kIncrement: return strings::increment(key, operation.number);
     case Kind::kIncrementFloat: return strings::increment_float(key, operation.value);
-    case Kind::kAppend: return strings::overwrite(key, key.bytes().size(), operation.value);
+    case Kind::kAppend: return strings::overwrite(key, strings::length(key), operation.value);
     case Kind::kOverwrite: return strings::overwrite(key, static_cast<std::size_t>(operation.number), operation.value);
     case Kind::kWatch: key.watch(); return Outcome{};
     case Kind::kSequence: return run_sequence(operation.steps, transaction, key);
@@ -107,11 +109,12 @@ Result<Outcome> perform(const Operation& operation, Transaction& transaction, Ke
 Result<Outcome> apply(const Operation& operation, Transaction& transaction, Key& key) {
   if (key.exists() && key.type() != Type::kString && operations::reads_value(operation)) return refusal(kWrongType);
   const Revision before = key.revision();
-  const Bytes previous = operation.returns_previous ? key.head().bytes : nullptr;
+  std::optional<std::string> previous;
+  if (operation.returns_previous && key.exists()) previous = strings::range(key, 0, strings::length(key));
   Outcome outcome = TRY(operations::perform(operation, transaction, key));
   const bool watched = operation.kind == Operation::Kind::kWatch && outcome.ok();
   if (key.exists() || key.revision() != before || watched) outcome.revision = key.revision();
-  if (operation.returns_previous) outcome.value = previous ? std::optional(*previous) : std::nullopt;
+  if (operation.returns_previous) outcome.value = std::move(previous);
   return outcome;
 }
 

@@ -7,39 +7,50 @@
 
 namespace ringkv::data::strings {
 
-void put(Key& key, std::string value, Deadline deadline) {
+void put(Key& key, std::string_view value, Deadline deadline) {
   if (key.type() != Type::kString) key.erase();
-  key.write(Type::kString, std::move(value));
+  assign(key, value);
   key.set_expiry(deadline);
 }
 
+void change_deadline(Key& key, Deadline deadline) {
+  key.set_expiry(deadline);
+  page_if_long(key);
+}
+
+// No number is as long as a paged string.
+std::string_view numeral(const Key& key) {
+  if (!key.exists()) return "0";
+  return is_paged(key.head()) ? std::string_view() : key.bytes();
+}
+
 Outcome increment(Key& key, std::int64_t by) {
-  Outcome sum = add_integer(key.exists() ? key.bytes() : "0", by);
+  Outcome sum = add_integer(numeral(key), by);
   if (sum.ok()) key.write(Type::kString, std::to_string(sum.number));
   return sum;
 }
 
 Outcome increment_float(Key& key, std::string_view by) {
-  Outcome sum = add_float(key.exists() ? key.bytes() : "0", by);
+  Outcome sum = add_float(numeral(key), by);
   if (sum.value) key.write(Type::kString, *sum.value);
   return sum;
 }
 
 Outcome overwrite(Key& key, std::size_t offset, std::string_view part) {
   if (offset > kMaxValueBytes || offset + part.size() > kMaxValueBytes) return {.verdict = Outcome::Verdict::kTooLarge};
-  const std::size_t size = std::max(key.bytes().size(), offset + part.size());
-  std::string value;
-  value.reserve(size);
-  value.append(key.bytes()).resize(size);
-  value.replace(offset, part.size(), part);
-  key.write(Type::kString, std::move(value));
-  return {.number = static_cast<std::int64_t>(size)};
+  write_at(key, offset, part);
+  return {.number = static_cast<std::int64_t>(length(key))};
 }
 
 Result<Key*> open(Call& call) { return call.key(1, Type::kString); }
 
-Status reply_value(Call& call, const Key& key) {
-  return key.type() == Type::kString ? call.reply_bulk(key.bytes()) : call.reply_null();
+Status reply_range(Call& call, Key& key, std::size_t offset, std::size_t count) {
+  call.out.bulk(count, [&](std::string& out) { append_range(out, key, offset, count); });
+  return Status::ok();
+}
+
+Status reply_value(Call& call, Key& key) {
+  return key.type() == Type::kString ? reply_range(call, key, 0, length(key)) : call.reply_null();
 }
 
 Status reply_number(Call& call, const Outcome& outcome) {
@@ -89,24 +100,27 @@ Result<Deadline> parse_deadline(Call& call, const TimeUnit* unit, std::size_t in
   return deadline;
 }
 
-// Both ends are included, and a negative one counts from the end.
-std::string_view slice(std::string_view value, std::int64_t first, std::int64_t last) {
-  if (last < 0 && first < 0 && first > last) return {};
+// The offset and the count of the bytes. Both ends are included, and a negative one counts from the end.
+std::pair<std::size_t, std::size_t> slice(std::size_t size, std::int64_t first, std::int64_t last) {
+  if (last < 0 && first < 0 && first > last) return {0, 0};
   const auto from_start = [&](std::int64_t index) {
-    return static_cast<std::size_t>(index < 0 ? std::max<std::int64_t>(index + std::ssize(value), 0) : index);
+    if (index < 0) index = std::max<std::int64_t>(index + static_cast<std::int64_t>(size), 0);
+    return static_cast<std::size_t>(index);
   };
-  const std::string_view head = value.substr(0, from_start(last) + 1);
-  return head.substr(std::min(from_start(first), head.size()));
+  const std::size_t end = std::min(from_start(last) + 1, size), begin = std::min(from_start(first), end);
+  return {begin, end - begin};
 }
 
 Status get(Call& call) { return reply_value(call, *TRY(open(call))); }
 
-Status strlen(Call& call) { return call.reply_integer(std::ssize(TRY(open(call))->bytes())); }
+Status strlen(Call& call) { return call.reply_integer(static_cast<std::int64_t>(length(*TRY(open(call))))); }
 
 Status getrange(Call& call) {
   const std::int64_t first = TRY(call.integer(2));
   const std::int64_t last = TRY(call.integer(3));
-  return call.reply_bulk(slice(TRY(open(call))->bytes(), first, last));
+  Key& key = *TRY(open(call));
+  const auto [offset, count] = slice(length(key), first, last);
+  return reply_range(call, key, offset, count);
 }
 
 Status mget(Call& call) {
@@ -122,7 +136,7 @@ Status set(Call& call) {
   const SetOptions options = TRY(parse_options(call.from(3), "keepttl"));
   const Deadline deadline = TRY(parse_deadline(call, options.unit, options.time_at));
   Key& key = options.get || options.expected ? *TRY(open(call)) : call.key(1);
-  const bool allowed = options.expected ? key.exists() && key.bytes() == *options.expected
+  const bool allowed = options.expected ? key.exists() && equals(key, *options.expected)
                                         : options.condition.empty() || key.exists() == (options.condition == "xx");
   Status replied = options.get ? reply_value(call, key) : allowed ? call.reply_ok() : call.reply_null();
   if (allowed) put(key, call.args[2], options.expiry == "keepttl" ? key.expiry() : deadline);
@@ -176,20 +190,20 @@ Status getex(Call& call) {
   Key& key = call.key(1);
   if (!key.exists() || options.expiry.empty()) return Status::ok();
   const Deadline deadline = TRY(parse_deadline(call, options.unit, options.time_at));
-  if (deadline || key.expiry()) key.set_expiry(deadline);
+  if (deadline || key.expiry()) change_deadline(key, deadline);
   return Status::ok();
 }
 
 Status delifeq(Call& call) {
   Key& key = *TRY(open(call));
-  const bool equal = key.exists() && key.bytes() == call.args[2];
+  const bool equal = key.exists() && equals(key, call.args[2]);
   if (equal) key.erase();
   return call.reply_integer(equal ? 1 : 0);
 }
 
 Status append(Call& call) {
   Key& key = *TRY(open(call));
-  return reply_number(call, overwrite(key, key.bytes().size(), call.args[2]));
+  return reply_number(call, overwrite(key, length(key), call.args[2]));
 }
 
 Status setrange(Call& call) {

@@ -1,14 +1,17 @@
 #pragma once
 
 #include "node/data/expiry.hpp"
+#include "node/data/string_value.hpp"
 
-// The changes to a string that commands and Operations share. A string is stored as its bytes, in the key's own record.
-// An outcome has no revision yet, and any verdict but kOk means that nothing changed.
+// The changes to a string that commands and Operations share. An outcome has no revision yet, and any verdict
+// but kOk means that nothing changed.
 
 namespace ringkv::data::strings {
 
 // Replaces a key of any type.
-void put(Key& key, std::string value, Deadline deadline = {});
+void put(Key& key, std::string_view value, Deadline deadline = {});
+// As Key::set_expiry(), for a key of any type. A long inline string is written out this once more, as pages.
+void change_deadline(Key& key, Deadline deadline);
 
 // These take a key that is absent or a string, and keep its deadline.
 Outcome increment(Key& key, std::int64_t by);

@@ -10,6 +10,12 @@ constexpr std::size_t kPageMemory = 128;     // About what it takes to keep trac
 
 }  // namespace
 
+std::vector<Bytes> Source::read_pages(const Key& key, PageId first, PageId last) {
+  std::vector<Bytes> pages;
+  for (PageId id = first; id <= last; ++id) pages.push_back(read_page(key, id));
+  return pages;
+}
+
 void Key::touch() {
   if (std::exchange(changed_in_, transaction_->command_) != transaction_->command_) ++head_.revision;
   // An entry may name it four times: in its record, an intent, and its old and new deadlines.
@@ -23,12 +29,12 @@ void Key::set_cost(const Cost& cost) {
   const std::size_t before = old.head_bytes + old.page_bytes, after = cost.head_bytes + cost.page_bytes;
   transaction_->written_bytes_ += after - before;
   transaction_->changed_pages_ += cost.pages - old.pages;
-  transaction_->erased_pages_ += cost.erased_pages - old.erased_pages;
+  transaction_->free_names_ += cost.free_names - old.free_names;
   if (after > before || cost.pages > old.pages) transaction_->check_limits();
   if (after > before) transaction_->source_.admit(*this, transaction_->written_bytes_);
 }
 
-std::size_t Key::changed_page_bytes() const { return cost_.page_bytes + kRecordOverhead * cost_.erased_pages; }
+std::size_t Key::changed_page_bytes() const { return cost_.page_bytes + kRecordOverhead * cost_.free_names; }
 
 void Key::write(Type type, std::string bytes) {
   // One of the same size takes room too, until the old one is compacted away.
@@ -48,6 +54,11 @@ void Key::set_expiry(std::optional<WallTime> deadline) {
 void Key::erase() {
   if (!exists() && head_.object == 0) return;
   head_ = {.revision = head_.revision};
+  erase_pages();
+}
+
+void Key::erase_pages() {
+  head_.object = head_.pages = 0;
   pages_.clear();
   clean_pages_ = 0;
   has_stored_pages_ = false;
@@ -57,12 +68,13 @@ void Key::erase() {
 
 void Key::copy_from(Key& other) {
   erase();
+  write(other.type(), std::string(other.bytes()));
+  add_pages_up_to(other.head_.pages);
+  if (other.type() == Type::kString) other.load_pages(1, other.head_.pages);
   for (PageId id = 1; id <= other.head_.pages; ++id) {
     transaction_->tick();
-    std::ignore = add_page();
     if (const Bytes bytes = other.page(id)) write_page(id, *bytes);
   }
-  write(other.type(), std::string(other.bytes()));
   set_expiry(other.expiry());
 }
 
@@ -78,7 +90,7 @@ void Key::raise_revision(Revision at_least) {
 
 Bytes Key::page(PageId id) {
   if (const auto known = pages_.find(id); known != pages_.end()) return known->second.bytes;
-  if (!has_stored_pages_ || id == 0 || id > head_.pages) return nullptr;
+  if (!has_stored_pages_ || id == 0 || id > stored_pages_) return nullptr;
   Bytes bytes = transaction_->source_.read_page(*this, id);
   if (++clean_pages_ > kMaxCleanPages + pages_.size() / 2) {
     std::erase_if(pages_, [](const auto& page) { return !page.second.changed; });
@@ -88,13 +100,29 @@ Bytes Key::page(PageId id) {
   return bytes;
 }
 
+void Key::load_pages(PageId first, PageId last) {
+  last = has_stored_pages_ ? std::min(last, stored_pages_) : 0;
+  while (first <= last && pages_.contains(first)) ++first;
+  while (first <= last && pages_.contains(last)) --last;
+  if (first > last) return;
+  for (Bytes& bytes : transaction_->source_.read_pages(*this, first, last)) {
+    pages_.try_emplace(first++, Page{std::move(bytes)});
+  }
+}
+
 PageId Key::add_page() {
+  add_pages_up_to(head_.pages + 1);
+  return head_.pages;
+}
+
+void Key::add_pages_up_to(PageId last) {
+  if (last <= head_.pages) return;
   if (head_.object == 0) {
     head_.object = transaction_->random().id();
     has_stored_pages_ = false;
   }
+  head_.pages = last;
   touch();
-  return ++head_.pages;
 }
 
 void Key::write_page(PageId id, std::string bytes) {
@@ -107,18 +135,18 @@ void Key::erase_page(PageId id) { change_page(id, nullptr); }
 void Key::change_page(PageId id, Bytes bytes) {
   Page& page = pages_[id];
   Cost cost = cost_;
-  if (!page.changed) {
+  const auto name_is_free = [this](const Bytes& of) { return !of || head_.type == Type::kString; };
+  const auto counted = [&](const Bytes& of) {
+    return (of ? of->size() : 0) + (name_is_free(of) ? 0 : kRecordOverhead);
+  };
+  if (page.changed) {
+    cost.page_bytes -= counted(page.bytes);
+    cost.free_names -= name_is_free(page.bytes) ? 1 : 0;
+  } else {
     ++cost.pages;
-  } else if (page.bytes) {
-    cost.page_bytes -= kRecordOverhead + page.bytes->size();
-  } else {
-    --cost.erased_pages;
   }
-  if (bytes) {
-    cost.page_bytes += kRecordOverhead + bytes->size();
-  } else {
-    ++cost.erased_pages;
-  }
+  cost.page_bytes += counted(bytes);
+  cost.free_names += name_is_free(bytes) ? 1 : 0;
   page = {std::move(bytes), true};
   set_cost(cost);
   touch();
@@ -153,7 +181,7 @@ void Transaction::publish(Published message) {
   published_.push_back(std::move(message));
 }
 
-std::size_t Transaction::written_bytes() const { return written_bytes_ + kRecordOverhead * erased_pages_; }
+std::size_t Transaction::written_bytes() const { return written_bytes_ + kRecordOverhead * free_names_; }
 
 void Transaction::check_limits() {
   if (written_bytes_ > kMaxWrittenBytes)
@@ -169,7 +197,7 @@ void Transaction::clear() {
   published_.clear();
   if (!index_.empty()) index_ = {};
   keys_.clear();
-  written_bytes_ = changed_pages_ = erased_pages_ = 0;
+  written_bytes_ = changed_pages_ = free_names_ = 0;
   ticks_ = 0;
 }
 

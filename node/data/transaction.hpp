@@ -68,7 +68,7 @@ struct Published {
 class Key;
 class ScriptHost;
 
-// The executor's side. Each of the first three calls may suspend, and may throw Interrupted.
+// The executor's side. Each of the first four calls may suspend, and may throw Interrupted.
 class Source {
  public:
   virtual ~Source() = default;
@@ -76,6 +76,8 @@ class Source {
   virtual Head read_head(Database database, const std::string& name) = 0;
   // Null if there is no such page.
   virtual Bytes read_page(const Key& key, PageId page) = 0;
+  // A string's pages from `first` to `last`, both included, each null if there is none. The key holds on to them.
+  virtual std::vector<Bytes> read_pages(const Key& key, PageId first, PageId last);
   // Told of a change to the key that brings what the request writes to `bytes`. Throws if the disks have no room.
   virtual void admit(const Key& /*key*/, std::size_t /*bytes*/) {}
   // Told what the request is about to hold in memory: its changes, and its Scratch. Throws if it must wait its turn. It
@@ -91,6 +93,8 @@ class Source {
   // A steady clock, for limits on time.
   [[nodiscard]] virtual Instant clock() const = 0;
   virtual Random& random() = 0;
+  // Whether no node of release 2 can be given what is written. Until then, strings are not paged.
+  [[nodiscard]] virtual bool is_past_gate() const { return true; }
   // Null where no script can run.
   virtual ScriptHost* scripts() { return nullptr; }
 };
@@ -120,7 +124,7 @@ class Key {
   [[nodiscard]] Type type() const { return head_.type; }
   [[nodiscard]] Revision revision() const { return head_.revision; }
   [[nodiscard]] const std::optional<WallTime>& expiry() const { return head_.expiry; }
-  // A string's value, or whatever a collection keeps in the key's own record. Empty if the key is absent.
+  // What its type keeps in the key's own record. Empty if the key is absent. For a string, see string_value.hpp.
   [[nodiscard]] std::string_view bytes() const { return head_.bytes ? *head_.bytes : std::string_view(); }
 
   // Creates the key, or changes its record. It keeps its pages and its deadline, so erase() first to replace it.
@@ -140,9 +144,14 @@ class Key {
 
   // Pages are never empty. Changing one is a change of the key, which must exist by the end of the command.
   [[nodiscard]] Bytes page(PageId id);
+  // Reads those of a string at one go, both ends included, so that page() has them at hand.
+  void load_pages(PageId first, PageId last);
   [[nodiscard]] PageId add_page();
+  void add_pages_up_to(PageId last);
   void write_page(PageId id, std::string bytes);
   void erase_page(PageId id);
+  // All of them, at a cost that does not depend on how many there are.
+  void erase_pages();
 
   // ---- For the executor.
 
@@ -161,7 +170,9 @@ class Key {
   // What a key counts against the limits of its transaction.
   struct Cost {
     std::size_t head_bytes = 0, page_bytes = 0;  // Written.
-    std::size_t pages = 0, erased_pages = 0;     // Changed, and those of them that are erased.
+    std::size_t pages = 0;                       // Changed.
+    // Those of them whose names are not in page_bytes: the erased, and a string's, which counts as its length.
+    std::size_t free_names = 0;
   };
 
   void touch();
@@ -195,6 +206,7 @@ class Transaction {
   [[nodiscard]] Instant clock() const { return source_.clock(); }
   Random& random() { return source_.random(); }
   ScriptHost* scripts() { return source_.scripts(); }
+  [[nodiscard]] bool is_past_gate() const { return source_.is_past_gate(); }
   void breathe() { source_.breathe(); }
   // Counts a step of about a microsecond, and breathes now and then.
   void tick() {
@@ -208,12 +220,13 @@ class Transaction {
   void next_command() { ++command_; }
   // Whether what follows may add data. A pop can enlarge a record too, as pages merge, but that is not growth.
   void set_may_grow(bool may_grow) { may_grow_ = may_grow; }
+  [[nodiscard]] bool may_grow() const { return may_grow_; }
 
   // ---- For the executor.
 
   // In the order in which they were first opened.
   [[nodiscard]] std::list<Key>& keys() { return keys_; }
-  // With what it takes to erase its pages.
+  // With what it takes to name all the pages that it changes.
   [[nodiscard]] std::size_t written_bytes() const;
   // In the order of their commands. Where requests share a transaction, empty it after each.
   [[nodiscard]] std::vector<Published>& published() { return published_; }
@@ -234,7 +247,7 @@ class Transaction {
   std::unordered_multimap<std::string_view, Key*> index_;  // Empty while the keys are few.
   std::vector<Published> published_;
   std::uint64_t command_ = 1, ticks_ = 0;
-  std::size_t written_bytes_ = 0, scratch_bytes_ = 0, changed_pages_ = 0, erased_pages_ = 0;
+  std::size_t written_bytes_ = 0, scratch_bytes_ = 0, changed_pages_ = 0, free_names_ = 0;
   bool may_grow_ = true;
 };
 

@@ -42,9 +42,7 @@ void Writer::real(std::string_view digits) {
 }
 
 void Writer::bulk(std::string_view value) {
-  header('$', std::ssize(value));
-  bytes.reserve(bytes.size() + value.size() + 2);  // Or the ending alone would double the room of a large value.
-  bytes.append(value).append("\r\n");
+  bulk(value.size(), [value](std::string& out) { out.append(value); });
 }
 
 void Writer::verbatim(std::string_view text, std::string_view format) {

@@ -26,6 +26,14 @@ struct Writer {
   void real(double number);
   void real(std::string_view digits);
   void bulk(std::string_view value);
+  // One that `fill(bytes)` appends, which spares joining its pieces first.
+  template <class Fill>
+  void bulk(std::size_t size, Fill fill) {
+    header('$', static_cast<std::int64_t>(size));
+    bytes.reserve(bytes.size() + size + 2);  // Or the ending alone would double the room of a large value.
+    fill(bytes);
+    bytes.append("\r\n");
+  }
   void bulk_or_null(const std::optional<std::string>& value) { return value ? bulk(*value) : null(); }
   void integer_or_null(std::optional<std::int64_t> number) { return number ? integer(*number) : null(); }
   // For people to read. A format has three bytes.

@@ -68,7 +68,8 @@ Task<Result<Scanned>> Ranges::scan(Scan request) {
     std::shared_ptr<Reader> pinned;
     if (request.pins) pinned = co_await context.store.pin();
     auto look = [pinned, request, to, limits = context.limits(), now](Engine& engine) {
-      return read_page(pinned ? *pinned : engine, request, to, limits, now);
+      const std::shared_ptr<Reader> instant = pinned || !request.values ? pinned : engine.pin();
+      return read_page(instant ? *instant : engine, request, to, limits, now);
     };
     Result<ScannedPage> scanned = co_await context.store.read(std::move(look));
     if (!scanned) co_return scanned.error();

@@ -3,6 +3,8 @@
 #include "common/wire/long_reads.hpp"
 #include "node/base/probes.hpp"
 #include "node/cache/heads.hpp"
+#include "node/cache/scan.hpp"
+#include "node/data/string_value.hpp"
 #include "node/log/digest.hpp"
 #include "node/store/records.hpp"
 
@@ -226,9 +228,20 @@ Task<void> Shard::serve(StaleGet request, Responder responder) {
   const Result<Engine::Value> stored =
       co_await replica.read_latest(record_key(values_of(request.database), position.value, request.key));
   if (!stored) co_return responder(stored.error());
+  data::Head head = decode_head(stored->value_or(""));
+  if (data::strings::is_paged(head)) {
+    // Its record and its pages must be of one instant, which only the engine can give.
+    replica.apply();
+    const std::shared_ptr<Reader> pinned = co_await context_.store.pin();
+    auto read = [pinned, database = request.database, place = Place{position.value, request.key}](Engine&) {
+      return read_whole_record(*pinned, database, place);
+    };
+    const Result<data::Head> whole = co_await context_.store.read(std::move(read));
+    if (!whole) co_return responder(whole.error());
+    head = *whole;
+  }
   const WallTime now = context_.wall();
-  const data::Head head = decode_head(stored->value_or(""));
-  if (!*stored || head.expiry.value_or(WallTime::max()) <= now)
+  if (head.type == data::Type::kNone || head.expiry.value_or(WallTime::max()) <= now)
     co_return responder(Executed{{Outcome::Verdict::kNotFound}});
   if (head.type != data::Type::kString) co_return responder(Error{Cause::kInvalid, "the key does not hold a string"});
   Outcome found{.revision = head.revision, .value = *head.bytes, .deadline = head.expiry};

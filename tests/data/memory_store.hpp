@@ -23,6 +23,7 @@ class MemoryStore : public data::Source {
   [[nodiscard]] WallTime now() const override { return time; }
   [[nodiscard]] Instant clock() const override;
   Random& random() override { return random_; }
+  [[nodiscard]] bool is_past_gate() const override { return past_gate; }
   data::ScriptHost* scripts() override { return &script_host; }
 
   // Keeps what the transaction wrote, and makes it as new.
@@ -34,6 +35,7 @@ class MemoryStore : public data::Source {
   MemoryScripts script_host;
   WallTime time{std::chrono::seconds(1000)};
   std::size_t pages_read = 0, pages_written = 0, breaths = 0;
+  bool past_gate = true;
 
  private:
   Random random_{1};

@@ -20,3 +20,4 @@ ringkv_test(redis_clients_test redis SOURCES blocking_test.cpp messages_test.cpp
   LIBRARIES ringkv_differential ringkv_harness)
 ringkv_test(redis_connections_test redis SOURCES client.cpp pipelines_test.cpp stop_test.cpp LIBRARIES ringkv_faults)
 ringkv_test(large_writes_test redis SOURCES large_writes_test.cpp LIBRARIES ringkv_differential ringkv_faults)
+ringkv_test(long_strings_test redis SOURCES long_strings_test.cpp LIBRARIES ringkv_differential ringkv_faults)

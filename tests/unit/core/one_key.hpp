@@ -1,6 +1,7 @@
 #pragma once
 
 #include "node/data/operations.hpp"
+#include "node/data/string_value.hpp"
 #include "tests/data/memory_store.hpp"
 
 namespace ringkv {
@@ -24,7 +25,7 @@ inline Outcome apply_to(Content& content, const Operation& operation, WallTime n
   data::Transaction transaction(store);
   data::Key& key = transaction.open(0, "key");
   Outcome outcome = *data::apply(operation, transaction, key);
-  content = {key.exists() ? std::optional(std::string(key.bytes())) : std::nullopt, key.revision(), key.expiry()};
+  content = {key.exists() ? std::optional(*data::strings::whole(key)) : std::nullopt, key.revision(), key.expiry()};
   return outcome;
 }
 
