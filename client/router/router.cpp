@@ -25,6 +25,13 @@ constexpr Duration kPauseAfterNoRoom = 20ms;
 // With room for what request_bytes() adds to each argument.
 constexpr std::size_t kMaxTransactBytes = 80 * kMiB;
 
+constexpr int kMaxStarts = 3;
+
+// The receipt of a request that wrote nothing may stand in for a large answer. Then it can start again under a new id.
+bool says_nothing_ran(const Transact& request, const Transacted& answer) {
+  return answer.ends.empty() && !answer.aborted && !answer.refusal && !request.statements.empty();
+}
+
 }  // namespace
 
 Error for_users(const Error& error) {
@@ -103,6 +110,12 @@ class Router::Request {
     }
     if (result_ && !std::holds_alternative<Error>(*result_)) co_return std::move(*result_);
     co_return failure();
+  }
+
+  // Once it has run.
+  Message take_message() {
+    if (std::exchange(numbered_, false)) router_.ids_.end(*id_, single_life());
+    return std::move(message_);
   }
 
  private:
@@ -368,8 +381,14 @@ Task<Result<Outcome>> Router::execute(std::string key, Operation operation) {
 Task<Result<Transacted>> Router::transact(Transact request, Duration longer) {
   Message message = std::move(request);
   if (request_bytes(message) > kMaxTransactBytes) co_return Error{Cause::kInvalid, "the request is larger than 64 MiB"};
-  Request attempts(*this, std::move(message), options_.timeout + longer);
-  Result<Transacted> result = expect<Transacted>(co_await attempts.run());
+  Result<Transacted> result = Transacted{};
+  for (int starts = 1;; ++starts) {
+    Request attempts(*this, std::move(message), options_.timeout + longer);
+    result = expect<Transacted>(co_await attempts.run());
+    message = attempts.take_message();
+    if (!result || !says_nothing_ran(std::get<Transact>(message), *result)) break;
+    if (starts == kMaxStarts) co_return Error{Cause::kUnavailable, "its answer kept being lost"};
+  }
   if (result && result->refusal) co_return for_users(*result->refusal);
   if (result && !result->published.empty()) co_await broadcaster_.publish_for(*result);
   co_return result;

@@ -12,6 +12,7 @@ constexpr Duration kLongestGapInWork = 1s;
 constexpr std::size_t kLittleUnwritten = 16 * kMiB;
 constexpr int kAttemptsAtOnce = 2;
 constexpr Duration kLongestPause = 20ms;
+constexpr std::size_t kLargeReceipt = 4 * kKiB;
 constexpr Duration kStalledPool = 250ms;  // Well above a failover.
 
 Task<bool> pause_for(Loop& loop, Duration duration) {
@@ -244,7 +245,11 @@ class CommitGroup {
   // False for an answer that has none.
   bool add_receipt(Request& request, bool has_written) {
     const Transact& transact = request.transact;
-    const std::string receipt = receipt_of(transact, request.answer);
+    const Transacted& answer = request.answer;
+    // Only a listener knows to start again when it finds that nothing ran.
+    const bool is_light = transact.sender != NodeId::kNone && answer.replies.size() >= kLargeReceipt &&
+                          transact.to_watch.empty() && (!has_written || is_reads(transact, answer.ends.size()));
+    const std::string receipt = is_light ? receipt_of(transact, {}) : receipt_of(transact, answer);
     if (receipt.empty()) return false;
     request.responder.add_life();
     state_.receipts().drop_finished(transact.id.client, transact.finished);

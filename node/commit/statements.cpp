@@ -10,6 +10,7 @@ namespace {
 
 // Commands that only arrived together are cut short here, which bounds what a pipeline holds in memory.
 constexpr std::size_t kEnoughForOneRequest = kMiB;
+constexpr std::size_t kLargeReply = 8 * kKiB;
 
 Blocked blocked_on(const data::Command& command, data::Call& call) {
   data::Block& block = *call.block;
@@ -60,11 +61,21 @@ void run_command(const Transact& request, const Statement& statement, data::Tran
   result.ends.push_back(static_cast<std::uint32_t>(out.bytes.size()));
 }
 
+bool only_reads(const Statement& statement) {
+  const Result<const data::Command*> command = data::look_up(statement.args);
+  return command && !(*command)->writes() && !(*command)->has(data::Command::kScript) &&
+         !(*command)->name.ends_with("publish");
+}
+
 std::span<const Statement> first_of(const Transact& request, std::size_t most) {
   return std::span(request.statements).first(std::min(most, request.statements.size()));
 }
 
 }  // namespace
+
+bool is_reads(const Transact& request, std::size_t count) {
+  return std::ranges::all_of(first_of(request, count), only_reads);
+}
 
 void for_each_named_key(const Transact& request, std::size_t max_statements, const NamedKeyVisitor& visit) {
   for (const Watched& watched : request.watched) visit(watched.key.database, watched.key.name, false);
@@ -95,13 +106,25 @@ Transacted run_statements(const Transact& request, data::Transaction& transactio
   data::Writer out{.resp3 = request.resp3};
   const Instant began = request.divisible ? transaction.clock() : Instant();
   for (const Statement& statement : first_of(request, max_statements)) {
+    const std::size_t before = out.bytes.size();
     if (statement.operation) {
       run_operation(statement, transaction, result);
     } else {
       run_command(request, statement, transaction, out, result);
     }
+    // A receipt holds all the replies, so a large read goes apart from the writes around it.
+    const bool is_large = request.divisible && !request.read_only && out.bytes.size() - before >= kLargeReply;
+    if (is_large && ran > 0 && only_reads(statement) && !is_reads(request, ran)) {
+      out.bytes.resize(before);
+      result.ends.pop_back();
+      break;
+    }
     ++ran;
     if (!request.divisible) continue;
+    if (out.bytes.size() >= kLargeReply && !request.read_only && ran < request.statements.size() &&
+        !only_reads(request.statements[ran]) && is_reads(request, ran)) {
+      break;
+    }
     if (out.bytes.size() + transaction.written_bytes() >= kEnoughForOneRequest) break;
     // Or many short reads would be declined as one long one.
     if (request.read_only && ran % 8 == 0 && transaction.clock() >= began + kShortRead / 2) break;

@@ -13,6 +13,9 @@ namespace ringkv {
 using NamedKeyVisitor = std::function<void(Database, const std::string& name, bool writes)>;
 void for_each_named_key(const Transact& request, std::size_t max_statements, const NamedKeyVisitor& visit);
 
+// Whether its first so many statements are commands that cannot write or publish.
+[[nodiscard]] bool is_reads(const Transact& request, std::size_t count);
+
 // Runs it, but no more than `max_statements`. `ran` counts those that have ended, in case it is interrupted.
 Transacted run_statements(const Transact& request, data::Transaction& transaction, std::size_t max_statements,
                           std::size_t& ran);

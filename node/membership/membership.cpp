@@ -160,6 +160,9 @@ Status Membership::can_serve() const {
 void Membership::offer(RingPtr ring) {
   if (leaving_ || (latest_ && (ring->spec().cluster != latest_->spec().cluster || ring->epoch() <= latest_->epoch())))
     return;
+  // Release 2's kvctl may finish a founding that a later one began, and passes the ring on without its grouping.
+  if (reservation_ && reservation_->spec().cluster == ring->spec().cluster && reservation_->epoch() == ring->epoch())
+    ring = reservation_;
   if (!latest_) standing_.peers.set_header({.cluster = ring->spec().cluster});
   latest_ = std::move(ring);
   if (!std::exchange(adopting_, true)) scope_.spawn(adopt());

@@ -11,7 +11,7 @@
 
 namespace ringkv {
 
-// Of the data directory. Format 3 differs from 2 only in the files of the journal.
+// Of the data directory. docs/architecture.md says how the formats differ.
 inline constexpr std::uint32_t kDirectoryFormat = 3;
 
 struct Saved {
