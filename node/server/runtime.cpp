@@ -144,7 +144,8 @@ class Runtime {
     }
     NodeOptions options = config_.node;
     options.redis_cluster = config_.redis_cluster && !config_.redis_listen.empty();
-    options.limits.cache_bytes = options.limits.log_bytes = config_.memory_bytes / 8 / config_.threads;
+    options.limits.cache_bytes = config_.memory_bytes / 4 / config_.threads;
+    options.limits.log_bytes = config_.memory_bytes / 8 / config_.threads;
     options.limits.journal_bytes = config_.memory_bytes / 8;
     Result<std::unique_ptr<Node>> node = Node::open(std::move(host), std::move(options));
     if (!node) return node.error();
