@@ -58,7 +58,7 @@ bool is_well_formed(const std::vector<Part>& parts) {
 Slice clip(const Slice& effects, const Region& region) {
   const auto stays_whole = [&region](const Effect& effect) {
     if (effect.on_record()) return region.contains(position_of_record(effect.key));
-    return effect.kind == Effect::Kind::kJoint || effect.kind == Effect::Kind::kFloor || region.covers(effect.span());
+    return effect.on_log() || region.covers(effect.span());
   };
   bool all = effects.size() > 0;
   for_each_effect(*effects, [&](const Effect& effect) { all = all && stays_whole(effect); });

@@ -35,6 +35,7 @@ struct Effect {
   std::int8_t expiring = 0;  // And to the count of those with a deadline.
 
   [[nodiscard]] bool on_record() const { return kind <= Kind::kErasePrefix; }
+  [[nodiscard]] bool on_log() const { return kind == Kind::kJoint || kind == Kind::kFloor; }
   [[nodiscard]] Span span() const;
   [[nodiscard]] std::optional<Database> flushed_database() const;
   // Whether it erases that record among others.

@@ -2,6 +2,7 @@
 
 #include <algorithm>
 #include <map>
+#include <set>
 
 #include "common/wire/codec.hpp"
 #include "node/base/probes.hpp"
@@ -34,6 +35,18 @@ void sweep(Stretch& stretch, const Effect& effect) {
   stretch.counted = (effect.span() & stretch.span) == stretch.span && (stretch.counted || !database);
   if (database) keys.add(*database, -keys[*database], -keys.expiring_in(*database));
   if (!database) keys = {};
+}
+
+// A cut gives both sides the floor and the joint, so here they are kept once, or they would double each time.
+Slice joined(std::span<const Entry* const> entries) {
+  std::string effects;
+  std::set<std::pair<Effect::Kind, std::string_view>> seen;
+  for (const Entry* entry : entries) {
+    for_each_effect(*entry->effects, [&](const Effect& effect) {
+      if (!effect.on_log() || seen.emplace(effect.kind, effect.value).second) add_effect(effects, effect);
+    });
+  }
+  return Slice(effects);
 }
 
 Region region_of(const std::vector<Stretch>& stretches) {
@@ -107,14 +120,11 @@ Segment Segment::merged(std::span<Segment* const> alike) {
   all.region = region_of(all.summary.stretches);
 
   std::ranges::stable_sort(entries, {}, &Entry::stamp);
-  for (auto next = entries.begin(); next != entries.end();) {
-    Entry one = **next++;
-    std::string joined;
-    for (; next != entries.end() && (*next)->stamp == one.stamp; ++next) {
-      joined += *(*next)->effects;
-      one.batch = std::max(one.batch, (*next)->batch);
-    }
-    all.push(one.stamp, joined.empty() ? one.effects : Slice(joined.append(*one.effects)), one.batch);
+  for (auto first = entries.begin(), past = first; first != entries.end(); first = past) {
+    past = std::ranges::upper_bound(first, entries.end(), (*first)->stamp, {}, &Entry::stamp);
+    const std::span<const Entry* const> same(first, past);
+    const std::uint64_t batch = std::ranges::max(same, {}, &Entry::batch)->batch;
+    all.push((*first)->stamp, same.size() == 1 ? (*first)->effects : joined(same), batch);
   }
   return all;
 }
