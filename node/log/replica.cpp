@@ -54,9 +54,11 @@ bool Replica::take(const Run& run) {
   history.take(run.parts, context.store.next_batch());
   context.store.journal(run, context.options.sync && obeys(Rule::kSync));
   changed_.notify();
-  // Each segment costs every entry a pass, so they are joined as soon as they have committed one together.
+  // Each segment costs every entry a pass, so they are joined as soon as they have committed one together. Before the
+  // gate the next run would only cut them again.
   const auto has_committed = [this](const Segment& each) { return each.committed.ballot == promise_; };
-  if (history.segments.size() > 1 && std::ranges::all_of(history.segments, has_committed)) apply();
+  const bool may_join = history.segments.size() > 1 && context.ring->is_past_gate();
+  if (may_join && std::ranges::all_of(history.segments, has_committed)) apply();
   return true;
 }
 

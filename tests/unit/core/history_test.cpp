@@ -1,5 +1,6 @@
 #include "node/log/history.hpp"
 
+#include "common/wire/codec.hpp"
 #include "node/log/parts.hpp"
 #include "node/store/records.hpp"
 #include "tests/support/catch.hpp"
@@ -140,6 +141,19 @@ TEST_CASE("Halves that are joined again have each entry once, and whole") {
   CHECK(segment.region == both());
   CHECK(stamps_of(segment.entries) == Stamps{at(1, 3), at(2, 1), at(2, 2)});
   CHECK(std::pair(value_in(segment, 50), value_in(segment, 250)) == std::pair<std::string, std::string>("22", "22"));
+}
+
+TEST_CASE("An entry does not grow as its segment is cut and joined again") {
+  std::string effects(*putting(at(2, 3), {50, 250}).effects);
+  add_effect(effects, Effect::Kind::kJoint, Span::all());
+  add_effect(effects, Effect::Kind::kFloor, Span::all(), encode(Floor{7}));
+  History history = a_history();
+  take(history, {both(), at(2, 2), at(2, 3), {}, {{at(2, 3), Slice(effects)}}});
+  history.cut(Region(kLeft));
+  history.merge(1);
+  REQUIRE(history.segments.size() == 1);
+  CHECK(history.segments.front().entries.back().effects.size() == effects.size());
+  CHECK(history.segments.front().at_head().floor == Floor{7});
 }
 
 TEST_CASE("Segments at one stamp of this epoch merge, with the greater marks and each arc's own count") {
