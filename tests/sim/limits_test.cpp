@@ -38,7 +38,7 @@ std::vector<std::string> run_together(Stage& stage, const std::vector<Transact>&
   return replies;
 }
 
-Line filled(const std::string& key, std::size_t bytes) { return {"SETRANGE", key, std::to_string(bytes - 1), "x"}; }
+Line filled(const std::string& key, std::size_t bytes) { return {"APPEND", key, std::string(bytes, 'x')}; }
 
 void push_large_elements(Stage& stage, const std::string& key, int hundreds) {
   Line push{"RPUSH", key};

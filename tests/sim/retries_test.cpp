@@ -50,6 +50,12 @@ TEST_CASE("A retry is applied once, whatever became of its log meanwhile") {
          scene.settle();
          CHECK(scene.world.tally[Path::kSegmentsMerged] > 0);
        }},
+      {"a gathering", [](Scene& scene) { scene.set_logs(LogsSetting::kGathered); }},
+      {"a gathering and a spreading",
+       [](Scene& scene) {
+         scene.set_logs(LogsSetting::kGathered);
+         scene.set_logs(LogsSetting::kSpread);
+       }},
       {"a move to nodes that are all new",
        [](Scene& scene) {
          for (int i = 0; i < 3; ++i) scene.join();

@@ -60,12 +60,15 @@ struct Timed : Scene {
     settle();
   }
 
-  // Between nodes, for one request on 16 fresh keys.
-  std::int64_t round_trips(Caller& caller, Form form) {
+  Words fresh_keys() {
     Words keys;
     while (keys.size() < 16) keys.push_back(fmt::format("key{}", keys_made++));
+    return keys;
+  }
+  // Between nodes, for one request.
+  std::int64_t round_trips(Caller& caller, Form form) {
     const Instant began = world.now();
-    send(caller, form, keys);
+    send(caller, form, fresh_keys());
     until("it is answered", [&caller] { return caller.done(); });
     const Duration taken = world.now() - began;
     CHECK(errors_of(caller).empty());
@@ -126,6 +129,32 @@ TEST_CASE(
     }
   }
   CHECK_THAT(scene.world.failure().value_or(""), Equals(""));
+}
+
+TEST_CASE("A request that cannot get a key holds up the others of its listener only briefly") {
+  Timed scene(5);
+  const TwoLogs keys(scene);
+  const std::string& stuck = keys.away.name.name;
+  std::deque<Caller> callers;
+  while (callers.size() < 5) scene.round_trips(callers.emplace_back(scene, keys.home_owner), Form::kMulti);
+  scene.fabric.script = [&stuck](const Envelope& sent) {
+    const auto* lock = sent.as<Lock>();
+    return lock != nullptr && std::ranges::count(lock->keys, stuck, &KeyName::name) > 0 ? Fate::kDrop : Fate::kPass;
+  };
+  // The first runs alone, and those that come meanwhile form one group.
+  constexpr std::size_t kUnlucky = 2;
+  for (std::size_t i = 0; i < callers.size(); ++i) {
+    Words own = scene.fresh_keys();
+    if (i == kUnlucky) own.push_back(stuck);
+    send(callers[i], Form::kMulti, own);
+    scene.world.run_for(100us);
+  }
+  scene.world.run_for(1s);
+  for (std::size_t i = 0; i < callers.size(); ++i) CHECK(callers[i].done() == (i != kUnlucky));
+  CHECK(scene.world.tally[Path::kPoolScattered] == 1);
+  scene.fabric.script = nullptr;
+  scene.until("it is answered", [&] { return callers[kUnlucky].done(); });
+  for (const Caller& caller : callers) CHECK(errors_of(caller) == Words());
 }
 
 TEST_CASE("With every node up no request fails, however hot its keys and through whichever node it comes") {

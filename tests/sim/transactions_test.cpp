@@ -170,6 +170,19 @@ TEST_CASE("An intent and its decision move with their keys, to nodes that are al
   CHECK_THAT(scene.problems(), Equals(""));
 }
 
+TEST_CASE("An intent and its decision outlast regroupings") {
+  Scene scene({.nodes = 5});
+  const TwoLogs keys(scene);
+  scene.fabric.script = all<Resolve, GetTxnStatus>(Fate::kDrop);
+  scene.commit({{appends(keys.home), appends(keys.away)}});
+  scene.set_logs(LogsSetting::kGathered);
+  scene.set_logs(LogsSetting::kSpread);
+  CHECK(scene.world.tally[Path::kIntentRecalled] > 0);
+  CHECK(scene.world.tally[Path::kDecisionRecalled] > 0);
+  scene.fabric.script = nullptr;
+  CHECK_THAT(scene.problems(), Equals(""));
+}
+
 TEST_CASE("A transaction that needs a log with no quorum is refused whole, with the cause, and frees its other keys") {
   Scene scene({.nodes = 5});
   const Ledger::Key& away = any_new_key(scene);

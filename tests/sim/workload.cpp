@@ -14,6 +14,7 @@ constexpr double kBulkChance = 0.03;      // Where the frame is small enough to 
 // A key with this many unknown outcomes gives way to a fresh one. More could explain almost any answer, and the checker
 // would take exponential time to choose among them.
 constexpr int kMaxUnknowns = 20;
+constexpr const char* kFill = "return redis.call('SET', KEYS[1], string.rep('x', ARGV[1]))";
 
 }  // namespace
 
@@ -105,8 +106,10 @@ Task<Result<Transacted>> Workload::write_bulk(Client& client) {
   const auto any_key = [this] { return fmt::format("bulk{}", world_.random.below(3)); };
   Transact request{.home = any_key()};
   for (const std::string& key : {request.home, any_key()}) {
-    const std::uint64_t offset = world_.random.below(cluster_.fabric.frame_bytes / 3 * 2);
-    request.statements.push_back({kUncheckedDatabase, {"SETRANGE", key, std::to_string(offset), "x"}});
+    const std::string bytes = std::to_string(world_.random.below(cluster_.fabric.frame_bytes / 3 * 2));
+    const bool is_sparse = world_.random.chance(0.3);
+    request.statements.push_back(
+        {kUncheckedDatabase, is_sparse ? Words{"SETRANGE", key, bytes, "x"} : Words{"EVAL", kFill, "1", key, bytes}});
     if (world_.random.chance(0.5)) request.statements.push_back({kUncheckedDatabase, {"GETDEL", key}});
   }
   return client.router().transact(std::move(request));
