@@ -50,7 +50,9 @@ void Workload::start() {
   cluster_.redis.dawdle_chance = world_.one_of({0.0, 0.1});
   if (push_chance_ > 0) queues_.emplace(cluster_, world_.one_of({1, 2, 3}), redis_chance_);
   for (int i = queues_ ? world_.one_of({1, 2}) : 0; i > 0; --i) queues_->add_workers();
-  for (int i = world_.one_of({1, 2, 3, 5}); i > 0; --i) clients_.push_back(&start_client());
+  // It takes a crowd for several connections to share one listener's commit group.
+  const bool is_crowded = redis_chance_ == 1 && transaction_chance_ >= 0.8 && world_.random.chance(0.3);
+  for (int i = is_crowded ? 12 : world_.one_of({1, 2, 3, 5}); i > 0; --i) clients_.push_back(&start_client());
 }
 
 Client& Workload::start_client() {
