@@ -161,8 +161,12 @@ void Workload::check_progress() {
           cluster_.require("with no faults left, a call on " + key, client->execute(key, choose_operation(key)));
     }
     for (int i = 0; i < 4; ++i) {
-      std::ignore = cluster_.require("with no faults left, a transaction",
-                                     cluster_.ledger.run(*client, transactions_.choose_plan()));
+      // Reading several long lists can pass the limit on a frame that the seed has shrunk, and that refusal is an
+      // answer.
+      const std::uint64_t too_large = world_.tally[Path::kEntryTooLarge];
+      const auto done = cluster_.await(cluster_.ledger.run(*client, transactions_.choose_plan()));
+      if (done || (done.error().cause == Cause::kInvalid && world_.tally[Path::kEntryTooLarge] > too_large)) continue;
+      world_.fail("with no faults left, a transaction: " + done.error().message);
     }
   }
   std::ignore = cluster_.require("a read of the ledger", cluster_.ledger.read_all(*clients_.back()));
