@@ -19,6 +19,7 @@ add_library(ringkv_node STATIC
   commit/group_run.cpp
   commit/held_answers.cpp
   commit/locks.cpp
+  commit/log_span.cpp
   commit/log_state.cpp
   commit/other_logs.cpp
   commit/participant.cpp
@@ -28,6 +29,7 @@ add_library(ringkv_node STATIC
   commit/request_line.cpp
   commit/script_cache.cpp
   commit/scripts.cpp
+  commit/span_locks.cpp
   commit/statements.cpp
   health/disk_watch.cpp
   health/readiness.cpp

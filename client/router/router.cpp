@@ -361,7 +361,7 @@ void Router::note_coordinator(LogId log, NodeId node) {
 }
 
 Task<Message> Router::ask(Message request, Duration timeout) {
-  const bool walks = is_one_of<Scan, Count, Flush>(request);
+  const bool walks = is_one_of<Scan, ListKeys, Count, Flush>(request);
   const std::size_t bytes = std::holds_alternative<Repair>(request) ? kMaxValueBytes : walks ? kMiB : 0;
   Request attempts(*this, std::move(request), timeout, bytes);
   co_return co_await attempts.run();

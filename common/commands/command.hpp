@@ -27,6 +27,7 @@ struct Command {
     kEval = kScript | 16,  // It runs Lua.
     kParent = 32,          // Its first argument names a subcommand.
     kUnlisted = 64,        // It is ringkv's own, and COMMAND leaves it out.
+    kWholeDatabase = 128,  // It reads or erases keys that it does not name.
   };
 
   std::string_view name;  // In lower case. A subcommand is "object|encoding".

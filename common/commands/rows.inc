@@ -38,6 +38,14 @@ RINGKV_COMMAND("ttl", 2, kFirstKey, kReads, keys, ttl)
 RINGKV_COMMAND("type", 2, kFirstKey, kReads, keys, type)
 RINGKV_COMMAND("unlink", -2, kAllKeys, kWrites, keys, del)
 
+// Whole databases.
+RINGKV_COMMAND("dbsize", 1, kNoKey, kWholeDatabase, databases, dbsize)
+RINGKV_COMMAND("flushall", -1, kNoKey, kWrites | kWholeDatabase, databases, flushall)
+RINGKV_COMMAND("flushdb", -1, kNoKey, kWrites | kWholeDatabase, databases, flushdb)
+RINGKV_COMMAND("keys", 2, kNoKey, kWholeDatabase, databases, matching_keys)
+RINGKV_COMMAND("randomkey", 1, kNoKey, kWholeDatabase, databases, randomkey)
+RINGKV_COMMAND("scan", -2, kNoKey, kWholeDatabase, databases, scan)
+
 // Strings.
 RINGKV_COMMAND("append", 3, kFirstKey, kGrows, strings, append)
 RINGKV_COMMAND("decr", 2, kFirstKey, kGrows, strings, decr)

@@ -90,6 +90,7 @@ struct Frame {
     relay @77 :T.Relay;
     getWriteStatus @78 :T.GetWriteStatus;
     writeStatus @79 :T.WriteStatus;
+    listKeys @80 :T.ListKeys;
   }
 }
 

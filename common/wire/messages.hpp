@@ -179,6 +179,7 @@ inline constexpr RouteTable kRoutes{
     Route<Repair, Repaired>{Audience::kMembers, Runs::kAtCoordinator},
     Route<Lock, Locked>{Audience::kMembers, Runs::kAtCoordinator, Answered::kUnlessBusy},
     Route<Peek, Peeked>{Audience::kMembers, Runs::kAtCoordinator},
+    Route<ListKeys, Scanned>{Audience::kMembers, Runs::kAtCoordinator, Answered::kUnlessBusy},
     Route<Prepare, Done>{Audience::kMembers, Runs::kAtCoordinator},
     Route<Resolve, Done>{Audience::kMembers, Runs::kAtCoordinator, Answered::kAtLeisure},
     Route<GetTxnStatus, TxnStatus>{Audience::kMembers, Runs::kAtCoordinator},

@@ -95,8 +95,18 @@ struct Lock {
   sharedKeys @7 :List(KeyName);
   age :group { since @8 :Int64; serial @9 :UInt64; }
   sender @10 :UInt64;
+  sharedSpan @11 :UInt32;
+  exclusiveSpan @12 :UInt32;
+  expires @13 :Bool;
 }
-struct Locked { grant @0 :Grant; busy @1 :Bool; heads @2 :List(Data); time @3 :Int64; waited @4 :Bool; }
+struct Locked {
+  grant @0 :Grant;
+  busy @1 :Bool;
+  heads @2 :List(Data);
+  time @3 :Int64;
+  waited @4 :Bool;
+  keys @5 :List(Int64);
+}
 
 struct Peek {
   at @0 :UInt32;
@@ -108,6 +118,17 @@ struct Peek {
   ahead @7 :Bool;
 }
 struct Peeked { bytes @0 :Data; neighbours @1 :List(PageWrite); }
+
+struct ListKeys {
+  at @0 :UInt32;
+  txn @1 :TxnId;
+  grant @2 :Grant;
+  database @3 :UInt8;
+  offset @4 :UInt64;
+  prefix @5 :Data;
+  limit @6 :UInt32;
+  detour :group { forwarded @7 :Bool; relayed @8 :Bool; }
+}
 
 struct PageWrite { id @0 :UInt64; bytes @1 :Data; }
 struct KeyWrite {
@@ -125,6 +146,7 @@ struct Prepare {
   detour :group { forwarded @4 :Bool; relayed @5 :Bool; }
   grows @6 :Bool;
   time @7 :Int64;
+  flushes @8 :UInt32;
 }
 struct Resolve {
   at @0 :UInt32;
@@ -150,5 +172,5 @@ struct ControlScripts { forget @0 :Bool; kill @1 :Bool; forgetOne @2 :Data; asks
 struct ScriptsControlled { killed @0 :UInt64; ran @1 :Bool; }
 struct Relay { to @0 :UInt64; publish @1 :Publish; census @2 :Census; scripts @3 :ControlScripts; }
 
-struct Intent { txn @0 :TxnId; write @1 :KeyWrite; }
+struct Intent { txn @0 :TxnId; write @1 :KeyWrite; flushes @2 :UInt32; spans @3 :List(L.Span); }
 struct Decision { positions @0 :List(UInt32); }

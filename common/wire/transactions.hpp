@@ -23,6 +23,9 @@ struct Detour {
 // Past those that users have. It holds the text of each stored script, and only an Execute or a Scan may name it.
 inline constexpr Database kScriptDatabase = kDatabases;
 
+// A bit for each database.
+using DatabaseSet = std::uint32_t;
+
 struct KeyName {
   Database database = 0;
   std::string name;
@@ -211,6 +214,8 @@ struct Lock {  // Locked.
   std::vector<KeyName> shared_keys;  // T8. They count as following `keys`.
   Age age;
   NodeId sender = NodeId::kNone;
+  DatabaseSet shared_span = 0, exclusive_span = 0;  // T10: all that the log has of those, absent keys included.
+  bool expires = false;                             // The log is first to delete the keys that are due.
 };
 struct Locked {
   Grant grant;
@@ -218,6 +223,7 @@ struct Locked {
   std::vector<SharedBytes> heads;  // Of the first keys, as far as `max_bytes` allows.
   WallTime time;                   // The latest that a write of those keys has gone by.
   bool waited = false;             // Another held one of them.
+  std::vector<std::int64_t> keys;  // With a span: how many the log has in each database, as far as any has some.
 };
 struct PageWrite {
   std::uint64_t id = 0;
@@ -240,6 +246,19 @@ struct Peeked {
   std::vector<PageWrite> neighbours;
 };
 
+// Scanned, with no values and with the keys that are overdue. Of a database whose span is locked, and by whole
+// positions.
+struct ListKeys {
+  Position at;
+  TxnId txn;
+  Grant grant;
+  Database database = 0;
+  std::uint64_t offset = 0;  // On the ring, where it is to begin.
+  std::string prefix;
+  std::uint32_t limit = 0;  // Of keys looked at.
+  Detour detour;
+};
+
 struct KeyWrite {
   KeyName key;
   SharedBytes head;
@@ -253,8 +272,9 @@ struct Prepare {
   Grant grant;
   std::vector<KeyWrite> writes;
   Detour detour;
-  bool grows = false;  // They add data, so full disks refuse them.
-  WallTime time;       // That they went by, if any.
+  bool grows = false;       // They add data, so full disks refuse them.
+  WallTime time;            // That they went by, if any.
+  DatabaseSet flushes = 0;  // These are to be emptied before the writes are applied.
 };
 // How often a coordinator does its chores, and so the longest that it puts off an entry that no client waits for.
 inline constexpr Duration kShardTick = 100ms;
@@ -332,10 +352,12 @@ struct Relay {  // What `to` answers to the one request inside.
 
 struct Intent {
   TxnId txn;
-  KeyWrite write;
+  std::optional<KeyWrite> write;
+  DatabaseSet flushes = 0;  // Or else it empties these,
+  std::vector<Span> spans;  // there.
 };
 struct Decision {
-  std::vector<Position> positions;  // Of the keys that have intents.
+  std::vector<Position> positions;  // Of the intents.
 };
 
 }  // namespace ringkv

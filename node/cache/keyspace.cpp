@@ -299,6 +299,37 @@ void Keyspace::evict(const Ballot& ballot, std::size_t most) {
   });
 }
 
+void Keyspace::forget_flushed(DatabaseSet databases, const Region& region) {
+  const auto is_flushed_here = [&](const auto& each) {
+    return (databases & data::only(each.database)) != 0 && !each.dirty && region.contains(each.position);
+  };
+  struct Dropped {
+    std::vector<decltype(slots_)::value_type::node_type> slots;
+    std::vector<Pages::node_type> pages;
+  };
+  auto dropped = std::make_shared<Dropped>();
+  std::erase_if(slot_order_, [&](Slot* slot) {
+    if (!is_flushed_here(*slot)) return false;
+    if (slot->holder != nullptr) {
+      slot->head = {};
+      fill(*slot, std::nullopt);
+      return false;
+    }
+    charge(0, slot->bytes);
+    uncached_time_ = std::max(uncached_time_, slot->time);
+    dropped->slots.push_back(slots_[slot->database].extract(*slot->name));
+    return true;
+  });
+  std::erase_if(page_order_, [&](const Pages::value_type* page) {
+    if (!is_flushed_here(page->second)) return false;
+    charge(0, weight_of(page->second.bytes));
+    dropped->pages.push_back(pages_.extract(page->first));
+    return true;
+  });
+  if (dropped->slots.size() + dropped->pages.size() > kManyToFree) replica_.context.store.discard(std::move(dropped));
+  if (on_change_) on_change_(nullptr);
+}
+
 void Keyspace::forget_all() {
   charge(0, own_bytes_);
   uncached_time_ = std::max(uncached_time_, entry_.floor().time);

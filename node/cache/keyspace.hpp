@@ -17,6 +17,30 @@ namespace ringkv {
 
 struct Slot;
 
+// T10: how the whole of a log is locked, in each database.
+struct SpanModes {
+  DatabaseSet shared = 0, exclusive = 0;
+  DatabaseSet intends_shared = 0, intends_exclusive = 0;  // It locks single keys there, in that mode.
+
+  // Whether it is more than intentions.
+  [[nodiscard]] bool is_wide() const { return (shared | exclusive) != 0; }
+  [[nodiscard]] DatabaseSet any() const { return shared | exclusive | intends_shared | intends_exclusive; }
+  [[nodiscard]] bool conflicts_with(const SpanModes& other) const {
+    return ((exclusive & other.any()) | (any() & other.exclusive) | (shared & other.intends_exclusive) |
+            (intends_exclusive & other.shared)) != 0;
+  }
+  [[nodiscard]] bool covers(const SpanModes& other) const {
+    return ((other.exclusive & ~exclusive) | (other.shared & ~(shared | exclusive)) |
+            (other.intends_exclusive & ~(intends_exclusive | exclusive)) | (other.intends_shared & ~any())) == 0;
+  }
+  void add(const SpanModes& more) {
+    shared |= more.shared;
+    exclusive |= more.exclusive;
+    intends_shared |= more.intends_shared;
+    intends_exclusive |= more.intends_exclusive;
+  }
+};
+
 // One attempt's locks in one log. Release it before it is destroyed.
 struct Holder {
   std::vector<Slot*> slots;
@@ -25,6 +49,8 @@ struct Holder {
   Age age;
   std::size_t waits = 0;
   Job on_revoked;  // By another. It must not touch a lock.
+  SpanModes span;
+  std::size_t span_place = 0;  // Among those that have any.
 };
 
 [[nodiscard]] inline Error lost_locks() { return {Cause::kLockLost, "the transaction has lost its locks"}; }
@@ -108,6 +134,8 @@ class Keyspace {
   std::size_t take_growth() { return std::exchange(growth_, 0); }
   // The engine must show all changes, and no key may be locked.
   void forget_all();
+  // Those databases have been emptied there, and the engine shows it. A key that is locked stays, as absent.
+  void forget_flushed(DatabaseSet databases, const Region& region);
   [[nodiscard]] const std::deque<Slot*>& slots() const { return slot_order_; }
 
   // It is called with null when any key may have changed.

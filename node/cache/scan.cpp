@@ -93,7 +93,7 @@ Result<ScannedPage> read_page(Reader& reader, const Scan& request, const Place& 
     }
     Item& item = scanned.page.items.emplace_back(
         Item{.key = std::move(place.key), .revision = head.revision, .deadline = head.expiry});
-    item.type = static_cast<ValueType>(static_cast<int>(head.type) - static_cast<int>(data::Type::kString));
+    item.type = data::value_type_of(head.type);
     if (request.values && item.type == ValueType::kString && !is_paged) item.value = *head.bytes;
     if (head.expiry) item.ttl = *head.expiry - now;
     return true;
@@ -112,6 +112,35 @@ Result<ScannedPage> read_page(Reader& reader, const Scan& request, const Place& 
   if (!others) return others.error();
   scanned.page.databases = *others;
   return scanned;
+}
+
+Result<Scanned> list_stored_keys(Reader& reader, const ListKeys& request, const Region& region, const Limits& limits) {
+  std::vector<KeyRange> ranges;
+  for (const Span& span : region.spans_in({request.offset, kRingSize})) {
+    ranges.push_back(
+        {value_key({std::max(span.from, request.offset)}, request.database), value_key({span.to}, request.database)});
+  }
+  Scanned page{.next = Place::end()};
+  std::size_t keys = 0, bytes = 0;
+  std::uint64_t last = kRingSize;
+  const auto visit = [&](std::string_view key, std::string_view value) {
+    Place place = place_of_record(key);
+    const bool has_enough = keys >= std::clamp(request.limit, 1U, limits.chunk_keys) || bytes >= limits.chunk_bytes;
+    if (std::exchange(last, place.offset) != place.offset && has_enough) {
+      page.next = {place.offset};
+      return false;
+    }
+    ++keys;
+    bytes += key.size() + value.size();
+    if (!place.key.starts_with(request.prefix)) return true;
+    const data::Head head = decode_head(value);
+    page.items.push_back(
+        {.key = std::move(place.key), .deadline = head.expiry, .type = data::value_type_of(head.type)});
+    return true;
+  };
+  const Status read = ranges.empty() ? Status::ok() : reader.scan_ranges(Space::kState, ranges, visit);
+  if (!read) return read.error();
+  return page;
 }
 
 }  // namespace ringkv

@@ -24,6 +24,8 @@ Result<data::Head> read_whole_record(Reader& reader, Database database, const Pl
 
 // One page of a scan, up to `to`, from what the reader shows, which for a scan of values must be one instant. Blocks.
 Result<ScannedPage> read_page(Reader& reader, const Scan& request, const Place& to, const Limits& limits, WallTime now);
+// Answers the request from those parts of the ring. Blocks.
+Result<Scanned> list_stored_keys(Reader& reader, const ListKeys& request, const Region& region, const Limits& limits);
 [[nodiscard]] inline bool is_collection(const Item& item) { return item.type != ValueType::kString; }
 
 }  // namespace ringkv

@@ -67,6 +67,7 @@ void Attempt::give_up_on_lock() {
 
 // L9: only the home's own piece shares the entry that decides.
 bool Attempt::is_here(Position position) const {
+  if (home_.is_all_remote) return false;
   return ring_.piece_at(position) == piece_ || (!obeys(Rule::kL9) && state_.holds(position));
 }
 
@@ -94,6 +95,7 @@ void Attempt::start_over() {
   if (time_.stale() && !time_.has_patience()) conflict(kKeptWaiting);
   transaction.clear();
   read_bytes_ = 0;
+  has_used_span_ = false;
   time_.start_over();
 }
 
@@ -131,6 +133,11 @@ Slot& Attempt::lock_here(Database database, Position position, const std::string
   wait_for(LogState::Access::kReaders);
   if (!ring_.is_past_gate()) needed = LockMode::kExclusive;
   has_shared_ |= needed == LockMode::kShared;
+  if (const SpanModes intended = intention(database, needed); !state_.locks().span().try_lock(holder_, intended)) {
+    refused_.add({position, {database, name}}, needed);
+    if (!await(state_.locks().span().lock(holder_, intended, clock() + timeout()))) give_up_on_lock();
+    time_.note_wait();
+  }
   Slot& slot = state_.keyspace().slot(database, position, name);
   if (!state_.locks().try_lock(holder_, slot, needed)) {
     refused_.first = {position, {database, name}};
@@ -157,6 +164,13 @@ void Attempt::lock_all(const Wanted& wanted) {
       batch.targets.push_back(&target);
       batch.exclusive += pass == LockMode::kExclusive ? 1 : 0;
       has_shared_ |= pass == LockMode::kShared;
+    }
+  }
+  refused_.span.add(wanted.span);
+  if (wanted.span.is_wide() && others_.rouse_all(wanted.span.shared != 0)) {
+    for (const LogId log : ring_.logs()) {
+      by_log[log].log = log;
+      by_log[log].span = wanted.span;
     }
   }
   // Before the gate it may wait for one log's keys, in their order, since so does release 2.
@@ -190,6 +204,7 @@ void Attempt::add_wanted(Wanted& wanted) const {
   others_.add_held(wanted);
   for (const auto& [target, needed] : refused_.modes) wanted.add(target, needed);
   wanted.first = refused_.first;
+  wanted.span.add(refused_.span);
 }
 
 bool Attempt::lock_guessed() {
@@ -284,6 +299,32 @@ std::vector<data::Bytes> Attempt::read_pages(const data::Key& key, data::PageId 
   return pages;
 }
 
+void Attempt::lock_span(const SpanModes& needed) {
+  if (!ring_.is_past_gate()) {
+    throw data::Interrupted{
+        {Cause::kInvalid, "a transaction or a script cannot work on a whole database until every node is upgraded"}};
+  }
+  count_step();
+  refused_.span.add(needed);
+  if (!std::exchange(home_.is_all_remote, true) && !holder_.slots.empty()) conflict();
+  if (!others_.holds(needed)) lock_all({.span = needed});
+  others_.check_all_reached();
+  has_used_span_ = true;
+}
+
+std::int64_t Attempt::count_keys(Database database) {
+  lock_span({.shared = data::only(database)});
+  return others_.count_keys(database);
+}
+
+data::KeyListing Attempt::list_keys(Database database, std::uint64_t from, std::string_view prefix, std::size_t limit) {
+  lock_span({.shared = data::only(database)});
+  data::KeyListing listing = others_.list_keys(database, from, prefix, limit);
+  // A prefix that few keys have leaves the command no steps to count.
+  if (listing.next < kRingSize) breathe();
+  return listing;
+}
+
 void Attempt::admit(const data::Key& key, std::size_t bytes) {
   const Position position = position_of(key.name());
   const Status room = admit_write(state_.context(), {position, bytes, key.grew(), is_here(position)}, earmark_);
@@ -336,7 +377,7 @@ void Attempt::upgrade_locks() {
 }
 
 void Attempt::prepare() {
-  const bool writes = std::ranges::any_of(transaction.keys(), is_written);
+  const bool writes = std::ranges::any_of(transaction.keys(), is_written) || others_.flushes_any();
   if (writes && has_shared_) upgrade_locks();
   wait_for(writes ? LogState::Access::kAll : LogState::Access::kReaders);
   if (time_.stale()) conflict(kKeptWaiting);

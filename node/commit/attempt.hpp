@@ -51,6 +51,9 @@ class Attempt final : public data::Source {
     std::optional<Age> age;                // Once one has had to wait.
     std::optional<Charge> slow;            // From Receipts::keep_longer(), once one has taken long.
     Instant worked_at = Instant::min();    // When one last breathed.
+    // T10: once one has needed a span. The home then has only the receipts and the decision, and its own log's keys are
+    // reached like any other's.
+    bool is_all_remote = false;
   };
 
   Attempt(Home& home, Instant deadline);
@@ -109,6 +112,11 @@ class Attempt final : public data::Source {
   Random& random() override { return state_.context().env.random; }
   [[nodiscard]] bool is_past_gate() const override { return ring_.is_past_gate(); }
   ClusterScripts* scripts() override { return &scripts_; }
+  std::int64_t count_keys(Database database) override;
+  data::KeyListing list_keys(Database database, std::uint64_t from, std::string_view prefix,
+                             std::size_t limit) override;
+  void lock_for_flush(data::Databases databases) override { lock_span({.exclusive = databases}); }
+  [[nodiscard]] std::uint64_t offset_of(const std::string& name) const override { return position_of(name).value; }
 
   data::Transaction transaction{*this};
   // When to decline the read that is running, as a long one.
@@ -135,6 +143,7 @@ class Attempt final : public data::Source {
   Slot& lock_here(Database database, Position position, const std::string& name, LockMode needed, bool waits);
   void lock_batches(const Wanted& wanted, std::vector<OtherLogs::Batch> batches, bool waits);
   data::Head read_head_there(const Target& target);
+  void lock_span(const SpanModes& needed);
   void upgrade_locks();
 
   Home& home_;
@@ -154,7 +163,7 @@ class Attempt final : public data::Source {
   std::size_t read_bytes_ = 0, steps_ = 0;
   Earmark earmark_{state_.context().store.engine().earmarks()};
   std::uint64_t preparing_ = 0;  // Its number among those that are.
-  bool crosses_arcs_ = false, has_shared_ = false, confirmed_ = false, decided_ = false;
+  bool crosses_arcs_ = false, has_shared_ = false, has_used_span_ = false, confirmed_ = false, decided_ = false;
 };
 
 }  // namespace ringkv

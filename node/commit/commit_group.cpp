@@ -60,6 +60,7 @@ class CommitGroup {
       home_.share = nullptr;
       home_.slow.reset();
       home_.age.reset();
+      home_.is_all_remote = false;
     }
   }
 

@@ -123,6 +123,7 @@ void Locks::release(Holder& holder) {
     serve_queue(*slot);
   }
   holder.slots.clear();
+  span_.release(holder);
 }
 
 void Locks::revoke(Holder& holder) {
@@ -135,6 +136,15 @@ void Locks::revoke_all(const Keyspace& keyspace) {
   for (const Slot* slot : keyspace.slots()) {
     while (slot->holder != nullptr) revoke(*slot->holder);
   }
+  span_.revoke_all();
+}
+
+Task<Slot*> ScopedHolder::lock(Keyspace& keyspace, KeyName key, Position position, LockMode mode, Instant deadline) {
+  const bool intends = co_await locks_.span().lock(*this, intention(key.database, mode), deadline);
+  if (!intends || revoked) co_return nullptr;
+  Slot& slot = keyspace.slot(key.database, position, key.name);
+  firm = co_await locks_.lock(*this, slot, mode, deadline);
+  co_return firm && !revoked ? &slot : nullptr;
 }
 
 }  // namespace ringkv

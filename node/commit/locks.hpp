@@ -6,10 +6,9 @@
 
 #include "common/base/inbox.hpp"
 #include "node/cache/keyspace.hpp"
+#include "node/commit/span_locks.hpp"
 
 namespace ringkv {
-
-enum class LockMode : std::uint8_t { kShared, kExclusive };
 
 // The locks on one log's keys (T1, T8 and T9). They live in memory, and die with the term.
 //
@@ -17,7 +16,12 @@ enum class LockMode : std::uint8_t { kShared, kExclusive };
 // and for those that want nothing more, and nothing deadlocks or starves.
 class Locks {
  public:
-  explicit Locks(Loop& loop) : loop_(loop) {}
+  explicit Locks(Loop& loop) : loop_(loop), span_(loop, [this](Holder& holder) { revoke(holder); }) {}
+  Locks(const Locks&) = delete;
+  Locks& operator=(const Locks&) = delete;
+
+  // Take a key's intention() there before fetching its slot, which could be evicted during that wait.
+  SpanLocks& span() { return span_; }
 
   // In that mode, or a stronger one.
   [[nodiscard]] bool holds(const Holder& holder, const Slot& slot, LockMode mode) const;
@@ -55,15 +59,19 @@ class Locks {
   Loop& loop_;
   std::unordered_map<const Slot*, Crowd> crowds_;  // Only ever looked up, so its order shows nowhere.
   std::list<Waiter*> waiters_;
+  SpanLocks span_;
 };
 
 // For one key, and a moment. It lets go as it goes out of scope, also if its coroutine is cancelled.
 class ScopedHolder : public Holder {
  public:
-  ScopedHolder(Locks& locks, Age born) : Holder{.firm = true, .age = born}, locks_(locks) {}
+  ScopedHolder(Locks& locks, Age born) : Holder{.age = born}, locks_(locks) {}
   ScopedHolder(const ScopedHolder&) = delete;
   ScopedHolder& operator=(const ScopedHolder&) = delete;
   ~ScopedHolder() { locks_.release(*this); }
+
+  // Null if the deadline comes first, or it is revoked.
+  Task<Slot*> lock(Keyspace& keyspace, KeyName key, Position position, LockMode mode, Instant deadline);
 
  private:
   Locks& locks_;

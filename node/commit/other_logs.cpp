@@ -4,11 +4,13 @@
 #include "node/base/probes.hpp"
 #include "node/cache/heads.hpp"
 #include "node/commit/attempt.hpp"
+#include "node/commit/log_span.hpp"
 
 namespace ringkv {
 namespace {
 
 constexpr std::size_t kMaxPrefetchedBytes = 4 * kMiB, kMinPrefetchedBytes = 16 * kKiB;
+constexpr std::size_t kFewestListed = 64;  // By one log at a time, which spares a script that scans most round trips.
 constexpr Duration kTimeToHearOfBusyKey = 1s;  // Another log waits that long for a lock before it says so.
 constexpr Duration kSlowGrant = 500ms;         // One that takes this long has waited, if only for a takeover.
 
@@ -33,12 +35,16 @@ OtherLogs::Asks OtherLogs::begin_locking(std::vector<Batch>& batches, bool waits
   Asks asks;
   for (const Batch& batch : batches) {
     Lock request{
-        .at = batch.targets.front()->position,
+        .at = batch.targets.empty() ? context.ring->arc(context.ring->arcs_of(batch.log).front()).to
+                                    : batch.targets.front()->position,
         .txn = *txn_,
         .waits = waits,
         .max_bytes = static_cast<std::uint32_t>(std::max(kMaxPrefetchedBytes / batches.size(), kMinPrefetchedBytes)),
         .age = attempt_.age(),
-        .sender = context.self};
+        .sender = context.self,
+        .shared_span = batch.span.shared,
+        .exclusive_span = batch.span.exclusive,
+        .expires = batch.expires};
     for (const Target* target : batch.targets)
       (request.keys.size() < batch.exclusive ? request.keys : request.shared_keys).push_back(target->key);
     logs_.try_emplace(batch.log, OtherLog{request.at});
@@ -58,7 +64,7 @@ void OtherLogs::finish_locking(std::vector<Batch> batches, Asks asks, bool waits
     }
     batches = std::move(busy);
     if (batches.empty()) return;
-    attempt_.refused_.first = *batches.front().targets.front();
+    if (!batches.front().targets.empty()) attempt_.refused_.first = *batches.front().targets.front();
     if (!waits) Attempt::conflict();
     if (attempt_.clock() >= attempt_.deadline_) Attempt::give_up_on_lock();
   }
@@ -77,6 +83,8 @@ bool OtherLogs::take_grant(const Batch& batch, Result<Locked> locked) {
   if (locked->waited || locked->busy) attempt_.time_.note_wait();
   if (locked->busy) return false;
   attempt_.time_.note_write(locked->time);
+  other.span.add(batch.span);
+  if (batch.span.is_wide()) other.keys = {std::move(locked->keys)};
   for (std::size_t i = 0; i < batch.targets.size(); ++i) {
     OtherKey& key = keys_[*batch.targets[i]];
     if (i < batch.exclusive) key.mode = LockMode::kExclusive;
@@ -142,10 +150,91 @@ std::vector<data::Bytes> OtherLogs::read_pages(const Target& target, data::PageI
   return pages;
 }
 
+bool OtherLogs::rouse_all(bool expires) {
+  if (!std::exchange(roused_, true)) {
+    std::vector<Batch> batches;
+    for (const LogId log : attempt_.ring_.logs()) batches.push_back({.log = log, .expires = expires});
+    Asks asks = begin_locking(batches, true);
+    finish_locking(std::move(batches), std::move(asks), true);
+  }
+  return std::ranges::none_of(logs_, [](const auto& each) { return each.second.failure.has_value(); });
+}
+
+bool OtherLogs::holds(const SpanModes& span) const {
+  return roused_ && std::ranges::all_of(logs_, [&span](const auto& each) { return each.second.span.covers(span); });
+}
+
+void OtherLogs::check_all_reached() const {
+  for (const auto& [log, other] : logs_) {
+    if (other.failure) throw data::Interrupted{*other.failure, data::Abort::kUnavailable};
+  }
+}
+
+std::int64_t OtherLogs::count_keys(Database database) const {
+  std::int64_t count = 0;
+  for (const auto& [log, other] : logs_) count += other.keys[database];
+  return count;
+}
+
+data::KeyListing OtherLogs::list_keys(Database database, std::uint64_t from, std::string_view prefix,
+                                      std::size_t limit) {
+  prefix = prefix.substr(0, kMaxKeyBytes);
+  std::vector<OtherLog*> asked;
+  std::vector<Task<Result<Scanned>>> asks;
+  for (auto& [log, other] : logs_) {
+    const std::optional<Listed>& last = other.listed;
+    if (last && last->database == database && last->prefix == prefix && last->from <= from && from < last->listing.next)
+      continue;
+    other.listed = Listed{database, std::string(prefix), from};
+    if (other.keys[database] == 0) continue;
+    const auto most = static_cast<std::uint32_t>(std::max(limit, kFewestListed));
+    const ListKeys request{other.at, *txn_, *other.grant, database, from, std::string(prefix), most};
+    asks.push_back(attempt_.router_.ask_for<Scanned>(request, attempt_.timeout()));
+    asked.push_back(&other);
+  }
+  std::vector<Result<Scanned>> pages;
+  if (!asks.empty()) pages = attempt_.await(gather(std::move(asks)));
+  for (std::size_t i = 0; i < pages.size(); ++i) {
+    if (!pages[i]) Attempt::conflict(pages[i].error().message);
+    data::KeyListing& listing = asked[i]->listed->listing;
+    listing.next = pages[i]->next.offset;
+    for (Item& item : pages[i]->items) {
+      const std::uint64_t offset = attempt_.offset_of(item.key);
+      listing.keys.push_back({offset, std::move(item.key), item.type, item.deadline});
+    }
+  }
+
+  data::KeyListing merged;
+  for (const auto& [log, other] : logs_) merged.next = std::min(merged.next, other.listed->listing.next);
+  for (const auto& [log, other] : logs_) {
+    const std::vector<data::ListedKey>& keys = other.listed->listing.keys;
+    merged.keys.insert(merged.keys.end(), std::ranges::lower_bound(keys, from, {}, &data::ListedKey::offset),
+                       std::ranges::lower_bound(keys, merged.next, {}, &data::ListedKey::offset));
+  }
+  std::ranges::sort(merged.keys);
+  return merged;
+}
+
+bool OtherLogs::is_flushed(const OtherLog& other) const {
+  for (Database database = 0; database < other.keys.of.size(); ++database) {
+    if ((attempt_.transaction.flushed() & data::only(database)) != 0 && other.keys[database] != 0) return true;
+  }
+  return false;
+}
+
+bool OtherLogs::flushes_any() const {
+  return std::ranges::any_of(logs_, [this](const auto& each) { return is_flushed(each.second); });
+}
+
 std::map<LogId, Prepare> OtherLogs::make_prepares() {
   std::map<LogId, Prepare> prepares;
   for (const auto& [log, other] : logs_) {
-    if (other.grant && !other.failure) prepares[log] = {other.at, *txn_, *other.grant};
+    if (other.failure && attempt_.has_used_span_) Attempt::conflict(other.failure->message);
+    if (!other.grant || other.failure) continue;
+    prepares[log] = {other.at, *txn_, *other.grant};
+    if (!is_flushed(other)) continue;
+    prepares[log].flushes = attempt_.transaction.flushed();
+    std::ranges::copy(flush_positions(attempt_.ring_, log), std::back_inserter(intents_));
   }
   for (const data::Key& key : attempt_.transaction.keys()) {
     const Position position = attempt_.position_of(key.name());
@@ -171,7 +260,7 @@ void OtherLogs::prepare(std::optional<Task<Message>> beside) {
   for (const bool written : {true, false}) {
     std::vector<Task<Message>> asks;
     for (auto each = prepares.begin(); each != prepares.end();) {
-      if (written && each->second.writes.empty()) {
+      if (written && each->second.writes.empty() && each->second.flushes == 0) {
         ++each;
         continue;
       }

@@ -21,6 +21,7 @@ struct Target {
 struct Wanted {
   std::map<Target, LockMode> modes;
   std::optional<Target> first;  // What it could not get the last time.
+  SpanModes span;               // In every log.
 
   void add(Target target, LockMode mode) {
     LockMode& known = modes.try_emplace(std::move(target), mode).first->second;
@@ -37,6 +38,8 @@ class OtherLogs {
     LogId log = 0;
     std::vector<const Target*> targets;
     std::size_t exclusive = 0;
+    SpanModes span;
+    bool expires = false;  // As in Lock.
   };
   using Asks = std::vector<Task<Result<Locked>>>;
 
@@ -61,17 +64,41 @@ class OtherLogs {
   // A string's, from `first` to `last`, in one round trip.
   std::vector<data::Bytes> read_pages(const Target& target, data::PageId first, data::PageId last);
 
+  // ---- T10. With a span, the home's own log is among the others.
+
+  // Asks every log for nothing, so that no span is held, and no write held up, while one of them is slow to open. False
+  // if one cannot be reached.
+  bool rouse_all(bool expires);
+  [[nodiscard]] bool holds(const SpanModes& span) const;
+  // Throws if some log could not be reached.
+  void check_all_reached() const;
+  // Of a span that it holds.
+  [[nodiscard]] std::int64_t count_keys(Database database) const;
+  data::KeyListing list_keys(Database database, std::uint64_t from, std::string_view prefix, std::size_t limit);
+  // Whether the transaction's flush meets any key.
+  [[nodiscard]] bool flushes_any() const;
+
   // T2, for those of the transaction's keys that lie elsewhere. `beside` is waited for together with the last of them.
   void prepare(std::optional<Task<Message>> beside);
   // T4. False if there is nothing to tell them.
   bool commit();
 
  private:
+  // What a log answered last. The others may hold a listing back, and then the rest of it is still good.
+  struct Listed {
+    Database database = 0;
+    std::string prefix;
+    std::uint64_t from = 0;
+    data::KeyListing listing;
+  };
   struct OtherLog {
     Position at;
     std::optional<Grant> grant;
     std::optional<Error> failure;
     bool released = false;
+    SpanModes span;
+    KeyCounts keys;
+    std::optional<Listed> listed;
   };
   struct OtherKey {
     LockMode mode = LockMode::kShared;
@@ -81,6 +108,7 @@ class OtherLogs {
   bool take_grant(const Batch& batch, Result<Locked> locked);
   Task<Result<Peeked>> ask_to_peek(const Target& target, data::PageId page, bool ahead);
   Peeked peek(const Target& target, data::PageId page, bool ahead = false);
+  [[nodiscard]] bool is_flushed(const OtherLog& other) const;
   std::map<LogId, Prepare> make_prepares();
 
   Attempt& attempt_;
@@ -89,7 +117,7 @@ class OtherLogs {
   std::map<Target, OtherKey> keys_;
   ReadAhead ahead_;
   std::vector<Position> intents_;
-  bool committed_ = false;
+  bool roused_ = false, committed_ = false;
 };
 
 }  // namespace ringkv

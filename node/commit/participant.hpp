@@ -5,7 +5,7 @@
 #include <memory>
 
 #include "client/router/router.hpp"
-#include "node/commit/log_state.hpp"
+#include "node/commit/log_span.hpp"
 
 namespace ringkv {
 
@@ -14,7 +14,7 @@ namespace ringkv {
 }
 
 // A log's part in the transactions whose home is elsewhere: it lends its locks, prepares, keeps intents, and
-// applies or drops those on the home's word (T1 to T3, and T5).
+// applies or drops those on the home's word (T1 to T3, T5 and T10).
 class Participant {
  public:
   Participant(LogState& state, Router& router) : state_(state), router_(router) {}
@@ -23,9 +23,12 @@ class Participant {
   ~Participant();
 
   // Takes note of an intent that an earlier term stored.
-  Status recall(std::string_view value);
+  Status recall(std::string_view record_key, std::string_view value);
+  // T10. Call once all have been recalled.
+  void defer_joint_if_needed();
   Task<void> serve(Lock request, Responder responder);
   Task<void> serve(Peek request, Responder responder);
+  Task<void> serve(ListKeys request, Responder responder);
   Task<void> serve(Prepare request, Responder responder);
   Task<void> serve(Resolve word, Responder responder);
   // Asks about the attempts that have fallen silent. Call every so often.
@@ -44,6 +47,10 @@ class Participant {
     std::vector<KeyWrite> intents;
     Instant last_heard;
     bool asking = false;
+    std::vector<FlushIntent> flushes;
+    bool flushing = false;  // They are in the log, and not yet in the engine.
+
+    [[nodiscard]] bool has_intents() const { return !intents.empty() || !flushes.empty(); }
   };
   using RemoteTxnPtr = std::shared_ptr<RemoteTxn>;
 
@@ -51,6 +58,8 @@ class Participant {
   RemoteTxnPtr admit(const TxnId& txn);
   [[nodiscard]] RemoteTxnPtr find(const TxnId& txn, const Grant& grant) const;
 
+  Status store_intents(RemoteTxn& remote, Prepare& request);
+  Task<Status> resolve_flush(RemoteTxnPtr remote, bool commit);
   Task<Status> resolve(RemoteTxnPtr remote, bool commit);
   Task<void> ask_home(RemoteTxnPtr remote);
 

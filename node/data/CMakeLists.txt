@@ -5,6 +5,7 @@ add_library(ringkv_data STATIC
   collections.cpp
   command.cpp
   consumer_group.cpp
+  databases.cpp
   geo.cpp
   geohash.cpp
   glob.cpp

@@ -1,5 +1,7 @@
 #include "node/data/transaction.hpp"
 
+#include <algorithm>
+
 namespace ringkv::data {
 namespace {
 
@@ -8,7 +10,18 @@ constexpr std::size_t kMaxCleanPages = 256;  // Of one key, so that a walk throu
 constexpr std::size_t kRecordOverhead = 32;  // What an entry takes to name a page.
 constexpr std::size_t kPageMemory = 128;     // About what it takes to keep track of a changed page.
 
+[[noreturn]] void no_whole_databases() {
+  throw Interrupted{{Cause::kInvalid, "a command on a whole database cannot read a pin"}};
+}
+
 }  // namespace
+
+std::int64_t Source::count_keys(Database /*database*/) { no_whole_databases(); }
+KeyListing Source::list_keys(Database /*database*/, std::uint64_t /*from*/, std::string_view /*prefix*/,
+                             std::size_t /*limit*/) {
+  no_whole_databases();
+}
+void Source::lock_for_flush(Databases /*databases*/) { no_whole_databases(); }
 
 std::vector<Bytes> Source::read_pages(const Key& key, PageId first, PageId last) {
   std::vector<Bytes> pages;
@@ -152,15 +165,20 @@ void Key::change_page(PageId id, Bytes bytes) {
   touch();
 }
 
-Key& Transaction::open(Database database, std::string_view name) {
+Key* Transaction::find(Database database, std::string_view name) {
   if (index_.empty()) {
     for (Key& key : keys_) {
-      if (key.database() == database && key.name() == name) return key;
+      if (key.database() == database && key.name() == name) return &key;
     }
   }
   for (auto [known, past] = index_.equal_range(name); known != past; ++known) {
-    if (known->second->database() == database) return *known->second;
+    if (known->second->database() == database) return known->second;
   }
+  return nullptr;
+}
+
+Key& Transaction::open(Database database, std::string_view name) {
+  if (Key* known = find(database, name)) return *known;
   if (name.size() > kMaxKeyBytes) throw Interrupted{{Cause::kInvalid, "key exceeds maximum allowed size (64 KiB)"}};
   std::string owned(name);
   Head head = source_.read_head(database, owned);
@@ -168,11 +186,50 @@ Key& Transaction::open(Database database, std::string_view name) {
   for (auto next = keys_.rbegin(); keys_.size() > kFewKeys && index_.size() < keys_.size(); ++next) {
     index_.emplace(next->name(), &*next);
   }
-  if (key.expiry() && *key.expiry() <= now()) {
+  // One that has been flushed is read all the same, so that its revision keeps rising.
+  if (has_flushed(database) || (key.expiry() && *key.expiry() <= now())) {
     key.erase();
     next_command();  // What the command does to it is another change.
   }
   return key;
+}
+
+std::int64_t Transaction::count_keys(Database database) {
+  const bool is_flushed = has_flushed(database);
+  std::int64_t count = is_flushed ? 0 : source_.count_keys(database);
+  for (const Key& key : keys_) {
+    if (key.database() == database) count += int{key.exists()} - int{key.was_stored() && !is_flushed};
+  }
+  return count;
+}
+
+KeyListing Transaction::list_keys(Database database, std::uint64_t from, std::string_view prefix, std::size_t limit) {
+  KeyListing listing = has_flushed(database) ? KeyListing() : source_.list_keys(database, from, prefix, limit);
+  for (const ListedKey& listed : listing.keys) {
+    tick();
+    if (listed.expiry && *listed.expiry <= now()) open(database, listed.name);
+  }
+  std::erase_if(listing.keys, [&](const ListedKey& listed) {
+    const Key* key = find(database, listed.name);
+    return key != nullptr && key->changed();
+  });
+  const std::size_t stored = listing.keys.size();
+  for (const Key& key : keys_) {
+    if (key.database() != database || !key.changed() || !key.exists() || !key.name().starts_with(prefix)) continue;
+    const std::uint64_t offset = source_.offset_of(key.name());
+    if (from <= offset && offset < listing.next)
+      listing.keys.push_back({offset, key.name(), value_type_of(key.type()), key.expiry()});
+  }
+  if (listing.keys.size() > stored) std::ranges::sort(listing.keys);
+  return listing;
+}
+
+void Transaction::flush(Databases databases) {
+  source_.lock_for_flush(databases);
+  flushed_ |= databases;
+  for (Key& key : keys_) {
+    if ((databases & only(key.database())) != 0) key.erase();
+  }
 }
 
 void Transaction::publish(Published message) {
@@ -199,6 +256,7 @@ void Transaction::clear() {
   keys_.clear();
   written_bytes_ = changed_pages_ = free_names_ = 0;
   ticks_ = 0;
+  flushed_ = 0;
 }
 
 void Scratch::grow_to(std::size_t bytes) {

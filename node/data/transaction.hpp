@@ -12,6 +12,7 @@
 #include <vector>
 
 #include "common/base/random.hpp"
+#include "common/ring/position.hpp"
 #include "ringkv/operation.hpp"
 #include "ringkv/result.hpp"
 
@@ -30,6 +31,10 @@ using PageId = std::uint64_t;
 
 // Stored by number, so add only at the end.
 enum class Type : std::uint8_t { kNone, kString, kHash, kList, kSet, kSortedSet, kStream };
+// Of any but kNone.
+[[nodiscard]] constexpr ValueType value_type_of(Type type) {
+  return static_cast<ValueType>(static_cast<int>(type) - static_cast<int>(Type::kString));
+}
 
 // A key's own record. What does not fit in it lives in pages, which belong to one life of one key.
 struct Head {
@@ -65,6 +70,25 @@ struct Published {
   std::optional<std::size_t> reply_at;
 };
 
+// A bit for each database.
+using Databases = std::uint32_t;
+inline constexpr Databases kAllDatabases = (Databases{1} << kDatabases) - 1;
+[[nodiscard]] constexpr Databases only(Database database) { return Databases{1} << database; }
+
+struct ListedKey {
+  std::uint64_t offset = 0;  // Its position on the ring.
+  std::string name;
+  ValueType type = ValueType::kString;
+  std::optional<WallTime> expiry;
+
+  auto operator<=>(const ListedKey&) const = default;
+};
+// The keys of a database from one position up to another, in that order.
+struct KeyListing {
+  std::vector<ListedKey> keys;
+  std::uint64_t next = kRingSize;  // Where it ends, which is past where it begins.
+};
+
 class Key;
 class ScriptHost;
 
@@ -97,6 +121,15 @@ class Source {
   [[nodiscard]] virtual bool is_past_gate() const { return true; }
   // Null where no script can run.
   virtual ScriptHost* scripts() { return nullptr; }
+
+  // ---- Whole databases, as they are stored. The first three lock them until the transaction ends. They may suspend,
+  // and may throw Interrupted, which is all that they do unless they are overridden.
+
+  virtual std::int64_t count_keys(Database database);
+  // Those with the prefix, overdue ones too, among about `limit` or more keys from that position on.
+  virtual KeyListing list_keys(Database database, std::uint64_t from, std::string_view prefix, std::size_t limit);
+  virtual void lock_for_flush(Databases databases);
+  [[nodiscard]] virtual std::uint64_t offset_of(const std::string& /*name*/) const { return 0; }
 };
 
 class Transaction;
@@ -115,7 +148,8 @@ class Key {
         database_(database),
         name_(std::move(name)),
         head_(std::move(head)),
-        stored_pages_(head_.pages) {}
+        stored_pages_(head_.pages),
+        was_stored_(exists()) {}
 
   [[nodiscard]] Transaction& transaction() const { return *transaction_; }
   [[nodiscard]] Database database() const { return database_; }
@@ -158,6 +192,7 @@ class Key {
   [[nodiscard]] const Head& head() const { return head_; }
   [[nodiscard]] const std::map<PageId, Page>& pages() const { return pages_; }
   [[nodiscard]] bool changed() const { return changed_in_ != 0; }
+  [[nodiscard]] bool was_stored() const { return was_stored_; }
   [[nodiscard]] bool watched() const { return watched_ && !exists(); }
   // Whether a command that may add data has written to it, other than to make its record smaller.
   [[nodiscard]] bool grew() const { return grew_; }
@@ -188,6 +223,7 @@ class Key {
   std::size_t clean_pages_ = 0;
   Cost cost_;
   std::uint64_t changed_in_ = 0;  // The last command that changed it.
+  bool was_stored_;
   bool watched_ = false, grew_ = false, has_stored_pages_ = true;
 };
 
@@ -200,6 +236,12 @@ class Transaction {
   // The same object each time. A key that is found expired is deleted, or a slower clock would revive it. A name past
   // kMaxKeyBytes interrupts the request.
   Key& open(Database database, std::string_view name);
+
+  // Of a whole database, as the transaction has left it so far. As in Redis, a key that is overdue may be counted until
+  // something finds it. A listing has none of those.
+  std::int64_t count_keys(Database database);
+  KeyListing list_keys(Database database, std::uint64_t from, std::string_view prefix, std::size_t limit);
+  void flush(Databases databases);
 
   [[nodiscard]] WallTime now() const { return source_.now(); }
   [[nodiscard]] WallTime ttl_start() const { return source_.ttl_start(); }
@@ -226,6 +268,8 @@ class Transaction {
 
   // In the order in which they were first opened.
   [[nodiscard]] std::list<Key>& keys() { return keys_; }
+  // These are to be emptied before the keys are written.
+  [[nodiscard]] Databases flushed() const { return flushed_; }
   // With what it takes to name all the pages that it changes.
   [[nodiscard]] std::size_t written_bytes() const;
   // In the order of their commands. Where requests share a transaction, empty it after each.
@@ -241,6 +285,9 @@ class Transaction {
 
   // Call after any of its counts has risen.
   void check_limits();
+  // Null unless it has been opened.
+  Key* find(Database database, std::string_view name);
+  [[nodiscard]] bool has_flushed(Database database) const { return (flushed_ & only(database)) != 0; }
 
   Source& source_;
   std::list<Key> keys_;
@@ -248,6 +295,7 @@ class Transaction {
   std::vector<Published> published_;
   std::uint64_t command_ = 1, ticks_ = 0;
   std::size_t written_bytes_ = 0, scratch_bytes_ = 0, changed_pages_ = 0, free_names_ = 0;
+  Databases flushed_ = 0;
   bool may_grow_ = true;
 };
 

@@ -49,6 +49,7 @@ Task<void> serve_by(Body request, Responder responder, Part& part, Others&... ot
 
 Executor::Executor(TermPtr term, Resources& shared)
     : shared_(shared), state_(std::move(term), shared.load, shared.sealer) {
+  state_.term().defer_joint(true);  // T10, until it knows its intents.
   scope_.spawn(open());
 }
 
@@ -72,6 +73,7 @@ Task<void> Executor::open() {
   if (!status) co_return term.end(status.error());
   open_ = true;
   state_.open();
+  participant_.defer_joint_if_needed();
   participant_.tick();
 }
 
@@ -89,7 +91,7 @@ Task<Status> Executor::recall(std::vector<Entry> backlog) {
     switch (static_cast<Table>(key.front())) {
       case Table::kReceipts: state_.receipts().recall(key, state_.context().now()); break;
       case Table::kWatches: state_.keyspace().recall_watch(key, value); break;
-      case Table::kIntents: recalled = participant_.recall(value); break;
+      case Table::kIntents: recalled = participant_.recall(key, value); break;
       default: recalled = decisions_.recall(key, value);
     }
     if (!recalled) co_return recalled;
@@ -114,6 +116,9 @@ void Executor::handle(Position position, Message&& request, Responder responder)
 
 template <class Body>
 Task<void> Executor::serve(Body request, Responder responder) {
+  if constexpr (std::is_same_v<Body, Lock>) {
+    if (request.expires) return lock_once_expired(std::move(request), std::move(responder));
+  }
   return serve_by(std::move(request), std::move(responder), participant_, decisions_, waiters_, ranges_, freezer_);
 }
 
@@ -122,6 +127,14 @@ Task<void> Executor::serve_once_open(Body request, Responder responder) {
   const Status open = co_await state_.wait_for(LogState::Access::kReaders);
   if (!open) co_return responder(open.error());
   Task<void> served = serve(std::move(request), std::move(responder));
+  co_await served;
+}
+
+Task<void> Executor::lock_once_expired(Lock request, Responder responder) {
+  co_await ranges_.expirer().expire_due_briefly();
+  if (ended()) co_return responder(state_.status().error());
+  request.expires = false;
+  Task<void> served = serve_once_open(std::move(request), std::move(responder));
   co_await served;
 }
 

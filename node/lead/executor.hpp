@@ -47,6 +47,7 @@ class Executor {
   Task<void> serve(Body request, Responder responder);
   template <class Body>
   Task<void> serve_once_open(Body request, Responder responder);
+  Task<void> lock_once_expired(Lock request, Responder responder);
 
   Resources& shared_;
   LogState state_;

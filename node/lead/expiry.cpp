@@ -8,6 +8,7 @@ namespace {
 
 constexpr Duration kSweepInterval = 1s;
 constexpr Duration kMaxWaitToExpire = 1s;
+constexpr Duration kBriefWait = 250ms;
 
 struct Due {
   std::vector<std::string> records;  // Their keys in Table::kDeadlines.
@@ -62,6 +63,15 @@ Task<Status> Expirer::expire_due() {
   co_return co_await sweep_.join(sweep());
 }
 
+Task<void> Expirer::expire_due_briefly() {
+  const Context& context = state_.context();
+  if (!sweep_.running() && state_.keyspace().deadlines().earliest() > context.wall()) co_return;
+  Inbox<bool> done(context.env.loop);
+  Scope waiting;
+  waiting.spawn(then(expire_due(), [tell = done.sender()](const Status& /*outcome*/) { tell(true); }));
+  co_await done.next_before(context.now() + kBriefWait);
+}
+
 // A key that is held up keeps only its own few buckets from being finished.
 Task<Status> Expirer::sweep() {
   Deadlines& deadlines = state_.keyspace().deadlines();
@@ -107,11 +117,12 @@ Task<Status> Expirer::expire_one(const std::string& record, WallTime now) {
   if (!open) co_return open;
   ScopedHolder holder(state_.locks(), state_.new_age());
   const auto [database, place] = key_of_deadline(record);
-  Slot& slot = state_.keyspace().slot(database, place.position(), place.key);
-  const bool locked =
-      co_await state_.locks().lock(holder, slot, LockMode::kExclusive, state_.context().now() + kMaxWaitToExpire);
-  Status status = Error{Cause::kOverloaded, "a transaction holds a key that has expired"};
-  if (locked) status = co_await state_.keyspace().load(holder, slot);
+  const KeyName key{database, place.key};
+  Slot* const locked = co_await holder.lock(state_.keyspace(), key, place.position(), LockMode::kExclusive,
+                                            state_.context().now() + kMaxWaitToExpire);
+  if (locked == nullptr) co_return Error{Cause::kOverloaded, "a transaction holds a key that has expired"};
+  Slot& slot = *locked;
+  Status status = co_await state_.keyspace().load(holder, slot);
   if (holder.revoked) co_return Error{Cause::kOverloaded, "a flush came between"};
   if (!status) co_return status;
 

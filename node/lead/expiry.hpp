@@ -16,7 +16,9 @@ class Expirer {
   void tick();
   // Until every key that is due now is gone, and the engine shows it.
   Task<Status> expire_due();
-  // The same for the keys of those records of Table::kDeadlines.
+  // The same for a caller that may hold locks, and so may itself be what a key waits for. It gives up after a moment.
+  Task<void> expire_due_briefly();
+  // As expire_due(), for the keys of those records of Table::kDeadlines.
   Task<Status> expire(std::vector<std::string> records, WallTime now);
 
  private:

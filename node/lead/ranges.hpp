@@ -18,6 +18,7 @@ class Ranges {
   Task<void> serve(Count request, Responder responder);
   Task<void> serve(Repair request, Responder responder);
   Task<void> serve(Flush request, Responder responder);
+  Expirer& expirer() { return expirer_; }
   void tick() { expirer_.tick(); }
 
  private:

@@ -18,16 +18,16 @@ Waiters::Waiters(LogState& state, ShardLoad& load) : state_(state), load_(load) 
 
 // The lock is for a read from the disk, or to wait for its holder. Any later change comes to note_change().
 Task<Result<data::Head>> Waiters::look_at(const KeyName& key, bool after_holder) {
-  Slot& slot = state_.slot_of(key);
+  const Slot& cached = state_.slot_of(key);
   state_.trim_cache_soon();
-  if (slot.loaded && (!after_holder || slot.holder == nullptr)) co_return slot.head;
+  if (cached.loaded && (!after_holder || cached.holder == nullptr)) co_return cached.head;
   ScopedHolder looker(state_.locks(), state_.new_age());
-  const bool locked =
-      co_await state_.locks().lock(looker, slot, LockMode::kShared, state_.context().now() + kMaxWaitToLook);
+  Slot* const slot = co_await looker.lock(state_.keyspace(), key, cached.position, LockMode::kShared,
+                                          state_.context().now() + kMaxWaitToLook);
   Status loaded = lost_locks();
-  if (locked && !looker.revoked) loaded = co_await state_.keyspace().load(looker, slot);
+  if (slot != nullptr) loaded = co_await state_.keyspace().load(looker, *slot);
   if (!loaded) co_return Error{Cause::kOverloaded, "it could not read the key"};
-  co_return slot.head;
+  co_return slot->head;
 }
 
 bool Waiters::has_turn(const Await& request) const {

@@ -153,6 +153,11 @@ void Term::found() {
   if (joint_) fills_at_ = head_;
 }
 
+void Term::defer_joint(bool defers) {
+  const bool resumes = std::exchange(defers_joint_, defers) && !defers;
+  if (resumes && !ended_ && replica.quorum.changes && !filled_) advance_move();
+}
+
 void Term::end(Error why) {
   if (ended_) return;
   const TermPtr alive = std::exchange(replica.term, nullptr);
@@ -324,7 +329,7 @@ void Term::advance_move() {
     return std::ranges::all_of(followers, [&](const Follower& each) { return !is_learner(each) || holds(each); });
   };
   const auto keeps_up = [](const Follower& each) { return each.state == State::kInStep && each.head > 0; };
-  if (!joint_ && committed_ > 0 && all_learners(keeps_up) && quorum(keeps_up, true)) {
+  if (!joint_ && !defers_joint_ && committed_ > 0 && all_learners(keeps_up) && quorum(keeps_up, true)) {
     std::string effects;
     add_effect(effects, Effect::Kind::kJoint, Span::all());
     joint_ = true;

@@ -56,6 +56,8 @@ class Term : public std::enable_shared_from_this<Term> {
   void hurry();
   // Appends the entry from which the log is founded().
   void found();
+  // T10: while it does, it appends no joint entry, so its log cannot be cut into pieces.
+  void defer_joint(bool defers);
   void end(Error why);
   // Call every so often.
   void tick();
@@ -111,7 +113,7 @@ class Term : public std::enable_shared_from_this<Term> {
   Sequence overdue_ = 0, next_overdue_ = 0;  // What was committed at the last two samples.
   Instant next_sample_;
   std::uint64_t wanted_round_ = 0, begun_round_ = 0, confirmed_ = 0;
-  bool joint_ = false, founded_ = true, filled_ = false;
+  bool joint_ = false, defers_joint_ = false, founded_ = true, filled_ = false;
   Instant commit_due_, confirm_due_;  // When to give up, if nothing moves until then.
   std::optional<Error> ended_;
   Instant ended_at_;

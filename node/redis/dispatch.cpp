@@ -52,6 +52,8 @@ std::string refuse_malformed(Session& session, const Args& args, const Error& er
 }
 
 Work dispatch_data(Session& session, const data::Command& row, Args args) {
+  if (row.has(data::Command::kWholeDatabase) && !session.transaction)
+    return ServerCommand{&lone_row_of(row), std::move(args)};
   if (const Status placed = row.writes() ? check_placement(session) : Status::ok(); !placed)
     return refuse(session, placed.error());
   const std::vector<std::size_t> keys = row.key_indexes(args);

@@ -44,6 +44,7 @@ void Homes::pool_if_crossing(Transact& request, const GossipState& gossip_state)
   for (const Statement& statement : request.statements) {
     const Result<const data::Command*> command = data::look_up(statement.args);
     if (!command) continue;
+    if ((*command)->has(data::Command::kWholeDatabase)) return;  // The pool would wait for every log.
     for (const std::size_t index : (*command)->key_indexes(statement.args)) note(statement.args[index]);
   }
   if (logs.size() < 2 || request_bytes(request) >= kLargeBytes) return;

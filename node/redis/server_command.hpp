@@ -5,8 +5,8 @@
 
 #include "node/redis/session.hpp"
 
-// The commands that the listener answers itself: those about the connection, the server or the whole store. All that
-// name their keys are in node/data, and go to a coordinator.
+// The commands that the listener answers itself: those about the connection or the server. All that are about keys are
+// in node/data, and go to a coordinator.
 
 namespace ringkv::redis {
 
@@ -34,6 +34,9 @@ struct ServerRow : data::Command {
 [[nodiscard]] const data::CommandTable& command_table();
 // Null if that row of command_table() is of a command on data.
 [[nodiscard]] const ServerRow* as_server_row(const data::Command& row);
+// For a command on a whole database that comes outside a transaction, where the listener has a choice of ways to run
+// it.
+[[nodiscard]] const ServerRow& lone_row_of(const data::Command& row);
 
 inline constexpr const char* kNotACluster = "ERR This instance has cluster support disabled";
 

@@ -9,7 +9,6 @@
 #include <cstdio>
 #include <list>
 
-#include "node/data/glob.hpp"
 #include "tests/data/memory_store.hpp"
 
 // memory_server PORT: the table's commands over RESP on loopback, with no node behind them. It trusts its clients.
@@ -186,22 +185,10 @@ class Server {
     return std::nullopt;
   }
 
-  Args keys(Database database, std::string_view pattern) {
-    store_.commit(transaction_);
-    Args names;
-    for (const auto& [key, record] : store_.records) {
-      const bool live = record.head.bytes && (!record.head.expiry || *record.head.expiry > store_.time);
-      if (key.first == database && live && data::glob_matches(pattern, key.second)) names.push_back(key.second);
-    }
-    return names;
-  }
-
   void administer(Client& client, const Args& args, data::Writer& out) {
     const std::string name = lower_case(args[0]), first = args.size() > 1 ? args[1] : "";
     if (name == "ping") return out.status("PONG");
     if (name == "echo") return out.bulk(first);
-    if (name == "keys") return out.bulks(keys(client.database, first));
-    if (name == "dbsize") return out.integer(std::ssize(keys(client.database, "*")));
     if (name == "info") return out.verbatim("blocked_clients:" + std::to_string(waiters().size()) + "\r\n");
     if (name == "config" && data::spells(first, "get")) return out.map(0);
     if (name == "hello") {
@@ -209,15 +196,8 @@ class Server {
       out.map(1);
       return out.field("proto", out.resp3 ? 3 : 2);
     }
-    if (name == "select") {
-      client.database = static_cast<Database>(data::parse_integer(first).value_or(0));
-    } else if (name == "flushall" || name == "flushdb") {
-      store_.commit(transaction_);
-      std::erase_if(store_.records,
-                    [&](const auto& row) { return name == "flushall" || row.first.first == client.database; });
-    } else {
-      return out.error(data::unknown_command(args).message);
-    }
+    if (name != "select") return out.error(data::unknown_command(args).message);
+    client.database = static_cast<Database>(data::parse_integer(first).value_or(0));
     out.ok();
   }
 

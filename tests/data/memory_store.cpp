@@ -1,5 +1,6 @@
 #include "tests/data/memory_store.hpp"
 
+#include <algorithm>
 #include <iterator>
 #include <sstream>
 
@@ -21,7 +22,35 @@ Instant MemoryStore::clock() const {
   return Instant(std::chrono::duration_cast<Duration>(std::chrono::steady_clock::now().time_since_epoch()));
 }
 
+std::int64_t MemoryStore::count_keys(Database database) {
+  return std::ranges::count_if(records,
+                               [&](const auto& row) { return row.first.first == database && row.second.head.bytes; });
+}
+
+data::KeyListing MemoryStore::list_keys(Database database, std::uint64_t from, std::string_view prefix,
+                                        std::size_t limit) {
+  data::KeyListing listing;
+  for (const auto& [key, record] : records) {
+    const std::uint64_t offset = offset_of(key.second);
+    if (key.first == database && record.head.bytes && offset >= from && key.second.starts_with(prefix))
+      listing.keys.push_back({offset, key.second, data::value_type_of(record.head.type), record.head.expiry});
+  }
+  std::ranges::sort(listing.keys);
+  if (listing.keys.size() > limit) listing.next = listing.keys[limit - 1].offset + 1;
+  std::erase_if(listing.keys, [&listing](const data::ListedKey& key) { return key.offset >= listing.next; });
+  return listing;
+}
+
+std::uint64_t MemoryStore::offset_of(const std::string& name) const {
+  return std::hash<std::string>()(name) % kRingSize;
+}
+
 void MemoryStore::commit(data::Transaction& transaction) {
+  for (auto row = records.begin(); transaction.flushed() != 0 && row != records.end(); ++row) {
+    Record& record = row->second;
+    if ((transaction.flushed() & data::only(row->first.first)) != 0 && record.head.bytes)
+      record = {{.revision = record.head.revision + 1}};
+  }
   for (const data::Key& key : transaction.keys()) {
     if (!key.changed()) continue;
     Record& record = records[{key.database(), key.name()}];

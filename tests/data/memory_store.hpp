@@ -25,6 +25,11 @@ class MemoryStore : public data::Source {
   Random& random() override { return random_; }
   [[nodiscard]] bool is_past_gate() const override { return past_gate; }
   data::ScriptHost* scripts() override { return &script_host; }
+  std::int64_t count_keys(Database database) override;
+  data::KeyListing list_keys(Database database, std::uint64_t from, std::string_view prefix,
+                             std::size_t limit) override;
+  void lock_for_flush(data::Databases /*databases*/) override {}
+  [[nodiscard]] std::uint64_t offset_of(const std::string& name) const override;
 
   // Keeps what the transaction wrote, and makes it as new.
   void commit(data::Transaction& transaction);

@@ -57,9 +57,10 @@ TEST_CASE_METHOD(ScriptStore, "SELECT in a script lasts for that script") {
 TEST_CASE_METHOD(ScriptStore, "A script calls only what it may") {
   const std::string write = "return redis.call('set', 'k', 'v')";
   CHECK_THAT(call({"eval_ro", write, "0"}), Contains("not allowed from read-only scripts"));
+  CHECK_THAT(call({"eval_ro", "redis.call('flushall')", "0"}), Contains("not allowed from read-only scripts"));
   CHECK_THAT(eval("#!lua flags=no-writes\n" + write), Contains("not allowed from read-only scripts"));
   CHECK_THAT(eval("#!lua flags=what\n" + write), Contains("Unexpected flag"));
-  for (const std::string command : {"'eval', 'return 1', 0", "'script', 'flush'", "'multi'", "'flushall'"}) {
+  for (const std::string command : {"'eval', 'return 1', 0", "'script', 'flush'", "'multi'", "'info'"}) {
     CHECK_THAT(eval("redis.call(" + command + ")"), Contains("not allowed from script"));
   }
   script_host.settings.enabled = false;

@@ -13,7 +13,7 @@ add_library(ringkv_differential STATIC
 target_link_libraries(ringkv_differential PUBLIC ringkv_scratch PRIVATE ringkv_data Catch2::Catch2)
 
 ringkv_test(redis_test redis
-  SOURCES cluster_mode_test.cpp commands_test.cpp differential_test.cpp limits_test.cpp tools_test.cpp
+  SOURCES cluster_mode_test.cpp commands_test.cpp databases_test.cpp differential_test.cpp limits_test.cpp tools_test.cpp
   LIBRARIES ringkv_differential ringkv_harness ringkv_ring)
 ringkv_test(redis_clients_test redis SOURCES blocking_test.cpp messages_test.cpp monitoring_test.cpp scripts_test.cpp
     threads_test.cpp

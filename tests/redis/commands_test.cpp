@@ -117,7 +117,7 @@ TEST_CASE("A transaction takes any keys and databases, and is aborted by a chang
             .back() == "*[$mine +OK +OK -WRONGTYPE Operation against a key holding the wrong kind of value +OK]");
   CHECK(rival.pipeline({{"SELECT", "1"}, {"MGET", "k", "b"}}).back() == "*[$1 $2]");
 
-  CHECK(client.pipeline({{"MULTI"}, {"SET", "a", "1"}, {"FLUSHDB"}, {"EXEC"}}).back().starts_with("-EXECABORT"));
+  CHECK(client.pipeline({{"MULTI"}, {"SET", "a", "1"}, {"SUBSCRIBE", "c"}, {"EXEC"}}).back().starts_with("-EXECABORT"));
   CHECK(client.ask({"KEYS", "*"}) == "*[$k]");
 
   std::vector<Words> many(5001, {"INCR", "n"});

@@ -15,6 +15,7 @@ const std::set<std::string_view> kUnlikeRedis = {
     "delifeq",                         // It is Valkey's.
     "script|kill",                     // It succeeds only while a script runs.
     "object|freq", "object|idletime",  // Neither is tracked.
+    "randomkey",   "scan",             // They go by the order of the ring.
 };
 
 std::int64_t chosen_or_one(const char* variable) {
@@ -134,6 +135,7 @@ RedisReply Differential::exchange(const std::vector<Words>& batch) {
 
 void Differential::run_mixed(std::size_t commands) {
   commands *= chosen_scale();
+  exchange(generator_.expand("FLUSHALL ; MSET a 1 b 2 ; DBSIZE ; KEYS * ; FLUSHDB ; DBSIZE"));
   for (std::size_t round = 0; sent_ < commands; ++round) {
     // Commands that arrive together take another path than one that comes alone.
     std::vector<Words> batch;

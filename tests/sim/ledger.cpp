@@ -27,6 +27,17 @@ for i, line in ipairs(ARGV) do
 end
 return table.concat(replies, '|'))";
 
+// The count, and then each key's name and contents.
+constexpr const char* kReadListed = R"(
+local keys = redis.call('KEYS', '*')
+local reply = {redis.call('DBSIZE')}
+for _, key in ipairs(keys) do
+  local is_list = redis.call('TYPE', key).ok == 'list'
+  reply[#reply + 1] = '|' .. key .. '='
+  reply[#reply + 1] = is_list and table.concat(redis.call('LRANGE', key, 0, -1)) or redis.call('GET', key)
+end
+return '#' .. #keys .. '=' .. table.concat(reply) .. '|')";
+
 // A token is written <7>, so it can be found in any kind of reply.
 std::vector<history::Token> tokens_in(std::string_view text) {
   std::vector<history::Token> tokens;
@@ -186,6 +197,69 @@ Task<Status> Ledger::flush(Client& client, Position from, std::optional<Database
   const Status status = flushed ? Status::ok() : flushed.error();
   end(client, index, status);
   co_return status;
+}
+
+// To the checker nothing may follow a clear, so the new write is a transaction of its own, next in a sequence.
+Task<Status> Ledger::flush_whole(Client& client, const Key& home, bool all_databases, bool refills) {
+  const auto& [database, name] = home.name;
+  std::vector<Step> clears;
+  for (const Key& key : keys_) {
+    if (all_databases || key.name.database == database) clears.push_back({Step::Kind::kClear, key.label()});
+  }
+  std::vector<std::size_t> records{begin(std::move(clears))};
+  Transact request{.home = name};
+  if (refills) {
+    std::vector<Step> steps;
+    request = translate({{reads(home), appends(home)}}, steps);
+    request.statements.push_back({database, {"DBSIZE"}});
+    records.push_back(begin(std::move(steps)));
+  }
+  request.statements.insert(request.statements.begin(), Statement{database, {all_databases ? "FLUSHALL" : "FLUSHDB"}});
+  Task<Result<Transacted>> running = client.router().transact(std::move(request));
+  const Result<Transacted> result = co_await running;
+  const Status status = result ? Status::ok() : result.error();
+  for (const std::size_t index : records) {
+    history_[index].sequence = fmt::format("flush {}", records.front());
+    end(client, index, status);
+  }
+  const bool is_right = !result || (result->reply(0) == "+OK\r\n" &&
+                                    (!refills || (tokens_in(result->replies).empty() && result->reply(3) == ":1\r\n")));
+  if (!is_right) world_.fail("a flush was answered with " + result->replies);
+  co_return status;
+}
+
+Task<Status> Ledger::list(Client& client, const Key& home, bool as_script) {
+  const Duration start = world_.elapsed();
+  const Database database = home.name.database;
+  Transact request{.home = home.name.name, .read_only = !as_script};
+  request.statements = {{database, {"KEYS", "*"}}, {database, {"DBSIZE"}}};
+  if (as_script) request.statements = {{database, {"EVAL", kReadListed, "0"}}};
+  Task<Result<Transacted>> running = client.router().transact(std::move(request));
+  const Result<Transacted> result = co_await running;
+  if (!result) co_return result.error();
+
+  const std::string_view reply = result->reply(0);
+  std::vector<Step> steps;
+  std::size_t listed = 0;
+  for (const Key& key : keys_) {
+    if (key.name.database != database) continue;
+    const std::size_t at = reply.find(as_script ? '|' + key.name.name + '=' : '\n' + key.name.name + '\r');
+    if (at == std::string_view::npos) {
+      steps.push_back({Step::Kind::kRead, key.label()});
+      continue;
+    }
+    ++listed;
+    if (as_script)
+      steps.push_back({Step::Kind::kRead, key.label(), 0, tokens_in(reply.substr(at, reply.find('|', at + 1) - at))});
+  }
+  const bool adds_up =
+      as_script ? reply.find(fmt::format("#{0}={0}|", listed)) != std::string_view::npos
+                : reply.starts_with(fmt::format("*{}\r", listed)) && result->reply(1) == fmt::format(":{}\r\n", listed);
+  if (!adds_up) world_.fail("KEYS and DBSIZE were answered with " + result->replies);
+  const std::size_t index = begin(std::move(steps));
+  history_[index].start = start;
+  end(client, index, Status::ok());
+  co_return Status::ok();
 }
 
 Task<Status> Ledger::scan(Client& client, const Key& from, std::uint32_t limit) {

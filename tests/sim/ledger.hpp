@@ -50,6 +50,11 @@ class Ledger {
   Task<Result<Watch>> read_all(Client& client);
   // All that its log has from there on, in that database or in all.
   Task<Status> flush(Client& client, Position from, std::optional<Database> database);
+  // FLUSHDB or FLUSHALL as a statement, which counts as one clear of all its keys. It may then write one of them anew.
+  Task<Status> flush_whole(Client& client, const Key& home, bool all_databases, bool refills);
+  // KEYS and DBSIZE of that key's database, which count as one read of the keys that are absent. A script also reads
+  // those that are listed.
+  Task<Status> list(Client& client, const Key& home, bool as_script);
   // One page, which counts as a read of each key by itself.
   Task<Status> scan(Client& client, const Key& from, std::uint32_t limit);
   // Counts as one read of all keys, between the first freeze and the last thaw.

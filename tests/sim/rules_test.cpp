@@ -410,6 +410,41 @@ TEST_CASE("T9: two attempts that each hold the key that the other wants both com
   check_needed(Rule::kT9, {.nodes = 5}, schedule, "has held one of its keys for too long");
 }
 
+TEST_CASE("T10: KEYS does not miss a key that is still an intent") {
+  const auto schedule = [](Scene& scene) {
+    const TwoLogs keys(scene);
+    scene.fabric.script = all<Resolve, GetTxnStatus>(Fate::kHold);
+    scene.commit({{appends(keys.home), appends(keys.away)}});
+    scene.world.run_for(1ms);
+    scene.world.after(100ms, [&scene] {
+      scene.fabric.script = nullptr;
+      scene.fabric.release();
+    });
+    CHECK(scene.await(scene.ledger.list(scene.client(), keys.home, false)));
+    scene.read_ledger();
+  };
+  check_needed(Rule::kT10, {.nodes = 5}, schedule, kNotSerializable);
+}
+
+TEST_CASE("T10: a move does not part the intent of a flush from the keys that it is to erase") {
+  const auto schedule = [](Scene& scene) {
+    Ledger::Plan fill;
+    for (int i = 0; i < 60; ++i) fill.actions.push_back(appends(scene.key_where([](Position) { return true; })));
+    scene.commit(fill);
+    scene.settle();
+    scene.fabric.script = all<Resolve, GetTxnStatus>(Fate::kDrop);
+    CHECK(scene.await(scene.ledger.flush_whole(scene.client(), *fill.actions.front().key, false, false)));
+    scene.join();
+    scene.world.run_for(8s);
+    CHECK(scene.world.tally[Path::kFlushRecalled] > 0);
+    scene.fabric.script = nullptr;
+    scene.wait(4);
+    scene.settle();
+    scene.read_ledger();
+  };
+  check_needed(Rule::kT10, {.nodes = 3}, schedule, kNotSerializable);
+}
+
 TEST_CASE("T11: a script does not answer from a key that it has guessed to be absent") {
   const auto schedule = [](Scene& scene) {
     const TwoLogs keys(scene);

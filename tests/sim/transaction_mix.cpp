@@ -66,6 +66,8 @@ Task<void> TransactionMix::call(Client& client, double rival_chance) {
   const Ledger::Key& key = choose_key();
   const Ring& ring = *cluster_.ring();
   if (random.chance(flush_chance_)) {
+    if (random.chance(0.6))
+      return ignore(ledger_.flush_whole(client, key, alone_ && random.chance(0.3), random.chance(0.5)));
     const Position from =
         random.chance(0.5) ? key.position : Position{ring.arc(ring.arc_at(key.position)).from.value + 1};
     return ignore(
@@ -73,6 +75,7 @@ Task<void> TransactionMix::call(Client& client, double rival_chance) {
   }
   if (random.chance(backup_chance_)) return ignore(ledger_.back_up(client));
   if (random.chance(scan_chance_)) return ignore(ledger_.scan(client, key, world_.one_of({1U, 1000U})));
+  if (random.chance(scan_chance_)) return ignore(ledger_.list(client, key, random.chance(0.5)));
 
   Ledger::Plan plan = choose_plan();
   const std::span<const NodeId> replicas = ring.replicas(ring.arc_at(plan.actions.front().key->position)).all;

@@ -43,13 +43,13 @@ struct Callable {
 constexpr Callable kOwnCommands[] = {
     {{"echo", 2}, ping}, {{"ping", -1}, ping}, {{"select", 2}, select_database}, {{"time", 1}, tell_time}};
 
-// Those that Redis keeps from scripts, and those about a whole database or a node, which are no part of a transaction.
+// Those that Redis keeps from scripts, and those about a node, which are no part of a transaction.
 constexpr std::string_view kForbidden[] = {
-    "acl",          "auth",        "blmove",    "blpop",  "brpop", "brpoplpush", "bzpopmax", "bzpopmin",   "client",
-    "cluster",      "command",     "config",    "dbsize", "debug", "discard",    "exec",     "fcall",      "fcall_ro",
-    "flushall",     "flushdb",     "function",  "hello",  "info",  "keys",       "multi",    "psubscribe", "pubsub",
-    "punsubscribe", "quit",        "randomkey", "reset",  "scan",  "shutdown",   "slowlog",  "ssubscribe", "subscribe",
-    "sunsubscribe", "unsubscribe", "unwatch",   "wait",   "watch"};
+    "acl",        "auth",      "blmove",       "blpop",       "brpop",   "brpoplpush", "bzpopmax",
+    "bzpopmin",   "client",    "cluster",      "command",     "config",  "debug",      "discard",
+    "exec",       "fcall",     "fcall_ro",     "function",    "hello",   "info",       "multi",
+    "psubscribe", "pubsub",    "punsubscribe", "quit",        "reset",   "shutdown",   "slowlog",
+    "ssubscribe", "subscribe", "sunsubscribe", "unsubscribe", "unwatch", "wait",       "watch"};
 
 // Of XREAD or XREADGROUP.
 bool asks_to_block(const Args& args) {

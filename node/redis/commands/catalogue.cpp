@@ -29,10 +29,6 @@ bool is_about_messages(const Row& row) {
   return asks || row.name.ends_with("publish") || row.name.ends_with("subscribe");
 }
 
-bool reads_all_keys(const Row& row) {
-  return row.name == "dbsize" || row.name == "keys" || row.name == "randomkey" || row.name == "scan";
-}
-
 // The arguments that cluster clients route by. A shard channel is no key, but stands in the place of one.
 data::KeySpec routing_keys(const Row& row) {
   if (row.name == "spublish") return data::kFirstKey;
@@ -48,7 +44,7 @@ Kind kind_of(const Row& row) {
   if (is_about_messages(row)) return Kind{"pubsub", "@pubsub", "not_key"};
   if (row.writes()) return Kind{"write", "@write", "RW"};
   const bool reads_data = as_server_row(row) == nullptr && !row.has(Row::kParent);
-  if (reads_data || reads_all_keys(row)) return Kind{"readonly", "@read", "RO"};
+  if (reads_data) return Kind{"readonly", "@read", "RO"};
   return {};
 }
 

@@ -1,7 +1,9 @@
 #include <algorithm>
-#include <charconv>
 
+#include "client/router/pinned_instant.hpp"
+#include "node/data/databases.hpp"
 #include "node/redis/commands/handlers.hpp"
+#include "node/redis/dispatch.hpp"
 #include "node/redis/key_walk.hpp"
 
 namespace ringkv::redis::commands {
@@ -11,29 +13,8 @@ using KeyList = std::vector<Item>;
 
 constexpr std::uint32_t kPageKeys = 1000;
 constexpr std::uint32_t kKeysToChooseFrom = 16;
-constexpr std::size_t kMaxPagesPerScan = 1024;  // Enough for a small store to be listed in one call.
-
-struct ScanOptions {
-  std::uint64_t cursor = 0;
-  std::string_view pattern = "*";
-  std::int64_t count = 10;
-  std::optional<std::string> type;
-};
-
-Result<ScanOptions> parse_scan(const Args& args) {
-  ScanOptions parsed;
-  const std::string_view cursor = args[1];
-  const auto [end, error] = std::from_chars(cursor.begin(), cursor.end(), parsed.cursor);
-  if (error != std::errc{} || end != cursor.end()) return data::refusal("ERR invalid cursor");
-  OptionCursor options(args, 2);
-  while (options.more()) {
-    if (options.take("match", 1)) parsed.pattern = options.next();
-    if (options.take("type", 1)) parsed.type = lower_case(options.next());
-    if (options.take("count", 1)) parsed.count = TRY(options.at_least(1, kSyntaxError));
-  }
-  TRY(options.finish());
-  return parsed;
-}
+constexpr std::size_t kMaxPagesPerScan = 1024;       // Enough for a small store to be listed in one call.
+constexpr std::int64_t kMostKeysUnderLock = 20'000;  // Listing more would hold up writes for longer than a pin does.
 
 // Writes the error if the node cannot tell which keys are its own.
 bool knows_own_keys(Session& session) {
@@ -42,6 +23,68 @@ bool knows_own_keys(Session& session) {
   service.refresh_slots();
   if (!service.slots) session.out.error(cluster_down(session));
   return static_cast<bool>(service.slots);
+}
+
+// Otherwise a lone command goes from log to log: over the node's own slots, or among nodes that know no span lock.
+Task<bool> can_be_atomic(const Service& service) {
+  if (service.cluster) co_return false;
+  if (!service.router.ring()) std::ignore = co_await service.router.refresh();
+  co_return service.router.ring() && service.router.ring()->is_past_gate();
+}
+
+Task<void> run_as_statement(Session& session, Args args) {
+  const data::Command* row = data::data_table().match(args);
+  return run(session, DataCommand{row, {session.database, std::move(args)}});
+}
+
+// The reply to KEYS, as it grows.
+class Matches {
+ public:
+  explicit Matches(std::string_view pattern) : pattern_(pattern) {}
+
+  // False once they are too many.
+  bool add(const KeyList& page) {
+    for (const Item& item : page) {
+      if (!glob_matches(pattern_, item.key)) continue;
+      names_.bulk(item.key);
+      ++count_;
+    }
+    return names_.bytes.size() <= kMaxReplyBytes;
+  }
+  void write(Writer& out) const {
+    out.array(count_);
+    out.bytes += names_.bytes;
+  }
+
+ private:
+  std::string_view pattern_;
+  Writer names_;
+  std::size_t count_ = 0;
+};
+
+Task<void> list_pinned(Session& session, std::string_view pattern) {
+  Result<PinnedInstant> instant = co_await PinnedInstant::take(session.service.router);
+  if (!instant) co_return session.fail(instant.error());
+  Matches matches(pattern);
+  Scan request{.prefix = std::string(glob_prefix(pattern).substr(0, kMaxKeyBytes)), .database = session.database};
+  while (request.from != Place::end()) {
+    const Result<Scanned> page = co_await instant->scan(request);
+    if (!page) co_return session.fail(page.error());
+    if (!matches.add(page->items)) co_return session.out.error(data::kTooManyKeys);
+    request.from = page->next;
+  }
+  matches.write(session.out);
+}
+
+Task<void> list_by_walking(Session& session, std::string_view pattern) {
+  if (!knows_own_keys(session)) co_return;
+  Matches matches(pattern);
+  for (KeyWalk walk(session.service, session.database, 0, glob_prefix(pattern)); !walk.done();) {
+    const Result<KeyList> page = co_await walk.next(kPageKeys);
+    if (!page) co_return session.fail(page.error());
+    if (!matches.add(*page)) co_return session.out.error(data::kTooManyKeys);
+  }
+  matches.write(session.out);
 }
 
 // About `count` keys, and with any key all that share its position, so that a position is enough for a cursor.
@@ -64,9 +107,9 @@ Task<Result<KeyList>> read_whole_positions(Router& router, KeyWalk& walk, std::s
 }
 
 Task<void> flush(Session& session, Args args, std::optional<Database> database) {
-  OptionCursor options(args, 1);
-  if (!options.take("sync")) options.take("async");
-  if (options.left() > 0) co_return session.out.error(kSyntaxError);
+  if (const Status valid = data::parse_flush(args); !valid) co_return session.out.error(valid.error().message);
+  const bool is_atomic = co_await can_be_atomic(session.service);
+  if (is_atomic) co_return co_await run_as_statement(session, std::move(args));
   if (!knows_own_keys(session)) co_return;
   const Status flushed = co_await KeyWalk::flush(session.service, database);
   if (flushed) co_return session.out.ok();
@@ -77,16 +120,13 @@ Task<void> flush(Session& session, Args args, std::optional<Database> database) 
 }  // namespace
 
 Task<void> scan(Session& session, Args args) {
-  const Result<ScanOptions> options = parse_scan(args);
+  const Result<data::KeyScan> options = data::parse_key_scan(args);
   if (!options) co_return session.out.error(options.error().message);
   if (!knows_own_keys(session)) co_return;
   KeyWalk walk(session.service, session.database, options->cursor, glob_prefix(options->pattern));
-  const auto count = static_cast<std::size_t>(options->count);
-  Result<KeyList> keys = co_await read_whole_positions(session.service.router, walk, count);
+  Result<KeyList> keys = co_await read_whole_positions(session.service.router, walk, options->count);
   if (!keys) co_return session.fail(keys.error());
-  std::erase_if(*keys, [&](const Item& item) {
-    return !glob_matches(options->pattern, item.key) || (options->type && *options->type != name_of(item.type));
-  });
+  std::erase_if(*keys, [&](const Item& item) { return !options->accepts(item.key, item.type); });
   session.out.array(2);
   session.out.bulk(std::to_string(walk.done() ? 0 : walk.place().offset));
   session.out.array(keys->size());
@@ -94,25 +134,17 @@ Task<void> scan(Session& session, Args args) {
 }
 
 Task<void> keys(Session& session, Args args) {
-  if (!knows_own_keys(session)) co_return;
-  Writer matches;
-  std::size_t count = 0;
-  for (KeyWalk walk(session.service, session.database, 0, glob_prefix(args[1])); !walk.done();) {
-    const Result<KeyList> page = co_await walk.next(kPageKeys);
-    if (!page) co_return session.fail(page.error());
-    for (const Item& item : *page) {
-      if (!glob_matches(args[1], item.key)) continue;
-      matches.bulk(item.key);
-      ++count;
-    }
-    if (matches.bytes.size() > kMaxReplyBytes)
-      co_return session.out.error("ERR the reply would exceed 64 MiB; use SCAN");
-  }
-  session.out.array(count);
-  session.out.bytes += matches.bytes;
+  const bool is_atomic = co_await can_be_atomic(session.service);
+  if (!is_atomic) co_return co_await list_by_walking(session, args[1]);
+  const Result<KeyCounts> count = co_await KeyWalk::count(session.service);
+  if (!count) co_return session.fail(count.error());
+  if ((*count)[session.database] > kMostKeysUnderLock) co_return co_await list_pinned(session, args[1]);
+  co_await run_as_statement(session, std::move(args));
 }
 
-Task<void> dbsize(Session& session, Args) {
+Task<void> dbsize(Session& session, Args args) {
+  const bool is_atomic = co_await can_be_atomic(session.service);
+  if (is_atomic) co_return co_await run_as_statement(session, std::move(args));
   if (!knows_own_keys(session)) co_return;
   Result<KeyCounts> count = co_await KeyWalk::count(session.service);
   if (!count) co_return session.fail(count.error());

@@ -1,5 +1,6 @@
 #include <array>
 #include <functional>
+#include <map>
 
 #include "node/redis/commands/handlers.hpp"
 
@@ -41,15 +42,11 @@ constexpr std::array kCommands{
     ServerRow{{"config|help", 2}, commands::help},
     ServerRow{{"config|resetstat", 2}, commands::config_resetstat},
     ServerRow{{"config|set", -4}, commands::config_set},
-    ServerRow{{"dbsize", 1}, commands::dbsize, kRefused},
     ServerRow{{"discard", 1}, commands::discard, kRuns},
     ServerRow{{"echo", 2}, commands::echo},
     ServerRow{{"exec", 1}, commands::exec, kRuns},
-    ServerRow{{"flushall", -1, data::kNoKey, data::Command::kWrites}, commands::flushall, kRefused},
-    ServerRow{{"flushdb", -1, data::kNoKey, data::Command::kWrites}, commands::flushdb, kRefused},
     ServerRow{{"hello", -1}, commands::hello},
     ServerRow{{"info", -1}, commands::info},
-    ServerRow{{"keys", 2}, commands::keys, kRefused},
     ServerRow{data::parent_row("latency")},
     ServerRow{{"latency|latest", 2}, commands::latency_latest},
     ServerRow{{"multi", 1}, commands::multi, kRuns},
@@ -64,12 +61,10 @@ constexpr std::array kCommands{
     ServerRow{{"pubsub|shardnumsub", -2}, commands::pubsub_numsub},
     ServerRow{{"punsubscribe", -1}, commands::unsubscribe, kRefused},
     ServerRow{{"quit", -1}, commands::quit, kRuns},
-    ServerRow{{"randomkey", 1}, commands::randomkey, kRefused},
     ServerRow{{"readonly", 1}, commands::acknowledge},
     ServerRow{{"readwrite", 1}, commands::acknowledge},
     ServerRow{{"reset", 1}, commands::reset, kRuns},
     ServerRow{{"role", 1}, commands::role},
-    ServerRow{{"scan", -2}, commands::scan, kRefused},
     ServerRow{{"select", 2}, commands::select},
     ServerRow{data::parent_row("slowlog")},
     ServerRow{{"slowlog|get", -2}, commands::slowlog_get},
@@ -86,7 +81,21 @@ constexpr std::array kCommands{
     ServerRow{{"watch", -2, data::kAllKeys}, commands::watch, kRuns},
 };
 
+constexpr std::pair<std::string_view, Errand*> kWholeDatabaseErrands[] = {
+    {"dbsize", commands::dbsize}, {"flushall", commands::flushall},   {"flushdb", commands::flushdb},
+    {"keys", commands::keys},     {"randomkey", commands::randomkey}, {"scan", commands::scan}};
+
 }  // namespace
+
+const ServerRow& lone_row_of(const data::Command& row) {
+  static const std::map<std::string_view, ServerRow> rows = [] {
+    std::map<std::string_view, ServerRow> all;
+    for (const auto& [name, errand] : kWholeDatabaseErrands)
+      all.emplace(name, ServerRow{*data::data_table().find(name), errand});
+    return all;
+  }();
+  return rows.at(row.name);
+}
 
 const data::CommandTable& command_table() {
   static const data::CommandTable table = [] {
