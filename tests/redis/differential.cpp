@@ -135,7 +135,7 @@ RedisReply Differential::exchange(const std::vector<Words>& batch) {
 
 void Differential::run_mixed(std::size_t commands) {
   commands *= chosen_scale();
-  exchange(generator_.expand("FLUSHALL ; MSET a 1 b 2 ; DBSIZE ; KEYS * ; FLUSHDB ; DBSIZE"));
+  exchange(generator_.expand("FLUSHALL ; MSET a 1 b 2 ; DBSIZE ; KEYS a* ; FLUSHDB ; DBSIZE"));
   for (std::size_t round = 0; sent_ < commands; ++round) {
     // Commands that arrive together take another path than one that comes alone.
     std::vector<Words> batch;
