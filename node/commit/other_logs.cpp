@@ -216,7 +216,7 @@ data::KeyListing OtherLogs::list_keys(Database database, std::uint64_t from, std
 }
 
 bool OtherLogs::is_flushed(const OtherLog& other) const {
-  for (Database database = 0; database < other.keys.of.size(); ++database) {
+  for (Database database = 0; database < kDatabases; ++database) {
     if ((attempt_.transaction.flushed() & data::only(database)) != 0 && other.keys[database] != 0) return true;
   }
   return false;

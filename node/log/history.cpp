@@ -93,6 +93,8 @@ void History::merge(Epoch epoch) {
   if (segments.size() < 2) return;
   std::map<std::array<Stamp, 3>, std::vector<Segment*>> groups;
   for (Segment& each : segments) {
+    // A replay also meets copies from later epochs, which must not take that epoch's entries as the others do.
+    if (each.summary.stretches.front().since > epoch) continue;
     if (each.applied.ballot.epoch == epoch) groups[{each.applied, each.committed, each.head}].push_back(&each);
   }
   for (const auto& [stamps, alike] : groups) {

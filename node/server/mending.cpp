@@ -8,7 +8,8 @@ namespace ringkv {
 
 Task<std::size_t> mend_shards(Shards& shards, const EpochBarrier& barrier, Checkpoints& checkpoints, NodeId self,
                               std::vector<Damage> damage) {
-  RingPtr ring = barrier.ring();  // Kept, since the barrier may move on.
+  // NOLINTNEXTLINE(performance-unnecessary-copy-initialization): the barrier may move on.
+  const RingPtr ring = barrier.ring();
   const auto step = [damage](ShardThread& thread, const auto& done) {
     done(thread.is_running() ? thread.shard->logs().mend(damage) : 1);
   };

@@ -1,5 +1,6 @@
 #include "common/base/inbox.hpp"
 #include "common/net/tcp_network.hpp"
+#include "common/wire/runs.hpp"
 #include "node/log/logs.hpp"
 #include "node/store/records.hpp"
 #include "node/store/rocks/engine.hpp"
@@ -267,6 +268,36 @@ TEST_CASE("Data of a newer format is refused by its number") {
   const std::unique_ptr<Engine> engine = value_of(open_rocks(machine.options));
   REQUIRE(engine->write({{Edit::Kind::kPut, Space::kMeta, "format", "4"}}, true));
   CHECK(load(*engine).error().message == "its format, version 4, is newer than this kvnode's, which is 3");
+}
+
+TEST_CASE("a span that was copied in a later epoch does not hide the journal's earlier entries from the others") {
+  Machine machine;
+  Original original;
+  const Claim earlier = claim(1, kEpoch - 1);
+  original.add(earlier, "applied", "1");
+  const Stamp applied = original.head();
+  original.add(earlier, "acknowledged", "2");
+  {
+    const std::unique_ptr<Engine> engine = value_of(open_rocks(machine.options));
+    REQUIRE(engine->journal().replay([](std::string_view) { return Status::ok(); }));
+    // Each was copied in another epoch, and the first in the latest.
+    std::vector<Edit> marks;
+    for (std::uint64_t i = 0; i <= kEpoch; ++i) {
+      const Span span{i, i == kEpoch ? kRingSize : i + 1};
+      marks.push_back(save_marks(kEpoch, {.span = span, .since = kEpoch - i, .applied = applied}));
+    }
+    REQUIRE(engine->write(marks, true));
+    REQUIRE(engine->journal().rotate());
+    const Run promise{earlier, 0, {Part{Region(Span::all())}}};
+    REQUIRE(engine->journal().append(encode_runs({promise, Run{earlier, 0, {original.last()}}}), true));
+  }
+
+  Life life(machine.options, original);
+
+  const std::vector<Progress> others = life.replica().history.progress(Region(Span{1, kRingSize}));
+  REQUIRE_FALSE(others.empty());
+  for (const Progress& each : others) CHECK(each.head == original.head());
+  CHECK(life.replica().history.progress(Region(Span{0, 1})).front().head == applied);
 }
 
 }  // namespace ringkv
