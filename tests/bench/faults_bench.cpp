@@ -76,13 +76,14 @@ double disk_mib(Cluster& cluster) {
   return most;
 }
 
-// Each node is the victim twice, and the releases take turns.
+// Each node is the victim twice, and the groupings take turns.
 TEST_CASE("failover") {
   const std::string fault = GENERATE("no fault", "SIGKILL", "SIGSTOP");
   std::map<std::string, std::vector<double>> waits;
   for (std::size_t trial = 0; trial < scaled(fault == "no fault" ? 3 : 6); ++trial) {
-    for (const auto& [release, programs] : both_releases()) {
-      Cluster cluster({.programs = programs});
+    for (const std::string grouping : {"spread", "gathered"}) {
+      Cluster cluster;
+      cluster.must({"cluster", "set", "logs", grouping});
       PutLoad load(cluster);
       std::this_thread::sleep_for(700ms);
       load.begin_measuring();
@@ -91,11 +92,11 @@ TEST_CASE("failover") {
       std::this_thread::sleep_for(700ms);
       const PutLoad::Figures figures = load.stop();
       CHECK(figures.errors == 0);
-      waits[release].push_back(figures.longest_ms);
+      waits[grouping].push_back(figures.longest_ms);
     }
   }
-  for (const auto& [release, each] : waits) {
-    print_waits(fmt::format("Longest wait of 64 puts in flight, {}, {}", fault, release), each);
+  for (const auto& [grouping, each] : waits) {
+    print_waits(fmt::format("Longest wait of 64 puts in flight, {}, {}", fault, grouping), each);
   }
 }
 

@@ -50,20 +50,17 @@ void timed(const std::string& title, const std::function<void()>& step) {
   std::fflush(stdout);
 }
 
-// Gathers the keys by arc and gives each batch to the arc's owner, so that a command is one entry and no key is
-// forwarded. `send` returns how many of its keys went wrong, and this their sum.
+// Gathers the keys by arc, so that a command is one entry however many logs there are. `send` returns how many of its
+// keys went wrong, and this their sum.
 std::size_t in_batches(Cluster& cluster, const Numbers& order, const std::vector<Position>& positions,
                        std::size_t (*send)(RedisClient&, const Numbers&)) {
   const RingPtr ring = ring_of(cluster);
   const auto work = [&](std::size_t share) {
-    std::map<NodeId, RedisClient> connections;
-    for (const Member& member : ring->members())
-      connections.try_emplace(member.id, cluster.node(member.name).redis_address());
+    RedisClient redis(cluster.node(1).redis_address());
     std::vector<Numbers> batches(ring->arc_count());
     std::size_t wrong = 0;
     const auto ship = [&](ArcIndex arc) {
-      if (!batches[arc].empty())
-        wrong += send(connections.at(ring->replicas(arc).all.front()), std::exchange(batches[arc], {}));
+      if (!batches[arc].empty()) wrong += send(redis, std::exchange(batches[arc], {}));
     };
     for (const std::uint32_t number : order) {
       const ArcIndex arc = ring->arc_at(positions[number]);
@@ -143,6 +140,31 @@ double get_at_random(Cluster& cluster, const std::string& title, std::uint32_t k
   return reads;
 }
 
+// Writes random keys again, with the values that they have, for as long as the step takes.
+void under_writes(Cluster& cluster, const std::string& title, std::uint32_t keys, const std::function<void()>& step) {
+  constexpr std::size_t kAtOnce = 16;
+  std::atomic<bool> done = false;
+  auto writer = std::async(std::launch::async, [&, address = cluster.node(2).redis_address()] {
+    RedisClient redis(address);
+    Random random(2);
+    std::pair<std::size_t, Clock::duration> writes_and_wait;
+    for (; !done; writes_and_wait.first += kAtOnce) {
+      Numbers numbers(kAtOnce);
+      for (std::uint32_t& number : numbers) number = random.below(keys);
+      const auto began = Clock::now();
+      write_batch(redis, numbers);
+      writes_and_wait.second = std::max(writes_and_wait.second, Clock::now() - began);
+    }
+    return writes_and_wait;
+  });
+  {
+    const std::shared_ptr<void> stop(nullptr, [&done](void*) { done = true; });
+    timed(title, step);
+  }
+  const auto [writes, wait] = writer.get();
+  fmt::print("  {} keys were written meanwhile, and the longest wait was {} ms\n", writes, wait / 1ms);
+}
+
 void check_memory(Cluster& cluster) {
   for (NodeProcess& node : cluster.nodes()) {
     if (!node.running()) continue;
@@ -158,20 +180,12 @@ void fill_page_cache(const NodeProcess& node) {
   for (const std::filesystem::path& path : files_of(node)) std::ignore = run({"cksum", path});  // It may be gone.
 }
 
-// The reads that a node's catching up costs its sources are not those of the gets.
-void wait_for_copies(Cluster& cluster) {
-  for (double before = -1;; std::this_thread::sleep_for(3s)) {
-    double copied = 0;
-    for (const NodeProcess& node : cluster.nodes()) copied += node.metric("ringkv_sync_copied_records_total");
-    if (std::exchange(before, copied) == copied) return fmt::print("  {:.0f} records were copied\n", copied);
-  }
-}
-
 TEST_CASE("volume") {
   const char* wanted = std::getenv("RINGKV_BENCH_KEYS");
   const auto keys = static_cast<std::uint32_t>(wanted != nullptr ? std::stoul(wanted) : kDefaultKeys);
   const std::size_t gets = std::clamp<std::size_t>(keys / 20, 1, 100'000);
   Cluster cluster;
+  cluster.must({"cluster", "set", "logs", "gathered"});
   const RingPtr ring = ring_of(cluster);
   Numbers order(keys);
   std::vector<Position> positions(keys);
@@ -182,8 +196,16 @@ TEST_CASE("volume") {
 
   timed(fmt::format("write {} keys", keys), [&] { in_batches(cluster, order, positions, write_batch); });
   check_memory(cluster);
-  cluster.node(1).kill();
+  cluster.node(3).kill();
   get_at_random(cluster, "after a kill", keys, gets / 5 + 1);
+  // Several times what the log keeps for it.
+  const Numbers missed(order.begin(), order.begin() + std::min<std::uint32_t>(keys, 1'500'000));
+  timed(fmt::format("write {} keys again", missed.size()),
+        [&] { in_batches(cluster, missed, positions, write_batch); });
+  under_writes(cluster, "catching up", keys, [&] {
+    cluster.node(3).start();
+    must_run(cluster.kvctl_command({"cluster", "wait", "--members", "3", "--timeout", "1h"}), "", 1h);
+  });
   check_memory(cluster);
 
   for (NodeProcess& node : cluster.nodes()) {
@@ -196,11 +218,10 @@ TEST_CASE("volume") {
     cluster.wait(3);
   });
   get_at_random(cluster, "at once", keys, gets);
-  timed("the rest of catching up", [&] { wait_for_copies(cluster); });
   for (const NodeProcess& node : cluster.nodes()) fill_page_cache(node);
   CHECK(get_at_random(cluster, "from the kernel's cache", keys, gets) < 1.5);
 
-  timed("join", [&] {
+  under_writes(cluster, "join", keys, [&] {
     cluster.add().start();
     must_run(cluster.kvctl_command({"cluster", "wait", "--members", "4", "--timeout", "1h"}), "", 1h);
   });

@@ -191,7 +191,8 @@ TEST_CASE("release-2") {
                                         "get-pipeline", "pipeline", "multi-hot", "multi-random"});
   std::list<std::pair<std::string, test::Cluster>> stores;
   for (const auto& [store, programs] : test::both_releases()) {
-    load(stores.emplace_back(store, test::ClusterOptions{.programs = programs}).second);
+    const test::Words flags{"--threads", fmt::format("{}", setting("RINGKV_BENCH_THREADS", 1))};
+    load(stores.emplace_back(store, test::ClusterOptions{.node_flags = flags, .programs = programs}).second);
     test::wait_for_quiet(stores.back().second);
   }
   Table table;
