@@ -101,7 +101,8 @@ TEST_CASE("a request past a limit is refused whole, with the cause, and leaves n
   REQUIRE(client.put("first", "kept"));
 
   SECTION("of what it writes") {
-    for (const std::string& key : keys) transaction.commands.push_back({"SETRANGE", key, most_of_a_value, "x"});
+    REQUIRE(client.put("large", std::string(15 * kMiB, 'x')));
+    for (const std::string& key : keys) transaction.commands.push_back({"COPY", "large", key});
     cause = "write more than 64 MiB";
   }
   SECTION("of what it answers") {

@@ -91,6 +91,7 @@ TEST_CASE("writes that release 1 applied are not applied again when they are ret
   Wire wire(cluster.node(3).address());
   for (const std::string& frame : std::span(frames).subspan(1)) {
     const Message request = decode_frame(frame)->message;
+    if (is_one_of<Inspect>(request)) continue;  // It holds only in its own epoch, which the gate has ended.
     Message reply;
     CAPTURE(request.index());
     // A node may turn a request away while its arc changes hands.
