@@ -72,19 +72,26 @@ Ack Replica::ack() const {
 
 void Replica::restate() { context.store.restate(restatement({log(), promise_}, history)); }
 
+// In slices, since the engine flushes only between two writes, and so could not keep its tables small.
 void Replica::apply(bool all_marks) {
-  if (installing) return;
+  for (bool done = installing; !done; all_marks = false) done = apply_slice(all_marks);
+}
+
+// False if there is more.
+bool Replica::apply_slice(bool all_marks) {
+  bool is_last = true;
   std::vector<Entry> entries;
   std::vector<Marks> marks;
   for (Segment& segment : history.segments) {
     const Stamp before = segment.applied;
-    segment.advance_to(pins_.empty() ? segment.committed : *pins_.begin(), context.store.written_batch(), entries);
+    const Stamp limit = pins_.empty() ? segment.committed : *pins_.begin();
+    is_last &= segment.advance_to(limit, context.store.written_batch(), entries, context.limits().apply_bytes);
     if (!all_marks && segment.applied == before) continue;
     // Also those that have not changed, so that a restart finds them still to be one segment.
     for (const Stretch& stretch : segment.summary.stretches) marks.push_back(segment.marks_of(stretch));
   }
   if (!frozen) history.merge(promise_.epoch);
-  if (marks.empty()) return;
+  if (marks.empty()) return true;
 
   std::size_t bytes = 0;
   for (const Entry& entry : entries) bytes += entry.effects.size();
@@ -100,6 +107,7 @@ void Replica::apply(bool all_marks) {
     applied_ = reaches;
     trim();
   });
+  return is_last;
 }
 
 Task<void> Replica::apply_through(Stamp stamp) {

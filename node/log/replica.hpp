@@ -76,6 +76,7 @@ class Replica {
   Instant held_until;           // Another replica is copying a snapshot, and will want the entries after it.
 
  private:
+  bool apply_slice(bool all_marks);
   [[nodiscard]] const Stamp& shown_in(const Segment& segment) const {
     return applying_ > 0 ? std::min(applied_, segment.applied) : segment.applied;
   }

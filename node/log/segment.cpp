@@ -164,16 +164,20 @@ void Segment::drop_after(const Stamp& stamp) {
   for (; !entries.empty() && entries.back().stamp > stamp; entries.pop_back()) bytes -= weight(entries.back());
 }
 
-void Segment::advance_to(Stamp limit, std::uint64_t written_batch, std::vector<Entry>& taken) {
+bool Segment::advance_to(Stamp limit, std::uint64_t written_batch, std::vector<Entry>& taken, std::size_t most_bytes) {
+  std::size_t taken_bytes = 0;
   limit = std::min(limit, committed);
   for (auto entry = after(applied); entry != entries.end() && entry->stamp <= limit; ++entry) {
-    if (entry->batch > written_batch) return;
+    if (entry->batch > written_batch) return true;
+    if (taken_bytes >= most_bytes) return false;
+    taken_bytes += entry->effects.size();
     summary.advance(*entry);
     applied = entry->stamp;
     taken.push_back(*entry);
   }
   applied = std::max(applied, limit);
   check();
+  return true;
 }
 
 void Segment::trim(const Stamp& stamp, std::size_t kept_bytes) {

@@ -71,7 +71,9 @@ struct Segment {
   void push(const Stamp& stamp, const Slice& effects, std::uint64_t batch);
   void drop_after(const Stamp& stamp);
   // Moves `applied` on, as far as the entries are committed and in the journal (L6), and adds those to `taken`.
-  void advance_to(Stamp limit, std::uint64_t written_batch, std::vector<Entry>& taken);
+  // False if it has stopped short of that, having taken `most_bytes`.
+  bool advance_to(Stamp limit, std::uint64_t written_batch, std::vector<Entry>& taken,
+                  std::size_t most_bytes = SIZE_MAX);
   // Forgets the applied entries up to that stamp, oldest first, as long as more than `kept_bytes` remain.
   void trim(const Stamp& stamp, std::size_t kept_bytes = 0);
   // Cuts the stretches where arcs end, and joins those that nothing tells apart any more.
