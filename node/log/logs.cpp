@@ -98,10 +98,12 @@ void Logs::serve(const Append& request, Respond respond) {
   if (context_.store.too_busy_for(bytes)) return respond(Error{Cause::kOverloaded, "its write queue is full"});
   Acks acks;
   acks.parts.reserve(request.parts.size());
+  const Instant now = context_.now();
   for (const Run& run : request.parts) {
     if (std::optional<Error> refusal = check_epoch(run.claim)) return respond(std::move(*refusal));
     Replica& replica = *find(run.claim.log);
     const Ballot ballot = run.claim.ballot;
+    replica.heard_at = now;
     if (!replica.admit(ballot)) {
       acks.parts.push_back({replica.promise()});
     } else if (ballot < replica.promise()) {  // Only without L2.
@@ -122,6 +124,7 @@ void Logs::serve(const Append& request, Respond respond) {
 void Logs::serve(const Confirm& request, Respond respond) {
   Acks acks;
   acks.parts.reserve(request.parts.size());
+  const Instant now = context_.now();
   bool saved = true;
   for (const Claim& claim : request.parts) {
     if (claim.ballot.epoch < context_.ring->epoch() && !obeys(Rule::kL1)) {
@@ -130,6 +133,7 @@ void Logs::serve(const Confirm& request, Respond respond) {
     }
     if (std::optional<Error> refusal = check_epoch(claim)) return respond(std::move(*refusal));
     Replica& replica = *find(claim.log);
+    replica.heard_at = now;
     acks.parts.push_back({replica.admit(claim.ballot) ? claim.ballot : replica.promise()});
     saved &= replica.save_promise();
   }

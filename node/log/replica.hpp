@@ -73,7 +73,8 @@ class Replica {
   bool reloading = false;       // It takes no runs meanwhile, or it would stay ahead of every snapshot.
   bool frozen = false;          // A snapshot is about to replace what it has, so it takes no run and makes no promise.
   bool installing = false;      // Memory shows a snapshot that the disk has not been given yet.
-  Instant held_until;           // Another replica is copying a snapshot, and will want the entries after it.
+  Instant heard_at = Instant::min();  // When a coordinator last sent it a run or a confirm.
+  Instant held_until;                 // Another replica is copying a snapshot, and will want the entries after it.
 
  private:
   bool apply_slice(bool all_marks);

@@ -8,6 +8,17 @@ namespace {
 
 using Role = LeaderHint::Role;
 
+constexpr Duration kRecentlyBusy = 1s;
+
+// When to give up on the holder of the promise. A node that coordinates nothing has no call to it outstanding, and
+// would wait all over again after the client has. So if a gathered log has just fallen silent, most of that counts.
+Instant holder_is_late(const Replica& replica) {
+  const Context& context = replica.context;
+  const Instant now = context.now(), usual = context.peers.silence_ends(replica.promise().node);
+  if (!context.ring->is_gathered() || usual <= now || replica.heard_at < now - kRecentlyBusy) return usual;
+  return usual - std::min(now - replica.heard_at, (usual - now) * 3 / 4);
+}
+
 // For each segment, the node with the highest head, if that is not this one. Ties go the same way in every segment.
 std::map<NodeId, Region> best_sources(History& history, const std::vector<Answer>& promises) {
   std::vector<std::pair<NodeId, Reach>> offers;
@@ -95,7 +106,7 @@ Task<Result<Lead>> find_leader(Replica& replica) {
     Instant until = deadline;
     if (const NodeId holder = replica.promise().node; quorum.majority(has_answered)) {
       if (!contains(silent, holder) || context.peers.suspects(holder)) break;
-      until = std::min(until, context.peers.silence_ends(holder) + context.store.congestion());
+      until = std::min(until, holder_is_late(replica) + context.store.congestion());
     }
     const std::optional<Answer> answer = co_await inbox.next_before(until);
     if (!answer && until < deadline) context.peers.suspect(replica.promise().node);
@@ -127,7 +138,7 @@ Task<Message> give_hint(Replica& replica, FindLeader request) {
     Inbox<Message> inbox(context.env.loop);
     const Message direct = FindLeader{.claim = request.claim, .direct = true};
     context.peers.call(holder, direct, kRoundTimeout, inbox.sender());
-    const std::optional<Message> answer = co_await inbox.next_before(context.peers.silence_ends(holder));
+    const std::optional<Message> answer = co_await inbox.next_before(holder_is_late(replica));
     if (!answer) context.peers.suspect(holder);
     const LeaderHint* theirs = answer ? std::get_if<LeaderHint>(&*answer) : nullptr;
     if (theirs != nullptr && theirs->role >= Role::kOpens) role = Role::kRelays;
