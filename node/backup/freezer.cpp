@@ -6,7 +6,7 @@ namespace ringkv {
 namespace {
 
 // It ends the router's tries, and the backup begins again.
-Error not_frozen() { return {Cause::kFreezeLapsed, "an arc could not be held still"}; }
+Error not_frozen() { return {Cause::kFreezeLapsed, "a log could not be held still"}; }
 
 }  // namespace
 

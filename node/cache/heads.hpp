@@ -26,7 +26,7 @@ struct Stored {
 void write_head(std::string& effects, Database database, const Place& place, const Stored& before,
                 const data::Head& head);
 
-// A ceiling for an arc that has this revision, with room for many more.
+// A ceiling for a log that has this revision, with room for many more.
 [[nodiscard]] inline Revision ceiling_above(Revision revision) { return revision + 4096; }
 
 }  // namespace ringkv

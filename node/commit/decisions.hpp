@@ -8,8 +8,8 @@
 
 namespace ringkv {
 
-// What an arc knows of the attempts across arcs whose home it is: which are running, and which it has decided to
-// commit. It tells their other arcs, answers their questions, and erases each decision once nobody can need it (T4 to
+// What a log knows of the attempts across logs whose home it is: which are running, and which it has decided to
+// commit. It tells their other logs, answers their questions, and erases each decision once nobody can need it (T4 to
 // T6).
 class Decisions {
  public:
@@ -21,20 +21,20 @@ class Decisions {
   void begin(const TxnId& txn) { running_.insert(txn.attempt); }
   // T4: adds the decision to the next entry.
   void commit(const TxnId& txn, std::vector<Position> intents);
-  // It will never be decided. The arcs at those positions are told so.
-  void abandon(const TxnId& txn, const std::vector<Position>& arcs);
+  // It will never be decided. The logs at those positions are told so.
+  void abandon(const TxnId& txn, const std::vector<Position>& logs);
 
   // Whether the last decision is of that home, and is yet to be committed. Until then its keys elsewhere are held.
   [[nodiscard]] bool holds_keys_of(Position home) const {
     return home == last_home_ && state_.term().committed() < last_entry_;
   }
-  // Until its arcs have been sent the word.
+  // Until its logs have been sent the word.
   Task<Status> until_spread() { return state_.term().reach(last_entry_); }
 
   Task<void> serve(GetTxnStatus question, Responder responder);
   [[nodiscard]] bool idle() const { return running_.empty() && decided_.empty(); }
 
-  // An attempt that writes is preparing from when it asks other arcs to, until it ends. They are numbered in order.
+  // An attempt that writes is preparing from when it asks other logs to, until it ends. They are numbered in order.
   std::uint64_t begin_preparing() { return *preparing_.insert(++last_preparing_).first; }
   void end_preparing(std::uint64_t number);
   [[nodiscard]] std::uint64_t last_preparing() const { return last_preparing_; }

@@ -119,7 +119,7 @@ Task<Status> LogState::wait_for(Access access) {
   const auto allowed = [this, access] { return access_ >= access; };
   const bool in_time = co_await wait_until(allowed, context_.now() + kMaxWaitForAccess);
   if (in_time) co_return status();
-  co_return Error{Cause::kOverloaded, term_->founded() ? "it has not opened that arc yet" : "it is upgrading that arc"};
+  co_return Error{Cause::kOverloaded, term_->founded() ? "it has not opened that log yet" : "it is upgrading that log"};
 }
 
 }  // namespace ringkv

@@ -10,7 +10,7 @@
 namespace ringkv {
 
 [[nodiscard]] inline Error undecided_transaction() {
-  return {Cause::kOverloaded, "a transaction in that arc is waiting to be decided"};
+  return {Cause::kOverloaded, "a transaction in that log is waiting to be decided"};
 }
 
 // A log's part in the transactions whose home is elsewhere: it lends its locks, prepares, keeps intents, and

@@ -17,7 +17,7 @@ Task<Status> RangeBarrier::wait_for_transactions() {
 Task<Status> RangeBarrier::stop_writes(Instant deadline) {
   const auto is_open = [this] { return state_.access() == LogState::Access::kAll; };
   if (!co_await state_.wait_until(is_open, deadline))
-    co_return Error{Cause::kOverloaded, "a backup or a flush has the arc"};
+    co_return Error{Cause::kOverloaded, "a backup or a flush has the log"};
   state_.set_access(LogState::Access::kReaders);
   const auto is_still = [this] {
     return (!decisions_.any_preparing() && !participant_.has_intents()) || !obeys(Rule::kT7);

@@ -6,7 +6,7 @@
 namespace ringkv {
 
 // T7: what works on a whole range takes no locks, and so must wait until no transaction is half done there. One is
-// while it has intents in the arc, or has its home there and is preparing: its writes at home have no intent, and
+// while it has intents in the log, or has its home there and is preparing: its writes at home have no intent, and
 // others may already have changed what it read elsewhere.
 class RangeBarrier {
  public:
@@ -15,8 +15,8 @@ class RangeBarrier {
 
   // Until those that are half done now have ended. Others may begin meanwhile.
   Task<Status> wait_for_transactions();
-  // Until none is, with the arc left to its readers. The caller must then give the writers access again. It does not
-  // wait for mere locks, whose holders could be waiting for another arc that has stopped too.
+  // Until none is, with the log left to its readers. The caller must then give the writers access again. It does not
+  // wait for mere locks, whose holders could be waiting for another log that has stopped too.
   Task<Status> stop_writes(Instant deadline);
 
  private:

@@ -8,7 +8,7 @@
 
 namespace ringkv {
 
-// Pages of other arcs that an attempt has been sent before it asked, so that a walk through a collection does not cost
+// Pages of other logs that an attempt has been sent before it asked, so that a walk through a collection does not cost
 // a round trip for each. The attempt's locks keep them true.
 class ReadAhead {
  public:

@@ -4,7 +4,7 @@
 
 namespace ringkv {
 
-// The door through which clients' requests come to an arc's commit groups. It turns away what the shard has no room
+// The door through which clients' requests come to a log's commit groups. It turns away what the shard has no room
 // for, and makes a statement of a typed operation, so that behind it there is one kind of request.
 class Admission {
  public:

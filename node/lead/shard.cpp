@@ -17,7 +17,7 @@ constexpr Duration kSettlingTime = 10ms;  // For the other members to adopt the 
 constexpr Duration kForwardTimeout = 2s;
 constexpr Duration kLeadLife = 500ms;
 constexpr Duration kForwardsInFlight = 20ms;  // How long after a term is lost requests may still be on their way to it.
-constexpr Duration kDuelWindow = 2s;          // Losing an arc twice within it means that a rival wants the arc too.
+constexpr Duration kDuelWindow = 2s;          // Losing a log twice within it means that a rival wants the log too.
 constexpr Duration kFirstDuelPause = 4ms;
 constexpr Duration kLongestDuelPause = 800ms;
 constexpr Duration kRestAfterLoss = 1s;
@@ -36,7 +36,7 @@ void name_coordinator(Message& answer, NodeId node) {
   if (auto* executed = std::get_if<Executed>(&answer)) executed->coordinator = node;
 }
 
-Error not_held() { return {Cause::kWrongRing, "it does not hold that arc"}; }
+Error not_held() { return {Cause::kWrongRing, "it does not hold that log"}; }
 Error standing_aside() { return {Cause::kUnfit, "it coordinates nothing while its data is damaged"}; }
 
 }  // namespace
@@ -102,7 +102,7 @@ void Shard::coordinate(Message&& request, Responder responder) {
   if (Executor* executor = executor_of(seat))
     return executor->handle(position, std::move(request), std::move(responder));
   if (std::holds_alternative<GetWriteStatus>(request))
-    return responder(Error{Cause::kPreempted, "it does not coordinate that arc"});
+    return responder(Error{Cause::kPreempted, "it does not coordinate that log"});
   if (routing_ >= kMaxRouting) return responder(Error{Cause::kOverloaded, "its request queue is full"});
   scope_->spawn(route(seat, position, std::move(request), std::move(responder)));
 }
@@ -124,7 +124,7 @@ Task<void> Shard::route(Seat& seat, Position position, Message request, Responde
   const Detour detour = *detour_of(request);
   const bool just_lost =
       context_.now() - kForwardsInFlight < seat.lost_at && seat.replica.promise().node != context_.self;
-  if (detour.forwarded && just_lost) co_return responder(Error{Cause::kPreempted, "another node took over the arc"});
+  if (detour.forwarded && just_lost) co_return responder(Error{Cause::kPreempted, "another node took over the log"});
 
   if (!detour.forwarded && !seat.takeover.running()) {
     Result<Lead> lead = seat.lead;
@@ -143,7 +143,7 @@ Task<void> Shard::route(Seat& seat, Position position, Message request, Responde
   if (!led) co_return responder(led.error());
   if (Executor* executor = executor_of(seat))
     co_return executor->handle(position, std::move(request), std::move(responder));
-  responder(Error{Cause::kPreempted, "another node took over the arc"});
+  responder(Error{Cause::kPreempted, "another node took over the log"});
 }
 
 // Nothing if the coordinator has failed, so that this node should take over. Silence alone does not show that, since a
@@ -223,7 +223,7 @@ Task<void> Shard::serve(StaleGet request, Responder responder) {
     return is_founded(each.summary) || is_founded(each.at_head());
   };
   if (replica.frozen || !std::ranges::all_of(replica.history.segments, is_whole)) {
-    co_return responder(Error{Cause::kWrongRing, "it has no copy of that arc yet"});
+    co_return responder(Error{Cause::kWrongRing, "it has no copy of that log yet"});
   }
   const Result<Engine::Value> stored =
       co_await replica.read_latest(record_key(values_of(request.database), position.value, request.key));

@@ -5,7 +5,7 @@
 
 #include "node/log/replica.hpp"
 
-// Requests about one arc, to its replicas. An answer that shows a higher ballot raises this replica's promise.
+// Requests about one log, to its replicas. An answer that shows a higher ballot raises this replica's promise.
 
 namespace ringkv {
 

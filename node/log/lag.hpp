@@ -5,7 +5,7 @@
 #include "node/log/replica.hpp"
 
 // Which replicas are behind. A coordinator knows who lacks what it has committed, and a replica knows when it has had
-// to refuse a run. Neither is enough alone: an arc may have no coordinator, and a replica may have heard nothing.
+// to refuse a run. Neither is enough alone: a log may have no coordinator, and a replica may have heard nothing.
 
 namespace ringkv {
 
@@ -14,7 +14,7 @@ struct LagCount {
   std::map<NodeId, std::uint32_t> behind;  // On how many of them each node is, this one included.
 };
 
-// It passes over an arc whose majority is down, which nobody can catch up on. A node that `was_away` takes itself to be
+// It passes over a log whose majority is down, which nobody can catch up on. A node that `was_away` takes itself to be
 // behind until it hears otherwise.
 [[nodiscard]] LagCount count_lag(const std::map<LogId, Replica>& replicas, bool was_away);
 

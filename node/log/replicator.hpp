@@ -9,7 +9,7 @@
 namespace ringkv {
 
 // Carries what a shard's terms have for their replicas. One turn of the loop makes one Append and one Confirm for each
-// peer, whatever the number of arcs. They travel apart, so that a read never waits for a sync.
+// peer, whatever the number of logs. They travel apart, so that a read never waits for a sync.
 class Replicator {
  public:
   explicit Replicator(const Context& context) : context_(context) {}

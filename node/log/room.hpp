@@ -6,12 +6,12 @@
 
 namespace ringkv {
 
-// What a request would write to one arc.
+// What a request would write to one log.
 struct Write {
   Position position;
   std::size_t bytes = 0;
   bool grows = false;
-  bool here = false;  // This node coordinates the arc. Otherwise it goes by what it has heard of the arc's replicas.
+  bool here = false;  // This node coordinates the log. Otherwise it goes by what it has heard of the log's replicas.
 };
 // The one question that the executor asks about space. Ask once it is known that the request has no receipt, and answer
 // with the error as it is. `room` is raised to the cost of the write, and a request that goes on writing asks again

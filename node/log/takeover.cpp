@@ -62,7 +62,7 @@ Task<Result<TermPtr>> win(Replica& replica, CatchUp& catch_up, Replicator& repli
                       pulled.error().message};
   }
   if (replica.promise() != claim.ballot || replica.frozen)
-    co_return Error{Cause::kPreempted, "another node took over the arc"};
+    co_return Error{Cause::kPreempted, "another node took over the log"};
   co_return Term::open(replica, replicator, predates_logs);
 }
 
