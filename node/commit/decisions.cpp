@@ -39,11 +39,11 @@ void Decisions::commit(const TxnId& txn, std::vector<Position> intents) {
   scope_.spawn(spread(std::move(key), txn.attempt, std::move(intents)));
 }
 
-void Decisions::abandon(const TxnId& txn, const std::vector<Position>& arcs) {
+void Decisions::abandon(const TxnId& txn, const std::vector<Position>& logs) {
   RINGKV_CHECK(!decided_.contains(txn.attempt));
   running_.erase(txn.attempt);
   // If this is lost, they will ask.
-  for (const Position at : arcs) scope_.spawn(ignore(router_.ask(Resolve{at, txn.attempt}, kResolveTimeout)));
+  for (const Position at : logs) scope_.spawn(ignore(router_.ask(Resolve{at, txn.attempt}, kResolveTimeout)));
 }
 
 void Decisions::end_preparing(std::uint64_t number) {

@@ -16,7 +16,11 @@ double jobs_per_second(const std::string& address, const std::string& queue) {
                              source_file("tests/apps/npm/bullmq_rate.js"), queue, "4"}));
 }
 
-double on_ringkv(const std::string& queue) { return jobs_per_second(Cluster().node(1).redis_address(), queue); }
+double on_ringkv(const std::string& queue) {
+  Cluster cluster;
+  jobs_per_second(cluster.node(1).redis_address(), queue);  // For it to gather its logs.
+  return jobs_per_second(cluster.node(1).redis_address(), queue);
+}
 
 double on_redis(const std::string& queue) {
   const TempDir directory;
