@@ -62,6 +62,8 @@ TEST_CASE("a stall of RocksDB's writes shows in the metrics and in status") {
   CHECK(node.stop() == 0);
   node.launcher = delay_syncs(delays.write("delay", "20"));
   node.start();
+  // A flush must outlast the next few writes, also on a busy machine.
+  delays.write("delay", "200");
   fill(cluster, 200, 100 * kKiB);
   CHECK(eventually([&] { return node.metric("ringkv_write_stalls_total") > 0; }));
   CHECK(eventually([&] { return !mentions(cluster.must({"status", "--json"}), R"("write_stalls":0)"); }));
