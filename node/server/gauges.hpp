@@ -26,7 +26,7 @@ class Gauges {
   std::jthread thread_;
 };
 
-// For how long the calling thread has run.
+// For how long the calling thread has run or waited for a core. On a busy machine a saturated thread mostly waits.
 [[nodiscard]] Duration thread_cpu_time();
 
 }  // namespace ringkv
