@@ -101,6 +101,8 @@ void Key::raise_revision(Revision at_least) {
   head_.revision = std::max(head_.revision, at_least);
 }
 
+void Key::notify(Event kind, std::string_view event) { transaction_->source_.note_event(*this, kind, event); }
+
 Bytes Key::page(PageId id) {
   if (const auto known = pages_.find(id); known != pages_.end()) return known->second.bytes;
   if (!has_stored_pages_ || id == 0 || id > stored_pages_) return nullptr;

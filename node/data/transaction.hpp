@@ -12,6 +12,7 @@
 #include <vector>
 
 #include "common/base/random.hpp"
+#include "common/commands/events.hpp"
 #include "common/ring/position.hpp"
 #include "ringkv/operation.hpp"
 #include "ringkv/result.hpp"
@@ -119,6 +120,8 @@ class Source {
   virtual Random& random() = 0;
   // Whether no node of release 2 can be given what is written. Until then, strings are not paged.
   [[nodiscard]] virtual bool is_past_gate() const { return true; }
+  // Told of every keyspace event, in order.
+  virtual void note_event(const Key& /*key*/, Event /*kind*/, std::string_view /*event*/) {}
   // Null where no script can run.
   virtual ScriptHost* scripts() { return nullptr; }
 
@@ -173,6 +176,8 @@ class Key {
   void revert_to(const Key& earlier);
   // For a restore, so that a revision does not go down.
   void raise_revision(Revision at_least);
+  // Raises a keyspace event, such as "lpush", which leaves after the commit if anyone listens for it.
+  void notify(Event kind, std::string_view event);
   // Has the key keep its revision for a while if it is absent, so that it can be compared later.
   void watch() { watched_ = true; }
 
