@@ -8,8 +8,8 @@ target_compile_options(ringkv_test_main PRIVATE -Og)
 
 add_subdirectory(history)
 
-# Child processes, directories, ports and sockets.
-add_library(ringkv_scratch STATIC process.cpp scratch.cpp socket.cpp)
+# Child processes, directories, ports, sockets, and other makers' servers.
+add_library(ringkv_scratch STATIC process.cpp scratch.cpp servers.cpp socket.cpp)
 target_link_libraries(ringkv_scratch PUBLIC ringkv_base)
 set_source_files_properties(process.cpp PROPERTIES COMPILE_DEFINITIONS RINGKV_SOURCE_DIR="${PROJECT_SOURCE_DIR}")
 

@@ -49,10 +49,6 @@ class PrimaryAndReplicas {
   std::deque<test::Process> servers_;
 };
 
-// For the servers that Debian lacks. One that is not on the path is installed from conda-forge into the build
-// directory. Nothing without micromamba, and then it says that the peer is skipped.
-std::optional<std::string> find_server(const std::string& program, const std::string& version);
-
 // Three RocksDB instances with ringkv's options, each syncing the same batches of random keys, and nothing else.
 Figure bare_rocksdb(std::size_t batch_records, std::size_t value_bytes, std::size_t instances = 3);
 

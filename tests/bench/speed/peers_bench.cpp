@@ -6,6 +6,7 @@
 #include "tests/bench/speed/peers.hpp"
 #include "tests/bench/speed/table.hpp"
 #include "tests/support/catch.hpp"
+#include "tests/support/servers.hpp"
 
 // ringkv beside its peers, each in turn. RINGKV_BENCH_CASES and RINGKV_BENCH_PEERS choose among them.
 
@@ -122,7 +123,7 @@ TEST_CASE("peers") {
   const test::Words peers = chosen_by("RINGKV_BENCH_PEERS", {"etcd", "redis", "kvrocks", "rocksdb"});
   const auto has = [&](const char* peer) { return std::ranges::count(peers, peer) > 0; };
   if (!peers.empty()) test::must_run({test::source_file("cluster-configs/install-packages.sh"), "bench"}, "", 10min);
-  const std::optional<std::string> kvrocks = has("kvrocks") ? find_server("kvrocks", "2.14") : std::nullopt;
+  const std::optional<std::string> kvrocks = has("kvrocks") ? test::find_server("kvrocks", "2.14") : std::nullopt;
 
   Table table;
   for (int round = 0; round < rounds(); ++round) {
@@ -172,7 +173,8 @@ TEST_CASE("three-nodes") {
     peers[name] = servers.emplace_back(std::make_unique<PrimaryAndReplicas>(program))->store();
   };
   if (std::ranges::count(names, "redis") > 0) start("Redis", "redis-server");
-  if (const auto valkey = std::ranges::count(names, "valkey") > 0 ? find_server("valkey-server", "9") : std::nullopt)
+  if (const auto valkey =
+          std::ranges::count(names, "valkey") > 0 ? test::find_server("valkey-server", "9") : std::nullopt)
     start("Valkey", *valkey);
   through_one_port(3, peers);
 }

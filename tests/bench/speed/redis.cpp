@@ -34,19 +34,4 @@ PrimaryAndReplicas PrimaryAndReplicas::kvrocks(const std::string& program) {
           [](const std::string& port) { return Words{"--slaveof", "127.0.0.1 " + port}; }};
 }
 
-std::optional<std::string> find_server(const std::string& program, const std::string& version) {
-  const auto is_on_path = [](const std::string& name) {
-    return test::run({"sh", "-c", "command -v " + name}).exit_code == 0;
-  };
-  if (is_on_path(program)) return program;
-  const std::filesystem::path prefix = std::filesystem::path(test::program("../" + program)).lexically_normal();
-  if (std::filesystem::exists(prefix / "bin" / program)) return prefix / "bin" / program;
-  if (!is_on_path("micromamba")) {
-    fmt::print("{} is skipped: neither it nor micromamba is on the path.\n", program);
-    return std::nullopt;
-  }
-  test::must_run({"micromamba", "create", "-y", "-p", prefix, "-c", "conda-forge", program + "=" + version}, "", 10min);
-  return prefix / "bin" / program;
-}
-
 }  // namespace ringkv::bench
