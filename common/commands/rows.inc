@@ -223,8 +223,8 @@ RINGKV_COMMAND("xinfo|help", 2, kNoKey, kReads, stream_info, help)
 RINGKV_COMMAND("xinfo|stream", -3, kSecondKey, kReads, stream_info, xinfo_stream)
 
 // Messages.
-RINGKV_COMMAND("publish", 3, kNoKey, kWrites, messages, publish)
-RINGKV_COMMAND("spublish", 3, kNoKey, kWrites, messages, spublish)
+RINGKV_COMMAND("publish", 3, kNoKey, kPublishes, messages, publish)
+RINGKV_COMMAND("spublish", 3, kNoKey, kPublishes, messages, spublish)
 
 // Scripts.
 RINGKV_COMMAND("eval", -3, kCountSecond, kEval | kWrites, scripts, eval)

@@ -6,5 +6,6 @@ add_library(ringkv_redis STATIC
   channels.cpp connection.cpp dispatch.cpp homes.cpp key_walk.cpp pipeline.cpp server.cpp session.cpp slot_map.cpp
   block.cpp multi_queue.cpp statistics.cpp
   commands/catalogue.cpp commands/client.cpp commands/clients.cpp commands/cluster.cpp commands/info.cpp
+  commands/config.cpp
   commands/introspection.cpp commands/keyspace.cpp commands/messages.cpp commands/table.cpp commands/transactions.cpp)
 target_link_libraries(ringkv_redis PUBLIC ringkv_resp ringkv_router)

@@ -32,9 +32,12 @@ Errand info;
 // catalogue.cpp
 Action command, command_count, command_getkeys, command_info, command_list, help;
 
-// introspection.cpp
-Action config_get, config_set, latency_latest, role, slowlog_get, slowlog_len, slowlog_reset, time, wait;
+// config.cpp
+Action config_get, config_set;
 Errand config_resetstat;
+
+// introspection.cpp
+Action latency_latest, role, slowlog_get, slowlog_len, slowlog_reset, time, wait;
 
 // cluster.cpp
 Action acknowledge, cluster_keyslot, cluster_myid;
