@@ -34,10 +34,25 @@ concept NamesDatabase = std::same_as<decltype(T::database), Database>;
 
 void read_struct(auto in, NamesDatabase auto& value) {
   using T = std::remove_reference_t<decltype(value)>;
-  constexpr bool kReachesScripts = std::same_as<T, Execute> || std::same_as<T, Scan>;
+  constexpr bool kReachesScripts = std::same_as<T, Execute> || std::same_as<T, Scan> || std::same_as<T, KeyName>;
   read_fields(in, value);
   if (kReachesScripts && value.database == kScriptDatabase) return;
   if (value.database >= kDatabases) throw Malformed("there is no such database");
+}
+
+// A transaction locks the records of functions, and no client watches them.
+inline void check_watchable(const KeyName& key) {
+  if (key.database >= kDatabases) throw Malformed("there is no such database");
+}
+
+void read_struct(auto in, Watched& watched) {
+  read_fields(in, watched);
+  check_watchable(watched.key);
+}
+
+void read_struct(auto in, Transact& request) {
+  read_fields(in, request);
+  for (const KeyName& key : request.to_watch) check_watchable(key);
 }
 
 // ---- A final cause is sent as kInvalid too, which is all that a reader need know of one that is newer than itself.

@@ -168,8 +168,15 @@ struct Publish {
 }
 struct Census { kind @0 :UInt8; names @1 :List(Data); matching @2 :Data; }
 struct Subscribers { names @0 :List(Data); counts @1 :List(UInt64); }
-struct ControlScripts { forget @0 :Bool; kill @1 :Bool; forgetOne @2 :Data; asksAbout @3 :Data; ranWithin @4 :Int64; }
-struct ScriptsControlled { killed @0 :UInt64; ran @1 :Bool; }
+struct ControlScripts {
+  forget @0 :Bool;
+  kill @1 :Bool;
+  forgetOne @2 :Data;
+  asksAbout @3 :Data;
+  ranWithin @4 :Int64;
+  functions @5 :Bool;
+}
+struct ScriptsControlled { killed @0 :UInt64; ran @1 :Bool; longest @2 :List(Data); longestFor @3 :Int64; }
 struct Relay { to @0 :UInt64; publish @1 :Publish; census @2 :Census; scripts @3 :ControlScripts; }
 
 struct Intent { txn @0 :TxnId; write @1 :KeyWrite; flushes @2 :UInt32; spans @3 :List(L.Span); }

@@ -20,7 +20,8 @@ struct Detour {
   bool relayed = false;    // The receiver is to forward it, since the sender's link to the coordinator is cut.
 };
 
-// Past those that users have. It holds the text of each stored script, and only an Execute or a Scan may name it.
+// Past those that users have. It holds stored scripts and functions. Of a client's requests, only an Execute or a Scan
+// may name it.
 inline constexpr Database kScriptDatabase = kDatabases;
 
 // A bit for each database.
@@ -335,10 +336,13 @@ struct ControlScripts {    // ScriptsControlled.
   std::string forget_one;  // By its SHA1.
   std::string asks_about;  // Likewise: whether it has run within `ran_within`.
   Duration ran_within{};
+  bool functions = false;  // `kill` and `longest` are about functions, and not the scripts of EVAL.
 };
 struct ScriptsControlled {
   std::uint64_t killed = 0;
   bool ran = false;
+  std::vector<std::string> longest;  // The command of the function that has been running longest, if any.
+  Duration longest_for{};
 };
 
 struct Relay {  // What `to` answers to the one request inside.

@@ -179,6 +179,8 @@ TEST_CASE("A message that names what cannot exist is refused") {
   CHECK_FALSE(is_read(Execute{.database = kScriptDatabase + 1}));
   CHECK(is_read(Await{.key = {.key = {.database = kDatabases - 1}}}));
   CHECK_FALSE(is_read(Await{.key = {.key = {.database = kScriptDatabase}}}));
+  CHECK_FALSE(is_read(Transact{.to_watch = {{.database = kScriptDatabase}}}));
+  CHECK(is_read(Lock{.keys = {{.database = kScriptDatabase}}}));
 }
 
 TEST_CASE("Stored keys sort as their places do, and all below the end of the ring") {
