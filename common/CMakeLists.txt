@@ -8,6 +8,10 @@ add_subdirectory(ring)
 add_library(ringkv_commands STATIC commands/arguments.cpp commands/command.cpp commands/table.cpp)
 target_link_libraries(ringkv_commands PUBLIC ringkv_base)
 
+if(RINGKV_BUILD_PROGRAMS)
+  add_subdirectory(rdb)
+endif()
+
 find_package(CapnProto REQUIRED)
 find_package(OpenSSL REQUIRED)
 

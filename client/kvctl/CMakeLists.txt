@@ -39,7 +39,7 @@ add_library(ringkv_cli STATIC
   import/statements.cpp
 )
 set_source_files_properties(cli/command.cpp PROPERTIES COMPILE_DEFINITIONS RINGKV_VERSION="${PROJECT_VERSION}")
-target_link_libraries(ringkv_cli PUBLIC ringkv_base
+target_link_libraries(ringkv_cli PUBLIC ringkv_base ringkv_rdb
   PRIVATE nlohmann_json::nlohmann_json OpenSSL::SSL PkgConfig::hiredis PkgConfig::packing
     ${RINGKV_CSV_LIBRARY})
 

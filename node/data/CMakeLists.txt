@@ -39,6 +39,6 @@ add_library(ringkv_data STATIC
   zset_ranges.cpp
   zsets.cpp
 )
-target_link_libraries(ringkv_data PUBLIC ringkv_commands)
+target_link_libraries(ringkv_data PUBLIC ringkv_commands ringkv_rdb)
 target_link_libraries(ringkv_data PRIVATE PkgConfig::xxhash)
 add_subdirectory(scripts)
