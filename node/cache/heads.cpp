@@ -1,5 +1,6 @@
 #include "node/cache/heads.hpp"
 
+#include "node/data/hash.hpp"
 #include "node/log/effects.hpp"
 #include "node/store/records.hpp"
 
@@ -36,12 +37,16 @@ data::Head decode_head(std::string_view bytes) {
   return head;
 }
 
+Stored Stored::of(const data::Head& head) {
+  return {head.type != data::Type::kNone, head.expiry.has_value(), data::next_due(head)};
+}
+
 void write_head(std::string& effects, Database database, const Place& place, const Stored& before,
                 const data::Head& head) {
   using Kind = Effect::Kind;
   const Stored after = Stored::of(head);
   const auto keys = static_cast<std::int8_t>(database == kScriptDatabase ? 0 : int{after.exists} - int{before.exists});
-  const auto expiring = static_cast<std::int8_t>(int{after.deadline.has_value()} - int{before.deadline.has_value()});
+  const auto expiring = static_cast<std::int8_t>(int{after.expiring} - int{before.expiring});
   if (after.exists) {
     add_effect(
         effects,

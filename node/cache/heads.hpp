@@ -18,9 +18,10 @@ namespace ringkv {
 // What is stored of a key, which is all that the effects of its next change depend on.
 struct Stored {
   bool exists = false;
-  std::optional<WallTime> deadline;
+  bool expiring = false;             // The key itself has a deadline.
+  std::optional<WallTime> deadline;  // In the index. It may be that of a field.
 
-  static Stored of(const data::Head& head) { return {head.type != data::Type::kNone, head.expiry}; }
+  static Stored of(const data::Head& head);
 };
 // Adds the effects that turn what was stored into `head`, the index of deadlines included.
 void write_head(std::string& effects, Database database, const Place& place, const Stored& before,

@@ -173,7 +173,7 @@ void Keyspace::write(Slot& slot, data::Head head, std::vector<PageWrite> pages) 
   }
   if (head.type == data::Type::kNone) entry_.raise_floor({.revision = head.revision});
   if (head.revision >= entry_.floor().ceiling) entry_.raise_floor({.ceiling = ceiling_above(head.revision)});
-  if (head.expiry) deadlines_.note(slot.position.value, *head.expiry);
+  if (const std::optional<WallTime> due = Stored::of(head).deadline) deadlines_.note(slot.position.value, *due);
   if (!watches_.empty()) {
     if (const auto watch = watches_.find({slot.database, *slot.name}); watch != watches_.end()) unwatch(watch);
   }

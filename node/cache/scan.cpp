@@ -1,6 +1,7 @@
 #include "node/cache/scan.hpp"
 
 #include "node/cache/heads.hpp"
+#include "node/data/hash.hpp"
 #include "node/data/string_value.hpp"
 #include "node/store/records.hpp"
 
@@ -12,7 +13,7 @@ Result<std::uint32_t> other_databases(Reader& reader, const Span& span, WallTime
   std::uint32_t found = 0;
   for (Database database = 1; database <= kScriptDatabase; ++database) {
     const auto visit = [&](std::string_view /*key*/, std::string_view value) {
-      const bool expired = decode_head(value).expiry.value_or(WallTime::max()) <= now;
+      const bool expired = data::end_of(decode_head(value)).value_or(WallTime::max()) <= now;
       if (!expired) found |= 1U << database;
       return expired;
     };
@@ -82,8 +83,8 @@ Result<ScannedPage> read_page(Reader& reader, const Scan& request, const Place& 
     bytes += key.size() + value.size();
     if (!place.key.starts_with(request.prefix)) return true;
     const data::Head head = decode_head(value);
-    if (head.expiry && *head.expiry <= now) {
-      scanned.expired.push_back(deadline_key(*head.expiry, place, request.database));
+    if (data::end_of(head).value_or(WallTime::max()) <= now) {
+      scanned.expired.push_back(deadline_key(*data::next_due(head), place, request.database));
       return true;
     }
     const bool is_paged = data::strings::is_paged(head);
@@ -135,7 +136,7 @@ Result<Scanned> list_stored_keys(Reader& reader, const ListKeys& request, const 
     if (!place.key.starts_with(request.prefix)) return true;
     const data::Head head = decode_head(value);
     page.items.push_back(
-        {.key = std::move(place.key), .deadline = head.expiry, .type = data::value_type_of(head.type)});
+        {.key = std::move(place.key), .deadline = data::end_of(head), .type = data::value_type_of(head.type)});
     return true;
   };
   const Status read = ranges.empty() ? Status::ok() : reader.scan_ranges(Space::kState, ranges, visit);

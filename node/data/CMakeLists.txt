@@ -9,6 +9,8 @@ add_library(ringkv_data STATIC
   geo.cpp
   geohash.cpp
   glob.cpp
+  hash.cpp
+  hash_fields.cpp
   hashes.cpp
   hyperloglog.cpp
   keys.cpp

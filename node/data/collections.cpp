@@ -10,6 +10,7 @@
 
 #include "common/base/bytes.hpp"
 #include "node/data/glob.hpp"
+#include "node/data/hash.hpp"
 #include "node/data/numbers.hpp"
 
 namespace ringkv::data {
@@ -22,6 +23,7 @@ constexpr std::chrono::years kLongestTimeout{100};
 struct ScanOptions {
   std::int64_t count = 10;
   std::string_view pattern = "*";
+  bool names_only = false;
 };
 
 Result<std::uint64_t> parse_scan_cursor(const std::string& text) {
@@ -34,11 +36,15 @@ Result<std::uint64_t> parse_scan_cursor(const std::string& text) {
   return cursor;
 }
 
-Result<ScanOptions> parse_scan_options(OptionCursor options) {
+Result<ScanOptions> parse_scan_options(OptionCursor options, Type type) {
   ScanOptions scan;
   while (options.more()) {
     if (options.take("match", 1)) scan.pattern = options.next();
     if (options.take("count", 1)) scan.count = TRY(options.at_least(1, kSyntaxError));
+    if (options.take("novalues")) {
+      if (type != Type::kHash) return refusal(kOnlyInHscan);
+      scan.names_only = true;
+    }
   }
   TRY(options.finish());
   return scan;
@@ -71,11 +77,54 @@ class Shuffle {
   std::unordered_map<std::int64_t, std::int64_t> moved_;
 };
 
+// The entries of tree 0, less the fields of a hash that have expired and are not yet erased.
+class Members {
+ public:
+  Members(Key& key, Type type) : key_(key), tree_(key, type), expired_(type == Type::kHash ? Hash(key).expired() : 0) {}
+
+  [[nodiscard]] std::int64_t size() const { return tree_.size() - expired_; }
+  [[nodiscard]] bool has(const Cursor& entry) const { return expired_ == 0 || !Hash(key_).is_expired(entry); }
+
+  void visit_all(const Visit& visit) const {
+    for_each(tree_, {0, tree_.size()}, false, [&](const Cursor& entry) {
+      if (has(entry)) visit(entry);
+    });
+  }
+
+  // Each at most once, in a random order.
+  void visit_some(std::int64_t count, const Visit& visit) const {
+    for (Shuffle shuffle(tree_.size()); count > 0;) {
+      const Cursor entry = tree_.at(shuffle.deal(key_.transaction().random()));
+      if (!has(entry)) continue;
+      visit(entry);
+      --count;
+    }
+  }
+
+  // Each at random. For many, it is cheaper to list those that are left than to draw the others again and again.
+  void visit_any(std::int64_t count, const Visit& visit) const {
+    Random& random = key_.transaction().random();
+    std::vector<std::int64_t> ranks;
+    if (expired_ > size() && count > size()) visit_all([&](const Cursor& entry) { ranks.push_back(entry.rank()); });
+    while (count > 0) {
+      const Cursor entry = tree_.at(ranks.empty() ? static_cast<std::int64_t>(random.below(tree_.size()))
+                                                  : ranks[random.below(ranks.size())]);
+      if (!has(entry)) continue;
+      visit(entry);
+      --count;
+    }
+  }
+
+ private:
+  Key& key_;
+  Tree tree_;
+  std::int64_t expired_;
+};
+
 // A negative count allows repeats.
-void write_sample(Call& call, const Tree& tree, std::int64_t count, WriteDetail detail) {
+void write_sample(Call& call, const Members& members, std::int64_t count, WriteDetail detail) {
   Writer& out = call.out;
-  Random& random = call.transaction.random();
-  const std::int64_t size = tree.size(), total = count < 0 && size > 0 ? -count : std::min(std::abs(count), size);
+  const std::int64_t size = members.size(), total = count < 0 && size > 0 ? -count : std::min(std::abs(count), size);
   const Visit write = [&](const Cursor& entry) {
     if (detail != nullptr && out.resp3) out.array(2);
     out.bulk(member_name(entry));
@@ -84,11 +133,8 @@ void write_sample(Call& call, const Tree& tree, std::int64_t count, WriteDetail 
   };
   out.expect(total);
   out.array(detail != nullptr && !out.resp3 ? 2 * total : total);
-  if (count >= size) return for_each(tree, {0, size}, false, write);
-  Shuffle shuffle(size);
-  for (std::int64_t i = 0; i < total; ++i) {
-    write(tree.at(count < 0 ? static_cast<std::int64_t>(random.below(size)) : shuffle.deal(random)));
-  }
+  if (count >= size) return members.visit_all(write);
+  return count < 0 ? members.visit_any(total, write) : members.visit_some(total, write);
 }
 
 }  // namespace
@@ -178,7 +224,9 @@ Status erase_members(Call& call, Type type) {
 Status scan_members(Call& call, Type type, WriteDetail detail) {
   const std::uint64_t cursor = TRY(parse_scan_cursor(call.args[2]));
   const Tree tree = TRY(open_tree(call, 1, type));
-  const ScanOptions options = tree.empty() ? ScanOptions() : TRY(parse_scan_options(call.from(3)));
+  const ScanOptions options = tree.empty() ? ScanOptions() : TRY(parse_scan_options(call.from(3), type));
+  if (options.names_only) detail = nullptr;
+  const Members members(call.key(1), type);
   std::string from;
   append_number<kPositionBytes>(from, cursor);
   Cursor entry = cursor < kPositions ? tree.lower_bound(from) : tree.at(-1);
@@ -190,7 +238,7 @@ Status scan_members(Call& call, Type type, WriteDetail detail) {
     // A cursor cannot part members of one position.
     const bool same_position = std::exchange(last, position_of(entry)) == position_of(entry);
     if (!same_position && (left <= 0 || found.bytes.size() > kScanReplyBytes)) break;
-    if (!glob_matches(options.pattern, member_name(entry))) continue;
+    if (!glob_matches(options.pattern, member_name(entry)) || !members.has(entry)) continue;
     found.bulk(member_name(entry));
     if (detail != nullptr) detail(found, entry);
     found.check_size();
@@ -206,17 +254,17 @@ Status scan_members(Call& call, Type type, WriteDetail detail) {
 Status random_members(Call& call, Type type, std::string_view option, WriteDetail detail) {
   OptionCursor options = call.from(2);
   if (options.left() == 0) {
-    const Tree tree = TRY(open_tree(call, 1, type));
-    if (tree.empty()) return call.reply_null();
-    return call.reply_bulk(
-        member_name(tree.at(static_cast<std::int64_t>(call.transaction.random().below(tree.size())))));
+    const Members members(*TRY(call.key(1, type)), type);
+    if (members.size() == 0) return call.reply_null();
+    members.visit_any(1, [&](const Cursor& entry) { call.out.bulk(member_name(entry)); });
+    return Status::ok();
   }
   if (options.left() > 1 && detail == nullptr) return refusal(kSyntaxError);
   const std::int64_t count = TRY(options.integer_in(-INT64_MAX, INT64_MAX));
   const bool detailed = options.take(option);
   TRY(options.finish());
   if (detailed && std::abs(count) > INT64_MAX / 2) return refusal("ERR value is out of range");
-  write_sample(call, TRY(open_tree(call, 1, type)), count, detailed ? detail : nullptr);
+  write_sample(call, Members(*TRY(call.key(1, type)), type), count, detailed ? detail : nullptr);
   return Status::ok();
 }
 

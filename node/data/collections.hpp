@@ -53,7 +53,7 @@ inline constexpr std::size_t kPositionBytes = 6;
 
 // Writes what goes with a member's name: a value or a score. Null if nothing does.
 using WriteDetail = void (*)(Writer&, const Cursor&);
-// All of HDEL and SREM.
+// All of SREM.
 Status erase_members(Call& call, Type type);
 // All of HSCAN, SSCAN and ZSCAN.
 Status scan_members(Call& call, Type type, WriteDetail detail);

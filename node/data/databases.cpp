@@ -23,6 +23,7 @@ Result<KeyScan> parse_key_scan(const Args& args) {
     if (options.take("match", 1)) parsed.pattern = options.next();
     if (options.take("type", 1)) parsed.type = lower_case(options.next());
     if (options.take("count", 1)) parsed.count = static_cast<std::size_t>(TRY(options.at_least(1, kSyntaxError)));
+    if (options.take("novalues")) return refusal(kOnlyInHscan);
   }
   TRY(options.finish());
   return parsed;

@@ -23,6 +23,7 @@ inline void value_of(const Status& /*status*/) {}
 inline constexpr const char* kSyntaxError = "ERR syntax error";
 inline constexpr const char* kNotAnInteger = "ERR value is not an integer or out of range";
 inline constexpr const char* kNotAFloat = "ERR value is not a valid float";
+inline constexpr const char* kOnlyInHscan = "ERR NOVALUES option can only be used in HSCAN";
 inline constexpr const char* kNoSuchKey = "ERR no such key";
 inline constexpr const char* kTooLarge = "ERR string exceeds maximum allowed size (proto-max-bulk-len)";
 inline constexpr const char* kWrongType = "WRONGTYPE Operation against a key holding the wrong kind of value";

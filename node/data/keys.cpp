@@ -3,6 +3,7 @@
 #include <limits>
 
 #include "node/data/collections.hpp"
+#include "node/data/hash.hpp"
 #include "node/data/strings.hpp"
 
 // Commands on a key of any type.
@@ -170,7 +171,7 @@ bool is_compact(Key& key) {
 std::string_view encoding_of(Key& key) {
   constexpr std::size_t kLongestEmbedded = 44;
   switch (key.type()) {
-    case Type::kHash: return is_compact(key) ? "listpack" : "hashtable";
+    case Type::kHash: return !is_compact(key) ? "hashtable" : Hash(key).has_deadlines() ? "listpackex" : "listpack";
     case Type::kList: return "quicklist";
     case Type::kSet: return is_compact(key) ? "intset" : "hashtable";
     case Type::kSortedSet: return is_compact(key) ? "listpack" : "skiplist";

@@ -2,6 +2,7 @@
 #include <array>
 
 #include "node/data/consumer_group.hpp"
+#include "node/data/hash.hpp"
 
 // LOADKEY key revision [verb count word...]...
 //
@@ -34,6 +35,16 @@ Status deadline(Call& call, Words words) {
 Status ttl(Call& call, Words words) {
   const WallTime start = call.transaction.ttl_start();
   call.key(1).set_expiry(start + std::min(WallTime::duration(TRY(natural(words[0]))), WallTime::max() - start));
+  return Status::ok();
+}
+
+// name, value, milliseconds since 1970
+Status field(Call& call, Words words) {
+  const WallTime time{WallTime::duration(TRY(natural(words[2])))};
+  Hash hash = TRY(Hash::open(call));
+  TRY(Hash::allow_deadlines(call.transaction));
+  hash.update(words[0], words[1]);
+  hash.set_deadline(words[0], time);
   return Status::ok();
 }
 
@@ -79,7 +90,8 @@ struct Verb {
   Status (*run)(Call&, Words) = nullptr;
 };
 constexpr std::array kVerbs{Verb{"deadline", 1, deadline}, Verb{"ttl", 1, ttl},           Verb{"stream", 0, stream},
-                            Verb{"group", 3, group},       Verb{"consumer", 3, consumer}, Verb{"pending", 5, pending}};
+                            Verb{"group", 3, group},       Verb{"consumer", 3, consumer}, Verb{"pending", 5, pending},
+                            Verb{"field", 3, field}};
 
 Status run_step(Call& call, const std::string& name, Words words) {
   if (const auto* verb = std::ranges::find(kVerbs, name, &Verb::name); verb != kVerbs.end()) {

@@ -2,6 +2,8 @@
 
 #include <algorithm>
 
+#include "node/data/hash.hpp"
+
 namespace ringkv::data {
 namespace {
 
@@ -193,6 +195,7 @@ Key& Transaction::open(Database database, std::string_view name) {
     key.erase();
     next_command();  // What the command does to it is another change.
   }
+  if (key.type() == Type::kHash && Hash(key).expire()) next_command();
   return key;
 }
 

@@ -238,8 +238,8 @@ class Transaction {
   Transaction(const Transaction&) = delete;
   Transaction& operator=(const Transaction&) = delete;
 
-  // The same object each time. A key that is found expired is deleted, or a slower clock would revive it. A name past
-  // kMaxKeyBytes interrupts the request.
+  // The same object each time. A key that is found expired is deleted, or a slower clock would revive it, and so it is
+  // with a hash's fields. A name past kMaxKeyBytes interrupts the request.
   Key& open(Database database, std::string_view name);
 
   // Of a whole database, as the transaction has left it so far. As in Redis, a key that is overdue may be counted until

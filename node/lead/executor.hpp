@@ -55,7 +55,7 @@ class Executor {
   Participant participant_{state_, shared_.transactions.router};
   RangeBarrier barrier_{state_, participant_, decisions_};
   Freezer freezer_{state_, barrier_, shared_.pins};
-  Ranges ranges_{state_, barrier_, shared_.pins, shared_.load};
+  Ranges ranges_{state_, barrier_, shared_.pins, shared_.load, groups_};
   Waiters waiters_{state_, shared_.load};
   Senders senders_{state_.term()};
   bool open_ = false;

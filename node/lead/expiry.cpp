@@ -9,6 +9,7 @@ namespace {
 constexpr Duration kSweepInterval = 1s;
 constexpr Duration kMaxWaitToExpire = 1s;
 constexpr Duration kBriefWait = 250ms;
+constexpr std::size_t kHashesAtOnce = 64;  // Each may write a slice.
 
 struct Due {
   std::vector<std::string> records;  // Their keys in Table::kDeadlines.
@@ -44,8 +45,9 @@ Result<Due> find_due(Engine& engine, const Region& region, const std::vector<Dea
 }  // namespace
 
 // The terms of a failed node, or of a new epoch, all open at once. Their first sweeps must not.
-Expirer::Expirer(LogState& state)
+Expirer::Expirer(LogState& state, CommitGroups& groups)
     : state_(state),
+      groups_(groups),
       next_sweep_(state.context().now() + state.context().env.random.up_to(kSweepInterval)),
       sweep_(state.context().env.loop) {}
 
@@ -54,7 +56,17 @@ void Expirer::tick() {
   if (state_.keyspace().deadlines().earliest() > context.wall() || context.now() < next_sweep_ || sweep_.running())
     return;
   next_sweep_ = context.now() + kSweepInterval;
-  scope_.spawn(ignore(sweep_.join(sweep())));
+  scope_.spawn(sweep_while_behind());
+}
+
+Task<void> Expirer::sweep_while_behind() {
+  for (;;) {
+    is_behind_ = false;
+    std::ignore = co_await sweep_.join(sweep());
+    if (!is_behind_ || state_.ended()) co_return;
+    next_sweep_ = state_.context().now() + kSweepInterval;
+    co_await sleep(state_.context().env.loop, 1ms);  // The rest is due by then.
+  }
 }
 
 Task<Status> Expirer::expire_due() {
@@ -103,16 +115,21 @@ Task<Status> Expirer::sweep_some(std::vector<Deadlines::Bucket>& left, WallTime 
 
 Task<Status> Expirer::expire(std::vector<std::string> records, WallTime now) {
   Status status = Status::ok();
+  std::vector<DueKey> hashes;
   for (const std::string& record : records) {
-    const Status expired = co_await expire_one(record, now);
+    const Status expired = co_await expire_one(record, now, hashes);
     if (!expired) status = expired;
+    if (hashes.size() == kHashesAtOnce || (!hashes.empty() && &record == &records.back())) {
+      const Status swept = co_await sweep_keys(std::exchange(hashes, {}), now);
+      if (!swept) status = swept;
+    }
     if (state_.ended()) co_return state_.status();
   }
   const Status settled = co_await state_.settle();
   co_return status ? settled : status;
 }
 
-Task<Status> Expirer::expire_one(const std::string& record, WallTime now) {
+Task<Status> Expirer::expire_one(const std::string& record, WallTime now, std::vector<DueKey>& hashes) {
   const Status open = co_await state_.wait_for(LogState::Access::kReaders);
   if (!open) co_return open;
   ScopedHolder holder(state_.locks(), state_.new_age());
@@ -134,10 +151,37 @@ Task<Status> Expirer::expire_one(const std::string& record, WallTime now) {
     reached(Path::kExpired);
     state_.keyspace().write(slot, {.revision = slot.head.revision + 1}, {});
     state_.keyspace().note_time(slot, now);
+  } else if (Stored::of(slot.head).deadline.value_or(WallTime::max()) <= now) {
+    hashes.push_back({key, slot.position});
   }
   state_.seal_if_large();
   state_.seal_soon();
   co_return Status::ok();
+}
+
+// Each is a read that finds something expired, and so needs no receipt.
+Task<Status> Expirer::sweep_keys(std::vector<DueKey> keys, WallTime now) {
+  const Context& context = state_.context();
+  Inbox<Message> answers(context.env.loop);
+  const Reply reply = [send = answers.sender()](Header /*header*/, Message&& answer) { send(std::move(answer)); };
+  for (const auto& [key, position] : keys) {
+    Transact transact{.home = key.name, .read_only = true, .long_read = true};
+    transact.statements.push_back({key.database, {"SWEEPKEY", key.name}});
+    groups_.run({std::move(transact), Responder({}, reply), position, context.now()});
+  }
+  // They go by the clock as it is now, so what they leave behind must be looked for again.
+  Status status = Status::ok();
+  if (context.wall() < now) status = Error{Cause::kOverloaded, "the clock was set back"};
+  for (std::size_t left = keys.size(); left > 0; --left) {
+    const Message answer = co_await answers.next();
+    const auto* transacted = std::get_if<Transacted>(&answer);
+    if (transacted == nullptr || transacted->refusal) {
+      status = Error{Cause::kOverloaded, "the fields of a hash could not be expired"};
+    } else {
+      is_behind_ |= transacted->replies != ":0\r\n";
+    }
+  }
+  co_return status;
 }
 
 }  // namespace ringkv

@@ -3,14 +3,15 @@
 #include <string>
 #include <vector>
 
-#include "node/commit/log_state.hpp"
+#include "node/commit/commit_group.hpp"
 
 namespace ringkv {
 
-// Deletes a log's keys as their deadlines pass, by its index of them, so that it reads only what is due.
+// Deletes a log's keys and hash fields as their deadlines pass, by its index of them, so that it reads only what is
+// due. One sweep erases only a slice of a hash's fields. While any has more, the next sweep follows at once.
 class Expirer {
  public:
-  explicit Expirer(LogState& state);
+  Expirer(LogState& state, CommitGroups& groups);
 
   // Call every so often.
   void tick();
@@ -22,11 +23,22 @@ class Expirer {
   Task<Status> expire(std::vector<std::string> records, WallTime now);
 
  private:
+  struct DueKey {
+    KeyName key;
+    Position position;
+  };
+
+  Task<void> sweep_while_behind();
   Task<Status> sweep();
   Task<Status> sweep_some(std::vector<Deadlines::Bucket>& left, WallTime now);
-  Task<Status> expire_one(const std::string& record, WallTime now);
+  // It leaves a hash whose fields are due in `hashes`.
+  Task<Status> expire_one(const std::string& record, WallTime now, std::vector<DueKey>& hashes);
+  // A transaction for each, side by side.
+  Task<Status> sweep_keys(std::vector<DueKey> keys, WallTime now);
 
   LogState& state_;
+  CommitGroups& groups_;
+  bool is_behind_ = false;  // A hash has more fields to erase.
   Instant next_sweep_;
   Shared<Status> sweep_;
   Scope scope_;

@@ -11,8 +11,8 @@ namespace ringkv {
 // (T7), and then goes by the engine, once that shows all that is committed.
 class Ranges {
  public:
-  Ranges(LogState& state, RangeBarrier& barrier, Pins& pins, ShardLoad& load)
-      : state_(state), barrier_(barrier), pins_(pins), load_(load), expirer_(state) {}
+  Ranges(LogState& state, RangeBarrier& barrier, Pins& pins, ShardLoad& load, CommitGroups& groups)
+      : state_(state), barrier_(barrier), pins_(pins), load_(load), expirer_(state, groups) {}
 
   Task<void> serve(Scan request, Responder responder);
   Task<void> serve(Count request, Responder responder);

@@ -4,6 +4,7 @@
 #include "node/base/probes.hpp"
 #include "node/cache/heads.hpp"
 #include "node/cache/scan.hpp"
+#include "node/data/hash.hpp"
 #include "node/data/string_value.hpp"
 #include "node/log/digest.hpp"
 #include "node/store/records.hpp"
@@ -241,7 +242,7 @@ Task<void> Shard::serve(StaleGet request, Responder responder) {
     head = *whole;
   }
   const WallTime now = context_.wall();
-  if (head.type == data::Type::kNone || head.expiry.value_or(WallTime::max()) <= now)
+  if (head.type == data::Type::kNone || data::end_of(head).value_or(WallTime::max()) <= now)
     co_return responder(Executed{{Outcome::Verdict::kNotFound}});
   if (head.type != data::Type::kString) co_return responder(Error{Cause::kInvalid, "the key does not hold a string"});
   Outcome found{.revision = head.revision, .value = *head.bytes, .deadline = head.expiry};
