@@ -14,6 +14,7 @@ add_library(ringkv_cli STATIC
   cli/output.cpp
   cli/progress.cpp
   cli/table.cpp
+  export/field_deadlines.cpp
   export/key_reader.cpp
   formats/backup.cpp
   formats/command_lines.cpp
@@ -31,7 +32,6 @@ add_library(ringkv_cli STATIC
   formats/table_shape.cpp
   formats/text_input.cpp
   formats/whole_file.cpp
-  import/field_deadlines.cpp
   import/redis_connection.cpp
   import/redis_source.cpp
   import/redis_state.cpp

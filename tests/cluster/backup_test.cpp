@@ -60,7 +60,7 @@ TEST_CASE("a truncated, altered or newer backup is refused before any key is wri
     check_refusal(restore(std::string(good).replace(at, 1, 1, static_cast<char>(good[at] ^ 0x10))), 2, "backup");
   }
   check_refusal(restore(good + "more"), 2, "checksum");
-  check_refusal(restore(std::string(good).replace(14, 1, "\3")), 2, "version 3, is newer");
+  check_refusal(restore(std::string(good).replace(14, 1, "\4")), 2, "version 4, is newer");
   CHECK(cluster.contents().empty());
 
   REQUIRE(restore(good).exit_code == 0);

@@ -82,7 +82,8 @@ Status ClusterSource::read_page(Scanned& page, Database database, const TakeRow&
     return Answers{std::move(*replies), pinned->time_at(page.items.front().key)};
   };
   std::size_t finished = 0;
-  Status status = read_keys({ask}, std::move(keys), [&](Row row) {
+  const Origin origin{.ask = ask, .has_field_deadlines = session_.router().ring()->is_past_gate()};
+  Status status = read_keys(origin, std::move(keys), [&](Row row) {
     if (unfinished_ && unfinished_->key != row.key) {  // It was deleted before it could be read afresh.
       if (Status taken = take(*unfinished_); !taken) return taken;
     }

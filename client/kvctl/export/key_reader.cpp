@@ -2,6 +2,7 @@
 
 #include "client/kvctl/cli/arguments.hpp"
 #include "client/kvctl/cli/failure.hpp"
+#include "client/kvctl/export/field_deadlines.hpp"
 
 namespace ringkv::kvctl {
 namespace {
@@ -203,7 +204,12 @@ class Reading {
       last = is_last_chunk(row_.type, chunk, count_);
       pace(reply_bytes(chunk));
       if (!last && is_scanned(row_.type)) at.from = text_of(chunk.elements[0]);
+      const CommandWords question = ask_field_deadlines(origin_, row_, chunk);
       std::vector<Element> elements = elements_in(row_.type, std::move(chunk));
+      if (!question.empty()) {
+        const Status added = add_field_deadlines(origin_, ask(question), elements);
+        if (!added) fail(added.error().during("cannot read key " + quote(row_.key)));
+      }
       at.rank += elements.size();
       if (!last && row_.type == ValueType::kStream) at.from = id_after(elements.back()[0]);
       last |= at.from.empty();
@@ -274,10 +280,10 @@ Result<bool> end_watch(const Origin& origin) {
 }
 
 Status read_key(const Origin& origin, const Row& listed, Opening opening, const TakeRow& take) {
-  const bool opened = is_all_of_key(origin, listed, opening);
+  const bool opened = !opening.empty();
   bool handed_over = false;
   for (int readings = 1;; ++readings) {
-    Reading reading(origin, listed, opened ? std::exchange(opening, {}) : Opening(), take);
+    Reading reading(origin, listed, std::exchange(opening, {}), take);
     Result<std::optional<Row>> last = reading.run();
     if (!last && !reading.refused()) return last.error();
     handed_over |= reading.handed_over();
@@ -316,12 +322,37 @@ Result<std::vector<Opening>> open_batch(const Origin& origin, std::span<const Li
   return openings;
 }
 
+// Keeps only the openings that have all of their keys, and adds to a hash's the deadlines of its fields.
+Status complete_batch(const Origin& origin, std::span<const ListedKey> keys, std::vector<Opening>& openings) {
+  std::vector<CommandWords> questions;
+  std::vector<Opening*> asked;
+  for (std::size_t i = 0; i < openings.size(); ++i) {
+    Opening& opening = openings[i];
+    if (!is_all_of_key(origin, keys[i].row, opening)) opening.clear();
+    if (opening.empty()) continue;
+    if (origin.watches) opening.resize(opening.size() - 2);  // MULTI and EXEC have told what they can.
+    CommandWords question = ask_field_deadlines(origin, keys[i].row, opening.back());
+    if (question.empty()) continue;
+    questions.push_back(std::move(question));
+    asked.push_back(&opening);
+  }
+  Result<Answers> answers = questions.empty() ? Answers() : origin.ask(std::move(questions));
+  if (!answers) return answers.error();
+  // A Reading asks again for what was left unanswered.
+  for (std::size_t i = 0; i < answers->replies.size(); ++i) {
+    asked[i]->push_back(std::move(answers->replies[i]));
+    if (!asked[i]->back().ok()) asked[i]->clear();
+  }
+  return Status::ok();
+}
+
 }  // namespace
 
 Status read_keys(const Origin& origin, std::vector<ListedKey> keys, const TakeRow& take) {
   for (auto key = keys.begin(); key != keys.end();) {
     Result<std::vector<Opening>> openings = open_batch(origin, {key, keys.end()});
     if (!openings) return openings.error();
+    if (Status completed = complete_batch(origin, {key, keys.end()}, *openings); !completed) return completed;
     for (Opening& opening : *openings) {
       Status read = key->whole ? take(std::move(key->row)) : read_key(origin, key->row, std::move(opening), take);
       if (!read) return read;

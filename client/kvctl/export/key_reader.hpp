@@ -26,6 +26,9 @@ struct Origin {
   bool watches = false;
   // The key changed each time that it was read, so its rows may mix several of its states.
   std::function<void(const std::string&)> note_restless;
+
+  // For either. Whether the fields of each hash must be asked for their deadlines.
+  bool has_field_deadlines = false;
 };
 
 struct ListedKey {

@@ -12,7 +12,7 @@ namespace ringkv::kvctl {
 namespace {
 
 constexpr std::string_view kMagic = "ringkv backup\n";
-constexpr std::uint64_t kBackupVersion = 2;
+constexpr std::uint64_t kBackupVersion = 3;
 // Version 1 has no kinds and no databases, and only strings.
 constexpr char kStringRecord = 1, kSettingRecord = 2, kPartRecord = 3;
 constexpr std::size_t kMaxPartBytes = 80 * kMiB;  // A stream's entry may be as large as a request.

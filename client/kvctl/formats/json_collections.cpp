@@ -1,6 +1,7 @@
 #include "client/kvctl/formats/json_collections.hpp"
 
 #include <cmath>
+#include <map>
 #include <set>
 
 #include "client/kvctl/cli/failure.hpp"
@@ -93,6 +94,15 @@ struct CollectionFormatter {
     }
     return Json::object(fields);
   }
+
+  [[nodiscard]] std::vector<Json::Field> field_deadlines(const Row& row) const {
+    std::vector<Json::Field> fields;
+    for (const Element& element : row.sections[kElements]) {
+      if (row.type != ValueType::kHash || element.size() <= kFieldDeadlineWord) continue;
+      fields.push_back({spell(element[0]), Json::number(element[kFieldDeadlineWord])});
+    }
+    return fields;
+  }
 };
 
 bool opens_with(const JsonMember& member, char bracket) {
@@ -131,6 +141,20 @@ class CollectionParser {
       const bool is_score = row.type == ValueType::kSortedSet && member.kind != JsonMember::Kind::kNull;
       element.push_back(is_score ? std::move(member.text) : word(std::move(member)));
     }
+    return status_;
+  }
+
+  Status add_field_deadlines(const JsonMember& deadlines, Row& row) {
+    std::map<std::string, std::string> times;
+    for (JsonMember& member : inside(deadlines, '{', quote(kFieldDeadlinesName))) {
+      if (member.kind != JsonMember::Kind::kNull) times[word(std::move(member.name))] = plain_number(member.text);
+    }
+    // From the back, since of two fields with one name the later holds.
+    std::vector<Element>& fields = row.sections[kElements];
+    for (auto field = fields.rbegin(); field != fields.rend(); ++field) {
+      if (auto time = times.extract(field->front())) field->push_back(std::move(time.mapped()));
+    }
+    if (!times.empty()) fail(invalid("the field {} has a deadline, but no value", quote(times.begin()->first)));
     return status_;
   }
 
@@ -216,13 +240,20 @@ class CollectionParser {
 
 }  // namespace
 
-Json::Field format_collection(const Row& row) {
+std::vector<Json::Field> format_collection(const Row& row) {
   const CollectionFormatter formatter{needs_base64(row)};
-  return {formatter.base64 ? "value_base64" : "value", formatter.value(row)};
+  std::vector<Json::Field> fields;
+  fields.push_back({formatter.base64 ? "value_base64" : "value", formatter.value(row)});
+  if (const std::vector<Json::Field> deadlines = formatter.field_deadlines(row); !deadlines.empty()) {
+    fields.push_back({std::string(kFieldDeadlinesName), Json::object(deadlines)});
+  }
+  return fields;
 }
 
-Status parse_collection(const JsonMember& value, bool base64, Row& row) {
-  return CollectionParser(base64).parse(value, row);
+Status parse_collection(const JsonMember& value, const JsonMember* deadlines, bool base64, Row& row) {
+  CollectionParser parser(base64);
+  const Status parsed = parser.parse(value, row);
+  return parsed && deadlines != nullptr ? parser.add_field_deadlines(*deadlines, row) : parsed;
 }
 
 }  // namespace ringkv::kvctl

@@ -47,6 +47,8 @@ const JsonMember* take_spare(std::vector<const JsonMember*>& spare, std::string_
   return member;
 }
 
+bool is_any(const JsonMember& member) { return member.kind != JsonMember::Kind::kNull; }
+
 // Whole, though perhaps spelt as 3.0 or "3".
 std::optional<double> whole_in(const JsonMember& member) {
   const std::optional<double> number = parse_score(trim(member.text));
@@ -57,7 +59,6 @@ std::optional<double> whole_in(const JsonMember& member) {
 Status read_placing(std::vector<const JsonMember*>& spare, Row& row) {
   const auto is_number = [](const JsonMember& member) { return parse_score(trim(member.text)).has_value(); };
   const auto is_type = [](const JsonMember& member) { return parse_type(member.text).has_value(); };
-  const auto is_any = [](const JsonMember& member) { return member.kind != JsonMember::Kind::kNull; };
   if (const JsonMember* database = take_spare(spare, "db", is_number)) {
     const double number = whole_in(*database).value_or(-1);
     if (number < 0 || number >= kDatabases)
@@ -88,7 +89,11 @@ std::string format_json_row(const Row& row) {
   if (row.type != ValueType::kString) fields.push_back({"type", name_of(row.type)});
   if (row.more || row.part > 1) fields.push_back({"part", row.part});
   if (row.more) fields.push_back({"more", true});
-  fields.push_back(row.type == ValueType::kString ? Json::bytes("value", row.value) : format_collection(row));
+  if (row.type == ValueType::kString) {
+    fields.push_back(Json::bytes("value", row.value));
+  } else {
+    std::ranges::move(format_collection(row), std::back_inserter(fields));
+  }
   if (row.ttl) fields.push_back({std::string(kExpiryName), row.ttl->count()});
   return Json::object(fields).text();
 }
@@ -122,9 +127,11 @@ Result<Row> JsonRows::read(const std::vector<JsonMember>& members) {
     if (&member != *key && &member != *value) spare.push_back(&member);
   }
   Status status = spare.empty() ? Status::ok() : read_placing(spare, row);
+  const bool takes_deadlines = row.type == ValueType::kHash && !options_.ignored;
+  const JsonMember* deadlines = takes_deadlines ? take_spare(spare, kFieldDeadlinesName, is_any) : nullptr;
   if (status) status = read_spare(spare, row);
   if (status && row.type != ValueType::kString)
-    status = parse_collection(**value, !same_name((*value)->name, value_field_), row);
+    status = parse_collection(**value, deadlines, !same_name((*value)->name, value_field_), row);
   if (!status) return status.error();
   overruled_ |= database_ != 0 && row.database != database_;
   if (row.type != ValueType::kString) return row;

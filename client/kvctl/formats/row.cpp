@@ -31,6 +31,9 @@ Status check_element(ValueType type, const Element& element) {
     if (element.size() < 3 || element.size() % 2 == 0) return invalid("an entry needs fields, each with a value");
     return check_word({"an entry's id", StreamColumn::Kind::kId}, element[0]);
   }
+  if (type == ValueType::kHash && element.size() == kFieldDeadlineWord + 1) {
+    return check_word({"a field's deadline", StreamColumn::Kind::kNumber}, element[kFieldDeadlineWord]);
+  }
   const std::size_t words = type == ValueType::kHash || type == ValueType::kSortedSet ? 2 : 1;
   if (type == ValueType::kString || element.size() != words) return invalid("an element is malformed");
   if (type != ValueType::kSortedSet || parse_score(element[1])) return Status::ok();

@@ -14,8 +14,10 @@
 namespace ringkv::kvctl {
 
 // A list's or a set's is one word. A hash's is a field and a value, a sorted set's a member and a score, and a stream's
-// an id and then fields and values.
+// an id and then fields and values. A hash's field that expires has a third word: its deadline, in milliseconds since
+// 1970.
 using Element = std::vector<std::string>;
+inline constexpr std::size_t kFieldDeadlineWord = 2;
 
 // Only a stream has more than the first, and they come in this order. Their numbers are stored in backups.
 enum Section : std::uint8_t { kElements, kStreamIds, kGroups, kConsumers, kPending };

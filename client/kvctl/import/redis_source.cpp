@@ -4,7 +4,6 @@
 
 #include "client/kvctl/cli/arguments.hpp"
 #include "client/kvctl/cli/failure.hpp"
-#include "client/kvctl/import/field_deadlines.hpp"
 
 namespace ringkv::kvctl {
 namespace {
@@ -116,9 +115,6 @@ Status RedisSource::list_all(const TakeKeys& take) {
   return scan([&](std::vector<CommandReply> names) -> Status {
     Result<std::vector<ListedKey>> keys = list(std::move(names));
     if (!keys) return keys.error();
-    if (has_field_deadlines_ && state_.may_have_field_deadlines(selected_)) {
-      if (Status lasting = refuse_field_deadlines(redis_, *keys); !lasting) return lasting;
-    }
     remarks_.listed += keys->size();
     return take(std::move(*keys));
   });
@@ -198,9 +194,12 @@ Status RedisSource::read(const TakeRow& take) {
   const auto note_restless = [this](const std::string& key) {
     if (remarks_.restless++ == 0) remarks_.first_restless = key;
   };
-  const Origin origin{std::bind_front(&RedisSource::ask, this), has_deadlines_ ? "PEXPIRETIME" : "PTTL",
-                      has_transactions_, note_restless};
-  return list_all([&](std::vector<ListedKey> keys) { return read_keys(origin, std::move(keys), check); });
+  Origin origin{std::bind_front(&RedisSource::ask, this), has_deadlines_ ? "PEXPIRETIME" : "PTTL", has_transactions_,
+                note_restless};
+  return list_all([&](std::vector<ListedKey> keys) {
+    origin.has_field_deadlines = has_field_deadlines_ && state_.may_have_field_deadlines(selected_);
+    return read_keys(origin, std::move(keys), check);
+  });
 }
 
 bool RedisSource::covers(Database database) const {

@@ -47,7 +47,9 @@ class LoadCommands {
 void add_element(LoadCommands& load, ValueType type, Element element) {
   switch (type) {
     case ValueType::kString: return;
-    case ValueType::kHash: return load.add("hset", std::move(element), true);
+    case ValueType::kHash:
+      if (element.size() > kFieldDeadlineWord) return load.add("field", std::move(element));
+      return load.add("hset", std::move(element), true);
     case ValueType::kList: return load.add("rpush", std::move(element), true);
     case ValueType::kSet: return load.add("sadd", std::move(element), true);
     case ValueType::kStream: return load.add("xadd", std::move(element));
