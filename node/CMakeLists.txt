@@ -12,6 +12,7 @@ add_library(ringkv_node STATIC
   cache/pending_entry.cpp
   cache/scan.cpp
   commit/attempt.cpp
+  commit/attempt_letters.cpp
   commit/budget.cpp
   commit/commit_group.cpp
   commit/decisions.cpp
@@ -21,7 +22,9 @@ add_library(ringkv_node STATIC
   commit/locks.cpp
   commit/log_span.cpp
   commit/log_state.cpp
+  commit/notes.cpp
   commit/other_logs.cpp
+  commit/outbox.cpp
   commit/participant.cpp
   commit/range_barrier.cpp
   commit/receipts.cpp
@@ -71,6 +74,9 @@ add_library(ringkv_node STATIC
   membership/member_table.cpp
   membership/membership.cpp
   membership/probe.cpp
+  messages/announcer.cpp
+  messages/interests.cpp
+  messages/post.cpp
   server/checkpoints.cpp
   server/dispatcher.cpp
   server/epoch_barrier.cpp

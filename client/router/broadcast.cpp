@@ -17,22 +17,16 @@ Duration route_timeout(const Message& request) { return kRouteTimeout + transfer
 Relay wrapped(NodeId to, const Message& request) {
   if (const auto* publish = std::get_if<Publish>(&request)) return {.to = to, .publish = *publish};
   if (const auto* census = std::get_if<Census>(&request)) return {.to = to, .census = *census};
+  if (const auto* announce = std::get_if<Announce>(&request)) return {.to = to, .announce = *announce};
   return {.to = to, .scripts = std::get<ControlScripts>(request)};
 }
 
 std::optional<Message> unwrapped(Relay relay) {
   if (relay.publish) return Message(std::move(*relay.publish));
   if (relay.census) return Message(std::move(*relay.census));
+  if (relay.announce) return Message(std::move(*relay.announce));
   if (relay.scripts) return Message(std::move(*relay.scripts));
   return std::nullopt;
-}
-
-Subscribers sum_of(const std::vector<Message>& answers, std::size_t counts) {
-  Subscribers all{.counts = std::vector<std::uint64_t>(counts)};
-  for (const Message& answer : answers) {
-    if (const auto* found = std::get_if<Subscribers>(&answer)) all.add(*found);
-  }
-  return all;
 }
 
 // Keeps a serial in the set for as long as it lives, also if its coroutine is cancelled.
@@ -50,29 +44,103 @@ class HeldSerial {
 
 }  // namespace
 
-Task<Result<std::vector<Message>>> Broadcaster::ask_all(Message request) {
-  Result<Round> round = co_await send_to_all(std::move(request));
-  if (!round) co_return round.error();
-  if (has_majority(*round)) note_silent(*round);
-  co_return std::move(round->answers);
+Subscribers sum_of(const std::vector<Message>& answers, std::size_t counts) {
+  Subscribers all{.counts = std::vector<std::uint64_t>(counts)};
+  for (const Message& answer : answers) {
+    if (const auto* found = std::get_if<Subscribers>(&answer)) all.add(*found);
+  }
+  return all;
+}
+
+// Also a newcomer that the others tell of.
+Task<Result<Broadcaster::Round>> Broadcaster::ask_all(Message request) {
+  const Request shared = std::make_shared<const Message>(std::move(request));
+  Round round;
+  std::set<NodeId> asked;
+  for (RingPtr ring; !ring || ring != router_.ring() || router_.behind();) {
+    Status known = Status::ok();
+    if (router_.behind()) known = co_await router_.refresh();
+    if (!router_.ring()) co_return known.error();
+    ring = router_.ring();
+    std::vector<NodeId> nodes;
+    for (const Member& member : ring->members()) {
+      if (asked.insert(member.id).second) nodes.push_back(member.id);
+    }
+    co_await send(std::move(nodes), shared, false, round);
+    if (!known) break;
+  }
+  if (has_majority(round)) note_silent(round);
+  co_return round;
+}
+
+Task<Broadcaster::Round> Broadcaster::ask(std::vector<NodeId> nodes, Message request) {
+  const Request shared = std::make_shared<const Message>(std::move(request));
+  Round round;
+  co_await send(std::move(nodes), shared, false, round);
+  note_silent(round);
+  co_return round;
 }
 
 Task<Result<Subscribers>> Broadcaster::count(Census request) {
   const std::size_t counts = request.names.size();
   Message message = std::move(request);
-  const Result<std::vector<Message>> answers = co_await ask_all(std::move(message));
-  if (!answers) co_return answers.error();
-  co_return sum_of(*answers, counts);
+  const Result<Round> round = co_await ask_all(std::move(message));
+  if (!round) co_return round.error();
+  co_return sum_of(round->answers, counts);
 }
 
-Task<Result<std::vector<std::uint64_t>>> Broadcaster::publish(std::vector<Published> messages) {
-  return deliver(std::move(messages), false);
+Message Broadcaster::numbered(Publish request) {
+  request.publisher = router_.id();
+  request.serial = last_serial_;
+  request.overlap = last_serial_ - *unfinished_.begin();
+  request.missed = all_missed();
+  return request;
+}
+
+Task<Broadcaster::Round> Broadcaster::publish_to(std::vector<NodeId> nodes, Publish request) {
+  const HeldSerial held(unfinished_, ++last_serial_);
+  const Request shared = std::make_shared<const Message>(numbered(std::move(request)));
+  Round round;
+  co_await send(std::move(nodes), shared, true, round);
+  co_return round;
+}
+
+Task<bool> Broadcaster::pass_over(std::vector<NodeId> nodes, bool committed) {
+  const Instant missed = loop().now();
+  const Status known = co_await router_.refresh();
+  if (!known) co_return false;
+  std::vector<NodeId> others;
+  for (const Member& member : router_.ring()->members()) {
+    if (!contains(nodes, member.id)) others.push_back(member.id);
+  }
+  Round witnesses, told;
+  const Request probe = std::make_shared<const Message>(Publish{});
+  co_await send(std::move(others), probe, false, witnesses);
+  if (!committed && !has_majority(witnesses)) co_return false;
+  note_silent(witnesses);
+  for (const NodeId node : nodes) note_absent(node, {.missed = missed});
+  const Request notice = std::make_shared<const Message>(Publish{.missed = all_missed()});
+  co_await send(witnesses.reached, notice, true, told);
+  co_return true;
+}
+
+Task<Result<std::vector<std::uint64_t>>> Broadcaster::publish_to_all(std::vector<Published> messages, bool committed) {
+  const std::size_t counts = messages.size();
+  const HeldSerial held(unfinished_, ++last_serial_);
+  Message request = numbered({std::move(messages)});
+  const Result<Round> round = co_await ask_all(std::move(request));
+  if (!round) co_return round.error();
+  if (!round->passed_over.empty()) {
+    const bool passed = co_await pass_over(round->passed_over, committed);
+    if (!passed) co_return too_few_reached();
+  }
+  co_return sum_of(round->answers, counts).counts;
 }
 
 Task<void> Broadcaster::publish_for(Transacted& result) {
   std::vector<std::uint32_t> statements;
   for (const Published& message : result.published) statements.push_back(message.statement);
-  const Result<std::vector<std::uint64_t>> counts = co_await deliver(std::exchange(result.published, {}), true);
+  const Result<std::vector<std::uint64_t>> counts = co_await publish_to_all(std::exchange(result.published, {}), true);
   if (!counts) co_return;
   std::vector<std::string> replies;
   for (std::size_t i = 0; i < result.ends.size(); ++i) replies.emplace_back(result.reply(i));
@@ -83,65 +151,29 @@ Task<void> Broadcaster::publish_for(Transacted& result) {
   for (std::size_t i = 0; i < replies.size(); ++i) result.ends[i] = result.replies.append(replies[i]).size();
 }
 
-// What has been committed will be acknowledged, however few members it reaches.
-Task<Result<std::vector<std::uint64_t>>> Broadcaster::deliver(std::vector<Published> messages, bool committed) {
-  const Instant began = loop().now();
-  const std::size_t counts = messages.size();
-  const std::uint64_t serial = ++last_serial_;
-  const HeldSerial held(unfinished_, serial);
-  Message request = Publish{std::move(messages), router_.id(), serial, serial - *unfinished_.begin(), all_missed()};
-  const Result<Round> round = co_await send_to_all(std::move(request));
-  if (!round) co_return round.error();
-  if (!committed && !has_majority(*round)) {
-    co_return Error{Cause::kUnknown, "too few nodes were reached, so some subscribers may not get the message"};
-  }
-
-  note_silent(*round);
-  for (const NodeId node : round->passed_over) note_absent(node, {.missed = began});
-  if (!round->passed_over.empty()) {
-    const Request notice = std::make_shared<const Message>(Publish{.missed = all_missed()});
-    std::vector<Task<Delivery>> deliveries;
-    for (const NodeId witness : round->reached) deliveries.push_back(reach(witness, notice));
-    co_await gather(std::move(deliveries));
-  }
-  co_return sum_of(round->answers, counts).counts;
-}
-
-// Also to a newcomer that the others tell of.
-Task<Result<Broadcaster::Round>> Broadcaster::send_to_all(Message request) {
-  const Request shared = std::make_shared<const Message>(std::move(request));
-  Round round;
-  std::set<NodeId> asked;
-  for (RingPtr ring; !ring || ring != router_.ring() || router_.behind();) {
-    Status known = Status::ok();
-    if (router_.behind()) known = co_await router_.refresh();
-    if (!router_.ring()) co_return known.error();
-    ring = router_.ring();
-
-    std::vector<Task<Delivery>> deliveries;
-    for (const Member& member : ring->members()) {
-      if (!asked.insert(member.id).second) continue;
-      if (absentees_.contains(member.id) && absentees_.at(member.id).silent) {
-        // A frozen node will read it when it thaws.
-        router_.peers().call(member.id, *shared, route_timeout(*shared), [](const Message&) {});
-        round.passed_over.push_back(member.id);
-      } else {
-        deliveries.push_back(reach(member.id, shared));
-      }
+Task<void> Broadcaster::send(std::vector<NodeId> nodes, Request request, bool waits_for_silent, Round& round) {
+  if (router_.behind()) std::ignore = co_await router_.refresh();
+  std::vector<Task<Delivery>> deliveries;
+  for (const NodeId node : nodes) {
+    if (waits_for_silent || !absentees_.contains(node) || !absentees_.at(node).silent) {
+      deliveries.push_back(reach(node, request));
+      continue;
     }
-    std::vector<Delivery> ended = co_await gather(std::move(deliveries));
-    for (Delivery& delivery : ended) {
-      if (std::holds_alternative<Error>(delivery.answer)) {
-        round.passed_over.push_back(delivery.node);
-        if (delivery.took >= kSlowFailure) round.timed_out.push_back(delivery.node);
-      } else {
-        round.reached.push_back(delivery.node);
-        round.answers.push_back(std::move(delivery.answer));
-      }
-    }
-    if (!known) break;
+    // A frozen node will read it when it thaws.
+    router_.peers().call(node, *request, route_timeout(*request), [](const Message&) {});
+    round.passed_over.push_back(node);
+    round.timed_out.push_back(node);
   }
-  co_return round;
+  std::vector<Delivery> ended = co_await gather(std::move(deliveries));
+  for (Delivery& delivery : ended) {
+    if (std::holds_alternative<Error>(delivery.answer)) {
+      round.passed_over.push_back(delivery.node);
+      if (delivery.took >= kSlowFailure) round.timed_out.push_back(delivery.node);
+    } else {
+      round.reached.push_back(delivery.node);
+      round.answers.push_back(std::move(delivery.answer));
+    }
+  }
 }
 
 // Ends with the first answer that is no error, or once every route has failed.
@@ -168,6 +200,8 @@ Task<Broadcaster::Delivery> Broadcaster::reach(NodeId node, Request request) {
     }
   }
   for (; pending > 0 && !succeeded(); --pending) answer = co_await answers.next();
+  // It may be this process that has stood still.
+  if (!succeeded() && loop().now() - began >= kSlowFailure) answer = co_await peers.ask(node, *request, kSlowFailure);
   if (!succeeded()) router_.refresh_soon();  // It may have a new address, or have left.
   co_return Delivery{node, std::move(*answer), loop().now() - began};
 }
@@ -175,6 +209,7 @@ Task<Broadcaster::Delivery> Broadcaster::reach(NodeId node, Request request) {
 // From a random start, so that the work is shared, and suspects last.
 std::vector<NodeId> Broadcaster::relays_to(NodeId node) {
   const RingPtr ring = router_.ring();
+  if (!ring) return {};
   const std::vector<Member>& members = ring->members();
   const std::size_t first = router_.env().random.below(members.size());
   std::vector<NodeId> relays, suspects;
@@ -200,7 +235,7 @@ void Broadcaster::relay(Relay request, Peers::OnAnswer on_answer) {
 }
 
 void Broadcaster::pass_on(const std::vector<Missed>& missed) {
-  for (const auto& [node, ago] : missed) {
+  for (const auto& [node, ago, within] : missed) {
     if (node == router_.options().local_node || !is_member(node)) continue;
     note_absent(node, {.missed = loop().now() - std::clamp(ago, Duration::zero(), kLongestAgo)});
   }

@@ -32,9 +32,9 @@ Task<bool> is_in_use(Router& router, Tenant tenant) {
   const WallTime now = router.time();
   const Duration stay = now - std::clamp(tenant.since, WallTime(), now);
   const Message question = ControlScripts{.asks_about = tenant.sha1, .ran_within = stay / 2};
-  const Result<std::vector<Message>> answers = co_await router.broadcaster().ask_all(question);
-  if (!answers) co_return false;
-  co_return std::ranges::any_of(*answers, [](const Message& answer) {
+  const Result<Broadcaster::Round> round = co_await router.broadcaster().ask_all(question);
+  if (!round) co_return false;
+  co_return std::ranges::any_of(round->answers, [](const Message& answer) {
     const auto* said = std::get_if<ScriptsControlled>(&answer);
     return said != nullptr && said->ran;
   });
@@ -46,7 +46,7 @@ Task<Status> evict(Router& router, std::string sha1) {
   const Result<Outcome> erased = co_await execute(router, evaluated_key(sha1), erase);
   if (!erased) co_return erased.error();
   const Message order = ControlScripts{.forget_one = sha1};
-  const Result<std::vector<Message>> told = co_await router.broadcaster().ask_all(order);
+  const Result<Broadcaster::Round> told = co_await router.broadcaster().ask_all(order);
   co_return told ? Status::ok() : told.error();
 }
 

@@ -16,9 +16,8 @@ std::vector<std::size_t> Command::key_indexes(const Args& args) const {
 }
 
 bool is_unsupported(std::string_view name) {
-  static constexpr std::string_view kUnsupported[] = {"acl",      "debug",   "dump",   "fcall",   "fcall_ro",
-                                                      "function", "migrate", "module", "monitor", "restore",
-                                                      "sort",     "sort_ro", "swapdb"};
+  static constexpr std::string_view kUnsupported[] = {"acl",     "debug",  "dump",    "fcall", "fcall_ro", "function",
+                                                      "migrate", "module", "restore", "sort",  "sort_ro",  "swapdb"};
   return std::ranges::any_of(kUnsupported, [&](std::string_view each) { return spells(name, each); });
 }
 

@@ -1,6 +1,9 @@
 #pragma once
 
 #include <cstdint>
+#include <optional>
+#include <string>
+#include <string_view>
 
 namespace ringkv::data {
 
@@ -19,5 +22,13 @@ enum class Event : std::uint16_t {
   kNew = 1 << 10,       // n
   kMiss = 1 << 11,      // m
 };
+
+// The setting: a bit for each class, and these two for the channels.
+using EventFlags = std::uint16_t;
+inline constexpr EventFlags kOnKeyspaceChannel = 1 << 12, kOnKeyeventChannel = 1 << 13;
+
+// Nothing if one of the letters means nothing.
+[[nodiscard]] std::optional<EventFlags> parse_event_flags(std::string_view letters);
+[[nodiscard]] std::string spell_event_flags(EventFlags flags);
 
 }  // namespace ringkv::data

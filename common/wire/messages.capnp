@@ -91,6 +91,8 @@ struct Frame {
     getWriteStatus @78 :T.GetWriteStatus;
     writeStatus @79 :T.WriteStatus;
     listKeys @80 :T.ListKeys;
+    announce @81 :T.Announce;
+    announced @82 :T.Announced;
   }
 }
 

@@ -102,6 +102,9 @@ std::size_t request_bytes(const Message& request) {
   std::size_t bytes = kOverhead;
   if (const auto* publish = std::get_if<Publish>(&request)) {
     for (const Published& each : publish->messages) bytes += kOverhead + each.channel.size() + each.message.size();
+    for (const Parcel& each : publish->parcels) bytes += kOverhead + (each.letters ? each.letters->size() : 0);
+  } else if (const auto* announce = std::get_if<Announce>(&request)) {
+    for (const Interest& each : announce->interests) bytes += kOverhead + each.name.size();
   } else if (const auto* prepare = std::get_if<Prepare>(&request)) {
     for (const KeyWrite& write : prepare->writes) {
       bytes += kOverhead + write.key.name.size() + write.head->size();

@@ -201,6 +201,7 @@ inline constexpr RouteTable kRoutes{
     Route<ControlScripts, ScriptsControlled>{Audience::kMembers, Runs::kOnEveryShard},
     Route<Publish, Subscribers>{Audience::kClients, Runs::kAtListener},
     Route<Census, Subscribers>{Audience::kMembers, Runs::kAtListener},
+    Route<Announce, Announced>{Audience::kMembers, Runs::kAtListener},
     Route<Relay, Subscribers>{Audience::kMembers, Runs::kAtListener, Answered::kAtLeisure},
 
     Route<Ping, Done>{Audience::kClients, Runs::kInMembership},

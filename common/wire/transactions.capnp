@@ -27,6 +27,9 @@ struct Transact {
   sender @15 :UInt64;
   promise @16 :V.Ballot;
   pooled @17 :Bool;
+  client @18 :UInt64;
+  tracked @19 :Bool;
+  monitored @20 :Bool;
 }
 
 struct Want { type @0 :UInt8; takes @1 :Bool; group @2 :Data; }
@@ -43,6 +46,7 @@ struct Transacted {
   published @6 :List(Published);
   singleLife @7 :Bool;
   coordinator @8 :UInt64;
+  notes @9 :Data;
 }
 
 struct GetWriteStatus { home @0 :Data; id @1 :V.RequestId; bytes @2 :UInt64; }
@@ -106,6 +110,7 @@ struct Locked {
   time @3 :Int64;
   waited @4 :Bool;
   keys @5 :List(Int64);
+  takers @6 :List(UInt8);
 }
 
 struct Peek {
@@ -158,16 +163,28 @@ struct Resolve {
 struct GetTxnStatus { at @0 :UInt32; attempt @1 :UInt64; detour :group { forwarded @2 :Bool; relayed @3 :Bool; } }
 struct TxnStatus { kind @0 :UInt8; }
 
-struct Missed { node @0 :UInt64; ago @1 :Int64; }
+struct Missed { node @0 :UInt64; ago @1 :Int64; within @2 :Int64; }
+struct Parcel { publisher @0 :UInt64; serial @1 :UInt64; letters @2 :Data; }
 struct Publish {
   messages @0 :List(Published);
   publisher @1 :UInt64;
   serial @2 :UInt64;
   overlap @3 :UInt64;
   missed @4 :List(Missed);
+  parcels @5 :List(Parcel);
 }
 struct Census { kind @0 :UInt8; names @1 :List(Data); matching @2 :Data; }
 struct Subscribers { names @0 :List(Data); counts @1 :List(UInt64); }
+struct Interest { kind @0 :UInt8; name @1 :Data; count @2 :UInt64; }
+struct Announce {
+  node @0 :UInt64;
+  life @1 :UInt64;
+  from @2 :UInt64;
+  version @3 :UInt64;
+  interests @4 :List(Interest);
+  asks @5 :Bool;
+}
+struct Announced { behind @0 :Bool; life @1 :UInt64; published @2 :Bool; ago @3 :Int64; own @4 :Announce; }
 struct ControlScripts {
   forget @0 :Bool;
   kill @1 :Bool;
@@ -177,7 +194,7 @@ struct ControlScripts {
   functions @5 :Bool;
 }
 struct ScriptsControlled { killed @0 :UInt64; ran @1 :Bool; longest @2 :List(Data); longestFor @3 :Int64; }
-struct Relay { to @0 :UInt64; publish @1 :Publish; census @2 :Census; scripts @3 :ControlScripts; }
+struct Relay { to @0 :UInt64; publish @1 :Publish; census @2 :Census; scripts @3 :ControlScripts; announce @4 :Announce; }
 
 struct Intent { txn @0 :TxnId; write @1 :KeyWrite; flushes @2 :UInt32; spans @3 :List(L.Span); }
 struct Decision { positions @0 :List(UInt32); }

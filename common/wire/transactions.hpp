@@ -67,6 +67,10 @@ struct Transact {    // Transacted or IdRefused.
   // for the sender's confirm (L7).
   Ballot promise;
   bool pooled = false;  // Its home is no key of its own, but one that the sender gives to many requests.
+
+  std::uint64_t client = 0;  // The id of a Redis client that does not want to hear of its own writes.
+  bool tracked = false;      // The answer is to say which keys were read,
+  bool monitored = false;    // and what its scripts ran.
 };
 
 // What a blocked command wants of a key.
@@ -98,10 +102,11 @@ struct Transacted {
   bool aborted = false;             // A watched key had changed.
   std::optional<Error> refusal;     // It was refused whole. That is its outcome, which a retry gets too.
   std::optional<Blocked> blocked;
-  std::vector<Published> published;  // For the sender to deliver, now that it is committed.
+  std::vector<Published> published;  // Before the gate, for the sender to deliver.
   bool single_life = true;
   std::optional<Outcome> outcome;      // Of a Statement::operation. It is not sent.
   NodeId coordinator = NodeId::kNone;  // If it is not the node that answers.
+  std::string notes;                   // Letters for the sender's listener alone.
 
   [[nodiscard]] std::string_view reply(std::size_t statement) const {
     const std::size_t start = statement == 0 ? 0 : ends[statement - 1];
@@ -218,6 +223,12 @@ struct Lock {  // Locked.
   DatabaseSet shared_span = 0, exclusive_span = 0;  // T10: all that the log has of those, absent keys included.
   bool expires = false;                             // The log is first to delete the keys that are due.
 };
+// What blocked commands have to do with a key.
+enum class Takers : std::uint8_t {
+  kNone,
+  kWaiting,  // For it to have something.
+  kWoken,    // One is on its way to take that.
+};
 struct Locked {
   Grant grant;
   bool busy = false;               // It has not got them all.
@@ -225,6 +236,7 @@ struct Locked {
   WallTime time;                   // The latest that a write of those keys has gone by.
   bool waited = false;             // Another held one of them.
   std::vector<std::int64_t> keys;  // With a span: how many the log has in each database, as far as any has some.
+  std::vector<Takers> takers;      // Of each key, if any key of the log has some.
 };
 struct PageWrite {
   std::uint64_t id = 0;
@@ -305,15 +317,25 @@ struct TxnStatus {
 struct Missed {
   NodeId node = NodeId::kNone;
   Duration ago{};
+  // If not zero, it is the publisher that was passed over, and only the subscriptions made within so long are in doubt.
+  Duration within{};
+};
+
+// The letters of one entry. A publisher's parcels come in the order of their serials, and repeats are dropped.
+struct Parcel {
+  std::uint64_t publisher = 0, serial = 0;
+  SharedBytes letters;
 };
 struct Publish {  // Subscribers, with a count for each message.
   std::vector<Published> messages;
   std::uint64_t publisher = 0, serial = 0;  // Its id. A repeat gets the same answer, and is not delivered.
   std::uint64_t overlap = 0;  // The publisher has finished with all serials that are further below than this.
   std::vector<Missed> missed;
+  std::vector<Parcel> parcels;
 };
 struct Census {  // Subscribers, with a count for each name.
-  enum class Kind : std::uint8_t { kChannels, kPatterns, kShardChannels };
+  // Trackers and monitors have the empty name. The name of a client is its id.
+  enum class Kind : std::uint8_t { kChannels, kPatterns, kShardChannels, kTrackers, kMonitors, kClients };
   Kind kind = Kind::kChannels;
   std::vector<std::string> names;
   std::optional<std::string> matching;  // Then the names are those that match this, and are sent back.
@@ -328,6 +350,28 @@ struct Subscribers {
     counts.resize(std::max(counts.size(), more.counts.size()));
     for (std::size_t i = 0; i < more.counts.size(); ++i) counts[i] += more.counts[i];
   }
+};
+
+// How many of a node's clients listen for that.
+struct Interest {
+  Census::Kind kind = Census::Kind::kChannels;
+  std::string name;
+  std::uint64_t count = 0;
+};
+
+struct Announce {  // Announced. M1.
+  NodeId node = NodeId::kNone;
+  std::uint64_t life = 0;
+  std::uint64_t from = 0, version = 0;  // It has what changed between these, or with `from` 0 all that there is.
+  std::vector<Interest> interests;
+  bool asks = false;  // The sender has just started, and wants the receiver's.
+};
+struct Announced {
+  bool behind = false;  // It lacks earlier changes, and needs all.
+  std::uint64_t life = 0;
+  bool published = false;  // Before it knew as much as it does now,
+  Duration ago{};          // and last so long ago.
+  std::optional<Announce> own;
 };
 
 struct ControlScripts {    // ScriptsControlled.
@@ -350,6 +394,7 @@ struct Relay {  // What `to` answers to the one request inside.
   std::optional<Publish> publish;
   std::optional<Census> census;
   std::optional<ControlScripts> scripts;
+  std::optional<Announce> announce;
 };
 
 // ---- Stored.

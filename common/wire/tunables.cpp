@@ -3,6 +3,7 @@
 #include <fmt/core.h>
 
 #include "common/base/text.hpp"
+#include "common/commands/events.hpp"
 
 namespace ringkv {
 namespace {
@@ -51,11 +52,22 @@ std::string spell_logs(std::uint64_t value) {
   return value < kLogsSettings.size() ? std::string(kLogsSettings.at(value)) : std::to_string(value);
 }
 
+Result<std::uint64_t> parse_events(std::string_view text) {
+  if (const std::optional<data::EventFlags> flags = data::parse_event_flags(text == "off" ? "" : text))
+    return std::uint64_t{*flags};
+  return invalid(fmt::format("'{}' is not off, or letters among Ag$lshzxeKEtmdn", printable(text)));
+}
+
+std::string spell_events(std::uint64_t value) {
+  return value == 0 ? "off" : data::spell_event_flags(static_cast<data::EventFlags>(value));
+}
+
 }  // namespace
 
 const Notation kInMilliseconds{parse_milliseconds, spell_milliseconds, show_milliseconds};
 const Notation kInBytesPerSecond{parse_rate, spell_bytes, show_rate};
 const Notation kAsLogsSetting{parse_logs, spell_logs, spell_logs};
+const Notation kAsEventFlags{parse_events, spell_events, spell_events};
 
 Result<std::uint64_t> ClusterSetting::parse(std::string_view text) const {
   const bool is_limit = !no_limit.empty();

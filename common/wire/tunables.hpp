@@ -25,7 +25,7 @@ struct Notation {
   std::string (*spell)(std::uint64_t);  // So that parse() gives the same number back.
   std::string (*show)(std::uint64_t);   // For people, and perhaps rounded.
 };
-extern const Notation kInMilliseconds, kInBytesPerSecond, kAsLogsSetting;
+extern const Notation kInMilliseconds, kInBytesPerSecond, kAsLogsSetting, kAsEventFlags;
 
 // The values of the setting `logs`.
 enum class LogsSetting : std::uint8_t { kAuto, kSpread, kGathered };
@@ -51,6 +51,7 @@ inline constexpr std::array kClusterSettings{
     ClusterSetting{2, "stream-rate", "stream_bytes_per_second", &kInBytesPerSecond, kUnlimited, "unlimited", 16 * kKiB,
                    "a join or a rebuild takes most of a day for each GiB, or longer"},
     ClusterSetting{3, "logs", "", &kAsLogsSetting},
+    ClusterSetting{4, "notify-keyspace-events", "", &kAsEventFlags},
 };
 
 // Backups of releases 1 and 2 hold it, and release 2's kvctl may send it.

@@ -14,6 +14,7 @@ constexpr Duration kShortestTimeout = 500ms;
 // A wrong guess may lead a script anywhere, and each costs a run.
 constexpr Duration kLongestGuess = 20ms;
 constexpr std::size_t kMaxGuessedRuns = 3;
+constexpr std::size_t kInvalidationBytes = 16;
 constexpr LogId kHere = std::numeric_limits<LogId>::max();
 
 using data::Abort;
@@ -343,11 +344,12 @@ void Attempt::hold(std::size_t bytes) {
 }
 
 std::optional<Error> Attempt::refusal_for_size(std::size_t answer_bytes) {
-  std::size_t here = answer_bytes;
+  std::size_t here = answer_bytes + transaction.letters().size();
   std::map<LogId, std::size_t> elsewhere;
   for (const data::Key& key : transaction.keys()) {
     const std::size_t bytes = most_entry_bytes(key);
     if (bytes == 0) continue;
+    if (must_invalidate()) here += kInvalidationBytes + key.name().size();
     const Position position = position_of(key.name());
     (is_here(position) ? here : elsewhere[ring_.log_at(position)]) += bytes;
   }
@@ -390,7 +392,7 @@ void Attempt::prepare() {
   others_.prepare(confirmed_ ? std::optional(confirm_term(state_.term())) : std::nullopt);
 }
 
-Sequence Attempt::decide() {
+Attempt::Decided Attempt::decide(std::uint64_t client) {
   RINGKV_CHECK(!decided_ && !holder_.revoked && !state_.ended());
   Sequence saw = 0;
   auto held = holder_.slots.begin();
@@ -410,7 +412,8 @@ Sequence Attempt::decide() {
     saw = std::max(saw, slot.dirty || !key.exists() ? kNextEntry : slot.sequence);
   }
   decided_ = true;
-  return others_.commit() ? kNextEntry : saw;
+  const Outbox::Mark letters = post_letters(client);
+  return {others_.commit(letters) ? kNextEntry : saw, letters};
 }
 
 }  // namespace ringkv

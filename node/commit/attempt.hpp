@@ -54,6 +54,7 @@ class Attempt final : public data::Source {
     // T10: once one has needed a span. The home then has only the receipts and the decision, and its own log's keys are
     // reached like any other's.
     bool is_all_remote = false;
+    std::optional<KeyName> gave_way;  // The last attempt did, to a blocked command that wants this key.
   };
 
   Attempt(Home& home, Instant deadline);
@@ -82,13 +83,21 @@ class Attempt final : public data::Source {
   // T2. After this the caller must not wait until it has called decide(), or given up.
   void prepare();
   // T4: puts the home's writes and the decision in the next entry, which the caller must have given its receipts.
-  // Returns the last entry that an answer must wait for.
-  Sequence decide();
+  // `client` is the one that need not hear of its own changes, or 0.
+  struct Decided {
+    Sequence saw = 0;          // The last entry that an answer must wait for,
+    Outbox::Mark letters = 0;  // and the last letters.
+  };
+  Decided decide(std::uint64_t client);
   // L7: whether preparing has taken a confirm round here.
   [[nodiscard]] bool is_confirmed() const { return confirmed_; }
   [[nodiscard]] bool stays_home() const { return others_.empty(); }
   [[nodiscard]] bool crosses_arcs() const { return crosses_arcs_; }
   [[nodiscard]] bool is_here(Position position) const;
+  // Whether a blocked command waits for any key that it might open, and what they have to do with that one.
+  [[nodiscard]] bool may_meet_takers() const { return state_.takers_of || others_.has_takers(); }
+  [[nodiscard]] Takers takers_of(const KeyName& key) const;
+  [[noreturn]] void give_way_on(KeyName key);
 
   template <class T>
   T await(Task<T> task) {
@@ -111,6 +120,8 @@ class Attempt final : public data::Source {
   [[nodiscard]] Instant clock() const override { return state_.context().now(); }
   Random& random() override { return state_.context().env.random; }
   [[nodiscard]] bool is_past_gate() const override { return ring_.is_past_gate(); }
+  std::optional<std::uint64_t> count_subscribers(std::string_view channel, bool sharded) override;
+  void note_event(const data::Key& key, data::Event kind, std::string_view event) override;
   ClusterScripts* scripts() override { return &scripts_; }
   std::int64_t count_keys(Database database) override;
   data::KeyListing list_keys(Database database, std::uint64_t from, std::string_view prefix,
@@ -145,6 +156,8 @@ class Attempt final : public data::Source {
   data::Head read_head_there(const Target& target);
   void lock_span(const SpanModes& needed);
   void upgrade_locks();
+  [[nodiscard]] bool must_invalidate() const;
+  Outbox::Mark post_letters(std::uint64_t client);
 
   Home& home_;
   LogState& state_;

@@ -156,6 +156,7 @@ class CommitGroup {
       const Duration most = std::min(attempts_ * Duration(1ms), kLongestPause);
       attempt.await(pause_for(context_.env.loop, attempt.random().up_to(most)));
     }
+    if (home_.gave_way) wait_for_woken(attempt);
     attempt.wait_for(LogState::Access::kReaders);
     answer_repeats(attempt);
     if (group_.empty()) return;
@@ -166,6 +167,15 @@ class CommitGroup {
     }
     attempt.prepare();
     decide(attempt);
+  }
+
+  // With no lock. Another log does not say when its turn is over, so there the attempts' own pauses must do.
+  void wait_for_woken(Attempt& attempt) {
+    const KeyName key = std::exchange(home_.gave_way, std::nullopt).value();
+    const auto is_over = [&] { return !state_.takers_of || state_.takers_of(key) != Takers::kWoken; };
+    if (is_over()) return;
+    attempt.await(state_.wait_until(is_over, group_.front().arrived + kLongestGivingWay));
+    attempts_ = 0;
   }
 
   [[nodiscard]] bool is_new(const Request& request) const {
@@ -225,17 +235,20 @@ class CommitGroup {
       if (request.answer.blocked) request.answer.blocked->ticket = next_ticket();
       if (request.mutates()) mutates |= add_receipt(request, written > 0);
     }
-    const Sequence saw = attempt.decide();
+    const std::uint64_t client = group_.front().transact.client;
+    const bool is_all_its =
+        std::ranges::all_of(group_, [client](const Request& each) { return each.transact.client == client; });
+    const auto [saw, letters] = attempt.decide(is_all_its ? client : 0);
     context_.counters[gauge("home_requests")] += group_.size();
     if (attempt.crosses_arcs()) context_.counters[gauge("crossing_requests")] += group_.size();
     for (Request& request : group_) {
       const LogState::Footprint footprint{answer_bytes(request.answer) + std::exchange(written, 0), home_.share};
       if (mutates) {
-        state_.answer_write(std::move(request.responder), std::move(request.answer), footprint);
+        state_.answer_write(std::move(request.responder), std::move(request.answer), footprint, letters);
       } else if (is_confirmed(attempt, request.transact)) {
-        state_.answer_confirmed(std::move(request.responder), std::move(request.answer), saw, footprint);
+        state_.answer_confirmed(std::move(request.responder), std::move(request.answer), saw, footprint, letters);
       } else {
-        state_.answer_read(std::move(request.responder), std::move(request.answer), saw, footprint);
+        state_.answer_read(std::move(request.responder), std::move(request.answer), saw, footprint, letters);
       }
     }
     progressed_at_ = std::max(progressed_at_, home_.worked_at);

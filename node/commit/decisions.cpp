@@ -20,11 +20,11 @@ Status Decisions::recall(std::string_view record_key, std::string_view value) {
   std::string_view rest = record_key.substr(record_key.size() - 8);
   const std::uint64_t attempt = take_number<8>(rest);
   decided_.insert(attempt);
-  scope_.spawn(spread(std::string(record_key), attempt, std::move(decision->positions)));
+  scope_.spawn(spread(std::string(record_key), attempt, std::move(decision->positions), state_.outbox().last()));
   return Status::ok();
 }
 
-void Decisions::commit(const TxnId& txn, std::vector<Position> intents) {
+void Decisions::commit(const TxnId& txn, std::vector<Position> intents, Outbox::Mark letters) {
   RINGKV_CHECK(running_.contains(txn.attempt) && !decided_.contains(txn.attempt));
   running_.erase(txn.attempt);
   if (intents.empty()) return;
@@ -36,7 +36,7 @@ void Decisions::commit(const TxnId& txn, std::vector<Position> intents) {
   state_.seal();
   last_home_ = txn.home;
   last_entry_ = state_.term().head();
-  scope_.spawn(spread(std::move(key), txn.attempt, std::move(intents)));
+  scope_.spawn(spread(std::move(key), txn.attempt, std::move(intents), letters));
 }
 
 void Decisions::abandon(const TxnId& txn, const std::vector<Position>& logs) {
@@ -50,9 +50,12 @@ void Decisions::end_preparing(std::uint64_t number) {
   if (preparing_.erase(number) > 0) state_.notify();
 }
 
-Task<void> Decisions::spread(std::string record_key, std::uint64_t attempt, std::vector<Position> intents) {
+Task<void> Decisions::spread(std::string record_key, std::uint64_t attempt, std::vector<Position> intents,
+                             Outbox::Mark letters) {
   const Status committed = co_await state_.term().reach(obeys(Rule::kT4) ? state_.term().head() : 0);
   if (!committed) co_return;
+  const Status delivered = co_await state_.until_delivered(obeys(Rule::kM2) ? letters : 0);
+  if (!delivered) co_return;
   const Ring& ring = *state_.context().ring;
   std::map<LogId, Resolve> untold;
   for (const Position at : intents) {
@@ -78,7 +81,9 @@ Task<void> Decisions::spread(std::string record_key, std::uint64_t attempt, std:
 Task<void> Decisions::serve(GetTxnStatus question, Responder responder) {
   if (running_.contains(question.attempt)) co_return responder(TxnStatus{TxnStatus::Kind::kRunning});
   const TxnStatus status{decided_.contains(question.attempt) ? TxnStatus::Kind::kCommit : TxnStatus::Kind::kDrop};
-  state_.answer_read(std::move(responder), status);
+  const bool commits = status.kind == TxnStatus::Kind::kCommit;
+  state_.answer_read(std::move(responder), status, kNextEntry, {},
+                     commits && obeys(Rule::kM2) ? state_.outbox().last() : 0);
 }
 
 }  // namespace ringkv

@@ -15,12 +15,12 @@ class Decisions {
  public:
   Decisions(LogState& state, Router& router) : state_(state), router_(router) {}
 
-  // Takes note of one that an earlier term stored.
+  // Takes note of one that an earlier term stored. Call it once the outbox is open.
   Status recall(std::string_view record_key, std::string_view value);
 
   void begin(const TxnId& txn) { running_.insert(txn.attempt); }
-  // T4: adds the decision to the next entry.
-  void commit(const TxnId& txn, std::vector<Position> intents);
+  // T4: adds the decision to the next entry. Its logs hear of it once those letters are delivered (M2).
+  void commit(const TxnId& txn, std::vector<Position> intents, Outbox::Mark letters);
   // It will never be decided. The logs at those positions are told so.
   void abandon(const TxnId& txn, const std::vector<Position>& logs);
 
@@ -44,7 +44,7 @@ class Decisions {
   }
 
  private:
-  Task<void> spread(std::string record_key, std::uint64_t attempt, std::vector<Position> intents);
+  Task<void> spread(std::string record_key, std::uint64_t attempt, std::vector<Position> intents, Outbox::Mark letters);
 
   LogState& state_;
   Router& router_;

@@ -20,7 +20,7 @@ void HeldAnswers::seal(Term& term) {
   }
 }
 
-void HeldAnswers::release(const Term& term) {
+void HeldAnswers::release(const Term& term, Outbox::Mark delivered) {
   const std::optional<Error>& ended = term.ended();
   std::list<Answer> ready = std::exchange(ready_, {});
   while (!unconfirmed_.empty() && (ended || unconfirmed_.front().round <= term.confirmed())) {
@@ -29,6 +29,14 @@ void HeldAnswers::release(const Term& term) {
   while (!uncommitted_.empty() && (ended || uncommitted_.front().saw <= term.committed())) {
     move_first(uncommitted_, ready);
   }
+  for (auto each = ready.begin(); !ended && each != ready.end();) {
+    const auto answer = each++;
+    if (answer->letters <= delivered) continue;
+    auto place = undelivered_.end();
+    while (place != undelivered_.begin() && std::prev(place)->letters > answer->letters) --place;
+    undelivered_.splice(place, ready, answer);
+  }
+  while (!undelivered_.empty() && (ended || undelivered_.front().letters <= delivered)) move_first(undelivered_, ready);
   for (Answer& answer : ready) {
     if (ended) answer.message = *ended;
     answer.responder(std::move(answer.message));

@@ -5,6 +5,7 @@
 #include <memory>
 
 #include "node/commit/budget.hpp"
+#include "node/commit/outbox.hpp"
 #include "node/commit/responder.hpp"
 #include "node/log/term.hpp"
 
@@ -14,7 +15,8 @@ namespace ringkv {
 inline constexpr Sequence kNextEntry = std::numeric_limits<Sequence>::max();
 
 // The answers of one term that may not leave yet. One leaves once all that its request wrote or saw is committed (L5)
-// and, if it wrote nothing, a later round has confirmed the term (L7). When the term ends, all fail.
+// and, if it wrote nothing, a later round has confirmed the term (L7). Its messages must have been delivered
+// too (M3). When the term ends, all fail.
 class HeldAnswers {
  public:
   struct Answer {
@@ -22,6 +24,7 @@ class HeldAnswers {
     Message message;
     Sequence saw = kNextEntry;
     bool needs_round = false;
+    Outbox::Mark letters = 0;
     // What it counts against until it leaves.
     Charge seat, bytes;
     std::shared_ptr<Budget::Share> share;
@@ -32,10 +35,10 @@ class HeldAnswers {
   // Call once the pending entry is appended. It begins the round that those added so far need.
   void seal(Term& term);
   // Sends those that may leave.
-  void release(const Term& term);
+  void release(const Term& term, Outbox::Mark delivered);
 
  private:
-  std::list<Answer> unsealed_, unconfirmed_, uncommitted_, ready_;
+  std::list<Answer> unsealed_, unconfirmed_, uncommitted_, undelivered_, ready_;
 };
 
 }  // namespace ringkv

@@ -25,8 +25,15 @@ void Sealer::seal_all() {
   due_.clear();
 }
 
-LogState::LogState(TermPtr term, ShardLoad& load, Sealer& sealer)
-    : term_(std::move(term)), context_(term_->replica.context), load_(load), sealer_(sealer) {
+LogState::LogState(TermPtr term, ShardLoad& load, Sealer& sealer, Post post)
+    : term_(std::move(term)),
+      context_(term_->replica.context),
+      load_(load),
+      sealer_(sealer),
+      outbox_(*term_, entry_, post, [this] {
+        release_answers();
+        notify();
+      }) {
   term_->on_progress = [this] { release_answers(); };
 }
 
@@ -37,16 +44,19 @@ LogState::~LogState() {
 
 bool LogState::holds(Position position) const { return context_.ring->log_at(position) == term_->claim.log; }
 
-void LogState::answer_write(Responder responder, Message&& answer, Footprint footprint) {
-  hold({std::move(responder), std::move(answer)}, std::move(footprint));
+void LogState::answer_write(Responder responder, Message&& answer, Footprint footprint, Outbox::Mark letters) {
+  hold({std::move(responder), std::move(answer), kNextEntry, false, letters}, std::move(footprint));
 }
 
-void LogState::answer_read(Responder responder, Message&& answer, Sequence saw, Footprint footprint) {
-  hold({std::move(responder), std::move(answer), obeys(Rule::kL5) ? saw : 0, obeys(Rule::kL7)}, std::move(footprint));
+void LogState::answer_read(Responder responder, Message&& answer, Sequence saw, Footprint footprint,
+                           Outbox::Mark letters) {
+  hold({std::move(responder), std::move(answer), obeys(Rule::kL5) ? saw : 0, obeys(Rule::kL7), letters},
+       std::move(footprint));
 }
 
-void LogState::answer_confirmed(Responder responder, Message&& answer, Sequence saw, Footprint footprint) {
-  hold({std::move(responder), std::move(answer), obeys(Rule::kL5) ? saw : 0}, std::move(footprint));
+void LogState::answer_confirmed(Responder responder, Message&& answer, Sequence saw, Footprint footprint,
+                                Outbox::Mark letters) {
+  hold({std::move(responder), std::move(answer), obeys(Rule::kL5) ? saw : 0, false, letters}, std::move(footprint));
 }
 
 void LogState::hold(HeldAnswers::Answer&& answer, Footprint footprint) {
@@ -58,18 +68,20 @@ void LogState::hold(HeldAnswers::Answer&& answer, Footprint footprint) {
 }
 
 void LogState::release_answers() {
-  answers_.release(*term_);
+  answers_.release(*term_, outbox_.delivered());
   if (ended()) notify();
 }
 
 void LogState::seal() {
   receipts_.forget_old(context_.now());
   keyspace_.seal(term_->head() + 1);
+  outbox_.seal();
   const std::string_view effects = entry_.finish();
   if (!effects.empty()) term_->append(effects);
   if (effects.size() >= kLargeBytes) last_large_entry_ = term_->head();
   entry_.clear();
   answers_.seal(*term_);
+  outbox_.send();
   release_answers();
 }
 
@@ -86,7 +98,7 @@ void LogState::end_turn() {
 }
 
 void LogState::seal_if_large() {
-  if (keyspace_.dirty_bytes() + entry_.bytes() >= context_.limits().chunk_bytes) seal();
+  if (keyspace_.dirty_bytes() + entry_.bytes() + outbox_.pending_bytes() >= context_.limits().chunk_bytes) seal();
 }
 
 void LogState::trim_cache_soon() {
@@ -101,6 +113,12 @@ Task<Status> LogState::commit_and_confirm() {
 Task<Status> LogState::settle() {
   seal();
   co_return co_await term_->settle();
+}
+
+Task<Status> LogState::until_delivered(Outbox::Mark letters) {
+  const auto is_delivered = [this, letters] { return outbox_.delivered() >= letters; };
+  if (!is_delivered()) co_await wait_until(is_delivered, Instant::max());
+  co_return status();
 }
 
 void LogState::open() {

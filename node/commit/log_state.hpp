@@ -49,7 +49,7 @@ class LogState {
     std::shared_ptr<Budget::Share> share;
   };
 
-  LogState(TermPtr term, ShardLoad& load, Sealer& sealer);
+  LogState(TermPtr term, ShardLoad& load, Sealer& sealer, Post post);
   LogState(const LogState&) = delete;
   LogState& operator=(const LogState&) = delete;
   ~LogState();
@@ -60,6 +60,9 @@ class LogState {
   Locks& locks() { return locks_; }
   Receipts& receipts() { return receipts_; }
   PendingEntry& entry() { return entry_; }
+  Outbox& outbox() { return outbox_; }
+  // Null while no blocked command waits for any of its keys. Whoever sets it calls notify() when a turn ends.
+  std::function<Takers(const KeyName&)> takers_of;
 
   [[nodiscard]] bool ended() const { return term_->ended().has_value(); }
   // Why the term has ended, if it has.
@@ -75,14 +78,15 @@ class LogState {
   // Lock it before the turn ends.
   Slot& slot_of(const KeyName& key) { return keyspace_.slot(key.database, position_of(key.name), key.name); }
 
-  // ---- Answering.
+  // ---- Answering. Each also waits until the outbox has delivered `letters`.
 
   // L5, for a request that has added to the pending entry. Its commit confirms the term as well as a round would.
-  void answer_write(Responder responder, Message&& answer, Footprint footprint = {});
+  void answer_write(Responder responder, Message&& answer, Footprint footprint = {}, Outbox::Mark letters = 0);
   // L5 and L7, for one that has added nothing. `saw` is the last entry that it depends on.
-  void answer_read(Responder responder, Message&& answer, Sequence saw = kNextEntry, Footprint footprint = {});
+  void answer_read(Responder responder, Message&& answer, Sequence saw = kNextEntry, Footprint footprint = {},
+                   Outbox::Mark letters = 0);
   // L5 alone, for one that has added nothing, and since whose start a quorum has confirmed the term.
-  void answer_confirmed(Responder responder, Message&& answer, Sequence saw, Footprint footprint);
+  void answer_confirmed(Responder responder, Message&& answer, Sequence saw, Footprint footprint, Outbox::Mark letters);
   // Like answer_write(), where nobody is held up. It rides with the next entry, which is made within a tick.
   void answer_at_leisure(Responder responder, Message&& answer) {
     answers_.add({std::move(responder), std::move(answer)});
@@ -101,6 +105,8 @@ class LogState {
   Task<Status> commit_and_confirm();
   // Until all so far is committed, and the engine shows it.
   Task<Status> settle();
+  // Until the outbox has delivered those.
+  Task<Status> until_delivered(Outbox::Mark letters);
   [[nodiscard]] bool is_committing_large_entry() const { return term_->committed() < last_large_entry_; }
 
   // ---- Waiting.
@@ -141,6 +147,7 @@ class LogState {
   bool seal_due_ = false;
   Sequence last_large_entry_ = 0;
   HeldAnswers answers_;
+  Outbox outbox_;
 };
 
 }  // namespace ringkv

@@ -89,6 +89,8 @@ bool OtherLogs::take_grant(const Batch& batch, Result<Locked> locked) {
     OtherKey& key = keys_[*batch.targets[i]];
     if (i < batch.exclusive) key.mode = LockMode::kExclusive;
     if (i < locked->heads.size() && locked->heads[i]) key.head = decode_head(*locked->heads[i]);
+    if (i < locked->takers.size()) key.takers = locked->takers[i];
+    has_takers_ |= key.takers != Takers::kNone;
   }
   return true;
 }
@@ -96,6 +98,11 @@ bool OtherLogs::take_grant(const Batch& batch, Result<Locked> locked) {
 bool OtherLogs::holds(const Target& target, LockMode mode) const {
   const auto found = keys_.find(target);
   return found != keys_.end() && found->second.mode >= mode;
+}
+
+Takers OtherLogs::takers_of(const Target& target) const {
+  const auto found = keys_.find(target);
+  return found == keys_.end() ? Takers::kNone : found->second.takers;
 }
 
 void OtherLogs::add_held(Wanted& wanted) const {
@@ -277,13 +284,13 @@ void OtherLogs::prepare(std::optional<Task<Message>> beside) {
   }
 }
 
-bool OtherLogs::commit() {
+bool OtherLogs::commit(Outbox::Mark letters) {
   committed_ = true;
   if (!txn_) return false;
   const bool has_intents = !intents_.empty();
   std::ranges::sort(intents_);
   intents_.erase(std::unique(intents_.begin(), intents_.end()), intents_.end());
-  attempt_.home_.decisions.commit(*txn_, std::move(intents_));
+  attempt_.home_.decisions.commit(*txn_, std::move(intents_), letters);
   return has_intents;
 }
 

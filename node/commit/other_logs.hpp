@@ -5,6 +5,7 @@
 #include <vector>
 
 #include "node/commit/locks.hpp"
+#include "node/commit/outbox.hpp"
 #include "node/commit/read_ahead.hpp"
 
 namespace ringkv {
@@ -57,6 +58,8 @@ class OtherLogs {
   void finish_locking(std::vector<Batch> batches, Asks asks, bool waits);
   [[nodiscard]] bool holds(const Target& target, LockMode mode) const;
   void add_held(Wanted& wanted) const;
+  [[nodiscard]] bool has_takers() const { return has_takers_; }
+  [[nodiscard]] Takers takers_of(const Target& target) const;
 
   // Of a key that it has asked for.
   data::Head read_head(const Target& target);
@@ -81,7 +84,7 @@ class OtherLogs {
   // T2, for those of the transaction's keys that lie elsewhere. `beside` is waited for together with the last of them.
   void prepare(std::optional<Task<Message>> beside);
   // T4. False if there is nothing to tell them.
-  bool commit();
+  bool commit(Outbox::Mark letters);
 
  private:
   // What a log answered last. The others may hold a listing back, and then the rest of it is still good.
@@ -103,6 +106,7 @@ class OtherLogs {
   struct OtherKey {
     LockMode mode = LockMode::kShared;
     std::optional<data::Head> head;
+    Takers takers = Takers::kNone;
   };
 
   bool take_grant(const Batch& batch, Result<Locked> locked);
@@ -117,7 +121,7 @@ class OtherLogs {
   std::map<Target, OtherKey> keys_;
   ReadAhead ahead_;
   std::vector<Position> intents_;
-  bool roused_ = false, committed_ = false;
+  bool roused_ = false, committed_ = false, has_takers_ = false;
 };
 
 }  // namespace ringkv

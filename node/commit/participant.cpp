@@ -85,7 +85,7 @@ void Participant::defer_joint_if_needed() {
   for (const auto& [attempt, remote] : remotes_) {
     for (const FlushIntent& flush : remote->flushes) defers |= is_wider_than_piece(*state_.context().ring, flush);
   }
-  state_.term().defer_joint(defers && obeys(Rule::kT10));
+  state_.term().defer_joint((defers && obeys(Rule::kT10)) || state_.outbox().has_recalled());
 }
 
 Task<void> Participant::serve(Resolve word, Responder responder) {
@@ -150,6 +150,7 @@ Task<void> Participant::serve(Lock request, Responder responder) {
     locked.time = std::max(locked.time, state_.entry().floor().time);
     if (remote->holder.revoked) co_return responder(lost_locks());
   }
+  if (state_.takers_of) std::ranges::transform(request.keys, std::back_inserter(locked.takers), state_.takers_of);
   remote->last_heard = state_.context().now();
   state_.trim_cache_soon();
   responder(std::move(locked));
@@ -214,7 +215,8 @@ Task<void> Participant::serve(Prepare request, Responder responder) {
   }
   const Status stored = remote->has_intents() ? Status::ok() : store_intents(*remote, request);
   if (!stored) co_return responder(stored.error());
-  state_.answer_write(std::move(responder), Done{});
+  // M2: its messages leave from another home, and must not pass those of earlier writes here.
+  state_.answer_write(std::move(responder), Done{}, {}, obeys(Rule::kM2) ? state_.outbox().last() : 0);
 }
 
 Status Participant::store_intents(RemoteTxn& remote, Prepare& request) {

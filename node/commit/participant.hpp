@@ -24,7 +24,7 @@ class Participant {
 
   // Takes note of an intent that an earlier term stored.
   Status recall(std::string_view record_key, std::string_view value);
-  // T10. Call once all have been recalled.
+  // T10 and M2. Call once all have been recalled, and again once the outbox has delivered what it recalled.
   void defer_joint_if_needed();
   Task<void> serve(Lock request, Responder responder);
   Task<void> serve(Peek request, Responder responder);

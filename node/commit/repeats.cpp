@@ -41,7 +41,7 @@ Task<bool> answer_repeat(LogState& state, RequestId id, Responder& responder,
   Message answer = stored ? read(receipt) : stored.error();
   if (const auto* error = std::get_if<Error>(&answer))
     answer = Error{Cause::kUnfit, "it cannot read a receipt: " + error->message};
-  state.answer_write(std::move(responder), std::move(answer), {receipt.size()});
+  state.answer_write(std::move(responder), std::move(answer), {receipt.size()}, state.outbox().last());
   co_return true;
 }
 

@@ -20,7 +20,7 @@ struct Request {
   Transacted answer;
   std::optional<Error> refusal;  // Then it does not run, and this is its outcome.
   std::size_t max_statements = SIZE_MAX;
-  bool alone = false;  // It has been in a pool that stalled, and joins no other.
+  bool alone = false;  // It joins no line, as after a pool that stalled.
 
   [[nodiscard]] bool mutates() const { return !transact.read_only; }
   [[nodiscard]] bool has_id(const RequestId& id) const { return mutates() && transact.id == id; }

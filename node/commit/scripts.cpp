@@ -119,10 +119,10 @@ Result<bool> ClusterScripts::kill_slow() {
 }
 
 Result<std::uint64_t> ClusterScripts::tell_every_node(const ControlScripts& order) {
-  const Result<std::vector<Message>> answers = attempt_.await(router_.broadcaster().ask_all(order));
-  if (!answers) return scripts_unavailable(answers.error());
+  const Result<Broadcaster::Round> round = attempt_.await(router_.broadcaster().ask_all(order));
+  if (!round) return scripts_unavailable(round.error());
   std::uint64_t killed = 0;
-  for (const Message& answer : *answers) {
+  for (const Message& answer : round->answers) {
     if (const auto* done = std::get_if<ScriptsControlled>(&answer)) killed += done->killed;
   }
   return killed;

@@ -1,6 +1,7 @@
 #include "node/commit/statements.hpp"
 
 #include "common/wire/long_reads.hpp"
+#include "node/commit/notes.hpp"
 #include "node/data/command.hpp"
 #include "node/data/operations.hpp"
 #include "node/data/scripts/host.hpp"
@@ -38,8 +39,18 @@ void run_operation(const Statement& statement, data::Transaction& transaction, T
   }
 }
 
+// Release 2 has no outbox, so its sender delivers them.
+void hand_back_messages(const data::Command& command, data::Transaction& transaction, Transacted& result) {
+  const auto counted_in =
+      static_cast<std::uint32_t>(command.has(data::Command::kPublishes) ? result.ends.size() : UINT32_MAX);
+  for_each_letter(std::exchange(transaction.letters(), {}), [&](const Letter& each) {
+    result.published.push_back(
+        {std::string(each.name), std::string(each.text), each.kind == Letter::Kind::kShardMessage, counted_in});
+  });
+}
+
 void run_command(const Transact& request, const Statement& statement, data::Transaction& transaction, data::Writer& out,
-                 Transacted& result) {
+                 Notes& notes, Transacted& result) {
   const Result<const data::Command*> command = data::look_up(statement.args);
   // As in a MULTI, a command that cannot be run keeps the others from running.
   if (!command && !request.divisible && request.statements.size() > 1) throw data::Interrupted{command.error()};
@@ -49,22 +60,21 @@ void run_command(const Transact& request, const Statement& statement, data::Tran
   data::Call call{transaction, statement.database, statement.args, out};
   call.woken = request.woken;
   if (command) {
+    const std::size_t before = out.bytes.size();
+    notes.begin_statement(result.ends.size());
     data::run(**command, call);
+    notes.end_statement(**command, statement.args, std::string_view(out.bytes).substr(before));
   } else {
     out.error(command.error().message);
   }
   if (call.block && request.statements.size() == 1) result.blocked = blocked_on(**command, call);
-  for (data::Published& each : std::exchange(transaction.published(), {})) {
-    const auto statement_index = static_cast<std::uint32_t>(each.reply_at ? result.ends.size() : UINT32_MAX);
-    result.published.push_back({std::move(each.channel), std::move(each.message), each.sharded, statement_index});
-  }
+  if (!transaction.letters().empty() && !transaction.is_past_gate()) hand_back_messages(**command, transaction, result);
   result.ends.push_back(static_cast<std::uint32_t>(out.bytes.size()));
 }
 
 bool only_reads(const Statement& statement) {
   const Result<const data::Command*> command = data::look_up(statement.args);
-  return command && !(*command)->writes() && !(*command)->has(data::Command::kScript) &&
-         !(*command)->name.ends_with("publish");
+  return command && !(*command)->writes() && !(*command)->has(data::Command::kScript);
 }
 
 std::span<const Statement> first_of(const Transact& request, std::size_t most) {
@@ -93,7 +103,7 @@ void for_each_named_key(const Transact& request, std::size_t max_statements, con
 }
 
 Transacted run_statements(const Transact& request, data::Transaction& transaction, std::size_t max_statements,
-                          std::size_t& ran) {
+                          std::size_t& ran, const GivesWay& gives_way) {
   Transacted result;
   for (const auto& [key, revision] : request.watched) {
     if (transaction.open(key.database, key.name).revision() != revision) return {.aborted = true};
@@ -104,13 +114,15 @@ Transacted run_statements(const Transact& request, data::Transaction& transactio
     result.revisions.push_back(key.revision());
   }
   data::Writer out{.resp3 = request.resp3};
+  Notes notes(request, transaction);
   const Instant began = request.divisible ? transaction.clock() : Instant();
   for (const Statement& statement : first_of(request, max_statements)) {
+    if (gives_way && request.divisible && ran > 0 && gives_way(statement)) break;
     const std::size_t before = out.bytes.size();
     if (statement.operation) {
       run_operation(statement, transaction, result);
     } else {
-      run_command(request, statement, transaction, out, result);
+      run_command(request, statement, transaction, out, notes, result);
     }
     // A receipt holds all the replies, so a large read goes apart from the writes around it.
     const bool is_large = request.divisible && !request.read_only && out.bytes.size() - before >= kLargeReply;
@@ -131,13 +143,14 @@ Transacted run_statements(const Transact& request, data::Transaction& transactio
     if (transaction.scripts() != nullptr && transaction.scripts()->had_their_turn()) break;
   }
   result.replies = std::move(out.bytes);
+  result.notes = notes.finish();
   return result;
 }
 
 std::size_t answer_bytes(const Transacted& answer) {
   constexpr std::size_t kOverhead = 48;  // Of an item in a list.
-  std::size_t bytes =
-      answer.replies.size() + std::span(answer.ends).size_bytes() + std::span(answer.revisions).size_bytes();
+  std::size_t bytes = answer.replies.size() + answer.notes.size() + std::span(answer.ends).size_bytes() +
+                      std::span(answer.revisions).size_bytes();
   if (answer.outcome) bytes += bytes_of(*answer.outcome);
   for (const Published& each : answer.published) bytes += kOverhead + each.channel.size() + each.message.size();
   if (!answer.blocked) return bytes;

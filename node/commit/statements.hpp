@@ -16,9 +16,13 @@ void for_each_named_key(const Transact& request, std::size_t max_statements, con
 // Whether its first so many statements are commands that cannot write or publish.
 [[nodiscard]] bool is_reads(const Transact& request, std::size_t count);
 
-// Runs it, but no more than `max_statements`. `ran` counts those that have ended, in case it is interrupted.
+// Whether the statement should wait for a blocked command to have one of its keys first.
+using GivesWay = std::function<bool(const Statement&)>;
+
+// Runs it, but no more than `max_statements`. `ran` counts those that have ended, in case it is interrupted. Commands
+// that only arrived together also end before one that gives way.
 Transacted run_statements(const Transact& request, data::Transaction& transaction, std::size_t max_statements,
-                          std::size_t& ran);
+                          std::size_t& ran, const GivesWay& gives_way = nullptr);
 
 // About what an answer takes in memory, and in a receipt.
 [[nodiscard]] std::size_t answer_bytes(const Transacted& answer);

@@ -4,13 +4,8 @@
 
 namespace ringkv::data::messages {
 
-// Nobody has the message until the commit, so the count is not known here.
 Status publish_after_commit(Call& call, bool sharded) {
-  call.transaction.publish({call.args[1], call.args[2], sharded, call.out.bytes.size()});
-  return call.reply_integer(0);
+  return call.reply_integer(static_cast<std::int64_t>(call.transaction.publish(call.args[1], call.args[2], sharded)));
 }
-
-Status publish(Call& call) { return publish_after_commit(call, false); }
-Status spublish(Call& call) { return publish_after_commit(call, true); }
 
 }  // namespace ringkv::data::messages

@@ -7,6 +7,7 @@
 namespace ringkv::data {
 namespace {
 
+constexpr std::size_t kLetterOverhead = 16;
 constexpr std::size_t kFewKeys = 8;
 constexpr std::size_t kMaxCleanPages = 256;  // Of one key, so that a walk through a collection holds little of it.
 constexpr std::size_t kRecordOverhead = 32;  // What an entry takes to name a page.
@@ -237,10 +238,16 @@ void Transaction::flush(Databases databases) {
   }
 }
 
-void Transaction::publish(Published message) {
-  written_bytes_ += sizeof message + message.channel.size() + message.message.size();
+std::uint64_t Transaction::publish(std::string_view channel, std::string_view message, bool sharded) {
+  const std::optional<std::uint64_t> count = source_.count_subscribers(channel, sharded);
+  if (count) post({sharded ? Letter::Kind::kShardMessage : Letter::Kind::kMessage, channel, message});
+  return count.value_or(0);
+}
+
+void Transaction::post(const Letter& letter) {
+  written_bytes_ += kLetterOverhead + letter.name.size() + letter.text.size();
   check_limits();
-  published_.push_back(std::move(message));
+  append_letter(letters_, letter);
 }
 
 std::size_t Transaction::written_bytes() const { return written_bytes_ + kRecordOverhead * free_names_; }
@@ -256,7 +263,7 @@ void Transaction::check_limits() {
 }
 
 void Transaction::clear() {
-  published_.clear();
+  letters_.clear();
   if (!index_.empty()) index_ = {};
   keys_.clear();
   written_bytes_ = changed_pages_ = free_names_ = 0;

@@ -12,8 +12,10 @@
 #include <vector>
 
 #include "common/base/random.hpp"
+#include "common/commands/command.hpp"
 #include "common/commands/events.hpp"
 #include "common/ring/position.hpp"
+#include "common/wire/letters.hpp"
 #include "ringkv/operation.hpp"
 #include "ringkv/result.hpp"
 
@@ -63,12 +65,11 @@ struct Interrupted {
   Abort why = Abort::kRefused;
 };
 
-// A message that leaves once the transaction has committed.
-struct Published {
-  std::string channel, message;
-  bool sharded = false;
-  // Where in the call's Writer the ":0\r\n" begins that stands in for the count of receivers. None inside a script.
-  std::optional<std::size_t> reply_at;
+// Is told of each command that a script has run, with its reply.
+class ScriptObserver {
+ public:
+  virtual ~ScriptObserver() = default;
+  virtual void note_call(const Command& command, Database database, const Args& args, std::string_view reply) = 0;
 };
 
 // A bit for each database.
@@ -120,6 +121,8 @@ class Source {
   virtual Random& random() = 0;
   // Whether no node of release 2 can be given what is written. Until then, strings are not paged.
   [[nodiscard]] virtual bool is_past_gate() const { return true; }
+  // How many subscribers a message will have. Nothing if it need not be sent.
+  virtual std::optional<std::uint64_t> count_subscribers(std::string_view /*channel*/, bool /*sharded*/) { return 0; }
   // Told of every keyspace event, in order.
   virtual void note_event(const Key& /*key*/, Event /*kind*/, std::string_view /*event*/) {}
   // Null where no script can run.
@@ -260,8 +263,11 @@ class Transaction {
     if (++ticks_ % kTicksPerBreath == 0) breathe();
   }
 
-  // It counts as written.
-  void publish(Published message);
+  // The message leaves after the commit. Returns how many subscribers it has.
+  std::uint64_t publish(std::string_view channel, std::string_view message, bool sharded);
+  // Likewise for any letter. It counts as written.
+  void post(const Letter& letter);
+  ScriptObserver* observer = nullptr;
 
   // Call before each command.
   void next_command() { ++command_; }
@@ -277,8 +283,10 @@ class Transaction {
   [[nodiscard]] Databases flushed() const { return flushed_; }
   // With what it takes to name all the pages that it changes.
   [[nodiscard]] std::size_t written_bytes() const;
-  // In the order of their commands. Where requests share a transaction, empty it after each.
-  [[nodiscard]] std::vector<Published>& published() { return published_; }
+  // In the order of their commands.
+  [[nodiscard]] std::string& letters() { return letters_; }
+  // Null unless it has been opened.
+  Key* find(Database database, std::string_view name);
   // Makes it as new.
   void clear();
 
@@ -290,14 +298,12 @@ class Transaction {
 
   // Call after any of its counts has risen.
   void check_limits();
-  // Null unless it has been opened.
-  Key* find(Database database, std::string_view name);
   [[nodiscard]] bool has_flushed(Database database) const { return (flushed_ & only(database)) != 0; }
 
   Source& source_;
   std::list<Key> keys_;
   std::unordered_multimap<std::string_view, Key*> index_;  // Empty while the keys are few.
-  std::vector<Published> published_;
+  std::string letters_;
   std::uint64_t command_ = 1, ticks_ = 0;
   std::size_t written_bytes_ = 0, scratch_bytes_ = 0, changed_pages_ = 0, free_names_ = 0;
   Databases flushed_ = 0;

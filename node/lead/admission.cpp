@@ -24,8 +24,10 @@ void Admission::serve(Position position, Transact&& request, Responder&& respond
   if (request.pooled) reached(Path::kPooled);
   if (!has_room_for(bytes, mutates)) return responder(Error{Cause::kOverloaded, "its request queue is full"});
   std::size_t& account = mutates && bytes >= kLargeBytes ? load_.large_request_bytes : load_.request_bytes;
-  groups_.run({std::move(request), std::move(responder), position, state_.context().now(), Charge(load_.requests, 1),
-               Charge(account, bytes)});
+  Request admitted{std::move(request),     std::move(responder),      position,
+                   state_.context().now(), Charge(load_.requests, 1), Charge(account, bytes)};
+  admitted.alone = admitted.transact.woken;  // Those in line may be waiting for it.
+  groups_.run(std::move(admitted));
 }
 
 void Admission::serve(Position position, Execute&& request, Responder&& responder) {

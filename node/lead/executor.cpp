@@ -8,7 +8,8 @@ namespace ringkv {
 namespace {
 
 constexpr std::size_t kMostEvictedInTick = 8192;
-constexpr std::array kShortLived{Table::kDecisions, Table::kIntents, Table::kReceipts, Table::kWatches};
+constexpr std::array kShortLived{Table::kDecisions, Table::kIntents, Table::kParcels, Table::kReceipts,
+                                 Table::kWatches};
 
 // The records that a term keeps in memory, as of the end of the backlog. There are as many as there has been recent
 // work, however much is stored.
@@ -48,7 +49,8 @@ Task<void> serve_by(Body request, Responder responder, Part& part, Others&... ot
 }  // namespace
 
 Executor::Executor(TermPtr term, Resources& shared)
-    : shared_(shared), state_(std::move(term), shared.load, shared.sealer) {
+    : shared_(shared),
+      state_(std::move(term), shared.load, shared.sealer, {shared.transactions.router, shared.interests}) {
   state_.term().defer_joint(true);  // T10, until it knows its intents.
   scope_.spawn(open());
 }
@@ -75,6 +77,9 @@ Task<void> Executor::open() {
   state_.open();
   participant_.defer_joint_if_needed();
   participant_.tick();
+  if (!state_.outbox().has_recalled()) co_return;
+  const Status delivered = co_await state_.until_delivered(state_.outbox().last());
+  if (delivered) participant_.defer_joint_if_needed();
 }
 
 Task<Status> Executor::recall(std::vector<Entry> backlog) {
@@ -87,12 +92,17 @@ Task<Status> Executor::recall(std::vector<Entry> backlog) {
   const Status opened = co_await state_.term().reach(state_.term().head());
   if (!opened) co_return opened;
   for (const auto& [key, value] : *records) {
+    if (static_cast<Table>(key.front()) == Table::kParcels) state_.outbox().recall(key, value);
+  }
+  state_.outbox().open();
+  for (const auto& [key, value] : *records) {
     Status recalled = Status::ok();
     switch (static_cast<Table>(key.front())) {
       case Table::kReceipts: state_.receipts().recall(key, state_.context().now()); break;
       case Table::kWatches: state_.keyspace().recall_watch(key, value); break;
       case Table::kIntents: recalled = participant_.recall(key, value); break;
-      default: recalled = decisions_.recall(key, value);
+      case Table::kDecisions: recalled = decisions_.recall(key, value); break;
+      default: break;
     }
     if (!recalled) co_return recalled;
   }

@@ -19,6 +19,7 @@ class Executor {
   struct Resources {
     TxnResources transactions;
     Pins& pins;
+    Interests& interests;
     Upgrade& upgrade;
     Sealer sealer;
     ShardLoad load;

@@ -151,6 +151,8 @@ Task<Status> Expirer::expire_one(const std::string& record, WallTime now, std::v
     reached(Path::kExpired);
     state_.keyspace().write(slot, {.revision = slot.head.revision + 1}, {});
     state_.keyspace().note_time(slot, now);
+    state_.outbox().add_event(slot.position, key, data::Event::kExpired, "expired");
+    state_.outbox().add_invalidation(slot.position, {Letter::Kind::kChanged, key.name});
   } else if (Stored::of(slot.head).deadline.value_or(WallTime::max()) <= now) {
     hashes.push_back({key, slot.position});
   }

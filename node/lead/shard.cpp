@@ -42,11 +42,13 @@ Error standing_aside() { return {Cause::kUnfit, "it coordinates nothing while it
 
 }  // namespace
 
-Shard::Shard(Context context, Router& router, ThreadScripts& scripts, Pins& pins, Holdings holdings)
+Shard::Shard(Context context, Router& router, ThreadScripts& scripts, Pins& pins, Interests& interests,
+             Holdings holdings)
     : context_(std::move(context)),
       logs_(context_, std::move(holdings)),
       shared_{{router, scripts, Budget(context_.env.loop, context_.limits().budget_bytes)},
               pins,
+              interests,
               upgrade_,
               Sealer(context_.env.loop)} {
   for (auto& [log, replica] : logs_.replicas()) {

@@ -16,8 +16,9 @@ namespace ringkv {
 // where its Senders say. All that is a matter of speed and never of safety.
 class Shard {
  public:
-  // The router and the scripts are for the transactions that it begins. They and the pins must outlive it.
-  Shard(Context context, Router& router, ThreadScripts& scripts, Pins& pins, Holdings holdings);
+  // The router and the scripts are for the transactions that it begins. They, the pins and the interests must outlive
+  // it.
+  Shard(Context context, Router& router, ThreadScripts& scripts, Pins& pins, Interests& interests, Holdings holdings);
 
   void handle(Message&& request, Reply reply);
   // Fails all that is in flight. See Logs::close().

@@ -16,6 +16,26 @@ Waiters::Waiters(LogState& state, ShardLoad& load) : state_(state), load_(load) 
   state.keyspace().on_change([this](const Slot* slot) { note_change(slot); });
 }
 
+Waiters::~Waiters() {
+  state_.keyspace().on_change(nullptr);
+  state_.takers_of = nullptr;
+}
+
+Takers Waiters::takers_of(const KeyName& key) const {
+  Takers takers = Takers::kNone;
+  const auto queue = queues_.find(key);
+  if (queue == queues_.end()) return takers;
+  for (const auto& [want, line] : queue->second.lines) {
+    if (line.turn) return Takers::kWoken;
+    if (want.takes && !line.waiters.empty()) takers = Takers::kWaiting;
+  }
+  return takers;
+}
+
+void Waiters::end_turn(Line& line) {
+  if (std::exchange(line.turn, std::nullopt)) state_.notify();
+}
+
 // The lock is for a read from the disk, or to wait for its holder. Any later change comes to note_change().
 Task<Result<data::Head>> Waiters::look_at(const KeyName& key, bool after_holder) {
   const Slot& cached = state_.slot_of(key);
@@ -52,11 +72,12 @@ Task<void> Waiters::serve(Await request, Responder responder) {
     if (!head) co_return responder(head.error());
     queues_.try_emplace(key, Queue{head->type == data::Type::kNone ? 0 : head->revision, head->type});
   }
+  if (!state_.takers_of) state_.takers_of = std::bind_front(&Waiters::takers_of, this);
   Queue& queue = queues_.at(key);
   Line& line = queue.lines[request.want];
   const Number number{request.ticket, request.waiter};
   if (auto earlier = line.waiters.extract(number)) earlier.mapped().responder(Awaited{});
-  if (has_turn(request)) line.turn.reset();
+  if (has_turn(request)) end_turn(line);
   line.served |= request.key.revision == queue.revision && !leaves;
   if (leaves) {
     responder(Awaited{});
@@ -90,7 +111,7 @@ void Waiters::note_change(const Slot* slot) {
   const Revision revision = queue.type == data::Type::kNone ? 0 : slot->head.revision;
   if (std::exchange(queue.revision, revision) == revision) return;
   for (auto& [want, line] : queue.lines) {
-    line.turn.reset();
+    end_turn(line);
     line.served = false;
     wake(queue, want, line);
   }
@@ -126,6 +147,7 @@ void Waiters::tick() {
     std::erase_if(queue.lines, [](const auto& each) { return each.second.waiters.empty() && !each.second.turn; });
   }
   std::erase_if(queues_, [](const auto& each) { return each.second.lines.empty(); });
+  if (queues_.empty()) state_.takers_of = nullptr;
 }
 
 }  // namespace ringkv

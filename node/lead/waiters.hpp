@@ -18,7 +18,7 @@ class Waiters {
   Waiters(LogState& state, ShardLoad& load);
   Waiters(const Waiters&) = delete;
   Waiters& operator=(const Waiters&) = delete;
-  ~Waiters() { state_.keyspace().on_change(nullptr); }
+  ~Waiters();
 
   Task<void> serve(Await request, Responder responder);
   void tick();
@@ -50,6 +50,8 @@ class Waiters {
 
   Task<Result<data::Head>> look_at(const KeyName& key, bool after_holder);
   [[nodiscard]] bool has_turn(const Await& request) const;
+  [[nodiscard]] Takers takers_of(const KeyName& key) const;
+  void end_turn(Line& line);
   void note_change(const Slot* slot);
   void wake(const Queue& queue, const Want& want, Line& line);
 

@@ -7,10 +7,12 @@
 #include <unordered_map>
 
 #include "common/base/loop.hpp"
+#include "common/wire/letters.hpp"
 #include "common/wire/messages.hpp"
 
 namespace ringkv::redis {
 
+struct Service;
 struct Session;
 
 using ChannelKind = Census::Kind;
@@ -19,23 +21,35 @@ using ChannelKind = Census::Kind;
 struct Subscriptions {
   std::array<std::set<std::string>, 3> names;
   std::size_t bytes = 0;
-  Instant since;  // When it last had none.
+  bool monitors = false;
+  bool takes_redirects = false;  // Another client has sent its invalidations here.
+  bool pending = false;          // It waits for the other nodes to learn of one.
+  Instant since, latest;         // When it began the first and the last.
 
   std::set<std::string>& of(ChannelKind kind) { return names[static_cast<std::size_t>(kind)]; }
   [[nodiscard]] std::size_t count(ChannelKind kind) const { return names[static_cast<std::size_t>(kind)].size(); }
   [[nodiscard]] bool any() const { return bytes > 0; }
+  [[nodiscard]] bool listens() const { return any() || monitors || takes_redirects || pending; }
+  void note_new(Instant now) {
+    if (!listens()) since = now;
+    latest = now;
+  }
 };
 
-// The subscribers of one thread. No other knows of them, since every message is sent to every thread of every node: so
-// a subscription holds as soon as it is made here. A subscriber that may have missed a message is closed.
+// The subscribers and monitors of one thread. One that may have missed a message is closed.
 class Channels {
  public:
+  explicit Channels(Service& service) : service_(service) {}
+
+  // The caller has already counted it among the node's interests, and announced that (M1).
   void subscribe(Session& session, ChannelKind kind, const std::string& name);
+  void monitor(Session& session);
+  // The caller announces this one, and the other announces itself.
   void unsubscribe(Session& session, ChannelKind kind, const std::string& name);
   void unsubscribe_all(Session& session);
 
-  Subscribers deliver(const Publish& request, NodeId self, Instant now);
-  [[nodiscard]] Subscribers count(const Census& request) const;
+  Subscribers deliver(const Publish& request);
+  Subscribers count(const Census& request);
 
   // A node that is cut off would hear what it has missed only on its return. So it closes its subscribers at once, for
   // them to find another node, and must take no new ones.
@@ -53,11 +67,17 @@ class Channels {
 
   Audiences& of(ChannelKind kind) { return audiences_[static_cast<std::size_t>(kind)]; }
   [[nodiscard]] const Audiences& of(ChannelKind kind) const { return audiences_[static_cast<std::size_t>(kind)]; }
-  Publisher& publisher_of(const Publish& request, Instant now);
-  std::uint64_t deliver(const Published& message);
-  void close_subscribers(Instant subscribed_by, const std::string& reason);
+  template <class Deliver>
+  Subscribers once(std::uint64_t publisher, std::uint64_t serial, std::uint64_t overlap, Deliver deliver);
+  void deliver(const Letter& letter, Subscribers& answer);
+  std::uint64_t deliver_message(const Letter& message);
+  std::uint64_t tell(const Audience& audience, std::initializer_list<std::string_view> words);
+  void note_missed(const Missed& missed, const std::string& reason);
 
+  Service& service_;
   std::array<Audiences, 3> audiences_;
+  Audience monitors_;
+  std::string push_;
   std::unordered_map<std::uint64_t, Publisher> publishers_;
   Instant next_sweep_;
   bool cut_off_ = false;

@@ -38,8 +38,13 @@ Connection::Connection(Service& service, std::unique_ptr<ByteStream> stream,
     : session_{.service = service,
                .peer = stream->peer_address(),
                .push = std::bind_front(&Connection::push, this),
+               .push_after_replies = std::bind_front(&Connection::push_after_replies, this),
                .drop = std::bind_front(&Connection::drop, this),
-               .on_wait = std::bind_front(&Connection::throttle, this),
+               .on_wait =
+                   [this] {
+                     release_pushes();
+                     throttle();
+                   },
                .may_resend = std::bind_front(&Connection::may_resend, this),
                .buffers = std::bind_front(&Connection::buffers, this)},
       stream_(std::move(stream)),
@@ -70,6 +75,7 @@ Connection::Connection(Service& service, std::unique_ptr<ByteStream> stream,
 
 Connection::~Connection() {
   session_.service.channels.unsubscribe_all(session_);
+  session_.service.tracking.stop(session_);
   session_.service.sessions.erase(session_.id);
 }
 
@@ -150,16 +156,34 @@ Task<void> Connection::run_alone() {
   Task<void> running = std::visit(begin, std::exchange(alone_, std::nullopt).value());
   alone_trace_.began = session_.service.loop().now();
   session_.last_command = alone_trace_.command;
+  held_pushes_.emplace();
   co_await running;
   alone_trace_.began += std::exchange(session_.time_blocked, {});
   const bool silent = alone_trace_.silent &&
                       (session_.replies != Session::Replies::kOn || alone_trace_.command->name != "client|reply");
   session_.service.statistics.record(session_, std::move(alone_trace_), session_.out.bytes);
   if (silent) session_.out.bytes.clear();
+  session_.out.bytes += std::exchange(held_pushes_, std::nullopt).value();
+}
+
+// A blocked command has read nothing yet, and may wait for ever.
+bool Connection::push_after_replies(std::string_view bytes) {
+  if (!stream_) return false;
+  const std::size_t held =
+      held_pushes_ && !session_.blocked() ? held_pushes_->append(bytes).size() : pipeline_.push_after_sent(bytes);
+  if (held == 0) return push(bytes);
+  if (held > kMaxUnreadMessageBytes + bytes.size()) drop("32 MiB of messages waited behind its replies");
+  account();
+  return stream_ != nullptr;
+}
+
+void Connection::release_pushes() {
+  if (held_pushes_ && !held_pushes_->empty()) push(std::exchange(*held_pushes_, {}));
 }
 
 // Whatever has been flushed ends with a whole reply.
 bool Connection::push(std::string_view bytes) {
+  release_pushes();
   if (stream_ && stream_->unsent_bytes() > kMaxUnreadMessageBytes) drop("it left 32 MiB of messages unread");
   if (!stream_) return false;
   session_.service.statistics.totals.bytes_out += std::ssize(bytes);

@@ -48,6 +48,8 @@ class Connection {
   void schedule(Args args);
   Task<void> run_alone();
   bool push(std::string_view bytes);
+  bool push_after_replies(std::string_view bytes);
+  void release_pushes();
   void note_hang_up();
   Task<void> take_leave();
   void flush();
@@ -75,6 +77,7 @@ class Connection {
   Parser parser_;
   std::optional<MultiQueue::Item> alone_;  // Runs once the pipeline is empty.
   Trace alone_trace_;
+  std::optional<std::string> held_pushes_;  // While that runs.
   std::string drop_reason_;
   std::optional<Instant> stranger_since_;
   bool woken_ = false;

@@ -13,10 +13,10 @@ struct DataCommand {
   const data::Command* row = nullptr;
   Statement statement;
   std::size_t first_key = 0;  // The index of that argument, or 0 if it names none.
+  bool tracked = false;       // Its client may cache what it reads.
 
   [[nodiscard]] bool is_script() const { return row->has(data::Command::kScript); }
   [[nodiscard]] bool may_block() const { return row->has(data::Command::kBlocks); }
-  [[nodiscard]] bool is_message() const { return row->name.ends_with("publish"); }
   [[nodiscard]] std::size_t bytes() const {
     std::size_t total = sizeof(DataCommand);
     for (const std::string& argument : statement.args) total += sizeof(std::string) + argument.size();
@@ -27,13 +27,16 @@ struct DataCommand {
 // Gathers commands into one request.
 class Batch {
  public:
-  Batch(bool resp3, bool divisible) : request{.resp3 = resp3, .divisible = divisible, .read_only = true} {}
+  Batch(bool resp3, bool divisible)
+      : request{.resp3 = resp3, .divisible = divisible, .read_only = true}, only_publishes(divisible) {}
 
   void add(const DataCommand& command, Statement statement) {
     if (command.first_key != 0 && !std::exchange(has_home_, true)) request.home = statement.args[command.first_key];
     // A script may run for longer than an attempt is waited for, and then only its receipt can bring the answer.
     request.read_only &= !command.row->writes() && !command.is_script();
     has_script |= command.is_script();
+    only_publishes &= command.row->has(data::Command::kPublishes);
+    if (command.tracked) tracked.push_back(request.statements.size());
     may_cross |= command.row->keys.last != static_cast<int>(command.first_key) || command.row->keys.count_at != 0 ||
                  !request.statements.empty();
     request.statements.push_back(std::move(statement));
@@ -47,7 +50,9 @@ class Batch {
   [[nodiscard]] bool empty() const { return request.statements.empty() && request.watched.empty(); }
 
   Transact request;
-  bool has_script = false, may_cross = false;
+  bool only_publishes;
+  bool has_script = false, may_cross = false, blocks = false;
+  std::vector<std::size_t> tracked;  // Among the statements.
 
  private:
   bool has_home_ = false;

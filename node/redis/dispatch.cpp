@@ -47,8 +47,7 @@ std::string refuse_malformed(Session& session, const Args& args, const Error& er
     session.watches = {};
     return encode_error("EXECABORT Transaction discarded because of: wrong number of arguments for 'exec' command");
   }
-  const bool tracking = spells(args[0], "client") && args.size() > 1 && lower_case(args[1]).starts_with("tracking");
-  return refuse(session, tracking ? data::refusal("ERR ringkv does not support CLIENT TRACKING") : error);
+  return refuse(session, error);
 }
 
 Work dispatch_data(Session& session, const data::Command& row, Args args) {
@@ -60,6 +59,7 @@ Work dispatch_data(Session& session, const data::Command& row, Args args) {
   if (const Status servable = check_keys(session, keys, args); !servable) return refuse(session, servable.error());
   const Database database = session.transaction ? session.transaction->database : session.database;
   DataCommand command{&row, {database, std::move(args)}, keys.empty() ? 0 : keys.front()};
+  command.tracked = session.tracker && session.tracker->tracks_next();
   if (session.transaction) return session.transaction->queue(std::move(command));
   return command;
 }
@@ -75,6 +75,7 @@ Work dispatch_server(Session& session, const ServerRow& row, Args args) {
     return transaction.refuse("ERR '" + std::string(row.name) +
                               "' is not allowed in a transaction; use a plain pipeline");
   }
+  if (row.name == "client|caching" && session.tracker) session.tracker->caching = true;
   if (row.name == "select") {
     if (const Result<Database> database = parse_database(session.service, args[1])) transaction.database = *database;
   }
@@ -92,28 +93,6 @@ Status check_state(Session& session, const data::Command& command) {
                        "': only (P|S)SUBSCRIBE / (P|S)UNSUBSCRIBE / PING / QUIT / RESET are allowed in this context");
 }
 
-Task<Result<Transacted>> run_blocking(Session& session, Transact request) {
-  BlockingCommand& block = session.block.emplace(session.service.router, session.on_wait);
-  if (!session.may_wait()) block.interrupt();
-  Result<Transacted> result = co_await block.run(std::move(request));
-  // What a client has sent before it hangs up still runs, as in Redis, but not what it has put behind a wait.
-  const bool had_to_wait = block.has_waited() || (result && result->blocked);
-  if (session.hung_up && had_to_wait) session.halt();
-  session.time_blocked = block.time_waited();
-  session.block.reset();
-  co_return result;
-}
-
-// Outside a transaction, a message needs no coordinator.
-Task<void> publish_now(Session& session, DataCommand command) {
-  Args& args = command.statement.args;
-  std::vector<Published> message{{std::move(args[1]), std::move(args[2]), command.row->name == "spublish"}};
-  const Result<std::vector<std::uint64_t>> counts =
-      co_await session.service.router.broadcaster().publish(std::move(message));
-  if (!counts) co_return session.fail(counts.error());
-  session.out.integer(static_cast<std::int64_t>(counts->front()));
-}
-
 }  // namespace
 
 Work dispatch(Session& session, Args args) {
@@ -121,14 +100,17 @@ Work dispatch(Session& session, Args args) {
   if (!found) return refuse_malformed(session, args, found.error());
   const data::Command& row = **found;
   if (const Status allowed = check_state(session, row); !allowed) return encode_error(allowed.error().message);
-  if (const ServerRow* own = as_server_row(row)) return dispatch_server(session, *own, std::move(args));
-  return dispatch_data(session, row, std::move(args));
+  // What is queued is shown as EXEC runs it.
+  if (!session.transaction && !row.has(data::Command::kAdmin)) session.show_to_monitors(session.database, args);
+  const ServerRow* own = as_server_row(row);
+  Work work =
+      own != nullptr ? dispatch_server(session, *own, std::move(args)) : dispatch_data(session, row, std::move(args));
+  if (session.tracker && !session.transaction && !row.name.starts_with("client")) session.tracker->caching = false;
+  return work;
 }
 
 // SCRIPT acts outside its transaction, and a blocking command may have to be tried again.
-bool runs_alone(const DataCommand& command) {
-  return command.row->name.starts_with("script") || command.may_block() || command.is_message();
-}
+bool runs_alone(const DataCommand& command) { return command.row->name.starts_with("script") || command.may_block(); }
 
 Task<void> run(Session& session, ServerCommand command) {
   if (Action* const* action = std::get_if<Action*>(&command.row->run)) co_return (*action)(session, command.args);
@@ -136,12 +118,10 @@ Task<void> run(Session& session, ServerCommand command) {
 }
 
 Task<void> run(Session& session, DataCommand command) {
-  if (command.is_message()) co_return co_await publish_now(session, std::move(command));
   Batch batch(session.out.resp3, false);
   batch.add(command, std::move(command.statement));
-  Task<Result<Transacted>> sending =
-      command.may_block() ? run_blocking(session, std::move(batch.request)) : session.service.send(std::move(batch));
-  const Result<Transacted> result = co_await sending;
+  batch.blocks = command.may_block();
+  const Result<Transacted> result = co_await session.send(std::move(batch));
   if (!result) co_return session.fail(result.error());
   session.out.bytes += result->replies;
 }

@@ -38,6 +38,8 @@ void Pipeline::drop_unsent() {
   for (; !commands_.empty() && !commands_.back().sent; commands_.pop_back()) {
     const Pending& last = commands_.back();
     request_bytes_ -= last.request_bytes;
+    push_bytes_ -= last.pushes.size();
+    if (&last == last_sent_) last_sent_ = nullptr;
     if (last.reply) {
       reply_bytes_ -= last.reply->size();
     } else {
@@ -59,7 +61,10 @@ Task<void> Pipeline::ship() {
     batch.add(command, count == 0 ? std::move(command.statement) : Statement(command.statement));
   }
   in_flight_ = true;
-  Result<Transacted> result = co_await session_.service.send(std::move(batch));
+  // A request may have been answered only in part, and pushes must not change places.
+  if (!std::exchange(unanswered_[count - 1]->was_sent, true)) last_sent_ = unanswered_[count - 1];
+  for (std::size_t i = 0; i < count; ++i) unanswered_[i]->was_sent = true;
+  Result<Transacted> result = co_await session_.send(std::move(batch));
   in_flight_ = false;
   for (std::size_t i = 0; i < count; ++i) unanswered_[i]->sent = false;
 
@@ -88,11 +93,20 @@ void Pipeline::answer(std::string reply) {
   unanswered_.pop_front();
 }
 
+std::size_t Pipeline::push_after_sent(std::string_view bytes) {
+  if (last_sent_ == nullptr) return 0;
+  last_sent_->pushes += bytes;
+  return push_bytes_ += bytes.size();
+}
+
 bool Pipeline::write_reply(Writer& out) {
   if (commands_.empty() || !commands_.front().reply) return false;
   Pending& oldest = commands_.front();
   if (!oldest.trace.silent) out.bytes += *oldest.reply;
   session_.service.statistics.record(session_, std::move(oldest.trace), *oldest.reply);
+  out.bytes += oldest.pushes;
+  push_bytes_ -= oldest.pushes.size();
+  if (&oldest == last_sent_) last_sent_ = nullptr;
   request_bytes_ -= oldest.request_bytes;
   reply_bytes_ -= oldest.reply->size();
   commands_.pop_front();

@@ -18,8 +18,8 @@ constexpr Duration kTimeToAnswer = 30s;  // More than a long read takes. A scrip
 
 }  // namespace
 
-Server::Server(Services& all, Router& router, const ServerOptions& options, Log log)
-    : service_{options, all, router, std::move(log)} {
+Server::Server(Services& all, Router& router, Announcer& announcer, const ServerOptions& options, Log log)
+    : service_{options, all, router, announcer, std::move(log)} {
   service_.shed = [this] { shed(); };
   all.each.push_back(&service_);
 }
@@ -33,7 +33,7 @@ void Server::note_topology(std::shared_ptr<const Description> node) {
 void Server::reach_subscribers(Message request, Host::OnSubscribers done) {
   const auto reach = [shared = std::make_shared<const Message>(std::move(request))](Service& service) {
     if (const auto* census = std::get_if<Census>(shared.get())) return service.channels.count(*census);
-    return service.channels.deliver(std::get<Publish>(*shared), service.self, service.loop().now());
+    return service.channels.deliver(std::get<Publish>(*shared));
   };
   scope_.spawn(then(service_.ask_all(reach), [done = std::move(done)](const std::vector<Subscribers>& parts) {
     Subscribers all;

@@ -24,6 +24,7 @@ struct Services {
   std::atomic<std::int64_t> last_session = 0;
   std::atomic<std::size_t> connections = 0;
   std::atomic<std::ptrdiff_t> held_bytes = 0;  // Of requests and replies.
+  std::atomic<std::int64_t> most_tracked_keys = 1'000'000;
   SlowLog slow;
 };
 

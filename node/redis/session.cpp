@@ -1,6 +1,65 @@
 #include "node/redis/session.hpp"
+#include "common/commands/monitor_line.hpp"
 
 namespace ringkv::redis {
+
+namespace {
+
+Task<Result<Transacted>> run_blocking(Session& session, Transact request) {
+  BlockingCommand& block = session.block.emplace(session.service.router, session.on_wait);
+  if (!session.may_wait()) block.interrupt();
+  Result<Transacted> result = co_await block.run(std::move(request));
+  // What a client has sent before it hangs up still runs, as in Redis, but not what it has put behind a wait.
+  const bool had_to_wait = block.has_waited() || (result && result->blocked);
+  if (session.hung_up && had_to_wait) session.halt();
+  session.time_blocked = block.time_waited();
+  session.block.reset();
+  co_return result;
+}
+
+// Outside a transaction, messages need no coordinator.
+Task<Result<Transacted>> publish(Service& service, std::vector<Statement> statements) {
+  if (service.channels.cut_off()) co_return Error{Cause::kUnavailable, "this node is cut off from the others"};
+  std::vector<Published> messages;
+  for (Statement& each : statements)
+    messages.push_back({std::move(each.args[1]), std::move(each.args[2]), spells(each.args[0], "spublish")});
+  const Post post = service.post();
+  const Result<std::vector<std::uint64_t>> counts = co_await post.publish(std::move(messages));
+  if (!counts) co_return counts.error();
+  Writer out;
+  Transacted answer;
+  for (const std::uint64_t count : *counts) {
+    out.integer(static_cast<std::int64_t>(count));
+    answer.ends.push_back(static_cast<std::uint32_t>(out.bytes.size()));
+  }
+  answer.replies = std::move(out.bytes);
+  co_return answer;
+}
+
+// `tracked` are the statements whose reads the client may cache, ascending.
+Task<Result<Transacted>> take_notes(Session& session, Task<Result<Transacted>> sending,
+                                    std::vector<std::size_t> tracked) {
+  Service& service = session.service;
+  const std::uint64_t changes_before = service.tracking.changes();
+  Result<Transacted> result = co_await sending;
+  if (!result) co_return result;
+  for_each_letter(result->notes, [&](const Letter& note) {
+    switch (note.kind) {
+      case Letter::Kind::kRead:
+        if (note.number < result->ends.size() && std::ranges::binary_search(tracked, note.number))
+          service.tracking.note_read(session, note.name, changes_before);
+        break;
+      case Letter::Kind::kFlushed:
+        if (session.tracker) service.tracking.flush(session);
+        break;
+      case Letter::Kind::kMonitored: service.courier.to_monitors(note.text); break;
+      default: service.statistics.record_script_calls(note);
+    }
+  });
+  co_return result;
+}
+
+}  // namespace
 
 void Service::refresh_slots() {
   if (!std::exchange(slots_outdated, false)) return;
@@ -14,10 +73,30 @@ void Service::refresh_slots() {
   }
 }
 
-Task<Result<Transacted>> Service::send(Batch batch) {
-  if (!batch.has_home()) batch.request.home = homes.any();
-  if (batch.may_cross) homes.pool_if_crossing(batch.request, node->gossip_state);
-  return router.transact(std::move(batch.request), batch.has_script ? script_timeout : 0s);
+Task<void> Service::announce() const {
+  Inbox<bool> done(loop());
+  announcer.announce(loop(), [tell = done.sender()] { tell(true); });
+  co_await done.next();
+}
+
+Task<Result<Transacted>> Session::send(Batch batch) {
+  if (batch.only_publishes) return publish(service, std::move(batch.request.statements));
+  Transact& request = batch.request;
+  if (!batch.has_home()) request.home = service.homes.any();
+  if (batch.may_cross && !batch.blocks) service.homes.pool_if_crossing(request, service.node->gossip_state);
+  if (tracker && tracker->no_loop) request.client = static_cast<std::uint64_t>(id);
+  request.tracked = !batch.tracked.empty();
+  request.monitored = batch.has_script && service.interests().has_monitors();
+  const bool has_notes = request.tracked || batch.has_script;
+  Task<Result<Transacted>> sending =
+      batch.blocks ? run_blocking(*this, std::move(request))
+                   : service.router.transact(std::move(request), batch.has_script ? service.script_timeout : 0s);
+  return has_notes ? take_notes(*this, std::move(sending), std::move(batch.tracked)) : std::move(sending);
+}
+
+void Session::show_to_monitors(Database selected, const Args& args) {
+  if (service.interests().has_monitors() && service.router.ring())
+    service.courier.to_monitors(data::monitor_line(selected, peer, args));
 }
 
 std::string Session::note_failure(const data::Command& command, const Error& error) {

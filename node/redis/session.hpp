@@ -10,12 +10,15 @@
 #include "common/net/security.hpp"
 #include "node/base/host.hpp"
 #include "node/data/scripts/node_scripts.hpp"
+#include "node/messages/announcer.hpp"
 #include "node/redis/block.hpp"
 #include "node/redis/channels.hpp"
+#include "node/redis/courier.hpp"
 #include "node/redis/homes.hpp"
 #include "node/redis/multi_queue.hpp"
 #include "node/redis/services.hpp"
 #include "node/redis/slot_map.hpp"
+#include "node/redis/tracking.hpp"
 
 namespace ringkv::redis {
 
@@ -49,13 +52,16 @@ struct ServerOptions {
 struct Service : ServerOptions {
   Services& all;
   Router& router;
+  Announcer& announcer;
   Log log;
 
   Instant started = loop().now();
   std::shared_ptr<const Description> node = std::make_shared<Description>();  // As of its last change of topology.
   Job shed;  // Drops connections, if the listener holds too much and these have more than their share.
   std::map<std::int64_t, Session*> sessions;
-  Channels channels;
+  Channels channels{*this};
+  Tracking tracking{*this};
+  Courier courier{post(), std::bind_front(&Tracking::note_gone, &tracking)};
   Statistics statistics;
   Shared<Result<KeyCounts>> counting{loop()};  // For INFO, which many clients send at once.
   Result<SlotMap> slots = Error{Cause::kUnavailable, "this node is not in a cluster yet"};
@@ -64,11 +70,14 @@ struct Service : ServerOptions {
   Homes homes{router, self};
 
   [[nodiscard]] Loop& loop() const { return router.env().loop; }
+  [[nodiscard]] Interests& interests() const { return announcer.interests(); }
+  [[nodiscard]] Post post() const { return {router, interests()}; }
+  // M1: until every live node knows what this one's clients listen for.
+  [[nodiscard]] Task<void> announce() const;
   [[nodiscard]] std::string_view mode() const { return cluster ? "cluster" : "standalone"; }
   // Call before reading `slots`, so that redirects, scans and the listed map all follow what the node knows now. It
   // costs nothing unless that has changed.
   void refresh_slots();
-  Task<Result<Transacted>> send(Batch batch);
 
   // What `function(service)` returns for each thread, on that thread.
   template <class Function, class T = std::invoke_result_t<Function, Service&>>
@@ -91,6 +100,8 @@ struct Session {
   Service& service;
   std::string peer;
   std::function<bool(std::string_view)> push;  // Sends at once, between two replies. False if the client is cut off.
+  // The same, but behind the replies to what is running, which may show an earlier state.
+  std::function<bool(std::string_view)> push_after_replies;
   std::function<void(std::string reason)> drop;
   Job on_wait;  // A blocking command begins to wait.
   // Whether the client can safely resend its whole pipeline, given that this command of it was not applied.
@@ -108,6 +119,7 @@ struct Session {
   Watches watches;
   std::optional<MultiQueue> transaction;
   Subscriptions subscriptions;
+  std::optional<Tracker> tracker;
   std::optional<BlockingCommand> block;
   Duration time_blocked{};  // By the command that is running.
   bool quitting = false;    // No more requests are parsed.
@@ -119,6 +131,10 @@ struct Session {
   [[nodiscard]] bool only_listens() const { return subscriptions.any() && !out.resp3; }
   [[nodiscard]] bool blocked() const { return block && block->has_waited(); }
   [[nodiscard]] bool may_wait() const { return !hung_up && service.stop == Stop::kNone; }
+  [[nodiscard]] std::int64_t redirect() const { return tracker ? tracker->redirect : -1; }
+  // Has the commands run, and acts on what the answer says besides their replies.
+  Task<Result<Transacted>> send(Batch batch);
+  void show_to_monitors(Database selected, const Args& args);
   void halt() { quitting = halted = true; }
 
   // Takes note that the store has failed a command, and returns the text of its error reply.

@@ -1,5 +1,6 @@
 #include "node/redis/statistics.hpp"
 
+#include "node/redis/server_command.hpp"
 #include "node/redis/session.hpp"
 
 namespace ringkv::redis {
@@ -88,6 +89,22 @@ void Statistics::record(const Session& session, Trace trace, std::string_view re
   SlowLog& slow = session.service.all.slow;
   if (const std::int64_t threshold = slow.slower_than_us; threshold < 0 || time.count() < threshold) return;
   slow.add({0, session.service.loop().wall(), time, std::move(trace.gist), session.peer, session.name});
+}
+
+void Statistics::record_script_calls(const Letter& note) {
+  const data::Command* command = command_table().find(note.name);
+  if (command == nullptr) return;
+  const auto times = static_cast<std::int64_t>(note.number);
+  if (note.kind == Letter::Kind::kCalled) {
+    totals.commands += times;
+    totals.by_command[command].run += times;
+  } else if (note.kind == Letter::Kind::kFailed) {
+    totals.by_command[command].failed += times;
+    if (note.text.empty()) return;
+    const std::string code(code_of('-' + std::string(note.text) + ' '));
+    totals.errors += times;
+    totals.by_error[totals.by_error.size() < kMaxErrorCodes || totals.by_error.contains(code) ? code : "ERR"] += times;
+  }
 }
 
 void Statistics::Totals::add(const Totals& other) {

@@ -8,6 +8,7 @@
 #include <unordered_map>
 
 #include "common/base/loop.hpp"
+#include "common/wire/letters.hpp"
 #include "node/redis/words.hpp"
 
 namespace ringkv::redis {
@@ -66,6 +67,8 @@ struct Statistics {
   };
 
   void record(const Session& session, Trace trace, std::string_view reply);
+  // What a request's answer says of the commands that its scripts called.
+  void record_script_calls(const Letter& note);
   // In the last whole second.
   [[nodiscard]] std::int64_t commands_per_second(Instant now) const;
 

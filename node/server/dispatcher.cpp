@@ -176,6 +176,15 @@ void Dispatcher::serve(std::size_t shard, Census request, Respond respond) {
   host_.subscribers(shard, std::move(request), std::move(respond));
 }
 
+void Dispatcher::serve(std::size_t shard, Announce request, Respond respond) {
+  Announcer& announcer = shards_.announcer();
+  Loop& here = shards_[shard].loop();
+  run_on(here, announcer.loop(),
+         [&announcer, news = std::move(request), answer = back_on(here, announcer.loop(), std::move(respond))] {
+           answer(announcer.serve(news));
+         });
+}
+
 void Dispatcher::serve(std::size_t shard, Relay request, Respond respond) {
   shards_[shard].router->broadcaster().relay(std::move(request), std::move(respond));
 }

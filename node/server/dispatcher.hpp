@@ -34,6 +34,7 @@ class Dispatcher {
   using Respond = std::function<void(Message)>;
   void serve(std::size_t shard, Publish request, Respond respond);
   void serve(std::size_t shard, Census request, Respond respond);
+  void serve(std::size_t shard, Announce request, Respond respond);
   void serve(std::size_t shard, Relay request, Respond respond);
 
   const Host& host_;

@@ -149,6 +149,8 @@ RingPtr Node::ring() const { return parts_->membership.standing().ring; }
 Description Node::describe() { return parts_->membership.describe({}); }
 
 data::NodeScripts& Node::scripts() { return parts_->shards.scripts(); }
+Announcer& Node::announcer() { return parts_->shards.announcer(); }
+
 Status Node::ready() const { return parts_->readiness.ready(); }
 
 void Node::announce_stop() { parts_->membership.announce_stop(); }

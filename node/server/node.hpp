@@ -8,6 +8,8 @@
 
 namespace ringkv {
 
+class Announcer;
+
 // A whole node, apart from its sockets, threads and disk. Call all but handle() and time() only on the main loop.
 class Node {
  public:
@@ -30,6 +32,7 @@ class Node {
   Status ready() const;
   [[nodiscard]] Description describe();
   data::NodeScripts& scripts();
+  Announcer& announcer();
   // The first step of any planned end: it is no longer ready, and the others know. It goes on serving, so that its
   // host can answer the Redis clients even if no other replica could take over.
   void announce_stop();

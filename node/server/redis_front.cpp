@@ -14,7 +14,7 @@ RedisFront::RedisFront(Node& node, Loop& main, const std::vector<Shard>& shards,
                               .local_time = [&node, shard] { return node.time(shard); },
                               .local_promise = std::bind_front(&Node::promise_at, &node, shard)};
     Router& router = routers_.emplace_back(shards[shard].env, local);
-    servers_.emplace_back(services_, router, options, log);
+    servers_.emplace_back(services_, router, node.announcer(), options, log);
   }
   note_topology();
 }

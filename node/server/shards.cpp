@@ -25,7 +25,7 @@ void ShardThread::set_view(ViewPtr next) {
   }
 }
 
-Shards::Shards(const Host& host, NodeId self, const Events& events) : main_(host.main.env.loop) {
+Shards::Shards(const Host& host, NodeId self, const Events& events) : main_(host.main.env.loop), interests_(self) {
   for (std::size_t i = 0; i < host.shards.size(); ++i) {
     ShardThread& thread = *threads_.emplace_back(std::make_unique<ShardThread>(host.shards[i], host, self, scripts_));
     thread.peers.on_other_epoch(
@@ -43,9 +43,14 @@ Shards::Shards(const Host& host, NodeId self, const Events& events) : main_(host
                                                     .max_active = SIZE_MAX,
                                                     .local_time = [&thread] { return thread.time(); }});
   }
+  const auto close = [&host](Missed missed) {
+    host.subscribers(0, Publish{.missed = {missed}}, [](const Subscribers&) {});
+  };
+  announcer_.emplace(Post{*threads_.front()->router, interests_}, self, threads_.front()->view, close);
 }
 
 void Shards::set_view(const ViewPtr& view) {
+  interests_.set_events(static_cast<data::EventFlags>(view->tunables[cluster_setting("notify-keyspace-events")].value));
   for (std::size_t i = 0; i < threads_.size(); ++i)
     on_thread(i, [view](ShardThread& thread) { thread.set_view(view); });
 }

@@ -7,6 +7,7 @@
 #include "common/base/crossing.hpp"
 #include "node/lead/shard.hpp"
 #include "node/log/lag.hpp"
+#include "node/messages/announcer.hpp"
 
 namespace ringkv {
 
@@ -58,6 +59,8 @@ class Shards {
   // Use it only on its own loop.
   ShardThread& operator[](std::size_t index) const { return *threads_[index]; }
   Pins& pins() { return pins_; }
+  // It belongs to the loop of the first.
+  Announcer& announcer() { return *announcer_; }
 
   // ---- On the main loop. Each thread hears of these calls in the order in which they are made.
 
@@ -92,8 +95,10 @@ class Shards {
  private:
   Loop& main_;
   Pins pins_;
+  Interests interests_;
   data::NodeScripts scripts_;
   std::vector<std::unique_ptr<ShardThread>> threads_;
+  std::optional<Announcer> announcer_;
   DiskSpace space_;
 };
 

@@ -26,7 +26,8 @@ std::string_view tail_of(std::string_view key) {
 // In the order of their keys.
 const std::vector<Table>& copied_tables() {
   static const std::vector<Table> tables = [] {
-    std::vector<Table> all{Table::kDecisions, Table::kDeadlines, Table::kIntents, Table::kReceipts, Table::kWatches};
+    std::vector<Table> all{Table::kDecisions, Table::kDeadlines, Table::kIntents,
+                           Table::kParcels,   Table::kReceipts,  Table::kWatches};
     for (Database database = 0; database <= kScriptDatabase; ++database) all.push_back(values_of(database));
     for (Database database = 0; database < kDatabases; ++database) all.push_back(pages_of(database));
     return all;

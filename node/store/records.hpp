@@ -18,6 +18,7 @@ enum class Table : char {
   kDeadlines = 'd',  // Then a deadline, and the position, database and key of what expires then.
   kIntents = 'i',    // Then a database and a key.
   kMarks = 'm',      // This replica's own, and the one table that snapshots leave out.
+  kParcels = 'p',    // Then a ballot, a serial and a publisher.
   kReceipts = 'r',   // Then a request's id.
   kWatches = 'w',    // Then a database and a key that is absent.
   // Each database has one of each of these, so that it can be scanned and flushed by itself.

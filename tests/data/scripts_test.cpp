@@ -142,8 +142,7 @@ TEST_CASE_METHOD(ScriptStore, "EVAL and SCRIPT LOAD make a script known until SC
   CHECK(call({"script", "exists", one, two}) == "*2\r\n:0\r\n:0\r\n");
 }
 
-TEST_CASE_METHOD(ScriptStore,
-                 "Messages wait in the transaction, with the place of their reply unless a script took it") {
+TEST_CASE_METHOD(ScriptStore, "Messages wait in the transaction, in order") {
   data::Transaction transaction(*this);
   data::Writer out;
   for (const data::Args& args :
@@ -152,13 +151,12 @@ TEST_CASE_METHOD(ScriptStore,
     data::run(**data::look_up(args), running);
   }
   CHECK(out.bytes == ":0\r\n:0\r\n");
-  const std::vector<data::Published>& published = transaction.published();
-  REQUIRE(published.size() == 2);
-  CHECK(
-      (published[0].channel == "a" && published[0].message == "x" && !published[0].sharded && !published[0].reply_at));
-  CHECK((published[1].sharded && published[1].reply_at == 4));
+  std::string expected;
+  append_letter(expected, {Letter::Kind::kMessage, "a", "x"});
+  append_letter(expected, {Letter::Kind::kShardMessage, "b", "y"});
+  CHECK(transaction.letters() == expected);
   transaction.clear();
-  CHECK(published.empty());
+  CHECK(transaction.letters().empty());
   CHECK_THAT(eval("local s = string.rep('x', 2^20) while true do redis.call('publish', 'a', s) end"),
              Contains("64 MiB"));
 }

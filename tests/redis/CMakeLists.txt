@@ -15,7 +15,7 @@ target_link_libraries(ringkv_differential PUBLIC ringkv_scratch PRIVATE ringkv_d
 ringkv_test(redis_test redis
   SOURCES cluster_mode_test.cpp commands_test.cpp databases_test.cpp differential_test.cpp limits_test.cpp tools_test.cpp
   LIBRARIES ringkv_differential ringkv_harness ringkv_ring)
-ringkv_test(redis_clients_test redis SOURCES blocking_test.cpp messages_test.cpp monitoring_test.cpp scripts_test.cpp
+ringkv_test(redis_clients_test redis SOURCES blocking_test.cpp events_test.cpp messages_test.cpp monitoring_test.cpp scripts_test.cpp
     threads_test.cpp
   LIBRARIES ringkv_differential ringkv_harness)
 ringkv_test(redis_connections_test redis SOURCES client.cpp pipelines_test.cpp stop_test.cpp LIBRARIES ringkv_faults)

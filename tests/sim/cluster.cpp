@@ -21,6 +21,7 @@ std::string_view leftover_on(Machine& machine) {
     const auto table = static_cast<Table>(key.front());
     if (table == Table::kIntents) found = "an intent";
     if (table == Table::kDecisions) found = "a decision";
+    if (table == Table::kParcels) found = "a parcel";
     if (const std::optional<Database> database = database_of_value(key)) {
       objects.insert(page_prefix(*database, position_of_record(key), decode_head(value).object));
     } else if (key >= record_key(Table::kPages, 0) && !objects.contains(key.substr(0, page_prefix(0, {}, 0).size()))) {

@@ -27,7 +27,7 @@ std::size_t one_kind_of(World& world) {
 std::size_t any_delicate_kind(World& world) {
   if (world.random.chance(0.4)) {
     return one_kind_of<Transacted, Lock, Locked, Prepare, Prepare, Done, Resolve, Resolve, GetTxnStatus, TxnStatus,
-                       Flushed, Thaw, Await, Awaited>(world);
+                       Flushed, Thaw, Await, Awaited, Publish, Subscribers, Announce>(world);
   }
   return one_kind_of<Execute, Executed, Append, Append, Append, Acks, Acks, Confirm, LeaderHint, RequestPromise,
                      Promise, Fetch, Fetched, Copy, Chunk, CaughtUp, ReadOld, Gossip, Propose, Vote>(world);

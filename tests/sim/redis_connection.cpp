@@ -12,12 +12,6 @@ namespace {
 constexpr std::string_view kLineEnd = "\r\n";
 constexpr std::string_view kNothingPopped = "*-1\r\n";
 
-std::string encode_request(const Words& command) {
-  std::string bytes = fmt::format("*{}\r\n", command.size());
-  for (const std::string& word : command) bytes += fmt::format("${}\r\n{}\r\n", word.size(), word);
-  return bytes;
-}
-
 Result<std::string> outcome_of(std::string_view reply) {
   if (!reply.starts_with('-')) return std::string(reply);
   const std::string_view text = reply.substr(1, reply.size() - 1 - kLineEnd.size());
@@ -26,6 +20,12 @@ Result<std::string> outcome_of(std::string_view reply) {
 }
 
 }  // namespace
+
+std::string encode_request(const Words& command) {
+  std::string bytes = fmt::format("*{}\r\n", command.size());
+  for (const std::string& word : command) bytes += fmt::format("${}\r\n{}\r\n", word.size(), word);
+  return bytes;
+}
 
 std::size_t reply_length(std::string_view bytes) {
   std::size_t length = 0;
@@ -36,7 +36,8 @@ std::size_t reply_length(std::string_view bytes) {
     std::int64_t count = -1;
     std::from_chars(bytes.data() + length + 1, bytes.data() + line_end, count);
     length = line_end + kLineEnd.size();
-    if (type == '*' && count > 0) values += count;
+    if ((type == '*' || type == '>') && count > 0) values += count;
+    if (type == '%') values += 2 * count;
     if (type == '$' && count >= 0) length += static_cast<std::size_t>(count) + kLineEnd.size();
   }
   return length <= bytes.size() ? length : 0;

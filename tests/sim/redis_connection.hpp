@@ -12,7 +12,8 @@ namespace ringkv::sim {
 
 using Words = std::vector<std::string>;
 
-// The length of the RESP2 reply that `bytes` begin with, or 0 if it is not all there.
+[[nodiscard]] std::string encode_request(const Words& command);
+// The length of the reply that `bytes` begin with, or 0 if it is not all there.
 [[nodiscard]] std::size_t reply_length(std::string_view bytes);
 
 // A client's connection to the Redis listener. Calls that overlap form a pipeline. It holds the listener to these:

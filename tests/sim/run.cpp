@@ -63,6 +63,7 @@ void torment(Cluster& cluster, bool upgrades) {
   cluster.check_history();
   nemesis.heal();
   workload.check_queues();
+  workload.check_listeners();
   cluster.check_convergence();
   cluster.check_clean();
   workload.check_progress();

@@ -27,7 +27,8 @@ Workload::Workload(Cluster& cluster, bool has_data)
       transaction_chance_(cluster.redis.stops_are_planned ? 0.8 : world_.one_of({0.0, 0.2, 0.5, 0.8, 1.0})),
       push_chance_(cluster.redis.stops_are_planned ? 0.3 : world_.one_of({0.0, 0.0, 0.0, 0.2})),
       redis_chance_(cluster.redis.stops_are_planned ? 1.0 : world_.one_of({0.0, 0.5, 1.0})),
-      transactions_(cluster, transaction_chance_ == 1 && push_chance_ == 0 && !has_data) {
+      publish_chance_(cluster.shape().before_gate ? 0 : world_.one_of({0.0, 0.0, 0.3})),
+      transactions_(cluster, transaction_chance_ == 1 && push_chance_ == 0 && publish_chance_ == 0 && !has_data) {
   // Keys with one hash tag share a position, and so a log and its chunks.
   const double tag_chance = world_.one_of({0.0, 0.5, 1.0});
   for (int i = world_.one_of({1, 3, 8, 30}); i > 0; --i) {
@@ -50,6 +51,10 @@ void Workload::start() {
   cluster_.redis.dawdle_chance = world_.one_of({0.0, 0.1});
   if (push_chance_ > 0) queues_.emplace(cluster_, world_.one_of({1, 2, 3}), redis_chance_);
   for (int i = queues_ ? world_.one_of({1, 2}) : 0; i > 0; --i) queues_->add_workers();
+  if (publish_chance_ > 0) {
+    listeners_.emplace(cluster_, world_.one_of<Words>({{"n0"}, {"n0", "n1", "n2", "n3"}}));
+    if (world_.random.chance(0.5)) listeners_->turn_events_on();
+  }
   // It takes a crowd for several connections to share one listener's commit group.
   const bool is_crowded = redis_chance_ == 1 && transaction_chance_ >= 0.8 && world_.random.chance(0.3);
   for (int i = is_crowded ? 12 : world_.one_of({1, 2, 3, 5}); i > 0; --i) clients_.push_back(&start_client());
@@ -83,6 +88,8 @@ Task<void> Workload::keep_calling(Client& client) {
     } else if (random.chance(scan_chance_)) {
       Task<Result<std::vector<Item>>> scan = client.scan(world_.one_of({"", "k"}), world_.one_of({1U, 3U, 1000U}));
       std::ignore = co_await scan;
+    } else if (random.chance(publish_chance_)) {
+      std::ignore = co_await listeners_->do_any(client);
     } else if (random.chance(push_chance_)) {
       std::ignore = co_await queues_->push(client);
     } else if (client.redis() != nullptr && random.chance(transaction_chance_ * kPipelineChance)) {
@@ -149,6 +156,10 @@ Operation Workload::choose_operation(const std::string& key) {
 
 void Workload::check_queues() {
   if (queues_) queues_->check();
+}
+
+void Workload::check_listeners() {
+  if (listeners_) listeners_->check();
 }
 
 void Workload::check_progress() {

@@ -4,6 +4,7 @@
 #include <string>
 #include <vector>
 
+#include "tests/sim/listeners.hpp"
 #include "tests/sim/queues.hpp"
 #include "tests/sim/transaction_mix.hpp"
 
@@ -27,6 +28,7 @@ class Workload {
   void check_progress();
   // See Queues::check().
   void check_queues();
+  void check_listeners();
   [[nodiscard]] const std::vector<std::string>& keys() const { return keys_; }
 
  private:
@@ -45,6 +47,8 @@ class Workload {
   std::vector<Verb> verbs_;
   Duration pause_;
   double scan_chance_, rival_chance_, transaction_chance_, push_chance_, redis_chance_;
+  double publish_chance_;
+  std::optional<Listeners> listeners_;
   TransactionMix transactions_;
   std::optional<Queues> queues_;
   std::vector<Client*> clients_;

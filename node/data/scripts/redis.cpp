@@ -108,10 +108,9 @@ Status run_command(lua_State* lua, Invocation& run) {
   TRY(take_arguments(lua, run));
   const Callable command = TRY(permitted_command(run));
   Call call{.transaction = run.call.transaction, .database = run.database, .args = run.args, .out = run.reply};
-  std::vector<Published>& published = call.transaction.published();
-  const std::size_t earlier = published.size();
   data::run(command.row, *command.handler, call);
-  if (published.size() > earlier) published.back().reply_at.reset();
+  if (ScriptObserver* observer = call.transaction.observer)
+    observer->note_call(command.row, run.database, run.args, run.reply.bytes);
   run.database = call.database;
   return Status::ok();
 }

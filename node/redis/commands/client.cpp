@@ -103,6 +103,7 @@ void reset(Session& session, const Args&) {
   session.database = 0;
   session.name.clear();
   session.service.channels.unsubscribe_all(session);
+  session.service.tracking.stop(session);
   session.replies = Session::Replies::kOn;
   session.pass = Pass(session.service.security);
   session.out.resp3 = false;

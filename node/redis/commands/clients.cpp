@@ -15,8 +15,10 @@ std::string describe_client(const Session& session) {
     return std::chrono::floor<std::chrono::seconds>(session.service.loop().now() - time).count();
   };
   const Subscriptions& held = session.subscriptions;
-  const std::string flags =
-      std::string(held.any() ? "P" : "") + (session.transaction ? "x" : "") + (session.blocked() ? "b" : "");
+  const std::string flags = std::string(held.any() ? "P" : "") + (session.transaction ? "x" : "") +
+                            (session.blocked() ? "b" : "") + (held.monitors ? "O" : "") + (session.tracker ? "t" : "") +
+                            (session.tracker && session.tracker->redirect_broken ? "R" : "") +
+                            (session.tracker && session.tracker->broadcast ? "B" : "");
   const Buffers buffers = session.buffers();
   const std::string& replies = session.out.bytes;
   // Clients look these up by name, so all of Redis's are here. Replies wait in one buffer, with no list behind it, and
@@ -24,15 +26,15 @@ std::string describe_client(const Session& session) {
   return fmt::format(
       "id={} addr={} laddr={} fd=-1 name={} age={} idle={} flags={} db={} sub={} psub={} ssub={} multi={} qbuf={} "
       "qbuf-free={} argv-mem={} multi-mem={} rbs={} rbp={} obl={} oll=0 omem={} tot-mem={} events={} cmd={} "
-      "user=default redir=-1 resp={} lib-name={} lib-ver={}\n",
+      "user=default redir={} resp={} lib-name={} lib-ver={}\n",
       session.id, session.peer, session.service.address, session.name, since(session.opened),
       since(session.last_active), flags.empty() ? "N" : flags, session.database, held.count(ChannelKind::kChannels),
       held.count(ChannelKind::kPatterns), held.count(ChannelKind::kShardChannels),
       session.transaction ? std::ssize(session.transaction->items) : -1, buffers.unparsed, buffers.spare,
       buffers.arguments, session.transaction ? session.transaction->held_bytes() : 0, replies.capacity(),
       replies.size(), replies.size(), buffers.unsent, buffers.total, buffers.unsent > 0 ? "rw" : "r",
-      session.last_command != nullptr ? session.last_command->name : "NULL", session.out.resp3 ? 3 : 2,
-      session.library_name, session.library_version);
+      session.last_command != nullptr ? session.last_command->name : "NULL", session.redirect(),
+      session.out.resp3 ? 3 : 2, session.library_name, session.library_version);
 }
 
 using ClientFilter = std::function<bool(const Session&)>;

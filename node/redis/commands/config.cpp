@@ -20,12 +20,13 @@ std::map<std::string, std::string> redis_settings(const Service& service) {
       {"maxclients", std::to_string(service.max_connections)},
       {"maxmemory", "0"},
       {"maxmemory-policy", "noeviction"},
-      {"notify-keyspace-events", ""},
+      {"notify-keyspace-events", data::spell_event_flags(service.interests().events())},
       {"proto-max-bulk-len", std::to_string(kMaxValueBytes)},
       {"save", ""},
       {"slowlog-log-slower-than", std::to_string(service.all.slow.slower_than_us)},
       {"slowlog-max-len", std::to_string(service.all.slow.max_rows)},
       {"timeout", "0"},
+      {"tracking-table-max-keys", std::to_string(service.all.most_tracked_keys)},
   };
 }
 
@@ -38,15 +39,35 @@ Status check_setting(const Service& service, const std::string& name, const std:
     return data::refusal("ERR Unknown option or number of arguments for CONFIG SET - '" + excerpt(name) + "'");
   const std::string failed = "ERR CONFIG SET failed (possibly related to argument '" + name + "') - ";
   const std::optional<std::int64_t> number = parse_integer(value);
-  const bool changes = name.starts_with("slowlog") || is_kill_threshold(name);
+  const bool changes = name.starts_with("slowlog") || name == "tracking-table-max-keys" || is_kill_threshold(name);
   if (changes && !number) return data::refusal(failed + "argument couldn't be parsed into an integer");
   if (name == "slowlog-max-len" && (*number < 0 || *number > kMostSlowCommands))
     return data::refusal(failed + "argument must be between 0 and 100000 inclusive");
   if (is_kill_threshold(name) && *number < 0) return data::refusal(failed + "argument must not be negative");
   if (changes || spells(value, settings.at(name))) return Status::ok();
-  if (name == "notify-keyspace-events") return data::refusal(failed + "ringkv does not support keyspace notifications");
+  if (name == "notify-keyspace-events") {
+    return data::parse_event_flags(value)
+               ? Status::ok()
+               : data::refusal(failed + "Invalid event class character. Use 'Ag$lshzxeKEtmdn'.");
+  }
   return data::refusal(
       failed + (name.starts_with("maxmemory") ? "ringkv does not support eviction" : "can't set immutable config"));
+}
+
+// It is a setting of the cluster, which this node stores and tells every other before it answers.
+Task<Status> store_event_flags(Service& service, data::EventFlags flags) {
+  Peers& peers = service.router.peers();
+  const Message question = Describe{};
+  const Result<Description> node = expect<Description>(co_await peers.ask(service.self, question, 0s));
+  if (!node || !service.node->ring) co_return Error{Cause::kUnavailable, "this node is not in a cluster yet"};
+  const ClusterSetting& setting = cluster_setting("notify-keyspace-events");
+  const Tunable before = node->gossip_state.tunables[setting];
+  if (before.value == flags) co_return Status::ok();
+  if (!service.node->ring->is_past_gate())
+    co_return invalid("keyspace events have to wait until every node is upgraded");
+  const Message request = Tune{setting.id, {before.version + 1, flags}};
+  const Result<Done> done = expect<Done>(co_await peers.ask(service.self, request, 0s));
+  co_return done ? Status::ok() : done.error();
 }
 
 }  // namespace
@@ -61,18 +82,31 @@ void config_get(Session& session, const Args& args) {
   for (const auto& [name, value] : settings) session.out.field(name, value);
 }
 
-void config_set(Session& session, const Args& args) {
-  if (args.size() % 2 != 0) return session.out.error(kSyntaxError);
+Task<void> config_set(Session& session, Args args) {
+  if (args.size() % 2 != 0) co_return session.out.error(kSyntaxError);
   for (std::size_t i = 2; i < args.size(); i += 2) {
     const Status allowed = check_setting(session.service, lower_case(args[i]), args[i + 1]);
-    if (!allowed) return session.out.error(allowed.error().message);
+    if (!allowed) co_return session.out.error(allowed.error().message);
+  }
+  // First, since it alone can fail.
+  for (std::size_t i = 2; i < args.size(); i += 2) {
+    if (!spells(args[i], "notify-keyspace-events")) continue;
+    const Status stored = co_await store_event_flags(session.service, *data::parse_event_flags(args[i + 1]));
+    if (!stored) co_return session.out.error(error_reply(stored.error()));
   }
   SlowLog& slow = session.service.all.slow;
   for (std::size_t i = 2; i < args.size(); i += 2) {
     if (spells(args[i], "slowlog-log-slower-than")) slow.slower_than_us = *parse_integer(args[i + 1]);
     if (spells(args[i], "slowlog-max-len")) slow.max_rows = *parse_integer(args[i + 1]);
     if (is_kill_threshold(lower_case(args[i]))) session.service.scripts.killable_after_ms = *parse_integer(args[i + 1]);
+    if (spells(args[i], "tracking-table-max-keys"))
+      session.service.all.most_tracked_keys = std::max<std::int64_t>(*parse_integer(args[i + 1]), 0);
   }
+  const auto trim = [](Service& service) {
+    service.tracking.trim();
+    return 0;
+  };
+  co_await session.service.ask_all(trim);
   session.out.ok();
 }
 

@@ -23,8 +23,14 @@ Action client_info;
 Errand client_kill, client_list, client_unblock;
 
 // messages.cpp
-Action subscribe, unsubscribe;
+Errand monitor, subscribe, unsubscribe;
 Errand pubsub_channels, pubsub_numpat, pubsub_numsub;
+// Whether publishers could come to know of a listener here. If not, it has written the error.
+bool may_listen(Session& session, bool needs_gate);
+
+// tracking.cpp
+Errand client_tracking;
+Action client_caching, client_getredir, client_trackinginfo;
 
 // info.cpp
 Errand info;
@@ -33,8 +39,8 @@ Errand info;
 Action command, command_count, command_getkeys, command_info, command_list, help;
 
 // config.cpp
-Action config_get, config_set;
-Errand config_resetstat;
+Action config_get;
+Errand config_resetstat, config_set;
 
 // introspection.cpp
 Action latency_latest, role, slowlog_get, slowlog_len, slowlog_reset, time, wait;

@@ -38,6 +38,7 @@ struct Use {
   Statistics::Totals totals;
   std::int64_t clients = 0, blocked = 0, commands_per_second = 0;
   Subscriptions channels;
+  Tracking::Totals tracking;
 };
 
 Use use_of(Service& service) {
@@ -48,6 +49,7 @@ Use use_of(Service& service) {
     const Subscribers found = service.channels.count({.kind = kind, .matching = "*"});
     use.channels.of(kind).insert(found.names.begin(), found.names.end());
   }
+  use.tracking = service.tracking.totals();
   return use;
 }
 
@@ -57,6 +59,7 @@ Task<Use> use_of_listener(Service& service) {
   for (Use& part : parts) {
     all.totals.add(part.totals);
     all.clients += part.clients;
+    all.tracking.add(part.tracking);
     all.blocked += part.blocked;
     all.commands_per_second += part.commands_per_second;
     for (std::size_t i = 0; i < all.channels.names.size(); ++i) all.channels.names[i].merge(part.channels.names[i]);
@@ -89,6 +92,7 @@ void clients_section(const Sight& node, Section& add) {
   add("connected_clients", node.use.clients);
   add("maxclients", node.service.max_connections);
   add("blocked_clients", node.use.blocked);
+  add("tracking_clients", node.use.tracking.clients);
 }
 
 void memory_section(const Sight& node, Section& add) {
@@ -127,6 +131,9 @@ void stats_section(const Sight& node, Section& add) {
   add("pubsub_channels", node.use.channels.count(ChannelKind::kChannels));
   add("pubsub_patterns", node.use.channels.count(ChannelKind::kPatterns));
   add("pubsubshard_channels", node.use.channels.count(ChannelKind::kShardChannels));
+  add("tracking_total_keys", node.use.tracking.keys);
+  add("tracking_total_items", node.use.tracking.items);
+  add("tracking_total_prefixes", node.use.tracking.prefixes);
   add("total_error_replies", totals.errors);
 }
 

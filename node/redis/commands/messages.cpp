@@ -11,8 +11,8 @@ ChannelKind kind_named_by(std::string_view command) {
   return command == "ssubscribe" || command == "sunsubscribe" ? ChannelKind::kShardChannels : ChannelKind::kChannels;
 }
 
-// Pushed like a message, so it comes in order with them, and even with CLIENT REPLY OFF.
-void confirm(Session& session, const std::string& command, const std::optional<std::string>& name) {
+// It is pushed like a message, so it comes in order with them, and even with CLIENT REPLY OFF.
+std::string confirmation(const Session& session, const std::string& command, const std::optional<std::string>& name) {
   const Subscriptions& held = session.subscriptions;
   const std::size_t count = kind_named_by(command) == ChannelKind::kShardChannels
                                 ? held.count(ChannelKind::kShardChannels)
@@ -23,7 +23,19 @@ void confirm(Session& session, const std::string& command, const std::optional<s
   push.bulk(command);
   push.bulk_or_null(name);
   push.integer(static_cast<std::int64_t>(count));
-  session.push(push.bytes);
+  return std::move(push.bytes);
+}
+
+// M1. The caller must then subscribe to each, without waiting.
+Task<void> make_known(Session& session, ChannelKind kind, std::set<std::string> names) {
+  if (names.empty()) co_return;
+  Service& service = session.service;
+  const Instant now = service.loop().now();
+  session.subscriptions.note_new(now);
+  session.subscriptions.pending = true;
+  for (const std::string& name : names) service.interests().change(kind, name, 1, now);
+  co_await service.announce();
+  session.subscriptions.pending = false;
 }
 
 // Of all nodes together. Nothing, once it has written the error.
@@ -42,31 +54,59 @@ ChannelKind kind_asked_of(const Args& args) {
 
 }  // namespace
 
-void subscribe(Session& session, const Args& args) {
+bool may_listen(Session& session, bool needs_gate) {
   const Description& node = *session.service.node;
-  // Publishers would not know of it.
   if (!node.ring || node.ring->find(session.service.self) == nullptr) {
-    return session.fail({Cause::kUnavailable, "this node is not in a cluster yet"});
+    session.fail({Cause::kUnavailable, "this node is not in a cluster yet"});
+  } else if (session.service.channels.cut_off()) {
+    session.fail({Cause::kUnavailable, "this node is cut off from the others"});
+  } else if (needs_gate && !node.ring->is_past_gate()) {
+    session.out.error("ERR that has to wait until every node is upgraded");
+  } else {
+    return true;
   }
-  if (session.service.channels.cut_off()) {
-    return session.fail({Cause::kUnavailable, "this node is cut off from the others"});
-  }
+  return false;
+}
+
+Task<void> subscribe(Session& session, Args args) {
+  if (!may_listen(session, false)) co_return;
   const std::string command = lower_case(args[0]);
+  const ChannelKind kind = kind_named_by(command);
+  std::set<std::string> added;
+  std::size_t bytes = 0;
   for (const std::string& name : std::span(args).subspan(1)) {
-    session.service.channels.subscribe(session, kind_named_by(command), name);
-    confirm(session, command, name);
+    if (!session.subscriptions.of(kind).contains(name) && added.insert(name).second) bytes += name.size();
+  }
+  if (!session.service.interests().has_room_for(added.size(), bytes))
+    co_return session.out.error("ERR the channels and patterns of this node's clients would exceed 32 MiB");
+  co_await make_known(session, kind, std::move(added));
+  for (const std::string& name : std::span(args).subspan(1)) {
+    session.service.channels.subscribe(session, kind, name);
+    session.push(confirmation(session, command, name));
   }
 }
 
-void unsubscribe(Session& session, const Args& args) {
+Task<void> monitor(Session& session, Args) {
+  if (session.subscriptions.monitors || !may_listen(session, true)) co_return;
+  std::set<std::string> no_name{""};
+  co_await make_known(session, ChannelKind::kMonitors, std::move(no_name));
+  session.service.channels.monitor(session);
+  session.out.ok();
+}
+
+// It waits for the others too, so that no later publish counts it.
+Task<void> unsubscribe(Session& session, Args args) {
   const std::string command = lower_case(args[0]);
-  const std::set<std::string>& held = session.subscriptions.of(kind_named_by(command));
+  const ChannelKind kind = kind_named_by(command);
+  const std::set<std::string>& held = session.subscriptions.of(kind);
   const Args names = args.size() > 1 ? Args(args.begin() + 1, args.end()) : Args(held.begin(), held.end());
-  if (names.empty()) confirm(session, command, std::nullopt);
+  std::string confirmations = names.empty() ? confirmation(session, command, std::nullopt) : "";
   for (const std::string& name : names) {
-    session.service.channels.unsubscribe(session, kind_named_by(command), name);
-    confirm(session, command, name);
+    session.service.channels.unsubscribe(session, kind, name);
+    confirmations += confirmation(session, command, name);
   }
+  if (!names.empty()) co_await session.service.announce();
+  session.push(confirmations);
 }
 
 Task<void> pubsub_channels(Session& session, Args args) {

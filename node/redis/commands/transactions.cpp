@@ -9,6 +9,18 @@ namespace {
 constexpr std::size_t kMaxWatched = 65'536;  // Keys, by one connection.
 constexpr std::size_t kMaxWatchedBytes = 8 * kMiB;
 
+void show_to_monitors(Session& session, const MultiQueue& queued) {
+  if (!session.service.interests().has_monitors()) return;
+  for (const MultiQueue::Item& item : queued.items) {
+    if (const auto* sent = std::get_if<DataCommand>(&item)) {
+      session.show_to_monitors(sent->statement.database, sent->statement.args);
+    } else if (const auto& own = std::get<ServerCommand>(item); !own.row->has(data::Command::kAdmin)) {
+      session.show_to_monitors(session.database, own.args);
+    }
+  }
+  session.show_to_monitors(queued.database, {"exec"});
+}
+
 }  // namespace
 
 Task<void> watch(Session& session, Args args) {
@@ -50,6 +62,7 @@ std::string multi(Session& session) {
 
 std::string discard(Session& session) {
   if (!session.transaction) return encode_error("ERR DISCARD without MULTI");
+  session.show_to_monitors(session.database, {"discard"});
   session.transaction.reset();
   session.watches = {};
   return "+OK\r\n";
@@ -60,6 +73,8 @@ Task<void> exec(Session& session, Args) {
   if (!session.transaction) co_return out.error("ERR EXEC without MULTI");
   MultiQueue queued = std::exchange(session.transaction, std::nullopt).value();
   Watches watches = std::exchange(session.watches, {});
+  show_to_monitors(session, queued);
+  if (session.tracker) session.tracker->caching = false;
   if (queued.doomed) co_return out.error("EXECABORT Transaction discarded because of previous errors.");
   if (watches.failed) co_return out.null_array();
 
@@ -69,7 +84,7 @@ Task<void> exec(Session& session, Args) {
   }
   batch.watch(std::move(watches.keys));
   Result<Transacted> result = Transacted{};
-  if (!batch.empty()) result = co_await session.service.send(std::move(batch));
+  if (!batch.empty()) result = co_await session.send(std::move(batch));
   if (!result && result.error().cause == Cause::kInvalid) {
     co_return out.error("EXECABORT Transaction discarded because of: " + result.error().message);
   }
@@ -84,6 +99,7 @@ Task<void> exec(Session& session, Args) {
       out.bytes += result->reply(sent++);
     }
   }
+  if (session.tracker) session.tracker->caching = false;
 }
 
 }  // namespace ringkv::redis::commands

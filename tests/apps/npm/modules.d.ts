@@ -6,5 +6,7 @@ declare module 'node:assert/strict';
 declare module 'node:events';
 declare module 'node:http';
 declare module 'node:process';
+declare module 'node:timers/promises';
+declare module 'redis';
 declare module 'socket.io';
 declare module 'socket.io-client';

@@ -1,6 +1,7 @@
 #include "tests/apps/job_queue.hpp"
 #include "tests/apps/rolling_restarts.hpp"
 #include "tests/support/catch.hpp"
+#include "tests/support/healing.hpp"
 
 // Applications from npm, as they come, against three real nodes.
 
@@ -33,6 +34,17 @@ TEST_CASE("BullMQ runs each job once, while nodes are killed and one joins") {
 TEST_CASE("ioredis behind HAProxy, with its resending, runs each job once through rolling restarts") {
   const Words jobs = node_program("ioredis_jobs.js");
   check_jobs_through_restarts(jobs, jobs + Words{"produce"}, "jobs");
+}
+
+TEST_CASE("node-redis's client-side cache stays right while a coordinator is killed") {
+  Cluster cluster;
+  // Spread, so that the victim coordinates a third of the keys.
+  cluster.must({"cluster", "set", "logs", "spread"});
+  const Words places{"redis://" + cluster.node(1).redis_address(), "redis://" + cluster.node(2).redis_address(),
+                     std::to_string(cluster.node(3).process().pid())};
+  CHECK(must_run(node_program("node_redis_cache.js") + places) == "passed\n");
+  cluster.node(3).kill();
+  check_heals(cluster);
 }
 
 TEST_CASE("Socket.IO servers on three nodes reach each other's clients") { check_javascript("socket_io.js"); }

@@ -34,6 +34,7 @@ std::size_t append_operation(std::string& bytes, const RespStore& store, RespWor
   switch (work) {
     case RespWork::kGet: add({"GET", key}); return 2;
     case RespWork::kSet: add({"SET", key, any_value()}); return 1;
+    case RespWork::kPublish: add({"PUBLISH", "news", any_value()}); return 1;
     // With a new value, since Kvrocks writes nothing for the one that a field has.
     case RespWork::kHashSet: add({"HSET", kHash, key, fmt::format("{:0{}}", random.next(), kValueBytes)}); return 1;
     case RespWork::kSortedSetAdd: add({"ZADD", kSortedSet, std::to_string(random.below(key_count())), key}); return 1;

@@ -33,7 +33,15 @@ struct RespStore {
   std::string hot_set = "hot:set", hot_list = "hot:list";
 };
 
-enum class RespWork : std::uint8_t { kSet, kGet, kHashSet, kSortedSetAdd, kMultiOnHotKeys, kMultiOnRandomKeys };
+enum class RespWork : std::uint8_t {
+  kSet,
+  kGet,
+  kPublish,
+  kHashSet,
+  kSortedSetAdd,
+  kMultiOnHotKeys,
+  kMultiOnRandomKeys
+};
 
 enum class KeyChoice : std::uint8_t { kUniform, kThousand, kZipfian };
 

@@ -1,0 +1,51 @@
+#include "node/messages/post.hpp"
+
+#include "node/base/probes.hpp"
+
+namespace ringkv {
+
+Task<Result<std::vector<std::uint64_t>>> Post::publish(std::vector<Published> messages) const {
+  const RingPtr ring = router.ring();
+  if (!ring || !ring->is_past_gate())
+    co_return co_await router.broadcaster().publish_to_all(std::move(messages), false);
+
+  const Instant now = router.env().loop.now();
+  std::string wanted;
+  for (const Published& each : messages) {
+    if (!interests.count(each.channel, each.sharded, now)) continue;
+    append_letter(wanted, {each.sharded ? Letter::Kind::kShardMessage : Letter::Kind::kMessage, each.channel});
+  }
+  std::set<NodeId> receivers;
+  interests.add_receivers(wanted, *ring, receivers);
+
+  const std::size_t counts = messages.size();
+  std::vector<NodeId> nodes(receivers.begin(), receivers.end());
+  Publish request{std::move(messages)};
+  const Broadcaster::Round round = co_await router.broadcaster().publish_to(std::move(nodes), std::move(request));
+  if (!round.passed_over.empty()) {
+    const bool given_up = co_await give_up(round.passed_over, false);
+    if (!given_up) co_return too_few_reached();
+  }
+  co_return sum_of(round.answers, counts).counts;
+}
+
+Task<std::vector<NodeId>> Post::deliver(std::vector<Parcel> parcels, RingPtr ring) const {
+  std::set<NodeId> receivers;
+  for (const Parcel& parcel : parcels) interests.add_receivers(*parcel.letters, *ring, receivers);
+  std::vector<NodeId> nodes(receivers.begin(), receivers.end());
+  Publish request{.parcels = std::move(parcels)};
+  const Broadcaster::Round round = co_await router.broadcaster().publish_to(std::move(nodes), std::move(request));
+  co_return round.passed_over;
+}
+
+Task<bool> Post::give_up(std::vector<NodeId> nodes, bool committed) const {
+  std::vector<std::uint64_t> marks;
+  for (const NodeId node : nodes) marks.push_back(interests.mark_of(node));
+  const bool passed = co_await router.broadcaster().pass_over(nodes, committed);
+  if (!passed) co_return false;
+  reached(Path::kGivenUp);
+  for (std::size_t i = 0; i < nodes.size(); ++i) interests.forget(nodes[i], marks[i]);
+  co_return true;
+}
+
+}  // namespace ringkv
