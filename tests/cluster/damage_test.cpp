@@ -143,6 +143,8 @@ TEST_CASE("a backup is whole when tables in the middle of their level have a dam
   CHECK(mentions(report, "\"keys\":" + cluster.expected.front().substr(1) + "}"));
   cluster.must({"cluster", "repair"});
   CHECK(cluster.verify().divergent == 0);
+  const std::string log = cluster.node(1).log();
+  CHECK(log.find("is reopened") == log.rfind("is reopened"));  // All six are mended at one go.
 }
 
 TEST_CASE("while a node mends a table, pipelined gets of all keys are answered, and a backup and a repair succeed") {

@@ -54,7 +54,7 @@ void Scrubber::run(const std::stop_token& stop) {
   for (ScrubClock::duration rest = kFirstScrub; wait(stop, rest);) {
     const auto began = ScrubClock::now();
     for (const rocksdb::LiveFileMetaData& file : live_tables(*db_)) {
-      check(file);
+      examine(file, stop);
       if (!wait(stop, Duration(1s) * file.size / kScrubBytesPerSecond)) return;
     }
     rest = std::max<ScrubClock::duration>(kLeastRestBetweenScrubs, kRestToScrubRatio * (ScrubClock::now() - began));
@@ -71,10 +71,20 @@ bool Scrubber::wait(const std::stop_token& stop, ScrubClock::duration duration) 
     if (complaints.empty()) continue;
     for (const rocksdb::LiveFileMetaData& file : live_tables(*db_)) {
       const auto names_it = [&file](const std::string& text) { return text.find(file.name) != std::string::npos; };
-      if (std::ranges::any_of(complaints, names_it)) check(file);
+      if (std::ranges::any_of(complaints, names_it)) examine(file, stop);
     }
   }
   return !stop.stop_requested();
+}
+
+// Damage seldom comes alone. Found one file at a time, it would fail a reader, and reopen the store, for each.
+void Scrubber::examine(const rocksdb::LiveFileMetaData& file, const std::stop_token& stop) {
+  const bool is_first = found().empty();
+  check(file);
+  if (!is_first || found().empty()) return;
+  for (const rocksdb::LiveFileMetaData& other : live_tables(*db_)) {
+    if (!stop.stop_requested()) check(other);
+  }
 }
 
 void Scrubber::check(const rocksdb::LiveFileMetaData& file) {

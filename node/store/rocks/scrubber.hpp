@@ -16,7 +16,8 @@ struct LiveFileMetaData;
 namespace ringkv {
 
 // Finds the table files that are damaged. On a thread of its own it reads them all, slowly and over again, and at once
-// any that a failed read points to. Only what fails in its own reading counts. Any thread may call it.
+// any that a failed read points to, and all once one has proved damaged. Only what fails in its own reading counts. Any
+// thread may call it.
 class Scrubber {
  public:
   // `on_damage` is called on the scrubber's thread, before found() shows the file.
@@ -30,6 +31,7 @@ class Scrubber {
  private:
   void run(const std::stop_token& stop);
   bool wait(const std::stop_token& stop, std::chrono::steady_clock::duration duration);
+  void examine(const rocksdb::LiveFileMetaData& file, const std::stop_token& stop);
   void check(const rocksdb::LiveFileMetaData& file);
 
   rocksdb::DB* db_ = nullptr;
