@@ -103,6 +103,9 @@ target_link_libraries(ringkv_probes PRIVATE ringkv_base)
 
 add_subdirectory(config)
 add_subdirectory(data)
+add_library(ringkv_heap STATIC base/heap.cpp)
+target_link_libraries(ringkv_heap PRIVATE ringkv_allocator ringkv_base)
+
 add_subdirectory(redis)
 
 # Joins the Redis listener to a node, for kvnode and the simulator alike.

@@ -16,14 +16,15 @@ std::vector<std::size_t> Command::key_indexes(const Args& args) const {
 }
 
 bool is_unsupported(std::string_view name) {
-  static constexpr std::string_view kUnsupported[] = {"acl",     "debug",  "dump",    "fcall", "fcall_ro", "function",
-                                                      "migrate", "module", "restore", "sort",  "sort_ro",  "swapdb"};
+  static constexpr std::string_view kUnsupported[] = {
+      "acl",   "bgrewriteaof", "debug",          "failover",     "migrate",  "module",   "pfdebug", "pfselftest",
+      "psync", "replconf",     "restore-asking", "script|debug", "sentinel", "shutdown", "swapdb",  "sync"};
   return std::ranges::any_of(kUnsupported, [&](std::string_view each) { return spells(name, each); });
 }
 
 Error unknown_command(const Args& args) {
   // Clients that can do without a command look for the first two words.
-  if (!args.empty() && is_unsupported(args[0])) {
+  if (!args.empty() && args[0].find('|') == std::string::npos && is_unsupported(args[0])) {
     return refusal("ERR unknown command '" + args[0] + "': ringkv does not support " + upper_case(args[0]));
   }
   std::string quoted;

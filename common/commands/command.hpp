@@ -63,11 +63,14 @@ struct Command {
     kWholeDatabase = 128,            // It reads or erases keys that it does not name.
     kPublishes = kWrites | 1U << 8,  // It sends a message, which is committed as a write is.
     kMemoizes = kWrites | 1U << 9,   // It writes only to save its answer, so to a client it is a read.
+    kKeepsData = kWrites | 1ULL << 35,  // It changes only which scripts are loaded or running.
+    kPeeks = 1ULL << 36,                // It leaves the idle time of its keys as it is.
 
     // The rest only describe it, in COMMAND.
     kFast = 1U << 10,  // Its cost is constant or logarithmic.
     kDangerous = 1U << 11,
-    kAdmin = kDangerous | 1U << 12,
+    kPrivileged = kDangerous | 1ULL << 37,  // It is in the category @admin, with or without the next flag.
+    kAdmin = kPrivileged | 1U << 12,
     kRandom = 1U << 13,     // The same data may give another reply.
     kUnordered = 1U << 14,  // Or the same reply in another order.
     kNoScript = 1U << 15,

@@ -34,8 +34,34 @@ constexpr KeySpec kFirstAndStored{.first = 1, .last = 1, .find = first_and_store
 
 using enum Command::Flags;
 
+// What the commands of a file of node/data are about, by how its name begins.
+constexpr std::uint64_t subject_of(std::string_view file) {
+  constexpr std::pair<std::string_view, std::uint64_t> kSubjects[] = {{"bitmaps", kOnBitmaps},
+                                                                      {"databases", kOnKeys},
+                                                                      {"dump", kOnKeys},
+                                                                      {"functions", kOnScripts},
+                                                                      {"geo", kOnPlaces},
+                                                                      {"hash", kOnHashes},
+                                                                      {"hyperloglog", kOnHyperLogLogs},
+                                                                      {"keys", kOnKeys},
+                                                                      {"lcs", kOnStrings},
+                                                                      {"lists", kOnLists},
+                                                                      {"load", kOnKeys},
+                                                                      {"messages", kOnMessages},
+                                                                      {"scripts", kOnScripts},
+                                                                      {"sets", kOnSets},
+                                                                      {"sort", kOnLists | kOnSets | kOnSortedSets},
+                                                                      {"stream", kOnStreams},
+                                                                      {"strings", kOnStrings},
+                                                                      {"zset", kOnSortedSets}};
+  for (const auto& [beginning, subject] : kSubjects) {
+    if (file.starts_with(beginning)) return subject;
+  }
+  return 0;
+}
+
 constexpr Command kRows[] = {
-#define RINGKV_COMMAND(name, arity, keys, flags, file, function) {name, arity, keys, flags},
+#define RINGKV_COMMAND(name, arity, keys, flags, file, function) {name, arity, keys, (flags) | subject_of(#file)},
 #define RINGKV_PARENT(name) parent_row(name),
 #include "common/commands/rows.inc"
 };
@@ -62,6 +88,8 @@ const Command* CommandTable::match(const Args& args) const {
 Result<const Command*> CommandTable::look_up(const Args& args) const {
   const Command* row = match(args);
   if (row == nullptr && find_top(args) == nullptr) return unknown_command(args);
+  if (row == nullptr && is_unsupported(args[0] + '|' + excerpt(args[1])))
+    return refusal("ERR ringkv does not support " + upper_case(args[0] + ' ' + args[1]));
   if (row == nullptr) {
     return refusal("ERR unknown subcommand '" + excerpt(args[1]) + "'. Try " + upper_case(args[0]) + " HELP.");
   }

@@ -38,6 +38,7 @@ Slot& Keyspace::slot(Database database, Position position, const std::string& na
   auto& [stored_name, found] = *slots_[database].try_emplace(name).first;
   if (found.name == nullptr) {
     found = {&stored_name, database, position};
+    found.accessed_at = uncached_access_;
     slot_order_.push_back(&found);
     ++growth_;
     account(found);
@@ -288,6 +289,7 @@ void Keyspace::evict(const Ballot& ballot, std::size_t most) {
     if (!can_go(slot) || slot.holder != nullptr) return false;
     charge(0, slot.bytes);
     uncached_time_ = std::max(uncached_time_, slot.time);
+    uncached_access_ = std::max(uncached_access_, slot.accessed_at);
     slots_[slot.database].erase(slots_[slot.database].find(*slot.name));
     return true;
   });
@@ -333,6 +335,7 @@ void Keyspace::forget_flushed(DatabaseSet databases, const Region& region) {
 void Keyspace::forget_all() {
   charge(0, own_bytes_);
   uncached_time_ = std::max(uncached_time_, entry_.floor().time);
+  uncached_access_ = replica_.context.now();
   using Contents = std::pair<decltype(slots_), Pages>;
   auto contents = std::make_shared<Contents>(std::exchange(slots_, {}), std::exchange(pages_, {}));
   if (size() > kManyToFree) replica_.context.store.discard(std::move(contents));

@@ -67,6 +67,7 @@ struct Slot {
   Stored stored;
   Sequence sequence = 0;  // Of the entry that last changed it.
   WallTime time;          // Ask Keyspace::time_of().
+  Instant accessed_at;    // By a client. For one that has come into the cache, at the latest.
   std::size_t bytes = 0;
   Holder* holder = nullptr;  // Ask Locks, which knows of any others.
   bool shared = false, crowded = false;
@@ -189,6 +190,7 @@ class Keyspace {
   std::optional<Inheritance> inherited_;
   Stamp opening_;
   WallTime uncached_time_;
+  Instant uncached_access_ = replica_.context.now();  // No key outside the cache has been used since.
   Deadlines deadlines_{replica_.region};
   std::function<void(const Slot*)> on_change_;
   Pages pages_;

@@ -255,6 +255,12 @@ data::Head Attempt::read_head(Database database, const std::string& name) {
   return head;
 }
 
+std::optional<Duration> Attempt::idle_time(const data::Key& key) {
+  const Position position = position_of(key.name());
+  if (!is_here(position)) return std::nullopt;
+  return clock() - state_.keyspace().slot(key.database(), position, key.name()).accessed_at;
+}
+
 void Attempt::count_read(const data::Bytes& bytes) {
   read_bytes_ += bytes ? bytes->size() : 0;
   if (read_bytes_ > kMaxReadBytes)
@@ -396,6 +402,7 @@ Attempt::Decided Attempt::decide(std::uint64_t client) {
   RINGKV_CHECK(!decided_ && !holder_.revoked && !state_.ended());
   Sequence saw = 0;
   auto held = holder_.slots.begin();
+  const Instant decided_at = clock();
   for (data::Key& key : transaction.keys()) {
     if (!key.changed()) reached(key.exists() ? Path::kKeyFound : Path::kKeyMissing);
     const Position position = position_of(key.name());
@@ -407,6 +414,7 @@ Attempt::Decided Attempt::decide(std::uint64_t client) {
     RINGKV_CHECK(state_.locks().holds(holder_, slot, is_written(key) ? LockMode::kExclusive : LockMode::kShared));
     if (key.changed()) state_.keyspace().write(slot, key.head(), changed_pages(key));
     if (key.changed()) state_.keyspace().note_time(slot, time_.used());
+    if (key.accessed()) slot.accessed_at = decided_at;
     if (key.watched()) state_.keyspace().watch(slot, key.revision());
     // An absent key shows the floor, which any entry may have raised.
     saw = std::max(saw, slot.dirty || !key.exists() ? kNextEntry : slot.sequence);

@@ -122,6 +122,7 @@ class Attempt final : public data::Source {
   [[nodiscard]] bool is_past_gate() const override { return ring_.is_past_gate(); }
   std::optional<std::uint64_t> count_subscribers(std::string_view channel, bool sharded) override;
   void note_event(const data::Key& key, data::Event kind, std::string_view event) override;
+  std::optional<Duration> idle_time(const data::Key& key) override;
   ClusterScripts* scripts() override { return &scripts_; }
   std::int64_t count_keys(Database database) override;
   data::KeyListing list_keys(Database database, std::uint64_t from, std::string_view prefix,

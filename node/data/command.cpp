@@ -65,6 +65,8 @@ Status Call::reply_help(std::initializer_list<std::string_view> lines) {
 void run(const Command& command, Handler& handler, Call& call) {
   call.transaction.next_command();
   call.transaction.set_may_grow(command.has(Command::kGrows));
+  const bool was_peeking = call.transaction.peeking();
+  call.transaction.set_peeking(was_peeking || command.has(Command::kPeeks));
   const std::size_t before = call.out.bytes.size();
   // This bounds every value and element, whichever door it came through.
   const bool too_large = std::ranges::any_of(call.args, [](const auto& arg) { return arg.size() > kMaxValueBytes; });
@@ -72,6 +74,7 @@ void run(const Command& command, Handler& handler, Call& call) {
     call.out.bytes.resize(before);
     call.out.error(ran.error().message);
   }
+  call.transaction.set_peeking(was_peeking);
   call.out.check_size();
 }
 

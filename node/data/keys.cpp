@@ -187,21 +187,27 @@ Status object_encoding(Call& call) {
 
 Status object_refcount(Call& call) { return call.key(2).exists() ? call.reply_integer(1) : call.reply_null(); }
 
-// To know it, every read would have to be a write.
-Status object_use(Call& call) {
+Status object_idletime(Call& call) {
+  const Key& key = call.key(2);
+  if (!key.exists()) return call.reply_null();
+  const std::optional<Duration> idle = call.transaction.idle_time(key);
+  if (!idle) return refusal("ERR the idle time of this key is kept elsewhere: ask outside the transaction or script");
+  return call.reply_integer(std::chrono::floor<std::chrono::seconds>(*idle).count());
+}
+
+Status object_freq(Call& call) {
   if (!call.key(2).exists()) return call.reply_null();
-  return refusal("ERR ringkv evicts nothing, so it tracks neither idle time nor access frequency");
+  return refusal(
+      "ERR An LFU maxmemory policy is not selected, access frequency not tracked. Please note that when switching "
+      "between policies at runtime LRU and LFU data will take some time to adjust.");
 }
 
 Status object_help(Call& call) {
   return call.reply_help({"OBJECT <subcommand> [<arg> ...]. Subcommands are:", "ENCODING <key>",
-                          "    The encoding that Redis would choose for the value.", "REFCOUNT <key>",
+                          "    The encoding that Redis would choose for the value.", "FREQ <key>",
+                          "    How often the key is used, which only an LFU policy counts.", "IDLETIME <key>",
+                          "    The seconds since the key was last used.", "REFCOUNT <key>",
                           "    Always 1, since keys share no values."});
-}
-
-Status memory_help(Call& call) {
-  return call.reply_help({"MEMORY <subcommand> [<arg> ...]. Subcommands are:", "USAGE <key> [SAMPLES <count>]",
-                          "    The bytes stored for the key, judged by a sample of its pages, or by all for 0."});
 }
 
 Status memory_usage(Call& call) {

@@ -183,11 +183,15 @@ Key* Transaction::find(Database database, std::string_view name) {
 }
 
 Key& Transaction::open(Database database, std::string_view name) {
-  if (Key* known = find(database, name)) return *known;
+  if (Key* known = find(database, name)) {
+    known->accessed_ |= !peeking_;
+    return *known;
+  }
   if (name.size() > kMaxKeyBytes) throw Interrupted{{Cause::kInvalid, "key exceeds maximum allowed size (64 KiB)"}};
   std::string owned(name);
   Head head = source_.read_head(database, owned);
   Key& key = keys_.emplace_back(*this, database, std::move(owned), std::move(head));
+  key.accessed_ = !peeking_;
   for (auto next = keys_.rbegin(); keys_.size() > kFewKeys && index_.size() < keys_.size(); ++next) {
     index_.emplace(next->name(), &*next);
   }
@@ -268,6 +272,7 @@ void Transaction::clear() {
   keys_.clear();
   written_bytes_ = changed_pages_ = free_names_ = 0;
   ticks_ = 0;
+  peeking_ = false;
   flushed_ = 0;
 }
 

@@ -125,6 +125,8 @@ class Source {
   virtual std::optional<std::uint64_t> count_subscribers(std::string_view /*channel*/, bool /*sharded*/) { return 0; }
   // Told of every keyspace event, in order.
   virtual void note_event(const Key& /*key*/, Event /*kind*/, std::string_view /*event*/) {}
+  // How long ago a transaction last used a key that exists, or less where that is forgotten. Nothing if it cannot tell.
+  virtual std::optional<Duration> idle_time(const Key& /*key*/) { return std::nullopt; }
   // Null where no script can run.
   virtual ScriptHost* scripts() { return nullptr; }
 
@@ -200,6 +202,8 @@ class Key {
   [[nodiscard]] const Head& head() const { return head_; }
   [[nodiscard]] const std::map<PageId, Page>& pages() const { return pages_; }
   [[nodiscard]] bool changed() const { return changed_in_ != 0; }
+  // Whether it has been opened in a way that ends its idle time.
+  [[nodiscard]] bool accessed() const { return accessed_; }
   [[nodiscard]] bool was_stored() const { return was_stored_; }
   [[nodiscard]] bool watched() const { return watched_ && !exists(); }
   // Whether a command that may add data has written to it, other than to make its record smaller.
@@ -210,6 +214,8 @@ class Key {
   [[nodiscard]] PageId dropped_pages() const { return has_stored_pages_ ? 0 : stored_pages_; }
 
  private:
+  friend class Transaction;
+
   // What a key counts against the limits of its transaction.
   struct Cost {
     std::size_t head_bytes = 0, page_bytes = 0;  // Written.
@@ -232,7 +238,7 @@ class Key {
   Cost cost_;
   std::uint64_t changed_in_ = 0;  // The last command that changed it.
   bool was_stored_;
-  bool watched_ = false, grew_ = false, has_stored_pages_ = true;
+  bool accessed_ = false, watched_ = false, grew_ = false, has_stored_pages_ = true;
 };
 
 class Transaction {
@@ -257,6 +263,7 @@ class Transaction {
   Random& random() { return source_.random(); }
   ScriptHost* scripts() { return source_.scripts(); }
   [[nodiscard]] bool is_past_gate() const { return source_.is_past_gate(); }
+  std::optional<Duration> idle_time(const Key& key) { return key.accessed() ? Duration() : source_.idle_time(key); }
   void breathe() { source_.breathe(); }
   // Counts a step of about a microsecond, and breathes now and then.
   void tick() {
@@ -274,6 +281,9 @@ class Transaction {
   // Whether what follows may add data. A pop can enlarge a record too, as pages merge, but that is not growth.
   void set_may_grow(bool may_grow) { may_grow_ = may_grow; }
   [[nodiscard]] bool may_grow() const { return may_grow_; }
+  // Whether what follows leaves the idle time of the keys that it opens as it is.
+  void set_peeking(bool peeking) { peeking_ = peeking; }
+  [[nodiscard]] bool peeking() const { return peeking_; }
 
   // ---- For the executor.
 
@@ -307,7 +317,7 @@ class Transaction {
   std::uint64_t command_ = 1, ticks_ = 0;
   std::size_t written_bytes_ = 0, scratch_bytes_ = 0, changed_pages_ = 0, free_names_ = 0;
   Databases flushed_ = 0;
-  bool may_grow_ = true;
+  bool may_grow_ = true, peeking_ = false;
 };
 
 // Memory that a command or a script works in. For as long as this lives, it counts toward what the request holds.

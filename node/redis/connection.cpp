@@ -123,12 +123,14 @@ void Connection::drop(std::string reason) {
 void Connection::note_hang_up() {
   session_.hung_up = true;
   if (session_.block) session_.block->interrupt();
+  if (session_.paused) session_.service.pause.changed.notify();
   wake();
 }
 
 void Connection::note_stop() {
   if (session_.service.stop == Stop::kNow) session_.halt();
   if (session_.block) session_.block->interrupt();
+  if (session_.paused) session_.service.pause.changed.notify();
   wake();
 }
 
@@ -152,6 +154,8 @@ Task<void> Connection::take_leave() {
 }
 
 Task<void> Connection::run_alone() {
+  if (session_.service.pause.is_on(session_.service.loop().now())) co_await sit_out_pause(session_, *alone_);
+  if (session_.halted) co_return;
   const auto begin = [this](auto work) { return run(session_, std::move(work)); };
   Task<void> running = std::visit(begin, std::exchange(alone_, std::nullopt).value());
   alone_trace_.began = session_.service.loop().now();
@@ -267,11 +271,14 @@ void Connection::schedule(Args args) {
   trace.command = session_.last_command;
   if (auto* reply = std::get_if<std::string>(&work)) {
     trace.rejected = reply->starts_with('-');
+    trace.queued = reply->starts_with("+QUEUED");
     return pipeline_.push(std::move(*reply), std::move(trace));
   }
   if (may_write(*trace.command)) ++writes_;
   auto* command = std::get_if<DataCommand>(&work);
-  if (command != nullptr && !runs_alone(*command)) return pipeline_.push(std::move(*command), std::move(trace));
+  const bool pausable = session_.service.pause.may_hold(*trace.command, session_.last_active);
+  if (command != nullptr && !runs_alone(*command) && !pausable)
+    return pipeline_.push(std::move(*command), std::move(trace));
   // Other clients see it once it runs, since only then can they unblock it.
   session_.last_command = previous;
   alone_trace_ = std::move(trace);
@@ -316,8 +323,9 @@ void Connection::account() {
 }
 
 Buffers Connection::buffers() const {
-  return {backlog_bytes(), input_.capacity() - input_.size(), parser_.held_bytes(),
-          stream_ ? stream_->unsent_bytes() : 0, held_bytes_};
+  return {input_.size(),        input_.capacity() - input_.size(),
+          parser_.held_bytes(), stream_ ? stream_->unsent_bytes() : 0,
+          held_bytes_,          writes_};
 }
 
 bool Connection::output_full() const { return session_.out.bytes.size() + stream_->unsent_bytes() >= kMaxUnsentBytes; }

@@ -35,6 +35,7 @@ class Connection {
   [[nodiscard]] std::size_t held_bytes() const { return held_bytes_; }
   // It has never authenticated, or was turned away when it did.
   [[nodiscard]] bool stranger() const { return !admitted_; }
+  [[nodiscard]] bool spared() const { return session_.no_evict; }
   [[nodiscard]] const std::string& peer() const { return session_.peer; }
 
  private:

@@ -3,10 +3,6 @@
 namespace ringkv::redis {
 namespace {
 
-bool is_open_to_strangers(std::string_view name) {
-  return name == "auth" || name == "hello" || name == "quit" || name == "reset";
-}
-
 // A map that is merely late is no reason to refuse, since the router finds any key.
 Status check_placement(Session& session) {
   Service& service = session.service;
@@ -71,6 +67,7 @@ Work dispatch_server(Session& session, const ServerRow& row, Args args) {
   if (Prompt* const* prompt = std::get_if<Prompt*>(&row.run)) return (*prompt)(session);
   if (!session.transaction || row.in_multi == ServerRow::InMulti::kRuns) return ServerCommand{&row, std::move(args)};
   MultiQueue& transaction = *session.transaction;
+  if (row.has(data::Command::kNoMulti)) return transaction.refuse("ERR Command not allowed inside a transaction");
   if (row.in_multi == ServerRow::InMulti::kRefused) {
     return transaction.refuse("ERR '" + std::string(row.name) +
                               "' is not allowed in a transaction; use a plain pipeline");
@@ -86,7 +83,8 @@ Work dispatch_server(Session& session, const ServerRow& row, Args args) {
 Status check_state(Session& session, const data::Command& command) {
   const std::string_view name = command.name;
   session.last_command = &command;
-  if (!session.authenticated() && !is_open_to_strangers(name)) return data::refusal("NOAUTH Authentication required.");
+  if (!session.authenticated() && !command.has(data::Command::kNoAuth))
+    return data::refusal("NOAUTH Authentication required.");
   if (!session.only_listens() || name.ends_with("subscribe") || name == "ping" || name == "quit" || name == "reset")
     return Status::ok();
   return data::refusal("ERR Can't execute '" + std::string(name) +
@@ -110,7 +108,10 @@ Work dispatch(Session& session, Args args) {
 }
 
 // SCRIPT acts outside its transaction, and a blocking command may have to be tried again.
-bool runs_alone(const DataCommand& command) { return command.row->name.starts_with("script") || command.may_block(); }
+bool runs_alone(const DataCommand& command) {
+  if (command.row->name == "object|idletime") return true;  // Only its key's own log knows.
+  return command.row->name.starts_with("script") || command.may_block();
+}
 
 Task<void> run(Session& session, ServerCommand command) {
   if (Action* const* action = std::get_if<Action*>(&command.row->run)) co_return (*action)(session, command.args);

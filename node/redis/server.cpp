@@ -10,7 +10,6 @@
 namespace ringkv::redis {
 namespace {
 
-constexpr std::ptrdiff_t kMaxHeldBytes = 512 * kMiB;
 // How long each stage of a stop may last.
 constexpr Duration kTimeToPause = 500ms;
 constexpr Duration kTimeForInput = 2500ms;
@@ -93,7 +92,7 @@ void Server::account(std::ptrdiff_t change) {
   for (Service* each : service_.all.each) run_on(service_.loop(), each->loop(), each->shed);
 }
 
-// Strangers go first, or many small ones could cost a real client its connection.
+// Strangers go first, or many small ones could cost a real client its connection. Those with NO-EVICT go last.
 void Server::shed() {
   const auto holds_too_much = [this] {
     return service_.all.held_bytes > kMaxHeldBytes && held_bytes_ > kMaxHeldBytes / std::ssize(service_.all.each);
@@ -101,7 +100,9 @@ void Server::shed() {
   if (!holds_too_much() || std::exchange(shedding_, true)) return;
   std::vector<Connection*> holders;
   std::ranges::copy_if(connections_, std::back_inserter(holders), &Connection::held_bytes);
-  const auto rank = [](const Connection* holder) { return std::pair(holder->stranger(), holder->held_bytes()); };
+  const auto rank = [](const Connection* holder) {
+    return std::tuple(holder->stranger(), !holder->spared(), holder->held_bytes());
+  };
   std::ranges::make_heap(holders, {}, rank);
   for (; holds_too_much() && !holders.empty(); holders.pop_back()) {
     std::ranges::pop_heap(holders, {}, rank);

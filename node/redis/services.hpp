@@ -4,11 +4,15 @@
 #include <vector>
 
 #include "common/ring/layout.hpp"
+#include "node/redis/latency_monitor.hpp"
 #include "node/redis/statistics.hpp"
 
 namespace ringkv::redis {
 
 struct Service;
+
+// Of requests and replies, for all the clients of a listener.
+inline constexpr std::ptrdiff_t kMaxHeldBytes = 512 * kMiB;
 
 // Client ids count up from here. A node's random id picks a place among 2^52 numbers, which keeps nodes apart with
 // no agreement between them, and each of its starts moves on by 17 billion.
@@ -26,6 +30,7 @@ struct Services {
   std::atomic<std::ptrdiff_t> held_bytes = 0;  // Of requests and replies.
   std::atomic<std::int64_t> most_tracked_keys = 1'000'000;
   SlowLog slow;
+  LatencyMonitor latency;
 };
 
 }  // namespace ringkv::redis

@@ -16,6 +16,7 @@
 #include "node/redis/courier.hpp"
 #include "node/redis/homes.hpp"
 #include "node/redis/multi_queue.hpp"
+#include "node/redis/pause.hpp"
 #include "node/redis/services.hpp"
 #include "node/redis/slot_map.hpp"
 #include "node/redis/tracking.hpp"
@@ -23,7 +24,7 @@
 namespace ringkv::redis {
 
 // The Redis whose replies these are. Clients choose their features by it.
-inline constexpr std::string_view kRedisVersion = "7.0.0";
+inline constexpr std::string_view kRedisVersion = "7.4.0";
 
 struct Session;
 
@@ -63,6 +64,7 @@ struct Service : ServerOptions {
   Tracking tracking{*this};
   Courier courier{post(), std::bind_front(&Tracking::note_gone, &tracking)};
   Statistics statistics;
+  Pause pause{Notifier(loop())};
   Shared<Result<KeyCounts>> counting{loop()};  // For INFO, which many clients send at once.
   Result<SlotMap> slots = Error{Cause::kUnavailable, "this node is not in a cluster yet"};
   bool slots_outdated = true;
@@ -91,8 +93,9 @@ Result<Database> parse_database(const Service& service, std::string_view text);
 
 // The bytes that a connection holds.
 struct Buffers {
-  std::size_t unparsed = 0, spare = 0;  // Of its input.
+  std::size_t input = 0, spare = 0;
   std::size_t arguments = 0, unsent = 0, total = 0;
+  std::size_t writes = 0;  // How many commands of the pipeline that it is answering may write.
 };
 
 // What commands see of their connection.
@@ -125,6 +128,9 @@ struct Session {
   bool quitting = false;    // No more requests are parsed.
   bool halted = false;      // Nor do those begin that have been parsed.
   bool killed = false, hung_up = false;
+  bool paused = false;  // A command of its own waits for the end of a CLIENT PAUSE.
+  bool no_evict = false, no_touch = false;
+  SlowLog::Mark last_slow;
 
   bool authenticated() { return pass.access() != Access::kNone; }
   // RESP2 cannot tell a message from a reply.

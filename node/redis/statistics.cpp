@@ -1,5 +1,6 @@
 #include "node/redis/statistics.hpp"
 
+#include "node/base/probes.hpp"
 #include "node/redis/server_command.hpp"
 #include "node/redis/session.hpp"
 
@@ -41,10 +42,23 @@ Trace::Trace(const Args& args, Instant now) : began(now) {
   gist = std::move(out.bytes);
 }
 
-void SlowLog::add(Row row) {
+std::int64_t SlowLog::add(Row row) {
   const std::scoped_lock lock(mutex_);
-  rows_.emplace_front(std::move(row)).id = next_id_++;
+  rows_.emplace_front(std::move(row)).id = next_id_;
   while (std::ssize(rows_) > max_rows) rows_.pop_back();
+  return next_id_++;
+}
+
+void SlowLog::join(std::int64_t id, Duration time, std::size_t weight, std::string gist) {
+  const std::scoped_lock lock(mutex_);
+  const auto index = static_cast<std::size_t>(next_id_ - 1 - id);
+  if (index >= rows_.size()) return;
+  Row& row = rows_[index];
+  ++row.others;
+  row.time = std::max(row.time, time);
+  if (weight <= row.weight) return;
+  row.weight = weight;
+  row.gist = std::move(gist);
 }
 
 std::vector<SlowLog::Row> SlowLog::latest(std::size_t most) const {
@@ -62,33 +76,61 @@ void SlowLog::clear() {
   rows_.clear();
 }
 
-void Statistics::record(const Session& session, Trace trace, std::string_view reply) {
-  const bool failed = reply.starts_with('-');
-  if (failed) {
-    ++totals.errors;
-    const std::string code(code_of(reply));
-    ++totals.by_error[totals.by_error.size() < kMaxErrorCodes || totals.by_error.contains(code) ? code : "ERR"];
-  }
-  if (trace.command == nullptr) return;
-  Calls& calls = totals.by_command[trace.command];
-  if (trace.rejected) {
-    ++calls.rejected;
+void Statistics::record(Session& session, Trace trace, std::string_view reply) {
+  if (trace.queued) return;
+  if (trace.command == nullptr || trace.rejected) {
+    if (reply.starts_with('-')) count_error(code_of(reply));
+    if (trace.command != nullptr) ++totals.by_command[trace.command].rejected;
     return;
   }
-  const Instant now = session.service.loop().now();
+  Service& service = session.service;
+  const Instant now = service.loop().now();
   const Duration time = now - trace.began;
-  ++totals.commands;
-  ++calls.run;
-  calls.failed += failed ? 1 : 0;
-  calls.time += time;
   if (const std::int64_t before = std::exchange(second_, second_of(now)); before != second_) {
     in_last_second_ = before + 1 == second_ ? in_this_second_ : 0;
     in_this_second_ = 0;
   }
-  ++in_this_second_;
-  SlowLog& slow = session.service.all.slow;
+  count(session, *trace.command, time, reply);
+  if (service.all.latency.is_spike(time)) {
+    service.all.latency.add(trace.command->has(data::Command::kFast) ? "fast-command" : "command",
+                            service.loop().wall(), time);
+  }
+  SlowLog& slow = service.all.slow;
   if (const std::int64_t threshold = slow.slower_than_us; threshold < 0 || time.count() < threshold) return;
-  slow.add({0, session.service.loop().wall(), time, std::move(trace.gist), session.peer, session.name});
+  const std::size_t weight = trace.command->has(data::Command::kScript) ? SIZE_MAX : reply.size();
+  if (trace.began < session.last_slow.until)
+    return slow.join(session.last_slow.id, time, weight, std::move(trace.gist));
+  const std::int64_t id =
+      slow.add({0, service.loop().wall(), time, std::move(trace.gist), session.peer, session.name, weight});
+  session.last_slow = {id, now};
+}
+
+void Statistics::count(const Session& session, const data::Command& command, Duration time, std::string_view reply) {
+  Calls& calls = totals.by_command[&command];
+  ++totals.commands;
+  ++in_this_second_;
+  ++calls.run;
+  calls.time += time;
+  if (session.service.all.latency.by_command) latencies[&command].record(time);
+  if (!reply.starts_with('-')) return;
+  ++calls.failed;
+  count_error(code_of(reply));
+}
+
+void Statistics::count_error(std::string_view code, std::int64_t times) {
+  const bool has_room = totals.by_error.size() < kMaxErrorCodes || totals.by_error.contains(code);
+  totals.errors += times;
+  totals.by_error[std::string(has_room ? code : "ERR")] += times;
+}
+
+Statistics::Totals Statistics::reset() {
+  latencies.clear();
+  at_reset = KeyCounters::now();
+  return std::exchange(totals, {});
+}
+
+Statistics::KeyCounters Statistics::KeyCounters::now() {
+  return {times_reached(Path::kExpired), times_reached(Path::kKeyFound), times_reached(Path::kKeyMissing)};
 }
 
 void Statistics::record_script_calls(const Letter& note) {
@@ -100,10 +142,7 @@ void Statistics::record_script_calls(const Letter& note) {
     totals.by_command[command].run += times;
   } else if (note.kind == Letter::Kind::kFailed) {
     totals.by_command[command].failed += times;
-    if (note.text.empty()) return;
-    const std::string code(code_of('-' + std::string(note.text) + ' '));
-    totals.errors += times;
-    totals.by_error[totals.by_error.size() < kMaxErrorCodes || totals.by_error.contains(code) ? code : "ERR"] += times;
+    if (!note.text.empty()) count_error(code_of('-' + std::string(note.text) + ' '), times);
   }
 }
 

@@ -7,6 +7,7 @@
 #include <string>
 #include <unordered_map>
 
+#include "common/base/histogram.hpp"
 #include "common/base/loop.hpp"
 #include "common/wire/letters.hpp"
 #include "node/redis/words.hpp"
@@ -24,10 +25,12 @@ struct Trace {
   std::string gist;                        // As much of its arguments as the slow log keeps, in RESP.
   const data::Command* command = nullptr;  // Null if there is no such command.
   bool rejected = false;                   // It never ran.
+  bool queued = false;                     // In a MULTI, so it counts when EXEC runs it.
   bool silent = false;                     // Its client has asked for no reply.
 };
 
-// The latest slow commands of a listener. Any thread may call it.
+// The latest slow commands of a listener. Commands of one connection that waited together make one row. Any thread may
+// call it.
 class SlowLog {
  public:
   struct Row {
@@ -35,9 +38,19 @@ class SlowLog {
     WallTime at;
     Duration time{};
     std::string gist, peer, client_name;
+    std::size_t weight = 0;  // The gist is of the heaviest command, as the likeliest cause.
+    std::size_t others = 0;  // How many more waited with it.
+  };
+  // A connection's latest row, and when its first command was answered.
+  struct Mark {
+    std::int64_t id = 0;
+    Instant until = Instant::min();
   };
 
-  void add(Row row);
+  // Returns its id.
+  std::int64_t add(Row row);
+  // Adds a command to that row, if it is still there.
+  void join(std::int64_t id, Duration time, std::size_t weight, std::string gist);
   // The latest first.
   [[nodiscard]] std::vector<Row> latest(std::size_t most) const;
   [[nodiscard]] std::size_t size() const;
@@ -66,15 +79,32 @@ struct Statistics {
     void add(const Totals& other);
   };
 
-  void record(const Session& session, Trace trace, std::string_view reply);
+  using Latencies = std::unordered_map<const data::Command*, Histogram>;
+  // What the whole process counts, as it was at the last reset.
+  struct KeyCounters {
+    std::uint64_t expired = 0, hits = 0, misses = 0;
+
+    [[nodiscard]] static KeyCounters now();
+  };
+
+  // A command whose reply has been written.
+  void record(Session& session, Trace trace, std::string_view reply);
+  // One that has run, alone or as a part of EXEC.
+  void count(const Session& session, const data::Command& command, Duration time, std::string_view reply);
   // What a request's answer says of the commands that its scripts called.
   void record_script_calls(const Letter& note);
+  // Returns the totals until then.
+  Totals reset();
   // In the last whole second.
   [[nodiscard]] std::int64_t commands_per_second(Instant now) const;
 
   Totals totals;
+  Latencies latencies;
+  KeyCounters at_reset;
 
  private:
+  void count_error(std::string_view code, std::int64_t times = 1);
+
   std::int64_t second_ = 0, in_this_second_ = 0, in_last_second_ = 0;
 };
 

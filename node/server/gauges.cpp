@@ -1,9 +1,6 @@
 #include "node/server/gauges.hpp"
 
 #include <unistd.h>
-#ifdef RINGKV_TCMALLOC
-#include <gperftools/malloc_extension.h>
-#endif
 
 #include <condition_variable>
 #include <ctime>
@@ -11,12 +8,16 @@
 #include <fstream>
 #include <mutex>
 
+#include "node/base/heap.hpp"
+
 namespace ringkv {
 namespace {
 
 constexpr Duration kGaugeInterval = 1s;
 // Large blocks are seldom reused as they are, so within a second those that are free can add half to the peak.
 constexpr Duration kReleaseInterval = 50ms;
+// Left alone, tcmalloc keeps what a burst has freed. A little stays, since taking it back costs page faults.
+constexpr std::size_t kKeptFreeBytes = 16 * kMiB;
 
 std::uint64_t bytes_under(const std::string& directory) {
   std::uint64_t total = 0;
@@ -36,17 +37,6 @@ std::uint64_t resident_bytes() {
   return resident_pages * static_cast<std::uint64_t>(sysconf(_SC_PAGESIZE));
 }
 
-// Left alone, tcmalloc keeps what a burst has freed. A little stays, since taking it back costs page faults.
-void release_free_memory() {
-#ifdef RINGKV_TCMALLOC
-  constexpr std::size_t kKeptFreeBytes = 16 * kMiB;
-  MallocExtension& heap = *MallocExtension::instance();
-  std::size_t free_bytes = 0;
-  heap.GetNumericProperty("tcmalloc.pageheap_free_bytes", &free_bytes);
-  if (free_bytes > 2 * kKeptFreeBytes) heap.ReleaseToSystem(free_bytes - kKeptFreeBytes);
-#endif
-}
-
 }  // namespace
 
 void Gauges::watch(std::string data_dir) {
@@ -60,7 +50,7 @@ void Gauges::watch(std::string data_dir) {
     std::unique_lock lock(mutex);
     std::condition_variable_any never;
     for (int turn = 1; !never.wait_for(lock, stop, kReleaseInterval, [&] { return stop.stop_requested(); });) {
-      release_free_memory();
+      release_free_memory(kKeptFreeBytes);
       turn = (turn + 1) % (kGaugeInterval / kReleaseInterval);
       if (turn == 0) look();
     }

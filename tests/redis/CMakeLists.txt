@@ -18,6 +18,8 @@ ringkv_test(redis_test redis
 ringkv_test(redis_clients_test redis SOURCES blocking_test.cpp events_test.cpp messages_test.cpp monitoring_test.cpp scripts_test.cpp
     threads_test.cpp
   LIBRARIES ringkv_differential ringkv_harness)
+ringkv_test(redis_server_test redis SOURCES catalogue_test.cpp pause_test.cpp statistics_test.cpp
+  LIBRARIES ringkv_differential ringkv_faults)
 ringkv_test(redis_connections_test redis SOURCES client.cpp pipelines_test.cpp stop_test.cpp LIBRARIES ringkv_faults)
 ringkv_test(large_writes_test redis SOURCES large_writes_test.cpp LIBRARIES ringkv_differential ringkv_faults)
 ringkv_test(long_strings_test redis SOURCES long_strings_test.cpp LIBRARIES ringkv_differential ringkv_faults)

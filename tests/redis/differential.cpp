@@ -14,7 +14,7 @@ constexpr std::size_t kRecentCommands = 12, kShownBytes = 300;
 const std::set<std::string_view> kUnlikeRedis = {
     "delifeq",                         // It is Valkey's.
     "script|kill",                     // It succeeds only while a script runs.
-    "object|freq", "object|idletime",  // Neither is tracked.
+    "object|freq", "object|idletime",  // One needs an LFU policy, and the other goes by the clock.
     "randomkey",   "scan",             // They go by the order of the ring.
 };
 

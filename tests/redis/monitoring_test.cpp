@@ -46,8 +46,6 @@ TEST_CASE("What ringkv does not support is refused by name") {
   Cluster cluster({.nodes = 1});
   RedisClient client(cluster.node(1).redis_address());
   for (const auto& [command, name] : std::vector<std::pair<Words, std::string>>{
-           {{"function", "list"}, "FUNCTION"},
-           {{"SORT", "k"}, "SORT"},
            {{"ACL", "LIST"}, "ACL"},
            {{"CLIENT", "TRACKING", "ON"}, "CLIENT TRACKING"},
            {{"CONFIG", "SET", "notify-keyspace-events", "KEA"}, "keyspace notifications"},

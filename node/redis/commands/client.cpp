@@ -25,6 +25,13 @@ bool log_in(Session& session, std::string_view user, std::string_view password) 
   return true;
 }
 
+void set_switch(Session& session, const Args& args, bool& setting) {
+  const Result<bool> wanted = OptionCursor(args, 2).one_of<bool>({{"on", true}, {"off", false}});
+  if (!wanted) return session.out.error(wanted.error().message);
+  setting = *wanted;
+  session.out.ok();
+}
+
 void greet(Session& session) {
   Writer& out = session.out;
   out.map(7);
@@ -102,6 +109,7 @@ void reset(Session& session, const Args&) {
   session.watches = {};
   session.database = 0;
   session.name.clear();
+  session.no_evict = session.no_touch = false;
   session.service.channels.unsubscribe_all(session);
   session.service.tracking.stop(session);
   session.replies = Session::Replies::kOn;
@@ -134,6 +142,10 @@ void client_setinfo(Session& session, const Args& args) {
   (is_name ? session.library_name : session.library_version) = args[3];
   session.out.ok();
 }
+
+void client_no_evict(Session& session, const Args& args) { set_switch(session, args, session.no_evict); }
+
+void client_no_touch(Session& session, const Args& args) { set_switch(session, args, session.no_touch); }
 
 void client_reply(Session& session, const Args& args) {
   using enum Session::Replies;

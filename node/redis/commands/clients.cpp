@@ -10,34 +10,48 @@
 namespace ringkv::redis::commands {
 namespace {
 
+std::string flags_of(const Session& session) {
+  std::string flags;
+  if (session.subscriptions.monitors) flags += 'O';
+  if (session.subscriptions.any()) flags += 'P';
+  if (session.transaction) flags += 'x';
+  if (session.blocked() || session.paused) flags += 'b';
+  if (session.tracker) flags += 't';
+  if (session.tracker && session.tracker->redirect_broken) flags += 'R';
+  if (session.tracker && session.tracker->broadcast) flags += 'B';
+  if (session.no_evict) flags += 'e';
+  if (session.no_touch) flags += 'T';
+  return flags.empty() ? "N" : flags;
+}
+
 std::string describe_client(const Session& session) {
   const auto since = [&](Instant time) {
     return std::chrono::floor<std::chrono::seconds>(session.service.loop().now() - time).count();
   };
   const Subscriptions& held = session.subscriptions;
-  const std::string flags = std::string(held.any() ? "P" : "") + (session.transaction ? "x" : "") +
-                            (session.blocked() ? "b" : "") + (held.monitors ? "O" : "") + (session.tracker ? "t" : "") +
-                            (session.tracker && session.tracker->redirect_broken ? "R" : "") +
-                            (session.tracker && session.tracker->broadcast ? "B" : "");
   const Buffers buffers = session.buffers();
   const std::string& replies = session.out.bytes;
   // Clients look these up by name, so all of Redis's are here. Replies wait in one buffer, with no list behind it, and
   // the descriptor is not the listener's to know.
   return fmt::format(
-      "id={} addr={} laddr={} fd=-1 name={} age={} idle={} flags={} db={} sub={} psub={} ssub={} multi={} qbuf={} "
-      "qbuf-free={} argv-mem={} multi-mem={} rbs={} rbp={} obl={} oll=0 omem={} tot-mem={} events={} cmd={} "
+      "id={} addr={} laddr={} fd=-1 name={} age={} idle={} flags={} db={} sub={} psub={} ssub={} multi={} watch={} "
+      "qbuf={} qbuf-free={} argv-mem={} multi-mem={} rbs={} rbp={} obl={} oll=0 omem={} tot-mem={} events={} cmd={} "
       "user=default redir={} resp={} lib-name={} lib-ver={}\n",
       session.id, session.peer, session.service.address, session.name, since(session.opened),
-      since(session.last_active), flags.empty() ? "N" : flags, session.database, held.count(ChannelKind::kChannels),
+      since(session.last_active), flags_of(session), session.database, held.count(ChannelKind::kChannels),
       held.count(ChannelKind::kPatterns), held.count(ChannelKind::kShardChannels),
-      session.transaction ? std::ssize(session.transaction->items) : -1, buffers.unparsed, buffers.spare,
-      buffers.arguments, session.transaction ? session.transaction->held_bytes() : 0, replies.capacity(),
+      session.transaction ? std::ssize(session.transaction->items) : -1, session.watches.keys.size(), buffers.input,
+      buffers.spare, buffers.arguments, session.transaction ? session.transaction->held_bytes() : 0, replies.capacity(),
       replies.size(), replies.size(), buffers.unsent, buffers.total, buffers.unsent > 0 ? "rw" : "r",
       session.last_command != nullptr ? session.last_command->name : "NULL", session.redirect(),
       session.out.resp3 ? 3 : 2, session.library_name, session.library_version);
 }
 
 using ClientFilter = std::function<bool(const Session&)>;
+
+ClientFilter has_id(std::int64_t id) {
+  return [id](const Session& other) { return other.id == id; };
+}
 
 Result<ClientFilter> parse_filter(const std::string& word, const std::string& value) {
   if (spells(word, "addr")) return ClientFilter([value](const Session& other) { return other.peer == value; });
@@ -46,7 +60,14 @@ Result<ClientFilter> parse_filter(const std::string& word, const std::string& va
   if (spells(word, "id")) {
     const std::int64_t id = parse_integer(value).value_or(0);
     if (id < 1) return data::refusal("ERR client-id should be greater than 0");
-    return ClientFilter([id](const Session& other) { return other.id == id; });
+    return has_id(id);
+  }
+  if (spells(word, "maxage")) {
+    const std::optional<std::int64_t> seconds = parse_integer(value);
+    if (!seconds) return data::refusal("ERR maxage is not an integer or out of range");
+    if (*seconds < 1) return data::refusal("ERR maxage should be greater than 0");
+    return ClientFilter(
+        [age = *seconds](const Session& other) { return (other.service.loop().now() - other.opened) / 1s >= age; });
   }
   if (spells(word, "user")) {
     if (value != "default") return data::refusal("ERR No such user '" + excerpt(value) + "'");
@@ -90,7 +111,9 @@ Task<void> client_list(Session& session, Args args) {
   if (!well_formed) co_return session.out.error(kSyntaxError);
   std::vector<ClientFilter> filters;
   for (const std::string& value : options.rest()) {
-    const Result<ClientFilter> filter = parse_filter(args[2], value);
+    const std::optional<std::int64_t> id = parse_integer(value);
+    if (spells(args[2], "id") && !id) co_return session.out.error("ERR Invalid client ID");
+    const Result<ClientFilter> filter = spells(args[2], "id") ? has_id(*id) : parse_filter(args[2], value);
     if (!filter) co_return session.out.error(filter.error().message);
     filters.push_back(*filter);
   }
@@ -149,6 +172,21 @@ Task<void> client_unblock(Session& session, Args args) {
   };
   const std::vector<int> unblocked = co_await ask_each<int>(session.service.loop(), session.service.all.each, unblock);
   session.out.integer(std::ranges::max(unblocked));
+}
+
+Task<void> client_pause(Session& session, Args args) {
+  if (args.size() > 4) co_return session.out.error(data::bad_subcommand(args).message);
+  const bool all = args.size() == 3 || spells(args[3], "all");
+  if (!all && !spells(args[3], "write")) co_return session.out.error("ERR CLIENT PAUSE mode must be WRITE or ALL");
+  const Result<Duration> duration = parse_timeout(session, args[2]);
+  if (!duration) co_return session.out.error(duration.error().message);
+  co_await begin_pause(session, *duration, all);
+  session.out.ok();
+}
+
+Task<void> client_unpause(Session& session, Args) {
+  co_await end_pause(session);
+  session.out.ok();
 }
 
 }  // namespace ringkv::redis::commands

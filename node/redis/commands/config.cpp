@@ -1,57 +1,72 @@
+#include <fmt/format.h>
+#include <fmt/ranges.h>
+
 #include <algorithm>
+#include <set>
+#include <sstream>
 
+#include "node/data/numbers.hpp"
 #include "node/redis/commands/handlers.hpp"
+#include "node/redis/parser.hpp"
 
-// CONFIG.
+// CONFIG. It has those of Redis's settings that have a true value here.
 
 namespace ringkv::redis::commands {
 namespace {
 
 constexpr std::int64_t kMostSlowCommands = 100'000;
+constexpr std::size_t kMostPercentiles = 100;
 
-std::map<std::string, std::string> redis_settings(const Service& service) {
-  return {
-      {"appendfsync", "always"},
-      {"appendonly", "yes"},
-      {"busy-reply-threshold", std::to_string(service.scripts.killable_after_ms)},
-      {"cluster-enabled", service.cluster ? "yes" : "no"},
-      {"databases", service.cluster ? "1" : std::to_string(kDatabases)},
-      {"lua-time-limit", std::to_string(service.scripts.killable_after_ms)},
-      {"maxclients", std::to_string(service.max_connections)},
-      {"maxmemory", "0"},
-      {"maxmemory-policy", "noeviction"},
-      {"notify-keyspace-events", data::spell_event_flags(service.interests().events())},
-      {"proto-max-bulk-len", std::to_string(kMaxValueBytes)},
-      {"save", ""},
-      {"slowlog-log-slower-than", std::to_string(service.all.slow.slower_than_us)},
-      {"slowlog-max-len", std::to_string(service.all.slow.max_rows)},
-      {"timeout", "0"},
-      {"tracking-table-max-keys", std::to_string(service.all.most_tracked_keys)},
-  };
+struct Change {
+  Job apply = [] {};
+  std::function<Task<Status>()> store;  // For a setting of the cluster. It can fail, and so comes first.
+};
+// Checks a new value. An error says what is wrong with it.
+using Setter = std::function<Result<Change>(const std::string&)>;
+
+struct Setting {
+  std::string value;
+  Setter set;
+};
+using Settings = std::map<std::string, Setting>;
+
+// It can be set only to the value that it has.
+Setting fixed(const std::string& value, const char* reason = "can't set immutable config") {
+  return {value, [value, reason](const std::string& wanted) -> Result<Change> {
+            if (!spells(wanted, lower_case(value))) return data::refusal(reason);
+            return Change{};
+          }};
 }
 
-bool is_kill_threshold(const std::string& name) { return name == "busy-reply-threshold" || name == "lua-time-limit"; }
+Setting number(std::atomic<std::int64_t>& setting, std::int64_t least, std::int64_t most = INT64_MAX) {
+  return {std::to_string(setting), [&setting, least, most](const std::string& text) -> Result<Change> {
+            const std::optional<std::int64_t> wanted = parse_integer(text);
+            if (!wanted) return data::refusal("argument couldn't be parsed into an integer");
+            if (*wanted < least || *wanted > most)
+              return data::refusal(fmt::format("argument must be between {} and {} inclusive", least, most));
+            return Change{[&setting, value = *wanted] { setting = value; }};
+          }};
+}
 
-// Only that and the slow log's settings can change. Any other may be set to the value that it has.
-Status check_setting(const Service& service, const std::string& name, const std::string& value) {
-  const std::map<std::string, std::string> settings = redis_settings(service);
-  if (!settings.contains(name))
-    return data::refusal("ERR Unknown option or number of arguments for CONFIG SET - '" + excerpt(name) + "'");
-  const std::string failed = "ERR CONFIG SET failed (possibly related to argument '" + name + "') - ";
-  const std::optional<std::int64_t> number = parse_integer(value);
-  const bool changes = name.starts_with("slowlog") || name == "tracking-table-max-keys" || is_kill_threshold(name);
-  if (changes && !number) return data::refusal(failed + "argument couldn't be parsed into an integer");
-  if (name == "slowlog-max-len" && (*number < 0 || *number > kMostSlowCommands))
-    return data::refusal(failed + "argument must be between 0 and 100000 inclusive");
-  if (is_kill_threshold(name) && *number < 0) return data::refusal(failed + "argument must not be negative");
-  if (changes || spells(value, settings.at(name))) return Status::ok();
-  if (name == "notify-keyspace-events") {
-    return data::parse_event_flags(value)
-               ? Status::ok()
-               : data::refusal(failed + "Invalid event class character. Use 'Ag$lshzxeKEtmdn'.");
+Setting yes_or_no(std::atomic<bool>& setting) {
+  return {setting ? "yes" : "no", [&setting](const std::string& text) -> Result<Change> {
+            if (!spells(text, "yes") && !spells(text, "no")) return data::refusal("argument must be 'yes' or 'no'");
+            return Change{[&setting, value = spells(text, "yes")] { setting = value; }};
+          }};
+}
+
+Result<Change> set_percentiles(LatencyMonitor* monitor, const std::string& text) {
+  std::vector<double> wanted;
+  std::istringstream words(text);
+  for (std::string word; words >> word;) {
+    const std::optional<double> percentile = data::parse_double(word);
+    if (!percentile || wanted.size() == kMostPercentiles)
+      return data::refusal("Invalid latency-tracking-info-percentiles parameters");
+    if (*percentile < 0 || *percentile > 100)
+      return data::refusal("latency-tracking-info-percentiles parameters should sit between [0.0,100.0]");
+    wanted.push_back(*percentile);
   }
-  return data::refusal(
-      failed + (name.starts_with("maxmemory") ? "ringkv does not support eviction" : "can't set immutable config"));
+  return Change{[monitor, wanted] { monitor->set_percentiles(wanted); }};
 }
 
 // It is a setting of the cluster, which this node stores and tells every other before it answers.
@@ -70,38 +85,92 @@ Task<Status> store_event_flags(Service& service, data::EventFlags flags) {
   co_return done ? Status::ok() : done.error();
 }
 
+Result<Change> set_event_flags(Service* service, const std::string& text) {
+  const std::optional<data::EventFlags> flags = data::parse_event_flags(text);
+  if (!flags) return data::refusal("Invalid event class character. Use 'Ag$lshzxeKEtmdn'.");
+  return Change{.store = [service, wanted = *flags] { return store_event_flags(*service, wanted); }};
+}
+
+Settings settings_of(Service& service) {
+  constexpr const char* kNoEviction = "ringkv does not support eviction";
+  LatencyMonitor& latency = service.all.latency;
+  const std::size_t colon = service.address.rfind(':');
+  return {
+      {"appendfsync", fixed("always")},
+      {"appendonly", fixed("yes")},
+      {"bind", fixed(service.address.substr(0, colon))},
+      {"busy-reply-threshold", number(service.scripts.killable_after_ms, 0)},
+      {"client-query-buffer-limit", fixed(std::to_string(kMaxRequestBytes))},
+      {"cluster-enabled", fixed(service.cluster ? "yes" : "no")},
+      {"daemonize", fixed("no")},
+      {"databases", fixed(service.cluster ? "1" : std::to_string(kDatabases))},
+      {"io-threads", fixed(std::to_string(service.all.each.size()))},
+      {"latency-monitor-threshold", number(latency.threshold_ms, 0)},
+      {"latency-tracking", yes_or_no(latency.by_command)},
+      {"latency-tracking-info-percentiles",
+       {fmt::to_string(fmt::join(latency.percentiles(), " ")), std::bind_front(set_percentiles, &latency)}},
+      {"lua-time-limit", number(service.scripts.killable_after_ms, 0)},
+      {"maxclients", fixed(std::to_string(service.max_connections))},
+      {"maxmemory", fixed("0", kNoEviction)},
+      {"maxmemory-clients", fixed(std::to_string(kMaxHeldBytes))},
+      {"maxmemory-policy", fixed("noeviction", kNoEviction)},
+      {"notify-keyspace-events",
+       {data::spell_event_flags(service.interests().events()), std::bind_front(set_event_flags, &service)}},
+      {"port", fixed(service.address.substr(colon + 1))},
+      {"proto-max-bulk-len", fixed(std::to_string(kMaxValueBytes))},
+      {"replicaof", fixed("")},
+      {"save", fixed("")},
+      {"slaveof", fixed("")},
+      {"slowlog-log-slower-than", number(service.all.slow.slower_than_us, -1)},
+      {"slowlog-max-len", number(service.all.slow.max_rows, 0, kMostSlowCommands)},
+      {"timeout", fixed("0")},
+      {"tracking-table-max-keys", number(service.all.most_tracked_keys, 0)},
+  };
+}
+
+// Of CONFIG SET, which makes all of them or none. As in Redis, a bad name is found before any bad value.
+Result<std::vector<Change>> changes_of(Service& service, const Args& args) {
+  if (args.size() % 2 != 0) return data::refusal(kSyntaxError);
+  const auto failure = [](const std::string& name, const std::string& reason) {
+    return data::refusal("ERR CONFIG SET failed (possibly related to argument '" + name + "') - " + reason);
+  };
+  const Settings settings = settings_of(service);
+  std::set<std::string> named;
+  for (std::size_t i = 2; i < args.size(); i += 2) {
+    if (!settings.contains(lower_case(args[i])))
+      return data::refusal("ERR Unknown option or number of arguments for CONFIG SET - '" + excerpt(args[i]) + "'");
+    if (!named.insert(lower_case(args[i])).second) return failure(args[i], "duplicate parameter");
+  }
+  std::vector<Change> changes;
+  for (std::size_t i = 2; i < args.size(); i += 2) {
+    Result<Change> change = settings.at(lower_case(args[i])).set(args[i + 1]);
+    if (!change) return failure(lower_case(args[i]), change.error().message);
+    changes.push_back(std::move(*change));
+  }
+  return changes;
+}
+
 }  // namespace
 
 void config_get(Session& session, const Args& args) {
-  std::map<std::string, std::string> settings = redis_settings(session.service);
+  Settings settings = settings_of(session.service);
   std::erase_if(settings, [&](const auto& setting) {
     const auto names_it = [&](const std::string& pattern) { return glob_matches(lower_case(pattern), setting.first); };
     return std::none_of(args.begin() + 2, args.end(), names_it);
   });
   session.out.map(settings.size());
-  for (const auto& [name, value] : settings) session.out.field(name, value);
+  for (const auto& [name, setting] : settings) session.out.field(name, setting.value);
 }
 
 Task<void> config_set(Session& session, Args args) {
-  if (args.size() % 2 != 0) co_return session.out.error(kSyntaxError);
-  for (std::size_t i = 2; i < args.size(); i += 2) {
-    const Status allowed = check_setting(session.service, lower_case(args[i]), args[i + 1]);
-    if (!allowed) co_return session.out.error(allowed.error().message);
-  }
-  // First, since it alone can fail.
-  for (std::size_t i = 2; i < args.size(); i += 2) {
-    if (!spells(args[i], "notify-keyspace-events")) continue;
-    const Status stored = co_await store_event_flags(session.service, *data::parse_event_flags(args[i + 1]));
+  Result<std::vector<Change>> changes = changes_of(session.service, args);
+  if (!changes) co_return session.out.error(changes.error().message);
+  for (const Change& change : *changes) {
+    if (!change.store) continue;
+    const Status stored = co_await change.store();
     if (!stored) co_return session.out.error(error_reply(stored.error()));
   }
-  SlowLog& slow = session.service.all.slow;
-  for (std::size_t i = 2; i < args.size(); i += 2) {
-    if (spells(args[i], "slowlog-log-slower-than")) slow.slower_than_us = *parse_integer(args[i + 1]);
-    if (spells(args[i], "slowlog-max-len")) slow.max_rows = *parse_integer(args[i + 1]);
-    if (is_kill_threshold(lower_case(args[i]))) session.service.scripts.killable_after_ms = *parse_integer(args[i + 1]);
-    if (spells(args[i], "tracking-table-max-keys"))
-      session.service.all.most_tracked_keys = std::max<std::int64_t>(*parse_integer(args[i + 1]), 0);
-  }
+  for (Change& change : *changes) change.apply();
   const auto trim = [](Service& service) {
     service.tracking.trim();
     return 0;
@@ -110,9 +179,13 @@ Task<void> config_set(Session& session, Args args) {
   session.out.ok();
 }
 
+void config_rewrite(Session& session, const Args&) {
+  session.out.error("ERR Rewriting config file: a ringkv node never writes its own");
+}
+
 Task<void> config_resetstat(Session& session, Args) {
-  const auto forget = [](Service& service) { return std::exchange(service.statistics.totals, {}); };
-  co_await session.service.ask_all(forget);
+  const auto reset = [](Service& service) { return service.statistics.reset(); };
+  co_await session.service.ask_all(reset);
   session.out.ok();
 }
 

@@ -15,12 +15,12 @@ Action unwatch;
 Errand exec, watch;
 
 // client.cpp
-Action auth, client_getname, client_id, client_reply, client_setinfo, client_setname, echo, hello, ping, quit, reset,
-    select;
+Action auth, client_getname, client_id, client_no_evict, client_no_touch, client_reply, client_setinfo, client_setname,
+    echo, hello, ping, quit, reset, select;
 
 // clients.cpp
 Action client_info;
-Errand client_kill, client_list, client_unblock;
+Errand client_kill, client_list, client_pause, client_unblock, client_unpause;
 
 // messages.cpp
 Errand monitor, subscribe, unsubscribe;
@@ -34,16 +34,40 @@ Action client_caching, client_getredir, client_trackinginfo;
 
 // info.cpp
 Errand info;
+struct ProcessMemory {
+  std::uint64_t resident = 0, peak = 0;
+};
+[[nodiscard]] ProcessMemory memory_of_process(const Service& service);
+// Nothing if some log does not answer within a moment.
+Task<std::optional<KeyCounts>> count_keys_briefly(Service& service);
+
+// latency.cpp
+Action latency_doctor, latency_graph, latency_history, latency_latest, latency_reset;
+Errand latency_histogram;
+Task<Statistics::Latencies> latencies_of_listener(Service& service);
+
+// memory.cpp
+Action memory_doctor, memory_malloc_stats, memory_purge;
+Errand memory_stats;
 
 // catalogue.cpp
-Action command, command_count, command_getkeys, command_info, command_list, help;
+Action command_count, command_getkeys, command_getkeysandflags, command_info, command_list;
+// The listed rows with that parent, by name. The commands themselves have none.
+[[nodiscard]] std::vector<const data::Command*> children_of(std::string_view parent);
+// Those that COMMAND INFO or COMMAND DOCS asks about, with null for a name that is unknown.
+Result<std::vector<const data::Command*>> rows_named_by(const Args& args);
+
+// manual.cpp
+Action command_docs, help;
 
 // config.cpp
-Action config_get;
+Action config_get, config_rewrite;
 Errand config_resetstat, config_set;
 
 // introspection.cpp
-Action latency_latest, role, slowlog_get, slowlog_len, slowlog_reset, time, wait;
+Action bgsave, lastsave, lolwut, replicaof, role, save, slowlog_get, slowlog_len, slowlog_reset, time, wait, waitaof;
+// In milliseconds.
+Result<Duration> parse_timeout(const Session& session, std::string_view text);
 
 // cluster.cpp
 Action acknowledge, cluster_keyslot, cluster_myid;

@@ -4,7 +4,7 @@
 
 #include <algorithm>
 
-#include "node/base/probes.hpp"
+#include "node/base/heap.hpp"
 #include "node/redis/commands/handlers.hpp"
 #include "node/redis/key_walk.hpp"
 
@@ -36,15 +36,21 @@ rusage usage_of_process() {
 // What the connections of one thread do, or of all.
 struct Use {
   Statistics::Totals totals;
-  std::int64_t clients = 0, blocked = 0, commands_per_second = 0;
+  std::int64_t clients = 0, blocked = 0, subscribed = 0, watching = 0, commands_per_second = 0;
   Subscriptions channels;
   Tracking::Totals tracking;
 };
 
 Use use_of(Service& service) {
-  Use use{service.statistics.totals, std::ssize(service.sessions),
-          std::ranges::count_if(service.sessions, [](const auto& each) { return each.second->blocked(); }),
-          service.statistics.commands_per_second(service.loop().now())};
+  Use use{.totals = service.statistics.totals,
+          .commands_per_second = service.statistics.commands_per_second(service.loop().now())};
+  for (const auto& [id, session] : service.sessions) {
+    if (session->killed) continue;
+    ++use.clients;
+    use.blocked += session->blocked() || session->paused ? 1 : 0;
+    use.subscribed += session->subscriptions.any() ? 1 : 0;
+    use.watching += session->watches.keys.empty() ? 0 : 1;
+  }
   for (const ChannelKind kind : {ChannelKind::kChannels, ChannelKind::kPatterns, ChannelKind::kShardChannels}) {
     const Subscribers found = service.channels.count({.kind = kind, .matching = "*"});
     use.channels.of(kind).insert(found.names.begin(), found.names.end());
@@ -61,6 +67,8 @@ Task<Use> use_of_listener(Service& service) {
     all.clients += part.clients;
     all.tracking.add(part.tracking);
     all.blocked += part.blocked;
+    all.subscribed += part.subscribed;
+    all.watching += part.watching;
     all.commands_per_second += part.commands_per_second;
     for (std::size_t i = 0; i < all.channels.names.size(); ++i) all.channels.names[i].merge(part.channels.names[i]);
   }
@@ -70,6 +78,7 @@ Task<Use> use_of_listener(Service& service) {
 struct Sight {
   const Service& service;
   Use use;
+  Statistics::Latencies latencies;  // Only if they are asked for.
 };
 
 void server_section(const Sight& node, Section& add) {
@@ -80,6 +89,7 @@ void server_section(const Sight& node, Section& add) {
   add("redis_mode", node.service.mode());
   add("os", "Linux");
   add("arch_bits", 8 * sizeof(void*));
+  add("multiplexing_api", "epoll");
   add("process_id", getpid());
   add("run_id", fmt::format("{:040x}", node.service.all.each.front()->router.id()));
   add("tcp_port", node.service.address.substr(node.service.address.rfind(':') + 1));
@@ -93,13 +103,21 @@ void clients_section(const Sight& node, Section& add) {
   add("maxclients", node.service.max_connections);
   add("blocked_clients", node.use.blocked);
   add("tracking_clients", node.use.tracking.clients);
+  add("pubsub_clients", node.use.subscribed);
+  add("watching_clients", node.use.watching);
+  const Pause& pause = node.service.pause;
+  const Instant now = node.service.loop().now();
+  add("paused_actions", !pause.is_on(now) ? "none" : pause.all ? "all" : "write");
+  add("paused_timeout_milliseconds", (std::max(pause.until, now) - now) / 1ms);
 }
 
 void memory_section(const Sight& node, Section& add) {
-  const std::uint64_t resident = node.service.vitals().readings[gauge("memory_bytes")];
-  const std::uint64_t peak = std::max<std::uint64_t>(resident, usage_of_process().ru_maxrss * kKiB);
-  for (const auto& [name, bytes] :
-       {std::pair("used_memory", resident), {"used_memory_rss", resident}, {"used_memory_peak", peak}}) {
+  const auto [resident, peak] = memory_of_process(node.service);
+  const auto installed = static_cast<std::uint64_t>(sysconf(_SC_PHYS_PAGES) * sysconf(_SC_PAGESIZE));
+  for (const auto& [name, bytes] : {std::pair("used_memory", resident),
+                                    {"used_memory_rss", resident},
+                                    {"used_memory_peak", peak},
+                                    {"total_system_memory", installed}}) {
     add(name, bytes);
     add(std::string(name) + "_human", for_humans(bytes));
   }
@@ -108,38 +126,57 @@ void memory_section(const Sight& node, Section& add) {
   add("maxmemory", 0);
   add("maxmemory_human", "0B");
   add("maxmemory_policy", "noeviction");
+  add("mem_clients_normal", node.service.all.held_bytes.load());
+  const std::optional<HeapUse> heap = heap_use();
+  add("mem_allocator", heap ? "tcmalloc" : "libc");
+  if (!heap) return;
+  add("allocator_allocated", heap->allocated);
+  add("allocator_resident", heap->resident);
+  add("mem_fragmentation_ratio",
+      fmt::format("{:.2f}", static_cast<double>(resident) / static_cast<double>(heap->allocated)));
 }
 
+// Whatever has been acknowledged is saved.
 void persistence_section(const Sight& node, Section& add) {
   add("loading", 0);
+  add("async_loading", 0);
+  add("rdb_changes_since_last_save", 0);
+  add("rdb_bgsave_in_progress", 0);
+  add("rdb_last_save_time", node.service.router.time().time_since_epoch() / 1s);
+  add("rdb_last_bgsave_status", "ok");
   add("aof_enabled", 1);
+  add("aof_rewrite_in_progress", 0);
+  add("aof_rewrite_scheduled", 0);
   add("used_disk", node.service.vitals().readings[gauge("disk_bytes")]);
 }
 
 void stats_section(const Sight& node, Section& add) {
   const Statistics::Totals& totals = node.use.totals;
+  const Statistics::KeyCounters keys = Statistics::KeyCounters::now(), at_reset = node.service.statistics.at_reset;
   add("total_connections_received", totals.connections);
   add("total_commands_processed", totals.commands);
   add("instantaneous_ops_per_sec", node.use.commands_per_second);
   add("total_net_input_bytes", totals.bytes_in);
   add("total_net_output_bytes", totals.bytes_out);
   add("rejected_connections", totals.rejected_connections);
-  add("expired_keys", times_reached(Path::kExpired));
+  add("expired_keys", keys.expired - at_reset.expired);
   add("evicted_keys", 0);
-  add("keyspace_hits", times_reached(Path::kKeyFound));
-  add("keyspace_misses", times_reached(Path::kKeyMissing));
+  add("keyspace_hits", keys.hits - at_reset.hits);
+  add("keyspace_misses", keys.misses - at_reset.misses);
   add("pubsub_channels", node.use.channels.count(ChannelKind::kChannels));
   add("pubsub_patterns", node.use.channels.count(ChannelKind::kPatterns));
   add("pubsubshard_channels", node.use.channels.count(ChannelKind::kShardChannels));
   add("tracking_total_keys", node.use.tracking.keys);
   add("tracking_total_items", node.use.tracking.items);
   add("tracking_total_prefixes", node.use.tracking.prefixes);
+  add("total_forks", 0);
   add("total_error_replies", totals.errors);
 }
 
 void replication_section(const Sight& /*node*/, Section& add) {
   add("role", "master");
   add("connected_slaves", 0);
+  add("master_failover_state", "no-failover");
 }
 
 void cpu_section(const Sight& /*node*/, Section& add) {
@@ -165,6 +202,23 @@ void errors_section(const Sight& node, Section& add) {
   for (const auto& [code, count] : node.use.totals.by_error) add("errorstat_" + code, fmt::format("count={}", count));
 }
 
+void latency_section(const Sight& node, Section& add) {
+  const std::vector<double> percentiles = node.service.all.latency.percentiles();
+  if (percentiles.empty() || !node.service.all.latency.by_command) return;
+  for (const data::Command* row : command_table().listed()) {
+    const auto found = node.latencies.find(row);
+    if (found == node.latencies.end()) continue;
+    std::string line;
+    for (const double percentile : percentiles) {
+      const Duration time = found->second.quantile(percentile / 100);
+      line += fmt::format("{}p{}={}.000", line.empty() ? "" : ",", percentile, time.count());
+    }
+    add(fmt::format("latency_percentiles_usec_{}", row->name), line);
+  }
+}
+
+void modules_section(const Sight& /*node*/, Section& /*add*/) {}
+
 void cluster_section(const Sight& node, Section& add) { add("cluster_enabled", node.service.cluster ? 1 : 0); }
 
 struct SectionRow {
@@ -173,24 +227,26 @@ struct SectionRow {
   bool by_default = true;
 };
 constexpr SectionRow kSections[] = {
-    {"Server", server_section},     {"Clients", clients_section},
-    {"Memory", memory_section},     {"Persistence", persistence_section},
-    {"Stats", stats_section},       {"Replication", replication_section},
-    {"CPU", cpu_section},           {"Commandstats", commands_section, false},
-    {"Errorstats", errors_section}, {"Cluster", cluster_section},
+    {"Server", server_section},
+    {"Clients", clients_section},
+    {"Memory", memory_section},
+    {"Persistence", persistence_section},
+    {"Stats", stats_section},
+    {"Replication", replication_section},
+    {"CPU", cpu_section},
+    {"Modules", modules_section},
+    {"Commandstats", commands_section, false},
+    {"Errorstats", errors_section},
+    {"Latencystats", latency_section, false},
+    {"Cluster", cluster_section},
 };
 
-// Empty if some arc does not answer in time. As on a replica of Redis, an avg_ttl of 0 says that there is no estimate.
+// As on a replica of Redis, an avg_ttl of 0 says that there is no estimate.
 Task<Section> keyspace_section(Service& service) {
   Section add;
-  if (service.cluster) service.refresh_slots();
-  if (service.cluster && !service.slots) co_return add;
-  Inbox<Result<KeyCounts>> inbox(service.loop());
-  Scope scope;
-  scope.spawn(then(service.counting.join(KeyWalk::count(service)), inbox.sender()));
-  const std::optional<Result<KeyCounts>> counted = co_await inbox.next_before(service.loop().now() + kMaxWaitForCounts);
-  for (Database database = 0; counted && *counted && database < kDatabases; ++database) {
-    const KeyCounts& keys = **counted;
+  const std::optional<KeyCounts> counted = co_await count_keys_briefly(service);
+  for (Database database = 0; counted && database < kDatabases; ++database) {
+    const KeyCounts& keys = *counted;
     if (keys[database] > 0)
       add(fmt::format("db{}", database),
           fmt::format("keys={},expires={},avg_ttl=0", keys[database], keys.expiring_in(database)));
@@ -208,11 +264,28 @@ bool asks_for_section(const Args& args, std::string_view title, bool by_default)
 
 }  // namespace
 
+Task<std::optional<KeyCounts>> count_keys_briefly(Service& service) {
+  if (service.cluster) service.refresh_slots();
+  if (service.cluster && !service.slots) co_return std::nullopt;
+  Inbox<Result<KeyCounts>> inbox(service.loop());
+  Scope scope;
+  scope.spawn(then(service.counting.join(KeyWalk::count(service)), inbox.sender()));
+  const std::optional<Result<KeyCounts>> counted = co_await inbox.next_before(service.loop().now() + kMaxWaitForCounts);
+  if (!counted || !*counted) co_return std::nullopt;
+  co_return **counted;
+}
+
+ProcessMemory memory_of_process(const Service& service) {
+  const std::uint64_t resident = service.vitals().readings[gauge("memory_bytes")];
+  return {resident, std::max<std::uint64_t>(resident, usage_of_process().ru_maxrss * kKiB)};
+}
+
 Task<void> info(Session& session, Args args) {
   std::optional<Section> keyspace;
   if (asks_for_section(args, "Keyspace", true)) keyspace = co_await keyspace_section(session.service);
   Use use = co_await use_of_listener(session.service);
-  const Sight node{session.service, std::move(use)};
+  Sight node{session.service, std::move(use)};
+  if (asks_for_section(args, "Latencystats", false)) node.latencies = co_await latencies_of_listener(session.service);
   std::string text;
   const auto append = [&text](std::string_view title, const Section& section) {
     text += fmt::format("{}# {}\r\n{}", text.empty() ? "" : "\r\n", title, section.text);

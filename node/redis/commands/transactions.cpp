@@ -83,6 +83,7 @@ Task<void> exec(Session& session, Args) {
     if (auto* sent = std::get_if<DataCommand>(&item)) batch.add(*sent, std::move(sent->statement));
   }
   batch.watch(std::move(watches.keys));
+  const Instant began = session.service.loop().now();
   Result<Transacted> result = Transacted{};
   if (!batch.empty()) result = co_await session.send(std::move(batch));
   if (!result && result.error().cause == Cause::kInvalid) {
@@ -91,13 +92,17 @@ Task<void> exec(Session& session, Args) {
   if (!result) co_return session.fail(result.error());
   if (result->aborted) co_return out.null_array();
 
+  const Duration share = (session.service.loop().now() - began) / std::max(std::ssize(queued.items), std::ptrdiff_t{1});
   out.array(queued.items.size());
   for (std::size_t sent = 0; MultiQueue::Item & item : queued.items) {
+    const data::Command* row = std::visit([](const auto& each) -> const data::Command* { return each.row; }, item);
+    const std::size_t start = out.bytes.size();
     if (auto* own = std::get_if<ServerCommand>(&item)) {
       co_await run(session, std::move(*own));
     } else {
       out.bytes += result->reply(sent++);
     }
+    session.service.statistics.count(session, *row, share, std::string_view(out.bytes).substr(start));
   }
   if (session.tracker) session.tracker->caching = false;
 }
