@@ -6,8 +6,8 @@ target_link_libraries(ringkv_base PUBLIC fmt::fmt Threads::Threads)
 add_subdirectory(ring)
 
 add_library(ringkv_commands STATIC
-  commands/arguments.cpp commands/command.cpp commands/description.cpp commands/events.cpp commands/monitor_line.cpp
-  commands/table.cpp)
+  commands/arguments.cpp commands/command.cpp commands/description.cpp commands/events.cpp commands/function_records.cpp
+  commands/monitor_line.cpp commands/table.cpp)
 target_link_libraries(ringkv_commands PUBLIC ringkv_base)
 
 if(RINGKV_BUILD_PROGRAMS)

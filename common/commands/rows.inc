@@ -251,6 +251,20 @@ RINGKV_COMMAND("script|help", 2, kNoKey, kReads | kAnytime, scripts, script_help
 RINGKV_COMMAND("script|kill", 2, kNoKey, kScript | kKeepsData | kWhileBusy, scripts, script_kill)
 RINGKV_COMMAND("script|load", 3, kNoKey, kScript | kKeepsData | kStale, scripts, script_load)
 
+// Functions.
+RINGKV_COMMAND("fcall", -3, kCountSecond(kEdits), kEval | kWrites, functions, fcall)
+RINGKV_COMMAND("fcall_ro", -3, kCountSecond, kEval, functions, fcall_ro)
+RINGKV_PARENT("function")
+RINGKV_COMMAND("function|delete", 3, kNoKey, kScript | kWrites, functions, function_delete)
+RINGKV_COMMAND("function|dump", 2, kNoKey, kScript, functions, function_dump)
+RINGKV_COMMAND("function|flush", -2, kNoKey, kScript | kWrites, functions, function_flush)
+RINGKV_COMMAND("function|help", 2, kNoKey, kReads | kAnytime, functions, function_help)
+RINGKV_COMMAND("function|kill", 2, kNoKey, kScript | kKeepsData | kWhileBusy, functions, function_kill)
+RINGKV_COMMAND("function|list", -2, kNoKey, kScript | kUnordered, functions, function_list)
+RINGKV_COMMAND("function|load", -3, kNoKey, kScript | kGrows, functions, function_load)
+RINGKV_COMMAND("function|restore", -3, kNoKey, kScript | kGrows, functions, function_restore)
+RINGKV_COMMAND("function|stats", 2, kNoKey, kScript | kRandom | kWhileBusy, functions, function_stats)
+
 // How `kvctl import` and `restore` write a key.
 RINGKV_COMMAND("loadkey", -3, kFirstKey(kReplaces), kGrows | kUnlisted, load, loadkey)
 

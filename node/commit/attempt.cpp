@@ -235,8 +235,11 @@ data::Head Attempt::read_head_there(const Target& target) {
 data::Head Attempt::read_head(Database database, const std::string& name) {
   count_step();
   const Position position = position_of(name);
-  if (!first_arc_) first_arc_ = ring_.arc_at(position);
-  crosses_arcs_ = crosses_arcs_ || ring_.arc_at(position) != *first_arc_;
+  // A function's stamp is at hand however the logs are grouped.
+  if (database != kScriptDatabase) {
+    if (!first_arc_) first_arc_ = ring_.arc_at(position);
+    crosses_arcs_ = crosses_arcs_ || ring_.arc_at(position) != *first_arc_;
+  }
   data::Head head;
   if (is_here(position)) {
     // One that was locked beforehand has the mode that its command needs.
@@ -404,7 +407,8 @@ Attempt::Decided Attempt::decide(std::uint64_t client) {
   auto held = holder_.slots.begin();
   const Instant decided_at = clock();
   for (data::Key& key : transaction.keys()) {
-    if (!key.changed()) reached(key.exists() ? Path::kKeyFound : Path::kKeyMissing);
+    if (!key.changed() && key.database() != kScriptDatabase)
+      reached(key.exists() ? Path::kKeyFound : Path::kKeyMissing);
     const Position position = position_of(key.name());
     if (!is_here(position)) continue;
     // Unless they were locked beforehand, they were locked in the order in which they were opened.

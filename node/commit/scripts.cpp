@@ -1,5 +1,7 @@
 #include "node/commit/scripts.hpp"
 
+#include <absl/cleanup/cleanup.h>
+
 #include "client/router/stored_scripts.hpp"
 #include "node/commit/attempt.hpp"
 #include "node/data/scripts/scripts.hpp"
@@ -9,6 +11,7 @@ namespace {
 
 constexpr Duration kSharedTurn = 100ms;
 constexpr std::uint32_t kScriptsPerPage = 256;
+constexpr std::size_t kMaxShownArguments = 32;
 
 Error scripts_unavailable(const Error& why) {
   return data::refusal("UNAVAILABLE the loaded scripts are out of reach: " + why.message);
@@ -21,11 +24,26 @@ ScriptsControlled ThreadScripts::obey(const ControlScripts& order, Instant now) 
   if (!order.forget_one.empty()) cache.forget(order.forget_one);
   ScriptsControlled done{.ran = cache.ran_within(order.asks_about, order.ran_within, now)};
   for (data::RunningScript& script : running) {
+    if (order.functions != (script.kind == data::ScriptKind::kFunction)) continue;
+    // They are listed in the order in which they began.
+    if (order.functions && done.longest.empty()) {
+      for (const std::string& word : script.command.first(std::min(script.command.size(), kMaxShownArguments)))
+        done.longest.push_back(data::excerpt(word));
+      done.longest_for = now - script.since;
+    }
     if (!order.kill || (now - script.since) / 1ms < node.killable_after_ms) continue;
     script.killed = true;
     ++done.killed;
   }
   return done;
+}
+
+void add_answer(ScriptsControlled& all, const ScriptsControlled& part) {
+  all.killed += part.killed;
+  all.ran |= part.ran;
+  if (part.longest.empty() || part.longest_for < all.longest_for) return;
+  all.longest = part.longest;
+  all.longest_for = part.longest_for;
 }
 
 data::ScriptLimits ClusterScripts::limits() const {
@@ -40,6 +58,31 @@ data::RunningScripts& ClusterScripts::running() {
 }
 
 bool ClusterScripts::had_their_turn() const { return first_began_ && context_.now() - *first_began_ >= kSharedTurn; }
+
+std::int64_t ClusterScripts::synced_replicas() const { return context_.ring->spec().current.replicas / 2; }
+
+data::Key& ClusterScripts::read_record(data::Transaction& transaction, std::string_view name) {
+  const LockMode usual = std::exchange(attempt_.mode, LockMode::kShared);
+  const absl::Cleanup restore = [&] { attempt_.mode = usual; };
+  return transaction.open(kScriptDatabase, name);
+}
+
+void ClusterScripts::lock_records(std::span<const std::string> names) {
+  Wanted wanted;
+  for (const std::string& name : names)
+    wanted.add({context_.ring->spec().placement.position(name), {kScriptDatabase, name}}, LockMode::kExclusive);
+  attempt_.lock_all(wanted);
+}
+
+const std::string& ClusterScripts::nearest_stamp() {
+  if (stamp_ != nullptr) return *stamp_;
+  const std::span<const std::string> stamps = data::stamp_keys();
+  const auto here = std::ranges::find_if(stamps, [this](const std::string& name) {
+    return attempt_.is_here(context_.ring->spec().placement.position(name));
+  });
+  stamp_ = here != stamps.end() ? &*here : &stamps.front();
+  return *stamp_;
+}
 
 Result<data::Bytes> ClusterScripts::find(const std::string& sha1) {
   if (data::Bytes cached = own_.cache.find(sha1)) return cached;
@@ -96,6 +139,7 @@ Status ClusterScripts::erase_stored() {
     for (std::size_t i = 0; i < pages.size(); ++i) {
       if (!pages[i]) return pages[i].error();
       for (Item& item : pages[i]->items) {
+        if (data::is_function_record(item.key)) continue;
         erases.push_back(stored_scripts::execute(router_, std::move(item.key), Operation::del()));
       }
       if (pages[i]->next < context_.ring->rest_of_arc(starts[i]).to) unread.push_back(pages[i]->next);
@@ -113,19 +157,24 @@ Status ClusterScripts::forget_all() {
   return erased ? erased : scripts_unavailable(erased.error());
 }
 
-Result<bool> ClusterScripts::kill_slow() {
-  const std::uint64_t killed = TRY(tell_every_node({.kill = true}));
-  return killed > 0;
+Result<bool> ClusterScripts::kill_slow(data::ScriptKind kind) {
+  const ScriptsControlled done = TRY(tell_every_node({.kill = true, .functions = kind == data::ScriptKind::kFunction}));
+  return done.killed > 0;
 }
 
-Result<std::uint64_t> ClusterScripts::tell_every_node(const ControlScripts& order) {
+Result<data::RunningFunction> ClusterScripts::longest_function() {
+  ScriptsControlled found = TRY(tell_every_node({.functions = true}));
+  return data::RunningFunction{std::move(found.longest), found.longest_for};
+}
+
+Result<ScriptsControlled> ClusterScripts::tell_every_node(const ControlScripts& order) {
   const Result<Broadcaster::Round> round = attempt_.await(router_.broadcaster().ask_all(order));
   if (!round) return scripts_unavailable(round.error());
-  std::uint64_t killed = 0;
+  ScriptsControlled all;
   for (const Message& answer : round->answers) {
-    if (const auto* done = std::get_if<ScriptsControlled>(&answer)) killed += done->killed;
+    if (const auto* part = std::get_if<ScriptsControlled>(&answer)) add_answer(all, *part);
   }
-  return killed;
+  return all;
 }
 
 }  // namespace ringkv

@@ -48,8 +48,9 @@ void page_out(Key& key, std::size_t bytes) {
   write_blocks(key, *value, 0);
 }
 
+// The database of stored scripts has no pages.
 bool should_page(const Key& key, std::size_t bytes) {
-  return bytes > kMaxInlineBytes && key.transaction().is_past_gate();
+  return bytes > kMaxInlineBytes && key.database() < kDatabases && key.transaction().is_past_gate();
 }
 
 // For as long as it lives, what is written adds no data, so a full disk does not refuse it.

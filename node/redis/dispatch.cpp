@@ -107,10 +107,10 @@ Work dispatch(Session& session, Args args) {
   return work;
 }
 
-// SCRIPT acts outside its transaction, and a blocking command may have to be tried again.
+// SCRIPT and FUNCTION KILL act outside their transaction, and a blocking command may have to be tried again.
 bool runs_alone(const DataCommand& command) {
   if (command.row->name == "object|idletime") return true;  // Only its key's own log knows.
-  return command.row->name.starts_with("script") || command.may_block();
+  return command.row->name.starts_with("script") || command.row->name == "function|kill" || command.may_block();
 }
 
 Task<void> run(Session& session, ServerCommand command) {

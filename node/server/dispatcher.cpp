@@ -160,10 +160,7 @@ Task<void> Dispatcher::serve(ControlScripts order, Header header, Reply reply) {
   };
   const std::vector<ScriptsControlled> parts = co_await shards_.ask_each<ScriptsControlled>(obey);
   ScriptsControlled all;
-  for (const ScriptsControlled& part : parts) {
-    all.killed += part.killed;
-    all.ran |= part.ran;
-  }
+  for (const ScriptsControlled& part : parts) add_answer(all, part);
   reply(header, all);
 }
 

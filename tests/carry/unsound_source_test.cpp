@@ -122,6 +122,7 @@ TEST_CASE("an import from Redis names what the source has and it did not copy") 
                    {"FUNCTION", "LOAD", "#!lua name=lib\nredis.register_function('f', function() return 1 end)"}});
   const auto write_late = before_first("GET", source, {{"SET", "late", "v"}, {"SELECT", "3"}, {"SET", "later", "v"}});
   const RedisRelay relay(redis, [write_late](const Words& command) {
+    if (command[0] == "FUNCTION") return std::optional<std::string>("-NOPERM not for this user\r\n");
     return command == Words{"TYPE", "document"} ? "+ReJSON-RL\r\n" : write_late(command);
   });
   const Output output = import_from(cluster, relay.url());
@@ -130,6 +131,17 @@ TEST_CASE("an import from Redis names what the source has and it did not copy") 
   CHECK(mentions(output.err, "missed 2 keys"));
   CHECK(mentions(output.err, "such as 'document', a 'ReJSON-RL'"));
   CHECK(mentions(output.err, "has 1 function"));
+}
+
+TEST_CASE("an import from Redis copies its libraries of functions") {
+  Cluster cluster(with_few_arcs(1));
+  const SourceRedis redis;
+  RedisClient(redis.address())
+      .call({"FUNCTION", "LOAD", "#!lua name=lib\nredis.register_function('f', function() return 7 end)"});
+  const Output output = import_from(cluster, redis.url());
+  CAPTURE(output);
+  CHECK(mentions(output.err, "copied the library of functions 'lib'"));
+  CHECK(RedisClient(cluster.node(1).redis_address()).ask({"FCALL", "f", "0"}) == ":7");
 }
 
 TEST_CASE("a Redis that is over its maxmemory is copied whole") {

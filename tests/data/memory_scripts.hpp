@@ -1,7 +1,9 @@
 #pragma once
 
+#include <algorithm>
 #include <map>
 
+#include "common/commands/function_records.hpp"
 #include "node/data/scripts/host.hpp"
 
 namespace ringkv::test {
@@ -23,16 +25,25 @@ class MemoryScripts : public data::ScriptHost {
     texts_.clear();
     return Status::ok();
   }
-  Result<bool> kill_slow() override {
-    for (data::RunningScript& script : running_) script.killed = true;
-    return !running_.empty();
+  Result<bool> kill_slow(data::ScriptKind kind) override {
+    for (data::RunningScript& script : running_) script.killed |= script.kind == kind;
+    return std::ranges::any_of(running_, &data::RunningScript::killed);
   }
+  Result<data::RunningFunction> longest_function() override { return data::RunningFunction(); }
+
+  data::Key& read_record(data::Transaction& transaction, std::string_view name) override {
+    return transaction.open(kDatabases, name);
+  }
+  void lock_records(std::span<const std::string> /*names*/) override {}
+  const std::string& nearest_stamp() override { return data::stamp_keys().front(); }
+  std::shared_ptr<const data::Catalogue>& cached_catalogue() override { return catalogue_; }
 
   data::ScriptLimits settings;
 
  private:
   data::RunningScripts running_;
   std::map<std::string, data::Bytes> texts_;
+  std::shared_ptr<const data::Catalogue> catalogue_;
 };
 
 }  // namespace ringkv::test

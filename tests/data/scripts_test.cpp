@@ -18,6 +18,9 @@ struct ScriptStore : MemoryStore {
   }
   [[nodiscard]] Instant clock() const override { return Instant(breaths * Duration(1ms)); }
   std::string eval(const std::string& script) { return call({"eval", script, "0"}); }
+  std::string load(const std::string& name, const std::string& code) {
+    return call({"function", "load", "#!lua name=" + name + '\n' + code});
+  }
   bool holds(const std::string& condition) { return eval("return " + condition) == ":1\r\n"; }
 
   std::function<void()> on_breath;
@@ -68,11 +71,23 @@ TEST_CASE_METHOD(ScriptStore, "A script calls only what it may") {
   CHECK(records.empty());
 }
 
+TEST_CASE_METHOD(ScriptStore, "A script has what Redis 7.4 and Valkey added") {
+  CHECK(holds("server == redis and server.REDIS_VERSION == '7.4.0' and server.SERVER_VERSION_NUM == 0x070400"));
+  CHECK(eval("local start = os.clock() while os.clock() - start < 0.0045 do end") == "$-1\r\n");
+  CHECK(breaths == 5);
+  CHECK(holds("redis.call('blpop', 'absent', 0) == false"));
+  CHECK(holds("redis.call('xread', 'block', 0, 'streams', 'absent', '$') == false"));
+  CHECK(holds("redis.call('wait', 1, 0) == 0 and redis.call('waitaof', 1, 0, 0)[1] == 1"));
+  CHECK(holds("redis.call('echo', 1e18) == '1000000000000000000'"));
+  CHECK(holds("redis.acl_check_cmd('get', 'k') and not pcall(redis.acl_check_cmd, 'nosuch')"));
+}
+
 TEST_CASE_METHOD(ScriptStore, "A script reaches no file, process, module loader or bytecode") {
-  for (const std::string name : {"os", "io", "package", "require", "module", "debug", "dofile", "loadfile", "print"}) {
+  for (const std::string name : {"io", "package", "require", "module", "debug", "dofile", "loadfile", "print"}) {
     CHECK_THAT(eval("return " + name), Contains("nonexistent global variable"));
     CHECK_THAT(eval("return getfenv(tostring)." + name), Contains("nonexistent global variable"));
   }
+  CHECK(holds("next(os) == 'clock' and next(os, 'clock') == nil"));
   CHECK(holds("loadstring(string.dump(function() end)) == nil"));
   CHECK(eval("local code = string.dump(function() end) "
              "return load(function() local piece = code code = nil return piece end) == nil") == ":1\r\n");
@@ -159,6 +174,54 @@ TEST_CASE_METHOD(ScriptStore, "Messages wait in the transaction, in order") {
   CHECK(transaction.letters().empty());
   CHECK_THAT(eval("local s = string.rep('x', 2^20) while true do redis.call('publish', 'a', s) end"),
              Contains("64 MiB"));
+}
+
+TEST_CASE_METHOD(ScriptStore, "A library can only register as it loads, and only then") {
+  CHECK_THAT(load("a", "server.call('set', 'k', 'v')"), Contains("nonexistent global variable 'call'"));
+  CHECK_THAT(load("a", "while true do end"), Contains("FUNCTION LOAD timeout"));
+  CHECK(breaths == 500);
+  CHECK_THAT(load("a", "for _, name in ('f F'):gmatch('()(%a)') do redis.register_function(name, redis.log) end"),
+             Contains("already exists in the library"));
+  CHECK(records.empty());
+  CHECK(load("a", "local early = redis early.register_function('f', function() early.register_function() end)") ==
+        "$1\r\na\r\n");
+  CHECK_THAT(call({"fcall", "f", "0"}), Contains("can only be called on FUNCTION LOAD"));
+}
+
+TEST_CASE_METHOD(ScriptStore, "A function sees nothing of a script before it, and changes no globals") {
+  load("a",
+       "redis.register_function('f', function(_, args) return loadstring(args[1])() end)"
+       "redis.register_function('g', function() rawset(getfenv(1), 'x', 1) end)");
+  call({"eval", "setfenv(0, {})", "1", "secret"});
+  CHECK_THAT(call({"fcall", "f", "0", "return KEYS"}), Contains("nonexistent global variable 'KEYS'"));
+  CHECK_THAT(call({"fcall", "g", "0"}), Contains("readonly table"));
+}
+
+TEST_CASE_METHOD(ScriptStore, "Libraries past their bounds, or before the gate, are refused and change nothing") {
+  const auto many = [](const std::string& prefix, int count) {
+    return "for i = 1, " + std::to_string(count) + " do redis.register_function('" + prefix + "' .. i, redis.log) end";
+  };
+  const std::string padding = " --" + std::string(5 * kMiB, 'x');
+  CHECK_THAT(load("a", many("f", 10'001)), Contains("10,000 functions"));
+  CHECK(load("a", many("f", 9'999) + padding) == "$1\r\na\r\n");
+  CHECK_THAT(load("b", many("g", 2)), Contains("10,000 functions"));
+  CHECK_THAT(load("b", many("g", 1) + padding), Contains("8 MiB"));
+  past_gate = false;
+  CHECK_THAT(load("b", many("g", 1)), Contains("until every node is upgraded"));
+  past_gate = true;
+  CHECK_THAT(call({"function", "stats"}), Contains("libraries_count\r\n:1\r\n") && Contains(":9999\r\n"));
+}
+
+TEST_CASE_METHOD(ScriptStore, "A record of libraries that is cut short anywhere is an error, until FUNCTION FLUSH") {
+  load("a", "redis.register_function{function_name = 'f', callback = redis.log, description = 'logs'}");
+  data::Bytes& bytes = records.at({kDatabases, std::string(data::kCatalogueKey)}).head.bytes;
+  for (std::string left = *bytes; !left.empty();) {
+    left.pop_back();
+    bytes = std::make_shared<const std::string>(left);
+    CHECK_THAT(call({"fcall", "f", "0"}), Contains("damaged"));
+  }
+  CHECK(call({"function", "flush"}) == "+OK\r\n");
+  CHECK(call({"function", "list"}) == "*0\r\n");
 }
 
 TEST_CASE_METHOD(ScriptStore, "A script has patterns, cjson, cmsgpack, struct and bit") {

@@ -10,7 +10,7 @@ add_library(ringkv_differential STATIC
   stream_families.cpp
   string_families.cpp
 )
-target_link_libraries(ringkv_differential PUBLIC ringkv_scratch PRIVATE ringkv_data Catch2::Catch2)
+target_link_libraries(ringkv_differential PUBLIC ringkv_scratch PRIVATE ringkv_data ringkv_rdb Catch2::Catch2)
 
 ringkv_test(redis_test redis
   SOURCES cluster_mode_test.cpp commands_test.cpp databases_test.cpp differential_test.cpp limits_test.cpp tools_test.cpp
@@ -21,5 +21,6 @@ ringkv_test(redis_clients_test redis SOURCES blocking_test.cpp events_test.cpp m
 ringkv_test(redis_server_test redis SOURCES catalogue_test.cpp pause_test.cpp statistics_test.cpp
   LIBRARIES ringkv_differential ringkv_faults)
 ringkv_test(redis_connections_test redis SOURCES client.cpp pipelines_test.cpp stop_test.cpp LIBRARIES ringkv_faults)
+ringkv_test(functions_test redis SOURCES client.cpp functions_test.cpp LIBRARIES ringkv_faults)
 ringkv_test(large_writes_test redis SOURCES large_writes_test.cpp LIBRARIES ringkv_differential ringkv_faults)
 ringkv_test(long_strings_test redis SOURCES long_strings_test.cpp LIBRARIES ringkv_differential ringkv_faults)

@@ -13,7 +13,7 @@ constexpr std::size_t kRecentCommands = 12, kShownBytes = 300;
 // Rows that cannot be compared.
 const std::set<std::string_view> kUnlikeRedis = {
     "delifeq",                         // It is Valkey's.
-    "script|kill",                     // It succeeds only while a script runs.
+    "script|kill", "function|kill",    // They succeed only while a script runs.
     "object|freq", "object|idletime",  // One needs an LFU policy, and the other goes by the clock.
     "randomkey",   "scan",             // They go by the order of the ring.
 };

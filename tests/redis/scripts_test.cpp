@@ -40,7 +40,9 @@ std::int64_t count_known(const NodeProcess& node, const Words& sha1s) {
 
 TEST_CASE("A loaded script is known on every node, through restarts, moves and flushes of keys, until SCRIPT FLUSH") {
   Cluster cluster({.node_flags = {"--threads", "2"}});
-  const std::string loaded = RedisClient(cluster.node(1).redis_address()).call({"SCRIPT", "LOAD", kIncrement}).text;
+  // A user's string of this length would be stored in pages.
+  const std::string text = std::string(40'000, ' ') + kIncrement;
+  const std::string loaded = RedisClient(cluster.node(1).redis_address()).call({"SCRIPT", "LOAD", text}).text;
   const std::string evaluated =
       RedisClient(cluster.node(2).redis_address())
           .call({"EVAL", "return redis.sha1hex(ARGV[1])", "0", "return redis.sha1hex(ARGV[1])"})

@@ -1,5 +1,6 @@
 #include <cstdlib>
 
+#include "common/rdb/payload.hpp"
 #include "tests/redis/differential.hpp"
 
 // Patterns for strings, for keys of any type, for scripts, and for the server.
@@ -37,6 +38,17 @@ bool same_kind(const Words& /*command*/, const RedisReply& ours, const RedisRepl
 
 bool same_help(const Words& command, const RedisReply& ours, const RedisReply& theirs) {
   return command[1] == "HELP" && ours.type == theirs.type;
+}
+
+// Redis lists and dumps its libraries in no order, and each server compresses a payload in its own way.
+bool same_libraries(const Words& command, const RedisReply& ours, const RedisReply& theirs) {
+  const auto libraries_in = [](const RedisReply& dump) {
+    const Result<Words> libraries = rdb::read_libraries(rdb::open_payload(dump.text).value());
+    REQUIRE(libraries);
+    return sorted(*libraries);
+  };
+  if (command[1] == "DUMP") return libraries_in(ours) == libraries_in(theirs);
+  return command[1] == "LIST" ? in_any_order(1)(command, ours, theirs) : same_help(command, ours, theirs);
 }
 
 // clang-format off
@@ -121,6 +133,45 @@ Family script_family() {
     .agreements = {{"SCRIPT", same_help}}};
 }
 
+Family function_family() {
+  const auto library = [](const std::string& name, const std::string& code) { return "#!lua name=" + name + '\n' + code; };
+  const auto defining = [&](const std::string& name, const std::string& function, const std::string& body) {
+    return library(name, "redis.register_function('" + function + "', function(keys, args) " + body + " end)");
+  };
+  const std::string relay = "return redis.pcall(args[1], keys[1], unpack(args, 2))";
+  const std::string payload = rdb::dump_libraries(Words{defining("c", "h", "return 7")});
+  return {
+    .name = "functions",
+    .keys = {"a", "hash1", "list1", "zset1"},
+    .commands = {
+      "FUNCTION LOAD <replace>? <library>", "FUNCTION LOAD REPLACE <library>", "!FUNCTION LOAD REPLACE <unfit>",
+      "!<fcall> <function> 1 <key> <relayed>", "!<fcall> <function> 1 <key> <relayed>", "!<fcall> <function> <few> <key>",
+      "FUNCTION DELETE <library-name>", "FUNCTION LIST <listing>+", "FUNCTION <function-chore>",
+      "FUNCTION RESTORE <payload> <policy>?"},
+    .words = {
+      {"<fcall>", {"FCALL", "FCALL", "FCALL_RO"}},
+      {"<function>", {"f", "F", "g", "h", "nosuch"}},
+      {"<replace>", {"REPLACE"}},
+      {"<library-name>", {"a", "A", "b", "c", "[ab]", "*"}},
+      {"<function-chore>", {"HELP", "KILL", "STATS", "STATS", "DUMP", "LIST", "FLUSH", "NOSUCH"}},
+      {"<policy>", {"APPEND", "replace", "FLUSH"}},
+      {"<payload>", {payload, payload, payload.substr(1)}},
+      {"<library>", {
+        defining("a", "f", relay), defining("a", "g", "return {keys, args}"), defining("b", "F", "return KEYS"),
+        defining("A", "h", "redis.setresp(3) error({err = 'MINE ' .. #keys})"),
+        library("\"b\"", "redis.register_function{function_name = 'g', description = 'reads', "
+                         "flags = {'allow-stale', 'no-writes'}, callback = function(keys, args) " + relay + " end}")}},
+      {"<unfit>", {
+        "return 1", "#!lua name=a", "#!lua\n", "#!js name=a\n", "#!lua name=a name=b\n", "#!lua name=a x=y\n",
+        library("a-b", ""), library("a", ""), library("a", "no code"), library("a", "x = 1"),
+        library("a", "redis.call('ping')"), library("a", "return math"), defining("a", "f-g", ""),
+        library("a", "redis.register_function('f')"), library("a", "redis.register_function('f', 1)"),
+        library("a", "redis.register_function{function_name = 'f'}"), library("a", "redis.register_function{other = 1}"),
+        library("a", "redis.register_function{flags = {'fast'}}")}}},
+    .phrases = {{"<listing>", {"WITHCODE", "LIBRARYNAME <library-name>"}}},
+    .agreements = {{"FUNCTION", same_libraries}}};
+}
+
 }  // namespace
 
 Family server_family() {
@@ -143,6 +194,6 @@ Family server_family() {
 }
 // clang-format on
 
-std::vector<Family> string_families() { return {string_family(), key_family(), script_family()}; }
+std::vector<Family> string_families() { return {string_family(), key_family(), script_family(), function_family()}; }
 
 }  // namespace ringkv::test

@@ -53,6 +53,10 @@ Result<Exit> export_rows(Session& session) {
   const bool chosen = session.args().has("--db");
   ClusterSource source(session, chosen ? std::optional(session.database()) : std::nullopt);
   const Status status = source.read([&](Row row) -> Status {
+    if (const std::optional<std::string_view> library = row.library_name(); library && !json) {
+      say(fmt::format("a table has no place for the library {}; --format jsonl carries it", quote(*library)));
+      return Status::ok();
+    }
     if (!json && !chosen && row.database != 0) {
       return invalid("database {} has keys, and a table has no column for that; give --db, or --format jsonl",
                      row.database);

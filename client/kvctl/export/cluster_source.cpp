@@ -6,11 +6,21 @@
 #include "client/kvctl/export/key_reader.hpp"
 #include "client/library/replies.hpp"
 #include "client/router/stored_scripts.hpp"
+#include "common/commands/function_records.hpp"
 
 namespace ringkv::kvctl {
 namespace {
 
 constexpr int kMaxLostPins = 3;  // For one key.
+
+Status take_libraries(std::string_view catalogue, const TakeRow& take) {
+  std::optional<data::Libraries> libraries = data::decode_catalogue(catalogue);
+  if (!libraries) return invalid("the cluster's libraries of functions are damaged; FUNCTION FLUSH removes them");
+  for (auto& [name, library] : *libraries) {
+    if (Status taken = take(Row::library(name, std::move(library.code))); !taken) return taken;
+  }
+  return Status::ok();
+}
 
 }  // namespace
 
@@ -44,7 +54,7 @@ Result<std::set<Database>> databases_in_use(Session& session) {
 
 Status ClusterSource::read(const TakeRow& take) {
   Status status = read_database(database_.value_or(0), take);
-  if (instant_ == nullptr) other_databases_ &= ~(1U << kScriptRows);
+  if (!session_.args().text("--prefix").empty()) other_databases_ &= ~(1U << kScriptRows);
   for (std::uint32_t left = database_ ? 0 : other_databases_; status && left != 0; left &= left - 1) {
     status = read_database(static_cast<Database>(std::countr_zero(left)), take);
   }
@@ -52,8 +62,9 @@ Status ClusterSource::read(const TakeRow& take) {
 }
 
 Status ClusterSource::read_database(Database database, const TakeRow& take) {
-  const Scan request{
+  Scan request{
       .prefix = session_.args().text("--prefix"), .values = true, .database = database, .pins = instant_ == nullptr};
+  if (database == kScriptRows && instant_ == nullptr) request.prefix = data::kCatalogueKey;
   const Status status =
       for_each_page(session_, request, [&](Scanned& page) { return read_page(page, database, take); }, instant_);
   return status && unfinished_ ? take(*std::exchange(unfinished_, std::nullopt)) : status;
@@ -63,6 +74,9 @@ Status ClusterSource::read_page(Scanned& page, Database database, const TakeRow&
   other_databases_ |= page.databases;
   std::vector<ListedKey> keys;
   for (Item& item : page.items) {
+    if (database == kScriptRows && item.key == data::kCatalogueKey) {
+      if (Status taken = take_libraries(item.value, take); !taken) return taken;
+    }
     if (database == kScriptRows && stored_scripts::is_bookkeeping(item.key)) continue;
     keys.push_back({{item.key, std::move(item.value), item.ttl, item.deadline, item.revision, database, item.type},
                     item.type == ValueType::kString});

@@ -17,8 +17,9 @@ Status for_each_page(Session& session, Scan request, const std::function<Status(
 
 Result<std::set<Database>> databases_in_use(Session& session);
 
-// The keys under --prefix, in one database or else in all. The rows of an instant include the loaded scripts. Without
-// one, each key is as it was at an instant of its own, and one whose node is lost is read afresh.
+// The keys under --prefix, in one database or else in all. With neither, the libraries of functions follow, and in an
+// instant the loaded scripts too. Without an instant, each key is as it was at an instant of its own, and one whose
+// node is lost is read afresh.
 class ClusterSource final : public RowSource {
  public:
   ClusterSource(Session& session, std::optional<Database> database, PinnedInstant* instant = nullptr)

@@ -19,14 +19,6 @@ std::string text_of(const CommandReply& reply) {
   return reply.kind == CommandReply::Kind::kInteger ? std::to_string(reply.integer) : reply.text;
 }
 
-// In an array of names and values. Empty if it is not there.
-std::string field_of(const CommandReply& reply, std::string_view name) {
-  for (std::size_t i = 0; i + 1 < reply.elements.size(); i += 2) {
-    if (reply.elements[i].text == name) return text_of(reply.elements[i + 1]);
-  }
-  return "";
-}
-
 std::size_t reply_bytes(const CommandReply& reply) {
   std::size_t bytes = reply.text.size();
   for (const CommandReply& element : reply.elements) bytes += reply_bytes(element);
@@ -347,6 +339,13 @@ Status complete_batch(const Origin& origin, std::span<const ListedKey> keys, std
 }
 
 }  // namespace
+
+std::string field_of(const CommandReply& reply, std::string_view name) {
+  for (std::size_t i = 0; i + 1 < reply.elements.size(); i += 2) {
+    if (reply.elements[i].text == name) return text_of(reply.elements[i + 1]);
+  }
+  return "";
+}
 
 Status read_keys(const Origin& origin, std::vector<ListedKey> keys, const TakeRow& take) {
   for (auto key = keys.begin(); key != keys.end();) {

@@ -37,6 +37,9 @@ struct ListedKey {
   std::size_t bytes = 0;  // An estimate, if the origin would not refuse a reply that is too large.
 };
 
+// In an array of names and values. Empty if it is not there.
+[[nodiscard]] std::string field_of(const CommandReply& reply, std::string_view name);
+
 // Hands over the rows of the keys in order, and none for one that has gone.
 Status read_keys(const Origin& origin, std::vector<ListedKey> keys, const TakeRow& take);
 

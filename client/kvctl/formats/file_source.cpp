@@ -150,7 +150,7 @@ Result<Row> FileSource::row_of(const TableShape& shape, TableRow cells) {
 Status FileSource::hand_over(Result<Row> row, std::uint64_t line, const TakeRow& take) {
   const Status valid = row ? parts_.check(*row) : row.error();
   if (!valid) return text_.error_at(line, valid.error().message);
-  oddities_.examine(*row, line);
+  if (!row->library_name()) oddities_.examine(*row, line);
   return take(std::move(*row));
 }
 

@@ -9,7 +9,7 @@
 namespace ringkv::kvctl {
 namespace {
 
-constexpr std::string_view kBase64 = "_base64";
+constexpr std::string_view kBase64 = "_base64", kLibraryType = "library";
 
 // A file may give each row fields of its own.
 constexpr std::size_t kMaxNamesKept = 100;
@@ -49,6 +49,14 @@ const JsonMember* take_spare(std::vector<const JsonMember*>& spare, std::string_
 
 bool is_any(const JsonMember& member) { return member.kind != JsonMember::Kind::kNull; }
 
+// Nothing unless the row is a library of functions. Another program's rows may have that type too, but not that code.
+std::optional<std::string> library_code(const std::vector<const JsonMember*>& spare, const JsonMember& value,
+                                        std::string_view value_field) {
+  if (spare.size() != 1 || !same_name(spare[0]->name, "type") || spare[0]->text != kLibraryType) return std::nullopt;
+  Result<std::string> code = bytes_of(value, value_field);
+  return code && code->starts_with("#!") ? std::optional(std::move(*code)) : std::nullopt;
+}
+
 // Whole, though perhaps spelt as 3.0 or "3".
 std::optional<double> whole_in(const JsonMember& member) {
   const std::optional<double> number = parse_score(trim(member.text));
@@ -83,6 +91,11 @@ Status read_placing(std::vector<const JsonMember*>& spare, Row& row) {
 }  // namespace
 
 std::string format_json_row(const Row& row) {
+  if (const std::optional<std::string_view> name = row.library_name()) {
+    return Json::object(
+               {Json::bytes("key", std::string(*name)), {"type", kLibraryType}, Json::bytes("value", row.value)})
+        .text();
+  }
   std::vector<Json::Field> fields;
   fields.push_back(Json::bytes("key", row.key));
   if (row.database != 0) fields.push_back({"db", row.database});
@@ -126,6 +139,8 @@ Result<Row> JsonRows::read(const std::vector<JsonMember>& members) {
   for (const JsonMember& member : members) {
     if (&member != *key && &member != *value) spare.push_back(&member);
   }
+  if (std::optional<std::string> code = library_code(spare, **value, value_field_))
+    return Row::library(row.key, std::move(*code));
   Status status = spare.empty() ? Status::ok() : read_placing(spare, row);
   const bool takes_deadlines = row.type == ValueType::kHash && !options_.ignored;
   const JsonMember* deadlines = takes_deadlines ? take_spare(spare, kFieldDeadlinesName, is_any) : nullptr;

@@ -9,6 +9,8 @@
 namespace ringkv::kvctl {
 namespace {
 
+constexpr std::string_view kLibraryPrefix = "\377library:";
+
 template <class Number>
 std::optional<Number> whole_number(std::string_view text) {
   Number number{};
@@ -66,6 +68,15 @@ std::span<const StreamColumn> columns_of(Section section) {
       {{"group"}, {"id", kId}, {"consumer"}, {"delivered_at_ms", kNumber}, {"deliveries", kNumber}},
   }};
   return columns.at(section);
+}
+
+Row Row::library(std::string_view name, std::string code) {
+  return {.key = std::string(kLibraryPrefix).append(name), .value = std::move(code), .database = kScriptRows};
+}
+
+std::optional<std::string_view> Row::library_name() const {
+  if (database != kScriptRows || !key.starts_with(kLibraryPrefix)) return std::nullopt;
+  return std::string_view(key).substr(kLibraryPrefix.size());
 }
 
 bool Row::completes_key() const {

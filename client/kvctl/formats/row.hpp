@@ -32,7 +32,7 @@ struct StreamColumn {
 };
 [[nodiscard]] std::span<const StreamColumn> columns_of(Section section);
 
-// Only a backup has rows in this database, which are the loaded scripts.
+// The rows of this database are libraries of functions and, in a backup, the loaded scripts.
 inline constexpr Database kScriptRows = kDatabases;
 
 // One key on its way in or out, or one part of a large collection.
@@ -54,6 +54,10 @@ struct Row {
   [[nodiscard]] static Row absence(Database database, std::string key) {
     return {.key = std::move(key), .database = database, .type = ValueType::kList};
   }
+  // A library of functions, which replaces the one of its name. Its code is the value, and says the name too.
+  [[nodiscard]] static Row library(std::string_view name, std::string code);
+  // Nothing unless it is one.
+  [[nodiscard]] std::optional<std::string_view> library_name() const;
   // Whether a key is there once this row is in, unless it has expired.
   [[nodiscard]] bool completes_key() const;
   bool operator==(const Row&) const = default;

@@ -31,7 +31,7 @@ Loader::Lane& Loader::lane_of(const std::string& key) {
 Status Loader::add(Row row) {
   if (!status_) return status_;
   if (row.database == kScriptRows) {
-    if (drain()) status_ = add_script(std::move(row));
+    if (drain()) status_ = row.library_name() ? add_library(std::move(row)) : add_script(std::move(row));
     return status_;
   }
   Lane& lane = lane_of(row.key);
@@ -65,6 +65,21 @@ Status Loader::add_script(Row row) {
   const Result<Outcome> stored = loop_.run(
       interruptible(loop_, stored_scripts::execute(router_, std::move(row.key), Operation::put(std::move(row.value)))));
   return stored ? Status::ok() : stored.error();
+}
+
+Status Loader::add_library(Row row) {
+  Transact request{.home = row.key, .resp3 = false};
+  request.statements.push_back({0, {"FUNCTION", "LOAD", "REPLACE", std::move(row.value)}});
+  const Result<Transacted> result = loop_.run(interruptible(loop_, router_.transact(std::move(request))));
+  const Result<std::vector<CommandReply>> replies = result ? parse_replies(result->replies) : result.error();
+  const std::string library = "library " + quote(*row.library_name());
+  changed_ |= !replies && replies.error().cause == Cause::kUnknown;
+  if (!replies) return replies.error().during(library);
+  for (const CommandReply& reply : *replies) {
+    if (!reply.ok()) return invalid("{}: {}", library, printable(reply.text));
+  }
+  changed_ = true;
+  return Status::ok();
 }
 
 Status Loader::erase(Database database, std::string key) {

@@ -53,6 +53,7 @@ class Loader {
 
   Lane& lane_of(const std::string& key);
   Status add_script(Row row);
+  Status add_library(Row row);
   Status enqueue(Lane& lane, Write write);
   Task<void> work();
   Task<void> send(Lane& lane, std::span<Write> writes);

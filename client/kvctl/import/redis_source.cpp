@@ -181,7 +181,25 @@ std::optional<double> RedisSource::fraction_read() const {
   return static_cast<double>(remarks_.listed) / static_cast<double>(std::max(surveyed_, remarks_.listed) + 1);
 }
 
+// A server may be too old to have any, or may not let this user see them.
+Status RedisSource::read_libraries(const TakeRow& take) {
+  const Result<std::vector<CommandReply>> replies = redis_.pipeline({{"FUNCTION", "LIST", "WITHCODE"}});
+  if (!replies) return replies.error();
+  const CommandReply& list = replies->front();
+  if (!list.ok() && state_.functions() > 0) {
+    warnings_.push_back(fmt::format("{} has {}, which it does not show: {}", redis_.name(),
+                                    count_of(state_.functions(), "function"), printable(list.text)));
+  }
+  for (const CommandReply& library : list.elements) {
+    const std::string name = field_of(library, "library_name");
+    if (Status taken = take(Row::library(name, field_of(library, "library_code"))); !taken) return taken;
+    warnings_.push_back("copied the library of functions " + quote(name));
+  }
+  return Status::ok();
+}
+
 Status RedisSource::read(const TakeRow& take) {
+  if (Status copied = read_libraries(take); !copied) return copied;
   bool skipping = false;
   const TakeRow check = [&](Row row) {
     if (skipping && row.part > 1) return Status::ok();

@@ -8,9 +8,9 @@
 
 namespace ringkv::kvctl {
 
-// The keys of a running Redis, with their expiries. It only reads, and is no snapshot. A key that is too large for one
-// reply is watched while it is read, and read again if it changed. It fails if the server is or becomes unfit to be
-// copied, as a stale replica is, or if it flushes or fails over meanwhile.
+// The libraries of a running Redis, and its keys with their expiries. It only reads, and is no snapshot. A key that is
+// too large for one reply is watched while it is read, and read again if it changed. It fails if the server is or
+// becomes unfit to be copied, as a stale replica is, or if it flushes or fails over meanwhile.
 class RedisSource final : public RowSource {
  public:
   struct Options {
@@ -50,6 +50,7 @@ class RedisSource final : public RowSource {
   Status check_state();
   Status select(std::int64_t database);
   Status scan(const TakeNames& take);
+  Status read_libraries(const TakeRow& take);
   Status list_all(const TakeKeys& take);
   Result<std::vector<ListedKey>> list(std::vector<CommandReply> names);
   Status skip_oversized(const std::string& key, const Error& why);

@@ -99,9 +99,6 @@ std::vector<std::string> RedisState::caveats_since(const RedisState& earlier) co
     caveats.emplace_back("is one node of a Redis Cluster, and has only its own slots; import from each primary");
   }
   if (is_replica()) caveats.push_back(fmt::format("is a replica of {}, and may lack its latest writes", primary()));
-  if (const std::int64_t functions = number("number_of_functions"); functions > 0) {
-    caveats.push_back(fmt::format("has {}, which an import does not copy", count_of(functions, "function")));
-  }
   if (const std::int64_t evicted = number("evicted_keys") - earlier.number("evicted_keys"); evicted > 0) {
     caveats.push_back(fmt::format("evicted {} meanwhile, which the copy may lack", count_of(evicted, "key")));
   }

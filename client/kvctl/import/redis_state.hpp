@@ -24,6 +24,7 @@ class RedisState {
   [[nodiscard]] std::vector<std::string> caveats_since(const RedisState& earlier) const;
 
   [[nodiscard]] bool lists_databases() const { return fields_.contains("# Keyspace"); }
+  [[nodiscard]] std::int64_t functions() const { return number("number_of_functions"); }
   // Those that have keys.
   [[nodiscard]] std::vector<std::int64_t> databases() const;
   // False only if it says that no hash of the database has a field that expires.

@@ -3,9 +3,7 @@
 
 // EVAL, EVALSHA and SCRIPT.
 
-namespace ringkv::data::scripts {
-
-constexpr std::size_t kSha1Digits = 40;
+namespace ringkv::data {
 
 Result<ScriptHost*> host_of(Call& call) {
   ScriptHost* host = call.transaction.scripts();
@@ -13,12 +11,24 @@ Result<ScriptHost*> host_of(Call& call) {
   return host;
 }
 
-Result<std::size_t> count_of_keys(const Call& call) {
-  const std::int64_t count = TRY(call.integer(2));
+Result<std::size_t> count_of_keys(const Call& call, const char* complaint) {
+  const std::int64_t count = TRY(call.integer(2, complaint));
   if (count > std::ssize(call.args) - 3) return refusal("ERR Number of keys can't be greater than number of args");
   if (count < 0) return refusal("ERR Number of keys can't be negative");
   return static_cast<std::size_t>(count);
 }
+
+Status kill_scripts(Call& call, ScriptKind kind) {
+  ScriptHost& host = *TRY(host_of(call));
+  // A node of release 2 would take the order for one about scripts.
+  const bool may_run = kind == ScriptKind::kEval || call.transaction.is_past_gate();
+  const bool found = may_run && TRY(host.kill_slow(kind));
+  return found ? call.reply_ok() : refusal("NOTBUSY No scripts in execution right now.");
+}
+
+namespace scripts {
+
+constexpr std::size_t kSha1Digits = 40;
 
 Result<Bytes> find_script(ScriptHost& host, const std::string& name) {
   if (name.size() != kSha1Digits) return Bytes();
@@ -73,11 +83,7 @@ Status script_flush(Call& call) {
   return call.reply_ok();
 }
 
-Status script_kill(Call& call) {
-  ScriptHost& host = *TRY(host_of(call));
-  const bool found = TRY(host.kill_slow());
-  return found ? call.reply_ok() : refusal("NOTBUSY No scripts in execution right now.");
-}
+Status script_kill(Call& call) { return kill_scripts(call, ScriptKind::kEval); }
 
 Status script_help(Call& call) {
   return call.reply_help({
@@ -95,4 +101,5 @@ Status script_help(Call& call) {
   });
 }
 
-}  // namespace ringkv::data::scripts
+}  // namespace scripts
+}  // namespace ringkv::data

@@ -5,6 +5,7 @@
 #include <algorithm>
 #include <array>
 
+#include "common/commands/function_records.hpp"
 #include "node/data/scripts/libraries.hpp"
 #include "node/data/scripts/scripts.hpp"
 
@@ -26,8 +27,6 @@ std::string_view take_until(std::string_view& text, std::string_view separators)
 
 Result<Shebang> parse_shebang(std::string_view script) {
   constexpr std::string_view kSpaces = " \t\r", kOption = "flags=";
-  constexpr std::string_view kFlags[] = {"no-writes", "allow-oom", "allow-stale", "no-cluster",
-                                         "allow-cross-slot-keys"};
   if (!script.starts_with("#!")) return Shebang();
   Shebang shebang{script.find('\n')};
   if (shebang.size == std::string_view::npos) return refusal("ERR Invalid script shebang");
@@ -41,7 +40,7 @@ Result<Shebang> parse_shebang(std::string_view script) {
     if (!option.starts_with(kOption)) return refusal("ERR Unknown lua shebang option: " + excerpt(option));
     for (option.remove_prefix(kOption.size()); !option.empty();) {
       const std::string_view flag = take_until(option, ",");
-      if (std::ranges::count(kFlags, flag) == 0)
+      if (std::ranges::count(kScriptFlags, flag) == 0)
         return refusal("ERR Unexpected flag in script shebang: " + excerpt(flag));
       shebang.no_writes |= flag == "no-writes";
     }
@@ -49,7 +48,29 @@ Result<Shebang> parse_shebang(std::string_view script) {
   return shebang;
 }
 
-// Runs where an error was raised. Notes the place, and turns the error into the text of a reply.
+int call_program(lua_State* lua) {
+  const Program& program = *static_cast<const Program*>(lua_touserdata(lua, 1));
+  const auto rest = std::span(Interpreter::of(lua).run().call.args).subspan(3);
+  const auto keys = rest.first(program.key_count), arguments = rest.subspan(program.key_count);
+  lua_pushcfunction(lua, describe_error);
+  lua_rawgeti(lua, LUA_REGISTRYINDEX, program.reference);
+  if (program.kind == ScriptKind::kEval) {
+    prepare_globals(lua, keys, arguments);
+  } else {
+    push_text(lua, program.name);
+    lua_rawget(lua, -2);
+    lua_remove(lua, -2);
+    prepare_function_globals(lua);
+    push_list(lua, keys);
+    push_list(lua, arguments);
+  }
+  if (lua_pcall(lua, lua_gettop(lua) - 3, 1, 2) != 0) return lua_error(lua);
+  write_result(lua);
+  return 0;
+}
+
+}  // namespace
+
 int describe_error(lua_State* lua) {
   lua_Debug frame{};
   const auto look_at = [&](int level) {
@@ -62,6 +83,7 @@ int describe_error(lua_State* lua) {
   }
   if (lua_istable(lua, 1)) {
     push_field(lua, 1, "err");
+    lua_pushstring(lua, lua_isstring(lua, -1) != 0 ? lua_tostring(lua, -1) : "ERR unknown error");
   } else if (lua_isboolean(lua, 1)) {
     lua_pushstring(lua, lua_toboolean(lua, 1) != 0 ? "ERR true" : "ERR false");
   } else {
@@ -70,22 +92,21 @@ int describe_error(lua_State* lua) {
   return 1;
 }
 
-struct ScriptInputs {
-  int function;
-  std::span<const std::string> keys, arguments;
-};
-
-int invoke_script(lua_State* lua) {
-  const ScriptInputs& inputs = *static_cast<const ScriptInputs*>(lua_touserdata(lua, 1));
-  lua_pushcfunction(lua, describe_error);
-  lua_rawgeti(lua, LUA_REGISTRYINDEX, inputs.function);
-  prepare_globals(lua, inputs.keys, inputs.arguments);
-  if (lua_pcall(lua, 0, 1, -2) != 0) return lua_error(lua);
-  write_result(lua);
-  return 0;
+Status invoke(Call& call, ScriptHost& host, Interpreter& interpreter, Program program) {
+  RunningScripts& running = host.running();
+  const auto listed = running.insert(running.end(), {call.transaction.clock(), program.kind, call.args});
+  const absl::Cleanup unlist = [&] { running.erase(listed); };
+  Invocation run{.call = call,
+                 .limits = host.limits(),
+                 .running = *listed,
+                 .database = call.database,
+                 .read_only = program.read_only,
+                 .random = Random(call.transaction.random().next())};
+  Status ran = interpreter.enter(&run, call_program, &program);
+  if (ran || run.error_place.empty()) return ran;
+  return refusal(fmt::format("{} script: {}, on {}.", ran.error().message, program.name, run.error_place));
 }
 
-}  // namespace
 }  // namespace scripts
 
 Status run_script(Call& call, ScriptHost& host, const std::string& text, std::size_t key_count, bool read_only) {
@@ -94,23 +115,9 @@ Status run_script(Call& call, ScriptHost& host, const std::string& text, std::si
   const Interpreter::Lease interpreter = Interpreter::lease();
   const Interpreter::Compiled& script = *TRY(interpreter->compile(text, shebang.size));
   host.note_run(script.sha1, text);
-  if (read_only && shebang.size > 0 && !shebang.no_writes) {
-    return refusal("ERR Can not execute a script with write flag using *_ro command.");
-  }
-  RunningScripts& running = host.running();
-  const auto listed = running.insert(running.end(), {call.transaction.clock()});
-  const absl::Cleanup unlist = [&] { running.erase(listed); };
-  scripts::Invocation run{.call = call,
-                          .limits = host.limits(),
-                          .running = *listed,
-                          .database = call.database,
-                          .read_only = read_only || shebang.no_writes,
-                          .random = Random(call.transaction.random().next())};
-  const auto rest = std::span(call.args).subspan(3);
-  scripts::ScriptInputs inputs{script.function, rest.first(key_count), rest.subspan(key_count)};
-  Status ran = interpreter->enter(&run, scripts::invoke_script, &inputs);
-  if (ran || run.error_place.empty()) return ran;
-  return refusal(ran.error().message + " script: " + script.sha1 + ", on " + run.error_place + ".");
+  if (read_only && shebang.size > 0 && !shebang.no_writes) return refusal(kNotReadOnly);
+  return scripts::invoke(call, host, *interpreter,
+                         {ScriptKind::kEval, script.sha1, script.function, key_count, read_only || shebang.no_writes});
 }
 
 std::string script_sha1(std::string_view script) {

@@ -106,8 +106,21 @@ int seed_random(lua_State* lua) {
   return 0;
 }
 
+// Not the processor's time, which a thread spends on other requests too.
+int seconds_passed(lua_State* lua) {
+  const Instant now = Interpreter::of(lua).run().call.transaction.clock();
+  lua_pushnumber(lua, std::chrono::duration<double>(now.time_since_epoch()).count());
+  return 1;
+}
+
 }  // namespace
 }  // namespace guards
+
+void open_os(lua_State* lua) {
+  lua_newtable(lua);
+  lua_pushcfunction(lua, guards::seconds_passed);
+  lua_setfield(lua, -2, "clock");
+}
 
 void guard_standard_libraries(lua_State* lua) {
   struct Guard {

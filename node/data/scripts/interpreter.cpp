@@ -17,6 +17,7 @@ constexpr std::size_t kMaxStackBytes = 384 * kKiB;   // Leaves a fiber's MiB eno
 constexpr std::size_t kMaxIdleInterpreters = 32, kMaxIdleBytes = 8 * kMiB;
 constexpr const char* kOutOfMemory = "the script passed its memory limit (scripts.memory) and changed nothing";
 constexpr const char* kKilled = "Script killed by user with SCRIPT KILL. It changed nothing.";
+constexpr const char* kFunctionKilled = "Script killed by user with FUNCTION KILL. It changed nothing.";
 constexpr const char* kOutOfTime = "the script passed its time limit (scripts.timeout) and changed nothing";
 
 std::vector<std::unique_ptr<Interpreter>>& idle_interpreters() {
@@ -156,7 +157,8 @@ void Interpreter::check_time() {
   if (run_ == nullptr) return;
   Transaction& transaction = run_->call.transaction;
   const Instant now = transaction.clock();
-  if (run_->running.killed) exceed(kKilled);
+  if (run_->running.killed) exceed(run_->running.kind == ScriptKind::kEval ? kKilled : kFunctionKilled);
+  if (now >= run_->load_deadline) shield([] { throw LoadTimeout(); });
   if (now - run_->running.since >= run_->limits.timeout) exceed(kOutOfTime);
   // By steps too, since a simulated clock stands still until the script lets go.
   if (steps_ >= kStepsPerBreath || now - last_breath_ >= kLongestBreath) {

@@ -19,7 +19,11 @@
 
 namespace ringkv::data::scripts {
 
-// One script as it runs.
+struct Registration;
+// What a library is abandoned for when it passes Invocation::load_deadline.
+struct LoadTimeout {};
+
+// One script or function as it runs, or one library as it is loaded.
 struct Invocation {
   Call& call;
   ScriptLimits limits;
@@ -28,6 +32,8 @@ struct Invocation {
   bool read_only = false;
   bool resp3 = false;  // How the script wants the replies to its commands.
   Random random{0};
+  Registration* registration = nullptr;  // Only while a library is loaded.
+  Instant load_deadline = Instant::max();
   Args args;
   Writer reply;
   std::string scratch;
@@ -58,6 +64,8 @@ class Interpreter {
 
   // Its code starts at `code_at`. The result is valid during the lease.
   Result<const Compiled*> compile(const std::string& script, std::size_t code_at);
+  // The libraries that have been loaded into it, by their versions. Each is a table of callbacks in the registry.
+  std::unordered_map<std::uint64_t, int>& libraries() { return libraries_; }
   // Calls `body` with `data` as a light userdata, under the limits of `run`, or under the default for
   // memory if that is null. Returns Lua's error, or throws what the script was abandoned for.
   Status enter(Invocation* run, lua_CFunction body, void* data);
@@ -106,6 +114,7 @@ class Interpreter {
   lua_State* lua_ = nullptr;
   std::unordered_map<std::string, Compiled> compiled_;
   std::size_t source_bytes_ = 0;  // Of those.
+  std::unordered_map<std::uint64_t, int> libraries_;
   bool spoiled_ = false, lenient_ = false;
   std::size_t used_ = 0, ceiling_ = SIZE_MAX, collect_at_ = SIZE_MAX;
 

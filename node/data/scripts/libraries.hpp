@@ -12,6 +12,13 @@ namespace ringkv::data::scripts {
 void open_sandbox(lua_State* lua);
 // Sets KEYS and ARGV, and undoes a setfenv of an earlier script on the thread and on the function atop the stack.
 void prepare_globals(lua_State* lua, std::span<const std::string> keys, std::span<const std::string> arguments);
+// The same for a function, which has neither of those and keeps its library's globals.
+void prepare_function_globals(lua_State* lua);
+// Pushes globals for one library. They hold only what it may use as it is loaded.
+void push_library_globals(lua_State* lua);
+// Pops them, and makes them hold all that a script has.
+void widen_library_globals(lua_State* lua);
+void push_list(lua_State* lua, std::span<const std::string> values);
 // Raises an error if the first argument is a table that scripts share.
 void check_writable(lua_State* lua);
 // Pushes the function or else an error. Refuses bytecode, which Lua does not check.
@@ -19,6 +26,8 @@ bool load_source(lua_State* lua, std::string_view code, const char* name);
 
 // Each pushes its table.
 void open_redis(lua_State* lua);
+void open_loading_redis(lua_State* lua);  // What stands in for that while a library is loaded.
+void open_os(lua_State* lua);
 void open_cjson(lua_State* lua);
 void open_cmsgpack(lua_State* lua);
 void open_struct(lua_State* lua);
@@ -31,6 +40,21 @@ void guard_standard_libraries(lua_State* lua);
 void guard_function(lua_State* lua, const char* name, lua_CFunction guard);
 // On the same stack. The function finds its own upvalue, if it has one, as the guard's first.
 inline int call_guarded(lua_State* lua) { return lua_tocfunction(lua, lua_upvalueindex(2))(lua); }
+
+// redis.register_function.
+int register_function(lua_State* lua);
+// For lua_pcall. It notes the place of an error, and turns it into the text of a reply.
+int describe_error(lua_State* lua);
+
+// What is to be run, with the keys and arguments of an EVAL or an FCALL.
+struct Program {
+  ScriptKind kind = ScriptKind::kEval;
+  std::string_view name;  // The script's SHA1, or the function's name.
+  int reference = 0;      // In the registry: the script, or the callbacks of the function's library.
+  std::size_t key_count = 0;
+  bool read_only = false;
+};
+Status invoke(Call& call, ScriptHost& host, Interpreter& interpreter, Program program);
 
 // Takes one reply off `bytes`, which a Writer wrote, and pushes it as a script sees it.
 void push_reply(lua_State* lua, std::string_view& bytes);

@@ -1,5 +1,6 @@
 #include <algorithm>
 #include <array>
+#include <cmath>
 
 #include "node/data/numbers.hpp"
 #include "node/data/scripts/libraries.hpp"
@@ -35,50 +36,64 @@ Status select_database(Call& call) {
   return call.reply_ok();
 }
 
+// The script's own writes will be on that many too, by the time that it is answered.
+Status count_replicas(Call& call) {
+  const bool with_local = call.args.size() == 4;
+  for (std::size_t index = 1; index + 1 < call.args.size(); ++index) TRY(call.integer(index));
+  const std::int64_t timeout = TRY(call.integer(call.args.size() - 1, "ERR timeout is not an integer or out of range"));
+  if (timeout < 0) return refusal("ERR timeout is negative");
+  if (with_local) {
+    call.out.array(2);
+    call.out.integer(1);
+  }
+  return call.reply_integer(call.transaction.scripts()->synced_replicas());
+}
+
 // A row and what runs it.
 struct Callable {
   Command row;
   Handler* handler = nullptr;
 };
 constexpr Callable kOwnCommands[] = {
-    {{"echo", 2}, ping}, {{"ping", -1}, ping}, {{"select", 2}, select_database}, {{"time", 1}, tell_time}};
+    {{"echo", 2}, ping},      {{"ping", -1}, ping},          {{"select", 2}, select_database},
+    {{"time", 1}, tell_time}, {{"wait", 3}, count_replicas}, {{"waitaof", 4}, count_replicas}};
 
 // Those that Redis keeps from scripts, and those about a node, which are no part of a transaction.
 constexpr std::string_view kForbidden[] = {
-    "acl",        "auth",      "blmove",       "blpop",       "brpop",   "brpoplpush", "bzpopmax",
-    "bzpopmin",   "client",    "cluster",      "command",     "config",  "debug",      "discard",
-    "exec",       "fcall",     "fcall_ro",     "function",    "hello",   "info",       "multi",
-    "psubscribe", "pubsub",    "punsubscribe", "quit",        "reset",   "shutdown",   "slowlog",
-    "ssubscribe", "subscribe", "sunsubscribe", "unsubscribe", "unwatch", "wait",       "watch"};
+    "acl",     "auth",       "client",    "cluster",      "command",     "config",       "debug", "discard", "exec",
+    "hello",   "info",       "multi",     "psubscribe",   "pubsub",      "punsubscribe", "quit",  "reset",   "shutdown",
+    "slowlog", "ssubscribe", "subscribe", "sunsubscribe", "unsubscribe", "unwatch",      "watch"};
 
-// Of XREAD or XREADGROUP.
-bool asks_to_block(const Args& args) {
-  for (OptionCursor options(args, 1); options.more() && !options.take("streams");) {
-    if (options.take("block")) return true;
-    options.skip(options.take("group") ? 2 : 1);
-  }
-  return false;
+// Null unless it is one of those.
+const Callable* own_command(std::string_view name) {
+  const auto* found =
+      std::ranges::find_if(kOwnCommands, [name](const Callable& own) { return spells(name, own.row.name); });
+  return found != std::end(kOwnCommands) ? found : nullptr;
+}
+
+bool is_forbidden(std::string_view name) {
+  return std::ranges::any_of(kForbidden, [name](std::string_view each) { return spells(name, each); });
 }
 
 Result<Callable> permitted_command(const Invocation& run) {
   const Args& args = run.args;
-  const auto named = [&](std::string_view name) { return spells(args[0], name); };
-  const Callable* own = std::ranges::find_if(kOwnCommands, [&](const Callable& each) { return named(each.row.name); });
-  const bool is_own = own != std::end(kOwnCommands);
-  const Command* row = is_own ? &own->row : data_table().match(args);
+  const Callable* own = own_command(args[0]);
+  const Command* row = own != nullptr ? &own->row : data_table().match(args);
   if (row != nullptr && !row->accepts(args.size())) {
     return refusal("ERR Wrong number of args calling Redis command from script");
   }
-  const bool suspect = row == nullptr || row->has(Command::kBlocks);
-  if (suspect ? std::ranges::any_of(kForbidden, named) : row->has(Command::kScript)) {
+  if (row == nullptr ? is_forbidden(args[0]) : row->has(Command::kScript)) {
     return refusal("ERR This Redis command is not allowed from script");
   }
   if (row == nullptr) return refusal("ERR Unknown Redis command called from script");
-  if (row->name.starts_with("xread") && asks_to_block(args)) {
-    return refusal("ERR " + args[0] + " command is not allowed with BLOCK option from scripts");
-  }
   if (run.read_only && row->writes()) return refusal("ERR Write commands are not allowed from read-only scripts.");
-  return is_own ? *own : Callable{*row, handler_of(*row)};
+  return own != nullptr ? *own : Callable{*row, handler_of(*row)};
+}
+
+// With all its digits, where Lua's own conversion keeps fourteen, and with no exponent if it can be read as an integer.
+std::string number_as_argument(double number) {
+  const bool is_whole = std::abs(number) <= 0x1p62 && std::trunc(number) == number;
+  return is_whole ? std::to_string(to_integer(number)) : format_double(number);
 }
 
 // Fills run.args. Nothing here allocates in Lua, so nothing here jumps.
@@ -89,8 +104,7 @@ Status take_arguments(lua_State* lua, Invocation& run) {
   std::size_t bytes = 0;
   for (int i = 1; i <= count; ++i) {
     if (lua_type(lua, i) == LUA_TNUMBER) {
-      // All seventeen digits, where Lua's own conversion keeps fourteen.
-      run.args.push_back(format_double(lua_tonumber(lua, i)));
+      run.args.push_back(number_as_argument(lua_tonumber(lua, i)));
       continue;
     }
     if (lua_type(lua, i) != LUA_TSTRING)
@@ -184,12 +198,27 @@ int setresp(lua_State* lua) {
   return 0;
 }
 
+// There is one user, who may run every command.
+int acl_check_cmd(lua_State* lua) {
+  Interpreter& interpreter = Interpreter::of(lua);
+  Invocation& run = interpreter.run();
+  interpreter.shield([&] {
+    const Status taken = take_arguments(lua, run);
+    run.scratch = taken ? "" : taken.error().message;
+    if (!taken || own_command(run.args[0]) != nullptr || is_forbidden(run.args[0])) return;
+    if (data_table().match(run.args) == nullptr) run.scratch = "ERR Invalid command passed to redis.acl_check_cmd()";
+  });
+  if (!run.scratch.empty()) return raise_reply(lua, run.scratch.c_str());
+  lua_pushboolean(lua, 1);
+  return 1;
+}
+
 // A script writes to no file, the node's log included.
 int check_log_line(lua_State* lua) {
   if (lua_gettop(lua) < 2) return raise_reply(lua, "ERR redis.log() requires two arguments or more.");
   if (lua_isnumber(lua, 1) == 0) return raise_reply(lua, "ERR First argument must be a number (log level).");
   const lua_Integer level = lua_tointeger(lua, 1);
-  return level < 0 || level > 3 ? raise_reply(lua, "ERR Invalid debug level.") : 0;
+  return level < 0 || level > 3 ? raise_reply(lua, "ERR Invalid log level.") : 0;
 }
 
 // Every write is replicated, whatever the script asks for.
@@ -212,6 +241,7 @@ int breakpoint(lua_State* lua) {
 int debug_values(lua_State* /*lua*/) { return 0; }
 
 constexpr luaL_Reg kFunctions[] = {
+    {"acl_check_cmd", acl_check_cmd},
     {"breakpoint", breakpoint},
     {"call", call_or_raise},
     {"debug", debug_values},
@@ -226,22 +256,48 @@ constexpr luaL_Reg kFunctions[] = {
     {nullptr, nullptr},
 };
 
-constexpr std::pair<const char*, int> kNumbers[] = {
-    {"LOG_DEBUG", 0}, {"LOG_VERBOSE", 1}, {"LOG_NOTICE", 2},   {"LOG_WARNING", 3}, {"REPL_NONE", 0},
-    {"REPL_AOF", 1},  {"REPL_SLAVE", 2},  {"REPL_REPLICA", 2}, {"REPL_ALL", 3},    {"REDIS_VERSION_NUM", 0x070000}};
+constexpr luaL_Reg kLoadingFunctions[] = {
+    {"log", check_log_line}, {"register_function", register_function}, {nullptr, nullptr}};
+
+// The SERVER_ names are Valkey's. Both versions are that of the Redis whose replies a script can expect.
+constexpr int kVersionNumber = 0x070400;
+constexpr const char* kVersionText = "7.4.0";
+constexpr std::pair<const char*, const char*> kTexts[] = {
+    {"REDIS_VERSION", kVersionText}, {"SERVER_VERSION", kVersionText}, {"SERVER_NAME", "ringkv"}};
+constexpr std::pair<const char*, int> kNumbers[] = {{"LOG_DEBUG", 0},
+                                                    {"LOG_VERBOSE", 1},
+                                                    {"LOG_NOTICE", 2},
+                                                    {"LOG_WARNING", 3},
+                                                    {"REDIS_VERSION_NUM", kVersionNumber},
+                                                    {"SERVER_VERSION_NUM", kVersionNumber}};
+constexpr std::pair<const char*, int> kReplicationFlags[] = {
+    {"REPL_NONE", 0}, {"REPL_AOF", 1}, {"REPL_SLAVE", 2}, {"REPL_REPLICA", 2}, {"REPL_ALL", 3}};
+
+void set_numbers(lua_State* lua, std::span<const std::pair<const char*, int>> numbers) {
+  for (const auto& [name, number] : numbers) {
+    lua_pushinteger(lua, number);
+    lua_setfield(lua, -2, name);
+  }
+}
+
+void open_with(lua_State* lua, const luaL_Reg* functions) {
+  lua_newtable(lua);
+  luaL_register(lua, nullptr, functions);
+  set_numbers(lua, kNumbers);
+  for (const auto& [name, text] : kTexts) {
+    lua_pushstring(lua, text);
+    lua_setfield(lua, -2, name);
+  }
+}
 
 }  // namespace
 }  // namespace redis_table
 
 void open_redis(lua_State* lua) {
-  lua_newtable(lua);
-  luaL_register(lua, nullptr, redis_table::kFunctions);
-  for (const auto& [name, number] : redis_table::kNumbers) {
-    lua_pushinteger(lua, number);
-    lua_setfield(lua, -2, name);
-  }
-  lua_pushliteral(lua, "7.0.0");
-  lua_setfield(lua, -2, "REDIS_VERSION");
+  redis_table::open_with(lua, redis_table::kFunctions);
+  redis_table::set_numbers(lua, redis_table::kReplicationFlags);
 }
+
+void open_loading_redis(lua_State* lua) { redis_table::open_with(lua, redis_table::kLoadingFunctions); }
 
 }  // namespace ringkv::data::scripts

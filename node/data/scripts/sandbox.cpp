@@ -13,6 +13,7 @@ namespace {
 
 constexpr const char* kRealGlobals = "ringkv.globals";
 constexpr const char* kFrontGlobals = "ringkv.front";
+constexpr const char* kLoadingGlobals = "ringkv.loading";
 constexpr const char* kReadOnly = "Attempt to modify a readonly table";
 char real_table_key = 0;  // Its address is a key that no script can make.
 
@@ -143,12 +144,37 @@ void seal_string_metatable(lua_State* lua) {
   lua_pop(lua, 2);
 }
 
-void seal_globals(lua_State* lua) {
-  lua_pushvalue(lua, LUA_GLOBALSINDEX);
+// Makes it an error to read what the table atop the stack lacks.
+void make_strict(lua_State* lua) {
   lua_newtable(lua);
   lua_pushcfunction(lua, refuse_unknown_global);
   lua_setfield(lua, -2, "__index");
   lua_setmetatable(lua, -2);
+}
+
+// Pops a table into the one below it, under Redis's name for it and Valkey's.
+void name_redis_table(lua_State* lua) {
+  lua_pushvalue(lua, -1);
+  lua_setfield(lua, -3, "redis");
+  lua_setfield(lua, -2, "server");
+}
+
+void open_loading_globals(lua_State* lua) {
+  lua_newtable(lua);
+  open_loading_redis(lua);
+  make_strict(lua);
+  seal(lua);
+  name_redis_table(lua);
+  make_strict(lua);
+  lua_setfield(lua, LUA_REGISTRYINDEX, kLoadingGlobals);
+}
+
+void seal_globals(lua_State* lua) {
+  lua_pushvalue(lua, LUA_GLOBALSINDEX);
+  open_redis(lua);
+  seal(lua);
+  name_redis_table(lua);
+  make_strict(lua);
   lua_pushvalue(lua, -1);
   lua_setfield(lua, LUA_REGISTRYINDEX, kRealGlobals);
   seal(lua);
@@ -157,13 +183,15 @@ void seal_globals(lua_State* lua) {
   lua_setfield(lua, LUA_REGISTRYINDEX, kFrontGlobals);
 }
 
-void set_list(lua_State* lua, const char* name, std::span<const std::string> values) {
-  lua_createtable(lua, static_cast<int>(values.size()), 0);
-  for (int index = 0; const std::string& value : values) {
-    push_text(lua, value);
-    lua_rawseti(lua, -2, ++index);
-  }
-  lua_setfield(lua, -2, name);
+// Pops KEYS and ARGV.
+void set_inputs(lua_State* lua) {
+  lua_getfield(lua, LUA_REGISTRYINDEX, kRealGlobals);
+  lua_insert(lua, -3);
+  lua_setfield(lua, -3, "ARGV");
+  lua_setfield(lua, -2, "KEYS");
+  lua_pop(lua, 1);
+  lua_getfield(lua, LUA_REGISTRYINDEX, kFrontGlobals);
+  lua_replace(lua, LUA_GLOBALSINDEX);
 }
 
 }  // namespace
@@ -192,29 +220,53 @@ bool load_source(lua_State* lua, std::string_view code, const char* name) {
 void open_sandbox(lua_State* lua) {
   sandbox::open_standard_libraries(lua);
   sandbox::guard_raw_access(lua);
-  for (const auto& [name, open] : {std::pair("redis", &open_redis), std::pair("cjson", &open_cjson),
+  for (const auto& [name, open] : {std::pair("os", &open_os), std::pair("cjson", &open_cjson),
                                    std::pair("cmsgpack", &open_cmsgpack), std::pair("struct", &open_struct)}) {
     open(lua);
     lua_setglobal(lua, name);
   }
-  for (const char* name : {"bit", "cjson", "cmsgpack", "coroutine", "math", "redis", "string", "struct", "table"}) {
+  for (const char* name : {"bit", "cjson", "cmsgpack", "coroutine", "math", "os", "string", "struct", "table"}) {
     lua_getglobal(lua, name);
     sandbox::seal(lua);
     lua_setglobal(lua, name);
   }
   sandbox::seal_string_metatable(lua);
   sandbox::seal_globals(lua);
+  sandbox::open_loading_globals(lua);
+}
+
+void push_list(lua_State* lua, std::span<const std::string> values) {
+  lua_createtable(lua, static_cast<int>(values.size()), 0);
+  for (int index = 0; const std::string& value : values) {
+    push_text(lua, value);
+    lua_rawseti(lua, -2, ++index);
+  }
 }
 
 void prepare_globals(lua_State* lua, std::span<const std::string> keys, std::span<const std::string> arguments) {
-  lua_getfield(lua, LUA_REGISTRYINDEX, sandbox::kRealGlobals);
-  sandbox::set_list(lua, "KEYS", keys);
-  sandbox::set_list(lua, "ARGV", arguments);
-  lua_pop(lua, 1);
-  lua_getfield(lua, LUA_REGISTRYINDEX, sandbox::kFrontGlobals);
-  lua_pushvalue(lua, -1);
-  lua_replace(lua, LUA_GLOBALSINDEX);
+  push_list(lua, keys);
+  push_list(lua, arguments);
+  sandbox::set_inputs(lua);
+  lua_pushvalue(lua, LUA_GLOBALSINDEX);
   lua_setfenv(lua, -2);
+}
+
+void prepare_function_globals(lua_State* lua) {
+  lua_pushnil(lua);
+  lua_pushnil(lua);
+  sandbox::set_inputs(lua);
+}
+
+void push_library_globals(lua_State* lua) {
+  lua_getfield(lua, LUA_REGISTRYINDEX, sandbox::kLoadingGlobals);
+  sandbox::seal(lua);
+}
+
+void widen_library_globals(lua_State* lua) {
+  lua_getfield(lua, LUA_REGISTRYINDEX, sandbox::kFrontGlobals);
+  lua_getmetatable(lua, -1);
+  lua_setmetatable(lua, -3);
+  lua_pop(lua, 2);
 }
 
 }  // namespace ringkv::data::scripts
