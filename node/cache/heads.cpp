@@ -1,5 +1,6 @@
 #include "node/cache/heads.hpp"
 
+#include "common/wire/transactions.hpp"
 #include "node/data/hash.hpp"
 #include "node/log/effects.hpp"
 #include "node/store/records.hpp"

@@ -1,6 +1,8 @@
 #include <fmt/core.h>
 
 #include <algorithm>
+#include <array>
+#include <cmath>
 #include <cstdlib>
 #include <future>
 #include <thread>
@@ -202,6 +204,77 @@ void delete_all(RedisClient& client, NodeProcess& node, std::int64_t size) {
              milliseconds_since(start) / 1000);
 }
 
+// A command on a batch of elements that lie evenly over a hash of that size.
+Words on_spread_fields(Words command, std::int64_t size, std::int64_t round, bool with_values = false) {
+  command.insert(command.end(), {"FIELDS", std::to_string(kBatch)});
+  for (std::int64_t i = 0; i < kBatch; ++i) {
+    command.push_back(element((i * (size / kBatch) + round) % size));
+    if (with_values) command.emplace_back("value");
+  }
+  return command;
+}
+
+// Milliseconds to give a batch of fields a deadline, for the first read once it has passed, and to erase them.
+std::array<double, 3> time_expiry(RedisClient& client, std::int64_t size, std::int64_t round) {
+  const std::string key = key_for("hash", size);
+  const double setting = timed(client, {on_spread_fields({"HPEXPIRE", key, "1"}, size, round)});
+  std::this_thread::sleep_for(2ms);
+  const double hiding = timed(client, {{"HLEN", key}});
+  // What the coordinator's sweep would do within a second.
+  const Clock::time_point start = Clock::now();
+  while (client.call({"SWEEPKEY", key}).number() > 0) continue;
+  const double erasing = milliseconds_since(start);
+  REQUIRE(client.call({"HLEN", key}).number() == size + 1 - kBatch);
+  timed(client, {on_spread_fields({"HSETEX", key}, size, round, true)});
+  return {setting, hiding, erasing};
+}
+
+void compare_expiry(RedisClient& client, std::int64_t large) {
+  std::array<std::array<std::vector<double>, 2>, 3> samples;
+  for (int round = 0; round < 50; ++round) {
+    for (const std::size_t side : {0, 1}) {
+      const std::array<double, 3> times = time_expiry(client, side == 0 ? kBatch : large, round);
+      for (std::size_t step = 0; step < times.size(); ++step) samples.at(step).at(side).push_back(times.at(step));
+    }
+  }
+  fmt::print("| {0} fields, ms | In a hash of {0} | {1} | Ratio |\n", kBatch, large);
+  for (std::size_t step = 0; const char* name : {"`HPEXPIRE`", "The first read after the deadline", "Erasing them"}) {
+    const auto& [on_small, on_large] = samples.at(step++);
+    fmt::print("| {} | {:.2f} | {:.2f} | {:.2f} |\n", name, median(on_small), median(on_large),
+               median(on_large) / median(on_small));
+  }
+}
+
+// All the fields but one get the same deadline, and the coordinator is left to erase them.
+void expire_all(const std::string& address, const Words& names) {
+  RedisClient client(address);
+  const std::string key = key_for("hash", std::ssize(names));
+  const auto set_deadlines = [&](std::int64_t seconds) {
+    const Clock::time_point start = Clock::now();
+    const std::string deadline = std::to_string(client.call({"TIME"}).items[0].number() + seconds);
+    for (auto name = names.begin(); name != names.end(); name += kBatch)
+      timed(client, {Words{"HEXPIREAT", key, deadline, "FIELDS", std::to_string(kBatch)} + Words(name, name + kBatch)});
+    return milliseconds_since(start);
+  };
+  // The first pass shows how far off a deadline must be for all to get it in time.
+  set_deadlines(2 + 2 * std::llround(set_deadlines(3600) / 1000));
+  const std::int64_t full = client.call({"MEMORY", "USAGE", key}).number();
+  REQUIRE(eventually([&] { return client.call({"HLEN", key}).number() == 1; }, 10min));
+  const Clock::time_point start = Clock::now();
+  double longest_read = 0;
+  const double wait = longest_wait_during(address, [&] {
+    REQUIRE(eventually(
+        [&] {
+          longest_read = std::max(longest_read, timed(client, {{"HGET", key, "stays"}}));
+          return client.call({"MEMORY", "USAGE", key}).number() < full / 20;
+        },
+        10min));
+  });
+  fmt::print(
+      "{} fields with one deadline were erased in {:.1f} s; HGET waited at most {:.1f} ms, and other keys {:.1f}\n",
+      names.size(), milliseconds_since(start) / 1000, longest_read, wait);
+}
+
 void run_queue(const std::string& type) {
   constexpr std::int64_t kBacklog = 10 * kBatch, kParts = 10;
   const std::int64_t part = size_from("RINGKV_QUEUED", 10'000'000) / kParts;
@@ -240,6 +313,24 @@ TEST_CASE("large") {
   compare_sizes(client, size);
   delete_all(client, owner, size);
   fmt::print("the coordinator's memory peaked at {} MiB\n", owner.process().memory_bytes("VmHWM") / kMiB);
+}
+
+TEST_CASE("field-expiry") {
+  const std::int64_t large = size_from("RINGKV_ELEMENTS", 1'000'000);
+  REQUIRE((large > kBatch && large % kBatch == 0));
+  Cluster cluster;
+  const std::string address = cluster.node(cluster.replicas_of(key_for("hash", large)).front()).redis_address();
+  RedisClient client(address);
+  Words names;
+  for (const std::int64_t size : {kBatch, large}) {
+    names = in_stored_order(size);
+    for (std::int64_t i = 0; i < size; i += kBatch)
+      timed(client, additions("hash", key_for("hash", size), i, [&](std::int64_t rank) { return names[rank]; }));
+    // Or the small one would go whole, at the cost of a DEL.
+    timed(client, {{"HSET", key_for("hash", size), "stays", "v"}});
+  }
+  compare_expiry(client, large);
+  expire_all(address, names);
 }
 
 TEST_CASE("list-queue") { run_queue("list"); }

@@ -1,7 +1,7 @@
 # These tests mostly wait for other programs, so optimising them costs more time than it saves.
 add_compile_options(-Og)
 
-ringkv_test(carry_test cluster SOURCES from_redis_test.cpp instant_test.cpp keys.cpp source_redis.cpp types_test.cpp
-  unsound_source_test.cpp ../redis/client.cpp
+ringkv_test(carry_test cluster SOURCES field_deadlines_test.cpp from_redis_test.cpp instant_test.cpp keys.cpp
+  source_redis.cpp types_test.cpp unsound_source_test.cpp ../redis/client.cpp
   LIBRARIES ringkv_faults ringkv_cli ringkv_router
   OPTIONAL "a hash of Redis 7.4*")

@@ -1,6 +1,5 @@
 #include <fmt/core.h>
 
-#include "client/kvctl/cli/arguments.hpp"
 #include "tests/carry/keys.hpp"
 #include "tests/carry/source_redis.hpp"
 #include "tests/cluster/support/checks.hpp"
@@ -175,39 +174,6 @@ TEST_CASE("a key that changes between the reads of its expiry and its value is r
   const RedisRelay relay(redis, before_first("GET", source, {{"SET", "k", "new"}}));
   CHECK(import_from(cluster, relay.url()).exit_code == 0);
   CHECK(cluster.must({"export"}) == "{\"key\":\"k\",\"value\":\"new\"}\n");
-}
-
-TEST_CASE("a hash field with a deadline is refused by name, before anything is written") {
-  const Cluster cluster(with_few_arcs(1));
-  const SourceRedis redis;
-  RedisClient(redis.address()).pipeline({{"SET", "k", "v"}, {"HSET", "session", "name", "Ann", "token", "t"}});
-  const RedisRelay relay(redis, [](const Words& command) -> std::optional<std::string> {
-    if (command[0] == "HPTTL") return "*2\r\n:-1\r\n:60000\r\n";
-    if (command.back() == "NOVALUES") return "*2\r\n$1\r\n0\r\n" + encode({"name", "token"});
-    return std::nullopt;
-  });
-  check_failure(import_from(cluster, relay.url()), 2, "key 'session': the hash field 'token' has an expiry");
-  CHECK(cluster.must({"export"}).empty());
-}
-
-TEST_CASE("a hash of Redis 7.4 or Valkey 9 is imported only once none of its fields has a deadline") {
-  const char* programs = std::getenv("RINGKV_NEWER_REDIS");
-  if (programs == nullptr) SKIP("RINGKV_NEWER_REDIS names no server that has HEXPIRE");
-  for (const std::string& server : kvctl::split(programs, ':')) {
-    CAPTURE(server);
-    const Cluster cluster(with_few_arcs(1));
-    const SourceRedis redis({}, server);
-    RedisClient source(redis.address());
-    source.pipeline({{"HSET", "plain", "f", "v"}, {"ACL", "SETUSER", "reader", "on", ">word", "~*", "+@read"}});
-    add_numbered(source, {"HSET", "large"}, 2000, 2);
-    source.pipeline({{"HSET", "large", "token", "t"}, {"HEXPIRE", "large", "3600", "FIELDS", "1", "token"}});
-    for (const std::string& url : {redis.url(), redis.url("reader:word@")}) {
-      check_failure(import_from(cluster, url), 2, "key 'large': the hash field 'token' has an expiry");
-    }
-    CHECK(cluster.must({"export"}).empty());
-    source.call({"HPERSIST", "large", "FIELDS", "1", "token"});
-    CHECK(fields_of(import_from(cluster, redis.url()).out).at("rows") == "2");
-  }
 }
 
 TEST_CASE("an import from Redis says how many keys it left that the source lacks") {
