@@ -199,7 +199,7 @@ class Arguments {
 
   Status take_words(OptionCursor& options) {
     if (!words.empty()) return refusal("ERR FIELDS keyword specified multiple times");
-    if (options.left() < 2) return refusal("ERR wrong number of arguments");
+    if (options.left() == 0) return wrong_arity(sets_ ? "hsetex" : "hgetex");
     const auto count = static_cast<std::size_t>(TRY(options.integer_in(1, INT32_MAX, "ERR invalid number of fields")));
     const std::size_t length = sets_ ? 2 * count : count;
     if (length > options.left()) return refusal("ERR wrong number of arguments");
