@@ -62,7 +62,7 @@ std::int64_t time_of(RedisClient& redis) {
   return time.items[0].number() * 1000 + time.items[1].number() / 1000;
 }
 
-TEST_CASE("fields keep their deadlines through a backup, an export and a join") {
+TEST_CASE("fields keep their deadlines through a backup, an export and a move") {
   Cluster old(with_few_arcs(1)), fresh(with_few_arcs(1));
   RedisClient redis(old.node(1).redis_address());
   fill_hashes(redis);
@@ -77,31 +77,30 @@ TEST_CASE("fields keep their deadlines through a backup, an export and a join") 
   check_same_keys(describe_fields(fresh.node(1).redis_address()), expected);
 
   const NodeProcess& joined = old.join();
-  const VerifyReport report = old.verify();
-  CHECK(report.keys_by_node.at(joined.name) == kHashes.size());
-  CHECK(report.divergent == 0);
+  old.must({"cluster", "remove", "node1"});
+  old.wait(1);
   check_same_keys(describe_fields(joined.redis_address()), expected);
 }
 
 TEST_CASE("a row gives its fields' deadlines beside its value") {
   const Cluster cluster(with_few_arcs(1));
-  const std::string start = R"({"key":"h","type":"hash","value":{"a":"1","b":"2"})";
+  const std::string start = R"({"key":"h","type":"hash","value":{"1":"a","2":"b"})";
   const auto with = [&](const std::string& deadlines) {
     return start + R"(,"field_deadlines_ms":)" + deadlines + "}\n";
   };
-  const std::string row = with(R"({"b":4000000000000})");
+  const std::string row = with(R"({"2":4000000000000})");
   cluster.must({"import", "-"}, row);
-  check_failure(cluster.kvctl({"import", "-"}, with(R"({"c":4000000000000})")), 2, "'c' has a deadline, but no value");
-  check_failure(cluster.kvctl({"import", "-"}, with(R"({"a":"soon"})")), 2, "no whole number");
+  check_failure(cluster.kvctl({"import", "-"}, with(R"({"3":4000000000000})")), 2, "'3' has a deadline, but no value");
+  check_failure(cluster.kvctl({"import", "-"}, with(R"({"1":"soon"})")), 2, "no whole number");
   check_failure(cluster.kvctl({"import", "-"}, with("[1]")), 2, "must be an object");
   CHECK(cluster.must({"export"}) == row);
 
   cluster.must({"import", "-", "--no-ttl"}, row);
   CHECK(cluster.must({"export"}) == start + "}\n");
-  cluster.must({"import", "-"}, with(R"({"a":1000})"));
-  CHECK(cluster.must({"export"}) == R"({"key":"h","type":"hash","value":{"b":"2"}})"
+  cluster.must({"import", "-"}, with(R"({"1":1000})"));
+  CHECK(cluster.must({"export"}) == R"({"key":"h","type":"hash","value":{"2":"b"}})"
                                     "\n");
-  cluster.must({"import", "-"}, with(R"({"a":1000,"b":1000})"));
+  cluster.must({"import", "-"}, with(R"({"1":1000,"2":1000})"));
   CHECK(cluster.must({"export"}).empty());
 }
 
@@ -140,10 +139,27 @@ TEST_CASE("fields expire with nobody reading, also under the coordinator that ta
   // Two commands have written it, and the third change can only be the sweep's.
   CHECK(eventually([&] { return revision_of(cluster, "{h}some") == "3"; }));
   CHECK(redis.ask({"HKEYS", "{h}some"}) == "*[$f0]");
-  CHECK(eventually([&] { return redis.ask({"DBSIZE"}) == ":1"; }));
+  CHECK(eventually([&] { return redis.ask({"KEYS", "*"}) == "*[${h}some]"; }));
   cluster.node(replicas[0]).start();
   cluster.wait(3);
   CHECK(RedisClient(cluster.node(replicas[0]).redis_address()).ask({"HKEYS", "{h}some"}) == "*[$f0]");
+}
+
+TEST_CASE("a listener hears of the fields that expire with nobody reading, and of the end of their hash") {
+  Cluster cluster(with_few_arcs(1));
+  RedisClient redis(cluster.node(1).redis_address()), listener(cluster.node(1).redis_address());
+  REQUIRE(redis.ask({"CONFIG", "SET", "notify-keyspace-events", "KA"}) == "+OK");
+  listener.call({"SUBSCRIBE", "__keyspace@0__:h"});
+  const auto next_events = [&](std::size_t count) {
+    Words events;
+    while (events.size() < count) events.push_back(listener.read().items.at(2).text);
+    return events;
+  };
+  redis.call({"HSET", "h", "last", "v"});
+  add_fields(redis, "h", 0, 200, {"PX", "20"});
+  CHECK(next_events(4) == Words{"hset", "hset", "hexpire", "hexpired"});
+  redis.call({"HPEXPIRE", "h", "20", "FIELDS", "1", "last"});
+  CHECK(next_events(3) == Words{"hexpire", "hexpired", "del"});
 }
 
 TEST_CASE("many fields with one deadline are never seen after it, and are erased while the hash is in use") {

@@ -1,4 +1,5 @@
 #include "tests/data/memory_store.hpp"
+#include "node/data/hash.hpp"
 
 #include <algorithm>
 #include <iterator>
@@ -33,7 +34,7 @@ data::KeyListing MemoryStore::list_keys(Database database, std::uint64_t from, s
   for (const auto& [key, record] : records) {
     const std::uint64_t offset = offset_of(key.second);
     if (key.first == database && record.head.bytes && offset >= from && key.second.starts_with(prefix))
-      listing.keys.push_back({offset, key.second, data::value_type_of(record.head.type), record.head.expiry});
+      listing.keys.push_back({offset, key.second, data::value_type_of(record.head.type), data::end_of(record.head)});
   }
   std::ranges::sort(listing.keys);
   if (listing.keys.size() > limit) listing.next = listing.keys[limit - 1].offset + 1;
