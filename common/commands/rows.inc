@@ -13,6 +13,7 @@
 // Keys of any type.
 RINGKV_COMMAND("copy", -3, kTwoKeys(kGets, kReplaces), kGrows, keys, copy)
 RINGKV_COMMAND("del", -2, kAllKeys(kRemoves), kWrites, keys, del)
+RINGKV_COMMAND("dump", 2, kFirstKey, kReads | kRandom, dump, dump)
 RINGKV_COMMAND("exists", -2, kAllKeys(kProbes), kReads | kFast | kPeeks, keys, exists)
 RINGKV_COMMAND("expire", -3, kFirstKey, kWrites | kFast, keys, expire)
 RINGKV_COMMAND("expireat", -3, kFirstKey, kWrites | kFast, keys, expireat)
@@ -33,6 +34,7 @@ RINGKV_COMMAND("pexpiretime", 2, kFirstKey, kReads | kFast | kPeeks, keys, pexpi
 RINGKV_COMMAND("pttl", 2, kFirstKey, kReads | kFast | kRandom | kPeeks, keys, pttl)
 RINGKV_COMMAND("rename", 3, kTwoKeys(kTakes, kReplaces), kWrites, keys, rename)
 RINGKV_COMMAND("renamenx", 3, kTwoKeys(kTakes, kCreates), kWrites | kFast, keys, renamenx)
+RINGKV_COMMAND("restore", -4, kFirstKey(kReplaces), kGrows | kDangerous, dump, restore)
 RINGKV_COMMAND("touch", -2, kAllKeys(kProbes), kReads | kFast, keys, exists)
 RINGKV_COMMAND("ttl", 2, kFirstKey, kReads | kFast | kRandom | kPeeks, keys, ttl)
 RINGKV_COMMAND("type", 2, kFirstKey(kProbes), kReads | kFast | kPeeks, keys, type)

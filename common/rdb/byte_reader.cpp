@@ -13,7 +13,8 @@ struct ByteReader::Sum {
 void malformed(std::string problem) { throw Stopped{invalid(std::move(problem)), true}; }
 
 ByteReader::ByteReader(std::string_view bytes) : rest_(bytes) {}
-ByteReader::ByteReader(ReadMore read_more) : read_more_(std::move(read_more)), rest_(buffer_) {}
+ByteReader::ByteReader(ReadMore read_more, std::uint64_t offset)
+    : read_more_(std::move(read_more)), rest_(buffer_), offset_(offset) {}
 ByteReader::~ByteReader() = default;
 
 std::string_view ByteReader::peek(std::size_t count) {

@@ -29,7 +29,8 @@ class ByteReader {
 
   // The bytes must outlive it.
   explicit ByteReader(std::string_view bytes);
-  explicit ByteReader(ReadMore read_more);
+  // `offset` is that of the first byte.
+  explicit ByteReader(ReadMore read_more, std::uint64_t offset = 0);
   ByteReader(const ByteReader&) = delete;
   ByteReader& operator=(const ByteReader&) = delete;
   ~ByteReader();

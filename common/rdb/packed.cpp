@@ -9,7 +9,8 @@ constexpr std::uint64_t kUncounted = 0xffff;  // A header's count, where there a
 constexpr std::uint8_t kLongLength = 254;     // In a zipmap or a ziplist, four more bytes have it.
 constexpr std::string_view kBlockEnd = "\xff";
 
-// Each element of a listpack ends with its own size, seven bits to a byte, for walking backwards.
+// Each element of a listpack ends with its own size, seven bits to a byte, for walking backwards. Redis 8.8 and
+// Valkey 9.1 take one byte fewer than Redis 7 where the size is all ones. This is Redis 7's, and both are read.
 std::size_t trailer_bytes(std::uint64_t size) {
   return size <= 127 ? 1 : size < 16'383 ? 2 : size < 2'097'151 ? 3 : size < 268'435'455 ? 4 : 5;
 }

@@ -29,9 +29,13 @@ std::optional<Payload> open_payload(std::string_view bytes) {
 }
 
 std::string seal_payload(std::string body) {
-  append_little_endian(body, body.starts_with(static_cast<char>(kTimedHash)) ? kRedis74 : kRedis70, kVersionBytes);
+  append_little_endian(body, has_field_deadlines(body) ? kRedis74 : kRedis70, kVersionBytes);
   append_little_endian(body, checksum_of(body), kChecksumBytes);
   return body;
+}
+
+bool has_field_deadlines(std::string_view payload) {
+  return !payload.empty() && payload.front() >= kEarlyTimedHash && payload.front() <= kTimedListpack;
 }
 
 Status read_value(const Payload& payload, ValueSink& sink) {

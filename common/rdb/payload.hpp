@@ -21,6 +21,8 @@ struct Payload {
 [[nodiscard]] std::string seal_payload(std::string body);
 
 Status read_value(const Payload& payload, ValueSink& sink);
+// By its first byte alone.
+[[nodiscard]] bool has_field_deadlines(std::string_view payload);
 
 // The source of each library of functions. An error is in Redis's words, without "ERR".
 Result<std::vector<std::string>> read_libraries(const Payload& payload);

@@ -9,7 +9,7 @@
 namespace ringkv::rdb {
 namespace {
 
-constexpr std::size_t kShownKeyBytes = 100;
+constexpr std::size_t kSignatureBytes = 9, kShownKeyBytes = 100;
 
 std::optional<unsigned> version_in(std::string_view start) {
   for (const std::string_view maker : {"REDIS", "VALKEY"}) {
@@ -72,8 +72,6 @@ void read_records(ByteReader& in, unsigned version, SnapshotSink& sink, std::opt
 }
 
 }  // namespace
-
-bool is_snapshot(std::string_view start) { return version_in(start).has_value(); }
 
 Status read_snapshot(ByteReader& in, SnapshotSink& sink) {
   const std::uint64_t start = in.offset();

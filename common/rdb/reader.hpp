@@ -21,10 +21,6 @@ class SnapshotSink : public ValueSink {
   virtual void module_data(std::string_view /*module*/) {}
 };
 
-inline constexpr std::size_t kSignatureBytes = 9;
-// Whether a file that begins so is a snapshot, of whatever version.
-[[nodiscard]] bool is_snapshot(std::string_view start);
-
 // Consumes one snapshot and nothing after it. The checksum comes last, so the sink may be given what turns out to be
 // altered. An error of the bytes names its offset, and its key if it has one. Any other comes back as it was.
 Status read_snapshot(ByteReader& in, SnapshotSink& sink);

@@ -6,6 +6,7 @@ add_library(ringkv_data STATIC
   command.cpp
   consumer_group.cpp
   databases.cpp
+  dump.cpp
   geo.cpp
   geohash.cpp
   glob.cpp

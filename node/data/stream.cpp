@@ -61,6 +61,16 @@ bool Stream::erase(StreamId id) {
   return true;
 }
 
+std::vector<std::string> Stream::fields_of(const Cursor& entry) {
+  std::string_view in = entry.value();
+  std::vector<std::string> words(take_varint(in));
+  for (std::string& word : words) {
+    const std::size_t length = take_varint(in);
+    word = take_bytes(in, length);
+  }
+  return words;
+}
+
 void Stream::write_entry(Writer& out, const Cursor& entry) {
   out.array(2);
   out.bulk(StreamId::ending(entry.key()).text());

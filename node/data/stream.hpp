@@ -61,6 +61,8 @@ class Stream {
   void append(StreamId id, std::span<const std::string> fields);
   bool erase(StreamId id);
 
+  // Each with its value after it.
+  [[nodiscard]] static std::vector<std::string> fields_of(const Cursor& entry);
   // As [id, [field, value, ...]].
   static void write_entry(Writer& out, const Cursor& entry);
   // As an array of those.

@@ -12,3 +12,5 @@ ringkv_test(memory_differential_test redis SOURCES differential_test.cpp LIBRARI
 add_dependencies(memory_differential_test memory_server)
 
 ringkv_test(scripts_test unit SOURCES scripts_test.cpp LIBRARIES ringkv_memory_store)
+
+ringkv_test(dump_test unit SOURCES dump_test.cpp LIBRARIES ringkv_memory_store)
