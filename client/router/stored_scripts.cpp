@@ -3,6 +3,7 @@
 #include <charconv>
 
 #include "common/commands/function_records.hpp"
+#include "common/wire/replay.hpp"
 
 namespace ringkv::stored_scripts {
 namespace {
@@ -91,7 +92,9 @@ std::optional<std::string> evaluated_sha1(std::string_view key) {
   return std::string(key.substr(kEvaluatedPrefix.size(), kSha1Digits));
 }
 
-bool is_bookkeeping(std::string_view key) { return key.starts_with(kCounterKey) || data::is_function_record(key); }
+bool is_bookkeeping(std::string_view key) {
+  return key.starts_with(kCounterKey) || data::is_function_record(key) || key == kBookmarkKey;
+}
 
 Task<Result<Outcome>> execute(Router& router, std::string key, Operation operation) {
   // Inside a node, a request is waiting that has a deadline of its own.

@@ -18,7 +18,8 @@ inline constexpr std::int64_t kMaxEvaluated = 500;
 [[nodiscard]] std::string evaluated_key(const std::string& sha1);
 // Nothing unless it is an evaluated_key().
 [[nodiscard]] std::optional<std::string> evaluated_sha1(std::string_view key);
-// Whether it is a slot, the counter or a record of functions, none of which can be copied to another cluster as it is.
+// Whether it is a slot, the counter, a record of functions or a follower's bookmark, none of which can be copied to
+// another cluster as it is.
 [[nodiscard]] bool is_bookkeeping(std::string_view key);
 
 Task<Result<Outcome>> execute(Router& router, std::string key, Operation operation);

@@ -267,8 +267,9 @@ RINGKV_COMMAND("function|load", -3, kNoKey, kScript | kGrows, functions, functio
 RINGKV_COMMAND("function|restore", -3, kNoKey, kScript | kGrows, functions, function_restore)
 RINGKV_COMMAND("function|stats", 2, kNoKey, kScript | kRandom | kWhileBusy, functions, function_stats)
 
-// How `kvctl import` and `restore` write a key.
+// How `kvctl import` and `restore` write a key, and how `import --follow` notes its place.
 RINGKV_COMMAND("loadkey", -3, kFirstKey(kReplaces), kGrows | kUnlisted, load, loadkey)
+RINGKV_COMMAND("bookmark", 3, kNoKey, kWrites | kUnlisted | kNoScript, load, bookmark)
 
 #undef RINGKV_COMMAND
 #undef RINGKV_PARENT

@@ -3,6 +3,7 @@
 #include <absl/cleanup/cleanup.h>
 
 #include "client/router/stored_scripts.hpp"
+#include "common/wire/replay.hpp"
 #include "node/commit/attempt.hpp"
 #include "node/data/scripts/scripts.hpp"
 
@@ -139,7 +140,7 @@ Status ClusterScripts::erase_stored() {
     for (std::size_t i = 0; i < pages.size(); ++i) {
       if (!pages[i]) return pages[i].error();
       for (Item& item : pages[i]->items) {
-        if (data::is_function_record(item.key)) continue;
+        if (data::is_function_record(item.key) || item.key == kBookmarkKey) continue;
         erases.push_back(stored_scripts::execute(router_, std::move(item.key), Operation::del()));
       }
       if (pages[i]->next < context_.ring->rest_of_arc(starts[i]).to) unread.push_back(pages[i]->next);

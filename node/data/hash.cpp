@@ -127,7 +127,8 @@ bool Hash::erase(std::string_view name) {
 }
 
 bool Hash::set_deadline(std::string_view name, Deadline deadline) {
-  if (deadline && deadline <= std::max(Deadline(key_->transaction().now()), Notes::of(key_->head()).expired_to)) {
+  if (deadline &&
+      deadline <= std::max(Deadline(key_->transaction().expired_by()), Notes::of(key_->head()).expired_to)) {
     erase(name);
     return false;
   }
@@ -154,8 +155,8 @@ std::int64_t Hash::expired() const {
 bool Hash::expire() {
   Transaction& transaction = key_->transaction();
   const Notes notes = Notes::of(key_->head());
-  if (!notes.earliest || *notes.earliest > transaction.now()) return false;
-  const WallTime now = transaction.now();
+  if (!notes.earliest || *notes.earliest > transaction.expired_by()) return false;
+  const WallTime now = transaction.expired_by();
   if (notes.latest && *notes.latest <= now) {
     key_->erase();
   } else {
@@ -180,7 +181,7 @@ void Hash::sweep() {
   if (count == 0) return;
   const std::size_t enough = transaction.written_bytes() + kSliceBytes;
   for (std::int64_t i = 0; i < count && transaction.written_bytes() < enough; ++i) erase_earliest();
-  settle(transaction.now());
+  settle(transaction.expired_by());
 }
 
 Deadline Hash::deadline_at(std::string_view member) const {

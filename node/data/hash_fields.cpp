@@ -105,7 +105,8 @@ Status tell_deadlines(Call& call, const TimeUnit& unit) {
   for (const std::string& name : names) {
     const Cursor field = hash.find(name);
     if (const Deadline deadline = field ? hash.deadline_of(field) : std::nullopt) {
-      const std::int64_t time = (*deadline - (unit.absolute ? WallTime() : call.transaction.now())).count();
+      const std::int64_t time =
+          (unit.absolute ? deadline->time_since_epoch() : call.transaction.time_until(*deadline)).count();
       call.out.integer((time - 1) / unit.milliseconds + 1);
     } else {
       call.out.integer(field ? kNoDeadline : kNoField);

@@ -85,7 +85,8 @@ Status persist(Call& call) {
 Status tell_deadline(Call& call, const TimeUnit& unit) {
   const Key& key = call.key(1);
   if (!key.expiry()) return call.reply_integer(key.exists() ? -1 : -2);
-  const std::int64_t time = (*key.expiry() - (unit.absolute ? WallTime() : call.transaction.now())).count();
+  const std::int64_t time =
+      (unit.absolute ? key.expiry()->time_since_epoch() : call.transaction.time_until(*key.expiry())).count();
   const bool rounds_up = 2 * (time % unit.milliseconds) >= unit.milliseconds;
   return call.reply_integer(time / unit.milliseconds + (rounds_up ? 1 : 0));
 }

@@ -1,6 +1,8 @@
 #include <algorithm>
 #include <array>
 
+#include "common/wire/replay.hpp"
+#include "common/wire/transactions.hpp"
 #include "node/data/consumer_group.hpp"
 #include "node/data/hash.hpp"
 
@@ -128,6 +130,19 @@ Status loadkey(Call& call) {
   }
   if (key.exists() && revision > key.revision()) key.raise_revision(revision);
   return call.reply_integer(key.exists() ? 1 : 0);
+}
+
+// BOOKMARK expected new
+//
+// How `kvctl import --follow` notes how far it has come. Unless the record is as expected, no command of the request
+// takes effect.
+Status bookmark(Call& call) {
+  if (!call.transaction.is_past_gate()) throw Interrupted{refusal("not every node is upgraded")};
+  if (call.args[2].size() > kMiB) throw Interrupted{refusal("the bookmark is too long")};
+  Key& record = call.transaction.open(kScriptDatabase, kBookmarkKey);
+  if (record.bytes() != call.args[1]) throw Interrupted{refusal("the bookmark has moved")};
+  record.write(Type::kString, call.args[2]);
+  return call.reply_ok();
 }
 
 }  // namespace ringkv::data::load

@@ -47,7 +47,7 @@ bool reads_value(const Operation& operation) {
 Outcome look(Kind kind, Key& key, const Transaction& transaction) {
   if (!key.exists()) return {.verdict = Verdict::kNotFound};
   Outcome outcome{.deadline = key.expiry()};
-  if (key.expiry()) outcome.ttl = *key.expiry() - transaction.now();
+  if (key.expiry()) outcome.ttl = transaction.time_until(*key.expiry());
   if (kind == Kind::kGet) outcome.value = strings::range(key, 0, strings::length(key));
   if (kind == Kind::kInspect && key.type() == Type::kString) {
     outcome.number = static_cast<std::int64_t>(strings::length(key));

@@ -53,7 +53,8 @@ Expirer::Expirer(LogState& state, CommitGroups& groups)
 
 void Expirer::tick() {
   const Context& context = state_.context();
-  if (state_.keyspace().deadlines().earliest() > context.wall() || context.now() < next_sweep_ || sweep_.running())
+  if (state_.keyspace().deadlines().earliest() > context.expired_by(context.wall()) || context.now() < next_sweep_ ||
+      sweep_.running())
     return;
   next_sweep_ = context.now() + kSweepInterval;
   scope_.spawn(sweep_while_behind());
@@ -77,7 +78,7 @@ Task<Status> Expirer::expire_due() {
 
 Task<void> Expirer::expire_due_briefly() {
   const Context& context = state_.context();
-  if (!sweep_.running() && state_.keyspace().deadlines().earliest() > context.wall()) co_return;
+  if (!sweep_.running() && state_.keyspace().deadlines().earliest() > context.expired_by(context.wall())) co_return;
   Inbox<bool> done(context.env.loop);
   Scope waiting;
   waiting.spawn(then(expire_due(), [tell = done.sender()](const Status& /*outcome*/) { tell(true); }));
@@ -88,7 +89,8 @@ Task<void> Expirer::expire_due_briefly() {
 Task<Status> Expirer::sweep() {
   Deadlines& deadlines = state_.keyspace().deadlines();
   Status outcome = Status::ok();
-  for (const WallTime now = state_.context().wall(); outcome && deadlines.earliest() <= now;) {
+  for (const WallTime now = state_.context().wall();
+       outcome && deadlines.earliest() <= state_.context().expired_by(now);) {
     // Keys that get a deadline from here on lower it again.
     std::vector<Deadlines::Bucket> left = deadlines.take_due(now);
     outcome = co_await state_.settle();

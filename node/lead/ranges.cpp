@@ -74,6 +74,7 @@ Task<Result<Scanned>> Ranges::scan(Scan request) {
     Result<ScannedPage> scanned = co_await context.store.read(std::move(look));
     if (!scanned) co_return scanned.error();
     Scanned& page = scanned->page;
+    if (context.expired_by(now) != now) scanned->expired.clear();
     if (scanned->expired.empty() && pinned && std::ranges::any_of(page.items, is_collection)) {
       page.pin = context.env.random.id();
       page.keeper = context.self;

@@ -5,6 +5,7 @@
 #include <vector>
 
 #include "common/net/peers.hpp"
+#include "common/wire/replay.hpp"
 #include "node/base/host.hpp"
 #include "node/base/view.hpp"
 #include "node/store/store.hpp"
@@ -34,6 +35,10 @@ struct Context {
   [[nodiscard]] Instant now() const { return env.loop.now(); }
   // Use this and never the loop's, which may be wrong.
   [[nodiscard]] WallTime wall() const { return view->time(env.loop); }
+  // The latest deadline that has passed at that time: none, while expiry is paused.
+  [[nodiscard]] WallTime expired_by(WallTime time) const {
+    return time < expiry_paused_until(view->tunables) ? WallTime() : time;
+  }
   [[nodiscard]] const Limits& limits() const { return options.limits; }
 };
 

@@ -1,6 +1,7 @@
 // How a member answers the requests that are not about keys.
 
 #include "common/base/text.hpp"
+#include "common/wire/replay.hpp"
 #include "node/membership/membership.hpp"
 
 namespace ringkv {
@@ -97,7 +98,7 @@ Task<Message> Membership::serve(Header header, Gossip gossip) {
 Task<Message> Membership::serve(Header /*header*/, Tune request) {
   if (!is_member()) co_return not_a_member();
   if (request.id == kRemovedSetting.id) co_return invalid("purge-after was removed, since it had no effect");
-  if (std::ranges::count(kClusterSettings, request.id, &ClusterSetting::id) == 0)
+  if (request.id != kExpiryPause.id && std::ranges::count(kClusterSettings, request.id, &ClusterSetting::id) == 0)
     co_return Error{Cause::kForeign, "it does not know that setting"};
   Tunables tunables;
   tunables.merge(request.id, request.setting);

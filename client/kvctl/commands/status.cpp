@@ -6,6 +6,7 @@
 #include "common/commands/arguments.hpp"
 #include "common/ring/shares.hpp"
 #include "common/ring/stranded.hpp"
+#include "common/wire/replay.hpp"
 
 namespace ringkv::kvctl {
 namespace {
@@ -148,6 +149,10 @@ std::vector<std::string> remarks(const admin::ClusterStatus& cluster) {
     lines.push_back(fmt::format("Cancelled: {} ({}).", spec.history.back().summary, spec.history.back().reason));
   }
   if (const std::string left = admin::upgrade_left(cluster); !left.empty()) lines.push_back("Note: " + left + ".");
+  if (expiry_paused_until(cluster.tunables) > std::chrono::system_clock::now()) {
+    lines.emplace_back(
+        "Note: no key expires while kvctl replays the writes of a Redis, or for 5 minutes if it is killed.");
+  }
   if (cluster.queued_changes > 0)
     lines.push_back(fmt::format("Queued: {}.", count_of(cluster.queued_changes, "change")));
   std::vector<NodeId> up;
