@@ -18,6 +18,7 @@ add_library(ringkv_cli STATIC
   export/key_reader.cpp
   formats/backup.cpp
   formats/command_lines.cpp
+  formats/command_log.cpp
   formats/csv.cpp
   formats/expiry.cpp
   formats/file_source.cpp
@@ -26,9 +27,13 @@ add_library(ringkv_cli STATIC
   formats/json_collections.cpp
   formats/json_rows.cpp
   formats/oddities.cpp
+  formats/redis_files.cpp
   formats/reply.cpp
   formats/row.cpp
   formats/signatures.cpp
+  formats/snapshot_builder.cpp
+  formats/snapshot_rows.cpp
+  formats/spool.cpp
   formats/table_shape.cpp
   formats/text_input.cpp
   formats/whole_file.cpp
@@ -39,7 +44,7 @@ add_library(ringkv_cli STATIC
   import/statements.cpp
 )
 set_source_files_properties(cli/command.cpp PROPERTIES COMPILE_DEFINITIONS RINGKV_VERSION="${PROJECT_VERSION}")
-target_link_libraries(ringkv_cli PUBLIC ringkv_base ringkv_rdb
+target_link_libraries(ringkv_cli PUBLIC ringkv_commands ringkv_rdb
   PRIVATE nlohmann_json::nlohmann_json OpenSSL::SSL PkgConfig::hiredis PkgConfig::packing
     ${RINGKV_CSV_LIBRARY})
 
@@ -58,8 +63,16 @@ add_executable(kvctl
   commands/transfer.cpp
   commands/watch.cpp
   export/cluster_source.cpp
+  follow/bookmark.cpp
+  follow/follower.cpp
+  follow/lag.cpp
+  follow/link.cpp
+  follow/primaries.cpp
   import/comparison.cpp
+  import/expiry_pause.cpp
+  import/file_import.cpp
   import/loader.cpp
+  import/replayer.cpp
   main.cpp
   session.cpp
 )

@@ -14,3 +14,6 @@ target_link_libraries(volume_bench PRIVATE ringkv_faults ringkv_test_main)
 
 add_executable(scripts_bench EXCLUDE_FROM_ALL scripts_bench.cpp ../redis/client.cpp)
 target_link_libraries(scripts_bench PRIVATE ringkv_harness ringkv_test_main)
+
+add_executable(import_bench EXCLUDE_FROM_ALL import_bench.cpp ../carry/source_redis.cpp ../redis/client.cpp)
+target_link_libraries(import_bench PRIVATE ringkv_faults ringkv_test_main)

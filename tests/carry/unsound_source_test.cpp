@@ -193,36 +193,5 @@ TEST_CASE("an import from Redis says how many keys it left that the source lacks
                  "left 1 key in the cluster that the source lacks, such as 'other'"));
 }
 
-TEST_CASE("Redis's own files are known by their content, and refused by name") {
-  const Cluster cluster(with_few_arcs(1));
-  const SourceRedis redis({"--appendonly", "yes", "--appendfsync", "always"});
-  RedisClient(redis.address()).pipeline({{"SET", "k", "v"}, {"SAVE"}});
-  const std::filesystem::path files = redis.dir().path() / "appendonlydir";
-  const std::string commands = read_file(files / "appendonly.aof.1.incr.aof");
-  for (const auto& [content, cause] : Pairs{
-           {commands, "a Redis append-only file"},
-           {"#TS:1700000000\r\n" + commands, "a Redis append-only file"},
-           {read_file(files / "appendonly.aof.1.base.rdb") + commands,
-            "an append-only file (AOF) that begins with one"},
-           {read_file(files / "appendonly.aof.manifest"), "the manifest of a Redis append-only file"},
-           {read_file(redis.dir().path() / "dump.rdb"), "a Redis dump"},
-           {"VALKEY080\xfa\nvalkey-ver", "a Redis dump"},
-       }) {
-    const std::string path = cluster.dir().write("keys.csv", content);
-    check_failure(import_from(cluster, path), 2, cause);
-    check_failure(import_from(cluster, path, {"--format", "lines", "--encoding", "binary"}), 2, cause);
-    check_failure(cluster.kvctl({"import", "-"}, content), 2, cause);
-  }
-  // The second line is written only once the first has been taken from the pipe.
-  const std::string in_two_reads = R"(
-    { printf '*2\r\n'; while read -t 0 </proc/self/fd/1; do sleep 0.01; done; printf '$6\r\n'; } | "$@" import -)";
-  check_failure(in_shell(cluster, in_two_reads), 2, "AOF");
-  check_failure(import_from(cluster, files), 2, "is a directory of Redis");
-  CHECK(cluster.must({"export"}).empty());
-  cluster.must({"import", "-"}, "REDIS0011,v\n");
-  cluster.must({"import", "-"}, "*3\r\n*4\r\n");
-  CHECK(cluster.contents() == Pairs{{"REDIS0011", "v"}, {"*3", ""}, {"*4", ""}});
-}
-
 }  // namespace
 }  // namespace ringkv::test

@@ -6,11 +6,13 @@
 
 #include "client/kvctl/formats/backup.hpp"
 #include "client/kvctl/formats/file_source.hpp"
+#include "client/kvctl/formats/redis_files.hpp"
 #include "client/kvctl/formats/reply.hpp"
 #include "client/library/replies.hpp"
 #include "common/base/check.hpp"
 #include "common/base/text.hpp"
 #include "common/net/frames.hpp"
+#include "common/rdb/payload.hpp"
 #include "common/wire/runs.hpp"
 #include "node/log/history.hpp"
 #include "node/redis/parser.hpp"
@@ -118,6 +120,45 @@ void fuzz_backups(std::string_view input) {
   read_rows(source);
 }
 
+// A snapshot, commands, or both.
+void fuzz_redis_files(std::string_view input) {
+  const auto kind = input.starts_with('*') ? kvctl::RedisFile::kCommands : kvctl::RedisFile::kSnapshot;
+  Result<kvctl::RedisFiles> files = kvctl::RedisFiles::open(std::move(*kvctl::Input::open(as_file(input))), kind, {});
+  const Status read = files->read([](const kvctl::Row& row) {
+    RINGKV_CHECK(static_cast<bool>(kvctl::check_row(row)));
+    return Status::ok();
+  });
+  if (read) std::ignore = files->read_commands([](const kvctl::Replay& /*replay*/) { return Status::ok(); });
+}
+
+// The body of one. What RESTORE takes, DUMP gives back in a form that it takes too.
+void fuzz_payloads(std::string_view input) {
+  test::MemoryStore store;
+  const std::string payload = rdb::seal_payload(std::string(input));
+  std::ignore = rdb::read_libraries(rdb::open_payload(payload).value());
+  if (store.call({"restore", "first", "0", payload}) != "+OK\r\n") return;
+  const Result<std::vector<CommandReply>> dump = parse_replies(store.call({"dump", "first"}));
+  if (dump->front().kind != CommandReply::Kind::kString || dump->front().text.size() > kMaxValueBytes) return;
+  RINGKV_CHECK(store.call({"restore", "second", "0", dump->front().text}) == "+OK\r\n");
+}
+
+// One value in each kind of block, and a stream with a group.
+std::vector<std::string> rdb_values() {
+  test::MemoryStore store;
+  for (const char* command :
+       {"xadd s 1-1 a 1", "xadd s 2-0 b 2", "xgroup create s g 0", "xreadgroup group g c streams s >"}) {
+    store.call(test::words_of(command));
+  }
+  const std::string stream = parse_replies(store.call({"dump", "s"}))->front().text;
+  return {std::string(rdb::open_payload(stream).value().body),
+          "\0\xc3\5\x0b\0a\xe0\1\0"s,
+          "\x09\7\1\1f\1\0v\xff"s,
+          "\x0c\x10\x10\0\0\0\x0d\0\0\0\2\0\0\1m\3\xf3\xff"s,
+          "\x0b\x0c\2\0\0\0\2\0\0\0\1\0\2\0"s,
+          "\x12\1\2\x0c\x0c\0\0\0\2\0\x81x\2\7\1\xff"s,
+          "\x18\0\0\0\0\0\1\0\0\1\5\1f\1v"s};
+}
+
 // The script returns 1 if all is well.
 void check_in_lua(const char* script, std::string_view first, std::string_view second = "") {
   test::MemoryStore store;
@@ -188,6 +229,15 @@ std::map<std::string, Target> all_targets() {
   // One row in a Zstandard block that is not compressed, which mutations can get into.
   const std::string backup =
       "ringkv backup\n\1\0\x28\xb5\x2f\xfd\0\0\xd1\0\0\1\0\0\0\1\0\0\0"s + std::string(16, '\1') + "kv01234567";
+  const std::string commands = "#TS:1\r\n*1\r\n$5\r\nMULTI\r\n*2\r\n$4\r\nINCR\r\n$1\r\nk\r\n*1\r\n$4\r\nEXEC\r\n";
+  std::vector<std::string> snapshots{commands.substr(commands.find('*'))};
+  // With a checksum of zero, which is not compared.
+  for (std::string value : rdb_values()) {
+    snapshots.push_back(
+        "REDIS0012\xfa\1a\xc0\1\xfe\1\xfc"
+        "12345\1\0\0"s +
+        value.insert(1, "\1k") + '\xff' + std::string(8, '\0') + commands);
+  }
   return {{"frames", {fuzz_frames, frames}},
           {"effects", {fuzz_effects, {effects}}},
           {"journal", {fuzz_journal, {encode_runs(append.parts)}}},
@@ -198,6 +248,8 @@ std::map<std::string, Target> all_targets() {
            {fuzz_imports,
             {"{\"key\":\"a\",\"value_base64\":\"YQ==\",\"ttl_ms\":1}\n", "Title\r\n\r\nKey;Value\r\n\"a\"\"\";'=1\r\n",
              "\xff\xfek\0\t\0v\0\n\0"s}}},
+          {"rdb", {fuzz_redis_files, snapshots}},
+          {"payloads", {fuzz_payloads, rdb_values()}},
           {"struct", {fuzz_struct, {">!4bxi3Hd\n0123456789abcdefghij", "<Bc0sfc2l\n\2abc\0defghijklmnopq"s}}},
           {"cmsgpack", {fuzz_cmsgpack, {"\x82\xa1k\x93\1\xc3\xc0\xd0\x80\xcb\x3f\xb9ghijkl", "\xdc\0\1\xd9\1x\7"s}}},
           {"backups", {fuzz_backups, {backup}}}};

@@ -7,6 +7,7 @@ namespace ringkv::kvctl {
 namespace {
 
 std::atomic<int> caught_signal = 0;
+std::atomic<bool> asked_to_stop = false;
 
 }  // namespace
 
@@ -19,6 +20,19 @@ void catch_interrupts() {
     sigaction(number, &action, nullptr);
   }
 }
+
+void catch_stop_request() {
+  catch_interrupts();
+  struct sigaction action{};
+  action.sa_handler = [](int caught) {
+    if (asked_to_stop.exchange(true)) caught_signal = caught;
+  };
+  action.sa_flags = SA_RESTART;
+  // Even if they are ignored, as SIGINT is for a script's background job, since nothing else ends it properly.
+  for (const int number : {SIGINT, SIGTERM}) sigaction(number, &action, nullptr);
+}
+
+bool is_asked_to_stop() { return asked_to_stop; }
 
 Status check_interrupt() { return caught_signal == 0 ? Status::ok() : Error{Cause::kUnavailable, "interrupted"}; }
 

@@ -12,6 +12,9 @@ namespace ringkv::kvctl {
 inline constexpr Duration kInterruptPoll = 100ms;
 
 void catch_interrupts();
+// The same, for a command that runs until it is stopped: the first SIGINT or SIGTERM only asks it to finish.
+void catch_stop_request();
+[[nodiscard]] bool is_asked_to_stop();
 // Fails once a signal has come.
 Status check_interrupt();
 // A shell stops its script only if its child dies of the signal. Returns if none came.

@@ -2,6 +2,7 @@
 #include "client/kvctl/export/cluster_source.hpp"
 #include "client/kvctl/formats/csv.hpp"
 #include "client/kvctl/formats/json_rows.hpp"
+#include "client/kvctl/formats/snapshot_builder.hpp"
 #include "client/kvctl/session.hpp"
 #include "common/base/text.hpp"
 
@@ -41,11 +42,32 @@ Result<Exit> scan(Session& session) {
   return Exit::kDone;
 }
 
+Result<Exit> export_snapshot(Session& session) {
+  Output& out = session.out();
+  if (out.terminal()) return invalid("a snapshot is not text; send it to a pipe or a file");
+  Result<PinnedInstant> instant = session.run(PinnedInstant::take(session.router()));
+  if (!instant) return instant.error();
+  ClusterSource source(session, session.args().has("--db") ? std::optional(session.database()) : std::nullopt,
+                       &*instant);
+  const Result<Spool> snapshot = build_snapshot(source);
+  session.run(instant->release());
+  if (!snapshot) return snapshot.error();
+  for (const rdb::ByteReader::ReadMore read = snapshot->reader(); !out.failed();) {
+    std::string bytes;
+    const Result<bool> more = read(bytes);
+    if (!more) return more.error();
+    if (!*more) break;
+    out.write(bytes);
+  }
+  return Exit::kDone;
+}
+
 Result<Exit> export_rows(Session& session) {
   Output& out = session.out();
   const std::string format = session.args().text("--format");
   const bool json = format == "jsonl";
   if (!json && session.json()) return invalid("--json excludes --format {}", format);
+  if (format == "rdb") return export_snapshot(session);
   const char delimiter = format == "tsv" ? '\t' : ',';
   // First, so that a cluster out of reach does not leave what looks like an empty table.
   if (const Status reached = session.run(session.router().refresh()); !reached) return reached.error();
@@ -90,9 +112,11 @@ std::vector<Subcommand> export_commands() {
       {.name = "export",
        .summary = "Write the keys of every database, or of --db, to standard output",
        .options = {prefix,
-                   {"--format", "FORMAT", "jsonl, which carries any type and any bytes, csv or tsv",
-                    one_of({"jsonl", "csv", "tsv"}), "jsonl"}},
-       .examples = {"kvctl export > all.jsonl", "kvctl export --prefix user: --format csv > users.csv"},
+                   {"--format", "FORMAT",
+                    "jsonl, which carries any type and any bytes, csv, tsv, or rdb for Redis to load",
+                    one_of({"jsonl", "csv", "tsv", "rdb"}), "jsonl"}},
+       .examples = {"kvctl export > all.jsonl", "kvctl export --prefix user: --format csv > users.csv",
+                    "kvctl export --format rdb > dump.rdb"},
        .run = export_rows,
        .copies_data = true},
   };

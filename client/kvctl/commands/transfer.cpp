@@ -29,9 +29,13 @@ Result<RowCount> check_rows(Session& session, RowSource& source) {
   return count;
 }
 
-Result<RowCount> load(Session& session, RowSource& source, Loader& loader, std::string_view noun) {
+Result<RowCount> load(Session& session, RowSource& source, Loader& loader, std::string_view noun,
+                      const std::function<Status()>& before_row) {
   const Status reached = session.run_until_interrupt(session.router().refresh());
-  const auto write = [&](Row row) { return loader.add(std::move(row)); };
+  const auto write = [&](Row row) {
+    const Status going = before_row();
+    return going ? loader.add(std::move(row)) : going;
+  };
   return finish_loading(loader, reached ? pour(source, "writing", write) : reached, noun, "went in");
 }
 

@@ -1,6 +1,7 @@
 #include "client/kvctl/export/cluster_source.hpp"
 
 #include <bit>
+#include <numeric>
 
 #include "client/kvctl/cli/progress.hpp"
 #include "client/kvctl/export/key_reader.hpp"
@@ -22,6 +23,21 @@ Status take_libraries(std::string_view catalogue, const TakeRow& take) {
   return Status::ok();
 }
 
+using KeysByDatabase = std::array<std::uint64_t, kDatabases>;
+
+Result<KeysByDatabase> count_by_database(Session& session) {
+  KeysByDatabase keys{};
+  for (Span rest = Span::all(); !rest.empty();) {
+    const Result<Counted> counted = session.run_until_interrupt(session.router().count(rest));
+    if (!counted) return counted.error();
+    for (std::size_t database = 0; database < std::min(counted->keys.size(), kDatabases); ++database) {
+      keys[database] += counted->keys[database];
+    }
+    rest.from = counted->next;
+  }
+  return keys;
+}
+
 }  // namespace
 
 Status for_each_page(Session& session, Scan request, const std::function<Status(Scanned&)>& take,
@@ -40,16 +56,19 @@ Status for_each_page(Session& session, Scan request, const std::function<Status(
 }
 
 Result<std::set<Database>> databases_in_use(Session& session) {
+  const Result<KeysByDatabase> keys = count_by_database(session);
+  if (!keys) return keys.error();
   std::set<Database> used;
-  for (Span rest = Span::all(); !rest.empty();) {
-    const Result<Counted> counted = session.run_until_interrupt(session.router().count(rest));
-    if (!counted) return counted.error();
-    for (std::size_t database = 0; database < std::min(counted->keys.size(), kDatabases); ++database) {
-      if (counted->keys[database] > 0) used.insert(static_cast<Database>(database));
-    }
-    rest.from = counted->next;
+  for (Database database = 0; database < kDatabases; ++database) {
+    if ((*keys)[database] > 0) used.insert(database);
   }
   return used;
+}
+
+Result<std::uint64_t> count_keys(Session& session, const DatabaseMap& databases) {
+  const Result<KeysByDatabase> keys = count_by_database(session);
+  if (!keys) return keys.error();
+  return databases.only ? (*keys)[databases.into] : std::reduce(keys->begin(), keys->end());
 }
 
 Status ClusterSource::read(const TakeRow& take) {

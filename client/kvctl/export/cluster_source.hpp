@@ -3,6 +3,7 @@
 #include <optional>
 #include <set>
 
+#include "client/kvctl/formats/database_map.hpp"
 #include "client/kvctl/formats/row.hpp"
 #include "client/kvctl/session.hpp"
 #include "client/router/pinned_instant.hpp"
@@ -16,6 +17,8 @@ Status for_each_page(Session& session, Scan request, const std::function<Status(
                      PinnedInstant* instant = nullptr);
 
 Result<std::set<Database>> databases_in_use(Session& session);
+// In the databases that an import covers.
+Result<std::uint64_t> count_keys(Session& session, const DatabaseMap& databases);
 
 // The keys under --prefix, in one database or else in all. With neither, the libraries of functions follow, and in an
 // instant the loaded scripts too. Without an instant, each key is as it was at an instant of its own, and one whose

@@ -39,7 +39,13 @@ Result<Sample> sample_of(TextInput& text) {
 }  // namespace
 
 Result<FileSource> FileSource::open(const std::string& path, FileOptions options) {
-  Result<TextInput> text = TextInput::open(path, options.encoding);
+  Result<Input> input = Input::open(path);
+  if (!input) return input.error();
+  return open(std::move(*input), std::move(options));
+}
+
+Result<FileSource> FileSource::open(Input input, FileOptions options) {
+  Result<TextInput> text = TextInput::open(std::move(input), options.encoding);
   if (!text) return text.error();
   return FileSource(std::move(*text), std::move(options));
 }

@@ -22,6 +22,7 @@ struct FileOptions {
 class FileSource final : public RowSource {
  public:
   static Result<FileSource> open(const std::string& path, FileOptions options);
+  static Result<FileSource> open(Input input, FileOptions options);
 
   Status read(const TakeRow& take) override;
   [[nodiscard]] std::optional<double> fraction_read() const override { return text_.input().fraction_read(); }

@@ -6,7 +6,6 @@
 
 #include <array>
 #include <cerrno>
-#include <cstdlib>
 
 #include "client/kvctl/cli/failure.hpp"
 #include "client/kvctl/cli/interrupt.hpp"
@@ -14,20 +13,6 @@
 #include "ringkv/operation.hpp"
 
 namespace ringkv::kvctl {
-namespace {
-
-// Not /tmp, which is often held in memory.
-std::string spool_directory() {
-  const char* chosen = std::getenv("TMPDIR");
-  return chosen != nullptr && *chosen != '\0' ? chosen : "/var/tmp";
-}
-
-Error cannot_keep(const std::string& name) {
-  const Error error = system_error("cannot keep a copy of " + name + " in " + spool_directory());
-  return invalid("{}; TMPDIR names another directory", error.message);
-}
-
-}  // namespace
 
 Result<Input> Input::open(const std::string& path) {
   if (path == "-") return Input(stdin, "standard input");
@@ -41,6 +26,11 @@ Result<Input> Input::open(const std::string& path) {
 }
 
 Result<bool> Input::read(std::string& bytes) {
+  if (!unread_.empty()) {
+    if (const Status kept = copy_ ? copy_->append(unread_) : Status::ok(); !kept) return kept.error();
+    bytes += std::exchange(unread_, "");
+    return true;
+  }
   if (ended_) return false;  // A terminal would wait for a second Ctrl-D.
   pollfd readable{.fd = fileno(file_.get()), .events = POLLIN};
   if (before_waiting_ && poll(&readable, 1, 0) == 0) before_waiting_();
@@ -54,7 +44,7 @@ Result<bool> Input::read(std::string& bytes) {
   // Ctrl-C ends a pipe's writer too, and its last line may be cut short.
   if (const Status going = check_interrupt(); !going) return going.error();
   const auto count = static_cast<std::size_t>(size);
-  if (copy_ && std::fwrite(block.data(), 1, count, copy_.get()) != count) return cannot_keep(name_);
+  if (const Status kept = copy_ ? copy_->append({block.data(), count}) : Status::ok(); !kept) return kept.error();
   bytes.append(block.data(), count);
   offset_ += count;
   ended_ = count == 0;
@@ -72,22 +62,25 @@ Result<std::string> Input::read_all(std::size_t limit) {
 
 Status Input::keep_for_rewind() {
   if (repeatable()) return Status::ok();
-  std::string path = spool_directory() + "/kvctl-XXXXXX";
-  const int descriptor = mkstemp(path.data());
-  if (descriptor < 0 || unlink(path.c_str()) != 0) return cannot_keep(name_);
-  copy_.reset(fdopen(descriptor, "w+b"));
-  return copy_ ? Status::ok() : cannot_keep(name_);
+  Result<Spool> spool = Spool::create("a copy of " + name_);
+  if (!spool) return spool.error();
+  copy_ = std::move(*spool);
+  return Status::ok();
 }
 
-Status Input::rewind() {
+Status Input::rewind(std::uint64_t offset) {
   if (copy_) {
-    if (std::fflush(copy_.get()) != 0) return cannot_keep(name_);
-    file_ = std::move(copy_);
+    std::FILE* kept = fdopen(dup(fileno(copy_->file())), "rb");
+    if (kept == nullptr) return system_error("cannot read " + name_ + " again");
+    file_.reset(kept);
+    copy_.reset();
     size_ = offset_;
   }
-  offset_ = 0;
+  offset_ = offset;
   ended_ = false;
-  return lseek(fileno(file_.get()), 0, SEEK_SET) == 0 ? Status::ok() : system_error("cannot read " + name_ + " again");
+  unread_.clear();
+  const bool moved = lseek(fileno(file_.get()), static_cast<off_t>(offset), SEEK_SET) >= 0;
+  return moved ? Status::ok() : system_error("cannot read " + name_ + " again");
 }
 
 bool Input::terminal() const { return isatty(fileno(file_.get())) != 0; }

@@ -7,6 +7,7 @@
 #include <optional>
 #include <string>
 
+#include "client/kvctl/formats/spool.hpp"
 #include "ringkv/result.hpp"
 
 namespace ringkv::kvctl {
@@ -18,6 +19,8 @@ class Input {
 
   // Appends what has arrived, waiting if nothing has. False at the end. An interrupt is an error.
   Result<bool> read(std::string& bytes);
+  // Puts back all that has been read, for another to begin with.
+  void unread(std::string bytes) { unread_ = std::move(bytes); }
   // All that is left, unless that is more than the limit.
   Result<std::string> read_all(std::size_t limit);
   // Called when read() is about to wait for a slow writer.
@@ -25,7 +28,7 @@ class Input {
 
   // Call the first before any read, and the second after the last. A pipe is kept in a temporary file with no name.
   Status keep_for_rewind();
-  Status rewind();
+  Status rewind(std::uint64_t offset = 0);
 
   [[nodiscard]] bool terminal() const;
   [[nodiscard]] bool directory() const { return directory_; }
@@ -43,8 +46,9 @@ class Input {
 
   Input(std::FILE* file, std::string name) : file_(file), name_(std::move(name)) {}
 
-  std::unique_ptr<std::FILE, Close> file_, copy_;
-  std::string name_;
+  std::unique_ptr<std::FILE, Close> file_;
+  std::optional<Spool> copy_;
+  std::string name_, unread_;
   std::optional<std::uint64_t> size_;
   std::uint64_t offset_ = 0;
   bool directory_ = false, ended_ = false;

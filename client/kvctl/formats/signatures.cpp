@@ -10,20 +10,22 @@ namespace ringkv::kvctl {
 namespace {
 
 constexpr std::size_t kSignatureBytes = 512;
-constexpr std::string_view kServeIt = "start a Redis on it, and import redis://HOST:PORT";
+constexpr std::string_view kImportIt = "kvctl import reads it, given no option that is meant for text";
 
 struct Signature {
   Pattern start;
   std::string_view what, advice;
+  RedisFile redis_file = RedisFile::kNone;
 };
 
 const Signature* signature_of(const std::string& bytes) {
   static const std::array<Signature, 8> signatures{{
       {Pattern("^(REDIS[0-9]{4}|VALKEY[0-9]{3})([^[:print:][:space:]]|$)"),
-       "a Redis dump (RDB), or an append-only file (AOF) that begins with one", kServeIt},
-      {Pattern("^(#[^\n]*\n)*[*][0-9]+\r?\n[$][0-9]|^#TS:[0-9]+\r\n"), "a Redis append-only file (AOF)", kServeIt},
+       "a Redis dump (RDB), or an append-only file (AOF) that begins with one", kImportIt, RedisFile::kSnapshot},
+      {Pattern("^(#[^\n]*\n)*[*][0-9]+\r?\n[$][0-9]|^#TS:[0-9]+\r\n"), "a Redis append-only file (AOF)", kImportIt,
+       RedisFile::kCommands},
       {Pattern("^(#[^\n]*\n)*file [^\n]+ seq [0-9]+ type [bhi]"), "the manifest of a Redis append-only file (AOF)",
-       kServeIt},
+       kImportIt, RedisFile::kManifest},
       {Pattern("^ringkv backup\n"), "a backup of ringkv", "kvctl restore reads it"},
       {Pattern("^PK\x03\x04"), "a workbook or a zip archive", "save it as CSV"},
       {Pattern("^\xd0\xcf\x11\xe0"), "an Excel workbook", "save it as CSV"},
@@ -50,8 +52,16 @@ Result<std::string> read_start(Input& input) {
 
 }  // namespace
 
+Result<RedisFile> recognise_redis_file(Input& input) {
+  Result<std::string> start = read_start(input);
+  if (!start) return start.error();
+  const Signature* signature = signature_of(*start);
+  input.unread(std::move(*start));
+  return signature == nullptr ? RedisFile::kNone : signature->redis_file;
+}
+
 Result<std::string> refuse_foreign_input(Input& input) {
-  if (input.directory()) return invalid("{} is no file; if it is a directory of Redis, {}", input.name(), kServeIt);
+  if (input.directory()) return invalid("{} is no file; if it is a directory of Redis, {}", input.name(), kImportIt);
   Result<std::string> start = read_start(input);
   const Signature* signature = start ? signature_of(*start) : nullptr;
   if (signature == nullptr) return start;

@@ -18,9 +18,13 @@ Option encoding_option() {
 Result<TextInput> TextInput::open(const std::string& path, const std::string& encoding) {
   Result<Input> input = Input::open(path);
   if (!input) return input.error();
-  const Result<std::string> start = refuse_foreign_input(*input);
+  return open(std::move(*input), encoding);
+}
+
+Result<TextInput> TextInput::open(Input input, const std::string& encoding) {
+  const Result<std::string> start = refuse_foreign_input(input);
   if (!start) return start.error();
-  TextInput text(std::move(*input), *start, encoding.empty() ? "UTF-8" : encoding);
+  TextInput text(std::move(input), *start, encoding.empty() ? "UTF-8" : encoding);
   if (encoding == "binary") return text;
   // UTF-16 of plain letters would pass for UTF-8 with a zero byte beside each.
   const std::size_t first_line_bytes = std::max<std::size_t>(start->find_first_of("\r\n"), 2);

@@ -32,6 +32,7 @@ class TextInput {
  public:
   // `encoding` is a name that iconv knows, "binary" for the bytes as they are, or empty for UTF-8.
   static Result<TextInput> open(const std::string& path, const std::string& encoding);
+  static Result<TextInput> open(Input input, const std::string& encoding);
 
   // Some of what comes next. Empty at the end.
   Result<std::string_view> peek();

@@ -13,7 +13,8 @@ namespace ringkv::kvctl {
 struct Comparison {
   std::uint64_t left = 0;  // Keys that only the cluster has, in the databases that the import covers.
   std::string first_left;
-  std::uint64_t missed = 0;  // Keys that only the source has, beyond those that were skipped.
+  std::uint64_t deleted = 0;  // The same, under --replace.
+  std::uint64_t missed = 0;   // Keys that only the source has, beyond those that were skipped.
 
   [[nodiscard]] std::vector<std::string> notes() const;
 };

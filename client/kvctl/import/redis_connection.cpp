@@ -4,6 +4,7 @@
 #include <openssl/err.h>
 #include <openssl/ssl.h>
 #include <openssl/x509v3.h>
+#include <poll.h>
 #include <unistd.h>
 
 #include <array>
@@ -31,6 +32,9 @@ CommandReply copy_of(const redisReply& raw) {
   for (const redisReply* element : std::span(raw.element, raw.elements)) reply.elements.push_back(copy_of(*element));
   return reply;
 }
+
+// By a request to stop, which is no interrupt.
+bool was_only_signalled() { return errno == EINTR && check_interrupt(); }
 
 // Empty if OpenSSL has none.
 std::string tls_complaint() {
@@ -99,15 +103,39 @@ Status RedisConnection::start_tls(const std::string& host, const RedisTls& files
                            X509_verify_cert_error_string(verdict))};
 }
 
-Status RedisConnection::send(std::string_view bytes) {
-  while (!bytes.empty()) {
+Status RedisConnection::send(const std::vector<CommandWords>& commands) {
+  std::string all;
+  for (const CommandWords& command : commands) {
+    all += fmt::format("*{}\r\n", command.size());
+    for (const std::string& word : command) all += fmt::format("${}\r\n{}\r\n", word.size(), word);
+  }
+  for (std::string_view bytes = all; !bytes.empty();) {
     const int size = static_cast<int>(std::min<std::size_t>(bytes.size(), kSocketBytes));
     errno = 0;
     const ssize_t count = tls_ ? SSL_write(tls_.get(), bytes.data(), size) : write(context_->fd, bytes.data(), size);
+    if (count <= 0 && was_only_signalled()) continue;
     if (count <= 0) return broken();
     bytes.remove_prefix(static_cast<std::size_t>(count));
   }
   return Status::ok();
+}
+
+Status RedisConnection::read_block(std::string& bytes) {
+  std::array<char, kSocketBytes> block;
+  errno = 0;
+  const ssize_t count =
+      tls_ ? SSL_read(tls_.get(), block.data(), kSocketBytes) : read(context_->fd, block.data(), block.size());
+  if (count <= 0) return was_only_signalled() ? Status::ok() : broken();
+  answered_ = true;
+  bytes.append(block.data(), static_cast<std::size_t>(count));
+  return Status::ok();
+}
+
+Status RedisConnection::receive_bytes(std::string& bytes, Duration patience) {
+  pollfd readable{.fd = context_->fd, .events = POLLIN};
+  const bool has_come =
+      (tls_ && SSL_pending(tls_.get()) > 0) || poll(&readable, 1, static_cast<int>(patience / 1ms)) > 0;
+  return has_come ? read_block(bytes) : Status::ok();
 }
 
 Result<CommandReply> RedisConnection::receive() {
@@ -117,25 +145,16 @@ Result<CommandReply> RedisConnection::receive() {
       return invalid("{}: the answer is not in Redis's protocol", name_);
     const std::unique_ptr<redisReply, void (*)(void*)> reply(static_cast<redisReply*>(raw), freeReplyObject);
     if (reply) return copy_of(*reply);
-    std::array<char, kSocketBytes> block;
-    errno = 0;
-    const ssize_t count =
-        tls_ ? SSL_read(tls_.get(), block.data(), kSocketBytes) : read(context_->fd, block.data(), block.size());
-    if (count <= 0) return broken();
-    answered_ = true;
+    std::string bytes;
+    if (const Status came = read_block(bytes); !came) return came.error();
     // A failure stays in the reader, where the next look finds it.
-    redisReaderFeed(context_->reader, block.data(), static_cast<std::size_t>(count));
+    redisReaderFeed(context_->reader, bytes.data(), bytes.size());
   }
 }
 
 Result<std::vector<CommandReply>> RedisConnection::pipeline(const std::vector<CommandWords>& commands) {
   if (const Status going = check_interrupt(); !going) return going.error();
-  std::string bytes;
-  for (const CommandWords& command : commands) {
-    bytes += fmt::format("*{}\r\n", command.size());
-    for (const std::string& word : command) bytes += fmt::format("${}\r\n{}\r\n", word.size(), word);
-  }
-  if (const Status sent = send(bytes); !sent) return sent.error();
+  if (const Status sent = send(commands); !sent) return sent.error();
   std::vector<CommandReply> replies;
   while (replies.size() < commands.size()) {
     Result<CommandReply> reply = receive();

@@ -29,12 +29,17 @@ class RedisConnection {
   Result<CommandReply> call(const CommandWords& command);
   [[nodiscard]] Error refusal(const CommandReply& reply) const;
 
+  // For a replica, whose commands get no replies, and which is sent more than replies. The second appends what has
+  // come, if anything does in that time.
+  Status send(const std::vector<CommandWords>& commands);
+  Status receive_bytes(std::string& bytes, Duration patience);
+
   [[nodiscard]] const std::string& name() const { return name_; }
 
  private:
   RedisConnection(redisContext* context, std::string name);
   Status start_tls(const std::string& host, const RedisTls& files);
-  Status send(std::string_view bytes);
+  Status read_block(std::string& bytes);
   Result<CommandReply> receive();
   [[nodiscard]] Error broken() const;
 

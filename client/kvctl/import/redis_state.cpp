@@ -95,7 +95,7 @@ std::optional<std::string> RedisState::upheaval_since(const RedisState& earlier)
 
 std::vector<std::string> RedisState::caveats_since(const RedisState& earlier) const {
   std::vector<std::string> caveats;
-  if (has_mode("cluster") || number("cluster_enabled") > 0) {
+  if (is_in_cluster()) {
     caveats.emplace_back("is one node of a Redis Cluster, and has only its own slots; import from each primary");
   }
   if (is_replica()) caveats.push_back(fmt::format("is a replica of {}, and may lack its latest writes", primary()));
@@ -103,6 +103,11 @@ std::vector<std::string> RedisState::caveats_since(const RedisState& earlier) co
     caveats.push_back(fmt::format("evicted {} meanwhile, which the copy may lack", count_of(evicted, "key")));
   }
   return caveats;
+}
+
+std::optional<std::uint64_t> RedisState::replication_offset() const {
+  if (!fields_.contains("master_repl_offset")) return std::nullopt;
+  return static_cast<std::uint64_t>(number("master_repl_offset"));
 }
 
 std::vector<std::int64_t> RedisState::databases() const {

@@ -23,6 +23,9 @@ class RedisState {
   // What a copy that began then lacks, though it ran to its end. These follow the server's name too.
   [[nodiscard]] std::vector<std::string> caveats_since(const RedisState& earlier) const;
 
+  [[nodiscard]] bool is_in_cluster() const { return has_mode("cluster") || number("cluster_enabled") > 0; }
+  // How many bytes of writes it has passed on to replicas, or would have.
+  [[nodiscard]] std::optional<std::uint64_t> replication_offset() const;
   [[nodiscard]] bool lists_databases() const { return fields_.contains("# Keyspace"); }
   [[nodiscard]] std::int64_t functions() const { return number("number_of_functions"); }
   // Those that have keys.

@@ -1,0 +1,239 @@
+#include <fmt/core.h>
+
+#include <csignal>
+
+#include "common/base/random.hpp"
+#include "tests/carry/any_redis.hpp"
+#include "tests/cluster/support/checks.hpp"
+
+namespace ringkv::test {
+namespace {
+
+const Words kAsPrimary{"--repl-diskless-sync-delay", "0", "--repl-backlog-size", "1gb"};
+
+class Following {
+ public:
+  // Returns once it is in sync.
+  Following(const Cluster& cluster, const std::string& url, const Words& flags = {})
+      : process(cluster.kvctl_command(Words{"import", url, "--follow"} + flags)) {
+    std::ignore = eventually([&] { return mentions(process.err(), "in sync") || process.exit_code(); }, 30min);
+    INFO(process.err());
+    REQUIRE_FALSE(process.exit_code());
+  }
+
+  void stop(int signal = SIGINT) {
+    process.signal(signal);
+    const Output output = process.wait();
+    CAPTURE(output);
+    REQUIRE(output.exit_code == 0);
+  }
+
+  Process process;
+};
+
+// One of each type for each number.
+std::vector<Words> writes_to(std::uint64_t number, std::uint64_t value) {
+  const auto key = [number](const char* type) { return fmt::format("{}:{}", type, number); };
+  const std::string text = std::to_string(value % 50);
+  return {{"INCRBY", key("string"), text},       {"HINCRBY", key("hash"), text, "1"},
+          {"RPUSH", key("list"), text},          {"SADD", key("set"), text},
+          {"ZINCRBY", key("zset"), "0.1", text}, {"XADD", key("stream"), "MAXLEN", "~", "5", "*", "n", text}};
+}
+
+// Most would show if they were applied twice, and some if a key had expired a moment early. Some fail, as they may.
+std::vector<Words> random_writes(Random& random, std::uint64_t numbers) {
+  const std::uint64_t number = random.next() % numbers;
+  const auto key = [number](const char* type) { return fmt::format("{}:{}", type, number); };
+  const std::string other = fmt::format("list:{}", random.next() % numbers),
+                    brief = std::to_string(1 + random.next() % 300);
+  switch (random.next() % 9) {
+    case 0: return {{"MULTI"}, {"LMOVE", key("list"), other, "LEFT", "RIGHT"}, {"SPOP", key("set")}, {"EXEC"}};
+    case 1:
+      return {{"EVAL", "redis.call('APPEND', KEYS[1], redis.call('TIME')[2]) redis.call('INCR', 'scripts')", "1",
+               key("log")}};
+    case 2: return {{"PEXPIRE", key("hash"), brief}, {"SET", key("session"), "v", "PX", brief}};
+    case 3: return {{"PEXPIRE", key("list"), "20"}, {"RPUSH", key("list"), "late"}, {"PERSIST", key("list")}};
+    case 4:
+      return {{"XGROUP", "CREATE", key("stream"), "g", "0"},
+              {"XGROUP", "CREATECONSUMER", key("stream"), "g", brief},  // Or Redis 7 may not pass it on.
+              {"XREADGROUP", "GROUP", "g", brief, "STREAMS", key("stream"), ">"}};
+    case 5:
+      return {{"SELECT", "2"}, {"INCRBYFLOAT", key("float"), "0.25"}, {"SELECT", "0"}, {"FCALL", "bump", "1", "calls"}};
+    case 6:
+      return {{"SUNIONSTORE", key("union"), key("set"), "set:0"}, {"PFADD", "seen", brief}, {"PUBLISH", "news", brief}};
+    default: return writes_to(number, random.next());
+  }
+}
+
+void check_ends_equal(Cluster& cluster, const SourceRedis& redis) {
+  // Until the brief keys have expired on both sides.
+  Pairs found, expected;
+  std::ignore = eventually(
+      [&] {
+        expected = describe_portably(redis.address());
+        found = describe_portably(cluster.node(1).redis_address());
+        return found == expected;
+      },
+      10s);
+  check_same_keys(found, expected);
+}
+
+// RINGKV_FOLLOWED_KEYS=1000000 gives the full size, at which the pause is checked too.
+TEST_CASE("a busy Redis is followed through a killed node, a killed follower and a broken link") {
+  const char* size = std::getenv("RINGKV_FOLLOWED_KEYS");
+  const std::uint64_t numbers = (size != nullptr ? std::stoul(size) : 1200) / 6;
+  Cluster cluster(with_few_arcs(3));
+  const SourceRedis redis(kAsPrimary);
+  RedisClient source(redis.address());
+  source.call({"FUNCTION", "LOAD", kLibrary});
+  for (std::uint64_t number = 0; number < numbers; ++number) run_all(source, writes_to(number, number));
+  std::jthread writer([&](const std::stop_token& stop) {
+    RedisClient client(redis.address());
+    for (Random random(1); !stop.stop_requested(); std::this_thread::sleep_for(2ms)) {
+      client.pipeline(random_writes(random, numbers));
+    }
+  });
+  RedisClient target(cluster.node(1).redis_address());
+  const auto catches_up = [&] {
+    const std::string mark = "$" + source.call({"INCR", "mark"}).text;
+    return eventually([&] { return target.ask({"GET", "mark"}) == mark; });
+  };
+
+  std::optional<Following> follower(std::in_place, cluster, redis.url());
+  cluster.node(2).kill();
+  REQUIRE(catches_up());
+  follower.reset();
+  cluster.node(2).start();
+  follower.emplace(cluster, redis.url());
+  CHECK(source.ask({"CLIENT", "KILL", "TYPE", "replica"}) == ":1");
+  REQUIRE(catches_up());
+  cluster.wait(3);
+
+  writer = {};
+  const auto began = std::chrono::steady_clock::now();
+  follower->stop();
+  const auto pause = std::chrono::steady_clock::now() - began;
+  if (size != nullptr) {
+    fmt::print("the writers paused for {} ms\n", pause / 1ms);
+    CHECK(pause < 1s);
+  }
+  CHECK(source.info("stats", "sync_full") == "1");
+  check_ends_equal(cluster, redis);
+}
+
+TEST_CASE("a follower that lags expires nothing, and one that was stopped resumes unless a key has expired since") {
+  Cluster cluster(with_few_arcs(1));
+  const SourceRedis redis(kAsPrimary + Words{"--repl-diskless-sync", "no"});
+  RedisClient source(redis.address()), target(cluster.node(1).redis_address());
+  std::optional<Following> follower(std::in_place, cluster, redis.url());
+  const auto persist_behind_its_back = [&](const std::string& key, const std::function<void()>& halt) {
+    run_all(source, {{"SET", key, "v", "PX", "1000"}, {"WAIT", "1", "0"}});
+    halt();
+    source.call({"PERSIST", key});
+    REQUIRE(eventually([&] { return target.call({"PTTL", key}).number() <= 0; }));
+    follower.emplace(cluster, redis.url());
+  };
+  persist_behind_its_back("killed", [&] { follower.reset(); });
+  CHECK(mentions(cluster.must({"status"}), "no key expires"));
+  follower->stop(SIGTERM);
+  CHECK_FALSE(mentions(cluster.must({"status"}), "no key expires"));
+  source.call({"INCR", "n"});
+  follower.emplace(cluster, redis.url());
+  CHECK(source.info("stats", "sync_full") == "1");
+  check_ends_equal(cluster, redis);
+
+  persist_behind_its_back("stopped", [&] { follower->stop(); });
+  run_all(source, {{"SWAPDB", "0", "1"}, {"FUNCTION", "LOAD", kLibrary}});
+  follower->stop();
+  check_ends_equal(cluster, redis);
+}
+
+TEST_CASE("--follow refuses a cluster with other keys and a source without PSYNC, and yields to a later follower") {
+  Cluster cluster(with_few_arcs(1));
+  const SourceRedis redis(kAsPrimary), hosted({"--rename-command", "PSYNC", ""});
+  RedisClient source(redis.address());
+  check_failure(cluster.kvctl({"import", hosted.url(), "--follow"}), 2, "refuses PSYNC");
+  source.call({"SET", "both", "new"});
+  cluster.load({{"both", "old"}, {"own", "v"}});
+  check_failure(cluster.kvctl({"import", redis.url(), "--follow"}), 2, "such as 'own'; --replace");
+  CHECK(cluster.contents() == Pairs{{"both", "old"}, {"own", "v"}});
+
+  Following first(cluster, redis.url(), {"--replace"}), second(cluster, redis.url());
+  source.call({"INCR", "n"});
+  CHECK(mentions(first.process.wait().err, "has taken over"));
+  second.stop();
+  CHECK(cluster.contents() == Pairs{{"both", "new"}, {"n", "1"}});
+
+  run_all(source, {{"SET", "leaves", "v"}, {"SELECT", "1"}, {"SET", "apart", "v"}, {"SELECT", "0"}});
+  Following one_database(cluster, redis.url() + "/0", {"--db", "2"});
+  run_all(source, {{"MOVE", "leaves", "1"}, {"COPY", "n", "m", "DB", "0"}, {"SELECT", "1"}, {"FLUSHDB"}});
+  one_database.stop();
+  RedisClient target(cluster.node(1).redis_address());
+  target.call({"SELECT", "2"});
+  CHECK(sorted(target.scan({})) == Words{"both", "m", "n"});
+}
+
+TEST_CASE("a Redis Cluster is followed through one address, and copied anew once a slot has moved") {
+  Cluster cluster(with_few_arcs(1));
+  const std::array buses{Port::any(), Port::any()};
+  const Words flags = kAsPrimary + Words{"--cluster-enabled", "yes", "--cluster-port"};
+  const SourceRedis low(flags + Words{buses[0].text()}), high(flags + Words{buses[1].text()});
+  RedisClient first(low.address()), second(high.address());
+  run_all(first, {{"CLUSTER", "ADDSLOTSRANGE", "0", "8191"}, {"CLUSTER", "SET-CONFIG-EPOCH", "1"}});
+  run_all(second, {{"CLUSTER", "ADDSLOTSRANGE", "8192", "16383"}, {"CLUSTER", "SET-CONFIG-EPOCH", "2"}});
+  run_all(first, {{"CLUSTER", "MEET", "127.0.0.1", high.port().text(), buses[1].text()}});
+  for (RedisClient* node : {&first, &second}) {
+    REQUIRE(eventually([&] { return mentions(node->call({"CLUSTER", "INFO"}).text, "cluster_state:ok"); }));
+  }
+  // The slot of b is 3300, and that of a is 15495.
+  run_all(first, {{"INCR", "b"}});
+  run_all(second, {{"INCR", "a"}});
+  Following follower(cluster, high.url());
+  run_all(first,
+          {{"INCR", "b"}, {"FUNCTION", "LOAD", kLibrary}, {"FUNCTION", "DELETE", "counters"}, {"WAIT", "1", "0"}});
+  run_all(second,
+          {{"INCR", "a"}, {"FUNCTION", "LOAD", kLibrary}, {"FUNCTION", "DELETE", "counters"}, {"WAIT", "1", "0"}});
+  CHECK(cluster.contents() == Pairs{{"a", "2"}, {"b", "2"}});
+
+  const std::string from = first.call({"CLUSTER", "MYID"}).text, to = second.call({"CLUSTER", "MYID"}).text;
+  run_all(second, {{"CLUSTER", "SETSLOT", "3300", "IMPORTING", from}});
+  run_all(first, {{"CLUSTER", "SETSLOT", "3300", "MIGRATING", to},
+                  {"MIGRATE", "127.0.0.1", high.port().text(), "b", "0", "60000"}});
+  for (RedisClient* node : {&second, &first}) run_all(*node, {{"CLUSTER", "SETSLOT", "3300", "NODE", to}});
+  run_all(second, {{"INCR", "b"}});
+  follower.stop();
+  CHECK(cluster.contents() == Pairs{{"a", "2"}, {"b", "3"}});
+}
+
+TEST_CASE("a newer server: it is followed in the forms in which it passes its commands on") {
+  Cluster cluster(with_few_arcs(1));
+  for (const std::string& server : newer_servers()) {
+    CAPTURE(server);
+    const SourceRedis redis(kAsPrimary, server);
+    RedisClient source(redis.address());
+    Following follower(cluster, redis.url(), {"--replace"});
+    source.call({"FUNCTION", "LOAD", kLibrary});
+    Random random(2);
+    for (int i = 0; i < 200; ++i) source.pipeline(random_writes(random, 5));
+    // Not every one of them has all these.
+    source.pipeline({{"HSET", "h", "a", "1", "b", "2", "c", "3", "d", "4"},
+                     {"HEXPIRE", "h", "3600", "NX", "FIELDS", "2", "a", "b"},
+                     {"HPERSIST", "h", "FIELDS", "1", "b"},
+                     {"HPEXPIRE", "h", "1", "FIELDS", "1", "c"},
+                     {"HINCRBYFLOAT", "h", "a", "0.5"},
+                     {"HSETEX", "h", "EX", "3600", "FIELDS", "1", "e", "5"},
+                     {"HGETEX", "h", "EX", "7200", "FIELDS", "1", "b"},
+                     {"HGETDEL", "h", "FIELDS", "1", "d"},
+                     {"MSETEX", "2", "m", "1", "n", "2", "EX", "3600"},
+                     {"SET", "m", "3", "IFEQ", "1"},
+                     {"DELEX", "n", "IFEQ", "2"},
+                     {"DELIFEQ", "n", "2"},
+                     {"XTRIM", "stream:0", "MAXLEN", "~", "0", "LIMIT", "1000"},
+                     {"XAUTOCLAIM", "stream:1", "g", "heir", "0", "0"}});
+    follower.stop();
+    check_ends_equal(cluster, redis);
+  }
+}
+
+}  // namespace
+}  // namespace ringkv::test
