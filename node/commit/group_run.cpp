@@ -30,9 +30,11 @@ std::optional<KeyName> key_to_leave(const Statement& statement, Attempt& attempt
   if (statement.operation || !command || std::ranges::count(kPushes, (*command)->name) > 0) return std::nullopt;
   for (const std::size_t index : (*command)->key_indexes(statement.args)) {
     KeyName key{statement.database, statement.args[index]};
+    if (attempt.takers_of(key) == Takers::kNone) continue;
+    // Whoever holds its lock may be about to wake one.
+    const data::Key& opened = attempt.transaction.open(key.database, key.name);
     const Takers takers = attempt.takers_of(key);
-    const data::Key* opened = takers == Takers::kWaiting ? attempt.transaction.find(key.database, key.name) : nullptr;
-    if (takers == Takers::kWoken || (opened != nullptr && opened->changed() && opened->exists())) return key;
+    if (takers == Takers::kWoken || (takers == Takers::kWaiting && opened.changed() && opened.exists())) return key;
   }
   return std::nullopt;
 }

@@ -11,6 +11,7 @@ constexpr Database kQueueDatabase = 2;
 constexpr Duration kLongestBlock = 2s;
 constexpr Duration kPauseAfterFailedPop = 100ms;
 constexpr Duration kTimeToDrain = 20s;
+constexpr std::uint64_t kJobsOfABusyWorker = 30;  // In three seconds.
 constexpr double kGiveUpChance = 0.2;
 
 }  // namespace
@@ -143,10 +144,13 @@ void Queues::check() {
   Transact count{.home = lists_.front(), .statements = {{kQueueDatabase, {"EXISTS"}}}, .read_only = true};
   count.statements.front().args.insert(count.statements.front().args.end(), lists_.begin(), lists_.end());
   Router& router = cluster_.connect().router();
-  for (const Instant deadline = world_.now() + kTimeToDrain;;) {
+  for (Instant deadline = world_.now() + kTimeToDrain;;) {
+    const std::uint64_t taken = world_.tally.jobs;
     const Result<Transacted> left = cluster_.require("a look at the queues", router.transact(count));
     world_.run_for(kLongestBlock + 1s);  // For the last answers, timeouts, and places of the dead.
     if (!left || left->replies == ":0\r\n") break;
+    // A lone worker on slow links may have a thousand jobs before it. One that missed its wake-ups takes far fewer.
+    if (world_.tally.jobs >= taken + kJobsOfABusyWorker) deadline = world_.now() + kTimeToDrain;
     if (world_.now() > deadline) return world_.fail("with no faults left, workers stay blocked on a list with jobs");
   }
   if (waiting_jobs() > lost_pops_) {
