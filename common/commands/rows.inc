@@ -252,6 +252,8 @@ RINGKV_COMMAND("script|flush", -2, kNoKey, kScript | kKeepsData, scripts, script
 RINGKV_COMMAND("script|help", 2, kNoKey, kReads | kAnytime, scripts, script_help)
 RINGKV_COMMAND("script|kill", 2, kNoKey, kScript | kKeepsData | kWhileBusy, scripts, script_kill)
 RINGKV_COMMAND("script|load", 3, kNoKey, kScript | kKeepsData | kStale, scripts, script_load)
+// How CLIENT PAUSE WRITE knows the scripts and functions that it can let through.
+RINGKV_COMMAND("script|writes", 4, kNoKey, kScript | kUnlisted, scripts, script_writes)
 
 // Functions.
 RINGKV_COMMAND("fcall", -3, kCountSecond(kEdits), kEval | kWrites, functions, fcall)

@@ -10,9 +10,18 @@ namespace {
 constexpr Duration kTimeToFinishWrites = 5s;
 constexpr Duration kLookInterval = 1ms;
 
-Task<bool> may_write(Session& /*session*/, const DataCommand& command) {
+Task<bool> may_write(Session& session, const DataCommand& command) {
   const data::Command& row = *command.row;
-  co_return row.writes() && !row.has(data::Command::kKeepsData);
+  if (!row.writes() || row.has(data::Command::kKeepsData)) co_return false;
+  if (!row.has(data::Command::kEval)) co_return true;
+  // It may have the flag no-writes, which is stored with it.
+  Statement statement{0, {"SCRIPT", "WRITES", std::string(row.name), command.statement.args[1]}};
+  const DataCommand question{data::data_table().find("script|writes")};
+  Batch batch(false, false);
+  batch.add(question, std::move(statement));
+  batch.request.home = session.service.homes.any();
+  const Result<Transacted> answer = co_await session.service.router.transact(std::move(batch.request));
+  co_return !answer || answer->replies != ":0\r\n";
 }
 
 Task<bool> may_write(Session& session, const MultiQueue::Item& item) {

@@ -33,6 +33,23 @@ TEST_CASE("A pause of writes holds up all that may write, in its order, and noth
   CHECK(publisher.read().show() == ":0");
 }
 
+TEST_CASE("A pause of writes lets through the scripts and functions that say that they do not write") {
+  Cluster cluster(two_threads());
+  RedisClient admin(cluster.node(1).redis_address()), caller(cluster.node(1).redis_address());
+  const std::string script = "#!lua flags=no-writes\nreturn 1";
+  REQUIRE(admin.ask({"FUNCTION", "LOAD",
+                     "#!lua name=lib\nlocal function two() return 2 end redis.register_function('writer', two) "
+                     "redis.register_function{function_name='reader', callback=two, flags={'no-writes'}}"}) == "$lib");
+  REQUIRE(admin.ask({"CLIENT", "PAUSE", "60000", "WRITE"}) == "+OK");
+  const std::string sha1 = admin.call({"SCRIPT", "LOAD", script}).text;
+  CHECK(admin.ask({"EVAL", script, "0"}) == ":1");
+  CHECK(admin.pipeline({{"MULTI"}, {"EVALSHA", sha1, "0"}, {"FCALL", "reader", "0"}, {"EXEC"}}).back() == "*[:1 :2]");
+  caller.send("FCALL writer 0\r\n");
+  REQUIRE(comes_to_hold_up(admin, 1));
+  CHECK(admin.ask({"CLIENT", "UNPAUSE"}) == "+OK");
+  CHECK(caller.read().show() == ":2");
+}
+
 TEST_CASE("A pause of all ends by itself, and neither a shorter nor a milder one cuts it short") {
   Cluster cluster(two_threads());
   RedisClient admin(cluster.node(1).redis_address());

@@ -1,3 +1,4 @@
+#include "node/data/scripts/catalogue.hpp"
 #include "node/data/scripts/host.hpp"
 #include "node/data/scripts/scripts.hpp"
 
@@ -54,6 +55,27 @@ Status run_stored(Call& call, bool read_only) {
 
 Status evalsha(Call& call) { return run_stored(call, false); }
 Status evalsha_ro(Call& call) { return run_stored(call, true); }
+
+// SCRIPT WRITES (EVAL script | EVALSHA sha1 | FCALL function). One that is unknown may write, once it is loaded.
+Status script_writes(Call& call) {
+  ScriptHost& host = *TRY(host_of(call));
+  const std::string& name = call.args[3];
+  bool writes = true;
+  if (spells(call.args[2], "eval")) {
+    writes = script_may_write(name);
+  } else if (spells(call.args[2], "evalsha")) {
+    const Bytes text = TRY(find_script(host, name));
+    writes = !text || script_may_write(*text);
+  } else {
+    const std::shared_ptr<const Catalogue> catalogue = TRY(read_catalogue(call.transaction, host));
+    const auto found = catalogue->functions.find(lower_case(name));
+    if (found != catalogue->functions.end()) {
+      const auto [library, function] = found->second;
+      writes = function->writes();
+    }
+  }
+  return call.reply_integer(writes ? 1 : 0);
+}
 
 Status script_load(Call& call) {
   ScriptHost& host = *TRY(host_of(call));

@@ -126,6 +126,11 @@ std::string script_sha1(std::string_view script) {
   return fmt::format("{:02x}", fmt::join(digest, ""));
 }
 
+bool script_may_write(std::string_view script) {
+  const Result<scripts::Shebang> shebang = scripts::parse_shebang(script);
+  return !shebang || !shebang->no_writes;
+}
+
 Status check_script(const std::string& script) {
   const scripts::Shebang shebang = TRY(scripts::parse_shebang(script));
   try {

@@ -24,6 +24,8 @@ Status kill_scripts(Call& call, ScriptKind kind);
 [[nodiscard]] std::string script_sha1(std::string_view script);
 // The error reply that EVAL would give for a script that does not compile, or whose first line has a bad `#!`.
 Status check_script(const std::string& script);
+// Unless its first line has the flag no-writes.
+[[nodiscard]] bool script_may_write(std::string_view script);
 // Runs it with the keys and arguments of `call`, which are as in EVAL. Unlike any other command, one that returns an
 // error keeps what it had written, as in Redis. One that passes a limit, or is killed, throws Interrupted.
 Status run_script(Call& call, ScriptHost& host, const std::string& text, std::size_t key_count, bool read_only);

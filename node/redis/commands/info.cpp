@@ -132,8 +132,6 @@ void memory_section(const Sight& node, Section& add) {
   if (!heap) return;
   add("allocator_allocated", heap->allocated);
   add("allocator_resident", heap->resident);
-  add("mem_fragmentation_ratio",
-      fmt::format("{:.2f}", static_cast<double>(resident) / static_cast<double>(heap->allocated)));
 }
 
 // Whatever has been acknowledged is saved.
