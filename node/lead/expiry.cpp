@@ -173,19 +173,20 @@ Task<Status> Expirer::sweep_keys(std::vector<DueKey> keys, WallTime now) {
     transact.statements.push_back({key.database, {"SWEEPKEY", key.name}});
     groups_.run({std::move(transact), Responder({}, reply), position, context.now()});
   }
-  // They go by the clock as it is now, so what they leave behind must be looked for again.
-  Status status = Status::ok();
-  if (context.wall() < now) status = Error{Cause::kOverloaded, "the clock was set back"};
+  // If they go by an earlier time than the sweep, what they leave behind must be looked for again.
+  const auto is_early = [&] { return context.expired_by(context.wall()) < now; };
+  bool failed = is_early();
   for (std::size_t left = keys.size(); left > 0; --left) {
     const Message answer = co_await answers.next();
     const auto* transacted = std::get_if<Transacted>(&answer);
-    if (transacted == nullptr || transacted->refusal) {
-      status = Error{Cause::kOverloaded, "the fields of a hash could not be expired"};
+    if (transacted == nullptr || transacted->refusal || is_early()) {
+      failed = true;
     } else {
       is_behind_ |= transacted->replies != ":0\r\n";
     }
   }
-  co_return status;
+  if (failed) co_return Error{Cause::kOverloaded, "the fields of a hash could not be expired"};
+  co_return Status::ok();
 }
 
 }  // namespace ringkv
