@@ -11,7 +11,8 @@ std::vector<std::size_t> Command::key_indexes(const Args& args) const {
   for (std::int64_t i = keys.first; i > 0 && i <= last && i < size; i += keys.step) indexes.push_back(i);
   const std::int64_t count =
       keys.count_at > 0 && keys.count_at < size ? parse_integer(args[keys.count_at]).value_or(0) : 0;
-  for (std::int64_t i = 1; i <= count && count < size - keys.count_at; ++i) indexes.push_back(keys.count_at + i);
+  if (count > (size - keys.count_at - 1) / keys.step) return indexes;
+  for (std::int64_t i = 0; i < count; ++i) indexes.push_back(keys.count_at + 1 + i * keys.step);
   return indexes;
 }
 

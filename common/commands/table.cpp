@@ -16,6 +16,19 @@ std::vector<std::size_t> first_and_stored(const Args& args) {
   return indexes;
 }
 
+// Of SORT: the source, and the key after the last STORE.
+std::vector<std::size_t> sorted_and_stored(const Args& args) {
+  std::vector<std::size_t> indexes{1};
+  for (std::size_t i = 2; i + 1 < args.size(); ++i) {
+    if (spells(args[i], "store")) {
+      indexes = {1, ++i};
+    } else {
+      i += spells(args[i], "limit") ? 2 : spells(args[i], "by") || spells(args[i], "get") ? 1 : 0;
+    }
+  }
+  return indexes;
+}
+
 // Of XREAD: the first half of what follows STREAMS. A group or a consumer may have that name too.
 std::vector<std::size_t> after_streams(const Args& args) {
   std::size_t at = 1;
@@ -31,6 +44,8 @@ constexpr KeySpec kAllButFirst{2, -1}, kAllButLast{1, -2}, kPairs{1, -1, 2};
 constexpr KeySpec kCountFirst{.count_at = 1}, kCountSecond{.count_at = 2}, kFirstAndCounted{1, 1, 1, 2};
 constexpr KeySpec kFirstAndStored{.first = 1, .last = 1, .find = first_and_stored},
     kAfterStreams{.find = after_streams};
+constexpr KeySpec kSortedAndStored{.first = 1, .last = 1, .find = sorted_and_stored};
+constexpr KeySpec kCountedPairs{.step = 2, .count_at = 1};
 
 using enum Command::Flags;
 

@@ -56,6 +56,7 @@ Result<data::Head> read_whole_record(Reader& reader, Database database, const Pl
   });
   if (!read) return read.error();
   if (!data::strings::is_paged(head)) return head;
+  if (data::strings::length(head) > kMaxValueBytes) return Error{Cause::kInvalid, data::strings::kLongBitmap};
   Result<std::string> value = read_paged_string(reader, database, place.position(), head);
   if (!value) return value.error();
   head.bytes = std::make_shared<const std::string>(std::move(*value));
@@ -88,7 +89,9 @@ Result<ScannedPage> read_page(Reader& reader, const Scan& request, const Place& 
       return true;
     }
     const bool is_paged = data::strings::is_paged(head);
-    if (request.values && is_paged) {
+    const bool is_too_long = is_paged && data::strings::length(head) > kMaxValueBytes;
+    scanned.has_long_bitmap |= is_too_long;
+    if (request.values && is_paged && !is_too_long) {
       paged.push_back({scanned.page.items.size(), place.position(), head});
       bytes += data::strings::length(head);
     }

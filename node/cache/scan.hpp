@@ -14,6 +14,7 @@ struct ScannedPage {
   Scanned page;
   std::vector<std::string> expired;  // The keys that it leaves out for that reason, as Table::kDeadlines names them.
   std::int64_t keys_read = 0;        // Whether or not the page has them.
+  bool has_long_bitmap = false;      // Its value is left out, as that of a collection is.
 };
 
 // A key's pages from `first` to `last`, both included, each null if there is none. Blocks.

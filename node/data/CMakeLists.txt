@@ -24,6 +24,7 @@ add_library(ringkv_data STATIC
   option_cursor.cpp
   page.cpp
   sets.cpp
+  sort.cpp
   sorted_set.cpp
   stream.cpp
   stream_groups.cpp

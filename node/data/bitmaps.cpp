@@ -12,7 +12,7 @@ namespace ringkv::data::bitmaps {
 
 __extension__ using Wide = __int128;  // Holds any sum of a field and an increment.
 
-constexpr std::int64_t kMaxBits = 8 * static_cast<std::int64_t>(kMaxValueBytes);
+constexpr std::int64_t kMaxBits = 8 * static_cast<std::int64_t>(kMaxBitmapBytes);
 constexpr const char* kBadOffset = "ERR bit offset is not an integer or out of range";
 
 // Zero past the end.
@@ -50,12 +50,14 @@ Status setbit(Call& call) {
   const std::size_t offset = TRY(parse_offset(call.args[2]));
   if (call.args[3] != "0" && call.args[3] != "1") return refusal("ERR bit is not an integer or out of range");
   Key& key = *TRY(call.key(1, Type::kString));
+  TRY(strings::allow_length(key, offset / 8 + 1));
   std::string byte = strings::range(key, offset / 8, 1);
   const bool was = bit_at(byte, offset % 8), on = call.args[3] == "1";
   if (was != on || byte.empty()) {
     byte.resize(1);
     set_bit(byte, offset % 8, on);
     strings::write_at(key, offset / 8, byte);
+    key.notify(Event::kString, "setbit");
   }
   return call.reply_integer(was ? 1 : 0);
 }
@@ -93,76 +95,93 @@ std::size_t find_bit(std::string_view bytes, std::size_t at, std::size_t end, bo
   return at;
 }
 
-// The bytes that hold those bits.
-std::string bytes_around(Key& key, std::size_t begin, std::size_t end) {
-  return strings::range(key, begin / 8, (end + 7) / 8 - begin / 8);
-}
-
-// As find_bit(). It reads more each time, so that an early bit costs little and a late one few reads.
+// As find_bit(), in a whole string.
 std::size_t search(Key& key, std::size_t at, std::size_t end, bool wanted) {
-  for (std::size_t bits = 8 * strings::kBlockBytes; at < end; bits *= 4) {
-    const std::size_t base = at - at % 8, stop = std::min(base + bits, end);
-    at = base + find_bit(bytes_around(key, at, stop), at - base, stop - base, wanted);
-    if (at < stop) break;
-  }
-  return at;
+  bool found = false;
+  strings::for_each_run(key, at / 8, (end + 7) / 8, [&](std::size_t offset, std::string_view run) {
+    const std::size_t base = 8 * offset, stop = std::min(end - base, 8 * run.size());
+    if (!wanted && at < base) return false;
+    at = base + find_bit(run, std::max(at, base) - base, stop, wanted);
+    found = at < base + stop;
+    return !found;
+  });
+  return wanted && !found ? end : at;
 }
 
 Status bitcount(Call& call) {
+  const bool has_range = call.args.size() > 2;
+  if (has_range && call.args.size() != 4 && call.args.size() != 5) return refusal(kSyntaxError);
+  const std::int64_t first = has_range ? TRY(call.integer(2)) : 0;
+  const std::int64_t last = has_range ? TRY(call.integer(3)) : -1;
+  const int unit = TRY(parse_unit(call.from(4)));
   Key& key = *TRY(call.key(1, Type::kString));
-  std::int64_t first = 0, last = -1;
-  if (key.exists() && call.args.size() > 2) {
-    if (call.args.size() != 4 && call.args.size() != 5) return refusal(kSyntaxError);
-    first = TRY(call.integer(2));
-    last = TRY(call.integer(3));
-  }
-  if (!key.exists() || (first < 0 && first > last)) return call.reply_integer(0);
-  const auto [begin, end] = bit_range(key, first, last, TRY(parse_unit(call.from(4))));
-  if (begin >= end) return call.reply_integer(0);
-  return call.reply_integer(count_ones(bytes_around(key, begin, end), begin % 8, begin % 8 + end - begin));
+  const std::pair<std::size_t, std::size_t> bits = bit_range(key, first, last, unit);
+  if ((first < 0 && first > last) || bits.first >= bits.second) return call.reply_integer(0);
+  std::int64_t count = 0;
+  strings::for_each_run(key, bits.first / 8, (bits.second + 7) / 8, [&](std::size_t offset, std::string_view run) {
+    const std::size_t base = 8 * offset;
+    count += count_ones(run, std::max(bits.first, base) - base, std::min(bits.second - base, 8 * run.size()));
+    return true;
+  });
+  return call.reply_integer(count);
 }
 
 Status bitpos(Call& call) {
   const std::int64_t bit = TRY(call.integer(2));
   if (bit != 0 && bit != 1) return refusal("ERR The bit argument must be 1 or 0.");
-  Key& key = *TRY(call.key(1, Type::kString));
-  if (!key.exists()) return call.reply_integer(-bit);
   if (call.args.size() > 6) return refusal(kSyntaxError);
   const bool has_last = call.args.size() > 4;
   const std::int64_t first = call.args.size() > 3 ? TRY(call.integer(3)) : 0;
   const int unit = TRY(parse_unit(call.from(5)));
-  const auto [begin, end] = bit_range(key, first, has_last ? TRY(call.integer(4)) : -1, unit);
+  const std::int64_t last = has_last ? TRY(call.integer(4)) : -1;
+  Key& key = *TRY(call.key(1, Type::kString));
+  if (!key.exists()) return call.reply_integer(-bit);
+  const auto [begin, end] = bit_range(key, first, last, unit);
+  if (begin >= end) return call.reply_integer(-1);
   const std::size_t found = search(key, begin, end, bit == 1);
-  const bool padding_counts = bit == 0 && !has_last && begin < end;
+  const bool padding_counts = bit == 0 && !has_last;
   return call.reply_integer(found < end || padding_counts ? static_cast<std::int64_t>(found) : -1);
 }
 
-// The shorter of the two counts as padded with zeros.
+// The other is no longer than the result, and counts as padded with zeros.
 template <class Operator>
 void combine(std::string& result, std::string_view other, Operator apply) {
-  result.resize(std::max(result.size(), other.size()));
   const auto rest = std::transform(other.begin(), other.end(), result.begin(), result.begin(), apply);
   std::transform(rest, result.end(), rest, [&](char byte) { return apply('\0', byte); });
+}
+
+std::string combine_part(Call& call, std::string_view name, std::size_t offset, std::size_t count) {
+  std::string result = strings::range(call.key(3), offset, count);
+  result.resize(count);
+  if (name == "not") std::ranges::transform(result, result.begin(), std::bit_not<char>());
+  for (std::size_t i = 4; i < call.args.size(); ++i) {
+    const std::string other = strings::range(call.key(i), offset, count);
+    if (name == "and") combine(result, other, std::bit_and<char>());
+    if (name == "or") combine(result, other, std::bit_or<char>());
+    if (name == "xor") combine(result, other, std::bit_xor<char>());
+    if (count > 64 * kKiB) call.transaction.breathe();
+  }
+  return result;
 }
 
 Status bitop(Call& call) {
   const std::string name = lower_case(call.args[1]);
   if (name != "and" && name != "or" && name != "xor" && name != "not") return refusal(kSyntaxError);
   if (name == "not" && call.args.size() != 4) return refusal("ERR BITOP NOT must be called with a single source key.");
-  std::string result = strings::range(*TRY(call.key(3, Type::kString)), 0, kMaxValueBytes);
-  if (name == "not") std::ranges::transform(result, result.begin(), std::bit_not<char>());
-  for (std::size_t i = 4; i < call.args.size(); ++i) {
-    const Bytes other = strings::whole(*TRY(call.key(i, Type::kString)));
-    if (name == "and") combine(result, *other, std::bit_and<char>());
-    if (name == "or") combine(result, *other, std::bit_or<char>());
-    if (name == "xor") combine(result, *other, std::bit_xor<char>());
-    if (result.size() > 64 * kKiB) call.transaction.breathe();
-  }
-  call.out.integer(std::ssize(result));
+  call.first_source = 3;
+  std::size_t size = 0;
+  for (std::size_t i = 3; i < call.args.size(); ++i)
+    size = std::max(size, strings::length(*TRY(call.key(i, Type::kString))));
+  // A target that is also a source is written over in place, each part after it was read.
   Key& target = call.key(2);
-  target.erase();
-  if (!result.empty()) strings::assign(target, result);
-  return Status::ok();
+  if (size == 0 || std::find(call.args.begin() + 3, call.args.end(), call.args[2]) == call.args.end()) target.erase();
+  target.set_expiry(std::nullopt);
+  for (std::size_t offset = 0; offset < size; offset += kMiB) {
+    if (offset > 0) call.transaction.breathe();
+    strings::write_at(target, offset, combine_part(call, name, offset, std::min(kMiB, size - offset)));
+  }
+  target.notify_stored(Event::kString, "set");
+  return call.reply_integer(static_cast<std::int64_t>(size));
 }
 
 // One step of a BITFIELD.
@@ -248,7 +267,10 @@ class FieldEditor {
     std::string bytes;
     for (std::size_t at = first; at < end; ++at) bytes += byte(at);
     const std::optional<std::int64_t> reply = step.apply(bytes);
-    for (std::size_t at = first; at < end; ++at) byte(at) = bytes[at - first];
+    // Redis counts a step that changes nothing as a change too, if the string has grown.
+    changed_ |= reply && step.action != FieldStep::Action::kGet && size_ > strings::length(key_);
+    for (std::size_t at = first; at < end; ++at)
+      changed_ |= std::exchange(byte(at), bytes[at - first]) != bytes[at - first];
     return reply;
   }
 
@@ -256,6 +278,7 @@ class FieldEditor {
     for (const auto& [start, piece] : pieces_) {
       if (piece != strings::range(key_, start, piece_bytes_)) strings::write_at(key_, start, piece);
     }
+    if (changed_) key_.notify(Event::kString, "setbit");
   }
 
  private:
@@ -272,6 +295,7 @@ class FieldEditor {
   Key& key_;
   std::size_t size_, piece_bytes_;
   std::map<std::size_t, std::string> pieces_;  // By their offsets.
+  bool changed_ = false;
 };
 
 Status run_fields(Call& call, bool may_write) {
@@ -281,8 +305,10 @@ Status run_fields(Call& call, bool may_write) {
     if (step.action != FieldStep::Action::kGet) needed = std::max(needed, step.first_byte() + step.byte_count());
   }
   if (needed > 0 && !may_write) return refusal("ERR BITFIELD_RO only supports the GET subcommand");
-  if (needed > kMaxValueBytes) return refusal(kBadOffset);
+  if (needed > kMaxBitmapBytes) return refusal(kBadOffset);
+  if (needed == 0) call.first_source = 1;
   Key& key = *TRY(call.key(1, Type::kString));
+  TRY(strings::allow_length(key, needed));
   call.out.array(steps.size());
   if (needed == 0) {
     for (const FieldStep& step : steps)

@@ -12,6 +12,7 @@
 #include "node/data/glob.hpp"
 #include "node/data/hash.hpp"
 #include "node/data/numbers.hpp"
+#include "node/data/sorted_set.hpp"
 
 namespace ringkv::data {
 namespace {
@@ -25,16 +26,6 @@ struct ScanOptions {
   std::string_view pattern = "*";
   bool names_only = false;
 };
-
-Result<std::uint64_t> parse_scan_cursor(const std::string& text) {
-  char* end = nullptr;
-  errno = 0;
-  const std::uint64_t cursor = std::strtoull(text.c_str(), &end, 10);
-  if (std::isspace(static_cast<unsigned char>(text[0])) != 0 || *end != '\0' || errno == ERANGE) {
-    return refusal("ERR invalid cursor");
-  }
-  return cursor;
-}
 
 Result<ScanOptions> parse_scan_options(OptionCursor options, Type type) {
   ScanOptions scan;
@@ -53,6 +44,36 @@ Result<ScanOptions> parse_scan_options(OptionCursor options, Type type) {
 std::uint64_t position_of(const Cursor& entry) {
   std::string_view key = entry.key();
   return take_number<kPositionBytes>(key);
+}
+
+bool has_only(const Tree& tree, std::int64_t most, const std::function<bool(const Cursor&)>& fits) {
+  if (tree.size() > most) return false;
+  Cursor entry = tree.at(0);
+  while (entry && fits(entry)) entry.next();
+  return !entry;
+}
+
+// Visits about `count` members from a cursor on, or until `visit` returns false. Returns the next cursor.
+std::uint64_t visit_from(const Tree& tree, std::uint64_t cursor, std::int64_t count,
+                         const std::function<bool(const Cursor&)>& visit) {
+  std::string from;
+  append_number<kPositionBytes>(from, cursor);
+  Cursor entry = cursor < kPositions ? tree.lower_bound(from) : tree.at(-1);
+  for (std::uint64_t last = kPositions; entry; entry.next(), --count) {
+    // A cursor cannot part members of one position.
+    if (std::exchange(last, position_of(entry)) != position_of(entry) && count <= 0) return last;
+    if (!visit(entry)) count = 0;
+  }
+  return 0;
+}
+
+// In the order of HKEYS, SMEMBERS or ZRANGE.
+void visit_in_order(Key& key, const Visit& visit) {
+  if (key.type() == Type::kHash) return Hash(key).for_each(visit);
+  const Tree members(key, key.type());
+  if (key.type() == Type::kSet) return for_each(members, {0, members.size()}, false, visit);
+  for_each(SortedSet(key).order(), {0, members.size()}, false,
+           [&](const Cursor& entry) { visit(members.find(member_key(SortedSet::member_at(entry)))); });
 }
 
 // Deals ranks in a random order, in memory that grows with those dealt.
@@ -162,10 +183,7 @@ void write_each(Writer& out, const Tree& tree, Ranks ranks, bool backwards, cons
 Result<Duration> parse_timeout(const Call& call, std::size_t index) {
   const std::optional<long double> seconds = parse_float(call.args[index]);
   if (!seconds) return refusal("ERR timeout is not a float or out of range");
-  const long double milliseconds = std::ceil(*seconds * 1000);
-  // Redis says the same of one that overflows.
-  if (milliseconds < 0 || milliseconds >= 0x1p63L) return refusal("ERR timeout is negative");
-  return timeout_of(call, std::min<long double>(milliseconds, kLongestTimeout / 1ms));
+  return timeout_of(call, std::ceil(*seconds * 1000));
 }
 
 Result<Duration> timeout_of(const Call& call, long double milliseconds) {
@@ -214,11 +232,37 @@ std::string member_key(std::string_view name) {
   return key;
 }
 
-Status erase_members(Call& call, Type type) {
-  Tree tree = TRY(open_tree(call, 1, type));
-  std::int64_t erased = 0;
-  for (const std::string& name : std::span(call.args).subspan(2)) erased += tree.erase(member_key(name)) ? 1 : 0;
-  return call.reply_integer(erased);
+bool is_integer_set(Key& key) {
+  const auto is_integer = [](const Cursor& member) { return parse_integer(member_name(member)).has_value(); };
+  return has_only(Tree(key, Type::kSet), small_size(Type::kSet), is_integer);
+}
+
+bool is_compact(Key& key) {
+  constexpr std::size_t kLongestElement = 64, kLongestList = 8 * kKiB;
+  constexpr std::int64_t kMostWordsInSet = 128;
+  const Type type = key.type();
+  const Tree tree(key, type);
+  if (type == Type::kList) {
+    std::size_t bytes = 7;  // The block's own, and about two for each element.
+    return has_only(tree, kLongestList / 2,
+                    [&](const Cursor& each) { return (bytes += each.value_size() + 2) <= kLongestList; });
+  }
+  const auto is_short = [type](const Cursor& member) {
+    if (member_name(member).size() > kLongestElement) return false;
+    return type != Type::kHash ||
+           (member.value_size() <= 2 * kLongestElement && Hash::value_of(member).size() <= kLongestElement);
+  };
+  if (type != Type::kSet) return has_only(tree, small_size(type), is_short);
+  return has_only(tree, kMostWordsInSet, is_short) || is_integer_set(key);
+}
+
+Result<std::uint64_t> parse_scan_cursor(const std::string& text) {
+  char* end = nullptr;
+  errno = 0;
+  const std::uint64_t cursor = std::strtoull(text.c_str(), &end, 10);
+  if (text.empty() || *end != '\0' || errno == ERANGE || parse_integer(text).value_or(0) < 0)
+    return refusal("ERR invalid cursor");
+  return cursor;
 }
 
 Status scan_members(Call& call, Type type, WriteDetail detail) {
@@ -227,25 +271,22 @@ Status scan_members(Call& call, Type type, WriteDetail detail) {
   const ScanOptions options = tree.empty() ? ScanOptions() : TRY(parse_scan_options(call.from(3), type));
   if (options.names_only) detail = nullptr;
   const Members members(call.key(1), type);
-  std::string from;
-  append_number<kPositionBytes>(from, cursor);
-  Cursor entry = cursor < kPositions ? tree.lower_bound(from) : tree.at(-1);
 
   Writer found;  // In RESP2, since a scan gives scores as text.
-  std::int64_t left = tree.size() <= small_size(type) ? tree.size() : options.count;
   std::size_t count = 0;
-  for (std::uint64_t last = kPositions; entry; entry.next(), --left) {
-    // A cursor cannot part members of one position.
-    const bool same_position = std::exchange(last, position_of(entry)) == position_of(entry);
-    if (!same_position && (left <= 0 || found.bytes.size() > kScanReplyBytes)) break;
-    if (!glob_matches(options.pattern, member_name(entry)) || !members.has(entry)) continue;
+  const auto take = [&](const Cursor& entry) {
+    if (!glob_matches(options.pattern, member_name(entry)) || !members.has(entry)) return true;
     found.bulk(member_name(entry));
     if (detail != nullptr) detail(found, entry);
     found.check_size();
     count += detail != nullptr ? 2 : 1;
-  }
+    return found.bytes.size() <= kScanReplyBytes;
+  };
+  // Programs rely on Redis giving a compact one whole and in order, whatever the count.
+  const bool is_whole = cursor == 0 && !tree.empty() && is_compact(call.key(1));
+  if (is_whole) visit_in_order(call.key(1), take);
   call.out.array(2);
-  call.out.bulk(std::to_string(entry ? position_of(entry) : 0));
+  call.out.bulk(std::to_string(is_whole ? 0 : visit_from(tree, cursor, options.count, take)));
   call.out.array(count);
   call.out.bytes += found.bytes;
   return Status::ok();

@@ -46,6 +46,10 @@ Status reply_nothing(Call& call, Type type, std::optional<Duration> timeout);
 inline constexpr std::size_t kPositionBytes = 6;
 // Up to this size Redis keeps a collection in a single block, which shows in the order of a hash and in a scan.
 [[nodiscard]] constexpr std::int64_t small_size(Type type) { return type == Type::kSortedSet ? 128 : 512; }
+// Whether it would keep this one so, if it loaded it. That goes by the length of the elements too. It may be a list.
+[[nodiscard]] bool is_compact(Key& key);
+// Whether it would keep this set as an array of integers, which is compact.
+[[nodiscard]] bool is_integer_set(Key& key);
 
 [[nodiscard]] std::uint64_t member_position(std::string_view name);
 [[nodiscard]] std::string member_key(std::string_view name);
@@ -53,8 +57,8 @@ inline constexpr std::size_t kPositionBytes = 6;
 
 // Writes what goes with a member's name: a value or a score. Null if nothing does.
 using WriteDetail = void (*)(Writer&, const Cursor&);
-// All of SREM.
-Status erase_members(Call& call, Type type);
+// Of any scan.
+Result<std::uint64_t> parse_scan_cursor(const std::string& text);
 // All of HSCAN, SSCAN and ZSCAN.
 Status scan_members(Call& call, Type type, WriteDetail detail);
 // All of HRANDFIELD, SRANDMEMBER and ZRANDMEMBER. `option` asks for the detail.

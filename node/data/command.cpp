@@ -25,6 +25,14 @@ Handler& handler_of(const Command& command) {
   return *kHandlers[index];
 }
 
+Key& Call::key(std::size_t index) {
+  Key& found = target(index);
+  if (index < first_source) return found;
+  first_source = index + 1;
+  if (!found.exists()) found.notify(Event::kMiss, "keymiss");
+  return found;
+}
+
 Result<Key*> Call::key(std::size_t index, Type type) {
   Key& found = key(index);
   if (found.exists() && found.type() != type) return refusal(kWrongType);
@@ -67,6 +75,7 @@ void run(const Command& command, Handler& handler, Call& call) {
   call.transaction.set_may_grow(command.has(Command::kGrows));
   const bool was_peeking = call.transaction.peeking();
   call.transaction.set_peeking(was_peeking || command.has(Command::kPeeks));
+  if (!command.has(Command::kScript) && !command.writes()) call.first_source = 1;
   const std::size_t before = call.out.bytes.size();
   // This bounds every value and element, whichever door it came through.
   const bool too_large = std::ranges::any_of(call.args, [](const auto& arg) { return arg.size() > kMaxValueBytes; });

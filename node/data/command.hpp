@@ -32,9 +32,15 @@ struct Call {
   Writer& out;
   std::optional<Block> block;
   bool woken = false;  // It has blocked before, so it waits on rather than fail on a key of another type.
+  bool scripted = false;
+  // The keys from this argument on are looked up to be read, in their order, and each that is absent raises "keymiss"
+  // once. It is set for a command that only reads. One that also writes sets it for its sources.
+  std::size_t first_source = SIZE_MAX;
 
   // The key that the argument names.
-  Key& key(std::size_t index) { return transaction.open(database, args[index]); }
+  Key& key(std::size_t index);
+  // The same, where its absence is never a miss.
+  Key& target(std::size_t index) { return transaction.open(database, args[index]); }
   // The same, if it is absent or of that type.
   Result<Key*> key(std::size_t index, Type type);
   [[nodiscard]] Result<std::int64_t> integer(std::size_t index, const char* complaint = kNotAnInteger) const {

@@ -28,7 +28,9 @@ std::string stored_group(const std::string& prefix, const GroupPosition& positio
 }
 
 Consumer read_consumer(std::string_view name, std::string_view stored) {
-  return {std::string(name), take_varint(stored), take_signed(stored)};
+  Consumer consumer{std::string(name), take_varint(stored), take_signed(stored)};
+  consumer.active_at = stored.empty() ? consumer.seen_at : static_cast<std::int64_t>(take_varint(stored) - 1);
+  return consumer;
 }
 
 Pending read_pending(const Cursor& entry) {
@@ -43,6 +45,16 @@ class EntryCounter {
 
   [[nodiscard]] std::int64_t added() const { return notes_.added; }
   [[nodiscard]] bool gap_from(StreamId id) const { return size_ > 0 && notes_.max_deleted >= std::max(first_, id); }
+  // Whether a group that has read up to that id would not count the entries since, as they come.
+  [[nodiscard]] bool skips_from(StreamId id) const { return id < first_ || gap_from(id); }
+
+  [[nodiscard]] std::optional<std::int64_t> unread_after(const GroupPosition& position) const {
+    if (size_ == 0 || added() == 0) return 0;
+    if (position.last < first_ && !gap_from(first_)) return size_;
+    const std::optional<std::int64_t> read =
+        position.read && !gap_from(position.last) ? position.read : up_to(position.last);
+    return read ? std::optional(added() - *read) : std::nullopt;
+  }
 
   // How many of the entries ever added are up to that id.
   [[nodiscard]] std::optional<std::int64_t> up_to(StreamId id) const {
@@ -112,19 +124,14 @@ void ConsumerGroup::move_past(Ranks entries) {
   const EntryCounter counter(stream_);
   GroupPosition next = position_;
   data::for_each(stream_.entries(), entries, false, [&](const Cursor& entry) {
+    const bool counts_on = next.read && *next.read < INT64_MAX && !counter.skips_from(next.last);
     next.last = StreamId::ending(entry.key());
-    const bool counts_on = next.read && *next.read < INT64_MAX && !counter.gap_from(next.last);
     next.read = counts_on ? *next.read + 1 : counter.up_to(next.last);
   });
   move_to(next);
 }
 
-std::optional<std::int64_t> ConsumerGroup::lag() const {
-  const EntryCounter counter(stream_);
-  const bool trusted = counter.added() > 0 && position_.read && !counter.gap_from(position_.last);
-  const std::optional<std::int64_t> read = trusted ? position_.read : counter.up_to(position_.last);
-  return read ? std::optional(counter.added() - *read) : std::nullopt;
-}
+std::optional<std::int64_t> ConsumerGroup::lag() const { return EntryCounter(stream_).unread_after(position_); }
 
 std::int64_t ConsumerGroup::consumer_count() const {
   return ranks_under(stream_.tree(Stream::kConsumers), prefix_).count();
@@ -141,14 +148,35 @@ void ConsumerGroup::for_each_consumer(const std::function<void(const Consumer&)>
                  [&](const Cursor& entry) { visit(read_consumer(entry.key().substr(prefix_.size()), entry.value())); });
 }
 
-Consumer ConsumerGroup::meet(std::string_view name, std::optional<std::int64_t> at) {
+Consumer ConsumerGroup::attend(std::string_view name, bool takes) {
   const std::optional<Consumer> known = consumer(name);
-  Consumer met{std::string(name), known ? known->number : stream_.next_number(),
-               at.value_or(now_in_ms(stream_.key().transaction()))};
-  if (!known || known->seen_at != met.seen_at) {
-    stream_.tree(Stream::kConsumers).put(prefix_ + met.name, varints({met.number, std::uint64_t(met.seen_at)}));
-  }
-  return met;
+  const std::int64_t now = now_in_ms(stream_.key().transaction());
+  const std::int64_t before = known ? known->active_at : Consumer::kNever;
+  if (!known) stream_.key().notify(Event::kStream, "xgroup-createconsumer");
+  return save(known, {.name = std::string(name), .seen_at = now, .active_at = takes ? now : before});
+}
+
+void ConsumerGroup::attend_in_vain(std::string_view name) {
+  constexpr std::int64_t kJustNow = 50;
+  const std::optional<Consumer> known = consumer(name);
+  if (!known || now_in_ms(stream_.key().transaction()) - known->seen_at >= kJustNow) attend(name, false);
+}
+
+Consumer ConsumerGroup::meet(std::string_view name, std::optional<std::int64_t> seen_at, std::int64_t active_at) {
+  const std::int64_t time = seen_at ? *seen_at : now_in_ms(stream_.key().transaction());
+  return save(consumer(name),
+              {.name = std::string(name), .seen_at = time, .active_at = std::max(active_at, Consumer::kNever)});
+}
+
+Consumer ConsumerGroup::save(const std::optional<Consumer>& known, Consumer consumer) {
+  consumer.number = known ? known->number : stream_.next_number();
+  // Release 2 keeps one time for both.
+  if (!stream_.key().transaction().is_past_gate()) consumer.active_at = consumer.seen_at;
+  if (known && known->seen_at == consumer.seen_at && known->active_at == consumer.active_at) return consumer;
+  std::string stored = varints({consumer.number, std::uint64_t(consumer.seen_at)});
+  if (consumer.active_at != consumer.seen_at) append_varint(stored, std::uint64_t(consumer.active_at) + 1);
+  stream_.tree(Stream::kConsumers).put(prefix_ + consumer.name, stored);
+  return consumer;
 }
 
 std::int64_t ConsumerGroup::erase(const Consumer& consumer) {

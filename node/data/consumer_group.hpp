@@ -13,9 +13,12 @@
 namespace ringkv::data {
 
 struct Consumer {
+  static constexpr std::int64_t kNever = -1;
+
   std::string name;
   std::uint64_t number = 0;
-  std::int64_t seen_at = 0;
+  std::int64_t seen_at = 0;         // When it last asked for entries.
+  std::int64_t active_at = kNever;  // When some last became its own.
 };
 
 // An entry that was delivered and is not yet acknowledged. The stream may have lost it since.
@@ -63,8 +66,13 @@ class ConsumerGroup {
   [[nodiscard]] std::optional<Consumer> consumer(std::string_view name) const;
   // By name.
   void for_each_consumer(const std::function<void(const Consumer&)>& visit) const;
-  // Notes that it was seen, then or else now, and creates it if it is new.
-  Consumer meet(std::string_view name, std::optional<std::int64_t> at = {});
+  // For a command: notes that it was seen now, and whether it took entries. A new one is created, with its event.
+  Consumer attend(std::string_view name, bool takes);
+  // The same when it got nothing, which is not worth a write if it has just been seen.
+  void attend_in_vain(std::string_view name);
+  // For a restore: creates it if it is new, and sets its times. It is seen now unless that is given.
+  Consumer meet(std::string_view name, std::optional<std::int64_t> seen_at = {},
+                std::int64_t active_at = Consumer::kNever);
   // With its pending entries. Returns how many those were.
   std::int64_t erase(const Consumer& consumer);
 
@@ -84,6 +92,7 @@ class ConsumerGroup {
  private:
   ConsumerGroup(Stream stream, std::string_view name, std::string_view stored);
 
+  Consumer save(const std::optional<Consumer>& known, Consumer consumer);
   [[nodiscard]] std::string owner_prefix(std::uint64_t consumer) const;
 
   Stream stream_;

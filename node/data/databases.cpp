@@ -1,8 +1,8 @@
 #include "node/data/databases.hpp"
 
 #include <algorithm>
-#include <charconv>
 
+#include "node/data/collections.hpp"
 #include "node/data/glob.hpp"
 
 // Commands on whole databases.
@@ -15,9 +15,7 @@ bool KeyScan::accepts(std::string_view name, ValueType found) const {
 
 Result<KeyScan> parse_key_scan(const Args& args) {
   KeyScan parsed;
-  const std::string_view cursor = args[1];
-  const auto [end, error] = std::from_chars(cursor.begin(), cursor.end(), parsed.cursor);
-  if (error != std::errc{} || end != cursor.end()) return refusal("ERR invalid cursor");
+  parsed.cursor = TRY(parse_scan_cursor(args[1]));
   OptionCursor options(args, 2);
   while (options.more()) {
     if (options.take("match", 1)) parsed.pattern = options.next();

@@ -166,7 +166,7 @@ class Restorer final : public rdb::ValueSink {
     for (const rdb::Group::Consumer& consumer : group.consumers) {
       TRY(admit(consumer.name));
       TRY(unless_repeated(!created.consumer(consumer.name)));
-      consumers.push_back(created.meet(consumer.name, consumer.seen_at));
+      consumers.push_back(created.meet(consumer.name, consumer.seen_at, consumer.active_at));
     }
     for (const rdb::Group::Pending& entry : group.pending) {
       key_.transaction().tick();
@@ -196,6 +196,13 @@ class Restorer final : public rdb::ValueSink {
   std::uint64_t elements_ = 0;
   Error complaint_ = refusal(kBadFormat);
 };
+
+Status fill(Key& key, const rdb::Payload& payload) {
+  const HeldEvents dropped(key);
+  key.erase();
+  Restorer restorer(key);
+  return !rdb::read_value(payload, restorer) || restorer.is_empty() ? restorer.complaint() : Status::ok();
+}
 
 struct RestoreOptions {
   bool replace = false, absolute = false;
@@ -236,14 +243,13 @@ Status restore(Call& call) {
   if (time != 0 && !deadline) return invalid_expiry(call);
 
   const Key before = key;
-  key.erase();
-  Restorer restorer(key);
-  if (!rdb::read_value(*payload, restorer) || restorer.is_empty()) {
+  if (const Status filled = fill(key, *payload); !filled) {
     key.revert_to(before);
-    return restorer.complaint();
+    return filled.error();
   }
   if (deadline) key.set_expiry(deadline);
-  if (key.exists() || before.exists()) key.notify(Event::kGeneric, key.exists() ? "restore" : "del");
+  if (key.exists()) key.notify(Event::kNew, "new");  // Even in place of another.
+  if (key.exists() || before.exists()) key.notify_stored(Event::kGeneric, "restore");
   return call.reply_ok();
 }
 

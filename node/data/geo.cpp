@@ -54,15 +54,16 @@ Status geoadd(Call& call) {
     call.transaction.tick();
   }
   SortedSet set = TRY(SortedSet::open(call, 1));
-  std::int64_t count = 0;
+  std::int64_t added = 0, moved = 0;
   for (std::size_t i = 0; i < scores.size(); ++i) {
     const std::string& member = triples[3 * i + 2];
     const std::optional<double> old = set.score(member);
     if (old ? only_new : only_old) continue;
     set.put(member, old, scores[i]);
-    count += !old || (count_moved && *old != scores[i]) ? 1 : 0;
+    if (old != scores[i]) ++(old ? moved : added);
   }
-  return call.reply_integer(count);
+  if (added + moved > 0) set.key().notify(Event::kSortedSet, "zadd");
+  return call.reply_integer(added + (count_moved ? moved : 0));
 }
 
 Status geopos(Call& call) {
@@ -228,7 +229,9 @@ Status answer(Query& query) {
     for (const auto& [order, place] : places) {
       result.add(place.member, query.store_distance ? place.distance : place.score);
     }
-    SortedSet::store(call.key(query.target), result);
+    Key& target = call.target(query.target);
+    SortedSet::store(target, result);
+    target.notify_stored(Event::kSortedSet, query.is_search() ? "geosearchstore" : "georadiusstore");
     return call.reply_integer(std::ssize(places));
   }
   call.out.array(places.size());
@@ -240,6 +243,7 @@ Status answer(Query& query) {
 }
 
 Status around_point(Call& call, Form form) {
+  call.first_source = 1;
   Query query{call, TRY(SortedSet::open(call, 1)), form, call.from(2)};
   query.area.centre = TRY(parse_point(query.options));
   TRY(query.parse_radius());
@@ -250,6 +254,7 @@ Status georadius(Call& call) { return around_point(call, Form::kRadius); }
 Status georadius_ro(Call& call) { return around_point(call, Form::kRadiusReadOnly); }
 
 Status around_member(Call& call, Form form) {
+  call.first_source = 1;
   Query query{call, TRY(SortedSet::open(call, 1)), form, call.from(2)};
   TRY(query.parse_member());
   if (query.set.size() > 0) {
@@ -269,6 +274,7 @@ Status geosearch(Call& call) {
 }
 
 Status geosearchstore(Call& call) {
+  call.first_source = 2;
   Query query{call, TRY(SortedSet::open(call, 2)), Form::kSearchStore, call.from(3)};
   query.target = 1;
   return answer(query);

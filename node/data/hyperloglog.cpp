@@ -204,6 +204,7 @@ Status pfadd(Call& call) {
   Key& key = *TRY(open_sketch(call, 1));
   const auto elements = std::span(call.args).subspan(2);
   const bool changed = is_dense(key) ? add_to_dense(key, elements) : TRY(add_to_sparse(key, elements));
+  if (changed) key.notify(Event::kString, "pfadd");
   return call.reply_integer(changed ? 1 : 0);
 }
 
@@ -220,6 +221,7 @@ Result<bool> merge_all(Call& call, Registers& registers) {
 }
 
 Status pfcount(Call& call) {
+  call.first_source = 1;
   Key& first = *TRY(open_sketch(call, 1));
   const bool alone = call.args.size() == 2;
   auto count = static_cast<std::int64_t>(last_count(first));
@@ -233,10 +235,12 @@ Status pfcount(Call& call) {
 }
 
 Status pfmerge(Call& call) {
+  call.first_source = 1;
   Registers registers{};
   const bool dense = TRY(merge_all(call, registers));
   Key& target = call.key(1);
   store(target, dense ? encode_dense(registers) : encode_small(registers), last_count(target) | kStale);
+  target.notify(Event::kString, "pfadd");
   return call.reply_ok();
 }
 

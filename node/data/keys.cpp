@@ -16,9 +16,7 @@ constexpr PageId kMinSampledPages = 64;
 Status del(Call& call) {
   std::int64_t count = 0;
   for (std::size_t i = 1; i < call.args.size(); ++i) {
-    Key& key = call.key(i);
-    count += key.exists() ? 1 : 0;
-    key.erase();
+    count += strings::remove(call.key(i)) ? 1 : 0;
   }
   return call.reply_integer(count);
 }
@@ -105,6 +103,9 @@ void duplicate(Key& from, Key& to) {
 void transfer(Key& from, Key& to) {
   duplicate(from, to);
   from.erase();
+  const bool renamed = from.database() == to.database();
+  from.notify(Event::kGeneric, renamed ? "rename_from" : "move_from");
+  to.notify(Event::kGeneric, renamed ? "rename_to" : "move_to");
 }
 
 Status rename(Call& call) {
@@ -148,24 +149,13 @@ Status copy(Call& call) {
     if (options.take("db", 1)) database = TRY(parse_database(options));
   }
   TRY(options.finish());
+  if (database == call.database && call.args[1] == call.args[2]) return refusal(kSameObject);
+  call.first_source = 1;
   Key &from = call.key(1), &to = call.transaction.open(database, call.args[2]);
-  if (&from == &to) return refusal(kSameObject);
   if (!from.exists() || (to.exists() && !replace)) return call.reply_integer(0);
   duplicate(from, to);
+  to.notify(Event::kGeneric, "copy_to");
   return call.reply_integer(1);
-}
-
-// Whether Redis would keep this hash, set or sorted set in a single block.
-bool is_compact(Key& key) {
-  constexpr std::size_t kLongestElement = 64;
-  const Tree members(key, key.type());
-  if (members.size() > small_size(key.type())) return false;
-  for (Cursor member = members.at(0); member; member.next()) {
-    const std::string_view name = member_name(member);
-    const bool is_short = name.size() <= kLongestElement && member.value_size() <= kLongestElement + 1;
-    if (key.type() == Type::kSet ? !parse_integer(name) : !is_short) return false;
-  }
-  return true;
 }
 
 // Tools expect one of Redis's names, so this is the one that Redis would choose if it loaded the value.
@@ -173,8 +163,8 @@ std::string_view encoding_of(Key& key) {
   constexpr std::size_t kLongestEmbedded = 44;
   switch (key.type()) {
     case Type::kHash: return !is_compact(key) ? "hashtable" : Hash(key).has_deadlines() ? "listpackex" : "listpack";
-    case Type::kList: return "quicklist";
-    case Type::kSet: return is_compact(key) ? "intset" : "hashtable";
+    case Type::kList: return is_compact(key) ? "listpack" : "quicklist";
+    case Type::kSet: return is_integer_set(key) ? "intset" : is_compact(key) ? "listpack" : "hashtable";
     case Type::kSortedSet: return is_compact(key) ? "listpack" : "skiplist";
     case Type::kStream: return "stream";
     default: return strings::length(key) > kLongestEmbedded ? "raw" : parse_integer(key.bytes()) ? "int" : "embstr";
@@ -182,14 +172,14 @@ std::string_view encoding_of(Key& key) {
 }
 
 Status object_encoding(Call& call) {
-  Key& key = call.key(2);
+  Key& key = call.target(2);
   return key.exists() ? call.reply_bulk(encoding_of(key)) : call.reply_null();
 }
 
-Status object_refcount(Call& call) { return call.key(2).exists() ? call.reply_integer(1) : call.reply_null(); }
+Status object_refcount(Call& call) { return call.target(2).exists() ? call.reply_integer(1) : call.reply_null(); }
 
 Status object_idletime(Call& call) {
-  const Key& key = call.key(2);
+  const Key& key = call.target(2);
   if (!key.exists()) return call.reply_null();
   const std::optional<Duration> idle = call.transaction.idle_time(key);
   if (!idle) return refusal("ERR the idle time of this key is kept elsewhere: ask outside the transaction or script");
@@ -197,7 +187,7 @@ Status object_idletime(Call& call) {
 }
 
 Status object_freq(Call& call) {
-  if (!call.key(2).exists()) return call.reply_null();
+  if (!call.target(2).exists()) return call.reply_null();
   return refusal(
       "ERR An LFU maxmemory policy is not selected, access frequency not tracked. Please note that when switching "
       "between policies at runtime LRU and LFU data will take some time to adjust.");
@@ -219,7 +209,7 @@ Status memory_usage(Call& call) {
     samples = count == 0 ? std::numeric_limits<PageId>::max() : std::max<PageId>(count, kMinSampledPages);
   }
   TRY(options.finish());
-  Key& key = call.key(2);
+  Key& key = call.target(2);
   if (!key.exists()) return call.reply_null();
   std::size_t bytes = key.name().size() + key.bytes().size();
   const PageId stride = std::max<PageId>(key.head().pages / samples, 1);

@@ -66,7 +66,8 @@ void write_matches(Writer& out, const std::vector<Match>& matches, bool with_len
 }  // namespace
 
 Status lcs(Call& call) {
-  if (!call.key(1, Type::kString) || !call.key(2, Type::kString)) {
+  const Result<Key*> one = call.key(1, Type::kString), other = call.key(2, Type::kString);
+  if (!one || !other) {
     return refusal("ERR The specified keys must contain string values");
   }
   bool only_length = false, indexes = false, with_lengths = false;

@@ -26,6 +26,9 @@ void erase_range(Key& key, Ranks ranks) {
   list.erase_at(ranks.first, ranks.count());
 }
 
+void notify_push(Key& key, bool right) { key.notify(Event::kList, right ? "rpush" : "lpush"); }
+void notify_pop(Key& key, bool right) { key.notify_removed(Event::kList, right ? "rpop" : "lpop"); }
+
 // Writes one element, or an array if there is a count.
 Status pop_from(Call& call, std::size_t index, bool right, std::optional<std::int64_t> count) {
   const Tree list = TRY(open(call, index));
@@ -33,12 +36,14 @@ Status pop_from(Call& call, std::size_t index, bool right, std::optional<std::in
   if (count) call.out.array(ranks.count());
   write_range(call.out, list, ranks, right);
   erase_range(call.key(index), ranks);
+  if (ranks.count() > 0) notify_pop(call.key(index), right);
   return Status::ok();
 }
 
 Status push(Call& call, bool right) {
   Tree list = TRY(open(call));
   for (const std::string& value : std::span(call.args).subspan(2)) list.insert_at(right ? list.size() : 0, value);
+  notify_push(call.key(1), right);
   return call.reply_integer(list.size());
 }
 
@@ -101,6 +106,8 @@ Status move(Call& call, bool from_right, bool to_right, bool blocks) {
   // In this order, a list of one that is its own destination keeps its deadline.
   to.insert_at(to_right ? to.size() : 0, value);
   from.erase_at(from_right ? from.size() - 1 : 0);
+  notify_push(call.key(2), to_right);
+  notify_pop(call.key(1), from_right);
   return call.reply_bulk(value);
 }
 
@@ -137,6 +144,7 @@ Status lset(Call& call) {
   const Cursor element = TRY(element_at_index(call, list));
   if (!element) return refusal("ERR index out of range");
   list.replace_at(element.rank(), call.args[3]);
+  call.key(1).notify(Event::kList, "lset");
   return call.reply_ok();
 }
 
@@ -156,12 +164,14 @@ Status lrange(Call& call) {
 Status ltrim(Call& call) {
   const Ranks kept = TRY(parse_range(call));
   Key& key = call.key(1);
+  if (!key.exists()) return call.reply_ok();
   if (kept.count() == 0) {
     key.erase();
-    return call.reply_ok();
+  } else {
+    TRY(open(call)).keep_only(kept);
+    key.raise_revision(0);  // To a watcher in Redis it is a change even if it trims nothing.
   }
-  TRY(open(call)).keep_only(kept);
-  key.raise_revision(0);  // To a watcher in Redis it is a change even if it trims nothing.
+  key.notify_removed(Event::kList, "ltrim");
   return call.reply_ok();
 }
 
@@ -173,14 +183,15 @@ Status linsert(Call& call) {
   while (pivot && !equals(pivot, call.args[3])) pivot.next();
   if (!pivot) return call.reply_integer(-1);
   list.insert_at(pivot.rank() + (after ? 1 : 0), call.args[4]);
+  call.key(1).notify(Event::kList, "linsert");
   return call.reply_integer(list.size());
 }
 
 Status lrem(Call& call) {
-  const std::int64_t count = TRY(call.integer(2));
+  const std::int64_t count = TRY(call.from(2).integer_in(-INT64_MAX, INT64_MAX));
   Tree list = TRY(open(call));
   const bool backwards = count < 0;
-  const std::int64_t most = count == 0 || count == INT64_MIN ? INT64_MAX : std::abs(count);
+  const std::int64_t most = count == 0 ? INT64_MAX : std::abs(count);
   std::int64_t removed = 0;
   for (Cursor element = list.at(backwards ? list.size() - 1 : 0); element && removed < most;) {
     // Neighbours that match go together.
@@ -195,6 +206,7 @@ Status lrem(Call& call) {
     removed += matches;
     element = list.at(backwards ? first - 1 : first);
   }
+  if (removed > 0) call.key(1).notify_removed(Event::kList, "lrem");
   return call.reply_integer(removed);
 }
 

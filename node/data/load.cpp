@@ -5,12 +5,14 @@
 #include "common/wire/transactions.hpp"
 #include "node/data/consumer_group.hpp"
 #include "node/data/hash.hpp"
+#include "node/data/string_value.hpp"
 
 // LOADKEY key revision [verb count word...]...
 //
 // How `kvctl import` and `restore` write a key, or one part of a large one. Its steps are one change, which raises the
 // revision by one or else to that given, and if one fails none has happened. The reply is whether the key then exists.
-// A verb is an ordinary command without its key, or one of those below, which set what no command of Redis's can.
+// Its events are those of RESTORE. A verb is an ordinary command without its key, or one of those below, which set what
+// no command of Redis's can.
 
 namespace ringkv::data::load {
 
@@ -69,7 +71,29 @@ Status group(Call& call, Words words) {
 Status consumer(Call& call, Words words) {
   const Stream opened = TRY(Stream::open(call, 1));
   ConsumerGroup found = TRY(ConsumerGroup::open(opened, words[0]));
-  found.meet(words[1], TRY(natural(words[2])));
+  const std::int64_t seen_at = TRY(natural(words[2]));
+  found.meet(words[1], seen_at, seen_at);
+  return Status::ok();
+}
+
+// group, consumer, time last active or 0 for never
+Status active(Call& call, Words words) {
+  const Stream opened = TRY(Stream::open(call, 1));
+  ConsumerGroup found = TRY(ConsumerGroup::open(opened, words[0]));
+  const std::optional<Consumer> known = found.consumer(words[1]);
+  const std::int64_t time = TRY(natural(words[2]));
+  if (!known) return refusal(kSyntaxError);
+  found.meet(words[1], known->seen_at, time == 0 ? Consumer::kNever : time);
+  return Status::ok();
+}
+
+// offset, bytes. Unlike SETRANGE, it reaches as far as SETBIT does.
+Status bits(Call& call, Words words) {
+  const auto offset = static_cast<std::size_t>(TRY(natural(words[0])));
+  Key& key = *TRY(call.key(1, Type::kString));
+  if (offset + words[1].size() > kMaxBitmapBytes) return refusal(kTooLarge);
+  TRY(strings::allow_length(key, offset + words[1].size()));
+  strings::write_at(key, offset, words[1]);
   return Status::ok();
 }
 
@@ -93,7 +117,7 @@ struct Verb {
 };
 constexpr std::array kVerbs{Verb{"deadline", 1, deadline}, Verb{"ttl", 1, ttl},           Verb{"stream", 0, stream},
                             Verb{"group", 3, group},       Verb{"consumer", 3, consumer}, Verb{"pending", 5, pending},
-                            Verb{"field", 3, field}};
+                            Verb{"field", 3, field},       Verb{"active", 3, active},     Verb{"bits", 2, bits}};
 
 Status run_step(Call& call, const std::string& name, Words words) {
   if (const auto* verb = std::ranges::find(kVerbs, name, &Verb::name); verb != kVerbs.end()) {
@@ -109,6 +133,7 @@ Status run_step(Call& call, const std::string& name, Words words) {
 }
 
 Status run_steps(Call& call) {
+  const HeldEvents dropped(call.key(1));
   for (Words rest = Words(call.args).subspan(3); !rest.empty();) {
     if (rest.size() < 2) return refusal(kSyntaxError);
     const auto count = static_cast<std::size_t>(TRY(natural(rest[1])));
@@ -129,6 +154,8 @@ Status loadkey(Call& call) {
     return ran.error();
   }
   if (key.exists() && revision > key.revision()) key.raise_revision(revision);
+  if (key.exists() && !before.exists()) key.notify(Event::kNew, "new");
+  if (key.exists() || before.exists()) key.notify_stored(Event::kGeneric, "restore");
   return call.reply_integer(key.exists() ? 1 : 0);
 }
 

@@ -1,5 +1,6 @@
 #include "node/data/numbers.hpp"
 
+#include <algorithm>
 #include <array>
 #include <cctype>
 #include <cerrno>
@@ -44,8 +45,26 @@ std::string format_float(long double number) {
 }
 
 std::string format_double(double number) {
+  if (std::abs(number) <= 0x1p62 && number != 0 && number == std::trunc(number)) {
+    return std::to_string(static_cast<std::int64_t>(number));
+  }
   std::array<char, 32> buffer{};
-  return {buffer.data(), std::to_chars(buffer.begin(), buffer.end(), number, std::chars_format::general, 17).ptr};
+  if (number == 0 || !std::isfinite(number))
+    return {buffer.data(), std::to_chars(buffer.begin(), buffer.end(), number).ptr};
+  char* end = std::to_chars(buffer.begin(), buffer.end(), std::abs(number), std::chars_format::scientific).ptr;
+  char* mark = std::find(buffer.data(), end, 'e');
+  const int exponent = std::atoi(mark + 1);
+  std::string digits(buffer.data(), mark);
+  std::erase(digits, '.');
+  const int decimals = static_cast<int>(digits.size()) - 1 - exponent;
+
+  std::string text = number < 0 ? "-" : "";
+  if (decimals <= 0 && decimals > -8) return text.append(digits).append(-decimals, '0');
+  if (decimals > 0 && (decimals < 7 || std::abs(exponent) < 4)) {
+    if (exponent < 0) return text.append("0.").append(-exponent - 1, '0').append(digits);
+    return text.append(digits, 0, exponent + 1).append(".").append(digits, exponent + 1);
+  }
+  return text.append(buffer.data(), mark + 2).append(std::to_string(std::abs(exponent)));
 }
 
 Outcome add_integer(std::string_view text, std::int64_t by) {

@@ -15,7 +15,7 @@ namespace ringkv::data {
 [[nodiscard]] std::optional<double> parse_double(std::string_view text);
 // For counters: 17 decimals hide the error of binary fractions, and there is never an exponent.
 [[nodiscard]] std::string format_float(long double number);
-// For scores: 17 digits, which read back as the same double.
+// For scores: the fewest digits that read back as the same double, with an exponent where Redis has one.
 [[nodiscard]] std::string format_double(double number);
 
 // The sum is in `number`, unless the verdict says why there is none.

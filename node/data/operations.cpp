@@ -45,7 +45,10 @@ bool reads_value(const Operation& operation) {
 }
 
 Outcome look(Kind kind, Key& key, const Transaction& transaction) {
-  if (!key.exists()) return {.verdict = Verdict::kNotFound};
+  if (!key.exists()) {
+    key.notify(Event::kMiss, "keymiss");
+    return {.verdict = Verdict::kNotFound};
+  }
   Outcome outcome{.deadline = key.expiry()};
   if (key.expiry()) outcome.ttl = transaction.time_until(*key.expiry());
   if (kind == Kind::kGet) outcome.value = strings::range(key, 0, strings::length(key));
@@ -57,6 +60,7 @@ Outcome look(Kind kind, Key& key, const Transaction& transaction) {
 
 Result<Outcome> run_sequence(const std::vector<Operation>& steps, Transaction& transaction, Key& key) {
   const Key before = key;
+  HeldEvents events(key);
   Outcome outcome;
   std::size_t returned_bytes = 0;
   for (const Operation& step : steps) {
@@ -70,6 +74,7 @@ Result<Outcome> run_sequence(const std::vector<Operation>& steps, Transaction& t
     }
     outcome.steps.push_back(std::move(*result));
   }
+  events.release();
   return outcome;
 }
 
@@ -80,7 +85,7 @@ Result<Outcome> perform(const Operation& operation, Transaction& transaction, Ke
     case Kind::kGet:
     case Kind::kInspect: return look(operation.kind, key, transaction);
     case Kind::kPut:
-      strings::put(key, operation.value, proposed);
+      strings::put(key, operation.value, proposed, operation.expiry.kind == Expiry::Kind::kKeep);
       // A restore says in `number` where the revision stood, so that it does not go down.
       if (operation.number > 0) key.raise_revision(static_cast<Revision>(operation.number));
       return Outcome{};
@@ -88,14 +93,14 @@ Result<Outcome> perform(const Operation& operation, Transaction& transaction, Ke
     case Kind::kSetExpiry:
       if (!key.exists()) return Outcome{.verdict = Verdict::kNotFound};
       if (operation.kind == Kind::kDelete) {
-        key.erase();
+        strings::remove(key);
       } else {
         strings::change_deadline(key, proposed);
       }
       return Outcome{};
     case Kind::kIncrement: return strings::increment(key, operation.number);
     case Kind::kIncrementFloat: return strings::increment_float(key, operation.value);
-    case Kind::kAppend: return strings::overwrite(key, strings::length(key), operation.value);
+    case Kind::kAppend: return strings::extend(key, operation.value);
     case Kind::kOverwrite: return strings::overwrite(key, static_cast<std::size_t>(operation.number), operation.value);
     case Kind::kWatch: key.watch(); return Outcome{};
     case Kind::kSequence: return run_sequence(operation.steps, transaction, key);
@@ -108,6 +113,8 @@ Result<Outcome> perform(const Operation& operation, Transaction& transaction, Ke
 
 Result<Outcome> apply(const Operation& operation, Transaction& transaction, Key& key) {
   if (key.exists() && key.type() != Type::kString && operations::reads_value(operation)) return refusal(kWrongType);
+  const bool returns_value = operation.returns_previous || operation.kind == Operation::Kind::kGet;
+  if (returns_value && strings::length(key) > kMaxValueBytes) return Error{Cause::kInvalid, strings::kLongBitmap};
   const Revision before = key.revision();
   std::optional<std::string> previous;
   if (operation.returns_previous && key.exists()) previous = strings::range(key, 0, strings::length(key));

@@ -20,10 +20,17 @@ Status sadd(Call& call) {
   Tree set = TRY(open(call));
   std::int64_t added = 0;
   for (const std::string& member : std::span(call.args).subspan(2)) added += add(set, member) ? 1 : 0;
+  if (added > 0) call.key(1).notify(Event::kSet, "sadd");
   return call.reply_integer(added);
 }
 
-Status srem(Call& call) { return erase_members(call, Type::kSet); }
+Status srem(Call& call) {
+  Tree set = TRY(open(call));
+  std::int64_t erased = 0;
+  for (const std::string& name : std::span(call.args).subspan(2)) erased += set.erase(member_key(name)) ? 1 : 0;
+  if (erased > 0) call.key(1).notify_removed(Event::kSet, "srem");
+  return call.reply_integer(erased);
+}
 
 Status scard(Call& call) { return call.reply_integer(TRY(open(call)).size()); }
 
@@ -51,7 +58,8 @@ Status smove(Call& call) {
   const std::string key = member_key(call.args[3]);
   if (call.args[1] == call.args[2]) return call.reply_integer(from.find(key) ? 1 : 0);
   if (!from.erase(key)) return call.reply_integer(0);
-  add(to, call.args[3]);
+  call.key(1).notify_removed(Event::kSet, "srem");
+  if (add(to, call.args[3])) call.key(2).notify(Event::kSet, "sadd");
   return call.reply_integer(1);
 }
 
@@ -68,13 +76,15 @@ Status spop(Call& call) {
   const std::int64_t count = counted ? TRY(call.from(2).integer_in(0, INT64_MAX, kMustBePositive)) : 1;
   Tree set = TRY(open(call));
   if (!counted && set.empty()) return call.reply_null();
+  const bool pops = count > 0 && !set.empty();
   if (counted && count >= set.size()) {
     TRY(smembers(call));
     call.key(1).erase();
-    return Status::ok();
+  } else {
+    if (counted) call.out.set(count);
+    for (std::int64_t i = 0; i < count; ++i) pop_one(call, set);
   }
-  if (counted) call.out.set(count);
-  for (std::int64_t i = 0; i < count; ++i) pop_one(call, set);
+  if (pops) call.key(1).notify_removed(Event::kSet, "spop");
   return Status::ok();
 }
 
@@ -105,18 +115,20 @@ Status sdiff(Call& call) { return combine(call, Operator::kDifference); }
 Status sinter(Call& call) { return combine(call, Operator::kIntersection); }
 Status sunion(Call& call) { return combine(call, Operator::kUnion); }
 
-Status store(Call& call, Operator op) {
+Status store(Call& call, Operator op, std::string_view event) {
+  call.first_source = 2;
   const Selection result = algebra::select(call.transaction, TRY(open_operands(call, op, 2, call.args.size())));
   call.key(1).erase();
   TreeBuilder set(Tree(call.key(1), Type::kSet));
   for (const Scored& scored : result.members()) set.add(member_key(scored.member), {});
   set.finish();
+  call.key(1).notify_stored(Event::kSet, event);
   return call.reply_integer(std::ssize(result.members()));
 }
 
-Status sdiffstore(Call& call) { return store(call, Operator::kDifference); }
-Status sinterstore(Call& call) { return store(call, Operator::kIntersection); }
-Status sunionstore(Call& call) { return store(call, Operator::kUnion); }
+Status sdiffstore(Call& call) { return store(call, Operator::kDifference, "sdiffstore"); }
+Status sinterstore(Call& call) { return store(call, Operator::kIntersection, "sinterstore"); }
+Status sunionstore(Call& call) { return store(call, Operator::kUnion, "sunionstore"); }
 
 Status sintercard(Call& call) {
   OptionCursor options = call.from(1);

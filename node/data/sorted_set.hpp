@@ -50,6 +50,7 @@ class SortedSet {
   // Replaces a key of any type. The members must differ.
   static void store(Key& key, const Selection& selection);
 
+  [[nodiscard]] Key& key() const { return *key_; }
   [[nodiscard]] std::int64_t size() const { return order_.size(); }
   [[nodiscard]] std::optional<double> score(std::string_view member) const;
   [[nodiscard]] std::optional<std::int64_t> rank(std::string_view member) const;

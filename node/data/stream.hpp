@@ -14,7 +14,7 @@
 //   notes                              last id, greatest deleted id, entries added, numbers given out
 //   entries    id                      the count of fields and values, then each one's length and bytes
 //   groups     name                    last id delivered, number, entries read + 1
-//   consumers  group name              number, time last seen
+//   consumers  group name              number, time last seen, and time last active + 1 if that is another
 //   pending    group id                time delivered, deliveries, consumer, consumer's name
 //   owned      group consumer id       nothing
 //

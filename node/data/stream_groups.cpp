@@ -41,6 +41,7 @@ Status create(Call& call) {
   if (!ConsumerGroup::create(stream, call.args[3], {last, options.read})) {
     return refusal("BUSYGROUP Consumer Group name already exists");
   }
+  stream.key().notify(Event::kStream, "xgroup-create");
   return call.reply_ok();
 }
 
@@ -50,26 +51,32 @@ Status setid(Call& call) {
   if (call.args.size() > 7) return bad_subcommand(call.args);
   const StreamId last = call.args[4] == "$" ? group.stream().notes().last : TRY(StreamId::parse_or_edge(call.args[4]));
   group.move_to({last, options.read});
+  call.key(2).notify(Event::kStream, "xgroup-setid");
   return call.reply_ok();
 }
 
 Status destroy(Call& call) {
   std::optional<ConsumerGroup> group = ConsumerGroup::find(TRY(open_stream(call)), call.args[3]);
-  if (group) group->destroy();
-  return call.reply_integer(group ? 1 : 0);
+  if (!group) return call.reply_integer(0);
+  group->destroy();
+  call.key(2).notify(Event::kStream, "xgroup-destroy");
+  return call.reply_integer(1);
 }
 
 Status createconsumer(Call& call) {
   ConsumerGroup group = TRY(open_group(call));
   if (group.consumer(call.args[4])) return call.reply_integer(0);
-  group.meet(call.args[4]);
+  group.attend(call.args[4], false);
   return call.reply_integer(1);
 }
 
 Status delconsumer(Call& call) {
   ConsumerGroup group = TRY(open_group(call));
   const std::optional<Consumer> consumer = group.consumer(call.args[4]);
-  return call.reply_integer(consumer ? group.erase(*consumer) : 0);
+  if (!consumer) return call.reply_integer(0);
+  const std::int64_t pending = group.erase(*consumer);
+  call.key(2).notify(Event::kStream, "xgroup-delconsumer");
+  return call.reply_integer(pending);
 }
 
 Status help(Call& call) {

@@ -44,9 +44,10 @@ void write_whole_group(Writer& out, const ConsumerGroup& group, std::int64_t mos
   out.bulk("consumers");
   out.array(group.consumer_count());
   group.for_each_consumer([&](const Consumer& consumer) {
-    out.map(4);
+    out.map(5);
     out.field("name", consumer.name);
     out.field("seen-time", consumer.seen_at);
+    out.field("active-time", consumer.active_at);
     write_pending(out, group, &consumer, most);
   });
 }
@@ -123,12 +124,14 @@ Status xinfo_consumers(Call& call) {
   const Stream stream = TRY(Stream::open_existing(call, 2));
   const ConsumerGroup group = TRY(ConsumerGroup::open(stream, call.args[3]));
   Writer& out = call.out;
+  const auto since = [&](std::int64_t time) { return std::max<std::int64_t>(now_in_ms(call.transaction) - time, 0); };
   out.array(group.consumer_count());
   group.for_each_consumer([&](const Consumer& consumer) {
-    out.map(3);
+    out.map(4);
     out.field("name", consumer.name);
     out.field("pending", group.pending_count(&consumer));
-    out.field("idle", std::max<std::int64_t>(now_in_ms(call.transaction) - consumer.seen_at, 0));
+    out.field("idle", since(consumer.seen_at));
+    out.field("inactive", consumer.active_at == Consumer::kNever ? -1 : since(consumer.active_at));
     out.check_size();
   });
   return Status::ok();

@@ -12,6 +12,7 @@ std::int64_t idle_time(const Call& call, const Pending& pending) {
 }
 
 Status xack(Call& call) {
+  call.first_source = 1;
   std::optional<ConsumerGroup> group = ConsumerGroup::find(TRY(Stream::open(call, 1)), call.args[2]);
   if (!group) return call.reply_integer(0);
   std::int64_t acknowledged = 0;
@@ -88,12 +89,12 @@ struct Claim {
   std::int64_t delivered_at = now_in_ms(call.transaction);
   std::int64_t deliveries = -1;  // If negative, they are counted as usual.
   bool just_ids = false;
-  std::optional<Consumer> consumer;  // Created by its first entry.
+  std::optional<Consumer> consumer;  // Once it has taken an entry.
   std::int64_t taken = 0;
 
   void take_if_idle(ConsumerGroup& group, Pending pending, const Cursor& entry) {
     if (pending.owner != 0 && idle_time(call, pending) < min_idle) return;
-    if (!consumer) consumer = group.meet(call.args[3]);
+    if (!consumer) consumer = group.attend(call.args[3], true);
     pending.delivered_at = delivered_at;
     if (!just_ids) pending.count_delivery();
     if (deliveries >= 0) pending.deliveries = deliveries;
@@ -135,6 +136,7 @@ Result<ClaimOptions> parse_claim_options(OptionCursor words, Claim& claim) {
 }
 
 Status xclaim(Call& call) {
+  call.first_source = 1;
   ConsumerGroup group = TRY(ConsumerGroup::open(call, 1));
   Claim claim{.call = call, .min_idle = TRY(call.integer(4, "ERR Invalid min-idle-time argument for XCLAIM"))};
   std::vector<StreamId> ids;
@@ -152,11 +154,14 @@ Status xclaim(Call& call) {
     if (entry && (pending || options.force)) claim.take_if_idle(group, pending.value_or(Pending{.id = id}), entry);
     if (!entry && pending) group.erase(*pending);
   }
+  if (claim.taken == 0) group.attend_in_vain(call.args[3]);
   call.out.insert_header(start, &Writer::array, claim.taken);
   return Status::ok();
 }
 
 Status xautoclaim(Call& call) {
+  call.first_source = 1;
+  call.key(1);  // Redis counts a miss even if an option is wrong.
   Claim claim{.call = call, .min_idle = TRY(call.integer(4, "ERR Invalid min-idle-time argument for XAUTOCLAIM"))};
   const StreamId first = TRY(StreamId::parse_start(call.args[5]));
   std::int64_t most = kDefaultClaims;
@@ -186,6 +191,7 @@ Status xautoclaim(Call& call) {
     }
     return true;
   });
+  if (claim.taken == 0) group.attend_in_vain(call.args[3]);
   Writer front;
   front.array(3);
   front.bulk(resume.text());

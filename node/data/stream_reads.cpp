@@ -1,6 +1,9 @@
+#include <fmt/core.h>
+
 #include "node/data/consumer_group.hpp"
 
-// XREAD and XREADGROUP. One that finds nothing changes nothing, or two that wait would wake each other for ever.
+// XREAD and XREADGROUP. One that is woken and finds nothing changes nothing, or two that wait would wake each other for
+// ever.
 
 namespace ringkv::data::stream_reads {
 
@@ -39,7 +42,8 @@ Result<Options> parse_options(const Call& call, bool grouped) {
     }
   }
   if (words.left() % 2 == 1) {
-    return refusal("ERR Unbalanced XREAD list of streams: for each stream key an ID or '$' must be specified.");
+    return refusal("ERR Unbalanced '" + lower_case(call.args[0]) + "' list of streams: for each stream key an ID or '" +
+                   (grouped ? '>' : '$') + "' must be specified.");
   }
   options.first_key = words.index();
   options.keys = words.left() / 2;
@@ -83,6 +87,13 @@ class Reply {
   std::size_t start_, streams_ = 0;
 };
 
+// The id that a read of XREAD begins after. "+" asks for the last entry, and waits for the next if there is none.
+Result<StreamId> parse_position(Call& call, std::size_t index, const std::string& id) {
+  if (id != "$" && id != "+") return StreamId::parse(id);
+  const Stream stream = TRY(Stream::open(call, index));
+  return id == "+" && stream.size() > 0 ? stream.id_at(stream.size() - 2) : stream.notes().last;
+}
+
 Status xread(Call& call) {
   const Options options = TRY(parse_options(call, false));
   std::vector<StreamId> after;
@@ -93,8 +104,9 @@ Status xread(Call& call) {
       return refusal(
           "ERR The > ID can be specified only when calling XREADGROUP using the GROUP <group> <consumer> option.");
     }
-    after.push_back(id == "$" ? TRY(Stream::open(call, i)).notes().last : TRY(StreamId::parse(id)));
+    after.push_back(TRY(parse_position(call, i, id)));
   }
+  call.first_source = options.first_key;  // Redis looks each up twice.
   Reply reply(call);
   for (std::size_t i = 0; i < options.keys; ++i) {
     Key& key = call.key(options.first_key + i);
@@ -121,7 +133,7 @@ Result<ConsumerGroup> open_group(Call& call, const Options& options, std::size_t
 
 void deliver_new(Call& call, const Options& options, ConsumerGroup& group, Ranks ranks) {
   group.stream().write_entries(call.out, ranks);
-  const Consumer consumer = group.meet(call.args[options.group_at + 1]);
+  const Consumer consumer = group.attend(call.args[options.group_at + 1], !options.no_ack);
   group.move_past(ranks);
   if (options.no_ack) return;
   for_each(group.stream().entries(), ranks, false, [&](const Cursor& entry) {
@@ -133,8 +145,8 @@ void deliver_new(Call& call, const Options& options, ConsumerGroup& group, Ranks
 
 void deliver_again(Call& call, const Options& options, ConsumerGroup& group, StreamId after) {
   const std::string& name = call.args[options.group_at + 1];
-  const std::optional<Consumer> known = group.consumer(name);
-  const Consumer consumer = known ? *known : group.meet(name);
+  group.attend_in_vain(name);
+  const Consumer consumer = group.consumer(name).value();
   const std::size_t start = call.out.bytes.size();
   std::int64_t count = 0;
   group.for_each_pending(&consumer, after, kLastStreamId, [&](Pending& pending) {
@@ -153,20 +165,23 @@ void deliver_again(Call& call, const Options& options, ConsumerGroup& group, Str
     return ++count < options.count;
   });
   call.out.insert_header(start, &Writer::array, count);
-  if (count > 0) group.meet(name);
+  if (count > 0) group.attend(name, false);
 }
 
 Status xreadgroup(Call& call) {
   const Options options = TRY(parse_options(call, true));
+  call.first_source = options.first_key;
   std::vector<std::optional<StreamId>> after;  // None for new entries.
   for (std::size_t i = options.first_key; after.size() < options.keys; ++i) {
     const std::string& id = call.args[i + options.keys];
     TRY(open_group(call, options, i));
-    if (id == "$") {
-      return refusal(
-          "ERR The $ ID is meaningless in the context of XREADGROUP: you want to read the history of this consumer by "
-          "specifying a proper ID, or use the > ID to get new messages. The $ ID would just return an empty result "
-          "set.");
+    if (id == "$" || id == "+") {
+      return refusal(fmt::format(
+          "ERR The {0} ID is meaningless in the context of XREADGROUP: you want to read the history of this consumer "
+          "by "
+          "specifying a proper ID, or use the > ID to get new messages. The {0} ID would just return an empty result "
+          "set.",
+          id));
     }
     after.push_back(id == ">" ? std::nullopt : std::optional(TRY(StreamId::parse(id))));
   }
@@ -179,6 +194,8 @@ Status xreadgroup(Call& call) {
     } else if (const Ranks unread = group.stream().after(group.position().last); unread.count() > 0) {
       reply.add(group.stream());
       deliver_new(call, options, group, at_most(unread, options.count));
+    } else if (!call.woken) {
+      group.attend_in_vain(call.args[options.group_at + 1]);
     }
   }
   return reply.finish(options);

@@ -49,6 +49,7 @@ struct Trim {
         min_id ? entries.lower_bound(min_id->stored()).rank() : std::max<std::int64_t>(entries.size() - *max_length, 0);
     if (roughly) count = in_batches(stream, count);
     entries.erase_at(0, count);
+    if (count > 0) stream.key().notify(Event::kStream, "xtrim");
     return count;
   }
 
@@ -99,6 +100,7 @@ Status xadd(Call& call) {
   if (!stream.exists() && !may_create) return call.reply_null();
   const StreamId id = TRY(wanted.after(stream.notes().last, call.transaction.now()));
   stream.append(id, options.rest());
+  stream.key().notify(Event::kStream, "xadd");
   trim.apply(stream);
   return call.reply_bulk(id.text());
 }
@@ -118,6 +120,7 @@ Status xdel(Call& call) {
   std::int64_t erased = 0;
   for (const StreamId id : TRY(StreamId::parse_all(std::span(call.args).subspan(2))))
     erased += stream.erase(id) ? 1 : 0;
+  if (erased > 0) stream.key().notify(Event::kStream, "xdel");
   return call.reply_integer(erased);
 }
 
@@ -156,6 +159,7 @@ Status xsetid(Call& call) {
   TRY(options.finish());
   Stream stream = TRY(Stream::open_existing(call, 1));
   Stream::Notes notes = stream.notes();
+  if (last < notes.max_deleted) return id_too_small("current max_deleted_entry_id");
   if (last < stream.id_at(stream.size() - 1)) return id_too_small("the target stream top item");
   if (added && *added < stream.size()) {
     return refusal("ERR The entries_added specified in XSETID is smaller than the target stream length");
@@ -164,6 +168,7 @@ Status xsetid(Call& call) {
   notes.added = added.value_or(notes.added);
   if (max_deleted != StreamId()) notes.max_deleted = max_deleted;
   stream.set_notes(notes);
+  stream.key().notify(Event::kStream, "xsetid");
   return call.reply_ok();
 }
 

@@ -3,6 +3,8 @@
 #include <algorithm>
 
 #include "common/base/bytes.hpp"
+#include "node/data/errors.hpp"
+#include "node/data/writer.hpp"
 
 namespace ringkv::data::strings {
 namespace {
@@ -96,6 +98,7 @@ void append_range(std::string& out, Key& key, std::size_t offset, std::size_t co
     return;
   }
   const std::size_t end = offset + std::min(count, size - offset);
+  if (end - offset > kMaxReplyBytes) throw Interrupted{{Cause::kInvalid, kLongBitmap}};
   key.load_pages(page_at(offset), page_at(end - 1));
   out.reserve(out.size() + end - offset);
   while (offset < end) offset = append_block(out, key.page(page_at(offset)), offset, end);
@@ -107,6 +110,26 @@ std::string range(Key& key, std::size_t offset, std::size_t count) {
   return bytes;
 }
 
+void for_each_run(Key& key, std::size_t offset, std::size_t end,
+                  const std::function<bool(std::size_t, std::string_view)>& visit) {
+  constexpr PageId kMaxPagesAtOnce = blocks_in(kMaxValueBytes);
+  if (offset >= end) return;
+  if (!is_paged(key.head())) {
+    visit(0, key.bytes());
+    return;
+  }
+  const PageId last = page_at(end - 1);
+  for (PageId id = page_at(offset), count = 1; id <= last; count = std::min(4 * count, kMaxPagesAtOnce)) {
+    const PageId stop = std::min(id + count - 1, last);
+    key.load_pages(id, stop);
+    for (; id <= stop; ++id) {
+      key.transaction().tick();
+      const Bytes page = key.page(id);
+      if (page && !visit((id - 1) * kBlockBytes, *page)) return;
+    }
+  }
+}
+
 Bytes whole(Key& key) {
   if (key.exists() && !is_paged(key.head())) return key.head().bytes;
   return std::make_shared<const std::string>(range(key, 0, length(key)));
@@ -115,6 +138,11 @@ Bytes whole(Key& key) {
 bool equals(Key& key, std::string_view value) { return length(key) == value.size() && *whole(key) == value; }
 
 bool stays_inline(const Key& key, std::size_t bytes) { return !is_paged(key.head()) && !should_page(key, bytes); }
+
+Status allow_length(const Key& key, std::size_t bytes) {
+  if (bytes <= kMaxValueBytes || key.transaction().is_past_gate()) return Status::ok();
+  return refusal("ERR a bitmap cannot be longer than 16 MiB until every node is upgraded");
+}
 
 void assign(Key& key, std::string_view value) {
   if (value.size() >= length(key)) return replace_value(key, value);

@@ -7,15 +7,39 @@
 
 namespace ringkv::data::strings {
 
-void put(Key& key, std::string_view value, Deadline deadline) {
+void replace(Key& key, std::string_view value, Deadline deadline) {
   if (key.type() != Type::kString) key.erase();
   assign(key, value);
   key.set_expiry(deadline);
 }
 
+// A value that was given a deadline in the past is gone at once. In Redis it expires a moment later.
+void notify_if_expired(Key& key) {
+  if (key.exists()) return;
+  key.erase_for_good();
+  key.notify(Event::kExpired, "expired");
+}
+
+void put(Key& key, std::string_view value, Deadline deadline, bool keeps_deadline) {
+  replace(key, value, keeps_deadline ? key.expiry() : deadline);
+  key.notify(Event::kString, "set");
+  if (!deadline || keeps_deadline) return;
+  key.notify(Event::kGeneric, "expire");
+  notify_if_expired(key);
+}
+
 void change_deadline(Key& key, Deadline deadline) {
+  const bool had_one = key.expiry().has_value();
   key.set_expiry(deadline);
   page_if_long(key);
+  if (deadline || had_one) key.notify_stored(Event::kGeneric, deadline ? "expire" : "persist");
+}
+
+bool remove(Key& key) {
+  if (!key.exists()) return false;
+  key.erase();
+  key.notify(Event::kGeneric, "del");
+  return true;
 }
 
 // No number is as long as a paged string.
@@ -26,25 +50,36 @@ std::string_view numeral(const Key& key) {
 
 Outcome increment(Key& key, std::int64_t by) {
   Outcome sum = add_integer(numeral(key), by);
-  if (sum.ok()) key.write(Type::kString, std::to_string(sum.number));
+  if (!sum.ok()) return sum;
+  key.write(Type::kString, std::to_string(sum.number));
+  key.notify(Event::kString, "incrby");
   return sum;
 }
 
 Outcome increment_float(Key& key, std::string_view by) {
   Outcome sum = add_float(numeral(key), by);
-  if (sum.value) key.write(Type::kString, *sum.value);
+  if (!sum.value) return sum;
+  key.write(Type::kString, *sum.value);
+  key.notify(Event::kString, "incrbyfloat");
   return sum;
 }
 
-Outcome overwrite(Key& key, std::size_t offset, std::string_view part) {
+Outcome write_part(Key& key, std::size_t offset, std::string_view part, std::string_view event) {
   if (offset > kMaxValueBytes || offset + part.size() > kMaxValueBytes) return {.verdict = Outcome::Verdict::kTooLarge};
   write_at(key, offset, part);
+  key.notify(Event::kString, event);
   return {.number = static_cast<std::int64_t>(length(key))};
 }
+
+Outcome overwrite(Key& key, std::size_t offset, std::string_view part) {
+  return write_part(key, offset, part, "setrange");
+}
+Outcome extend(Key& key, std::string_view part) { return write_part(key, length(key), part, "append"); }
 
 Result<Key*> open(Call& call) { return call.key(1, Type::kString); }
 
 Status reply_range(Call& call, Key& key, std::size_t offset, std::size_t count) {
+  call.out.expect_bytes(count);
   call.out.bulk(count, [&](std::string& out) { append_range(out, key, offset, count); });
   return Status::ok();
 }
@@ -111,7 +146,10 @@ std::pair<std::size_t, std::size_t> slice(std::size_t size, std::int64_t first, 
   return {begin, end - begin};
 }
 
-Status get(Call& call) { return reply_value(call, *TRY(open(call))); }
+Status get(Call& call) {
+  call.first_source = 1;
+  return reply_value(call, *TRY(open(call)));
+}
 
 Status strlen(Call& call) { return call.reply_integer(static_cast<std::int64_t>(length(*TRY(open(call))))); }
 
@@ -135,11 +173,12 @@ Status mget(Call& call) {
 Status set(Call& call) {
   const SetOptions options = TRY(parse_options(call.from(3), "keepttl"));
   const Deadline deadline = TRY(parse_deadline(call, options.unit, options.time_at));
+  if (options.get) call.first_source = 1;
   Key& key = options.get || options.expected ? *TRY(open(call)) : call.key(1);
   const bool allowed = options.expected ? key.exists() && equals(key, *options.expected)
                                         : options.condition.empty() || key.exists() == (options.condition == "xx");
   Status replied = options.get ? reply_value(call, key) : allowed ? call.reply_ok() : call.reply_null();
-  if (allowed) put(key, call.args[2], options.expiry == "keepttl" ? key.expiry() : deadline);
+  if (allowed) put(key, call.args[2], deadline, options.expiry == "keepttl");
   return replied;
 }
 
@@ -171,6 +210,26 @@ Status msetnx(Call& call) {
   return call.reply_integer(1);
 }
 
+Status msetex(Call& call) {
+  OptionCursor words = call.from(1);
+  const std::size_t end = 2 + 2 * TRY(words.integer_in(1, INT32_MAX, "ERR invalid numkeys value"));
+  if (end > call.args.size()) return refusal("ERR wrong number of key-value pairs");
+  const SetOptions options = TRY(parse_options(call.from(end), "keepttl"));
+  if (options.get || options.expected) return refusal(kSyntaxError);
+  const Deadline deadline = TRY(parse_deadline(call, options.unit, options.time_at));
+  for (std::size_t i = 2; i < end && !options.condition.empty(); i += 2) {
+    if (call.key(i).exists() != (options.condition == "xx")) return call.reply_integer(0);
+  }
+  for (std::size_t i = 2; i < end; i += 2) {
+    Key& key = call.key(i);
+    replace(key, call.args[i + 1], options.expiry == "keepttl" ? key.expiry() : deadline);
+    if (deadline) key.notify(Event::kGeneric, "expire");  // Redis has it first here, unlike in SET.
+    key.notify(Event::kString, "set");
+    notify_if_expired(key);
+  }
+  return call.reply_integer(1);
+}
+
 Status getset(Call& call) {
   TRY(get(call));
   put(call.key(1), call.args[2]);
@@ -179,7 +238,7 @@ Status getset(Call& call) {
 
 Status getdel(Call& call) {
   TRY(get(call));
-  call.key(1).erase();
+  remove(call.key(1));
   return Status::ok();
 }
 
@@ -197,14 +256,11 @@ Status getex(Call& call) {
 Status delifeq(Call& call) {
   Key& key = *TRY(open(call));
   const bool equal = key.exists() && equals(key, call.args[2]);
-  if (equal) key.erase();
+  if (equal) remove(key);
   return call.reply_integer(equal ? 1 : 0);
 }
 
-Status append(Call& call) {
-  Key& key = *TRY(open(call));
-  return reply_number(call, overwrite(key, length(key), call.args[2]));
-}
+Status append(Call& call) { return reply_number(call, extend(*TRY(open(call)), call.args[2])); }
 
 Status setrange(Call& call) {
   const std::int64_t offset = TRY(call.integer(2));

@@ -55,9 +55,11 @@ std::size_t Key::changed_page_bytes() const { return cost_.page_bytes + kRecordO
 void Key::write(Type type, std::string bytes) {
   // One of the same size takes room too, until the old one is compacted away.
   grew_ |= transaction_->may_grow_ && (!exists() || bytes.size() >= this->bytes().size());
+  const bool is_new = !exists() && erased_in_ != transaction_->command_;
   head_.type = type;
   head_.bytes = std::make_shared<const std::string>(std::move(bytes));
   touch();
+  if (is_new) notify(Event::kNew, "new");
 }
 
 void Key::set_expiry(std::optional<WallTime> deadline) {
@@ -69,8 +71,14 @@ void Key::set_expiry(std::optional<WallTime> deadline) {
 
 void Key::erase() {
   if (!exists() && head_.object == 0) return;
+  if (exists()) erased_in_ = transaction_->command_;
   head_ = {.revision = head_.revision};
   erase_pages();
+}
+
+void Key::erase_for_good() {
+  erase();
+  erased_in_ = 0;
 }
 
 void Key::erase_pages() {
@@ -83,7 +91,7 @@ void Key::erase_pages() {
 }
 
 void Key::copy_from(Key& other) {
-  erase();
+  erase_for_good();
   write(other.type(), std::string(other.bytes()));
   add_pages_up_to(other.head_.pages);
   if (other.type() == Type::kString) other.load_pages(1, other.head_.pages);
@@ -104,7 +112,25 @@ void Key::raise_revision(Revision at_least) {
   head_.revision = std::max(head_.revision, at_least);
 }
 
-void Key::notify(Event kind, std::string_view event) { transaction_->source_.note_event(*this, kind, event); }
+void Key::notify(Event kind, std::string_view event) {
+  if (transaction_->held_events_ == nullptr) return transaction_->source_.note_event(*this, kind, event);
+  transaction_->held_events_->events_.emplace_back(kind, event);
+}
+
+void Key::notify_removed(Event kind, std::string_view event) {
+  notify(kind, event);
+  if (!exists()) notify(Event::kGeneric, "del");
+}
+
+void Key::notify_stored(Event kind, std::string_view event) {
+  if (exists()) return notify(kind, event);
+  if (erased_in_ == transaction_->command_) notify(Event::kGeneric, "del");
+}
+
+void HeldEvents::release() {
+  key_.transaction().held_events_ = outer_;
+  for (const auto& [kind, event] : std::exchange(events_, {})) key_.notify(kind, event);
+}
 
 Bytes Key::page(PageId id) {
   if (const auto known = pages_.find(id); known != pages_.end()) return known->second.bytes;
@@ -198,6 +224,7 @@ Key& Transaction::open(Database database, std::string_view name) {
   // One that has been flushed is read all the same, so that its revision keeps rising.
   if (has_flushed(database) || (key.expiry() && *key.expiry() <= expired_by())) {
     key.erase();
+    if (!has_flushed(database)) key.notify(Event::kExpired, "expired");
     next_command();  // What the command does to it is another change.
   }
   if (key.type() == Type::kHash && Hash(key).expire()) next_command();

@@ -91,6 +91,7 @@ struct KeyListing {
   std::uint64_t next = kRingSize;  // Where it ends, which is past where it begins.
 };
 
+class HeldEvents;
 class Key;
 class ScriptHost;
 
@@ -172,12 +173,15 @@ class Key {
   [[nodiscard]] std::string_view bytes() const { return head_.bytes ? *head_.bytes : std::string_view(); }
 
   // Creates the key, or changes its record. It keeps its pages and its deadline, so erase() first to replace it.
+  // Raises "new" if it creates a key that this command has not erased.
   void write(Type type, std::string bytes);
   // One that is already past deletes the key. Does nothing to an absent key.
   void set_expiry(std::optional<WallTime> deadline);
   // With its pages and its deadline, at a cost that does not depend on how many pages there are.
   void erase();
-  // Replaces it with the other's value and deadline.
+  // The same, but if this command writes it again, that raises "new" as though it had not been there.
+  void erase_for_good();
+  // Replaces it with the other's value and deadline, as a new key.
   void copy_from(Key& other);
   // Takes back all that was done to it since `earlier` was copied from it.
   void revert_to(const Key& earlier);
@@ -185,6 +189,10 @@ class Key {
   void raise_revision(Revision at_least);
   // Raises a keyspace event, such as "lpush", which leaves after the commit if anyone listens for it.
   void notify(Event kind, std::string_view event);
+  // After elements were removed: the event, and then "del" if they were the last.
+  void notify_removed(Event kind, std::string_view event);
+  // After it was replaced with a result: the event, or "del" if the result was empty and the key was there.
+  void notify_stored(Event kind, std::string_view event);
   // Has the key keep its revision for a while if it is absent, so that it can be compared later.
   void watch() { watched_ = true; }
 
@@ -239,6 +247,7 @@ class Key {
   std::size_t clean_pages_ = 0;
   Cost cost_;
   std::uint64_t changed_in_ = 0;  // The last command that changed it.
+  std::uint64_t erased_in_ = 0;
   bool was_stored_;
   bool accessed_ = false, watched_ = false, grew_ = false, has_stored_pages_ = true;
 };
@@ -306,6 +315,7 @@ class Transaction {
   void clear();
 
  private:
+  friend class HeldEvents;
   friend class Key;
   friend class Scratch;
 
@@ -316,6 +326,7 @@ class Transaction {
   [[nodiscard]] bool has_flushed(Database database) const { return (flushed_ & only(database)) != 0; }
 
   Source& source_;
+  HeldEvents* held_events_ = nullptr;
   std::list<Key> keys_;
   std::unordered_multimap<std::string_view, Key*> index_;  // Empty while the keys are few.
   std::string letters_;
@@ -323,6 +334,24 @@ class Transaction {
   std::size_t written_bytes_ = 0, scratch_bytes_ = 0, changed_pages_ = 0, free_names_ = 0;
   Databases flushed_ = 0;
   bool may_grow_ = true, peeking_ = false;
+};
+
+// Keeps back the events of changes to one key that may yet be taken back. Those that are not released are dropped.
+class HeldEvents {
+ public:
+  explicit HeldEvents(Key& key) : key_(key), outer_(std::exchange(key.transaction().held_events_, this)) {}
+  HeldEvents(const HeldEvents&) = delete;
+  HeldEvents& operator=(const HeldEvents&) = delete;
+  ~HeldEvents() { key_.transaction().held_events_ = outer_; }
+
+  void release();
+
+ private:
+  friend class Key;
+
+  Key& key_;
+  HeldEvents* outer_;
+  std::vector<std::pair<Event, std::string>> events_;
 };
 
 // Memory that a command or a script works in. For as long as this lives, it counts toward what the request holds.

@@ -1,5 +1,7 @@
 #include "node/data/writer.hpp"
 
+#include <algorithm>
+
 #include "node/data/numbers.hpp"
 #include "node/data/transaction.hpp"
 
@@ -10,13 +12,15 @@ void Writer::header(char type, std::int64_t number) {
   bytes.append(std::to_string(number)).append("\r\n");
 }
 
-void Writer::check_size() const { expect(0); }
+void Writer::check_size() const { expect_bytes(0); }
 
 void Writer::expect(std::size_t strings) const {
   constexpr std::size_t kShortestString = std::string_view("$0\r\n\r\n").size();
-  if (bytes.size() > kMaxReplyBytes || strings > (kMaxReplyBytes - bytes.size()) / kShortestString) {
-    throw Interrupted{{Cause::kInvalid, "the reply would exceed 64 MiB"}};
-  }
+  expect_bytes(std::min(strings, kMaxReplyBytes) * kShortestString);
+}
+
+void Writer::expect_bytes(std::size_t more) const {
+  if (bytes.size() + more > kMaxReplyBytes) throw Interrupted{{Cause::kInvalid, "the reply would exceed 64 MiB"}};
 }
 
 void Writer::insert_header(std::size_t offset, void (Writer::*kind)(std::size_t), std::size_t size) {

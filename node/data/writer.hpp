@@ -51,6 +51,8 @@ struct Writer {
   void check_size() const;
   // The same, if that many more strings are sure to take them past it.
   void expect(std::size_t strings) const;
+  // The same for that many more bytes.
+  void expect_bytes(std::size_t more) const;
   // For elements that were written from `offset` on, before their number was known.
   void insert_header(std::size_t offset, void (Writer::*kind)(std::size_t), std::size_t size);
 

@@ -121,12 +121,14 @@ Status zrangebylex(Call& call) { return list(call, {By::kName, false}); }
 Status zrevrangebylex(Call& call) { return list(call, {By::kName, true}); }
 
 Status zrangestore(Call& call) {
+  call.first_source = 2;
   const Query query = TRY(parse_query(call, {.chooses = true, .stores = true}));
   const Range range = TRY(open_range(call, query.key_at(), query.by, query.backwards));
   Selection result(call.transaction);
   for_each(range.set.order(), query.narrow(range.ranks), false,
            [&](const Cursor& entry) { result.add(SortedSet::member_at(entry), SortedSet::score_at(entry)); });
   SortedSet::store(call.key(1), result);
+  call.key(1).notify_stored(Event::kSortedSet, "zrangestore");
   return call.reply_integer(std::ssize(result.members()));
 }
 
@@ -135,14 +137,15 @@ Status count(Call& call, By by) { return call.reply_integer(TRY(open_range(call,
 Status zcount(Call& call) { return count(call, By::kScore); }
 Status zlexcount(Call& call) { return count(call, By::kName); }
 
-Status remove(Call& call, By by) {
+Status remove(Call& call, By by, std::string_view event) {
   Range range = TRY(open_range(call, 1, by));
   range.set.erase(range.ranks);
+  if (range.ranks.count() > 0) call.key(1).notify_removed(Event::kSortedSet, event);
   return call.reply_integer(range.ranks.count());
 }
 
-Status zremrangebylex(Call& call) { return remove(call, By::kName); }
-Status zremrangebyrank(Call& call) { return remove(call, By::kRank); }
-Status zremrangebyscore(Call& call) { return remove(call, By::kScore); }
+Status zremrangebylex(Call& call) { return remove(call, By::kName, "zremrangebylex"); }
+Status zremrangebyrank(Call& call) { return remove(call, By::kRank, "zremrangebyrank"); }
+Status zremrangebyscore(Call& call) { return remove(call, By::kScore, "zremrangebyscore"); }
 
 }  // namespace ringkv::data::zset_ranges

@@ -38,7 +38,7 @@ Status add(Call& call, AddOptions given) {
   std::vector<double> scores;
   for (; words.left() > 0; words.skip(1)) scores.push_back(TRY(words.real()));
   SortedSet set = TRY(SortedSet::open(call, 1));
-  std::int64_t count = 0;
+  std::int64_t added = 0, moved = 0;
   for (std::size_t i = 0; i < scores.size(); ++i) {
     const std::string& member = pairs[2 * i + 1];
     const std::optional<double> old = set.score(member);
@@ -47,10 +47,12 @@ Status add(Call& call, AddOptions given) {
     if (std::isnan(score)) return refusal("ERR resulting score is not a number (NaN)");
     if (old && ((options.gt && score <= *old) || (options.lt && score >= *old))) continue;
     set.put(member, old, score);
+    if (options.incr && old != score) call.key(1).notify(Event::kSortedSet, "zincr");
     if (options.incr) return call.reply_real(score);
-    count += !old || (options.ch && score != *old) ? 1 : 0;
+    if (old != score) ++(old ? moved : added);
   }
-  return options.incr ? call.reply_null() : call.reply_integer(count);
+  if (added + moved > 0) call.key(1).notify(Event::kSortedSet, "zadd");
+  return options.incr ? call.reply_null() : call.reply_integer(added + (options.ch ? moved : 0));
 }
 
 Status zadd(Call& call) { return add(call, {}); }
@@ -60,6 +62,7 @@ Status zrem(Call& call) {
   SortedSet set = TRY(SortedSet::open(call, 1));
   std::int64_t removed = 0;
   for (const std::string& member : std::span(call.args).subspan(2)) removed += set.erase(member) ? 1 : 0;
+  if (removed > 0) call.key(1).notify_removed(Event::kSortedSet, "zrem");
   return call.reply_integer(removed);
 }
 
@@ -79,9 +82,16 @@ Status zmscore(Call& call) {
 }
 
 Status tell_rank(Call& call, bool backwards) {
+  if (call.args.size() > 4) return wrong_arity(lower_case(call.args[0]));
+  OptionCursor options = call.from(3);
+  const bool with_score = options.take("withscore");
+  TRY(options.finish());
   const SortedSet set = TRY(SortedSet::open(call, 1));
   const std::optional<std::int64_t> rank = set.rank(call.args[2]);
-  return rank ? call.reply_integer(backwards ? set.size() - 1 - *rank : *rank) : call.reply_null();
+  if (!rank) return with_score ? reply_nothing(call, Type::kSortedSet, std::nullopt) : call.reply_null();
+  if (with_score) call.out.array(2);
+  call.out.integer(backwards ? set.size() - 1 - *rank : *rank);
+  return with_score ? reply_score(call, set.score(call.args[2])) : Status::ok();
 }
 
 Status zrank(Call& call) { return tell_rank(call, false); }
@@ -102,6 +112,7 @@ void pop(Writer& out, Shape shape, SortedSet set, bool highest, std::int64_t cou
   const Ranks ranks = at_most({0, set.size()}, count, highest);
   write_members(out, shape, set, ranks, highest);
   set.erase(ranks);
+  if (ranks.count() > 0) set.key().notify_removed(Event::kSortedSet, highest ? "zpopmax" : "zpopmin");
 }
 
 Status pop_members(Call& call, bool highest) {
@@ -212,15 +223,17 @@ Status zdiff(Call& call) { return combine(call, Operator::kDifference); }
 Status zinter(Call& call) { return combine(call, Operator::kIntersection); }
 Status zunion(Call& call) { return combine(call, Operator::kUnion); }
 
-Status store(Call& call, Operator op) {
+Status store(Call& call, Operator op, std::string_view event) {
+  call.first_source = 2;
   const Selection result = algebra::select(call.transaction, TRY(parse_combination(call, op, Purpose::kStore)).formula);
   SortedSet::store(call.key(1), result);
+  call.key(1).notify_stored(Event::kSortedSet, event);
   return call.reply_integer(std::ssize(result.members()));
 }
 
-Status zdiffstore(Call& call) { return store(call, Operator::kDifference); }
-Status zinterstore(Call& call) { return store(call, Operator::kIntersection); }
-Status zunionstore(Call& call) { return store(call, Operator::kUnion); }
+Status zdiffstore(Call& call) { return store(call, Operator::kDifference, "zdiffstore"); }
+Status zinterstore(Call& call) { return store(call, Operator::kIntersection, "zinterstore"); }
+Status zunionstore(Call& call) { return store(call, Operator::kUnion, "zunionstore"); }
 
 Status zintercard(Call& call) {
   Combination parsed = TRY(parse_combination(call, Operator::kIntersection, Purpose::kCount));

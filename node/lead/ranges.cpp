@@ -75,7 +75,8 @@ Task<Result<Scanned>> Ranges::scan(Scan request) {
     if (!scanned) co_return scanned.error();
     Scanned& page = scanned->page;
     if (context.expired_by(now) != now) scanned->expired.clear();
-    if (scanned->expired.empty() && pinned && std::ranges::any_of(page.items, is_collection)) {
+    if (scanned->expired.empty() && pinned &&
+        (scanned->has_long_bitmap || std::ranges::any_of(page.items, is_collection))) {
       page.pin = context.env.random.id();
       page.keeper = context.self;
       page.time = now;

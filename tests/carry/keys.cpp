@@ -41,13 +41,28 @@ std::string describe_unordered(const RedisReply& reply, std::size_t words) {
   return fmt::format("{}", fmt::join(sorted(std::move(elements)), " "));
 }
 
+// These two describe a key as Redis 7.0 and release 2 do, since those are among the sources.
+std::string describe_scores(RedisReply reply) {
+  for (std::size_t i = 1; i < reply.items.size(); i += 2) {
+    reply.items[i].text = fmt::format("{:.17g}", std::strtod(reply.items[i].text.c_str(), nullptr));
+  }
+  return reply.show();
+}
+
+RedisReply without_active_times(RedisReply reply) {
+  const auto name = std::ranges::find(reply.items, "active-time", &RedisReply::text);
+  if (name != reply.items.end()) reply.items.erase(name, name + 2);
+  for (RedisReply& item : reply.items) item = without_active_times(std::move(item));
+  return reply;
+}
+
 std::string describe_value(RedisClient& redis, const std::string& type, const std::string& key) {
   if (type == "string") return redis.ask({"GET", key});
   if (type == "list") return redis.ask({"LRANGE", key, "0", "-1"});
   if (type == "hash") return describe_unordered(redis.call({"HGETALL", key}), 2);
   if (type == "set") return describe_unordered(redis.call({"SMEMBERS", key}), 1);
-  if (type == "zset") return redis.ask({"ZRANGE", key, "0", "-1", "WITHSCORES"});
-  const RedisReply stream = redis.call({"XINFO", "STREAM", key, "FULL", "COUNT", "0"});
+  if (type == "zset") return describe_scores(redis.call({"ZRANGE", key, "0", "-1", "WITHSCORES"}));
+  const RedisReply stream = without_active_times(redis.call({"XINFO", "STREAM", key, "FULL", "COUNT", "0"}));
   std::string text;
   for (const char* name :
        {"length", "last-generated-id", "max-deleted-entry-id", "entries-added", "groups", "entries"}) {

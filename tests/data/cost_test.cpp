@@ -111,9 +111,9 @@ TEST_CASE("OBJECT ENCODING has Redis's names") {
   const std::string long_word(65, 'x');
   // clang-format off
   for (const auto& [line, encoding] : std::vector<std::pair<std::string, std::string>>{
-      {"SET a 12", "int"}, {"SET a 012", "embstr"}, {"SET a " + long_word, "raw"}, {"RPUSH b x", "quicklist"},
+      {"SET a 12", "int"}, {"SET a 012", "embstr"}, {"SET a " + long_word, "raw"}, {"RPUSH b x", "listpack"},
       {"HSET c f v", "listpack"}, {"HSET c g " + long_word, "hashtable"}, {"SADD d 1 2", "intset"},
-      {"SADD d x", "hashtable"}, {"ZADD e 1 m", "listpack"}, {"ZADD e 1 " + long_word, "skiplist"}}) {
+      {"SADD d x", "listpack"}, {"ZADD e 1 m", "listpack"}, {"ZADD e 1 " + long_word, "skiplist"}}) {
     // clang-format on
     store.call(words_of(line));
     CHECK_THAT(store.call({"OBJECT", "ENCODING", words_of(line)[1]}), Catch::Matchers::EndsWith(encoding + "\r\n"));

@@ -23,6 +23,10 @@ Instant MemoryStore::clock() const {
   return Instant(std::chrono::duration_cast<Duration>(std::chrono::steady_clock::now().time_since_epoch()));
 }
 
+void MemoryStore::note_event(const data::Key& key, data::Event kind, std::string_view event) {
+  if (events && key.database() < kDatabases) events->push_back({kind, std::string(event), key.database(), key.name()});
+}
+
 std::int64_t MemoryStore::count_keys(Database database) {
   return std::ranges::count_if(records,
                                [&](const auto& row) { return row.first.first == database && row.second.head.bytes; });

@@ -17,6 +17,13 @@ class MemoryStore : public data::Source {
     std::map<data::PageId, data::Bytes> pages;
   };
 
+  struct Raised {
+    data::Event kind = data::Event::kGeneric;
+    std::string name;
+    Database database = 0;
+    std::string key;
+  };
+
   data::Head read_head(Database database, const std::string& name) override;
   data::Bytes read_page(const data::Key& key, data::PageId page) override;
   void breathe() override { ++breaths; }
@@ -24,6 +31,7 @@ class MemoryStore : public data::Source {
   [[nodiscard]] Instant clock() const override;
   Random& random() override { return random_; }
   [[nodiscard]] bool is_past_gate() const override { return past_gate; }
+  void note_event(const data::Key& key, data::Event kind, std::string_view event) override;
   data::ScriptHost* scripts() override { return &script_host; }
   std::int64_t count_keys(Database database) override;
   data::KeyListing list_keys(Database database, std::uint64_t from, std::string_view prefix,
@@ -37,6 +45,7 @@ class MemoryStore : public data::Source {
   std::string call(const data::Args& args);
 
   std::map<std::pair<Database, std::string>, Record> records;  // A deleted key stays, for its revision.
+  std::optional<std::vector<Raised>> events;                   // Kept while there is a list.
   MemoryScripts script_host;
   WallTime time{std::chrono::seconds(1000)};
   std::size_t pages_read = 0, pages_written = 0, breaths = 0;

@@ -103,16 +103,17 @@ TEST_CASE("A blocked XREAD waits behind the ids that $ stood for, whatever its k
   CHECK_FALSE(store.block);
 }
 
-TEST_CASE("A blocked XREADGROUP changes nothing, and ends when its group or its key goes") {
+TEST_CASE("An XREADGROUP that is woken in vain changes nothing, and ends when its group or its key goes") {
   StreamStore store;
   store.run("XGROUP CREATE s g $ MKSTREAM");
   store.run("XGROUP CREATECONSUMER s g ann");
-  const Revision before = store.head().revision;
-  store.time += std::chrono::seconds(1);
   const data::Args read = words_of("XREADGROUP GROUP g ann BLOCK 0 STREAMS s >");
+  const Revision before = store.head().revision;
   CHECK(store.try_read(read, false) == "*-1\r\n");
-  CHECK(store.block);
   store.run("XREADGROUP GROUP g ann STREAMS s 0");
+  store.time += std::chrono::seconds(1);
+  CHECK(store.try_read(read, true) == "*-1\r\n");
+  CHECK(store.block);
   CHECK(store.head().revision == before);
   store.run("XGROUP DESTROY s g");
   CHECK(store.try_read(read, true).starts_with("-NOGROUP the consumer group this client was blocked on"));

@@ -123,6 +123,7 @@ Status run_command(lua_State* lua, Invocation& run) {
   TRY(take_arguments(lua, run));
   const Callable command = TRY(permitted_command(run));
   Call call{.transaction = run.call.transaction, .database = run.database, .args = run.args, .out = run.reply};
+  call.scripted = true;
   data::run(command.row, *command.handler, call);
   if (ScriptObserver* observer = call.transaction.observer)
     observer->note_call(command.row, run.database, run.args, run.reply.bytes);
