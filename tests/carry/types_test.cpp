@@ -29,6 +29,33 @@ TEST_CASE("a restore brings back every type, with its revision, and replaces a k
   check_same_keys(describe_keys(fresh.node(1).redis_address()), expected);
 }
 
+TEST_CASE("a bitmap of 2^32 bits and the times of consumers come through a backup and an export") {
+  Cluster old({.nodes = 1}), fresh({.nodes = 1});
+  RedisClient(old.node(1).redis_address())
+      .pipeline({{"SETBIT", "bits", "4294967295", "0"},
+                 {"SETBIT", "bits", "9", "1"},
+                 {"SETBIT", "bits", "3000000000", "1"},
+                 {"EXPIRE", "bits", "3600"},
+                 {"SET", "empty", ""},
+                 {"XGROUP", "CREATE", "stream", "g", "0", "MKSTREAM"},
+                 {"XGROUP", "CREATECONSUMER", "stream", "g", "c"}});
+  check_failure(old.kvctl({"get", "bits"}), 2, "GETRANGE");
+  RedisClient client(fresh.node(1).redis_address());
+  for (const auto& [out, in] :
+       {std::pair<Words, Words>{{"backup", "-"}, {"restore", "-"}}, {{"export"}, {"import", "-"}}}) {
+    const std::string carried = old.must(out);
+    CHECK(carried.size() < 10 * kKiB);
+    client.call({"FLUSHALL"});
+    fresh.must(in, carried);
+    CHECK(client.pipeline({{"STRLEN", "bits"},
+                           {"BITCOUNT", "bits"},
+                           {"BITPOS", "bits", "1", "2"},
+                           {"PERSIST", "bits"},
+                           {"GET", "empty"}}) == Words{":536870912", ":2", ":3000000000", ":1", "$"});
+    CHECK(client.call({"XINFO", "CONSUMERS", "stream", "g"}).items.at(0).field("inactive").number() == -1);
+  }
+}
+
 TEST_CASE("loaded scripts are in a backup, and are no keys") {
   Cluster old({.nodes = 1}), fresh({.nodes = 1});
   const std::string sha1 = RedisClient(old.node(1).redis_address()).call({"SCRIPT", "LOAD", "return 7"}).text;

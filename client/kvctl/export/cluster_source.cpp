@@ -97,8 +97,10 @@ Status ClusterSource::read_page(Scanned& page, Database database, const TakeRow&
       if (Status taken = take_libraries(item.value, take); !taken) return taken;
     }
     if (database == kScriptRows && stored_scripts::is_bookkeeping(item.key)) continue;
+    // A page with a long bitmap is pinned, and has no value for it.
+    const bool may_be_long = item.value.empty() && (page.pin != 0 || instant_ != nullptr) && database < kDatabases;
     keys.push_back({{item.key, std::move(item.value), item.ttl, item.deadline, item.revision, database, item.type},
-                    item.type == ValueType::kString});
+                    item.type == ValueType::kString && !may_be_long});
   }
   std::optional<PinnedInstant> own;
   if (page.pin != 0) own.emplace(session_.router(), page);

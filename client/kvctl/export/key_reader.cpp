@@ -79,6 +79,11 @@ std::vector<Element> elements_in(ValueType type, CommandReply chunk) {
   return elements;
 }
 
+// A cluster lists a string with its value, unless it is empty or a long bitmap.
+bool is_measured(const Origin& origin, const Row& row) {
+  return origin.expiry_command.empty() && row.type == ValueType::kString;
+}
+
 // The replies to all that a Reading asks of a small key, fetched ahead along with those of other keys.
 using Opening = std::vector<CommandReply>;
 
@@ -87,7 +92,8 @@ void add_opening(const Origin& origin, const Row& row, std::vector<CommandWords>
   if (!origin.expiry_command.empty())
     commands.insert(commands.end(), {{"TYPE", row.key}, {origin.expiry_command, row.key}});
   if (row.type == ValueType::kStream) commands.push_back({"XINFO", "STREAM", row.key});
-  commands.push_back(chunk_command(row, start_of(row.type), kFewElements));
+  commands.push_back(is_measured(origin, row) ? CommandWords{"STRLEN", row.key}
+                                              : chunk_command(row, start_of(row.type), kFewElements));
   if (row.type == ValueType::kStream) commands.push_back({"XINFO", "GROUPS", row.key});
   if (origin.watches) commands.insert(commands.end(), {{"MULTI"}, {"EXEC"}});
 }
@@ -185,9 +191,29 @@ class Reading {
   void read_value() {
     if (row_.type == ValueType::kStream) return read_stream();
     if (row_.type != ValueType::kString) return read_elements(start_of(row_.type));
+    if (is_measured(origin_, row_)) return read_bitmap(ask({"STRLEN", row_.key}).integer);
     CommandReply value = ask({"GET", row_.key});
     if (value.is_null()) row_ = Row::absence(row_.database, row_.key);
     row_.value = std::move(value.text);
+  }
+
+  // A part begins at a bit that is set, or else at the last byte.
+  void read_bitmap(std::int64_t length) {
+    constexpr auto kPart = static_cast<std::int64_t>(kPartBytes);
+    for (std::int64_t at = 0; at < length && status_; at += kPart) {
+      const std::int64_t bit = ask({"BITPOS", row_.key, "1", std::to_string(at)}).integer;
+      at = bit < 0 ? length - 1 : bit / 8;
+      row_.offset = at;
+      row_.value = ask({"GETRANGE", row_.key, std::to_string(at), std::to_string(at + kPart - 1)}).text;
+      if (at + kPart >= length || !status_) return;
+      row_.value.erase(row_.value.find_last_not_of('\0') + 1);
+      status_ = take_({.key = row_.key,
+                       .value = std::move(row_.value),
+                       .database = row_.database,
+                       .part = row_.part++,
+                       .more = true,
+                       .offset = row_.offset});
+    }
   }
 
   void read_elements(Bookmark at) {
@@ -232,7 +258,11 @@ class Reading {
   void read_consumers(const std::string& group) {
     const CommandReply consumers = ask({"XINFO", "CONSUMERS", row_.key, group});
     for (const CommandReply& consumer : consumers.elements) {
-      add(kConsumers, {group, field_of(consumer, "name"), time_before(field_of(consumer, "idle"))});
+      const std::string idle = field_of(consumer, "idle"), inactive = field_of(consumer, "inactive");
+      const std::string active_at = inactive.empty() || inactive == idle ? ""
+                                    : inactive == "-1"                   ? "0"
+                                                                         : time_before(inactive);
+      add(kConsumers, {group, field_of(consumer, "name"), time_before(idle), active_at});
     }
   }
 

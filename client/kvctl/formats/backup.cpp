@@ -40,6 +40,7 @@ std::uint64_t take_little_endian(std::string_view& bytes, std::size_t size) {
 std::string pack_part(const Row& row) {
   std::string bytes = little_endian(static_cast<std::uint64_t>(row.type), 1) + little_endian(row.more ? 1 : 0, 1) +
                       little_endian(row.part, 8);
+  if (row.offset) return bytes + little_endian(*row.offset, 8) + row.value;
   for (const Section section : kSections) {
     for (const Element& element : row.sections[section]) {
       bytes += little_endian(section, 1) + little_endian(element.size(), 4);
@@ -54,6 +55,11 @@ bool unpack_part(std::string_view bytes, Row& row) {
   row.type = static_cast<ValueType>(take_little_endian(bytes, 1));
   row.more = take_little_endian(bytes, 1) != 0;
   row.part = take_little_endian(bytes, 8);
+  if (row.type == ValueType::kString && bytes.size() >= 8) {
+    row.offset = take_little_endian(bytes, 8);
+    row.value = bytes;
+    return true;
+  }
   for (std::size_t all_words = 0; bytes.size() >= 5;) {
     const std::uint64_t section = take_little_endian(bytes, 1);
     const std::uint64_t words = take_little_endian(bytes, 4);
@@ -240,8 +246,8 @@ Status write_backup(const std::vector<SavedSetting>& settings, RowSource& rows, 
     if (Status added = writer.add(kSettingRecord, {name}, value); !added) return added;
   }
   const Status read = rows.read([&writer](const Row& row) {
-    return row.type == ValueType::kString ? writer.add(kStringRecord, row, row.value)
-                                          : writer.add(kPartRecord, row, pack_part(row));
+    return row.type == ValueType::kString && !row.offset ? writer.add(kStringRecord, row, row.value)
+                                                         : writer.add(kPartRecord, row, pack_part(row));
   });
   return read ? writer.finish() : read;
 }

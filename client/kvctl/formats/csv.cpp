@@ -116,6 +116,7 @@ Result<std::string> format_csv_row(const Row& row, char delimiter) {
   if (row.type != ValueType::kString) {
     return invalid("key {} is a {}, which only --format jsonl can carry", quote(row.key), name_of(row.type));
   }
+  if (row.offset) return invalid("key {} is a long bitmap, which only --format jsonl can carry", quote(row.key));
   if (!is_utf8(row.key) || !is_utf8(row.value)) {
     return invalid("key {} or its value is not UTF-8, which only --format jsonl can carry", quote(row.key));
   }

@@ -56,6 +56,7 @@ struct CollectionFormatter {
   [[nodiscard]] std::vector<Json::Field> columns(Section section, const Element& element) const {
     std::vector<Json::Field> fields;
     for (auto word = element.begin(); const StreamColumn& column : columns_of(section)) {
+      if (word == element.end()) break;
       const std::string& text = *word++;
       if (column.optional && text.empty()) continue;
       const Json plain = column.kind == StreamColumn::Kind::kNumber ? Json::number(text) : Json(text);
@@ -199,6 +200,7 @@ class CollectionParser {
       if (column.kind == StreamColumn::Kind::kNumber) text = plain_number(text);
       element.push_back(column.kind == StreamColumn::Kind::kBytes ? word(text) : text);
     }
+    if (section == kConsumers && element.back().empty()) element.pop_back();
     return element;
   }
 

@@ -10,6 +10,7 @@ namespace ringkv::kvctl {
 namespace {
 
 constexpr std::string_view kBase64 = "_base64", kLibraryType = "library";
+constexpr std::string_view kOffsetName = "bitmap_offset";
 
 // A file may give each row fields of its own.
 constexpr std::size_t kMaxNamesKept = 100;
@@ -74,7 +75,14 @@ Status read_placing(std::vector<const JsonMember*>& spare, Row& row) {
     row.database = static_cast<Database>(number);
   }
   if (const JsonMember* type = take_spare(spare, "type", is_type)) row.type = *parse_type(type->text);
-  if (row.type == ValueType::kString) return Status::ok();
+  if (row.type == ValueType::kString) {
+    const JsonMember* offset = take_spare(spare, kOffsetName, is_any);
+    if (offset == nullptr) return Status::ok();
+    const double number = whole_in(*offset).value_or(-1);
+    if (number < 0 || number > 1e15)
+      return invalid("{} is {}, which is no offset", quote(offset->name), quote(offset->text));
+    row.offset = static_cast<std::uint64_t>(number);
+  }
   if (const JsonMember* part = take_spare(spare, "part", is_any)) {
     const double number = whole_in(*part).value_or(0);
     if (number < 1 || number > 1e15) return invalid("'part' is {}, and must count from 1", quote(part->text));
@@ -102,6 +110,7 @@ std::string format_json_row(const Row& row) {
   if (row.type != ValueType::kString) fields.push_back({"type", name_of(row.type)});
   if (row.more || row.part > 1) fields.push_back({"part", row.part});
   if (row.more) fields.push_back({"more", true});
+  if (row.offset) fields.push_back({std::string(kOffsetName), *row.offset});
   if (row.type == ValueType::kString) {
     fields.push_back(Json::bytes("value", row.value));
   } else {

@@ -5,6 +5,7 @@
 #include "client/kvctl/cli/failure.hpp"
 #include "client/kvctl/formats/names.hpp"
 #include "common/base/text.hpp"
+#include "common/commands/limits.hpp"
 
 namespace ringkv::kvctl {
 namespace {
@@ -49,8 +50,10 @@ Status check_section(ValueType type, Section section, const Element& element) {
   }
   if (section == kElements) return check_element(type, element);
   const std::span<const StreamColumn> columns = columns_of(section);
-  if (type != ValueType::kStream || element.size() != columns.size()) return invalid("an element is malformed");
-  for (std::size_t i = 0; i < columns.size(); ++i) {
+  const bool is_whole =
+      element.size() == columns.size() || (section == kConsumers && element.size() + 1 == columns.size());
+  if (type != ValueType::kStream || !is_whole) return invalid("an element is malformed");
+  for (std::size_t i = 0; i < element.size(); ++i) {
     if (Status valid = check_word(columns[i], element[i]); !valid) return valid;
   }
   return Status::ok();
@@ -64,7 +67,7 @@ std::span<const StreamColumn> columns_of(Section section) {
       {},
       {{"last_id", kId}, {"entries_added", kNumber, true}, {"max_deleted_id", kId, true}},
       {{"name"}, {"last_id", kId}, {"entries_read", kNumber, true}},
-      {{"group"}, {"name"}, {"seen_at_ms", kNumber}},
+      {{"group"}, {"name"}, {"seen_at_ms", kNumber}, {"active_at_ms", kNumber, true}},
       {{"group"}, {"id", kId}, {"consumer"}, {"delivered_at_ms", kNumber}, {"deliveries", kNumber}},
   }};
   return columns.at(section);
@@ -96,6 +99,9 @@ Status check_row(const Row& row) {
     for (const Element& element : row.sections[section]) {
       if (Status valid = check_section(row.type, section, element); !valid) return valid;
     }
+  }
+  if (row.offset && (*row.offset > kMaxBitmapBytes || *row.offset + row.value.size() > kMaxBitmapBytes)) {
+    return invalid("the part at offset {} ends past the limit of {}", *row.offset, format_bytes(kMaxBitmapBytes));
   }
   return check_limits(row.key.size(), row.value.size());
 }

@@ -28,7 +28,7 @@ struct StreamColumn {
   enum class Kind : std::uint8_t { kBytes, kId, kNumber };
   std::string_view name;
   Kind kind = Kind::kBytes;
-  bool optional = false;  // It is then empty.
+  bool optional = false;  // It is then empty. A consumer's last may be left out.
 };
 [[nodiscard]] std::span<const StreamColumn> columns_of(Section section);
 
@@ -49,6 +49,8 @@ struct Row {
   std::array<std::vector<Element>, kSections.size()> sections;  // In place of `value`.
   std::uint64_t part = 1;
   bool more = false;  // Another part follows.
+  // Where `value` belongs, in a bitmap that is too long for one row. What no part covers is zeros.
+  std::optional<std::uint64_t> offset;
 
   // Leaves the key absent.
   [[nodiscard]] static Row absence(Database database, std::string key) {

@@ -37,6 +37,11 @@ class KeyWriter {
       has_deadlines_ |= row.type == ValueType::kHash && element.size() > kFieldDeadlineWord;
     }
     add_stream_sections(row);
+    if (row.offset) {
+      bitmap_.resize(std::max<std::size_t>(bitmap_.size(), *row.offset + row.value.size()));
+      bitmap_.replace(*row.offset, row.value.size(), row.value);
+      return Status::ok();
+    }
     if (!row.more) return Status::ok();
     if (!earlier_) {
       Result<Spool> spool = Spool::create("a large key");
@@ -56,7 +61,7 @@ class KeyWriter {
 
   Status finish(const Row& last, rdb::SnapshotWriter& snapshot) {
     rdb::ValueWriter value = snapshot.key(last.database, last.key, last.deadline, last.type, has_deadlines_);
-    if (last.type == ValueType::kString) value.element(last.value);
+    if (last.type == ValueType::kString) value.element(last.offset ? bitmap_ : last.value);
     if (Status written = earlier_ ? write_earlier(value, last.type) : Status::ok(); !written) return written;
     for (const Element& element : last.sections[kElements]) write_element(value, last.type, element);
     if (last.type == ValueType::kStream) value.counters(counters_);
@@ -111,6 +116,7 @@ class KeyWriter {
   }
 
   std::optional<Spool> earlier_;
+  std::string bitmap_;  // A string is compressed whole.
   bool has_deadlines_ = false;
   rdb::StreamCounters counters_;
   std::map<std::string, Group> groups_;

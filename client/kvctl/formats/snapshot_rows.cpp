@@ -72,7 +72,10 @@ class RowMaker final : public rdb::SnapshotSink {
   Status group(const rdb::Group& group) override {
     Status status = add(kGroups, {group.name, text_of(group.last), group.read ? std::to_string(*group.read) : ""});
     for (const rdb::Group::Consumer& consumer : group.consumers) {
-      if (status) status = add(kConsumers, {group.name, consumer.name, std::to_string(consumer.seen_at)});
+      Element words{group.name, consumer.name, std::to_string(consumer.seen_at)};
+      if (consumer.active_at != consumer.seen_at)
+        words.push_back(std::to_string(std::max<std::int64_t>(consumer.active_at, 0)));
+      if (status) status = add(kConsumers, std::move(words));
     }
     for (const rdb::Group::Pending& entry : group.pending) {
       if (!status) break;

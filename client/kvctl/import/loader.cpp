@@ -35,7 +35,11 @@ Status Loader::add(Row row) {
     return status_;
   }
   Lane& lane = lane_of(row.key);
-  Write last{{row.database}, row.more ? 0U : 1U, row.deadline.has_value(), row.more, row.type == ValueType::kString};
+  Write last{{row.database},
+             row.more ? 0U : 1U,
+             row.deadline.has_value(),
+             row.more,
+             row.type == ValueType::kString && !row.offset};
   if (last.is_string && !lane.waiting.empty()) {
     const Write& before = lane.waiting.back();
     if (before.is_string && before.statement.database == row.database && before.statement.args[1] == row.key) {

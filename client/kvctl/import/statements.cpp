@@ -57,6 +57,11 @@ void add_element(LoadCommands& load, ValueType type, Element element) {
   }
 }
 
+void add_consumer(LoadCommands& load, const Element& words) {
+  load.add("consumer", {words[0], words[1], words[2]});
+  if (words.size() > 3 && !words[3].empty()) load.add("active", {words[0], words[1], words[3]});
+}
+
 Element arguments_of_xsetid(const Element& ids) {
   Element words{ids[0]};
   if (!ids[1].empty()) words.insert(words.end(), {"ENTRIESADDED", ids[1]});
@@ -68,7 +73,7 @@ Element arguments_of_xsetid(const Element& ids) {
 
 std::vector<CommandWords> commands_to_load(Row row) {
   LoadCommands load(row.key);
-  if (row.type == ValueType::kString) {
+  if (row.type == ValueType::kString && !row.offset) {
     Element value;
     value.push_back(std::move(row.value));
     load.append("set", std::move(value));
@@ -76,10 +81,11 @@ std::vector<CommandWords> commands_to_load(Row row) {
     load.append("del", {});
     if (row.type == ValueType::kStream) load.append("stream", {});
   }
+  if (row.offset) load.append("bits", {std::to_string(*row.offset), std::move(row.value)});
   for (Element& element : row.sections[kElements]) add_element(load, row.type, std::move(element));
   for (const Element& ids : row.sections[kStreamIds]) load.add("xsetid", arguments_of_xsetid(ids));
   for (Element& group : row.sections[kGroups]) load.add("group", std::move(group));
-  for (Element& consumer : row.sections[kConsumers]) load.add("consumer", std::move(consumer));
+  for (const Element& consumer : row.sections[kConsumers]) add_consumer(load, consumer);
   for (Element& entry : row.sections[kPending]) load.add("pending", std::move(entry));
   if (row.more) return std::move(load.commands);
 
