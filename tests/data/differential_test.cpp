@@ -79,16 +79,24 @@ TEST_CASE("Long and sparse strings in memory answer as in Redis") {
   for (int round = 0; round < 100; ++round) differential.run_deep(200'000);
 }
 
-TEST_CASE("Commands on a store in memory get the replies that Redis gives") {
+TEST_CASE("Commands on a store in memory get the replies and raise the events that Redis does") {
   const std::string protocol = GENERATE("2", "3");
   const MemoryServer server;
-  Differential(server.port.address(), protocol, data_families()).run_mixed(150'000);
+  Differential(server.port.address(), protocol, data_families()).compare_events(EventOrder::kExact).run_mixed(150'000);
+}
+
+TEST_CASE("The commands of Redis 8 get its replies and raise its events") {
+  const std::string protocol = GENERATE("2", "3");
+  const MemoryServer server;
+  Differential(server.port.address(), protocol, data_families(), Oracle::kNewer)
+      .compare_events(EventOrder::kExact)
+      .run_family("Redis 8", 3000);
 }
 
 TEST_CASE("Large collections in memory answer as in Redis") {
   const std::string protocol = GENERATE("2", "3");
   const MemoryServer server;
-  Differential(server.port.address(), protocol, data_families()).run_deep(10'000);
+  Differential(server.port.address(), protocol, data_families()).compare_events(EventOrder::kExact).run_deep(10'000);
 }
 
 }  // namespace ringkv::test

@@ -24,7 +24,7 @@ struct Client {
   data::Writer out;
   Database database = 0;
   std::optional<std::vector<Args>> queued;
-  bool doomed = false, closed = false;
+  bool doomed = false, closed = false, hears_events = false;
   std::map<std::pair<Database, std::string>, Revision> watched;
   Args blocked;
   std::optional<Instant> until;
@@ -84,11 +84,27 @@ class Server {
       if (!args) break;
       if (!args->empty()) request(client, *args);
       wake();
+      send_events();
     }
     client.input.erase(0, client.input.size() - input.size());
     if (client.out.bytes.empty()) return;
     const ssize_t sent = send(client.socket, client.out.bytes.data(), client.out.bytes.size(), MSG_NOSIGNAL);
     if (sent > 0) client.out.bytes.erase(0, sent);
+  }
+
+  void send_events() {
+    if (!store_.events) return;
+    for (const MemoryStore::Raised& event : std::exchange(*store_.events, {})) {
+      const std::string channel = "__keyevent@" + std::to_string(event.database) + "__:" + event.name;
+      for (Client& client : clients_) {
+        if (client.hears_events) push(client.out, {"pmessage", "__keyevent@*", channel, event.key});
+      }
+    }
+  }
+
+  static void push(data::Writer& out, const Args& words) {
+    out.bytes += (out.resp3 ? '>' : '*') + std::to_string(words.size()) + "\r\n";
+    for (const std::string& word : words) out.bulk(word);
   }
 
   std::vector<Client*> waiters() {
@@ -127,6 +143,7 @@ class Server {
       }
     } catch (const data::Interrupted& interrupted) {
       transaction_.clear();
+      if (store_.events) store_.events->clear();
       out.bytes = "-ERR " + interrupted.error.message + "\r\n";
     }
     client.out.bytes += out.bytes;
@@ -191,6 +208,12 @@ class Server {
     if (name == "echo") return out.bulk(first);
     if (name == "info") return out.verbatim("blocked_clients:" + std::to_string(waiters().size()) + "\r\n");
     if (name == "config" && data::spells(first, "get")) return out.map(0);
+    if (name == "config" && args.size() == 4 && args[2] == "notify-keyspace-events") return out.ok();
+    if (name == "psubscribe" && first == "__keyevent@*") {
+      client.hears_events = true;
+      store_.events.emplace();
+      return push(out, args);
+    }
     if (name == "hello") {
       out.resp3 = first == "3";
       out.map(1);

@@ -7,6 +7,9 @@ add_library(ringkv_differential STATIC
   command_generator.cpp
   differential.cpp
   encoded_families.cpp
+  event_comparison.cpp
+  newer_families.cpp
+  oracle.cpp
   stream_families.cpp
   string_families.cpp
 )

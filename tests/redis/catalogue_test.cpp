@@ -6,21 +6,11 @@
 #include "common/base/text.hpp"
 #include "tests/cluster/support/checks.hpp"
 #include "tests/redis/differential.hpp"
-#include "tests/support/servers.hpp"
 
 namespace ringkv::test {
 namespace {
 
 using Rows = std::map<std::string, RedisReply>;
-
-// Redis 7.4 where it can be had.
-struct Oracle {
-  std::optional<std::string> recent = find_server("redis-server", "7.4");
-  TempDir dir;
-  Port port = Port::any();
-  Process process{{recent.value_or("redis-server"), "--bind", "127.0.0.1", "--port", port.text(), "--dir", dir.path(),
-                   "--save", "", "--appendonly", "yes"}};
-};
 
 // Subcommands too.
 Rows rows_of(RedisClient& client) {
@@ -102,8 +92,8 @@ std::set<std::string> documented_refusals() {
 TEST_CASE("COMMAND describes each command as Redis does") {
   const std::string protocol = GENERATE("2", "3");
   Cluster cluster({.nodes = 1});
-  const Oracle real;
-  RedisClient ours(cluster.node(1).redis_address()), theirs(real.port.address());
+  const Oracle real(Oracle::kFollowed, {"--appendonly", "yes"});
+  RedisClient ours(cluster.node(1).redis_address()), theirs(real.address());
   REQUIRE(ours.call({"HELLO", protocol}).type == theirs.call({"HELLO", protocol}).type);
   const Rows expected = rows_of(theirs), pages = pages_of(ours.call({"COMMAND", "DOCS"})),
              their_pages = pages_of(theirs.call({"COMMAND", "DOCS"}));
@@ -119,18 +109,18 @@ TEST_CASE("COMMAND describes each command as Redis does") {
     for (const char* field : {"since", "group"})
       CHECK(pages.at(name).field(field).text == their_pages.at(name).field(field).text);
     for (const std::size_t place : {3, 4, 5}) CHECK(row.items.at(place).text == known->second.items.at(place).text);
-    if (!real.recent) continue;
+    if (!real.is_followed()) continue;
     CHECK(comparable(row).show() == comparable(known->second).show());
     if (name != "set" && name != "client|kill") CHECK(outline(pages.at(name)) == outline(their_pages.at(name)));
   }
   for (const char* name : {"delifeq", "hgetdel", "hgetex", "hsetex", "msetex"}) newer.erase(name);
-  if (real.recent) CHECK(newer.empty());
+  if (real.is_followed()) CHECK(newer.empty());
 }
 
 TEST_CASE("Questions about keys and commands, and bad arguments to the server's commands, get Redis's replies") {
   Cluster cluster({.nodes = 1});
-  const Oracle real;
-  RedisClient ours(cluster.node(1).redis_address()), theirs(real.port.address());
+  const Oracle real(Oracle::kFollowed, {"--appendonly", "yes"});
+  RedisClient ours(cluster.node(1).redis_address()), theirs(real.address());
   const std::string protocol = GENERATE("2", "3");
   REQUIRE(ours.call({"HELLO", protocol}).type == theirs.call({"HELLO", protocol}).type);
   Words lines{"COMMAND LIST FILTERBY PATTERN SE?",
@@ -201,7 +191,7 @@ TEST_CASE("Questions about keys and commands, and bad arguments to the server's 
                                  "object|encoding a b"}) {
     lines.insert(lines.end(), {"COMMAND GETKEYS " + call, "COMMAND GETKEYSANDFLAGS " + call});
   }
-  if (real.recent) {
+  if (real.is_followed()) {
     lines.insert(lines.end(), {"WAITAOF 1 0 0", "WAITAOF 2 0 0", "WAITAOF 0 -1 0", "WAITAOF 0 0 x", "CLIENT NO-TOUCH x",
                                "CLIENT KILL MAXAGE x", "CLIENT KILL MAXAGE 0", "CLIENT KILL MAXAGE 1000",
                                "CLIENT PAUSE 9223372036854775807", "COMMAND GETKEYS get"});
@@ -216,8 +206,8 @@ TEST_CASE("Questions about keys and commands, and bad arguments to the server's 
 
 TEST_CASE("Each command of Redis runs, or is refused by name and listed in the manual") {
   Cluster cluster({.nodes = 1});
-  const Oracle real;
-  RedisClient ours(cluster.node(1).redis_address()), theirs(real.port.address());
+  const Oracle real(Oracle::kFollowed, {"--appendonly", "yes"});
+  RedisClient ours(cluster.node(1).redis_address()), theirs(real.address());
   const Rows known = rows_of(ours);
   const std::set<std::string> documented = documented_refusals();
   for (const auto& [name, row] : rows_of(theirs)) {

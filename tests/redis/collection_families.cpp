@@ -1,3 +1,5 @@
+#include <algorithm>
+
 #include "tests/redis/differential.hpp"
 
 // Patterns for hashes, lists, sets and sorted sets.
@@ -10,7 +12,8 @@ template <std::size_t kGroup>
 bool same_scan(const Words& command, const RedisReply& ours, const RedisReply& theirs) {
   if (ours.items.size() != 2 || theirs.items.size() != 2) return false;
   const bool whole = command[2] == "0" && ours.items[0].text == "0" && theirs.items[0].text == "0";
-  return !whole || in_any_order(kGroup)(command, ours.items[1], theirs.items[1]);
+  const bool names_only = std::ranges::count(command, "NOVALUES") > 0;
+  return !whole || in_any_order(names_only ? 1 : kGroup)(command, ours.items[1], theirs.items[1]);
 }
 
 // Redis answers with an array or a set, depending on how it stores the members and on how many it takes.
@@ -20,7 +23,9 @@ bool same_number_popped(const Words& command, RedisReply ours, const RedisReply&
 }
 
 std::string some_score(CommandGenerator& generator) {
-  if (generator.below(8) == 0) return generator.pick({"inf", "-inf", "+inf", "0.1", "1e300", "-1e-300", "1e15", "-0"});
+  if (generator.below(8) == 0)
+    return generator.pick({"inf", "-inf", "+inf", "0.1", "1e300", "-1e-300", "1e15", "-0", "1e17", "9e18", "1e21",
+                           "0.00001", "1.5e-7", "1234567.1234567"});
   return std::to_string(generator.below(generator.span()) - 4) + (generator.below(4) == 0 ? ".5" : "");
 }
 
@@ -111,6 +116,7 @@ Family zset_family() {
       "ZADD <key> <scored>+", "ZADD <key> <scored>*6", "ZADD <key> <scored>*6", "ZADD <key> <add> <add>? <scored>+",
       "ZADD <key> <add>? INCR <scored>", "ZINCRBY <key> <scored>", "ZREM <key> <member>+", "ZCARD <key>",
       "ZSCORE <key> <member>", "ZMSCORE <key> <member>+", "ZRANK <key> <member>", "ZREVRANK <key> <member>",
+      "ZRANK <key> <member> WITHSCORE", "ZREVRANK <key> <member> withscore",
       "ZCOUNT <key> <bound> <bound>", "ZRANGE <key> <rank> <rank> <range>? <range>?",
       "ZRANGE <key> <bound> <bound> BYSCORE <range>? <range>?", "ZREVRANGE <key> <rank> <rank> <range>?",
       "ZRANGEBYSCORE <key> <bound> <bound> <range>? <range>?", "ZREVRANGEBYSCORE <key> <bound> <bound> <range>?",

@@ -57,6 +57,7 @@ std::vector<Family> data_families() {
            collection_families(),
            stream_families(),
            encoded_families(),
+           newer_families(),
        }) {
     all.insert(all.end(), some.begin(), some.end());
   }
@@ -70,6 +71,7 @@ CommandGenerator::CommandGenerator(std::vector<Family> families, std::uint64_t s
     add_rules(rules_.phrases, family.phrases);
     add_rules(rules_.computed, family.computed);
   }
+  current_ = &families_.front();
   const decltype(Family::computed) own = {
       {"<other>", [](auto& self) { return self.key_of(*self.current_); }},
       {"<member>", [](auto& self) { return element_numbered(self.below(self.span())); }},
@@ -122,7 +124,7 @@ std::vector<Words> CommandGenerator::sequence(const std::string& pattern, const 
   for (std::string part; std::getline(parts >> std::ws, part, ';');) {
     const bool exact = part.starts_with('!');
     append_phrase(commands.emplace_back(), part.substr(exact ? 1 : 0), key);
-    if (distorted && !exact) distort(commands.back());
+    if (distorted && !exact && may_spoil(commands.back()[0])) distort(commands.back());
   }
   return commands;
 }

@@ -58,6 +58,7 @@ struct Family {
 [[nodiscard]] std::vector<Family> collection_families();
 [[nodiscard]] std::vector<Family> stream_families();
 [[nodiscard]] std::vector<Family> encoded_families();
+[[nodiscard]] std::vector<Family> newer_families();
 // What the listener answers by itself.
 [[nodiscard]] Family server_family();
 
@@ -73,6 +74,9 @@ class CommandGenerator {
   std::vector<Words> expand(const std::string& pattern, const std::string& key = "");
   // Starts <new> again.
   void forget_elements() { population_ = 0; }
+
+  // Whether a command of that name may be spoilt.
+  std::function<bool(const std::string&)> may_spoil = [](const std::string&) { return true; };
 
   // ---- For computed rules.
 

@@ -4,6 +4,7 @@
 #include <cstdlib>
 
 #include "node/data/command.hpp"
+#include "node/data/numbers.hpp"
 
 namespace ringkv::test {
 namespace {
@@ -39,10 +40,13 @@ std::string one_line(const Words& command) {
   return printable(line.substr(0, kShownBytes));
 }
 
-// Redis keeps the sign of a zero score only in a large sorted set.
-RedisReply without_negative_zeros(RedisReply reply) {
+// Spells the numbers of at least that many characters in one way. Redis keeps the sign of a zero score only in a large
+// sorted set.
+RedisReply with_plain_scores(RedisReply reply, std::size_t least_size) {
   if (reply.text == "-0") reply.text = "0";
-  for (RedisReply& item : reply.items) item = without_negative_zeros(std::move(item));
+  const std::optional<double> score = reply.type == ':' ? std::nullopt : data::parse_double(reply.text);
+  if (score && reply.text.size() >= least_size) reply.text = data::format_double(*score);
+  for (RedisReply& item : reply.items) item = with_plain_scores(std::move(item), least_size);
   return reply;
 }
 
@@ -75,15 +79,31 @@ bool same_shape(const Words& command, const RedisReply& ours, const RedisReply& 
          std::ranges::equal(ours.items, theirs.items, alike);
 }
 
-Differential::Differential(const std::string& address, const std::string& protocol, std::vector<Family> families)
-    : title_("RESP" + protocol + ", seed " + std::to_string(chosen_seed())),
+Differential::Differential(const std::string& address, const std::string& protocol, std::vector<Family> families,
+                           const std::string& version)
+    : oracle_(version),
+      address_(address),
+      protocol_(protocol),
       ours_(address),
-      theirs_(real_.port.address()),
+      theirs_(oracle_.address()),
       generator_(std::move(families), chosen_seed() * 10 + std::stoull(protocol)) {
+  generator_.may_spoil = [this](const std::string& name) { return oracle_.shares_errors(lower_case(name)); };
   for (const Family& family : generator_.families()) {
     agreements_.insert(family.agreements.begin(), family.agreements.end());
   }
   REQUIRE(ours_.call({"HELLO", protocol}).type == theirs_.call({"HELLO", protocol}).type);
+}
+
+Differential& Differential::compare_events(EventOrder order) {
+  if (oracle_.shares_events()) events_.emplace(address_, oracle_, protocol_, order);
+  return *this;
+}
+
+void Differential::fail(const std::string& how) const {
+  std::string history;
+  for (const Words& earlier : recent_) history += one_line(earlier) + '\n';
+  FAIL(history << oracle_.title() << ", RESP" << protocol_ << ", seed " << chosen_seed() << ", command " << sent_
+               << ": " << how);
 }
 
 bool Differential::agree(const Words& command, const RedisReply& ours, const RedisReply& theirs) const {
@@ -98,13 +118,14 @@ void Differential::compare(const Words& command, const RedisReply& ours, const R
     for (std::size_t i = 0; i < theirs.items.size(); ++i) compare(queued_.at(i), ours.items[i], theirs.items[i]);
     return;
   }
-  const bool has_scores = data::upper_case(command[0]).find('Z') < 2 || command[0].starts_with("EVAL");
+  // Redis's digits for a score are now and then not the fewest, and its ZSCAN and other versions have other rules.
+  const std::string name = data::upper_case(command[0]);
+  const std::size_t loose_from = oracle_.is_followed() && name != "ZSCAN" ? 17 : 0;
+  const bool has_scores =
+      name.find('Z') < 2 || name.starts_with("GEO") || name.starts_with("EVAL") || name.starts_with("FCALL");
   if (!agree(command, ours, theirs) &&
-      !(has_scores && agree(command, without_negative_zeros(ours), without_negative_zeros(theirs)))) {
-    std::string history;
-    for (const Words& earlier : recent_) history += one_line(earlier) + '\n';
-    FAIL(history << title_ << ", command " << sent_ << ": " << one_line(command) << '\n'
-                 << contrast(ours.show(), theirs.show()));
+      !(has_scores && agree(command, with_plain_scores(ours, loose_from), with_plain_scores(theirs, loose_from)))) {
+    fail(one_line(command) + '\n' + contrast(ours.show(), theirs.show()));
   }
   if (theirs.type == '-') {
     ++errors_;
@@ -117,7 +138,8 @@ void Differential::compare(const Words& command, const RedisReply& ours, const R
   }
 }
 
-RedisReply Differential::exchange(const std::vector<Words>& batch) {
+RedisReply Differential::exchange(std::vector<Words> batch) {
+  std::erase_if(batch, [this](const Words& command) { return !oracle_.shares(command); });
   std::string bytes;
   for (const Words& command : batch) bytes += encode(command);
   ours_.send(bytes);
@@ -130,12 +152,16 @@ RedisReply Differential::exchange(const std::vector<Words>& batch) {
     theirs = theirs_.read();
     compare(command, ours_.read(), theirs);
   }
+  if (const auto difference = events_ ? events_->difference() : std::nullopt)
+    fail("the events differ\n" + printable(*difference));
   return theirs;
 }
 
 void Differential::run_mixed(std::size_t commands) {
   commands *= chosen_scale();
   exchange(generator_.expand("FLUSHALL ; MSET a 1 b 2 ; DBSIZE ; KEYS a* ; FLUSHDB ; DBSIZE"));
+  // Only here, since later in a run it has crashed Redis 7.4.7.
+  exchange(generator_.expand("FUNCTION LOAD <library> ; FUNCTION FLUSH ; FUNCTION LIST"));
   for (std::size_t round = 0; sent_ < commands; ++round) {
     // Commands that arrive together take another path than one that comes alone.
     std::vector<Words> batch;
@@ -146,12 +172,26 @@ void Differential::run_mixed(std::size_t commands) {
   }
   CHECK(errors_ > sent_ / 20);
   CHECK(errors_ < sent_ / 2);
+  if (events_) CHECK(events_->compared() > sent_ / 4);
   Words never_compared;
   for (const data::Command* row : data::data_table().listed()) {
-    const bool wanted = !row->has(data::Command::kParent) && !kUnlikeRedis.contains(row->name);
+    const bool wanted =
+        !row->has(data::Command::kParent) && !kUnlikeRedis.contains(row->name) && oracle_.has(row->name);
     if (wanted && !succeeded_.contains(row->name)) never_compared.emplace_back(row->name);
   }
   CHECK(never_compared == Words{});
+}
+
+void Differential::run_family(const std::string& name, std::size_t commands) {
+  const auto family = std::ranges::find(generator_.families(), name, &Family::name);
+  REQUIRE(family != generator_.families().end());
+  for (const std::string& pattern : family->commands) {
+    const std::string row = lower_case(generator_.expand(pattern, "key").front().front());
+    if (!oracle_.has(row)) SKIP(oracle_.title() << " has no " << row);
+  }
+  while (sent_ < commands * chosen_scale()) exchange(generator_.next(*family));
+  CHECK(errors_ > sent_ / 20);
+  CHECK(errors_ < sent_ / 2);
 }
 
 void Differential::resize(const Family& family, std::int64_t elements) {

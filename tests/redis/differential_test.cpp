@@ -8,12 +8,14 @@ ClusterOptions without_sync() { return {.node_flags = {"--set", "storage.sync=fa
 
 }  // namespace
 
-TEST_CASE("Random commands get the replies that Redis gives") {
+TEST_CASE("Random commands get the replies and raise the events that Redis does") {
   const std::string protocol = GENERATE("2", "3");
   Cluster cluster(without_sync());
   std::vector<Family> families = data_families();
   families.push_back(server_family());
-  Differential(cluster.node(1).redis_address(), protocol, families).run_mixed(15'000);
+  Differential(cluster.node(1).redis_address(), protocol, families)
+      .compare_events(EventOrder::kOfEachKey)
+      .run_mixed(15'000);
 }
 
 TEST_CASE("Collections that grow through several levels of pages and shrink again answer as in Redis") {
@@ -24,7 +26,7 @@ TEST_CASE("Collections that grow through several levels of pages and shrink agai
 
 TEST_CASE("Inline commands, protocol errors and rounded times are those of Redis") {
   Cluster cluster({.nodes = 1});
-  const RealRedis real;
+  const Oracle real;
   const std::string long_line(70'000, '1');
   const std::string quoting = R"(ECHO "a\x41\n\q\x4"
 ECHO 'it\'s \n'
@@ -42,7 +44,7 @@ QUIT
              "*1\r\n$x\r\n", "*1\r\n$9999999999\r\n", long_line, '*' + long_line, "*1\r\n$" + long_line}) {
     CAPTURE(bytes.substr(0, 80));
     Socket ours = connect_to(cluster.node(1).redis_address());
-    Socket theirs = connect_to(real.port.address());
+    Socket theirs = connect_to(real.address());
     REQUIRE((ours.send(bytes) && theirs.send(bytes)));
     const std::string expected = theirs.receive_all(kPatience).value();
     CHECK_FALSE(expected.empty());

@@ -37,7 +37,10 @@ bool same_description(const RedisReply& ours, const RedisReply& theirs) {
   static const std::set<std::string> own = {"radix-tree-keys", "radix-tree-nodes", "seen-time", "idle"};
   if (ours.type != theirs.type || ours.items.size() != theirs.items.size()) return false;
   for (std::size_t i = 0; i < ours.items.size(); ++i) {
-    const bool any_number = i > 0 && own.contains(ours.items[i - 1].text) && ours.items[i].type == ':';
+    const bool is_number = i > 0 && ours.items[i].type == ':';
+    const bool was_active = is_number && ours.items[i - 1].text == "inactive" && ours.items[i].number() >= 0 &&
+                            theirs.items[i].number() >= 0;
+    const bool any_number = was_active || (is_number && own.contains(ours.items[i - 1].text));
     if (!any_number && !same_description(ours.items[i], theirs.items[i])) return false;
   }
   return ours.text == theirs.text || (close_in_time(ours, theirs) && ours.number() > kLongAgo);
@@ -116,7 +119,7 @@ Family stream_family() {
     .phrases = {
       {"<entry>", {"<member> <member>", "a <member> b <member>"}},
       {"<entry-count>", {"COUNT <count>", "count <rank>"}},
-      {"<position>", {"<id>", "<id>", "0", "0", "$", "<odd-id>"}},
+      {"<position>", {"<id>", "<id>", "0", "0", "$", "+", "<odd-id>"}},
       {"<trim-option>", {"MAXLEN <count>", "maxlen = 8", "MINID <id>", "minid = <id>", "NOMKSTREAM", "<trim-limit>"}},
       {"<trim-limit>", {"LIMIT <count>"}},
       {"<setid-option>", {"ENTRIESADDED <count>", "entriesadded 50", "MAXDELETEDID <id>"}},

@@ -94,12 +94,11 @@ Family key_family() {
       "PERSIST <key>", "TTL <key>", "PTTL <key>", "EXPIRETIME <key>", "PEXPIRETIME <key>", "RENAME <key> <any>",
       "RENAMENX <key> <any>", "COPY <key> <any> <copy>? <copy>?", "MOVE <key> <database>",
       "!SELECT 1 ; PTTL <key> ; MOVE <key> 0 ; !DEL <other> ; !SELECT 0", "OBJECT <about> <key>",
-      "!EXISTS <key> ; MEMORY USAGE <key> <samples>?", "<container> HELP"},
+      "!EXISTS <key> ; MEMORY USAGE <key> <samples>?", "OBJECT HELP"},
     .words = {
       {"<if>", {"NX", "XX", "gt", "LT"}},
       {"<database>", {"0", "1", "1", "1", "15", "16"}},
-      {"<about>", {"ENCODING", "refcount", "NOSUCH"}},
-      {"<container>", {"OBJECT", "MEMORY"}}},
+      {"<about>", {"ENCODING", "refcount", "NOSUCH"}}},
     .phrases = {{"<copy>", {"REPLACE", "DB <database>"}}, {"<samples>", {"SAMPLES <count>"}}},
     .computed = {{"<s>", some_lifetime<1>}, {"<ms>", some_lifetime<1000>}, {"<at-s>", some_deadline<1>},
                  {"<at-ms>", some_deadline<1000>}},
@@ -146,14 +145,16 @@ Family function_family() {
     .commands = {
       "FUNCTION LOAD <replace>? <library>", "FUNCTION LOAD REPLACE <library>", "!FUNCTION LOAD REPLACE <unfit>",
       "!<fcall> <function> 1 <key> <relayed>", "!<fcall> <function> 1 <key> <relayed>", "!<fcall> <function> <few> <key>",
-      "FUNCTION DELETE <library-name>", "FUNCTION LIST <listing>+", "FUNCTION <function-chore>",
-      "FUNCTION RESTORE <payload> <policy>?"},
+      "FUNCTION DELETE <library-name>", "!FUNCTION LIST <listing>+", "FUNCTION <function-chore>",
+      "FUNCTION RESTORE <payload> <policy>?", "!FUNCTION LOAD REPLACE <reader> ; FCALL_RO r 0"},
     .words = {
       {"<fcall>", {"FCALL", "FCALL", "FCALL_RO"}},
       {"<function>", {"f", "F", "g", "h", "nosuch"}},
       {"<replace>", {"REPLACE"}},
+      {"<reader>", {library("r", "redis.register_function{function_name = 'r', flags = {'no-writes'}, "
+                                 "callback = function() return 1 end}")}},
       {"<library-name>", {"a", "A", "b", "c", "[ab]", "*"}},
-      {"<function-chore>", {"HELP", "KILL", "STATS", "STATS", "DUMP", "LIST", "FLUSH", "NOSUCH"}},
+      {"<function-chore>", {"HELP", "KILL", "STATS", "STATS", "DUMP", "LIST", "NOSUCH"}},
       {"<policy>", {"APPEND", "replace", "FLUSH"}},
       {"<payload>", {payload, payload, payload.substr(1)}},
       {"<library>", {
@@ -188,7 +189,8 @@ Family server_family() {
                         "AUTH <any> <value>", "COMMAND GETKEYS MSET <any> <value> <any> <value>"}},
       {"<misplaced>", {"MULTI", "WATCH <key>"}},
       {"<rare>", {"EXEC", "DISCARD", "SELECT 0", "SELECT 16", "CLUSTER INFO", "HELLO 4", "HELLO 3 <set>",
-                  "CONFIG GET databases", "KEYS <pattern>", "KEYS <pattern>", "KEYS <pattern>", "<flush>"}},
+                  "CONFIG GET databases", "MEMORY HELP",
+                  "KEYS <pattern>", "KEYS <pattern>", "KEYS <pattern>", "<flush>"}},
       {"<flush>", {"FLUSHDB", "FLUSHALL ASYNC", "FLUSHDB now", "FLUSHALL SYNC ASYNC"}}},
     .agreements = {{"KEYS", in_any_order()}}};
 }
