@@ -173,6 +173,19 @@ TEST_CASE("--follow refuses a cluster with other keys and a source without PSYNC
   CHECK(sorted(target.scan({})) == Words{"both", "m", "n"});
 }
 
+TEST_CASE("a Redis that has lost its keys does not take the cluster's with it") {
+  const Cluster cluster(with_few_arcs(1));
+  const SourceRedis redis(kAsPrimary + Words{"--enable-debug-command", "yes"});
+  RedisClient source(redis.address());
+  source.call({"MSET", "a", "1", "b", "2", "c", "3"});
+  Following follower(cluster, redis.url());
+  // As a replica sees a restart.
+  run_all(source,
+          {{"MULTI"}, {"CLIENT", "KILL", "TYPE", "replica"}, {"DEL", "a", "b"}, {"DEBUG", "CHANGE-REPL-ID"}, {"EXEC"}});
+  CHECK(mentions(follower.process.wait().err, "--replace deletes them"));
+  CHECK(cluster.contents().size() == 3);
+}
+
 TEST_CASE("a Redis Cluster is followed through one address, and copied anew once a slot has moved") {
   Cluster cluster(with_few_arcs(1));
   const std::array buses{Port::any(), Port::any()};
@@ -228,6 +241,7 @@ TEST_CASE("a newer server: it is followed in the forms in which it passes its co
                      {"SET", "m", "3", "IFEQ", "1"},
                      {"DELEX", "n", "IFEQ", "2"},
                      {"DELIFEQ", "n", "2"},
+                     {"XADD", "once", "IDMP", "producer", "1", "KEEPREF", "*", "f", "v"},
                      {"XTRIM", "stream:0", "MAXLEN", "~", "0", "LIMIT", "1000"},
                      {"XAUTOCLAIM", "stream:1", "g", "heir", "0", "0"}});
     follower.stop();

@@ -51,7 +51,8 @@ Result<Follower::Counts> Follower::run() {
   if (status && left) return counts_;
   Error error = status ? left.error() : status.error();
   if (!status && bookmark_.follower == blank_.follower) {
-    error.message += bookmark_.points.empty() ? "; the copy is not whole" : "; the latest writes may be missing";
+    error.message +=
+        bookmark_.points.empty() ? "; the cluster does not match Redis" : "; the latest writes may be missing";
     if (error.cause == Cause::kUnavailable) error.cause = Cause::kUnknown;
   }
   return error;
@@ -74,6 +75,7 @@ Status Follower::take_over() {
     if (*keys != found->keys || found->first_field_deadline <= now) found->points.clear();
   }
   bookmark_ = std::move(*found);
+  for (const SyncPoint& point : bookmark_.points) histories_.insert(point.history);
   return Status::ok();
 }
 
@@ -101,6 +103,7 @@ Status Follower::follow() {
     return copied;
   }
   for (std::size_t i = 0; i < links_.size(); ++i) {
+    histories_.insert(bookmark_.points[i].history);
     links_[i]->begin_commands({databases_, bookmark_.points[i].selected, !primaries_[i].slots.empty()});
   }
   last_trouble_.clear();
@@ -138,6 +141,17 @@ Status Follower::allow_copy() {
   return invalid("the cluster has keys that the source lacks, such as {}; --replace deletes them", quote(**other));
 }
 
+// A Redis that has restarted without its keys must not take the only copy of them with it.
+Status Follower::allow_loss(std::uint64_t keys_in_snapshots) {
+  const auto is_known = [this](const auto& link) { return histories_.contains(link->start().history); };
+  if (!owns_keys_ || std::ranges::all_of(links_, is_known)) return Status::ok();
+  const Result<std::uint64_t> keys = count_keys(session_, databases_);
+  if (!keys) return keys.error();
+  if (2 * keys_in_snapshots > *keys) return Status::ok();
+  owns_keys_ = false;
+  return allow_copy();
+}
+
 Status Follower::copy() {
   say(fmt::format("copying a snapshot of {}", links_.size() == 1 ? primaries_[0].redis.name()
                                                                  : fmt::format("each of {} primaries", links_.size())));
@@ -148,18 +162,13 @@ Status Follower::copy() {
     if (!count) return count.error().during("the snapshot of " + primaries_[i].redis.name());
     keys += count->live + count->expired;
   }
-  // A Redis that has restarted with nothing must not take the only copy with it.
-  if (keys == 0 && owns_keys_ && !has_seen_flush_) {
-    owns_keys_ = false;
-    if (Status allowed = allow_copy(); !allowed) return allowed;
-  }
+  if (Status allowed = allow_loss(keys); !allowed) return allowed;
   Bookmark next = blank_;
   Status status = pause_.begin();
   if (status) status = save(next);
   if (status) status = flush_covered(session_, databases_, owns_keys_ || session_.args().has("--replace"));
   if (!status) return status;
   owns_keys_ = true;
-  has_seen_flush_ = false;
   Loader loader(session_.loop(), session_.router());
   for (const std::unique_ptr<Link>& link : links_) {
     LinkRows rows(*link, databases_);
@@ -215,7 +224,6 @@ Status Follower::apply_some(std::size_t link) {
   for (bool is_inside = false; !obstacle && !replayer.is_full() && (is_inside || links_[link]->has_command());) {
     Result<Replay> next = links_[link]->next_command();
     if (next && next->needs_copy) {
-      has_seen_flush_ = true;
       return start_over({Cause::kUnavailable, fmt::format("{} ran {}, which takes a new copy",
                                                           primaries_[link].redis.name(), printable(next->words[0]))});
     }

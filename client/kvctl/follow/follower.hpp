@@ -1,5 +1,7 @@
 #pragma once
 
+#include <set>
+
 #include "client/kvctl/follow/link.hpp"
 #include "client/kvctl/follow/primaries.hpp"
 #include "client/kvctl/import/expiry_pause.hpp"
@@ -34,6 +36,7 @@ class Follower {
   // Whether every link goes on from the bookmark. If not, each brings a snapshot.
   Result<bool> open_links();
   Status allow_copy();
+  Status allow_loss(std::uint64_t keys_in_snapshots);
   Status copy();
   Status stream();
   Status apply_some(std::size_t link);
@@ -57,8 +60,8 @@ class Follower {
   ExpiryPause pause_{session_};
 
   Bookmark bookmark_;
-  bool owns_keys_ = false;       // Every key of the cluster came from this source.
-  bool has_seen_flush_ = false;  // Or anything else that explains an empty snapshot.
+  bool owns_keys_ = false;           // Every key of the cluster came from this source.
+  std::set<std::string> histories_;  // Those that it has followed.
   std::vector<Primary> primaries_;
   std::vector<std::unique_ptr<Link>> links_;  // One for each of those, as are the bookmark's points.
   Counts counts_;

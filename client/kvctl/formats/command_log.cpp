@@ -16,21 +16,30 @@ bool is_among(std::string_view name, std::initializer_list<std::string_view> nam
 
 Replay needing_copy(const std::string& name) { return {.words = {name}, .needs_copy = true}; }
 
-// Redis passes an approximate trim on as an exact one, and leaves in a LIMIT that only its replicas accept. From 8.2 it
-// may also spell out the default, KEEPREF.
-void drop_trim_options(CommandWords& words) {
+// Takes out the options of XADD and XTRIM that no longer matter. Redis passes an approximate trim on as an exact one,
+// and leaves in a LIMIT that only its replicas accept. It passes on no repeat that IDMP has caught, and KEEPREF is the
+// default.
+Status drop_stream_options(CommandWords& words) {
   for (std::size_t i = 2; i < words.size();) {
-    const auto at = words.begin() + static_cast<std::ptrdiff_t>(i);
-    if (is_among(*at, {"limit", "keepref"})) {
-      words.erase(at, at + (data::spells(*at, "limit") && i + 1 < words.size() ? 2 : 1));
-    } else if (is_among(*at, {"maxlen", "minid"})) {
+    const std::string option = lower_case(words[i]);
+    const std::size_t spent = option == "idmp"                            ? 3
+                              : option == "limit" || option == "idmpauto" ? 2
+                              : option == "keepref"                       ? 1
+                                                                          : 0;
+    if (spent > 0) {
+      const auto at = words.begin() + static_cast<std::ptrdiff_t>(i);
+      words.erase(at, at + static_cast<std::ptrdiff_t>(std::min(spent, words.size() - i)));
+    } else if (option == "maxlen" || option == "minid") {
       i += i + 1 < words.size() && is_among(words[i + 1], {"=", "~"}) ? 3 : 2;
-    } else if (data::spells(*at, "nomkstream")) {
+    } else if (option == "nomkstream") {
       ++i;
+    } else if (option == "acked" || option == "delref") {
+      return invalid("ringkv cannot run {} with {} on {}", quote(words[0]), quote(words[i]), quote(words[1]));
     } else {
-      return;
+      break;
     }
   }
+  return Status::ok();
 }
 
 // The cluster may have the library already: from another primary of a Redis Cluster, or from before the import.
@@ -92,7 +101,9 @@ Result<Replay> CommandLog::translate(CommandWords words) {
   if (name == "select" && !(words.size() == 2 && parse_number(words[1], options_.selected))) {
     return invalid("SELECT names no database");
   }
-  if (is_among(name, {"multi", "exec", "select", "ping", "replconf", "publish", "spublish", "script"})) return Replay();
+  if (is_among(name, {"multi", "exec", "select", "ping", "replconf", "publish", "spublish", "script", "xcfgset",
+                      "xidmprecord"}))
+    return Replay();
   const bool flushes = name == "flushall" || name == "flushdb";
   // The last is a key that moves in from another primary, whose delete may come before it or after.
   if (name == "swapdb" || (options_.is_shard && flushes) || name == "restore-asking") return needing_copy(words[0]);
@@ -106,6 +117,9 @@ Result<Replay> CommandLog::translate(CommandWords words) {
   if (databases.only && (name == "move" || name == "copy")) return between_databases(replay, target->has_value());
   if (!*target) return Replay();
 
+  if (name == "xadd" || name == "xtrim") {
+    if (const Status known = drop_stream_options(replay.words); !known) return known.error();
+  }
   const Result<const data::Command*> command = data::look_up(replay.words);
   if (!command || (*command)->has(data::Command::kUnlisted) || name == "evalsha") {
     return invalid("ringkv cannot run the command {}{}", quote(replay.words[0]),
@@ -115,7 +129,6 @@ Result<Replay> CommandLog::translate(CommandWords words) {
     const std::string& key = replay.words[index];
     if (key.size() > kMaxKeyBytes) return invalid("key {} is over the limit of size", quote(key));
   }
-  if (name == "xadd" || name == "xtrim") drop_trim_options(replay.words);
   if (name == "function") allow_for_repeats(replay);
   return replay;
 }

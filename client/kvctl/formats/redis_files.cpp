@@ -134,7 +134,7 @@ Status RedisFiles::read(const TakeRow& take) {
     was_taken = static_cast<bool>(taken);
     return taken;
   };
-  const Status status = read_snapshot_rows(in, options_, hand_over, remarks_);
+  Status status = read_snapshot_rows(in, options_, hand_over, remarks_);
   file.commands_at = in.offset();
   if (status || !was_taken || status.error().cause != Cause::kInvalid) return status;
   return invalid("{}, {}", file.input.name(), status.error().message);
