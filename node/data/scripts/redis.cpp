@@ -1,6 +1,5 @@
 #include <algorithm>
 #include <array>
-#include <cmath>
 
 #include "node/data/numbers.hpp"
 #include "node/data/scripts/libraries.hpp"
@@ -91,12 +90,6 @@ Result<Callable> permitted_command(const Invocation& run) {
   return own != nullptr ? *own : Callable{*row, handler_of(*row)};
 }
 
-// With all its digits, where Lua's own conversion keeps fourteen, and with no exponent if it can be read as an integer.
-std::string number_as_argument(double number) {
-  const bool is_whole = std::abs(number) <= 0x1p62 && std::trunc(number) == number;
-  return is_whole ? std::to_string(to_integer(number)) : format_double(number);
-}
-
 // Fills run.args. Nothing here allocates in Lua, so nothing here jumps.
 Status take_arguments(lua_State* lua, Invocation& run) {
   const int count = lua_gettop(lua);
@@ -105,7 +98,8 @@ Status take_arguments(lua_State* lua, Invocation& run) {
   std::size_t bytes = 0;
   for (int i = 1; i <= count; ++i) {
     if (lua_type(lua, i) == LUA_TNUMBER) {
-      run.args.push_back(number_as_argument(lua_tonumber(lua, i)));
+      // With all its digits, where Lua's own conversion keeps fourteen. The sum takes the sign off a zero.
+      run.args.push_back(format_double(lua_tonumber(lua, i) + 0.0));
       continue;
     }
     if (lua_type(lua, i) != LUA_TSTRING)
