@@ -143,10 +143,6 @@ bool Hash::set_deadline(std::string_view name, Deadline deadline) {
   return true;
 }
 
-void Hash::notify_if_gone() const {
-  if (!key_->exists()) key_->notify(Event::kGeneric, "del");
-}
-
 std::int64_t Hash::expired() const {
   const Deadline expired_to = Notes::of(key_->head()).expired_to;
   return expired_to ? due_by(*expired_to) : 0;
@@ -170,8 +166,7 @@ bool Hash::expire() {
     settle(now);
     transaction.set_may_grow(may_grow);
   }
-  key_->notify(Event::kHash, "hexpired");
-  notify_if_gone();
+  key_->notify_removed(Event::kHash, "hexpired");
   return true;
 }
 

@@ -25,7 +25,7 @@ namespace ringkv::data {
 // When there is next something of it to erase. This is its time in the index of deadlines.
 [[nodiscard]] Deadline next_due(const Head& head);
 
-// A handle, as a Tree is. Only expire() and sweep() raise events.
+// A handle, as a Tree is. Only expire() raises events of hashes.
 class Hash {
  public:
   // The key must be absent or a hash.
@@ -52,8 +52,6 @@ class Hash {
   bool erase(std::string_view name);
   // The field must be there. A deadline that has passed erases it, and then the result is false.
   bool set_deadline(std::string_view name, Deadline deadline);
-  // Raises "del" if the last field has gone. Call it after the event of what erased some.
-  void notify_if_gone() const;
 
   // ---- For a walk through tree 0, which still has the fields that have expired and are not yet erased.
 

@@ -36,9 +36,7 @@ class Changes {
   void notify() const {
     if (timed_) hash_.key().notify(Event::kHash, "hexpire");
     if (persisted_) hash_.key().notify(Event::kHash, "hpersist");
-    if (!erased_) return;
-    hash_.key().notify(Event::kHash, "hdel");
-    hash_.notify_if_gone();
+    if (erased_) hash_.key().notify_removed(Event::kHash, "hdel");
   }
 
  private:

@@ -57,10 +57,7 @@ Status hdel(Call& call) {
   Hash hash = TRY(Hash::open(call));
   std::int64_t erased = 0;
   for (const std::string& name : std::span(call.args).subspan(2)) erased += hash.erase(name) ? 1 : 0;
-  if (erased > 0) {
-    hash.key().notify(Event::kHash, "hdel");
-    hash.notify_if_gone();
-  }
+  if (erased > 0) hash.key().notify_removed(Event::kHash, "hdel");
   return call.reply_integer(erased);
 }
 
