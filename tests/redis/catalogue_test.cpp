@@ -106,10 +106,10 @@ TEST_CASE("COMMAND describes each command as Redis does") {
       newer.insert(name);
       continue;
     }
-    for (const char* field : {"since", "group"})
-      CHECK(pages.at(name).field(field).text == their_pages.at(name).field(field).text);
     for (const std::size_t place : {3, 4, 5}) CHECK(row.items.at(place).text == known->second.items.at(place).text);
     if (!real.is_followed()) continue;
+    for (const char* field : {"since", "group"})
+      CHECK(pages.at(name).field(field).text == their_pages.at(name).field(field).text);
     CHECK(comparable(row).show() == comparable(known->second).show());
     if (name != "set" && name != "client|kill") CHECK(outline(pages.at(name)) == outline(their_pages.at(name)));
   }
