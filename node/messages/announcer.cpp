@@ -41,15 +41,17 @@ Task<void> Announcer::tell(std::vector<NodeId> nodes, Announce news, Instant sin
     for (const NodeId node : nodes) lives[node] = life_of(node);
     const std::uint64_t version = news.version;
     Message request = std::move(news);
-    const Broadcaster::Round round =
-        co_await post_.router.broadcaster().ask(std::exchange(nodes, {}), std::move(request));
+    Broadcaster::Round round = co_await post_.router.broadcaster().ask(std::exchange(nodes, {}), std::move(request));
 
     for (std::size_t i = 0; i < round.reached.size(); ++i) {
       const NodeId node = round.reached[i];
       const auto* answer = std::get_if<Announced>(&round.answers[i]);
-      if (answer != nullptr && answer->behind) {
+      if (answer == nullptr) {
+        round.passed_over.push_back(node);
+        round.timed_out.push_back(node);
+      } else if (answer->behind) {
         nodes.push_back(node);
-      } else if (answer != nullptr && doubts_.contains(node) && doubts_.at(node).version <= version) {
+      } else if (doubts_.contains(node) && doubts_.at(node).version <= version) {
         settle(node, *answer);
       }
     }
@@ -90,12 +92,11 @@ void Announcer::settle(NodeId node, const Announced& answer) {
 
 void Announcer::note_ring(RingPtr ring) {
   const RingPtr before = std::exchange(ring_, std::move(ring));
-  if (before) {
-    for (const Member& member : before->members()) {
-      if (ring_->find(member.id) == nullptr) interests().forget(member.id, interests().mark_of(member.id));
-    }
-    return;
+  for (std::size_t i = 0; before && i < before->members().size(); ++i) {
+    const NodeId member = before->members()[i].id;
+    if (ring_->find(member) == nullptr) interests().forget(member, interests().mark_of(member));
   }
+  if (ring_->find(self_) == nullptr || std::exchange(has_asked_, true)) return;
   // Nobody can have told a founder anything in an earlier life.
   if (ring_->epoch() == 1 && life_of(self_) <= 1) return interests().note_all_heard();
   scope_.spawn(ask_around());
@@ -116,15 +117,16 @@ Task<void> Announcer::ask_around() {
       const auto* told = std::get_if<Announced>(&answer);
       if (told != nullptr && told->own) interests().learn(*told->own, loop().now());
     }
-    // Those of release 2 never answer. The others get a second chance, in case their ring was merely late.
+    // Those of release 2 never answer. The others get a second chance, in case their address was merely late.
     if (tries > 0 && ring_->is_past_gate() && !round.passed_over.empty())
       std::ignore = co_await post_.give_up(round.passed_over, false);
   }
 }
 
 Message Announcer::serve(const Announce& news) {
-  // Or its next subscription would not be announced here, or a message for it would find no way.
-  if (!ring_ || ring_->find(news.node) == nullptr) return Error{Cause::kWrongRing, "it does not know that member"};
+  // It takes no note of a member that it does not know yet, which would be left out of its own announcements and
+  // whose messages would find no way. That one asks again.
+  if (!ring_ || ring_->find(news.node) == nullptr) return Done{};
   Announced answer = interests().learn(news, loop().now());
   answer.life = life_of(self_);
   if (!news.asks) return answer;

@@ -52,7 +52,7 @@ class Announcer {
   std::vector<Job> waiting_;
   std::map<NodeId, Doubt> doubts_;
   std::set<NodeId> being_told_;
-  bool announcing_ = false;
+  bool announcing_ = false, has_asked_ = false;
   Scope scope_;
 };
 

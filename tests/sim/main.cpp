@@ -62,9 +62,10 @@ int run_command_line(int argc, char** argv) {
     const Result<Duration> parsed = parse_duration(text);
     return parsed ? "" : parsed.error().message;
   });
-  app.add_option("--without", without, "Switch off one rule: L1 to L11, T1 to T9, T11, R6 to R8, sync or flush")
+  app.add_option("--without", without, "Switch off one rule: L1 to L11, T1 to T11, M1 to M4, R6 to R8, sync or flush")
       ->check([](const std::string& name) {
-        return std::string(rule_named(name) ? "" : "the rules are L1 to L11, T1 to T9, T11, R6 to R8, sync and flush");
+        return std::string(rule_named(name) ? ""
+                                            : "the rules are L1 to L11, T1 to T11, M1 to M4, R6 to R8, sync and flush");
       });
   app.add_flag("--trace", trace, "Print every message, fault and log line");
   app.add_flag("--keep-going", plan.keep_going, "Go on after a seed fails");
