@@ -233,7 +233,7 @@ class CommitGroup {
     bool mutates = false;
     for (Request& request : group_) {
       if (request.answer.blocked) request.answer.blocked->ticket = next_ticket();
-      if (request.mutates()) mutates |= add_receipt(request, written > 0);
+      if (request.mutates()) mutates |= add_receipt(request, written > 0 || attempt.transaction.flushed() != 0);
     }
     const std::uint64_t client = group_.front().transact.client;
     const bool is_all_its =

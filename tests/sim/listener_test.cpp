@@ -97,6 +97,19 @@ TEST_CASE("A client that has gone takes no job, and runs nothing that it sent be
   CHECK_THAT(scene.world.failure().value_or(""), Equals(""));
 }
 
+TEST_CASE("A transaction that only lists and flushes is not run again when its large answer is lost") {
+  Scene scene({.serves_redis = true});
+  scene.load(500);
+  scene.fabric.script = [first = true](const Envelope& sent) mutable {
+    return sent.as<Transacted>() != nullptr && std::exchange(first, false) ? Fate::kDrop : Fate::kPass;
+  };
+  Caller caller(scene, scene.c);
+  caller.send_all({{"MULTI"}, {"SELECT", "1"}, {"GET", kKey}, {"SELECT", "0"}, {"KEYS", "*"}, {"FLUSHDB"}, {"EXEC"}});
+  scene.until("it is answered", [&] { return caller.done(); });
+  CHECK(scene.world.tally[Path::kReceiptFound] > 0);
+  CHECK(caller.replies.front().find("*500\r\n") != std::string::npos);
+}
+
 TEST_CASE("A graceful stop answers every increment that it applies, at whatever moment it comes") {
   const Duration moment = GENERATE(range(1, 12)) * 170us;
   CAPTURE(moment.count());
