@@ -10,7 +10,7 @@
 
 // How a cluster keeps the libraries of FUNCTION LOAD, as keys of kScriptDatabase.
 //
-// One record, the catalogue, holds them all. The stamps are copies of one random number, which changes with it, and are
+// One record, the catalogue, holds them all. The stamps are copies of its hash, and are
 // scattered over the ring so that nearly every log has one. This is read-one, write-all: a change writes the catalogue
 // and every stamp in one transaction, and a call locks only the stamp in its own log, which tells it whether its
 // thread's copy of the catalogue is current. With no library, none of these keys exists.

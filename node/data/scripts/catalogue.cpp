@@ -4,6 +4,7 @@
 
 #include "common/commands/arguments.hpp"
 #include "node/data/errors.hpp"
+#include "node/data/scripts/scripts.hpp"
 
 namespace ringkv::data {
 namespace {
@@ -26,9 +27,11 @@ Result<std::shared_ptr<const Catalogue>> read_catalogue(Transaction& transaction
   if (cached && cached->stamp == stamp.bytes()) return cached;
 
   const auto fresh = std::make_shared<Catalogue>();
-  fresh->stamp = stamp.bytes();
+  const Key& record = host.read_record(transaction, kCatalogueKey);
   // If the record is only guessed to be absent (T11), this error is discarded with the run.
-  fresh->libraries = TRY(libraries_in(host.read_record(transaction, kCatalogueKey)));
+  fresh->libraries = TRY(libraries_in(record));
+  // Not the stamp that was read, since the copy outlives an attempt whose two reads turn out not to agree (T2).
+  fresh->stamp = script_sha1(record.bytes());
   for (const auto& [name, library] : fresh->libraries) {
     for (const Function& function : library.functions) {
       fresh->functions[lower_case(function.name)] = {&library, &function};
@@ -74,9 +77,9 @@ Status CatalogueChange::save() {
     return libraries_.empty() ? key.erase() : key.write(Type::kString, std::move(value));
   };
   host_->lock_records(stamp_keys());
+  const std::string stamp = script_sha1(bytes);
   set(*record_, std::move(bytes));
   Transaction& transaction = record_->transaction();
-  const std::string stamp = std::to_string(transaction.random().id());
   for (const std::string& name : stamp_keys()) set(host_->read_record(transaction, name), stamp);
   return Status::ok();
 }
