@@ -39,7 +39,10 @@ Routing routing_of(const Message& message) {
 
 // A client may have relayed what it could have sent, and is told if a request is not known.
 bool is_for_clients(const Message& message) {
-  if (const auto* relay = std::get_if<Relay>(&message)) return relay->publish && !relay->census && !relay->scripts;
+  const auto is_plain = [](const Publish& publish) { return publish.parcels.empty(); };
+  if (const auto* publish = std::get_if<Publish>(&message)) return is_plain(*publish);
+  if (const auto* relay = std::get_if<Relay>(&message))
+    return relay->publish && is_plain(*relay->publish) && !relay->census && !relay->scripts && !relay->announce;
   return routing_of(message).audience == Audience::kClients || is_one_of<Unknown>(message);
 }
 

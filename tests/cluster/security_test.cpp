@@ -305,6 +305,7 @@ TEST_CASE("without a secret the password still opens only keys, and a node that 
 
   Wire wire(lone.address(), encode_frame(0, {}, Hello{.from = NodeId{7}, .credential = credentials.text("password")}));
   for (const Message& message : {Message(Gossip{}), Message(Append{}), Message(Relay{.scripts = ControlScripts{}}),
+                                 Message(Publish{.parcels = {{}}}), Message(Relay{.publish = Publish{.parcels = {{}}}}),
                                  Message(Relay{.publish = Publish{}, .census = Census{}})}) {
     REQUIRE(error_of(wire.ask(message)).cause == Cause::kDenied);
   }
