@@ -86,6 +86,8 @@ Task<void> Outbox::keep_sending() {
     }
 
     const std::size_t count = parcels.size();
+    // Its own were counted as they were made.
+    if (has_recalled()) interests().note_publishing(context().now());
     const std::vector<NodeId> unreached = co_await post_.deliver(std::move(parcels), context().ring);
     if (!unreached.empty()) {
       // If it is this node that is cut off, its successor will reach them.

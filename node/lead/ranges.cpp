@@ -147,7 +147,8 @@ Task<void> Ranges::serve(Flush request, Responder responder) {
   state_.locks().revoke_all(state_.keyspace());
   state_.keyspace().forget_all();
   state_.set_access(LogState::Access::kAll);
-  responder(answer);
+  const Status delivered = co_await state_.until_delivered(state_.outbox().last());
+  responder(delivered ? Message(answer) : delivered.error());
 }
 
 }  // namespace ringkv

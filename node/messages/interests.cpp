@@ -32,9 +32,12 @@ void Interests::for_each_match(const Letter& letter, Visit visit) const {
   }
 }
 
-std::optional<std::uint64_t> Interests::count(std::string_view channel, bool sharded, Instant now) {
-  // First, so that learn() sees it if it comes too late for this message.
+void Interests::note_publishing(Instant now) {
   if (published_.load() < now) published_ = now + kPublishingGrain;
+}
+
+std::optional<std::uint64_t> Interests::count(std::string_view channel, bool sharded, Instant now) {
+  note_publishing(now);
   const bool knows_all = knows_all_;
   std::uint64_t total = 0;
   if (has_subscribers_) {

@@ -31,6 +31,8 @@ class Interests {
 
   // ---- For those who publish.
 
+  // Call before looking who listens, so that learn() sees it if it comes too late for that look.
+  void note_publishing(Instant now);
   // How many subscribers a message has. Nothing if it need not be sent.
   std::optional<std::uint64_t> count(std::string_view channel, bool sharded, Instant now);
   // Calls `post` with those messages of a keyspace event that someone listens for.
@@ -47,7 +49,7 @@ class Interests {
 
   // ---- This node's own.
 
-  // One more client, or one fewer.
+  // One more client, or one fewer. With neither, it is only announced again.
   void change(Kind kind, const std::string& name, int by, Instant now);
   [[nodiscard]] bool has_room_for(std::size_t names, std::size_t bytes) const;
   [[nodiscard]] Announce whole() const;

@@ -8,6 +8,7 @@ namespace {
 constexpr std::size_t kSubscriptionOverhead = 200;
 // Past so many publishers, those are forgotten that have been silent for longer than a request can be held back.
 constexpr std::size_t kPublishersKept = 16'384;
+constexpr std::uint64_t kMostOverlap = 1 << 20;  // More publishes than one sender ends while another waits.
 constexpr Duration kPublisherMemory = 10min;
 
 std::size_t bytes_of_subscription(const std::string& name) { return kSubscriptionOverhead + 2 * name.size(); }
@@ -73,7 +74,7 @@ Subscribers Channels::once(std::uint64_t publisher, std::uint64_t serial, std::u
   }
   Publisher& known = publishers_[publisher];
   known.last_heard = now;
-  known.oldest = std::max(known.oldest, serial - std::min(serial, overlap));
+  known.oldest = std::max(known.oldest, serial - std::min({serial, overlap, kMostOverlap}));
   known.delivered.erase(known.delivered.begin(), known.delivered.lower_bound(known.oldest));
   // A copy that was held up on its way must not come after later messages.
   if (serial < known.oldest) return {};
@@ -172,6 +173,7 @@ void Channels::note_missed(const Missed& missed, const std::string& reason) {
   const Instant from = only_recent ? now - missed.within : Instant::min();
   service_.tracking.flush(
       [&](const Tracker& tracker) { return only_recent ? tracker.since >= from : tracker.since <= by; });
+  if (!only_recent) service_.tracking.announce_again();
   if (by <= from) return;
   for (const auto& [id, session] : service_.sessions) {
     const Subscriptions& held = session->subscriptions;

@@ -117,6 +117,18 @@ void Tracking::flush(const std::function<bool(const Tracker&)>& is_meant) {
   bytes_ = 0;
 }
 
+void Tracking::announce_again() {
+  if (trackers_.empty()) return;
+  service_.interests().change(ChannelKind::kTrackers, "", 0, service_.loop().now());
+  scope_.spawn(flush_once_announced());
+}
+
+Task<void> Tracking::flush_once_announced() {
+  const Instant began = service_.loop().now();
+  co_await service_.announce();
+  flush([began](const Tracker& tracker) { return tracker.since <= began; });
+}
+
 void Tracking::tell(Session& session, const std::optional<std::set<std::string>>& keys) {
   Writer list;
   if (keys) list.bulks(*keys);

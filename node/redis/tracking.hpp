@@ -8,6 +8,7 @@
 #include <unordered_map>
 #include <vector>
 
+#include "common/base/task.hpp"
 #include "common/wire/letters.hpp"
 #include "common/wire/transactions.hpp"
 
@@ -59,6 +60,8 @@ class Tracking {
   void flush(const std::function<bool(const Tracker&)>& is_meant);
   void flush(Session& session) { tell(session, std::nullopt); }
 
+  // For when this node has been given up, and so may no longer be sent what changes.
+  void announce_again();
   void note_gone(std::int64_t redirect);
   // Invalidates keys until the table is within its bounds.
   void trim();
@@ -67,6 +70,7 @@ class Tracking {
  private:
   using Table = std::unordered_map<std::string, std::vector<std::int64_t>>;
 
+  Task<void> flush_once_announced();
   std::uint64_t& last_change_of(std::string_view key);
   void invalidate(Table::iterator entry, std::int64_t writer);
   // Nothing is all keys.
@@ -80,6 +84,7 @@ class Tracking {
   std::uint64_t changes_ = 0, last_flush_ = 0;
   std::vector<std::uint64_t> last_changes_;  // By a hash of the key, so it can only err toward an invalidation.
   std::map<std::pair<std::int64_t, std::string>, std::set<std::string>> gathered_;  // By client and prefix.
+  Scope scope_;
 };
 
 // An invalidation as that client is to get it. `keys` is an array in RESP2, or empty for all. Nothing is sent to a

@@ -111,7 +111,7 @@ void Listeners::hear(Listener& subscriber, const std::string& channel, const std
 void Listeners::stir() {
   const double choice = static_cast<double>(world_.random.below(100)) / 100;
   if (listeners_.empty() || (choice < 0.15 && listeners_.size() < kMostListeners)) {
-    world_.random.chance(0.6) ? add_subscriber(any_counter()) : add_cache(world_.random.chance(0.2));
+    world_.random.chance(subscriber_share_) ? add_subscriber(any_counter()) : add_cache(world_.random.chance(0.2));
   } else if (choice < 0.2) {
     listeners_[world_.random.below(listeners_.size())].stream.reset();
   }

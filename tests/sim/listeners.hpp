@@ -67,6 +67,8 @@ class Listeners {
   std::deque<Listener> listeners_;
   std::vector<Acknowledged> acknowledged_;
   std::uint64_t lone_messages_ = 0;
+  // Some runs have one kind alone, since a subscriber that is closed has its node announce itself again.
+  double subscriber_share_ = world_.one_of({0.0, 0.6, 0.6, 1.0});
   bool has_events_ = false;
 };
 

@@ -112,6 +112,21 @@ TEST_CASE("M4: a value that changes while its read is on the way back is not lef
   });
 }
 
+TEST_CASE("M4: a cache whose node was given up hears of changes again once that is back") {
+  const std::string failure = outcome_of(std::nullopt, [](Scene& scene, Listeners& listeners) {
+    const std::size_t cache = listeners.add_cache(false, &scene.c);
+    scene.until("it tracks", [&] { return listeners.is_listening(cache); });
+    scene.c.freeze(2500ms);
+    increment(scene, listeners);
+    CHECK(scene.world.tally[Path::kGivenUp] > 0);
+    scene.world.run_for(5s);
+    listeners.read_through(cache, kKey);
+    scene.world.run_for(100ms);
+    increment(scene, listeners);
+  });
+  CHECK_THAT(failure, Catch::Matchers::Equals(""));
+}
+
 TEST_CASE("The loss of another node closes no subscriber, nor does its return") {
   const int loss = GENERATE(0, 1, 2);
   CAPTURE(loss);
