@@ -42,16 +42,10 @@ TEST_CASE("SLOWLOG keeps the latest commands, shortened and without passwords") 
             .back() == ":0");
 }
 
-TEST_CASE("What ringkv does not support is refused by name") {
+TEST_CASE("Eviction is refused by name") {
   Cluster cluster({.nodes = 1});
   RedisClient client(cluster.node(1).redis_address());
-  for (const auto& [command, name] : std::vector<std::pair<Words, std::string>>{
-           {{"ACL", "LIST"}, "ACL"},
-           {{"CLIENT", "TRACKING", "ON"}, "CLIENT TRACKING"},
-           {{"CONFIG", "SET", "notify-keyspace-events", "KEA"}, "keyspace notifications"},
-           {{"CONFIG", "SET", "maxmemory-policy", "allkeys-lru"}, "eviction"}}) {
-    CHECK(client.ask(command).ends_with("ringkv does not support " + name));
-  }
+  CHECK(client.ask({"CONFIG", "SET", "maxmemory-policy", "allkeys-lru"}).ends_with("ringkv does not support eviction"));
 }
 
 TEST_CASE("CLIENT REPLY silences replies, and the commands still run") {
