@@ -47,7 +47,14 @@ void EventComparison::arrange(std::vector<Event>& events) const {
   const auto by_key = [](const Event& a, const Event& b) {
     return std::tuple(is_miss(a), a.database, a.key) < std::tuple(is_miss(b), b.database, b.key);
   };
-  if (order_ == EventOrder::kOfEachKey) return std::stable_sort(events.begin(), events.end(), by_key);
+  if (order_ == EventOrder::kOfEachKey) {
+    std::stable_sort(events.begin(), events.end(), by_key);
+    // A read leaves no receipt, so one that a regrouping has run again reports its misses again.
+    const auto repeats =
+        std::ranges::unique(events, [](const Event& a, const Event& b) { return is_miss(a) && a == b; });
+    events.erase(repeats.begin(), repeats.end());
+    return;
+  }
   // SORT looks up the keys of a set's members in the order in which each server keeps them.
   for (auto run = events.begin(); (run = std::find_if(run, events.end(), is_miss)) != events.end();) {
     const auto end = std::find_if_not(run, events.end(), is_miss);
@@ -58,14 +65,14 @@ void EventComparison::arrange(std::vector<Event>& events) const {
 std::optional<std::string> EventComparison::difference() {
   std::vector<Event> ours, theirs;
   take(theirs_, theirs);
+  arrange(theirs);
   const bool all_came = eventually(
       [&] {
         take(ours_, ours);
+        arrange(ours);
         return order_ == EventOrder::kExact || ours.size() >= theirs.size();
       },
       30s);
-  arrange(ours);
-  arrange(theirs);
   compared_ += theirs.size();
   if (all_came && ours == theirs) return std::nullopt;
   const auto alike = static_cast<std::size_t>(std::ranges::mismatch(ours, theirs).in1 - ours.begin());
