@@ -30,6 +30,7 @@ struct Transact {
   client @18 :UInt64;
   tracked @19 :Bool;
   monitored @20 :Bool;
+  noTouch @21 :Bool;
 }
 
 struct Want { type @0 :UInt8; takes @1 :Bool; group @2 :Data; }

@@ -71,6 +71,7 @@ struct Transact {    // Transacted or IdRefused.
   std::uint64_t client = 0;  // The id of a Redis client that does not want to hear of its own writes.
   bool tracked = false;      // The answer is to say which keys were read,
   bool monitored = false;    // and what its scripts ran.
+  bool no_touch = false;     // Only a TOUCH of it ends the idle time of a key.
 };
 
 // What a blocked command wants of a key.

@@ -62,7 +62,9 @@ void run_command(const Transact& request, const Statement& statement, data::Tran
   if (command) {
     const std::size_t before = out.bytes.size();
     notes.begin_statement(result.ends.size());
+    transaction.set_peeking(request.no_touch && (*command)->name != "touch");
     data::run(**command, call);
+    transaction.set_peeking(false);
     notes.end_statement(**command, statement.args, std::string_view(out.bytes).substr(before));
   } else {
     out.error(command.error().message);

@@ -85,6 +85,7 @@ Task<Result<Transacted>> Session::send(Batch batch) {
   if (!batch.has_home()) request.home = service.homes.any();
   if (batch.may_cross && !batch.blocks) service.homes.pool_if_crossing(request, service.node->gossip_state);
   if (tracker && tracker->no_loop) request.client = static_cast<std::uint64_t>(id);
+  request.no_touch = no_touch;
   request.tracked = !batch.tracked.empty();
   request.monitored = batch.has_script && service.interests().has_monitors();
   const bool has_notes = request.tracked || batch.has_script;
@@ -95,8 +96,7 @@ Task<Result<Transacted>> Session::send(Batch batch) {
 }
 
 void Session::show_to_monitors(Database selected, const Args& args) {
-  if (service.interests().has_monitors() && service.router.ring())
-    service.courier.to_monitors(data::monitor_line(selected, peer, args));
+  if (service.interests().has_monitors()) service.courier.to_monitors(data::monitor_line(selected, peer, args));
 }
 
 std::string Session::note_failure(const data::Command& command, const Error& error) {

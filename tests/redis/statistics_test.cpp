@@ -81,6 +81,7 @@ TEST_CASE("A key's idle time is the same on every node, and only a use of its va
   for (const char* key : {"read", "touched", "peeked"}) client.ask({"SET", key, "v"});
   REQUIRE(eventually([&] { return idle("peeked") >= 2; }));
   for (const char* command : {"TTL", "TYPE", "EXISTS"}) client.ask({command, "peeked"});
+  CHECK(client.pipeline({{"CLIENT", "NO-TOUCH", "on"}, {"GET", "peeked"}, {"CLIENT", "NO-TOUCH", "off"}})[1] == "$v");
   CHECK(idle("peeked") >= 2);
   client.ask({"GET", "read"});
   CHECK(idle("read") < 2);
