@@ -57,6 +57,8 @@ Task<void> Courier::carry(NodeId to) {
 Task<std::vector<NodeId>> Courier::hand_over(NodeId to, Parcel parcel, std::set<std::int64_t>& unseen) {
   Publish request;
   request.parcels.push_back(std::move(parcel));
+  if (!post_.router.ring()) std::ignore = co_await post_.router.refresh();
+  if (!post_.router.ring()) co_return std::vector<NodeId>();
   if (to == NodeId::kNone) co_return co_await post_.deliver(std::move(request.parcels), post_.router.ring());
   std::vector<NodeId> one{to};
   const Broadcaster::Round round = co_await post_.router.broadcaster().publish_to(std::move(one), std::move(request));

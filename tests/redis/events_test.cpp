@@ -33,7 +33,8 @@ TEST_CASE("A listener for expiries gets one event for each of 100,000 keys while
   RedisClient listener(cluster.node(1).redis_address());
   RedisClient writer(cluster.node(2).redis_address());
   writer.call({"CONFIG", "SET", "notify-keyspace-events", "Ex"});
-  listener.call({"SUBSCRIBE", "__keyevent@0__:expired", "end"});
+  listener.call({"SUBSCRIBE", "__keyevent@0__:expired"});
+  listener.call({"SUBSCRIBE", "end"});
   std::map<std::string, int> heard;
   const auto hear_one = [&] { ++heard[listener.read().items.at(2).text]; };
 
