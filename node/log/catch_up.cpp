@@ -239,6 +239,7 @@ Task<Result<CatchUp::Snapshot>> CatchUp::copy(Errand& errand, Region region) {
   request.paced = moves && errand.purpose == Purpose::kFollow;
   if (!errand.turn) errand.turn = co_await (request.paced ? moves_ : repairs_).enter(kMaxCopies * (takes_over ? 2 : 1));
   Snapshot snapshot{context_.store.engine().begin_bulk(errand.replica.history.any_stretch(region, has_changed))};
+  for (const Span& span : request.spans) snapshot.bulk->gaps.push_back(span.from);
   snapshot.room = std::make_shared<Earmark>(context_.store.engine().earmarks());
   std::vector<Marks> offered;
   std::optional<Task<Status>> staging;  // Of one chunk, while the next is on its way.

@@ -80,6 +80,9 @@ class Bulk {
   // After the last add(). If either fails, the bulk is of no use.
   virtual Status seal() = 0;
 
+  // A hint: the positions, ascending, at which its records go on after a stretch that other bulks will fill.
+  std::vector<std::uint64_t> gaps;
+
  private:
   friend class Engine;
   // As Engine::commit(), with no range left out.

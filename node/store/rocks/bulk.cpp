@@ -7,6 +7,7 @@
 #include <rocksdb/sst_file_writer.h>
 
 #include "node/journal/disk_errors.hpp"
+#include "node/store/records.hpp"
 
 namespace ringkv {
 namespace {
@@ -116,7 +117,11 @@ class RocksBulk final : public Bulk {
   rocksdb::Status put(std::string_view key, std::string_view value) {
     rocksdb::Status status;
     const std::uint64_t most = target_.replaces ? options_.max_compaction_bytes : options_.target_file_size_base;
-    if (writer_ && (key.front() != table_ || writer_->FileSize() > most)) status = close();
+    // Likewise for each span, as far as they are large. Files that overlap would all be written again by compactions.
+    const auto span = gaps.empty() ? 0 : std::ranges::upper_bound(gaps, position_of_record(key).value) - gaps.begin();
+    const bool is_past_gap = std::exchange(span_, span) != span;
+    if (writer_ && (key.front() != table_ || writer_->FileSize() > (is_past_gap ? kMaxSmallBytes : most)))
+      status = close();
     if (status.ok() && !writer_) status = open(files_);
     table_ = key.front();
     return status.ok() ? writer_->Put(key, value) : status;
@@ -129,6 +134,7 @@ class RocksBulk final : public Bulk {
   std::vector<std::string> files_, created_;
   std::unique_ptr<rocksdb::SstFileWriter> writer_;
   char table_ = 0;
+  std::ptrdiff_t span_ = 0;
 };
 
 }  // namespace
