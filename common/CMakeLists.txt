@@ -63,4 +63,4 @@ target_sources(ringkv_common PRIVATE
   wire/runs.cpp
   wire/tunables.cpp
 )
-target_link_libraries(ringkv_common PUBLIC ringkv_ring PRIVATE OpenSSL::SSL)
+target_link_libraries(ringkv_common PUBLIC ringkv_ring PRIVATE ringkv_commands OpenSSL::SSL)

@@ -9,7 +9,7 @@ namespace {
 
 class Listener {
  public:
-  Listener() { store.events.emplace(); }
+  Listener() { store.events = std::vector<MemoryStore::Raised>(); }
 
   std::string events_of(const std::string& line) {
     store.call(words_of(line));
