@@ -30,10 +30,13 @@ LogState::LogState(TermPtr term, ShardLoad& load, Sealer& sealer, Post post)
       context_(term_->replica.context),
       load_(load),
       sealer_(sealer),
-      outbox_(*term_, entry_, post, [this] {
-        release_answers();
-        notify();
-      }) {
+      outbox_(
+          *term_, entry_, post,
+          [this] {
+            release_answers();
+            notify();
+          },
+          [this] { seal(); }) {
   term_->on_progress = [this] { release_answers(); };
 }
 

@@ -11,19 +11,22 @@ namespace ringkv {
 
 // The messages, keyspace events and invalidations of one log, from their entry until every node that wants them has
 // them (M2 to M4). They are records like any other, so a later term sends again what this one leaves, before its own.
+//
+// A parcel that has been delivered stays for a while, and later messages may pass it. So its record names its
+// receivers, which drop it if it comes again, and it never goes to a node whose clients began to listen afterwards.
 class Outbox {
  public:
   // Stands for all that had been added by some time. 0 is nothing.
   using Mark = std::uint64_t;
 
-  // `on_delivery` is called when delivered() has risen.
-  Outbox(Term& term, PendingEntry& entry, Post post, Job on_delivery)
-      : term_(term), entry_(entry), post_(post), on_delivery_(std::move(on_delivery)) {}
+  // `on_delivery` is called when delivered() has risen, and `seal` to have the pending entry appended at once.
+  Outbox(Term& term, PendingEntry& entry, Post post, Job on_delivery, Job seal)
+      : term_(term), entry_(entry), post_(post), on_delivery_(std::move(on_delivery)), seal_(std::move(seal)) {}
 
   [[nodiscard]] Interests& interests() const { return post_.interests; }
 
   // Takes note of a parcel that an earlier term stored. Call open() after the last.
-  void recall(std::string_view record_key, std::string_view letters);
+  void recall(std::string_view record_key, std::string_view value);
   void open();
   // Such a parcel may be about several pieces, so the log must not be cut before it has gone.
   [[nodiscard]] bool has_recalled() const { return delivered_ < last_recalled_; }
@@ -49,17 +52,19 @@ class Outbox {
   struct Stored {
     std::string record;
     Parcel parcel;
+    Interests::Receivers receivers;
     Sequence entry = 0;
     Mark completes = 0;
   };
 
   [[nodiscard]] const Context& context() const { return term_.replica.context; }
+  [[nodiscard]] std::pair<std::vector<Parcel>, Interests::Receivers> next_batch() const;
   Task<void> keep_sending();
 
   Term& term_;
   PendingEntry& entry_;
   Post post_;
-  Job on_delivery_;
+  Job on_delivery_, seal_;
   std::map<ArcIndex, Pending> pending_;  // By piece.
   std::size_t pending_bytes_ = 0;
   std::deque<Stored> stored_;

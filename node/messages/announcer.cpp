@@ -24,7 +24,6 @@ Task<void> Announcer::announce_changes() {
     const std::vector<Job> served = std::exchange(waiting_, {});
     // A member that joins meanwhile asks for itself.
     if (std::optional<std::pair<Announce, Instant>> changes = interests().take_changes(); changes && ring_) {
-      changes->first.life = life_of(self_);
       Task<void> telling = tell(others(), std::move(changes->first), changes->second);
       if (obeys(Rule::kM1)) co_await telling;
       if (!obeys(Rule::kM1)) scope_.spawn(std::move(telling));
@@ -61,7 +60,7 @@ Task<void> Announcer::tell(std::vector<NodeId> nodes, Announce news, Instant sin
       doubt.may_be_running |= contains(round.timed_out, node);
       if (being_told_.insert(node).second) scope_.spawn(keep_telling(node));
     }
-    news = nodes.empty() ? Announce{} : signed_whole();
+    news = nodes.empty() ? Announce{} : interests().whole();
   }
 }
 
@@ -109,7 +108,7 @@ Task<void> Announcer::ask_around() {
     if (unheard.empty()) co_return interests().note_all_heard();
     if (tries > 0) co_await sleep(loop(), kPauseBetweenAnnouncements);
 
-    Announce question = signed_whole();
+    Announce question = interests().whole();
     question.asks = true;
     Message request = std::move(question);
     const Broadcaster::Round round = co_await post_.router.broadcaster().ask(std::move(unheard), std::move(request));
@@ -130,7 +129,7 @@ Message Announcer::serve(const Announce& news) {
   Announced answer = interests().learn(news, loop().now());
   answer.life = life_of(self_);
   if (!news.asks) return answer;
-  answer.own = signed_whole();
+  answer.own = interests().whole();
   if (doubts_.contains(news.node) && doubts_.at(news.node).life < news.life) settle(news.node, {.life = news.life});
   return answer;
 }
@@ -145,12 +144,6 @@ std::vector<NodeId> Announcer::others() const {
 
 std::uint64_t Announcer::life_of(NodeId node) const {
   return view_->nodes.contains(node) ? view_->nodes.at(node).life : 0;
-}
-
-Announce Announcer::signed_whole() const {
-  Announce all = interests().whole();
-  all.life = life_of(self_);
-  return all;
 }
 
 }  // namespace ringkv

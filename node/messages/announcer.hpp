@@ -42,7 +42,6 @@ class Announcer {
   void settle(NodeId node, const Announced& answer);
   [[nodiscard]] std::vector<NodeId> others() const;
   [[nodiscard]] std::uint64_t life_of(NodeId node) const;
-  [[nodiscard]] Announce signed_whole() const;
 
   Post post_;
   NodeId self_;

@@ -65,16 +65,26 @@ void Interests::announce_event(Database database, std::string_view key, data::Ev
   if ((events() & data::kOnKeyeventChannel) != 0) send("__keyevent@", event, key);
 }
 
-void Interests::add_receivers(std::string_view letters, const Ring& ring, std::set<NodeId>& nodes) const {
+Interests::Receivers Interests::receivers_of(std::string_view letters, const Ring& ring) const {
   const std::shared_lock lock(mutex_);
-  for (std::size_t i = 0; !knows_all_ && i < ring.members().size(); ++i) {
-    if (const NodeId node = ring.members()[i].id; node != self_ && !peers_.contains(node)) nodes.insert(node);
-  }
+  Receivers receivers;
   for_each_letter(letters, [&](const Letter& letter) {
-    for_each_match(letter, [&nodes](const Listeners& listeners) {
-      for (const auto& [node, clients] : listeners) nodes.insert(node);
+    for_each_match(letter, [&receivers](const Listeners& listeners) {
+      for (const auto& [node, clients] : listeners) receivers.try_emplace(node);
     });
   });
+  for (auto& [node, life] : receivers) life = node == self_ ? life_.load() : peers_.at(node).life;
+  for (std::size_t i = 0; !knows_all_ && i < ring.members().size(); ++i) {
+    if (const NodeId node = ring.members()[i].id; node != self_ && !peers_.contains(node)) receivers.try_emplace(node);
+  }
+  return receivers;
+}
+
+bool Interests::may_still_listen(NodeId node, std::uint64_t life) const {
+  if (node == self_) return life == 0 || life == life_;
+  const std::shared_lock lock(mutex_);
+  const auto peer = peers_.find(node);
+  return peer == peers_.end() || (!peer->second.forgotten && (life == 0 || peer->second.life <= life));
 }
 
 std::uint64_t Interests::own_count(Kind kind, const std::string& name) const {
@@ -101,7 +111,7 @@ bool Interests::has_room_for(std::size_t names, std::size_t bytes) const {
 
 Announce Interests::whole() const {
   const std::shared_lock lock(mutex_);
-  Announce all{.node = self_, .version = version_};
+  Announce all{.node = self_, .life = life_, .version = version_};
   for (std::size_t kind = 0; kind < kKinds; ++kind) {
     for (const auto& [name, listeners] : names_.at(kind)) {
       if (listeners.contains(self_)) all.interests.push_back({static_cast<Kind>(kind), name, listeners.at(self_)});
@@ -113,7 +123,7 @@ Announce Interests::whole() const {
 std::optional<std::pair<Announce, Instant>> Interests::take_changes() {
   const std::unique_lock lock(mutex_);
   if (changed_.empty()) return std::nullopt;
-  Announce changes{.node = self_, .from = std::exchange(taken_version_, version_), .version = version_};
+  Announce changes{.node = self_, .life = life_, .from = std::exchange(taken_version_, version_), .version = version_};
   for (const auto& [kind, name] : std::exchange(changed_, {}))
     changes.interests.push_back({kind, name, own_count(kind, name)});
   return std::pair(std::move(changes), changed_at_);

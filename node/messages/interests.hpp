@@ -41,14 +41,18 @@ class Interests {
   [[nodiscard]] bool raises(data::Event kind) const { return (events() & static_cast<data::EventFlags>(kind)) != 0; }
   [[nodiscard]] bool may_have_trackers() const { return has_trackers_ || !knows_all_; }
   [[nodiscard]] bool has_monitors() const { return has_monitors_; }
-  // Adds the members that want any of those letters.
-  void add_receivers(std::string_view letters, const Ring& ring, std::set<NodeId>& nodes) const;
+  // The members that want any of those letters, each with the life in which it said so, or 0 if it has not been heard.
+  using Receivers = std::map<NodeId, std::uint64_t>;
+  [[nodiscard]] Receivers receivers_of(std::string_view letters, const Ring& ring) const;
+  // False if those who listened there in that life are known to be gone, or to be closed.
+  [[nodiscard]] bool may_still_listen(NodeId node, std::uint64_t life) const;
 
   [[nodiscard]] data::EventFlags events() const { return events_.load(std::memory_order_relaxed); }
   void set_events(data::EventFlags flags) { events_ = flags; }
 
   // ---- This node's own.
 
+  void set_life(std::uint64_t life) { life_ = life; }
   // One more client, or one fewer. With neither, it is only announced again.
   void change(Kind kind, const std::string& name, int by, Instant now);
   [[nodiscard]] bool has_room_for(std::size_t names, std::size_t bytes) const;
@@ -87,6 +91,7 @@ class Interests {
   const NodeId self_;
   std::atomic<data::EventFlags> events_ = 0;
   std::atomic<bool> knows_all_ = false, has_subscribers_ = false, has_trackers_ = false, has_monitors_ = false;
+  std::atomic<std::uint64_t> life_ = 0;
   std::atomic<Instant> published_ = Instant::min();
 
   mutable std::shared_mutex mutex_;

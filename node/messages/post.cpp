@@ -15,11 +15,10 @@ Task<Result<std::vector<std::uint64_t>>> Post::publish(std::vector<Published> me
     if (!interests.count(each.channel, each.sharded, now)) continue;
     append_letter(wanted, {each.sharded ? Letter::Kind::kShardMessage : Letter::Kind::kMessage, each.channel});
   }
-  std::set<NodeId> receivers;
-  interests.add_receivers(wanted, *ring, receivers);
+  std::vector<NodeId> nodes;
+  for (const auto& [node, life] : interests.receivers_of(wanted, *ring)) nodes.push_back(node);
 
   const std::size_t counts = messages.size();
-  std::vector<NodeId> nodes(receivers.begin(), receivers.end());
   Publish request{std::move(messages)};
   const Broadcaster::Round round = co_await router.broadcaster().publish_to(std::move(nodes), std::move(request));
   if (!round.passed_over.empty()) {
@@ -29,10 +28,11 @@ Task<Result<std::vector<std::uint64_t>>> Post::publish(std::vector<Published> me
   co_return sum_of(round.answers, counts).counts;
 }
 
-Task<std::vector<NodeId>> Post::deliver(std::vector<Parcel> parcels, RingPtr ring) const {
-  std::set<NodeId> receivers;
-  for (const Parcel& parcel : parcels) interests.add_receivers(*parcel.letters, *ring, receivers);
-  std::vector<NodeId> nodes(receivers.begin(), receivers.end());
+Task<std::vector<NodeId>> Post::deliver(std::vector<Parcel> parcels, Interests::Receivers receivers) const {
+  std::vector<NodeId> nodes;
+  for (const auto& [node, life] : receivers) {
+    if (interests.may_still_listen(node, life)) nodes.push_back(node);
+  }
   Publish request{.parcels = std::move(parcels)};
   const Broadcaster::Round round = co_await router.broadcaster().publish_to(std::move(nodes), std::move(request));
   co_return round.passed_over;

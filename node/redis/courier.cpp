@@ -59,7 +59,11 @@ Task<std::vector<NodeId>> Courier::hand_over(NodeId to, Parcel parcel, std::set<
   request.parcels.push_back(std::move(parcel));
   if (!post_.router.ring()) std::ignore = co_await post_.router.refresh();
   if (!post_.router.ring()) co_return std::vector<NodeId>();
-  if (to == NodeId::kNone) co_return co_await post_.deliver(std::move(request.parcels), post_.router.ring());
+  if (to == NodeId::kNone) {
+    Interests::Receivers monitors =
+        post_.interests.receivers_of(*request.parcels.front().letters, *post_.router.ring());
+    co_return co_await post_.deliver(std::move(request.parcels), std::move(monitors));
+  }
   std::vector<NodeId> one{to};
   const Broadcaster::Round round = co_await post_.router.broadcaster().publish_to(std::move(one), std::move(request));
   const std::vector<std::string> seen = sum_of(round.answers, 0).names;

@@ -25,7 +25,8 @@ void ShardThread::set_view(ViewPtr next) {
   }
 }
 
-Shards::Shards(const Host& host, NodeId self, const Events& events) : main_(host.main.env.loop), interests_(self) {
+Shards::Shards(const Host& host, NodeId self, const Events& events)
+    : main_(host.main.env.loop), self_(self), interests_(self) {
   for (std::size_t i = 0; i < host.shards.size(); ++i) {
     ShardThread& thread = *threads_.emplace_back(std::make_unique<ShardThread>(host.shards[i], host, self, scripts_));
     thread.peers.on_other_epoch(
@@ -50,6 +51,7 @@ Shards::Shards(const Host& host, NodeId self, const Events& events) : main_(host
 }
 
 void Shards::set_view(const ViewPtr& view) {
+  if (view->nodes.contains(self_)) interests_.set_life(view->nodes.at(self_).life);
   interests_.set_events(static_cast<data::EventFlags>(view->tunables[cluster_setting("notify-keyspace-events")].value));
   for (std::size_t i = 0; i < threads_.size(); ++i)
     on_thread(i, [view](ShardThread& thread) { thread.set_view(view); });

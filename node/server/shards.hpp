@@ -94,6 +94,7 @@ class Shards {
 
  private:
   Loop& main_;
+  NodeId self_;
   Pins pins_;
   Interests interests_;
   data::NodeScripts scripts_;

@@ -101,6 +101,22 @@ TEST_CASE("M3: what had arrived before the coordinator died does not come again"
   CHECK_THAT(failure, Catch::Matchers::Equals(""));
 }
 
+TEST_CASE("M3: what is sent again does not reach a client that has subscribed since") {
+  const std::string failure = outcome_of(std::nullopt, [](Scene& scene, Listeners& listeners) {
+    subscribe_at(scene, listeners, scene.c);
+    increment(scene, listeners);
+    scene.fabric.script = all<Append>(Fate::kDrop);  // So that the parcel is not erased.
+    subscribe_at(scene, listeners, scene.b);
+    scene.a.kill();
+    scene.fabric.script = nullptr;
+    increment(scene, listeners);
+    scene.world.run_for(10ms);
+    CHECK(scene.world.tally[Path::kParcelRecalled] > 0);
+    CHECK(scene.world.tally.heard == 3);
+  });
+  CHECK_THAT(failure, Catch::Matchers::Equals(""));
+}
+
 TEST_CASE("M4: a value that changes while its read is on the way back is not left in a cache") {
   check_harm_without(Rule::kM4, "stale for good", [](Scene& scene, Listeners& listeners) {
     const std::size_t cache = listeners.add_cache(false, &scene.c);
