@@ -9,7 +9,7 @@ namespace {
 
 class Listener {
  public:
-  Listener() { store.events = std::vector<MemoryStore::Raised>(); }
+  Listener() { store.keeps_events = true; }
 
   std::string events_of(const std::string& line) {
     store.call(words_of(line));
@@ -28,7 +28,7 @@ class Listener {
  private:
   std::string take() {
     std::string names;
-    for (const MemoryStore::Raised& event : std::exchange(*store.events, {}))
+    for (const MemoryStore::Raised& event : std::exchange(store.events, {}))
       names += (names.empty() ? "" : " ") + event.name;
     return names;
   }

@@ -93,8 +93,7 @@ class Server {
   }
 
   void send_events() {
-    if (!store_.events) return;
-    for (const MemoryStore::Raised& event : std::exchange(*store_.events, {})) {
+    for (const MemoryStore::Raised& event : std::exchange(store_.events, {})) {
       const std::string channel = "__keyevent@" + std::to_string(event.database) + "__:" + event.name;
       for (Client& client : clients_) {
         if (client.hears_events) push(client.out, {"pmessage", "__keyevent@*", channel, event.key});
@@ -143,7 +142,7 @@ class Server {
       }
     } catch (const data::Interrupted& interrupted) {
       transaction_.clear();
-      if (store_.events) store_.events->clear();
+      store_.events.clear();
       out.bytes = "-ERR " + interrupted.error.message + "\r\n";
     }
     client.out.bytes += out.bytes;
@@ -211,7 +210,7 @@ class Server {
     if (name == "config" && args.size() == 4 && args[2] == "notify-keyspace-events") return out.ok();
     if (name == "psubscribe" && first == "__keyevent@*") {
       client.hears_events = true;
-      store_.events.emplace();
+      store_.keeps_events = true;
       return push(out, args);
     }
     if (name == "hello") {

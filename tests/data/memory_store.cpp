@@ -24,7 +24,8 @@ Instant MemoryStore::clock() const {
 }
 
 void MemoryStore::note_event(const data::Key& key, data::Event kind, std::string_view event) {
-  if (events && key.database() < kDatabases) events->push_back({kind, std::string(event), key.database(), key.name()});
+  if (keeps_events && key.database() < kDatabases)
+    events.push_back({kind, std::string(event), key.database(), key.name()});
 }
 
 std::int64_t MemoryStore::count_keys(Database database) {

@@ -45,7 +45,8 @@ class MemoryStore : public data::Source {
   std::string call(const data::Args& args);
 
   std::map<std::pair<Database, std::string>, Record> records;  // A deleted key stays, for its revision.
-  std::optional<std::vector<Raised>> events;                   // Kept while there is a list.
+  bool keeps_events = false;
+  std::vector<Raised> events;
   MemoryScripts script_host;
   WallTime time{std::chrono::seconds(1000)};
   std::size_t pages_read = 0, pages_written = 0, breaths = 0;
