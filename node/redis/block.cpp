@@ -29,10 +29,12 @@ Task<Status> BlockingCommand::wait(Task<Status> for_keys) {
     const Instant began = loop.now();
     Inbox<Status> woken(loop);
     wake_ = woken.sender();
+    is_waiting_ = true;
     on_wait_();
     Scope scope;
     scope.spawn(then(std::move(for_keys), woken.sender()));
     ended = co_await woken.next();
+    is_waiting_ = false;
     time_waited_ += loop.now() - began;
   }
   interrupted_ = interruption_.has_value();

@@ -23,6 +23,8 @@ class BlockingCommand {
   void interrupt(Ending ending = Ending::kTimeout, OnOutcome on_outcome = [](bool) {});
 
   [[nodiscard]] bool has_waited() const { return wake_.has_value(); }
+  // Between two tries.
+  [[nodiscard]] bool is_waiting() const { return is_waiting_; }
   [[nodiscard]] Duration time_waited() const { return time_waited_; }
 
  private:
@@ -33,7 +35,7 @@ class BlockingCommand {
   std::optional<Inbox<Status>::Sender> wake_;  // Of the latest wait.
   std::optional<Ending> interruption_;
   OnOutcome on_outcome_;
-  bool interrupted_ = false;
+  bool interrupted_ = false, is_waiting_ = false;
   Duration time_waited_{};
 };
 

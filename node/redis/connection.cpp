@@ -173,8 +173,9 @@ Task<void> Connection::run_alone() {
 // A blocked command has read nothing yet, and may wait for ever.
 bool Connection::push_after_replies(std::string_view bytes) {
   if (!stream_) return false;
+  const bool waits = session_.block && session_.block->is_waiting();
   const std::size_t held =
-      held_pushes_ && !session_.blocked() ? held_pushes_->append(bytes).size() : pipeline_.push_after_sent(bytes);
+      held_pushes_ && !waits ? held_pushes_->append(bytes).size() : pipeline_.push_after_sent(bytes);
   if (held == 0) return push(bytes);
   if (held > kMaxUnreadMessageBytes + bytes.size()) drop("32 MiB of messages waited behind its replies");
   account();
@@ -277,7 +278,9 @@ void Connection::schedule(Args args) {
   if (may_write(*trace.command)) ++writes_;
   auto* command = std::get_if<DataCommand>(&work);
   const bool pausable = session_.service.pause.may_hold(*trace.command, session_.last_active);
-  if (command != nullptr && !runs_alone(*command) && !pausable)
+  // What a script runs is known only from its answer, and monitors should see that before the next command.
+  const bool is_watched = command != nullptr && command->is_script() && session_.service.interests().has_monitors();
+  if (command != nullptr && !runs_alone(*command) && !pausable && !is_watched)
     return pipeline_.push(std::move(*command), std::move(trace));
   // Other clients see it once it runs, since only then can they unblock it.
   session_.last_command = previous;

@@ -141,7 +141,7 @@ TEST_CASE_METHOD(ThreeHosts, "a node that is cut off from all closes its subscri
   stranded.check_closed();
   RedisClient client(lone.redis_address());
   CHECK(client.ask({"SUBSCRIBE", "news"}).starts_with("-TRYAGAIN"));
-  CHECK(client.ask({"PUBLISH", "news", "unheard"}).starts_with("-UNKNOWN"));
+  CHECK(client.ask({"PUBLISH", "news", "unheard"}).starts_with("-TRYAGAIN"));
   CHECK(eventually(
       [&] { return cut_links_of(cluster) == Words{"node1>node3", "node2>node3", "node3>node1", "node3>node2"}; }));
   CHECK(cluster.must({"status"}).starts_with("Degraded"));
@@ -153,9 +153,7 @@ TEST_CASE_METHOD(ThreeHosts, "a node that is cut off from all closes its subscri
   CHECK(publish_all(lone, {"last"}) == Words{":2"});
   returned.check_gets({"last"});
   bystander.check_gets(numbered("m"));
-  std::string message = bystander.next();
-  if (message == "unheard") message = bystander.next();  // Its outcome was unknown.
-  CHECK(message == "last");
+  bystander.check_gets({"last"});
   check_clean(cluster, {});
 }
 

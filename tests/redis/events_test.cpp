@@ -83,6 +83,14 @@ TEST_CASE("A tracking client hears of a change from any node, and so does the on
   cluster.must({"put", "native", "1"});
   CHECK(cache.read().show() == ">[$invalidate *[$native]]");
 
+  cache.call({"LLEN", "moved"});
+  cache.send(encode({"BLMOVE", "jobs", "moved", "LEFT", "LEFT", "0"}));
+  REQUIRE(eventually(
+      [&] { return RedisClient(cluster.node(1).redis_address()).info("clients", "blocked_clients") == "1"; }));
+  writer.call({"LPUSH", "jobs", "job"});
+  CHECK(cache.read().show() == "$job");
+  CHECK(cache.read().show() == ">[$invalidate *[$moved]]");
+
   const std::string id = target.call({"CLIENT", "ID"}).text;
   target.call({"SUBSCRIBE", "__redis__:invalidate"});
   CHECK(cache.ask({"CLIENT", "TRACKING", "ON", "REDIRECT", id}) == "+OK");
@@ -114,11 +122,12 @@ TEST_CASE("MONITOR shows the commands of every node and of scripts, as text and 
   CHECK(monitor.ask({"MONITOR"}) == "+OK");
   client.call({"AUTH", "user", "secret"});
   client.call({"SET", "k\r\n+\x1b", "\"v\""});
-  client.call({"EVAL", "return redis.call('get', 'k')", "0"});
+  client.pipeline({{"EVAL", "return redis.call('get', 'k')", "0"}, {"GET", "next"}});
   CHECK(monitor.read().text.ends_with(R"x(] "AUTH" "(redacted)" "(redacted)")x"));
   CHECK(monitor.read().text.ends_with(R"(] "SET" "k\r\n+\x1b" "\"v\"")"));
   CHECK(monitor.read().text.find(R"(] "EVAL")") != std::string::npos);
   CHECK(monitor.read().text.ends_with(R"( [0 lua] "get" "k")"));
+  CHECK(monitor.read().text.ends_with(R"(] "GET" "next")"));
 }
 
 }  // namespace ringkv::test

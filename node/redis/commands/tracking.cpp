@@ -50,7 +50,7 @@ Status complete(Tracker& wanted, const Args& prefixes, const std::optional<Track
   if (before && before->broadcast != wanted.broadcast) return cannot_switch("BCAST mode on/off");
   if (wanted.broadcast && (wanted.opt_in || wanted.opt_out))
     return data::refusal("ERR OPTIN and OPTOUT are not compatible with BCAST");
-  if (wanted.opt_in && wanted.opt_out) return data::refusal("ERR You can't use both OPTIN and OPTOUT");
+  if (wanted.opt_in && wanted.opt_out) return data::refusal("ERR You can't specify both OPTIN mode and OPTOUT mode");
   if (before && ((wanted.opt_in && before->opt_out) || (wanted.opt_out && before->opt_in)))
     return cannot_switch("OPTIN/OPTOUT mode");
   const std::set<std::string> earlier = before ? before->prefixes : std::set<std::string>();
