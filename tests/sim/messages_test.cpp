@@ -8,7 +8,7 @@
 namespace ringkv::sim {
 namespace {
 
-constexpr Shape kThreeListeners{.serves_redis = true};
+const Shape kThreeListeners{.serves_redis = true};
 
 // kKey is the counter.
 std::string outcome_of(std::optional<Rule> without, const std::function<void(Scene&, Listeners&)>& schedule,
