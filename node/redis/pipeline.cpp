@@ -102,13 +102,16 @@ std::size_t Pipeline::push_after_sent(std::string_view bytes) {
 bool Pipeline::write_reply(Writer& out) {
   if (commands_.empty() || !commands_.front().reply) return false;
   Pending& oldest = commands_.front();
-  if (!oldest.trace.silent) out.bytes += *oldest.reply;
+  const bool silent = oldest.trace.silent;
   session_.service.statistics.record(session_, std::move(oldest.trace), *oldest.reply);
+  reply_bytes_ -= oldest.reply->size();
+  // Copying a reply of many megabytes would hold up the thread's other clients.
+  if (!silent && out.bytes.empty() && oldest.reply->size() > out.bytes.capacity()) out.bytes.swap(*oldest.reply);
+  if (!silent) out.bytes += *oldest.reply;
   out.bytes += oldest.pushes;
   push_bytes_ -= oldest.pushes.size();
   if (&oldest == last_sent_) last_sent_ = nullptr;
   request_bytes_ -= oldest.request_bytes;
-  reply_bytes_ -= oldest.reply->size();
   commands_.pop_front();
   return true;
 }
