@@ -117,9 +117,10 @@ class RocksBulk final : public Bulk {
   rocksdb::Status put(std::string_view key, std::string_view value) {
     rocksdb::Status status;
     const std::uint64_t most = target_.replaces ? options_.max_compaction_bytes : options_.target_file_size_base;
-    // Likewise for each span, as far as they are large. Files that overlap would all be written again by compactions.
+    // Likewise for each large span of new data, since files that overlap would all be written again by compactions.
+    // Those that replace data lie above it in any case, where many would stall the writes.
     const auto span = gaps.empty() ? 0 : std::ranges::upper_bound(gaps, position_of_record(key).value) - gaps.begin();
-    const bool is_past_gap = std::exchange(span_, span) != span;
+    const bool is_past_gap = std::exchange(span_, span) != span && !target_.replaces;
     if (writer_ && (key.front() != table_ || writer_->FileSize() > (is_past_gap ? kMaxSmallBytes : most)))
       status = close();
     if (status.ok() && !writer_) status = open(files_);
