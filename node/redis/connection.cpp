@@ -14,6 +14,7 @@ constexpr Duration kTimeToAuthenticate = 10s;
 // At a stop.
 constexpr std::size_t kBulkBacklogBytes = 64 * kKiB;  // A client this far ahead is likely in the middle of a pipeline.
 constexpr Duration kTimeToRead = 5s;                  // The last replies.
+constexpr Duration kNewConnection = 500ms;
 constexpr Duration kSilenceBeforeClose = 2s;
 constexpr const char* kRequiresTls = "-ERR this port requires TLS\r\n";
 constexpr const char* kTooManyClients = "-ERR max number of clients reached\r\n";
@@ -342,7 +343,10 @@ bool Connection::finished() const {
   if (owes_replies()) return false;
   const bool no_more_requests = session_.quitting || (session_.hung_up && starved_);
   if (session_.service.stop == Stop::kNone) return no_more_requests && stream_->unsent_bytes() == 0;
-  return no_more_requests || (!has_input() && !in_transaction());
+  // One that has just connected may be sending a command again, which many clients do only once.
+  const bool is_new =
+      session_.service.stop == Stop::kAtPause && session_.service.loop().now() < session_.opened + kNewConnection;
+  return no_more_requests || (!has_input() && !in_transaction() && !is_new);
 }
 
 }  // namespace ringkv::redis

@@ -129,6 +129,19 @@ TEST_CASE("A graceful stop answers every increment that it applies, at whatever 
   CHECK(answered + std::ranges::count(caller.replies, kNoReply) == std::ssize(caller.replies));
 }
 
+TEST_CASE("A client that connects just before a stop has its first command answered") {
+  Scene scene({.serves_redis = true});
+  Caller caller(scene, scene.a);
+  caller.send({"PING"});
+  scene.until("it is greeted", [&] { return caller.done(); });
+  scene.a.stop_gracefully();
+  scene.world.run_for(50ms);
+  REQUIRE(caller.connection->open());
+  caller.send({"INCR", kKey});
+  scene.until("the node has stopped", [&] { return caller.done() && !scene.a.running(); });
+  CHECK(caller.replies.back() == ":1\r\n");
+}
+
 TEST_CASE("Rolling restarts under Redis workers lose no job, and double none") {
   Scene scene({.serves_redis = true});
   scene.redis.stops_are_planned = true;
