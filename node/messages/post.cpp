@@ -3,10 +3,18 @@
 #include "node/base/probes.hpp"
 
 namespace ringkv {
+namespace {
+
+// Subscriptions are announced to members alone, and a node that waits to join has a listener too.
+bool is_member(const Router& router) {
+  return router.ring() && router.ring()->find(router.options().local_node) != nullptr;
+}
+
+}  // namespace
 
 Task<Result<std::vector<std::uint64_t>>> Post::publish(std::vector<Published> messages) const {
   const RingPtr ring = router.ring();
-  if (!ring || !ring->is_past_gate())
+  if (!is_member(router) || !ring->is_past_gate())
     co_return co_await router.broadcaster().publish_to_all(std::move(messages), false);
 
   const Instant now = router.env().loop.now();
@@ -44,7 +52,7 @@ Task<bool> Post::give_up(std::vector<NodeId> nodes, bool committed) const {
   const bool passed = co_await router.broadcaster().pass_over(nodes, committed);
   if (!passed) co_return false;
   reached(Path::kGivenUp);
-  for (std::size_t i = 0; i < nodes.size(); ++i) interests.forget(nodes[i], marks[i]);
+  for (std::size_t i = 0; is_member(router) && i < nodes.size(); ++i) interests.forget(nodes[i], marks[i]);
   co_return true;
 }
 
