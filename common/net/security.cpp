@@ -19,17 +19,10 @@ constexpr std::size_t kMaxCredentialFileBytes = 2 * kKiB;  // So that a credenti
 constexpr std::string_view kByteOrderMark = "\xef\xbb\xbf";
 constexpr const char* kBlanks = " \t\r";
 
-// Digests have one length, so comparing them does not even give that away.
-Security::Digest digest_of(std::string_view credential) {
-  Security::Digest digest{};
-  SHA256(reinterpret_cast<const unsigned char*>(credential.data()), credential.size(), digest.data());
-  return digest;
-}
-
 bool is_among(const Security::Digest& presented, const std::vector<std::string>& credentials) {
   bool found = false;
   for (const std::string& credential : credentials) {
-    found |= CRYPTO_memcmp(presented.data(), digest_of(credential).data(), presented.size()) == 0;
+    found |= CRYPTO_memcmp(presented.data(), Security::digest_of(credential).data(), presented.size()) == 0;
   }
   return found;
 }
@@ -59,6 +52,13 @@ Result<std::vector<std::string>> read_credentials(const std::string& path) {
 }
 
 }  // namespace
+
+// Digests have one length, so comparing them does not even give that away.
+Security::Digest Security::digest_of(std::string_view credential) {
+  Digest digest{};
+  SHA256(reinterpret_cast<const unsigned char*>(credential.data()), credential.size(), digest.data());
+  return digest;
+}
 
 Status Security::reload() {
   const Result<TlsContext> offered =
@@ -124,6 +124,15 @@ std::string Security::credential() const {
   return !secrets_.empty() ? secrets_.front() : !passwords_.empty() ? passwords_.front() : "";
 }
 
+bool Security::has_credentials() const { return !credential().empty(); }
+
+std::vector<Security::Digest> Security::password_digests() const {
+  const std::scoped_lock lock(mutex_);
+  std::vector<Digest> digests;
+  std::ranges::transform(passwords_, std::back_inserter(digests), digest_of);
+  return digests;
+}
+
 TlsContext Security::tls() const {
   const std::scoped_lock lock(mutex_);
   return tls_;
@@ -134,7 +143,7 @@ std::optional<CertificateExpiry> Security::expiry() const {
   return expiry_;
 }
 
-bool Security::confined_to_loopback() const { return !policy_.insecure && !tls() && !credential().empty(); }
+bool Security::confined_to_loopback() const { return !policy_.insecure && !tls() && has_credentials(); }
 
 Access Security::access_for(const std::optional<Digest>& presented) const {
   const std::scoped_lock lock(mutex_);
@@ -146,7 +155,7 @@ Access Security::access_for(const std::optional<Digest>& presented) const {
 }
 
 Pass::Pass(const Security& security, std::string_view credential)
-    : security_(&security), presented_(digest_of(credential)) {}
+    : security_(&security), presented_(Security::digest_of(credential)) {}
 
 Access Pass::access() {
   const std::uint64_t generation = security_->generation_;

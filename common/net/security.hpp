@@ -29,12 +29,15 @@ struct SecurityPolicy {
   bool insecure = false;  // The user lets the credential cross any network in clear.
   // A node's HOST:PORTs. Its certificate must be for the first, which peers dial, and a renewal must lose no other.
   std::vector<std::string> addresses;
+  std::string user;  // A client's: whose password it presents, if not that of `default`.
 };
 
 // One process's credentials and certificates. Any thread may call it.
 class Security {
  public:
   using Digest = std::array<unsigned char, 32>;
+
+  [[nodiscard]] static Digest digest_of(std::string_view credential);
 
   // Until the first reload() it has none, and admits everyone.
   explicit Security(SecurityFiles files = {}, SecurityPolicy policy = {})
@@ -50,6 +53,11 @@ class Security {
 
   // The first line of the secret, or else of the password.
   [[nodiscard]] std::string credential() const;
+  [[nodiscard]] const std::string& user() const { return policy_.user; }
+  // Whether it has a password or a secret.
+  [[nodiscard]] bool has_credentials() const;
+  // Of the lines of the password's file.
+  [[nodiscard]] std::vector<Digest> password_digests() const;
   // Null without TLS.
   [[nodiscard]] TlsContext tls() const;
   // Of the certificate in use, if there is one.

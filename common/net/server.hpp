@@ -13,6 +13,14 @@
 
 namespace ringkv {
 
+// A connection that has not shown the cluster secret, as it begins.
+struct Visitor {
+  std::string user, password, address;
+  std::function<void(const Error&)> turn_away;  // Closes it, unless it is gone. Call it on its loop.
+};
+// Gives what serves the visitor's requests, or says why nothing will. The handler lives as long as the connection.
+using Door = std::function<void(Visitor, std::function<void(Result<Peers::Handler>)>)>;
+
 struct ServerOptions {
   const Security& security;
   NodeId self = NodeId::kNone;
@@ -21,6 +29,7 @@ struct ServerOptions {
   std::size_t max_clients = 0;
   Peers::Handler handler;
   std::function<void(const std::string&)> on_refusal;  // Why a connection was closed. A flood is thinned out.
+  Door door;  // Without one there are no users, and the client password opens all that is not for members.
 };
 
 // The other end of TcpNetwork, on one loop: takes requests from many connections, and answers them out of order.

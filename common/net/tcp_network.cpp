@@ -87,7 +87,8 @@ class TcpNetwork::Link : public std::enable_shared_from_this<Link> {
     }
     stream_->start([this](std::string_view bytes) { return receive(bytes); },
                    [this](const Error& reason) { fail(reason.cause, reason.message); });
-    stream_->write(encode_frame(0, {}, Hello{.from = self, .to = to_.node, .credential = security_.credential()}));
+    stream_->write(encode_frame(
+        0, {}, Hello{.from = self, .to = to_.node, .credential = security_.credential(), .user = security_.user()}));
   }
 
   std::size_t receive(std::string_view bytes) {

@@ -24,6 +24,7 @@ struct Letter {
     kCalled,  // Its scripts called the command `name`, `number` times.
     kFailed,  // `number` of those calls failed with the code `text`, or with none if that became the script's own
               // error.
+    kDenied,  // So does this: a script was refused the command, key or channel `name`. `number` says which it is.
   };
 
   Kind kind = Kind::kMessage;

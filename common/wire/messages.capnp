@@ -93,11 +93,15 @@ struct Frame {
     listKeys @80 :T.ListKeys;
     announce @81 :T.Announce;
     announced @82 :T.Announced;
+    shareUsers @83 :ShareUsers;
+    runAcl @84 :RunAcl;
+    listDenials @85 :ListDenials;
+    denials @86 :Denials;
   }
 }
 
 struct Empty {}
-struct Hello { version @0 :UInt32; from @1 :UInt64; to @2 :UInt64; credential @3 :Data; speaks @4 :UInt32; }
+struct Hello { version @0 :UInt32; from @1 :UInt64; to @2 :UInt64; credential @3 :Data; speaks @4 :UInt32; user @5 :Data; }
 
 # ---- From clients.
 
@@ -137,6 +141,7 @@ struct Scan {
   typed @7 :Bool;
   backup @8 :UInt64;
   pins @9 :Bool;
+  rights @10 :Data;
 }
 
 struct Item {
@@ -184,6 +189,24 @@ struct Repaired {
 struct Inspect { from @0 :V.Place; to @1 :V.Place; }
 struct Row { place @0 :V.Place; unused @1 :AnyPointer $V.unpaired; }
 struct Listing { unused @0 :Bool $V.unpaired; rows @1 :List(Row); end @2 :V.Place; }
+
+# ---- About users. users.hpp explains the fields.
+
+struct ShareUsers { revision @0 :UInt64; record @1 :Data; vouched @2 :Bool; }
+struct RunAcl { args @0 :List(Data); stored @1 :Bool; }
+struct Denial {
+  reason @0 :Data;
+  context @1 :Data;
+  object @2 :Data;
+  user @3 :Data;
+  client @4 :Data;
+  count @5 :UInt64;
+  id @6 :UInt64;
+  first @7 :Int64;
+  last @8 :Int64;
+}
+struct ListDenials { reset @0 :Bool; }
+struct Denials { entries @0 :List(Denial); }
 
 # ---- Between members.
 

@@ -43,7 +43,7 @@ bool is_for_clients(const Message& message) {
   if (const auto* publish = std::get_if<Publish>(&message)) return is_plain(*publish);
   if (const auto* relay = std::get_if<Relay>(&message))
     return relay->publish && is_plain(*relay->publish) && !relay->census && !relay->scripts && !relay->announce;
-  return routing_of(message).audience == Audience::kClients || is_one_of<Unknown>(message);
+  return routing_of(message).audience != Audience::kMembers || is_one_of<Unknown>(message);
 }
 
 std::optional<Position> position_of(const Message& request, const Ring& ring) {

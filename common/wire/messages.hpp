@@ -11,6 +11,7 @@
 #include "common/wire/gossip.hpp"
 #include "common/wire/route.hpp"
 #include "common/wire/transactions.hpp"
+#include "common/wire/users.hpp"
 #include "ringkv/result.hpp"
 
 // Every message, as a plain value. Any request may be answered by an Error instead of the reply named beside it.
@@ -32,6 +33,7 @@ struct Hello {
   NodeId from = NodeId::kNone, to = NodeId::kNone;
   std::string credential;          // Of the side that dials.
   std::uint32_t speaks = kFormat;  // Release 1 leaves this out, and is refused for it.
+  std::string user;                // Whose password the credential is. Empty for `default`, and with the secret.
 };
 
 // ---- From clients.
@@ -83,6 +85,7 @@ struct Scan {  // Scanned, from one arc.
   bool typed = true;         // Only release 2 reads it, and without it refuses to list a collection.
   std::uint64_t backup = 0;  // It reads what the receiver has pinned under that id.
   bool pins = false;         // If the page has a collection, the receiver is to pin what it read the page from.
+  std::string rights;        // As in a Transact. The page names no key that they do not let the user read.
 };
 struct Scanned {
   std::vector<Item> items;
@@ -167,15 +170,15 @@ struct Vote {
 // ---- The table of messages: each request, with its reply.
 
 inline constexpr RouteTable kRoutes{
-    Route<Execute, Executed>{Audience::kClients, Runs::kAtCoordinator},
-    Route<Transact, Transacted>{Audience::kClients, Runs::kAtCoordinator},
-    Route<GetWriteStatus, WriteStatus>{Audience::kClients, Runs::kAtCoordinator},
-    Route<Await, Awaited>{Audience::kClients, Runs::kAtCoordinator, Answered::kAtLeisure},
-    Route<Scan, Scanned>{Audience::kClients, Runs::kAtCoordinator},
-    Route<Count, Counted>{Audience::kClients, Runs::kAtCoordinator},
-    Route<Flush, Flushed>{Audience::kClients, Runs::kAtCoordinator},
-    Route<Freeze, Frozen>{Audience::kClients, Runs::kAtCoordinator},
-    Route<Thaw, Thawed>{Audience::kClients, Runs::kAtCoordinator},
+    Route<Execute, Executed>{Audience::kUsers, Runs::kAtCoordinator},
+    Route<Transact, Transacted>{Audience::kUsers, Runs::kAtCoordinator},
+    Route<GetWriteStatus, WriteStatus>{Audience::kUsers, Runs::kAtCoordinator},
+    Route<Await, Awaited>{Audience::kUsers, Runs::kAtCoordinator, Answered::kAtLeisure},
+    Route<Scan, Scanned>{Audience::kUsers, Runs::kAtCoordinator},
+    Route<Count, Counted>{Audience::kUsers, Runs::kAtCoordinator},
+    Route<Flush, Flushed>{Audience::kUsers, Runs::kAtCoordinator},
+    Route<Freeze, Frozen>{Audience::kUsers, Runs::kAtCoordinator},
+    Route<Thaw, Thawed>{Audience::kUsers, Runs::kAtCoordinator},
     Route<Repair, Repaired>{Audience::kMembers, Runs::kAtCoordinator},
     Route<Lock, Locked>{Audience::kMembers, Runs::kAtCoordinator, Answered::kUnlessBusy},
     Route<Peek, Peeked>{Audience::kMembers, Runs::kAtCoordinator},
@@ -195,17 +198,21 @@ inline constexpr RouteTable kRoutes{
     Route<Reload, Done>{Audience::kMembers, Runs::kAtReplica},
     Route<ReadOld, Chunk>{Audience::kMembers, Runs::kAtReplica},
 
-    Route<StaleGet, Executed>{Audience::kClients, Runs::kOnOwnCopy},
+    Route<StaleGet, Executed>{Audience::kUsers, Runs::kOnOwnCopy},
     Route<Inspect, Listing>{Audience::kMembers, Runs::kOnOwnCopy},
-    Route<Unpin, Done>{Audience::kClients, Runs::kOnPin},
+    Route<Unpin, Done>{Audience::kUsers, Runs::kOnPin},
     Route<ControlScripts, ScriptsControlled>{Audience::kMembers, Runs::kOnEveryShard},
     Route<Publish, Subscribers>{Audience::kClients, Runs::kAtListener},
     Route<Census, Subscribers>{Audience::kMembers, Runs::kAtListener},
     Route<Announce, Announced>{Audience::kMembers, Runs::kAtListener},
     Route<Relay, Subscribers>{Audience::kMembers, Runs::kAtListener, Answered::kAtLeisure},
 
-    Route<Ping, Done>{Audience::kClients, Runs::kInMembership},
-    Route<Describe, Description>{Audience::kClients, Runs::kInMembership},
+    Route<RunAcl, Transacted>{Audience::kUsers, Runs::kAtDoor, Answered::kAtLeisure},
+    Route<ShareUsers, ShareUsers>{Audience::kMembers, Runs::kAtDoor},
+    Route<ListDenials, Denials>{Audience::kMembers, Runs::kAtDoor},
+
+    Route<Ping, Done>{Audience::kUsers, Runs::kInMembership},
+    Route<Describe, Description>{Audience::kUsers, Runs::kInMembership},
     Route<Reserve, Description>{Audience::kMembers, Runs::kInMembership},
     Route<Submit, Done>{Audience::kMembers, Runs::kInMembership},
     Route<Cancel, Done>{Audience::kMembers, Runs::kInMembership},

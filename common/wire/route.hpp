@@ -10,7 +10,8 @@ namespace ringkv {
 
 // Who may send a request.
 enum class Audience : std::uint8_t {
-  kClients,  // Whoever has the client password.
+  kUsers,    // Any user, as far as node/users/message_rules.cpp allows. That must have a rule for it.
+  kClients,  // A user who may do everything, as `default` may at first.
   kMembers,  // Only those with the cluster secret: nodes and administrators.
 };
 
@@ -23,6 +24,7 @@ enum class Runs : std::uint8_t {
   kOnPin,          // Of a backup or an export, in any epoch. serve_pinned().
   kOnEveryShard,   // Dispatcher.
   kAtListener,     // Among the subscribers of the node's Redis listener. Dispatcher.
+  kAtDoor,         // Before it reaches the node. Users.
   kInMembership,   // On the main loop. Membership.
 };
 

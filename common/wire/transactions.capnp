@@ -31,6 +31,7 @@ struct Transact {
   tracked @19 :Bool;
   monitored @20 :Bool;
   noTouch @21 :Bool;
+  rights @22 :Data;
 }
 
 struct Want { type @0 :UInt8; takes @1 :Bool; group @2 :Data; }

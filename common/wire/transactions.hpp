@@ -72,6 +72,9 @@ struct Transact {    // Transacted or IdRefused.
   bool tracked = false;      // The answer is to say which keys were read,
   bool monitored = false;    // and what its scripts ran.
   bool no_touch = false;     // Only a TOUCH of it ends the idle time of a key.
+  // The rules of a confined user, for the keys and commands that only running it reveals. The node that has
+  // authenticated the user sets them.
+  std::string rights;
 };
 
 // What a blocked command wants of a key.

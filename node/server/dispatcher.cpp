@@ -75,9 +75,10 @@ Status Dispatcher::admit(Header header, const Message& request) const {
       return admitted ? membership_.may_vote() : admitted;
     }
     case Runs::kOnOwnCopy:
-      if (routing_of(request).audience == Audience::kClients) return membership_.admits_clients();
+      if (routing_of(request).audience != Audience::kMembers) return membership_.admits_clients();
       return same_cluster && header.epoch == own.epoch ? Status::ok() : other_epoch;
     case Runs::kAtListener: return other_epoch;  // Its shard was still in another cluster.
+    case Runs::kAtDoor:
     case Runs::kNowhere: break;
   }
   return Error{Cause::kInvalid, "that message is not a request"};

@@ -23,6 +23,7 @@ struct ClientOptions {
   std::string cluster_id;                    // Refuses any other cluster. If empty, `nodes` must agree on theirs.
   bool insecure = false;                     // Sends the password beyond loopback even without TLS.
   int database = 0;                          // From 0 to 15, for every request of this client.
+  std::string user;                          // The ACL user whose password that is, if not `default`.
 };
 
 struct ScanOptions {
