@@ -64,6 +64,10 @@ inline constexpr std::array kGauges = [] {
             "Requests that it has run as their home."},
       Gauge{4, "crossing_requests", kMetrics, kCount, "ringkv_crossing_requests_total",
             "Those of them whose keys lay in several arcs."},
+      Gauge{5, "used_bytes", kGossip, kBytes, "ringkv_used_bytes",
+            "The keys and values of the logs that it coordinates. max-data bounds the sum over all nodes."},
+      Gauge{6, "evicted_keys", kGossip, kCount, "ringkv_evicted_keys_total",
+            "Keys that it has deleted to stay within max-data."},
   };
 }();
 

@@ -18,7 +18,7 @@ struct Marks {
   joint @5 :UInt64;
   founded @6 :Bool;
   floor @7 :V.Floor;
-  keys :group { of @8 :List(Int64); expiring @10 :List(Int64); }
+  keys :group { of @8 :List(Int64); expiring @10 :List(Int64); bytes @11 :List(Int64); weighed @12 :Bool; }
   counted @9 :Bool;
 }
 

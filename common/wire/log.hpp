@@ -66,6 +66,8 @@ struct Floor {
 struct KeyCounts {
   std::vector<std::int64_t> of;
   std::vector<std::int64_t> expiring;  // Those that have a deadline.
+  std::vector<std::int64_t> bytes;     // What their names and values weigh.
+  bool weighed = true;                 // Otherwise `bytes` lacks changes from before the gate.
 
   void add(std::size_t database, std::int64_t keys, std::int64_t with_deadline) {
     if (database >= of.size()) of.resize(database + 1);
@@ -73,14 +75,24 @@ struct KeyCounts {
     of[database] += keys;
     expiring[database] += with_deadline;
   }
+  void add_bytes(std::size_t database, std::int64_t more) {
+    if (database >= bytes.size()) bytes.resize(database + 1);
+    bytes[database] += more;
+  }
   void add(const KeyCounts& other, std::int64_t times = 1) {
     for (std::size_t i = 0; i < other.of.size(); ++i) add(i, times * other[i], times * other.expiring_in(i));
+    for (std::size_t i = 0; i < other.bytes.size(); ++i) add_bytes(i, times * other.bytes[i]);
+    weighed = weighed && other.weighed;
   }
   [[nodiscard]] std::int64_t operator[](std::size_t database) const { return database < of.size() ? of[database] : 0; }
   [[nodiscard]] std::int64_t expiring_in(std::size_t database) const {
     return database < expiring.size() ? expiring[database] : 0;
   }
+  [[nodiscard]] std::int64_t bytes_in(std::size_t database) const {
+    return database < bytes.size() ? bytes[database] : 0;
+  }
   [[nodiscard]] std::int64_t total() const { return std::reduce(of.begin(), of.end()); }
+  [[nodiscard]] std::int64_t total_bytes() const { return std::reduce(bytes.begin(), bytes.end()); }
 };
 
 // What is stored beside the records of a span, as of the stamp to which they are applied.

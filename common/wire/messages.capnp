@@ -97,6 +97,9 @@ struct Frame {
     runAcl @84 :RunAcl;
     listDenials @85 :ListDenials;
     denials @86 :Denials;
+    weigh @87 :Weigh;
+    weighed @88 :Weighed;
+    evict @89 :Evict;
   }
 }
 
@@ -169,6 +172,14 @@ struct Count {
 }
 struct Counted { keys @0 :List(UInt64); next @1 :UInt64; expiring @2 :List(UInt64); more @3 :List(L.Span); }
 
+struct Weigh { all @0 :Bool; }
+struct LogWeight {
+  log @0 :UInt32;
+  stamp @1 :L.Stamp;
+  keys :group { of @2 :List(Int64); expiring @3 :List(Int64); bytes @4 :List(Int64); weighed @5 :Bool; }
+}
+struct Weighed { epoch @0 :UInt64; logs @1 :List(LogWeight); evicted @2 :UInt64; }
+
 # ---- From administrators.
 
 struct Reserve { ring @0 :V.Ring; }
@@ -211,4 +222,6 @@ struct Denials { entries @0 :List(Denial); }
 # ---- Between members.
 
 struct Gossip { ring @0 :V.Ring; gossipState @1 :V.GossipState; patch @2 :V.RingPatch; brief @3 :Bool; }
+struct LogQuota { log @0 :UInt32; database @1 :UInt8; bytes @2 :Int64; }
+struct Evict { epoch @0 :UInt64; quotas @1 :List(LogQuota); full @2 :UInt32; }
 struct Propose { ballot @0 :V.Ballot; ring @1 :V.Ring; patch @2 :V.RingPatch; knowsGroupings @3 :Bool; }

@@ -109,6 +109,21 @@ struct Counted {
   std::vector<Span> more;               // What it has counted besides the first span up to `next`.
 };
 
+// What a node's logs hold, without a look at any key. It answers for those that it coordinates.
+struct Weigh {       // Weighed.
+  bool all = false;  // And for the others that it has a copy of.
+};
+struct LogWeight {
+  LogId log = 0;
+  Stamp stamp;  // As of which.
+  KeyCounts keys;
+};
+struct Weighed {
+  Epoch epoch = 0;
+  std::vector<LogWeight> logs;
+  std::uint64_t evicted = 0;  // The keys that the node has evicted since it started.
+};
+
 // ---- From administrators.
 
 struct Reserve {  // Description, whose reservation tells who won.
@@ -154,6 +169,17 @@ struct Gossip {  // Gossip.
   GossipState gossip_state;
   RingPatchPtr patch;  // In place of a ring that has just been chosen.
   bool brief = false;  // Neither side sends the statuses of bystanders.
+};
+// The log is to evict keys of that database until it has no more than so many bytes of it.
+struct LogQuota {
+  LogId log = 0;
+  Database database = 0;
+  std::int64_t bytes = 0;
+};
+struct Evict {  // Weighed, once the receiver's logs are within their quotas, or have tried for a moment.
+  Epoch epoch = 0;
+  std::vector<LogQuota> quotas;
+  DatabaseSet full = 0;  // The sender has found these at a bound, with nothing to evict.
 };
 struct Propose {  // Vote. Paxos on the ring after the ballot's epoch: a prepare, or with a ring an accept.
   Ballot ballot;
@@ -202,6 +228,8 @@ inline constexpr RouteTable kRoutes{
     Route<Inspect, Listing>{Audience::kMembers, Runs::kOnOwnCopy},
     Route<Unpin, Done>{Audience::kUsers, Runs::kOnPin},
     Route<ControlScripts, ScriptsControlled>{Audience::kMembers, Runs::kOnEveryShard},
+    Route<Weigh, Weighed>{Audience::kClients, Runs::kOnEveryShard},
+    Route<Evict, Weighed>{Audience::kMembers, Runs::kOnEveryShard, Answered::kAtLeisure},
     Route<Publish, Subscribers>{Audience::kClients, Runs::kAtListener},
     Route<Census, Subscribers>{Audience::kMembers, Runs::kAtListener},
     Route<Announce, Announced>{Audience::kMembers, Runs::kAtListener},

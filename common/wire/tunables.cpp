@@ -1,6 +1,7 @@
 #include "common/wire/tunables.hpp"
 
-#include <fmt/core.h>
+#include <fmt/format.h>
+#include <fmt/ranges.h>
 
 #include "common/base/text.hpp"
 #include "common/commands/events.hpp"
@@ -62,8 +63,28 @@ std::string spell_events(std::uint64_t value) {
   return value == 0 ? "off" : data::spell_event_flags(static_cast<data::EventFlags>(value));
 }
 
+Result<std::uint64_t> parse_size(std::string_view text) { return parse_bytes(text); }
+
+std::string show_size(std::uint64_t value) { return format_bytes(value); }
+
+// In the order of EvictionPolicy.
+constexpr std::array<std::string_view, 8> kPolicies{"noeviction",   "allkeys-lru",  "allkeys-lfu",     "allkeys-random",
+                                                    "volatile-lru", "volatile-lfu", "volatile-random", "volatile-ttl"};
+
+Result<std::uint64_t> parse_policy(std::string_view text) {
+  const auto* found = std::ranges::find(kPolicies, lower_case(text));
+  if (found != kPolicies.end()) return static_cast<std::uint64_t>(found - kPolicies.begin()) + 1;
+  return invalid(fmt::format("'{}' is not one of {}", printable(text), fmt::join(kPolicies, ", ")));
+}
+
+std::string spell_policy(std::uint64_t value) {
+  return value - 1 < kPolicies.size() ? std::string(kPolicies.at(value - 1)) : std::to_string(value);
+}
+
 }  // namespace
 
+const Notation kInBytes{parse_size, spell_bytes, show_size};
+const Notation kAsEvictionPolicy{parse_policy, spell_policy, spell_policy};
 const Notation kInMilliseconds{parse_milliseconds, spell_milliseconds, show_milliseconds};
 const Notation kInBytesPerSecond{parse_rate, spell_bytes, show_rate};
 const Notation kAsLogsSetting{parse_logs, spell_logs, spell_logs};

@@ -27,6 +27,20 @@ struct Notation {
 };
 extern const Notation kInMilliseconds, kInBytesPerSecond, kAsLogsSetting, kAsEventFlags;
 
+extern const Notation kInBytes, kAsEvictionPolicy;
+
+// The values of the setting `eviction`.
+enum class EvictionPolicy : std::uint8_t {
+  kNoEviction = 1,
+  kAllKeysLru,
+  kAllKeysLfu,
+  kAllKeysRandom,
+  kVolatileLru,
+  kVolatileLfu,
+  kVolatileRandom,
+  kVolatileTtl,
+};
+
 // The values of the setting `logs`.
 enum class LogsSetting : std::uint8_t { kAuto, kSpread, kGathered };
 
@@ -40,6 +54,15 @@ struct ClusterSetting {
   std::uint64_t least_sensible = 0;
   std::string_view danger;  // Of a value below that.
 
+  // If each database can have a value of its own: the id of the first one's, which the others follow, and the word
+  // for having none.
+  std::uint8_t first_database_id = 0;
+  std::string_view no_own_value;
+
+  // The setting of one database, which is kUnlimited until it has a value of its own.
+  [[nodiscard]] constexpr ClusterSetting of_database(std::size_t database) const {
+    return {static_cast<std::uint8_t>(first_database_id + database), name, json, notation, kUnlimited, no_own_value};
+  }
   Result<std::uint64_t> parse(std::string_view text) const;
   [[nodiscard]] std::string spell(std::uint64_t value) const;
   [[nodiscard]] std::string show(std::uint64_t value) const;
@@ -52,6 +75,9 @@ inline constexpr std::array kClusterSettings{
                    "a join or a rebuild takes most of a day for each GiB, or longer"},
     ClusterSetting{3, "logs", "", &kAsLogsSetting},
     ClusterSetting{4, "notify-keyspace-events", "", &kAsEventFlags},
+    ClusterSetting{6, "max-data", "max_data_bytes", &kInBytes, kUnlimited, "unlimited", 0, "", 128, "unlimited"},
+    ClusterSetting{7, "eviction", "", &kAsEvictionPolicy, static_cast<std::uint64_t>(EvictionPolicy::kNoEviction), "",
+                   0, "", 160, "default"},
 };
 
 // Backups of releases 1 and 2 hold it, and release 2's kvctl may send it.

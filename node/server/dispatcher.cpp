@@ -165,6 +165,14 @@ Task<void> Dispatcher::serve(ControlScripts order, Header header, Reply reply) {
   reply(header, all);
 }
 
+Task<void> Dispatcher::serve(Weigh /*request*/, Header header, Reply reply) {
+  co_return reply(header, Error{Cause::kForeign, "it does not weigh its logs"});
+}
+
+Task<void> Dispatcher::serve(Evict /*order*/, Header header, Reply reply) {
+  co_return reply(header, Error{Cause::kForeign, "it does not weigh its logs"});
+}
+
 void Dispatcher::serve(std::size_t shard, Publish request, Respond respond) {
   shards_[shard].router->broadcaster().pass_on(request.missed);
   host_.subscribers(shard, std::move(request), std::move(respond));

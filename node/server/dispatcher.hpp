@@ -30,6 +30,8 @@ class Dispatcher {
   Task<void> scatter(Loop& from, Request request, Reply reply);
   void to_pin(const Origin& from, const Ring& ring, Message&& request, Reply reply);
   Task<void> serve(ControlScripts order, Header header, Reply reply);
+  Task<void> serve(Weigh request, Header header, Reply reply);
+  Task<void> serve(Evict order, Header header, Reply reply);
 
   using Respond = std::function<void(Message)>;
   void serve(std::size_t shard, Publish request, Respond respond);
