@@ -18,6 +18,8 @@ Relay wrapped(NodeId to, const Message& request) {
   if (const auto* publish = std::get_if<Publish>(&request)) return {.to = to, .publish = *publish};
   if (const auto* census = std::get_if<Census>(&request)) return {.to = to, .census = *census};
   if (const auto* announce = std::get_if<Announce>(&request)) return {.to = to, .announce = *announce};
+  if (const auto* clients = std::get_if<ControlClients>(&request)) return {.to = to, .clients = *clients};
+  if (const auto* activity = std::get_if<GetActivity>(&request)) return {.to = to, .activity = *activity};
   return {.to = to, .scripts = std::get<ControlScripts>(request)};
 }
 
@@ -25,6 +27,8 @@ std::optional<Message> unwrapped(Relay relay) {
   if (relay.publish) return Message(std::move(*relay.publish));
   if (relay.census) return Message(std::move(*relay.census));
   if (relay.announce) return Message(std::move(*relay.announce));
+  if (relay.clients) return Message(std::move(*relay.clients));
+  if (relay.activity) return Message(*relay.activity);
   if (relay.scripts) return Message(std::move(*relay.scripts));
   return std::nullopt;
 }
@@ -79,6 +83,16 @@ Task<Broadcaster::Round> Broadcaster::ask(std::vector<NodeId> nodes, Message req
   co_await send(std::move(nodes), shared, false, round);
   note_silent(round);
   co_return round;
+}
+
+Task<Broadcaster::Round> Broadcaster::ask_others(RingPtr ring, Message request) {
+  std::vector<NodeId> others;
+  for (const Member& member : ring->members()) {
+    if (member.id != router_.options().local_node) others.push_back(member.id);
+  }
+  if (others.empty()) co_return Round{};
+  if (!ring->is_past_gate()) co_return Round{.passed_over = std::move(others)};
+  co_return co_await ask(std::move(others), std::move(request));
 }
 
 Task<Result<Subscribers>> Broadcaster::count(Census request) {

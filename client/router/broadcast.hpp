@@ -18,7 +18,7 @@ class Router;
   return {Cause::kUnknown, "too few nodes were reached, so some subscribers may not get the message"};
 }
 
-// Sends a Publish, a Census, an Announce or a ControlScripts to some members or all. It belongs to its router's loop.
+// Sends a request that a Relay can hold to some members or all. It belongs to its router's loop.
 //
 // A member that does not answer promptly is also sent the request through a few others, so it may get several copies.
 // One that no route reaches is passed over. If it has thereby missed a message, the publisher and all who did answer
@@ -37,6 +37,8 @@ class Broadcaster {
   // Neither waits again for a member that has timed out, until that answers.
   Task<Result<Round>> ask_all(Message request);
   Task<Round> ask(std::vector<NodeId> nodes, Message request);
+  // For a request that release 2 does not know. Before the gate it passes all of them over.
+  Task<Round> ask_others(RingPtr ring, Message request);
   // The answers of all, added up.
   Task<Result<Subscribers>> count(Census request);
 

@@ -100,6 +100,10 @@ struct Frame {
     weigh @87 :Weigh;
     weighed @88 :Weighed;
     evict @89 :Evict;
+    controlClients @90 :T.ControlClients;
+    clientsControlled @91 :T.ClientsControlled;
+    getActivity @92 :T.GetActivity;
+    activity @93 :T.Activity;
   }
 }
 

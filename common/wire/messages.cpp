@@ -42,7 +42,8 @@ bool is_for_clients(const Message& message) {
   const auto is_plain = [](const Publish& publish) { return publish.parcels.empty(); };
   if (const auto* publish = std::get_if<Publish>(&message)) return is_plain(*publish);
   if (const auto* relay = std::get_if<Relay>(&message))
-    return relay->publish && is_plain(*relay->publish) && !relay->census && !relay->scripts && !relay->announce;
+    return relay->publish && is_plain(*relay->publish) && !relay->census && !relay->scripts && !relay->announce &&
+           !relay->clients && !relay->activity;
   return routing_of(message).audience != Audience::kMembers || is_one_of<Unknown>(message);
 }
 

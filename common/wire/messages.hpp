@@ -230,6 +230,8 @@ inline constexpr RouteTable kRoutes{
     Route<ControlScripts, ScriptsControlled>{Audience::kMembers, Runs::kOnEveryShard},
     Route<Weigh, Weighed>{Audience::kClients, Runs::kOnEveryShard},
     Route<Evict, Weighed>{Audience::kMembers, Runs::kOnEveryShard, Answered::kAtLeisure},
+    Route<GetActivity, Activity>{Audience::kUsers, Runs::kOnEveryShard, Answered::kAtLeisure},
+    Route<ControlClients, ClientsControlled>{Audience::kMembers, Runs::kAtListener, Answered::kAtLeisure},
     Route<Publish, Subscribers>{Audience::kClients, Runs::kAtListener},
     Route<Census, Subscribers>{Audience::kMembers, Runs::kAtListener},
     Route<Announce, Announced>{Audience::kMembers, Runs::kAtListener},

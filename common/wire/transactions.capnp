@@ -196,7 +196,54 @@ struct ControlScripts {
   functions @5 :Bool;
 }
 struct ScriptsControlled { killed @0 :UInt64; ran @1 :Bool; longest @2 :List(Data); longestFor @3 :Int64; }
-struct Relay { to @0 :UInt64; publish @1 :Publish; census @2 :Census; scripts @3 :ControlScripts; announce @4 :Announce; }
+
+struct ControlClients { args @0 :List(Data); client @1 :Int64; serial @2 :UInt64; sent @3 :Int64; }
+struct SlowEntry {
+  id @0 :Int64;
+  at @1 :Int64;
+  time @2 :Int64;
+  gist @3 :Data;
+  peer @4 :Data;
+  clientName @5 :Data;
+  others @6 :UInt64;
+  user @7 :Data;
+}
+struct ClientsControlled { count @0 :Int64; lines @1 :List(Data); slow @2 :List(SlowEntry); }
+
+struct GetActivity { everywhere @0 :Bool; }
+struct KeyLabel { database @0 :UInt8; name @1 :Data; bytes @2 :UInt32; }
+struct HotKey { key @0 :KeyLabel; uses @1 :UInt64; writes @2 :UInt64; samples @3 :UInt64; }
+struct CommandTimes {
+  name @0 :Data;
+  native @1 :Bool;
+  calls @2 :UInt64;
+  errors @3 :UInt64;
+  longest @4 :Int64;
+  buckets @5 :List(UInt64);
+}
+struct SlowRequest { command @0 :Data; node @1 :Data; key @2 :KeyLabel; ago @3 :Int64; spent @4 :List(Int64); }
+struct NodeActivity { name @0 :Data; answered @1 :Bool; calls @2 :UInt64; }
+struct Activity {
+  window @0 :Int64;
+  callsBySecond @1 :List(UInt64);
+  errorsBySecond @2 :List(UInt64);
+  commands @3 :List(CommandTimes);
+  hotKeys @4 :List(HotKey);
+  slowCount @5 :UInt64;
+  slowSpent @6 :List(Int64);
+  slowest @7 :List(SlowRequest);
+  nodes @8 :List(NodeActivity);
+}
+
+struct Relay {
+  to @0 :UInt64;
+  publish @1 :Publish;
+  census @2 :Census;
+  scripts @3 :ControlScripts;
+  announce @4 :Announce;
+  clients @5 :ControlClients;
+  activity @6 :GetActivity;
+}
 
 struct Intent { txn @0 :TxnId; write @1 :KeyWrite; flushes @2 :UInt32; spans @3 :List(L.Span); }
 struct Decision { positions @0 :List(UInt32); }

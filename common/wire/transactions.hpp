@@ -5,6 +5,7 @@
 #include <vector>
 
 #include "common/base/loop.hpp"
+#include "common/wire/activity.hpp"
 #include "common/wire/log.hpp"
 
 // Requests on any keys, and what the arcs that they touch say to each other. docs/architecture.md has the rules, T1 to
@@ -399,6 +400,8 @@ struct Relay {  // What `to` answers to the one request inside.
   std::optional<Census> census;
   std::optional<ControlScripts> scripts;
   std::optional<Announce> announce;
+  std::optional<ControlClients> clients;
+  std::optional<GetActivity> activity;
 };
 
 // ---- Stored.

@@ -52,6 +52,10 @@ struct Host {
   using OnSubscribers = std::function<void(Subscribers)>;
   std::function<void(std::size_t shard, Message&&, OnSubscribers)> subscribers =
       [](std::size_t, Message&&, const OnSubscribers& done) { done({}); };
+  // Likewise.
+  using OnControlled = std::function<void(ClientsControlled)>;
+  std::function<void(std::size_t shard, ControlClients, OnControlled)> clients =
+      [](std::size_t, const ControlClients&, const OnControlled& done) { done({}); };
 };
 
 // The simulator shrinks these, to make rare paths common.

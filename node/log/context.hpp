@@ -12,6 +12,8 @@
 
 namespace ringkv {
 
+class Profile;
+
 // How long a peer gets to answer a request of no great size.
 inline constexpr Duration kRoundTimeout = 1500ms;
 
@@ -31,6 +33,7 @@ struct Context {
   bool predates_logs = false;  // The directory may hold records that no log has: see Term::founded().
   ShardCounters& counters;
   std::function<void(std::vector<ArcIndex>)> on_filled;
+  Profile* profile = nullptr;
 
   [[nodiscard]] Instant now() const { return env.loop.now(); }
   // Use this and never the loop's, which may be wrong.

@@ -173,6 +173,10 @@ Task<void> Dispatcher::serve(Evict /*order*/, Header header, Reply reply) {
   co_return reply(header, Error{Cause::kForeign, "it does not weigh its logs"});
 }
 
+Task<void> Dispatcher::serve(GetActivity /*request*/, Header header, Reply reply) {
+  co_return reply(header, Error{Cause::kInvalid, "it keeps no record of its activity"});
+}
+
 void Dispatcher::serve(std::size_t shard, Publish request, Respond respond) {
   shards_[shard].router->broadcaster().pass_on(request.missed);
   host_.subscribers(shard, std::move(request), std::move(respond));
@@ -180,6 +184,10 @@ void Dispatcher::serve(std::size_t shard, Publish request, Respond respond) {
 
 void Dispatcher::serve(std::size_t shard, Census request, Respond respond) {
   host_.subscribers(shard, std::move(request), std::move(respond));
+}
+
+void Dispatcher::serve(std::size_t shard, ControlClients request, Respond respond) {
+  host_.clients(shard, std::move(request), std::move(respond));
 }
 
 void Dispatcher::serve(std::size_t shard, Announce request, Respond respond) {

@@ -32,10 +32,12 @@ class Dispatcher {
   Task<void> serve(ControlScripts order, Header header, Reply reply);
   Task<void> serve(Weigh request, Header header, Reply reply);
   Task<void> serve(Evict order, Header header, Reply reply);
+  Task<void> serve(GetActivity request, Header header, Reply reply);
 
   using Respond = std::function<void(Message)>;
   void serve(std::size_t shard, Publish request, Respond respond);
   void serve(std::size_t shard, Census request, Respond respond);
+  void serve(std::size_t shard, ControlClients request, Respond respond);
   void serve(std::size_t shard, Announce request, Respond respond);
   void serve(std::size_t shard, Relay request, Respond respond);
 
