@@ -5,6 +5,7 @@ add_library(ringkv_router STATIC
   admin/status.cpp
   router/blocking.cpp
   router/broadcast.cpp
+  router/change_reader.cpp
   library/calls.cpp
   library/command_keys.cpp
   library/replies.cpp

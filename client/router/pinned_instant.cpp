@@ -3,6 +3,7 @@
 #include <fmt/core.h>
 
 #include "common/base/text.hpp"
+#include "common/wire/changes.hpp"
 
 namespace ringkv {
 namespace {
@@ -29,6 +30,17 @@ Task<Status> rouse_logs(Router& router, RingPtr ring) {
     if (!answer) co_return answer.error();
   }
   co_return Status::ok();
+}
+
+// H1: with a cut above that of every log, if all stand still and a history is kept.
+Thaw thaw_after(const std::vector<Result<Frozen>>& frozen, const Ring& ring) {
+  Thaw thaw;
+  for (const Result<Frozen>& each : frozen) {
+    if (!each) return {};
+    thaw.cut = std::max({thaw.cut, each->cut + 1, cut_at(ring.epoch(), each->time)});
+    thaw.history = std::max(thaw.history, each->history);
+  }
+  return ring.is_past_gate() && keeps_history(thaw.history) ? thaw : Thaw{};
 }
 
 }  // namespace
@@ -58,6 +70,7 @@ PinnedInstant& PinnedInstant::operator=(PinnedInstant&& other) noexcept {
   std::swap(ring_, other.ring_);
   std::swap(id_, other.id_);
   std::swap(pause_, other.pause_);
+  std::swap(cut_, other.cut_);
   std::swap(keepers_, other.keepers_);
   std::swap(nodes_, other.nodes_);
   std::swap(renewed_, other.renewed_);
@@ -66,7 +79,7 @@ PinnedInstant& PinnedInstant::operator=(PinnedInstant&& other) noexcept {
 
 PinnedInstant::~PinnedInstant() { unpin_after(Duration::zero()); }
 
-Task<Result<PinnedInstant>> PinnedInstant::take(Router& router) {
+Task<Result<PinnedInstant>> PinnedInstant::take(Router& router, Pinning pinning) {
   Duration pause = kUsualPause;
   for (int freezes = 1;; ++freezes) {
     Status status = co_await router.refresh();
@@ -74,7 +87,8 @@ Task<Result<PinnedInstant>> PinnedInstant::take(Router& router) {
     if (!status) co_return status.error();
 
     PinnedInstant snapshot(router, pause);
-    status = co_await snapshot.hold_still();
+    if (pinning == Pinning::kNothing) snapshot.nodes_.clear();
+    status = co_await snapshot.hold_still(pinning);
     if (status) co_return std::move(snapshot);
     if (freezes == kMaxFreezes) {
       co_return Error{Cause::kUnavailable, fmt::format("the cluster would not stand still for {}: {}",
@@ -88,7 +102,7 @@ Task<Result<PinnedInstant>> PinnedInstant::take(Router& router) {
 
 // No thaw is sent until every freeze is granted, and each thaw says that its freeze lasted. So there was an instant at
 // which all logs held what they have now pinned.
-Task<Status> PinnedInstant::hold_still() {
+Task<Status> PinnedInstant::hold_still(Pinning pinning) {
   const std::vector<LogId>& logs = ring_->logs();
   std::vector<Task<Result<Frozen>>> freezes;
   for (const LogId log : logs) {
@@ -99,13 +113,17 @@ Task<Status> PinnedInstant::hold_still() {
   // After a failure too, so that the other logs do not wait for their limit.
   Status status = Status::ok();
   std::vector<Task<Result<Thawed>>> thaws;
+  Thaw thaw = thaw_after(frozen, *ring_);
+  thaw.pinning = pinning;
+  cut_ = thaw.cut;
   for (std::size_t i = 0; i < logs.size(); ++i) {
     if (!frozen[i]) {
       status = frozen[i].error();
       continue;
     }
-    thaws.push_back(
-        router_->ask_for<Thawed>(Thaw{position_in(*ring_, logs[i]), frozen[i]->grant}, router_->options().timeout));
+    thaw.at = position_in(*ring_, logs[i]);
+    thaw.grant = frozen[i]->grant;
+    thaws.push_back(router_->ask_for<Thawed>(thaw, router_->options().timeout));
   }
   const std::vector<Result<Thawed>> thawed = co_await gather(std::move(thaws));
   for (std::size_t i = 0; status && i < logs.size(); ++i) {

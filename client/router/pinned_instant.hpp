@@ -18,8 +18,9 @@ class PinnedInstant {
   // is asked for longer.
   static constexpr Duration kUsualPause = 80ms;
 
-  // Of the whole cluster: it freezes every log in one epoch and thaws them all, until every freeze has lasted.
-  static Task<Result<PinnedInstant>> take(Router& router);
+  // Of the whole cluster: it freezes every log in one epoch and thaws them all, until every freeze has lasted. While
+  // `history` is on, that is a cut as well.
+  static Task<Result<PinnedInstant>> take(Router& router, Pinning pinning = Pinning::kLive);
   // Of the keys in a page that Scan::pins has had pinned. Each is as it was when the page was read.
   PinnedInstant(Router& router, const Scanned& page);
 
@@ -39,6 +40,8 @@ class PinnedInstant {
   // Waits a moment for the nodes to let go, for a client that is about to exit. False if one did not say that it has.
   Task<bool> release();
 
+  // Its place in the history of changes, or 0 while none is kept.
+  [[nodiscard]] CutNumber cut() const { return cut_; }
   // The limit under which it was taken.
   [[nodiscard]] Duration pause() const { return pause_; }
 
@@ -49,7 +52,7 @@ class PinnedInstant {
   };
 
   PinnedInstant(Router& router, Duration pause);
-  Task<Status> hold_still();
+  Task<Status> hold_still(Pinning pinning);
   [[nodiscard]] const Keeper& keeper_at(Position position) const;
   Task<Message> ask(Position position, Message request);
   void unpin_after(Duration after);
@@ -58,6 +61,7 @@ class PinnedInstant {
   RingPtr ring_;
   std::uint64_t id_ = 0;  // 0 once it is released.
   Duration pause_{};
+  CutNumber cut_ = 0;
   std::vector<Keeper> keepers_;  // By log, or one for all.
   std::vector<NodeId> nodes_;    // Those that may keep some of it.
   Instant renewed_;

@@ -9,6 +9,7 @@
 
 #include "common/base/slice.hpp"
 #include "common/wire/request.hpp"
+#include "common/wire/tunables.hpp"
 
 // What the replicas of a log say to each other. docs/architecture.md has the rules, L1 to L11. A replica answers a
 // claim below its promise with Preempted, and one of another epoch with an Error.
@@ -46,18 +47,27 @@ struct Preempted {
   Ballot promise;
 };
 
-// What a log remembers of deleted keys and dropped receipts.
+// Of an instant in the history of changes. See changes.hpp.
+using CutNumber = std::uint64_t;
+
+// What a log remembers of deleted keys, dropped receipts and dropped changes.
 struct Floor {
   Revision revision = 0;  // No deleted key had a higher one.
   RequestId forgotten;    // The highest id whose receipt was dropped while a duplicate might exist (R8).
   Revision ceiling = 0;   // Above that of every key, so that a flush can raise `revision` without reading them.
   WallTime time;          // The latest that a write has gone by.
+  CutNumber cut = 0;      // What its changes carry from here on (H1).
+  CutNumber gone = 0;     // It may lack changes that carry this or less (H3).
+  Tunable history;        // The setting that its last cut was made under.
 
   void raise(const Floor& other) {
     revision = std::max(revision, other.revision);
     forgotten = std::max(forgotten, other.forgotten);
     ceiling = std::max(ceiling, other.ceiling);
     time = std::max(time, other.time);
+    cut = std::max(cut, other.cut);
+    gone = std::max(gone, other.gone);
+    history = std::max(history, other.history);
   }
   auto operator<=>(const Floor&) const = default;
 };

@@ -104,6 +104,10 @@ struct Frame {
     clientsControlled @91 :T.ClientsControlled;
     getActivity @92 :T.GetActivity;
     activity @93 :T.Activity;
+    makeCut @94 :T.MakeCut;
+    cut @95 :T.Cut;
+    readChanges @96 :T.ReadChanges;
+    changesRead @97 :T.ChangesRead;
   }
 }
 

@@ -205,6 +205,8 @@ inline constexpr RouteTable kRoutes{
     Route<Flush, Flushed>{Audience::kUsers, Runs::kAtCoordinator},
     Route<Freeze, Frozen>{Audience::kUsers, Runs::kAtCoordinator},
     Route<Thaw, Thawed>{Audience::kUsers, Runs::kAtCoordinator},
+    Route<MakeCut, Cut>{Audience::kClients, Runs::kAtCoordinator, Answered::kAtLeisure},
+    Route<ReadChanges, ChangesRead>{Audience::kClients, Runs::kAtCoordinator, Answered::kUnlessBusy},
     Route<Repair, Repaired>{Audience::kMembers, Runs::kAtCoordinator},
     Route<Lock, Locked>{Audience::kMembers, Runs::kAtCoordinator, Answered::kUnlessBusy},
     Route<Peek, Peeked>{Audience::kMembers, Runs::kAtCoordinator},

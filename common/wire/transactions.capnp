@@ -84,10 +84,30 @@ struct Freeze {
   limit @3 :Int64;
   detour :group { forwarded @4 :Bool; relayed @5 :Bool; }
 }
-struct Frozen { grant @0 :Grant; time @1 :Int64; }
-struct Thaw { at @0 :UInt32; grant @1 :Grant; detour :group { forwarded @2 :Bool; relayed @3 :Bool; } }
+struct Frozen { grant @0 :Grant; time @1 :Int64; cut @2 :UInt64; history @3 :V.Tunable; }
+struct Thaw {
+  at @0 :UInt32;
+  grant @1 :Grant;
+  detour :group { forwarded @2 :Bool; relayed @3 :Bool; }
+  cut @4 :UInt64;
+  history @5 :V.Tunable;
+  pinning @6 :UInt8;
+}
 struct Thawed { node @0 :UInt64; }
 struct Unpin { backup @0 :UInt64; after @1 :Int64; }
+
+struct MakeCut { at @0 :UInt32; detour :group { forwarded @1 :Bool; relayed @2 :Bool; } }
+struct Cut { number @0 :UInt64; }
+struct ReadChanges {
+  at @0 :UInt32;
+  spans @1 :List(L.Span);
+  since @2 :UInt64;
+  before @3 :UInt64;
+  resume @4 :Data;
+  detour :group { forwarded @5 :Bool; relayed @6 :Bool; }
+}
+struct KeyChanges { key :group { database @0 :UInt8; name @1 :Data; } cut @2 :UInt64; commands @3 :Data; }
+struct ChangesRead { spans @0 :List(L.Span); keys @1 :List(KeyChanges); resume @2 :Data; }
 
 struct TxnId { attempt @0 :UInt64; epoch @1 :UInt64; home @2 :UInt32; }
 
@@ -113,6 +133,7 @@ struct Locked {
   waited @4 :Bool;
   keys @5 :List(Int64);
   takers @6 :List(UInt8);
+  cut @7 :UInt64;
 }
 
 struct Peek {
@@ -144,6 +165,7 @@ struct KeyWrite {
   changed @3 :Bool;
   watched @4 :Bool;
   pages @5 :List(PageWrite);
+  commands @6 :Data;
 }
 struct Prepare {
   at @0 :UInt32;
@@ -154,6 +176,7 @@ struct Prepare {
   grows @6 :Bool;
   time @7 :Int64;
   flushes @8 :UInt32;
+  flushCut @9 :UInt64;
 }
 struct Resolve {
   at @0 :UInt32;
@@ -245,5 +268,5 @@ struct Relay {
   activity @6 :GetActivity;
 }
 
-struct Intent { txn @0 :TxnId; write @1 :KeyWrite; flushes @2 :UInt32; spans @3 :List(L.Span); }
+struct Intent { txn @0 :TxnId; write @1 :KeyWrite; flushes @2 :UInt32; spans @3 :List(L.Span); cut @4 :UInt64; }
 struct Decision { positions @0 :List(UInt32); }

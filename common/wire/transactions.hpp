@@ -186,11 +186,21 @@ struct Freeze {  // Frozen.
 struct Frozen {
   Grant grant;
   WallTime time;
+  CutNumber cut = 0;  // The log's.
+  Tunable history;    // That setting, as far as its coordinator knows.
+};
+enum class Pinning : std::uint8_t {
+  kLive,     // The keys that have not expired.
+  kStored,   // Overdue ones too, since later changes may build on them (H2).
+  kNothing,  // Only the cut is wanted.
 };
 struct Thaw {  // Thawed, once the arc is pinned. A Scan or a Transact that names the backup reads it there.
   Position at;
   Grant grant;
   Detour detour;
+  CutNumber cut = 0;  // H1: unless it is 0, the log commits it before any other write,
+  Tunable history;    // with the setting that had it made.
+  Pinning pinning = Pinning::kLive;
 };
 struct Thawed {
   NodeId node = NodeId::kNone;
@@ -198,6 +208,34 @@ struct Thawed {
 struct Unpin {  // Done. Straight to that node.
   std::uint64_t backup = 0;
   Duration after{};  // Unless another Unpin comes first, which is how a pin is renewed.
+};
+
+// ---- The history of changes. See changes.hpp.
+
+struct MakeCut {  // Cut: one that was begun after this came.
+  Position at;    // The same for all, so that one node makes them.
+  Detour detour;
+};
+struct Cut {
+  CutNumber number = 0;
+};
+struct ReadChanges {  // ChangesRead.
+  Position at;        // Of the first of the spans.
+  std::vector<Span> spans;
+  CutNumber since = 0, before = 0;
+  std::string resume;  // From an earlier answer about those positions.
+  Detour detour;
+};
+// What one transaction did to one key.
+struct KeyChanges {
+  KeyName key;
+  CutNumber cut = 0;
+  std::string commands;
+};
+struct ChangesRead {
+  std::vector<Span> spans;  // Those of the request's that this log has.
+  std::vector<KeyChanges> keys;
+  std::string resume;  // Empty once it has come to their end.
 };
 
 // ---- From a transaction's home, and back. Any final refusal means that the attempt has lost its locks.
@@ -242,6 +280,7 @@ struct Locked {
   bool waited = false;             // Another held one of them.
   std::vector<std::int64_t> keys;  // With a span: how many the log has in each database, as far as any has some.
   std::vector<Takers> takers;      // Of each key, if any key of the log has some.
+  CutNumber cut = 0;               // The log's, if it records its changes.
 };
 struct PageWrite {
   std::uint64_t id = 0;
@@ -282,6 +321,7 @@ struct KeyWrite {
   SharedBytes head;
   bool changed = false, watched = false;
   std::vector<PageWrite> pages;
+  std::string commands;  // For the history.
 };
 // T2. Done, once the writes are committed as intents. With none, once a round has confirmed the grant, which then ends.
 struct Prepare {
@@ -293,6 +333,7 @@ struct Prepare {
   bool grows = false;       // They add data, so full disks refuse them.
   WallTime time;            // That they went by, if any.
   DatabaseSet flushes = 0;  // These are to be emptied before the writes are applied.
+  CutNumber flush_cut = 0;  // H2: the place of that in the history, if it is recorded.
 };
 // How often a coordinator does its chores, and so the longest that it puts off an entry that no client waits for.
 inline constexpr Duration kShardTick = 100ms;
@@ -410,7 +451,8 @@ struct Intent {
   TxnId txn;
   std::optional<KeyWrite> write;
   DatabaseSet flushes = 0;  // Or else it empties these,
-  std::vector<Span> spans;  // there.
+  std::vector<Span> spans;  // there,
+  CutNumber cut = 0;        // as Prepare::flush_cut has it.
 };
 struct Decision {
   std::vector<Position> positions;  // Of the intents.

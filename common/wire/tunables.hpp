@@ -75,6 +75,8 @@ inline constexpr std::array kClusterSettings{
                    "a join or a rebuild takes most of a day for each GiB, or longer"},
     ClusterSetting{3, "logs", "", &kAsLogsSetting},
     ClusterSetting{4, "notify-keyspace-events", "", &kAsEventFlags},
+    ClusterSetting{5, "history", "history_ms", &kInMilliseconds, kUnlimited, "off", 10'000,
+                   "a reader that is held up for a moment finds its changes gone"},
     ClusterSetting{6, "max-data", "max_data_bytes", &kInBytes, kUnlimited, "unlimited", 0, "", 128, "unlimited"},
     ClusterSetting{7, "eviction", "", &kAsEvictionPolicy, static_cast<std::uint64_t>(EvictionPolicy::kNoEviction), "",
                    0, "", 160, "default"},

@@ -140,7 +140,15 @@ struct Error { cause @0 :UInt8 $unpaired; message @1 :Data; inDoubt @2 :Bool; fi
 struct Place { offset @0 :UInt64; key @1 :Data; }
 struct Ballot { epoch @0 :UInt64; round @1 :UInt64; node @2 :UInt64; }
 struct RequestId { time @0 :Int64; client @1 :UInt64; counter @2 :UInt64; }
-struct Floor { revision @0 :UInt64; forgotten @1 :RequestId; ceiling @2 :UInt64; time @3 :Int64; }
+struct Floor {
+  revision @0 :UInt64;
+  forgotten @1 :RequestId;
+  ceiling @2 :UInt64;
+  time @3 :Int64;
+  cut @4 :UInt64;
+  gone @5 :UInt64;
+  history :group { version @6 :UInt64; value @7 :UInt64; }
+}
 
 struct Operation {
   kind @0 :UInt8;

@@ -102,6 +102,9 @@ constexpr auto kPathNames = std::to_array<std::string_view>({
     "turn lapsed",
     "range flushed",
     "log frozen",
+    "cut made",
+    "changes aged",
+    "flush recorded",
     "value expired",
     "key found",
     "key missing",
@@ -119,8 +122,8 @@ constexpr auto kPathNames = std::to_array<std::string_view>({
 static_assert(kPathNames.size() == kPathCount);
 
 constexpr auto kRuleNames = std::to_array<std::string_view>(
-    {"L1", "L2", "L3", "L4", "L5",  "L6",  "L7", "L8", "L9", "L10", "L11", "T1", "T2", "T3",   "T4",   "T5",
-     "T6", "T7", "T8", "T9", "T10", "T11", "M1", "M2", "M3", "M4",  "R6",  "R7", "R8", "sync", "flush"});
+    {"L1", "L2", "L3", "L4",  "L5",  "L6", "L7", "L8", "L9", "L10", "L11", "T1", "T2", "T3", "T4", "T5",   "T6",
+     "T7", "T8", "T9", "T10", "T11", "M1", "M2", "M3", "M4", "H1",  "H2",  "H3", "R6", "R7", "R8", "sync", "flush"});
 static_assert(kRuleNames.size() == static_cast<std::size_t>(Rule::kFlush) + 1);
 
 constexpr auto kTotals = std::to_array<std::pair<std::string_view, std::uint64_t Tally::*>>({

@@ -31,8 +31,9 @@ enum class Cause : std::uint8_t {
   kNoRoom,        // Too many of the replicas' disks are full.
   kLockLost,      // A transaction no longer has the locks that it was granted.
   kFreezeLapsed,  // An arc was not held still for as long as a backup needed.
+  kHistoryGone,   // Some of the changes that were asked for are not kept.
 };
-inline constexpr Cause kLastCause = Cause::kFreezeLapsed;
+inline constexpr Cause kLastCause = Cause::kHistoryGone;
 
 // Whether a node that answers so has refused the request for good, so that no other need be asked.
 [[nodiscard]] constexpr bool is_final(Cause cause) { return cause == Cause::kInvalid || cause >= Cause::kNoRoom; }

@@ -1,0 +1,52 @@
+#pragma once
+
+#include <string>
+#include <string_view>
+#include <vector>
+
+#include "common/base/bytes.hpp"
+#include "common/ring/ring.hpp"
+#include "common/wire/transactions.hpp"
+
+// The history of changes, as nodes and readers both see it. docs/architecture.md has the rules, H1 to H3.
+
+namespace ringkv {
+
+// A cut's number is its time in milliseconds, under the count of forced removals so far. Those can lose cuts with the
+// other writes, so no number from before one may come again after it.
+inline constexpr unsigned kCutTimeBits = 44;
+
+[[nodiscard]] inline CutNumber cut_at(Epoch epoch, WallTime time) {
+  return (epoch / kForcedEpochStep << kCutTimeBits) +
+         static_cast<CutNumber>(std::max(time, WallTime()).time_since_epoch().count());
+}
+[[nodiscard]] inline WallTime time_of_cut(CutNumber cut) {
+  return WallTime(WallTime::duration(static_cast<std::int64_t>(cut % (CutNumber{1} << kCutTimeBits))));
+}
+
+[[nodiscard]] inline bool keeps_history(const Tunable& setting) {
+  return setting.version != 0 && setting.value != kUnlimited;
+}
+
+// A flush is recorded once, as the change of a key at position 0 of this database. Its name has a byte for each
+// database that was emptied.
+inline constexpr Database kFlushDatabase = kScriptDatabase + 1;
+
+// As KeyChanges::commands has them.
+inline void append_command(std::string& commands, const std::vector<std::string>& words) {
+  append_varint(commands, words.size());
+  for (const std::string& word : words) {
+    append_varint(commands, word.size());
+    commands += word;
+  }
+}
+
+// Never reads past the end, whatever the bytes are.
+[[nodiscard]] inline std::vector<std::string> take_command(std::string_view& commands) {
+  std::vector<std::string> words;
+  for (std::uint64_t left = take_varint(commands); left > 0 && !commands.empty(); --left)
+    words.emplace_back(take_bytes(commands, take_varint(commands)));
+  return words;
+}
+
+}  // namespace ringkv
