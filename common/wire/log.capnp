@@ -18,7 +18,13 @@ struct Marks {
   joint @5 :UInt64;
   founded @6 :Bool;
   floor @7 :V.Floor;
-  keys :group { of @8 :List(Int64); expiring @10 :List(Int64); bytes @11 :List(Int64); weighed @12 :Bool; }
+  keys :group {
+    of @8 :List(Int64);
+    expiring @10 :List(Int64);
+    bytes @11 :List(Int64);
+    weighed @12 :Bool;
+    unmeasured @13 :Int64;
+  }
   counted @9 :Bool;
 }
 

@@ -78,6 +78,7 @@ struct KeyCounts {
   std::vector<std::int64_t> expiring;  // Those that have a deadline.
   std::vector<std::int64_t> bytes;     // What their names and values weigh.
   bool weighed = true;                 // Otherwise `bytes` lacks changes from before the gate.
+  std::int64_t unmeasured = 0;         // Collections from before the gate, whose pages `bytes` leaves out.
 
   void add(std::size_t database, std::int64_t keys, std::int64_t with_deadline) {
     if (database >= of.size()) of.resize(database + 1);
@@ -93,6 +94,7 @@ struct KeyCounts {
     for (std::size_t i = 0; i < other.of.size(); ++i) add(i, times * other[i], times * other.expiring_in(i));
     for (std::size_t i = 0; i < other.bytes.size(); ++i) add_bytes(i, times * other.bytes[i]);
     weighed = weighed && other.weighed;
+    unmeasured += times * other.unmeasured;
   }
   [[nodiscard]] std::int64_t operator[](std::size_t database) const { return database < of.size() ? of[database] : 0; }
   [[nodiscard]] std::int64_t expiring_in(std::size_t database) const {
