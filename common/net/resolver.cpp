@@ -81,7 +81,9 @@ void Resolver::finish_lookup(const std::string& host, const Lookup& lookup) {
   name.looking = false;
   if (!lookup.addresses.empty() || lookup.no_such_name) name.last_addresses = lookup.addresses;
   if (!name.last_addresses.empty()) return tell_waiters(name, name.last_addresses);
-  tell_waiters(name, Error{Cause::kUnreachable, "cannot look up its name: " + lookup.failure});
+  tell_waiters(name, Error{.cause = Cause::kUnreachable,
+                           .message = "cannot look up its name: " + lookup.failure,
+                           .vacant = lookup.no_such_name});
 }
 
 void Resolver::tell_waiters(Name& name, const Answer& answer) {

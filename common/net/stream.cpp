@@ -232,7 +232,7 @@ struct Stream::State : std::enable_shared_from_this<State> {
 
   void fail(asio::error_code error) {
     close();
-    end({Cause::kUnreachable, error.message()});
+    end({.cause = Cause::kUnreachable, .message = error.message(), .vacant = error == asio::error::connection_refused});
   }
 
   void end_soon(const Error& reason) {

@@ -86,7 +86,7 @@ class TcpNetwork::Link : public std::enable_shared_from_this<Link> {
            "with --ca-file, or on a network you trust use --insecure (a node's security.insecure)"});
     }
     stream_->start([this](std::string_view bytes) { return receive(bytes); },
-                   [this](const Error& reason) { fail(reason.cause, reason.message); });
+                   [this](const Error& reason) { fail(reason.cause, reason.message, reason.vacant); });
     stream_->write(encode_frame(
         0, {}, Hello{.from = self, .to = to_.node, .credential = security_.credential(), .user = security_.user()}));
   }
@@ -152,9 +152,9 @@ class TcpNetwork::Link : public std::enable_shared_from_this<Link> {
       answer(id, {}, Error{Cause::kUnreachable, to_.address + ": no answer", greeted_});
   }
 
-  void fail(Cause cause, const std::string& reason) {
-    failure_ = {cause, fmt::format("{}: {}", to_.address, reason)};
-    const Error error{cause, failure_.message, std::exchange(greeted_, false)};
+  void fail(Cause cause, const std::string& reason, bool vacant = false) {
+    failure_ = {.cause = cause, .message = fmt::format("{}: {}", to_.address, reason), .vacant = vacant};
+    const Error error{cause, failure_.message, std::exchange(greeted_, false), vacant};
     stream_ = nullptr;
     held_bytes_ = 0;
     silent_since_ = Instant::max();

@@ -128,6 +128,7 @@ struct Description {
   arcsToUpgrade @8 :UInt64 $V.unpaired;
   moveTimeLeft @9 :Int64;
   readings @10 :List(V.Reading) $V.unpaired;
+  heardOf @11 :UInt64;
 }
 
 struct Execute {

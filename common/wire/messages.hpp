@@ -50,6 +50,8 @@ struct Description {
   GossipState gossip_state;
   Readings readings;          // From another node, only those of Reach::kStatus.
   Duration move_time_left{};  // At the pace that it has lately seen. Zero if it cannot tell.
+  // While it has no ring: a cluster whose member has called it as a seed.
+  ClusterId heard_of = ClusterId::kNone;
 };
 
 struct Execute {  // Executed or IdRefused.

@@ -87,6 +87,7 @@ struct NodeOptions {
   Limits limits;
   data::ScriptLimits scripts;
   bool redis_cluster = false;
+  std::uint32_t founders = 0;  // See Bootstrap. With 0 it waits for `kvctl cluster init`.
 };
 
 }  // namespace ringkv

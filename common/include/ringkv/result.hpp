@@ -42,9 +42,10 @@ struct Error {
   Cause cause = Cause::kInvalid;
   std::string message;    // One line for people.
   bool in_doubt = false;  // The failed attempt may still take effect.
+  bool vacant = false;    // Nobody is at the address: its host refuses the connection, or its name does not exist.
 
   [[nodiscard]] Error during(std::string_view activity) const {
-    return {cause, std::string(activity) + ": " + message, in_doubt};
+    return {cause, std::string(activity) + ": " + message, in_doubt, vacant};
   }
 };
 
