@@ -4,12 +4,14 @@ find_package(Boost REQUIRED COMPONENTS context)
 # The protocol, with no socket, thread or database in it. Link it with ringkv_probes, or with the simulator's.
 add_library(ringkv_node STATIC
   backup/freezer.cpp
+  backup/historian.cpp
   backup/pins.cpp
   cache/deadlines.cpp
   cache/heads.cpp
   cache/inheritance.cpp
   cache/keyspace.cpp
   cache/pending_entry.cpp
+  cache/recorder.cpp
   cache/scan.cpp
   commit/attempt.cpp
   commit/attempt_letters.cpp

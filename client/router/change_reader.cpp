@@ -98,6 +98,7 @@ Task<Result<std::vector<ChangeCommand>>> ChangeReader::next() {
   if (Region rest = part.region - answered; !rest.empty()) parts_.push_back({std::move(rest), part.resume});
   if (!page->resume.empty()) parts_.push_back({answered, std::move(page->resume)});
   for (const KeyChanges& each : page->keys) {
+    if (each.key.database == kFlushDatabase) continue;
     const bool is_key = each.key.database < kDatabases;
     for (std::string_view rest = each.commands; !rest.empty();) {
       commands.push_back({is_key ? each.key.database : Database{0},

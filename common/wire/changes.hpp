@@ -32,6 +32,10 @@ inline constexpr unsigned kCutTimeBits = 44;
 // database that was emptied.
 inline constexpr Database kFlushDatabase = kScriptDatabase + 1;
 
+// What KeyWrite::commands may be, besides commands. It is empty if the home took the log for one that does not record.
+inline constexpr std::string_view kNoCommands{"\0", 1};  // Nothing has changed that a reader could see.
+inline constexpr std::string_view kTooManyCommands = "\1";
+
 // As KeyChanges::commands has them.
 inline void append_command(std::string& commands, const std::vector<std::string>& words) {
   append_varint(commands, words.size());

@@ -111,7 +111,7 @@ std::size_t request_bytes(const Message& request) {
     for (const Interest& each : announce->interests) bytes += kOverhead + each.name.size();
   } else if (const auto* prepare = std::get_if<Prepare>(&request)) {
     for (const KeyWrite& write : prepare->writes) {
-      bytes += kOverhead + write.key.name.size() + write.head->size();
+      bytes += kOverhead + write.key.name.size() + write.head->size() + write.commands.size();
       for (const PageWrite& page : write.pages) bytes += kOverhead + (page.bytes ? page.bytes->size() : 0);
     }
   }

@@ -1,5 +1,6 @@
 #include "node/backup/freezer.hpp"
 
+#include "node/backup/historian.hpp"
 #include "node/base/probes.hpp"
 
 namespace ringkv {
@@ -25,7 +26,9 @@ Task<void> Freezer::serve(Freeze request, Responder responder) {
   state_.notify();
   if (!stopped) co_return responder(state_.ended() ? stopped.error() : not_frozen());
   reached(Path::kFrozen);
-  hold_ = std::make_shared<Hold>(Hold{request.backup, {{state_.term().claim.ballot, ++freezes_}, context.wall()}});
+  const Frozen frozen{
+      {state_.term().claim.ballot, ++freezes_}, context.wall(), state_.recorder().cut(), history_setting(state_)};
+  hold_ = std::make_shared<Hold>(Hold{request.backup, frozen});
   scope_.spawn(hold(hold_, until));
   responder(hold_->frozen);
 }
@@ -33,7 +36,11 @@ Task<void> Freezer::serve(Freeze request, Responder responder) {
 Task<void> Freezer::serve(Thaw request, Responder responder) {
   const std::shared_ptr<Hold> granted = hold_;
   if (!granted || granted->frozen.grant != request.grant) co_return responder(not_frozen());
-  granted->thawed = true;
+  if (!obeys(Rule::kH1) && granted->pinned == false) {
+    state_.recorder().pass_cut(request.cut, request.history);
+    granted->pinned = true;
+  }
+  if (!granted->thaw) granted->thaw = request;
   state_.notify();
   const auto is_over = [&granted] { return granted->pinned.has_value(); };
   co_await state_.wait_until(is_over, Instant::max());
@@ -42,29 +49,36 @@ Task<void> Freezer::serve(Thaw request, Responder responder) {
 
 // Writes go on once it is thawed, while the records are still being applied up to where they stopped.
 Task<void> Freezer::hold(std::shared_ptr<Hold> granted, Instant until) {
-  const auto thawed = [&granted] { return granted->thawed; };
-  const bool in_time = co_await state_.wait_until(thawed, until);
+  const auto thawed = [&granted] { return granted->thaw.has_value(); };
+  const bool in_time = co_await state_.wait_until(thawed, until) && !state_.ended();
+  const Thaw thaw = granted->thaw.value_or(Thaw{});
+  if (in_time && thaw.cut != 0) state_.recorder().pass_cut(thaw.cut, thaw.history);
   state_.set_access(LogState::Access::kAll);
   bool pinned = false;
-  if (in_time && !state_.ended()) pinned = co_await pin(granted);
+  if (in_time) pinned = co_await pin(granted, thaw.pinning);
   granted->pinned = pinned;
   state_.notify();
 }
 
-Task<bool> Freezer::pin(std::shared_ptr<Hold> granted) {
+Task<bool> Freezer::pin(std::shared_ptr<Hold> granted, Pinning pinning) {
+  if (pinning == Pinning::kNothing) {
+    const Status confirmed = co_await state_.commit_and_confirm();
+    co_return static_cast<bool>(confirmed);
+  }
   const Context& context = state_.context();
   Term& term = state_.term();
   state_.seal();
-  Task<std::optional<PinnedRecords>> pinning =
+  Task<std::optional<PinnedRecords>> records =
       term.replica.pin_at(term.replica.region, term.stamp(term.head()), context.now() + kRoundTimeout);
-  pinning.start();
+  records.start();
   const Status confirmed = co_await state_.commit_and_confirm();  // T2.
   if (confirmed) term.hurry();
-  const std::optional<PinnedRecords> pinned = co_await pinning;
+  const std::optional<PinnedRecords> pinned = co_await records;
   if (!confirmed || !pinned) co_return false;
   for (const ArcIndex arc : term.replica.quorum.arcs) {
     for (const Span& span : context.ring->arc(arc).spans()) {
       Pin part{span, pinned->reader, granted->frozen.time, counted_in(pinned->marks, span)};
+      part.shows_overdue = pinning == Pinning::kStored;
       pins_.add(granted->backup, std::move(part), context.now());
     }
   }

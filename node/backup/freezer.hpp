@@ -8,8 +8,8 @@
 
 namespace ringkv {
 
-// One log's part in making an instant of the whole cluster. A Freeze stops its writes. A Thaw lets them go on, pins the
-// records as of where they stopped, and says whether the freeze lasted until then.
+// One log's part in making an instant of the whole cluster, which may be a cut (H1). A Freeze stops its writes. A Thaw
+// lets them go on, pins the records as of where they stopped, and says whether the freeze lasted until then.
 class Freezer {
  public:
   Freezer(LogState& state, RangeBarrier& barrier, Pins& pins) : state_(state), barrier_(barrier), pins_(pins) {}
@@ -22,12 +22,12 @@ class Freezer {
   struct Hold {
     std::uint64_t backup = 0;
     Frozen frozen;
-    bool thawed = false;
+    std::optional<Thaw> thaw;
     std::optional<bool> pinned;  // Once it is over.
   };
 
   Task<void> hold(std::shared_ptr<Hold> granted, Instant until);
-  Task<bool> pin(std::shared_ptr<Hold> granted);
+  Task<bool> pin(std::shared_ptr<Hold> granted, Pinning pinning);
 
   LogState& state_;
   RangeBarrier& barrier_;

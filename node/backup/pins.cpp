@@ -35,6 +35,7 @@ class PinnedSource final : public data::Source {
   }
   void breathe() override {}
   [[nodiscard]] WallTime now() const override { return pin_.time; }
+  [[nodiscard]] WallTime expired_by() const override { return pin_.expired_by(); }
   [[nodiscard]] Instant clock() const override { return {}; }
   Random& random() override { return random_; }
 
@@ -94,7 +95,7 @@ Status check_count(const Pin& pin, const Scan& request, ScannedPage& scanned) {
 }
 
 Result<Message> scan_pinned(const Pin& pin, const Limits& limits, const Scan& request) {
-  Result<ScannedPage> scanned = read_page(*pin.reader, request, {pin.span.to}, limits, pin.time);
+  Result<ScannedPage> scanned = read_page(*pin.reader, request, {pin.span.to}, limits, pin.expired_by());
   if (!scanned) return scanned.error();
   if (const Status whole = check_count(pin, request, *scanned); !whole) return whole.error();
   return Message(std::move(scanned->page));

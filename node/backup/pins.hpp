@@ -23,6 +23,9 @@ struct Pin {
   WallTime time;
   std::optional<KeyCounts> counted;  // What a scan of all of it must show.
   std::shared_ptr<KeyTally> shown = std::make_shared<KeyTally>();
+  bool shows_overdue = false;
+
+  [[nodiscard]] WallTime expired_by() const { return shows_overdue ? WallTime() : time; }
 };
 
 // All of a node's. Safe from any thread. It must not outlive the engine.

@@ -10,7 +10,7 @@ namespace ringkv {
 Deadlines::Deadlines(const Region& region) {
   std::uint64_t next = 0;
   for (const Span& span : region.spans()) {
-    for (next = std::max(next, span.from - span.from % kDeadlineBucket); next < span.to; next += kDeadlineBucket)
+    for (next = std::max(next, span.from - span.from % kBucket); next < span.to; next += kBucket)
       buckets_.push_back({next, WallTime::min()});
   }
 }

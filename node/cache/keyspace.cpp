@@ -31,7 +31,7 @@ std::size_t most_entry_bytes(const data::Key& key) {
   if (!key.changed() && !key.watched()) return 0;
   // It may be named in its record, an intent or a watch, and its old and new deadlines.
   return kKeyEntryOverhead + 4 * key.name().size() + key.bytes().size() + key.changed_page_bytes() +
-         kErasedPageBytes * std::min(key.dropped_pages(), kFewPages);
+         key.recording().bytes() + kErasedPageBytes * std::min(key.dropped_pages(), kFewPages);
 }
 
 Slot& Keyspace::slot(Database database, Position position, const std::string& name) {
@@ -164,8 +164,13 @@ SharedBytes Keyspace::keep_page(const Slot& slot, data::PageId page, SharedBytes
   return bytes;
 }
 
-void Keyspace::write(Slot& slot, data::Head head, std::vector<PageWrite> pages) {
+void Keyspace::write(Slot& slot, data::Head head, std::vector<PageWrite> pages, std::string_view commands) {
   RINGKV_CHECK(slot.loaded && (slot.holder != nullptr || !obeys(Rule::kT7)));
+  if (recorder_.is_on() && (slot.database < kDatabases || !commands.empty())) {
+    std::string deletion;
+    if (commands.empty() && head.type == data::Type::kNone) append_command(deletion, {"DEL", *slot.name});
+    recorder_.record(slot.position, {slot.database, *slot.name}, head.revision, commands.empty() ? deletion : commands);
+  }
   const bool same_pages = head.object == slot.head.object;
   if (!same_pages) drop_pages(slot);
   for (PageWrite& page : pages) {

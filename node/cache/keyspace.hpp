@@ -11,6 +11,7 @@
 #include "node/cache/deadlines.hpp"
 #include "node/cache/inheritance.hpp"
 #include "node/cache/pending_entry.hpp"
+#include "node/cache/recorder.hpp"
 #include "node/log/replica.hpp"
 
 namespace ringkv {
@@ -113,7 +114,8 @@ class Keyspace {
   // Nothing if that would take a disk read.
   std::optional<SharedBytes> try_page(const Slot& slot, data::PageId page);
 
-  void write(Slot& slot, data::Head head, std::vector<PageWrite> pages);
+  // `commands` are as KeyWrite has them. A plain delete needs none.
+  void write(Slot& slot, data::Head head, std::vector<PageWrite> pages, std::string_view commands = {});
   // No write of the key has gone by a later time. For one that has left the cache, that is the time of the log.
   [[nodiscard]] WallTime time_of(const Slot& slot) const {
     return slot.time != WallTime() ? slot.time : uncached_time_;
@@ -143,6 +145,7 @@ class Keyspace {
   void on_change(std::function<void(const Slot*)> listener) { on_change_ = std::move(listener); }
 
   Deadlines& deadlines() { return deadlines_; }
+  Recorder& recorder() { return recorder_; }
 
  private:
   struct PageName {
@@ -192,6 +195,7 @@ class Keyspace {
   WallTime uncached_time_;
   Instant uncached_access_ = replica_.context.now();  // No key outside the cache has been used since.
   Deadlines deadlines_{replica_.region};
+  Recorder recorder_{entry_, replica_.context.ring->epoch()};
   std::function<void(const Slot*)> on_change_;
   Pages pages_;
   Watches watches_;

@@ -251,6 +251,7 @@ data::Head Attempt::read_head(Database database, const std::string& name) {
       if (const Status loaded = await(state_.keyspace().load(holder_, slot)); !loaded) cannot_serve(loaded.error());
     }
     head = state_.keyspace().head(slot);
+    transaction.records |= state_.recorder().is_on();
   } else {
     head = read_head_there({position, {database, name}});
   }
@@ -392,6 +393,11 @@ void Attempt::prepare() {
   if (writes && has_shared_) upgrade_locks();
   wait_for(writes ? LogState::Access::kAll : LogState::Access::kReaders);
   if (time_.stale()) conflict(kKeptWaiting);
+  // A cut may have turned recording on since the key was opened.
+  const auto is_unrecorded = [this](const data::Key& key) {
+    return key.changed() && !key.recording().is_wanted() && is_here(position_of(key.name()));
+  };
+  if (state_.recorder().is_on() && std::ranges::any_of(transaction.keys(), is_unrecorded)) conflict();
   if (others_.empty()) return;
 
   holder_.firm = true;
@@ -416,7 +422,7 @@ Attempt::Decided Attempt::decide(std::uint64_t client) {
         held != holder_.slots.end() && (*held)->database == key.database() && *(*held)->name == key.name();
     Slot& slot = is_next ? **held++ : state_.keyspace().slot(key.database(), position, key.name());
     RINGKV_CHECK(state_.locks().holds(holder_, slot, is_written(key) ? LockMode::kExclusive : LockMode::kShared));
-    if (key.changed()) state_.keyspace().write(slot, key.head(), changed_pages(key));
+    if (key.changed()) state_.keyspace().write(slot, key.head(), changed_pages(key), key.recording().commands());
     if (key.changed()) state_.keyspace().note_time(slot, time_.used());
     if (key.accessed()) slot.accessed_at = decided_at;
     if (key.watched()) state_.keyspace().watch(slot, key.revision());

@@ -81,10 +81,15 @@ Task<Result<Scanned>> list_span(LogState& state, ListKeys request) {
 }
 
 // By whole arcs, so that every replica's counts survive it.
-std::vector<FlushIntent> prepare_flush(LogState& state, const TxnId& txn, DatabaseSet databases) {
+std::vector<FlushIntent> prepare_flush(LogState& state, const Prepare& request) {
   const Ring& ring = *state.context().ring;
   const LogId log = state.term().claim.log;
-  const Region occupied = occupied_by(state, databases);
+  Region occupied = occupied_by(state, request.flushes);
+  if (request.flush_cut != 0) {
+    // Now, since a part that has no intent may be cut off before the flush is decided.
+    state.recorder().pass_flush(request.flush_cut);
+    occupied = occupied | Region(Span{0, 1});  // Where it will be recorded.
+  }
   const auto is_occupied = [&occupied](const Span& span) { return occupied.overlaps(span); };
   std::map<ArcIndex, std::vector<ArcIndex>> arcs_by_piece;
   for (const ArcIndex arc : ring.arcs_of(log)) {
@@ -93,10 +98,11 @@ std::vector<FlushIntent> prepare_flush(LogState& state, const TxnId& txn, Databa
   std::vector<FlushIntent> intents;
   for (const Position at : flush_positions(ring, log)) {
     std::string record = record_key(Table::kIntents, at.value, {&kNoDatabase, 1});
-    append_number<8>(record, txn.attempt);
+    append_number<8>(record, request.txn.attempt);
     const Region region = ring.region_of(arcs_by_piece[ring.piece_at(at)]);
-    state.entry().add({Effect::Kind::kCreate, 0, record, encode(Intent{txn, {}, databases, region.list()})});
-    intents.push_back({std::move(record), databases, region});
+    state.entry().add({Effect::Kind::kCreate, 0, record,
+                       encode(Intent{request.txn, {}, request.flushes, region.list(), request.flush_cut})});
+    intents.push_back({std::move(record), request.flushes, region, request.flush_cut});
   }
   return intents;
 }
@@ -113,6 +119,8 @@ void apply_flush(LogState& state, const FlushIntent& intent) {
     for (const std::string& name : names) state.entry().add(Effect::Kind::kFlush, span, name);
   }
   state.entry().raise_floor({.revision = state.entry().floor().ceiling});
+  if (intent.cut == 0) return state.recorder().give_up();
+  if (state.recorder().is_on() && region.contains({0})) state.recorder().record_flush(intent.cut, intent.databases);
 }
 
 bool is_wider_than_piece(const Ring& ring, const FlushIntent& intent) {

@@ -11,7 +11,8 @@ namespace ringkv {
 struct FlushIntent {
   std::string record;  // Its key.
   DatabaseSet databases = 0;
-  Region region;  // It leaves out the arcs that had no such key.
+  Region region;      // It leaves out the arcs that had no such key.
+  CutNumber cut = 0;  // Its place in the history, if that is recorded.
 };
 
 // Where the intents of a flush of that log are stored: one position in each of its pieces.
@@ -22,7 +23,7 @@ Task<Result<KeyCounts>> count_span(LogState& state);
 Task<Result<Scanned>> list_span(LogState& state, ListKeys request);
 
 // Adds them to the pending entry.
-std::vector<FlushIntent> prepare_flush(LogState& state, const TxnId& txn, DatabaseSet databases);
+std::vector<FlushIntent> prepare_flush(LogState& state, const Prepare& request);
 // Adds the flush to the pending entry.
 void apply_flush(LogState& state, const FlushIntent& intent);
 // Whether the end of a move could part it from some of its keys.

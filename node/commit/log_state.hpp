@@ -57,6 +57,7 @@ class LogState {
   [[nodiscard]] Term& term() const { return *term_; }
   [[nodiscard]] const Context& context() const { return context_; }
   Keyspace& keyspace() { return keyspace_; }
+  Recorder& recorder() { return keyspace_.recorder(); }
   Locks& locks() { return locks_; }
   Receipts& receipts() { return receipts_; }
   PendingEntry& entry() { return entry_; }

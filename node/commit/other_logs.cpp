@@ -83,6 +83,8 @@ bool OtherLogs::take_grant(const Batch& batch, Result<Locked> locked) {
   if (locked->waited || locked->busy) attempt_.time_.note_wait();
   if (locked->busy) return false;
   attempt_.time_.note_write(locked->time);
+  last_cut_ = std::max(last_cut_, locked->cut);
+  attempt_.transaction.records |= locked->cut != 0;
   other.span.add(batch.span);
   if (batch.span.is_wide()) other.keys = {std::move(locked->keys)};
   for (std::size_t i = 0; i < batch.targets.size(); ++i) {
@@ -223,6 +225,8 @@ data::KeyListing OtherLogs::list_keys(Database database, std::uint64_t from, std
 }
 
 bool OtherLogs::is_flushed(const OtherLog& other) const {
+  // H2: even a log that has no such key must put its later changes after the flush.
+  if (last_cut_ != 0) return attempt_.transaction.flushed() != 0;
   for (Database database = 0; database < kDatabases; ++database) {
     if ((attempt_.transaction.flushed() & data::only(database)) != 0 && other.keys[database] != 0) return true;
   }
@@ -241,6 +245,7 @@ std::map<LogId, Prepare> OtherLogs::make_prepares() {
     prepares[log] = {other.at, *txn_, *other.grant};
     if (!is_flushed(other)) continue;
     prepares[log].flushes = attempt_.transaction.flushed();
+    prepares[log].flush_cut = last_cut_ == 0 ? 0 : last_cut_ + 1;
     std::ranges::copy(flush_positions(attempt_.ring_, log), std::back_inserter(intents_));
   }
   for (const data::Key& key : attempt_.transaction.keys()) {
@@ -253,7 +258,8 @@ std::map<LogId, Prepare> OtherLogs::make_prepares() {
                                       std::make_shared<const std::string>(encode_head(key.head())),
                                       key.changed(),
                                       key.watched(),
-                                      changed_pages(key)});
+                                      changed_pages(key),
+                                      key.recording().commands()});
     prepare->second.grows |= key.grew();
     if (key.changed()) prepare->second.time = attempt_.time_.used();
     intents_.push_back(position);

@@ -121,6 +121,7 @@ class OtherLogs {
   std::map<Target, OtherKey> keys_;
   ReadAhead ahead_;
   std::vector<Position> intents_;
+  CutNumber last_cut_ = 0;  // Of the logs that record their changes.
   bool roused_ = false, committed_ = false, has_takers_ = false;
 };
 

@@ -18,10 +18,16 @@ constexpr std::size_t kMaxBytesAhead = 128 * kKiB;
 std::size_t bytes_written_by(const Prepare& prepare) {
   std::size_t bytes = 0;
   for (const KeyWrite& write : prepare.writes) {
-    bytes += write.head->size();
+    bytes += write.head->size() + write.commands.size();
     for (const PageWrite& page : write.pages) bytes += page.bytes ? page.bytes->size() : 0;
   }
   return bytes;
+}
+
+// Locks outlast a cut, so one may have turned recording on since, or have passed the number of a flush.
+bool is_recorded(const Prepare& prepare, CutNumber cut) {
+  const auto lacks_commands = [](const KeyWrite& write) { return write.changed && write.commands.empty(); };
+  return (prepare.flushes == 0 || prepare.flush_cut > cut) && std::ranges::none_of(prepare.writes, lacks_commands);
 }
 
 SpanModes span_modes_of(const Lock& request) {
@@ -68,7 +74,8 @@ Status Participant::recall(std::string_view record_key, std::string_view value) 
   if (!intent->write) {
     reached(Path::kFlushRecalled);
     if (obeys(Rule::kT3)) state_.locks().span().grant(remote->holder, {.exclusive = intent->flushes});
-    remote->flushes.push_back({std::string(record_key), intent->flushes, Region(std::move(intent->spans))});
+    remote->flushes.push_back(
+        {std::string(record_key), intent->flushes, Region(std::move(intent->spans)), intent->cut});
     return Status::ok();
   }
   const KeyName& key = intent->write->key;
@@ -151,6 +158,7 @@ Task<void> Participant::serve(Lock request, Responder responder) {
     locked.time = std::max(locked.time, state_.entry().floor().time);
     if (remote->holder.revoked) co_return responder(lost_locks());
   }
+  if (state_.recorder().is_on()) locked.cut = state_.recorder().cut();
   if (state_.takers_of) std::ranges::transform(request.keys, std::back_inserter(locked.takers), state_.takers_of);
   remote->last_heard = state_.context().now();
   state_.trim_cache_soon();
@@ -228,12 +236,13 @@ Status Participant::store_intents(RemoteTxn& remote, Prepare& request) {
   if (state_.access() != LogState::Access::kAll || !std::ranges::all_of(request.writes, is_held) ||
       !remote.holder.span.covers({.exclusive = request.flushes}))
     return lost_locks();
+  if (state_.recorder().is_on() && !is_recorded(request, state_.recorder().cut())) return lost_locks();
   // Twice: as intents, and then as records.
   const Write twice{request.at, 2 * bytes_written_by(request), request.grows, true};
   Earmark earmark(state_.context().store.engine().earmarks());
   if (Status room = admit_write(state_.context(), twice, earmark); !room) return room;
   remote.holder.firm = true;
-  if (request.flushes != 0) remote.flushes = prepare_flush(state_, request.txn, request.flushes);
+  if (request.flushes != 0) remote.flushes = prepare_flush(state_, request);
   for (const KeyWrite& write : request.writes) {
     Slot& slot = state_.slot_of(write.key);
     state_.entry().add({Effect::Kind::kCreate, 0, intent_key(slot), encode(Intent{request.txn, write})});
@@ -292,7 +301,7 @@ Task<Status> Participant::resolve(RemoteTxnPtr remote, bool commit) {
     state_.entry().add({Effect::Kind::kErase, 0, intent_key(slot)});
     if (!commit) continue;
     const data::Head head = decode_head(*write.head);
-    if (write.changed) state_.keyspace().write(slot, head, std::move(write.pages));
+    if (write.changed) state_.keyspace().write(slot, head, std::move(write.pages), write.commands);
     if (write.watched) state_.keyspace().watch(slot, head.revision);
   }
   state_.locks().release(remote->holder);

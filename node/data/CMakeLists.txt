@@ -2,6 +2,7 @@
 add_library(ringkv_data STATIC
   algebra.cpp
   bitmaps.cpp
+  changes.cpp
   collections.cpp
   command.cpp
   consumer_group.cpp
@@ -23,6 +24,7 @@ add_library(ringkv_data STATIC
   operations.cpp
   option_cursor.cpp
   page.cpp
+  recording.cpp
   sets.cpp
   sort.cpp
   sorted_set.cpp

@@ -19,6 +19,7 @@ Handler& handler_of(const Command& command) {
 #define RINGKV_COMMAND(name, arity, keys, flags, file, function) file::function,
 #define RINGKV_PARENT(name) nullptr,
 #include "common/commands/rows.inc"
+#include "node/data/changes.hpp"
   };
   const auto index = static_cast<std::size_t>(&command - data_rows().data());
   RINGKV_CHECK(index < std::size(kHandlers) && kHandlers[index] != nullptr);
@@ -77,12 +78,14 @@ void run(const Command& command, Handler& handler, Call& call) {
   call.transaction.set_peeking(was_peeking || command.has(Command::kPeeks));
   if (!command.has(Command::kScript) && !command.writes()) call.first_source = 1;
   const std::size_t before = call.out.bytes.size();
+  RecordedCommand recorded(call.transaction, how_recorded(command));
   // This bounds every value and element, whichever door it came through.
   const bool too_large = std::ranges::any_of(call.args, [](const auto& arg) { return arg.size() > kMaxValueBytes; });
   if (const Status ran = too_large ? refusal(kTooLarge) : handler(call); !ran) {
     call.out.bytes.resize(before);
     call.out.error(ran.error().message);
   }
+  recorded.finish(call.args);
   call.transaction.set_peeking(was_peeking);
   call.out.check_size();
 }

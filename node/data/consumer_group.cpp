@@ -27,6 +27,8 @@ std::string stored_group(const std::string& prefix, const GroupPosition& positio
   return position.last.stored() + prefix + varints({static_cast<std::uint64_t>(position.read.value_or(-1)) + 1});
 }
 
+std::string spell_read(const GroupPosition& position) { return std::to_string(position.read.value_or(-1)); }
+
 Consumer read_consumer(std::string_view name, std::string_view stored) {
   Consumer consumer{std::string(name), take_varint(stored), take_signed(stored)};
   consumer.active_at = stored.empty() ? consumer.seen_at : static_cast<std::int64_t>(take_varint(stored) - 1);
@@ -99,7 +101,13 @@ Result<ConsumerGroup> ConsumerGroup::open(Stream stream, std::string_view name) 
 
 bool ConsumerGroup::create(Stream stream, std::string_view name, const GroupPosition& position) {
   Tree groups = stream.tree(Stream::kGroups);
-  return !groups.find(name) && groups.put(name, stored_group(varints({stream.next_number()}), position));
+  if (groups.find(name)) return false;
+  groups.put(name, stored_group(varints({stream.next_number()}), position));
+  if (Key& key = stream.key(); key.records_steps()) {
+    key.record({"XGROUP", "CREATE", key.name(), std::string(name), position.last.text(), "MKSTREAM", "ENTRIESREAD",
+                spell_read(position)});
+  }
+  return true;
 }
 
 void ConsumerGroup::for_each(Stream stream, const std::function<void(const ConsumerGroup&)>& visit) {
@@ -118,6 +126,8 @@ void ConsumerGroup::destroy() {
 void ConsumerGroup::move_to(const GroupPosition& position) {
   position_ = position;
   stream_.tree(Stream::kGroups).put(name_, stored_group(prefix_, position_));
+  if (Key& key = stream_.key(); key.records_steps())
+    key.record({"XGROUP", "SETID", key.name(), name_, position.last.text(), "ENTRIESREAD", spell_read(position)});
 }
 
 void ConsumerGroup::move_past(Ranks entries) {
@@ -176,6 +186,8 @@ Consumer ConsumerGroup::save(const std::optional<Consumer>& known, Consumer cons
   std::string stored = varints({consumer.number, std::uint64_t(consumer.seen_at)});
   if (consumer.active_at != consumer.seen_at) append_varint(stored, std::uint64_t(consumer.active_at) + 1);
   stream_.tree(Stream::kConsumers).put(prefix_ + consumer.name, stored);
+  if (Key& key = stream_.key(); !known && key.records_steps())
+    key.record({"XGROUP", "CREATECONSUMER", key.name(), name_, consumer.name});
   return consumer;
 }
 
@@ -234,11 +246,17 @@ void ConsumerGroup::assign(const Pending& pending, const Consumer& consumer) {
   const std::string numbers =
       varints({std::uint64_t(pending.delivered_at), std::uint64_t(pending.deliveries), consumer.number});
   stream_.tree(Stream::kPending).put(prefix_ + id, numbers + consumer.name);
+  if (Key& key = stream_.key(); key.records_steps()) {
+    key.record({"XCLAIM", key.name(), name_, consumer.name, "0", pending.id.text(), "TIME",
+                std::to_string(pending.delivered_at), "RETRYCOUNT", std::to_string(pending.deliveries), "FORCE",
+                "JUSTID"});
+  }
 }
 
 void ConsumerGroup::erase(const Pending& pending) {
   stream_.tree(Stream::kPending).erase(prefix_ + pending.id.stored());
   stream_.tree(Stream::kOwned).erase(owner_prefix(pending.owner) + pending.id.stored());
+  if (Key& key = stream_.key(); key.records_steps()) key.record({"XACK", key.name(), name_, pending.id.text()});
 }
 
 }  // namespace ringkv::data

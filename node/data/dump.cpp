@@ -1,3 +1,5 @@
+#include "node/data/dump.hpp"
+
 #include "common/rdb/payload.hpp"
 #include "common/rdb/writer.hpp"
 #include "node/data/consumer_group.hpp"
@@ -17,8 +19,11 @@ StreamId from_rdb(rdb::EntryId id) { return {id.time, id.sequence}; }
 
 class Dumper {
  public:
-  explicit Dumper(Key& key)
+  struct TooLarge {};
+
+  Dumper(Key& key, std::size_t max_bytes)
       : key_(key),
+        max_bytes_(max_bytes),
         writer_(out_, value_type_of(key.type()), key.type() == Type::kHash && Hash(key).has_deadlines()),
         memory_(key.transaction()) {}
 
@@ -43,7 +48,7 @@ class Dumper {
  private:
   // `beside` is what is held and not yet written.
   void check_size(std::size_t beside = 0) {
-    if (out_.size() + beside > kMaxReplyBytes) throw Interrupted{{Cause::kInvalid, "the reply would be over 64 MiB"}};
+    if (out_.size() + beside > max_bytes_) throw TooLarge();
     memory_.grow_to(out_.size() + beside);
   }
 
@@ -93,6 +98,7 @@ class Dumper {
   }
 
   Key& key_;
+  std::size_t max_bytes_;
   rdb::Output out_;
   rdb::ValueWriter writer_;
   Scratch memory_;
@@ -228,7 +234,10 @@ Result<RestoreOptions> parse_restore_options(OptionCursor words) {
 
 Status dump(Call& call) {
   Key& key = call.key(1);
-  return key.exists() ? call.reply_bulk(Dumper(key).payload()) : call.reply_null();
+  if (!key.exists()) return call.reply_null();
+  const std::optional<std::string> payload = dump_value(key, kMaxReplyBytes);
+  if (!payload) throw Interrupted{{Cause::kInvalid, "the reply would be over 64 MiB"}};
+  return call.reply_bulk(*payload);
 }
 
 Status restore(Call& call) {
@@ -254,3 +263,11 @@ Status restore(Call& call) {
 }
 
 }  // namespace ringkv::data::dump
+
+std::optional<std::string> ringkv::data::dump_value(Key& key, std::size_t max_bytes) {
+  try {
+    return dump::Dumper(key, max_bytes).payload();
+  } catch (const dump::Dumper::TooLarge&) {
+    return std::nullopt;
+  }
+}

@@ -99,13 +99,39 @@ void Hash::for_each(const Visit& visit) const {
 }
 
 bool Hash::put(std::string_view name, std::string_view value) {
-  const bool is_new = update(name, value);
-  if (!is_new && has_deadlines() && drop_deadline(member_key(name))) settle();
+  const std::string member = member_key(name);
+  const bool is_new = replace(member, value);
+  if (!is_new && has_deadlines() && drop_deadline(member)) settle();
+  if (key_->records_steps()) record_field(name, value);
   return is_new;
 }
 
 bool Hash::update(std::string_view name, std::string_view value) {
-  const std::string member = member_key(name);
+  const bool is_new = replace(member_key(name), value);
+  if (key_->records_steps()) record_field(name, value);
+  return is_new;
+}
+
+void Hash::record_field(std::string_view name, std::string_view value) const {
+  key_->record_elements("HSET", {name, value});
+  if (!has_deadlines()) return;
+  if (const Deadline deadline = deadline_at(member_key(name))) record_deadline(name, deadline);
+}
+
+void Hash::record_deadline(std::string_view name, Deadline deadline) const {
+  key_->record(deadline ? Args{"HPEXPIREAT", key_->name(), spell_time(*deadline), "FIELDS", "1", std::string(name)}
+                        : Args{"HPERSIST", key_->name(), "FIELDS", "1", std::string(name)});
+}
+
+// Readers must lose them at the moment at which commands do, however much later they are erased.
+void Hash::record_expired(std::int64_t due) const {
+  if (!key_->recording().is_on()) return;
+  data::for_each(by_time_, {expired(), due}, false, [this](const Cursor& entry) {
+    key_->record_elements("HDEL", {entry.key().substr(kTimeBytes + kPositionBytes)});
+  });
+}
+
+bool Hash::replace(const std::string& member, std::string_view value) {
   if (!has_deadlines()) return store(member, value);
   if (is_expired(member)) {
     drop_deadline(member);
@@ -118,11 +144,12 @@ bool Hash::update(std::string_view name, std::string_view value) {
 
 bool Hash::erase(std::string_view name) {
   const std::string member = member_key(name);
-  if (!has_deadlines()) return fields_.erase(member);
-  if (is_expired(member)) return false;
-  drop_deadline(member);
+  const bool had_deadlines = has_deadlines();
+  if (had_deadlines && is_expired(member)) return false;
+  if (had_deadlines) drop_deadline(member);
   const bool erased = fields_.erase(member);
-  if (erased) settle();
+  if (erased && had_deadlines) settle();
+  if (erased && key_->records_steps()) key_->record_elements("HDEL", {name});
   return erased;
 }
 
@@ -140,6 +167,7 @@ bool Hash::set_deadline(std::string_view name, Deadline deadline) {
     by_name_.put(member, time_key(*deadline));
   }
   if (deadline || drop_deadline(member)) settle();
+  if (key_->records_steps()) record_deadline(name, deadline);
   return true;
 }
 
@@ -155,9 +183,11 @@ bool Hash::expire() {
   const WallTime now = transaction.expired_by();
   if (notes.latest && *notes.latest <= now) {
     key_->erase();
+    key_->record({"DEL", key_->name()});
   } else {
     const std::int64_t due = due_by(now);
     if (due <= expired()) return false;
+    record_expired(due);
     const bool may_grow = transaction.may_grow();
     transaction.set_may_grow(false);
     if (due <= kFewFields && transaction.written_bytes() < kLittleWritten) {

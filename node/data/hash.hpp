@@ -53,6 +53,9 @@ class Hash {
   // The field must be there. A deadline that has passed erases it, and then the result is false.
   bool set_deadline(std::string_view name, Deadline deadline);
 
+  // Puts a field that is there into the key's recording, with its deadline.
+  void record_field(std::string_view name, std::string_view value) const;
+
   // ---- For a walk through tree 0, which still has the fields that have expired and are not yet erased.
 
   [[nodiscard]] std::int64_t expired() const;
@@ -69,10 +72,13 @@ class Hash {
   [[nodiscard]] Deadline deadline_at(std::string_view member) const;
   [[nodiscard]] bool is_expired(std::string_view member) const;
   [[nodiscard]] std::int64_t due_by(WallTime time) const;
+  bool replace(const std::string& member, std::string_view value);
   bool store(const std::string& member, std::string_view value);
   // Whether it had one.
   bool drop_deadline(std::string_view member);
   void erase_earliest();
+  void record_deadline(std::string_view name, Deadline deadline) const;
+  void record_expired(std::int64_t due) const;
   // Brings the notes up to date, or erases the key if all its fields have expired.
   void settle(Deadline expired_to = std::nullopt);
 

@@ -29,6 +29,13 @@ void erase_range(Key& key, Ranks ranks) {
 void notify_push(Key& key, bool right) { key.notify(Event::kList, right ? "rpush" : "lpush"); }
 void notify_pop(Key& key, bool right) { key.notify_removed(Event::kList, right ? "rpop" : "lpop"); }
 
+void record_pop(Key& key, bool right, std::int64_t count) {
+  if (count == 0 || !key.records_steps()) return;
+  Args pop{right ? "RPOP" : "LPOP", key.name()};
+  if (count > 1) pop.push_back(std::to_string(count));
+  key.record(std::move(pop));
+}
+
 // Writes one element, or an array if there is a count.
 Status pop_from(Call& call, std::size_t index, bool right, std::optional<std::int64_t> count) {
   const Tree list = TRY(open(call, index));
@@ -36,6 +43,7 @@ Status pop_from(Call& call, std::size_t index, bool right, std::optional<std::in
   if (count) call.out.array(ranks.count());
   write_range(call.out, list, ranks, right);
   erase_range(call.key(index), ranks);
+  record_pop(call.key(index), right, ranks.count());
   if (ranks.count() > 0) notify_pop(call.key(index), right);
   return Status::ok();
 }
@@ -106,6 +114,8 @@ Status move(Call& call, bool from_right, bool to_right, bool blocks) {
   // In this order, a list of one that is its own destination keeps its deadline.
   to.insert_at(to_right ? to.size() : 0, value);
   from.erase_at(from_right ? from.size() - 1 : 0);
+  call.key(2).record_elements(to_right ? "RPUSH" : "LPUSH", {value});
+  record_pop(call.key(1), from_right, 1);
   notify_push(call.key(2), to_right);
   notify_pop(call.key(1), from_right);
   return call.reply_bulk(value);

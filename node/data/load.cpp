@@ -3,6 +3,7 @@
 
 #include "common/wire/replay.hpp"
 #include "common/wire/transactions.hpp"
+#include "node/data/changes.hpp"
 #include "node/data/consumer_group.hpp"
 #include "node/data/hash.hpp"
 #include "node/data/string_value.hpp"
@@ -94,6 +95,7 @@ Status bits(Call& call, Words words) {
   if (offset + words[1].size() > kMaxBitmapBytes) return refusal(kTooLarge);
   TRY(strings::allow_length(key, offset + words[1].size()));
   strings::write_at(key, offset, words[1]);
+  if (key.records_steps()) key.record({"SETRANGE", key.name(), words[0], words[1]});
   return Status::ok();
 }
 
@@ -106,6 +108,8 @@ Status pending(Call& call, Words words) {
   entry.delivered_at = TRY(natural(words[3]));
   entry.deliveries = TRY(natural(words[4]));
   const std::optional<Consumer> known = found.consumer(words[2]);
+  // The history's XCLAIM does.
+  if (!opened.find(id)) call.transaction.set_records_steps(false);
   found.assign(entry, known ? *known : found.meet(words[2]));
   return Status::ok();
 }
@@ -114,14 +118,29 @@ struct Verb {
   std::string_view name;
   std::size_t words = 0;
   Status (*run)(Call&, Words) = nullptr;
+  Recorded recorded = Recorded::kSteps;
 };
-constexpr std::array kVerbs{Verb{"deadline", 1, deadline}, Verb{"ttl", 1, ttl},           Verb{"stream", 0, stream},
-                            Verb{"group", 3, group},       Verb{"consumer", 3, consumer}, Verb{"pending", 5, pending},
-                            Verb{"field", 3, field},       Verb{"active", 3, active},     Verb{"bits", 2, bits}};
+constexpr std::array kVerbs{Verb{"deadline", 1, deadline, Recorded::kDeadline},
+                            Verb{"ttl", 1, ttl, Recorded::kDeadline},
+                            Verb{"stream", 0, stream, Recorded::kWhole},
+                            Verb{"group", 3, group},
+                            Verb{"consumer", 3, consumer},
+                            Verb{"pending", 5, pending},
+                            Verb{"field", 3, field},
+                            Verb{"active", 3, active},
+                            Verb{"bits", 2, bits}};
+
+// Once it has stopped telling its steps, the key is recorded whole at the end.
+void record_step(Call& call, Recorded how, const Args& args) {
+  if (how == Recorded::kWhole) call.transaction.set_records_steps(false);
+  if (call.key(1).records_steps()) record_change(call.key(1), how, args);
+}
 
 Status run_step(Call& call, const std::string& name, Words words) {
   if (const auto* verb = std::ranges::find(kVerbs, name, &Verb::name); verb != kVerbs.end()) {
-    return words.size() == verb->words ? verb->run(call, words) : refusal(kSyntaxError);
+    TRY(words.size() == verb->words ? verb->run(call, words) : refusal(kSyntaxError));
+    record_step(call, verb->recorded, {});
+    return Status::ok();
   }
   const bool is_ordinary = std::ranges::find(kOrdinaryVerbs, name) != kOrdinaryVerbs.end();
   if (!is_ordinary || (name == "del" && !words.empty())) return refusal(kSyntaxError);
@@ -129,7 +148,10 @@ Status run_step(Call& call, const std::string& name, Words words) {
   args.insert(args.end(), words.begin(), words.end());
   Writer unread;
   Call step{call.transaction, call.database, args, unread};
-  return handler_of(*TRY(look_up(args)))(step);
+  const Command& command = *TRY(look_up(args));
+  TRY(handler_of(command)(step));
+  record_step(call, how_recorded(command), args);
+  return Status::ok();
 }
 
 Status run_steps(Call& call) {
@@ -153,6 +175,7 @@ Status loadkey(Call& call) {
     key.revert_to(before);
     return ran.error();
   }
+  if (!key.records_steps() && (key.exists() || before.exists())) record_change(key, Recorded::kWhole);
   if (key.exists() && revision > key.revision()) key.raise_revision(revision);
   if (key.exists() && !before.exists()) key.notify(Event::kNew, "new");
   if (key.exists() || before.exists()) key.notify_stored(Event::kGeneric, "restore");

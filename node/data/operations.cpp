@@ -1,5 +1,6 @@
 #include "node/data/operations.hpp"
 
+#include "node/data/changes.hpp"
 #include "node/data/strings.hpp"
 
 namespace ringkv::data {
@@ -108,6 +109,13 @@ Result<Outcome> perform(const Operation& operation, Transaction& transaction, Ke
   return Outcome{.verdict = Verdict::kConditionFailed};
 }
 
+void record(const Operation& operation, Key& key) {
+  if (operation.kind == Kind::kAppend) return key.record({"APPEND", key.name(), operation.value});
+  if (operation.kind == Kind::kOverwrite && !operation.value.empty())
+    return key.record({"SETRANGE", key.name(), std::to_string(operation.number), operation.value});
+  record_change(key, operation.kind == Kind::kSetExpiry ? Recorded::kDeadline : Recorded::kWhole);
+}
+
 }  // namespace
 }  // namespace operations
 
@@ -119,6 +127,7 @@ Result<Outcome> apply(const Operation& operation, Transaction& transaction, Key&
   std::optional<std::string> previous;
   if (operation.returns_previous && key.exists()) previous = strings::range(key, 0, strings::length(key));
   Outcome outcome = TRY(operations::perform(operation, transaction, key));
+  if (!transaction.take_unrecorded().empty()) operations::record(operation, key);
   const bool watched = operation.kind == Operation::Kind::kWatch && outcome.ok();
   if (key.exists() || key.revision() != before || watched) outcome.revision = key.revision();
   if (operation.returns_previous) outcome.value = std::move(previous);

@@ -58,14 +58,20 @@ Status smove(Call& call) {
   const std::string key = member_key(call.args[3]);
   if (call.args[1] == call.args[2]) return call.reply_integer(from.find(key) ? 1 : 0);
   if (!from.erase(key)) return call.reply_integer(0);
+  call.key(1).record_elements("SREM", {call.args[3]});
   call.key(1).notify_removed(Event::kSet, "srem");
-  if (add(to, call.args[3])) call.key(2).notify(Event::kSet, "sadd");
+  if (add(to, call.args[3])) {
+    call.key(2).record_elements("SADD", {call.args[3]});
+    call.key(2).notify(Event::kSet, "sadd");
+  }
   return call.reply_integer(1);
 }
 
 void pop_one(Call& call, Tree& set) {
   const auto rank = static_cast<std::int64_t>(call.transaction.random().below(set.size()));
-  call.out.bulk(member_name(set.at(rank)));
+  const Cursor member = set.at(rank);
+  call.out.bulk(member_name(member));
+  call.key(1).record_elements("SREM", {member_name(member)});
   call.out.check_size();
   set.erase_at(rank);
 }
@@ -80,6 +86,7 @@ Status spop(Call& call) {
   if (counted && count >= set.size()) {
     TRY(smembers(call));
     call.key(1).erase();
+    if (pops) call.key(1).record({"DEL", call.args[1]});
   } else {
     if (counted) call.out.set(count);
     for (std::int64_t i = 0; i < count; ++i) pop_one(call, set);

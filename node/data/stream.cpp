@@ -51,6 +51,10 @@ void Stream::append(StreamId id, std::span<const std::string> fields) {
   if (changed.added < INT64_MAX) ++changed.added;  // XSETID can put it anywhere.
   set_notes(changed);
   entries().put(id.stored(), value);
+  if (!key_->records_steps()) return;
+  Args add{"XADD", key_->name(), id.text()};
+  add.insert(add.end(), fields.begin(), fields.end());
+  key_->record(std::move(add));
 }
 
 bool Stream::erase(StreamId id) {

@@ -49,7 +49,10 @@ struct Trim {
         min_id ? entries.lower_bound(min_id->stored()).rank() : std::max<std::int64_t>(entries.size() - *max_length, 0);
     if (roughly) count = in_batches(stream, count);
     entries.erase_at(0, count);
-    if (count > 0) stream.key().notify(Event::kStream, "xtrim");
+    if (count == 0) return 0;
+    Key& key = stream.key();
+    if (key.records_steps()) key.record({"XTRIM", key.name(), "MAXLEN", std::to_string(entries.size())});
+    key.notify(Event::kStream, "xtrim");
     return count;
   }
 

@@ -34,6 +34,7 @@ std::vector<Bytes> Source::read_pages(const Key& key, PageId first, PageId last)
 
 void Key::touch() {
   if (std::exchange(changed_in_, transaction_->command_) != transaction_->command_) ++head_.revision;
+  if (recording_.is_on() && !std::exchange(is_unrecorded_, true)) transaction_->unrecorded_.push_back(this);
   // An entry may name it four times: in its record, an intent, and its old and new deadlines.
   Cost cost = cost_;
   cost.head_bytes = kRecordOverhead + 4 * name_.size() + bytes().size();
@@ -47,7 +48,7 @@ void Key::set_cost(const Cost& cost) {
   transaction_->changed_pages_ += cost.pages - old.pages;
   transaction_->free_names_ += cost.free_names - old.free_names;
   if (after > before || cost.pages > old.pages) transaction_->check_limits();
-  if (after > before) transaction_->source_.admit(*this, transaction_->written_bytes_);
+  if (after > before) transaction_->source_.admit(*this, (recording_.is_on() ? 2 : 1) * transaction_->written_bytes_);
 }
 
 std::size_t Key::changed_page_bytes() const { return cost_.page_bytes + kRecordOverhead * cost_.free_names; }
@@ -104,12 +105,45 @@ void Key::copy_from(Key& other) {
 
 void Key::revert_to(const Key& earlier) {
   set_cost(earlier.cost_);
+  transaction_->recorded_bytes_ += earlier.recording_.bytes() - recording_.bytes();
   *this = earlier;
 }
 
 void Key::raise_revision(Revision at_least) {
   touch();
   head_.revision = std::max(head_.revision, at_least);
+}
+
+void Key::record(Args command) {
+  if (!recording_.is_on()) return;
+  const std::size_t before = recording_.bytes();
+  recording_.add(std::move(command));
+  count_recorded(before);
+}
+
+void Key::record_elements(std::string_view verb, std::initializer_list<std::string_view> words) {
+  if (!recording_.is_on()) return;
+  const std::size_t before = recording_.bytes();
+  recording_.add_elements(verb, name_, words);
+  count_recorded(before);
+}
+
+void Key::give_up_recording() {
+  transaction_->recorded_bytes_ -= recording_.bytes();
+  recording_.overflow();
+}
+
+void Key::count_recorded(std::size_t before) {
+  transaction_->recorded_bytes_ += recording_.bytes() - before;
+  if (transaction_->recorded_bytes_ > kMaxRecordedBytes) give_up_recording();
+  transaction_->check_limits();
+}
+
+void Key::erase_unasked() {
+  const bool existed = exists();
+  erase();
+  is_unrecorded_ = false;
+  if (existed) record({"DEL", name_});
 }
 
 void Key::notify(Event kind, std::string_view event) {
@@ -216,18 +250,21 @@ Key& Transaction::open(Database database, std::string_view name) {
   if (name.size() > kMaxKeyBytes) throw Interrupted{{Cause::kInvalid, "key exceeds maximum allowed size (64 KiB)"}};
   std::string owned(name);
   Head head = source_.read_head(database, owned);
-  Key& key = keys_.emplace_back(*this, database, std::move(owned), std::move(head));
+  Key& key = keys_.emplace_back(*this, database, std::move(owned), std::move(head), records);
   key.accessed_ = !peeking_;
   for (auto next = keys_.rbegin(); keys_.size() > kFewKeys && index_.size() < keys_.size(); ++next) {
     index_.emplace(next->name(), &*next);
   }
   // One that has been flushed is read all the same, so that its revision keeps rising.
   if (has_flushed(database) || (key.expiry() && *key.expiry() <= expired_by())) {
-    key.erase();
+    key.erase_unasked();
     if (!has_flushed(database)) key.notify(Event::kExpired, "expired");
     next_command();  // What the command does to it is another change.
   }
-  if (key.type() == Type::kHash && Hash(key).expire()) next_command();
+  if (key.type() == Type::kHash && Hash(key).expire()) {
+    key.is_unrecorded_ = false;
+    next_command();
+  }
   return key;
 }
 
@@ -265,7 +302,11 @@ void Transaction::flush(Databases databases) {
   source_.lock_for_flush(databases);
   flushed_ |= databases;
   for (Key& key : keys_) {
-    if ((databases & only(key.database())) != 0) key.erase();
+    if ((databases & only(key.database())) == 0) continue;
+    // Readers have the flush before all that the transaction writes.
+    recorded_bytes_ -= key.recording_.bytes();
+    key.recording_.restart();
+    key.erase_unasked();
   }
 }
 
@@ -281,7 +322,14 @@ void Transaction::post(const Letter& letter) {
   append_letter(letters_, letter);
 }
 
-std::size_t Transaction::written_bytes() const { return written_bytes_ + kRecordOverhead * free_names_; }
+std::vector<Key*> Transaction::take_unrecorded() {
+  std::erase_if(unrecorded_, [](Key* key) { return !std::exchange(key->is_unrecorded_, false); });
+  return std::exchange(unrecorded_, {});
+}
+
+std::size_t Transaction::written_bytes() const {
+  return written_bytes_ + recorded_bytes_ + kRecordOverhead * free_names_;
+}
 
 void Transaction::check_limits() {
   if (written_bytes_ > kMaxWrittenBytes)
@@ -290,14 +338,15 @@ void Transaction::check_limits() {
     throw Interrupted{
         {Cause::kInvalid, "the request would change more than 2,500,000 pages; remove fewer elements at a time"}};
   }
-  source_.hold(written_bytes_ + kPageMemory * changed_pages_ + scratch_bytes_);
+  source_.hold(written_bytes_ + recorded_bytes_ + kPageMemory * changed_pages_ + scratch_bytes_);
 }
 
 void Transaction::clear() {
   letters_.clear();
   if (!index_.empty()) index_ = {};
   keys_.clear();
-  written_bytes_ = changed_pages_ = free_names_ = 0;
+  unrecorded_.clear();
+  written_bytes_ = recorded_bytes_ = changed_pages_ = free_names_ = 0;
   ticks_ = 0;
   peeking_ = false;
   flushed_ = 0;

@@ -16,6 +16,7 @@
 #include "common/commands/events.hpp"
 #include "common/ring/position.hpp"
 #include "common/wire/letters.hpp"
+#include "node/data/recording.hpp"
 #include "ringkv/operation.hpp"
 #include "ringkv/result.hpp"
 
@@ -28,6 +29,8 @@ namespace ringkv::data {
 // By one request. A page that it erases singly is a change, and one that goes with its whole key is not.
 inline constexpr std::size_t kMaxWrittenBytes = 64 * kMiB;
 inline constexpr std::size_t kMaxChangedPages = 2'500'000;  // An intent's list of many more could not be decoded.
+// What one request may add to the history. Past it the request goes through, and the readers are told of a gap.
+inline constexpr std::size_t kMaxRecordedBytes = 64 * kMiB;
 
 using Bytes = std::shared_ptr<const std::string>;
 using PageId = std::uint64_t;
@@ -154,12 +157,13 @@ class Key {
     bool changed = false;
   };
 
-  Key(Transaction& transaction, Database database, std::string name, Head head)
+  Key(Transaction& transaction, Database database, std::string name, Head head, bool is_recorded)
       : transaction_(&transaction),
         database_(database),
         name_(std::move(name)),
         head_(std::move(head)),
         stored_pages_(head_.pages),
+        recording_(is_recorded),
         was_stored_(exists()) {}
 
   [[nodiscard]] Transaction& transaction() const { return *transaction_; }
@@ -196,6 +200,13 @@ class Key {
   // Has the key keep its revision for a while if it is absent, so that it can be compared later.
   void watch() { watched_ = true; }
 
+  // For the history. changes.hpp says which commands tell their steps, and does the rest.
+  [[nodiscard]] bool records_steps() const;
+  void record(Args command);
+  // As Recording::add_elements().
+  void record_elements(std::string_view verb, std::initializer_list<std::string_view> words);
+  void give_up_recording();
+
   // Pages are never empty. Changing one is a change of the key, which must exist by the end of the command.
   [[nodiscard]] Bytes page(PageId id);
   // Reads those of a string at one go, both ends included, so that page() has them at hand.
@@ -211,6 +222,7 @@ class Key {
 
   [[nodiscard]] const Head& head() const { return head_; }
   [[nodiscard]] const std::map<PageId, Page>& pages() const { return pages_; }
+  [[nodiscard]] const Recording& recording() const { return recording_; }
   [[nodiscard]] bool changed() const { return changed_in_ != 0; }
   // Whether it has been opened in a way that ends its idle time.
   [[nodiscard]] bool accessed() const { return accessed_; }
@@ -237,6 +249,10 @@ class Key {
   void touch();
   void change_page(PageId id, Bytes bytes);
   void set_cost(const Cost& cost);
+  // Call when its recording, which was of that size, has changed.
+  void count_recorded(std::size_t before);
+  // Erases it, as no command's doing.
+  void erase_unasked();
 
   Transaction* transaction_;
   Database database_;
@@ -248,7 +264,9 @@ class Key {
   Cost cost_;
   std::uint64_t changed_in_ = 0;  // The last command that changed it.
   std::uint64_t erased_in_ = 0;
+  Recording recording_;
   bool was_stored_;
+  bool is_unrecorded_ = false;  // It has changed since it was last recorded.
   bool accessed_ = false, watched_ = false, grew_ = false, has_stored_pages_ = true;
 };
 
@@ -289,6 +307,11 @@ class Transaction {
   // Likewise for any letter. It counts as written.
   void post(const Letter& letter);
   ScriptObserver* observer = nullptr;
+  bool records = false;  // Whether the keys that are opened from now on are to have a Recording.
+  // Returns what it was.
+  bool set_records_steps(bool records_steps) { return std::exchange(records_steps_, records_steps); }
+  // Those that have changed since the last call, in the order of their first changes.
+  std::vector<Key*> take_unrecorded();
 
   // Call before each command.
   void next_command() { ++command_; }
@@ -330,11 +353,18 @@ class Transaction {
   std::list<Key> keys_;
   std::unordered_multimap<std::string_view, Key*> index_;  // Empty while the keys are few.
   std::string letters_;
+  std::vector<Key*> unrecorded_;
+  std::size_t recorded_bytes_ = 0;
   std::uint64_t command_ = 1, ticks_ = 0;
   std::size_t written_bytes_ = 0, scratch_bytes_ = 0, changed_pages_ = 0, free_names_ = 0;
   Databases flushed_ = 0;
-  bool may_grow_ = true, peeking_ = false;
+  bool may_grow_ = true, peeking_ = false, records_steps_ = false;
 };
+
+inline bool Key::records_steps() const { return recording_.is_on() && transaction_->records_steps_; }
+
+// As the commands of a Recording spell it.
+[[nodiscard]] inline std::string spell_time(WallTime time) { return std::to_string(time.time_since_epoch().count()); }
 
 // Keeps back the events of changes to one key that may yet be taken back. Those that are not released are dropped.
 class HeldEvents {

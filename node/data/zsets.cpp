@@ -112,7 +112,10 @@ void pop(Writer& out, Shape shape, SortedSet set, bool highest, std::int64_t cou
   const Ranks ranks = at_most({0, set.size()}, count, highest);
   write_members(out, shape, set, ranks, highest);
   set.erase(ranks);
-  if (ranks.count() > 0) set.key().notify_removed(Event::kSortedSet, highest ? "zpopmax" : "zpopmin");
+  if (ranks.count() == 0) return;
+  if (set.key().records_steps())
+    set.key().record({highest ? "ZPOPMAX" : "ZPOPMIN", set.key().name(), std::to_string(ranks.count())});
+  set.key().notify_removed(Event::kSortedSet, highest ? "zpopmax" : "zpopmin");
 }
 
 Status pop_members(Call& call, bool highest) {

@@ -129,7 +129,8 @@ Task<void> Executor::serve(Body request, Responder responder) {
   if constexpr (std::is_same_v<Body, Lock>) {
     if (request.expires) return lock_once_expired(std::move(request), std::move(responder));
   }
-  return serve_by(std::move(request), std::move(responder), participant_, decisions_, waiters_, ranges_, freezer_);
+  return serve_by(std::move(request), std::move(responder), participant_, decisions_, waiters_, ranges_, freezer_,
+                  historian_);
 }
 
 template <class Body>
@@ -153,6 +154,7 @@ void Executor::tick() {
   state_.seal();
   participant_.tick();
   ranges_.tick();
+  historian_.tick();
   waiters_.tick();
   groups_.tick();
   if (!state_.context().ring->is_gathered() || ended()) return;

@@ -1,6 +1,7 @@
 #pragma once
 
 #include "node/backup/freezer.hpp"
+#include "node/backup/historian.hpp"
 #include "node/lead/admission.hpp"
 #include "node/lead/ranges.hpp"
 #include "node/lead/senders.hpp"
@@ -56,6 +57,7 @@ class Executor {
   Participant participant_{state_, shared_.transactions.router};
   RangeBarrier barrier_{state_, participant_, decisions_};
   Freezer freezer_{state_, barrier_, shared_.pins};
+  Historian historian_{state_, shared_.transactions.router};
   Ranges ranges_{state_, barrier_, shared_.pins, shared_.load, groups_};
   Waiters waiters_{state_, shared_.load};
   Senders senders_{state_.term()};

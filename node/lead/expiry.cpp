@@ -20,7 +20,7 @@ Result<Due> find_due(Engine& engine, const Region& region, const std::vector<Dea
                      std::size_t most) {
   std::vector<KeyRange> ranges;
   for (const auto& [offset, earliest] : buckets)
-    ranges.push_back({deadline_key(earliest, {offset}, 0), record_key(Table::kDeadlines, offset + kDeadlineBucket)});
+    ranges.push_back({deadline_key(earliest, {offset}, 0), record_key(Table::kDeadlines, offset + kBucket)});
   Due due;
   while (due.next.size() < ranges.size() && due.records.size() < most) {
     const std::size_t first = due.next.size();

@@ -135,6 +135,7 @@ Task<void> Ranges::serve(Flush request, Responder responder) {
   const std::string database(request.all_databases ? 0 : 1, static_cast<char>(request.database));
   for (const Span& span : region.spans()) state_.entry().add(Effect::Kind::kFlush, span, database);
   state_.entry().raise_floor({.revision = state_.entry().floor().ceiling});
+  state_.recorder().give_up();  // No command of Redis's empties only some positions.
   state_.outbox().add_invalidation(from.position(), {Letter::Kind::kFlushed});
   Flushed answer;
   report(region, request.span, answer);

@@ -63,7 +63,7 @@ void EpochBarrier::erase_deadlines_of(std::vector<Span> dropped) {
   shards_.on_thread(0, [dropped = std::move(dropped)](ShardThread& thread) {
     for (const Span& span : dropped) {
       const auto erase = [span](Engine& engine) {
-        std::ignore = erase_shared_deadlines(engine, span);  // What it leaves only takes room.
+        std::ignore = erase_shared_buckets(engine, span);  // What it leaves only takes room.
         return Status::ok();
       };
       thread.store.apply(erase, 0, nullptr);

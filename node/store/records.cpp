@@ -14,19 +14,21 @@ namespace {
 constexpr std::size_t kPrefixBytes = 1 + 4;
 constexpr std::size_t kErasesPerWrite = 1000;
 
-std::uint64_t bucket_at_or_before(std::uint64_t offset) { return offset / kDeadlineBucket * kDeadlineBucket; }
-std::uint64_t bucket_at_or_after(std::uint64_t offset) { return bucket_at_or_before(offset + kDeadlineBucket - 1); }
+std::uint64_t bucket_at_or_before(std::uint64_t offset) { return offset / kBucket * kBucket; }
+std::uint64_t bucket_at_or_after(std::uint64_t offset) { return bucket_at_or_before(offset + kBucket - 1); }
+
+bool is_in_buckets(Table table) { return table == Table::kDeadlines || table == Table::kChanges; }
 
 // From the record's own position on.
 std::string_view tail_of(std::string_view key) {
-  const std::size_t skipped = key.starts_with(static_cast<char>(Table::kDeadlines)) ? kPrefixBytes + 8 : 1;
+  const std::size_t skipped = !key.empty() && is_in_buckets(static_cast<Table>(key.front())) ? kPrefixBytes + 8 : 1;
   return key.substr(std::min(skipped, key.size()));
 }
 
 // In the order of their keys.
 const std::vector<Table>& copied_tables() {
   static const std::vector<Table> tables = [] {
-    std::vector<Table> all{Table::kDecisions, Table::kDeadlines, Table::kIntents,
+    std::vector<Table> all{Table::kDecisions, Table::kDeadlines, Table::kChanges, Table::kIntents,
                            Table::kParcels,   Table::kReceipts,  Table::kWatches};
     for (Database database = 0; database <= kScriptDatabase; ++database) all.push_back(values_of(database));
     for (Database database = 0; database < kDatabases; ++database) all.push_back(pages_of(database));
@@ -36,11 +38,25 @@ const std::vector<Table>& copied_tables() {
 }
 
 void erase_table(Table table, const Span& span, std::vector<Edit>& edits) {
-  if (table == Table::kDeadlines && bucket_at_or_after(span.from) >= bucket_at_or_before(span.to)) return;
-  const Span erased =
-      table == Table::kDeadlines ? Span{bucket_at_or_after(span.from), bucket_at_or_before(span.to)} : span;
+  if (is_in_buckets(table) && bucket_at_or_after(span.from) >= bucket_at_or_before(span.to)) return;
+  const Span erased = is_in_buckets(table) ? Span{bucket_at_or_after(span.from), bucket_at_or_before(span.to)} : span;
   edits.push_back(
       {Edit::Kind::kEraseRange, Space::kState, record_key(table, erased.from), record_key(table, erased.to)});
+}
+
+Status erase_from_bucket(Engine& engine, Table table, std::uint64_t bucket, const Span& span) {
+  const std::string to = record_key(table, bucket + kBucket);
+  for (std::string from = record_key(table, bucket);;) {
+    std::vector<Edit> edits;
+    Status status = engine.scan(Space::kState, from, to, [&](std::string_view key, std::string_view) {
+      if (span.contains(position_of_record(key)))
+        edits.push_back({Edit::Kind::kErase, Space::kState, std::string(key)});
+      return edits.size() < kErasesPerWrite;
+    });
+    if (status && !edits.empty()) status = engine.write(edits, false);
+    if (!status || edits.size() < kErasesPerWrite) return status;
+    from = edits.back().key;
+  }
 }
 
 std::optional<Database> database_in(Table first, std::string_view key) {
@@ -99,6 +115,22 @@ WallTime deadline_of_record(std::string_view key) {
   return WallTime(WallTime::duration(take_number<8>(key)));
 }
 
+std::string change_key(CutNumber cut, Position position, const KeyName& key, Revision revision) {
+  std::string record = record_key(Table::kChanges, bucket_at_or_before(position.value), {}, 21 + key.name.size());
+  append_number<8>(record, cut);
+  append_number<4>(record, position.value);
+  record += static_cast<char>(key.database);
+  record += key.name;
+  append_number<8>(record, revision);
+  return record;
+}
+
+KeyChanges changes_of_record(std::string_view key) {
+  auto [database, place] = key_of_deadline(key.substr(0, key.size() - sizeof(Revision)));
+  key.remove_prefix(kPrefixBytes);
+  return {{database, std::move(place.key)}, take_number<8>(key)};
+}
+
 Position position_of_record(std::string_view key) {
   std::string_view tail = tail_of(key);
   return {static_cast<std::uint32_t>(take_number<4>(tail))};
@@ -122,11 +154,29 @@ Status scan_records(Reader& reader, const Region& region, std::string_view from,
   std::string reached(from);
   for (const Table table : copied_tables()) {
     for (Span span : region.spans()) {
-      if (table == Table::kDeadlines) span = {bucket_at_or_before(span.from), bucket_at_or_after(span.to)};
+      if (is_in_buckets(table)) span = {bucket_at_or_before(span.from), bucket_at_or_after(span.to)};
       std::string to = record_key(table, span.to);
       if (to <= reached) continue;
       ranges.push_back({std::max(reached, record_key(table, span.from)), to});
       reached = std::move(to);
+    }
+  }
+  return reader.scan_ranges(Space::kState, ranges, [&](std::string_view key, std::string_view value) {
+    return !region.contains(position_of_record(key)) || visit(key, value);
+  });
+}
+
+Status scan_changes(Reader& reader, const Region& region, CutNumber since, CutNumber before, std::string_view from,
+                    const Reader::Visitor& visit) {
+  std::vector<KeyRange> ranges;
+  std::uint64_t bucket = 0;
+  for (const Span& span : region.spans()) {
+    for (bucket = std::max(bucket, bucket_at_or_before(span.from)); bucket < span.to; bucket += kBucket) {
+      KeyRange range{record_key(Table::kChanges, bucket), record_key(Table::kChanges, bucket)};
+      append_number<8>(range.from, since);
+      append_number<8>(range.to, before);
+      if (range.from < from) range.from = from;
+      if (range.from < range.to) ranges.push_back(std::move(range));
     }
   }
   return reader.scan_ranges(Space::kState, ranges, [&](std::string_view key, std::string_view value) {
@@ -150,20 +200,10 @@ void erase_keys(const Span& span, std::optional<Database> database, std::vector<
   }
 }
 
-Status erase_shared_deadlines(Engine& engine, const Span& span) {
+Status erase_shared_buckets(Engine& engine, const Span& span) {
   for (const std::uint64_t bucket : std::set{bucket_at_or_before(span.from), bucket_at_or_before(span.to - 1)}) {
-    const std::string to = record_key(Table::kDeadlines, bucket + kDeadlineBucket);
-    for (std::string from = record_key(Table::kDeadlines, bucket);;) {
-      std::vector<Edit> edits;
-      Status status = engine.scan(Space::kState, from, to, [&](std::string_view key, std::string_view) {
-        if (span.contains(position_of_record(key)))
-          edits.push_back({Edit::Kind::kErase, Space::kState, std::string(key)});
-        return edits.size() < kErasesPerWrite;
-      });
-      if (status && !edits.empty()) status = engine.write(edits, false);
-      if (!status) return status;
-      if (edits.size() < kErasesPerWrite) break;
-      from = edits.back().key;
+    for (const Table table : {Table::kDeadlines, Table::kChanges}) {
+      if (Status erased = erase_from_bucket(engine, table, bucket, span); !erased) return erased;
     }
   }
   return Status::ok();

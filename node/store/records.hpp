@@ -6,6 +6,7 @@
 #include <vector>
 
 #include "common/wire/log.hpp"
+#include "common/wire/transactions.hpp"
 #include "node/store/engine.hpp"
 
 // The keys of Space::kState. Each begins with its table and a big-endian position, so that all there is of an arc is a
@@ -16,6 +17,7 @@ namespace ringkv {
 enum class Table : char {
   kDecisions = 'c',  // Then an attempt's id.
   kDeadlines = 'd',  // Then a deadline, and the position, database and key of what expires then.
+  kChanges = 'h',    // Then a cut, and the position, database, key and revision of what was changed after it.
   kIntents = 'i',    // Then a database and a key.
   kMarks = 'm',      // This replica's own, and the one table that snapshots leave out.
   kParcels = 'p',    // Then a ballot, a serial and a publisher.
@@ -30,9 +32,9 @@ constexpr Table values_of(Database database) {
 }
 constexpr Table pages_of(Database database) { return static_cast<Table>(static_cast<char>(Table::kPages) + database); }
 
-// The deadlines are kept in buckets of this many positions, and sorted by time in each. So what is due in an arc is
-// found with a few seeks, though a bucket at its edge is shared with its neighbour.
-inline constexpr std::uint64_t kDeadlineBucket = std::uint64_t{1} << 20;
+// Deadlines and changes are kept in buckets of this many positions, and sorted by time in each. So what is due in an
+// arc, or has changed there, is found with a few seeks, though a bucket at its edge is shared with its neighbour.
+inline constexpr std::uint64_t kBucket = std::uint64_t{1} << 20;
 
 // For an offset of kRingSize, the key after the whole table. `room` is for what the caller will append.
 [[nodiscard]] std::string record_key(Table table, std::uint64_t offset, std::string_view rest = {},
@@ -45,6 +47,9 @@ inline constexpr std::uint64_t kDeadlineBucket = std::uint64_t{1} << 20;
 [[nodiscard]] std::string deadline_key(WallTime deadline, const Place& place, Database database);
 [[nodiscard]] std::pair<Database, Place> key_of_deadline(std::string_view key);
 [[nodiscard]] WallTime deadline_of_record(std::string_view key);
+[[nodiscard]] std::string change_key(CutNumber cut, Position position, const KeyName& key, Revision revision);
+// Without its commands, which are the record's value.
+[[nodiscard]] KeyChanges changes_of_record(std::string_view key);
 [[nodiscard]] Position position_of_record(std::string_view key);
 [[nodiscard]] Place place_of_record(std::string_view key);
 // The database of a record that is a user's key, and otherwise nothing, as for a loaded script.
@@ -60,15 +65,19 @@ inline constexpr unsigned kHasDeadline = 1;
 // Visits the records of the region in the order of their keys, from `from` on, until the visitor returns false.
 Status scan_records(Reader& reader, const Region& region, std::string_view from, const Reader::Visitor& visit);
 
-// Erases the span's records, but for deadlines in a bucket that it shares. Those do no harm, since a deadline is only a
-// reason to look at its key.
+// Likewise for the changes that carry a cut from `since` up to `before`.
+Status scan_changes(Reader& reader, const Region& region, CutNumber since, CutNumber before, std::string_view from,
+                    const Reader::Visitor& visit);
+
+// Erases the span's records, but for those in a bucket that it shares. They do no harm, since a deadline is only a
+// reason to look at its key, and a change stays true.
 void erase_records(const Span& span, std::vector<Edit>& edits);
 // The same, and whatever the span has in any other space, for a span that this node no longer holds.
 void erase_in_every_space(const Span& span, std::vector<Edit>& edits);
 // Erases the keys and pages of that database, or of all. It may leave their deadlines, for the same reason.
 void erase_keys(const Span& span, std::optional<Database> database, std::vector<Edit>& edits);
-// Erases the deadlines that erase_records() leaves. Blocks.
-Status erase_shared_deadlines(Engine& engine, const Span& span);
+// Erases what erase_records() leaves. Blocks.
+Status erase_shared_buckets(Engine& engine, const Span& span);
 
 // Where marks overlap, those of the later epoch hold, and within an epoch those that are applied further.
 [[nodiscard]] Edit save_marks(Epoch epoch, const Marks& marks);

@@ -1,0 +1,39 @@
+#pragma once
+
+#include <string_view>
+
+#include "common/wire/changes.hpp"
+#include "node/cache/pending_entry.hpp"
+
+namespace ringkv {
+
+// Writes one log's part of the history into its entries. All its state is in the log's floor, so that it lasts through
+// takeovers and regroupings: the log records for as long as its last cut is above what is gone (H1 and H3).
+class Recorder {
+ public:
+  Recorder(PendingEntry& entry, Epoch epoch) : entry_(entry), first_cut_(cut_at(epoch, WallTime())) {}
+
+  [[nodiscard]] bool is_on() const { return cut() > gone(); }
+  [[nodiscard]] CutNumber cut() const { return entry_.floor().cut; }
+  // It may lack changes that carry this or less, as it may all from before a forced removal.
+  [[nodiscard]] CutNumber gone() const { return std::max(entry_.floor().gone, first_cut_); }
+  // False only if it is sure to have none that carry that cut or a later one.
+  [[nodiscard]] bool may_have_changes_since(CutNumber since) const { return quiet_since_ == 0 || since < quiet_since_; }
+
+  // While no transaction is half done. It turns recording on.
+  void pass_cut(CutNumber number, const Tunable& setting);
+  // H2: a flush takes a number as a cut does, which puts every log's changes on one side of it or the other.
+  void pass_flush(CutNumber number);
+  // While it is on. `commands` are as KeyWrite has them.
+  void record(Position position, const KeyName& key, Revision revision, std::string_view commands);
+  void record_flush(CutNumber number, DatabaseSet databases);
+  // Gives up the changes that carry that cut or an earlier one. If that is all of them, it turns recording off.
+  void give_up(CutNumber up_to = UINT64_MAX) { entry_.raise_floor({.gone = std::min(up_to, cut())}); }
+
+ private:
+  PendingEntry& entry_;
+  CutNumber first_cut_;  // All that have been made since the last forced removal are above it.
+  CutNumber quiet_since_ = 0;
+};
+
+}  // namespace ringkv
