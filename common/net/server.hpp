@@ -30,6 +30,8 @@ struct ServerOptions {
   Peers::Handler handler;
   std::function<void(const std::string&)> on_refusal;  // Why a connection was closed. A flood is thinned out.
   Door door;  // Without one there are no users, and the client password opens all that is not for members.
+  // The notes in the answer to a client's write, if it has any, even if that client has left.
+  std::function<void(const std::string& address, const std::string& user, std::string_view notes)> on_notes;
 };
 
 // The other end of TcpNetwork, on one loop: takes requests from many connections, and answers them out of order.

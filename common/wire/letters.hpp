@@ -20,11 +20,12 @@ struct Letter {
     kMonitored,     // `text` is a line for MONITOR.
     kRedirected,    // `text` is an invalidation's keys in RESP2, for the client `number`.
     // These three come back with a request's answer.
-    kRead,    // Its statement `number` read the key `name`.
-    kCalled,  // Its scripts called the command `name`, `number` times.
-    kFailed,  // `number` of those calls failed with the code `text`, or with none if that became the script's own
-              // error.
-    kDenied,  // So does this: a script was refused the command, key or channel `name`. `number` says which it is.
+    kRead,     // Its statement `number` read the key `name`.
+    kCalled,   // Its scripts called the command `name`, `number` times.
+    kFailed,   // `number` of those calls failed with the code `text`, or with none if that became the script's own
+               // error.
+    kDenied,   // So does this: a script was refused the command, key or channel `name`. `number` says which it is.
+    kEmptied,  // And this: the command `name` flushed, in database `number`. `text` is not empty if a script called it.
   };
 
   Kind kind = Kind::kMessage;
