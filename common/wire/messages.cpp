@@ -1,4 +1,5 @@
 #include "common/wire/messages.hpp"
+#include "common/wire/replay.hpp"
 
 namespace ringkv {
 namespace {
@@ -44,6 +45,8 @@ bool is_for_clients(const Message& message) {
   if (const auto* relay = std::get_if<Relay>(&message))
     return relay->publish && is_plain(*relay->publish) && !relay->census && !relay->scripts && !relay->announce &&
            !relay->clients && !relay->activity;
+  // Whoever may write every key may as well keep it from expiring.
+  if (const auto* tune = std::get_if<Tune>(&message)) return tune->id >= PausedExpiry::kFirstId;
   return routing_of(message).audience != Audience::kMembers || is_one_of<Unknown>(message);
 }
 

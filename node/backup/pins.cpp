@@ -35,7 +35,7 @@ class PinnedSource final : public data::Source {
   }
   void breathe() override {}
   [[nodiscard]] WallTime now() const override { return pin_.time; }
-  [[nodiscard]] WallTime expired_by() const override { return pin_.expired_by(); }
+  [[nodiscard]] WallTime expired_by(Database /*database*/) const override { return pin_.expired_by(); }
   [[nodiscard]] Instant clock() const override { return {}; }
   Random& random() override { return random_; }
 

@@ -117,7 +117,9 @@ class Attempt final : public data::Source {
   void breathe() override;
   [[nodiscard]] WallTime now() const override { return time_.now(); }
   [[nodiscard]] WallTime ttl_start() const override;
-  [[nodiscard]] WallTime expired_by() const override { return state_.context().expired_by(now()); }
+  [[nodiscard]] WallTime expired_by(Database database) const override {
+    return state_.context().expired_by(now(), database);
+  }
   [[nodiscard]] Instant clock() const override { return state_.context().now(); }
   Random& random() override { return state_.context().env.random; }
   [[nodiscard]] bool is_past_gate() const override { return ring_.is_past_gate(); }

@@ -154,8 +154,8 @@ bool Hash::erase(std::string_view name) {
 }
 
 bool Hash::set_deadline(std::string_view name, Deadline deadline) {
-  if (deadline &&
-      deadline <= std::max(Deadline(key_->transaction().expired_by()), Notes::of(key_->head()).expired_to)) {
+  if (deadline && deadline <= std::max(Deadline(key_->transaction().expired_by(key_->database())),
+                                       Notes::of(key_->head()).expired_to)) {
     erase(name);
     return false;
   }
@@ -179,8 +179,8 @@ std::int64_t Hash::expired() const {
 bool Hash::expire() {
   Transaction& transaction = key_->transaction();
   const Notes notes = Notes::of(key_->head());
-  if (!notes.earliest || *notes.earliest > transaction.expired_by()) return false;
-  const WallTime now = transaction.expired_by();
+  if (!notes.earliest || *notes.earliest > transaction.expired_by(key_->database())) return false;
+  const WallTime now = transaction.expired_by(key_->database());
   if (notes.latest && *notes.latest <= now) {
     key_->erase();
     key_->record({"DEL", key_->name()});
@@ -206,7 +206,7 @@ void Hash::sweep() {
   if (count == 0) return;
   const std::size_t enough = transaction.written_bytes() + kSliceBytes;
   for (std::int64_t i = 0; i < count && transaction.written_bytes() < enough; ++i) erase_earliest();
-  settle(transaction.expired_by());
+  settle(transaction.expired_by(key_->database()));
 }
 
 Deadline Hash::deadline_at(std::string_view member) const {

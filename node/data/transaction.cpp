@@ -65,7 +65,7 @@ void Key::write(Type type, std::string bytes) {
 
 void Key::set_expiry(std::optional<WallTime> deadline) {
   if (!exists()) return;
-  if (deadline && *deadline <= transaction_->expired_by()) return erase();
+  if (deadline && *deadline <= transaction_->expired_by(database())) return erase();
   head_.expiry = deadline;
   touch();
 }
@@ -256,7 +256,7 @@ Key& Transaction::open(Database database, std::string_view name) {
     index_.emplace(next->name(), &*next);
   }
   // One that has been flushed is read all the same, so that its revision keeps rising.
-  if (has_flushed(database) || (key.expiry() && *key.expiry() <= expired_by())) {
+  if (has_flushed(database) || (key.expiry() && *key.expiry() <= expired_by(database))) {
     key.erase_unasked();
     if (!has_flushed(database)) key.notify(Event::kExpired, "expired");
     next_command();  // What the command does to it is another change.
@@ -281,7 +281,7 @@ KeyListing Transaction::list_keys(Database database, std::uint64_t from, std::st
   KeyListing listing = has_flushed(database) ? KeyListing() : source_.list_keys(database, from, prefix, limit);
   for (const ListedKey& listed : listing.keys) {
     tick();
-    if (listed.expiry && *listed.expiry <= expired_by()) open(database, listed.name);
+    if (listed.expiry && *listed.expiry <= expired_by(database)) open(database, listed.name);
   }
   std::erase_if(listing.keys, [&](const ListedKey& listed) {
     const Key* key = find(database, listed.name);

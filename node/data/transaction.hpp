@@ -120,8 +120,8 @@ class Source {
   [[nodiscard]] virtual WallTime now() const = 0;
   // What a time to live counts from: now(), or later while the clocks leave doubt. It may throw Interrupted.
   [[nodiscard]] virtual WallTime ttl_start() const { return now(); }
-  // A deadline that is no later than this has passed. It is now(), unless expiry is paused.
-  [[nodiscard]] virtual WallTime expired_by() const { return now(); }
+  // A deadline that is no later than this has passed. It is now(), unless expiry is paused in that database.
+  [[nodiscard]] virtual WallTime expired_by(Database /*database*/) const { return now(); }
   // A steady clock, for limits on time.
   [[nodiscard]] virtual Instant clock() const = 0;
   virtual Random& random() = 0;
@@ -288,7 +288,7 @@ class Transaction {
 
   [[nodiscard]] WallTime now() const { return source_.now(); }
   [[nodiscard]] WallTime ttl_start() const { return source_.ttl_start(); }
-  [[nodiscard]] WallTime expired_by() const { return source_.expired_by(); }
+  [[nodiscard]] WallTime expired_by(Database database) const { return source_.expired_by(database); }
   // Never negative, though a key outlives its deadline while expiry is paused.
   [[nodiscard]] WallTime::duration time_until(WallTime deadline) const { return deadline - std::min(deadline, now()); }
   [[nodiscard]] Instant clock() const { return source_.clock(); }

@@ -174,7 +174,10 @@ Task<Status> Expirer::sweep_keys(std::vector<DueKey> keys, WallTime now) {
     groups_.run({std::move(transact), Responder({}, reply), position, context.now()});
   }
   // If they go by an earlier time than the sweep, what they leave behind must be looked for again.
-  const auto is_early = [&] { return context.expired_by(context.wall()) < now; };
+  const auto is_early = [&] {
+    return std::ranges::any_of(
+        keys, [&](const DueKey& due) { return context.expired_by(context.wall(), due.key.database) < now; });
+  };
   bool failed = is_early();
   for (std::size_t left = keys.size(); left > 0; --left) {
     const Message answer = co_await answers.next();

@@ -74,7 +74,7 @@ Task<Result<Scanned>> Ranges::scan(Scan request) {
     Result<ScannedPage> scanned = co_await context.store.read(std::move(look));
     if (!scanned) co_return scanned.error();
     Scanned& page = scanned->page;
-    if (context.expired_by(now) != now) scanned->expired.clear();
+    if (context.expired_by(now, request.database) != now) scanned->expired.clear();
     if (scanned->expired.empty() && pinned &&
         (scanned->has_long_bitmap || std::ranges::any_of(page.items, is_collection))) {
       page.pin = context.env.random.id();

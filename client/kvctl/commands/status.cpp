@@ -149,7 +149,8 @@ std::vector<std::string> remarks(const admin::ClusterStatus& cluster) {
     lines.push_back(fmt::format("Cancelled: {} ({}).", spec.history.back().summary, spec.history.back().reason));
   }
   if (const std::string left = admin::upgrade_left(cluster); !left.empty()) lines.push_back("Note: " + left + ".");
-  if (expiry_paused_until(cluster.tunables) > std::chrono::system_clock::now()) {
+  if (paused_databases(cluster.tunables, std::chrono::floor<WallTime::duration>(std::chrono::system_clock::now())) !=
+      0) {
     lines.emplace_back(
         "Note: no key expires while kvctl replays the writes of a Redis, or for 5 minutes if it is killed.");
   }

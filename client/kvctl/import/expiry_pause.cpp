@@ -6,6 +6,7 @@
 namespace ringkv::kvctl {
 namespace {
 
+constexpr ClusterSetting kExpiryPause{PausedExpiry::kFollowersId};
 constexpr auto kExtendEvery = 1min;
 constexpr auto kMargin = 1min;  // For a request in flight, and for clocks that differ.
 
@@ -16,12 +17,12 @@ Result<bool> ExpiryPause::is_in_force() {
   if (!cluster) return cluster.error();
   if (!cluster->ring->is_past_gate())
     return invalid("the writes of a Redis cannot be replayed until every node is upgraded");
-  return expiry_paused_until(cluster->tunables) > session_.router().time() + kMargin;
+  return PausedExpiry::from(cluster->tunables[kExpiryPause].value).until > session_.router().time() + kMargin;
 }
 
 Status ExpiryPause::begin() {
   const WallTime until = session_.router().time() + kLength;
-  const auto value = static_cast<std::uint64_t>(until.time_since_epoch().count());
+  const auto value = PausedExpiry{until}.value();
   Status tuned = session_.run(admin::tune(session_.router(), kExpiryPause, value));
   if (tuned) until_ = until;
   return tuned;

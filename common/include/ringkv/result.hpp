@@ -31,7 +31,8 @@ enum class Cause : std::uint8_t {
   kNoRoom,        // Too many of the replicas' disks are full.
   kLockLost,      // A transaction no longer has the locks that it was granted.
   kFreezeLapsed,  // An arc was not held still for as long as a backup needed.
-  kHistoryGone,   // Some of the changes that were asked for are not kept.
+
+  kHistoryGone,  // Some of the changes that were asked for are not kept. Only a ChangeFeed reports it.
 };
 inline constexpr Cause kLastCause = Cause::kHistoryGone;
 
