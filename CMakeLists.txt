@@ -34,6 +34,7 @@ if(RINGKV_BUILD_PROGRAMS)
   target_sources(ringkv_allocator INTERFACE $<$<NOT:$<CONFIG:Debug>>:${PROJECT_SOURCE_DIR}/common/base/huge_pages.cpp>)
 
   add_subdirectory(client/examples)
+  add_subdirectory(client/rows)
   add_subdirectory(client/kvctl)
   add_subdirectory(node)
   add_subdirectory(cluster-configs/package)

@@ -14,8 +14,6 @@ add_library(ringkv_cli STATIC
   cli/output.cpp
   cli/progress.cpp
   cli/table.cpp
-  export/field_deadlines.cpp
-  export/key_reader.cpp
   formats/backup.cpp
   formats/command_lines.cpp
   formats/command_log.cpp
@@ -31,9 +29,7 @@ add_library(ringkv_cli STATIC
   formats/reply.cpp
   formats/row.cpp
   formats/signatures.cpp
-  formats/snapshot_builder.cpp
   formats/snapshot_rows.cpp
-  formats/spool.cpp
   formats/table_shape.cpp
   formats/text_input.cpp
   formats/whole_file.cpp
@@ -44,7 +40,7 @@ add_library(ringkv_cli STATIC
   import/statements.cpp
 )
 set_source_files_properties(cli/command.cpp PROPERTIES COMPILE_DEFINITIONS RINGKV_VERSION="${PROJECT_VERSION}")
-target_link_libraries(ringkv_cli PUBLIC ringkv_commands ringkv_rdb
+target_link_libraries(ringkv_cli PUBLIC ringkv_rows
   PRIVATE nlohmann_json::nlohmann_json OpenSSL::SSL PkgConfig::hiredis PkgConfig::packing
     ${RINGKV_CSV_LIBRARY})
 
@@ -76,5 +72,5 @@ add_executable(kvctl
   main.cpp
   session.cpp
 )
-target_link_libraries(kvctl PRIVATE ringkv_allocator ringkv_cli ringkv_router)
+target_link_libraries(kvctl PRIVATE ringkv_allocator ringkv_cli ringkv_cluster_rows)
 add_subdirectory(ring)

@@ -42,6 +42,8 @@ class PinnedInstant {
 
   // Its place in the history of changes, or 0 while none is kept.
   [[nodiscard]] CutNumber cut() const { return cut_; }
+  // As it was then.
+  [[nodiscard]] const Ring& ring() const { return *ring_; }
   // The limit under which it was taken.
   [[nodiscard]] Duration pause() const { return pause_; }
 

@@ -72,10 +72,10 @@ void append_raw_id(std::string& out, EntryId id) {
   append_number<8>(out, id.sequence);
 }
 
-Encoding encoding_of(ValueType type, bool has_deadlines) {
+Encoding encoding_of(ValueType type, bool has_deadlines, Dialect dialect) {
   switch (type) {
     case ValueType::kString: return kString;
-    case ValueType::kHash: return has_deadlines ? kTimedHash : kHash;
+    case ValueType::kHash: return !has_deadlines ? kHash : dialect == Dialect::kValkey ? kEarlyTimedHash : kTimedHash;
     case ValueType::kList: return kList;
     case ValueType::kSet: return kSet;
     case ValueType::kSortedSet: return kSortedSet;
@@ -84,7 +84,9 @@ Encoding encoding_of(ValueType type, bool has_deadlines) {
   return kStream2;
 }
 
-std::string signature(unsigned version) { return fmt::format("REDIS{:04}", version); }
+std::string signature(unsigned version) {
+  return version == kValkey9 ? fmt::format("VALKEY{:03}", version) : fmt::format("REDIS{:04}", version);
+}
 
 }  // namespace
 
@@ -109,10 +111,10 @@ void Output::overwrite(std::uint64_t offset, std::string_view bytes) {
 
 ValueWriter::ValueWriter(Output& out, ValueType type, bool has_deadlines, std::optional<std::string_view> key)
     : out_(out), has_deadlines_(has_deadlines) {
-  out_.held += static_cast<char>(encoding_of(type, has_deadlines));
+  out_.held += static_cast<char>(encoding_of(type, has_deadlines, out.dialect));
   if (key) append_string(out_, *key);
   // Each deadline is stored as one more than its distance from this time, which none may precede.
-  if (has_deadlines) append_time(out_.held, 1);
+  if (has_deadlines && out.dialect == Dialect::kRedis) append_time(out_.held, 1);
   if (type != ValueType::kString) begin_count();
 }
 
@@ -146,9 +148,13 @@ void ValueWriter::element(std::string_view bytes) {
 }
 
 void ValueWriter::field(std::string_view name, std::string_view value, std::optional<WallTime> deadline) {
-  if (has_deadlines_) append_length(out_.held, deadline ? deadline->time_since_epoch().count() : 0);
+  const bool is_redis = out_.dialect == Dialect::kRedis;
+  const std::int64_t time = deadline ? deadline->time_since_epoch().count() : is_redis ? 0 : -1;
+  if (has_deadlines_ && is_redis) append_length(out_.held, static_cast<std::uint64_t>(time));
   append_string(out_, name);
-  element(value);
+  append_string(out_, value);
+  if (has_deadlines_ && !is_redis) append_time(out_.held, time);
+  count_one();
 }
 
 void ValueWriter::scored(std::string_view member, double score) {
@@ -231,7 +237,8 @@ void append_library(std::string& out, std::string_view code) {
   append_string(out, code);
 }
 
-SnapshotWriter::SnapshotWriter(std::FILE* file) : out_{.held = signature(kRedis70), .file = file} {}
+SnapshotWriter::SnapshotWriter(std::FILE* file, Dialect dialect)
+    : out_{.held = signature(kRedis70), .file = file, .dialect = dialect} {}
 
 ValueWriter SnapshotWriter::key(Database database, std::string_view name, std::optional<WallTime> deadline,
                                 ValueType type, bool has_deadlines) {
@@ -251,7 +258,7 @@ Status SnapshotWriter::status() const { return out_.error == 0 ? Status::ok() : 
 
 Status SnapshotWriter::finish() {
   out_.held += static_cast<char>(kEnd);
-  if (has_deadlines_) out_.overwrite(0, signature(kRedis74));
+  if (has_deadlines_) out_.overwrite(0, signature(out_.dialect == Dialect::kRedis ? kRedis74 : kValkey9));
   out_.flush();
   Checksum checksum;
   std::string block(kHeldBytes, '\0');

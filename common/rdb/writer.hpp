@@ -9,10 +9,14 @@
 
 namespace ringkv::rdb {
 
+// They differ only in how a hash has its fields' deadlines, which Valkey 9 cannot read in Redis's form.
+enum class Dialect : std::uint8_t { kRedis, kValkey };
+
 // Where a value goes. The format has each count before what it counts, so a few bytes are filled in later.
 struct Output {
   std::string held;           // The last of the bytes, or all if there is no file.
   std::FILE* file = nullptr;  // It must be able to seek.
+  Dialect dialect = Dialect::kRedis;
   std::uint64_t flushed = 0;
   int error = 0;  // The first errno.
 
@@ -59,7 +63,7 @@ void append_library(std::string& out, std::string_view code);
 class SnapshotWriter {
  public:
   // The file must be empty, open to read and write, and able to seek.
-  explicit SnapshotWriter(std::FILE* file);
+  explicit SnapshotWriter(std::FILE* file, Dialect dialect = Dialect::kRedis);
 
   void library(std::string_view code) { append_library(out_.held, code); }
   // Finish each value before the next call.

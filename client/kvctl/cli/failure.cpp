@@ -23,11 +23,6 @@ Error system_error(std::string_view activity) {
   return invalid("{}: {}", activity, std::generic_category().message(errno));
 }
 
-std::string quote(std::string_view text) {
-  constexpr std::size_t kMaxShownBytes = 80;
-  return fmt::format("'{}{}'", printable(text.substr(0, kMaxShownBytes)), text.size() > kMaxShownBytes ? "..." : "");
-}
-
 void say(std::string_view message) {
   Progress::erase();
   std::fputs(fmt::format("kvctl: {}\n", printable(message)).c_str(), stderr);

@@ -6,6 +6,7 @@
 #include <string>
 #include <string_view>
 
+#include "client/rows/errors.hpp"
 #include "common/base/text.hpp"
 
 namespace ringkv::kvctl {
@@ -23,16 +24,11 @@ enum class Exit : std::uint8_t {
 
 [[nodiscard]] Exit exit_for(Cause cause);
 
-template <class... Values>
-[[nodiscard]] Error invalid(fmt::format_string<Values...> format, Values&&... values) {
-  return {Cause::kInvalid, fmt::format(format, std::forward<Values>(values)...)};
-}
+using rows::invalid;
+using rows::quote;
 
 // "ACTIVITY: what errno says".
 [[nodiscard]] Error system_error(std::string_view activity);
-
-// A user's text for a message: in quotes, printable, and cut if long.
-[[nodiscard]] std::string quote(std::string_view text);
 
 // One line on standard error.
 void say(std::string_view message);

@@ -2,8 +2,8 @@
 #include "client/kvctl/export/cluster_source.hpp"
 #include "client/kvctl/formats/csv.hpp"
 #include "client/kvctl/formats/json_rows.hpp"
-#include "client/kvctl/formats/snapshot_builder.hpp"
 #include "client/kvctl/session.hpp"
+#include "client/rows/snapshot_builder.hpp"
 #include "common/base/text.hpp"
 
 namespace ringkv::kvctl {

@@ -3,45 +3,51 @@
 #include <optional>
 #include <set>
 
+#include "client/kvctl/cli/progress.hpp"
 #include "client/kvctl/formats/database_map.hpp"
 #include "client/kvctl/formats/row.hpp"
 #include "client/kvctl/session.hpp"
-#include "client/router/pinned_instant.hpp"
+#include "client/rows/cluster_reader.hpp"
 
 // Walks of the whole ring. Each fails soon after an interrupt.
 
 namespace ringkv::kvctl {
 
-// Hands over the pages of a scan, with a progress bar. It goes on from the page's `next`, which `take` may change.
-Status for_each_page(Session& session, Scan request, const std::function<Status(Scanned&)>& take,
-                     PinnedInstant* instant = nullptr);
+// With a progress bar.
+class SessionRunner final : public Runner {
+ public:
+  explicit SessionRunner(Session& session) : session_(session) {}
+
+  Status run(Task<Status> task) override;
+  Status run_to_end(Task<Status> task) override;
+  [[nodiscard]] bool is_interrupted() const override;
+  void note_progress(std::uint64_t keys, double fraction) override;
+  void note_end() override;
+
+ private:
+  Session& session_;
+  Progress progress_;
+};
+
+// As rows::for_each_page().
+Status for_each_page(Session& session, Scan request, const std::function<Status(Scanned&)>& take);
 
 Result<std::set<Database>> databases_in_use(Session& session);
 // In the databases that an import covers.
 Result<std::uint64_t> count_keys(Session& session, const DatabaseMap& databases);
 
-// The keys under --prefix, in one database or else in all. With neither, the libraries of functions follow, and in an
-// instant the loaded scripts too. Without an instant, each key is as it was at an instant of its own, and one whose
-// node is lost is read afresh.
+// A ClusterReader of the keys under --prefix.
 class ClusterSource final : public RowSource {
  public:
   ClusterSource(Session& session, std::optional<Database> database, PinnedInstant* instant = nullptr)
-      : session_(session), database_(database), instant_(instant) {}
+      : runner_(session), reader_(session.router(), runner_, session.args().text("--prefix"), database, instant) {}
 
-  Status read(const TakeRow& take) override;
-  [[nodiscard]] std::uint64_t keys_read() const { return keys_; }
+  Status read(const TakeRow& take) override { return reader_.read(take); }
+  [[nodiscard]] std::uint64_t keys_read() const { return reader_.keys_read(); }
 
  private:
-  Status read_database(Database database, const TakeRow& take);
-  Status read_page(Scanned& page, Database database, const TakeRow& take);
-
-  Session& session_;
-  std::optional<Database> database_;
-  PinnedInstant* instant_;
-  std::uint32_t other_databases_ = 0;  // As Scanned::databases.
-  std::uint64_t keys_ = 0;
-  int lost_pins_ = 0;
-  std::optional<Row> unfinished_;  // What takes back the parts that have been handed over.
+  SessionRunner runner_;
+  ClusterReader reader_;
 };
 
 }  // namespace ringkv::kvctl

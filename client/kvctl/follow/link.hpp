@@ -5,8 +5,9 @@
 
 #include "client/kvctl/follow/bookmark.hpp"
 #include "client/kvctl/formats/command_log.hpp"
-#include "client/kvctl/formats/spool.hpp"
+#include "client/kvctl/formats/row.hpp"
 #include "client/kvctl/import/redis_connection.hpp"
+#include "client/rows/spool.hpp"
 
 namespace ringkv::kvctl {
 

@@ -7,7 +7,8 @@
 #include <optional>
 #include <string>
 
-#include "client/kvctl/formats/spool.hpp"
+#include "client/kvctl/formats/row.hpp"
+#include "client/rows/spool.hpp"
 #include "ringkv/result.hpp"
 
 namespace ringkv::kvctl {

@@ -67,14 +67,14 @@ std::optional<double> whole_in(const JsonMember& member) {
 // The fields that export adds beside the key, the value and the expiry.
 Status read_placing(std::vector<const JsonMember*>& spare, Row& row) {
   const auto is_number = [](const JsonMember& member) { return parse_score(trim(member.text)).has_value(); };
-  const auto is_type = [](const JsonMember& member) { return parse_type(member.text).has_value(); };
+  const auto is_type = [](const JsonMember& member) { return parse_type(trim(member.text)).has_value(); };
   if (const JsonMember* database = take_spare(spare, "db", is_number)) {
     const double number = whole_in(*database).value_or(-1);
     if (number < 0 || number >= kDatabases)
       return invalid("'db' is {}, and must be from 0 to {}", quote(database->text), kDatabases - 1);
     row.database = static_cast<Database>(number);
   }
-  if (const JsonMember* type = take_spare(spare, "type", is_type)) row.type = *parse_type(type->text);
+  if (const JsonMember* type = take_spare(spare, "type", is_type)) row.type = *parse_type(trim(type->text));
   if (row.type == ValueType::kString) {
     const JsonMember* offset = take_spare(spare, kOffsetName, is_any);
     if (offset == nullptr) return Status::ok();

@@ -2,9 +2,10 @@
 
 #include <vector>
 
-#include "client/kvctl/export/key_reader.hpp"
+#include "client/kvctl/formats/row.hpp"
 #include "client/kvctl/import/redis_connection.hpp"
 #include "client/kvctl/import/redis_state.hpp"
+#include "client/rows/key_reader.hpp"
 
 namespace ringkv::kvctl {
 

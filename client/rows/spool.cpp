@@ -1,20 +1,21 @@
-#include "client/kvctl/formats/spool.hpp"
+#include "client/rows/spool.hpp"
 
 #include <fcntl.h>
+#include <sys/stat.h>
 #include <unistd.h>
 
 #include <cstdlib>
 
-#include "client/kvctl/cli/failure.hpp"
+#include "client/rows/errors.hpp"
 #include "ringkv/operation.hpp"
 
-namespace ringkv::kvctl {
+namespace ringkv::rows {
 namespace {
 
 constexpr std::size_t kReadBytes = 64 * kKiB, kDiscardBytes = 16 * kMiB;
 
 // Not /tmp, which is often held in memory.
-std::string spool_directory() {
+std::string temporary_directory() {
   const char* chosen = std::getenv("TMPDIR");
   return chosen != nullptr && *chosen != '\0' ? chosen : "/var/tmp";
 }
@@ -23,9 +24,9 @@ Error last_error() { return invalid("{}", std::generic_category().message(errno)
 
 }  // namespace
 
-Result<Spool> Spool::create(std::string content) {
-  Spool spool(std::move(content));
-  std::string path = spool_directory() + "/kvctl-XXXXXX";
+Result<Spool> Spool::create(std::string content, std::string directory) {
+  std::string path = (directory.empty() ? temporary_directory() : directory) + "/spool-XXXXXX";
+  Spool spool(std::move(content), std::move(directory));
   const int descriptor = mkstemp(path.data());
   std::FILE* file = descriptor < 0 || unlink(path.c_str()) != 0 ? nullptr : fdopen(descriptor, "w+b");
   if (file == nullptr) return spool.failure(last_error());
@@ -48,6 +49,12 @@ Result<std::size_t> Spool::read(std::uint64_t offset, std::string& bytes) const 
   return static_cast<std::size_t>(count);
 }
 
+Result<std::uint64_t> Spool::size() const {
+  struct stat status{};
+  if (fstat(fileno(file()), &status) != 0) return failure(last_error());
+  return static_cast<std::uint64_t>(status.st_size);
+}
+
 rdb::ByteReader::ReadMore Spool::reader() const {
   return [this, offset = std::uint64_t{0}](std::string& bytes) mutable -> Result<bool> {
     const Result<std::size_t> count = read(offset, bytes);
@@ -64,8 +71,9 @@ void Spool::discard_to(std::uint64_t offset) {
 }
 
 Error Spool::failure(const Error& cause) const {
-  return invalid("cannot keep {} in {}: {}; TMPDIR names another directory", content_, spool_directory(),
+  if (!directory_.empty()) return invalid("cannot keep {} in {}: {}", content_, directory_, cause.message);
+  return invalid("cannot keep {} in {}: {}; TMPDIR names another directory", content_, temporary_directory(),
                  cause.message);
 }
 
-}  // namespace ringkv::kvctl
+}  // namespace ringkv::rows

@@ -2,13 +2,13 @@
 
 #include <vector>
 
-#include "client/kvctl/formats/row.hpp"
+#include "client/rows/row.hpp"
 #include "ringkv/commands.hpp"
 
 // Turns keys of any type and size into rows, in bounded memory. It uses only Redis's ordinary commands, so the same
 // code reads a running Redis and a pinned instant of a cluster. Small keys share a round trip.
 
-namespace ringkv::kvctl {
+namespace ringkv::rows {
 
 struct Answers {
   std::vector<CommandReply> replies;  // To the first few commands. None if the first reply would be too large.
@@ -43,4 +43,4 @@ struct ListedKey {
 // Hands over the rows of the keys in order, and none for one that has gone.
 Status read_keys(const Origin& origin, std::vector<ListedKey> keys, const TakeRow& take);
 
-}  // namespace ringkv::kvctl
+}  // namespace ringkv::rows

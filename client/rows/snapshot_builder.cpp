@@ -1,12 +1,11 @@
-#include "client/kvctl/formats/snapshot_builder.hpp"
+#include "client/rows/snapshot_builder.hpp"
 
 #include <map>
 
-#include "client/kvctl/cli/failure.hpp"
+#include "client/rows/errors.hpp"
 #include "common/base/bytes.hpp"
-#include "common/rdb/writer.hpp"
 
-namespace ringkv::kvctl {
+namespace ringkv::rows {
 namespace {
 
 // PartOrder has vouched for both.
@@ -32,7 +31,7 @@ void write_element(rdb::ValueWriter& value, ValueType type, const Element& words
 // the earlier parts of a large key wait on disk.
 class KeyWriter {
  public:
-  Status add(Row& row) {
+  Status add(Row& row, const std::string& directory) {
     for (const Element& element : row.sections[kElements]) {
       has_deadlines_ |= row.type == ValueType::kHash && element.size() > kFieldDeadlineWord;
     }
@@ -44,7 +43,7 @@ class KeyWriter {
     }
     if (!row.more) return Status::ok();
     if (!earlier_) {
-      Result<Spool> spool = Spool::create("a large key");
+      Result<Spool> spool = Spool::create("a large key", directory);
       if (!spool) return spool.error();
       earlier_ = std::move(*spool);
     }
@@ -124,10 +123,10 @@ class KeyWriter {
 
 }  // namespace
 
-Result<Spool> build_snapshot(RowSource& source) {
-  Result<Spool> spool = Spool::create("the snapshot");
+Result<Spool> build_snapshot(RowSource& source, const std::string& directory, rdb::Dialect dialect) {
+  Result<Spool> spool = Spool::create("the snapshot", directory);
   if (!spool) return spool;
-  rdb::SnapshotWriter snapshot(spool->file());
+  rdb::SnapshotWriter snapshot(spool->file(), dialect);
   const auto on_disk = [&](const Status& status) -> Status { return status ? status : spool->failure(status.error()); };
   PartOrder order;
   KeyWriter key;
@@ -136,7 +135,7 @@ Result<Spool> build_snapshot(RowSource& source) {
     if (row.database == kScriptRows) return Status::ok();
     if (row.part == 1) key = {};
     Status added = order.check(row);
-    if (added) added = key.add(row);
+    if (added) added = key.add(row, directory);
     if (added && row.completes_key()) added = key.finish(row, snapshot);
     return added ? on_disk(snapshot.status()) : added;
   });
@@ -146,4 +145,4 @@ Result<Spool> build_snapshot(RowSource& source) {
   return spool;
 }
 
-}  // namespace ringkv::kvctl
+}  // namespace ringkv::rows

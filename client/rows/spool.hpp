@@ -6,18 +6,19 @@
 
 #include "common/rdb/byte_reader.hpp"
 
-namespace ringkv::kvctl {
+namespace ringkv::rows {
 
-// Bytes that wait on disk, in a file with no name under TMPDIR. One thread may append while another reads what it knows
+// Bytes that wait on disk, in a file with no name. One thread may append while another reads what it knows
 // to be there.
 class Spool {
  public:
-  // `content` says what it is for, in errors.
-  static Result<Spool> create(std::string content);
+  // `content` says what it is for, in errors. With no directory, it lies under TMPDIR.
+  static Result<Spool> create(std::string content, std::string directory = "");
 
   Status append(std::string_view bytes);
   // Appends to `bytes` some of what follows the offset, and returns how many. 0 at the end.
   Result<std::size_t> read(std::uint64_t offset, std::string& bytes) const;
+  [[nodiscard]] Result<std::uint64_t> size() const;
   // From the start. It must not outlive the spool.
   [[nodiscard]] rdb::ByteReader::ReadMore reader() const;
   // Frees the room of all before the offset, where the file system can.
@@ -27,11 +28,11 @@ class Spool {
   [[nodiscard]] Error failure(const Error& cause) const;
 
  private:
-  explicit Spool(std::string content) : content_(std::move(content)) {}
+  Spool(std::string content, std::string directory) : content_(std::move(content)), directory_(std::move(directory)) {}
 
-  std::string content_;
+  std::string content_, directory_;
   std::shared_ptr<std::FILE> file_;
   std::uint64_t discarded_ = 0;
 };
 
-}  // namespace ringkv::kvctl
+}  // namespace ringkv::rows

@@ -1,8 +1,8 @@
-#include "client/kvctl/export/field_deadlines.hpp"
+#include "client/rows/field_deadlines.hpp"
 
-#include "client/kvctl/cli/failure.hpp"
+#include "client/rows/errors.hpp"
 
-namespace ringkv::kvctl {
+namespace ringkv::rows {
 namespace {
 
 constexpr std::int64_t kNoDeadline = -1;
@@ -34,4 +34,4 @@ Status add_field_deadlines(const Origin& origin, const CommandReply& reply, std:
   return Status::ok();
 }
 
-}  // namespace ringkv::kvctl
+}  // namespace ringkv::rows

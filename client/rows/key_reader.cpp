@@ -1,10 +1,9 @@
-#include "client/kvctl/export/key_reader.hpp"
+#include "client/rows/key_reader.hpp"
 
-#include "client/kvctl/cli/arguments.hpp"
-#include "client/kvctl/cli/failure.hpp"
-#include "client/kvctl/export/field_deadlines.hpp"
+#include "client/rows/errors.hpp"
+#include "client/rows/field_deadlines.hpp"
 
-namespace ringkv::kvctl {
+namespace ringkv::rows {
 namespace {
 
 constexpr std::size_t kPartElements = 1000, kPartBytes = kMiB;  // A row is full at either.
@@ -251,8 +250,8 @@ class Reading {
 
   [[nodiscard]] std::string time_before(const std::string& idle) const {
     const std::int64_t now = now_.time_since_epoch().count();
-    const Result<std::int64_t> ms = parse_integer(idle);
-    return std::to_string(now - std::clamp<std::int64_t>(ms ? *ms : 0, -now, now));
+    std::int64_t ms = 0;
+    return std::to_string(now - std::clamp<std::int64_t>(parse_number(idle, ms) ? ms : 0, -now, now));
   }
 
   void read_consumers(const std::string& group) {
@@ -391,4 +390,4 @@ Status read_keys(const Origin& origin, std::vector<ListedKey> keys, const TakeRo
   return Status::ok();
 }
 
-}  // namespace ringkv::kvctl
+}  // namespace ringkv::rows
