@@ -37,6 +37,7 @@ constexpr auto last(Expiry::Kind /*of*/) { return Expiry::Kind::kKeep; }
 constexpr auto last(Operation::Kind /*of*/) { return Operation::Kind::kSequence; }
 constexpr auto last(LeaderHint::Role /*of*/) { return LeaderHint::Role::kLeads; }
 constexpr auto last(Census::Kind /*of*/) { return Census::Kind::kClients; }
+constexpr auto last(Pinning /*of*/) { return Pinning::kNothing; }
 constexpr auto last(Takers /*of*/) { return Takers::kWoken; }
 constexpr auto last(TxnStatus::Kind /*of*/) { return TxnStatus::Kind::kDrop; }
 constexpr auto last(ValueType /*of*/) { return ValueType::kStream; }
