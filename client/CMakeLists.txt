@@ -3,6 +3,7 @@ add_library(ringkv_router STATIC
   admin/changes.cpp
   admin/init.cpp
   admin/status.cpp
+  router/acl.cpp
   router/blocking.cpp
   router/broadcast.cpp
   router/change_reader.cpp

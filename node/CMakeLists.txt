@@ -105,6 +105,7 @@ target_link_libraries(ringkv_probes PRIVATE ringkv_base)
 
 add_subdirectory(config)
 add_subdirectory(data)
+add_subdirectory(users)
 add_library(ringkv_heap STATIC base/heap.cpp)
 target_link_libraries(ringkv_heap PRIVATE ringkv_allocator ringkv_base)
 

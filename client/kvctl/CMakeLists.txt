@@ -55,6 +55,7 @@ add_executable(kvctl
   commands/import.cpp
   commands/keys.cpp
   commands/placement_options.cpp
+  commands/saved_users.cpp
   commands/status.cpp
   commands/transfer.cpp
   commands/watch.cpp

@@ -37,7 +37,8 @@ Result<Exit> run(std::span<const std::string> line) {
   const Subcommand* command = invocation->command;
   Result<Exit> exit = Exit::kDone;
   if (command != nullptr) {
-    Security security(security_files(invocation->arguments), {.insecure = invocation->arguments.has("--insecure")});
+    Security security(security_files(invocation->arguments), {.insecure = invocation->arguments.has("--insecure"),
+                                                              .user = invocation->arguments.text("--user")});
     if (const Status loaded = security.reload(); !loaded) return loaded.error();
     Session session(std::move(invocation->arguments), out, security);
     exit = command->run(session);

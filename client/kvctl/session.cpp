@@ -58,9 +58,10 @@ std::vector<Option> global_options() {
        positive_duration, "5s"},
       {"--db", "N", "The database of the keys, from 0 to 15", integer_in(0, kDatabases - 1), "0"},
       {"--json", "", "Print JSON, for scripts"},
+      {.name = "--user", .value = "NAME", .help = "An ACL user, in place of default", .variable = "RINGKV_USER"},
       {.name = "--password-file",
        .value = "FILE",
-       .help = "The client password, which opens keys and the status",
+       .help = "The client password, which opens keys and the status, or that of --user",
        .variable = "RINGKV_PASSWORD_FILE"},
       {.name = "--secret-file",
        .value = "FILE",
@@ -75,7 +76,9 @@ std::vector<Option> global_options() {
 }
 
 SecurityFiles security_files(const Arguments& arguments) {
-  return {path_in(arguments, "--password-file"), path_in(arguments, "--secret-file"), path_in(arguments, "--ca-file")};
+  // The secret would be presented in place of the user's password.
+  const std::string secret = arguments.text("--user").empty() ? path_in(arguments, "--secret-file") : "";
+  return {path_in(arguments, "--password-file"), secret, path_in(arguments, "--ca-file")};
 }
 
 Session::Session(Arguments arguments, Output& out, Security& security)

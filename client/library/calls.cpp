@@ -2,7 +2,9 @@
 
 #include "client/library/command_keys.hpp"
 #include "client/library/replies.hpp"
+#include "client/router/acl.hpp"
 #include "common/base/text.hpp"
+#include "common/commands/arguments.hpp"
 
 namespace ringkv {
 namespace {
@@ -38,6 +40,16 @@ Result<std::vector<CommandReply>> replies_of(const Result<Transacted>& answer, s
   return Error{Cause::kUnknown, "it ran, but " + (replies ? "a reply is missing" : replies.error().message)};
 }
 
+Task<Result<Transacted>> send_command(Router& router, CommandWords words, WaitGuard guard) {
+  if (data::spells(words[0], "acl")) return send_acl(router, {std::move(words)});
+  const bool is_script = runs_script(words);
+  Transaction alone;
+  alone.commands.push_back(std::move(words));
+  Transact request = request_for(std::move(alone), router);
+  return is_script ? router.transact(std::move(request), kTimeForScripts)
+                   : transact_blocking(router, std::move(request), std::move(guard));
+}
+
 Task<Result<KeyState>> read_key_state(Router& router, const std::string& key) {
   const Transaction look{.commands = {{"type", key}, {"get", key}}, .watch = {key}};
   Result<TransactionResult> found = co_await call_transaction(router, look);
@@ -58,13 +70,7 @@ Task<Result<KeyState>> read_key_state(Router& router, const std::string& key) {
 
 Task<Result<CommandReply>> call_command(Router& router, CommandWords words, WaitGuard guard) {
   if (words.empty()) co_return invalid("a command needs a name");
-  const bool is_script = runs_script(words);
-  Transaction alone;
-  alone.commands.push_back(std::move(words));
-  Transact request = request_for(std::move(alone), router);
-  Task<Result<Transacted>> sending = is_script ? router.transact(std::move(request), kTimeForScripts)
-                                               : transact_blocking(router, std::move(request), std::move(guard));
-  const Result<Transacted> answer = co_await sending;
+  const Result<Transacted> answer = co_await send_command(router, std::move(words), std::move(guard));
   Result<std::vector<CommandReply>> replies = replies_of(answer, 1);
   if (!replies) co_return replies.error();
   co_return std::move(replies->front());

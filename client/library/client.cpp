@@ -134,7 +134,8 @@ std::function<void(Result<T>)> or_ignore(std::function<void(Result<T>)> callback
 class Client::Core {
  public:
   explicit Core(ClientOptions options)
-      : security_({.password = options.password_file, .authority = options.ca_file}, {.insecure = options.insecure}),
+      : security_({.password = options.password_file, .authority = options.ca_file},
+                  {.insecure = options.insecure, .user = options.user}),
         usable_(validate(options)),
         thread_({.seeds = std::move(options.nodes),
                  .timeout = std::min(options.timeout, kLongestWait),

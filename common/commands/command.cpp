@@ -18,8 +18,8 @@ std::vector<std::size_t> Command::key_indexes(const Args& args) const {
 
 bool is_unsupported(std::string_view name) {
   static constexpr std::string_view kUnsupported[] = {
-      "acl",   "bgrewriteaof", "debug",          "failover",     "migrate",  "module",   "pfdebug", "pfselftest",
-      "psync", "replconf",     "restore-asking", "script|debug", "sentinel", "shutdown", "swapdb",  "sync"};
+      "bgrewriteaof", "debug",          "failover",     "migrate",  "module",   "pfdebug", "pfselftest", "psync",
+      "replconf",     "restore-asking", "script|debug", "sentinel", "shutdown", "swapdb",  "sync"};
   return std::ranges::any_of(kUnsupported, [&](std::string_view each) { return spells(name, each); });
 }
 

@@ -1,6 +1,7 @@
 #include "common/commands/description.hpp"
 
 #include <algorithm>
+#include <array>
 
 namespace ringkv::data {
 namespace {
@@ -35,6 +36,7 @@ const std::vector<Spread>& spreads() {
       {kShards, "response_policy:agg_min", {"wait", "waitaof"}},
       {kShards, "response_policy:one_succeeded", {"function|kill", "script|kill"}},
       {kNodes, "", {"slowlog|get"}},
+      {kNodes, kAll, {"acl|deluser", "acl|save", "acl|setuser"}},
       {kNodes, kSum, {"latency|reset", "slowlog|len"}},
       {kNodes,
        kAll,
@@ -121,28 +123,46 @@ Terms flags_of(const Command& command) {
                           {"allow_busy", command.has(kWhileBusy)}});
 }
 
+namespace {
+
+auto category_tests(const Command& command) {
+  return std::to_array<std::pair<std::string_view, bool>>(
+      {{"@keyspace", command.has(kOnKeys) && command.name != "memory|usage"},
+       {"@read", only_reads_data(command) && !command.has(kEval)},
+       {"@write", changes_data(command)},
+       {"@set", command.has(kOnSets)},
+       {"@sortedset", command.has(kOnSortedSets)},
+       {"@list", command.has(kOnLists)},
+       {"@hash", command.has(kOnHashes)},
+       {"@string", command.has(kOnStrings)},
+       {"@bitmap", command.has(kOnBitmaps)},
+       {"@hyperloglog", command.has(kOnHyperLogLogs)},
+       {"@geo", command.has(kOnPlaces)},
+       {"@stream", command.has(kOnStreams)},
+       {"@pubsub", command.has(kOnMessages)},
+       {"@admin", command.has(kPrivileged)},
+       {"@fast", command.has(kFast)},
+       {"@slow", !command.has(kFast)},
+       {"@blocking", command.has(kBlocks)},
+       {"@dangerous", command.has(kDangerous)},
+       {"@connection", command.has(kOnConnection)},
+       {"@transaction", command.has(kOnTransaction)},
+       {"@scripting", command.has(kOnScripts)}});
+}
+
+}  // namespace
+
 Terms categories_of(const Command& command) {
-  return those_that_hold({{"@keyspace", command.has(kOnKeys) && command.name != "memory|usage"},
-                          {"@read", only_reads_data(command) && !command.has(kEval)},
-                          {"@write", changes_data(command)},
-                          {"@set", command.has(kOnSets)},
-                          {"@sortedset", command.has(kOnSortedSets)},
-                          {"@list", command.has(kOnLists)},
-                          {"@hash", command.has(kOnHashes)},
-                          {"@string", command.has(kOnStrings)},
-                          {"@bitmap", command.has(kOnBitmaps)},
-                          {"@hyperloglog", command.has(kOnHyperLogLogs)},
-                          {"@geo", command.has(kOnPlaces)},
-                          {"@stream", command.has(kOnStreams)},
-                          {"@pubsub", command.has(kOnMessages)},
-                          {"@admin", command.has(kPrivileged)},
-                          {"@fast", command.has(kFast)},
-                          {"@slow", !command.has(kFast)},
-                          {"@blocking", command.has(kBlocks)},
-                          {"@dangerous", command.has(kDangerous)},
-                          {"@connection", command.has(kOnConnection)},
-                          {"@transaction", command.has(kOnTransaction)},
-                          {"@scripting", command.has(kOnScripts)}});
+  Terms held;
+  for (const auto& [category, holds] : category_tests(command)) {
+    if (holds) held.push_back(category);
+  }
+  return held;
+}
+
+bool is_in_category(const Command& command, std::string_view category) {
+  return std::ranges::any_of(category_tests(command),
+                             [category](const auto& test) { return test.second && test.first == category; });
 }
 
 Terms tips_of(const Command& command) {

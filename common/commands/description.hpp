@@ -31,6 +31,7 @@ using Terms = std::vector<std::string_view>;
 [[nodiscard]] Terms flags_of(const Command& command);
 // Each with its '@'.
 [[nodiscard]] Terms categories_of(const Command& command);
+[[nodiscard]] bool is_in_category(const Command& command, std::string_view category);
 [[nodiscard]] Terms tips_of(const Command& command);
 [[nodiscard]] std::vector<KeySearch> key_searches_of(const Command& command);
 // Of a KeyUse.

@@ -45,7 +45,7 @@ class Server::Connection : public std::enable_shared_from_this<Connection> {
 
  private:
   [[nodiscard]] bool has_room() const {
-    return requests_ < kMaxRequestsInFlight && request_bytes_ < kMaxBytesInFlight &&
+    return !at_door_ && requests_ < kMaxRequestsInFlight && request_bytes_ < kMaxBytesInFlight &&
            stream_->unsent_bytes() < kMaxUnsentBytes;
   }
 
@@ -80,39 +80,65 @@ class Server::Connection : public std::enable_shared_from_this<Connection> {
                                                   hello->version, kProtocolVersion)});
     }
     if (const Status known = check_release(*hello); !known) return refuse(known.error());
-    pass_ = Pass(server_.options_.security, hello->credential);
+    const ServerOptions& options = server_.options_;
+    pass_ = Pass(options.security, hello->credential);
+    // With no credentials at all, a node can only go by what the other side says that it is.
+    const bool is_insider = pass_.access() == Access::kAll && hello->user.empty() &&
+                            (hello->from != NodeId::kNone || options.security.has_credentials());
+    if (options.door && !is_insider) return knock(*hello);
     if (pass_.access() == Access::kNone) {
       return refuse(
           {Cause::kDenied, hello->credential.empty()
                                ? "not authorised: no credential was given, as with --password-file or --secret-file"
                                : "not authorised: the credential is wrong"});
     }
-    if (hello->from == NodeId::kNone || pass_.access() != Access::kAll) {
-      is_client_ = true;
-      if (const std::size_t most = server_.options_.max_clients; ++server_.options_.clients > most) {
-        return refuse({Cause::kOverloaded, fmt::format("the node has its limit of {} clients", most)});
-      }
+    welcome(hello->from, hello->from == NodeId::kNone || pass_.access() != Access::kAll);
+  }
+
+  void knock(const Hello& hello) {
+    at_door_ = true;
+    const auto turn_away = [weak = weak_from_this()](const Error& reason) {
+      if (const auto self = weak.lock(); self && self->stream_ && self->greeted_) self->refuse(reason);
+    };
+    server_.options_.door({hello.user, hello.credential, stream_->peer_address(), turn_away},
+                          [weak = weak_from_this(), from = hello.from](Result<Peers::Handler> handler) {
+                            const auto self = weak.lock();
+                            if (!self || !self->stream_) return;
+                            if (!handler) return self->refuse(handler.error());
+                            self->at_door_ = false;
+                            self->own_handler_ = std::move(*handler);
+                            self->welcome(from, true);
+                            if (self->stream_) self->resume_if_room();
+                          });
+  }
+
+  void welcome(NodeId from, bool is_client) {
+    is_client_ = is_client;
+    if (const std::size_t most = server_.options_.max_clients; is_client && ++server_.options_.clients > most) {
+      return refuse({Cause::kOverloaded, fmt::format("the node has its limit of {} clients", most)});
     }
     if (!stream_->admit()) return refuse({Cause::kOverloaded, "the node has its limit of connections"});
     greeted_ = true;
     server_.loop_.cancel_timer(handshake_timer_);
-    stream_->write(encode_frame(0, {}, Hello{.from = server_.options_.self, .to = hello->from}));
+    stream_->write(encode_frame(0, {}, Hello{.from = server_.options_.self, .to = from}));
   }
 
   void serve(Frame& frame, std::size_t bytes) {
     // Not a denial, since the caller may have a newer credential to dial again with.
-    if (pass_.access() == Access::kNone) return refuse({Cause::kUnreachable, "the credential has been withdrawn"});
+    if (!own_handler_ && pass_.access() == Access::kNone)
+      return refuse({Cause::kUnreachable, "the credential has been withdrawn"});
     // Whoever waits for a key must not keep out the request that would change it. Its coordinator bounds those.
     if (std::holds_alternative<Await>(frame.message)) bytes = 0;
     requests_ += bytes > 0 ? 1 : 0;
     request_bytes_ += bytes;
-    if (pass_.access() != Access::kAll && !is_for_clients(frame.message)) {
+    if (!own_handler_ && pass_.access() != Access::kAll && !is_for_clients(frame.message)) {
       return answer(frame.id, bytes, {}, Error{Cause::kDenied, "not authorised: that needs the cluster secret"});
     }
-    server_.options_.handler(frame.header, std::move(frame.message),
-                             [weak = weak_from_this(), id = frame.id, bytes](Header header, const Message& reply) {
-                               if (const auto self = weak.lock()) self->answer(id, bytes, header, reply);
-                             });
+    const Peers::Handler& handler = own_handler_ ? own_handler_ : server_.options_.handler;
+    handler(frame.header, std::move(frame.message),
+            [weak = weak_from_this(), id = frame.id, bytes](Header header, const Message& reply) {
+              if (const auto self = weak.lock()) self->answer(id, bytes, header, reply);
+            });
   }
 
   void answer(std::uint64_t id, std::size_t request_bytes, Header header, const Message& reply) {
@@ -145,7 +171,8 @@ class Server::Connection : public std::enable_shared_from_this<Connection> {
   std::unique_ptr<Stream> stream_;
   Pass pass_;
   TimerId handshake_timer_;
-  bool greeted_ = false, is_client_ = false;
+  Peers::Handler own_handler_;  // From the door, which then judges each request.
+  bool at_door_ = false, greeted_ = false, is_client_ = false;
   std::size_t requests_ = 0, request_bytes_ = 0;
 };
 

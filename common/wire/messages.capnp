@@ -213,7 +213,7 @@ struct Listing { unused @0 :Bool $V.unpaired; rows @1 :List(Row); end @2 :V.Plac
 # ---- About users. users.hpp explains the fields.
 
 struct ShareUsers { revision @0 :UInt64; record @1 :Data; vouched @2 :Bool; }
-struct RunAcl { args @0 :List(Data); stored @1 :Bool; }
+struct RunAcl { args @0 :List(Data); stored @1 :Bool; resp3 @2 :Bool; }
 struct Denial {
   reason @0 :Data;
   context @1 :Data;

@@ -24,7 +24,7 @@ enum class Runs : std::uint8_t {
   kOnPin,          // Of a backup or an export, in any epoch. serve_pinned().
   kOnEveryShard,   // Dispatcher.
   kAtListener,     // Among the subscribers of the node's Redis listener. Dispatcher.
-  kAtDoor,         // Before it reaches the node. Users.
+  kAtDoor,         // On the main loop, by whoever keeps the users. Host::users.
   kInMembership,   // On the main loop. Membership.
 };
 

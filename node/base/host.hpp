@@ -56,6 +56,10 @@ struct Host {
   using OnControlled = std::function<void(ClientsControlled)>;
   std::function<void(std::size_t shard, ControlClients, OnControlled)> clients =
       [](std::size_t, const ControlClients&, const OnControlled& done) { done({}); };
+  // Takes the requests about users, on the main loop.
+  std::function<void(Message&&, std::function<void(Message)>)> users = [](Message&&, const auto& done) {
+    done(Error{Cause::kInvalid, "this node keeps no users"});
+  };
 };
 
 // The simulator shrinks these, to make rare paths common.

@@ -1,7 +1,9 @@
 #include "node/cache/scan.hpp"
 
+#include "common/wire/users.hpp"
 #include "node/cache/heads.hpp"
 #include "node/data/hash.hpp"
+#include "node/data/rights.hpp"
 #include "node/data/string_value.hpp"
 #include "node/store/records.hpp"
 
@@ -74,15 +76,20 @@ Result<ScannedPage> read_page(Reader& reader, const Scan& request, const Place& 
     data::Head head;
   };
   std::vector<Paged> paged;
+  const data::RightsPtr rights = data::Rights::unpack(request.rights);
+  std::uint64_t last = request.from.offset;
   const auto visit = [&](std::string_view key, std::string_view value) {
     Place place = place_of_record(key);
-    if (keys >= std::clamp(request.limit, 1U, limits.chunk_keys) || bytes >= limits.chunk_bytes) {
-      scanned.page.next = std::move(place);
+    const bool is_shown = request.database == kScriptDatabase ? place.key != kUsersKey : rights->may_read(place.key);
+    // The place where a page ends must not give away a name either.
+    const bool may_end = std::exchange(last, place.offset) != place.offset || is_shown;
+    if (may_end && (keys >= std::clamp(request.limit, 1U, limits.chunk_keys) || bytes >= limits.chunk_bytes)) {
+      scanned.page.next = is_shown ? std::move(place) : Place{place.offset};
       return false;
     }
     ++keys;
     bytes += key.size() + value.size();
-    if (!place.key.starts_with(request.prefix)) return true;
+    if (!is_shown || !place.key.starts_with(request.prefix)) return true;
     const data::Head head = decode_head(value);
     if (data::end_of(head).value_or(WallTime::max()) <= now) {
       scanned.expired.push_back(deadline_key(*data::next_due(head), place, request.database));
@@ -114,7 +121,7 @@ Result<ScannedPage> read_page(Reader& reader, const Scan& request, const Place& 
   if (!request.values || request.database != 0) return scanned;
   const Result<std::uint32_t> others = other_databases(reader, {request.from.offset, to.offset}, now);
   if (!others) return others.error();
-  scanned.page.databases = *others;
+  scanned.page.databases = rights->is_confined() ? *others & data::kAllDatabases : *others;
   return scanned;
 }
 

@@ -1,6 +1,7 @@
 #include "node/commit/notes.hpp"
 
 #include "common/commands/monitor_line.hpp"
+#include "node/data/rights.hpp"
 
 namespace ringkv {
 namespace {
@@ -8,8 +9,26 @@ namespace {
 // Of what scripts read and run. Past it their client is told to drop its cache, and monitors see no more.
 constexpr std::size_t kMaxNoteBytes = 4 * kMiB;
 constexpr std::size_t kMaxCodeBytes = 32;
+constexpr std::size_t kMaxBreaches = 16;
 
 }  // namespace
+
+Notes::Notes(const Transact& request, data::Transaction& transaction) : request_(request), transaction_(transaction) {
+  if (!request.rights.empty()) rights_ = data::Rights::unpack(request.rights);
+  transaction.rights = rights_.get();
+  if (request.sender != NodeId::kNone || rights_) transaction.observer = this;
+}
+
+Notes::~Notes() {
+  transaction_.observer = nullptr;
+  transaction_.rights = nullptr;
+}
+
+void Notes::note_breach(const data::Breach& breach) {
+  if (++breaches_ > kMaxBreaches) return;
+  const std::string object = data::excerpt(breach.object);
+  append_letter(letters_, {Letter::Kind::kDenied, object, "", static_cast<std::uint64_t>(breach.kind)});
+}
 
 Notes::Tally& Notes::tally(Letter::Kind kind, std::string_view name, std::string_view code) {
   for (Tally& each : tallies_) {

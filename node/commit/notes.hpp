@@ -9,21 +9,20 @@
 namespace ringkv {
 
 // What a request's listener wants to know and cannot see from outside: the keys that were read, and what scripts ran.
-// It observes the transaction for as long as it lives.
+// For as long as it lives, it observes the transaction and lends it the rights of the request's user.
 class Notes final : public data::ScriptObserver {
  public:
-  Notes(const Transact& request, data::Transaction& transaction) : request_(request), transaction_(transaction) {
-    if (request.sender != NodeId::kNone) transaction.observer = this;
-  }
+  Notes(const Transact& request, data::Transaction& transaction);
   Notes(const Notes&) = delete;
   Notes& operator=(const Notes&) = delete;
-  ~Notes() override { transaction_.observer = nullptr; }
+  ~Notes() override;
 
   // Call after each statement that is a command, and say which is next.
   void end_statement(const data::Command& command, const data::Args& args, std::string_view reply);
   void begin_statement(std::size_t index) { statement_ = index; }
   void note_call(const data::Command& command, Database database, const data::Args& args,
                  std::string_view reply) override;
+  void note_breach(const data::Breach& breach) override;
   // For Transacted::notes.
   [[nodiscard]] std::string finish();
 
@@ -40,7 +39,8 @@ class Notes final : public data::ScriptObserver {
 
   const Transact& request_;
   data::Transaction& transaction_;
-  std::size_t statement_ = 0;
+  std::shared_ptr<const data::Rights> rights_;
+  std::size_t statement_ = 0, breaches_ = 0;
   std::string letters_;
   std::vector<Tally> tallies_;
   std::string_view last_failed_;  // The command of the script's latest call, if that failed,

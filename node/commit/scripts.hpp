@@ -38,6 +38,7 @@ class ClusterScripts final : public data::ScriptHost {
   data::RunningScripts& running() override;
   [[nodiscard]] bool had_their_turn() const override;
   [[nodiscard]] std::int64_t synced_replicas() const override;
+  [[nodiscard]] const data::CommandTable& all_commands() const override { return *own_.node.all_commands; }
   data::Key& read_record(data::Transaction& transaction, std::string_view name) override;
   void lock_records(std::span<const std::string> names) override;
   const std::string& nearest_stamp() override;

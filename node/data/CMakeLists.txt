@@ -25,6 +25,8 @@ add_library(ringkv_data STATIC
   option_cursor.cpp
   page.cpp
   recording.cpp
+  rights.cpp
+  selector.cpp
   sets.cpp
   sort.cpp
   sorted_set.cpp

@@ -4,6 +4,7 @@
 
 #include "node/data/collections.hpp"
 #include "node/data/glob.hpp"
+#include "node/data/rights.hpp"
 
 // Commands on whole databases.
 
@@ -39,6 +40,14 @@ namespace {
 constexpr std::size_t kKeysAtOnce = 1000;
 constexpr std::size_t kKeysToChooseFrom = 16;
 
+// Those that the user may read.
+KeyListing list_keys(Call& call, std::uint64_t from, std::string_view prefix, std::size_t limit) {
+  KeyListing listing = call.transaction.list_keys(call.database, from, prefix, limit);
+  if (const Rights* rights = call.transaction.rights)
+    std::erase_if(listing.keys, [rights](const ListedKey& key) { return !rights->may_read(key.name); });
+  return listing;
+}
+
 Status flush(Call& call, Databases emptied) {
   TRY(parse_flush(call.args));
   call.transaction.flush(emptied);
@@ -58,7 +67,7 @@ Status matching_keys(Call& call) {
   Scratch reply(call.transaction);
   std::size_t count = 0;
   for (std::uint64_t from = 0; from < kRingSize;) {
-    const KeyListing listing = call.transaction.list_keys(call.database, from, glob_prefix(pattern), kKeysAtOnce);
+    const KeyListing listing = list_keys(call, from, glob_prefix(pattern), kKeysAtOnce);
     for (const ListedKey& key : listing.keys) {
       call.transaction.tick();
       if (!glob_matches(pattern, key.name)) continue;
@@ -80,7 +89,7 @@ Status scan(Call& call) {
   std::uint64_t next = options.cursor;
   std::size_t taken = 0, count = 0;
   for (std::size_t asked = 0; next < kRingSize && std::max(asked, taken) < options.count; asked += step) {
-    const KeyListing listing = call.transaction.list_keys(call.database, next, glob_prefix(options.pattern), step);
+    const KeyListing listing = list_keys(call, next, glob_prefix(options.pattern), step);
     next = listing.next;
     for (std::uint64_t last = kRingSize; const ListedKey& key : listing.keys) {
       if (std::exchange(last, key.offset) != key.offset && taken >= options.count) {
@@ -106,9 +115,10 @@ Status scan(Call& call) {
 // One of the first few after a random position, so one that follows a long gap is the more likely.
 Status randomkey(Call& call) {
   Random& random = call.transaction.random();
+  const std::size_t step = call.transaction.rights != nullptr ? kKeysAtOnce : kKeysToChooseFrom;
   for (std::uint64_t from : {random.below(kRingSize), std::uint64_t{0}}) {
     while (from < kRingSize) {
-      const KeyListing listing = call.transaction.list_keys(call.database, from, "", kKeysToChooseFrom);
+      const KeyListing listing = list_keys(call, from, "", step);
       if (!listing.keys.empty()) return call.reply_bulk(listing.keys[random.below(listing.keys.size())].name);
       from = listing.next;
     }

@@ -5,6 +5,7 @@
 #include <deque>
 
 #include "node/data/hash.hpp"
+#include "node/data/rights.hpp"
 #include "node/data/sorted_set.hpp"
 #include "node/data/string_value.hpp"
 #include "node/data/tree_builder.hpp"
@@ -43,7 +44,12 @@ struct Options {
   bool sorts = true, descending = false, alpha = false;
 };
 
-Result<Options> parse_options(OptionCursor words, bool may_store) {
+Error denied(std::string_view option) {
+  return refusal("ERR " + std::string(option) + " option of SORT denied due to insufficient ACL permissions.");
+}
+
+// A pattern can name any key, so it takes a user who `reads_all`.
+Result<Options> parse_options(OptionCursor words, bool may_store, bool reads_all) {
   Options options;
   while (words.more()) {
     if (words.take("asc")) options.descending = false;
@@ -60,8 +66,10 @@ Result<Options> parse_options(OptionCursor words, bool may_store) {
     if (words.take("by", 1)) {
       options.by = Pattern::of(words.next());
       options.sorts &= options.by->has_star;
+      if (options.by->has_star && !reads_all) return denied("BY");
     }
     if (words.take("get", 1)) options.gets.push_back(Pattern::of(words.next()));
+    if (!options.gets.empty() && !reads_all) return denied("GET");
   }
   TRY(words.finish());
   if (options.gets.empty()) options.gets.push_back(Pattern::of("#"));
@@ -228,7 +236,10 @@ class Sorting {
 };
 
 Status sort_key(Call& call, bool may_store) {
-  Options options = TRY(parse_options(call.from(2), may_store));
+  const Rights* rights = call.transaction.rights;
+  const bool reads_all =
+      rights == nullptr || rights->may_run_on_all_keys(*data_table().match(call.args), call.args, Selector::kRead);
+  Options options = TRY(parse_options(call.from(2), may_store, reads_all));
   call.first_source = 1;
   Key& source = call.key(1);
   const Type type = source.type();

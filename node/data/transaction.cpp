@@ -3,6 +3,7 @@
 #include <algorithm>
 
 #include "node/data/hash.hpp"
+#include "node/data/rights.hpp"
 
 namespace ringkv::data {
 namespace {
@@ -243,6 +244,9 @@ Key* Transaction::find(Database database, std::string_view name) {
 }
 
 Key& Transaction::open(Database database, std::string_view name) {
+  // Rights are checked by a command's row. This holds even if the command reads its arguments otherwise.
+  if (rights != nullptr && database < kDatabases && !rights->may_use(name, Selector::kAny))
+    throw Interrupted{{Cause::kInvalid, "the user has no permissions to access a key"}};
   if (Key* known = find(database, name)) {
     known->accessed_ |= !peeking_;
     return *known;

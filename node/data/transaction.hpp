@@ -26,6 +26,9 @@
 
 namespace ringkv::data {
 
+class Rights;
+struct Breach;
+
 // By one request. A page that it erases singly is a change, and one that goes with its whole key is not.
 inline constexpr std::size_t kMaxWrittenBytes = 64 * kMiB;
 inline constexpr std::size_t kMaxChangedPages = 2'500'000;  // An intent's list of many more could not be decoded.
@@ -73,6 +76,8 @@ class ScriptObserver {
  public:
   virtual ~ScriptObserver() = default;
   virtual void note_call(const Command& command, Database database, const Args& args, std::string_view reply) = 0;
+  // The user's rights have refused a call.
+  virtual void note_breach(const Breach& /*breach*/) {}
 };
 
 // A bit for each database.
@@ -312,6 +317,8 @@ class Transaction {
   bool set_records_steps(bool records_steps) { return std::exchange(records_steps_, records_steps); }
   // Those that have changed since the last call, in the order of their first changes.
   std::vector<Key*> take_unrecorded();
+  // Of the request that is running, if its user is confined. What its statements name has been checked already.
+  const Rights* rights = nullptr;
 
   // Call before each command.
   void next_command() { ++command_; }

@@ -5,11 +5,12 @@
 
 #include "common/base/text.hpp"
 #include "node/http/dashboard.hpp"
+#include "node/users/message_rules.hpp"
 
 namespace ringkv::http {
 namespace {
 
-constexpr int kOk = 200, kUnauthorized = 401, kNotFound = 404, kWrongMethod = 405, kUnavailable = 503;
+constexpr int kOk = 200, kUnauthorized = 401, kForbidden = 403, kNotFound = 404, kWrongMethod = 405, kUnavailable = 503;
 
 struct Document {
   int status = kOk;
@@ -17,20 +18,30 @@ struct Document {
   const char* type = "text/plain; charset=utf-8";
 };
 
-// From Basic authentication, with any user name.
-std::string password_in(const httplib::Request& request) {
+// From Basic authentication: a user's name and password.
+std::pair<std::string, std::string> credentials_in(const httplib::Request& request) {
   constexpr std::string_view kScheme = "Basic ";
   const std::string header = request.get_header_value("Authorization");
-  if (strncasecmp(header.c_str(), kScheme.data(), kScheme.size()) != 0) return "";
+  if (strncasecmp(header.c_str(), kScheme.data(), kScheme.size()) != 0) return {};
   std::vector<unsigned char> decoded(header.size());  // Which leaves it ended by a zero.
   const auto* encoded = reinterpret_cast<const unsigned char*>(header.data() + kScheme.size());
-  if (EVP_DecodeBlock(decoded.data(), encoded, static_cast<int>(header.size() - kScheme.size())) < 0) return "";
+  if (EVP_DecodeBlock(decoded.data(), encoded, static_cast<int>(header.size() - kScheme.size())) < 0) return {};
   const std::string_view pair(reinterpret_cast<const char*>(decoded.data()));
-  return std::string(pair.substr(pair.find(':') + 1));
+  return {std::string(pair.substr(0, pair.find(':'))), std::string(pair.substr(pair.find(':') + 1))};
 }
 
-Document route(const httplib::Request& request, const Security& security, const Metrics& metrics,
-               const Observation& observation) {
+// Null if the password is wrong. A name that is no user's stands for `default`.
+data::RightsPtr authenticate(const httplib::Request& request, const Caller& caller) {
+  const auto [name, password] = credentials_in(request);
+  users::Login login(caller.roster, caller.roster.find(name) && !name.empty() ? name : std::string(data::kDefaultUser),
+                     password);
+  if (login.is_valid()) return login.rights();
+  if (!password.empty()) caller.roster.denials.note({"auth", "http", "AUTH", name}, caller.address, caller.clock);
+  return nullptr;
+}
+
+Document route(const httplib::Request& request, const Caller& caller, const Metrics& metrics,
+               Observation& observation) {
   if (request.method != "GET" && request.method != "HEAD") return {kWrongMethod, "every page is read-only\n"};
   if (request.path == "/healthz") {
     if (observation.ready || observation.ready.error().cause != Cause::kUnfit) return {kOk, "ok\n"};
@@ -43,8 +54,12 @@ Document route(const httplib::Request& request, const Security& security, const 
     const bool drains = request.has_param("drain") && observation.ready.error().cause != Cause::kNoQuorum;
     return {drains ? kNotFound : kUnavailable, "not ready: " + printable(observation.ready.error().message) + "\n"};
   }
-  if (Pass(security, password_in(request)).access() == Access::kNone) {
-    return {kUnauthorized, "not authorised: give the client password, with any user name\n"};
+  const data::RightsPtr rights = authenticate(request, caller);
+  if (!rights) return {kUnauthorized, "not authorised: give a user's name and password, or the client password\n"};
+  const auto check = request.path == "/metrics" ? users::check_metrics : users::check_activity;
+  if (const std::optional<data::Breach> breach = check(*rights, caller.commands)) {
+    caller.roster.denials.note({"command", "http", breach->object, rights->user()}, caller.address, caller.clock);
+    return {kForbidden, "not authorised: " + printable(breach->explain(rights->user())) + "\n"};
   }
   if (request.path == "/metrics") return {kOk, metrics.text(observation), "text/plain; version=0.0.4; charset=utf-8"};
   if (request.path == "/dashboard.js") return {kOk, std::string(kDashboardScript), "text/javascript; charset=utf-8"};
@@ -78,11 +93,10 @@ class Codec : public httplib::Server {
 
 }  // namespace
 
-std::string respond(std::string_view request, const Security& security, const Metrics& metrics,
-                    const Observation& observation) {
+std::string respond(std::string_view request, const Caller& caller, const Metrics& metrics, Observation observation) {
   Codec codec;
   codec.set_pre_routing_handler([&](const httplib::Request& parsed, httplib::Response& response) {
-    const Document page = route(parsed, security, metrics, observation);
+    const Document page = route(parsed, caller, metrics, observation);
     response.status = page.status;
     response.set_content(page.body, page.type);
     response.set_header("Allow", "GET, HEAD");

@@ -25,7 +25,7 @@ Result<std::unique_ptr<Server>> Server::open(EventLoop& loop, ServerOptions opti
 }
 
 Task<void> Server::serve(std::unique_ptr<Stream> stream) {
-  if (const TlsContext tls = options_.security.tls()) {
+  if (const TlsContext tls = options_.roster.security().tls()) {
     stream->require_tls(tls, "HTTP/1.1 400 Bad Request\r\nConnection: close\r\n\r\nthis port requires TLS\n");
   }
   Inbox<std::string> heads(loop_);  // An empty one if none will come.
@@ -46,9 +46,10 @@ Task<void> Server::serve(std::unique_ptr<Stream> stream) {
     stream->write("HTTP/1.1 503 Service Unavailable\r\nConnection: close\r\n\r\ntoo many requests are in progress\n");
   } else if (asked) {
     Observation now = options_.look();
-    now.certificate = options_.security.expiry();
-    auto job = [this, request = *head, observation = std::move(now)] {
-      return respond(request, options_.security, options_.metrics, observation);
+    now.certificate = options_.roster.security().expiry();
+    const Caller caller{options_.roster, options_.commands, stream->peer_address(), loop_};
+    auto job = [this, request = *head, caller, observation = std::move(now)]() mutable {
+      return respond(request, caller, options_.metrics, std::move(observation));
     };
     const std::string response = co_await offload(loop_, writer_, std::move(job));
     stream->write(response);

@@ -4,15 +4,16 @@
 #include <memory>
 #include <string>
 
-#include "common/net/security.hpp"
 #include "common/net/stream.hpp"
 #include "node/http/metrics.hpp"
+#include "node/users/roster.hpp"
 
 namespace ringkv::http {
 
 struct ServerOptions {
   std::string address;
-  const Security& security;
+  users::Roster& roster;
+  const data::CommandTable& commands;  // All that a user's rules may name.
   const Metrics& metrics;
   std::size_t max_connections = 0;
   std::function<Observation()> look;

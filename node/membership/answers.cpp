@@ -98,7 +98,8 @@ Task<Message> Membership::serve(Header header, Gossip gossip) {
 Task<Message> Membership::serve(Header /*header*/, Tune request) {
   if (!is_member()) co_return not_a_member();
   if (request.id == kRemovedSetting.id) co_return invalid("purge-after was removed, since it had no effect");
-  if (request.id < PausedExpiry::kFirstId && std::ranges::count(kClusterSettings, request.id, &ClusterSetting::id) == 0)
+  if (request.id < PausedExpiry::kFirstId && request.id != kUsersInUse.id &&
+      std::ranges::count(kClusterSettings, request.id, &ClusterSetting::id) == 0)
     co_return Error{Cause::kForeign, "it does not know that setting"};
   Tunables tunables;
   tunables.merge(request.id, request.setting);

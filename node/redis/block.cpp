@@ -34,6 +34,7 @@ Task<Status> BlockingCommand::wait(Task<Status> for_keys) {
     Scope scope;
     scope.spawn(then(std::move(for_keys), woken.sender()));
     ended = co_await woken.next();
+    if (ended && !interruption_) ended = co_await recheck_();
     is_waiting_ = false;
     time_waited_ += loop.now() - began;
   }

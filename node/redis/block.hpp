@@ -14,8 +14,12 @@ class BlockingCommand {
   // What an interrupted command replies.
   enum class Ending : std::uint8_t { kTimeout, kError };
 
-  // `on_wait` is called whenever a try has found nothing, and the command begins to wait.
-  BlockingCommand(Router& router, Job on_wait) : router_(router), on_wait_(std::move(on_wait)) {}
+  using Recheck = std::function<Task<Status>()>;
+
+  // `on_wait` is called whenever a try has found nothing, and the command begins to wait. An error of `recheck` ends it
+  // in place of the next try.
+  BlockingCommand(Router& router, Job on_wait, Recheck recheck)
+      : router_(router), on_wait_(std::move(on_wait)), recheck_(std::move(recheck)) {}
 
   Task<Result<Transacted>> run(Transact request);
   // Ends the present wait, or else the next. A try that is in flight may still serve the command, so
@@ -32,6 +36,7 @@ class BlockingCommand {
 
   Router& router_;
   Job on_wait_;
+  Recheck recheck_;
   std::optional<Inbox<Status>::Sender> wake_;  // Of the latest wait.
   std::optional<Ending> interruption_;
   OnOutcome on_outcome_;

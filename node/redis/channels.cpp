@@ -118,7 +118,7 @@ void Channels::deliver(const Letter& letter, Subscribers& answer) {
       for (const auto& [id, monitor] : monitors_) {
         Writer line;
         line.status(letter.text);
-        if (monitor->authenticated()) monitor->push_after_replies(line.bytes);
+        if (monitor->may_be_told() && monitor->rights()->may_read_all()) monitor->push_after_replies(line.bytes);
       }
       break;
     case Letter::Kind::kRedirected:
@@ -148,6 +148,7 @@ std::uint64_t Channels::deliver_message(const Letter& message) {
   return count;
 }
 
+// The last two words are the channel and the message.
 std::uint64_t Channels::tell(const Audience& audience, std::initializer_list<std::string_view> words) {
   Writer push{std::move(push_), true};
   push.bytes.clear();
@@ -155,7 +156,8 @@ std::uint64_t Channels::tell(const Audience& audience, std::initializer_list<std
   std::uint64_t told = 0;
   for (const auto& [id, session] : audience) {
     push.bytes.front() = session->out.resp3 ? '>' : '*';
-    told += session->authenticated() && session->push_after_replies(push.bytes) ? 1 : 0;
+    const bool hears = session->may_be_told() && session->rights()->may_hear(words.end()[-2], words.end()[-1]);
+    told += hears && session->push_after_replies(push.bytes) ? 1 : 0;
   }
   if (push.bytes.size() < 64 * kKiB) push_ = std::move(push.bytes);
   return told;

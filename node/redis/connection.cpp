@@ -89,6 +89,10 @@ Task<std::string> Connection::serve() {
       continue;
     }
     flush();
+    if (undecided_ && pipeline_.empty()) {
+      co_await wait_for_users();
+      continue;
+    }
     throttle();
     account();
     if (!stream_ || finished()) break;
@@ -243,7 +247,7 @@ bool Connection::advance() {
 }
 
 bool Connection::admit_request() {
-  if (starved_ || session_.quitting) return false;
+  if (starved_ || session_.quitting || undecided_) return false;
   std::string_view rest = std::string_view(input_).substr(parsed_bytes_);
   parser_.set_trusted(session_.authenticated());
   Result<Args> request = parser_.next(rest);
@@ -263,8 +267,30 @@ bool Connection::admit_request() {
   return !starved_;
 }
 
+// U1 and U3.
+bool Connection::must_wait_for_users(const Args& args) {
+  const users::Roster& roster = session_.service.roster;
+  if (roster.is_current(session_.last_active) || session_.login.has_secret()) return false;
+  return args.size() != 2 || !spells(args[0], "auth") ||
+         !users::Login(roster, std::string(data::kDefaultUser), args[1]).has_secret();
+}
+
+// If that fails the connection ends, since what follows may count on a MULTI, a SELECT or an AUTH that did not run.
+Task<void> Connection::wait_for_users() {
+  const bool is_known = co_await session_.service.roster.until_current(session_.service.loop(), kTimeToLearnUsers);
+  Args args = std::exchange(undecided_, std::nullopt).value();
+  if (session_.halted || !stream_) co_return;
+  if (is_known) co_return schedule(std::move(args));
+  session_.quitting = true;
+  pipeline_.push(encode_error(error_reply(users::out_of_touch())), {});
+}
+
 void Connection::schedule(Args args) {
   session_.last_active = session_.service.loop().now();
+  if (must_wait_for_users(args)) {
+    undecided_ = std::move(args);
+    return;
+  }
   Trace trace(args, session_.last_active);
   trace.silent = session_.replies != Session::Replies::kOn;
   if (session_.replies == Session::Replies::kSkipNext) session_.replies = Session::Replies::kOn;

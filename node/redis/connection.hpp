@@ -47,6 +47,8 @@ class Connection {
   bool advance();
   bool admit_request();
   void schedule(Args args);
+  bool must_wait_for_users(const Args& args);
+  Task<void> wait_for_users();
   Task<void> run_alone();
   bool push(std::string_view bytes);
   bool push_after_replies(std::string_view bytes);
@@ -60,7 +62,7 @@ class Connection {
   [[nodiscard]] std::size_t backlog_bytes() const { return input_.size() - parsed_bytes_; }
   [[nodiscard]] Buffers buffers() const;
   [[nodiscard]] bool output_full() const;
-  [[nodiscard]] bool has_input() const { return backlog_bytes() > 0 || parser_.midway(); }
+  [[nodiscard]] bool has_input() const { return backlog_bytes() > 0 || parser_.midway() || undecided_; }
   [[nodiscard]] bool in_transaction() const { return session_.transaction || !session_.watches.keys.empty(); }
   [[nodiscard]] bool owes_replies() const { return alone_ || !pipeline_.empty(); }
   [[nodiscard]] bool may_resend(const data::Command& refused) const;
@@ -77,6 +79,7 @@ class Connection {
   std::size_t writes_ = 0;  // Among the commands since the client was last owed nothing, which is its pipeline.
   Parser parser_;
   std::optional<MultiQueue::Item> alone_;  // Runs once the pipeline is empty.
+  std::optional<Args> undecided_;          // Waits until the node knows its users.
   Trace alone_trace_;
   std::optional<std::string> held_pushes_;  // While that runs.
   std::string drop_reason_;

@@ -35,14 +35,16 @@ std::string refuse(Session& session, const Error& error) {
   return session.transaction ? session.transaction->refuse(error.message) : encode_error(error.message);
 }
 
+std::string abort_exec(Session& session, std::string_view reason) {
+  session.transaction.reset();
+  session.watches = {};
+  return encode_error("EXECABORT Transaction discarded because of: " + std::string(reason));
+}
+
 // For arguments that no row accepts.
 std::string refuse_malformed(Session& session, const Args& args, const Error& error) {
   session.last_command = command_table().find(args[0]);
-  if (spells(args[0], "exec")) {
-    session.transaction.reset();
-    session.watches = {};
-    return encode_error("EXECABORT Transaction discarded because of: wrong number of arguments for 'exec' command");
-  }
+  if (spells(args[0], "exec")) return abort_exec(session, "wrong number of arguments for 'exec' command");
   return refuse(session, error);
 }
 
@@ -98,6 +100,9 @@ Work dispatch(Session& session, Args args) {
   if (!found) return refuse_malformed(session, args, found.error());
   const data::Command& row = **found;
   if (const Status allowed = check_state(session, row); !allowed) return encode_error(allowed.error().message);
+  session.login.settle();
+  if (const Status permitted = session.permit(row, args, session.transaction ? "multi" : "toplevel"); !permitted)
+    return row.name == "exec" ? abort_exec(session, permitted.error().message) : refuse(session, permitted.error());
   // What is queued is shown as EXEC runs it.
   if (!session.transaction && !row.has(data::Command::kAdmin)) session.show_to_monitors(session.database, args);
   const ServerRow* own = as_server_row(row);

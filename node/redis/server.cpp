@@ -21,6 +21,9 @@ Server::Server(Services& all, Router& router, Announcer& announcer, const Server
     : service_{options, all, router, announcer, std::move(log)} {
   service_.shed = [this] { shed(); };
   all.each.push_back(&service_);
+  service_.roster.watch(loop(), [this] {
+    for (const auto& [id, session] : service_.sessions) session->review_rights();
+  });
 }
 
 void Server::note_topology(std::shared_ptr<const Description> node) {

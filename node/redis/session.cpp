@@ -5,8 +5,18 @@ namespace ringkv::redis {
 
 namespace {
 
+// A command may have waited for longer than its user has had the right to it.
+Task<Status> check_again(Session& session, const Args& args) {
+  if (!session.login.has_secret()) {
+    const bool is_known = co_await session.service.roster.until_current(session.service.loop(), kTimeToLearnUsers);
+    if (!is_known) co_return users::out_of_touch();
+  }
+  co_return session.permit(*data::data_table().match(args), args, "toplevel");
+}
+
 Task<Result<Transacted>> run_blocking(Session& session, Transact request) {
-  BlockingCommand& block = session.block.emplace(session.service.router, session.on_wait);
+  const auto recheck = [&session, args = request.statements.front().args] { return check_again(session, args); };
+  BlockingCommand& block = session.block.emplace(session.service.router, session.on_wait, recheck);
   if (!session.may_wait()) block.interrupt();
   Result<Transacted> result = co_await block.run(std::move(request));
   // What a client has sent before it hangs up still runs, as in Redis, but not what it has put behind a wait.
@@ -53,6 +63,10 @@ Task<Result<Transacted>> take_notes(Session& session, Task<Result<Transacted>> s
         if (session.tracker) service.tracking.flush(session);
         break;
       case Letter::Kind::kMonitored: service.courier.to_monitors(note.text); break;
+      case Letter::Kind::kDenied:
+        session.log_denial(data::Breach{static_cast<data::Breach::Kind>(note.number)}.reason(), "lua",
+                           std::string(note.name), session.login.name());
+        break;
       default: service.statistics.record_script_calls(note);
     }
   });
@@ -86,6 +100,7 @@ Task<Result<Transacted>> Session::send(Batch batch) {
   if (batch.may_cross && !batch.blocks) service.homes.pool_if_crossing(request, service.node->gossip_state);
   if (tracker && tracker->no_loop) request.client = static_cast<std::uint64_t>(id);
   request.no_touch = no_touch;
+  request.rights = rights()->packed();
   request.tracked = !batch.tracked.empty();
   request.monitored = batch.has_script && service.interests().has_monitors();
   const bool has_notes = request.tracked || batch.has_script;
@@ -100,6 +115,7 @@ void Session::show_to_monitors(Database selected, const Args& args) {
 }
 
 std::string Session::note_failure(const data::Command& command, const Error& error) {
+  if (error.message.starts_with("NOPERM ")) return error.message;
   // A client that has left during an outage has given up on its pipeline, and may be sending it again elsewhere.
   if (hung_up && error.cause != Cause::kInvalid) halt();
   if (error.cause == Cause::kUnavailable && may_resend(command)) return "TRYAGAIN not applied: " + error.message;

@@ -20,11 +20,15 @@
 #include "node/redis/services.hpp"
 #include "node/redis/slot_map.hpp"
 #include "node/redis/tracking.hpp"
+#include "node/users/roster.hpp"
 
 namespace ringkv::redis {
 
 // The Redis whose replies these are. Clients choose their features by it.
 inline constexpr std::string_view kRedisVersion = "7.4.0";
+
+// How long a command waits for the node's roster to be current.
+inline constexpr Duration kTimeToLearnUsers = 5s;
 
 struct Session;
 
@@ -42,6 +46,7 @@ struct ServerOptions {
   NodeId self = NodeId::kNone;
   std::string address;
   const Security& security;
+  users::Roster& roster;
   bool cluster = false;  // Look like a Redis Cluster rather than one server.
   std::size_t max_connections = 10'000;
   std::function<Vitals()> vitals;
@@ -113,7 +118,7 @@ struct Session {
   std::int64_t id = ++service.all.last_session;
   Instant opened = service.loop().now(), last_active = opened;
 
-  Pass pass{service.security};
+  users::Login login{service.roster};
   std::string name, library_name, library_version;
   Writer out;
   enum class Replies : std::uint8_t { kOn, kOff, kSkipNext } replies = Replies::kOn;
@@ -128,11 +133,14 @@ struct Session {
   bool quitting = false;    // No more requests are parsed.
   bool halted = false;      // Nor do those begin that have been parsed.
   bool killed = false, hung_up = false;
-  bool paused = false;  // A command of its own waits for the end of a CLIENT PAUSE.
+  bool paused = false;         // A command of its own waits for the end of a CLIENT PAUSE.
+  bool changes_users = false;  // It is owed the reply, even if that ends its own user.
   bool no_evict = false, no_touch = false;
   SlowLog::Mark last_slow;
 
-  bool authenticated() { return pass.access() != Access::kNone; }
+  bool authenticated() { return login.is_valid(); }
+  // Those of its user. Copy the pointer to keep it across a wait.
+  const data::RightsPtr& rights() { return login.rights(); }
   // RESP2 cannot tell a message from a reply.
   [[nodiscard]] bool only_listens() const { return subscriptions.any() && !out.resp3; }
   [[nodiscard]] bool blocked() const { return block && block->has_waited(); }
@@ -141,6 +149,13 @@ struct Session {
   // Has the commands run, and acts on what the answer says besides their replies.
   Task<Result<Transacted>> send(Batch batch);
   void show_to_monitors(Database selected, const Args& args);
+  // Whether its user may run the command. A refusal is logged, and its error is the reply.
+  Status permit(const data::Command& command, const Args& args, const char* context);
+  void log_denial(std::string_view reason, const char* context, std::string object, std::string user);
+  // Closes it if its user is gone, or may no longer listen to what it does.
+  void review_rights();
+  // Whether it may be sent a message now. It is closed if the node cannot tell.
+  bool may_be_told();
   void halt() { quitting = halted = true; }
 
   // Takes note that the store has failed a command, and returns the text of its error reply.
@@ -148,5 +163,8 @@ struct Session {
   // The same for the command that is running alone, whose reply it writes.
   void fail(const Error& error) { out.error(note_failure(*last_command, error)); }
 };
+
+// As a line of CLIENT LIST.
+[[nodiscard]] std::string describe_client(const Session& session);
 
 }  // namespace ringkv::redis

@@ -24,13 +24,14 @@ std::string_view code_of(std::string_view error) {
 
 Trace::Trace(const Args& args, Instant now) : began(now) {
   const bool has_password = spells(args[0], "auth") || spells(args[0], "hello");
+  const std::size_t first_secret = has_password ? 1 : spells(args[0], "acl") ? 2 : SIZE_MAX;
   const std::size_t kept = args.size() > kMaxGistArguments ? kMaxGistArguments - 1 : args.size();
   Writer out;
   out.bytes.reserve(2 * kMaxGistArgumentBytes);
   out.array(std::min(args.size(), kMaxGistArguments));
   for (std::size_t i = 0; i < kept; ++i) {
     const std::size_t more = args[i].size() - std::min(args[i].size(), kMaxGistArgumentBytes);
-    if (has_password && i > 0) {
+    if (i >= first_secret) {
       out.bulk("(redacted)");
     } else if (more > 0) {
       out.bulk(args[i].substr(0, kMaxGistArgumentBytes) + "... (" + std::to_string(more) + " more bytes)");

@@ -13,7 +13,7 @@ constexpr std::size_t kBytesForEachKey = 96;
 }  // namespace
 
 void push_invalidation(Session& session, std::string_view keys) {
-  if (!session.authenticated() || (!session.out.resp3 && !session.subscriptions.any())) return;
+  if ((!session.out.resp3 && !session.subscriptions.any()) || !session.may_be_told()) return;
   Writer push{session.out.resp3 ? ">2\r\n" : "*3\r\n", session.out.resp3};
   if (!push.resp3) push.bulk("message");
   push.bulk(push.resp3 ? "invalidate" : "__redis__:invalidate");
@@ -96,6 +96,7 @@ void Tracking::note_change(std::string_view key, std::int64_t writer) {
     // No prefix begins another, so only the last that is not above the key can match.
     const auto past = tracker.prefixes.upper_bound(std::string(key));
     if (past == tracker.prefixes.begin() || !key.starts_with(*std::prev(past))) continue;
+    if (!trackers_.at(id)->rights()->may_read(key)) continue;
     if (!tracker.no_loop || id != writer) gathered_[{id, *std::prev(past)}].emplace(key);
   }
 }

@@ -45,6 +45,7 @@ void Dispatcher::receive_on_main(Header header, Message&& request, Reply reply) 
   const Origin main{host_.main.env, scope_};
   switch (routing_of(request).runs) {
     case Runs::kInMembership: return membership_.handle(header, std::move(request), std::move(reply));
+    case Runs::kAtDoor: return host_.users(std::move(request), std::bind_front(std::move(reply), own));
     case Runs::kOnPin: return to_pin(main, *standing.ring, std::move(request), std::move(reply));
     case Runs::kOnEveryShard:
       return dispatch<Runs::kOnEveryShard>(
@@ -66,6 +67,7 @@ Status Dispatcher::admit(Header header, const Message& request) const {
   const Error no_ring{Cause::kWrongRing, "it has no ring"}, other_epoch{Cause::kWrongRing, "it is in another epoch"};
   const bool same_cluster = standing.ring && header.cluster == own.cluster;
   switch (routing_of(request).runs) {
+    case Runs::kAtDoor:
     case Runs::kInMembership: return Status::ok();
     case Runs::kOnEveryShard: return standing.ring ? Status::ok() : no_ring;
     case Runs::kOnPin: return standing.ring ? membership_.may_vote() : no_ring;
@@ -78,7 +80,6 @@ Status Dispatcher::admit(Header header, const Message& request) const {
       if (routing_of(request).audience != Audience::kMembers) return membership_.admits_clients();
       return same_cluster && header.epoch == own.epoch ? Status::ok() : other_epoch;
     case Runs::kAtListener: return other_epoch;  // Its shard was still in another cluster.
-    case Runs::kAtDoor:
     case Runs::kNowhere: break;
   }
   return Error{Cause::kInvalid, "that message is not a request"};

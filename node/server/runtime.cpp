@@ -6,16 +6,20 @@
 #include <deque>
 #include <thread>
 
+#include "common/base/crossing.hpp"
 #include "common/base/text.hpp"
 #include "common/net/server.hpp"
 #include "common/net/tcp_network.hpp"
 #include "node/config/addresses.hpp"
 #include "node/http/server.hpp"
+#include "node/redis/server_command.hpp"
 #include "node/server/gauges.hpp"
 #include "node/server/node.hpp"
 #include "node/server/redis_front.hpp"
 #include "node/store/rocks/engine.hpp"
 #include "node/store/schema.hpp"
+#include "node/users/acl_command.hpp"
+#include "node/users/native_door.hpp"
 
 namespace ringkv {
 namespace {
@@ -55,6 +59,7 @@ struct Front {
 
   RealEnv& real;
   Peers::Handler handler;
+  std::optional<users::NativeDoor> door;
   std::optional<Server> native;
 };
 
@@ -119,6 +124,13 @@ class Runtime {
     Host host{.engine = *engine_, .main = lane(main_), .log = log_, .exit = exits_.sender()};
     host.topology_changed = [this] {
       if (redis_) redis_->note_topology();
+      if (keeper_) keeper_->note_topology(node_->describe());
+    };
+    host.users = [this](Message&& request, std::function<void(Message)> done) {
+      auto* acl = std::get_if<RunAcl>(&request);
+      scope_.spawn(then(acl != nullptr ? users::run_acl(*keeper_, redis::command_table(), std::move(*acl))
+                                       : keeper_->serve(std::move(request)),
+                        std::move(done)));
     };
     host.identified = [this](NodeId id) {
       main_.network.set_identity(id);
@@ -150,7 +162,18 @@ class Runtime {
     Result<std::unique_ptr<Node>> node = Node::open(std::move(host), std::move(options));
     if (!node) return node.error();
     node_ = std::move(*node);
+    node_->scripts().all_commands = &redis::command_table();
+    keeper_.emplace(main_.env(), roster_, node_->describe(), std::bind_front(&Runtime::to_node_from_main, this));
     return Status::ok();
+  }
+
+  // Always through the queue, since the keeper asks as it is made.
+  void to_node_from_main(Header header, Message&& request, Reply reply) {
+    Loop& first = fronts_.front().real.loop;
+    first.post_remote(
+        [this, header, request = std::move(request), reply = back_on(main_.loop, first, std::move(reply))]() mutable {
+          node_->handle(0, header, std::move(request), std::move(reply));
+        });
   }
 
   template <class T>
@@ -163,17 +186,24 @@ class Runtime {
   void open_front(Front& front, std::size_t shard) {
     front.handler = std::bind_front(&Node::handle, node_.get(), shard);
     if (!config_.http_listen.empty()) front.handler = metrics_.watching(front.real.loop, std::move(front.handler));
+    front.door.emplace(front.real.loop, roster_, redis::command_table(), front.handler);
     front.native.emplace(front.real.loop, ServerOptions{security_, node_->id(), native_clients_, descriptors_.clients,
-                                                        front.handler, std::bind_front(log_, Severity::kWarning)});
+                                                        front.handler, std::bind_front(log_, Severity::kWarning),
+                                                        std::bind_front(&users::NativeDoor::open, &*front.door)});
   }
 
   Status listen_for_redis() {
     std::vector<RedisFront::Shard> shards;
     for (Front& front : fronts_) shards.push_back({front.real.env(), front.handler});
-    const redis::ServerOptions options{
-        node_->id(),           config_.redis_listen,        security_,
-        config_.redis_cluster, descriptors_.clients,        std::bind_front(&Gauges::read, &gauges_),
-        node_->scripts(),      config_.node.scripts.timeout};
+    const redis::ServerOptions options{node_->id(),
+                                       config_.redis_listen,
+                                       security_,
+                                       roster_,
+                                       config_.redis_cluster,
+                                       descriptors_.clients,
+                                       std::bind_front(&Gauges::read, &gauges_),
+                                       node_->scripts(),
+                                       config_.node.scripts.timeout};
     redis_.emplace(*node_, main_.loop, shards, options, log_);
     std::vector<Listener::Taker> takers;
     for (Front& front : fronts_) {
@@ -193,8 +223,8 @@ class Runtime {
     if (status && !config_.redis_listen.empty()) status = listen_for_redis();
     if (status && !config_.http_listen.empty()) {
       const auto look = [this] { return http::Observation{node_->ready(), node_->describe(), metrics_.samples()}; };
-      status = keep(
-          http_, http::Server::open(main_.loop, {config_.http_listen, security_, metrics_, descriptors_.pages, look}));
+      status = keep(http_, http::Server::open(main_.loop, {config_.http_listen, roster_, redis::command_table(),
+                                                           metrics_, descriptors_.pages, look}));
     }
     return status;
   }
@@ -234,6 +264,7 @@ class Runtime {
   bool stopped_ = false;  // By a signal.
   Security security_{config_.security,
                      {config_.insecure, {config_.node.address, config_.node.redis_address, config_.http_listen}}};
+  users::Roster roster_{security_, log_};
   Gauges gauges_;
   std::unique_ptr<Engine> engine_;  // Outlives the loops, whose queues may hold its snapshots.
   RealEnv main_{security_};
@@ -247,6 +278,8 @@ class Runtime {
   std::optional<RedisFront> redis_;
   std::unique_ptr<Listener> native_listener_, redis_listener_;
   std::unique_ptr<http::Server> http_;
+  std::optional<users::Keeper> keeper_;
+  Scope scope_;
 };
 
 }  // namespace

@@ -15,6 +15,7 @@ struct Machine::Process {
   std::vector<Thread*> threads;
   std::vector<FakeLoop*> shard_loops;
   Security security;
+  users::Roster roster{security, [](Severity, const std::string&) {}};
 };
 
 Machine::Machine(World& world, Fabric& fabric, Tcp& tcp, NodeOptions node_options, Hooks hooks)
@@ -69,6 +70,7 @@ void Machine::open_listener(const Host& host) {
   const redis::ServerOptions settings{.self = id_,
                                       .address = name(),
                                       .security = processes_.back()->security,
+                                      .roster = processes_.back()->roster,
                                       .vitals = host.vitals,
                                       .scripts = node_->scripts(),
                                       .script_timeout = options.scripts.timeout};

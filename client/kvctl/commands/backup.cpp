@@ -2,6 +2,7 @@
 
 #include "client/kvctl/commands/cluster_settings.hpp"
 #include "client/kvctl/commands/commands.hpp"
+#include "client/kvctl/commands/saved_users.hpp"
 #include "client/kvctl/commands/transfer.hpp"
 #include "client/kvctl/export/cluster_source.hpp"
 #include "client/kvctl/formats/whole_file.hpp"
@@ -91,7 +92,8 @@ Json settings_as_json(const std::vector<SavedSetting>& settings) {
   return Json::object(fields);
 }
 
-Exit report_check(Session& session, RowCount keys, const std::vector<SavedSetting>& settings) {
+Exit report_check(Session& session, RowCount keys, std::vector<SavedSetting> settings) {
+  std::ranges::transform(settings, settings.begin(), without_secrets);
   for (const auto& [name, value] : settings) {
     if (!session.json()) say(fmt::format("the backup has {} {}", name, value));
   }

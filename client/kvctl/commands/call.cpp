@@ -11,7 +11,9 @@ namespace {
 
 // The nodes know no command about a server or a connection outside their Redis listeners.
 std::string hint_for(const CommandWords& words) {
-  if (words.empty() || data::data_table().find(words[0]) != nullptr || data::is_unsupported(words[0])) return "";
+  if (words.empty() || data::spells(words[0], "acl") || data::data_table().find(words[0]) != nullptr ||
+      data::is_unsupported(words[0]))
+    return "";
   return "(call runs commands on keys; for those such as PING and INFO see status)";
 }
 

@@ -2,6 +2,7 @@
 
 #include "client/admin/admin.hpp"
 #include "client/kvctl/cli/interrupt.hpp"
+#include "client/kvctl/commands/saved_users.hpp"
 #include "common/base/text.hpp"
 
 namespace ringkv::kvctl {
@@ -58,7 +59,11 @@ Status tune(Session& session, std::string_view name, std::string_view text) {
 Result<std::vector<SavedSetting>> save_settings(Session& session) {
   const Result<admin::ClusterStatus> cluster = look_at(session);
   if (!cluster) return cluster.error();
-  return settings_of(*cluster);
+  Result<std::vector<SavedSetting>> saved = save_users(session, *cluster->ring);
+  if (!saved) return saved;
+  const std::vector<SavedSetting> settings = settings_of(*cluster);
+  saved->insert(saved->begin(), settings.begin(), settings.end());
+  return saved;
 }
 
 RestoredSettings restore_settings(Session& session, const std::vector<SavedSetting>& saved) {
@@ -67,6 +72,7 @@ RestoredSettings restore_settings(Session& session, const std::vector<SavedSetti
   const Result<admin::ClusterStatus> cluster = look_at(session);
   const std::vector<SavedSetting> current = cluster ? settings_of(*cluster) : std::vector<SavedSetting>();
   for (const SavedSetting& setting : saved) {
+    if (setting.name == kUserSetting) continue;
     if (setting.name == kRemovedSetting.name || std::ranges::find(current, setting) != current.end()) continue;
     const Status status = cluster ? restore_setting(session, setting, cluster->tunables) : cluster.error();
     (status ? restored.changed : restored.left).push_back(setting);
@@ -74,6 +80,8 @@ RestoredSettings restore_settings(Session& session, const std::vector<SavedSetti
                : fmt::format("the backup has {} {}, which was not restored: {}", setting.name, setting.value,
                              status.error().message));
   }
+  for (const auto& [user, is_restored] : restore_users(session, saved, session.args().has("--overwrite")))
+    (is_restored ? restored.changed : restored.left).push_back(user);
   return restored;
 }
 

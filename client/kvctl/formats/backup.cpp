@@ -17,7 +17,8 @@ constexpr std::uint64_t kBackupVersion = 3;
 constexpr char kStringRecord = 1, kSettingRecord = 2, kPartRecord = 3;
 constexpr std::size_t kMaxPartBytes = 80 * kMiB;  // A stream's entry may be as large as a request.
 constexpr std::size_t kMaxPartWords = 4'000'000;
-constexpr std::size_t kMaxSettings = 256, kMaxSettingBytes = kKiB;
+constexpr std::size_t kMaxSettings = 65'536, kMaxSettingBytes = kKiB;
+constexpr std::size_t kMaxBytesOfSettings = 2 * kMiB;  // With the users.
 constexpr std::size_t kRowHeadBytes = 24;
 constexpr int kMaxWindowLog = 24;  // Bounds the memory that a file can make its reader take.
 
@@ -256,6 +257,7 @@ Status BackupSource::read(const TakeRow& take) {
   BackupReader reader(input_);
   if (Status known = reader.read_header(); !known) return known;
   settings_.clear();
+  std::size_t setting_bytes = 0;
   PartOrder parts;
   while (true) {
     Result<std::optional<BackupRecord>> record = reader.next();
@@ -263,7 +265,10 @@ Status BackupSource::read(const TakeRow& take) {
     if (!*record) break;
     Row& row = (*record)->row;
     if ((*record)->kind == kSettingRecord) {
-      if (settings_.size() == kMaxSettings || row.key.size() + row.value.size() > kMaxSettingBytes) {
+      const std::size_t bytes = row.key.size() + row.value.size();
+      setting_bytes += bytes;
+      if (settings_.size() == kMaxSettings || setting_bytes > kMaxBytesOfSettings ||
+          (bytes > kMaxSettingBytes && row.key != kUserSetting)) {
         return reader.damaged("its settings are too large");
       }
       settings_.push_back({std::move(row.key), std::move(row.value)});

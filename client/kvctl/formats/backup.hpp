@@ -11,6 +11,9 @@
 
 namespace ringkv::kvctl {
 
+// The name of a setting whose value is an ACL user: the words of its line in ACL LIST, with tabs between them.
+inline constexpr std::string_view kUserSetting = "user";
+
 // A setting of the cluster, spelt as its user would.
 struct SavedSetting {
   std::string name, value;

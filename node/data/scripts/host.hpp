@@ -5,6 +5,7 @@
 #include <string>
 #include <vector>
 
+#include "common/commands/table.hpp"
 #include "node/data/scripts/limits.hpp"
 #include "node/data/transaction.hpp"
 
@@ -40,6 +41,8 @@ class ScriptHost {
   [[nodiscard]] virtual bool had_their_turn() const { return false; }
   // What WAIT answers: how many replicas besides one have each write that is acknowledged.
   [[nodiscard]] virtual std::int64_t synced_replicas() const { return 0; }
+  // With those of a Redis listener, which a script can ask about.
+  [[nodiscard]] virtual const CommandTable& all_commands() const { return data_table(); }
 
   // ---- The records of functions, which are keys of the transaction. These may suspend, and may throw Interrupted.
 

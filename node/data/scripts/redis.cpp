@@ -2,6 +2,7 @@
 #include <array>
 
 #include "node/data/numbers.hpp"
+#include "node/data/rights.hpp"
 #include "node/data/scripts/libraries.hpp"
 #include "node/data/scripts/scripts.hpp"
 
@@ -75,6 +76,16 @@ bool is_forbidden(std::string_view name) {
   return std::ranges::any_of(kForbidden, [name](std::string_view each) { return spells(name, each); });
 }
 
+// The rows of kOwnCommands lack the flags that put a command in its categories.
+std::optional<Breach> check_rights(const Invocation& run) {
+  Transaction& transaction = run.call.transaction;
+  if (transaction.rights == nullptr) return std::nullopt;
+  const Command* row = transaction.scripts()->all_commands().match(run.args);
+  if (row == nullptr) return Breach{.object = excerpt(run.args[0])};
+  return row->accepts(run.args.size()) ? transaction.rights->check(*row, run.args)
+                                       : transaction.rights->check(*row, run.args, {});
+}
+
 Result<Callable> permitted_command(const Invocation& run) {
   const Args& args = run.args;
   const Callable* own = own_command(args[0]);
@@ -86,6 +97,11 @@ Result<Callable> permitted_command(const Invocation& run) {
     return refusal("ERR This Redis command is not allowed from script");
   }
   if (row == nullptr) return refusal("ERR Unknown Redis command called from script");
+  if (const std::optional<Breach> breach = check_rights(run)) {
+    const Transaction& transaction = run.call.transaction;
+    if (transaction.observer != nullptr) transaction.observer->note_breach(*breach);
+    return refusal("ERR ACL failure in script: " + breach->explain(transaction.rights->user()));
+  }
   if (run.read_only && row->writes()) return refusal("ERR Write commands are not allowed from read-only scripts.");
   return own != nullptr ? *own : Callable{*row, handler_of(*row)};
 }
@@ -194,18 +210,25 @@ int setresp(lua_State* lua) {
   return 0;
 }
 
-// There is one user, who may run every command.
+Result<bool> may_run(lua_State* lua, Invocation& run) {
+  TRY(take_arguments(lua, run));
+  const Command* row = run.call.transaction.scripts()->all_commands().match(run.args);
+  if (row == nullptr && own_command(run.args[0]) == nullptr && !is_forbidden(run.args[0]))
+    return refusal("ERR Invalid command passed to redis.acl_check_cmd()");
+  return !check_rights(run);
+}
+
 int acl_check_cmd(lua_State* lua) {
   Interpreter& interpreter = Interpreter::of(lua);
   Invocation& run = interpreter.run();
+  bool allowed = false;
   interpreter.shield([&] {
-    const Status taken = take_arguments(lua, run);
-    run.scratch = taken ? "" : taken.error().message;
-    if (!taken || own_command(run.args[0]) != nullptr || is_forbidden(run.args[0])) return;
-    if (data_table().match(run.args) == nullptr) run.scratch = "ERR Invalid command passed to redis.acl_check_cmd()";
+    const Result<bool> verdict = may_run(lua, run);
+    run.scratch = verdict ? "" : verdict.error().message;
+    allowed = verdict && *verdict;
   });
   if (!run.scratch.empty()) return raise_reply(lua, run.scratch.c_str());
-  lua_pushboolean(lua, 1);
+  lua_pushboolean(lua, allowed ? 1 : 0);
   return 1;
 }
 

@@ -17,11 +17,15 @@ bool is_label(std::string_view text) {
   return text.size() <= kMaxLabelBytes && std::ranges::all_of(text, [](char c) { return '!' <= c && c <= '~'; });
 }
 
-// There is one user. A failure leaves the session as it was.
-bool log_in(Session& session, std::string_view user, std::string_view password) {
-  Pass pass(session.service.security, password);
-  if (pass.access() == Access::kNone || user != "default") return false;
-  session.pass = pass;
+// A failure leaves the session as it was.
+bool log_in(Session& session, const std::string& user, std::string_view password) {
+  users::Login login(session.service.roster, user, password);
+  if (!login.is_valid()) {
+    session.log_denial("auth", "toplevel", "AUTH", user);
+    return false;
+  }
+  login.settle();
+  session.login = std::move(login);
   return true;
 }
 
@@ -74,7 +78,7 @@ void hello(Session& session, const Args& args) {
 
 void auth(Session& session, const Args& args) {
   if (args.size() > 3) return session.out.error(kSyntaxError);
-  if (args.size() == 3 || Pass(session.service.security).access() == Access::kNone) {
+  if (args.size() == 3 || !users::Login(session.service.roster).is_valid()) {
     const bool admitted = log_in(session, args.size() == 3 ? args[1] : "default", args.back());
     return admitted ? session.out.ok() : session.out.error(kWrongPassword);
   }
@@ -113,7 +117,7 @@ void reset(Session& session, const Args&) {
   session.service.channels.unsubscribe_all(session);
   session.service.tracking.stop(session);
   session.replies = Session::Replies::kOn;
-  session.pass = Pass(session.service.security);
+  session.login = users::Login(session.service.roster);
   session.out.resp3 = false;
   session.out.status("RESET");
 }

@@ -24,7 +24,7 @@ std::string flags_of(const Session& session) {
   return flags.empty() ? "N" : flags;
 }
 
-std::string describe_client(const Session& session) {
+std::string line_of(const Session& session) {
   const auto since = [&](Instant time) {
     return std::chrono::floor<std::chrono::seconds>(session.service.loop().now() - time).count();
   };
@@ -36,14 +36,14 @@ std::string describe_client(const Session& session) {
   return fmt::format(
       "id={} addr={} laddr={} fd=-1 name={} age={} idle={} flags={} db={} sub={} psub={} ssub={} multi={} watch={} "
       "qbuf={} qbuf-free={} argv-mem={} multi-mem={} rbs={} rbp={} obl={} oll=0 omem={} tot-mem={} events={} cmd={} "
-      "user=default redir={} resp={} lib-name={} lib-ver={}\n",
+      "user={} redir={} resp={} lib-name={} lib-ver={}\n",
       session.id, session.peer, session.service.address, session.name, since(session.opened),
       since(session.last_active), flags_of(session), session.database, held.count(ChannelKind::kChannels),
       held.count(ChannelKind::kPatterns), held.count(ChannelKind::kShardChannels),
       session.transaction ? std::ssize(session.transaction->items) : -1, session.watches.keys.size(), buffers.input,
       buffers.spare, buffers.arguments, session.transaction ? session.transaction->held_bytes() : 0, replies.capacity(),
       replies.size(), replies.size(), buffers.unsent, buffers.total, buffers.unsent > 0 ? "rw" : "r",
-      session.last_command != nullptr ? session.last_command->name : "NULL", session.redirect(),
+      session.last_command != nullptr ? session.last_command->name : "NULL", session.login.name(), session.redirect(),
       session.out.resp3 ? 3 : 2, session.library_name, session.library_version);
 }
 
@@ -69,10 +69,7 @@ Result<ClientFilter> parse_filter(const std::string& word, const std::string& va
     return ClientFilter(
         [age = *seconds](const Session& other) { return (other.service.loop().now() - other.opened) / 1s >= age; });
   }
-  if (spells(word, "user")) {
-    if (value != "default") return data::refusal("ERR No such user '" + excerpt(value) + "'");
-    return ClientFilter([](const Session&) { return true; });
-  }
+  if (spells(word, "user")) return ClientFilter([value](const Session& other) { return other.login.name() == value; });
   if (!spells(word, "type")) return data::refusal(kSyntaxError);
   const std::string type = lower_case(value);
   if (type != "normal" && type != "pubsub" && type != "master" && type != "replica" && type != "slave") {
@@ -136,6 +133,10 @@ Task<void> client_list(Session& session, Args args) {
 }
 
 Task<void> client_kill(Session& session, Args args) {
+  for (std::size_t i = 2; i + 1 < args.size(); i += 2) {
+    if (spells(args[i], "user") && !session.service.roster.find(args[i + 1]))
+      co_return session.out.error("ERR No such user '" + excerpt(args[i + 1]) + "'");
+  }
   const Result<std::vector<ClientFilter>> filters = filters_of_victims(session, args);
   if (!filters) co_return session.out.error(filters.error().message);
   const auto kill = [all = *filters, killer = session.id](Service& service) {
@@ -190,3 +191,5 @@ Task<void> client_unpause(Session& session, Args) {
 }
 
 }  // namespace ringkv::redis::commands
+
+std::string ringkv::redis::describe_client(const Session& session) { return commands::line_of(session); }

@@ -15,6 +15,7 @@ namespace ringkv::redis::commands {
 namespace {
 
 constexpr std::int64_t kMostSlowCommands = 100'000;
+constexpr std::int64_t kMostDenials = 10'000;
 constexpr std::size_t kMostPercentiles = 100;
 
 struct Change {
@@ -96,6 +97,9 @@ Settings settings_of(Service& service) {
   LatencyMonitor& latency = service.all.latency;
   const std::size_t colon = service.address.rfind(':');
   return {
+      {"acl-pubsub-default", fixed("resetchannels")},
+      {"aclfile", fixed("")},
+      {"acllog-max-len", number(service.roster.denials.max_entries, 0, kMostDenials)},
       {"appendfsync", fixed("always")},
       {"appendonly", fixed("yes")},
       {"bind", fixed(service.address.substr(0, colon))},

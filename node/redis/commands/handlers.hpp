@@ -28,6 +28,10 @@ Errand pubsub_channels, pubsub_numpat, pubsub_numsub;
 // Whether publishers could come to know of a listener here. If not, it has written the error.
 bool may_listen(Session& session, bool needs_gate);
 
+// users.cpp
+Errand acl;
+Action acl_whoami;
+
 // tracking.cpp
 Errand client_tracking;
 Action client_caching, client_getredir, client_trackinginfo;

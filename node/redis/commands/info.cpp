@@ -169,6 +169,11 @@ void stats_section(const Sight& node, Section& add) {
   add("tracking_total_prefixes", node.use.tracking.prefixes);
   add("total_forks", 0);
   add("total_error_replies", totals.errors);
+  const users::DenialLog& denials = node.service.roster.denials;
+  add("acl_access_denied_auth", denials.total("auth"));
+  add("acl_access_denied_cmd", denials.total("command"));
+  add("acl_access_denied_key", denials.total("key"));
+  add("acl_access_denied_channel", denials.total("channel"));
 }
 
 void replication_section(const Sight& /*node*/, Section& add) {

@@ -40,12 +40,12 @@ Task<void> run_as_statement(Session& session, Args args) {
 // The reply to KEYS, as it grows.
 class Matches {
  public:
-  explicit Matches(std::string_view pattern) : pattern_(pattern) {}
+  Matches(Session& session, std::string_view pattern) : rights_(session.rights()), pattern_(pattern) {}
 
   // False once they are too many.
   bool add(const KeyList& page) {
     for (const Item& item : page) {
-      if (!glob_matches(pattern_, item.key)) continue;
+      if (!glob_matches(pattern_, item.key) || !rights_->may_read(item.key)) continue;
       names_.bulk(item.key);
       ++count_;
     }
@@ -57,6 +57,7 @@ class Matches {
   }
 
  private:
+  data::RightsPtr rights_;
   std::string_view pattern_;
   Writer names_;
   std::size_t count_ = 0;
@@ -65,7 +66,7 @@ class Matches {
 Task<void> list_pinned(Session& session, std::string_view pattern) {
   Result<PinnedInstant> instant = co_await PinnedInstant::take(session.service.router);
   if (!instant) co_return session.fail(instant.error());
-  Matches matches(pattern);
+  Matches matches(session, pattern);
   Scan request{.prefix = std::string(glob_prefix(pattern).substr(0, kMaxKeyBytes)), .database = session.database};
   while (request.from != Place::end()) {
     const Result<Scanned> page = co_await instant->scan(request);
@@ -78,7 +79,7 @@ Task<void> list_pinned(Session& session, std::string_view pattern) {
 
 Task<void> list_by_walking(Session& session, std::string_view pattern) {
   if (!knows_own_keys(session)) co_return;
-  Matches matches(pattern);
+  Matches matches(session, pattern);
   for (KeyWalk walk(session.service, session.database, 0, glob_prefix(pattern)); !walk.done();) {
     const Result<KeyList> page = co_await walk.next(kPageKeys);
     if (!page) co_return session.fail(page.error());
@@ -126,7 +127,9 @@ Task<void> scan(Session& session, Args args) {
   KeyWalk walk(session.service, session.database, options->cursor, glob_prefix(options->pattern));
   Result<KeyList> keys = co_await read_whole_positions(session.service.router, walk, options->count);
   if (!keys) co_return session.fail(keys.error());
-  std::erase_if(*keys, [&](const Item& item) { return !options->accepts(item.key, item.type); });
+  std::erase_if(*keys, [&](const Item& item) {
+    return !options->accepts(item.key, item.type) || !session.rights()->may_read(item.key);
+  });
   session.out.array(2);
   session.out.bulk(std::to_string(walk.done() ? 0 : walk.place().offset));
   session.out.array(keys->size());
@@ -156,8 +159,9 @@ Task<void> randomkey(Session& session, Args) {
   if (!knows_own_keys(session)) co_return;
   for (const std::uint64_t from : {session.service.router.env().random.below(kRingSize), std::uint64_t{0}}) {
     for (KeyWalk walk(session.service, session.database, from, ""); !walk.done();) {
-      const Result<KeyList> page = co_await walk.next(kKeysToChooseFrom);
+      Result<KeyList> page = co_await walk.next(session.rights()->is_confined() ? kPageKeys : kKeysToChooseFrom);
       if (!page) co_return session.fail(page.error());
+      std::erase_if(*page, [&](const Item& item) { return !session.rights()->may_read(item.key); });
       if (!page->empty())
         co_return session.out.bulk((*page)[session.service.router.env().random.below(page->size())].key);
     }

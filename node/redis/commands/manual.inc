@@ -224,6 +224,20 @@ script|kill 2.6.0 -- Ends the scripts that have run for long.
 script|load 2.6.0 script -- Keeps a script for EVALSHA.
 
 # server
+acl 6.0.0 -- The users of the cluster.
+acl|cat 6.0.0 [category] -- Lists the categories of commands, or the commands of one.
+acl|deluser 6.0.0 username... -- Deletes users, and closes their connections on every node.
+acl|dryrun 7.0.0 username command [arg...] -- Tells whether a user may run a command.
+acl|genpass 6.0.0 [#bits] -- Makes a random password.
+acl|getuser 6.0.0 username -- Describes a user.
+acl|help 6.0.0 -- Lists the subcommands.
+acl|list 6.0.0 -- Lists the users with their rules.
+acl|load 6.0.0 -- Fails, since users are kept in no file.
+acl|log 6.0.0 [#count|RESET] -- Lists what the nodes have lately refused, or clears that.
+acl|save 6.0.0 -- Fails, since each change is stored as it is made.
+acl|setuser 6.0.0 username [rule...] -- Creates or changes a user, on every node.
+acl|users 6.0.0 -- Names the users.
+acl|whoami 6.0.0 -- Tells this connection's user.
 bgsave 1.0.0 [SCHEDULE] -- Has nothing to do: every acknowledged write is on disk.
 command 2.8.13 -- Describes all commands.
 command|count 2.8.13 -- Counts the commands.

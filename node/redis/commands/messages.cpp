@@ -84,6 +84,7 @@ Task<void> subscribe(Session& session, Args args) {
     session.service.channels.subscribe(session, kind, name);
     session.push(confirmation(session, command, name));
   }
+  session.review_rights();  // They may have changed meanwhile.
 }
 
 Task<void> monitor(Session& session, Args) {
@@ -91,6 +92,7 @@ Task<void> monitor(Session& session, Args) {
   std::set<std::string> no_name{""};
   co_await make_known(session, ChannelKind::kMonitors, std::move(no_name));
   session.service.channels.monitor(session);
+  session.review_rights();
   session.out.ok();
 }
 
@@ -112,8 +114,13 @@ Task<void> unsubscribe(Session& session, Args args) {
 Task<void> pubsub_channels(Session& session, Args args) {
   if (args.size() > 3) co_return session.out.error(data::bad_subcommand(args).message);
   const Census request{.kind = kind_asked_of(args), .matching = args.size() == 3 ? args[2] : "*"};
-  const std::optional<Subscribers> found = co_await take_census(session, request);
-  if (found) session.out.bulks(found->names);
+  std::optional<Subscribers> found = co_await take_census(session, request);
+  if (!found) co_return;
+  const data::Rights& rights = *session.rights();
+  std::erase_if(found->names, [&](const std::string& name) {
+    return !rights.may_subscribe(name, false) || (name.starts_with("__keyspace@") && !rights.may_hear(name, ""));
+  });
+  session.out.bulks(found->names);
 }
 
 Task<void> pubsub_numpat(Session& session, Args) {

@@ -18,6 +18,20 @@ constexpr std::uint64_t kOfMulti = kOnTransaction | kNoScript | kAnytime | kFast
 constexpr std::uint64_t kOperates = kAdmin | kNoScript | kAnytime;
 
 constexpr std::array kCommands{
+    ServerRow{data::parent_row("acl")},
+    ServerRow{{"acl|cat", -2, kNoKey, kNoScript | kAnytime}, commands::acl},
+    ServerRow{{"acl|deluser", -3, kNoKey, kOperates}, commands::acl},
+    ServerRow{{"acl|dryrun", -4, kNoKey, kOperates}, commands::acl},
+    ServerRow{{"acl|genpass", -2, kNoKey, kNoScript | kAnytime}, commands::acl},
+    ServerRow{{"acl|getuser", 3, kNoKey, kOperates}, commands::acl},
+    ServerRow{{"acl|help", 2, kNoKey, kAnytime}, commands::help},
+    ServerRow{{"acl|list", 2, kNoKey, kOperates}, commands::acl},
+    ServerRow{{"acl|load", 2, kNoKey, kOperates}, commands::acl},
+    ServerRow{{"acl|log", -2, kNoKey, kOperates}, commands::acl},
+    ServerRow{{"acl|save", 2, kNoKey, kOperates}, commands::acl},
+    ServerRow{{"acl|setuser", -3, kNoKey, kOperates}, commands::acl},
+    ServerRow{{"acl|users", 2, kNoKey, kOperates}, commands::acl},
+    ServerRow{{"acl|whoami", 2, kNoKey, kNoScript | kAnytime}, commands::acl_whoami},
     ServerRow{{"asking", 1, kNoKey, kOnConnection | kFast}, commands::acknowledge},
     ServerRow{{"auth", -2, kNoKey, kGreets}, commands::auth},
     ServerRow{{"bgsave", -1, kNoKey, kAdmin | kNoScript}, commands::bgsave},

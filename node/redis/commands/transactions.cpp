@@ -1,3 +1,4 @@
+#include <map>
 #include <set>
 
 #include "node/redis/commands/handlers.hpp"
@@ -19,6 +20,19 @@ void show_to_monitors(Session& session, const MultiQueue& queued) {
     }
   }
   session.show_to_monitors(queued.database, {"exec"});
+}
+
+// Nothing, if the user still may run it.
+std::string late_refusal(Session& session, const MultiQueue::Item& item) {
+  const auto* sent = std::get_if<DataCommand>(&item);
+  const Status permitted =
+      sent != nullptr ? session.permit(*sent->row, sent->statement.args, "multi")
+                      : session.permit(*std::get<ServerCommand>(item).row, std::get<ServerCommand>(item).args, "multi");
+  if (permitted) return "";
+  return encode_error(
+      "NOPERM ACLs rules changed between the moment the transaction was accumulated and the EXEC call. This command is "
+      "no longer allowed for the following reason:" +
+      permitted.error().message.substr(permitted.error().message.find(' ')));
 }
 
 }  // namespace
@@ -79,8 +93,13 @@ Task<void> exec(Session& session, Args) {
   if (watches.failed) co_return out.null_array();
 
   Batch batch(out.resp3, false);
+  std::map<const MultiQueue::Item*, std::string> refusals;
   for (MultiQueue::Item& item : queued.items) {
-    if (auto* sent = std::get_if<DataCommand>(&item)) batch.add(*sent, std::move(sent->statement));
+    if (std::string refusal = late_refusal(session, item); !refusal.empty()) {
+      refusals.emplace(&item, std::move(refusal));
+    } else if (auto* sent = std::get_if<DataCommand>(&item)) {
+      batch.add(*sent, std::move(sent->statement));
+    }
   }
   batch.watch(std::move(watches.keys));
   const Instant began = session.service.loop().now();
@@ -97,7 +116,9 @@ Task<void> exec(Session& session, Args) {
   for (std::size_t sent = 0; MultiQueue::Item & item : queued.items) {
     const data::Command* row = std::visit([](const auto& each) -> const data::Command* { return each.row; }, item);
     const std::size_t start = out.bytes.size();
-    if (auto* own = std::get_if<ServerCommand>(&item)) {
+    if (refusals.contains(&item)) {
+      out.bytes += refusals.at(&item);
+    } else if (auto* own = std::get_if<ServerCommand>(&item)) {
       co_await run(session, std::move(*own));
     } else {
       out.bytes += result->reply(sent++);
