@@ -1,5 +1,5 @@
 pkg_check_modules(xxhash REQUIRED IMPORTED_TARGET libxxhash)
-find_package(Boost REQUIRED COMPONENTS context)
+find_package(Boost CONFIG REQUIRED COMPONENTS context)
 
 # The protocol, with no socket, thread or database in it. Link it with ringkv_probes, or with the simulator's.
 add_library(ringkv_node STATIC
