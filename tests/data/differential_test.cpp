@@ -93,6 +93,24 @@ TEST_CASE("The commands of Redis 8 get its replies and raise its events") {
       .run_family("Redis 8", 3000);
 }
 
+TEST_CASE("The history of every command leaves a real Redis with the same keys") {
+  const MemoryServer server;
+  Differential differential(server.port.address(), "2", data_families());
+  differential.replay_history().run_mixed(40'000);
+}
+
+TEST_CASE("So does the history of large collections") {
+  const MemoryServer server;
+  Differential(server.port.address(), "2", data_families()).replay_history().run_deep(1000);
+}
+
+TEST_CASE("So does the history of the commands of Redis 8") {
+  const MemoryServer server;
+  Differential(server.port.address(), "2", data_families(), Oracle::kNewer)
+      .replay_history()
+      .run_family("Redis 8", 3000);
+}
+
 TEST_CASE("Large collections in memory answer as in Redis") {
   const std::string protocol = GENERATE("2", "3");
   const MemoryServer server;

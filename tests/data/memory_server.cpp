@@ -9,6 +9,7 @@
 #include <cstdio>
 #include <list>
 
+#include "common/wire/changes.hpp"
 #include "tests/data/memory_store.hpp"
 
 // memory_server PORT: the table's commands over RESP on loopback, with no node behind them. It trusts its clients.
@@ -201,6 +202,22 @@ class Server {
     return std::nullopt;
   }
 
+  // As [database, key, command...] for each key that has changed since the last call. The first turns recording on.
+  void hand_over_changes(data::Writer& out) {
+    transaction_.records = true;
+    out.array(store_.changes.size());
+    for (const MemoryStore::Changed& changed : std::exchange(store_.changes, {})) {
+      std::vector<Args> commands;
+      if (changed.commands.empty()) commands.push_back({"FLUSHDB"});
+      for (std::string_view rest = changed.commands; !rest.empty() && rest != kNoCommands;)
+        commands.push_back(take_command(rest));
+      out.array(2 + commands.size());
+      out.integer(changed.database);
+      out.bulk(changed.key);
+      for (const Args& command : commands) out.bulks(command);
+    }
+  }
+
   void administer(Client& client, const Args& args, data::Writer& out) {
     const std::string name = lower_case(args[0]), first = args.size() > 1 ? args[1] : "";
     if (name == "ping") return out.status("PONG");
@@ -213,6 +230,7 @@ class Server {
       store_.keeps_events = true;
       return push(out, args);
     }
+    if (name == "changes") return hand_over_changes(out);
     if (name == "hello") {
       out.resp3 = first == "3";
       out.map(1);

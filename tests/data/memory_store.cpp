@@ -57,8 +57,12 @@ void MemoryStore::commit(data::Transaction& transaction) {
     if ((transaction.flushed() & data::only(row->first.first)) != 0 && record.head.bytes)
       record = {{.revision = record.head.revision + 1}};
   }
+  for (Database database = 0; transaction.records && database < kDatabases; ++database) {
+    if ((transaction.flushed() & data::only(database)) != 0) changes.push_back({database});
+  }
   for (const data::Key& key : transaction.keys()) {
     if (!key.changed()) continue;
+    if (transaction.records) changes.push_back({key.database(), key.name(), key.recording().commands()});
     Record& record = records[{key.database(), key.name()}];
     if (record.head.object != key.head().object) record.pages.clear();
     record.head = key.head();
@@ -72,12 +76,12 @@ void MemoryStore::commit(data::Transaction& transaction) {
   transaction.clear();
 }
 
-std::string MemoryStore::call(const data::Args& args) {
+std::string MemoryStore::call(const data::Args& args, Database database) {
   const Result<const data::Command*> command = data::look_up(args);
   if (!command) return '-' + command.error().message + "\r\n";
   data::Transaction transaction(*this);
   data::Writer out;
-  data::Call running{transaction, 0, args, out};
+  data::Call running{transaction, database, args, out};
   try {
     data::run(**command, running);
   } catch (const data::Interrupted& interrupted) {

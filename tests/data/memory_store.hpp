@@ -24,6 +24,12 @@ class MemoryStore : public data::Source {
     std::string key;
   };
 
+  // What a transaction did to a key, or with no commands that it flushed the database.
+  struct Changed {
+    Database database = 0;
+    std::string key, commands;
+  };
+
   data::Head read_head(Database database, const std::string& name) override;
   data::Bytes read_page(const data::Key& key, data::PageId page) override;
   void breathe() override { ++breaths; }
@@ -41,12 +47,13 @@ class MemoryStore : public data::Source {
 
   // Keeps what the transaction wrote, and makes it as new.
   void commit(data::Transaction& transaction);
-  // Runs one command as a request on database 0, and returns its reply in RESP2. An interruption is an error reply.
-  std::string call(const data::Args& args);
+  // Runs one command as a request, and returns its reply in RESP2. An interruption is an error reply.
+  std::string call(const data::Args& args, Database database = 0);
 
   std::map<std::pair<Database, std::string>, Record> records;  // A deleted key stays, for its revision.
   bool keeps_events = false;
   std::vector<Raised> events;
+  std::vector<Changed> changes;  // Of the transactions that record theirs.
   MemoryScripts script_host;
   WallTime time{std::chrono::seconds(1000)};
   std::size_t pages_read = 0, pages_written = 0, breaths = 0;

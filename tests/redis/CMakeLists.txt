@@ -8,6 +8,7 @@ add_library(ringkv_differential STATIC
   differential.cpp
   encoded_families.cpp
   event_comparison.cpp
+  history_replay.cpp
   newer_families.cpp
   oracle.cpp
   stream_families.cpp

@@ -84,6 +84,7 @@ Differential::Differential(const std::string& address, const std::string& protoc
     : oracle_(version),
       address_(address),
       protocol_(protocol),
+      version_(version),
       ours_(address),
       theirs_(oracle_.address()),
       generator_(std::move(families), chosen_seed() * 10 + std::stoull(protocol)) {
@@ -96,6 +97,11 @@ Differential::Differential(const std::string& address, const std::string& protoc
 
 Differential& Differential::compare_events(EventOrder order) {
   if (oracle_.shares_events()) events_.emplace(address_, oracle_, protocol_, order);
+  return *this;
+}
+
+Differential& Differential::replay_history() {
+  history_.emplace(address_, version_);
   return *this;
 }
 
@@ -154,6 +160,8 @@ RedisReply Differential::exchange(std::vector<Words> batch) {
   }
   if (const auto difference = events_ ? events_->difference() : std::nullopt)
     fail("the events differ\n" + printable(*difference));
+  if (const auto difference = history_ ? history_->difference() : std::nullopt)
+    fail("the history is wrong\n" + printable(*difference));
   return theirs;
 }
 
@@ -165,7 +173,7 @@ void Differential::run_mixed(std::size_t commands) {
   for (std::size_t round = 0; sent_ < commands; ++round) {
     // Commands that arrive together take another path than one that comes alone.
     std::vector<Words> batch;
-    while (batch.size() < (round % 10 == 0 ? 400 : 1)) {
+    while (batch.size() < (round % 10 == 0 && !history_ ? 400 : 1)) {
       for (Words& command : generator_.next()) batch.push_back(std::move(command));
     }
     exchange(batch);
@@ -173,6 +181,7 @@ void Differential::run_mixed(std::size_t commands) {
   CHECK(errors_ > sent_ / 20);
   CHECK(errors_ < sent_ / 2);
   if (events_) CHECK(events_->compared() > sent_ / 4);
+  if (history_) CHECK(history_->replayed() > sent_ / 10);
   Words never_compared;
   for (const data::Command* row : data::data_table().listed()) {
     const bool wanted =

@@ -7,6 +7,7 @@
 
 #include "tests/redis/command_generator.hpp"
 #include "tests/redis/event_comparison.hpp"
+#include "tests/redis/history_replay.hpp"
 
 // Sends the same commands to a server of ours and to a real Redis, and fails the test at the first replies or
 // keyspace events that disagree. It leaves out what that Redis's version does not share. RINGKV_REDIS_SEED picks other
@@ -22,6 +23,9 @@ class Differential {
 
   // From now on, unless the oracle has other events. The replies alone are compared until then.
   Differential& compare_events(EventOrder order);
+
+  // From now on, into another such Redis. Only the server in memory hands its history over.
+  Differential& replay_history();
 
   // Commands of all families on small values. Fails too if a row of the command table never ran without an error.
   void run_mixed(std::size_t commands);
@@ -40,7 +44,8 @@ class Differential {
   void exercise(const Family& family);
 
   Oracle oracle_;
-  std::string address_, protocol_;
+  std::string address_, protocol_, version_;
+  std::optional<HistoryReplay> history_;
   std::optional<EventComparison> events_;
   RedisClient ours_, theirs_;
   CommandGenerator generator_;

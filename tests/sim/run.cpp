@@ -3,6 +3,7 @@
 #include <fmt/core.h>
 
 #include "tests/sim/downgrade.hpp"
+#include "tests/sim/mirror.hpp"
 #include "tests/sim/nemesis.hpp"
 
 namespace ringkv::sim {
@@ -56,6 +57,8 @@ void torment(Cluster& cluster, bool upgrades) {
     downgrade(cluster, workload.keys(), world.random.chance(0.5));
   }
   workload.start();
+  std::optional<Mirror> mirror;
+  if (world.random.chance(0.3)) mirror.emplace(cluster).start();
   nemesis.start();
   world.run_for(world.one_of<Duration>({4s, 10s, 20s}));
   workload.stop();
@@ -64,6 +67,7 @@ void torment(Cluster& cluster, bool upgrades) {
   nemesis.heal();
   workload.check_queues();
   workload.check_listeners();
+  if (mirror) mirror->check();
   cluster.check_convergence();
   cluster.check_clean();
   workload.check_progress();

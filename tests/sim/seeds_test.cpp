@@ -28,8 +28,8 @@ TEST_CASE("One seed gives the same trace twice") {
 // The schedules of rules_test.cpp cover every rule. This shows that the random faults and their checks still bite.
 TEST_CASE("Without a rule that is often needed, one of the first 1,000 seeds fails") {
   using enum Rule;
-  const Rule rule =
-      GENERATE(kL2, kL3, kL4, kL5, kL6, kT3, kT4, kT5, kT7, kT8, kT10, kT11, kM2, kM3, kR6, kR7, kR8, kSync, kFlush);
+  const Rule rule = GENERATE(kL2, kL3, kL4, kL5, kL6, kT3, kT4, kT5, kT7, kT8, kT10, kT11, kM2, kM3, kH3, kR6, kR7, kR8,
+                             kSync, kFlush);
   CAPTURE(name_of(rule));
   std::uint64_t seed = 1;
   while (seed <= 1000 && !run({.seed = seed, .without = rule}).failure) ++seed;

@@ -69,6 +69,7 @@ struct Tally {
                 epochs_in_transactions = 0;
   std::uint64_t redis_replies = 0, pipelined = 0, redis_transactions = 0, redis_scripts = 0, redis_jobs = 0;
   std::uint64_t left_by_stop = 0, left_behind_block = 0, heard = 0, cached = 0;
+  std::uint64_t changes = 0, mirrored = 0, gaps_told = 0;
   std::array<std::uint64_t, kFaultCount> faults{};
   std::array<std::uint64_t, kPathCount> paths{};
 

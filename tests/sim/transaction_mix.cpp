@@ -17,6 +17,7 @@ TransactionMix::TransactionMix(Cluster& cluster, bool alone)
       widest_(world_.one_of<std::size_t>({2, 3, 3, 5})),
       delete_chance_(world_.one_of({0.0, 0.0, 0.02, 0.2})),
       flush_chance_(world_.one_of({0.0, 0.0, 0.02, 0.1})),
+      whole_flush_share_(world_.one_of({0.3, 1.0})),
       backup_chance_(world_.one_of({0.0, 0.0, 0.02})),
       // A backup leaves out what is due by its clock, which a slower one may still show.
       expire_chance_(backup_chance_ > 0 ? 0 : world_.one_of({0.0, 0.0, 0.05})),
@@ -66,7 +67,7 @@ Task<void> TransactionMix::call(Client& client, double rival_chance) {
   const Ledger::Key& key = choose_key();
   const Ring& ring = *cluster_.ring();
   if (random.chance(flush_chance_)) {
-    if (random.chance(0.6))
+    if (random.chance(whole_flush_share_))
       return ignore(ledger_.flush_whole(client, key, alone_ && random.chance(0.3), random.chance(0.5)));
     const Position from =
         random.chance(0.5) ? key.position : Position{ring.arc(ring.arc_at(key.position)).from.value + 1};

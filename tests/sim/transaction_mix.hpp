@@ -29,7 +29,8 @@ class TransactionMix {
   Ledger& ledger_;
   bool alone_;
   std::size_t widest_;
-  double delete_chance_, flush_chance_, backup_chance_, expire_chance_, watch_chance_, scan_chance_, script_chance_;
+  double delete_chance_, flush_chance_, whole_flush_share_, backup_chance_, expire_chance_, watch_chance_, scan_chance_,
+      script_chance_;
 };
 
 }  // namespace ringkv::sim
