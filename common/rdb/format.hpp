@@ -17,6 +17,9 @@ inline constexpr unsigned kValkey9 = 80;  // It shares the types up to kStream3 
 
 [[nodiscard]] constexpr bool is_known(unsigned version) { return version <= kRedis88 || version == kValkey9; }
 
+// In milliseconds. Redis loads no field with a later deadline, though Valkey has them.
+inline constexpr std::int64_t kLatestFieldDeadline = (std::int64_t{1} << 48) - 1;
+
 using Checksum = boost::crc_optimal<64, 0xad93d23594c935a9, 0, 0, true, true>;
 
 enum Encoding : std::uint8_t {

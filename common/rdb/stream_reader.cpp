@@ -13,6 +13,8 @@ namespace ringkv::rdb {
 namespace {
 
 constexpr std::size_t kNoOwner = SIZE_MAX;
+// Of one group. Their names may be compressed, so a small file could make it far larger.
+constexpr std::size_t kMaxConsumerBytes = 4 * kMaxBlockBytes;
 
 EntryId raw_id(ByteReader& in) { return {in.big_endian(8), in.big_endian(8)}; }
 
@@ -129,6 +131,7 @@ Group ValueReader::group(std::uint8_t encoding) {
     consumer.active_at = encoding >= kStream3 ? time() : consumer.seen_at;
     for (std::uint64_t owned = length(); owned > 0; --owned) unowned(read, raw_id(in_)).owner = read.consumers.size();
     held += sizeof(consumer) + consumer.name.size();
+    if (held > kMaxConsumerBytes) malformed("the consumers of a group take more than 256 MiB");
     sink_->will_unpack(held);
     read.consumers.push_back(std::move(consumer));
   }

@@ -5,6 +5,7 @@
 
 #include <bit>
 #include <cmath>
+#include <utility>
 
 #include "common/base/text.hpp"
 #include "common/rdb/format.hpp"
@@ -13,7 +14,6 @@ namespace ringkv::rdb {
 namespace {
 
 constexpr std::uint64_t kMaxExpansion = 88;  // LZF makes at most 264 bytes of three.
-constexpr std::uint64_t kLatestFieldDeadline = std::uint64_t{1} << 48;
 
 double checked_score(double score) {
   if (std::isnan(score)) malformed("a score is not a number");
@@ -26,7 +26,7 @@ double score_in(std::string_view text) {
 }
 
 std::optional<WallTime> field_deadline(std::uint64_t time) {
-  if (time > kLatestFieldDeadline) malformed("a field's deadline is out of range");
+  if (std::cmp_greater(time, kLatestFieldDeadline)) malformed("a field's deadline is out of range");
   return time == 0 ? std::nullopt : std::optional(WallTime(WallTime::duration(time)));
 }
 
@@ -165,6 +165,8 @@ void ValueReader::hash(std::uint8_t encoding) {
   const std::uint64_t earliest = encoding == kTimedHash ? in_.little_endian(8) : 1;
   for (std::uint64_t left = length(); left > 0; --left) {
     const std::uint64_t relative = encoding == kHash || deadline_follows ? 0 : length();
+    // Each apart first, so that the sum cannot wrap round.
+    if (relative != 0) field_deadline(std::max(relative - 1, earliest));
     std::optional<WallTime> deadline = field_deadline(relative == 0 ? 0 : relative - 1 + earliest);
     const std::string field = word(), value = word();
     if (const std::int64_t at = deadline_follows ? time() : -1; at >= 0) deadline = WallTime(WallTime::duration(at));

@@ -4,6 +4,7 @@
 #include <liblzf/lzf.h>
 #include <unistd.h>
 
+#include <algorithm>
 #include <cerrno>
 #include <cstring>
 
@@ -149,7 +150,10 @@ void ValueWriter::element(std::string_view bytes) {
 
 void ValueWriter::field(std::string_view name, std::string_view value, std::optional<WallTime> deadline) {
   const bool is_redis = out_.dialect == Dialect::kRedis;
-  const std::int64_t time = deadline ? deadline->time_since_epoch().count() : is_redis ? 0 : -1;
+  std::int64_t time = is_redis ? 0 : -1;  // For none.
+  if (deadline)
+    time =
+        std::clamp<std::int64_t>(deadline->time_since_epoch().count(), 1, is_redis ? kLatestFieldDeadline : INT64_MAX);
   if (has_deadlines_ && is_redis) append_length(out_.held, static_cast<std::uint64_t>(time));
   append_string(out_, name);
   append_string(out_, value);

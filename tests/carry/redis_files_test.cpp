@@ -147,6 +147,8 @@ TEST_CASE("Redis's files are known by their content, and a fault in one is named
            {snapshot.substr(0, value_at + 3), fmt::format("key 'k', offset {}: it is cut short", value_at)},
            {snapshot.substr(0, snapshot.size() - 1), "it is cut short"},
            {std::string(snapshot).replace(value_at, 1, "T"), "the checksum is wrong"},
+           {snapshot.substr(0, 7), "offset 0: it is cut short"},
+           {"RUDIS" + snapshot.substr(5), "offset 9: it is no snapshot"},
            {"REDIS0099" + snapshot.substr(9), "version 99"},
            {before_key + "\7\4json\x81\x45\xe2\x52\x38\xdf\x91\x2c\3", "key 'json', offset"},
            {before_key + "\7\1j\x81\x45\xe2\x52\x38\xdf\x91\x2c\3", "module type ReJSON-RL"},
@@ -165,6 +167,13 @@ TEST_CASE("Redis's files are known by their content, and a fault in one is named
   check_failure(cluster.kvctl({"import", "-"}, snapshot.substr(0, snapshot.size() - 1)), 2, "it is cut short");
   check_failure(cluster.kvctl({"import", "-", "--format", "lines"}, snapshot), 2, "a Redis dump");
   check_failure(cluster.kvctl({"import", TempDir().path()}), 2, "no snapshot or append-only file");
+  check_failure(cluster.kvctl({"import", cluster.dir().write("empty.rdb", "")}), 2, "it is cut short");
+  const TempDir parts;
+  std::ignore = parts.write("a.1.incr.aof", commands);
+  std::ignore = parts.write("a.1.base.rdb", "");
+  check_failure(cluster.kvctl({"import", parts.path()}), 2, "manifest is missing or damaged");
+  std::ignore = parts.write("a.manifest", "file a.1.base.rdb seq 1 type b\nfile a.1.incr.aof seq 1 type i\n");
+  check_failure(cluster.kvctl({"import", parts.path()}), 2, "a.1.base.rdb, offset 0: it is cut short");
   cluster.must({"import", "-", "--dry-run"}, snapshot + commands);
   CHECK(cluster.must({"export"}).empty());
 

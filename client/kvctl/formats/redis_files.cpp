@@ -26,6 +26,10 @@ Result<std::pair<Input, RedisFile>> open_file(const std::string& path) {
   return std::pair(std::move(*input), *kind);
 }
 
+bool is_named_as_part(std::string_view name) {
+  return name.ends_with(".incr.aof") || name.ends_with(".base.aof") || name.ends_with(".base.rdb");
+}
+
 Status find_candidates(const fs::path& directory, bool is_below, Candidates& found) {
   std::error_code failure, ignored;
   for (fs::directory_iterator at(directory, failure); !failure && at != fs::directory_iterator();
@@ -51,7 +55,7 @@ Result<RedisFiles> RedisFiles::open(Input input, RedisFile kind, const SnapshotO
   const std::string name = input.name();
   const Status added = input.directory() ? files.add_directory(name) : files.add(std::move(input), kind);
   if (!added) return added.error();
-  if (name.ends_with(".incr.aof") || name.ends_with(".base.aof") || name.ends_with(".base.rdb")) {
+  if (is_named_as_part(name)) {
     files.notes_.push_back(name + " is only one part of an append-only file; its directory has them all");
   }
   return files;
@@ -95,7 +99,7 @@ Status RedisFiles::add_listed(Input& manifest) {
   for (const std::string& name : names) {
     auto file = open_file(fs::absolute(manifest.name()).parent_path() / name);
     if (!file) return file.error();
-    files_.push_back({std::move(file->first), files_.empty() && file->second == RedisFile::kSnapshot});
+    files_.push_back({std::move(file->first), files_.empty() && (file->second == RedisFile::kSnapshot || name.ends_with(".rdb"))});
   }
   return Status::ok();
 }
@@ -105,6 +109,9 @@ Status RedisFiles::add_directory(const std::string& path) {
   if (Status listed = find_candidates(path, false, found); !listed) return listed;
   if (found.empty()) return invalid("{} is a directory, with no snapshot or append-only file of Redis's", path);
   const auto& [rank, best] = *found.begin();
+  if (std::ranges::any_of(best, is_named_as_part)) {
+    return invalid("{} has parts of an append-only file, but their manifest is missing or damaged", path);
+  }
   if (best.size() > 1) return invalid("{} has several of Redis's files; give one of {}", path, fmt::join(best, ", "));
   if (rank != Rank::kManifest && rank != Rank::kSnapshot && found.contains(Rank::kSnapshot)) {
     notes_.push_back(fmt::format("took {}, as Redis does with appendonly on, and not {}", *best.begin(),

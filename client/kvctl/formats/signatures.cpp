@@ -20,7 +20,9 @@ struct Signature {
 
 const Signature* signature_of(const std::string& bytes) {
   static const std::array<Signature, 8> signatures{{
-      {Pattern("^(REDIS[0-9]{4}|VALKEY[0-9]{3})([^[:print:][:space:]]|$)"),
+      {Pattern("^(REDIS[0-9]{4}|VALKEY[0-9]{3})([^[:print:][:space:]]|$)"
+               // One that is cut short in its signature, or altered in or just after that.
+               "|^(REDIS[0-9]{0,3}|VALKEY[0-9]{0,2})$|^.{9}\xfa.(redis|valkey)-ver|^REDIS[0-9]{4}.\tredis-ver"),
        "a Redis dump (RDB), or an append-only file (AOF) that begins with one", kImportIt, RedisFile::kSnapshot},
       {Pattern("^(#[^\n]*\n)*[*][0-9]+\r?\n[$][0-9]|^#TS:[0-9]+\r\n"), "a Redis append-only file (AOF)", kImportIt,
        RedisFile::kCommands},
@@ -56,7 +58,10 @@ Result<RedisFile> recognise_redis_file(Input& input) {
   Result<std::string> start = read_start(input);
   if (!start) return start.error();
   const Signature* signature = signature_of(*start);
+  // Too little may be left of a snapshot to know it by.
+  const bool is_stump = input.name().ends_with(".rdb") && std::string_view("REDIS").starts_with(*start);
   input.unread(std::move(*start));
+  if (is_stump) return RedisFile::kSnapshot;
   return signature == nullptr ? RedisFile::kNone : signature->redis_file;
 }
 
