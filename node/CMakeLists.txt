@@ -6,6 +6,7 @@ add_library(ringkv_node STATIC
   backup/freezer.cpp
   backup/historian.cpp
   backup/pins.cpp
+  base/flush_log.cpp
   cache/deadlines.cpp
   cache/heads.cpp
   cache/inheritance.cpp

@@ -15,6 +15,7 @@ constexpr std::size_t kSha1Digits = 40;
 constexpr std::string_view kLoadedPrefix = "\377script:";
 constexpr std::string_view kEvaluatedPrefix = "\377eval:{\377script:";
 constexpr std::string_view kCounterKey = "\377{evals}";
+constexpr std::string_view kLandmarksPrefix = "\377landmarks:";
 
 // What a slot's key holds: the SHA1, and then the time in decimal milliseconds.
 struct Tenant {
@@ -92,8 +93,12 @@ std::optional<std::string> evaluated_sha1(std::string_view key) {
   return std::string(key.substr(kEvaluatedPrefix.size(), kSha1Digits));
 }
 
+std::string landmarks_key(std::string_view slot) { return std::string(kLandmarksPrefix).append(slot); }
+
+bool is_landmarks_key(std::string_view key) { return key.starts_with(kLandmarksPrefix); }
+
 bool is_bookkeeping(std::string_view key) {
-  return key.starts_with(kCounterKey) || data::is_function_record(key) || key == kBookmarkKey;
+  return key.starts_with(kCounterKey) || data::is_function_record(key) || key == kBookmarkKey || is_landmarks_key(key);
 }
 
 Task<Result<Outcome>> execute(Router& router, std::string key, Operation operation) {

@@ -18,8 +18,11 @@ inline constexpr std::int64_t kMaxEvaluated = 500;
 [[nodiscard]] std::string evaluated_key(const std::string& sha1);
 // Nothing unless it is an evaluated_key().
 [[nodiscard]] std::optional<std::string> evaluated_sha1(std::string_view key);
-// Whether it is a slot, the counter, a record of functions or a follower's bookmark, none of which can be copied to
-// another cluster as it is.
+// Where a Redis that replicates the cluster can resume.
+[[nodiscard]] std::string landmarks_key(std::string_view slot);
+[[nodiscard]] bool is_landmarks_key(std::string_view key);
+// Whether it is a slot, the counter, a record of functions, a follower's bookmark or landmarks, none of which can be
+// copied to another cluster as it is.
 [[nodiscard]] bool is_bookkeeping(std::string_view key);
 
 Task<Result<Outcome>> execute(Router& router, std::string key, Operation operation);

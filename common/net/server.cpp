@@ -44,6 +44,8 @@ class Server::Connection : public std::enable_shared_from_this<Connection> {
   }
 
  private:
+  using OnNotes = std::function<void(std::string_view)>;
+
   [[nodiscard]] bool has_room() const {
     return !at_door_ && requests_ < kMaxRequestsInFlight && request_bytes_ < kMaxBytesInFlight &&
            stream_->unsent_bytes() < kMaxUnsentBytes;
@@ -82,6 +84,10 @@ class Server::Connection : public std::enable_shared_from_this<Connection> {
     if (const Status known = check_release(*hello); !known) return refuse(known.error());
     const ServerOptions& options = server_.options_;
     pass_ = Pass(options.security, hello->credential);
+    if (options.on_notes) {
+      on_notes_ =
+          std::make_shared<const OnNotes>(std::bind_front(options.on_notes, stream_->peer_address(), hello->user));
+    }
     // With no credentials at all, a node can only go by what the other side says that it is.
     const bool is_insider = pass_.access() == Access::kAll && hello->user.empty() &&
                             (hello->from != NodeId::kNone || options.security.has_credentials());
@@ -114,6 +120,7 @@ class Server::Connection : public std::enable_shared_from_this<Connection> {
 
   void welcome(NodeId from, bool is_client) {
     is_client_ = is_client;
+    if (!is_client) on_notes_.reset();
     if (const std::size_t most = server_.options_.max_clients; is_client && ++server_.options_.clients > most) {
       return refuse({Cause::kOverloaded, fmt::format("the node has its limit of {} clients", most)});
     }
@@ -135,8 +142,12 @@ class Server::Connection : public std::enable_shared_from_this<Connection> {
       return answer(frame.id, bytes, {}, Error{Cause::kDenied, "not authorised: that needs the cluster secret"});
     }
     const Peers::Handler& handler = own_handler_ ? own_handler_ : server_.options_.handler;
+    auto on_notes = is_one_of<Transact>(frame.message) ? on_notes_ : nullptr;
     handler(frame.header, std::move(frame.message),
-            [weak = weak_from_this(), id = frame.id, bytes](Header header, const Message& reply) {
+            [weak = weak_from_this(), id = frame.id, bytes, on_notes = std::move(on_notes)](Header header,
+                                                                                            const Message& reply) {
+              const auto* done = on_notes ? std::get_if<Transacted>(&reply) : nullptr;
+              if (done != nullptr && !done->notes.empty()) (*on_notes)(done->notes);
               if (const auto self = weak.lock()) self->answer(id, bytes, header, reply);
             });
   }
@@ -171,7 +182,8 @@ class Server::Connection : public std::enable_shared_from_this<Connection> {
   std::unique_ptr<Stream> stream_;
   Pass pass_;
   TimerId handshake_timer_;
-  Peers::Handler own_handler_;  // From the door, which then judges each request.
+  std::shared_ptr<const OnNotes> on_notes_;  // Only for a client.
+  Peers::Handler own_handler_;               // From the door, which then judges each request.
   bool at_door_ = false, greeted_ = false, is_client_ = false;
   std::size_t requests_ = 0, request_bytes_ = 0;
 };

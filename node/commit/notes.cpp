@@ -2,6 +2,7 @@
 
 #include "common/commands/monitor_line.hpp"
 #include "node/data/rights.hpp"
+#include "node/data/databases.hpp"
 
 namespace ringkv {
 namespace {
@@ -10,13 +11,14 @@ namespace {
 constexpr std::size_t kMaxNoteBytes = 4 * kMiB;
 constexpr std::size_t kMaxCodeBytes = 32;
 constexpr std::size_t kMaxBreaches = 16;
+constexpr std::size_t kMaxFlushes = 1000;  // That one request has logged.
 
 }  // namespace
 
 Notes::Notes(const Transact& request, data::Transaction& transaction) : request_(request), transaction_(transaction) {
   if (!request.rights.empty()) rights_ = data::Rights::unpack(request.rights);
   transaction.rights = rights_.get();
-  if (request.sender != NodeId::kNone || rights_) transaction.observer = this;
+  transaction.observer = this;
 }
 
 Notes::~Notes() {
@@ -44,7 +46,14 @@ void Notes::note_reads(const data::Command& command, const data::Args& args) {
     append_letter(letters_, {Letter::Kind::kRead, args[index], "", statement_});
 }
 
+void Notes::note_flush(const data::Command& command, Database database, std::string_view reply, bool in_script) {
+  if (!data::is_flush(command) || reply.starts_with('-') || ++flushes_ > kMaxFlushes) return;
+  append_letter(letters_, {Letter::Kind::kEmptied, command.name, in_script ? "script" : "", database});
+}
+
 void Notes::note_call(const data::Command& command, Database database, const data::Args& args, std::string_view reply) {
+  note_flush(command, database, reply, true);
+  if (request_.sender == NodeId::kNone) return;  // Only a listener wants the rest.
   ++tally(Letter::Kind::kCalled, command.name, "").count;
   last_failed_ = reply.starts_with('-') ? command.name : "";
   if (!last_failed_.empty()) {
@@ -59,8 +68,9 @@ void Notes::note_call(const data::Command& command, Database database, const dat
   append_letter(letters_, {Letter::Kind::kMonitored, "", line});
 }
 
-void Notes::end_statement(const data::Command& command, const data::Args& args, std::string_view reply) {
-  note_reads(command, args);
+void Notes::end_statement(const data::Command& command, const Statement& statement, std::string_view reply) {
+  note_flush(command, statement.database, reply, false);
+  note_reads(command, statement.args);
   // An error that ends the script is counted once, as its reply.
   if (const std::string_view name = std::exchange(last_failed_, {}); !name.empty() && reply.starts_with('-')) {
     --tally(Letter::Kind::kFailed, name, last_code_).count;

@@ -18,7 +18,7 @@ class Notes final : public data::ScriptObserver {
   ~Notes() override;
 
   // Call after each statement that is a command, and say which is next.
-  void end_statement(const data::Command& command, const data::Args& args, std::string_view reply);
+  void end_statement(const data::Command& command, const Statement& statement, std::string_view reply);
   void begin_statement(std::size_t index) { statement_ = index; }
   void note_call(const data::Command& command, Database database, const data::Args& args,
                  std::string_view reply) override;
@@ -35,6 +35,7 @@ class Notes final : public data::ScriptObserver {
   };
 
   void note_reads(const data::Command& command, const data::Args& args);
+  void note_flush(const data::Command& command, Database database, std::string_view reply, bool in_script);
   Tally& tally(Letter::Kind kind, std::string_view name, std::string_view code);
 
   const Transact& request_;
@@ -45,6 +46,7 @@ class Notes final : public data::ScriptObserver {
   std::vector<Tally> tallies_;
   std::string_view last_failed_;  // The command of the script's latest call, if that failed,
   std::string last_code_;         // and with what.
+  std::size_t flushes_ = 0;
   bool overflowed_ = false;
 };
 

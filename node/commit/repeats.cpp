@@ -12,6 +12,12 @@ bool is_operation(const Transact& request) { return !request.statements.empty() 
 }  // namespace
 
 std::string receipt_of(const Transact& request, const Transacted& answer) {
+  if (request.sender == NodeId::kNone && !answer.notes.empty()) {
+    // Each try of a client's own may come through another node, and only one is to log what the notes tell.
+    Transacted bare = answer;
+    bare.notes.clear();
+    return receipt_of(request, bare);
+  }
   if (!is_operation(request)) return encode(answer);
   return answer.outcome ? encode(*answer.outcome) : "";
 }

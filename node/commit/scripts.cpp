@@ -140,7 +140,9 @@ Status ClusterScripts::erase_stored() {
     for (std::size_t i = 0; i < pages.size(); ++i) {
       if (!pages[i]) return pages[i].error();
       for (Item& item : pages[i]->items) {
-        if (data::is_function_record(item.key) || item.key == kBookmarkKey) continue;
+        if (data::is_function_record(item.key) || item.key == kBookmarkKey ||
+            stored_scripts::is_landmarks_key(item.key))
+          continue;
         erases.push_back(stored_scripts::execute(router_, std::move(item.key), Operation::del()));
       }
       if (pages[i]->next < context_.ring->rest_of_arc(starts[i]).to) unread.push_back(pages[i]->next);

@@ -65,7 +65,7 @@ void run_command(const Transact& request, const Statement& statement, data::Tran
     transaction.set_peeking(request.no_touch && (*command)->name != "touch");
     data::run(**command, call);
     transaction.set_peeking(false);
-    notes.end_statement(**command, statement.args, std::string_view(out.bytes).substr(before));
+    notes.end_statement(**command, statement, std::string_view(out.bytes).substr(before));
   } else {
     out.error(command.error().message);
   }

@@ -23,4 +23,8 @@ struct KeyScan {
 Result<KeyScan> parse_key_scan(const Args& args);
 Status parse_flush(const Args& args);
 
+[[nodiscard]] inline bool is_flush(const Command& command) {
+  return command.has(Command::kWholeDatabase) && command.writes();
+}
+
 }  // namespace ringkv::data

@@ -8,5 +8,5 @@ add_library(ringkv_redis STATIC
   commands/catalogue.cpp commands/client.cpp commands/clients.cpp commands/cluster.cpp commands/info.cpp
   commands/config.cpp commands/introspection.cpp commands/keyspace.cpp commands/latency.cpp commands/manual.cpp
   commands/memory.cpp commands/messages.cpp commands/table.cpp commands/tracking.cpp commands/transactions.cpp
-  commands/users.cpp)
-target_link_libraries(ringkv_redis PUBLIC ringkv_heap ringkv_node ringkv_resp ringkv_users)
+  commands/replication.cpp commands/users.cpp replicas/landmarks.cpp replicas/replica_link.cpp replicas/snapshot.cpp)
+target_link_libraries(ringkv_redis PUBLIC ringkv_cluster_rows ringkv_heap ringkv_node ringkv_resp ringkv_users)

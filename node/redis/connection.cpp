@@ -1,4 +1,5 @@
 #include "node/redis/connection.hpp"
+#include "node/redis/replicas/replica_link.hpp"
 
 namespace ringkv::redis {
 namespace {
@@ -54,7 +55,10 @@ Connection::Connection(Service& service, std::unique_ptr<ByteStream> stream,
       pipeline_(session_, [this] { wake(); }) {
   service.sessions.emplace(session_.id, &session_);
   ++service.statistics.totals.connections;
-  stream_->on_drained([this] { wake(); });
+  stream_->on_drained([this] {
+    if (session_.link) session_.link->note_drained();
+    wake();
+  });
   if (const TlsContext tls = service.security.tls()) {
     awaits_handshake_ = true;
     stream_->require_tls(tls, kRequiresTls, [this] {
@@ -143,6 +147,7 @@ void Connection::note_stop() {
 // the client has not read, so this waits until it has closed its own end or has fallen silent.
 Task<void> Connection::take_leave() {
   session_.halt();
+  session_.link.reset();
   session_.service.channels.unsubscribe_all(session_);
   stream_->end_output();
   stream_->resume();
@@ -218,6 +223,7 @@ void Connection::refuse_as_surplus(std::string reason) {
 void Connection::receive(std::string_view bytes) {
   wake();
   session_.service.statistics.totals.bytes_in += std::ssize(bytes);
+  if (session_.link) session_.link->note_heard();
   if (session_.quitting) return;
   if (parsed_bytes_ > backlog_bytes()) input_.erase(0, std::exchange(parsed_bytes_, 0));
   input_ += bytes;
@@ -304,7 +310,7 @@ void Connection::schedule(Args args) {
   }
   if (may_write(*trace.command)) ++writes_;
   auto* command = std::get_if<DataCommand>(&work);
-  const bool pausable = session_.service.pause.may_hold(*trace.command, session_.last_active);
+  const bool pausable = !session_.is_replica && session_.service.pause.may_hold(*trace.command, session_.last_active);
   // What a script runs is known only from its answer, and monitors should see that before the next command.
   const bool is_watched = command != nullptr && command->is_script() && session_.service.interests().has_monitors();
   if (command != nullptr && !runs_alone(*command) && !pausable && !is_watched)

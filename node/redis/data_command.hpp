@@ -4,6 +4,7 @@
 #include <string>
 
 #include "common/wire/transactions.hpp"
+#include "node/data/databases.hpp"
 #include "node/redis/words.hpp"
 
 namespace ringkv::redis {
@@ -35,6 +36,8 @@ class Batch {
     // A script may run for longer than an attempt is waited for, and then only its receipt can bring the answer.
     request.read_only &= !command.row->writes() && !command.is_script();
     has_script |= command.is_script();
+    if (data::is_flush(*command.row))
+      flushes.push_back({Letter::Kind::kEmptied, command.row->name, "", statement.database});
     only_publishes &= command.row->has(data::Command::kPublishes);
     if (command.tracked) tracked.push_back(request.statements.size());
     may_cross |= command.row->keys.last != static_cast<int>(command.first_key) || command.row->keys.count_at != 0 ||
@@ -53,6 +56,7 @@ class Batch {
   bool only_publishes;
   bool has_script = false, may_cross = false, blocks = false;
   std::vector<std::size_t> tracked;  // Among the statements.
+  std::vector<Letter> flushes;       // For the log, should the outcome be unknown.
 
  private:
   bool has_home_ = false;

@@ -87,6 +87,7 @@ Status check_state(Session& session, const data::Command& command) {
   session.last_command = &command;
   if (!session.authenticated() && !command.has(data::Command::kNoAuth))
     return data::refusal("NOAUTH Authentication required.");
+  if (session.is_replica && name != "replconf") return data::refusal("ERR a replica may only send REPLCONF");
   if (!session.only_listens() || name.ends_with("subscribe") || name == "ping" || name == "quit" || name == "reset")
     return Status::ok();
   return data::refusal("ERR Can't execute '" + std::string(name) +

@@ -14,6 +14,13 @@ bool may_keep_listening(const data::Rights& rights, const Subscriptions& held) {
   return !held.monitors || !rights.check({"monitor", 1, data::kNoKey, data::Command::kAdmin}, {}, {});
 }
 
+bool may_keep_replicating(const data::Rights& rights) {
+  const auto allows = [&](std::string_view name) {
+    return !rights.check({name, 1, data::kNoKey, data::Command::kAdmin}, {}, {});
+  };
+  return allows("psync") || allows("sync");
+}
+
 }  // namespace
 
 Status Session::permit(const data::Command& command, const Args& args, const char* context) {
@@ -32,7 +39,10 @@ void Session::log_denial(std::string_view reason, const char* context, std::stri
 
 void Session::review_rights() {
   const bool is_deleted = login.is_deleted();
-  if (killed || (!is_deleted && (!authenticated() || may_keep_listening(*rights(), subscriptions)))) return;
+  const auto may_go_on = [this] {
+    return may_keep_listening(*rights(), subscriptions) && (!is_replica || may_keep_replicating(*rights()));
+  };
+  if (killed || (!is_deleted && (!authenticated() || may_go_on()))) return;
   killed = true;
   halt();
   if (!changes_users) drop(is_deleted ? "its user was deleted" : "its user may no longer listen to what it did");

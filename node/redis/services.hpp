@@ -5,6 +5,7 @@
 
 #include "common/ring/layout.hpp"
 #include "node/redis/latency_monitor.hpp"
+#include "node/redis/replicas/snapshot_shop.hpp"
 #include "node/redis/statistics.hpp"
 
 namespace ringkv::redis {
@@ -31,6 +32,7 @@ struct Services {
   std::atomic<std::int64_t> most_tracked_keys = 1'000'000;
   SlowLog slow;
   LatencyMonitor latency;
+  SnapshotShop snapshots;
 };
 
 }  // namespace ringkv::redis

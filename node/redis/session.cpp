@@ -1,5 +1,6 @@
 #include "node/redis/session.hpp"
 #include "common/commands/monitor_line.hpp"
+#include "node/base/flush_log.hpp"
 
 namespace ringkv::redis {
 
@@ -48,10 +49,13 @@ Task<Result<Transacted>> publish(Service& service, std::vector<Statement> statem
 
 // `tracked` are the statements whose reads the client may cache, ascending.
 Task<Result<Transacted>> take_notes(Session& session, Task<Result<Transacted>> sending,
-                                    std::vector<std::size_t> tracked) {
+                                    std::vector<std::size_t> tracked, std::vector<Letter> flushes) {
   Service& service = session.service;
   const std::uint64_t changes_before = service.tracking.changes();
   Result<Transacted> result = co_await sending;
+  if (!result && result.error().cause == Cause::kUnknown) {
+    for (const Letter& flush : flushes) session.log_flush(flush, true);
+  }
   if (!result) co_return result;
   for_each_letter(result->notes, [&](const Letter& note) {
     switch (note.kind) {
@@ -67,6 +71,7 @@ Task<Result<Transacted>> take_notes(Session& session, Task<Result<Transacted>> s
         session.log_denial(data::Breach{static_cast<data::Breach::Kind>(note.number)}.reason(), "lua",
                            std::string(note.name), session.login.name());
         break;
+      case Letter::Kind::kEmptied: session.log_flush(note, false); break;
       default: service.statistics.record_script_calls(note);
     }
   });
@@ -103,15 +108,20 @@ Task<Result<Transacted>> Session::send(Batch batch) {
   request.rights = rights()->packed();
   request.tracked = !batch.tracked.empty();
   request.monitored = batch.has_script && service.interests().has_monitors();
-  const bool has_notes = request.tracked || batch.has_script;
+  const bool has_notes = request.tracked || batch.has_script || !batch.flushes.empty();
   Task<Result<Transacted>> sending =
       batch.blocks ? run_blocking(*this, std::move(request))
                    : service.router.transact(std::move(request), batch.has_script ? service.script_timeout : 0s);
-  return has_notes ? take_notes(*this, std::move(sending), std::move(batch.tracked)) : std::move(sending);
+  return has_notes ? take_notes(*this, std::move(sending), std::move(batch.tracked), std::move(batch.flushes))
+                   : std::move(sending);
 }
 
 void Session::show_to_monitors(Database selected, const Args& args) {
   if (service.interests().has_monitors()) service.courier.to_monitors(data::monitor_line(selected, peer, args));
+}
+
+void Session::log_flush(const Letter& note, bool in_doubt) const {
+  ringkv::log_flush(service.log, note, {peer, login.name(), name}, in_doubt);
 }
 
 std::string Session::note_failure(const data::Command& command, const Error& error) {

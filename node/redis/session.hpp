@@ -31,6 +31,7 @@ inline constexpr std::string_view kRedisVersion = "7.4.0";
 inline constexpr Duration kTimeToLearnUsers = 5s;
 
 struct Session;
+class ReplicaLink;
 
 // The stages of a graceful stop. In each, no command blocks, and a connection ends as soon as it is owed no reply and
 // is not in a transaction. Many clients resend a whole pipeline if any of its replies is missing, so the early stages
@@ -52,6 +53,7 @@ struct ServerOptions {
   std::function<Vitals()> vitals;
   data::NodeScripts& scripts;
   Duration script_timeout = 5s;
+  std::string directory;  // Where snapshots wait to be sent.
 };
 
 // What the connections of one thread share.
@@ -136,7 +138,9 @@ struct Session {
   bool paused = false;         // A command of its own waits for the end of a CLIENT PAUSE.
   bool changes_users = false;  // It is owed the reply, even if that ends its own user.
   bool no_evict = false, no_touch = false;
+  bool is_replica = false;  // It has sent SYNC or PSYNC.
   SlowLog::Mark last_slow;
+  std::shared_ptr<ReplicaLink> link;  // From its first REPLCONF on.
 
   bool authenticated() { return login.is_valid(); }
   // Those of its user. Copy the pointer to keep it across a wait.
@@ -156,6 +160,7 @@ struct Session {
   void review_rights();
   // Whether it may be sent a message now. It is closed if the node cannot tell.
   bool may_be_told();
+  void log_flush(const Letter& note, bool in_doubt) const;
   void halt() { quitting = halted = true; }
 
   // Takes note that the store has failed a command, and returns the text of its error reply.

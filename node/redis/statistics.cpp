@@ -148,8 +148,9 @@ void Statistics::record_script_calls(const Letter& note) {
 }
 
 void Statistics::Totals::add(const Totals& other) {
-  for (const auto count : {&Totals::connections, &Totals::rejected_connections, &Totals::commands, &Totals::errors,
-                           &Totals::bytes_in, &Totals::bytes_out}) {
+  for (const auto count :
+       {&Totals::connections, &Totals::rejected_connections, &Totals::commands, &Totals::errors, &Totals::bytes_in,
+        &Totals::bytes_out, &Totals::snapshots, &Totals::resumed_links, &Totals::links_not_resumed}) {
     this->*count += other.*count;
   }
   for (const auto& [command, more] : other.by_command) {

@@ -73,6 +73,7 @@ struct Statistics {
   // All that CONFIG RESETSTAT resets.
   struct Totals {
     std::int64_t connections = 0, rejected_connections = 0, commands = 0, errors = 0, bytes_in = 0, bytes_out = 0;
+    std::int64_t snapshots = 0, resumed_links = 0, links_not_resumed = 0;  // For replicas.
     std::unordered_map<const data::Command*, Calls> by_command;
     std::map<std::string, std::int64_t, std::less<>> by_error;
 

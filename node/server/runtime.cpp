@@ -10,6 +10,7 @@
 #include "common/base/text.hpp"
 #include "common/net/server.hpp"
 #include "common/net/tcp_network.hpp"
+#include "node/base/flush_log.hpp"
 #include "node/config/addresses.hpp"
 #include "node/http/server.hpp"
 #include "node/redis/server_command.hpp"
@@ -187,9 +188,13 @@ class Runtime {
     front.handler = std::bind_front(&Node::handle, node_.get(), shard);
     if (!config_.http_listen.empty()) front.handler = metrics_.watching(front.real.loop, std::move(front.handler));
     front.door.emplace(front.real.loop, roster_, redis::command_table(), front.handler);
-    front.native.emplace(front.real.loop, ServerOptions{security_, node_->id(), native_clients_, descriptors_.clients,
-                                                        front.handler, std::bind_front(log_, Severity::kWarning),
-                                                        std::bind_front(&users::NativeDoor::open, &*front.door)});
+    const auto on_notes = [log = log_](const std::string& address, const std::string& user, std::string_view notes) {
+      log_flushes(log, notes, {address, user});
+    };
+    front.native.emplace(front.real.loop,
+                         ServerOptions{security_, node_->id(), native_clients_, descriptors_.clients, front.handler,
+                                       std::bind_front(log_, Severity::kWarning),
+                                       std::bind_front(&users::NativeDoor::open, &*front.door), on_notes});
   }
 
   Status listen_for_redis() {
@@ -203,7 +208,8 @@ class Runtime {
                                        descriptors_.clients,
                                        std::bind_front(&Gauges::read, &gauges_),
                                        node_->scripts(),
-                                       config_.node.scripts.timeout};
+                                       config_.node.scripts.timeout,
+                                       config_.data_dir};
     redis_.emplace(*node_, main_.loop, shards, options, log_);
     std::vector<Listener::Taker> takers;
     for (Front& front : fronts_) {

@@ -116,6 +116,7 @@ void NativeDoor::screen(const data::Rights& rights, const std::string& address, 
   auto* transacted = std::get_if<Transacted>(&answer);
   if (transacted == nullptr) return;
   for_each_letter(std::exchange(transacted->notes, {}), [&](const Letter& letter) {
+    if (letter.kind == Letter::Kind::kEmptied) append_letter(transacted->notes, letter);  // Yet to be logged.
     if (letter.kind == Letter::Kind::kDenied)
       note(rights, address, {static_cast<data::Breach::Kind>(letter.number), std::string(letter.name)}, "lua");
   });

@@ -6,7 +6,7 @@ ringkv_test(carry_test cluster SOURCES field_deadlines_test.cpp from_redis_test.
   LIBRARIES ringkv_faults ringkv_cli ringkv_router
   OPTIONAL "a hash of Redis 7.4*")
 
-ringkv_test(redis_format_test cluster SOURCES any_redis.cpp follow_test.cpp keys.cpp redis_files_test.cpp source_redis.cpp
-  ../redis/client.cpp
+ringkv_test(redis_format_test cluster SOURCES any_redis.cpp flush_log_test.cpp follow_test.cpp keys.cpp
+  redis_files_test.cpp replica_test.cpp replication.cpp source_redis.cpp ../redis/client.cpp
   LIBRARIES ringkv_faults ringkv_cli
   OPTIONAL "a newer server*")

@@ -2,8 +2,7 @@
 
 #include <csignal>
 
-#include "common/base/random.hpp"
-#include "tests/carry/any_redis.hpp"
+#include "tests/carry/replication.hpp"
 #include "tests/cluster/support/checks.hpp"
 
 namespace ringkv::test {
@@ -31,55 +30,45 @@ class Following {
   Process process;
 };
 
-// One of each type for each number.
-std::vector<Words> writes_to(std::uint64_t number, std::uint64_t value) {
-  const auto key = [number](const char* type) { return fmt::format("{}:{}", type, number); };
-  const std::string text = std::to_string(value % 50);
-  return {{"INCRBY", key("string"), text},       {"HINCRBY", key("hash"), text, "1"},
-          {"RPUSH", key("list"), text},          {"SADD", key("set"), text},
-          {"ZINCRBY", key("zset"), "0.1", text}, {"XADD", key("stream"), "MAXLEN", "~", "5", "*", "n", text}};
+std::jthread keep_writing(std::string address, std::uint64_t numbers, std::uint64_t seed) {
+  return std::jthread([address = std::move(address), numbers, seed](const std::stop_token& stop) {
+    RedisClient client(address);
+    for (Random random(seed); !stop.stop_requested(); std::this_thread::sleep_for(2ms)) {
+      client.pipeline(random_writes(random, numbers));
+    }
+  });
 }
 
-// Most would show if they were applied twice, and some if a key had expired a moment early. Some fail, as they may.
-std::vector<Words> random_writes(Random& random, std::uint64_t numbers) {
-  const std::uint64_t number = random.next() % numbers;
-  const auto key = [number](const char* type) { return fmt::format("{}:{}", type, number); };
-  const std::string other = fmt::format("list:{}", random.next() % numbers),
-                    brief = std::to_string(1 + random.next() % 300);
-  switch (random.next() % 9) {
-    case 0: return {{"MULTI"}, {"LMOVE", key("list"), other, "LEFT", "RIGHT"}, {"SPOP", key("set")}, {"EXEC"}};
-    case 1:
-      return {{"EVAL", "redis.call('APPEND', KEYS[1], redis.call('TIME')[2]) redis.call('INCR', 'scripts')", "1",
-               key("log")}};
-    case 2: return {{"PEXPIRE", key("hash"), brief}, {"SET", key("session"), "v", "PX", brief}};
-    case 3: return {{"PEXPIRE", key("list"), "20"}, {"RPUSH", key("list"), "late"}, {"PERSIST", key("list")}};
-    case 4:
-      return {{"XGROUP", "CREATE", key("stream"), "g", "0"},
-              {"XGROUP", "CREATECONSUMER", key("stream"), "g", brief},  // Or Redis 7 may not pass it on.
-              {"XREADGROUP", "GROUP", "g", brief, "STREAMS", key("stream"), ">"}};
-    case 5:
-      return {{"SELECT", "2"}, {"INCRBYFLOAT", key("float"), "0.25"}, {"SELECT", "0"}, {"FCALL", "bump", "1", "calls"}};
-    case 6:
-      return {{"SUNIONSTORE", key("union"), key("set"), "set:0"}, {"PFADD", "seen", brief}, {"PUBLISH", "news", brief}};
-    default: return writes_to(number, random.next());
-  }
-}
+// The way back. The writers have moved to the third node.
+void check_replicates_through_faults(Cluster& cluster, const SourceRedis& redis, std::uint64_t numbers) {
+  cluster.must({"cluster", "set", "logs", "spread"});
+  cluster.must({"cluster", "set", "history", "1h"});
+  const NodeProcess& steady = cluster.node(3);
+  std::jthread writer = keep_writing(steady.redis_address(), numbers, 2);
+  replicate(redis, cluster.node(1));
+  RedisClient client(steady.redis_address());
+  REQUIRE(eventually(
+      [&] { return client.ask({"EVAL", "redis.call('SELECT', 2) return redis.call('FLUSHDB')", "0"}) == "+OK"; }));
 
-void check_ends_equal(Cluster& cluster, const SourceRedis& redis) {
-  // Until the brief keys have expired on both sides.
-  Pairs found, expected;
-  std::ignore = eventually(
-      [&] {
-        expected = describe_portably(redis.address());
-        found = describe_portably(cluster.node(1).redis_address());
-        return found == expected;
-      },
-      10s);
-  check_same_keys(found, expected);
+  cluster.node(1).kill();
+  cluster.node(1).start();
+  REQUIRE(replica_catches_up(redis, steady));
+  cluster.node(2).kill();
+  REQUIRE(replica_catches_up(redis, steady));
+  cluster.node(2).start();
+  cluster.wait(3);
+  cluster.join();
+  cluster.must({"cluster", "set", "logs", "gathered"});
+  REQUIRE(replica_catches_up(redis, steady));
+
+  writer = {};
+  check_ends_equal(cluster, redis);
+  // A copy made anew after the faults would have hidden whatever the changes got wrong.
+  CHECK(RedisClient(cluster.node(1).redis_address()).info("stats", "sync_full") == "0");
 }
 
 // RINGKV_FOLLOWED_KEYS=1000000 gives the full size, at which the pause is checked too.
-TEST_CASE("a busy Redis is followed through a killed node, a killed follower and a broken link") {
+TEST_CASE("a busy Redis is followed through a killed node, a killed follower and a broken link, and then replicates") {
   const char* size = std::getenv("RINGKV_FOLLOWED_KEYS");
   const std::uint64_t numbers = (size != nullptr ? std::stoul(size) : 1200) / 6;
   Cluster cluster(with_few_arcs(3));
@@ -87,12 +76,7 @@ TEST_CASE("a busy Redis is followed through a killed node, a killed follower and
   RedisClient source(redis.address());
   source.call({"FUNCTION", "LOAD", kLibrary});
   for (std::uint64_t number = 0; number < numbers; ++number) run_all(source, writes_to(number, number));
-  std::jthread writer([&](const std::stop_token& stop) {
-    RedisClient client(redis.address());
-    for (Random random(1); !stop.stop_requested(); std::this_thread::sleep_for(2ms)) {
-      client.pipeline(random_writes(random, numbers));
-    }
-  });
+  std::jthread writer = keep_writing(redis.address(), numbers, 1);
   RedisClient target(cluster.node(1).redis_address());
   const auto catches_up = [&] {
     const std::string mark = "$" + source.call({"INCR", "mark"}).text;
@@ -119,6 +103,8 @@ TEST_CASE("a busy Redis is followed through a killed node, a killed follower and
   }
   CHECK(source.info("stats", "sync_full") == "1");
   check_ends_equal(cluster, redis);
+
+  check_replicates_through_faults(cluster, redis, numbers);
 }
 
 TEST_CASE("a follower that lags expires nothing, and one that was stopped resumes unless a key has expired since") {

@@ -37,6 +37,12 @@ Result<std::vector<ListedNode>> list_nodes(RedisConnection& redis) {
 }
 
 Result<std::uint64_t> offset_in(const RedisState& state, const std::string& name) {
+  // Its offset moves only with each cut, so it cannot show that every acknowledged write has come.
+  if (state.is_ringkv()) {
+    return invalid(
+        "{} is a node of ringkv, which --follow cannot follow; use backup --follow and restore, or import without it",
+        name);
+  }
   if (const std::optional<std::string> why = state.why_unfit()) return invalid("{} {}", name, *why);
   if (const std::optional<std::uint64_t> offset = state.replication_offset()) return *offset;
   return invalid("{} shows no replication offset; --follow needs PSYNC and INFO, so import without it", name);

@@ -24,6 +24,7 @@ class RedisState {
   [[nodiscard]] std::vector<std::string> caveats_since(const RedisState& earlier) const;
 
   [[nodiscard]] bool is_in_cluster() const { return has_mode("cluster") || number("cluster_enabled") > 0; }
+  [[nodiscard]] bool is_ringkv() const { return text("server_name") == "ringkv"; }
   // How many bytes of writes it has passed on to replicas, or would have.
   [[nodiscard]] std::optional<std::uint64_t> replication_offset() const;
   [[nodiscard]] bool lists_databases() const { return fields_.contains("# Keyspace"); }

@@ -69,9 +69,13 @@ Action config_get, config_rewrite;
 Errand config_resetstat, config_set;
 
 // introspection.cpp
-Action bgsave, lastsave, lolwut, replicaof, role, save, slowlog_get, slowlog_len, slowlog_reset, time, wait, waitaof;
+Action bgsave, lastsave, lolwut, replicaof, save, slowlog_get, slowlog_len, slowlog_reset, time, wait, waitaof;
 // In milliseconds.
 Result<Duration> parse_timeout(const Session& session, std::string_view text);
+
+// replication.cpp
+Action replconf;
+Errand psync, role, sync;
 
 // cluster.cpp
 Action acknowledge, cluster_keyslot, cluster_myid;

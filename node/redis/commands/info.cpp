@@ -7,6 +7,7 @@
 #include "node/base/heap.hpp"
 #include "node/redis/commands/handlers.hpp"
 #include "node/redis/key_walk.hpp"
+#include "node/redis/replicas/replica_link.hpp"
 
 // INFO. All but the keyspace is of this node alone.
 
@@ -79,7 +80,10 @@ struct Sight {
   const Service& service;
   Use use;
   Statistics::Latencies latencies;  // Only if they are asked for.
+  std::vector<ReplicaLink::Report> replicas;
 };
+
+std::string run_id(const Service& service) { return fmt::format("{:040x}", service.all.each.front()->router.id()); }
 
 void server_section(const Sight& node, Section& add) {
   const auto uptime = std::chrono::floor<std::chrono::seconds>(node.service.loop().now() - node.service.started);
@@ -91,7 +95,7 @@ void server_section(const Sight& node, Section& add) {
   add("arch_bits", 8 * sizeof(void*));
   add("multiplexing_api", "epoll");
   add("process_id", getpid());
-  add("run_id", fmt::format("{:040x}", node.service.all.each.front()->router.id()));
+  add("run_id", run_id(node.service));
   add("tcp_port", node.service.address.substr(node.service.address.rfind(':') + 1));
   add("server_time_usec", Duration(node.service.router.time().time_since_epoch()).count());
   add("uptime_in_seconds", uptime.count());
@@ -157,6 +161,9 @@ void stats_section(const Sight& node, Section& add) {
   add("total_net_input_bytes", totals.bytes_in);
   add("total_net_output_bytes", totals.bytes_out);
   add("rejected_connections", totals.rejected_connections);
+  add("sync_full", totals.snapshots);
+  add("sync_partial_ok", totals.resumed_links);
+  add("sync_partial_err", totals.links_not_resumed);
   add("expired_keys", keys.expired - at_reset.expired);
   add("evicted_keys", 0);
   add("keyspace_hits", keys.hits - at_reset.hits);
@@ -176,10 +183,18 @@ void stats_section(const Sight& node, Section& add) {
   add("acl_access_denied_channel", denials.total("channel"));
 }
 
-void replication_section(const Sight& /*node*/, Section& add) {
+void replication_section(const Sight& node, Section& add) {
   add("role", "master");
-  add("connected_slaves", 0);
+  add("connected_slaves", node.replicas.size());
+  for (std::size_t number = 0; const ReplicaLink::Report& each : node.replicas) {
+    add(fmt::format("slave{}", number++),
+        fmt::format("ip={},port={},state={},offset={},lag={},sent_offset={},behind_ms={}", each.ip, each.port,
+                    each.state, each.acknowledged, each.silence / 1s, each.sent,
+                    each.behind ? *each.behind / 1ms : -1));
+  }
   add("master_failover_state", "no-failover");
+  add("master_replid", node.replicas.empty() ? run_id(node.service) : node.replicas.front().id);
+  add("master_repl_offset", primary_offset(node.replicas));
 }
 
 void cpu_section(const Sight& /*node*/, Section& add) {
@@ -289,6 +304,7 @@ Task<void> info(Session& session, Args args) {
   Use use = co_await use_of_listener(session.service);
   Sight node{session.service, std::move(use)};
   if (asks_for_section(args, "Latencystats", false)) node.latencies = co_await latencies_of_listener(session.service);
+  if (asks_for_section(args, "Replication", true)) node.replicas = co_await report_replicas(session.service);
   std::string text;
   const auto append = [&text](std::string_view title, const Section& section) {
     text += fmt::format("{}# {}\r\n{}", text.empty() ? "" : "\r\n", title, section.text);

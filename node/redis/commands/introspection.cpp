@@ -60,13 +60,6 @@ void slowlog_reset(Session& session, const Args&) {
   session.out.ok();
 }
 
-// Every node takes writes, and none has replicas that a client could read from.
-void role(Session& session, const Args&) {
-  session.out.array(3);
-  session.out.field("master", 0);
-  session.out.array(0);
-}
-
 void replicaof(Session& session, const Args& args) {
   if (spells(args[1], "no") && spells(args[2], "one")) return session.out.ok();
   session.out.error("ERR a ringkv node is never a replica of Redis: `kvctl import --follow` copies a live one");

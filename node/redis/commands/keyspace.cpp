@@ -113,6 +113,8 @@ Task<void> flush(Session& session, Args args, std::optional<Database> database) 
   if (is_atomic) co_return co_await run_as_statement(session, std::move(args));
   if (!knows_own_keys(session)) co_return;
   const Status flushed = co_await KeyWalk::flush(session.service, database);
+  const Letter note{Letter::Kind::kEmptied, database ? "flushdb" : "flushall", "", session.database};
+  if (flushed || flushed.error().in_doubt) session.log_flush(note, !flushed);
   if (flushed) co_return session.out.ok();
   const Error& error = flushed.error();
   session.fail({error.in_doubt ? Cause::kUnknown : error.cause, error.message});

@@ -275,8 +275,10 @@ memory|purge 4.0.0 -- Gives free memory back to the system.
 memory|stats 4.0.0 -- Breaks down this node's memory.
 memory|usage 4.0.0 @key [SAMPLES #count] -- Estimates the bytes stored for a key.
 monitor 1.0.0 -- Streams the commands that clients send.
+psync 2.8.0 replicationid #offset -- Sends a replica the changes since that offset, or a snapshot and the changes since.
+replconf 3.0.0 [option value]... -- Tells what a replica can do, and how far it has come.
 replicaof 5.0.0 NO ONE -- Accepts only NO ONE, since a node is never a replica.
-role 2.8.12 -- Says that this node is a master.
+role 2.8.12 -- Says that this node is a master, and lists its replicas.
 save 1.0.0 -- Has nothing to do: every acknowledged write is on disk.
 slaveof 1.0.0 NO ONE -- The old name of REPLICAOF.
 slowlog 2.2.12 -- This node's latest slow commands.
@@ -284,6 +286,7 @@ slowlog|get 2.2.12 [#count] -- Lists them, the latest first.
 slowlog|help 6.2.0 -- Lists the subcommands.
 slowlog|len 2.2.12 -- Counts them.
 slowlog|reset 2.2.12 -- Forgets them.
+sync 1.0.0 -- Sends a snapshot of the cluster, and then its changes if a history is kept.
 time 2.6.0 -- Tells the cluster's time.
 
 # set
