@@ -57,6 +57,7 @@ target_sources(ringkv_common PRIVATE
   net/stream.cpp
   net/tcp_network.cpp
   net/tls.cpp
+  wire/activity_report.cpp
   wire/codec.cpp
   wire/messages.cpp
   wire/request.cpp

@@ -3,6 +3,8 @@ find_package(Boost CONFIG REQUIRED COMPONENTS context)
 
 # The protocol, with no socket, thread or database in it. Link it with ringkv_probes, or with the simulator's.
 add_library(ringkv_node STATIC
+  activity/hot_keys.cpp
+  activity/profile.cpp
   backup/freezer.cpp
   backup/historian.cpp
   backup/pins.cpp
@@ -80,6 +82,7 @@ add_library(ringkv_node STATIC
   messages/announcer.cpp
   messages/interests.cpp
   messages/post.cpp
+  server/activity.cpp
   server/checkpoints.cpp
   server/dispatcher.cpp
   server/epoch_barrier.cpp

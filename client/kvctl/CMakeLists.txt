@@ -57,6 +57,7 @@ add_executable(kvctl
   commands/placement_options.cpp
   commands/saved_users.cpp
   commands/status.cpp
+  commands/top.cpp
   commands/transfer.cpp
   commands/watch.cpp
   export/cluster_source.cpp

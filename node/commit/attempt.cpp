@@ -107,7 +107,7 @@ WallTime Attempt::ttl_start() const {
 
 void Attempt::wait_for(LogState::Access access) {
   while (state_.access() < access || state_.ended() || home_.fiber.cancelled()) {
-    if (const Status open = await(state_.wait_for(access)); !open) cannot_serve(open.error());
+    if (const Status open = await(state_.wait_for(access), Holdup::kClosedLog); !open) cannot_serve(open.error());
     time_.note_wait();
   }
 }
@@ -126,7 +126,7 @@ void Attempt::breathe() {
   deadline_ = std::max(deadline_, now + kPatienceForKeys);
   if (!home_.slow) home_.slow = state_.receipts().keep_longer();
   state_.trim_cache_soon();
-  await(let_others_run(state_.context().env.loop));
+  await(let_others_run(state_.context().env.loop), Holdup::kRunning);
 }
 
 Slot& Attempt::lock_here(Database database, Position position, const std::string& name, LockMode needed, bool waits) {
@@ -136,7 +136,7 @@ Slot& Attempt::lock_here(Database database, Position position, const std::string
   has_shared_ |= needed == LockMode::kShared;
   if (const SpanModes intended = intention(database, needed); !state_.locks().span().try_lock(holder_, intended)) {
     refused_.add({position, {database, name}}, needed);
-    if (!await(state_.locks().span().lock(holder_, intended, clock() + timeout()))) give_up_on_lock();
+    if (!await(state_.locks().span().lock(holder_, intended, clock() + timeout()), Holdup::kLocks)) give_up_on_lock();
     time_.note_wait();
   }
   Slot& slot = state_.keyspace().slot(database, position, name);
@@ -144,7 +144,7 @@ Slot& Attempt::lock_here(Database database, Position position, const std::string
     refused_.first = {position, {database, name}};
     refused_.add(*refused_.first, needed);
     if (!waits) conflict();
-    if (!await(state_.locks().lock(holder_, slot, needed, clock() + timeout()))) give_up_on_lock();
+    if (!await(state_.locks().lock(holder_, slot, needed, clock() + timeout()), Holdup::kLocks)) give_up_on_lock();
     time_.note_wait();
   }
   time_.note_write(state_.keyspace().time_of(slot));
@@ -248,7 +248,8 @@ data::Head Attempt::read_head(Database database, const std::string& name) {
         state_.locks().holds(holder_, state_.keyspace().slot(database, position, name), LockMode::kShared);
     Slot& slot = lock_here(database, position, name, is_held ? LockMode::kShared : mode, may_wait());
     if (!state_.keyspace().try_load(slot)) {
-      if (const Status loaded = await(state_.keyspace().load(holder_, slot)); !loaded) cannot_serve(loaded.error());
+      if (const Status loaded = await(state_.keyspace().load(holder_, slot), Holdup::kDiskReads); !loaded)
+        cannot_serve(loaded.error());
     }
     head = state_.keyspace().head(slot);
     transaction.records |= state_.recorder().is_on();
@@ -278,7 +279,7 @@ data::Bytes Attempt::read_page(const data::Key& key, data::PageId page) {
   if (!is_here(position)) return others_.read_page({position, {key.database(), key.name()}}, key.head().object, page);
   const Slot& slot = state_.keyspace().slot(key.database(), position, key.name());
   if (std::optional<SharedBytes> known = state_.keyspace().try_page(slot, page)) return std::move(*known);
-  Result<SharedBytes> loaded = await(state_.keyspace().load_page(holder_, slot, page));
+  Result<SharedBytes> loaded = await(state_.keyspace().load_page(holder_, slot, page), Holdup::kDiskReads);
   if (!loaded) cannot_serve(loaded.error());
   return std::move(*loaded);
 }
@@ -299,7 +300,8 @@ std::vector<data::Bytes> Attempt::read_pages(const data::Key& key, data::PageId 
       ++first;
     }
     if (first <= last) {
-      const Result<std::vector<SharedBytes>> rest = await(keyspace.load_pages(holder_, slot, first, last));
+      const Result<std::vector<SharedBytes>> rest =
+          await(keyspace.load_pages(holder_, slot, first, last), Holdup::kDiskReads);
       if (!rest) cannot_serve(rest.error());
       pages.insert(pages.end(), rest->begin(), rest->end());
     }

@@ -6,6 +6,7 @@
 #include <set>
 #include <vector>
 
+#include "node/activity/profile.hpp"
 #include "node/commit/attempt_time.hpp"
 #include "node/commit/decisions.hpp"
 #include "node/commit/fiber.hpp"
@@ -55,6 +56,7 @@ class Attempt final : public data::Source {
     // reached like any other's.
     bool is_all_remote = false;
     std::optional<KeyName> gave_way;  // The last attempt did, to a blocked command that wants this key.
+    Profile::Turn turn;
   };
 
   Attempt(Home& home, Instant deadline);
@@ -100,10 +102,12 @@ class Attempt final : public data::Source {
   [[noreturn]] void give_way_on(KeyName key);
 
   template <class T>
-  T await(Task<T> task) {
+  T await(Task<T> task, Holdup holdup = Holdup::kOtherLogs) {
     home_.before_waiting();
     holder_.age = age();
+    const Instant began = clock();
     std::optional<T> result = home_.fiber.await(state_.context().env.loop, std::move(task));
+    home_.turn.waited[holdup] += clock() - began;
     check_term();
     if (!result) throw data::Interrupted{{Cause::kWrongRing, "the ring changed"}, data::Abort::kCannotServe};
     return std::move(*result);

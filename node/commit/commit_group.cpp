@@ -49,7 +49,10 @@ class CommitGroup {
 
   void drive() {
     for (; !group_.empty(); fill_group()) {
-      if (place_) began_ = context_.now();
+      if (place_) {
+        began_ = context_.now();
+        home_.turn = {began_};
+      }
       follow_last_decision();
       wanted_ = {};
       for (attempts_ = 0; !group_.empty(); ++attempts_) {
@@ -80,9 +83,11 @@ class CommitGroup {
 
  private:
   template <class T>
-  void wait(Task<T> task) {
+  void wait(Task<T> task, Holdup holdup) {
     home_.before_waiting();
+    const Instant began = context_.now();
     std::ignore = home_.fiber.await(context_.env.loop, std::move(task));
+    home_.turn.waited[holdup] += context_.now() - began;
   }
 
   void scatter() {
@@ -102,7 +107,7 @@ class CommitGroup {
   // The group is likely to want the same keys, and would only wait for them, holding others.
   void follow_last_decision() {
     if (!home_.decisions.holds_keys_of(home_.position)) return;
-    wait(home_.decisions.until_spread());
+    wait(home_.decisions.until_spread(), Holdup::kOtherLogs);
     fill_group();
   }
 
@@ -110,7 +115,7 @@ class CommitGroup {
   void wait_for_budget() {
     reached(Path::kBudgetAwaited);
     home_.slow = state_.receipts().keep_longer();
-    wait(home_.share->wait());
+    wait(home_.share->wait(), Holdup::kBudget);
     // A write that is committed stays in memory until it is stored, and so do those of other coordinators.
     const Instant impatient_at = context_.now() + kPatienceForKeys;
     const auto disk_is_behind = [&] {
@@ -118,7 +123,7 @@ class CommitGroup {
                                            : context_.store.overloaded();
     };
     while (disk_is_behind() && !state_.ended() && !home_.fiber.cancelled()) {
-      wait(pause_for(context_.env.loop, kLongestPause));
+      wait(pause_for(context_.env.loop, kLongestPause), Holdup::kBudget);
     }
     progressed_at_ = context_.now();
     attempts_ = 1;
@@ -154,7 +159,7 @@ class CommitGroup {
   void run_and_commit(Attempt& attempt) {
     if (attempts_ >= kAttemptsAtOnce) {
       const Duration most = std::min(attempts_ * Duration(1ms), kLongestPause);
-      attempt.await(pause_for(context_.env.loop, attempt.random().up_to(most)));
+      attempt.await(pause_for(context_.env.loop, attempt.random().up_to(most)), Holdup::kLocks);
     }
     if (home_.gave_way) wait_for_woken(attempt);
     attempt.wait_for(LogState::Access::kReaders);
@@ -174,7 +179,7 @@ class CommitGroup {
     const KeyName key = std::exchange(home_.gave_way, std::nullopt).value();
     const auto is_over = [&] { return !state_.takers_of || state_.takers_of(key) != Takers::kWoken; };
     if (is_over()) return;
-    attempt.await(state_.wait_until(is_over, group_.front().arrived + kLongestGivingWay));
+    attempt.await(state_.wait_until(is_over, group_.front().arrived + kLongestGivingWay), Holdup::kLine);
     attempts_ = 0;
   }
 
@@ -189,7 +194,8 @@ class CommitGroup {
       };
       if (is_new(*request)) {
         ++request;
-      } else if (attempt.await(answer_repeat(state_, request->transact.id, request->responder, read))) {
+      } else if (attempt.await(answer_repeat(state_, request->transact.id, request->responder, read),
+                               Holdup::kCommit)) {
         request = group_.erase(request);
       }
     }
@@ -242,6 +248,7 @@ class CommitGroup {
     context_.counters[gauge("home_requests")] += group_.size();
     if (attempt.crosses_arcs()) context_.counters[gauge("crossing_requests")] += group_.size();
     for (Request& request : group_) {
+      profile(request);
       const LogState::Footprint footprint{answer_bytes(request.answer) + std::exchange(written, 0), home_.share};
       if (mutates) {
         state_.answer_write(std::move(request.responder), std::move(request.answer), footprint, letters);
@@ -254,6 +261,12 @@ class CommitGroup {
     progressed_at_ = std::max(progressed_at_, home_.worked_at);
     group_.clear();
     state_.seal_if_large();
+  }
+
+  void profile(Request& request) {
+    const std::size_t ran = request.answer.outcome ? 1 : request.answer.ends.size();
+    request.responder.show_to(
+        context_.profile->note_decided(request.transact, ran, request.arrived, place_ ? &home_.turn : nullptr));
   }
 
   // False for an answer that has none.

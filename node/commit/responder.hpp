@@ -31,6 +31,15 @@ class Responder {
   // For a sender that asked in another form.
   void translate_with(void (*translate)(Message& answer)) { translate_ = translate; }
 
+  // Has it see the answer as that leaves, unless it is null.
+  void show_to(std::function<void(const Message&)> observer) {
+    if (!observer || !reply_) return;
+    reply_ = [observer = std::move(observer), reply = std::move(reply_)](Header header, Message&& answer) {
+      observer(answer);
+      reply(header, std::move(answer));
+    };
+  }
+
   void operator()(Message&& answer) {
     if (!reply_) return;  // It has been handed on.
     if (translate_ != nullptr) translate_(answer);

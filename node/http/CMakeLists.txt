@@ -7,5 +7,6 @@ file(READ dashboard.js dashboard_script)
 set_property(DIRECTORY APPEND PROPERTY CMAKE_CONFIGURE_DEPENDS dashboard.css dashboard.js)
 configure_file(assets.cpp.in assets.cpp @ONLY)
 
-add_library(ringkv_http STATIC ${CMAKE_CURRENT_BINARY_DIR}/assets.cpp dashboard.cpp metrics.cpp routes.cpp server.cpp)
+add_library(ringkv_http STATIC ${CMAKE_CURRENT_BINARY_DIR}/assets.cpp
+  activity_panel.cpp dashboard.cpp metrics.cpp routes.cpp server.cpp)
 target_link_libraries(ringkv_http PUBLIC ringkv_common ringkv_users PRIVATE OpenSSL::SSL PkgConfig::httplib prometheus-cpp::core)

@@ -7,6 +7,7 @@
 #include "common/ring/shares.hpp"
 #include "common/ring/svg.hpp"
 #include "common/wire/move_progress.hpp"
+#include "node/http/activity_panel.hpp"
 
 namespace ringkv::http {
 namespace {
@@ -93,7 +94,7 @@ std::string vitals_cells(const Vitals& vitals) {
 
 std::string member_table(const Observation& observation, const Ring& ring) {
   const std::vector<Share> held = shares(ring.spec().current);
-  std::string html = R"(<div class="wide"><table><tr><th>Node<th>Health<th>Holds<th>Owns)";
+  std::string html = R"(<div class="wide"><table id="members"><tr><th>Node<th>Health<th>Holds<th>Owns)";
   for (const Gauge& row : kGauges) {
     if (!row.column.empty()) html += fmt::format("<th>{}", row.column);
   }
@@ -110,18 +111,15 @@ std::string member_table(const Observation& observation, const Ring& ring) {
   return html + "</table></div>";
 }
 
-std::string chart(const std::vector<Sample>& samples, std::string_view title, double Sample::* field, int decimals) {
-  const double peak = samples.empty() ? 0 : std::ranges::max(samples, {}, field).*field;
-  std::string points;
-  for (std::size_t i = 0; i < samples.size(); ++i) {
-    points +=
-        fmt::format("{},{:.3f} ", kMaxSamples - samples.size() + i, peak > 0 ? 1 - (samples[i].*field / peak) : 1);
-  }
-  return fmt::format(
-      R"(<figure><figcaption>{0}</figcaption><b>{2:.{1}f}</b><svg viewBox="0 0 {4} 1" preserveAspectRatio="none">)"
-      R"(<polyline points="{5}"/></svg><small>peak {3:.{1}f} in {6} min</small></figure>)",
-      title, decimals, samples.empty() ? 0 : samples.back().*field, peak, kMaxSamples, points,
-      kMaxSamples * kSampleInterval / 1min);
+std::string own_charts(const std::vector<Sample>& samples) {
+  const auto of = [&samples](std::string_view title, double Sample::* field) {
+    std::vector<double> values;
+    for (const Sample& sample : samples) values.push_back(sample.*field);
+    return chart(title, values);
+  };
+  return R"(<h2>This node</h2><div class="charts">)" + of("Requests a second", &Sample::per_second) +
+         of("Errors a second", &Sample::errors_per_second) + of("Median, ms", &Sample::p50_ms) +
+         of("99th percentile, ms", &Sample::p99_ms) + "</div>";
 }
 
 std::string overview(const Observation& observation, const std::optional<std::string>& key) {
@@ -132,10 +130,8 @@ std::string overview(const Observation& observation, const std::optional<std::st
   const std::vector<std::string> keys = key ? std::vector{*key} : std::vector<std::string>();
   html = summary(observation, ring) + catch_ups(observation, ring) + html + (key ? whereabouts(ring, *key) : "") +
          member_table(observation, ring);
-  html += R"(<div class="charts">)" + chart(observation.samples, "Requests a second here", &Sample::per_second, 0) +
-          chart(observation.samples, "Errors a second", &Sample::errors_per_second, 1) +
-          chart(observation.samples, "Median, ms", &Sample::p50_ms, 2) +
-          chart(observation.samples, "99th percentile, ms", &Sample::p99_ms, 2) + "</div>";
+  if (observation.activity) html += activity_panel(*observation.activity);
+  html += own_charts(observation.samples);
   std::vector<std::string> down;
   for (const Member& member : ring.members()) {
     if (!observation.status_of(member.id).up) down.push_back(member.name);

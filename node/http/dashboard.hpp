@@ -8,7 +8,7 @@
 
 namespace ringkv::http {
 
-// The whole page, with the walk from `key` if one is given. It shows no stored key or value.
+// The whole page, with the walk from `key` if one is given. It shows no value.
 [[nodiscard]] std::string dashboard(const Observation& observation, const std::optional<std::string>& key);
 
 // dashboard.css and dashboard.js, which the build turns into these.

@@ -21,6 +21,7 @@ struct Observation {
   Description node;
   std::vector<Sample> samples;  // Oldest first.
   std::optional<CertificateExpiry> certificate;
+  std::optional<Activity> activity;  // It takes a call to every member, so it is there only if the page needs it.
 
   // An empty status for a node never heard of.
   [[nodiscard]] NodeStatus status_of(NodeId id) const {

@@ -16,6 +16,7 @@ struct Document {
   int status = kOk;
   std::string body;
   const char* type = "text/plain; charset=utf-8";
+  bool needs_activity = false;
 };
 
 // From Basic authentication: a user's name and password.
@@ -64,6 +65,8 @@ Document route(const httplib::Request& request, const Caller& caller, const Metr
   if (request.path == "/metrics") return {kOk, metrics.text(observation), "text/plain; version=0.0.4; charset=utf-8"};
   if (request.path == "/dashboard.js") return {kOk, std::string(kDashboardScript), "text/javascript; charset=utf-8"};
   if (request.path != "/") return {kNotFound, "there is no such page\n"};
+  if (!observation.activity) return {.needs_activity = true};
+  users::hide_keys(*rights, *observation.activity);
   const auto key = request.has_param("key") ? std::optional(request.get_param_value("key")) : std::nullopt;
   return {kOk, dashboard(observation, key), "text/html; charset=utf-8"};
 }
@@ -93,10 +96,13 @@ class Codec : public httplib::Server {
 
 }  // namespace
 
-std::string respond(std::string_view request, const Caller& caller, const Metrics& metrics, Observation observation) {
+std::optional<std::string> respond(std::string_view request, const Caller& caller, const Metrics& metrics,
+                                   Observation observation) {
   Codec codec;
+  bool needs_activity = false;
   codec.set_pre_routing_handler([&](const httplib::Request& parsed, httplib::Response& response) {
     const Document page = route(parsed, caller, metrics, observation);
+    needs_activity = page.needs_activity;
     response.status = page.status;
     response.set_content(page.body, page.type);
     response.set_header("Allow", "GET, HEAD");
@@ -107,7 +113,8 @@ std::string respond(std::string_view request, const Caller& caller, const Metric
       response.set_header("WWW-Authenticate", R"(Basic realm="ringkv", charset="UTF-8")");
     return httplib::Server::HandlerResponse::Handled;
   });
-  return codec.exchange(request);
+  std::string response = codec.exchange(request);
+  return needs_activity ? std::nullopt : std::optional(std::move(response));
 }
 
 }  // namespace ringkv::http

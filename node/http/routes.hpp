@@ -16,8 +16,8 @@ struct Caller {
   const Loop& clock;
 };
 
-// The whole response to a request that has no body. Any thread may call it.
-[[nodiscard]] std::string respond(std::string_view request, const Caller& caller, const Metrics& metrics,
-                                  Observation observation);
+// The whole response to a request that has no body, or nothing if that needs the activity too. Any thread may call it.
+[[nodiscard]] std::optional<std::string> respond(std::string_view request, const Caller& caller, const Metrics& metrics,
+                                                 Observation observation);
 
 }  // namespace ringkv::http

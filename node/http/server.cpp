@@ -24,6 +24,18 @@ Result<std::unique_ptr<Server>> Server::open(EventLoop& loop, ServerOptions opti
   return server;
 }
 
+Task<std::optional<std::string>> Server::write_page(std::string request, std::string peer,
+                                                    std::optional<Activity> activity) {
+  Observation now = options_.look();
+  now.certificate = options_.roster.security().expiry();
+  now.activity = std::move(activity);
+  const Caller caller{options_.roster, options_.commands, std::move(peer), loop_};
+  auto job = [this, request = std::move(request), caller, observation = std::move(now)]() mutable {
+    return respond(request, caller, options_.metrics, std::move(observation));
+  };
+  co_return co_await offload(loop_, writer_, std::move(job));
+}
+
 Task<void> Server::serve(std::unique_ptr<Stream> stream) {
   if (const TlsContext tls = options_.roster.security().tls()) {
     stream->require_tls(tls, "HTTP/1.1 400 Bad Request\r\nConnection: close\r\n\r\nthis port requires TLS\n");
@@ -45,14 +57,13 @@ Task<void> Server::serve(std::unique_ptr<Stream> stream) {
   if (asked && !stream->admit()) {
     stream->write("HTTP/1.1 503 Service Unavailable\r\nConnection: close\r\n\r\ntoo many requests are in progress\n");
   } else if (asked) {
-    Observation now = options_.look();
-    now.certificate = options_.roster.security().expiry();
-    const Caller caller{options_.roster, options_.commands, stream->peer_address(), loop_};
-    auto job = [this, request = *head, caller, observation = std::move(now)]() mutable {
-      return respond(request, caller, options_.metrics, std::move(observation));
-    };
-    const std::string response = co_await offload(loop_, writer_, std::move(job));
-    stream->write(response);
+    const std::string peer = stream->peer_address();
+    std::optional<std::string> response = co_await write_page(*head, peer, std::nullopt);
+    if (!response) {
+      Activity activity = co_await gathering_.join(options_.activity());
+      response = co_await write_page(*head, peer, std::move(activity));
+    }
+    if (response) stream->write(*response);
   }
   Stream::close_after_writes(std::move(stream));
 }

@@ -4,6 +4,7 @@
 #include <memory>
 #include <string>
 
+#include "common/base/waiting.hpp"
 #include "common/net/stream.hpp"
 #include "node/http/metrics.hpp"
 #include "node/users/roster.hpp"
@@ -17,6 +18,7 @@ struct ServerOptions {
   const Metrics& metrics;
   std::size_t max_connections = 0;
   std::function<Observation()> look;
+  std::function<Task<Activity>()> activity;  // Of the whole cluster.
 };
 
 // Answers one request on each connection, until it is destroyed. Pages are written on a thread of its own.
@@ -27,10 +29,12 @@ class Server {
 
  private:
   Task<void> serve(std::unique_ptr<Stream> stream);
+  Task<std::optional<std::string>> write_page(std::string request, std::string peer, std::optional<Activity> activity);
 
   EventLoop& loop_;
   ServerOptions options_;
   WorkerThread writer_;
+  Shared<Activity> gathering_{loop_};
   std::unique_ptr<Listener> listener_;
   Scope scope_;
 };

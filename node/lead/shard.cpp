@@ -1,6 +1,7 @@
 #include "node/lead/shard.hpp"
 
 #include "common/wire/long_reads.hpp"
+#include "node/activity/profile.hpp"
 #include "node/base/probes.hpp"
 #include "node/cache/heads.hpp"
 #include "node/cache/scan.hpp"
@@ -125,6 +126,7 @@ Executor* Shard::executor_of(Seat& seat) {
 Task<void> Shard::route(Seat& seat, Position position, Message request, Responder responder) {
   std::optional<Charge> routing(std::in_place, routing_, 1);
   const Detour detour = *detour_of(request);
+  const Instant arrived = context_.now();
   const bool just_lost =
       context_.now() - kForwardsInFlight < seat.lost_at && seat.replica.promise().node != context_.self;
   if (detour.forwarded && just_lost) co_return responder(Error{Cause::kPreempted, "another node took over the log"});
@@ -143,6 +145,7 @@ Task<void> Shard::route(Seat& seat, Position position, Message request, Responde
     }
   }
   const Status led = co_await seat.takeover.join(take_over(seat));
+  context_.profile->note_takeover(request, arrived);
   if (!led) co_return responder(led.error());
   if (Executor* executor = executor_of(seat))
     co_return executor->handle(position, std::move(request), std::move(responder));
@@ -218,6 +221,7 @@ Task<void> Shard::serve(StaleGet request, Responder responder) {
   const Position position = context_.ring->spec().placement.position(request.key);
   Seat* const seat = seat_at(position);
   if (seat == nullptr) co_return responder(not_held());
+  responder.show_to(context_.profile->note_stale_get(request));
   Replica& replica = seat->replica;
   const auto is_whole = [span = Span{position.value, position.value + std::uint64_t{1}}](const Segment& each) {
     const auto is_founded = [&](const Summary& summary) {

@@ -148,6 +148,15 @@ std::uint64_t Channels::deliver_message(const Letter& message) {
   return count;
 }
 
+void Channels::deliver_here(const std::string& channel, std::string_view text, bool to_patterns) {
+  const Audiences& exact = of(ChannelKind::kChannels);
+  if (to_patterns) {
+    deliver_message({Letter::Kind::kMessage, channel, text});
+  } else if (exact.contains(channel)) {
+    tell(exact.at(channel), {"message", channel, text});
+  }
+}
+
 // The last two words are the channel and the message.
 std::uint64_t Channels::tell(const Audience& audience, std::initializer_list<std::string_view> words) {
   Writer push{std::move(push_), true};

@@ -50,6 +50,8 @@ class Channels {
 
   Subscribers deliver(const Publish& request);
   Subscribers count(const Census& request);
+  // A message of this node's own, for this thread's subscribers alone.
+  void deliver_here(const std::string& channel, std::string_view text, bool to_patterns);
 
   // A node that is cut off would hear what it has missed only on its return. So it closes its subscribers at once, for
   // them to find another node, and must take no new ones.

@@ -1,14 +1,9 @@
 #include "node/redis/pause.hpp"
 
-#include <algorithm>
-
 #include "node/redis/server_command.hpp"
 
 namespace ringkv::redis {
 namespace {
-
-constexpr Duration kTimeToFinishWrites = 5s;
-constexpr Duration kLookInterval = 1ms;
 
 Task<bool> may_write(Session& session, const DataCommand& command) {
   const data::Command& row = *command.row;
@@ -48,38 +43,6 @@ Task<void> sit_out_pause(Session& session, const MultiQueue::Item& command) {
   while (!is_over()) co_await pause.changed.until(is_over, pause.until);
   session.paused = false;
   if (is_held()) session.halt();
-}
-
-Task<void> begin_pause(Session& session, Duration duration, bool all) {
-  Loop& loop = session.service.loop();
-  const auto begin = [duration, all](Service& service) {
-    Pause& pause = service.pause;
-    const Instant now = service.loop().now();
-    pause.all = all || (pause.all && pause.is_on(now));
-    return pause.until = std::max(pause.until, now + duration);
-  };
-  co_await session.service.ask_all(begin);
-
-  // Whoever pauses writes to move the data elsewhere counts on none landing after the reply.
-  const auto count_writers = [own = session.id](Service& service) {
-    return std::ranges::count_if(service.sessions, [own](const auto& each) {
-      const Session& other = *each.second;
-      return other.id != own && !other.paused && !other.blocked() && other.buffers().writes > 0;
-    });
-  };
-  for (const Instant deadline = loop.now() + std::min(duration, kTimeToFinishWrites); loop.now() < deadline;) {
-    const std::vector<std::ptrdiff_t> writers = co_await session.service.ask_all(count_writers);
-    if (std::ranges::max(writers) == 0) break;
-    co_await sleep(loop, kLookInterval);
-  }
-}
-
-Task<void> end_pause(Session& session) {
-  const auto end = [](Service& service) {
-    service.pause.changed.notify();
-    return std::exchange(service.pause.until, Instant::min());
-  };
-  co_await session.service.ask_all(end);
 }
 
 }  // namespace ringkv::redis

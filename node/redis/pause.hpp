@@ -3,7 +3,7 @@
 #include "common/base/waiting.hpp"
 #include "node/redis/multi_queue.hpp"
 
-// CLIENT PAUSE, which holds up the commands of one listener's clients.
+// CLIENT PAUSE, which holds up the commands of Redis clients.
 
 namespace ringkv::redis {
 
@@ -24,9 +24,5 @@ struct Pause {
 
 // Waits until the command may run. If the client hangs up or the node stops first, it halts the session instead.
 Task<void> sit_out_pause(Session& session, const MultiQueue::Item& command);
-// Pauses every thread, unless it is already paused for longer or more strictly. Returns once the writes that other
-// clients had begun are answered, or have had their time.
-Task<void> begin_pause(Session& session, Duration duration, bool all);
-Task<void> end_pause(Session& session);
 
 }  // namespace ringkv::redis

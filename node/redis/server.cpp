@@ -17,8 +17,9 @@ constexpr Duration kTimeToAnswer = 30s;  // More than a long read takes. A scrip
 
 }  // namespace
 
-Server::Server(Services& all, Router& router, Announcer& announcer, const ServerOptions& options, Log log)
-    : service_{options, all, router, announcer, std::move(log)} {
+Server::Server(Services& all, Router& router, Announcer& announcer, Profile& profile, const ServerOptions& options,
+               Log log)
+    : service_{options, all, router, announcer, profile, std::move(log)} {
   service_.shed = [this] { shed(); };
   all.each.push_back(&service_);
   service_.roster.watch(loop(), [this] {
@@ -27,9 +28,11 @@ Server::Server(Services& all, Router& router, Announcer& announcer, const Server
 }
 
 void Server::note_topology(std::shared_ptr<const Description> node) {
-  service_.node = std::move(node);
+  const std::shared_ptr<const Description> before = std::exchange(service_.node, std::move(node));
+  const bool was_cut_off = service_.channels.cut_off();
   service_.slots_outdated = true;
   service_.channels.note_topology(*service_.node);
+  sentinel::note_topology(service_, *before, was_cut_off);
 }
 
 void Server::reach_subscribers(Message request, Host::OnSubscribers done) {

@@ -9,6 +9,7 @@
 #include "common/net/log_throttle.hpp"
 #include "node/base/host.hpp"
 #include "node/redis/session.hpp"
+#include "node/redis/whole_cluster.hpp"
 
 namespace ringkv::redis {
 
@@ -17,7 +18,7 @@ class Connection;
 // One thread's connections of the Redis listener. It belongs to the router's loop, and destroying it closes them.
 class Server {
  public:
-  Server(Services& all, Router& router, Announcer& announcer, const ServerOptions& options, Log log);
+  Server(Services& all, Router& router, Announcer& announcer, Profile& profile, const ServerOptions& options, Log log);
 
   void accept(std::unique_ptr<ByteStream> stream);
   // Stops gracefully, in the stages of Stop: each command that was begun is answered, and no other has any effect.
@@ -28,6 +29,10 @@ class Server {
   void note_topology(std::shared_ptr<const Description> node);
   // Takes a Publish or a Census, for the subscribers of all threads.
   void reach_subscribers(Message request, Host::OnSubscribers done);
+  // For the connections of all threads. Give them all to the same thread.
+  void control_clients(ControlClients order, Host::OnControlled done) {
+    remote_.serve(std::move(order), std::move(done));
+  }
 
   [[nodiscard]] Loop& loop() const { return service_.loop(); }
 
@@ -43,6 +48,7 @@ class Server {
   std::ptrdiff_t held_bytes_ = 0;       // By all of them.
   bool shedding_ = false;
   Notifier closed_{service_.loop()};
+  RemoteCommands remote_{service_};
   Scope scope_;
 };
 

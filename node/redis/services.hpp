@@ -6,6 +6,7 @@
 #include "common/ring/layout.hpp"
 #include "node/redis/latency_monitor.hpp"
 #include "node/redis/replicas/snapshot_shop.hpp"
+#include "node/redis/sentinel.hpp"
 #include "node/redis/statistics.hpp"
 
 namespace ringkv::redis {
@@ -33,6 +34,7 @@ struct Services {
   SlowLog slow;
   LatencyMonitor latency;
   SnapshotShop snapshots;
+  sentinel::Names sentinel_names;
 };
 
 }  // namespace ringkv::redis

@@ -61,6 +61,7 @@ struct Service : ServerOptions {
   Services& all;
   Router& router;
   Announcer& announcer;
+  Profile& profile;
   Log log;
 
   Instant started = loop().now();
@@ -77,6 +78,7 @@ struct Service : ServerOptions {
   bool slots_outdated = true;
   Stop stop = Stop::kNone;
   Homes homes{router, self};
+  std::uint64_t last_order = 0;  // The serial of a ControlClients.
 
   [[nodiscard]] Loop& loop() const { return router.env().loop; }
   [[nodiscard]] Interests& interests() const { return announcer.interests(); }

@@ -7,7 +7,6 @@
 namespace ringkv::redis {
 namespace {
 
-constexpr std::size_t kMaxGistArguments = 32, kMaxGistArgumentBytes = 128;
 constexpr std::size_t kMaxErrorCodes = 128, kMaxErrorCodeBytes = 32;  // A script can make up any.
 
 std::int64_t second_of(Instant time) {
@@ -18,6 +17,12 @@ std::string_view code_of(std::string_view error) {
   const std::string_view code = error.substr(1, std::min(error.find_first_of(" \r") - 1, kMaxErrorCodeBytes));
   const auto is_plain = [](char c) { return ('A' <= c && c <= 'Z') || ('0' <= c && c <= '9') || c == '_'; };
   return !code.empty() && std::ranges::all_of(code, is_plain) ? code : "ERR";
+}
+
+std::size_t place_of(const Service& service) {
+  if (!service.node->ring) return 0;
+  const std::vector<Member>& members = service.node->ring->members();
+  return static_cast<std::size_t>(std::ranges::find(members, service.self, &Member::id) - members.begin());
 }
 
 }  // namespace
@@ -43,44 +48,14 @@ Trace::Trace(const Args& args, Instant now) : began(now) {
   gist = std::move(out.bytes);
 }
 
-std::int64_t SlowLog::add(Row row) {
-  const std::scoped_lock lock(mutex_);
-  rows_.emplace_front(std::move(row)).id = next_id_;
-  while (std::ssize(rows_) > max_rows) rows_.pop_back();
-  return next_id_++;
-}
-
-void SlowLog::join(std::int64_t id, Duration time, std::size_t weight, std::string gist) {
-  const std::scoped_lock lock(mutex_);
-  const auto index = static_cast<std::size_t>(next_id_ - 1 - id);
-  if (index >= rows_.size()) return;
-  Row& row = rows_[index];
-  ++row.others;
-  row.time = std::max(row.time, time);
-  if (weight <= row.weight) return;
-  row.weight = weight;
-  row.gist = std::move(gist);
-}
-
-std::vector<SlowLog::Row> SlowLog::latest(std::size_t most) const {
-  const std::scoped_lock lock(mutex_);
-  return {rows_.begin(), rows_.begin() + static_cast<std::ptrdiff_t>(std::min(most, rows_.size()))};
-}
-
-std::size_t SlowLog::size() const {
-  const std::scoped_lock lock(mutex_);
-  return rows_.size();
-}
-
-void SlowLog::clear() {
-  const std::scoped_lock lock(mutex_);
-  rows_.clear();
-}
-
 void Statistics::record(Session& session, Trace trace, std::string_view reply) {
   if (trace.queued) return;
   if (trace.command == nullptr || trace.rejected) {
-    if (reply.starts_with('-')) count_error(code_of(reply));
+    if (reply.starts_with('-')) {
+      count_error(code_of(reply));
+      session.service.profile.advance(session.service.loop().now());
+      session.service.profile.note_refusal();
+    }
     if (trace.command != nullptr) ++totals.by_command[trace.command].rejected;
     return;
   }
@@ -91,6 +66,7 @@ void Statistics::record(Session& session, Trace trace, std::string_view reply) {
     in_last_second_ = before + 1 == second_ ? in_this_second_ : 0;
     in_this_second_ = 0;
   }
+  service.profile.advance(now);
   count(session, *trace.command, time, reply);
   if (service.all.latency.is_spike(time)) {
     service.all.latency.add(trace.command->has(data::Command::kFast) ? "fast-command" : "command",
@@ -101,9 +77,9 @@ void Statistics::record(Session& session, Trace trace, std::string_view reply) {
   const std::size_t weight = trace.command->has(data::Command::kScript) ? SIZE_MAX : reply.size();
   if (trace.began < session.last_slow.until)
     return slow.join(session.last_slow.id, time, weight, std::move(trace.gist));
-  const std::int64_t id =
-      slow.add({0, service.loop().wall(), time, std::move(trace.gist), session.peer, session.name, weight});
-  session.last_slow = {id, now};
+  SlowEntry entry{0, service.router.time(), time, std::move(trace.gist), session.peer, session.name,
+                  0, session.login.name()};
+  session.last_slow = {slow.add(std::move(entry), weight, place_of(service)), now};
 }
 
 void Statistics::count(const Session& session, const data::Command& command, Duration time, std::string_view reply) {
@@ -113,6 +89,10 @@ void Statistics::count(const Session& session, const data::Command& command, Dur
   ++calls.run;
   calls.time += time;
   if (session.service.all.latency.by_command) latencies[&command].record(time);
+  Profile& profile = session.service.profile;
+  if (calls.recent == nullptr) calls.recent = &profile.command(command.name);
+  profile.advance(session.last_active);
+  profile.note_calls(*calls.recent, time, reply.starts_with('-'));
   if (!reply.starts_with('-')) return;
   ++calls.failed;
   count_error(code_of(reply));

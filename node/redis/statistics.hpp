@@ -1,15 +1,14 @@
 #pragma once
 
-#include <atomic>
-#include <deque>
 #include <map>
-#include <mutex>
 #include <string>
 #include <unordered_map>
 
 #include "common/base/histogram.hpp"
 #include "common/base/loop.hpp"
 #include "common/wire/letters.hpp"
+#include "node/activity/profile.hpp"
+#include "node/redis/slow_log.hpp"
 #include "node/redis/words.hpp"
 
 namespace ringkv::redis {
@@ -29,46 +28,12 @@ struct Trace {
   bool silent = false;                     // Its client has asked for no reply.
 };
 
-// The latest slow commands of a listener. Commands of one connection that waited together make one row. Any thread may
-// call it.
-class SlowLog {
- public:
-  struct Row {
-    std::int64_t id = 0;
-    WallTime at;
-    Duration time{};
-    std::string gist, peer, client_name;
-    std::size_t weight = 0;  // The gist is of the heaviest command, as the likeliest cause.
-    std::size_t others = 0;  // How many more waited with it.
-  };
-  // A connection's latest row, and when its first command was answered.
-  struct Mark {
-    std::int64_t id = 0;
-    Instant until = Instant::min();
-  };
-
-  // Returns its id.
-  std::int64_t add(Row row);
-  // Adds a command to that row, if it is still there.
-  void join(std::int64_t id, Duration time, std::size_t weight, std::string gist);
-  // The latest first.
-  [[nodiscard]] std::vector<Row> latest(std::size_t most) const;
-  [[nodiscard]] std::size_t size() const;
-  void clear();
-
-  std::atomic<std::int64_t> slower_than_us = 10'000, max_rows = 128;
-
- private:
-  mutable std::mutex mutex_;
-  std::deque<Row> rows_;
-  std::int64_t next_id_ = 0;
-};
-
 // What INFO tells of one thread's connections. A command's time includes its commit, but no time spent blocked.
 struct Statistics {
   struct Calls {
     std::int64_t run = 0, rejected = 0, failed = 0;
     Duration time{};
+    Profile::Command* recent = nullptr;  // In its thread's profile.
   };
   // All that CONFIG RESETSTAT resets.
   struct Totals {

@@ -2,6 +2,8 @@
 
 #include <fmt/core.h>
 
+#include "node/server/activity.hpp"
+
 namespace ringkv {
 namespace {
 
@@ -174,8 +176,12 @@ Task<void> Dispatcher::serve(Evict /*order*/, Header header, Reply reply) {
   co_return reply(header, Error{Cause::kForeign, "it does not weigh its logs"});
 }
 
-Task<void> Dispatcher::serve(GetActivity /*request*/, Header header, Reply reply) {
-  co_return reply(header, Error{Cause::kInvalid, "it keeps no record of its activity"});
+Task<void> Dispatcher::serve(GetActivity request, Header header, Reply reply) {
+  const Standing& standing = membership_.standing();
+  Task<Activity> gathering = request.everywhere ? activity_of_cluster(shards_, standing.ring, standing.self.name)
+                                                : activity_of_node(shards_, standing.self.name);
+  Activity activity = co_await gathering;
+  reply(header, std::move(activity));
 }
 
 void Dispatcher::serve(std::size_t shard, Publish request, Respond respond) {

@@ -43,7 +43,7 @@ void EpochBarrier::resume() {
       thread.ring = ring;
       thread.router->refresh_soon();
       thread.shard.emplace(Context{thread.env, self_, ring, thread.view, thread.peers, thread.store, options_,
-                                   shards_.size(), predates_logs_, thread.counters, on_filled},
+                                   shards_.size(), predates_logs_, thread.counters, on_filled, &thread.profile},
                            *thread.router, thread.scripts, shards_.pins(), shards_.announcer().interests(),
                            std::move(share));
       if (&thread == &shards_[0]) shards_.announcer().note_ring(ring);

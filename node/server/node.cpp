@@ -6,6 +6,7 @@
 #include "node/health/disk_watch.hpp"
 #include "node/health/readiness.hpp"
 #include "node/health/shard_watch.hpp"
+#include "node/server/activity.hpp"
 #include "node/server/dispatcher.hpp"
 #include "node/server/mending.hpp"
 #include "node/upgrade/upgrade.hpp"
@@ -150,6 +151,13 @@ Description Node::describe() { return parts_->membership.describe({}); }
 
 data::NodeScripts& Node::scripts() { return parts_->shards.scripts(); }
 Announcer& Node::announcer() { return parts_->shards.announcer(); }
+Profile& Node::profile(std::size_t shard) { return parts_->shards[shard].profile; }
+
+Task<Activity> Node::activity() {
+  const Standing& standing = parts_->membership.standing();
+  if (!standing.ring) co_return Activity{};
+  co_return co_await activity_of_cluster(parts_->shards, standing.ring, standing.self.name);
+}
 
 Status Node::ready() const { return parts_->readiness.ready(); }
 

@@ -9,6 +9,7 @@
 namespace ringkv {
 
 class Announcer;
+class Profile;
 
 // A whole node, apart from its sockets, threads and disk. Call all but handle() and time() only on the main loop.
 class Node {
@@ -33,6 +34,10 @@ class Node {
   [[nodiscard]] Description describe();
   data::NodeScripts& scripts();
   Announcer& announcer();
+  // Use it on the loop of that shard.
+  Profile& profile(std::size_t shard);
+  // Of the whole cluster. Empty if it is in none.
+  Task<Activity> activity();
   // The first step of any planned end: it is no longer ready, and the others know. It goes on serving, so that its
   // host can answer the Redis clients even if no other replica could take over.
   void announce_stop();

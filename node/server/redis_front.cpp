@@ -14,7 +14,7 @@ RedisFront::RedisFront(Node& node, Loop& main, const std::vector<Shard>& shards,
                               .local_time = [&node, shard] { return node.time(shard); },
                               .local_promise = std::bind_front(&Node::promise_at, &node, shard)};
     Router& router = routers_.emplace_back(shards[shard].env, local);
-    servers_.emplace_back(services_, router, node.announcer(), options, log);
+    servers_.emplace_back(services_, router, node.announcer(), node.profile(shard), options, log);
   }
   note_topology();
 }
@@ -25,6 +25,15 @@ void RedisFront::accept(std::size_t shard, std::unique_ptr<ByteStream> stream) {
 
 void RedisFront::reach_subscribers(std::size_t shard, Message&& request, Host::OnSubscribers done) {
   servers_[shard].reach_subscribers(std::move(request), std::move(done));
+}
+
+void RedisFront::control_clients(std::size_t shard, ControlClients order, Host::OnControlled done) {
+  redis::Server& first = servers_.front();
+  Loop& here = servers_[shard].loop();
+  run_on(here, first.loop(),
+         [&first, order = std::move(order), done = back_on(here, first.loop(), std::move(done))]() mutable {
+           first.control_clients(std::move(order), std::move(done));
+         });
 }
 
 void RedisFront::note_topology() {

@@ -20,9 +20,10 @@ class RedisFront {
   RedisFront(Node& node, Loop& main, const std::vector<Shard>& shards, const redis::ServerOptions& options,
              const Log& log);
 
-  // These two are called on that shard's loop. The second is for Host::subscribers.
+  // These are called on that shard's loop. The last two are for Host::subscribers and Host::clients.
   void accept(std::size_t shard, std::unique_ptr<ByteStream> stream);
   void reach_subscribers(std::size_t shard, Message&& request, Host::OnSubscribers done);
+  void control_clients(std::size_t shard, ControlClients order, Host::OnControlled done);
 
   // For Host::topology_changed.
   void note_topology();

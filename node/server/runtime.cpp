@@ -144,6 +144,10 @@ class Runtime {
         done({});
       }
     };
+    host.clients = [this](std::size_t shard, ControlClients order, Host::OnControlled done) {
+      if (!redis_) return done({});
+      redis_->control_clients(shard, std::move(order), std::move(done));
+    };
     host.thread_cpu_time = thread_cpu_time;
     gauges_.watch(config_.data_dir);
     host.vitals = [this] {
@@ -229,8 +233,9 @@ class Runtime {
     if (status && !config_.redis_listen.empty()) status = listen_for_redis();
     if (status && !config_.http_listen.empty()) {
       const auto look = [this] { return http::Observation{node_->ready(), node_->describe(), metrics_.samples()}; };
-      status = keep(http_, http::Server::open(main_.loop, {config_.http_listen, roster_, redis::command_table(),
-                                                           metrics_, descriptors_.pages, look}));
+      status = keep(http_, http::Server::open(
+                               main_.loop, {config_.http_listen, roster_, redis::command_table(), metrics_,
+                                            descriptors_.pages, look, std::bind_front(&Node::activity, node_.get())}));
     }
     return status;
   }

@@ -5,6 +5,7 @@
 #include <vector>
 
 #include "common/base/crossing.hpp"
+#include "node/activity/profile.hpp"
 #include "node/lead/shard.hpp"
 #include "node/log/lag.hpp"
 #include "node/messages/announcer.hpp"
@@ -26,6 +27,7 @@ struct ShardThread {
   void set_view(ViewPtr next);
 
   Env env;
+  Profile profile{env.loop};
   Store store;
   Peers peers;
   ViewPtr view = std::make_shared<View>();
@@ -58,6 +60,7 @@ class Shards {
   [[nodiscard]] std::size_t index_of(LogId log) const { return log % size(); }
   // Use it only on its own loop.
   ShardThread& operator[](std::size_t index) const { return *threads_[index]; }
+  [[nodiscard]] Loop& main_loop() const { return main_; }
   Pins& pins() { return pins_; }
   // It belongs to the loop of the first.
   Announcer& announcer() { return *announcer_; }

@@ -1,5 +1,6 @@
 #include "tests/apps/job_queue.hpp"
 #include "tests/apps/rolling_restarts.hpp"
+#include "tests/apps/sentinel_kills.hpp"
 #include "tests/redis/client.hpp"
 #include "tests/support/catch.hpp"
 #include "tests/support/socket.hpp"
@@ -30,6 +31,10 @@ TEST_CASE("django-redis caches on database 1") {
 TEST_CASE("redis-py's lock keeps the clients of three nodes apart") {
   Cluster cluster;
   check_python(cluster, "redis_lock.py");
+}
+
+TEST_CASE("redis-py's Sentinel client goes on through a kill of each node in turn") {
+  check_sentinel_client({"/usr/bin/python3", "-B", source_file("tests/apps/sentinel_client.py")});
 }
 
 TEST_CASE("Celery runs tasks, and returns their results") {

@@ -108,7 +108,6 @@ TEST_CASE("the HTTP port takes no body and no endless head, and idle callers hol
 TEST_CASE("the dashboard shows a join and a death as they happen, keeps names and keys text, and logs no error") {
   if (!installed("chromedriver")) SKIP("it needs chromium-driver, which .ci/run installs");
   Cluster cluster;
-  cluster.load({{"hidden-key", "hidden-value"}});
   fill(cluster, 2000);
   Browser browser;
   browser.open("http://" + cluster.node(1).http_address());
@@ -128,8 +127,15 @@ TEST_CASE("the dashboard shows a join and a death as they happen, keeps names an
 
   browser.script("document.forms[0].key.value = " + Json(kMarkup).dump() + "; document.forms[0].submit()");
   CHECK(browser.comes_to_show("The key " + joiner.name + " is at position"));
+  Client client({cluster.addresses(), 30s});
+  CHECK(eventually([&] {
+    for (int i = 0; i < 20; ++i) std::ignore = client.put(kMarkup, "hidden-value");
+    return mentions(browser.script("return document.getElementById('hot-keys').innerText"), kMarkup);
+  }));
+  CHECK(browser.comes_to_show("put native"));
+  CHECK(browser.comes_to_show("without node2"));
   CHECK(browser.script("return document.images.length") == 0);
-  CHECK_FALSE(mentions(browser.script("return document.body.innerHTML"), "hidden-"));
+  CHECK_FALSE(mentions(browser.script("return document.body.innerHTML"), "hidden-value"));
   CHECK(browser.console() == Json::array());
   check_heals(cluster);
 }

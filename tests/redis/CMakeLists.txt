@@ -1,3 +1,5 @@
+find_package(nlohmann_json REQUIRED)
+
 ringkv_test(redis_parser_test unit SOURCES parser_test.cpp LIBRARIES ringkv_resp)
 
 # A RESP client, and the comparison of any server with a real Redis.
@@ -25,6 +27,8 @@ ringkv_test(redis_clients_test redis SOURCES blocking_test.cpp events_test.cpp m
 ringkv_test(redis_server_test redis SOURCES catalogue_test.cpp pause_test.cpp statistics_test.cpp
   LIBRARIES ringkv_differential ringkv_faults)
 ringkv_test(redis_connections_test redis SOURCES client.cpp pipelines_test.cpp stop_test.cpp LIBRARIES ringkv_faults)
+ringkv_test(whole_cluster_test redis SOURCES client.cpp top_test.cpp whole_cluster_test.cpp
+  LIBRARIES ringkv_faults ringkv_client nlohmann_json::nlohmann_json)
 ringkv_test(functions_test redis SOURCES client.cpp functions_test.cpp LIBRARIES ringkv_faults)
 ringkv_test(large_writes_test redis SOURCES large_writes_test.cpp LIBRARIES ringkv_differential ringkv_faults)
 ringkv_test(long_strings_test redis SOURCES long_strings_test.cpp LIBRARIES ringkv_differential ringkv_faults)

@@ -114,6 +114,7 @@ TEST_CASE("COMMAND describes each command as Redis does") {
     if (name != "set" && name != "client|kill") CHECK(outline(pages.at(name)) == outline(their_pages.at(name)));
   }
   for (const char* name : {"delifeq", "hgetdel", "hgetex", "hsetex", "msetex"}) newer.erase(name);
+  std::erase_if(newer, [](const std::string& name) { return name.starts_with("sentinel"); });
   if (real.is_followed()) CHECK(newer.empty());
 }
 

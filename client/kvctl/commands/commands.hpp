@@ -10,6 +10,7 @@ namespace ringkv::kvctl {
 [[nodiscard]] std::vector<Subcommand> call_commands();
 [[nodiscard]] std::vector<Subcommand> watch_commands();
 [[nodiscard]] std::vector<Subcommand> status_commands();
+[[nodiscard]] std::vector<Subcommand> top_commands();
 [[nodiscard]] std::vector<Subcommand> cluster_commands();
 [[nodiscard]] std::vector<Subcommand> ring_commands();
 [[nodiscard]] std::vector<Subcommand> bench_commands();

@@ -60,10 +60,11 @@ constexpr Callable kOwnCommands[] = {
 
 // Those that Redis keeps from scripts, and those about a node, which are no part of a transaction.
 constexpr std::string_view kForbidden[] = {
-    "acl",     "auth",         "bgsave",     "client",    "cluster",      "command",     "config",  "debug",
-    "discard", "exec",         "hello",      "info",      "latency",      "monitor",     "multi",   "psubscribe",
-    "pubsub",  "punsubscribe", "quit",       "replicaof", "reset",        "role",        "save",    "shutdown",
-    "slaveof", "slowlog",      "ssubscribe", "subscribe", "sunsubscribe", "unsubscribe", "unwatch", "watch"};
+    "acl",       "auth",         "bgsave",      "client",       "cluster", "command",   "config",
+    "debug",     "discard",      "exec",        "hello",        "info",    "latency",   "monitor",
+    "multi",     "psubscribe",   "pubsub",      "punsubscribe", "quit",    "replicaof", "reset",
+    "role",      "save",         "shutdown",    "sentinel",     "slaveof", "slowlog",   "ssubscribe",
+    "subscribe", "sunsubscribe", "unsubscribe", "unwatch",      "watch"};
 
 // Null unless it is one of those.
 const Callable* own_command(std::string_view name) {

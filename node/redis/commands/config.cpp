@@ -175,6 +175,10 @@ Task<void> config_set(Session& session, Args args) {
     if (!stored) co_return session.out.error(error_reply(stored.error()));
   }
   for (Change& change : *changes) change.apply();
+  for (std::size_t i = 2; i < args.size(); i += 2) {
+    const Args one{args[0], args[1], args[i], args[i + 1]};
+    if (lower_case(args[i]).starts_with("slowlog-")) co_await run_on_every_node(session, one);
+  }
   const auto trim = [](Service& service) {
     service.tracking.trim();
     return 0;

@@ -1,6 +1,7 @@
 #pragma once
 
 #include "node/redis/server_command.hpp"
+#include "node/redis/whole_cluster.hpp"
 
 // The functions behind the rows of table.cpp, by the file that defines them.
 
@@ -21,6 +22,15 @@ Action auth, client_getname, client_id, client_no_evict, client_no_touch, client
 // clients.cpp
 Action client_info;
 Errand client_kill, client_list, client_pause, client_unblock, client_unpause;
+NodePart count_writers_here, kill_here, list_here, pause_here, unblock_here, unpause_here;
+
+// slowlog.cpp
+Errand slowlog_get, slowlog_len, slowlog_reset;
+NodePart count_slowlog_here, get_slowlog_here, reset_slowlog_here, set_slowlog_here;
+
+// sentinel.cpp
+Action sentinel_ckquorum, sentinel_get_master_addr, sentinel_master, sentinel_masters, sentinel_myid, sentinel_replicas,
+    sentinel_sentinels;
 
 // messages.cpp
 Errand monitor, subscribe, unsubscribe;
@@ -69,9 +79,9 @@ Action config_get, config_rewrite;
 Errand config_resetstat, config_set;
 
 // introspection.cpp
-Action bgsave, lastsave, lolwut, replicaof, save, slowlog_get, slowlog_len, slowlog_reset, time, wait, waitaof;
+Action bgsave, lastsave, lolwut, replicaof, save, time, wait, waitaof;
 // In milliseconds.
-Result<Duration> parse_timeout(const Session& session, std::string_view text);
+Result<Duration> parse_timeout(const Service& service, std::string_view text);
 
 // replication.cpp
 Action replconf;

@@ -3,7 +3,7 @@
 
 #include "node/redis/commands/handlers.hpp"
 
-// SLOWLOG and the other small commands about the server.
+// The small commands about the server.
 
 namespace ringkv::redis::commands {
 namespace {
@@ -16,48 +16,16 @@ std::int64_t copies_beyond_first(const Session& session) {
 
 std::int64_t time_ms(const Session& session) { return session.service.router.time().time_since_epoch().count(); }
 
-// The gist is an array, which gets one more element if the row stands for several commands.
-void write_gist(Writer& out, const SlowLog::Row& row) {
-  const std::size_t header_end = row.gist.find('\r');
-  out.array(*parse_integer(row.gist.substr(1, header_end - 1)) + (row.others > 0 ? 1 : 0));
-  out.bytes += row.gist.substr(header_end + 2);
-  if (row.others > 0) out.bulk("... (" + std::to_string(row.others) + " more commands)");
-}
-
 }  // namespace
 
-Result<Duration> parse_timeout(const Session& session, std::string_view text) {
+Result<Duration> parse_timeout(const Service& service, std::string_view text) {
   constexpr std::chrono::milliseconds kForEver = std::chrono::years(100);
   const std::optional<std::int64_t> timeout = parse_integer(text);
   if (!timeout) return data::refusal("ERR timeout is not an integer or out of range");
   if (*timeout < 0) return data::refusal("ERR timeout is negative");
-  if (*timeout > INT64_MAX - time_ms(session)) return data::refusal("ERR timeout is out of range");
+  if (*timeout > INT64_MAX - service.router.time().time_since_epoch().count())
+    return data::refusal("ERR timeout is out of range");
   return Duration(std::min(std::chrono::milliseconds(*timeout), kForEver));
-}
-
-void slowlog_get(Session& session, const Args& args) {
-  const std::int64_t wanted = args.size() > 2 ? parse_integer(args[2]).value_or(-2) : 10;
-  if (args.size() > 3) return session.out.error(data::bad_subcommand(args).message);
-  if (wanted < -1) return session.out.error("ERR count should be greater than or equal to -1");
-  const std::vector<SlowLog::Row> rows = session.service.all.slow.latest(static_cast<std::size_t>(wanted));
-  Writer& out = session.out;
-  out.array(rows.size());
-  for (const SlowLog::Row& row : rows) {
-    out.array(6);
-    out.integer(row.id);
-    out.integer(std::chrono::floor<std::chrono::seconds>(row.at.time_since_epoch()).count());
-    out.integer(row.time.count());
-    write_gist(out, row);
-    out.bulk(row.peer);
-    out.bulk(row.client_name);
-  }
-}
-
-void slowlog_len(Session& session, const Args&) { session.out.integer(std::ssize(session.service.all.slow)); }
-
-void slowlog_reset(Session& session, const Args&) {
-  session.service.all.slow.clear();
-  session.out.ok();
 }
 
 void replicaof(Session& session, const Args& args) {
@@ -88,7 +56,7 @@ void time(Session& session, const Args&) {
 
 void wait(Session& session, const Args& args) {
   if (!parse_integer(args[1])) return session.out.error(kNotAnInteger);
-  const Result<Duration> timeout = parse_timeout(session, args[2]);
+  const Result<Duration> timeout = parse_timeout(session.service, args[2]);
   if (!timeout) return session.out.error(timeout.error().message);
   session.out.integer(copies_beyond_first(session));
 }
@@ -99,7 +67,7 @@ void waitaof(Session& session, const Args& args) {
   if (!local) return session.out.error(local.error().message);
   const Result<std::int64_t> replicas = options.integer_in(0, INT64_MAX, "ERR value is out of range, must be positive");
   if (!replicas) return session.out.error(replicas.error().message);
-  const Result<Duration> timeout = parse_timeout(session, args[3]);
+  const Result<Duration> timeout = parse_timeout(session.service, args[3]);
   if (!timeout) return session.out.error(timeout.error().message);
   session.out.array(2);
   session.out.integer(1);

@@ -40,10 +40,10 @@ client|id 5.0.0 -- Tells this connection's id.
 client|info 6.2.0 -- Describes this connection.
 client|kill 2.4.0 (ip:port|(ID #client-id|TYPE (NORMAL|MASTER|REPLICA|PUBSUB)|USER username|ADDR ip:port|LADDR
   ip:port|SKIPME (YES|NO)|MAXAGE #maxage)...) -- Closes the connections that match.
-client|list 2.4.0 [TYPE (NORMAL|MASTER|REPLICA|PUBSUB)] [ID #client-id...] -- Describes the connections.
+client|list 2.4.0 [TYPE (NORMAL|MASTER|REPLICA|PUBSUB)] [ID #client-id...] -- Describes the connections of all nodes.
 client|no-evict 7.0.0 (ON|OFF) -- Makes this connection the last to be closed for memory.
 client|no-touch 7.2.0 (ON|OFF) -- Has this connection leave the idle time of keys as it is.
-client|pause 3.0.0 #timeout [WRITE|ALL] -- Holds up this node's clients, or only their writes.
+client|pause 3.0.0 #timeout [WRITE|ALL] -- Holds up all nodes' clients, or only their writes.
 client|reply 3.2.0 (ON|OFF|SKIP) -- Turns this connection's replies off or on.
 client|setinfo 7.2.0 (LIB-NAME libname|LIB-VER libver) -- Notes the client library's name or version.
 client|setname 2.6.9 connection-name -- Names this connection.
@@ -223,6 +223,18 @@ script|help 5.0.0 -- Lists the subcommands.
 script|kill 2.6.0 -- Ends the scripts that have run for long.
 script|load 2.6.0 script -- Keeps a script for EVALSHA.
 
+# sentinel
+sentinel 2.8.4 -- Finds a live node, for clients of Redis Sentinel.
+sentinel|ckquorum 2.8.4 master-name -- Tells whether this node knows of one that serves.
+sentinel|get-master-addr-by-name 2.8.4 master-name -- Names a node that serves: this one, if it does.
+sentinel|help 6.2.0 -- Lists the subcommands.
+sentinel|master 2.8.4 master-name -- Describes that node.
+sentinel|masters 2.8.4 -- Describes that node, as mymaster.
+sentinel|myid 6.2.0 -- Tells this node's id.
+sentinel|replicas 5.0.0 master-name -- Describes the other nodes, as replicas.
+sentinel|sentinels 2.8.4 master-name -- Describes the other nodes, as Sentinels.
+sentinel|slaves 2.8.0 master-name -- The old name of SENTINEL REPLICAS.
+
 # server
 acl 6.0.0 -- The users of the cluster.
 acl|cat 6.0.0 [category] -- Lists the categories of commands, or the commands of one.
@@ -281,7 +293,7 @@ replicaof 5.0.0 NO ONE -- Accepts only NO ONE, since a node is never a replica.
 role 2.8.12 -- Says that this node is a master, and lists its replicas.
 save 1.0.0 -- Has nothing to do: every acknowledged write is on disk.
 slaveof 1.0.0 NO ONE -- The old name of REPLICAOF.
-slowlog 2.2.12 -- This node's latest slow commands.
+slowlog 2.2.12 -- The cluster's latest slow commands.
 slowlog|get 2.2.12 [#count] -- Lists them, the latest first.
 slowlog|help 6.2.0 -- Lists the subcommands.
 slowlog|len 2.2.12 -- Counts them.

@@ -1,5 +1,6 @@
 #include "tests/apps/job_queue.hpp"
 #include "tests/apps/rolling_restarts.hpp"
+#include "tests/apps/sentinel_kills.hpp"
 #include "tests/support/catch.hpp"
 #include "tests/support/healing.hpp"
 
@@ -23,6 +24,12 @@ void check_javascript(const std::string& name) {
 }  // namespace
 
 TEST_CASE("BullMQ delays, orders, retries and combines jobs") { check_javascript("bullmq_features.js"); }
+
+TEST_CASE("BullMQ counts the workers of all nodes") { check_javascript("bullmq_workers.js"); }
+
+TEST_CASE("ioredis's Sentinel client goes on through a kill of each node in turn") {
+  check_sentinel_client(node_program("ioredis_sentinel.js"));
+}
 
 TEST_CASE("BullMQ runs each job once, while nodes are killed and one joins") {
   Cluster cluster;
