@@ -2,7 +2,8 @@
 # With none, it adds jobs until SIGTERM, and prints how many.
 require "sidekiq"
 
-Redis.silence_deprecations = true # Debian pairs this Sidekiq with a newer client, which would warn of every call.
+# Debian 12 pairs its Sidekiq with a newer client, which would warn of every call. Sidekiq 7 has another client.
+Redis.silence_deprecations = true if defined?(Redis)
 
 # Prints its number.
 class NumberedJob

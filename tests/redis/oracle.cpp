@@ -58,6 +58,13 @@ bool Oracle::shares(const Words& command) const {
   if (is_at_least(7, 2) && name == "auth" && command.size() == 3 && command[1] != "default") return false;
   // And it cuts the index of LSET to 32 bits.
   if (is_at_least(7, 2) && name == "lset" && command.size() > 2 && command[2].size() > 10) return false;
+  // Redis 8.0 finds members of a large sorted set before its range, for a LIMIT with a negative offset.
+  const auto is_negative_limit = [](const std::string& word, const std::string& next) {
+    return data::spells(word, "limit") && next.starts_with('-');
+  };
+  if (version_ == std::pair(8, 0) && name.starts_with('z') &&
+      std::ranges::adjacent_find(command, is_negative_limit) != command.end())
+    return false;
   if (!has("geopos") && has_word("withcoord")) return false;
   if (!is_at_least(7, 2) && has_word("withscore")) return false;
   return is_at_least(7, 4) || !(has_word("novalues") || (name.starts_with("xread") && has_word("+")));
