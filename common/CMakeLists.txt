@@ -59,6 +59,7 @@ target_sources(ringkv_common PRIVATE
   net/tls.cpp
   wire/activity_report.cpp
   wire/codec.cpp
+  wire/founding.cpp
   wire/messages.cpp
   wire/request.cpp
   wire/runs.cpp

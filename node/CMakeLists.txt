@@ -71,6 +71,7 @@ add_library(ringkv_node STATIC
   log/term.cpp
   membership/agreement.cpp
   membership/answers.cpp
+  membership/bootstrap.cpp
   membership/changes.cpp
   membership/clocks.cpp
   membership/driver.cpp
@@ -148,7 +149,9 @@ target_link_libraries(ringkv_rocks PUBLIC ringkv_node RocksDB::rocksdb-shared PR
 add_subdirectory(http)
 
 find_package(spdlog REQUIRED)
-add_executable(kvnode server/gauges.cpp main.cpp server/runtime.cpp)
+pkg_check_modules(systemd REQUIRED IMPORTED_TARGET libsystemd)
+add_executable(kvnode server/gauges.cpp main.cpp server/runtime.cpp server/supervisor.cpp)
 target_compile_definitions(kvnode PRIVATE RINGKV_VERSION="${PROJECT_VERSION}")
 target_link_libraries(kvnode PRIVATE
-  ringkv_allocator ringkv_config ringkv_http ringkv_node ringkv_probes ringkv_redis_front ringkv_rocks spdlog::spdlog)
+  ringkv_allocator ringkv_config ringkv_http ringkv_node ringkv_probes ringkv_redis_front ringkv_rocks spdlog::spdlog
+  PkgConfig::systemd)

@@ -67,7 +67,7 @@ int run(const Config& config) {
 }  // namespace ringkv
 
 int main(int argc, char** argv) {
-  const auto invocation = ringkv::parse_config(argc, argv);
+  const auto invocation = ringkv::parse_config(argc, argv, ringkv::read_cgroup_limits());
   if (!invocation) return ringkv::refuse(invocation.error().message);
   if (invocation->answer.empty()) return ringkv::run(invocation->config);
   fmt::print("{}", invocation->answer);

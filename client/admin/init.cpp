@@ -2,18 +2,12 @@
 
 #include "client/admin/polling.hpp"
 #include "common/base/text.hpp"
+#include "common/wire/founding.hpp"
 
 namespace ringkv::admin {
 namespace {
 
-constexpr std::uint32_t kUsualReplicas = 3;
 constexpr Duration kRivalsTurn = 2s;  // How long another `cluster init` gets to finish by itself.
-
-struct Founder {
-  std::string address;
-  Description description;
-};
-using Founders = std::vector<Founder>;
 
 // Founders may still be starting, so this tries until the timeout.
 Task<Result<Message>> insist(Router& router, std::string address, Message request) {
@@ -82,43 +76,20 @@ Result<RingPtr> unfinished(const Founders& founders) {
   return ring;
 }
 
-// Past the gate, if every founder is ready for that.
-Grouping first_grouping(const Founders& founders) {
-  Grouping spread{.kind = Grouping::Kind::kSpread};
-  for (const Founder& founder : founders) {
-    const std::vector<NodeStatus>& statuses = founder.description.gossip_state.statuses;
-    const auto own = std::ranges::find(statuses, founder.description.self.id, &NodeStatus::id);
-    if (own == statuses.end() || own->threads == 0 || own->upgrading) return {};
-    spread.lanes = std::clamp(own->threads, spread.lanes, kMaxLanes);
-  }
-  return spread;
-}
-
 Result<RingPtr> plan(Router& router, const Founders& founders, const Placement& placement,
                      std::optional<std::uint32_t> replicas) {
-  if (const Status valid = validate(placement); !valid) return valid.error();
-  std::vector<Member> members;
-  for (const Founder& founder : founders) members.push_back(founder.description.self);
-  const std::uint32_t count = replicas.value_or(std::min(kUsualReplicas, static_cast<std::uint32_t>(members.size())));
-  Result<Layout> layout = found(placement, std::move(members), count);
-  if (!layout) return layout.error();
-  const Grouping grouping = first_grouping(founders);
-  return Ring::make({.cluster = ClusterId{router.env().random.id()},
-                     .epoch = 1,
-                     .placement = placement,
-                     .current = std::move(*layout),
-                     .grouping = grouping});
+  const std::uint32_t count = replicas.value_or(std::min(kUsualReplicas, static_cast<std::uint32_t>(founders.size())));
+  return founding_ring(founders, placement, count, ClusterId{router.env().random.id()});
 }
 
 // In the order of their ids, so that of two rivals the one that gets the first founder gets them all.
 Task<Status> reserve(Router& router, Founders founders, RingPtr ring) {
-  std::ranges::sort(founders, {}, [](const Founder& founder) { return founder.description.self.id; });
+  std::ranges::sort(founders, {}, &Founder::id);
   const Message request = Reserve{ring};
   for (const Founder& founder : founders) {
     const Result<Description> node = co_await describe(router, founder.address, request);
     if (!node) co_return node.error();
-    const RingPtr& held = node->ring ? node->ring : node->reservation;
-    if (!held || held->spec().cluster != ring->spec().cluster) {
+    if (!is_reserved_for(*node, *ring)) {
       co_return Error{Cause::kInvalid, "another `cluster init` has taken " + printable(node->self.name)};
     }
   }
@@ -126,12 +97,7 @@ Task<Status> reserve(Router& router, Founders founders, RingPtr ring) {
 }
 
 Task<Status> install(Router& router, Founders founders, RingPtr ring) {
-  Gossip news{.ring = ring};
-  for (const Founder& founder : founders) {
-    std::ranges::copy_if(founder.description.gossip_state.statuses, std::back_inserter(news.gossip_state.statuses),
-                         [&](const NodeStatus& status) { return status.id == founder.description.self.id; });
-  }
-  const Message request = news;
+  const Message request = founding_news(founders, ring);
   std::vector<Task<Result<Message>>> calls;
   for (const Founder& founder : founders) calls.push_back(insist(router, founder.address, request));
   const std::vector<Result<Message>> answers = co_await gather(std::move(calls));

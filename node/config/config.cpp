@@ -14,9 +14,13 @@
 namespace ringkv {
 namespace {
 
+constexpr std::uint64_t kBaseMemoryBytes = 128 * kMiB;  // That a node takes beside storage.memory.
+constexpr std::uint64_t kMemoryForThread = 512 * kMiB;  // Each may run a script and large writes.
+constexpr double kMostDefaultThreads = 8;
 constexpr int kHelpColumn = 38;
 constexpr std::string_view kExamples = R"(
 A node with an empty directory joins the cluster of its seeds, or waits for `kvctl cluster init`.
+With --founders, empty nodes found the cluster by themselves.
 
 Examples:
   kvnode --data-dir data1 --name node1 --listen 127.0.0.1:7401 --seeds 127.0.0.1:7402,127.0.0.1:7403
@@ -105,9 +109,45 @@ Status check_required(const Config& config) {
                fmt::format("missing{}, as a flag or in the settings file; see kvnode --help", missing)};
 }
 
+Status check_founders(const NodeOptions& node) {
+  const std::size_t known = node.seeds.size() + (std::ranges::count(node.seeds, node.address) == 0 ? 1 : 0);
+  if (node.founders <= known) return Status::ok();
+  return invalid(fmt::format("--founders is {}, but this node and its seeds are only {}; list every founder in --seeds",
+                             node.founders, known));
+}
+
+// Half of the memory is left to requests in flight and to the page cache, and one core to the disk's threads.
+Config defaults_within(const CgroupLimits& limits) {
+  Config config{.cgroup = limits};
+  if (limits.cores)
+    config.threads = static_cast<std::uint32_t>(std::clamp(*limits.cores - 1, 1.0, kMostDefaultThreads));
+  if (!limits.memory_bytes) return config;
+  const std::uint64_t memory = *limits.memory_bytes;
+  const std::uint64_t spare = memory - std::min(memory, kBaseMemoryBytes);
+  config.memory_bytes = std::clamp(spare / 2, kLeastStorageBytes, config.memory_bytes);
+  config.node.scripts.memory = std::clamp<std::uint64_t>(memory / 8, kMiB, config.node.scripts.memory);
+  config.threads = static_cast<std::uint32_t>(std::clamp<std::uint64_t>(memory / kMemoryForThread, 1, config.threads));
+  return config;
+}
+
 }  // namespace
 
-Result<Invocation> parse_config(int argc, const char* const* argv) {
+void log_fit(const Config& config, const Log& log) {
+  const CgroupLimits& limits = config.cgroup;
+  if (limits.cores) {
+    log(Severity::kInfo,
+        fmt::format("its cgroup allows {:g} core(s), and threads is {}", *limits.cores, config.threads));
+  }
+  if (!limits.memory_bytes) return;
+  const bool fits = config.memory_bytes + kBaseMemoryBytes <= *limits.memory_bytes;
+  log(fits ? Severity::kInfo : Severity::kWarning,
+      fmt::format(
+          "its cgroup allows {} of memory, and storage.memory is {}{}", format_bytes(*limits.memory_bytes),
+          format_bytes(config.memory_bytes),
+          fits ? "" : "; the node needs " + format_bytes(kBaseMemoryBytes) + " more than that, and may be killed"));
+}
+
+Result<Invocation> parse_config(int argc, const char* const* argv, const CgroupLimits& limits) {
   CLI::App app("Runs one node of a ringkv cluster.", "kvnode");
   declare_flags(app);
   try {
@@ -119,10 +159,11 @@ Result<Invocation> parse_config(int argc, const char* const* argv) {
   } catch (const CLI::ParseError& error) {
     return Error{Cause::kInvalid, printable(error.what()) + "; see kvnode --help"};
   }
-  Config config;
+  Config config = defaults_within(limits);
   if (const Status applied = apply_all(config, app); !applied) return applied.error();
   if (const Status complete = check_required(config); !complete) return complete.error();
   if (const Status settled = settle_addresses(config); !settled) return settled.error();
+  if (const Status enough = check_founders(config.node); !enough) return enough.error();
   return Invocation{.config = std::move(config)};
 }
 

@@ -5,9 +5,12 @@
 
 #include "common/net/security.hpp"
 #include "node/base/host.hpp"
+#include "node/config/cgroup.hpp"
 #include "ringkv/result.hpp"
 
 namespace ringkv {
+
+inline constexpr std::uint64_t kLeastStorageBytes = 64 * kMiB;
 
 // How to run one kvnode. Every field has been checked, and the advertised addresses in `node` are filled in.
 struct Config {
@@ -21,6 +24,7 @@ struct Config {
   std::uint32_t threads = 1;
   std::uint64_t memory_bytes = 512 * kMiB;
   Severity log_level = Severity::kInfo;
+  CgroupLimits cgroup;
 };
 
 struct Invocation {
@@ -29,7 +33,10 @@ struct Invocation {
 };
 
 // Reads the file that --config names, then each --set, then the other flags; a later one wins. An error is one line
-// that is safe to print.
-Result<Invocation> parse_config(int argc, const char* const* argv);
+// that is safe to print. The defaults for memory and threads fit `limits`.
+Result<Invocation> parse_config(int argc, const char* const* argv, const CgroupLimits& limits = {});
+
+// Says what the node has made of its cgroup's limits, if there are any, and warns if its settings exceed them.
+void log_fit(const Config& config, const Log& log);
 
 }  // namespace ringkv

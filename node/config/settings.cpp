@@ -81,6 +81,11 @@ Status set_threads(Config& config, std::string_view value) {
   return expected(fmt::format("a whole number from 1 to {}", kMaxThreads), value);
 }
 
+Status set_founders(Config& config, std::string_view value) {
+  if (parse_number(value, config.node.founders) && config.node.founders <= kMaxMembers) return Status::ok();
+  return expected(fmt::format("a whole number from 0 to {}", kMaxMembers), value);
+}
+
 Status set_size(auto& field, std::uint64_t least, std::string_view value) {
   const Result<std::uint64_t> bytes = parse_bytes(value);
   if (!bytes) return bytes.error();
@@ -116,11 +121,14 @@ constexpr std::array kSettings{
     Setting{"listen", "--listen", "HOST:PORT", "Where it serves peers, kvctl and the library (required)",
             [](Config& config, std::string_view value) { return set_address(config.listen, value); }},
     Setting{"seeds", "--seeds", "HOST:PORT,...", "Some nodes of its cluster; the list may include itself", set_seeds},
+    Setting{"founders", "--founders", "N", "Found a cluster once the first N seeds answer, all empty (default: never)",
+            set_founders},
     Setting{"advertise", "--advertise", "HOST:PORT", "How others reach it (default: --listen)",
             [](Config& config, std::string_view value) { return set_address(config.node.address, value); }},
     Setting{"zone", "--zone", "ZONE", "Its rack or site; the replicas of a key go to different zones", set_zone},
     Setting{"weight", "--weight", "NUMBER", "Its share of the data, relative to others' (default: 1)", set_weight},
-    Setting{"threads", "--threads", "N", "Event loops, each with a share of the logs (default: 1)", set_threads},
+    Setting{"threads", "--threads", "N", "Event loops, each with a share of the logs (default: 1, or by its cgroup)",
+            set_threads},
     Setting{"redis.listen", "--redis-listen", "HOST:PORT", "Where it serves Redis clients (default: nowhere)",
             [](Config& config, std::string_view value) { return set_address(config.redis_listen, value); }},
     Setting{"redis.advertise", "--redis-advertise", "HOST:PORT", "How Redis clients reach it (default: --redis-listen)",
@@ -138,8 +146,10 @@ constexpr std::array kSettings{
     Setting{"log.level", "--log-level", "LEVEL", "debug, info, warning or error (default: info)", set_log_level},
     Setting{"storage.sync", "", "BOOL", "Sync each write before acknowledging it (default: true)",
             [](Config& config, std::string_view value) { return set_boolean(config.node.sync, value); }},
-    Setting{"storage.memory", "", "SIZE", "Memory for caches and write buffers (default: 512MiB)",
-            [](Config& config, std::string_view value) { return set_size(config.memory_bytes, 64 * kMiB, value); }},
+    Setting{"storage.memory", "", "SIZE", "Memory for caches and write buffers (default: 512MiB, or by its cgroup)",
+            [](Config& config, std::string_view value) {
+              return set_size(config.memory_bytes, kLeastStorageBytes, value);
+            }},
     Setting{"security.cluster_secret_file", "", "FILE", "Proves a node to its peers, and an administrator to nodes",
             [](Config& config, std::string_view value) { return set_path(config.security.secret, value); }},
     Setting{"security.client_password_file", "", "FILE", "Lets a client read and write keys, and nothing more",

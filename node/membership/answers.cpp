@@ -59,13 +59,15 @@ Description Membership::describe(Header header) {
           .reservation = reservation_,
           .gossip_state = std::move(news.gossip_state),
           .readings = hooks_.vitals().readings,
-          .move_time_left = pace_.time_left(standing_.env.loop.now())};
+          .move_time_left = pace_.time_left(standing_.env.loop.now()),
+          .heard_of = gossiper_.heard_of()};
 }
 
 Task<Message> Membership::serve(Header header, Reserve request) {
   RingPtr& ring = request.ring;
   if (!ring || ring->find(standing_.self.id) == nullptr)
     co_return Error{Cause::kInvalid, "it is not one of the founders"};
+  if (!latest_ && leaving_) co_return Error{Cause::kUnfit, "it is stopping"};
   if (!latest_) {
     if (!reservation_) reservation_ = std::move(ring);
     std::vector<Edit> edits{save_reservation(*reservation_)};

@@ -16,10 +16,11 @@ constexpr std::size_t kMembersGreeted = 8;
 
 }  // namespace
 
-Gossiper::Gossiper(Standing& standing, const Journal& journal, std::vector<std::string> seeds, Events events)
+Gossiper::Gossiper(Standing& standing, const Journal& journal, const NodeOptions& options, Events events)
     : standing_(standing),
       journal_(journal),
-      seeds_(std::move(seeds)),
+      seeds_(options.seeds),
+      seeds_may_found_(options.founders > 0 && !seeds_.empty()),
       events_(std::move(events)),
       turn_(standing.env.random.below(kMaxMembers)),
       generation_(standing.member_table.own_status().lineage.reached) {
@@ -64,9 +65,18 @@ Task<void> Gossiper::run() {
     }
     // It may be back at a new address.
     if (someone_is_missing && !seeds_.empty()) scope_.spawn(visit_seed(seeds_[turn_ % seeds_.size()]));
+    if (seeds_may_found_ && standing_.ring) warn_first_seed();
     update_view();
     prove_if_due();
   }
+}
+
+// No cluster is founded without the first seed. Unless a member is there, it may be an empty node that is about to.
+void Gossiper::warn_first_seed() {
+  const auto is_there = [this](const Member& member) {
+    return standing_.view->up(member.id) && standing_.peers.address(member.id) == seeds_.front();
+  };
+  if (std::ranges::none_of(standing_.ring->members(), is_there)) scope_.spawn(visit_seed(seeds_.front()));
 }
 
 Task<void> Gossiper::keep_saved() {
@@ -251,7 +261,11 @@ Status Gossiper::hear(Header header, const Gossip& gossip) {
   }
   // A new node joins the cluster of its own seeds, not whichever has it for a seed.
   const bool invited = gossip.ring && gossip.ring->find(standing_.self.id) != nullptr;
-  if (ours != ClusterId::kNone || invited) absorb(header, gossip);
+  if (ours != ClusterId::kNone || invited) {
+    absorb(header, gossip);
+  } else if (theirs != ClusterId::kNone) {
+    heard_of_ = theirs;
+  }
   if (greeted_ && !judged_ && !standing_.view->proven && !gossip.gossip_state.statuses.empty())
     tell(gossip.gossip_state.statuses.front().id);
   return Status::ok();

@@ -27,7 +27,7 @@ class Gossiper {
   };
 
   // The journal tells whether the directory is being written.
-  Gossiper(Standing& standing, const Journal& journal, std::vector<std::string> seeds, Events events);
+  Gossiper(Standing& standing, const Journal& journal, const NodeOptions& options, Events events);
 
   // The first round, with every seed. Fails if they belong to another cluster.
   Task<Status> greet();
@@ -54,6 +54,8 @@ class Gossiper {
   void stop_saving() { saving_ = false; }
   // Whether another member has been heard in this node's epoch.
   [[nodiscard]] bool seen_company() const { return seen_company_; }
+  // The cluster of a member that called this node while it was in none.
+  [[nodiscard]] ClusterId heard_of() const { return standing_.ring ? ClusterId::kNone : heard_of_; }
 
  private:
   struct Met {
@@ -67,6 +69,7 @@ class Gossiper {
   void note_link(NodeId node, const Message& answer);
   Task<void> keep_telling(NodeId node);
   Task<void> visit_seed(std::string seed);
+  void warn_first_seed();
   [[nodiscard]] std::optional<Lineage> find_lacked(const GossipState& gossip_state) const;
   void absorb(Header header, const Gossip& gossip);
   void disown(const std::string& evidence);
@@ -80,6 +83,8 @@ class Gossiper {
   Standing& standing_;
   const Journal& journal_;
   std::vector<std::string> seeds_;
+  bool seeds_may_found_;
+  ClusterId heard_of_ = ClusterId::kNone;
   Events events_;
   std::map<NodeId, Telling> telling_;  // What is left to tell.
   std::set<std::string> visiting_, foreign_seeds_;

@@ -49,7 +49,7 @@ Membership::Membership(const Host& host, const NodeOptions& options, const Saved
                              .upgrading = true,  // Until the node knows better.
                              .redis_cluster = options.redis_cluster},
                             saved.gossip_state, hooks_.vitals)},
-      gossiper_(standing_, host.engine.journal(), options.seeds,
+      gossiper_(standing_, host.engine.journal(), options,
                 {.ring_offered = [this](RingPtr ring) { offer(std::move(ring)); },
                  .view_changed =
                      [this] {
@@ -67,6 +67,8 @@ Membership::Membership(const Host& host, const NodeOptions& options, const Saved
                      scope_.spawn(ignore(gossiper_.broadcast(ring, patch)));
                    },
                .join_refused = [this](std::string message) { refuse(std::move(message)); }}),
+      bootstrap_(standing_, options, host.main.reader,
+                 {.is_empty = [this] { return !latest_ && !leaving_; }, .start_over = [this] { return start_over(); }}),
       latest_(saved.ring),
       reservation_(saved.reservation) {
   standing_.peers.set_local(standing_.self.id, [this](Header header, Message request, Reply reply) {
@@ -83,7 +85,7 @@ void Membership::start() {
   if (latest_) {
     enter(latest_);
     hooks_.resume();
-  } else {
+  } else if (!bootstrap_.is_wanted()) {
     host_.log(Severity::kInfo, "waiting for a seed that is in a cluster, or for `kvctl cluster init`");
   }
   scope_.spawn(begin_life());
@@ -108,7 +110,16 @@ Task<void> Membership::begin_life() {
   if (!greeted) co_return refuse(printable(greeted.error().message) + "; correct --seeds or --data-dir");
   greeted_ = true;
   scope_.spawn(driver_.run());
+  if (bootstrap_.is_wanted()) scope_.spawn(bootstrap_.run());
   co_await gossiper_.run();
+}
+
+// With a new id it is no member of the ring that it was reserved for, should that still arrive.
+Task<void> Membership::start_over() {
+  if (latest_ || std::exchange(leaving_, true)) co_return;
+  gossiper_.stop_saving();
+  std::ignore = co_await standing_.disk.write(erase_everything());
+  host_.exit({Exit::Kind::kReopen, "a founder lost its disk before the cluster was founded, so this node starts over"});
 }
 
 void Membership::note_progress() {

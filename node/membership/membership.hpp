@@ -3,6 +3,7 @@
 #include <functional>
 #include <vector>
 
+#include "node/membership/bootstrap.hpp"
 #include "node/membership/driver.hpp"
 #include "node/membership/gossiper.hpp"
 #include "node/membership/move_pace.hpp"
@@ -66,6 +67,7 @@ class Membership {
   Task<void> leave(RingPtr ring, Exit exit);
   void refuse(std::string message);
   Task<void> begin_life();
+  Task<void> start_over();
 
   [[nodiscard]] bool is_member() const { return standing_.ring && !leaving_; }
   Task<Message> serve(Header header, Ping request);
@@ -83,6 +85,7 @@ class Membership {
   Gossiper gossiper_;
   Agreement agreement_;
   Driver driver_;
+  Bootstrap bootstrap_;
   RingPtr latest_;  // The newest known to be chosen, which may not be stored yet.
   RingPtr reservation_;
   MovePace pace_;

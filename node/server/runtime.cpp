@@ -17,6 +17,7 @@
 #include "node/server/gauges.hpp"
 #include "node/server/node.hpp"
 #include "node/server/redis_front.hpp"
+#include "node/server/supervisor.hpp"
 #include "node/store/rocks/engine.hpp"
 #include "node/store/schema.hpp"
 #include "node/users/acl_command.hpp"
@@ -103,6 +104,7 @@ class Runtime {
     for (LoopThread& shard : threads_) shard.thread = std::thread([&loop = shard.real.loop] { loop.run(); });
     log_(Severity::kInfo, fmt::format("{} (id {}) is listening on {}", printable(config_.node.name),
                                       to_string(node_->id()), config_.listen));
+    log_fit(config_, log_);
     for (const std::string& warning : security_.warnings()) log_(Severity::kWarning, warning);
     return Status::ok();
   }
@@ -257,10 +259,13 @@ class Runtime {
 
   Task<std::optional<Exit>> serve(const Signals& signals) {
     std::optional<Exit> exit;
+    Supervisor supervisor(main_.loop.now());
     for (Signal signal = signals(); !exit && signal != Signal::kStop; signal = exit ? signal : signals()) {
       if (signal == Signal::kReload) reload();
+      if (Supervisor::is_listening()) supervisor.report(node_->ready(), main_.loop.now());
       exit = co_await exits_.next_before(main_.loop.now() + kSignalPoll);
     }
+    if (!exit) Supervisor::report_stop();
     node_->announce_stop();
     if (redis_listener_) co_await stop_redis();
     if (!exit) co_await node_->hand_over();

@@ -1,5 +1,8 @@
 #include <fmt/core.h>
+#include <sys/socket.h>
+#include <sys/un.h>
 
+#include <array>
 #include <csignal>
 #include <sstream>
 
@@ -76,6 +79,48 @@ class UnpackedPackage {
  private:
   TempDir dir_;
 };
+
+// Where systemd hears from a service.
+class NotifySocket {
+ public:
+  NotifySocket() {
+    sockaddr_un address{.sun_family = AF_UNIX};
+    path().copy(address.sun_path, sizeof address.sun_path - 1);
+    check_call(bind(socket_.number(), reinterpret_cast<const sockaddr*>(&address), sizeof address), "binding");
+  }
+
+  [[nodiscard]] std::string path() const { return dir_.path() / "notify"; }
+
+  // The next message that holds the phrase.
+  std::string await(const std::string& phrase) {
+    std::string message;
+    REQUIRE(eventually([&] {
+      std::array<char, 4 * kKiB> buffer{};
+      message.assign(buffer.data(), std::max<ssize_t>(0, recv(socket_.number(), buffer.data(), buffer.size(), 0)));
+      return mentions(message, phrase);
+    }));
+    return message;
+  }
+
+ private:
+  TempDir dir_;
+  Descriptor socket_{socket(AF_UNIX, SOCK_DGRAM | SOCK_NONBLOCK | SOCK_CLOEXEC, 0), "making a socket"};
+};
+
+TEST_CASE("the unit's start ends when the node is ready, or has waited a moment for a cluster") {
+  CHECK(unit_setting("Type") == "notify");
+  NotifySocket systemd;
+  Cluster cluster({.nodes = 1, .init = false, .prepare = [&systemd](NodeProcess& node) {
+                     node.launcher = {"env", "NOTIFY_SOCKET=" + systemd.path()};
+                   }});
+  CHECK(mentions(systemd.await("READY=1"), "STATUS=not ready: it is waiting for a cluster"));
+  cluster.must({"cluster", "init"});
+  CHECK(systemd.await("STATUS=ready") == "STATUS=ready");
+  CHECK(cluster.node(1).stop() == 0);
+  systemd.await("STOPPING=1");
+  cluster.node(1).start();
+  CHECK(systemd.await("READY=1") == "READY=1\nSTATUS=ready");
+}
 
 TEST_CASE("the unit tries again after a busy port, but not after the cluster has turned the node away") {
   CHECK(unit_setting("Restart") == "on-failure");

@@ -57,8 +57,9 @@ void Fabric::call(Site& from, FakeLoop& loop, const Destination& to, Header head
   const auto found = listening_.find(to.address);
   if (found == listening_.end() || (to.node != NodeId::kNone && to.node != found->second->server.id)) {
     if (world_.tracing()) world_.trace(from.name, fmt::format("-> {} (refused) {}", to.address, describe(request)));
-    loop.start_timer(loop.now() + std::min(timeout, weather.latency),
-                     [call] { call->finish({}, unreachable("connection refused", false)); });
+    loop.start_timer(loop.now() + std::min(timeout, weather.latency), [call, vacant = found == listening_.end()] {
+      call->finish({}, Error{.cause = Cause::kUnreachable, .message = "connection refused", .vacant = vacant});
+    });
     return;
   }
   call->timeout = loop.start_timer(loop.now() + timeout, [call] { call->finish({}, unreachable("no answer", true)); });

@@ -23,10 +23,11 @@ NodeProcess::~NodeProcess() {
   show_on_failure(fmt::format("---- The log of {}\n{}", name, earlier_logs_));
 }
 
+// One thread unless a test asks for more, whatever a cgroup would allow.
 Words NodeProcess::command() const {
   return launcher + Words{executable, "--data-dir", data_dir, "--name", name, "--listen", address()} +
          Words{"--redis-listen", redis_address(), "--http-listen", http_address()} +
-         Words{"--seeds", seeds.empty() ? address() : seeds} + flags;
+         Words{"--seeds", seeds.empty() ? address() : seeds, "--set", "threads=1"} + flags;
 }
 
 void NodeProcess::launch() {

@@ -10,10 +10,10 @@ namespace {
 
 const Words kRequired{"--data-dir", "data", "--name", "a", "--listen", "127.0.0.1:7401"};
 
-Result<Invocation> parse(const Words& arguments) {
+Result<Invocation> parse(const Words& arguments, const CgroupLimits& limits = {}) {
   std::vector<const char*> argv{"kvnode"};
   for (const std::string& argument : arguments) argv.push_back(argument.c_str());
-  return parse_config(static_cast<int>(argv.size()), argv.data());
+  return parse_config(static_cast<int>(argv.size()), argv.data(), limits);
 }
 
 Config accepted(const Words& arguments) {
@@ -92,6 +92,62 @@ TEST_CASE("--set overrides the file and flags override both, wherever they stand
   CHECK(config.node.weight == 3);
   CHECK(config.threads == 2);
   CHECK(config.node.seeds == Words{"a:1", "b:2"});
+}
+
+TEST_CASE("founders may be as many as the node and its seeds") {
+  CHECK(accepted(kRequired).node.founders == 0);
+  CHECK(accepted(kRequired + Words{"--set", "founders=1"}).node.founders == 1);
+  CHECK(accepted(kRequired + Words{"--seeds", "b:1,c:1", "--founders", "3"}).node.founders == 3);
+  check_refused(kRequired + Words{"--seeds", "127.0.0.1:7401,b:1", "--founders", "3"}, "its seeds are only 2");
+  check_refused(kRequired + Words{"--founders", GENERATE("-1", "1001", "three")}, "a whole number from 0 to 1000");
+}
+
+TEST_CASE("the defaults fit a cgroup's limits, and settings override them") {
+  const auto [memory_mib, cores, storage_mib, scripts_mib, threads] =
+      GENERATE(table<std::uint64_t, double, std::uint64_t, std::uint64_t, std::uint32_t>({
+          {64, 0.25, 64, 8, 1},
+          {512, 2, 192, 64, 1},
+          {1024, 16, 448, 128, 2},
+          {4096, 4.5, 512, 256, 3},
+          {65'536, 64, 512, 256, 8},
+      }));
+  const CgroupLimits limits{memory_mib * kMiB, cores};
+  const Config config = parse(kRequired, limits)->config;
+  CHECK(config.memory_bytes == storage_mib * kMiB);
+  CHECK(config.node.scripts.memory == scripts_mib * kMiB);
+  CHECK(config.threads == threads);
+
+  const Config set = parse(kRequired + Words{"--threads", "5", "--set", "storage.memory=1GiB"}, limits)->config;
+  CHECK(set.memory_bytes == 1024 * kMiB);
+  CHECK(set.threads == 5);
+  bool warned = false;
+  log_fit(set, [&](Severity severity, const std::string&) { warned |= severity == Severity::kWarning; });
+  CHECK(warned == (memory_mib <= 1024));
+}
+
+TEST_CASE("a cgroup's limits are the tightest on its path, in either version") {
+  const TempDir root;
+  const auto write = [&root](const std::string& path, const std::string& text) {
+    std::filesystem::create_directories((root.path() / path).parent_path());
+    root.write(path, text);
+  };
+  CHECK_FALSE(read_cgroup_limits(root.path()).memory_bytes);
+  const bool version2 = GENERATE(true, false);
+  write("proc/self/cgroup", version2 ? "0::/pod/node\n" : "4:memory:/pod/node\n1:cpu,cpuacct:/not/mounted\n0::/\n");
+  const std::string memory = version2 ? "sys/fs/cgroup/" : "sys/fs/cgroup/memory/";
+  const std::string name = version2 ? "memory.max" : "memory.limit_in_bytes";
+  const std::string quota = version2 ? "sys/fs/cgroup/pod/node/cpu.max" : "sys/fs/cgroup/cpu,cpuacct/cpu.cfs_quota_us";
+  write(memory + name, version2 ? "max\n" : "9223372036854771712\n");
+  write(quota, version2 ? "max 100000\n" : "-1\n");
+  if (!version2) write("sys/fs/cgroup/cpu,cpuacct/cpu.cfs_period_us", "100000\n");
+  CHECK_FALSE(read_cgroup_limits(root.path()).memory_bytes);
+  CHECK_FALSE(read_cgroup_limits(root.path()).cores);
+
+  write(memory + "pod/" + name, "1000\n");
+  write(memory + "pod/node/" + name, "2000\n");
+  write(quota, version2 ? "50000 100000\n" : "50000\n");
+  CHECK(read_cgroup_limits(root.path()).memory_bytes.value_or(0) == 1000);
+  CHECK(read_cgroup_limits(root.path()).cores.value_or(0) == 0.5);
 }
 
 TEST_CASE("the lines of a settings file may end in carriage returns") {
