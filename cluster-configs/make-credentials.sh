@@ -3,7 +3,7 @@ set -euo pipefail
 
 usage() {
   cat <<'END'
-make-credentials.sh DIR HOST...
+make-credentials.sh DIR HOST[,ALIAS]...
 
 Makes what a secured trial cluster needs, in DIR:
 
@@ -11,6 +11,7 @@ Makes what a secured trial cluster needs, in DIR:
   HOST.pem, HOST.key   a certificate for each name or IP address, good for a year
   secret, password     the cluster secret and the client password
 
+A certificate also holds for the aliases after its host, which may begin with "*.".
 Run it again to add a host or renew one. It keeps the authority and the credentials.
 END
 }
@@ -19,8 +20,9 @@ if [[ ${1-} == -h || ${1-} == --help ]]; then usage && exit; fi
 (($# >= 2)) || { usage >&2 && exit 2; }
 directory=$1
 shift
+name='[A-Za-z0-9:][A-Za-z0-9.:-]*'
 for host; do
-  [[ $host =~ ^[A-Za-z0-9:][A-Za-z0-9.:-]*$ && $host != ca ]] ||
+  [[ $host =~ ^$name(,(\*\.)?$name)*$ && ${host%%,*} != ca ]] ||
     { printf 'make-credentials.sh: %q is not a host name or an IP address\n' "$host" >&2 && exit 2; }
 done
 
@@ -41,9 +43,14 @@ for file in secret password; do
   [[ -e $file ]] || openssl rand -hex 24 >"$file"
 done
 for host; do
-  kind=DNS
-  [[ $host =~ ^[0-9.]+$ || $host == *:* ]] && kind=IP
-  certify "$host" 365 -subj '/O=ringkv/CN=ringkv node' -CA ca.pem -CAkey ca.key -addext "subjectAltName=$kind:$host" \
+  IFS=, read -ra names <<<"$host"
+  subjects=
+  for name in "${names[@]}"; do
+    kind=DNS
+    [[ $name =~ ^[0-9.]+$ || $name == *:* ]] && kind=IP
+    subjects+=,$kind:$name
+  done
+  certify "${names[0]}" 365 -subj '/O=ringkv/CN=ringkv node' -CA ca.pem -CAkey ca.key -addext "subjectAltName=${subjects#,}" \
     -addext basicConstraints=critical,CA:FALSE -addext extendedKeyUsage=serverAuth
 done
 echo "made a certificate for $* in $PWD" >&2
