@@ -8,6 +8,7 @@ add_library(ringkv_router STATIC
   router/broadcast.cpp
   router/change_reader.cpp
   library/calls.cpp
+  library/change_stream.cpp
   library/command_keys.cpp
   library/replies.cpp
   router/ring_cache.cpp

@@ -62,7 +62,9 @@ Task<Status> set_replicas(Router& router, std::uint32_t replicas, Watch watch);
 // Returns the change that was rolled back.
 Task<Result<Change>> cancel(Router& router);
 Task<Status> tune(Router& router, const ClusterSetting& setting, std::uint64_t value);
-// The same for `logs`, and then waits until the ring is grouped so.
+// With the caller's own version, and so that a node behind a cut link need not wait for gossip.
+Task<Status> tune_at_once(Router& router, ClusterStatus cluster, Tune request);
+// The same as tune() for `logs`, and then waits until the ring is grouped so.
 Task<Status> set_logs(Router& router, LogsSetting setting, Watch watch);
 
 // Catches every replica up, expires what is due, and replaces each copy that is damaged or differs from the others. It

@@ -169,6 +169,18 @@ Task<Status> tune(Router& router, const ClusterSetting& setting, std::uint64_t v
   co_return co_await tell_a_member(router, *cluster, request);
 }
 
+Task<Status> tune_at_once(Router& router, ClusterStatus cluster, Tune request) {
+  const Message message = request;
+  const Status told = co_await tell_a_member(router, cluster, message);
+  if (!told || cluster.outage.cut_links.empty()) co_return told;
+  std::vector<Task<Message>> asks;
+  for (const NodeReport& node : cluster.nodes) {
+    if (node.up) asks.push_back(router.peers().ask(node.member.id, message, router.options().timeout));
+  }
+  co_await gather(std::move(asks));
+  co_return told;
+}
+
 Task<Status> set_logs(Router& router, LogsSetting setting, Watch watch) {
   const ClusterSetting& row = cluster_setting("logs");
   const auto value = static_cast<std::uint64_t>(setting);

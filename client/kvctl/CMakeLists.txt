@@ -14,7 +14,9 @@ add_library(ringkv_cli STATIC
   cli/output.cpp
   cli/progress.cpp
   cli/table.cpp
+  formats/archive_index.cpp
   formats/backup.cpp
+  formats/change_file.cpp
   formats/command_lines.cpp
   formats/command_log.cpp
   formats/csv.cpp
@@ -32,6 +34,7 @@ add_library(ringkv_cli STATIC
   formats/snapshot_rows.cpp
   formats/table_shape.cpp
   formats/text_input.cpp
+  formats/times.cpp
   formats/whole_file.cpp
   import/redis_connection.cpp
   import/redis_source.cpp
@@ -45,10 +48,13 @@ target_link_libraries(ringkv_cli PUBLIC ringkv_rows
     ${RINGKV_CSV_LIBRARY})
 
 add_executable(kvctl
+  archive/archiver.cpp
+  archive/restoration.cpp
   bench/generator.cpp
   commands/backup.cpp
   commands/bench.cpp
   commands/call.cpp
+  commands/changes.cpp
   commands/cluster.cpp
   commands/cluster_settings.cpp
   commands/export.cpp
@@ -60,11 +66,14 @@ add_executable(kvctl
   commands/top.cpp
   commands/transfer.cpp
   commands/watch.cpp
+  export/backing_up.cpp
   export/cluster_source.cpp
   follow/bookmark.cpp
   follow/follower.cpp
+  follow/history.cpp
   follow/lag.cpp
   follow/link.cpp
+  follow/patience.cpp
   follow/primaries.cpp
   import/comparison.cpp
   import/expiry_pause.cpp

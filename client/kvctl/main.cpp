@@ -13,8 +13,8 @@ namespace {
 std::vector<Subcommand> all_commands() {
   std::vector<Subcommand> commands;
   for (const auto group :
-       {key_commands, call_commands, watch_commands, export_commands, import_commands, backup_commands, status_commands,
-        top_commands, cluster_commands, ring_commands, bench_commands}) {
+       {key_commands, call_commands, watch_commands, changes_commands, export_commands, import_commands,
+        backup_commands, status_commands, top_commands, cluster_commands, ring_commands, bench_commands}) {
     for (Subcommand& command : group()) commands.push_back(std::move(command));
   }
   return commands;

@@ -39,6 +39,11 @@ RouterOptions router_options(const Arguments& arguments) {
           .cluster = *parse_cluster_id(arguments.text("--cluster-id"))};
 }
 
+Task<Status> sleep_on(Loop& loop, Duration time) {
+  co_await sleep(loop, time);
+  co_return Status::ok();
+}
+
 }  // namespace
 
 std::vector<Option> global_options() {
@@ -86,6 +91,8 @@ Session::Session(Arguments arguments, Output& out, Security& security)
       out_(out),
       world_(security),
       router_(world_.env(), router_options(arguments_)) {}
+
+Status Session::rest(Duration time) { return run_until_interrupt(sleep_on(loop(), time)); }
 
 Exit Session::report(const Json& for_scripts, std::string_view for_people) {
   if (json()) {

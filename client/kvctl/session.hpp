@@ -34,6 +34,9 @@ class Session {
     return run(interruptible(loop(), std::move(task)));
   }
 
+  // Lets the loop run meanwhile. An interrupt ends it.
+  Status rest(Duration time);
+
   [[nodiscard]] bool json() const { return arguments_.has("--json"); }
   // Prints the form of a command's result that was asked for. `for_people` brings its own newlines.
   Exit report(const Json& for_scripts, std::string_view for_people);

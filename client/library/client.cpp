@@ -7,6 +7,7 @@
 #include <unordered_map>
 
 #include "client/library/calls.hpp"
+#include "client/library/change_stream.hpp"
 #include "client/library/client_thread.hpp"
 #include "common/base/text.hpp"
 
@@ -273,6 +274,13 @@ void Client::transact_async(Transaction transaction, TransactCallback callback) 
 Result<KeyState> Client::watch(std::string key, std::optional<Revision> seen, std::chrono::milliseconds patience) {
   const std::size_t bytes = key.size();
   return core_->promise<KeyState>(bytes, watching(std::move(key), seen, patience, core_->guard())).get();
+}
+
+ChangeFeed Client::changes(ChangeOptions options) {
+  return ChangeFeed([core = core_.get(), options, stream = std::make_shared<std::optional<ChangeStream>>()] {
+    const auto read = [&](Router& router) { return (*stream ? **stream : stream->emplace(router, options)).next(); };
+    return core->promise<ChangePage>(kPageBytes, read).get();
+  });
 }
 
 void Client::watch_async(std::string key, std::optional<Revision> seen, std::chrono::milliseconds patience,

@@ -7,6 +7,7 @@
 
 #include "client/router/router.hpp"
 #include "common/ring/region.hpp"
+#include "ringkv/changes.hpp"
 
 namespace ringkv {
 
@@ -25,13 +26,6 @@ struct HistoryCursor {
 // One that is later than this call. It takes up to a second, since all readers share their cuts. Fails with
 // Cause::kInvalid while `history` is off.
 Task<Result<HistoryCursor>> make_cut(Router& router);
-
-// A command of Redis's that has the same result wherever it is run, provided that nothing expires meanwhile.
-struct ChangeCommand {
-  Database database = 0;
-  std::optional<std::string> key;  // The only one that it names. FLUSHDB, FLUSHALL and FUNCTION name none.
-  std::vector<std::string> words;
-};
 
 // Reads the changes between two cuts, a page at a time (H2). Each key's come in their order, and each flush in its
 // place among them, but those of one transaction may lie apart.

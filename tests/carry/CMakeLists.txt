@@ -10,3 +10,8 @@ ringkv_test(redis_format_test cluster SOURCES any_redis.cpp flush_log_test.cpp f
   redis_files_test.cpp replica_test.cpp replication.cpp source_redis.cpp ../redis/client.cpp
   LIBRARIES ringkv_faults ringkv_cli
   OPTIONAL "a newer server*")
+
+ringkv_test(archive_test cluster SOURCES any_redis.cpp archive_test.cpp changes_test.cpp keys.cpp moving_test.cpp
+  source_redis.cpp ../cluster/support/bank.cpp ../redis/client.cpp
+  LIBRARIES ringkv_faults ringkv_cli ringkv_client)
+add_dependencies(archive_test example_invalidate)

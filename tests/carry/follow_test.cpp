@@ -3,31 +3,18 @@
 #include <csignal>
 
 #include "tests/carry/replication.hpp"
-#include "tests/cluster/support/checks.hpp"
+#include "tests/carry/running.hpp"
+#include "tests/cluster/support/credentials.hpp"
 
 namespace ringkv::test {
 namespace {
 
 const Words kAsPrimary{"--repl-diskless-sync-delay", "0", "--repl-backlog-size", "1gb"};
 
-class Following {
+class Following : public Running {
  public:
-  // Returns once it is in sync.
   Following(const Cluster& cluster, const std::string& url, const Words& flags = {})
-      : process(cluster.kvctl_command(Words{"import", url, "--follow"} + flags)) {
-    std::ignore = eventually([&] { return mentions(process.err(), "in sync") || process.exit_code(); }, 30min);
-    INFO(process.err());
-    REQUIRE_FALSE(process.exit_code());
-  }
-
-  void stop(int signal = SIGINT) {
-    process.signal(signal);
-    const Output output = process.wait();
-    CAPTURE(output);
-    REQUIRE(output.exit_code == 0);
-  }
-
-  Process process;
+      : Running(cluster.kvctl_command(Words{"import", url, "--follow"} + flags)) {}
 };
 
 std::jthread keep_writing(std::string address, std::uint64_t numbers, std::uint64_t seed) {
@@ -157,6 +144,44 @@ TEST_CASE("--follow refuses a cluster with other keys and a source without PSYNC
   RedisClient target(cluster.node(1).redis_address());
   target.call({"SELECT", "2"});
   CHECK(sorted(target.scan({})) == Words{"both", "m", "n"});
+}
+
+TEST_CASE("following one database needs only the password, and lets the keys of the others expire") {
+  const Credentials credentials(false);
+  Cluster cluster = credentials.cluster(1);
+  const SourceRedis redis(kAsPrimary);
+  Running follower(Words{"env", "-u", "RINGKV_SECRET_FILE", "RINGKV_PASSWORD_FILE=" + credentials.file("password")} +
+                   cluster.kvctl_command({"import", redis.url(), "--follow", "--db", "2"}));
+  for (const char* database : {"2", "0"}) {
+    cluster.must({"call", "--db", database, "SET", "lock", "v", "PX", "1"});
+    cluster.must({"call", "--db", database, "HSETEX", "hash", "PX", "1", "FIELDS", "1", "f", "v"});
+  }
+  CHECK(eventually([&] { return cluster.must({"call", "EXISTS", "lock", "hash"}) == "0\n"; }, 10s));
+  CHECK(cluster.must({"call", "--db", "2", "EXISTS", "lock", "hash"}) == "2\n");
+  CHECK(mentions(cluster.must({"status"}), "no key expires in database 2 "));
+  follower.stop();
+}
+
+TEST_CASE("a replay that ends leaves the pause of expiry to any that goes on") {
+  Cluster cluster(with_few_arcs(1));
+  const SourceRedis redis(kAsPrimary + Words{"--repl-ping-replica-period", "3000", "--repl-timeout", "3600"});
+  const auto is_paused = [&] { return mentions(cluster.must({"status"}), "no key expires"); };
+  Following first(cluster, redis.url() + "/0"), second(cluster, redis.url() + "/0");
+  first.process.signal(SIGINT);
+  CHECK(mentions(first.process.wait().err, "has taken over"));
+  CHECK(is_paused());
+
+  std::string commands;
+  for (int i = 0; i < 5000; ++i) commands += encode({"SELECT", "1"}) + encode({"INCR", "n"});
+  Process import(cluster.kvctl_command({"import", cluster.dir().write("aof", commands), "--db", "1"}));
+  REQUIRE(eventually([&] { return mentions(cluster.must({"status"}), "database 0 or 1") || import.exit_code(); }));
+  import.signal(SIGSTOP);
+  second.stop();
+  const bool is_unfinished = cluster.kvctl({"get", "--db", "1", "n"}).out != "5000";
+  CHECK((is_paused() || !is_unfinished));
+  import.signal(SIGCONT);
+  CHECK(import.wait().exit_code == 0);
+  CHECK_FALSE(is_paused());
 }
 
 TEST_CASE("a Redis that has lost its keys does not take the cluster's with it") {

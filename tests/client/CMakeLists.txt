@@ -1,4 +1,5 @@
-ringkv_test(cli_test unit SOURCES bench_math_test.cpp collection_rows_test.cpp command_line_test.cpp expiry_test.cpp formats_test.cpp
+ringkv_test(cli_test unit SOURCES archive_files_test.cpp bench_math_test.cpp collection_rows_test.cpp command_line_test.cpp
+  expiry_test.cpp formats_test.cpp
   LIBRARIES ringkv_cli ringkv_scratch)
 
 ringkv_test(client_test cluster SOURCES addresses_test.cpp import_test.cpp kvctl_test.cpp library_test.cpp transfer_test.cpp

@@ -9,6 +9,7 @@
 #include <utility>
 #include <vector>
 
+#include "ringkv/changes.hpp"
 #include "ringkv/commands.hpp"
 #include "ringkv/operation.hpp"
 #include "ringkv/result.hpp"
@@ -36,6 +37,21 @@ struct ScanOptions {
 struct ScanPage {
   std::vector<Item> items;  // In no useful order.
   std::string cursor;       // Empty after the last page.
+};
+
+// The changes of a cluster, a page at a time. It is for one thread at a time, and must not outlive its client.
+class ChangeFeed {
+ public:
+  // The first page has only the cursor at which the feed begins. After that a page with a cursor comes about once a
+  // second, though nothing changes. After kUnavailable, call again: nothing is lost or repeated. kHistoryGone means
+  // that some changes are no longer kept.
+  Result<ChangePage> next() { return next_(); }
+
+ private:
+  friend class Client;
+  explicit ChangeFeed(std::function<Result<ChangePage>()> next) : next_(std::move(next)) {}
+
+  std::function<Result<ChangePage>()> next_;
 };
 
 // A client of one cluster, safe to share between threads. It connects on first use and retries by itself.
@@ -83,6 +99,8 @@ class Client {
   // the key as it is. A loop that passes each revision back may skip a value, but never the latest.
   Result<KeyState> watch(std::string key, std::optional<Revision> seen = {},
                          std::chrono::milliseconds patience = kForEver);
+  // Every write to any database, whichever is this client's. It needs the setting `history`.
+  [[nodiscard]] ChangeFeed changes(ChangeOptions options = {});
 
   // Each returns at once, unless 1,024 requests or 32 MiB are in flight: then it waits for room. Requests in flight
   // together have no order among them.

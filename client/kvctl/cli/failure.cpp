@@ -12,6 +12,7 @@ namespace ringkv::kvctl {
 Exit exit_for(Cause cause) {
   switch (cause) {
     case Cause::kInvalid:
+    case Cause::kHistoryGone:
     case Cause::kForeign: return Exit::kInvalid;
     case Cause::kDenied: return Exit::kDenied;
     case Cause::kUnknown: return Exit::kUnknown;

@@ -1,80 +1,43 @@
 #include "client/kvctl/formats/backup.hpp"
 
+#include "client/kvctl/archive/archiver.hpp"
+#include "client/kvctl/archive/restoration.hpp"
 #include "client/kvctl/commands/cluster_settings.hpp"
 #include "client/kvctl/commands/commands.hpp"
 #include "client/kvctl/commands/saved_users.hpp"
 #include "client/kvctl/commands/transfer.hpp"
+#include "client/kvctl/export/backing_up.hpp"
 #include "client/kvctl/export/cluster_source.hpp"
-#include "client/kvctl/formats/whole_file.hpp"
+#include "client/kvctl/formats/times.hpp"
+#include "client/kvctl/import/replayer.hpp"
 #include "common/base/text.hpp"
+#include "common/wire/changes.hpp"
 
 namespace ringkv::kvctl {
 namespace {
 
-constexpr int kMaxBackupTries = 3;
-// A node that could not read its data takes about a second to leave its arcs to the others.
-constexpr Duration kRestBetweenTries = 2s;
+constexpr Duration kUsualShortfall = 5s;  // Cuts are a second apart while an archive is kept.
 
-struct BackupRun {
-  std::uint64_t keys = 0;
-  bool lost_instant = false;  // A node failed while it was being read.
-};
+Json::Field time_field(std::string name, WallTime time) { return {std::move(name), time.time_since_epoch().count()}; }
 
-Task<Status> rest(Loop& loop, Duration time) {
-  co_await sleep(loop, time);
-  co_return Status::ok();
-}
-
-Status back_up(Session& session, const WriteBytes& write, BackupRun& run) {
-  const Result<std::vector<SavedSetting>> settings = save_settings(session);
-  if (!settings) return settings.error();
-  Result<PinnedInstant> snapshot = session.run_until_interrupt(PinnedInstant::take(session.router()));
-  if (!snapshot) return snapshot.error();
-  if (snapshot->pause() > PinnedInstant::kUsualPause) {
-    say("the cluster was slow to stand still, and writes may have waited " + format_duration(snapshot->pause()));
-  }
-  session.out().while_blocked([&] {
-    snapshot->renew();
-    (void)session.run(rest(session.loop(), 10ms));  // The renewal is sent only while the loop runs.
-  });
-  ClusterSource source(session, std::nullopt, &*snapshot);
-  Status status = write_backup(*settings, source, write);
-  session.out().while_blocked(nullptr);
-  session.run(snapshot->release());
-  run.lost_instant = !status && status.error().cause == Cause::kUnavailable && check_interrupt();
-  run.keys = source.keys_read();
-  return status;
-}
-
-Status back_up_to_output(Session& session, BackupRun& run) {
-  Output& out = session.out();
-  const auto sink = [&](std::string_view bytes) {
-    out.write(bytes);
-    return out.flush();
-  };
-  Status status = back_up(session, sink, run);
-  if (!run.lost_instant) return status;
-  return Error{status.error().cause, status.error().message + "; what was written is no whole backup, so run it again"};
-}
-
-Status back_up_to_file(Session& session, const std::string& path, BackupRun& run) {
-  for (int tries = 1;; ++tries) {
-    const Result<std::unique_ptr<WholeFile>> file = WholeFile::create(path);
-    if (!file) return file.error();
-    run = {};
-    const Status written = back_up(session, [&](std::string_view bytes) { return (*file)->write(bytes); }, run);
-    if (!run.lost_instant || tries == kMaxBackupTries) return written ? (*file)->commit() : written;
-    say(written.error().message + "; beginning again");
-    if (Status rested = session.run_until_interrupt(rest(session.loop(), kRestBetweenTries)); !rested) return rested;
-  }
+Result<Exit> keep_archive(Session& session, const std::string& directory) {
+  if (directory == "-") return invalid("--follow keeps an archive in a directory; kvctl changes writes to a pipe");
+  catch_stop_request();
+  const Result<Archiver::Counts> done = Archiver(session, directory).run();
+  if (!done) return done.error();
+  return session.announce(
+      Json::object({{"backups", done->backups}, {"changes", done->changes}, time_field("time_ms", done->reached)}),
+      fmt::format("stopped with all up to {}, after {} and {}", spell_moment(done->reached),
+                  count_of(done->backups, "backup"), count_of(done->changes, "change")));
 }
 
 Result<Exit> backup(Session& session) {
   const std::string path = session.args().text("FILE");
+  if (session.args().has("--db")) return invalid("a backup holds every database; export takes --db");
+  if (session.args().has("--follow")) return keep_archive(session, path);
   const bool piped = path == "-";
   if (piped && session.json()) return invalid("--json excludes a backup to standard output");
   if (piped && session.out().terminal()) return invalid("a backup is not text; send it to a pipe or a file");
-  if (session.args().has("--db")) return invalid("a backup holds every database; export takes --db");
   catch_interrupts();
   BackupRun run;
   const Status status = piped ? back_up_to_output(session, run) : back_up_to_file(session, path, run);
@@ -92,51 +55,119 @@ Json settings_as_json(const std::vector<SavedSetting>& settings) {
   return Json::object(fields);
 }
 
-Exit report_check(Session& session, RowCount keys, std::vector<SavedSetting> settings) {
+// What a restore has to say of an archive, beside its keys.
+struct Beside {
+  std::vector<Json::Field> fields;
+  std::string text;
+};
+
+Exit report_check(Session& session, RowCount keys, std::vector<SavedSetting> settings, Beside beside = {}) {
   std::ranges::transform(settings, settings.begin(), without_secrets);
   for (const auto& [name, value] : settings) {
     if (!session.json()) say(fmt::format("the backup has {} {}", name, value));
   }
-  return session.announce(
-      Json::object({{"keys", keys.live}, {"expired", keys.expired}, {"settings", settings_as_json(settings)}}),
-      "the backup is whole, and would restore " + describe(keys, "key"));
+  beside.fields.insert(beside.fields.begin(),
+                       {{"keys", keys.live}, {"expired", keys.expired}, {"settings", settings_as_json(settings)}});
+  return session.announce(Json::object(beside.fields),
+                          "the backup is whole, and would restore " + describe(keys, "key") + beside.text);
 }
 
-Status check_empty(Session& session) {
+Exit finish_restore(Session& session, RowCount keys, const std::vector<SavedSetting>& saved, Beside beside = {}) {
+  const RestoredSettings settings = restore_settings(session, saved);
+  beside.fields.insert(beside.fields.begin(), {{"keys", keys.live},
+                                               {"expired", keys.expired},
+                                               {"settings_restored", settings_as_json(settings.changed)},
+                                               {"settings_not_restored", settings_as_json(settings.left)}});
+  return session.announce(Json::object(beside.fields), "restored " + describe(keys, "key") + beside.text);
+}
+
+// Empties the cluster under --replace. Returns whether it still has keys.
+Result<bool> make_room(Session& session) {
   const Result<std::set<Database>> used = databases_in_use(session);
-  if (!used) return used.error();
-  if (used->empty()) return Status::ok();
-  return invalid("the cluster is not empty; --overwrite replaces the keys that the backup has too");
+  if (!used) return nothing_went_in(used.error(), "key");
+  if (session.args().has("--replace")) {
+    if (const Status flushed = flush_covered(session, {}); !flushed) return nothing_went_in(flushed.error(), "key");
+    return false;
+  }
+  if (used->empty() || session.args().has("--overwrite")) return !used->empty();
+  return nothing_went_in(invalid("the cluster is not empty; --overwrite replaces the keys that the backup has too, and "
+                                 "--replace deletes all the others as well"),
+                         "key");
 }
 
-Result<Exit> restore(Session& session) {
-  if (session.args().has("--db")) return invalid("a restore brings back every database; import takes --db");
-  catch_interrupts();
+// Any other cause would promise that nothing was changed.
+Error after_making_room(Session& session, Error error) {
+  if (!session.args().has("--replace")) return error;
+  return {Cause::kUnknown, "the cluster was emptied, and then: " + error.message};
+}
+
+Result<Exit> restore_file(Session& session, Input& input) {
+  if (session.args().has("--until"))
+    return invalid("--until is for the directory of an archive, and {} is a backup of one instant", input.name());
+  if (input.terminal()) return invalid("a backup is not text; give a file, or pipe one in");
   const bool dry = session.args().has("--dry-run");
-  Result<Input> input = Input::open(session.args().text("FILE"));
-  if (!input) return input.error();
-  if (input->terminal()) return invalid("a backup is not text; give a file, or pipe one in");
-  if (const Status kept = dry ? Status::ok() : input->keep_for_rewind(); !kept) return kept.error();
-  BackupSource source(*input);
+  if (const Status kept = dry ? Status::ok() : input.keep_for_rewind(); !kept) return kept.error();
+  BackupSource source(input);
   Result<RowCount> keys = check_rows(session, source);
   if (!keys) return nothing_went_in(keys.error(), "key");
   if (dry) return report_check(session, *keys, source.settings());
 
-  Status ready = session.args().has("--overwrite") ? Status::ok() : check_empty(session);
-  if (ready) ready = input->rewind();
-  if (!ready) return nothing_went_in(ready.error(), "key");
+  if (const Status ready = input.rewind(); !ready) return nothing_went_in(ready.error(), "key");
+  if (const Result<bool> room = make_room(session); !room) return room.error();
   Loader loader(session.loop(), session.router());
   keys = load(session, source, loader, "key");
   if (!keys) {
     const std::string advice = loader.changed_anything() ? "; --overwrite finishes the restore" : "";
-    return Error{keys.error().cause, keys.error().message + advice};
+    return after_making_room(session, {keys.error().cause, keys.error().message + advice});
   }
-  const RestoredSettings settings = restore_settings(session, source.settings());
-  return session.announce(Json::object({{"keys", keys->live},
-                                        {"expired", keys->expired},
-                                        {"settings_restored", settings_as_json(settings.changed)},
-                                        {"settings_not_restored", settings_as_json(settings.left)}}),
-                          "restored " + describe(*keys, "key"));
+  return finish_restore(session, *keys, source.settings());
+}
+
+Json list_generations(Session& session, const ArchiveIndex& index) {
+  std::vector<Json> spans;
+  for (const Generation& each : index.generations) {
+    const WallTime from = time_of_cut(each.first_cut), to = time_of_cut(each.last_cut);
+    if (!session.json()) say(fmt::format("the archive has {} to {}", spell_moment(from), spell_moment(to)));
+    spans.push_back(Json::object({time_field("from_ms", from), time_field("to_ms", to)}));
+  }
+  return Json::array(spans);
+}
+
+Result<Exit> restore_archive(Session& session, const std::string& directory) {
+  std::optional<WallTime> until;
+  if (session.args().has("--until")) until = *parse_moment(session.args().text("--until"), session.loop().wall());
+  const Result<ArchiveIndex> index = ArchiveIndex::read(directory);
+  if (!index) return nothing_went_in(index.error(), "key");
+  Restoration job(session, *index);
+  if (const Status whole = job.check(until); !whole) return nothing_went_in(whole.error(), "key");
+  if (until && *until - job.time() > kUsualShortfall) {
+    say(fmt::format("warning: the last cut by then is {} earlier", format_roughly(*until - job.time())));
+  }
+  Beside beside{{{"changes", job.changes()}, time_field("time_ms", job.time())},
+                fmt::format(" and {}, as of {}", count_of(job.changes(), "change"), spell_moment(job.time()))};
+  if (session.args().has("--dry-run")) {
+    beside.fields.push_back({"spans", list_generations(session, *index)});
+    return report_check(session, {job.keys()}, job.settings(), std::move(beside));
+  }
+  const Result<bool> has_keys = make_room(session);
+  if (!has_keys) return has_keys.error();
+  if (const Status written = job.write(*has_keys); !written) return after_making_room(session, written.error());
+  return finish_restore(session, {job.keys()}, job.settings(), std::move(beside));
+}
+
+Result<Exit> restore(Session& session) {
+  const Arguments& args = session.args();
+  if (args.has("--db")) return invalid("a restore brings back every database; import takes --db");
+  if (args.has("--overwrite") && args.has("--replace")) return invalid("--overwrite excludes --replace");
+  catch_interrupts();
+  Result<Input> input = Input::open(args.text("FILE"));
+  if (!input) return input.error();
+  return input->directory() ? restore_archive(session, input->name()) : restore_file(session, *input);
+}
+
+Status check_moment(std::string_view text) {
+  const Result<WallTime> time = parse_moment(text, WallTime());
+  return time ? Status::ok() : time.error();
 }
 
 }  // namespace
@@ -146,15 +177,23 @@ std::vector<Subcommand> backup_commands() {
            .summary = "Write one instant of the cluster, with its settings, to a checksummed file",
            .options = {{.name = "FILE",
                         .help = "It appears only when it is complete; - is standard output",
-                        .required = true}},
-           .examples = {"kvctl backup monday.ringkv", "kvctl backup - | ssh vault 'cat > monday.ringkv'"},
+                        .required = true},
+                       {"--follow", "", "Keep an archive in that directory: a backup, then all changes until Ctrl-C"}},
+           .examples = {"kvctl backup monday.ringkv", "kvctl backup --follow /var/backups/ringkv",
+                        "kvctl backup - | ssh vault 'cat > monday.ringkv'"},
            .run = backup},
           {.name = "restore",
-           .summary = "Check a backup, then load it into an empty cluster of any shape",
-           .options = {{.name = "FILE", .help = "Made by kvctl backup; - is standard input", .required = true},
+           .summary = "Check a backup or an archive, then load it into an empty cluster of any shape",
+           .options = {{.name = "FILE",
+                        .help = "A backup, the directory of an archive, or - for standard input",
+                        .required = true},
+                       {"--until", "TIME", "Of an archive, as 2030-01-31T12:00:00Z or '10m ago' [default: its end]",
+                        check_moment},
                        {"--overwrite", "", "Allow a cluster that has keys; those not in the backup stay"},
+                       {"--replace", "", "First delete all the cluster's keys and functions"},
                        {"--dry-run", "", "Only check the backup, which needs no cluster"}},
-           .examples = {"kvctl restore monday.ringkv", "kvctl restore --dry-run monday.ringkv"},
+           .examples = {"kvctl restore monday.ringkv", "kvctl restore --dry-run monday.ringkv",
+                        "kvctl restore /var/backups/ringkv --until '10m ago' --replace"},
            .run = restore,
            .mutates = true}};
 }

@@ -9,6 +9,7 @@ namespace ringkv::kvctl {
 [[nodiscard]] std::vector<Subcommand> key_commands();
 [[nodiscard]] std::vector<Subcommand> call_commands();
 [[nodiscard]] std::vector<Subcommand> watch_commands();
+[[nodiscard]] std::vector<Subcommand> changes_commands();
 [[nodiscard]] std::vector<Subcommand> status_commands();
 [[nodiscard]] std::vector<Subcommand> top_commands();
 [[nodiscard]] std::vector<Subcommand> cluster_commands();

@@ -136,6 +136,18 @@ std::string vitals_table(const admin::ClusterStatus& cluster) {
   return table.text();
 }
 
+// Empty if there is none.
+std::string name_paused_databases(const Tunables& tunables) {
+  const WallTime now = std::chrono::floor<WallTime::duration>(std::chrono::system_clock::now());
+  const std::uint32_t paused = paused_databases(tunables, now);
+  if (paused == PausedExpiry::kEverywhere) return "any database";
+  std::string names;
+  for (std::size_t database = 0; database < kDatabases; ++database) {
+    if ((paused >> database & 1) != 0) names += fmt::format("{} {}", names.empty() ? "database" : " or", database);
+  }
+  return names;
+}
+
 std::vector<std::string> remarks(const admin::ClusterStatus& cluster) {
   const RingSpec& spec = cluster.ring->spec();
   std::vector<std::string> lines;
@@ -149,10 +161,9 @@ std::vector<std::string> remarks(const admin::ClusterStatus& cluster) {
     lines.push_back(fmt::format("Cancelled: {} ({}).", spec.history.back().summary, spec.history.back().reason));
   }
   if (const std::string left = admin::upgrade_left(cluster); !left.empty()) lines.push_back("Note: " + left + ".");
-  if (paused_databases(cluster.tunables, std::chrono::floor<WallTime::duration>(std::chrono::system_clock::now())) !=
-      0) {
-    lines.emplace_back(
-        "Note: no key expires while kvctl replays the writes of a Redis, or for 5 minutes if it is killed.");
+  if (const std::string paused = name_paused_databases(cluster.tunables); !paused.empty()) {
+    lines.push_back(fmt::format(
+        "Note: no key expires in {} while kvctl replays writes, or for 5 minutes if it is killed.", paused));
   }
   if (cluster.queued_changes > 0)
     lines.push_back(fmt::format("Queued: {}.", count_of(cluster.queued_changes, "change")));

@@ -9,13 +9,7 @@
 namespace ringkv::kvctl {
 namespace {
 
-constexpr Duration kIdlePoll = 5ms, kLookEvery = 500ms, kRestAfterFailure = 250ms;
-constexpr Duration kPatienceWhenStopping = 10s;
-
-Task<Status> rest_for(Loop& loop, Duration time) {
-  co_await sleep(loop, time);
-  co_return Status::ok();
-}
+constexpr Duration kIdlePoll = 5ms, kLookEvery = 500ms;
 
 class LinkRows final : public RowSource {
  public:
@@ -106,7 +100,7 @@ Status Follower::follow() {
     histories_.insert(bookmark_.points[i].history);
     links_[i]->begin_commands({databases_, bookmark_.points[i].selected, !primaries_[i].slots.empty()});
   }
-  last_trouble_.clear();
+  patience_.note_success();
   return stream();
 }
 
@@ -164,8 +158,9 @@ Status Follower::copy() {
   }
   if (Status allowed = allow_loss(keys); !allowed) return allowed;
   Bookmark next = blank_;
-  Status status = pause_.begin();
-  if (status) status = save(next);
+  // First, or a follower that was killed here would leave a new pause to vouch for an old bookmark.
+  Status status = save(next);
+  if (status) status = pause_.begin();
   if (status) status = flush_covered(session_, databases_, owns_keys_ || session_.args().has("--replace"));
   if (!status) return status;
   owns_keys_ = true;
@@ -213,7 +208,7 @@ Status Follower::stream() {
     }
     if (linked && lag.note_applied(bookmark_.points, session_.loop().now()) && is_last_look) return Status::ok();
     if (is_idle && !linked) return linked;
-    if (is_idle) std::ignore = session_.run(rest_for(session_.loop(), kIdlePoll));
+    if (is_idle) std::ignore = session_.rest(kIdlePoll);
     if (Status going = check_interrupt(); !going) return going;
   }
 }
@@ -258,8 +253,10 @@ Status Follower::let_go() {
     next.keys = keys ? *keys : 0;
     status = keys ? save(next) : keys.error();
   }
-  // One that has not taken over leaves the pause to the follower that may still be running.
+  // One that has not taken over, or has been taken over from, leaves the pause to the follower that may still be
+  // running.
   if (bookmark_.follower != blank_.follower && !bookmark_.stopped) return status;
+  if (!status && status.error().cause == Cause::kForeign) return status;
   const Status resumed = pause_.end();
   return status ? resumed : status;
 }
@@ -295,15 +292,10 @@ Status Follower::keep_paused() {
 }
 
 bool Follower::waits_out(const Error& error) {
-  if ((error.cause != Cause::kUnavailable && error.cause != Cause::kUnknown) || !check_interrupt()) return false;
-  const Instant now = session_.loop().now();
-  if (last_trouble_.empty()) give_up_at_.reset();
-  if (is_asked_to_stop() && !give_up_at_) give_up_at_ = now + kPatienceWhenStopping;
-  if (give_up_at_ && now > *give_up_at_) return false;
-  if (std::exchange(last_trouble_, error.message) != error.message) say(error.message + "; trying again");
+  if (!patience_.waits_out(error)) return false;
   // Or a long outage of Redis would let the pause lapse.
   if (pause_.has_begun()) std::ignore = keep_paused();
-  return static_cast<bool>(session_.run(rest_for(session_.loop(), kRestAfterFailure)));
+  return true;
 }
 
 }  // namespace ringkv::kvctl

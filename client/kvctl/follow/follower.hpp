@@ -3,6 +3,7 @@
 #include <set>
 
 #include "client/kvctl/follow/link.hpp"
+#include "client/kvctl/follow/patience.hpp"
 #include "client/kvctl/follow/primaries.hpp"
 #include "client/kvctl/import/expiry_pause.hpp"
 #include "client/kvctl/import/replayer.hpp"
@@ -57,7 +58,8 @@ class Follower {
   Bookmark blank_;  // Of this run, with no points.
   PrimaryFinder finder_;
   BookmarkStore store_{session_};
-  ExpiryPause pause_{session_};
+  ExpiryPause pause_{session_, ExpiryPause::Holder::kFollower, databases_};
+  Patience patience_{session_};
 
   Bookmark bookmark_;
   bool owns_keys_ = false;           // Every key of the cluster came from this source.
@@ -66,8 +68,6 @@ class Follower {
   std::vector<std::unique_ptr<Link>> links_;  // One for each of those, as are the bookmark's points.
   Counts counts_;
   bool has_linked_ = false;
-  std::string last_trouble_;
-  std::optional<Instant> give_up_at_;
 };
 
 }  // namespace ringkv::kvctl

@@ -42,7 +42,8 @@ Status drop_stream_options(CommandWords& words) {
   return Status::ok();
 }
 
-// The cluster may have the library already: from another primary of a Redis Cluster, or from before the import.
+}  // namespace
+
 void allow_for_repeats(Replay& replay) {
   CommandWords& words = replay.words;
   if (words.size() == 3 && data::spells(words[1], "load")) words.insert(words.begin() + 2, "REPLACE");
@@ -51,8 +52,6 @@ void allow_for_repeats(Replay& replay) {
   }
   replay.may_fail = data::spells(words[1], "delete");
 }
-
-}  // namespace
 
 Result<std::optional<Replay>> CommandLog::next() {
   std::uint64_t start = in_.offset();

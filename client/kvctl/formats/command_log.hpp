@@ -43,6 +43,8 @@ class CommandLog {
   bool is_inside_ = false;
 };
 
+// Of a FUNCTION. The cluster may have the library already: from another primary of a Redis Cluster, or from before.
+void allow_for_repeats(Replay& replay);
 // The earliest deadline that the command may give to a field of a hash.
 [[nodiscard]] WallTime first_field_deadline(const CommandWords& words);
 

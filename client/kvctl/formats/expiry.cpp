@@ -4,12 +4,11 @@
 #include <array>
 #include <cctype>
 #include <cmath>
-#include <cstring>
-#include <ctime>
 
 #include "client/kvctl/cli/failure.hpp"
 #include "client/kvctl/formats/names.hpp"
 #include "client/kvctl/formats/pattern.hpp"
+#include "client/kvctl/formats/times.hpp"
 #include "common/base/text.hpp"
 
 namespace ringkv::kvctl {
@@ -65,32 +64,6 @@ Result<std::optional<long double>> number_in_cell(std::string_view text, bool ty
   return parse_number(plain, number) && std::isfinite(number) ? std::optional(number) : std::nullopt;
 }
 
-// RFC 3339, with a T or a space. Nothing without a zone.
-std::optional<WallTime> time_in_cell(std::string_view text) {
-  constexpr std::size_t kDateBytes = 10;
-  std::string spelt(text);
-  if (spelt.size() <= kDateBytes || spelt.find('\0') != std::string::npos) return std::nullopt;
-  if (spelt[kDateBytes] == 'T') spelt[kDateBytes] = ' ';
-  std::tm parts{};
-  const char* rest = strptime(spelt.c_str(), "%Y-%m-%d %H:%M:%S", &parts);
-  if (rest == nullptr) return std::nullopt;
-  std::string thousandths;
-  if (*rest == '.') {
-    thousandths.assign(rest + 1, std::strspn(rest + 1, "0123456789"));
-    rest += 1 + thousandths.size();
-  }
-  thousandths.resize(3, '0');
-  if (!same_name(rest, "UTC")) {
-    rest = strptime(rest, "%z", &parts);
-    if (rest == nullptr || *rest != '\0') return std::nullopt;
-  }
-  using namespace std::chrono;
-  const year_month_day date = year(parts.tm_year + 1900) / (parts.tm_mon + 1) / parts.tm_mday;
-  if (!date.ok()) return std::nullopt;
-  return sys_days(date) + hours(parts.tm_hour) + minutes(parts.tm_min) + seconds(parts.tm_sec - parts.tm_gmtoff) +
-         milliseconds(std::stoi(thousandths));
-}
-
 }  // namespace
 
 bool looks_like_expiry(std::string_view name) {
@@ -127,7 +100,7 @@ Status ExpiryColumn::read(std::string_view text, bool typed, Row& row) const {
     row.ttl = std::chrono::ceil<std::chrono::milliseconds>(*life);
     return Status::ok();
   }
-  row.deadline = time_in_cell(text);
+  row.deadline = parse_time(text);
   if (row.deadline) return Status::ok();
   return invalid(
       "{}: {} is not a number, a duration such as 1h, or a time with its zone such as 2030-01-31T12:00:00Z; --no-ttl "

@@ -1,5 +1,6 @@
 #include "client/kvctl/formats/snapshot_rows.hpp"
 
+#include "common/rdb/payload.hpp"
 #include "common/rdb/reader.hpp"
 
 namespace ringkv::kvctl {
@@ -149,6 +150,17 @@ Status read_snapshot_rows(rdb::ByteReader& in, const SnapshotOptions& options, c
                           SnapshotRemarks& remarks) {
   RowMaker rows(options, take, remarks);
   return rdb::read_snapshot(in, rows);
+}
+
+Status read_payload_rows(std::string_view payload, Database database, const std::string& key, const TakeRow& take) {
+  const std::optional<rdb::Payload> opened = rdb::open_payload(payload);
+  if (!opened) return invalid("the payload of key {} is damaged", quote(key));
+  const SnapshotOptions options;
+  SnapshotRemarks remarks;
+  RowMaker rows(options, take, remarks);
+  Status status = rows.begin_key(database, key, std::nullopt);
+  if (status) status = rdb::read_value(*opened, rows);
+  return status ? rows.end_key() : status;
 }
 
 }  // namespace ringkv::kvctl

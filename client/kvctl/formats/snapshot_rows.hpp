@@ -24,5 +24,7 @@ struct SnapshotRemarks {
 // comes back as it was, and any other names its key or its offset.
 Status read_snapshot_rows(rdb::ByteReader& in, const SnapshotOptions& options, const TakeRow& take,
                           SnapshotRemarks& remarks);
+// Likewise for the payload of a RESTORE, as the rows of that key.
+Status read_payload_rows(std::string_view payload, Database database, const std::string& key, const TakeRow& take);
 
 }  // namespace ringkv::kvctl

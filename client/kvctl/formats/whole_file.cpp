@@ -36,11 +36,15 @@ Status WholeFile::commit() {
     return system_error("cannot write " + quote(path_));
   }
   partial_.clear();
-  const int directory = ::open(std::filesystem::absolute(path_).parent_path().c_str(), O_RDONLY);
-  const Status named =
-      directory < 0 || fsync(directory) == 0 ? Status::ok() : system_error("cannot sync " + quote(path_));
+  return sync_directory(std::filesystem::absolute(path_).parent_path());
+}
+
+Status sync_directory(const std::string& path) {
+  const int directory = ::open(path.c_str(), O_RDONLY);
+  if (directory < 0) return Status::ok();
+  Status synced = fsync(directory) == 0 ? Status::ok() : system_error("cannot sync " + quote(path));
   close(directory);
-  return named;
+  return synced;
 }
 
 }  // namespace ringkv::kvctl

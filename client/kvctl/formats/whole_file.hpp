@@ -29,4 +29,7 @@ class WholeFile {
   std::FILE* file_;
 };
 
+// So that the names in it outlast a power cut. One that may not be read is passed over.
+Status sync_directory(const std::string& path);
+
 }  // namespace ringkv::kvctl

@@ -49,7 +49,10 @@ Status erase_named_keys(Session& session, RedisFiles& files) {
 class FileImport {
  public:
   FileImport(Session& session, RedisFiles& files, const DatabaseMap& databases)
-      : session_(session), files_(files), databases_(databases), pause_(session) {}
+      : session_(session),
+        files_(files),
+        databases_(databases),
+        pause_(session, ExpiryPause::Holder::kFile, databases) {}
 
   Status check() {
     const Result<RowCount> rows = check_rows(session_, files_);
@@ -67,10 +70,8 @@ class FileImport {
   // Writes nothing.
   Status look_at_cluster() {
     if (counts.commands == 0) return Status::ok();
-    const Result<bool> paused = pause_.is_in_force();
-    const Result<std::uint64_t> keys = paused ? count_keys(session_, databases_) : paused.error();
+    const Result<std::uint64_t> keys = count_keys(session_, databases_);
     if (!keys) return keys.error();
-    was_paused_ = *paused;
     keeps_keys_ = *keys > 0 && !session_.args().has("--replace");
     if (!keeps_keys_ || !flushes_) return Status::ok();
     return invalid("the file has a flush, which would delete the keys that the cluster has now; --replace allows that");
@@ -82,22 +83,16 @@ class FileImport {
     if (status && keeps_keys_) status = erase_named_keys(session_, files_);
     if (status) status = load_snapshot();
     if (status) status = replay();
-    const Status resumed = was_paused_ ? Status::ok() : pause_.end();  // Another import may need it still.
+    const Status resumed = pause_.end();
     return status ? resumed : status;
   }
 
   FilesImported counts;
 
  private:
-  Status keep_paused() {
-    const Result<bool> kept = counts.commands == 0 ? true : pause_.keep();
-    if (!kept) return kept.error();
-    return *kept ? Status::ok() : Error{Cause::kUnknown, "it stood still for so long that keys may have expired early"};
-  }
-
   Status load_snapshot() {
     Loader loader(session_.loop(), session_.router());
-    const Result<RowCount> rows = load(session_, files_, loader, "row", [this] { return keep_paused(); });
+    const Result<RowCount> rows = load(session_, files_, loader, "row", [this] { return pause_.insist(); });
     if (!rows) return rows.error();
     counts.rows = *rows;
     return Status::ok();
@@ -106,7 +101,7 @@ class FileImport {
   Status replay() {
     Replayer replayer;
     const auto run = [&] {
-      const Status paused = keep_paused();
+      const Status paused = pause_.insist();
       return paused ? replayer.run(commit_to(session_)) : paused;
     };
     Status status = pour_commands(files_, "replaying", [&](Replay command) {
@@ -124,7 +119,7 @@ class FileImport {
   RedisFiles& files_;
   DatabaseMap databases_;
   ExpiryPause pause_;
-  bool flushes_ = false, keeps_keys_ = false, was_paused_ = false;
+  bool flushes_ = false, keeps_keys_ = false;
 };
 
 }  // namespace

@@ -89,11 +89,15 @@ void Bank::advance(std::size_t successes) {
   for (const Teller& teller : tellers_) REQUIRE(eventually([&] { return teller.successes >= goals[teller.number]; }));
 }
 
-Bank::Summary Bank::finish() {
+void Bank::stop() {
   for (Teller& teller : tellers_) teller.thread.request_stop();
+  for (Teller& teller : tellers_) teller.thread.join();
+}
+
+Bank::Summary Bank::finish() {
+  stop();
   Summary all;
-  for (Teller& teller : tellers_) {
-    teller.thread.join();
+  for (const Teller& teller : tellers_) {
     CHECK(teller.wrong_totals == std::vector<std::int64_t>{});
     const Summary& own = teller.summary;
     all = {all.transfers + own.transfers, all.aborted + own.aborted, all.readings + own.readings,

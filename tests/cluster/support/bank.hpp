@@ -25,9 +25,11 @@ class Bank {
 
   // Returns when every client has had this many more successes.
   void advance(std::size_t successes = 20);
+  // For a cluster whose accounts have been wiped.
+  void stop();
   // Stops, and checks that every reading had the right total.
   Summary finish();
-  // After finish(), for this cluster or a copy of it taken no sooner than `taken`: the balances are those that the
+  // After either, for this cluster or a copy of it taken no sooner than `taken`: the balances are those that the
   // slips explain, each transfer answered by then has one slip, and no refused transfer has any.
   void check_books(const Cluster& cluster, Clock::time_point taken = Clock::time_point::max()) const;
 
