@@ -14,6 +14,7 @@ add_library(ringkv_router STATIC
   router/ring_cache.cpp
   router/router.cpp
   router/pinned_instant.cpp
+  router/scales.cpp
   router/stored_scripts.cpp
 )
 target_link_libraries(ringkv_router PUBLIC ringkv_commands ringkv_common)

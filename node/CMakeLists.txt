@@ -16,13 +16,16 @@ add_library(ringkv_node STATIC
   cache/pending_entry.cpp
   cache/recorder.cpp
   cache/scan.cpp
+  cache/usage.cpp
   commit/attempt.cpp
+  commit/attempt_bounds.cpp
   commit/attempt_letters.cpp
   commit/budget.cpp
   commit/commit_group.cpp
   commit/decisions.cpp
   commit/fiber.cpp
   commit/group_run.cpp
+  commit/headroom.cpp
   commit/held_answers.cpp
   commit/locks.cpp
   commit/log_span.cpp
@@ -31,6 +34,7 @@ add_library(ringkv_node STATIC
   commit/other_logs.cpp
   commit/outbox.cpp
   commit/participant.cpp
+  commit/quotas.cpp
   commit/range_barrier.cpp
   commit/receipts.cpp
   commit/repeats.cpp
@@ -44,12 +48,15 @@ add_library(ringkv_node STATIC
   health/shard_watch.cpp
   lead/admission.cpp
   lead/audit.cpp
+  lead/evictor.cpp
   lead/executor.cpp
   lead/expiry.cpp
   lead/ranges.cpp
   lead/senders.cpp
   lead/shard.cpp
+  lead/victims.cpp
   lead/waiters.cpp
+  lead/weights.cpp
   log/asking.cpp
   log/catch_up.cpp
   log/digest.cpp

@@ -57,6 +57,7 @@ add_executable(kvctl
   commands/changes.cpp
   commands/cluster.cpp
   commands/cluster_settings.cpp
+  commands/data_use.cpp
   commands/export.cpp
   commands/import.cpp
   commands/keys.cpp

@@ -27,6 +27,7 @@ struct Function {
   std::uint8_t flags = 0;
 
   [[nodiscard]] bool writes() const { return (flags & 1) == 0; }
+  [[nodiscard]] bool allows_oom() const { return (flags & 2) != 0; }
 };
 
 struct Library {

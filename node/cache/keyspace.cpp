@@ -1,5 +1,7 @@
 #include "node/cache/keyspace.hpp"
 
+#include <bit>
+
 #include "common/base/check.hpp"
 #include "node/base/probes.hpp"
 #include "node/cache/scan.hpp"
@@ -38,7 +40,7 @@ Slot& Keyspace::slot(Database database, Position position, const std::string& na
   auto& [stored_name, found] = *slots_[database].try_emplace(name).first;
   if (found.name == nullptr) {
     found = {&stored_name, database, position};
-    found.accessed_at = uncached_access_;
+    found.last_use = uncached_uses_.find(database, name, {uncached_access_});
     slot_order_.push_back(&found);
     ++growth_;
     account(found);
@@ -234,10 +236,24 @@ Keyspace::Watches::iterator Keyspace::unwatch(Watches::iterator watch) {
   return watches_.erase(watch);
 }
 
+LastUse Keyspace::last_use(Database database, const std::string& name) const {
+  const auto found = slots_[database].find(name);
+  return found != slots_[database].end() ? found->second.last_use
+                                         : uncached_uses_.find(database, name, {uncached_access_});
+}
+
+void Keyspace::remember_uses(std::size_t keys) {
+  const std::size_t cells = keys == 0 ? 0 : std::max(std::bit_ceil(keys), uncached_uses_.size());
+  if (cells == uncached_uses_.size()) return;
+  const std::size_t before = uncached_uses_.bytes();
+  uncached_uses_.resize(cells);
+  charge(uncached_uses_.bytes(), before);
+}
+
 // A key or a page goes in once, however often it has changed.
 void Keyspace::seal(Sequence sequence) {
   for (Slot* slot : dirty_) {
-    entry_.add(slot->database, slot->place(), slot->stored, slot->head);
+    entry_.add(slot->database, slot->place(), slot->stored, slot->head, replica_.context.ring->is_past_gate());
     slot->stored = Stored::of(slot->head);
     slot->sequence = sequence;
     slot->dirty = false;
@@ -294,7 +310,8 @@ void Keyspace::evict(const Ballot& ballot, std::size_t most) {
     if (!can_go(slot) || slot.holder != nullptr) return false;
     charge(0, slot.bytes);
     uncached_time_ = std::max(uncached_time_, slot.time);
-    uncached_access_ = std::max(uncached_access_, slot.accessed_at);
+    uncached_access_ = std::max(uncached_access_, slot.last_use.at);
+    if (slot.stored.exists) uncached_uses_.keep(slot.database, *slot.name, slot.last_use);
     slots_[slot.database].erase(slots_[slot.database].find(*slot.name));
     return true;
   });
@@ -338,6 +355,7 @@ void Keyspace::forget_flushed(DatabaseSet databases, const Region& region) {
 }
 
 void Keyspace::forget_all() {
+  remember_uses(0);
   charge(0, own_bytes_);
   uncached_time_ = std::max(uncached_time_, entry_.floor().time);
   uncached_access_ = replica_.context.now();

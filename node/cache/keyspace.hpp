@@ -3,6 +3,7 @@
 #include <array>
 #include <deque>
 #include <map>
+#include <random>
 #include <string>
 #include <unordered_map>
 #include <vector>
@@ -12,6 +13,7 @@
 #include "node/cache/inheritance.hpp"
 #include "node/cache/pending_entry.hpp"
 #include "node/cache/recorder.hpp"
+#include "node/cache/usage.hpp"
 #include "node/log/replica.hpp"
 
 namespace ringkv {
@@ -68,7 +70,7 @@ struct Slot {
   Stored stored;
   Sequence sequence = 0;  // Of the entry that last changed it.
   WallTime time;          // Ask Keyspace::time_of().
-  Instant accessed_at;    // By a client. For one that has come into the cache, at the latest.
+  LastUse last_use;       // By a client.
   std::size_t bytes = 0;
   Holder* holder = nullptr;  // Ask Locks, which knows of any others.
   bool shared = false, crowded = false;
@@ -125,6 +127,13 @@ class Keyspace {
   // Has an absent key keep that revision for a while, so that deletes of other keys do not pass for changes of it.
   void watch(const Slot& slot, Revision revision);
   void recall_watch(std::string_view record_key, std::string_view value);
+
+  // A client has used the key.
+  void note_use(Slot& slot, Instant now) { slot.last_use.count(now, static_cast<std::uint32_t>(chance_())); }
+  // Whether or not it is in the cache, which this leaves as it is.
+  [[nodiscard]] LastUse last_use(Database database, const std::string& name) const;
+  // Has it remember that for about so many of the keys that leave the cache.
+  void remember_uses(std::size_t keys);
 
   [[nodiscard]] std::size_t dirty_bytes() const { return dirty_bytes_; }
   // Adds the effects of the changes since the last call, for the entry with that number.
@@ -194,6 +203,8 @@ class Keyspace {
   Stamp opening_;
   WallTime uncached_time_;
   Instant uncached_access_ = replica_.context.now();  // No key outside the cache has been used since.
+  UseTable uncached_uses_{uncached_access_};
+  std::minstd_rand chance_;
   Deadlines deadlines_{replica_.region};
   Recorder recorder_{entry_, replica_.context.ring->epoch()};
   std::function<void(const Slot*)> on_change_;

@@ -17,8 +17,8 @@ class PendingEntry {
   void add(const Effect& effect) { add_effect(effects_, effect); }
   void add(Effect::Kind kind, const Span& span, std::string_view value) { add_effect(effects_, kind, span, value); }
   // Turns what was stored of a key into `head`.
-  void add(Database database, const Place& place, const Stored& before, const data::Head& head) {
-    write_head(effects_, database, place, before, head);
+  void add(Database database, const Place& place, const Stored& before, const data::Head& head, bool weighed) {
+    write_head(effects_, database, place, before, head, weighed);
   }
   void raise_floor(const Floor& least) { floor_.raise(least); }
 

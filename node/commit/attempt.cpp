@@ -260,12 +260,6 @@ data::Head Attempt::read_head(Database database, const std::string& name) {
   return head;
 }
 
-std::optional<Duration> Attempt::idle_time(const data::Key& key) {
-  const Position position = position_of(key.name());
-  if (!is_here(position)) return std::nullopt;
-  return clock() - state_.keyspace().slot(key.database(), position, key.name()).accessed_at;
-}
-
 void Attempt::count_read(const data::Bytes& bytes) {
   read_bytes_ += bytes ? bytes->size() : 0;
   if (read_bytes_ > kMaxReadBytes)
@@ -426,11 +420,12 @@ Attempt::Decided Attempt::decide(std::uint64_t client) {
     RINGKV_CHECK(state_.locks().holds(holder_, slot, is_written(key) ? LockMode::kExclusive : LockMode::kShared));
     if (key.changed()) state_.keyspace().write(slot, key.head(), changed_pages(key), key.recording().commands());
     if (key.changed()) state_.keyspace().note_time(slot, time_.used());
-    if (key.accessed()) slot.accessed_at = decided_at;
+    if (key.accessed()) note_use(slot, key, decided_at);
     if (key.watched()) state_.keyspace().watch(slot, key.revision());
     // An absent key shows the floor, which any entry may have raised.
     saw = std::max(saw, slot.dirty || !key.exists() ? kNextEntry : slot.sequence);
   }
+  note_growth();
   decided_ = true;
   const Outbox::Mark letters = post_letters(client);
   return {others_.commit(letters) ? kNextEntry : saw, letters};

@@ -22,10 +22,13 @@ namespace ringkv {
 // that nothing was changed.
 inline constexpr Duration kPatienceForKeys = 3s;
 
+class Headroom;
+
 // What the transactions that have their home on one shard use between them.
 struct TxnResources {
   Router& router;  // To other logs.
   ThreadScripts& scripts;
+  Headroom& headroom;
   Budget budget;
   std::uint64_t last_ticket = 0;  // Of a blocked command.
 };
@@ -129,7 +132,9 @@ class Attempt final : public data::Source {
   [[nodiscard]] bool is_past_gate() const override { return ring_.is_past_gate(); }
   std::optional<std::uint64_t> count_subscribers(std::string_view channel, bool sharded) override;
   void note_event(const data::Key& key, data::Event kind, std::string_view event) override;
-  std::optional<Duration> idle_time(const data::Key& key) override;
+  std::optional<data::Usage> usage(const data::Key& key) override;
+  [[nodiscard]] bool evicts_by_frequency(Database database) const override;
+  [[nodiscard]] data::Room room_in(Database database) const override;
   ClusterScripts* scripts() override { return &scripts_; }
   std::int64_t count_keys(Database database) override;
   data::KeyListing list_keys(Database database, std::uint64_t from, std::string_view prefix,
@@ -164,6 +169,8 @@ class Attempt final : public data::Source {
   data::Head read_head_there(const Target& target);
   void lock_span(const SpanModes& needed);
   void upgrade_locks();
+  void note_use(Slot& slot, const data::Key& key, Instant now);
+  void note_growth();
   [[nodiscard]] bool must_invalidate() const;
   Outbox::Mark post_letters(std::uint64_t client);
 

@@ -140,7 +140,7 @@ Task<void> Participant::serve(Lock request, Responder responder) {
     if (remote->holder.revoked) co_return responder(lost_locks());
     if (locked.busy) co_return responder(locked);
     locked.time = std::max(locked.time, state_.keyspace().time_of(slot));
-    slot.accessed_at = state_.context().now();
+    state_.keyspace().note_use(slot, state_.context().now());
   }
   for (std::size_t bytes = 0; Slot * slot : slots) {
     if (!state_.keyspace().try_load(*slot)) {

@@ -12,6 +12,8 @@ namespace {
 // Commands that only arrived together are cut short here, which bounds what a pipeline holds in memory.
 constexpr std::size_t kEnoughForOneRequest = kMiB;
 constexpr std::size_t kLargeReply = 8 * kKiB;
+constexpr const char* kDatabaseIsFull =
+    "the data has reached max-data, and no key may be evicted; delete some, or change max-data or eviction";
 
 Blocked blocked_on(const data::Command& command, data::Call& call) {
   data::Block& block = *call.block;
@@ -25,6 +27,36 @@ Blocked blocked_on(const data::Command& command, data::Call& call) {
     blocked.keys.push_back({{call.database, key.name()}, key.exists() ? key.revision() : 0});
   }
   return blocked;
+}
+
+bool may_grow(const Statement& statement) {
+  using enum data::Command::Flags;
+  if (statement.operation) return data::may_grow(*statement.operation);
+  const Result<const data::Command*> command = data::look_up(statement.args);
+  return command && ((*command)->has(kGrows) || ((*command)->has(kEval) && (*command)->writes()));
+}
+
+// A script decides for itself.
+bool is_out_of_room(const Statement& statement, const data::Transaction& transaction) {
+  if (!transaction.room_in(statement.database).full) return false;
+  if (statement.operation) return data::may_grow(*statement.operation);
+  const Result<const data::Command*> command = data::look_up(statement.args);
+  return command && (*command)->has(data::Command::kGrows);
+}
+
+// As in Redis, a transaction is refused whole, so that none is left half done.
+void check_room(const Transact& request, const data::Transaction& transaction) {
+  for (const Statement& statement : request.statements) {
+    if (is_out_of_room(statement, transaction))
+      throw data::Interrupted{{Cause::kInvalid, statement.operation ? kDatabaseIsFull : data::kOutOfMemory}};
+  }
+}
+
+// Whether a pipeline should end before that statement, so that what it has written or deleted is weighed first.
+bool must_be_weighed(const Statement& next, const data::Transaction& transaction) {
+  const data::Room room = transaction.room_in(next.database);
+  const std::size_t written = transaction.written_bytes();
+  return (room.full ? written > 0 || transaction.flushed() != 0 : written >= room.at_once) && may_grow(next);
 }
 
 void run_operation(const Statement& statement, data::Transaction& transaction, Transacted& result) {
@@ -59,7 +91,10 @@ void run_command(const Transact& request, const Statement& statement, data::Tran
   }
   data::Call call{transaction, statement.database, statement.args, out};
   call.woken = request.woken;
-  if (command) {
+  if (command && request.divisible && (*command)->has(data::Command::kGrows) &&
+      is_out_of_room(statement, transaction)) {
+    out.error(data::kOutOfMemory);
+  } else if (command) {
     const std::size_t before = out.bytes.size();
     notes.begin_statement(result.ends.size());
     transaction.set_peeking(request.no_touch && (*command)->name != "touch");
@@ -89,6 +124,15 @@ bool is_reads(const Transact& request, std::size_t count) {
   return std::ranges::all_of(first_of(request, count), only_reads);
 }
 
+DatabaseSet databases_grown(const Transact& request) {
+  DatabaseSet databases = 0;
+  for (const Statement& statement : request.statements) {
+    const DatabaseSet own = statement.database < kDatabases ? data::only(statement.database) : 0;
+    if ((own & ~databases) != 0 && may_grow(statement)) databases |= own;
+  }
+  return databases;
+}
+
 void for_each_named_key(const Transact& request, std::size_t max_statements, const NamedKeyVisitor& visit) {
   for (const Watched& watched : request.watched) visit(watched.key.database, watched.key.name, false);
   for (const KeyName& key : request.to_watch) visit(key.database, key.name, true);
@@ -106,6 +150,7 @@ void for_each_named_key(const Transact& request, std::size_t max_statements, con
 
 Transacted run_statements(const Transact& request, data::Transaction& transaction, std::size_t max_statements,
                           std::size_t& ran, const GivesWay& gives_way) {
+  if (!request.divisible && !request.read_only) check_room(request, transaction);
   Transacted result;
   for (const auto& [key, revision] : request.watched) {
     if (transaction.open(key.database, key.name).revision() != revision) return {.aborted = true};
@@ -120,6 +165,7 @@ Transacted run_statements(const Transact& request, data::Transaction& transactio
   const Instant began = request.divisible ? transaction.clock() : Instant();
   for (const Statement& statement : first_of(request, max_statements)) {
     if (gives_way && request.divisible && ran > 0 && gives_way(statement)) break;
+    if (request.divisible && !request.read_only && ran > 0 && must_be_weighed(statement, transaction)) break;
     const std::size_t before = out.bytes.size();
     if (statement.operation) {
       run_operation(statement, transaction, result);

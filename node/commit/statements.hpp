@@ -26,5 +26,7 @@ Transacted run_statements(const Transact& request, data::Transaction& transactio
 
 // About what an answer takes in memory, and in a receipt.
 [[nodiscard]] std::size_t answer_bytes(const Transacted& answer);
+// Those that the request may add data to, as far as that can be told without running it.
+[[nodiscard]] DatabaseSet databases_grown(const Transact& request);
 
 }  // namespace ringkv

@@ -212,18 +212,24 @@ Status fill(Key& key, const rdb::Payload& payload) {
 
 struct RestoreOptions {
   bool replace = false, absolute = false;
+  std::optional<Usage> usage;
 };
 
-// Nothing keeps idle times or frequencies, so those are only checked.
 Result<RestoreOptions> parse_restore_options(OptionCursor words) {
+  constexpr std::int64_t kLongestIdle = 1 << 30;
   RestoreOptions options;
   std::string_view use;
   while (words.more()) {
     if (words.take("replace")) options.replace = true;
     if (words.take("absttl")) options.absolute = true;
-    if (words.choose(use, "idletime", 1)) TRY(words.at_least(0, "ERR Invalid IDLETIME value, must be >= 0"));
-    if (words.choose(use, "freq", 1) && !std::in_range<std::uint8_t>(TRY(words.integer()))) {
-      return refusal("ERR Invalid FREQ value, must be >= 0 and <= 255");
+    if (words.choose(use, "idletime", 1)) {
+      const std::int64_t idle = TRY(words.at_least(0, "ERR Invalid IDLETIME value, must be >= 0"));
+      options.usage = Usage{.idle = std::chrono::seconds(std::min(idle, kLongestIdle))};
+    }
+    if (words.choose(use, "freq", 1)) {
+      const std::int64_t frequency = TRY(words.integer());
+      if (!std::in_range<std::uint8_t>(frequency)) return refusal("ERR Invalid FREQ value, must be >= 0 and <= 255");
+      options.usage = Usage{.frequency = static_cast<std::uint8_t>(frequency)};
     }
   }
   TRY(words.finish());
@@ -257,6 +263,7 @@ Status restore(Call& call) {
     return filled.error();
   }
   if (deadline) key.set_expiry(deadline);
+  if (options.usage) key.set_usage(*options.usage);
   if (key.exists()) key.notify(Event::kNew, "new");  // Even in place of another.
   if (key.exists() || before.exists()) key.notify_stored(Event::kGeneric, "restore");
   return call.reply_ok();

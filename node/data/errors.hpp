@@ -26,6 +26,7 @@ inline constexpr const char* kNotAFloat = "ERR value is not a valid float";
 inline constexpr const char* kOnlyInHscan = "ERR NOVALUES option can only be used in HSCAN";
 inline constexpr const char* kNoSuchKey = "ERR no such key";
 inline constexpr const char* kTooLarge = "ERR string exceeds maximum allowed size (proto-max-bulk-len)";
+inline constexpr const char* kOutOfMemory = "OOM command not allowed when used memory > 'maxmemory'.";
 inline constexpr const char* kWrongType = "WRONGTYPE Operation against a key holding the wrong kind of value";
 
 }  // namespace ringkv::data

@@ -150,6 +150,8 @@ Status copy(Call& call) {
   }
   TRY(options.finish());
   if (database == call.database && call.args[1] == call.args[2]) return refusal(kSameObject);
+  if (database != call.database && !call.scripted && call.transaction.room_in(database).full)
+    return refusal(kOutOfMemory);
   call.first_source = 1;
   Key &from = call.key(1), &to = call.transaction.open(database, call.args[2]);
   if (!from.exists() || (to.exists() && !replace)) return call.reply_integer(0);
@@ -178,19 +180,28 @@ Status object_encoding(Call& call) {
 
 Status object_refcount(Call& call) { return call.target(2).exists() ? call.reply_integer(1) : call.reply_null(); }
 
+Result<Usage> usage_of(const Key& key, bool by_frequency) {
+  if (key.transaction().evicts_by_frequency(key.database()) != by_frequency) {
+    return refusal(std::string("ERR An LFU maxmemory policy is ") +
+                   (by_frequency ? "not selected, access frequency" : "selected, idle time") +
+                   " not tracked. Please note that when switching between policies at runtime LRU and LFU data will "
+                   "take some time to adjust.");
+  }
+  if (const std::optional<Usage> usage = key.transaction().usage(key)) return *usage;
+  return refusal(std::string("ERR the ") + (by_frequency ? "frequency" : "idle time") +
+                 " of this key is kept elsewhere: ask outside the transaction or script");
+}
+
 Status object_idletime(Call& call) {
   const Key& key = call.target(2);
   if (!key.exists()) return call.reply_null();
-  const std::optional<Duration> idle = call.transaction.idle_time(key);
-  if (!idle) return refusal("ERR the idle time of this key is kept elsewhere: ask outside the transaction or script");
-  return call.reply_integer(std::chrono::floor<std::chrono::seconds>(*idle).count());
+  return call.reply_integer(std::chrono::floor<std::chrono::seconds>(TRY(usage_of(key, false)).idle).count());
 }
 
 Status object_freq(Call& call) {
-  if (!call.target(2).exists()) return call.reply_null();
-  return refusal(
-      "ERR An LFU maxmemory policy is not selected, access frequency not tracked. Please note that when switching "
-      "between policies at runtime LRU and LFU data will take some time to adjust.");
+  const Key& key = call.target(2);
+  if (!key.exists()) return call.reply_null();
+  return call.reply_integer(TRY(usage_of(key, true)).frequency);
 }
 
 Status object_help(Call& call) {

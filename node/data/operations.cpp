@@ -119,6 +119,13 @@ void record(const Operation& operation, Key& key) {
 }  // namespace
 }  // namespace operations
 
+bool may_grow(const Operation& operation) {
+  using enum Operation::Kind;
+  const Operation::Kind kind = operation.kind;
+  if (kind == kSequence) return std::ranges::any_of(operation.steps, may_grow);
+  return operation.mutates() && kind != kDelete && kind != kSetExpiry && kind != kWatch;
+}
+
 Result<Outcome> apply(const Operation& operation, Transaction& transaction, Key& key) {
   if (key.exists() && key.type() != Type::kString && operations::reads_value(operation)) return refusal(kWrongType);
   const bool returns_value = operation.returns_previous || operation.kind == Operation::Kind::kGet;

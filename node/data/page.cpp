@@ -64,7 +64,11 @@ PageId Allocator::allocate() {
   const PageId id = take_number<kIdBytes>(last);
   free_.resize(free_.size() - kIdBytes);
   if (id == 0) return key_.add_page();
-  if (free_.empty()) free_ = *load(key_, id);
+  if (free_.empty()) {
+    free_ = *load(key_, id);
+  } else {
+    key_.expect_page(id, 0);
+  }
   return id;
 }
 

@@ -25,6 +25,7 @@ void set_paged_length(Key& key, std::size_t bytes) {
   append_varint(record, bytes);
   key.write(Type::kString, std::move(record));
   key.add_pages_up_to(blocks_in(bytes));
+  key.weigh_pages_as(bytes);
 }
 
 // Only the first `old_blocks` can have a page to erase.

@@ -33,6 +33,10 @@ std::vector<Bytes> Source::read_pages(const Key& key, PageId first, PageId last)
   return pages;
 }
 
+std::int64_t Key::weight() const {
+  return exists() ? static_cast<std::int64_t>(kRecordOverhead + name_.size() + bytes().size()) + head_.page_bytes : 0;
+}
+
 void Key::touch() {
   if (std::exchange(changed_in_, transaction_->command_) != transaction_->command_) ++head_.revision;
   if (recording_.is_on() && !std::exchange(is_unrecorded_, true)) transaction_->unrecorded_.push_back(this);
@@ -85,6 +89,9 @@ void Key::erase_for_good() {
 
 void Key::erase_pages() {
   head_.object = head_.pages = 0;
+  head_.page_bytes = 0;
+  head_.measured = false;
+  expected_page_ = {};
   pages_.clear();
   clean_pages_ = 0;
   has_stored_pages_ = false;
@@ -96,7 +103,10 @@ void Key::copy_from(Key& other) {
   erase_for_good();
   write(other.type(), std::string(other.bytes()));
   add_pages_up_to(other.head_.pages);
-  if (other.type() == Type::kString) other.load_pages(1, other.head_.pages);
+  if (other.type() == Type::kString && head_.pages > 0) {
+    other.load_pages(1, other.head_.pages);
+    weigh_pages_as(static_cast<std::size_t>(other.head_.page_bytes));
+  }
   for (PageId id = 1; id <= other.head_.pages; ++id) {
     transaction_->tick();
     if (const Bytes bytes = other.page(id)) write_page(id, *bytes);
@@ -198,6 +208,7 @@ void Key::add_pages_up_to(PageId last) {
   if (last <= head_.pages) return;
   if (head_.object == 0) {
     head_.object = transaction_->random().id();
+    head_.measured = transaction_->is_past_gate();
     has_stored_pages_ = false;
   }
   head_.pages = last;
@@ -211,7 +222,22 @@ void Key::write_page(PageId id, std::string bytes) {
 
 void Key::erase_page(PageId id) { change_page(id, nullptr); }
 
+void Key::weigh_pages_as(std::size_t bytes) {
+  head_.page_bytes = static_cast<std::int64_t>(bytes);
+  head_.measured = true;
+}
+
+// A tree has as a rule just read the nodes that it changes.
+void Key::reweigh_page(PageId id, const Bytes& bytes) {
+  const auto [expected, expected_bytes] = std::exchange(expected_page_, {});
+  if (head_.type == Type::kString || !transaction_->is_past_gate()) return;
+  const auto size_of = [](const Bytes& of) { return of ? of->size() : 0; };
+  const std::size_t before = expected == id ? expected_bytes : size_of(page(id));
+  head_.page_bytes += static_cast<std::int64_t>(size_of(bytes) - before);
+}
+
 void Key::change_page(PageId id, Bytes bytes) {
+  reweigh_page(id, bytes);
   Page& page = pages_[id];
   Cost cost = cost_;
   const auto name_is_free = [this](const Bytes& of) { return !of || head_.type == Type::kString; };
@@ -270,6 +296,13 @@ Key& Transaction::open(Database database, std::string_view name) {
     next_command();
   }
   return key;
+}
+
+std::optional<Usage> Transaction::usage(const Key& key) {
+  if (key.given_usage()) return key.given_usage();
+  std::optional<Usage> found = source_.usage(key);
+  if (found && key.accessed()) found->idle = {};
+  return found;
 }
 
 std::int64_t Transaction::count_keys(Database database) {

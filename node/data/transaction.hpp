@@ -53,6 +53,24 @@ struct Head {
   std::uint64_t object = 0;  // Random, and names the pages. 0 until there is one.
   PageId pages = 0;          // Their ids are from 1 to this, with gaps.
   Bytes bytes;               // Null if the key is absent.
+  // What a collection's pages hold, or a paged string's length. Unless it is `measured`, the pages are from before the
+  // gate, and this is only how they have changed since.
+  std::int64_t page_bytes = 0;
+  bool measured = false;
+};
+
+// How a key has been used, which is what eviction goes by. It is never stored.
+struct Usage {
+  static constexpr std::uint8_t kNewKey = 5;
+
+  Duration idle{};
+  std::uint8_t frequency = kNewKey;  // Redis's logarithmic count.
+};
+
+// What the bounds on data leave a database.
+struct Room {
+  bool full = false;               // Commands that can add data are refused.
+  std::size_t at_once = SIZE_MAX;  // A pipeline should write no more before it asks again.
 };
 
 // Why a request cannot go on, which decides what is done about it.
@@ -136,8 +154,11 @@ class Source {
   virtual std::optional<std::uint64_t> count_subscribers(std::string_view /*channel*/, bool /*sharded*/) { return 0; }
   // Told of every keyspace event, in order.
   virtual void note_event(const Key& /*key*/, Event /*kind*/, std::string_view /*event*/) {}
-  // How long ago a transaction last used a key that exists, or less where that is forgotten. Nothing if it cannot tell.
-  virtual std::optional<Duration> idle_time(const Key& /*key*/) { return std::nullopt; }
+  // Of a key that exists. Where its last use is forgotten, the idle time is less. Nothing if it cannot tell.
+  virtual std::optional<Usage> usage(const Key& /*key*/) { return std::nullopt; }
+  // Whether the database's eviction policy goes by frequency.
+  [[nodiscard]] virtual bool evicts_by_frequency(Database /*database*/) const { return false; }
+  [[nodiscard]] virtual Room room_in(Database /*database*/) const { return {}; }
   // Null where no script can run.
   virtual ScriptHost* scripts() { return nullptr; }
 
@@ -204,6 +225,8 @@ class Key {
   void notify_stored(Event kind, std::string_view event);
   // Has the key keep its revision for a while if it is absent, so that it can be compared later.
   void watch() { watched_ = true; }
+  // For a restore, in place of the use that this transaction makes of it.
+  void set_usage(Usage usage) { given_usage_ = usage; }
 
   // For the history. changes.hpp says which commands tell their steps, and does the rest.
   [[nodiscard]] bool records_steps() const;
@@ -220,6 +243,10 @@ class Key {
   void add_pages_up_to(PageId last);
   void write_page(PageId id, std::string bytes);
   void erase_page(PageId id);
+  // Tells it how large a collection's page is, or 0 if there is none, so that a change need not read it to weigh it.
+  void expect_page(PageId id, std::size_t bytes) { expected_page_ = {id, bytes}; }
+  // A paged string weighs its length, whatever its pages hold.
+  void weigh_pages_as(std::size_t bytes);
   // All of them, at a cost that does not depend on how many there are.
   void erase_pages();
 
@@ -231,6 +258,9 @@ class Key {
   [[nodiscard]] bool changed() const { return changed_in_ != 0; }
   // Whether it has been opened in a way that ends its idle time.
   [[nodiscard]] bool accessed() const { return accessed_; }
+  [[nodiscard]] const std::optional<Usage>& given_usage() const { return given_usage_; }
+  // About how many more bytes it has than are stored of it.
+  [[nodiscard]] std::int64_t growth() const { return weight() - stored_weight_; }
   [[nodiscard]] bool was_stored() const { return was_stored_; }
   [[nodiscard]] bool watched() const { return watched_ && !exists(); }
   // Whether a command that may add data has written to it, other than to make its record smaller.
@@ -251,7 +281,9 @@ class Key {
     std::size_t free_names = 0;
   };
 
+  [[nodiscard]] std::int64_t weight() const;
   void touch();
+  void reweigh_page(PageId id, const Bytes& bytes);
   void change_page(PageId id, Bytes bytes);
   void set_cost(const Cost& cost);
   // Call when its recording, which was of that size, has changed.
@@ -265,6 +297,9 @@ class Key {
   Head head_;
   std::map<PageId, Page> pages_;
   PageId stored_pages_;
+  std::int64_t stored_weight_ = weight();
+  std::pair<PageId, std::size_t> expected_page_;
+  std::optional<Usage> given_usage_;
   std::size_t clean_pages_ = 0;
   Cost cost_;
   std::uint64_t changed_in_ = 0;  // The last command that changed it.
@@ -300,7 +335,9 @@ class Transaction {
   Random& random() { return source_.random(); }
   ScriptHost* scripts() { return source_.scripts(); }
   [[nodiscard]] bool is_past_gate() const { return source_.is_past_gate(); }
-  std::optional<Duration> idle_time(const Key& key) { return key.accessed() ? Duration() : source_.idle_time(key); }
+  std::optional<Usage> usage(const Key& key);
+  [[nodiscard]] bool evicts_by_frequency(Database database) const { return source_.evicts_by_frequency(database); }
+  [[nodiscard]] Room room_in(Database database) const { return source_.room_in(database); }
   void breathe() { source_.breathe(); }
   // Counts a step of about a microsecond, and breathes now and then.
   void tick() {

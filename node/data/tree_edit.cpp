@@ -54,7 +54,9 @@ class Tree::Edit {
 
  private:
   void release(const page::Field& field) {
-    if (field.page != 0) pages_.release(field.page);
+    if (field.page == 0) return;
+    key_.expect_page(field.page, field.size);
+    pages_.release(field.page);
   }
 
   // Puts `cells` in the place of `old_bytes` of the leaf, which makes `added` more entries.

@@ -1,5 +1,7 @@
 #include "node/lead/admission.hpp"
 #include "node/base/probes.hpp"
+#include "node/commit/headroom.hpp"
+#include "node/commit/statements.hpp"
 
 namespace ringkv {
 namespace {
@@ -27,7 +29,17 @@ void Admission::serve(Position position, Transact&& request, Responder&& respond
   Request admitted{std::move(request),     std::move(responder),      position,
                    state_.context().now(), Charge(load_.requests, 1), Charge(account, bytes)};
   admitted.alone = admitted.transact.woken;  // Those in line may be waiting for it.
+  const DatabaseSet grown = mutates && headroom_.bounds().bounded != 0 ? databases_grown(admitted.transact) : 0;
+  if (grown != 0 && !headroom_.try_admit(grown, bytes))
+    return scope_.spawn(run_once_admitted(std::move(admitted), grown, bytes));
   groups_.run(std::move(admitted));
+}
+
+// It has no lock yet, so it is in the way of no eviction.
+Task<void> Admission::run_once_admitted(Request request, DatabaseSet grown, std::size_t bytes) {
+  co_await headroom_.admit(grown, bytes);
+  request.arrived = state_.context().now();
+  groups_.run(std::move(request));
 }
 
 void Admission::serve(Position position, Execute&& request, Responder&& responder) {

@@ -8,6 +8,7 @@ namespace ringkv {
 namespace {
 
 constexpr std::size_t kMostEvictedInTick = 8192;
+constexpr Duration kWeighingInterval = 1s;
 constexpr std::array kShortLived{Table::kDecisions, Table::kIntents, Table::kParcels, Table::kReceipts,
                                  Table::kWatches};
 
@@ -157,6 +158,7 @@ void Executor::tick() {
   historian_.tick();
   waiters_.tick();
   groups_.tick();
+  if (state_.context().now() >= next_weighing_ || !evictor_.is_prepared()) note_weight();
   if (!state_.context().ring->is_gathered() || ended()) return;
   if (const std::optional<NodeId> successor = senders_.successor()) {
     reached(Path::kHandedOff);
@@ -164,7 +166,25 @@ void Executor::tick() {
   }
 }
 
-void Executor::evict(std::size_t one_in) {
+void Executor::note_weight() {
+  next_weighing_ = state_.context().now() + kWeighingInterval;
+  const KeyCounts keys = weigh_applied(state_.term().replica);
+  used_bytes_ = keys.total_bytes();
+  evictor_.prepare_for(keys);
+  measurer_.tick(keys);
+}
+
+LogWeight Executor::weigh() {
+  if (open_ && !ended()) state_.seal();
+  return weigh_at_head(state_.term().replica);
+}
+
+void Executor::evict(const LogQuota& quota, Job done) {
+  if (!open_ || ended()) return done();
+  evictor_.start(quota, std::move(done));
+}
+
+void Executor::trim_cache(std::size_t one_in) {
   Keyspace& keyspace = state_.keyspace();
   keyspace.evict(state_.term().claim.ballot, std::min(keyspace.size() / one_in + 1, kMostEvictedInTick));
 }

@@ -3,9 +3,11 @@
 #include "node/backup/freezer.hpp"
 #include "node/backup/historian.hpp"
 #include "node/lead/admission.hpp"
+#include "node/lead/evictor.hpp"
 #include "node/lead/ranges.hpp"
 #include "node/lead/senders.hpp"
 #include "node/lead/waiters.hpp"
+#include "node/lead/weights.hpp"
 #include "node/upgrade/upgrade.hpp"
 
 namespace ringkv {
@@ -35,7 +37,13 @@ class Executor {
   // Call every so often.
   void tick();
   // Looks at that share of its cache, for what to drop.
-  void evict(std::size_t one_in);
+  void trim_cache(std::size_t one_in);
+  // As Evictor::start().
+  void evict(const LogQuota& quota, Job done);
+  // With all that it has decided.
+  LogWeight weigh();
+  // The same, a second or two ago.
+  [[nodiscard]] std::int64_t used_bytes() const { return used_bytes_; }
 
   [[nodiscard]] bool ended() const { return state_.ended(); }
   [[nodiscard]] Instant ended_at() const { return state_.term().ended_at(); }
@@ -44,6 +52,7 @@ class Executor {
 
  private:
   Task<void> open();
+  void note_weight();
   Task<Status> recall(std::vector<Entry> backlog);
   template <class Body>
   Task<void> serve(Body request, Responder responder);
@@ -61,11 +70,15 @@ class Executor {
   Ranges ranges_{state_, barrier_, shared_.pins, shared_.load, groups_};
   Waiters waiters_{state_, shared_.load};
   Senders senders_{state_.term()};
+  Evictor evictor_{state_, shared_.transactions.headroom};
+  Measurer measurer_{state_};
+  std::int64_t used_bytes_ = 0;
+  Instant next_weighing_;
   bool open_ = false;
   // These are last, so that what is in flight ends while the parts that it uses still stand.
   Scope scope_;
   CommitGroups groups_{shared_.transactions, state_, decisions_};
-  Admission admission_{state_, groups_, shared_.load};
+  Admission admission_{state_, groups_, shared_.load, shared_.transactions.headroom};
 };
 
 }  // namespace ringkv

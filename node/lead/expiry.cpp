@@ -44,6 +44,13 @@ Result<Due> find_due(Engine& engine, const Region& region, const std::vector<Dea
 
 }  // namespace
 
+void delete_unasked(LogState& state, Slot& slot, data::Event kind, std::string_view event) {
+  const KeyName key{slot.database, *slot.name};
+  state.keyspace().write(slot, {.revision = slot.head.revision + 1}, {});
+  state.outbox().add_event(slot.position, key, kind, event);
+  state.outbox().add_invalidation(slot.position, {Letter::Kind::kChanged, key.name});
+}
+
 // The terms of a failed node, or of a new epoch, all open at once. Their first sweeps must not.
 Expirer::Expirer(LogState& state, CommitGroups& groups)
     : state_(state),
@@ -151,10 +158,8 @@ Task<Status> Expirer::expire_one(const std::string& record, WallTime now, std::v
     state_.entry().add({Effect::Kind::kErase, 0, record});
   if (slot.head.expiry && *slot.head.expiry <= now) {
     reached(Path::kExpired);
-    state_.keyspace().write(slot, {.revision = slot.head.revision + 1}, {});
+    delete_unasked(state_, slot, data::Event::kExpired, "expired");
     state_.keyspace().note_time(slot, now);
-    state_.outbox().add_event(slot.position, key, data::Event::kExpired, "expired");
-    state_.outbox().add_invalidation(slot.position, {Letter::Kind::kChanged, key.name});
   } else if (Stored::of(slot.head).deadline.value_or(WallTime::max()) <= now) {
     hashes.push_back({key, slot.position});
   }

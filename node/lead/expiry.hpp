@@ -7,6 +7,9 @@
 
 namespace ringkv {
 
+// Deletes a key that is loaded and locked, as a command would, and raises that event.
+void delete_unasked(LogState& state, Slot& slot, data::Event kind, std::string_view event);
+
 // Deletes a log's keys and hash fields as their deadlines pass, by its index of them, so that it reads only what is
 // due. One sweep erases only a slice of a hash's fields. While any has more, the next sweep follows at once.
 class Expirer {

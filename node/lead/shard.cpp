@@ -43,11 +43,11 @@ Error standing_aside() { return {Cause::kUnfit, "it coordinates nothing while it
 
 }  // namespace
 
-Shard::Shard(Context context, Router& router, ThreadScripts& scripts, Pins& pins, Interests& interests,
-             Holdings holdings)
+Shard::Shard(Context context, Router& router, ThreadScripts& scripts, Headroom& headroom, Pins& pins,
+             Interests& interests, Holdings holdings)
     : context_(std::move(context)),
       logs_(context_, std::move(holdings)),
-      shared_{{router, scripts, Budget(context_.env.loop, context_.limits().budget_bytes)},
+      shared_{{router, scripts, headroom, Budget(context_.env.loop, context_.limits().budget_bytes)},
               pins,
               interests,
               upgrade_,
@@ -84,6 +84,30 @@ void Shard::handle(Message&& request, Reply reply) {
   if (runs == Runs::kAtCoordinator) return coordinate(std::move(request), std::move(responder));
   dispatch<Runs::kOnOwnCopy>(std::move(request),
                              [&](auto body) { scope_->spawn(serve(std::move(body), std::move(responder))); });
+}
+
+std::vector<LogWeight> Shard::weigh(const Weigh& request) {
+  std::vector<LogWeight> weights;
+  for (auto& [log, seat] : seats_) {
+    if (Executor* executor = executor_of(seat)) {
+      weights.push_back(executor->weigh());
+    } else if (request.all && seat.replica.quorum.votes(context_.self) && !seat.replica.frozen) {
+      weights.push_back(weigh_at_head(seat.replica));
+    }
+  }
+  return weights;
+}
+
+std::size_t Shard::evict(const std::vector<LogQuota>& quotas, const Job& done) {
+  std::size_t started = 0;
+  for (const LogQuota& quota : quotas) {
+    const auto seat = seat_of_.find(quota.log);
+    Executor* const executor = seat != seat_of_.end() ? executor_of(*seat->second) : nullptr;
+    if (executor == nullptr) continue;
+    executor->evict(quota, done);
+    ++started;
+  }
+  return started;
 }
 
 Shard::Seat* Shard::seat_at(Position position) {
@@ -284,6 +308,7 @@ Task<void> Shard::keep_ticking() {
     const bool all_evict = shared_.load.cache_bytes > context_.limits().cache_bytes / 2 * 3;
     const Instant now = context_.now();
     std::size_t coordinated = 0, in_transactions = 0;
+    std::int64_t used_bytes = 0;
     for (Seat* each : attended_) {
       Seat& seat = *each;
       if (seat.replica.term && context_.view->stands_aside(context_.self, seat.replica.quorum.voters)) {
@@ -293,11 +318,13 @@ Task<void> Shard::keep_ticking() {
       if (executor != nullptr) ++coordinated;
       if (executor != nullptr && !executor->at_rest()) in_transactions += seat.replica.quorum.arcs.size();
       if (executor != nullptr) executor->tick();
-      if (executor != nullptr && evicts) executor->evict(all_evict ? 1 : kTicksToEvictAll);
+      if (executor != nullptr) used_bytes += executor->used_bytes();
+      if (executor != nullptr && evicts) executor->trim_cache(all_evict ? 1 : kTicksToEvictAll);
       if (executor == nullptr && !seat.on_duty && now >= seat.duty_at && has_duty(seat)) scope_->spawn(do_duty(seat));
     }
     context_.counters[gauge("arcs_in_transactions")] = in_transactions;
     context_.counters[gauge("coordinated_logs")] = coordinated;
+    context_.counters[gauge("used_bytes")] = used_bytes;
     co_await sleep(context_.env.loop, kShardTick);
   }
 }

@@ -16,11 +16,15 @@ namespace ringkv {
 // where its Senders say. All that is a matter of speed and never of safety.
 class Shard {
  public:
-  // The router and the scripts are for the transactions that it begins. They, the pins and the interests must outlive
-  // it.
-  Shard(Context context, Router& router, ThreadScripts& scripts, Pins& pins, Interests& interests, Holdings holdings);
+  // The router, the scripts and the headroom are for the transactions that it begins. They, the pins and the interests
+  // must outlive it.
+  Shard(Context context, Router& router, ThreadScripts& scripts, Headroom& headroom, Pins& pins, Interests& interests,
+        Holdings holdings);
 
   void handle(Message&& request, Reply reply);
+  [[nodiscard]] std::vector<LogWeight> weigh(const Weigh& request);
+  // Starts on the quotas of the logs that it coordinates, and returns how many those are. `done` is for each.
+  std::size_t evict(const std::vector<LogQuota>& quotas, const Job& done);
   // Fails all that is in flight. See Logs::close().
   void close(std::function<void(Holdings)> done);
 

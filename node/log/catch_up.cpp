@@ -55,7 +55,7 @@ std::pair<std::uint64_t, std::uint64_t> count_into(std::vector<Marks>& snapshot,
     const std::uint64_t position = position_of_record(record.key).value;
     const auto marks =
         std::ranges::partition_point(snapshot, [=](const Marks& each) { return each.span.to <= position; });
-    if (marks != snapshot.end()) marks->keys.add(*database, 1, has_deadline(record.value) ? 1 : 0);
+    if (marks != snapshot.end()) count_record(marks->keys, *database, record.key, record.value);
     ++total.first;
   });
   return total;

@@ -31,7 +31,7 @@ Result<CountedChunk> count_chunk(Reader& reader, const Span& span, const std::st
   const Status scanned = scan_keys_and_pages(reader, span, from, [&](std::string_view key, std::string_view value) {
     const std::optional<Database> database = database_of_value(key);
     if (database && ++rows > limits.chunk_keys) chunk.next = key;
-    if (database && chunk.next.empty()) chunk.keys.add(*database, 1, has_deadline(value) ? 1 : 0);
+    if (database && chunk.next.empty()) count_record(chunk.keys, *database, key, value);
     return database && chunk.next.empty();
   });
   if (!scanned) return scanned.error();
@@ -131,15 +131,18 @@ Task<Result<KeyCounts>> count_keys(const Context& context, std::shared_ptr<Reade
 }
 
 Task<void> recount(Replica& replica) {
+  const auto is_due = [past_gate = replica.context.ring->is_past_gate()](const Stretch& stretch) {
+    return !stretch.counted || (past_gate && !stretch.keys.weighed);
+  };
   std::vector<Span> uncounted;
-  replica.history.for_each_stretch(replica.region, [&uncounted](const Stretch& stretch) {
-    if (!stretch.counted) uncounted.push_back(stretch.span);
+  replica.history.for_each_stretch(replica.region, [&](const Stretch& stretch) {
+    if (is_due(stretch)) uncounted.push_back(stretch.span);
   });
   for (const Span span : uncounted) {
-    const auto find = [&replica, span] {
+    const auto find = [&replica, &is_due, span] {
       Stretch* found = nullptr;
       replica.history.for_each_stretch(Region(span), [&](Stretch& stretch) {
-        if (stretch.span == span && !stretch.counted) found = &stretch;
+        if (stretch.span == span && is_due(stretch)) found = &stretch;
       });
       return found;
     };
@@ -154,6 +157,7 @@ Task<void> recount(Replica& replica) {
     stretch->keys.add(before.keys, -1);
     stretch->keys.add(*keys);
     stretch->counted = true;
+    stretch->keys.weighed = stretch->unweighed_changes == before.unweighed_changes;
   }
 }
 

@@ -14,7 +14,7 @@ Result<std::string> end_of_chunk(Reader& reader, const Span& span, std::string_v
 Result<Listing> list_keys(Reader& reader, const Range& range, const Limits& limits);
 // Reads them all, a chunk at a time.
 Task<Result<KeyCounts>> count_keys(const Context& context, std::shared_ptr<Reader> reader, Span span);
-// Gives a count again to each stretch that lost its own when it was cut.
+// Gives a count again to each stretch that lost its own when it was cut, and a weight to each from before the gate.
 Task<void> recount(Replica& replica);
 
 }  // namespace ringkv

@@ -21,11 +21,17 @@ bool Effect::sweeps_away(std::string_view record) const {
 }
 
 void add_effect(std::string& effects, const Effect& effect, std::string_view more_value) {
-  effects += static_cast<char>(effect.kind);
+  const Weight weight = effect.weight.value_or(Weight{});
+  const unsigned flags = (effect.weight ? Effect::kWeighed : 0) | (weight != Weight{} ? Effect::kReweighed : 0);
+  effects += static_cast<char>(static_cast<unsigned>(effect.kind) | flags);
   effects += static_cast<char>(effect.keys);
   effects += static_cast<char>(effect.expiring);
   append_number<4>(effects, effect.key.size());
   append_number<4>(effects, effect.value.size() + more_value.size());
+  if (weight != Weight{}) {
+    append_number<8>(effects, static_cast<std::uint64_t>(weight.bytes));
+    effects += static_cast<char>(weight.unmeasured);
+  }
   effects += effect.key;
   effects += effect.value;
   effects += more_value;
@@ -41,10 +47,11 @@ void add_effect(std::string& effects, Effect::Kind kind, const Span& span, std::
 bool is_well_formed(std::string_view effects) {
   constexpr std::size_t kKindAndCounts = 3, kSizes = 8;
   while (effects.size() >= kKindAndCounts + kSizes) {
+    const std::size_t weight_bytes = (effects.front() & Effect::kReweighed) != 0 ? Effect::kWeightBytes : 0;
     effects.remove_prefix(kKindAndCounts);
     const std::uint64_t key_bytes = take_number<4>(effects), value_bytes = take_number<4>(effects);
-    if (key_bytes + value_bytes > effects.size()) return false;
-    effects.remove_prefix(key_bytes + value_bytes);
+    if (weight_bytes + key_bytes + value_bytes > effects.size()) return false;
+    effects.remove_prefix(weight_bytes + key_bytes + value_bytes);
   }
   return effects.empty();
 }
@@ -53,6 +60,13 @@ bool is_well_formed(const std::vector<Part>& parts) {
   return std::ranges::all_of(parts, [](const Part& part) {
     return std::ranges::all_of(part.entries, [](const Entry& entry) { return is_well_formed(*entry.effects); });
   });
+}
+
+void count_record(KeyCounts& keys, Database database, std::string_view key, std::string_view value) {
+  const Weight weight = weight_of_record(key, value);
+  keys.add(database, 1, has_deadline(value) ? 1 : 0);
+  keys.add_bytes(database, weight.bytes);
+  keys.unmeasured += weight.unmeasured;
 }
 
 Slice clip(const Slice& effects, const Region& region) {

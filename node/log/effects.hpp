@@ -7,7 +7,7 @@
 #include "common/base/bytes.hpp"
 #include "common/base/check.hpp"
 #include "common/wire/log.hpp"
-#include "node/store/engine.hpp"
+#include "node/store/records.hpp"
 
 // What an entry holds. The coordinator runs a command once and writes down what came of it, so a replica applies an
 // entry without knowing any command.
@@ -32,7 +32,12 @@ struct Effect {
   Kind kind = Kind::kPut;
   std::int8_t keys = 0;  // What it adds to the count of keys.
   std::string_view key, value;
-  std::int8_t expiring = 0;  // And to the count of those with a deadline.
+  std::int8_t expiring = 0;      // And to the count of those with a deadline.
+  std::optional<Weight> weight;  // And to what they weigh. Before the gate it does not say.
+
+  // Bits beside the kind, where it is stored: it has a weight, and that is not zero, so it follows the sizes.
+  static constexpr unsigned kWeighed = 0x80, kReweighed = 0x40;
+  static constexpr std::size_t kWeightBytes = 8 + 1;
 
   [[nodiscard]] bool on_record() const { return kind <= Kind::kErasePrefix; }
   [[nodiscard]] bool on_log() const { return kind == Kind::kJoint || kind == Kind::kFloor; }
@@ -55,10 +60,17 @@ void add_effect(std::string& effects, Effect::Kind kind, const Span& span, std::
 template <class Visit>
 void for_each_effect(std::string_view effects, Visit visit) {
   while (!effects.empty()) {
-    Effect effect{static_cast<Effect::Kind>(take_number<1>(effects)),
+    const std::uint64_t kind = take_number<1>(effects);
+    Effect effect{static_cast<Effect::Kind>(kind % Effect::kReweighed),
                   static_cast<std::int8_t>(take_number<1>(effects))};
     effect.expiring = static_cast<std::int8_t>(take_number<1>(effects));
     const std::uint64_t key_bytes = take_number<4>(effects), value_bytes = take_number<4>(effects);
+    if ((kind & Effect::kReweighed) != 0) {
+      effect.weight = {static_cast<std::int64_t>(take_number<8>(effects)),
+                       static_cast<std::int8_t>(take_number<1>(effects))};
+    } else if ((kind & Effect::kWeighed) != 0) {
+      effect.weight = Weight{};
+    }
     RINGKV_CHECK(key_bytes + value_bytes <= effects.size(), key_bytes, value_bytes, effects.size());
     effect.key = effects.substr(0, key_bytes);
     effect.value = effects.substr(key_bytes, value_bytes);
@@ -66,6 +78,9 @@ void for_each_effect(std::string_view effects, Visit visit) {
     visit(effect);
   }
 }
+
+// Counts a record that is a key of that database.
+void count_record(KeyCounts& keys, Database database, std::string_view key, std::string_view value);
 
 // Those that lie in the region, or null if none does.
 [[nodiscard]] Slice clip(const Slice& effects, const Region& region);

@@ -34,7 +34,23 @@ void sweep(Stretch& stretch, const Effect& effect) {
   ++stretch.sweeps;
   stretch.counted = (effect.span() & stretch.span) == stretch.span && (stretch.counted || !database);
   if (database) keys.add(*database, -keys[*database], -keys.expiring_in(*database));
+  if (database) keys.add_bytes(*database, -keys.bytes_in(*database));
+  keys.weighed &= keys.unmeasured == 0;  // It is not known in which databases those were.
   if (!database) keys = {};
+}
+
+void count(Stretch& stretch, const Effect& effect) {
+  const std::optional<Database> database = database_of_value(effect.key);
+  if (!database) return;
+  KeyCounts& keys = stretch.keys;
+  if (effect.keys != 0 || effect.expiring != 0) keys.add(*database, effect.keys, effect.expiring);
+  if (effect.weight) {
+    keys.add_bytes(*database, effect.weight->bytes);
+    keys.unmeasured += effect.weight->unmeasured;
+  } else {
+    keys.weighed = false;
+    ++stretch.unweighed_changes;
+  }
 }
 
 // A cut gives both sides the floor and the joint, so here they are kept once, or they would double each time.
@@ -78,8 +94,7 @@ void Summary::advance(const Entry& entry) {
     }
     for (Stretch& stretch : stretches_in(span)) {
       stretch.changed = std::max(stretch.changed, entry.stamp);
-      if (effect.keys != 0 || effect.expiring != 0)
-        stretch.keys.add(database_of_value(effect.key).value_or(0), effect.keys, effect.expiring);
+      if (effect.on_record()) count(stretch, effect);
       if (effect.kind == Kind::kClear || effect.kind == Kind::kFlush) sweep(stretch, effect);
       stretch.founded |= effect.kind == Kind::kFounded;
     }

@@ -17,9 +17,10 @@ struct Stretch {
   bool founded = false, counted = true;
   KeyCounts keys;
 
-  Stamp base;               // It came to its segment without the entries up to this one.
-  std::size_t sweeps = 0;   // Counts the applied entries that make a count begun before them useless.
-  bool miscounted = false;  // Its keys were found not to be as many as `keys` says, so it is to be reloaded.
+  Stamp base;                         // It came to its segment without the entries up to this one.
+  std::size_t sweeps = 0;             // Counts the applied entries that make a count begun before them useless.
+  std::size_t unweighed_changes = 0;  // Likewise for its weight alone.
+  bool miscounted = false;            // Its keys were found not to be as many as `keys` says, so it is to be reloaded.
 };
 
 // What a segment's entries add up to, as far as some stamp.

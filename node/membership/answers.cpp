@@ -1,6 +1,7 @@
 // How a member answers the requests that are not about keys.
 
 #include "common/base/text.hpp"
+#include "common/wire/bounds.hpp"
 #include "common/wire/replay.hpp"
 #include "node/membership/membership.hpp"
 
@@ -100,7 +101,9 @@ Task<Message> Membership::serve(Header header, Gossip gossip) {
 Task<Message> Membership::serve(Header /*header*/, Tune request) {
   if (!is_member()) co_return not_a_member();
   if (request.id == kRemovedSetting.id) co_return invalid("purge-after was removed, since it had no effect");
-  if (request.id < PausedExpiry::kFirstId && request.id != kUsersInUse.id &&
+  if (is_about_bounds(request.id) && !standing_.ring->is_past_gate())
+    co_return invalid("max-data and eviction have to wait until every node is upgraded");
+  if (request.id < PausedExpiry::kFirstId && request.id != kUsersInUse.id && !is_about_bounds(request.id) &&
       std::ranges::count(kClusterSettings, request.id, &ClusterSetting::id) == 0)
     co_return Error{Cause::kForeign, "it does not know that setting"};
   Tunables tunables;

@@ -15,6 +15,7 @@ struct DataCommand {
   Statement statement;
   std::size_t first_key = 0;  // The index of that argument, or 0 if it names none.
   bool tracked = false;       // Its client may cache what it reads.
+  bool queues = false;        // It is in a MULTI, and has yet to be told whether there is room for it.
 
   [[nodiscard]] bool is_script() const { return row->has(data::Command::kScript); }
   [[nodiscard]] bool may_block() const { return row->has(data::Command::kBlocks); }

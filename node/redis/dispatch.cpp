@@ -1,4 +1,5 @@
 #include "node/redis/dispatch.hpp"
+#include "node/commit/headroom.hpp"
 
 namespace ringkv::redis {
 namespace {
@@ -58,8 +59,20 @@ Work dispatch_data(Session& session, const data::Command& row, Args args) {
   const Database database = session.transaction ? session.transaction->database : session.database;
   DataCommand command{&row, {database, std::move(args)}, keys.empty() ? 0 : keys.front()};
   command.tracked = session.tracker && session.tracker->tracks_next();
-  if (session.transaction) return session.transaction->queue(std::move(command));
+  command.queues = session.transaction && row.has(data::Command::kGrows) &&
+                   session.service.headroom.is_in_doubt(data::only(database));
+  if (session.transaction && !command.queues) return session.transaction->queue(std::move(command));
   return command;
+}
+
+// As in Redis, a command for which there is no room is refused as it is queued, and dooms its transaction.
+Task<void> queue_if_room(Session& session, DataCommand command) {
+  Headroom& headroom = session.service.headroom;
+  co_await headroom.refresh();
+  if (!session.transaction) co_return;
+  session.out.bytes += headroom.room_in(command.statement.database).full
+                           ? session.transaction->refuse(data::kOutOfMemory)
+                           : session.transaction->queue(std::move(command));
 }
 
 Work dispatch_server(Session& session, const ServerRow& row, Args args) {
@@ -115,7 +128,9 @@ Work dispatch(Session& session, Args args) {
 
 // SCRIPT and FUNCTION KILL act outside their transaction, and a blocking command may have to be tried again.
 bool runs_alone(const DataCommand& command) {
-  if (command.row->name == "object|idletime") return true;  // Only its key's own log knows.
+  if (command.queues) return true;
+  // Only its key's own log knows.
+  if (command.row->name == "object|idletime" || command.row->name == "object|freq") return true;
   return command.row->name.starts_with("script") || command.row->name == "function|kill" || command.may_block();
 }
 
@@ -125,6 +140,7 @@ Task<void> run(Session& session, ServerCommand command) {
 }
 
 Task<void> run(Session& session, DataCommand command) {
+  if (command.queues) co_return co_await queue_if_room(session, std::move(command));
   Batch batch(session.out.resp3, false);
   batch.add(command, std::move(command.statement));
   batch.blocks = command.may_block();

@@ -17,9 +17,9 @@ constexpr Duration kTimeToAnswer = 30s;  // More than a long read takes. A scrip
 
 }  // namespace
 
-Server::Server(Services& all, Router& router, Announcer& announcer, Profile& profile, const ServerOptions& options,
-               Log log)
-    : service_{options, all, router, announcer, profile, std::move(log)} {
+Server::Server(Services& all, Router& router, Announcer& announcer, Profile& profile, Headroom& headroom,
+               const ServerOptions& options, Log log)
+    : service_{options, all, router, announcer, profile, headroom, std::move(log)} {
   service_.shed = [this] { shed(); };
   all.each.push_back(&service_);
   service_.roster.watch(loop(), [this] {

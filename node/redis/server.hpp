@@ -18,7 +18,8 @@ class Connection;
 // One thread's connections of the Redis listener. It belongs to the router's loop, and destroying it closes them.
 class Server {
  public:
-  Server(Services& all, Router& router, Announcer& announcer, Profile& profile, const ServerOptions& options, Log log);
+  Server(Services& all, Router& router, Announcer& announcer, Profile& profile, Headroom& headroom,
+         const ServerOptions& options, Log log);
 
   void accept(std::unique_ptr<ByteStream> stream);
   // Stops gracefully, in the stages of Stop: each command that was begun is answered, and no other has any effect.

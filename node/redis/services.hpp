@@ -31,6 +31,7 @@ struct Services {
   std::atomic<std::size_t> connections = 0;
   std::atomic<std::ptrdiff_t> held_bytes = 0;  // Of requests and replies.
   std::atomic<std::int64_t> most_tracked_keys = 1'000'000;
+  std::atomic<std::uint64_t> evicted_at_reset = 0;  // By the whole cluster.
   SlowLog slow;
   LatencyMonitor latency;
   SnapshotShop snapshots;

@@ -22,6 +22,10 @@
 #include "node/redis/tracking.hpp"
 #include "node/users/roster.hpp"
 
+namespace ringkv {
+class Headroom;
+}
+
 namespace ringkv::redis {
 
 // The Redis whose replies these are. Clients choose their features by it.
@@ -62,6 +66,7 @@ struct Service : ServerOptions {
   Router& router;
   Announcer& announcer;
   Profile& profile;
+  Headroom& headroom;
   Log log;
 
   Instant started = loop().now();

@@ -49,8 +49,9 @@ Trace::Trace(const Args& args, Instant now) : began(now) {
 }
 
 void Statistics::record(Session& session, Trace trace, std::string_view reply) {
-  if (trace.queued) return;
-  if (trace.command == nullptr || trace.rejected) {
+  if (trace.queued || (session.transaction && reply.starts_with("+QUEUED"))) return;
+  if (trace.command == nullptr || trace.rejected ||
+      (trace.command->has(data::Command::kGrows) && reply.starts_with("-OOM "))) {
     if (reply.starts_with('-')) {
       count_error(code_of(reply));
       session.service.profile.advance(session.service.loop().now());

@@ -25,7 +25,7 @@ using data::Writer;
 inline std::string error_reply(const Error& error) {
   if (error.cause == Cause::kUnknown) return "UNKNOWN the outcome is unknown: " + error.message;
   if (error.cause == Cause::kUnavailable) return "UNAVAILABLE not applied: " + error.message;
-  return "ERR " + error.message;
+  return error.message == data::kOutOfMemory ? error.message : "ERR " + error.message;
 }
 
 inline std::string encode_error(std::string_view text) {

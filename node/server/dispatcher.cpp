@@ -14,6 +14,16 @@ bool is_foreign(Header header, Header own) {
   return header.cluster != own.cluster && header.cluster != ClusterId::kNone && own.cluster != ClusterId::kNone;
 }
 
+// A shard that is behind the others names other logs by the same ids.
+Weighed joined(std::vector<Weighed> parts) {
+  Weighed all{.epoch = std::ranges::max_element(parts, {}, &Weighed::epoch)->epoch};
+  for (Weighed& part : parts) {
+    all.evicted += part.evicted;
+    if (part.epoch == all.epoch) std::ranges::move(part.logs, std::back_inserter(all.logs));
+  }
+  return all;
+}
+
 }  // namespace
 
 // What grows with the load passes the main loop by, as long as all is well.
@@ -168,12 +178,18 @@ Task<void> Dispatcher::serve(ControlScripts order, Header header, Reply reply) {
   reply(header, all);
 }
 
-Task<void> Dispatcher::serve(Weigh /*request*/, Header header, Reply reply) {
-  co_return reply(header, Error{Cause::kForeign, "it does not weigh its logs"});
+Task<void> Dispatcher::serve(Weigh request, Header header, Reply reply) {
+  const auto weigh = [request](ShardThread& thread, const auto& done) { done(thread.weigh(request)); };
+  std::vector<Weighed> parts = co_await shards_.ask_each<Weighed>(weigh);
+  reply(header, joined(std::move(parts)));
 }
 
-Task<void> Dispatcher::serve(Evict /*order*/, Header header, Reply reply) {
-  co_return reply(header, Error{Cause::kForeign, "it does not weigh its logs"});
+Task<void> Dispatcher::serve(Evict order, Header header, Reply reply) {
+  const auto obey = [order](ShardThread& thread, const auto& done) {
+    thread.scope.spawn(then(thread.evict(order), done));
+  };
+  std::vector<Weighed> parts = co_await shards_.ask_each<Weighed>(obey);
+  reply(header, joined(std::move(parts)));
 }
 
 Task<void> Dispatcher::serve(GetActivity request, Header header, Reply reply) {

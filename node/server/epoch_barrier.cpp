@@ -44,8 +44,8 @@ void EpochBarrier::resume() {
       thread.router->refresh_soon();
       thread.shard.emplace(Context{thread.env, self_, ring, thread.view, thread.peers, thread.store, options_,
                                    shards_.size(), predates_logs_, thread.counters, on_filled, &thread.profile},
-                           *thread.router, thread.scripts, shards_.pins(), shards_.announcer().interests(),
-                           std::move(share));
+                           *thread.router, thread.scripts, *thread.headroom, shards_.pins(),
+                           shards_.announcer().interests(), std::move(share));
       if (&thread == &shards_[0]) shards_.announcer().note_ring(ring);
     });
   }

@@ -145,6 +145,7 @@ WallTime Node::time(std::size_t shard) const { return parts_->shards[shard].time
 Ballot Node::promise_at(std::size_t shard, Position position) const {
   return parts_->shards[shard].promise_at(position);
 }
+Headroom& Node::headroom(std::size_t shard) { return *parts_->shards[shard].headroom; }
 NodeId Node::id() const { return parts_->membership.standing().self.id; }
 RingPtr Node::ring() const { return parts_->membership.standing().ring; }
 Description Node::describe() { return parts_->membership.describe({}); }

@@ -9,6 +9,7 @@
 namespace ringkv {
 
 class Announcer;
+class Headroom;
 class Profile;
 
 // A whole node, apart from its sockets, threads and disk. Call all but handle() and time() only on the main loop.
@@ -25,6 +26,8 @@ class Node {
   [[nodiscard]] WallTime time(std::size_t shard) const;
   // Likewise. As RouterOptions::local_promise.
   [[nodiscard]] Ballot promise_at(std::size_t shard, Position position) const;
+  // Use it on the loop of that shard.
+  Headroom& headroom(std::size_t shard);
 
   [[nodiscard]] NodeId id() const;
   // The ring it has stored, or null.

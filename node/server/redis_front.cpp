@@ -14,7 +14,7 @@ RedisFront::RedisFront(Node& node, Loop& main, const std::vector<Shard>& shards,
                               .local_time = [&node, shard] { return node.time(shard); },
                               .local_promise = std::bind_front(&Node::promise_at, &node, shard)};
     Router& router = routers_.emplace_back(shards[shard].env, local);
-    servers_.emplace_back(services_, router, node.announcer(), node.profile(shard), options, log);
+    servers_.emplace_back(services_, router, node.announcer(), node.profile(shard), node.headroom(shard), options, log);
   }
   note_topology();
 }

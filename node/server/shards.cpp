@@ -23,6 +23,26 @@ void ShardThread::set_view(ViewPtr next) {
         before->nodes.contains(id) && (before->nodes.at(id).life != node.life || (node.up && !before->up(id)));
     if (restarted && is_running()) shard->logs().note_restart(id);
   }
+  if (view->tunables != before->tunables) headroom->set_bounds(DataBounds(view->tunables));
+}
+
+Weighed ShardThread::weigh(const Weigh& request) {
+  Weighed weighed{.evicted = counters[gauge("evicted_keys")]};
+  if (!is_running()) return weighed;
+  weighed.epoch = ring->epoch();
+  weighed.logs = shard->weigh(request);
+  return weighed;
+}
+
+// It outlasts the shard, so that it answers whatever becomes of that.
+Task<Weighed> ShardThread::evict(Evict order) {
+  headroom->hear(order);
+  const Instant deadline = loop().now() + kEvictionTurn;
+  Inbox<bool> finished(loop());
+  const Job done = [tell = finished.sender()] { tell(true); };
+  std::size_t left = is_running() && ring->epoch() == order.epoch ? shard->evict(order.quotas, done) : 0;
+  for (; left > 0 && loop().now() < deadline; --left) co_await finished.next_before(deadline);
+  co_return weigh({});
 }
 
 Shards::Shards(const Host& host, NodeId self, const Events& events)
@@ -43,6 +63,7 @@ Shards::Shards(const Host& host, NodeId self, const Events& events)
                                                     .local_handler = to_node,
                                                     .max_active = SIZE_MAX,
                                                     .local_time = [&thread] { return thread.time(); }});
+    thread.headroom.emplace(*thread.router, host.shards.size(), i == 0);
   }
   const auto close = [&host](Missed missed) {
     host.subscribers(0, Publish{.missed = {missed}}, [](const Subscribers&) {});

@@ -25,6 +25,8 @@ struct ShardThread {
     return is_running() && view->proven ? shard->promise_at(position) : Ballot{};
   }
   void set_view(ViewPtr next);
+  [[nodiscard]] Weighed weigh(const Weigh& request);
+  Task<Weighed> evict(Evict order);
 
   Env env;
   Profile profile{env.loop};
@@ -36,6 +38,7 @@ struct ShardThread {
   bool paused = false;
   ThreadScripts scripts;
   std::optional<Router> router;
+  std::optional<Headroom> headroom;
   std::optional<Shard> shard;  // Of the epoch.
   RingPtr ring;
   Scope scope;

@@ -144,6 +144,16 @@ Place place_of_record(std::string_view key) {
 
 std::optional<Database> database_of_value(std::string_view key) { return database_in(Table::kValues, key); }
 
+Weight weight_of_record(std::string_view key, std::string_view value) {
+  Weight weight{static_cast<std::int64_t>(key.size() - kPrefixBytes + value.size())};
+  take_bytes(value, 1);
+  const std::uint64_t fields = take_number<1>(value);
+  if ((fields & kHasPages) == 0) return weight;
+  if ((fields & kIsMeasured) == 0) return {weight.bytes, 1};
+  take_bytes(value, (fields & kHasDeadline) != 0 ? 4 * 8 : 3 * 8);
+  return {weight.bytes + static_cast<std::int64_t>(take_number<8>(value))};
+}
+
 bool is_flushed(std::string_view key, std::optional<Database> database) {
   const std::optional<Database> own = database_of_value(key) ? database_of_value(key) : database_in(Table::kPages, key);
   return own && (!database || own == database);

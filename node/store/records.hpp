@@ -54,11 +54,20 @@ inline constexpr std::uint64_t kBucket = std::uint64_t{1} << 20;
 [[nodiscard]] Place place_of_record(std::string_view key);
 // The database of a record that is a user's key, and otherwise nothing, as for a loaded script.
 [[nodiscard]] std::optional<Database> database_of_value(std::string_view key);
-// A bit of the second byte of such a record, so that a replica can count them without knowing the rest.
-inline constexpr unsigned kHasDeadline = 1;
+// Bits of the second byte of such a record, so that a replica can count and weigh them without knowing the rest.
+// node/cache/heads.hpp has the fields.
+inline constexpr unsigned kHasDeadline = 1, kHasPages = 2, kHasPageBytes = 4, kIsMeasured = 8;
 [[nodiscard]] inline bool has_deadline(std::string_view value) {
   return value.size() > 1 && (value[1] & kHasDeadline) != 0;
 }
+// What a key counts toward max-data, or a change in that.
+struct Weight {
+  std::int64_t bytes = 0;      // Of its name, its record and its pages.
+  std::int8_t unmeasured = 0;  // 1 if it has pages from before the gate, which that leaves out.
+  bool operator==(const Weight&) const = default;
+};
+// Of a record that is a user's key.
+[[nodiscard]] Weight weight_of_record(std::string_view key, std::string_view value);
 // Whether a flush of that database, or of all, erases the record.
 [[nodiscard]] bool is_flushed(std::string_view key, std::optional<Database> database);
 

@@ -116,11 +116,18 @@ Status set_logs(Session& session, std::string_view text) {
 Result<Exit> set(Session& session) {
   const std::string name = session.args().text("NAME");
   const std::string value = session.args().text("VALUE");
-  const Status status = name == "replicas" ? set_replicas(session, value)
-                        : name == "logs"   ? set_logs(session, value)
-                                           : tune(session, name, value);
+  std::optional<Database> database;
+  if (session.args().has("--db")) database = static_cast<Database>(session.args().integer("--db"));
+  if (database && name == "replicas") return invalid("replicas is for the whole cluster, and takes no --db");
+  const Status status = name == "replicas"            ? set_replicas(session, value)
+                        : name == "logs" && !database ? set_logs(session, value)
+                                                      : tune(session, name, value, database);
   if (!status) return status.error();
-  return session.announce(Json::object({{"name", name}, {"value", value}}), fmt::format("{} is {}", name, value));
+  std::vector<Json::Field> fields{{"name", name}, {"value", value}};
+  if (database) fields.push_back({"db", *database});
+  return session.announce(
+      Json::object(fields),
+      fmt::format("{}{} is {}", name, database ? fmt::format(" of database {}", *database) : "", value));
 }
 
 Result<Exit> repair(Session& session) {
@@ -184,12 +191,15 @@ std::vector<Subcommand> cluster_commands() {
        .run = cancel,
        .mutates = true},
       {.name = "cluster set",
-       .summary = "Change a setting of the whole cluster",
+       .summary = "Change a setting of the whole cluster, or with --db of one database",
        .options = {{.name = "NAME", .help = setting_names("or"), .required = true},
-                   {.name = "VALUE", .help = "A count, a duration or bytes a second per node", .required = true}},
+                   {.name = "VALUE",
+                    .help = "A count, a duration, a size, bytes a second per node or a policy",
+                    .required = true}},
        .examples = {"kvctl cluster set replicas 5", "kvctl cluster set logs gathered",
                     "kvctl cluster set evict-after never", "kvctl cluster set stream-rate 10MiB",
-                    "kvctl cluster set stream-rate unlimited"},
+                    "kvctl cluster set stream-rate unlimited", "kvctl cluster set max-data 10GiB --db 1",
+                    "kvctl cluster set eviction allkeys-lru --db 1"},
        .run = set,
        .mutates = true},
       {.name = "cluster repair",

@@ -1,5 +1,6 @@
 #pragma once
 
+#include <optional>
 #include <string>
 #include <string_view>
 #include <vector>
@@ -14,8 +15,9 @@ namespace ringkv::kvctl {
 // "replicas, evict-after, stream-rate or logs"
 [[nodiscard]] std::string setting_names(std::string_view conjunction);
 
-// Changes any setting but `replicas`, and warns of a value that is probably a slip.
-Status tune(Session& session, std::string_view name, std::string_view text);
+// Changes any setting but `replicas`, and warns of a value that is probably a slip. With a database, it is that one's
+// own.
+Status tune(Session& session, std::string_view name, std::string_view text, std::optional<Database> database = {});
 
 Result<std::vector<SavedSetting>> save_settings(Session& session);
 

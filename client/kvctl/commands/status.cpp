@@ -1,6 +1,7 @@
 #include "client/admin/admin.hpp"
 #include "client/kvctl/cli/table.hpp"
 #include "client/kvctl/commands/commands.hpp"
+#include "client/kvctl/commands/data_use.hpp"
 #include "client/kvctl/session.hpp"
 #include "common/base/text.hpp"
 #include "common/commands/arguments.hpp"
@@ -56,7 +57,7 @@ Json links_as_json(const admin::ClusterStatus& cluster) {
   return Json::array(links);
 }
 
-Json for_scripts(const admin::ClusterStatus& cluster) {
+Json for_scripts(const admin::ClusterStatus& cluster, const DataUse& use) {
   std::vector<Json> nodes;
   const std::vector<Share> parts = shares_of(cluster);
   for (const admin::NodeReport& node : cluster.nodes) nodes.push_back(node_as_json(node, parts[nodes.size()]));
@@ -86,6 +87,7 @@ Json for_scripts(const admin::ClusterStatus& cluster) {
     const std::uint64_t value = cluster.tunables[setting].value;
     fields.push_back({std::string(setting.json), value == kUnlimited ? nullptr : Json(value)});
   }
+  use.add_to(fields);
   return Json::object(fields);
 }
 
@@ -198,7 +200,7 @@ std::vector<std::string> remarks(const admin::ClusterStatus& cluster) {
   return lines;
 }
 
-std::string for_people(const admin::ClusterStatus& cluster) {
+std::string for_people(const admin::ClusterStatus& cluster, const DataUse& use) {
   const RingSpec& spec = cluster.ring->spec();
   // "Stable" speaks only of the ring, and would mislead in an outage.
   const char* state = spec.next ? ", moving" : cluster.outage.under_replicated > 0 ? "" : ", stable";
@@ -206,7 +208,7 @@ std::string for_people(const admin::ClusterStatus& cluster) {
   text += fmt::format("Cluster {}, epoch {}{}: {}, {} placement, {} {}\n", to_string(spec.cluster), spec.epoch, state,
                       count_of(spec.current.replicas, "replica"), to_string(spec.placement.kind),
                       count_of(cluster.ring->logs().size(), "log"), spec.grouping.name());
-  text += settings_line(cluster.tunables) + "\n\n";
+  text += settings_line(cluster.tunables) + '\n' + use.text() + '\n';
   text += node_table(cluster) + '\n' + vitals_table(cluster);
   const std::vector<std::string> lines = remarks(cluster);
   if (!lines.empty()) text += '\n';
@@ -217,7 +219,8 @@ std::string for_people(const admin::ClusterStatus& cluster) {
 Result<Exit> status(Session& session) {
   const Result<admin::ClusterStatus> cluster = session.run(admin::status(session.router()));
   if (!cluster) return cluster.error();
-  return session.report(for_scripts(*cluster), for_people(*cluster));
+  const DataUse use(session, *cluster);
+  return session.report(for_scripts(*cluster, use), for_people(*cluster, use));
 }
 
 }  // namespace

@@ -16,7 +16,7 @@ namespace {
 // A first line such as "#!lua flags=no-writes".
 struct Shebang {
   std::size_t size = 0;  // Without the line break, which the code keeps so that its lines keep their numbers.
-  bool no_writes = false;
+  bool no_writes = false, allow_oom = false;
 };
 
 std::string_view take_until(std::string_view& text, std::string_view separators) {
@@ -43,6 +43,7 @@ Result<Shebang> parse_shebang(std::string_view script) {
       if (std::ranges::count(kScriptFlags, flag) == 0)
         return refusal("ERR Unexpected flag in script shebang: " + excerpt(flag));
       shebang.no_writes |= flag == "no-writes";
+      shebang.allow_oom |= flag == "allow-oom";
     }
   }
   return shebang;
@@ -93,6 +94,9 @@ int describe_error(lua_State* lua) {
 }
 
 Status invoke(Call& call, ScriptHost& host, Interpreter& interpreter, Program program) {
+  if (program.if_full == Program::IfFull::kRefused && !program.read_only &&
+      call.transaction.room_in(call.database).full)
+    return refusal(kOutOfMemory);
   RunningScripts& running = host.running();
   const auto listed = running.insert(running.end(), {call.transaction.clock(), program.kind, call.args});
   const absl::Cleanup unlist = [&] { running.erase(listed); };
@@ -101,6 +105,7 @@ Status invoke(Call& call, ScriptHost& host, Interpreter& interpreter, Program pr
                  .running = *listed,
                  .database = call.database,
                  .read_only = program.read_only,
+                 .may_overfill = program.if_full != Program::IfFull::kTried,
                  .random = Random(call.transaction.random().next())};
   Status ran = interpreter.enter(&run, call_program, &program);
   if (ran || run.error_place.empty()) return ran;
@@ -116,8 +121,11 @@ Status run_script(Call& call, ScriptHost& host, const std::string& text, std::si
   const Interpreter::Compiled& script = *TRY(interpreter->compile(text, shebang.size));
   host.note_run(script.sha1, text);
   if (read_only && shebang.size > 0 && !shebang.no_writes) return refusal(kNotReadOnly);
-  return scripts::invoke(call, host, *interpreter,
-                         {ScriptKind::kEval, script.sha1, script.function, key_count, read_only || shebang.no_writes});
+  using enum scripts::Program::IfFull;
+  const auto if_full = shebang.size == 0 ? kTried : shebang.allow_oom ? kAllowed : kRefused;
+  return scripts::invoke(
+      call, host, *interpreter,
+      {ScriptKind::kEval, script.sha1, script.function, key_count, read_only || shebang.no_writes, if_full});
 }
 
 std::string script_sha1(std::string_view script) {

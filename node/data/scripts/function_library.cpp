@@ -224,8 +224,10 @@ Status run_function(Call& call, ScriptHost& host, const Library& library, const 
   if (!interpreter->libraries().contains(library.version))
     TRY(scripts::loading::install(call, host, *interpreter, library, call.transaction.clock(), std::nullopt));
   const int callbacks = interpreter->libraries().at(library.version);
+  using enum scripts::Program::IfFull;
   return scripts::invoke(call, host, *interpreter,
-                         {ScriptKind::kFunction, function.name, callbacks, key_count, !function.writes()});
+                         {ScriptKind::kFunction, function.name, callbacks, key_count, !function.writes(),
+                          function.allows_oom() ? kAllowed : kRefused});
 }
 
 }  // namespace ringkv::data

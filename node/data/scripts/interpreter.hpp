@@ -30,7 +30,8 @@ struct Invocation {
   const RunningScript& running;
   Database database = 0;  // SELECT changes it for the script alone.
   bool read_only = false;
-  bool resp3 = false;  // How the script wants the replies to its commands.
+  bool may_overfill = false;  // Its flags allow that, or it has written and must not be left half done.
+  bool resp3 = false;         // How the script wants the replies to its commands.
   Random random{0};
   Registration* registration = nullptr;  // Only while a library is loaded.
   Instant load_deadline = Instant::max();

@@ -53,6 +53,8 @@ struct Program {
   int reference = 0;      // In the registry: the script, or the callbacks of the function's library.
   std::size_t key_count = 0;
   bool read_only = false;
+  // What becomes of it in a database that is full. One that has no flags is stopped at its first write, if that grows.
+  enum class IfFull : std::uint8_t { kTried, kRefused, kAllowed } if_full = IfFull::kTried;
 };
 Status invoke(Call& call, ScriptHost& host, Interpreter& interpreter, Program program);
 

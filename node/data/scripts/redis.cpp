@@ -130,12 +130,21 @@ Status take_arguments(lua_State* lua, Invocation& run) {
   return Status::ok();
 }
 
+bool changes_keys(const Command& row) {
+  return row.writes() && !row.has(Command::kPublishes) && !row.has(Command::kMemoizes);
+}
+
 Status run_command(lua_State* lua, Invocation& run) {
   TRY(take_arguments(lua, run));
   const Callable command = TRY(permitted_command(run));
   Call call{.transaction = run.call.transaction, .database = run.database, .args = run.args, .out = run.reply};
   call.scripted = true;
-  data::run(command.row, *command.handler, call);
+  if (command.row.has(Command::kGrows) && !run.may_overfill && call.transaction.room_in(run.database).full) {
+    run.reply.error(kOutOfMemory);
+  } else {
+    run.may_overfill |= changes_keys(command.row);
+    data::run(command.row, *command.handler, call);
+  }
   if (ScriptObserver* observer = call.transaction.observer)
     observer->note_call(command.row, run.database, run.args, run.reply.bytes);
   run.database = call.database;

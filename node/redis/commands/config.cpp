@@ -2,9 +2,11 @@
 #include <fmt/ranges.h>
 
 #include <algorithm>
+#include <charconv>
 #include <set>
 #include <sstream>
 
+#include "node/commit/headroom.hpp"
 #include "node/data/numbers.hpp"
 #include "node/redis/commands/handlers.hpp"
 #include "node/redis/parser.hpp"
@@ -21,6 +23,7 @@ constexpr std::size_t kMostPercentiles = 100;
 struct Change {
   Job apply = [] {};
   std::function<Task<Status>()> store;  // For a setting of the cluster. It can fail, and so comes first.
+  int turn = 0;                         // Among those.
 };
 // Checks a new value. An error says what is wrong with it.
 using Setter = std::function<Result<Change>(const std::string&)>;
@@ -32,9 +35,9 @@ struct Setting {
 using Settings = std::map<std::string, Setting>;
 
 // It can be set only to the value that it has.
-Setting fixed(const std::string& value, const char* reason = "can't set immutable config") {
-  return {value, [value, reason](const std::string& wanted) -> Result<Change> {
-            if (!spells(wanted, lower_case(value))) return data::refusal(reason);
+Setting fixed(const std::string& value) {
+  return {value, [value](const std::string& wanted) -> Result<Change> {
+            if (!spells(wanted, lower_case(value))) return data::refusal("can't set immutable config");
             return Change{};
           }};
 }
@@ -71,29 +74,61 @@ Result<Change> set_percentiles(LatencyMonitor* monitor, const std::string& text)
 }
 
 // It is a setting of the cluster, which this node stores and tells every other before it answers.
-Task<Status> store_event_flags(Service& service, data::EventFlags flags) {
-  Peers& peers = service.router.peers();
+Task<Status> store(Service* service, const ClusterSetting* setting, std::uint64_t value) {
+  Peers& peers = service->router.peers();
   const Message question = Describe{};
-  const Result<Description> node = expect<Description>(co_await peers.ask(service.self, question, 0s));
-  if (!node || !service.node->ring) co_return Error{Cause::kUnavailable, "this node is not in a cluster yet"};
-  const ClusterSetting& setting = cluster_setting("notify-keyspace-events");
-  const Tunable before = node->gossip_state.tunables[setting];
-  if (before.value == flags) co_return Status::ok();
-  if (!service.node->ring->is_past_gate())
-    co_return invalid("keyspace events have to wait until every node is upgraded");
-  const Message request = Tune{setting.id, {before.version + 1, flags}};
-  const Result<Done> done = expect<Done>(co_await peers.ask(service.self, request, 0s));
+  const Result<Description> node = expect<Description>(co_await peers.ask(service->self, question, 0s));
+  if (!node || !service->node->ring) co_return Error{Cause::kUnavailable, "this node is not in a cluster yet"};
+  const Tunable before = node->gossip_state.tunables[*setting];
+  if (before.value == value) co_return Status::ok();
+  if (!service->node->ring->is_past_gate())
+    co_return invalid(std::string(is_about_bounds(setting->id) ? "bounds and eviction" : "keyspace events") +
+                      " have to wait until every node is upgraded");
+  const Message request = Tune{setting->id, {before.version + 1, value}};
+  const Result<Done> done = expect<Done>(co_await peers.ask(service->self, request, 0s));
   co_return done ? Status::ok() : done.error();
 }
 
 Result<Change> set_event_flags(Service* service, const std::string& text) {
   const std::optional<data::EventFlags> flags = data::parse_event_flags(text);
   if (!flags) return data::refusal("Invalid event class character. Use 'Ag$lshzxeKEtmdn'.");
-  return Change{.store = [service, wanted = *flags] { return store_event_flags(*service, wanted); }};
+  return Change{.store = std::bind_front(store, service, &cluster_setting("notify-keyspace-events"), *flags)};
+}
+
+// In Redis's units, where "k" is a thousand and "kb" is 1,024.
+std::optional<std::uint64_t> parse_memory(const std::string& text) {
+  constexpr std::uint64_t kMost = std::uint64_t{1} << 60;
+  constexpr std::pair<std::string_view, std::uint64_t> kUnits[] = {
+      {"", 1},          {"b", 1},     {"k", 1000},          {"kb", kKiB},
+      {"m", 1'000'000}, {"mb", kMiB}, {"g", 1'000'000'000}, {"gb", kKiB * kMiB}};
+  std::uint64_t number = 0;
+  const auto [rest, error] = std::from_chars(text.data(), text.data() + text.size(), number);
+  const std::string name = lower_case(text.substr(rest - text.data()));
+  for (const auto& [unit, bytes] : kUnits) {
+    if (error == std::errc() && name == unit && number <= kMost / bytes) return number * bytes;
+  }
+  return std::nullopt;
+}
+
+// Beside a new policy, a bound is raised before it and lowered after it, so that no key goes for the moment between.
+Result<Change> set_bound(Service* service, const std::string& text) {
+  const std::optional<std::uint64_t> bytes = parse_memory(text);
+  if (!bytes) return data::refusal("argument must be a memory value");
+  const std::uint64_t bound = *bytes == 0 ? kUnlimited : *bytes;
+  return Change{.store = std::bind_front(store, service, &kMaxData, bound),
+                .turn = bound > service->headroom.bounds().cluster.bytes ? -1 : 1};
+}
+
+Result<Change> set_policy(Service* service, const std::string& text) {
+  const Result<std::uint64_t> policy = kEviction.parse(text);
+  if (policy) return Change{.store = std::bind_front(store, service, &kEviction, *policy)};
+  return data::refusal(
+      "argument(s) must be one of the following: volatile-lru, volatile-lfu, volatile-random, volatile-ttl, "
+      "allkeys-lru, allkeys-lfu, allkeys-random, noeviction");
 }
 
 Settings settings_of(Service& service) {
-  constexpr const char* kNoEviction = "ringkv does not support eviction";
+  const auto [bound, policy] = service.headroom.bounds().cluster;
   LatencyMonitor& latency = service.all.latency;
   const std::size_t colon = service.address.rfind(':');
   return {
@@ -113,11 +148,14 @@ Settings settings_of(Service& service) {
       {"latency-tracking", yes_or_no(latency.by_command)},
       {"latency-tracking-info-percentiles",
        {fmt::to_string(fmt::join(latency.percentiles(), " ")), std::bind_front(set_percentiles, &latency)}},
+      {"lfu-decay-time", fixed("1")},
+      {"lfu-log-factor", fixed("10")},
       {"lua-time-limit", number(service.scripts.killable_after_ms, 0)},
       {"maxclients", fixed(std::to_string(service.max_connections))},
-      {"maxmemory", fixed("0", kNoEviction)},
+      {"maxmemory", {std::to_string(bound == kUnlimited ? 0 : bound), std::bind_front(set_bound, &service)}},
       {"maxmemory-clients", fixed(std::to_string(kMaxHeldBytes))},
-      {"maxmemory-policy", fixed("noeviction", kNoEviction)},
+      {"maxmemory-policy", {to_string(policy), std::bind_front(set_policy, &service)}},
+      {"maxmemory-samples", fixed(std::to_string(kSampledPerVictim))},
       {"notify-keyspace-events",
        {data::spell_event_flags(service.interests().events()), std::bind_front(set_event_flags, &service)}},
       {"port", fixed(service.address.substr(colon + 1))},
@@ -151,6 +189,7 @@ Result<std::vector<Change>> changes_of(Service& service, const Args& args) {
     if (!change) return failure(lower_case(args[i]), change.error().message);
     changes.push_back(std::move(*change));
   }
+  std::ranges::stable_sort(changes, {}, &Change::turn);
   return changes;
 }
 
@@ -194,6 +233,8 @@ void config_rewrite(Session& session, const Args&) {
 Task<void> config_resetstat(Session& session, Args) {
   const auto reset = [](Service& service) { return service.statistics.reset(); };
   co_await session.service.ask_all(reset);
+  co_await weigh_cluster(session.service);
+  session.service.all.evicted_at_reset = session.service.headroom.scales().evicted();
   session.out.ok();
 }
 

@@ -52,6 +52,8 @@ struct ProcessMemory {
   std::uint64_t resident = 0, peak = 0;
 };
 [[nodiscard]] ProcessMemory memory_of_process(const Service& service);
+// Brings Service::headroom up to date, as far as the members answer within a moment.
+Task<void> weigh_cluster(Service& service);
 // Nothing if some log does not answer within a moment.
 Task<std::optional<KeyCounts>> count_keys_briefly(Service& service);
 

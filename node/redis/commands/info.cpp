@@ -5,11 +5,12 @@
 #include <algorithm>
 
 #include "node/base/heap.hpp"
+#include "node/commit/headroom.hpp"
 #include "node/redis/commands/handlers.hpp"
 #include "node/redis/key_walk.hpp"
 #include "node/redis/replicas/replica_link.hpp"
 
-// INFO. All but the keyspace is of this node alone.
+// INFO. All but the keyspace, its bytes and its evictions is of this node alone.
 
 namespace ringkv::redis::commands {
 namespace {
@@ -118,18 +119,22 @@ void clients_section(const Sight& node, Section& add) {
 void memory_section(const Sight& node, Section& add) {
   const auto [resident, peak] = memory_of_process(node.service);
   const auto installed = static_cast<std::uint64_t>(sysconf(_SC_PHYS_PAGES) * sysconf(_SC_PAGESIZE));
-  for (const auto& [name, bytes] : {std::pair("used_memory", resident),
+  const Scales& scales = node.service.headroom.scales();
+  // As in Redis, it is what maxmemory bounds. Before the gate nobody knows that.
+  const std::uint64_t used = scales.logs().empty() ? resident : scales.total().total_bytes();
+  for (const auto& [name, bytes] : {std::pair("used_memory", used),
                                     {"used_memory_rss", resident},
-                                    {"used_memory_peak", peak},
+                                    {"used_memory_peak", std::max(peak, used)},
                                     {"total_system_memory", installed}}) {
     add(name, bytes);
     add(std::string(name) + "_human", for_humans(bytes));
   }
   add("used_memory_scripts", node.service.scripts.cached_bytes.load());
   add("number_of_cached_scripts", node.service.scripts.cached.load());
-  add("maxmemory", 0);
-  add("maxmemory_human", "0B");
-  add("maxmemory_policy", "noeviction");
+  const auto [bound, policy] = node.service.headroom.bounds().cluster;
+  add("maxmemory", bound == kUnlimited ? 0 : bound);
+  add("maxmemory_human", bound == kUnlimited ? "0B" : for_humans(bound));
+  add("maxmemory_policy", to_string(policy));
   add("mem_clients_normal", node.service.all.held_bytes.load());
   const std::optional<HeapUse> heap = heap_use();
   add("mem_allocator", heap ? "tcmalloc" : "libc");
@@ -165,7 +170,8 @@ void stats_section(const Sight& node, Section& add) {
   add("sync_partial_ok", totals.resumed_links);
   add("sync_partial_err", totals.links_not_resumed);
   add("expired_keys", keys.expired - at_reset.expired);
-  add("evicted_keys", 0);
+  const std::uint64_t evicted = node.service.headroom.scales().evicted();
+  add("evicted_keys", evicted - std::min<std::uint64_t>(evicted, node.service.all.evicted_at_reset));
   add("keyspace_hits", keys.hits - at_reset.hits);
   add("keyspace_misses", keys.misses - at_reset.misses);
   add("pubsub_channels", node.use.channels.count(ChannelKind::kChannels));
@@ -293,14 +299,22 @@ Task<std::optional<KeyCounts>> count_keys_briefly(Service& service) {
   co_return **counted;
 }
 
+Task<void> weigh_cluster(Service& service) {
+  if (service.node->ring && service.node->ring->is_past_gate()) co_await service.headroom.refresh();
+}
+
 ProcessMemory memory_of_process(const Service& service) {
   const std::uint64_t resident = service.vitals().readings[gauge("memory_bytes")];
   return {resident, std::max<std::uint64_t>(resident, usage_of_process().ru_maxrss * kKiB)};
 }
 
 Task<void> info(Session& session, Args args) {
+  const bool weighs = asks_for_section(args, "Memory", true) || asks_for_section(args, "Stats", true);
+  Task<void> weighed = weigh_cluster(session.service);
+  if (weighs) weighed.start();
   std::optional<Section> keyspace;
   if (asks_for_section(args, "Keyspace", true)) keyspace = co_await keyspace_section(session.service);
+  if (weighs) co_await weighed;
   Use use = co_await use_of_listener(session.service);
   Sight node{session.service, std::move(use)};
   if (asks_for_section(args, "Latencystats", false)) node.latencies = co_await latencies_of_listener(session.service);
