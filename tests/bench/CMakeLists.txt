@@ -17,3 +17,6 @@ target_link_libraries(scripts_bench PRIVATE ringkv_harness ringkv_test_main)
 
 add_executable(import_bench EXCLUDE_FROM_ALL import_bench.cpp ../carry/source_redis.cpp ../redis/client.cpp)
 target_link_libraries(import_bench PRIVATE ringkv_faults ringkv_test_main)
+
+add_executable(eviction_bench EXCLUDE_FROM_ALL eviction_bench.cpp ../redis/cache_load.cpp)
+target_link_libraries(eviction_bench PRIVATE ringkv_differential ringkv_harness ringkv_test_main)

@@ -1,11 +1,26 @@
 #include "tests/data/memory_store.hpp"
+#include "common/base/check.hpp"
 #include "node/data/hash.hpp"
+#include "node/data/string_value.hpp"
 
 #include <algorithm>
 #include <iterator>
 #include <sstream>
 
 namespace ringkv::test {
+namespace {
+
+// So every test of a command also tests what it says that the key weighs. Small keys keep that cheap.
+void check_weight(const MemoryStore::Record& record) {
+  constexpr std::size_t kMostPages = 200;
+  if (!record.head.measured || record.pages.size() > kMostPages) return;
+  std::size_t bytes = 0;
+  for (const auto& [id, page] : record.pages) bytes += page->size();
+  if (record.head.type == data::Type::kString) bytes = data::strings::length(record.head);
+  RINGKV_CHECK(std::cmp_equal(record.head.page_bytes, bytes), record.head.page_bytes, bytes);
+}
+
+}  // namespace
 
 data::Head MemoryStore::read_head(Database database, const std::string& name) {
   const auto found = records.find({database, name});
@@ -72,6 +87,7 @@ void MemoryStore::commit(data::Transaction& transaction) {
       record.pages[id] = page.bytes;
       if (!page.bytes) record.pages.erase(id);
     }
+    check_weight(record);
   }
   transaction.clear();
 }

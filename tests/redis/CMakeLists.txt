@@ -29,6 +29,8 @@ ringkv_test(redis_server_test redis SOURCES catalogue_test.cpp pause_test.cpp st
 ringkv_test(redis_connections_test redis SOURCES client.cpp pipelines_test.cpp stop_test.cpp LIBRARIES ringkv_faults)
 ringkv_test(whole_cluster_test redis SOURCES client.cpp top_test.cpp whole_cluster_test.cpp
   LIBRARIES ringkv_faults ringkv_client nlohmann_json::nlohmann_json)
+ringkv_test(eviction_test redis SOURCES bounds_test.cpp cache_load.cpp eviction_test.cpp
+  LIBRARIES ringkv_differential ringkv_harness nlohmann_json::nlohmann_json)
 ringkv_test(functions_test redis SOURCES client.cpp functions_test.cpp LIBRARIES ringkv_faults)
 ringkv_test(large_writes_test redis SOURCES large_writes_test.cpp LIBRARIES ringkv_differential ringkv_faults)
 ringkv_test(long_strings_test redis SOURCES long_strings_test.cpp LIBRARIES ringkv_differential ringkv_faults)

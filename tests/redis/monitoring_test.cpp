@@ -17,7 +17,7 @@ TEST_CASE("INFO counts keys, deadlines, calls and errors, also after a join") {
   CHECK(client.info("commandstats", "cmdstat_lpush").ends_with("rejected_calls=1,failed_calls=1"));
   CHECK(client.info("errorstats", "errorstat_WRONGTYPE") == "count=1");
   CHECK(client.info("stats", "total_error_replies") == "2");
-  CHECK(std::stoull(client.info("memory", "used_memory")) > kMiB);
+  CHECK(std::stoull(client.info("memory", "used_memory_rss")) > kMiB);
   CHECK(client.ask({"CONFIG", "RESETSTAT"}) == "+OK");
   CHECK(client.info("stats", "total_error_replies") == "0");
   for (const bool joins : {false, true}) {
@@ -40,12 +40,6 @@ TEST_CASE("SLOWLOG keeps the latest commands, shortened and without passwords") 
   CHECK(log.items[1].items.at(2).number() > 0);
   CHECK(client.pipeline({{"CONFIG", "SET", "slowlog-log-slower-than", "-1"}, {"SLOWLOG", "RESET"}, {"SLOWLOG", "LEN"}})
             .back() == ":0");
-}
-
-TEST_CASE("Eviction is refused by name") {
-  Cluster cluster({.nodes = 1});
-  RedisClient client(cluster.node(1).redis_address());
-  CHECK(client.ask({"CONFIG", "SET", "maxmemory-policy", "allkeys-lru"}).ends_with("ringkv does not support eviction"));
 }
 
 TEST_CASE("CLIENT REPLY silences replies, and the commands still run") {

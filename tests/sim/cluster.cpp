@@ -5,6 +5,7 @@
 #include <numeric>
 #include <set>
 
+#include "client/router/scales.hpp"
 #include "node/cache/heads.hpp"
 #include "node/store/records.hpp"
 #include "tests/sim/describe.hpp"
@@ -30,6 +31,22 @@ std::string_view leftover_on(Machine& machine) {
     return found.empty();
   };
   return scan_records(machine.disk, Region(Span::all()), "", look) ? found : "a disk that cannot be read";
+}
+
+// Of the keys that it is the first replica of.
+std::int64_t weight_on(Machine& machine, const Ring& ring) {
+  std::int64_t bytes = 0;
+  std::ignore = scan_records(machine.disk, Region(Span::all()), "", [&](std::string_view key, std::string_view value) {
+    if (database_of_value(key) && ring.replicas(ring.arc_at(position_of_record(key))).all.front() == machine.id())
+      bytes += weight_of_record(key, value).bytes + (weight_of_record(key, value).unmeasured != 0 ? INT32_MAX : 0);
+    return true;
+  });
+  return bytes;
+}
+
+Task<Status> weigh(Scales& scales) {
+  co_await scales.weigh();
+  co_return Status::ok();
 }
 
 }  // namespace
@@ -187,6 +204,23 @@ void Cluster::check_counts(Router& router) {
   const Result<admin::Audit> after = require("cluster verify", admin::verify(router, {}));
   if (before && after && (keys > before->keys || keys < after->keys)) {
     world.fail(fmt::format("the logs count {} keys, and hold {}", keys, after->keys));
+  }
+  check_weights(router);
+}
+
+void Cluster::check_weights(Router& router) {
+  Scales scales(router);
+  for (const Instant deadline = world.now() + kTimeToConverge; !world.failure() && ring()->is_past_gate();
+       world.run_for(1s)) {
+    std::ignore = await(weigh(scales));
+    const std::int64_t weighed = scales.total().total_bytes();
+    std::int64_t held = 0;
+    for (Machine& machine : machines) {
+      if (is_member(machine) && !machine.running()) return;
+      if (is_member(machine)) held += weight_on(machine, *ring());
+    }
+    if (weighed == held) return;
+    if (world.now() > deadline) world.fail(fmt::format("the logs weigh {} bytes, and hold {}", weighed, held));
   }
 }
 

@@ -104,6 +104,8 @@ class Cluster {
   std::unique_ptr<FakeStream> dial_any(Tcp::Endpoint from);
   void check_ring(const Machine& machine);
   void check_counts(Router& router);
+  // Every collection from before the gate gets measured, too.
+  void check_weights(Router& router);
   void check_exit(const Machine& machine);
 
   Shape shape_;

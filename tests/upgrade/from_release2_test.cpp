@@ -30,6 +30,35 @@ TEST_CASE("directories of release 2 open whole, whether killed, stopped cleanly 
   check_verified(cluster);
 }
 
+TEST_CASE("what release 2 wrote is weighed, with the pages of its collections") {
+  OldCluster cluster("release-2/stale");
+  cluster.start_all_but();
+  cluster.wait(3);
+  cluster.must({"cluster", "set", "logs", "spread"});
+  RedisClient redis(cluster.node(1).redis_address());
+  // MEMORY USAGE reads the pages, and leaves out the fixed fields of a record.
+  std::int64_t least = 0, most = 0;
+  for (std::size_t database = 0; database < kDatabases; ++database) {
+    redis.call({"SELECT", std::to_string(database)});
+    std::vector<Words> questions;
+    for (const std::string& key : redis.scan({})) questions.push_back({"MEMORY", "USAGE", key, "SAMPLES", "0"});
+    for (const std::string& bytes : redis.pipeline(questions)) least += std::stoll(bytes.substr(1)) + 10;
+    most += std::ssize(questions) * 32;
+  }
+  most += least;
+  std::int64_t used = 0;
+  const bool is_right = eventually([&] {
+    used = std::stoll(redis.info("memory", "used_memory"));
+    return least <= used && used <= most;
+  });
+  CAPTURE(least, used, most);
+  CHECK(is_right);
+
+  redis.call({"CONFIG", "SET", "maxmemory", "1", "maxmemory-policy", "allkeys-lru"});
+  CHECK(eventually([&] { return redis.info("memory", "used_memory") == "0"; }));
+  CHECK(cluster.verify().keys == 0);
+}
+
 TEST_CASE("a join that release 2 began can be finished or cancelled") {
   const bool cancelled = GENERATE(false, true);
   CAPTURE(cancelled);
