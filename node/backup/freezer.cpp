@@ -9,6 +9,11 @@ namespace {
 // It ends the router's tries, and the backup begins again.
 Error not_frozen() { return {Cause::kFreezeLapsed, "a log could not be held still"}; }
 
+// A number can never be taken back, so one that a faulty client has made up must not use up the rest.
+bool may_follow(CutNumber cut, const Frozen& frozen, const Ring& ring) {
+  return ring.is_past_gate() && cut > frozen.cut && cut < cut_at(ring.epoch() + kForcedEpochStep, WallTime());
+}
+
 }  // namespace
 
 Task<void> Freezer::serve(Freeze request, Responder responder) {
@@ -36,6 +41,8 @@ Task<void> Freezer::serve(Freeze request, Responder responder) {
 Task<void> Freezer::serve(Thaw request, Responder responder) {
   const std::shared_ptr<Hold> granted = hold_;
   if (!granted || granted->frozen.grant != request.grant) co_return responder(not_frozen());
+  if (request.cut != 0 && !may_follow(request.cut, granted->frozen, *state_.context().ring))
+    co_return responder(invalid("the cut cannot follow the log's last"));
   if (!obeys(Rule::kH1) && granted->pinned == false) {
     state_.recorder().pass_cut(request.cut, request.history);
     granted->pinned = true;

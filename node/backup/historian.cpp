@@ -88,6 +88,7 @@ Task<Result<ChangesRead>> Historian::read(ReadChanges request) {
     };
     page = co_await state_.context().store.read(std::move(look));
   }
+  if (state_.ended()) co_return state_.status().error();
   // H3. Only now, since they may have been erased meanwhile.
   if (request.since <= recorder.gone() && obeys(Rule::kH3)) co_return history_is_gone();
   if (request.before > settled_before_) co_return invalid("the cursor is ahead of the cluster's history");
@@ -117,6 +118,9 @@ void Historian::tick() {
     next_ageing_ =
         context.now() + std::clamp<Duration>(life / kAgeingsPerLife, kShortestAgeingInterval, kLongestAgeingInterval);
     recorder.give_up(cut_at(context.ring->epoch(), context.wall() - life));
+    // If the clocks were once ahead, so are the numbers of all cuts since.
+    if (context.now() - sampled_.first >= life)
+      recorder.give_up(std::exchange(sampled_, {context.now(), recorder.cut()}).second);
   }
   if (erased_before_ <= recorder.gone() && !std::exchange(is_erasing_, true)) scope_.spawn(erase_gone());
 }

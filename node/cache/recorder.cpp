@@ -8,6 +8,7 @@ namespace ringkv {
 
 void Recorder::pass_cut(CutNumber number, const Tunable& setting) {
   entry_.raise_floor({.cut = number, .gone = is_on() ? 0 : number - 1, .history = setting});
+  last_passed_ = number;
   if (quiet_since_ == 0) quiet_since_ = number;
 }
 

@@ -20,6 +20,9 @@ class Recorder {
   // False only if it is sure to have none that carry that cut or a later one.
   [[nodiscard]] bool may_have_changes_since(CutNumber since) const { return quiet_since_ == 0 || since < quiet_since_; }
 
+  // The last cut of this term, which a flush that has had its locks since before must not be put behind.
+  [[nodiscard]] CutNumber last_passed() const { return last_passed_; }
+
   // While no transaction is half done. It turns recording on.
   void pass_cut(CutNumber number, const Tunable& setting);
   // H2: a flush takes a number as a cut does, which puts every log's changes on one side of it or the other.
@@ -33,7 +36,7 @@ class Recorder {
  private:
   PendingEntry& entry_;
   CutNumber first_cut_;  // All that have been made since the last forced removal are above it.
-  CutNumber quiet_since_ = 0;
+  CutNumber quiet_since_ = 0, last_passed_ = 0;
 };
 
 }  // namespace ringkv

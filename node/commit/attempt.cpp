@@ -387,6 +387,8 @@ void Attempt::upgrade_locks() {
 void Attempt::prepare() {
   const bool writes = std::ranges::any_of(transaction.keys(), is_written) || others_.flushes_any();
   if (writes && has_shared_) upgrade_locks();
+  // H2: a flush is numbered after the cuts that have passed while the commands ran.
+  if (transaction.flushed() != 0 && others_.are_recording()) lock_all({.span = {.exclusive = transaction.flushed()}});
   wait_for(writes ? LogState::Access::kAll : LogState::Access::kReaders);
   if (time_.stale()) conflict(kKeptWaiting);
   // A cut may have turned recording on since the key was opened.

@@ -58,6 +58,7 @@ class OtherLogs {
   void finish_locking(std::vector<Batch> batches, Asks asks, bool waits);
   [[nodiscard]] bool holds(const Target& target, LockMode mode) const;
   void add_held(Wanted& wanted) const;
+  [[nodiscard]] bool are_recording() const { return last_cut_ != 0; }
   [[nodiscard]] bool has_takers() const { return has_takers_; }
   [[nodiscard]] Takers takers_of(const Target& target) const;
 

@@ -236,7 +236,7 @@ Status Participant::store_intents(RemoteTxn& remote, Prepare& request) {
   if (state_.access() != LogState::Access::kAll || !std::ranges::all_of(request.writes, is_held) ||
       !remote.holder.span.covers({.exclusive = request.flushes}))
     return lost_locks();
-  if (state_.recorder().is_on() && !is_recorded(request, state_.recorder().cut())) return lost_locks();
+  if (state_.recorder().is_on() && !is_recorded(request, state_.recorder().last_passed())) return lost_locks();
   // Twice: as intents, and then as records.
   const Write twice{request.at, 2 * bytes_written_by(request), request.grows, true};
   Earmark earmark(state_.context().store.engine().earmarks());

@@ -175,7 +175,7 @@ Status loadkey(Call& call) {
     key.revert_to(before);
     return ran.error();
   }
-  if (!key.records_steps() && (key.exists() || before.exists())) record_change(key, Recorded::kWhole);
+  if (!key.records_steps() && key.changed()) record_change(key, Recorded::kWhole);
   if (key.exists() && revision > key.revision()) key.raise_revision(revision);
   if (key.exists() && !before.exists()) key.notify(Event::kNew, "new");
   if (key.exists() || before.exists()) key.notify_stored(Event::kGeneric, "restore");

@@ -3,6 +3,37 @@
 #include "node/store/records.hpp"
 
 namespace ringkv {
+namespace {
+
+bool holds_any(const Ring& ring, NodeId self, const Span& span) {
+  for (Place from{span.from}; from.offset < span.to; from = ring.rest_of_arc(from).to) {
+    if (contains(ring.replicas(ring.arc_at(from.position())).all, self)) return true;
+  }
+  return false;
+}
+
+// Not in the barrier, since it reads them all, and in steps, so that entries are applied meanwhile. A span that the
+// node gains again must be left alone.
+Task<void> erase_leftovers(ShardThread& thread, NodeId self, std::vector<Span> dropped) {
+  for (const Span& span : dropped) {
+    for (KeyRange& bucket : shared_buckets(span)) {
+      const auto left = std::make_shared<KeyRange>(std::move(bucket));
+      const Disk::Work step = [span, left](Engine& engine) {
+        std::ignore = erase_some(engine, span, *left);  // What it leaves only takes room.
+        return Status::ok();
+      };
+      while (left->from < left->to && !holds_any(*thread.ring, self, span)) {
+        if (thread.paused) {
+          co_await sleep(thread.loop(), kShardTick);
+        } else {
+          co_await thread.store.applied(step);
+        }
+      }
+    }
+  }
+}
+
+}  // namespace
 
 EpochBarrier::EpochBarrier(Shards& shards, NodeId self, NodeOptions options, Stock stock)
     : shards_(shards),
@@ -32,7 +63,6 @@ void EpochBarrier::resume() {
   paused_.clear();
   std::vector<Holdings> shares(shards_.size());
   for (auto& [log, holding] : next_.holdings) shares[shards_.index_of(log)][log] = std::move(holding);
-  erase_deadlines_of(std::exchange(next_, {}).dropped);
   for (std::size_t i = 0; i < shards_.size(); ++i) {
     shards_.on_thread(i, [this, ring = ring_, share = std::move(shares[i])](ShardThread& thread) mutable {
       thread.peers.set_header({ring->spec().cluster, ring->epoch()});
@@ -49,25 +79,8 @@ void EpochBarrier::resume() {
       if (&thread == &shards_[0]) shards_.announcer().note_ring(ring);
     });
   }
-}
-
-// Not in the barrier, since it reads them all. A span that the node gains again must be left alone.
-void EpochBarrier::erase_deadlines_of(std::vector<Span> dropped) {
-  std::erase_if(dropped, [this](const Span& span) {
-    return std::ranges::any_of(ring_->moving_arcs(), [&](ArcIndex piece) {
-      const auto overlaps = [&span](const Span& gained) { return !(gained & span).empty(); };
-      return contains(ring_->replicas(piece).gaining, self_) &&
-             std::ranges::any_of(ring_->arc(piece).spans(), overlaps);
-    });
-  });
-  shards_.on_thread(0, [dropped = std::move(dropped)](ShardThread& thread) {
-    for (const Span& span : dropped) {
-      const auto erase = [span](Engine& engine) {
-        std::ignore = erase_shared_buckets(engine, span);  // What it leaves only takes room.
-        return Status::ok();
-      };
-      thread.store.apply(erase, 0, nullptr);
-    }
+  shards_.on_thread(0, [self = self_, dropped = std::exchange(next_, {}).dropped](ShardThread& thread) {
+    thread.scope.spawn(erase_leftovers(thread, self, dropped));
   });
 }
 

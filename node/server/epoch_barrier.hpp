@@ -28,8 +28,6 @@ class EpochBarrier {
   [[nodiscard]] const RingPtr& ring() const { return ring_; }
 
  private:
-  void erase_deadlines_of(std::vector<Span> dropped);
-
   Shards& shards_;
   NodeId self_;
   const NodeOptions options_;

@@ -12,7 +12,7 @@ namespace ringkv {
 namespace {
 
 constexpr std::size_t kPrefixBytes = 1 + 4;
-constexpr std::size_t kErasesPerWrite = 1000;
+constexpr std::size_t kRecordsInStep = 1000;
 
 std::uint64_t bucket_at_or_before(std::uint64_t offset) { return offset / kBucket * kBucket; }
 std::uint64_t bucket_at_or_after(std::uint64_t offset) { return bucket_at_or_before(offset + kBucket - 1); }
@@ -42,21 +42,6 @@ void erase_table(Table table, const Span& span, std::vector<Edit>& edits) {
   const Span erased = is_in_buckets(table) ? Span{bucket_at_or_after(span.from), bucket_at_or_before(span.to)} : span;
   edits.push_back(
       {Edit::Kind::kEraseRange, Space::kState, record_key(table, erased.from), record_key(table, erased.to)});
-}
-
-Status erase_from_bucket(Engine& engine, Table table, std::uint64_t bucket, const Span& span) {
-  const std::string to = record_key(table, bucket + kBucket);
-  for (std::string from = record_key(table, bucket);;) {
-    std::vector<Edit> edits;
-    Status status = engine.scan(Space::kState, from, to, [&](std::string_view key, std::string_view) {
-      if (span.contains(position_of_record(key)))
-        edits.push_back({Edit::Kind::kErase, Space::kState, std::string(key)});
-      return edits.size() < kErasesPerWrite;
-    });
-    if (status && !edits.empty()) status = engine.write(edits, false);
-    if (!status || edits.size() < kErasesPerWrite) return status;
-    from = edits.back().key;
-  }
 }
 
 std::optional<Database> database_in(Table first, std::string_view key) {
@@ -210,13 +195,28 @@ void erase_keys(const Span& span, std::optional<Database> database, std::vector<
   }
 }
 
-Status erase_shared_buckets(Engine& engine, const Span& span) {
+std::vector<KeyRange> shared_buckets(const Span& span) {
+  std::vector<KeyRange> ranges;
   for (const std::uint64_t bucket : std::set{bucket_at_or_before(span.from), bucket_at_or_before(span.to - 1)}) {
-    for (const Table table : {Table::kDeadlines, Table::kChanges}) {
-      if (Status erased = erase_from_bucket(engine, table, bucket, span); !erased) return erased;
-    }
+    for (const Table table : {Table::kDeadlines, Table::kChanges})
+      ranges.push_back({record_key(table, bucket), record_key(table, bucket + kBucket)});
   }
-  return Status::ok();
+  return ranges;
+}
+
+Status erase_some(Engine& engine, const Span& span, KeyRange& range) {
+  std::vector<Edit> edits;
+  std::size_t seen = 0;
+  const std::string from = std::exchange(range.from, range.to);
+  const Status scanned = engine.scan(Space::kState, from, range.to, [&](std::string_view key, std::string_view) {
+    if (++seen > kRecordsInStep) {
+      range.from = key;
+      return false;
+    }
+    if (span.contains(position_of_record(key))) edits.push_back({Edit::Kind::kErase, Space::kState, std::string(key)});
+    return true;
+  });
+  return scanned && !edits.empty() ? engine.write(edits, false) : scanned;
 }
 
 Edit save_marks(Epoch epoch, const Marks& marks) {

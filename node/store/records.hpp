@@ -85,8 +85,10 @@ void erase_records(const Span& span, std::vector<Edit>& edits);
 void erase_in_every_space(const Span& span, std::vector<Edit>& edits);
 // Erases the keys and pages of that database, or of all. It may leave their deadlines, for the same reason.
 void erase_keys(const Span& span, std::optional<Database> database, std::vector<Edit>& edits);
-// Erases what erase_records() leaves. Blocks.
-Status erase_shared_buckets(Engine& engine, const Span& span);
+// Where erase_records() leaves some.
+[[nodiscard]] std::vector<KeyRange> shared_buckets(const Span& span);
+// Erases the span's records among the first few of that range, and takes those off it. Blocks.
+Status erase_some(Engine& engine, const Span& span, KeyRange& range);
 
 // Where marks overlap, those of the later epoch hold, and within an epoch those that are applied further.
 [[nodiscard]] Edit save_marks(Epoch epoch, const Marks& marks);

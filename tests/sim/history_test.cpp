@@ -120,6 +120,29 @@ TEST_CASE("A transaction that has its locks when a cut turns recording on is rec
   CHECK_THAT(scene.world.failure().value_or(""), Catch::Matchers::Equals(""));
 }
 
+TEST_CASE("A flush that is still running while cuts pass commits at its first attempt") {
+  const Schedule schedule = [](Scene& scene, Mirror& mirror) {
+    commit(scene, {{"SET", kKey, "1"}});
+    scene.fabric.script = all<ListKeys>(Fate::kHold);
+    Transact request{.home = kKey, .statements = {{3, {"FLUSHDB"}}, {4, {"KEYS", "*"}}, {3, {"SET", kKey, "2"}}}};
+    const std::string other = key_in_another_log(scene);
+    std::ignore = scene.require("a write", scene.router().transact({other, {{4, {"SET", other, "1"}}}}));
+    std::optional<bool> committed;
+    scene.client().spawn(then(scene.router().transact(request),
+                              [&](const Result<Transacted>& answer) { committed = static_cast<bool>(answer); }));
+    scene.world.run_for(20ms);
+    compare(scene, mirror);
+    REQUIRE_FALSE(committed);
+    const std::uint64_t repeated = scene.world.tally[Path::kAttemptRepeated];
+    scene.fabric.script = nullptr;
+    scene.release();
+    scene.until("it has ended", [&committed] { return committed.has_value(); });
+    CHECK(committed == true);
+    CHECK(scene.world.tally[Path::kAttemptRepeated] == repeated);
+  };
+  CHECK_THAT(outcome_of(std::nullopt, schedule), Catch::Matchers::Equals(""));
+}
+
 TEST_CASE("Keys and fields that expire are deleted in the history, however many they are") {
   const Schedule schedule = [](Scene& scene, Mirror& mirror) {
     Words set{"HSET", kKey, "stays", "1"}, expire{"HPEXPIRE", kKey, "500", "FIELDS", "3000"};
