@@ -50,6 +50,7 @@ void check_replicates_through_faults(Cluster& cluster, const SourceRedis& redis,
 
   writer = {};
   check_ends_equal(cluster, redis);
+  CHECK(RedisClient(redis.address()).info("stats", "unexpected_error_replies") == "0");
   // A copy made anew after the faults would have hidden whatever the changes got wrong.
   CHECK(RedisClient(cluster.node(1).redis_address()).info("stats", "sync_full") == "0");
 }

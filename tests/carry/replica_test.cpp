@@ -67,7 +67,9 @@ TEST_CASE("redis-cli fetches a snapshot with or without a history, and a replica
 
   CHECK(mentions(client.ask({"PSYNC", "?", "-1"}), "-ERR a replica needs the cluster setting `history`"));
   CHECK(client.ask({"REPLCONF", "listening-port", "6379"}) == "+OK");
+  const auto asked = std::chrono::steady_clock::now();
   CHECK(mentions(client.ask({"SYNC"}), "`history`"));
+  CHECK(std::chrono::steady_clock::now() - asked > 500ms);  // Or a Redis would ask a thousand times a second.
   CHECK(client.ask({"REPLCONF", "capa"}) == "-ERR syntax error");
   CHECK(client.ask({"REPLCONF", "colour", "red"}) == "-ERR Unrecognized REPLCONF option: colour");
   CHECK(mentions(client.ask({"REPLCONF", "ip-address", "a\r\nrole:slave"}), "no address"));
@@ -104,6 +106,8 @@ TEST_CASE("a replica resumes on any node, and is copied anew after a gap") {
   CHECK(first.call({"ROLE"}).items.at(2).items.at(0).items.at(1).text == redis.port().text());
   CHECK(first.ask({"WAIT", "5", "0"}) == ":1");
 
+  CHECK(mentions(first.ask({"CLIENT", "LIST", "TYPE", "replica"}), "flags=S"));
+  CHECK(first.ask({"CLIENT", "KILL", "TYPE", "replica"}) == ":1");
   run_all(first, {{"APPEND", "log", "b"}});
   replicate(redis, cluster.node(2));
   check_ends_equal(cluster, redis);
@@ -192,7 +196,10 @@ TEST_CASE("a newer server: it replicates the cluster, with the deadlines of fiel
                    {"HPEXPIRE", "h", "1", "FIELDS", "1", "c"},
                    {"HSETEX", "h", "EX", "7200", "FIELDS", "1", "d", "4"},
                    {"COPY", "stream:0", "copied"}});
-  for (const SourceRedis& replica : replicas) check_ends_equal(cluster, replica);
+  for (const SourceRedis& replica : replicas) {
+    check_ends_equal(cluster, replica);
+    CHECK(RedisClient(replica.address()).info("stats", "unexpected_error_replies") == "0");
+  }
   CHECK(client.info("stats", "sync_full") == std::to_string(replicas.size()));
 }
 

@@ -24,6 +24,7 @@ const std::string& local_address(const Service& service) {
 std::string flags_of(const Session& session) {
   std::string flags;
   if (session.subscriptions.monitors) flags += 'O';
+  if (session.is_replica) flags += 'S';
   if (session.subscriptions.any()) flags += 'P';
   if (session.transaction) flags += 'x';
   if (session.blocked() || session.paused) flags += 'b';
@@ -86,8 +87,10 @@ Result<ClientFilter> parse_filter(const std::string& word, const std::string& va
   if (type != "normal" && type != "pubsub" && type != "master" && type != "replica" && type != "slave") {
     return data::refusal("ERR Unknown client type '" + excerpt(value) + "'");
   }
-  return ClientFilter(
-      [type](const Session& other) { return type == (other.subscriptions.any() ? "pubsub" : "normal"); });
+  return ClientFilter([type](const Session& other) {
+    if (other.is_replica) return type == "replica" || type == "slave";
+    return type == (other.subscriptions.any() ? "pubsub" : "normal");
+  });
 }
 
 Result<std::vector<ClientFilter>> filters_of_victims(std::int64_t killer, const Args& args) {

@@ -75,7 +75,10 @@ Task<void> begin_link(Session& session, ReplicaLink::Request request) {
   ReplicaLink& link = link_of(session);
   if (!link.wishes.snapshot_only && !keeps_history(router.gossip_state().tunables[cluster_setting("history")])) {
     // A replica falls back on SYNC, but has told its port by then. A tool that only wants a snapshot may not say so.
-    if (request.is_psync || link.wishes.port != 0) co_return session.out.error("ERR " + no_history().message);
+    if (request.is_psync || link.wishes.port != 0) {
+      co_await link.slow_down();
+      co_return session.out.error("ERR " + no_history().message);
+    }
     link.wishes.snapshot_only = true;
   }
   // So that the offsets of several replicas are near each other, as those who compare them expect.

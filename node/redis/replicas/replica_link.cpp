@@ -11,7 +11,7 @@ namespace {
 constexpr Duration kLongestSilence = 60s;  // As Redis's repl-timeout. A cluster that does not answer gets as long.
 // Pings are rarer than acknowledgements, so that the offsets of a quiet link meet.
 constexpr Duration kNewlineInterval = 1s, kPingInterval = 3s;
-constexpr Duration kPauseAfterFailure = 200ms;
+constexpr Duration kPauseAfterFailure = 200ms, kPauseBeforeRefusal = 1s;
 constexpr std::size_t kPieceBytes = 256 * kKiB;
 constexpr std::uint64_t kMaxAtomicBytes = 32 * kMiB;  // The replica holds a MULTI in memory.
 
@@ -45,6 +45,10 @@ ReplicaLink::ReplicaLink(Session& session)
   if (const Result<HostPort> peer = parse_address(session.peer)) wishes.ip = peer->host;
 }
 
+Task<void> ReplicaLink::slow_down() const {
+  if (wishes.port != 0) co_await sleep(loop_, kPauseBeforeRefusal);
+}
+
 void ReplicaLink::start(Request request) {
   request_ = std::move(request);
   stage_ = Stage::kPreparing;
@@ -62,6 +66,7 @@ Task<void> ReplicaLink::run() {
   if (!status && stage_ == Stage::kPreparing && !session_.hung_up) {
     const std::string why = printable(status.error().message);
     session_.service.log(Severity::kWarning, fmt::format("made no snapshot for {}: {}", session_.peer, why));
+    co_await slow_down();
     co_return refuse("ERR cannot make a snapshot: " + why);
   }
   if (status && wishes.snapshot_only) {

@@ -43,6 +43,8 @@ class ReplicaLink {
 
   explicit ReplicaLink(Session& session);
 
+  // Call before it is sent an error, after which a Redis asks again at once.
+  [[nodiscard]] Task<void> slow_down() const;
   // From then on, it alone writes to the connection.
   void start(Request request);
   void note_acknowledged(std::uint64_t offset);
