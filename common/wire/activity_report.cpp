@@ -29,6 +29,13 @@ void keep_greatest(std::vector<T>& all, std::size_t most, Measure measure) {
   all.resize(std::min(all.size(), most));
 }
 
+// Whether it begins with U+202A to U+202E or U+2066 to U+2069, by which a name could read backwards, as another.
+bool turns_direction(std::string_view text) {
+  if (text.size() < 3) return false;
+  const std::string_view first = text.substr(0, 3);
+  return ("\xe2\x80\xaa" <= first && first <= "\xe2\x80\xae") || ("\xe2\x81\xa6" <= first && first <= "\xe2\x81\xa9");
+}
+
 std::vector<CommandTimes> sum_of_commands(const std::vector<Activity>& parts) {
   std::map<std::pair<std::string, bool>, CommandTimes> sums;
   for (const Activity& part : parts) {
@@ -106,8 +113,15 @@ std::string format_figure(double figure) {
 }
 
 std::string name_of(const KeyLabel& key, std::size_t most_bytes) {
-  const std::string shown = key.name.substr(0, most_bytes);
-  return shown.size() < key.bytes ? shown + "..." : shown;
+  const std::string_view kept = std::string_view(key.name).substr(0, most_bytes);
+  std::string shown;
+  for (std::string_view rest = kept; !rest.empty();) {
+    const bool turns = turns_direction(rest);
+    for (const char byte : rest.substr(0, turns ? 3 : 1))
+      shown += turns ? fmt::format("\\x{:02x}", static_cast<unsigned char>(byte)) : std::string(1, byte);
+    rest.remove_prefix(turns ? 3 : 1);
+  }
+  return kept.size() < key.bytes ? shown + "..." : shown;
 }
 
 Activity sum_of(std::vector<Activity> parts) {

@@ -56,6 +56,10 @@ bool is_failure(const Message& answer) {
   return transacted != nullptr ? transacted->refusal || transacted->replies.starts_with('-') : is_one_of<Error>(answer);
 }
 
+std::ptrdiff_t main_holdup(const std::vector<Duration>& spent) {
+  return std::ranges::max_element(spent) - spent.begin();
+}
+
 // A request that joined its group late has shared only the last of the waits.
 Spent spent_until(Instant now, Instant arrived, const Profile::Turn& turn) {
   const Instant began = std::max(arrived, turn.began);
@@ -166,6 +170,12 @@ void Profile::note_if_slow(Trip trip) {
 
   const Instant now = loop_.now();
   std::erase_if(slowest_, [now](const auto& each) { return now - each.first > kSlowestKeptFor; });
+  // One of each kind, or a single stall would push all else out.
+  const auto twin = std::ranges::find_if(slowest_, [&](const auto& each) {
+    return each.second.command == trip.command && main_holdup(each.second.spent) == main_holdup(spent);
+  });
+  if (twin != slowest_.end() && total_of(twin->second.spent) > total_of(spent)) return;
+  if (twin != slowest_.end()) slowest_.erase(twin);
   slowest_.emplace_back(
       now, SlowRequest{.command = std::string(trip.command), .key = std::move(trip.key), .spent = std::move(spent)});
   if (slowest_.size() > kMostSlowest)

@@ -2,6 +2,7 @@
 
 #include <fmt/core.h>
 
+#include <algorithm>
 #include <numeric>
 #include <ranges>
 
@@ -49,7 +50,10 @@ std::string hot_keys(const Activity& activity) {
 
 std::string commands(const Activity& activity) {
   std::string rows;
-  for (const CommandTimes& each : activity.commands | std::views::take(kRows)) {
+  // The slowest, and then the busiest of the others.
+  std::vector<CommandTimes> all = activity.commands;
+  std::ranges::stable_sort(all | std::views::drop(kRows / 2), std::greater(), &CommandTimes::calls);
+  for (const CommandTimes& each : all | std::views::take(kRows)) {
     rows += fmt::format("<tr><td>{}{}<td>{}<td>{}<td>{}<td>{}", escaped(each.name),
                         each.native ? " <small>native</small>" : "", rate(activity, each.calls),
                         ms(quantile(each, 0.5)), ms(quantile(each, 0.99)), ms(each.longest));
@@ -71,9 +75,9 @@ std::string slow_requests(const Activity& activity) {
 std::string holdups(const Activity& activity) {
   return fmt::format(
       "<figure><figcaption>Slow requests a second</figcaption><b>{}</b>"
-      "<small>These took {} or more{}{}.</small></figure>",
-      rate(activity, activity.slow_count), format_duration(kSlowRequest), activity.slow_count > 0 ? ", for " : "",
-      describe_spent(activity.slow_spent));
+      "<small>Those of {} or more{}{}.</small></figure>",
+      rate(activity, activity.slow_count), format_duration(kSlowRequest),
+      activity.slow_count > 0 ? ", held up by " : "", describe_spent(activity.slow_spent));
 }
 
 }  // namespace

@@ -21,7 +21,7 @@ Json first_with(const Json& list, const std::string& field, const std::string& v
 
 TEST_CASE("top counts the keys and commands of every node and of native clients, and shows names as text") {
   Cluster cluster;
-  const std::string hot = "hot\x1b[2J", binary = "\xff\xfe", longer(5000, 'x');
+  const std::string hot = "hot\x1b[2J\xe2\x80\xae", binary = "\xff\xfe", longer(5000, 'x');
   RedisClient first(cluster.node(1).redis_address()), second(cluster.node(2).redis_address());
   Client native({cluster.addresses(), 30s});
   REQUIRE(second.ask({"SELECT", "3"}) == "+OK");
@@ -52,7 +52,7 @@ TEST_CASE("top counts the keys and commands of every node and of native clients,
   cluster.node(3).kill();
   first.pipeline(std::vector<Words>(200, {"GET", hot}));
   const std::string text = cluster.must({"top"});
-  CHECK(mentions(text, "hot\\x1b[2J\n"));
+  CHECK(mentions(text, "hot\\x1b[2J\\xe2\\x80\\xae\n"));
   CHECK(mentions(text, "node3 is not counted"));
 }
 

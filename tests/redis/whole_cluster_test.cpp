@@ -3,6 +3,7 @@
 #include <set>
 
 #include "tests/cluster/support/checks.hpp"
+#include "tests/cluster/support/wire.hpp"
 #include "tests/redis/client.hpp"
 
 namespace ringkv::test {
@@ -68,6 +69,25 @@ TEST_CASE_METHOD(ThreeNodes, "CLIENT lists, unblocks, pauses and kills the clien
   cluster.node(3).freeze();
   CHECK(listed(admin) == 1);
   cluster.node(3).thaw();
+}
+
+TEST_CASE("A node obeys another's CLIENT KILL once however often it is relayed, and not at all if it comes late") {
+  Cluster cluster({.nodes = 1, .node_flags = {"--threads", "2"}});
+  const NodeProcess& node = cluster.node(1);
+  const auto kills = [&node](const ControlClients& order) {
+    return std::get<ClientsControlled>(Wire(node.address()).ask(order)).count;
+  };
+  RedisClient victim(node.redis_address());
+  const WallTime now(std::chrono::seconds(victim.call({"TIME"}).items.at(0).number()));
+  const Words words{"CLIENT", "KILL", "TYPE", "normal"};
+  CHECK(kills({words, 7, 1, now - 1min}) == 0);
+  CHECK(kills({{"CLIENT"}, 7, 2, now + 1h}) == 0);
+  const ControlClients order{words, 7, 3, now + 1h};
+  CHECK(kills(order) == 1);
+  RedisClient reconnected(node.redis_address());
+  REQUIRE(reconnected.ask({"PING"}) == "+PONG");
+  for (int repeat = 0; repeat < 2; ++repeat) CHECK(kills(order) == 1);
+  CHECK(reconnected.ask({"PING"}) == "+PONG");
 }
 
 TEST_CASE_METHOD(ThreeNodes, "SLOWLOG is one log, whose settings hold on every node") {
