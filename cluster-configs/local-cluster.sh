@@ -5,7 +5,7 @@ shopt -s nullglob
 
 here=$(dirname "$(readlink -f "$0")")
 bin=${RINGKV_BIN:-$(dirname "$here")/build/bin}
-unset RINGKV_CA_FILE RINGKV_PASSWORD_FILE RINGKV_SECRET_FILE # Those are for some other cluster.
+unset RINGKV_CA_FILE RINGKV_PASSWORD_FILE RINGKV_SECRET_FILE RINGKV_USER # Those are for some other cluster.
 readonly max_nodes=99 # Or one node's native port would be another's Redis port.
 
 usage() {

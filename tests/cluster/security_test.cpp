@@ -83,8 +83,9 @@ TEST_CASE("on every listener, each message gets through with the right credentia
                          [send = inbox.sender()](Header, Message m) { send(std::move(m)); });
       const Message answer =
           real.loop.run([](Inbox<Message>& from) -> Task<Message> { co_return co_await from.next(); }(inbox));
-      const bool for_clients = is_one_of<Ping, Describe, Execute, Transact, Await, Publish, StaleGet, Scan, Count,
-                                         Flush, Freeze, Thaw, Unpin, GetWriteStatus, GetActivity>(message);
+      const bool for_clients =
+          is_one_of<Ping, Describe, Execute, Transact, Await, Publish, StaleGet, Scan, Count, Flush, Freeze, Thaw,
+                    Unpin, GetWriteStatus, GetActivity, MakeCut, ReadChanges, Weigh, RunAcl>(message);
       const bool opens = holder == "secret" || (known && for_clients);
       CHECK((error_of(answer).cause != Cause::kDenied) == opens);
       CHECK(error_of(answer).cause != Cause::kUnreachable);

@@ -31,6 +31,8 @@ ringkv_test(whole_cluster_test redis SOURCES client.cpp top_test.cpp whole_clust
   LIBRARIES ringkv_faults ringkv_client nlohmann_json::nlohmann_json)
 ringkv_test(eviction_test redis SOURCES bounds_test.cpp cache_load.cpp eviction_test.cpp
   LIBRARIES ringkv_differential ringkv_harness nlohmann_json::nlohmann_json)
+ringkv_test(users_test redis SOURCES confinement_test.cpp user_changes_test.cpp user_rules_test.cpp
+  LIBRARIES ringkv_differential ringkv_faults ringkv_redis ringkv_probes)
 ringkv_test(functions_test redis SOURCES client.cpp functions_test.cpp LIBRARIES ringkv_faults)
 ringkv_test(large_writes_test redis SOURCES large_writes_test.cpp LIBRARIES ringkv_differential ringkv_faults)
 ringkv_test(long_strings_test redis SOURCES long_strings_test.cpp LIBRARIES ringkv_differential ringkv_faults)

@@ -2,6 +2,7 @@
 
 #include "common/rdb/payload.hpp"
 #include "node/data/glob.hpp"
+#include "node/data/rights.hpp"
 #include "node/data/scripts/catalogue.hpp"
 #include "node/data/scripts/scripts.hpp"
 
@@ -180,7 +181,10 @@ Status function_dump(Call& call) {
 
 Status function_stats(Call& call) {
   ScriptHost& host = *TRY(host_of(call));
-  const RunningFunction running = TRY(host.longest_function());
+  RunningFunction running = TRY(host.longest_function());
+  // Past the function's name, the words may be another user's keys.
+  if (const Rights* rights = call.transaction.rights; rights != nullptr && !rights->may_read_all())
+    running.command.resize(std::min<std::size_t>(running.command.size(), 2));
   const std::shared_ptr<const Catalogue> catalogue = TRY(read_catalogue(call.transaction, host));
   Writer& out = call.out;
   out.map(2);
