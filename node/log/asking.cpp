@@ -21,7 +21,8 @@ Task<Message> ask(Replica& replica, NodeId node, Message request, std::size_t by
   co_return std::move(*answer);
 }
 
-Task<Result<std::vector<Answer>>> ask_majority(Replica& replica, Message request, std::size_t bytes) {
+Task<Result<std::vector<Answer>>> ask_majority(Replica& replica, Message request, std::size_t bytes,
+                                               std::function<bool(const Answer&)> counts) {
   const Context& context = replica.context;
   const Quorum& quorum = replica.quorum;
   const Duration timeout = kRoundTimeout + transfer_time(bytes);
@@ -43,6 +44,7 @@ Task<Result<std::vector<Answer>>> ask_majority(Replica& replica, Message request
       co_return no_majority(replica, failed, cause);
     }
     note_rival(replica, answer->message);
+    if (counts && !counts(*answer)) answer->message = Error{Cause::kUnfit, "its answer is of no use"};
     if (!is_one_of<Error, Preempted>(answer->message)) {
       answers.push_back(std::move(*answer));
       continue;

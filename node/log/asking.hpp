@@ -1,5 +1,6 @@
 #pragma once
 
+#include <functional>
 #include <utility>
 #include <vector>
 
@@ -22,8 +23,10 @@ Task<Result<T>> ask_for(Replica& replica, NodeId node, Message request, std::siz
   co_return expect<T>(co_await ask(replica, node, std::move(request), bytes));
 }
 
-// Asks all the voters, and returns the answers of a majority, of which this node is one.
-Task<Result<std::vector<Answer>>> ask_majority(Replica& replica, Message request, std::size_t bytes = 0);
+// Asks all the voters, and returns the answers of a majority, of which this node is one. An answer that `counts`
+// turns down is a refusal.
+Task<Result<std::vector<Answer>>> ask_majority(Replica& replica, Message request, std::size_t bytes = 0,
+                                               std::function<bool(const Answer&)> counts = nullptr);
 
 // A peer that is changing epoch or is busy is no reason for clients to pass this node over, so then the error has that
 // peer's `cause`, and otherwise Cause::kNoQuorum.

@@ -21,6 +21,11 @@ constexpr std::size_t kMaxAnswerBytes = kMaxOperationBytes;
 constexpr std::size_t kChunksInBatch = 16;
 constexpr Duration kLongBatch = 1s;
 constexpr Duration kFollowInterval = 200ms;  // While it copies.
+constexpr Duration kLongestShortage = 3s;    // By then a checkpoint has made what room it can.
+
+Stamp highest_head(const Replica& replica) {
+  return std::ranges::max_element(replica.history.segments, {}, &Segment::head)->head;
+}
 
 Error superseded() { return {Cause::kPreempted, "the log changed while it was catching up"}; }
 
@@ -94,6 +99,7 @@ Task<Status> CatchUp::run(Replica& replica, Claim claim, NodeId source, Region r
   Result<Fetched> fetched = Fetched{.trimmed = region.list()};
   if (purpose != Purpose::kReload) fetched = co_await fetch(errand, replica.history.progress(wanted));
   if (fetched && !has_room_for(replica, fetched->parts)) {
+    if (purpose == Purpose::kFollow && fetched->trimmed.empty()) note_shortage(replica);
     if (purpose == Purpose::kFollow || space::takes_once_settled(context_.store.space(), effect_bytes(fetched->parts)))
       co_return space::no_room();
     fetched->trimmed = wanted.list();
@@ -120,6 +126,20 @@ Task<Status> CatchUp::run(Replica& replica, Claim claim, NodeId source, Region r
   // The opening entry follows it in the journal, and counts only once both are there.
   if (purpose != Purpose::kTakeOver) co_await context_.store.journaled();
   co_return Status::ok();
+}
+
+void CatchUp::note_shortage(const Replica& replica) {
+  const Shortage fresh{highest_head(replica), context_.now(), context_.now()};
+  Shortage& shortage = shortages_.try_emplace(replica.log(), fresh).first->second;
+  if (shortage.head != fresh.head) shortage = fresh;
+  shortage.seen = fresh.seen;
+}
+
+bool CatchUp::is_blocked(const Replica& replica) const {
+  const auto found = shortages_.find(replica.log());
+  if (found == shortages_.end() || !replica.quorum.votes(context_.self)) return false;
+  const auto& [head, since, seen] = found->second;
+  return head == highest_head(replica) && seen >= since + kLongestShortage && context_.now() < seen + kRoundTimeout;
 }
 
 // L11. It succeeds once all that is left must wait for the last run.

@@ -1,5 +1,6 @@
 #pragma once
 
+#include <map>
 #include <memory>
 #include <vector>
 
@@ -33,7 +34,15 @@ class CatchUp {
   // disk.
   Task<Status> run(Replica& replica, Claim claim, NodeId source, Region region, Purpose purpose);
 
+  // Whether the log has stood still for some time, behind uncommitted entries that this replica has no room for. They
+  // may never be committed, and no delete could follow them.
+  [[nodiscard]] bool is_blocked(const Replica& replica) const;
+
  private:
+  struct Shortage {
+    Stamp head;  // All that was committed.
+    Instant since, seen;
+  };
   struct Errand {
     Replica& replica;
     Claim claim;
@@ -52,6 +61,7 @@ class CatchUp {
     std::uint64_t bytes = 0;
   };
 
+  void note_shortage(const Replica& replica);
   Task<Status> level(Errand& errand);
   Task<Status> follow(Errand& errand);
   Task<Status> follow_beside(Errand& errand, Snapshot& snapshot);
@@ -64,6 +74,7 @@ class CatchUp {
   const Context& context_;
   Pacer pacer_;
   Gate fetches_, repairs_, moves_;
+  std::map<LogId, Shortage> shortages_;
 };
 
 }  // namespace ringkv

@@ -191,6 +191,7 @@ Task<void> Logs::follow(Replica& replica, Claim claim, NodeId source, Region rel
   const CatchUp::Purpose purpose = replica.reloading ? CatchUp::Purpose::kReload : CatchUp::Purpose::kFollow;
   const Status caught_up = co_await tasks_->catch_up.run(replica, claim, source, reloaded, purpose);
   replica.reloading = false;
+  if (!caught_up && tasks_->catch_up.is_blocked(replica)) ask_to_take_over(replica, context_.self);
   if (!caught_up && caught_up.error().cause == Cause::kUnfit) co_await wait_for_room(replica);
   replica.catching_up = false;
   mender_.finished(replica, static_cast<bool>(caught_up));

@@ -44,7 +44,13 @@ Task<Result<TermPtr>> win(Replica& replica, CatchUp& catch_up, Replicator& repli
   const Claim claim{replica.log(), {context.ring->epoch(), replica.promise().round + 1, context.self}};
   // This node's own promise is among them, so the ballot is saved before any entry bears it.
   const Message prepare = RequestPromise{claim};
-  const Result<std::vector<Answer>> promises = co_await ask_majority(replica, prepare);
+  // Any majority will do. One without the entries that block the log shows that they are not committed, and drops them.
+  const bool is_blocked = catch_up.is_blocked(replica);
+  std::function counts = [&replica, is_blocked](const Answer& answer) {
+    return !is_blocked || !std::holds_alternative<Promise>(answer.message) ||
+           best_sources(replica.history, {answer}).empty();
+  };
+  const Result<std::vector<Answer>> promises = co_await ask_majority(replica, prepare, 0, std::move(counts));
   if (!promises) co_return promises.error();
   bool predates_logs = false;
   for (const auto& [node, message] : *promises) {

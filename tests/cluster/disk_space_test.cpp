@@ -146,6 +146,28 @@ TEST_CASE("however many clients write at once, a node's own files never fill its
   check_clean(cluster, {});
 }
 
+TEST_CASE("a write that only its coordinator has room for does not block the deletes after it") {
+  const Volumes volumes(2, kVolumeBytes);
+  ClusterOptions options = volumes.options();
+  options.nodes = 3;
+  Cluster cluster(options);
+  std::string key = "key";
+  while (cluster.replicas_of(key).front() != "node3") key += '+';
+  // They are not full, so the coordinator takes it on.
+  for (const auto& disk : volumes.disks()) std::ofstream(disk->path() / "other") << std::string(53 * kMiB, 'x');
+  cluster.must({"put", key, "small"});
+  cluster.wait(3);
+  Random random(1);
+  const std::string value = random_text(random, 4 * kMiB);
+  const auto holds_it = [&] { return stored_bytes(cluster.node(3), ".journal") > value.size(); };
+  REQUIRE(eventually([&] { return !Client({{cluster.node(3).address()}, 1s}).put(key, value) && holds_it(); }));
+
+  // With no request, since one that fails over may drop it by chance.
+  REQUIRE(eventually([&] { return !holds_it(); }));
+  CHECK(Client({cluster.addresses(), 60s}).del(key));
+  check_clean(cluster, {});
+}
+
 TEST_CASE("when another program fills every disk to the last byte, keys can still be read and deleted") {
   const Volumes volumes(3, kVolumeBytes);
   Cluster cluster(volumes.options());
