@@ -171,6 +171,11 @@ struct Metrics::State {
                  .Help("Synced writes to its disk.")
                  .Register(registry)
                  .Add({}, latency_buckets());
+    misses = &BuildCounter()
+                  .Name("ringkv_disk_cache_misses_total")
+                  .Help("Lookups that had to wait for its disk.")
+                  .Register(registry)
+                  .Add({});
     scope.spawn(keep_sampling());
   }
 
@@ -206,6 +211,7 @@ struct Metrics::State {
   std::vector<prometheus::Histogram*> requests;
   std::vector<prometheus::Counter*> errors;
   prometheus::Histogram* syncs;
+  prometheus::Counter* misses;
   Histogram recent;
   std::atomic<std::uint32_t> recent_errors = 0;
   std::deque<Tally> tallies;
@@ -238,6 +244,7 @@ Peers::Handler Metrics::watching(const Loop& loop, Peers::Handler handler) {
 std::vector<Sample> Metrics::samples() const { return {state_->samples.begin(), state_->samples.end()}; }
 
 void Metrics::note_sync(Duration duration) { state_->syncs->Observe(duration / 1.0s); }
+void Metrics::note_miss() { state_->misses->Increment(); }
 
 std::string Metrics::text(const Observation& observation) const {
   state_->collect();

@@ -20,6 +20,7 @@ class Metrics {
 
   // On any thread.
   void note_sync(Duration duration);
+  void note_miss();
   [[nodiscard]] std::string text(const Observation& observation) const;
 
  private:

@@ -118,10 +118,11 @@ class Runtime {
   }
 
   Status open_node() {
-    auto engine = open_rocks({config_.data_dir, config_.memory_bytes, static_cast<int>(descriptors_.files),
-                              std::bind_front(&http::Metrics::note_sync, &metrics_),
-                              std::bind_front(&Gauges::note_stall, &gauges_), nullptr, check_format,
-                              std::bind_front(log_, Severity::kWarning)});
+    auto engine =
+        open_rocks({config_.data_dir, config_.memory_bytes, static_cast<int>(descriptors_.files),
+                    std::bind_front(&http::Metrics::note_sync, &metrics_),
+                    std::bind_front(&Gauges::note_stall, &gauges_), nullptr, check_format,
+                    std::bind_front(log_, Severity::kWarning), std::bind_front(&http::Metrics::note_miss, &metrics_)});
     if (!engine) return engine.error();
     engine_ = std::move(*engine);
     Host host{.engine = *engine_, .main = lane(main_), .log = log_, .exit = exits_.sender()};

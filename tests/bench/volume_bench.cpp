@@ -115,11 +115,21 @@ std::uint64_t file_reads(Cluster& cluster) {
   return reads;
 }
 
-// Returns the reads for each.
+// Each is a call that found the kernel without the page, and was made again.
+double cache_misses(Cluster& cluster) {
+  double misses = 0;
+  for (NodeProcess& node : cluster.nodes())
+    misses += node.running() ? node.metric("ringkv_disk_cache_misses_total") : 0;
+  return misses;
+}
+
+// Returns the reads for each. They do not depend on what the kernel keeps, which may be little of what it has just
+// read.
 double get_at_random(Cluster& cluster, const std::string& title, std::uint32_t keys, std::size_t gets) {
   constexpr std::size_t kAtOnce = 64;
   static Random random(1);
   Client client({cluster.addresses()});
+  const double missed_before = cache_misses(cluster);
   const std::uint64_t before = file_reads(cluster);
   std::size_t wrong = 0, done = 0;
   timed(fmt::format("{} random gets {}", gets, title), [&] {
@@ -135,8 +145,9 @@ double get_at_random(Cluster& cluster, const std::string& title, std::uint32_t k
     }
   });
   CHECK(wrong == 0);
-  const double reads = static_cast<double>(file_reads(cluster) - before) / static_cast<double>(done);
-  fmt::print("  {:.2f} reads a get\n", reads);
+  const double calls = static_cast<double>(file_reads(cluster) - before) / static_cast<double>(done);
+  const double misses = (cache_misses(cluster) - missed_before) / static_cast<double>(done), reads = calls - misses;
+  fmt::print("  {:.2f} reads a get, and {:.2f} calls that the kernel's cache could not answer\n", reads, misses);
   return reads;
 }
 

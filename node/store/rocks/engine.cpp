@@ -71,6 +71,7 @@ class RocksEngine final : public Engine {
               std::shared_ptr<SpaceMeter> meter)
       : directory_(options.directory),
         warn_(options.warn),
+        on_miss_(options.on_miss),
         errors_(std::move(errors)),
         db_(db),
         families_(std::move(families)),
@@ -113,8 +114,9 @@ class RocksEngine final : public Engine {
     std::string value;
     const rocksdb::Status status = db_->Get({}, family(space), key, &value);
     if (status.IsNotFound()) return Value();
-    if (!status.ok()) return std::nullopt;
-    return Value(std::move(value));
+    if (status.ok()) return Value(std::move(value));
+    if (on_miss_) on_miss_();
+    return std::nullopt;
   }
 
   Status scan_ranges(Space space, std::span<const KeyRange> ranges, const Visitor& visit) override {
@@ -267,6 +269,7 @@ class RocksEngine final : public Engine {
 
   std::string directory_;
   Warn warn_;
+  std::function<void()> on_miss_;
   std::shared_ptr<ErrorListener> errors_;
   std::unique_ptr<rocksdb::DB> db_;
   Families families_;

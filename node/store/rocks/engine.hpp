@@ -22,6 +22,7 @@ struct RocksOptions {
   rocksdb::Env* env = nullptr;               // For tests that cut the power.
   std::function<Status(std::string_view)> check_format;  // Given the stored format before anything is written.
   std::function<void(const std::string&)> warn;  // Told of dropped writes and RocksDB's warnings, on any thread.
+  std::function<void()> on_miss;                 // Told each time that get_cached() gives nothing.
 };
 
 // Creates the directory if need be. Fails with Cause::kInvalid if it is locked, unreadable or damaged.
