@@ -135,6 +135,7 @@ add_library(ringkv_rocks STATIC
   journal/frames.cpp
   journal/journal.cpp
   journal/marker.cpp
+  store/rocks/backlog.cpp
   store/rocks/bulk.cpp
   store/rocks/drop_table.cpp
   store/rocks/engine.cpp

@@ -72,6 +72,7 @@ std::uint64_t journal_bytes(const DiskSpace& disk) {
 }
 
 bool has_spare(const DiskSpace& disk, std::uint64_t bytes) { return spare(disk) >= bytes; }
+bool fits_compaction(const DiskSpace& disk, std::uint64_t bytes) { return has_spare(disk, bytes + bytes / 4); }
 std::uint64_t compaction_step(const DiskSpace& disk) {
   return std::min(4 * flush_bytes(disk.capacity), spare(disk) / 4);
 }

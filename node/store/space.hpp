@@ -55,6 +55,8 @@ namespace ringkv::space {
 [[nodiscard]] std::uint64_t journal_bytes(const DiskSpace& disk);
 // Whether a compaction or a snapshot may write so much more. One that fails has changed nothing, unlike a flush.
 [[nodiscard]] bool has_spare(const DiskSpace& disk, std::uint64_t bytes);
+// Whether a compaction that reads so much will get to its end, even if it drops nothing.
+[[nodiscard]] bool fits_compaction(const DiskSpace& disk, std::uint64_t bytes);
 // How much of the tables to compact at a time, to get back the space of what was deleted.
 [[nodiscard]] std::uint64_t compaction_step(const DiskSpace& disk);
 // Whether a compaction of all the data is worth its cost, when about `erased` of it has been deleted.

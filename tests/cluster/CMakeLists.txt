@@ -31,7 +31,7 @@ ringkv_test(operating_test cluster SOURCES backup_test.cpp http_test.cpp LIBRARI
 ringkv_test(status_test cluster SOURCES copy_test.cpp status_test.cpp
   LIBRARIES ringkv_faults ringkv_client nlohmann_json::nlohmann_json)
 ringkv_test(readiness_test cluster SOURCES readiness_test.cpp LIBRARIES ringkv_faults ringkv_client nlohmann_json::nlohmann_json)
-ringkv_test(disks_test cluster SOURCES disk_faults_test.cpp disk_space_test.cpp ../redis/client.cpp
+ringkv_test(disks_test cluster SOURCES backlog_test.cpp disk_faults_test.cpp disk_space_test.cpp ../redis/client.cpp
   LIBRARIES ringkv_faults ringkv_client ringkv_rocks ringkv_probes)
 
 # Other programs than ours load it too, and they have no sanitizer.

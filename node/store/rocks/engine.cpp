@@ -17,6 +17,7 @@
 #include "node/journal/disk_errors.hpp"
 #include "node/journal/journal.hpp"
 #include "node/store/records.hpp"
+#include "node/store/rocks/backlog.hpp"
 #include "node/store/rocks/bulk.hpp"
 #include "node/store/rocks/drop_table.hpp"
 #include "node/store/rocks/file_system.hpp"
@@ -76,12 +77,14 @@ class RocksEngine final : public Engine {
         db_(db),
         families_(std::move(families)),
         journal_(open_journal(*db->GetEnv(), options.directory, options.on_sync, options.warn)),
-        meter_(std::move(meter)) {
+        meter_(std::move(meter)),
+        backlog_(*db_, family(Space::kState), *meter_) {
     meter_->start({*this, *db_, family(Space::kState), errors_->stopped, damaged_});
     for (const Space each : {Space::kFormat1, Space::kState}) {
       reclaimers_[static_cast<std::size_t>(each)].emplace(
           *this, *db_, family(each), [this] { return (resumed_ ? flush_all(true) : resume_or_wait()).ok(); });
     }
+    backlog_.start();
     errors_->scrubber.start(*db_, [this] { hold_compactions(); });
     resumer_ = std::jthread([this](const std::stop_token& stop) {
       while (rest_for(stop, kResumeInterval)) resume_if_stopped().PermitUncheckedError();
@@ -256,7 +259,7 @@ class RocksEngine final : public Engine {
   // They would fail on the damaged file again and again, and RocksDB would stall the writes that replace it.
   void hold_compactions() {
     damaged_ = true;
-    db_->SetOptions(family(Space::kState), {{"disable_auto_compactions", "true"}}).PermitUncheckedError();
+    backlog_.hold_for_good();
   }
 
   void stop_chores() {
@@ -264,6 +267,7 @@ class RocksEngine final : public Engine {
     resumer_ = {};
     errors_->scrubber.stop();
     db_->DisableManualCompaction();
+    backlog_.stop();
     for (auto& reclaimer : reclaimers_) reclaimer.reset();
   }
 
@@ -280,6 +284,7 @@ class RocksEngine final : public Engine {
   std::mutex resume_mutex_;
   std::shared_ptr<SpaceMeter> meter_;
 
+  Backlog backlog_;
   std::array<std::optional<Reclaimer>, kFamilies.size()> reclaimers_;
   std::jthread resumer_;
 };

@@ -55,6 +55,8 @@ rocksdb::Options tuned(const RocksOptions& given, std::uint64_t capacity) {
   options.max_write_buffer_number = 3;
   options.level0_file_num_compaction_trigger = kFlushesPerCompaction;
   options.level0_slowdown_writes_trigger = kFlushesBeforeStall;
+  // Writes only slow down. A change of options waits for a stopped write, which may never learn that it can go on.
+  options.level0_stop_writes_trigger = 1'000'000;
   options.max_total_wal_size = 4 * options.write_buffer_size;
   options.memtable_factory = btree_memtables();
   options.compression = rocksdb::kLZ4Compression;

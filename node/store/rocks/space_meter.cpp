@@ -140,8 +140,15 @@ void SpaceMeter::OnTableFileCreationStarted(const rocksdb::TableFileCreationBrie
 }
 
 void SpaceMeter::OnCompactionCompleted(rocksdb::DB* /*db*/, const rocksdb::CompactionJobInfo& compaction) {
+  note_end(compaction);
+}
+
+void SpaceMeter::note_end(const rocksdb::CompactionJobInfo& compaction) {
   weigh_levels();
   const std::scoped_lock lock(mutex_);
+  // One of a lower level is tried again and again too, and may always come before level 0.
+  const bool holds_up_top = compaction.base_input_level == 0 || top_files_ >= kFlushesPerCompaction;
+  if (compactions_[compaction.job_id].given_up && holds_up_top) jammed_ = true;
   compactions_.erase(compaction.job_id);
 }
 

@@ -30,6 +30,12 @@ class SpaceMeter final : public rocksdb::EventListener {
 
   DiskSpace measure();
 
+  // Whether level 0 waits for a compaction that was given up.
+  [[nodiscard]] bool is_jammed() const { return jammed_; }
+  void note_unjammed() { jammed_ = false; }
+  // RocksDB tells no listener of the end of CompactFiles().
+  void note_end(const rocksdb::CompactionJobInfo& compaction);
+
  private:
   class Output;
   struct Compaction {
@@ -59,6 +65,7 @@ class SpaceMeter final : public rocksdb::EventListener {
   std::chrono::steady_clock::time_point measured_at_;
   std::uint64_t top_files_ = 0, top_bytes_ = 0;  // Of level 0, and of that with the level that it is merged into.
   std::map<int, Compaction> compactions_;
+  std::atomic<bool> jammed_ = false;
   std::map<std::string, std::uint64_t> emptied_;  // Tables that RocksDB still takes to be of those sizes.
 };
 
