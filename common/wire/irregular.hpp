@@ -1,5 +1,6 @@
 #pragma once
 
+#include "common/wire/changes.hpp"
 #include "common/wire/flat.hpp"
 #include "common/wire/messages.hpp"
 #include "common/wire/runs.hpp"
@@ -38,6 +39,13 @@ void read_struct(auto in, NamesDatabase auto& value) {
   read_fields(in, value);
   if (kReachesScripts && value.database == kScriptDatabase) return;
   if (value.database >= kDatabases) throw Malformed("there is no such database");
+}
+
+// Its key alone may be that of a flush, which reading it as a KeyName would refuse.
+void read_struct(auto in, KeyChanges& changes) {
+  const auto text = [](capnp::Data::Reader bytes) { return std::string(bytes.asChars().begin(), bytes.size()); };
+  changes = {{in.getKey().getDatabase(), text(in.getKey().getName())}, in.getCut(), text(in.getCommands())};
+  if (changes.key.database > kFlushDatabase) throw Malformed("there is no such database");
 }
 
 // A transaction locks the records of functions, and no client watches them.
