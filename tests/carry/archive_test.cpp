@@ -68,7 +68,8 @@ TEST_CASE("after a FLUSHALL among transfers, the moment before has the total and
   cluster.must({"call", "FLUSHALL"});
   bank.advance(2);
   bank.stop();
-  CHECK_FALSE(mentions(archiver->stop(SIGTERM).err, "new backup"));
+  const Output stopped = archiver->stop(SIGTERM);
+  CHECK_FALSE(mentions(stopped.err, "new backup"));
 
   check_failure(cluster.kvctl({"restore", source.directory, "--until", spell_moment(moment)}), 2, "--replace");
   cluster.must({"restore", source.directory, "--until", spell_moment(moment), "--replace"});

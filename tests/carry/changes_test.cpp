@@ -86,7 +86,8 @@ TEST_CASE("a cursor that is malformed, of another cluster, or before a gap is an
   CHECK(eventually([&] { return example.out() == "*\nuser:1\n"; }));
 }
 
-TEST_CASE("changes and the library's feed give each write once and in order, through the loss of a majority") {
+// The first node is down when `fault` is called.
+void check_each_write_comes_once(const std::function<void(Cluster&, const Process& printer)>& fault) {
   Cluster cluster(with_few_arcs(3));
   cluster.must({"cluster", "set", "history", "1h"});
   Running printer(cluster.kvctl_command({"changes", "--timeout", "1s"}));
@@ -103,9 +104,7 @@ TEST_CASE("changes and the library's feed give each write once and in order, thr
   write("a");
   cluster.node(1).kill();
   write("b");
-  cluster.node(2).kill();
-  REQUIRE(eventually([&] { return mentions(printer.process.err(), "trying again"); }));
-  cluster.node(1).start();
+  fault(cluster, printer.process);
   write("c");
 
   for (const std::string& line : Printed(printer.stop().out).changes) {
@@ -120,6 +119,21 @@ TEST_CASE("changes and the library's feed give each write once and in order, thr
     is_at_cut = !page->cursor.empty();
   }
   CHECK(fed == written);
+}
+
+TEST_CASE("changes and the library's feed give each write once and in order, through failovers") {
+  check_each_write_comes_once([](Cluster& cluster, const Process& /*printer*/) {
+    cluster.node(1).start();
+    cluster.node(2).kill();
+  });
+}
+
+TEST_CASE("changes outlasts the loss of a majority", "[.slow]") {
+  check_each_write_comes_once([](Cluster& cluster, const Process& printer) {
+    cluster.node(2).kill();
+    REQUIRE(eventually([&] { return mentions(printer.err(), "trying again"); }));
+    cluster.node(1).start();
+  });
 }
 
 }  // namespace

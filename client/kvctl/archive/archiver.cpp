@@ -7,6 +7,7 @@
 
 #include <filesystem>
 
+#include "client/admin/admin.hpp"
 #include "client/kvctl/export/backing_up.hpp"
 #include "client/kvctl/follow/history.hpp"
 #include "client/kvctl/follow/patience.hpp"
@@ -28,6 +29,15 @@ bool is_leftover(const std::string& name) {
   return leftover.found_in(name);
 }
 
+// Asked first, so that a cluster with none leaves no directory behind.
+Result<ClusterId> find_cluster_with_history(Session& session) {
+  const Result<admin::ClusterStatus> cluster = session.run_until_interrupt(admin::status(session.router()));
+  if (!cluster) return cluster.error();
+  if (!cluster->ring->is_past_gate()) return invalid("there is no history until every node is upgraded");
+  if (keeps_history(cluster->tunables[cluster_setting("history")])) return cluster->ring->spec().cluster;
+  return invalid("no history is kept; turn it on with 'kvctl cluster set history 1h'");
+}
+
 }  // namespace
 
 Archiver::~Archiver() {
@@ -35,10 +45,9 @@ Archiver::~Archiver() {
 }
 
 Result<Archiver::Counts> Archiver::run() {
-  // So that a cluster with no history leaves no directory behind.
-  const Result<HistoryCursor> now = session_.run_until_interrupt(make_cut(session_.router()));
-  Status status = now ? lock_directory() : now.error();
-  if (status) status = open_index(static_cast<std::uint64_t>(now->cluster));
+  const Result<ClusterId> cluster = find_cluster_with_history(session_);
+  Status status = cluster ? lock_directory() : cluster.error();
+  if (status) status = open_index(static_cast<std::uint64_t>(*cluster));
   Result<std::optional<ChangeMark>> resumed = status ? find_end() : status.error();
   if (!resumed) return resumed.error();
   for (std::optional<ChangeMark> end = *resumed;; end.reset()) {
