@@ -163,7 +163,8 @@ TEST_CASE("a write that only its coordinator has room for does not block the del
   REQUIRE(eventually([&] { return !Client({{cluster.node(3).address()}, 1s}).put(key, value) && holds_it(); }));
 
   // With no request, since one that fails over may drop it by chance.
-  REQUIRE(eventually([&] { return !holds_it(); }));
+  const auto any_lags = [&] { return mentions(cluster.must({"status"}), "is catching up"); };
+  REQUIRE(eventually([&] { return !eventually(any_lags, 3s); }));
   CHECK(Client({cluster.addresses(), 60s}).del(key));
   check_clean(cluster, {});
 }
