@@ -15,6 +15,10 @@ set(CMAKE_RUNTIME_OUTPUT_DIRECTORY ${PROJECT_BINARY_DIR}/bin)
 add_compile_options(-Wall -Wextra -Wshadow -Wno-missing-field-initializers)
 # The presets compile files in batches, which halves the time. g++ then takes each file for a header.
 add_compile_options($<$<CXX_COMPILER_ID:GNU>:-Wno-subobject-linkage>)
+if(CMAKE_CXX_COMPILER_ID STREQUAL GNU AND CMAKE_CXX_COMPILER_VERSION VERSION_GREATER_EQUAL 13)
+  # It suspects any reference from a call that was given a temporary, such as a predicate.
+  add_compile_options(-Wno-dangling-reference)
+endif()
 # Keeps the checkout's path out of the programs, so that clones also share a compiler cache.
 add_compile_options(-ffile-prefix-map=${PROJECT_SOURCE_DIR}/=)
 
