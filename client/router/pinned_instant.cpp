@@ -90,6 +90,7 @@ Task<Result<PinnedInstant>> PinnedInstant::take(Router& router, Pinning pinning)
     if (pinning == Pinning::kNothing) snapshot.nodes_.clear();
     status = co_await snapshot.hold_still(pinning);
     if (status) co_return std::move(snapshot);
+    if (status.error().cause == Cause::kDenied) co_return status.error();
     if (freezes == kMaxFreezes) {
       co_return Error{Cause::kUnavailable, fmt::format("the cluster would not stand still for {}: {}",
                                                        format_duration(pause), status.error().message)};

@@ -66,7 +66,9 @@ Document route(const httplib::Request& request, const Caller& caller, const Metr
   if (request.path == "/dashboard.js") return {kOk, std::string(kDashboardScript), "text/javascript; charset=utf-8"};
   if (request.path != "/") return {kNotFound, "there is no such page\n"};
   if (!observation.activity) return {.needs_activity = true};
-  users::hide_keys(*rights, *observation.activity);
+  // A node that is cut off still shows how it is, to the users that it last knew. It shows them no key.
+  const bool is_sure = caller.roster.is_current(caller.clock.now());
+  users::hide_keys(is_sure ? *rights : data::Rights("", {data::Selector()}), *observation.activity);
   const auto key = request.has_param("key") ? std::optional(request.get_param_value("key")) : std::nullopt;
   return {kOk, dashboard(observation, key), "text/html; charset=utf-8"};
 }

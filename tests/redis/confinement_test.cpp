@@ -143,7 +143,9 @@ TEST_CASE_METHOD(Tenants, "no command without keys shows a confined user another
     CHECK(mentions(app.ask(sort), "denied"));
     CHECK(mentions(app.ask(Words{"EVAL", kCall, "0"} + sort), "denied"));
   }
-  for (const char* command : {"FLUSHDB", "FLUSHALL", "MONITOR"}) CHECK(app.ask({command}).starts_with("-NOPERM"));
+  for (const char* command : {"FLUSHDB", "FLUSHALL", "MONITOR", "SYNC"})
+    CHECK(app.ask({command}).starts_with("-NOPERM"));
+  CHECK(app.ask({"PSYNC", "?", "-1"}).starts_with("-NOPERM"));
   CHECK(mentions(app.ask({"EVAL", kCall, "0", "FLUSHALL"}), "No permissions"));
 
   for (const data::Command* row : redis::command_table().listed()) {
@@ -219,14 +221,22 @@ TEST_CASE_METHOD(Tenants,
   CHECK(client.call({"PUBLISH", "app:news", "x"})->ok());
   CHECK(is_denied(client.call({"PUBLISH", "other", "x"})));
 
+  const std::string rows = cluster.dir().write("rows.jsonl", kvctl_as(cluster, "app", {"export"}).out);
+  CHECK(kvctl_as(cluster, "app", {"import", rows}).exit_code == 0);
+  const std::string foreign_rows = cluster.dir().write("foreign.jsonl", cluster.must({"export", "--prefix", "other:"}));
+  CHECK(kvctl_as(cluster, "app", {"import", foreign_rows}).exit_code == 5);
   for (const Words& command : std::vector<Words>{{"scan"}, {"export"}, {"call", "KEYS", "*"}}) {
     const Output output = kvctl_as(cluster, "app", command);
     CAPTURE(command, output);
     CHECK(mentions(output.out, "app:list"));
     check_discreet(output.out);
   }
+  cluster.must({"cluster", "set", "history", "1h"});
   const std::string file = cluster.dir().path() / "copy";
   for (const Words& command : std::vector<Words>{{"backup", file},
+                                                 {"backup", "--follow", file + ".d"},
+                                                 {"changes"},
+                                                 {"changes", "--prefix", "other:"},
                                                  {"export", "--format", "rdb"},
                                                  {"call", "FLUSHALL"},
                                                  {"call", "ACL", "LIST"},
@@ -237,6 +247,19 @@ TEST_CASE_METHOD(Tenants,
     check_discreet(output.out);
   }
   CHECK(foreign_data() == before);
+
+  // Whoever may have the history is not shown the users in it.
+  add_user(owner, "reader", "%R~* +sync");
+  Process reader(
+      cluster.kvctl_command({"changes", "--user", "reader", "--password-file", password_file_of(cluster, "reader")}));
+  REQUIRE(eventually([&] { return mentions(reader.out(), "cursor") || reader.exit_code(); }));
+  add_user(owner, "newcomer", "");
+  owner.call({"SET", "marker", "v"});
+  CHECK(eventually([&] { return mentions(reader.out(), "marker") || reader.exit_code(); }));
+  CHECK_FALSE(reader.exit_code());
+  CHECK_FALSE(mentions(reader.out(), "newcomer"));
+  REQUIRE(owner.ask({"ACL", "DELUSER", "reader"}) == ":1");
+  CHECK(reader.wait().exit_code == 5);
 
   add_user(owner, "writer", "%W~* +@all");
   Client writer({.nodes = cluster.addresses(), .password_file = password_file_of(cluster, "writer"), .user = "writer"});
