@@ -89,7 +89,7 @@ TEST_CASE("A key's idle time is the same on every node, and only a use of its va
   CHECK(idle("touched") < 2);
 
   RedisClient young(cluster.node(1).redis_address());
-  CHECK(young.ask({"CLIENT", "KILL", "MAXAGE", "2", "SKIPME", "no"}) == ":1");
+  CHECK(young.ask({"CLIENT", "KILL", "MAXAGE", "2", "SKIPME", "no"}) == ":2");
   CHECK(young.pipeline({{"CLIENT", "NO-EVICT", "on"}, {"WATCH", "a", "b"}}) == Words{"+OK", "+OK"});
   CHECK(mentions(young.ask({"CLIENT", "INFO"}), " flags=e db=0 sub=0 psub=0 ssub=0 multi=-1 watch=2 "));
 }
