@@ -154,7 +154,9 @@ Profile::Observer Profile::follow(Trip trip, Holdup last) {
     const Instant now = loop_.now();
     advance(now);
     trip.spent[last] += now - since;
-    if (trip.native)
+    // An attempt that its sender will make again is no call of the client's.
+    const auto* error = std::get_if<Error>(&answer);
+    if (trip.native && (error == nullptr || is_final(error->cause)))
       note_calls(command(trip.command, true), total_of(trip.spent.list()), is_failure(answer), trip.weight);
     note_if_slow(std::move(trip));
   };
