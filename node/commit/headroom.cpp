@@ -10,7 +10,7 @@ constexpr Duration kLongestRefresh = 1s;
 // A write then goes ahead, since a bound is no reason to fail one that it would allow.
 constexpr Duration kLongestAdmission = 2s;
 constexpr Duration kLookInterval = 1s, kLookIntervalPerMember = 100ms;
-constexpr Duration kLongestEpochChange = 2s;
+constexpr Duration kLongestRecount = 5s;  // That it waits out before it goes by the arcs that it knows.
 
 }  // namespace
 
@@ -135,9 +135,10 @@ Task<void> Headroom::run_round() {
     plan = plan_evictions(bounds_, scales_.logs());
     is_wanted_ |= !plan.quotas.empty() && scales_.evicted() != evicted;
   }
-  if (scales_.is_complete()) complete_at_ = loop_.now();
-  // Between two epochs the logs seem empty.
-  if (!scales_.is_complete() && loop_.now() - kLongestEpochChange < complete_at_) plan.full |= full_;
+  is_sure_ = scales_.is_complete() && scales_.total().weighed;
+  if (is_sure_) sure_at_ = loop_.now();
+  // Between two epochs the logs seem empty, and so does an arc that has just been cut.
+  if (!is_sure_ && loop_.now() - kLongestRecount < sure_at_) plan.full |= full_;
   const DatabaseSet news = plan.full & ~std::exchange(full_, plan.full);
   if (news != 0 && !scales_.logs().empty()) co_await scales_.evict({}, full_);
   renew(at_start);
@@ -145,12 +146,11 @@ Task<void> Headroom::run_round() {
 
 void Headroom::renew(const Allowances& at_start) {
   const KeyCounts keys = scales_.total();
-  const bool is_sure = scales_.is_complete() && keys.weighed;
   for (std::size_t index = 0; index < allowances_.size(); ++index) {
     const std::uint64_t bound = bound_at(index);
     const std::int64_t left = most_within(bound) - (index == kCluster ? keys.total_bytes() : keys.bytes_in(index));
     Allowance& own = allowances_[index];
-    own = {allowance_under(bound, is_sure ? left : 0), own.written - at_start[index].written,
+    own = {allowance_under(bound, is_sure_ ? left : 0), own.written - at_start[index].written,
            own.admitted - at_start[index].admitted};
     // No write may follow that would ask for one.
     is_wanted_ |= bound != kUnlimited && own.written > 0 && own.written >= std::min(left, own.bytes / 2);

@@ -29,7 +29,7 @@ class Headroom {
   [[nodiscard]] data::Room room_in(Database database) const;
   // Whether room_in() may be out of date in a way that matters to a write.
   [[nodiscard]] bool is_in_doubt(DatabaseSet databases) const {
-    return (databases & bounds_.bounded) != 0 && (finished_ < needed_ || (databases & full_) != 0);
+    return (databases & bounds_.bounded) != 0 && (finished_ < needed_ || !is_sure_ || (databases & full_) != 0);
   }
   // Until a round that begins now has ended, or for a second.
   Task<void> refresh();
@@ -74,7 +74,8 @@ class Headroom {
   Scales scales_{router_};
   Allowances allowances_;
   DatabaseSet full_ = 0;
-  Instant complete_at_ = Instant::min();                 // When a round last heard of every log.
+  bool is_sure_ = false;  // The last round had the weight of every arc.
+  Instant sure_at_ = Instant::min();
   std::uint64_t begun_ = 0, finished_ = 0, needed_ = 0;  // Numbers of rounds.
   bool is_wanted_ = false, is_looking_ = false;
   Notifier round_ended_{loop_};

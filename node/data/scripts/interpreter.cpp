@@ -15,7 +15,7 @@ constexpr Duration kLongestBreath{500};
 constexpr std::size_t kLargeBlockBytes = 64 * kKiB;  // Filling one takes longer than the steps between two checks.
 constexpr std::size_t kMaxStackBytes = 384 * kKiB;   // Leaves a fiber's MiB enough for cjson, or for a read from disk.
 constexpr std::size_t kMaxIdleInterpreters = 32, kMaxIdleBytes = 8 * kMiB;
-constexpr const char* kOutOfMemory = "the script passed its memory limit (scripts.memory) and changed nothing";
+constexpr const char* kOverMemoryLimit = "the script passed its memory limit (scripts.memory) and changed nothing";
 constexpr const char* kKilled = "Script killed by user with SCRIPT KILL. It changed nothing.";
 constexpr const char* kFunctionKilled = "Script killed by user with FUNCTION KILL. It changed nothing.";
 constexpr const char* kOutOfTime = "the script passed its time limit (scripts.timeout) and changed nothing";
@@ -132,7 +132,7 @@ void* Interpreter::allocate(void* self, void* block, std::size_t old_size, std::
 }
 
 void Interpreter::require_memory(std::size_t bytes) {
-  if (over_memory() || bytes > ceiling_ - used_) exceed(kOutOfMemory);
+  if (over_memory() || bytes > ceiling_ - used_) exceed(kOverMemoryLimit);
   if (run_ == nullptr || used_ + bytes < used_before_ + kMiB) return;
   const std::size_t whole_mebibytes = (used_ + bytes - used_before_) / kMiB * kMiB;
   shield([&] { run_->heap.grow_to(whole_mebibytes); });
