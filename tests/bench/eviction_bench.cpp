@@ -3,11 +3,27 @@
 #include <cstdlib>
 
 #include "tests/redis/cache_load.hpp"
+#include "tests/redis/oracle.hpp"
 
 // A cache bounded at RINGKV_MIB (100) takes ten times that of Zipfian reads beside a job queue, on three nodes, and
 // then a real Redis does. RINGKV_LOGS is the setting `logs`.
 
 namespace ringkv::test {
+namespace {
+
+// With a maxmemory at which it holds that many keys. It also counts its own overhead, so the same number would give it
+// the smaller cache.
+CacheRun run_cache_on_redis(const CacheLoad& load, std::uint64_t keys) {
+  const Oracle redis;
+  RedisClient client(redis.address());
+  const char* fill = "for i = 1, ARGV[1] do redis.call('SET', string.format('page:%09d', i), ARGV[2]) end";
+  client.call({"EVAL", fill, "0", std::to_string(keys), std::string(load.value_bytes, 'v')});
+  const std::string bound = client.info("memory", "used_memory");
+  client.pipeline({{"FLUSHALL"}, {"CONFIG", "SET", "maxmemory", bound, "maxmemory-policy", "allkeys-lru"}});
+  return run_cache(redis.address(), load, false);
+}
+
+}  // namespace
 
 TEST_CASE("cache") {
   const char *mib = std::getenv("RINGKV_MIB"), *logs = std::getenv("RINGKV_LOGS");

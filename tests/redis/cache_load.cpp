@@ -3,12 +3,15 @@
 #include <fmt/core.h>
 
 #include "client/kvctl/bench/zipf.hpp"
-#include "tests/redis/oracle.hpp"
 
 namespace ringkv::test {
 namespace {
 
 constexpr std::uint64_t kLooks = 50;
+
+kvctl::Zipf zipf_of(const CacheLoad& load) { return kvctl::Zipf(5 * load.bound / load.value_bytes); }
+
+std::uint64_t batches_of(const CacheLoad& load) { return load.passes * load.bound / load.value_bytes / load.batch; }
 
 std::string key_of(std::uint64_t rank) { return fmt::format("page:{:09}", rank); }
 
@@ -25,10 +28,10 @@ std::uint64_t used_memory(RedisClient& client) { return std::stoull(client.info(
 CacheRun run_cache(const std::string& address, const CacheLoad& load, bool queues) {
   RedisClient cache(address), queue(address);
   queue.call({"SELECT", "1"});
-  const kvctl::Zipf zipf(5 * load.bound / load.value_bytes);
+  const kvctl::Zipf zipf = zipf_of(load);
   Random random(1);
   const std::string value(load.value_bytes, 'v');
-  const std::uint64_t batches = 10 * load.bound / load.value_bytes / load.batch;
+  const std::uint64_t batches = batches_of(load);
   CacheRun run;
   for (std::uint64_t batch = 0; batch < batches; ++batch) {
     std::vector<Words> gets, sets;
@@ -62,19 +65,25 @@ bool has_all_jobs(const std::string& address, std::uint64_t jobs) {
   return all.items.size() == jobs;
 }
 
-// Its maxmemory also counts its own overhead, and the same number would give it the smaller cache.
-CacheRun run_cache_on_redis(const CacheLoad& load, std::uint64_t keys) {
-  const Oracle redis;
-  RedisClient client(redis.address());
-  for (std::uint64_t rank = 0; rank < keys;) {
-    std::vector<Words> sets;
-    for (; sets.size() < load.batch && rank < keys; ++rank)
-      sets.push_back({"SET", key_of(rank), std::string(load.value_bytes, 'v')});
-    must_set(client, sets);
+CacheRun run_exact_lru(const CacheLoad& load, std::uint64_t keys) {
+  const kvctl::Zipf zipf = zipf_of(load);
+  Random random(1);
+  std::vector<std::uint64_t> cached;  // The latest last.
+  CacheRun run;
+  for (std::uint64_t batch = 0; batch < batches_of(load); ++batch) {
+    std::vector<std::uint64_t> ranks;
+    while (ranks.size() < load.batch) ranks.push_back(zipf.draw(random));
+    if (batch >= batches_of(load) / 2) {
+      run.reads += ranks.size();
+      for (const std::uint64_t rank : ranks) run.hits += std::ranges::count(cached, rank);
+    }
+    for (const std::uint64_t rank : ranks) {
+      std::erase(cached, rank);
+      cached.push_back(rank);
+      if (cached.size() > keys) cached.erase(cached.begin());
+    }
   }
-  const std::string bound = std::to_string(used_memory(client));
-  client.pipeline({{"FLUSHALL"}, {"CONFIG", "SET", "maxmemory", bound, "maxmemory-policy", "allkeys-lru"}});
-  return run_cache(redis.address(), load, false);
+  return run;
 }
 
 }  // namespace ringkv::test

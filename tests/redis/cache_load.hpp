@@ -9,7 +9,8 @@
 namespace ringkv::test {
 
 struct CacheLoad {
-  std::uint64_t bound = 0;  // It reads about ten times as much, from keys that weigh five times as much.
+  std::uint64_t bound = 0;    // The keys weigh five times as much,
+  std::uint64_t passes = 10;  // and it reads so many times as much.
   std::size_t value_bytes = 1000;
   std::size_t batch = 50;  // Of commands in a pipeline.
 };
@@ -28,7 +29,7 @@ struct CacheRun {
 CacheRun run_cache(const std::string& address, const CacheLoad& load, bool queues);
 // Whether the queue has just those, in order.
 [[nodiscard]] bool has_all_jobs(const std::string& address, std::uint64_t jobs);
-// The hit rate of a real Redis under allkeys-lru, with a maxmemory at which it holds that many keys.
-[[nodiscard]] CacheRun run_cache_on_redis(const CacheLoad& load, std::uint64_t keys);
+// The same reads, on a cache of so many keys that always evicts the one that was used least recently.
+[[nodiscard]] CacheRun run_exact_lru(const CacheLoad& load, std::uint64_t keys);
 
 }  // namespace ringkv::test

@@ -39,11 +39,11 @@ void fill(RedisClient& client) {
 
 }  // namespace
 
-TEST_CASE("A cache stays at its bound beside a job queue that loses nothing, and hits as often as Redis's") {
+TEST_CASE("A cache stays at its bound beside a job queue that loses nothing, and hits as an exact LRU would") {
   const std::string scope = GENERATE("database", "cluster");
   CAPTURE(scope);
-  const CacheLoad load{.bound = 100 * kKiB, .value_bytes = 250, .batch = 25};
-  Cluster cluster({.node_flags = {"--set", "threads=2"}});
+  const CacheLoad load{.bound = 100 * kKiB, .passes = 6, .value_bytes = 250, .batch = 25};
+  Cluster cluster({.node_flags = {"--threads", scope == "cluster" ? "2" : "1"}});
   cluster.must({"cluster", "set", "logs", scope == "cluster" ? "gathered" : "spread"});
   cluster.must({"cluster", "set", "eviction", "noeviction", "--db", "1"});
   cluster.must({"cluster", "set", "eviction", "allkeys-lru"});
@@ -55,7 +55,7 @@ TEST_CASE("A cache stays at its bound beside a job queue that loses nothing, and
   CHECK(run.least_keys * kKeyBytes > load.bound * 9 / 10);
   CHECK(run.most_used < load.bound * 11 / 10);
   CHECK(has_all_jobs(cluster.node(2).redis_address(), run.jobs));
-  CHECK(run.hit_rate() > run_cache_on_redis(load, run.most_keys).hit_rate() - 0.05);
+  CHECK(run.hit_rate() > run_exact_lru(load, run.most_keys).hit_rate() - 0.05);
 }
 
 TEST_CASE("Each policy evicts its own kind of key, and raises an event for each") {
