@@ -37,7 +37,7 @@ struct Archived {
   }
 
   Cluster cluster;
-  fs::path directory = cluster.dir().path() / "archive";
+  fs::path directory = cluster.dir().path() / "archives/first";
 };
 
 TEST_CASE("after a FLUSHALL among transfers, the moment before has the total and lacks two seconds at most") {

@@ -48,7 +48,7 @@ TEST_CASE("changes prints each write between cursors, filters them, and goes on 
 
   const std::string first = printed.cursors.front();
   Running users(cluster.kvctl_command({"changes", "--from", first, "--prefix", "user:"}));
-  Running zero(cluster.kvctl_command({"changes", "--from", first, "--db", "0"}));
+  Running zero(cluster.kvctl_command({"changes", "--from", first + " \r\n", "--db", "0"}));
   Running later(cluster.kvctl_command({"changes", "--from", printed.cursors.back()}));
   for (Running* each : {&users, &zero, &later}) each->process.signal(SIGTERM);
   CHECK(sorted(Printed(users.process.wait().out).changes) == sorted({binary, add, pop, flush_2, flush_all}));

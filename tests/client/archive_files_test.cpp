@@ -13,7 +13,7 @@ TEST_CASE("A moment is read as people and their tools write it") {
   const auto [text, later] = GENERATE(table<std::string, WallTime::duration>({
       {"2030-01-31T12:00:00Z", 0s},
       {"2030-01-31t12:00:00z", 0s},
-      {" 2030-01-31 12:00:00 UTC\r\n", 0s},
+      {" 2030-01-31 12:00:00 UTC\r\n ", 0s},
       {"2030-01-31T12:00Z", 0s},
       {"2030-01-31T13:00:01+01:00", 1s},
       {"2030-01-31 07:00:00 -0500", 0s},

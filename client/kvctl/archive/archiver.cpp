@@ -29,6 +29,20 @@ bool is_leftover(const std::string& name) {
   return leftover.found_in(name);
 }
 
+// Each that is new is for its owner alone, and its name is synced.
+Status make_directories(const std::filesystem::path& path) {
+  std::filesystem::path so_far;
+  for (const std::filesystem::path& part : path) {
+    so_far /= part;
+    if (mkdir(so_far.c_str(), 0700) == 0) {
+      if (Status synced = sync_directory(so_far / ".."); !synced) return synced;
+    } else if (errno != EEXIST) {
+      return system_error("cannot create the directory " + so_far.string());
+    }
+  }
+  return Status::ok();
+}
+
 // Asked first, so that a cluster with none leaves no directory behind.
 Result<ClusterId> find_cluster_with_history(Session& session) {
   const Result<admin::ClusterStatus> cluster = session.run_until_interrupt(admin::status(session.router()));
@@ -66,11 +80,7 @@ Result<Archiver::Counts> Archiver::run() {
 
 Status Archiver::lock_directory() {
   const std::string& directory = index_.directory;
-  if (mkdir(directory.c_str(), 0700) == 0) {
-    if (Status synced = sync_directory(directory + "/.."); !synced) return synced;
-  } else if (errno != EEXIST) {
-    return system_error("cannot create the directory " + directory);
-  }
+  if (Status made = make_directories(directory); !made) return made;
   lock_ = open(directory.c_str(), O_RDONLY | O_DIRECTORY | O_CLOEXEC);
   if (lock_ < 0) return system_error("cannot keep an archive in " + directory);
   if (flock(lock_, LOCK_EX | LOCK_NB) == 0) return Status::ok();

@@ -144,7 +144,8 @@ Result<Exit> restore_archive(Session& session, const std::string& directory) {
     say(fmt::format("warning: the last cut by then is {} earlier", format_roughly(*until - job.time())));
   }
   Beside beside{{{"changes", job.changes()}, time_field("time_ms", job.time())},
-                fmt::format(" and {}, as of {}", count_of(job.changes(), "change"), spell_moment(job.time()))};
+                fmt::format(" of the backup and {} since, as of {}", count_of(job.changes(), "change"),
+                            spell_moment(job.time()))};
   if (session.args().has("--dry-run")) {
     beside.fields.push_back({"spans", list_generations(session, *index)});
     return report_check(session, {job.keys()}, job.settings(), std::move(beside));

@@ -1,11 +1,12 @@
 #include "client/kvctl/commands/commands.hpp"
 #include "client/kvctl/follow/history.hpp"
+#include "client/kvctl/formats/names.hpp"
 
 namespace ringkv::kvctl {
 namespace {
 
 Status check_cursor(std::string_view text) {
-  const Result<HistoryCursor> cursor = HistoryCursor::parse(text);
+  const Result<HistoryCursor> cursor = HistoryCursor::parse(trim_lines(text));
   return cursor ? Status::ok() : cursor.error();
 }
 
@@ -19,7 +20,7 @@ Json change_as_json(const ChangeCommand& change) {
 }
 
 Result<Exit> print_history(Session& session) {
-  ChangeOptions options{session.args().text("--from"), session.args().text("--prefix")};
+  ChangeOptions options{std::string(trim_lines(session.args().text("--from"))), session.args().text("--prefix")};
   if (session.args().has("--db")) options.database = session.database();
   ChangeStream stream(session.router(), std::move(options));
   Output& out = session.out();

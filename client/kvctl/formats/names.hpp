@@ -5,10 +5,13 @@
 
 namespace ringkv::kvctl {
 
-constexpr std::string_view trim(std::string_view text) {
-  text.remove_prefix(std::min(text.find_first_not_of(" \t"), text.size()));
-  return text.substr(0, text.find_last_not_of(" \t") + 1);
+constexpr std::string_view trim(std::string_view text, std::string_view blanks = " \t") {
+  text.remove_prefix(std::min(text.find_first_not_of(blanks), text.size()));
+  return text.substr(0, text.find_last_not_of(blanks) + 1);
 }
+
+// For an argument that a script may have read from a file.
+constexpr std::string_view trim_lines(std::string_view text) { return trim(text, " \t\r\n"); }
 
 // Column names and file extensions match whatever their case and padding.
 constexpr bool same_name(std::string_view a, std::string_view b) {

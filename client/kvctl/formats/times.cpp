@@ -39,7 +39,7 @@ std::optional<WallTime> parse_time(std::string_view text) {
 Result<WallTime> parse_moment(std::string_view text, WallTime now) {
   constexpr std::string_view kAgo = "ago";
   constexpr long double kMostSeconds = 1e11L;  // Anything more is probably milliseconds.
-  text = trim(text.substr(0, text.find_last_not_of("\r\n") + 1));
+  text = trim_lines(text);
   if (same_name(text, "now")) return now;
   if (const std::optional<WallTime> time = parse_time(text)) return *time;
   if (lower_case(text).ends_with(kAgo)) {
