@@ -17,8 +17,9 @@ std::vector<std::size_t> Command::key_indexes(const Args& args) const {
 }
 
 bool is_unsupported(std::string_view name) {
-  static constexpr std::string_view kUnsupported[] = {
-      "bgrewriteaof", "debug",          "failover",     "migrate",  "module",   "pfdebug", "pfselftest", "restore-asking", "script|debug", "shutdown", "swapdb"};
+  static constexpr std::string_view kUnsupported[] = {"bgrewriteaof", "debug",    "failover",   "migrate",
+                                                      "module",       "pfdebug",  "pfselftest", "restore-asking",
+                                                      "script|debug", "shutdown", "swapdb"};
   return std::ranges::any_of(kUnsupported, [&](std::string_view each) { return spells(name, each); });
 }
 

@@ -17,7 +17,10 @@ bool Attempt::evicts_by_frequency(Database database) const {
 
 data::Room Attempt::room_in(Database database) const {
   const Headroom& headroom = home_.resources.headroom;
-  return headroom.bounds().binds(database) ? headroom.room_in(database) : data::Room{};
+  if (!headroom.bounds().binds(database)) return {};
+  // A replay must take all that its source took.
+  const Context& context = state_.context();
+  return context.expired_by(context.wall(), database) == WallTime() ? data::Room{} : headroom.room_in(database);
 }
 
 void Attempt::note_use(Slot& slot, const data::Key& key, Instant now) {

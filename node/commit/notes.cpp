@@ -1,8 +1,8 @@
 #include "node/commit/notes.hpp"
 
 #include "common/commands/monitor_line.hpp"
-#include "node/data/rights.hpp"
 #include "node/data/databases.hpp"
+#include "node/data/rights.hpp"
 
 namespace ringkv {
 namespace {

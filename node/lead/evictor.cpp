@@ -58,7 +58,10 @@ Task<bool> Evictor::evict_batch(Database database, Order& order) {
   const KeyCounts keys = weigh_at_head(state_.term().replica).keys;
   const std::int64_t bytes = keys.bytes_in(database);
   std::int64_t excess = bytes - std::max<std::int64_t>(order.bytes, 0);
-  if (excess <= 0 || headroom_.bounds().evictable(keys, database) <= 0) co_return false;
+  // A replay builds on each key that its source kept.
+  if (excess <= 0 || context.expired_by(context.wall(), database) == WallTime() ||
+      headroom_.bounds().evictable(keys, database) <= 0)
+    co_return false;
 
   const double share = static_cast<double>(excess) / static_cast<double>(bytes);
   const auto wanted = static_cast<std::size_t>(share * static_cast<double>(keys[database])) + 1;

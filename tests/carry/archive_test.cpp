@@ -112,6 +112,11 @@ TEST_CASE("an archive restores every kind of change, and lets nothing expire tha
   target.must({"restore", source.directory, "--overwrite"});
   target.must({"del", "--db", "1", "own"});
   check_same_keys(describe_portably(target.node(1).redis_address()), expected);
+
+  // A bound does not stop a replay halfway.
+  target.must({"cluster", "set", "max-data", "64KiB"});
+  target.must({"restore", source.directory, "--replace"});
+  check_same_keys(describe_portably(target.node(1).redis_address()), expected);
 }
 
 TEST_CASE("a gap begins a new backup and keeps the older moments, and a file that is cut short is made whole") {

@@ -101,10 +101,9 @@ TEST_CASE("RESTORE of a payload that is cut short or altered changes nothing, or
 TEST_CASE("RESTORE refuses lengths that the payload cannot hold, repeats and empty collections") {
   MemoryStore store;
   const std::string huge = "\x81\x7f\xff\xff\xff\xff\xff\xff\xff";
-  for (const std::string& body :
-       {'\0' + huge, "\1" + huge, "\0\xc3\1"s + huge + 'x', "\0\xc3\1\x80\3\0\0\0x"s, "\2\2\1a\1a"s,
-        "\4\2\1a\1x\1a\1y"s, "\3\2\1a\xfe\1a\xff"s, "\3\1\1a\xfd"s, "\1\0"s, "\7" + huge,
-        "\x18\1\1\1\1\1\1\1\1\1\x81\xfe\xfe\xff\xfe\xfe\xfe\xfe\xff\1a\1x"s}) {
+  for (const std::string& body : {'\0' + huge, "\1" + huge, "\0\xc3\1"s + huge + 'x', "\0\xc3\1\x80\3\0\0\0x"s,
+                                  "\2\2\1a\1a"s, "\4\2\1a\1x\1a\1y"s, "\3\2\1a\xfe\1a\xff"s, "\3\1\1a\xfd"s, "\1\0"s,
+                                  "\7" + huge, "\x18\1\1\1\1\1\1\1\1\1\x81\xfe\xfe\xff\xfe\xfe\xfe\xfe\xff\1a\1x"s}) {
     CHECK(restore(store, body) == kBadFormat);
   }
   CHECK(store.call({"exists", "k"}) == ":0\r\n");

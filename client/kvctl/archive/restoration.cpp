@@ -140,10 +140,15 @@ Status Restoration::check_backup() {
   return index_.check_backup_is_own(generation_);
 }
 
-Status Restoration::write(bool cluster_has_keys) {
+Status Restoration::write(const std::function<Result<bool>()>& make_room) {
   if (const Status paused = changes_ > 0 ? pause_.begin() : Status::ok(); !paused)
     return nothing_went_in(paused.error(), "key");
-  Status status = cluster_has_keys ? erase_changed_keys() : Status::ok();
+  const Result<bool> has_keys = make_room();
+  if (!has_keys) {
+    std::ignore = pause_.end();  // It would lapse by itself.
+    return has_keys.error();
+  }
+  Status status = *has_keys ? erase_changed_keys() : Status::ok();
   if (status) status = load_backup();
   if (status) status = replay_changes();
   const Status resumed = pause_.end();

@@ -1,5 +1,6 @@
 #pragma once
 
+#include <functional>
 #include "client/kvctl/formats/archive_index.hpp"
 #include "client/kvctl/formats/backup.hpp"
 #include "client/kvctl/formats/command_log.hpp"
@@ -17,8 +18,9 @@ class Restoration {
   // Chooses the last cut at or before that time, or else the last of all, and reads all that it needs. It needs no
   // cluster. The rest is for afterwards.
   Status check(std::optional<WallTime> until);
-  // If the cluster has keys, those that the changes name are deleted first, so that nothing is applied twice.
-  Status write(bool cluster_has_keys);
+  // `make_room` is called once nothing but a failure of the cluster can stop it, and says whether the cluster has keys.
+  // Then those that the changes name are deleted first, so that nothing is applied twice.
+  Status write(const std::function<Result<bool>()>& make_room);
 
   [[nodiscard]] WallTime time() const;
   [[nodiscard]] std::uint64_t keys() const { return keys_; }  // Of the backup.

@@ -72,8 +72,7 @@ Exit report_check(Session& session, RowCount keys, std::vector<SavedSetting> set
                           "the backup is whole, and would restore " + describe(keys, "key") + beside.text);
 }
 
-Exit finish_restore(Session& session, RowCount keys, const std::vector<SavedSetting>& saved, Beside beside = {}) {
-  const RestoredSettings settings = restore_settings(session, saved);
+Exit finish_restore(Session& session, RowCount keys, const RestoredSettings& settings, Beside beside = {}) {
   beside.fields.insert(beside.fields.begin(), {{"keys", keys.live},
                                                {"expired", keys.expired},
                                                {"settings_restored", settings_as_json(settings.changed)},
@@ -120,7 +119,7 @@ Result<Exit> restore_file(Session& session, Input& input) {
     const std::string advice = loader.changed_anything() ? "; --overwrite finishes the restore" : "";
     return after_making_room(session, {keys.error().cause, keys.error().message + advice});
   }
-  return finish_restore(session, *keys, source.settings());
+  return finish_restore(session, *keys, restore_settings(session, source.settings(), false));
 }
 
 Json list_generations(Session& session, const ArchiveIndex& index) {
@@ -150,10 +149,15 @@ Result<Exit> restore_archive(Session& session, const std::string& directory) {
     beside.fields.push_back({"spans", list_generations(session, *index)});
     return report_check(session, {job.keys()}, job.settings(), std::move(beside));
   }
-  const Result<bool> has_keys = make_room(session);
-  if (!has_keys) return has_keys.error();
-  if (const Status written = job.write(*has_keys); !written) return after_making_room(session, written.error());
-  return finish_restore(session, {job.keys()}, job.settings(), std::move(beside));
+  bool has_room = false;
+  const Status written = job.write([&] {
+    Result<bool> has_keys = make_room(session);
+    has_room = static_cast<bool>(has_keys);
+    return has_keys;
+  });
+  if (!written) return has_room ? after_making_room(session, written.error()) : written.error();
+  const RestoredSettings settings = restore_settings(session, job.settings(), job.changes() > 0);
+  return finish_restore(session, {job.keys()}, settings, std::move(beside));
 }
 
 Result<Exit> restore(Session& session) {

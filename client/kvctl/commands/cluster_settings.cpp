@@ -39,11 +39,12 @@ std::vector<SavedSetting> settings_of(const admin::ClusterStatus& cluster) {
 }
 
 // Fails with what the user can do instead.
-Status restore_setting(Session& session, const SavedSetting& saved, const Tunables& current) {
+Status restore_setting(Session& session, const SavedSetting& saved, const Tunables& current, bool doubts_bounds) {
   if (saved.name == "placement") return invalid("only 'kvctl cluster init' chooses that");
   const std::string by_hand = fmt::format("'kvctl cluster set {} {}' restores it", saved.name, saved.value);
   const ClusterSetting* setting = find_cluster_setting(saved.name.substr(0, saved.name.find(' ')));
   if (setting == nullptr) return invalid("{}", by_hand);
+  if (doubts_bounds && setting->id == kMaxData.id) return invalid("it might evict keys that should stay; {}", by_hand);
   std::optional<Database> database;
   for (Database each = 0; each < kDatabases; ++each) {
     if (saved.name == name_in(*setting, each)) database = each;
@@ -92,15 +93,18 @@ Result<std::vector<SavedSetting>> save_settings(Session& session) {
   return saved;
 }
 
-RestoredSettings restore_settings(Session& session, const std::vector<SavedSetting>& saved) {
+RestoredSettings restore_settings(Session& session, const std::vector<SavedSetting>& saved, bool keys_are_newer) {
   RestoredSettings restored;
+  bool doubts_bounds = keys_are_newer;
   if (saved.empty()) return restored;
   const Result<admin::ClusterStatus> cluster = look_at(session);
   const std::vector<SavedSetting> current = cluster ? settings_of(*cluster) : std::vector<SavedSetting>();
   for (const SavedSetting& setting : saved) {
     if (setting.name == kUserSetting) continue;
     if (setting.name == kRemovedSetting.name || std::ranges::find(current, setting) != current.end()) continue;
-    const Status status = cluster ? restore_setting(session, setting, cluster->tunables) : cluster.error();
+    const Status status =
+        cluster ? restore_setting(session, setting, cluster->tunables, doubts_bounds) : cluster.error();
+    doubts_bounds |= !status && setting.name.starts_with(kEviction.name);
     (status ? restored.changed : restored.left).push_back(setting);
     say(status ? fmt::format("{} is {}, as in the backup", setting.name, setting.value)
                : fmt::format("the backup has {} {}, which was not restored: {}", setting.name, setting.value,

@@ -24,7 +24,8 @@ Result<std::vector<SavedSetting>> save_settings(Session& session);
 struct RestoredSettings {
   std::vector<SavedSetting> changed, left;  // Those in which the cluster agreed with the backup are in neither.
 };
-// Changes only what nobody has set on this cluster, and never its shape. It says what it did and what it left.
-RestoredSettings restore_settings(Session& session, const std::vector<SavedSetting>& saved);
+// Changes only what nobody has set on this cluster, and never its shape. It says what it did and what it left. If
+// the keys are newer than the settings, it leaves the bounds on data.
+RestoredSettings restore_settings(Session& session, const std::vector<SavedSetting>& saved, bool keys_are_newer);
 
 }  // namespace ringkv::kvctl

@@ -99,7 +99,8 @@ Status RedisFiles::add_listed(Input& manifest) {
   for (const std::string& name : names) {
     auto file = open_file(fs::absolute(manifest.name()).parent_path() / name);
     if (!file) return file.error();
-    files_.push_back({std::move(file->first), files_.empty() && (file->second == RedisFile::kSnapshot || name.ends_with(".rdb"))});
+    files_.push_back(
+        {std::move(file->first), files_.empty() && (file->second == RedisFile::kSnapshot || name.ends_with(".rdb"))});
   }
   return Status::ok();
 }
