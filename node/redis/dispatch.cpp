@@ -114,7 +114,8 @@ Work dispatch(Session& session, Args args) {
   if (!found) return refuse_malformed(session, args, found.error());
   const data::Command& row = **found;
   if (const Status allowed = check_state(session, row); !allowed) return encode_error(allowed.error().message);
-  session.login.settle();
+  // A node that has yet to join knows nothing of the users, so nobody may stay logged in on its word.
+  if (session.service.node->ring) session.login.settle();
   if (const Status permitted = session.permit(row, args, session.transaction ? "multi" : "toplevel"); !permitted)
     return row.name == "exec" ? abort_exec(session, permitted.error().message) : refuse(session, permitted.error());
   // What is queued is shown as EXEC runs it.

@@ -127,8 +127,9 @@ class Runtime {
     engine_ = std::move(*engine);
     Host host{.engine = *engine_, .main = lane(main_), .log = log_, .exit = exits_.sender()};
     host.topology_changed = [this] {
-      if (redis_) redis_->note_topology();
+      // The keeper first, or another thread could see a new node's ring while `default` still seems unchanged.
       if (keeper_) keeper_->note_topology(node_->describe());
+      if (redis_) redis_->note_topology();
     };
     host.users = [this](Message&& request, std::function<void(Message)> done) {
       auto* acl = std::get_if<RunAcl>(&request);

@@ -84,10 +84,16 @@ TEST_CASE("top, the dashboard and the slow log name a key only to a user who may
     CHECK_FALSE(mentions(seen, "secret"));
   }
 
+  REQUIRE(admin.ask({"ACL", "SETUSER", "app", "&*"}) == "+OK");
+  for (const Words& command : {Words{"SUBSCRIBE", "__keyspace@0__:secret"}, Words{"PSUBSCRIBE", "*:secret"},
+                               Words{"UNSUBSCRIBE", "__keyspace@0__:secret"},
+                               Words{"PUBLISH", "__keyevent@0__:set", "secret"}, Words{"PUBLISH", "news", "hello"}})
+    RedisClient(cluster.node(1).redis_address()).ask(command);
   REQUIRE(tenant.ask({"AUTH", "app", "pw"}) == "+OK");
   tenant.ask({"ECHO", "own"});
   const std::string log = tenant.ask({"SLOWLOG", "GET", "-1"});
-  for (const char* entry : {"[$SET $app:k $v]", "[$MGET $(redacted)]", "[$CONFIG $SET $(redacted)]", "[$ECHO $own]"})
+  for (const char* entry : {"[$SET $app:k $v]", "[$MGET $(redacted)]", "[$CONFIG $SET $(redacted)]", "[$ECHO $own]",
+                            "[$SUBSCRIBE $(redacted)]", "[$PUBLISH $news $hello]"})
     CHECK(mentions(log, entry));
   CHECK_FALSE(mentions(log, "secret"));
   CHECK(mentions(admin.ask({"SLOWLOG", "GET", "-1"}), "[$MGET $app:k $secret]"));

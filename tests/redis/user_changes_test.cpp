@@ -100,6 +100,20 @@ TEST_CASE("a node that was stopped or restarted honours no user who was deleted 
   check_refusal(cluster.kvctl({"get", "k"}), 5, "no credential");
 }
 
+TEST_CASE("a client that a node let in before it joined is held to the cluster's users") {
+  Cluster cluster({.nodes = 1});
+  REQUIRE(RedisClient(cluster.node(1).redis_address()).ask({"ACL", "SETUSER", "default", ">word"}) == "+OK");
+  NodeProcess& joiner = cluster.add();
+  cluster.node(1).freeze();
+  joiner.start();
+  RedisClient silent(joiner.redis_address()), guesser(joiner.redis_address());
+  REQUIRE(silent.ask({"PING"}) == "+PONG");
+  REQUIRE(guesser.ask({"AUTH", "default", "guess"}) == "+OK");
+  cluster.node(1).thaw();
+  for (RedisClient* early : {&silent, &guesser})
+    CHECK(eventually([&] { return early->ask({"GET", "k"}).starts_with("-NOAUTH"); }));
+}
+
 TEST_CASE("a node that is cut off stops serving users before a change answers") {
   const std::unique_ptr<PrivateNetwork> network = PrivateNetwork::enter();
   Cluster cluster({.prepare = [&](NodeProcess& node) { network->attach(node); }});
@@ -171,6 +185,14 @@ TEST_CASE("the client password is that of default, and the secret is above the u
   add_user(administrator, "ann", "");
   CHECK_FALSE(mentions(administrator.ask({"SLOWLOG", "GET"}) + node.log(), password_of("ann")));
   CHECK(run({"grep", "-rq", password_of("ann"), node.data_dir}).exit_code == 1);
+
+  // What the secret has run is not among the commands of `default`.
+  add_user(administrator, "default", "~own:* +slowlog");
+  administrator.call({"GET", "foreign"});
+  RedisClient confined = log_in(node, "default");
+  const std::string slow = confined.ask({"SLOWLOG", "GET"});
+  CHECK(mentions(slow, "[$GET $(redacted)]"));
+  CHECK_FALSE(mentions(slow, "foreign"));
 }
 
 TEST_CASE("a backup has the users if its maker may list them, and a restore brings them back") {

@@ -24,7 +24,7 @@ bool log_in(Session& session, const std::string& user, std::string_view password
     session.log_denial("auth", "toplevel", "AUTH", user);
     return false;
   }
-  login.settle();
+  if (session.service.node->ring) login.settle();  // Before that, the node knows nothing of the users.
   session.login = std::move(login);
   return true;
 }

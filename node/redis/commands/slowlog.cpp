@@ -11,7 +11,10 @@ namespace {
 bool may_see(const data::Rights& rights, const data::Command* row, const Args& args) {
   if (!rights.is_confined()) return true;
   if (row == nullptr || !row->accepts(args.size())) return false;
-  if (row->has(data::Command::kOnMessages) || row->has(data::Command::kPublishes)) return !rights.check(*row, args);
+  // The channels of keyspace events name keys, and a pattern may match any channel.
+  if (row->has(data::Command::kPublishes))
+    return !rights.check(*row, args) && (!args[1].starts_with("__key") || rights.may_read_all());
+  if (row->has(data::Command::kOnMessages)) return rights.may_read_all() && rights.may_subscribe("*", true);
   if (rights.may_read_all()) return true;
   // A script's text or a pattern may name any key, and so may what has been cut off.
   if (row->has(data::Command::kScript) || row->name.starts_with("sort") || args.size() >= kMaxGistArguments)
