@@ -26,8 +26,8 @@ std::vector<ChangeCommand> commands_of_flush(const KeyChanges& flush) {
 Result<HistoryCursor> HistoryCursor::parse(std::string_view text) {
   std::uint64_t cluster = 0;
   HistoryCursor cursor;
-  const char* const end = text.data() + text.size();
-  const char* const dash = std::from_chars(text.data(), end, cluster, 16).ptr;
+  const char* const end = std::to_address(text.end());
+  const char* const dash = std::from_chars(std::to_address(text.begin()), end, cluster, 16).ptr;
   if (dash != end) std::from_chars(dash + 1, end, cursor.cut);
   cursor.cluster = ClusterId{cluster};
   if (cursor.cut == 0 || cursor.spell() != text)

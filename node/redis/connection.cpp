@@ -4,6 +4,7 @@
 namespace ringkv::redis {
 namespace {
 
+constexpr Duration kUsersPoll = 10ms;
 constexpr std::size_t kMaxUnsentBytes = kMiB;  // The reply that crosses the line is still written.
 constexpr std::size_t kReadAheadBytes = 256 * kKiB;
 // Many clients read no reply until they have sent a whole pipeline, so refusing their requests would deadlock. Requests
@@ -25,6 +26,11 @@ static_assert(kReadAheadBytes > kMaxLineBytes, "the parser needs a whole line");
 bool is_http(const Args& args) { return spells(args[0], "post") || spells(args[0], "host:"); }
 
 bool may_write(const data::Command& command) { return command.writes() || command.name == "exec"; }
+
+// A node that has yet to join knows nothing of the users, and a command on data could still be waiting once it has.
+bool is_early(const Service& service, const Args& args) {
+  return !service.node->ring && data::data_table().match(args) != nullptr;
+}
 
 }  // namespace
 
@@ -274,26 +280,34 @@ bool Connection::admit_request() {
 }
 
 // U1 and U3.
-bool Connection::must_wait_for_users(const Args& args) {
+bool Connection::must_wait_for_users(const Args& args, Instant now) {
   const users::Roster& roster = session_.service.roster;
-  if (roster.is_current(session_.last_active) || session_.login.has_secret()) return false;
+  if ((roster.is_current(now) && !is_early(session_.service, args)) || session_.login.has_secret()) return false;
   return args.size() != 2 || !spells(args[0], "auth") ||
          !users::Login(roster, std::string(data::kDefaultUser), args[1]).has_secret();
 }
 
 // If that fails the connection ends, since what follows may count on a MULTI, a SELECT or an AUTH that did not run.
+// Only a lone command at a node with no cluster is spared that.
 Task<void> Connection::wait_for_users() {
-  const bool is_known = co_await session_.service.roster.until_current(session_.service.loop(), kTimeToLearnUsers);
+  Service& service = session_.service;
+  Status known = Status::ok();
+  if (is_early(service, undecided_.value())) known = co_await service.router.refresh();
+  const Instant deadline = service.loop().now() + kTimeToLearnUsers;
+  while (known && must_wait_for_users(undecided_.value(), service.loop().now())) {
+    if (service.loop().now() >= deadline) known = users::out_of_touch();
+    co_await sleep(service.loop(), kUsersPoll);
+  }
   Args args = std::exchange(undecided_, std::nullopt).value();
   if (session_.halted || !stream_) co_return;
-  if (is_known) co_return schedule(std::move(args));
-  session_.quitting = true;
-  pipeline_.push(encode_error(error_reply(users::out_of_touch())), {});
+  if (known) co_return schedule(std::move(args));
+  session_.quitting = service.node->ring || session_.transaction || backlog_bytes() > 0;
+  pipeline_.push(encode_error(error_reply(for_users(known.error()))), {});
 }
 
 void Connection::schedule(Args args) {
   session_.last_active = session_.service.loop().now();
-  if (must_wait_for_users(args)) {
+  if (must_wait_for_users(args, session_.last_active)) {
     undecided_ = std::move(args);
     return;
   }

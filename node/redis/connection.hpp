@@ -47,7 +47,7 @@ class Connection {
   bool advance();
   bool admit_request();
   void schedule(Args args);
-  bool must_wait_for_users(const Args& args);
+  bool must_wait_for_users(const Args& args, Instant now);
   Task<void> wait_for_users();
   Task<void> run_alone();
   bool push(std::string_view bytes);

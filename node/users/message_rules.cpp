@@ -64,7 +64,7 @@ class Rules {
   }
 
   Refusal operator()(Scan& request) const {
-    const Refusal not_copying = copying();
+    Refusal not_copying = copying();
     request.rights = not_copying ? rights_.packed() : "";
     if (!not_copying || request.database == kScriptDatabase) return not_copying;
     return first_of(command("scan"), request.values ? command("get") : std::nullopt);

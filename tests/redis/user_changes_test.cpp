@@ -109,7 +109,11 @@ TEST_CASE("a client that a node let in before it joined is held to the cluster's
   RedisClient silent(joiner.redis_address()), guesser(joiner.redis_address());
   REQUIRE(silent.ask({"PING"}) == "+PONG");
   REQUIRE(guesser.ask({"AUTH", "default", "guess"}) == "+OK");
+  RedisClient eager(joiner.redis_address());
+  eager.send(encode({"PING"}) + encode({"GET", "k"}));
+  REQUIRE(eager.read().show() == "+PONG");
   cluster.node(1).thaw();
+  CHECK(eager.read().type == '-');
   for (RedisClient* early : {&silent, &guesser})
     CHECK(eventually([&] { return early->ask({"GET", "k"}).starts_with("-NOAUTH"); }));
 }
