@@ -28,8 +28,12 @@ bool is_http(const Args& args) { return spells(args[0], "post") || spells(args[0
 bool may_write(const data::Command& command) { return command.writes() || command.name == "exec"; }
 
 // A node that has yet to join knows nothing of the users, and a command on data could still be waiting once it has.
-bool is_early(const Service& service, const Args& args) {
-  return !service.node->ring && data::data_table().match(args) != nullptr;
+bool is_early(const Session& session, const Args& args) {
+  if (session.service.node->ring) return false;
+  if (session.transaction) return spells(args[0], "exec");
+  const data::Command* row = data::data_table().match(args);
+  // With no map of the slots, those on a whole database are refused at once.
+  return row != nullptr && !(session.service.cluster && row->has(data::Command::kWholeDatabase));
 }
 
 }  // namespace
@@ -282,17 +286,17 @@ bool Connection::admit_request() {
 // U1 and U3.
 bool Connection::must_wait_for_users(const Args& args, Instant now) {
   const users::Roster& roster = session_.service.roster;
-  if ((roster.is_current(now) && !is_early(session_.service, args)) || session_.login.has_secret()) return false;
+  if ((roster.is_current(now) && !is_early(session_, args)) || session_.login.has_secret()) return false;
   return args.size() != 2 || !spells(args[0], "auth") ||
          !users::Login(roster, std::string(data::kDefaultUser), args[1]).has_secret();
 }
 
 // If that fails the connection ends, since what follows may count on a MULTI, a SELECT or an AUTH that did not run.
-// Only a lone command at a node with no cluster is spared that.
+// Only a command on data at a node with no cluster is spared that.
 Task<void> Connection::wait_for_users() {
   Service& service = session_.service;
   Status known = Status::ok();
-  if (is_early(service, undecided_.value())) known = co_await service.router.refresh();
+  if (is_early(session_, undecided_.value())) known = co_await service.router.refresh();
   const Instant deadline = service.loop().now() + kTimeToLearnUsers;
   while (known && must_wait_for_users(undecided_.value(), service.loop().now())) {
     if (service.loop().now() >= deadline) known = users::out_of_touch();
@@ -301,7 +305,8 @@ Task<void> Connection::wait_for_users() {
   Args args = std::exchange(undecided_, std::nullopt).value();
   if (session_.halted || !stream_) co_return;
   if (known) co_return schedule(std::move(args));
-  session_.quitting = service.node->ring || session_.transaction || backlog_bytes() > 0;
+  session_.quitting = !is_early(session_, args);
+  if (std::exchange(session_.transaction, std::nullopt)) session_.watches = {};
   pipeline_.push(encode_error(error_reply(for_users(known.error()))), {});
 }
 

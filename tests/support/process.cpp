@@ -81,7 +81,12 @@ Process::~Process() {
   waitpid(pid_, nullptr, 0);
 }
 
-void Process::signal(int number) { check_call(kill(pid_, number), "signalling " + title_); }
+void Process::signal(int number) {
+  check_call(kill(pid_, number), "signalling " + title_);
+  // Its threads run on until one of them has been scheduled to take the signal.
+  siginfo_t info{};
+  if (number == SIGSTOP) check_call(waitid(P_PID, pid_, &info, WSTOPPED | WEXITED | WNOWAIT), "stopping " + title_);
+}
 
 std::optional<int> Process::exit_code() {
   siginfo_t info{};
