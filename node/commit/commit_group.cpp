@@ -179,6 +179,7 @@ class CommitGroup {
     const KeyName key = std::exchange(home_.gave_way, std::nullopt).value();
     const auto is_over = [&] { return !state_.takers_of || state_.takers_of(key) != Takers::kWoken; };
     if (is_over()) return;
+    home_.share = nullptr;  // The one that was woken may need it.
     attempt.await(state_.wait_until(is_over, group_.front().arrived + kLongestGivingWay), Holdup::kLine);
     attempts_ = 0;
   }
