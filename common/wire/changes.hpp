@@ -12,6 +12,32 @@
 
 namespace ringkv {
 
+struct MakeCut {  // Cut: one that was begun after this came.
+  Position at;    // The same for all, so that one node makes them.
+  Detour detour;
+};
+struct Cut {
+  CutNumber number = 0;
+};
+struct ReadChanges {  // ChangesRead.
+  Position at;        // Of the first of the spans.
+  std::vector<Span> spans;
+  CutNumber since = 0, before = 0;
+  std::string resume;  // From an earlier answer about those positions.
+  Detour detour;
+};
+// What one commit did to one key.
+struct KeyChanges {
+  KeyName key;
+  CutNumber cut = 0;
+  std::string commands;
+};
+struct ChangesRead {
+  std::vector<Span> spans;  // Those of the request's that this log has.
+  std::vector<KeyChanges> keys;
+  std::string resume;  // Empty once it has come to their end.
+};
+
 // A cut's number is its time in milliseconds, under the count of forced removals so far. Those can lose cuts with the
 // other writes, so no number from before one may come again after it.
 inline constexpr unsigned kCutTimeBits = 44;

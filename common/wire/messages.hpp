@@ -8,7 +8,10 @@
 
 #include "common/base/check.hpp"
 #include "common/ring/patch.hpp"
+#include "common/wire/broadcasts.hpp"
+#include "common/wire/changes.hpp"
 #include "common/wire/gossip.hpp"
+#include "common/wire/instants.hpp"
 #include "common/wire/route.hpp"
 #include "common/wire/transactions.hpp"
 #include "common/wire/users.hpp"

@@ -4,6 +4,7 @@
 #include <set>
 #include <vector>
 
+#include "common/wire/attempts.hpp"
 #include "common/wire/transactions.hpp"
 
 namespace ringkv {

@@ -13,6 +13,7 @@
 #include "common/base/loop.hpp"
 #include "common/commands/events.hpp"
 #include "common/ring/ring.hpp"
+#include "common/wire/broadcasts.hpp"
 #include "common/wire/letters.hpp"
 #include "common/wire/transactions.hpp"
 

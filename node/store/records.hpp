@@ -5,6 +5,7 @@
 #include <string_view>
 #include <vector>
 
+#include "common/wire/changes.hpp"
 #include "common/wire/log.hpp"
 #include "common/wire/transactions.hpp"
 #include "node/store/engine.hpp"
