@@ -1,6 +1,5 @@
 #include "node/backup/freezer.hpp"
 
-#include "node/backup/historian.hpp"
 #include "node/base/probes.hpp"
 
 namespace ringkv {
@@ -32,7 +31,7 @@ Task<void> Freezer::serve(Freeze request, Responder responder) {
   if (!stopped) co_return responder(state_.ended() ? stopped.error() : not_frozen());
   reached(Path::kFrozen);
   const Frozen frozen{
-      {state_.term().claim.ballot, ++freezes_}, context.wall(), state_.recorder().cut(), history_setting(state_)};
+      {state_.term().claim.ballot, ++freezes_}, context.wall(), state_.recorder().cut(), state_.recorder().setting()};
   hold_ = std::make_shared<Hold>(Hold{request.backup, frozen});
   scope_.spawn(hold(hold_, until));
   responder(hold_->frozen);

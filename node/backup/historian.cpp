@@ -14,9 +14,10 @@ constexpr Duration kShortestAgeingInterval = 1s, kLongestAgeingInterval = 1min;
 constexpr std::uint64_t kLongestLifeMs = std::uint64_t{1} << 40;  // So that times do not overflow.
 
 Error history_is_gone() {
-  return {Cause::kHistoryGone,
-          "some changes since the cursor are gone: it is older than `history`, or that was off meanwhile, or a node "
-          "was removed by force, or a change was too large to record"};
+  return {
+      Cause::kHistoryGone,
+      "some changes since the cursor are gone: it is older than `history`, or that was off meanwhile, or a node "
+      "was removed by force, or a change was too large to record, or a flush in cluster mode emptied only some slots"};
 }
 
 Result<ChangesRead> read_page(Engine& engine, const ReadChanges& request, const Limits& limits) {
@@ -38,10 +39,6 @@ Result<ChangesRead> read_page(Engine& engine, const ReadChanges& request, const 
 }
 
 }  // namespace
-
-Tunable history_setting(LogState& state) {
-  return std::max(state.entry().floor().history, state.context().view->tunables[cluster_setting("history")]);
-}
 
 Task<void> Historian::serve(MakeCut request, Responder responder) {
   if (request.at != Position{0}) co_return responder(invalid("cuts are made at position 0"));
@@ -110,10 +107,8 @@ void Historian::tick() {
   const Context& context = state_.context();
   Recorder& recorder = state_.recorder();
   if (recorder.cut() == 0) return;
-  const Tunable setting = history_setting(state_);
-  if (!keeps_history(setting)) {
-    recorder.give_up();
-  } else if (context.now() >= next_ageing_) {
+  recorder.follow_setting();
+  if (const Tunable setting = recorder.setting(); keeps_history(setting) && context.now() >= next_ageing_) {
     const WallTime::duration life(static_cast<std::int64_t>(std::min(setting.value, kLongestLifeMs)));
     next_ageing_ =
         context.now() + std::clamp<Duration>(life / kAgeingsPerLife, kShortestAgeingInterval, kLongestAgeingInterval);

@@ -7,9 +7,6 @@
 
 namespace ringkv {
 
-// The setting `history`. Gossip may be behind the log's last cut, and must not end what that has begun.
-[[nodiscard]] Tunable history_setting(LogState& state);
-
 // Serves one log's part of the history to its readers (H2 and H3), and drops it by age. In the log at position 0 it
 // also makes the cuts for all readers.
 class Historian {

@@ -168,15 +168,7 @@ SharedBytes Keyspace::keep_page(const Slot& slot, data::PageId page, SharedBytes
 
 void Keyspace::write(Slot& slot, data::Head head, std::vector<PageWrite> pages, std::string_view commands) {
   RINGKV_CHECK(slot.loaded && (slot.holder != nullptr || !obeys(Rule::kT7)));
-  // The log's next tick would be too late for a write that follows `cluster set history off` at once.
-  const Tunables& settings = replica_.context.view->tunables;
-  if (recorder_.is_on() && !keeps_history(std::max(entry_.floor().history, settings[cluster_setting("history")])))
-    recorder_.give_up();
-  if (recorder_.is_on() && (slot.database < kDatabases || !commands.empty())) {
-    std::string deletion;
-    if (commands.empty() && head.type == data::Type::kNone) append_command(deletion, {"DEL", *slot.name});
-    recorder_.record(slot.position, {slot.database, *slot.name}, head.revision, commands.empty() ? deletion : commands);
-  }
+  recorder_.record(slot.database, slot.position, *slot.name, head, commands);
   const bool same_pages = head.object == slot.head.object;
   if (!same_pages) drop_pages(slot);
   for (PageWrite& page : pages) {

@@ -206,7 +206,7 @@ class Keyspace {
   UseTable uncached_uses_{uncached_access_};
   std::minstd_rand chance_;
   Deadlines deadlines_{replica_.region};
-  Recorder recorder_{entry_, replica_.context.ring->epoch()};
+  Recorder recorder_{entry_, replica_.context};
   std::function<void(const Slot*)> on_change_;
   Pages pages_;
   Watches watches_;

@@ -4,6 +4,7 @@
 
 #include "common/wire/changes.hpp"
 #include "node/cache/pending_entry.hpp"
+#include "node/log/context.hpp"
 
 namespace ringkv {
 
@@ -11,7 +12,13 @@ namespace ringkv {
 // takeovers and regroupings: the log records for as long as its last cut is above what is gone (H1 and H3).
 class Recorder {
  public:
-  Recorder(PendingEntry& entry, Epoch epoch) : entry_(entry), first_cut_(cut_at(epoch, WallTime())) {}
+  Recorder(PendingEntry& entry, const Context& context)
+      : entry_(entry), context_(context), first_cut_(cut_at(context.ring->epoch(), WallTime())) {}
+
+  // The setting `history`. Gossip may be behind the log's last cut, and must not end what that has begun.
+  [[nodiscard]] Tunable setting() const;
+  // Turns recording off if that says so.
+  void follow_setting();
 
   [[nodiscard]] bool is_on() const { return cut() > gone(); }
   [[nodiscard]] CutNumber cut() const { return entry_.floor().cut; }
@@ -27,14 +34,16 @@ class Recorder {
   void pass_cut(CutNumber number, const Tunable& setting);
   // H2: a flush takes a number as a cut does, which puts every log's changes on one side of it or the other.
   void pass_flush(CutNumber number);
-  // While it is on. `commands` are as KeyWrite has them.
-  void record(Position position, const KeyName& key, Revision revision, std::string_view commands);
+  // For every write. `commands` are as KeyWrite has them, though a plain delete needs none.
+  void record(Database database, Position position, const std::string& name, const data::Head& head,
+              std::string_view commands);
   void record_flush(CutNumber number, DatabaseSet databases);
   // Gives up the changes that carry that cut or an earlier one. If that is all of them, it turns recording off.
   void give_up(CutNumber up_to = UINT64_MAX) { entry_.raise_floor({.gone = std::min(up_to, cut())}); }
 
  private:
   PendingEntry& entry_;
+  const Context& context_;
   CutNumber first_cut_;  // All that have been made since the last forced removal are above it.
   CutNumber quiet_since_ = 0, last_passed_ = 0;
 };

@@ -25,6 +25,14 @@ std::string_view tail_of(std::string_view key) {
   return key.substr(std::min(skipped, key.size()));
 }
 
+// Of a record in a bucket, whose key ends with a position, a database and a user's key.
+std::pair<Database, Place> database_and_place(std::string_view key) {
+  Place place = place_of_record(key);
+  const auto database = static_cast<Database>(place.key.front());
+  place.key.erase(0, 1);
+  return {database, std::move(place)};
+}
+
 // In the order of their keys.
 const std::vector<Table>& copied_tables() {
   static const std::vector<Table> tables = [] {
@@ -79,12 +87,7 @@ std::string page_key(Database database, Position position, std::uint64_t object,
   return key;
 }
 
-std::pair<Database, Place> key_of_deadline(std::string_view key) {
-  Place place = place_of_record(key);
-  const auto database = static_cast<Database>(place.key.front());
-  place.key.erase(0, 1);
-  return {database, std::move(place)};
-}
+std::pair<Database, Place> key_of_deadline(std::string_view key) { return database_and_place(key); }
 
 std::string deadline_key(WallTime deadline, const Place& place, Database database) {
   std::string key = record_key(Table::kDeadlines, bucket_at_or_before(place.offset));
@@ -100,18 +103,18 @@ WallTime deadline_of_record(std::string_view key) {
   return WallTime(WallTime::duration(take_number<8>(key)));
 }
 
-std::string change_key(CutNumber cut, Position position, const KeyName& key, Revision revision) {
-  std::string record = record_key(Table::kChanges, bucket_at_or_before(position.value), {}, 21 + key.name.size());
+std::string change_key(CutNumber cut, Position position, Database database, std::string_view name, Revision revision) {
+  std::string record = record_key(Table::kChanges, bucket_at_or_before(position.value), {}, 21 + name.size());
   append_number<8>(record, cut);
   append_number<4>(record, position.value);
-  record += static_cast<char>(key.database);
-  record += key.name;
+  record += static_cast<char>(database);
+  record += name;
   append_number<8>(record, revision);
   return record;
 }
 
 KeyChanges changes_of_record(std::string_view key) {
-  auto [database, place] = key_of_deadline(key.substr(0, key.size() - sizeof(Revision)));
+  auto [database, place] = database_and_place(key.substr(0, key.size() - sizeof(Revision)));
   key.remove_prefix(kPrefixBytes);
   return {{database, std::move(place.key)}, take_number<8>(key)};
 }

@@ -48,7 +48,8 @@ inline constexpr std::uint64_t kBucket = std::uint64_t{1} << 20;
 [[nodiscard]] std::string deadline_key(WallTime deadline, const Place& place, Database database);
 [[nodiscard]] std::pair<Database, Place> key_of_deadline(std::string_view key);
 [[nodiscard]] WallTime deadline_of_record(std::string_view key);
-[[nodiscard]] std::string change_key(CutNumber cut, Position position, const KeyName& key, Revision revision);
+[[nodiscard]] std::string change_key(CutNumber cut, Position position, Database database, std::string_view name,
+                                     Revision revision);
 // Without its commands, which are the record's value.
 [[nodiscard]] KeyChanges changes_of_record(std::string_view key);
 [[nodiscard]] Position position_of_record(std::string_view key);
