@@ -20,7 +20,7 @@ data::Room Attempt::room_in(Database database) const {
   if (!headroom.bounds().binds(database)) return {};
   // A replay must take all that its source took.
   const Context& context = state_.context();
-  return context.expired_by(context.wall(), database) == WallTime() ? data::Room{} : headroom.room_in(database);
+  return context.is_replaying(context.wall(), database) ? data::Room{} : headroom.room_in(database);
 }
 
 void Attempt::note_use(Slot& slot, const data::Key& key, Instant now) {

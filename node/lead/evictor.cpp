@@ -58,8 +58,7 @@ Task<bool> Evictor::evict_batch(Database database, Order& order) {
   const KeyCounts keys = weigh_at_head(state_.term().replica).keys;
   const std::int64_t bytes = keys.bytes_in(database);
   std::int64_t excess = bytes - std::max<std::int64_t>(order.bytes, 0);
-  // A replay builds on each key that its source kept.
-  if (excess <= 0 || context.expired_by(context.wall(), database) == WallTime() ||
+  if (excess <= 0 || context.is_replaying(context.wall(), database) ||
       headroom_.bounds().evictable(keys, database) <= 0)
     co_return false;
 

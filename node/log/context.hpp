@@ -38,9 +38,13 @@ struct Context {
   [[nodiscard]] Instant now() const { return env.loop.now(); }
   // Use this and never the loop's, which may be wrong.
   [[nodiscard]] WallTime wall() const { return view->time(env.loop); }
-  // The latest deadline that has passed at that time in that database: none, while its expiry is paused.
+  // Whether another store's changes are being replayed into that database. They may build on any key that it kept.
+  [[nodiscard]] bool is_replaying(WallTime time, Database database) const {
+    return (paused_databases(view->tunables, time) >> database & 1) != 0;
+  }
+  // The latest deadline that has passed at that time in that database: none, during a replay.
   [[nodiscard]] WallTime expired_by(WallTime time, Database database) const {
-    return (paused_databases(view->tunables, time) >> database & 1) != 0 ? WallTime() : time;
+    return is_replaying(time, database) ? WallTime() : time;
   }
   // In all of them. Sweeps go by this, so during a pause a key of another database expires only as it is used.
   [[nodiscard]] WallTime expired_by(WallTime time) const {
