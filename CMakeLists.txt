@@ -1,6 +1,6 @@
 cmake_minimum_required(VERSION 3.25)
 # Cap'n Proto's package probes the system with a C compiler.
-project(ringkv VERSION 0.2.0 DESCRIPTION "A durable, distributed store for Redis applications" LANGUAGES C CXX)
+project(ringkv VERSION 0.3.0 DESCRIPTION "A durable, distributed store for Redis applications" LANGUAGES C CXX)
 
 option(RINGKV_BUILD_PROGRAMS "Build kvnode and kvctl, and not only the client library" ${PROJECT_IS_TOP_LEVEL})
 option(RINGKV_BUILD_TESTS "Build the tests and benchmarks" OFF)
