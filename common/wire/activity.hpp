@@ -26,7 +26,7 @@ struct SlowEntry {
   std::string gist;  // The arguments, in RESP, as far as they are kept.
   std::string peer, client_name;
   std::uint64_t others = 0;  // How many more commands waited with it.
-  std::string user;
+  std::string user;          // As Login::identity() has it.
 };
 struct ClientsControlled {
   std::int64_t count = 0;

@@ -78,10 +78,8 @@ void Statistics::record(Session& session, Trace trace, std::string_view reply) {
   const std::size_t weight = trace.command->has(data::Command::kScript) ? SIZE_MAX : reply.size();
   if (trace.began < session.last_slow.until)
     return slow.join(session.last_slow.id, time, weight, std::move(trace.gist));
-  // The secret logs in as `default`, whose own commands these are not. No user's name has a space.
-  std::string user = session.login.has_secret() ? "the secret" : session.login.name();
-  SlowEntry entry{0, service.router.time(), time, std::move(trace.gist), session.peer, session.name,
-                  0, std::move(user)};
+  SlowEntry entry{0, service.router.time(),   time, std::move(trace.gist), session.peer, session.name,
+                  0, session.login.identity()};
   session.last_slow = {slow.add(std::move(entry), weight, place_of(service)), now};
 }
 

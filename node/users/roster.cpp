@@ -1,5 +1,7 @@
 #include "node/users/roster.hpp"
 
+#include <fmt/core.h>
+
 #include "common/base/crossing.hpp"
 
 namespace ringkv::users {
@@ -55,6 +57,11 @@ Login::Login(const Roster& roster, std::string name, std::string_view password)
 const data::RightsPtr& Login::rights() {
   static const data::RightsPtr none = User::create("", 0).rights;
   return is_valid() ? user_->rights : none;
+}
+
+std::string Login::identity() {
+  if (!is_valid()) return "";
+  return has_secret() ? "the secret" : fmt::format("{} {}", name_, user_->id);
 }
 
 bool Login::is_deleted() const {

@@ -80,6 +80,9 @@ class Login {
   // U3.
   bool has_secret() { return is_valid() && access_ == Access::kAll && node_has_credentials_; }
 
+  // Tells it from the secret, which logs in as `default`, and from an earlier or later user of the same name.
+  std::string identity();
+
   // From now on, as in Redis, it outlasts a change of the user's passwords, and "off". Call it only while the roster is
   // current.
   void settle() {

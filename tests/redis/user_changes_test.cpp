@@ -26,6 +26,19 @@ Words last_replies(RedisClient& client) {
 
 }  // namespace
 
+TEST_CASE("a new user is not shown the slow commands of a deleted one of the same name") {
+  Cluster cluster;
+  RedisClient admin(cluster.node(1).redis_address());
+  REQUIRE(admin.ask({"CONFIG", "SET", "slowlog-log-slower-than", "0"}) == "+OK");
+  add_user(admin, "app", "~old:* +@all");
+  RedisClient first = log_in(cluster.node(1), "app");
+  REQUIRE(first.ask({"EVAL", "return 'private'", "0"}) == "$private");
+  CHECK(first.ask({"SLOWLOG", "GET", "-1"}).find("private") != std::string::npos);
+  REQUIRE(admin.ask({"ACL", "DELUSER", "app"}) == ":1");
+  add_user(admin, "app", "~new:* +@all");
+  CHECK(log_in(cluster.node(2), "app").ask({"SLOWLOG", "GET", "-1"}).find("private") == std::string::npos);
+}
+
 TEST_CASE("a change to a user holds on every node when it answers, and a deleted user's connections close") {
   Cluster cluster({.node_flags = {"--threads=2"}});
   RedisClient admin(cluster.node(1).redis_address());

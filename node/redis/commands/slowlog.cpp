@@ -28,10 +28,10 @@ bool may_see(const data::Rights& rights, const data::Command* row, const Args& a
 }
 
 // The gist is an array, which gets one more element if the entry stands for several commands.
-void write_gist(Writer& out, const data::Rights& rights, const SlowEntry& entry) {
+void write_gist(Session& session, const SlowEntry& entry) {
   Args args = words_of_gist(entry.gist);
   if (const data::Command* row = command_table().match(args);
-      entry.user != rights.user() && !may_see(rights, row, args)) {
+      entry.user != session.login.identity() && !may_see(*session.rights(), row, args)) {
     const std::size_t name_words = row != nullptr && row->name.find('|') != std::string_view::npos ? 2 : 1;
     if (args.size() > name_words) {
       args.resize(name_words);
@@ -39,7 +39,7 @@ void write_gist(Writer& out, const data::Rights& rights, const SlowEntry& entry)
     }
   }
   if (entry.others > 0) args.push_back("... (" + std::to_string(entry.others) + " more commands)");
-  out.bulks(args);
+  session.out.bulks(args);
 }
 
 }  // namespace
@@ -66,7 +66,7 @@ Task<void> slowlog_get(Session& session, Args args) {
     out.integer(entry.id);
     out.integer(entry.at.time_since_epoch() / 1s);
     out.integer(entry.time.count());
-    write_gist(out, *session.rights(), entry);
+    write_gist(session, entry);
     out.bulk(entry.peer);
     out.bulk(entry.client_name);
   }
