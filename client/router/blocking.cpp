@@ -44,9 +44,10 @@ class Places {
     for (const Watched& key : blocked.keys) requests_.push_back({key, blocked.want, waiter_, ticket});
     return requests_;
   }
-  // Its change of the key that woke it wakes the next, so only a command with other keys has more to say.
+  // Its change of the key that woke it wakes the next, so only a command with other keys has more to say. So has a
+  // group's consumer, whose change may be one with the new entry that it took.
   void note_served() {
-    if (requests_.size() == 1) requests_.clear();
+    if (requests_.size() == 1 && requests_.front().want.group.empty()) requests_.clear();
   }
 
  private:

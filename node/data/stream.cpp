@@ -9,8 +9,8 @@ Result<Stream> Stream::open_existing(Call& call, std::size_t index) {
   return open(call, index);
 }
 
-Stream::Notes Stream::notes() const {
-  std::string_view in = entries().notes();
+Stream::Notes Stream::notes_of(const Head& head) {
+  std::string_view in = head.bytes ? page::part(*head.bytes, page::kNotes) : "";
   return {StreamId::take(in), StreamId::take(in), static_cast<std::int64_t>(take_varint(in)), take_varint(in)};
 }
 

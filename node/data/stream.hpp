@@ -45,7 +45,8 @@ class Stream {
   [[nodiscard]] Tree entries() const { return tree(kEntries); }
   [[nodiscard]] std::int64_t size() const { return entries().size(); }
 
-  [[nodiscard]] Notes notes() const;
+  [[nodiscard]] Notes notes() const { return notes_of(key_->head()); }
+  [[nodiscard]] static Notes notes_of(const Head& head);
   // These two create the key if it is absent.
   void set_notes(const Notes& notes);
   [[nodiscard]] std::uint64_t next_number();

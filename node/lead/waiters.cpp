@@ -1,6 +1,7 @@
 #include "node/lead/waiters.hpp"
 
 #include "node/base/probes.hpp"
+#include "node/data/stream.hpp"
 
 namespace ringkv {
 namespace {
@@ -9,6 +10,10 @@ constexpr Duration kLongestTurn = 250ms;
 constexpr Duration kLongestAwait = 1min;
 constexpr Duration kMaxWaitToLook = 1s;
 constexpr std::size_t kMaxWaiters = 65'536;  // For each shard.
+
+std::int64_t entries_added(const data::Head& head) {
+  return head.type == data::Type::kStream ? data::Stream::notes_of(head).added : 0;
+}
 
 }  // namespace
 
@@ -70,7 +75,8 @@ Task<void> Waiters::serve(Await request, Responder responder) {
     if (!open) co_return responder(open.error());
     const Result<data::Head> head = co_await look_at(key, false);
     if (!head) co_return responder(head.error());
-    queues_.try_emplace(key, Queue{head->type == data::Type::kNone ? 0 : head->revision, head->type});
+    queues_.try_emplace(key,
+                        Queue{head->type == data::Type::kNone ? 0 : head->revision, head->type, entries_added(*head)});
   }
   if (!state_.takers_of) state_.takers_of = std::bind_front(&Waiters::takers_of, this);
   Queue& queue = queues_.at(key);
@@ -110,10 +116,13 @@ void Waiters::note_change(const Slot* slot) {
   queue.type = slot->head.type;
   const Revision revision = queue.type == data::Type::kNone ? 0 : slot->head.revision;
   if (std::exchange(queue.revision, revision) == revision) return;
+  const std::int64_t added = entries_added(slot->head);
+  const bool has_new_entry = std::exchange(queue.entries_added, added) < added;
   for (auto& [want, line] : queue.lines) {
-    end_turn(line);
+    if (!has_new_entry || !line.turn || line.turn->has_entry) end_turn(line);
     line.served = false;
     wake(queue, want, line);
+    if (line.turn) line.turn->has_entry = has_new_entry;
   }
 }
 

@@ -13,6 +13,9 @@ namespace ringkv {
 // Those who only look are all woken. Those who take form a line by ticket, and each change wakes the first. If it
 // leaves something, that is a change, which wakes the next. If it takes nothing, the turn passes when it says so or
 // falls silent.
+//
+// Any change of a stream wakes a consumer of each group, as a rule for nothing. An entry that comes during such a turn
+// is that consumer's, and wakes no other.
 class Waiters {
  public:
   Waiters(LogState& state, ShardLoad& load);
@@ -35,6 +38,7 @@ class Waiters {
     Number of;
     std::uint64_t client = 0;
     Instant until;
+    bool has_entry = false;  // A stream's new entry is meant for it.
   };
   // All that want the same of one key.
   struct Line {
@@ -45,6 +49,7 @@ class Waiters {
   struct Queue {
     Revision revision = 0;
     data::Type type = data::Type::kNone;
+    std::int64_t entries_added = 0;
     std::map<Want, Line> lines;
   };
 

@@ -19,11 +19,11 @@ Transact command_on(std::string home, std::vector<std::string> args) {
 
 // A client of its own, in one blocking command.
 struct Sleeper {
-  Sleeper(Stage& stage, std::vector<std::string> args) : client(stage.connect()) {
+  Sleeper(Stage& stage, std::vector<std::string> args, const char* home = nullptr) : client(stage.connect()) {
     const auto keep = [this](const Result<Transacted>& result) {
       reply = result ? result->replies : result.error().message;
     };
-    client.spawn(then(transact_blocking(client.router(), command_on(args.at(1), args)), keep));
+    client.spawn(then(transact_blocking(client.router(), command_on(home != nullptr ? home : args.at(1), args)), keep));
     stage.world.run_for(kAtOnce);
     REQUIRE_FALSE(reply);
   }
@@ -60,6 +60,29 @@ TEST_CASE("Blocked clients are served in the order of their arrival, and a push 
   scene.world.run_for(kAtOnce);
   for (std::size_t i = 0; i < sleepers.size(); ++i) CHECK(sleepers[i].got("<" + std::to_string(i) + ">") == (i < 3));
   CHECK(scene.world.tally[Path::kWoken] == 3);
+}
+
+TEST_CASE("A group's first consumer gets an entry that comes while it is woken for nothing") {
+  Scene scene;
+  REQUIRE(scene.await(scene.router().transact(command_on("s", {"XGROUP", "CREATE", "s", "g", "$", "MKSTREAM"}))));
+  const auto consume = [](const char* name) {
+    return std::vector<std::string>{"XREADGROUP", "GROUP", "g", name, "BLOCK", "0", "STREAMS", "s", ">"};
+  };
+  const Sleeper first(scene, consume("first"), "s");
+  // The second's arrival changes the group, which wakes the first.
+  scene.fabric.script = [&first](const Envelope& sent) {
+    return sent.as<Transact>() != nullptr && &sent.from == &first.client.site() ? Fate::kHold : Fate::kPass;
+  };
+  const Sleeper second(scene, consume("second"), "s");
+  run_command(scene, {"XADD", "s", "*", "job", "<0>"});
+  scene.world.run_for(kAtOnce);
+  scene.fabric.script = nullptr;
+  scene.release();
+  scene.world.run_for(kAtOnce);
+  CHECK(first.got("<0>"));
+  run_command(scene, {"XADD", "s", "*", "job", "<1>"});
+  scene.world.run_for(kAtOnce);
+  CHECK(second.got("<1>"));
 }
 
 TEST_CASE("A push between a client's try and its wait still wakes it") {
