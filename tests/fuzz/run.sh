@@ -10,7 +10,7 @@ cluster-configs/install-packages.sh build test lint
 build=$(cluster-configs/build.sh asan ringkv_fuzz)
 
 declare -A fuzzers
-for target in frames effects journal resp replies imports backups rdb payloads struct cmsgpack; do
+for target in frames effects journal resp replies imports backups archives rdb payloads struct cmsgpack; do
   corpus=$build/corpus/$target
   rm -rf "$corpus" && mkdir -p "$corpus"
   "$build/bin/ringkv_fuzz" "${limit[@]}" -timeout=60 -malloc_limit_mb=256 -artifact_prefix="$corpus-" "$corpus" \

@@ -1,10 +1,13 @@
 #include <sys/mman.h>
 #include <unistd.h>
+#include <xxhash.h>
+#include <zstd.h>
 
 #include <fstream>
 #include <map>
 
 #include "client/kvctl/formats/backup.hpp"
+#include "client/kvctl/formats/change_file.hpp"
 #include "client/kvctl/formats/file_source.hpp"
 #include "client/kvctl/formats/redis_files.hpp"
 #include "client/kvctl/formats/reply.hpp"
@@ -118,6 +121,23 @@ void fuzz_backups(std::string_view input) {
   Result<kvctl::Input> file = kvctl::Input::open(as_file(input));
   kvctl::BackupSource source(*file);
   read_rows(source);
+}
+
+// As a whole file of changes, and as the contents of a block whose checksum is right.
+void fuzz_archives(std::string_view input) {
+  std::string packed(ZSTD_compressBound(input.size()), '\0'), block;
+  packed.resize(ZSTD_compress(packed.data(), packed.size(), input.data(), input.size(), 1));
+  append_number<4>(block, packed.size());
+  append_number<8>(block, 1);
+  block += packed;
+  append_number<8>(block, XXH3_64bits(block.data(), block.size()));
+  for (const std::string_view content : {input, std::string_view(block)}) {
+    Result<kvctl::Input> file = kvctl::Input::open(as_file(content));
+    std::ignore = kvctl::ChangeFileReader(*file, {}).next_cut([](Database database, const CommandWords& words) {
+      RINGKV_CHECK(database < kDatabases && !words.empty());
+      return Status::ok();
+    });
+  }
 }
 
 // A snapshot, commands, or both.
@@ -252,7 +272,8 @@ std::map<std::string, Target> all_targets() {
           {"payloads", {fuzz_payloads, rdb_values()}},
           {"struct", {fuzz_struct, {">!4bxi3Hd\n0123456789abcdefghij", "<Bc0sfc2l\n\2abc\0defghijklmnopq"s}}},
           {"cmsgpack", {fuzz_cmsgpack, {"\x82\xa1k\x93\1\xc3\xc0\xd0\x80\xcb\x3f\xb9ghijkl", "\xdc\0\1\xd9\1x\7"s}}},
-          {"backups", {fuzz_backups, {backup}}}};
+          {"backups", {fuzz_backups, {backup}}},
+          {"archives", {fuzz_archives, {"\1\0\0\0\7\2\3DEL\1k"s}}}};
 }
 
 void (*chosen)(std::string_view) = nullptr;
