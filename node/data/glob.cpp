@@ -50,6 +50,7 @@ bool glob_matches(std::string_view pattern, std::string_view text) {
   while (!text.empty()) {
     if (pattern.starts_with('*')) {
       take(pattern);
+      if (pattern.empty()) return true;
       after_star = pattern;
       retry = text;
     } else if (pattern.empty() || !element_matches(pattern, take(text))) {
