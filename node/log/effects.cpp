@@ -1,8 +1,30 @@
 #include "node/log/effects.hpp"
 
+#include <algorithm>
+#include <array>
+
 #include "node/store/records.hpp"
 
 namespace ringkv {
+namespace {
+
+// An effect on one record, in a form that is quick to sort.
+struct RecordWrite {
+  std::uint64_t start = 0;  // Of its key. As a rule that decides, and the entries need not be read again.
+  std::string_view key, value;
+  std::uint32_t order = 0;
+  Effect::Kind kind = Effect::Kind::kPut;
+};
+
+// In the order of the keys.
+std::uint64_t first_bytes(std::string_view key) {
+  std::array<char, 8> padded{};
+  key.copy(padded.data(), padded.size());
+  std::string_view bytes(padded.data(), padded.size());
+  return take_number<8>(bytes);
+}
+
+}  // namespace
 
 Span Effect::span() const {
   std::string_view rest = key;
@@ -99,22 +121,25 @@ std::optional<Engine::Value> find_record(const Entry& entry, std::string_view ke
 
 std::vector<Edit> net_edits(const std::vector<Entry>& entries) {
   std::vector<Edit> edits;
-  std::vector<Effect> effects;
+  std::vector<RecordWrite> writes;
+  std::uint32_t order = 0;
   for (const Entry& entry : entries) {
     for_each_effect(*entry.effects, [&](const Effect& effect) {
       using Kind = Effect::Kind;
-      if (effect.kind <= Kind::kErase) return effects.push_back(effect);
+      if (effect.kind <= Kind::kErase)
+        return writes.push_back({first_bytes(effect.key), effect.key, effect.value, order++, effect.kind});
       if (effect.kind > Kind::kFlush) return;
-      std::erase_if(effects, [&effect](const Effect& earlier) { return effect.sweeps_away(earlier.key); });
+      std::erase_if(writes, [&effect](const RecordWrite& earlier) { return effect.sweeps_away(earlier.key); });
       if (effect.kind == Kind::kClear) return erase_records(effect.span(), edits);
       if (effect.kind == Kind::kFlush) return erase_keys(effect.span(), effect.flushed_database(), edits);
       edits.push_back(
           {Edit::Kind::kEraseRange, Space::kState, std::string(effect.key), std::string(effect.key) + '\xff'});
     });
   }
-  std::ranges::stable_sort(effects, {}, &Effect::key);
-  for (auto first = effects.begin(), last = first; first != effects.end(); first = ++last) {
-    while (last + 1 != effects.end() && last[1].key == first->key) ++last;
+  std::ranges::sort(writes, {}, [](const RecordWrite& each) { return std::tie(each.start, each.key, each.order); });
+  edits.reserve(edits.size() + writes.size());
+  for (auto first = writes.begin(), last = first; first != writes.end(); first = ++last) {
+    while (last + 1 != writes.end() && last[1].start == first->start && last[1].key == first->key) ++last;
     if (last->kind != Effect::Kind::kErase) {
       edits.push_back({Edit::Kind::kPut, Space::kState, std::string(last->key), std::string(last->value)});
     } else if (first->kind != Effect::Kind::kCreate) {

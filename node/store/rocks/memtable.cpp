@@ -92,7 +92,12 @@ class TreeMemtable final : public rocksdb::MemTableRep {
     [[nodiscard]] const char* key() const override { return entry_; }
 
     void Next() override {
-      move([this](const Tree& tree) { return std::next(place(tree)); });
+      move([this](const Tree& tree) {
+        const auto next = std::next(place(tree));
+        // Entries lie in the order in which they came, so a flush would wait for memory at each.
+        if (next != tree.end() && std::next(next) != tree.end()) prefetch(std::next(next)->entry);
+        return next;
+      });
     }
     void Prev() override {
       move([this](const Tree& tree) { return before(tree, place(tree)); });
@@ -115,6 +120,10 @@ class TreeMemtable final : public rocksdb::MemTableRep {
     }
 
    private:
+    static void prefetch(const char* entry) {
+      constexpr std::size_t kCacheLine = 64;
+      for (std::size_t line = 0; line < 3; ++line) __builtin_prefetch(entry + line * kCacheLine);
+    }
     static Tree::const_iterator before(const Tree& tree, Tree::const_iterator at) {
       return at == tree.begin() ? tree.end() : std::prev(at);
     }
