@@ -10,7 +10,8 @@
 namespace ringkv::kvctl {
 namespace {
 
-constexpr std::size_t kMaxWaitingBytes = 4 * kMiB;
+// Enough for a request of some 150 small keys to each arc of three nodes. Each request costs a sync and a receipt.
+constexpr std::size_t kMaxWaitingBytes = 16 * kMiB;
 constexpr std::size_t kMaxWorkers = 32;
 constexpr std::size_t kKeysPerRequest = 256;
 // How long the rows in flight get after an interrupt, so that the count is exact unless the cluster is stuck.
