@@ -62,13 +62,15 @@ inline constexpr Database kFlushDatabase = kScriptDatabase + 1;
 inline constexpr std::string_view kNoCommands{"\0", 1};  // Nothing has changed that a reader could see.
 inline constexpr std::string_view kTooManyCommands = "\1";
 
-// As KeyChanges::commands has them.
-inline void append_command(std::string& commands, const std::vector<std::string>& words) {
+// As KeyChanges::commands has them: a count of words, and then each with its length.
+inline void append_word(std::string& commands, std::string_view word) {
+  append_varint(commands, word.size());
+  commands += word;
+}
+template <class Words = std::initializer_list<std::string_view>>
+void append_command(std::string& commands, const Words& words) {
   append_varint(commands, words.size());
-  for (const std::string& word : words) {
-    append_varint(commands, word.size());
-    commands += word;
-  }
+  for (const std::string_view word : words) append_word(commands, word);
 }
 
 // Never reads past the end, whatever the bytes are.

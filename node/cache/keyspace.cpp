@@ -253,6 +253,7 @@ void Keyspace::seal(Sequence sequence) {
     slot->stored = Stored::of(slot->head);
     slot->sequence = sequence;
     slot->dirty = false;
+    passing_ += slot->passing ? 1 : 0;
   }
   dirty_.clear();
   seal_pages(sequence);
@@ -289,12 +290,23 @@ void Keyspace::seal_pages(Sequence sequence) {
   dropped_objects_.clear();
 }
 
+template <class Cached>
+bool Keyspace::is_in_engine(const Cached& cached, const Ballot& ballot) const {
+  return !cached.dirty && (cached.sequence == 0 || replica_.has_applied({ballot, cached.sequence}));
+}
+
+bool Keyspace::try_drop(Slot& slot, const Ballot& ballot) {
+  if (slot.holder != nullptr || !is_in_engine(slot, ballot)) return false;
+  charge(0, slot.bytes);
+  uncached_time_ = std::max(uncached_time_, slot.time);
+  uncached_access_ = std::max(uncached_access_, slot.last_use.at);
+  if (slot.stored.exists) uncached_uses_.keep(slot.database, *slot.name, slot.last_use);
+  slots_[slot.database].erase(slots_[slot.database].find(*slot.name));
+  return true;
+}
+
 void Keyspace::evict(const Ballot& ballot, std::size_t most) {
   const std::size_t enough = replica_.context.limits().cache_bytes / 8 * 7;
-  const auto can_go = [&](auto& each) {
-    return !std::exchange(each.used, false) && !each.dirty &&
-           (each.sequence == 0 || replica_.has_applied({ballot, each.sequence}));
-  };
   const auto go_through = [&](auto& order, auto drops) {
     for (std::size_t left = std::min(most, order.size()); left > 0 && cache_bytes_ > enough; --left) {
       auto* const oldest = order.front();
@@ -302,21 +314,28 @@ void Keyspace::evict(const Ballot& ballot, std::size_t most) {
       if (!drops(*oldest)) order.push_back(oldest);
     }
   };
-  go_through(slot_order_, [&](Slot& slot) {
-    if (!can_go(slot) || slot.holder != nullptr) return false;
-    charge(0, slot.bytes);
-    uncached_time_ = std::max(uncached_time_, slot.time);
-    uncached_access_ = std::max(uncached_access_, slot.last_use.at);
-    if (slot.stored.exists) uncached_uses_.keep(slot.database, *slot.name, slot.last_use);
-    slots_[slot.database].erase(slots_[slot.database].find(*slot.name));
-    return true;
-  });
+  go_through(slot_order_, [&](Slot& slot) { return !std::exchange(slot.used, false) && try_drop(slot, ballot); });
   go_through(page_order_, [&](Pages::value_type& page) {
-    if (!can_go(page.second)) return false;
+    if (std::exchange(page.second.used, false) || !is_in_engine(page.second, ballot)) return false;
     charge(0, weight_of(page.second.bytes));
     pages_.erase(pages_.find(page.first));
     return true;
   });
+}
+
+// It waits until those that had to stay last time can go, so each is looked at about twice. Any that it misses among
+// newer slots are left to evict().
+void Keyspace::drop_passing(const Stamp& head) {
+  if (passing_ == 0 || !replica_.has_applied(sifted_at_)) return;
+  sifted_at_ = head;
+  const auto newest = static_cast<std::ptrdiff_t>(std::min(2 * std::exchange(passing_, 0), slot_order_.size()));
+  const auto goes = [&](Slot* slot) {
+    if (!slot->passing) return false;
+    if (try_drop(*slot, head.ballot)) return true;
+    ++passing_;
+    return false;
+  };
+  slot_order_.erase(std::remove_if(slot_order_.end() - newest, slot_order_.end(), goes), slot_order_.end());
 }
 
 void Keyspace::forget_flushed(DatabaseSet databases, const Region& region) {

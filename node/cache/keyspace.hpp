@@ -75,6 +75,7 @@ struct Slot {
   Holder* holder = nullptr;  // Ask Locks, which knows of any others.
   bool shared = false, crowded = false;
   bool loaded = false, dirty = false, used = true;
+  bool passing = false;  // Only an import has used it, so it need not wait for the cache to fill before it goes.
 
   [[nodiscard]] Place place() const { return {position.value, *name}; }
 };
@@ -141,6 +142,8 @@ class Keyspace {
   // While the shard's cache is nearly full, looks at that many of the oldest, and drops those that the engine shows as
   // they are here and that have not been used since they were last looked at.
   void evict(const Ballot& ballot, std::size_t most);
+  // Drops the passing keys that the engine shows. `head` is the last entry that has been sealed.
+  void drop_passing(const Stamp& head);
   [[nodiscard]] std::size_t size() const { return slot_order_.size() + page_order_.size(); }
   // How many it has taken in since the last call.
   std::size_t take_growth() { return std::exchange(growth_, 0); }
@@ -183,6 +186,10 @@ class Keyspace {
   std::optional<Engine::Value> find_at_hand(const std::string& key);
   void fill(Slot& slot, const Engine::Value& value);
   void account(Slot& slot);
+  template <class Cached>
+  [[nodiscard]] bool is_in_engine(const Cached& cached, const Ballot& ballot) const;
+  // False if it must stay. The caller takes it out of `slot_order_`.
+  bool try_drop(Slot& slot, const Ballot& ballot);
   void charge(std::size_t added, std::size_t removed);
   std::pair<Pages::value_type*, bool> page_slot(const Slot& slot, PageName name, bool stored);
   SharedBytes fill_page(const Slot& slot, data::PageId page, Engine::Value value);
@@ -199,6 +206,8 @@ class Keyspace {
   std::deque<Slot*> slot_order_;
   std::deque<Pages::value_type*> page_order_;
   std::size_t own_bytes_ = 0, growth_ = 0;
+  std::size_t passing_ = 0;  // About how many of the newest slots are.
+  Stamp sifted_at_;
   std::optional<Inheritance> inherited_;
   Stamp opening_;
   WallTime uncached_time_;

@@ -95,6 +95,7 @@ void LogState::seal_soon() {
 void LogState::end_turn() {
   seal_due_ = false;
   seal();
+  keyspace_.drop_passing({term_->claim.ballot, term_->head()});
   // Each is looked at twice before it goes, and some cannot go yet.
   const std::size_t looks = 4 * keyspace_.take_growth() + 16;
   if (load_.cache_bytes > context_.limits().cache_bytes) keyspace_.evict(term_->claim.ballot, looks);

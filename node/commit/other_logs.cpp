@@ -259,7 +259,7 @@ std::map<LogId, Prepare> OtherLogs::make_prepares() {
                                       key.changed(),
                                       key.watched(),
                                       changed_pages(key),
-                                      key.recording().commands()});
+                                      std::string(key.recording().commands())});
     prepare->second.grows |= key.grew();
     if (key.changed()) prepare->second.time = attempt_.time_.used();
     intents_.push_back(position);

@@ -33,8 +33,8 @@ Recorded look_up_how(const Command& command) {
 }
 
 void record_deadline(Key& key) {
-  const Deadline deadline = key.expiry();
-  key.record(deadline ? Args{"PEXPIREAT", key.name(), spell_time(*deadline)} : Args{"PERSIST", key.name()});
+  if (const Deadline deadline = key.expiry()) return key.record({"PEXPIREAT", key.name(), spell_time(*deadline)});
+  key.record({"PERSIST", key.name()});
 }
 
 // Until the recording overflows.
@@ -49,7 +49,7 @@ void record_long_bitmap(Key& key) {
   const std::size_t length = strings::length(key);
   key.record({"SETBIT", key.name(), std::to_string(8 * length - 1), "0"});
   strings::for_each_run(key, 0, length, [&key](std::size_t offset, std::string_view run) {
-    key.record({"SETRANGE", key.name(), std::to_string(offset), std::string(run)});
+    key.record({"SETRANGE", key.name(), std::to_string(offset), run});
     return key.recording().is_on();
   });
 }
@@ -63,17 +63,17 @@ void record_hash(Key& key) {
 
 // Commands cannot make a pending entry that the stream has lost.
 void record_stream(Key& key) {
-  std::optional<std::string> payload = dump_value(key, kMaxRecordedBytes);
+  const std::optional<std::string> payload = dump_value(key, kMaxRecordedBytes);
   if (!payload) return key.give_up_recording();
-  key.record({"RESTORE", key.name(), "0", std::move(*payload)});
+  key.record({"RESTORE", key.name(), "0", *payload});
 }
 
 void record_whole(Key& key) {
   if (key.type() == Type::kString && strings::length(key) <= kMaxValueBytes) {
-    Args set{"SET", key.name()};
-    set.push_back(strings::range(key, 0, strings::length(key)));
-    if (const Deadline deadline = key.expiry()) set.insert(set.end(), {"PXAT", spell_time(*deadline)});
-    return key.record(std::move(set));
+    const Bytes value = strings::whole(key);
+    const Deadline deadline = key.expiry();
+    if (deadline) return key.record({"SET", key.name(), *value, "PXAT", spell_time(*deadline)});
+    return key.record({"SET", key.name(), *value});
   }
   key.record({"DEL", key.name()});
   switch (key.type()) {
@@ -116,9 +116,10 @@ void record_change(Key& key, Recorded how, const Args& args) {
   // Of the cluster's own records, only the libraries of functions mean anything elsewhere.
   if (key.database() >= kDatabases && (key.name() != kCatalogueKey || how != Recorded::kItself)) return;
   if (how == Recorded::kItself) {
-    Args itself = args;
-    itself.front() = upper_case(itself.front());
-    return key.record(std::move(itself));
+    const std::string name = upper_case(args.front());
+    std::vector<std::string_view> itself(args.begin(), args.end());
+    itself.front() = name;
+    return key.record(itself);
   }
   return how == Recorded::kDeadline && key.exists() ? record_deadline(key) : record_whole(key);
 }

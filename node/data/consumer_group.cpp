@@ -104,8 +104,8 @@ bool ConsumerGroup::create(Stream stream, std::string_view name, const GroupPosi
   if (groups.find(name)) return false;
   groups.put(name, stored_group(varints({stream.next_number()}), position));
   if (Key& key = stream.key(); key.records_steps()) {
-    key.record({"XGROUP", "CREATE", key.name(), std::string(name), position.last.text(), "MKSTREAM", "ENTRIESREAD",
-                spell_read(position)});
+    key.record(
+        {"XGROUP", "CREATE", key.name(), name, position.last.text(), "MKSTREAM", "ENTRIESREAD", spell_read(position)});
   }
   return true;
 }

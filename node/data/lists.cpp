@@ -33,7 +33,7 @@ void record_pop(Key& key, bool right, std::int64_t count) {
   if (count == 0 || !key.records_steps()) return;
   Args pop{right ? "RPOP" : "LPOP", key.name()};
   if (count > 1) pop.push_back(std::to_string(count));
-  key.record(std::move(pop));
+  key.record(pop);
 }
 
 // Writes one element, or an array if there is a count.

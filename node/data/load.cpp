@@ -176,6 +176,7 @@ Status loadkey(Call& call) {
     return ran.error();
   }
   if (!key.records_steps() && key.changed()) record_change(key, Recorded::kWhole);
+  key.mark_imported();
   if (key.exists() && revision > key.revision()) key.raise_revision(revision);
   if (key.exists() && !before.exists()) key.notify(Event::kNew, "new");
   if (key.exists() || before.exists()) key.notify_stored(Event::kGeneric, "restore");

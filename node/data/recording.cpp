@@ -5,39 +5,49 @@
 namespace ringkv::data {
 namespace {
 
-constexpr std::size_t kWordOverhead = 4;
 constexpr std::size_t kJoinedBytes = 32 * kKiB;  // So that a reader can replay a large key in steps.
+constexpr std::size_t kLengthBytes = 4;          // Enough for that of any word.
 
 }  // namespace
 
-std::string Recording::commands() const {
+std::string_view Recording::commands() const {
   if (!is_wanted_) return {};
-  if (has_overflowed_) return std::string(kTooManyCommands);
-  if (commands_.empty()) return std::string(kNoCommands);
-  std::string encoded;
-  encoded.reserve(bytes_);
-  for (const Args& command : commands_) append_command(encoded, command);
-  return encoded;
+  if (has_overflowed_) return kTooManyCommands;
+  return commands_.empty() ? kNoCommands : commands_;
 }
 
-void Recording::add(Args command) {
-  for (const std::string& word : command) bytes_ += kWordOverhead + word.size();
-  commands_.push_back(std::move(command));
-  joinable_bytes_ = 0;
+void Recording::add(std::span<const std::string_view> command) {
+  std::size_t most = commands_.size() + kLengthBytes;
+  for (const std::string_view word : command) most += kLengthBytes + word.size();
+  commands_.reserve(most);
+  append_command(commands_, command);
+  joinable_at_ = std::string::npos;
+}
+
+bool Recording::can_join(std::string_view verb) const {
+  if (joinable_at_ == std::string::npos) return false;
+  std::string_view last = std::string_view(commands_).substr(joinable_at_);
+  if (last.size() >= kJoinedBytes) return false;
+  take_varint(last);
+  return take_bytes(last, take_varint(last)) == verb;
 }
 
 void Recording::add_elements(std::string_view verb, std::string_view key,
                              std::initializer_list<std::string_view> words) {
-  if (bytes_ >= joinable_bytes_ || commands_.back().front() != verb) {
-    add({std::string(verb), std::string(key)});
-    joinable_bytes_ = bytes_ + kJoinedBytes;
+  if (!can_join(verb)) {
+    joinable_at_ = commands_.size();
+    append_command(commands_, {verb, key});
   }
-  for (const std::string_view word : words) bytes_ += kWordOverhead + commands_.back().emplace_back(word).size();
+  std::string_view after_count = std::string_view(commands_).substr(joinable_at_);
+  std::string count;
+  append_varint(count, take_varint(after_count) + words.size());
+  commands_.replace(joinable_at_, commands_.size() - joinable_at_ - after_count.size(), count);
+  for (const std::string_view word : words) append_word(commands_, word);
 }
 
 void Recording::restart() {
-  commands_.clear();
-  bytes_ = joinable_bytes_ = 0;
+  std::string().swap(commands_);  // It may have been large.
+  joinable_at_ = std::string::npos;
 }
 
 void Recording::overflow() {

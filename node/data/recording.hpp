@@ -1,28 +1,25 @@
 #pragma once
 
 #include <initializer_list>
+#include <span>
 #include <string>
 #include <string_view>
-#include <vector>
-
-#include "common/commands/arguments.hpp"
 
 namespace ringkv::data {
 
 // What a transaction has done to one key, for the history: commands of Redis's that name only that key, and have the
-// same result anywhere.
+// same result anywhere. They are kept in the form in which they are stored.
 class Recording {
  public:
   explicit Recording(bool is_wanted) : is_wanted_(is_wanted) {}
 
   [[nodiscard]] bool is_wanted() const { return is_wanted_; }
   [[nodiscard]] bool is_on() const { return is_wanted_ && !has_overflowed_; }
-  // About what it takes in an entry.
-  [[nodiscard]] std::size_t bytes() const { return bytes_; }
+  [[nodiscard]] std::size_t bytes() const { return commands_.size(); }
   // As KeyWrite::commands has them.
-  [[nodiscard]] std::string commands() const;
+  [[nodiscard]] std::string_view commands() const;
 
-  void add(Args command);
+  void add(std::span<const std::string_view> command);
   // For a command that takes any number of elements. They join the last command if that is the same, and short.
   void add_elements(std::string_view verb, std::string_view key, std::initializer_list<std::string_view> words);
   // Drops the commands so far.
@@ -31,8 +28,10 @@ class Recording {
   void overflow();
 
  private:
-  std::vector<Args> commands_;
-  std::size_t bytes_ = 0, joinable_bytes_ = 0;
+  [[nodiscard]] bool can_join(std::string_view verb) const;
+
+  std::string commands_;
+  std::size_t joinable_at_ = std::string::npos;  // Where the last command begins, if it takes more elements.
   bool is_wanted_, has_overflowed_ = false;
 };
 

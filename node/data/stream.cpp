@@ -54,7 +54,7 @@ void Stream::append(StreamId id, std::span<const std::string> fields) {
   if (!key_->records_steps()) return;
   Args add{"XADD", key_->name(), id.text()};
   add.insert(add.end(), fields.begin(), fields.end());
-  key_->record(std::move(add));
+  key_->record(add);
 }
 
 bool Stream::erase(StreamId id) {

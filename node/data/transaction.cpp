@@ -125,10 +125,10 @@ void Key::raise_revision(Revision at_least) {
   head_.revision = std::max(head_.revision, at_least);
 }
 
-void Key::record(Args command) {
+void Key::record(std::span<const std::string_view> command) {
   if (!recording_.is_on()) return;
   const std::size_t before = recording_.bytes();
-  recording_.add(std::move(command));
+  recording_.add(command);
   count_recorded(before);
 }
 

@@ -227,10 +227,14 @@ class Key {
   void watch() { watched_ = true; }
   // For a restore, in place of the use that this transaction makes of it.
   void set_usage(Usage usage) { given_usage_ = usage; }
+  // It is one of a whole import or restore, so nobody is about to read it.
+  void mark_imported() { imported_ = true; }
 
   // For the history. changes.hpp says which commands tell their steps, and does the rest.
   [[nodiscard]] bool records_steps() const;
-  void record(Args command);
+  void record(std::span<const std::string_view> command);
+  void record(std::initializer_list<std::string_view> command) { record(std::span(command)); }
+  void record(const Args& command) { record(std::vector<std::string_view>(command.begin(), command.end())); }
   // As Recording::add_elements().
   void record_elements(std::string_view verb, std::initializer_list<std::string_view> words);
   void give_up_recording();
@@ -259,6 +263,7 @@ class Key {
   // Whether it has been opened in a way that ends its idle time.
   [[nodiscard]] bool accessed() const { return accessed_; }
   [[nodiscard]] const std::optional<Usage>& given_usage() const { return given_usage_; }
+  [[nodiscard]] bool imported() const { return imported_; }
   // About how many more bytes it has than are stored of it.
   [[nodiscard]] std::int64_t growth() const { return weight() - stored_weight_; }
   [[nodiscard]] bool was_stored() const { return was_stored_; }
@@ -307,7 +312,7 @@ class Key {
   Recording recording_;
   bool was_stored_;
   bool is_unrecorded_ = false;  // It has changed since it was last recorded.
-  bool accessed_ = false, watched_ = false, grew_ = false, has_stored_pages_ = true;
+  bool accessed_ = false, imported_ = false, watched_ = false, grew_ = false, has_stored_pages_ = true;
 };
 
 class Transaction {

@@ -77,7 +77,7 @@ void MemoryStore::commit(data::Transaction& transaction) {
   }
   for (const data::Key& key : transaction.keys()) {
     if (!key.changed()) continue;
-    if (transaction.records) changes.push_back({key.database(), key.name(), key.recording().commands()});
+    if (transaction.records) changes.push_back({key.database(), key.name(), std::string(key.recording().commands())});
     Record& record = records[{key.database(), key.name()}];
     if (record.head.object != key.head().object) record.pages.clear();
     record.head = key.head();
