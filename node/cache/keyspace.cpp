@@ -326,6 +326,7 @@ void Keyspace::evict(const Ballot& ballot, std::size_t most) {
 // It waits until those that had to stay last time can go, so each is looked at about twice. Any that it misses among
 // newer slots are left to evict().
 void Keyspace::drop_passing(const Stamp& head) {
+  if (uncached_uses_.size() > 0) passing_ = 0;
   if (passing_ == 0 || !replica_.has_applied(sifted_at_)) return;
   sifted_at_ = head;
   const auto newest = static_cast<std::ptrdiff_t>(std::min(2 * std::exchange(passing_, 0), slot_order_.size()));

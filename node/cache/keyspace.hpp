@@ -101,7 +101,7 @@ class Keyspace {
   // No write of an earlier term has gone by a later time.
   void inherit_time(WallTime time) { uncached_time_ = time; }
 
-  // Lock it before the next evict().
+  // Lock it before the next evict() or drop_passing().
   Slot& slot(Database database, Position position, const std::string& name);
 
   // False if that would take a disk read.
@@ -130,7 +130,10 @@ class Keyspace {
   void recall_watch(std::string_view record_key, std::string_view value);
 
   // A client has used the key.
-  void note_use(Slot& slot, Instant now) { slot.last_use.count(now, static_cast<std::uint32_t>(chance_())); }
+  void note_use(Slot& slot, Instant now) {
+    slot.last_use.count(now, static_cast<std::uint32_t>(chance_()));
+    slot.passing = false;
+  }
   // Whether or not it is in the cache, which this leaves as it is.
   [[nodiscard]] LastUse last_use(Database database, const std::string& name) const;
   // Has it remember that for about so many of the keys that leave the cache.
@@ -142,7 +145,8 @@ class Keyspace {
   // While the shard's cache is nearly full, looks at that many of the oldest, and drops those that the engine shows as
   // they are here and that have not been used since they were last looked at.
   void evict(const Ballot& ballot, std::size_t most);
-  // Drops the passing keys that the engine shows. `head` is the last entry that has been sealed.
+  // Drops the passing keys that the engine shows, unless eviction goes by their use, which it may then forget. `head`
+  // is the last entry that has been sealed.
   void drop_passing(const Stamp& head);
   [[nodiscard]] std::size_t size() const { return slot_order_.size() + page_order_.size(); }
   // How many it has taken in since the last call.

@@ -24,10 +24,10 @@ data::Room Attempt::room_in(Database database) const {
 }
 
 void Attempt::note_use(Slot& slot, const data::Key& key, Instant now) {
-  slot.passing = key.imported() && !key.was_stored();
   if (key.was_stored() && !key.given_usage()) return state_.keyspace().note_use(slot, now);
   const data::Usage usage = key.given_usage().value_or(data::Usage{});
   slot.last_use = {now - usage.idle, usage.frequency, true};
+  slot.passing = key.imported();
 }
 
 void Attempt::note_growth() {

@@ -27,9 +27,10 @@ void Recording::add(std::span<const std::string_view> command) {
 bool Recording::can_join(std::string_view verb) const {
   if (joinable_at_ == std::string::npos) return false;
   std::string_view last = std::string_view(commands_).substr(joinable_at_);
-  if (last.size() >= kJoinedBytes) return false;
   take_varint(last);
-  return take_bytes(last, take_varint(last)) == verb;
+  const std::string_view last_verb = take_bytes(last, take_varint(last));
+  take_bytes(last, take_varint(last));  // The key, which may be long by itself.
+  return last_verb == verb && last.size() < kJoinedBytes;
 }
 
 void Recording::add_elements(std::string_view verb, std::string_view key,

@@ -1,5 +1,7 @@
 #include "node/data/writer.hpp"
 
+#include <fmt/format.h>
+
 #include <algorithm>
 
 #include "node/data/numbers.hpp"
@@ -9,7 +11,8 @@ namespace ringkv::data {
 
 void Writer::header(char type, std::int64_t number) {
   bytes += type;
-  bytes.append(std::to_string(number)).append("\r\n");
+  const fmt::format_int digits(number);
+  bytes.append(digits.data(), digits.size()).append("\r\n");
 }
 
 void Writer::check_size() const { expect_bytes(0); }

@@ -1,4 +1,6 @@
 #include <iterator>
+
+#include "common/wire/changes.hpp"
 #include "tests/data/memory_store.hpp"
 #include "tests/support/catch.hpp"
 
@@ -41,6 +43,19 @@ TEST_CASE("A command on a few of 50,000 elements touches a few pages") {
     CHECK(store.pages_read <= 10);
     CHECK(store.pages_written <= 10);
   }
+}
+
+TEST_CASE("The history names a key once for thousands of its elements, however long the name is") {
+  const std::string key(GENERATE(1, 60'000), 'k');
+  data::Recording recording(true);
+  data::Args expected{"SADD", key};
+  for (int i = 0; i < 3000; ++i) recording.add_elements("SADD", key, {expected.emplace_back(std::to_string(i))});
+  recording.add_elements("SREM", key, {"0"});
+
+  std::string_view commands = recording.commands();
+  CHECK((take_command(commands) == expected));
+  CHECK((take_command(commands) == data::Args{"SREM", key, "0"}));
+  CHECK(commands.empty());
 }
 
 TEST_CASE("Removing nearly all of a collection changes only as many pages as stay, and keeps its deadline") {

@@ -17,7 +17,7 @@ ringkv_test(sim_limits_test sim SOURCES limits_test.cpp stage.cpp LIBRARIES ring
 ringkv_test(founders_test sim SOURCES founders_test.cpp LIBRARIES ringkv_simulator)
 
 ringkv_test(scripted_test sim
-  SOURCES blocking_test.cpp catch_up_test.cpp clocks_test.cpp log_test.cpp membership_test.cpp repair_test.cpp retries_test.cpp rules_test.cpp
+  SOURCES blocking_test.cpp cache_test.cpp catch_up_test.cpp clocks_test.cpp log_test.cpp membership_test.cpp repair_test.cpp retries_test.cpp rules_test.cpp
     history_test.cpp listener_test.cpp messages_test.cpp seeds_test.cpp speed_test.cpp stage.cpp traffic_test.cpp
     transaction_rules_test.cpp transactions_test.cpp
   LIBRARIES ringkv_simulator)

@@ -54,7 +54,10 @@ Task<void> write_ballast(Router& router, std::size_t bytes) {
   constexpr std::size_t kKeys = 16;
   for (std::size_t i = 0; i < kKeys; ++i) {
     Transact request{.home = "ballast" + std::to_string(i)};
-    request.statements.push_back({kUncheckedDatabase, {"SET", request.home, std::string(bytes / kKeys, 'b')}});
+    const std::string value(bytes / kKeys, 'b');
+    // An imported key leaves the cache early.
+    const Words set{"SET", request.home, value}, imported{"LOADKEY", request.home, "0", "set", "1", value};
+    request.statements.push_back({kUncheckedDatabase, i % 2 == 0 ? set : imported});
     std::ignore = co_await router.transact(std::move(request));
   }
 }

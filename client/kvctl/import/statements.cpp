@@ -5,7 +5,9 @@
 namespace ringkv::kvctl {
 namespace {
 
-constexpr std::size_t kRevisionWord = 2;
+using namespace std::string_view_literals;
+
+constexpr std::size_t kRevisionWord = 2, kWordsOfString = 6;
 
 class LoadCommands {
  public:
@@ -25,7 +27,8 @@ class LoadCommands {
     CommandWords& command = commands.back();
     if (!joins || step_ == 0 || command[step_] != verb) {
       step_ = command.size();
-      command.insert(command.end(), {std::string(verb), ""});
+      command.emplace_back(verb);
+      command.emplace_back();
     }
     std::ranges::move(words, std::back_inserter(command));
     command[step_ + 1] = std::to_string(command.size() - step_ - 2);
@@ -35,7 +38,9 @@ class LoadCommands {
 
  private:
   void begin() {
-    commands.push_back({"LOADKEY", key_, "0"});
+    CommandWords& command = commands.emplace_back();
+    command.reserve(kWordsOfString);
+    for (const std::string_view word : {"LOADKEY"sv, std::string_view(key_), "0"sv}) command.emplace_back(word);
     step_ = 0;
     bytes_ = 0;
   }
