@@ -263,6 +263,7 @@ Status restore(Call& call) {
     return filled.error();
   }
   if (deadline) key.set_expiry(deadline);
+  if (!key.exists() && !before.exists()) key.revert_to(before);  // Nothing has happened that a WATCH should see.
   if (options.usage) key.set_usage(*options.usage);
   if (key.exists()) key.notify(Event::kNew, "new");  // Even in place of another.
   if (key.exists() || before.exists()) key.notify_stored(Event::kGeneric, "restore");

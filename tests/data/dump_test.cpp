@@ -109,6 +109,12 @@ TEST_CASE("RESTORE refuses lengths that the payload cannot hold, repeats and emp
   CHECK(store.call({"exists", "k"}) == ":0\r\n");
 }
 
+TEST_CASE("RESTORE of an absent key with a deadline that has passed is no change that a WATCH would see") {
+  MemoryStore store;
+  CHECK(store.call({"restore", "k", "1", rdb::seal_payload('\0' + sized("v")), "absttl"}) == "+OK\r\n");
+  CHECK(store.read_head(0, "k").revision == 0);
+}
+
 TEST_CASE("RESTORE checks its options, the key and the payload in Redis's order") {
   MemoryStore store;
   store.call({"set", "k", "10"});
