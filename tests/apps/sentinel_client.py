@@ -13,10 +13,11 @@ from redis.sentinel import Sentinel
 
 addresses = [(host, int(port)) for host, port in (each.split(":") for each in sys.argv[1:])]
 sentinel = Sentinel(addresses, min_other_sentinels=len(addresses) - 1)
-retry = Retry(ConstantBackoff(0.05), 100)
-master = sentinel.master_for("mymaster", client_name="app", retry=retry, retry_on_error=[RedisConnectionError])
+master = sentinel.master_for("mymaster", client_name="app")
 assert master.sadd("numbers", 0) == 1 and sentinel.slave_for("mymaster").sismember("numbers", 0)
 
+# Around the command, and not as the client's option: in redis-py 6.1 that dials the dead node without asking a Sentinel.
+retry = Retry(ConstantBackoff(0.05), 100, (RedisConnectionError,))
 for number in itertools.count():
-    master.sadd("numbers", number)
+    retry.call_with_retry(lambda: master.sadd("numbers", number), lambda error: None)
     print("ran", number, flush=True)

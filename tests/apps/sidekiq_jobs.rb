@@ -5,6 +5,9 @@ require "sidekiq"
 # Debian 12 pairs its Sidekiq with a newer client, which would warn of every call. Sidekiq 7 has another client.
 Redis.silence_deprecations = true if defined?(Redis)
 
+# Sidekiq 7 logs each connection to standard output, where the test reads the count of jobs.
+Sidekiq.logger.level = Logger::WARN
+
 # Prints its number.
 class NumberedJob
   include Sidekiq::Worker
