@@ -55,8 +55,9 @@ TEST_CASE("what release 2 wrote is weighed, with the pages of its collections") 
   CHECK(is_right);
 
   redis.call({"CONFIG", "SET", "maxmemory", "1", "maxmemory-policy", "allkeys-lru"});
+  // In this order, since the bytes leave out a log whose new coordinator has yet to weigh its copy.
+  CHECK(eventually([&] { return cluster.verify().keys == 0; }));
   CHECK(eventually([&] { return redis.info("memory", "used_memory") == "0"; }));
-  CHECK(cluster.verify().keys == 0);
 }
 
 TEST_CASE("a join that release 2 began can be finished or cancelled") {
