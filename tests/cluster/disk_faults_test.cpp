@@ -33,7 +33,7 @@ bool status_mentions(const Cluster& cluster, const std::string& phrase) {
 TEST_CASE("a restarted node with more tables than it may open answers every get") {
   const Volumes volumes(1, 64 * kMiB);  // Which makes its tables small.
   Cluster cluster(volumes.options());
-  const Pairs written = fill(cluster, 1500, 10 * kKiB);
+  const Pairs written = fill(cluster, 2500, 10 * kKiB);
   NodeProcess& node = cluster.node(1);
   CHECK(node.stop() == 0);
   REQUIRE(files_of(node, ".sst").size() > 32);
