@@ -49,6 +49,7 @@ void check_replicates_through_faults(Cluster& cluster, const SourceRedis& redis,
   REQUIRE(replica_catches_up(redis, steady));
 
   writer = {};
+  REQUIRE(replica_catches_up(redis, steady));
   check_ends_equal(cluster, redis);
   CHECK(RedisClient(redis.address()).info("stats", "unexpected_error_replies") == "0");
   // A copy made anew after the faults would have hidden whatever the changes got wrong.

@@ -130,6 +130,9 @@ Pairs describe_keys(const std::string& address) {
 }
 
 void check_same_keys(const Pairs& found, const Pairs& expected) {
+  for (const auto& [key, value] : found) {
+    if (!expected.contains(key)) FAIL("the key " << key << " should not be there");
+  }
   CHECK(found.size() == expected.size());
   for (const auto& [key, wanted] : expected) {
     if (!found.contains(key)) FAIL("the key " << key << " is missing");
