@@ -112,7 +112,9 @@ void Historian::tick() {
     const WallTime::duration life(static_cast<std::int64_t>(std::min(setting.value, kLongestLifeMs)));
     next_ageing_ =
         context.now() + std::clamp<Duration>(life / kAgeingsPerLife, kShortestAgeingInterval, kLongestAgeingInterval);
-    recorder.give_up(cut_at(context.ring->epoch(), context.wall() - life));
+    // The time must say so twice, since this cannot be undone, and after a start it may rest on one wrong clock.
+    const CutNumber old = cut_at(context.ring->epoch(), context.wall() - life);
+    recorder.give_up(std::min(old, std::exchange(seemed_old_, old)));
     // If the clocks were once ahead, so are the numbers of all cuts since.
     if (context.now() - sampled_.first >= life)
       recorder.give_up(std::exchange(sampled_, {context.now(), recorder.cut()}).second);

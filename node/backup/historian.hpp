@@ -31,7 +31,7 @@ class Historian {
   bool is_cutting_ = false, is_erasing_ = false;
   Instant next_cut_, next_ageing_;
   std::pair<Instant, CutNumber> sampled_{state_.context().now(), 0};  // The log's last cut at that time.
-  CutNumber settled_before_ = 0, erased_before_ = 0;
+  CutNumber seemed_old_ = 0, settled_before_ = 0, erased_before_ = 0;
   Scope scope_;
 };
 

@@ -91,6 +91,21 @@ TEST_CASE("H2: a flush stands between the changes before it and those after, in 
   });
 }
 
+TEST_CASE("A cluster whose time is briefly days ahead keeps its history") {
+  const std::string failure = outcome_of(std::nullopt, [](Scene& scene, Mirror& mirror) {
+    // Often enough that the logs look for old changes meanwhile.
+    for (int i = 0; i < 6; ++i) {
+      commit(scene, {{"SET", kKey, std::to_string(i)}});
+      scene.a.skew = scene.b.skew = scene.c.skew = 48h;
+      scene.world.run_for(2s);
+      scene.a.skew = scene.b.skew = scene.c.skew = 0s;
+      scene.world.run_for(7s);
+      compare(scene, mirror);
+    }
+  });
+  CHECK_THAT(failure, Catch::Matchers::Equals(""));
+}
+
 TEST_CASE("H3: a reader whose changes have aged is told so") {
   check_harm_without(Rule::kH3, [](Scene& scene, Mirror& mirror) {
     mirror.expects_gaps = true;
