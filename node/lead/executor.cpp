@@ -111,6 +111,8 @@ Task<Status> Executor::recall(std::vector<Entry> backlog) {
 }
 
 void Executor::handle(Position position, Message&& request, Responder responder) {
+  // By the next tick, writes may have pushed keys out of the cache, with no note of when they were used.
+  if (open_ && !evictor_.is_prepared()) note_weight();
   dispatch<Runs::kAtCoordinator>(std::move(request), [&]<class Body>(Body&& body) {
     if constexpr (requires { body.sender; }) senders_.note(body.sender);
     if constexpr (std::is_same_v<Body, Execute>) senders_.note(NodeId::kNone);
