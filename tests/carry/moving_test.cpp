@@ -55,7 +55,7 @@ std::jthread keep_writing(const std::string& address) {
 
 TEST_CASE("the manual's commands move from a live Redis to ringkv, and back") {
   Cluster cluster(with_few_arcs(3));
-  const SourceRedis redis({"--repl-diskless-sync-delay", "0"});
+  const SourceRedis redis;  // With its own delay before a snapshot, as a reader's has.
   const std::string node = cluster.node(1).redis_address();
   MovingPage page(cluster, redis);
   RedisClient old(redis.address());

@@ -41,6 +41,7 @@ Link::Link(RedisConnection redis, Spool spool, SyncPoint from)
 
 Error Link::receive_until(const std::stop_token& stop, RedisConnection& redis) {
   std::uint64_t acknowledged = 0;
+  bool is_answered = false;
   Clock::time_point heard = Clock::now(), spoke = heard;
   for (std::string bytes; !stop.stop_requested(); bytes.clear()) {
     Status status = redis.receive_bytes(bytes, kSocketPoll);
@@ -50,9 +51,10 @@ Error Link::receive_until(const std::stop_token& stop, RedisConnection& redis) {
     const Clock::time_point now = Clock::now();
     if (!bytes.empty()) heard = now;
     if (now > heard + kLongestSilence) return {Cause::kUnavailable, name_ + " has been silent for a minute"};
-    // After a snapshot that is sent as it is made, Redis holds back its writes until it hears this. The first byte of
-    // its answer shows that it takes the connection for a replica's.
-    if (received_ == 0 || (acknowledged == applied_ && now < spoke + kAcknowledgeEvery)) continue;
+    // After a snapshot that is sent as it is made, Redis holds back its writes until it hears this. But it does not
+    // begin one, and sends only line feeds, until the replica has been silent for repl-diskless-sync-delay.
+    is_answered = is_answered || bytes.find_first_not_of('\n') != std::string::npos;
+    if (!is_answered || (acknowledged == applied_ && now < spoke + kAcknowledgeEvery)) continue;
     acknowledged = applied_;
     spoke = now;
     if (Status sent = redis.send({{"REPLCONF", "ACK", std::to_string(acknowledged)}}); !sent) return sent.error();
