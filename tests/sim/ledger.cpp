@@ -177,7 +177,17 @@ Task<Result<Ledger::Watch>> Ledger::run(Client& client, Plan plan) {
 Task<Result<Ledger::Watch>> Ledger::read_all(Client& client) {
   Plan plan;
   for (const Key& key : keys_) plan.actions.push_back(reads(key));
-  return run(client, std::move(plan));
+  const std::uint64_t too_large = world_.tally[Path::kEntryTooLarge];
+  Result<Watch> read = co_await run(client, std::move(plan));
+  if (read || world_.tally[Path::kEntryTooLarge] == too_large) co_return read;
+  // Together they have outgrown a frame that the seed has shrunk.
+  for (const Key& key : keys_) {
+    Plan one;
+    one.actions.push_back(reads(key));
+    read = co_await run(client, std::move(one));
+    if (!read) break;
+  }
+  co_return read;
 }
 
 Task<Status> Ledger::flush(Client& client, Position from, std::optional<Database> database) {
