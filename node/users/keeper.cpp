@@ -40,13 +40,23 @@ void Keeper::note_topology(const Description& node) {
 Task<void> Keeper::keep() {
   while (true) {
     const Instant began = loop().now();
-    if (!in_use() && is_past_gate() && !roster_.is_current(began)) co_await renew_by_members();
+    if (!in_use() && is_past_gate() && !roster_.is_current(began)) co_await look_for_users();
     bool renewed = !in_use();
     if (renewed) roster_.set_lease(loop().now() + kLease);
     const auto is_marked_now = [this, before = marked_] { return marked_ != before; };
     if (!renewed) renewed = co_await renew_by_record();
-    if (!renewed) renewed = co_await renew_by_members();
+    if (!renewed) renewed = co_await renew_by_members() == Heard::kVouchers;
     co_await marked_changed_.until(is_marked_now, renewed ? began + kRenewal : loop().now() + kLongestBackoff);
+  }
+}
+
+// A call that fails at once proves nothing: just after a start, the others' addresses may have yet to come.
+Task<void> Keeper::look_for_users() {
+  const Instant deadline = loop().now() + kTimeToRenew;
+  for (;;) {
+    const Heard heard = co_await renew_by_members();
+    if (heard != Heard::kTooFew || in_use() || loop().now() >= deadline) co_return;
+    co_await sleep(loop(), kLongestBackoff);
   }
 }
 
@@ -62,21 +72,23 @@ Task<bool> Keeper::renew_by_record() {
   co_return true;
 }
 
-Task<bool> Keeper::renew_by_members() {
+Task<Keeper::Heard> Keeper::renew_by_members() {
   const Instant began = loop().now();
   Inbox<Answer> answers(loop());
-  std::size_t vouchers = 0;
+  std::size_t members = 0, vouchers = 0;
   for (std::size_t left = ask_all(ShareUsers{roster_.revision()}, kTimeToRenew, answers); left > 0; --left) {
     const Answer answer = co_await answers.next();
     const auto* theirs = std::get_if<ShareUsers>(&answer.message);
     if (theirs == nullptr) continue;
     co_await adopt(theirs->revision, theirs->record);
-    if (!theirs->vouched || !is_member(answer.node) || !is_majority(++vouchers)) continue;
+    if (!is_member(answer.node)) continue;
+    ++members;
+    if (!theirs->vouched || !is_majority(++vouchers)) continue;
     vouches_ = true;
     roster_.set_lease(began + kLease);
-    co_return true;
+    co_return Heard::kVouchers;
   }
-  co_return false;
+  co_return is_majority(members) ? Heard::kMajority : Heard::kTooFew;
 }
 
 Task<void> Keeper::adopt(Revision revision, std::string record) {

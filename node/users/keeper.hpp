@@ -12,7 +12,7 @@ namespace ringkv::users {
 // a change has told a majority before it answers (U2). So users work wherever some data does, nearly always.
 //
 // Until the first change there is nothing to renew, and the lease is a formality. A node then asks the others only when
-// it has started or been stopped, and goes on whatever comes of that.
+// it has started or been stopped, and goes on after a moment if too few answer.
 class Keeper {
  public:
   // Changes the users. It says whether anyone may lose by that, and its error is a reply.
@@ -42,9 +42,13 @@ class Keeper {
     Message message;
   };
 
+  // From how many members. The last is a majority that knows the users, which renews the lease.
+  enum class Heard : std::uint8_t { kTooFew, kMajority, kVouchers };
+
   Task<void> keep();
+  Task<void> look_for_users();
   Task<bool> renew_by_record();
-  Task<bool> renew_by_members();
+  Task<Heard> renew_by_members();
   Task<void> adopt(Revision revision, std::string record);
 
   Task<Result<Status>> store(Edit edit);

@@ -113,6 +113,18 @@ TEST_CASE("a node that was stopped or restarted honours no user who was deleted 
   check_refusal(cluster.kvctl({"get", "k"}), 5, "no credential");
 }
 
+TEST_CASE("a node that missed the first user goes on asking for a moment if its first calls to the others fail") {
+  Cluster cluster;
+  NodeProcess& away = cluster.node(3);
+  away.kill();
+  REQUIRE(RedisClient(cluster.node(1).redis_address()).ask({"ACL", "SETUSER", "default", ">word"}) == "+OK");
+  for (const std::size_t number : {1, 2}) cluster.node(number).kill();
+  const auto began = std::chrono::steady_clock::now();
+  away.start();
+  CHECK(RedisClient(away.redis_address()).ask({"PING"}) == "+PONG");
+  CHECK(std::chrono::steady_clock::now() - began >= 600ms);
+}
+
 TEST_CASE("a client that a node let in before it joined is held to the cluster's users") {
   Cluster cluster({.nodes = 1});
   REQUIRE(RedisClient(cluster.node(1).redis_address()).ask({"ACL", "SETUSER", "default", ">word"}) == "+OK");
