@@ -114,7 +114,6 @@ Result<bool> Follower::open_links() {
     if (!link) return link.error();
     links_.push_back(std::move(*link));
   }
-  if (!resumes) say("waiting for Redis to begin a snapshot");
   std::size_t continuing = 0;
   for (const std::unique_ptr<Link>& link : links_) {
     const Result<bool> continues = link->await_answer();
