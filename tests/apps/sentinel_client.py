@@ -16,7 +16,7 @@ sentinel = Sentinel(addresses, min_other_sentinels=len(addresses) - 1)
 master = sentinel.master_for("mymaster", client_name="app")
 assert master.sadd("numbers", 0) == 1 and sentinel.slave_for("mymaster").sismember("numbers", 0)
 
-# Around the command, and not as the client's option: in redis-py 6.1 that dials the dead node without asking a Sentinel.
+# Around the command, since the client's own option in redis-py 6.1 dials the dead node without asking a Sentinel.
 retry = Retry(ConstantBackoff(0.05), 100, (RedisConnectionError,))
 for number in itertools.count():
     retry.call_with_retry(lambda: master.sadd("numbers", number), lambda error: None)
