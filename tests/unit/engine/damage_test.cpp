@@ -154,10 +154,10 @@ TEST_CASE_METHOD(TwoLevels, "RocksDB says nothing of a start and a stop, and tel
   engine = std::move(*open());
   CHECK(logged().empty());
 
-  // At one stroke, since RocksDB may be deleting files of its own.
+  REQUIRE(engine->write({{Edit::Kind::kPut, Space::kState, "other", "again"}}, false));
+  // At one stroke, since RocksDB may still be compacting, and deleting files of its own.
   const test::TempDir elsewhere;
   std::filesystem::rename(directory.path(), elsewhere.path());
-  REQUIRE(engine->write({{Edit::Kind::kPut, Space::kState, "other", "again"}}, false));
   CHECK_FALSE(engine->flush());
   CHECK(test::eventually([&] { return logged().find("No such file or directory") != std::string::npos; }));
   CHECK(logged().starts_with("RocksDB "));
